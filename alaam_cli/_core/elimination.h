@@ -1,0 +1,51 @@
+/* Variable elimination on log tables, for several thetas at once.
+
+   Step t sums out one node. Its table has an entry for each setting of its scope: the later nodes that it
+   touches, in the order of their own steps. A step's table is used by the step of the first node of its scope. */
+#ifndef ALAAM_ELIMINATION_H
+#define ALAAM_ELIMINATION_H
+
+#include "isa.h"
+
+typedef struct {
+    int32_t steps;
+    const int32_t *scope_start, *scope;
+    const int32_t *child_start, *child, *child_mask;            /* the bits of this scope that the child has */
+    const int32_t *monomial_start, *monomial, *monomial_mask;   /* those of the monomial's other members */
+    const int64_t *table_start;
+} plan_t;
+
+/* When a setting counts up and its carry stops at bit b, the index into a child's table moves by jump[b]. */
+static inline void child_jumps(int32_t mask, int width, int64_t *jump) {
+    int64_t stride = 2, below = 0;
+    for (int bit = 0; bit <= width; bit++) {
+        int has = mask >> bit & 1;
+        jump[bit] = (has ? stride : 0) - below;
+        if (has) below += stride, stride *= 2;
+    }
+}
+
+#define NAME(name) name##_portable
+#define TARGET
+#define WIDTH 2
+#include "elimination_body.h"
+
+#ifdef ALAAM_X86
+#define NAME(name) name##_avx2
+#define TARGET TARGET_AVX2
+#define WIDTH 4
+#include "elimination_body.h"
+
+#define NAME(name) name##_avx512
+#define TARGET TARGET_AVX512
+#define WIDTH 8
+#include "elimination_body.h"
+#endif
+
+/* Fills `tables` and `log_partition` for 2 << isa thetas. `weights` is monomials x stride. */
+static inline void eliminate(int isa, const plan_t *plan, const double *weights, int64_t stride, double *tables,
+                             double *scratch, double *log_partition) {
+    DISPATCH(isa, eliminate, plan, weights, stride, tables, scratch, log_partition);
+}
+
+#endif

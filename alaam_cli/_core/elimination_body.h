@@ -1,0 +1,74 @@
+/* Included once for each instruction set, at its own WIDTH. */
+#define reals NAME(reals)
+#define longs NAME(longs)
+typedef double reals __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+typedef uint64_t longs __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+
+TARGET ALWAYS_INLINE reals NAME(larger)(reals a, reals b) {
+    longs first = (longs)(a > b);
+    return (reals)((first & (longs)a) | (~first & (longs)b));
+}
+
+/* log(exp(a) + exp(b)), to 1e-14: Taylor's series for exp, then log(1 + e) = 2 atanh(e / (2 + e)). */
+TARGET ALWAYS_INLINE reals NAME(log_add)(reals a, reals b) {
+    const double rounder = 0x1.8p52;
+    reals x = NAME(larger)((reals)((longs)(a - b) | 1ULL << 63), (reals){0} - 50.0);
+    reals whole = x * 1.4426950408889634 + rounder;
+    reals r = x - (whole - rounder) * 0.6931471805599453, r2 = r * r, r4 = r2 * r2;
+    reals e = (1.0 + r + r2 * (1.0 / 2 + r * (1.0 / 6))) +
+              r4 * ((1.0 / 24 + r * (1.0 / 120) + r2 * (1.0 / 720 + r * (1.0 / 5040))) +
+                    r4 * (1.0 / 40320 + r * (1.0 / 362880) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800))));
+    e = (reals)((longs)e + ((longs)whole << 52));
+    reals s = e / (2.0 + e), t = s * s, t2 = t * t, t4 = t2 * t2;
+    reals series = (2.0 + t * (2.0 / 3) + t2 * (2.0 / 5 + t * (2.0 / 7))) +
+                   t4 * ((2.0 / 9 + t * (2.0 / 11) + t2 * (2.0 / 13 + t * (2.0 / 15))) +
+                         t4 * (2.0 / 17 + t * (2.0 / 19) + t2 * (2.0 / 21 + t * (2.0 / 23)) + t4 * (2.0 / 25)));
+    return NAME(larger)(a, b) + s * series;
+}
+
+/* The sum of the step's own monomials where its node is 1, for every setting, built by doubling. */
+TARGET ALWAYS_INLINE void NAME(own_table)(const plan_t *plan, int32_t step, int width, const double *weights,
+                                          int64_t stride, reals *on) {
+    on[0] = (reals){0};
+    for (int high = 0; high < width; high++)
+        for (int low = 0; low <= high; low++) on[1 << high | 1 << low] = (reals){0};
+    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++)
+        on[plan->monomial_mask[k]] += *(const reals *)(weights + plan->monomial[k] * stride);
+    for (int high = 0; high < width; high++) {
+        reals *upper = on + (1 << high);
+        for (int low = 0; low < high; low++) {
+            reals triple = upper[1 << low];
+            for (int32_t s = 0; s < 1 << low; s++) upper[(1 << low) + s] = upper[s] + triple;
+        }
+        for (int32_t s = 0; s < 1 << high; s++) upper[s] += on[s];
+    }
+}
+
+TARGET static void NAME(eliminate)(const plan_t *plan, const double *weights, int64_t stride, double *tables,
+                                   double *scratch, double *log_partition) {
+    reals total = {0}, *off = (reals *)scratch;
+    int64_t jump[32];
+    for (int32_t step = 0; step < plan->steps; step++) {
+        const int width = plan->scope_start[step + 1] - plan->scope_start[step];
+        const int32_t settings = 1 << width;
+        reals *on = (reals *)tables + plan->table_start[step];
+        NAME(own_table)(plan, step, width, weights, stride, on);
+        for (int32_t s = 0; s < settings; s++) off[s] = (reals){0};
+        for (int32_t k = plan->child_start[step]; k < plan->child_start[step + 1]; k++) {
+            const reals *child = (const reals *)tables + plan->table_start[plan->child[k]];
+            child_jumps(plan->child_mask[k], width, jump);
+            for (int32_t s = 0; s < settings; s++) {
+                off[s] += child[0];
+                on[s] += child[1];
+                child += jump[__builtin_ctz(s + 1)];
+            }
+        }
+        for (int32_t s = 0; s < settings; s++) on[s] = NAME(log_add)(off[s], on[s]);
+        if (!width) total += on[0];
+    }
+    *(reals *)log_partition = total;
+}
+
+#undef NAME
+#undef TARGET
+#undef WIDTH

@@ -1,0 +1,40 @@
+"""Walks on a network given as compressed rows: node i's neighbours are neighbours[start[i]:start[i + 1]]."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+
+
+def triangles(const int64_t[::1] start, const int32_t[::1] neighbours, int32_t[:, ::1] found):
+    """Counts the triangles of an acyclic orientation, and lists as many as `found` has room for."""
+    cdef Py_ssize_t node, tie, onward, count = 0
+    cdef int32_t[::1] marked = np.full(start.shape[0], -1, np.int32)
+    with nogil:
+        for node in range(start.shape[0] - 1):
+            for tie in range(start[node], start[node + 1]):
+                marked[neighbours[tie]] = node
+            for tie in range(start[node], start[node + 1]):
+                for onward in range(start[neighbours[tie]], start[neighbours[tie] + 1]):
+                    if marked[neighbours[onward]] == node:
+                        if count < found.shape[0]:
+                            found[count, 0] = node
+                            found[count, 1] = neighbours[tie]
+                            found[count, 2] = neighbours[onward]
+                        count += 1
+    return count
+
+
+def second_neighbours(const int64_t[::1] start, const int32_t[::1] neighbours, double[::1] count):
+    """Adds to `count` the number of nodes at distance exactly two from each node."""
+    cdef Py_ssize_t node, tie, onward
+    cdef int32_t[::1] marked = np.full(start.shape[0], -1, np.int32)
+    with nogil:
+        for node in range(start.shape[0] - 1):
+            marked[node] = node
+            for tie in range(start[node], start[node + 1]):
+                marked[neighbours[tie]] = node
+            for tie in range(start[node], start[node + 1]):
+                for onward in range(start[neighbours[tie]], start[neighbours[tie] + 1]):
+                    if marked[neighbours[onward]] != node:
+                        marked[neighbours[onward]] = node
+                        count[node] += 1

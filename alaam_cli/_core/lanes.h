@@ -1,0 +1,75 @@
+/* Sixteen chains at once. A node's outcomes are the bits of one uint16; each lane has its own theta.
+   Monomials with the same coefficients form a class and share one vector of weights. */
+#ifndef ALAAM_LANES_H
+#define ALAAM_LANES_H
+
+#include "isa.h"
+
+#define LANES 16
+
+typedef struct {                 /* the monomials of one order, sorted by class */
+    int32_t classes, columns;
+    const int32_t *nodes;        /* monomials x order */
+    const int32_t *class_start;  /* classes + 1 */
+    const int32_t *terms;        /* the term of each column */
+    const double *coefficients;  /* classes x columns */
+} block_t;
+
+typedef struct {
+    int32_t size, terms, classes, flips;
+    block_t blocks[3];
+    const int32_t *scan, *place; /* the node at each place of a sweep, and the inverse */
+    const int32_t *site_class;   /* by place, as are the two lists below */
+    const int32_t *pair_start, *pairs;     /* (neighbour, class) */
+    const int32_t *triple_start, *triples; /* (neighbour, neighbour, class) */
+    const int32_t *flip_start, *flip_nodes;
+} graph_t;
+
+typedef struct {
+    int isa, metropolis;
+    float *weights;   /* classes x LANES, aligned to 64 bytes */
+    float *offsets;   /* size x LANES, added to each node's field; or NULL */
+    uint16_t *state;  /* size */
+    uint32_t *random; /* 4 x LANES: a xoshiro128+ generator a lane (Blackman & Vigna) */
+} lanes_t;
+
+/* Row b has all ones in column k where bit k of b is set. */
+#define BIT_ROW(b) {-((b) & 1), -((b) >> 1 & 1), -((b) >> 2 & 1), -((b) >> 3 & 1), \
+                    -((b) >> 4 & 1), -((b) >> 5 & 1), -((b) >> 6 & 1), -((b) >> 7 & 1)}
+#define BIT_ROWS_4(b) BIT_ROW(b), BIT_ROW(b + 1), BIT_ROW(b + 2), BIT_ROW(b + 3)
+#define BIT_ROWS_16(b) BIT_ROWS_4(b), BIT_ROWS_4(b + 4), BIT_ROWS_4(b + 8), BIT_ROWS_4(b + 12)
+#define BIT_ROWS_64(b) BIT_ROWS_16(b), BIT_ROWS_16(b + 16), BIT_ROWS_16(b + 32), BIT_ROWS_16(b + 48)
+static const int32_t BIT_MASKS[256][8] __attribute__((aligned(64))) = {
+    BIT_ROWS_64(0), BIT_ROWS_64(64), BIT_ROWS_64(128), BIT_ROWS_64(192)};
+
+#define NAME(name) name##_portable
+#define TARGET
+#define WIDTH 4
+#include "lanes_body.h"
+
+#ifdef ALAAM_X86
+#define NAME(name) name##_avx2
+#define TARGET TARGET_AVX2
+#define WIDTH 8
+#include "lanes_body.h"
+
+#define NAME(name) name##_avx512
+#define TARGET TARGET_AVX512
+#define WIDTH 16
+#include "lanes_body.h"
+#endif
+
+/* theta and statistics are terms x LANES. */
+static inline void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta) {
+    DISPATCH(lanes->isa, fold, graph, lanes, theta);
+}
+
+static inline void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics) {
+    DISPATCH(lanes->isa, statistics, graph, lanes, statistics);
+}
+
+static inline void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps) {
+    DISPATCH(lanes->isa, sweep, graph, lanes, sweeps);
+}
+
+#endif

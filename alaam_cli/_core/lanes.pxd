@@ -1,0 +1,52 @@
+from libc.stdint cimport int32_t, uint16_t, uint32_t
+
+
+cdef extern from "lanes.h" nogil:
+    enum: LANES
+
+    ctypedef struct block_t:
+        int32_t classes, columns
+        const int32_t *nodes
+        const int32_t *class_start
+        const int32_t *terms
+        const double *coefficients
+
+    ctypedef struct graph_t:
+        int32_t size, terms, classes, flips
+        block_t blocks[3]
+        const int32_t *scan
+        const int32_t *place
+        const int32_t *site_class
+        const int32_t *pair_start
+        const int32_t *pairs
+        const int32_t *triple_start
+        const int32_t *triples
+        const int32_t *flip_start
+        const int32_t *flip_nodes
+
+    ctypedef struct lanes_t:
+        int isa, metropolis
+        float *weights
+        float *offsets
+        uint16_t *state
+        uint32_t *random
+
+    int best_isa()
+    void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
+    void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
+    void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
+
+
+cdef class Graph:
+    cdef graph_t data
+    cdef list arrays
+
+    cdef const int32_t *keep(self, array) except? NULL
+
+
+cdef class Workspace:
+    cdef graph_t graph
+    cdef lanes_t lanes
+    cdef list owned
+
+    cdef void *allocate(self, size_t size) except NULL

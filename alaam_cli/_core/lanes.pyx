@@ -1,0 +1,149 @@
+"""Markov chains on the outcomes, sixteen at a time. The vector code is in lanes.h."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, uint16_t, uint32_t
+
+LANE_COUNT = LANES
+INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
+
+
+def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int32_t first_class,
+               const int32_t[::1] place):
+    """For each place of the sweep, the other members and the class of every monomial that its node is in."""
+    cdef Py_ssize_t order = nodes.shape[1], group, row, member, other, slot
+    counts = np.bincount(np.asarray(place)[np.asarray(nodes).ravel()], minlength=place.shape[0])
+    start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
+    entries = np.empty(nodes.shape[0] * order * order, np.int32)
+    cdef int32_t[::1] filled = start.copy()
+    cdef int32_t[::1] out = entries
+    with nogil:
+        for group in range(class_start.shape[0] - 1):
+            for row in range(class_start[group], class_start[group + 1]):
+                for member in range(order):
+                    slot = order * filled[place[nodes[row, member]]]
+                    filled[place[nodes[row, member]]] += 1
+                    for other in range(1, order):
+                        out[slot + other - 1] = nodes[row, (member + other) % order]
+                    out[slot + order - 1] = first_class + group
+    return start, entries
+
+
+cdef class Graph:
+    """A polynomial laid out for sweeps. `blocks` holds (nodes, class_start, terms, coefficients) for each order."""
+
+    def __init__(self, int terms, scan, blocks):
+        cdef const double[:, ::1] table
+        self.arrays = []
+        self.data.size = len(scan)
+        self.data.terms = terms
+        place = np.argsort(scan).astype(np.int32)
+        self.data.scan = self.keep(scan)
+        self.data.place = self.keep(place)
+        lists = []
+        for order, (nodes, class_start, columns, coefficients) in enumerate(blocks):
+            table = coefficients
+            self.arrays.append(coefficients)
+            self.data.blocks[order].classes = table.shape[0]
+            self.data.blocks[order].columns = table.shape[1]
+            self.data.blocks[order].coefficients = &table[0, 0] if coefficients.size else NULL
+            self.data.blocks[order].nodes = self.keep(nodes)
+            self.data.blocks[order].class_start = self.keep(class_start)
+            self.data.blocks[order].terms = self.keep(columns)
+            lists.append(_incidence(nodes, class_start, self.data.classes, place))
+            self.data.classes += table.shape[0]
+        self.data.site_class = self.keep(lists[0][1])
+        self.data.pair_start = self.keep(lists[1][0])
+        self.data.pairs = self.keep(lists[1][1])
+        self.data.triple_start = self.keep(lists[2][0])
+        self.data.triples = self.keep(lists[2][1])
+
+    def with_flips(self, start, nodes):
+        """The same graph, with sets of nodes that every sweep also tries to toggle as one."""
+        cdef Graph other = Graph.__new__(Graph)
+        other.data = self.data
+        other.arrays = list(self.arrays)
+        other.data.flips = len(start) - 1
+        other.data.flip_start = other.keep(start)
+        other.data.flip_nodes = other.keep(nodes)
+        return other
+
+    cdef const int32_t *keep(self, array) except? NULL:
+        cdef const int32_t[::1] flat = np.ascontiguousarray(array, np.int32).ravel()
+        self.arrays.append(flat)
+        return &flat[0] if flat.shape[0] else NULL
+
+
+cdef class Workspace:
+    """What one thread needs to run lanes on a graph."""
+
+    def __init__(self, Graph graph, int isa, bint metropolis, bint with_offsets):
+        self.owned = [graph]
+        self.graph = graph.data
+        self.lanes.isa = isa
+        self.lanes.metropolis = metropolis
+        self.lanes.weights = <float *> self.allocate(sizeof(float) * LANES * self.graph.classes)
+        if with_offsets:
+            self.lanes.offsets = <float *> self.allocate(sizeof(float) * LANES * self.graph.size)
+
+    cdef void *allocate(self, size_t size) except NULL:
+        cdef unsigned char[::1] memory = np.empty(size + 64, np.uint8)
+        self.owned.append(memory)
+        return <void *> ((<size_t> &memory[0] + 63) & ~<size_t> 63)
+
+
+cdef void _settle(Workspace space, const double *theta, const double *offsets, int sweeps) noexcept nogil:
+    cdef Py_ssize_t index
+    if space.lanes.offsets:
+        for index in range(<Py_ssize_t> space.graph.size * LANES):
+            space.lanes.offsets[index] = <float> offsets[index]
+    lanes_fold(&space.graph, &space.lanes, theta)
+    lanes_sweep(&space.graph, &space.lanes, sweeps)
+
+
+def simulate(Workspace space, const double[:, :, ::1] parameters, uint16_t[:, ::1] state, uint32_t[:, ::1] random,
+             int sweeps, double[:, :, ::1] statistics):
+    """Advances each group of lanes. `parameters` is (group, row, lane): theta, then an offset a node if any."""
+    cdef Py_ssize_t group
+    cdef const double *theta
+    with nogil:
+        for group in range(state.shape[0]):
+            theta = &parameters[group, 0, 0]
+            space.lanes.state = &state[group, 0]
+            space.lanes.random = &random[group, 0]
+            _settle(space, theta, theta + space.graph.terms * LANES, sweeps)
+            lanes_statistics(&space.graph, &space.lanes, &statistics[group, 0, 0])
+
+
+def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, ::1] target, uint16_t[:, ::1] state,
+           uint32_t[:, ::1] random, int steps, int sweeps, double[:, ::1] log_weight):
+    """Annealed importance sampling (Neal 2001) along a line, from states in equilibrium at `origin`.
+
+    exp(log_weight) is unbiased for the ratio of the normalising constants at `target` and at `origin`.
+    """
+    cdef Py_ssize_t group, row, lane, rows = origin.shape[1], terms = space.graph.terms
+    cdef int step
+    cdef double[:, ::1] point = np.empty((rows, LANES)), stride = np.empty((rows, LANES))
+    cdef double[:, ::1] statistics = np.empty((terms, LANES))
+    with nogil:
+        for group in range(state.shape[0]):
+            space.lanes.state = &state[group, 0]
+            space.lanes.random = &random[group, 0]
+            for row in range(rows):
+                for lane in range(LANES):
+                    point[row, lane] = origin[group, row, lane]
+                    stride[row, lane] = (target[group, row, lane] - origin[group, row, lane]) / steps
+            log_weight[group, :] = 0
+            for step in range(steps):
+                if step:
+                    _settle(space, &point[0, 0], &point[0, 0] + terms * LANES, sweeps)
+                lanes_statistics(&space.graph, &space.lanes, &statistics[0, 0])
+                for row in range(terms):
+                    for lane in range(LANES):
+                        log_weight[group, lane] += stride[row, lane] * statistics[row, lane]
+                for row in range(terms, rows):
+                    for lane in range(LANES):
+                        log_weight[group, lane] += stride[row, lane] * (state[group, row - terms] >> lane & 1)
+                for row in range(rows):
+                    for lane in range(LANES):
+                        point[row, lane] += stride[row, lane]

@@ -1,0 +1,219 @@
+/* Included once for each instruction set, at its own WIDTH: a compiler splits wider vectors into scalars. */
+#define PARTS (LANES / WIDTH)
+#define EACH_PART _Pragma("GCC unroll 4") for (int part = 0; part < PARTS; part++)
+#define floats NAME(floats)
+#define ints NAME(ints)
+#define words NAME(words)
+
+typedef float floats __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
+typedef int32_t ints __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
+typedef uint32_t words __attribute__((vector_size(4 * WIDTH), aligned(4), may_alias));
+
+#define SPLAT(x) ((floats){0} + (float)(x))
+#define MASK(bits, part) (*(const ints *)BIT_MASKS[(bits) >> (WIDTH * (part)) & ((1 << WIDTH) - 1)])
+
+#if WIDTH == 16
+#define ADD_WHERE(sum, bits, part, x) ((floats)_mm512_mask_add_ps(sum, bits, sum, x))
+#define COUNT_WHERE(count, bits, part) \
+    ((ints)_mm512_mask_sub_epi32((__m512i)(count), bits, (__m512i)(count), _mm512_set1_epi32(-1)))
+#define BELOW(a, b) ((unsigned)_mm512_cmp_ps_mask(a, b, _CMP_LT_OQ))
+#define SMALLER(a, b) ((floats)_mm512_min_ps(a, b))
+#define LARGER(a, b) ((floats)_mm512_max_ps(a, b))
+#else
+#define ADD_WHERE(sum, bits, part, x) ((sum) + (floats)((ints)(x) & MASK(bits, part)))
+#define COUNT_WHERE(count, bits, part) ((count) - MASK(bits, part))
+#if WIDTH == 8
+#define BELOW(a, b) ((unsigned)_mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ)))
+#define SMALLER(a, b) ((floats)_mm256_min_ps(a, b))
+#define LARGER(a, b) ((floats)_mm256_max_ps(a, b))
+#else
+ALWAYS_INLINE unsigned NAME(below)(floats a, floats b) {
+    ints bits = (a < b) & (ints){1, 2, 4, 8};
+    return bits[0] | bits[1] | bits[2] | bits[3];
+}
+ALWAYS_INLINE floats NAME(choose)(ints first, floats a, floats b) {
+    return (floats)((first & (ints)a) | (~first & (ints)b));
+}
+#define BELOW(a, b) NAME(below)(a, b)
+#define SMALLER(a, b) NAME(choose)((a) < (b), a, b)
+#define LARGER(a, b) NAME(choose)((a) > (b), a, b)
+#endif
+#endif
+
+/* exp(-x), to a relative error of 3e-7 beside the rounding of its argument. */
+TARGET ALWAYS_INLINE floats NAME(exp_minus)(floats x) {
+    const float rounder = 12582912.0f; /* 1.5 * 2^23: adding it leaves the nearest integer in the low bits */
+    x = x * -1.44269504f;
+    x = SMALLER(x, SPLAT(60));
+    x = LARGER(x, SPLAT(-60));
+    floats whole = x + rounder;
+    floats f = x - (whole - rounder), f2 = f * f;
+    floats power = (1.00000008f + f * 0.693147188f) +
+                   f2 * ((0.240221075f + f * 0.0555035711f) + f2 * (0.00967603192f + f * 0.00133908634f));
+    return (floats)((words)power + ((words)whole << 23));
+}
+
+/* Midpoints of 2^23 equal cells of (0, 1). */
+TARGET ALWAYS_INLINE floats NAME(uniform)(words random[4][PARTS], int part) {
+    words s0 = random[0][part], s1 = random[1][part], s2 = random[2][part], s3 = random[3][part];
+    words result = s0 + s3;
+    s2 ^= s0;
+    s3 ^= s1;
+    random[0][part] = s0 ^ s3;
+    random[1][part] = s1 ^ s2;
+    random[2][part] = s2 ^ (s1 << 9);
+    random[3][part] = s3 << 11 | s3 >> 21;
+    return __builtin_convertvector((ints)(result >> 8 | 1), floats) * 0x1p-24f;
+}
+
+/* The log odds of the outcome of the node at `place`, given all other nodes. */
+TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes, int32_t place, int plain,
+                                      floats field[PARTS]) {
+    const floats *weights = (const floats *)lanes->weights;
+    const uint16_t *state = lanes->state;
+    EACH_PART field[part] = weights[(size_t)graph->site_class[place] * PARTS + part];
+    const int32_t *entry = graph->pairs + 2 * (size_t)graph->pair_start[place];
+    const int32_t *end = graph->pairs + 2 * (size_t)graph->pair_start[place + 1];
+    for (; entry < end; entry += 2) {
+        uint16_t on = state[entry[0]];
+        EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[1] * PARTS + part]);
+    }
+    if (plain) return;
+    entry = graph->triples + 3 * (size_t)graph->triple_start[place];
+    end = graph->triples + 3 * (size_t)graph->triple_start[place + 1];
+    for (; entry < end; entry += 3) {
+        uint16_t on = state[entry[0]] & state[entry[1]];
+        EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[2] * PARTS + part]);
+    }
+    if (lanes->offsets)
+        EACH_PART field[part] += ((const floats *)lanes->offsets)[(size_t)graph->scan[place] * PARTS + part];
+}
+
+/* The lanes that come up 1, with these log odds. */
+TARGET ALWAYS_INLINE unsigned NAME(heat_bath)(const floats field[PARTS], words random[4][PARTS]) {
+    unsigned on = 0;
+    EACH_PART {
+        floats scaled = NAME(uniform)(random, part) * (1.0f + NAME(exp_minus)(field[part]));
+        on |= BELOW(scaled, SPLAT(1)) << (WIDTH * part);
+    }
+    return on;
+}
+
+/* A toggle is proposed three times in four: always proposing it would make a scan periodic at a zero field.
+   A small uniform gives 1 from either state, so that chains on common random numbers meet. */
+TARGET ALWAYS_INLINE unsigned NAME(metropolis)(const floats field[PARTS], words random[4][PARTS], unsigned now) {
+    unsigned rises = 0, stays = 0;
+    EACH_PART {
+        floats against = NAME(exp_minus)(field[part]), uniform = NAME(uniform)(random, part);
+        rises |= BELOW(uniform * LARGER(against, SPLAT(1)), SPLAT(0.75)) << (WIDTH * part);
+        stays |= BELOW(uniform, 1.0f - 0.75f * SMALLER(against, SPLAT(1))) << (WIDTH * part);
+    }
+    return (rises & ~now) | (stays & now);
+}
+
+TARGET ALWAYS_INLINE void NAME(scan)(const graph_t *graph, const lanes_t *lanes, words random[4][PARTS],
+                                     int metropolis, int plain) {
+    for (int32_t place = 0; place < graph->size; place++) {
+        floats field[PARTS];
+        NAME(field)(graph, lanes, place, plain, field);
+        uint16_t *site = lanes->state + graph->scan[place];
+        *site = metropolis ? NAME(metropolis)(field, random, *site) : NAME(heat_bath)(field, random);
+    }
+}
+
+/* Toggles each tightly knit set of nodes as one, by Barker's rule, to cross between a group's two phases. */
+TARGET ALWAYS_INLINE void NAME(flip_sets)(const graph_t *graph, const lanes_t *lanes, words random[4][PARTS]) {
+    for (int32_t set = 0; set < graph->flips; set++) {
+        const int32_t *first = graph->flip_nodes + graph->flip_start[set];
+        const int32_t *end = graph->flip_nodes + graph->flip_start[set + 1];
+        floats gain[PARTS], field[PARTS];
+        EACH_PART gain[part] = SPLAT(0);
+        for (const int32_t *node = first; node < end; node++) {
+            NAME(field)(graph, lanes, graph->place[*node], 0, field);
+            uint16_t was = lanes->state[*node];
+            EACH_PART gain[part] += ADD_WHERE(field[part], was, part, field[part] * -2.0f);
+            lanes->state[*node] = ~was;
+        }
+        uint16_t rejected = ~NAME(heat_bath)(gain, random);
+        for (const int32_t *node = first; node < end; node++) lanes->state[*node] ^= rejected;
+    }
+}
+
+TARGET static void NAME(sweep)(const graph_t *shared_graph, lanes_t *shared_lanes, int sweeps) {
+    /* Local copies tell the compiler that a store to the state changes none of the pointers. */
+    const graph_t graph = *shared_graph;
+    const lanes_t lanes = *shared_lanes;
+    const int plain = !lanes.offsets && !graph.blocks[2].classes;
+    words random[4][PARTS];
+    for (int word = 0; word < 4; word++) EACH_PART random[word][part] = ((words *)lanes.random)[word * PARTS + part];
+    for (int done = 0; done < sweeps; done++) {
+        NAME(flip_sets)(&graph, &lanes, random);
+        if (lanes.metropolis) NAME(scan)(&graph, &lanes, random, 1, 0);
+        else if (plain) NAME(scan)(&graph, &lanes, random, 0, 1);
+        else NAME(scan)(&graph, &lanes, random, 0, 0);
+    }
+    for (int word = 0; word < 4; word++) EACH_PART ((words *)lanes.random)[word * PARTS + part] = random[word][part];
+}
+
+#define doubles NAME(doubles)
+#define halves NAME(halves)
+#define half_ints NAME(half_ints)
+#define EACH_HALF _Pragma("GCC unroll 8") for (int half = 0; half < 2 * PARTS; half++)
+typedef double doubles __attribute__((vector_size(4 * WIDTH), aligned(8), may_alias));
+typedef float halves __attribute__((vector_size(2 * WIDTH), aligned(4), may_alias));
+typedef int32_t half_ints __attribute__((vector_size(2 * WIDTH), aligned(4), may_alias));
+
+/* Sums in double, so that large covariates cancel before the weight is rounded. */
+TARGET static void NAME(fold)(const graph_t *graph, lanes_t *lanes, const double *theta) {
+    halves *weight = (halves *)lanes->weights;
+    for (int order = 0; order < 3; order++) {
+        const block_t block = graph->blocks[order];
+        const double *coefficient = block.coefficients;
+        for (int32_t class_ = 0; class_ < block.classes; class_++, weight += 2 * PARTS) {
+            doubles sum[2 * PARTS];
+            EACH_HALF sum[half] = (doubles){0};
+            for (int32_t column = 0; column < block.columns; column++, coefficient++) {
+                const doubles *parameter = (const doubles *)(theta + block.terms[column] * LANES);
+                EACH_HALF sum[half] += *coefficient * parameter[half];
+            }
+            EACH_HALF weight[half] = __builtin_convertvector(sum[half], halves);
+        }
+    }
+}
+
+TARGET ALWAYS_INLINE void NAME(add_block)(const block_t block, int order, const uint16_t *state, double *statistics) {
+    const double *coefficient = block.coefficients;
+    const int32_t *nodes = block.nodes;
+    for (int32_t class_ = 0; class_ < block.classes; class_++) {
+        ints count[PARTS];
+        EACH_PART count[part] = (ints){0};
+        for (const int32_t *end = block.nodes + (size_t)order * block.class_start[class_ + 1]; nodes < end;
+             nodes += order) {
+            uint16_t on = state[nodes[0]];
+            for (int member = 1; member < order; member++) on &= state[nodes[member]];
+            EACH_PART count[part] = COUNT_WHERE(count[part], on, part);
+        }
+        doubles total[2 * PARTS];
+        EACH_HALF total[half] = __builtin_convertvector(((const half_ints *)count)[half], doubles);
+        for (int32_t column = 0; column < block.columns; column++, coefficient++) {
+            doubles *statistic = (doubles *)(statistics + block.terms[column] * LANES);
+            EACH_HALF statistic[half] += *coefficient * total[half];
+        }
+    }
+}
+
+TARGET static void NAME(statistics)(const graph_t *graph, const lanes_t *lanes, double *statistics) {
+    memset(statistics, 0, sizeof(double) * LANES * graph->terms);
+    NAME(add_block)(graph->blocks[0], 1, lanes->state, statistics);
+    NAME(add_block)(graph->blocks[1], 2, lanes->state, statistics);
+    NAME(add_block)(graph->blocks[2], 3, lanes->state, statistics);
+}
+
+#undef NAME
+#undef TARGET
+#undef WIDTH
+#undef ADD_WHERE
+#undef COUNT_WHERE
+#undef BELOW
+#undef SMALLER
+#undef LARGER

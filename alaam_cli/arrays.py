@@ -1,0 +1,50 @@
+"""Array types, and the few index tricks that several layers need."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def starts(counts: Ints) -> Ints:
+    """Where each of consecutive runs of these lengths starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
+def ranges(first: Ints, lengths: Ints) -> Ints:
+    """first[0], first[0] + 1, ..., then first[1], ...: lengths[k] of each."""
+    offsets = starts(lengths)
+    return np.repeat(first - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def distinct(keys: Ints) -> Ints:
+    """np.unique, by sorting: its hash table is many times slower on millions of keys."""
+    keys = np.sort(keys)
+    return keys[np.concatenate([[True], keys[1:] != keys[:-1]])] if len(keys) else keys
+
+
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """One integer for each pair of node numbers, which sorts as the pairs do."""
+    return first.astype(np.int64) << 32 | second
+
+
+def key_pairs(keys: Ints) -> Ints:
+    pairs = np.empty((len(keys), 2), np.int32)
+    pairs[:, 0], pairs[:, 1] = keys >> 32, keys & 0xFFFFFFFF
+    return pairs
+
+
+def positions(sorted_keys: Ints, keys: Ints) -> Ints:
+    """The index of each key in `sorted_keys`, or -1."""
+    if not len(sorted_keys):
+        return np.full(len(keys), -1)
+    places = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
+    return np.where(sorted_keys[places] == keys, places, -1)
+
+
+def sigmoid(values: Floats) -> Floats:
+    return np.exp(-np.logaddexp(0, -values))

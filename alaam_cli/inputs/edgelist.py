@@ -1,0 +1,168 @@
+"""Edge lists: a row for each tie."""
+
+import re
+
+import numpy as np
+
+from alaam_cli.arrays import Bools
+from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import match_name
+from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+from alaam_cli.inputs.values import MISSING_NUMBER, header_name, looks_numeric
+
+_ENDS = (
+    ("source", "target"), ("from", "to"), ("sender", "receiver"), ("ego", "alter"), ("tail", "head"), ("src", "dst"),
+    ("nominator", "nominee"), ("respondent", "friend"), ("node1", "node2"), ("id1", "id2"), ("v1", "v2"), ("x1", "x2"),
+    ("i", "j"), ("u", "v"),
+)  # fmt: skip
+_WEIGHTS = {"weight", "weights", "value", "w", "wt", "strength", "tie", "sign", "count", "freq", "frequency"}
+_BOOKKEEPING = re.compile(r"|id|key|label|index|row|edgeid|wave|.*(year|date|time|timestamp)")
+
+
+def _simplified(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _usual_ends(names: list[str]) -> tuple[int, int] | None:
+    simple = [re.sub(r"(?<=..)(node)?id$|(?<=.)node$", "", _simplified(name)) for name in names]
+    return next(((simple.index(a), simple.index(b)) for a, b in _ENDS if a in simple and b in simple), None)
+
+
+def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row of data."""
+    rows = [grid.row(row) for row in range(min(len(grid), PREAMBLE_ROWS))]
+    wanted = [settings[end] for end in ("source", "target") if end in settings]
+    if settings.get("header") is False:
+        return None, 0
+    for k, row in enumerate(rows):
+        if wanted and all(match_name(name, map(header_name, row)) for name in wanted):
+            return k, k + 1
+        if (ends := _usual_ends(row)) and not all(index.has(row[end]) for end in ends):
+            return k, k + 1
+    if settings.get("header"):
+        return 0, 1
+    ties = (k for k, row in enumerate(rows) if any(looks_numeric(w) or index.candidates(w) for w in row[:2] if w))
+    first = next(ties, min(1, len(rows)))
+    above = [k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - max(map(len, rows[first:] or [[]]))) <= 1]
+    if len(above) > 1:  # two lines like ties cannot both be a header
+        return None, above[0]
+    return (above[0] if above else None), first
+
+
+def _locate(name: str, names: list[str], key: tuple[str, ...], source: str) -> int:
+    if found := match_name(name, names):
+        return names.index(found)
+    if name.isdecimal() and 1 <= int(name[:9]) <= len(names):
+        return int(name) - 1
+    hint = did_you_mean(name, names) or f" Its columns are {first_few(names, 12)}."
+    raise InputError(f"{source} has no column {quoted(name)}.{hint}", key)
+
+
+def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
+    given = {end: _locate(settings[end], names, ("network", end), body.source) for end in ("source", "target") if end in settings}
+    defaults = _usual_ends(names) or [k for k, name in enumerate(names) if name][:2]
+    spare = [column for column in defaults if column not in given.values()]
+    if len(given) + len(spare) < 2 or (len(given) == 2 and given["source"] == given["target"]):
+        raise InputError(
+            f"{body.source} needs two different columns, for who names and who is named. "
+            "Set `network.source` and `network.target`, or `network.delimiter`."
+        )
+    return given.get("source", spare[0] if spare else 0), given.get("target", spare[-1] if spare else 0)
+
+
+def _presence(names: list[str], ends: tuple[int, int], body: Grid, settings: Settings, notes: list[str]) -> Bools | None:
+    """Which rows are ties by their weight, where there is a column of weights."""
+    rule = settings.get("weight")
+    others = [k for k in range(len(names)) if k not in ends and body.column(k).any()]
+    if rule == "ignore":
+        return None
+    if rule and "column" in rule:
+        candidates = [_locate(rule["column"], names, ("network", "weight", "column"), body.source)]
+    else:
+        candidates = [k for k in others if _simplified(names[k]) in _WEIGHTS] or [
+            k
+            for k in others
+            if not _BOOKKEEPING.fullmatch(_simplified(names[k]))
+            and any(looks_numeric(word) for word in _sample(body, k))
+        ]
+    if unused := [names[k] for k in others if k not in candidates and names[k]]:
+        notes.append(f"{body.source}: every row counts whatever it has in {first_few(unused)}.")
+    if not candidates and not rule:
+        return None
+    if len(candidates) != 1:
+        raise InputError(
+            f"{body.source}: it is unclear which column holds the values of ties ({first_few(names[k] for k in others) or 'none'}). "
+            "Name it in `network.weight: {column: ..., at_least: 1}`, or set `network.weight: ignore`."
+        )
+    name = names[candidates[0]]
+    cells = value_cells(body, name, body.column(candidates[0]), body.lines, settings)
+    present = ties_by_value(cells, settings, f"column: {name}, ")
+    if not rule and not present.all() and _simplified(name) not in _WEIGHTS and not name.isdecimal():
+        raise InputError(
+            f"{cells.place_of(~present)}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
+            f"Set `network.weight: {{column: {name}, at_least: 1}}`, or `network.weight: ignore`."
+        )
+    return present
+
+
+def _sample(body: Grid, column: int) -> list[str]:
+    codes = body.column(column)
+    return [body.words[code] for code in codes[codes > 0][:20]]
+
+
+def _blank(words: list[str], index: IdIndex) -> Bools:
+    short = np.array([len(word) < 8 and not word.isdigit() for word in words], bool)
+    blank = np.zeros(len(words), bool)
+    blank[[k for k in np.flatnonzero(short) if words[k].casefold() in MISSING_NUMBER and not index.has(words[k])]] = True
+    return blank
+
+
+def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[str]) -> Listing:
+    if not len(grid):
+        raise InputError(f"{grid.source} is empty. An edge list has a row for each tie, with two ids in it.")
+    comments = [k for k in np.flatnonzero(grid.hashed) if not index.has(grid.row(k)[0]) and grid.row(k)[0] != "#N/A"]
+    comments = [k for k in comments if k or not _usual_ends(grid.row(k))]
+    if comments:
+        grid = grid[np.delete(np.arange(len(grid)), comments)]
+    top, first = _header_row(grid, settings, index)
+    body = grid[first:]
+    if top is None:
+        widest = max((len(body.row(k)) for k in np.argsort(-body.sizes[:1000], kind="stable")[:50]), default=2)
+        names = [str(k + 1) for k in range(max(widest, 2))]
+    else:
+        names = [header_name(word) for word in grid.row(top)]
+        if len(body) and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
+            if body.column(0).size != len(np.unique(body.column(0))):
+                raise InputError(f"{body.place(0)}: every row has a cell more than the header. Name that column too.")
+            names.insert(0, "")
+            notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
+    body.refuse_wider_than(len(names), "network")
+    ends = _ends(names, body, settings)
+    if top is not None and not _usual_ends(names) and "source" not in settings:
+        notes.append(f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to {quoted(names[ends[1]])}.")
+    if titles := first - (top is not None):
+        notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
+    senders, receivers = body.column(ends[0]), body.column(ends[1])
+    blank = _blank(grid.words, index)
+    if (nobody := blank.take(senders)).any():
+        raise InputError(f"{body.place(nobody.argmax())}: this tie has no source. Give it one, or remove the row.")
+    alone = blank.take(receivers)
+    present = None
+    if len(names) > 2 or isinstance(settings.get("weight"), dict):
+        weighed = _presence(names, ends, body[~alone], settings, notes)
+        if weighed is not None:
+            present = np.ones(len(body), bool)
+            present[~alone] = weighed
+    if alone.any():
+        receivers[alone] = -1
+        notes.append(f"{grid.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
+    return Listing(grid.source, grid.words, senders, receivers, body.lines, present)
+
+
+def names_its_ends(grid: Grid) -> bool:
+    """Whether a short row near the top has the usual names for the two ends of a tie."""
+    rows = (grid.row(k) for k in range(min(len(grid), 5)) if grid.sizes[k] < 20)
+    return any(_usual_ends([name for name in row if not re.fullmatch(r"[VX]\d+", name)]) for row in rows if row[0])

@@ -1,0 +1,84 @@
+"""GraphML and GML files, through networkx, and networkx graphs themselves."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import match_name
+from alaam_cli.inputs.grid import grid_from_rows
+from alaam_cli.inputs.spreadsheets import cell_text
+from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+
+
+def read_graph(data: bytes, source: str, kind: str) -> Any:
+    import networkx as nx
+
+    text = data.decode()
+    if kind == "graphml" and "<!ENTITY" in text:
+        raise InputError(f"{source} defines XML entities, which GraphML has no use for. Export it again.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if kind == "graphml":
+                graph = nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
+                declared = len(re.findall(r"<(?:\w+:)?node[\s/>]", re.sub(r"(?s)<!--.*?-->", "", text)))
+            else:
+                if not re.search(r"\bmultigraph\s+1", text):  # else networkx refuses a repeated tie
+                    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+                graph = nx.parse_gml(text, label=None)
+                declared = len(graph)
+    except Exception as error:  # networkx raises many kinds for a damaged file
+        raise InputError(f"{source} is not valid {kind}: {error}. Export it again, or set `network.format`.") from None
+    if declared != len(graph):
+        raise InputError(
+            f"{source} declares {declared:,} nodes but names {len(graph):,}: an id is repeated, "
+            "or a tie goes to a node that is not declared. Give each node one <node> element."
+        )
+    graph.graph["from_file"] = True
+    return graph
+
+
+def _labels(graph: Any, id_name: str | None) -> list[str]:
+    """Tools keep a node's own name in an attribute, and number the nodes for themselves."""
+    keys = [cell_text(node) for node in graph]
+    made_up = all(re.fullmatch(r"n?\d+", key) for key in keys) and graph.graph.get("from_file")
+    for name in (id_name, *(("name", "label") if made_up else ())):
+        labels = [cell_text(attributes.get(name)) for _, attributes in graph.nodes(data=True)]
+        if all(labels) and (name == id_name or len(set(labels)) == len(labels)):
+            return labels
+    return keys
+
+
+def list_graph(graph: Any, source: str, settings: Settings, id_name: str | None) -> Listing:
+    labels = _labels(graph, id_name)
+    number = {node: k for k, node in enumerate(graph)}
+    edges = list(graph.edges(data=True))
+    ends = np.array([(number[sender], number[receiver]) for sender, receiver, _ in edges], np.int32).reshape(-1, 2)
+    rule = settings.get("weight")
+    available = sorted({str(name) for _, _, attributes in edges for name in attributes})
+    wanted = [rule["column"]] if isinstance(rule, dict) and "column" in rule else ["weight", "value"]
+    name = next(filter(None, (match_name(option, available) for option in wanted)), None)
+    present = None
+    if name is None and isinstance(rule, dict):
+        message = f"The ties of {source} have no attribute {quoted(wanted[0])}. They have: {first_few(available) or 'none'}."
+        raise InputError(message, ("network", "weight"))
+    if name is not None and rule != "ignore":
+        default = graph.graph.get("edge_default", {}).get(name, 1)
+        grid = grid_from_rows(source, ([cell_text(attributes.get(name, default)) or "NA"] for _, _, attributes in edges))
+        try:
+            present = ties_by_value(value_cells(grid, name, grid.codes, grid.lines, settings), settings, f"column: {name}, ")
+        except InputError as error:
+            raise InputError(str(error).replace(f"{source}, line", f"{source}, tie")) from None
+    defaults = graph.graph.get("node_default", {})
+    names = list({name: None for _, attributes in graph.nodes(data=True) for name in defaults | attributes})
+    names = [name for name in names if name != (id_name or "id")]
+    rows = [
+        [label, *(cell_text(attributes.get(name, defaults.get(name))) for name in names)]
+        for label, (_, attributes) in zip(labels, graph.nodes(data=True), strict=True)
+    ]
+    table = grid_from_rows(source, [[id_name or "id", *map(str, names)], *rows])
+    directed = graph.is_directed()
+    return Listing(source, labels, ends[:, 0], ends[:, 1], None, present, not directed, directed, attributes=table, complete=True)

@@ -1,0 +1,104 @@
+"""Delimited text as rows of cells. Each distinct cell is one word, and the rows hold its code."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli._core import tokens
+from alaam_cli.arrays import Bools, Ints, ranges, starts
+from alaam_cli.errors import InputError, quoted
+
+DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
+PREAMBLE_ROWS = 30  # how far down a header is looked for
+
+
+@dataclass(frozen=True)
+class Grid:
+    source: str
+    words: list[str]  # code 0 is the empty cell
+    codes: Ints
+    first: Ints  # by row, as are the rest
+    sizes: Ints
+    lines: Ints
+    hashed: Bools  # starts with #
+    delimiter: str = ","
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Grid":
+        return replace(
+            self, first=self.first[rows], sizes=self.sizes[rows], lines=self.lines[rows], hashed=self.hashed[rows]
+        )
+
+    def row(self, index: int) -> list[str]:
+        """Without its trailing empty cells."""
+        cells = [self.words[code] for code in self.codes[self.first[index] :][: self.sizes[index]].tolist()]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def column(self, index: int) -> Ints:
+        """Its codes; a row that is too short has an empty cell."""
+        present = self.sizes > index
+        if present.all():
+            return self.codes[index:].take(self.first)
+        return np.where(present, self.codes.take(self.first + index, mode="clip"), 0)
+
+    def place(self, row: int | np.integer) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
+    def refuse_wider_than(self, width: int, key: str) -> None:
+        wide = np.flatnonzero(self.sizes > width)
+        excess = self.sizes[wide] - width
+        filled = np.repeat(wide, excess)[self.codes[ranges(self.first[wide] + width, excess)] != 0]
+        if len(filled):
+            cells = self.row(filled[0])
+            raise InputError(
+                f"{self.place(filled[0])}: {len(cells)} cells where {width} are expected, the last {quoted(cells[-1])}. "
+                f"Quote a cell that contains the delimiter, or set `{key}.delimiter`."
+            )
+
+
+def grid_from_rows(source: str, rows: Iterable[Sequence[str]]) -> Grid:
+    vocabulary = {"": 0}
+    kept = [
+        (line, [vocabulary.setdefault(cell.strip(), len(vocabulary)) for cell in row])
+        for line, row in enumerate(rows, 1)
+        if any(row)
+    ]
+    sizes = np.array([len(row) for _, row in kept], np.int32)
+    codes = np.array([code for _, row in kept for code in row], np.int32)
+    lines = np.array([line for line, _ in kept], np.int32)
+    return Grid(source, list(vocabulary), codes, starts(sizes)[:-1], sizes, lines, np.zeros(len(kept), bool))
+
+
+def _regularity(sample: bytes, delimiter: str) -> float:
+    """The share of rows that this delimiter splits into the commonest number of cells."""
+    try:
+        _, _, row_start, _, _ = tokens.split(sample, ord(delimiter))
+    except tokens.UnclosedQuoteError as error:  # the sample may end inside a quoted cell
+        before = sample.split(b"\n")[: error.args[0] - 1]
+        return _regularity(b"\n".join(before) + b"\n", delimiter) if before else 0
+    sizes = np.diff(row_start).tolist()
+    counts = Counter(size for size in sizes if size > 1)
+    # Names have spaces in them far more often than they have commas.
+    return max(counts.values(), default=0) / max(len(sizes), 1) * (0.45 if delimiter == " " else 1)
+
+
+def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:
+    """`data` is from `to_utf8`, and `delimiter` is a key of DELIMITERS."""
+    mark = DELIMITERS[delimiter] if delimiter else None
+    if hint := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', data, re.IGNORECASE):
+        mark, data = mark or hint[1].decode(), data[hint.end() - 1 :]
+    if not mark:
+        sample = data[: data.find(b"\n", 2**16) + 1 or None]
+        mark = max(DELIMITERS.values(), key=lambda candidate: _regularity(sample, candidate))
+    try:
+        words, codes, row_start, lines, hashed = tokens.split(data, ord(mark))
+    except tokens.UnclosedQuoteError as error:
+        raise InputError(f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".') from None
+    return Grid(source, words, codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)

@@ -1,0 +1,137 @@
+"""Joins a network to its attribute table, by id, and makes the dataset."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Ints
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.attributes import AttributeTable, join_tables, parse_table, read_grid, take_rows
+from alaam_cli.inputs.config import Config, Settings
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.graphs import list_graph
+from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, canonical, natural_order
+from alaam_cli.inputs.network import read_network
+from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
+from alaam_cli.inputs.spreadsheets import grid_from_frame
+from alaam_cli.inputs.ties import Listing, settle_ties
+
+
+def load_dataset(config: Config) -> Dataset:
+    settings = config.settings
+    options = settings.get("attributes", {})
+    notes: list[str] = []
+    outcome = outcome_name(settings["outcome"])
+    tables = [
+        parse_table(read_grid(config.path(file), options, notes), options, outcome, notes)
+        for file in options.get("file", ())
+    ]
+    table = join_tables(tables) if tables else None
+    path = config.path(settings["network"]["file"])
+    listing = read_network(path, settings["network"], table.index if table else None, options.get("id"), notes)
+    return _assemble(listing, table, settings, notes)
+
+
+def dataset_from_objects(graph: Any, frame: Any, settings: Settings) -> Dataset:
+    """From a networkx graph, and a DataFrame whose ids are its index or the column `attributes.id`."""
+    options = settings.get("attributes", {})
+    notes: list[str] = []
+    table = None
+    if frame is not None:
+        if "id" not in options:
+            name = str(frame.index.name or "id")
+            if name in frame.columns:
+                raise InputError(f"Are the ids the index or the column {quoted(name)}? Use set_index({name!r}) for the column.")
+            frame, options = frame.reset_index(names=name), options | {"id": name}
+        table = parse_table(grid_from_frame(frame, "the DataFrame"), options, outcome_name(settings["outcome"]), notes)
+    return _assemble(list_graph(graph, "the graph", settings["network"], None), table, settings, notes)
+
+
+def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> AttributeTable:
+    if not listing.ordered:
+        raise InputError(f"Name the column of {table.source} that holds the ids, in `attributes.id`.", ("attributes",))
+    if len(listing.labels) != table.size:
+        raise InputError(
+            f"{listing.source} has {counted(len(listing.labels), 'node')} and {table.source} has "
+            f"{counted(table.size, 'row')}. Without `attributes.id`, row k is node k, so the two must agree."
+        )
+    ids = [canonical(label) for label in listing.labels]
+    for column in table.columns.values():
+        if len(np.unique(column.values)) == table.size and not np.isnan(column.values).any():
+            cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
+            if cells != ids and set(cells) == set(ids):
+                raise InputError(
+                    f"Column {quoted(column.name)} of {table.source} holds the network's ids in another order, so row k is "
+                    f"not node k. Set `attributes.id: {column.name}`; if it is no id, remove it.",
+                    ("attributes",),
+                )
+    notes.append(f"There is no `attributes.id`, so row k of {table.source} is node k of {listing.source}.")
+    index = IdIndex(ids)
+    return replace(table, index=IdIndex([str(k + 1) for k in range(table.size)]) if index.has_repeats() else index)
+
+
+def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) -> Ints:
+    """The table's row for each of the listing's labels."""
+    used = np.full(len(listing.labels) + 1, listing.complete)
+    used[listing.senders] = used[listing.receivers] = True
+    codes = np.flatnonzero(used[:-1])
+    labels = [listing.labels[code] for code in codes.tolist()]
+    found, loosely = index.find(labels)
+
+    def place(k: int | np.integer) -> str:
+        ties = np.flatnonzero((listing.senders == codes[k]) | (listing.receivers == codes[k]))
+        return listing.place(ties[0]) if len(ties) else listing.source
+
+    if len(absent := np.flatnonzero(found == ABSENT)):
+        way_out = (
+            "Its nodes are only numbered: if row k of the table is node k, remove `attributes.id`."
+            if listing.numbered
+            else "Add a row for each, with NA for what is unknown; or correct the ids, or `attributes.id`."
+        )
+        raise InputError(
+            f"{place(absent[0])}: no row in {table} for {counted(len(absent), 'id')}: "
+            f"{first_few(labels[k] for k in absent)}. {way_out}"
+        )
+    if len(unclear := np.flatnonzero(found == AMBIGUOUS)):
+        options = first_few(index.ids[node] for node in index.candidates(labels[unclear[0]]))
+        raise InputError(f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one.")
+    if listing.complete and (shared := np.bincount(found, minlength=1)[found] > 1).any():
+        raise InputError(f"{listing.source}: nodes share an id: {first_few(np.array(labels)[shared])}. Give each its own.")
+    if loosely:
+        notes.append(
+            f"{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros were "
+            f"ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
+        )
+    if listing.complete and len(labels) < len(index.ids):
+        notes.append(f"{counted(len(index.ids) - len(labels), 'node')} of {table} not in {listing.source} are isolates.")
+    if listing.numbered and (np.diff(found) < 0).any():
+        notes.append(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
+    rows = np.zeros(len(listing.labels), np.int32)
+    rows[codes] = found
+    return rows
+
+
+def _assemble(listing: Listing, table: AttributeTable | None, settings: Settings, notes: list[str]) -> Dataset:
+    options, outcome = settings.get("attributes", {}), outcome_name(settings["outcome"])
+    if table is None:
+        if listing.attributes is None:
+            raise InputError(f"`attributes.file` is required: {listing.source} holds no attributes.", ("attributes",))
+        table = parse_table(listing.attributes, {"id": "id"} | options, outcome, notes)
+    if table.index is None:
+        table, rows = _by_position(listing, table, notes), np.arange(table.size)
+    else:
+        rows = _rows_by_id(listing, table.index, table.source, notes)
+    assert table.index
+    order = natural_order(table.index.ids)
+    ids, columns = [table.index.ids[row] for row in order.tolist()], table.take(order)
+    ties = settle_ties(listing, np.argsort(order).astype(np.int32)[rows], ids, settings["network"], notes)
+    if "keep" in options:
+        kept = kept_nodes(columns, len(ids), options["keep"], notes)
+        inside = kept[ties].all(axis=1)
+        notes.append(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted((~inside).sum(), 'tie')}.")
+        ties = (np.cumsum(kept, dtype=np.int32) - 1)[ties[inside]]
+        ids, columns = [ids[node] for node in np.flatnonzero(kept)], take_rows(columns, np.flatnonzero(kept))
+    outcomes = make_outcome(columns, settings["outcome"], table.source, notes)
+    directed = settings["network"]["directed"] and "symmetrise" not in settings["network"]
+    return Dataset(ids, directed, ties, adjust(columns, options, outcome, notes), outcome, outcomes, notes)

@@ -1,0 +1,60 @@
+"""Recognises a network file's format, and hands it to its reader."""
+
+import re
+from pathlib import Path
+
+from alaam_cli.errors import InputError
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.edgelist import names_its_ends, read_edge_list
+from alaam_cli.inputs.graphs import list_graph, read_graph
+from alaam_cli.inputs.grid import Grid, split_text
+from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.matrix import is_square, read_matrix
+from alaam_cli.inputs.pajek import is_pajek, read_pajek
+from alaam_cli.inputs.spreadsheets import read_binary_table
+from alaam_cli.inputs.text import read_bytes, to_utf8
+from alaam_cli.inputs.ties import Listing
+
+
+def _markup_format(data: bytes) -> str | None:
+    head = data[: 2**16]
+    if b"<graphml" in head:
+        return "graphml"
+    if re.search(rb"^\s*graph\s*\[", head, re.MULTILINE):
+        return "gml"
+    return "pajek" if is_pajek(head) else None
+
+
+def _grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
+    if "source" in settings or "target" in settings or names_its_ends(grid) or not is_square(grid):
+        return "edgelist"
+    last = grid.row(len(grid) - 1)
+    if index and len(last) <= 4 and all(index.has(word) for word in last[:2]) and not set(last[:2]) <= {"0", "1"}:
+        if len(index.ids) > len(grid):
+            return "edgelist"
+        if grid.row(0)[0]:
+            raise InputError(f"{grid.source} could be a small matrix or a valued edge list. Set `network.format`.")
+    return "matrix"
+
+
+def read_network(path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]) -> Listing:
+    source, data = str(path), read_bytes(path, key=("network", "file"))
+    kind = settings.get("format")
+    grid = read_binary_table(path, data, None, notes)
+    if grid is None:
+        data = to_utf8(data, source, notes, "network", settings.get("encoding"))
+        kind = kind or _markup_format(data)
+        if kind in ("graphml", "gml"):
+            return list_graph(read_graph(data, source, kind), source, settings, id_name)
+        if kind == "pajek":
+            return read_pajek(data, source, settings)
+        grid = split_text(data, source, settings.get("delimiter"))
+    if (kind or _grid_format(grid, settings, index)) == "matrix":
+        return read_matrix(grid, settings)
+    if index is None:
+        raise InputError(
+            f"{source} is an edge list, so its nodes are found by id and never by position. "
+            "Name the attribute table and its id column: `attributes: {file: nodes.csv, id: id}`.",
+            ("attributes",),
+        )
+    return read_edge_list(grid, settings, index, notes)

@@ -1,0 +1,97 @@
+"""Pajek's .net files."""
+
+import re
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli.arrays import Ints, ranges
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.grid import Grid, split_text
+from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
+
+_TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+
+
+def is_pajek(data: bytes) -> bool:
+    return bool(re.search(rb"^[ \t]*\*vertices\b", data[: 2**16], re.IGNORECASE | re.MULTILINE))
+
+
+def _vertex_count(grid: Grid, row: int) -> int:
+    counts = grid.row(row)[1:]
+    if len(counts) > 1:
+        raise InputError(f"{grid.place(row)}: this is a two-mode network. Project it onto one kind of node first.")
+    if not counts or not counts[0].isdecimal() or len(counts[0]) > 18 or int(counts[0]) > limits.NODES:
+        raise InputError(f"{grid.place(row)}: *Vertices needs the number of nodes, up to the limit of {limits.NODES:,}.")
+    return int(counts[0])
+
+
+def _vertices(grid: Grid, codes: Ints, rows: Ints, numbers: Ints, size: int) -> Ints:
+    vertices = numbers[codes]
+    if (odd := (vertices < 1) | (vertices > size)).any():
+        raise InputError(
+            f"{grid.place(rows[odd.argmax()])}: {quoted(grid.words[codes[odd.argmax()]])} is not a vertex number "
+            f"from 1 to {size}. Correct it, or the number after *Vertices."
+        )
+    return vertices - 1
+
+
+def _section(kind: str, body: Grid, numbers: Ints, size: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """The senders, receivers, lines and weight codes of its ties; -1 is no weight."""
+    rows: Ints = np.arange(len(body))
+    if kind == "*matrix":
+        if len(body) != size or (body.sizes != size).any():
+            raise InputError(f"{body.source}: *Matrix needs {size} rows of {size} cells.")
+        codes = body.codes[ranges(body.first, body.sizes)]
+        listed = np.flatnonzero(np.array([word != "0" for word in body.words])[codes])
+        return listed // size, listed % size, body.lines[listed // size], codes[listed]
+    if kind.endswith("list"):
+        rows = np.repeat(rows, body.sizes - 1)
+        targets, weights = body.codes[ranges(body.first + 1, body.sizes - 1)], np.full(len(rows), -1)
+    else:
+        targets, weights = body.column(1), body.column(2)
+        # What follows the two vertices may be drawing options, such as `c Blue`.
+        seen = np.unique(weights).tolist()
+        values = [k for k in seen if k and (looks_numeric(body.words[k]) or body.words[k].casefold() in MISSING_NUMBER)]
+        weights = np.where(np.isin(weights, values), weights, -1)
+    senders = _vertices(body, body.column(0)[rows], rows, numbers, size)
+    return senders, _vertices(body, targets, rows, numbers, size), body.lines[rows], weights
+
+
+def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
+    grid = split_text(re.sub(rb"(?m)^[ \t]*%.*", b"", data) if b"%" in data else data, source, "space")
+    heads = np.flatnonzero(np.array([word.startswith("*") for word in grid.words])[grid.column(0)]).tolist()
+    kinds = [grid.row(head)[0].lower() for head in heads]
+    if kinds.count("*vertices") != 1:
+        raise InputError(f"{source} needs one *Vertices line to be a Pajek network. Save one network to a file.")
+    size = _vertex_count(grid, heads[kinds.index("*vertices")])
+    numbers = np.array([int(word) if word.isdecimal() and len(word) < 10 else 0 for word in grid.words])
+    names: dict[int, str] = {}
+    parts, two_way, relations = [], [], set()
+    for kind, head, end in zip(kinds, heads, [*heads[1:], len(grid)], strict=True):
+        body = grid[head + 1 : end]
+        if kind == "*vertices":
+            vertices = _vertices(body, body.column(0), np.arange(len(body)), numbers, size).tolist()
+            names = {vertex: grid.words[code] for vertex, code in zip(vertices, body.column(1).tolist(), strict=True)}
+            if len(names) < len(vertices):
+                raise InputError(f"{grid.place(head)}: a vertex number is listed twice below this line. Keep one.")
+        elif kind in _TIE_SECTIONS:
+            relations.update(word for word in grid.row(head)[1:2] if word.startswith(":"))
+            if len(relations) > 1:
+                raise InputError(f"{grid.place(head)}: the file holds several relations. Save the one to analyse.")
+            parts.append(_section(kind, body, numbers, size))
+            two_way.append(np.full(len(parts[-1][0]), kind.startswith("*edges")))
+        elif kind != "*network":
+            raise InputError(f"{grid.place(head)}: the section {quoted(kind)} is not part of a network. Remove it.")
+    if not parts:
+        raise InputError(f"{source} has no *Arcs or *Edges section. Is the file complete?")
+    senders, receivers, lines, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    cells = value_cells(grid, "the weight", np.where(weights < 0, len(grid.words), weights), lines, settings)
+    cells.words.append("1")
+    return Listing(
+        source, [names.get(k) or str(k + 1) for k in range(size)], senders, receivers, lines,
+        ties_by_value(cells, settings), np.concatenate(two_way), one_way=True, complete=True, ordered=True,
+        numbered=not any(names.values()),
+    )  # fmt: skip

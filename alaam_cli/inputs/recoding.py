@@ -1,0 +1,115 @@
+"""What the config asks to be done to columns: keep, impute, standardise, and make the outcome."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import Column, Key, find_column, match_name
+from alaam_cli.inputs.ids import canonical
+from alaam_cli.inputs.values import FLAGS, number
+
+Columns = dict[str, Column]
+
+
+def _seen(column: Column) -> list[str]:
+    values = np.unique(column.values[~np.isnan(column.values)])
+    return [column.levels[int(value)] if column.levels else f"{value:g}" for value in values]
+
+
+def _is_among(column: Column, wanted: list[str], key: Key, notes: list[str]) -> Bools:
+    def code(word: str) -> float:
+        if column.levels is None:
+            return FLAGS.get(word.casefold(), number(word))
+        level = match_name(canonical(word), column.levels)
+        return np.nan if level is None else column.levels.index(level)
+
+    codes = [code(word) for word in wanted]
+    absent = [word for word, value in zip(wanted, codes, strict=True) if value not in column.values]
+    if absent:
+        message = f"Column {quoted(column.name)} has no value {first_few(absent)}. It has {first_few(_seen(column), 12)}."
+        if column.levels is not None or len(absent) == len(wanted):
+            raise InputError(message, key)
+        notes.append(message)
+    return np.isin(column.values, codes)
+
+
+def _numbers(column: Column, purpose: str, key: Key) -> Floats:
+    present = column.values[~np.isnan(column.values)]
+    if column.levels is not None or not len(present):
+        content = f"labels ({first_few(_seen(column), 3)})" if len(present) else "no values"
+        raise InputError(f"{purpose} needs numbers, and column {quoted(column.name)} has {content}.", key)
+    return present
+
+
+def kept_nodes(columns: Columns, size: int, rules: dict[str, list[str]], notes: list[str]) -> Bools:
+    kept = np.ones(size, bool)
+    for name, wanted in rules.items():
+        key = ("attributes", "keep", name)
+        kept &= _is_among(find_column(columns, name, key, notes), wanted, key, notes)
+    if not kept.any():
+        raise InputError("No node meets every rule under `attributes.keep`. Loosen them.", ("attributes", "keep"))
+    return kept
+
+
+def outcome_name(rule: str | Settings) -> str:
+    return rule if isinstance(rule, str) else rule["column"]
+
+
+def make_outcome(columns: Columns, rule: str | Settings, source: str, notes: list[str]) -> Ints:
+    column = find_column(columns, outcome_name(rule), ("outcome",), notes)
+    values, missing = column.values, np.isnan(column.values)
+    if isinstance(rule, dict) and "positive" in rule:
+        positive = _is_among(column, rule["positive"], ("outcome", "positive"), notes)
+    elif isinstance(rule, dict) and "above" in rule:
+        present = _numbers(column, "`outcome.above`", ("outcome", "above"))
+        cut = getattr(np, rule["above"])(present) if isinstance(rule["above"], str) else rule["above"]
+        positive = values > cut
+        notes.append(f"The outcome is 1 where {quoted(column.name)} is above {cut:.6g}.")
+    else:
+        if column.levels is not None:
+            values = np.array([*(FLAGS.get(level.casefold(), number(level)) for level in column.levels), 0])[
+                np.where(missing, -1, values).astype(int)
+            ]
+        if (odd := ~np.isin(values, (0, 1)) & ~missing).any():
+            line = "" if column.lines is None else f" (first on line {column.lines[odd].min()} of {source})"
+            raise InputError(
+                f"The outcome {quoted(column.name)} is not binary: it has {first_few(_seen(column), 8)}{line}. "
+                f"Say which values count as 1, with {{column: {column.name}, positive: [...]}} or "
+                f"{{column: {column.name}, above: mean}}; or list codes for missing under `attributes.na`.",
+                ("outcome",),
+            )
+        positive = values == 1
+    return np.where(missing, -1, positive).astype(np.int8)
+
+
+def adjust(columns: Columns, settings: Settings, outcome: str, notes: list[str]) -> Columns:
+    """Imputes, then standardises."""
+    columns = dict(columns)
+    for name in settings.get("categorical", ()):
+        find_column(columns, name, ("attributes", "categorical"), notes)
+    for name, rule in settings.get("impute", {}).items():
+        key = ("attributes", "impute", name)
+        column = find_column(columns, name, key, notes)
+        if column.name == match_name(outcome, columns):
+            raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
+        gaps = np.isnan(column.values)
+        if rule == "mode" and not gaps.all():
+            values, counts = np.unique(column.values[~gaps], return_counts=True)
+            fill = values[counts.argmax()]
+        else:
+            fill = getattr(np, rule.replace("mode", "mean"))(_numbers(column, f"Imputing the {rule}", key))
+        columns[column.name] = replace(column, values=np.where(gaps, fill, column.values))
+        shown = quoted(column.levels[int(fill)]) if column.levels else f"{fill:.6g}"
+        notes.append(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
+    for name in settings.get("standardise", ()):
+        column = find_column(columns, name, ("attributes", "standardise"), notes)
+        present = _numbers(column, "`standardise`", ("attributes", "standardise"))
+        if np.ptp(present) == 0:
+            raise InputError(f"Column {quoted(name)} is constant, so it has no scale.", ("attributes", "standardise"))
+        mean, sd = present.mean(), present.std(ddof=1)
+        columns[column.name] = replace(column, values=(column.values - mean) / sd)
+        notes.append(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
+    return columns

@@ -1,0 +1,188 @@
+"""The one definition of the config, as a JSON Schema. The loader validates against it, and editors can too."""
+
+from typing import Any
+
+from alaam_cli import limits
+
+Schema = dict[str, Any]
+
+
+def _mapping(description: str, required: tuple[str, ...] = (), /, **properties: Schema) -> Schema:
+    return {
+        "description": description,
+        "type": "object",
+        "properties": properties,
+        "required": list(required),
+        "additionalProperties": False,
+    }
+
+
+def _text(description: str = "A name or a value") -> Schema:
+    # Editors read 2020 or `no` as a number or a boolean; the loader keeps the text.
+    return {"description": description, "type": ["string", "number", "boolean"]}
+
+
+def _choice(description: str, *values: str) -> Schema:
+    return {"description": description, "enum": list(values)}
+
+
+def _number(description: str = "A number", **bounds: float) -> Schema:
+    return {"description": description, "type": "number", "minimum": -1e30, "maximum": 1e30, **bounds}
+
+
+def _count(description: str, minimum: int, maximum: int) -> Schema:
+    return {"description": description, "type": "integer", "minimum": minimum, "maximum": maximum}
+
+
+def _flag(description: str) -> Schema:
+    return {"description": description, "type": "boolean"}
+
+
+def _either(description: str, *options: Schema) -> Schema:
+    return {"description": description, "anyOf": list(options)}
+
+
+def _list(item: Schema, description: str = "A list", **bounds: int) -> Schema:
+    return {"description": description, "type": "array", "items": item, **bounds}
+
+
+def _some(description: str, item: Schema | None = None) -> Schema:
+    """A list, whose brackets may be left out round a single item."""
+    item = item or _text()
+    return {**_either(description, _list(item), item), "x-list": True}
+
+
+def _by_name(description: str, value: Schema) -> Schema:
+    return {"description": description, "type": "object", "additionalProperties": value}
+
+
+def _duration(description: str) -> Schema:
+    return {"description": description, "type": ["string", "number"], "x-duration": True}
+
+
+_SD = _number("A standard deviation", minimum=1e-30)
+_LAYOUT = {
+    "encoding": _text("The text encoding, such as cp1250; by default recognised"),
+    "delimiter": _choice("What separates cells; by default recognised", "comma", "semicolon", "tab", "space", "pipe"),
+    "decimal": _choice("The decimal mark; needed only where 1,234 could be read both ways", "point", "comma"),
+}
+
+NETWORK = _mapping(
+    "The ties",
+    ("file", "directed"),
+    file=_text("The network file"),
+    directed=_flag("Whether ties have a direction; never guessed"),
+    format=_choice("By default recognised", "edgelist", "matrix", "pajek", "graphml", "gml"),
+    source=_text("An edge list's column of senders; by default a usual name, or the first column"),
+    target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
+    header=_flag("Whether an edge list or a matrix starts with a row of names; by default recognised"),
+    weight=_either(
+        "How values on ties become ties",
+        _mapping(
+            "A threshold",
+            ("at_least",),
+            column=_text("The column or edge attribute with the values; a number where there is no header"),
+            at_least=_number("The smallest value that is a tie"),
+            at_most=_number("The largest value that is a tie"),
+        ),
+        _choice("Every row listed is a tie", "ignore"),
+    ),
+    recode=_by_name(
+        "What codes such as SIENA's 9 and 10, or NA, stand for: 0 for no tie, or a value", _number("0 for no tie")
+    ),
+    symmetrise=_choice("Makes the network undirected, with a tie where either or both name the other", "either", "both"),
+    **_LAYOUT,
+)
+
+ATTRIBUTES = _mapping(
+    "The table that says who exists",
+    file=_some("A text, xlsx, Stata or SPSS file, or several; without it, a GraphML or GML network's own attributes"),
+    id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
+    na=_some("Extra codes for a missing value"),
+    categorical=_some("Columns to treat as labels"),
+    standardise=_some("Columns to give mean 0 and standard deviation 1"),
+    impute=_by_name("How to fill the gaps in a covariate", _choice("The value to fill in", "mean", "median", "mode")),
+    keep=_by_name("Keeps only the nodes that have one of these values in a column", _some("Values")),
+    sheet=_text("The worksheet of an xlsx file"),
+    **_LAYOUT,
+)
+
+SAMPLER = _mapping(
+    "How the posterior is sampled",
+    engine=_choice("Default auto: exact where affordable, else exchange", "auto", "exchange", "exact", "pseudo"),
+    ess=_count("Run until every term's bulk ESS reaches this; default 1000", 1, 10_000_000),
+    draws=_count("Keep this many draws a chain instead", 4, 10_000_000),
+    chains=_count("Default 4; each is one thread's work", 1, 1024),
+    warmup=_count("Iterations a lane before draws are kept; by default, as many as it needs", 0, 10_000_000),
+    thin=_count("Iterations between kept draws; by default a third of the autocorrelation time", 1, 100_000),
+    sweeps=_either(
+        "The length of the auxiliary chain, in passes over the nodes; default auto",
+        _choice("Chosen from evidence", "auto"),
+        _number("The paper's multiplication factor, rounded up", exclusiveMinimum=0, maximum=1_000_000),
+    ),
+    update=_choice("The auxiliary chain's single-site update; default gibbs", "gibbs", "metropolis"),
+    seed=_count("Drawn and recorded when absent", 0, 2**63 - 1),
+    max_time=_duration("Stop after this long: seconds, 90m, 12h, 12:00:00 or 1-12:00:00"),
+    checkpoint=_duration("The time between checkpoints; by default it grows from 2 seconds to a minute"),
+)
+
+CONFIG: Schema = {
+    "$schema": "https://json-schema.org/draft/2020-12/schema",
+    **_mapping(
+        "A config for alaam",
+        ("network", "outcome", "terms"),
+        network=NETWORK,
+        attributes=ATTRIBUTES,
+        outcome=_either(
+            "A column of 0/1, true/false or yes/no, or a rule that makes one",
+            _text("A column"),
+            _mapping(
+                "A rule",
+                ("column",),
+                column=_text("The column"),
+                positive=_some("The values that count as 1"),
+                above=_either("Larger values count as 1", _choice("A summary", "mean", "median"), _number()),
+            ),
+        ),
+        terms=_list(
+            _either("A term", _text(), {**_by_name("a: b, read as a:b", _text()), "x-product": True}),
+            "The model's terms; the intercept is implied",
+            maxItems=limits.TERMS,
+        ),
+        prior=_mapping(
+            "The prior; default flat",
+            ("type",),
+            type=_choice("The kind of prior", "flat", "normal", "scaled"),
+            mean=_either("normal: a number or a map by term; default 0", _number(), _by_name("By term", _number())),
+            sd=_either("normal: a number, or a map by term that may have a `default`", _SD, _by_name("By term", _SD)),
+            cov=_list(_list(_number()), "normal: a covariance matrix in place of sd, with the intercept first"),
+            centre=_choice("scaled: where it is centred; default zero", "zero", "intercept"),
+            **{"lambda": _number("scaled: multiplies the inverse information", minimum=1e-30)},
+        ),
+        missing=_mapping(
+            "Why outcomes are missing; default mar",
+            ("mechanism",),
+            mechanism=_choice("The assumption", "mar", "mnar", "logistic"),
+            phi=_number("mnar: being missing is exp(phi) times as likely with the outcome", minimum=-50, maximum=50),
+            terms=_some("logistic: one-outcome terms that also predict being missing"),
+            prior=_by_name(
+                "logistic: normal priors for `intercept`, `outcome` and the terms",
+                _mapping("A normal prior", mean=_number("Its mean"), sd=_SD),
+            ),
+        ),
+        snowball=_mapping(
+            "Conditional estimation for a snowball sample",
+            wave=_text("The column of waves"),
+            seeds=_text("A 0/1 column of seeds, from which waves are derived"),
+            condition_on=_either(
+                "The waves whose outcomes are held; default auto",
+                _choice("The fewest outer waves that separate the model", "auto"),
+                _some("Waves", _count("A wave", 0, limits.NODES)),
+            ),
+        ),
+        fixed=_text("A 0/1 column: other nodes whose outcomes are held"),
+        model=_choice("Default alaam", "alaam", "lnam"),
+        sampler=SAMPLER,
+        output=_text("The run file; default run.h5 in the working directory"),
+    ),
+}

@@ -1,0 +1,85 @@
+"""Files as UTF-8 with plain line ends, whatever they were saved as."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from alaam_cli import limits
+from alaam_cli.errors import InputError, did_you_mean, quoted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_PIECE = 2**24
+
+
+def read_bytes(path: Path, at_most: int = -1, key: tuple[str, ...] = ()) -> bytes:
+    """The file's content, unpacked if it is gzip."""
+    try:
+        with path.open("rb") as file:
+            size = path.stat().st_size
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            if at_most >= 0:
+                return stream.read(at_most)
+            room = min(limits.TEXT_BYTES, max(2**28, size * limits.COMPRESSION_RATIO)) if packed else limits.TEXT_BYTES
+            pieces: list[bytes] = []
+            while max(size, _PIECE * (len(pieces) - 1)) <= room:
+                if not (piece := stream.read(_PIECE)):
+                    return b"".join(pieces)
+                pieces.append(piece)
+    except FileNotFoundError:
+        siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = did_you_mean(path.name, siblings) or (" Paths are relative to the config file." if key else "")
+        raise InputError(f"There is no file {path}.{hint}", key) from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Copy or compress it again.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.", key) from None
+    raise InputError(f"{path} holds more than {room:,} bytes, the limit for such a file. Save only the columns needed.")
+
+
+def _recognise(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 and 0 not in even:
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and 0 not in odd:
+        return "utf-16-be"
+    return None
+
+
+def to_utf8(data: bytes, name: str, notes: list[str], key: str | None, encoding: str | None = None) -> bytes:
+    """`key` is the config section whose `encoding` settles a doubt."""
+    encoding = encoding or _recognise(data)
+    way_out = f"Save it as UTF-8 text{f', or set `{key}.encoding`' if key else ''}."
+    try:
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            try:
+                data.decode()
+            except UnicodeDecodeError:
+                data = data.decode("cp1252").encode()
+                notes.append(f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong: {way_out}")
+    except LookupError:
+        raise InputError(f"{quoted(encoding)} is not an encoding. Try utf-8 or cp1252.", (str(key), "encoding")) from None
+    except ValueError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"{name}, line {line}: this is not {encoding or 'UTF-8'} text. {way_out}") from None
+    while data.startswith(codecs.BOM_UTF8):
+        data = data[3:]
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (nul := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, nul) + 1
+        raise InputError(f"{name}, line {line}: this is binary data, not text. {way_out}")
+    data = data.removesuffix(b"\x1a")  # DOS ends a file with Ctrl-Z
+    return data if data.endswith(b"\n") else data + b"\n"

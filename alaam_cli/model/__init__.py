@@ -1,0 +1,1 @@
+"""The model: terms as one polynomial, with conditioning, missingness and a prior."""

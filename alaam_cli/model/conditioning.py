@@ -1,0 +1,123 @@
+"""Which nodes' outcomes are held fixed: a snowball's outer waves, and any that the user marks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Ints, ranges
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.network import Network
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.terms import Term
+
+
+def _waves_from_seeds(dataset: Dataset, column: str) -> Ints:
+    key = ("snowball", "seeds")
+    network = Network(dataset.size, dataset.ties, directed=False)
+    start, neighbours = network.rows(network.arcs)
+    waves = np.full(dataset.size, -1)
+    frontier, wave = np.flatnonzero(dataset.indicator(column, key)), 0
+    while len(frontier):
+        waves[frontier] = wave
+        reached = neighbours[ranges(start[frontier], start[frontier + 1] - start[frontier])]
+        frontier, wave = np.unique(reached[waves[reached] < 0]), wave + 1
+    if (waves < 0).any():
+        raise InputError(
+            f"No path leads from a seed to {counted((waves < 0).sum(), 'node')}, so they have no wave: "
+            f"{dataset.name_nodes(waves < 0)}. Mark them as seeds, add their ties, or remove their rows.",
+            key,
+        )
+    return waves
+
+
+def _given_waves(dataset: Dataset, name: str, notes: list[str]) -> Ints:
+    key = ("snowball", "wave")
+    column = dataset.column(name, key)
+    values = column.values
+    odd = ~((values >= 0) & (values <= dataset.size) & (values == np.floor(values))) | (column.levels is not None)
+    if odd.any():
+        raise InputError(
+            f"Column {quoted(name)} gives no wave for {counted(odd.sum(), 'node')}: {dataset.name_nodes(odd)}. "
+            "Give each node a whole number, from 0 for the seeds.",
+            key,
+        )
+    waves = values.astype(np.int64)
+    ends = waves[dataset.ties]
+    if (skips := np.abs(ends[:, 0] - ends[:, 1]) > 1).any():
+        examples = "; ".join(
+            " and ".join(f"{quoted(dataset.ids[node])} (wave {waves[node]})" for node in tie)
+            for tie in dataset.ties[skips][:5]
+        )
+        raise InputError(
+            f"A snowball has no tie that skips a wave, and this one has {skips.sum():,}: between {examples}. "
+            "Correct the waves, or derive them with `snowball.seeds`.",
+            key,
+        )
+    recruited = waves == waves.min()
+    recruited[dataset.ties[ends > ends[:, ::-1]]] = True
+    if not recruited.all():
+        notes.append(f"These nodes have no tie to the wave before their own: {dataset.name_nodes(~recruited)}.")
+    return waves
+
+
+def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marked: Bools, notes: list[str]) -> Bools:
+    if "wave" in settings:
+        waves = _given_waves(dataset, settings["wave"], notes)
+    else:
+        waves = _waves_from_seeds(dataset, settings["seeds"])
+    present = np.unique(waves).tolist()
+    widest = max(terms, key=lambda term: term.reach)
+    needed = [wave for wave in present if wave > present[-1] - widest.reach]
+    chosen = settings.get("condition_on", "auto")
+    chosen = needed if chosen == "auto" else sorted(set(chosen))
+    key = ("snowball", "condition_on")
+    if absent := set(chosen) - set(present):
+        raise InputError(f"There is no wave {min(absent)}: the waves are {present[0]} to {present[-1]}.", key)
+    if (np.isin(waves, needed) & ~np.isin(waves, chosen) & ~marked).any():
+        raise InputError(
+            f"The term {quoted(widest.label)} reaches {counted(widest.reach, 'tie')} from a node, so it needs waves "
+            f"{needed} held, not {chosen}. Set `condition_on: {needed}` or auto, or leave the term out.",
+            key,
+        )
+    if chosen == present:
+        raise InputError(
+            f"Holding waves {chosen} leaves no node to model. The term {quoted(widest.label)} needs waves {needed}: "
+            "hold fewer, or use terms that reach less far.",
+            key,
+        )
+    notes.append(f"Snowball of waves {present[0]} to {present[-1]}: conditioning on {chosen or 'none, as no term needs it'}.")
+    return np.isin(waves, chosen)
+
+
+def held_nodes(dataset: Dataset, settings: Settings, terms: Sequence[Term], notes: list[str]) -> Bools:
+    held = dataset.indicator(settings["fixed"], ("fixed",)) if "fixed" in settings else np.zeros(dataset.size, bool)
+    if "snowball" in settings:
+        held = held | _snowball(dataset, settings["snowball"], terms, held, notes)
+    if held.all():
+        raise InputError("Every node is held, so none is left to model. Mark fewer in `fixed`.", ("fixed",))
+    if "fixed" in settings or "snowball" in settings:
+        notes.append(f"{counted((~held).sum(), 'node')} modelled, {held.sum():,} held at their observed outcomes.")
+    return held
+
+
+def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, notes: list[str]) -> None:
+    """A held node's outcome must be known if the model of the other nodes depends on it."""
+    unknown = held & (dataset.outcome < 0)
+    if not unknown.any():
+        return
+    matters = np.zeros(dataset.size, bool)
+    cancelled = held & (dataset.outcome == 0)
+    for block in polynomial.orders[1:]:
+        matters[block.nodes[~held[block.nodes].all(axis=1) & ~cancelled[block.nodes].any(axis=1)]] = True
+    if (unknown & matters).any():
+        raise InputError(
+            f"The outcome is missing for {counted((unknown & matters).sum(), 'held node')} that modelled nodes depend "
+            f"on: {dataset.name_nodes(unknown & matters)}. Fill those outcomes in, or hold the nodes next to them too."
+        )
+    names = first_few(dataset.ids[node] for node in np.flatnonzero(unknown))
+    notes.append(
+        f"The outcome is missing for {counted(unknown.sum(), 'held node')} that no modelled node depends on ({names}). "
+        "They count as 0 in statistics of the whole network."
+    )

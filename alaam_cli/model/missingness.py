@@ -1,0 +1,80 @@
+"""What is assumed about why outcomes are missing."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from alaam_cli._core.mechanism import Mechanism
+from alaam_cli.arrays import Bools, Ints
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import digest
+from alaam_cli.model.priors import Prior, by_term
+from alaam_cli.model.terms import TermReader
+
+DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term
+DEFAULT_OUTCOME_SD = 1.0  # the data say little about this one, so a wide prior would decide the answer
+
+
+@dataclass(frozen=True)
+class Missingness:
+    """`labels` and `prior` belong to the parameters that are sampled. Likelihoods compare only if `identity` agrees."""
+
+    mechanism: Mechanism
+    assumption: str
+    identity: str
+    labels: tuple[str, ...] = ()
+    prior: Prior = field(default_factory=lambda: Prior.flat(0))
+
+
+def fixed_mechanism(count: int, phi: float) -> Missingness:
+    nothing = np.empty((0, 0))
+    mechanism = Mechanism(nothing, np.empty(0), np.empty((count, 0)), phi)
+    if not phi or not count:
+        return Missingness(mechanism, "missing at random (mar)", "mar")
+    assumption = f"not at random (mnar, phi = {phi:g}): being missing is {np.exp(phi):.3g} times as likely with the outcome"
+    return Missingness(mechanism, assumption, f"mnar with phi = {phi!r}")
+
+
+def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:
+    terms = reader.read(settings.get("terms", ()), ("missing", "terms"))
+    for term in terms:
+        if term.form.order > 1 or term.label == "outcome":
+            message = f"{quoted(term.label)} cannot predict being missing: use one-outcome terms. The outcome is implied."
+            raise InputError(message, ("missing", "terms"))
+    names = ["intercept", "outcome", *(term.label for term in terms[1:])]
+    design = np.insert(np.column_stack([term.form.expand()[1][modelled] for term in terms]), 1, outcome == 1, axis=1)
+    spread = design[:, 2:].std(axis=0)
+    if not spread.all():
+        message = f"{quoted(names[2 + spread.argmin()])} is constant, so it cannot predict being missing. Leave it out."
+        raise InputError(message, ("missing", "terms"))
+    given, key = settings.get("prior", {}), ("missing", "prior")
+    mean = by_term({name: rule.get("mean", 0.0) for name, rule in given.items()}, names, 0.0, key)
+    sd = by_term({name: rule.get("sd", 0.0) for name, rule in given.items()}, names, 0.0, key)
+    unset = sd == 0
+    sd = np.where(unset, [DEFAULT_SD, DEFAULT_OUTCOME_SD, *(DEFAULT_SD / spread)], sd)
+    if unset[0]:  # wide enough to offset terms that are far from zero
+        sd[0] = np.hypot(DEFAULT_SD, np.linalg.norm(sd[2:] * design[:, 2:].mean(axis=0)))
+    answered, counts = np.unique(design[outcome >= 0], axis=0, return_counts=True)
+    priors = ", ".join(f"{name} N({m:g}, {s:.3g}^2)" for name, m, s in zip(names, mean, sd, strict=True))
+    return Missingness(
+        Mechanism(answered, counts.astype(float), design[outcome < 0], 0),
+        f"missing by a logistic mechanism, whose parameters are sampled under the priors {priors}",
+        f"logistic on {', '.join(names[1:])} ({digest(design, mean, sd)[:8]})",
+        tuple(f"missing[{name}]" for name in names),
+        Prior(mean, np.diag(1 / sd)),
+    )
+
+
+def make_missingness(settings: Settings, reader: TermReader, modelled: Bools, notes: list[str]) -> Missingness:
+    outcome = reader.dataset.outcome[modelled]
+    count, kind = int((outcome < 0).sum()), settings["mechanism"]
+    if kind == "logistic" and count:
+        missingness = _logistic(settings, reader, modelled, outcome)
+    else:
+        missingness = fixed_mechanism(count, settings.get("phi", 0.0))
+    if count:
+        notes.append(f"{count:,} of {len(outcome):,} modelled outcomes are missing; assumed {missingness.assumption}.")
+    elif kind != "mar":
+        notes.append(f"No modelled outcome is missing, so the {kind} mechanism has no effect.")
+    return missingness

@@ -1,0 +1,136 @@
+"""A dataset and settings, put together as everything that inference needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
+from alaam_cli.model.missingness import Missingness, make_missingness
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.priors import Prior, make_prior
+from alaam_cli.model.terms import Term, TermReader
+
+
+@dataclass(frozen=True)
+class Model:
+    """`polynomial` and `outcome` cover the modelled nodes only; held outcomes are already put in."""
+
+    kind: str  # alaam or lnam
+    dataset: Dataset
+    terms: tuple[str, ...]
+    modelled: Bools
+    polynomial: Polynomial
+    outcome: Ints
+    missingness: Missingness
+    term_prior: Prior
+    notes: list[str]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Of all the parameters: the terms come first."""
+        return (*self.terms, *self.missingness.labels, *(["alpha"] if self.kind == "lnam" else []))
+
+    @cached_property
+    def prior(self) -> Prior:
+        return self.term_prior.joined(self.missingness.prior)
+
+    @cached_property
+    def missing(self) -> Ints:
+        return np.flatnonzero(self.outcome < 0).astype(np.int32)
+
+    @property
+    def missing_ids(self) -> list[str]:
+        return [self.dataset.ids[node] for node in np.flatnonzero(self.modelled)[self.missing]]
+
+    @cached_property
+    def given_observed(self) -> Polynomial:
+        """The statistics as a polynomial in the missing outcomes."""
+        return self.polynomial.condition(self.outcome < 0, self.outcome)
+
+    @property
+    def observed(self) -> Floats:
+        """The statistics, with missing outcomes as 0."""
+        return self.given_observed.constant
+
+    @property
+    def prevalence(self) -> float:
+        return _prevalence(self.outcome)
+
+    @cached_property
+    def independent_root(self) -> Floats:
+        return self.polynomial.independent_root(self.prevalence)
+
+    def completed(self, imputations: np.ndarray) -> np.ndarray:
+        """The modelled outcomes, a row for each row of imputations."""
+        outcomes = np.tile((self.outcome == 1).astype(np.uint8), (len(imputations), 1))
+        outcomes[:, self.missing] = imputations
+        return outcomes
+
+    def with_held(self, outcomes: np.ndarray) -> np.ndarray:
+        """Rows of modelled outcomes, widened to the whole network."""
+        if self.modelled.all():
+            return outcomes
+        whole = np.tile((self.dataset.outcome == 1).astype(np.uint8), (len(outcomes), 1))
+        whole[:, self.modelled] = outcomes
+        return whole
+
+
+def _prevalence(outcome: Ints) -> float:
+    ones, known = int((outcome == 1).sum()), int((outcome >= 0).sum())
+    return ones / known if 0 < ones < known else 0.5
+
+
+def _check_lnam(settings: Settings, terms: list[Term]) -> None:
+    if dependent := [term.label for term in terms if term.form.order > 1]:
+        raise InputError(
+            f"`model: lnam` takes one-outcome terms only: its parameter alpha stands for the dependence. "
+            f"Remove {first_few(dependent)}.",
+            ("terms",),
+        )
+    if any(term.label == "alpha" for term in terms):
+        raise InputError("In an LNAM, alpha names the network parameter. Write the column as attr(alpha).", ("terms",))
+    refused = [(key,) for key in ("snowball", "fixed") if key in settings] + [
+        (section, name)
+        for section, name, neutral in (
+            ("missing", "mechanism", "mar"),
+            ("sampler", "engine", "auto"),
+            ("sampler", "sweeps", "auto"),
+            ("sampler", "update", "gibbs"),
+        )
+        if settings.get(section, {}).get(name, neutral) != neutral
+    ]
+    if refused:
+        raise InputError(
+            f"`{'.'.join(refused[0])}` does not apply to `model: lnam`, which has its own Gibbs sampler, models every "
+            "node and takes outcomes to be missing at random. Remove it, or use `model: alaam`.",
+            refused[0],
+        )
+
+
+def build_model(dataset: Dataset, settings: Settings) -> Model:
+    kind = settings.get("model", "alaam")
+    notes: list[str] = []
+    reader = TermReader(dataset)
+    terms = reader.read(settings["terms"], ("terms",))
+    if kind == "lnam":
+        _check_lnam(settings, terms)
+    held = held_nodes(dataset, settings, terms, notes)
+    whole = Polynomial.from_terms(dataset.size, terms)
+    check_held_outcomes(dataset, whole, held, notes)
+    polynomial, outcome = whole.condition(~held, dataset.outcome), dataset.outcome[~held]
+    missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, ~held, notes)
+    labels = tuple(term.label for term in terms)
+    prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
+    isolates = dataset.size - np.count_nonzero(np.bincount(dataset.ties.ravel()))
+    summary = (
+        f"{counted(dataset.size, 'node')} ({counted(isolates, 'isolate')}) and "
+        f"{counted(len(dataset.ties), ('directed' if dataset.directed else 'undirected') + ' tie')}. Outcome "
+        f"{quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} without."
+    )
+    notes = list(dict.fromkeys([summary, *dataset.notes, *notes]))
+    return Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, notes)

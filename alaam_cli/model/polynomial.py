@@ -1,0 +1,157 @@
+"""All of a model's statistics as one polynomial of degree three in the outcomes."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.model.terms import Term
+from alaam_cli.workers import chunks
+
+
+@dataclass(frozen=True)
+class Monomials:
+    """Row r adds coefficients[r, c] times the product of the outcomes of nodes[r] to the statistic terms[c]."""
+
+    nodes: Ints
+    terms: Ints
+    coefficients: Floats
+
+    def products(self, outcomes: np.ndarray, members: Sequence[int] | None = None) -> Floats:
+        members = range(self.nodes.shape[1]) if members is None else members
+        return reduce(np.multiply, (outcomes[self.nodes[:, k]] for k in members), np.ones(len(self.nodes)))
+
+
+def _distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
+    rank = nodes[:, 0]
+    for column in nodes.T[1:]:
+        _, first, rank = np.unique(pair_keys(rank, column), return_index=True, return_inverse=True)
+    return nodes[first], rank
+
+
+def _merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
+    """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
+    pieces = [piece for piece in pieces if piece.coefficients.size]
+    terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
+    if order == 1:
+        nodes, rows = np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
+    else:
+        listed = np.concatenate([np.empty((0, order), np.int32), *(piece.nodes for piece in pieces)], dtype=np.int32)
+        listed.sort(axis=1)
+        nodes, rank = _distinct_rows(listed)
+        rows = np.split(rank, np.cumsum([len(piece.nodes) for piece in pieces]))[:-1]
+    if len(nodes) * len(terms) > limits.COEFFICIENTS:
+        raise InputError(
+            f"The model has {len(terms)} terms on {len(nodes):,} sets of {order} nodes, past the limit of "
+            f"{limits.COEFFICIENTS:,} coefficients. Use fewer terms."
+        )
+    coefficients = np.zeros((len(nodes), len(terms)))
+    for piece, row in zip(pieces, rows, strict=True):
+        for column, values in zip(np.searchsorted(terms, piece.terms), piece.coefficients.T, strict=True):
+            coefficients[:, column] += np.bincount(row, values, len(nodes))
+    if order > 1 and not (used := coefficients.any(axis=1)).all():
+        nodes, coefficients = nodes[used], coefficients[used]
+    return Monomials(nodes, terms, coefficients)
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    size: int
+    constant: Floats
+    orders: tuple[Monomials, ...]  # of one, two and three nodes
+
+    @classmethod
+    def from_pieces(cls, size: int, constant: Floats, pieces: list[Monomials]) -> "Polynomial":
+        by_order = ([piece for piece in pieces if piece.nodes.shape[1] == order] for order in (1, 2, 3))
+        return cls(size, constant, tuple(_merge(size, order, some) for order, some in enumerate(by_order, 1)))
+
+    @classmethod
+    def from_terms(cls, size: int, terms: Sequence[Term]) -> "Polynomial":
+        pieces: list[Monomials] = []
+        for index, term in enumerate(terms):
+            try:
+                nodes, coefficients = term.form.expand()
+            except InputError as error:
+                raise InputError(f"The term {quoted(term.label)} is too large: {error}", ("terms",)) from None
+            used = slice(None) if coefficients.all() else coefficients != 0
+            pieces.append(Monomials(nodes[used], np.array([index], np.int32), coefficients[used, None]))
+            if sum(len(piece.nodes) for piece in pieces if piece.nodes.shape[1] > 1) > 2 * limits.MONOMIALS:
+                message = f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and triples."
+                raise InputError(f"{message} Use fewer terms.", ("terms",))
+        return cls.from_pieces(size, np.zeros(len(terms)), pieces)
+
+    @property
+    def terms(self) -> int:
+        return len(self.constant)
+
+    @property
+    def dependent_terms(self) -> Ints:
+        """Those that tie outcomes together. With their parameters at zero, the nodes are independent."""
+        return np.unique(np.concatenate([block.terms for block in self.orders[1:]]))
+
+    def dependence_ties(self) -> Ints:
+        """The distinct pairs of nodes that share a monomial."""
+        pairs, triples = self.orders[1].nodes, self.orders[2].nodes
+        if not len(triples):
+            return pairs
+        return _distinct_rows(np.concatenate([pairs, triples[:, :2], triples[:, 1:], triples[:, ::2]]))[0]
+
+    def evaluate(self, outcomes: np.ndarray) -> Floats:
+        """The statistics. For probabilities in place of outcomes, their means under independence."""
+        statistics = self.constant.copy()
+        for block in self.orders:
+            statistics[block.terms] += block.products(outcomes) @ block.coefficients
+        return statistics
+
+    def changes(self, outcomes: np.ndarray) -> Floats:
+        """For each node, the change in the statistics when its outcome goes from 0 to 1."""
+        changes = np.zeros((self.size, self.terms))
+        for order, block in enumerate(self.orders, 1):
+            for member in range(order):
+                others = block.products(outcomes, [k for k in range(order) if k != member])
+                for term, values in zip(block.terms, block.coefficients.T, strict=True):
+                    changes[:, term] += np.bincount(block.nodes[:, member], others * values, self.size)
+        return changes
+
+    def condition(self, free: Bools, outcomes: np.ndarray) -> "Polynomial":
+        """Puts in the outcomes of the nodes that are not free. The free ones are numbered afresh."""
+        if free.all():
+            return self
+        number = np.cumsum(free, dtype=np.int32) - 1
+        constant, pieces = self.constant.copy(), []
+        for order, block in enumerate(self.orders, 1):
+            is_free = free[block.nodes]
+            alive = (is_free | (outcomes[block.nodes] == 1)).all(axis=1)
+            remaining = np.where(alive, is_free.sum(axis=1), -1)
+            constant[block.terms] += (remaining == 0) @ block.coefficients
+            for left in range(1, order + 1):
+                rows = remaining == left
+                nodes = number[block.nodes[rows][is_free[rows]]].reshape(-1, left)
+                pieces.append(Monomials(nodes, block.terms, block.coefficients[rows]))
+        return Polynomial.from_pieces(int(free.sum()), constant, pieces)
+
+    def independent_root(self, probability: float) -> Floats:
+        """Upper-triangular R with R'R = Cov(z) when outcomes are independent with this probability.
+
+        In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact.
+        """
+        root = np.zeros((self.terms, self.terms))
+        for order in (1, 2, 3):
+            block = self.orders[order - 1]
+            pieces = [
+                Monomials(higher.nodes[:, members], higher.terms, higher.coefficients * probability**extra)
+                for extra, higher in enumerate(self.orders[order:], 1)
+                for members in itertools.combinations(range(order + extra), order)
+                if len(higher.nodes)
+            ]
+            block = _merge(self.size, order, [block, *pieces]) if pieces else block
+            for rows in chunks(len(block.nodes), 2**15):
+                centred = np.zeros((rows.stop - rows.start, self.terms))
+                centred[:, block.terms] = block.coefficients[rows] * (probability * (1 - probability)) ** (order / 2)
+                root = np.linalg.qr(np.vstack([root, centred]), mode="r")
+        return root

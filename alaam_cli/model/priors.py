@@ -1,0 +1,86 @@
+"""Priors. All are normal, or flat in some directions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import Key
+from alaam_cli.model.polynomial import Polynomial
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The log density is -|root (theta - mean)|^2 / 2. A flat prior's root has no rows."""
+
+    mean: Floats
+    root: Floats
+
+    @classmethod
+    def flat(cls, size: int) -> "Prior":
+        return cls(np.zeros(size), np.zeros((0, size)))
+
+    @property
+    def proper(self) -> bool:
+        return len(self.root) == len(self.mean)
+
+    def log_density(self, points: Floats) -> Floats:
+        """Normalised, if it is proper."""
+        constant = np.linalg.slogdet(self.root / np.sqrt(2 * np.pi))[1] if self.proper else 0
+        return constant - (((points - self.mean) @ self.root.T) ** 2).sum(axis=-1) / 2
+
+    def joined(self, other: "Prior") -> "Prior":
+        """The independent product."""
+        root = np.zeros((len(self.root) + len(other.root), len(self.mean) + len(other.mean)))
+        root[: len(self.root), : len(self.mean)] = self.root
+        root[len(self.root) :, len(self.mean) :] = other.root
+        return Prior(np.concatenate([self.mean, other.mean]), root)
+
+
+def scaled_prior(polynomial: Polynomial, scale: float, probability: float) -> Prior:
+    """N(mu, scale * Cov(z)^-1) at the mu that makes outcomes independent with this probability."""
+    mean = np.zeros(polynomial.terms)
+    mean[0] = np.log(probability / (1 - probability))
+    return Prior(mean, polynomial.independent_root(probability) / np.sqrt(scale))
+
+
+def by_term(given: float | dict[str, float], labels: Sequence[str], default: float | None, key: Key) -> Floats:
+    """A number for each label. A map may name a categorical column for all its dummies, and may have a `default`."""
+    if not isinstance(given, dict):
+        return np.full(len(labels), given)
+    stems = [label.partition("[")[0] for label in labels]
+    if unknown := [name for name in given if name not in (*labels, *stems, "default")]:
+        hint = did_you_mean(unknown[0], labels) or f" The terms are {first_few(labels, 12)}."
+        raise InputError(f"{quoted(unknown[0])} is not a term of the model.{hint}", (*key, unknown[0]))
+    default = given.get("default", default)
+    values = [given.get(label, given.get(stem, default)) for label, stem in zip(labels, stems, strict=True)]
+    if absent := [label for label, value in zip(labels, values, strict=True) if value is None]:
+        raise InputError(f"No value is given for {first_few(absent)}. Give each term one, or add a `default`.", key)
+    return np.array(values)
+
+
+def _covariance_root(rows: list[list[float]], labels: Sequence[str]) -> Floats:
+    key, size = ("prior", "cov"), len(labels)
+    if len(rows) != size or any(len(row) != size for row in rows):
+        raise InputError(f"`prior.cov` must be {size} by {size}, in the order {first_few(labels, 12)}.", key)
+    covariance = np.array(rows)
+    try:
+        if np.allclose(covariance, covariance.T, rtol=1e-6, atol=0):
+            return np.linalg.inv(np.linalg.cholesky(covariance))
+    except np.linalg.LinAlgError:
+        pass
+    raise InputError("`prior.cov` must be symmetric and positive definite.", key)
+
+
+def make_prior(settings: Settings, labels: Sequence[str], polynomial: Polynomial, prevalence: float) -> Prior:
+    if settings["type"] == "flat":
+        return Prior.flat(len(labels))
+    if settings["type"] == "scaled":
+        return scaled_prior(polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else 0.5)
+    mean = by_term(settings.get("mean", 0.0), labels, 0.0, ("prior", "mean"))
+    if "cov" in settings:
+        return Prior(mean, _covariance_root(settings["cov"], labels))
+    return Prior(mean, np.diag(1 / by_term(settings["sd"], labels, None, ("prior", "sd"))))

@@ -1,0 +1,38 @@
+"""A table of results: what commands print and save."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    """`notes` explain the figures. `problems` are reasons not to trust them; any one makes a command exit 3."""
+
+    columns: dict[str, list[Any]]
+    title: str = ""
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[dict[str, Any]], title: str = "") -> "Table":
+        return cls({name: [row[name] for row in rows] for name in rows[0]}, title)
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, cells, strict=True)) for cells in zip(*self.columns.values(), strict=True)]
+
+    def only(self, names: Iterable[str]) -> "Table":
+        return replace(self, columns={name: self.columns[name] for name in names if name in self.columns})
+
+    def annotated(self, notes: Iterable[str] = (), problems: Iterable[str] = ()) -> "Table":
+        return replace(self, notes=[*self.notes, *notes], problems=[*self.problems, *problems])
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self.columns)
+        frame.attrs.update(notes=self.notes, problems=self.problems)
+        return frame
