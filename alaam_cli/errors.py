@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+WARNING = "Warning: "  # starts a note that is shown even with --quiet
+
 
 class InputError(ValueError):
     """Bad input or an impossible model. The message gives the cause and the way out.
@@ -35,3 +37,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """Control characters are spelled out, so that a user's text cannot drive the terminal."""
+    return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)

@@ -27,6 +27,10 @@ class Table:
     def only(self, names: Iterable[str]) -> "Table":
         return replace(self, columns={name: self.columns[name] for name in names if name in self.columns})
 
+    def led_by(self, name: str, value: Any) -> "Table":
+        """With a first column that has this value in every row."""
+        return replace(self, columns={name: [value] * len(self.rows())} | self.columns)
+
     def annotated(self, notes: Iterable[str] = (), problems: Iterable[str] = ()) -> "Table":
         return replace(self, notes=[*self.notes, *notes], problems=[*self.problems, *problems])
 
@@ -36,3 +40,26 @@ class Table:
         frame = pd.DataFrame(self.columns)
         frame.attrs.update(notes=self.notes, problems=self.problems)
         return frame
+
+
+@dataclass(frozen=True)
+class Result:
+    """A table, and the draws behind it that a report plots. Each array comes with the names of its dimensions."""
+
+    table: Table
+    arrays: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """One below the other. A cell is None where a table lacks the column."""
+    rows = [row for table in tables for row in table.rows()]
+    names = dict.fromkeys(name for table in tables for name in table.columns)
+    notes, problems = (
+        list(dict.fromkeys(t for table in tables for t in getattr(table, kind))) for kind in ("notes", "problems")
+    )
+    return Table({name: [row.get(name) for row in rows] for name in names}, tables[0].title, notes, problems)
+
+
+def column_names(labels: Iterable[str]) -> list[str]:
+    """For terms that stand beside the columns `chain` and `draw`."""
+    return [f"attr({label})" if label in ("chain", "draw") else label for label in labels]

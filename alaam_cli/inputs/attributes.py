@@ -9,7 +9,7 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Ints
-from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import Column, match_name
 from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid, split_text
@@ -74,7 +74,9 @@ def _split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> tuple[
     if not len(body):
         raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
     if body.hashed.any():
-        notes.append(f"{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '.")
+        notes.append(
+            f"{WARNING}{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '."
+        )
     if names[0] and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
         names.insert(0, "")  # R's write.table gives row names no header cell
         notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
@@ -150,6 +152,8 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
         for name, column in table.take(rows).items():
             twin = columns.setdefault(name, column)
             if twin.levels != column.levels or not np.array_equal(twin.values, column.values, equal_nan=True):
-                problem = f"Column {quoted(name)} of {table.source} differs from its namesake in another file. Rename one."
+                problem = (
+                    f"Column {quoted(name)} of {table.source} differs from its namesake in another file. Rename one."
+                )
                 columns[name] = replace(column, problem=problem)
     return replace(first, columns=columns)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
-from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 
 Key = Sequence[str | int]
 
@@ -40,8 +40,8 @@ def find_column(columns: dict[str, Column], name: str, key: Key, notes: list[str
     column = columns[found]
     if column.problem:
         raise InputError(column.problem)
-    if column.caution and column.caution not in notes:
-        notes.append(column.caution)
+    if column.caution:
+        notes.append(WARNING + column.caution)
     return column
 
 
@@ -90,7 +90,9 @@ class Dataset:
     def digests(self) -> dict[str, str]:
         """Fingerprints of its parts, for telling whether two runs saw the same data."""
         columns = [
-            part for _, c in sorted(self.columns.items()) for part in (c.name, c.levels, np.nan_to_num(c.values, nan=1e300))
+            part
+            for _, c in sorted(self.columns.items())
+            for part in (c.name, c.levels, np.nan_to_num(c.values, nan=1e300))
         ]
         return {
             "nodes": digest("\0".join(self.ids)),

@@ -46,7 +46,9 @@ def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | N
         return 0, 1
     ties = (k for k, row in enumerate(rows) if any(looks_numeric(w) or index.candidates(w) for w in row[:2] if w))
     first = next(ties, min(1, len(rows)))
-    above = [k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - max(map(len, rows[first:] or [[]]))) <= 1]
+    above = [
+        k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - max(map(len, rows[first:] or [[]]))) <= 1
+    ]
     if len(above) > 1:  # two lines like ties cannot both be a header
         return None, above[0]
     return (above[0] if above else None), first
@@ -62,7 +64,11 @@ def _locate(name: str, names: list[str], key: tuple[str, ...], source: str) -> i
 
 
 def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
-    given = {end: _locate(settings[end], names, ("network", end), body.source) for end in ("source", "target") if end in settings}
+    given = {
+        end: _locate(settings[end], names, ("network", end), body.source)
+        for end in ("source", "target")
+        if end in settings
+    }
     defaults = _usual_ends(names) or [k for k, name in enumerate(names) if name][:2]
     spare = [column for column in defaults if column not in given.values()]
     if len(given) + len(spare) < 2 or (len(given) == 2 and given["source"] == given["target"]):
@@ -73,7 +79,9 @@ def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
     return given.get("source", spare[0] if spare else 0), given.get("target", spare[-1] if spare else 0)
 
 
-def _presence(names: list[str], ends: tuple[int, int], body: Grid, settings: Settings, notes: list[str]) -> Bools | None:
+def _presence(
+    names: list[str], ends: tuple[int, int], body: Grid, settings: Settings, notes: list[str]
+) -> Bools | None:
     """Which rows are ties by their weight, where there is a column of weights."""
     rule = settings.get("weight")
     others = [k for k in range(len(names)) if k not in ends and body.column(k).any()]
@@ -116,7 +124,9 @@ def _sample(body: Grid, column: int) -> list[str]:
 def _blank(words: list[str], index: IdIndex) -> Bools:
     short = np.array([len(word) < 8 and not word.isdigit() for word in words], bool)
     blank = np.zeros(len(words), bool)
-    blank[[k for k in np.flatnonzero(short) if words[k].casefold() in MISSING_NUMBER and not index.has(words[k])]] = True
+    blank[[k for k in np.flatnonzero(short) if words[k].casefold() in MISSING_NUMBER and not index.has(words[k])]] = (
+        True
+    )
     return blank
 
 
@@ -138,11 +148,15 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[s
             if body.column(0).size != len(np.unique(body.column(0))):
                 raise InputError(f"{body.place(0)}: every row has a cell more than the header. Name that column too.")
             names.insert(0, "")
-            notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
+            notes.append(
+                f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name."
+            )
     body.refuse_wider_than(len(names), "network")
     ends = _ends(names, body, settings)
     if top is not None and not _usual_ends(names) and "source" not in settings:
-        notes.append(f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to {quoted(names[ends[1]])}.")
+        notes.append(
+            f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to {quoted(names[ends[1]])}."
+        )
     if titles := first - (top is not None):
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
     senders, receivers = body.column(ends[0]), body.column(ends[1])

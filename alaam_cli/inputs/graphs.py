@@ -63,13 +63,19 @@ def list_graph(graph: Any, source: str, settings: Settings, id_name: str | None)
     name = next(filter(None, (match_name(option, available) for option in wanted)), None)
     present = None
     if name is None and isinstance(rule, dict):
-        message = f"The ties of {source} have no attribute {quoted(wanted[0])}. They have: {first_few(available) or 'none'}."
+        message = (
+            f"The ties of {source} have no attribute {quoted(wanted[0])}. They have: {first_few(available) or 'none'}."
+        )
         raise InputError(message, ("network", "weight"))
     if name is not None and rule != "ignore":
         default = graph.graph.get("edge_default", {}).get(name, 1)
-        grid = grid_from_rows(source, ([cell_text(attributes.get(name, default)) or "NA"] for _, _, attributes in edges))
+        grid = grid_from_rows(
+            source, ([cell_text(attributes.get(name, default)) or "NA"] for _, _, attributes in edges)
+        )
         try:
-            present = ties_by_value(value_cells(grid, name, grid.codes, grid.lines, settings), settings, f"column: {name}, ")
+            present = ties_by_value(
+                value_cells(grid, name, grid.codes, grid.lines, settings), settings, f"column: {name}, "
+            )
         except InputError as error:
             raise InputError(str(error).replace(f"{source}, line", f"{source}, tie")) from None
     defaults = graph.graph.get("node_default", {})
@@ -81,4 +87,6 @@ def list_graph(graph: Any, source: str, settings: Settings, id_name: str | None)
     ]
     table = grid_from_rows(source, [[id_name or "id", *map(str, names)], *rows])
     directed = graph.is_directed()
-    return Listing(source, labels, ends[:, 0], ends[:, 1], None, present, not directed, directed, attributes=table, complete=True)
+    return Listing(
+        source, labels, ends[:, 0], ends[:, 1], None, present, not directed, directed, attributes=table, complete=True
+    )

@@ -100,5 +100,7 @@ def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:
     try:
         words, codes, row_start, lines, hashed = tokens.split(data, ord(mark))
     except tokens.UnclosedQuoteError as error:
-        raise InputError(f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".') from None
+        raise InputError(
+            f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".'
+        ) from None
     return Grid(source, words, codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)

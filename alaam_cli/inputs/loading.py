@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Ints
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, join_tables, parse_table, read_grid, take_rows
 from alaam_cli.inputs.config import Config, Settings
 from alaam_cli.inputs.dataset import Dataset
@@ -42,7 +42,9 @@ def dataset_from_objects(graph: Any, frame: Any, settings: Settings) -> Dataset:
         if "id" not in options:
             name = str(frame.index.name or "id")
             if name in frame.columns:
-                raise InputError(f"Are the ids the index or the column {quoted(name)}? Use set_index({name!r}) for the column.")
+                raise InputError(
+                    f"Are the ids the index or the column {quoted(name)}? Use set_index({name!r}) for the column."
+                )
             frame, options = frame.reset_index(names=name), options | {"id": name}
         table = parse_table(grid_from_frame(frame, "the DataFrame"), options, outcome_name(settings["outcome"]), notes)
     return _assemble(list_graph(graph, "the graph", settings["network"], None), table, settings, notes)
@@ -95,16 +97,22 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
         )
     if len(unclear := np.flatnonzero(found == AMBIGUOUS)):
         options = first_few(index.ids[node] for node in index.candidates(labels[unclear[0]]))
-        raise InputError(f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one.")
+        raise InputError(
+            f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one."
+        )
     if listing.complete and (shared := np.bincount(found, minlength=1)[found] > 1).any():
-        raise InputError(f"{listing.source}: nodes share an id: {first_few(np.array(labels)[shared])}. Give each its own.")
+        raise InputError(
+            f"{listing.source}: nodes share an id: {first_few(np.array(labels)[shared])}. Give each its own."
+        )
     if loosely:
         notes.append(
-            f"{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros were "
+            f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros were "
             f"ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
         )
     if listing.complete and len(labels) < len(index.ids):
-        notes.append(f"{counted(len(index.ids) - len(labels), 'node')} of {table} not in {listing.source} are isolates.")
+        notes.append(
+            f"{counted(len(index.ids) - len(labels), 'node')} of {table} not in {listing.source} are isolates."
+        )
     if listing.numbered and (np.diff(found) < 0).any():
         notes.append(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
     rows = np.zeros(len(listing.labels), np.int32)

@@ -61,7 +61,9 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
     named = top[len(top) - (len(grid) - 1) :] if len(grid) > 1 else top
     # A row of values repeats itself; a row of labels does not.
     is_header = not _all_values(top) or (len(set(named)) == len(named) and (len(named) > 2 or not top[0]))
-    has_header = settings.get("header", is_header and len(top) >= len(grid) - 1 and _all_values(top[1:]) <= (len(set(named)) == len(named)))
+    has_header = settings.get(
+        "header", is_header and len(top) >= len(grid) - 1 and _all_values(top[1:]) <= (len(set(named)) == len(named))
+    )
     body = grid[int(has_header) :]
     size = len(body)
     has_row_labels = width == size + 1 and len(set(first_column[has_header:])) == size

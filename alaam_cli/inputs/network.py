@@ -37,7 +37,9 @@ def _grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
     return "matrix"
 
 
-def read_network(path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]) -> Listing:
+def read_network(
+    path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]
+) -> Listing:
     source, data = str(path), read_bytes(path, key=("network", "file"))
     kind = settings.get("format")
     grid = read_binary_table(path, data, None, notes)

@@ -24,7 +24,9 @@ def _vertex_count(grid: Grid, row: int) -> int:
     if len(counts) > 1:
         raise InputError(f"{grid.place(row)}: this is a two-mode network. Project it onto one kind of node first.")
     if not counts or not counts[0].isdecimal() or len(counts[0]) > 18 or int(counts[0]) > limits.NODES:
-        raise InputError(f"{grid.place(row)}: *Vertices needs the number of nodes, up to the limit of {limits.NODES:,}.")
+        raise InputError(
+            f"{grid.place(row)}: *Vertices needs the number of nodes, up to the limit of {limits.NODES:,}."
+        )
     return int(counts[0])
 
 

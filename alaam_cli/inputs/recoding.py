@@ -29,7 +29,9 @@ def _is_among(column: Column, wanted: list[str], key: Key, notes: list[str]) -> 
     codes = [code(word) for word in wanted]
     absent = [word for word, value in zip(wanted, codes, strict=True) if value not in column.values]
     if absent:
-        message = f"Column {quoted(column.name)} has no value {first_few(absent)}. It has {first_few(_seen(column), 12)}."
+        message = (
+            f"Column {quoted(column.name)} has no value {first_few(absent)}. It has {first_few(_seen(column), 12)}."
+        )
         if column.levels is not None or len(absent) == len(wanted):
             raise InputError(message, key)
         notes.append(message)

@@ -90,7 +90,9 @@ NETWORK = _mapping(
     recode=_by_name(
         "What codes such as SIENA's 9 and 10, or NA, stand for: 0 for no tie, or a value", _number("0 for no tie")
     ),
-    symmetrise=_choice("Makes the network undirected, with a tie where either or both name the other", "either", "both"),
+    symmetrise=_choice(
+        "Makes the network undirected, with a tie where either or both name the other", "either", "both"
+    ),
     **_LAYOUT,
 )
 

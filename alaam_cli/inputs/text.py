@@ -6,7 +6,7 @@ import zlib
 from pathlib import Path
 
 from alaam_cli import limits
-from alaam_cli.errors import InputError, did_you_mean, quoted
+from alaam_cli.errors import WARNING, InputError, did_you_mean, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -68,9 +68,13 @@ def to_utf8(data: bytes, name: str, notes: list[str], key: str | None, encoding:
                 data.decode()
             except UnicodeDecodeError:
                 data = data.decode("cp1252").encode()
-                notes.append(f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong: {way_out}")
+                notes.append(
+                    f"{WARNING}{name} is not UTF-8, and was read as Windows-1252. If names look wrong: {way_out}"
+                )
     except LookupError:
-        raise InputError(f"{quoted(encoding)} is not an encoding. Try utf-8 or cp1252.", (str(key), "encoding")) from None
+        raise InputError(
+            f"{quoted(encoding)} is not an encoding. Try utf-8 or cp1252.", (str(key), "encoding")
+        ) from None
     except ValueError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{name}, line {line}: this is not {encoding or 'UTF-8'} text. {way_out}") from None

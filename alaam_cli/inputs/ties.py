@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Ints, distinct, key_pairs, pair_keys, positions
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, number
@@ -98,14 +98,14 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Setting
         real &= listing.present
     loops = real & (senders == receivers)
     if loops.any():
-        notes.append(f"{listing.source}: dropped {counted(loops.sum(), 'self-loop')}.")
+        notes.append(f"{WARNING}{listing.source}: dropped {counted(loops.sum(), 'self-loop')}.")
     real &= ~loops
     two_way = np.broadcast_to(listing.two_way, real.shape)
     if not real.all():
         senders, receivers, two_way = senders[real], receivers[real], two_way[real]
     arcs = distinct(pair_keys(senders, receivers))
     if len(arcs) < len(senders):
-        notes.append(f"{listing.source}: dropped {counted(len(senders) - len(arcs), 'repeated tie')}.")
+        notes.append(f"{WARNING}{listing.source}: dropped {counted(len(senders) - len(arcs), 'repeated tie')}.")
     rule = settings.get("symmetrise")
     if two_way.any():
         arcs = distinct(np.concatenate([arcs, pair_keys(receivers[two_way], senders[two_way])]))

@@ -14,7 +14,9 @@ from alaam_cli.inputs.ids import canonical, natural_order
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})
 # These may be real answers in a column of labels (religion: none), so they mean missing only among numbers.
-MISSING_NUMBER = MISSING | {"none", "nil", "missing", "?", "-", "--", "\u2013", "\u2014"} | {f".{c}" for c in "abcdefgh"}
+MISSING_NUMBER = (
+    MISSING | {"none", "nil", "missing", "?", "-", "--", "\u2013", "\u2014"} | {f".{c}" for c in "abcdefgh"}
+)
 FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
 _OTHER_THAN_PLAIN = re.compile(r"[^0-9.eE+\-\n]")

@@ -87,7 +87,9 @@ def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marke
             "hold fewer, or use terms that reach less far.",
             key,
         )
-    notes.append(f"Snowball of waves {present[0]} to {present[-1]}: conditioning on {chosen or 'none, as no term needs it'}.")
+    notes.append(
+        f"Snowball of waves {present[0]} to {present[-1]}: conditioning on {chosen or 'none, as no term needs it'}."
+    )
     return np.isin(waves, chosen)
 
 

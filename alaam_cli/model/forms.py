@@ -80,7 +80,9 @@ class TwoPaths:
         def matrix(arcs: Ints) -> Any:
             start, ends = self.network.rows(arcs)
             # Single precision counts exactly up to 16 million, and halves the memory traffic.
-            return sparse.csr_array((np.ones(len(ends), np.float32), ends, start.astype(np.int32)), (len(start) - 1,) * 2)
+            return sparse.csr_array(
+                (np.ones(len(ends), np.float32), ends, start.astype(np.int32)), (len(start) - 1,) * 2
+            )
 
         left = matrix(self.left)
         if self.left is self.right:

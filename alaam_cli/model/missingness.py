@@ -32,7 +32,9 @@ def fixed_mechanism(count: int, phi: float) -> Missingness:
     mechanism = Mechanism(nothing, np.empty(0), np.empty((count, 0)), phi)
     if not phi or not count:
         return Missingness(mechanism, "missing at random (mar)", "mar")
-    assumption = f"not at random (mnar, phi = {phi:g}): being missing is {np.exp(phi):.3g} times as likely with the outcome"
+    assumption = (
+        f"not at random (mnar, phi = {phi:g}): being missing is {np.exp(phi):.3g} times as likely with the outcome"
+    )
     return Missingness(mechanism, assumption, f"mnar with phi = {phi!r}")
 
 
@@ -40,7 +42,9 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
     terms = reader.read(settings.get("terms", ()), ("missing", "terms"))
     for term in terms:
         if term.form.order > 1 or term.label == "outcome":
-            message = f"{quoted(term.label)} cannot predict being missing: use one-outcome terms. The outcome is implied."
+            message = (
+                f"{quoted(term.label)} cannot predict being missing: use one-outcome terms. The outcome is implied."
+            )
             raise InputError(message, ("missing", "terms"))
     names = ["intercept", "outcome", *(term.label for term in terms[1:])]
     design = np.insert(np.column_stack([term.form.expand()[1][modelled] for term in terms]), 1, outcome == 1, axis=1)

@@ -79,7 +79,9 @@ def make_prior(settings: Settings, labels: Sequence[str], polynomial: Polynomial
     if settings["type"] == "flat":
         return Prior.flat(len(labels))
     if settings["type"] == "scaled":
-        return scaled_prior(polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else 0.5)
+        return scaled_prior(
+            polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else 0.5
+        )
     mean = by_term(settings.get("mean", 0.0), labels, 0.0, ("prior", "mean"))
     if "cov" in settings:
         return Prior(mean, _covariance_root(settings["cov"], labels))

@@ -23,6 +23,7 @@ class Term:
     label: str
     form: Form
     reach: int
+    identity: tuple[str, ...]  # the same for an alias, or for a product in another order
 
 
 @dataclass(frozen=True)
@@ -91,18 +92,24 @@ class TermReader:
                 raise InputError(f"The decay in {quoted(text)} must be a positive number, as in {name}(0.5).")
             return _Factor(definition, [written], [(decay,)])
         if bool(argument) != bool(definition.argument):
-            example = f"needs a column, as in {name}(age)" if definition.argument else f"takes no argument. Write {name}"
+            example = (
+                f"needs a column, as in {name}(age)" if definition.argument else f"takes no argument. Write {name}"
+            )
             raise InputError(f"The term {quoted(text)} {example}.")
         if not argument:
             return _Factor(definition, [written], [()])
-        return self._with_column(definition, argument, lambda label: written if label == argument else f"{name}({label})")
+        return self._with_column(
+            definition, argument, lambda label: written if label == argument else f"{name}({label})"
+        )
 
     def _definition(self, name: str) -> Definition:
         if name.casefold() in FALSE_FRIENDS:
             raise InputError(f"The name {quoted(name)} could be mistaken: {FALSE_FRIENDS[name.casefold()]}.")
         definition = ALIASES.get(name.casefold())
         if definition is None:
-            hint = " Write a product as a:b." if "*" in name else did_you_mean(name, [*CATALOGUE, *self.dataset.columns])
+            hint = (
+                " Write a product as a:b." if "*" in name else did_you_mean(name, [*CATALOGUE, *self.dataset.columns])
+            )
             raise InputError(
                 f"Unknown term {quoted(name)}: it is neither a built-in nor a column of the attribute table.{hint} "
                 "`alaam terms` lists the built-ins."
@@ -118,8 +125,14 @@ class TermReader:
     def _with_column(self, definition: Definition, text: str, relabel: Callable[[str], str]) -> _Factor:
         level = None if match_name(text, self.dataset.columns) else re.fullmatch(r"(.+?)\[(.*)\]", text)
         name = level[1] if level else text
-        if match_name(name, self.dataset.columns) == match_name(self.dataset.outcome_name, self.dataset.columns) is not None:
-            raise InputError(f"{quoted(name)} is the outcome, so it cannot be a covariate. For its spread, use contagion.")
+        if (
+            match_name(name, self.dataset.columns)
+            == match_name(self.dataset.outcome_name, self.dataset.columns)
+            is not None
+        ):
+            raise InputError(
+                f"{quoted(name)} is the outcome, so it cannot be a covariate. For its spread, use contagion."
+            )
         column = self.dataset.covariate(name)
         if not level and (column.levels is None or definition.argument == "labels"):
             return _Factor(definition, [relabel(text)], [(column.values,)])
@@ -136,7 +149,9 @@ class TermReader:
             )
         else:
             dummies = {f"{name}[{label}]": code for label, code in list(codes.items())[1:]}
-        return _Factor(definition, list(map(relabel, dummies)), [(1.0 * (column.values == c),) for c in dummies.values()])
+        return _Factor(
+            definition, list(map(relabel, dummies)), [(1.0 * (column.values == c),) for c in dummies.values()]
+        )
 
     def _multiply(self, factors: list[_Factor]) -> list[Term]:
         own = max((factor.definition.reach for factor in factors if factor.definition.outcomes == 1), default=0)
@@ -151,8 +166,14 @@ class TermReader:
                 with np.errstate(over="ignore", invalid="ignore"):
                     values = np.prod(vectors, axis=0)
                 if not (np.abs(values) < 1e100).all():
-                    raise InputError(f"The values of {quoted(label)} are too large to compute with. Rescale its columns.")
+                    raise InputError(
+                        f"The values of {quoted(label)} are too large to compute with. Rescale its columns."
+                    )
                 form = linear(values) if form is None else form.weighted(values)
             assert form is not None
-            terms.append(Term(label, form, reach))
+            names = (
+                f.labels[k] if f.definition.argument else f.definition.name
+                for f, k in zip(factors, choice, strict=True)
+            )
+            terms.append(Term(label, form, reach, tuple(sorted(names))))
         return terms

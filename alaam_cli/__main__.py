@@ -1,0 +1,3 @@
+from alaam_cli.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Posteriors and estimates: the engines, their tuning, and the checks on them."""

@@ -1,0 +1,164 @@
+"""Refuses, by term name, models that the data cannot estimate."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gibbs import Effort, Simulator
+from alaam_cli.inference.layout import LANES
+from alaam_cli.inference.modes import climb, independent_start, stride_limit
+from alaam_cli.inference.pseudo import Logistic, PseudoLikelihood
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.model.priors import Prior
+from alaam_cli.workers import Workers
+
+_WAY_OUT = (
+    "Leave out or merge the terms named, or sample under a proper prior, such as `prior: {type: scaled, lambda: 4}`."
+)
+_SLACK = 1e-7
+
+
+def _first_dependent(root: Floats) -> tuple[int, list[int]] | None:
+    """The first column of a QR factor that those before it span, and the ones that it is made of."""
+    norms = np.linalg.norm(root, axis=0)
+    scaled = root / np.where(norms > 0, norms, 1)
+    for column in np.flatnonzero(np.abs(np.diag(scaled)) < 1e-9)[:1]:
+        weights = np.linalg.solve(scaled[:column, :column], scaled[:column, column])
+        return int(column), np.flatnonzero(np.abs(weights) > 1e-6).tolist()
+    return None
+
+
+def check_terms(model: Model) -> None:
+    if not (found := _first_dependent(model.independent_root)):
+        return
+    label, others = quoted(model.terms[found[0]]), [model.terms[k] for k in found[1]]
+    if not others:
+        cause = "is constant: its statistic is the same whatever the outcomes"
+    elif others == ["intercept"]:
+        cause = "is constant over the modelled nodes, so it is collinear with the intercept"
+    else:
+        cause = f"is collinear with {first_few(others, 8)}"
+    raise InputError(f"The term {label} {cause}. It cannot be estimated: leave it out.", ("terms",))
+
+
+def _check_outcome(model: Model) -> None:
+    known = model.outcome[model.outcome >= 0]
+    if not len(known) or known.min() == known.max():
+        state = f"is {known[0]} for all {len(known):,} modelled nodes that have one" if len(known) else "is all missing"
+        raise InputError(
+            f"The outcome {quoted(model.dataset.outcome_name)} has no variation: it {state}. "
+            "Choose another column, threshold or set of nodes.",
+            ("outcome",),
+        )
+
+
+def _unbounded_direction(rows: Floats, inward: Floats, refute: Callable[[Floats], Floats]) -> Floats | None:
+    """The sparsest v with rows v >= 0 and inward v = 1 that `refute`, which returns further rows, lets stand."""
+    from scipy.optimize import linprog
+
+    scale = np.maximum(np.abs(rows).max(axis=0), np.abs(inward) / len(rows))
+    scale[scale == 0] = 1
+    cost = np.ones(len(inward))
+    cost[0] = 1e-3  # the intercept is not what users can drop
+    active = rows[:: len(rows) // 2000 + 1] / scale
+    for _ in range(200):
+        result = linprog(
+            np.tile(cost, 2), np.hstack([-active, active]), np.zeros(len(active)),
+            [np.concatenate([inward / scale, -inward / scale])], [len(rows)],
+        )  # fmt: skip
+        if not result.success:
+            return None
+        scaled = np.subtract(*np.split(result.x, 2))
+        scaled = np.where(np.abs(scaled) > _SLACK * np.abs(scaled).max(), scaled, 0)
+        slack = 100 * _SLACK * np.abs(scaled).max()
+        margins = rows @ (scaled / scale)
+        cuts = rows[np.argsort(margins)[:200]] if margins.min() < -slack else refute(scaled / scale)
+        cuts = cuts[cuts @ (scaled / scale) < -slack]
+        if not len(cuts):
+            return scaled
+        active = np.vstack([active, cuts / scale])
+    return None
+
+
+def _looks_separated(rows: Floats, start: Gaussian, stride: Floats) -> bool:
+    """A finite logistic fit proves that there is no separation, which spares most runs the linear program."""
+    fit = climb(Logistic(rows).score, Prior.flat(start.size), start, stride, 1e-9, 60)
+    return not fit.converged or np.linalg.norm(np.linalg.solve(start.root, fit.root), 2) > 200
+
+
+def _refuse(labels: Sequence[str], direction: Floats, cause: str) -> InputError:
+    named = [label for label, weight in zip(labels, direction, strict=True) if weight and label != "intercept"]
+    return InputError(
+        f"{first_few(named or ['intercept'], 8)} cannot be estimated under a flat prior or by maximum likelihood: "
+        f"{cause}, so the likelihood never falls as the parameters grow. {_WAY_OUT}",
+        ("terms",),
+    )
+
+
+def _check_covariates(model: Model) -> None:
+    """Among the one-outcome terms and the observed nodes, this is separation in a logistic regression."""
+    own = np.setdiff1d(np.arange(len(model.terms)), model.polynomial.dependent_terms)
+    labels, known = [model.terms[k] for k in own], model.outcome >= 0
+    rows = PseudoLikelihood(model).signed[:, own]
+    root = np.linalg.qr(np.vstack([rows, np.zeros((len(own), len(own)))]), mode="r")
+    if found := _first_dependent(root):
+        direction = np.isin(np.arange(len(own)), [found[0], *found[1]]) * 1.0
+        raise _refuse(labels, direction, "it is constant or collinear among the nodes whose outcome is known")
+    start = Gaussian(np.zeros(len(own)), 2 * np.linalg.inv(root))
+    if _looks_separated(rows, start, root / (2 * np.sqrt(known.sum()))):
+        direction = _unbounded_direction(rows, rows.sum(axis=0), lambda _: rows[:0])
+        if direction is not None:
+            raise _refuse(labels, direction, "it separates the outcome, predicting it perfectly for some or all nodes")
+
+
+def _check_boundary(model: Model, outcome: np.ndarray) -> None:
+    """The statistics are on the boundary where these outcomes maximise some combination of them."""
+    polynomial = model.polynomial
+    rows = polynomial.changes(outcome) * (2.0 * outcome - 1)[:, None]
+    if not _looks_separated(rows, independent_start(model), stride_limit(model)):
+        return
+    observed, simulator = polynomial.evaluate(outcome), Simulator(polynomial, Workers(1))
+
+    def better_outcomes(direction: Floats) -> Floats:
+        """No single toggle improves on the data, so look further by simulated annealing."""
+        state = np.tile(np.array([0, 0xFFFF, 0xFF, 0xFF00], np.uint16)[:, None], polynomial.size)
+        unit = direction / max(np.abs(rows @ direction).mean(), 1e-3 * np.abs(direction * rows).max(), 1e-300)
+        found = [simulator.statistics(state)]
+        for step, coldness in enumerate(np.geomspace(0.3, 1000, 30)):
+            points = np.tile(coldness * unit, (len(state) * LANES, 1))
+            found.append(simulator.run(points, state, Effort(3, flips=True), Stream(step)))
+        cuts = np.unique(observed - np.concatenate(found), axis=0)
+        return cuts[np.argsort(cuts @ direction)[:50]]
+
+    inward = observed - polynomial.evaluate(np.full(polynomial.size, 0.5))
+    direction = _unbounded_direction(rows, inward, better_outcomes)
+    if direction is not None:
+        cause = "the observed statistics lie on the boundary of what is possible"
+        if np.count_nonzero(direction) == 1 and direction.min() < 0 and not observed[direction.argmin()]:
+            cause = "its observed statistic is 0, on the boundary: no such ties join nodes that have the outcome"
+        raise _refuse(model.terms, direction, cause)
+
+
+def check_estimable(model: Model, flat: bool) -> None:
+    _check_outcome(model)
+    check_terms(model)
+    if not flat:
+        return
+    _check_covariates(model)
+    if len(model.polynomial.dependent_terms):
+        # One completion on the boundary is enough to keep the likelihood from falling.
+        for fill in (0, 1) if len(model.missing) else (0,):
+            _check_boundary(model, np.where(model.outcome < 0, fill, model.outcome).astype(float))
+
+
+def check_runaway(model: Model, spread: Gaussian) -> None:
+    """The last line of defence, for a posterior that is improper in a way that the checks above miss."""
+    terms = len(model.terms)
+    reach = np.linalg.norm(model.independent_root @ spread.root[:terms], 2)
+    if not model.term_prior.proper and not reach < 1e3 * np.sqrt(len(model.outcome)):
+        widths = spread.sd[:terms] * np.linalg.norm(model.independent_root, axis=0)
+        raise _refuse(model.terms, 1.0 * (widths > widths.max() / 5), "its draws drift without bound")

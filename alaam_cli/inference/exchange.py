@@ -1,0 +1,60 @@
+"""The exchange engine: the paper's algorithm, with each chain's lanes in one vector and chains across threads."""
+
+import numpy as np
+
+from alaam_cli._core.exchange import Exchange
+from alaam_cli.inference.auxiliary import least_effort
+from alaam_cli.inference.gibbs import Effort, lane_seeds
+from alaam_cli.inference.kernel import Block, Lanes, Tuning, proposal_noise, scatter
+from alaam_cli.inference.layout import LANES, unpack
+from alaam_cli.inference.modes import simulated_mode
+from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.streams import Stream
+
+
+class ExchangeKernel:
+    """`sweeps` is None where they are to be chosen from evidence."""
+
+    def __init__(self, simulation: Simulation, sweeps: int | None) -> None:
+        self.simulation, self.sweeps = simulation, sweeps
+        self.first_round = 3 * len(simulation.model.labels) + 4
+
+    def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
+        simulation = self.simulation
+        least = least_effort(simulation)
+        proposal = simulated_mode(
+            simulation, simulation.model.term_prior, Effort(2 * least.sweeps), stream.child("mode")
+        )
+        positions = scatter(proposal, chains, stream.child("scatter"))
+        imputed, _ = simulation.impute(positions.reshape(-1, proposal.size), least, stream)
+        effort = Effort(self.sweeps) if self.sweeps else least
+        return Tuning(proposal, min(1.0, 1.9 / np.sqrt(proposal.size)), effort), Lanes(positions, imputed)
+
+    def cost(self, tuning: Tuning) -> float:
+        mechanism = 60 * len(self.simulation.data) * bool(self.simulation.model.missingness.labels)
+        return self.simulation.complete.cost(tuning.effort) + tuning.proposal.size**2 + mechanism
+
+    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
+        simulation, proposal, effort = self.simulation, tuning.proposal, tuning.effort
+        model, prior = simulation.model, simulation.model.prior
+        whitened, imputed = np.ascontiguousarray(proposal.whiten(lanes.positions)), lanes.hidden.copy()
+        kept = np.empty((len(whitened), draws, LANES, proposal.size))
+        masks = np.empty((len(whitened), draws, len(model.missing)), np.uint16)
+        whitened_prior = prior.root @ proposal.root, prior.root @ (proposal.centre - prior.mean)
+
+        def run(chain: int) -> int:
+            generator = stream.child(chain).generator()
+            sampler = Exchange(
+                simulation.complete.workspace(effort, with_offsets=False),
+                simulation.imputing.workspace(effort, with_offsets=True),
+                model.missingness.mechanism, model.missing, simulation.data, model.observed - model.polynomial.constant,
+                proposal.centre, np.ascontiguousarray(proposal.root), *whitened_prior, proposal.freedom,
+            )  # fmt: skip
+            return sampler.run(
+                whitened[chain], imputed[chain], lane_seeds(generator, 1)[0], effort.sweeps, max(2, effort.sweeps // 4),
+                *proposal_noise(tuning, (draws * tuning.thin, LANES), generator), kept[chain], masks[chain],
+            )  # fmt: skip
+
+        accepted = sum(simulation.workers.map(run, range(len(whitened))))
+        imputations = np.stack([unpack(some).reshape(draws, LANES, len(model.missing)) for some in masks])
+        return Block(Lanes(kept[:, -1], imputed), kept, imputations, accepted / (kept[..., 0].size * tuning.thin))

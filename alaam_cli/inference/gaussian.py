@@ -1,0 +1,70 @@
+"""A location and scale for the parameters. It whitens them, and its t distribution proposes them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The covariance is root root'. It is never formed, so an income in cents is as well conditioned as a z-score."""
+
+    centre: Floats
+    root: Floats
+
+    @classmethod
+    def of_draws(cls, draws: Floats) -> "Gaussian":
+        centre = draws.mean(axis=0)
+        return cls(centre, np.linalg.qr((draws - centre) / np.sqrt(len(draws) - 1), mode="r").T)
+
+    @property
+    def size(self) -> int:
+        return len(self.centre)
+
+    @property
+    def sd(self) -> Floats:
+        return np.linalg.norm(self.root, axis=1)
+
+    @property
+    def freedom(self) -> float:
+        """Tails heavier than any posterior's, yet close enough to a normal to stay efficient in many dimensions."""
+        return self.size + 5.0
+
+    def whiten(self, points: Floats) -> Floats:
+        scaled = ((points - self.centre) / self.sd).reshape(-1, self.size)
+        return np.linalg.solve(self.root / self.sd[:, None], scaled.T).T.reshape(points.shape)
+
+    def colour(self, whitened: Floats) -> Floats:
+        return self.centre + whitened @ self.root.T
+
+    def sample_t(self, count: int, generator: np.random.Generator) -> Floats:
+        spread = np.sqrt(self.freedom / generator.chisquare(self.freedom, (count, 1)))
+        return self.colour(spread * generator.standard_normal((count, self.size)))
+
+    def log_density_t(self, points: Floats) -> Floats:
+        power = (self.freedom + self.size) / 2
+        constant = math.lgamma(power) - math.lgamma(self.freedom / 2) - self.size / 2 * math.log(self.freedom * math.pi)
+        radius = (self.whiten(points) ** 2).sum(axis=-1)
+        return constant - np.linalg.slogdet(self.root)[1] - power * np.log1p(radius / self.freedom)
+
+    def joined(self, other: "Gaussian") -> "Gaussian":
+        corner = np.zeros((self.size, other.size))
+        root = np.block([[self.root, corner], [corner.T, other.root]])
+        return Gaussian(np.concatenate([self.centre, other.centre]), root)
+
+    def refit(self, points: Floats, effective: float, weights: Floats | None = None) -> tuple["Gaussian", float]:
+        """Moves towards the points' moments, as far as their effective number warrants (after Ledoit & Wolf).
+
+        Also returns the squared change for each dimension, in whitened units.
+        """
+        whitened = self.whiten(points)
+        weights = np.full(len(points), 1 / len(points)) if weights is None else weights
+        mean, identity = weights @ whitened, np.eye(self.size)
+        excess = (weights * (whitened - mean).T) @ (whitened - mean) - identity
+        mean *= max(0, 1 - self.size / effective / max(mean @ mean, 1e-300))
+        excess *= np.clip(1 - self.size * (self.size + 1) / effective / (excess**2).sum(), 0, 0.98)
+        moved = Gaussian(self.colour(mean), self.root @ np.linalg.cholesky(identity + excess))
+        return moved, float(mean @ mean + (excess**2).sum() / 2) / self.size

@@ -1,0 +1,108 @@
+"""Lays a polynomial out for the lanes kernel."""
+
+import os
+
+import numpy as np
+
+from alaam_cli._core import lanes
+from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys, starts
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.model.polynomial import Monomials, Polynomial
+
+LANES: int = lanes.LANE_COUNT
+_LARGEST_FLIP = 256
+
+
+def instruction_set() -> int:
+    """The best that this CPU has, unless ALAAM_ISA names another."""
+    name = os.environ.get("ALAAM_ISA") or lanes.INSTRUCTION_SETS[-1]
+    if name not in lanes.INSTRUCTION_SETS:
+        raise InputError(f"ALAAM_ISA is {quoted(name)}, but this CPU offers {', '.join(lanes.INSTRUCTION_SETS)}.")
+    return lanes.INSTRUCTION_SETS.index(name)
+
+
+def _classes(block: Monomials) -> tuple[Ints, Ints, Ints, Floats]:
+    """Groups monomials with equal coefficients, unless nearly all differ."""
+    count = len(block.nodes)
+    classes = np.zeros(count, np.int64)
+    for column in block.coefficients.T:
+        if count and column.min() < column.max():
+            values, codes = np.unique(column, return_inverse=True)
+            if len(values) > count / 2:
+                return block.nodes, np.arange(count + 1), block.terms, block.coefficients
+            classes = np.unique(pair_keys(classes, codes), return_inverse=True)[1]
+    order, first = np.argsort(classes, kind="stable"), starts(np.bincount(classes))
+    return block.nodes[order], first, block.terms, block.coefficients[order[first[:-1]]]
+
+
+def lay_out(polynomial: Polynomial) -> lanes.Graph:
+    single, pairs, triples = polynomial.orders
+    # Visiting nodes in order of their number of neighbours makes the loop's exit predictable.
+    scan = np.lexsort([np.bincount(block.nodes.ravel(), minlength=polynomial.size) for block in (triples, pairs)])
+    single = Monomials(single.nodes[scan], single.terms, single.coefficients[scan])
+    blocks = [
+        (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), terms, np.ascontiguousarray(table))
+        for nodes, first, terms, table in map(_classes, (single, pairs, triples))
+    ]
+    return lanes.Graph(polynomial.terms, scan, blocks)
+
+
+def tight_sets(polynomial: Polynomial) -> tuple[Ints, Ints]:
+    """Nested sets of closely tied nodes, as (start, nodes), by average-linkage clustering.
+
+    Near a phase transition each such group is mostly on or mostly off, and single-site updates cannot turn it over.
+    """
+    size, ties = polynomial.size, polynomial.dependence_ties()
+    strength = np.ones(len(ties))
+    if not len(polynomial.orders[2].nodes):
+        magnitudes = np.abs(polynomial.orders[1].coefficients)
+        strength = (magnitudes / np.maximum(magnitudes.max(axis=0, initial=0), 1e-300)).sum(axis=1)
+    ties, strength = np.concatenate([ties, ties[:, ::-1]]), np.tile(strength, 2)
+    volume = np.bincount(ties[:, 0], strength, size)
+    group, members = np.arange(size), np.ones(size, np.int64)
+    sets, sizes = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    while len(ties) and len(sets) < 100:
+        first, second = ties.T
+        closeness = strength / (volume[first] * volume[second])
+        ranked = np.lexsort((first ^ second, -closeness, first))
+        best = ranked[np.unique(first[ranked], return_index=True)[1]]
+        partner = np.arange(size)
+        partner[first[best]] = second[best]
+        joins = (partner[partner] == np.arange(size)) & (partner < np.arange(size))
+        keepers, merged = partner[joins], np.where(joins, partner, np.arange(size))
+        volume[keepers] += volume[joins]
+        members[keepers] += members[joins]
+        # A set that merely gained a straggler adds cost and little else.
+        grown = np.sort(
+            keepers[
+                (members[keepers] >= 4)
+                & (np.minimum(members[joins], members[keepers] - members[joins]) * 5 >= members[keepers])
+            ]
+        )
+        group = merged[group]
+        inside = np.flatnonzero(np.isin(group, grown))
+        sets.append(inside[np.argsort(group[inside], kind="stable")])
+        sizes.append(members[grown])
+        ties = merged[ties]
+        open_ = (ties[:, 0] != ties[:, 1]) & (members[ties].sum(axis=1) <= _LARGEST_FLIP)
+        keys, index = np.unique(pair_keys(*ties[open_].T), return_inverse=True)
+        ties, strength = key_pairs(keys), np.bincount(index, strength[open_])
+    return starts(np.concatenate(sizes)), np.concatenate(sets)
+
+
+def pack(outcomes: np.ndarray) -> np.ndarray:
+    """(draw, node) outcomes as (group, node) bit masks. The number of draws is a multiple of LANES."""
+    grouped = outcomes.reshape(len(outcomes) // LANES, LANES, outcomes.shape[1])
+    masks = np.zeros((len(grouped), outcomes.shape[1]), np.uint16)
+    for lane in range(LANES):
+        masks |= grouped[:, lane].astype(np.uint16) << lane
+    return masks
+
+
+def unpack(masks: np.ndarray) -> np.ndarray:
+    bits = masks[:, None, :] >> np.arange(LANES, dtype=np.uint16)[:, None] & 1
+    return bits.astype(np.uint8).reshape(len(masks) * LANES, masks.shape[1])
+
+
+def in_every_lane(outcome: np.ndarray) -> np.ndarray:
+    return np.where(outcome == 1, 0xFFFF, 0).astype(np.uint16)

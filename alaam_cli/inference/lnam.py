@@ -1,0 +1,116 @@
+"""The latent probit network autocorrelation model that the paper compares with (Koskinen & Stenberg 2012)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli._core import latent
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.kernel import Block, Lanes, Tuning
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.model.network import Network
+from alaam_cli.workers import Workers, chunks
+
+_GRID = 4001
+_LARGEST_DENSE = 1200  # nodes in a strong component whose eigenvalues are computed outright
+_POWERS, _PROBES = 80, 128
+
+
+def log_determinants(network: Network, alphas: Floats) -> Floats:
+    """log |I - alpha W|, which factors over the strong components."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    start, named = network.rows(network.arcs)
+    weights = sparse.csr_array((1 / network.out_degree[network.arcs[:, 0]], named, start), (network.size,) * 2)
+    _, component = connected_components(weights, connection="strong")
+    order, sizes = np.argsort(component, kind="stable"), np.bincount(component)
+    weights, total = weights[order][:, order], np.zeros(len(alphas))
+    for size, end in zip(sizes[sizes > 1], np.cumsum(sizes)[sizes > 1], strict=True):
+        block = weights[end - size : end, end - size : end]
+        if size <= _LARGEST_DENSE:
+            total += np.log(np.abs(1 - np.outer(alphas, np.linalg.eigvals(block.toarray())))).sum(axis=1)
+            continue
+        # The series -sum of alpha^k tr(W^k) / k (Barry & Pace 1999); its first two traces are exact.
+        generator, traces = Stream(0).generator(), np.zeros(_POWERS)
+        batches = max(1, min(_PROBES, 2**23 // size) // 16)
+        for _ in range(batches):
+            probes = powered = generator.choice([-1.0, 1.0], (size, 16))
+            for power in range(_POWERS):
+                powered = block @ powered
+                traces[power] += np.vdot(probes, powered) / (16 * batches)
+        traces[:2] = 0, block.multiply(block.T).sum()
+        series = alphas[:, None] ** np.arange(1, _POWERS + 1) / np.arange(1, _POWERS + 1)
+        total -= series @ traces + max(traces[-2:].mean(), 0) * (-np.log1p(-alphas) - series.sum(axis=1))
+    return total
+
+
+class LnamKernel:
+    """Each chain is a single lane, and the hidden state is its latent variables. Alpha is uniform a priori."""
+
+    first_round = 256
+
+    def __init__(self, model: Model, workers: Workers) -> None:
+        self.model, self.workers = model, workers
+        self.network = Network(model.dataset.size, model.dataset.ties, model.dataset.directed)
+        self.design = model.polynomial.changes(np.zeros(model.dataset.size))
+        self.root = np.linalg.inv(np.linalg.qr(np.vstack([self.design, model.prior.root]), mode="r"))
+
+    @cached_property
+    def _sampler(self) -> latent.Latent:
+        network, prior = self.network, self.model.prior
+        return latent.Latent(
+            *network.rows(network.reversed_arcs), 1 / np.maximum(network.out_degree, 1), self.design @ self.root,
+            (prior.root @ self.root).T @ (prior.root @ prior.mean),
+            log_determinants(network, np.linspace(-1, 1, _GRID).clip(-1 + 1e-6, 1 - 1e-6)), self.model.outcome,
+        )  # fmt: skip
+
+    def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
+        generator, outcome = stream.generator(), self.model.outcome
+        scale = Gaussian(np.zeros(len(self.root)), self.root).joined(Gaussian(np.zeros(1), np.full((1, 1), 0.3)))
+        positions = np.zeros((chains, 1, scale.size))
+        positions[:, 0, -1] = generator.uniform(-0.8, 0.8, chains)
+        normal = generator.standard_normal((chains, len(outcome)))
+        return Tuning(scale, 1.0, Effort(0)), Lanes(
+            positions, np.where(outcome < 0, normal, np.abs(normal) * (2 * outcome - 1))
+        )
+
+    def cost(self, tuning: Tuning) -> float:
+        return 80.0 * self.network.size + 8.0 * len(self.network.ties) + 3.0 * self.design.size
+
+    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
+        hidden, sampler, missing = lanes.hidden.copy(), self._sampler, self.model.missing
+        kept = np.empty((len(hidden), draws, tuning.proposal.size))
+        imputations = np.empty((len(hidden), draws, len(missing)), np.uint8)
+
+        def run(chain: int) -> None:
+            seeds = stream.child(chain).generator().integers(1, 2**64, 4, np.uint64)
+            sampler.run(
+                hidden[chain],
+                lanes.positions[chain, 0, -1],
+                seeds,
+                tuning.thin,
+                kept[chain],
+                missing,
+                imputations[chain],
+            )
+
+        self.workers.map(run, range(len(hidden)))
+        kept[..., :-1] = kept[..., :-1] @ self.root.T
+        return Block(Lanes(kept[:, -1:], hidden), kept[:, :, None], imputations[:, :, None], 1.0)
+
+    def draw(self, points: Floats, stream: Stream) -> np.ndarray:
+        """Outcomes from the model at each point."""
+        rows = self.network.rows(self.network.arcs)
+
+        def task(part: slice) -> np.ndarray:
+            shock = points[part, :-1] @ self.design.T
+            shock += stream.child(part.start).generator().standard_normal(shock.shape)
+            values = shock.copy()
+            latent.spread(*rows, points[part, -1].copy(), shock, values)
+            return (values >= 0).astype(np.uint8)
+
+        return np.concatenate(self.workers.map(task, chunks(len(points), max(1, 2**16 // self.network.size))))

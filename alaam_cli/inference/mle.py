@@ -1,0 +1,95 @@
+"""Maximum likelihood, with standard errors and the convergence t-ratios that MPNet and ALAAMEE report."""
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.errors import InputError, first_few
+from alaam_cli.inference import auxiliary
+from alaam_cli.inference.engines import Choice
+from alaam_cli.inference.exact import ExactLikelihood
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.layout import LANES, unpack
+from alaam_cli.inference.modes import (
+    Mode,
+    climb,
+    exact_score,
+    pseudo_mode,
+    simulated_mode,
+    simulated_score,
+    stride_limit,
+)
+from alaam_cli.inference.pseudo import PseudoLikelihood
+from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.model.priors import Prior
+from alaam_cli.table import Table
+from alaam_cli.workers import Workers
+
+_LARGEST_T = 0.1
+_NO_PHI = np.empty(0)
+
+
+def check_applies(model: Model) -> None:
+    if model.kind == "lnam":
+        raise InputError("`mle` does not apply to `model: lnam`. Use `alaam fit`.", ("model",))
+    if model.missingness.labels:
+        raise InputError(
+            "`mle` cannot estimate a logistic missingness mechanism, which needs its prior. Use `alaam fit`, or mnar.",
+            ("missing", "mechanism"),
+        )
+
+
+def _table(model: Model, mode: Mode, ratios: Floats, method: str) -> Table:
+    columns = {"estimate": mode.centre, "se": mode.sd, "convergence_t": ratios}
+    table = Table(
+        {"term": list(model.terms)}
+        | {name: values.tolist() for name, values in columns.items()}
+        | {"method": [method] * mode.size},
+        "Maximum pseudo-likelihood (an approximation)" if method == "pseudo" else "Maximum likelihood",
+    )
+    far = [term for term, ratio in zip(model.terms, ratios, strict=True) if not abs(ratio) < _LARGEST_T]
+    if mode.converged and not far:
+        return table
+    return table.annotated(problems=[
+        f"The estimate has not converged (see {first_few(far or model.terms)}). It may not exist, or the model may be "
+        "near a phase transition. Use fewer terms, or `alaam fit` with a proper prior."
+    ])  # fmt: skip
+
+
+def _by_simulation(model: Model, update: str, stream: Stream, workers: Workers) -> Table:
+    simulation, flat = Simulation(model, workers, update), Prior.flat(len(model.terms))
+    effort = Effort(2 * auxiliary.least_effort(simulation).sweeps)
+    workers.progress("Finding a start", 0)
+    guess = simulated_mode(simulation, flat, effort, stream.child("start"))
+    for attempt in range(6):  # the effort needed depends on the estimate, and the estimate on the effort
+        points = np.tile(guess.centre, (LANES, 1))
+        imputed = unpack(simulation.impute(points, effort, stream.child("impute", attempt))[0])
+        needed, verdict = auxiliary.settle_effort(simulation, points, imputed, effort, stream.child("check", attempt))
+        if attempt and needed == effort:
+            break
+        effort = needed
+        workers.progress(f"Estimating ({effort})", 0)
+        count = simulation.affordable(effort, 0.5, max(4096, 100 * guess.size), 32768)
+        score = simulated_score(simulation, _NO_PHI, count, effort, stream.child("climb", attempt))
+        guess = mode = climb(score, flat, guess, stride_limit(model), 0.01 + 6 * guess.size / count, 15)
+    observed, simulated = simulation.sample_at(mode.centre, count, effort, stream.child("ratios"))
+    ratios = (simulated.mean(axis=0) - observed.mean(axis=0)) / np.maximum(simulated.std(axis=0), 1e-300)
+    note = f"Each step used {count:,} simulations of {effort}."
+    return _table(model, mode, ratios, "simulation").annotated([note], auxiliary.complaints(verdict, effort))
+
+
+def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream, workers: Workers) -> Table:
+    """A t-ratio is the statistic's mean under the estimate, less the observed one, in sds of the statistic."""
+    if choice.engine == "exchange":
+        return _by_simulation(model, update, stream, workers)
+    flat = Prior.flat(len(model.terms))
+    likelihood = ExactLikelihood(model, choice.order, workers) if choice.order else None
+    score = exact_score(likelihood, _NO_PHI) if likelihood else PseudoLikelihood(model).score
+    mode = climb(score, flat, pseudo_mode(model, flat), stride_limit(model), 1e-12)
+    gradient, _ = score(mode.centre, mode.root)
+    inverse = np.linalg.inv(mode.root)
+    table = _table(model, mode, -gradient @ inverse / np.linalg.norm(inverse, axis=0), choice.engine)
+    return table.annotated(
+        [f"The log likelihood at the estimate is {likelihood(mode.centre[None])[0]:.4f}."] if likelihood else []
+    )

@@ -1,0 +1,133 @@
+"""Finds the posterior's mode and curvature by Newton's method, with an exact, simulated or pseudo score."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.exact import ExactLikelihood
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.pseudo import PseudoLikelihood
+from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.model.priors import Prior
+
+# From a point and a root: the log likelihood's gradient and information, in the coordinates of that root.
+Score = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+_FLATTEST = 0.02  # a scale grows at most sevenfold in a step
+
+
+@dataclass(frozen=True)
+class Mode(Gaussian):
+    converged: bool = True
+
+
+def climb(
+    score: Score, prior: Prior, start: Gaussian, stride: Floats, tolerance: float = 1e-10, steps: int = 100
+) -> Mode:
+    """No step is longer than 1 when multiplied by `stride`. `tolerance` is on the squared distance left, in sds."""
+    point, root = start.centre, start.root
+    step, slope = np.zeros(start.size), 0.0
+    for _ in range(steps):
+        gradient, information = score(point + root @ step, root)
+        pull = prior.root @ root
+        gradient = gradient - pull.T @ (prior.root @ (point + root @ step - prior.mean))
+        if gradient @ step < -max(0.6 * slope, 3 * tolerance):  # overshot: go back towards where the slope is zero
+            shrink = max(slope / (slope - gradient @ step), 0.1)
+            step, slope = step * shrink, slope * shrink
+            continue
+        point = point + root @ step
+        values, vectors = np.linalg.eigh(information + pull.T @ pull)
+        rescale = vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
+        root, gradient = root @ rescale, gradient @ rescale
+        step = gradient / max(1, np.linalg.norm(stride @ root @ gradient))
+        slope = gradient @ step
+        if gradient @ gradient < tolerance and values.min() > _FLATTEST:
+            return Mode(point + root @ step, root)
+    return Mode(point, root, converged=False)
+
+
+def stride_limit(model: Model) -> Floats:
+    """Keeps a step from changing the typical node's log odds by more than 2."""
+    return model.independent_root / (2 * np.sqrt(len(model.outcome) * model.prevalence * (1 - model.prevalence)))
+
+
+def independent_start(model: Model) -> Gaussian:
+    centre = np.zeros(len(model.terms))
+    centre[0] = np.log(model.prevalence / (1 - model.prevalence))
+    return Gaussian(centre, np.linalg.inv(model.independent_root))
+
+
+def pseudo_mode(model: Model, prior: Prior) -> Mode:
+    """The pseudo-likelihood can be separated where the likelihood is not, so a weak prior is added."""
+    start = independent_start(model)
+    weak = stride_limit(model) / 2
+    stacked = np.vstack([prior.root, weak])
+    # Least squares in whitened coordinates, where it is well conditioned.
+    mean = np.linalg.lstsq(stacked @ start.root, np.concatenate([prior.root @ prior.mean, weak @ start.centre]))[0]
+    return climb(PseudoLikelihood(model).score, Prior(start.root @ mean, stacked), start, stride_limit(model), 1e-4)
+
+
+def mechanism_mode(model: Model) -> Gaussian:
+    """For the missingness mechanism's parameters, as if missing outcomes were independent at the prevalence."""
+    prior, mechanism = model.missingness.prior, model.missingness.mechanism
+    start = Gaussian(prior.mean, np.linalg.inv(prior.root))
+    if not start.size:
+        return start
+
+    def height(points: Floats) -> Floats:
+        constant, offsets = mechanism.evaluate(np.ascontiguousarray(points))
+        return constant + np.logaddexp(np.log1p(-model.prevalence), np.log(model.prevalence) + offsets).sum(axis=1)
+
+    def score(point: Floats, root: Floats) -> tuple[Floats, Floats]:
+        moves = 1e-3 * root.T
+        corners = [(point + a * moves[:, None] + b * moves).reshape(-1, start.size) for a in (1, -1) for b in (1, -1)]
+        both, first, second, neither = (height(corner).reshape(start.size, -1) for corner in corners)
+        return np.diag(both - neither) / 4e-3, (first + second - both - neither) / 4e-6
+
+    return climb(score, prior, start, prior.root, 1e-4)
+
+
+def exact_score(likelihood: ExactLikelihood, phi: Floats) -> Score:
+    def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
+        points = theta + 1e-3 * np.vstack([np.zeros(len(theta)), root.T, -root.T])
+        gradients = likelihood.gradient(np.hstack([points, np.tile(phi, (len(points), 1))])) @ root
+        ahead, behind = np.split(gradients[1:], 2)
+        return gradients[0], ((behind - ahead) + (behind - ahead).T) / 4e-3
+
+    return score
+
+
+def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Effort, stream: Stream) -> Score:
+    calls = itertools.count()
+
+    def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
+        observed, simulated = simulation.sample_at(
+            np.concatenate([theta, phi]), count, effort, stream.child(next(calls))
+        )
+        origin = observed.mean(axis=0)
+        observed, simulated = (observed - origin) @ root, (simulated - origin) @ root
+        return -simulated.mean(axis=0), np.atleast_2d(np.cov(simulated.T) - np.cov(observed.T))
+
+    return score
+
+
+def exact_mode(likelihood: ExactLikelihood, prior: Prior, tolerance: float = 1e-2) -> Gaussian:
+    """Of all the model's parameters, under this prior on the terms."""
+    model = likelihood.model
+    phi = mechanism_mode(model)
+    score = exact_score(likelihood, phi.centre)
+    return climb(score, prior, pseudo_mode(model, prior), stride_limit(model), tolerance, 40).joined(phi)
+
+
+def simulated_mode(simulation: Simulation, prior: Prior, effort: Effort, stream: Stream) -> Gaussian:
+    model = simulation.model
+    phi, size = mechanism_mode(model), len(model.terms)
+    count = simulation.affordable(effort, 0.02, max(128, 16 * size), 2048)
+    score = simulated_score(simulation, phi.centre, count, effort, stream)
+    return climb(score, prior, pseudo_mode(model, prior), stride_limit(model), 0.5 + 4 * size / count, 12).joined(phi)

@@ -1,0 +1,44 @@
+"""The pseudo-likelihood (Besag 1975): each observed outcome given the others, as a logistic regression."""
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, sigmoid
+from alaam_cli.errors import WARNING
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.workers import chunks
+
+APPROXIMATION = (
+    f"{WARNING}this is a pseudo-likelihood approximation: its intervals are usually too narrow. "
+    "Use another `sampler.engine` for results to report."
+)
+
+
+class Logistic:
+    """`signed` has a row for each observation: its covariates, negated where its outcome is 0."""
+
+    def __init__(self, signed: Floats) -> None:
+        self.signed = signed
+        self.cost = 30.0 * len(signed)
+
+    def __call__(self, points: Floats) -> Floats:
+        parts = chunks(len(points), max(1, 2**21 // len(self.signed)))
+        return np.concatenate([-np.logaddexp(0, -points[part] @ self.signed.T).sum(axis=1) for part in parts])
+
+    def score(self, theta: Floats, root: Floats) -> tuple[Floats, Floats]:
+        design, misfit = self.signed @ root, sigmoid(-self.signed @ theta)
+        return misfit @ design, (design.T * (misfit * (1 - misfit))) @ design
+
+
+class PseudoLikelihood(Logistic):
+    """A missing outcome enters its neighbours' rows as the prevalence."""
+
+    def __init__(self, model: Model) -> None:
+        known = model.outcome >= 0
+        changes = model.polynomial.changes(np.where(known, model.outcome, model.prevalence))
+        self._missing_rows = changes[~known]
+        super().__init__(changes[known] * (2.0 * model.outcome[known] - 1)[:, None])
+
+    def impute(self, points: Floats, stream: Stream) -> np.ndarray:
+        chance = sigmoid(points @ self._missing_rows.T)
+        return (stream.generator().random(chance.shape) < chance).astype(np.uint8)

@@ -1,0 +1,77 @@
+"""A model's two Markov chains: on all outcomes, and on the missing ones given the rest."""
+
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.gibbs import Effort, Simulator, whole_groups
+from alaam_cli.inference.layout import LANES, in_every_lane, pack
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.workers import Workers, chunks
+
+
+class Simulation:
+    """Points here are the model's parameters, the missingness mechanism's included."""
+
+    def __init__(self, model: Model, workers: Workers, update: str = "gibbs") -> None:
+        self.model, self.workers = model, workers
+        self.complete = Simulator(model.polynomial, workers, update)
+        self.imputing = Simulator(model.given_observed, workers, update)
+
+    @cached_property
+    def data(self) -> np.ndarray:
+        return in_every_lane(self.model.outcome)
+
+    def theta(self, points: Floats) -> Floats:
+        return points[:, : len(self.model.terms)]
+
+    def with_offsets(self, points: Floats) -> Floats:
+        """Points for the imputing chain."""
+        return np.hstack(
+            [self.theta(points), self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))[1]]
+        )
+
+    def guesses(self, count: int, stream: Stream) -> np.ndarray:
+        """States for the imputing chain to start from."""
+        return pack(stream.generator().random((count, len(self.model.missing)), np.float32) < self.model.prevalence)
+
+    def from_data(self, imputed: np.ndarray) -> np.ndarray:
+        """States for the complete chain to start from."""
+        state = np.tile(self.data, (len(imputed), 1))
+        state[:, self.model.missing] = imputed
+        return state
+
+    def impute(self, points: Floats, effort: Effort, stream: Stream) -> tuple[np.ndarray, Floats]:
+        """States of the missing outcomes, and the statistics of the data so completed."""
+        state = self.guesses(len(points), stream.child("guess"))
+        if not len(self.model.missing):
+            return state, np.tile(self.model.observed, (len(points), 1))
+        return state, self.imputing.run(self.with_offsets(points), state, effort, stream.child("impute"))
+
+    def replicate(
+        self, points: Floats, imputed: np.ndarray, effort: Effort, stream: Stream
+    ) -> tuple[np.ndarray, Floats]:
+        """States and statistics of chains that start from the data."""
+        state = self.from_data(imputed)
+        return state, self.complete.run(self.theta(points), state, effort, stream.child("replicate"))
+
+    def batches(self, count: int) -> list[slice]:
+        """As many chains at a time as keep their states and offsets within a few hundred megabytes."""
+        return chunks(count, whole_groups(max(4 * LANES, 2**29 // (len(self.data) + 200 * len(self.model.missing)))))
+
+    def sample_at(self, point: Floats, count: int, effort: Effort, stream: Stream) -> tuple[Floats, Floats]:
+        """`count` statistics of the completed data, and as many of the model."""
+        points = np.tile(point, (whole_groups(count), 1))
+        observed, simulated = [], []
+        for part in self.batches(len(points)):
+            some, source = points[part], stream.child(part.start)
+            imputed, statistics = self.impute(some, effort, source)
+            observed.append(statistics)
+            simulated.append(self.replicate(some, imputed, effort, source)[1])
+        return np.concatenate(observed), np.concatenate(simulated)
+
+    def affordable(self, effort: Effort, seconds: float, least: int, most: int) -> int:
+        """How many chains fit in about this much computing."""
+        return whole_groups(np.clip(seconds * 1e9 / self.complete.cost(effort), least, max(least, most)))

@@ -1,0 +1,89 @@
+"""Everything that a sampler needs to go on, and the posterior that it holds so far."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.auxiliary import Verdict
+from alaam_cli.inference.kernel import Lanes, Tuning
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: Floats  # chain, draw, parameter
+    imputations: np.ndarray  # chain, draw, missing node
+
+    @property
+    def points(self) -> Floats:
+        return self.draws.reshape(-1, self.draws.shape[2])
+
+    @property
+    def imputed(self) -> np.ndarray:
+        """A row for each of `points`."""
+        return self.imputations.reshape(len(self.points), self.imputations.shape[2])
+
+
+@dataclass(frozen=True)
+class Goal:
+    """One of the two is set."""
+
+    ess: int | None
+    draws: int | None
+
+
+@dataclass(frozen=True)
+class State:
+    """Never changed in place, so whichever one was last returned is a sound checkpoint.
+
+    Block k takes its random numbers from stream k, so `blocks` and the seed are the whole state of the generator.
+    """
+
+    stage: Literal["warmup", "sampling", "finished"]
+    goal: Goal
+    tuning: Tuning
+    lanes: Lanes
+    autocorrelation_time: float  # in iterations
+    wanted: int  # the draws a lane at which this round ends
+    draws: tuple[Floats, ...] = ()  # blocks of (chain, draw, lane, parameter); in warm-up, this round's only
+    imputations: tuple[np.ndarray, ...] = ()  # likewise, with the last axis packed into bits
+    blocks: int = 0
+    warmup: int = 0  # iterations done
+    acceptance: float = 0.0  # the mean over `draws`
+    extended_at: tuple[int, ...] = ()  # draws a lane, each time that a finished run was taken up again
+    verdict: Verdict | None = None
+    problems: tuple[str, ...] = ()
+
+    @property
+    def kept(self) -> int:
+        return sum(block.shape[1] for block in self.draws)
+
+    @cached_property
+    def by_lane(self) -> Floats:
+        """(parameter, lane, draw), with the lanes of all chains together."""
+        draws = np.concatenate(self.draws, axis=1)
+        return draws.transpose(3, 0, 2, 1).reshape(draws.shape[3], -1, draws.shape[1])
+
+    def posterior(self, missing: int) -> Posterior:
+        """A chain is its lanes laid end to end, which keeps their autocorrelation in sight of the diagnostics."""
+        if not self.draws:  # the lanes' positions are all there is
+            draws = np.tile(self.lanes.positions, (1, 4, 1))
+            return Posterior(draws, np.zeros((*draws.shape[:2], missing), np.uint8))
+
+        def chains(blocks: tuple[np.ndarray, ...]) -> np.ndarray:
+            whole = np.concatenate(blocks, axis=1)
+            count, length, lanes, width = whole.shape
+            parts = pairwise((0, *self.extended_at, length))
+            laid = np.concatenate(
+                [whole[:, a:b].swapaxes(1, 2).reshape(count, (b - a) * lanes, width) for a, b in parts], 1
+            )
+            return (
+                laid[:, : None if self.stage == "warmup" else self.goal.draws]
+                if length * lanes >= 4
+                else np.tile(laid, (1, 4, 1))
+            )
+
+        return Posterior(chains(self.draws), np.unpackbits(chains(self.imputations), axis=2, count=missing))
