@@ -1,0 +1,234 @@
+"""The operations on fitted runs. Each stores a run's own rows in its file, and returns the rows of all."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from alaam_cli.api.context import Context
+from alaam_cli.api.preparing import Study
+from alaam_cli.assess import deviance, gof
+from alaam_cli.assess import evidence as marginal
+from alaam_cli.assess import sensitivity as mnar
+from alaam_cli.assess.fitted import Fitted, require_alaam, require_comparable
+from alaam_cli.assess.predictive import Predictive
+from alaam_cli.assess.simulate import point_mass, simulated_table
+from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.pseudo import APPROXIMATION
+from alaam_cli.inference.sampling import Options
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config import Settings
+from alaam_cli.model.model import Model
+from alaam_cli.model.priors import Prior, scaled_prior
+from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.runs.csvfiles import write_csv
+from alaam_cli.runs.run import Record
+from alaam_cli.runs.runfile import RunChangedError, add_result, read_run
+from alaam_cli.runs.storage import is_read_only
+from alaam_cli.table import Result, Table, stack
+
+
+@dataclass(frozen=True)
+class OpenRun:
+    record: Record
+    path: Path | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.path or "run")
+
+    @property
+    def fitted(self) -> Fitted:
+        record = self.record
+        return Fitted(self.name, record.model, record.posterior, record.engine, record.effort)
+
+    def stream(self, context: Context, purpose: str) -> Stream:
+        """Without a seed of its own, a command gives the same answer each time for the same run."""
+        return Stream(self.record.seed if context.seed is None else context.seed).child(
+            purpose, self.record.draws_digest
+        )
+
+
+def open_runs(paths: Sequence[Path]) -> list[OpenRun]:
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("A run is listed twice. List each once.")
+    return [OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]]
+
+
+def _store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
+    run.record.results[kind] = result
+    if run.path is None:
+        return
+    if is_read_only(run.path):
+        context.note(f"{WARNING}{run.path} is read-only, so the result is printed and not stored.")
+        return
+    try:
+        add_result(run.path, run.record, kind, result)
+        write_csv(run.path, kind, result.table)
+    except RunChangedError:
+        context.note(f"{WARNING}{run.path} has changed since it was read, so the result is printed and not stored.")
+    except OSError as error:
+        context.unsaved.append(
+            f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."
+        )
+
+
+def _on_its_draws(run: OpenRun, table: Table) -> Table:
+    """What is computed from a posterior is no more trustworthy than the posterior."""
+    notes = [APPROXIMATION] if run.record.engine == "pseudo" else []
+    return run.record.marked(table).annotated(notes, run.record.problems)
+
+
+def _named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:
+    if len(runs) == 1:
+        return list(tables)
+    return [
+        replace(
+            table,
+            notes=[f"{note} ({run.name})" for note in table.notes],
+            problems=[f"{run.name}: {p}" for p in table.problems],
+        )
+        for run, table in zip(runs, tables, strict=True)
+    ]
+
+
+def _comparable_fits(runs: Sequence[OpenRun], command: str) -> list[Fitted]:
+    fits = [run.fitted for run in runs]
+    for fit in fits:
+        require_alaam(fit, command)
+    if len(fits) > 1:
+        require_comparable(fits)
+    return fits
+
+
+def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[float, Prior]:
+    model, own = run.record.model, run.record.settings.get("prior", {})
+    if not all(0 < scale < 1e30 for scale in scales):
+        raise InputError("Each lambda must be a positive number, as in --lambda 1,2,4.")
+    if scales:
+        unit = scaled_prior(model.polynomial, 1, model.prevalence if centre == "intercept" else 0.5)
+        return {float(scale): replace(unit, root=unit.root / np.sqrt(scale)) for scale in scales}
+    if centre:
+        raise InputError("--centre belongs to the scaled prior. Give --lambda too.")
+    if not model.term_prior.proper:
+        raise InputError(
+            f"{run.name} has a flat prior, under which there is no evidence. Give --lambda, as in --lambda 4."
+        )
+    return {own.get("lambda", np.nan): model.term_prior}
+
+
+def _evidence_tables(
+    runs: Sequence[OpenRun], scales: Sequence[float], centre: str | None, method: str, context: Context
+) -> list[Table]:
+    fits = _comparable_fits(runs, "evidence")
+    priors = [_priors(run, scales, centre) for run in runs]
+    note = f"Under the scaled prior, centred at {centre or 'zero'}." if scales else "Under the run's own prior."
+    return [
+        marginal.evidence(fit, prior, method, run.stream(context, "evidence"), context.workers)
+        .led_by("run", run.name)
+        .annotated([note])
+        for run, fit, prior in zip(runs, fits, priors, strict=True)
+    ]
+
+
+def evidence(
+    runs: Sequence[OpenRun], scales: Sequence[float], centre: str | None, method: str, context: Context
+) -> Table:
+    tables = _evidence_tables(runs, scales, centre, method, context)
+    for run, table in zip(runs, tables, strict=True):
+        _store(run, "evidence", Result(marginal.compare([table])), context)
+    return marginal.compare(_named(runs, tables))
+
+
+def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
+    results = []
+    for run, fit in zip(runs, _comparable_fits(runs, "dic"), strict=True):
+        result = deviance.deviance(fit, method, run.stream(context, "dic"), context.workers)
+        notes = ["These figures are for the model's true posterior, not the run's approximation."] * (
+            fit.engine == "pseudo"
+        )
+        results.append(
+            replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
+        )
+        _store(run, "dic", results[-1], context)
+    tables = _named(runs, [result.table for result in results])
+    return deviance.compare(tables, results) if len(runs) > 1 else tables[0]
+
+
+def _model_probabilities(runs: Sequence[OpenRun], scale: float | None, context: Context) -> Table:
+    _comparable_fits(runs, "gof --average")
+    if scale is None and not all(run.record.model.term_prior.proper for run in runs):
+        stored = [run.record.results["evidence"].table for run in runs if "evidence" in run.record.results]
+        if (
+            len(stored) == len(runs)
+            and len({(*t.columns["lambda"], *t.notes) for t in stored}) == len(stored[0].rows()) == 1
+        ):
+            return marginal.compare(stored)
+    return marginal.compare(_evidence_tables(runs, [] if scale is None else [scale], None, "auto", context))
+
+
+def goodness_of_fit(
+    runs: Sequence[OpenRun],
+    statistics: Sequence[str],
+    count: int | None,
+    context: Context,
+    average: bool = False,
+    scale: float | None = None,
+) -> Table:
+    fitted = [text for run in runs for text in run.record.settings["terms"]] if len(runs) > 1 else []
+    chosen = [gof.choose_statistics(run.fitted, run.record.settings["terms"], statistics, fitted) for run in runs]
+    weights = _model_probabilities(runs, scale, context) if average else None
+    results = []
+    for run, terms in zip(runs, chosen, strict=True):
+        result = gof.goodness_of_fit(run.fitted, terms, count, run.stream(context, "gof"), context.workers)
+        results.append(replace(result, table=_on_its_draws(run, result.table.led_by("run", run.name))))
+        _store(run, "gof", results[-1], context)
+    tables = _named(runs, [result.table for result in results])
+    if weights:
+        shares = weights.columns["probability"]
+        note = (
+            "The average weighs "
+            + ", ".join(f"{run.name} {share:.3f}" for run, share in zip(runs, shares, strict=True))
+            + "."
+        )
+        mixed = gof.average(results, np.array(shares)).table.led_by("run", "average")
+        tables.append(replace(mixed, notes=[note, *weights.notes], problems=weights.problems))
+    return stack(tables)
+
+
+def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
+    require_alaam(run.fitted, "sensitivity")
+    options = Options.from_settings(run.record.settings.get("sampler", {}))
+    table = mnar.sensitivity(
+        run.fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
+    )
+    _store(run, "sensitivity", Result(table), context)
+    return table
+
+
+def _terms(model: Model, settings: Settings, statistics: bool) -> list[Term] | None:
+    return TermReader(model.dataset).read(settings["terms"], ()) if statistics else None
+
+
+def simulate_at(
+    source: Study | OpenRun, theta: Mapping[str, float], count: int, statistics: bool, context: Context
+) -> Table:
+    if isinstance(source, Study):
+        model, settings, stream = source.model, source.config.settings, source.stream(context)
+    else:
+        model, settings, stream = source.record.model, source.record.settings, source.stream(context, "simulate")
+    point, notes = point_mass(model, theta)
+    predictive = Predictive(
+        model, point, settings.get("sampler", {}).get("engine", "auto"), Effort(0), stream, context.workers
+    )
+    return simulated_table(predictive, count, _terms(model, settings, statistics)).annotated(notes)
+
+
+def simulate_posterior(run: OpenRun, count: int, statistics: bool, context: Context) -> Table:
+    record = run.record
+    predictive = Predictive(
+        record.model, record.posterior, record.engine, record.effort, run.stream(context, "simulate"), context.workers
+    )
+    return _on_its_draws(run, simulated_table(predictive, count, _terms(record.model, record.settings, statistics)))

@@ -1,0 +1,42 @@
+"""Writes an example that runs: Zachary's karate club, as networkx ships it."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from alaam_cli.errors import InputError
+from alaam_cli.runs.csvfiles import to_csv
+from alaam_cli.table import Table
+
+_CREDIT = """\
+Zachary's karate club: 34 members and the 78 ties between those who met outside the club.
+Zachary, W. W. (1977). An information flow model for conflict and fission in small groups.
+Journal of Anthropological Research 33, 452-473.
+Written out from networkx (karate_club_graph), with members numbered from 1.
+
+officer: 1 where the member followed the officers when the club split, 0 for the instructor
+"""
+
+
+def karate_files() -> dict[str, str]:
+    import networkx as nx
+
+    club = nx.karate_club_graph()
+    nodes = [{"id": node + 1, "officer": int(side == "Officer")} for node, side in club.nodes(data="club")]
+    ties = [{"source": first + 1, "target": second + 1} for first, second in club.edges]
+    return {
+        "nodes.csv": to_csv(Table.from_rows(nodes)),
+        "edges.csv": to_csv(Table.from_rows(ties)),
+        "SOURCE.txt": _CREDIT,
+    }
+
+
+def write_example(folder: Path, force: bool) -> list[Path]:
+    config = files(__package__).joinpath("karate.yaml").read_text()
+    contents = {folder / name: text for name, text in ({"config.yaml": config} | karate_files()).items()}
+    for path, text in contents.items():
+        if path.exists() and not force and path.read_bytes() != text.encode():
+            raise InputError(f"{path} exists and was left alone. Name another folder, or replace it with --force.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, text in contents.items():
+        path.write_bytes(text.encode())
+    return list(contents)

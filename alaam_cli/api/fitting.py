@@ -1,0 +1,192 @@
+"""Fits a study: continues what is on disk, checkpoints as it goes, and never overwrites another run."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from alaam_cli.api.context import Context
+from alaam_cli.api.preparing import Study, engine_notes, vet
+from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inference.engines import Choice
+from alaam_cli.inference.sampling import Options, Sampler
+from alaam_cli.inference.state import State
+from alaam_cli.inference.streams import Stream, fresh_seed
+from alaam_cli.runs import merging
+from alaam_cli.runs.csvfiles import beside, write_csv
+from alaam_cli.runs.run import Record, differences, identity
+from alaam_cli.runs.runfile import current_versions, read_draws_digest, read_run, write_run
+from alaam_cli.runs.storage import is_read_only
+
+Shard = tuple[int, int]
+_UNFINISHED = {
+    "warmup": "The run is unfinished and still warming up, so these draws are not yet from the posterior.",
+    "sampling": "The run is unfinished: it has not yet reached its goal or had its final checks.",
+}
+
+
+def default_output(study: Study, shard: Shard | None) -> Path:
+    settings = study.config.settings
+    path = study.config.path(settings["output"]) if "output" in settings else Path("run.h5")
+    return beside(path, f"shard-{shard[0]}-of-{shard[1]}.h5") if shard else path
+
+
+def _check_writable(path: Path) -> None:
+    if path.is_dir() or (path.exists() and not path.is_file()) or any(folder.is_file() for folder in path.parents):
+        raise InputError(
+            f"{path} cannot be a run file: it is a folder or a device, or lies under a file. Choose another with -o."
+        )
+    if is_read_only(path):
+        raise InputError(f"{path} cannot be written: it or its folder is read-only. Choose another file with -o.")
+
+
+def _existing(path: Path) -> Record:
+    try:
+        return read_run(path)
+    except InputError as error:
+        raise InputError(
+            f"{error} It was left alone: choose another file with -o, or replace it with --force."
+        ) from None
+
+
+def _refusal(path: Path, unlike: Sequence[str]) -> InputError:
+    return InputError(
+        f"{path} holds a different run (they differ in: {', '.join(unlike)}). "
+        "Choose another file with -o, or replace it with --force."
+    )
+
+
+def _earlier_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Record:
+    record = _existing(path)
+    ours = identity(study.config.settings, study.model.dataset) | {"shard": shard, "merging": False, "seed": seed}
+    theirs = identity(record.settings, record.dataset) | {"shard": record.shard, "merging": bool(record.merged)}
+    if unlike := differences(ours, theirs | {"seed": None if seed is None else record.seed}):
+        raise _refusal(path, unlike)
+    return record
+
+
+def _write_tables(path: Path, record: Record) -> None:
+    write_csv(path, "summary", record.summary())
+    write_csv(path, "chains", record.chains())
+    if record.missing_ids:
+        write_csv(path, "missing", record.imputations())
+
+
+@dataclass
+class _Saver:
+    """`ours` has the digests of draws that we may replace: those we started from, and those we wrote."""
+
+    path: Path | None
+    context: Context
+    ours: set[str]
+    force: bool
+
+    def _check_unchanged(self) -> None:
+        if self.path and self.path.exists() and not self.force and read_draws_digest(self.path) not in self.ours:
+            raise InputError(f"Another process wrote {self.path} during this run, and it was left alone. Use -o.")
+
+    def save(self, record: Record, tables: bool) -> None:
+        if self.path is None:
+            return
+        self.context.unsaved.clear()
+        self.ours.add(record.draws_digest)
+        try:
+            write_run(self.path, record, self._check_unchanged)
+            self.force = False
+            if tables:
+                _write_tables(self.path, record)
+        except OSError as error:
+            self.context.unsaved.append(
+                f"Could not write {self.path} or its tables: {error.strerror}. What was on disk is intact. "
+                "Make room, and run the same command again."
+            )
+
+
+def _record(study: Study, choice: Choice, seed: int, shard: Shard | None, state: State) -> Record:
+    model = study.model
+    problems = list(state.problems)
+    if state.stage != "finished":
+        problems = [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
+    notes = [*model.notes, *engine_notes(choice)]
+    if state.verdict and state.stage == "finished":
+        notes.append(
+            f"Auxiliary chain: {state.tuning.effort}. Its estimated error is {state.verdict.shift:.3f} sd in a mean "
+            f"and {state.verdict.stretch:.1%} in an sd."
+        )
+    return Record(
+        study.config.settings, model.dataset, model.labels, model.missing_ids, state.posterior(len(model.missing)),
+        state.stage, choice.engine, choice.reason, state.tuning.effort, seed, notes, problems,
+        shard=shard, state=state, versions=current_versions(),
+    )  # fmt: skip
+
+
+def fit(study: Study, path: Path | None, context: Context, force: bool = False, shard: Shard | None = None) -> Record:
+    """With no path, nothing is written."""
+    began, seed, model = time.monotonic(), study.seed(context), study.model
+    earlier = _earlier_run(study, path, shard, seed) if path and path.is_file() and not force else None
+    choice = vet(study, context, not model.term_prior.proper, earlier.engine if earlier else None)
+    if earlier:
+        choice, seed = replace(choice, reason=earlier.engine_reason), earlier.seed
+    seed = fresh_seed() if seed is None else seed
+    context.tell([*engine_notes(choice), f"Seed: {seed}."])
+    options = Options.from_settings(study.sampler)
+    if shard:
+        options = replace(options, goal=merging.shard_goal(options.goal, shard[1]))
+    sampler = Sampler(model, choice, options, Stream(seed, shard or ()), context.workers)
+    state = sampler.taken_up(earlier.state) if earlier and earlier.state else None
+    if path and earlier and state is earlier.state:
+        context.note(f"{path} already holds this run, finished.")
+        with suppress(OSError):  # in case it was stopped between the run file and its tables
+            if not is_read_only(path):
+                _write_tables(path, earlier)
+        return earlier
+    if path:
+        _check_writable(path)
+    if earlier:
+        context.note(f"{'Extending' if earlier.status == 'finished' else 'Continuing'} the run in {path}.")
+        if earlier.results:
+            context.note(
+                f"{WARNING}the draws will change, so run these again afterwards: {', '.join(earlier.results)}."
+            )
+    saver = _Saver(path, context, {earlier.draws_digest} if earlier else set(), force)
+    saved, saving_time = time.monotonic(), 0.0
+    try:
+        for state in sampler.steps(state):  # noqa: B020
+            now = time.monotonic()
+            if state.stage == "finished" or now - began > study.sampler.get("max_time", float("inf")):
+                break
+            if path and now - saved > study.sampler.get(
+                "checkpoint", max(2, min((now - began) / 2, 60), 20 * saving_time)
+            ):
+                saver.save(_record(study, choice, seed, shard, state), tables=False)
+                context.tell(WARNING + text for text in context.unsaved)
+                saved, saving_time = time.monotonic(), time.monotonic() - now
+        assert state
+        record = _record(study, choice, seed, shard, state)
+        saver.save(record, tables=True)
+    except KeyboardInterrupt:
+        if state:
+            saver.save(_record(study, choice, seed, shard, state), tables=False)
+        raise
+    context.tell(record.notes[len(model.notes) + len(engine_notes(choice)) :])
+    if state.stage != "finished":
+        context.note("Stopped at `sampler.max_time`.")
+    if path and not context.unsaved:
+        context.note(f"Wrote {path} and its CSV files in {time.monotonic() - began:.1f} s.")
+    return record
+
+
+def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = False) -> Record:
+    if any(path.resolve() == output.resolve() for path in paths):
+        raise InputError(f"{output} is one of the shards. Write the merged run to another file with -o.")
+    record = merging.merge([(str(path), read_run(path)) for path in paths])
+    context.tell(record.notes)
+    if output.is_file() and not force:
+        earlier = _existing(output)
+        if earlier.draws_digest != record.draws_digest:
+            raise _refusal(output, ["draws"])
+        record = earlier  # a requeued job keeps what was added to it
+    _check_writable(output)
+    _Saver(output, context, {record.draws_digest}, force).save(record, tables=True)
+    return record

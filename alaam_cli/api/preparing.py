@@ -1,0 +1,74 @@
+"""From a config to a model that can be estimated, and the operations that need no run file."""
+
+from dataclasses import dataclass
+
+from alaam_cli.api.context import Context
+from alaam_cli.inference import mle
+from alaam_cli.inference.engines import Choice, choose_engine
+from alaam_cli.inference.estimability import check_estimable
+from alaam_cli.inference.pseudo import APPROXIMATION
+from alaam_cli.inference.streams import Stream, fresh_seed
+from alaam_cli.inputs.config import Config, Settings
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.model import Model, build_model
+from alaam_cli.table import Table
+
+
+@dataclass(frozen=True)
+class Study:
+    config: Config
+    model: Model
+
+    @property
+    def sampler(self) -> Settings:
+        return self.config.settings.get("sampler", {})
+
+    def seed(self, context: Context) -> int | None:
+        return self.sampler.get("seed") if context.seed is None else context.seed
+
+    def stream(self, context: Context) -> Stream:
+        """For a command that writes no run file, and so can only say which seed it drew."""
+        if (seed := self.seed(context)) is None:
+            context.note(f"Seed: {(seed := fresh_seed())}.")
+        return Stream(seed)
+
+
+def read_study(config: Config, context: Context, dataset: Dataset | None = None) -> Study:
+    context.workers.progress("Reading", 0)
+    with config.locating_errors():
+        model = build_model(dataset or load_dataset(config), config.settings)
+    context.tell(model.notes)
+    return Study(config, model)
+
+
+def engine_notes(choice: Choice) -> list[str]:
+    return [str(choice), *([APPROXIMATION] if choice.engine == "pseudo" else [])]
+
+
+def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -> Choice:
+    """Refuses a model that cannot be estimated, and chooses its engine."""
+    context.workers.progress("Checking the model", 0)
+    with study.config.locating_errors():
+        choice = choose_engine(study.model, engine or study.sampler.get("engine", "auto"))
+        check_estimable(study.model, flat)
+    return choice
+
+
+def check(study: Study, context: Context) -> Table:
+    model = study.model
+    notes = engine_notes(vet(study, context, flat=not model.term_prior.proper))
+    if len(model.missing):
+        notes.append("The observed statistics count missing outcomes as 0.")
+    return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)
+
+
+def maximum_likelihood(study: Study, context: Context) -> Table:
+    with study.config.locating_errors():
+        mle.check_applies(study.model)
+    choice = vet(study, context, flat=True)
+    context.tell(engine_notes(choice))
+    if study.model.term_prior.proper:
+        context.note("The prior plays no part in maximum likelihood.")
+    stream = study.stream(context) if choice.engine == "exchange" else Stream(0)
+    return mle.maximum_likelihood(study.model, choice, study.sampler.get("update", "gibbs"), stream, context.workers)

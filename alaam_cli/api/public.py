@@ -1,0 +1,244 @@
+"""The public Python API. It calls what the commands call, and returns DataFrames."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from alaam_cli.api import assessing, fitting, preparing
+from alaam_cli.api.context import Context
+from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inputs.config import Config, config_from_mapping, load_config
+from alaam_cli.inputs.loading import dataset_from_objects
+from alaam_cli.runs.runfile import read_run
+from alaam_cli.table import Table
+from alaam_cli.workers import Workers
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+ConfigLike = PathLike | Mapping[str, Any]
+
+
+class TrustWarning(UserWarning):
+    """A result that is not to be trusted: what makes a command exit 3."""
+
+
+def _context(jobs: int | None, seed: int | None) -> Context:
+    def note(text: str) -> None:
+        if text.startswith(WARNING):
+            warnings.warn(text.removeprefix(WARNING), stacklevel=2)
+
+    return Context(Workers(jobs), seed, note)
+
+
+def _warn(problems: Sequence[str], context: Context) -> None:
+    for text in problems:
+        warnings.warn(text, TrustWarning, stacklevel=4)
+    for text in context.unsaved:
+        warnings.warn(text, stacklevel=4)
+
+
+def _frame(table: Table, context: Context) -> "pd.DataFrame":
+    context.tell(table.notes)
+    _warn(table.problems, context)
+    return table.to_frame()
+
+
+def _config(config: ConfigLike, overrides: Sequence[str]) -> Config:
+    return (
+        config_from_mapping(config, overrides) if isinstance(config, Mapping) else load_config(Path(config), overrides)
+    )
+
+
+def _method(method: str, *allowed: str) -> str:
+    if method not in allowed:
+        raise InputError(f"`method` must be one of {', '.join(allowed)}, not {method!r}.")
+    return method
+
+
+class Run:
+    """A fitted model, from `fit`, `fit_graph` or `open_run`. Results are stored in its file, if it has one."""
+
+    def __init__(self, opened: assessing.OpenRun) -> None:
+        self._run = opened
+
+    def __repr__(self) -> str:
+        return (
+            f"<Run {self._run.name}: {len(self.terms)} terms, {self.engine}, {'' if self.trusted else 'not '}trusted>"
+        )
+
+    @property
+    def path(self) -> Path | None:
+        return self._run.path
+
+    @property
+    def terms(self) -> list[str]:
+        return list(self._run.record.labels)
+
+    @property
+    def engine(self) -> str:
+        return self._run.record.engine
+
+    @property
+    def notes(self) -> list[str]:
+        """What was read and assumed."""
+        return list(self._run.record.notes)
+
+    @property
+    def problems(self) -> list[str]:
+        """Reasons not to trust the posterior."""
+        return list(self._run.record.problems)
+
+    @property
+    def trusted(self) -> bool:
+        return not self.problems
+
+    def summary(self, contrasts: Sequence[str] = ()) -> "pd.DataFrame":
+        return self._run.record.summary(tuple(contrasts)).to_frame()
+
+    def draws(self) -> "pd.DataFrame":
+        return self._run.record.chains().to_frame()
+
+    def imputations(self) -> "pd.DataFrame":
+        """Each missing outcome's posterior probability of being 1."""
+        return self._run.record.imputations().to_frame()
+
+    def _with(self, others: Sequence["Run"]) -> list[assessing.OpenRun]:
+        return [run._run for run in (self, *others)]
+
+    def gof(
+        self,
+        *others: "Run",
+        statistics: Sequence[str] = (),
+        draws: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        context = _context(jobs, seed)
+        return _frame(assessing.goodness_of_fit(self._with(others), statistics, draws, context), context)
+
+    def dic(
+        self,
+        *others: "Run",
+        method: Literal["auto", "exact", "path"] = "auto",
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        context = _context(jobs, seed)
+        return _frame(assessing.dic(self._with(others), _method(method, "auto", "exact", "path"), context), context)
+
+    def evidence(
+        self,
+        *others: "Run",
+        lambdas: Sequence[float] = (),
+        centre: Literal["zero", "intercept"] | None = None,
+        method: Literal["auto", "exact", "chib", "bridge"] = "auto",
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        context, chosen = _context(jobs, seed), _method(method, "auto", "exact", "chib", "bridge")
+        return _frame(assessing.evidence(self._with(others), list(lambdas), centre, chosen, context), context)
+
+    def sensitivity(self, phi: Sequence[float], *, seed: int | None = None, jobs: int | None = None) -> "pd.DataFrame":
+        context = _context(jobs, seed)
+        return _frame(assessing.sensitivity(self._run, [float(value) for value in phi], context), context)
+
+    def simulate(
+        self,
+        draws: int = 100,
+        *,
+        theta: Mapping[str, float] | None = None,
+        statistics: bool = False,
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        """From the posterior, or at `theta`."""
+        context = _context(jobs, seed)
+        if theta is None:
+            return _frame(assessing.simulate_posterior(self._run, draws, statistics, context), context)
+        return _frame(assessing.simulate_at(self._run, theta, draws, statistics, context), context)
+
+    def report(self, output: PathLike, *others: "Run") -> None:
+        """Writes the HTML page, and its figures as PNG in a folder beside it."""
+        from alaam_cli.report.page import write_report
+
+        write_report(
+            {f"{run.name}" if run.path else f"run {k}": run.record for k, run in enumerate(self._with(others), 1)},
+            Path(output),
+            ["png"],
+        )
+
+
+def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: Context) -> Run:
+    path = (
+        Path(output) if output else fitting.default_output(study, None) if "output" in study.config.settings else None
+    )
+    record = fitting.fit(study, path, context, force)
+    _warn(record.problems, context)
+    return Run(assessing.OpenRun(record, path))
+
+
+def fit(
+    config: ConfigLike,
+    output: PathLike | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    force: bool = False,
+    seed: int | None = None,
+    jobs: int | None = None,
+) -> Run:
+    """Fits a config, given as a file or a dict. Files are written only if `output` or the config names one."""
+    context = _context(jobs, seed)
+    return _fit(preparing.read_study(_config(config, overrides), context), output, force, context)
+
+
+def fit_graph(
+    graph: "nx.Graph",
+    attributes: "pd.DataFrame | None" = None,
+    *,
+    outcome: str | Mapping[str, Any],
+    terms: Sequence[str],
+    settings: Mapping[str, Any] | None = None,
+    output: PathLike | None = None,
+    force: bool = False,
+    seed: int | None = None,
+    jobs: int | None = None,
+) -> Run:
+    """Fits a networkx graph. `attributes` is indexed by node; without it, the graph's node attributes are used.
+
+    `settings` holds any other keys of a config, such as `prior` or `sampler`.
+    """
+    given = dict(settings or {})
+    network = {"file": "a networkx graph", "directed": graph.is_directed(), **given.get("network", {})}
+    config, context = (
+        config_from_mapping(given | {"network": network, "outcome": outcome, "terms": terms}),
+        _context(jobs, seed),
+    )
+    dataset = dataset_from_objects(graph, attributes, config.settings)
+    return _fit(preparing.read_study(config, context, dataset), output, force, context)
+
+
+def open_run(path: PathLike = "run.h5") -> Run:
+    return Run(assessing.OpenRun(read_run(Path(path)), Path(path)))
+
+
+def check(config: ConfigLike, *, overrides: Sequence[str] = ()) -> "pd.DataFrame":
+    """The observed statistics. `attrs["notes"]` says what was read, and which engine would run."""
+    context = _context(None, None)
+    study = preparing.read_study(_config(config, overrides), context)
+    frame = _frame(preparing.check(study, context), context)
+    frame.attrs["notes"] = [*study.model.notes, *frame.attrs["notes"]]
+    return frame
+
+
+def mle(
+    config: ConfigLike, *, overrides: Sequence[str] = (), seed: int | None = None, jobs: int | None = None
+) -> "pd.DataFrame":
+    context = _context(jobs, seed)
+    return _frame(
+        preparing.maximum_likelihood(preparing.read_study(_config(config, overrides), context), context), context
+    )

@@ -1,0 +1,79 @@
+"""The paper's Chib-Jeliazkov estimate of the posterior's density at one point, with its missing-data form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.assess.ordinates import PathOrdinates, log_mean_exp
+from alaam_cli.inference.diagnostics import standard_error
+from alaam_cli.inference.engines import choose_engine
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gibbs import whole_groups
+from alaam_cli.inference.layout import pack, unpack
+from alaam_cli.inference.sampling import Options, Sampler
+from alaam_cli.inference.state import Goal
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.model.priors import Prior
+
+_PAIRINGS = 16  # auxiliary draws that each posterior draw is tried against
+
+
+@dataclass(frozen=True)
+class PosteriorOrdinate:
+    spread: Gaussian  # the density is at its centre
+    log_density: float
+    variance: float
+    problems: tuple[str, ...]
+
+
+def _log_joint(model: Model, points: Floats, imputed: np.ndarray) -> Floats:
+    """The prior and the missingness mechanism: the parts of an acceptance ratio that need no statistics."""
+    constant, offsets = model.missingness.mechanism.evaluate(np.ascontiguousarray(points))
+    return model.prior.log_density(points) + constant + (offsets * imputed).sum(axis=1)
+
+
+def posterior_ordinate(ordinates: PathOrdinates, prior: Prior, stream: Stream) -> PosteriorOrdinate:
+    simulation, effort = ordinates.simulation, ordinates.effort
+    model = replace(simulation.model, term_prior=prior)
+    count = simulation.affordable(effort, 1.0, 2048, 32768)
+    options = Options(Goal(min(count // 2, 4000), None))
+    state = Sampler(model, choose_engine(model, "auto"), options, stream.child("fit"), simulation.workers).run()
+    posterior = state.posterior(len(model.missing))
+    points, imputed, generator = posterior.points, posterior.imputed, stream.generator()
+    spread = Gaussian.of_draws(points)
+    centre = np.tile(spread.centre, (len(points), 1))
+
+    # The numerator: the chance of moving from a posterior draw to the centre, by a normal random walk.
+    _, replicates = simulation.sample_at(spread.centre, count, effort, stream.child("numerator"))
+    padded = imputed[np.arange(whole_groups(len(points))) % len(points)]
+    observed = simulation.imputing.statistics(pack(padded))[: len(points)]
+    partners = generator.integers(count, size=(len(points), _PAIRINGS))
+    move = simulation.theta(centre - points)
+    log_ratio = np.column_stack([(move * (observed - replicates[column])).sum(axis=1) for column in partners.T])
+    log_ratio += (_log_joint(model, centre, imputed) - _log_joint(model, points, imputed))[:, None]
+    log_flow = np.minimum(log_ratio, 0) - (spread.whiten(points) ** 2).sum(axis=1, keepdims=True) / 2
+    arriving, _ = log_mean_exp(log_flow.ravel())
+    flow = np.exp(log_flow - arriving)
+    variance = standard_error(flow.mean(axis=1).reshape(posterior.draws.shape[:2])) ** 2
+    variance += (np.bincount(partners.ravel(), flow.ravel() - 1) ** 2).sum() / flow.size**2
+    arriving -= np.linalg.slogdet(spread.root * np.sqrt(2 * np.pi))[1]
+
+    # The denominator: the chance of leaving the centre. Its imputations are drawn at the centre.
+    chances = []
+    for part in simulation.batches(count):
+        source, size = stream.child("denominator", part.start), part.stop - part.start
+        centre, proposed = (
+            np.tile(spread.centre, (size, 1)),
+            spread.colour(generator.standard_normal((size, spread.size))),
+        )
+        masks, observed = simulation.impute(centre, effort, source)
+        _, replicates = simulation.replicate(proposed, masks, effort, source)
+        log_ratio = (simulation.theta(proposed - centre) * (observed - replicates)).sum(axis=1)
+        chances.append(
+            log_ratio + _log_joint(model, proposed, unpack(masks)) - _log_joint(model, centre, unpack(masks))
+        )
+    leaving, leaving_variance = log_mean_exp(np.minimum(np.concatenate(chances), 0))
+    problems = (*state.problems, *ordinates.problems(generator.permutation(points), stream.child("check")))
+    return PosteriorOrdinate(spread, arriving - leaving, variance + leaving_variance, problems)

@@ -1,0 +1,50 @@
+"""A fitted model, as the assessments see it, and the rule for when two can be compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from alaam_cli.errors import InputError
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.state import Posterior
+from alaam_cli.inputs.dataset import digest
+from alaam_cli.model.model import Model
+
+
+@dataclass(frozen=True)
+class Fitted:
+    name: str
+    model: Model
+    posterior: Posterior
+    engine: str
+    effort: Effort  # of the auxiliary chain; no sweeps where the engine had none
+
+
+def require_alaam(fit: Fitted, command: str) -> None:
+    if fit.model.kind != "alaam":
+        raise InputError(
+            f"`{command}` does not apply to {fit.name}, which is an LNAM. Compare it with an ALAAM by `alaam gof`."
+        )
+
+
+def _basis(model: Model) -> dict[str, str]:
+    parts = model.dataset.digests()
+    return {
+        "nodes": parts["nodes"],
+        "outcomes": parts["outcomes"],
+        "ties": parts["ties"],
+        "conditioning (the nodes held)": digest(model.modelled),
+        "missingness models": model.missingness.identity,
+    }
+
+
+def require_comparable(fits: Sequence[Fitted]) -> None:
+    bases = [_basis(fit.model) for fit in fits]
+    for fit, basis in zip(fits[1:], bases[1:], strict=True):
+        for aspect, value in basis.items():
+            if value != bases[0][aspect]:
+                detail = f" ({bases[0][aspect]}, and {value})" if aspect.startswith("missing") else ""
+                kind = f"data: their {aspect} differ" if aspect in ("nodes", "outcomes", "ties") else aspect
+                raise InputError(
+                    f"{fits[0].name} and {fit.name} have different {kind}{detail}, so their likelihoods are not of the "
+                    "same thing and cannot be compared. Refit one to match, or assess each alone."
+                )

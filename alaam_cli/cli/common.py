@@ -1,0 +1,138 @@
+"""What the commands share: their options, and the turning of a result or an error into output and an exit code."""
+
+import functools
+import math
+import os
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from alaam_cli import limits
+from alaam_cli.cli.console import Console, is_terminal, write
+from alaam_cli.cli.interrupts import exit_code, interrupted
+from alaam_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.api.preparing import Study
+    from alaam_cli.table import Table
+
+PATH = click.Path(path_type=Path, readable=False)
+BAD_INPUT, NOT_TRUSTED = 2, 3
+
+config_argument = click.argument("config", type=PATH)
+run_argument = click.argument("run", type=PATH, default="run.h5", metavar="[RUN]")
+runs_argument = click.argument("runs", type=PATH, nargs=-1, metavar="[RUN]...")
+force_option = click.option("--force", is_flag=True, help="Replace what is there.")
+set_option = click.option(
+    "--set", "overrides", multiple=True, metavar="KEY.PATH=VALUE", help="Override a config value."
+)
+
+_FORMAT = click.Option(
+    ["--format", "kind"],
+    type=click.Choice(["table", "csv", "json", "latex"]),
+    help="Default: a table on a terminal, CSV in a pipe.",
+)
+_QUIET = click.Option(["-q", "--quiet"], is_flag=True, help="Show only results and warnings.")
+_COMPUTING = [
+    click.Option(
+        ["-j", "--jobs"],
+        type=click.IntRange(1, 4096),
+        metavar="N",
+        help="Threads. Default: the CPUs that this process may use.",
+    ),
+    click.Option(["--seed"], type=click.IntRange(0, 2**63 - 1), metavar="N", help="Seeds the random numbers."),
+]
+
+
+def numbers(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[float]:
+    """A callback for options that take comma-separated numbers."""
+    try:
+        values = [float(item) for text in texts for item in text.split(",")]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)) or len(values) > 200:
+        raise click.BadParameter("give up to 200 numbers with commas between them, as in 1,2,4.")
+    return values
+
+
+def study_of(config: Path, overrides: tuple[str, ...], context: "Context") -> "Study":
+    from alaam_cli.api.preparing import read_study
+    from alaam_cli.inputs.config import load_config, parse_config
+
+    if str(config) != "-":
+        return read_study(load_config(config, overrides), context)
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("`-` reads a config from standard input, and nothing is piped in. Name a file instead.")
+    return read_study(
+        parse_config(sys.stdin.buffer.read(limits.CONFIG_BYTES + 1), "standard input", Path(), overrides), context
+    )
+
+
+def _show(table: "Table", kind: str | None, console: Console) -> int:
+    from alaam_cli.report.formats import render
+
+    for text in table.notes:
+        console.note(text)
+    console.clear()
+    if table.columns:
+        kind = kind or ("table" if sys.stdout.isatty() else "csv")
+        write(sys.stdout, render(table, kind, is_terminal(sys.stdout), shutil.get_terminal_size((160, 0)).columns))
+    for text in table.problems:
+        console.say(f"Not to be trusted: {text}")
+    return NOT_TRUSTED if table.problems else 0
+
+
+def _execute(
+    action: Callable[..., "Table"],
+    quiet: bool,
+    kind: str | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    **arguments: Any,
+) -> None:
+    console, errors = Console(quiet), []
+    try:
+        from alaam_cli.api.context import Context
+        from alaam_cli.workers import Workers
+
+        context = Context(Workers(jobs, console.progress), seed, console.note, errors)
+        code = _show(action(context, **arguments), kind, console)
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) or interrupted():  # an import can turn the one into another error
+            for text in [*errors, "Interrupted. The same command continues from the last checkpoint, if it keeps one."]:
+                console.say(text)
+            os._exit(exit_code())  # without waiting for threads whose results are no longer wanted
+        if isinstance(error, MemoryError):
+            errors.append("Out of memory. Use fewer --jobs or fewer terms, or ask for more memory.")
+        elif isinstance(error, OSError):
+            errors.append(f"{error.filename or 'Output'}: {error.strerror or error}.")
+        elif isinstance(error, InputError):
+            errors.append(str(error))
+        else:
+            console.clear()
+            raise
+    for text in errors:
+        console.say(f"Error: {text}")
+    sys.exit(BAD_INPUT if errors else code)
+
+
+def subcommand(
+    name: str, example: str, computes: bool = True, tabular: bool = True
+) -> Callable[[Callable[..., "Table"]], click.Command]:
+    """The function takes a context and its own options, and returns a table, which may have notes alone."""
+
+    def decorate(action: Callable[..., "Table"]) -> click.Command:
+        @functools.wraps(action)
+        def callback(**arguments: Any) -> None:
+            _execute(action, **arguments)
+
+        command = click.command(name, epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(callback)
+        command.params += [*([_FORMAT] * tabular), *(_COMPUTING * computes), _QUIET]
+        return command
+
+    return decorate

@@ -1,0 +1,24 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from alaam_cli.cli.common import runs_argument, subcommand
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.table import Table
+
+
+@subcommand("dic", "alaam dic simple.h5 interaction.h5")
+@runs_argument
+@click.option(
+    "--method", type=click.Choice(["auto", "exact", "path"]), default="auto", help="Default: exact where affordable."
+)
+def command(context: Context, runs: tuple[Path, ...], method: str) -> Table:
+    """Give the posterior deviance and DIC. Lower is better."""
+    from alaam_cli.api.assessing import dic, open_runs
+
+    return dic(open_runs(runs), method, context)

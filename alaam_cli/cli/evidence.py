@@ -1,0 +1,36 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from alaam_cli.cli.common import numbers, runs_argument, subcommand
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.table import Table
+
+
+@subcommand("evidence", "alaam evidence simple.h5 interaction.h5 --lambda 1,2,4")
+@runs_argument
+@click.option(
+    "--lambda",
+    "scales",
+    multiple=True,
+    callback=numbers,
+    metavar="L,...",
+    help="Scales of the scaled prior. Default: the run's own prior.",
+)
+@click.option("--centre", type=click.Choice(["zero", "intercept"]), help="Of the scaled prior. Default: zero.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "exact", "chib", "bridge"]),
+    default="auto",
+    help="Default: exact where affordable, else bridge.",
+)
+def command(context: Context, runs: tuple[Path, ...], scales: list[float], centre: str | None, method: str) -> Table:
+    """Give the log marginal likelihood and Bayes factors."""
+    from alaam_cli.api.assessing import evidence, open_runs
+
+    return evidence(open_runs(runs), scales, centre, method, context)

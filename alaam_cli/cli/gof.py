@@ -1,0 +1,34 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from alaam_cli.cli.common import runs_argument, subcommand
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.table import Table
+
+
+@subcommand("gof", "alaam gof run.h5 --stat 'same(sex)'\nalaam gof alaam.h5 lnam.h5")
+@runs_argument
+@click.option("--stat", "statistics", multiple=True, metavar="TERM", help="Check this term too.")
+@click.option(
+    "--draws", type=click.IntRange(2, 10**7), metavar="N", help="Replicates. Default: 500 to 12,000, by size."
+)
+@click.option("--average", is_flag=True, help="Also mix the runs by their posterior probabilities.")
+@click.option("--lambda", "scale", type=float, help="With --average: weigh by the evidence under this scaled prior.")
+def command(
+    context: Context,
+    runs: tuple[Path, ...],
+    statistics: tuple[str, ...],
+    draws: int | None,
+    average: bool,
+    scale: float | None,
+) -> Table:
+    """Check the fit against posterior predictive draws."""
+    from alaam_cli.api.assessing import goodness_of_fit, open_runs
+
+    return goodness_of_fit(open_runs(runs), statistics, draws, context, average, scale)

@@ -1,0 +1,29 @@
+"""Ctrl-C and SIGTERM both raise KeyboardInterrupt, on which a fit saves its checkpoint."""
+
+import signal
+import sys
+from types import FrameType
+
+_received: list[int] = []
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    _received.append(number)
+    if not isinstance(sys.exception(), KeyboardInterrupt):  # else a checkpoint is being saved
+        raise KeyboardInterrupt
+
+
+def catch_signals() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    default_hook = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else default_hook(lost)
+
+
+def interrupted() -> bool:
+    """Python drops an exception that is raised inside a finaliser, so long loops ask here too."""
+    return bool(_received)
+
+
+def exit_code() -> int:
+    return 128 + (_received[0] if _received else signal.SIGINT)

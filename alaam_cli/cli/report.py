@@ -1,0 +1,37 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from alaam_cli.cli.common import PATH, runs_argument, subcommand
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.table import Table
+
+
+@subcommand("report", "alaam report run.h5 -o report.html --figures pdf", tabular=False)
+@runs_argument
+@click.option("-o", "--output", type=PATH, metavar="PAGE", help="Default: run.report.html, beside the first run.")
+@click.option(
+    "--figures",
+    "kinds",
+    multiple=True,
+    type=click.Choice(["png", "pdf", "svg"]),
+    default=["png"],
+    help="Their format, in a folder beside the page; may be repeated. Default: png.",
+)
+def command(context: Context, runs: tuple[Path, ...], output: Path | None, kinds: tuple[str, ...]) -> Table:
+    """Write one self-contained HTML page, and its figures.
+
+    It shows whatever `gof`, `dic`, `evidence` and `sensitivity` have added to the runs.
+    """
+    from alaam_cli.api.assessing import open_runs
+    from alaam_cli.report.page import write_report
+    from alaam_cli.runs.csvfiles import beside
+
+    opened = open_runs(runs)
+    page = output or beside(Path(opened[0].name), "report.html")
+    return write_report({run.name: run.record for run in opened}, page, kinds, context.workers.progress)

@@ -1,0 +1,58 @@
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from alaam_cli.cli.common import PATH, set_option, study_of, subcommand
+from alaam_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.table import Table
+
+
+def _theta(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
+    item = r"\s*(.+?)\s*=\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:,|\Z)"
+    pairs = [pair for text in texts for pair in re.findall(item, text)]
+    if any(re.sub(item, "", text) for text in texts) or len(dict(pairs)) < len(pairs):
+        raise click.BadParameter(
+            "write term=value for each term once, with commas between, as in intercept=-1,contagion=0.4."
+        )
+    return {term: float(value) for term, value in pairs}
+
+
+@subcommand(
+    "simulate", "alaam simulate config.yaml --theta intercept=-1,contagion=0.4\nalaam simulate run.h5 --statistics"
+)
+@click.argument("source", type=PATH, default="run.h5", metavar="[CONFIG|RUN]")
+@click.option(
+    "--theta", multiple=True, callback=_theta, metavar="TERM=VALUE,...", help="Parameters. Default: a run's posterior."
+)
+@click.option(
+    "-n", "--draws", type=click.IntRange(1, 10**7), default=100, show_default=True, metavar="N", help="How many."
+)
+@click.option("--statistics", is_flag=True, help="Print the terms' values for each draw, in place of the outcomes.")
+@set_option
+def command(
+    context: Context, source: Path, theta: dict[str, float], draws: int, statistics: bool, overrides: tuple[str, ...]
+) -> Table:
+    """Simulate outcomes, from parameters or a posterior."""
+    from alaam_cli.api.assessing import open_runs, simulate_at, simulate_posterior
+    from alaam_cli.runs.runfile import is_run_file
+
+    if source.suffix != ".h5" and not is_run_file(source):
+        study = study_of(source, overrides, context)
+        if not theta:
+            raise InputError("A config has no parameters. Give them with --theta term=value,... or name a run file.")
+        return simulate_at(study, theta, draws, statistics, context)
+    if overrides:
+        raise InputError("--set changes a config, and this is a run file.")
+    run = open_runs([source])[0]
+    return (
+        simulate_at(run, theta, draws, statistics, context)
+        if theta
+        else simulate_posterior(run, draws, statistics, context)
+    )

@@ -1,0 +1,152 @@
+"""A table as text: for the terminal, or as CSV, JSON or LaTeX."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+from alaam_cli.errors import printable
+from alaam_cli.runs.csvfiles import to_csv
+from alaam_cli.table import Table
+
+_DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "rhat": 3, "log_evidence": 2, "log_bayes_factor": 2} | {
+    **dict.fromkeys(("p_positive", "p_value", "p_lower", "p_upper", "probability", "convergence_t"), 3),
+    **dict.fromkeys(("mean_deviance", "p_d", "p_v", "dic_pd", "dic_pv", "delta_dic_pd", "delta_dic_pv"), 2),
+}
+_FOR_PROGRAMS = {
+    "q50",
+    "mcse",
+    "ess_tail",
+    "sacf10",
+    "sacf30",
+    "p_lower",
+    "p_upper",
+    "approximation",
+    "log_bayes_factor",
+    "se_pv",
+}
+_LATEX = str.maketrans(
+    {mark: "\\" + mark for mark in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+
+
+def readable(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return "" if value is None else printable(str(value))
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if name in _DECIMALS:
+        return f"{value:.{_DECIMALS[name]}f}"
+    if value.is_integer() and abs(value) < 1e15:
+        return f"{value:.0f}"
+    size = abs(value)
+    return f"{value:.{3 if size < 10 else 1}f}" if 0.01 <= size < 1e15 else f"{value:.2g}"
+
+
+def _side_by_side(table: Table) -> Table:
+    """Several runs' goodness of fit, as in the paper's table."""
+    rows: dict[str, dict[str, Any]] = {}
+    for row in table.rows():
+        flagged = readable("p_value", row["p_value"]) + " poor" * (row["fit"] == "poor")
+        rows.setdefault(row["statistic"], {"statistic": row["statistic"], "observed": row["observed"]}).update(
+            {f"{row['run']} mean": row["mean"], f"{row['run']} p": flagged}
+        )
+        if abs(row["observed"] - rows[row["statistic"]]["observed"]) > 0.5 * row["sd"]:
+            return table  # the runs saw different data, so one observed column would mislead
+    names = dict.fromkeys(name for row in rows.values() for name in row)
+    return replace(table, columns={name: [row.get(name) for row in rows.values()] for name in names})
+
+
+def for_reading(table: Table) -> Table:
+    """The columns that a person wants."""
+    if "statistic" in table.columns and len(set(table.columns.get("run", ()))) > 1:
+        table = _side_by_side(table)
+    hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()
+    if len(set(table.columns.get("run", ()))) == 1 and hidden:
+        hidden = hidden | {"run", "bayes_factor", "probability"}
+    return table.only(name for name in table.columns if name not in hidden)
+
+
+def is_text(cells: list[Any]) -> bool:
+    return any(isinstance(cell, str | bool) for cell in cells)
+
+
+def to_json(table: Table) -> str:
+    def plain(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps([{name: plain(value) for name, value in row.items()} for row in table.rows()], indent=1) + "\n"
+
+
+def to_latex(table: Table) -> str:
+    table = for_reading(table)
+
+    def escaped(text: str) -> str:
+        return "{}" * text.startswith(("[", "*")) + text.translate(_LATEX)  # else it would belong to the \\ before
+
+    def cell(name: str, value: Any) -> str:
+        text = readable(name, value)
+        return f"${text}$" if isinstance(value, float) and text and "e" not in text else escaped(text)
+
+    header = " & ".join(escaped(printable(name)) for name in table.columns)
+    body = [" & ".join(cell(*item) for item in row.items()) + r" \\" for row in table.rows()]
+    alignment = "".join("l" if is_text(cells) else "r" for cells in table.columns.values())
+    remarks = [table.title] * ("approximation" in table.title) + ["Not to be trusted: see the warnings"] * bool(
+        table.problems
+    )
+    foot = [rf"\multicolumn{{{len(alignment)}}}{{l}}{{{escaped(text)}}} \\" for text in remarks]
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\hline",
+            header + r" \\",
+            r"\hline",
+            *body,
+            r"\hline",
+            *foot,
+            r"\end{tabular}",
+            "",
+        ]
+    )
+
+
+def to_terminal(table: Table, styled: bool, width: int) -> str:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    table = for_reading(table)
+    grid = Grid(
+        title=Text(table.title, "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    prose = "meaning" in table.columns  # the one table whose cells may wrap
+    for name, cells in table.columns.items():
+        grid.add_column(
+            Text(printable(name)),
+            justify="left" if is_text(cells) else "right",
+            overflow="fold",
+            no_wrap=name == "term",
+        )
+    for row in table.rows():
+        texts = (readable(*item) for item in row.items())
+        grid.add_row(*(Text(text, "bold red" if text.split()[-1:] == ["poor"] else "") for text in texts))
+    console = Console(force_terminal=styled, width=max(width, 100) if prose else 100_000)
+    with console.capture() as captured:
+        console.print(grid)
+    return "".join(line.rstrip() + "\n" for line in captured.get().splitlines())
+
+
+def render(table: Table, kind: str, styled: bool = False, width: int = 120) -> str:
+    if kind == "table":
+        return to_terminal(table, styled, width)
+    return {"csv": to_csv, "json": to_json, "latex": to_latex}[kind](table)

@@ -1,0 +1,51 @@
+"""The sampler's state, in the run file's `sampler` group."""
+
+from dataclasses import asdict
+
+import h5py
+import numpy as np
+
+from alaam_cli.inference.auxiliary import Verdict
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.kernel import Lanes, Tuning
+from alaam_cli.inference.state import Goal, State
+from alaam_cli.runs.netcdf import get, get_json, put, put_json
+
+_PLAIN = ("stage", "autocorrelation_time", "wanted", "blocks", "warmup", "acceptance")
+
+
+def put_state(group: h5py.Group, state: State) -> None:
+    tuning = state.tuning
+    put_json(
+        group,
+        progress={name: getattr(state, name) for name in _PLAIN},
+        tuning={"step": tuning.step, "thin": tuning.thin, **asdict(tuning.effort)},
+        goal=asdict(state.goal),
+        extended_at=state.extended_at,
+        auxiliary_check=state.verdict and asdict(state.verdict),
+        problems=state.problems,
+    )
+    put(group, "proposal_centre", ["parameter"], tuning.proposal.centre)
+    put(group, "proposal_root", ["parameter", "axis"], tuning.proposal.root)
+    put(group, "positions", ["chain", "lane", "parameter"], state.lanes.positions)
+    put(group, "hidden", ["chain", "item"], state.lanes.hidden)
+    if state.draws:
+        put(group, "draws", ["chain", "step", "lane", "parameter"], np.concatenate(state.draws, axis=1))
+        put(group, "imputations", ["chain", "step", "lane", "byte"], np.concatenate(state.imputations, axis=1))
+
+
+def get_state(group: h5py.Group) -> State:
+    tuning, verdict = get_json(group, "tuning"), get_json(group, "auxiliary_check")
+    proposal = Gaussian(get(group, "proposal_centre"), get(group, "proposal_root"))
+    return State(
+        goal=Goal(**get_json(group, "goal")),
+        tuning=Tuning(proposal, tuning["step"], Effort(tuning["sweeps"], tuning["flips"]), tuning["thin"]),
+        lanes=Lanes(get(group, "positions"), get(group, "hidden")),
+        draws=(get(group, "draws"),) if "draws" in group else (),
+        imputations=(get(group, "imputations"),) if "draws" in group else (),
+        extended_at=tuple(get_json(group, "extended_at")),
+        verdict=verdict and Verdict(**verdict),
+        problems=tuple(get_json(group, "problems")),
+        **get_json(group, "progress"),
+    )

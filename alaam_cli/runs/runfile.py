@@ -1,0 +1,179 @@
+"""Reads and writes run files. HDF5 only ever sees memory or an open handle, so its locks play no part."""
+
+import io
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from alaam_cli.errors import InputError
+from alaam_cli.inference.gibbs import Effort
+from alaam_cli.inference.state import Posterior
+from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.runs.checkpoint import get_state, put_state
+from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result
+from alaam_cli.runs.run import RESULT_GROUPS, Record
+from alaam_cli.runs.storage import update_file
+from alaam_cli.table import Result
+from alaam_cli.version import VERSION
+
+FORMAT_VERSION = 1
+_HDF5_FORMAT = ("v108", "v108")  # the oldest with checksums on its metadata
+
+
+def current_versions() -> dict[str, str]:
+    return {"alaam": VERSION, "python": platform.python_version(), "numpy": np.__version__, "h5py": h5py.__version__}
+
+
+def is_run_file(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(8) == b"\x89HDF\r\n\x1a\n"
+
+
+def _put_dataset(group: h5py.Group, dataset: Dataset) -> None:
+    columns = dataset.columns.values()
+    put(group, "id", ["node"], dataset.ids)
+    put(group, "outcome", ["node"], dataset.outcome)
+    put(group, "ties", ["tie", "end"], dataset.ties)
+    put(group, "attributes", ["column", "node"], np.array([column.values for column in columns]))
+    put(group, "column_name", ["column"], list(dataset.columns))
+    details = [{"levels": column.levels, "problem": column.problem, "caution": column.caution} for column in columns]
+    put_json(
+        group, directed=dataset.directed, outcome_name=dataset.outcome_name, columns=details, digests=dataset.digests()
+    )
+
+
+def _get_dataset(group: h5py.Group) -> Dataset:
+    columns = {
+        name: Column(
+            name,
+            values,
+            None if about["levels"] is None else tuple(about["levels"]),
+            about["problem"],
+            about["caution"],
+        )
+        for name, values, about in zip(
+            get(group, "column_name"), get(group, "attributes"), get_json(group, "columns"), strict=True
+        )
+    }
+    directed, name = get_json(group, "directed"), get_json(group, "outcome_name")
+    dataset = Dataset(get(group, "id"), directed, get(group, "ties"), columns, name, get(group, "outcome"))
+    if dataset.digests() != get_json(group, "digests"):
+        raise ValueError("its data do not match their checksum")
+    return dataset
+
+
+def _image(record: Record) -> memoryview:
+    memory = io.BytesIO()
+    with h5py.File(memory, "w", libver=_HDF5_FORMAT) as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION, status=record.status, engine=record.engine, engine_reason=record.engine_reason,
+            seed=record.seed, sweeps=record.effort.sweeps, group_flips=int(record.effort.flips), draws_digest=record.draws_digest,
+        )  # fmt: skip
+        put_json(file, config=record.settings, notes=record.notes, problems=record.problems, versions=record.versions)
+        put_json(file, shard=record.shard, merged=record.merged)
+        posterior, draws = file.create_group("posterior"), record.posterior.draws
+        put_coordinate(posterior, "chain", np.arange(draws.shape[0]))
+        put_coordinate(posterior, "draw", np.arange(draws.shape[1]))
+        put_coordinate(posterior, "term", record.labels)
+        put(posterior, "theta", ["chain", "draw", "term"], draws)
+        if record.missing_ids:
+            imputations = file.create_group("imputations")
+            put_coordinate(imputations, "id", record.missing_ids)
+            put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
+        _put_dataset(file.create_group("data"), record.dataset)
+        if record.state:
+            put_state(file.create_group("sampler"), record.state)
+        for name, result in record.results.items():
+            put_result(file.create_group(name), result)
+    return memory.getbuffer()
+
+
+def write_run(path: Path, record: Record, check_first: Callable[[], None] = lambda: None) -> None:
+    """`check_first` runs under the lock, and may raise to leave the file alone."""
+
+    def content() -> memoryview:
+        check_first()
+        return _image(record)
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    update_file(path, content)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
+    if not path.exists():
+        raise InputError(f"There is no run file {path}. Make one with `alaam fit CONFIG`, or name another.")
+    try:
+        if not is_run_file(path):
+            raise InputError(f"{path} is not a run file. Name the .h5 file that `alaam fit` wrote.")
+        with path.open("rb") as handle, h5py.File(handle, "r") as file:
+            if "format_version" not in file.attrs:
+                raise InputError(f"{path} is an HDF5 file, but not a run file of alaam.")
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, from a newer alaam than this one. Upgrade alaam."
+                )
+            yield file
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"{path} cannot be read: permission denied.") from None
+    except Exception as error:  # HDF5 raises many kinds for a damaged file
+        raise InputError(f"{path} is damaged or incomplete ({error}). Copy it again, or refit with --force.") from None
+
+
+def read_draws_digest(path: Path) -> str:
+    with _opened(path) as file:
+        return str(file.attrs["draws_digest"])
+
+
+def read_run(path: Path) -> Record:
+    with _opened(path) as file:
+        draws, attributes, shard = get(file, "posterior/theta"), file.attrs, get_json(file, "shard")
+        imputed = "imputations" in file
+        imputations = get(file, "imputations/outcome") if imputed else np.empty((*draws.shape[:2], 0), np.uint8)
+        labels = tuple(get(file, "posterior/term"))
+        if draws.shape[2] != len(labels) or draws.shape[1] < 4 or not np.isfinite(draws).all():
+            raise ValueError("its draws are not a finite array of chain, draw and term")
+        return Record(
+            settings=get_json(file, "config"),
+            dataset=_get_dataset(file["data"]),
+            labels=labels,
+            missing_ids=get(file, "imputations/id") if imputed else [],
+            posterior=Posterior(draws, imputations),
+            status=attributes["status"],
+            engine=attributes["engine"],
+            engine_reason=attributes["engine_reason"],
+            effort=Effort(int(attributes["sweeps"]), bool(attributes["group_flips"])),
+            seed=int(attributes["seed"]),
+            shard=shard and tuple(shard),
+            state=get_state(file["sampler"]) if "sampler" in file else None,
+            results={name: get_result(file[name]) for name in RESULT_GROUPS if name in file},
+            **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
+        )
+
+
+class RunChangedError(Exception):
+    """The file no longer holds the draws that it held when it was read."""
+
+
+def add_result(path: Path, record: Record, name: str, result: Result) -> None:
+    """Groups that others have added in the meantime are kept."""
+
+    def content() -> memoryview:
+        if not path.exists() or read_draws_digest(path) != record.draws_digest:
+            raise RunChangedError
+        memory = io.BytesIO(path.read_bytes())
+        with h5py.File(memory, "r+", libver=_HDF5_FORMAT) as file:
+            if name in file:
+                del file[name]
+            put_result(file.create_group(name), result)
+        return memory.getbuffer()
+
+    update_file(path, content)
