@@ -41,8 +41,7 @@ class OpenRun:
 
     @property
     def fitted(self) -> Fitted:
-        record = self.record
-        return Fitted(self.name, record.model, record.posterior, record.engine, record.effort)
+        return self.record.fitted(self.name)
 
     def stream(self, context: Context, purpose: str) -> Stream:
         """Without a seed of its own, a command gives the same answer each time for the same run."""

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference.gibbs import Effort
 from alaam_cli.inference.sampling import Options
 from alaam_cli.inference.state import Posterior, State
@@ -45,6 +46,9 @@ class Record:
     @cached_property
     def draws_digest(self) -> str:
         return digest(self.posterior.draws)
+
+    def fitted(self, name: str) -> Fitted:
+        return Fitted(name, self.model, self.posterior, self.engine, self.effort)
 
     def marked(self, table: Table) -> Table:
         """A pseudo-likelihood posterior says so wherever its figures go."""

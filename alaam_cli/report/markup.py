@@ -1,0 +1,49 @@
+"""Pieces of HTML. All text passes through `escape` here, and nowhere else is markup made from it."""
+
+import base64
+from collections.abc import Iterable
+from html import escape
+from importlib.resources import files
+
+from alaam_cli.report.formats import for_reading, is_text, readable
+from alaam_cli.table import Table
+
+
+def element(tag: str, text: str, kind: str = "") -> str:
+    return enclose(tag, [escape(text)], kind)
+
+
+def enclose(tag: str, pieces: Iterable[str], kind: str = "") -> str:
+    opening = f'{tag} class="{kind}"' if kind else tag
+    return f"<{opening}>{''.join(pieces)}</{tag}>\n"
+
+
+def bullets(texts: Iterable[str]) -> str:
+    return enclose("ul", (element("li", text) for text in texts))
+
+
+def table(content: Table) -> str:
+    content = for_reading(content)
+    kinds = {name: "text" if is_text(cells) else "number" for name, cells in content.columns.items()}
+
+    def cell(name: str, value: object) -> str:
+        text = readable(name, value)
+        return element("td", text, kinds[name] + " poor" * (text.split()[-1:] == ["poor"]))
+
+    head = enclose("tr", (element("th", name, kind) for name, kind in kinds.items()))
+    rows = (enclose("tr", (cell(*item) for item in row.items())) for row in content.rows())
+    return enclose("div", [enclose("table", [enclose("thead", [head]), enclose("tbody", rows)])], "scroll")
+
+
+def picture(png: bytes, caption: str) -> str:
+    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return enclose("figure", [image, element("figcaption", caption)])
+
+
+def document(title: str, body: Iterable[str]) -> str:
+    head = [
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">',
+        element("title", title),
+        enclose("style", [files(__package__).joinpath("page.css").read_text()]),
+    ]
+    return f'<!doctype html>\n<html lang="en">\n{enclose("head", head)}{enclose("body", body)}</html>\n'

@@ -1,0 +1,92 @@
+"""The network, drawn if it is small and summarised if it is not."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from alaam_cli.arrays import Floats
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.model import Model
+from alaam_cli.model.network import Network
+from alaam_cli.report.style import BLUE, GREY, ORANGE, WIDTH, add_legend, line, marker, new_figure, panels
+
+
+def is_drawable(dataset: Dataset) -> bool:
+    return dataset.size <= 1500 and len(dataset.ties) <= 8000
+
+
+def _positions(dataset: Dataset) -> Floats:
+    """Each component is laid out alone, in a square whose area follows its size, and the squares are set in rows."""
+    import networkx as nx
+
+    graph = nx.empty_graph(dataset.size)
+    graph.add_edges_from(dataset.ties.tolist())
+    components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
+    sides = [np.sqrt(len(nodes)) for nodes in components]
+    width = max(sides[0], 1.25 * np.sqrt(dataset.size))
+    positions, left, top, height = np.zeros((dataset.size, 2)), 0.0, 0.0, sides[0]
+    for nodes, side in zip(components, sides, strict=True):
+        if left + side > width + 1e-9:
+            left, top, height = 0, top + height, side
+        part = graph.subgraph(nodes)
+        layout = nx.kamada_kawai_layout(part) if 2 < len(nodes) <= 600 else nx.spring_layout(part, seed=1)
+        points = np.array([layout[node] for node in nodes])
+        points = (points - (points.max(axis=0) + points.min(axis=0)) / 2) / max(np.ptp(points, axis=0).max(), 1e-9)
+        positions[nodes] = points * (side - 0.8) + [left + side / 2, -top - side / 2]
+        left += side
+    return positions
+
+
+def sociogram(model: Model) -> Figure:
+    dataset = model.dataset
+    positions = _positions(dataset)
+    across, down = np.ptp(positions, axis=0) + 1
+    figure = new_figure(0.5 + min(WIDTH * down / across, 3 + dataset.size / 30, 7.5))
+    axes = figure.add_subplot(aspect="equal")
+    axes.add_collection(LineCollection(list(positions[dataset.ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
+    handles, labels = [], []
+    kinds = ((1, "With the outcome", BLUE, BLUE), (0, "Without", "white", GREY), (-1, "Missing", "#FBD9BF", ORANGE))
+    for value, label, face, edge in kinds:
+        for modelled in (True, False):
+            nodes = (dataset.outcome == value) & (model.modelled == modelled)
+            if nodes.any():
+                shape = "s" if not modelled else "^" if value < 0 else "o"
+                area = float(np.clip(9000 / dataset.size, 9, 70))
+                handles.append(
+                    axes.scatter(*positions[nodes].T, area, marker=shape, color=face, edgecolors=edge, linewidths=0.8)
+                )
+                labels.append(f"{label}{'' if modelled else ', held'} ({nodes.sum():,})")
+    axes.set_axis_off()
+    add_legend(figure, handles, labels)
+    return figure
+
+
+def overview(model: Model) -> Figure:
+    dataset = model.dataset
+    network, outcome = Network(dataset.size, dataset.ties, dataset.directed), dataset.outcome
+    figure, (degrees, exposure) = panels(2, 2, 2.8)
+    groups = {
+        "With the outcome": outcome == 1,
+        "Without": outcome == 0,
+        "Missing": outcome < 0,
+        "Held": ~model.modelled,
+    }
+    groups = {f"{label} ({nodes.sum():,})": nodes for label, nodes in groups.items() if nodes.any()}
+    handles = []
+    for k, nodes in enumerate(groups.values()):
+        values, counts = np.unique(network.out_degree[nodes], return_counts=True)
+        handles += degrees.plot(values + 1, np.cumsum(counts[::-1])[::-1] / nodes.sum(), **line(k))
+    degrees.set(xscale="log", yscale="log", xlabel="Ties + 1", ylabel="Share with at least as many")
+    for axis in (degrees.xaxis, degrees.yaxis):
+        axis.set_major_formatter("{x:g}")
+    degrees.minorticks_off()
+    contacts = network.over_receivers(1.0 * (outcome >= 0))
+    known = (outcome >= 0) & (contacts > 0)
+    fifths = np.round(5 * network.over_receivers(1.0 * (outcome == 1))[known] / contacts[known]).astype(int)
+    sizes = np.bincount(fifths, minlength=6)
+    exposure.plot(
+        np.flatnonzero(sizes) / 5, np.bincount(fifths, outcome[known], 6)[sizes > 0] / sizes[sizes > 0], **marker(2)
+    )
+    exposure.set(xlabel="Share of contacts with the outcome", ylabel="Share with the outcome", ylim=(0, 1))
+    add_legend(figure, handles, list(groups))
+    return figure

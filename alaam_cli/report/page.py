@@ -1,0 +1,213 @@
+"""The report: one self-contained HTML page, with its figures also saved as files."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from alaam_cli.assess.fitted import require_comparable
+from alaam_cli.errors import InputError
+from alaam_cli.report import assessment_figures, markup, network_figures, posterior_figures, style
+from alaam_cli.report.markup import bullets, element, enclose
+from alaam_cli.runs.run import Record
+from alaam_cli.runs.runfile import is_run_file
+from alaam_cli.runs.storage import replace_file
+from alaam_cli.table import Result, Table, stack
+from alaam_cli.version import VERSION
+from alaam_cli.workers import Progress
+
+
+def _prior(record: Record) -> str:
+    prior = record.settings.get("prior", {"type": "flat"})
+    details = ", ".join(
+        f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in prior.items()
+        if name not in ("type", "cov")
+    )
+    return f"{prior['type']} prior" + f" ({details})" * bool(details)
+
+
+def _doubts(record: Record) -> list[str]:
+    later = (
+        f"{kind}: {text}"
+        for kind, result in record.results.items()
+        for text in result.table.problems
+        if text not in record.problems
+    )
+    return [*record.problems, *later]
+
+
+def _opening(name: str, record: Record) -> str:
+    doubts, columns = _doubts(record), record.summary().columns
+    if doubts:
+        verdict = "Not to be trusted."
+    elif record.engine == "pseudo":
+        verdict = "An approximation: the chains converged, but to the pseudo-likelihood posterior."
+    else:
+        verdict = "The computation can be trusted: every check passed."
+    chains, draws, _ = record.posterior.draws.shape
+    kind = record.settings.get("model", "alaam").upper()
+    facts = [
+        *record.notes,
+        f"{chains} chains of {draws:,} draws, from seed {record.seed}; smallest bulk ESS {min(columns['ess_bulk']):,.0f}.",
+    ]
+    if "gof" in record.results:
+        facts.append(record.results["gof"].table.notes[0])
+    pieces = [
+        element("h3", name),
+        element("p", f"{kind} of {record.dataset.outcome_name} on {', '.join(record.labels)}; {_prior(record)}."),
+        element("p", verdict, "verdict"),
+        *(element("p", text) for text in doubts),
+        bullets(facts),
+    ]
+    return enclose("section", pieces, "run doubt" if doubts or record.engine == "pseudo" else "run")
+
+
+class _Page:
+    def __init__(self, runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> None:
+        self.runs, self.kinds, self.progress = runs, kinds, progress
+        self.files: dict[str, bytes] = {}
+
+    def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
+        """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
+        self.progress("Drawing", len(self.files) / len(self.kinds) / (4 + 3 * len(self.runs)))
+        caveats = [f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine == "pseudo"]
+        caveats += [f"{name}: not to be trusted" for name in shows if self.runs[name].problems]
+        if caveats:
+            figure.text(0, 0, style.wrapped("; ".join(caveats), 120), va="top", color=style.ORANGE, fontweight="bold")
+        images = {}
+        for kind in {"png", *self.kinds}:
+            figure.savefig(image := io.BytesIO(), format=kind, bbox_inches="tight" if caveats else None)
+            images[kind] = image.getvalue()
+        self.files |= {f"{stem}.{kind}": images[kind] for kind in self.kinds}
+        return markup.picture(images["png"], caption)
+
+    def _each(self, stem: str, names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
+        """Each run's name, the stem of its figure's file, and its heading."""
+        for name in names:
+            several = len(self.runs) > 1
+            yield name, stem + f"-{list(self.runs).index(name) + 1}" * several, element("h3", name) * several
+
+    def _results(self, kind: str) -> dict[str, Result]:
+        return {name: record.results[kind] for name, record in self.runs.items() if kind in record.results}
+
+    @staticmethod
+    def _joint_table(results: dict[str, Result], without: Sequence[str] = ()) -> str:
+        table = stack(
+            [
+                result.table.only(c for c in result.table.columns if c not in ("run", *without)).led_by("run", name)
+                for name, result in results.items()
+            ]
+        )
+        return markup.table(table)
+
+    def _incomparable(self, names: Sequence[str]) -> str:
+        try:
+            require_comparable([self.runs[name].fitted(name) for name in names])
+        except InputError as error:
+            return element("p", str(error), "poor")
+        return ""
+
+    def posterior(self) -> Iterator[str]:
+        yield element("h2", "Posterior")
+        for name, _, heading in self._each("", list(self.runs)):
+            table = self.runs[name].summary()
+            yield (
+                heading + element("p", table.title, "poor") * (self.runs[name].engine == "pseudo") + markup.table(table)
+            )
+        yield element(
+            "p",
+            "In an ALAAM each parameter is a change in the log odds of the outcome, given everyone else's. Positive "
+            "contagion shows that contacts are alike; it does not tell influence from selection.",
+            "aside",
+        )
+        caption = f"Posterior means with 50% and 95% intervals, each term on its own scale (at most {posterior_figures.MOST_TERMS} terms)."
+        yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
+        yield element("h2", "Chains")
+        for name, stem, heading in self._each("chains", list(self.runs)):
+            caption = "The chains should look alike, and the autocorrelation should die away."
+            yield heading + self._figure(stem, posterior_figures.chains(self.runs[name]), caption, [name])
+
+    def assessments(self) -> Iterator[str]:
+        if results := self._results("gof"):
+            yield element("h2", "Goodness of fit") + self._joint_table(results)
+            caption = "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the model misses."
+            yield self._figure("gof", assessment_figures.predictive(results), caption, list(results))
+        if results := self._results("dic"):
+            yield element("h2", "Deviance") + self._incomparable(list(results)) + self._joint_table(results)
+            caption = "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better model."
+            yield self._figure("deviance", assessment_figures.deviances(results), caption)
+        if results := self._results("evidence"):
+            yield element("h2", "Evidence") + self._incomparable(list(results))
+            yield self._joint_table(results, ("probability", "bayes_factor", "log_bayes_factor"))
+            yield element(
+                "p", " ".join(f"{name}: {result.table.notes[0]}" for name, result in results.items()), "aside"
+            )
+            if scaled := {
+                name: result for name, result in results.items() if not np.isnan(result.table.columns["lambda"][0])
+            }:
+                caption = "The log marginal likelihood, with two standard errors. Higher is better; a gap of 1 is a Bayes factor of 2.7."
+                yield self._figure("evidence", assessment_figures.evidences(scaled), caption)
+        if results := self._results("sensitivity"):
+            yield element("h2", "Sensitivity to missing outcomes")
+            for name, stem, heading in self._each("sensitivity", list(results)):
+                caption = "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are missing at random."
+                yield heading + self._figure(stem, assessment_figures.intervals(results[name]), caption)
+
+    def networks(self) -> Iterator[str]:
+        distinct: dict[tuple[str, str, bytes], str] = {}
+        for name, record in self.runs.items():
+            parts = record.dataset.digests()
+            distinct.setdefault((parts["ties"], parts["outcomes"], record.model.modelled.tobytes()), name)
+        yield element("h2", "Network")
+        for name, stem, heading in self._each("network", list(distinct.values())):
+            model = self.runs[name].model
+            if network_figures.is_drawable(model.dataset):
+                figure, caption = (
+                    network_figures.sociogram(model),
+                    "Nodes by outcome." + " The directions of ties are not shown." * model.dataset.directed,
+                )
+            else:
+                figure, caption = (
+                    network_figures.overview(model),
+                    "The network is too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes.",
+                )
+            yield heading * (len(distinct) > 1) + self._figure(stem, figure, caption)
+
+
+def write_report(
+    runs: dict[str, Record], path: Path, kinds: Sequence[str], progress: Progress = lambda stage, share: None
+) -> Table:
+    """Returns a table that has only notes and problems."""
+    if path.is_dir() or is_run_file(path):
+        raise InputError(f"{path} is a folder or a run file. Name the page, as in -o report.html.")
+    page = _Page(runs, kinds, progress)
+    title = f"alaam report: {', '.join(dict.fromkeys(record.dataset.outcome_name for record in runs.values()))}"
+    with (
+        mpl.rc_context(style.SETTINGS),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+    ):  # missing glyphs
+        body = [
+            element("h1", title),
+            *(_opening(*item) for item in runs.items()),
+            *page.posterior(),
+            *page.assessments(),
+            *page.networks(),
+        ]
+    body.append(
+        element(
+            "footer",
+            f"Made by alaam {VERSION}. Method: Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence, JRSS A 185(4).",
+        )
+    )
+    folder = path.with_name(f"{path.stem}.figures")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in page.files.items():
+        replace_file(folder / name, content)
+    replace_file(path, markup.document(title, body).encode())
+    problems = [f"{name}: {text}" for name, record in runs.items() for text in _doubts(record)]
+    return Table({}, notes=[f"Wrote {path}, and its figures in {folder}."], problems=problems)

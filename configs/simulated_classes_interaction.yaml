@@ -1,0 +1,7 @@
+# SIMULATED data: a stand-in for a study in Koskinen & Daraganova (2022).
+# Plans for further schooling: the paper's model 2, in which contagion differs by type of school.
+network: {file: ../data/simulated_classes/edges.csv, directed: true}
+attributes: {file: ../data/simulated_classes/nodes.csv, id: id}
+outcome: proceeds_simulated
+terms: [contagion, in_degree, female, family_attitude, marks, top_class, low_ses, contagion:low_ses]
+sampler: {seed: 1}

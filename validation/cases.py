@@ -1,0 +1,136 @@
+"""Every command against the reference answers for real networks, which a separate implementation computed."""
+
+import json
+import sys
+import time
+import warnings
+
+import numpy as np
+
+import alaam_cli as alaam
+from validation.common import SHARED, Report, errors
+
+SEEDS = 20
+CASES = SHARED / "cases"
+
+
+def fit(case: str, engine: str, seed: int = 1, ess: int = 4000, *overrides: str) -> alaam.Run:
+    return alaam.fit(
+        CASES / f"{case}.yaml", overrides=[f"sampler.engine={engine}", f"sampler.ess={ess}", *overrides], seed=seed
+    )
+
+
+def values(expected: dict, key: str) -> np.ndarray:
+    return np.array(list(expected[key].values()))
+
+
+def posteriors(report: Report, answers: dict) -> None:
+    report.table("Posteriors at ESS 4,000", "Case", "Engine", "Worst mean, in sds", "Worst sd", "Seconds")
+    for case, expected in answers.items():
+        for engine in ("auto", "exchange") if "width" in expected else ("auto",):
+            began = time.perf_counter()
+            run = fit(case, engine)
+            shift, stretch = errors(run.draws()[run.terms].to_numpy(), values(expected, "mean"), values(expected, "sd"))
+            passed = run.trusted and shift < 0.1 and stretch < 0.07
+            report.row(passed, case, run.engine, shift, f"{stretch:.1%}", f"{time.perf_counter() - began:.1f}")
+
+
+def alarms(report: Report, answers: dict) -> None:
+    report.table(f"Exchange runs not trusted, of {SEEDS} seeds", "Case", "Sweeps", "Alarms")
+    trials = [(case, "auto", 0) for case in answers] + [
+        ("highschool_male", 30, 0),
+        ("highschool_male", 1, SEEDS),
+        ("highschool_bio3", 30, SEEDS),
+    ]
+    for case, sweeps, due in trials:
+        raised = sum(not fit(case, "exchange", seed, 1000, f"sampler.sweeps={sweeps}").trusted for seed in range(SEEDS))
+        report.row(raised == due, case, sweeps, raised)
+
+
+def estimates(report: Report, answers: dict) -> None:
+    report.table(
+        "Maximum likelihood", "Case", "Exact: worst estimate or se", "Simulated: worst estimate, in ses", "Worst se"
+    )
+    for case, expected in answers.items():
+        if "mle" in expected:
+            truth, se = values(expected, "mle"), values(expected, "mle_se")
+            exact, simulated = (
+                alaam.mle(CASES / f"{case}.yaml", overrides=[f"sampler.engine={engine}"], seed=1)
+                for engine in ("auto", "exchange")
+            )
+            gap = max(np.abs(exact["estimate"] - truth).max(), np.abs(exact["se"] - se).max())
+            shift, stretch = np.abs((simulated["estimate"] - truth) / se).max(), np.abs(simulated["se"] / se - 1).max()
+            report.row(
+                gap < 5e-4 and shift < 0.1 and not simulated.attrs["problems"],
+                case,
+                f"{gap:.5f}",
+                shift,
+                f"{stretch:.1%}",
+            )
+
+
+def deviances(report: Report, answers: dict) -> None:
+    report.table("DIC: errors", "Case", "Method", "dic_pd", "Its se", "dic_pv", "Its se")
+    for case, expected in answers.items():
+        for method, engine in (("exact", "auto"), ("path", "exchange")) if "dic_pd" in expected else ():
+            table = fit(case, engine, ess=1000).dic(method=method)
+            row = table.iloc[0]
+            first, second = row["dic_pd"] - expected["dic_pd"], row["dic_pv"] - expected["dic_pv"]
+            report.row(
+                abs(first) < 0.3 and abs(second) < 0.8 and not table.attrs["problems"],
+                case,
+                method,
+                first,
+                row["se"],
+                second,
+                row["se_pv"],
+            )
+
+
+def evidences(report: Report, answers: dict) -> None:
+    report.table(
+        f"Log evidence at lambda 1, 2, 4 and 16, over {SEEDS} seeds",
+        "Case",
+        "Method",
+        "Worst error",
+        "Largest sd",
+        "sd / se",
+    )
+    for case, expected in answers.items():
+        for method, allowed in (("exact", 0.05), ("bridge", 0.1), ("chib", 0.3)) if "log_evidence" in expected else ():
+            run, scales = fit(case, "auto", ess=1000), [float(scale) for scale in expected["log_evidence"]]
+            tables = [run.evidence(lambdas=scales, method=method, seed=seed) for seed in range(SEEDS)]
+            found, claimed = (np.array([table[name] for table in tables]) for name in ("log_evidence", "se"))
+            worst, spread = np.abs(found - values(expected, "log_evidence")).max(), found.std(axis=0, ddof=1)
+            ratio = np.sqrt((spread**2).mean() / (claimed**2).mean())
+            quiet = not any(table.attrs["problems"] for table in tables)
+            passed = (
+                quiet and worst < allowed and 1 / 1.5 < ratio < 1.5 and (method != "bridge" or spread.max() <= 0.04)
+            )
+            report.row(passed, case, method, worst, spread.max(), f"{ratio:.2f}")
+
+
+def predictions(report: Report, answers: dict) -> None:
+    report.table("Goodness of fit", "Case", "Engine", "Worst predictive sd", "Worst mean, in predictive sds")
+    for case, expected in answers.items():
+        for engine in ("exact", "exchange") if "predictive_sd" in expected else ():
+            table = fit(case, engine).gof().query("in_model")
+            stretch = np.abs(table["sd"] / values(expected, "predictive_sd") - 1).max()
+            shift = np.abs((table["mean"] - table["observed"]) / table["sd"]).max()
+            # Half of a predictive variance comes through 4,000 effective draws, and half through 12,000 replicates.
+            report.row(
+                stretch < 0.04 and shift < 4 * np.sqrt(0.5 / 4000 + 0.5 / 12000), case, engine, f"{stretch:.1%}", shift
+            )
+
+
+PARTS = {part.__name__: part for part in (posteriors, alarms, estimates, deviances, evidences, predictions)}
+
+if __name__ == "__main__":
+    if not CASES.is_dir():
+        print(f"Skipped: the reference cases are not at {CASES}.")
+        sys.exit()
+    warnings.simplefilter("ignore", alaam.TrustWarning)
+    outcome = Report()
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name](outcome, json.loads((CASES / "expected.json").read_text()))
+    sys.exit(bool(outcome.failures))

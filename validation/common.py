@@ -1,0 +1,58 @@
+"""Simulated studies, and fits of them that stay in memory."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from alaam_cli.arrays import distinct, key_pairs, pair_keys
+from alaam_cli.inference.engines import choose_engine
+from alaam_cli.inference.sampling import Options, Sampler
+from alaam_cli.inference.state import State
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config import Settings, config_from_mapping
+from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.model.model import Model, build_model
+from alaam_cli.workers import Workers
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def make_dataset(size: int, ties: object, directed: bool, outcome: object = None, **columns: object) -> Dataset:
+    pairs = np.array(ties, np.int32).reshape(-1, 2)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    pairs = key_pairs(distinct(pair_keys(*(pairs if directed else np.sort(pairs, axis=1)).T)))
+    outcomes = np.array(np.arange(size) % 2 if outcome is None else outcome, np.int8)
+    named = {name: Column(name, np.array(values, float)) for name, values in columns.items()}
+    return Dataset([str(node) for node in range(size)], directed, pairs, named, "y", outcomes)
+
+
+def make_model(dataset: Dataset, terms: list[str], outcome: np.ndarray | None = None, **keys: object) -> Model:
+    network = {"file": "none", "directed": dataset.directed}
+    settings = config_from_mapping({"network": network, "outcome": "y", "terms": terms, **keys}).settings
+    return build_model(dataset if outcome is None else replace(dataset, outcome=outcome.astype(np.int8)), settings)
+
+
+def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: Settings | int | str) -> State:
+    options = Options.from_settings(sampler)
+    return Sampler(model, choose_engine(model, engine), options, Stream(seed), Workers(jobs)).run()
+
+
+def errors(draws: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> tuple[float, float]:
+    """The worst over the terms: of a mean in posterior sds, and of an sd as a share."""
+    return float(np.abs((draws.mean(axis=0) - mean) / sd).max()), float(np.abs(draws.std(axis=0) / sd - 1).max())
+
+
+class Report:
+    """Prints Markdown tables, and remembers whether any row failed."""
+
+    def __init__(self) -> None:
+        self.failures = 0
+
+    def table(self, title: str, *columns: str) -> None:
+        print(f"\n{title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}", flush=True)
+
+    def row(self, passed: bool, *cells: object) -> None:
+        self.failures += not passed
+        shown = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+        print(f"| {' | '.join(shown)} |{'' if passed else ' FAILED'}", flush=True)
