@@ -29,7 +29,7 @@ class Table:
 
     def led_by(self, name: str, value: Any) -> "Table":
         """With a first column that has this value in every row."""
-        return replace(self, columns={name: [value] * len(self.rows())} | self.columns)
+        return replace(self, columns={name: []} | self.columns | {name: [value] * len(self.rows())})
 
     def annotated(self, notes: Iterable[str] = (), problems: Iterable[str] = ()) -> "Table":
         return replace(self, notes=[*self.notes, *notes], problems=[*self.problems, *problems])

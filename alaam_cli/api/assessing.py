@@ -83,10 +83,11 @@ def _on_its_draws(run: OpenRun, table: Table) -> Table:
 def _named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:
     if len(runs) == 1:
         return list(tables)
+    shared = set.intersection(*(set(table.notes) for table in tables))
     return [
         replace(
             table,
-            notes=[f"{note} ({run.name})" for note in table.notes],
+            notes=[note if note in shared else f"{note} ({run.name})" for note in table.notes],
             problems=[f"{run.name}: {p}" for p in table.problems],
         )
         for run, table in zip(runs, tables, strict=True)

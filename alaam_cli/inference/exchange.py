@@ -48,7 +48,7 @@ class ExchangeKernel:
                 simulation.complete.workspace(effort, with_offsets=False),
                 simulation.imputing.workspace(effort, with_offsets=True),
                 model.missingness.mechanism, model.missing, simulation.data, model.observed - model.polynomial.constant,
-                proposal.centre, np.ascontiguousarray(proposal.root), *whitened_prior, proposal.freedom,
+                proposal.centre, proposal.root, *whitened_prior, proposal.freedom,
             )  # fmt: skip
             return sampler.run(
                 whitened[chain], imputed[chain], lane_seeds(generator, 1)[0], effort.sweeps, max(2, effort.sweeps // 4),

@@ -15,6 +15,10 @@ class Gaussian:
     centre: Floats
     root: Floats
 
+    def __post_init__(self) -> None:
+        # BLAS rounds by memory layout, and a run must go on alike after a checkpoint has been read back.
+        object.__setattr__(self, "root", np.ascontiguousarray(self.root))
+
     @classmethod
     def of_draws(cls, draws: Floats) -> "Gaussian":
         centre = draws.mean(axis=0)

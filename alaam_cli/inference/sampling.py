@@ -195,7 +195,9 @@ class Sampler:
         return min(ess, TRUSTWORTHY_ESS) if ess and self._hopeless(state) else ess
 
     def _begin_sampling(self, state: State) -> State:
-        thin = self.options.thin or max(1, round(state.autocorrelation_time / 3))
+        # A fixed number of draws is worth most if they are all but independent.
+        generous = state.goal.draws and self.kernel.cost(state.tuning) < _CHEAP_NANOSECONDS
+        thin = self.options.thin or max(1, round(state.autocorrelation_time * (1.3 if generous else 1 / 3)))
         chains, lanes, _ = state.lanes.positions.shape
         if state.goal.draws:
             wanted = state.goal.draws / lanes

@@ -65,7 +65,7 @@ class State:
     def by_lane(self) -> Floats:
         """(parameter, lane, draw), with the lanes of all chains together."""
         draws = np.concatenate(self.draws, axis=1)
-        return draws.transpose(3, 0, 2, 1).reshape(draws.shape[3], -1, draws.shape[1])
+        return np.ascontiguousarray(draws.transpose(3, 0, 2, 1)).reshape(draws.shape[3], -1, draws.shape[1])
 
     def posterior(self, missing: int) -> Posterior:
         """A chain is its lanes laid end to end, which keeps their autocorrelation in sight of the diagnostics."""
@@ -86,4 +86,6 @@ class State:
                 else np.tile(laid, (1, 4, 1))
             )
 
-        return Posterior(chains(self.draws), np.unpackbits(chains(self.imputations), axis=2, count=missing))
+        return Posterior(
+            np.ascontiguousarray(chains(self.draws)), np.unpackbits(chains(self.imputations), axis=2, count=missing)
+        )

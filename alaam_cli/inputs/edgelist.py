@@ -180,3 +180,15 @@ def names_its_ends(grid: Grid) -> bool:
     """Whether a short row near the top has the usual names for the two ends of a tie."""
     rows = (grid.row(k) for k in range(min(len(grid), 5)) if grid.sizes[k] < 20)
     return any(_usual_ends([name for name in row if not re.fullmatch(r"[VX]\d+", name)]) for row in rows if row[0])
+
+
+def without_networkx_data(data: bytes) -> bytes:
+    """networkx ends each line with a dict of the tie's attributes. Its weight, or 1, takes the dict's place."""
+    if not re.search(rb"\{('.*)?\}$", data[:4096], re.MULTILINE):
+        return data
+
+    def weight(match: re.Match[bytes]) -> bytes:
+        found = re.search(rb"'weight': (?:np\.\w+\()?([^,})]+)", match[0])
+        return found[1] if found else b"1"
+
+    return re.sub(rb"\{('.*)?\}$", weight, data, flags=re.MULTILINE)

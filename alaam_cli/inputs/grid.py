@@ -85,8 +85,9 @@ def _regularity(sample: bytes, delimiter: str) -> float:
         return _regularity(b"\n".join(before) + b"\n", delimiter) if before else 0
     sizes = np.diff(row_start).tolist()
     counts = Counter(size for size in sizes if size > 1)
-    # Names have spaces in them far more often than they have commas.
-    return max(counts.values(), default=0) / max(len(sizes), 1) * (0.45 if delimiter == " " else 1)
+    share = max(counts.values(), default=0) / max(len(sizes), 1)
+    # Names have spaces in them far more often than they have commas, so spaces must do better to win.
+    return share if delimiter != " " else 0.999 if share == 1 else 0.45 * share
 
 
 def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.config import Settings
-from alaam_cli.inputs.edgelist import names_its_ends, read_edge_list
+from alaam_cli.inputs.edgelist import names_its_ends, read_edge_list, without_networkx_data
 from alaam_cli.inputs.graphs import list_graph, read_graph
 from alaam_cli.inputs.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex
@@ -50,7 +50,7 @@ def read_network(
             return list_graph(read_graph(data, source, kind), source, settings, id_name)
         if kind == "pajek":
             return read_pajek(data, source, settings)
-        grid = split_text(data, source, settings.get("delimiter"))
+        grid = split_text(without_networkx_data(data), source, settings.get("delimiter"))
     if (kind or _grid_format(grid, settings, index)) == "matrix":
         return read_matrix(grid, settings)
     if index is None:

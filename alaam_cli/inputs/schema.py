@@ -116,7 +116,7 @@ SAMPLER = _mapping(
     draws=_count("Keep this many draws a chain instead", 4, 10_000_000),
     chains=_count("Default 4; each is one thread's work", 1, 1024),
     warmup=_count("Iterations a lane before draws are kept; by default, as many as it needs", 0, 10_000_000),
-    thin=_count("Iterations between kept draws; by default a third of the autocorrelation time", 1, 100_000),
+    thin=_count("Iterations between kept draws; by default set from the autocorrelation time", 1, 100_000),
     sweeps=_either(
         "The length of the auxiliary chain, in passes over the nodes; default auto",
         _choice("Chosen from evidence", "auto"),

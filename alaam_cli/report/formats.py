@@ -13,6 +13,7 @@ _DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "rhat": 3, "log_evidence": 2, "log_ba
     **dict.fromkeys(("p_positive", "p_value", "p_lower", "p_upper", "probability", "convergence_t"), 3),
     **dict.fromkeys(("mean_deviance", "p_d", "p_v", "dic_pd", "dic_pv", "delta_dic_pd", "delta_dic_pv"), 2),
 }
+_ON_THE_SCALE = ("mean", "sd", "q2.5", "q97.5", "estimate", "se")
 _FOR_PROGRAMS = {
     "q50",
     "mcse",
@@ -32,6 +33,10 @@ _LATEX = str.maketrans(
 )
 
 
+class _Figure(str):
+    """A number that is already formatted."""
+
+
 def readable(name: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -47,13 +52,22 @@ def readable(name: str, value: Any) -> str:
     return f"{value:.{3 if size < 10 else 1}f}" if 0.01 <= size < 1e15 else f"{value:.2g}"
 
 
+def readable_row(row: dict[str, Any]) -> dict[str, str]:
+    """An estimate and its interval get as many decimals as its spread warrants."""
+    texts = {name: readable(name, value) for name, value in row.items()}
+    if 1e-9 < (spread := row.get("sd") or ("estimate" in row and row["se"])) < 1e15:
+        decimals = max(1 - math.floor(math.log10(spread)), 1 if "statistic" in row or spread > 100 else 3)
+        texts |= {name: f"{row[name]:.{decimals}f}" for name in _ON_THE_SCALE if name in row}
+    return texts
+
+
 def _side_by_side(table: Table) -> Table:
     """Several runs' goodness of fit, as in the paper's table."""
     rows: dict[str, dict[str, Any]] = {}
     for row in table.rows():
         flagged = readable("p_value", row["p_value"]) + " poor" * (row["fit"] == "poor")
         rows.setdefault(row["statistic"], {"statistic": row["statistic"], "observed": row["observed"]}).update(
-            {f"{row['run']} mean": row["mean"], f"{row['run']} p": flagged}
+            {f"{row['run']} mean": _Figure(readable_row(row)["mean"]), f"{row['run']} p": _Figure(flagged)}
         )
         if abs(row["observed"] - rows[row["statistic"]]["observed"]) > 0.5 * row["sd"]:
             return table  # the runs saw different data, so one observed column would mislead
@@ -72,7 +86,7 @@ def for_reading(table: Table) -> Table:
 
 
 def is_text(cells: list[Any]) -> bool:
-    return any(isinstance(cell, str | bool) for cell in cells)
+    return any(type(cell) in (str, bool) for cell in cells)
 
 
 def to_json(table: Table) -> str:
@@ -88,12 +102,11 @@ def to_latex(table: Table) -> str:
     def escaped(text: str) -> str:
         return "{}" * text.startswith(("[", "*")) + text.translate(_LATEX)  # else it would belong to the \\ before
 
-    def cell(name: str, value: Any) -> str:
-        text = readable(name, value)
+    def cell(value: Any, text: str) -> str:
         return f"${text}$" if isinstance(value, float) and text and "e" not in text else escaped(text)
 
     header = " & ".join(escaped(printable(name)) for name in table.columns)
-    body = [" & ".join(cell(*item) for item in row.items()) + r" \\" for row in table.rows()]
+    body = [" & ".join(map(cell, row.values(), readable_row(row).values())) + r" \\" for row in table.rows()]
     alignment = "".join("l" if is_text(cells) else "r" for cells in table.columns.values())
     remarks = [table.title] * ("approximation" in table.title) + ["Not to be trusted: see the warnings"] * bool(
         table.problems
@@ -138,7 +151,7 @@ def to_terminal(table: Table, styled: bool, width: int) -> str:
             no_wrap=name == "term",
         )
     for row in table.rows():
-        texts = (readable(*item) for item in row.items())
+        texts = readable_row(row).values()
         grid.add_row(*(Text(text, "bold red" if text.split()[-1:] == ["poor"] else "") for text in texts))
     console = Console(force_terminal=styled, width=max(width, 100) if prose else 100_000)
     with console.capture() as captured:

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
 
-from alaam_cli.report.formats import for_reading, is_text, readable
+from alaam_cli.errors import printable
+from alaam_cli.report.formats import for_reading, is_text, readable_row
 from alaam_cli.table import Table
 
 
 def element(tag: str, text: str, kind: str = "") -> str:
-    return enclose(tag, [escape(text)], kind)
+    return enclose(tag, [escape(printable(text))], kind)
 
 
 def enclose(tag: str, pieces: Iterable[str], kind: str = "") -> str:
@@ -26,12 +27,11 @@ def table(content: Table) -> str:
     content = for_reading(content)
     kinds = {name: "text" if is_text(cells) else "number" for name, cells in content.columns.items()}
 
-    def cell(name: str, value: object) -> str:
-        text = readable(name, value)
+    def cell(name: str, text: str) -> str:
         return element("td", text, kinds[name] + " poor" * (text.split()[-1:] == ["poor"]))
 
     head = enclose("tr", (element("th", name, kind) for name, kind in kinds.items()))
-    rows = (enclose("tr", (cell(*item) for item in row.items())) for row in content.rows())
+    rows = (enclose("tr", (cell(*item) for item in readable_row(row).items())) for row in content.rows())
     return enclose("div", [enclose("table", [enclose("thead", [head]), enclose("tbody", rows)])], "scroll")
 
 

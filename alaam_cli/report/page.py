@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
+from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.errors import InputError
 from alaam_cli.report import assessment_figures, markup, network_figures, posterior_figures, style
@@ -96,14 +97,17 @@ class _Page:
         return {name: record.results[kind] for name, record in self.runs.items() if kind in record.results}
 
     @staticmethod
-    def _joint_table(results: dict[str, Result], without: Sequence[str] = ()) -> str:
-        table = stack(
-            [
-                result.table.only(c for c in result.table.columns if c not in ("run", *without)).led_by("run", name)
-                for name, result in results.items()
-            ]
-        )
-        return markup.table(table)
+    def _renamed(results: dict[str, Result]) -> list[Table]:
+        """A file may have been moved since its results were stored."""
+        return [result.table.led_by("run", name) for name, result in results.items()]
+
+    def _evidence_table(self, results: dict[str, Result]) -> str:
+        tables, refusal = self._renamed(results), self._incomparable(list(results))
+        if refusal or len({repr((table.columns["lambda"], table.notes)) for table in tables}) > 1:
+            table = stack(tables).only(("run", "lambda", "log_evidence", "se", "method"))
+        else:
+            table = evidence.compare(tables)
+        return refusal + markup.table(table) + element("p", " ".join(table.notes), "aside")
 
     def _incomparable(self, names: Sequence[str]) -> str:
         try:
@@ -125,7 +129,9 @@ class _Page:
             "contagion shows that contacts are alike; it does not tell influence from selection.",
             "aside",
         )
-        caption = f"Posterior means with 50% and 95% intervals, each term on its own scale (at most {posterior_figures.MOST_TERMS} terms)."
+        caption = "Posterior means with 50% and 95% intervals, each term on its own scale."
+        if len({label for record in self.runs.values() for label in record.labels}) > posterior_figures.MOST_TERMS:
+            caption += f" Figures show the first {posterior_figures.MOST_TERMS} terms only."
         yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
         yield element("h2", "Chains")
         for name, stem, heading in self._each("chains", list(self.runs)):
@@ -134,19 +140,19 @@ class _Page:
 
     def assessments(self) -> Iterator[str]:
         if results := self._results("gof"):
-            yield element("h2", "Goodness of fit") + self._joint_table(results)
+            yield element("h2", "Goodness of fit") + markup.table(stack(self._renamed(results)))
             caption = "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the model misses."
             yield self._figure("gof", assessment_figures.predictive(results), caption, list(results))
         if results := self._results("dic"):
-            yield element("h2", "Deviance") + self._incomparable(list(results)) + self._joint_table(results)
+            yield (
+                element("h2", "Deviance")
+                + self._incomparable(list(results))
+                + markup.table(stack(self._renamed(results)))
+            )
             caption = "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better model."
             yield self._figure("deviance", assessment_figures.deviances(results), caption)
         if results := self._results("evidence"):
-            yield element("h2", "Evidence") + self._incomparable(list(results))
-            yield self._joint_table(results, ("probability", "bayes_factor", "log_bayes_factor"))
-            yield element(
-                "p", " ".join(f"{name}: {result.table.notes[0]}" for name, result in results.items()), "aside"
-            )
+            yield element("h2", "Evidence") + self._evidence_table(results)
             if scaled := {
                 name: result for name, result in results.items() if not np.isnan(result.table.columns["lambda"][0])
             }:

@@ -1,0 +1,58 @@
+# Every target makes the virtual environment that it needs.
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_core/*.h)
+
+.PHONY: demo paper test lint validate bench test-slurm test-package docs clean
+
+demo: .venv/installed
+	$(BIN)/alaam fit configs/karate.yaml -o results/karate.h5 --seed 1 --force --format table
+	$(BIN)/alaam gof results/karate.h5 --format table
+	$(BIN)/alaam evidence results/karate.h5 --lambda 1,2,4 --format table
+	$(BIN)/alaam report results/karate.h5
+
+paper: .venv/installed
+	$(BIN)/python scripts/run_paper.py results/paper
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto -q
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint alaam_cli/_core
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+validate: .venv/installed-dev
+	$(BIN)/python -m validation.calibration
+	$(BIN)/python -m validation.coupling
+	$(BIN)/python -m validation.cases
+	$(BIN)/python -m validation.faults
+
+# BALAAM and ALAAMEE are the paths of the peers' checkouts. PARTS picks some of the benchmarks.
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)") $(PARTS)
+
+test-slurm: .venv/installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" bash validation/slurm.sh
+
+test-package: .venv/installed-dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" bash validation/package.sh
+
+docs: .venv/installed
+	$(BIN)/python scripts/generate_docs.py
+
+clean:
+	rm -rf .venv build dist results *.egg-info alaam_cli/_core/*.so alaam_cli/_core/*.c alaam_cli/_core/*.cpp
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed

@@ -1,0 +1,31 @@
+import argparse
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks import commands, kernel, peers, reading, scale
+from benchmarks.timing import CASES
+from validation.common import Report
+
+parser = argparse.ArgumentParser("python -m benchmarks")
+parser.add_argument("parts", nargs="*", help="kernel, commands, reading, scale or peers; by default all")
+parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johankoskinen/ALAAM")
+parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
+arguments = parser.parse_args()
+parts = {
+    "kernel": kernel.measure,
+    "commands": commands.measure,
+    "reading": reading.measure,
+    "scale": scale.measure,
+    "peers": lambda report, folder: peers.measure(report, folder, arguments.balaam, arguments.alaamee),
+}
+if unknown := set(arguments.parts) - set(parts):
+    parser.error(f"there is no benchmark {min(unknown)!r}")
+report = Report()
+for name in arguments.parts or parts:
+    if name not in ("reading", "scale") and not CASES.is_dir():
+        print(f"\nSkipped {name}: the reference cases are not at {CASES}.")
+        continue
+    with TemporaryDirectory() as scratch:
+        parts[name](report, Path(scratch))
+sys.exit(bool(report.failures))

@@ -1,0 +1,85 @@
+"""The lanes kernel beside a plain scalar loop, for each single-site update, on one core."""
+
+import ctypes
+import json
+import os
+import subprocess
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from alaam_cli._core.lanes import INSTRUCTION_SETS
+from alaam_cli.inference.gibbs import Effort, Simulator
+from alaam_cli.inference.layout import LANES, in_every_lane
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config import load_config
+from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.network import Network
+from alaam_cli.workers import Workers
+from benchmarks.timing import CASES, stopwatch
+from validation.common import Report
+
+TARGETS = {"avx512": 20, "avx2": 10, "portable": 0}
+UPDATES = 4_000_000  # for each lane
+REPEATS = 9
+
+
+def scalar_loop(model: Model, theta: np.ndarray, library: ctypes.CDLL) -> partial:
+    ties, size = model.dataset.ties, model.dataset.size
+    arcs = np.concatenate([ties, ties[:, ::-1]])
+    rows = Network(size, ties, True).rows(arcs[np.argsort(arcs[:, 0], kind="stable")])
+    arrays = [*rows, model.polynomial.changes(np.zeros(size)) @ theta, model.outcome.astype(np.uint8)]
+    start, neighbours, field, outcome = (array.ctypes.data_as(ctypes.c_void_p) for array in arrays)
+    contagion = ctypes.c_double(theta[model.terms.index("contagion")])
+    return partial(
+        library.metropolis, ctypes.c_int64(size), start, neighbours, field, contagion, outcome, ctypes.c_int64(UPDATES)
+    )
+
+
+def measure(report: Report, folder: Path) -> None:
+    source = Path(__file__).with_name("scalar.c")
+    subprocess.run(
+        [os.environ.get("CC", "cc"), "-O3", "-shared", "-fPIC", source, "-o", folder / "scalar.so", "-lm"], check=True
+    )
+    library, answers = ctypes.CDLL(folder / "scalar.so"), json.loads((CASES / "expected.json").read_text())
+    report.table(
+        "Nanoseconds for a single-site update",
+        "Network",
+        "Path",
+        "Scalar",
+        "Gibbs",
+        "Ratio",
+        "Metropolis",
+        "Ratio",
+        "Target",
+    )
+    for case in ("highschool_male", "deezer"):
+        config = load_config(CASES / f"{case}.yaml")
+        model, theta = (
+            build_model(load_dataset(config), config.settings),
+            np.array(list(answers[case]["mean"].values())),
+        )
+        effort = Effort(UPDATES // model.dataset.size)
+        for name in reversed(INSTRUCTION_SETS):
+            with mock.patch.dict(os.environ, ALAAM_ISA=name):
+                simulators = [Simulator(model.polynomial, Workers(1), update) for update in ("gibbs", "metropolis")]
+            arguments = np.tile(theta, (LANES, 1)), in_every_lane(model.outcome)[None], effort, Stream(1)
+            actions = [
+                scalar_loop(model, theta, library),
+                *(partial(simulator.run, *arguments) for simulator in simulators),
+            ]
+            counts = [UPDATES, *[LANES * effort.sweeps * model.dataset.size] * 2]
+            scalar, gibbs, metropolis = (
+                np.median([list(map(stopwatch, actions)) for _ in range(REPEATS)], axis=0) / counts * 1e9
+            )
+            cells = (
+                f"{scalar:.1f}",
+                f"{gibbs:.2f}",
+                f"{scalar / gibbs:.1f}",
+                f"{metropolis:.2f}",
+                f"{scalar / metropolis:.1f}",
+            )
+            report.row(scalar / gibbs >= TARGETS[name], case, name, *cells, TARGETS[name] or "-")

@@ -1,0 +1,114 @@
+"""Whole processes beside balaam and ALAAMEE, which run from checkouts that the caller names."""
+
+import statistics
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.timing import CASES, alaam, fit, median_seconds, timed
+from validation.common import SHARED, Report
+
+SEEDS = range(1, 6)
+BALAAM_ITERATIONS = 3000
+BALAAM_CASES = {"s50": ("s50", "smoke", ["alcohol", "sport"]), "highschool_male": ("highschool", "male", [])}
+ALAAMEE_RUN = """
+import {module} as estimator
+from changeStatisticsALAAM import changeActivity, changeDensity
+from changeStatisticsALAAMdirected import changeReceiver, changeSender
+from changeStatisticsALAAM{kind} import changeContagion
+terms = [changeDensity, changeContagion, {terms}]
+{setup}
+estimator.run_on_network_attr("network.net", terms, [term.__name__ for term in terms], "outcome.txt", directed={directed})
+"""
+# Its stochastic approximation goes on to a goodness-of-fit test, which is no part of the estimate.
+STOP_BEFORE_GOF = "estimator.gof = lambda *arguments, **keywords: exit(0)"
+
+
+def against_balaam(report: Report, folder: Path, checkout: Path) -> None:
+    report.table(
+        "Smallest ESS a second (target: 1,000 times balaam at 30 sweeps)", "Case", "Engine", "Ours", "balaam", "Ratio"
+    )
+    for case, (data, outcome, covariates) in BALAAM_CASES.items():
+        script = Path(__file__).with_name("balaam.R")
+        peer = timed(
+            ["Rscript", script, checkout, SHARED / "data" / data, outcome, BALAAM_ITERATIONS, *covariates], folder
+        )
+        theirs = float(peer.output.split()[-1]) / peer.seconds
+        for engine in ("exchange", "auto"):
+            runs = [fit(folder, case, seed, "--set", f"sampler.engine={engine}") for seed in SEEDS]
+            ours = statistics.median(run.table["ess_bulk"].min() / run.seconds for run in runs)
+            report.row(ours >= 1000 * theirs, case, engine, f"{ours:,.0f}", f"{theirs:.2f}", f"{ours / theirs:,.0f}")
+
+
+def alaamee_seconds(folder: Path, checkout: Path, data: str, outcome: str, **run: object) -> float:
+    nodes, ties = (pd.read_csv(SHARED / "data" / data / name) for name in ("nodes.csv", "edges.csv"))
+    numbered = pd.Index(nodes["id"]).get_indexer(ties.to_numpy().ravel()).reshape(-1, 2) + 1
+    np.savetxt(
+        folder / "network.net",
+        numbered,
+        "%d",
+        header=f"*vertices {len(nodes)}\n*{'arcs' if run['directed'] else 'edges'}",
+        comments="",
+    )
+    nodes[outcome].to_csv(folder / "outcome.txt", index=False)
+    return timed(
+        [sys.executable, "-B", "-c", ALAAMEE_RUN.format(**run)], folder, PYTHONPATH=str(checkout / "python")
+    ).seconds
+
+
+def against_alaamee(report: Report, folder: Path, checkout: Path) -> None:
+    report.table("Seconds beside ALAAMEE", "Work", "Ours", "ALAAMEE", "Ratio", "Target")
+    terms = "changeReceiver, changeSender"
+    theirs = statistics.median(
+        alaamee_seconds(
+            folder,
+            checkout,
+            "highschool",
+            "male",
+            module="estimateALAAMSA",
+            kind="directed",
+            terms=terms,
+            setup=STOP_BEFORE_GOF,
+            directed=True,
+        )
+        for _ in range(3)
+    )
+    ours = median_seconds([alaam(folder, "mle", CASES / "highschool_male.yaml") for _ in SEEDS])
+    report.row(
+        theirs >= 20 * ours,
+        "highschool_male: `mle`, and stochastic approximation",
+        f"{ours:.2f}",
+        f"{theirs:.1f}",
+        f"{theirs / ours:.0f}",
+        20,
+    )
+    theirs = alaamee_seconds(
+        folder,
+        checkout,
+        "deezer",
+        "gender",
+        module="estimateALAAMEE",
+        kind="",
+        terms="changeActivity",
+        setup="",
+        directed=False,
+    )
+    ours = median_seconds([fit(folder, "deezer", seed) for seed in SEEDS])
+    report.row(
+        theirs >= 50 * ours,
+        "deezer: the posterior, and one equilibrium-expectation run",
+        f"{ours:.2f}",
+        f"{theirs:.1f}",
+        f"{theirs / ours:.0f}",
+        50,
+    )
+
+
+def measure(report: Report, folder: Path, balaam: Path | None, alaamee: Path | None) -> None:
+    for name, checkout, compare in (("BALAAM", balaam, against_balaam), ("ALAAMEE", alaamee, against_alaamee)):
+        if checkout:
+            compare(report, folder, checkout.resolve())
+        else:
+            print(f"\nSkipped a peer: give the path of its checkout as {name}.")

@@ -1,0 +1,306 @@
+import io
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import alaam_cli
+from alaam_cli.cli import alaam as group
+from alaam_cli.workers import available_cpus
+from tests.conftest import ROOT
+from tests.reference import LIMIT
+
+FIT_COLUMNS = "term,mean,sd,q2.5,q50,q97.5,p_positive,mcse,ess_bulk,ess_tail,rhat,sacf10,sacf30"
+LNAM = "--set model=lnam --set terms=[marks]"
+
+
+def test_fit_writes_its_files_and_arviz_agrees(classes):
+    result = classes("fit config.yaml")
+    assert result.out.splitlines()[0] == FIT_COLUMNS and result.out == Path("run.summary.csv").read_text()
+    assert "Engine: exact" in result.err and "assumed missing at random" in result.err
+    classes("gof --draws 50")
+    classes("dic")
+    data = arviz.from_netcdf("run.h5")
+    theta = data.posterior["theta"]
+    assert theta.dims == ("chain", "draw", "term") and list(theta.term) == ["intercept", "contagion", "marks"]
+    theirs = {
+        "ess_bulk": arviz.ess(data),
+        "ess_tail": arviz.ess(data, method="tail"),
+        "rhat": arviz.rhat(data),
+        "mcse": arviz.mcse(data),
+    }
+    for name, values in theirs.items():
+        np.testing.assert_allclose(list(result.column(name).values()), values["theta"], rtol=1e-9)
+    assert min(result.column("ess_bulk").values()) >= 400
+    chains = pd.read_csv("run.chains.csv")
+    np.testing.assert_allclose(chains.set_index(["chain", "draw"]), theta.values.reshape(-1, 3), rtol=1e-10)
+    nodes, missing = pd.read_csv(ROOT / "data/simulated_classes/nodes.csv"), pd.read_csv("run.missing.csv")
+    gaps = nodes[nodes["class"].isin([1, 2, 3, 12, 13, 14]) & nodes["proceeds_simulated"].isna()]
+    assert missing["id"].tolist() == gaps["id"].tolist()
+    np.testing.assert_allclose(missing["probability"], data["imputations"]["outcome"].mean(("chain", "draw")))
+
+
+@pytest.mark.parametrize("options", ["--set sampler.engine=exact", "--set sampler.engine=exchange", LNAM])
+def test_the_number_of_jobs_changes_nothing(classes, options):
+    outputs = [
+        (classes(f"fit config.yaml {options} --force --jobs {jobs}").out, classes(f"gof --draws 300 --jobs {jobs}").out)
+        for jobs in (1, 3)
+    ]
+    assert outputs[0] == outputs[1] and outputs[0][0] != classes(f"fit config.yaml {options} --force --seed 2").out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.yaml", "There is no file absent.yaml"),
+        ("fit config.yaml --set network.file=edge.csv", "Did you mean 'edges.csv'"),
+        ("fit config.yaml --set outcome=oficer", "Did you mean 'officer'"),
+        ("fit config.yaml --set terms=[in_degree]", "Use degree"),
+        ("fit config.yaml --set outcome=id --set attributes.id=officer", "repeated"),
+        (
+            "fit config.yaml --set prior.type=normal --set prior.sd.contagion=1",
+            "No value is given for 'intercept', 'degree'",
+        ),
+        ("fit config.yaml --set prior.type=normal --set prior.cov=[[1]]", "3 by 3"),
+        ("fit config.yaml --set model=lnam", "config.yaml, line 8: `model: lnam` takes one-outcome terms"),
+        ("fit config.yaml --shard 0/2", "I from 1 to N"),
+        ("fit config.yaml -o nodes.csv", "left alone"),
+        ("fit config.yaml -o .", "cannot be a run file"),
+        ("summary", "There is no run file run.h5"),
+        ("gof config.yaml", "not a run file"),
+        ("simulate config.yaml", "--theta"),
+        ("simulate config.yaml --theta contagoin=1", "Did you mean 'contagion'"),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_nothing(karate, line, message):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    result = karate(line, 2)
+    assert message in result.err and not result.out and before == {path: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_check_from_standard_input(karate):
+    result = karate("check -", stdin=Path("config.yaml").read_text())
+    assert result.column("observed") == {"intercept": 17, "contagion": 32, "degree": 75} and "width 5" in result.err
+
+
+def test_a_fixed_length_that_is_too_short_exits_3_with_results(karate):
+    result = karate(
+        "fit config.yaml --seed 1 --set sampler.draws=21 --set sampler.chains=2 --set sampler.warmup=5 --set sampler.thin=2",
+        3,
+    )
+    assert "more `sampler.draws`" in result.err and len(pd.read_csv("run.chains.csv")) == 42
+    assert karate("summary", 3).out == result.out
+    karate("report", 3)
+    assert "Not to be trusted" in Path("run.report.html").read_text()
+
+
+def test_contrasts_and_formats(karate):
+    karate("fit config.yaml --seed 1")
+    draws = pd.read_csv("run.chains.csv")
+    rows = json.loads(karate("summary --contrast 'contagion + 2*degree - intercept/4' --format json").out)
+    expected = draws["contagion"] + 2 * draws["degree"] - draws["intercept"] / 4
+    assert (rows[-1]["mean"], rows[-1]["sd"]) == pytest.approx((expected.mean(), expected.std()))
+    assert "Did you mean 'degree'" in karate("summary --contrast 'contagion + degre'", 2).err
+    assert f"{rows[1]['mean']:.3f}" in karate("summary --format table").out
+    assert f"contagion & ${rows[1]['mean']:.3f}$" in karate("summary --format latex").out
+
+
+def test_the_pseudo_engine_is_marked_everywhere(classes):
+    for line in (
+        "fit config.yaml --set sampler.engine=pseudo",
+        "gof --draws 50",
+        "summary --format table",
+        "summary --format latex",
+    ):
+        result = classes(f"{line} --quiet")
+        assert "pseudo-likelihood" in result.out and "approximation" in result.err
+    classes("report")
+    assert "An approximation" in Path("run.report.html").read_text()
+
+
+def test_without_dependence_the_pseudo_likelihood_is_the_likelihood(classes):
+    pseudo, exact = (
+        classes(f"mle config.yaml --set terms=[marks] --set sampler.engine={engine}") for engine in ("pseudo", "exact")
+    )
+    assert all(pseudo.column(name) == pytest.approx(exact.column(name), rel=1e-5) for name in ("estimate", "se"))
+
+
+def test_comparing_runs_from_their_files_alone(classes):
+    classes("fit config.yaml -o a.h5")
+    classes("fit config.yaml -o b.h5 --set terms=[marks]")
+    classes(f"fit config.yaml -o lnam.h5 {LNAM}")
+    Path("config.yaml").unlink()
+    evidence = pd.read_csv(io.StringIO(classes("evidence a.h5 b.h5 --lambda 4,1").out))
+    assert evidence["lambda"].tolist() == [4, 1, 4, 1]
+    share = 1 / (1 + np.exp(evidence["log_evidence"][2] - evidence["log_evidence"][0]))
+    assert evidence["probability"][[0, 2]].tolist() == pytest.approx([share, 1 - share])
+    dic = pd.read_csv(io.StringIO(classes("dic a.h5 b.h5").out))
+    assert dic["delta_dic_pd"].tolist() == pytest.approx(
+        (dic["dic_pd"] - dic["dic_pd"].min()).tolist()
+    ) and "reference" in set(dic["ordered"])
+    gof = pd.read_csv(io.StringIO(classes("gof a.h5 b.h5 --average --lambda 4 --stat 'same(female)' --draws 2000").out))
+    spread = gof.pivot(index="statistic", columns="run", values="sd").loc["contagion"]
+    assert len(gof) == 3 * 17 and spread.drop("average").min() < spread["average"] < spread.drop("average").max()
+    assert gof.query("statistic == 'contagion'")["in_model"].tolist() == [True, False, False]
+    assert "lnam.h5 p" in classes("gof a.h5 lnam.h5 --draws 200 --format table").out
+    assert "flat prior" in classes("evidence a.h5", 2).err
+    for line in ("dic lnam.h5", "evidence lnam.h5 --lambda 1", "sensitivity lnam.h5", "gof a.h5 lnam.h5 --average"):
+        assert "does not apply" in classes(line, 2).err
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ("outcome=top_class", "outcomes differ"),
+        ("missing='{mechanism: mnar, phi: 1}'", "missingness"),
+        ("fixed=low_ses", "conditioning"),
+    ],
+)
+def test_unlike_runs_are_not_compared(classes, change, reason):
+    if "fixed" in change:
+        Path("config.yaml").write_text(Path("config.yaml").read_text().replace("proceeds_simulated", "top_class"))
+    classes("fit config.yaml -o a.h5")
+    classes(f"fit config.yaml -o b.h5 --set {change}")
+    assert all(reason in classes(line, 2).err for line in ("dic a.h5 b.h5", "evidence a.h5 b.h5 --lambda 1"))
+
+
+def test_poor_fit_is_marked(karate):
+    pd.read_csv("nodes.csv").eval("side = 2 * officer - 1").to_csv("nodes.csv", index=False)
+    karate("fit config.yaml --seed 1 --set terms=[degree]")
+    result = karate("gof --stat side")
+    assert {row["statistic"]: row["fit"] for row in result.rows}[
+        "intercept"
+    ] == "ok" and "Poor fit (p < 0.05) on 'side'" in result.err
+    assert all((row["fit"] == "poor") == (float(row["p_value"]) < 0.05) for row in result.rows)
+
+
+def test_sensitivity_is_the_fit_at_each_phi(classes):
+    classes("fit config.yaml")
+    grid = pd.read_csv(io.StringIO(classes("sensitivity --phi=-3,3").out)).set_index(["phi", "term"])
+    direct = pd.read_csv(
+        io.StringIO(classes("fit config.yaml -o b.h5 --set missing='{mechanism: mnar, phi: 3}'").out), index_col="term"
+    )
+    assert ((grid.loc[3, "mean"] - direct["mean"]).abs() < LIMIT * np.hypot(grid.loc[3, "mcse"], direct["mcse"])).all()
+    assert grid.loc[(3, "marks"), "mean"] != grid.loc[(-3, "marks"), "mean"] and Path("run.sensitivity.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "chance"),
+    [("", 0.26894), ("--set sampler.engine=exchange", 0.26894), ("--set model=lnam --set terms=[]", 0.15866)],
+)
+def test_simulate_at_given_parameters(karate, options, chance):
+    line = f"simulate config.yaml --theta intercept=-1 -n 500 --seed 1 {options}"
+    outcomes = pd.read_csv(io.StringIO(karate(line).out), index_col="id")
+    assert outcomes.shape == (34, 500) and abs(outcomes.to_numpy().mean() - chance) < LIMIT * np.sqrt(
+        chance * (1 - chance) / 17000
+    )
+    assert list(karate(f"{line} --statistics").column("intercept", "draw").values()) == outcomes.sum().tolist()
+
+
+def test_simulating_a_posterior_keeps_held_nodes(alaam):
+    alaam(f"fit '{ROOT}/configs/simulated_snowball_unemployment.yaml'")
+    outcomes = pd.read_csv(io.StringIO(alaam("simulate -n 40").out), index_col="id")
+    nodes = pd.read_csv(ROOT / "data/simulated_snowball/nodes.csv", index_col="id")
+    unchanged = outcomes.eq(nodes["unemployed_simulated"], axis=0).all(axis=1)
+    assert unchanged[nodes["wave"] == 3].all() and unchanged[nodes["wave"] < 3].mean() < 0.2
+
+
+def test_users_text_stays_text_and_the_report_has_every_section(karate):
+    name = "=<script>[bold]/$a_1$ & \x1b[2J\\é"
+    nodes = pd.read_csv("nodes.csv").assign(**{name: np.arange(34) % 5, "draw": np.arange(34) % 3})
+    nodes.assign(officer=nodes["officer"].mask(nodes.index == 3)).to_csv("nodes.csv", index=False)
+    Path("config.yaml").write_text(Path("config.yaml").read_text().replace("degree]", f"{json.dumps(name)}, draw]"))
+    assert karate("fit config.yaml --seed 1 --set sampler.ess=200").rows[2]["term"] == "'" + name
+    assert alaam_cli.open_run().terms[2] == name and list(pd.read_csv("run.chains.csv"))[-2:] == [
+        "'" + name,
+        "attr(draw)",
+    ]
+    assert r"=<script>[bold]/$a_1$ & \x1b[2J" in karate("summary --format table").out
+    assert (
+        r"=\textless{}script\textgreater{}[bold]/\$a\_1\$ \& \textbackslash{}x1b"
+        in karate("summary --format latex").out
+    )
+    karate("report")
+    assert "Goodness of fit" not in Path("run.report.html").read_text()
+    for line in (
+        "gof --draws 200",
+        "dic",
+        "evidence --lambda 1,2",
+        "sensitivity --phi 0,1",
+        "report --figures svg --figures pdf",
+    ):
+        karate(line)
+    page = Path("run.report.html").read_text()
+    assert "<script" not in page and "=&lt;script&gt;[bold]" in page and "\x1b" not in page and "://" not in page
+    figures = {"forest", "chains", "gof", "deviance", "evidence", "sensitivity", "network"}
+    assert (
+        page.count("data:image/png") == len(figures)
+        and {path.stem for path in Path("run.report.figures").glob("*.pdf")} == figures
+    )
+
+
+def test_a_large_network_is_summarised_in_the_report(tmp_path):
+    graph = nx.cycle_graph(2000)
+    frame = pd.DataFrame({"y": np.random.default_rng(1).integers(0, 2, 2000)})
+    alaam_cli.fit_graph(graph, frame, outcome="y", terms=["contagion"], seed=1).report(tmp_path / "page.html")
+    assert "too large to draw" in (tmp_path / "page.html").read_text()
+
+
+def test_the_python_api_gives_what_the_commands_give(karate):
+    printed = pd.read_csv(io.StringIO(karate("fit config.yaml --seed 1").out))
+    graph = nx.Graph(pd.read_csv("edges.csv").to_numpy().tolist())
+    run = alaam_cli.fit_graph(
+        graph, pd.read_csv("nodes.csv", index_col="id")[::-1], outcome="officer", terms=["contagion", "degree"], seed=1
+    )
+    for same in (run, alaam_cli.fit("config.yaml", seed=1), alaam_cli.open_run("run.h5")):
+        pd.testing.assert_frame_equal(same.summary(), printed)
+    assert run.trusted and run.path is None
+    assert run.evidence(lambdas=[2])["log_evidence"][0] == pytest.approx(
+        karate("evidence --lambda 2").column("log_evidence", "run")["run.h5"]
+    )
+    with pytest.warns(alaam_cli.TrustWarning, match="not converged"):
+        assert not alaam_cli.fit("config.yaml", overrides=["sampler.draws=8"], seed=1).trusted
+    assert all(getattr(alaam_cli, name) for name in alaam_cli.__all__)
+
+
+def test_init_keeps_a_users_file(karate):
+    Path("config.yaml").write_text("mine")
+    assert "left alone" in karate("init", 2).err and Path("config.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", group.commands)
+def test_help_has_an_example(alaam, name):
+    assert f"Example:\n    alaam {name}" in alaam(f"{name} --help").out
+
+
+def test_help_imports_no_numpy_and_a_small_fit_no_scipy(karate):
+    probe = "import sys, atexit; atexit.register(lambda: print(sorted({'numpy', 'scipy', 'pandas'} & set(sys.modules)))); from alaam_cli.cli import main; main()"
+    for line, loaded in (("--help", "[]"), ("fit config.yaml --set terms=[contagion]", "['numpy']")):
+        assert (
+            subprocess.run(
+                [sys.executable, "-c", probe, *line.split()], capture_output=True, text=True
+            ).stdout.splitlines()[-1]
+            == loaded
+        )
+
+
+def test_shell_completion():
+    words = {"_ALAAM_COMPLETE": "bash_complete", "COMP_WORDS": "alaam evidence --method b", "COMP_CWORD": "3"}
+    command = shutil.which("alaam", path=Path(sys.executable).parent)
+    assert subprocess.run([command], env=words, capture_output=True, text=True).stdout == "plain,bridge\n"
+
+
+def test_threads_follow_the_allocation(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(64)), raising=False)
+    monkeypatch.setattr("alaam_cli.workers._quota", lambda: 8)
+    monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
+    assert available_cpus() == 8
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
+    assert available_cpus() == 3

@@ -1,0 +1,83 @@
+"""Damaged input is read or refused. Any other exception would reach the user as a traceback."""
+
+import random
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from alaam_cli import InputError
+from alaam_cli.inputs.config import parse_config
+from tests.studies import read
+from tests.test_config import BASE
+from tests.test_reading_networks import SAME_NETWORK, WRITERS
+from tests.test_reading_tables import SAME_TABLE
+
+JUNK = [
+    b"",
+    b"\n",
+    b",",
+    b'"',
+    b" ",
+    b"\t",
+    b"#",
+    b"*",
+    b"\xff",
+    b"\x00",
+    b"-",
+    b"9" * 30,
+    b"NA",
+    b"[",
+    b"{",
+    b":",
+    b"&a",
+    "²٣".encode(),
+]
+
+
+def damaged(samples, count):
+    generator = random.Random(1)
+    for _ in range(count):
+        sample = generator.choice(samples)
+        data = sample.encode() if isinstance(sample, str) else sample
+        for _ in range(generator.choice([1, 1, 2, 5])):
+            cut = generator.randrange(len(data) + 1)
+            data = data[:cut] + generator.choice(JUNK) + data[cut + generator.choice([0, 1, 1, 6, 500]) :]
+        yield data
+
+
+GRAPH = nx.DiGraph([("1", "2"), ("2", "3")])
+READERS = {
+    "network": ([*SAME_NETWORK.values(), WRITERS["gml"](GRAPH), WRITERS["graphml"](GRAPH)], read),
+    "table": (list(SAME_TABLE.values()), lambda data: read(nodes=data or b"\n").column("age")),
+    "config": (
+        [BASE + "prior: {type: normal, sd: {a: 1}}\nsampler:\n  max_time: 1:00:00\n"],
+        lambda data: parse_config(data, "c", Path()),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", READERS)
+def test_damaged_files(kind, count=700):
+    samples, reader = READERS[kind]
+    refused = 0
+    for data in damaged(samples, count):
+        try:
+            reader(data)
+        except InputError:
+            refused += 1
+        except Exception as error:
+            pytest.fail(f"{data!r} raised {error!r}")
+    assert count / 10 < refused < count
+
+
+def test_a_damaged_run_file_is_refused_or_gives_the_same_table(karate):
+    table = karate("fit config.yaml --seed 1 --set sampler.ess=100").out
+    whole, generator, refused = Path("run.h5").read_bytes(), random.Random(1), 0
+    for trial in range(60):
+        cut = generator.randrange(len(whole))
+        Path("bad.h5").write_bytes(whole[:cut] + (generator.randbytes(40) + whole[cut + 40 :] if trial % 4 else b""))
+        result = karate("summary bad.h5", None)
+        assert (result.code, result.out) in ((0, table), (2, ""))
+        refused += result.code == 2
+    assert refused > 20

@@ -1,0 +1,229 @@
+import csv
+import gzip
+import io
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from alaam_cli import InputError, limits
+from alaam_cli.inputs.grid import split_text
+from tests.studies import ARCS, EDGES, NODES, arcs, notes, read
+
+MATRIX = "0 1 0 0 0\n1 0 1 0 0\n0 0 0 0 0\n1 0 0 0 0\n0 0 0 0 0\n"
+ROWS = MATRIX.splitlines()
+PAJEK = "*Vertices 5\n*Arcs\n1 2\n2 1\n2 3\n4 1\n"
+NO_IDS = "y age\n1 20.5\n0 31\n1 42\n0 23\n1 34\n"
+UNDIRECTED = {("1", "2"), ("2", "3"), ("1", "4")}
+
+
+def labelled(header, delimiter=" "):
+    return "\n".join([header, *(f'"{k}" {row}' for k, row in enumerate(ROWS, 1))]).replace(" ", delimiter)
+
+
+SAME_NETWORK = {
+    "semicolons": EDGES.replace(",", ";"),
+    "tabs": EDGES.replace(",", "\t"),
+    "spaces": EDGES.replace(",", "   "),
+    "no header": EDGES.partition("\n")[2],
+    "unusual header": EDGES.replace("source,target", "pupil,names"),
+    "swapped usual names": "To,From\n2,1\n1,2\n3,2\n1,4\n",
+    "comments": "# Directed graph\n#Nodes: 5 Edges: 4\n# FromNodeId\tToNodeId\n1\t2\n2\t1\n# 5\t1\n2\t3\n#5\t2\n4\t1\n",
+    "trailing comments": "1 2 # first\n2 1\n2 3\n4 1\n",
+    "commented header": "#source,target\n1,2\n2,1\n2,3\n4,1\n",
+    "gzip": gzip.compress(EDGES.encode()),
+    "byte-order mark": EDGES.encode("utf-8-sig"),
+    "utf-16": EDGES.encode("utf-16"),
+    "utf-16 without a mark": EDGES.encode("utf-16-be"),
+    "windows line ends": EDGES.replace("\n", "\r\n"),
+    "mac line ends": EDGES.replace("\n", "\r"),
+    "no last line end": EDGES.strip(),
+    "title": "Friendships, wave 1\n\n" + EDGES,
+    "title without a header": "Friendships\n" + EDGES.partition("\n")[2],
+    "sep line": "sep=;\n" + EDGES.replace(",", ";"),
+    "empty rows and columns": EDGES.replace("\n", ",,\n,,,\n\n"),
+    "spaces round cells": EDGES.replace(",", " , ").replace("\n", " \n "),
+    "quotes and case": '"SOURCE","Target"\n"1","2"\n2,1\n"2",3\n4,"1"\n',
+    "R's row names": '"","source","target"\n"1",1,2\n"2",2,1\n"3",2,3\n"4",4,1\n',
+    "R's write.table": '"a" "b"\n"1" 1 2\n"2" 2 1\n"3" 2 3\n"4" 4 1\n',
+    "ids as floats": "1.0,2.0\n2.0,1e+00\n2.00,3\n4.000000000000000000e+00,1\n",
+    "isolates": EDGES + "5,\n3,NA\n5\n",
+    "zero weights": "from,to,weight\n1,2,1\n2,1,1.0\n2,3,1\n4,1,1\n5,1,0\n",
+    "unnamed weights": "1 2 1\n2 1 1\n2 3 1\n4 1 1\n5 1 0\n",
+    "Gephi's columns": "Source,Target,Type,Id,Weight\n"
+    + "".join(f"{a},{b},Directed,{k},1\n" for k, (a, b) in enumerate(ARCS)),
+    "networkx's empty data": "1 2 {}\n2 1 {}\n2 3 {}\n4 1 {}\n",
+    "bare matrix": MATRIX,
+    "matrix of floats": MATRIX.replace("0", "0.000e+00").replace("1", "1.000e+00"),
+    "matrix with NA on its diagonal": "NA" + MATRIX[1:],
+    "matrix under a title": "Wave one\n" + MATRIX,
+    "R's csv matrix": labelled('"" 1 2 3 4 5', ","),
+    "R's table matrix": labelled("1 2 3 4 5"),
+    "R's mangled names": labelled('"" X1 X2 X3 X4 X5', ","),
+    "R's unnamed columns": labelled('"" V1 V2 V3 V4 V5', ";"),
+    "UCINET's matrix": labelled("ID 1 2 3 4 5", "\t"),
+    "matrix with column labels only": "1 2 3 4 5\n" + MATRIX,
+    "columns in another order": "id,5,4,3,2,1\n"
+    + "".join(f"{k},{row[::-1].replace(' ', ',')}\n" for k, row in enumerate(ROWS, 1)),
+    "pajek": PAJEK,
+    "pajek lists": "% made by hand\n*network x\n*vertices 5\n*arcslist\n1 2\n2 1 3\n4 1\n5\n",
+    "pajek arcs and edges": "*Vertices 5\n*Edgeslist\n1 2\n*Arcs\n2 3 1 c Blue\n4 1 1.0\n5 1 0\n",
+    "pajek labels": '*Vertices 5\n1 "5" 0.1 0.2\n2 "4"\n3 "3"\n4 "2"\n5 "1"\n*Arcs\n5 4\n4 5\n4 3\n2 5\n',
+    "pajek matrix": "*Vertices 5\n*Matrix\n" + MATRIX,
+}
+
+
+@pytest.mark.parametrize("form", SAME_NETWORK)
+def test_an_ordinary_file_reads_as_a_clean_one(form):
+    dataset = read(SAME_NETWORK[form])
+    assert arcs(dataset) == ARCS and dataset.size == 5
+
+
+@pytest.mark.parametrize("text", [MATRIX, PAJEK])
+def test_without_ids_row_k_is_node_k(text):
+    dataset = read(text, NO_IDS, attributes={"id": None})
+    assert arcs(dataset) == ARCS and dataset.outcome.tolist() == [1, 0, 1, 0, 1] and "row k" in notes(dataset)
+
+
+@pytest.mark.parametrize(
+    ("text", "network", "expected", "note"),
+    [
+        (EDGES + "3,3\n1,2\n1,2\n", {}, ARCS, "dropped 1 self-loop.\nWarning: "),
+        (EDGES + "1,2\n1,2\n", {}, ARCS, "dropped 2 repeated ties"),
+        (EDGES, {"directed": False}, UNDIRECTED, "1 tie listed in both directions"),
+        (MATRIX, {"directed": False, "symmetrise": "either"}, UNDIRECTED, "where either"),
+        (EDGES, {"symmetrise": "both"}, {("1", "2")}, "where both"),
+        ("a,b,c\n2,x,1\n3,y,2\n", {"source": "C", "target": "a"}, {("1", "2"), ("2", "3")}, "whatever it has in 'b'"),
+        (
+            "from;to;w\n1;2;2,5\n2;3;1,5\n",
+            {"weight": {"column": "w", "at_least": 2}},
+            {("1", "2")},
+            "1 value did not count",
+        ),
+        ("from,to,w\n1,2,7\n", {"weight": "ignore"}, {("1", "2")}, ""),
+        (MATRIX.replace("0 0 0 0 0", "9 10 0 NA 0"), {"recode": {9: 0, 10: 0, "NA": 0}}, ARCS, ""),
+        ("*Vertices 5\n*Edges\n1 2\n", {}, {("1", "2"), ("2", "1")}, "both directions"),
+        ("source,target\n", {}, set(), ""),
+        ("1 2 1\n2 3 1\n4 1 1\n", {}, {("1", "2"), ("2", "3"), ("4", "1")}, ""),
+    ],
+)
+def test_rules_for_ties(text, network, expected, note):
+    dataset = read(text, network=network)
+    assert arcs(dataset) == expected and note in notes(dataset)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        (EDGES + "4,9\n8,1\n", {}, r"edges.txt, line 6: no row in .*nodes.csv for 2 ids: '9', '8'"),
+        ("9,8\n1,2\n", {}, "line 1: no row"),
+        (EDGES + ",3\n", {}, "line 6: this tie has no source"),
+        (EDGES + "1,3,4\n", {}, "line 6: 3 cells where 2"),
+        (EDGES + '"1,3\n', {}, "line 6: a quote opens"),
+        ("from,to,closeness\n1,2,1\n2,3,4\n", {}, r"line 3: .*'4'.*network.weight: \{column: closeness"),
+        ("1 2 3\n2 3 1\n", {}, "line 1: .*network.weight"),
+        ("1 2 {'weight': 3}\n2 3 {'weight': 0}\n", {}, "network.weight"),
+        ("from,to,weight\n1,2,1\n2,3,NA\n", {}, "line 3: .*missing ties are not guessed.*network.recode"),
+        ("ego,friend1,friend2\n1,2,3\n2,3,4\n", {}, "line 2: .*network.weight"),
+        (MATRIX.replace("1 0 1", "1 0 9"), {}, "line 2: .*SIENA.*network.recode"),
+        (MATRIX.replace("1 0 1", "1 0 10"), {"network": {"weight": {"at_least": 1}}}, "SIENA"),
+        (MATRIX.replace("1 0 1", "1 0 NA"), {}, "line 2: .*missing ties"),
+        (MATRIX.replace("1 0 1", "1 0 2"), {}, "line 2: .*network.weight"),
+        (MATRIX, {"network": {"directed": False}}, "asymmetric.*'2' to '3'.*symmetrise"),
+        (PAJEK, {"network": {"directed": False}}, "asymmetric"),
+        (MATRIX.replace("1 0 1 0 0", "1 0 1 0"), {}, "line 2: the matrix is not square"),
+        (labelled("id 1 2 3 4 7"), {}, "same labels.*'5', '7'"),
+        (PAJEK + "1 6\n", {}, "line 7: '6' is not a vertex number"),
+        (PAJEK + "1 3 2.5\n", {}, "line 7: .*network.weight"),
+        ("*Vertices 5 2\n*Edges\n1 3\n", {}, "two-mode"),
+        ("*Vertices 99999999999\n*Arcs\n", {}, f"limit of {limits.NODES:,}"),
+        (EDGES, {"attributes": {"id": None}}, "never by position"),
+        (EDGES, {"network": {"source": "sourse"}}, "Did you mean 'source'"),
+        (MATRIX, {"nodes": NO_IDS + "1 50\n", "attributes": {"id": None}}, "5 nodes.*6 rows"),
+        (MATRIX, {"nodes": NODES.replace("\n1,", "\n7,")}, "remove `attributes.id`"),
+        (
+            MATRIX,
+            {"nodes": "id,y\n2,1\n1,0\n3,1\n4,0\n5,1\n", "attributes": {"id": None}},
+            "another order.*attributes.id: id",
+        ),
+        (gzip.compress(EDGES.encode())[:-9], {}, "damaged gzip"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', {}, "entities"),
+        ("", {}, "is empty"),
+    ],
+)
+def test_an_ambiguous_file_is_refused_with_its_line_and_key(text, keys, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **keys)
+
+
+def test_text_past_the_limit_is_refused_while_it_unpacks(monkeypatch):
+    monkeypatch.setattr(limits, "TEXT_BYTES", 2**20)
+    with pytest.raises(InputError, match="more than 1,048,576 bytes"):
+        read(gzip.compress(b"1,2\n" * 2**23, 1))
+
+
+def table(rows, delimiter=","):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(rows)
+    return text.getvalue()
+
+
+WRITERS = {
+    **{
+        f"edges {mark!r}": lambda graph, mark=mark: table([("source", "target"), *graph.edges], mark)
+        for mark in ",;\t "
+    },
+    "matrix": lambda graph: nx.to_pandas_adjacency(graph, dtype=int).to_csv(),
+    "pajek": lambda graph: "\n".join(nx.generate_pajek(graph)),
+    "graphml": lambda graph: "\n".join(nx.generate_graphml(graph)),
+    "gml": lambda graph: "\n".join(nx.generate_gml(graph)),
+}
+LABELS = st.integers(1, 10**22).map(str) | st.from_regex(r"[A-Zé][a-zü,;&' ]{0,6}[0-9]", fullmatch=True)
+
+
+@pytest.mark.parametrize("form", WRITERS)
+@given(st.lists(LABELS, min_size=2, max_size=9, unique=True), st.booleans(), st.integers(0, 999))
+def test_every_format_round_trips_whatever_the_row_order(form, labels, directed, seed):
+    graph = nx.relabel_nodes(nx.gnp_random_graph(len(labels), 0.4, seed, directed), dict(enumerate(labels)))
+    rows = [(labels[k], k % 2) for k in np.random.default_rng(seed).permutation(len(labels))]
+    dataset = read(WRITERS[form](graph), table([("id", "y"), *rows]), {"directed": directed})
+    shape = tuple if directed else frozenset
+    assert set(map(shape, arcs(dataset))) == set(map(shape, graph.edges))
+    assert dict(zip(dataset.ids, dataset.outcome, strict=True)) == dict(rows)
+
+
+@pytest.mark.parametrize("generate", [nx.generate_graphml, nx.generate_gml])
+def test_graph_files_bring_their_attributes_and_weights(generate):
+    graph = nx.DiGraph()
+    graph.add_nodes_from([("Ann", {"y": True, "age": 1.234}), ("Bo", {"y": False, "age": 2.0}), ("Cy", {"age": 3.0})])
+    graph.add_weighted_edges_from([("Ann", "Bo", 3), ("Bo", "Cy", 1)])
+    text = "\n".join(generate(graph))
+    dataset = read(text, None, {"weight": {"at_least": 2}}, {"id": None})
+    assert arcs(dataset) == {("Ann", "Bo")} and dataset.outcome.tolist() == [1, 0, -1]
+    assert dataset.column("age").values.tolist() == [1.234, 2, 3]
+    with pytest.raises(InputError, match=r"network\.weight"):
+        read(text, None, {}, {"id": None})
+
+
+def test_an_edge_list_in_a_workbook():
+    pd.read_csv(io.StringIO(EDGES)).to_excel(book := io.BytesIO(), index=False)
+    assert arcs(read(book.getvalue())) == ARCS
+
+
+@given(
+    st.lists(st.lists(st.text('ab1,;"\n é', max_size=12), min_size=1, max_size=4), max_size=8),
+    st.sampled_from(["comma", "semicolon"]),
+)
+def test_the_tokeniser_agrees_with_the_csv_module(rows, delimiter):
+    rows = [["x", *row, "z"] for row in rows]
+    grid = split_text(table(rows, ",;"[delimiter != "comma"]).replace("\r", "").encode() + b"\n", "test", delimiter)
+    assert [grid.row(k) for k in range(len(grid))] == [[cell.strip() for cell in row] for row in rows]
+
+
+def test_the_tokeniser_keeps_many_long_words_apart():
+    words = [f"respondent-{k * 7919 % 50_000}" for k in range(100_000)]
+    grid = split_text("\n".join([*words, ""]).encode(), "test", "comma")
+    assert len(grid.words) == 50_001 and [grid.words[code] for code in grid.column(0)] == words

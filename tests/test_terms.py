@@ -1,0 +1,127 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import alaam_cli
+from alaam_cli import InputError, limits
+from alaam_cli.assess.statistics import Statistics
+from alaam_cli.inputs.dataset import Column
+from alaam_cli.model.catalogue import CATALOGUE
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.terms import TermReader
+from alaam_cli.workers import Workers
+from tests import reference
+from tests.conftest import needs_shared
+from validation.common import SHARED, make_dataset, make_model
+
+
+@st.composite
+def datasets(draw):
+    size = draw(st.integers(3, 7))
+    ties = np.argwhere(np.reshape(draw(st.lists(st.booleans(), min_size=size**2, max_size=size**2)), (size, size)))
+    w = draw(st.lists(st.sampled_from([-1.5, 0, 1, 2.25]), min_size=size, max_size=size))
+    return make_dataset(size, ties, draw(st.booleans()), w=w)
+
+
+def every_term(dataset):
+    kind = "directed" if dataset.directed else "undirected"
+    suited = [term for term in CATALOGUE.values() if term.networks in ("both", kind)]
+    names = {term.name + {"": "", "decay": "(0.7)"}.get(term.argument, "(w)"): term.outcomes for term in suited}
+    return TermReader(dataset).read([*names, *(f"{name}:w" for name, outcomes in names.items() if outcomes < 3)], ())
+
+
+@given(datasets())
+def test_every_term_matches_its_definition(dataset):
+    terms = every_term(dataset)
+    outcomes = np.random.default_rng(0).integers(0, 2, (20, dataset.size)).astype(np.uint8)
+    by_loops = reference.statistics(dataset, outcomes.astype(int))
+    expected = np.column_stack([by_loops[term.label] for term in terms])
+    polynomial = Polynomial.from_terms(dataset.size, terms)
+    np.testing.assert_allclose([polynomial.evaluate(row) for row in outcomes], expected, atol=1e-9)
+    np.testing.assert_allclose(Statistics(dataset.size, terms, Workers(1))(outcomes), expected, atol=1e-9)
+
+
+@given(datasets(), st.integers(0, 1000))
+def test_conditioning_and_change_statistics_are_substitution(dataset, seed):
+    polynomial = Polynomial.from_terms(dataset.size, every_term(dataset))
+    outcome, free = np.random.default_rng(seed).integers(0, 2, (2, dataset.size))
+    smaller = polynomial.condition(free == 1, np.where(free, 1 - outcome, outcome))
+    np.testing.assert_allclose(smaller.evaluate(outcome[free == 1]), polynomial.evaluate(outcome), atol=1e-9)
+    for node, change in zip(np.eye(dataset.size, dtype=int), polynomial.changes(outcome), strict=True):
+        np.testing.assert_allclose(
+            change, polynomial.evaluate(outcome | node) - polynomial.evaluate(outcome & ~node), atol=1e-9
+        )
+
+
+@needs_shared
+def test_the_reference_values_on_s50():
+    with (SHARED / "cases/s50_statistics.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) > 50
+    for row in rows:
+        changes = [f"network.directed={row['network'] == 'directed'}", f"terms=['{row['term']}']"]
+        found = alaam_cli.check(SHARED / "cases/s50.yaml", overrides=changes).set_index("term")["observed"]
+        assert found[row["term"]] == pytest.approx(float(row["observed"]), rel=1e-8)
+
+
+def office_data():
+    dataset = make_dataset(
+        4, [(0, 1), (1, 2), (2, 3), (3, 1)], True, [1, 1, 0, 1], degree=[5, 6, 7, 8], gap=[1, np.nan, 2, 3]
+    )
+    office = Column("office", np.array([0.0, 1, 2, 1]), ("Boston", "Hartford", "Providence"))
+    return replace(dataset, columns=dataset.columns | {"office": office, "y": Column("y", dataset.outcome * 1.0)})
+
+
+def test_labels_are_as_written_with_a_dummy_for_each_later_level():
+    model = make_model(
+        office_data(),
+        ["Density", "Sender", "office", "simple:office", "attr(degree)", "office[Boston]", "gw_in_degree"],
+    )
+    assert dict(zip(model.terms, model.observed, strict=True)) == pytest.approx({
+        "intercept": 3, "Sender": 3, "office[Hartford]": 2, "office[Providence]": 0, "simple:office[Hartford]": 1,
+        "simple:office[Providence]": 0, "attr(degree)": 19, "office[Boston]": 1, "gw_in_degree": 1 + 0.25 + 0.5,
+    })  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("degree", "out_degree or in_degree"),
+        ("contagoin", "Did you mean 'contagion'"),
+        ("indirect", "indirect_contagion or indirect_ties"),
+        ("contagion:contagion", "not defined"),
+        ("transitive_contagion:office", "not defined"),
+        ("gw_in_degree(x)", "positive number"),
+        ("alter_sum", "needs a column"),
+        ("contagion(office)", "takes no argument"),
+        ("office[Paris]", "no level 'Paris'"),
+        ("gap", "'gap' is missing for 1 node: '1'.*impute"),
+        ("alter_sum(y)", "is the outcome"),
+        ("contagion", "listed twice"),
+    ],
+)
+def test_bad_terms_are_explained(term, message):
+    with pytest.raises(InputError, match=message):
+        make_model(office_data(), ["contagion", term])
+
+
+def test_a_hub_is_refused_before_its_pairs_are_formed_but_can_be_evaluated():
+    size = 20_000
+    star = make_dataset(size, [(0, leaf) for leaf in range(1, size)], False)
+    with pytest.raises(InputError, match=f"'indirect_contagion' is too large.*{limits.MONOMIALS:,}"):
+        make_model(star, ["indirect_contagion"])
+    evaluate = Statistics(size, TermReader(star).read(["indirect_contagion"], ()), Workers(1))
+    assert evaluate(np.ones((1, size), np.uint8))[0, 1] == (size - 1) * (size - 2) / 2
+
+
+@pytest.mark.parametrize(
+    ("levels", "term", "message"), [(300, "c", "limit of 200 levels"), (100, "c:c:c", "limit of 500")]
+)
+def test_too_many_levels_or_terms(levels, term, message):
+    column = Column("c", np.arange(levels, dtype=float), tuple(map(str, range(levels))))
+    with pytest.raises(InputError, match=message):
+        make_model(replace(make_dataset(levels, [], True), columns={"c": column}), [term])
