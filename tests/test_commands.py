@@ -90,6 +90,11 @@ def test_check_from_standard_input(karate):
     assert result.column("observed") == {"intercept": 17, "contagion": 32, "degree": 75} and "width 5" in result.err
 
 
+def test_check_shows_the_statistics_of_an_impossible_model(karate):
+    result = karate("check config.yaml --set terms=[degree,Activity]", 2)
+    assert result.column("observed")["Activity"] == 75 and "'Activity' is collinear with 'degree'" in result.err
+
+
 def test_a_fixed_length_that_is_too_short_exits_3_with_results(karate):
     result = karate(
         "fit config.yaml --seed 1 --set sampler.draws=21 --set sampler.chains=2 --set sampler.warmup=5 --set sampler.thin=2",

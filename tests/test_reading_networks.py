@@ -106,7 +106,7 @@ def test_without_ids_row_k_is_node_k(text):
         ("from,to,w\n1,2,7\n", {"weight": "ignore"}, {("1", "2")}, ""),
         (MATRIX.replace("0 0 0 0 0", "9 10 0 NA 0"), {"recode": {9: 0, 10: 0, "NA": 0}}, ARCS, ""),
         ("*Vertices 5\n*Edges\n1 2\n", {}, {("1", "2"), ("2", "1")}, "both directions"),
-        ("source,target\n", {}, set(), ""),
+        ("source,target\n", {}, set(), "no ties at all"),
         ("1 2 1\n2 3 1\n4 1 1\n", {}, {("1", "2"), ("2", "3"), ("4", "1")}, ""),
     ],
 )
@@ -120,6 +120,8 @@ def test_rules_for_ties(text, network, expected, note):
     [
         (EDGES + "4,9\n8,1\n", {}, r"edges.txt, line 6: no row in .*nodes.csv for 2 ids: '9', '8'"),
         ("9,8\n1,2\n", {}, "line 1: no row"),
+        (EDGES + "#REF!,3\n", {}, "line 6: no row.*'#REF!'"),
+        ("source\n1\n2\n", {}, "has one column"),
         (EDGES + ",3\n", {}, "line 6: this tie has no source"),
         (EDGES + "1,3,4\n", {}, "line 6: 3 cells where 2"),
         (EDGES + '"1,3\n', {}, "line 6: a quote opens"),

@@ -143,6 +143,8 @@ def test_a_far_code_is_warned_of_until_it_is_declared(code):
         (NODES.replace("20.5", '"1,234"'), {}, "line 2: '1,234'.*attributes.decimal"),
         (NODES + "2.0,1,50\n", {}, r"line 7: the id '2' is repeated \(first on line 3\)"),
         (NODES + ",1,50\n", {}, "line 7: this row has no id"),
+        (NODES + "Total,3,150.5\n", {}, "line 7: the row 'Total' looks like a summary"),
+        ((NODES + "Zoë,1,2\nÅsa,1,2\n").encode() + b"\xe9,0,3\n", {}, "line 9: this is not UTF-8.*attributes.encoding"),
         (NODES + "6,1\n", {}, "line 7: 2 cells where the header has 3"),
         (NODES.replace("20.5", "20,5"), {}, "line 2: 4 cells"),
         (NODES.replace("id,y,age\n", ""), {}, "line 1: this is data"),

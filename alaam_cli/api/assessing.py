@@ -69,7 +69,7 @@ def _store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
     except RunChangedError:
         context.note(f"{WARNING}{run.path} has changed since it was read, so the result is printed and not stored.")
     except OSError as error:
-        context.unsaved.append(
+        context.errors.append(
             f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."
         )
 

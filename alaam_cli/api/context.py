@@ -11,7 +11,7 @@ class Context:
     workers: Workers = field(default_factory=Workers)
     seed: int | None = None
     note: Callable[[str], None] = lambda text: None
-    unsaved: list[str] = field(default_factory=list)  # writes that failed; the results are still returned
+    errors: list[str] = field(default_factory=list)  # that leave a table worth showing, such as a failed write
 
     def tell(self, notes: Iterable[str]) -> None:
         for text in notes:

@@ -89,7 +89,7 @@ class _Saver:
     def save(self, record: Record, tables: bool) -> None:
         if self.path is None:
             return
-        self.context.unsaved.clear()
+        self.context.errors.clear()
         self.ours.add(record.draws_digest)
         try:
             write_run(self.path, record, self._check_unchanged)
@@ -97,7 +97,7 @@ class _Saver:
             if tables:
                 _write_tables(self.path, record)
         except OSError as error:
-            self.context.unsaved.append(
+            self.context.errors.append(
                 f"Could not write {self.path} or its tables: {error.strerror}. What was on disk is intact. "
                 "Make room, and run the same command again."
             )
@@ -160,7 +160,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
                 "checkpoint", max(2, min((now - began) / 2, 60), 20 * saving_time)
             ):
                 saver.save(_record(study, choice, seed, shard, state), tables=False)
-                context.tell(WARNING + text for text in context.unsaved)
+                context.tell(WARNING + text for text in context.errors)
                 saved, saving_time = time.monotonic(), time.monotonic() - now
         assert state
         record = _record(study, choice, seed, shard, state)
@@ -172,7 +172,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     context.tell(record.notes[len(model.notes) + len(engine_notes(choice)) :])
     if state.stage != "finished":
         context.note("Stopped at `sampler.max_time`.")
-    if path and not context.unsaved:
+    if path and not context.errors:
         context.note(f"Wrote {path} and its CSV files in {time.monotonic() - began:.1f} s.")
     return record
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from alaam_cli.api.context import Context
+from alaam_cli.errors import InputError
 from alaam_cli.inference import mle
 from alaam_cli.inference.engines import Choice, choose_engine
 from alaam_cli.inference.estimability import check_estimable
@@ -56,8 +57,12 @@ def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -
 
 
 def check(study: Study, context: Context) -> Table:
-    model = study.model
-    notes = engine_notes(vet(study, context, flat=not model.term_prior.proper))
+    """The statistics are given even if the model is impossible, since they often show why."""
+    model, notes = study.model, []
+    try:
+        notes = engine_notes(vet(study, context, flat=not model.term_prior.proper))
+    except InputError as error:
+        context.errors.append(str(error))
     if len(model.missing):
         notes.append("The observed statistics count missing outcomes as 0.")
     return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)

@@ -38,7 +38,7 @@ def _context(jobs: int | None, seed: int | None) -> Context:
 def _warn(problems: Sequence[str], context: Context) -> None:
     for text in problems:
         warnings.warn(text, TrustWarning, stacklevel=4)
-    for text in context.unsaved:
+    for text in context.errors:
         warnings.warn(text, stacklevel=4)
 
 

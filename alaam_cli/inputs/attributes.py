@@ -103,6 +103,10 @@ def _read_ids(names: list[str], body: Grid, wanted: str, notes: list[str]) -> tu
     for blank in ("", "NA", "NaN", "nan", "#N/A"):
         if index.has(blank):
             raise InputError(f"{body.place(ids.index(blank))}: this row has no id. Give it one, or remove the row.")
+    if ids[-1].casefold() in ("total", "totals", "sum", "mean", "average"):
+        raise InputError(
+            f"{body.place(-1)}: the row {quoted(ids[-1])} looks like a summary, not a node. Remove or rename it."
+        )
     if index.has_repeats():
         repeated = [label for label, count in Counter(ids).items() if count > 1]
         first, second = [row for row, label in enumerate(ids) if label == repeated[0]][:2]

@@ -19,6 +19,7 @@ _ENDS = (
     ("i", "j"), ("u", "v"),
 )  # fmt: skip
 _WEIGHTS = {"weight", "weights", "value", "w", "wt", "strength", "tie", "sign", "count", "freq", "frequency"}
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _BOOKKEEPING = re.compile(r"|id|key|label|index|row|edgeid|wave|.*(year|date|time|timestamp)")
 
 
@@ -130,13 +131,23 @@ def _blank(words: list[str], index: IdIndex) -> Bools:
     return blank
 
 
+def _without_comments(grid: Grid, index: IdIndex) -> Grid:
+    """A # may also start an id, a header, or a spreadsheet's error such as #REF!, which must not pass for a comment."""
+
+    def is_comment(k: int) -> bool:
+        row = grid.row(k)
+        return not (index.has(row[0]) or _SPREADSHEET_ERROR.fullmatch(row[0]) or (k == 0 and _usual_ends(row)))
+
+    comments = list(filter(is_comment, np.flatnonzero(grid.hashed).tolist()))
+    return grid[np.delete(np.arange(len(grid)), comments)] if comments else grid
+
+
 def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[str]) -> Listing:
-    if not len(grid):
-        raise InputError(f"{grid.source} is empty. An edge list has a row for each tie, with two ids in it.")
-    comments = [k for k in np.flatnonzero(grid.hashed) if not index.has(grid.row(k)[0]) and grid.row(k)[0] != "#N/A"]
-    comments = [k for k in comments if k or not _usual_ends(grid.row(k))]
-    if comments:
-        grid = grid[np.delete(np.arange(len(grid)), comments)]
+    if not len(grid) or grid.sizes.max() < 2:
+        raise InputError(
+            f"{grid.source} is empty, or has one column. An edge list has a row for each tie, with two ids in it."
+        )
+    grid = _without_comments(grid, index)
     top, first = _header_row(grid, settings, index)
     body = grid[first:]
     if top is None:

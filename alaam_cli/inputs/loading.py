@@ -140,6 +140,8 @@ def _assemble(listing: Listing, table: AttributeTable | None, settings: Settings
         notes.append(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted((~inside).sum(), 'tie')}.")
         ties = (np.cumsum(kept, dtype=np.int32) - 1)[ties[inside]]
         ids, columns = [ids[node] for node in np.flatnonzero(kept)], take_rows(columns, np.flatnonzero(kept))
+    if not len(ties):
+        notes.append(f"{WARNING}{listing.source} gives no ties at all.")
     outcomes = make_outcome(columns, settings["outcome"], table.source, notes)
     directed = settings["network"]["directed"] and "symmetrise" not in settings["network"]
     return Dataset(ids, directed, ties, adjust(columns, options, outcome, notes), outcome, outcomes, notes)

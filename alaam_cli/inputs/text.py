@@ -67,6 +67,9 @@ def to_utf8(data: bytes, name: str, notes: list[str], key: str | None, encoding:
             try:
                 data.decode()
             except UnicodeDecodeError:
+                lenient = data.decode(errors="replace")
+                if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
+                    raise  # mostly UTF-8: any one code page would garble the rest
                 data = data.decode("cp1252").encode()
                 notes.append(
                     f"{WARNING}{name} is not UTF-8, and was read as Windows-1252. If names look wrong: {way_out}"
