@@ -33,8 +33,8 @@ def pair_keys(first: Ints, second: Ints) -> Ints:
 
 
 def key_pairs(keys: Ints) -> Ints:
-    pairs = np.empty((len(keys), 2), np.int32)
-    pairs[:, 0], pairs[:, 1] = keys >> 32, keys & 0xFFFFFFFF
+    pairs, halves = np.empty((len(keys), 2), np.int32), np.ascontiguousarray(keys, "<i8").view("<i4")
+    pairs[:, 0], pairs[:, 1] = halves[1::2], halves[::2]
     return pairs
 
 

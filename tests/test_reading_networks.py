@@ -34,7 +34,7 @@ SAME_NETWORK = {
     "comments": "# Directed graph\n#Nodes: 5 Edges: 4\n# FromNodeId\tToNodeId\n1\t2\n2\t1\n# 5\t1\n2\t3\n#5\t2\n4\t1\n",
     "trailing comments": "1 2 # first\n2 1\n2 3\n4 1\n",
     "commented header": "#source,target\n1,2\n2,1\n2,3\n4,1\n",
-    "gzip": gzip.compress(EDGES.encode()),
+    "gzip": gzip.compress(EDGES.encode(), mtime=0),
     "byte-order mark": EDGES.encode("utf-8-sig"),
     "utf-16": EDGES.encode("utf-16"),
     "utf-16 without a mark": EDGES.encode("utf-16-be"),
@@ -134,7 +134,7 @@ def test_rules_for_ties(text, network, expected, note):
         (MATRIX.replace("1 0 1", "1 0 10"), {"network": {"weight": {"at_least": 1}}}, "SIENA"),
         (MATRIX.replace("1 0 1", "1 0 NA"), {}, "line 2: .*missing ties"),
         (MATRIX.replace("1 0 1", "1 0 2"), {}, "line 2: .*network.weight"),
-        (MATRIX, {"network": {"directed": False}}, "asymmetric.*'2' to '3'.*symmetrise"),
+        (MATRIX, {"network": {"directed": False}}, "asymmetric.*'4' to '1'.*symmetrise"),
         (PAJEK, {"network": {"directed": False}}, "asymmetric"),
         (MATRIX.replace("1 0 1 0 0", "1 0 1 0"), {}, "line 2: the matrix is not square"),
         (labelled("id 1 2 3 4 7"), {}, "same labels.*'5', '7'"),
@@ -151,7 +151,7 @@ def test_rules_for_ties(text, network, expected, note):
             {"nodes": "id,y\n2,1\n1,0\n3,1\n4,0\n5,1\n", "attributes": {"id": None}},
             "another order.*attributes.id: id",
         ),
-        (gzip.compress(EDGES.encode())[:-9], {}, "damaged gzip"),
+        (gzip.compress(EDGES.encode(), mtime=0)[:-9], {}, "damaged gzip"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', {}, "entities"),
         ("", {}, "is empty"),
     ],
@@ -223,6 +223,29 @@ def test_the_tokeniser_agrees_with_the_csv_module(rows, delimiter):
     rows = [["x", *row, "z"] for row in rows]
     grid = split_text(table(rows, ",;"[delimiter != "comma"]).replace("\r", "").encode() + b"\n", "test", delimiter)
     assert [grid.row(k) for k in range(len(grid))] == [[cell.strip() for cell in row] for row in rows]
+
+
+@given(
+    st.lists(
+        st.integers(0, 22).flatmap(lambda size: st.from_regex(f"[0-9]{{1,{size + 1}}}[x:/é]?", fullmatch=True)),
+        min_size=1,
+    )
+)
+def test_the_tokeniser_knows_plain_whole_numbers(words):
+    grid = split_text(",".join(words).encode() + b"\n", "test", "comma")
+    expected = [int(word) if word.isdecimal() and str(int(word)) == word and len(word) < 19 else -1 for word in words]
+    assert grid.row(0) == words and grid.numbers[grid.codes].tolist() == expected
+
+
+@pytest.mark.parametrize("step", [1, 1.5, 7, 10**9])
+@pytest.mark.parametrize("directed", [False, True])
+def test_many_numbered_nodes_whether_their_ids_are_dense_or_sparse(step, directed):
+    generator = np.random.default_rng(1)
+    ids = generator.permutation((step * np.arange(5, 3005)).astype(np.int64))
+    ties = generator.choice(ids, (9000, 2)).tolist()
+    dataset = read(table(ties), table([("id", "y"), *((label, label % 2) for label in ids)]), {"directed": directed})
+    assert arcs(dataset) == {tuple(map(str, tie if directed else sorted(tie))) for tie in ties if tie[0] != tie[1]}
+    assert dataset.outcome.tolist() == [int(label) % 2 for label in dataset.ids]
 
 
 def test_the_tokeniser_keeps_many_long_words_apart():

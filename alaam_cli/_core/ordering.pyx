@@ -11,7 +11,7 @@ from libcpp.vector cimport vector
 
 cdef enum:
     WIDEST = 63  # a node with more neighbours is not scored
-    PATIENCE = 10_000_000  # look-ups worth spending, past the budget, to learn the width
+    PATIENCE = 2_000_000  # look-ups worth spending, past the budget, to learn the width
 
 
 cdef class _Elimination:

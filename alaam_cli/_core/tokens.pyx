@@ -3,8 +3,9 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, uint8_t, uint64_t
-from libc.string cimport memcmp
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
@@ -14,6 +15,7 @@ cdef enum:
     SPACE = 32
     QUOTE = 34
     HASH = 35
+    ZERO = 48
     BATCH = 256
 
 
@@ -23,166 +25,253 @@ class UnclosedQuoteError(ValueError):
 
 cdef extern from *:
     void __builtin_prefetch(const void *) nogil
+    int __builtin_ctzll(uint64_t) nogil
 
 
 cdef struct Slot:
-    uint64_t key  # a cell of up to seven bytes itself; else a hash, with the top byte set
-    int32_t code
+    int64_t key  # a plain whole number itself; else a negative hash of the text
+    int32_t code  # 0 in an empty slot
 
 
 cdef struct Pending:
-    uint64_t key
+    int64_t key
     const char *text
     size_t size
     int32_t *code
 
 
 cdef inline size_t _scatter(uint64_t key) noexcept nogil:
-    key = (key ^ key >> 32) * 0x9E3779B97F4A7C15ULL
-    return (key ^ key >> 29) * 0xBF58476D1CE4E5B9ULL >> 24
+    return (key ^ key >> 32) * 0x9E3779B97F4A7C15ULL >> 32
 
 
+cdef inline const char *_digits(const char *text, int64_t *value) noexcept nogil:
+    """Where a run of digits ends. `value` is -1 unless they are a whole number in its plainest spelling."""
+    cdef const char *end = text
+    cdef uint64_t total = 0
+    while <uint8_t> (end[0] - ZERO) < 10:
+        total = total * 10 + (end[0] - ZERO)
+        end += 1
+    value[0] = <int64_t> total if 0 < end - text < 19 and (text[0] != ZERO or end == text + 1) else -1
+    return end
+
+
+cdef inline const char *_short_number(const char *text, int64_t *value) noexcept nogil:
+    """As `_digits`, without a branch for each digit. Reads eight bytes, as a little-endian word."""
+    cdef uint64_t word, others
+    memcpy(&word, text, 8)
+    word ^= 0x3030303030303030ULL
+    others = (word | word + 0x7676767676767676ULL) & 0x8080808080808080ULL
+    if not others or others & 0x80 or text[0] == ZERO:
+        return _digits(text, value)
+    cdef int size = __builtin_ctzll(others) >> 3
+    word = (word << 64 - 8 * size) * 2561 >> 8 & 0x00FF00FF00FF00FFULL
+    word = word * 6553601 >> 16 & 0x0000FFFF0000FFFFULL
+    value[0] = word * 42949672960001ULL >> 32
+    return text + size
+
+
+def whole_numbers(words):
+    """The value of each word that is a plain whole number, and -1 for the rest."""
+    values = np.full(len(words), -1)
+    cdef int64_t[::1] view = values
+    cdef int64_t value
+    cdef Py_ssize_t index
+    cdef bytes text
+    for index, word in enumerate(words):
+        text = word.encode("ascii", "replace")
+        if _digits(text, &value) == <const char *> text + len(text):
+            view[index] = value
+    return values
+
+
+@cython.final
 cdef class _Vocabulary:
     """Cells are looked up in batches, so that the cache misses of a large table overlap."""
 
     cdef string text
     cdef vector[size_t] ends
-    cdef vector[Slot] slots
+    cdef vector[int64_t] keys
+    cdef object memory
+    cdef Slot *slots
+    cdef size_t last
+    cdef vector[uint64_t] small  # a bit for each small whole number seen; those need no hashing
+    cdef uint64_t smallest_hashed
     cdef Pending pending[BATCH]
     cdef int waiting
 
-    def __cinit__(self):
+    def __cinit__(self, int64_t length):
         self.ends.resize(2)  # code 0 is the empty cell
-        self.slots.resize(4096)
+        self.keys.push_back(-1)
+        self.small.resize(min(length, 2 ** 26) // 64 + 1)
+        self.smallest_hashed = 64 * self.small.size()
+        self.grow(1024)
 
-    cdef inline int add(self, const char *text, size_t size, int32_t *code) except -1 nogil:
-        cdef uint64_t key = 0
+    cdef inline int add(self, const char *text, size_t size, int32_t *code) except -1:
+        cdef int64_t value
+        cdef uint64_t mixed = 0
         cdef size_t index
         code[0] = 0
         if not size:
             return 0
-        if size < 8:
-            for index in range(size):
-                key = key << 8 | <uint8_t> text[index]
-            key |= <uint64_t> size << 56
-        else:
-            for index in range(size):
-                key = (key ^ <uint8_t> text[index]) * 0x100000001B3ULL
-            key |= 0xFFULL << 56
-        __builtin_prefetch(&self.slots[_scatter(key) & (self.slots.size() - 1)])
+        if _digits(text, &value) == text + size and value >= 0:
+            return self.enter(value, text, size, code)
+        for index in range(size):
+            mixed = (mixed ^ <uint8_t> text[index]) * 0x100000001B3ULL
+        return self.enter(<int64_t> (mixed | 1ULL << 63), text, size, code)
+
+    cdef inline int enter(self, int64_t key, const char *text, size_t size, int32_t *code) except -1:
+        if <uint64_t> key < self.smallest_hashed:
+            self.small[key >> 6] |= 1ULL << (key & 63)
+            code[0] = ~key  # until `finish` knows its rank
+            return 0
+        __builtin_prefetch(self.slots + (_scatter(key) & self.last))
         self.pending[self.waiting] = Pending(key, text, size, code)
         self.waiting += 1
         return self.flush() if self.waiting == BATCH else 0
 
-    cdef int flush(self) except -1 nogil:
+    cdef int flush(self) except -1:
         cdef int index
-        cdef size_t place, last = self.slots.size() - 1
-        cdef Pending cell
+        cdef size_t place
+        cdef Pending *cell
         for index in range(self.waiting):
-            cell = self.pending[index]
-            place = _scatter(cell.key) & last
-            while self.slots[place].key and not self.holds(self.slots[place], cell):
-                place = (place + 1) & last
-            if not self.slots[place].key:
-                self.slots[place] = Slot(cell.key, self.ends.size() - 1)
+            cell = &self.pending[index]
+            place = _scatter(cell.key) & self.last
+            while self.slots[place].code and not self.holds(self.slots[place], cell):
+                place = (place + 1) & self.last
+            if not self.slots[place].code:
+                self.slots[place] = Slot(cell.key, self.keys.size())
+                self.keys.push_back(cell.key)
                 self.text.append(cell.text, cell.size)
                 self.ends.push_back(self.text.size())
             cell.code[0] = self.slots[place].code
         self.waiting = 0
-        return self.grow() if 2 * self.ends.size() > last else 0
+        return self.grow(4 * (self.last + 1)) if 2 * self.keys.size() > self.last else 0
 
-    cdef inline bint holds(self, Slot slot, Pending cell) noexcept nogil:
-        return slot.key == cell.key and (cell.size < 8 or (
+    cdef inline bint holds(self, Slot slot, const Pending *cell) noexcept:
+        return slot.key == cell.key and (cell.key >= 0 or (
             self.ends[slot.code + 1] - self.ends[slot.code] == cell.size
             and memcmp(self.text.data() + self.ends[slot.code], cell.text, cell.size) == 0))
 
-    cdef int grow(self) except -1 nogil:
-        cdef vector[Slot] old
-        cdef Slot slot
-        cdef size_t place, last = 2 * self.slots.size() - 1
-        old.swap(self.slots)
-        self.slots.resize(last + 1)
-        for slot in old:
-            if slot.key:
-                place = _scatter(slot.key) & last
-                while self.slots[place].key:
-                    place = (place + 1) & last
-                self.slots[place] = slot
+    cdef int grow(self, size_t count) except -1:
+        cdef uint8_t[::1] memory = np.zeros(count * sizeof(Slot), np.uint8)  # NumPy asks for huge pages
+        cdef size_t code, place
+        self.memory, self.slots, self.last = memory, <Slot *> &memory[0], count - 1
+        for code in range(1, self.keys.size()):
+            place = _scatter(self.keys[code]) & self.last
+            while self.slots[place].code:
+                place = (place + 1) & self.last
+            self.slots[place] = Slot(self.keys[code], code)
         return 0
 
-    cdef list words(self):
+    cdef tuple finish(self, int32_t[::1] codes):
+        """Gives the small numbers their codes, and returns the words and their values."""
         self.flush()
         cdef const char *text = self.text.data()
-        return [text[self.ends[code]:self.ends[code + 1]].decode("utf-8", "replace").strip()
-                for code in range(self.ends.size() - 1)]
+        cdef Py_ssize_t index, hashed = self.keys.size()
+        while self.small.size() > 1 and not self.small.back():
+            self.small.pop_back()
+        bits = np.asarray(<uint8_t[:8 * self.small.size()]> <uint8_t *> self.small.data())
+        small = np.flatnonzero(np.unpackbits(bits, bitorder="little").view(bool))
+        # Where few are skipped, listing them all spares a look-up in memory for every cell.
+        cdef bint dense = len(small) > 1000 and 2 * len(small) > small.max()
+        if dense:
+            small = np.arange(small.max() + 1)
+        words = [text[self.ends[index]:self.ends[index + 1]].decode("utf-8", "replace").strip()
+                 for index in range(hashed)]
+        words += [f"{index}" for index in small.tolist()]
+        ranks = np.empty(small.max(initial=0) + 1, np.int32)
+        ranks[small] = np.arange(hashed, hashed + len(small))
+        cdef const int32_t[::1] rank = ranks
+        for index in range(codes.shape[0]):
+            if codes[index] < 0:
+                codes[index] = hashed + ~codes[index] if dense else rank[~codes[index]]
+        return words, np.concatenate([np.maximum(<int64_t[:hashed]> self.keys.data(), -1), small])
+
+
+cdef Py_ssize_t _count(const char *text, const char *end, char first, char second) noexcept:
+    cdef Py_ssize_t total = 0, index
+    cdef uint8_t some
+    while text < end:
+        some = 0  # narrow, so that the loop runs in vectors
+        for index in range(min(end - text, 240)):
+            some += (text[index] == first) | (text[index] == second)
+        total += some
+        text += 240
+    return total
 
 
 def split(bytes data, char delimiter):
-    """Returns (words, codes, row_start, lines, hashed): row k is codes[row_start[k]:row_start[k + 1]].
+    """Returns (words, numbers, codes, row_start, lines, hashed): row k is codes[row_start[k]:row_start[k + 1]].
 
     A space as delimiter means any run of spaces and tabs. Lines end in a newline, the last one too. Cells are
     trimmed and unquoted. Empty rows, and everything from a cell "# ..." to the end of its line, are left out.
     `hashed` marks the rows that start with some other #: a comment or an id, as the caller decides.
+    `numbers` is as from `whole_numbers`. A word may be listed that no cell has.
     """
-    cdef const char *text = data
-    cdef const char *at = text
-    cdef const char *end = text + len(data)
+    cdef const char *at = data
+    cdef const char *end = at + len(data)
     cdef const char *first
     cdef const char *last
-    cdef Py_ssize_t rows = 0, cells = 0, most_rows = 1, most_cells = 1
-    cdef int32_t line = 1, opened
     cdef bint loose = delimiter == SPACE, filled
     cdef char blank = SPACE if delimiter == TAB else TAB, other = TAB if loose else delimiter
+    cdef Py_ssize_t rows = 0, cells = 0, most_rows = _count(at, end, NEWLINE, NEWLINE) + 1
+    cdef uint32_t line = 1, opened = 0
+    cdef int64_t value
     cdef string unquoted
-    cdef _Vocabulary vocabulary = _Vocabulary()
-    for cells in range(len(data)):
-        most_rows += text[cells] == NEWLINE
-        most_cells += (text[cells] == delimiter) | (text[cells] == other)
-    cells = 0
-    codes, row_start = np.empty(most_cells + most_rows, np.int32), np.zeros(most_rows + 1, np.int32)
-    lines, hashed = np.empty(most_rows, np.int32), np.zeros(most_rows, np.uint8)
+    cdef _Vocabulary vocabulary = _Vocabulary(len(data))
+    codes = np.empty(_count(at, end, delimiter, other) + most_rows, np.int32)
+    row_start, lines = np.zeros(most_rows + 1, np.int32), np.empty(most_rows, np.int32)
+    hashed = np.zeros(most_rows, np.uint8)
     cdef int32_t[::1] code_view = codes, start_view = row_start, line_view = lines
     cdef uint8_t[::1] hashed_view = hashed
     while at < end:
         line_view[rows], hashed_view[rows], filled = line, False, False
         while True:
-            while at[0] == SPACE or at[0] == blank:
-                at += 1
-            if at[0] == HASH and (loose or cells == start_view[rows]):
-                if at[1] == SPACE or at[1] == NEWLINE or at[1] == HASH or (at[1] == TAB and delimiter != TAB):
-                    while at[0] != NEWLINE:
-                        at += 1
-                elif cells == start_view[rows]:
-                    hashed_view[rows] = True
-            if loose and at[0] == NEWLINE:
-                break
-            unquoted.clear()
-            if at[0] == QUOTE:
-                opened = line
-                at += 1
-                while at[0] != QUOTE or at[1] == QUOTE:
-                    at += at[0] == QUOTE
-                    line += at[0] == NEWLINE
-                    unquoted.push_back(at[0])
-                    at += 1
-                    if at >= end:
-                        raise UnclosedQuoteError(opened)
-                at += 1
-            first = at
-            while at[0] != delimiter and at[0] != NEWLINE and at[0] != other:
-                at += 1
-            last = at
-            while last > first and (last[-1] == SPACE or last[-1] == blank):
-                last -= 1
-            filled |= last > first or unquoted.size() > 0
-            if unquoted.size():
-                if last > first and line > opened:
-                    raise UnclosedQuoteError(opened)
-                unquoted.append(first, last - first)
-                vocabulary.add(unquoted.data(), unquoted.size(), &code_view[cells])
-                vocabulary.flush()
+            last = _short_number(at, &value) if at + 8 <= end else _digits(at, &value)
+            if value >= 0 and (last[0] == delimiter or last[0] == NEWLINE):  # most cells of a large file
+                vocabulary.enter(value, at, last - at, &code_view[cells])
+                at, filled = last, True
             else:
-                vocabulary.add(first, last - first, &code_view[cells])
+                while at[0] == SPACE or at[0] == blank:
+                    at += 1
+                if at[0] == HASH and (loose or cells == start_view[rows]):
+                    if at[1] == SPACE or at[1] == NEWLINE or at[1] == HASH or (at[1] == TAB and delimiter != TAB):
+                        while at[0] != NEWLINE:
+                            at += 1
+                    elif cells == start_view[rows]:
+                        hashed_view[rows] = True
+                if loose and at[0] == NEWLINE:
+                    break
+                unquoted.clear()
+                if at[0] == QUOTE:
+                    opened = line
+                    at += 1
+                    while at[0] != QUOTE or at[1] == QUOTE:
+                        at += at[0] == QUOTE
+                        line += at[0] == NEWLINE
+                        unquoted.push_back(at[0])
+                        at += 1
+                        if at >= end:
+                            raise UnclosedQuoteError(opened)
+                    at += 1
+                first = at
+                while at[0] != delimiter and at[0] != NEWLINE and at[0] != other:
+                    at += 1
+                last = at
+                while last > first and ((last - 1)[0] == SPACE or (last - 1)[0] == blank):
+                    last -= 1
+                filled |= last > first or unquoted.size() > 0
+                if not unquoted.size():
+                    vocabulary.add(first, last - first, &code_view[cells])
+                elif last == first and first[-2 - <Py_ssize_t> unquoted.size()] == QUOTE and memcmp(
+                        first - 1 - unquoted.size(), unquoted.data(), unquoted.size()) == 0:
+                    vocabulary.add(first - 1 - unquoted.size(), unquoted.size(), &code_view[cells])
+                elif last > first and line > opened:
+                    raise UnclosedQuoteError(opened)
+                else:  # its text is not in the file as it stands, so it cannot wait
+                    unquoted.append(first, last - first)
+                    vocabulary.add(unquoted.c_str(), unquoted.size(), &code_view[cells])
+                    vocabulary.flush()
             cells += 1
             if at[0] == NEWLINE:
                 break
@@ -193,4 +282,5 @@ def split(bytes data, char delimiter):
             rows += 1
             start_view[rows] = cells
         cells = start_view[rows]
-    return vocabulary.words(), codes[:cells], row_start[:rows + 1], lines[:rows], hashed[:rows].view(bool)
+    words, numbers = vocabulary.finish(code_view[:cells])
+    return words, numbers, codes[:cells], row_start[:rows + 1], lines[:rows], hashed[:rows].view(bool)

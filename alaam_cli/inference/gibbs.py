@@ -14,7 +14,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
-_TASK_NANOSECONDS = 1e7
+_TASK_NANOSECONDS = 2e6
 
 
 @dataclass(frozen=True)

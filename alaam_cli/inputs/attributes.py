@@ -13,7 +13,7 @@ from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_f
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import Column, match_name
 from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid, split_text
-from alaam_cli.inputs.ids import IdIndex, canonical
+from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.spreadsheets import read_binary_table
 from alaam_cli.inputs.text import read_bytes, to_utf8
 from alaam_cli.inputs.values import Cells, header_name, interpret, looks_numeric
@@ -70,7 +70,8 @@ def _split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> tuple[
         raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
     if titles := int((~grid.hashed[:top]).sum()):
         notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
-    body = body[~body.hashed | (body.sizes >= len(names))]
+    if body.hashed.any():
+        body = body[~body.hashed | (body.sizes >= len(names))]
     if not len(body):
         raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
     if body.hashed.any():
@@ -98,11 +99,13 @@ def _read_ids(names: list[str], body: Grid, wanted: str, notes: list[str]) -> tu
     if name is None or names.count(name) > 1:
         hint = did_you_mean(wanted, names) or f" Its columns are {first_few(names, 12)}."
         raise InputError(f"{body.source} needs exactly one id column {quoted(wanted)}.{hint}", ("attributes", "id"))
-    ids = [canonical(body.words[code]) for code in body.column(names.index(name)).tolist()]
-    index = IdIndex(ids)
+    index = IdIndex(body.labels.take(body.column(names.index(name))))
+    ids = index.ids
     for blank in ("", "NA", "NaN", "nan", "#N/A"):
         if index.has(blank):
-            raise InputError(f"{body.place(ids.index(blank))}: this row has no id. Give it one, or remove the row.")
+            raise InputError(
+                f"{body.place(ids.tolist().index(blank))}: this row has no id. Give it one, or remove the row."
+            )
     if ids[-1].casefold() in ("total", "totals", "sum", "mean", "average"):
         raise InputError(
             f"{body.place(-1)}: the row {quoted(ids[-1])} looks like a summary, not a node. Remove or rename it."
@@ -145,9 +148,9 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
         if first.index and table.index:
             for here, there in ((first, table), (table, first)):
                 assert here.index and there.index
-                if absent := [label for label in here.index.ids if not there.index.has(label)]:
+                if len(absent := here.index.ids[there.index.exact(here.index.labels) < 0]):
                     raise InputError(f"{there.source} has no row for {first_few(absent)} of {here.source}. Add them.")
-            rows, _ = table.index.find(first.index.ids)
+            rows = table.index.exact(first.index.labels)
         elif table.size != first.size:
             raise InputError(
                 f"{first.source} has {first.size:,} rows and {table.source} has {table.size:,}. "

@@ -1,6 +1,7 @@
 """Edge lists: a row for each tie."""
 
 import re
+from functools import reduce
 
 import numpy as np
 
@@ -45,7 +46,9 @@ def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | N
             return k, k + 1
     if settings.get("header"):
         return 0, 1
-    ties = (k for k, row in enumerate(rows) if any(looks_numeric(w) or index.candidates(w) for w in row[:2] if w))
+    ties = (
+        k for k, row in enumerate(rows) if any(looks_numeric(w) or index.has(w) or index.alike(w) for w in row[:2] if w)
+    )
     first = next(ties, min(1, len(rows)))
     above = [
         k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - max(map(len, rows[first:] or [[]]))) <= 1
@@ -122,13 +125,11 @@ def _sample(body: Grid, column: int) -> list[str]:
     return [body.words[code] for code in codes[codes > 0][:20]]
 
 
-def _blank(words: list[str], index: IdIndex) -> Bools:
-    short = np.array([len(word) < 8 and not word.isdigit() for word in words], bool)
-    blank = np.zeros(len(words), bool)
-    blank[[k for k in np.flatnonzero(short) if words[k].casefold() in MISSING_NUMBER and not index.has(words[k])]] = (
-        True
-    )
-    return blank
+def _nobody(grid: Grid, index: IdIndex, ends: tuple[int, int]) -> list[Bools]:
+    """For each end, the rows in which it is blank or NA."""
+    others = np.flatnonzero(grid.numbers < 0).tolist()
+    blanks = [k for k in others if grid.words[k].casefold() in MISSING_NUMBER and not index.has(grid.words[k])]
+    return [reduce(np.logical_or, (grid.column(end) == code for code in blanks)) for end in ends]
 
 
 def _without_comments(grid: Grid, index: IdIndex) -> Grid:
@@ -171,20 +172,19 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[s
     if titles := first - (top is not None):
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
     senders, receivers = body.column(ends[0]), body.column(ends[1])
-    blank = _blank(grid.words, index)
-    if (nobody := blank.take(senders)).any():
+    nobody, alone = _nobody(body, index, ends)
+    if nobody.any():
         raise InputError(f"{body.place(nobody.argmax())}: this tie has no source. Give it one, or remove the row.")
-    alone = blank.take(receivers)
     present = None
     if len(names) > 2 or isinstance(settings.get("weight"), dict):
-        weighed = _presence(names, ends, body[~alone], settings, notes)
+        weighed = _presence(names, ends, body[~alone] if alone.any() else body, settings, notes)
         if weighed is not None:
             present = np.ones(len(body), bool)
             present[~alone] = weighed
     if alone.any():
-        receivers[alone] = -1
+        receivers = np.where(alone, -1, receivers)
         notes.append(f"{grid.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
-    return Listing(grid.source, grid.words, senders, receivers, body.lines, present)
+    return Listing(grid.source, grid.labels, senders, receivers, body.lines, present)
 
 
 def names_its_ends(grid: Grid) -> bool:

@@ -10,6 +10,7 @@ from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.grid import grid_from_rows
+from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.spreadsheets import cell_text
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 
@@ -88,5 +89,14 @@ def list_graph(graph: Any, source: str, settings: Settings, id_name: str | None)
     table = grid_from_rows(source, [[id_name or "id", *map(str, names)], *rows])
     directed = graph.is_directed()
     return Listing(
-        source, labels, ends[:, 0], ends[:, 1], None, present, not directed, directed, attributes=table, complete=True
+        source,
+        Labels.of(labels),
+        ends[:, 0],
+        ends[:, 1],
+        None,
+        present,
+        not directed,
+        directed,
+        attributes=table,
+        complete=True,
     )

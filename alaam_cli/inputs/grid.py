@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from alaam_cli._core import tokens
 from alaam_cli.arrays import Bools, Ints, ranges, starts
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.ids import Labels
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 PREAMBLE_ROWS = 30  # how far down a header is looked for
@@ -19,6 +21,7 @@ PREAMBLE_ROWS = 30  # how far down a header is looked for
 class Grid:
     source: str
     words: list[str]  # code 0 is the empty cell
+    numbers: Ints  # by word, as in `Labels`
     codes: Ints
     first: Ints  # by row, as are the rest
     sizes: Ints
@@ -41,12 +44,21 @@ class Grid:
             cells.pop()
         return cells
 
+    @cached_property
+    def _width(self) -> int:
+        """Of a rectangle that lies in one piece, whose columns need no copying; else 0."""
+        even = len(self) and self.sizes.min() == self.sizes.max()
+        return int(self.sizes[0]) if even and self.first[-1] - self.first[0] == (len(self) - 1) * self.sizes[0] else 0
+
+    @property
+    def labels(self) -> Labels:
+        return Labels.of(self.words, self.numbers)
+
     def column(self, index: int) -> Ints:
         """Its codes; a row that is too short has an empty cell."""
-        present = self.sizes > index
-        if present.all():
-            return self.codes[index:].take(self.first)
-        return np.where(present, self.codes.take(self.first + index, mode="clip"), 0)
+        if self._width > index:
+            return self.codes[self.first[0] + index :: self._width][: len(self)]
+        return np.where(self.sizes > index, self.codes.take(self.first + index, mode="clip"), 0)
 
     def place(self, row: int | np.integer) -> str:
         return f"{self.source}, line {self.lines[row]}"
@@ -73,13 +85,22 @@ def grid_from_rows(source: str, rows: Iterable[Sequence[str]]) -> Grid:
     sizes = np.array([len(row) for _, row in kept], np.int32)
     codes = np.array([code for _, row in kept for code in row], np.int32)
     lines = np.array([line for line, _ in kept], np.int32)
-    return Grid(source, list(vocabulary), codes, starts(sizes)[:-1], sizes, lines, np.zeros(len(kept), bool))
+    return Grid(
+        source,
+        list(vocabulary),
+        tokens.whole_numbers(vocabulary),
+        codes,
+        starts(sizes)[:-1],
+        sizes,
+        lines,
+        np.zeros(len(kept), bool),
+    )
 
 
 def _regularity(sample: bytes, delimiter: str) -> float:
     """The share of rows that this delimiter splits into the commonest number of cells."""
     try:
-        _, _, row_start, _, _ = tokens.split(sample, ord(delimiter))
+        row_start = tokens.split(sample, ord(delimiter))[3]
     except tokens.UnclosedQuoteError as error:  # the sample may end inside a quoted cell
         before = sample.split(b"\n")[: error.args[0] - 1]
         return _regularity(b"\n".join(before) + b"\n", delimiter) if before else 0
@@ -99,9 +120,9 @@ def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:
         sample = data[: data.find(b"\n", 2**16) + 1 or None]
         mark = max(DELIMITERS.values(), key=lambda candidate: _regularity(sample, candidate))
     try:
-        words, codes, row_start, lines, hashed = tokens.split(data, ord(mark))
+        words, numbers, codes, row_start, lines, hashed = tokens.split(data, ord(mark))
     except tokens.UnclosedQuoteError as error:
         raise InputError(
             f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".'
         ) from None
-    return Grid(source, words, codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)
+    return Grid(source, words, numbers, codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Ints
+from alaam_cli.arrays import Ints, positions
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, join_tables, parse_table, read_grid, take_rows
 from alaam_cli.inputs.config import Config, Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.graphs import list_graph
-from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, canonical, natural_order
+from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, canonical
 from alaam_cli.inputs.network import read_network
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
 from alaam_cli.inputs.spreadsheets import grid_from_frame
-from alaam_cli.inputs.ties import Listing, settle_ties
+from alaam_cli.inputs.ties import Listing, nodes_named, settle_ties
 
 
 def load_dataset(config: Config) -> Dataset:
@@ -58,7 +58,8 @@ def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> A
             f"{listing.source} has {counted(len(listing.labels), 'node')} and {table.source} has "
             f"{counted(table.size, 'row')}. Without `attributes.id`, row k is node k, so the two must agree."
         )
-    ids = [canonical(label) for label in listing.labels]
+    index = IdIndex(listing.labels)
+    ids = index.ids.tolist()
     for column in table.columns.values():
         if len(np.unique(column.values)) == table.size and not np.isnan(column.values).any():
             cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
@@ -69,23 +70,25 @@ def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> A
                     ("attributes",),
                 )
     notes.append(f"There is no `attributes.id`, so row k of {table.source} is node k of {listing.source}.")
-    index = IdIndex(ids)
-    return replace(table, index=IdIndex([str(k + 1) for k in range(table.size)]) if index.has_repeats() else index)
+    return replace(
+        table, index=IdIndex(Labels.of([str(k + 1) for k in range(table.size)])) if index.has_repeats() else index
+    )
 
 
 def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) -> Ints:
-    """The table's row for each of the listing's labels."""
-    used = np.full(len(listing.labels) + 1, listing.complete)
-    used[listing.senders] = used[listing.receivers] = True
-    codes = np.flatnonzero(used[:-1])
-    labels = [listing.labels[code] for code in codes.tolist()]
-    found, loosely = index.find(labels)
+    """The table's row for each of the listing's labels, or -1 for one that is no node."""
+    codes = nodes_named(listing)
+    named = listing.labels.take(codes)
+    labels, (found, loosely) = named.texts, index.find(named)
 
     def place(k: int | np.integer) -> str:
         ties = np.flatnonzero((listing.senders == codes[k]) | (listing.receivers == codes[k]))
         return listing.place(ties[0]) if len(ties) else listing.source
 
     if len(absent := np.flatnonzero(found == ABSENT)):
+        listed = np.column_stack([listing.senders, listing.receivers]).ravel()
+        in_ties, first = np.unique(listed[np.isin(listed, codes[absent])], return_index=True)
+        absent = absent[np.argsort(np.append(first, len(listed))[positions(in_ties, codes[absent])], kind="stable")]
         way_out = (
             "Its nodes are only numbered: if row k of the table is node k, remove `attributes.id`."
             if listing.numbered
@@ -96,14 +99,12 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
             f"{first_few(labels[k] for k in absent)}. {way_out}"
         )
     if len(unclear := np.flatnonzero(found == AMBIGUOUS)):
-        options = first_few(index.ids[node] for node in index.candidates(labels[unclear[0]]))
+        options = first_few(index.ids[node] for node in index.alike(labels[unclear[0]]))
         raise InputError(
             f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one."
         )
     if listing.complete and (shared := np.bincount(found, minlength=1)[found] > 1).any():
-        raise InputError(
-            f"{listing.source}: nodes share an id: {first_few(np.array(labels)[shared])}. Give each its own."
-        )
+        raise InputError(f"{listing.source}: nodes share an id: {first_few(labels[shared])}. Give each its own.")
     if loosely:
         notes.append(
             f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros were "
@@ -115,7 +116,7 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
         )
     if listing.numbered and (np.diff(found) < 0).any():
         notes.append(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
-    rows = np.zeros(len(listing.labels), np.int32)
+    rows = np.full(len(listing.labels), -1, np.int32)
     rows[codes] = found
     return rows
 
@@ -131,9 +132,11 @@ def _assemble(listing: Listing, table: AttributeTable | None, settings: Settings
     else:
         rows = _rows_by_id(listing, table.index, table.source, notes)
     assert table.index
-    order = natural_order(table.index.ids)
-    ids, columns = [table.index.ids[row] for row in order.tolist()], table.take(order)
-    ties = settle_ties(listing, np.argsort(order).astype(np.int32)[rows], ids, settings["network"], notes)
+    order = table.index.order()
+    ids, columns = table.index.ids[order].tolist(), table.take(order)
+    numbers = np.full(len(order) + 1, -1, np.int32)
+    numbers[order] = np.arange(len(order))
+    ties = settle_ties(listing, numbers[rows], ids, settings["network"], notes)
     if "keep" in options:
         kept = kept_nodes(columns, len(ids), options["keep"], notes)
         inside = kept[ties].all(axis=1)

@@ -8,7 +8,7 @@ from alaam_cli.arrays import ranges
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
-from alaam_cli.inputs.ids import canonical
+from alaam_cli.inputs.ids import Labels, canonical
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric
 
@@ -88,6 +88,6 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
     lines = body.lines[senders]
     present = ties_by_value(value_cells(grid, "the matrix", codes[listed], lines, settings), settings)
     return Listing(
-        grid.source, labels or numbers, senders[present], receivers[present], lines[present],
+        grid.source, Labels.of(labels or numbers), senders[present], receivers[present], lines[present],
         one_way=True, complete=True, ordered=True, numbered=not labels,
     )  # fmt: skip

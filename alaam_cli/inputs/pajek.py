@@ -1,6 +1,7 @@
 """Pajek's .net files."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from alaam_cli.arrays import Ints, ranges
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.grid import Grid, split_text
+from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 
@@ -30,8 +32,8 @@ def _vertex_count(grid: Grid, row: int) -> int:
     return int(counts[0])
 
 
-def _vertices(grid: Grid, codes: Ints, rows: Ints, numbers: Ints, size: int) -> Ints:
-    vertices = numbers[codes]
+def _vertices(grid: Grid, codes: Ints, rows: Ints, size: int) -> Ints:
+    vertices = grid.numbers[codes]
     if (odd := (vertices < 1) | (vertices > size)).any():
         raise InputError(
             f"{grid.place(rows[odd.argmax()])}: {quoted(grid.words[codes[odd.argmax()]])} is not a vertex number "
@@ -40,7 +42,7 @@ def _vertices(grid: Grid, codes: Ints, rows: Ints, numbers: Ints, size: int) -> 
     return vertices - 1
 
 
-def _section(kind: str, body: Grid, numbers: Ints, size: int) -> tuple[Ints, Ints, Ints, Ints]:
+def _section(kind: str, body: Grid, size: int) -> tuple[Ints, Ints, Ints, Ints]:
     """The senders, receivers, lines and weight codes of its ties; -1 is no weight."""
     rows: Ints = np.arange(len(body))
     if kind == "*matrix":
@@ -58,8 +60,8 @@ def _section(kind: str, body: Grid, numbers: Ints, size: int) -> tuple[Ints, Int
         seen = np.unique(weights).tolist()
         values = [k for k in seen if k and (looks_numeric(body.words[k]) or body.words[k].casefold() in MISSING_NUMBER)]
         weights = np.where(np.isin(weights, values), weights, -1)
-    senders = _vertices(body, body.column(0)[rows], rows, numbers, size)
-    return senders, _vertices(body, targets, rows, numbers, size), body.lines[rows], weights
+    senders = _vertices(body, body.column(0)[rows], rows, size)
+    return senders, _vertices(body, targets, rows, size), body.lines[rows], weights
 
 
 def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
@@ -69,13 +71,12 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
     if kinds.count("*vertices") != 1:
         raise InputError(f"{source} needs one *Vertices line to be a Pajek network. Save one network to a file.")
     size = _vertex_count(grid, heads[kinds.index("*vertices")])
-    numbers = np.array([int(word) if word.isdecimal() and len(word) < 10 else 0 for word in grid.words])
     names: dict[int, str] = {}
     parts, two_way, relations = [], [], set()
     for kind, head, end in zip(kinds, heads, [*heads[1:], len(grid)], strict=True):
         body = grid[head + 1 : end]
         if kind == "*vertices":
-            vertices = _vertices(body, body.column(0), np.arange(len(body)), numbers, size).tolist()
+            vertices = _vertices(body, body.column(0), np.arange(len(body)), size).tolist()
             names = {vertex: grid.words[code] for vertex, code in zip(vertices, body.column(1).tolist(), strict=True)}
             if len(names) < len(vertices):
                 raise InputError(f"{grid.place(head)}: a vertex number is listed twice below this line. Keep one.")
@@ -83,17 +84,18 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
             relations.update(word for word in grid.row(head)[1:2] if word.startswith(":"))
             if len(relations) > 1:
                 raise InputError(f"{grid.place(head)}: the file holds several relations. Save the one to analyse.")
-            parts.append(_section(kind, body, numbers, size))
+            parts.append(_section(kind, body, size))
             two_way.append(np.full(len(parts[-1][0]), kind.startswith("*edges")))
         elif kind != "*network":
             raise InputError(f"{grid.place(head)}: the section {quoted(kind)} is not part of a network. Remove it.")
     if not parts:
         raise InputError(f"{source} has no *Arcs or *Edges section. Is the file complete?")
     senders, receivers, lines, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    cells = value_cells(grid, "the weight", np.where(weights < 0, len(grid.words), weights), lines, settings)
-    cells.words.append("1")
+    cells = value_cells(
+        replace(grid, words=[*grid.words, "1"]), "the weight", weights % (len(grid.words) + 1), lines, settings
+    )
     return Listing(
-        source, [names.get(k) or str(k + 1) for k in range(size)], senders, receivers, lines,
+        source, Labels.of([names.get(k) or str(k + 1) for k in range(size)]), senders, receivers, lines,
         ties_by_value(cells, settings), np.concatenate(two_way), one_way=True, complete=True, ordered=True,
         numbered=not any(names.values()),
     )  # fmt: skip

@@ -28,6 +28,8 @@ def read_bytes(path: Path, at_most: int = -1, key: tuple[str, ...] = ()) -> byte
             if at_most >= 0:
                 return stream.read(at_most)
             room = min(limits.TEXT_BYTES, max(2**28, size * limits.COMPRESSION_RATIO)) if packed else limits.TEXT_BYTES
+            if not packed and 0 < size <= room:
+                return file.read(size)
             pieces: list[bytes] = []
             while max(size, _PIECE * (len(pieces) - 1)) <= room:
                 if not (piece := stream.read(_PIECE)):

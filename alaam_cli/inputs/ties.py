@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Bools, Ints, distinct, key_pairs, pair_keys, positions
+from alaam_cli._core import ties as passes
+from alaam_cli.arrays import Bools, Ints, distinct
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.grid import Grid
+from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, number
 
 
@@ -17,7 +19,7 @@ class Listing:
     """Ties as a file lists them. `senders` and `receivers` index `labels`; a receiver of -1 is no tie."""
 
     source: str
-    labels: list[str]
+    labels: Labels
     senders: Ints
     receivers: Ints
     lines: Ints | None = None
@@ -74,52 +76,48 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bo
     return (values != 0)[index]
 
 
-def _refuse_asymmetry(listing: Listing, arcs: Ints, ids: list[str]) -> None:
-    pairs = key_pairs(arcs)
-    lone = positions(arcs, pair_keys(pairs[:, 1], pairs[:, 0])) < 0
-    if lone.any():
-        sender, receiver = (quoted(ids[node]) for node in pairs[lone.argmax()])
-        raise InputError(
-            f"{listing.source} is asymmetric, but the config says undirected: {counted(lone.sum(), 'tie')} go one way "
-            f"only, as from {sender} to {receiver}. Set `network.directed: true`, or `network.symmetrise` to either or both.",
-            ("network", "directed"),
-        )
+def nodes_named(listing: Listing) -> Ints:
+    """The indices of the labels that are nodes: an edge list's also hold its header and its weights."""
+    bits = np.full(len(listing.labels) // 8 + 1, 255 * listing.complete, np.uint8)
+    for codes in (listing.senders, listing.receivers):
+        passes.mark(np.asarray(codes, np.int32), bits)
+    return np.flatnonzero(np.unpackbits(bits, count=len(listing.labels), bitorder="little").view(bool))
 
 
 def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Settings, notes: list[str]) -> Ints:
-    """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels."""
+    """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
+    shifts = (nodes - np.arange(len(nodes)))[nodes >= 0]
+    lookup = (None, shifts[0]) if len(shifts) and not np.ptp(shifts) else (nodes, 0)  # ids 1, 2, ... need no table
+    source, rule = listing.source, settings.get("symmetrise")
     if len(listing.senders) > limits.TIES:
-        raise InputError(f"{listing.source} lists {len(listing.senders):,} ties, past the limit of {limits.TIES:,}.")
-    senders, receivers = nodes.take(listing.senders), nodes.take(listing.receivers)
-    real = listing.receivers >= 0
-    if listing.present is not None:
-        if dropped := int((real & ~listing.present).sum()):
-            notes.append(f"{listing.source}: {counted(dropped, 'value')} did not count as a tie.")
-        real &= listing.present
-    loops = real & (senders == receivers)
-    if loops.any():
-        notes.append(f"{WARNING}{listing.source}: dropped {counted(loops.sum(), 'self-loop')}.")
-    real &= ~loops
-    two_way = np.broadcast_to(listing.two_way, real.shape)
-    if not real.all():
-        senders, receivers, two_way = senders[real], receivers[real], two_way[real]
-    arcs = distinct(pair_keys(senders, receivers))
-    if len(arcs) < len(senders):
-        notes.append(f"{WARNING}{listing.source}: dropped {counted(len(senders) - len(arcs), 'repeated tie')}.")
-    rule = settings.get("symmetrise")
-    if two_way.any():
-        arcs = distinct(np.concatenate([arcs, pair_keys(receivers[two_way], senders[two_way])]))
-        if settings["directed"] and not rule:
-            notes.append(f"{listing.source} has undirected ties; each was read as a tie in both directions.")
-    if settings["directed"] and not rule:
-        return key_pairs(arcs)
-    if listing.one_way and not rule:
-        _refuse_asymmetry(listing, arcs, ids)
-    pairs = key_pairs(arcs)
-    keys = np.sort(pair_keys(np.minimum(pairs[:, 0], pairs[:, 1]), np.maximum(pairs[:, 0], pairs[:, 1])))
-    again = np.concatenate([[False], keys[1:] == keys[:-1]])[: len(keys)]
+        raise InputError(f"{source} lists {len(listing.senders):,} ties, past the limit of {limits.TIES:,}.")
+    directed = settings["directed"] and not rule
+    ends = [np.asarray(codes, np.int32) for codes in (listing.senders, listing.receivers)]
+    present = np.broadcast_to(True if listing.present is None else listing.present, len(listing.senders))
+    if listing.present is not None and not present.all():
+        notes.append(f"{source}: {counted((~present).sum(), 'value')} did not count as a tie.")
+    keys, loops = passes.make_keys(*lookup, *ends, present.view(np.uint8), directed)
+    keys.sort()
+    count = passes.drop_repeats(keys)
+    for dropped, kind in ((loops, "self-loop"), (len(keys) - count, "repeated tie")):
+        if dropped:
+            notes.append(f"{WARNING}{source}: dropped {counted(dropped, kind)}.")
+    keys = keys[:count]
+    if np.any(listing.two_way):
+        back, _ = passes.make_keys(*lookup, *ends[::-1], (present & listing.two_way).view(np.uint8), directed)
+        keys = distinct(np.concatenate([keys, back]))
+        if directed:
+            notes.append(f"{source} has undirected ties; each was read as a tie in both directions.")
+    ties, mutual, lone = passes.to_pairs(keys, rule == "both")
     if rule:
         notes.append(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")
-    elif again.any() and not listing.one_way and not two_way.any():
-        notes.append(f"{listing.source}: {counted(again.sum(), 'tie')} listed in both directions count once.")
-    return key_pairs(keys[again if rule == "both" else ~again])
+    elif not directed and listing.one_way and mutual < len(ties):
+        raise InputError(
+            f"{source} is asymmetric, but the config says undirected. Ties that go one way only: {len(ties) - mutual:,}, "
+            f"as from {quoted(ids[lone[0]])} to {quoted(ids[lone[1]])}. Set `network.directed: true`, or "
+            "`network.symmetrise` to either or both.",
+            ("network", "directed"),
+        )
+    elif mutual and not listing.one_way and not np.any(listing.two_way):
+        notes.append(f"{source}: {counted(mutual, 'tie')} listed in both directions count once.")
+    return ties
