@@ -14,12 +14,12 @@ cdef class Exchange:
     """One chain's lanes. They move in whitened coordinates u, where the parameters are centre + root u.
 
     The log prior is -|prior_root u + prior_shift|^2 / 2. The data's statistics are `known` plus those of the
-    `imputing` graph, whose nodes are `missing` in the `auxiliary` graph.
+    `imputing` graph, whose nodes are `missing` in the `auxiliary` graph and `listed` in the mechanism.
     """
 
     cdef Workspace auxiliary, imputing
     cdef Mechanism mechanism
-    cdef const int32_t[::1] missing
+    cdef const int32_t[::1] missing, listed
     cdef const double[::1] known, centre, prior_shift
     cdef const double[:, ::1] root, prior_root
     cdef uint16_t[::1] data, replicate
@@ -28,11 +28,11 @@ cdef class Exchange:
     cdef double freedom
     cdef Py_ssize_t size, terms
 
-    def __init__(self, Workspace auxiliary, Workspace imputing, Mechanism mechanism, missing, data, known,
+    def __init__(self, Workspace auxiliary, Workspace imputing, Mechanism mechanism, missing, listed, data, known,
                  centre, root, prior_root, prior_shift, double freedom):
         self.auxiliary, self.imputing, self.mechanism, self.missing = auxiliary, imputing, mechanism, missing
         self.known, self.centre, self.root, self.freedom = known, centre, root, freedom
-        self.prior_root, self.prior_shift = prior_root, prior_shift
+        self.prior_root, self.prior_shift, self.listed = prior_root, prior_shift, listed
         self.data, self.replicate = data.copy(), data.copy()
         self.size, self.terms = len(centre), len(known)
         self.theta, self.candidate_theta = np.empty((2, self.size, LANES))
@@ -67,7 +67,7 @@ cdef class Exchange:
         cdef Py_ssize_t node, lane
         for node in range(self.missing.shape[0]):
             for lane in range(LANES):
-                self.imputing.lanes.offsets[node * LANES + lane] = <float> self.offsets[lane, node]
+                self.imputing.lanes.offsets[node * LANES + lane] = <float> self.offsets[lane, self.listed[node]]
         lanes_fold(&self.imputing.graph, &self.imputing.lanes, &self.theta[0, 0])
         lanes_sweep(&self.imputing.graph, &self.imputing.lanes, sweeps)
         lanes_statistics(&self.imputing.graph, &self.imputing.lanes, &self.observed[0, 0])
@@ -94,7 +94,7 @@ cdef class Exchange:
         if self.mechanism.parameters:
             for row in range(self.missing.shape[0]):
                 if self.imputing.lanes.state[row] >> lane & 1:
-                    ratio += self.candidate_offsets[lane, row] - self.offsets[lane, row]
+                    ratio += self.candidate_offsets[lane, self.listed[row]] - self.offsets[lane, self.listed[row]]
         if not log_uniform < ratio:
             return False
         self.height[lane] = self.candidate_height[lane]

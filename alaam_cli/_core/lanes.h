@@ -6,6 +6,9 @@
 #include "isa.h"
 
 #define LANES 16
+#define CACHED_NODES 16384 /* a larger graph is streamed from memory */
+#define CACHED_STATES 262144
+#define AHEAD 24           /* nodes, for prefetching */
 
 typedef struct {                 /* the monomials of one order, sorted by class */
     int32_t classes, columns;
@@ -18,8 +21,7 @@ typedef struct {                 /* the monomials of one order, sorted by class 
 typedef struct {
     int32_t size, terms, classes, flips;
     block_t blocks[3];
-    const int32_t *scan, *place; /* the node at each place of a sweep, and the inverse */
-    const int32_t *site_class;   /* by place, as are the two lists below */
+    const int32_t *site_class;             /* by node, as are the two lists below */
     const int32_t *pair_start, *pairs;     /* (neighbour, class) */
     const int32_t *triple_start, *triples; /* (neighbour, neighbour, class) */
     const int32_t *flip_start, *flip_nodes;
@@ -32,6 +34,17 @@ typedef struct {
     uint16_t *state;  /* size */
     uint32_t *random; /* 4 x LANES: a xoshiro128+ generator a lane (Blackman & Vigna) */
 } lanes_t;
+
+/* The hardware's own prefetching stops at each page, and cannot guess neighbours. */
+ALWAYS_INLINE void prefetch_for(const graph_t *graph, const lanes_t *lanes, int32_t node) {
+    const int32_t *entry = graph->pairs + 2 * (size_t)graph->pair_start[node + AHEAD];
+    __builtin_prefetch(lanes->weights + (size_t)graph->site_class[node + AHEAD] * LANES);
+    __builtin_prefetch(entry);
+    __builtin_prefetch(entry + 16);
+    if (graph->size > CACHED_STATES)
+        for (int32_t k = graph->pair_start[node + AHEAD / 4]; k < graph->pair_start[node + AHEAD / 4 + 1]; k++)
+            __builtin_prefetch(lanes->state + graph->pairs[2 * (size_t)k]);
+}
 
 /* Row b has all ones in column k where bit k of b is set. */
 #define BIT_ROW(b) {-((b) & 1), -((b) >> 1 & 1), -((b) >> 2 & 1), -((b) >> 3 & 1), \

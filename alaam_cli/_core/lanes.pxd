@@ -14,8 +14,6 @@ cdef extern from "lanes.h" nogil:
     ctypedef struct graph_t:
         int32_t size, terms, classes, flips
         block_t blocks[3]
-        const int32_t *scan
-        const int32_t *place
         const int32_t *site_class
         const int32_t *pair_start
         const int32_t *pairs

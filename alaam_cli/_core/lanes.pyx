@@ -8,11 +8,10 @@ LANE_COUNT = LANES
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
 
 
-def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int32_t first_class,
-               const int32_t[::1] place):
-    """For each place of the sweep, the other members and the class of every monomial that its node is in."""
+def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int32_t first_class, int32_t size):
+    """For each node, the other members and the class of every monomial that it is in."""
     cdef Py_ssize_t order = nodes.shape[1], group, row, member, other, slot
-    counts = np.bincount(np.asarray(place)[np.asarray(nodes).ravel()], minlength=place.shape[0])
+    counts = np.bincount(np.asarray(nodes).ravel(), minlength=size)
     start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
     entries = np.empty(nodes.shape[0] * order * order, np.int32)
     cdef int32_t[::1] filled = start.copy()
@@ -21,8 +20,8 @@ def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int3
         for group in range(class_start.shape[0] - 1):
             for row in range(class_start[group], class_start[group + 1]):
                 for member in range(order):
-                    slot = order * filled[place[nodes[row, member]]]
-                    filled[place[nodes[row, member]]] += 1
+                    slot = order * filled[nodes[row, member]]
+                    filled[nodes[row, member]] += 1
                     for other in range(1, order):
                         out[slot + other - 1] = nodes[row, (member + other) % order]
                     out[slot + order - 1] = first_class + group
@@ -32,14 +31,11 @@ def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int3
 cdef class Graph:
     """A polynomial laid out for sweeps. `blocks` holds (nodes, class_start, terms, coefficients) for each order."""
 
-    def __init__(self, int terms, scan, blocks):
+    def __init__(self, int terms, int size, blocks):
         cdef const double[:, ::1] table
         self.arrays = []
-        self.data.size = len(scan)
+        self.data.size = size
         self.data.terms = terms
-        place = np.argsort(scan).astype(np.int32)
-        self.data.scan = self.keep(scan)
-        self.data.place = self.keep(place)
         lists = []
         for order, (nodes, class_start, columns, coefficients) in enumerate(blocks):
             table = coefficients
@@ -50,7 +46,7 @@ cdef class Graph:
             self.data.blocks[order].nodes = self.keep(nodes)
             self.data.blocks[order].class_start = self.keep(class_start)
             self.data.blocks[order].terms = self.keep(columns)
-            lists.append(_incidence(nodes, class_start, self.data.classes, place))
+            lists.append(_incidence(nodes, class_start, self.data.classes, size))
             self.data.classes += table.shape[0]
         self.data.site_class = self.keep(lists[0][1])
         self.data.pair_start = self.keep(lists[1][0])

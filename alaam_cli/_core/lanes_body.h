@@ -66,27 +66,27 @@ TARGET ALWAYS_INLINE floats NAME(uniform)(words random[4][PARTS], int part) {
     return __builtin_convertvector((ints)(result >> 8 | 1), floats) * 0x1p-24f;
 }
 
-/* The log odds of the outcome of the node at `place`, given all other nodes. */
-TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes, int32_t place, int plain,
+/* The log odds of the outcome of `node`, given all other nodes. */
+TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes, int32_t node, int plain,
                                       floats field[PARTS]) {
     const floats *weights = (const floats *)lanes->weights;
     const uint16_t *state = lanes->state;
-    EACH_PART field[part] = weights[(size_t)graph->site_class[place] * PARTS + part];
-    const int32_t *entry = graph->pairs + 2 * (size_t)graph->pair_start[place];
-    const int32_t *end = graph->pairs + 2 * (size_t)graph->pair_start[place + 1];
+    EACH_PART field[part] = weights[(size_t)graph->site_class[node] * PARTS + part];
+    const int32_t *entry = graph->pairs + 2 * (size_t)graph->pair_start[node];
+    const int32_t *end = graph->pairs + 2 * (size_t)graph->pair_start[node + 1];
     for (; entry < end; entry += 2) {
         uint16_t on = state[entry[0]];
         EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[1] * PARTS + part]);
     }
     if (plain) return;
-    entry = graph->triples + 3 * (size_t)graph->triple_start[place];
-    end = graph->triples + 3 * (size_t)graph->triple_start[place + 1];
+    entry = graph->triples + 3 * (size_t)graph->triple_start[node];
+    end = graph->triples + 3 * (size_t)graph->triple_start[node + 1];
     for (; entry < end; entry += 3) {
         uint16_t on = state[entry[0]] & state[entry[1]];
         EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[2] * PARTS + part]);
     }
     if (lanes->offsets)
-        EACH_PART field[part] += ((const floats *)lanes->offsets)[(size_t)graph->scan[place] * PARTS + part];
+        EACH_PART field[part] += ((const floats *)lanes->offsets)[(size_t)node * PARTS + part];
 }
 
 /* The lanes that come up 1, with these log odds. */
@@ -113,10 +113,12 @@ TARGET ALWAYS_INLINE unsigned NAME(metropolis)(const floats field[PARTS], words 
 
 TARGET ALWAYS_INLINE void NAME(scan)(const graph_t *graph, const lanes_t *lanes, words random[4][PARTS],
                                      int metropolis, int plain) {
-    for (int32_t place = 0; place < graph->size; place++) {
+    const int32_t large = graph->size > CACHED_NODES ? graph->size - AHEAD : 0;
+    for (int32_t node = 0; node < graph->size; node++) {
         floats field[PARTS];
-        NAME(field)(graph, lanes, place, plain, field);
-        uint16_t *site = lanes->state + graph->scan[place];
+        if (node < large) prefetch_for(graph, lanes, node);
+        NAME(field)(graph, lanes, node, plain, field);
+        uint16_t *site = lanes->state + node;
         *site = metropolis ? NAME(metropolis)(field, random, *site) : NAME(heat_bath)(field, random);
     }
 }
@@ -129,7 +131,7 @@ TARGET ALWAYS_INLINE void NAME(flip_sets)(const graph_t *graph, const lanes_t *l
         floats gain[PARTS], field[PARTS];
         EACH_PART gain[part] = SPLAT(0);
         for (const int32_t *node = first; node < end; node++) {
-            NAME(field)(graph, lanes, graph->place[*node], 0, field);
+            NAME(field)(graph, lanes, *node, 0, field);
             uint16_t was = lanes->state[*node];
             EACH_PART gain[part] += ADD_WHERE(field[part], was, part, field[part] * -2.0f);
             lanes->state[*node] = ~was;

@@ -1,5 +1,7 @@
 """The `alaam` command: a file for each subcommand. Each imports what it needs only once it runs."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -64,4 +66,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace", encoding=stream.encoding if stream.isatty() else "utf-8")
     catch_signals()
+    # Imports make many objects and no garbage, and collecting them costs a small fit a tenth of its time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     alaam(prog_name="alaam")

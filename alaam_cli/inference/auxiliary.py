@@ -71,11 +71,12 @@ def _judge(
     effort: Effort,
     stream: Stream,
     influence: Influence,
+    batches: int = _BATCHES,
 ) -> Verdict:
     chains, longer = simulation.complete, replace(effort, sweeps=2 * effort.sweeps + 8)
     count = simulation.affordable(effort, 0.03, 64, 1024)
     chosen, runs = [], []
-    for batch in range(_BATCHES):
+    for batch in range(batches):
         source = stream.child(batch)
         rows = source.generator().permutation(max(count, len(points)))[:count] % len(points)
         theta, shared = simulation.theta(points[rows]), source.child("shared")
@@ -98,7 +99,12 @@ def _judge(
 
 
 def check_exchange(
-    simulation: Simulation, draws: Floats, imputations: np.ndarray, effort: Effort, stream: Stream
+    simulation: Simulation,
+    draws: Floats,
+    imputations: np.ndarray,
+    effort: Effort,
+    stream: Stream,
+    batches: int = _BATCHES,
 ) -> Verdict:
     """The error in the posterior, across these draws from it."""
     posterior = Gaussian.of_draws(draws)
@@ -109,7 +115,7 @@ def check_exchange(
     ):
         return check_draws(simulation, draws, imputations, effort, stream)  # too few distinct draws to give a scale
     influence = _posterior_influence(posterior, len(simulation.model.terms))
-    return _judge(simulation, draws, imputations, effort, stream, influence)
+    return _judge(simulation, draws, imputations, effort, stream, influence, batches)
 
 
 def check_draws(

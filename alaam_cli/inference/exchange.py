@@ -3,13 +3,24 @@
 import numpy as np
 
 from alaam_cli._core.exchange import Exchange
-from alaam_cli.inference.auxiliary import least_effort
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.auxiliary import check_exchange, least_effort
 from alaam_cli.inference.gibbs import Effort, lane_seeds
 from alaam_cli.inference.kernel import Block, Lanes, Tuning, proposal_noise, scatter
 from alaam_cli.inference.layout import LANES, unpack
 from alaam_cli.inference.modes import simulated_mode
 from alaam_cli.inference.simulation import Simulation
 from alaam_cli.inference.streams import Stream
+
+
+_LARGE = 10_000  # nodes; here every sweep is dear, and the normal approximation is close to the posterior
+
+
+def _first_choice(simulation: Simulation, points: Floats, imputed: np.ndarray, least: Effort, stream: Stream) -> Effort:
+    """From a glance at the approximation's draws. The posterior's own draws check it later."""
+    brief = Effort(least.sweeps // 2)
+    verdict = check_exchange(simulation, points, imputed, brief, stream.child("glance"), batches=1)
+    return brief if verdict.comfortable else least if verdict.passed else Effort(3 * brief.sweeps)
 
 
 class ExchangeKernel:
@@ -27,7 +38,9 @@ class ExchangeKernel:
         )
         positions = scatter(proposal, chains, stream.child("scatter"))
         imputed, _ = simulation.impute(positions.reshape(-1, proposal.size), least, stream)
-        effort = Effort(self.sweeps) if self.sweeps else least
+        effort = Effort(self.sweeps or least.sweeps)
+        if not self.sweeps and len(simulation.data) > _LARGE:
+            effort = _first_choice(simulation, positions.reshape(-1, proposal.size), unpack(imputed), least, stream)
         return Tuning(proposal, min(1.0, 1.9 / np.sqrt(proposal.size)), effort), Lanes(positions, imputed)
 
     def cost(self, tuning: Tuning) -> float:
@@ -36,8 +49,21 @@ class ExchangeKernel:
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
         simulation, proposal, effort = self.simulation, tuning.proposal, tuning.effort
-        model, prior = simulation.model, simulation.model.prior
-        whitened, imputed = np.ascontiguousarray(proposal.whiten(lanes.positions)), lanes.hidden.copy()
+        model, prior, complete, imputing = (
+            simulation.model,
+            simulation.model.prior,
+            simulation.complete,
+            simulation.imputing,
+        )
+        nodes = (
+            complete.place[model.missing[imputing.scan]],
+            imputing.scan.astype(np.int32),
+            simulation.data[complete.scan],
+        )
+        whitened, imputed = (
+            np.ascontiguousarray(proposal.whiten(lanes.positions)),
+            lanes.hidden.take(imputing.scan, axis=1),
+        )
         kept = np.empty((len(whitened), draws, LANES, proposal.size))
         masks = np.empty((len(whitened), draws, len(model.missing)), np.uint16)
         whitened_prior = prior.root @ proposal.root, prior.root @ (proposal.centre - prior.mean)
@@ -45,9 +71,9 @@ class ExchangeKernel:
         def run(chain: int) -> int:
             generator = stream.child(chain).generator()
             sampler = Exchange(
-                simulation.complete.workspace(effort, with_offsets=False),
-                simulation.imputing.workspace(effort, with_offsets=True),
-                model.missingness.mechanism, model.missing, simulation.data, model.observed - model.polynomial.constant,
+                complete.workspace(effort, with_offsets=False),
+                imputing.workspace(effort, with_offsets=True),
+                model.missingness.mechanism, *nodes, model.observed - model.polynomial.constant,
                 proposal.centre, proposal.root, *whitened_prior, proposal.freedom,
             )  # fmt: skip
             return sampler.run(
@@ -56,5 +82,6 @@ class ExchangeKernel:
             )  # fmt: skip
 
         accepted = sum(simulation.workers.map(run, range(len(whitened))))
+        imputed, masks = imputed.take(imputing.place, axis=1), masks.take(imputing.place, axis=2)
         imputations = np.stack([unpack(some).reshape(draws, LANES, len(model.missing)) for some in masks])
         return Block(Lanes(kept[:, -1], imputed), kept, imputations, accepted / (kept[..., 0].size * tuning.thin))

@@ -9,7 +9,7 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import counted
-from alaam_cli.inference.layout import LANES, instruction_set, lay_out, tight_sets
+from alaam_cli.inference.layout import LANES, instruction_set, lay_out, scan_order, tight_sets
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
@@ -36,10 +36,6 @@ def whole_groups(count: float) -> int:
     return -(-int(count) // LANES) * LANES
 
 
-def _by_lane(points: Floats) -> Floats:
-    return np.ascontiguousarray(points.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1))
-
-
 class Simulator:
     """A point is theta, then perhaps an offset for each node's field. Points come in whole groups of LANES.
 
@@ -48,12 +44,15 @@ class Simulator:
 
     def __init__(self, polynomial: Polynomial, workers: Workers, update: str = "gibbs") -> None:
         self.polynomial, self.workers, self.update = polynomial, workers, update
-        self._graph = lay_out(polynomial)
+        self.scan = scan_order(polynomial)
+        self.place = np.argsort(self.scan).astype(np.int32)
+        self._graph = lay_out(polynomial, self.place)
         self._isa = instruction_set()
 
     @cached_property
     def _tight_sets(self) -> tuple[Ints, Ints]:
-        return tight_sets(self.polynomial)
+        start, nodes = tight_sets(self.polynomial)
+        return start, self.place[nodes]
 
     def cost(self, effort: Effort) -> float:
         """Roughly the nanoseconds for one lane. It is never measured: decisions must not depend on the machine."""
@@ -65,24 +64,42 @@ class Simulator:
         graph = self._graph.with_flips(*self._tight_sets) if effort.flips else self._graph
         return lanes.Workspace(graph, self._isa, self.update == "metropolis", with_offsets)
 
+    def _by_lane(self, points: Floats) -> Floats:
+        terms = self.polynomial.terms
+        if points.shape[1] > terms:
+            points = np.hstack([points[:, :terms], points[:, terms + self.scan]])
+        return np.ascontiguousarray(points.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1))
+
     def _spread(
-        self, task: Callable[[lanes.Workspace, slice], None], points: Floats, effort: Effort, steps: int
+        self,
+        kernel: Callable[..., None],
+        ends: list[Floats],
+        state: np.ndarray,
+        effort: Effort,
+        stream: Stream,
+        output: Floats,
+        *steps: int,
     ) -> None:
-        size = max(1, int(_TASK_NANOSECONDS / (LANES * steps * self.cost(effort))))
-        with_offsets = points.shape[1] > self.polynomial.terms
-        self.workers.map(
-            lambda part: task(self.workspace(effort, with_offsets), part), chunks(len(points) // LANES, size)
-        )
+        """Calls the kernel on each share of the groups."""
+        parameters, seeds = [self._by_lane(points) for points in ends], lane_seeds(stream.generator(), len(state))
+
+        def task(part: slice) -> None:
+            space, scanned = (
+                self.workspace(effort, ends[0].shape[1] > self.polynomial.terms),
+                state[part].take(self.scan, axis=1),
+            )
+            kernel(
+                space, *(some[part] for some in parameters), scanned, seeds[part], *steps, effort.sweeps, output[part]
+            )
+            state[part] = scanned.take(self.place, axis=1)
+
+        size = _TASK_NANOSECONDS / (LANES * max(steps, default=1) * self.cost(effort))
+        self.workers.map(task, chunks(len(state), max(1, int(size))))
 
     def run(self, points: Floats, state: np.ndarray, effort: Effort, stream: Stream) -> Floats:
         """The statistics of the new states."""
-        parameters, seeds = _by_lane(points), lane_seeds(stream.generator(), len(state))
         statistics = np.empty((len(state), self.polynomial.terms, LANES))
-
-        def task(space: lanes.Workspace, part: slice) -> None:
-            lanes.simulate(space, parameters[part], state[part], seeds[part], effort.sweeps, statistics[part])
-
-        self._spread(task, points, effort, 1)
+        self._spread(lanes.simulate, [points], state, effort, stream, statistics)
         return statistics.transpose(0, 2, 1).reshape(len(points), -1) + self.polynomial.constant
 
     def statistics(self, state: np.ndarray) -> Floats:
@@ -92,11 +109,6 @@ class Simulator:
         self, origins: Floats, targets: Floats, state: np.ndarray, steps: int, effort: Effort, stream: Stream
     ) -> Floats:
         """Logs of unbiased estimates of exp(psi(target) - psi(origin)), from states in equilibrium at the origins."""
-        first, last, seeds = _by_lane(origins), _by_lane(targets), lane_seeds(stream.generator(), len(state))
         weights = np.empty((len(state), LANES))
-
-        def task(space: lanes.Workspace, part: slice) -> None:
-            lanes.anneal(space, first[part], last[part], state[part], seeds[part], steps, effort.sweeps, weights[part])
-
-        self._spread(task, origins, effort, steps)
+        self._spread(lanes.anneal, [origins, targets], state, effort, stream, weights, steps)
         return weights.ravel() + (targets - origins)[:, : self.polynomial.terms] @ self.polynomial.constant

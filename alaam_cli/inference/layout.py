@@ -10,6 +10,7 @@ from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.polynomial import Monomials, Polynomial
 
 LANES: int = lanes.LANE_COUNT
+_CACHED_CLASSES = 4096
 _LARGEST_FLIP = 256
 
 
@@ -22,29 +23,37 @@ def instruction_set() -> int:
 
 
 def _classes(block: Monomials) -> tuple[Ints, Ints, Ints, Floats]:
-    """Groups monomials with equal coefficients, unless nearly all differ."""
+    """Groups monomials with equal coefficients, unless so many differ that their weights are better read in order."""
     count = len(block.nodes)
     classes = np.zeros(count, np.int64)
     for column in block.coefficients.T:
         if count and column.min() < column.max():
-            values, codes = np.unique(column, return_inverse=True)
-            if len(values) > count / 2:
+            codes = np.unique(column, return_inverse=True)[1]
+            keys, classes = np.unique(pair_keys(classes, codes), return_inverse=True)
+            if len(keys) > max(count / 16, _CACHED_CLASSES):
                 return block.nodes, np.arange(count + 1), block.terms, block.coefficients
-            classes = np.unique(pair_keys(classes, codes), return_inverse=True)[1]
     order, first = np.argsort(classes, kind="stable"), starts(np.bincount(classes))
     return block.nodes[order], first, block.terms, block.coefficients[order[first[:-1]]]
 
 
-def lay_out(polynomial: Polynomial) -> lanes.Graph:
-    single, pairs, triples = polynomial.orders
-    # Visiting nodes in order of their number of neighbours makes the loop's exit predictable.
-    scan = np.lexsort([np.bincount(block.nodes.ravel(), minlength=polynomial.size) for block in (triples, pairs)])
-    single = Monomials(single.nodes[scan], single.terms, single.coefficients[scan])
-    blocks = [
-        (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), terms, np.ascontiguousarray(table))
-        for nodes, first, terms, table in map(_classes, (single, pairs, triples))
-    ]
-    return lanes.Graph(polynomial.terms, scan, blocks)
+def scan_order(polynomial: Polynomial) -> Ints:
+    """By number of neighbours: the inner loop's exit is then predictable, and the hubs' states share the cache."""
+    return np.lexsort(
+        [np.bincount(block.nodes.ravel(), minlength=polynomial.size) for block in polynomial.orders[:0:-1]]
+    )
+
+
+def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
+    """The kernel knows each node by its place in the scan."""
+    blocks = []
+    for block in polynomial.orders:
+        nodes = np.sort(place[block.nodes], axis=1)
+        rows = np.argsort(nodes[:, 0], kind="stable")
+        nodes, first, terms, table = _classes(Monomials(nodes[rows], block.terms, block.coefficients[rows]))
+        blocks.append(
+            (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), terms, np.ascontiguousarray(table))
+        )
+    return lanes.Graph(polynomial.terms, polynomial.size, blocks)
 
 
 def tight_sets(polynomial: Polynomial) -> tuple[Ints, Ints]:

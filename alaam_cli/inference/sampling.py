@@ -152,14 +152,17 @@ class Sampler:
         time = min(lanes * iterations / effective, self._slowest) if state.kept >= 4 else state.autocorrelation_time
         state = replace(state, tuning=replace(tuning, proposal=proposal), warmup=state.warmup + iterations)
         state = replace(state, autocorrelation_time=time)
+        cheap = self.kernel.cost(tuning) < _CHEAP_NANOSECONDS
         if self.options.warmup is not None:
             warm = state.warmup >= self.options.warmup
         else:
-            cheap = self.kernel.cost(tuning) < _CHEAP_NANOSECONDS
-            settled = change < 0.1 and iterations >= max(6 if cheap else 1.5, 100 / lanes) * time
+            enough = iterations >= max(6, 100 / lanes) * time if cheap else state.warmup >= max(1.5, 100 / lanes) * time
+            settled = change < 0.1 and enough
             warm = state.warmup > iterations and (settled or iterations >= 2 * self._slowest)
         # Too short an auxiliary chain distorts the warm-up too, so look early, and again before sampling.
-        if self.options.sweeps is None and (warm or state.verdict is None or not state.verdict.passed):
+        if self.options.sweeps is None and (
+            warm or (not state.verdict.passed if state.verdict else cheap or change > 0.1)
+        ):
             state = self._checked(state)
             if state.verdict and not state.verdict.comfortable and (longer := self._lengthened(state)):
                 return self._begin_round(longer, min(iterations, 4 * self.kernel.first_round))
@@ -197,13 +200,13 @@ class Sampler:
     def _begin_sampling(self, state: State) -> State:
         # A fixed number of draws is worth most if they are all but independent.
         generous = state.goal.draws and self.kernel.cost(state.tuning) < _CHEAP_NANOSECONDS
-        thin = self.options.thin or max(1, round(state.autocorrelation_time * (1.3 if generous else 1 / 3)))
+        thin = self.options.thin or max(1, round(state.autocorrelation_time * (1.3 if generous else 0.4)))
         chains, lanes, _ = state.lanes.positions.shape
         if state.goal.draws:
             wanted = state.goal.draws / lanes
-        else:  # a little short of the estimate, so that a better one decides the rest
+        else:  # short of the estimate, so that a better one decides the rest
             per_draw = max(state.autocorrelation_time / thin, 1)
-            wanted = max(0.85 * (self._ess_for_now(state) or 0) * per_draw / (chains * lanes), 64 / lanes)
+            wanted = max(0.7 * (self._ess_for_now(state) or 0) * per_draw / (chains * lanes), 64 / lanes)
         tuning = replace(state.tuning, thin=thin)
         return replace(state, stage="sampling", tuning=tuning, wanted=math.ceil(wanted), draws=(), imputations=())
 

@@ -14,7 +14,7 @@ from alaam_cli.inference.summary import contrast_weights, summarise
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.model import Model, build_model
-from alaam_cli.table import Result, Table, column_names
+from alaam_cli.table import Result, Table, column_names, stack
 
 RESULT_GROUPS = ("gof", "dic", "evidence", "sensitivity")
 
@@ -57,14 +57,15 @@ class Record:
         mark = {"approximation": ["pseudo-likelihood"] * len(table.rows())}
         return replace(table, columns=table.columns | mark, title=f"{table.title} (pseudo-likelihood approximation)")
 
+    @cached_property
+    def _summary(self) -> Table:
+        return summarise(self.posterior.draws, self.labels)
+
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
-        weights = np.column_stack(
-            [np.eye(len(self.labels)), *(contrast_weights(text, self.labels) for text in contrasts)]
-        )
-        table = summarise(
-            self.posterior.draws @ weights if contrasts else self.posterior.draws, (*self.labels, *contrasts)
-        )
-        return self.marked(table).annotated(problems=self.problems)
+        sums = [
+            summarise(self.posterior.draws @ contrast_weights(text, self.labels)[:, None], [text]) for text in contrasts
+        ]
+        return self.marked(stack([self._summary, *sums])).annotated(problems=self.problems)
 
     def chains(self) -> Table:
         chain, draw = np.indices(self.posterior.draws.shape[:2]).reshape(2, -1).tolist()
