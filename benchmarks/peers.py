@@ -11,7 +11,7 @@ from benchmarks.timing import CASES, alaam, fit, median_seconds, timed
 from validation.common import SHARED, Report
 
 SEEDS = range(1, 6)
-BALAAM_ITERATIONS = 3000
+BALAAM_ITERATIONS = 2000
 BALAAM_CASES = {"s50": ("s50", "smoke", ["alcohol", "sport"]), "highschool_male": ("highschool", "male", [])}
 ALAAMEE_RUN = """
 import {module} as estimator

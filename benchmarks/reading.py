@@ -25,12 +25,12 @@ def measure(report: Report, folder: Path) -> None:
             "terms": [],
         }
     )
-    for ties, prefix in ((2_500_000, ""), (10_000_000, ""), (10_000_000, "person_")):
+    for ties, prefix, repeats in ((2_500_000, "", 7), (10_000_000, "", 7), (10_000_000, "person_", 1)):
         ids = np.array([f"{prefix}{k}" for k in range(ties // 10)], object)
         pd.DataFrame({"id": ids, "y": generator.integers(0, 2, len(ids))}).to_csv(nodes, index=False)
         pd.DataFrame(generator.choice(ids, (ties, 2)), columns=["source", "target"]).to_csv(edges, index=False)
         actions = partial(load_dataset, config), partial(pd.read_csv, edges)
-        ours, theirs = np.median([list(map(stopwatch, actions)) for _ in range(3)], axis=0)
+        ours, theirs = np.median([list(map(stopwatch, actions)) for _ in range(repeats)], axis=0)
         report.row(
             ours <= 3 * theirs,
             f"{ties:,}",

@@ -117,9 +117,9 @@ def predictions(report: Report, answers: dict) -> None:
             table = fit(case, engine).gof().query("in_model")
             stretch = np.abs(table["sd"] / values(expected, "predictive_sd") - 1).max()
             shift = np.abs((table["mean"] - table["observed"]) / table["sd"]).max()
-            # Half of a predictive variance comes through 4,000 effective draws, and half through 12,000 replicates.
+            # Half of a predictive variance comes through 4,000 effective draws, and half through 24,000 replicates.
             report.row(
-                stretch < 0.04 and shift < 4 * np.sqrt(0.5 / 4000 + 0.5 / 12000), case, engine, f"{stretch:.1%}", shift
+                stretch < 0.04 and shift < 4 * np.sqrt(0.5 / 4000 + 0.5 / 24000), case, engine, f"{stretch:.1%}", shift
             )
 
 

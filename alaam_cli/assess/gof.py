@@ -63,7 +63,9 @@ def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, r
 
 def goodness_of_fit(fit: Fitted, terms: Sequence[Term], count: int | None, stream: Stream, workers: Workers) -> Result:
     model = fit.model
-    count = count or int(np.clip(1.2e8 // (model.dataset.size + len(model.dataset.ties) // 4), 500, 12_000))
+    size = model.dataset.size + len(model.dataset.ties) // 4
+    # Small networks have the heaviest predictive tails, and the cheapest replicates.
+    count = count or (24_000 if size < 500 else int(np.clip(1.2e8 // size, 500, 12_000)))
     predictive = Predictive(model, fit.posterior, fit.engine, fit.effort, stream, workers)
     statistics = Statistics(model.dataset.size, terms, workers)
 

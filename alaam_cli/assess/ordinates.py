@@ -22,7 +22,7 @@ from alaam_cli.workers import Workers
 
 _NOISE = 0.4  # the variance that one path's log weight should have
 _LEG_ERROR = 0.008  # the standard error that one leg from the independent model should have
-_SECONDS = 4.0  # of computing for one set of paths, as `cost` reckons it
+_SECONDS = 3.0  # of computing for one set of paths, as `cost` reckons it
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ExactOrdinates:
         return exact_mode(self.likelihood, prior)
 
     def affordable(self, spread: Gaussian, most: int, stream: Stream) -> int:
-        return whole_groups(np.clip(2 * _SECONDS * 1e9 / self.likelihood.cost, 2000, max(most, 2000)))
+        return whole_groups(np.clip(3 * _SECONDS * 1e9 / self.likelihood.cost, 2000, max(most, 2000)))
 
     def log_ratios(self, points: Floats, anchor: Floats, stream: Stream) -> Floats:
         return self.likelihood(points) - self.likelihood(anchor[None])
@@ -97,8 +97,8 @@ class PathOrdinates:
         return work
 
     def _paths_in_budget(self, steps: float) -> float:
-        chains = self.simulation.complete
-        return _SECONDS * 1e9 / (chains.cost(self.effort) + steps * chains.cost(replace(self.effort, sweeps=1)))
+        both, step = (self.simulation.complete, self.simulation.imputing), replace(self.effort, sweeps=1)
+        return _SECONDS * 1e9 / sum(chains.cost(self.effort) + steps * chains.cost(step) for chains in both)
 
     def affordable(self, spread: Gaussian, most: int, stream: Stream) -> int:
         """Also sets the length of the paths within this spread."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @runs_argument
 @click.option("--stat", "statistics", multiple=True, metavar="TERM", help="Check this term too.")
 @click.option(
-    "--draws", type=click.IntRange(2, 10**7), metavar="N", help="Replicates. Default: 500 to 12,000, by size."
+    "--draws", type=click.IntRange(2, 10**7), metavar="N", help="Replicates. Default: 500 to 24,000, by size."
 )
 @click.option("--average", is_flag=True, help="Also mix the runs by their posterior probabilities.")
 @click.option("--lambda", "scale", type=float, help="With --average: weigh by the evidence under this scaled prior.")

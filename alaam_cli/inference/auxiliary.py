@@ -132,7 +132,9 @@ def least_effort(simulation: Simulation) -> Effort:
 
 
 def more_effort(simulation: Simulation, effort: Effort, verdict: Verdict) -> Effort | None:
-    """The next to try, or None where that would take too long."""
+    """The next to try, or None where this one will do or more would take too long."""
+    if verdict.comfortable or (effort.flips and verdict.severity <= 0.5):  # dear sweeps get a thinner margin
+        return None
     factor = 1.5 if verdict.passed else 2 if verdict.severity < 6 else 3
     longer = replace(effort, sweeps=round(effort.sweeps * factor))
     if not effort.flips and longer.sweeps > 48:
@@ -152,7 +154,7 @@ def settle_effort(
     while True:
         simulation.workers.progress(f"Checking {effort}", 0)
         verdict = check_draws(simulation, points, imputations, effort, stream.child(str(effort)))
-        if verdict.comfortable or (more := more_effort(simulation, effort, verdict)) is None:
+        if (more := more_effort(simulation, effort, verdict)) is None:
             return effort, verdict
         effort = more
 

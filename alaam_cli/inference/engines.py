@@ -23,7 +23,7 @@ class Choice:
 
 def _memory(order: Order) -> str:
     size = order.bytes / 2**20
-    return f"{max(size, 0.1):,.1f} MiB" if size < 2**10 else f"{size / 2**10:.3g} GiB"
+    return f"{max(size, 0.1):,.1f} MiB" if size < 2**10 else f"{size / 2**10:,.0f} GiB"
 
 
 def choose_engine(model: Model, requested: str, instead: str = "`sampler.engine: exchange`") -> Choice:

@@ -107,12 +107,14 @@ def _check_covariates(model: Model) -> None:
     root = np.linalg.qr(np.vstack([rows, np.zeros((len(own), len(own)))]), mode="r")
     if found := _first_dependent(root):
         direction = np.isin(np.arange(len(own)), [found[0], *found[1]]) * 1.0
-        raise _refuse(labels, direction, "it is constant or collinear among the nodes whose outcome is known")
+        raise _refuse(
+            labels, direction, "among the nodes whose outcome is known, there is a constant or a collinearity"
+        )
     start = Gaussian(np.zeros(len(own)), 2 * np.linalg.inv(root))
     if _looks_separated(rows, start, root / (2 * np.sqrt(known.sum()))):
         direction = _unbounded_direction(rows, rows.sum(axis=0), lambda _: rows[:0])
         if direction is not None:
-            raise _refuse(labels, direction, "it separates the outcome, predicting it perfectly for some or all nodes")
+            raise _refuse(labels, direction, "some or all outcomes are predicted perfectly (separation)")
 
 
 def _check_boundary(model: Model, outcome: np.ndarray) -> None:
@@ -161,4 +163,4 @@ def check_runaway(model: Model, spread: Gaussian) -> None:
     reach = np.linalg.norm(model.independent_root @ spread.root[:terms], 2)
     if not model.term_prior.proper and not reach < 1e3 * np.sqrt(len(model.outcome)):
         widths = spread.sd[:terms] * np.linalg.norm(model.independent_root, axis=0)
-        raise _refuse(model.terms, 1.0 * (widths > widths.max() / 5), "its draws drift without bound")
+        raise _refuse(model.terms, 1.0 * (widths > widths.max() / 5), "the draws drift without bound")

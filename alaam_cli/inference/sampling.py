@@ -164,7 +164,7 @@ class Sampler:
             warm or (not state.verdict.passed if state.verdict else cheap or change > 0.1)
         ):
             state = self._checked(state)
-            if state.verdict and not state.verdict.comfortable and (longer := self._lengthened(state)):
+            if longer := self._lengthened(state):
                 return self._begin_round(longer, min(iterations, 4 * self.kernel.first_round))
         return self._begin_sampling(state) if warm else self._begin_round(state, 2 * iterations)
 
