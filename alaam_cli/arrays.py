@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
@@ -19,6 +19,11 @@ def ranges(first: Ints, lengths: Ints) -> Ints:
     """first[0], first[0] + 1, ..., then first[1], ...: lengths[k] of each."""
     offsets = starts(lengths)
     return np.repeat(first - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def spread_rows(available: int, count: int) -> Ints:
+    """`count` rows, as evenly as can be; they repeat if there are too few."""
+    return np.arange(count) * available // count
 
 
 def distinct(keys: Ints) -> Ints:
@@ -44,6 +49,11 @@ def positions(sorted_keys: Ints, keys: Ints) -> Ints:
         return np.full(len(keys), -1)
     places = np.minimum(np.searchsorted(sorted_keys, keys), len(sorted_keys) - 1)
     return np.where(sorted_keys[places] == keys, places, -1)
+
+
+def triangular_root(rows: Floats) -> Floats:
+    """Upper-triangular R with R'R = rows' rows, without squaring the condition number."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def sigmoid(values: Floats) -> Floats:

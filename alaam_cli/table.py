@@ -1,6 +1,6 @@
 """A table of results: what commands print and save."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -47,7 +47,7 @@ class Result:
     """A table, and the draws behind it that a report plots. Each array comes with the names of its dimensions."""
 
     table: Table
-    arrays: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
+    arrays: Mapping[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
 
 
 def stack(tables: Sequence[Table]) -> Table:

@@ -20,7 +20,8 @@ from changeStatisticsALAAMdirected import changeReceiver, changeSender
 from changeStatisticsALAAM{kind} import changeContagion
 terms = [changeDensity, changeContagion, {terms}]
 {setup}
-estimator.run_on_network_attr("network.net", terms, [term.__name__ for term in terms], "outcome.txt", directed={directed})
+labels = [term.__name__ for term in terms]
+estimator.run_on_network_attr("network.net", terms, labels, "outcome.txt", directed={directed})
 """
 # Its stochastic approximation goes on to a goodness-of-fit test, which is no part of the estimate.
 STOP_BEFORE_GOF = "estimator.gof = lambda *arguments, **keywords: exit(0)"

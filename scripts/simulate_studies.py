@@ -27,10 +27,14 @@ GENERATING = {
 }  # fmt: skip
 DESIGNS = {
     "school": "106 pupils of one year level, with directed friendships. Outcome: a masculinity index above its mean.",
-    "classes": "403 pupils in 19 classes, who each name three classmates. Outcome: intends to go on to higher secondary\n"
-    "school; 8% are missing at random. low_ses marks the schools with few pupils from the top social class.",
-    "snowball": "551 adults in waves 0 to 3 of a snowball, 184 of them in the last. Outcome: unemployed. Age is standardised.\n"
-    "The last wave's outcomes are independent draws, and the others are drawn given them.",
+    "classes": (
+        "403 pupils in 19 classes, who each name three classmates. Outcome: intends to go on to higher secondary\n"
+        "school; 8% are missing at random. low_ses marks the schools with few pupils from the top social class."
+    ),
+    "snowball": (
+        "551 adults in waves 0 to 3 of a snowball, 184 of them in the last. Outcome: unemployed. Age is standardised.\n"
+        "The last wave's outcomes are independent draws, and the others are drawn given them."
+    ),
 }
 
 
@@ -134,9 +138,11 @@ def write_all(root: Path) -> None:
             "nodes.csv": nodes.set_axis(nodes.index + 1).to_csv(index_label="id"),
             "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(index=False),
             "generating.csv": pd.Series(GENERATING[study.__name__], name="generating").to_csv(index_label="term"),
-            "SOURCE.txt": "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\n"
-            "A stand-in for a study in Koskinen & Daraganova (2022), JRSS A 185(4), generated from its posterior means.\n\n"
-            f"{DESIGNS[study.__name__]}\n",
+            "SOURCE.txt": (
+                "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\nA stand-in for a"
+                " study in Koskinen & Daraganova (2022), JRSS A 185(4), generated from its posterior"
+                f" means.\n\n{DESIGNS[study.__name__]}\n"
+            ),
         }
     for folder, contents in folders.items():
         (root / folder).mkdir(parents=True, exist_ok=True)

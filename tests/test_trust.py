@@ -177,7 +177,7 @@ def test_the_boundary_check_agrees_with_the_convex_hull():
 
 def test_an_improper_posterior_that_slips_through_does_not_drift_for_ever():
     model = make_model(make_dataset(8, RING, False, [1, 0, 0, 1, 0, 0, 0, 0]), ["contagion"])
-    with pytest.raises(InputError, match="'contagion'.*drift"):
+    with pytest.raises(InputError, match=r"'contagion'.*drift"):
         sample(model, "exact", 1)
 
 

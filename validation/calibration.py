@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts et al. 2018): parameters drawn from the prior rank uniformly in their posteriors."""
+"""Simulation-based calibration (Talts et al. 2018): draws from the prior rank uniformly in their posteriors."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from alaam_cli.arrays import sigmoid
-from alaam_cli.assess.predictive import spread_rows
+from alaam_cli.arrays import sigmoid, spread_rows
 from alaam_cli.inference.exact import Eliminator, find_order
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, available_cpus

@@ -91,6 +91,7 @@ if __name__ == "__main__":
                 failures += 1
                 print(f"Attempt {attempts}: {fault}")
     print(
-        f"{trial.landed} kills landed in {attempts} attempts, and {trial.resumed} left a checkpoint to continue from. Faults: {failures}."
+        f"{trial.landed} kills landed in {attempts} attempts, and {trial.resumed} left a checkpoint to continue from."
+        f" Faults: {failures}."
     )
     sys.exit(bool(failures))

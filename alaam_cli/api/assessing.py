@@ -24,7 +24,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior, scaled_prior
 from alaam_cli.model.terms import Term, TermReader
 from alaam_cli.runs.csvfiles import write_csv
-from alaam_cli.runs.run import Record
+from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import RunChangedError, add_result, read_run
 from alaam_cli.runs.storage import is_read_only
 from alaam_cli.table import Result, Table, stack

@@ -15,7 +15,7 @@ from alaam_cli.inference.state import State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside, write_csv
-from alaam_cli.runs.run import Record, differences, identity
+from alaam_cli.runs.record import Record, differences, identity
 from alaam_cli.runs.runfile import current_versions, read_draws_digest, read_run, write_run
 from alaam_cli.runs.storage import is_read_only
 

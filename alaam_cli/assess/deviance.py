@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, resample
 from alaam_cli.assess.ordinates import PathOrdinates, choose_ordinates
-from alaam_cli.assess.predictive import spread_rows
 from alaam_cli.inference.diagnostics import effective_size
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Result, Table, stack

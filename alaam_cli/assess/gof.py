@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.predictive import Predictive, spread_rows
+from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import Statistics
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference.streams import Stream
@@ -51,9 +52,8 @@ def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, r
         "p_upper": upper,
         "p_value": p_values,
     }
-    columns = {"statistic": list(labels), "in_model": list(in_model)} | {
-        name: v.tolist() for name, v in figures.items()
-    }
+    columns: dict[str, list[Any]] = {"statistic": list(labels), "in_model": list(in_model)}
+    columns |= {name: values.tolist() for name, values in figures.items()}
     columns["fit"] = ["poor" if p < POOR_BELOW else "ok" for p in p_values]
     poor = [label for label, p in zip(labels, p_values, strict=True) if p < POOR_BELOW]
     note = f"Poor fit (p < {POOR_BELOW}) on {first_few(poor, 20)}." if poor else "No statistic fits poorly."

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Ints, spread_rows
 from alaam_cli.inference import auxiliary
 from alaam_cli.inference.engines import choose_engine
 from alaam_cli.inference.exact import Eliminator
@@ -17,11 +17,6 @@ from alaam_cli.inference.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, chunks
-
-
-def spread_rows(available: int, count: int) -> Ints:
-    """`count` rows, as evenly as can be; they repeat if there are too few."""
-    return np.arange(count) * available // count
 
 
 def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:

@@ -13,7 +13,7 @@ import click
 
 from alaam_cli import limits
 from alaam_cli.cli.console import Console, is_terminal, write
-from alaam_cli.cli.interrupts import exit_code, interrupted
+from alaam_cli.cli.interrupts import exit_code, ignore_signals, interrupted
 from alaam_cli.errors import InputError
 
 if TYPE_CHECKING:
@@ -95,13 +95,14 @@ def _execute(
     seed: int | None = None,
     **arguments: Any,
 ) -> None:
-    console, errors = Console(quiet), []
+    console, errors = Console(quiet), list[str]()
     try:
         from alaam_cli.api.context import Context
         from alaam_cli.workers import Workers
 
         context = Context(Workers(jobs, console.progress), seed, console.note, errors)
         code = _show(action(context, **arguments), kind, console)
+        ignore_signals()
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt) or interrupted():  # an import can turn the one into another error
             for text in [*errors, "Interrupted. The same command continues from the last checkpoint, if it keeps one."]:

@@ -20,6 +20,13 @@ def catch_signals() -> None:
     sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else default_hook(lost)
 
 
+def ignore_signals() -> None:
+    """Once the work is done there is nothing to interrupt, and the exit code should stand."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is _interrupt:
+            signal.signal(number, signal.SIG_IGN)
+
+
 def interrupted() -> bool:
     """Python drops an exception that is raised inside a finaliser, so long loops ask here too."""
     return bool(_received)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, triangular_root
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.gibbs import Effort, Simulator
@@ -87,7 +87,7 @@ def _unbounded_direction(rows: Floats, inward: Floats, refute: Callable[[Floats]
 def _looks_separated(rows: Floats, start: Gaussian, stride: Floats) -> bool:
     """A finite logistic fit proves that there is no separation, which spares most runs the linear program."""
     fit = climb(Logistic(rows).score, Prior.flat(start.size), start, stride, 1e-9, 60)
-    return not fit.converged or np.linalg.norm(np.linalg.solve(start.root, fit.root), 2) > 200
+    return not fit.converged or bool(np.linalg.norm(np.linalg.solve(start.root, fit.root), 2) > 200)
 
 
 def _refuse(labels: Sequence[str], direction: Floats, cause: str) -> InputError:
@@ -104,12 +104,10 @@ def _check_covariates(model: Model) -> None:
     own = np.setdiff1d(np.arange(len(model.terms)), model.polynomial.dependent_terms)
     labels, known = [model.terms[k] for k in own], model.outcome >= 0
     rows = PseudoLikelihood(model).signed[:, own]
-    root = np.linalg.qr(np.vstack([rows, np.zeros((len(own), len(own)))]), mode="r")
+    root = triangular_root(np.vstack([rows, np.zeros((len(own), len(own)))]))
     if found := _first_dependent(root):
-        direction = np.isin(np.arange(len(own)), [found[0], *found[1]]) * 1.0
-        raise _refuse(
-            labels, direction, "among the nodes whose outcome is known, there is a constant or a collinearity"
-        )
+        involved = np.isin(np.arange(len(own)), [found[0], *found[1]]) * 1.0
+        raise _refuse(labels, involved, "among the nodes whose outcome is known, there is a constant or a collinearity")
     start = Gaussian(np.zeros(len(own)), 2 * np.linalg.inv(root))
     if _looks_separated(rows, start, root / (2 * np.sqrt(known.sum()))):
         direction = _unbounded_direction(rows, rows.sum(axis=0), lambda _: rows[:0])

@@ -12,7 +12,6 @@ from alaam_cli.inference.modes import simulated_mode
 from alaam_cli.inference.simulation import Simulation
 from alaam_cli.inference.streams import Stream
 
-
 _LARGE = 10_000  # nodes; here every sweep is dear, and the normal approximation is close to the posterior
 
 

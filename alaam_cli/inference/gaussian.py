@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, triangular_root
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Gaussian:
     @classmethod
     def of_draws(cls, draws: Floats) -> "Gaussian":
         centre = draws.mean(axis=0)
-        return cls(centre, np.linalg.qr((draws - centre) / np.sqrt(len(draws) - 1), mode="r").T)
+        return cls(centre, triangular_root((draws - centre) / np.sqrt(len(draws) - 1)).T)
 
     @property
     def size(self) -> int:
@@ -39,7 +39,7 @@ class Gaussian:
 
     def whiten(self, points: Floats) -> Floats:
         scaled = ((points - self.centre) / self.sd).reshape(-1, self.size)
-        return np.linalg.solve(self.root / self.sd[:, None], scaled.T).T.reshape(points.shape)
+        return np.reshape(np.linalg.solve(self.root / self.sd[:, None], scaled.T).T, points.shape)
 
     def colour(self, whitened: Floats) -> Floats:
         return self.centre + whitened @ self.root.T
@@ -68,7 +68,7 @@ class Gaussian:
         weights = np.full(len(points), 1 / len(points)) if weights is None else weights
         mean, identity = weights @ whitened, np.eye(self.size)
         excess = (weights * (whitened - mean).T) @ (whitened - mean) - identity
-        mean *= max(0, 1 - self.size / effective / max(mean @ mean, 1e-300))
+        mean *= max(0, 1 - self.size / effective / max(float(mean @ mean), 1e-300))
         excess *= np.clip(1 - self.size * (self.size + 1) / effective / (excess**2).sum(), 0, 0.98)
         moved = Gaussian(self.colour(mean), self.root @ np.linalg.cholesky(identity + excess))
         return moved, float(mean @ mean + (excess**2).sum() / 2) / self.size

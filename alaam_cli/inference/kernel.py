@@ -56,7 +56,9 @@ def scatter(proposal: Gaussian, chains: int, stream: Stream) -> Floats:
     return proposal.colour(stream.generator().standard_normal((chains, LANES, proposal.size)))
 
 
-def proposal_noise(tuning: Tuning, shape: tuple[int, ...], generator: np.random.Generator) -> tuple[Floats, ...]:
+def proposal_noise(
+    tuning: Tuning, shape: tuple[int, ...], generator: np.random.Generator
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Normals, chi-squares, steps and log uniforms."""
     size = tuning.proposal.size
     return (

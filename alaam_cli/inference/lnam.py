@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli._core import latent
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, triangular_root
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.gibbs import Effort
 from alaam_cli.inference.kernel import Block, Lanes, Tuning
@@ -57,7 +57,7 @@ class LnamKernel:
         self.model, self.workers = model, workers
         self.network = Network(model.dataset.size, model.dataset.ties, model.dataset.directed)
         self.design = model.polynomial.changes(np.zeros(model.dataset.size))
-        self.root = np.linalg.inv(np.linalg.qr(np.vstack([self.design, model.prior.root]), mode="r"))
+        self.root = np.linalg.inv(triangular_root(np.vstack([self.design, model.prior.root])))
 
     @cached_property
     def _sampler(self) -> latent.Latent:

@@ -38,7 +38,7 @@ def climb(
         pull = prior.root @ root
         gradient = gradient - pull.T @ (prior.root @ (point + root @ step - prior.mean))
         if gradient @ step < -max(0.6 * slope, 3 * tolerance):  # overshot: go back towards where the slope is zero
-            shrink = max(slope / (slope - gradient @ step), 0.1)
+            shrink = max(slope / (slope - float(gradient @ step)), 0.1)
             step, slope = step * shrink, slope * shrink
             continue
         point = point + root @ step
@@ -46,7 +46,7 @@ def climb(
         rescale = vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
         root, gradient = root @ rescale, gradient @ rescale
         step = gradient / max(1, np.linalg.norm(stride @ root @ gradient))
-        slope = gradient @ step
+        slope = float(gradient @ step)
         if gradient @ gradient < tolerance and values.min() > _FLATTEST:
             return Mode(point + root @ step, root)
     return Mode(point, root, converged=False)

@@ -1,6 +1,7 @@
 """The sampling loop for every engine: warm up in doubling rounds, sample until the goal is met, then check."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -29,6 +30,7 @@ DEFAULT_ESS = 1000
 _ACCEPTANCE = 0.33
 _BLOCK_NANOSECONDS = 1e8  # for one chain; an interrupt loses at most a block
 _CHEAP_NANOSECONDS = 3e4  # below this for an iteration, a thorough warm-up takes no time to speak of
+_SETTLED = 0.1  # the squared change in the proposal, for each dimension, that a round may still make
 _WARMUP_DRAWS = 8192  # kept from one round
 
 
@@ -82,9 +84,7 @@ class Sampler:
             yield state
 
     def run(self) -> State:
-        for state in self.steps():  # noqa: B007
-            pass
-        return state
+        return deque(self.steps(), maxlen=1)[0]
 
     def taken_up(self, state: State) -> State:
         """A saved state under the goal now asked for. It is the same object where there is nothing to do."""
@@ -152,21 +152,25 @@ class Sampler:
         time = min(lanes * iterations / effective, self._slowest) if state.kept >= 4 else state.autocorrelation_time
         state = replace(state, tuning=replace(tuning, proposal=proposal), warmup=state.warmup + iterations)
         state = replace(state, autocorrelation_time=time)
-        cheap = self.kernel.cost(tuning) < _CHEAP_NANOSECONDS
-        if self.options.warmup is not None:
-            warm = state.warmup >= self.options.warmup
-        else:
-            enough = iterations >= max(6, 100 / lanes) * time if cheap else state.warmup >= max(1.5, 100 / lanes) * time
-            settled = change < 0.1 and enough
-            warm = state.warmup > iterations and (settled or iterations >= 2 * self._slowest)
+        warm = self._is_warm(state, iterations, change)
         # Too short an auxiliary chain distorts the warm-up too, so look early, and again before sampling.
-        if self.options.sweeps is None and (
-            warm or (not state.verdict.passed if state.verdict else cheap or change > 0.1)
-        ):
+        suspect = not state.verdict.passed if state.verdict else self._is_cheap(state) or change > _SETTLED
+        if self.options.sweeps is None and (warm or suspect):
             state = self._checked(state)
             if longer := self._lengthened(state):
                 return self._begin_round(longer, min(iterations, 4 * self.kernel.first_round))
+            warm |= self._hopeless(state) and self.options.warmup is None
         return self._begin_sampling(state) if warm else self._begin_round(state, 2 * iterations)
+
+    def _is_cheap(self, state: State) -> bool:
+        return self.kernel.cost(state.tuning) < _CHEAP_NANOSECONDS
+
+    def _is_warm(self, state: State, last_round: int, change: float) -> bool:
+        if self.options.warmup is not None:
+            return state.warmup >= self.options.warmup
+        iterations, times = (last_round, 6) if self._is_cheap(state) else (state.warmup, 1.5)
+        enough = iterations >= max(times, 100 / state.lanes.positions[..., 0].size) * state.autocorrelation_time
+        return state.warmup > last_round and ((enough and change < _SETTLED) or last_round >= 2 * self._slowest)
 
     def _checked(self, state: State) -> State:
         if not isinstance(self.kernel, ExchangeKernel):
@@ -187,7 +191,7 @@ class Sampler:
         ):
             return None
         effort = auxiliary.more_effort(self.kernel.simulation, state.tuning.effort, state.verdict)
-        return effort and replace(state, tuning=replace(state.tuning, effort=effort))
+        return replace(state, tuning=replace(state.tuning, effort=effort)) if effort else None
 
     def _hopeless(self, state: State) -> bool:
         """The longest auxiliary chain has failed, and draws that cannot be trusted are not worth waiting for."""
@@ -199,7 +203,7 @@ class Sampler:
 
     def _begin_sampling(self, state: State) -> State:
         # A fixed number of draws is worth most if they are all but independent.
-        generous = state.goal.draws and self.kernel.cost(state.tuning) < _CHEAP_NANOSECONDS
+        generous = state.goal.draws and self._is_cheap(state)
         thin = self.options.thin or max(1, round(state.autocorrelation_time * (1.3 if generous else 0.4)))
         chains, lanes, _ = state.lanes.positions.shape
         if state.goal.draws:
@@ -240,6 +244,9 @@ def convergence_problems(faults: list[str], fixed_length: bool) -> list[str]:
     advice = (
         "Ask for more `sampler.draws`, or use `sampler.ess` to run until they have."
         if fixed_length
-        else "Raise `sampler.ess` to run longer; or use a proper prior or fewer terms, as the data may say little about these."
+        else (
+            "Raise `sampler.ess` to run longer; or use a proper prior or fewer terms, as the data may say little about"
+            " these."
+        )
     )
     return [f"The chains have not converged: {'; '.join(faults)}. {advice}"] if faults else []

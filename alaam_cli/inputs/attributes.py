@@ -131,8 +131,7 @@ def parse_table(grid: Grid, settings: Settings, outcome: str, notes: list[str]) 
     for k, name in enumerate(names):
         if name == id_name:
             continue
-        layout = {"decimal": settings.get("decimal"), "comma_likely": grid.delimiter == ";"}
-        cells = Cells(name, grid.source, grid.words, body.column(k), body.lines, **layout)
+        cells = Cells.of(grid, name, body.column(k), body.lines, "attributes", settings)
         columns[name] = interpret(cells, settings.get("na", ()), name in categorical)
         if name in repeated:
             columns[name] = replace(columns[name], problem=f"{grid.source} has two columns {quoted(name)}. Rename one.")

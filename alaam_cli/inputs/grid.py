@@ -70,8 +70,8 @@ class Grid:
         if len(filled):
             cells = self.row(filled[0])
             raise InputError(
-                f"{self.place(filled[0])}: {len(cells)} cells where {width} are expected, the last {quoted(cells[-1])}. "
-                f"Quote a cell that contains the delimiter, or set `{key}.delimiter`."
+                f"{self.place(filled[0])}: {len(cells)} cells where {width} are expected, the last {quoted(cells[-1])}."
+                f" Quote a cell that contains the delimiter, or set `{key}.delimiter`."
             )
 
 

@@ -65,8 +65,8 @@ def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> A
             cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
             if cells != ids and set(cells) == set(ids):
                 raise InputError(
-                    f"Column {quoted(column.name)} of {table.source} holds the network's ids in another order, so row k is "
-                    f"not node k. Set `attributes.id: {column.name}`; if it is no id, remove it.",
+                    f"Column {quoted(column.name)} of {table.source} holds the network's ids in another order, so row k"
+                    f" is not node k. Set `attributes.id: {column.name}`; if it is no id, remove it.",
                     ("attributes",),
                 )
     notes.append(f"There is no `attributes.id`, so row k of {table.source} is node k of {listing.source}.")
@@ -107,8 +107,8 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
         raise InputError(f"{listing.source}: nodes share an id: {first_few(labels[shared])}. Give each its own.")
     if loosely:
         notes.append(
-            f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros were "
-            f"ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
+            f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros"
+            f" were ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
         )
     if listing.complete and len(labels) < len(index.ids):
         notes.append(
@@ -127,6 +127,7 @@ def _assemble(listing: Listing, table: AttributeTable | None, settings: Settings
         if listing.attributes is None:
             raise InputError(f"`attributes.file` is required: {listing.source} holds no attributes.", ("attributes",))
         table = parse_table(listing.attributes, {"id": "id"} | options, outcome, notes)
+    rows: Ints
     if table.index is None:
         table, rows = _by_position(listing, table, notes), np.arange(table.size)
     else:

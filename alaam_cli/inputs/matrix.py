@@ -47,8 +47,8 @@ def _column_order(rows: list[str], columns: list[str], grid: Grid) -> np.ndarray
         return np.arange(len(rows))
     odd = sorted(set(map(canonical, columns)) ^ set(row_of)) or [label for label in rows if rows.count(label) > 1][:5]
     raise InputError(
-        f"{grid.place(0)}: the matrix's rows and columns must have the same labels, each once, but see {first_few(odd)}. "
-        "If it has no labels, set `network.header: false`."
+        f"{grid.place(0)}: the matrix's rows and columns must have the same labels, each once, but see"
+        f" {first_few(odd)}. If it has no labels, set `network.header: false`."
     )
 
 
@@ -70,8 +70,9 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
     if (uneven := body.sizes < size + has_row_labels).any() or width > size + has_row_labels or not size:
         row = uneven.argmax() if size else -1
         raise InputError(
-            f"{grid.place(row + has_header)}: the matrix is not square: it has {counted(size, 'row')}, and this one has "
-            f"{counted(grid.sizes[row + has_header], 'cell')}. If this is an edge list, set `network.format: edgelist`."
+            f"{grid.place(row + has_header)}: the matrix is not square: it has {counted(size, 'row')}, and this one has"
+            f" {counted(grid.sizes[row + has_header], 'cell')}. If this is an edge list, set `network.format:"
+            " edgelist`."
         )
     body.refuse_wider_than(size + has_row_labels, "network")
     labels = first_column[has_header:] if has_row_labels else named if has_header else []

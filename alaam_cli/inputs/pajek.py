@@ -72,7 +72,7 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
         raise InputError(f"{source} needs one *Vertices line to be a Pajek network. Save one network to a file.")
     size = _vertex_count(grid, heads[kinds.index("*vertices")])
     names: dict[int, str] = {}
-    parts, two_way, relations = [], [], set()
+    parts, two_way, relations = [], [], set[str]()
     for kind, head, end in zip(kinds, heads, [*heads[1:], len(grid)], strict=True):
         body = grid[head + 1 : end]
         if kind == "*vertices":

@@ -36,7 +36,7 @@ class Listing:
 
 
 def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, settings: Settings) -> Cells:
-    return Cells(name, grid.source, grid.words, codes, lines, "network", settings.get("decimal"), grid.delimiter == ";")
+    return Cells.of(grid, name, codes, lines, "network", settings)
 
 
 def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bools:
@@ -62,16 +62,17 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bo
     siena = np.isin(values, (9, 10, 11)) & ~settled
     if siena.any() and np.isin(values[~siena], (0, 1)).all() and (not isinstance(rule, dict) or rule["at_least"] <= 1):
         raise InputError(
-            f"{cells.place_of(siena[index])}: beside 0 and 1 there is {first_few(np.array(words)[siena])}. In SIENA, 9 is "
-            "a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
-            "`network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
+            f"{cells.place_of(siena[index])}: beside 0 and 1 there is {first_few(np.array(words)[siena])}. In SIENA, 9"
+            " is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in"
+            " `network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
         )
     if isinstance(rule, dict):
         return ((values >= rule["at_least"]) & (values <= rule.get("at_most", np.inf)) & (values != 0))[index]
     if rule != "ignore" and (valued := ~np.isin(values, (0, 1))).any():
         raise InputError(
-            f"{cells.place_of(valued[index])}: ties have values other than 0 and 1 ({first_few(np.array(words)[valued])}). "
-            f"Say which are ties with `network.weight: {{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`."
+            f"{cells.place_of(valued[index])}: ties have values other than 0 and 1"
+            f" ({first_few(np.array(words)[valued])}). Say which are ties with `network.weight:"
+            f" {{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`."
         )
     return (values != 0)[index]
 
@@ -87,16 +88,16 @@ def nodes_named(listing: Listing) -> Ints:
 def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Settings, notes: list[str]) -> Ints:
     """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
     shifts = (nodes - np.arange(len(nodes)))[nodes >= 0]
-    lookup = (None, shifts[0]) if len(shifts) and not np.ptp(shifts) else (nodes, 0)  # ids 1, 2, ... need no table
+    table, shift = (None, shifts[0]) if len(shifts) and not np.ptp(shifts) else (nodes, 0)  # as for ids 1, 2, ...
     source, rule = listing.source, settings.get("symmetrise")
     if len(listing.senders) > limits.TIES:
         raise InputError(f"{source} lists {len(listing.senders):,} ties, past the limit of {limits.TIES:,}.")
     directed = settings["directed"] and not rule
-    ends = [np.asarray(codes, np.int32) for codes in (listing.senders, listing.receivers)]
+    senders, receivers = np.asarray(listing.senders, np.int32), np.asarray(listing.receivers, np.int32)
     present = np.broadcast_to(True if listing.present is None else listing.present, len(listing.senders))
     if listing.present is not None and not present.all():
         notes.append(f"{source}: {counted((~present).sum(), 'value')} did not count as a tie.")
-    keys, loops = passes.make_keys(*lookup, *ends, present.view(np.uint8), directed)
+    keys, loops = passes.make_keys(table, shift, senders, receivers, present.view(np.uint8), directed)
     keys.sort()
     count = passes.drop_repeats(keys)
     for dropped, kind in ((loops, "self-loop"), (len(keys) - count, "repeated tie")):
@@ -104,7 +105,9 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Setting
             notes.append(f"{WARNING}{source}: dropped {counted(dropped, kind)}.")
     keys = keys[:count]
     if np.any(listing.two_way):
-        back, _ = passes.make_keys(*lookup, *ends[::-1], (present & listing.two_way).view(np.uint8), directed)
+        back, _ = passes.make_keys(
+            table, shift, receivers, senders, (present & listing.two_way).view(np.uint8), directed
+        )
         keys = distinct(np.concatenate([keys, back]))
         if directed:
             notes.append(f"{source} has undirected ties; each was read as a tie in both directions.")
@@ -113,9 +116,9 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Setting
         notes.append(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")
     elif not directed and listing.one_way and mutual < len(ties):
         raise InputError(
-            f"{source} is asymmetric, but the config says undirected. Ties that go one way only: {len(ties) - mutual:,}, "
-            f"as from {quoted(ids[lone[0]])} to {quoted(ids[lone[1]])}. Set `network.directed: true`, or "
-            "`network.symmetrise` to either or both.",
+            f"{source} is asymmetric, but the config says undirected. Ties that go one way only:"
+            f" {len(ties) - mutual:,}, as from {quoted(ids[lone[0]])} to {quoted(ids[lone[1]])}. Set `network.directed:"
+            " true`, or `network.symmetrise` to either or both.",
             ("network", "directed"),
         )
     elif mutual and not listing.one_way and not np.any(listing.two_way):

@@ -9,7 +9,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import Column
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import canonical, natural_order
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})
@@ -50,7 +52,7 @@ def looks_numeric(word: str) -> bool:
 
 def _decimal_marks(words: Sequence[str]) -> set[str]:
     """The notations in which alone some word is a number."""
-    marks = set()
+    marks: set[str] = set()
     for word in words:
         if "," in word or "." in word:
             fits = [name for name, notation in _NOTATIONS.items() if notation.fullmatch(word)]
@@ -67,9 +69,13 @@ class Cells:
     words: list[str]
     codes: Ints
     lines: Ints
-    key: str = "attributes"
-    decimal: str | None = None
-    comma_likely: bool = False  # the file is laid out as spreadsheets with decimal commas save it
+    key: str
+    decimal: str | None
+    comma_likely: bool  # the file is laid out as spreadsheets with decimal commas save it
+
+    @classmethod
+    def of(cls, grid: Grid, name: str, codes: Ints, lines: Ints, key: str, settings: Settings) -> "Cells":
+        return cls(name, grid.source, grid.words, codes, lines, key, settings.get("decimal"), grid.delimiter == ";")
 
     def compact(self) -> tuple[list[str], Ints]:
         """The words in use, and each row's index among them."""
@@ -102,8 +108,8 @@ class Cells:
                 return "point"
             if len(marks) != 1:
                 raise InputError(
-                    f"{self.place_of(index == doubtful[0])}: {quoted(words[doubtful[0]])} in column {quoted(self.name)} "
-                    f"could have a decimal mark or a thousands mark. Set `{self.key}.decimal` to point or comma."
+                    f"{self.place_of(index == doubtful[0])}: {quoted(words[doubtful[0]])} in column {quoted(self.name)}"
+                    f" could have a decimal mark or a thousands mark. Set `{self.key}.decimal` to point or comma."
                 )
         if len(marks) > 1:  # the rarer notation is then reported as a stray word
             return max(sorted(marks), key=lambda mark: sum(bool(_NOTATIONS[mark].fullmatch(word)) for word in words))
@@ -168,8 +174,9 @@ def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
             gap = max(rest[0] - value, value - rest[-1])
             if gap > 1.5 * (rest[-1] - rest[0]) or (value <= -9 and rest[0] >= 0):
                 return (
-                    f"{cells.place_of(values[index] == value)}: column {quoted(cells.name)} has {value:.0f}, far from "
-                    f"its other values ({rest[0]:g} to {rest[-1]:g}). If it means missing, list it under `attributes.na`."
+                    f"{cells.place_of(values[index] == value)}: column {quoted(cells.name)} has {value:.0f}, far from"
+                    f" its other values ({rest[0]:g} to {rest[-1]:g}). If it means missing, list it under"
+                    " `attributes.na`."
                 )
     return None
 

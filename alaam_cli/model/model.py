@@ -88,7 +88,7 @@ def _prevalence(outcome: Ints) -> float:
 def _check_lnam(settings: Settings, terms: list[Term]) -> None:
     if dependent := [term.label for term in terms if term.form.order > 1]:
         raise InputError(
-            f"`model: lnam` takes one-outcome terms only: its parameter alpha stands for the dependence. "
+            "`model: lnam` takes one-outcome terms only: its parameter alpha stands for the dependence. "
             f"Remove {first_few(dependent)}.",
             ("terms",),
         )
@@ -126,11 +126,12 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, ~held, notes)
     labels = tuple(term.label for term in terms)
     prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
-    isolates = dataset.size - np.count_nonzero(np.bincount(dataset.ties.ravel()))
+    isolates = dataset.size - int(np.count_nonzero(np.bincount(dataset.ties.ravel())))
     summary = (
-        f"{counted(dataset.size, 'node')} ({counted(isolates, 'isolate')}) and "
-        f"{counted(len(dataset.ties), ('directed' if dataset.directed else 'undirected') + ' tie')}. Outcome "
-        f"{quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} without."
+        f"{counted(dataset.size, 'node')} ({counted(isolates, 'isolate')}) and"
+        f" {counted(len(dataset.ties), ('directed' if dataset.directed else 'undirected') + ' tie')}. Outcome"
+        f" {quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,}"
+        " without."
     )
     notes = list(dict.fromkeys([summary, *dataset.notes, *notes]))
     return Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, notes)

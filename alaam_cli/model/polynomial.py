@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
+from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, triangular_root
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.terms import Term
 from alaam_cli.workers import chunks
@@ -38,6 +38,7 @@ def _merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
     """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
     pieces = [piece for piece in pieces if piece.coefficients.size]
     terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
+    nodes: Ints
     if order == 1:
         nodes, rows = np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
     else:
@@ -81,7 +82,10 @@ class Polynomial:
             used = slice(None) if coefficients.all() else coefficients != 0
             pieces.append(Monomials(nodes[used], np.array([index], np.int32), coefficients[used, None]))
             if sum(len(piece.nodes) for piece in pieces if piece.nodes.shape[1] > 1) > 2 * limits.MONOMIALS:
-                message = f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and triples."
+                message = (
+                    f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and"
+                    " triples."
+                )
                 raise InputError(f"{message} Use fewer terms.", ("terms",))
         return cls.from_pieces(size, np.zeros(len(terms)), pieces)
 
@@ -140,7 +144,7 @@ class Polynomial:
 
         In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact.
         """
-        root = np.zeros((self.terms, self.terms))
+        root: Floats = np.zeros((self.terms, self.terms))
         for order in (1, 2, 3):
             block = self.orders[order - 1]
             pieces = [
@@ -153,5 +157,5 @@ class Polynomial:
             for rows in chunks(len(block.nodes), 2**15):
                 centred = np.zeros((rows.stop - rows.start, self.terms))
                 centred[:, block.terms] = block.coefficients[rows] * (probability * (1 - probability)) ** (order / 2)
-                root = np.linalg.qr(np.vstack([root, centred]), mode="r")
+                root = triangular_root(np.vstack([root, centred]))
         return root

@@ -53,7 +53,15 @@ def sociogram(model: Model) -> Figure:
                 shape = "s" if not modelled else "^" if value < 0 else "o"
                 area = float(np.clip(9000 / dataset.size, 9, 70))
                 handles.append(
-                    axes.scatter(*positions[nodes].T, area, marker=shape, color=face, edgecolors=edge, linewidths=0.8)
+                    axes.scatter(
+                        positions[nodes, 0],
+                        positions[nodes, 1],
+                        area,
+                        marker=shape,
+                        color=face,
+                        edgecolors=edge,
+                        linewidths=0.8,
+                    )
                 )
                 labels.append(f"{label}{'' if modelled else ', held'} ({nodes.sum():,})")
     axes.set_axis_off()

@@ -14,7 +14,7 @@ from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.errors import InputError
 from alaam_cli.report import assessment_figures, markup, network_figures, posterior_figures, style
 from alaam_cli.report.markup import bullets, element, enclose
-from alaam_cli.runs.run import Record
+from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import is_run_file
 from alaam_cli.runs.storage import replace_file
 from alaam_cli.table import Result, Table, stack
@@ -54,7 +54,10 @@ def _opening(name: str, record: Record) -> str:
     kind = record.settings.get("model", "alaam").upper()
     facts = [
         *record.notes,
-        f"{chains} chains of {draws:,} draws, from seed {record.seed}; smallest bulk ESS {min(columns['ess_bulk']):,.0f}.",
+        (
+            f"{chains} chains of {draws:,} draws, from seed {record.seed}; smallest bulk ESS"
+            f" {min(columns['ess_bulk']):,.0f}."
+        ),
     ]
     if "gof" in record.results:
         facts.append(record.results["gof"].table.notes[0])
@@ -141,7 +144,10 @@ class _Page:
     def assessments(self) -> Iterator[str]:
         if results := self._results("gof"):
             yield element("h2", "Goodness of fit") + markup.table(stack(self._renamed(results)))
-            caption = "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the model misses."
+            caption = (
+                "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the"
+                " model misses."
+            )
             yield self._figure("gof", assessment_figures.predictive(results), caption, list(results))
         if results := self._results("dic"):
             yield (
@@ -149,19 +155,28 @@ class _Page:
                 + self._incomparable(list(results))
                 + markup.table(stack(self._renamed(results)))
             )
-            caption = "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better model."
+            caption = (
+                "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better"
+                " model."
+            )
             yield self._figure("deviance", assessment_figures.deviances(results), caption)
         if results := self._results("evidence"):
             yield element("h2", "Evidence") + self._evidence_table(results)
             if scaled := {
                 name: result for name, result in results.items() if not np.isnan(result.table.columns["lambda"][0])
             }:
-                caption = "The log marginal likelihood, with two standard errors. Higher is better; a gap of 1 is a Bayes factor of 2.7."
+                caption = (
+                    "The log marginal likelihood, with two standard errors. Higher is better; a gap of 1 is a Bayes"
+                    " factor of 2.7."
+                )
                 yield self._figure("evidence", assessment_figures.evidences(scaled), caption)
         if results := self._results("sensitivity"):
             yield element("h2", "Sensitivity to missing outcomes")
             for name, stem, heading in self._each("sensitivity", list(results)):
-                caption = "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are missing at random."
+                caption = (
+                    "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are"
+                    " missing at random."
+                )
                 yield heading + self._figure(stem, assessment_figures.intervals(results[name]), caption)
 
     def networks(self) -> Iterator[str]:
@@ -180,7 +195,10 @@ class _Page:
             else:
                 figure, caption = (
                     network_figures.overview(model),
-                    "The network is too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes.",
+                    (
+                        "The network is too large to draw. Left: its degrees. Right: the outcome against contacts'"
+                        " outcomes."
+                    ),
                 )
             yield heading * (len(distinct) > 1) + self._figure(stem, figure, caption)
 
@@ -207,7 +225,8 @@ def write_report(
     body.append(
         element(
             "footer",
-            f"Made by alaam {VERSION}. Method: Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence, JRSS A 185(4).",
+            f"Made by alaam {VERSION}. Method: Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence,"
+            " JRSS A 185(4).",
         )
     )
     folder = path.with_name(f"{path.stem}.figures")

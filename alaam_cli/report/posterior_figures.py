@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.diagnostics import autocorrelation
 from alaam_cli.report.style import BLUE, GREY, PALE, add_legend, line, marker, new_figure, wrapped
-from alaam_cli.runs.run import Record
+from alaam_cli.runs.record import Record
 
 MOST_TERMS = 40
 

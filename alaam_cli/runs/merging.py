@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.assess.predictive import spread_rows
+from alaam_cli.arrays import spread_rows
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference.diagnostics import TRUSTWORTHY_ESS
 from alaam_cli.inference.sampling import Options, convergence_problems
 from alaam_cli.inference.state import Goal, Posterior
 from alaam_cli.inference.summary import shortfall, summarise
-from alaam_cli.runs.run import Record, differences, identity
+from alaam_cli.runs.record import Record, differences, identity
 
 
 def shard_goal(goal: Goal, shards: int) -> Goal:

@@ -15,7 +15,7 @@ from alaam_cli.inference.state import Posterior
 from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.runs.checkpoint import get_state, put_state
 from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result
-from alaam_cli.runs.run import RESULT_GROUPS, Record
+from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
 from alaam_cli.table import Result
 from alaam_cli.version import VERSION
@@ -72,9 +72,15 @@ def _image(record: Record) -> memoryview:
     memory = io.BytesIO()
     with h5py.File(memory, "w", libver=_HDF5_FORMAT) as file:
         file.attrs.update(
-            format_version=FORMAT_VERSION, status=record.status, engine=record.engine, engine_reason=record.engine_reason,
-            seed=record.seed, sweeps=record.effort.sweeps, group_flips=int(record.effort.flips), draws_digest=record.draws_digest,
-        )  # fmt: skip
+            format_version=FORMAT_VERSION,
+            status=record.status,
+            engine=record.engine,
+            engine_reason=record.engine_reason,
+            seed=record.seed,
+            sweeps=record.effort.sweeps,
+            group_flips=int(record.effort.flips),
+            draws_digest=record.draws_digest,
+        )
         put_json(file, config=record.settings, notes=record.notes, problems=record.problems, versions=record.versions)
         put_json(file, shard=record.shard, merged=record.merged)
         posterior, draws = file.create_group("posterior"), record.posterior.draws

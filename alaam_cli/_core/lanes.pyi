@@ -1,0 +1,27 @@
+from collections.abc import Sequence
+
+from numpy import ndarray
+
+LANE_COUNT: int
+INSTRUCTION_SETS: tuple[str, ...]
+
+class Graph:
+    def __init__(self, terms: int, size: int, blocks: Sequence[tuple[ndarray, ...]]) -> None: ...
+    def with_flips(self, start: ndarray, nodes: ndarray) -> Graph: ...
+
+class Workspace:
+    def __init__(self, graph: Graph, isa: int, metropolis: bool, with_offsets: bool) -> None: ...
+
+def simulate(
+    space: Workspace, parameters: ndarray, state: ndarray, random: ndarray, sweeps: int, statistics: ndarray
+) -> None: ...
+def anneal(
+    space: Workspace,
+    origin: ndarray,
+    target: ndarray,
+    state: ndarray,
+    random: ndarray,
+    steps: int,
+    sweeps: int,
+    log_weight: ndarray,
+) -> None: ...

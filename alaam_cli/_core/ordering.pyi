@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def min_fill(size: int, ties: ndarray, budget: float) -> tuple[ndarray, ndarray | None, ndarray | None, int, float]: ...
