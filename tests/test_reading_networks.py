@@ -210,6 +210,17 @@ def test_graph_files_bring_their_attributes_and_weights(generate):
         read(text, None, {}, {"id": None})
 
 
+@pytest.mark.parametrize("generate", [nx.generate_graphml, nx.generate_gml])
+def test_a_graph_file_joins_a_table_by_its_ids_or_its_names_or_is_the_table(generate):
+    graph = nx.DiGraph([(7, 8)])
+    graph.add_nodes_from([(7, {"name": "Ann", "age": 30}), (8, {"name": "Bo", "age": 40})])
+    text = "\n".join(generate(graph))
+    assert arcs(read(text, "id,y\n8,1\n7,0\n")) == {("7", "8")}
+    dataset = read(text, "id,y\nBo,1\nAnn,0\n", **{"edges.txt": text})
+    assert arcs(dataset) == {("Ann", "Bo")} and dataset.column("age").values.tolist() == [30, 40]
+    assert read(text, text, name="edges.txt", outcome={"column": "age", "above": 35}).outcome.tolist() == [0, 1]
+
+
 def test_an_edge_list_in_a_workbook():
     pd.read_csv(io.StringIO(EDGES)).to_excel(book := io.BytesIO(), index=False)
     assert arcs(read(book.getvalue())) == ARCS
@@ -234,7 +245,7 @@ def test_the_tokeniser_agrees_with_the_csv_module(rows, delimiter):
 def test_the_tokeniser_knows_plain_whole_numbers(words):
     grid = split_text(",".join(words).encode() + b"\n", "test", "comma")
     expected = [int(word) if word.isdecimal() and str(int(word)) == word and len(word) < 19 else -1 for word in words]
-    assert grid.row(0) == words and grid.numbers[grid.codes].tolist() == expected
+    assert grid.row(0) == words and grid.words.numbers[grid.codes].tolist() == expected
 
 
 @pytest.mark.parametrize("step", [1, 1.5, 7, 10**9])

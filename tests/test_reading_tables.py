@@ -64,6 +64,15 @@ def test_binary_tables_round_trip(kind, tmp_path_factory):
         read(nodes=path.read_bytes()[:300], name=path.name)
 
 
+def test_value_labels_are_used_for_categorical_columns(tmp_path):
+    frame = pd.read_csv(io.StringIO(NODES)).assign(town=[1, 2, 2, 1, 3])
+    pyreadstat.write_sav(frame, str(tmp_path / "t.sav"), variable_value_labels={"town": {1: "Ely", 2: "Rye"}})
+    data = (tmp_path / "t.sav").read_bytes()
+    assert "'town' have value labels" in notes(read(nodes=data))
+    labelled = read(nodes=data, attributes={"categorical": ["town"]})
+    assert list(values(labelled, "town").values()) == ["Ely", "Rye", "Rye", "Ely", "3"]
+
+
 def test_a_workbook_with_several_sheets_needs_a_choice():
     with pd.ExcelWriter(book := io.BytesIO()) as writer:
         pd.DataFrame({"about": ["a codebook"]}).to_excel(writer, sheet_name="About")

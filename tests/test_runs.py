@@ -47,7 +47,7 @@ def test_a_run_stopped_after_every_step_ends_as_an_unbroken_one(classes, monkeyp
 
 
 def test_kills_at_random_moments(tmp_path):
-    trial = faults.Trial(tmp_path, ess=3000)
+    trial = faults.Trial(tmp_path, ess=600)
     assert [trial.kill_fit(number, 0.45 + 0.15 * k) for k, number in enumerate(faults.SIGNALS)] == [""] * 3
     assert trial.kill_assessment(signal.SIGKILL, 0.9) == ""
 

@@ -83,7 +83,7 @@ class Trial:
 if __name__ == "__main__":
     generator, failures, attempts = random.Random(1), 0, 0
     with TemporaryDirectory() as scratch:
-        trial = Trial(Path(scratch), ess=2000)
+        trial = Trial(Path(scratch), ess=600)
         while trial.landed < KILLS:
             attempts += 1
             kill, earliest = (trial.kill_fit, 0.1) if attempts % 4 else (trial.kill_assessment, 0.7)

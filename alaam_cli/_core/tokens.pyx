@@ -178,7 +178,6 @@ cdef class _Vocabulary:
             small = np.arange(small.max() + 1)
         words = [text[self.ends[index]:self.ends[index + 1]].decode("utf-8", "replace").strip()
                  for index in range(hashed)]
-        words += [f"{index}" for index in small.tolist()]
         ranks = np.empty(small.max(initial=0) + 1, np.int32)
         ranks[small] = np.arange(hashed, hashed + len(small))
         cdef const int32_t[::1] rank = ranks
@@ -206,7 +205,8 @@ def split(bytes data, char delimiter):
     A space as delimiter means any run of spaces and tabs. Lines end in a newline, the last one too. Cells are
     trimmed and unquoted. Empty rows, and everything from a cell "# ..." to the end of its line, are left out.
     `hashed` marks the rows that start with some other #: a comment or an id, as the caller decides.
-    `numbers` is as from `whole_numbers`. A word may be listed that no cell has.
+    `numbers` has an entry for each code, as from `whole_numbers`. The codes past the end of `words` are all whole
+    numbers, which are not spelled out; some may be in no cell.
     """
     cdef const char *at = data
     cdef const char *end = at + len(data)

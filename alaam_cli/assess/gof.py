@@ -66,8 +66,8 @@ def goodness_of_fit(fit: Fitted, terms: Sequence[Term], count: int | None, strea
     size = model.dataset.size + len(model.dataset.ties) // 4
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
     count = count or (24_000 if size < 500 else int(np.clip(1.2e8 // size, 500, 12_000)))
+    statistics = Statistics(model.dataset.size, terms, workers)  # first, as building it takes the most memory
     predictive = Predictive(model, fit.posterior, fit.engine, fit.effort, stream, workers)
-    statistics = Statistics(model.dataset.size, terms, workers)
 
     def of_data(rows: np.ndarray) -> Floats:
         return statistics(model.with_held(model.completed(fit.posterior.imputed[rows])))

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 
@@ -62,6 +63,7 @@ for _module in (
 def main() -> None:
     # Our own threads use the CPUs. BLAS's would only compete, and would make sums depend on their number.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    sys.stdout, sys.stderr = (stream or io.StringIO() for stream in (sys.stdout, sys.stderr))  # None, if closed
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace", encoding=stream.encoding if stream.isatty() else "utf-8")

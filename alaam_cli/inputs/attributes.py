@@ -41,7 +41,7 @@ def take_rows(columns: dict[str, Column], rows: Ints) -> dict[str, Column]:
 
 def read_grid(path: Path, settings: Settings, notes: list[str]) -> Grid:
     data = read_bytes(path, key=("attributes", "file"))
-    grid = read_binary_table(path, data, settings.get("sheet"), notes)
+    grid = read_binary_table(path, data, settings, notes)
     if grid is not None:
         return grid
     text = to_utf8(data, str(path), notes, "attributes", settings.get("encoding"))
@@ -99,12 +99,12 @@ def _read_ids(names: list[str], body: Grid, wanted: str, notes: list[str]) -> tu
     if name is None or names.count(name) > 1:
         hint = did_you_mean(wanted, names) or f" Its columns are {first_few(names, 12)}."
         raise InputError(f"{body.source} needs exactly one id column {quoted(wanted)}.{hint}", ("attributes", "id"))
-    index = IdIndex(body.labels.take(body.column(names.index(name))))
+    index = IdIndex(body.words.take(body.column(names.index(name))))
     ids = index.ids
     for blank in ("", "NA", "NaN", "nan", "#N/A"):
         if index.has(blank):
             raise InputError(
-                f"{body.place(ids.tolist().index(blank))}: this row has no id. Give it one, or remove the row."
+                f"{body.place(list(ids).index(blank))}: this row has no id. Give it one, or remove the row."
             )
     if ids[-1].casefold() in ("total", "totals", "sum", "mean", "average"):
         raise InputError(
@@ -147,9 +147,9 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
         if first.index and table.index:
             for here, there in ((first, table), (table, first)):
                 assert here.index and there.index
-                if len(absent := here.index.ids[there.index.exact(here.index.labels) < 0]):
+                if len(absent := here.index.ids.take(np.flatnonzero(there.index.exact(here.index.ids) < 0))):
                     raise InputError(f"{there.source} has no row for {first_few(absent)} of {here.source}. Add them.")
-            rows = table.index.exact(first.index.labels)
+            rows = table.index.exact(first.index.ids)
         elif table.size != first.size:
             raise InputError(
                 f"{first.source} has {first.size:,} rows and {table.source} has {table.size:,}. "

@@ -128,8 +128,9 @@ def _sample(body: Grid, column: int) -> list[str]:
 
 def _nobody(grid: Grid, index: IdIndex, ends: tuple[int, int]) -> list[Bools]:
     """For each end, the rows in which it is blank or NA."""
-    others = np.flatnonzero(grid.numbers < 0).tolist()
-    blanks = [k for k in others if grid.words[k].casefold() in MISSING_NUMBER and not index.has(grid.words[k])]
+    others = np.flatnonzero(grid.words.numbers < 0)
+    words = zip(others.tolist(), grid.words.take(others), strict=True)
+    blanks = [code for code, word in words if word.casefold() in MISSING_NUMBER and not index.has(word)]
     return [reduce(np.logical_or, (grid.column(end) == code for code in blanks)) for end in ends]
 
 
@@ -186,7 +187,7 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[s
     if alone.any():
         receivers = np.where(alone, -1, receivers)
         notes.append(f"{grid.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
-    return Listing(grid.source, grid.labels, senders, receivers, body.lines, present)
+    return Listing(grid.source, grid.words, senders, receivers, body.lines, present)
 
 
 def names_its_ends(grid: Grid) -> bool:

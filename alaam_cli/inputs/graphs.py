@@ -10,9 +10,11 @@ from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.grid import grid_from_rows
-from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.spreadsheets import cell_text
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+
+_READ_FROM = "alaam: read from"
 
 
 def read_graph(data: bytes, source: str, kind: str) -> Any:
@@ -38,23 +40,30 @@ def read_graph(data: bytes, source: str, kind: str) -> Any:
             f"{source} declares {declared:,} nodes but names {len(graph):,}: an id is repeated, "
             "or a tie goes to a node that is not declared. Give each node one <node> element."
         )
-    graph.graph["from_file"] = True
+    graph.graph[_READ_FROM] = kind
     return graph
 
 
-def _labels(graph: Any, id_name: str | None) -> list[str]:
+def _labels(graph: Any, id_name: str | None, index: IdIndex | None) -> list[str]:
     """Tools keep a node's own name in an attribute, and number the nodes for themselves."""
-    keys = [cell_text(node) for node in graph]
-    made_up = all(re.fullmatch(r"n?\d+", key) for key in keys) and graph.graph.get("from_file")
-    for name in (id_name, *(("name", "label") if made_up else ())):
-        labels = [cell_text(attributes.get(name)) for _, attributes in graph.nodes(data=True)]
-        if all(labels) and (name == id_name or len(set(labels)) == len(labels)):
-            return labels
-    return keys
+    keys, kind = [cell_text(node) for node in graph], graph.graph.get(_READ_FROM)
+    given, *others = (
+        [cell_text(about.get(name)) for _, about in graph.nodes(data=True)] for name in (id_name, "name", "label")
+    )
+    if all(given) or not kind:
+        return given if all(given) else keys
+    names = [labels for labels in others if all(labels) and len(set(labels)) == len(labels)]
+    made_up = kind == "gml" or all(re.fullmatch(r"n\d+", key) for key in keys)
+    candidates = [*names, keys] if made_up else [keys, *names]
+    if index and (index.exact(Labels.of(candidates[0])) < 0).all():  # a partial match is an error to be reported
+        return next((labels for labels in candidates if (index.exact(Labels.of(labels)) >= 0).all()), candidates[0])
+    return candidates[0]
 
 
-def list_graph(graph: Any, source: str, settings: Settings, id_name: str | None) -> Listing:
-    labels = _labels(graph, id_name)
+def list_graph(
+    graph: Any, source: str, settings: Settings, id_name: str | None = None, index: IdIndex | None = None
+) -> Listing:
+    labels = _labels(graph, id_name, index)
     number = {node: k for k, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     ends = np.array([(number[sender], number[receiver]) for sender, receiver, _ in edges], np.int32).reshape(-1, 2)

@@ -20,8 +20,7 @@ PREAMBLE_ROWS = 30  # how far down a header is looked for
 @dataclass(frozen=True)
 class Grid:
     source: str
-    words: list[str]  # code 0 is the empty cell
-    numbers: Ints  # by word, as in `Labels`
+    words: Labels  # code 0 is the empty cell
     codes: Ints
     first: Ints  # by row, as are the rest
     sizes: Ints
@@ -39,7 +38,7 @@ class Grid:
 
     def row(self, index: int) -> list[str]:
         """Without its trailing empty cells."""
-        cells = [self.words[code] for code in self.codes[self.first[index] :][: self.sizes[index]].tolist()]
+        cells = list(self.words.take(self.codes[self.first[index] :][: self.sizes[index]]))
         while cells and not cells[-1]:
             cells.pop()
         return cells
@@ -49,10 +48,6 @@ class Grid:
         """Of a rectangle that lies in one piece, whose columns need no copying; else 0."""
         even = len(self) and self.sizes.min() == self.sizes.max()
         return int(self.sizes[0]) if even and self.first[-1] - self.first[0] == (len(self) - 1) * self.sizes[0] else 0
-
-    @property
-    def labels(self) -> Labels:
-        return Labels.of(self.words, self.numbers)
 
     def column(self, index: int) -> Ints:
         """Its codes; a row that is too short has an empty cell."""
@@ -87,8 +82,7 @@ def grid_from_rows(source: str, rows: Iterable[Sequence[str]]) -> Grid:
     lines = np.array([line for line, _ in kept], np.int32)
     return Grid(
         source,
-        list(vocabulary),
-        tokens.whole_numbers(vocabulary),
+        Labels.of(list(vocabulary)),
         codes,
         starts(sizes)[:-1],
         sizes,
@@ -125,4 +119,4 @@ def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:
         raise InputError(
             f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".'
         ) from None
-    return Grid(source, words, numbers, codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)
+    return Grid(source, Labels.of(words, numbers), codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -39,44 +39,53 @@ def natural_order(labels: Sequence[str]) -> Ints:
 
 @dataclass(frozen=True)
 class Labels:
-    """Texts, with the value of each that is a plain whole number, else -1: a million of those match as arrays."""
+    """Texts, of which plain whole numbers are kept as numbers: a million of those then match as arrays."""
 
-    texts: np.ndarray
-    numbers: Ints
+    numbers: Ints  # -1 where the text is not such a number
+    _texts: list[str]
+    _places: Ints  # in `_texts`, for the others
 
     @classmethod
     def of(cls, texts: Sequence[str], numbers: Ints | None = None) -> "Labels":
-        return cls(np.fromiter(texts, object, len(texts)), whole_numbers(texts) if numbers is None else numbers)
+        """`texts` may stop short where only numbers follow."""
+        numbers = whole_numbers(texts) if numbers is None else numbers
+        return cls(numbers, list(texts), np.arange(len(numbers), dtype=np.int32))
 
     def __len__(self) -> int:
-        return len(self.texts)
+        return len(self.numbers)
+
+    def __getitem__(self, index: int | np.integer) -> str:
+        number = self.numbers[index]
+        return str(number) if number >= 0 else self._texts[self._places[index]]
+
+    def __iter__(self) -> Iterator[str]:
+        if self.numbers.min(initial=0) >= 0:
+            return map(str, self.numbers.tolist())
+        return (
+            str(n) if n >= 0 else self._texts[k]
+            for n, k in zip(self.numbers.tolist(), self._places.tolist(), strict=True)
+        )
 
     def take(self, rows: Ints) -> "Labels":
-        return Labels(self.texts[rows], self.numbers[rows])
+        return Labels(self.numbers[rows], self._texts, self._places[rows])
 
     def canonical(self) -> "Labels":
         others = np.flatnonzero(self.numbers < 0)
-        if not len(others):
-            return self
-        texts, numbers, respelled = (
-            self.texts.copy(),
-            self.numbers.copy(),
-            Labels.of(list(map(canonical, self.texts[others]))),
-        )
-        texts[others], numbers[others] = respelled.texts, respelled.numbers
-        return Labels(texts, numbers)
+        texts, numbers, places = list(map(canonical, self.take(others))), self.numbers.copy(), self._places.copy()
+        numbers[others], places[others] = whole_numbers(texts), np.arange(len(others))
+        return Labels(numbers, texts, places)
 
 
 class IdIndex:
     """Finds labels among ids."""
 
     def __init__(self, labels: Labels) -> None:
-        self.labels = labels.canonical()
-        self.ids, numbers = self.labels.texts, self.labels.numbers
+        self.ids = labels.canonical()
+        numbers = self.ids.numbers
         order = np.argsort(numbers, kind="stable")
         others, self._numbered = np.split(order, [(numbers < 0).sum()])
         self._numbers = numbers[self._numbered]
-        self._by_text = dict(zip(self.ids[others], others.tolist(), strict=True))
+        self._by_text = dict(zip(self.ids.take(others), others.tolist(), strict=True))
 
     @cached_property
     def _by_loose_key(self) -> dict[object, list[int]]:
@@ -86,7 +95,7 @@ class IdIndex:
         return nodes
 
     def order(self) -> Ints:
-        return natural_order(self.ids.tolist()) if self._by_text else self._numbered
+        return natural_order(list(self.ids)) if self._by_text else self._numbered
 
     def has_repeats(self) -> bool:
         return len(self._by_text) + len(self._numbers) < len(self.ids) or not np.diff(self._numbers).all()
@@ -101,7 +110,7 @@ class IdIndex:
             places[order] = positions(self._numbers, labels.numbers[order])  # a sorted search stays in the cache
         nodes = np.append(self._numbered, ABSENT).astype(np.int32)[places]
         others = np.flatnonzero(labels.numbers < 0)
-        nodes[others] = [self._by_text.get(text, ABSENT) for text in labels.texts[others]]
+        nodes[others] = [self._by_text.get(text, ABSENT) for text in labels.take(others)]
         return nodes
 
     def has(self, word: str) -> bool:
@@ -116,7 +125,7 @@ class IdIndex:
         """Each label's node, or ABSENT or AMBIGUOUS; and the labels that matched only by being alike."""
         nodes, loosely = self.exact(labels), []
         for k in np.flatnonzero(nodes == ABSENT).tolist():
-            if found := self.alike(labels.texts[k]):
+            if found := self.alike(labels[k]):
                 nodes[k] = found[0] if len(found) == 1 else AMBIGUOUS
                 loosely.append(k)
         return nodes, loosely

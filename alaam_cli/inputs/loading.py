@@ -23,31 +23,35 @@ def load_dataset(config: Config) -> Dataset:
     options = settings.get("attributes", {})
     notes: list[str] = []
     outcome = outcome_name(settings["outcome"])
-    tables = [
-        parse_table(read_grid(config.path(file), options, notes), options, outcome, notes)
-        for file in options.get("file", ())
-    ]
-    table = join_tables(tables) if tables else None
-    path = config.path(settings["network"]["file"])
-    listing = read_network(path, settings["network"], table.index if table else None, options.get("id"), notes)
-    return _assemble(listing, table, settings, notes)
+    path, files = config.path(settings["network"]["file"]), [config.path(file) for file in options.get("file", ())]
+    tables = [parse_table(read_grid(file, options, notes), options, outcome, notes) for file in files if file != path]
+    listing = read_network(path, settings["network"], tables[0].index if tables else None, options.get("id"), notes)
+    if not tables or path in files:
+        tables.append(_own_attributes(listing, options, outcome, notes))
+    return _assemble(listing, join_tables(tables), settings, notes)
+
+
+def _own_attributes(listing: Listing, options: Settings, outcome: str, notes: list[str]) -> AttributeTable:
+    if listing.attributes is None:
+        raise InputError(f"{listing.source} holds no attributes. Name a table in `attributes.file`.", ("attributes",))
+    return parse_table(listing.attributes, {"id": "id"} | options, outcome, notes)
 
 
 def dataset_from_objects(graph: Any, frame: Any, settings: Settings) -> Dataset:
     """From a networkx graph, and a DataFrame whose ids are its index or the column `attributes.id`."""
     options = settings.get("attributes", {})
     notes: list[str] = []
-    table = None
-    if frame is not None:
-        if "id" not in options:
-            name = str(frame.index.name or "id")
-            if name in frame.columns:
-                raise InputError(
-                    f"Are the ids the index or the column {quoted(name)}? Use set_index({name!r}) for the column."
-                )
-            frame, options = frame.reset_index(names=name), options | {"id": name}
-        table = parse_table(grid_from_frame(frame, "the DataFrame"), options, outcome_name(settings["outcome"]), notes)
-    return _assemble(list_graph(graph, "the graph", settings["network"], None), table, settings, notes)
+    listing, outcome = list_graph(graph, "the graph", settings["network"]), outcome_name(settings["outcome"])
+    if frame is None:
+        return _assemble(listing, _own_attributes(listing, options, outcome, notes), settings, notes)
+    if "id" not in options:
+        name = str(frame.index.name or "id")
+        if name in frame.columns:
+            raise InputError(f"Are the ids the index or the column {quoted(name)}? For the column, use set_index.")
+        frame, options = frame.reset_index(names=name), options | {"id": name}
+    return _assemble(
+        listing, parse_table(grid_from_frame(frame, "the DataFrame"), options, outcome, notes), settings, notes
+    )
 
 
 def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> AttributeTable:
@@ -59,7 +63,7 @@ def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> A
             f"{counted(table.size, 'row')}. Without `attributes.id`, row k is node k, so the two must agree."
         )
     index = IdIndex(listing.labels)
-    ids = index.ids.tolist()
+    ids = list(index.ids)
     for column in table.columns.values():
         if len(np.unique(column.values)) == table.size and not np.isnan(column.values).any():
             cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
@@ -78,8 +82,8 @@ def _by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> A
 def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) -> Ints:
     """The table's row for each of the listing's labels, or -1 for one that is no node."""
     codes = nodes_named(listing)
-    named = listing.labels.take(codes)
-    labels, (found, loosely) = named.texts, index.find(named)
+    labels = listing.labels.take(codes)
+    found, loosely = index.find(labels)
 
     def place(k: int | np.integer) -> str:
         ties = np.flatnonzero((listing.senders == codes[k]) | (listing.receivers == codes[k]))
@@ -104,7 +108,9 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
             f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one."
         )
     if listing.complete and (shared := np.bincount(found, minlength=1)[found] > 1).any():
-        raise InputError(f"{listing.source}: nodes share an id: {first_few(labels[shared])}. Give each its own.")
+        raise InputError(
+            f"{listing.source}: nodes share an id: {first_few(labels.take(np.flatnonzero(shared)))}. Give each its own."
+        )
     if loosely:
         notes.append(
             f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros"
@@ -121,12 +127,8 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
     return rows
 
 
-def _assemble(listing: Listing, table: AttributeTable | None, settings: Settings, notes: list[str]) -> Dataset:
+def _assemble(listing: Listing, table: AttributeTable, settings: Settings, notes: list[str]) -> Dataset:
     options, outcome = settings.get("attributes", {}), outcome_name(settings["outcome"])
-    if table is None:
-        if listing.attributes is None:
-            raise InputError(f"`attributes.file` is required: {listing.source} holds no attributes.", ("attributes",))
-        table = parse_table(listing.attributes, {"id": "id"} | options, outcome, notes)
     rows: Ints
     if table.index is None:
         table, rows = _by_position(listing, table, notes), np.arange(table.size)
@@ -134,7 +136,7 @@ def _assemble(listing: Listing, table: AttributeTable | None, settings: Settings
         rows = _rows_by_id(listing, table.index, table.source, notes)
     assert table.index
     order = table.index.order()
-    ids, columns = table.index.ids[order].tolist(), table.take(order)
+    ids, columns = list(table.index.ids.take(order)), table.take(order)
     numbers = np.full(len(order) + 1, -1, np.int32)
     numbers[order] = np.arange(len(order))
     ties = settle_ties(listing, numbers[rows], ids, settings["network"], notes)

@@ -42,12 +42,12 @@ def read_network(
 ) -> Listing:
     source, data = str(path), read_bytes(path, key=("network", "file"))
     kind = settings.get("format")
-    grid = read_binary_table(path, data, None, notes)
+    grid = read_binary_table(path, data, settings, notes)
     if grid is None:
         data = to_utf8(data, source, notes, "network", settings.get("encoding"))
         kind = kind or _markup_format(data)
         if kind in ("graphml", "gml"):
-            return list_graph(read_graph(data, source, kind), source, settings, id_name)
+            return list_graph(read_graph(data, source, kind), source, settings, id_name, index)
         if kind == "pajek":
             return read_pajek(data, source, settings)
         grid = split_text(without_networkx_data(data), source, settings.get("delimiter"))

@@ -33,7 +33,7 @@ def _vertex_count(grid: Grid, row: int) -> int:
 
 
 def _vertices(grid: Grid, codes: Ints, rows: Ints, size: int) -> Ints:
-    vertices = grid.numbers[codes]
+    vertices = grid.words.numbers[codes]
     if (odd := (vertices < 1) | (vertices > size)).any():
         raise InputError(
             f"{grid.place(rows[odd.argmax()])}: {quoted(grid.words[codes[odd.argmax()]])} is not a vertex number "
@@ -92,7 +92,11 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
         raise InputError(f"{source} has no *Arcs or *Edges section. Is the file complete?")
     senders, receivers, lines, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     cells = value_cells(
-        replace(grid, words=[*grid.words, "1"]), "the weight", weights % (len(grid.words) + 1), lines, settings
+        replace(grid, words=Labels.of([*grid.words, "1"])),
+        "the weight",
+        weights % (len(grid.words) + 1),
+        lines,
+        settings,
     )
     return Listing(
         source, Labels.of([names.get(k) or str(k + 1) for k in range(size)]), senders, receivers, lines,

@@ -4,12 +4,14 @@ import importlib
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from alaam_cli import limits
-from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.grid import Grid, grid_from_rows
 
 
@@ -58,17 +60,20 @@ def _excel(path: Path, data: bytes, sheet: str | None) -> Grid:
     return next(iter(grids.values()), _grid(str(path), []))
 
 
-def _statistical(path: Path, kind: str, notes: list[str]) -> Grid:
+def _statistical(path: Path, kind: str, categorical: Sequence[str], notes: list[str]) -> Grid:
     frame, metadata = getattr(_library("pyreadstat", path), f"read_{kind}")(str(path))
-    if metadata.variable_value_labels:
+    labels = dict(metadata.variable_value_labels)
+    for name in {match_name(name, labels) for name in categorical} - {None}:
+        frame[name] = frame[name].astype(object).replace(labels.pop(name))
+    if labels:
         notes.append(
-            f"{path}: {first_few(metadata.variable_value_labels)} have value labels, and were read as their numeric "
-            "codes. List a column under `attributes.categorical` to get a dummy for each code."
+            f"{WARNING}{path}: {first_few(labels)} have value labels, and were read as their numeric codes. "
+            "List a column under `attributes.categorical` to use its labels."
         )
     return grid_from_frame(frame, str(path))
 
 
-def read_binary_table(path: Path, data: bytes, sheet: str | None, notes: list[str]) -> Grid | None:
+def read_binary_table(path: Path, data: bytes, settings: Settings, notes: list[str]) -> Grid | None:
     """None where the file is not of these kinds."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is in Excel's old xls format. Save it as xlsx or CSV.")
@@ -78,7 +83,9 @@ def read_binary_table(path: Path, data: bytes, sheet: str | None, notes: list[st
         return None
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _excel(path, data, sheet) if kind == "xlsx" else _statistical(path, kind, notes)
+            if kind == "xlsx":
+                return _excel(path, data, settings.get("sheet"))
+            return _statistical(path, kind, settings.get("categorical", ()), notes)
     except InputError:
         raise
     except Exception as error:  # these libraries raise many kinds for a damaged file

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config import Settings
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.inputs.grid import Grid
-from alaam_cli.inputs.ids import canonical, natural_order
+from alaam_cli.inputs.ids import Labels, canonical, natural_order
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})
 # These may be real answers in a column of labels (religion: none), so they mean missing only among numbers.
@@ -50,7 +50,7 @@ def looks_numeric(word: str) -> bool:
     return any(notation.fullmatch(word) for notation in _NOTATIONS.values())
 
 
-def _decimal_marks(words: Sequence[str]) -> set[str]:
+def _decimal_marks(words: Iterable[str]) -> set[str]:
     """The notations in which alone some word is a number."""
     marks: set[str] = set()
     for word in words:
@@ -66,7 +66,7 @@ class Cells:
 
     name: str
     source: str
-    words: list[str]
+    words: Labels
     codes: Ints
     lines: Ints
     key: str
@@ -82,7 +82,7 @@ class Cells:
         used = distinct(self.codes)
         renumbered = np.zeros(len(self.words), np.int32)
         renumbered[used] = np.arange(len(used))
-        return [self.words[code] for code in used.tolist()], renumbered[self.codes]
+        return list(self.words.take(used)), renumbered[self.codes]
 
     def place_of(self, rows: np.ndarray) -> str:
         """The first line among the rows marked."""
