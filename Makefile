@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_core/*.h)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo paper test lint validate bench test-slurm test-package docs clean
 
@@ -35,10 +36,10 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)") $(PARTS)
 
 test-slurm: .venv/installed
-	PATH="$(CURDIR)/$(BIN):$$PATH" bash validation/slurm.sh
+	bash validation/slurm.sh
 
 test-package: .venv/installed-dev
-	PATH="$(CURDIR)/$(BIN):$$PATH" bash validation/package.sh
+	bash validation/package.sh
 
 docs: .venv/installed
 	$(BIN)/python scripts/generate_docs.py

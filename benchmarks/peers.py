@@ -11,6 +11,7 @@ from benchmarks.timing import CASES, alaam, fit, median_seconds, timed
 from validation.common import SHARED, Report
 
 SEEDS = range(1, 6)
+COLUMNS = "Case", "Ours", "ALAAMEE", "Ratio"
 BALAAM_ITERATIONS = 2000
 BALAAM_CASES = {"s50": ("s50", "smoke", ["alcohol", "sport"]), "highschool_male": ("highschool", "male", [])}
 ALAAMEE_RUN = """
@@ -24,7 +25,11 @@ labels = [term.__name__ for term in terms]
 estimator.run_on_network_attr("network.net", terms, labels, "outcome.txt", directed={directed})
 """
 # Its stochastic approximation goes on to a goodness-of-fit test, which is no part of the estimate.
-STOP_BEFORE_GOF = "estimator.gof = lambda *arguments, **keywords: exit(0)"
+STOP_BEFORE_GOF = """
+estimator.gof = lambda *arguments, **keywords: exit(0)
+estimate = estimator.run_on_network_attr
+estimator.run_on_network_attr = lambda *given, **keywords: estimate(*given, add_gof_param_func_list=[], **keywords)
+"""
 
 
 def against_balaam(report: Report, folder: Path, checkout: Path) -> None:
@@ -59,56 +64,28 @@ def alaamee_seconds(folder: Path, checkout: Path, data: str, outcome: str, **run
     ).seconds
 
 
-def against_alaamee(report: Report, folder: Path, checkout: Path) -> None:
-    report.table("Seconds beside ALAAMEE", "Work", "Ours", "ALAAMEE", "Ratio", "Target")
-    terms = "changeReceiver, changeSender"
-    theirs = statistics.median(
-        alaamee_seconds(
-            folder,
-            checkout,
-            "highschool",
-            "male",
-            module="estimateALAAMSA",
-            kind="directed",
-            terms=terms,
-            setup=STOP_BEFORE_GOF,
-            directed=True,
-        )
-        for _ in range(3)
-    )
+def against_stochastic_approximation(report: Report, folder: Path, checkout: Path) -> None:
+    report.table("Seconds for the estimate (target: 20 times ALAAMEE's stochastic approximation)", *COLUMNS)
+    run = {"module": "estimateALAAMSA", "kind": "directed", "terms": "changeReceiver, changeSender"}
+    theirs = alaamee_seconds(folder, checkout, "highschool", "male", **run, setup=STOP_BEFORE_GOF, directed=True)
     ours = median_seconds([alaam(folder, "mle", CASES / "highschool_male.yaml") for _ in SEEDS])
-    report.row(
-        theirs >= 20 * ours,
-        "highschool_male: `mle`, and stochastic approximation",
-        f"{ours:.2f}",
-        f"{theirs:.1f}",
-        f"{theirs / ours:.0f}",
-        20,
-    )
-    theirs = alaamee_seconds(
-        folder,
-        checkout,
-        "deezer",
-        "gender",
-        module="estimateALAAMEE",
-        kind="",
-        terms="changeActivity",
-        setup="",
-        directed=False,
-    )
+    report.row(theirs >= 20 * ours, "highschool_male", f"{ours:.2f}", f"{theirs:.1f}", f"{theirs / ours:.0f}")
+
+
+def against_equilibrium_expectation(report: Report, folder: Path, checkout: Path) -> None:
+    report.table("Seconds for our posterior (target: 50 times one equilibrium-expectation run)", *COLUMNS)
+    run = {"module": "estimateALAAMEE", "kind": "", "terms": "changeActivity"}
+    theirs = alaamee_seconds(folder, checkout, "deezer", "gender", **run, setup="", directed=False)
     ours = median_seconds([fit(folder, "deezer", seed) for seed in SEEDS])
-    report.row(
-        theirs >= 50 * ours,
-        "deezer: the posterior, and one equilibrium-expectation run",
-        f"{ours:.2f}",
-        f"{theirs:.1f}",
-        f"{theirs / ours:.0f}",
-        50,
-    )
+    report.row(theirs >= 50 * ours, "deezer", f"{ours:.2f}", f"{theirs:.1f}", f"{theirs / ours:.0f}")
 
 
 def measure(report: Report, folder: Path, balaam: Path | None, alaamee: Path | None) -> None:
-    for name, checkout, compare in (("BALAAM", balaam, against_balaam), ("ALAAMEE", alaamee, against_alaamee)):
+    for name, checkout, compare in (
+        ("BALAAM", balaam, against_balaam),
+        ("ALAAMEE", alaamee, against_stochastic_approximation),
+        ("ALAAMEE", alaamee, against_equilibrium_expectation),
+    ):
         if checkout:
             compare(report, folder, checkout.resolve())
         else:
