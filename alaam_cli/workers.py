@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -11,26 +12,32 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
+# Slurm sets its first only for --cpus-per-task. Then come Grid Engine, PBS, Torque and LSF.
+SCHEDULER_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")
 
 
-def _quota() -> float:
-    """The CPUs that a container's control group allows."""
-    root = Path("/sys/fs/cgroup")
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            quota, period = (int(word) for name in names for word in (root / name).read_text().split())
-        except (OSError, ValueError):
-            continue
-        if quota > 0:
-            return math.ceil(quota / period)
-    return math.inf
+def cgroup_cpus(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> float:
+    """The least that this process's control group and those above it allow, under version 1 or 2."""
+    groups, least = {Path()}, math.inf
+    with suppress(OSError):
+        for line in membership.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if {"", "cpu"} & set(controllers.split(",")):
+                groups |= {own := Path(group.lstrip("/")), *own.parents}
+    for group in groups:
+        first = root / "cpu" / group
+        for files in ([first / "cpu.cfs_quota_us", first / "cpu.cfs_period_us"], [root / group / "cpu.max"]):
+            with suppress(OSError, ValueError):
+                quota, period = (int(word) for file in files for word in file.read_text().split())
+                least = min(least, math.ceil(quota / period)) if quota > 0 else least
+    return least
 
 
 def available_cpus() -> int:
     """The CPUs that this process may use: its affinity mask, its control group and its scheduler all have a say."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    granted = [os.environ.get(name, "") for name in ("SLURM_CPUS_PER_TASK", "NSLOTS", "NCPUS", "LSB_DJOB_NUMPROC")]
-    return max(1, int(min(allowed, _quota(), *(int(text) for text in granted if text.isdecimal()))))
+    granted = [os.environ.get(name, "") for name in SCHEDULER_CPUS]
+    return max(1, int(min(allowed, cgroup_cpus(), *(int(text) for text in granted if text.isdecimal()))))
 
 
 @cache

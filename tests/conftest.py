@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
-from alaam_cli.cli import alaam as group
+from alaam_cli.cli.group import alaam as group
 from validation.common import SHARED
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -47,9 +47,29 @@ def test_a_run_stopped_after_every_step_ends_as_an_unbroken_one(classes, monkeyp
 
 
 def test_kills_at_random_moments(tmp_path):
-    trial = faults.Trial(tmp_path, ess=600)
-    assert [trial.kill_fit(number, 0.45 + 0.15 * k) for k, number in enumerate(faults.SIGNALS)] == [""] * 3
-    assert trial.kill_assessment(signal.SIGKILL, 0.9) == ""
+    trial = faults.Trial(tmp_path, seed=1)
+    while trial.tally["fit"] < 4:
+        trial.kill_fit()
+    trial.kill_assessment(signal.SIGKILL)
+    assert set(read_run(trial.run).results) == {"gof", "dic", "evidence"}
+
+
+def test_force_continues_only_what_a_fresh_start_would_retrace(karate):
+    fit, stop = "fit config.yaml --seed 1 --force", "--set sampler.max_time=0.0001"
+    whole = karate(fit).out
+    assert "Continuing" not in karate(f"{fit} {stop}", 3).err
+    continued = karate(fit)
+    assert "Continuing" in continued.err and continued.out == whole
+    for other in ("--force --set sampler.ess=5000", "--set sampler.ess=5000", "--force --seed 2"):
+        karate(f"fit config.yaml {other} {stop}", 3)
+        afresh = karate(fit)
+        assert "Continuing" not in afresh.err and afresh.out == whole
+
+
+def test_tables_of_replaced_draws_are_pointed_out(karate):
+    assert "earlier draws" not in karate("fit config.yaml --seed 1").err
+    karate("dic")
+    assert "earlier draws, not those now in run.h5: run.dic.csv" in karate("fit config.yaml --seed 2 --force -q").err
 
 
 def test_a_finished_run_is_reprinted_and_another_is_refused(karate):
@@ -152,7 +172,8 @@ def test_shards(classes):
     merged = classes(f"merge {' '.join(names)} -o run.h5")
     assert len(draws()) == 12 and min(merged.column("ess_bulk").values()) >= 1000
     classes("gof --draws 50")
-    assert classes(f"merge {' '.join(names[::-1])}").out == merged.out and "gof" in read_run(Path("run.h5")).results
+    inode = Path("run.h5").stat().st_ino
+    assert classes(f"merge {' '.join(names[::-1])}").out == merged.out and Path("run.h5").stat().st_ino == inode
     assert "missing: 3" in classes(f"merge {names[0]} {names[1]} -o two.h5", None).err
     shutil.copy(names[0], "copy.h5")
     classes(f"{fit} 2/3 -o other.h5 --set terms=[marks]")

@@ -1,4 +1,4 @@
-"""Kills commands at random moments. The same command must then end with the draws of an unbroken run."""
+"""Kills commands at random moments. Nothing may be lost, and the same command must end as an unbroken one does."""
 
 import random
 import shutil
@@ -6,92 +6,160 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from alaam_cli.errors import InputError
 from alaam_cli.runs.runfile import read_run
+from validation.common import Report
 
 COMMAND = [sys.executable, "-m", "alaam_cli"]
 SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
-CONFIG = Path(__file__).resolve().parents[1] / "configs/simulated_classes_interaction.yaml"
-KILLS = 100
+DATA = Path(__file__).resolve().parents[1] / "data/simulated_classes"
+# A checkpoint after every step makes it likely that a kill lands inside a write.
+CONFIG = f"""
+network: {{file: '{DATA}/edges.csv', directed: true}}
+attributes: {{file: '{DATA}/nodes.csv', id: id}}
+outcome: proceeds_simulated
+terms: [contagion, in_degree, marks]
+sampler: {{engine: exchange, ess: 2000, checkpoint: 0.001, seed: 1}}
+"""
+FIT = "fit config.yaml"
+ASSESSMENTS = ("gof --draws 100", "dic", "evidence --lambda 1")
+KILLS = {"fit": 100, "assessments": 20}
+_HUNG = 300  # seconds
+
+
+class FaultError(Exception):
+    pass
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise FaultError(fault)
 
 
 class Trial:
-    """Each method returns what went wrong, or an empty text."""
+    """`tally` counts the kills that landed, by what they hit."""
 
-    def __init__(self, folder: Path, ess: int) -> None:
-        self.folder, self.run = folder, folder / "run.h5"
-        # A checkpoint after every step makes it likely that a kill lands inside a write.
-        settings = ("engine=exchange", f"ess={ess}", "checkpoint=0.001")
-        self.fit = ["fit", str(CONFIG), *(f"--set=sampler.{setting}" for setting in settings)]
-        self.assess = ["gof", "--draws", "100"]
-        self.landed = self.resumed = 0
-        self.fit_seconds, self.assess_seconds = self._finish(self.fit), self._finish(self.assess)
-        self.whole = shutil.copy(self.run, folder / "whole.h5")
-        self.digest = read_run(self.run).draws_digest
+    def __init__(self, folder: Path, seed: int) -> None:
+        self.folder, self.run, self.random, self.tally = folder, folder / "run.h5", random.Random(seed), Counter()
+        (self.folder / "config.yaml").write_text(CONFIG)
+        began = time.perf_counter()
+        self._wait(self._start(FIT))
+        self.seconds = time.perf_counter() - began
+        self.fitted = self._contents()
+        shutil.copy(self.run, self.folder / "fitted.h5")
+        for line in ASSESSMENTS:
+            self._wait(self._start(line))
+        self.assessed = self._contents()
 
-    def _start(self, arguments: list[str]) -> subprocess.Popen:
-        return subprocess.Popen(
-            [*COMMAND, *arguments, "-q"], cwd=self.folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-        )
+    def _contents(self) -> dict[str, object]:
+        record = read_run(self.run)
+        return {
+            "draws": record.draws_digest,
+            **{name: repr(result.table.columns) for name, result in record.results.items()},
+            **{path.name: path.read_bytes() for path in self.folder.glob("*.csv")},
+            **dict.fromkeys(self._litter(), "left behind"),
+        }
 
-    def _finish(self, arguments: list[str]) -> float:
-        began, process = time.perf_counter(), self._start(arguments)
-        complaint = process.communicate()[1]
-        if process.returncode:
-            raise RuntimeError(complaint)
-        return time.perf_counter() - began
+    def _litter(self) -> list[str]:
+        return [path.name for path in self.folder.glob(".*")]
 
-    def _kill(self, arguments: list[str], number: int, delay: float) -> str:
-        process = self._start(arguments)
-        time.sleep(delay)
+    def _compare(self, expected: dict[str, object]) -> None:
+        found = self._contents()
+        unlike = [name for name in found | expected if found.get(name) != expected.get(name)]
+        _require(not unlike, f"these differ from an unbroken run's: {unlike}")
+
+    def _clear(self) -> None:
+        for path in self.folder.glob("run.*"):
+            path.unlink()
+
+    def _start(self, line: str) -> subprocess.Popen:
+        command = [*COMMAND, *line.split(), "-q"]
+        return subprocess.Popen(command, cwd=self.folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+
+    def _wait(self, process: subprocess.Popen, number: int = 0) -> bool:
+        """Whether the signal stopped it."""
+        complaint = process.communicate(timeout=_HUNG)[1]
+        # Ctrl-C while Python itself starts gives its own exit code and traceback.
+        early = number == signal.SIGINT and "KeyboardInterrupt" in complaint and "main()" not in complaint
+        stopped = number and process.returncode in (-number, 128 + number) and "Traceback" not in complaint
+        _require(not process.returncode or stopped or early, f"exit {process.returncode}: {complaint}")
+        return bool(process.returncode)
+
+    def _kill(self, process: subprocess.Popen, number: int, kind: str) -> bool:
+        before = self._litter()
         process.send_signal(number)
-        complaint = process.communicate()[1]
-        self.landed += process.returncode != 0
-        if process.returncode not in (0, -number, 128 + number) or "alaam_cli" in complaint:
-            return f"exit {process.returncode}: {complaint}"
+        if landed := self._wait(process, number):
+            self.tally[kind] += 1
+            self.tally[kind, "writing"] += any(name.endswith(".lock") for name in before)
+        return landed
+
+    def _blocks(self) -> int:
+        return read_run(self.run).state.blocks if self.run.exists() else -1
+
+    def kill_fit(self, numbers: tuple[int, ...] = SIGNALS) -> None:
+        """Kills one run with each signal in turn, again and again, until it is finished."""
+        self._clear()
+        blocks = -1
+        for turn in range(100):
+            process = self._start(FIT)
+            time.sleep(self.random.uniform(0, 0.8) * self.seconds)
+            if not self._kill(process, numbers[turn % len(numbers)], "fit"):
+                return self._compare(self.fitted)
+            before, blocks = blocks, self._blocks()
+            _require(blocks >= before, "a checkpoint was lost")
+            self.tally["fit", "resumed"] += blocks >= 0
+        raise FaultError("the run gets no further")
+
+    def kill_assessment(self, number: int) -> None:
+        """Starts three together, and kills one within a few milliseconds of a write beginning."""
+        self._clear()
+        shutil.copy(self.folder / "fitted.h5", self.run)
+        self._wait(self._start(FIT))
+        processes = {line: self._start(line) for line in ASSESSMENTS}
+        victim = processes.pop(line := self.random.choice(ASSESSMENTS))
+        while victim.poll() is None and not self._holds_lock(victim):
+            time.sleep(0.0005)
+        time.sleep(self.random.uniform(0, 0.02))
+        self._kill(victim, number, "assessments")
+        for process in processes.values():
+            self._wait(process)
+        _require({other.split()[0] for other in processes} <= set(read_run(self.run).results), "a result was lost")
+        self._wait(self._start(line))
+        self._compare(self.assessed)
+
+    def _holds_lock(self, process: subprocess.Popen) -> bool:
         try:
-            self.resumed += self.run.exists() and read_run(self.run).status != "finished"
-        except InputError as error:
-            return str(error)
-        return ""
+            return f" {process.pid} " in (self.folder / ".run.h5.lock").read_text()
+        except FileNotFoundError:
+            return False
 
-    def _verdict(self) -> str:
-        if leftovers := [path.name for path in self.folder.glob(".*")]:
-            return f"left behind: {leftovers}"
-        return "" if read_run(self.run).draws_digest == self.digest else "the draws differ"
 
-    def kill_fit(self, number: int, share: float) -> str:
-        self.run.unlink()
-        if fault := self._kill(self.fit, number, share * self.fit_seconds):
-            return fault
-        self._finish(self.fit)
-        return self._verdict()
-
-    def kill_assessment(self, number: int, share: float) -> str:
-        shutil.copy(self.whole, self.run)
-        if fault := self._kill(self.assess, number, share * self.assess_seconds):
-            return fault
-        if "gof" not in read_run(self.run).results:
-            return "the earlier result is lost"
-        self._finish(self.assess)
-        return self._verdict()
+def main() -> int:
+    report = Report()
+    report.table("Kills at random moments", "Command", "Kills", "During a write", "Left a checkpoint", "Faults")
+    with TemporaryDirectory() as scratch:
+        trial = Trial(Path(scratch), seed=1)
+        signals = [signal.SIGKILL, *SIGNALS]
+        rounds = {
+            "fit": lambda: trial.kill_fit(tuple(trial.random.sample(signals, len(signals)))),
+            "assessments": lambda: trial.kill_assessment(trial.random.choice(signals)),
+        }
+        for kind, one_round in rounds.items():
+            faults = 0
+            while trial.tally[kind] < KILLS[kind] and faults < 10:
+                try:
+                    one_round()
+                except (FaultError, InputError) as fault:
+                    faults += 1
+                    print(f"After {trial.tally[kind]} kills: {fault}", file=sys.stderr)
+            resumed = trial.tally[kind, "resumed"] if kind == "fit" else "-"
+            report.row(not faults, kind, trial.tally[kind], trial.tally[kind, "writing"], resumed, faults)
+    return bool(report.failures)
 
 
 if __name__ == "__main__":
-    generator, failures, attempts = random.Random(1), 0, 0
-    with TemporaryDirectory() as scratch:
-        trial = Trial(Path(scratch), ess=600)
-        while trial.landed < KILLS:
-            attempts += 1
-            kill, earliest = (trial.kill_fit, 0.1) if attempts % 4 else (trial.kill_assessment, 0.7)
-            if fault := kill(generator.choice([signal.SIGKILL, *SIGNALS]), generator.uniform(earliest, 1)):
-                failures += 1
-                print(f"Attempt {attempts}: {fault}")
-    print(
-        f"{trial.landed} kills landed in {attempts} attempts, and {trial.resumed} left a checkpoint to continue from."
-        f" Faults: {failures}."
-    )
-    sys.exit(bool(failures))
+    sys.exit(main())

@@ -11,11 +11,11 @@ from alaam_cli.api.preparing import Study, engine_notes, vet
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference.engines import Choice
 from alaam_cli.inference.sampling import Options, Sampler
-from alaam_cli.inference.state import State
+from alaam_cli.inference.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside, write_csv
-from alaam_cli.runs.record import Record, differences, identity
+from alaam_cli.runs.record import RESULT_GROUPS, Record, differences, identity
 from alaam_cli.runs.runfile import current_versions, read_draws_digest, read_run, write_run
 from alaam_cli.runs.storage import is_read_only
 
@@ -66,11 +66,35 @@ def _earlier_run(study: Study, path: Path, shard: Shard | None, seed: int | None
     return record
 
 
+def _forced_run(study: Study, path: Path, shard: Shard | None, seed: int | None, goal: Goal) -> Record | None:
+    """--force continues only a run that a fresh start would retrace, so that a requeued job keeps its progress."""
+    with suppress(InputError):
+        record = _earlier_run(study, path, shard, seed)
+        if record.status != "finished" and record.state and record.versions == current_versions():
+            return record if record.state.goal == goal and not record.state.extended_at else None
+    return None
+
+
+def _warn_of_stale_tables(path: Path, record: Record, context: Context) -> None:
+    kinds = [kind for kind in RESULT_GROUPS if kind not in record.results] + ["missing"] * (not record.missing_ids)
+    if stale := [table.name for kind in kinds if (table := beside(path, f"{kind}.csv")).exists()]:
+        context.note(f"{WARNING}these files are from earlier draws, not those now in {path}: {', '.join(stale)}.")
+
+
 def _write_tables(path: Path, record: Record) -> None:
     write_csv(path, "summary", record.summary())
     write_csv(path, "chains", record.chains())
     if record.missing_ids:
         write_csv(path, "missing", record.imputations())
+
+
+def _reprinted(path: Path, record: Record, context: Context) -> Record:
+    """Leaves the run file alone, since other commands may be adding to it."""
+    context.note(f"{path} already holds this run, finished.")
+    with suppress(OSError):  # in case it was stopped between the run file and its tables
+        if not is_read_only(path):
+            _write_tables(path, record)
+    return record
 
 
 @dataclass
@@ -96,6 +120,7 @@ class _Saver:
             self.force = False
             if tables:
                 _write_tables(self.path, record)
+                _warn_of_stale_tables(self.path, record, self.context)
         except OSError as error:
             self.context.errors.append(
                 f"Could not write {self.path} or its tables: {error.strerror}. What was on disk is intact. "
@@ -124,23 +149,21 @@ def _record(study: Study, choice: Choice, seed: int, shard: Shard | None, state:
 def fit(study: Study, path: Path | None, context: Context, force: bool = False, shard: Shard | None = None) -> Record:
     """With no path, nothing is written."""
     began, seed, model = time.monotonic(), study.seed(context), study.model
-    earlier = _earlier_run(study, path, shard, seed) if path and path.is_file() and not force else None
+    options, earlier = Options.from_settings(study.sampler), None
+    if shard:
+        options = replace(options, goal=merging.shard_goal(options.goal, shard[1]))
+    if path and path.is_file():
+        same = study, path, shard, seed
+        earlier = _forced_run(*same, options.goal) if force else _earlier_run(*same)
     choice = vet(study, context, not model.term_prior.proper, earlier.engine if earlier else None)
     if earlier:
         choice, seed = replace(choice, reason=earlier.engine_reason), earlier.seed
     seed = fresh_seed() if seed is None else seed
     context.tell([*engine_notes(choice), f"Seed: {seed}."])
-    options = Options.from_settings(study.sampler)
-    if shard:
-        options = replace(options, goal=merging.shard_goal(options.goal, shard[1]))
     sampler = Sampler(model, choice, options, Stream(seed, shard or ()), context.workers)
     state = sampler.taken_up(earlier.state) if earlier and earlier.state else None
     if path and earlier and state is earlier.state:
-        context.note(f"{path} already holds this run, finished.")
-        with suppress(OSError):  # in case it was stopped between the run file and its tables
-            if not is_read_only(path):
-                _write_tables(path, earlier)
-        return earlier
+        return _reprinted(path, earlier, context)
     if path:
         _check_writable(path)
     if earlier:
@@ -186,7 +209,7 @@ def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = F
         earlier = _existing(output)
         if earlier.draws_digest != record.draws_digest:
             raise _refusal(output, ["draws"])
-        record = earlier  # a requeued job keeps what was added to it
+        return _reprinted(output, earlier, context)
     _check_writable(output)
     _Saver(output, context, {record.draws_digest}, force).save(record, tables=True)
     return record

@@ -13,7 +13,7 @@ import click
 
 from alaam_cli import limits
 from alaam_cli.cli.console import Console, is_terminal, write
-from alaam_cli.cli.interrupts import exit_code, ignore_signals, interrupted
+from alaam_cli.cli.interrupts import catch_signals, exit_code, ignore_signals, interrupted
 from alaam_cli.errors import InputError
 
 if TYPE_CHECKING:
@@ -97,6 +97,7 @@ def _execute(
 ) -> None:
     console, errors = Console(quiet), list[str]()
     try:
+        catch_signals()
         from alaam_cli.api.context import Context
         from alaam_cli.workers import Workers
 

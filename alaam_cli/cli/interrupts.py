@@ -14,6 +14,9 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 
 def catch_signals() -> None:
+    """Only once `main` has cleared Python's handler: a program that calls a command itself keeps its own."""
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_DFL:
+        return
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     default_hook = sys.unraisablehook
