@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import alaam_cli
 from alaam_cli import InputError, limits
-from alaam_cli.assess.statistics import Statistics
+from alaam_cli.assess.statistics import statistics
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.catalogue import CATALOGUE
 from alaam_cli.model.polynomial import Polynomial
@@ -42,7 +42,7 @@ def test_every_term_matches_its_definition(dataset):
     expected = np.column_stack([by_loops[term.label] for term in terms])
     polynomial = Polynomial.from_terms(dataset.size, terms)
     np.testing.assert_allclose([polynomial.evaluate(row) for row in outcomes], expected, atol=1e-9)
-    np.testing.assert_allclose(Statistics(dataset.size, terms, Workers(1))(outcomes), expected, atol=1e-9)
+    np.testing.assert_allclose(statistics(terms, outcomes, Workers(1)), expected, atol=1e-9)
 
 
 @given(datasets(), st.integers(0, 1000))
@@ -114,8 +114,8 @@ def test_a_hub_is_refused_before_its_pairs_are_formed_but_can_be_evaluated():
     star = make_dataset(size, [(0, leaf) for leaf in range(1, size)], False)
     with pytest.raises(InputError, match=f"'indirect_contagion' is too large.*{limits.MONOMIALS:,}"):
         make_model(star, ["indirect_contagion"])
-    evaluate = Statistics(size, TermReader(star).read(["indirect_contagion"], ()), Workers(1))
-    assert evaluate(np.ones((1, size), np.uint8))[0, 1] == (size - 1) * (size - 2) / 2
+    terms = TermReader(star).read(["indirect_contagion"], ())
+    assert statistics(terms, np.ones((1, size), np.uint8), Workers(1))[0, 1] == (size - 1) * (size - 2) / 2
 
 
 @pytest.mark.parametrize(

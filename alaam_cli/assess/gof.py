@@ -9,7 +9,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
-from alaam_cli.assess.statistics import Statistics
+from alaam_cli.assess.statistics import statistics
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.catalogue import STANDARD_STATISTICS
@@ -38,7 +38,7 @@ def choose_statistics(
 
 def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats) -> Result:
     """`observed` has a row for each replicate, since imputations differ from draw to draw."""
-    tied = np.abs(replicated - observed) <= 1e-9 * np.abs(observed)
+    tied = np.abs(replicated - observed) <= 1e-9 * (np.abs(observed) + replicated.std(axis=0))
     lower, upper = ((replicated < observed) | tied).mean(axis=0), ((replicated > observed) | tied).mean(axis=0)
     p_values = np.minimum(2 * np.minimum(lower, upper), 1)
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
@@ -66,16 +66,15 @@ def goodness_of_fit(fit: Fitted, terms: Sequence[Term], count: int | None, strea
     size = model.dataset.size + len(model.dataset.ties) // 4
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
     count = count or (24_000 if size < 500 else int(np.clip(1.2e8 // size, 500, 12_000)))
-    statistics = Statistics(model.dataset.size, terms, workers)  # first, as building it takes the most memory
     predictive = Predictive(model, fit.posterior, fit.engine, fit.effort, stream, workers)
 
     def of_data(rows: np.ndarray) -> Floats:
-        return statistics(model.with_held(model.completed(fit.posterior.imputed[rows])))
+        return statistics(terms, model.with_held(model.completed(fit.posterior.imputed[rows])), workers)
 
     complete = None if len(model.missing) else of_data(np.zeros(1, int))
     observed, replicated = [], []
     for rows, outcomes in predictive.batches(count):
-        replicated.append(statistics(outcomes))
+        replicated.append(statistics(terms, outcomes, workers))
         observed.append(of_data(rows) if complete is None else np.repeat(complete, len(rows), axis=0))
     in_model = [k < len(model.terms) for k in range(len(terms))]
     result = _result([term.label for term in terms], in_model, np.concatenate(observed), np.concatenate(replicated))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from alaam_cli.assess.predictive import Predictive
-from alaam_cli.assess.statistics import Statistics
+from alaam_cli.assess.statistics import statistics
 from alaam_cli.errors import WARNING, InputError, first_few
 from alaam_cli.inference.state import Posterior
 from alaam_cli.model.model import Model
@@ -42,8 +42,9 @@ def simulated_table(predictive: Predictive, count: int, terms: Sequence[Term] | 
         draws = [outcome for _, batch in predictive.batches(count) for outcome in batch.tolist()]
         columns = {"id": dataset.ids} | {f"draw_{k + 1}": outcome for k, outcome in enumerate(draws)}
     else:
-        statistics = Statistics(dataset.size, terms, predictive.workers)
-        values = np.concatenate([statistics(batch) for _, batch in predictive.batches(count)])
+        values = np.concatenate(
+            [statistics(terms, batch, predictive.workers) for _, batch in predictive.batches(count)]
+        )
         columns = {"draw": list(range(1, count + 1))} | dict(
             zip(column_names([t.label for t in terms]), values.T.tolist(), strict=True)
         )

@@ -28,10 +28,16 @@ class Monomials:
 
 
 def _distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
+    """As np.unique along the rows, with each row's rank, in less time and memory."""
     rank = nodes[:, 0]
     for column in nodes.T[1:]:
-        _, first, rank = np.unique(pair_keys(rank, column), return_index=True, return_inverse=True)
-    return nodes[first], rank
+        keys = pair_keys(rank, column)
+        order = np.argsort(keys, kind="stable")
+        keys, new = keys[order], np.ones(len(keys), bool)
+        new[1:] = keys[1:] != keys[:-1]
+        rank = np.empty(len(keys), np.int32)
+        rank[order] = np.cumsum(new, dtype=np.int32) - 1
+    return nodes[order[new]], rank
 
 
 def _merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:

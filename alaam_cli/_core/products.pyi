@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def add_by_pattern(nodes: ndarray, coefficients: ndarray, masks: ndarray, totals: ndarray) -> None: ...

@@ -1,0 +1,19 @@
+"""Sums of products of outcomes, for sixteen outcome vectors at once."""
+
+from libc.stdint cimport int32_t, uint16_t
+
+
+def add_by_pattern(const int32_t[:, :] nodes, const double[:] coefficients, const uint16_t[:, ::1] masks,
+                   double[:, :, ::1] totals):
+    """Adds each row's coefficient to totals[group, half, b], where b marks the lanes, of that half of the group, in
+    which all of the row's nodes are 1. That takes two additions a row in place of sixteen."""
+    cdef Py_ssize_t group, row, member
+    cdef uint16_t on
+    with nogil:
+        for group in range(masks.shape[0]):
+            for row in range(nodes.shape[0]):
+                on = masks[group, nodes[row, 0]]
+                for member in range(1, nodes.shape[1]):
+                    on &= masks[group, nodes[row, member]]
+                totals[group, 0, on & 0xFF] += coefficients[row]
+                totals[group, 1, on >> 8] += coefficients[row]
