@@ -6,9 +6,8 @@
 #include "isa.h"
 
 #define LANES 16
-#define CACHED_NODES 16384 /* a larger graph is streamed from memory */
-#define CACHED_STATES 262144
-#define AHEAD 24           /* nodes, for prefetching */
+#define CACHED_NODES 131072 /* a larger graph is streamed from memory */
+#define AHEAD 24            /* nodes, for prefetching */
 
 typedef struct {                 /* the monomials of one order, sorted by class */
     int32_t classes, columns;
@@ -20,6 +19,7 @@ typedef struct {                 /* the monomials of one order, sorted by class 
 
 typedef struct {
     int32_t size, terms, classes, flips;
+    int32_t pair_stride;                   /* 1 if all pairs share a class, which their entries then leave out */
     block_t blocks[3];
     const int32_t *site_class;             /* by node, as are the two lists below */
     const int32_t *pair_start, *pairs;     /* (neighbour, class) */
@@ -37,13 +37,12 @@ typedef struct {
 
 /* The hardware's own prefetching stops at each page, and cannot guess neighbours. */
 ALWAYS_INLINE void prefetch_for(const graph_t *graph, const lanes_t *lanes, int32_t node) {
-    const int32_t *entry = graph->pairs + 2 * (size_t)graph->pair_start[node + AHEAD];
+    const int32_t *entry = graph->pairs + graph->pair_stride * (size_t)graph->pair_start[node + AHEAD];
     __builtin_prefetch(lanes->weights + (size_t)graph->site_class[node + AHEAD] * LANES);
     __builtin_prefetch(entry);
     __builtin_prefetch(entry + 16);
-    if (graph->size > CACHED_STATES)
-        for (int32_t k = graph->pair_start[node + AHEAD / 4]; k < graph->pair_start[node + AHEAD / 4 + 1]; k++)
-            __builtin_prefetch(lanes->state + graph->pairs[2 * (size_t)k]);
+    for (int32_t k = graph->pair_start[node + AHEAD / 4]; k < graph->pair_start[node + AHEAD / 4 + 1]; k++)
+        __builtin_prefetch(lanes->state + graph->pairs[graph->pair_stride * (size_t)k]);
 }
 
 /* Row b has all ones in column k where bit k of b is set. */

@@ -12,7 +12,7 @@ cdef extern from "lanes.h" nogil:
         const double *coefficients
 
     ctypedef struct graph_t:
-        int32_t size, terms, classes, flips
+        int32_t size, terms, classes, flips, pair_stride
         block_t blocks[3]
         const int32_t *site_class
         const int32_t *pair_start

@@ -50,7 +50,8 @@ cdef class Graph:
             self.data.classes += table.shape[0]
         self.data.site_class = self.keep(lists[0][1])
         self.data.pair_start = self.keep(lists[1][0])
-        self.data.pairs = self.keep(lists[1][1])
+        self.data.pair_stride = 1 if self.data.blocks[1].classes == 1 else 2
+        self.data.pairs = self.keep(lists[1][1][::2] if self.data.pair_stride == 1 else lists[1][1])
         self.data.triple_start = self.keep(lists[2][0])
         self.data.triples = self.keep(lists[2][1])
 

@@ -72,11 +72,19 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
     const floats *weights = (const floats *)lanes->weights;
     const uint16_t *state = lanes->state;
     EACH_PART field[part] = weights[(size_t)graph->site_class[node] * PARTS + part];
-    const int32_t *entry = graph->pairs + 2 * (size_t)graph->pair_start[node];
-    const int32_t *end = graph->pairs + 2 * (size_t)graph->pair_start[node + 1];
-    for (; entry < end; entry += 2) {
-        uint16_t on = state[entry[0]];
-        EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[1] * PARTS + part]);
+    const int32_t *entry, *end;
+    if (graph->pair_stride == 1) {
+        floats shared[PARTS];
+        EACH_PART shared[part] = weights[(size_t)graph->blocks[0].classes * PARTS + part];
+        end = graph->pairs + graph->pair_start[node + 1];
+        for (entry = graph->pairs + graph->pair_start[node]; entry < end; entry++)
+            EACH_PART field[part] = ADD_WHERE(field[part], state[*entry], part, shared[part]);
+    } else {
+        end = graph->pairs + 2 * (size_t)graph->pair_start[node + 1];
+        for (entry = graph->pairs + 2 * (size_t)graph->pair_start[node]; entry < end; entry += 2) {
+            const floats *weight = weights + (size_t)entry[1] * PARTS;
+            EACH_PART field[part] = ADD_WHERE(field[part], state[*entry], part, weight[part]);
+        }
     }
     if (plain) return;
     entry = graph->triples + 3 * (size_t)graph->triple_start[node];

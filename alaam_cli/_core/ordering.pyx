@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from libc.math cimport ldexp
+from libc.math cimport exp2, ldexp
 from libc.stdint cimport int32_t, int64_t
 from libcpp.algorithm cimport binary_search, lower_bound, sort
 from libcpp.queue cimport priority_queue
@@ -19,7 +19,7 @@ cdef class _Elimination:
     cdef vector[int32_t] degree, fill, live
     cdef vector[char] gone
     cdef priority_queue[int64_t] queue
-    cdef int64_t lookups
+    cdef int64_t lookups, ties
 
     cdef inline bint tied(self, int32_t first, int32_t second) noexcept nogil:
         self.lookups += 1
@@ -55,6 +55,7 @@ cdef class _Elimination:
             if not self.gone[common] and self.degree[common] <= WIDEST and self.tied(second, common):
                 self.fill[common] = max(self.fill[common] - 1, 0)
                 self.queue.push(self.key(common))
+        self.ties += 1
         self.attach(first, second)
         self.attach(second, first)
 
@@ -68,6 +69,7 @@ cdef class _Elimination:
         self.compact(node)
         cdef vector[int32_t] scope = self.live
         self.gone[node] = True
+        self.ties -= scope.size()
         for first in range(scope.size()):
             self.degree[scope[first]] -= 1
             for second in range(first):
@@ -80,16 +82,17 @@ cdef class _Elimination:
 def min_fill(int32_t size, const int32_t[:, ::1] ties, double budget):
     """Orders the nodes of a graph given as distinct ties. Returns (order, scope_start, scope, width, entries).
 
-    Scopes are sorted and numbered by step. Once the tables pass `budget` entries the search may stop: the order is
-    then short, there are no scopes, and the width and entries are lower bounds for this rule.
+    Scopes are sorted and numbered by step. Once the tables must pass `budget` entries the search may stop: the order
+    is then short, there are no scopes, and the width and entries are lower bounds for this rule.
     """
     cdef _Elimination graph = _Elimination()
     cdef Py_ssize_t tie, step, steps = 0, filled = 0
     cdef int32_t node, other, width = 0
     cdef int64_t key, links = 0
-    cdef double entries = 0
+    cdef double ahead, entries = 0
     order, place = np.empty((2, size), np.int32)
     cdef int32_t[::1] order_view = order, place_view = place
+    graph.ties = ties.shape[0]
     graph.neighbours.resize(size)
     graph.degree.resize(size)
     graph.fill.resize(size)
@@ -103,7 +106,12 @@ def min_fill(int32_t size, const int32_t[:, ::1] ties, double budget):
             graph.degree[node] = graph.neighbours[node].size()
         for node in range(size):
             graph.score(node)
-        while not graph.queue.empty() and (entries <= budget or graph.lookups < PATIENCE):
+        while steps < size and not graph.queue.empty():
+            # The scopes to come hold every tie that is left, and are smallest if they share them equally.
+            ahead = (size - steps) * exp2(min(<double> graph.ties / (size - steps), <double> WIDEST))
+            if entries + ahead > budget and graph.lookups >= PATIENCE:
+                entries, width = entries + ahead, max(width, (graph.ties - 1) // (size - steps) + 1)
+                break
             key = graph.queue.top()
             graph.queue.pop()
             node = -key & 0x7fffffff

@@ -46,7 +46,7 @@ def choose_engine(model: Model, requested: str, instead: str = "`sampler.engine:
         why = "The likelihood is affordable" if requested == "auto" else "It was asked for"
         return Choice("exact", f"{why}: {order}, {order.entries:,.0f} table entries, {_memory(order)} a thread.", order)
     if requested == "auto":
-        return Choice("exchange", f"The exact likelihood would be too slow: {order}.")
+        return Choice("exchange", f"The exact likelihood would be too slow: {order}, over {budget:,} table entries.")
     raise InputError(
         f"The network is too wide for the exact likelihood: {order}, which needs {'' if order.whole else 'over '}"
         f"{_memory(order)} and {order.entries:.2g} table entries, past the limit of {budget:,}. Use {instead}.",
