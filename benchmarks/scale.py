@@ -68,5 +68,8 @@ def measure(report: Report, folder: Path) -> None:
             f"{gof.seconds:.1f}",
         )
         report.row(
-            run.seconds <= 15 * first and run.gigabytes < 2 and error < 4, f"{size:,}", *cells, f"{gof.gigabytes:.2f}"
+            run.seconds <= 15 * first and max(run.gigabytes, gof.gigabytes) < 2 and error < 4,
+            f"{size:,}",
+            *cells,
+            f"{gof.gigabytes:.2f}",
         )

@@ -139,9 +139,9 @@ def write_all(root: Path) -> None:
             "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(index=False),
             "generating.csv": pd.Series(GENERATING[study.__name__], name="generating").to_csv(index_label="term"),
             "SOURCE.txt": (
-                "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\nA stand-in for a"
-                " study in Koskinen & Daraganova (2022), JRSS A 185(4), generated from its posterior"
-                f" means.\n\n{DESIGNS[study.__name__]}\n"
+                "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\nA stand-in for a "
+                "study in Koskinen & Daraganova (2022), JRSS A 185(4), generated from its posterior "
+                f"means.\n\n{DESIGNS[study.__name__]}\n"
             ),
         }
     for folder, contents in folders.items():

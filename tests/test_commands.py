@@ -97,8 +97,8 @@ def test_check_shows_the_statistics_of_an_impossible_model(karate):
 
 def test_a_fixed_length_that_is_too_short_exits_3_with_results(karate):
     result = karate(
-        "fit config.yaml --seed 1 --set sampler.draws=21 --set sampler.chains=2 --set sampler.warmup=5 --set"
-        " sampler.thin=2",
+        "fit config.yaml --seed 1 --set sampler.draws=21 --set sampler.chains=2 --set sampler.warmup=5 --set "
+        "sampler.thin=2",
         3,
     )
     assert "more `sampler.draws`" in result.err and len(pd.read_csv("run.chains.csv")) == 42
@@ -288,8 +288,8 @@ def test_help_has_an_example(alaam, name):
 
 def test_help_imports_no_numpy_and_a_small_fit_no_scipy(karate):
     probe = (
-        "import sys, atexit; atexit.register(lambda: print(sorted({'numpy', 'scipy', 'pandas'} & set(sys.modules))));"
-        " from alaam_cli.cli import main; main()"
+        "import sys, atexit; atexit.register(lambda: print(sorted({'numpy', 'scipy', 'pandas'} & set(sys.modules)))); "
+        "from alaam_cli.cli import main; main()"
     )
     for line, loaded in (("--help", "[]"), ("fit config.yaml --set terms=[contagion]", "['numpy']")):
         assert (

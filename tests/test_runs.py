@@ -191,8 +191,8 @@ def test_shards(classes):
 def test_a_shards_failed_check_survives_the_merge(karate):
     for number in (1, 2):
         karate(
-            f"fit config.yaml --seed 1 --shard {number}/2 -o {number}.h5 --set sampler.engine=exchange --set"
-            " sampler.sweeps=1 --set sampler.draws=200",
+            f"fit config.yaml --seed 1 --shard {number}/2 -o {number}.h5 --set sampler.engine=exchange --set "
+            "sampler.sweeps=1 --set sampler.draws=200",
             3,
         )
     assert "Shard 2: The auxiliary chain" in karate("merge 1.h5 2.h5", 3).err

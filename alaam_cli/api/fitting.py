@@ -16,7 +16,7 @@ from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside, write_csv
 from alaam_cli.runs.record import RESULT_GROUPS, Record, differences, identity
-from alaam_cli.runs.runfile import current_versions, read_draws_digest, read_run, write_run
+from alaam_cli.runs.runfile import current_versions, peek, read_run, write_run
 from alaam_cli.runs.storage import is_read_only
 
 Shard = tuple[int, int]
@@ -69,9 +69,10 @@ def _earlier_run(study: Study, path: Path, shard: Shard | None, seed: int | None
 def _forced_run(study: Study, path: Path, shard: Shard | None, seed: int | None, goal: Goal) -> Record | None:
     """--force continues only a run that a fresh start would retrace, so that a requeued job keeps its progress."""
     with suppress(InputError):
-        record = _earlier_run(study, path, shard, seed)
-        if record.status != "finished" and record.state and record.versions == current_versions():
-            return record if record.state.goal == goal and not record.state.extended_at else None
+        if peek(path, "status") != "finished":
+            record = _earlier_run(study, path, shard, seed)
+            alike = record.state and record.state.goal == goal and not record.state.extended_at
+            return record if alike and record.versions == current_versions() else None
     return None
 
 
@@ -107,7 +108,7 @@ class _Saver:
     force: bool
 
     def _check_unchanged(self) -> None:
-        if self.path and self.path.exists() and not self.force and read_draws_digest(self.path) not in self.ours:
+        if self.path and self.path.exists() and not self.force and peek(self.path, "draws_digest") not in self.ours:
             raise InputError(f"Another process wrote {self.path} during this run, and it was left alone. Use -o.")
 
     def save(self, record: Record, tables: bool) -> None:

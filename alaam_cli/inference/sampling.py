@@ -245,8 +245,8 @@ def convergence_problems(faults: list[str], fixed_length: bool) -> list[str]:
         "Ask for more `sampler.draws`, or use `sampler.ess` to run until they have."
         if fixed_length
         else (
-            "Raise `sampler.ess` to run longer; or use a proper prior or fewer terms, as the data may say little about"
-            " these."
+            "Raise `sampler.ess` to run longer; or use a proper prior or fewer terms, as the data may say little about "
+            "these."
         )
     )
     return [f"The chains have not converged: {'; '.join(faults)}. {advice}"] if faults else []

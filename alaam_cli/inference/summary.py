@@ -41,8 +41,8 @@ def shortfall(summary: Table, ess: int | None) -> tuple[float, list[str]]:
         if reached.min() < needed:
             kind = column.removeprefix("ess_")
             faults.append(
-                f"the {kind} ESS is {reached.min():.0f}, short of {needed:.0f}"
-                f" ({first_few(terms[reached < needed], 3)})"
+                f"the {kind} ESS is {reached.min():.0f}, short of {needed:.0f} "
+                f"({first_few(terms[reached < needed], 3)})"
             )
     rhat = np.nan_to_num(summary.columns["rhat"], nan=1, posinf=99)
     if rhat.max() > RHAT_LIMIT:

@@ -106,9 +106,9 @@ def _presence(
         return None
     if len(candidates) != 1:
         raise InputError(
-            f"{body.source}: it is unclear which column holds the values of ties"
-            f" ({first_few(names[k] for k in others) or 'none'}). Name it in `network.weight: {{column: ..., at_least:"
-            " 1}`, or set `network.weight: ignore`."
+            f"{body.source}: it is unclear which column holds the values of ties "
+            f"({first_few(names[k] for k in others) or 'none'}). Name it in `network.weight: {{column: ..., at_least: "
+            "1}`, or set `network.weight: ignore`."
         )
     name = names[candidates[0]]
     cells = value_cells(body, name, body.column(candidates[0]), body.lines, settings)
@@ -169,8 +169,8 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[s
     ends = _ends(names, body, settings)
     if top is not None and not _usual_ends(names) and "source" not in settings:
         notes.append(
-            f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to"
-            f" {quoted(names[ends[1]])}."
+            f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to "
+            f"{quoted(names[ends[1]])}."
         )
     if titles := first - (top is not None):
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")

@@ -47,9 +47,16 @@ def _column_order(rows: list[str], columns: list[str], grid: Grid) -> np.ndarray
         return np.arange(len(rows))
     odd = sorted(set(map(canonical, columns)) ^ set(row_of)) or [label for label in rows if rows.count(label) > 1][:5]
     raise InputError(
-        f"{grid.place(0)}: the matrix's rows and columns must have the same labels, each once, but see"
-        f" {first_few(odd)}. If it has no labels, set `network.header: false`."
+        f"{grid.place(0)}: the matrix's rows and columns must have the same labels, each once, but see "
+        f"{first_few(odd)}. If it has no labels, set `network.header: false`."
     )
+
+
+def _is_header(top: list[str], named: list[str]) -> bool:
+    """A row of values repeats itself, and a row of labels does not."""
+    if len(set(named)) < len(named):
+        return not _all_values(top[1:])
+    return not _all_values(top) or len(named) > 2 or not top[0]
 
 
 def read_matrix(grid: Grid, settings: Settings) -> Listing:
@@ -59,11 +66,7 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
     top, width = grid.row(0), max(len(grid.row(k)) for k in {0, len(grid) // 2, len(grid) - 1})
     first_column = [grid.words[code] for code in grid.column(0)]
     named = top[len(top) - (len(grid) - 1) :] if len(grid) > 1 else top
-    # A row of values repeats itself; a row of labels does not.
-    is_header = not _all_values(top) or (len(set(named)) == len(named) and (len(named) > 2 or not top[0]))
-    has_header = settings.get(
-        "header", is_header and len(top) >= len(grid) - 1 and _all_values(top[1:]) <= (len(set(named)) == len(named))
-    )
+    has_header = settings.get("header", len(top) >= len(grid) - 1 and _is_header(top, named))
     body = grid[int(has_header) :]
     size = len(body)
     has_row_labels = width == size + 1 and len(set(first_column[has_header:])) == size
@@ -71,8 +74,8 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
         row = uneven.argmax() if size else -1
         raise InputError(
             f"{grid.place(row + has_header)}: the matrix is not square: it has {counted(size, 'row')}, and this one has"
-            f" {counted(grid.sizes[row + has_header], 'cell')}. If this is an edge list, set `network.format:"
-            " edgelist`."
+            f" {counted(grid.sizes[row + has_header], 'cell')}. If this is an edge list, set `network.format: "
+            "edgelist`."
         )
     body.refuse_wider_than(size + has_row_labels, "network")
     labels = first_column[has_header:] if has_row_labels else named if has_header else []

@@ -62,17 +62,17 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bo
     siena = np.isin(values, (9, 10, 11)) & ~settled
     if siena.any() and np.isin(values[~siena], (0, 1)).all() and (not isinstance(rule, dict) or rule["at_least"] <= 1):
         raise InputError(
-            f"{cells.place_of(siena[index])}: beside 0 and 1 there is {first_few(np.array(words)[siena])}. In SIENA, 9"
-            " is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in"
-            " `network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
+            f"{cells.place_of(siena[index])}: beside 0 and 1 there is {first_few(np.array(words)[siena])}. In SIENA, 9 "
+            "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
+            "`network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
         )
     if isinstance(rule, dict):
         return ((values >= rule["at_least"]) & (values <= rule.get("at_most", np.inf)) & (values != 0))[index]
     if rule != "ignore" and (valued := ~np.isin(values, (0, 1))).any():
         raise InputError(
-            f"{cells.place_of(valued[index])}: ties have values other than 0 and 1"
-            f" ({first_few(np.array(words)[valued])}). Say which are ties with `network.weight:"
-            f" {{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`."
+            f"{cells.place_of(valued[index])}: ties have values other than 0 and 1 "
+            f"({first_few(np.array(words)[valued])}). Say which are ties with `network.weight: "
+            f"{{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`."
         )
     return (values != 0)[index]
 
@@ -116,9 +116,9 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Setting
         notes.append(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")
     elif not directed and listing.one_way and mutual < len(ties):
         raise InputError(
-            f"{source} is asymmetric, but the config says undirected. Ties that go one way only:"
-            f" {len(ties) - mutual:,}, as from {quoted(ids[lone[0]])} to {quoted(ids[lone[1]])}. Set `network.directed:"
-            " true`, or `network.symmetrise` to either or both.",
+            f"{source} is asymmetric, but the config says undirected. Ties that go one way only: "
+            f"{len(ties) - mutual:,}, as from {quoted(ids[lone[0]])} to {quoted(ids[lone[1]])}. Set `network.directed: "
+            "true`, or `network.symmetrise` to either or both.",
             ("network", "directed"),
         )
     elif mutual and not listing.one_way and not np.any(listing.two_way):

@@ -174,9 +174,9 @@ def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
             gap = max(rest[0] - value, value - rest[-1])
             if gap > 1.5 * (rest[-1] - rest[0]) or (value <= -9 and rest[0] >= 0):
                 return (
-                    f"{cells.place_of(values[index] == value)}: column {quoted(cells.name)} has {value:.0f}, far from"
-                    f" its other values ({rest[0]:g} to {rest[-1]:g}). If it means missing, list it under"
-                    " `attributes.na`."
+                    f"{cells.place_of(values[index] == value)}: column {quoted(cells.name)} has {value:.0f}, far from "
+                    f"its other values ({rest[0]:g} to {rest[-1]:g}). If it means missing, list it under "
+                    "`attributes.na`."
                 )
     return None
 

@@ -62,9 +62,9 @@ class TwoPaths:
         lengths = np.diff(start)[self.left[:, 0]]
         if lengths.sum() > limits.MONOMIALS:
             raise InputError(
-                f"it would link {lengths.sum():,} pairs of nodes, past the limit of {limits.MONOMIALS:,}, since a node"
-                f" with {lengths.max():,} ties joins them all. Leave it out of the model; `gof --stat` can still"
-                " check it."
+                f"it would link {lengths.sum():,} pairs of nodes, past the limit of {limits.MONOMIALS:,}, since a node "
+                f"with {lengths.max():,} ties joins them all. Leave it out of the model; `gof --stat` can still "
+                "check it."
             )
         middle, first = np.repeat(self.left, lengths, axis=0).T
         second = ends[ranges(start[self.left[:, 0]], lengths)]

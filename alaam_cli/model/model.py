@@ -128,10 +128,10 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
     isolates = dataset.size - int(np.count_nonzero(np.bincount(dataset.ties.ravel())))
     summary = (
-        f"{counted(dataset.size, 'node')} ({counted(isolates, 'isolate')}) and"
-        f" {counted(len(dataset.ties), ('directed' if dataset.directed else 'undirected') + ' tie')}. Outcome"
-        f" {quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,}"
-        " without."
+        f"{counted(dataset.size, 'node')} ({counted(isolates, 'isolate')}) and "
+        f"{counted(len(dataset.ties), ('directed' if dataset.directed else 'undirected') + ' tie')}. Outcome "
+        f"{quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} "
+        "without."
     )
     notes = list(dict.fromkeys([summary, *dataset.notes, *notes]))
     return Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, notes)

@@ -89,8 +89,8 @@ class Polynomial:
             pieces.append(Monomials(nodes[used], np.array([index], np.int32), coefficients[used, None]))
             if sum(len(piece.nodes) for piece in pieces if piece.nodes.shape[1] > 1) > 2 * limits.MONOMIALS:
                 message = (
-                    f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and"
-                    " triples."
+                    f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and "
+                    "triples."
                 )
                 raise InputError(f"{message} Use fewer terms.", ("terms",))
         return cls.from_pieces(size, np.zeros(len(terms)), pieces)

@@ -144,9 +144,9 @@ class TermReader:
             dummies = {text: codes[level[2]]}
         elif not 2 <= len(codes) <= limits.LEVELS:
             raise InputError(
-                f"Column {quoted(name)} holds labels and has {len(codes):,} ({first_few(codes, 3)}); a term needs from"
-                f" 2 to the limit of {limits.LEVELS} levels. Leave out a constant; for many, merge them or use"
-                f" same({name})."
+                f"Column {quoted(name)} holds labels and has {len(codes):,} ({first_few(codes, 3)}); a term needs from "
+                f"2 to the limit of {limits.LEVELS} levels. Leave out a constant; for many, merge them or use "
+                f"same({name})."
             )
         else:
             dummies = {f"{name}[{label}]": code for label, code in list(codes.items())[1:]}

@@ -16,7 +16,7 @@ from alaam_cli.report import assessment_figures, markup, network_figures, poster
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import is_run_file
-from alaam_cli.runs.storage import replace_file
+from alaam_cli.runs.storage import write_file
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.version import VERSION
 from alaam_cli.workers import Progress
@@ -55,8 +55,8 @@ def _opening(name: str, record: Record) -> str:
     facts = [
         *record.notes,
         (
-            f"{chains} chains of {draws:,} draws, from seed {record.seed}; smallest bulk ESS"
-            f" {min(columns['ess_bulk']):,.0f}."
+            f"{chains} chains of {draws:,} draws, from seed {record.seed}; smallest bulk ESS "
+            f"{min(columns['ess_bulk']):,.0f}."
         ),
     ]
     if "gof" in record.results:
@@ -145,8 +145,8 @@ class _Page:
         if results := self._results("gof"):
             yield element("h2", "Goodness of fit") + markup.table(stack(self._renamed(results)))
             caption = (
-                "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the"
-                " model misses."
+                "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the "
+                "model misses."
             )
             yield self._figure("gof", assessment_figures.predictive(results), caption, list(results))
         if results := self._results("dic"):
@@ -156,8 +156,8 @@ class _Page:
                 + markup.table(stack(self._renamed(results)))
             )
             caption = (
-                "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better"
-                " model."
+                "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better "
+                "model."
             )
             yield self._figure("deviance", assessment_figures.deviances(results), caption)
         if results := self._results("evidence"):
@@ -166,16 +166,16 @@ class _Page:
                 name: result for name, result in results.items() if not np.isnan(result.table.columns["lambda"][0])
             }:
                 caption = (
-                    "The log marginal likelihood, with two standard errors. Higher is better; a gap of 1 is a Bayes"
-                    " factor of 2.7."
+                    "The log marginal likelihood, with two standard errors. Higher is better; a gap of 1 is a Bayes "
+                    "factor of 2.7."
                 )
                 yield self._figure("evidence", assessment_figures.evidences(scaled), caption)
         if results := self._results("sensitivity"):
             yield element("h2", "Sensitivity to missing outcomes")
             for name, stem, heading in self._each("sensitivity", list(results)):
                 caption = (
-                    "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are"
-                    " missing at random."
+                    "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are "
+                    "missing at random."
                 )
                 yield heading + self._figure(stem, assessment_figures.intervals(results[name]), caption)
 
@@ -196,8 +196,8 @@ class _Page:
                 figure, caption = (
                     network_figures.overview(model),
                     (
-                        "The network is too large to draw. Left: its degrees. Right: the outcome against contacts'"
-                        " outcomes."
+                        "The network is too large to draw. Left: its degrees. Right: the outcome against contacts' "
+                        "outcomes."
                     ),
                 )
             yield heading * (len(distinct) > 1) + self._figure(stem, figure, caption)
@@ -225,14 +225,14 @@ def write_report(
     body.append(
         element(
             "footer",
-            f"Made by alaam {VERSION}. Method: Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence,"
-            " JRSS A 185(4).",
+            f"Made by alaam {VERSION}. Method: Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence, "
+            "JRSS A 185(4).",
         )
     )
     folder = path.with_name(f"{path.stem}.figures")
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in page.files.items():
-        replace_file(folder / name, content)
-    replace_file(path, markup.document(title, body).encode())
+        write_file(folder / name, content)
+    write_file(path, markup.document(title, body).encode())
     problems = [f"{name}: {text}" for name, record in runs.items() for text in _doubts(record)]
     return Table({}, notes=[f"Wrote {path}, and its figures in {folder}."], problems=problems)

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from alaam_cli.runs.storage import update_file
+from alaam_cli.runs.storage import write_file
 from alaam_cli.table import Table
 
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]|[\t\r]")
@@ -20,11 +22,17 @@ def _cell(value: Any) -> Any:
     return "" if value != value else value
 
 
+def _cells(values: list[Any]) -> Iterable[Any]:
+    """Columns of plain numbers, which are the long ones, need no look at each cell."""
+    plain = set(map(type, values)) <= {int, float} and not math.isnan(sum(values))
+    return values if plain else map(_cell, values)
+
+
 def to_csv(table: Table) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, table.columns))
-    writer.writerows(zip(*(map(_cell, cells) for cells in table.columns.values()), strict=True))
+    writer.writerows(zip(*map(_cells, table.columns.values()), strict=True))
     return text.getvalue()
 
 
@@ -35,4 +43,4 @@ def beside(run: Path, ending: str) -> Path:
 
 
 def write_csv(run: Path, kind: str, table: Table) -> None:
-    update_file(beside(run, f"{kind}.csv"), to_csv(table).encode)
+    write_file(beside(run, f"{kind}.csv"), to_csv(table).encode())

@@ -5,6 +5,7 @@ import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 import h5py
 import numpy as np
@@ -134,9 +135,9 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is damaged or incomplete ({error}). Copy it again, or refit with --force.") from None
 
 
-def read_draws_digest(path: Path) -> str:
+def peek(path: Path, attribute: Literal["draws_digest", "status"]) -> str:
     with _opened(path) as file:
-        return str(file.attrs["draws_digest"])
+        return str(file.attrs[attribute])
 
 
 def read_run(path: Path) -> Record:
@@ -173,7 +174,7 @@ def add_result(path: Path, record: Record, name: str, result: Result) -> None:
     """Groups that others have added in the meantime are kept."""
 
     def content() -> memoryview:
-        if not path.exists() or read_draws_digest(path) != record.draws_digest:
+        if not path.exists() or peek(path, "draws_digest") != record.draws_digest:
             raise RunChangedError
         memory = io.BytesIO(path.read_bytes())
         with h5py.File(memory, "r+", libver=_HDF5_FORMAT) as file:

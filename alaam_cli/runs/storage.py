@@ -26,9 +26,8 @@ def _beside(path: Path, ending: str) -> Path:
     return path.with_name(f".{path.name}.{ending}")
 
 
-def replace_file(path: Path, content: bytes | memoryview, allowed: Callable[[], bool] = lambda: True) -> bool:
+def _replace(path: Path, content: bytes | memoryview, allowed: Callable[[], bool]) -> bool:
     """`allowed` has the last word, once the content is safely on disk."""
-    path = path.resolve()
     draft = _beside(path, f"{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
@@ -107,5 +106,9 @@ def update_file(path: Path, make_content: Callable[[], bytes | memoryview]) -> N
         with _locked(path) as still_ours:
             for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 12}.tmp"):
                 leftover.unlink(missing_ok=True)
-            if replace_file(path, make_content(), still_ours):
+            if _replace(path, make_content(), still_ours):
                 return
+
+
+def write_file(path: Path, content: bytes) -> None:
+    update_file(path, lambda: content)
