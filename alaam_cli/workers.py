@@ -21,9 +21,10 @@ def cgroup_cpus(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/p
     groups, least = {Path()}, math.inf
     with suppress(OSError):
         for line in membership.read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
+            _, controllers, place = line.split(":", 2)
             if {"", "cpu"} & set(controllers.split(",")):
-                groups |= {own := Path(group.lstrip("/")), *own.parents}
+                own = Path(place.lstrip("/"))
+                groups |= {own, *own.parents}
     for group in groups:
         first = root / "cpu" / group
         for files in ([first / "cpu.cfs_quota_us", first / "cpu.cfs_period_us"], [root / group / "cpu.max"]):

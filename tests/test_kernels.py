@@ -30,7 +30,7 @@ def eliminator(model):
 @pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("update", ["gibbs", "metropolis"])
 @pytest.mark.parametrize("flips", [False, True])
-@pytest.mark.parametrize(("directed", "count"), [(True, 1), (True, 3), (True, 4), (False, 4)])
+@pytest.mark.parametrize(("directed", "count"), [(True, 1), (False, 2), (True, 3), (True, 4), (False, 4)])
 def test_each_lane_draws_from_its_own_model(update, flips, directed, count):
     dataset, terms, thetas = small_dataset(directed, 7, density=0.4), TERMS[:count], THETAS[:, : count + 1]
     truth, polynomial = Enumeration(dataset, terms), make_model(dataset, terms).polynomial
@@ -100,3 +100,15 @@ def test_a_long_ring_matches_its_transfer_matrix():
     assert eliminator(ring).log_partition(np.array([[field, coupling]]))[0] == pytest.approx(
         size * np.log(largest), rel=1e-12
     )
+
+
+def test_the_search_for_an_order_gives_up_early_only_past_its_budget():
+    size = 40_000
+    ties = np.concatenate([np.column_stack([np.arange(size - gap), np.arange(gap, size)]) for gap in range(1, 6)])
+    band = make_model(make_dataset(size, ties, False), ["contagion"]).polynomial
+    entries = 32 * (size - 5) + 31  # every node has five later neighbours, but for the last five
+    assert find_order(band, entries).fits and not find_order(band, entries - 1).fits
+    lattice = np.arange(size).reshape(200, 200)
+    ties = np.concatenate([np.column_stack([way[:-1].ravel(), way[1:].ravel()]) for way in (lattice, lattice.T)])
+    order = find_order(make_model(make_dataset(size, ties, False), ["contagion"]).polynomial, 2**20)
+    assert not order.fits and not order.whole and order.entries > 2**20

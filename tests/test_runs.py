@@ -14,7 +14,9 @@ import pytest
 import alaam_cli
 from alaam_cli.inference.sampling import Sampler
 from alaam_cli.runs import storage
+from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.runs.runfile import read_run
+from alaam_cli.table import Table
 from tests.conftest import ROOT
 from validation import faults
 from validation.faults import COMMAND
@@ -133,6 +135,22 @@ def test_a_dead_writers_lock_and_draft_are_cleared(tmp_path, monkeypatch):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"whole"]
 
 
+@pytest.mark.parametrize("step", ["chmod", "replace"])
+def test_a_writer_that_stalls_and_loses_its_lock_undoes_nothing(tmp_path, monkeypatch, step):
+    (path := tmp_path / "log").write_bytes(b"")
+    proceed = getattr(Path, step)
+
+    def stall(draft, argument):
+        monkeypatch.setattr(Path, step, proceed)
+        storage.update_file(path, lambda: path.read_bytes() + b"other ")
+        return proceed(draft, argument)
+
+    monkeypatch.setattr(storage, "_PATIENCE", 0.05)
+    monkeypatch.setattr(Path, step, stall)
+    storage.update_file(path, lambda: path.read_bytes() + b"stalled")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"other stalled"]
+
+
 @pytest.mark.parametrize(
     "line", ["gof --draws 50", "fit config.yaml --set sampler.ess=2000", "fit config.yaml --force"]
 )
@@ -207,6 +225,11 @@ def test_a_closed_pipe_is_silent_and_logs_are_plain(karate):
     os.close(writer)
     assert result.returncode == 0 and result.stderr.splitlines()[-1].startswith("Wrote run.h5")
     assert "\x1b" not in result.stderr and "\r" not in result.stderr
+
+
+def test_csv_columns_of_numbers_leave_gaps_empty():
+    table = Table({"a": [1, 2.5], "b": [0.5, float("nan")], "c": [True, 1], "d": [-1.0, "-x"]})
+    assert to_csv(table) == "a,b,c,d\n1,0.5,true,-1.0\n2.5,,1,'-x\n"
 
 
 def test_format_version_1_still_opens_whole(alaam):

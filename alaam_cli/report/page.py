@@ -230,9 +230,12 @@ def write_report(
         )
     )
     folder = path.with_name(f"{path.stem}.figures")
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in page.files.items():
-        write_file(folder / name, content)
-    write_file(path, markup.document(title, body).encode())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in page.files.items():
+            write_file(folder / name, content)
+        write_file(path, markup.document(title, body).encode())
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
     problems = [f"{name}: {text}" for name, record in runs.items() for text in _doubts(record)]
     return Table({}, notes=[f"Wrote {path}, and its figures in {folder}."], problems=problems)

@@ -38,7 +38,10 @@ def _replace(path: Path, content: bytes | memoryview, allowed: Callable[[], bool
             draft.chmod(stat.S_IMODE(path.stat().st_mode))
         if not allowed():
             return False
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except FileNotFoundError:  # whoever breaks a lock clears the drafts before reading, so no update is lost
+            return False
         return True
     finally:
         draft.unlink(missing_ok=True)
