@@ -152,8 +152,12 @@ def test_comparing_runs_from_their_files_alone(classes):
         (dic["dic_pd"] - dic["dic_pd"].min()).tolist()
     ) and "reference" in set(dic["ordered"])
     gof = pd.read_csv(io.StringIO(classes("gof a.h5 b.h5 --average --lambda 4 --stat 'same(female)' --draws 2000").out))
-    spread = gof.pivot(index="statistic", columns="run", values="sd").loc["contagion"]
-    assert len(gof) == 3 * 17 and spread.drop("average").min() < spread["average"] < spread.drop("average").max()
+    contagion = gof.query("statistic == 'contagion'").set_index("run")
+    parts, mixed, weights = contagion.loc[["a.h5", "b.h5"]], contagion.loc["average"], np.array([share, 1 - share])
+    mean = weights @ parts["mean"]
+    sd = np.sqrt(weights @ (parts["sd"] ** 2 + (parts["mean"] - mean) ** 2))  # the law of total variance
+    assert len(gof) == 3 * 17 and abs(mixed["mean"] - mean) < LIMIT * sd / np.sqrt(2000)
+    assert abs(mixed["sd"] - sd) < LIMIT * sd / np.sqrt(2 * 2000)
     assert gof.query("statistic == 'contagion'")["in_model"].tolist() == [True, False, False]
     assert "lnam.h5 p" in classes("gof a.h5 lnam.h5 --draws 200 --format table").out
     assert "flat prior" in classes("evidence a.h5", 2).err

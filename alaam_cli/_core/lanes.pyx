@@ -106,7 +106,7 @@ def simulate(Workspace space, const double[:, :, ::1] parameters, uint16_t[:, ::
     with nogil:
         for group in range(state.shape[0]):
             theta = &parameters[group, 0, 0]
-            space.lanes.state = &state[group, 0]
+            space.lanes.state = &state[group, 0] if state.shape[1] else NULL
             space.lanes.random = &random[group, 0]
             _settle(space, theta, theta + space.graph.terms * LANES, sweeps)
             lanes_statistics(&space.graph, &space.lanes, &statistics[group, 0, 0])
@@ -124,7 +124,7 @@ def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, :
     cdef double[:, ::1] statistics = np.empty((terms, LANES))
     with nogil:
         for group in range(state.shape[0]):
-            space.lanes.state = &state[group, 0]
+            space.lanes.state = &state[group, 0] if state.shape[1] else NULL
             space.lanes.random = &random[group, 0]
             for row in range(rows):
                 for lane in range(LANES):
