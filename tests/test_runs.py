@@ -4,6 +4,7 @@ import os
 import resource
 import shutil
 import signal
+import socket
 import subprocess
 from pathlib import Path
 
@@ -54,6 +55,16 @@ def test_kills_at_random_moments(tmp_path):
         trial.kill_fit()
     trial.kill_assessment(signal.SIGKILL)
     assert set(read_run(trial.run).results) == {"gof", "dic", "evidence"}
+
+
+def test_a_kill_between_the_run_file_and_its_tables_is_made_good(karate):
+    karate("fit config.yaml --seed 1")
+    whole = {path: path.read_bytes() for path in Path().iterdir()}
+    Path("run.chains.csv").unlink()
+    with subprocess.Popen(["true"]) as dead:
+        Path(".run.h5.lock").write_text(f"{socket.gethostname()} {dead.pid} abc")
+    karate("fit config.yaml")
+    assert whole == {path: path.read_bytes() for path in Path().iterdir()}
 
 
 def test_force_continues_only_what_a_fresh_start_would_retrace(karate):

@@ -17,7 +17,7 @@ from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside, write_csv
 from alaam_cli.runs.record import RESULT_GROUPS, Record, differences, identity
 from alaam_cli.runs.runfile import current_versions, peek, read_run, write_run
-from alaam_cli.runs.storage import is_read_only
+from alaam_cli.runs.storage import clear_dead_lock, is_read_only
 
 Shard = tuple[int, int]
 _UNFINISHED = {
@@ -94,6 +94,7 @@ def _reprinted(path: Path, record: Record, context: Context) -> Record:
     context.note(f"{path} already holds this run, finished.")
     with suppress(OSError):  # in case it was stopped between the run file and its tables
         if not is_read_only(path):
+            clear_dead_lock(path)
             _write_tables(path, record)
     return record
 

@@ -102,6 +102,12 @@ def _locked(path: Path) -> Iterator[Callable[[], bool]]:
             lock.unlink(missing_ok=True)
 
 
+def clear_dead_lock(path: Path) -> None:
+    """A writer that is killed just after its last rename leaves one."""
+    with _locked(path.resolve()):
+        pass
+
+
 def update_file(path: Path, make_content: Callable[[], bytes | memoryview]) -> None:
     """`make_content` may read the file: no other writer comes between that and the replacement."""
     path = path.resolve()
