@@ -28,6 +28,10 @@ class ExchangeKernel:
     def __init__(self, simulation: Simulation, sweeps: int | None) -> None:
         self.simulation, self.sweeps = simulation, sweeps
         self.first_round = 3 * len(simulation.model.labels) + 4
+        complete, imputing = simulation.complete, simulation.imputing
+        # The kernel's `missing`, `listed` and `data`, in the order of its scans.
+        missing = complete.place[simulation.model.missing[imputing.scan]]
+        self._nodes = missing, imputing.scan.astype(np.int32), simulation.data[complete.scan]
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
         simulation = self.simulation
@@ -48,21 +52,10 @@ class ExchangeKernel:
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
         simulation, proposal, effort = self.simulation, tuning.proposal, tuning.effort
-        model, prior, complete, imputing = (
-            simulation.model,
-            simulation.model.prior,
-            simulation.complete,
-            simulation.imputing,
-        )
-        nodes = (
-            complete.place[model.missing[imputing.scan]],
-            imputing.scan.astype(np.int32),
-            simulation.data[complete.scan],
-        )
-        whitened, imputed = (
-            np.ascontiguousarray(proposal.whiten(lanes.positions)),
-            lanes.hidden.take(imputing.scan, axis=1),
-        )
+        model, complete, imputing = simulation.model, simulation.complete, simulation.imputing
+        prior = model.prior
+        whitened = np.ascontiguousarray(proposal.whiten(lanes.positions))
+        imputed = lanes.hidden.take(imputing.scan, axis=1)
         kept = np.empty((len(whitened), draws, LANES, proposal.size))
         masks = np.empty((len(whitened), draws, len(model.missing)), np.uint16)
         whitened_prior = prior.root @ proposal.root, prior.root @ (proposal.centre - prior.mean)
@@ -72,7 +65,7 @@ class ExchangeKernel:
             sampler = Exchange(
                 complete.workspace(effort, with_offsets=False),
                 imputing.workspace(effort, with_offsets=True),
-                model.missingness.mechanism, *nodes, model.observed - model.polynomial.constant,
+                model.missingness.mechanism, *self._nodes, model.observed - model.polynomial.constant,
                 proposal.centre, proposal.root, *whitened_prior, proposal.freedom,
             )  # fmt: skip
             return sampler.run(
