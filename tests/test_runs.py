@@ -51,6 +51,8 @@ def test_a_run_stopped_after_every_step_ends_as_an_unbroken_one(classes, monkeyp
 
 def test_kills_at_random_moments(tmp_path):
     trial = faults.Trial(tmp_path, seed=1)
+    for number in faults.SIGNALS:
+        trial.kill_fit((number,))
     while trial.tally["fit"] < 4:
         trial.kill_fit()
     trial.kill_assessment(signal.SIGKILL)
@@ -203,6 +205,7 @@ def test_shards(classes):
     classes("gof --draws 50")
     inode = Path("run.h5").stat().st_ino
     assert classes(f"merge {' '.join(names[::-1])}").out == merged.out and Path("run.h5").stat().st_ino == inode
+    assert "gof" in read_run(Path("run.h5")).results
     assert "missing: 3" in classes(f"merge {names[0]} {names[1]} -o two.h5", None).err
     shutil.copy(names[0], "copy.h5")
     classes(f"{fit} 2/3 -o other.h5 --set terms=[marks]")
