@@ -46,10 +46,8 @@ class Trial:
     def __init__(self, folder: Path, seed: int) -> None:
         self.folder, self.run, self.random, self.tally = folder, folder / "run.h5", random.Random(seed), Counter()
         (self.folder / "config.yaml").write_text(CONFIG)
-        began = time.perf_counter()
         self._wait(self._start(FIT))
-        self.seconds = time.perf_counter() - began
-        self.fitted = self._contents()
+        self.fitted, self.blocks = self._contents(), self._blocks()
         shutil.copy(self.run, self.folder / "fitted.h5")
         for line in ASSESSMENTS:
             self._wait(self._start(line))
@@ -100,13 +98,24 @@ class Trial:
     def _blocks(self) -> int:
         return read_run(self.run).state.blocks if self.run.exists() else -1
 
+    def _await_blocks(self, process: subprocess.Popen, blocks: int) -> None:
+        while process.poll() is None and self._blocks() < blocks:
+            time.sleep(0.002)
+
     def kill_fit(self, numbers: tuple[int, ...] = SIGNALS) -> None:
-        """Kills one run with each signal in turn, again and again, until it is finished."""
+        """Kills one run with each signal in turn, again and again, until it is finished.
+
+        Four kills in five wait for a checkpoint some way ahead, so the run ends however slow the machine is.
+        """
         self._clear()
         blocks = -1
-        for turn in range(100):
+        for turn in range(2 * (self.blocks + 3)):
             process = self._start(FIT)
-            time.sleep(self.random.uniform(0, 0.8) * self.seconds)
+            if turn % 5 == 1:  # somewhere in its start-up
+                time.sleep(self.random.uniform(0, 0.5))
+            else:
+                self._await_blocks(process, blocks + self.random.randint(1, max(1, self.blocks // 2)))
+                time.sleep(self.random.uniform(0, 0.03))
             if not self._kill(process, numbers[turn % len(numbers)], "fit"):
                 return self._compare(self.fitted)
             before, blocks = blocks, self._blocks()
