@@ -11,10 +11,10 @@ from unittest import mock
 import numpy as np
 
 from alaam_cli._core.lanes import INSTRUCTION_SETS
-from alaam_cli.inference.gibbs import Effort, Simulator
-from alaam_cli.inference.layout import LANES, in_every_lane
+from alaam_cli.inference.simulation.gibbs import Effort, Simulator
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config import load_config
+from alaam_cli.inputs.config.settings import load_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.model.network import Network

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from alaam_cli.inputs.config import config_from_mapping
+from alaam_cli.inputs.config.settings import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from benchmarks.timing import stopwatch
 from validation.common import Report

@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 import numpy as np
 from scipy.special import logsumexp
 
-from alaam_cli.inference.diagnostics import standard_error
+from alaam_cli.inference.diagnostics.convergence import standard_error
 from validation.common import make_dataset
 
 LIMIT = 4.5  # Monte Carlo standard errors

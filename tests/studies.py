@@ -3,7 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from alaam_cli.inputs.config import config_from_mapping
+from alaam_cli.inputs.config.settings import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 
 NODES = "id,y,age\n1,1,20.5\n2,0,31\n3,1,42\n4,0,23\n5,1,34\n"

@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 from alaam_cli import InputError
-from alaam_cli.inputs.config import parse_config
-from alaam_cli.inputs.schema import CONFIG
+from alaam_cli.inputs.config.schema import CONFIG
+from alaam_cli.inputs.config.settings import parse_config
 from tests.conftest import ROOT
 
 BASE = "network: {file: e.csv, directed: true}\nattributes: {file: n.csv, id: id}\noutcome: y\nterms: [contagion]\n"

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from alaam_cli import InputError
-from alaam_cli.inputs.config import parse_config
+from alaam_cli.inputs.config.settings import parse_config
 from tests.studies import read
 from tests.test_config import BASE
 from tests.test_reading_networks import SAME_NETWORK, WRITERS

@@ -3,10 +3,10 @@ import pytest
 from scipy.special import logsumexp
 
 from alaam_cli._core.lanes import INSTRUCTION_SETS
-from alaam_cli.inference.clusters import tight_sets
-from alaam_cli.inference.exact import Eliminator, find_order
-from alaam_cli.inference.gibbs import Effort, Simulator
-from alaam_cli.inference.layout import unpack
+from alaam_cli.inference.likelihood.exact import Eliminator, find_order
+from alaam_cli.inference.simulation.clusters import tight_sets
+from alaam_cli.inference.simulation.gibbs import Effort, Simulator
+from alaam_cli.inference.simulation.layout import unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 from tests.reference import LIMIT, Enumeration, assert_follows, small_dataset

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alaam_cli import InputError, limits
-from alaam_cli.inputs.grid import split_text
+from alaam_cli.inputs.formats.grid import split_text
 from tests.studies import ARCS, EDGES, NODES, arcs, notes, read
 
 MATRIX = "0 1 0 0 0\n1 0 1 0 0\n0 0 0 0 0\n1 0 0 0 0\n0 0 0 0 0\n"

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import alaam_cli
-from alaam_cli.inference.sampling import Sampler
+from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.runs import storage
 from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.runs.runfile import read_run

@@ -11,10 +11,11 @@ from scipy.optimize import linprog, minimize
 
 import alaam_cli
 from alaam_cli import InputError
-from alaam_cli.inference import diagnostics, mle
-from alaam_cli.inference.engines import choose_engine
-from alaam_cli.inference.estimability import check_estimable
-from alaam_cli.inference.lnam import log_determinants
+from alaam_cli.inference.diagnostics import convergence as diagnostics
+from alaam_cli.inference.diagnostics.estimability import check_estimable
+from alaam_cli.inference.posterior import mle
+from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.lnam import log_determinants
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.network import Network
 from alaam_cli.workers import Workers

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from alaam_cli.arrays import sigmoid, spread_rows
-from alaam_cli.inference.exact import Eliminator, find_order
+from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, available_cpus
 from validation.common import Report, make_dataset, make_model, sample

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
-from alaam_cli.inference.engines import choose_engine
-from alaam_cli.inference.sampling import Options, Sampler
-from alaam_cli.inference.state import State
+from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.state import State
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config import Settings, config_from_mapping
+from alaam_cli.inputs.config.settings import Settings, config_from_mapping
 from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.workers import Workers

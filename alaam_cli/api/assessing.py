@@ -15,11 +15,11 @@ from alaam_cli.assess.fitted import Fitted, require_alaam, require_comparable
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass, simulated_table
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.pseudo import APPROXIMATION
-from alaam_cli.inference.sampling import Options
+from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
+from alaam_cli.inference.posterior.sampling import Options
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior, scaled_prior
 from alaam_cli.model.terms import Term, TermReader

@@ -9,9 +9,9 @@ from pathlib import Path
 from alaam_cli.api.context import Context
 from alaam_cli.api.preparing import Study, engine_notes, vet
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.engines import Choice
-from alaam_cli.inference.sampling import Options, Sampler
-from alaam_cli.inference.state import Goal, State
+from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside, write_csv

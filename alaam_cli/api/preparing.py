@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from alaam_cli.api.context import Context
 from alaam_cli.errors import InputError
-from alaam_cli.inference import mle
-from alaam_cli.inference.engines import Choice, choose_engine
-from alaam_cli.inference.estimability import check_estimable
-from alaam_cli.inference.pseudo import APPROXIMATION
+from alaam_cli.inference.diagnostics.estimability import check_estimable
+from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
+from alaam_cli.inference.posterior import mle
+from alaam_cli.inference.posterior.engines import Choice, choose_engine
 from alaam_cli.inference.streams import Stream, fresh_seed
-from alaam_cli.inputs.config import Config, Settings
+from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model

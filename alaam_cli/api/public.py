@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from alaam_cli.api import assessing, fitting, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inputs.config import Config, config_from_mapping, load_config
+from alaam_cli.inputs.config.settings import Config, config_from_mapping, load_config
 from alaam_cli.inputs.loading import dataset_from_objects
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.table import Table

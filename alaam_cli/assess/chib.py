@@ -6,13 +6,13 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.ordinates import PathOrdinates, log_mean_exp
-from alaam_cli.inference.diagnostics import standard_error
-from alaam_cli.inference.engines import choose_engine
+from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import whole_groups
-from alaam_cli.inference.layout import pack, unpack
-from alaam_cli.inference.sampling import Options, Sampler
-from alaam_cli.inference.state import Goal
+from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.state import Goal
+from alaam_cli.inference.simulation.gibbs import whole_groups
+from alaam_cli.inference.simulation.layout import pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior

@@ -9,7 +9,7 @@ from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, resample
 from alaam_cli.assess.ordinates import PathOrdinates, choose_ordinates
-from alaam_cli.inference.diagnostics import effective_size
+from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.workers import Workers

@@ -10,7 +10,7 @@ from alaam_cli.assess.chib import posterior_ordinate
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, normalised, resample
 from alaam_cli.assess.ordinates import Ordinates, PathOrdinates, choose_ordinates, log_mean_exp, path_ordinates
-from alaam_cli.inference.gibbs import whole_groups
+from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from alaam_cli.errors import InputError
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.state import Posterior
+from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.model.model import Model
 

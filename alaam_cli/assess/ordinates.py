@@ -7,14 +7,14 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import starting_effort
-from alaam_cli.inference import auxiliary
-from alaam_cli.inference.engines import choose_engine
-from alaam_cli.inference.exact import ExactLikelihood
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort, whole_groups
-from alaam_cli.inference.layout import unpack
-from alaam_cli.inference.modes import exact_mode, simulated_mode
-from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.modes import exact_mode, simulated_mode
+from alaam_cli.inference.simulation import auxiliary
+from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
+from alaam_cli.inference.simulation.layout import unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.priors import Prior

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Ints, spread_rows
-from alaam_cli.inference import auxiliary
-from alaam_cli.inference.engines import choose_engine
-from alaam_cli.inference.exact import Eliminator
-from alaam_cli.inference.gibbs import Effort, whole_groups
-from alaam_cli.inference.layout import pack, unpack
-from alaam_cli.inference.lnam import LnamKernel
-from alaam_cli.inference.simulation import Simulation
-from alaam_cli.inference.state import Posterior
+from alaam_cli.inference.likelihood.exact import Eliminator
+from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.lnam import LnamKernel
+from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.simulation import auxiliary
+from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
+from alaam_cli.inference.simulation.layout import pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, chunks

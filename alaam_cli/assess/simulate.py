@@ -7,7 +7,7 @@ import numpy as np
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.errors import WARNING, InputError, first_few
-from alaam_cli.inference.state import Posterior
+from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import by_term
 from alaam_cli.model.terms import Term

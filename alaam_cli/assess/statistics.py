@@ -6,8 +6,8 @@ import numpy as np
 
 from alaam_cli._core.products import add_by_pattern
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.gibbs import whole_groups
-from alaam_cli.inference.layout import pack
+from alaam_cli.inference.simulation.gibbs import whole_groups
+from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.model.forms import Products, TwoPaths
 from alaam_cli.model.terms import Term
 from alaam_cli.workers import Workers, chunks

@@ -16,7 +16,7 @@ def command(context: Context) -> Table:
     """Print the config's JSON Schema, for editors."""
     import json
 
-    from alaam_cli.inputs.schema import CONFIG
+    from alaam_cli.inputs.config.schema import CONFIG
     from alaam_cli.table import Table
 
     write(sys.stdout, json.dumps(CONFIG, indent=1) + "\n")

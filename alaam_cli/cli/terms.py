@@ -12,6 +12,6 @@ if TYPE_CHECKING:
 @subcommand("terms", "alaam terms --format table", computes=False)
 def command(context: Context) -> Table:
     """List the terms, with other tools' names."""
-    from alaam_cli.report.catalogue import catalogue_table
+    from alaam_cli.report.term_list import catalogue_table
 
     return catalogue_table()

@@ -10,12 +10,12 @@ import numpy as np
 from alaam_cli import limits
 from alaam_cli.arrays import Ints
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, match_name
-from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid, split_text
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, split_text
+from alaam_cli.inputs.formats.spreadsheets import read_binary_table
+from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 from alaam_cli.inputs.ids import IdIndex
-from alaam_cli.inputs.spreadsheets import read_binary_table
-from alaam_cli.inputs.text import read_bytes, to_utf8
 from alaam_cli.inputs.values import Cells, header_name, interpret, looks_numeric
 
 ROW_NAMES = "row_names"  # what R's unnamed first column is called

@@ -8,13 +8,13 @@ import numpy as np
 from alaam_cli.arrays import Ints, positions
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, join_tables, parse_table, read_grid, take_rows
-from alaam_cli.inputs.config import Config, Settings
+from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.graphs import list_graph
+from alaam_cli.inputs.formats.graphs import list_graph
+from alaam_cli.inputs.formats.recognition import read_network
+from alaam_cli.inputs.formats.spreadsheets import grid_from_frame
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, canonical
-from alaam_cli.inputs.network import read_network
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
-from alaam_cli.inputs.spreadsheets import grid_from_frame
 from alaam_cli.inputs.ties import Listing, nodes_named, settle_ties
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, Key, find_column, match_name
 from alaam_cli.inputs.ids import canonical
 from alaam_cli.inputs.values import FLAGS, number

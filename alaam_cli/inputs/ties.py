@@ -8,8 +8,8 @@ from alaam_cli import limits
 from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Ints, distinct
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
-from alaam_cli.inputs.config import Settings
-from alaam_cli.inputs.grid import Grid
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, number
 

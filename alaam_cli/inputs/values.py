@@ -9,9 +9,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column
-from alaam_cli.inputs.grid import Grid
+from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels, canonical, natural_order
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})

@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, ranges
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.network import Network
 from alaam_cli.model.polynomial import Polynomial

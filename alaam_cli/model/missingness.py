@@ -7,7 +7,7 @@ import numpy as np
 from alaam_cli._core.mechanism import Mechanism
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.model.priors import Prior, by_term
 from alaam_cli.model.terms import TermReader

@@ -7,7 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.missingness import Missingness, make_missingness

@@ -7,7 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Key
 from alaam_cli.model.polynomial import Polynomial
 

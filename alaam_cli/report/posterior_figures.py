@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.diagnostics import autocorrelation
+from alaam_cli.inference.diagnostics.convergence import autocorrelation
 from alaam_cli.report.style import BLUE, GREY, PALE, add_legend, line, marker, new_figure, wrapped
 from alaam_cli.runs.record import Record
 

@@ -5,11 +5,11 @@ from dataclasses import asdict
 import h5py
 import numpy as np
 
-from alaam_cli.inference.auxiliary import Verdict
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.kernel import Lanes, Tuning
-from alaam_cli.inference.state import Goal, State
+from alaam_cli.inference.posterior.move import Lanes, Tuning
+from alaam_cli.inference.posterior.state import Goal, State
+from alaam_cli.inference.simulation.auxiliary import Verdict
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 _PLAIN = ("stage", "autocorrelation_time", "wanted", "blocks", "warmup", "acceptance")

@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.sampling import Options
-from alaam_cli.inference.state import Posterior, State
-from alaam_cli.inference.summary import contrast_weights, summarise
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inference.diagnostics.summary import contrast_weights, summarise
+from alaam_cli.inference.posterior.sampling import Options
+from alaam_cli.inference.posterior.state import Posterior, State
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack

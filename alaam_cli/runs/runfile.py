@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 
 from alaam_cli.errors import InputError
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.state import Posterior
+from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.runs.checkpoint import get_state, put_state
 from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.auxiliary import Verdict
-from alaam_cli.inference.kernel import Lanes, Tuning
+from alaam_cli.inference.posterior.move import Lanes, Tuning
+from alaam_cli.inference.simulation.auxiliary import Verdict
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from alaam_cli import limits
 from alaam_cli.arrays import Ints, ranges
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config import Settings
-from alaam_cli.inputs.grid import Grid, split_text
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric

@@ -10,9 +10,9 @@ from typing import Any
 
 from alaam_cli import limits
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.grid import Grid, grid_from_rows
+from alaam_cli.inputs.formats.grid import Grid, grid_from_rows
 
 
 def cell_text(value: Any) -> str:

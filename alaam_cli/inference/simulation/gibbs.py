@@ -9,8 +9,8 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import counted
-from alaam_cli.inference.clusters import tight_sets
-from alaam_cli.inference.layout import LANES, instruction_set, lay_out, scan_order
+from alaam_cli.inference.simulation.clusters import tight_sets
+from alaam_cli.inference.simulation.layout import LANES, instruction_set, lay_out, scan_order
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks

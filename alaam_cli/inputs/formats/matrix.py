@@ -6,8 +6,8 @@ import numpy as np
 
 from alaam_cli.arrays import ranges
 from alaam_cli.errors import InputError, counted, first_few
-from alaam_cli.inputs.config import Settings
-from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import Labels, canonical
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric

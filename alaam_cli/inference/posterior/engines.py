@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from alaam_cli import limits
 from alaam_cli.errors import InputError
-from alaam_cli.inference.exact import Order, find_order
+from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.model.model import Model
 
 _AFFORDABLE_ENTRIES = 2**19  # a millisecond or two for each value of the likelihood, and so seconds for a fit

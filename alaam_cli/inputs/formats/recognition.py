@@ -4,15 +4,15 @@ import re
 from pathlib import Path
 
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.config import Settings
-from alaam_cli.inputs.edgelist import names_its_ends, read_edge_list, without_networkx_data
-from alaam_cli.inputs.graphs import list_graph, read_graph
-from alaam_cli.inputs.grid import Grid, split_text
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.formats.edgelist import names_its_ends, read_edge_list, without_networkx_data
+from alaam_cli.inputs.formats.graphs import list_graph, read_graph
+from alaam_cli.inputs.formats.grid import Grid, split_text
+from alaam_cli.inputs.formats.matrix import is_square, read_matrix
+from alaam_cli.inputs.formats.pajek import is_pajek, read_pajek
+from alaam_cli.inputs.formats.spreadsheets import read_binary_table
+from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 from alaam_cli.inputs.ids import IdIndex
-from alaam_cli.inputs.matrix import is_square, read_matrix
-from alaam_cli.inputs.pajek import is_pajek, read_pajek
-from alaam_cli.inputs.spreadsheets import read_binary_table
-from alaam_cli.inputs.text import read_bytes, to_utf8
 from alaam_cli.inputs.ties import Listing
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from alaam_cli._core import latent
 from alaam_cli.arrays import Floats, triangular_root
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.kernel import Block, Lanes, Tuning
+from alaam_cli.inference.posterior.move import Block, Lanes, Tuning
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.network import Network

@@ -7,9 +7,9 @@ import numpy as np
 
 from alaam_cli.arrays import Bools
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, header_name, looks_numeric

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.exact import ExactLikelihood
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.kernel import STEP_JITTER, Block, Lanes, Tuning, proposal_noise, scatter
-from alaam_cli.inference.pseudo import PseudoLikelihood
+from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.posterior.move import STEP_JITTER, Block, Lanes, Tuning, proposal_noise, scatter
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 

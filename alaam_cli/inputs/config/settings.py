@@ -12,9 +12,9 @@ import yaml
 
 from alaam_cli import limits
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs import schema
-from alaam_cli.inputs.text import read_bytes, to_utf8
-from alaam_cli.inputs.validation import Key, Validator
+from alaam_cli.inputs.config import schema
+from alaam_cli.inputs.config.validation import Key, Validator
+from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 
 Settings = dict[str, Any]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.grid import grid_from_rows
+from alaam_cli.inputs.formats.grid import grid_from_rows
+from alaam_cli.inputs.formats.spreadsheets import cell_text
 from alaam_cli.inputs.ids import IdIndex, Labels
-from alaam_cli.inputs.spreadsheets import cell_text
 from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
 
 _READ_FROM = "alaam: read from"

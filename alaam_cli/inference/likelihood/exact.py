@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli._core import elimination, ordering
 from alaam_cli.arrays import Floats, Ints, pair_keys, starts
-from alaam_cli.inference.layout import instruction_set
+from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.polynomial import Polynomial

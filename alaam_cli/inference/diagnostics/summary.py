@@ -7,7 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inference.diagnostics import RHAT_LIMIT, TRUSTWORTHY_ESS, autocorrelation, convergence
+from alaam_cli.inference.diagnostics.convergence import RHAT_LIMIT, TRUSTWORTHY_ESS, autocorrelation, convergence
 from alaam_cli.table import Table
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?"

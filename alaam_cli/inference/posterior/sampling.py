@@ -7,22 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.inference import auxiliary
-from alaam_cli.inference.diagnostics import TRUSTWORTHY_ESS, drifting, effective_size
-from alaam_cli.inference.direct import DirectKernel
-from alaam_cli.inference.engines import Choice
-from alaam_cli.inference.estimability import check_runaway
-from alaam_cli.inference.exact import ExactLikelihood
-from alaam_cli.inference.exchange import ExchangeKernel
-from alaam_cli.inference.kernel import STEP_JITTER, Kernel
-from alaam_cli.inference.lnam import LnamKernel
-from alaam_cli.inference.modes import exact_mode, pseudo_mode
-from alaam_cli.inference.pseudo import PseudoLikelihood
-from alaam_cli.inference.simulation import Simulation
-from alaam_cli.inference.state import Goal, State
+from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS, drifting, effective_size
+from alaam_cli.inference.diagnostics.estimability import check_runaway
+from alaam_cli.inference.diagnostics.summary import shortfall, summarise
+from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.posterior.direct import DirectKernel
+from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.exchange import ExchangeKernel
+from alaam_cli.inference.posterior.lnam import LnamKernel
+from alaam_cli.inference.posterior.modes import exact_mode, pseudo_mode
+from alaam_cli.inference.posterior.move import STEP_JITTER, Kernel
+from alaam_cli.inference.posterior.state import Goal, State
+from alaam_cli.inference.simulation import auxiliary
+from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inference.summary import shortfall, summarise
-from alaam_cli.inputs.config import Settings
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 

@@ -4,12 +4,12 @@ import numpy as np
 
 from alaam_cli._core.exchange import Exchange
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.auxiliary import check_exchange, least_effort
-from alaam_cli.inference.gibbs import Effort, lane_seeds
-from alaam_cli.inference.kernel import Block, Lanes, Tuning, proposal_noise, scatter
-from alaam_cli.inference.layout import LANES, unpack
-from alaam_cli.inference.modes import simulated_mode
-from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.posterior.modes import simulated_mode
+from alaam_cli.inference.posterior.move import Block, Lanes, Tuning, proposal_noise, scatter
+from alaam_cli.inference.simulation.auxiliary import check_exchange, least_effort
+from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
+from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 
 _LARGE = 10_000  # nodes; here every sweep is dear, and the normal approximation is close to the posterior

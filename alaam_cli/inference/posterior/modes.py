@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.exact import ExactLikelihood
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.pseudo import PseudoLikelihood
-from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior

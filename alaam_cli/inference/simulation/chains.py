@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.gibbs import Effort, Simulator, whole_groups
-from alaam_cli.inference.layout import LANES, in_every_lane, pack
+from alaam_cli.inference.simulation.gibbs import Effort, Simulator, whole_groups
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, chunks

@@ -11,9 +11,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.layout import pack
-from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inference.streams import Stream
 
 TOLERANCE = np.array([0.08, 0.05])  # the shift of a mean in sds, and the relative error of an sd

@@ -7,7 +7,7 @@ from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from alaam_cli import limits
 from alaam_cli.errors import InputError, did_you_mean, quoted
-from alaam_cli.inputs.schema import Schema
+from alaam_cli.inputs.config.schema import Schema
 
 Key = tuple[str | int, ...]
 

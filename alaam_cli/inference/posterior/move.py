@@ -7,8 +7,8 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.layout import LANES
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 
 STEP_JITTER = (0.6, 1.2)  # shorter steps now and then get a lane out of a narrow corner

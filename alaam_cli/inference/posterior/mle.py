@@ -4,12 +4,10 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, first_few
-from alaam_cli.inference import auxiliary
-from alaam_cli.inference.engines import Choice
-from alaam_cli.inference.exact import ExactLikelihood
-from alaam_cli.inference.gibbs import Effort
-from alaam_cli.inference.layout import LANES, unpack
-from alaam_cli.inference.modes import (
+from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.modes import (
     Mode,
     climb,
     exact_score,
@@ -18,8 +16,10 @@ from alaam_cli.inference.modes import (
     simulated_score,
     stride_limit,
 )
-from alaam_cli.inference.pseudo import PseudoLikelihood
-from alaam_cli.inference.simulation import Simulation
+from alaam_cli.inference.simulation import auxiliary
+from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior

@@ -7,10 +7,10 @@ import numpy as np
 from alaam_cli.arrays import Floats, triangular_root
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.gibbs import Effort, Simulator
-from alaam_cli.inference.layout import LANES
-from alaam_cli.inference.modes import climb, independent_start, stride_limit
-from alaam_cli.inference.pseudo import Logistic, PseudoLikelihood
+from alaam_cli.inference.likelihood.pseudo import Logistic, PseudoLikelihood
+from alaam_cli.inference.posterior.modes import climb, independent_start, stride_limit
+from alaam_cli.inference.simulation.gibbs import Effort, Simulator
+from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior

@@ -1,0 +1,1 @@
+"""psi and its derivatives, component by component."""

@@ -1,0 +1,1 @@
+"""Theta: the sampling loop, its moves, the mode and the MLE."""

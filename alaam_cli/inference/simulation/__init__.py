@@ -1,0 +1,1 @@
+"""Outcomes at a given theta."""

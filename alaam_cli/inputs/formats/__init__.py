@@ -1,0 +1,1 @@
+"""A file for each format: bytes in, a table or ties out."""
