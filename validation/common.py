@@ -7,7 +7,8 @@ import numpy as np
 
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
 from alaam_cli.inference.posterior.engines import choose_engine
-from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import State
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings, config_from_mapping

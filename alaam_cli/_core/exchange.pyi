@@ -6,6 +6,7 @@ from alaam_cli._core.mechanism import Mechanism
 class Exchange:
     def __init__(
         self,
+        *,
         auxiliary: Workspace,
         imputing: Workspace,
         mechanism: Mechanism,

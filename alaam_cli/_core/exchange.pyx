@@ -28,7 +28,7 @@ cdef class Exchange:
     cdef double freedom
     cdef Py_ssize_t size, terms
 
-    def __init__(self, Workspace auxiliary, Workspace imputing, Mechanism mechanism, missing, listed, data, known,
+    def __init__(self, *, Workspace auxiliary, Workspace imputing, Mechanism mechanism, missing, listed, data, known,
                  centre, root, prior_root, prior_shift, double freedom):
         self.auxiliary, self.imputing, self.mechanism, self.missing = auxiliary, imputing, mechanism, missing
         self.known, self.centre, self.root, self.freedom = known, centre, root, freedom

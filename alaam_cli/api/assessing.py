@@ -16,7 +16,7 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass, simulated_table
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
-from alaam_cli.inference.posterior.sampling import Options
+from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings

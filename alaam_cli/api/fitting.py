@@ -9,8 +9,8 @@ from pathlib import Path
 from alaam_cli.api.context import Context
 from alaam_cli.api.preparing import Study, engine_notes, vet
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.posterior.engines import Choice
-from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
@@ -130,17 +130,12 @@ class _Saver:
             )
 
 
-def _record(study: Study, choice: Choice, seed: int, shard: Shard | None, state: State) -> Record:
-    model = study.model
+def _record(study: Study, sampler: Sampler, seed: int, shard: Shard | None, state: State) -> Record:
+    model, choice = study.model, sampler.choice
     problems = list(state.problems)
     if state.stage != "finished":
         problems = [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
-    notes = [*model.notes, *engine_notes(choice)]
-    if state.verdict and state.stage == "finished":
-        notes.append(
-            f"Auxiliary chain: {state.tuning.effort}. Its estimated error is {state.verdict.shift:.3f} sd in a mean "
-            f"and {state.verdict.stretch:.1%} in an sd."
-        )
+    notes = [*model.notes, *engine_notes(choice), *(sampler.move.notes(state) if state.stage == "finished" else [])]
     return Record(
         study.config.settings, model.dataset, model.labels, model.missing_ids, state.posterior(len(model.missing)),
         state.stage, choice.engine, choice.reason, state.tuning.effort, seed, notes, problems,
@@ -184,15 +179,15 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
             if path and now - saved > study.sampler.get(
                 "checkpoint", max(2, min((now - began) / 2, 60), 20 * saving_time)
             ):
-                saver.save(_record(study, choice, seed, shard, state), tables=False)
+                saver.save(_record(study, sampler, seed, shard, state), tables=False)
                 context.tell(WARNING + text for text in context.errors)
                 saved, saving_time = time.monotonic(), time.monotonic() - now
         assert state
-        record = _record(study, choice, seed, shard, state)
+        record = _record(study, sampler, seed, shard, state)
         saver.save(record, tables=True)
     except KeyboardInterrupt:
         if state:
-            saver.save(_record(study, choice, seed, shard, state), tables=False)
+            saver.save(_record(study, sampler, seed, shard, state), tables=False)
         raise
     context.tell(record.notes[len(model.notes) + len(engine_notes(choice)) :])
     if state.stage != "finished":

@@ -9,7 +9,8 @@ from alaam_cli.assess.ordinates import PathOrdinates, log_mean_exp
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.engines import choose_engine
-from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.simulation.layout import pack, unpack

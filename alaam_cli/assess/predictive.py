@@ -8,7 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Ints, spread_rows
 from alaam_cli.inference.likelihood.exact import Eliminator
 from alaam_cli.inference.posterior.engines import choose_engine
-from alaam_cli.inference.posterior.lnam import LnamKernel
+from alaam_cli.inference.posterior.lnam import LnamMove
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
@@ -32,10 +32,10 @@ class Predictive:
     ) -> None:
         self.model, self.posterior, self.stream, self.workers = model, posterior, stream, workers
         self.problems: list[str] = []
-        self._perfect: Eliminator | LnamKernel | None = None
+        self._perfect: Eliminator | LnamMove | None = None
         choice = choose_engine(model, "auto" if engine == "pseudo" else engine)
         if model.kind == "lnam":
-            self._perfect, self.method = LnamKernel(model, workers), "perfect draws"
+            self._perfect, self.method = LnamMove(model, workers), "perfect draws"
         elif choice.order:
             self._perfect, self.method = Eliminator(model.polynomial, choice.order, workers), "perfect draws"
         else:

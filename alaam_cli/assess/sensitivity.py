@@ -7,7 +7,8 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.summary import summarise
 from alaam_cli.inference.posterior.engines import choose_engine
-from alaam_cli.inference.posterior.sampling import Options, Sampler
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.missingness import fixed_mechanism
 from alaam_cli.table import Table, stack

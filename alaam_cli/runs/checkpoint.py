@@ -6,8 +6,7 @@ import h5py
 import numpy as np
 
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.posterior.move import Lanes, Tuning
-from alaam_cli.inference.posterior.state import Goal, State
+from alaam_cli.inference.posterior.state import Goal, Lanes, State, Tuning
 from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.runs.netcdf import get, get_json, put, put_json

@@ -9,7 +9,8 @@ from alaam_cli.arrays import spread_rows
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
 from alaam_cli.inference.diagnostics.summary import shortfall, summarise
-from alaam_cli.inference.posterior.sampling import Options, convergence_problems
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import convergence_problems
 from alaam_cli.inference.posterior.state import Goal, Posterior
 from alaam_cli.runs.record import Record, differences, identity
 

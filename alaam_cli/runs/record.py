@@ -8,7 +8,7 @@ import numpy as np
 
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference.diagnostics.summary import contrast_weights, summarise
-from alaam_cli.inference.posterior.sampling import Options
+from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings

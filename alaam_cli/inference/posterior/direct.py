@@ -8,13 +8,14 @@ from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.exact import ExactLikelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
-from alaam_cli.inference.posterior.move import STEP_JITTER, Block, Lanes, Tuning, proposal_noise, scatter
+from alaam_cli.inference.posterior.move import STEP_JITTER, Block, Move, proposal_noise, scatter
+from alaam_cli.inference.posterior.state import Lanes, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
 
-class DirectKernel:
+class DirectMove(Move):
     """The hidden state is each lane's log posterior."""
 
     first_round = 8

@@ -1,11 +1,20 @@
-"""Chooses the engine, and says why."""
+"""Chooses the engine, says why, and makes its move."""
 
 from dataclasses import dataclass
 
 from alaam_cli import limits
 from alaam_cli.errors import InputError
-from alaam_cli.inference.likelihood.exact import Order, find_order
+from alaam_cli.inference.likelihood.exact import ExactLikelihood, Order, find_order
+from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.posterior.direct import DirectMove
+from alaam_cli.inference.posterior.exchange import ExchangeMove
+from alaam_cli.inference.posterior.lnam import LnamMove
+from alaam_cli.inference.posterior.modes import exact_mode, pseudo_mode
+from alaam_cli.inference.posterior.move import Move
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.model.model import Model
+from alaam_cli.workers import Workers
 
 _AFFORDABLE_ENTRIES = 2**19  # a millisecond or two for each value of the likelihood, and so seconds for a fit
 _ENTRIES_A_NODE = 16  # up to here it is also no slower than exchange, however large the network
@@ -52,3 +61,14 @@ def choose_engine(model: Model, requested: str, instead: str = "`sampler.engine:
         f"{_memory(order)} and {order.entries:.2g} table entries, past the limit of {budget:,}. Use {instead}.",
         ("sampler", "engine"),
     )
+
+
+def make_move(model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
+    if choice.engine == "gibbs":
+        return LnamMove(model, workers)
+    if choice.engine == "exchange":
+        return ExchangeMove(Simulation(model, workers, options.update), options.sweeps)
+    if choice.order is None:
+        return DirectMove(PseudoLikelihood(model), model.prior, lambda: pseudo_mode(model, model.term_prior))
+    likelihood = ExactLikelihood(model, choice.order, workers)
+    return DirectMove(likelihood, model.prior, lambda: exact_mode(likelihood, model.term_prior))

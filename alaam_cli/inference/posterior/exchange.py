@@ -1,12 +1,15 @@
 """The exchange engine: the paper's algorithm, with each chain's lanes in one vector and chains across threads."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from alaam_cli._core.exchange import Exchange
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.posterior.modes import simulated_mode
-from alaam_cli.inference.posterior.move import Block, Lanes, Tuning, proposal_noise, scatter
-from alaam_cli.inference.simulation.auxiliary import check_exchange, least_effort
+from alaam_cli.inference.posterior.move import Block, Move, proposal_noise, scatter
+from alaam_cli.inference.posterior.state import Lanes, State, Tuning
+from alaam_cli.inference.simulation.auxiliary import check_exchange, complaints, least_effort, more_effort
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.layout import LANES, unpack
@@ -22,16 +25,18 @@ def _first_choice(simulation: Simulation, points: Floats, imputed: np.ndarray, l
     return brief if verdict.comfortable else least if verdict.passed else Effort(3 * brief.sweeps)
 
 
-class ExchangeKernel:
+class ExchangeMove(Move):
     """`sweeps` is None where they are to be chosen from evidence."""
 
     def __init__(self, simulation: Simulation, sweeps: int | None) -> None:
-        self.simulation, self.sweeps = simulation, sweeps
+        self.simulation, self.sweeps, self.tunes_itself = simulation, sweeps, sweeps is None
         self.first_round = 3 * len(simulation.model.labels) + 4
         complete, imputing = simulation.complete, simulation.imputing
-        # The kernel's `missing`, `listed` and `data`, in the order of its scans.
-        missing = complete.place[simulation.model.missing[imputing.scan]]
-        self._nodes = missing, imputing.scan.astype(np.int32), simulation.data[complete.scan]
+        self._in_scan_order = {
+            "missing": complete.place[simulation.model.missing[imputing.scan]],
+            "listed": imputing.scan.astype(np.int32),
+            "data": simulation.data[complete.scan],
+        }
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
         simulation = self.simulation
@@ -58,16 +63,21 @@ class ExchangeKernel:
         imputed = lanes.hidden.take(imputing.scan, axis=1)
         kept = np.empty((len(whitened), draws, LANES, proposal.size))
         masks = np.empty((len(whitened), draws, len(model.missing)), np.uint16)
-        whitened_prior = prior.root @ proposal.root, prior.root @ (proposal.centre - prior.mean)
 
         def run(chain: int) -> int:
             generator = stream.child(chain).generator()
             sampler = Exchange(
-                complete.workspace(effort, with_offsets=False),
-                imputing.workspace(effort, with_offsets=True),
-                model.missingness.mechanism, *self._nodes, model.observed - model.polynomial.constant,
-                proposal.centre, proposal.root, *whitened_prior, proposal.freedom,
-            )  # fmt: skip
+                auxiliary=complete.workspace(effort, with_offsets=False),
+                imputing=imputing.workspace(effort, with_offsets=True),
+                mechanism=model.missingness.mechanism,
+                known=model.observed - model.polynomial.constant,
+                centre=proposal.centre,
+                root=proposal.root,
+                freedom=proposal.freedom,
+                prior_root=prior.root @ proposal.root,
+                prior_shift=prior.root @ (proposal.centre - prior.mean),
+                **self._in_scan_order,
+            )
             return sampler.run(
                 whitened[chain], imputed[chain], lane_seeds(generator, 1)[0], effort.sweeps, max(2, effort.sweeps // 4),
                 *proposal_noise(tuning, (draws * tuning.thin, LANES), generator), kept[chain], masks[chain],
@@ -77,3 +87,27 @@ class ExchangeKernel:
         imputed, masks = imputed.take(imputing.place, axis=1), masks.take(imputing.place, axis=2)
         imputations = np.stack([unpack(some).reshape(draws, LANES, len(model.missing)) for some in masks])
         return Block(Lanes(kept[:, -1], imputed), kept, imputations, accepted / (kept[..., 0].size * tuning.thin))
+
+    def checked(self, state: State, stream: Stream) -> State:
+        effort, posterior = state.tuning.effort, state.posterior(len(self.simulation.model.missing))
+        self.simulation.workers.progress(f"Checking {effort}", 0)
+        return replace(
+            state, verdict=check_exchange(self.simulation, posterior.points, posterior.imputed, effort, stream)
+        )
+
+    def improved(self, state: State, stream: Stream) -> State | None:
+        if state.verdict is None or self.sweeps or state.extended_at:
+            return None
+        effort = more_effort(self.simulation, state.tuning.effort, state.verdict)
+        return replace(state, tuning=replace(state.tuning, effort=effort)) if effort else None
+
+    def complaints(self, state: State) -> list[str]:
+        return complaints(state.verdict, state.tuning.effort, bool(self.sweeps)) if state.verdict else []
+
+    def notes(self, state: State) -> list[str]:
+        if not (verdict := state.verdict):
+            return []
+        return [
+            f"Auxiliary chain: {state.tuning.effort}. Its estimated error is {verdict.shift:.3f} sd in a mean "
+            f"and {verdict.stretch:.1%} in an sd."
+        ]

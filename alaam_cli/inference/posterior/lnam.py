@@ -7,7 +7,8 @@ import numpy as np
 from alaam_cli._core import latent
 from alaam_cli.arrays import Floats, triangular_root
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.posterior.move import Block, Lanes, Tuning
+from alaam_cli.inference.posterior.move import Block, Move
+from alaam_cli.inference.posterior.state import Lanes, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -48,7 +49,7 @@ def log_determinants(network: Network, alphas: Floats) -> Floats:
     return total
 
 
-class LnamKernel:
+class LnamMove(Move):
     """Each chain is a single lane, and the hidden state is its latent variables. Alpha is uniform a priori."""
 
     first_round = 256

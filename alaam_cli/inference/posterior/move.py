@@ -1,36 +1,17 @@
-"""What the sampling loop asks of an engine: start some lanes, and advance them."""
+"""What the sampling loop asks of an engine: start some lanes, advance them, and check them."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 
 STEP_JITTER = (0.6, 1.2)  # shorter steps now and then get a lane out of a narrow corner
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The proposal is a Crank-Nicolson step that leaves the t distribution of `proposal` invariant.
-
-    Only the posterior's departure from that t can then reject it, and a step of 1 is an independence sampler.
-    """
-
-    proposal: Gaussian
-    step: float
-    effort: Effort
-    thin: int = 1
-
-
-@dataclass(frozen=True)
-class Lanes:
-    positions: Floats  # chain, lane, parameter
-    hidden: np.ndarray  # by chain: whatever else the engine needs to go on
 
 
 @dataclass(frozen=True)
@@ -41,15 +22,36 @@ class Block:
     acceptance: float
 
 
-class Kernel(Protocol):
-    first_round: int  # iterations; about the autocorrelation time to expect
+class Move(ABC):
+    """One that can be wrong in a way that R-hat cannot see also checks itself, and may then try harder."""
 
+    first_round: int  # iterations; about the autocorrelation time to expect
+    tunes_itself = False  # whether a failed check can lead to `improved`
+
+    @abstractmethod
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]: ...
 
+    @abstractmethod
     def cost(self, tuning: Tuning) -> float:
         """Roughly the nanoseconds for one iteration of one lane."""
 
+    @abstractmethod
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block: ...
+
+    def checked(self, state: State, stream: Stream) -> State:
+        """With a verdict on the draws that it holds."""
+        return state
+
+    def improved(self, state: State, stream: Stream) -> State | None:
+        """Tuned to answer the verdict, or None where there is no need or no way."""
+        return None
+
+    def complaints(self, state: State) -> list[str]:
+        return []
+
+    def notes(self, state: State) -> list[str]:
+        """On a finished run."""
+        return []
 
 
 def scatter(proposal: Gaussian, chains: int, stream: Stream) -> Floats:

@@ -8,8 +8,28 @@ from typing import Literal
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.posterior.move import Lanes, Tuning
+from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.simulation.auxiliary import Verdict
+from alaam_cli.inference.simulation.gibbs import Effort
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The proposal is a Crank-Nicolson step that leaves the t distribution of `proposal` invariant.
+
+    Only the posterior's departure from that t can then reject it, and a step of 1 is an independence sampler.
+    """
+
+    proposal: Gaussian
+    step: float
+    effort: Effort
+    thin: int = 1
+
+
+@dataclass(frozen=True)
+class Lanes:
+    positions: Floats  # chain, lane, parameter
+    hidden: np.ndarray  # by chain: whatever else the engine needs to go on
 
 
 @dataclass(frozen=True)
