@@ -12,8 +12,8 @@ CHECKED = os.environ.get("ALAAM_BOUNDS_CHECK") == "1"
 
 def extension(source: Path) -> Extension:
     # Without fused multiply-add, every instruction set rounds alike and so gives the same draws.
-    # Elimination is in double precision, where the last bit decides nothing.
-    contraction = "fast" if source.stem == "elimination" else "off"
+    # Elimination and pools give values of the likelihood, where the last bit decides nothing.
+    contraction = "fast" if source.stem in ("elimination", "pools") else "off"
     return Extension(
         f"alaam_cli._core.{source.stem}",
         [str(source)],

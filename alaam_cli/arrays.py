@@ -51,6 +51,22 @@ def positions(sorted_keys: Ints, keys: Ints) -> Ints:
     return np.where(sorted_keys[places] == keys, places, -1)
 
 
+def sparse_rows(table: Floats, names: Ints) -> tuple[Ints, Ints, Floats]:
+    """The entries that are not zero: their number in each row, the names of their columns, and their values."""
+    used = table != 0
+    return used.sum(axis=1), np.broadcast_to(names.astype(np.int32), table.shape)[used], table[used]
+
+
+def to_vectors(rows: np.ndarray, width: int) -> np.ndarray:
+    """(row, column) as (vector, column, lane), for vector code. The last row fills the last vector."""
+    padded = rows[np.minimum(np.arange(-(-len(rows) // width) * width), len(rows) - 1)]
+    return np.ascontiguousarray(padded.reshape(-1, width, rows.shape[1]).transpose(0, 2, 1))
+
+
+def from_vectors(vectors: np.ndarray, count: int) -> np.ndarray:
+    return vectors.transpose(0, 2, 1).reshape(-1, vectors.shape[1])[:count]
+
+
 def triangular_root(rows: Floats) -> Floats:
     """Upper-triangular R with R'R = rows' rows, without squaring the condition number."""
     return np.asarray(np.linalg.qr(rows, mode="r"))

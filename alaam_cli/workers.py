@@ -2,16 +2,20 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
+from alaam_cli.journal import Journal
+from alaam_cli.progress import Listener, Progress
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Progress = Callable[[str, float], None]  # what is being done, and the share of it that is done
+_WORKER = "alaam-worker"
 # Slurm sets its first only for --cpus-per-task. Then come Grid Engine, PBS, Torque and LSF.
 SCHEDULER_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")
 
@@ -43,23 +47,33 @@ def available_cpus() -> int:
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads)  # keyed by process, because a fork inherits no threads
+    return ThreadPoolExecutor(threads, _WORKER)  # keyed by process, because a fork inherits no threads
 
 
 class Workers:
-    def __init__(self, jobs: int | None = None, progress: Progress | None = None) -> None:
-        self.jobs = jobs or available_cpus()
-        self.progress: Progress = progress or (lambda stage, share: None)
+    def __init__(self, jobs: int | None = None, listener: Listener | None = None) -> None:
+        self.jobs, self.progress = jobs or available_cpus(), Progress(listener)
+        self.journal = Journal()
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item], stage: str = "") -> list[Result]:
-        """Results in the order of the items. An interrupt cancels the tasks that have not started."""
-        tasks = list(items)
-        parallel = self.jobs > 1 and len(tasks) > 1
-        results = []
-        for result in _pool(self.jobs, os.getpid()).map(function, tasks) if parallel else map(function, tasks):
-            results.append(result)
-            if stage:
-                self.progress(stage, len(results) / len(tasks))
+    def map(
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        stage: str | None = None,
+        side_by_side: bool = True,
+    ) -> list[Result]:
+        """Results in the order of the items. An interrupt cancels the tasks that have not started.
+
+        A task that maps in its turn does so in its own thread. With a `stage`, the tasks are all the work that is left.
+        """
+        tasks, results = list(items), []
+        nested = threading.current_thread().name.startswith(_WORKER)
+        parallel = side_by_side and self.jobs > 1 and len(tasks) > 1 and not nested
+        pending = _pool(self.jobs, os.getpid()).map(function, tasks) if parallel else (function(task) for task in tasks)
+        with closing(pending):  # type: ignore[type-var]
+            for left in range(len(tasks), 0, -1):
+                with nullcontext() if stage is None else self.progress.stage(stage, 1 / left):
+                    results.append(next(pending))
         return results
 
 

@@ -153,10 +153,17 @@ class Quadrature:
         return joint + (self.mechanism(points, self.enumeration.outcomes[completions]) if self.mechanism else 0)
 
 
-def assert_means(draws, expected):
+def lasting_share(posterior):
+    """The simulated likelihood's part of the Monte Carlo error, in sds."""
+    if posterior.errors is None:
+        return 0
+    return (np.linalg.norm(posterior.errors, axis=0) / posterior.points.std(axis=0)).max()
+
+
+def assert_means(draws, expected, lasting=0):
     """For (chain, draw, quantity) values, within Monte Carlo error."""
     for chains, value in zip(np.moveaxis(draws, 2, 0).astype(float), expected, strict=True):
-        assert abs(chains.mean() - value) < LIMIT * standard_error(chains)
+        assert abs(chains.mean() - value) < LIMIT * np.hypot(standard_error(chains), lasting * chains.std())
 
 
 def assert_follows(outcomes, enumeration, theta):

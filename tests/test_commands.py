@@ -47,7 +47,9 @@ def test_fit_writes_its_files_and_arviz_agrees(classes):
     np.testing.assert_allclose(missing["probability"], data["imputations"]["outcome"].mean(("chain", "draw")))
 
 
-@pytest.mark.parametrize("options", ["--set sampler.engine=exact", "--set sampler.engine=exchange", LNAM])
+@pytest.mark.parametrize(
+    "options", ["--set sampler.engine=exact", "--set sampler.engine=exchange", "--set sampler.engine=tempered", LNAM]
+)
 def test_the_number_of_jobs_changes_nothing(classes, options):
     outputs = [
         (classes(f"fit config.yaml {options} --force --jobs {jobs}").out, classes(f"gof --draws 300 --jobs {jobs}").out)
@@ -203,7 +205,12 @@ def test_sensitivity_is_the_fit_at_each_phi(classes):
 
 @pytest.mark.parametrize(
     ("options", "chance"),
-    [("", 0.26894), ("--set sampler.engine=exchange", 0.26894), ("--set model=lnam --set terms=[]", 0.15866)],
+    [
+        ("", 0.26894),
+        ("--set sampler.engine=exchange", 0.26894),
+        ("--set sampler.engine=tempered", 0.26894),
+        ("--set model=lnam --set terms=[]", 0.15866),
+    ],
 )
 def test_simulate_at_given_parameters(karate, options, chance):
     line = f"simulate config.yaml --theta intercept=-1 -n 500 --seed 1 {options}"

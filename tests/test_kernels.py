@@ -77,10 +77,10 @@ def test_elimination_matches_enumeration_even_at_extreme_parameters(scale, densi
     truth, exact = Enumeration(dataset, TERMS), eliminator(make_model(dataset, TERMS))
     points = scale * np.random.default_rng(0).normal(size=(11, 5))
     np.testing.assert_allclose(
-        exact.log_partition(points), logsumexp(points @ truth.statistics.T, axis=1), rtol=1e-12, atol=1e-11
+        exact.evaluate(points, False)[0], logsumexp(points @ truth.statistics.T, axis=1), rtol=1e-12, atol=1e-11
     )
     np.testing.assert_allclose(
-        exact.expected(points), np.exp(truth.log_probabilities(points)) @ truth.statistics, atol=1e-7
+        exact.evaluate(points, True)[1], np.exp(truth.log_probabilities(points)) @ truth.statistics, atol=1e-7
     )
 
 
@@ -97,7 +97,7 @@ def test_a_long_ring_matches_its_transfer_matrix():
     ring = make_model(make_dataset(size, [(k, (k + 1) % size) for k in range(size)], False), ["contagion"])
     largest = np.linalg.eigvalsh(np.exp([[0, field / 2], [field / 2, field + coupling]]))[-1]
     assert find_order(ring.polynomial, np.inf).width == 2
-    assert eliminator(ring).log_partition(np.array([[field, coupling]]))[0] == pytest.approx(
+    assert eliminator(ring).evaluate(np.array([[field, coupling]]), False)[0][0] == pytest.approx(
         size * np.log(largest), rel=1e-12
     )
 

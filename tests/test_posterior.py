@@ -11,7 +11,7 @@ from alaam_cli.assess import deviance, evidence, gof
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
-from tests.reference import LIMIT, Enumeration, Quadrature, assert_means, small_dataset
+from tests.reference import LIMIT, Enumeration, Quadrature, assert_means, lasting_share, small_dataset
 from validation.common import make_model, sample
 
 COMPLETE, GAPS = (1, 1, 0, 1, 0, 0, 1, 0, 0), (1, -1, 0, 1, -1, 0, 1, -1, 0)
@@ -58,16 +58,17 @@ def fitted(name, engine):
     model = scenario(name)[0]
     state = sample(model, engine, 1, ess=4000)
     assert not state.problems
-    return Fitted(name, model, state.posterior(len(model.missing)), engine, state.tuning.effort)
+    return Fitted(name, model, state.posterior(len(model.missing)), engine, state.tuning.effort, state.tuning.simulated)
 
 
 def assert_posterior(posterior, truth):
-    assert_means(posterior.draws, truth.mean)
-    assert_means((posterior.draws - truth.mean) ** 2, truth.variance)
-    assert_means(posterior.imputations, truth.imputed)
+    lasting = lasting_share(posterior)
+    assert_means(posterior.draws, truth.mean, lasting)
+    assert_means((posterior.draws - truth.mean) ** 2, truth.variance, lasting)
+    assert_means(posterior.imputations, truth.imputed, lasting)
 
 
-@pytest.mark.parametrize("engine", ["exact", "exchange"])
+@pytest.mark.parametrize("engine", ["exact", "exchange", "tempered"])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_posterior_and_imputations(name, engine):
     assert_posterior(fitted(name, engine).posterior, scenario(name)[1])
@@ -81,7 +82,7 @@ def test_exchange_on_every_instruction_set_and_update(name, update, monkeypatch)
     assert_posterior(sample(model, "exchange", 2, ess=3000, update=update).posterior(3), truth)
 
 
-@pytest.mark.parametrize("method", ["exact", "bridge", "chib"])
+@pytest.mark.parametrize("method", ["exact", "tempered", "bridge", "chib"])
 @pytest.mark.parametrize("name", ["triples", "mar", "logistic", "held_mnar", "scaled"])
 def test_evidence(name, method):
     model, truth = scenario(name)
@@ -91,7 +92,7 @@ def test_evidence(name, method):
     assert row["method"] == method and not table.problems
 
 
-@pytest.mark.parametrize("method", ["exact", "path"])
+@pytest.mark.parametrize("method", ["exact", "tempered", "path"])
 @pytest.mark.parametrize("name", ["triples", "mar", "logistic", "held_mnar"])
 def test_dic(name, method):
     truth = scenario(name)[1]
@@ -102,7 +103,7 @@ def test_dic(name, method):
     assert result.arrays["deviance"][1].var() / 2 == pytest.approx(row["p_v"], rel=0.15)
 
 
-@pytest.mark.parametrize("engine", ["exact", "exchange"])
+@pytest.mark.parametrize("engine", ["exact", "exchange", "tempered"])
 @pytest.mark.parametrize("name", ["triples", "held_mnar"])
 def test_predictive_draws_are_fresh(name, engine):
     fit, truth = fitted(name, engine), scenario(name)[1]

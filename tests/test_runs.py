@@ -28,7 +28,13 @@ def draws(path="run.h5"):
 
 
 @pytest.mark.parametrize(
-    "options", [["sampler.engine=exact"], ["sampler.engine=exchange"], ["model=lnam", "terms=[marks]"]]
+    "options",
+    [
+        ["sampler.engine=exact"],
+        ["sampler.engine=exchange"],
+        ["sampler.engine=tempered"],
+        ["model=lnam", "terms=[marks]"],
+    ],
 )
 def test_a_run_stopped_after_every_step_ends_as_an_unbroken_one(classes, monkeypatch, options):
     whole = alaam_cli.fit("config.yaml", "whole.h5", overrides=options)

@@ -98,7 +98,7 @@ def test_the_series_for_a_large_components_determinant():
     np.testing.assert_allclose(log_determinants(network, alphas), expected, rtol=0.01)
 
 
-@pytest.mark.parametrize(("engine", "allowed"), [("exact", 1e-4), ("exchange", 0.05)])
+@pytest.mark.parametrize(("engine", "allowed"), [("exact", 1e-4), ("exchange", 0.05), ("tempered", 0.05)])
 @pytest.mark.parametrize("gap", [0, -1])
 def test_maximum_likelihood(engine, allowed, gap):
     dataset = small_dataset(size=12, outcome=(1, 1, 0, 1, 0, 0, 1, 0, gap, 1, 0, 0))
@@ -122,7 +122,7 @@ def test_a_covariate_in_cents_fits_like_a_z_score():
     dataset = small_dataset(size=40, density=0.04)
     cents = replace(dataset.columns["w"], values=dataset.columns["w"].values * 1e6 + 1e11)
     plain = sample(make_model(dataset, ["contagion", "w"]), "exact", 1, ess=20000).posterior(0).draws
-    for engine in ("exact", "exchange"):
+    for engine in ("exact", "exchange", "tempered"):
         model = make_model(replace(dataset, columns={"w": cents}), ["contagion", "w"])
         check_estimable(model, flat=True)
         state = sample(model, engine, 1)
@@ -182,15 +182,15 @@ def test_an_improper_posterior_that_slips_through_does_not_drift_for_ever():
         sample(model, "exact", 1)
 
 
-def test_a_wide_graph_is_refused_with_its_width_or_left_to_exchange():
+def test_a_wide_graph_is_refused_with_its_width_or_simulated():
     model = make_model(make_dataset(40, np.argwhere(np.ones((40, 40))), False), ["contagion"])
-    assert choose_engine(model, "auto").engine == "exchange"
+    assert choose_engine(model, "auto").engine == "tempered"
     with pytest.raises(InputError, match="elimination width 39"):
         choose_engine(model, "exact")
 
 
 @needs_shared
-@pytest.mark.parametrize("engine", ["auto", "exchange"])
+@pytest.mark.parametrize("engine", ["auto", "exchange", "tempered"])
 @pytest.mark.parametrize(
     "case", ["s50", "s50_higher", "s50_mar", "s50_mnar", "highschool_male", "highschool_bio3", "korea", "snowball"]
 )
@@ -227,4 +227,4 @@ def test_physicians_converge_with_half_of_the_outcomes_missing():
         },
         seed=1,
     )
-    assert run.trusted and run.engine == "exchange" and len(run.imputations()) == 121
+    assert run.trusted and run.engine == "tempered" and len(run.imputations()) == 121

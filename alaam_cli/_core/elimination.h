@@ -11,8 +11,10 @@ typedef struct {
     int32_t steps;
     const int32_t *scope_start, *scope;
     const int32_t *child_start, *child, *child_mask;            /* the bits of this scope that the child has */
-    const int32_t *monomial_start, *monomial, *monomial_mask;   /* those of the monomial's other members */
-    const int64_t *table_start;
+    const int32_t *monomial_start, *monomial_mask;              /* those of the monomial's other members */
+    const int32_t *row_start, *column;                          /* a monomial's weight, as a sparse row times the point */
+    const double *coefficient;
+    const int64_t *table_start;                                 /* in `tables`, whose space is used again */
 } plan_t;
 
 /* When a setting counts up and its carry stops at bit b, the index into a child's table moves by jump[b]. */
@@ -42,10 +44,16 @@ static inline void child_jumps(int32_t mask, int width, int64_t *jump) {
 #include "elimination_body.h"
 #endif
 
-/* Fills `tables` and `log_partition` for 2 << isa thetas. `weights` is monomials x stride. */
-static inline void eliminate(int isa, const plan_t *plan, const double *weights, int64_t stride, double *tables,
+/* For 2 << isa points, side by side. `chances`, if given, gets the chance that a step's node is 1 at each setting. */
+static inline void eliminate(int isa, const plan_t *plan, const double *points, double *tables, double *chances,
                              double *scratch, double *log_partition) {
-    DISPATCH(isa, eliminate, plan, weights, stride, tables, scratch, log_partition);
+    DISPATCH(isa, eliminate, plan, points, tables, chances, scratch, log_partition);
+}
+
+/* Adds the gradient of the log partition to `means`, using up `tables`. `chances` points past its end. */
+static inline void expect(int isa, const plan_t *plan, double *tables, const double *chances, double *scratch,
+                          double *means) {
+    DISPATCH(isa, expect, plan, tables, chances, scratch, means);
 }
 
 #endif

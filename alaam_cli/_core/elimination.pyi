@@ -3,21 +3,26 @@ from numpy import ndarray
 class Plan:
     def __init__(
         self,
+        *,
         scope_start: ndarray,
         scope: ndarray,
         child_start: ndarray,
         child: ndarray,
         child_mask: ndarray,
         monomial_start: ndarray,
-        monomial: ndarray,
         monomial_mask: ndarray,
+        row_start: ndarray,
+        column: ndarray,
+        coefficient: ndarray,
     ) -> None: ...
+    def memory(self, isa: int) -> ndarray: ...
     def run(
         self,
         isa: int,
-        weights: ndarray,
+        memory: ndarray,
+        points: ndarray,
         log_partition: ndarray,
-        expected: ndarray | None = None,
+        means: ndarray | None = None,
         uniform: ndarray | None = None,
         draws: ndarray | None = None,
     ) -> None: ...

@@ -10,7 +10,7 @@ TARGET ALWAYS_INLINE reals NAME(larger)(reals a, reals b) {
 }
 
 /* log(exp(a) + exp(b)), to 1e-14: Taylor's series for exp, then log(1 + e) = 2 atanh(e / (2 + e)). */
-TARGET ALWAYS_INLINE reals NAME(log_add)(reals a, reals b) {
+TARGET ALWAYS_INLINE reals NAME(log_add)(reals a, reals b, reals *share_of_b) {
     const double rounder = 0x1.8p52;
     reals x = NAME(larger)((reals)((longs)(a - b) | 1ULL << 63), (reals){0} - 50.0);
     reals whole = x * 1.4426950408889634 + rounder;
@@ -19,7 +19,16 @@ TARGET ALWAYS_INLINE reals NAME(log_add)(reals a, reals b) {
               r4 * ((1.0 / 24 + r * (1.0 / 120) + r2 * (1.0 / 720 + r * (1.0 / 5040))) +
                     r4 * (1.0 / 40320 + r * (1.0 / 362880) + r2 * (1.0 / 3628800 + r * (1.0 / 39916800))));
     e = (reals)((longs)e + ((longs)whole << 52));
-    reals s = e / (2.0 + e), t = s * s, t2 = t * t, t4 = t2 * t2;
+    reals s;
+    if (share_of_b) { /* one division serves both */
+        reals inverse = 1.0 / ((1.0 + e) * (2.0 + e));
+        s = e * (1.0 + e) * inverse;
+        longs lesser = (longs)(a > b);
+        *share_of_b = (2.0 + e) * inverse * (reals)((lesser & (longs)e) | (~lesser & (longs)((reals){0} + 1.0)));
+    } else {
+        s = e / (2.0 + e);
+    }
+    reals t = s * s, t2 = t * t, t4 = t2 * t2;
     reals series = (2.0 + t * (2.0 / 3) + t2 * (2.0 / 5 + t * (2.0 / 7))) +
                    t4 * ((2.0 / 9 + t * (2.0 / 11) + t2 * (2.0 / 13 + t * (2.0 / 15))) +
                          t4 * (2.0 / 17 + t * (2.0 / 19) + t2 * (2.0 / 21 + t * (2.0 / 23)) + t4 * (2.0 / 25)));
@@ -27,13 +36,16 @@ TARGET ALWAYS_INLINE reals NAME(log_add)(reals a, reals b) {
 }
 
 /* The sum of the step's own monomials where its node is 1, for every setting, built by doubling. */
-TARGET ALWAYS_INLINE void NAME(own_table)(const plan_t *plan, int32_t step, int width, const double *weights,
-                                          int64_t stride, reals *on) {
+TARGET ALWAYS_INLINE void NAME(own_table)(const plan_t *plan, int32_t step, int width, const reals *point, reals *on) {
     on[0] = (reals){0};
     for (int high = 0; high < width; high++)
         for (int low = 0; low <= high; low++) on[1 << high | 1 << low] = (reals){0};
-    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++)
-        on[plan->monomial_mask[k]] += *(const reals *)(weights + plan->monomial[k] * stride);
+    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++) {
+        reals weight = {0};
+        for (int32_t entry = plan->row_start[k]; entry < plan->row_start[k + 1]; entry++)
+            weight += plan->coefficient[entry] * point[plan->column[entry]];
+        on[plan->monomial_mask[k]] = weight;
+    }
     for (int high = 0; high < width; high++) {
         reals *upper = on + (1 << high);
         for (int low = 0; low < high; low++) {
@@ -44,7 +56,7 @@ TARGET ALWAYS_INLINE void NAME(own_table)(const plan_t *plan, int32_t step, int 
     }
 }
 
-TARGET static void NAME(eliminate)(const plan_t *plan, const double *weights, int64_t stride, double *tables,
+TARGET static void NAME(eliminate)(const plan_t *plan, const double *points, double *tables, double *chances,
                                    double *scratch, double *log_partition) {
     reals total = {0}, *off = (reals *)scratch;
     int64_t jump[32];
@@ -52,7 +64,7 @@ TARGET static void NAME(eliminate)(const plan_t *plan, const double *weights, in
         const int width = plan->scope_start[step + 1] - plan->scope_start[step];
         const int32_t settings = 1 << width;
         reals *on = (reals *)tables + plan->table_start[step];
-        NAME(own_table)(plan, step, width, weights, stride, on);
+        NAME(own_table)(plan, step, width, (const reals *)points, on);
         for (int32_t s = 0; s < settings; s++) off[s] = (reals){0};
         for (int32_t k = plan->child_start[step]; k < plan->child_start[step + 1]; k++) {
             const reals *child = (const reals *)tables + plan->table_start[plan->child[k]];
@@ -63,10 +75,67 @@ TARGET static void NAME(eliminate)(const plan_t *plan, const double *weights, in
                 child += jump[__builtin_ctz(s + 1)];
             }
         }
-        for (int32_t s = 0; s < settings; s++) on[s] = NAME(log_add)(off[s], on[s]);
+        if (chances) {
+            for (int32_t s = 0; s < settings; s++) on[s] = NAME(log_add)(off[s], on[s], (reals *)chances + s);
+            chances += (size_t)settings * WIDTH;
+        } else {
+            for (int32_t s = 0; s < settings; s++) on[s] = NAME(log_add)(off[s], on[s], NULL);
+        }
         if (!width) total += on[0];
     }
     *(reals *)log_partition = total;
+}
+
+/* Undoes own_table's doubling, so that on[mask] becomes the chance that all of mask are 1 too. */
+TARGET ALWAYS_INLINE void NAME(own_means)(const plan_t *plan, int32_t step, int width, reals *on, reals *means) {
+    for (int high = width - 1; high >= 0; high--) {
+        reals *upper = on + (1 << high);
+        for (int32_t s = 0; s < 1 << high; s++) on[s] += upper[s];
+        for (int low = high - 1; low >= 0; low--) {
+            reals triple = {0};
+            for (int32_t s = 0; s < 1 << low; s++) {
+                triple += upper[(1 << low) + s];
+                upper[s] += upper[(1 << low) + s];
+            }
+            upper[1 << low] = triple;
+        }
+    }
+    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++) {
+        const reals chance = on[plan->monomial_mask[k]];
+        for (int32_t entry = plan->row_start[k]; entry < plan->row_start[k + 1]; entry++)
+            means[plan->column[entry]] += plan->coefficient[entry] * chance;
+    }
+}
+
+/* Passes the distribution of each scope down the steps, last to first. */
+TARGET static void NAME(expect)(const plan_t *plan, double *tables, const double *chances, double *scratch,
+                                double *means) {
+    reals *off = (reals *)scratch;
+    const reals *chance = (const reals *)chances;
+    int64_t jump[32];
+    for (int32_t step = plan->steps - 1; step >= 0; step--) {
+        const int width = plan->scope_start[step + 1] - plan->scope_start[step];
+        const int32_t settings = 1 << width;
+        reals *on = (reals *)tables + plan->table_start[step];
+        if (!width) on[0] = (reals){0} + 1.0;
+        chance -= settings;
+        for (int32_t s = 0; s < settings; s++) {
+            reals both = on[s];
+            on[s] = both * chance[s];
+            off[s] = both - on[s];
+        }
+        for (int32_t k = plan->child_start[step]; k < plan->child_start[step + 1]; k++) {
+            reals *child = (reals *)tables + plan->table_start[plan->child[k]];
+            for (int32_t s = 0; s < 2 << __builtin_popcount(plan->child_mask[k]); s++) child[s] = (reals){0};
+            child_jumps(plan->child_mask[k], width, jump);
+            for (int32_t s = 0; s < settings; s++) {
+                child[0] += off[s];
+                child[1] += on[s];
+                child += jump[__builtin_ctz(s + 1)];
+            }
+        }
+        NAME(own_means)(plan, step, width, on, (reals *)means);
+    }
 }
 
 #undef NAME

@@ -38,3 +38,25 @@ def second_neighbours(const int64_t[::1] start, const int32_t[::1] neighbours, d
                     if marked[neighbours[onward]] != node:
                         marked[neighbours[onward]] = node
                         count[node] += 1
+
+
+cdef inline int32_t _root(int32_t *parent, int32_t node) noexcept nogil:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+def components(int32_t size, const int32_t[:, ::1] ties):
+    """For each node, the first node of its connected component."""
+    labels = np.arange(size + 1, dtype=np.int32)
+    cdef int32_t[::1] parent = labels
+    cdef Py_ssize_t tie
+    cdef int32_t node, first, second
+    with nogil:
+        for tie in range(ties.shape[0]):
+            first, second = _root(&parent[0], ties[tie, 0]), _root(&parent[0], ties[tie, 1])
+            parent[max(first, second)] = min(first, second)
+        for node in range(size):
+            parent[node] = parent[parent[node]]
+    return labels[:size]

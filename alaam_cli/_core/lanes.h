@@ -10,11 +10,12 @@
 #define AHEAD 24            /* nodes, for prefetching */
 
 typedef struct {                 /* the monomials of one order, sorted by class */
-    int32_t classes, columns;
+    int32_t classes;
     const int32_t *nodes;        /* monomials x order */
     const int32_t *class_start;  /* classes + 1 */
-    const int32_t *terms;        /* the term of each column */
-    const double *coefficients;  /* classes x columns */
+    const int32_t *row_start;    /* classes + 1: where a class's entries start in the two lists below */
+    const int32_t *terms;
+    const double *coefficients;  /* those that are not zero */
 } block_t;
 
 typedef struct {
@@ -34,6 +35,15 @@ typedef struct {
     uint16_t *state;  /* size */
     uint32_t *random; /* 4 x LANES: a xoshiro128+ generator a lane (Blackman & Vigna) */
 } lanes_t;
+
+typedef struct {            /* a ladder for each lane, from independent outcomes to the model */
+    int32_t rungs;
+    const float *heats;     /* by rung: the model's share of the energy */
+    const float *reference; /* by node: the log odds at a heat of 0 */
+    uint16_t *states;       /* rungs x size */
+    double *gaps;           /* rungs x LANES: the model's energy less the reference's */
+    uint16_t *renewed;      /* by rung: the lanes whose state has been at the bottom */
+} ladder_t;
 
 /* The hardware's own prefetching stops at each page, and cannot guess neighbours. */
 ALWAYS_INLINE void prefetch_for(const graph_t *graph, const lanes_t *lanes, int32_t node) {
@@ -82,6 +92,15 @@ static inline void lanes_statistics(const graph_t *graph, const lanes_t *lanes, 
 
 static inline void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps) {
     DISPATCH(lanes->isa, sweep, graph, lanes, sweeps);
+}
+
+/* Fills the gaps. lanes->state is scratch. */
+static inline void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder) {
+    DISPATCH(lanes->isa, measure, graph, lanes, ladder);
+}
+
+static inline void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps) {
+    DISPATCH(lanes->isa, ladder_scan, graph, lanes, ladder, swaps);
 }
 
 #endif

@@ -5,9 +5,10 @@ cdef extern from "lanes.h" nogil:
     enum: LANES
 
     ctypedef struct block_t:
-        int32_t classes, columns
+        int32_t classes
         const int32_t *nodes
         const int32_t *class_start
+        const int32_t *row_start
         const int32_t *terms
         const double *coefficients
 
@@ -29,10 +30,20 @@ cdef extern from "lanes.h" nogil:
         uint16_t *state
         uint32_t *random
 
+    ctypedef struct ladder_t:
+        int32_t rungs
+        const float *heats
+        const float *reference
+        uint16_t *states
+        double *gaps
+        uint16_t *renewed
+
     int best_isa()
     void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
     void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
     void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
+    void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder)
+    void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps)
 
 
 cdef class Graph:

@@ -25,3 +25,19 @@ def anneal(
     sweeps: int,
     log_weight: ndarray,
 ) -> None: ...
+def climb(
+    space: Workspace,
+    theta: ndarray,
+    reference: ndarray,
+    heats: ndarray,
+    states: ndarray,
+    renewed: ndarray,
+    random: ndarray,
+    swaps: bool,
+    gaps: ndarray,
+    statistics: ndarray,
+    kept: ndarray,
+) -> None: ...
+def record(
+    space: Workspace, theta: ndarray, state: ndarray, random: ndarray, sweeps: int, thin: int, statistics: ndarray
+) -> None: ...

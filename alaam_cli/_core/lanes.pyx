@@ -3,6 +3,10 @@
 import numpy as np
 
 from libc.stdint cimport int32_t, uint16_t, uint32_t
+from libc.string cimport memcpy
+
+cdef enum:
+    SWEEPS_A_FLIP = 16
 
 LANE_COUNT = LANES
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
@@ -29,25 +33,25 @@ def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int3
 
 
 cdef class Graph:
-    """A polynomial laid out for sweeps. `blocks` holds (nodes, class_start, terms, coefficients) for each order."""
+    """A polynomial laid out for sweeps. `blocks` holds the arrays of a block_t for each order."""
 
     def __init__(self, int terms, int size, blocks):
-        cdef const double[:, ::1] table
+        cdef const double[::1] table
         self.arrays = []
         self.data.size = size
         self.data.terms = terms
         lists = []
-        for order, (nodes, class_start, columns, coefficients) in enumerate(blocks):
+        for order, (nodes, class_start, row_start, columns, coefficients) in enumerate(blocks):
             table = coefficients
             self.arrays.append(coefficients)
-            self.data.blocks[order].classes = table.shape[0]
-            self.data.blocks[order].columns = table.shape[1]
-            self.data.blocks[order].coefficients = &table[0, 0] if coefficients.size else NULL
+            self.data.blocks[order].classes = len(class_start) - 1
+            self.data.blocks[order].row_start = self.keep(row_start)
+            self.data.blocks[order].coefficients = &table[0] if coefficients.size else NULL
             self.data.blocks[order].nodes = self.keep(nodes)
             self.data.blocks[order].class_start = self.keep(class_start)
             self.data.blocks[order].terms = self.keep(columns)
             lists.append(_incidence(nodes, class_start, self.data.classes, size))
-            self.data.classes += table.shape[0]
+            self.data.classes += len(class_start) - 1
         self.data.site_class = self.keep(lists[0][1])
         self.data.pair_start = self.keep(lists[1][0])
         self.data.pair_stride = 1 if self.data.blocks[1].classes == 1 else 2
@@ -144,3 +148,48 @@ def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, :
                 for row in range(rows):
                     for lane in range(LANES):
                         point[row, lane] += stride[row, lane]
+
+
+def climb(Workspace space, const double[:, ::1] theta, const float[::1] reference, const float[::1] heats,
+          uint16_t[:, ::1] states, uint16_t[::1] renewed, uint32_t[::1] random, bint swaps, double[:, :, ::1] gaps,
+          double[:, :, ::1] statistics, uint16_t[:, ::1] kept):
+    """Scans one group's ladders once for each row of `gaps`, which is (scan, rung, lane).
+
+    At even intervals the top rung fills `statistics`, and its last states fill `kept`.
+    """
+    cdef Py_ssize_t scan, record, records = statistics.shape[0], size = states.shape[1], rungs = heats.shape[0]
+    cdef Py_ssize_t thin = gaps.shape[0] // max(records, 1), unkept = records - kept.shape[0]
+    cdef uint16_t[::1] scratch = np.empty(size, np.uint16)
+    cdef double[:, ::1] gap = np.empty((rungs, LANES))
+    cdef ladder_t ladder = ladder_t(rungs, &heats[0], &reference[0], &states[0, 0], &gap[0, 0], &renewed[0])
+    with nogil:
+        space.lanes.random = &random[0]
+        space.lanes.state = &scratch[0]
+        lanes_fold(&space.graph, &space.lanes, &theta[0, 0])
+        ladder_measure(&space.graph, &space.lanes, &ladder)
+        space.lanes.state = &states[rungs - 1, 0]
+        for scan in range(gaps.shape[0]):
+            ladder_scan(&space.graph, &space.lanes, &ladder, swaps)
+            memcpy(&gaps[scan, 0, 0], ladder.gaps, sizeof(double) * LANES * rungs)
+            record = scan // thin
+            if (scan + 1) % thin == 0 and record < records:
+                lanes_statistics(&space.graph, &space.lanes, &statistics[record, 0, 0])
+                if record >= unkept:
+                    memcpy(&kept[record - unkept, 0], space.lanes.state, sizeof(uint16_t) * size)
+
+
+def record(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, uint32_t[::1] random, int sweeps,
+           int thin, double[:, :, ::1] statistics):
+    """Advances one group by `sweeps`, and then by `thin` for each row of `statistics`. Flips come now and then."""
+    cdef Py_ssize_t done
+    cdef int32_t flips = space.graph.flips
+    with nogil:
+        space.lanes.state = &state[0]
+        space.lanes.random = &random[0]
+        lanes_fold(&space.graph, &space.lanes, &theta[0, 0])
+        for done in range(sweeps + thin * statistics.shape[0]):
+            space.graph.flips = 0 if done % SWEEPS_A_FLIP else flips
+            lanes_sweep(&space.graph, &space.lanes, 1)
+            if done >= sweeps and (done - sweeps + 1) % thin == 0:
+                lanes_statistics(&space.graph, &space.lanes, &statistics[(done - sweeps) // thin, 0, 0])
+        space.graph.flips = flips

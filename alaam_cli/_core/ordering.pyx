@@ -64,6 +64,30 @@ cdef class _Elimination:
             lower_bound(self.neighbours[node].begin(), self.neighbours[node].end(), other), other)
         self.degree[node] += 1
 
+    cdef void fill_from(self, int32_t size, const int32_t[:, ::1] ties) noexcept nogil:
+        cdef Py_ssize_t tie
+        cdef int32_t node
+        self.ties = ties.shape[0]
+        self.neighbours.resize(size)
+        self.degree.resize(size)
+        self.fill.resize(size)
+        self.gone.resize(size)
+        for tie in range(ties.shape[0]):
+            self.neighbours[ties[tie, 0]].push_back(ties[tie, 1])
+            self.neighbours[ties[tie, 1]].push_back(ties[tie, 0])
+        for node in range(size):
+            sort(self.neighbours[node].begin(), self.neighbours[node].end())
+            self.degree[node] = self.neighbours[node].size()
+        for node in range(size):
+            self.score(node)
+
+    cdef int32_t pop(self) noexcept nogil:
+        """The next node to eliminate, or -1 for an entry that is out of date."""
+        cdef int64_t key = self.queue.top()
+        cdef int32_t node = -key & 0x7fffffff
+        self.queue.pop()
+        return -1 if self.gone[node] or self.degree[node] > WIDEST or key != self.key(node) else node
+
     cdef void remove(self, int32_t node) noexcept nogil:
         cdef size_t first, second
         self.compact(node)
@@ -86,36 +110,22 @@ def min_fill(int32_t size, const int32_t[:, ::1] ties, double budget):
     is then short, there are no scopes, and the width and entries are lower bounds for this rule.
     """
     cdef _Elimination graph = _Elimination()
-    cdef Py_ssize_t tie, step, steps = 0, filled = 0
+    cdef Py_ssize_t step, steps = 0, filled = 0
     cdef int32_t node, other, width = 0
-    cdef int64_t key, links = 0
+    cdef int64_t links = 0
     cdef double ahead, entries = 0
     order, place = np.empty((2, size), np.int32)
     cdef int32_t[::1] order_view = order, place_view = place
-    graph.ties = ties.shape[0]
-    graph.neighbours.resize(size)
-    graph.degree.resize(size)
-    graph.fill.resize(size)
-    graph.gone.resize(size)
     with nogil:
-        for tie in range(ties.shape[0]):
-            graph.neighbours[ties[tie, 0]].push_back(ties[tie, 1])
-            graph.neighbours[ties[tie, 1]].push_back(ties[tie, 0])
-        for node in range(size):
-            sort(graph.neighbours[node].begin(), graph.neighbours[node].end())
-            graph.degree[node] = graph.neighbours[node].size()
-        for node in range(size):
-            graph.score(node)
+        graph.fill_from(size, ties)
         while steps < size and not graph.queue.empty():
             # The scopes to come hold every tie that is left, and are smallest if they share them equally.
             ahead = (size - steps) * exp2(min(<double> graph.ties / (size - steps), <double> WIDEST))
             if entries + ahead > budget and graph.lookups >= PATIENCE:
                 entries, width = entries + ahead, max(width, (graph.ties - 1) // (size - steps) + 1)
                 break
-            key = graph.queue.top()
-            graph.queue.pop()
-            node = -key & 0x7fffffff
-            if graph.gone[node] or graph.degree[node] > WIDEST or key != graph.key(node):
+            node = graph.pop()
+            if node < 0:
                 continue
             width = max(width, graph.degree[node])
             entries += ldexp(1, graph.degree[node])
@@ -136,3 +146,22 @@ def min_fill(int32_t size, const int32_t[:, ::1] ties, double budget):
         sort(&scope_view[start_view[step]], &scope_view[filled])
         start_view[step + 1] = filled
     return order, scope_start, scope[:links], width, entries
+
+
+def entries_by_component(const int32_t[::1] component, const int32_t[:, ::1] ties, double budget):
+    """The table entries of each component's order, at its label. Its search stops once they pass `budget`."""
+    cdef _Elimination graph = _Elimination()
+    cdef int32_t node, size = component.shape[0]
+    totals = np.zeros(size)
+    cdef double[::1] entries = totals
+    with nogil:
+        graph.fill_from(size, ties)
+        while not graph.queue.empty():
+            node = graph.pop()
+            if node >= 0 and entries[component[node]] <= budget:
+                entries[component[node]] += ldexp(1, graph.degree[node])
+                graph.remove(node)
+        for node in range(size):
+            if not graph.gone[node]:
+                entries[component[node]] += ldexp(1, WIDEST + 1)
+    return totals

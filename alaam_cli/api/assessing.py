@@ -1,6 +1,7 @@
 """The operations on fitted runs. Each stores a run's own rows in its file, and returns the rows of all."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,14 +21,18 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import digest
+from alaam_cli.journal import Journal
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior, scaled_prior
 from alaam_cli.model.terms import Term, TermReader
 from alaam_cli.runs.csvfiles import write_csv
+from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import RunChangedError, add_result, read_run
+from alaam_cli.runs.runfile import RunChangedError, add_result, current_versions, read_run
 from alaam_cli.runs.storage import is_read_only
 from alaam_cli.table import Result, Table, stack
+from alaam_cli.workers import Item
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,32 @@ def _store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
         context.errors.append(
             f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."
         )
+
+
+@contextmanager
+def _resumable(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
+    """The same command then continues an interrupted one, and gives what an unbroken one would."""
+    if runs[0].path is None:
+        yield
+        return
+    stored = [
+        run.record.results["evidence"].table for run in runs if command == "gof" and "evidence" in run.record.results
+    ]
+    identity = digest(
+        [run.stream(context, command) for run in runs], options, current_versions(), len(runs) > 1 and stored
+    )
+    with resumable(runs[0].path, command, identity) as journal:
+        if journal.entries:
+            context.note(f"Continuing the interrupted `{command}`.")
+        context.workers.journal = journal
+        try:
+            yield
+        finally:
+            context.workers.journal = Journal()
+
+
+def _in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Context) -> list[Item]:
+    return context.workers.map(task, range(len(runs)), stage="", side_by_side=False)
 
 
 def _on_its_draws(run: OpenRun, table: Table) -> Table:
@@ -125,34 +156,38 @@ def _evidence_tables(
     fits = _comparable_fits(runs, "evidence")
     priors = [_priors(run, scales, centre) for run in runs]
     note = f"Under the scaled prior, centred at {centre or 'zero'}." if scales else "Under the run's own prior."
-    return [
-        marginal.evidence(fit, prior, method, run.stream(context, "evidence"), context.workers)
-        .led_by("run", run.name)
-        .annotated([note])
-        for run, fit, prior in zip(runs, fits, priors, strict=True)
-    ]
+
+    def table(k: int) -> Table:
+        found = marginal.evidence(fits[k], priors[k], method, runs[k].stream(context, "evidence"), context.workers)
+        return found.led_by("run", runs[k].name).annotated([note])
+
+    return _in_turn(table, runs, context)
 
 
 def evidence(
     runs: Sequence[OpenRun], scales: Sequence[float], centre: str | None, method: str, context: Context
 ) -> Table:
-    tables = _evidence_tables(runs, scales, centre, method, context)
-    for run, table in zip(runs, tables, strict=True):
-        _store(run, "evidence", Result(marginal.compare([table])), context)
+    with _resumable("evidence", runs, context, list(scales), centre, method):
+        tables = _evidence_tables(runs, scales, centre, method, context)
+        for run, table in zip(runs, tables, strict=True):
+            _store(run, "evidence", Result(marginal.compare([table])), context)
     return marginal.compare(_named(runs, tables))
 
 
 def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
-    results = []
-    for run, fit in zip(runs, _comparable_fits(runs, "dic"), strict=True):
-        result = deviance.deviance(fit, method, run.stream(context, "dic"), context.workers)
+    fits = _comparable_fits(runs, "dic")
+
+    def assess(k: int) -> Result:
+        run, result = runs[k], deviance.deviance(fits[k], method, runs[k].stream(context, "dic"), context.workers)
         notes = ["These figures are for the model's true posterior, not the run's approximation."] * (
-            fit.engine == "pseudo"
+            run.record.engine == "pseudo"
         )
-        results.append(
-            replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
-        )
-        _store(run, "dic", results[-1], context)
+        result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
+        _store(run, "dic", result, context)
+        return result
+
+    with _resumable("dic", runs, context, method):
+        results = _in_turn(assess, runs, context)
     tables = _named(runs, [result.table for result in results])
     return deviance.compare(tables, results) if len(runs) > 1 else tables[0]
 
@@ -179,12 +214,18 @@ def goodness_of_fit(
 ) -> Table:
     fitted = [text for run in runs for text in run.record.settings["terms"]] if len(runs) > 1 else []
     chosen = [gof.choose_statistics(run.fitted, run.record.settings["terms"], statistics, fitted) for run in runs]
-    weights = _model_probabilities(runs, scale, context) if average else None
-    results = []
-    for run, terms in zip(runs, chosen, strict=True):
-        result = gof.goodness_of_fit(run.fitted, terms, count, run.stream(context, "gof"), context.workers)
-        results.append(replace(result, table=_on_its_draws(run, result.table.led_by("run", run.name))))
-        _store(run, "gof", results[-1], context)
+
+    def assess(k: int) -> Result:
+        run = runs[k]
+        result = gof.goodness_of_fit(run.fitted, chosen[k], count, run.stream(context, "gof"), context.workers)
+        result = replace(result, table=_on_its_draws(run, result.table.led_by("run", run.name)))
+        _store(run, "gof", result, context)
+        return result
+
+    with _resumable("gof", runs, context, list(statistics), count, average, scale):
+        with context.workers.progress.stage("", 0.5 * average):
+            weights = _model_probabilities(runs, scale, context) if average else None
+        results = _in_turn(assess, runs, context)
     tables = _named(runs, [result.table for result in results])
     if weights:
         shares = weights.columns["probability"]
@@ -220,15 +261,12 @@ def simulate_at(
     else:
         model, settings, stream = source.record.model, source.record.settings, source.stream(context, "simulate")
     point, notes = point_mass(model, theta)
-    predictive = Predictive(
-        model, point, settings.get("sampler", {}).get("engine", "auto"), Effort(0), stream, context.workers
-    )
-    return simulated_table(predictive, count, _terms(model, settings, statistics)).annotated(notes)
+    fit = Fitted("", model, point, settings.get("sampler", {}).get("engine", "auto"), Effort(0))
+    return simulated_table(
+        Predictive(fit, count, stream, context.workers), _terms(model, settings, statistics)
+    ).annotated(notes)
 
 
 def simulate_posterior(run: OpenRun, count: int, statistics: bool, context: Context) -> Table:
-    record = run.record
-    predictive = Predictive(
-        record.model, record.posterior, record.engine, record.effort, run.stream(context, "simulate"), context.workers
-    )
-    return _on_its_draws(run, simulated_table(predictive, count, _terms(record.model, record.settings, statistics)))
+    predictive = Predictive(run.fitted, count, run.stream(context, "simulate"), context.workers)
+    return _on_its_draws(run, simulated_table(predictive, _terms(run.record.model, run.record.settings, statistics)))

@@ -139,7 +139,7 @@ def _record(study: Study, sampler: Sampler, seed: int, shard: Shard | None, stat
     return Record(
         study.config.settings, model.dataset, model.labels, model.missing_ids, state.posterior(len(model.missing)),
         state.stage, choice.engine, choice.reason, state.tuning.effort, seed, notes, problems,
-        shard=shard, state=state, versions=current_versions(),
+        shard=shard, state=state, simulated=state.tuning.simulated, versions=current_versions(),
     )  # fmt: skip
 
 
@@ -189,7 +189,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
         if state:
             saver.save(_record(study, sampler, seed, shard, state), tables=False)
         raise
-    context.tell(record.notes[len(model.notes) + len(engine_notes(choice)) :])
+    context.tell(note for note in record.notes[len(model.notes) :] if note not in engine_notes(choice))
     if state.stage != "finished":
         context.note("Stopped at `sampler.max_time`.")
     if path and not context.errors:

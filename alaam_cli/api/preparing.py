@@ -7,7 +7,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
 from alaam_cli.inference.posterior import mle
-from alaam_cli.inference.posterior.engines import Choice, choose_engine
+from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset
@@ -36,8 +36,7 @@ class Study:
 
 
 def read_study(config: Config, context: Context, dataset: Dataset | None = None) -> Study:
-    context.workers.progress("Reading", 0)
-    with config.locating_errors():
+    with context.workers.progress.stage("Reading", 0.1), config.locating_errors():
         model = build_model(dataset or load_dataset(config), config.settings)
     context.tell(model.notes)
     return Study(config, model)
@@ -48,10 +47,12 @@ def engine_notes(choice: Choice) -> list[str]:
 
 
 def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -> Choice:
-    """Refuses a model that cannot be estimated, and chooses its engine."""
-    context.workers.progress("Checking the model", 0)
-    with study.config.locating_errors():
-        choice = choose_engine(study.model, engine or study.sampler.get("engine", "auto"))
+    """Refuses a model that cannot be estimated, and chooses its engine, unless an earlier run has."""
+    with context.workers.progress.stage("Checking the model", 0.05), study.config.locating_errors():
+        # The tempered engine is left to the config, which says whether it was forced.
+        choice = engine_of_config(
+            study.model, study.sampler | ({"engine": engine} if engine not in (None, "tempered") else {})
+        )
         check_estimable(study.model, flat)
     return choice
 
@@ -75,5 +76,5 @@ def maximum_likelihood(study: Study, context: Context) -> Table:
     context.tell(engine_notes(choice))
     if study.model.term_prior.proper:
         context.note("The prior plays no part in maximum likelihood.")
-    stream = study.stream(context) if choice.engine == "exchange" else Stream(0)
+    stream = study.stream(context) if choice.engine in ("exchange", "tempered") else Stream(0)
     return mle.maximum_likelihood(study.model, choice, study.sampler.get("update", "gibbs"), stream, context.workers)

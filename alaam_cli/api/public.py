@@ -124,23 +124,25 @@ class Run:
     def dic(
         self,
         *others: "Run",
-        method: Literal["auto", "exact", "path"] = "auto",
+        method: Literal["auto", "exact", "tempered", "path"] = "auto",
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        return _frame(assessing.dic(self._with(others), _method(method, "auto", "exact", "path"), context), context)
+        return _frame(
+            assessing.dic(self._with(others), _method(method, "auto", "exact", "tempered", "path"), context), context
+        )
 
     def evidence(
         self,
         *others: "Run",
         lambdas: Sequence[float] = (),
         centre: Literal["zero", "intercept"] | None = None,
-        method: Literal["auto", "exact", "chib", "bridge"] = "auto",
+        method: Literal["auto", "exact", "tempered", "chib", "bridge"] = "auto",
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
-        context, chosen = _context(jobs, seed), _method(method, "auto", "exact", "chib", "bridge")
+        context, chosen = _context(jobs, seed), _method(method, "auto", "exact", "tempered", "chib", "bridge")
         return _frame(assessing.evidence(self._with(others), list(lambdas), centre, chosen, context), context)
 
     def sensitivity(self, phi: Sequence[float], *, seed: int | None = None, jobs: int | None = None) -> "pd.DataFrame":

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.assess.ordinates import PathOrdinates, log_mean_exp
+from alaam_cli.assess.paths import PathOrdinates, log_mean_exp
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.engines import choose_engine

@@ -8,43 +8,51 @@ import numpy as np
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, resample
-from alaam_cli.assess.ordinates import PathOrdinates, choose_ordinates
+from alaam_cli.assess.methods import choose_ordinates
+from alaam_cli.assess.paths import PathOrdinates
 from alaam_cli.inference.diagnostics.convergence import effective_size
+from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.workers import Workers
 
 _MOST_POINTS = 20_000
-_STORED = 4000
+_STORED, _TYPICAL = 4000, 512
 
 
 def deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Result:
     """Fresh weighted points give far more precise figures than a fit's thousand effective draws would."""
     prior, draws = fit.model.prior, fit.posterior
     method, ordinates = choose_ordinates(fit, method, "path", stream, workers)
-    workers.progress("Weighing points", 0)
-    proposal = ordinates.mode(fit.model.term_prior, stream.child("mode"))
+    with workers.progress.stage("Finding the mode", 0.5 if ordinates.serves_one_prior else 0.05):
+        proposal = ordinates.mode(fit.model.term_prior, stream.child("mode"))
     draws_worth = min(effective_size(chains) for chains in np.moveaxis(draws.draws, 2, 0))
     if fit.engine != "pseudo":
         proposal, _ = proposal.refit(draws.points, draws_worth)
-    count = ordinates.affordable(proposal, _MOST_POINTS, stream.child("pilot"))
+    with workers.progress.stage("Weighing points", 0.02):
+        count = ordinates.affordable(proposal, _MOST_POINTS, stream.child("pilot"))
     if fit.engine == "pseudo":
         proposal = adapt(ordinates, proposal, prior, 1024, stream.child("adapt"))
-    sample = draw_sample(ordinates, proposal, count, stream.child("sample"))
+    with workers.progress.stage("Weighing points", 0.6):
+        sample = draw_sample(ordinates, proposal, count, stream.child("sample"))
     points, weights, ratios, inflation = sample.points, sample.weights(prior), sample.log_ratios, 1.0
     if effective_count(weights) < min(draws_worth, count) / 2 and fit.engine != "pseudo":  # as with very many terms
+        count = min(count, len(draws.points) // LANES * LANES or count)
         points, weights = draws.points[spread_rows(len(draws.points), count)], np.full(count, 1 / count)
-        ratios, inflation = (
-            ordinates.log_ratios(points, proposal.centre, stream.child("draws")),
-            1 + count / draws_worth,
-        )
+        with workers.progress.stage("Evaluating the draws", 0.4):
+            ratios, inflation = (
+                ordinates.log_ratios(points, proposal.centre, stream.child("draws")),
+                1 + count / draws_worth,
+            )
     mean_point = weights @ points
-    workers.progress("Evaluating the deviance", 0.5)
-    level = ordinates.levels(mean_point[None], proposal, stream.child("level"))
+    with workers.progress.stage("Evaluating the deviance", 0.5):
+        level = ordinates.levels(mean_point[None], proposal, stream.child("level"))
     if isinstance(ordinates, PathOrdinates):
         differences, errors = ordinates.differences(points, mean_point, stream.child("differences"))
     else:
-        differences, errors = ratios + ordinates.log_ratios(proposal.centre[None], mean_point, stream), np.zeros(count)
+        with workers.progress.stage("", 0):
+            differences = ratios + ordinates.log_ratios(proposal.centre[None], mean_point, stream)
+        errors = np.zeros(count)
     at_mean = -2 * level.values[0]
     values = at_mean - 2 * differences
     mean = weights @ values
@@ -53,8 +61,16 @@ def deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Resu
     centred = proposal.whiten(points) - proposal.whiten(mean_point)
     through_mean = centred @ np.linalg.solve((centred.T * weights) @ centred, (weights * (values - mean)) @ centred)
 
-    def error(influence: Floats) -> float:
-        return float(np.sqrt(inflation * ((weights * influence) ** 2).sum() + 4 * level.leg_variances[0]))
+    typical = resample(weights, _TYPICAL)
+    shared = ordinates.shared_errors(np.vstack([mean_point, points[typical]]))
+
+    def error(influence: Floats, by_value: Floats | float, by_mean: float = 0) -> float:
+        """A shared error moves a point's weight, which acts through `influence`, and also its own deviance."""
+        moved = (shared[:, 1:] - shared[:, 1:].mean(axis=1, keepdims=True)) * influence[typical]
+        lasting = (moved - 2 * by_value * shared[:, 1:]).mean(axis=1) - 2 * by_mean * shared[:, 0]
+        return float(
+            np.sqrt(inflation * ((weights * influence) ** 2).sum() + 4 * level.leg_variances[0] + lasting @ lasting)
+        )
 
     row = {
         "mean_deviance": mean,
@@ -62,10 +78,10 @@ def deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Resu
         "p_v": variance / 2,
         "dic_pd": 2 * mean - at_mean,
         "dic_pv": mean + variance / 2,
-        "se": error(2 * (values - mean) - through_mean),
+        "se": error(2 * (values - mean) - through_mean, 2, -1),
     }
     row = {name: float(value) for name, value in row.items()}
-    extra = {"method": method, "se_pv": error(values - mean + (squares - variance) / 2)}
+    extra = {"method": method, "se_pv": error(values - mean + (squares - variance) / 2, 1 + values[typical] - mean)}
     kept = stream.child("order").generator().permutation(resample(weights, _STORED))
     problems = ordinates.problems(points[kept], stream.child("check"))
     if effective_count(weights) < FEWEST_EFFECTIVE:

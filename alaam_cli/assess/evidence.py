@@ -9,7 +9,9 @@ from alaam_cli.arrays import Floats
 from alaam_cli.assess.chib import posterior_ordinate
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, normalised, resample
-from alaam_cli.assess.ordinates import Ordinates, PathOrdinates, choose_ordinates, log_mean_exp, path_ordinates
+from alaam_cli.assess.methods import choose_ordinates
+from alaam_cli.assess.ordinates import Ordinates
+from alaam_cli.assess.paths import PathOrdinates, log_mean_exp, path_ordinates
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -27,14 +29,16 @@ def _by_importance(
     joint = [prior.joined(model.missingness.prior) for prior in priors]
     samples = []
     for k, prior in enumerate(priors):
-        workers.progress("Weighing points", k / len(priors))
         source = stream.child("prior", k)
-        proposal = ordinates.mode(prior, source.child("mode"))
-        count = ordinates.affordable(proposal, max(4000, 12_000 // len(priors)), source.child("pilot"))
-        proposal = adapt(ordinates, proposal, joint[k], whole_groups(count / 5), source.child("adapt"))
-        samples.append(draw_sample(ordinates, proposal, count, source))
+        with workers.progress.stage("Weighing points", 0.9 / (len(priors) - 0.9 * k)):
+            with workers.progress.stage("", 0.8 if ordinates.serves_one_prior else 0.05):
+                proposal = ordinates.mode(prior, source.child("mode"))
+                count = ordinates.affordable(proposal, max(4000, 12_000 // len(priors)), source.child("pilot"))
+            proposal = adapt(ordinates, proposal, joint[k], whole_groups(count / 5), source.child("adapt"))
+            samples.append(draw_sample(ordinates, proposal, count, source))
     anchors = np.array([sample.proposal.centre for sample in samples])
-    levels = ordinates.levels(anchors, samples[0].proposal, stream.child("levels"))
+    with workers.progress.stage("", 0.8):
+        levels = ordinates.levels(anchors, samples[0].proposal, stream.child("levels"))
     points = np.concatenate([sample.points for sample in samples])
     owner = np.repeat(np.arange(len(samples)), [len(sample.points) for sample in samples])
     sizes = np.bincount(owner)
@@ -50,10 +54,12 @@ def _by_importance(
         weights = normalised(log_weights)
         shares = np.bincount(owner, weights)
         estimates.append(log_mean_exp(log_weights)[0])
-        variances.append(
-            ((weights - (shares / sizes)[owner]) ** 2).sum() + np.cumsum(shares[::-1])[::-1] ** 2 @ levels.leg_variances
-        )
         typical.append(points[resample(weights, 256 // len(priors) + 1)])
+        variances.append(
+            ((weights - (shares / sizes)[owner]) ** 2).sum()
+            + np.cumsum(shares[::-1])[::-1] ** 2 @ levels.leg_variances
+            + (ordinates.shared_errors(typical[-1]).mean(axis=1) ** 2).sum()
+        )
         if effective_count(weights) < FEWEST_EFFECTIVE:
             problems = [
                 "Too few points carry the weight for a reliable evidence. Try --method chib, or a tighter prior."
@@ -65,8 +71,23 @@ def _by_importance(
     )
 
 
+def _one_by_one(
+    model: Model, ordinates: Ordinates, priors: Sequence[Prior], stream: Stream, workers: Workers
+) -> Estimates:
+    """The widest prior first: its posterior is nearest to the fit's, and each starts from the last."""
+    found = []
+    for k in reversed(range(len(priors))):
+        with workers.progress.stage("", 1 / (k + 1)):
+            found.append(_by_importance(model, ordinates, [priors[k]], stream.child(k), workers))
+    estimates, errors, problems = zip(*reversed(found), strict=True)
+    return np.concatenate(estimates), np.concatenate(errors), [text for some in problems for text in some]
+
+
 def _by_chib(model: Model, ordinates: PathOrdinates, priors: Sequence[Prior], stream: Stream) -> Estimates:
-    found = [posterior_ordinate(ordinates, prior, stream.child("prior", k)) for k, prior in enumerate(priors)]
+    found = []
+    for k, prior in enumerate(priors):
+        with ordinates.workers.progress.stage("Refitting", 1 / (len(priors) + 1 - k)):
+            found.append(posterior_ordinate(ordinates, prior, stream.child("prior", k)))
     centres = np.array([ordinate.spread.centre for ordinate in found])
     levels = ordinates.levels(centres, found[0].spread, stream.child("levels"))
     log_priors = [
@@ -86,8 +107,9 @@ def evidence(fit: Fitted, priors: dict[float, Prior], method: str, stream: Strea
             fit.model, path_ordinates(fit, stream.child("effort"), workers), ordered, stream
         )
     else:
-        method, ordinates = choose_ordinates(fit, method, "bridge", stream, workers)
-        estimates, errors, problems = _by_importance(fit.model, ordinates, ordered, stream, workers)
+        method, ordinates = choose_ordinates(fit, method, "bridge", stream, workers, len(ordered))
+        estimate = _one_by_one if ordinates.serves_one_prior else _by_importance
+        estimates, errors, problems = estimate(fit.model, ordinates, ordered, stream, workers)
     rows = {
         scale: {"lambda": scale, "log_evidence": float(estimate), "se": float(error), "method": method}
         for scale, estimate, error in zip(scales, estimates, errors, strict=True)

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from alaam_cli.errors import InputError
+from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
+from alaam_cli.inference.posterior.engines import Choice, choose_engine, make_likelihood
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.model.model import Model
+from alaam_cli.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,18 @@ class Fitted:
     posterior: Posterior
     engine: str
     effort: Effort  # of the auxiliary chain; no sweeps where the engine had none
+    simulated: Simulated | None = None
+
+    def choice(self) -> Choice:
+        """The engine for its true posterior."""
+        unforced = self.engine == "pseudo" or (self.simulated and not self.simulated.forced)
+        return choose_engine(self.model, "auto" if unforced else self.engine)
+
+    def likelihood(self, choice: Choice, workers: Workers) -> Likelihood:
+        """With what the fit simulated, if that was for this choice."""
+        likelihood = make_likelihood(self.model, choice, workers)
+        reusable = self.simulated and not likelihood.exact and self.simulated.forced == likelihood.forced
+        return likelihood.using(self.simulated) if self.simulated and reusable else likelihood
 
 
 def require_alaam(fit: Fitted, command: str) -> None:

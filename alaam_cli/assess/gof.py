@@ -66,18 +66,20 @@ def goodness_of_fit(fit: Fitted, terms: Sequence[Term], count: int | None, strea
     size = model.dataset.size + len(model.dataset.ties) // 4
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
     count = count or (24_000 if size < 500 else int(np.clip(1.2e8 // size, 500, 12_000)))
-    predictive = Predictive(model, fit.posterior, fit.engine, fit.effort, stream, workers)
+    predictive = Predictive(fit, count, stream, workers)
 
     def of_data(rows: np.ndarray) -> Floats:
         return statistics(terms, model.with_held(model.completed(fit.posterior.imputed[rows])), workers)
 
     complete = None if len(model.missing) else of_data(np.zeros(1, int))
-    observed, replicated = [], []
-    for rows, outcomes in predictive.batches(count):
-        replicated.append(statistics(terms, outcomes, workers))
-        observed.append(of_data(rows) if complete is None else np.repeat(complete, len(rows), axis=0))
+
+    def compared(rows: np.ndarray, outcomes: np.ndarray) -> Floats:
+        observed = of_data(rows) if complete is None else np.repeat(complete, len(rows), axis=0)
+        return np.stack([observed, statistics(terms, outcomes, workers)], axis=1)
+
+    both = predictive.summarised(compared)
     in_model = [k < len(model.terms) for k in range(len(terms))]
-    result = _result([term.label for term in terms], in_model, np.concatenate(observed), np.concatenate(replicated))
+    result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1])
     notes = [f"{count:,} replicates, by {predictive.method}."]
     if len(model.missing):
         notes.append("Each replicate is compared with its own draw's imputation; `observed` is their mean.")

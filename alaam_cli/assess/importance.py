@@ -43,7 +43,8 @@ def draw_sample(ordinates: Ordinates, proposal: Gaussian, count: int, stream: St
 
 def adapt(ordinates: Ordinates, proposal: Gaussian, prior: Prior, count: int, stream: Stream) -> Gaussian:
     for attempt in range(5):
-        pilot = draw_sample(ordinates, proposal, count, stream.child(attempt))
+        with ordinates.workers.progress.stage("", 0.05):
+            pilot = draw_sample(ordinates, proposal, count, stream.child(attempt))
         weights = pilot.weights(prior)
         proposal, change = proposal.refit(pilot.points, effective_count(weights), weights)
         if change < 0.05:

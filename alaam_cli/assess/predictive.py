@@ -1,22 +1,27 @@
 """Fresh outcomes from a model, at given parameters, by whichever means suits its engine."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from alaam_cli.arrays import Ints, spread_rows
-from alaam_cli.inference.likelihood.exact import Eliminator
-from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.likelihood.partition import Partition
 from alaam_cli.inference.posterior.lnam import LnamMove
-from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.posterior.search import CLOUD
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
 from alaam_cli.inference.simulation.layout import pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, chunks
+
+_STATES_A_DRAW, _STATES = 8, (2048, 16384)
+_LEVEL_ERROR, _LEVEL_NANOSECONDS = 0.03, 5e8
 
 
 def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
@@ -24,43 +29,68 @@ def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
     return replace(fitted, sweeps=2 * max(fitted.sweeps, auxiliary.least_effort(simulation).sweeps))
 
 
-class Predictive:
-    """Chains, where they are needed, are checked and lengthened as a fit's are."""
+def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stream) -> Likelihood:
+    """For parameters that no fit has simulated at. Where phases compete, their weights need psi itself."""
+    points = np.resize(fit.posterior.points, (max(len(fit.posterior.points), CLOUD), fit.posterior.points.shape[1]))
+    with likelihood.workers.progress.stage("Simulating the model's phases", 0.4):
+        simulated = likelihood.simulate(points, float(np.clip(_STATES_A_DRAW * count, *_STATES)), stream)
+    with likelihood.workers.progress.stage("Weighing the model's phases", 0.2):
+        return simulated.levelled(points.mean(axis=0), _LEVEL_ERROR, _LEVEL_NANOSECONDS, stream.child("level"))
 
-    def __init__(
-        self, model: Model, posterior: Posterior, engine: str, effort: Effort, stream: Stream, workers: Workers
-    ) -> None:
-        self.model, self.posterior, self.stream, self.workers = model, posterior, stream, workers
+
+class Predictive:
+    """For `count` draws. Chains, where they are needed, are checked and lengthened as a fit's are."""
+
+    def __init__(self, fit: Fitted, count: int, stream: Stream, workers: Workers) -> None:
+        self.model, self.posterior, self.count, self.stream, self.workers = (
+            fit.model,
+            fit.posterior,
+            count,
+            stream,
+            workers,
+        )
         self.problems: list[str] = []
-        self._perfect: Eliminator | LnamMove | None = None
-        choice = choose_engine(model, "auto" if engine == "pseudo" else engine)
-        if model.kind == "lnam":
-            self._perfect, self.method = LnamMove(model, workers), "perfect draws"
-        elif choice.order:
-            self._perfect, self.method = Eliminator(model.polynomial, choice.order, workers), "perfect draws"
+        self.method, choice = "perfect draws", fit.choice()
+        self._source: Partition | LnamMove | None = None
+        if fit.model.kind == "lnam":
+            self._source = LnamMove(fit.model, workers)
+        elif choice.division:
+            likelihood = fit.likelihood(choice, workers)
+            if not (likelihood.exact or likelihood.simulated):
+                likelihood = _at_its_points(fit, likelihood, count, stream.child("phases"))
+            if likelihood.simulated:
+                self.method = "chains from tempered states"
+                self.problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
+            self._source = likelihood.complete
         else:
-            self._simulation = Simulation(model, workers)
+            self._simulation = Simulation(fit.model, workers)
             self._effort, verdict = auxiliary.settle_effort(
                 self._simulation,
-                posterior.points,
-                posterior.imputed,
-                starting_effort(self._simulation, effort),
+                fit.posterior.points,
+                fit.posterior.imputed,
+                starting_effort(self._simulation, fit.effort),
                 stream.child("check"),
             )
             self.problems, self.method = auxiliary.complaints(verdict, self._effort), f"chains of {self._effort}"
 
     def _draw(self, rows: Ints, stream: Stream) -> np.ndarray:
-        if self._perfect:
+        if self._source:
             size = len(self.model.labels) - len(self.model.missingness.labels)
-            return self._perfect.draw(self.posterior.points[rows, :size], stream)
+            return self._source.draw(self.posterior.points[rows, :size], stream)
         padded = np.resize(rows, whole_groups(len(rows)))
         imputed = pack(self.posterior.imputed[padded])
         state, _ = self._simulation.replicate(self.posterior.points[padded], imputed, self._effort, stream)
         return unpack(state)[: len(rows)]
 
-    def batches(self, count: int) -> Iterator[tuple[Ints, np.ndarray]]:
-        """The posterior's rows that were used, and outcomes for the whole network, held nodes included."""
-        rows = spread_rows(len(self.posterior.points), count)
-        for part in chunks(count, whole_groups(np.clip(2**24 // self.model.dataset.size, 64, 2048))):
-            self.workers.progress("Simulating", part.start / count)
-            yield rows[part], self.model.with_held(self._draw(rows[part], self.stream.child("draw", part.start)))
+    def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray]) -> np.ndarray:
+        """`summary` takes some of the posterior's rows, and outcomes for the whole network, held nodes included."""
+        rows, parts = spread_rows(len(self.posterior.points), self.count), []
+
+        def batch(part: slice) -> np.ndarray:
+            outcomes = self._draw(rows[part], self.stream.child("draw", part.start))
+            return summary(rows[part], self.model.with_held(outcomes))
+
+        for part in chunks(self.count, 2 * whole_groups(np.clip(2**23 // self.model.dataset.size, 16, 1024))):
+            with self.workers.progress.stage("Simulating", (part.stop - part.start) / (self.count - part.start)):
+                parts.append(self.workers.journal.array(partial(batch, part)))
+        return np.concatenate(parts)

@@ -31,20 +31,18 @@ def point_mass(model: Model, theta: Mapping[str, float]) -> tuple[Posterior, lis
     return Posterior(point[None, None], np.zeros((1, 1, len(model.missing)), np.uint8)), notes
 
 
-def simulated_table(predictive: Predictive, count: int, terms: Sequence[Term] | None) -> Table:
+def simulated_table(predictive: Predictive, terms: Sequence[Term] | None) -> Table:
     """With terms, a row of statistics for each draw; without, a row of outcomes for each node."""
-    dataset = predictive.model.dataset
+    dataset, count = predictive.model.dataset, predictive.count
     if terms is None:
         if count * dataset.size > _MOST_CELLS:
             raise InputError(
                 f"That is over {_MOST_CELLS:,} outcomes to print. Ask for fewer --draws, or for --statistics."
             )
-        draws = [outcome for _, batch in predictive.batches(count) for outcome in batch.tolist()]
+        draws = predictive.summarised(lambda rows, outcomes: outcomes).tolist()
         columns = {"id": dataset.ids} | {f"draw_{k + 1}": outcome for k, outcome in enumerate(draws)}
     else:
-        values = np.concatenate(
-            [statistics(terms, batch, predictive.workers) for _, batch in predictive.batches(count)]
-        )
+        values = predictive.summarised(lambda rows, outcomes: statistics(terms, outcomes, predictive.workers))
         columns = {"draw": list(range(1, count + 1))} | dict(
             zip(column_names([t.label for t in terms]), values.T.tolist(), strict=True)
         )

@@ -78,7 +78,7 @@ def _show(table: "Table", kind: str | None, console: Console) -> int:
 
     for text in table.notes:
         console.note(text)
-    console.clear()
+    console.close()
     if table.columns:
         kind = kind or ("table" if sys.stdout.isatty() else "csv")
         write(sys.stdout, render(table, kind, is_terminal(sys.stdout), shutil.get_terminal_size((160, 0)).columns))
@@ -105,6 +105,7 @@ def _execute(
         code = _show(action(context, **arguments), kind, console)
         ignore_signals()
     except BaseException as error:
+        console.close()
         if isinstance(error, KeyboardInterrupt) or interrupted():  # an import can turn the one into another error
             for text in [*errors, "Interrupted. The same command continues from the last checkpoint, if it keeps one."]:
                 console.say(text)
@@ -116,7 +117,6 @@ def _execute(
         elif isinstance(error, InputError):
             errors.append(str(error))
         else:
-            console.clear()
             raise
     for text in errors:
         console.say(f"Error: {text}")

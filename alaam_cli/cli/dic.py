@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 @subcommand("dic", "alaam dic simple.h5 interaction.h5")
 @runs_argument
 @click.option(
-    "--method", type=click.Choice(["auto", "exact", "path"]), default="auto", help="Default: exact where affordable."
+    "--method",
+    type=click.Choice(["auto", "exact", "tempered", "path"]),
+    default="auto",
+    help="Default: the run's own likelihood; after exchange, exact or else path.",
 )
 def command(context: Context, runs: tuple[Path, ...], method: str) -> Table:
     """Give the posterior deviance and DIC. Lower is better."""

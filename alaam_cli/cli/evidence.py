@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 @click.option("--centre", type=click.Choice(["zero", "intercept"]), help="Of the scaled prior. Default: zero.")
 @click.option(
     "--method",
-    type=click.Choice(["auto", "exact", "chib", "bridge"]),
+    type=click.Choice(["auto", "exact", "tempered", "chib", "bridge"]),
     default="auto",
-    help="Default: exact where affordable, else bridge.",
+    help="Default: the run's own likelihood; after exchange, exact or else bridge.",
 )
 def command(context: Context, runs: tuple[Path, ...], scales: list[float], centre: str | None, method: str) -> Table:
     """Give the log marginal likelihood and Bayes factors."""

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, starts, triangular_root
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.terms import Term
 from alaam_cli.workers import chunks
@@ -145,6 +145,36 @@ class Polynomial:
                 pieces.append(Monomials(nodes, block.terms, block.coefficients[rows]))
         return Polynomial.from_pieces(int(free.sum()), constant, pieces)
 
+    def split(self, labels: Ints, count: int) -> list["Piece"]:
+        """By a label for each node, which the nodes of a monomial share. The constant is left out."""
+        by_label, first = np.argsort(labels, kind="stable"), starts(np.bincount(labels, minlength=count))
+        number = np.empty(self.size, np.int32)
+        number[by_label] = np.arange(self.size) - first[labels[by_label]]
+        blocks: list[list[Monomials]] = [[] for _ in range(count)]
+        for block in self.orders:
+            owner = labels[block.nodes[:, 0]]
+            ends = np.cumsum(np.bincount(owner, minlength=count))[:-1]
+            for own, rows in zip(blocks, np.split(np.argsort(owner, kind="stable"), ends), strict=True):
+                whole = len(rows) == len(owner)
+                coefficients = block.coefficients if whole else block.coefficients[rows]
+                acting = coefficients.any(axis=0)
+                nodes = block.nodes if count == 1 else number[block.nodes[rows]]
+                own.append(
+                    Monomials(nodes, block.terms[acting], coefficients if acting.all() else coefficients[:, acting])
+                )
+        pieces = []
+        for members, own in zip(np.split(by_label, first[1:-1]), blocks, strict=True):
+            terms = np.unique(np.concatenate([block.terms for block in own]))
+            orders = tuple(replace(block, terms=np.searchsorted(terms, block.terms)) for block in own)
+            pieces.append(Piece(members, terms, Polynomial(len(members), np.zeros(len(terms)), orders)))
+        return pieces
+
+    def with_terms(self, values: Floats) -> "Polynomial":
+        """With a further one-outcome term for each column."""
+        single, added = self.orders[0], self.terms + np.arange(values.shape[1])
+        single = Monomials(single.nodes, np.append(single.terms, added), np.hstack([single.coefficients, values]))
+        return Polynomial(self.size, np.append(self.constant, np.zeros(len(added))), (single, *self.orders[1:]))
+
     def independent_root(self, probability: float) -> Floats:
         """Upper-triangular R with R'R = Cov(z) when outcomes are independent with this probability.
 
@@ -165,3 +195,12 @@ class Polynomial:
                 centred[:, block.terms] = block.coefficients[rows] * (probability * (1 - probability)) ** (order / 2)
                 root = triangular_root(np.vstack([root, centred]))
         return root
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The polynomial of some nodes that depend on no others, in the terms that act among them."""
+
+    nodes: Ints
+    terms: Ints
+    polynomial: Polynomial

@@ -32,6 +32,9 @@ class Prior:
         constant = np.linalg.slogdet(self.root / np.sqrt(2 * np.pi))[1] if self.proper else 0
         return constant - (((points - self.mean) @ self.root.T) ** 2).sum(axis=-1) / 2
 
+    def gradient(self, points: Floats) -> Floats:
+        return (self.mean - points) @ self.root.T @ self.root
+
     def joined(self, other: "Prior") -> "Prior":
         """The independent product."""
         root = np.zeros((len(self.root) + len(other.root), len(self.mean) + len(other.mean)))

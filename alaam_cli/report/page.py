@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.errors import InputError
+from alaam_cli.progress import Progress
 from alaam_cli.report import assessment_figures, markup, network_figures, posterior_figures, style
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.runs.record import Record
@@ -19,7 +20,6 @@ from alaam_cli.runs.runfile import is_run_file
 from alaam_cli.runs.storage import write_file
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.version import VERSION
-from alaam_cli.workers import Progress
 
 
 def _prior(record: Record) -> str:
@@ -78,7 +78,7 @@ class _Page:
 
     def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
         """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
-        self.progress("Drawing", len(self.files) / len(self.kinds) / (4 + 3 * len(self.runs)))
+        self.progress.advance(1 / max(4 + 3 * len(self.runs) - len(self.files) / len(self.kinds), 2))
         caveats = [f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine == "pseudo"]
         caveats += [f"{name}: not to be trusted" for name in shows if self.runs[name].problems]
         if caveats:
@@ -203,15 +203,14 @@ class _Page:
             yield heading * (len(distinct) > 1) + self._figure(stem, figure, caption)
 
 
-def write_report(
-    runs: dict[str, Record], path: Path, kinds: Sequence[str], progress: Progress = lambda stage, share: None
-) -> Table:
+def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], progress: Progress | None = None) -> Table:
     """Returns a table that has only notes and problems."""
     if path.is_dir() or is_run_file(path):
         raise InputError(f"{path} is a folder or a run file. Name the page, as in -o report.html.")
-    page = _Page(runs, kinds, progress)
+    page = _Page(runs, kinds, progress or Progress())
     title = f"alaam report: {', '.join(dict.fromkeys(record.dataset.outcome_name for record in runs.values()))}"
     with (
+        page.progress.stage("Drawing", 1),
         mpl.rc_context(style.SETTINGS),
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):  # missing glyphs

@@ -1,4 +1,4 @@
-"""The sampler's state, in the run file's `sampler` group."""
+"""The sampler's state and the simulated likelihood, in the run file's groups `sampler` and `likelihood`."""
 
 from dataclasses import asdict
 
@@ -6,6 +6,8 @@ import h5py
 import numpy as np
 
 from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Simulated
+from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
 from alaam_cli.inference.posterior.state import Goal, Lanes, State, Tuning
 from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -19,7 +21,7 @@ def put_state(group: h5py.Group, state: State) -> None:
     put_json(
         group,
         progress={name: getattr(state, name) for name in _PLAIN},
-        tuning={"step": tuning.step, "thin": tuning.thin, **asdict(tuning.effort)},
+        tuning={"step": tuning.step, "thin": tuning.thin, "hamiltonian": tuning.hamiltonian, **asdict(tuning.effort)},
         goal=asdict(state.goal),
         extended_at=state.extended_at,
         auxiliary_check=state.verdict and asdict(state.verdict),
@@ -29,17 +31,30 @@ def put_state(group: h5py.Group, state: State) -> None:
     put(group, "proposal_root", ["parameter", "axis"], tuning.proposal.root)
     put(group, "positions", ["chain", "lane", "parameter"], state.lanes.positions)
     put(group, "hidden", ["chain", "item"], state.lanes.hidden)
+    if state.errors:
+        put(group, "errors_from", ["likelihood"], [first for first, _ in state.errors])
+        put(group, "errors", ["likelihood", "replicate", "parameter"], np.array([rows for _, rows in state.errors]))
     if state.draws:
         put(group, "draws", ["chain", "step", "lane", "parameter"], np.concatenate(state.draws, axis=1))
         put(group, "imputations", ["chain", "step", "lane", "byte"], np.concatenate(state.imputations, axis=1))
 
 
-def get_state(group: h5py.Group) -> State:
+def get_state(group: h5py.Group, simulated: Simulated | None) -> State:
     tuning, verdict = get_json(group, "tuning"), get_json(group, "auxiliary_check")
     proposal = Gaussian(get(group, "proposal_centre"), get(group, "proposal_root"))
     return State(
         goal=Goal(**get_json(group, "goal")),
-        tuning=Tuning(proposal, tuning["step"], Effort(tuning["sweeps"], tuning["flips"]), tuning["thin"]),
+        tuning=Tuning(
+            proposal,
+            tuning["step"],
+            Effort(tuning["sweeps"], tuning["flips"]),
+            tuning["thin"],
+            tuning.get("hamiltonian", False),
+            simulated,
+        ),
+        errors=tuple(zip(get(group, "errors_from").tolist(), get(group, "errors"), strict=True))
+        if "errors" in group
+        else (),
         lanes=Lanes(get(group, "positions"), get(group, "hidden")),
         draws=(get(group, "draws"),) if "draws" in group else (),
         imputations=(get(group, "imputations"),) if "draws" in group else (),
@@ -47,4 +62,21 @@ def get_state(group: h5py.Group) -> State:
         verdict=verdict and Verdict(**verdict),
         problems=tuple(get_json(group, "problems")),
         **get_json(group, "progress"),
+    )
+
+
+def put_simulated(group: h5py.Group, simulated: Simulated) -> None:
+    packed = pack_estimates(simulated.estimates)
+    put_json(group, size=simulated.size, forced=simulated.forced, attempt=simulated.attempt, arrays=list(packed))
+    put(group, "region_centre", ["parameter"], simulated.region.centre)
+    put(group, "region_root", ["parameter", "axis"], simulated.region.root)
+    for name, values in packed.items():
+        put(group, name, [f"{name}_item"], values)
+
+
+def get_simulated(group: h5py.Group) -> Simulated:
+    return Simulated(
+        tuple(unpack_estimates({name: get(group, name) for name in get_json(group, "arrays")})),
+        Gaussian(get(group, "region_centre"), get(group, "region_root")),
+        *(get_json(group, name) for name in ("size", "forced", "attempt")),
     )

@@ -53,10 +53,14 @@ def merge(shards: Sequence[tuple[str, Record]]) -> Record:
         arrays = (getattr(record.posterior, name) for record in records)
         return np.concatenate([array[:, spread_rows(array.shape[1], length)] for array in arrays])
 
-    posterior, first = Posterior(joined("draws"), joined("imputations")), records[0]
+    rows = [record.posterior.errors / len(records) for record in records if record.posterior.errors is not None]
+    errors = np.vstack(rows) if rows else None  # each shard simulated its own likelihood
+    posterior, first = Posterior(joined("draws"), joined("imputations"), errors), records[0]
     ess = Options.from_settings(first.settings.get("sampler", {})).goal.ess
-    problems = convergence_problems(shortfall(summarise(posterior.draws, first.labels), ess)[1], fixed_length=not ess)
-    for (number, _), record in ordered:  # more chains cure a short run, but not a short auxiliary chain
+    problems = convergence_problems(
+        shortfall(summarise(posterior.draws, first.labels, errors), ess, errors)[1], fixed_length=not ess
+    )
+    for (number, _), record in ordered:  # more chains cure a short run, but not a failed check of the engine
         if record.state and record.state.verdict and not record.state.verdict.passed:
             problems.append(f"Shard {number}: {record.problems[0]}")
     notes = [*first.notes, f"Merged from {len(records)} of {count} shards."]

@@ -8,6 +8,7 @@ import numpy as np
 
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference.diagnostics.summary import contrast_weights, summarise
+from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -36,6 +37,7 @@ class Record:
     shard: tuple[int, int] | None = None
     merged: list[dict[str, int]] = field(default_factory=list)  # the number and seed of each shard
     state: State | None = None  # a merged run has none
+    simulated: Simulated | None = None  # the tempered engine's likelihood; of a merged run, its first shard's
     versions: dict[str, str] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)
 
@@ -48,7 +50,7 @@ class Record:
         return digest(self.posterior.draws)
 
     def fitted(self, name: str) -> Fitted:
-        return Fitted(name, self.model, self.posterior, self.engine, self.effort)
+        return Fitted(name, self.model, self.posterior, self.engine, self.effort, self.simulated)
 
     def marked(self, table: Table) -> Table:
         """A pseudo-likelihood posterior says so wherever its figures go."""
@@ -59,12 +61,13 @@ class Record:
 
     @cached_property
     def _summary(self) -> Table:
-        return summarise(self.posterior.draws, self.labels)
+        return summarise(self.posterior.draws, self.labels, self.posterior.errors)
 
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
-        sums = [
-            summarise(self.posterior.draws @ contrast_weights(text, self.labels)[:, None], [text]) for text in contrasts
-        ]
+        draws, errors, sums = self.posterior.draws, self.posterior.errors, []
+        for text in contrasts:
+            weights = contrast_weights(text, self.labels)[:, None]
+            sums.append(summarise(draws @ weights, [text], None if errors is None else errors @ weights))
         return self.marked(stack([self._summary, *sums])).annotated(problems=self.problems)
 
     def chains(self) -> Table:

@@ -14,14 +14,14 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import Column, Dataset
-from alaam_cli.runs.checkpoint import get_state, put_state
+from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
 from alaam_cli.table import Result
 from alaam_cli.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds to version 1 only what may be absent, so one reader serves both
 _HDF5_FORMAT = ("v108", "v108")  # the oldest with checksums on its metadata
 
 
@@ -94,6 +94,10 @@ def _image(record: Record) -> memoryview:
             put_coordinate(imputations, "id", record.missing_ids)
             put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
         _put_dataset(file.create_group("data"), record.dataset)
+        if record.simulated:
+            put_simulated(file.create_group("likelihood"), record.simulated)
+        if record.posterior.errors is not None:
+            put(file.create_group("simulation_error"), "mean", ["replicate", "term"], record.posterior.errors)
         if record.state:
             put_state(file.create_group("sampler"), record.state)
         for name, result in record.results.items():
@@ -148,19 +152,23 @@ def read_run(path: Path) -> Record:
         labels = tuple(get(file, "posterior/term"))
         if draws.shape[2] != len(labels) or draws.shape[1] < 4 or not np.isfinite(draws).all():
             raise ValueError("its draws are not a finite array of chain, draw and term")
+        simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
         return Record(
             settings=get_json(file, "config"),
             dataset=_get_dataset(file["data"]),
             labels=labels,
             missing_ids=get(file, "imputations/id") if imputed else [],
-            posterior=Posterior(draws, imputations),
+            posterior=Posterior(
+                draws, imputations, get(file, "simulation_error/mean") if "simulation_error" in file else None
+            ),
             status=attributes["status"],
             engine=attributes["engine"],
             engine_reason=attributes["engine_reason"],
             effort=Effort(int(attributes["sweeps"]), bool(attributes["group_flips"])),
             seed=int(attributes["seed"]),
             shard=shard and tuple(shard),
-            state=get_state(file["sampler"]) if "sampler" in file else None,
+            state=get_state(file["sampler"], simulated) if "sampler" in file else None,
+            simulated=simulated,
             results={name: get_result(file[name]) for name in RESULT_GROUPS if name in file},
             **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
         )

@@ -108,13 +108,26 @@ def clear_dead_lock(path: Path) -> None:
         pass
 
 
+def _clear_drafts(path: Path) -> None:
+    for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 12}.tmp"):
+        leftover.unlink(missing_ok=True)
+
+
+def remove_file(path: Path) -> None:
+    """And whatever a killed writer of it left."""
+    path = path.resolve()
+    if path.exists() or _beside(path, "lock").exists():
+        with _locked(path):
+            _clear_drafts(path)
+            path.unlink(missing_ok=True)
+
+
 def update_file(path: Path, make_content: Callable[[], bytes | memoryview]) -> None:
     """`make_content` may read the file: no other writer comes between that and the replacement."""
     path = path.resolve()
     while True:
         with _locked(path) as still_ours:
-            for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 12}.tmp"):
-                leftover.unlink(missing_ok=True)
+            _clear_drafts(path)
             if _replace(path, make_content(), still_ours):
                 return
 

@@ -10,13 +10,20 @@ from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inference.diagnostics.convergence import RHAT_LIMIT, TRUSTWORTHY_ESS, autocorrelation, convergence
 from alaam_cli.table import Table
 
+_LEAST_ROOM = 0.1  # of the variance allowed, that a simulated likelihood must leave to the draws
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?"
 
 
-def summarise(draws: Floats, labels: Sequence[str]) -> Table:
-    """`draws` is (chain, draw, parameter)."""
+def _sizes(errors: Floats | None, count: int) -> Floats:
+    return np.zeros(count) if errors is None else np.linalg.norm(errors, axis=0)
+
+
+def summarise(draws: Floats, labels: Sequence[str], errors: Floats | None = None) -> Table:
+    """`draws` is (chain, draw, parameter). `errors` are a posterior's, which no number of draws makes smaller."""
     rows = []
-    for label, chains in zip(labels, np.ascontiguousarray(np.moveaxis(draws, 2, 0)), strict=True):
+    for label, chains, error in zip(
+        labels, np.ascontiguousarray(np.moveaxis(draws, 2, 0)), _sizes(errors, len(labels)), strict=True
+    ):
         low, median, high = np.quantile(chains, [0.025, 0.5, 0.975])
         lagged = autocorrelation(chains, 30)
         figures = {"mean": chains.mean(), "sd": chains.std(ddof=1), "q2.5": low, "q50": median, "q97.5": high}
@@ -26,12 +33,13 @@ def summarise(draws: Floats, labels: Sequence[str]) -> Table:
             "sacf10": lagged[10],
             "sacf30": lagged[30],
         }
+        figures["mcse"] = np.hypot(figures["mcse"], error)
         rows.append({"term": label} | {name: float(value) for name, value in figures.items()})
     return Table.from_rows(rows, "Posterior")
 
 
-def shortfall(summary: Table, ess: int | None) -> tuple[float, list[str]]:
-    """The share of the draws needed that the chains have, and what is wrong if it is under 1."""
+def shortfall(summary: Table, ess: int | None, errors: Floats | None = None) -> tuple[float, list[str]]:
+    """The share of the draws needed that the chains have, and what is wrong. At 1, more draws would not help."""
     wanted = {"ess_bulk": ess or TRUSTWORTHY_ESS, "ess_tail": min((ess or TRUSTWORTHY_ESS) / 2, TRUSTWORTHY_ESS)}
     terms, shares, faults = np.array(summary.columns["term"]), [], []
     for column, needed in wanted.items():
@@ -43,6 +51,16 @@ def shortfall(summary: Table, ess: int | None) -> tuple[float, list[str]]:
             faults.append(
                 f"the {kind} ESS is {reached.min():.0f}, short of {needed:.0f} "
                 f"({first_few(terms[reached < needed], 3)})"
+            )
+    if errors is not None:
+        sd, needed = np.maximum(summary.columns["sd"], 1e-300), wanted["ess_bulk"]
+        whole, fixed = ((np.array(part) / sd) ** 2 for part in (summary.columns["mcse"], _sizes(errors, len(sd))))
+        if (short := needed * whole > 1).any():
+            room = 1 / needed - fixed[short]
+            shares.append((room / (whole - fixed)[short]).min() if needed * room.min() > _LEAST_ROOM else 1)
+            faults.append(
+                f"with the simulated likelihood's error the ESS is {1 / whole.max():.0f}, short of {needed:.0f} "
+                f"({first_few(terms[short], 3)})"
             )
     rhat = np.nan_to_num(summary.columns["rhat"], nan=1, posinf=99)
     if rhat.max() > RHAT_LIMIT:

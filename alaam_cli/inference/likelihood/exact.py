@@ -1,18 +1,19 @@
-"""The exact likelihood, by variable elimination over the polynomial."""
+"""psi exactly, by variable elimination over the polynomial."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli._core import elimination, ordering
-from alaam_cli.arrays import Floats, Ints, pair_keys, starts
+from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, sparse_rows, starts, to_vectors
 from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.model import Model
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
 _VECTOR = 8  # thetas in the widest vector
+_TASK_NANOSECONDS = 1e6
 _NARROW_ABOVE = 2**22  # entries; larger tables hold two thetas at a time, to spare memory
 
 
@@ -51,7 +52,19 @@ def find_order(polynomial: Polynomial, budget: float) -> Order:
     return Order(nodes, scope_start, scope, width, entries, whole=len(nodes) == size)
 
 
-def _plan(polynomial: Polynomial, order: Order) -> elimination.Plan:
+def _weights(polynomial: Polynomial, with_offsets: bool) -> tuple[Ints, Ints, Floats]:
+    """A sparse row for each monomial, which gives its weight from a point."""
+    rows = [sparse_rows(block.coefficients, block.terms) for block in polynomial.orders]
+    if with_offsets:
+        counts, columns, values = rows[0]
+        ends, own = starts(counts)[1:], polynomial.terms + np.arange(polynomial.size)
+        rows[0] = counts + 1, np.insert(columns, ends, own), np.insert(values, ends, 1)
+    counts, columns, values = (np.concatenate(part) for part in zip(*rows, strict=True))
+    return counts, columns, values
+
+
+def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[elimination.Plan, int]:
+    """And the number of coefficients in it."""
     assert order.scope_start is not None and order.scope is not None
     size, first, scope = polynomial.size, order.scope_start, order.scope
     widths = np.diff(first)
@@ -71,53 +84,51 @@ def _plan(polynomial: Polynomial, order: Order) -> elimination.Plan:
     masks = [sum((bit(rows[:, 0], other) for other in rows.T[1:]), np.zeros(len(rows), np.int64)) for rows in steps]
     homes = np.concatenate([rows[:, 0] for rows in steps])
     monomials = np.argsort(homes, kind="stable")
-    return elimination.Plan(
-        first, scope,
-        starts(np.bincount(scope[first[children]], minlength=size)), children, child_mask[children],
-        starts(np.bincount(homes, minlength=size)), monomials, np.concatenate(masks)[monomials],
-    )  # fmt: skip
+    counts, columns, values = _weights(polynomial, with_offsets)
+    entries = ranges(starts(counts)[monomials], counts[monomials])
+    plan = elimination.Plan(
+        scope_start=first,
+        scope=scope,
+        child_start=starts(np.bincount(scope[first[children]], minlength=size)),
+        child=children,
+        child_mask=child_mask[children],
+        monomial_start=starts(np.bincount(homes, minlength=size)),
+        monomial_mask=np.concatenate(masks)[monomials],
+        row_start=starts(counts[monomials]),
+        column=columns[entries],
+        coefficient=values[entries],
+    )
+    return plan, len(entries)
 
 
 class Eliminator:
-    """A point is theta, then perhaps an offset for each node's field."""
+    """A point is theta, then an offset for each node's field if it was made `with_offsets`."""
 
-    def __init__(self, polynomial: Polynomial, order: Order, workers: Workers) -> None:
+    def __init__(self, polynomial: Polynomial, order: Order, workers: Workers, with_offsets: bool = False) -> None:
         self.polynomial, self.order, self.workers = polynomial, order, workers
-        self._plan = _plan(polynomial, order)
-        self._rows = starts(np.array([len(block.nodes) for block in polynomial.orders]))
+        self._plan, weights = _plan(polynomial, order, with_offsets)
         self._isa = 0 if order.entries > _NARROW_ABOVE else instruction_set()
-        self.cost = 2.5 * order.entries + 4.0 * self._rows[-1]  # roughly, in nanoseconds a point
+        self._local = threading.local()
+        self.cost = 2.5 * order.entries + 0.5 * weights  # roughly, in nanoseconds a point
 
-    def _run(self, points: Floats, **outputs: np.ndarray) -> Floats:
-        count, terms = len(points), self.polynomial.terms
-        padded = np.zeros((points.shape[1], -(-count // _VECTOR) * _VECTOR))
-        padded[:, :count] = points.T
-        weights = np.empty((self._rows[-1], padded.shape[1]))
-        for block, first in zip(self.polynomial.orders, self._rows, strict=False):
-            np.matmul(block.coefficients, padded[block.terms], out=weights[first : first + len(block.nodes)])
-        weights[: len(padded) - terms] += padded[terms:]
-        log_partition = np.empty(padded.shape[1])
-        self._plan.run(self._isa, weights, log_partition, **outputs)
-        return log_partition[:count] + points[:, :terms] @ self.polynomial.constant
+    def _run(self, points: Floats, with_means: bool = False, **draws: np.ndarray) -> tuple[Floats, Floats]:
+        if not hasattr(self._local, "memory"):
+            self._local.memory = self._plan.memory(self._isa)
+        vectors, terms = to_vectors(points, 2 << self._isa), self.polynomial.terms
+        log_partition, means = np.empty(vectors.shape[::2]), np.zeros_like(vectors)
+        self._plan.run(self._isa, self._local.memory, vectors, log_partition, means if with_means else None, **draws)
+        means[:, :terms] += self.polynomial.constant[:, None]
+        values = log_partition.ravel()[: len(points)] + points[:, :terms] @ self.polynomial.constant
+        return values, from_vectors(means, len(points))
 
     def _chunks(self, count: int) -> list[slice]:
-        return chunks(count, _VECTOR * int(np.clip(2e6 / _VECTOR / self.cost, 1, 64)))
+        return chunks(count, _VECTOR * int(np.clip(_TASK_NANOSECONDS / _VECTOR / self.cost, 1, 64)))
 
-    def log_partition(self, points: Floats) -> Floats:
-        return np.concatenate(self.workers.map(lambda part: self._run(points[part]), self._chunks(len(points))))
-
-    def expected(self, points: Floats) -> Floats:
-        """The mean of the statistics at each point."""
-
-        def task(part: slice) -> Floats:
-            monomials = np.empty((part.stop - part.start, self._rows[-1]))
-            self._run(points[part], expected=monomials)
-            means = np.tile(self.polynomial.constant, (len(monomials), 1))
-            for block, some in zip(self.polynomial.orders, np.split(monomials, self._rows[1:-1], axis=1), strict=True):
-                means[:, block.terms] += some @ block.coefficients
-            return means
-
-        return np.concatenate(self.workers.map(task, self._chunks(len(points))))
+    def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
+        """psi and, if asked, its gradient: the means of the statistics, then those of the outcomes with offsets."""
+        parts = self.workers.map(lambda part: self._run(points[part], with_means), self._chunks(len(points)))
+        values, means = zip(*parts, strict=True)
+        return np.concatenate(values), np.concatenate(means)
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
         """A perfect draw of the outcomes at each point."""
@@ -126,42 +137,8 @@ class Eliminator:
         def task(part: slice) -> None:
             uniform = stream.child(part.start).generator().random(outcomes[part].shape)
             by_step = np.empty(uniform.shape, np.uint8)
-            self._run(points[part], uniform=uniform, draws=by_step)
+            self._run(points[part], False, uniform=uniform, draws=by_step)
             outcomes[part, self.order.nodes] = by_step
 
         self.workers.map(task, self._chunks(len(points)))
         return outcomes
-
-
-class ExactLikelihood:
-    """Of the observed outcomes: psi given them, less psi. Points are the model's parameters."""
-
-    def __init__(self, model: Model, order: Order, workers: Workers) -> None:
-        self.model = model
-        self.complete = Eliminator(model.polynomial, order, workers)
-        self.imputing = None
-        if len(model.missing):
-            self.imputing = Eliminator(model.given_observed, find_order(model.given_observed, np.inf), workers)
-        self.cost = self.complete.cost + (self.imputing.cost if self.imputing else 0)
-
-    def _parts(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        theta = points[:, : len(self.model.terms)]
-        constant, offsets = self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))
-        return theta, np.hstack([theta, offsets]), constant
-
-    def __call__(self, points: Floats) -> Floats:
-        theta, tilted, constant = self._parts(points)
-        given = self.imputing.log_partition(tilted) if self.imputing else theta @ self.model.observed
-        return constant + given - self.complete.log_partition(theta)
-
-    def gradient(self, points: Floats) -> Floats:
-        """With respect to the terms' parameters."""
-        theta, tilted, _ = self._parts(points)
-        return (self.imputing.expected(tilted) if self.imputing else self.model.observed) - self.complete.expected(
-            theta
-        )
-
-    def impute(self, points: Floats, stream: Stream) -> np.ndarray:
-        if not self.imputing:
-            return np.empty((len(points), 0), np.uint8)
-        return self.imputing.draw(self._parts(points)[1], stream)

@@ -21,9 +21,14 @@ class Logistic:
         self.signed = signed
         self.cost = 30.0 * len(signed)
 
-    def __call__(self, points: Floats) -> Floats:
-        parts = chunks(len(points), max(1, 2**21 // len(self.signed)))
-        return np.concatenate([-np.logaddexp(0, -points[part] @ self.signed.T).sum(axis=1) for part in parts])
+    def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
+        values, gradient = np.empty(len(points)), np.zeros_like(points)
+        for part in chunks(len(points), max(1, 2**21 // len(self.signed))):
+            losses = np.logaddexp(0, -points[part] @ self.signed.T)
+            values[part] = -losses.sum(axis=1)
+            if with_gradient:
+                gradient[part] = -np.expm1(-losses) @ self.signed
+        return values, gradient
 
     def score(self, theta: Floats, root: Floats) -> tuple[Floats, Floats]:
         design, misfit = self.signed @ root, sigmoid(-self.signed @ theta)

@@ -1,18 +1,39 @@
-"""Metropolis-Hastings on a likelihood that can be evaluated: the exact and the pseudo engines."""
+"""Moves on a likelihood that can be evaluated: exact, simulated or pseudo."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.likelihood.exact import ExactLikelihood
-from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.move import STEP_JITTER, Block, Move, proposal_noise, scatter
-from alaam_cli.inference.posterior.state import Lanes, Tuning
+from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
+
+_OVERHEAD_NANOSECONDS, _GRADIENT_COST = 3000, 1.7  # for each point; and beside a value
+_SLOW, _FAIR_TRIAL = 10, 24  # iterations: an autocorrelation time that gradients can beat, once it has had this long
+_FIRST_LEAP, _TRAJECTORY, _MOST_LEAPS = 0.4, 1.6, 48  # a quarter turn of a normal posterior is pi / 2
+_HAMILTONIAN_ACCEPTANCE = 0.7
+
+Steps = Iterator[tuple[Floats, Floats, int]]  # the points, their heights, and how many of them are new
+
+
+class Evaluable(Protocol):
+    @property
+    def cost(self) -> float: ...
+
+    def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]: ...
+
+    def impute(self, points: Floats, stream: Stream) -> np.ndarray: ...
+
+
+def _leaps(tuning: Tuning) -> int:
+    return min(math.ceil(_TRAJECTORY / tuning.step), _MOST_LEAPS)
 
 
 class DirectMove(Move):
@@ -20,45 +41,98 @@ class DirectMove(Move):
 
     first_round = 8
 
-    def __init__(
-        self, likelihood: ExactLikelihood | PseudoLikelihood, prior: Prior, mode: Callable[[], Gaussian]
-    ) -> None:
-        self.likelihood, self.prior, self.mode = likelihood, prior, mode
+    def __init__(self, likelihood: Evaluable, prior: Prior, mode: Callable[[], Gaussian] | None = None) -> None:
+        self._likelihood, self.prior, self._mode = likelihood, prior, mode
 
-    def _height(self, points: Floats) -> Floats:
-        return self.likelihood(points) + self.prior.log_density(points)
+    def likelihood(self, tuning: Tuning) -> Evaluable:
+        return self._likelihood
+
+    def _height(self, tuning: Tuning, points: Floats) -> Floats:
+        return self.likelihood(tuning).evaluate(points, False)[0] + self.prior.log_density(points)
+
+    def placed(self, tuning: Tuning, positions: Floats) -> Lanes:
+        heights = self._height(tuning, positions.reshape(-1, positions.shape[2]))
+        return Lanes(positions, heights.reshape(positions.shape[:2]))
+
+    def first_tuning(self, stream: Stream) -> Tuning:
+        assert self._mode
+        return Tuning(self._mode(), 1 / STEP_JITTER[0], Effort(0))
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
-        proposal = self.mode()
-        positions = scatter(proposal, chains, stream)
-        heights = self._height(positions.reshape(-1, proposal.size)).reshape(chains, -1)
-        return Tuning(proposal, 1 / STEP_JITTER[0], Effort(0)), Lanes(positions, heights)
+        tuning = self.first_tuning(stream.child("tuning"))
+        return tuning, self.placed(tuning, scatter(tuning.proposal, chains, stream))
 
     def cost(self, tuning: Tuning) -> float:
-        return self.likelihood.cost + 3000
+        one = self.likelihood(tuning).cost + _OVERHEAD_NANOSECONDS
+        return one * _GRADIENT_COST * _leaps(tuning) if tuning.hamiltonian else one
 
-    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        proposal, shape = tuning.proposal, lanes.hidden.shape
-        points, heights = lanes.positions.reshape(-1, proposal.size).copy(), lanes.hidden.flatten()
-        whitened = proposal.whiten(points)
-        noise = proposal_noise(tuning, (draws * tuning.thin, len(points)), stream.generator())
-        kept, accepted = np.empty((draws, *points.shape)), 0
-        for iteration, (normal, chi_square, step, log_uniform) in enumerate(zip(*noise, strict=True)):
+    def acceptance(self, tuning: Tuning) -> float:
+        return _HAMILTONIAN_ACCEPTANCE if tuning.hamiltonian else super().acceptance(tuning)
+
+    def adapted(self, state: State) -> State | None:
+        """Many terms, or much skew, defeat a proposal that knows only the posterior's mean and covariance."""
+        if state.tuning.hamiltonian or state.warmup < _FAIR_TRIAL or state.autocorrelation_time < _SLOW:
+            return None
+        return replace(state, tuning=replace(state.tuning, hamiltonian=True, step=_FIRST_LEAP))
+
+    def _crank_nicolson(self, points: Floats, heights: Floats, tuning: Tuning, count: int, stream: Stream) -> Steps:
+        proposal = tuning.proposal
+        whitened, power = proposal.whiten(points), (proposal.freedom + proposal.size) / 2
+        noise = proposal_noise(tuning, (count, len(points)), stream.generator())
+        for normal, chi_square, step, log_uniform in zip(*noise, strict=True):
             radius = proposal.freedom + (whitened**2).sum(axis=1)
             moved = np.sqrt(1 - step**2)[:, None] * whitened + (step * np.sqrt(radius / chi_square))[:, None] * normal
             candidates = proposal.colour(moved)
-            candidate_heights = self._height(candidates)
-            reverse = (
-                (proposal.freedom + proposal.size) / 2 * np.log((proposal.freedom + (moved**2).sum(axis=1)) / radius)
-            )
+            candidate_heights = self._height(tuning, candidates)
+            reverse = power * np.log((proposal.freedom + (moved**2).sum(axis=1)) / radius)
             taken = log_uniform < candidate_heights - heights + reverse
             points[taken], whitened[taken], heights[taken] = candidates[taken], moved[taken], candidate_heights[taken]
+            yield points, heights, int(taken.sum())
+
+    def _hamiltonian(self, points: Floats, tuning: Tuning, count: int, stream: Stream) -> Steps:
+        """The proposal's normal part is followed exactly, and only the rest by leaps (Shahbaba et al. 2014)."""
+        proposal, likelihood, generator = tuning.proposal, self.likelihood(tuning), stream.generator()
+
+        def survey(whitened: Floats) -> tuple[Floats, Floats]:
+            at = proposal.colour(whitened)
+            values, gradient = likelihood.evaluate(at, True)
+            return values + self.prior.log_density(at), (gradient + self.prior.gradient(at)) @ proposal.root + whitened
+
+        whitened = proposal.whiten(points)
+        heights, forces = survey(whitened)
+        for _ in range(count):
+            angle = min(tuning.step, _TRAJECTORY) * generator.uniform(*STEP_JITTER, (len(points), 1))
+            moved, momentum, force = whitened, generator.standard_normal(points.shape), forces
+            energy = (momentum**2).sum(axis=1) / 2 - heights
+            for _ in range(_leaps(tuning)):
+                momentum = momentum + angle / 2 * force
+                moved, momentum = (
+                    np.cos(angle) * moved + np.sin(angle) * momentum,
+                    np.cos(angle) * momentum - np.sin(angle) * moved,
+                )
+                moved = moved.clip(-1e6, 1e6)  # a trajectory that has flown off must still be finite, to be rejected
+                height, force = survey(moved)
+                momentum = momentum + angle / 2 * force
+            taken = generator.standard_exponential(len(points)) > (momentum**2).sum(axis=1) / 2 - height - energy
+            whitened[taken], heights[taken], forces[taken] = moved[taken], height[taken], force[taken]
+            points[taken] = proposal.colour(moved[taken])
+            yield points, heights, int(taken.sum())
+
+    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
+        shape, size, count = lanes.hidden.shape, tuning.proposal.size, draws * tuning.thin
+        points, heights = lanes.positions.reshape(-1, size).copy(), lanes.hidden.flatten()
+        if tuning.hamiltonian:
+            steps = self._hamiltonian(points, tuning, count, stream)
+        else:
+            steps = self._crank_nicolson(points, heights, tuning, count, stream)
+        kept, accepted = np.empty((draws, *points.shape)), 0
+        for iteration, (points, heights, taken) in enumerate(steps):  # noqa: B007
             kept[iteration // tuning.thin] = points
-            accepted += int(taken.sum())
-        imputations = self.likelihood.impute(kept.reshape(-1, proposal.size), stream.child("impute"))
+            accepted += taken
+        imputations = self.likelihood(tuning).impute(kept.reshape(-1, size), stream.child("impute"))
         return Block(
             Lanes(points.reshape(lanes.positions.shape), heights.reshape(shape)),
-            kept.reshape(draws, *shape, proposal.size).swapaxes(0, 1),
+            kept.reshape(draws, *shape, size).swapaxes(0, 1),
             imputations.reshape(draws, *shape, imputations.shape[1]).swapaxes(0, 1),
-            accepted / noise[1].size,
+            accepted / (count * len(points)),
         )

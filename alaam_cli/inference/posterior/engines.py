@@ -3,28 +3,31 @@
 from dataclasses import dataclass
 
 from alaam_cli import limits
-from alaam_cli.errors import InputError
-from alaam_cli.inference.likelihood.exact import ExactLikelihood, Order, find_order
+from alaam_cli.errors import InputError, counted
+from alaam_cli.inference.likelihood.division import Division, divide, undivided
+from alaam_cli.inference.likelihood.exact import Order, find_order
+from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.exchange import ExchangeMove
 from alaam_cli.inference.posterior.lnam import LnamMove
-from alaam_cli.inference.posterior.modes import exact_mode, pseudo_mode
+from alaam_cli.inference.posterior.modes import exact_mode, mechanism_mode, pseudo_mode
 from alaam_cli.inference.posterior.move import Move
 from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.state import State
+from alaam_cli.inference.posterior.tempered import TemperedMove
 from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
-
-_AFFORDABLE_ENTRIES = 2**19  # a millisecond or two for each value of the likelihood, and so seconds for a fit
-_ENTRIES_A_NODE = 16  # up to here it is also no slower than exchange, however large the network
 
 
 @dataclass(frozen=True)
 class Choice:
     engine: str
     reason: str
-    order: Order | None = None
+    division: Division | None = None  # where the engine evaluates the likelihood
 
     def __str__(self) -> str:
         return f"Engine: {self.engine}. {self.reason}"
@@ -35,7 +38,29 @@ def _memory(order: Order) -> str:
     return f"{max(size, 0.1):,.1f} MiB" if size < 2**10 else f"{size / 2**10:,.0f} GiB"
 
 
-def choose_engine(model: Model, requested: str, instead: str = "`sampler.engine: exchange`") -> Choice:
+def _exact(division: Division, why: str) -> Choice:
+    order = division.order
+    assert order
+    return Choice("exact", f"{why}: {order}, {order.entries:,.0f} table entries, {_memory(order)} a thread.", division)
+
+
+def _by_components(model: Model, forced: bool) -> Choice:
+    division = divide(model.polynomial, forced)
+    if not division.simulated:
+        return _exact(division, "No outcome depends on another" if forced else "The likelihood is affordable")
+    nodes = sum(len(piece.nodes) for piece in division.simulated)
+    rest = f", and is exact for the other {model.polynomial.size - nodes:,}" * bool(division.exact)
+    if forced:
+        return Choice("tempered", f"It was asked for. The likelihood is simulated for {nodes:,} nodes{rest}.", division)
+    return Choice(
+        "tempered",
+        f"Elimination would be slower than simulation in {counted(len(division.simulated), 'component')}, so the "
+        f"likelihood is simulated for {nodes:,} nodes{rest}.",
+        division,
+    )
+
+
+def choose_engine(model: Model, requested: str, instead: str = "`sampler.engine: auto`") -> Choice:
     if model.kind == "lnam":
         return Choice("gibbs", "An LNAM is sampled through its latent normal variables.")
     if requested == "exchange":
@@ -47,20 +72,37 @@ def choose_engine(model: Model, requested: str, instead: str = "`sampler.engine:
                 ("sampler", "engine"),
             )
         return Choice("pseudo", "It was asked for, and is an approximation.")
-    budget = limits.TABLE_ENTRIES
-    if requested == "auto":
-        budget = min(budget, max(_AFFORDABLE_ENTRIES, _ENTRIES_A_NODE * model.polynomial.size))
-    order = find_order(model.polynomial, budget)
+    if requested != "exact":
+        return _by_components(model, forced=requested == "tempered")
+    order = find_order(model.polynomial, limits.TABLE_ENTRIES)
     if order.fits:
-        why = "The likelihood is affordable" if requested == "auto" else "It was asked for"
-        return Choice("exact", f"{why}: {order}, {order.entries:,.0f} table entries, {_memory(order)} a thread.", order)
-    if requested == "auto":
-        return Choice("exchange", f"The exact likelihood would be too slow: {order}, over {budget:,} table entries.")
+        return _exact(undivided(model.polynomial, order), "It was asked for")
     raise InputError(
         f"The network is too wide for the exact likelihood: {order}, which needs {'' if order.whole else 'over '}"
-        f"{_memory(order)} and {order.entries:.2g} table entries, past the limit of {budget:,}. Use {instead}.",
+        f"{_memory(order)} and {order.entries:.2g} table entries, past the limit of {limits.TABLE_ENTRIES:,}. "
+        f"Use {instead}.",
         ("sampler", "engine"),
     )
+
+
+def engine_of_config(model: Model, sampler: Settings) -> Choice:
+    """Settings of the auxiliary chain ask for exchange, unless the likelihood is exact."""
+    requested, options = sampler.get("engine", "auto"), Options.from_settings(sampler)
+    choice, key = choose_engine(model, requested), "sweeps" if options.sweeps else "update"
+    if choice.engine != "tempered" or not (options.sweeps or options.update != "gibbs"):
+        return choice
+    if requested == "tempered":
+        raise InputError(
+            f"`sampler.{key}` is for the auxiliary chain of the exchange engine, and the tempered engine has none. "
+            "Remove it, or use `sampler.engine: exchange`.",
+            ("sampler", key),
+        )
+    return Choice("exchange", f"The exact likelihood would be too slow, and `sampler.{key}` is set for this engine.")
+
+
+def make_likelihood(model: Model, choice: Choice, workers: Workers) -> Likelihood:
+    assert choice.division
+    return Likelihood(model, choice.division, workers, mechanism_mode(model) if choice.division.simulated else None)
 
 
 def make_move(model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
@@ -68,7 +110,19 @@ def make_move(model: Model, choice: Choice, options: Options, workers: Workers) 
         return LnamMove(model, workers)
     if choice.engine == "exchange":
         return ExchangeMove(Simulation(model, workers, options.update), options.sweeps)
-    if choice.order is None:
+    if choice.engine == "pseudo":
         return DirectMove(PseudoLikelihood(model), model.prior, lambda: pseudo_mode(model, model.term_prior))
-    likelihood = ExactLikelihood(model, choice.order, workers)
-    return DirectMove(likelihood, model.prior, lambda: exact_mode(likelihood, model.term_prior))
+    likelihood = make_likelihood(model, choice, workers)
+    if likelihood.exact:
+        return DirectMove(likelihood, model.prior, lambda: exact_mode(likelihood, model.term_prior))
+    return TemperedMove(likelihood)
+
+
+def fallback(move: Move, state: State, stream: Stream) -> Choice | None:
+    """Where `auto`'s simulated likelihood fails although plain chains mix, as with very many terms, exchange works."""
+    if not isinstance(move, TemperedMove) or not state.verdict or state.verdict.passed or state.extended_at:
+        return None
+    likelihood = move.likelihood(state.tuning)
+    if likelihood.forced or not likelihood.mixes(state.posterior(len(move.model.missing)).points, stream):
+        return None
+    return Choice("exchange", f"The simulated likelihood was tried first, but {state.verdict.cause}.")

@@ -90,10 +90,9 @@ class ExchangeMove(Move):
 
     def checked(self, state: State, stream: Stream) -> State:
         effort, posterior = state.tuning.effort, state.posterior(len(self.simulation.model.missing))
-        self.simulation.workers.progress(f"Checking {effort}", 0)
-        return replace(
-            state, verdict=check_exchange(self.simulation, posterior.points, posterior.imputed, effort, stream)
-        )
+        with self.simulation.workers.progress.stage(f"Checking {effort}", 0.05):
+            verdict = check_exchange(self.simulation, posterior.points, posterior.imputed, effort, stream)
+        return replace(state, verdict=verdict)
 
     def improved(self, state: State, stream: Stream) -> State | None:
         if state.verdict is None or self.sweeps or state.extended_at:

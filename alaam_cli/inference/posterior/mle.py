@@ -1,12 +1,16 @@
 """Maximum likelihood, with standard errors and the convergence t-ratios that MPNet and ALAAMEE report."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, first_few
-from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
-from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.engines import Choice, make_likelihood
 from alaam_cli.inference.posterior.modes import (
     Mode,
     climb,
@@ -16,6 +20,7 @@ from alaam_cli.inference.posterior.modes import (
     simulated_score,
     stride_limit,
 )
+from alaam_cli.inference.posterior.search import Target, normal_cloud, search
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -27,6 +32,9 @@ from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
 _LARGEST_T = 0.1
+_NODE_SIMULATIONS, _SIMULATIONS = 2e8, (3000, 30_000)  # nodes times simulations, and the bounds on the latter
+_ATTEMPTS, _PRECISION = 4, 1e-4
+_NARROWER = 0.4  # than the standard errors: only the estimate's own neighbourhood matters
 _NO_PHI = np.empty(0)
 
 
@@ -60,8 +68,8 @@ def _table(model: Model, mode: Mode, ratios: Floats, method: str) -> Table:
 def _by_simulation(model: Model, update: str, stream: Stream, workers: Workers) -> Table:
     simulation, flat = Simulation(model, workers, update), Prior.flat(len(model.terms))
     effort = Effort(2 * auxiliary.least_effort(simulation).sweeps)
-    workers.progress("Finding a start", 0)
-    guess = simulated_mode(simulation, flat, effort, stream.child("start"))
+    with workers.progress.stage("Finding a start", 0.1):
+        guess = simulated_mode(simulation, flat, effort, stream.child("start"))
     for attempt in range(6):  # the effort needed depends on the estimate, and the estimate on the effort
         points = np.tile(guess.centre, (LANES, 1))
         imputed = unpack(simulation.impute(points, effort, stream.child("impute", attempt))[0])
@@ -69,14 +77,43 @@ def _by_simulation(model: Model, update: str, stream: Stream, workers: Workers) 
         if attempt and needed == effort:
             break
         effort = needed
-        workers.progress(f"Estimating ({effort})", 0)
         count = simulation.affordable(effort, 0.5, max(4096, 100 * guess.size), 32768)
         score = simulated_score(simulation, _NO_PHI, count, effort, stream.child("climb", attempt))
-        guess = mode = climb(score, flat, guess, stride_limit(model), 0.01 + 6 * guess.size / count, 15)
+        with workers.progress.stage(f"Estimating ({effort})", 0.6):
+            guess = mode = climb(score, flat, guess, stride_limit(model), 0.01 + 6 * guess.size / count, 15)
     observed, simulated = simulation.sample_at(mode.centre, count, effort, stream.child("ratios"))
     ratios = (simulated.mean(axis=0) - observed.mean(axis=0)) / np.maximum(simulated.std(axis=0), 1e-300)
     note = f"Each step used {count:,} simulations of {effort}."
     return _table(model, mode, ratios, "simulation").annotated([note], auxiliary.complaints(verdict, effort))
+
+
+def _ratios(gradient: Floats, mode: Mode) -> Floats:
+    """From the gradient in the mode's own coordinates."""
+    inverse = np.linalg.inv(mode.root)
+    return -gradient @ inverse / np.linalg.norm(inverse, axis=0)
+
+
+def _by_simulated_likelihood(likelihood: Likelihood, stream: Stream) -> Table:
+    """The ratios come from simulations that the estimate has not seen. If it fails on them, they give the next."""
+    model, progress, flat = likelihood.model, likelihood.workers.progress, Prior.flat(len(likelihood.model.terms))
+    with progress.stage("Finding a start", 0.3):
+        likelihood, mode = search(likelihood, flat, stream.child("search"))
+    size = float(np.clip(_NODE_SIMULATIONS / model.polynomial.size, *_SIMULATIONS))
+    for attempt in range(_ATTEMPTS):
+        cloud = normal_cloud(Gaussian(mode.centre, _NARROWER * mode.root), stream.child("cloud", attempt))
+        with progress.stage("Estimating", 0.45):
+            likelihood = likelihood.simulate(cloud, size * max(attempt, 1) ** 2, stream.child("simulate", attempt))
+        ratios = _ratios(likelihood.gradient(mode.centre[None])[0] @ mode.root, mode)
+        if attempt == _ATTEMPTS - 1 or (attempt and np.abs(ratios).max() < _LARGEST_T):
+            break
+        target = Target(likelihood, flat)
+        summit = target.summit(mode, _PRECISION)
+        mode = replace(summit, root=target.curved(summit)[0].root)
+    assert likelihood.simulated
+    problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
+    return _table(model, mode, ratios, "simulation").annotated(
+        [f"The ratios are from {likelihood.simulated}."], problems
+    )
 
 
 def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream, workers: Workers) -> Table:
@@ -84,12 +121,13 @@ def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream
     if choice.engine == "exchange":
         return _by_simulation(model, update, stream, workers)
     flat = Prior.flat(len(model.terms))
-    likelihood = ExactLikelihood(model, choice.order, workers) if choice.order else None
+    likelihood = make_likelihood(model, choice, workers) if choice.division else None
+    if likelihood and not likelihood.exact:
+        return _by_simulated_likelihood(likelihood, stream)
     score = exact_score(likelihood, _NO_PHI) if likelihood else PseudoLikelihood(model).score
     mode = climb(score, flat, pseudo_mode(model, flat), stride_limit(model), 1e-12)
     gradient, _ = score(mode.centre, mode.root)
-    inverse = np.linalg.inv(mode.root)
-    table = _table(model, mode, -gradient @ inverse / np.linalg.norm(inverse, axis=0), choice.engine)
+    table = _table(model, mode, _ratios(gradient, mode), choice.engine)
     return table.annotated(
         [f"The log likelihood at the estimate is {likelihood(mode.centre[None])[0]:.4f}."] if likelihood else []
     )

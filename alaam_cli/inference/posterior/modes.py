@@ -8,7 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.likelihood.exact import ExactLikelihood
+from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -19,6 +19,7 @@ from alaam_cli.model.priors import Prior
 # From a point and a root: the log likelihood's gradient and information, in the coordinates of that root.
 Score = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
+_HELD = 100  # the precision that holds a parameter, against its own under independence
 _FLATTEST = 0.02  # a scale grows at most sevenfold in a step
 
 
@@ -73,6 +74,15 @@ def pseudo_mode(model: Model, prior: Prior) -> Mode:
     return climb(PseudoLikelihood(model).score, Prior(start.root @ mean, stacked), start, stride_limit(model), 1e-4)
 
 
+def independent_mode(model: Model, prior: Prior) -> Mode:
+    """With the dependence held at about zero, where the pseudo-likelihood is the likelihood. The spread is for all."""
+    terms = model.polynomial.dependent_terms
+    held = np.eye(len(model.terms))[terms] * _HELD * np.linalg.norm(model.independent_root, axis=0)
+    mean = prior.mean.copy()
+    mean[terms] = 0
+    return Mode(pseudo_mode(model, Prior(mean, np.vstack([prior.root, held]))).centre, independent_start(model).root)
+
+
 def mechanism_mode(model: Model) -> Gaussian:
     """For the missingness mechanism's parameters, as if missing outcomes were independent at the prevalence."""
     prior, mechanism = model.missingness.prior, model.missingness.mechanism
@@ -93,10 +103,10 @@ def mechanism_mode(model: Model) -> Gaussian:
     return climb(score, prior, start, prior.root, 1e-4)
 
 
-def exact_score(likelihood: ExactLikelihood, phi: Floats) -> Score:
+def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
     def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
         points = theta + 1e-3 * np.vstack([np.zeros(len(theta)), root.T, -root.T])
-        gradients = likelihood.gradient(np.hstack([points, np.tile(phi, (len(points), 1))])) @ root
+        gradients = likelihood.theta(likelihood.gradient(np.hstack([points, np.tile(phi, (len(points), 1))]))) @ root
         ahead, behind = np.split(gradients[1:], 2)
         return gradients[0], ((behind - ahead) + (behind - ahead).T) / 4e-3
 
@@ -117,7 +127,7 @@ def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Eff
     return score
 
 
-def exact_mode(likelihood: ExactLikelihood, prior: Prior, tolerance: float = 1e-2) -> Gaussian:
+def exact_mode(likelihood: Likelihood, prior: Prior, tolerance: float = 1e-2) -> Gaussian:
     """Of all the model's parameters, under this prior on the terms."""
     model = likelihood.model
     phi = mechanism_mode(model)

@@ -11,6 +11,7 @@ from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 
+_ACCEPTANCE = 0.33
 STEP_JITTER = (0.6, 1.2)  # shorter steps now and then get a lane out of a narrow corner
 
 
@@ -26,7 +27,9 @@ class Move(ABC):
     """One that can be wrong in a way that R-hat cannot see also checks itself, and may then try harder."""
 
     first_round: int  # iterations; about the autocorrelation time to expect
+    start_part = 0.05  # of the whole work, for the report of progress
     tunes_itself = False  # whether a failed check can lead to `improved`
+    checks_early = True  # whether a check is worth making before the warm-up has settled
 
     @abstractmethod
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]: ...
@@ -37,6 +40,18 @@ class Move(ABC):
 
     @abstractmethod
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block: ...
+
+    def acceptance(self, tuning: Tuning) -> float:
+        """The share of moves taken at which its step is best."""
+        return _ACCEPTANCE
+
+    def adapted(self, state: State) -> State | None:
+        """With another kind of step, if a round of the warm-up calls for one."""
+        return None
+
+    def extended(self, state: State, stream: Stream) -> State:
+        """Ready for a higher goal than the one that it was finished under."""
+        return state
 
     def checked(self, state: State, stream: Stream) -> State:
         """With a verdict on the draws that it holds."""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS, drifting, effective_size
 from alaam_cli.inference.diagnostics.estimability import check_runaway
 from alaam_cli.inference.diagnostics.summary import shortfall, summarise
-from alaam_cli.inference.posterior.engines import Choice, make_move
+from alaam_cli.inference.posterior.engines import Choice, fallback, make_move
 from alaam_cli.inference.posterior.move import STEP_JITTER
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import State
@@ -21,10 +22,10 @@ from alaam_cli.workers import Workers
 _BLOCK_NANOSECONDS = 1e8  # for one chain; an interrupt loses at most a block
 _BLOCK_DRAWS = 2048
 _CHEAP_NANOSECONDS = 3e4  # below this for an iteration, a thorough warm-up takes no time to speak of
+_WARMUP_PART, _SAMPLING_PART = 0.08, 0.65  # of the work that is left, for the report of progress
 _PATIENCE = 150  # iterations of autocorrelation time, for each parameter
 
 # Warm-up
-_ACCEPTANCE = 0.33
 _STEP_GAIN, _MOST_STEP_GAIN, _SHORTEST_STEP = 1 / 4, 1.5, 1e-3  # the gain is for each iteration of a block
 _BLOCKS_A_ROUND = 3  # so that the step adapts within a round
 _SETTLED = 0.1  # the squared change in the proposal, for each dimension, that a round may still make
@@ -55,7 +56,6 @@ class Sampler:
         state = self._start() if state is None else self.taken_up(state)
         yield state
         while state.stage != "finished":
-            self._report(state)
             if state.kept < state.wanted:
                 state = self._advance(state)
             else:
@@ -70,24 +70,28 @@ class Sampler:
         goal = self.options.goal
         if state.stage != "finished":
             return replace(state, goal=goal)
-        have = state.posterior(len(self.model.missing)).draws
         if goal.draws:
-            enough = goal.draws <= have.shape[1]
+            enough = goal.draws <= state.posterior(len(self.model.missing)).draws.shape[1]
         else:
             tried = state.goal.ess is not None and goal.ess is not None and goal.ess <= state.goal.ess
-            enough = tried or not shortfall(summarise(have, self.model.labels), goal.ess)[1]
+            enough = tried or not self._shortfall(state, goal.ess)[1]
         if enough:
             return state
         return replace(state, stage="sampling", goal=goal, extended_at=(*state.extended_at, state.kept), problems=())
 
-    def _report(self, state: State) -> None:
-        stage = "Warming up" if state.stage == "warmup" else "Sampling"
+    def _stage(self, state: State, count: int) -> AbstractContextManager[None]:
+        """For this many more draws. Neither stage knows its end, so a round takes only part of what is left."""
+        name, part = ("Warming up", _WARMUP_PART) if state.stage == "warmup" else ("Sampling", _SAMPLING_PART)
         effort = f" ({state.tuning.effort})" if state.tuning.effort.sweeps else ""
-        self.workers.progress(stage + effort, state.kept / max(state.wanted, 1))
+        return self.workers.progress.stage(name + effort, count / (state.wanted / part - state.kept))
+
+    def _shortfall(self, state: State, ess: int | None) -> tuple[float, list[str]]:
+        posterior = state.posterior(len(self.model.missing))
+        return shortfall(summarise(posterior.draws, self.model.labels, posterior.errors), ess, posterior.errors)
 
     def _start(self) -> State:
-        self.workers.progress("Finding a start", 0)
-        tuning, lanes = self.move.start(self.options.chains, self.stream.child("start"))
+        with self.workers.progress.stage("Finding a start", self.move.start_part):
+            tuning, lanes = self.move.start(self.options.chains, self.stream.child("start"))
         state = State("warmup", self.options.goal, tuning, lanes, self.move.first_round, 0)
         return (
             self._begin_sampling(state) if self.options.warmup == 0 else self._begin_round(state, self.move.first_round)
@@ -99,10 +103,12 @@ class Sampler:
             state.wanted - state.kept, _BLOCK_DRAWS, _BLOCK_NANOSECONDS / (self.move.cost(tuning) * tuning.thin * lanes)
         )
         count = max(1, int(min(count, math.ceil(state.wanted / _BLOCKS_A_ROUND)) if state.stage == "warmup" else count))
-        block = self.move.advance(state.lanes, tuning, count, self.stream.child("block", state.blocks))
+        with self._stage(state, count):
+            block = self.move.advance(state.lanes, tuning, count, self.stream.child("block", state.blocks))
         if state.stage == "warmup":
             step = tuning.step * math.exp(
-                min(count * tuning.thin * _STEP_GAIN, _MOST_STEP_GAIN) * (block.acceptance - _ACCEPTANCE)
+                min(count * tuning.thin * _STEP_GAIN, _MOST_STEP_GAIN)
+                * (block.acceptance - self.move.acceptance(tuning))
             )
             state = replace(
                 state, tuning=replace(tuning, step=float(np.clip(step, _SHORTEST_STEP, 1 / STEP_JITTER[0])))
@@ -137,10 +143,12 @@ class Sampler:
         )
         state = replace(state, tuning=replace(tuning, proposal=proposal), warmup=state.warmup + iterations)
         state = replace(state, autocorrelation_time=time)
+        if adapted := self.move.adapted(state):
+            return self._begin_round(adapted, self.move.first_round)
         warm = self._is_warm(state, iterations, change)
         # A move that fails its check distorts the warm-up too, so look early, and again before sampling.
         suspect = not state.verdict.passed if state.verdict else self._is_cheap(state) or change > _SETTLED
-        if self.move.tunes_itself and (warm or suspect):
+        if self.move.tunes_itself and (warm or (suspect and self.move.checks_early)):
             state = self._checked(state)
             if better := self._improved(state):
                 return self._begin_round(better, min(iterations, _RESTART_ROUNDS * self.move.first_round))
@@ -188,14 +196,15 @@ class Sampler:
 
     def _end_sampling_round(self, state: State) -> State:
         chains, lanes, _ = state.lanes.positions.shape
+        if state.extended_at[-1:] == (state.kept,):
+            state = self.move.extended(state, self.stream.child("extend", state.blocks))
         if state.goal.draws and state.kept * lanes < state.goal.draws:
             return replace(state, wanted=math.ceil(state.goal.draws / lanes))
-        summary = summarise(state.posterior(len(self.model.missing)).draws, self.model.labels)
         ess = self._ess_for_now(state)
-        share, faults = shortfall(summary, ess)
+        share, faults = self._shortfall(state, ess)
         if moving := [label for label, draws in zip(self.model.labels, state.by_lane, strict=True) if drifting(draws)]:
             share, faults = min(share, _DRIFTING_SHARE), [*faults, f"the draws of {moving[0]!r} are still drifting"]
-        if faults and ess:
+        if share < 1 and ess:
             per_effective = max(self._slowest / state.tuning.thin, _LEAST_PATIENCE)
             most = max(max(ess, TRUSTWORTHY_ESS) * per_effective, _FEWEST_TO_GIVE_UP) / (chains * lanes)
             long_enough = state.kept * state.tuning.thin > _HOPELESS_TIMES * state.autocorrelation_time
@@ -204,6 +213,9 @@ class Sampler:
         state = self._checked(state)
         if state.verdict and not state.verdict.passed and (better := self._improved(state)):
             return self._begin_round(better, _RESTART_ROUNDS * self.move.first_round)
+        if other := fallback(self.move, state, self.stream.child("fallback")):
+            self.choice, self.move = other, make_move(self.model, other, self.options, self.workers)
+            return replace(self._start(), blocks=state.blocks)
         if self._ess_for_now(state) != ess and not self._hopeless(state):  # the doubt has lifted
             return state
         problems = self.move.complaints(state) + convergence_problems(faults, fixed_length=not ess)

@@ -9,6 +9,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
 
@@ -24,6 +25,8 @@ class Tuning:
     step: float
     effort: Effort
     thin: int = 1
+    hamiltonian: bool = False  # then `step` is the angle of one leap
+    simulated: Simulated | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Lanes:
 class Posterior:
     draws: Floats  # chain, draw, parameter
     imputations: np.ndarray  # chain, draw, missing node
+    # Rows whose squares sum to the variance that a simulated likelihood leaves in each mean
+    errors: Floats | None = None
 
     @property
     def points(self) -> Floats:
@@ -76,6 +81,7 @@ class State:
     extended_at: tuple[int, ...] = ()  # draws a lane, each time that a finished run was taken up again
     verdict: Verdict | None = None
     problems: tuple[str, ...] = ()
+    errors: tuple[tuple[int, Floats], ...] = ()  # of each simulated likelihood, with the draw at which it took over
 
     @property
     def kept(self) -> int:
@@ -106,6 +112,11 @@ class State:
                 else np.tile(laid, (1, 4, 1))
             )
 
+        shares = np.diff([*(first for first, _ in self.errors), self.kept]) / self.kept
         return Posterior(
-            np.ascontiguousarray(chains(self.draws)), np.unpackbits(chains(self.imputations), axis=2, count=missing)
+            np.ascontiguousarray(chains(self.draws)),
+            np.unpackbits(chains(self.imputations), axis=2, count=missing),
+            np.vstack([share * rows for share, (_, rows) in zip(shares, self.errors, strict=True)])
+            if self.errors
+            else None,
         )

@@ -32,6 +32,7 @@ class Verdict:
     shift: float
     stretch: float
     severity: float
+    cause: str = ""  # of the severity, where there can be several
 
     @property
     def passed(self) -> bool:
@@ -152,8 +153,8 @@ def settle_effort(
 ) -> tuple[Effort, Verdict]:
     """Raises the effort until draws at these points can be trusted, or it can be raised no more."""
     while True:
-        simulation.workers.progress(f"Checking {effort}", 0)
-        verdict = check_draws(simulation, points, imputations, effort, stream.child(str(effort)))
+        with simulation.workers.progress.stage(f"Checking {effort}", 0.05):
+            verdict = check_draws(simulation, points, imputations, effort, stream.child(str(effort)))
         if (more := more_effort(simulation, effort, verdict)) is None:
             return effort, verdict
         effort = more

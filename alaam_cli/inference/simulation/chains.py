@@ -57,9 +57,10 @@ class Simulation:
         state = self.from_data(imputed)
         return state, self.complete.run(self.theta(points), state, effort, stream.child("replicate"))
 
-    def batches(self, count: int) -> list[slice]:
+    def batches(self, count: int, most: int = 2**29) -> list[slice]:
         """As many chains at a time as keep their states and offsets within a few hundred megabytes."""
-        return chunks(count, whole_groups(max(4 * LANES, 2**29 // (len(self.data) + 200 * len(self.model.missing)))))
+        fitting = whole_groups(max(4 * LANES, 2**29 // (len(self.data) + 200 * len(self.model.missing))))
+        return chunks(count, min(fitting, most))
 
     def sample_at(self, point: Floats, count: int, effort: Effort, stream: Stream) -> tuple[Floats, Floats]:
         """`count` statistics of the completed data, and as many of the model."""

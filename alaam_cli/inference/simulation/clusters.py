@@ -44,4 +44,6 @@ def tight_sets(polynomial: Polynomial) -> tuple[Ints, Ints]:
         open_ = (ties[:, 0] != ties[:, 1]) & (members[ties].sum(axis=1) <= _LARGEST_FLIP)
         keys, index = np.unique(pair_keys(*ties[open_].T), return_inverse=True)
         ties, strength = key_pairs(keys), np.bincount(index, strength[open_])
+        close = strength * _LARGEST_FLIP >= volume[ties].max(axis=1)  # else hubs take for ever to merge
+        ties, strength = ties[close], strength[close]
     return starts(np.concatenate(sizes)), np.concatenate(sets)

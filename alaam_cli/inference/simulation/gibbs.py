@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli._core import lanes
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Floats, Ints, to_vectors
 from alaam_cli.errors import counted
 from alaam_cli.inference.simulation.clusters import tight_sets
 from alaam_cli.inference.simulation.layout import LANES, instruction_set, lay_out, scan_order
@@ -113,3 +113,28 @@ class Simulator:
         weights = np.empty((len(state), LANES))
         self._spread(lanes.anneal, [origins, targets], state, effort, stream, weights, steps)
         return weights.ravel() + (targets - origins)[:, : self.polynomial.terms] @ self.polynomial.constant
+
+
+class Chains:
+    """Chains that go on from call to call, each at its own theta."""
+
+    def __init__(self, simulator: Simulator, thetas: Floats, state: np.ndarray, seeds: np.ndarray) -> None:
+        self.simulator, self._thetas, self._seeds = simulator, to_vectors(thetas, LANES), seeds
+        self.scanned = state.take(simulator.scan, axis=1)
+
+    @property
+    def state(self) -> np.ndarray:
+        return self.scanned.take(self.simulator.place, axis=1)
+
+    def record(self, effort: Effort, count: int = 0, thin: int = 1) -> Floats:
+        """After that effort, the (record, chain, term) statistics at every `thin` more."""
+        simulator = self.simulator
+
+        def task(group: int) -> Floats:
+            statistics, space = np.empty((count, *self._thetas.shape[1:])), simulator.workspace(effort, False)
+            lanes.record(
+                space, self._thetas[group], self.scanned[group], self._seeds[group], effort.sweeps, thin, statistics
+            )
+            return statistics.transpose(0, 2, 1)
+
+        return np.concatenate(simulator.workers.map(task, range(len(self.scanned))), axis=1)

@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from alaam_cli._core import lanes
-from alaam_cli.arrays import Floats, Ints, pair_keys, starts
+from alaam_cli.arrays import Floats, Ints, pair_keys, sparse_rows, starts
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.polynomial import Monomials, Polynomial
 
@@ -49,9 +49,8 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
         nodes = np.sort(place[block.nodes], axis=1)
         rows = np.argsort(nodes[:, 0], kind="stable")
         nodes, first, terms, table = _classes(Monomials(nodes[rows], block.terms, block.coefficients[rows]))
-        blocks.append(
-            (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), terms, np.ascontiguousarray(table))
-        )
+        counts, columns, values = sparse_rows(table, terms)
+        blocks.append((np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values))
     return lanes.Graph(polynomial.terms, polynomial.size, blocks)
 
 

@@ -111,7 +111,9 @@ ATTRIBUTES = _mapping(
 
 SAMPLER = _mapping(
     "How the posterior is sampled",
-    engine=_choice("Default auto: exact where affordable, else exchange", "auto", "exchange", "exact", "pseudo"),
+    engine=_choice(
+        "Default auto: exact where affordable, else tempered", "auto", "exchange", "exact", "tempered", "pseudo"
+    ),
     ess=_count("Run until every term's bulk ESS reaches this; default 1000", 1, 10_000_000),
     draws=_count("Keep this many draws a chain instead", 4, 10_000_000),
     chains=_count("Default 4; each is one thread's work", 1, 1024),

@@ -1,0 +1,69 @@
+"""Values of a simulated likelihood: the fit's own where the posterior lies within it, and else a new one."""
+
+from alaam_cli.arrays import Floats
+from alaam_cli.assess.importance import adapt
+from alaam_cli.assess.ordinates import ExactOrdinates
+from alaam_cli.inference.diagnostics.simulation_error import STRAYED, strayed, untrusted
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.posterior.search import Target, normal_cloud, search
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.priors import Prior
+
+_SIZE, _ATTEMPTS, _PILOT = 1500, 3, 1024
+_LEVEL_ERROR, _LEVEL_NANOSECONDS = 0.015, 1e9
+
+
+class SimulatedOrdinates(ExactOrdinates):
+    """`priors` is how many it will be asked about, which share the time for finding the likelihood's level."""
+
+    serves_one_prior = True
+
+    def __init__(self, likelihood: Likelihood, priors: int) -> None:
+        super().__init__(likelihood)
+        self._budget, self._fitted = _LEVEL_NANOSECONDS / priors, likelihood.simulated
+
+    def _reused(self, prior: Prior, stream: Stream) -> Gaussian | None:
+        if not (simulated := self.likelihood.simulated):
+            return None
+        if simulated is self._fitted and prior is self.likelihood.model.term_prior:
+            return simulated.region
+        joint = prior.joined(self.likelihood.model.missingness.prior)
+        mode = Target(self.likelihood, joint).summit(simulated.region)
+        return mode if strayed(simulated.region, mode) <= 1 else None
+
+    def _simulated(self, prior: Prior, stream: Stream) -> Gaussian:
+        progress, earlier = self.workers.progress, self.likelihood.simulated
+        with progress.stage("", 0.5):
+            self.likelihood, mode = search(
+                self.likelihood, prior, stream.child("search"), earlier.region if earlier else None
+            )
+        spread: Gaussian = mode
+        joint, region = prior.joined(self.likelihood.model.missingness.prior), None
+        for attempt in range(_ATTEMPTS + 1):
+            with progress.stage("", 0.05):
+                proposal = adapt(self, spread, joint, _PILOT, stream.child("adapt", attempt))
+            if attempt == _ATTEMPTS or (region and strayed(region, proposal) <= 1):
+                break
+            with progress.stage("", 0.7):
+                region = spread = proposal
+                cloud = normal_cloud(region, stream.child("cloud", attempt))
+                self.likelihood = self.likelihood.simulate(cloud, _SIZE, stream.child("simulate", attempt))
+        return proposal
+
+    def mode(self, prior: Prior, stream: Stream) -> Gaussian:
+        if not (spread := self._reused(prior, stream)):
+            with self.workers.progress.stage("Simulating the likelihood", 0.6):
+                spread = self._simulated(prior, stream)
+        with self.workers.progress.stage("Measuring the likelihood's level", 1):
+            self.likelihood = self.likelihood.levelled(spread.centre, _LEVEL_ERROR, self._budget, stream.child("level"))
+        return spread
+
+    def shared_errors(self, points: Floats) -> Floats:
+        return self.likelihood.errors(points)
+
+    def problems(self, points: Floats, stream: Stream) -> list[str]:
+        simulated = self.likelihood.simulated
+        assert simulated
+        far = strayed(simulated.region, Gaussian.of_draws(points)) > 2
+        return [untrusted(self.likelihood, cause) for cause in [*simulated.faults, *[STRAYED] * far][:1]]

@@ -1,0 +1,88 @@
+"""What a simulated likelihood's error does to the posterior, and whether fresh simulations agree with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Likelihood
+
+STRAYED = "the posterior lies where too little was simulated"
+_POINTS = 1024
+_FARTHEST, _WIDEST = 0.8, 1.4  # from the region that was simulated for: a mean in sds, and a ratio of sds
+_STANDARD_ERRORS, _SLACK = 4, 0.02  # how far two simulations may differ: in their noise, plus this in sds
+
+
+def _effects(points: Floats, changes: Floats) -> tuple[Floats, Floats]:
+    """For each row of changes to the log density: the shift of each mean in sds, and the relative one of each sd."""
+    scores = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)
+    changes = (changes - changes.mean(axis=1, keepdims=True)) / len(points)
+    return changes @ scores, changes @ scores**2 / 2
+
+
+@dataclass(frozen=True)
+class SimulationError:
+    """Each has a row for each replicate, and their squares sum to a variance."""
+
+    points: Floats
+    changes: Floats  # in the log likelihood at each point
+    shifts: Floats
+    stretches: Floats
+
+    @classmethod
+    def across(cls, likelihood: Likelihood, draws: Floats) -> "SimulationError":
+        points = draws[spread_rows(len(draws), min(len(draws), _POINTS))]
+        changes = likelihood.errors(points)
+        return cls(points, changes, *_effects(points, changes))
+
+    @property
+    def of_means(self) -> Floats:
+        return self.shifts * self.points.std(axis=0)
+
+    @property
+    def shift(self) -> float:
+        return float(np.linalg.norm(self.shifts, axis=0).max())
+
+    @property
+    def stretch(self) -> float:
+        return float(np.linalg.norm(self.stretches, axis=0).max())
+
+    @property
+    def roughness(self) -> float:
+        """The variance of the log likelihood's error across the posterior. A first order needs it small."""
+        return float(self.changes.var(axis=1).sum())
+
+
+def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> tuple[float, float, float]:
+    """The worst shift and stretch that the fresh likelihood would make, and the worst against its allowance."""
+    other = SimulationError.across(fresh, error.points)
+    change = fresh(error.points) - likelihood(error.points)
+    shift, stretch = (np.abs(effect[0]) for effect in _effects(error.points, change[None]))
+    few_points = 2 * change.var() / len(change)
+    worst = [
+        (found / (_STANDARD_ERRORS * np.sqrt((own**2 + theirs**2).sum(axis=0) + few_points) + _SLACK)).max()
+        for found, own, theirs in ((shift, error.shifts, other.shifts), (stretch, error.stretches, other.stretches))
+    ]
+    return float(shift.max()), float(stretch.max()), float(max(worst))
+
+
+def strayed(region: Gaussian, posterior: Gaussian) -> float:
+    """How far a posterior lies from the region that was simulated for, as a multiple of what is allowed."""
+    moved, widened = np.abs(posterior.centre - region.centre) / region.sd, posterior.sd / region.sd
+    return float(max(moved.max() / _FARTHEST, widened.max() / _WIDEST))
+
+
+def untrusted(likelihood: Likelihood, cause: str) -> str:
+    """With the advice that suits this model."""
+    model, advice = likelihood.model, []
+    if not model.term_prior.proper:
+        advice.append("a proper prior, such as `prior: {type: scaled, lambda: 4}`")
+    if len(model.terms) > 10:
+        advice.append(f"fewer terms than its {len(model.terms)}")
+    if len(model.polynomial.orders[2].nodes):
+        advice.append("leaving out the terms on three outcomes, which sharpen transitions")
+    if likelihood.forced:
+        advice.append("`sampler.engine: auto`")
+    advice.append("a covariate for the groups that share the outcome")
+    return f"The simulated likelihood cannot be relied on: {cause}. Try {'; '.join(advice)}."

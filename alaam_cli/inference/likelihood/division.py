@@ -1,0 +1,71 @@
+"""Divides a polynomial by connected components, into what is summed exactly and what is simulated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli._core import graphs, ordering
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.inference.likelihood.exact import Order, find_order
+from alaam_cli.model.polynomial import Piece, Polynomial
+
+_AFFORDABLE_ENTRIES = 2**19  # a millisecond or so for each value of the likelihood, and so seconds for a fit
+_ENTRIES_A_NODE = 16  # up to here elimination keeps up with simulation, however large the network
+_LIKE_A_POOL = 8192  # entries that take as long as the smallest simulated component
+_LARGE, _SPARSE = 5000, 2  # a component with more nodes, and more ties a node, is not worth a search for an order
+_SMALL, _LUMP = 16, 128  # nodes: components below the first are simulated together, about the second at a time
+_MOST_LUMPS = 16
+
+
+@dataclass(frozen=True)
+class Division:
+    """`exact` holds the isolates and the narrow components together, and `order` is for it."""
+
+    exact: Piece | None
+    order: Order | None
+    simulated: list[Piece]
+    forced: bool = False
+
+
+def undivided(polynomial: Polynomial, order: Order) -> Division:
+    whole = Polynomial(polynomial.size, np.zeros(polynomial.terms), polynomial.orders)
+    return Division(Piece(np.arange(polynomial.size), np.arange(polynomial.terms), whole), order, [])
+
+
+def affordable_entries(polynomial: Polynomial) -> int:
+    return max(_AFFORDABLE_ENTRIES, _ENTRIES_A_NODE * polynomial.size)
+
+
+def _entries(labels: Ints, sizes: Ints, ties: Ints, budget: float) -> Floats:
+    """By label; infinite where no order was sought."""
+    owner = labels[ties[:, 0]]
+    hopeless = (sizes > _LARGE) & (np.bincount(owner, minlength=len(sizes)) > _SPARSE * sizes)
+    tried = ~hopeless[labels]
+    number = np.cumsum(tried, dtype=np.int32) - 1
+    entries = np.where(hopeless, np.inf, 0)
+    entries[tried] = ordering.entries_by_component(number[labels[tried]], number[ties[~hopeless[owner]]], budget)
+    return entries
+
+
+def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> Bools:
+    entries = _entries(labels, sizes, ties, budget := affordable_entries(polynomial))
+    return (entries > _LIKE_A_POOL + _ENTRIES_A_NODE * sizes) & (entries.sum() > budget)
+
+
+def divide(polynomial: Polynomial, forced: bool = False) -> Division:
+    """With `forced`, all but the isolates are simulated."""
+    ties = np.ascontiguousarray(polynomial.dependence_ties())
+    labels = graphs.components(polynomial.size, ties)
+    sizes = np.bincount(labels, minlength=polynomial.size)
+    wide = sizes > 1 if forced else _too_wide(polynomial, labels, sizes, ties)
+    if not wide.any():
+        return undivided(polynomial, find_order(polynomial, np.inf))
+    small, alone = wide & (sizes < _SMALL), wide & (sizes >= _SMALL)
+    groups = np.full(polynomial.size, -1)
+    groups[alone] = np.arange(alone.sum())
+    groups[small] = alone.sum() + (np.cumsum(sizes[small]) - 1) // max(_LUMP, sizes[small].sum() // _MOST_LUMPS + 1)
+    groups = groups[labels]
+    rest, count = groups < 0, groups.max() + 1
+    pieces = polynomial.split(np.where(rest, count, groups), count + rest.any())
+    exact = pieces.pop() if rest.any() else None
+    return Division(exact, find_order(exact.polynomial, np.inf) if exact else None, pieces, forced)

@@ -1,0 +1,158 @@
+"""The likelihood of the observed outcomes: psi given them, less psi. Every command but exchange's rests on it."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.errors import counted
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.division import Division, divide, undivided
+from alaam_cli.inference.likelihood.estimate import Estimate
+from alaam_cli.inference.likelihood.exact import find_order
+from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
+from alaam_cli.inference.likelihood.partition import Partition
+from alaam_cli.inference.likelihood.phases import Phases
+from alaam_cli.inference.likelihood.pooled import Pool
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.workers import Workers
+
+_OFFSET_EXAMPLES, _OFFSET_SPREAD = 128, 2  # draws of the mechanism's parameters, and how much wider than they seem
+_DIFFERENCE = 1e-4  # in prior sds
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """All that was simulated for a likelihood: the estimates of psi, then those of psi given the observed outcomes."""
+
+    estimates: tuple[Estimate, ...]
+    region: Gaussian  # of the points that it was simulated for
+    size: float  # the independent simulations that it was meant to be worth
+    forced: bool
+    attempt: int = 0  # how many times the fit has simulated, since its search
+
+    def __str__(self) -> str:
+        pools = [len(estimate.flat) for estimate in self.estimates if isinstance(estimate, Pool)]
+        phases = [len(estimate.centres) for estimate in self.estimates if isinstance(estimate, Phases)]
+        parts = [f"{counted(len(pools), 'pool')} of {sum(pools):,} tempered states"] * bool(pools)
+        return ", and ".join(parts + [f"an expansion of {counted(sum(phases), 'phase')}"] * bool(phases))
+
+    @property
+    def faults(self) -> list[str]:
+        return list(dict.fromkeys(estimate.fault for estimate in self.estimates if estimate.fault))
+
+
+class Likelihood:
+    """Points are the model's parameters. It is never changed: simulating gives another.
+
+    `mechanism` is roughly where the missingness mechanism's parameters lie, if it has any and anything is simulated.
+    """
+
+    def __init__(self, model: Model, division: Division, workers: Workers, mechanism: Gaussian | None = None) -> None:
+        self.model, self.workers, self.forced = model, workers, division.forced
+        self.complete = Partition(model.polynomial, division, model.outcome, model.prevalence, workers)
+        self.simulated: Simulated | None = None
+        self.given = None
+        if len(model.missing):
+            clamped = model.given_observed
+            examples: Floats = np.zeros((1, len(model.missingness.labels)))
+            if mechanism and mechanism.size:
+                normal = Stream(0).generator().standard_normal((_OFFSET_EXAMPLES, mechanism.size))
+                examples = mechanism.colour(_OFFSET_SPREAD * normal)
+            parts = (
+                divide(clamped, self.forced) if division.simulated else undivided(clamped, find_order(clamped, np.inf))
+            )
+            offsets = model.missingness.mechanism.evaluate(examples)[1]
+            self.given = Partition(clamped, parts, model.outcome[model.missing], model.prevalence, workers, offsets)
+
+    @property
+    def exact(self) -> bool:
+        return not self.complete.components
+
+    @property
+    def cost(self) -> float:
+        return self.complete.cost + (self.given.cost if self.given else 0)
+
+    def theta(self, points: Floats) -> Floats:
+        return points[:, : len(self.model.terms)]
+
+    def _tilted(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mechanism's constant, and points for the partition given the observed outcomes."""
+        constant, offsets = self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))
+        return constant, np.hstack([self.theta(points), offsets])
+
+    def _sides(self, points: Floats) -> list[tuple[Partition, Floats]]:
+        return [(self.complete, self.theta(points)), *([(self.given, self._tilted(points)[1])] if self.given else [])]
+
+    def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
+        theta, terms, mechanism = self.theta(points), len(self.model.terms), self.model.missingness
+        psi, means = self.complete.evaluate(theta, with_gradient)
+        if not self.given:
+            return theta @ self.model.observed - psi, self.model.observed - means
+        constant, tilted = self._tilted(points)
+        given, imputed = self.given.evaluate(tilted, with_gradient)
+        gradient = np.zeros_like(points)
+        gradient[:, :terms] = imputed[:, :terms] - means
+        for k, precision in enumerate(np.diag(mechanism.prior.root) if with_gradient else ()):
+            step = np.eye(points.shape[1])[terms + k] * _DIFFERENCE / precision
+            ahead, behind = (mechanism.mechanism.evaluate(np.ascontiguousarray(points + s)) for s in (step, -step))
+            rise = ahead[0] - behind[0] + ((ahead[1] - behind[1]) * imputed[:, terms:]).sum(axis=1)
+            gradient[:, terms + k] = rise / (2 * step.sum())
+        return constant + given - psi, gradient
+
+    def __call__(self, points: Floats) -> Floats:
+        return self.evaluate(points, False)[0]
+
+    def gradient(self, points: Floats) -> Floats:
+        return self.evaluate(points, True)[1]
+
+    def errors(self, points: Floats) -> Floats:
+        """(replicate, point) deviations, whose squares sum to the variance that simulation leaves in its logarithm."""
+        with self.workers.progress.stage("", 0):
+            complete, *given = (side.errors(at) for side, at in self._sides(points))
+        return sum(given) - complete
+
+    def impute(self, points: Floats, stream: Stream) -> np.ndarray:
+        return self.given.draw(self._tilted(points)[1], stream) if self.given else np.empty((len(points), 0), np.uint8)
+
+    def mixes(self, points: Floats, stream: Stream) -> bool:
+        with self.workers.progress.stage("", 0):
+            return all(side.mixes(at, stream.child(k)) for k, (side, at) in enumerate(self._sides(points)))
+
+    def using(self, simulated: Simulated) -> "Likelihood":
+        other, count = copy(self), len(self.complete.components)
+        other.simulated, other.complete = simulated, self.complete.with_estimates(simulated.estimates[:count])
+        other.given = self.given and self.given.with_estimates(simulated.estimates[count:])
+        return other
+
+    def _shares(self) -> list[float]:
+        """Of the simulation that is left, as each side comes to it."""
+        given = sum(own.size for own in self.given.components) if self.given else 0
+        return [1 - given / (given + self.complete.size), 1]
+
+    def _kept(self, simulate: Callable[..., list[Estimate]], *arguments: object) -> list[Estimate]:
+        """Always by way of the stored form, so that a run that is read back goes on to the last bit alike."""
+        return unpack_estimates(self.workers.journal.step(lambda: pack_estimates(simulate(*arguments))))
+
+    def simulate(self, cloud: Floats, size: float, stream: Stream, rough: bool = False) -> "Likelihood":
+        """For use across this cloud of points."""
+        root, estimates = self.model.independent_root, []
+        norms = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
+        scale = np.linalg.pinv(root / norms) / norms[:, None]
+        for k, ((side, at), share) in enumerate(zip(self._sides(cloud), self._shares(), strict=False)):
+            with self.workers.progress.stage("", share):
+                estimates += self._kept(side.simulate, at, size, rough, scale, stream.child(k))
+        return self.using(Simulated(tuple(estimates), Gaussian.of_draws(cloud), size, self.forced))
+
+    def levelled(self, point: Floats, error: float, budget: float, stream: Stream) -> "Likelihood":
+        """With its value near this point, where a posterior needs only its changes. `budget` is in nanoseconds."""
+        if not self.simulated:
+            return self
+        estimates = []
+        for k, ((side, at), share) in enumerate(zip(self._sides(point[None]), self._shares(), strict=False)):
+            with self.workers.progress.stage("", share):
+                estimates += self._kept(side.levelled, at[0], error, budget, stream.child(k))
+        return self.using(replace(self.simulated, estimates=tuple(estimates)))

@@ -1,0 +1,134 @@
+"""The tempered engine: moves on a simulated likelihood, which is simulated again until it serves the posterior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
+from alaam_cli.inference.posterior.direct import DirectMove
+from alaam_cli.inference.posterior.move import STEP_JITTER
+from alaam_cli.inference.posterior.search import search
+from alaam_cli.inference.posterior.state import State, Tuning
+from alaam_cli.inference.simulation.auxiliary import TOLERANCE, Verdict
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.streams import Stream
+
+_SHARE = 0.5  # of the variance that the goal allows a mean, which simulation may take
+_MARGIN, _GROWTH = 1.3, (1.5, 16)  # on the size that an error predicts, and the bounds on its increase
+_FIRST_SIZE = 1.5  # times the size that would do if simulations were independent and all counted
+_ROUGHEST = 0.04
+_FRESH_SHARE, _FEWEST_FRESH = 0.25, 1000
+_ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 3
+_LARGEST_SIZE = 2**22
+_NOISY = "its simulation error is too large"
+_CONTRADICTED = "fresh simulations disagree with it"
+
+
+def _allowed_shift(state: State) -> float:
+    chains = len(state.lanes.positions)
+    return float(np.sqrt(_SHARE / max(state.goal.ess or chains * (state.goal.draws or 0) / 2, TRUSTWORTHY_ESS)))
+
+
+class TemperedMove(DirectMove):
+    tunes_itself, checks_early, start_part = True, False, 0.35
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        super().__init__(likelihood, likelihood.model.prior)
+        self._current, self._measured = likelihood, dict[tuple[int, Simulated | None], SimulationError]()
+        self.model, self.progress = likelihood.model, likelihood.workers.progress
+
+    def likelihood(self, tuning: Tuning) -> Likelihood:
+        if tuning.simulated and self._current.simulated is not tuning.simulated:
+            self._current = self._current.using(tuning.simulated)
+        return self._current
+
+    def first_tuning(self, stream: Stream) -> Tuning:
+        self._current, mode = search(self._current, self.model.term_prior, stream)
+        return Tuning(mode, 1 / STEP_JITTER[0], Effort(0), simulated=self._current.simulated)
+
+    def _points(self, state: State) -> Floats:
+        return state.posterior(len(self.model.missing)).points
+
+    def _error(self, state: State) -> SimulationError:
+        if (key := (state.blocks, state.tuning.simulated)) not in self._measured:
+            self._measured = {key: SimulationError.across(self.likelihood(state.tuning), self._points(state))}
+        return self._measured[key]
+
+    def checked(self, state: State, stream: Stream) -> State:
+        """By its own replicates; and once the draws are in, by fresh simulations too."""
+        simulated, error = state.tuning.simulated, self._error(state)
+        assert simulated
+        noise = max(2 * error.shift / TOLERANCE[0], error.stretch / TOLERANCE[1], error.roughness / _ROUGHEST / 2)
+        doubts = {
+            _NOISY: noise,
+            STRAYED: strayed(simulated.region, Gaussian.of_draws(error.points)),
+            **dict.fromkeys(simulated.faults, 9.0),
+        }
+        shift, stretch = error.shift, error.stretch
+        if state.stage == "warmup" or not state.errors:
+            state = replace(state, errors=((0, error.of_means),))
+        if state.stage == "sampling" and max(doubts.values()) <= 1:
+            with self.progress.stage("Checking against fresh simulations", 0.8):
+                likelihood, size = self.likelihood(state.tuning), max(_FRESH_SHARE * simulated.size, _FEWEST_FRESH)
+                fresh = likelihood.simulate(error.points, size, stream)
+                *found, doubts[_CONTRADICTED] = disagreement(likelihood, error, fresh)
+            if doubts[_CONTRADICTED] > 1:
+                shift, stretch = found
+        cause = max(doubts, key=lambda text: doubts[text])
+        return replace(state, verdict=Verdict(shift, stretch, float(doubts[cause]), cause))
+
+    def _simulated_again(self, state: State, stream: Stream) -> State:
+        simulated, error = state.tuning.simulated, self._error(state)
+        assert simulated and state.verdict
+        lacking = max((error.shift / _allowed_shift(state)) ** 2, error.roughness / _ROUGHEST)
+        if not simulated.attempt:  # the search's error says little of a pool that is made with care
+            size = _FIRST_SIZE / _allowed_shift(state) ** 2
+        elif state.verdict.cause == STRAYED and not state.verdict.passed:
+            size = simulated.size * _GROWTH[0]
+        else:
+            size = simulated.size * np.clip(_MARGIN * max(lacking, 2 * (not state.verdict.passed)), *_GROWTH)
+        with self.progress.stage("Simulating the likelihood", 0.35):
+            self._current = self._current.simulate(self._points(state), float(min(size, _LARGEST_SIZE)), stream)
+        assert self._current.simulated
+        tuning = replace(state.tuning, simulated=replace(self._current.simulated, attempt=simulated.attempt + 1))
+        return replace(state, tuning=tuning, lanes=self.placed(tuning, state.lanes.positions))
+
+    def improved(self, state: State, stream: Stream) -> State | None:
+        simulated, error = state.tuning.simulated, self._error(state)
+        assert simulated and state.verdict
+        precise = error.shift <= _allowed_shift(state) and error.roughness <= _ROUGHEST
+        if simulated.attempt and state.verdict.passed and precise:
+            return None
+        if state.extended_at or simulated.attempt >= (_ATTEMPTS_AT_FAULT if simulated.faults else _ATTEMPTS):
+            return None
+        return self._simulated_again(state, stream)
+
+    def extended(self, state: State, stream: Stream) -> State:
+        """The draws so far keep the error of the likelihood that they came from."""
+        if state.errors[-1][0] == state.kept:
+            return state
+        better = state
+        for attempt in range(_ATTEMPTS_AT_FAULT):
+            if self._error(better).shift <= _allowed_shift(state):
+                break
+            better = self._simulated_again(better, stream.child(attempt))
+        if better is state:
+            return state
+        return replace(better, errors=(*state.errors, (state.kept, self._error(better).of_means)))
+
+    def complaints(self, state: State) -> list[str]:
+        if not (verdict := state.verdict) or verdict.passed:
+            return []
+        return [untrusted(self.likelihood(state.tuning), verdict.cause)]
+
+    def notes(self, state: State) -> list[str]:
+        simulated, verdict = state.tuning.simulated, state.verdict
+        assert simulated and verdict
+        return [
+            f"Simulated likelihood: {simulated}. Its estimated error is {verdict.shift:.3f} sd in a mean, which `mcse` "
+            f"includes, and {verdict.stretch:.1%} in an sd."
+        ]

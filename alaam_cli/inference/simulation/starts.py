@@ -1,0 +1,76 @@
+"""Do chains from unlike starts meet? They share their random numbers, so those in one phase become one chain."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.inference.simulation.gibbs import Chains, Effort, Simulator, lane_seeds
+from alaam_cli.inference.simulation.layout import LANES, pack, unpack
+from alaam_cli.inference.streams import Stream
+
+STARTS = 4
+_SWEEPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_WITHOUT_FLIPS, _FEWEST_TO_GIVE_UP = 16, 32  # sweeps
+_MET = 0.05  # nodes that still differ, over the root of their number: a tenth of an sd of the count
+_STALLED = 0.8  # of the distance at half the sweeps
+_LARGE = 10_000  # nodes, above which four points are tried and not sixteen
+
+
+@dataclass(frozen=True)
+class Meeting:
+    starts: np.ndarray  # a row of outcomes for each start that found a phase of its own
+    effort: Effort  # after which no more of them met
+    ends: np.ndarray  # point, start, node: the chains' last outcomes
+    alone: Bools  # point, start: where it met no earlier start
+
+    @property
+    def met(self) -> bool:
+        return len(self.starts) == 1
+
+    def phases_of(self, state: np.ndarray) -> Ints:
+        """For each lane, the start whose phase it is in, by the nodes on which the phases differ."""
+        found, wins = np.flatnonzero(self.alone.any(axis=0)), np.zeros((len(state) * LANES, len(self.starts)))
+        for first, second in combinations(range(len(found)), 2):
+            ends = self.ends[self.alone[:, found[second]]][:, found[[first, second]]].mean(axis=0, dtype=np.float32)
+            way = ends[1] - ends[0]
+            nearer = np.concatenate([unpack(group[None]) @ way for group in state]) > ends.mean(axis=0) @ way
+            wins[:, first] += ~nearer
+            wins[:, second] += nearer
+        return wins.argmax(axis=1)
+
+
+def unlike_starts(outcome: Ints) -> np.ndarray:
+    """Nobody, everybody, the data, and their opposite. Missing outcomes follow a fixed coin."""
+    data = np.where(outcome < 0, Stream(0).generator().integers(0, 2, len(outcome), np.int8), outcome).astype(np.uint8)
+    return np.array([np.zeros_like(data), np.ones_like(data), data, 1 - data])
+
+
+def _distances(state: np.ndarray) -> Floats:
+    """(point, start): the nodes on which it differs from the nearest earlier start."""
+    distances = np.full((len(state), LANES), np.inf)
+    for gap in range(1, STARTS):
+        differing = state ^ state << gap
+        for lane in (lane for lane in range(LANES) if lane % STARTS >= gap):
+            counts = [np.count_nonzero(row) for row in differing & 1 << lane]
+            distances[:, lane] = np.minimum(distances[:, lane], counts)
+    return distances.reshape(-1, STARTS)
+
+
+def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most: int = _SWEEPS[-1]) -> Meeting:
+    groups, starts = 1 if len(outcome) > _LARGE else STARTS, unlike_starts(outcome)
+    count = groups * LANES // STARTS
+    seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
+    state = np.tile(pack(np.tile(starts, (LANES // STARTS, 1))), (groups, 1))
+    chains = Chains(simulator, thetas[spread_rows(len(thetas), count)].repeat(STARTS, axis=0), state, seeds)
+    history, done = [], 0
+    for sweeps in (sweeps for sweeps in _SWEEPS if sweeps <= most):
+        chains.record(Effort(sweeps - done, flips := sweeps > _WITHOUT_FLIPS))
+        done, distances = sweeps, _distances(chains.scanned)
+        alone = distances > _MET * np.sqrt(len(outcome))
+        history.append((distances * alone)[:, 1:].sum(axis=0))
+        if not history[-1].any() or (sweeps >= _FEWEST_TO_GIVE_UP and (history[-1] >= _STALLED * history[-3]).all()):
+            break
+    ends = unpack(chains.state).reshape(count, STARTS, -1)
+    return Meeting(starts[alone.any(axis=0)], Effort(done, flips), ends, alone)

@@ -1,0 +1,39 @@
+"""How much of a command is done. Work takes a share of what is left, so the figure never goes back."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Listener = Callable[[str, float], None]  # what is being done, and the share of the command that is done
+
+
+class Progress:
+    """Only the thread that made it moves it. Others are still heard, which lets a listener stop them."""
+
+    def __init__(self, listener: Listener | None = None) -> None:
+        self._listener: Listener = listener or (lambda stage, share: None)
+        self._name, self._done, self._end, self._thread = "Starting", 0.0, 1.0, threading.get_ident()
+
+    def _moves(self) -> bool:
+        return threading.get_ident() == self._thread
+
+    def advance(self, share: float) -> None:
+        """By this share of what is left of the stage."""
+        if self._moves():
+            self._done += min(max(share, 0), 1) * (self._end - self._done)
+        self._listener(self._name, self._done)
+
+    @contextmanager
+    def stage(self, name: str, share: float) -> Iterator[None]:
+        """Takes this share of what is left of the enclosing stage, and without a name keeps that stage's."""
+        if not self._moves():
+            yield
+            return
+        outer = self._name, self._end
+        self._name, self._end = name or self._name, self._done + min(share, 1) * (self._end - self._done)
+        try:
+            self.advance(0)
+            yield
+            self.advance(1)
+        finally:
+            self._name, self._end = outer
