@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 
 cdef enum:
     SWEEPS_A_FLIP = 16
+    SCANS_A_FLIP = 3
 
 LANE_COUNT = LANES
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
@@ -159,6 +160,7 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
     """
     cdef Py_ssize_t scan, record, records = statistics.shape[0], size = states.shape[1], rungs = heats.shape[0]
     cdef Py_ssize_t thin = gaps.shape[0] // max(records, 1), unkept = records - kept.shape[0]
+    cdef int32_t flips = space.graph.flips
     cdef uint16_t[::1] scratch = np.empty(size, np.uint16)
     cdef double[:, ::1] gap = np.empty((rungs, LANES))
     cdef ladder_t ladder = ladder_t(rungs, &heats[0], &reference[0], &states[0, 0], &gap[0, 0], &renewed[0])
@@ -169,6 +171,7 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
         ladder_measure(&space.graph, &space.lanes, &ladder)
         space.lanes.state = &states[rungs - 1, 0]
         for scan in range(gaps.shape[0]):
+            space.graph.flips = 0 if scan % SCANS_A_FLIP else flips
             ladder_scan(&space.graph, &space.lanes, &ladder, swaps)
             memcpy(&gaps[scan, 0, 0], ladder.gaps, sizeof(double) * LANES * rungs)
             record = scan // thin
@@ -192,4 +195,3 @@ def record(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, uin
             lanes_sweep(&space.graph, &space.lanes, 1)
             if done >= sweeps and (done - sweeps + 1) % thin == 0:
                 lanes_statistics(&space.graph, &space.lanes, &statistics[(done - sweeps) // thin, 0, 0])
-        space.graph.flips = flips

@@ -16,6 +16,10 @@ TARGET ALWAYS_INLINE floats NAME(uniform)(words random[4][PARTS], int part) {
     return __builtin_convertvector((ints)(result >> 8 | 1), floats) * 0x1p-24f;
 }
 
+/* A long row is summed in runs, so that each addition need not wait for the last. */
+#define RUN 8
+#define EACH_IN_RUN _Pragma("GCC unroll 8") for (int k = 0; k < RUN; k++)
+
 /* The log odds of the outcome of `node`, given all other nodes. */
 TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes, int32_t node, int plain,
                                       floats field[PARTS]) {
@@ -27,11 +31,22 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
         floats shared[PARTS];
         EACH_PART shared[part] = weights[(size_t)graph->blocks[0].classes * PARTS + part];
         end = graph->pairs + graph->pair_start[node + 1];
-        for (entry = graph->pairs + graph->pair_start[node]; entry < end; entry++)
+        for (entry = graph->pairs + graph->pair_start[node]; end - entry >= RUN; entry += RUN) EACH_PART {
+            floats sum = SPLAT(0);
+            EACH_IN_RUN sum = ADD_WHERE(sum, state[entry[k]], part, shared[part]);
+            field[part] += sum;
+        }
+        for (; entry < end; entry++)
             EACH_PART field[part] = ADD_WHERE(field[part], state[*entry], part, shared[part]);
     } else {
         end = graph->pairs + 2 * (size_t)graph->pair_start[node + 1];
-        for (entry = graph->pairs + 2 * (size_t)graph->pair_start[node]; entry < end; entry += 2) {
+        entry = graph->pairs + 2 * (size_t)graph->pair_start[node];
+        for (; end - entry >= 2 * RUN; entry += 2 * RUN) EACH_PART {
+            floats sum = SPLAT(0);
+            EACH_IN_RUN sum = ADD_WHERE(sum, state[entry[2 * k]], part, weights[(size_t)entry[2 * k + 1] * PARTS + part]);
+            field[part] += sum;
+        }
+        for (; entry < end; entry += 2) {
             const floats *weight = weights + (size_t)entry[1] * PARTS;
             EACH_PART field[part] = ADD_WHERE(field[part], state[*entry], part, weight[part]);
         }
@@ -39,6 +54,14 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
     if (plain) return;
     entry = graph->triples + 3 * (size_t)graph->triple_start[node];
     end = graph->triples + 3 * (size_t)graph->triple_start[node + 1];
+    for (; end - entry >= 3 * RUN; entry += 3 * RUN) EACH_PART {
+        floats sum = SPLAT(0);
+        EACH_IN_RUN {
+            uint16_t on = state[entry[3 * k]] & state[entry[3 * k + 1]];
+            sum = ADD_WHERE(sum, on, part, weights[(size_t)entry[3 * k + 2] * PARTS + part]);
+        }
+        field[part] += sum;
+    }
     for (; entry < end; entry += 3) {
         uint16_t on = state[entry[0]] & state[entry[1]];
         EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[2] * PARTS + part]);

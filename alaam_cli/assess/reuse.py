@@ -60,7 +60,7 @@ class SimulatedOrdinates(ExactOrdinates):
         return spread
 
     def shared_errors(self, points: Floats) -> Floats:
-        return self.likelihood.errors(points)
+        return self.likelihood.errors(points).reshape(-1, len(points))
 
     def problems(self, points: Floats, stream: Stream) -> list[str]:
         simulated = self.likelihood.simulated

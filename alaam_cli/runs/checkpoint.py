@@ -33,7 +33,7 @@ def put_state(group: h5py.Group, state: State) -> None:
     put(group, "hidden", ["chain", "item"], state.lanes.hidden)
     if state.errors:
         put(group, "errors_from", ["likelihood"], [first for first, _ in state.errors])
-        put(group, "errors", ["likelihood", "replicate", "parameter"], np.array([rows for _, rows in state.errors]))
+        put(group, "errors", ["likelihood", "axis", "parameter"], np.array([rows for _, rows in state.errors]))
     if state.draws:
         put(group, "draws", ["chain", "step", "lane", "parameter"], np.concatenate(state.draws, axis=1))
         put(group, "imputations", ["chain", "step", "lane", "byte"], np.concatenate(state.imputations, axis=1))
@@ -67,7 +67,8 @@ def get_state(group: h5py.Group, simulated: Simulated | None) -> State:
 
 def put_simulated(group: h5py.Group, simulated: Simulated) -> None:
     packed = pack_estimates(simulated.estimates)
-    put_json(group, size=simulated.size, forced=simulated.forced, attempt=simulated.attempt, arrays=list(packed))
+    put_json(group, forced=simulated.forced, attempt=simulated.attempt, arrays=list(packed))
+    put(group, "sizes", ["component"], simulated.sizes)
     put(group, "region_centre", ["parameter"], simulated.region.centre)
     put(group, "region_root", ["parameter", "axis"], simulated.region.root)
     for name, values in packed.items():
@@ -78,5 +79,6 @@ def get_simulated(group: h5py.Group) -> Simulated:
     return Simulated(
         tuple(unpack_estimates({name: get(group, name) for name in get_json(group, "arrays")})),
         Gaussian(get(group, "region_centre"), get(group, "region_root")),
-        *(get_json(group, name) for name in ("size", "forced", "attempt")),
+        get(group, "sizes"),
+        *(get_json(group, name) for name in ("forced", "attempt")),
     )

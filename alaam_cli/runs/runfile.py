@@ -97,7 +97,7 @@ def _image(record: Record) -> memoryview:
         if record.simulated:
             put_simulated(file.create_group("likelihood"), record.simulated)
         if record.posterior.errors is not None:
-            put(file.create_group("simulation_error"), "mean", ["replicate", "term"], record.posterior.errors)
+            put(file.create_group("simulation_error"), "mean", ["axis", "term"], record.posterior.errors)
         if record.state:
             put_state(file.create_group("sampler"), record.state)
         for name, result in record.results.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.arrays import Floats, spread_rows, triangular_root
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 
@@ -17,41 +17,39 @@ _STANDARD_ERRORS, _SLACK = 4, 0.02  # how far two simulations may differ: in the
 def _effects(points: Floats, changes: Floats) -> tuple[Floats, Floats]:
     """For each row of changes to the log density: the shift of each mean in sds, and the relative one of each sd."""
     scores = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)
-    changes = (changes - changes.mean(axis=1, keepdims=True)) / len(points)
+    changes = (changes - changes.mean(axis=-1, keepdims=True)) / len(points)
     return changes @ scores, changes @ scores**2 / 2
 
 
 @dataclass(frozen=True)
 class SimulationError:
-    """Each has a row for each replicate, and their squares sum to a variance."""
+    """Variances, with a row for each simulated component, of the relative errors across these points."""
 
     points: Floats
-    changes: Floats  # in the log likelihood at each point
-    shifts: Floats
-    stretches: Floats
+    shifts: Floats  # of each mean
+    stretches: Floats  # of each sd
+    ripples: Floats  # of the log likelihood about its mean. The others are to first order, which needs this small
+    of_means: Floats  # a root of the covariance of the errors in the means themselves
 
     @classmethod
     def across(cls, likelihood: Likelihood, draws: Floats) -> "SimulationError":
-        points = draws[spread_rows(len(draws), min(len(draws), _POINTS))]
+        points, size = draws[spread_rows(len(draws), min(len(draws), _POINTS))], draws.shape[1]
         changes = likelihood.errors(points)
-        return cls(points, changes, *_effects(points, changes))
-
-    @property
-    def of_means(self) -> Floats:
-        return self.shifts * self.points.std(axis=0)
+        shifts, stretches = _effects(points, changes)
+        root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * points.std(axis=0)
+        return cls(points, (shifts**2).sum(axis=1), (stretches**2).sum(axis=1), changes.var(axis=2).sum(axis=1), root)
 
     @property
     def shift(self) -> float:
-        return float(np.linalg.norm(self.shifts, axis=0).max())
+        return float(np.sqrt(self.shifts.sum(axis=0).max()))
 
     @property
     def stretch(self) -> float:
-        return float(np.linalg.norm(self.stretches, axis=0).max())
+        return float(np.sqrt(self.stretches.sum(axis=0).max()))
 
     @property
     def roughness(self) -> float:
-        """The variance of the log likelihood's error across the posterior. A first order needs it small."""
-        return float(self.changes.var(axis=1).sum())
+        return float(self.ripples.sum())
 
 
 def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> tuple[float, float, float]:
@@ -61,7 +59,7 @@ def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likeliho
     shift, stretch = (np.abs(effect[0]) for effect in _effects(error.points, change[None]))
     few_points = 2 * change.var() / len(change)
     worst = [
-        (found / (_STANDARD_ERRORS * np.sqrt((own**2 + theirs**2).sum(axis=0) + few_points) + _SLACK)).max()
+        (found / (_STANDARD_ERRORS * np.sqrt((own + theirs).sum(axis=0) + few_points) + _SLACK)).max()
         for found, own, theirs in ((shift, error.shifts, other.shifts), (stretch, error.stretches, other.stretches))
     ]
     return float(shift.max()), float(stretch.max()), float(max(worst))

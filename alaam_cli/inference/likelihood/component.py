@@ -54,6 +54,7 @@ class Component:
         self._kept, axes = _own_axes(self.polynomial.independent_root(prevalence))
         self._inverse = np.linalg.inv(axes[self._kept])
         self._origin = self.polynomial.evaluate(np.full(len(self.nodes), prevalence))
+        self._upward = self.whiten(self.polynomial.evaluate(np.ones(len(self.nodes))))
         self.columns, self.loading, self.origin = piece.terms, axes, self._origin
         if basis.size:
             self.columns = np.append(piece.terms, first_offset + piece.nodes)
@@ -90,6 +91,11 @@ class Component:
     def level(self, psi: Floats, own: Floats) -> Floats:
         """Its own psi, from its polynomial's."""
         return psi - self.theta(own) @ self._origin
+
+    def across(self, cloud: Floats, count: int, trimmed: float = 0) -> Floats:
+        """Some of its points, evenly along the way from nobody to everybody, at whose ends other phases set in."""
+        ranked = np.argsort(cloud @ self._upward, kind="stable")
+        return cloud[ranked[(np.linspace(trimmed, 1 - trimmed, count) * (len(cloud) - 1)).round().astype(int)]]
 
     def refreshed(self, outcomes: np.ndarray, own: Floats, effort: Effort, stream: Stream) -> np.ndarray:
         """Each row of outcomes, after some sweeps at its point."""

@@ -30,7 +30,7 @@ class Simulated:
 
     estimates: tuple[Estimate, ...]
     region: Gaussian  # of the points that it was simulated for
-    size: float  # the independent simulations that it was meant to be worth
+    sizes: Floats  # the independent simulations that each was meant to be worth
     forced: bool
     attempt: int = 0  # how many times the fit has simulated, since its search
 
@@ -55,18 +55,23 @@ class Likelihood:
         self.model, self.workers, self.forced = model, workers, division.forced
         self.complete = Partition(model.polynomial, division, model.outcome, model.prevalence, workers)
         self.simulated: Simulated | None = None
-        self.given = None
-        if len(model.missing):
-            clamped = model.given_observed
-            examples: Floats = np.zeros((1, len(model.missingness.labels)))
-            if mechanism and mechanism.size:
-                normal = Stream(0).generator().standard_normal((_OFFSET_EXAMPLES, mechanism.size))
-                examples = mechanism.colour(_OFFSET_SPREAD * normal)
-            parts = (
-                divide(clamped, self.forced) if division.simulated else undivided(clamped, find_order(clamped, np.inf))
-            )
-            offsets = model.missingness.mechanism.evaluate(examples)[1]
-            self.given = Partition(clamped, parts, model.outcome[model.missing], model.prevalence, workers, offsets)
+        self.given = self._given(bool(division.simulated), mechanism) if len(model.missing) else None
+
+    def _given(self, may_simulate: bool, mechanism: Gaussian | None) -> Partition:
+        """A fixed mechanism is one more term, the count of missing outcomes that are 1. Others offset each field."""
+        model, clamped, offsets = self.model, self.model.given_observed, None
+        if model.missingness.labels:
+            normal = Stream(0).generator().standard_normal((_OFFSET_EXAMPLES, len(model.missingness.labels)))
+            offsets = model.missingness.mechanism.evaluate(
+                mechanism.colour(_OFFSET_SPREAD * normal) if mechanism else normal[:0]
+            )[1]
+        else:
+            clamped = clamped.with_terms(np.ones((clamped.size, 1)))
+            self._phi = model.missingness.mechanism.evaluate(np.zeros((1, 1)))[1][0, 0]
+        division = divide(clamped, self.forced) if may_simulate else undivided(clamped, find_order(clamped, np.inf))
+        # Where this psi is too low the likelihood is too, which sends no draw astray.
+        outcome = model.outcome[model.missing]
+        return Partition(clamped, division, outcome, model.prevalence, self.workers, offsets, fenced=False)
 
     @property
     def exact(self) -> bool:
@@ -81,6 +86,8 @@ class Likelihood:
 
     def _tilted(self, points: Floats) -> tuple[Floats, Floats]:
         """The mechanism's constant, and points for the partition given the observed outcomes."""
+        if not self.model.missingness.labels:
+            return np.zeros(len(points)), np.column_stack([points, np.full(len(points), self._phi)])
         constant, offsets = self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))
         return constant, np.hstack([self.theta(points), offsets])
 
@@ -110,10 +117,10 @@ class Likelihood:
         return self.evaluate(points, True)[1]
 
     def errors(self, points: Floats) -> Floats:
-        """(replicate, point) deviations, whose squares sum to the variance that simulation leaves in its logarithm."""
+        """(component, replicate, point) deviations of its logarithm, whose squares sum to their variance."""
         with self.workers.progress.stage("", 0):
             complete, *given = (side.errors(at) for side, at in self._sides(points))
-        return sum(given) - complete
+        return np.concatenate([-complete, *given])
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray:
         return self.given.draw(self._tilted(points)[1], stream) if self.given else np.empty((len(points), 0), np.uint8)
@@ -137,15 +144,16 @@ class Likelihood:
         """Always by way of the stored form, so that a run that is read back goes on to the last bit alike."""
         return unpack_estimates(self.workers.journal.step(lambda: pack_estimates(simulate(*arguments))))
 
-    def simulate(self, cloud: Floats, size: float, stream: Stream, rough: bool = False) -> "Likelihood":
-        """For use across this cloud of points."""
-        root, estimates = self.model.independent_root, []
+    def simulate(self, cloud: Floats, size: float | Floats, stream: Stream, rough: bool = False) -> "Likelihood":
+        """For use across this cloud of points. `size` may differ by component."""
+        sizes = np.full(sum(len(side.components) for side in (self.complete, self.given) if side), size, float)
+        root, estimates = self.model.independent_root, list[Estimate]()
         norms = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
         scale = np.linalg.pinv(root / norms) / norms[:, None]
         for k, ((side, at), share) in enumerate(zip(self._sides(cloud), self._shares(), strict=False)):
             with self.workers.progress.stage("", share):
-                estimates += self._kept(side.simulate, at, size, rough, scale, stream.child(k))
-        return self.using(Simulated(tuple(estimates), Gaussian.of_draws(cloud), size, self.forced))
+                estimates += self._kept(side.simulate, at, sizes[len(estimates) :], rough, scale, stream.child(k))
+        return self.using(Simulated(tuple(estimates), Gaussian.of_draws(cloud), sizes, self.forced))
 
     def levelled(self, point: Floats, error: float, budget: float, stream: Stream) -> "Likelihood":
         """With its value near this point, where a posterior needs only its changes. `budget` is in nanoseconds."""

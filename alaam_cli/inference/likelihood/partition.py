@@ -13,8 +13,9 @@ from alaam_cli.inference.likelihood.division import Division
 from alaam_cli.inference.likelihood.estimate import Estimate, Request
 from alaam_cli.inference.likelihood.exact import Eliminator
 from alaam_cli.inference.likelihood.jackknife import REPLICATES
-from alaam_cli.inference.likelihood.phases import Phases, simulate_phases
-from alaam_cli.inference.likelihood.pooled import MOST_ATOMS, Pool, PoolSum, atoms_needed, simulate_pool
+from alaam_cli.inference.likelihood.phases import Phases
+from alaam_cli.inference.likelihood.pooled import Pool, PoolSum
+from alaam_cli.inference.likelihood.ways import estimate
 from alaam_cli.inference.simulation.starts import meet
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
@@ -22,30 +23,8 @@ from alaam_cli.workers import Workers
 
 Result = TypeVar("Result")
 
-_LARGE = 500  # nodes, above which ladders are long and phases nearly normal
-_MIDDLING, _MANY = 200, 12  # nodes and parameters, above both of which expansions are the better first try
-_HOPELESS = 30  # times the largest pool
-_LARGEST_LADDER = 50_000  # nodes
 _STORED_BITS, _STORED_STATES = 2**26, (1024, 16384)
 _LION = 0.2  # of the nodes: such a component has all threads to itself
-_EASY_SWEEPS = 16
-
-
-def _estimate(component: Component, request: Request, stream: Stream) -> Estimate:
-    """By the way that is likelier to work, or else by the other, or else by the first as best it can."""
-    needed = atoms_needed(request) / MOST_ATOMS
-    ways = [simulate_pool, simulate_phases]
-    if component.size > _LARGEST_LADDER or needed > _HOPELESS:
-        ways = [simulate_phases]
-    elif component.size > _LARGE or needed > 1 or (component.size > _MIDDLING and request.leverage > _MANY):
-        ways.reverse()
-    for way in ways if len(ways) > 1 else ():
-        with component.workers.progress.stage("", 0.8):
-            if estimate := way(component, request, stream.child(way.__name__), must=False):
-                return estimate
-    estimate = ways[0](component, request, stream.child(ways[0].__name__), must=True)
-    assert estimate
-    return estimate
 
 
 class Partition:
@@ -62,6 +41,7 @@ class Partition:
         prevalence: float,
         workers: Workers,
         offsets: Floats | None = None,
+        fenced: bool = True,
     ) -> None:
         self.size, self.workers, terms = polynomial.size, workers, polynomial.terms
         examples = np.empty((0, self.size)) if offsets is None else offsets
@@ -77,7 +57,7 @@ class Partition:
             columns = piece.terms if offsets is None else np.append(piece.terms, terms + piece.nodes)
             self._exact = Eliminator(piece.polynomial, division.order, workers, offsets is not None), piece, columns
         self.estimates: Sequence[Estimate] = ()
-        self._fenced = offsets is None
+        self._fenced = fenced
 
     def with_estimates(self, estimates: Sequence[Estimate]) -> "Partition":
         other = copy(self)
@@ -90,9 +70,9 @@ class Partition:
         """What adds to psi, with the columns of a point that it reads and the matrix that gives its coordinates."""
         pairs = list(zip(self.components, self.estimates, strict=True))
         sums: list[tuple[PoolSum | Phases, Ints, Floats]] = [
-            (estimate, own.columns, own.loading) for own, estimate in pairs if isinstance(estimate, Phases)
+            (part, own.columns, own.loading) for own, part in pairs if isinstance(part, Phases)
         ]
-        if pooled := [(own, estimate) for own, estimate in pairs if isinstance(estimate, Pool)]:
+        if pooled := [(own, part) for own, part in pairs if isinstance(part, Pool)]:
             columns = np.unique(np.concatenate([own.columns for own, _ in pooled]))
             loadings = [np.zeros((len(columns), own.dimensions)) for own, _ in pooled]
             for loading, (own, _) in zip(loadings, pooled, strict=True):
@@ -132,15 +112,15 @@ class Partition:
             left -= sizes[batch].sum()
         return [results[k] for k in range(len(sizes))]
 
-    def simulate(self, cloud: Floats, size: float, rough: bool, scale: Floats, stream: Stream) -> list[Estimate]:
+    def simulate(self, cloud: Floats, sizes: Floats, rough: bool, scale: Floats, stream: Stream) -> list[Estimate]:
         """`scale` is the root of a covariance of theta, against which each component's information is measured."""
         states = int(np.clip(_STORED_BITS // max(sum(own.size for own in self.components), 1), *_STORED_STATES))
 
         def task(k: int, component: Component) -> Estimate:
             terms = component.columns < len(scale)
             leverage = ((scale[component.columns[terms]].T @ component.loading[terms]) ** 2).sum()
-            request = Request(component.own(cloud), size, min(leverage, component.dimensions), rough, states)
-            return _estimate(component, request, stream.child(k))
+            request = Request(component.own(cloud), float(sizes[k]), min(leverage, component.dimensions), rough, states)
+            return estimate(component, request, stream.child(k))
 
         return self._each(task)
 
@@ -148,14 +128,14 @@ class Partition:
         """Whether plain chains soon forget their starts."""
 
         def task(k: int, own: Component) -> bool:
-            return meet(own.simulator, own.theta(own.own(points)), own.outcome, stream.child(k), _EASY_SWEEPS).met
+            return meet(own.simulator, own.theta(own.own(points)), own.outcome, stream.child(k), patient=False).met
 
         return all(self._each(task))
 
     def errors(self, points: Floats) -> Floats:
-        """(replicate, point) deviations, whose squares sum to the variance of psi."""
+        """(component, replicate, point) deviations, whose squares sum to the variance of psi."""
         each = self._each(lambda k, own: self.estimates[k].errors(own, own.own(points)))
-        return sum(each, np.zeros((REPLICATES, len(points))))
+        return np.reshape(each, (-1, REPLICATES, len(points)))
 
     def levelled(self, point: Floats, error: float, budget: float, stream: Stream) -> list[Estimate]:
         total = sum(own.size for own in self.components)

@@ -4,22 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows, triangular_root
+from alaam_cli.arrays import Bools, Floats, sigmoid, spread_rows, triangular_root
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Request, choose
 from alaam_cli.inference.likelihood.jackknife import deviations, memberships
 from alaam_cli.inference.simulation.gibbs import Chains, Effort, lane_seeds
 from alaam_cli.inference.simulation.ladder import integrate
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane
-from alaam_cli.inference.simulation.starts import Meeting, meet
+from alaam_cli.inference.simulation.starts import Meeting
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import chunks
 
 NOT_NORMAL = "its statistics are far from normal within a phase"
 MANY_PHASES = "it has many groups that each switch as a whole"
 _FEWEST_RECORDS, _FEWEST_CHAINS = 8, 4
-_SWEEPS_A_RECORD = 1 / 6  # of those that the starts took to meet
-_CALL_NANOSECONDS, _MOST_NANOSECONDS = 2e8, 6e10
+_MOST_NANOSECONDS = 6e10
 _BENT, _MOST_BENT = 0.15, 2048  # a node is followed exactly if the anchors move its log odds by more than this sd
 _MISFIT = 0.03, 0.01  # the squared error allowed in the score, in posterior sds: in all, and for each dimension
 _STRAYS = 0.1  # of the chains, that may change phase
@@ -188,24 +187,10 @@ def _joined(found: list[dict[str, Floats]], fault: str, effort: Effort) -> Phase
     )
 
 
-def _record(chains: Chains, meeting: Meeting, records: int, thin: int) -> tuple[Floats, Ints]:
-    """The statistics, and each chain's phase, which is -1 if it changed on the way."""
-    simulator, parts, effort = chains.simulator, [], replace(meeting.effort, sweeps=0)
-    chains.record(meeting.effort)
-    first = meeting.phases_of(chains.state)
-    for part in chunks(records, max(_FEWEST_RECORDS, int(_CALL_NANOSECONDS / LANES / simulator.cost(Effort(thin))))):
-        parts.append(chains.record(effort, part.stop - part.start, thin))
-        simulator.workers.progress.advance((part.stop - part.start) / (records - part.start))
-    return np.concatenate(parts), np.where(meeting.phases_of(chains.state) == first, first, -1)
-
-
-def simulate_phases(component: Component, request: Request, stream: Stream, must: bool) -> Phases | None:
-    """None if the expansions do not fit, unless it `must` give what it can. A lone phase is left without its level."""
+def simulate_phases(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Phases:
+    """A lone phase is left without its level."""
     simulator, progress = component.simulator, component.workers.progress
-    meeting = meet(simulator, component.theta(request.cloud), component.outcome, stream.child("meet"))
-    progress.advance(0.1)
-    # Phases that stay apart say nothing of how fast a chain moves within one.
-    thin = max(1, round(meeting.effort.sweeps * _SWEEPS_A_RECORD / (1 if meeting.met else 2)))
+    thin = meeting.thin
     # More chains fit the skew of more parameters, but each must first settle.
     most = request.size * thin / meeting.effort.sweeps / 4
     count = 2 * LANES * int(np.clip(min(most / 2, max(component.dimensions, 2**20 / component.size)) // LANES, 1, 8))
@@ -216,7 +201,10 @@ def simulate_phases(component: Component, request: Request, stream: Stream, must
         max(min(request.size, _MOST_NANOSECONDS / simulator.cost(Effort(thin))) / count, _FEWEST_RECORDS) / 2
     )
     with progress.stage("", 0.8 if meeting.met else 0.5):
-        statistics, labels = _record(chains, meeting, records, thin)
+        chains.record(meeting.effort)
+        first = meeting.phases_of(chains.state)
+        statistics = chains.series(records, thin, meeting.effort.flips)
+    labels = np.where(meeting.phases_of(chains.state) == first, first, -1)  # one that changed its phase has none
     statistics, state, strays = component.statistics(statistics), chains.state, np.mean(labels < 0)
     kept = [label for label in range(len(meeting.starts)) if (labels == label).sum() >= _FEWEST_CHAINS]
     found, misfits = zip(*(
@@ -232,4 +220,4 @@ def simulate_phases(component: Component, request: Request, stream: Stream, must
         phases = replace(phases, fault=MANY_PHASES)
     elif strays > _STRAYS or shares @ misfits > 1:
         phases = replace(phases, fault=NOT_NORMAL)
-    return phases if must or not phases.fault or (request.rough and phases.fault == NOT_NORMAL) else None
+    return phases

@@ -1,4 +1,4 @@
-"""psi from a weighted pool of statistics, simulated by ladders at anchors across the posterior."""
+"""psi from a weighted pool of statistics, simulated at anchors across the posterior."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -6,33 +6,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from alaam_cli._core import pools
-from alaam_cli.arrays import Floats, from_vectors, sigmoid, starts, to_vectors
+from alaam_cli.arrays import Floats, from_vectors, starts, to_vectors
 from alaam_cli.inference.likelihood.component import Component
-from alaam_cli.inference.likelihood.estimate import Estimate, Request, choose
-from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, memberships
+from alaam_cli.inference.likelihood.estimate import Estimate, choose
+from alaam_cli.inference.likelihood.jackknife import deviations, memberships
 from alaam_cli.inference.likelihood.reweighting import Overlap
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import LANES, instruction_set
-from alaam_cli.inference.simulation.starts import meet, unlike_starts
+from alaam_cli.inference.simulation.starts import unlike_starts
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
-MOST_ATOMS = 2**18
-STUCK = "its chains do not cross between its phases"
-_DILUTION = 1.25  # more atoms for each parameter past the first few, since each point finds fewer near it
-_FEW_PARAMETERS = 4
-_FEWEST_RECORDS = 16
-_ATOM_NANOSECONDS = 1500  # what a whole fit spends on one dimension of one atom, which thinning saves
-_PATIENCE = {True: 30, False: 300}  # scans for each rung to wash out the starts, by whether a rough answer will do
-_MOST_BURN_NANOSECONDS, _MOST_RECORD_NANOSECONDS = 5e9, 3e10
-_CORRELATION = 2  # records that count as one, when they are weighed against the ladders' own levels
+_SWEEPS_A_DRAW, _FEWEST_SCANS = 4, 16
 _MARGIN = 1.3  # on the farthest anchor, before the fence begins
 _TASK_NANOSECONDS = 5e5
-
-
-def atoms_needed(request: Request) -> float:
-    return request.size * _DILUTION ** max(0, request.leverage - _FEW_PARAMETERS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +34,11 @@ class Pool(Estimate):
     levels: Floats  # the whole and each replicate, anchor: log sums at the anchors, which give the weights
     level: Floats  # for the whole and each replicate
     states: np.ndarray  # record, group, node: the outcomes of the last atoms
-    reference: Floats
-    heats: Floats
+    reference: Floats  # for its ladders
+    has_level: bool  # plain chains give only the changes in psi
+    burn: int  # scans that its ladders need
     sweeps: int  # that make a stored state a fresh draw
+    flips: bool
     _weights: list[Floats] = field(default_factory=list, init=False)
 
     @property
@@ -84,26 +74,26 @@ class Pool(Estimate):
             picks[own] = choose(distinct[part] @ atoms + log_weights, rows[own] - part.start, generator)
         masks = self.states.reshape(len(self.states) * groups, -1)[picks // LANES]
         outcomes = (masks >> (picks % LANES).astype(np.uint16)[:, None] & 1).astype(np.uint8)
-        return component.refreshed(outcomes, points, Effort(self.sweeps), stream.child("refresh"))
+        return component.refreshed(outcomes, points, Effort(self.sweeps, self.flips), stream.child("refresh"))
 
     def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Pool":
-        own = self._replicates(component, point[None])[:, 0]
-        if (variance := (deviations(own[1:]) ** 2).sum()) <= error**2:
+        """Further ladders, all at the point, are weighed against the pool's own."""
+        own, simulator = self._replicates(component, point[None])[:, 0], component.simulator
+        variance = (deviations(own[1:]) ** 2).sum() if self.has_level else np.inf
+        if variance <= error**2:
             return self
-        points, count = np.tile(point, (2 * LANES, 1)), 2 * LANES
-        starts = unlike_starts(component.outcome)
-        ladders = Ladders(component.simulator, component.theta(points), self.reference, self.heats, starts, stream)
+        points, starts = np.tile(point, (2 * LANES, 1)), unlike_starts(component.outcome)
+        heats = space_rungs(simulator, component.theta(points), self.reference, starts, stream.child("rungs"))
+        ladders = Ladders(simulator, component.theta(points), self.reference, heats, starts, stream)
         with component.workers.progress.stage("", 0.2):
-            if not ladders.renew(_PATIENCE[False] * ladders.rungs):
-                return self
-        thin = _thin(ladders, len(point))
-        wanted = len(self.flat) * (variance / error**2 - 1)
-        records = 2 * int(max(min(wanted, budget / ladders.cost / thin) / count, _FEWEST_RECORDS) / 2)
-        found = component.level(ladders.record(2, records * thin // 2, 0).psi.mean(axis=0), points)
-        kept = memberships(count)
-        fresh = kept @ found / kept.sum(axis=1)
-        share = records * count / (records * count + len(self.flat))
-        return replace(self, level=self.level + share * (fresh - own))
+            ladders.settle(self.burn, self.flips)
+        # The path's length is about its rungs, and the variance of a level about its square over the sweeps.
+        wanted = _SWEEPS_A_DRAW * len(heats) / error**2
+        scans = int(max(min(wanted, budget / ladders.cost) / len(points), _FEWEST_SCANS) / 2)
+        kept = memberships(len(points))
+        fresh = kept @ component.level(ladders.record(2, scans, 0).psi.mean(axis=0), points) / kept.sum(axis=1)
+        share = 1 / (1 + (deviations(fresh[1:]) ** 2).sum() / variance)
+        return replace(self, level=self.level + share * (fresh - own), has_level=True)
 
 
 def _weigh(
@@ -169,60 +159,3 @@ def _fence(pool: Pool, workers: Workers) -> tuple[Floats, Floats]:
     inverse = np.linalg.inv(spread + (1e-9 * np.trace(spread) + 1e-12) * np.eye(len(spread)))
     farthest = ((pool.anchors @ inverse) * pool.anchors).sum(axis=1).max()
     return inverse / (_MARGIN**2 * max(farthest, 1)), covariance
-
-
-def _anchors(component: Component, request: Request) -> Floats:
-    """Wider than the cloud, and evenly along the way from nobody to everybody, at whose ends other phases set in."""
-    count = 32 << int(np.clip(request.leverage // 4, 0, 1 if request.rough else 3))
-    cloud, ends = request.cloud, [component.polynomial.evaluate(np.full(component.size, y)) for y in (0.0, 1.0)]
-    ranked = np.argsort(cloud @ component.whiten(ends[1] - ends[0]), kind="stable")
-    chosen = cloud[ranked[np.linspace(0, len(cloud) - 1, count).round().astype(int)]]
-    centre = cloud.mean(axis=0)
-    return centre + (chosen - centre) * (1.1 + 0.8 / (2 + request.leverage))
-
-
-def _balanced_reference(component: Component, theta: Floats, ends: np.ndarray) -> Floats:
-    """Halfway between the chains that ended low and those that ended high, so that the path favours neither phase."""
-    counts = ends.sum(axis=1)
-    middle = (counts.min() + counts.max()) / 2
-    sides = ends[counts <= middle].mean(axis=0), ends[counts >= middle].mean(axis=0)
-    fields = np.array([component.polynomial.changes(side) @ theta for side in sides])
-    return np.log(sigmoid(fields).sum(axis=0) + 1e-30) - np.log(sigmoid(-fields).sum(axis=0) + 1e-30)
-
-
-def _thin(ladders: Ladders, dimensions: int) -> int:
-    return int(np.clip(np.ceil(np.sqrt(_ATOM_NANOSECONDS * dimensions / ladders.cost)), 1, 16))
-
-
-def simulate_pool(component: Component, request: Request, stream: Stream, must: bool) -> Pool | None:
-    """None if the ladders do not mix, unless it `must` give what it can."""
-    simulator, workers, anchors = component.simulator, component.workers, _anchors(component, request)
-    thetas, centre, starts = component.theta(anchors), anchors.mean(axis=0), unlike_starts(component.outcome)
-    meeting = meet(simulator, thetas, component.outcome, stream.child("meet"), most=16)
-    reference = _balanced_reference(
-        component, component.theta(centre), meeting.ends.reshape(-1, component.size)
-    ).astype(np.float32)
-    heats = space_rungs(simulator, thetas, reference, starts, stream.child("rungs"))
-    ladders = Ladders(simulator, thetas, reference, heats, starts, stream.child("ladders"))
-    scan_cost = ladders.cost * len(anchors)
-    with workers.progress.stage("", 0.3):
-        mixed = ladders.renew(int(min(_PATIENCE[request.rough] * len(heats), _MOST_BURN_NANOSECONDS / scan_cost)))
-    if not (mixed or must):
-        return None
-    thin = 1 if request.rough else _thin(ladders, len(centre))
-    wanted = min(atoms_needed(request) / len(anchors), MOST_ATOMS / len(anchors), _MOST_RECORD_NANOSECONDS / scan_cost)
-    count = 2 * int(np.ceil(max(wanted, _FEWEST_RECORDS) / 2))
-    if (excess := atoms_needed(request) / MOST_ATOMS) > 1:  # more atoms would cost too much, but better ones need not
-        thin = max(thin, int(min(thin * excess, _MOST_RECORD_NANOSECONDS / scan_cost / count, 64)))
-    with workers.progress.stage("", 0.8):
-        records = ladders.record(count, thin, 1 if request.rough else max(1, request.states // len(anchors)))
-    statistics = component.statistics(records.statistics)
-    mean = statistics.mean(axis=(0, 1))
-    atoms, halves = (statistics - mean).astype(np.float32), component.level(records.psi, anchors) - anchors @ mean
-    rough, variance = halves.mean(axis=0), np.mean((halves[0] - halves[1]) ** 2) / 4 + 1e-8
-    level = np.median(rough)
-    levels = Overlap(atoms, anchors - centre, rough - level, workers).solve(_CORRELATION / variance)
-    return Pool(
-        "" if mixed else STUCK, centre, mean, anchors - centre, atoms, levels, np.full(1 + REPLICATES, level),
-        records.states, reference, heats, meeting.effort.sweeps,
-    )  # fmt: skip

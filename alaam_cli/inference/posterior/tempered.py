@@ -17,20 +17,32 @@ from alaam_cli.inference.simulation.auxiliary import TOLERANCE, Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 
-_SHARE = 0.5  # of the variance that the goal allows a mean, which simulation may take
-_MARGIN, _GROWTH = 1.3, (1.5, 16)  # on the size that an error predicts, and the bounds on its increase
-_FIRST_SIZE = 1.5  # times the size that would do if simulations were independent and all counted
+_AIM, _ENOUGH = 0.4, 0.7  # of the variance that the goal allows a mean: what simulation is meant to take, and may take
+_FIRST_SIZE = 1.3  # times the size that would do if simulations were independent and all counted
+_GROWTH, _MOST_GROWTH = 1.5, 16  # of a size, after a failed check and in one step
 _ROUGHEST = 0.04
 _FRESH_SHARE, _FEWEST_FRESH = 0.25, 1000
-_ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 3
+_ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 2
 _LARGEST_SIZE = 2**22
 _NOISY = "its simulation error is too large"
 _CONTRADICTED = "fresh simulations disagree with it"
 
 
-def _allowed_shift(state: State) -> float:
-    chains = len(state.lanes.positions)
-    return float(np.sqrt(_SHARE / max(state.goal.ess or chains * (state.goal.draws or 0) / 2, TRUSTWORTHY_ESS)))
+def _goal(state: State) -> float:
+    """As an effective sample size."""
+    return max(state.goal.ess or len(state.lanes.positions) * (state.goal.draws or 0) / 2, TRUSTWORTHY_ESS)
+
+
+def _is_precise(error: SimulationError, goal: float) -> bool:
+    return error.shift**2 <= _ENOUGH / goal and error.roughness <= _ROUGHEST
+
+
+def _sizes(sizes: Floats, error: SimulationError, goal: float) -> Floats:
+    """Each component's in proportion to the root of its part in the error, which makes their sum about the least."""
+    loads = sizes[:, None] * np.column_stack([error.shifts * goal, error.ripples / _ROUGHEST * _ENOUGH]) / _AIM
+    shape = np.sqrt(loads.max(axis=1)) + 1e-9
+    wanted = shape * (loads / shape[:, None]).sum(axis=0).max()
+    return np.clip(wanted, np.maximum(sizes / _GROWTH, _FIRST_SIZE * goal / _AIM / 2), sizes * _MOST_GROWTH)
 
 
 class TemperedMove(DirectMove):
@@ -73,7 +85,10 @@ class TemperedMove(DirectMove):
             state = replace(state, errors=((0, error.of_means),))
         if state.stage == "sampling" and max(doubts.values()) <= 1:
             with self.progress.stage("Checking against fresh simulations", 0.8):
-                likelihood, size = self.likelihood(state.tuning), max(_FRESH_SHARE * simulated.size, _FEWEST_FRESH)
+                likelihood, size = (
+                    self.likelihood(state.tuning),
+                    np.maximum(_FRESH_SHARE * simulated.sizes, _FEWEST_FRESH),
+                )
                 fresh = likelihood.simulate(error.points, size, stream)
                 *found, doubts[_CONTRADICTED] = disagreement(likelihood, error, fresh)
             if doubts[_CONTRADICTED] > 1:
@@ -84,24 +99,21 @@ class TemperedMove(DirectMove):
     def _simulated_again(self, state: State, stream: Stream) -> State:
         simulated, error = state.tuning.simulated, self._error(state)
         assert simulated and state.verdict
-        lacking = max((error.shift / _allowed_shift(state)) ** 2, error.roughness / _ROUGHEST)
-        if not simulated.attempt:  # the search's error says little of a pool that is made with care
-            size = _FIRST_SIZE / _allowed_shift(state) ** 2
-        elif state.verdict.cause == STRAYED and not state.verdict.passed:
-            size = simulated.size * _GROWTH[0]
+        if not simulated.attempt:  # the search's error says little of a simulation that is made with care
+            sizes: Floats = np.full_like(simulated.sizes, _FIRST_SIZE * _goal(state) / _AIM)
         else:
-            size = simulated.size * np.clip(_MARGIN * max(lacking, 2 * (not state.verdict.passed)), *_GROWTH)
+            sizes = _sizes(simulated.sizes, error, _goal(state))
+            sizes = sizes if state.verdict.passed else np.maximum(sizes, _GROWTH * simulated.sizes)
         with self.progress.stage("Simulating the likelihood", 0.35):
-            self._current = self._current.simulate(self._points(state), float(min(size, _LARGEST_SIZE)), stream)
+            self._current = self._current.simulate(self._points(state), np.minimum(sizes, _LARGEST_SIZE), stream)
         assert self._current.simulated
         tuning = replace(state.tuning, simulated=replace(self._current.simulated, attempt=simulated.attempt + 1))
         return replace(state, tuning=tuning, lanes=self.placed(tuning, state.lanes.positions))
 
     def improved(self, state: State, stream: Stream) -> State | None:
-        simulated, error = state.tuning.simulated, self._error(state)
+        simulated = state.tuning.simulated
         assert simulated and state.verdict
-        precise = error.shift <= _allowed_shift(state) and error.roughness <= _ROUGHEST
-        if simulated.attempt and state.verdict.passed and precise:
+        if simulated.attempt and state.verdict.passed and _is_precise(self._error(state), _goal(state)):
             return None
         if state.extended_at or simulated.attempt >= (_ATTEMPTS_AT_FAULT if simulated.faults else _ATTEMPTS):
             return None
@@ -112,8 +124,8 @@ class TemperedMove(DirectMove):
         if state.errors[-1][0] == state.kept:
             return state
         better = state
-        for attempt in range(_ATTEMPTS_AT_FAULT):
-            if self._error(better).shift <= _allowed_shift(state):
+        for attempt in range(_ATTEMPTS):
+            if _is_precise(self._error(better), _goal(state)):
                 break
             better = self._simulated_again(better, stream.child(attempt))
         if better is state:

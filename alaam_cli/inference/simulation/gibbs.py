@@ -15,7 +15,8 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
-_TASK_NANOSECONDS = 2e6
+_TASK_NANOSECONDS, _CALL_NANOSECONDS = 2e6, 2e8
+_MOST_TO_CLUSTER = 1_000_000  # pairs and triples
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Simulator:
         self.place = np.argsort(self.scan).astype(np.int32)
         self._graph = lay_out(polynomial, self.place)
         self._isa = instruction_set()
+
+    @property
+    def can_flip(self) -> bool:
+        """Whether groups to flip can be found in a few seconds."""
+        return sum(len(block.nodes) for block in self.polynomial.orders[1:]) <= _MOST_TO_CLUSTER
 
     @cached_property
     def _tight_sets(self) -> tuple[Ints, Ints]:
@@ -138,3 +144,11 @@ class Chains:
             return statistics.transpose(0, 2, 1)
 
         return np.concatenate(simulator.workers.map(task, range(len(self.scanned))), axis=1)
+
+    def series(self, count: int, thin: int, flips: bool) -> Floats:
+        """As `record`, in calls that are short enough to report progress between."""
+        size, parts = max(8, int(_CALL_NANOSECONDS / LANES / self.simulator.cost(Effort(thin)))), []
+        for part in chunks(count, size):
+            parts.append(self.record(Effort(0, flips), part.stop - part.start, thin))
+            self.simulator.workers.progress.advance(size / (count - part.start))
+        return np.concatenate(parts)

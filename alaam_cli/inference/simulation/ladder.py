@@ -10,7 +10,8 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, spread_rows, to_vectors
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
-from alaam_cli.inference.simulation.layout import LANES, pack
+from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.starts import in_turn
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import chunks
 
@@ -18,7 +19,7 @@ _CALL_NANOSECONDS = 1e8  # for one group, between reports of progress
 _MOST_GAPS = 2**18  # held at a time, for one group
 _SPACING, _COARSE = 1.0, 2.5  # between rungs, in thermodynamic length
 _FIRST_RUNGS, _MOST_RUNGS, _PILOT_SCANS, _PILOTS = 6, 96, 16, 3
-_RENEWED = 0.95
+_RENEWED, _SCANS_WITHOUT_FLIPS = 0.95, 10  # the second is for each rung
 _QUADRATURE_POINTS = 6
 
 
@@ -38,12 +39,16 @@ class Ladders:
         self.simulator, self._thetas = simulator, to_vectors(thetas, LANES)
         self._reference, self._heats = reference[simulator.scan].astype(np.float32), heats.astype(np.float32)
         self.groups, self.rungs = len(self._thetas), len(heats)
-        turns = (np.arange(LANES) + np.arange(self.groups)[:, None]) % len(starts)
-        first = np.concatenate([pack(starts[turn]) for turn in turns]).take(simulator.scan, axis=1)
-        self._states = first[:, None].repeat(self.rungs, axis=1)
+        self._states = in_turn(starts, self.groups).take(simulator.scan, axis=1)[:, None].repeat(self.rungs, axis=1)
         self._renewed = np.zeros((self.groups, self.rungs), np.uint16)
         self._seeds = lane_seeds(stream.generator(), self.groups)
-        self.cost = self.rungs * simulator.cost(Effort(1)) / 2  # of one ladder's scan
+        self.renewal = 0  # the scans that `renew` took
+        self.flips = False  # whether scans also flip whole groups, now and then
+
+    @property
+    def cost(self) -> float:
+        """Of one ladder's scan."""
+        return self.rungs * self.simulator.cost(Effort(1)) * (1 if self.flips else 0.5)
 
     @property
     def renewed(self) -> float:
@@ -56,7 +61,10 @@ class Ladders:
 
     def _scan(self, group: int, scans: int, swaps: bool, records: int = 0, kept: int = 0) -> tuple[np.ndarray, ...]:
         gaps, statistics = np.empty((scans, self.rungs, LANES)), np.empty((records, *self._thetas.shape[1:]))
-        states, space = np.empty((kept, self._states.shape[2]), np.uint16), self.simulator.workspace(Effort(1), False)
+        states, space = (
+            np.empty((kept, self._states.shape[2]), np.uint16),
+            self.simulator.workspace(Effort(1, self.flips), False),
+        )
         ladder = self._reference, self._heats, self._states[group], self._renewed[group]
         lanes.climb(space, self._thetas[group], *ladder, self._seeds[group], swaps, gaps, statistics, states)
         return gaps, statistics, states
@@ -74,13 +82,19 @@ class Ladders:
             workers.progress.advance(count / (scans - part.start))
         return total / scans
 
+    def settle(self, scans: int, flips: bool) -> None:
+        self.flips = flips
+        self.mean_gaps(scans)
+
     def renew(self, most: int) -> bool:
         """Runs until the starts have been washed out, and half as long again. False if `most` scans do not do it."""
         done, progress = 0, self.simulator.workers.progress
         while done < most and self.renewed < _RENEWED:
+            self.flips = done >= _SCANS_WITHOUT_FLIPS * self.rungs and self.simulator.can_flip
             with progress.stage("", 0.2):
                 self.mean_gaps(scans := max(8, 2 * self.rungs, done // 3))
             done += scans
+        self.renewal = done
         if washed := self.renewed >= _RENEWED:
             self.mean_gaps(done // 2)
         return washed

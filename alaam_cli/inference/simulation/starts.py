@@ -5,15 +5,16 @@ from itertools import combinations
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.inference.simulation.gibbs import Chains, Effort, Simulator, lane_seeds
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
 
 STARTS = 4
 _SWEEPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-_WITHOUT_FLIPS, _FEWEST_TO_GIVE_UP = 16, 32  # sweeps
+QUICK_SWEEPS, _FEWEST_TO_GIVE_UP = 16, 32  # group flips begin after the first
 _MET = 0.05  # nodes that still differ, over the root of their number: a tenth of an sd of the count
+_RECORDS_A_MEETING = 6
 _STALLED = 0.8  # of the distance at half the sweeps
 _LARGE = 10_000  # nodes, above which four points are tried and not sixteen
 
@@ -28,6 +29,11 @@ class Meeting:
     @property
     def met(self) -> bool:
         return len(self.starts) == 1
+
+    @property
+    def thin(self) -> int:
+        """Sweeps between records. Phases that stay apart say nothing of how fast a chain moves within one."""
+        return max(1, round(self.effort.sweeps / _RECORDS_A_MEETING / (1 if self.met else 2)))
 
     def phases_of(self, state: np.ndarray) -> Ints:
         """For each lane, the start whose phase it is in, by the nodes on which the phases differ."""
@@ -47,6 +53,11 @@ def unlike_starts(outcome: Ints) -> np.ndarray:
     return np.array([np.zeros_like(data), np.ones_like(data), data, 1 - data])
 
 
+def in_turn(starts: np.ndarray, groups: int) -> np.ndarray:
+    """States whose lanes take the rows of `starts` in turn, each group from one further on."""
+    return np.concatenate([pack(starts[(np.arange(LANES) + group) % len(starts)]) for group in range(groups)])
+
+
 def _distances(state: np.ndarray) -> Floats:
     """(point, start): the nodes on which it differs from the nearest earlier start."""
     distances = np.full((len(state), LANES), np.inf)
@@ -58,15 +69,20 @@ def _distances(state: np.ndarray) -> Floats:
     return distances.reshape(-1, STARTS)
 
 
-def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most: int = _SWEEPS[-1]) -> Meeting:
+def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, patient: bool) -> Meeting:
     groups, starts = 1 if len(outcome) > _LARGE else STARTS, unlike_starts(outcome)
     count = groups * LANES // STARTS
     seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
     state = np.tile(pack(np.tile(starts, (LANES // STARTS, 1))), (groups, 1))
-    chains = Chains(simulator, thetas[spread_rows(len(thetas), count)].repeat(STARTS, axis=0), state, seeds)
+    chains = Chains(
+        simulator,
+        thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0),
+        state,
+        seeds,
+    )
     history, done = [], 0
-    for sweeps in (sweeps for sweeps in _SWEEPS if sweeps <= most):
-        chains.record(Effort(sweeps - done, flips := sweeps > _WITHOUT_FLIPS))
+    for sweeps in (sweeps for sweeps in _SWEEPS if patient or sweeps <= QUICK_SWEEPS):
+        chains.record(Effort(sweeps - done, flips := sweeps > QUICK_SWEEPS and simulator.can_flip))
         done, distances = sweeps, _distances(chains.scanned)
         alone = distances > _MET * np.sqrt(len(outcome))
         history.append((distances * alone)[:, 1:].sum(axis=0))

@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def nested_sets(size: int, ties: ndarray, strength: ndarray, largest: int) -> tuple[ndarray, ndarray]: ...

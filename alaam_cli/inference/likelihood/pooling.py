@@ -1,0 +1,119 @@
+"""Simulates a pool: by plain chains where they mix, and by ladders where they need help between phases."""
+
+from functools import partial
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, sigmoid
+from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.inference.likelihood.estimate import Request
+from alaam_cli.inference.likelihood.jackknife import REPLICATES
+from alaam_cli.inference.likelihood.pooled import Pool
+from alaam_cli.inference.likelihood.reweighting import Overlap
+from alaam_cli.inference.simulation.gibbs import Chains, Effort, lane_seeds
+from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
+from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, Meeting, in_turn, unlike_starts
+from alaam_cli.inference.streams import Stream
+
+MOST_ATOMS = 2**18
+STUCK = "its chains do not cross between its phases"
+_DILUTION = 1.25  # more atoms for each parameter past the first few, since each point finds fewer near it
+_FEW_PARAMETERS = 4
+_FEWEST_RECORDS = 16
+_ATOM_NANOSECONDS = 1500  # what a whole fit spends on one dimension of one atom, which thinning saves
+_RECORDS_A_RENEWAL, _RECORD_NANOSECONDS = 16, 5e5
+_PATIENCE = {True: 10, False: 1000}  # scans for each rung to wash out the starts, by whether a rough answer will do
+_MOST_BURN_NANOSECONDS, _MOST_RECORD_NANOSECONDS = 5e9, 3e10
+_CORRELATION = 2  # records that count as one, when they are weighed against the ladders' own levels
+_GUESS_PRECISION = 0.1
+
+
+def atoms_needed(request: Request) -> float:
+    return request.size * _DILUTION ** max(0, request.leverage - _FEW_PARAMETERS)
+
+
+def _anchors(component: Component, request: Request) -> Floats:
+    """Wider than the cloud, so that its tails are covered; but less so with many parameters, where that costs more."""
+    count = 2 * LANES << int(np.clip(request.leverage // (8 if request.rough else 4), 0, 3))
+    centre = request.cloud.mean(axis=0)
+    return centre + (component.across(request.cloud, count) - centre) * (1.1 + 0.8 / (2 + request.leverage))
+
+
+def _balanced_reference(component: Component, anchors: Floats, meeting: Meeting) -> Floats:
+    """Halfway between the chains that ended low and those that ended high, so that the path favours neither phase."""
+    ends, theta = meeting.ends.reshape(-1, component.size), component.theta(anchors.mean(axis=0))
+    counts = ends.sum(axis=1)
+    middle = (counts.min() + counts.max()) / 2
+    sides = ends[counts <= middle].mean(axis=0), ends[counts >= middle].mean(axis=0)
+    fields = np.array([component.polynomial.changes(side) @ theta for side in sides])
+    odds = (sigmoid(fields).sum(axis=0) + 1e-30) / (sigmoid(-fields).sum(axis=0) + 1e-30)
+    return np.log(odds).astype(np.float32)
+
+
+def _records(request: Request, anchors: int, cost: float) -> int:
+    """An even number, for each anchor. `cost` is that of one atom."""
+    wanted = min(atoms_needed(request), MOST_ATOMS, _MOST_RECORD_NANOSECONDS / cost) / anchors
+    return 2 * int(np.ceil(max(wanted, _FEWEST_RECORDS) / 2))
+
+
+def _weighed(component: Component, anchors: Floats, statistics: Floats, psi: Floats, precision: float) -> partial[Pool]:
+    """`psi` is rough, at the anchors."""
+    centre, mean = anchors.mean(axis=0), statistics.mean(axis=(0, 1))
+    atoms, rough = (statistics - mean).astype(np.float32), psi - anchors @ mean
+    level = np.median(rough)
+    levels = Overlap(atoms, anchors - centre, rough - level, component.workers).solve(precision)
+    return partial(
+        Pool,
+        centre=centre,
+        mean=mean,
+        anchors=anchors - centre,
+        atoms=atoms,
+        levels=levels,
+        level=np.full(1 + REPLICATES, level),
+    )
+
+
+def pool_by_chains(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Pool:
+    anchors, effort, simulator = _anchors(component, request), meeting.effort, component.simulator
+    state = in_turn(unlike_starts(component.outcome), len(anchors) // LANES)
+    chains = Chains(simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)))
+    chains.record(Effort(effort.sweeps * (1 if request.rough else 2), effort.flips))
+    cheap = np.sqrt(_ATOM_NANOSECONDS * component.dimensions / simulator.cost(Effort(1)))
+    thin = meeting.thin if request.rough else max(meeting.thin, int(min(cheap, effort.sweeps)))
+    count = _records(request, len(anchors), simulator.cost(Effort(thin)))
+    with component.workers.progress.stage("", 0.9):
+        statistics = component.statistics(chains.series(count, thin, effort.flips))
+    means, centre = statistics.mean(axis=0), anchors.mean(axis=0)
+    trapezoid = ((anchors - centre) * (means + means.mean(axis=0)) / 2).sum(axis=1)
+    return _weighed(component, anchors, statistics, trapezoid, _GUESS_PRECISION)(
+        fault="", states=chains.state[None], reference=_balanced_reference(component, anchors, meeting),
+        has_level=False, burn=effort.sweeps, sweeps=effort.sweeps, flips=effort.flips,
+    )  # fmt: skip
+
+
+def _thin(ladders: Ladders, dimensions: int) -> int:
+    """Scans between records: more where they are cheap beside evaluating an atom, and where phases change slowly."""
+    cheap = min(np.sqrt(_ATOM_NANOSECONDS * dimensions / ladders.cost), 16)
+    return int(np.ceil(max(cheap, min(ladders.renewal / _RECORDS_A_RENEWAL, _RECORD_NANOSECONDS / ladders.cost))))
+
+
+def pool_by_ladders(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Pool:
+    simulator, progress, anchors = component.simulator, component.workers.progress, _anchors(component, request)
+    thetas, starts = component.theta(anchors), unlike_starts(component.outcome)
+    reference = _balanced_reference(component, anchors, meeting)
+    heats = space_rungs(simulator, thetas, reference, starts, stream.child("rungs"))
+    ladders = Ladders(simulator, thetas, reference, heats, starts, stream.child("ladders"))
+    with progress.stage("", 0.3):
+        most = min(_PATIENCE[request.rough] * len(heats), _MOST_BURN_NANOSECONDS / ladders.cost / len(anchors))
+        mixed = ladders.renew(int(most))
+    thin = _thin(ladders, component.dimensions) if mixed and not request.rough else 1
+    kept = 1 if request.rough else max(1, request.states // len(anchors))
+    with progress.stage("", 0.8):
+        records = ladders.record(_records(request, len(anchors), ladders.cost * thin), thin, kept)
+    halves = component.level(records.psi, anchors)
+    precision = _CORRELATION / (np.mean((halves[0] - halves[1]) ** 2) / 4 + 1e-8)
+    return _weighed(component, anchors, component.statistics(records.statistics), halves.mean(axis=0), precision)(
+        fault="" if mixed else STUCK, states=records.states, reference=reference, has_level=True,
+        burn=ladders.renewal * 3 // 2, sweeps=min(meeting.effort.sweeps, QUICK_SWEEPS), flips=ladders.flips,
+    )  # fmt: skip
