@@ -1,6 +1,7 @@
 /* Replica exchange (Geyer 1991) between independent outcomes and the model. Part of lanes_body.h.
 
    A rung's energy is the reference's, plus its heat times the gap to the model's. Sweeps keep the gap up to date. */
+#define COOLEST_JUMP 0.3f   /* a heat, below which groups have no phases */
 #define SUMMED_IN_FLOAT 256 /* nodes, after which the gap's change is added in double */
 
 /* Draws each node; or, with `given`, turns those outcomes on one by one, which adds up their gap. */
@@ -25,32 +26,6 @@ TARGET ALWAYS_INLINE void NAME(rung_sweep)(const graph_t *graph, const lanes_t *
             }
         }
         EACH_PART for (int lane = 0; lane < WIDTH; lane++) gap[part * WIDTH + lane] += gained[part][lane];
-    }
-}
-
-/* As flip_sets, at a rung's heat. */
-TARGET ALWAYS_INLINE void NAME(rung_flips)(const graph_t *graph, const lanes_t *lanes, const float *reference,
-                                           float heat, words random[4][PARTS], double *gap) {
-    for (int32_t set = 0; set < graph->flips; set++) {
-        const int32_t *first = graph->flip_nodes + graph->flip_start[set];
-        const int32_t *end = graph->flip_nodes + graph->flip_start[set + 1];
-        floats widening[PARTS], gain[PARTS], excess[PARTS];
-        EACH_PART widening[part] = gain[part] = SPLAT(0);
-        for (const int32_t *node = first; node < end; node++) {
-            NAME(field)(graph, lanes, *node, 0, excess);
-            const uint16_t was = lanes->state[*node];
-            EACH_PART {
-                const floats sign = ADD_WHERE(SPLAT(1), was, part, SPLAT(-2));
-                widening[part] += sign * (excess[part] - reference[*node]);
-                gain[part] += sign * reference[*node];
-            }
-            lanes->state[*node] = ~was;
-        }
-        EACH_PART gain[part] += heat * widening[part];
-        const uint16_t taken = NAME(heat_bath)(gain, random), rejected = ~taken;
-        for (const int32_t *node = first; node < end; node++) lanes->state[*node] ^= rejected;
-        for (unsigned left = taken; left; left &= left - 1)
-            gap[__builtin_ctz(left)] += widening[__builtin_ctz(left) / WIDTH][__builtin_ctz(left) % WIDTH];
     }
 }
 
@@ -97,10 +72,10 @@ TARGET static void NAME(ladder_scan)(const graph_t *shared_graph, lanes_t *share
     words random[4][PARTS];
     memcpy(random, lanes.random, sizeof random);
     for (int32_t rung = 0; rung < ladder->rungs; rung++) {
-        lanes.state = ladder->states + (size_t)rung * graph.size;
+        shared_lanes->state = lanes.state = ladder->states + (size_t)rung * graph.size;
         const float heat = ladder->heats[rung];
         double *gap = ladder->gaps + rung * LANES;
-        NAME(rung_flips)(&graph, &lanes, ladder->reference, heat, random, gap);
+        if (graph.jumps && heat > COOLEST_JUMP) NAME(jump)(shared_graph, shared_lanes, ladder->reference, heat, random, gap, NULL);
         if (graph.blocks[2].classes) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
         else NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 1, gap);
     }

@@ -3,10 +3,14 @@
 #ifndef ALAAM_LANES_H
 #define ALAAM_LANES_H
 
+#include <math.h>
+
 #include "isa.h"
 
 #define LANES 16
 #define CACHED_NODES 131072 /* a larger graph is streamed from memory */
+#define LARGEST_JUMP 512
+#define FIRM 1.0f           /* log odds with which a hub holds to a phase */
 #define AHEAD 24            /* nodes, for prefetching */
 
 typedef struct {                 /* the monomials of one order, sorted by class */
@@ -19,13 +23,14 @@ typedef struct {                 /* the monomials of one order, sorted by class 
 } block_t;
 
 typedef struct {
-    int32_t size, terms, classes, flips;
+    int32_t size, terms, classes, flips, jumps;
     int32_t pair_stride;                   /* 1 if all pairs share a class, which their entries then leave out */
     block_t blocks[3];
     const int32_t *site_class;             /* by node, as are the two lists below */
     const int32_t *pair_start, *pairs;     /* (neighbour, class) */
     const int32_t *triple_start, *triples; /* (neighbour, neighbour, class) */
     const int32_t *flip_start, *flip_nodes;
+    const int32_t *jump_start, *jump_nodes;
 } graph_t;
 
 typedef struct {
@@ -92,6 +97,10 @@ static inline void lanes_statistics(const graph_t *graph, const lanes_t *lanes, 
 
 static inline void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps) {
     DISPATCH(lanes->isa, sweep, graph, lanes, sweeps);
+}
+
+static inline void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held) {
+    DISPATCH(lanes->isa, jump_once, graph, lanes, held);
 }
 
 /* Fills the gaps. lanes->state is scratch. */

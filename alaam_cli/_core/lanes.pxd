@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, uint16_t, uint32_t
 
 cdef extern from "lanes.h" nogil:
     enum: LANES
+    enum: LARGEST_JUMP
 
     ctypedef struct block_t:
         int32_t classes
@@ -13,7 +14,7 @@ cdef extern from "lanes.h" nogil:
         const double *coefficients
 
     ctypedef struct graph_t:
-        int32_t size, terms, classes, flips, pair_stride
+        int32_t size, terms, classes, flips, jumps, pair_stride
         block_t blocks[3]
         const int32_t *site_class
         const int32_t *pair_start
@@ -22,6 +23,8 @@ cdef extern from "lanes.h" nogil:
         const int32_t *triples
         const int32_t *flip_start
         const int32_t *flip_nodes
+        const int32_t *jump_start
+        const int32_t *jump_nodes
 
     ctypedef struct lanes_t:
         int isa, metropolis
@@ -42,6 +45,7 @@ cdef extern from "lanes.h" nogil:
     void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
     void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
     void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
+    void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held)
     void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder)
     void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps)
 
@@ -50,6 +54,7 @@ cdef class Graph:
     cdef graph_t data
     cdef list arrays
 
+    cdef Graph copy(self)
     cdef const int32_t *keep(self, array) except? NULL
 
 

@@ -3,11 +3,13 @@ from collections.abc import Sequence
 from numpy import ndarray
 
 LANE_COUNT: int
+MOST_IN_A_JUMP: int
 INSTRUCTION_SETS: tuple[str, ...]
 
 class Graph:
     def __init__(self, terms: int, size: int, blocks: Sequence[tuple[ndarray, ...]]) -> None: ...
     def with_flips(self, start: ndarray, nodes: ndarray) -> Graph: ...
+    def with_jumps(self, start: ndarray, nodes: ndarray) -> Graph: ...
 
 class Workspace:
     def __init__(self, graph: Graph, isa: int, metropolis: bool, with_offsets: bool) -> None: ...
@@ -34,10 +36,19 @@ def climb(
     renewed: ndarray,
     random: ndarray,
     swaps: bool,
+    scans_a_jump: int,
     gaps: ndarray,
     statistics: ndarray,
     kept: ndarray,
 ) -> None: ...
 def record(
-    space: Workspace, theta: ndarray, state: ndarray, random: ndarray, sweeps: int, thin: int, statistics: ndarray
+    space: Workspace,
+    theta: ndarray,
+    state: ndarray,
+    random: ndarray,
+    sweeps: int,
+    thin: int,
+    sweeps_a_jump: int,
+    statistics: ndarray,
+    held: ndarray | None = None,
 ) -> None: ...

@@ -5,11 +5,8 @@ import numpy as np
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
-cdef enum:
-    SWEEPS_A_FLIP = 16
-    SCANS_A_FLIP = 3
-
 LANE_COUNT = LANES
+MOST_IN_A_JUMP = LARGEST_JUMP
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
 
 
@@ -60,14 +57,28 @@ cdef class Graph:
         self.data.triple_start = self.keep(lists[2][0])
         self.data.triples = self.keep(lists[2][1])
 
-    def with_flips(self, start, nodes):
-        """The same graph, with sets of nodes that every sweep also tries to toggle as one."""
+    cdef Graph copy(self):
         cdef Graph other = Graph.__new__(Graph)
         other.data = self.data
         other.arrays = list(self.arrays)
+        return other
+
+    def with_flips(self, start, nodes):
+        """The same graph, with sets of nodes that every sweep also tries to toggle as one."""
+        cdef Graph other = self.copy()
         other.data.flips = len(start) - 1
         other.data.flip_start = other.keep(start)
         other.data.flip_nodes = other.keep(nodes)
+        return other
+
+    def with_jumps(self, start, nodes):
+        """The same graph, with sets of nodes, each ending in its hub, that `record` and `climb` let jump."""
+        if np.diff(start).max(initial=0) > LARGEST_JUMP:
+            raise ValueError("a set is too large to jump")
+        cdef Graph other = self.copy()
+        other.data.jumps = len(start) - 1
+        other.data.jump_start = other.keep(start)
+        other.data.jump_nodes = other.keep(nodes)
         return other
 
     cdef const int32_t *keep(self, array) except? NULL:
@@ -152,15 +163,15 @@ def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, :
 
 
 def climb(Workspace space, const double[:, ::1] theta, const float[::1] reference, const float[::1] heats,
-          uint16_t[:, ::1] states, uint16_t[::1] renewed, uint32_t[::1] random, bint swaps, double[:, :, ::1] gaps,
-          double[:, :, ::1] statistics, uint16_t[:, ::1] kept):
+          uint16_t[:, ::1] states, uint16_t[::1] renewed, uint32_t[::1] random, bint swaps, int scans_a_jump,
+          double[:, :, ::1] gaps, double[:, :, ::1] statistics, uint16_t[:, ::1] kept):
     """Scans one group's ladders once for each row of `gaps`, which is (scan, rung, lane).
 
     At even intervals the top rung fills `statistics`, and its last states fill `kept`.
     """
     cdef Py_ssize_t scan, record, records = statistics.shape[0], size = states.shape[1], rungs = heats.shape[0]
     cdef Py_ssize_t thin = gaps.shape[0] // max(records, 1), unkept = records - kept.shape[0]
-    cdef int32_t flips = space.graph.flips
+    cdef int32_t jumps = space.graph.jumps
     cdef uint16_t[::1] scratch = np.empty(size, np.uint16)
     cdef double[:, ::1] gap = np.empty((rungs, LANES))
     cdef ladder_t ladder = ladder_t(rungs, &heats[0], &reference[0], &states[0, 0], &gap[0, 0], &renewed[0])
@@ -171,7 +182,7 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
         ladder_measure(&space.graph, &space.lanes, &ladder)
         space.lanes.state = &states[rungs - 1, 0]
         for scan in range(gaps.shape[0]):
-            space.graph.flips = 0 if scan % SCANS_A_FLIP else flips
+            space.graph.jumps = 0 if scan % scans_a_jump else jumps
             ladder_scan(&space.graph, &space.lanes, &ladder, swaps)
             memcpy(&gaps[scan, 0, 0], ladder.gaps, sizeof(double) * LANES * rungs)
             record = scan // thin
@@ -182,16 +193,20 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
 
 
 def record(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, uint32_t[::1] random, int sweeps,
-           int thin, double[:, :, ::1] statistics):
-    """Advances one group by `sweeps`, and then by `thin` for each row of `statistics`. Flips come now and then."""
+           int thin, int sweeps_a_jump, double[:, :, ::1] statistics, int32_t[::1] held=None):
+    """Advances one group by `sweeps`, and then by `thin` for each row of `statistics`.
+
+    `held` counts, for each set that jumps, the times that both of its phases held.
+    """
     cdef Py_ssize_t done
-    cdef int32_t flips = space.graph.flips
+    cdef int32_t *counts = NULL if held is None else &held[0]
     with nogil:
         space.lanes.state = &state[0]
         space.lanes.random = &random[0]
         lanes_fold(&space.graph, &space.lanes, &theta[0, 0])
         for done in range(sweeps + thin * statistics.shape[0]):
-            space.graph.flips = 0 if done % SWEEPS_A_FLIP else flips
+            if done % sweeps_a_jump == 0:
+                lanes_jump(&space.graph, &space.lanes, counts)
             lanes_sweep(&space.graph, &space.lanes, 1)
             if done >= sweeps and (done - sweeps + 1) % thin == 0:
                 lanes_statistics(&space.graph, &space.lanes, &statistics[(done - sweeps) // thin, 0, 0])

@@ -191,6 +191,7 @@ TARGET static void NAME(statistics)(const graph_t *graph, const lanes_t *lanes, 
     NAME(add_block)(graph->blocks[2], 3, lanes->state, statistics);
 }
 
+#include "jumps_body.h"
 #include "ladder_body.h"
 
 #undef NAME

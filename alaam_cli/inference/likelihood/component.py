@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.inference.simulation.gibbs import Chains, Effort, Simulator, lane_seeds, whole_groups
+from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
+from alaam_cli.inference.simulation.series import Chains, Jumps
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Piece
 from alaam_cli.workers import Workers
@@ -97,10 +98,10 @@ class Component:
         ranked = np.argsort(cloud @ self._upward, kind="stable")
         return cloud[ranked[(np.linspace(trimmed, 1 - trimmed, count) * (len(cloud) - 1)).round().astype(int)]]
 
-    def refreshed(self, outcomes: np.ndarray, own: Floats, effort: Effort, stream: Stream) -> np.ndarray:
+    def refreshed(self, outcomes: np.ndarray, own: Floats, sweeps: int, jumps: Jumps, stream: Stream) -> np.ndarray:
         """Each row of outcomes, after some sweeps at its point."""
         rows = np.minimum(np.arange(whole_groups(len(own))), len(own) - 1)
         seeds = lane_seeds(stream.generator(), len(rows) // LANES)
-        chains = Chains(self.simulator, self.theta(own[rows]), pack(outcomes[rows]), seeds)
-        chains.record(effort)
+        chains = Chains(self.simulator, self.theta(own[rows]), pack(outcomes[rows]), seeds, jumps)
+        chains.advance(sweeps)
         return unpack(chains.state)[: len(own)]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.inference.simulation.series import Jumps
 from alaam_cli.inference.streams import Stream
 
 
@@ -19,6 +20,7 @@ class Request:
     leverage: float  # how many of the parameters it determines
     rough: bool  # for a search, which needs no check
     states: int  # how many may be kept
+    pooled_before: bool = False  # whether it needed ladders the last time
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,13 @@ class Estimate(ABC):
     coordinates."""
 
     fault: str  # why it cannot be trusted, if it cannot
+    sweeps: int  # that make a start in the right phase a fresh draw
+    jump_start: Ints
+    jump_places: Ints
+
+    @property
+    def jumps(self) -> Jumps:
+        return Jumps(self.jump_start, self.jump_places)
 
     @abstractmethod
     def errors(self, component: Component, points: Floats) -> Floats:

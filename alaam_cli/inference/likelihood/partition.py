@@ -16,7 +16,7 @@ from alaam_cli.inference.likelihood.jackknife import REPLICATES
 from alaam_cli.inference.likelihood.phases import Phases
 from alaam_cli.inference.likelihood.pooled import Pool, PoolSum
 from alaam_cli.inference.likelihood.ways import estimate
-from alaam_cli.inference.simulation.starts import meet
+from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers
@@ -119,7 +119,11 @@ class Partition:
         def task(k: int, component: Component) -> Estimate:
             terms = component.columns < len(scale)
             leverage = ((scale[component.columns[terms]].T @ component.loading[terms]) ** 2).sum()
-            request = Request(component.own(cloud), float(sizes[k]), min(leverage, component.dimensions), rough, states)
+            earlier = self.estimates[k] if self.estimates and not rough else None
+            pooled = isinstance(earlier, Pool) and earlier.has_level
+            request = Request(
+                component.own(cloud), float(sizes[k]), min(leverage, component.dimensions), rough, states, pooled
+            )
             return estimate(component, request, stream.child(k))
 
         return self._each(task)
@@ -128,7 +132,7 @@ class Partition:
         """Whether plain chains soon forget their starts."""
 
         def task(k: int, own: Component) -> bool:
-            return meet(own.simulator, own.theta(own.own(points)), own.outcome, stream.child(k), patient=False).met
+            return meet(own.simulator, own.theta(own.own(points)), own.outcome, stream.child(k), QUICK_SWEEPS).met
 
         return all(self._each(task))
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, sigmoid, spread_rows, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows, triangular_root
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Request, choose
 from alaam_cli.inference.likelihood.jackknife import deviations, memberships
-from alaam_cli.inference.simulation.gibbs import Chains, Effort, lane_seeds
+from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.ladder import integrate
-from alaam_cli.inference.simulation.layout import LANES, in_every_lane
-from alaam_cli.inference.simulation.starts import Meeting
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, unpack
+from alaam_cli.inference.simulation.series import Chains
+from alaam_cli.inference.simulation.starts import Meeting, patchwork
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import chunks
 
@@ -22,7 +23,8 @@ _MOST_NANOSECONDS = 6e10
 _BENT, _MOST_BENT = 0.15, 2048  # a node is followed exactly if the anchors move its log odds by more than this sd
 _MISFIT = 0.03, 0.01  # the squared error allowed in the score, in posterior sds: in all, and for each dimension
 _STRAYS = 0.1  # of the chains, that may change phase
-_MIXED = 1e-6  # a third phase with more weight than this suggests others, which no start has found
+_MIXED = 1e-6  # a third phase with more weight than this suggests others, which are then sought
+_UNLIKE = 6  # sds of a chain's distance from its phase's marginals
 _PILOT_SCANS = 8
 
 
@@ -38,8 +40,6 @@ class Phases(Estimate):
     odds: Floats
     rows: Floats
     fields: Floats  # the mean field at each node
-    sweeps: int  # to settle into a phase
-    flips: bool
 
     @property
     def cost(self) -> float:
@@ -75,9 +75,7 @@ class Phases(Estimate):
 
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
         phases = choose(self._by_phase(points)[0].T, np.arange(len(points)), stream.generator())
-        return component.refreshed(
-            (self.fields > 0)[phases], points, Effort(self.sweeps, self.flips), stream.child("settle")
-        )
+        return component.refreshed((self.fields > 0)[phases], points, self.sweeps, self.jumps, stream.child("settle"))
 
     def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Phases":
         """A short run shows how long the next must be."""
@@ -175,7 +173,7 @@ def _marginals(state: np.ndarray, members: Bools) -> Floats:
     return np.bitwise_count(state & lanes[:, None]).sum(axis=0) / members.sum()
 
 
-def _joined(found: list[dict[str, Floats]], fault: str, effort: Effort) -> Phases:
+def _joined(found: list[dict[str, Floats]], meeting: Meeting) -> Phases:
     most = max(len(phase["odds"]) for phase in found)
     for phase in found:  # a node that no point moves adds nothing
         short = most - len(phase["odds"])
@@ -183,8 +181,31 @@ def _joined(found: list[dict[str, Floats]], fault: str, effort: Effort) -> Phase
     replicated = ("slopes", "curvatures")
     arrays = {name: np.stack([phase[name] for phase in found], int(name in replicated)) for name in found[0]}
     return Phases(
-        fault=fault, levels=np.zeros(arrays["slopes"].shape[:2]), sweeps=effort.sweeps, flips=effort.flips, **arrays
+        fault="",
+        levels=np.zeros(arrays["slopes"].shape[:2]),
+        sweeps=meeting.sweeps,
+        jump_start=meeting.jumps.start,
+        jump_places=meeting.jumps.places,
+        **arrays,
     )
+
+
+def _has_other_phases(chains: Chains, labels: Ints, meeting: Meeting, anchors: Floats, stream: Stream) -> bool:
+    """Whether chains that start as a patchwork settle anywhere but in the phases that these chains are in."""
+    simulator, known = chains.simulator, chains.state
+    if len(simulator.groups[0]) == 1:  # with no groups to make patches of, there is no telling
+        return True
+    state = pack(patchwork(simulator, 2 * LANES, stream))
+    others = Chains(
+        simulator, anchors[: 2 * LANES], state, lane_seeds(stream.child("seeds").generator(), 2), meeting.jumps
+    )
+    others.advance(2 * meeting.sweeps)
+    ends, familiar = unpack(others.state), np.zeros(2 * LANES, bool)
+    for own in (labels == label for label in np.unique(labels[labels >= 0])):
+        marginals = _marginals(known, own).astype(np.float32)
+        usual = unpack(known)[own] @ (1 - 2 * marginals)
+        familiar |= ends @ (1 - 2 * marginals) <= usual.mean() + _UNLIKE * usual.std()
+    return not familiar.all()
 
 
 def simulate_phases(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Phases:
@@ -192,18 +213,18 @@ def simulate_phases(component: Component, request: Request, meeting: Meeting, st
     simulator, progress = component.simulator, component.workers.progress
     thin = meeting.thin
     # More chains fit the skew of more parameters, but each must first settle.
-    most = request.size * thin / meeting.effort.sweeps / 4
+    most = request.size * thin / meeting.sweeps / 4
     count = 2 * LANES * int(np.clip(min(most / 2, max(component.dimensions, 2**20 / component.size)) // LANES, 1, 8))
     anchors = np.tile(_anchors(request.cloud, count), (len(meeting.starts), 1))
     state = np.array([in_every_lane(start) for start in meeting.starts]).repeat(count // LANES, axis=0)
-    chains = Chains(simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)))
-    records = 2 * int(
-        max(min(request.size, _MOST_NANOSECONDS / simulator.cost(Effort(thin))) / count, _FEWEST_RECORDS) / 2
+    chains = Chains(
+        simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)), meeting.jumps
     )
+    records = 2 * int(max(min(request.size, _MOST_NANOSECONDS / chains.cost(thin)) / count, _FEWEST_RECORDS) / 2)
     with progress.stage("", 0.8 if meeting.met else 0.5):
-        chains.record(meeting.effort)
+        chains.advance(meeting.sweeps)
         first = meeting.phases_of(chains.state)
-        statistics = chains.series(records, thin, meeting.effort.flips)
+        statistics = chains.record(records, thin)
     labels = np.where(meeting.phases_of(chains.state) == first, first, -1)  # one that changed its phase has none
     statistics, state, strays = component.statistics(statistics), chains.state, np.mean(labels < 0)
     kept = [label for label in range(len(meeting.starts)) if (labels == label).sum() >= _FEWEST_CHAINS]
@@ -211,12 +232,16 @@ def simulate_phases(component: Component, request: Request, meeting: Meeting, st
         _expand(component, statistics[:, own], anchors[own], memberships(own.sum()), _marginals(state, own))
         for own in [labels == label for label in kept] or [np.ones(len(labels), bool)]
     ), strict=True)  # fmt: skip
-    phases = _joined(list(found), "", meeting.effort)
+    phases = _joined(list(found), meeting)
     if len(found) > 1:
         scans = max(_PILOT_SCANS // 2, records * count // (16 * LANES))
         phases = replace(phases, levels=_levels(component, phases, scans, stream.child("levels"), 1))
     shares = phases.shares(request.cloud)
-    if shares[2:].sum() > _MIXED:
+    if (
+        not request.rough
+        and shares[2:].sum() > _MIXED
+        and _has_other_phases(chains, labels, meeting, component.theta(anchors), stream.child("others"))
+    ):
         phases = replace(phases, fault=MANY_PHASES)
     elif strays > _STRAYS or shares @ misfits > 1:
         phases = replace(phases, fault=NOT_NORMAL)

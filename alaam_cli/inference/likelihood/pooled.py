@@ -11,7 +11,6 @@ from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, choose
 from alaam_cli.inference.likelihood.jackknife import deviations, memberships
 from alaam_cli.inference.likelihood.reweighting import Overlap
-from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import LANES, instruction_set
 from alaam_cli.inference.simulation.starts import unlike_starts
@@ -37,8 +36,6 @@ class Pool(Estimate):
     reference: Floats  # for its ladders
     has_level: bool  # plain chains give only the changes in psi
     burn: int  # scans that its ladders need
-    sweeps: int  # that make a stored state a fresh draw
-    flips: bool
     _weights: list[Floats] = field(default_factory=list, init=False)
 
     @property
@@ -74,7 +71,7 @@ class Pool(Estimate):
             picks[own] = choose(distinct[part] @ atoms + log_weights, rows[own] - part.start, generator)
         masks = self.states.reshape(len(self.states) * groups, -1)[picks // LANES]
         outcomes = (masks >> (picks % LANES).astype(np.uint16)[:, None] & 1).astype(np.uint8)
-        return component.refreshed(outcomes, points, Effort(self.sweeps, self.flips), stream.child("refresh"))
+        return component.refreshed(outcomes, points, self.sweeps, self.jumps, stream.child("refresh"))
 
     def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Pool":
         """Further ladders, all at the point, are weighed against the pool's own."""
@@ -83,10 +80,12 @@ class Pool(Estimate):
         if variance <= error**2:
             return self
         points, starts = np.tile(point, (2 * LANES, 1)), unlike_starts(component.outcome)
-        heats = space_rungs(simulator, component.theta(points), self.reference, starts, stream.child("rungs"))
-        ladders = Ladders(simulator, component.theta(points), self.reference, heats, starts, stream)
+        heats = space_rungs(
+            simulator, component.theta(points), self.reference, starts, self.jumps, stream.child("rungs")
+        )
+        ladders = Ladders(simulator, component.theta(points), self.reference, heats, starts, self.jumps, stream)
         with component.workers.progress.stage("", 0.2):
-            ladders.settle(self.burn, self.flips)
+            ladders.mean_gaps(self.burn)
         # The path's length is about its rungs, and the variance of a level about its square over the sweeps.
         wanted = _SWEEPS_A_DRAW * len(heats) / error**2
         scans = int(max(min(wanted, budget / ladders.cost) / len(points), _FEWEST_SCANS) / 2)

@@ -10,9 +10,10 @@ from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import REPLICATES
 from alaam_cli.inference.likelihood.pooled import Pool
 from alaam_cli.inference.likelihood.reweighting import Overlap
-from alaam_cli.inference.simulation.gibbs import Chains, Effort, lane_seeds
+from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.series import Chains
 from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, Meeting, in_turn, unlike_starts
 from alaam_cli.inference.streams import Stream
 
@@ -24,8 +25,9 @@ _FEWEST_RECORDS = 16
 _ATOM_NANOSECONDS = 1500  # what a whole fit spends on one dimension of one atom, which thinning saves
 _RECORDS_A_RENEWAL, _RECORD_NANOSECONDS = 16, 5e5
 _PATIENCE = {True: 10, False: 1000}  # scans for each rung to wash out the starts, by whether a rough answer will do
-_MOST_BURN_NANOSECONDS, _MOST_RECORD_NANOSECONDS = 5e9, 3e10
+_MOST_BURN_NANOSECONDS, _MOST_RECORD_NANOSECONDS = 2e10, 3e10
 _CORRELATION = 2  # records that count as one, when they are weighed against the ladders' own levels
+_CHEAP_NANOSECONDS = 1500  # a sweep; where it is dearer, there are fewer ladders to wash out
 _GUESS_PRECISION = 0.1
 
 
@@ -33,9 +35,10 @@ def atoms_needed(request: Request) -> float:
     return request.size * _DILUTION ** max(0, request.leverage - _FEW_PARAMETERS)
 
 
-def _anchors(component: Component, request: Request) -> Floats:
+def _anchors(component: Component, request: Request, most: int = 256) -> Floats:
     """Wider than the cloud, so that its tails are covered; but less so with many parameters, where that costs more."""
     count = 2 * LANES << int(np.clip(request.leverage // (8 if request.rough else 4), 0, 3))
+    count = min(count, most)
     centre = request.cloud.mean(axis=0)
     return centre + (component.across(request.cloud, count) - centre) * (1.1 + 0.8 / (2 + request.leverage))
 
@@ -57,7 +60,9 @@ def _records(request: Request, anchors: int, cost: float) -> int:
     return 2 * int(np.ceil(max(wanted, _FEWEST_RECORDS) / 2))
 
 
-def _weighed(component: Component, anchors: Floats, statistics: Floats, psi: Floats, precision: float) -> partial[Pool]:
+def _weighed(
+    component: Component, meeting: Meeting, anchors: Floats, statistics: Floats, psi: Floats, precision: float
+) -> partial[Pool]:
     """`psi` is rough, at the anchors."""
     centre, mean = anchors.mean(axis=0), statistics.mean(axis=(0, 1))
     atoms, rough = (statistics - mean).astype(np.float32), psi - anchors @ mean
@@ -65,6 +70,8 @@ def _weighed(component: Component, anchors: Floats, statistics: Floats, psi: Flo
     levels = Overlap(atoms, anchors - centre, rough - level, component.workers).solve(precision)
     return partial(
         Pool,
+        jump_start=meeting.jumps.start,
+        jump_places=meeting.jumps.places,
         centre=centre,
         mean=mean,
         anchors=anchors - centre,
@@ -75,21 +82,27 @@ def _weighed(component: Component, anchors: Floats, statistics: Floats, psi: Flo
 
 
 def pool_by_chains(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Pool:
-    anchors, effort, simulator = _anchors(component, request), meeting.effort, component.simulator
+    anchors, simulator = _anchors(component, request), component.simulator
     state = in_turn(unlike_starts(component.outcome), len(anchors) // LANES)
-    chains = Chains(simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)))
-    chains.record(Effort(effort.sweeps * (1 if request.rough else 2), effort.flips))
-    cheap = np.sqrt(_ATOM_NANOSECONDS * component.dimensions / simulator.cost(Effort(1)))
-    thin = meeting.thin if request.rough else max(meeting.thin, int(min(cheap, effort.sweeps)))
-    count = _records(request, len(anchors), simulator.cost(Effort(thin)))
+    chains = Chains(
+        simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)), meeting.jumps
+    )
+    chains.advance(meeting.sweeps * (1 if request.rough else 2))
+    cheap = np.sqrt(_ATOM_NANOSECONDS * component.dimensions / chains.cost(1))
+    thin = meeting.thin if request.rough else max(meeting.thin, int(min(cheap, meeting.sweeps)))
+    count = _records(request, len(anchors), chains.cost(thin))
     with component.workers.progress.stage("", 0.9):
-        statistics = component.statistics(chains.series(count, thin, effort.flips))
+        statistics = component.statistics(chains.record(count, thin))
     means, centre = statistics.mean(axis=0), anchors.mean(axis=0)
     trapezoid = ((anchors - centre) * (means + means.mean(axis=0)) / 2).sum(axis=1)
-    return _weighed(component, anchors, statistics, trapezoid, _GUESS_PRECISION)(
-        fault="", states=chains.state[None], reference=_balanced_reference(component, anchors, meeting),
-        has_level=False, burn=effort.sweeps, sweeps=effort.sweeps, flips=effort.flips,
-    )  # fmt: skip
+    return _weighed(component, meeting, anchors, statistics, trapezoid, _GUESS_PRECISION)(
+        fault="",
+        states=chains.state[None],
+        reference=_balanced_reference(component, anchors, meeting),
+        has_level=False,
+        burn=meeting.sweeps,
+        sweeps=meeting.sweeps,
+    )
 
 
 def _thin(ladders: Ladders, dimensions: int) -> int:
@@ -99,11 +112,16 @@ def _thin(ladders: Ladders, dimensions: int) -> int:
 
 
 def pool_by_ladders(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Pool:
-    simulator, progress, anchors = component.simulator, component.workers.progress, _anchors(component, request)
+    cheap = component.simulator.cost(Effort(1)) < _CHEAP_NANOSECONDS
+    simulator, progress, anchors = (
+        component.simulator,
+        component.workers.progress,
+        _anchors(component, request, 256 if cheap else 64),
+    )
     thetas, starts = component.theta(anchors), unlike_starts(component.outcome)
     reference = _balanced_reference(component, anchors, meeting)
-    heats = space_rungs(simulator, thetas, reference, starts, stream.child("rungs"))
-    ladders = Ladders(simulator, thetas, reference, heats, starts, stream.child("ladders"))
+    heats = space_rungs(simulator, thetas, reference, starts, meeting.jumps, stream.child("rungs"))
+    ladders = Ladders(simulator, thetas, reference, heats, starts, meeting.jumps, stream.child("ladders"))
     with progress.stage("", 0.3):
         most = min(_PATIENCE[request.rough] * len(heats), _MOST_BURN_NANOSECONDS / ladders.cost / len(anchors))
         mixed = ladders.renew(int(most))
@@ -113,7 +131,13 @@ def pool_by_ladders(component: Component, request: Request, meeting: Meeting, st
         records = ladders.record(_records(request, len(anchors), ladders.cost * thin), thin, kept)
     halves = component.level(records.psi, anchors)
     precision = _CORRELATION / (np.mean((halves[0] - halves[1]) ** 2) / 4 + 1e-8)
-    return _weighed(component, anchors, component.statistics(records.statistics), halves.mean(axis=0), precision)(
-        fault="" if mixed else STUCK, states=records.states, reference=reference, has_level=True,
-        burn=ladders.renewal * 3 // 2, sweeps=min(meeting.effort.sweeps, QUICK_SWEEPS), flips=ladders.flips,
-    )  # fmt: skip
+    return _weighed(
+        component, meeting, anchors, component.statistics(records.statistics), halves.mean(axis=0), precision
+    )(
+        fault="" if mixed else STUCK,
+        states=records.states,
+        reference=reference,
+        has_level=True,
+        burn=ladders.renewal * 3 // 2,
+        sweeps=min(meeting.sweeps, QUICK_SWEEPS),
+    )

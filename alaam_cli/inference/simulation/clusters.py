@@ -9,7 +9,7 @@ from alaam_cli.model.polynomial import Polynomial
 _LARGEST_FLIP = 256
 
 
-def tight_sets(polynomial: Polynomial) -> tuple[Ints, Ints]:
+def tight_sets(polynomial: Polynomial, largest: int = _LARGEST_FLIP) -> tuple[Ints, Ints]:
     """Nested sets of closely tied nodes, as (start, nodes), by average-linkage clustering.
 
     Near a phase transition each such group is mostly on or mostly off, and single-site updates cannot turn it over.
@@ -19,5 +19,5 @@ def tight_sets(polynomial: Polynomial) -> tuple[Ints, Ints]:
     if not len(polynomial.orders[2].nodes):
         magnitudes = np.abs(polynomial.orders[1].coefficients)
         strength = (magnitudes / np.maximum(magnitudes.max(axis=0, initial=0), 1e-300)).sum(axis=1)
-    sizes, nodes = linkage.nested_sets(size, np.ascontiguousarray(ties), strength, _LARGEST_FLIP)
+    sizes, nodes = linkage.nested_sets(size, np.ascontiguousarray(ties), strength, largest)
     return starts(sizes), nodes

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli._core import lanes
-from alaam_cli.arrays import Floats, Ints, to_vectors
+from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys
 from alaam_cli.errors import counted
 from alaam_cli.inference.simulation.clusters import tight_sets
 from alaam_cli.inference.simulation.layout import LANES, instruction_set, lay_out, scan_order
@@ -15,8 +15,8 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
-_TASK_NANOSECONDS, _CALL_NANOSECONDS = 2e6, 2e8
-_MOST_TO_CLUSTER = 1_000_000  # pairs and triples
+_TASK_NANOSECONDS = 2e6
+_MOST_TO_CLUSTER = 1_000_000  # pairs and triples, beyond which groups take too long to find
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,6 @@ class Simulator:
         self._graph = lay_out(polynomial, self.place)
         self._isa = instruction_set()
 
-    @property
-    def can_flip(self) -> bool:
-        """Whether groups to flip can be found in a few seconds."""
-        return sum(len(block.nodes) for block in self.polynomial.orders[1:]) <= _MOST_TO_CLUSTER
-
     @cached_property
     def _tight_sets(self) -> tuple[Ints, Ints]:
         start, nodes = tight_sets(self.polynomial)
@@ -70,6 +65,18 @@ class Simulator:
     def workspace(self, effort: Effort, with_offsets: bool) -> lanes.Workspace:
         graph = self._graph.with_flips(*self._tight_sets) if effort.flips else self._graph
         return lanes.Workspace(graph, self._isa, self.update == "metropolis", with_offsets)
+
+    def jumping(self, start: Ints, places: Ints) -> lanes.Workspace:
+        return lanes.Workspace(self._graph.with_jumps(start, places), self._isa, False, False)
+
+    @cached_property
+    def groups(self) -> tuple[Ints, Ints]:
+        """Sets that might jump, as starts and places in the scan, which puts each one's hub last."""
+        if sum(len(block.nodes) for block in self.polynomial.orders[1:]) > _MOST_TO_CLUSTER:
+            return np.zeros(1, np.int64), np.zeros(0, np.int32)
+        start, nodes = tight_sets(self.polynomial, lanes.MOST_IN_A_JUMP)
+        owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
+        return start, key_pairs(np.sort(pair_keys(owner, self.place[nodes])))[:, 1].copy()
 
     def _by_lane(self, points: Floats) -> Floats:
         terms = self.polynomial.terms
@@ -119,36 +126,3 @@ class Simulator:
         weights = np.empty((len(state), LANES))
         self._spread(lanes.anneal, [origins, targets], state, effort, stream, weights, steps)
         return weights.ravel() + (targets - origins)[:, : self.polynomial.terms] @ self.polynomial.constant
-
-
-class Chains:
-    """Chains that go on from call to call, each at its own theta."""
-
-    def __init__(self, simulator: Simulator, thetas: Floats, state: np.ndarray, seeds: np.ndarray) -> None:
-        self.simulator, self._thetas, self._seeds = simulator, to_vectors(thetas, LANES), seeds
-        self.scanned = state.take(simulator.scan, axis=1)
-
-    @property
-    def state(self) -> np.ndarray:
-        return self.scanned.take(self.simulator.place, axis=1)
-
-    def record(self, effort: Effort, count: int = 0, thin: int = 1) -> Floats:
-        """After that effort, the (record, chain, term) statistics at every `thin` more."""
-        simulator = self.simulator
-
-        def task(group: int) -> Floats:
-            statistics, space = np.empty((count, *self._thetas.shape[1:])), simulator.workspace(effort, False)
-            lanes.record(
-                space, self._thetas[group], self.scanned[group], self._seeds[group], effort.sweeps, thin, statistics
-            )
-            return statistics.transpose(0, 2, 1)
-
-        return np.concatenate(simulator.workers.map(task, range(len(self.scanned))), axis=1)
-
-    def series(self, count: int, thin: int, flips: bool) -> Floats:
-        """As `record`, in calls that are short enough to report progress between."""
-        size, parts = max(8, int(_CALL_NANOSECONDS / LANES / self.simulator.cost(Effort(thin)))), []
-        for part in chunks(count, size):
-            parts.append(self.record(Effort(0, flips), part.stop - part.start, thin))
-            self.simulator.workers.progress.advance(size / (count - part.start))
-        return np.concatenate(parts)

@@ -11,6 +11,7 @@ from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, spread_rows, to_vectors
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
 from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.series import Jumps
 from alaam_cli.inference.simulation.starts import in_turn
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import chunks
@@ -19,7 +20,7 @@ _CALL_NANOSECONDS = 1e8  # for one group, between reports of progress
 _MOST_GAPS = 2**18  # held at a time, for one group
 _SPACING, _COARSE = 1.0, 2.5  # between rungs, in thermodynamic length
 _FIRST_RUNGS, _MOST_RUNGS, _PILOT_SCANS, _PILOTS = 6, 96, 16, 3
-_RENEWED, _SCANS_WITHOUT_FLIPS = 0.95, 10  # the second is for each rung
+_RENEWED = 0.95
 _QUADRATURE_POINTS = 6
 
 
@@ -34,7 +35,14 @@ class Ladders:
     """One for each row of `thetas`, in whole groups of LANES. They take the rows of `starts` in turn."""
 
     def __init__(
-        self, simulator: Simulator, thetas: Floats, reference: Floats, heats: Floats, starts: np.ndarray, stream: Stream
+        self,
+        simulator: Simulator,
+        thetas: Floats,
+        reference: Floats,
+        heats: Floats,
+        starts: np.ndarray,
+        jumps: Jumps,
+        stream: Stream,
     ) -> None:
         self.simulator, self._thetas = simulator, to_vectors(thetas, LANES)
         self._reference, self._heats = reference[simulator.scan].astype(np.float32), heats.astype(np.float32)
@@ -43,12 +51,8 @@ class Ladders:
         self._renewed = np.zeros((self.groups, self.rungs), np.uint16)
         self._seeds = lane_seeds(stream.generator(), self.groups)
         self.renewal = 0  # the scans that `renew` took
-        self.flips = False  # whether scans also flip whole groups, now and then
-
-    @property
-    def cost(self) -> float:
-        """Of one ladder's scan."""
-        return self.rungs * self.simulator.cost(Effort(1)) * (1 if self.flips else 0.5)
+        self._jumps, self._interval = jumps, jumps.interval(len(reference))
+        self.cost = self.rungs * simulator.cost(Effort(1)) / 2 * jumps.slowdown(len(reference))  # of one ladder's scan
 
     @property
     def renewed(self) -> float:
@@ -63,10 +67,12 @@ class Ladders:
         gaps, statistics = np.empty((scans, self.rungs, LANES)), np.empty((records, *self._thetas.shape[1:]))
         states, space = (
             np.empty((kept, self._states.shape[2]), np.uint16),
-            self.simulator.workspace(Effort(1, self.flips), False),
+            self.simulator.jumping(self._jumps.start, self._jumps.places),
         )
         ladder = self._reference, self._heats, self._states[group], self._renewed[group]
-        lanes.climb(space, self._thetas[group], *ladder, self._seeds[group], swaps, gaps, statistics, states)
+        lanes.climb(
+            space, self._thetas[group], *ladder, self._seeds[group], swaps, self._interval, gaps, statistics, states
+        )
         return gaps, statistics, states
 
     def _calls(self, count: int, scans_each: int = 1) -> list[slice]:
@@ -82,15 +88,10 @@ class Ladders:
             workers.progress.advance(count / (scans - part.start))
         return total / scans
 
-    def settle(self, scans: int, flips: bool) -> None:
-        self.flips = flips
-        self.mean_gaps(scans)
-
     def renew(self, most: int) -> bool:
         """Runs until the starts have been washed out, and half as long again. False if `most` scans do not do it."""
         done, progress = 0, self.simulator.workers.progress
         while done < most and self.renewed < _RENEWED:
-            self.flips = done >= _SCANS_WITHOUT_FLIPS * self.rungs and self.simulator.can_flip
             with progress.stage("", 0.2):
                 self.mean_gaps(scans := max(8, 2 * self.rungs, done // 3))
             done += scans
@@ -123,11 +124,13 @@ class Ladders:
         return Records(np.concatenate(statistics), np.concatenate(states), psi)
 
 
-def space_rungs(simulator: Simulator, thetas: Floats, reference: Floats, starts: np.ndarray, stream: Stream) -> Floats:
+def space_rungs(
+    simulator: Simulator, thetas: Floats, reference: Floats, starts: np.ndarray, jumps: Jumps, stream: Stream
+) -> Floats:
     """Heats at which neighbours overlap alike, and trade places about half the time."""
     heats, some = np.linspace(0, 1, _FIRST_RUNGS), thetas[spread_rows(len(thetas), LANES)]
     for attempt in range(_PILOTS):
-        ladders = Ladders(simulator, some, reference, heats, starts, stream.child(attempt))
+        ladders = Ladders(simulator, some, reference, heats, starts, jumps, stream.child(attempt))
         with simulator.workers.progress.stage("", 0):
             ladders.mean_gaps(_PILOT_SCANS // 2)
             rises = np.diff(ladders.mean_gaps(_PILOT_SCANS // 2), axis=0).mean(axis=1)
@@ -149,7 +152,7 @@ def integrate(
     """
     points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
     thetas, start = np.tile(theta, (groups * LANES, 1)), (reference > 0)[None]
-    ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, start, stream)
+    ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, start, Jumps(), stream)
     with simulator.workers.progress.stage("", burn / (burn + scans)):
         ladders.mean_gaps(burn, swaps=False)
     return ladders.bottom + weights / 2 @ ladders.mean_gaps(scans, swaps=False)

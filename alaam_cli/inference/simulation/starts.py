@@ -6,13 +6,15 @@ from itertools import combinations
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
-from alaam_cli.inference.simulation.gibbs import Chains, Effort, Simulator, lane_seeds
+from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
+from alaam_cli.inference.simulation.series import Chains, Jumps
 from alaam_cli.inference.streams import Stream
 
 STARTS = 4
-_SWEEPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-QUICK_SWEEPS, _FEWEST_TO_GIVE_UP = 16, 32  # group flips begin after the first
+_SWEEPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_FEW_LEFT = 0.25  # of the chains: where no more are apart, they are waited for
+QUICK_SWEEPS, _FEWEST_TO_GIVE_UP = 16, 32  # jumps begin after the first
 _MET = 0.05  # nodes that still differ, over the root of their number: a tenth of an sd of the count
 _RECORDS_A_MEETING = 6
 _STALLED = 0.8  # of the distance at half the sweeps
@@ -22,7 +24,8 @@ _LARGE = 10_000  # nodes, above which four points are tried and not sixteen
 @dataclass(frozen=True)
 class Meeting:
     starts: np.ndarray  # a row of outcomes for each start that found a phase of its own
-    effort: Effort  # after which no more of them met
+    sweeps: int  # after which no more of them met
+    jumps: Jumps
     ends: np.ndarray  # point, start, node: the chains' last outcomes
     alone: Bools  # point, start: where it met no earlier start
 
@@ -33,7 +36,7 @@ class Meeting:
     @property
     def thin(self) -> int:
         """Sweeps between records. Phases that stay apart say nothing of how fast a chain moves within one."""
-        return max(1, round(self.effort.sweeps / _RECORDS_A_MEETING / (1 if self.met else 2)))
+        return max(1, round(self.sweeps / _RECORDS_A_MEETING / (1 if self.met else 2)))
 
     def phases_of(self, state: np.ndarray) -> Ints:
         """For each lane, the start whose phase it is in, by the nodes on which the phases differ."""
@@ -58,6 +61,15 @@ def in_turn(starts: np.ndarray, groups: int) -> np.ndarray:
     return np.concatenate([pack(starts[(np.arange(LANES) + group) % len(starts)]) for group in range(groups)])
 
 
+def patchwork(simulator: Simulator, count: int, stream: Stream) -> np.ndarray:
+    """Rows of outcomes in which each of the largest tight groups is all 0 or all 1, at random."""
+    (start, places), patch = simulator.groups, np.arange(len(simulator.scan))
+    for group in np.argsort(np.diff(start), kind="stable"):
+        members = simulator.scan[places[start[group] : start[group + 1]]]
+        patch[members] = members[0]
+    return stream.generator().integers(0, 2, (count, len(patch)), np.uint8)[:, patch]
+
+
 def _distances(state: np.ndarray) -> Floats:
     """(point, start): the nodes on which it differs from the nearest earlier start."""
     distances = np.full((len(state), LANES), np.inf)
@@ -69,7 +81,7 @@ def _distances(state: np.ndarray) -> Floats:
     return distances.reshape(-1, STARTS)
 
 
-def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, patient: bool) -> Meeting:
+def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most: int) -> Meeting:
     groups, starts = 1 if len(outcome) > _LARGE else STARTS, unlike_starts(outcome)
     count = groups * LANES // STARTS
     seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
@@ -79,14 +91,19 @@ def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, pa
         thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0),
         state,
         seeds,
+        Jumps(),
     )
     history, done = [], 0
-    for sweeps in (sweeps for sweeps in _SWEEPS if patient or sweeps <= QUICK_SWEEPS):
-        chains.record(Effort(sweeps - done, flips := sweeps > QUICK_SWEEPS and simulator.can_flip))
+    for sweeps in (sweeps for sweeps in _SWEEPS if sweeps <= most):
+        if done == QUICK_SWEEPS:
+            chains.learn_jumps()
+        chains.advance(sweeps - done)
         done, distances = sweeps, _distances(chains.scanned)
         alone = distances > _MET * np.sqrt(len(outcome))
         history.append((distances * alone)[:, 1:].sum(axis=0))
-        if not history[-1].any() or (sweeps >= _FEWEST_TO_GIVE_UP and (history[-1] >= _STALLED * history[-3]).all()):
+        patience = _FEWEST_TO_GIVE_UP * chains.jumps.interval(len(outcome))
+        stalled = sweeps >= patience and (history[-1] >= _STALLED * history[-3]).all()
+        if not history[-1].any() or (stalled and alone[:, 1:].mean() > _FEW_LEFT):
             break
     ends = unpack(chains.state).reshape(count, STARTS, -1)
-    return Meeting(starts[alone.any(axis=0)], Effort(done, flips), ends, alone)
+    return Meeting(starts[alone.any(axis=0)], done, chains.jumps, ends, alone)
