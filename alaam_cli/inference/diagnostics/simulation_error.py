@@ -1,6 +1,6 @@
 """What a simulated likelihood's error does to the posterior, and whether fresh simulations agree with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,11 @@ class SimulationError:
         shifts, stretches = _effects(points, changes)
         root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * points.std(axis=0)
         return cls(points, (shifts**2).sum(axis=1), (stretches**2).sum(axis=1), changes.var(axis=2).sum(axis=1), root)
+
+    def less_noise(self, effective: float) -> "SimulationError":
+        """Ripples pass for shifts where the points are worth only so many independent ones."""
+        noise = self.ripples[:, None] / max(min(effective, len(self.points)), 1)
+        return replace(self, shifts=np.maximum(self.shifts - noise, self.shifts / 4))
 
     @property
     def shift(self) -> float:

@@ -14,6 +14,7 @@ from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, un
 from alaam_cli.inference.simulation.series import Chains
 from alaam_cli.inference.simulation.starts import Meeting, patchwork
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import chunks
 
 NOT_NORMAL = "its statistics are far from normal within a phase"
@@ -24,6 +25,7 @@ _BENT, _MOST_BENT = 0.15, 2048  # a node is followed exactly if the anchors move
 _MISFIT = 0.03, 0.01  # the squared error allowed in the score, in posterior sds: in all, and for each dimension
 _STRAYS = 0.1  # of the chains, that may change phase
 _MIXED = 1e-6  # a third phase with more weight than this suggests others, which are then sought
+_OUTWEIGHED = 20  # in log weight
 _UNLIKE = 6  # sds of a chain's distance from its phase's marginals
 _PILOT_SCANS = 8
 
@@ -190,8 +192,15 @@ def _joined(found: list[dict[str, Floats]], meeting: Meeting) -> Phases:
     )
 
 
+def _mean_field_psi(polynomial: Polynomial, theta: Floats, outcome: np.ndarray) -> float:
+    """A lower bound on psi of the phase that these outcomes are in."""
+    fields = polynomial.changes(outcome) @ theta
+    chances = sigmoid(fields)
+    return float(polynomial.evaluate(chances) @ theta + (np.logaddexp(0, fields) - chances * fields).sum())
+
+
 def _has_other_phases(chains: Chains, labels: Ints, meeting: Meeting, anchors: Floats, stream: Stream) -> bool:
-    """Whether chains that start as a patchwork settle anywhere but in the phases that these chains are in."""
+    """Whether chains that start as a patchwork settle in a phase of some weight that none of these chains is in."""
     simulator, known = chains.simulator, chains.state
     if len(simulator.groups[0]) == 1:  # with no groups to make patches of, there is no telling
         return True
@@ -205,7 +214,11 @@ def _has_other_phases(chains: Chains, labels: Ints, meeting: Meeting, anchors: F
         marginals = _marginals(known, own).astype(np.float32)
         usual = unpack(known)[own] @ (1 - 2 * marginals)
         familiar |= ends @ (1 - 2 * marginals) <= usual.mean() + _UNLIKE * usual.std()
-    return not familiar.all()
+    if familiar.all():
+        return False
+    theta, polynomial = anchors.mean(axis=0), simulator.polynomial
+    found = max(_mean_field_psi(polynomial, theta, outcome) for outcome in ends[~familiar])
+    return found > max(_mean_field_psi(polynomial, theta, outcome) for outcome in unpack(known)[::4]) - _OUTWEIGHED
 
 
 def simulate_phases(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Phases:

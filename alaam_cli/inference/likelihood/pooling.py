@@ -35,6 +35,11 @@ def atoms_needed(request: Request) -> float:
     return request.size * _DILUTION ** max(0, request.leverage - _FEW_PARAMETERS)
 
 
+def _independent(request: Request) -> float:
+    """The share of the atoms that must be independent in their phase too. The rest only fill in the parameters."""
+    return min(1.0, request.size / min(atoms_needed(request), MOST_ATOMS))
+
+
 def _anchors(component: Component, request: Request, most: int = 256) -> Floats:
     """Wider than the cloud, so that its tails are covered; but less so with many parameters, where that costs more."""
     count = 2 * LANES << int(np.clip(request.leverage // (8 if request.rough else 4), 0, 3))
@@ -89,7 +94,7 @@ def pool_by_chains(component: Component, request: Request, meeting: Meeting, str
     )
     chains.advance(meeting.sweeps * (1 if request.rough else 2))
     cheap = np.sqrt(_ATOM_NANOSECONDS * component.dimensions / chains.cost(1))
-    thin = meeting.thin if request.rough else max(meeting.thin, int(min(cheap, meeting.sweeps)))
+    thin = int(np.ceil(max(meeting.thin * _independent(request), 0 if request.rough else min(cheap, meeting.sweeps))))
     count = _records(request, len(anchors), chains.cost(thin))
     with component.workers.progress.stage("", 0.9):
         statistics = component.statistics(chains.record(count, thin))
@@ -105,10 +110,17 @@ def pool_by_chains(component: Component, request: Request, meeting: Meeting, str
     )
 
 
-def _thin(ladders: Ladders, dimensions: int) -> int:
+def _thin(ladders: Ladders, request: Request) -> int:
     """Scans between records: more where they are cheap beside evaluating an atom, and where phases change slowly."""
-    cheap = min(np.sqrt(_ATOM_NANOSECONDS * dimensions / ladders.cost), 16)
-    return int(np.ceil(max(cheap, min(ladders.renewal / _RECORDS_A_RENEWAL, _RECORD_NANOSECONDS / ladders.cost))))
+    cheap = min(np.sqrt(_ATOM_NANOSECONDS * request.cloud.shape[1] / ladders.cost), 16)
+    return int(
+        np.ceil(
+            max(
+                cheap,
+                min(ladders.renewal * _independent(request) / _RECORDS_A_RENEWAL, _RECORD_NANOSECONDS / ladders.cost),
+            )
+        )
+    )
 
 
 def pool_by_ladders(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Pool:
@@ -125,7 +137,7 @@ def pool_by_ladders(component: Component, request: Request, meeting: Meeting, st
     with progress.stage("", 0.3):
         most = min(_PATIENCE[request.rough] * len(heats), _MOST_BURN_NANOSECONDS / ladders.cost / len(anchors))
         mixed = ladders.renew(int(most))
-    thin = _thin(ladders, component.dimensions) if mixed and not request.rough else 1
+    thin = _thin(ladders, request) if mixed and not request.rough else 1
     kept = 1 if request.rough else max(1, request.states // len(anchors))
     with progress.stage("", 0.8):
         records = ladders.record(_records(request, len(anchors), ladders.cost * thin), thin, kept)

@@ -15,7 +15,7 @@ Way = Callable[[Component, Request, Meeting, Stream], Estimate]
 
 _SMALL = 200  # nodes, up to which ladders are short and a normal approximation is poor
 _NEARLY_NORMAL = 500  # nodes, from which one phase is, if its chains soon meet
-_LARGEST_POOL = 100_000  # nodes
+_LONG_LADDERS, _LARGEST_POOL = 5000, 100_000  # nodes
 _MANY = 12  # parameters, from which an expansion is the better first try
 _HOPELESS = 30  # times the most atoms
 _FEWEST_SWEEPS, _MEETING_NANOSECONDS = 96, 6e6  # the second is for one chain
@@ -29,7 +29,8 @@ def _ways(component: Component, request: Request, meeting: Meeting) -> list[Way]
     if size <= _SMALL:
         return [pool_by_ladders, simulate_phases]
     if not meeting.met:
-        return [pool_by_ladders] if request.pooled_before else [simulate_phases, pool_by_ladders]
+        shallow = request.pooled_before or (meeting.nearly_met and size <= _LONG_LADDERS)
+        return [pool_by_ladders, simulate_phases] if shallow else [simulate_phases, pool_by_ladders]
     normal = size >= _NEARLY_NORMAL and meeting.sweeps < QUICK_SWEEPS
     if normal or request.leverage > _MANY:
         return [simulate_phases, pool_by_chains]
@@ -53,4 +54,4 @@ def estimate(component: Component, request: Request, stream: Stream) -> Estimate
             found.append(way(component, request, meeting, stream.child(way.__name__)))
         if not found[-1].fault:
             return found[-1]
-    return found[-1 if isinstance(found[-1], Pool) else 0]  # a pool assumes less
+    return max(found, key=lambda estimate: isinstance(estimate, Pool))  # a pool assumes less

@@ -49,8 +49,8 @@ class Move(ABC):
         """With another kind of step, if a round of the warm-up calls for one."""
         return None
 
-    def extended(self, state: State, stream: Stream) -> State:
-        """Ready for a higher goal than the one that it was finished under."""
+    def reviewed(self, state: State, stream: Stream) -> State:
+        """Before a round of sampling is judged: with `errors` up to date, and ready for a goal that has been raised."""
         return state
 
     def checked(self, state: State, stream: Stream) -> State:

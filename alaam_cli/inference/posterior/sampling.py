@@ -196,8 +196,7 @@ class Sampler:
 
     def _end_sampling_round(self, state: State) -> State:
         chains, lanes, _ = state.lanes.positions.shape
-        if state.extended_at[-1:] == (state.kept,):
-            state = self.move.extended(state, self.stream.child("extend", state.blocks))
+        state = self.move.reviewed(state, self.stream.child("review", state.blocks))
         if state.goal.draws and state.kept * lanes < state.goal.draws:
             return replace(state, wanted=math.ceil(state.goal.draws / lanes))
         ess = self._ess_for_now(state)

@@ -9,6 +9,8 @@ from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
+from alaam_cli.inference.likelihood.pooled import Pool
+from alaam_cli.inference.likelihood.pooling import MOST_ATOMS
 from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.move import STEP_JITTER
 from alaam_cli.inference.posterior.search import search
@@ -67,7 +69,9 @@ class TemperedMove(DirectMove):
 
     def _error(self, state: State) -> SimulationError:
         if (key := (state.blocks, state.tuning.simulated)) not in self._measured:
-            self._measured = {key: SimulationError.across(self.likelihood(state.tuning), self._points(state))}
+            iterations = state.lanes.hidden.size * state.kept * state.tuning.thin
+            error = SimulationError.across(self.likelihood(state.tuning), self._points(state))
+            self._measured = {key: error.less_noise(iterations / state.autocorrelation_time)}
         return self._measured[key]
 
     def checked(self, state: State, stream: Stream) -> State:
@@ -81,7 +85,7 @@ class TemperedMove(DirectMove):
             **dict.fromkeys(simulated.faults, 9.0),
         }
         shift, stretch = error.shift, error.stretch
-        if state.stage == "warmup" or not state.errors:
+        if state.stage == "warmup":
             state = replace(state, errors=((0, error.of_means),))
         if state.stage == "sampling" and max(doubts.values()) <= 1:
             with self.progress.stage("Checking against fresh simulations", 0.8):
@@ -115,22 +119,27 @@ class TemperedMove(DirectMove):
         assert simulated and state.verdict
         if simulated.attempt and state.verdict.passed and _is_precise(self._error(state), _goal(state)):
             return None
+        if simulated.attempt and self._is_full(state) and (state.verdict.passed or state.verdict.cause == _NOISY):
+            return None
         if state.extended_at or simulated.attempt >= (_ATTEMPTS_AT_FAULT if simulated.faults else _ATTEMPTS):
             return None
         return self._simulated_again(state, stream)
 
-    def extended(self, state: State, stream: Stream) -> State:
-        """The draws so far keep the error of the likelihood that they came from."""
-        if state.errors[-1][0] == state.kept:
-            return state
-        better = state
-        for attempt in range(_ATTEMPTS):
-            if _is_precise(self._error(better), _goal(state)):
+    def reviewed(self, state: State, stream: Stream) -> State:
+        """When a run is extended, the draws so far keep the error of the likelihood that they came from."""
+        first, better = state.errors[-1][0] if state.errors else 0, state
+        for attempt in range(_ATTEMPTS if state.extended_at[-1:] == (state.kept,) and first < state.kept else 0):
+            if _is_precise(self._error(better), _goal(state)) or self._is_full(better):
                 break
             better = self._simulated_again(better, stream.child(attempt))
-        if better is state:
-            return state
-        return replace(better, errors=(*state.errors, (state.kept, self._error(better).of_means)))
+        earlier, first = (state.errors[:-1], first) if better is state else (state.errors, state.kept)
+        return replace(better, errors=(*earlier, (first, self._error(better).of_means)))
+
+    def _is_full(self, state: State) -> bool:
+        """Whether the component with the most error has as large a pool as there can be."""
+        assert state.tuning.simulated
+        worst = state.tuning.simulated.estimates[int(self._error(state).ripples.argmax())]
+        return isinstance(worst, Pool) and len(worst.flat) >= MOST_ATOMS
 
     def complaints(self, state: State) -> list[str]:
         if not (verdict := state.verdict) or verdict.passed:

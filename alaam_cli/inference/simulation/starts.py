@@ -34,9 +34,15 @@ class Meeting:
         return len(self.starts) == 1
 
     @property
+    def nearly_met(self) -> bool:
+        return bool(self.alone[:, 1:].mean() <= _FEW_LEFT)
+
+    @property
     def thin(self) -> int:
-        """Sweeps between records. Phases that stay apart say nothing of how fast a chain moves within one."""
-        return max(1, round(self.sweeps / _RECORDS_A_MEETING / (1 if self.met else 2)))
+        """Sweeps between records. A late meeting waits for the slowest group, and none says how fast a phase mixes."""
+        if self.sweeps <= QUICK_SWEEPS or not self.met:
+            return max(1, round(min(self.sweeps, QUICK_SWEEPS) / _RECORDS_A_MEETING))
+        return round((self.sweeps + QUICK_SWEEPS) / _RECORDS_A_MEETING / 2)
 
     def phases_of(self, state: np.ndarray) -> Ints:
         """For each lane, the start whose phase it is in, by the nodes on which the phases differ."""
