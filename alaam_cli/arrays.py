@@ -73,4 +73,4 @@ def triangular_root(rows: Floats) -> Floats:
 
 
 def sigmoid(values: Floats) -> Floats:
-    return np.exp(-np.logaddexp(0, -values))
+    return 1 / (1 + np.exp(np.minimum(-values, 700 if values.dtype == np.float64 else 80)))

@@ -3,17 +3,21 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import commands, kernel, peers, reading, scale
+from benchmarks import commands, kernel, networks, peers, reading, scale
 from benchmarks.timing import CASES
 from validation.common import Report
 
 parser = argparse.ArgumentParser("python -m benchmarks")
-parser.add_argument("parts", nargs="*", help="kernel, commands, reading, scale or peers; by default all")
+parser.add_argument(
+    "parts", nargs="*", help="kernel, clustered, released, commands, reading, scale or peers; by default all"
+)
 parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johankoskinen/ALAAM")
 parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
 arguments = parser.parse_args()
 parts = {
     "kernel": kernel.measure,
+    "clustered": networks.clustered,
+    "released": networks.released,
     "commands": commands.measure,
     "reading": reading.measure,
     "scale": scale.measure,

@@ -7,9 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
+from benchmarks.networks import ASSESSMENTS
+from benchmarks.release import release
 from benchmarks.timing import alaam
 from validation.common import Report
 
+MILLION = 1_000_000
 TRUTH = {"intercept": -1.2, "contagion": 0.06, "gw_degree": 0.8, "age": 0.4, "income": -0.25, "female": 0.3}
 
 
@@ -52,24 +55,28 @@ def generate(size: int, folder: Path) -> None:
 
 
 def measure(report: Report, folder: Path) -> None:
-    columns = "Nodes", "Fit, s", "Times the first", "Peak, GB", "Worst error, in sds", "gof, s", "Its peak, GB"
-    report.table("Simulated networks at ESS 400 (target: at most 15 times the time, under 2 GB)", *columns)
-    first = None
-    for size in (100_000, 1_000_000):
+    columns = (
+        "Nodes",
+        "Fit, s",
+        "Peak, GB",
+        "Worst error, in sds",
+        "Release, s",
+        *(f"`{line}`, s" for line in ASSESSMENTS),
+    )
+    title = "Simulated networks at ESS 400 (a million: a quarter of the release's time, in 1 GB; assessments, one fit)"
+    report.table(title, *columns, "Their peak, GB")
+    for size in (100_000, MILLION):
         generate(size, folder)
-        run, gof = alaam(folder, "fit", "config.yaml", "--force"), alaam(folder, "gof")
-        first = first or run.seconds
+        run, others = (
+            alaam(folder, "fit", "config.yaml", "--force"),
+            [alaam(folder, *line.split()) for line in ASSESSMENTS],
+        )
+        before = release(folder, "fit", "config.yaml", "--force", "-o", "release.h5").seconds
         error = ((run.table["mean"] - list(TRUTH.values())) / run.table["sd"]).abs().max()
-        cells = (
-            f"{run.seconds:.1f}",
-            f"{run.seconds / first:.1f}",
-            f"{run.gigabytes:.2f}",
-            f"{error:.1f}",
-            f"{gof.seconds:.1f}",
-        )
+        peak, slowest = max(other.gigabytes for other in others), max(other.seconds for other in others)
+        fast = run.seconds <= before / 4 and slowest <= run.seconds
         report.row(
-            run.seconds <= 15 * first and max(run.gigabytes, gof.gigabytes) < 2 and error < 4,
-            f"{size:,}",
-            *cells,
-            f"{gof.gigabytes:.2f}",
-        )
+            error < 4 and run.gigabytes < 1 and peak < 2 and (fast or size < MILLION),
+            f"{size:,}", f"{run.seconds:.1f}", f"{run.gigabytes:.2f}", f"{error:.1f}", f"{before:.1f}",
+            *(f"{other.seconds:.1f}" for other in others), f"{peak:.2f}",
+        )  # fmt: skip

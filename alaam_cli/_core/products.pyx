@@ -1,6 +1,6 @@
-"""Sums of products of outcomes, for sixteen outcome vectors at once."""
+"""Sums of products of outcomes."""
 
-from libc.stdint cimport int32_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint16_t
 
 
 def add_by_pattern(const int32_t[:, :] nodes, const double[:] coefficients, const uint16_t[:, ::1] masks,
@@ -17,3 +17,19 @@ def add_by_pattern(const int32_t[:, :] nodes, const double[:] coefficients, cons
                     on &= masks[group, nodes[row, member]]
                 totals[group, 0, on & 0xFF] += coefficients[row]
                 totals[group, 1, on >> 8] += coefficients[row]
+
+
+def add_changes(const int32_t[:, :] nodes, const int64_t[::1] terms, const double[:, :] coefficients,
+                const double[::1] outcomes, double[:, ::1] changes):
+    """Adds to each member of each row its coefficients, times the other members' outcomes."""
+    cdef Py_ssize_t row, member, other, column
+    cdef double others
+    with nogil:
+        for row in range(nodes.shape[0]):
+            for member in range(nodes.shape[1]):
+                others = 1
+                for other in range(nodes.shape[1]):
+                    if other != member:
+                        others *= outcomes[nodes[row, other]]
+                for column in range(terms.shape[0]):
+                    changes[nodes[row, member], terms[column]] += others * coefficients[row, column]

@@ -82,6 +82,7 @@ def _store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
 @contextmanager
 def _resumable(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
     """The same command then continues an interrupted one, and gives what an unbroken one would."""
+    context.workers.progress.advance(0.1)  # for reading the runs
     if runs[0].path is None:
         yield
         return

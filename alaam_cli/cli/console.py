@@ -11,7 +11,7 @@ from alaam_cli.cli.interrupts import interrupted
 from alaam_cli.errors import WARNING, printable
 
 _LOG_INTERVAL, _BAR_INTERVAL = 10.0, 0.25  # seconds
-_NEARLY_DONE = 0.99
+_BARELY_BEGUN, _NEARLY_DONE = 0.01, 0.99
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -31,7 +31,9 @@ def write(stream: TextIO, text: str) -> None:
 
 
 def _time_left(elapsed: float, share: float) -> str:
-    seconds = elapsed * (1 - share) / max(share, 0.02)
+    if share < _BARELY_BEGUN:
+        return "time left not yet known"
+    seconds = elapsed * (1 - share) / share
     if seconds < 100:
         return f"about {max(seconds, 1):.0f} s left"
     return f"about {seconds / 60:.0f} min left" if seconds < 6000 else f"about {seconds / 3600:.1f} h left"

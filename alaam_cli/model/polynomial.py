@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from alaam_cli import limits
+from alaam_cli._core.products import add_changes
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, starts, triangular_root
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.terms import Term
@@ -22,9 +23,8 @@ class Monomials:
     terms: Ints
     coefficients: Floats
 
-    def products(self, outcomes: np.ndarray, members: Sequence[int] | None = None) -> Floats:
-        members = range(self.nodes.shape[1]) if members is None else members
-        return reduce(np.multiply, (outcomes[self.nodes[:, k]] for k in members), np.ones(len(self.nodes)))
+    def products(self, outcomes: np.ndarray) -> Floats:
+        return reduce(np.multiply, (outcomes[members] for members in self.nodes.T), np.ones(len(self.nodes)))
 
 
 def _distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
@@ -120,12 +120,11 @@ class Polynomial:
 
     def changes(self, outcomes: np.ndarray) -> Floats:
         """For each node, the change in the statistics when its outcome goes from 0 to 1."""
-        changes = np.zeros((self.size, self.terms))
-        for order, block in enumerate(self.orders, 1):
-            for member in range(order):
-                others = block.products(outcomes, [k for k in range(order) if k != member])
-                for term, values in zip(block.terms, block.coefficients.T, strict=True):
-                    changes[:, term] += np.bincount(block.nodes[:, member], others * values, self.size)
+        changes, outcomes = np.zeros((self.size, self.terms)), np.ascontiguousarray(outcomes, float)
+        for block in self.orders:
+            add_changes(
+                np.asarray(block.nodes, np.int32), block.terms.astype(np.int64), block.coefficients, outcomes, changes
+            )
         return changes
 
     def condition(self, free: Bools, outcomes: np.ndarray) -> "Polynomial":

@@ -29,6 +29,7 @@ class SimulationError:
     shifts: Floats  # of each mean
     stretches: Floats  # of each sd
     ripples: Floats  # of the log likelihood about its mean. The others are to first order, which needs this small
+    smoothness: Floats  # over how many directions a component's ripples are spread, each on its own to first order
     of_means: Floats  # a root of the covariance of the errors in the means themselves
 
     @classmethod
@@ -37,12 +38,23 @@ class SimulationError:
         changes = likelihood.errors(points)
         shifts, stretches = _effects(points, changes)
         root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * points.std(axis=0)
-        return cls(points, (shifts**2).sum(axis=1), (stretches**2).sum(axis=1), changes.var(axis=2).sum(axis=1), root)
+        assert likelihood.simulated
+        smoothness = np.array([estimate.smoothness for estimate in likelihood.simulated.estimates])
+        return cls(
+            points,
+            (shifts**2).sum(axis=1),
+            (stretches**2).sum(axis=1),
+            changes.var(axis=2).sum(axis=1),
+            smoothness,
+            root,
+        )
 
     def less_noise(self, effective: float) -> "SimulationError":
         """Ripples pass for shifts where the points are worth only so many independent ones."""
         noise = self.ripples[:, None] / max(min(effective, len(self.points)), 1)
-        return replace(self, shifts=np.maximum(self.shifts - noise, self.shifts / 4))
+        shifts = np.maximum(self.shifts - noise, self.shifts / 4)
+        kept = np.sqrt(shifts.sum(axis=0) / np.maximum(self.shifts.sum(axis=0), 1e-300))
+        return replace(self, shifts=shifts, of_means=self.of_means * kept)
 
     @property
     def shift(self) -> float:
@@ -54,7 +66,7 @@ class SimulationError:
 
     @property
     def roughness(self) -> float:
-        return float(self.ripples.sum())
+        return float((self.ripples / self.smoothness).sum())
 
 
 def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> tuple[float, float, float]:

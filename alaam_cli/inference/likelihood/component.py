@@ -84,7 +84,7 @@ class Component:
         return theta
 
     def whiten(self, changes: Floats) -> Floats:
-        return changes[..., self._kept] @ self._inverse.T
+        return changes @ self.theta(np.eye(self.dimensions)).T
 
     def statistics(self, raw: Floats) -> Floats:
         return self.whiten(raw - self._origin)

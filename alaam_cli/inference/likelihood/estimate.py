@@ -37,6 +37,11 @@ class Estimate(ABC):
     def jumps(self) -> Jumps:
         return Jumps(self.jump_start, self.jump_places)
 
+    @property
+    def smoothness(self) -> float:
+        """The number of smooth directions that its error is spread over, or 1 if that error can have any shape."""
+        return 1
+
     @abstractmethod
     def errors(self, component: Component, points: Floats) -> Floats:
         """(replicate, point) deviations of psi."""

@@ -1,11 +1,11 @@
-"""Simulation error, from leaving out each lane of the simulation in turn. Lanes share nothing."""
+"""Simulation error, from leaving out some of its chains in turn. Chains share nothing."""
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats
 from alaam_cli.inference.simulation.layout import LANES
 
-REPLICATES = LANES
+REPLICATES = 2 * LANES  # the fewest chains that any simulation has
 
 
 def memberships(chains: int) -> Bools:

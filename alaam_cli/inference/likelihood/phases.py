@@ -47,6 +47,10 @@ class Phases(Estimate):
     def cost(self) -> float:
         return self.curvatures[0].size + 30.0 * self.odds.size
 
+    @property
+    def smoothness(self) -> float:
+        return self.centres.shape[1]
+
     def _by_phase(self, points: Floats) -> tuple[Floats, Floats]:
         shifts = points - self.centres[:, None]
         bent, odds = shifts @ self.curvatures[0], self.odds[:, None] + shifts @ self.rows.swapaxes(1, 2)

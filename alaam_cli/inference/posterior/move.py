@@ -27,7 +27,7 @@ class Move(ABC):
     """One that can be wrong in a way that R-hat cannot see also checks itself, and may then try harder."""
 
     first_round: int  # iterations; about the autocorrelation time to expect
-    start_part = 0.05  # of the whole work, for the report of progress
+    start_part, sampling_part = 0.05, 0.65  # of the work that is left, for the report of progress
     tunes_itself = False  # whether a failed check can lead to `improved`
     checks_early = True  # whether a check is worth making before the warm-up has settled
 

@@ -22,7 +22,7 @@ from alaam_cli.workers import Workers
 _BLOCK_NANOSECONDS = 1e8  # for one chain; an interrupt loses at most a block
 _BLOCK_DRAWS = 2048
 _CHEAP_NANOSECONDS = 3e4  # below this for an iteration, a thorough warm-up takes no time to speak of
-_WARMUP_PART, _SAMPLING_PART = 0.08, 0.65  # of the work that is left, for the report of progress
+_WARMUP_PART = 0.05  # of the work that is left, that one round takes, for the report of progress
 _PATIENCE = 150  # iterations of autocorrelation time, for each parameter
 
 # Warm-up
@@ -81,7 +81,7 @@ class Sampler:
 
     def _stage(self, state: State, count: int) -> AbstractContextManager[None]:
         """For this many more draws. Neither stage knows its end, so a round takes only part of what is left."""
-        name, part = ("Warming up", _WARMUP_PART) if state.stage == "warmup" else ("Sampling", _SAMPLING_PART)
+        name, part = ("Warming up", _WARMUP_PART) if state.stage == "warmup" else ("Sampling", self.move.sampling_part)
         effort = f" ({state.tuning.effort})" if state.tuning.effort.sweeps else ""
         return self.workers.progress.stage(name + effort, count / (state.wanted / part - state.kept))
 

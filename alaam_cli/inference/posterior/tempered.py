@@ -19,11 +19,12 @@ from alaam_cli.inference.simulation.auxiliary import TOLERANCE, Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 
-_AIM, _ENOUGH = 0.4, 0.7  # of the variance that the goal allows a mean: what simulation is meant to take, and may take
+_AIM, _ENOUGH = 0.4, 0.75  # of the variance that the goal allows a mean: what simulation is meant to take, and may take
 _FIRST_SIZE = 1.3  # times the size that would do if simulations were independent and all counted
+_SIZE_A_TERM = 40  # with fewer, the inverse of a simulated covariance is noticeably too large
 _GROWTH, _MOST_GROWTH = 1.5, 16  # of a size, after a failed check and in one step
 _ROUGHEST = 0.04
-_FRESH_SHARE, _FEWEST_FRESH = 0.25, 1000
+_FRESH_SHARE, _FEWEST_FRESH = 0.25, 400
 _ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 2
 _LARGEST_SIZE = 2**22
 _NOISY = "its simulation error is too large"
@@ -41,14 +42,18 @@ def _is_precise(error: SimulationError, goal: float) -> bool:
 
 def _sizes(sizes: Floats, error: SimulationError, goal: float) -> Floats:
     """Each component's in proportion to the root of its part in the error, which makes their sum about the least."""
-    loads = sizes[:, None] * np.column_stack([error.shifts * goal, error.ripples / _ROUGHEST * _ENOUGH]) / _AIM
+    loads = (
+        sizes[:, None]
+        * np.column_stack([error.shifts * goal, error.ripples / error.smoothness / _ROUGHEST * _ENOUGH])
+        / _AIM
+    )
     shape = np.sqrt(loads.max(axis=1)) + 1e-9
     wanted = shape * (loads / shape[:, None]).sum(axis=0).max()
     return np.clip(wanted, np.maximum(sizes / _GROWTH, _FIRST_SIZE * goal / _AIM / 2), sizes * _MOST_GROWTH)
 
 
 class TemperedMove(DirectMove):
-    tunes_itself, checks_early, start_part = True, False, 0.35
+    tunes_itself, checks_early, start_part, sampling_part = True, False, 0.3, 0.2
 
     def __init__(self, likelihood: Likelihood) -> None:
         super().__init__(likelihood, likelihood.model.prior)
@@ -104,7 +109,9 @@ class TemperedMove(DirectMove):
         simulated, error = state.tuning.simulated, self._error(state)
         assert simulated and state.verdict
         if not simulated.attempt:  # the search's error says little of a simulation that is made with care
-            sizes: Floats = np.full_like(simulated.sizes, _FIRST_SIZE * _goal(state) / _AIM)
+            sizes: Floats = np.full_like(
+                simulated.sizes, max(_FIRST_SIZE * _goal(state) / _AIM, _SIZE_A_TERM * len(self.model.terms))
+            )
         else:
             sizes = _sizes(simulated.sizes, error, _goal(state))
             sizes = sizes if state.verdict.passed else np.maximum(sizes, _GROWTH * simulated.sizes)

@@ -1,11 +1,12 @@
 """Lays a polynomial out for the lanes kernel."""
 
 import os
+from functools import reduce
 
 import numpy as np
 
 from alaam_cli._core import lanes
-from alaam_cli.arrays import Floats, Ints, pair_keys, sparse_rows, starts
+from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys, sparse_rows, starts
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.polynomial import Monomials, Polynomial
 
@@ -31,6 +32,8 @@ def _classes(block: Monomials) -> tuple[Ints, Ints, Ints, Floats]:
             keys, classes = np.unique(pair_keys(classes, codes), return_inverse=True)
             if len(keys) > max(count / 16, _CACHED_CLASSES):
                 return block.nodes, np.arange(count + 1), block.terms, block.coefficients
+    if not classes.any():
+        return block.nodes, np.array([0, count][: 1 + bool(count)]), block.terms, block.coefficients[:1]
     order, first = np.argsort(classes, kind="stable"), starts(np.bincount(classes))
     return block.nodes[order], first, block.terms, block.coefficients[order[first[:-1]]]
 
@@ -46,8 +49,9 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
     """The kernel knows each node by its place in the scan."""
     blocks = []
     for block in polynomial.orders:
-        nodes = np.sort(place[block.nodes], axis=1)
-        rows = np.argsort(nodes[:, 0], kind="stable")
+        nodes = place[block.nodes]
+        # A plain sort of keys is many times faster than a stable argsort.
+        rows = key_pairs(np.sort(pair_keys(reduce(np.minimum, nodes.T), np.arange(len(nodes)))))[:, 1]
         nodes, first, terms, table = _classes(Monomials(nodes[rows], block.terms, block.coefficients[rows]))
         counts, columns, values = sparse_rows(table, terms)
         blocks.append((np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values))

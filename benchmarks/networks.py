@@ -1,0 +1,57 @@
+"""Fits and assessments of real networks at default settings, in units of the first release's time for `deezer`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.release import release_fit, unit
+from benchmarks.timing import CASES, Timed, alaam, fit, median_seconds
+from validation.common import SHARED, Report
+
+TARGETS = {
+    "lawyers_partner": 0.5,
+    "lawyers_boston": 0.5,
+    "lawyers_many": 3,
+    "polblogs": 2,
+    "microfinance": 4,
+    "microfinance_villages": 6,
+    "highschool_many": 6,
+    "github": 5,
+    "deezer": 0.5,
+}
+ASSESSMENTS = ("gof", "dic", "evidence --lambda 4")
+SEEDS = (1, 2, 3)
+COVARIATES = 27
+
+
+def _with_covariates(folder: Path, seed: int) -> Timed:
+    nodes, generator = pd.read_csv(SHARED / "data/deezer/nodes.csv"), np.random.default_rng(0)
+    added = {f"x{k}": generator.normal(size=len(nodes)).round(3) for k in range(COVARIATES)}
+    nodes.assign(**added).to_csv(folder / "nodes.csv", index=False)
+    terms = f"terms=[contagion, degree, {', '.join(added)}]"
+    return fit(folder, "deezer", seed, "--set", f"attributes.file={folder / 'nodes.csv'}", "--set", terms)
+
+
+def clustered(report: Report, folder: Path) -> None:
+    d = unit(folder)
+    title = f"D is {d:.1f} s. An assessment may take one fit, or 0.5 D"
+    report.table(title, "Case", "Fit, s", "In D", "Target", *(f"`{line}`, s" for line in ASSESSMENTS))
+    for case, target in TARGETS.items():
+        runs = [[fit(folder, case, seed), *(alaam(folder, *line.split()) for line in ASSESSMENTS)] for seed in SEEDS]
+        fitting, *others = map(median_seconds, zip(*runs, strict=True))
+        passed = fitting <= target * d and max(others) <= max(fitting, d / 2)
+        report.row(passed, case, f"{fitting:.1f}", f"{fitting / d:.2f}", target, *(f"{other:.1f}" for other in others))
+    runs = [(fit(folder, "deezer", seed), _with_covariates(folder, seed)) for seed in SEEDS]
+    plain, wide = map(median_seconds, zip(*runs, strict=True))
+    name = f"deezer with {COVARIATES} simulated covariates"
+    report.row(wide <= 3 * plain, name, f"{wide:.1f}", f"{wide / plain:.1f} times deezer", "3 times", "-", "-", "-")
+
+
+def released(report: Report, folder: Path) -> None:
+    report.table("Beside the first release, over 7 seeds (target: no slower)", "Case", "Now, s", "Release, s", "Ratio")
+    for case in json.loads((CASES / "expected.json").read_text()):
+        runs = [(fit(folder, case, seed), release_fit(folder, case, seed)) for seed in range(1, 8)]
+        ours, theirs = map(median_seconds, zip(*runs, strict=True))
+        report.row(ours <= theirs, case, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}")
