@@ -18,7 +18,9 @@ DRAWS, BINS = 99, 10
 LEVEL = 0.001  # for a scenario, after Bonferroni's correction over its parameters
 SIZE = 36
 ENGINES = {
-    **dict.fromkeys(("complete", "mar", "logistic", "conditioned", "conditioned and mar"), ("exact", "exchange")),
+    **dict.fromkeys(
+        ("complete", "mar", "logistic", "conditioned", "conditioned and mar"), ("exact", "exchange", "tempered")
+    ),
     "lnam": ("auto",),
 }
 _NORMAL = {"mean": 0, "sd": 0.7}
@@ -78,7 +80,7 @@ if __name__ == "__main__":
     )
     with ProcessPoolExecutor(available_cpus()) as pool:
         for scenario, engines in ENGINES.items():
-            for engine in engines:
+            for engine in (engine for engine in engines if engine in (sys.argv[1:] or engines)):
                 p_value, coverage = uniformity(
                     np.array(list(pool.map(partial(ranks, scenario, engine), range(REPLICATES), chunksize=10)))
                 )

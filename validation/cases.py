@@ -11,6 +11,7 @@ import alaam_cli as alaam
 from validation.common import SHARED, Report, errors
 
 SEEDS = 20
+EVIDENCE_ERRORS = {"exact": 0.05, "tempered": 0.1, "bridge": 0.1, "chib": 0.3}
 CASES = SHARED / "cases"
 
 
@@ -27,7 +28,7 @@ def values(expected: dict, key: str) -> np.ndarray:
 def posteriors(report: Report, answers: dict) -> None:
     report.table("Posteriors at ESS 4,000", "Case", "Engine", "Worst mean, in sds", "Worst sd", "Seconds")
     for case, expected in answers.items():
-        for engine in ("auto", "exchange") if "width" in expected else ("auto",):
+        for engine in ("auto", "exchange", "tempered"):
             began = time.perf_counter()
             run = fit(case, engine)
             shift, stretch = errors(run.draws()[run.terms].to_numpy(), values(expected, "mean"), values(expected, "sd"))
@@ -48,32 +49,24 @@ def alarms(report: Report, answers: dict) -> None:
 
 
 def estimates(report: Report, answers: dict) -> None:
-    report.table(
-        "Maximum likelihood", "Case", "Exact: worst estimate or se", "Simulated: worst estimate, in ses", "Worst se"
-    )
+    report.table("Maximum likelihood", "Case", "Engine", "Worst estimate, in ses", "Worst se")
     for case, expected in answers.items():
-        if "mle" in expected:
+        for engine in ("auto", "exchange", "tempered") if "mle" in expected else ():
             truth, se = values(expected, "mle"), values(expected, "mle_se")
-            exact, simulated = (
-                alaam.mle(CASES / f"{case}.yaml", overrides=[f"sampler.engine={engine}"], seed=1)
-                for engine in ("auto", "exchange")
-            )
-            gap = max(np.abs(exact["estimate"] - truth).max(), np.abs(exact["se"] - se).max())
-            shift, stretch = np.abs((simulated["estimate"] - truth) / se).max(), np.abs(simulated["se"] / se - 1).max()
-            report.row(
-                gap < 5e-4 and shift < 0.1 and not simulated.attrs["problems"],
-                case,
-                f"{gap:.5f}",
-                shift,
-                f"{stretch:.1%}",
-            )
+            table = alaam.mle(CASES / f"{case}.yaml", overrides=[f"sampler.engine={engine}"], seed=1)
+            gap = max(np.abs(table["estimate"] - truth).max(), np.abs(table["se"] - se).max())
+            shift, stretch = np.abs((table["estimate"] - truth) / se).max(), np.abs(table["se"] / se - 1).max()
+            passed = (gap < 5e-4 if engine == "auto" else shift < 0.1) and not table.attrs["problems"]
+            report.row(passed, case, engine, shift, f"{stretch:.1%}")
 
 
 def deviances(report: Report, answers: dict) -> None:
     report.table("DIC: errors", "Case", "Method", "dic_pd", "Its se", "dic_pv", "Its se")
     for case, expected in answers.items():
-        for method, engine in (("exact", "auto"), ("path", "exchange")) if "dic_pd" in expected else ():
-            table = fit(case, engine, ess=1000).dic(method=method)
+        for method, engine in (
+            (("exact", "auto"), ("tempered", "tempered"), ("path", "exchange")) if "dic_pd" in expected else ()
+        ):
+            table = fit(case, engine, ess=4000 if engine == "tempered" else 1000).dic(method=method)
             row = table.iloc[0]
             first, second = row["dic_pd"] - expected["dic_pd"], row["dic_pv"] - expected["dic_pv"]
             report.row(
@@ -97,15 +90,19 @@ def evidences(report: Report, answers: dict) -> None:
         "sd / se",
     )
     for case, expected in answers.items():
-        for method, allowed in (("exact", 0.05), ("bridge", 0.1), ("chib", 0.3)) if "log_evidence" in expected else ():
-            run, scales = fit(case, "auto", ess=1000), [float(scale) for scale in expected["log_evidence"]]
+        for method, allowed in EVIDENCE_ERRORS.items() if "log_evidence" in expected else ():
+            run = fit(case, "tempered") if method == "tempered" else fit(case, "auto", ess=1000)
+            scales = [float(scale) for scale in expected["log_evidence"]]
             tables = [run.evidence(lambdas=scales, method=method, seed=seed) for seed in range(SEEDS)]
             found, claimed = (np.array([table[name] for table in tables]) for name in ("log_evidence", "se"))
             worst, spread = np.abs(found - values(expected, "log_evidence")).max(), found.std(axis=0, ddof=1)
             ratio = np.sqrt((spread**2).mean() / (claimed**2).mean())
             quiet = not any(table.attrs["problems"] for table in tables)
             passed = (
-                quiet and worst < allowed and 1 / 1.5 < ratio < 1.5 and (method != "bridge" or spread.max() <= 0.04)
+                quiet
+                and worst < allowed
+                and 1 / 1.5 < ratio < 1.5
+                and (method not in ("bridge", "tempered") or spread.max() <= 0.04)
             )
             report.row(passed, case, method, worst, spread.max(), f"{ratio:.2f}")
 
@@ -113,7 +110,7 @@ def evidences(report: Report, answers: dict) -> None:
 def predictions(report: Report, answers: dict) -> None:
     report.table("Goodness of fit", "Case", "Engine", "Worst predictive sd", "Worst mean, in predictive sds")
     for case, expected in answers.items():
-        for engine in ("exact", "exchange") if "predictive_sd" in expected else ():
+        for engine in ("exact", "exchange", "tempered") if "predictive_sd" in expected else ():
             table = fit(case, engine).gof().query("in_model")
             stretch = np.abs(table["sd"] / values(expected, "predictive_sd") - 1).max()
             shift = np.abs((table["mean"] - table["observed"]) / table["sd"]).max()

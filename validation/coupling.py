@@ -1,4 +1,4 @@
-"""Exchange against exact on simulated graphs, from weak to beyond-critical coupling: wrong runs must say so."""
+"""Exchange and the tempered engine against exact on simulated graphs, from weak to beyond-critical coupling: wrong runs must say so."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -11,11 +11,14 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, available_cpus
 from validation.common import Report, errors, make_dataset, make_model, sample
 
 GRAPHS = 16
-STRENGTHS = (-0.5, 0.25, 0.5, 0.75, 1.0, 1.5)  # 1 is the critical coupling of mean-field theory
+STRENGTHS = (-0.5, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0)  # 1 is the critical coupling of mean-field theory
+STRONGEST_FOR_EXCHANGE = 1.5
+ANSWERED = 0.95  # of the tempered engine's runs
 WRONG = 0.2  # posterior sds
 FAMILIES = (
     lambda seed: nx.gnm_random_graph(40, 80, seed),
@@ -25,21 +28,35 @@ FAMILIES = (
 )
 
 
-def trial(strength: float, sweeps: tuple[str | int, ...], seed: int) -> list[tuple[float, bool]]:
-    """For each setting of sweeps, the worst error of a mean and whether the run said so; none if it is refused."""
+def _study(strength: float, seed: int) -> Model:
+    """Of 20,000 draws, the first with three or more of each outcome, or else the most mixed. Past the transition such
+    data are rare and lie between the phases, as clustered data do. If a flat prior is refused, it has a normal one."""
     graph = FAMILIES[seed % len(FAMILIES)](seed)
-    dataset = make_dataset(len(graph), list(graph.edges), False)
-    model = make_model(dataset, ["contagion", "degree"])
+    dataset, terms = make_dataset(len(graph), list(graph.edges), False), ["contagion", "degree"]
+    polynomial = make_model(dataset, terms).polynomial
     coupling = 4 * strength / np.linalg.eigvalsh(nx.to_numpy_array(graph))[-1]
-    perfect = Eliminator(model.polynomial, find_order(model.polynomial, np.inf), Workers(1))
-    outcome = perfect.draw(np.array([[0, coupling, -coupling / 2]]), Stream(seed))[0]  # neither outcome is favoured
-    model = make_model(dataset, ["contagion", "degree"], outcome)
+    perfect, theta = Eliminator(polynomial, find_order(polynomial, np.inf), Workers(1)), [0, coupling, -coupling / 2]
+    for count in (1, 200, 20_000):  # theta favours neither outcome
+        outcomes = perfect.draw(np.tile(theta, (count, 1)), Stream(seed))
+        if (mixed := np.minimum(outcomes.sum(axis=1), (1 - outcomes).sum(axis=1)).clip(max=3)).max() == 3:
+            break
     try:
-        check_estimable(model, flat=True)
+        check_estimable(model := make_model(dataset, terms, outcomes[mixed.argmax()]), flat=True)
     except InputError:
-        return []
+        return make_model(dataset, terms, outcomes[mixed.argmax()], prior={"type": "normal", "sd": 2})
+    return model
+
+
+def trial(strength: float, settings: tuple[str | int, ...], seed: int) -> list[tuple[float, bool]]:
+    """For `tempered` and for each setting of exchange's sweeps: the worst error of a mean, and whether it was flagged."""
+    model = _study(strength, seed)
     truth = sample(model, "exact", seed, ess=8000).posterior(0).points
-    states = [sample(model, "exchange", seed, ess=2000, sweeps=setting) for setting in sweeps]
+    states = [
+        sample(model, "tempered", seed)
+        if setting == "tempered"
+        else sample(model, "exchange", seed, ess=2000, sweeps=setting)
+        for setting in settings
+    ]
     return [
         (errors(state.posterior(0).points, truth.mean(axis=0), truth.std(axis=0))[0], bool(state.problems))
         for state in states
@@ -47,22 +64,20 @@ def trial(strength: float, sweeps: tuple[str | int, ...], seed: int) -> list[tup
 
 
 if __name__ == "__main__":
-    report, settings = Report(), ("auto", 3, 30)
-    report.table(
-        "Exchange against exact", "Coupling", "Sweeps", "Runs", "Flagged", "Worst silent error", "Worst flagged error"
-    )
+    report, answered = Report(), []
+    columns = "Coupling", "Engine, or exchange's sweeps", "Runs", "Flagged", "Worst silent error", "Worst flagged error"
+    report.table("Against exact", *columns)
     with ProcessPoolExecutor(available_cpus()) as pool:
         for strength in STRENGTHS:
-            trials = [found for found in pool.map(partial(trial, strength, settings), range(GRAPHS)) if found]
+            settings = (
+                "tempered",
+                *("auto", 3, 30) * (strength <= STRONGEST_FOR_EXCHANGE and "tempered" not in sys.argv),
+            )
+            trials = list(pool.map(partial(trial, strength, settings), range(GRAPHS)))
+            answered += [not runs[0][1] for runs in trials]
             for setting, runs in zip(settings, zip(*trials, strict=True), strict=True):
                 silent, flagged = ([error for error, said in runs if said == kind] for kind in (False, True))
-                report.row(
-                    max(silent, default=0) <= WRONG,
-                    strength,
-                    setting,
-                    len(runs),
-                    len(flagged),
-                    max(silent, default="-"),
-                    max(flagged, default="-"),
-                )
+                worst = max(silent, default="-"), max(flagged, default="-")
+                report.row(max(silent, default=0) <= WRONG, strength, setting, len(runs), len(flagged), *worst)
+    report.row(np.mean(answered) >= ANSWERED, "all", "tempered", len(answered), answered.count(False), "", "")
     sys.exit(bool(report.failures))

@@ -43,7 +43,8 @@ TARGET ALWAYS_INLINE void NAME(launch)(const graph_t *graph, const lanes_t *lane
     NAME(heated)(graph, lanes, reference, heat, nodes[count - 1], side->hub, excess);
 }
 
-/* `gap`, if given, is kept up to date. `held`, if given, counts for each group the lanes in which both phases hold. */
+/* `gap`, if given, is kept up to date. `held`, if given, counts for each group the lanes in which both phases hold,
+   and those that jump. */
 TARGET static void NAME(jump)(const graph_t *graph, const lanes_t *lanes, const float *reference, float heat,
                               words random[4][PARTS], double *gap, int32_t *held) {
     uint16_t was[LARGEST_JUMP], lows[LARGEST_JUMP], *state = lanes->state;
@@ -70,8 +71,9 @@ TARGET static void NAME(jump)(const graph_t *graph, const lanes_t *lanes, const 
             const float rise = high.gap[lane / WIDTH][lane % WIDTH] - low.gap[lane / WIDTH][lane % WIDTH];
             gap[lane] += is_high >> lane & 1 ? rise : -rise;
         }
-        if (held) EACH_PART
-            held[set] += __builtin_popcount(BELOW(low.hub[part], SPLAT(-FIRM)) & BELOW(SPLAT(FIRM), high.hub[part]));
+        if (!held) continue;
+        held[2 * set + 1] += __builtin_popcount(is_high ^ was_high);
+        EACH_PART held[2 * set] += __builtin_popcount(BELOW(low.hub[part], SPLAT(-FIRM)) & BELOW(SPLAT(FIRM), high.hub[part]));
     }
 }
 

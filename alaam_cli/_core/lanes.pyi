@@ -50,5 +50,8 @@ def record(
     thin: int,
     sweeps_a_jump: int,
     statistics: ndarray,
-    held: ndarray | None = None,
+    kept: ndarray,
+    held: ndarray,
 ) -> None: ...
+def pack(outcomes: ndarray, masks: ndarray) -> None: ...
+def unpack(masks: ndarray, outcomes: ndarray) -> None: ...

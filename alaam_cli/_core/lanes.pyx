@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
 LANE_COUNT = LANES
@@ -73,7 +73,7 @@ cdef class Graph:
 
     def with_jumps(self, start, nodes):
         """The same graph, with sets of nodes, each ending in its hub, that `record` and `climb` let jump."""
-        if np.diff(start).max(initial=0) > LARGEST_JUMP:
+        if len(start) > 1 and np.diff(start).max() > LARGEST_JUMP:
             raise ValueError("a set is too large to jump")
         cdef Graph other = self.copy()
         other.data.jumps = len(start) - 1
@@ -193,13 +193,14 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
 
 
 def record(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, uint32_t[::1] random, int sweeps,
-           int thin, int sweeps_a_jump, double[:, :, ::1] statistics, int32_t[::1] held=None):
-    """Advances one group by `sweeps`, and then by `thin` for each row of `statistics`.
+           int thin, int sweeps_a_jump, double[:, :, ::1] statistics, uint16_t[:, ::1] kept,
+           int32_t[:, ::1] held):
+    """Advances one group by `sweeps`, and then by `thin` for each row of `statistics`. Its last states fill `kept`.
 
-    `held` counts, for each set that jumps, the times that both of its phases held.
+    `held` counts, for each set that jumps, the times that both of its phases held, and the jumps taken.
     """
-    cdef Py_ssize_t done
-    cdef int32_t *counts = NULL if held is None else &held[0]
+    cdef Py_ssize_t done, row, unkept = statistics.shape[0] - kept.shape[0]
+    cdef int32_t *counts = &held[0, 0]
     with nogil:
         space.lanes.state = &state[0]
         space.lanes.random = &random[0]
@@ -209,4 +210,29 @@ def record(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, uin
                 lanes_jump(&space.graph, &space.lanes, counts)
             lanes_sweep(&space.graph, &space.lanes, 1)
             if done >= sweeps and (done - sweeps + 1) % thin == 0:
-                lanes_statistics(&space.graph, &space.lanes, &statistics[(done - sweeps) // thin, 0, 0])
+                row = (done - sweeps) // thin
+                lanes_statistics(&space.graph, &space.lanes, &statistics[row, 0, 0])
+                if row >= unkept:
+                    memcpy(&kept[row - unkept, 0], &state[0], sizeof(uint16_t) * state.shape[0])
+
+
+def pack(const uint8_t[:, ::1] outcomes, uint16_t[:, ::1] masks):
+    cdef Py_ssize_t row, node, size = masks.shape[1]
+    cdef const uint8_t *source
+    cdef uint16_t *target
+    with nogil:
+        for row in range(masks.shape[0] * LANES if size else 0):
+            source, target = &outcomes[row, 0], &masks[row // LANES, 0]
+            for node in range(size):
+                target[node] |= source[node] << row % LANES
+
+
+def unpack(const uint16_t[:, ::1] masks, uint8_t[:, ::1] outcomes):
+    cdef Py_ssize_t row, node, size = masks.shape[1]
+    cdef const uint16_t *source
+    cdef uint8_t *target
+    with nogil:
+        for row in range(outcomes.shape[0] if size else 0):
+            source, target = &masks[row // LANES, 0], &outcomes[row, 0]
+            for node in range(size):
+                target[node] = source[node] >> row % LANES & 1

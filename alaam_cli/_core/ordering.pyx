@@ -148,8 +148,13 @@ def min_fill(int32_t size, const int32_t[:, ::1] ties, double budget):
     return order, scope_start, scope[:links], width, entries
 
 
-def entries_by_component(const int32_t[::1] component, const int32_t[:, ::1] ties, double budget):
-    """The table entries of each component's order, at its label. Its search stops once they pass `budget`."""
+def entries_by_component(const int32_t[::1] component, const int32_t[:, ::1] ties, double budget,
+                         const double[::1] allowed):
+    """The table entries of each component's order, at its label.
+
+    Once all together pass `budget`, a component's search stops when it passes what it is `allowed`.
+    """
+    cdef double total = 0
     cdef _Elimination graph = _Elimination()
     cdef int32_t node, size = component.shape[0]
     totals = np.zeros(size)
@@ -158,7 +163,8 @@ def entries_by_component(const int32_t[::1] component, const int32_t[:, ::1] tie
         graph.fill_from(size, ties)
         while not graph.queue.empty():
             node = graph.pop()
-            if node >= 0 and entries[component[node]] <= budget:
+            if node >= 0 and (total <= budget or entries[component[node]] <= allowed[component[node]]):
+                total += ldexp(1, graph.degree[node])
                 entries[component[node]] += ldexp(1, graph.degree[node])
                 graph.remove(node)
         for node in range(size):

@@ -1,6 +1,6 @@
 """Sums of products of outcomes."""
 
-from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint64_t
 
 
 def add_by_pattern(const int32_t[:, :] nodes, const double[:] coefficients, const uint16_t[:, ::1] masks,
@@ -33,3 +33,61 @@ def add_changes(const int32_t[:, :] nodes, const int64_t[::1] terms, const doubl
                         others *= outcomes[nodes[row, other]]
                 for column in range(terms.shape[0]):
                     changes[nodes[row, member], terms[column]] += others * coefficients[row, column]
+
+
+cdef uint64_t BYTES[256]  # a byte for each bit, so that one addition counts eight lanes
+for _pattern in range(256):
+    BYTES[_pattern] = sum((_pattern >> _lane & 1) << 8 * _lane for _lane in range(8))
+
+
+cdef inline void _count(const int32_t *nodes, int64_t length, const uint16_t *masks, const double *weights,
+                        double *totals) noexcept nogil:
+    """For each lane, how many of these nodes are 1, or their total weight."""
+    cdef int64_t first = 0, k, lane
+    cdef uint64_t low, high
+    for lane in range(16):
+        totals[lane] = 0
+    if weights:
+        for k in range(length):
+            for lane in range(16):
+                totals[lane] += weights[nodes[k]] * (masks[nodes[k]] >> lane & 1)
+        return
+    while first < length:
+        low = high = 0
+        for k in range(first, min(first + 255, length)):
+            low += BYTES[masks[nodes[k]] & 0xFF]
+            high += BYTES[masks[nodes[k]] >> 8]
+        for lane in range(8):
+            totals[lane] += <int32_t> (low >> 8 * lane & 0xFF)
+            totals[8 + lane] += <int32_t> (high >> 8 * lane & 0xFF)
+        first += 255
+
+
+def add_two_paths(const int64_t[::1] left_start, const int32_t[::1] left, const int64_t[::1] right_start,
+                  const int32_t[::1] right, const double[::1] weights, bint through, const uint16_t[:, ::1] masks,
+                  double[:, ::1] totals):
+    """Adds, for each middle node, its weighted left neighbours that are 1 times its right ones that are; or with
+    `through`, its own outcome times the ordered pairs of the latter. The lists of neighbours are not empty."""
+    cdef Py_ssize_t group, node, lane
+    cdef double beginnings[16]
+    cdef double ends[16]
+    cdef const double *weight = NULL
+    cdef bint alike = weights is None and &left[0] == &right[0]
+    if weights is not None:
+        weight = &weights[0]
+    with nogil:
+        for group in range(masks.shape[0]):
+            for node in range(masks.shape[1]):
+                _count(&right[0] + right_start[node], right_start[node + 1] - right_start[node], &masks[group, 0], NULL,
+                       ends)
+                if through:
+                    for lane in range(16):
+                        totals[group, lane] += (masks[group, node] >> lane & 1) * ends[lane] * (ends[lane] - 1)
+                elif alike:
+                    for lane in range(16):
+                        totals[group, lane] += ends[lane] * ends[lane]
+                else:
+                    _count(&left[0] + left_start[node], left_start[node + 1] - left_start[node], &masks[group, 0],
+                           weight, beginnings)
+                    for lane in range(16):
+                        totals[group, lane] += beginnings[lane] * ends[lane]

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from alaam_cli import limits
+from alaam_cli._core.products import add_by_pattern, add_two_paths
 from alaam_cli.arrays import Floats, Ints, ranges
 from alaam_cli.errors import InputError
 from alaam_cli.model.network import Network
+
+_LANES_OF_PATTERN = 1.0 * (np.arange(256)[:, None] >> np.arange(8) & 1)
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Products:
 
     def expand(self) -> tuple[Ints, Floats]:
         return self.nodes, np.broadcast_to(self.coefficients, len(self.nodes))
+
+    def values(self, masks: np.ndarray) -> Floats:
+        """For each lane of (group, node) bit masks of outcomes."""
+        (nodes, coefficients), totals = self.expand(), np.zeros((len(masks), 2, 256))
+        add_by_pattern(np.asarray(nodes, np.int32), np.asarray(coefficients, float), masks, totals)
+        return (totals.reshape(-1, 256) @ _LANES_OF_PATTERN).ravel()
 
     def weighted(self, values: Floats) -> "Products":
         factor = values[self.nodes[:, 0]] if self.sender_first else values[self.nodes].mean(axis=1)
@@ -75,30 +83,19 @@ class TwoPaths:
         return (products if self.weights is None else products.weighted(self.weights)).expand()
 
     @cached_property
-    def _matrices(self) -> tuple[Any, Any, Floats]:
-        from scipy import sparse
+    def _rows(self) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints], Products]:
+        """Both lists, and the paths that come back to their start, which do not count."""
+        left, unordered = self.network.rows(self.left), self.left is self.right
+        returning = self.network.count(self.left[:, 1]) if unordered else self.network.reciprocal_degree
+        returns = linear(returning if self.weights is None else returning * self.weights)
+        return left, left if unordered else self.network.rows(self.right), returns
 
-        def matrix(arcs: Ints) -> Any:
-            start, ends = self.network.rows(arcs)
-            # Single precision counts exactly up to 16 million, and halves the memory traffic.
-            return sparse.csr_array(
-                (np.ones(len(ends), np.float32), ends, start.astype(np.int32)), (len(start) - 1,) * 2
-            )
-
-        left = matrix(self.left)
-        if self.left is self.right:
-            return left, left, self.network.count(self.left[:, 1])
-        return left, matrix(self.right), self.network.reciprocal_degree
-
-    def values(self, outcomes: np.ndarray) -> Floats:
-        """For each column of a float32 array of outcomes."""
-        left, right, returning = self._matrices
-        ends = right @ outcomes
-        if self.through:
-            return np.einsum("kd,kd,kd->d", outcomes, ends, ends - 1, dtype=float) / 2
-        weighted = outcomes if self.weights is None else outcomes * self.weights[:, None]
-        beginnings = ends if left is right and self.weights is None else left @ weighted
-        total = np.einsum("kd,kd->d", beginnings, ends, dtype=float) - returning @ weighted
+    def values(self, masks: np.ndarray) -> Floats:
+        (left, right, returns), totals = self._rows, np.zeros((len(masks), 16))
+        if len(self.left):
+            weights = None if self.weights is None else np.ascontiguousarray(self.weights, float)
+            add_two_paths(*left, *right, weights, self.through, masks, totals)
+        total = totals.ravel() if self.through else totals.ravel() - returns.values(masks)
         return total / 2 if left is right else total
 
 

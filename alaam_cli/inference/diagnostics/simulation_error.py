@@ -1,6 +1,6 @@
 """What a simulated likelihood's error does to the posterior, and whether fresh simulations agree with it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,33 +28,25 @@ class SimulationError:
     points: Floats
     shifts: Floats  # of each mean
     stretches: Floats  # of each sd
-    ripples: Floats  # of the log likelihood about its mean. The others are to first order, which needs this small
-    smoothness: Floats  # over how many directions a component's ripples are spread, each on its own to first order
+    ripples: Floats  # of the log likelihood about its mean, in one direction. A first order needs this small
     of_means: Floats  # a root of the covariance of the errors in the means themselves
 
     @classmethod
-    def across(cls, likelihood: Likelihood, draws: Floats) -> "SimulationError":
+    def across(cls, likelihood: Likelihood, draws: Floats, effective: float = np.inf) -> "SimulationError":
+        """`effective` is how many independent draws these are worth."""
         points, size = draws[spread_rows(len(draws), min(len(draws), _POINTS))], draws.shape[1]
-        changes = likelihood.errors(points)
-        shifts, stretches = _effects(points, changes)
-        root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * points.std(axis=0)
         assert likelihood.simulated
         smoothness = np.array([estimate.smoothness for estimate in likelihood.simulated.estimates])
-        return cls(
-            points,
-            (shifts**2).sum(axis=1),
-            (stretches**2).sum(axis=1),
-            changes.var(axis=2).sum(axis=1),
-            smoothness,
-            root,
-        )
-
-    def less_noise(self, effective: float) -> "SimulationError":
-        """Ripples pass for shifts where the points are worth only so many independent ones."""
-        noise = self.ripples[:, None] / max(min(effective, len(self.points)), 1)
-        shifts = np.maximum(self.shifts - noise, self.shifts / 4)
-        kept = np.sqrt(shifts.sum(axis=0) / np.maximum(self.shifts.sum(axis=0), 1e-300))
-        return replace(self, shifts=shifts, of_means=self.of_means * kept)
+        # Ripples pass for shifts among few points. An expansion's are quadratic, and cancel between opposite points.
+        smooth = smoothness.min() > 1
+        probes = np.vstack([points[::2], 2 * points.mean(axis=0) - points[::2]]) if smooth else points
+        changes = likelihood.errors(probes)
+        (shifts, stretches), ripples = _effects(probes, changes), changes.var(axis=2).sum(axis=1)
+        raw = (shifts**2).sum(axis=1)
+        net = raw if smooth else np.maximum(raw - ripples[:, None] / np.clip(effective, 1, len(points)), raw / 4)
+        scale = points.std(axis=0) * np.sqrt(net.sum(axis=0) / np.maximum(raw.sum(axis=0), 1e-300))
+        root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * scale
+        return cls(points, net, (stretches**2).sum(axis=1), ripples / smoothness, root)
 
     @property
     def shift(self) -> float:
@@ -66,7 +58,7 @@ class SimulationError:
 
     @property
     def roughness(self) -> float:
-        return float((self.ripples / self.smoothness).sum())
+        return float(self.ripples.sum())
 
 
 def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> tuple[float, float, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli._core import graphs, ordering
-from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.arrays import Bools, Ints
 from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.model.polynomial import Piece, Polynomial
 
@@ -32,24 +32,17 @@ def undivided(polynomial: Polynomial, order: Order) -> Division:
     return Division(Piece(np.arange(polynomial.size), np.arange(polynomial.terms), whole), order, [])
 
 
-def affordable_entries(polynomial: Polynomial) -> int:
-    return max(_AFFORDABLE_ENTRIES, _ENTRIES_A_NODE * polynomial.size)
-
-
-def _entries(labels: Ints, sizes: Ints, ties: Ints, budget: float) -> Floats:
-    """By label; infinite where no order was sought."""
+def _too_wide(labels: Ints, sizes: Ints, ties: Ints) -> Bools:
+    """By label. None is, if the whole network is affordable."""
+    budget, allowed = max(_AFFORDABLE_ENTRIES, _ENTRIES_A_NODE * len(labels)), _LIKE_A_POOL + _ENTRIES_A_NODE * sizes
     owner = labels[ties[:, 0]]
     hopeless = (sizes > _LARGE) & (np.bincount(owner, minlength=len(sizes)) > _SPARSE * sizes)
-    tried = ~hopeless[labels]
+    tried, entries = ~hopeless[labels], np.where(hopeless, np.inf, 0)
     number = np.cumsum(tried, dtype=np.int32) - 1
-    entries = np.where(hopeless, np.inf, 0)
-    entries[tried] = ordering.entries_by_component(number[labels[tried]], number[ties[~hopeless[owner]]], budget)
-    return entries
-
-
-def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> Bools:
-    entries = _entries(labels, sizes, ties, budget := affordable_entries(polynomial))
-    return (entries > _LIKE_A_POOL + _ENTRIES_A_NODE * sizes) & (entries.sum() > budget)
+    entries[tried] = ordering.entries_by_component(
+        number[labels[tried]], number[ties[~hopeless[owner]]], 0 if hopeless.any() else budget, 1.0 * allowed[tried]
+    )
+    return (entries > allowed) & (entries.sum() > budget)
 
 
 def divide(polynomial: Polynomial, forced: bool = False) -> Division:
@@ -57,7 +50,7 @@ def divide(polynomial: Polynomial, forced: bool = False) -> Division:
     ties = np.ascontiguousarray(polynomial.dependence_ties())
     labels = graphs.components(polynomial.size, ties)
     sizes = np.bincount(labels, minlength=polynomial.size)
-    wide = sizes > 1 if forced else _too_wide(polynomial, labels, sizes, ties)
+    wide = sizes > 1 if forced else _too_wide(labels, sizes, ties)
     if not wide.any():
         return undivided(polynomial, find_order(polynomial, np.inf))
     small, alone = wide & (sizes < _SMALL), wide & (sizes >= _SMALL)

@@ -1,5 +1,6 @@
 """What a simulated component's psi is asked, whichever way it was simulated."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.simulation.series import Jumps
 from alaam_cli.inference.streams import Stream
+
+_BLOCK, _NEGLIGIBLE = 64, -60
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,21 @@ class Estimate(ABC):
         """With psi itself near this point, and not only its changes, to this error if `budget` nanoseconds allow."""
 
 
-def choose(log_weights: Floats, rows: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """A column for each entry of `rows`, with the chances in that row."""
-    totals = np.cumsum(np.exp(log_weights - log_weights.max(axis=1, keepdims=True)), axis=1, dtype=float)
-    totals = totals / totals[:, -1:] + np.arange(len(totals))[:, None]
-    places = np.searchsorted(totals.ravel(), rows + generator.random(len(rows)), side="right")
-    return np.minimum(places - rows * totals.shape[1], totals.shape[1] - 1)
+def _pick(weights: Floats, generator: np.random.Generator) -> Ints:
+    totals = np.cumsum(weights, axis=1, dtype=float)
+    return (totals[:, :-1] <= generator.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
+
+
+def choose(log_weights: Floats, rows: Ints, generator: np.random.Generator) -> Ints:
+    """A column for each entry of `rows`, with the chances in that row: first a block of columns, then one in it."""
+    weights = log_weights - log_weights.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(weights, _NEGLIGIBLE, out=weights), out=weights)
+    weights = weights.reshape(len(weights), -1, math.gcd(weights.shape[1], _BLOCK))
+    blocks = _pick((weights @ np.ones(weights.shape[2], weights.dtype))[rows], generator)
+    return blocks * weights.shape[2] + _pick(weights[rows, blocks], generator)
+
+
+def runs_of(points: Floats) -> tuple[Floats, Ints]:
+    """The points without immediate repeats, and the row of each among those."""
+    new = np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
+    return points[new], np.cumsum(new) - 1

@@ -114,13 +114,15 @@ class Partition:
 
     def simulate(self, cloud: Floats, sizes: Floats, rough: bool, scale: Floats, stream: Stream) -> list[Estimate]:
         """`scale` is the root of a covariance of theta, against which each component's information is measured."""
-        states = int(np.clip(_STORED_BITS // max(sum(own.size for own in self.components), 1), *_STORED_STATES))
+        states = int(np.clip(_STORED_BITS // max(sum(own.size for own in self.components), 1), *_STORED_STATES)) * (
+            not rough
+        )
 
         def task(k: int, component: Component) -> Estimate:
             terms = component.columns < len(scale)
             leverage = ((scale[component.columns[terms]].T @ component.loading[terms]) ** 2).sum()
             earlier = self.estimates[k] if self.estimates and not rough else None
-            pooled = isinstance(earlier, Pool) and earlier.has_level
+            pooled = isinstance(earlier, Pool) and earlier.scans > 0
             request = Request(
                 component.own(cloud), float(sizes[k]), min(leverage, component.dimensions), rough, states, pooled
             )

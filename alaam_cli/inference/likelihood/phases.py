@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows, triangular_root
 from alaam_cli.inference.likelihood.component import Component
-from alaam_cli.inference.likelihood.estimate import Estimate, Request, choose
+from alaam_cli.inference.likelihood.estimate import Estimate, Request, choose, runs_of
 from alaam_cli.inference.likelihood.jackknife import deviations, memberships
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.ladder import integrate
@@ -27,6 +27,7 @@ _STRAYS = 0.1  # of the chains, that may change phase
 _MIXED = 1e-6  # a third phase with more weight than this suggests others, which are then sought
 _OUTWEIGHED = 20  # in log weight
 _UNLIKE = 6  # sds of a chain's distance from its phase's marginals
+_TERMS_A_SWEEP = 10  # whose statistics take as long, so that better records are then worth their sweeps
 _PILOT_SCANS = 8
 
 
@@ -51,16 +52,16 @@ class Phases(Estimate):
     def smoothness(self) -> float:
         return self.centres.shape[1]
 
-    def _by_phase(self, points: Floats) -> tuple[Floats, Floats]:
+    def _by_phase(self, points: Floats, with_means: bool = False) -> tuple[Floats, Floats]:
         shifts = points - self.centres[:, None]
         bent, odds = shifts @ self.curvatures[0], self.odds[:, None] + shifts @ self.rows.swapaxes(1, 2)
-        softened = np.maximum(odds, 0) + np.log1p(np.exp(-np.abs(odds)))
+        softened = np.maximum(odds, 0) + np.log(1 + np.exp(-np.abs(odds)))
         values = (shifts * (self.slopes[0][:, None] + bent / 2)).sum(axis=2) + softened.sum(axis=2)
         values += (self.levels[0] - np.logaddexp(0, self.odds).sum(axis=1))[:, None]
-        return values, self.slopes[0][:, None] + bent + np.exp(odds - softened) @ self.rows
+        return values, self.slopes[0][:, None] + bent + (np.exp(odds - softened) @ self.rows if with_means else 0)
 
     def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
-        values, means = self._by_phase(points)
+        values, means = self._by_phase(points, with_means)
         total = np.logaddexp.reduce(values)
         return total, (np.exp(values - total)[..., None] * means).sum(axis=0)
 
@@ -80,7 +81,8 @@ class Phases(Estimate):
         return deviations(np.array(replicates))
 
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
-        phases = choose(self._by_phase(points)[0].T, np.arange(len(points)), stream.generator())
+        distinct, rows = runs_of(points)
+        phases = choose(self._by_phase(distinct)[0].T, rows, stream.generator())
         return component.refreshed((self.fields > 0)[phases], points, self.sweeps, self.jumps, stream.child("settle"))
 
     def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Phases":
@@ -116,7 +118,7 @@ def _anchors(cloud: Floats, count: int) -> Floats:
         left, _, turn = np.linalg.svd(some, full_matrices=False)
         some = left @ turn * np.sqrt(len(some))
     shifts = some * sizes @ right
-    return centre + np.stack([shifts, -shifts], axis=1).reshape(count, -1)
+    return centre + np.vstack([shifts, -shifts])  # so a replicate leaves out whole pairs, where there are enough
 
 
 def _inverse_root(covariance: Floats) -> Floats:
@@ -190,8 +192,8 @@ def _joined(found: list[dict[str, Floats]], meeting: Meeting) -> Phases:
         fault="",
         levels=np.zeros(arrays["slopes"].shape[:2]),
         sweeps=meeting.sweeps,
-        jump_start=meeting.jumps.start,
-        jump_places=meeting.jumps.places,
+        jump_start=meeting.taken.start,
+        jump_places=meeting.taken.places,
         **arrays,
     )
 
@@ -210,7 +212,7 @@ def _has_other_phases(chains: Chains, labels: Ints, meeting: Meeting, anchors: F
         return True
     state = pack(patchwork(simulator, 2 * LANES, stream))
     others = Chains(
-        simulator, anchors[: 2 * LANES], state, lane_seeds(stream.child("seeds").generator(), 2), meeting.jumps
+        simulator, anchors[: 2 * LANES], state, lane_seeds(stream.child("seeds").generator(), 2), meeting.taken
     )
     others.advance(2 * meeting.sweeps)
     ends, familiar = unpack(others.state), np.zeros(2 * LANES, bool)
@@ -228,20 +230,20 @@ def _has_other_phases(chains: Chains, labels: Ints, meeting: Meeting, anchors: F
 def simulate_phases(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Phases:
     """A lone phase is left without its level."""
     simulator, progress = component.simulator, component.workers.progress
-    thin = meeting.thin
+    thin = meeting.thin + min(component.dimensions // _TERMS_A_SWEEP, meeting.sweeps // 4)
     # More chains fit the skew of more parameters, but each must first settle.
     most = request.size * thin / meeting.sweeps / 4
     count = 2 * LANES * int(np.clip(min(most / 2, max(component.dimensions, 2**20 / component.size)) // LANES, 1, 8))
     anchors = np.tile(_anchors(request.cloud, count), (len(meeting.starts), 1))
     state = np.array([in_every_lane(start) for start in meeting.starts]).repeat(count // LANES, axis=0)
     chains = Chains(
-        simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)), meeting.jumps
+        simulator, component.theta(anchors), state, lane_seeds(stream.generator(), len(state)), meeting.taken
     )
     records = 2 * int(max(min(request.size, _MOST_NANOSECONDS / chains.cost(thin)) / count, _FEWEST_RECORDS) / 2)
     with progress.stage("", 0.8 if meeting.met else 0.5):
         chains.advance(meeting.sweeps)
         first = meeting.phases_of(chains.state)
-        statistics = chains.record(records, thin)
+        statistics, _ = chains.record(records, thin)
     labels = np.where(meeting.phases_of(chains.state) == first, first, -1)  # one that changed its phase has none
     statistics, state, strays = component.statistics(statistics), chains.state, np.mean(labels < 0)
     kept = [label for label in range(len(meeting.starts)) if (labels == label).sum() >= _FEWEST_CHAINS]

@@ -8,16 +8,18 @@ import numpy as np
 from alaam_cli._core import pools
 from alaam_cli.arrays import Floats, from_vectors, starts, to_vectors
 from alaam_cli.inference.likelihood.component import Component
-from alaam_cli.inference.likelihood.estimate import Estimate, choose
-from alaam_cli.inference.likelihood.jackknife import deviations, memberships
+from alaam_cli.inference.likelihood.estimate import Estimate, choose, runs_of
+from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, memberships
 from alaam_cli.inference.likelihood.reweighting import Overlap
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import LANES, instruction_set
+from alaam_cli.inference.simulation.series import Jumps
 from alaam_cli.inference.simulation.starts import unlike_starts
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
 _SWEEPS_A_DRAW, _FEWEST_SCANS = 4, 16
+_GENEROSITY = 2  # on a budget, since a fit by pools is the slower too
 _MARGIN = 1.3  # on the farthest anchor, before the fence begins
 _TASK_NANOSECONDS = 5e5
 
@@ -34,7 +36,7 @@ class Pool(Estimate):
     level: Floats  # for the whole and each replicate
     states: np.ndarray  # record, group, node: the outcomes of the last atoms
     reference: Floats  # for its ladders
-    has_level: bool  # plain chains give only the changes in psi
+    scans: int  # of ladders, behind its level. Plain chains give only the changes in psi
     burn: int  # scans that its ladders need
     _weights: list[Floats] = field(default_factory=list, init=False)
 
@@ -63,36 +65,34 @@ class Pool(Estimate):
         """A stored state, chosen by its weight at the point, settles the phase. Some sweeps then make it new."""
         stored, groups, generator = self.states.shape[0] * len(self.anchors), self.states.shape[1], stream.generator()
         atoms, log_weights = self.flat[-stored:].T, self.log_weights(component.workers)[-stored:, 0].copy()
-        new = np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])
-        distinct, rows = (points[new] - self.centre).astype(np.float32), np.cumsum(new) - 1
+        distinct, rows = runs_of((points - self.centre).astype(np.float32))
         picks = np.empty(len(points), np.int64)
-        for part in chunks(len(distinct), max(1, 2**17 // stored)):
+        for part in chunks(len(distinct), max(1, 2**18 // stored)):
             own = slice(*np.searchsorted(rows, [part.start, part.stop]))
             picks[own] = choose(distinct[part] @ atoms + log_weights, rows[own] - part.start, generator)
         masks = self.states.reshape(len(self.states) * groups, -1)[picks // LANES]
         outcomes = (masks >> (picks % LANES).astype(np.uint16)[:, None] & 1).astype(np.uint8)
-        return component.refreshed(outcomes, points, self.sweeps, self.jumps, stream.child("refresh"))
+        return component.refreshed(outcomes, points, self.sweeps, Jumps(), stream.child("refresh"))
 
     def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Pool":
-        """Further ladders, all at the point, are weighed against the pool's own."""
-        own, simulator = self._replicates(component, point[None])[:, 0], component.simulator
-        variance = (deviations(own[1:]) ** 2).sum() if self.has_level else np.inf
-        if variance <= error**2:
-            return self
-        points, starts = np.tile(point, (2 * LANES, 1)), unlike_starts(component.outcome)
-        heats = space_rungs(
-            simulator, component.theta(points), self.reference, starts, self.jumps, stream.child("rungs")
-        )
-        ladders = Ladders(simulator, component.theta(points), self.reference, heats, starts, self.jumps, stream)
-        with component.workers.progress.stage("", 0.2):
-            ladders.mean_gaps(self.burn)
+        """Further ladders, all at the point, are weighed against the pool's own by their length.
+
+        Weights from their variances would favour whichever has missed a rare phase.
+        """
+        points, starts = np.tile(point, (REPLICATES, 1)), unlike_starts(component.outcome)
+        thetas, simulator = component.theta(points), component.simulator
+        heats = space_rungs(simulator, thetas, self.reference, starts, self.jumps, stream.child("rungs"))
+        ladders = Ladders(simulator, thetas, self.reference, heats, starts, self.jumps, stream)
         # The path's length is about its rungs, and the variance of a level about its square over the sweeps.
-        wanted = _SWEEPS_A_DRAW * len(heats) / error**2
-        scans = int(max(min(wanted, budget / ladders.cost) / len(points), _FEWEST_SCANS) / 2)
-        kept = memberships(len(points))
-        fresh = kept @ component.level(ladders.record(2, scans, 0).psi.mean(axis=0), points) / kept.sum(axis=1)
-        share = 1 / (1 + (deviations(fresh[1:]) ** 2).sum() / variance)
-        return replace(self, level=self.level + share * (fresh - own), has_level=True)
+        wanted = _SWEEPS_A_DRAW * len(heats) / error**2 - self.scans
+        if wanted <= 0:
+            return self
+        with component.workers.progress.stage("", 0.2):
+            ladders.mean_gaps(2 * self.burn)
+        scans = 2 * int(max(min(wanted, _GENEROSITY * budget / ladders.cost) / REPLICATES, _FEWEST_SCANS) / 2)
+        fresh = component.level(ladders.record(2, scans // 2, 0).together(memberships(REPLICATES)), point)
+        total, own = self.scans + scans * REPLICATES, self._replicates(component, point[None])[:, 0]
+        return replace(self, level=self.level + (1 - self.scans / total) * (fresh - own), scans=total)
 
 
 def _weigh(

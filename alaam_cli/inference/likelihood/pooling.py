@@ -7,14 +7,13 @@ import numpy as np
 from alaam_cli.arrays import Floats, sigmoid
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
-from alaam_cli.inference.likelihood.jackknife import REPLICATES
 from alaam_cli.inference.likelihood.pooled import Pool
 from alaam_cli.inference.likelihood.reweighting import Overlap
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.simulation.series import Chains
-from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, Meeting, in_turn, unlike_starts
+from alaam_cli.inference.simulation.starts import Meeting, in_turn, unlike_starts
 from alaam_cli.inference.streams import Stream
 
 MOST_ATOMS = 2**18
@@ -28,6 +27,7 @@ _PATIENCE = {True: 10, False: 1000}  # scans for each rung to wash out the start
 _MOST_BURN_NANOSECONDS, _MOST_RECORD_NANOSECONDS = 2e10, 3e10
 _CORRELATION = 2  # records that count as one, when they are weighed against the ladders' own levels
 _CHEAP_NANOSECONDS = 1500  # a sweep; where it is dearer, there are fewer ladders to wash out
+_REFRESH_SWEEPS = 5
 _GUESS_PRECISION = 0.1
 
 
@@ -66,15 +66,22 @@ def _records(request: Request, anchors: int, cost: float) -> int:
 
 
 def _weighed(
-    component: Component, meeting: Meeting, anchors: Floats, statistics: Floats, psi: Floats, precision: float
+    component: Component,
+    request: Request,
+    meeting: Meeting,
+    anchors: Floats,
+    statistics: Floats,
+    psi: Floats,
+    precision: float,
 ) -> partial[Pool]:
     """`psi` is rough, at the anchors."""
     centre, mean = anchors.mean(axis=0), statistics.mean(axis=(0, 1))
     atoms, rough = (statistics - mean).astype(np.float32), psi - anchors @ mean
     level = np.median(rough)
-    levels = Overlap(atoms, anchors - centre, rough - level, component.workers).solve(precision)
+    levels = Overlap(atoms, anchors - centre, rough - level, component.workers).solve(precision, request.rough)
     return partial(
         Pool,
+        sweeps=_REFRESH_SWEEPS,
         jump_start=meeting.jumps.start,
         jump_places=meeting.jumps.places,
         centre=centre,
@@ -82,7 +89,7 @@ def _weighed(
         anchors=anchors - centre,
         atoms=atoms,
         levels=levels,
-        level=np.full(1 + REPLICATES, level),
+        level=np.full(len(levels), level),
     )
 
 
@@ -97,16 +104,16 @@ def pool_by_chains(component: Component, request: Request, meeting: Meeting, str
     thin = int(np.ceil(max(meeting.thin * _independent(request), 0 if request.rough else min(cheap, meeting.sweeps))))
     count = _records(request, len(anchors), chains.cost(thin))
     with component.workers.progress.stage("", 0.9):
-        statistics = component.statistics(chains.record(count, thin))
+        raw, states = chains.record(count, thin, max(1, request.states // len(anchors)))
+    statistics = component.statistics(raw)
     means, centre = statistics.mean(axis=0), anchors.mean(axis=0)
     trapezoid = ((anchors - centre) * (means + means.mean(axis=0)) / 2).sum(axis=1)
-    return _weighed(component, meeting, anchors, statistics, trapezoid, _GUESS_PRECISION)(
+    return _weighed(component, request, meeting, anchors, statistics, trapezoid, _GUESS_PRECISION)(
         fault="",
-        states=chains.state[None],
+        states=states,
         reference=_balanced_reference(component, anchors, meeting),
-        has_level=False,
+        scans=0,
         burn=meeting.sweeps,
-        sweeps=meeting.sweeps,
     )
 
 
@@ -138,18 +145,24 @@ def pool_by_ladders(component: Component, request: Request, meeting: Meeting, st
         most = min(_PATIENCE[request.rough] * len(heats), _MOST_BURN_NANOSECONDS / ladders.cost / len(anchors))
         mixed = ladders.renew(int(most))
     thin = _thin(ladders, request) if mixed and not request.rough else 1
-    kept = 1 if request.rough else max(1, request.states // len(anchors))
     with progress.stage("", 0.8):
-        records = ladders.record(_records(request, len(anchors), ladders.cost * thin), thin, kept)
-    halves = component.level(records.psi, anchors)
-    precision = _CORRELATION / (np.mean((halves[0] - halves[1]) ** 2) / 4 + 1e-8)
+        records = ladders.record(
+            _records(request, len(anchors), ladders.cost * thin), thin, max(1, request.states // len(anchors))
+        )
+    psi, variance = records.apart()
+    precision = _CORRELATION / (variance + 1e-8)
     return _weighed(
-        component, meeting, anchors, component.statistics(records.statistics), halves.mean(axis=0), precision
+        component,
+        request,
+        meeting,
+        anchors,
+        component.statistics(records.statistics),
+        component.level(psi, anchors),
+        precision,
     )(
         fault="" if mixed else STUCK,
         states=records.states,
         reference=reference,
-        has_level=True,
+        scans=len(records.statistics) * thin * len(anchors),
         burn=ladders.renewal * 3 // 2,
-        sweeps=min(meeting.sweeps, QUICK_SWEEPS),
     )

@@ -61,8 +61,8 @@ class Overlap:
 
         return np.sum(self.workers.map(gram, some), axis=0, dtype=float) * len(self._tops) / sum(map(len, some))
 
-    def solve(self, precision: float) -> Floats:
-        """psi at the anchors, for the whole pool and each replicate, by Newton's method.
+    def solve(self, precision: float, rough: bool) -> Floats:
+        """psi at the anchors, for the whole pool and, unless it is `rough`, each replicate, by Newton's method.
 
         The rough levels are a prior with this precision. It fixes their mean, and joins anchors that do not overlap.
         """
@@ -78,8 +78,10 @@ class Overlap:
         for done in range(_MOST_STEPS):
             step = steps(levels, shared := self._shared(levels[0]))
             levels = np.clip(levels + step / (1 + done // 10), self.levels + _FAINTEST / 2, self.levels - _FAINTEST / 2)
-            if np.abs(step).max() < _PRECISION:
+            if np.abs(step).max() < _PRECISION * (10 if rough else 1):
                 break
+        if rough:
+            return levels
         levels = np.where(memberships(self.count), levels, np.inf)
         for _ in range(_REPLICATE_STEPS):
             levels = levels + steps(levels, shared)

@@ -29,7 +29,7 @@ def _ways(component: Component, request: Request, meeting: Meeting) -> list[Way]
     if size <= _SMALL:
         return [pool_by_ladders, simulate_phases]
     if not meeting.met:
-        shallow = request.pooled_before or (meeting.nearly_met and size <= _LONG_LADDERS)
+        shallow = request.pooled_before or (meeting.nearly_met and not request.rough and size <= _LONG_LADDERS)
         return [pool_by_ladders, simulate_phases] if shallow else [simulate_phases, pool_by_ladders]
     normal = size >= _NEARLY_NORMAL and meeting.sweeps < QUICK_SWEEPS
     if normal or request.leverage > _MANY:
@@ -45,7 +45,7 @@ def estimate(component: Component, request: Request, stream: Stream) -> Estimate
     most = (
         2 * QUICK_SWEEPS
         if component.size <= _SMALL
-        else max(_FEWEST_SWEEPS, int(_MEETING_NANOSECONDS / simulator.cost(Effort(1))))
+        else max(_FEWEST_SWEEPS, int(_MEETING_NANOSECONDS / simulator.cost(Effort(1))) * (not request.rough))
     )
     with progress.stage("", 0.1):
         meeting = meet(simulator, thetas, component.outcome, stream.child("meet"), most)

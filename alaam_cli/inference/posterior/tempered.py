@@ -27,6 +27,8 @@ _ROUGHEST = 0.04
 _FRESH_SHARE, _FEWEST_FRESH = 0.25, 400
 _ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 2
 _LARGEST_SIZE = 2**22
+_FAILED = 9.0  # a severity
+_ROUGH = "it was simulated only roughly"
 _NOISY = "its simulation error is too large"
 _CONTRADICTED = "fresh simulations disagree with it"
 
@@ -42,11 +44,7 @@ def _is_precise(error: SimulationError, goal: float) -> bool:
 
 def _sizes(sizes: Floats, error: SimulationError, goal: float) -> Floats:
     """Each component's in proportion to the root of its part in the error, which makes their sum about the least."""
-    loads = (
-        sizes[:, None]
-        * np.column_stack([error.shifts * goal, error.ripples / error.smoothness / _ROUGHEST * _ENOUGH])
-        / _AIM
-    )
+    loads = sizes[:, None] * np.column_stack([error.shifts * goal, error.ripples / _ROUGHEST * _ENOUGH]) / _AIM
     shape = np.sqrt(loads.max(axis=1)) + 1e-9
     wanted = shape * (loads / shape[:, None]).sum(axis=0).max()
     return np.clip(wanted, np.maximum(sizes / _GROWTH, _FIRST_SIZE * goal / _AIM / 2), sizes * _MOST_GROWTH)
@@ -75,19 +73,22 @@ class TemperedMove(DirectMove):
     def _error(self, state: State) -> SimulationError:
         if (key := (state.blocks, state.tuning.simulated)) not in self._measured:
             iterations = state.lanes.hidden.size * state.kept * state.tuning.thin
-            error = SimulationError.across(self.likelihood(state.tuning), self._points(state))
-            self._measured = {key: error.less_noise(iterations / state.autocorrelation_time)}
+            likelihood, effective = self.likelihood(state.tuning), iterations / state.autocorrelation_time
+            self._measured = {key: SimulationError.across(likelihood, self._points(state), effective)}
         return self._measured[key]
 
     def checked(self, state: State, stream: Stream) -> State:
         """By its own replicates; and once the draws are in, by fresh simulations too."""
-        simulated, error = state.tuning.simulated, self._error(state)
+        simulated = state.tuning.simulated
         assert simulated
+        if not simulated.attempt:
+            return replace(state, verdict=Verdict(1, 1, _FAILED, _ROUGH))
+        error = self._error(state)
         noise = max(2 * error.shift / TOLERANCE[0], error.stretch / TOLERANCE[1], error.roughness / _ROUGHEST / 2)
         doubts = {
             _NOISY: noise,
             STRAYED: strayed(simulated.region, Gaussian.of_draws(error.points)),
-            **dict.fromkeys(simulated.faults, 9.0),
+            **dict.fromkeys(simulated.faults, _FAILED),
         }
         shift, stretch = error.shift, error.stretch
         if state.stage == "warmup":
@@ -106,14 +107,14 @@ class TemperedMove(DirectMove):
         return replace(state, verdict=Verdict(shift, stretch, float(doubts[cause]), cause))
 
     def _simulated_again(self, state: State, stream: Stream) -> State:
-        simulated, error = state.tuning.simulated, self._error(state)
+        simulated = state.tuning.simulated
         assert simulated and state.verdict
-        if not simulated.attempt:  # the search's error says little of a simulation that is made with care
+        if not simulated.attempt:
             sizes: Floats = np.full_like(
                 simulated.sizes, max(_FIRST_SIZE * _goal(state) / _AIM, _SIZE_A_TERM * len(self.model.terms))
             )
         else:
-            sizes = _sizes(simulated.sizes, error, _goal(state))
+            sizes = _sizes(simulated.sizes, self._error(state), _goal(state))
             sizes = sizes if state.verdict.passed else np.maximum(sizes, _GROWTH * simulated.sizes)
         with self.progress.stage("Simulating the likelihood", 0.35):
             self._current = self._current.simulate(self._points(state), np.minimum(sizes, _LARGEST_SIZE), stream)
@@ -134,6 +135,8 @@ class TemperedMove(DirectMove):
 
     def reviewed(self, state: State, stream: Stream) -> State:
         """When a run is extended, the draws so far keep the error of the likelihood that they came from."""
+        if not (state.tuning.simulated and state.tuning.simulated.attempt):  # no warm-up was allowed
+            return state
         first, better = state.errors[-1][0] if state.errors else 0, state
         for attempt in range(_ATTEMPTS if state.extended_at[-1:] == (state.kept,) and first < state.kept else 0):
             if _is_precise(self._error(better), _goal(state)) or self._is_full(better):

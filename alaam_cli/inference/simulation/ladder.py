@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli._core import lanes
-from alaam_cli.arrays import Floats, spread_rows, to_vectors
+from alaam_cli.arrays import Bools, Floats, spread_rows, to_vectors
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.simulation.series import Jumps
@@ -28,7 +28,23 @@ _QUADRATURE_POINTS = 6
 class Records:
     statistics: Floats  # record, ladder, term
     states: np.ndarray  # record, group, node: the last few
-    psi: Floats  # half of the run, ladder
+    bottom: float  # psi of the reference
+    sums: Floats  # half of the run, way up or down, step, ladder: logs of the two sides of each step's bridge
+
+    def _psi(self, sums: Floats) -> Floats:
+        """By a geometric bridge between each pair of rungs (Meng & Wong 1996)."""
+        return self.bottom + (sums[0] - sums[1]).sum(axis=0)
+
+    def apart(self) -> tuple[Floats, float]:
+        """Each ladder's psi, less the bias of a short run, which each half has twice; and their mean variance."""
+        first, second = map(self._psi, self.sums)
+        return 2 * self._psi(np.logaddexp(*self.sums)) - (first + second) / 2, float(np.mean((first - second) ** 2) / 4)
+
+    def together(self, members: Bools) -> Floats:
+        """psi from each row's ladders, which must share their theta."""
+        sums = np.logaddexp(*self.sums)
+        top = sums.max(axis=2, keepdims=True)
+        return self._psi(top + np.log(np.exp(sums - top) @ members.T + 1e-300))
 
 
 class Ladders:
@@ -101,7 +117,7 @@ class Ladders:
         return washed
 
     def record(self, count: int, thin: int, kept: int) -> Records:
-        """psi is from a geometric bridge between each pair of rungs (Meng & Wong 1996). `count` is even."""
+        """`count` is even."""
         workers, rises = self.simulator.workers, np.diff(self._heats.astype(float))[:, None] / 2
         sums = np.full((2, self.groups, 2, self.rungs - 1, LANES), -np.inf)
         statistics, states = [], []
@@ -120,8 +136,8 @@ class Ladders:
             statistics.append(np.concatenate(values, axis=1))
             states.append(np.stack(last, axis=1))
             workers.progress.advance(1 / (len(calls) - done))
-        psi = self.bottom + (sums[:, :, 0] - sums[:, :, 1]).sum(axis=2).reshape(2, -1)
-        return Records(np.concatenate(statistics), np.concatenate(states), psi)
+        by_ladder = sums.transpose(0, 2, 3, 1, 4).reshape(2, 2, self.rungs - 1, -1)
+        return Records(np.concatenate(statistics), np.concatenate(states), self.bottom, by_ladder)
 
 
 def space_rungs(

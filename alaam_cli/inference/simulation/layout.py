@@ -60,16 +60,15 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
 
 def pack(outcomes: np.ndarray) -> np.ndarray:
     """(draw, node) outcomes as (group, node) bit masks. The number of draws is a multiple of LANES."""
-    grouped = outcomes.reshape(len(outcomes) // LANES, LANES, outcomes.shape[1])
-    masks = np.zeros((len(grouped), outcomes.shape[1]), np.uint16)
-    for lane in range(LANES):
-        masks |= grouped[:, lane].astype(np.uint16) << lane
+    masks = np.zeros((len(outcomes) // LANES, outcomes.shape[1]), np.uint16)
+    lanes.pack(np.ascontiguousarray(outcomes, np.uint8), masks)
     return masks
 
 
 def unpack(masks: np.ndarray) -> np.ndarray:
-    bits = masks[:, None, :] >> np.arange(LANES, dtype=np.uint16)[:, None] & 1
-    return bits.astype(np.uint8).reshape(len(masks) * LANES, masks.shape[1])
+    bits = np.empty((len(masks) * LANES, masks.shape[1]), np.uint8)
+    lanes.unpack(np.ascontiguousarray(masks), bits)
+    return bits
 
 
 def in_every_lane(outcome: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.workers import chunks
 
-_CALL_NANOSECONDS = 2e8
+_TASK_NANOSECONDS, _CALL_NANOSECONDS = 1e6, 2e8
 _JUMP_VISITS = 5  # a jump costs about as much as this many updates of each of its nodes
 _JUMP_TIME = 4  # times that of the sweeps
 _SMALLEST_JUMP, _TRIALS = 8, 2
@@ -41,8 +41,12 @@ class Chains:
     def __init__(
         self, simulator: Simulator, thetas: Floats, state: np.ndarray, seeds: np.ndarray, jumps: Jumps
     ) -> None:
-        self.simulator, self._thetas, self._seeds, self.jumps = simulator, to_vectors(thetas, LANES), seeds, jumps
+        self.simulator, self._thetas, self._seeds = simulator, to_vectors(thetas, LANES), seeds
         self.scanned = state.take(simulator.scan, axis=1)
+        self._use(jumps)
+
+    def _use(self, jumps: Jumps) -> None:
+        self.jumps, self._counts = jumps, np.zeros((len(self.scanned), len(jumps.start), 2), np.int32)
 
     @property
     def state(self) -> np.ndarray:
@@ -51,43 +55,47 @@ class Chains:
     def cost(self, sweeps: int) -> float:
         return self.simulator.cost(Effort(sweeps)) * self.jumps.slowdown(len(self.simulator.scan))
 
-    def _run(self, sweeps: int, count: int, thin: int, interval: int, held: Ints | None = None) -> Floats:
-        def task(group: int) -> Floats:
-            statistics = np.empty((count, *self._thetas.shape[1:]))
-            space, counts = (
-                self.simulator.jumping(self.jumps.start, self.jumps.places),
-                None if held is None else held[group],
-            )
-            lanes.record(
-                space,
-                self._thetas[group],
-                self.scanned[group],
-                self._seeds[group],
-                sweeps,
-                thin,
-                interval,
-                statistics,
-                counts,
-            )
-            return statistics.transpose(0, 2, 1)
+    def _run(
+        self, sweeps: int, interval: int, count: int = 0, thin: int = 1, kept: int = 0
+    ) -> tuple[Floats, np.ndarray]:
+        groups, simulator = len(self.scanned), self.simulator
+        statistics = np.empty((groups, count, *self._thetas.shape[1:]))
+        states = np.empty((groups, kept, self.scanned.shape[1]), np.uint16)
 
-        return np.concatenate(self.simulator.workers.map(task, range(len(self.scanned))), axis=1)
+        def task(part: slice) -> None:
+            space = simulator.jumping(self.jumps.start, self.jumps.places)
+            for group in range(part.start, part.stop):
+                chain = self._thetas[group], self.scanned[group], self._seeds[group]
+                lanes.record(
+                    space, *chain, sweeps, thin, interval, statistics[group], states[group], self._counts[group]
+                )
+
+        size = _TASK_NANOSECONDS / LANES / self.cost(sweeps + count * thin)
+        simulator.workers.map(task, chunks(groups, max(1, int(size))))
+        by_chain = statistics.transpose(1, 0, 3, 2).reshape(count, groups * LANES, statistics.shape[2])
+        return by_chain, states.take(simulator.place, axis=2).swapaxes(0, 1)
 
     def advance(self, sweeps: int) -> None:
-        self._run(sweeps, 0, 1, self.jumps.interval(len(self.simulator.scan)))
+        self._run(sweeps, self.jumps.interval(len(self.simulator.scan)))
 
-    def record(self, count: int, thin: int) -> Floats:
-        """(record, chain, term) statistics, in calls that are short enough to report progress between."""
+    def record(self, count: int, thin: int, kept: int = 0) -> tuple[Floats, np.ndarray]:
+        """(record, chain, term) statistics and the last (record, group, node) states, with progress on the way."""
         size, parts = max(8, int(_CALL_NANOSECONDS / LANES / self.cost(thin))), []
         for part in chunks(count, size):
-            parts.append(self._run(0, part.stop - part.start, thin, self.jumps.interval(len(self.simulator.scan))))
+            length, interval = part.stop - part.start, self.jumps.interval(len(self.simulator.scan))
+            parts.append(self._run(0, interval, length, thin, int(np.clip(kept - count + part.stop, 0, length))))
             self.simulator.workers.progress.advance(size / (count - part.start))
-        return np.concatenate(parts)
+        statistics, states = zip(*parts, strict=True)
+        return np.concatenate(statistics), np.concatenate(states)
 
     def learn_jumps(self) -> None:
         """Tries every tight group, and keeps those that hold to both phases in some chain."""
         every = Jumps(*self.simulator.groups)
-        self.jumps = every.only(np.diff(every.start) >= _SMALLEST_JUMP)
-        held = np.zeros((len(self.scanned), len(self.jumps.start)), np.int32)
-        self._run(_TRIALS, 0, 1, 1, held)
-        self.jumps = self.jumps.only(held[:, :-1].sum(axis=0) > 0)
+        self._use(every.only(np.diff(every.start) >= _SMALLEST_JUMP))
+        self._run(_TRIALS, interval=1)
+        self._use(self.jumps.only(self._counts[:, :-1, 0].sum(axis=0) > 0))
+
+    @property
+    def taken(self) -> Jumps:
+        """Those that some chain has made."""
+        return self.jumps.only(self._counts[:, :-1, 1].sum(axis=0) > 0)

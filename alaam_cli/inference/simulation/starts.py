@@ -16,7 +16,7 @@ _SWEEPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 10
 _FEW_LEFT = 0.25  # of the chains: where no more are apart, they are waited for
 QUICK_SWEEPS, _FEWEST_TO_GIVE_UP = 16, 32  # jumps begin after the first
 _MET = 0.05  # nodes that still differ, over the root of their number: a tenth of an sd of the count
-_RECORDS_A_MEETING = 6
+_RECORDS_A_MEETING = 5
 _STALLED = 0.8  # of the distance at half the sweeps
 _LARGE = 10_000  # nodes, above which four points are tried and not sixteen
 
@@ -26,6 +26,7 @@ class Meeting:
     starts: np.ndarray  # a row of outcomes for each start that found a phase of its own
     sweeps: int  # after which no more of them met
     jumps: Jumps
+    taken: Jumps  # the others may still help a ladder
     ends: np.ndarray  # point, start, node: the chains' last outcomes
     alone: Bools  # point, start: where it met no earlier start
 
@@ -78,13 +79,11 @@ def patchwork(simulator: Simulator, count: int, stream: Stream) -> np.ndarray:
 
 def _distances(state: np.ndarray) -> Floats:
     """(point, start): the nodes on which it differs from the nearest earlier start."""
-    distances = np.full((len(state), LANES), np.inf)
+    counts = np.full((STARTS, len(state) * LANES), np.inf)
     for gap in range(1, STARTS):
-        differing = state ^ state << gap
-        for lane in (lane for lane in range(LANES) if lane % STARTS >= gap):
-            counts = [np.count_nonzero(row) for row in differing & 1 << lane]
-            distances[:, lane] = np.minimum(distances[:, lane], counts)
-    return distances.reshape(-1, STARTS)
+        differing = unpack(state ^ state << gap).sum(axis=1, dtype=np.int32)
+        counts[gap] = np.where(np.arange(len(differing)) % STARTS >= gap, differing, np.inf)
+    return counts.min(axis=0).reshape(-1, STARTS)
 
 
 def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most: int) -> Meeting:
@@ -112,4 +111,4 @@ def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, mo
         if not history[-1].any() or (stalled and alone[:, 1:].mean() > _FEW_LEFT):
             break
     ends = unpack(chains.state).reshape(count, STARTS, -1)
-    return Meeting(starts[alone.any(axis=0)], done, chains.jumps, ends, alone)
+    return Meeting(starts[alone.any(axis=0)], done, chains.jumps, chains.taken, ends, alone)
