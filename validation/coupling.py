@@ -1,4 +1,4 @@
-"""Exchange and the tempered engine against exact on simulated graphs, from weak to beyond-critical coupling: wrong runs must say so."""
+"""Engines against exact on simulated graphs, from weak coupling to far past the transition: wrong runs must say so."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -48,9 +48,9 @@ def _study(strength: float, seed: int) -> Model:
 
 
 def trial(strength: float, settings: tuple[str | int, ...], seed: int) -> list[tuple[float, bool]]:
-    """For `tempered` and for each setting of exchange's sweeps: the worst error of a mean, and whether it was flagged."""
+    """For `tempered` and each setting of exchange's sweeps: the worst error of a mean, and whether the run said so."""
     model = _study(strength, seed)
-    truth = sample(model, "exact", seed, ess=8000).posterior(0).points
+    truth = sample(model, "exact", seed, ess=4000).posterior(0).points
     states = [
         sample(model, "tempered", seed)
         if setting == "tempered"

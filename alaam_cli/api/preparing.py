@@ -53,7 +53,7 @@ def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -
         choice = engine_of_config(
             study.model, study.sampler | ({"engine": engine} if engine not in (None, "tempered") else {})
         )
-        check_estimable(study.model, flat)
+        context.tell(check_estimable(study.model, flat))
     return choice
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Floats, triangular_root
-from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.pseudo import Logistic, PseudoLikelihood
 from alaam_cli.inference.posterior.modes import climb, independent_start, stride_limit
@@ -20,6 +20,7 @@ _WAY_OUT = (
     "Leave out or merge the terms named, or sample under a proper prior, such as `prior: {type: scaled, lambda: 4}`."
 )
 _SLACK = 1e-7
+_NEARLY_FREE = 6  # an sd of log odds
 
 
 def _first_dependent(root: Floats) -> tuple[int, list[int]] | None:
@@ -143,16 +144,34 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
         raise _refuse(model.terms, direction, cause)
 
 
-def check_estimable(model: Model, flat: bool) -> None:
+def _near_separation(model: Model) -> list[str]:
+    """Warns where the pseudo-likelihood leaves the typical node's log odds all but free in some direction."""
+    stride = stride_limit(model)
+    fit = climb(PseudoLikelihood(model).score, Prior.flat(len(model.terms)), independent_start(model), stride, 1e-4, 40)
+    if fit.converged and 2 * np.linalg.norm(stride @ fit.root, 2) < _NEARLY_FREE:
+        return []
+    widths = fit.sd * np.linalg.norm(stride, axis=0)
+    widths[0] = 0  # the intercept is not what users can drop
+    named = [model.terms[k] for k in np.argsort(-widths, kind="stable") if widths[k] >= widths.max() / 5]
+    return [
+        f"{WARNING}the data nearly separate: {first_few(named, 8)} predict the outcomes almost perfectly. Under a flat "
+        "prior or by maximum likelihood, expect large, skewed and slow estimates. Use a proper prior, such as "
+        "`prior: {type: scaled, lambda: 4}`, or fewer terms."
+    ]
+
+
+def check_estimable(model: Model, flat: bool) -> list[str]:
+    """Returns warnings of what is only nearly impossible."""
     _check_outcome(model)
     check_terms(model)
     if not flat:
-        return
+        return []
     _check_covariates(model)
     if len(model.polynomial.dependent_terms):
         # One completion on the boundary is enough to keep the likelihood from falling.
         for fill in (0, 1) if len(model.missing) else (0,):
             _check_boundary(model, np.where(model.outcome < 0, fill, model.outcome).astype(float))
+    return _near_separation(model)
 
 
 def check_runaway(model: Model, spread: Gaussian) -> None:

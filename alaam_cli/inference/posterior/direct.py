@@ -16,7 +16,8 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
 _OVERHEAD_NANOSECONDS, _GRADIENT_COST = 3000, 1.7  # for each point; and beside a value
-_SLOW, _FAIR_TRIAL = 10, 24  # iterations: an autocorrelation time that gradients can beat, once it has had this long
+_FAIR_TRIAL = 24  # iterations
+_SLOW, _SLOW_WITH_FEW, _FEW = 10, 40, 7  # autocorrelation times that gradients can beat; and a number of parameters
 _FIRST_LEAP, _TRAJECTORY, _MOST_LEAPS = 0.4, 1.6, 48  # a quarter turn of a normal posterior is pi / 2
 _HAMILTONIAN_ACCEPTANCE = 0.7
 
@@ -66,12 +67,16 @@ class DirectMove(Move):
         one = self.likelihood(tuning).cost + _OVERHEAD_NANOSECONDS
         return one * _GRADIENT_COST * _leaps(tuning) if tuning.hamiltonian else one
 
+    def steps(self, tuning: Tuning) -> int:
+        return _leaps(tuning) if tuning.hamiltonian else 1
+
     def acceptance(self, tuning: Tuning) -> float:
         return _HAMILTONIAN_ACCEPTANCE if tuning.hamiltonian else super().acceptance(tuning)
 
     def adapted(self, state: State) -> State | None:
         """Many terms, or much skew, defeat a proposal that knows only the posterior's mean and covariance."""
-        if state.tuning.hamiltonian or state.warmup < _FAIR_TRIAL or state.autocorrelation_time < _SLOW:
+        slow = _SLOW if state.tuning.proposal.size > _FEW else _SLOW_WITH_FEW
+        if state.tuning.hamiltonian or state.warmup < _FAIR_TRIAL or state.autocorrelation_time < slow:
             return None
         return replace(state, tuning=replace(state.tuning, hamiltonian=True, step=_FIRST_LEAP))
 

@@ -41,6 +41,10 @@ class Move(ABC):
     @abstractmethod
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block: ...
 
+    def steps(self, tuning: Tuning) -> int:
+        """In one iteration. The patience of a run is counted in them."""
+        return 1
+
     def acceptance(self, tuning: Tuning) -> float:
         """The share of moves taken at which its step is best."""
         return _ACCEPTANCE

@@ -163,7 +163,9 @@ class Sampler:
             return state.warmup >= self.options.warmup
         iterations, times = (last_round, _THOROUGH) if self._is_cheap(state) else (state.warmup, _BRIEF)
         enough = iterations >= max(times, _WARMUP_ESS / state.lanes.positions[..., 0].size) * state.autocorrelation_time
-        return state.warmup > last_round and ((enough and change < _SETTLED) or last_round >= 2 * self._slowest)
+        return state.warmup > last_round and (
+            (enough and change < _SETTLED) or last_round * self.move.steps(state.tuning) >= 2 * self._slowest
+        )
 
     def _checked(self, state: State) -> State:
         return self.move.checked(state, self.stream.child("check", state.blocks))
@@ -204,7 +206,7 @@ class Sampler:
         if moving := [label for label, draws in zip(self.model.labels, state.by_lane, strict=True) if drifting(draws)]:
             share, faults = min(share, _DRIFTING_SHARE), [*faults, f"the draws of {moving[0]!r} are still drifting"]
         if share < 1 and ess:
-            per_effective = max(self._slowest / state.tuning.thin, _LEAST_PATIENCE)
+            per_effective = max(self._slowest / state.tuning.thin / self.move.steps(state.tuning), _LEAST_PATIENCE)
             most = max(max(ess, TRUSTWORTHY_ESS) * per_effective, _FEWEST_TO_GIVE_UP) / (chains * lanes)
             long_enough = state.kept * state.tuning.thin > _HOPELESS_TIMES * state.autocorrelation_time
             if state.kept < most and not (self._hopeless(state) and long_enough):
