@@ -39,3 +39,15 @@ def values(dataset, name="age"):
 
 def notes(dataset):
     return "\n".join(dataset.notes)
+
+
+def write_dense_study(folder=Path()):
+    """Simulated, and too wide for the exact likelihood. A fixture's run was made from it, so it must not change."""
+    ties = [f"{a},{b}" for a in range(40) for b in range(a) if (a * a + 3 * b * b + a * b) % 7 < 4]
+    nodes = [f"{node},{int(node * node % 11 < 4)},{node % 5}" for node in range(40)]
+    (folder / "edges.csv").write_text("\n".join(["source,target", *ties, ""]))
+    (folder / "nodes.csv").write_text("\n".join(["id,y,x", *nodes, ""]))
+    (folder / "config.yaml").write_text(
+        "network: {file: edges.csv, directed: false}\nattributes: {file: nodes.csv, id: id}\noutcome: y\n"
+        "terms: [contagion, x]\nprior: {type: normal, sd: {contagion: 0.1, default: 1}}\nsampler: {seed: 1}\n"
+    )

@@ -20,7 +20,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.network import Network
 from alaam_cli.workers import Workers
 from tests.conftest import needs_shared
-from tests.reference import Enumeration, assert_means, small_dataset
+from tests.reference import Enumeration, assert_means, lasting_share, small_dataset
 from validation import calibration, coupling
 from validation.common import SHARED, errors, make_dataset, make_model, sample
 
@@ -50,7 +50,8 @@ def test_a_drift_common_to_the_lanes_is_noticed():
 
 
 @pytest.mark.parametrize(
-    ("scenario", "engine"), [("complete", "exact"), ("conditioned and mar", "exchange"), ("lnam", "auto")]
+    ("scenario", "engine"),
+    [("complete", "exact"), ("conditioned and mar", "exchange"), ("logistic", "tempered"), ("lnam", "auto")],
 )
 def test_quick_calibration(scenario, engine):
     ranks = np.array([calibration.ranks(scenario, engine, seed) for seed in range(60)])
@@ -59,8 +60,8 @@ def test_quick_calibration(scenario, engine):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_near_a_phase_transition_auto_is_right_and_one_sweep_is_flagged(seed):
-    (error, flagged), (_, short_flagged) = coupling.trial(1.25, ("auto", 1), seed)
-    assert error < coupling.WRONG and not flagged and short_flagged
+    *right, (_, short_flagged) = coupling.trial(1.25, ("auto", "tempered", 1), seed)
+    assert all(error < coupling.WRONG and not flagged for error, flagged in right) and short_flagged
 
 
 def test_lnam_matches_quadrature_on_mutual_pairs():
@@ -127,7 +128,8 @@ def test_a_covariate_in_cents_fits_like_a_z_score():
         check_estimable(model, flat=True)
         state = sample(model, engine, 1)
         assert not state.problems
-        assert_means(state.posterior(0).draws[..., 1:] * [1, 1e6], plain[..., 1:].mean(axis=(0, 1)))
+        posterior = state.posterior(0)
+        assert_means(posterior.draws[..., 1:] * [1, 1e6], plain[..., 1:].mean(axis=(0, 1)), lasting_share(posterior))
 
 
 RING = [(k, (k + 1) % 8) for k in range(8)]

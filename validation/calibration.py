@@ -11,7 +11,7 @@ from alaam_cli.arrays import sigmoid, spread_rows
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, available_cpus
-from validation.common import Report, make_dataset, make_model, sample
+from validation.common import Report, asked, make_dataset, make_model, sample
 
 REPLICATES = 500
 DRAWS, BINS = 99, 10
@@ -80,7 +80,7 @@ if __name__ == "__main__":
     )
     with ProcessPoolExecutor(available_cpus()) as pool:
         for scenario, engines in ENGINES.items():
-            for engine in (engine for engine in engines if engine in (sys.argv[1:] or engines)):
+            for engine in asked(*engines):
                 p_value, coverage = uniformity(
                     np.array(list(pool.map(partial(ranks, scenario, engine), range(REPLICATES), chunksize=10)))
                 )

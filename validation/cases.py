@@ -2,13 +2,12 @@
 
 import json
 import sys
-import time
 import warnings
 
 import numpy as np
 
 import alaam_cli as alaam
-from validation.common import SHARED, Report, errors
+from validation.common import SHARED, Report, asked, errors
 
 SEEDS = 20
 EVIDENCE_ERRORS = {"exact": 0.05, "tempered": 0.1, "bridge": 0.1, "chib": 0.3}
@@ -26,14 +25,13 @@ def values(expected: dict, key: str) -> np.ndarray:
 
 
 def posteriors(report: Report, answers: dict) -> None:
-    report.table("Posteriors at ESS 4,000", "Case", "Engine", "Worst mean, in sds", "Worst sd", "Seconds")
+    report.table("Posteriors at ESS 4,000", "Case", "Engine", "Worst mean, in sds", "Worst sd")
     for case, expected in answers.items():
-        for engine in ("auto", "exchange", "tempered"):
-            began = time.perf_counter()
+        for engine in asked("auto", "exchange", "tempered"):
             run = fit(case, engine)
             shift, stretch = errors(run.draws()[run.terms].to_numpy(), values(expected, "mean"), values(expected, "sd"))
             passed = run.trusted and shift < 0.1 and stretch < 0.07
-            report.row(passed, case, run.engine, shift, f"{stretch:.1%}", f"{time.perf_counter() - began:.1f}")
+            report.row(passed, case, run.engine, shift, f"{stretch:.1%}")
 
 
 def alarms(report: Report, answers: dict) -> None:
@@ -51,7 +49,7 @@ def alarms(report: Report, answers: dict) -> None:
 def estimates(report: Report, answers: dict) -> None:
     report.table("Maximum likelihood", "Case", "Engine", "Worst estimate, in ses", "Worst se")
     for case, expected in answers.items():
-        for engine in ("auto", "exchange", "tempered") if "mle" in expected else ():
+        for engine in asked("auto", "exchange", "tempered") if "mle" in expected else ():
             truth, se = values(expected, "mle"), values(expected, "mle_se")
             table = alaam.mle(CASES / f"{case}.yaml", overrides=[f"sampler.engine={engine}"], seed=1)
             gap = max(np.abs(table["estimate"] - truth).max(), np.abs(table["se"] - se).max())
@@ -90,7 +88,7 @@ def evidences(report: Report, answers: dict) -> None:
         "sd / se",
     )
     for case, expected in answers.items():
-        for method, allowed in EVIDENCE_ERRORS.items() if "log_evidence" in expected else ():
+        for method in asked(*EVIDENCE_ERRORS) if "log_evidence" in expected else ():
             run = fit(case, "tempered") if method == "tempered" else fit(case, "auto", ess=1000)
             scales = [float(scale) for scale in expected["log_evidence"]]
             tables = [run.evidence(lambdas=scales, method=method, seed=seed) for seed in range(SEEDS)]
@@ -100,7 +98,7 @@ def evidences(report: Report, answers: dict) -> None:
             quiet = not any(table.attrs["problems"] for table in tables)
             passed = (
                 quiet
-                and worst < allowed
+                and worst < EVIDENCE_ERRORS[method]
                 and 1 / 1.5 < ratio < 1.5
                 and (method not in ("bridge", "tempered") or spread.max() <= 0.04)
             )
@@ -110,7 +108,7 @@ def evidences(report: Report, answers: dict) -> None:
 def predictions(report: Report, answers: dict) -> None:
     report.table("Goodness of fit", "Case", "Engine", "Worst predictive sd", "Worst mean, in predictive sds")
     for case, expected in answers.items():
-        for engine in ("exact", "exchange", "tempered") if "predictive_sd" in expected else ():
+        for engine in asked("exact", "exchange", "tempered") if "predictive_sd" in expected else ():
             table = fit(case, engine).gof().query("in_model")
             stretch = np.abs(table["sd"] / values(expected, "predictive_sd") - 1).max()
             shift = np.abs((table["mean"] - table["observed"]) / table["sd"]).max()
@@ -128,6 +126,6 @@ if __name__ == "__main__":
         sys.exit()
     warnings.simplefilter("ignore", alaam.TrustWarning)
     outcome = Report()
-    for name in sys.argv[1:] or PARTS:
+    for name in [name for name in sys.argv[1:] if name != "tempered"] or PARTS:
         PARTS[name](outcome, json.loads((CASES / "expected.json").read_text()))
     sys.exit(bool(outcome.failures))

@@ -1,5 +1,6 @@
 """Simulated studies, and fits of them that stay in memory."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,6 +38,11 @@ def make_model(dataset: Dataset, terms: list[str], outcome: np.ndarray | None = 
 def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: Settings | int | str) -> State:
     options = Options.from_settings(sampler)
     return Sampler(model, choose_engine(model, engine), options, Stream(seed), Workers(jobs)).run()
+
+
+def asked(*engines: str | int) -> tuple[str | int, ...]:
+    """All of them, unless the command line says `tempered`."""
+    return tuple(engine for engine in engines if engine == "tempered" or "tempered" not in sys.argv[1:])
 
 
 def errors(draws: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> tuple[float, float]:

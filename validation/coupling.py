@@ -13,7 +13,7 @@ from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, available_cpus
-from validation.common import Report, errors, make_dataset, make_model, sample
+from validation.common import Report, asked, errors, make_dataset, make_model, sample
 
 GRAPHS = 16
 STRENGTHS = (-0.5, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0)  # 1 is the critical coupling of mean-field theory
@@ -69,10 +69,7 @@ if __name__ == "__main__":
     report.table("Against exact", *columns)
     with ProcessPoolExecutor(available_cpus()) as pool:
         for strength in STRENGTHS:
-            settings = (
-                "tempered",
-                *("auto", 3, 30) * (strength <= STRONGEST_FOR_EXCHANGE and "tempered" not in sys.argv),
-            )
+            settings = asked("tempered", *("auto", 3, 30) * (strength <= STRONGEST_FOR_EXCHANGE))
             trials = list(pool.map(partial(trial, strength, settings), range(GRAPHS)))
             answered += [not runs[0][1] for runs in trials]
             for setting, runs in zip(settings, zip(*trials, strict=True), strict=True):

@@ -9,16 +9,30 @@ from libcpp.unordered_map cimport unordered_map
 from libcpp.utility cimport pair
 from libcpp.vector cimport vector
 
+cdef enum:
+    SMALLEST = 4
+
 
 cdef inline int64_t _key(int32_t first, int32_t second) noexcept nogil:
     return <int64_t> min(first, second) << 32 | max(first, second)
 
 
+cdef void _note(vector[int32_t] &group, int32_t *noted, int32_t partner, vector[int32_t] &sizes,
+                vector[int32_t] &nodes) noexcept nogil:
+    """Lists a group before it joins a partner, unless that is far smaller and it was listed at nearly its size."""
+    cdef int32_t member, size = group.size()
+    if size >= SMALLEST and (4 * partner >= size or 2 * size >= 3 * noted[0]):
+        noted[0] = size
+        sizes.push_back(size)
+        for member in group:
+            nodes.push_back(member)
+
+
 def nested_sets(int32_t size, const int32_t[:, ::1] ties, const double[::1] strength, int32_t largest):
-    """The sizes and the members of the groups that form. One that merely gained a straggler is left out."""
+    """The sizes and the members of the groups that form, each once it has all its stragglers."""
     cdef vector[vector[int32_t]] members = vector[vector[int32_t]](size), neighbours = vector[vector[int32_t]](size)
     cdef vector[double] volume = vector[double](size)
-    cdef vector[int32_t] sizes, nodes
+    cdef vector[int32_t] sizes, nodes, noted = vector[int32_t](size)
     cdef unordered_map[int64_t, double] between
     cdef priority_queue[pair[double, int64_t]] queue  # a closeness here may have fallen since, but never risen
     cdef Py_ssize_t tie
@@ -52,11 +66,13 @@ def nested_sets(int32_t size, const int32_t[:, ::1] ties, const double[::1] stre
                 continue
             if neighbours[kept].size() < neighbours[gone].size():
                 kept, gone = gone, kept
+            if members[gone].size() >= SMALLEST:
+                _note(members[kept], &noted[kept], members[gone].size(), sizes, nodes)
+            if members[kept].size() >= SMALLEST:
+                _note(members[gone], &noted[gone], members[kept].size(), sizes, nodes)
+            noted[kept] = max(noted[kept], noted[gone])
             for other in members[gone]:
                 members[kept].push_back(other)
-            if joined >= 4 and 5 * min(<int32_t> members[gone].size(), joined - <int32_t> members[gone].size()) >= joined:
-                sizes.push_back(joined)
-                nodes.insert(nodes.end(), members[kept].begin(), members[kept].end())
             members[gone].clear()
             volume[kept] += volume[gone]
             for other in neighbours[gone]:
@@ -70,4 +86,6 @@ def nested_sets(int32_t size, const int32_t[:, ::1] ties, const double[::1] stre
                 between.erase(_key(gone, other))
                 between[key] += closeness
                 queue.push(pair[double, int64_t](between[key] / (volume[kept] * volume[other]), key))
+        for kept in range(size):
+            _note(members[kept], &noted[kept], size, sizes, nodes)
     return np.array(sizes, np.int64), np.array(nodes, np.int64)

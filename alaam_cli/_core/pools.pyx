@@ -20,7 +20,7 @@ GROUP = POINTS
 
 
 def _tiled(log_weights, table):
-    tiles = np.zeros((-(-len(table) // TILE) * TILE, 1 + table.shape[1]), np.float32)
+    tiles = np.zeros(((len(table) + TILE - 1) // TILE * TILE, 1 + table.shape[1]), np.float32)
     tiles[:, 0] = -1e30
     tiles[:len(table), 0], tiles[:len(table), 1:] = log_weights, table
     return np.ascontiguousarray(tiles.reshape(-1, TILE, tiles.shape[1]).transpose(0, 2, 1))

@@ -18,9 +18,10 @@ from alaam_cli.inference.likelihood.phases import Phases
 from alaam_cli.inference.likelihood.pooled import Pool
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
-from alaam_cli.workers import Workers
+from alaam_cli.workers import Workers, chunks
 
 _OFFSET_EXAMPLES, _OFFSET_SPREAD = 128, 2  # draws of the mechanism's parameters, and how much wider than they seem
+_MECHANISM_ROWS = 2**16  # nodes times points, in one task
 _DIFFERENCE = 1e-4  # in prior sds
 
 
@@ -84,11 +85,17 @@ class Likelihood:
     def theta(self, points: Floats) -> Floats:
         return points[:, : len(self.model.terms)]
 
+    def _mechanism(self, points: Floats) -> tuple[Floats, Floats]:
+        evaluate, size = self.model.missingness.mechanism.evaluate, max(8, _MECHANISM_ROWS // self.complete.size)
+        parts = self.workers.map(lambda part: evaluate(np.ascontiguousarray(points[part])), chunks(len(points), size))
+        constants, offsets = zip(*parts, strict=True)
+        return np.concatenate(constants), np.concatenate(offsets)
+
     def _tilted(self, points: Floats) -> tuple[Floats, Floats]:
         """The mechanism's constant, and points for the partition given the observed outcomes."""
         if not self.model.missingness.labels:
             return np.zeros(len(points)), np.column_stack([points, np.full(len(points), self._phi)])
-        constant, offsets = self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))
+        constant, offsets = self._mechanism(points)
         return constant, np.hstack([self.theta(points), offsets])
 
     def _sides(self, points: Floats) -> list[tuple[Partition, Floats]]:
@@ -105,7 +112,7 @@ class Likelihood:
         gradient[:, :terms] = imputed[:, :terms] - means
         for k, precision in enumerate(np.diag(mechanism.prior.root) if with_gradient else ()):
             step = np.eye(points.shape[1])[terms + k] * _DIFFERENCE / precision
-            ahead, behind = (mechanism.mechanism.evaluate(np.ascontiguousarray(points + s)) for s in (step, -step))
+            ahead, behind = (self._mechanism(points + s) for s in (step, -step))
             rise = ahead[0] - behind[0] + ((ahead[1] - behind[1]) * imputed[:, terms:]).sum(axis=1)
             gradient[:, terms + k] = rise / (2 * step.sum())
         return constant + given - psi, gradient

@@ -199,6 +199,8 @@ class Sampler:
     def _end_sampling_round(self, state: State) -> State:
         chains, lanes, _ = state.lanes.positions.shape
         state = self.move.reviewed(state, self.stream.child("review", state.blocks))
+        if state.kept < state.wanted:
+            return state
         if state.goal.draws and state.kept * lanes < state.goal.draws:
             return replace(state, wanted=math.ceil(state.goal.draws / lanes))
         ess = self._ess_for_now(state)

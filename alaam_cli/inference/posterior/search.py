@@ -16,6 +16,7 @@ _SIZE, _SIZE_A_PARAMETER = 256, 16  # simulations for one round
 _ROUNDS, _NEWTON_STEPS = 40, 30
 _RETREATS = (1, 0.6, 0.35, 0.2)  # of the way from independence to the pseudo-likelihood estimate
 _FIRST_REACH, _LONGEST_REACH = 0.25, 2  # in units of `stride_limit`
+_SDS_WITH_MISSING = 5
 _DIFFERENCE = 0.02  # sds
 _FLATTEST = 0.2  # so that an sd at most doubles, or a little more, in one step
 _LENGTHS = np.append(0, np.geomspace(1e-4, 2, 15))
@@ -99,18 +100,22 @@ def search(
             cloud, size = normal_cloud(spread, stream.child("cloud", turn)), _SIZE + _SIZE_A_PARAMETER * spread.size
             target = Target(likelihood.simulate(cloud, size, stream.child("round", turn), rough=True), joint)
         here = target.curved(spread)[0]
-        summit = target.summit(here, bound=(stride, 2 * reach))
+        limit = stride
+        if len(model.missing):  # the likelihood is then not concave, and a guess at it can rise without end
+            limit = np.vstack([stride, np.linalg.inv(here.root) * reach / _SDS_WITH_MISSING])
+        summit = target.summit(here, bound=(limit, 2 * reach))
         gain = np.diff(target.height(np.array([spread.centre, summit.centre])))[0]
         scales = np.linalg.svd(np.linalg.solve(spread.root, summit.root), compute_uv=False)
         if gain < _SETTLED_GAIN[0] + _SETTLED_GAIN[1] * spread.size and scales.max() < _SETTLED_SCALE:
             return target.likelihood, summit
         step = stride @ (summit.centre - spread.centre)
         length = float(np.linalg.norm(step))
+        cut = min(1, reach / max(float(np.linalg.norm(limit @ (summit.centre - spread.centre))), 1e-300))
         if step @ last < -0.5 * length * np.linalg.norm(last):  # it has turned back, so the last step was too long
             reach = min(reach, float(np.linalg.norm(last))) / 2
         elif length > reach:
             reach = min(1.5 * reach, _LONGEST_REACH)
-        cut = min(1, reach / max(length, 1e-300))
+        cut = min(cut, reach / max(length, 1e-300))
         root = summit.root if cut == 1 and gain < 10 * spread.size else here.root
         spread, last = Gaussian(spread.centre + cut * (summit.centre - spread.centre), root), cut * step
     return target.likelihood, Mode(spread.centre, spread.root, converged=False)

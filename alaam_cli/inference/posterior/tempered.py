@@ -1,5 +1,6 @@
 """The tempered engine: moves on a simulated likelihood, which is simulated again until it serves the posterior."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,8 @@ from alaam_cli.inference.simulation.auxiliary import TOLERANCE, Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 
-_AIM, _ENOUGH = 0.4, 0.75  # of the variance that the goal allows a mean: what simulation is meant to take, and may take
+# Of the variance that the goal allows a mean: what simulation is meant to take, and may take before and in sampling
+_AIM, _ENOUGH, _TOO_MUCH = 0.4, 0.7, 0.85
 _FIRST_SIZE = 1.3  # times the size that would do if simulations were independent and all counted
 _SIZE_A_TERM = 40  # with fewer, the inverse of a simulated covariance is noticeably too large
 _GROWTH, _MOST_GROWTH = 1.5, 16  # of a size, after a failed check and in one step
@@ -116,6 +118,8 @@ class TemperedMove(DirectMove):
         else:
             sizes = _sizes(simulated.sizes, self._error(state), _goal(state))
             sizes = sizes if state.verdict.passed else np.maximum(sizes, _GROWTH * simulated.sizes)
+            if strayed(simulated.region, Gaussian.of_draws(self._points(state))) > 1:  # which swells the error
+                sizes = np.minimum(sizes, 2 * simulated.sizes)
         with self.progress.stage("Simulating the likelihood", 0.35):
             self._current = self._current.simulate(self._points(state), np.minimum(sizes, _LARGEST_SIZE), stream)
         assert self._current.simulated
@@ -134,16 +138,22 @@ class TemperedMove(DirectMove):
         return self._simulated_again(state, stream)
 
     def reviewed(self, state: State, stream: Stream) -> State:
-        """When a run is extended, the draws so far keep the error of the likelihood that they came from."""
-        if not (state.tuning.simulated and state.tuning.simulated.attempt):  # no warm-up was allowed
+        """A likelihood that proves too rough for the goal is followed by a better. The draws so far keep its error."""
+        simulated, goal = state.tuning.simulated, _goal(state)
+        if not (simulated and simulated.attempt):  # no warm-up was allowed, and the check will ask for one
             return state
-        first, better = state.errors[-1][0] if state.errors else 0, state
-        for attempt in range(_ATTEMPTS if state.extended_at[-1:] == (state.kept,) and first < state.kept else 0):
-            if _is_precise(self._error(better), _goal(state)) or self._is_full(better):
-                break
-            better = self._simulated_again(better, stream.child(attempt))
-        earlier, first = (state.errors[:-1], first) if better is state else (state.errors, state.kept)
-        return replace(better, errors=(*earlier, (first, self._error(better).of_means)))
+        first, error = state.errors[-1][0] if state.errors else 0, self._error(state)
+        state = replace(state, errors=(*state.errors[:-1], (first, error.of_means)))
+        may_go_on = state.goal.ess or state.extended_at[-1:] == (state.kept,)
+        spent = (
+            simulated.faults or simulated.attempt >= _ATTEMPTS * (1 + len(state.extended_at)) or self._is_full(state)
+        )
+        if error.shift**2 <= _TOO_MUCH / goal or spent or not may_go_on:
+            return state
+        better = self._simulated_again(state, stream)
+        longer = math.ceil(state.kept * max(2, error.shift * np.sqrt(2 * goal / _AIM)))
+        errors = (*state.errors, (state.kept, self._error(better).of_means))
+        return replace(better, errors=errors, wanted=longer if state.goal.ess else state.wanted)
 
     def _is_full(self, state: State) -> bool:
         """Whether the component with the most error has as large a pool as there can be."""
