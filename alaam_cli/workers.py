@@ -10,6 +10,9 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
+from alaam_cli.arrays import Floats
 from alaam_cli.journal import Journal
 from alaam_cli.progress import Listener, Progress
 
@@ -75,6 +78,11 @@ class Workers:
                 with nullcontext() if stage is None else self.progress.stage(stage, 1 / left):
                     results.append(next(pending))
         return results
+
+    def stack(self, function: Callable[[Item], tuple[Floats, Floats]], items: Iterable[Item]) -> tuple[Floats, Floats]:
+        """As `map`, for tasks that each give some rows of two arrays."""
+        first, second = zip(*self.map(function, items), strict=True)
+        return np.concatenate(first), np.concatenate(second)
 
 
 def chunks(count: int, size: int) -> list[slice]:

@@ -10,9 +10,9 @@ from alaam_cli._core.lanes import INSTRUCTION_SETS
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import divide
 from alaam_cli.inference.likelihood.estimate import Request, choose
+from alaam_cli.inference.likelihood.expanding import MANY_PHASES, NOT_NORMAL, simulate_phases
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
-from alaam_cli.inference.likelihood.phases import MANY_PHASES, NOT_NORMAL, simulate_phases
 from alaam_cli.inference.likelihood.pooling import pool_by_chains, pool_by_ladders
 from alaam_cli.inference.posterior.engines import choose_engine, make_likelihood
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds

@@ -61,9 +61,8 @@ def estimates(report: Report, answers: dict) -> None:
 def deviances(report: Report, answers: dict) -> None:
     report.table("DIC: errors", "Case", "Method", "dic_pd", "Its se", "dic_pv", "Its se")
     for case, expected in answers.items():
-        for method, engine in (
-            (("exact", "auto"), ("tempered", "tempered"), ("path", "exchange")) if "dic_pd" in expected else ()
-        ):
+        for method in asked("exact", "tempered", "path") if "dic_pd" in expected else ():
+            engine = "exchange" if method == "path" else method
             table = fit(case, engine, ess=4000 if engine == "tempered" else 1000).dic(method=method)
             row = table.iloc[0]
             first, second = row["dic_pd"] - expected["dic_pd"], row["dic_pv"] - expected["dic_pv"]

@@ -126,9 +126,7 @@ class Eliminator:
 
     def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
         """psi and, if asked, its gradient: the means of the statistics, then those of the outcomes with offsets."""
-        parts = self.workers.map(lambda part: self._run(points[part], with_means), self._chunks(len(points)))
-        values, means = zip(*parts, strict=True)
-        return np.concatenate(values), np.concatenate(means)
+        return self.workers.stack(lambda part: self._run(points[part], with_means), self._chunks(len(points)))
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
         """A perfect draw of the outcomes at each point."""

@@ -87,9 +87,7 @@ class Likelihood:
 
     def _mechanism(self, points: Floats) -> tuple[Floats, Floats]:
         evaluate, size = self.model.missingness.mechanism.evaluate, max(8, _MECHANISM_ROWS // self.complete.size)
-        parts = self.workers.map(lambda part: evaluate(np.ascontiguousarray(points[part])), chunks(len(points), size))
-        constants, offsets = zip(*parts, strict=True)
-        return np.concatenate(constants), np.concatenate(offsets)
+        return self.workers.stack(lambda part: evaluate(np.ascontiguousarray(points[part])), chunks(len(points), size))
 
     def _tilted(self, points: Floats) -> tuple[Floats, Floats]:
         """The mechanism's constant, and points for the partition given the observed outcomes."""

@@ -96,7 +96,7 @@ class Partition:
             values += own_values
             means[:, columns] += own_means
         for part, columns, loading in self._sums:
-            own_values, own_means = part.evaluate(points[:, columns] @ loading, with_means)
+            own_values, own_means = part.evaluate(points[:, columns] @ loading, with_means, self.workers)
             values += own_values
             if with_means:
                 means[:, columns] += own_means @ loading.T

@@ -119,7 +119,7 @@ class PoolSum:
     """
 
     def __init__(self, members: Sequence[Pool], fenced: bool, workers: Workers) -> None:
-        self.members, self.fenced, self.workers = members, fenced, workers
+        self.members, self.fenced = members, fenced
         self._kernel = pools.Pools([(pool.log_weights(workers)[:, 0], pool.flat, None) for pool in members])
         self._centre, self._mean = (np.concatenate([getattr(p, name) for p in members]) for name in ("centre", "mean"))
         self._level = sum(pool.level[0] for pool in members)
@@ -141,10 +141,10 @@ class PoolSum:
         slopes = past**2 * bent + past * height / radius**3 * outward
         return (past**2 * height / 2).sum(axis=(0, 2)), slopes.swapaxes(0, 1)[:, self._used]
 
-    def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
+    def evaluate(self, points: Floats, with_means: bool, workers: Workers) -> tuple[Floats, Floats]:
         shifts = points - self._centre
         rows = len(self.members), len(self._centre) * with_means
-        sums, _, means = _weigh(self._kernel, rows, shifts, self.cost, self.workers)
+        sums, _, means = _weigh(self._kernel, rows, shifts, self.cost, workers)
         heights, slopes = self._beyond(shifts) if self.fenced else (0.0, np.zeros_like(shifts))
         values = sums.sum(axis=1) + self._level + points @ self._mean + heights
         return values, means + slopes + self._mean if with_means else slopes

@@ -120,23 +120,13 @@ def pool_by_chains(component: Component, request: Request, meeting: Meeting, str
 def _thin(ladders: Ladders, request: Request) -> int:
     """Scans between records: more where they are cheap beside evaluating an atom, and where phases change slowly."""
     cheap = min(np.sqrt(_ATOM_NANOSECONDS * request.cloud.shape[1] / ladders.cost), 16)
-    return int(
-        np.ceil(
-            max(
-                cheap,
-                min(ladders.renewal * _independent(request) / _RECORDS_A_RENEWAL, _RECORD_NANOSECONDS / ladders.cost),
-            )
-        )
-    )
+    slow = min(ladders.renewal * _independent(request) / _RECORDS_A_RENEWAL, _RECORD_NANOSECONDS / ladders.cost)
+    return int(np.ceil(max(cheap, slow)))
 
 
 def pool_by_ladders(component: Component, request: Request, meeting: Meeting, stream: Stream) -> Pool:
-    cheap = component.simulator.cost(Effort(1)) < _CHEAP_NANOSECONDS
-    simulator, progress, anchors = (
-        component.simulator,
-        component.workers.progress,
-        _anchors(component, request, 256 if cheap else 64),
-    )
+    simulator, progress = component.simulator, component.workers.progress
+    anchors = _anchors(component, request, 256 if simulator.cost(Effort(1)) < _CHEAP_NANOSECONDS else 64)
     thetas, starts = component.theta(anchors), unlike_starts(component.outcome)
     reference = _balanced_reference(component, anchors, meeting)
     heats = space_rungs(simulator, thetas, reference, starts, meeting.jumps, stream.child("rungs"))
@@ -145,24 +135,15 @@ def pool_by_ladders(component: Component, request: Request, meeting: Meeting, st
         most = min(_PATIENCE[request.rough] * len(heats), _MOST_BURN_NANOSECONDS / ladders.cost / len(anchors))
         mixed = ladders.renew(int(most))
     thin = _thin(ladders, request) if mixed and not request.rough else 1
+    count = _records(request, len(anchors), ladders.cost * thin)
     with progress.stage("", 0.8):
-        records = ladders.record(
-            _records(request, len(anchors), ladders.cost * thin), thin, max(1, request.states // len(anchors))
-        )
-    psi, variance = records.apart()
-    precision = _CORRELATION / (variance + 1e-8)
-    return _weighed(
-        component,
-        request,
-        meeting,
-        anchors,
-        component.statistics(records.statistics),
-        component.level(psi, anchors),
-        precision,
-    )(
+        records = ladders.record(count, thin, max(1, request.states // len(anchors)))
+    statistics, (psi, variance) = component.statistics(records.statistics), records.apart()
+    psi, precision = component.level(psi, anchors), _CORRELATION / (variance + 1e-8)
+    return _weighed(component, request, meeting, anchors, statistics, psi, precision)(
         fault="" if mixed else STUCK,
         states=records.states,
         reference=reference,
-        scans=len(records.statistics) * thin * len(anchors),
+        scans=count * thin * len(anchors),
         burn=ladders.renewal * 3 // 2,
     )

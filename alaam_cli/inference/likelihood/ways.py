@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Request
-from alaam_cli.inference.likelihood.phases import simulate_phases
+from alaam_cli.inference.likelihood.expanding import simulate_phases
 from alaam_cli.inference.likelihood.pooled import Pool
 from alaam_cli.inference.likelihood.pooling import MOST_ATOMS, atoms_needed, pool_by_chains, pool_by_ladders
 from alaam_cli.inference.simulation.gibbs import Effort

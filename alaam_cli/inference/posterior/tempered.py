@@ -97,11 +97,10 @@ class TemperedMove(DirectMove):
             state = replace(state, errors=((0, error.of_means),))
         if state.stage == "sampling" and max(doubts.values()) <= 1:
             with self.progress.stage("Checking against fresh simulations", 0.8):
-                likelihood, size = (
-                    self.likelihood(state.tuning),
-                    np.maximum(_FRESH_SHARE * simulated.sizes, _FEWEST_FRESH),
+                likelihood = self.likelihood(state.tuning)
+                fresh = likelihood.simulate(
+                    error.points, np.maximum(_FRESH_SHARE * simulated.sizes, _FEWEST_FRESH), stream
                 )
-                fresh = likelihood.simulate(error.points, size, stream)
                 *found, doubts[_CONTRADICTED] = disagreement(likelihood, error, fresh)
             if doubts[_CONTRADICTED] > 1:
                 shift, stretch = found
