@@ -13,7 +13,13 @@ import pandas as pd
 from scipy import stats
 
 import alaam_cli as alaam
-from alaam_cli.workers import available_cpus
+from alaam_cli.inference.simulation.gibbs import Effort, Simulator
+from alaam_cli.inference.simulation.layout import LANES, unpack
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config.settings import load_config
+from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.model import build_model
+from alaam_cli.workers import Workers, available_cpus
 from validation.common import SHARED, Report
 
 CASES = SHARED / "cases"
@@ -63,6 +69,15 @@ def honesty(report: Report, seeds: int = 40) -> None:
         report.row(passed, case, trusted, f"{ratios.min():.2f}", f"{ratios.max():.2f}")
 
 
+def _long_chains(theta: pd.Series) -> pd.DataFrame:
+    """Outcomes by id, from plain Gibbs chains with group flips, which share no estimate with a fit."""
+    config = load_config(VILLAGES)
+    model = build_model(load_dataset(config), config.settings)
+    state, points = np.zeros((1, model.dataset.size), np.uint16), np.tile(theta[list(model.terms)], (LANES, 1))
+    Simulator(model.polynomial, Workers(1)).run(points, state, Effort(2000, flips=True), Stream(1))
+    return pd.DataFrame(unpack(state).T, model.dataset.ids)
+
+
 def villages(report: Report, seeds: int = 5) -> None:
     """Each row's errors should be standard normal, and none too large for their number."""
     report.table("`microfinance_villages`, 47 terms", "Errors", "Trusted", "Root mean square", "Largest")
@@ -77,9 +92,7 @@ def villages(report: Report, seeds: int = 5) -> None:
     gaps = found["mean"].sub(truth, axis=0) / found["mcse"] / np.sqrt(1 - 1 / seeds)
     row(f"Of {seeds} seeds' means from their average, in `mcse`", gaps.to_numpy(), trusted, seeds)
     nodes, errors, trusted = pd.read_csv(SHARED / "data/microfinance/nodes.csv", dtype=str), [], 0
-    # Drawn by the exchange engine's own checked chains, which share no estimate with the fit.
-    source = alaam.fit(VILLAGES, overrides=["sampler.engine=exchange", "sampler.draws=4", "sampler.warmup=0"], seed=1)
-    outcomes = source.simulate(16, theta=truth.to_dict(), seed=1).set_index("id").loc[nodes["id"]]
+    outcomes = _long_chains(truth).loc[nodes["id"]]
     # A village that is all 0 or all 1 has no estimate under a flat prior.
     shares = outcomes.groupby(nodes["village"].to_numpy()).mean()
     with TemporaryDirectory() as folder:
