@@ -9,7 +9,7 @@ import numpy as np
 import alaam_cli as alaam
 from validation.common import SHARED, Report, asked, errors
 
-SEEDS = 20
+SEEDS, REFITS = 20, 5
 EVIDENCE_ERRORS = {"exact": 0.05, "tempered": 0.1, "bridge": 0.1, "chib": 0.3}
 CASES = SHARED / "cases"
 
@@ -79,7 +79,7 @@ def deviances(report: Report, answers: dict) -> None:
 
 def evidences(report: Report, answers: dict) -> None:
     report.table(
-        f"Log evidence at lambda 1, 2, 4 and 16, over {SEEDS} seeds",
+        f"Log evidence at lambda 1, 2, 4 and 16, over {SEEDS} seeds, or {REFITS} tempered fits",
         "Case",
         "Method",
         "Worst error",
@@ -88,9 +88,15 @@ def evidences(report: Report, answers: dict) -> None:
     )
     for case, expected in answers.items():
         for method in asked(*EVIDENCE_ERRORS) if "log_evidence" in expected else ():
-            run = fit(case, "tempered") if method == "tempered" else fit(case, "auto", ess=1000)
             scales = [float(scale) for scale in expected["log_evidence"]]
-            tables = [run.evidence(lambdas=scales, method=method, seed=seed) for seed in range(SEEDS)]
+            # `tempered` reuses what its fit simulated, so only another fit shows all of its spread.
+            refitted = method == "tempered"
+            runs = (
+                [fit(case, method, seed) for seed in range(REFITS)]
+                if refitted
+                else [fit(case, "auto", ess=1000)] * SEEDS
+            )
+            tables = [run.evidence(lambdas=scales, method=method, seed=seed) for seed, run in enumerate(runs)]
             found, claimed = (np.array([table[name] for table in tables]) for name in ("log_evidence", "se"))
             worst, spread = np.abs(found - values(expected, "log_evidence")).max(), found.std(axis=0, ddof=1)
             ratio = np.sqrt((spread**2).mean() / (claimed**2).mean())

@@ -13,8 +13,9 @@ import pandas as pd
 from scipy import stats
 
 import alaam_cli as alaam
+from alaam_cli.arrays import spread_rows
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
-from alaam_cli.inference.simulation.layout import LANES, unpack
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import load_config
 from alaam_cli.inputs.loading import load_dataset
@@ -23,6 +24,7 @@ from alaam_cli.workers import Workers, available_cpus
 from validation.common import SHARED, Report
 
 CASES = SHARED / "cases"
+LEVEL = 0.001
 VILLAGES = CASES / "microfinance_villages.yaml"
 
 
@@ -69,43 +71,51 @@ def honesty(report: Report, seeds: int = 40) -> None:
         report.row(passed, case, trusted, f"{ratios.min():.2f}", f"{ratios.max():.2f}")
 
 
-def _long_chains(theta: pd.Series) -> pd.DataFrame:
-    """Outcomes by id, from plain Gibbs chains with group flips, which share no estimate with a fit."""
+def villages(report: Report, seeds: int = 5) -> None:
+    title = f"`microfinance_villages`: the means of {seeds} seeds from their average, in `mcse`"
+    report.table(title, "Trusted", "Root mean square", "Largest")
+    found, trusted, _ = _fits("microfinance_villages", seeds)
+    gaps = (found["mean"].sub(found["mean"].mean(axis=1), axis=0) / found["mcse"]).to_numpy() / np.sqrt(1 - 1 / seeds)
+    typical, largest = np.sqrt((gaps**2).mean()), np.abs(gaps).max()
+    passed = trusted == seeds and typical < 1.4 and largest < stats.norm.isf(LEVEL / gaps.size)
+    report.row(passed, trusted, f"{typical:.2f}", f"{largest:.1f}")
+
+
+def recovery(report: Report) -> None:
+    """The dummies share the reference village's error, so the distance from the truth is judged jointly.
+
+    With a dummy for each village the right posterior puts contagion too low, as fixed effects do in short panels. The
+    last column tells that from a fault: under a flat prior, statistics simulated across it average to the observed.
+    """
+    columns = "Outcomes", "Squared distance from the truth", "Its p", "Contagion's error, in sds", "Worst score, in sds"
+    report.table("`microfinance_villages` on simulated outcomes, 47 terms", *columns)
     config = load_config(VILLAGES)
     model = build_model(load_dataset(config), config.settings)
-    state, points = np.zeros((1, model.dataset.size), np.uint16), np.tile(theta[list(model.terms)], (LANES, 1))
-    Simulator(model.polynomial, Workers(1)).run(points, state, Effort(2000, flips=True), Stream(1))
-    return pd.DataFrame(unpack(state).T, model.dataset.ids)
-
-
-def villages(report: Report, seeds: int = 5) -> None:
-    """Each row's errors should be standard normal, and none too large for their number."""
-    report.table("`microfinance_villages`, 47 terms", "Errors", "Trusted", "Root mean square", "Largest")
-
-    def row(name: str, errors: np.ndarray, trusted: int, runs: int) -> None:
-        typical, largest = np.sqrt((errors**2).mean()), np.abs(errors).max()
-        passed = trusted == runs and typical < 1.4 and largest < stats.norm.isf(0.001 / errors.size)
-        report.row(passed, name, f"{trusted} of {runs}", f"{typical:.2f}", f"{largest:.1f}")
-
-    found, trusted, _ = _fits("microfinance_villages", seeds)
-    truth = found["mean"].mean(axis=1)
-    gaps = found["mean"].sub(truth, axis=0) / found["mcse"] / np.sqrt(1 - 1 / seeds)
-    row(f"Of {seeds} seeds' means from their average, in `mcse`", gaps.to_numpy(), trusted, seeds)
-    nodes, errors, trusted = pd.read_csv(SHARED / "data/microfinance/nodes.csv", dtype=str), [], 0
-    outcomes = _long_chains(truth).loc[nodes["id"]]
-    # A village that is all 0 or all 1 has no estimate under a flat prior.
-    shares = outcomes.groupby(nodes["village"].to_numpy()).mean()
+    chains, terms = Simulator(model.polynomial, Workers()), list(model.terms)
+    truth = alaam.fit(VILLAGES, overrides=["sampler.ess=400"], seed=1).draws()[terms].mean().to_numpy()
+    state = np.zeros((1, model.dataset.size), np.uint16)
+    chains.run(
+        np.tile(truth, (LANES, 1)), state, Effort(2000, flips=True), Stream(1)
+    )  # they share no estimate with a fit
+    nodes = pd.read_csv(SHARED / "data/microfinance/nodes.csv", dtype=str, index_col="id").loc[model.dataset.ids]
     with TemporaryDirectory() as folder:
-        for draw in shares.columns[((shares > 0) & (shares < 1)).all()][:3]:
-            nodes.assign(loan=outcomes[draw].to_numpy()).to_csv(path := Path(folder, "nodes.csv"), index=False)
-            run = alaam.fit(VILLAGES, overrides=[f"attributes.file={path}"], seed=1)
-            table = run.summary().set_index("term")
-            errors.append((table["mean"] - truth) / table["sd"])
-            trusted += run.trusted
-    row("Of the means from the values that simulated the outcomes, in sds", np.array(errors), trusted, 3)
+        for number, outcome in enumerate(unpack(state)[:3], 1):
+            nodes.assign(loan=outcome).to_csv(path := Path(folder, "nodes.csv"))
+            run = alaam.fit(VILLAGES, overrides=[f"attributes.file={path}", "sampler.ess=400"], seed=1)
+            draws = run.draws()[terms].to_numpy()
+            gap, covariance, sd = draws.mean(axis=0) - truth, np.cov(draws.T), draws.std(axis=0)
+            p_value = stats.chi2.sf(distance := gap @ np.linalg.solve(covariance, gap), len(terms))
+            starts = np.tile(in_every_lane(outcome), (64, 1))
+            simulated = chains.run(draws[spread_rows(len(draws), 64 * LANES)], starts, Effort(60), Stream(number))
+            shifts = (model.polynomial.evaluate(outcome.astype(float)) - simulated) @ covariance / sd
+            score, noise = np.abs(shifts.mean(axis=0)), np.sqrt(shifts.var(axis=0) * (1 / len(shifts) + 1 / 400))
+            passed = run.trusted and p_value > LEVEL and (score < stats.norm.isf(LEVEL / len(terms)) * noise).all()
+            report.row(
+                passed, number, f"{distance:.0f}", f"{p_value:.2f}", f"{gap[1] / sd[1]:.1f}", f"{score.max():.2f}"
+            )
 
 
-PARTS = {part.__name__: part for part in (answers, honesty, villages)}
+PARTS = {part.__name__: part for part in (answers, honesty, villages, recovery)}
 
 if __name__ == "__main__":
     if not CASES.is_dir():
