@@ -154,7 +154,8 @@ def test_each_way_gives_the_likelihood_of_a_band_with_triples(way, coupling):
     assert_within_its_error(likelihood, points[:40], likelihood_of(model, "exact")(points[:40]), 0.1)
 
 
-def test_phases_add_up_across_a_sharp_transition():
+def test_phases_add_up_across_a_sharp_transition(monkeypatch):
+    monkeypatch.setattr(Chains, "learn_jumps", lambda chains: None)  # as for a component too large to jump
     size, coupling = 250, 0.03
     model, points = (
         make_model(cliques(size), ["contagion"]),

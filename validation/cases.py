@@ -9,7 +9,7 @@ import numpy as np
 import alaam_cli as alaam
 from validation.common import SHARED, Report, asked, errors
 
-SEEDS, REFITS = 20, 5
+SEEDS = 20
 EVIDENCE_ERRORS = {"exact": 0.05, "tempered": 0.1, "bridge": 0.1, "chib": 0.3}
 CASES = SHARED / "cases"
 
@@ -79,7 +79,7 @@ def deviances(report: Report, answers: dict) -> None:
 
 def evidences(report: Report, answers: dict) -> None:
     report.table(
-        f"Log evidence at lambda 1, 2, 4 and 16, over {SEEDS} seeds, or {REFITS} tempered fits",
+        f"Log evidence at lambda 1, 2, 4 and 16, over {SEEDS} seeds",
         "Case",
         "Method",
         "Worst error",
@@ -92,7 +92,7 @@ def evidences(report: Report, answers: dict) -> None:
             # `tempered` reuses what its fit simulated, so only another fit shows all of its spread.
             refitted = method == "tempered"
             runs = (
-                [fit(case, method, seed) for seed in range(REFITS)]
+                [fit(case, method, seed) for seed in range(SEEDS)]
                 if refitted
                 else [fit(case, "auto", ess=1000)] * SEEDS
             )
