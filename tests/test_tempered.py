@@ -11,6 +11,7 @@ import pytest
 from scipy.special import softmax
 
 import alaam_cli
+from alaam_cli.assess import reuse
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood import partition
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -119,6 +120,16 @@ def test_the_ways_to_a_wide_networks_answers_agree(dense):
         ours, theirs = (dense(f"{line} {run}.h5").rows[0] for run in ("auto", "exchange"))
         assert ours["method"] == "tempered" != theirs["method"]
         assert abs(float(ours[name]) - float(theirs[name])) < LIMIT * np.hypot(float(ours["se"]), float(theirs["se"]))
+
+
+def test_evidence_is_the_same_where_a_warm_up_must_find_the_posterior(dense, monkeypatch):
+    dense("fit config.yaml")
+    weighed = dense("evidence --lambda 1").rows[0]
+    monkeypatch.setattr(reuse, "_LEAST_EFFICIENCY", 1)
+    monkeypatch.setattr(reuse.SimulatedOrdinates, "_reused", lambda *_: None)
+    warmed = dense("evidence --lambda 1").rows[0]
+    gap = float(weighed["log_evidence"]) - float(warmed["log_evidence"])
+    assert 0 < abs(gap) < LIMIT * np.hypot(float(weighed["se"]), float(warmed["se"]))
 
 
 def with_a_flaw(monkeypatch, flaw):

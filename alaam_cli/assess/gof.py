@@ -18,6 +18,7 @@ from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
 POOR_BELOW = 0.05
+_ROWS_A_NODE = 24  # of a statistic, that take as long as simulating a node
 
 
 def choose_statistics(
@@ -63,9 +64,9 @@ def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, r
 
 def goodness_of_fit(fit: Fitted, terms: Sequence[Term], count: int | None, stream: Stream, workers: Workers) -> Result:
     model = fit.model
-    size = model.dataset.size + len(model.dataset.ties) // 4
+    size = model.dataset.size + sum(term.form.rows for term in terms) // _ROWS_A_NODE
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
-    count = count or (24_000 if size < 500 else int(np.clip(1.2e8 // size, 500, 12_000)))
+    count = count or (24_000 if size < 500 else int(np.clip(9e7 // size, 500, 12_000)))
     predictive = Predictive(fit, count, stream, workers)
 
     def of_data(rows: np.ndarray) -> Floats:

@@ -21,5 +21,5 @@ def choose_ordinates(
         if choice.engine == "exact":
             return "exact", ExactOrdinates(fit.likelihood(choice, workers))
         if method == "tempered" or fit.engine != "exchange":
-            return "tempered", SimulatedOrdinates(fit.likelihood(choice, workers), priors)
+            return "tempered", SimulatedOrdinates(fit.likelihood(choice, workers), choice, priors)
     return by_paths, path_ordinates(fit, stream.child("effort"), workers)

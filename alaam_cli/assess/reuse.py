@@ -1,16 +1,24 @@
 """Values of a simulated likelihood: the fit's own where the posterior lies within it, and else a new one."""
 
+from dataclasses import replace
+
 from alaam_cli.arrays import Floats
-from alaam_cli.assess.importance import adapt
+from alaam_cli.assess.importance import adapt, draw_sample, effective_count
 from alaam_cli.assess.ordinates import ExactOrdinates
+from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.search import Target, normal_cloud, search
+from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
 _SIZE, _ATTEMPTS, _PILOT = 1500, 3, 1024
+_MOST_TO_WEIGH, _LEAST_EFFICIENCY = 20, 0.1  # parameters, and the share of the points that count
 _LEVEL_ERROR, _LEVEL_NANOSECONDS = 0.015, 1e9
 
 
@@ -19,8 +27,9 @@ class SimulatedOrdinates(ExactOrdinates):
 
     serves_one_prior = True
 
-    def __init__(self, likelihood: Likelihood, priors: int) -> None:
+    def __init__(self, likelihood: Likelihood, choice: Choice, priors: int) -> None:
         super().__init__(likelihood)
+        self._choice = choice
         self._budget, self._fitted = _LEVEL_NANOSECONDS / priors, likelihood.simulated
 
     def _reused(self, prior: Prior, stream: Stream) -> Gaussian | None:
@@ -32,8 +41,20 @@ class SimulatedOrdinates(ExactOrdinates):
         mode = Target(self.likelihood, joint).summit(simulated.region)
         return mode if strayed(simulated.region, mode) <= 1 else None
 
-    def _simulated(self, prior: Prior, stream: Stream) -> Gaussian:
+    def _warmed_up(self, prior: Prior, stream: Stream) -> Gaussian:
+        """A fit's warm-up finds a posterior whatever its shape."""
+        model, options = replace(self.likelihood.model, term_prior=prior), Options(Goal(TRUSTWORTHY_ESS, None))
+        steps = Sampler(model, self._choice, options, stream, self.workers).steps()
+        tuning = next(state.tuning for state in steps if state.stage != "warmup")
+        assert tuning.simulated
+        self.likelihood = self.likelihood.using(tuning.simulated)
+        return tuning.proposal
+
+    def _weighed(self, prior: Prior, stream: Stream) -> Gaussian | None:
+        """Weights find it sooner, where it is near enough to normal."""
         progress, earlier = self.workers.progress, self.likelihood.simulated
+        if len(self.likelihood.model.labels) > _MOST_TO_WEIGH:
+            return None
         with progress.stage("", 0.5):
             self.likelihood, mode = search(
                 self.likelihood, prior, stream.child("search"), earlier.region if earlier else None
@@ -49,12 +70,15 @@ class SimulatedOrdinates(ExactOrdinates):
                 region = spread = proposal
                 cloud = normal_cloud(region, stream.child("cloud", attempt))
                 self.likelihood = self.likelihood.simulate(cloud, _SIZE, stream.child("simulate", attempt))
-        return proposal
+        with progress.stage("", 0.05):
+            weights = draw_sample(self, proposal, _PILOT, stream.child("trial")).weights(joint)
+        serves = region and strayed(region, proposal) <= 1 and effective_count(weights) > _LEAST_EFFICIENCY * _PILOT
+        return proposal if serves else None
 
     def mode(self, prior: Prior, stream: Stream) -> Gaussian:
         if not (spread := self._reused(prior, stream)):
             with self.workers.progress.stage("Simulating the likelihood", 0.6):
-                spread = self._simulated(prior, stream)
+                spread = self._weighed(prior, stream) or self._warmed_up(prior, stream.child("warm-up"))
         with self.workers.progress.stage("Measuring the likelihood's level", 1):
             self.likelihood = self.likelihood.levelled(spread.centre, _LEVEL_ERROR, self._budget, stream.child("level"))
         return spread

@@ -26,6 +26,11 @@ class Products:
     def order(self) -> int:
         return self.nodes.shape[1]
 
+    @property
+    def rows(self) -> int:
+        """What its value takes time for."""
+        return len(self.nodes)
+
     def expand(self) -> tuple[Ints, Floats]:
         return self.nodes, np.broadcast_to(self.coefficients, len(self.nodes))
 
@@ -61,6 +66,10 @@ class TwoPaths:
     @property
     def order(self) -> int:
         return 2 + self.through
+
+    @property
+    def rows(self) -> int:
+        return len(self.left)
 
     def weighted(self, values: Floats) -> "TwoPaths":
         return replace(self, weights=values)
