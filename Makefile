@@ -30,6 +30,7 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.coupling
 	$(BIN)/python -m validation.cases
 	$(BIN)/python -m validation.clustered
+	$(BIN)/python -m validation.groups
 	$(BIN)/python -m validation.faults
 
 # BALAAM and ALAAMEE are the paths of the peers' checkouts. PARTS picks some of the benchmarks.

@@ -6,9 +6,20 @@ from alaam_cli.errors import InputError
 from alaam_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from alaam_cli.api.public import Run, TrustWarning, check, fit, fit_graph, mle, open_run
+    from alaam_cli.api.public import Run, TrustWarning, check, combine, fit, fit_graph, mle, open_run
 
-__all__ = ["InputError", "Run", "TrustWarning", "__version__", "check", "fit", "fit_graph", "mle", "open_run"]
+__all__ = [
+    "InputError",
+    "Run",
+    "TrustWarning",
+    "__version__",
+    "check",
+    "combine",
+    "fit",
+    "fit_graph",
+    "mle",
+    "open_run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,7 @@
 """Sizes past which input is refused before memory is spent on it. docs/reading.md lists them."""
 
+from alaam_cli.errors import InputError
+
 CONFIG_BYTES = 512 * 1024
 CONFIG_VALUES = 300_000  # after aliases are expanded
 TEXT_BYTES = 2**31 - 2**20  # one file, after decompression
@@ -11,3 +13,8 @@ LEVELS = 200
 MONOMIALS = 50_000_000  # pairs or triples of one term
 COEFFICIENTS = 400_000_000  # monomials times terms, of one order
 TABLE_ENTRIES = 2**26  # the exact engine's
+
+
+def check_coefficients(count: int, cause: str) -> None:
+    if count > COEFFICIENTS:
+        raise InputError(f"{cause}, past the limit of {COEFFICIENTS:,} coefficients. Use fewer terms.")

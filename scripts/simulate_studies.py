@@ -1,7 +1,7 @@
-"""Writes data/: the karate club, and simulated stand-ins for the paper's three studies, whose data are not public.
+"""Writes data/: the karate club, and simulated classes, and simulated stand-ins for the paper's three studies.
 
-Sizes, designs and generating values are the paper's (its posterior means). The networks and the covariates'
-distributions are our own inventions. Usage: python scripts/simulate_studies.py [FOLDER]
+The paper's data are not public. The stand-ins' sizes, designs and generating values (its posterior means) are its own;
+the networks and covariates are our inventions. Usage: python scripts/simulate_studies.py [FOLDER]
 """
 
 import sys
@@ -24,6 +24,10 @@ GENERATING = {
         "marks": 1.01, "low_ses": 0.91, "top_class": 0.57, "contagion:low_ses": -0.21,
     },
     "snowball": {"intercept": -1.582, "contagion": 0.324, "degree": -0.106, "female": 0.541, "age": 0.001},
+}  # fmt: skip
+VARYING = {
+    "intercept": -1.0, "contagion": 0.35, "out_degree": -0.1, "female": 0.4, "contagion:class_size": -0.1,
+    "sd(intercept)": 0.5, "sd(contagion)": 0.12,
 }  # fmt: skip
 DESIGNS = {
     "school": "106 pupils of one year level, with directed friendships. Outcome: a masculinity index above its mean.",
@@ -130,8 +134,38 @@ def snowball(generator: np.random.Generator) -> tuple[nx.Graph, pd.DataFrame]:
     )
 
 
+def group_files(count: int, sizes: tuple[int, int] = (18, 31)) -> dict[str, str]:
+    """Classes whose intercept and contagion vary, with ids that start again in each."""
+    generator, people, ties, rooms = np.random.default_rng([SEED, len(GENERATING)]), [], [], []
+    for room in range(1, count + 1):
+        size = int(generator.integers(*sizes))
+        graph, female = nx.empty_graph(size, nx.DiGraph), generator.binomial(1, 0.5, size)
+        seats = generator.random(size) + female
+        closeness = np.exp(-6 * np.abs(seats[:, None] - seats))
+        name_friends(graph, np.arange(size), generator.integers(1, 5, size), closeness, generator)
+        nodes = pd.DataFrame({"class": room, "id": np.arange(size) + 1, "female": female})
+        rooms.append({"class": room, "class_size": (size - 24) / 4})
+        theta = {name: value + generator.normal(0, VARYING.get(f"sd({name})", 0)) for name, value in VARYING.items()}
+        theta["contagion"] += theta["contagion:class_size"] * rooms[-1]["class_size"]
+        outcome = pd.array(draw_outcome(graph, nodes, theta, generator), "Int64")
+        outcome[generator.random(size) < 0.05] = pd.NA
+        people.append(nodes.assign(smokes_simulated=outcome))
+        ties += [(room, sender + 1, receiver + 1) for sender, receiver in sorted(graph.edges)]
+    return {
+        "nodes.csv": pd.concat(people).to_csv(index=False),
+        "edges.csv": pd.DataFrame(ties, columns=["class", "source", "target"]).to_csv(index=False),
+        "classes.csv": pd.DataFrame(rooms).to_csv(index=False),
+        "generating.csv": pd.Series(VARYING, name="generating").to_csv(index_label="term"),
+        "SOURCE.txt": (
+            "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\n\n"
+            f"{count} classes whose pupils name up to four classmates. Outcome: smokes; 5% are missing at random.\n"
+            "Ids start again in each class. class_size is the number of pupils, less 24, over 4.\n"
+        ),
+    }
+
+
 def write_all(root: Path) -> None:
-    folders = {"karate": karate_files()}
+    folders = {"karate": karate_files(), "simulated_groups": group_files(40)}
     for index, study in enumerate((school, classes, snowball)):
         graph, nodes = study(np.random.default_rng([SEED, index]))
         folders[f"simulated_{study.__name__}"] = {

@@ -3,6 +3,7 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import stats
@@ -16,12 +17,14 @@ from validation.common import Report, asked, make_dataset, make_model, sample
 REPLICATES = 500
 DRAWS, BINS = 99, 10
 LEVEL = 0.001  # for a scenario, after Bonferroni's correction over its parameters
-SIZE = 36
+SIZE, GROUPS, GROUP_SIZE = 36, 8, 10
 ENGINES = {
     **dict.fromkeys(
         ("complete", "mar", "logistic", "conditioned", "conditioned and mar"), ("exact", "exchange", "tempered")
     ),
     "lnam": ("auto",),
+    "groups": ("exact",),
+    "correlated groups": ("exact",),
 }
 _NORMAL = {"mean": 0, "sd": 0.7}
 
@@ -35,8 +38,34 @@ def _lnam_outcome(dataset, theta: np.ndarray, generator: np.random.Generator) ->
     return (np.linalg.solve(np.eye(SIZE) - theta[2] * weights, shock) >= 0).astype(int)
 
 
+def _group_ranks(correlated: bool, engine: str, seed: int, generator: np.random.Generator) -> np.ndarray:
+    """Each group's outcomes are drawn by enumeration, and a fifth are then lost. The first group's own are ranked
+    too."""
+    scales, every = np.array([1, 0.4]), np.array(list(product((0, 1), repeat=GROUP_SIZE)))
+    means, sds = generator.normal(0, _NORMAL["sd"], 3), np.abs(generator.normal(0, scales))
+    rho = 2 * generator.beta(2, 2) - 1 if correlated else 0
+    own = generator.multivariate_normal(means[:2], np.outer(sds, sds) * [[1, rho], [rho, 1]], GROUPS)
+    x, ties, outcome = generator.standard_normal((GROUPS, GROUP_SIZE)), [], []
+    for group, (intercept, contagion) in enumerate(own):
+        named = (generator.random((GROUP_SIZE, GROUP_SIZE)) < 0.2) & ~np.eye(GROUP_SIZE, dtype=bool)
+        energy = every @ (intercept + means[2] * x[group]) + contagion * (every @ named * every).sum(axis=1)
+        outcome.append(every[(energy + generator.gumbel(size=len(every))).argmax()])
+        ties.append(np.argwhere(named) + group * GROUP_SIZE)
+    known = np.where(generator.random(x.size) < 0.2, -1, np.concatenate(outcome))
+    dataset = make_dataset(x.size, np.vstack(ties), True, known, x=x.ravel(), group=np.arange(x.size) // GROUP_SIZE)
+    sd = dict(zip(("intercept", "contagion"), scales, strict=True))
+    groups = {"by": "group", "vary": list(sd), "sd": sd, "correlated": correlated}
+    model = make_model(dataset, ["contagion", "x"], prior={"type": "normal", **_NORMAL}, groups=groups)
+    posterior = sample(model, engine, seed, ess=400).posterior(len(model.missing))
+    points = np.hstack([posterior.points, posterior.points[:, :2] + posterior.deviations.reshape(-1, own.size)[:, :2]])
+    truth = np.concatenate([means, sds, [rho] * correlated, own[0]])
+    return (points[spread_rows(len(points), DRAWS)] < truth).sum(axis=0)
+
+
 def ranks(scenario: str, engine: str, seed: int) -> np.ndarray:
     generator = np.random.default_rng([seed, *scenario.encode()])
+    if scenario.endswith("groups"):
+        return _group_ranks(scenario.startswith("correlated"), engine, seed, generator)
     senders = np.repeat(np.arange(SIZE), 2)
     ties = np.column_stack([senders, (senders + generator.integers(-4, 5, len(senders))) % SIZE])
     held = (np.arange(SIZE) % 4 == 0) & ("conditioned" in scenario)
@@ -80,7 +109,7 @@ if __name__ == "__main__":
     )
     with ProcessPoolExecutor(available_cpus()) as pool:
         for scenario, engines in ENGINES.items():
-            for engine in asked(*engines):
+            for engine in asked(*engines) if scenario.endswith("groups") or "groups" not in sys.argv else ():
                 p_value, coverage = uniformity(
                     np.array(list(pool.map(partial(ranks, scenario, engine), range(REPLICATES), chunksize=10)))
                 )

@@ -91,3 +91,20 @@ def add_two_paths(const int64_t[::1] left_start, const int32_t[::1] left, const 
                            weight, beginnings)
                     for lane in range(16):
                         totals[group, lane] += beginnings[lane] * ends[lane]
+
+
+def add_by_owner(const int32_t[:, :] nodes, const double[::1] coefficients, const int32_t[::1] owners,
+                 const uint16_t[:, ::1] masks, double[:, :, ::1] totals):
+    """Adds each row's coefficient to totals[group, owner, lane], in the lanes where all of the row's nodes are 1."""
+    cdef Py_ssize_t group, row, member, lane
+    cdef uint16_t on
+    cdef double coefficient
+    cdef double *total
+    with nogil:
+        for group in range(masks.shape[0]):
+            for row in range(nodes.shape[0]):
+                on, total, coefficient = 0xFFFF, &totals[group, owners[row], 0], coefficients[row]
+                for member in range(nodes.shape[1]):
+                    on &= masks[group, nodes[row, member]]
+                for lane in range(16):
+                    total[lane] += coefficient * (on >> lane & 1)

@@ -1,13 +1,12 @@
 """The operations on fitted runs. Each stores a run's own rows in its file, and returns the rows of all."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.api.context import Context
+from alaam_cli.api.opening import OpenRun, continuing, in_turn, named, on_its_draws, store
 from alaam_cli.api.preparing import Study
 from alaam_cli.assess import deviance, gof
 from alaam_cli.assess import evidence as marginal
@@ -15,119 +14,17 @@ from alaam_cli.assess import sensitivity as mnar
 from alaam_cli.assess.fitted import Fitted, require_alaam, require_comparable
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass, simulated_table
-from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
+from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import digest
-from alaam_cli.journal import Journal
-from alaam_cli.model.model import Model
 from alaam_cli.model.priors import Prior, scaled_prior
-from alaam_cli.model.terms import Term, TermReader
-from alaam_cli.runs.csvfiles import write_csv
-from alaam_cli.runs.partial import resumable
-from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import RunChangedError, add_result, current_versions, read_run
-from alaam_cli.runs.storage import is_read_only
+from alaam_cli.model.terms import TermReader
 from alaam_cli.table import Result, Table, stack
-from alaam_cli.workers import Item
-
-
-@dataclass(frozen=True)
-class OpenRun:
-    record: Record
-    path: Path | None = None
-
-    @property
-    def name(self) -> str:
-        return str(self.path or "run")
-
-    @property
-    def fitted(self) -> Fitted:
-        return self.record.fitted(self.name)
-
-    def stream(self, context: Context, purpose: str) -> Stream:
-        """Without a seed of its own, a command gives the same answer each time for the same run."""
-        return Stream(self.record.seed if context.seed is None else context.seed).child(
-            purpose, self.record.draws_digest
-        )
-
-
-def open_runs(paths: Sequence[Path]) -> list[OpenRun]:
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("A run is listed twice. List each once.")
-    return [OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]]
-
-
-def _store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
-    run.record.results[kind] = result
-    if run.path is None:
-        return
-    if is_read_only(run.path):
-        context.note(f"{WARNING}{run.path} is read-only, so the result is printed and not stored.")
-        return
-    try:
-        add_result(run.path, run.record, kind, result)
-        write_csv(run.path, kind, result.table)
-    except RunChangedError:
-        context.note(f"{WARNING}{run.path} has changed since it was read, so the result is printed and not stored.")
-    except OSError as error:
-        context.errors.append(
-            f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."
-        )
-
-
-@contextmanager
-def _resumable(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
-    """The same command then continues an interrupted one, and gives what an unbroken one would."""
-    context.workers.progress.advance(0.1)  # for reading the runs
-    if runs[0].path is None:
-        yield
-        return
-    stored = [
-        run.record.results["evidence"].table for run in runs if command == "gof" and "evidence" in run.record.results
-    ]
-    identity = digest(
-        [run.stream(context, command) for run in runs], options, current_versions(), len(runs) > 1 and stored
-    )
-    with resumable(runs[0].path, command, identity) as journal:
-        if journal.entries:
-            context.note(f"Continuing the interrupted `{command}`.")
-        context.workers.journal = journal
-        try:
-            yield
-        finally:
-            context.workers.journal = Journal()
-
-
-def _in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Context) -> list[Item]:
-    return context.workers.map(task, range(len(runs)), stage="", side_by_side=False)
-
-
-def _on_its_draws(run: OpenRun, table: Table) -> Table:
-    """What is computed from a posterior is no more trustworthy than the posterior."""
-    notes = [APPROXIMATION] if run.record.engine == "pseudo" else []
-    return run.record.marked(table).annotated(notes, run.record.problems)
-
-
-def _named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:
-    if len(runs) == 1:
-        return list(tables)
-    shared = set.intersection(*(set(table.notes) for table in tables))
-    return [
-        replace(
-            table,
-            notes=[note if note in shared else f"{note} ({run.name})" for note in table.notes],
-            problems=[f"{run.name}: {p}" for p in table.problems],
-        )
-        for run, table in zip(runs, tables, strict=True)
-    ]
 
 
 def _comparable_fits(runs: Sequence[OpenRun], command: str) -> list[Fitted]:
-    fits = [run.fitted for run in runs]
+    fits = [run.single(command) for run in runs]
     for fit in fits:
         require_alaam(fit, command)
     if len(fits) > 1:
@@ -155,6 +52,11 @@ def _evidence_tables(
     runs: Sequence[OpenRun], scales: Sequence[float], centre: str | None, method: str, context: Context
 ) -> list[Table]:
     fits = _comparable_fits(runs, "evidence")
+    if varying := [fit.name for fit in fits if fit.model.hierarchy]:
+        raise InputError(
+            f"`evidence` does not apply to {varying[0]}, whose terms vary between groups: it would have to integrate "
+            "over every group's parameters, and would turn on the prior of each sd. Compare such runs by `alaam dic`."
+        )
     priors = [_priors(run, scales, centre) for run in runs]
     note = f"Under the scaled prior, centred at {centre or 'zero'}." if scales else "Under the run's own prior."
 
@@ -162,17 +64,17 @@ def _evidence_tables(
         found = marginal.evidence(fits[k], priors[k], method, runs[k].stream(context, "evidence"), context.workers)
         return found.led_by("run", runs[k].name).annotated([note])
 
-    return _in_turn(table, runs, context)
+    return in_turn(table, runs, context)
 
 
 def evidence(
     runs: Sequence[OpenRun], scales: Sequence[float], centre: str | None, method: str, context: Context
 ) -> Table:
-    with _resumable("evidence", runs, context, list(scales), centre, method):
+    with continuing("evidence", runs, context, list(scales), centre, method):
         tables = _evidence_tables(runs, scales, centre, method, context)
         for run, table in zip(runs, tables, strict=True):
-            _store(run, "evidence", Result(marginal.compare([table])), context)
-    return marginal.compare(_named(runs, tables))
+            store(run, "evidence", Result(marginal.compare([table])), context)
+    return marginal.compare(named(runs, tables))
 
 
 def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
@@ -184,12 +86,12 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
             run.record.engine == "pseudo"
         )
         result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
-        _store(run, "dic", result, context)
+        store(run, "dic", result, context)
         return result
 
-    with _resumable("dic", runs, context, method):
-        results = _in_turn(assess, runs, context)
-    tables = _named(runs, [result.table for result in results])
+    with continuing("dic", runs, context, method):
+        results = in_turn(assess, runs, context)
+    tables = named(runs, [result.table for result in results])
     return deviance.compare(tables, results) if len(runs) > 1 else tables[0]
 
 
@@ -212,22 +114,33 @@ def goodness_of_fit(
     context: Context,
     average: bool = False,
     scale: float | None = None,
+    by_group: bool = False,
 ) -> Table:
     fitted = [text for run in runs for text in run.record.settings["terms"]] if len(runs) > 1 else []
-    chosen = [gof.choose_statistics(run.fitted, run.record.settings["terms"], statistics, fitted) for run in runs]
+    if by_group and (average or not all(run.record.model.groups for run in runs)):
+        raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
+    chosen = [
+        [(fit, gof.choose_statistics(fit, run.record.settings["terms"], statistics, fitted)) for fit in run.fits]
+        for run in runs
+    ]
 
     def assess(k: int) -> Result:
-        run = runs[k]
-        result = gof.goodness_of_fit(run.fitted, chosen[k], count, run.stream(context, "gof"), context.workers)
-        result = replace(result, table=_on_its_draws(run, result.table.led_by("run", run.name)))
-        _store(run, "gof", result, context)
-        return result
+        run, workers, notes = runs[k], context.workers, []
+        if run.record.model.groups:
+            with workers.progress.stage("", 0.3):
+                table = gof.fit_by_group(chosen[k], count, run.stream(context, "gof").child("groups"), workers)
+            store(run, "gof_groups", Result(on_its_draws(run, table.led_by("run", run.name))), context)
+            notes = table.notes[:1]
+        result = gof.goodness_of_fit(chosen[k], count, run.stream(context, "gof"), workers)
+        result = replace(result, table=on_its_draws(run, result.table.led_by("run", run.name).annotated(notes)))
+        store(run, "gof", result, context)
+        return run.record.results["gof_groups"] if by_group else result
 
-    with _resumable("gof", runs, context, list(statistics), count, average, scale):
+    with continuing("gof", runs, context, list(statistics), count, average, scale):
         with context.workers.progress.stage("", 0.5 * average):
             weights = _model_probabilities(runs, scale, context) if average else None
-        results = _in_turn(assess, runs, context)
-    tables = _named(runs, [result.table for result in results])
+        results = in_turn(assess, runs, context)
+    tables = named(runs, [result.table for result in results])
     if weights:
         shares = weights.columns["probability"]
         note = (
@@ -241,33 +154,44 @@ def goodness_of_fit(
 
 
 def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
-    require_alaam(run.fitted, "sensitivity")
+    require_alaam(run.single("sensitivity"), "sensitivity")
     options = Options.from_settings(run.record.settings.get("sampler", {}))
     table = mnar.sensitivity(
         run.fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
     )
-    _store(run, "sensitivity", Result(table), context)
+    store(run, "sensitivity", Result(table), context)
     return table
 
 
-def _terms(model: Model, settings: Settings, statistics: bool) -> list[Term] | None:
-    return TermReader(model.dataset).read(settings["terms"], ()) if statistics else None
+def _simulated(
+    fits: Sequence[Fitted], terms: Sequence[str] | None, count: int, stream: Stream, context: Context
+) -> Table:
+    """The data sets share the draws."""
+    counts = np.bincount(np.arange(count) % len(fits)).tolist()
+    return simulated_table([
+        (
+            Predictive(fit, own, stream.child(k) if k else stream, context.workers),
+            None if terms is None else TermReader(fit.model.dataset).read(terms, ()),
+        )
+        for k, (fit, own) in enumerate(zip(fits, counts, strict=False))
+    ])  # fmt: skip
 
 
 def simulate_at(
     source: Study | OpenRun, theta: Mapping[str, float], count: int, statistics: bool, context: Context
 ) -> Table:
     if isinstance(source, Study):
-        model, settings, stream = source.model, source.config.settings, source.stream(context)
+        models, settings, stream = [source.model], source.config.settings, source.stream(context)
     else:
-        model, settings, stream = source.record.model, source.record.settings, source.stream(context, "simulate")
-    point, notes = point_mass(model, theta)
-    fit = Fitted("", model, point, settings.get("sampler", {}).get("engine", "auto"), Effort(0))
-    return simulated_table(
-        Predictive(fit, count, stream, context.workers), _terms(model, settings, statistics)
-    ).annotated(notes)
+        models, settings = [fit.model for fit in source.fits], source.record.settings
+        stream = source.stream(context, "simulate")
+    fits, engine = [], settings.get("sampler", {}).get("engine", "auto")
+    for k, model in enumerate(models):
+        point, notes = point_mass(model, theta, count, stream.child("groups", k))
+        fits.append(Fitted("", model, point, engine, Effort(0)))
+    return _simulated(fits, settings["terms"] if statistics else None, count, stream, context).annotated(notes)
 
 
 def simulate_posterior(run: OpenRun, count: int, statistics: bool, context: Context) -> Table:
-    predictive = Predictive(run.fitted, count, run.stream(context, "simulate"), context.workers)
-    return _on_its_draws(run, simulated_table(predictive, _terms(run.record.model, run.record.settings, statistics)))
+    terms = run.record.settings["terms"] if statistics else None
+    return on_its_draws(run, _simulated(run.fits, terms, count, run.stream(context, "simulate"), context))

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from alaam_cli.api.context import Context
+from alaam_cli.api.opening import OpenRun
 from alaam_cli.api.preparing import Study, engine_notes, vet
 from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
@@ -60,7 +62,10 @@ def _refusal(path: Path, unlike: Sequence[str]) -> InputError:
 def _earlier_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Record:
     record = _existing(path)
     ours = identity(study.config.settings, study.model.dataset) | {"shard": shard, "merging": False, "seed": seed}
-    theirs = identity(record.settings, record.dataset) | {"shard": record.shard, "merging": bool(record.merged)}
+    theirs = identity(record.settings, record.dataset) | {
+        "shard": record.shard,
+        "merging": bool(record.merged or record.parts),
+    }
     if unlike := differences(ours, theirs | {"seed": None if seed is None else record.seed}):
         raise _refusal(path, unlike)
     return record
@@ -78,6 +83,7 @@ def _forced_run(study: Study, path: Path, shard: Shard | None, seed: int | None,
 
 def _warn_of_stale_tables(path: Path, record: Record, context: Context) -> None:
     kinds = [kind for kind in RESULT_GROUPS if kind not in record.results] + ["missing"] * (not record.missing_ids)
+    kinds += ["groups", "new_group"] * (not record.varying)
     if stale := [table.name for kind in kinds if (table := beside(path, f"{kind}.csv")).exists()]:
         context.note(f"{WARNING}these files are from earlier draws, not those now in {path}: {', '.join(stale)}.")
 
@@ -87,6 +93,9 @@ def _write_tables(path: Path, record: Record) -> None:
     write_csv(path, "chains", record.chains())
     if record.missing_ids:
         write_csv(path, "missing", record.imputations())
+    if record.varying:
+        write_csv(path, "groups", record.groups())
+        write_csv(path, "new_group", record.new_group())
 
 
 def _reprinted(path: Path, record: Record, context: Context) -> Record:
@@ -140,6 +149,7 @@ def _record(study: Study, sampler: Sampler, seed: int, shard: Shard | None, stat
         study.config.settings, model.dataset, model.labels, model.missing_ids, state.posterior(len(model.missing)),
         state.stage, choice.engine, choice.reason, state.tuning.effort, seed, notes, problems,
         shard=shard, state=state, simulated=state.tuning.simulated, versions=current_versions(),
+        varying=model.hierarchy and Varying(model.hierarchy.groups.names, model.hierarchy.terms),
     )  # fmt: skip
 
 
@@ -197,11 +207,10 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     return record
 
 
-def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = False) -> Record:
-    if any(path.resolve() == output.resolve() for path in paths):
-        raise InputError(f"{output} is one of the shards. Write the merged run to another file with -o.")
-    record = merging.merge([(str(path), read_run(path)) for path in paths])
+def _save_joined(record: Record, output: Path | None, context: Context, force: bool) -> Record:
     context.tell(record.notes)
+    if output is None:
+        return record
     if output.is_file() and not force:
         earlier = _existing(output)
         if earlier.draws_digest != record.draws_digest:
@@ -210,3 +219,18 @@ def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = F
     _check_writable(output)
     _Saver(output, context, {record.draws_digest}, force).save(record, tables=True)
     return record
+
+
+def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = False) -> Record:
+    if any(path.resolve() == output.resolve() for path in paths):
+        raise InputError(f"{output} is one of the shards. Write the merged run to another file with -o.")
+    return _save_joined(merging.merge([(str(path), read_run(path)) for path in paths]), output, context, force)
+
+
+def combine(runs: Sequence[OpenRun], output: Path | None, context: Context, force: bool = False) -> Record:
+    from alaam_cli.runs import combining
+
+    if output and any(run.path and run.path.resolve() == output.resolve() for run in runs):
+        raise InputError(f"{output} is one of the fits. Write the combined run to another file with -o.")
+    named = [(run.name if run.path else f"run {k}", run.record) for k, run in enumerate(runs, 1)]
+    return _save_joined(combining.combine(named), output, context, force)

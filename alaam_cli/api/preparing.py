@@ -53,13 +53,13 @@ def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -
         choice = engine_of_config(
             study.model, study.sampler | ({"engine": engine} if engine not in (None, "tempered") else {})
         )
-        context.tell(check_estimable(study.model, flat))
+        context.tell(check_estimable(study.model.pooled, flat))
     return choice
 
 
 def check(study: Study, context: Context) -> Table:
     """The statistics are given even if the model is impossible, since they often show why."""
-    model, notes = study.model, []
+    model, notes = study.model.pooled, []
     try:
         notes = engine_notes(vet(study, context, flat=not model.term_prior.proper))
     except InputError as error:

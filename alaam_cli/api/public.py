@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from alaam_cli.api import assessing, fitting, preparing
 from alaam_cli.api.context import Context
+from alaam_cli.api.opening import OpenRun
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inputs.config.settings import Config, config_from_mapping, load_config
-from alaam_cli.inputs.loading import dataset_from_objects
+from alaam_cli.inputs.loading import Loader
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
@@ -63,7 +64,7 @@ def _method(method: str, *allowed: str) -> str:
 class Run:
     """A fitted model, from `fit`, `fit_graph` or `open_run`. Results are stored in its file, if it has one."""
 
-    def __init__(self, opened: assessing.OpenRun) -> None:
+    def __init__(self, opened: OpenRun) -> None:
         self._run = opened
 
     def __repr__(self) -> str:
@@ -107,7 +108,15 @@ class Run:
         """Each missing outcome's posterior probability of being 1."""
         return self._run.record.imputations().to_frame()
 
-    def _with(self, others: Sequence["Run"]) -> list[assessing.OpenRun]:
+    def groups(self) -> "pd.DataFrame":
+        """Each group's own parameters."""
+        return self._run.record.groups().to_frame()
+
+    def new_group(self) -> "pd.DataFrame":
+        """What to expect of the varying terms in a group that was not studied."""
+        return self._run.record.new_group().to_frame()
+
+    def _with(self, others: Sequence["Run"]) -> list[OpenRun]:
         return [run._run for run in (self, *others)]
 
     def gof(
@@ -115,11 +124,14 @@ class Run:
         *others: "Run",
         statistics: Sequence[str] = (),
         draws: int | None = None,
+        by_group: bool = False,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        return _frame(assessing.goodness_of_fit(self._with(others), statistics, draws, context), context)
+        return _frame(
+            assessing.goodness_of_fit(self._with(others), statistics, draws, context, by_group=by_group), context
+        )
 
     def dic(
         self,
@@ -181,7 +193,7 @@ def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: 
     )
     record = fitting.fit(study, path, context, force)
     _warn(record.problems, context)
-    return Run(assessing.OpenRun(record, path))
+    return Run(OpenRun(record, path))
 
 
 def fit(
@@ -220,12 +232,22 @@ def fit_graph(
         config_from_mapping(given | {"network": network, "outcome": outcome, "terms": terms}),
         _context(jobs, seed),
     )
-    dataset = dataset_from_objects(graph, attributes, config.settings)
+    dataset = Loader(config).from_objects(graph, attributes)
     return _fit(preparing.read_study(config, context, dataset), output, force, context)
 
 
 def open_run(path: PathLike = "run.h5") -> Run:
-    return Run(assessing.OpenRun(read_run(Path(path)), Path(path)))
+    return Run(OpenRun(read_run(Path(path)), Path(path)))
+
+
+def combine(runs: Sequence[Run | PathLike], output: PathLike | None = None, *, force: bool = False) -> Run:
+    """Pools fits of one model to imputed data sets, with equal weight."""
+    context, path = _context(None, None), Path(output) if output else None
+    record = fitting.combine(
+        [(run if isinstance(run, Run) else open_run(run))._run for run in runs], path, context, force
+    )
+    _warn(record.problems, context)
+    return Run(OpenRun(record, path))
 
 
 def check(config: ConfigLike, *, overrides: Sequence[str] = ()) -> "pd.DataFrame":

@@ -7,6 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.group_deviance import group_deviance
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, resample
 from alaam_cli.assess.methods import choose_ordinates
 from alaam_cli.assess.paths import PathOrdinates
@@ -22,6 +23,8 @@ _STORED, _TYPICAL = 4000, 512
 
 def deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Result:
     """Fresh weighted points give far more precise figures than a fit's thousand effective draws would."""
+    if fit.model.hierarchy:
+        return group_deviance(fit, method, stream, workers)
     prior, draws = fit.model.prior, fit.posterior
     method, ordinates = choose_ordinates(fit, method, "path", stream, workers)
     with workers.progress.stage("Finding the mode", 0.5 if ordinates.serves_one_prior else 0.05):

@@ -1,16 +1,19 @@
 """Goodness of fit: where the observed statistics lie among fresh posterior predictive draws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.joint import joint_fit
 from alaam_cli.assess.predictive import Predictive
-from alaam_cli.assess.statistics import statistics
-from alaam_cli.errors import InputError, first_few
+from alaam_cli.assess.statistics import GroupStatistics, statistics
+from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.catalogue import STANDARD_STATISTICS
 from alaam_cli.model.terms import Term, TermReader
@@ -19,6 +22,9 @@ from alaam_cli.workers import Workers
 
 POOR_BELOW = 0.05
 _ROWS_A_NODE = 24  # of a statistic, that take as long as simulating a node
+_GROUP_VALUES, _GROUP_REPLICATES = 1e7, (400, 4000)
+
+Study = tuple[Fitted, Sequence[Term]]  # one data set's fit, and its statistics
 
 
 def choose_statistics(
@@ -37,54 +43,115 @@ def choose_statistics(
     return list(distinct.values())
 
 
-def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats) -> Result:
-    """`observed` has a row for each replicate, since imputations differ from draw to draw."""
-    tied = np.abs(replicated - observed) <= 1e-9 * (np.abs(observed) + replicated.std(axis=0))
+def _figures(observed: Floats, replicated: Floats) -> dict[str, list[Any]]:
+    """For arrays of (replicate, ..., statistic). Imputations differ from draw to draw, and so does `observed`."""
+    slack = 1e-9 if replicated.dtype == float else 1e-6
+    tied = np.abs(replicated - observed) <= slack * (np.abs(observed) + replicated.std(axis=0))
     lower, upper = ((replicated < observed) | tied).mean(axis=0), ((replicated > observed) | tied).mean(axis=0)
     p_values = np.minimum(2 * np.minimum(lower, upper), 1)
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
+    distance, joint = (np.repeat(part, observed.shape[-1]) for part in joint_fit(observed, replicated))
     figures = {
         "observed": observed[0] + (observed - observed[0]).mean(axis=0),
-        "mean": replicated.mean(axis=0),
-        "sd": replicated.std(axis=0, ddof=1),
+        "mean": replicated.mean(axis=0, dtype=float),
+        "sd": replicated.std(axis=0, ddof=1, dtype=float),
         "q2.5": low,
         "q97.5": high,
         "p_lower": lower,
         "p_upper": upper,
         "p_value": p_values,
+        "fit": np.where(p_values < POOR_BELOW, "poor", "ok"),
+        "mahalanobis": distance,
+        "joint_p_value": joint,
     }
-    columns: dict[str, list[Any]] = {"statistic": list(labels), "in_model": list(in_model)}
-    columns |= {name: values.tolist() for name, values in figures.items()}
-    columns["fit"] = ["poor" if p < POOR_BELOW else "ok" for p in p_values]
-    poor = [label for label, p in zip(labels, p_values, strict=True) if p < POOR_BELOW]
-    note = f"Poor fit (p < {POOR_BELOW}) on {first_few(poor, 20)}." if poor else "No statistic fits poorly."
+    return {name: values.ravel().tolist() for name, values in figures.items()}
+
+
+def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats) -> Result:
+    columns = {"statistic": list(labels), "in_model": list(in_model)} | _figures(observed, replicated)
+    poor = [label for label, fit in zip(labels, columns["fit"], strict=True) if fit == "poor"]
+    notes = [
+        f"Poor fit (p < {POOR_BELOW}) on {first_few(poor, 20)}." if poor else "No statistic fits poorly.",
+        f"All statistics together: Mahalanobis distance {columns['mahalanobis'][0]:.2f}, with a simulated p-value of "
+        f"{columns['joint_p_value'][0]:.3f}.",
+    ]
     arrays = {"replicated": (("draw", "row"), replicated), "compared_with": (("draw", "row"), observed)}
-    return Result(Table(columns, "Goodness of fit", [note]), arrays)
+    return Result(Table(columns, "Goodness of fit", notes), arrays)
 
 
-def goodness_of_fit(fit: Fitted, terms: Sequence[Term], count: int | None, stream: Stream, workers: Workers) -> Result:
-    model = fit.model
+def _replicate(
+    fits: Sequence[Fitted],
+    summaries: Sequence[Callable[[np.ndarray], Floats]],
+    count: int,
+    stream: Stream,
+    workers: Workers,
+) -> tuple[Floats, list[Predictive]]:
+    """(replicate, the data or the replicate, ...) values, with an equal share from each data set."""
+
+    def of_one(k: int) -> tuple[Floats, Predictive]:
+        fit, summary = fits[k], summaries[k]
+        predictive = Predictive(fit, -(-count // len(fits)), stream.child(k) if k else stream, workers)
+
+        def of_data(rows: Ints) -> Floats:
+            return summary(fit.model.with_held(fit.model.completed(fit.posterior.imputed[rows])))
+
+        complete = None if len(fit.model.missing) else of_data(np.zeros(1, int))
+
+        def compared(rows: Ints, outcomes: np.ndarray) -> Floats:
+            observed = of_data(rows) if complete is None else np.repeat(complete, len(rows), axis=0)
+            return np.stack([observed, summary(outcomes)], axis=1)
+
+        return predictive.summarised(compared), predictive
+
+    values, predictives = zip(*workers.map(of_one, range(len(fits)), stage="", side_by_side=False), strict=True)
+    return np.concatenate(values), list(predictives)
+
+
+def _remarks(predictives: Sequence[Predictive]) -> tuple[list[str], list[str]]:
+    notes = [f"{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}."]
+    if any(len(part.model.missing) for part in predictives):
+        notes.append("Each replicate is compared with its own draw's imputation; `observed` is their mean.")
+    if len(predictives) > 1:
+        notes.append("Each replicate is compared with its own data set; `observed` is their mean.")
+    return notes, list(dict.fromkeys(problem for part in predictives for problem in part.problems))
+
+
+def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Result:
+    model, terms = studies[0][0].model, studies[0][1]
     size = model.dataset.size + sum(term.form.rows for term in terms) // _ROWS_A_NODE
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
     count = count or (24_000 if size < 500 else int(np.clip(9e7 // size, 500, 12_000)))
-    predictive = Predictive(fit, count, stream, workers)
-
-    def of_data(rows: np.ndarray) -> Floats:
-        return statistics(terms, model.with_held(model.completed(fit.posterior.imputed[rows])), workers)
-
-    complete = None if len(model.missing) else of_data(np.zeros(1, int))
-
-    def compared(rows: np.ndarray, outcomes: np.ndarray) -> Floats:
-        observed = of_data(rows) if complete is None else np.repeat(complete, len(rows), axis=0)
-        return np.stack([observed, statistics(terms, outcomes, workers)], axis=1)
-
-    both = predictive.summarised(compared)
+    summaries = [partial(statistics, own, workers=workers) for _, own in studies]
+    both, predictives = _replicate([fit for fit, _ in studies], summaries, count, stream, workers)
     in_model = [k < len(model.terms) for k in range(len(terms))]
     result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1])
-    notes = [f"{count:,} replicates, by {predictive.method}."]
-    if len(model.missing):
-        notes.append("Each replicate is compared with its own draw's imputation; `observed` is their mean.")
-    return Result(result.table.annotated(notes, predictive.problems), result.arrays)
+    return replace(result, table=result.table.annotated(*_remarks(predictives)))
+
+
+def fit_by_group(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Table:
+    """A row for each group and statistic. A group is named by its joint measure, since it has many statistics."""
+    model, terms = studies[0][0].model, studies[0][1]
+    assert model.groups
+    names, summaries = model.groups.names, [GroupStatistics(own, fit.model, workers) for fit, own in studies]
+    usable = sorted(set.intersection(*(set(summary.places) for summary in summaries)))
+    most = int(np.clip(_GROUP_VALUES / len(names) / len(usable), *_GROUP_REPLICATES))
+    chosen = [summary.only(usable) for summary in summaries]
+    both, predictives = _replicate([fit for fit, _ in studies], chosen, min(count or most, most), stream, workers)
+    columns = {
+        "group": [name for name in names for _ in usable],
+        "statistic": [terms[k].label for k in usable] * len(names),
+        "in_model": [k < len(model.terms) for k in usable] * len(names),
+    } | _figures(both[:, 0], both[:, 1])
+    joint, distance = (np.array(columns[name][:: len(usable)]) for name in ("joint_p_value", "mahalanobis"))
+    poor = [names[k] for k in np.lexsort([-distance, joint]) if joint[k] < POOR_BELOW]
+    note = (
+        f"Poor fit (joint p < {POOR_BELOW}) in {len(poor)} of {counted(len(names), 'group')}, where chance would give "
+        f"up to {POOR_BELOW * len(names):.1f}. The worst first: {first_few(poor, 20)}."
+        if poor
+        else "No group fits poorly on its statistics together."
+    )
+    notes, problems = _remarks(predictives)
+    return Table(columns, "Goodness of fit by group", [note, *notes], problems)
 
 
 def average(results: Sequence[Result], probabilities: Floats) -> Result:

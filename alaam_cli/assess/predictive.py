@@ -31,7 +31,8 @@ def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
 
 def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stream) -> Likelihood:
     """For parameters that no fit has simulated at. Where phases compete, their weights need psi itself."""
-    points = np.resize(fit.posterior.points, (max(len(fit.posterior.points), CLOUD), fit.posterior.points.shape[1]))
+    points = fit.posterior.widened(fit.model)
+    points = np.resize(points, (max(len(points), CLOUD), points.shape[1]))
     with likelihood.workers.progress.stage("Simulating the model's phases", 0.4):
         simulated = likelihood.simulate(points, float(np.clip(_STATES_A_DRAW * count, *_STATES)), stream)
     with likelihood.workers.progress.stage("Weighing the model's phases", 0.2):
@@ -66,7 +67,7 @@ class Predictive:
             self._simulation = Simulation(fit.model, workers)
             self._effort, verdict = auxiliary.settle_effort(
                 self._simulation,
-                fit.posterior.points,
+                fit.posterior.widened(fit.model),
                 fit.posterior.imputed,
                 starting_effort(self._simulation, fit.effort),
                 stream.child("check"),
@@ -75,11 +76,11 @@ class Predictive:
 
     def _draw(self, rows: Ints, stream: Stream) -> np.ndarray:
         if self._source:
-            size = len(self.model.labels) - len(self.model.missingness.labels)
-            return self._source.draw(self.posterior.points[rows, :size], stream)
+            points = self.posterior.widened(self.model, rows)
+            return self._source.draw(points[:, : points.shape[1] - len(self.model.missingness.labels)], stream)
         padded = np.resize(rows, whole_groups(len(rows)))
         imputed = pack(self.posterior.imputed[padded])
-        state, _ = self._simulation.replicate(self.posterior.points[padded], imputed, self._effort, stream)
+        state, _ = self._simulation.replicate(self.posterior.widened(self.model, padded), imputed, self._effort, stream)
         return unpack(state)[: len(rows)]
 
     def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray]) -> np.ndarray:

@@ -19,7 +19,7 @@ from alaam_cli.model.priors import Prior
 
 _SIZE, _ATTEMPTS, _PILOT = 1500, 3, 1024
 _MOST_TO_WEIGH, _LEAST_EFFICIENCY = 20, 0.1  # parameters, and the share of the points that count
-_LEVEL_ERROR, _LEVEL_NANOSECONDS = 0.015, 1e9
+LEVEL_ERROR, LEVEL_NANOSECONDS = 0.015, 1e9
 
 
 class SimulatedOrdinates(ExactOrdinates):
@@ -30,7 +30,7 @@ class SimulatedOrdinates(ExactOrdinates):
     def __init__(self, likelihood: Likelihood, choice: Choice, priors: int) -> None:
         super().__init__(likelihood)
         self._choice = choice
-        self._budget, self._fitted = _LEVEL_NANOSECONDS / priors, likelihood.simulated
+        self._budget, self._fitted = LEVEL_NANOSECONDS / priors, likelihood.simulated
 
     def _reused(self, prior: Prior, stream: Stream) -> Gaussian | None:
         if not (simulated := self.likelihood.simulated):
@@ -80,7 +80,7 @@ class SimulatedOrdinates(ExactOrdinates):
             with self.workers.progress.stage("Simulating the likelihood", 0.6):
                 spread = self._weighed(prior, stream) or self._warmed_up(prior, stream.child("warm-up"))
         with self.workers.progress.stage("Measuring the likelihood's level", 1):
-            self.likelihood = self.likelihood.levelled(spread.centre, _LEVEL_ERROR, self._budget, stream.child("level"))
+            self.likelihood = self.likelihood.levelled(spread.centre, LEVEL_ERROR, self._budget, stream.child("level"))
         return spread
 
     def shared_errors(self, points: Floats) -> Floats:

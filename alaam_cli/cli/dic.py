@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 )
 def command(context: Context, runs: tuple[Path, ...], method: str) -> Table:
     """Give the posterior deviance and DIC. Lower is better."""
-    from alaam_cli.api.assessing import dic, open_runs
+    from alaam_cli.api.assessing import dic
+    from alaam_cli.api.opening import open_runs
 
     return dic(open_runs(runs), method, context)

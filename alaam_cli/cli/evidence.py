@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 )
 def command(context: Context, runs: tuple[Path, ...], scales: list[float], centre: str | None, method: str) -> Table:
     """Give the log marginal likelihood and Bayes factors."""
-    from alaam_cli.api.assessing import evidence, open_runs
+    from alaam_cli.api.assessing import evidence
+    from alaam_cli.api.opening import open_runs
 
     return evidence(open_runs(runs), scales, centre, method, context)

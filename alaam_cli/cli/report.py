@@ -28,7 +28,7 @@ def command(context: Context, runs: tuple[Path, ...], output: Path | None, kinds
 
     It shows whatever `gof`, `dic`, `evidence` and `sensitivity` have added to the runs.
     """
-    from alaam_cli.api.assessing import open_runs
+    from alaam_cli.api.opening import open_runs
     from alaam_cli.report.page import write_report
     from alaam_cli.runs.csvfiles import beside
 

@@ -28,6 +28,7 @@ def command(context: Context, run: Path, phi: list[float]) -> Table:
 
     Being missing is taken to be exp(phi) times as likely for those with the outcome.
     """
-    from alaam_cli.api.assessing import open_runs, sensitivity
+    from alaam_cli.api.assessing import sensitivity
+    from alaam_cli.api.opening import open_runs
 
     return sensitivity(open_runs([run])[0], phi, context)

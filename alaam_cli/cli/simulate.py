@@ -40,7 +40,8 @@ def command(
     context: Context, source: Path, theta: dict[str, float], draws: int, statistics: bool, overrides: tuple[str, ...]
 ) -> Table:
     """Simulate outcomes, from parameters or a posterior."""
-    from alaam_cli.api.assessing import open_runs, simulate_at, simulate_posterior
+    from alaam_cli.api.assessing import simulate_at, simulate_posterior
+    from alaam_cli.api.opening import open_runs
     from alaam_cli.runs.runfile import is_run_file
 
     if source.suffix != ".h5" and not is_run_file(source):

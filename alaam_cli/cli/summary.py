@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from alaam_cli.cli.common import run_argument, subcommand
+from alaam_cli.errors import InputError
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -17,9 +18,15 @@ if TYPE_CHECKING:
 @click.option(
     "--contrast", "contrasts", multiple=True, metavar="EXPR", help="A weighted sum of terms, as in 'a - 2*b'."
 )
-def command(context: Context, run: Path, contrasts: tuple[str, ...]) -> Table:
+@click.option("--groups", "part", flag_value="groups", help="Print each group's own parameters instead.")
+@click.option("--new-group", "part", flag_value="new_group", help="Print what to expect in a new group instead.")
+def command(context: Context, run: Path, contrasts: tuple[str, ...], part: str | None) -> Table:
     """Print the posterior table again, with contrasts."""
     from alaam_cli.runs.runfile import read_run
 
     record = read_run(run)
+    if part and contrasts:
+        raise InputError("--contrast is for the posterior table. Give it without --groups and --new-group.")
+    if part:
+        return record.groups() if part == "groups" else record.new_group()
     return record.summary(contrasts).annotated(record.notes)

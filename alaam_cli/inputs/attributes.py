@@ -1,4 +1,4 @@
-"""The attribute table: its header, its ids and its columns."""
+"""The attribute table: its ids and its columns."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Ints
-from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.arrays import Bools, Ints, pair_keys
+from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, match_name
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, split_text
+from alaam_cli.inputs.dataset import Column, find_column, match_name
+from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.formats.spreadsheets import read_binary_table
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
-from alaam_cli.inputs.ids import IdIndex
-from alaam_cli.inputs.values import Cells, header_name, interpret, looks_numeric
-
-ROW_NAMES = "row_names"  # what R's unnamed first column is called
+from alaam_cli.inputs.headers import ROW_NAMES, Sheet
+from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
+from alaam_cli.inputs.places import place
+from alaam_cli.inputs.recoding import kept_nodes
+from alaam_cli.inputs.values import Cells, interpret
 
 
 @dataclass(frozen=True)
@@ -27,16 +28,16 @@ class AttributeTable:
     size: int
     index: IdIndex | None  # None where rows are known only by position
     columns: dict[str, Column]
+    scope: Column | None = None  # each row's file or group
+    local: Labels | None = None  # the ids as written, where they start again in each scope
+    chosen_by: tuple[str, ...] = ()  # the columns by which `keep` chose among rows with the same id
 
     def take(self, rows: Ints) -> dict[str, Column]:
         return take_rows(self.columns, rows)
 
 
 def take_rows(columns: dict[str, Column], rows: Ints) -> dict[str, Column]:
-    return {
-        name: replace(column, values=column.values[rows], lines=None if column.lines is None else column.lines[rows])
-        for name, column in columns.items()
-    }
+    return {name: column.take(rows) for name, column in columns.items()}
 
 
 def read_grid(path: Path, settings: Settings, notes: list[str]) -> Grid:
@@ -52,46 +53,8 @@ def read_grid(path: Path, settings: Settings, notes: list[str]) -> Grid:
     return split_text(text, str(path), settings.get("delimiter"))
 
 
-def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
-    """The first row that names a wanted column and is as wide as the data, else the first that is as wide."""
-    rows = [grid.row(row) for row in range(min(len(grid), 2 * PREAMBLE_ROWS))]
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
-    wide = [k for k, row in enumerate(rows[:PREAMBLE_ROWS]) if sum(map(bool, row)) >= max(usual - 1, min(usual, 2))]
-    named = [k for k in wide if any(match_name(name, map(header_name, rows[k])) for name in wanted)]
-    return (named or [k for k in wide if not grid.hashed[k]] or [0])[0]
-
-
-def _split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> tuple[list[str], Grid]:
-    if len(grid) < 2:
-        raise InputError(f"{grid.source} has no rows of data. It needs a header and then a row for each node.")
-    top = _header_row(grid, wanted)
-    names, body = [header_name(word) for word in grid.row(top)], grid[top + 1 :]
-    if all(looks_numeric(name) for name in names if name) and not set(wanted) & set(names):
-        raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
-    if titles := int((~grid.hashed[:top]).sum()):
-        notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
-    if body.hashed.any():
-        body = body[~body.hashed | (body.sizes >= len(names))]
-    if not len(body):
-        raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
-    if body.hashed.any():
-        notes.append(
-            f"{WARNING}{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '."
-        )
-    if names[0] and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
-        names.insert(0, "")  # R's write.table gives row names no header cell
-        notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
-    body.refuse_wider_than(len(names), "attributes")
-    if (short := body.sizes < len(names)).any():
-        row = short.argmax()
-        raise InputError(
-            f"{body.place(row)}: {counted(body.sizes[row], 'cell')} where the header has {len(names)}. "
-            "Write NA for a missing value, remove a line that is not data, or set `attributes.delimiter`."
-        )
-    return [name or (ROW_NAMES if k == 0 else f"column_{k + 1}") for k, name in enumerate(names)], body
-
-
-def _read_ids(names: list[str], body: Grid, wanted: str, notes: list[str]) -> tuple[str, IdIndex]:
+def _id_column(sheet: Sheet, wanted: str, notes: list[str]) -> str:
+    names, body = sheet.names, sheet.body
     name = match_name(wanted, dict.fromkeys(names)) or match_name(f"#{wanted}", names)
     if name is None and names[0] == ROW_NAMES and body.column(0).all():
         name = ROW_NAMES
@@ -99,49 +62,107 @@ def _read_ids(names: list[str], body: Grid, wanted: str, notes: list[str]) -> tu
     if name is None or names.count(name) > 1:
         hint = did_you_mean(wanted, names) or f" Its columns are {first_few(names, 12)}."
         raise InputError(f"{body.source} needs exactly one id column {quoted(wanted)}.{hint}", ("attributes", "id"))
-    index = IdIndex(body.words.take(body.column(names.index(name))))
-    ids = index.ids
+    if name in sheet.problems:
+        raise InputError(sheet.problems[name])
+    return name
+
+
+def _check_ids(index: IdIndex, body: Grid) -> None:
     for blank in ("", "NA", "NaN", "nan", "#N/A"):
         if index.has(blank):
-            raise InputError(
-                f"{body.place(list(ids).index(blank))}: this row has no id. Give it one, or remove the row."
-            )
-    if ids[-1].casefold() in ("total", "totals", "sum", "mean", "average"):
+            row = list(index.ids).index(blank)
+            raise InputError(f"{body.place(row)}: this row has no id. Give it one, or remove the row.")
+    if (last := index.ids[-1]).casefold() in ("total", "totals", "sum", "mean", "average"):
         raise InputError(
-            f"{body.place(-1)}: the row {quoted(ids[-1])} looks like a summary, not a node. Remove or rename it."
+            f"{body.place(-1)}: the row {quoted(last)} looks like a summary, not a node. Remove or rename it."
         )
-    if index.has_repeats():
-        repeated = [label for label, count in Counter(ids).items() if count > 1]
-        first, second = [row for row, label in enumerate(ids) if label == repeated[0]][:2]
-        raise InputError(
-            f"{body.place(second)}: the id {quoted(repeated[0])} is repeated (first on line {body.lines[first]}). "
-            f"Repeated ids: {first_few(repeated)}. Keep one row a node, or name another column in `attributes.id`."
-        )
-    return name, index
 
 
-def parse_table(grid: Grid, settings: Settings, outcome: str, notes: list[str]) -> AttributeTable:
-    names, body = _split_header(grid, [name for name in (settings.get("id"), outcome) if name], notes)
+def _refuse_repeats(ids: list[str], lines: Ints, table: AttributeTable) -> InputError:
+    repeated = [label for label, count in Counter(ids).items() if count > 1]
+    first, second = [row for row, label in enumerate(ids) if label == repeated[0]][:2]
+    way_out = (
+        "Fit one imputation at a time, as with `attributes.keep: {.imp: 1}`, and pool the fits with `alaam combine`."
+        if ".imp" in table.columns
+        else "Keep one row a node, as with `attributes.keep`; or name another column in `attributes.id`; or, if ids "
+        "start again in each group, name that column in `groups.by`."
+    )
+    earlier = place(table.source, lines[first]).removeprefix(f"{table.source}, ")
+    return InputError(
+        f"{place(table.source, lines[second])}: the id {quoted(repeated[0])} is repeated (first on {earlier}). "
+        f"Repeated ids: {first_few(repeated)}. {way_out}"
+    )
+
+
+def _start_again(nodes: Ints, scope: Column | None, kept: Bools) -> bool:
+    """Whether an id stands for different nodes in different groups, and not for one that moved between waves."""
+    if scope is None or np.isnan(scope.values).any():
+        return False
+    pairs = pair_keys(np.unique(scope.values, return_inverse=True)[1], nodes)
+    rows = kept if len(np.unique(pairs)) < len(pairs) else slice(None)
+    return len(np.unique(pairs[rows])) > len(np.unique(nodes[rows]))
+
+
+def _one_row_a_node(table: AttributeTable, lines: Ints, settings: Settings, notes: list[str]) -> AttributeTable:
+    """For a table in which ids repeat. A node that `keep` leaves out keeps a row, so that its ties are still known."""
+    assert table.index
+    index, local, scope = table.index, None, table.scope
+    rules = {name: wanted for name, wanted in settings.get("keep", {}).items() if match_name(name, table.columns)}
+    others = {name: wanted for name, wanted in rules.items() if not (scope and match_name(name, [scope.name]))}
+    if scope and _start_again(index.exact(index.ids), scope, kept_nodes(table.columns, table.size, others, [])):
+        index, local, rules = IdIndex(within_groups(scope.labels(), index.ids)), index.ids, others
+        notes.append(f"Ids start again in each group, so nodes are named by both, as in {quoted(index.ids[0])}.")
+    nodes, kept = index.exact(index.ids), kept_nodes(table.columns, table.size, rules, [])
+    if len(np.unique(nodes[kept])) < kept.sum():
+        raise _refuse_repeats(list(index.ids.take(np.flatnonzero(kept))), lines[kept], table)
+    order = np.argsort(~kept, kind="stable")
+    rows = np.sort(order[np.unique(nodes[order], return_index=True)[1]])
+    if len(rows) < table.size:
+        notes.append(
+            f"`keep` passed over {counted(table.size - len(rows), 'row')} of {table.source} with repeated ids."
+        )
+    return AttributeTable(
+        table.source,
+        len(rows),
+        IdIndex(index.ids.take(rows)),
+        table.take(rows),
+        scope and scope.take(rows),
+        local and local.take(rows),
+        tuple(rules) if len(rows) < table.size else (),
+    )
+
+
+def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list[str]) -> AttributeTable:
+    """`group` names the column of groups, which a file for each group need not have."""
+    names, body = sheet.names, sheet.body
     if len(body) > limits.NODES:
-        raise InputError(f"{grid.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
-    id_name, index = _read_ids(names, body, settings["id"], notes) if "id" in settings else (None, None)
+        raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
+    id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
     categorical = {match_name(name, names) for name in settings.get("categorical", ())}
-    repeated = {name for name, count in Counter(names).items() if count > 1}
     columns = {}
     for k, name in enumerate(names):
-        if name == id_name:
-            continue
-        cells = Cells.of(grid, name, body.column(k), body.lines, "attributes", settings)
-        columns[name] = interpret(cells, settings.get("na", ()), name in categorical)
-        if name in repeated:
-            columns[name] = replace(columns[name], problem=f"{grid.source} has two columns {quoted(name)}. Rename one.")
-    return AttributeTable(grid.source, len(body), index, columns)
+        if name != id_name:
+            cells = Cells.of(body, name, body.column(k), body.lines, "attributes", settings)
+            columns[name] = interpret(cells, settings.get("na", ()), name in categorical)
+    for name, problem in sheet.problems.items():
+        columns[name] = replace(columns[name], problem=problem)
+    scope = sheet.files
+    if group and match_name(group, columns):
+        scope = scope or find_column(columns, group, ("groups", "by"), notes)
+    elif group and scope:
+        columns[group] = scope = replace(scope, name=group)
+    table = AttributeTable(body.source, len(body), None, columns, scope)
+    if id_name is None:
+        return table
+    table = replace(table, index=(index := IdIndex(body.words.take(body.column(names.index(id_name))))))
+    _check_ids(index, body)
+    return _one_row_a_node(table, body.lines, settings, notes) if index.has_repeats() else table
 
 
 def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
     """Side by side: by id where there are ids, else by position."""
     first, *others = tables
-    columns = dict(first.columns)
+    columns, scope = dict(first.columns), first.scope
     for table in others:
         rows: Ints = np.arange(table.size)
         if first.index and table.index:
@@ -155,6 +176,7 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
                 f"{first.source} has {first.size:,} rows and {table.source} has {table.size:,}. "
                 "Tables without `attributes.id` are joined by position, so each needs a row for every node."
             )
+        scope = scope or (table.scope and table.scope.take(rows))
         for name, column in table.take(rows).items():
             twin = columns.setdefault(name, column)
             if twin.levels != column.levels or not np.array_equal(twin.values, column.values, equal_nan=True):
@@ -162,4 +184,24 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
                     f"Column {quoted(name)} of {table.source} differs from its namesake in another file. Rename one."
                 )
                 columns[name] = replace(column, problem=problem)
-    return replace(first, columns=columns)
+    return replace(first, columns=columns, scope=scope, chosen_by=sum((t.chosen_by for t in tables), ()))
+
+
+def with_group_columns(table: AttributeTable, groups: AttributeTable, name: str, notes: list[str]) -> AttributeTable:
+    """Each node takes its group's row."""
+    assert groups.index
+    column, key = find_column(table.columns, name, ("groups", "by"), notes), ("groups", "file")
+    values, member = np.unique(column.values, return_inverse=True)
+    labels = [column.label(value) for value in values.tolist() if value == value]
+    rows = groups.index.find(Labels.of(labels))[0]
+    if (rows < 0).any():
+        absent = first_few(label for label, row in zip(labels, rows, strict=True) if row < 0)
+        raise InputError(
+            f"{groups.source} has no row for the groups {absent}. Add them, with NA for what is unknown.", key
+        )
+    if clash := set(groups.columns) & set(table.columns):
+        raise InputError(
+            f"{groups.source} and {table.source} both have the column {quoted(min(clash))}. Rename one.", key
+        )
+    # A node without a group is refused later, unless `keep` leaves it out.
+    return replace(table, columns=table.columns | groups.take(rows.take(member, mode="clip")))

@@ -3,7 +3,7 @@
 import hashlib
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +23,18 @@ class Column:
     problem: str | None = None  # raised if the column is used
     caution: str | None = None  # noted if the column is used
     lines: Ints | None = None
+
+    def label(self, value: float) -> str:
+        if self.levels and value == value:
+            return self.levels[int(value)]
+        return f"{value:.0f}" if value.is_integer() else repr(value)
+
+    def labels(self) -> list[str]:
+        values, rows = np.unique(self.values, return_inverse=True)
+        return np.array(list(map(self.label, values.tolist())), object)[rows].tolist()
+
+    def take(self, rows: Ints) -> "Column":
+        return replace(self, values=self.values[rows], lines=None if self.lines is None else self.lines[rows])
 
 
 def match_name(name: str, names: Iterable[str]) -> str | None:

@@ -129,3 +129,8 @@ class IdIndex:
                 nodes[k] = found[0] if len(found) == 1 else AMBIGUOUS
                 loosely.append(k)
         return nodes, loosely
+
+
+def within_groups(groups: Sequence[str], ids: Labels) -> Labels:
+    """A spreadsheet would take 3/12 for a date, and 3:12 for a time."""
+    return Labels.of([f"{group}|{label}" for group, label in zip(groups, ids, strict=True)])

@@ -9,6 +9,7 @@ from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, Key, find_column, match_name
 from alaam_cli.inputs.ids import canonical
+from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS, number
 
 Columns = dict[str, Column]
@@ -19,7 +20,7 @@ def _seen(column: Column) -> list[str]:
     return [column.levels[int(value)] if column.levels else f"{value:g}" for value in values]
 
 
-def _is_among(column: Column, wanted: list[str], key: Key, notes: list[str]) -> Bools:
+def is_among(column: Column, wanted: list[str], key: Key, notes: list[str]) -> Bools:
     def code(word: str) -> float:
         if column.levels is None:
             return FLAGS.get(word.casefold(), number(word))
@@ -50,7 +51,7 @@ def kept_nodes(columns: Columns, size: int, rules: dict[str, list[str]], notes: 
     kept = np.ones(size, bool)
     for name, wanted in rules.items():
         key = ("attributes", "keep", name)
-        kept &= _is_among(find_column(columns, name, key, notes), wanted, key, notes)
+        kept &= is_among(find_column(columns, name, key, notes), wanted, key, notes)
     if not kept.any():
         raise InputError("No node meets every rule under `attributes.keep`. Loosen them.", ("attributes", "keep"))
     return kept
@@ -64,7 +65,7 @@ def make_outcome(columns: Columns, rule: str | Settings, source: str, notes: lis
     column = find_column(columns, outcome_name(rule), ("outcome",), notes)
     values, missing = column.values, np.isnan(column.values)
     if isinstance(rule, dict) and "positive" in rule:
-        positive = _is_among(column, rule["positive"], ("outcome", "positive"), notes)
+        positive = is_among(column, rule["positive"], ("outcome", "positive"), notes)
     elif isinstance(rule, dict) and "above" in rule:
         present = _numbers(column, "`outcome.above`", ("outcome", "above"))
         cut = getattr(np, rule["above"])(present) if isinstance(rule["above"], str) else rule["above"]
@@ -76,7 +77,7 @@ def make_outcome(columns: Columns, rule: str | Settings, source: str, notes: lis
                 np.where(missing, -1, values).astype(int)
             ]
         if (odd := ~np.isin(values, (0, 1)) & ~missing).any():
-            line = "" if column.lines is None else f" (first on line {column.lines[odd].min()} of {source})"
+            line = "" if column.lines is None else f" (first at {place(source, column.lines[odd].min())})"
             raise InputError(
                 f"The outcome {quoted(column.name)} is not binary: it has {first_few(_seen(column), 8)}{line}. "
                 f"Say which values count as 1, with {{column: {column.name}, positive: [...]}} or "

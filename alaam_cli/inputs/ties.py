@@ -1,6 +1,6 @@
 """What every network reader returns, and the rules that turn it into a set of ties."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, number
 
 
@@ -30,9 +31,22 @@ class Listing:
     ordered: bool = False  # and in an order that a table's rows may follow
     numbered: bool = False  # the labels are only 1, 2, ...
     attributes: Grid | None = None
+    partial: bool = False  # the other nodes are in other files
+    columns: dict[str, Cells] = field(default_factory=dict)  # what else the file says of each tie
+    numbered_columns: dict[str, str] = field(default_factory=dict)  # their names, by their numbers
+    tabular: bool = False  # the columns are a user's own, so that one of numbers needs explaining
+    group: str | None = None  # the column that says which group a tie is in
+
+    def take(self, ties: Ints) -> "Listing":
+        arrays = {name: getattr(self, name) for name in ("senders", "receivers", "lines", "present", "two_way")}
+        return replace(
+            self,
+            columns={name: cells.take(ties) for name, cells in self.columns.items()},
+            **{name: values[ties] for name, values in arrays.items() if isinstance(values, np.ndarray)},  # type: ignore[arg-type]
+        )
 
     def place(self, tie: int | np.integer) -> str:
-        return self.source if self.lines is None else f"{self.source}, line {self.lines[tie]}"
+        return self.source if self.lines is None else place(self.source, self.lines[tie])
 
 
 def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, settings: Settings) -> Cells:

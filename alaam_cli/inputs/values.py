@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels, canonical, natural_order
+from alaam_cli.inputs.places import place
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})
 # These may be real answers in a column of labels (religion: none), so they mean missing only among numbers.
@@ -77,6 +78,9 @@ class Cells:
     def of(cls, grid: Grid, name: str, codes: Ints, lines: Ints, key: str, settings: Settings) -> "Cells":
         return cls(name, grid.source, grid.words, codes, lines, key, settings.get("decimal"), grid.delimiter == ";")
 
+    def take(self, rows: Ints) -> "Cells":
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows])
+
     def compact(self) -> tuple[list[str], Ints]:
         """The words in use, and each row's index among them."""
         used = distinct(self.codes)
@@ -86,7 +90,7 @@ class Cells:
 
     def place_of(self, rows: np.ndarray) -> str:
         """The first line among the rows marked."""
-        return f"{self.source}, line {self.lines[rows].min()}"
+        return place(self.source, self.lines[rows].min())
 
     def numbers(self, words: list[str], index: Ints) -> Floats:
         """The value of each word, or NaN."""

@@ -6,12 +6,27 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli._core.products import add_by_pattern, add_two_paths
+from alaam_cli._core.products import add_by_owner, add_by_pattern, add_two_paths
 from alaam_cli.arrays import Floats, Ints, ranges
 from alaam_cli.errors import InputError
 from alaam_cli.model.network import Network
 
 _LANES_OF_PATTERN = 1.0 * (np.arange(256)[:, None] >> np.arange(8) & 1)
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Products of outcomes, each of which counts for one group."""
+
+    nodes: Ints
+    coefficients: Floats
+    owners: Ints
+
+    def values(self, masks: np.ndarray, groups: int) -> Floats:
+        """(lane, group)."""
+        totals = np.zeros((len(masks), groups, 16))
+        add_by_owner(np.asarray(self.nodes, np.int32), self.coefficients, self.owners, masks, totals)
+        return totals.swapaxes(1, 2).reshape(-1, groups)
 
 
 @dataclass(frozen=True)
@@ -44,6 +59,13 @@ class Products:
         factor = values[self.nodes[:, 0]] if self.sender_first else values[self.nodes].mean(axis=1)
         return replace(self, coefficients=self.coefficients * factor)
 
+    def shares(self, member: Ints) -> Shares:
+        """As weighing it by each group's dummy would give."""
+        (nodes, coefficients), owners = self.expand(), member[self.nodes]
+        whole = (owners == owners[:, :1]).all(axis=1) | self.sender_first
+        rows, places = np.nonzero(~whole[:, None] | (np.arange(self.order) == 0))
+        return Shares(nodes[rows], coefficients[rows] / np.where(whole, 1, self.order)[rows], owners[rows, places])
+
 
 def linear(values: Floats) -> Products:
     return Products(np.arange(len(values), dtype=np.int32)[:, None], values, sender_first=True)
@@ -75,6 +97,12 @@ class TwoPaths:
         return replace(self, weights=values)
 
     def expand(self) -> tuple[Ints, Floats]:
+        return self._products().expand()
+
+    def shares(self, member: Ints) -> Shares:
+        return self._products().shares(member)
+
+    def _products(self) -> Products:
         start, ends = self.network.rows(self.right)
         lengths = np.diff(start)[self.left[:, 0]]
         if lengths.sum() > limits.MONOMIALS:
@@ -89,7 +117,7 @@ class TwoPaths:
         keep = first < second if unordered else first != second
         nodes = np.stack([column[keep] for column in (first, second, middle)[: self.order]], axis=1)
         products = Products(nodes, sender_first=not unordered)
-        return (products if self.weights is None else products.weighted(self.weights)).expand()
+        return products if self.weights is None else products.weighted(self.weights)
 
     @cached_property
     def _rows(self) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints], Products]:

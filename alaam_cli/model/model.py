@@ -1,6 +1,6 @@
 """A dataset and settings, put together as everything that inference needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
+from alaam_cli.model.groups import Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.missingness import Missingness, make_missingness
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.priors import Prior, make_prior
@@ -18,7 +19,10 @@ from alaam_cli.model.terms import Term, TermReader
 
 @dataclass(frozen=True)
 class Model:
-    """`polynomial` and `outcome` cover the modelled nodes only; held outcomes are already put in."""
+    """`polynomial` and `outcome` cover the modelled nodes only; held outcomes are already put in.
+
+    Where terms vary between groups, the polynomial has a further term for each deviation.
+    """
 
     kind: str  # alaam or lnam
     dataset: Dataset
@@ -29,11 +33,27 @@ class Model:
     missingness: Missingness
     term_prior: Prior
     notes: list[str]
+    pooled_polynomial: Polynomial  # of the terms alone
+    groups: Groups | None = None
+    hierarchy: Hierarchy | None = None
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """Of all the parameters: the terms come first."""
-        return (*self.terms, *self.missingness.labels, *(["alpha"] if self.kind == "lnam" else []))
+        """Of all the parameters but the groups' own: the terms come first."""
+        last = ["alpha"] if self.kind == "lnam" else self.hierarchy.labels if self.hierarchy else ()
+        return (*self.terms, *self.missingness.labels, *last)
+
+    @cached_property
+    def pooled(self) -> "Model":
+        """With nothing varying between groups."""
+        return replace(self, polynomial=self.pooled_polynomial, hierarchy=None) if self.hierarchy else self
+
+    def widened(self, points: Floats, deviations: Floats | None) -> Floats:
+        """Points for the likelihood: the polynomial's parameters, and then the mechanism's."""
+        if deviations is None:
+            return points
+        terms = len(self.terms)
+        return np.hstack([points[:, :terms], deviations, points[:, terms : len(self.prior.mean)]])
 
     @cached_property
     def prior(self) -> Prior:
@@ -63,7 +83,7 @@ class Model:
 
     @cached_property
     def independent_root(self) -> Floats:
-        return self.polynomial.independent_root(self.prevalence)
+        return self.pooled_polynomial.independent_root(self.prevalence)
 
     def completed(self, imputations: np.ndarray) -> np.ndarray:
         """The modelled outcomes, a row for each row of imputations."""
@@ -94,6 +114,12 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
     if any(term.label == "alpha" for term in terms):
         raise InputError("In an LNAM, alpha names the network parameter. Write the column as attr(alpha).", ("terms",))
+    if settings.get("groups", {"vary": []}).get("vary") != []:
+        raise InputError(
+            "No term can vary between groups in `model: lnam`, whose Gibbs sampler has common parameters only. Set "
+            "`groups.vary: []` to pool the groups, or use `model: alaam`.",
+            ("groups",),
+        )
     refused = [(key,) for key in ("snowball", "fixed") if key in settings] + [
         (section, name)
         for section, name, neutral in (
@@ -133,5 +159,11 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
         f"{quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} "
         "without."
     )
-    notes = list(dict.fromkeys([summary, *dataset.notes, *notes]))
-    return Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, notes)
+    model = Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, [], polynomial)
+    if "groups" in settings:
+        groups, chance = make_groups(dataset, settings["groups"], notes), model.prevalence
+        effects = np.linalg.norm(model.independent_root, axis=0) / np.sqrt(len(outcome) * chance * (1 - chance))
+        if hierarchy := make_hierarchy(settings["groups"], groups, terms, reader, effects, notes):
+            polynomial = hierarchy.widened(whole, terms).condition(~held, dataset.outcome)
+        model = replace(model, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
+    return replace(model, notes=list(dict.fromkeys([summary, *dataset.notes, *notes])))

@@ -3,67 +3,16 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core.products import add_changes
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, starts, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, starts, triangular_root
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.model.monomials import Monomials, distinct_rows, merge
 from alaam_cli.model.terms import Term
 from alaam_cli.workers import chunks
-
-
-@dataclass(frozen=True)
-class Monomials:
-    """Row r adds coefficients[r, c] times the product of the outcomes of nodes[r] to the statistic terms[c]."""
-
-    nodes: Ints
-    terms: Ints
-    coefficients: Floats
-
-    def products(self, outcomes: np.ndarray) -> Floats:
-        return reduce(np.multiply, (outcomes[members] for members in self.nodes.T), np.ones(len(self.nodes)))
-
-
-def _distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
-    """As np.unique along the rows, with each row's rank, in less time and memory."""
-    rank = nodes[:, 0]
-    for column in nodes.T[1:]:
-        keys = pair_keys(rank, column)
-        order = np.argsort(keys, kind="stable")
-        keys, new = keys[order], np.ones(len(keys), bool)
-        new[1:] = keys[1:] != keys[:-1]
-        rank = np.empty(len(keys), np.int32)
-        rank[order] = np.cumsum(new, dtype=np.int32) - 1
-    return nodes[order[new]], rank
-
-
-def _merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
-    """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
-    pieces = [piece for piece in pieces if piece.coefficients.size]
-    terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
-    nodes: Ints
-    if order == 1:
-        nodes, rows = np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
-    else:
-        listed = np.concatenate([np.empty((0, order), np.int32), *(piece.nodes for piece in pieces)], dtype=np.int32)
-        listed.sort(axis=1)
-        nodes, rank = _distinct_rows(listed)
-        rows = np.split(rank, np.cumsum([len(piece.nodes) for piece in pieces]))[:-1]
-    if len(nodes) * len(terms) > limits.COEFFICIENTS:
-        raise InputError(
-            f"The model has {len(terms)} terms on {len(nodes):,} sets of {order} nodes, past the limit of "
-            f"{limits.COEFFICIENTS:,} coefficients. Use fewer terms."
-        )
-    coefficients = np.zeros((len(nodes), len(terms)))
-    for piece, row in zip(pieces, rows, strict=True):
-        for column, values in zip(np.searchsorted(terms, piece.terms), piece.coefficients.T, strict=True):
-            coefficients[:, column] += np.bincount(row, values, len(nodes))
-    if order > 1 and not (used := coefficients.any(axis=1)).all():
-        nodes, coefficients = nodes[used], coefficients[used]
-    return Monomials(nodes, terms, coefficients)
 
 
 @dataclass(frozen=True)
@@ -75,7 +24,7 @@ class Polynomial:
     @classmethod
     def from_pieces(cls, size: int, constant: Floats, pieces: list[Monomials]) -> "Polynomial":
         by_order = ([piece for piece in pieces if piece.nodes.shape[1] == order] for order in (1, 2, 3))
-        return cls(size, constant, tuple(_merge(size, order, some) for order, some in enumerate(by_order, 1)))
+        return cls(size, constant, tuple(merge(size, order, some) for order, some in enumerate(by_order, 1)))
 
     @classmethod
     def from_terms(cls, size: int, terms: Sequence[Term]) -> "Polynomial":
@@ -102,26 +51,30 @@ class Polynomial:
     @property
     def dependent_terms(self) -> Ints:
         """Those that tie outcomes together. With their parameters at zero, the nodes are independent."""
-        return np.unique(np.concatenate([block.terms for block in self.orders[1:]]))
+        return np.unique(np.concatenate([block.acting for block in self.orders[1:]]))
+
+    def dense(self) -> "Polynomial":
+        return replace(self, orders=tuple(block.dense() for block in self.orders))
 
     def dependence_ties(self) -> Ints:
         """The distinct pairs of nodes that share a monomial."""
         pairs, triples = self.orders[1].nodes, self.orders[2].nodes
         if not len(triples):
             return pairs
-        return _distinct_rows(np.concatenate([pairs, triples[:, :2], triples[:, 1:], triples[:, ::2]]))[0]
+        return distinct_rows(np.concatenate([pairs, triples[:, :2], triples[:, 1:], triples[:, ::2]]))[0]
 
     def evaluate(self, outcomes: np.ndarray) -> Floats:
         """The statistics. For probabilities in place of outcomes, their means under independence."""
         statistics = self.constant.copy()
         for block in self.orders:
-            statistics[block.terms] += block.products(outcomes) @ block.coefficients
+            block.add_to(statistics, block.products(outcomes))
         return statistics
 
     def changes(self, outcomes: np.ndarray) -> Floats:
         """For each node, the change in the statistics when its outcome goes from 0 to 1."""
+        limits.check_coefficients(self.size * self.terms, f"The model has {self.terms:,} terms on {self.size:,} nodes")
         changes, outcomes = np.zeros((self.size, self.terms)), np.ascontiguousarray(outcomes, float)
-        for block in self.orders:
+        for block in self.dense().orders:
             add_changes(
                 np.asarray(block.nodes, np.int32), block.terms.astype(np.int64), block.coefficients, outcomes, changes
             )
@@ -137,11 +90,11 @@ class Polynomial:
             is_free = free[block.nodes]
             alive = (is_free | (outcomes[block.nodes] == 1)).all(axis=1)
             remaining = np.where(alive, is_free.sum(axis=1), -1)
-            constant[block.terms] += (remaining == 0) @ block.coefficients
+            block.add_to(constant, remaining == 0)
             for left in range(1, order + 1):
-                rows = remaining == left
+                rows = np.flatnonzero(remaining == left)
                 nodes = number[block.nodes[rows][is_free[rows]]].reshape(-1, left)
-                pieces.append(Monomials(nodes, block.terms, block.coefficients[rows]))
+                pieces.append(block.take(rows, nodes))
         return Polynomial.from_pieces(int(free.sum()), constant, pieces)
 
     def split(self, labels: Ints, count: int) -> list["Piece"]:
@@ -154,24 +107,19 @@ class Polynomial:
             owner = labels[block.nodes[:, 0]]
             ends = np.cumsum(np.bincount(owner, minlength=count))[:-1]
             for own, rows in zip(blocks, np.split(np.argsort(owner, kind="stable"), ends), strict=True):
-                whole = len(rows) == len(owner)
-                coefficients = block.coefficients if whole else block.coefficients[rows]
-                acting = coefficients.any(axis=0)
-                nodes = block.nodes if count == 1 else number[block.nodes[rows]]
-                own.append(
-                    Monomials(nodes, block.terms[acting], coefficients if acting.all() else coefficients[:, acting])
-                )
+                own.append(block.take(rows, block.nodes if count == 1 else number[block.nodes[rows]]).trimmed())
         pieces = []
         for members, own in zip(np.split(by_label, first[1:-1]), blocks, strict=True):
-            terms = np.unique(np.concatenate([block.terms for block in own]))
-            orders = tuple(replace(block, terms=np.searchsorted(terms, block.terms)) for block in own)
+            terms = np.unique(np.concatenate([block.acting for block in own]))
+            orders = tuple(block.among(terms) for block in own)
             pieces.append(Piece(members, terms, Polynomial(len(members), np.zeros(len(terms)), orders)))
         return pieces
 
     def with_terms(self, values: Floats) -> "Polynomial":
         """With a further one-outcome term for each column."""
         single, added = self.orders[0], self.terms + np.arange(values.shape[1])
-        single = Monomials(single.nodes, np.append(single.terms, added), np.hstack([single.coefficients, values]))
+        terms, coefficients = np.append(single.terms, added), np.hstack([single.coefficients, values])
+        single = replace(single, terms=terms, coefficients=coefficients)
         return Polynomial(self.size, np.append(self.constant, np.zeros(len(added))), (single, *self.orders[1:]))
 
     def independent_root(self, probability: float) -> Floats:
@@ -180,15 +128,16 @@ class Polynomial:
         In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact.
         """
         root: Floats = np.zeros((self.terms, self.terms))
+        orders = self.dense().orders
         for order in (1, 2, 3):
-            block = self.orders[order - 1]
+            block = orders[order - 1]
             pieces = [
                 Monomials(higher.nodes[:, members], higher.terms, higher.coefficients * probability**extra)
-                for extra, higher in enumerate(self.orders[order:], 1)
+                for extra, higher in enumerate(orders[order:], 1)
                 for members in itertools.combinations(range(order + extra), order)
                 if len(higher.nodes)
             ]
-            block = _merge(self.size, order, [block, *pieces]) if pieces else block
+            block = merge(self.size, order, [block, *pieces]) if pieces else block
             for rows in chunks(len(block.nodes), 2**15):
                 centred = np.zeros((rows.stop - rows.start, self.terms))
                 centred[:, block.terms] = block.coefficients[rows] * (probability * (1 - probability)) ** (order / 2)

@@ -24,6 +24,7 @@ class Term:
     form: Form
     reach: int
     identity: tuple[str, ...]  # the same for an alias, or for a product in another order
+    covariates: tuple[Floats, ...] = ()  # the columns that multiply it
 
 
 @dataclass(frozen=True)
@@ -176,5 +177,6 @@ class TermReader:
                 f.labels[k] if f.definition.argument else f.definition.name
                 for f, k in zip(factors, choice, strict=True)
             )
-            terms.append(Term(label, form, reach, tuple(sorted(names))))
+            columns = (part for part, f in zip(built, factors, strict=True) if f.definition.name == "attr")
+            terms.append(Term(label, form, reach, tuple(sorted(names)), tuple(columns)))
         return terms

@@ -10,7 +10,7 @@ from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.table import Table
 
 _DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "rhat": 3, "log_evidence": 2, "log_bayes_factor": 2} | {
-    **dict.fromkeys(("p_positive", "p_value", "p_lower", "p_upper", "probability", "convergence_t"), 3),
+    **dict.fromkeys(("p_positive", "p_value", "p_lower", "p_upper", "probability", "convergence_t", "between"), 3),
     **dict.fromkeys(("mean_deviance", "p_d", "p_v", "dic_pd", "dic_pv", "delta_dic_pd", "delta_dic_pv"), 2),
 }
 _ON_THE_SCALE = ("mean", "sd", "q2.5", "q97.5", "estimate", "se")
@@ -25,6 +25,8 @@ _FOR_PROGRAMS = {
     "approximation",
     "log_bayes_factor",
     "se_pv",
+    "mahalanobis",
+    "joint_p_value",
 }
 _LATEX = str.maketrans(
     {mark: "\\" + mark for mark in "&%$#_{}"}
@@ -77,7 +79,7 @@ def _side_by_side(table: Table) -> Table:
 
 def for_reading(table: Table) -> Table:
     """The columns that a person wants."""
-    if "statistic" in table.columns and len(set(table.columns.get("run", ()))) > 1:
+    if "statistic" in table.columns and "group" not in table.columns and len(set(table.columns.get("run", ()))) > 1:
         table = _side_by_side(table)
     hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()
     if len(set(table.columns.get("run", ()))) == 1 and hidden:

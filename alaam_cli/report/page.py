@@ -11,15 +11,18 @@ from matplotlib.figure import Figure
 
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
+from alaam_cli.assess.gof import POOR_BELOW
 from alaam_cli.errors import InputError
 from alaam_cli.progress import Progress
-from alaam_cli.report import assessment_figures, markup, network_figures, posterior_figures, style
+from alaam_cli.report import assessment_figures, group_figures, markup, network_figures, posterior_figures, style
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import is_run_file
 from alaam_cli.runs.storage import write_file
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.version import VERSION
+
+_MOST_ROWS = 30
 
 
 def _prior(record: Record) -> str:
@@ -136,6 +139,13 @@ class _Page:
         if len({label for record in self.runs.values() for label in record.labels}) > posterior_figures.MOST_TERMS:
             caption += f" Figures show the first {posterior_figures.MOST_TERMS} terms only."
         yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
+        if grouped := [name for name, record in self.runs.items() if record.varying]:
+            yield element("h2", "Groups")
+        for name, stem, heading in self._each("groups", grouped):
+            new = self.runs[name].new_group()
+            caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
+            yield heading + element("p", f"{new.title}:") + markup.table(new)
+            yield self._figure(stem, group_figures.forest(self.runs[name]), caption, [name])
         yield element("h2", "Chains")
         for name, stem, heading in self._each("chains", list(self.runs)):
             caption = "The chains should look alike, and the autocorrelation should die away."
@@ -149,6 +159,12 @@ class _Page:
                 "model misses."
             )
             yield self._figure("gof", assessment_figures.predictive(results), caption, list(results))
+        for name, _, heading in self._each("", list(self._results("gof_groups"))):
+            table = self.runs[name].results["gof_groups"].table
+            worst = [row for row in table.rows() if row["joint_p_value"] < POOR_BELOW and row["fit"] == "poor"]
+            yield heading + element("p", table.notes[0])
+            if worst:
+                yield markup.table(Table.from_rows(sorted(worst, key=lambda row: row["joint_p_value"])[:_MOST_ROWS]))
         if results := self._results("dic"):
             yield (
                 element("h2", "Deviance")

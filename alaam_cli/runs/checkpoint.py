@@ -1,6 +1,6 @@
 """The sampler's state and the simulated likelihood, in the run file's groups `sampler` and `likelihood`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 
 import h5py
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
+from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
 from alaam_cli.inference.posterior.state import Goal, Lanes, State, Tuning
 from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -31,6 +32,12 @@ def put_state(group: h5py.Group, state: State) -> None:
     put(group, "proposal_root", ["parameter", "axis"], tuning.proposal.root)
     put(group, "positions", ["chain", "lane", "parameter"], state.lanes.positions)
     put(group, "hidden", ["chain", "item"], state.lanes.hidden)
+    if tuning.quadratic:
+        put(group, "lane_deviations", ["chain", "lane", "deviation"], state.lanes.deviations)
+        for name, values in asdict(tuning.quadratic).items():
+            put(group, f"quadratic_{name}", [f"quadratic_{name}_{axis}" for axis in range(values.ndim)], values)
+    if state.deviations:
+        put(group, "deviations", ["chain", "step", "lane", "deviation"], np.concatenate(state.deviations, axis=1))
     if state.errors:
         put(group, "errors_from", ["likelihood"], [first for first, _ in state.errors])
         put(group, "errors", ["likelihood", "axis", "parameter"], np.array([rows for _, rows in state.errors]))
@@ -42,6 +49,8 @@ def put_state(group: h5py.Group, state: State) -> None:
 def get_state(group: h5py.Group, simulated: Simulated | None) -> State:
     tuning, verdict = get_json(group, "tuning"), get_json(group, "auxiliary_check")
     proposal = Gaussian(get(group, "proposal_centre"), get(group, "proposal_root"))
+    grouped = "lane_deviations" in group
+    quadratic = Quadratic(*(get(group, f"quadratic_{part.name}") for part in fields(Quadratic))) if grouped else None
     return State(
         goal=Goal(**get_json(group, "goal")),
         tuning=Tuning(
@@ -51,11 +60,13 @@ def get_state(group: h5py.Group, simulated: Simulated | None) -> State:
             tuning["thin"],
             tuning.get("hamiltonian", False),
             simulated,
+            quadratic,
         ),
         errors=tuple(zip(get(group, "errors_from").tolist(), get(group, "errors"), strict=True))
         if "errors" in group
         else (),
-        lanes=Lanes(get(group, "positions"), get(group, "hidden")),
+        lanes=Lanes(get(group, "positions"), get(group, "hidden"), get(group, "lane_deviations") if grouped else None),
+        deviations=(get(group, "deviations"),) if "deviations" in group else (),
         draws=(get(group, "draws"),) if "draws" in group else (),
         imputations=(get(group, "imputations"),) if "draws" in group else (),
         extended_at=tuple(get_json(group, "extended_at")),

@@ -55,7 +55,8 @@ def merge(shards: Sequence[tuple[str, Record]]) -> Record:
 
     rows = [record.posterior.errors / len(records) for record in records if record.posterior.errors is not None]
     errors = np.vstack(rows) if rows else None  # each shard simulated its own likelihood
-    posterior, first = Posterior(joined("draws"), joined("imputations"), errors), records[0]
+    deviations = joined("deviations") if records[0].varying else None
+    posterior, first = Posterior(joined("draws"), joined("imputations"), errors, deviations), records[0]
     ess = Options.from_settings(first.settings.get("sampler", {})).goal.ess
     problems = convergence_problems(
         shortfall(summarise(posterior.draws, first.labels, errors), ess, errors)[1], fixed_length=not ess

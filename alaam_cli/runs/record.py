@@ -1,12 +1,17 @@
 """What a run file holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.inference.diagnostics.group_summary import Varying
+from alaam_cli.inference.diagnostics.mixture import mixed_summary
 from alaam_cli.inference.diagnostics.summary import contrast_weights, summarise
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.options import Options
@@ -17,7 +22,8 @@ from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
 
-RESULT_GROUPS = ("gof", "dic", "evidence", "sensitivity")
+RESULT_GROUPS = ("gof", "gof_groups", "dic", "evidence", "sensitivity")
+_MOST_RANGES = 8
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Record:
     simulated: Simulated | None = None  # the tempered engine's likelihood; of a merged run, its first shard's
     versions: dict[str, str] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)
+    varying: Varying | None = None
+    parts: tuple["Record", ...] = ()  # of a combined run: the fit to each data set. Its own data are the first's
 
     @cached_property
     def model(self) -> Model:
@@ -59,16 +67,45 @@ class Record:
         mark = {"approximation": ["pseudo-likelihood"] * len(table.rows())}
         return replace(table, columns=table.columns | mark, title=f"{table.title} (pseudo-likelihood approximation)")
 
+    def _summarised(self, weights: Floats | None, labels: Sequence[str]) -> Table:
+        if self.parts:
+            points = [part.posterior.points for part in self.parts]
+            summaries = [part._summarised(weights, labels) for part in self.parts]
+            return mixed_summary(summaries, points if weights is None else [some @ weights for some in points])
+        draws, errors = self.posterior.draws, self.posterior.errors
+        if weights is None:
+            return summarise(draws, labels, errors)
+        return summarise(draws @ weights, labels, None if errors is None else errors @ weights)
+
     @cached_property
     def _summary(self) -> Table:
-        return summarise(self.posterior.draws, self.labels, self.posterior.errors)
+        return self._summarised(None, self.labels)
 
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
-        draws, errors, sums = self.posterior.draws, self.posterior.errors, []
-        for text in contrasts:
-            weights = contrast_weights(text, self.labels)[:, None]
-            sums.append(summarise(draws @ weights, [text], None if errors is None else errors @ weights))
-        return self.marked(stack([self._summary, *sums])).annotated(problems=self.problems)
+        sums = [self._summarised(contrast_weights(text, self.labels)[:, None], [text]) for text in contrasts]
+        ranges = [
+            f"In a new group, expect {quoted(row['term'])} between {row['q2.5']:.3g} and {row['q97.5']:.3g} (95%)."
+            for row in (self.new_group().rows()[:_MOST_RANGES] if self.varying else ())
+        ]
+        return self.marked(stack([self._summary, *sums])).annotated(ranges, self.problems)
+
+    def _varying(self) -> Varying:
+        if not self.varying:
+            raise InputError("No term of this run varies between groups. Fit it with `groups: {by: COLUMN}`.")
+        return self.varying
+
+    def groups(self) -> Table:
+        varying, posterior = self._varying(), self.posterior
+        assert posterior.deviations is not None
+        table = varying.own_table(posterior.points, posterior.deviations, self.labels)
+        return self.marked(table).annotated(problems=self.problems)
+
+    @cached_property
+    def _new_group(self) -> Table:
+        return self._varying().new_table(self.posterior.points, self.labels)
+
+    def new_group(self) -> Table:
+        return self.marked(self._new_group).annotated(problems=self.problems)
 
     def chains(self) -> Table:
         chain, draw = np.indices(self.posterior.draws.shape[:2]).reshape(2, -1).tolist()
@@ -82,18 +119,26 @@ class Record:
         return self.marked(Table({"id": self.missing_ids, "probability": chances}, "Missing outcomes"))
 
 
-def identity(settings: Settings, dataset: Dataset) -> dict[str, Any]:
-    """What two runs must share for one to continue the other. How long to run and where files lie are not in it."""
-    sampler = settings.get("sampler", {})
-    options = Options.from_settings(sampler)
+def model_identity(settings: Settings) -> dict[str, Any]:
+    groups = {name: value for name, value in settings.get("groups", {}).items() if name != "file"}
     return {
-        **dataset.digests(),
         "terms": settings["terms"],
         "model": settings.get("model", "alaam"),
         "prior": settings.get("prior", {"type": "flat"}),
         "missing": settings.get("missing", {"mechanism": "mar"}),
         "snowball": settings.get("snowball"),
         "fixed": settings.get("fixed"),
+        "groups": groups and {"correlated": False} | groups,
+    }
+
+
+def identity(settings: Settings, dataset: Dataset) -> dict[str, Any]:
+    """What two runs must share for one to continue the other. How long to run and where files lie are not in it."""
+    sampler = settings.get("sampler", {})
+    options = Options.from_settings(sampler)
+    return {
+        **dataset.digests(),
+        **model_identity(settings),
         "sampler.engine": sampler.get("engine", "auto"),
         **{f"sampler.{name}": getattr(options, name) for name in ("chains", "warmup", "thin", "sweeps", "update")},
     }

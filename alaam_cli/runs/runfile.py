@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from alaam_cli.errors import InputError
+from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import Column, Dataset
@@ -69,39 +70,51 @@ def _get_dataset(group: h5py.Group) -> Dataset:
     return dataset
 
 
+def _put_record(file: h5py.Group, record: Record) -> None:
+    file.attrs.update(
+        format_version=FORMAT_VERSION,
+        status=record.status,
+        engine=record.engine,
+        engine_reason=record.engine_reason,
+        seed=record.seed,
+        sweeps=record.effort.sweeps,
+        group_flips=int(record.effort.flips),
+        draws_digest=record.draws_digest,
+    )
+    put_json(file, config=record.settings, notes=record.notes, problems=record.problems, versions=record.versions)
+    put_json(file, shard=record.shard, merged=record.merged)
+    posterior, draws = file.create_group("posterior"), record.posterior.draws
+    put_coordinate(posterior, "chain", np.arange(draws.shape[0]))
+    put_coordinate(posterior, "draw", np.arange(draws.shape[1]))
+    put_coordinate(posterior, "term", record.labels)
+    put(posterior, "theta", ["chain", "draw", "term"], draws)
+    if record.missing_ids:
+        imputations = file.create_group("imputations")
+        put_coordinate(imputations, "id", record.missing_ids)
+        put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
+    _put_dataset(file.create_group("data"), record.dataset)
+    if record.simulated:
+        put_simulated(file.create_group("likelihood"), record.simulated)
+    if record.posterior.errors is not None:
+        put(file.create_group("simulation_error"), "mean", ["axis", "term"], record.posterior.errors)
+    if record.state:
+        put_state(file.create_group("sampler"), record.state)
+    for name, result in record.results.items():
+        put_result(file.create_group(name), result)
+    if record.varying and record.posterior.deviations is not None:
+        groups, varying = file.create_group("groups"), record.varying
+        put_coordinate(groups, "group", varying.groups)
+        put_coordinate(groups, "term", varying.terms)
+        deviations = record.posterior.deviations.reshape(*draws.shape[:2], len(varying.groups), -1)
+        put(groups, "deviation", ["chain", "draw", "group", "term"], deviations)
+    for number, part in enumerate(record.parts, 1):
+        _put_record(file.require_group("parts").create_group(f"data_{number}"), part)
+
+
 def _image(record: Record) -> memoryview:
     memory = io.BytesIO()
     with h5py.File(memory, "w", libver=_HDF5_FORMAT) as file:
-        file.attrs.update(
-            format_version=FORMAT_VERSION,
-            status=record.status,
-            engine=record.engine,
-            engine_reason=record.engine_reason,
-            seed=record.seed,
-            sweeps=record.effort.sweeps,
-            group_flips=int(record.effort.flips),
-            draws_digest=record.draws_digest,
-        )
-        put_json(file, config=record.settings, notes=record.notes, problems=record.problems, versions=record.versions)
-        put_json(file, shard=record.shard, merged=record.merged)
-        posterior, draws = file.create_group("posterior"), record.posterior.draws
-        put_coordinate(posterior, "chain", np.arange(draws.shape[0]))
-        put_coordinate(posterior, "draw", np.arange(draws.shape[1]))
-        put_coordinate(posterior, "term", record.labels)
-        put(posterior, "theta", ["chain", "draw", "term"], draws)
-        if record.missing_ids:
-            imputations = file.create_group("imputations")
-            put_coordinate(imputations, "id", record.missing_ids)
-            put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
-        _put_dataset(file.create_group("data"), record.dataset)
-        if record.simulated:
-            put_simulated(file.create_group("likelihood"), record.simulated)
-        if record.posterior.errors is not None:
-            put(file.create_group("simulation_error"), "mean", ["axis", "term"], record.posterior.errors)
-        if record.state:
-            put_state(file.create_group("sampler"), record.state)
-        for name, result in record.results.items():
-            put_result(file.create_group(name), result)
+        _put_record(file, record)
     return memory.getbuffer()
 
 
@@ -144,34 +157,42 @@ def peek(path: Path, attribute: Literal["draws_digest", "status"]) -> str:
         return str(file.attrs[attribute])
 
 
+def _get_record(file: h5py.Group) -> Record:
+    draws, attributes, shard = get(file, "posterior/theta"), file.attrs, get_json(file, "shard")
+    imputed = "imputations" in file
+    imputations = get(file, "imputations/outcome") if imputed else np.empty((*draws.shape[:2], 0), np.uint8)
+    labels = tuple(get(file, "posterior/term"))
+    if draws.shape[2] != len(labels) or draws.shape[1] < 4 or not np.isfinite(draws).all():
+        raise ValueError("its draws are not a finite array of chain, draw and term")
+    simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
+    errors, varying, deviations = get(file, "simulation_error/mean") if "simulation_error" in file else None, None, None
+    if "groups" in file:
+        varying = Varying(tuple(get(file, "groups/group")), tuple(get(file, "groups/term")))
+        deviations = get(file, "groups/deviation").reshape(*draws.shape[:2], -1)
+    return Record(
+        settings=get_json(file, "config"),
+        dataset=_get_dataset(file["data"]),
+        labels=labels,
+        missing_ids=get(file, "imputations/id") if imputed else [],
+        posterior=Posterior(draws, imputations, errors, deviations),
+        varying=varying,
+        parts=tuple(_get_record(file[f"parts/data_{k + 1}"]) for k in range(len(file.get("parts", ())))),
+        status=attributes["status"],
+        engine=attributes["engine"],
+        engine_reason=attributes["engine_reason"],
+        effort=Effort(int(attributes["sweeps"]), bool(attributes["group_flips"])),
+        seed=int(attributes["seed"]),
+        shard=shard and tuple(shard),
+        state=get_state(file["sampler"], simulated) if "sampler" in file else None,
+        simulated=simulated,
+        results={name: get_result(file[name]) for name in RESULT_GROUPS if name in file},
+        **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
+    )
+
+
 def read_run(path: Path) -> Record:
     with _opened(path) as file:
-        draws, attributes, shard = get(file, "posterior/theta"), file.attrs, get_json(file, "shard")
-        imputed = "imputations" in file
-        imputations = get(file, "imputations/outcome") if imputed else np.empty((*draws.shape[:2], 0), np.uint8)
-        labels = tuple(get(file, "posterior/term"))
-        if draws.shape[2] != len(labels) or draws.shape[1] < 4 or not np.isfinite(draws).all():
-            raise ValueError("its draws are not a finite array of chain, draw and term")
-        simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
-        return Record(
-            settings=get_json(file, "config"),
-            dataset=_get_dataset(file["data"]),
-            labels=labels,
-            missing_ids=get(file, "imputations/id") if imputed else [],
-            posterior=Posterior(
-                draws, imputations, get(file, "simulation_error/mean") if "simulation_error" in file else None
-            ),
-            status=attributes["status"],
-            engine=attributes["engine"],
-            engine_reason=attributes["engine_reason"],
-            effort=Effort(int(attributes["sweeps"]), bool(attributes["group_flips"])),
-            seed=int(attributes["seed"]),
-            shard=shard and tuple(shard),
-            state=get_state(file["sampler"], simulated) if "sampler" in file else None,
-            simulated=simulated,
-            results={name: get_result(file[name]) for name in RESULT_GROUPS if name in file},
-            **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
-        )
+        return _get_record(file)
 
 
 class RunChangedError(Exception):

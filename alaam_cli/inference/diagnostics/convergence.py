@@ -1,5 +1,6 @@
 """Rank-normalised R-hat, ESS and MCSE (Vehtari et al. 2021), equal to ArviZ's but a second quicker to import."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from statistics import NormalDist
 
@@ -98,3 +99,11 @@ def drifting(lanes: Floats) -> bool:
     early, late = np.split(_split(lanes).mean(axis=1), 2)
     change = abs((late - early).mean())
     return bool(change > 5 * (late - early).std(ddof=1) / np.sqrt(len(lanes)) and change > 0.1 * lanes.std())
+
+
+def least_effective(blocks: Sequence[Floats]) -> float:
+    """The least ESS of many parameters, from how far lanes differ. Blocks are (chain, draw, lane, parameter)."""
+    draws = np.concatenate(blocks, axis=1)
+    means = draws.mean(axis=1, dtype=float).reshape(-1, draws.shape[3])
+    between = np.maximum(means.var(axis=0, ddof=1), 1e-300)
+    return float(len(means) * (draws.var(axis=(0, 1, 2), dtype=float) / between).min())

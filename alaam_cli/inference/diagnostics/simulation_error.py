@@ -9,7 +9,7 @@ from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 
 STRAYED = "the posterior lies where too little was simulated"
-_POINTS = 1024
+_POINTS, _GROUPS_TOGETHER = 1024, 10
 _FARTHEST, _WIDEST = 0.8, 1.4  # from the region that was simulated for: a mean in sds, and a ratio of sds
 _STANDARD_ERRORS, _SLACK = 4, 0.02  # how far two simulations may differ: in their noise, plus this in sds
 
@@ -25,28 +25,37 @@ def _effects(points: Floats, changes: Floats) -> tuple[Floats, Floats]:
 class SimulationError:
     """Variances, with a row for each simulated component, of the relative errors across these points."""
 
-    points: Floats
+    points: Floats  # of the likelihood
+    reported: Floats  # the parameters there, whose errors these are
     shifts: Floats  # of each mean
     stretches: Floats  # of each sd
     ripples: Floats  # of the log likelihood about its mean, in one direction. A first order needs this small
     of_means: Floats  # a root of the covariance of the errors in the means themselves
 
     @classmethod
-    def across(cls, likelihood: Likelihood, draws: Floats, effective: float = np.inf) -> "SimulationError":
+    def across(
+        cls, likelihood: Likelihood, draws: Floats, reported: Floats, effective: float = np.inf
+    ) -> "SimulationError":
         """`effective` is how many independent draws these are worth."""
-        points, size = draws[spread_rows(len(draws), min(len(draws), _POINTS))], draws.shape[1]
+        rows, grouped = spread_rows(len(draws), min(len(draws), _POINTS)), bool(likelihood.model.hierarchy)
+        points, reported, size = draws[rows], reported[rows], reported.shape[1]
         assert likelihood.simulated
         smoothness = np.array([estimate.smoothness for estimate in likelihood.simulated.estimates])
         # Ripples pass for shifts among few points. An expansion's are quadratic, and cancel between opposite points.
-        smooth = smoothness.min() > 1
+        smooth = smoothness.min() > 1 and not grouped
         probes = np.vstack([points[::2], 2 * points.mean(axis=0) - points[::2]]) if smooth else points
         changes = likelihood.errors(probes)
-        (shifts, stretches), ripples = _effects(probes, changes), changes.var(axis=2).sum(axis=1)
+        (shifts, stretches), ripples = (
+            _effects(probes if smooth else reported, changes),
+            changes.var(axis=2).sum(axis=1),
+        )
         raw = (shifts**2).sum(axis=1)
         net = raw if smooth else np.maximum(raw - ripples[:, None] / np.clip(effective, 1, len(points)), raw / 4)
-        scale = points.std(axis=0) * np.sqrt(net.sum(axis=0) / np.maximum(raw.sum(axis=0), 1e-300))
+        scale = reported.std(axis=0) * np.sqrt(net.sum(axis=0) / np.maximum(raw.sum(axis=0), 1e-300))
         root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * scale
-        return cls(points, net, (stretches**2).sum(axis=1), ripples / smoothness, root)
+        if grouped:  # each group's parameters take up its own ripples, which then do not add up
+            smoothness = smoothness * max(1, len(ripples) / _GROUPS_TOGETHER)
+        return cls(points, reported, net, (stretches**2).sum(axis=1), ripples / smoothness, root)
 
     @property
     def shift(self) -> float:
@@ -63,9 +72,9 @@ class SimulationError:
 
 def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> tuple[float, float, float]:
     """The worst shift and stretch that the fresh likelihood would make, and the worst against its allowance."""
-    other = SimulationError.across(fresh, error.points)
+    other = SimulationError.across(fresh, error.points, error.reported)
     change = fresh(error.points) - likelihood(error.points)
-    shift, stretch = (np.abs(effect[0]) for effect in _effects(error.points, change[None]))
+    shift, stretch = (np.abs(effect[0]) for effect in _effects(error.reported, change[None]))
     few_points = 2 * change.var() / len(change)
     worst = [
         (found / (_STANDARD_ERRORS * np.sqrt((own + theirs).sum(axis=0) + few_points) + _SLACK)).max()

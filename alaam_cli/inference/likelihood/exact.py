@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli._core import elimination, ordering
-from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, sparse_rows, starts, to_vectors
+from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, starts, to_vectors
 from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
@@ -54,7 +54,7 @@ def find_order(polynomial: Polynomial, budget: float) -> Order:
 
 def _weights(polynomial: Polynomial, with_offsets: bool) -> tuple[Ints, Ints, Floats]:
     """A sparse row for each monomial, which gives its weight from a point."""
-    rows = [sparse_rows(block.coefficients, block.terms) for block in polynomial.orders]
+    rows = [block.sparse() for block in polynomial.orders]
     if with_offsets:
         counts, columns, values = rows[0]
         ends, own = starts(counts)[1:], polynomial.terms + np.arange(polynomial.size)

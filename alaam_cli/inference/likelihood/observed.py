@@ -83,7 +83,7 @@ class Likelihood:
         return self.complete.cost + (self.given.cost if self.given else 0)
 
     def theta(self, points: Floats) -> Floats:
-        return points[:, : len(self.model.terms)]
+        return points[:, : self.model.polynomial.terms]
 
     def _mechanism(self, points: Floats) -> tuple[Floats, Floats]:
         evaluate, size = self.model.missingness.mechanism.evaluate, max(8, _MECHANISM_ROWS // self.complete.size)
@@ -100,7 +100,7 @@ class Likelihood:
         return [(self.complete, self.theta(points)), *([(self.given, self._tilted(points)[1])] if self.given else [])]
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
-        theta, terms, mechanism = self.theta(points), len(self.model.terms), self.model.missingness
+        theta, terms, mechanism = self.theta(points), self.model.polynomial.terms, self.model.missingness
         psi, means = self.complete.evaluate(theta, with_gradient)
         if not self.given:
             return theta @ self.model.observed - psi, self.model.observed - means
@@ -155,9 +155,11 @@ class Likelihood:
         root, estimates = self.model.independent_root, list[Estimate]()
         norms = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
         scale = np.linalg.pinv(root / norms) / norms[:, None]
+        deviations = range(len(scale), self.model.polynomial.terms)
         for k, ((side, at), share) in enumerate(zip(self._sides(cloud), self._shares(), strict=False)):
             with self.workers.progress.stage("", share):
-                estimates += self._kept(side.simulate, at, sizes[len(estimates) :], rough, scale, stream.child(k))
+                own = sizes[len(estimates) :]
+                estimates += self._kept(side.simulate, at, own, rough, scale, deviations, stream.child(k))
         return self.using(Simulated(tuple(estimates), Gaussian.of_draws(cloud), sizes, self.forced))
 
     def levelled(self, point: Floats, error: float, budget: float, stream: Stream) -> "Likelihood":

@@ -112,8 +112,11 @@ class Partition:
             left -= sizes[batch].sum()
         return [results[k] for k in range(len(sizes))]
 
-    def simulate(self, cloud: Floats, sizes: Floats, rough: bool, scale: Floats, stream: Stream) -> list[Estimate]:
-        """`scale` is the root of a covariance of theta, against which each component's information is measured."""
+    def simulate(
+        self, cloud: Floats, sizes: Floats, rough: bool, scale: Floats, deviations: range, stream: Stream
+    ) -> list[Estimate]:
+        """`scale` is the root of a covariance of theta, against which each component's information is measured. It
+        leaves out the columns of groups' `deviations`, which a component is taken to determine."""
         states = int(np.clip(_STORED_BITS // max(sum(own.size for own in self.components), 1), *_STORED_STATES)) * (
             not rough
         )
@@ -121,6 +124,7 @@ class Partition:
         def task(k: int, component: Component) -> Estimate:
             terms = component.columns < len(scale)
             leverage = ((scale[component.columns[terms]].T @ component.loading[terms]) ** 2).sum()
+            leverage += ((component.columns >= deviations.start) & (component.columns < deviations.stop)).sum()
             earlier = self.estimates[k] if self.estimates and not rough else None
             pooled = isinstance(earlier, Pool) and earlier.scans > 0
             request = Request(

@@ -1,6 +1,5 @@
 """Moves on a likelihood that can be evaluated: exact, simulated or pseudo."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Protocol
@@ -9,6 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.posterior.hamiltonian import FIRST_LEAP, leaps, trajectories
 from alaam_cli.inference.posterior.move import STEP_JITTER, Block, Move, proposal_noise, scatter
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -18,7 +18,6 @@ from alaam_cli.model.priors import Prior
 _OVERHEAD_NANOSECONDS, _GRADIENT_COST = 3000, 1.7  # for each point; and beside a value
 _FAIR_TRIAL = 24  # iterations
 _SLOW, _SLOW_WITH_FEW, _FEW = 10, 40, 7  # autocorrelation times that gradients can beat; and a number of parameters
-_FIRST_LEAP, _TRAJECTORY, _MOST_LEAPS = 0.4, 1.6, 48  # a quarter turn of a normal posterior is pi / 2
 _HAMILTONIAN_ACCEPTANCE = 0.7
 
 Steps = Iterator[tuple[Floats, Floats, int]]  # the points, their heights, and how many of them are new
@@ -31,10 +30,6 @@ class Evaluable(Protocol):
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]: ...
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray: ...
-
-
-def _leaps(tuning: Tuning) -> int:
-    return min(math.ceil(_TRAJECTORY / tuning.step), _MOST_LEAPS)
 
 
 class DirectMove(Move):
@@ -51,7 +46,9 @@ class DirectMove(Move):
     def _height(self, tuning: Tuning, points: Floats) -> Floats:
         return self.likelihood(tuning).evaluate(points, False)[0] + self.prior.log_density(points)
 
-    def placed(self, tuning: Tuning, positions: Floats) -> Lanes:
+    def placed(self, tuning: Tuning, lanes: Lanes) -> Lanes:
+        """With the hidden state that suits this tuning."""
+        positions = lanes.positions
         heights = self._height(tuning, positions.reshape(-1, positions.shape[2]))
         return Lanes(positions, heights.reshape(positions.shape[:2]))
 
@@ -61,14 +58,14 @@ class DirectMove(Move):
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
         tuning = self.first_tuning(stream.child("tuning"))
-        return tuning, self.placed(tuning, scatter(tuning.proposal, chains, stream))
+        return tuning, self.placed(tuning, Lanes(scatter(tuning.proposal, chains, stream), np.empty(0)))
 
     def cost(self, tuning: Tuning) -> float:
         one = self.likelihood(tuning).cost + _OVERHEAD_NANOSECONDS
-        return one * _GRADIENT_COST * _leaps(tuning) if tuning.hamiltonian else one
+        return one * _GRADIENT_COST * leaps(tuning.step) if tuning.hamiltonian else one
 
     def steps(self, tuning: Tuning) -> int:
-        return _leaps(tuning) if tuning.hamiltonian else 1
+        return leaps(tuning.step) if tuning.hamiltonian else 1
 
     def acceptance(self, tuning: Tuning) -> float:
         return _HAMILTONIAN_ACCEPTANCE if tuning.hamiltonian else super().acceptance(tuning)
@@ -78,7 +75,7 @@ class DirectMove(Move):
         slow = _SLOW if state.tuning.proposal.size > _FEW else _SLOW_WITH_FEW
         if state.tuning.hamiltonian or state.warmup < _FAIR_TRIAL or state.autocorrelation_time < slow:
             return None
-        return replace(state, tuning=replace(state.tuning, hamiltonian=True, step=_FIRST_LEAP))
+        return replace(state, tuning=replace(state.tuning, hamiltonian=True, step=FIRST_LEAP))
 
     def _crank_nicolson(self, points: Floats, heights: Floats, tuning: Tuning, count: int, stream: Stream) -> Steps:
         proposal = tuning.proposal
@@ -95,32 +92,16 @@ class DirectMove(Move):
             yield points, heights, int(taken.sum())
 
     def _hamiltonian(self, points: Floats, tuning: Tuning, count: int, stream: Stream) -> Steps:
-        """The proposal's normal part is followed exactly, and only the rest by leaps (Shahbaba et al. 2014)."""
-        proposal, likelihood, generator = tuning.proposal, self.likelihood(tuning), stream.generator()
+        proposal, likelihood = tuning.proposal, self.likelihood(tuning)
 
         def survey(whitened: Floats) -> tuple[Floats, Floats]:
             at = proposal.colour(whitened)
             values, gradient = likelihood.evaluate(at, True)
-            return values + self.prior.log_density(at), (gradient + self.prior.gradient(at)) @ proposal.root + whitened
+            return values + self.prior.log_density(at), (gradient + self.prior.gradient(at)) @ proposal.root
 
         whitened = proposal.whiten(points)
-        heights, forces = survey(whitened)
-        for _ in range(count):
-            angle = min(tuning.step, _TRAJECTORY) * generator.uniform(*STEP_JITTER, (len(points), 1))
-            moved, momentum, force = whitened, generator.standard_normal(points.shape), forces
-            energy = (momentum**2).sum(axis=1) / 2 - heights
-            for _ in range(_leaps(tuning)):
-                momentum = momentum + angle / 2 * force
-                moved, momentum = (
-                    np.cos(angle) * moved + np.sin(angle) * momentum,
-                    np.cos(angle) * momentum - np.sin(angle) * moved,
-                )
-                moved = moved.clip(-1e6, 1e6)  # a trajectory that has flown off must still be finite, to be rejected
-                height, force = survey(moved)
-                momentum = momentum + angle / 2 * force
-            taken = generator.standard_exponential(len(points)) > (momentum**2).sum(axis=1) / 2 - height - energy
-            whitened[taken], heights[taken], forces[taken] = moved[taken], height[taken], force[taken]
-            points[taken] = proposal.colour(moved[taken])
+        for heights, taken in trajectories(survey, whitened, tuning.step, count, stream.generator()):
+            points[taken] = proposal.colour(whitened[taken])
             yield points, heights, int(taken.sum())
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:

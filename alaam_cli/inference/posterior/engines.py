@@ -10,6 +10,8 @@ from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.exchange import ExchangeMove
+from alaam_cli.inference.posterior.hierarchy.exchange import GroupExchangeMove
+from alaam_cli.inference.posterior.hierarchy.moves import GroupMove, TemperedGroupMove
 from alaam_cli.inference.posterior.lnam import LnamMove
 from alaam_cli.inference.posterior.modes import exact_mode, mechanism_mode, pseudo_mode
 from alaam_cli.inference.posterior.move import Move
@@ -105,7 +107,28 @@ def make_likelihood(model: Model, choice: Choice, workers: Workers) -> Likelihoo
     return Likelihood(model, choice.division, workers, mechanism_mode(model) if choice.division.simulated else None)
 
 
+def _group_move(model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
+    def pooled() -> Move:
+        division = choice.division
+        engine = (
+            "tempered" if division and division.forced else "auto" if choice.engine == "tempered" else choice.engine
+        )
+        return make_move(model.pooled, choose_engine(model.pooled, engine), options, workers)
+
+    def guide() -> Move:
+        return _group_move(model, choose_engine(model, "auto"), options, workers)
+
+    if choice.engine == "exchange":
+        return GroupExchangeMove(Simulation(model, workers, options.update), options.sweeps, guide)
+    if choice.engine == "pseudo":
+        return GroupMove(PseudoLikelihood(model), model, pooled, workers)
+    likelihood = make_likelihood(model, choice, workers)
+    return GroupMove(likelihood, model, pooled, workers) if likelihood.exact else TemperedGroupMove(likelihood, pooled)
+
+
 def make_move(model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
+    if model.hierarchy:
+        return _group_move(model, choice, options, workers)
     if choice.engine == "gibbs":
         return LnamMove(model, workers)
     if choice.engine == "exchange":
@@ -123,6 +146,7 @@ def fallback(move: Move, state: State, stream: Stream) -> Choice | None:
     if not isinstance(move, TemperedMove) or not state.verdict or state.verdict.passed or state.extended_at:
         return None
     likelihood = move.likelihood(state.tuning)
-    if likelihood.forced or not likelihood.mixes(state.posterior(len(move.model.missing)).points, stream):
+    points = state.posterior(len(move.model.missing)).widened(move.model)
+    if likelihood.forced or move.model.hierarchy or not likelihood.mixes(points, stream):
         return None
     return Choice("exchange", f"The simulated likelihood was tried first, but {state.verdict.cause}.")

@@ -91,7 +91,8 @@ class ExchangeMove(Move):
     def checked(self, state: State, stream: Stream) -> State:
         effort, posterior = state.tuning.effort, state.posterior(len(self.simulation.model.missing))
         with self.simulation.workers.progress.stage(f"Checking {effort}", 0.05):
-            verdict = check_exchange(self.simulation, posterior.points, posterior.imputed, effort, stream)
+            points = posterior.widened(self.simulation.model)
+            verdict = check_exchange(self.simulation, points, posterior.imputed, effort, stream)
         return replace(state, verdict=verdict)
 
     def improved(self, state: State, stream: Stream) -> State | None:

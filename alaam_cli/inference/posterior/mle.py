@@ -41,6 +41,12 @@ _NO_PHI = np.empty(0)
 def check_applies(model: Model) -> None:
     if model.kind == "lnam":
         raise InputError("`mle` does not apply to `model: lnam`. Use `alaam fit`.", ("model",))
+    if model.hierarchy:
+        raise InputError(
+            "`mle` does not apply where terms vary between groups: the likeliest sd between them is often zero, with "
+            "no standard error. Use `alaam fit`; or set `groups.vary: []` for the pooled estimate.",
+            ("groups",),
+        )
     if model.missingness.labels:
         raise InputError(
             "`mle` cannot estimate a logistic missingness mechanism, which needs its prior. Use `alaam fit`, or mnar.",

@@ -21,6 +21,7 @@ class Block:
     draws: Floats  # chain, draw, lane, parameter
     imputations: np.ndarray  # chain, draw, lane, missing node
     acceptance: float
+    deviations: Floats | None = None  # chain, draw, lane, deviation
 
 
 class Move(ABC):
@@ -48,6 +49,14 @@ class Move(ABC):
     def acceptance(self, tuning: Tuning) -> float:
         """The share of moves taken at which its step is best."""
         return _ACCEPTANCE
+
+    def unbounded(self, points: Floats) -> Floats:
+        """In the coordinates of its proposal."""
+        return points
+
+    def reshaped(self, state: State) -> State:
+        """After a round of the warm-up, with whatever it tunes beside the proposal."""
+        return state
 
     def adapted(self, state: State) -> State | None:
         """With another kind of step, if a round of the warm-up calls for one."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS, drifting, effective_size
+from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS, drifting, effective_size, least_effective
 from alaam_cli.inference.diagnostics.estimability import check_runaway
 from alaam_cli.inference.diagnostics.summary import shortfall, summarise
 from alaam_cli.inference.posterior.engines import Choice, fallback, make_move
@@ -41,6 +41,7 @@ _FIRST_SHARE = 0.7  # of the draws that the warm-up predicts, so that a better e
 _FEWEST_A_CHAIN = 64
 _MARGIN, _GROWTH = 1.05, (1.08, 4)  # on the draws that a round predicts, and the bounds on their increase
 _DRIFTING_SHARE = 0.5
+_GROUP_ESS = 100  # for the worst of what may be thousands, by a rough measure
 _LEAST_PATIENCE, _FEWEST_TO_GIVE_UP = 4, 4000  # draws for each effective one, and draws in all
 _HOPELESS_TIMES = 50  # autocorrelation times
 
@@ -118,6 +119,7 @@ class Sampler:
             lanes=block.lanes,
             draws=(*state.draws, block.draws),
             imputations=(*state.imputations, np.packbits(block.imputations, axis=3)),
+            deviations=() if block.deviations is None else (*state.deviations, block.deviations),
             blocks=state.blocks + 1,
             acceptance=(state.acceptance * state.kept + block.acceptance * count) / (state.kept + count),
         )
@@ -128,13 +130,13 @@ class Sampler:
         thin = math.ceil(iterations * state.lanes.positions[..., 0].size / _WARMUP_DRAWS / 2)
         thin = max(1, min(thin, iterations // _FEWEST_IN_A_ROUND))
         tuning, wanted = replace(state.tuning, thin=thin), math.ceil(iterations / thin)
-        return replace(state, stage="warmup", tuning=tuning, wanted=wanted, draws=(), imputations=())
+        return replace(state, stage="warmup", tuning=tuning, wanted=wanted, draws=(), imputations=(), deviations=())
 
     def _end_warmup_round(self, state: State) -> State:
         tuning, draws = state.tuning, state.by_lane
         iterations, lanes = state.kept * tuning.thin, draws.shape[1]
         effective = min(map(effective_size, draws)) if state.kept >= _FEWEST_FOR_ESS else lanes
-        proposal, change = tuning.proposal.refit(draws.reshape(len(draws), -1).T, effective)
+        proposal, change = tuning.proposal.refit(self.move.unbounded(draws.reshape(len(draws), -1).T), effective)
         check_runaway(self.model, proposal)
         time = (
             min(lanes * iterations / effective, self._slowest)
@@ -142,7 +144,7 @@ class Sampler:
             else state.autocorrelation_time
         )
         state = replace(state, tuning=replace(tuning, proposal=proposal), warmup=state.warmup + iterations)
-        state = replace(state, autocorrelation_time=time)
+        state = self.move.reshaped(replace(state, autocorrelation_time=time))
         if adapted := self.move.adapted(state):
             return self._begin_round(adapted, self.move.first_round)
         warm = self._is_warm(state, iterations, change)
@@ -194,7 +196,9 @@ class Sampler:
                 _FIRST_SHARE * (self._ess_for_now(state) or 0) * per_draw / (chains * lanes), _FEWEST_A_CHAIN / lanes
             )
         tuning = replace(state.tuning, thin=thin)
-        return replace(state, stage="sampling", tuning=tuning, wanted=math.ceil(wanted), draws=(), imputations=())
+        return replace(
+            state, stage="sampling", tuning=tuning, wanted=math.ceil(wanted), draws=(), imputations=(), deviations=()
+        )
 
     def _end_sampling_round(self, state: State) -> State:
         chains, lanes, _ = state.lanes.positions.shape
@@ -207,6 +211,9 @@ class Sampler:
         share, faults = self._shortfall(state, ess)
         if moving := [label for label, draws in zip(self.model.labels, state.by_lane, strict=True) if drifting(draws)]:
             share, faults = min(share, _DRIFTING_SHARE), [*faults, f"the draws of {moving[0]!r} are still drifting"]
+        if state.deviations and (reached := least_effective(state.deviations)) < _GROUP_ESS:
+            share = min(share, reached / _GROUP_ESS)
+            faults = [*faults, f"the ESS of a group's own parameter is about {reached:.0f}, short of {_GROUP_ESS}"]
         if share < 1 and ess:
             per_effective = max(self._slowest / state.tuning.thin / self.move.steps(state.tuning), _LEAST_PATIENCE)
             most = max(max(ess, TRUSTWORTHY_ESS) * per_effective, _FEWEST_TO_GIVE_UP) / (chains * lanes)

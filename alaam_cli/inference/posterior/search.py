@@ -1,5 +1,6 @@
 """Finds the posterior of a simulated likelihood: simulate, climb as far as that can be trusted, and again."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,16 +25,14 @@ _SETTLED_GAIN = 1.0, 0.15  # in the log posterior: in all, and for each paramete
 _SETTLED_SCALE = 2.0
 
 
-@dataclass(frozen=True)
-class Target:
-    likelihood: Likelihood
-    prior: Prior
+class Ascent(ABC):
+    """Newton's method, with a search along each step."""
 
-    def height(self, points: Floats) -> Floats:
-        return self.likelihood(points) + self.prior.log_density(points)
+    @abstractmethod
+    def height(self, points: Floats) -> Floats: ...
 
-    def slope(self, points: Floats) -> Floats:
-        return self.likelihood.gradient(points) + self.prior.gradient(points)
+    @abstractmethod
+    def slope(self, points: Floats) -> Floats: ...
 
     def curved(self, near: Gaussian) -> tuple[Gaussian, Floats]:
         """With the curvature at its centre, and Newton's step from there."""
@@ -68,6 +67,18 @@ class Target:
             if gain < precision:
                 return Mode(near.centre, near.root)
         return Mode(near.centre, near.root, converged=False)
+
+
+@dataclass(frozen=True)
+class Target(Ascent):
+    likelihood: Likelihood
+    prior: Prior
+
+    def height(self, points: Floats) -> Floats:
+        return self.likelihood(points) + self.prior.log_density(points)
+
+    def slope(self, points: Floats) -> Floats:
+        return self.likelihood.gradient(points) + self.prior.gradient(points)
 
 
 def normal_cloud(spread: Gaussian, stream: Stream) -> Floats:

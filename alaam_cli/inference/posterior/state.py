@@ -7,11 +7,13 @@ from typing import Literal
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
+from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
 from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.model.model import Model
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,18 @@ class Tuning:
     thin: int = 1
     hamiltonian: bool = False  # then `step` is the angle of one leap
     simulated: Simulated | None = None
+    quadratic: Quadratic | None = None  # with groups; `proposal` is then in unbounded coordinates
 
 
 @dataclass(frozen=True)
 class Lanes:
     positions: Floats  # chain, lane, parameter
     hidden: np.ndarray  # by chain: whatever else the engine needs to go on
+    deviations: Floats | None = None  # chain, lane, deviation
+
+    def points(self, model: Model) -> Floats:
+        """For the likelihood."""
+        return Posterior(self.positions, self.hidden, deviations=self.deviations).widened(model)
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,7 @@ class Posterior:
     imputations: np.ndarray  # chain, draw, missing node
     # Rows whose squares sum to the variance that a simulated likelihood leaves in each mean
     errors: Floats | None = None
+    deviations: Floats | None = None  # chain, draw, deviation: of the groups' parameters from their means
 
     @property
     def points(self) -> Floats:
@@ -50,6 +59,11 @@ class Posterior:
     def imputed(self) -> np.ndarray:
         """A row for each of `points`."""
         return self.imputations.reshape(len(self.points), self.imputations.shape[2])
+
+    def widened(self, model: Model, rows: Ints | slice = slice(None)) -> Floats:
+        """These rows of `points`, as the likelihood takes them."""
+        deviations = None if self.deviations is None else self.deviations.reshape(len(self.points), -1)[rows]
+        return model.widened(self.points[rows], deviations)
 
 
 @dataclass(frozen=True)
@@ -82,6 +96,7 @@ class State:
     verdict: Verdict | None = None
     problems: tuple[str, ...] = ()
     errors: tuple[tuple[int, Floats], ...] = ()  # of each simulated likelihood, with the draw at which it took over
+    deviations: tuple[Floats, ...] = ()  # in blocks, as the draws are
 
     @property
     def kept(self) -> int:
@@ -97,7 +112,8 @@ class State:
         """A chain is its lanes laid end to end, which keeps their autocorrelation in sight of the diagnostics."""
         if not self.draws:  # the lanes' positions are all there is
             draws = np.tile(self.lanes.positions, (1, 4, 1))
-            return Posterior(draws, np.zeros((*draws.shape[:2], missing), np.uint8))
+            deviations = None if self.lanes.deviations is None else np.tile(self.lanes.deviations, (1, 4, 1))
+            return Posterior(draws, np.zeros((*draws.shape[:2], missing), np.uint8), None, deviations)
 
         def chains(blocks: tuple[np.ndarray, ...]) -> np.ndarray:
             whole = np.concatenate(blocks, axis=1)
@@ -119,4 +135,5 @@ class State:
             np.vstack([share * rows for share, (_, rows) in zip(shares, self.errors, strict=True)])
             if self.errors
             else None,
+            np.ascontiguousarray(chains(self.deviations)) if self.deviations else None,
         )

@@ -70,13 +70,15 @@ class TemperedMove(DirectMove):
         return Tuning(mode, 1 / STEP_JITTER[0], Effort(0), simulated=self._current.simulated)
 
     def _points(self, state: State) -> Floats:
-        return state.posterior(len(self.model.missing)).points
+        return state.posterior(len(self.model.missing)).widened(self.model)
 
     def _error(self, state: State) -> SimulationError:
         if (key := (state.blocks, state.tuning.simulated)) not in self._measured:
-            iterations = state.lanes.hidden.size * state.kept * state.tuning.thin
+            iterations = state.lanes.positions[..., 0].size * state.kept * state.tuning.thin
             likelihood, effective = self.likelihood(state.tuning), iterations / state.autocorrelation_time
-            self._measured = {key: SimulationError.across(likelihood, self._points(state), effective)}
+            posterior = state.posterior(len(self.model.missing))
+            error = SimulationError.across(likelihood, posterior.widened(self.model), posterior.points, effective)
+            self._measured = {key: error}
         return self._measured[key]
 
     def checked(self, state: State, stream: Stream) -> State:
@@ -123,7 +125,7 @@ class TemperedMove(DirectMove):
             self._current = self._current.simulate(self._points(state), np.minimum(sizes, _LARGEST_SIZE), stream)
         assert self._current.simulated
         tuning = replace(state.tuning, simulated=replace(self._current.simulated, attempt=simulated.attempt + 1))
-        return replace(state, tuning=tuning, lanes=self.placed(tuning, state.lanes.positions))
+        return replace(state, tuning=tuning, lanes=self.placed(tuning, state.lanes))
 
     def improved(self, state: State, stream: Stream) -> State | None:
         simulated = state.tuning.simulated

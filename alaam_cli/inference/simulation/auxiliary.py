@@ -115,7 +115,7 @@ def check_exchange(
         or np.linalg.cond(posterior.root / posterior.sd[:, None]) > 1e13
     ):
         return check_draws(simulation, draws, imputations, effort, stream)  # too few distinct draws to give a scale
-    influence = _posterior_influence(posterior, len(simulation.model.terms))
+    influence = _posterior_influence(posterior, simulation.model.polynomial.terms)
     return _judge(simulation, draws, imputations, effort, stream, influence, batches)
 
 

@@ -25,7 +25,7 @@ class Simulation:
         return in_every_lane(self.model.outcome)
 
     def theta(self, points: Floats) -> Floats:
-        return points[:, : len(self.model.terms)]
+        return points[:, : self.model.polynomial.terms]
 
     def with_offsets(self, points: Floats) -> Floats:
         """Points for the imputing chain."""

@@ -8,7 +8,8 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys, sparse_rows, starts
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.polynomial import Monomials, Polynomial
+from alaam_cli.model.monomials import Monomials
+from alaam_cli.model.polynomial import Polynomial
 
 LANES: int = lanes.LANE_COUNT
 _CACHED_CLASSES = 4096
@@ -48,7 +49,7 @@ def scan_order(polynomial: Polynomial) -> Ints:
 def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
     """The kernel knows each node by its place in the scan."""
     blocks = []
-    for block in polynomial.orders:
+    for block in polynomial.dense().orders:
         nodes = place[block.nodes]
         # A plain sort of keys is many times faster than a stable argsort.
         rows = key_pairs(np.sort(pair_keys(reduce(np.minimum, nodes.T), np.arange(len(nodes)))))[:, 1]

@@ -75,6 +75,8 @@ NETWORK = _mapping(
     format=_choice("By default recognised", "edgelist", "matrix", "pajek", "graphml", "gml"),
     source=_text("An edge list's column of senders; by default a usual name, or the first column"),
     target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
+    group=_text("An edge list's column of groups, where ids start again in each; default `groups.by`"),
+    keep=_by_name("Keeps only the rows of an edge list that have one of these values in a column", _some("Values")),
     header=_flag("Whether an edge list or a matrix starts with a row of names; by default recognised"),
     weight=_either(
         "How values on ties become ties",
@@ -185,6 +187,19 @@ CONFIG: Schema = {
             ),
         ),
         fixed=_text("A 0/1 column: other nodes whose outcomes are held"),
+        groups=_mapping(
+            "Classes, villages or other groups, between which terms may vary",
+            ("by",),
+            by=_text("The column that names each node's group; for a file a group, the name to give it"),
+            vary=_some("The terms whose parameters are normal across groups; default all, and [] pools the groups"),
+            sd=_either(
+                "The scale of the half-normal prior on each sd between groups: a number, or a map by term",
+                _SD,
+                _by_name("By term", _SD),
+            ),
+            correlated=_flag("Whether the varying terms are correlated, with an LKJ(2) prior; default false"),
+            file=_text("A table of the groups' own covariates, with a row for each group and the column `by`"),
+        ),
         model=_choice("Default alaam", "alaam", "lnam"),
         sampler=SAMPLER,
         output=_text("The run file; default run.h5 in the working directory"),

@@ -113,7 +113,7 @@ def _override(root: yaml.MappingNode, override: str) -> None:
         raise InputError(f"--set {quoted(override)} must have the form key.path=value, as in sampler.ess=4000.")
     origin = f"<--set {path}>"
     mark = yaml.Mark(origin, 0, 0, 0, None, 0)
-    *parents, last = re.split(r"\.(?![^(\[]*[)\]])", path.strip())  # a dot inside gw_degree(0.5) divides nothing
+    *parents, last = re.split(r"(?<!\.)\.(?![^(\[]*[)\]])", path.strip())  # not in gw_degree(0.5), or `keep..imp`
 
     def put(mapping: yaml.Node, name: str, value: yaml.Node) -> None:
         # Asking for draws replaces the file's ess, and the other way round.

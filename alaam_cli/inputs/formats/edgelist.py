@@ -11,7 +11,8 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex
-from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+from alaam_cli.inputs.selection import simplified
+from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, header_name, looks_numeric
 
 _ENDS = (
@@ -19,17 +20,11 @@ _ENDS = (
     ("nominator", "nominee"), ("respondent", "friend"), ("node1", "node2"), ("id1", "id2"), ("v1", "v2"), ("x1", "x2"),
     ("i", "j"), ("u", "v"),
 )  # fmt: skip
-_WEIGHTS = {"weight", "weights", "value", "w", "wt", "strength", "tie", "sign", "count", "freq", "frequency"}
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
-_BOOKKEEPING = re.compile(r"|id|key|label|index|row|edgeid|wave|.*(year|date|time|timestamp)")
-
-
-def _simplified(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _usual_ends(names: list[str]) -> tuple[int, int] | None:
-    simple = [re.sub(r"(?<=..)(node)?id$|(?<=.)node$", "", _simplified(name)) for name in names]
+    simple = [re.sub(r"(?<=..)(node)?id$|(?<=.)node$", "", simplified(name)) for name in names]
     return next(((simple.index(a), simple.index(b)) for a, b in _ENDS if a in simple and b in simple), None)
 
 
@@ -83,49 +78,6 @@ def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
     return given.get("source", spare[0] if spare else 0), given.get("target", spare[-1] if spare else 0)
 
 
-def _presence(
-    names: list[str], ends: tuple[int, int], body: Grid, settings: Settings, notes: list[str]
-) -> Bools | None:
-    """Which rows are ties by their weight, where there is a column of weights."""
-    rule = settings.get("weight")
-    others = [k for k in range(len(names)) if k not in ends and body.column(k).any()]
-    if rule == "ignore":
-        return None
-    if rule and "column" in rule:
-        candidates = [_locate(rule["column"], names, ("network", "weight", "column"), body.source)]
-    else:
-        candidates = [k for k in others if _simplified(names[k]) in _WEIGHTS] or [
-            k
-            for k in others
-            if not _BOOKKEEPING.fullmatch(_simplified(names[k]))
-            and any(looks_numeric(word) for word in _sample(body, k))
-        ]
-    if unused := [names[k] for k in others if k not in candidates and names[k]]:
-        notes.append(f"{body.source}: every row counts whatever it has in {first_few(unused)}.")
-    if not candidates and not rule:
-        return None
-    if len(candidates) != 1:
-        raise InputError(
-            f"{body.source}: it is unclear which column holds the values of ties "
-            f"({first_few(names[k] for k in others) or 'none'}). Name it in `network.weight: {{column: ..., at_least: "
-            "1}`, or set `network.weight: ignore`."
-        )
-    name = names[candidates[0]]
-    cells = value_cells(body, name, body.column(candidates[0]), body.lines, settings)
-    present = ties_by_value(cells, settings, f"column: {name}, ")
-    if not rule and not present.all() and _simplified(name) not in _WEIGHTS and not name.isdecimal():
-        raise InputError(
-            f"{cells.place_of(~present)}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
-            f"Set `network.weight: {{column: {name}, at_least: 1}}`, or `network.weight: ignore`."
-        )
-    return present
-
-
-def _sample(body: Grid, column: int) -> list[str]:
-    codes = body.column(column)
-    return [body.words[code] for code in codes[codes > 0][:20]]
-
-
 def _nobody(grid: Grid, index: IdIndex, ends: tuple[int, int]) -> list[Bools]:
     """For each end, the rows in which it is blank or NA."""
     others = np.flatnonzero(grid.words.numbers < 0)
@@ -145,7 +97,7 @@ def _without_comments(grid: Grid, index: IdIndex) -> Grid:
     return grid[np.delete(np.arange(len(grid)), comments)] if comments else grid
 
 
-def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[str]) -> Listing:
+def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, group: str | None, notes: list[str]) -> Listing:
     if not len(grid) or grid.sizes.max() < 2:
         raise InputError(
             f"{grid.source} is empty, or has one column. An edge list has a row for each tie, with two ids in it."
@@ -166,7 +118,9 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[s
                 f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name."
             )
     body.refuse_wider_than(len(names), "network")
-    ends = _ends(names, body, settings)
+    group = settings.get("group") or (group and match_name(group, names))
+    group_column = _locate(group, names, ("network", "group"), body.source) if group else -1
+    ends = _ends([name * (k != group_column) for k, name in enumerate(names)], body, settings)
     if top is not None and not _usual_ends(names) and "source" not in settings:
         notes.append(
             f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to "
@@ -178,16 +132,15 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[s
     nobody, alone = _nobody(body, index, ends)
     if nobody.any():
         raise InputError(f"{body.place(nobody.argmax())}: this tie has no source. Give it one, or remove the row.")
-    present = None
-    if len(names) > 2 or isinstance(settings.get("weight"), dict):
-        weighed = _presence(names, ends, body[~alone] if alone.any() else body, settings, notes)
-        if weighed is not None:
-            present = np.ones(len(body), bool)
-            present[~alone] = weighed
+    others = {k: name + "'" * names[:k].count(name) for k, name in enumerate(names) if k not in ends}
+    columns = {name: value_cells(body, name, body.column(k), body.lines, settings) for k, name in others.items()}
     if alone.any():
         receivers = np.where(alone, -1, receivers)
         notes.append(f"{grid.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
-    return Listing(grid.source, grid.words, senders, receivers, body.lines, present)
+    return Listing(
+        grid.source, grid.words, senders, receivers, body.lines, columns=columns, tabular=True,
+        numbered_columns={str(k + 1): name for k, name in others.items()}, group=others.get(group_column),
+    )  # fmt: skip
 
 
 def names_its_ends(grid: Grid) -> bool:

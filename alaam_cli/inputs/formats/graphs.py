@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.errors import InputError
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.grid import grid_from_rows
 from alaam_cli.inputs.formats.spreadsheets import cell_text
 from alaam_cli.inputs.ids import IdIndex, Labels
-from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+from alaam_cli.inputs.places import Source
+from alaam_cli.inputs.selection import is_weight
+from alaam_cli.inputs.ties import Listing, value_cells
 
 _READ_FROM = "alaam: read from"
 
@@ -67,27 +68,12 @@ def list_graph(
     number = {node: k for k, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     ends = np.array([(number[sender], number[receiver]) for sender, receiver, _ in edges], np.int32).reshape(-1, 2)
-    rule = settings.get("weight")
-    available = sorted({str(name) for _, _, attributes in edges for name in attributes})
-    wanted = [rule["column"]] if isinstance(rule, dict) and "column" in rule else ["weight", "value"]
-    name = next(filter(None, (match_name(option, available) for option in wanted)), None)
-    present = None
-    if name is None and isinstance(rule, dict):
-        message = (
-            f"The ties of {source} have no attribute {quoted(wanted[0])}. They have: {first_few(available) or 'none'}."
-        )
-        raise InputError(message, ("network", "weight"))
-    if name is not None and rule != "ignore":
-        default = graph.graph.get("edge_default", {}).get(name, 1)
-        grid = grid_from_rows(
-            source, ([cell_text(attributes.get(name, default)) or "NA"] for _, _, attributes in edges)
-        )
-        try:
-            present = ties_by_value(
-                value_cells(grid, name, grid.codes, grid.lines, settings), settings, f"column: {name}, "
-            )
-        except InputError as error:
-            raise InputError(str(error).replace(f"{source}, line", f"{source}, tie")) from None
+    unstated, columns = graph.graph.get("edge_default", {}), {}
+    for name in dict.fromkeys(name for _, _, attributes in edges for name in attributes):
+        default = unstated.get(name, 1 if is_weight(str(name)) else None)
+        cells = ([cell_text(attributes.get(name, default)) or "NA"] for _, _, attributes in edges)
+        grid = grid_from_rows(Source.of(source, unit="tie"), cells)
+        columns[str(name)] = value_cells(grid, str(name), grid.codes, grid.lines, settings)
     defaults = graph.graph.get("node_default", {})
     names = list({name: None for _, attributes in graph.nodes(data=True) for name in defaults | attributes})
     names = [name for name in names if name != (id_name or "id")]
@@ -103,9 +89,10 @@ def list_graph(
         ends[:, 0],
         ends[:, 1],
         None,
-        present,
+        None,
         not directed,
         directed,
         attributes=table,
         complete=True,
+        columns=columns,
     )

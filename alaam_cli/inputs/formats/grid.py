@@ -12,6 +12,7 @@ from alaam_cli._core import tokens
 from alaam_cli.arrays import Bools, Ints, ranges, starts
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.places import place
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 PREAMBLE_ROWS = 30  # how far down a header is looked for
@@ -56,7 +57,7 @@ class Grid:
         return np.where(self.sizes > index, self.codes.take(self.first + index, mode="clip"), 0)
 
     def place(self, row: int | np.integer) -> str:
-        return f"{self.source}, line {self.lines[row]}"
+        return place(self.source, self.lines[row])
 
     def refuse_wider_than(self, width: int, key: str) -> None:
         wide = np.flatnonzero(self.sizes > width)

@@ -9,7 +9,7 @@ from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import Labels, canonical
-from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric
 
 
@@ -90,8 +90,7 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
     meant = (senders != receivers) | np.array([word == "1" for word in grid.words])[codes[listed]]
     listed, senders, receivers = listed[meant], senders[meant], receivers[meant]
     lines = body.lines[senders]
-    present = ties_by_value(value_cells(grid, "the matrix", codes[listed], lines, settings), settings)
     return Listing(
-        grid.source, Labels.of(labels or numbers), senders[present], receivers[present], lines[present],
-        one_way=True, complete=True, ordered=True, numbered=not labels,
+        grid.source, Labels.of(labels or numbers), senders, receivers, lines, one_way=True, complete=True, ordered=True,
+        numbered=not labels, columns={"value": value_cells(grid, "the matrix", codes[listed], lines, settings)},
     )  # fmt: skip

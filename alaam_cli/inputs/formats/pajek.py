@@ -11,7 +11,7 @@ from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.ids import Labels
-from alaam_cli.inputs.ties import Listing, ties_by_value, value_cells
+from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -100,6 +100,6 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
     )
     return Listing(
         source, Labels.of([names.get(k) or str(k + 1) for k in range(size)]), senders, receivers, lines,
-        ties_by_value(cells, settings), np.concatenate(two_way), one_way=True, complete=True, ordered=True,
-        numbered=not any(names.values()),
+        None, np.concatenate(two_way), one_way=True, complete=True, ordered=True,
+        numbered=not any(names.values()), columns={"value": cells},
     )  # fmt: skip

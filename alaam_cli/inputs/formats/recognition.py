@@ -38,7 +38,7 @@ def _grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
 
 
 def read_network(
-    path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]
+    path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, group: str | None, notes: list[str]
 ) -> Listing:
     source, data = str(path), read_bytes(path, key=("network", "file"))
     kind = settings.get("format")
@@ -59,4 +59,4 @@ def read_network(
             "Name the attribute table and its id column: `attributes: {file: nodes.csv, id: id}`.",
             ("attributes",),
         )
-    return read_edge_list(grid, settings, index, notes)
+    return read_edge_list(grid, settings, index, group, notes)

@@ -1,0 +1,125 @@
+"""Runs that are open, and what every operation on them shares: streams, journals, and storing a result."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from alaam_cli.api.context import Context
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import digest
+from alaam_cli.journal import Journal
+from alaam_cli.runs.csvfiles import write_csv
+from alaam_cli.runs.partial import resumable
+from alaam_cli.runs.record import Record
+from alaam_cli.runs.runfile import RunChangedError, add_result, current_versions, read_run
+from alaam_cli.runs.storage import is_read_only
+from alaam_cli.table import Result, Table
+from alaam_cli.workers import Item
+
+
+@dataclass(frozen=True)
+class OpenRun:
+    record: Record
+    path: Path | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.path or "run")
+
+    @property
+    def fitted(self) -> Fitted:
+        return self.record.fitted(self.name)
+
+    @property
+    def fits(self) -> list[Fitted]:
+        """One for each data set."""
+        return [record.fitted(self.name) for record in self.record.parts or [self.record]]
+
+    def single(self, command: str) -> Fitted:
+        if self.record.parts:
+            raise InputError(
+                f"`{command}` does not apply to {self.name}, which combines imputed data sets: each has a likelihood "
+                f"of its own. Run `{command}` on the fits that were combined."
+            )
+        return self.fitted
+
+    def stream(self, context: Context, purpose: str) -> Stream:
+        """Without a seed of its own, a command gives the same answer each time for the same run."""
+        return Stream(self.record.seed if context.seed is None else context.seed).child(
+            purpose, self.record.draws_digest
+        )
+
+
+def open_runs(paths: Sequence[Path]) -> list[OpenRun]:
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("A run is listed twice. List each once.")
+    return [OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]]
+
+
+def store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
+    run.record.results[kind] = result
+    if run.path is None:
+        return
+    if is_read_only(run.path):
+        context.note(f"{WARNING}{run.path} is read-only, so the result is printed and not stored.")
+        return
+    try:
+        add_result(run.path, run.record, kind, result)
+        write_csv(run.path, kind, result.table)
+    except RunChangedError:
+        context.note(f"{WARNING}{run.path} has changed since it was read, so the result is printed and not stored.")
+    except OSError as error:
+        context.errors.append(
+            f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."
+        )
+
+
+@contextmanager
+def continuing(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
+    """The same command then continues an interrupted one, and gives what an unbroken one would."""
+    context.workers.progress.advance(0.1)  # for reading the runs
+    if runs[0].path is None:
+        yield
+        return
+    stored = [
+        run.record.results["evidence"].table for run in runs if command == "gof" and "evidence" in run.record.results
+    ]
+    identity = digest(
+        [run.stream(context, command) for run in runs], options, current_versions(), len(runs) > 1 and stored
+    )
+    with resumable(runs[0].path, command, identity) as journal:
+        if journal.entries:
+            context.note(f"Continuing the interrupted `{command}`.")
+        context.workers.journal = journal
+        try:
+            yield
+        finally:
+            context.workers.journal = Journal()
+
+
+def in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Context) -> list[Item]:
+    return context.workers.map(task, range(len(runs)), stage="", side_by_side=False)
+
+
+def on_its_draws(run: OpenRun, table: Table) -> Table:
+    """What is computed from a posterior is no more trustworthy than the posterior."""
+    notes = [APPROXIMATION] if run.record.engine == "pseudo" else []
+    return run.record.marked(table).annotated(notes, run.record.problems)
+
+
+def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:
+    if len(runs) == 1:
+        return list(tables)
+    shared = set.intersection(*(set(table.notes) for table in tables))
+    return [
+        replace(
+            table,
+            notes=[note if note in shared else f"{note} ({run.name})" for note in table.notes],
+            problems=[f"{run.name}: {p}" for p in table.problems],
+        )
+        for run, table in zip(runs, tables, strict=True)
+    ]

@@ -1,0 +1,66 @@
+"""DIC where terms vary between groups. It is of the outcomes given each group's own parameters, at the fit's draws."""
+
+import numpy as np
+
+from alaam_cli.arrays import spread_rows
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.ordinates import ExactOrdinates
+from alaam_cli.assess.reuse import LEVEL_ERROR, LEVEL_NANOSECONDS
+from alaam_cli.errors import InputError
+from alaam_cli.inference.diagnostics.convergence import standard_error
+from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.streams import Stream
+from alaam_cli.table import Result, Table
+from alaam_cli.workers import Workers
+
+_MOST_DRAWS, _TYPICAL, _SIZE = 8000, 256, 4000
+_FOCUS = (
+    "The deviance is given each group's own parameters, so `p_d` counts those: it judges prediction in these groups."
+)
+
+
+def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Result:
+    if method == "path":
+        raise InputError("--method path does not apply where terms vary between groups. Use --method auto.")
+    if fit.engine == "pseudo":
+        raise InputError(
+            f"With groups, DIC rests on the fit's draws, and those of {fit.name} are a pseudo-likelihood "
+            "approximation. Refit with another `sampler.engine`."
+        )
+    reusing = fit.engine != "exchange" and (method == "auto" or (method == "tempered" and fit.simulated))
+    choice = fit.choice() if reusing else choose_engine(fit.model, method, "--method auto")
+    likelihood, (chains, length, _) = fit.likelihood(choice, workers), fit.posterior.draws.shape
+    rows = length * np.arange(chains)[:, None] + spread_rows(length, min(length, max(_MOST_DRAWS // chains, 4)))
+    points = fit.posterior.widened(fit.model, rows.ravel())
+    centre, typical = points.mean(axis=0), spread_rows(len(points), _TYPICAL)
+    if not (likelihood.exact or likelihood.simulated):
+        with workers.progress.stage("Simulating the likelihood", 0.5):
+            likelihood = likelihood.simulate(points, _SIZE, stream.child("simulate"))
+    with workers.progress.stage("Measuring the likelihood's level", 0 if likelihood.exact else 0.6):
+        likelihood = likelihood.levelled(centre, LEVEL_ERROR, LEVEL_NANOSECONDS, stream.child("level"))
+    at_mean, slope = (-2 * part[0] for part in likelihood.evaluate(centre[None], True))
+    with workers.progress.stage("Evaluating the draws", 0.9):
+        values = at_mean - 2 * ExactOrdinates(likelihood).log_ratios(points, centre, stream)
+    mean, squares = values.mean(), (values - values.mean()) ** 2
+    shared = -2 * likelihood.errors(np.vstack([centre, points[typical]])).reshape(-1, 1 + _TYPICAL)
+    own = shared[:, 1:].mean(axis=1)
+
+    def error(influence: np.ndarray, lasting: np.ndarray) -> float:
+        return float(np.hypot(standard_error(influence.reshape(rows.shape)), np.linalg.norm(lasting)))
+
+    row = {
+        "mean_deviance": float(mean),
+        "p_d": float(mean - at_mean),
+        "p_v": float(squares.mean() / 2),
+        "dic_pd": float(2 * mean - at_mean),
+        "dic_pv": float(mean + squares.mean() / 2),
+        "se": error(2 * values - points @ slope, 2 * own - shared[:, 0]),
+        "method": choice.engine,
+        "se_pv": error(
+            values + squares / 2, own + (shared[:, 1:] - own[:, None]) @ (values - mean)[typical] / _TYPICAL
+        ),
+    }
+    problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults] if likelihood.simulated else []
+    table = Table.from_rows([row], "Deviance information criterion").annotated([_FOCUS], problems)
+    return Result(table, {"deviance": (("draw",), values)})

@@ -1,0 +1,167 @@
+"""Moves on all the parameters of a model with groups, where the likelihood can be evaluated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.posterior.direct import DirectMove, Evaluable
+from alaam_cli.inference.posterior.hamiltonian import FIRST_LEAP, trajectories
+from alaam_cli.inference.posterior.hierarchy.frames import Density
+from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, approximate
+from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
+from alaam_cli.inference.posterior.hierarchy.start import find_start
+from alaam_cli.inference.posterior.move import Block, Move
+from alaam_cli.inference.posterior.state import Lanes, State, Tuning
+from alaam_cli.inference.posterior.tempered import TemperedMove
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
+from alaam_cli.workers import Workers
+
+_ACCEPTANCE = 0.8
+_FRAME_NANOSECONDS = 60  # for each deviation
+_ROUGH_SIZE = 512
+
+
+@dataclass(frozen=True)
+class _Joint:
+    likelihood: Evaluable
+    model: Model
+
+    def evaluate(self, shared: Floats, deviations: Floats, with_gradient: bool) -> tuple[Floats, Floats, Floats]:
+        values, gradient = self.likelihood.evaluate(self.model.widened(shared, deviations), with_gradient)
+        own = slice(len(self.model.terms), self.model.polynomial.terms)
+        return values, np.delete(gradient, own, axis=1), gradient[:, own]
+
+
+class Coordinates:
+    """A lane as one row of nearly standard normal values: its top, and then its groups."""
+
+    def __init__(self, model: Model, tuning: Tuning) -> None:
+        assert model.hierarchy and tuning.quadratic
+        self.proposal, self.density = tuning.proposal, Density(model.prior, Spreads(model.hierarchy), tuning.quadratic)
+
+    def parts(self, whitened: Floats) -> tuple[Floats, Floats]:
+        return self.proposal.colour(whitened[:, : self.proposal.size]), whitened[:, self.proposal.size :]
+
+    def whiten(self, lanes: Lanes) -> Floats:
+        assert lanes.deviations is not None
+        top = unbounded(self.density.spreads, lanes.positions.reshape(-1, self.proposal.size))
+        normal = self.density.frame(top).normal(lanes.deviations.reshape(len(top), -1))
+        return np.hstack([self.proposal.whiten(top), normal])
+
+    def colour(self, whitened: Floats) -> tuple[Floats, Floats]:
+        """The model's parameters, and the deviations."""
+        top, normal = self.parts(whitened)
+        shared, free = self.density.split(top)
+        return np.hstack([shared, self.density.spreads.reported(free)]), self.density.frame(top).deviations(normal)
+
+
+def unbounded(spreads: Spreads, points: Floats) -> Floats:
+    return np.hstack([points[:, : -spreads.size], spreads.freed(points)])
+
+
+def block_of(lanes: Lanes, kept: list[tuple[Floats, Floats]], imputed: np.ndarray, acceptance: float) -> Block:
+    """From the parameters and deviations of all lanes, at each draw."""
+    shape = (len(kept), *lanes.positions.shape[:2])
+    draws, deviations, imputations = (
+        np.reshape(part, (*shape, np.shape(part)[-1])).swapaxes(0, 1) for part in (*zip(*kept, strict=True), imputed)
+    )
+    ended = Lanes(draws[:, -1].copy(), lanes.hidden, deviations[:, -1].copy())
+    return Block(ended, draws, imputations, acceptance, deviations.astype(np.float32))
+
+
+class GroupMove(DirectMove):
+    """`pooled` makes the move for the same model without groups, whose start is this one's first guess."""
+
+    start_part = 0.15
+
+    def __init__(self, likelihood: Evaluable, model: Model, pooled: Callable[[], Move], workers: Workers) -> None:
+        assert model.hierarchy
+        DirectMove.__init__(self, likelihood, model.prior)
+        self.model, self.progress, self._pooled = model, workers.progress, pooled
+        self._spreads, self._size = Spreads(model.hierarchy), model.hierarchy.size
+
+    def _near(self, shared: Floats, deviations: Floats, stream: Stream) -> Joint:
+        return _Joint(self._likelihood, self.model)
+
+    def first_tuning(self, stream: Stream) -> Tuning:
+        with self.progress.stage("", 0.4):
+            pooled = self._pooled().start(1, stream.child("pooled"))[0].proposal
+
+        def near(shared: Floats, deviations: Floats, turn: int) -> Joint:
+            return self._near(shared, deviations, stream.child("round", turn))
+
+        top, quadratic = find_start(self.model, pooled, near, self.progress, stream)
+        return Tuning(top, FIRST_LEAP, Effort(0), hamiltonian=True, quadratic=quadratic)
+
+    def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
+        tuning = self.first_tuning(stream.child("tuning"))
+        size = tuning.proposal.size + self._size
+        whitened = stream.generator().standard_normal((chains, LANES, size))
+        points, deviations = Coordinates(self.model, tuning).colour(whitened.reshape(-1, size))
+        shape = (*whitened.shape[:2], -1)
+        return tuning, Lanes(points.reshape(shape), np.empty((chains, 0)), deviations.reshape(shape))
+
+    def placed(self, tuning: Tuning, lanes: Lanes) -> Lanes:
+        return lanes
+
+    def cost(self, tuning: Tuning) -> float:
+        return super().cost(tuning) + _FRAME_NANOSECONDS * self._size * self.steps(tuning)
+
+    def acceptance(self, tuning: Tuning) -> float:
+        return _ACCEPTANCE
+
+    def unbounded(self, points: Floats) -> Floats:
+        return unbounded(self._spreads, points)
+
+    def adapted(self, state: State) -> State | None:
+        return None
+
+    def reshaped(self, state: State) -> State:
+        lanes = state.lanes
+        assert lanes.deviations is not None
+        shared = lanes.positions.reshape(-1, lanes.positions.shape[2])[:, : -self._spreads.size]
+        joint = _Joint(self.likelihood(state.tuning), self.model)
+        quadratic = approximate(joint, self.model, shared, lanes.deviations.reshape(len(shared), -1))
+        return replace(state, tuning=replace(state.tuning, quadratic=quadratic))
+
+    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
+        coordinates, likelihood = Coordinates(self.model, tuning), self.likelihood(tuning)
+        whitened, joint = coordinates.whiten(lanes), _Joint(likelihood, self.model)
+
+        def survey(at: Floats) -> tuple[Floats, Floats]:
+            heights, by_top, by_normal = coordinates.density.evaluate(joint, *coordinates.parts(at))
+            return heights, np.hstack([by_top @ tuning.proposal.root, by_normal])
+
+        kept, accepted, count = [], 0, draws * tuning.thin
+        with np.errstate(over="ignore", invalid="ignore"):  # in trajectories that fly off, and are rejected
+            for done, (_, taken) in enumerate(
+                trajectories(survey, whitened, tuning.step, count, stream.generator()), 1
+            ):
+                accepted += int(taken.sum())
+                if done % tuning.thin == 0:
+                    kept.append(coordinates.colour(whitened))
+        points = self.model.widened(*map(np.concatenate, zip(*kept, strict=True)))
+        return block_of(
+            lanes, kept, likelihood.impute(points, stream.child("impute")), accepted / count / len(whitened)
+        )
+
+
+class TemperedGroupMove(GroupMove, TemperedMove):
+    start_part = 0.4
+
+    def __init__(self, likelihood: Likelihood, pooled: Callable[[], Move]) -> None:
+        GroupMove.__init__(self, likelihood, likelihood.model, pooled, likelihood.workers)
+        TemperedMove.__init__(self, likelihood)
+
+    def _near(self, shared: Floats, deviations: Floats, stream: Stream) -> Joint:
+        self._current = self._current.simulate(self.model.widened(shared, deviations), _ROUGH_SIZE, stream, rough=True)
+        return _Joint(self._current, self.model)
+
+    def first_tuning(self, stream: Stream) -> Tuning:
+        return replace(super().first_tuning(stream), simulated=self._current.simulated)

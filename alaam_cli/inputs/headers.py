@@ -1,0 +1,101 @@
+"""Finds a table's header and its rows of data, in one file or in a file for each group."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from alaam_cli.arrays import Ints
+from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.inputs.dataset import Column, match_name
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.places import FILE_SHIFT, Source
+from alaam_cli.inputs.values import header_name, looks_numeric
+
+ROW_NAMES = "row_names"  # what R's unnamed first column is called
+
+
+@dataclass(frozen=True)
+class Sheet:
+    names: list[str]
+    body: Grid
+    problems: dict[str, str] = field(default_factory=dict)  # by column, to be raised if it is used
+    files: Column | None = None  # each row's file, by what stands for the pattern's *
+
+
+def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
+    """The first row that names a wanted column and is as wide as the data, else the first that is as wide."""
+    rows = [grid.row(row) for row in range(min(len(grid), 2 * PREAMBLE_ROWS))]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    wide = [k for k, row in enumerate(rows[:PREAMBLE_ROWS]) if sum(map(bool, row)) >= max(usual - 1, min(usual, 2))]
+    named = [k for k in wide if any(match_name(name, map(header_name, rows[k])) for name in wanted)]
+    return (named or [k for k in wide if not grid.hashed[k]] or [0])[0]
+
+
+def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
+    if len(grid) < 2:
+        raise InputError(f"{grid.source} has no rows of data. It needs a header and then a row for each node.")
+    top = _header_row(grid, wanted)
+    names, body = [header_name(word) for word in grid.row(top)], grid[top + 1 :]
+    if all(looks_numeric(name) for name in names if name) and not set(wanted) & set(names):
+        raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
+    if titles := int((~grid.hashed[:top]).sum()):
+        notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
+    if body.hashed.any():
+        body = body[~body.hashed | (body.sizes >= len(names))]
+    if not len(body):
+        raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
+    if body.hashed.any():
+        notes.append(
+            f"{WARNING}{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '."
+        )
+    if names[0] and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
+        names.insert(0, "")  # R's write.table gives row names no header cell
+        notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
+    body.refuse_wider_than(len(names), "attributes")
+    if (short := body.sizes < len(names)).any():
+        row = short.argmax()
+        raise InputError(
+            f"{body.place(row)}: {counted(body.sizes[row], 'cell')} where the header has {len(names)}. "
+            "Write NA for a missing value, remove a line that is not data, or set `attributes.delimiter`."
+        )
+    names = [name or (ROW_NAMES if k == 0 else f"column_{k + 1}") for k, name in enumerate(names)]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    return Sheet(names, body, {name: f"{grid.source} has two columns {quoted(name)}. Rename one." for name in repeated})
+
+
+def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
+    """One below the other, with their columns matched by name."""
+    names, problems, vocabulary = list[str](), dict[str, str](), {"": 0}
+    for sheet in sheets.values():
+        names += [name for name in dict.fromkeys(sheet.names) if not match_name(name, names)]
+    blocks: list[Ints] = []
+    for sheet in sheets.values():
+        body = sheet.body
+        codes = np.array([vocabulary.setdefault(word, len(vocabulary)) for word in body.words], np.int32)
+        blocks.append(np.zeros((len(body), len(names)), np.int32))
+        for k, name in enumerate(names):
+            if (own := match_name(name, sheet.names)) is None:
+                problems[name] = (
+                    f"{body.source} has no column {quoted(name)}, as other groups' files do. Add it, with NA for what "
+                    "is unknown."
+                )
+                continue
+            blocks[-1][:, k] = codes[body.column(sheet.names.index(own))]
+            if own in sheet.problems:
+                problems[name] = sheet.problems[own]
+    bodies = [sheet.body for sheet in sheets.values()]
+    file = np.repeat(np.arange(len(bodies)), [len(body) for body in bodies])
+    joined = Grid(
+        Source.of(pattern, tuple(body.source for body in bodies)),
+        Labels.of(list(vocabulary)),
+        np.concatenate(blocks).ravel(),
+        len(names) * np.arange(len(file)),
+        np.full(len(file), len(names)),
+        file << FILE_SHIFT | np.concatenate([body.lines for body in bodies]),
+        np.zeros(len(file), bool),
+        ";" if any(body.delimiter == ";" for body in bodies) else ",",
+    )
+    return Sheet(names, joined, problems, Column("the file", file.astype(float), tuple(sheets)))

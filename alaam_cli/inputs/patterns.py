@@ -1,0 +1,87 @@
+"""A file for each group, named by a pattern such as classes/*.csv."""
+
+import glob
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.inputs.dataset import Key
+from alaam_cli.inputs.ids import canonical, natural_order
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def expand(folder: Path, path: Path, key: Key) -> dict[str, Path] | None:
+    """The files by what stands for the *, or None for a plain name. A * in the config's `folder` is only itself."""
+    inside = path.is_relative_to(folder)
+    written = str(path.relative_to(folder) if inside else path)
+    if "*" not in written or path.exists():
+        return None
+    pieces = re.split(r"\*+", written)
+    pattern, root = re.compile("(.*)".join(map(re.escape, pieces)), re.DOTALL), folder if inside else Path()
+    files: dict[str, Path] = {}
+    for name in glob.glob("*".join(map(glob.escape, pieces)), root_dir=root):
+        # Excel keeps a file that starts with ~$ beside each one that is open.
+        if (match := pattern.fullmatch(name)) and (root / name).is_file() and not Path(name).name.startswith("~$"):
+            label = canonical("/".join(dict.fromkeys(match.groups())))
+            if files.setdefault(label, root / name) != root / name:
+                raise InputError(f"{files[label]} and {root / name} are both group {quoted(label)}. Rename one.", key)
+    if not files:
+        raise InputError(f"No file matches {path}. Paths are relative to the config file.", key)
+    labels = list(files)
+    return {labels[k]: files[labels[k]] for k in natural_order(labels)}
+
+
+def each_alike(
+    task: Callable[[Item, list[str]], Result], items: Iterable[tuple[str, Item]], notes: list[str]
+) -> list[Result]:
+    """For each source and item. Of notes that differ only in source and figures, the first stands for all."""
+    results, first, counts = [], dict[str, str](), Counter[str]()
+    for source, item in items:
+        results.append(task(item, own := []))
+        for note in own:
+            kind = re.sub(r"'[^']*'|[\d,]+|s\b", "", note.replace(source, ""))
+            first.setdefault(kind, note)
+            counts[kind] += 1
+    notes += [
+        note + f" Likewise in {counted(counts[kind] - 1, 'other group')}." * (counts[kind] > 1)
+        for kind, note in first.items()
+    ]
+    return results
+
+
+def _number_in(label: str) -> str | None:
+    numbers = re.findall(r"[0-9]+", label)
+    return numbers[0].lstrip("0") if len(numbers) == 1 else None
+
+
+def pair_labels(labels: Sequence[str], known: Sequence[str], notes: list[str]) -> list[int] | None:
+    """Each label's place among those known: as written, or else by case or by the one number in it."""
+    spellings: list[Callable[[str], str | None]] = [canonical, str.casefold, _number_in]
+    for spelling in spellings:
+        places = {spelling(label): k for k, label in enumerate(known)}
+        found = [places.get(spelling(label), -1) for label in labels]
+        if len(places) == len(known) and None not in places and -1 not in found:
+            if spelling is not canonical:
+                notes.append(
+                    f"Groups were paired by their names, as {quoted(labels[0])} with {quoted(known[found[0]])}."
+                )
+            return found
+    return None
+
+
+def refuse_unpaired(source: str, labels: Sequence[str], table: str, known: Sequence[str]) -> InputError:
+    strays = [label for label in labels if canonical(label) not in known]
+    return InputError(
+        f"{source} has ties for {first_few(strays)}, and {table} has no such group: it has {first_few(known)}. Name "
+        "the groups alike in both. In a pattern, a group's name is what stands for the *."
+    )
+
+
+def warn_of_absent(source: str, absent: Sequence[str], notes: list[str]) -> None:
+    if absent:
+        notes.append(f"{WARNING}{source} gives no ties for {counted(len(absent), 'group')}: {first_few(absent)}.")

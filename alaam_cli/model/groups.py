@@ -1,0 +1,176 @@
+"""Groups of nodes, and the terms whose parameters vary normally between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.monomials import Monomials
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.priors import by_term
+from alaam_cli.model.terms import Term, TermReader
+
+
+@dataclass(frozen=True)
+class Groups:
+    column: str
+    names: tuple[str, ...]
+    member: Ints  # each node's group, held nodes included
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def is_level(self, values: Floats) -> bool:
+        """Whether these values differ only between groups."""
+        some = np.empty(len(self))
+        some[self.member] = values
+        return bool((some[self.member] == values).all())
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """A group's parameter is the term's own, plus a deviation. Deviations are ordered by group, and then by term."""
+
+    groups: Groups
+    varying: Ints  # places among the model's terms
+    terms: tuple[str, ...]
+    scales: Floats  # of the half-normal prior on each sd
+    correlated: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.groups) * len(self.varying)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Of the spreads, which end a model's parameters."""
+        pairs = combinations(self.terms, 2) if self.correlated else ()
+        return (*(f"sd({term})" for term in self.terms), *(f"cor({first}, {second})" for first, second in pairs))
+
+    def sds(self, points: Floats) -> Floats:
+        return points[..., -len(self.labels) :][..., : len(self.terms)]
+
+    def correlations(self, points: Floats) -> Floats:
+        count = len(self.terms)
+        matrices = np.tile(np.eye(count), (len(points), 1, 1))
+        if len(self.labels) > count:
+            first, second = np.triu_indices(count, 1)
+            matrices[:, first, second] = matrices[:, second, first] = points[:, -len(first) :]
+        return matrices
+
+    def new_deviations(self, points: Floats, generator: np.random.Generator) -> Floats:
+        """Of fresh groups, for each row of parameters."""
+        values, vectors = np.linalg.eigh(self.correlations(points))
+        roots = self.sds(points)[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None]
+        normal = generator.standard_normal((len(points), len(self.groups), len(self.terms)))
+        return (normal @ roots.swapaxes(1, 2)).reshape(len(points), -1)
+
+    def widened(self, pooled: Polynomial, terms: Sequence[Term]) -> Polynomial:
+        """With a further term for each deviation: that group's share of the statistic."""
+        pieces = list(pooled.orders)
+        for place, index in enumerate(self.varying):
+            shares = terms[index].form.shares(self.groups.member)
+            columns = pooled.terms + shares.owners * len(self.varying) + place
+            pieces.append(Monomials.of_entries(shares.nodes, columns, shares.coefficients))
+        return Polynomial.from_pieces(pooled.size, np.append(pooled.constant, np.zeros(self.size)), pieces)
+
+
+def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Groups:
+    key = ("groups", "by")
+    column = dataset.column(settings["by"], key)
+    if (gaps := np.isnan(column.values)).any():
+        raise InputError(
+            f"Column {quoted(column.name)} gives no group for {counted(gaps.sum(), 'node')}: "
+            f"{dataset.name_nodes(gaps)}. Give each a group, or leave them out with `attributes.keep`.",
+            key,
+        )
+    values, member, sizes = np.unique(column.values, return_inverse=True, return_counts=True)
+    between = int((member[dataset.ties[:, 0]] != member[dataset.ties[:, 1]]).sum())
+    notes.append(
+        f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} nodes, with "
+        f"{counted(between, 'tie')} between them."
+    )
+    return Groups(column.name, tuple(map(column.label, values.tolist())), member.astype(np.int32))
+
+
+def _named(texts: Sequence[str], terms: Sequence[Term], reader: TermReader) -> list[int]:
+    """Any spelling of a term will do, and a categorical column stands for its dummies."""
+    identities, chosen = [term.identity for term in terms], set()
+    for index, text in enumerate(texts):
+        try:
+            wanted = reader.read([text], ())
+        except InputError:
+            wanted = []
+        places = [identities.index(term.identity) for term in wanted[1:] or wanted if term.identity in identities]
+        if not places or len(places) < len(wanted) - 1:
+            labels = [term.label for term in terms]
+            hint = did_you_mean(text, labels) or f" The terms are {first_few(labels, 12)}."
+            raise InputError(
+                f"{quoted(text)} is not a term of the model, so it cannot vary. Add it to `terms`.{hint}",
+                ("groups", "vary", index),
+            )
+        chosen.update(places)
+    return sorted(chosen)
+
+
+def _varying(settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: list[str]) -> Ints:
+    """Within a group, a term with a group-level covariate is a multiple of the term without it."""
+    level = [k for k, term in enumerate(terms) if any(map(groups.is_level, term.covariates))]
+    if "vary" not in settings:
+        if level:
+            notes.append(
+                f"These terms describe whole groups, so are common: {first_few(terms[k].label for k in level)}."
+            )
+        return np.setdiff1d(np.arange(len(terms)), level)
+    chosen = _named(settings["vary"], terms, reader)
+    if refused := [terms[k].label for k in chosen if k in level]:
+        raise InputError(
+            f"{first_few(refused)} cannot vary between groups: its covariate is the same throughout each group, and "
+            "explains the variation of another term. Take it out of `groups.vary`.",
+            ("groups", "vary"),
+        )
+    return np.array(chosen, int)
+
+
+def make_hierarchy(
+    settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, effects: Floats, notes: list[str]
+) -> Hierarchy | None:
+    """`effects` is how far one unit of each parameter moves a typical node's log odds."""
+    varying = _varying(settings, groups, terms, reader, notes)
+    labels = tuple(terms[k].label for k in varying)
+    if settings.get("correlated") and len(labels) < 2:
+        notes.append("Fewer than two terms vary, so there is no correlation to estimate.")
+    if not labels:
+        notes.append("No term varies between the groups: they are pooled.")
+        return None
+    if len(groups) < 2:
+        raise InputError(
+            f"Column {quoted(groups.column)} has one group, and nothing can vary between groups. Name another column, "
+            "or remove `groups`.",
+            ("groups", "by"),
+        )
+    given = settings.get("sd", {})
+    if isinstance(given, dict) and (common := [t.label for t in terms if t.label in given and t.label not in labels]):
+        raise InputError(
+            f"{quoted(common[0])} does not vary, so it has no sd between groups. Add it to `groups.vary`, or remove "
+            "it.",
+            ("groups", "sd", common[0]),
+        )
+    scales = by_term(given, labels, np.nan, ("groups", "sd")).astype(float)
+    scales = np.where(np.isnan(scales), [float(f"{1 / (effect or 1):.2g}") for effect in effects[varying]], scales)
+    hierarchy = Hierarchy(groups, varying, labels, scales, settings.get("correlated", False))
+    if clash := {term.label for term in terms} & set(hierarchy.labels):
+        raise InputError(f"The term {quoted(min(clash))} has the name of a spread between groups. Rename its column.")
+    priors = ", ".join(f"{label} {scale:g}" for label, scale in zip(labels[:12], scales, strict=False))
+    notes.append(
+        f"Varying between groups, with the scale of the half-normal prior on each sd: {priors}"
+        f"{', ...' * (len(labels) > 12)}."
+        + " Their correlations have an LKJ(2) prior."
+        * (len(hierarchy.labels) > len(labels))
+    )
+    return hierarchy

@@ -1,0 +1,138 @@
+"""Products of one, two or three outcomes, with their coefficients in each statistic."""
+
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys, ranges, sparse_rows
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Coefficients one by one, for terms that each act on few rows, as a group's own do."""
+
+    rows: Ints = field(default_factory=lambda: np.empty(0, np.int32))
+    terms: Ints = field(default_factory=lambda: np.empty(0, np.int32))
+    values: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+def _table(rows: int, terms: int, order: int) -> Floats:
+    limits.check_coefficients(rows * terms, f"The model has {terms:,} terms on {rows:,} sets of {order} nodes")
+    return np.zeros((rows, terms))
+
+
+@dataclass(frozen=True)
+class Monomials:
+    """Row r adds coefficients[r, c] times the product of the outcomes of nodes[r] to the statistic terms[c]."""
+
+    nodes: Ints
+    terms: Ints
+    coefficients: Floats
+    entries: Entries = field(default_factory=Entries)  # sorted by row, and of other terms than `terms`
+
+    @classmethod
+    def of_entries(cls, nodes: Ints, terms: Ints, values: Floats) -> "Monomials":
+        entries = Entries(np.arange(len(nodes)), terms, values)
+        return cls(nodes, np.empty(0, np.int32), np.empty((len(nodes), 0)), entries)
+
+    @property
+    def acting(self) -> Ints:
+        return np.union1d(self.terms, self.entries.terms).astype(np.int32)
+
+    def products(self, outcomes: np.ndarray) -> Floats:
+        return reduce(np.multiply, (outcomes[members] for members in self.nodes.T), np.ones(len(self.nodes)))
+
+    def add_to(self, statistics: Floats, products: Floats | Bools) -> None:
+        statistics[self.terms] += products @ self.coefficients
+        if entries := self.entries:
+            statistics += np.bincount(entries.terms, entries.values * products[entries.rows], len(statistics))
+
+    def take(self, rows: Ints, nodes: Ints) -> "Monomials":
+        """Some of its rows, in order, as products of these nodes."""
+        if len(rows) == len(self.nodes):
+            return Monomials(nodes, self.terms, self.coefficients, self.entries)
+        entries = self.entries
+        if entries:
+            first, last = (np.searchsorted(entries.rows, rows, side) for side in ("left", "right"))
+            own = ranges(first, last - first)
+            entries = Entries(np.repeat(np.arange(len(rows)), last - first), entries.terms[own], entries.values[own])
+        return Monomials(nodes, self.terms, self.coefficients[rows], entries)
+
+    def trimmed(self) -> "Monomials":
+        """Without the columns that are all zero."""
+        used = self.coefficients.any(axis=0)
+        return self if used.all() else replace(self, terms=self.terms[used], coefficients=self.coefficients[:, used])
+
+    def among(self, terms: Ints) -> "Monomials":
+        """With its terms numbered by their places among these."""
+        entries = replace(self.entries, terms=np.searchsorted(terms, self.entries.terms))
+        return replace(self, terms=np.searchsorted(terms, self.terms), entries=entries)
+
+    def dense(self) -> "Monomials":
+        """With a column for every term."""
+        if not (entries := self.entries):
+            return self
+        terms = self.acting
+        table = _table(len(self.nodes), len(terms), self.nodes.shape[1])
+        table[:, np.searchsorted(terms, self.terms)] = self.coefficients
+        table[entries.rows, np.searchsorted(terms, entries.terms)] = entries.values
+        return Monomials(self.nodes, terms, table)
+
+    def sparse(self) -> tuple[Ints, Ints, Floats]:
+        """As `sparse_rows`."""
+        counts, columns, values = sparse_rows(self.coefficients, self.terms)
+        if not (entries := self.entries):
+            return counts, columns, values
+        ends = np.cumsum(counts)[entries.rows]
+        counts = counts + np.bincount(entries.rows, minlength=len(counts))
+        return counts, np.insert(columns, ends, entries.terms), np.insert(values, ends, entries.values)
+
+
+def distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
+    """As np.unique along the rows, with each row's rank, in less time and memory."""
+    rank = nodes[:, 0]
+    for column in nodes.T[1:]:
+        keys = pair_keys(rank, column)
+        order = np.argsort(keys, kind="stable")
+        keys, new = keys[order], np.ones(len(keys), bool)
+        new[1:] = keys[1:] != keys[:-1]
+        rank = np.empty(len(keys), np.int32)
+        rank[order] = np.cumsum(new, dtype=np.int32) - 1
+    return nodes[order[new]], rank
+
+
+def _merged_entries(pieces: list[Monomials], rows: list[Ints]) -> Entries:
+    listed = [(piece.entries, row) for piece, row in zip(pieces, rows, strict=True) if piece.entries]
+    if not listed:
+        return Entries()
+    keys = np.concatenate([pair_keys(row[entries.rows], entries.terms) for entries, row in listed])
+    keys, place = np.unique(keys, return_inverse=True)
+    values = np.bincount(place, np.concatenate([entries.values for entries, _ in listed]))
+    return Entries(*key_pairs(keys[values != 0]).T.copy(), values[values != 0])
+
+
+def merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
+    """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
+    pieces = [piece for piece in pieces if piece.coefficients.size or piece.entries]
+    terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
+    nodes: Ints
+    if order == 1:
+        nodes, rows = np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
+    else:
+        listed = np.concatenate([np.empty((0, order), np.int32), *(piece.nodes for piece in pieces)], dtype=np.int32)
+        listed.sort(axis=1)
+        nodes, rank = distinct_rows(listed)
+        rows = np.split(rank, np.cumsum([len(piece.nodes) for piece in pieces]))[:-1]
+    coefficients = _table(len(nodes), len(terms), order)
+    for piece, row in zip(pieces, rows, strict=True):
+        for column, values in zip(np.searchsorted(terms, piece.terms), piece.coefficients.T, strict=True):
+            coefficients[:, column] += np.bincount(row, values, len(nodes))
+    merged = Monomials(nodes, terms, coefficients, _merged_entries(pieces, rows))
+    used = coefficients.any(axis=1)
+    used[merged.entries.rows] = True
+    return merged if order == 1 or used.all() else merged.take(np.flatnonzero(used), nodes[used])
