@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_core/*.h)
+# BALAAM and ALAAMEE are the paths of the peers' checkouts, for `validate` and `bench`.
+PEERS := $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: demo paper test lint validate bench test-slurm test-package docs clean
@@ -32,10 +34,11 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.clustered
 	$(BIN)/python -m validation.groups
 	$(BIN)/python -m validation.faults
+	$(BIN)/python -m validation.peers $(PEERS)
 
-# BALAAM and ALAAMEE are the paths of the peers' checkouts. PARTS picks some of the benchmarks.
+# PARTS picks some of the benchmarks.
 bench: .venv/installed-dev
-	$(BIN)/python -m benchmarks $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)") $(PARTS)
+	$(BIN)/python -m benchmarks $(PEERS) $(PARTS)
 
 test-slurm: .venv/installed
 	bash validation/slurm.sh

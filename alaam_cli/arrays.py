@@ -21,6 +21,11 @@ def ranges(first: Ints, lengths: Ints) -> Ints:
     return np.repeat(first - offsets[:-1], lengths) + np.arange(offsets[-1])
 
 
+def compressed(rows: Ints, count: int) -> tuple[Ints, Ints]:
+    """Sorted pairs as compressed rows, of which there are `count`."""
+    return starts(np.bincount(rows[:, 0], minlength=count)), np.ascontiguousarray(rows[:, 1])
+
+
 def spread_rows(available: int, count: int) -> Ints:
     """`count` rows, as evenly as can be; they repeat if there are too few."""
     return np.arange(count) * available // count

@@ -3,13 +3,15 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import commands, kernel, networks, peers, reading, scale
+from benchmarks import commands, groups, kernel, networks, peers, reading, scale
 from benchmarks.timing import CASES
 from validation.common import Report
 
 parser = argparse.ArgumentParser("python -m benchmarks")
 parser.add_argument(
-    "parts", nargs="*", help="kernel, clustered, released, commands, reading, scale or peers; by default all"
+    "parts",
+    nargs="*",
+    help="kernel, clustered, released, groups, terms, commands, reading, scale or peers; by default all",
 )
 parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johankoskinen/ALAAM")
 parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
@@ -18,6 +20,8 @@ parts = {
     "kernel": kernel.measure,
     "clustered": networks.clustered,
     "released": networks.released,
+    "groups": groups.measure,
+    "terms": networks.terms,
     "commands": commands.measure,
     "reading": reading.measure,
     "scale": scale.measure,

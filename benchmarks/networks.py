@@ -55,3 +55,21 @@ def released(report: Report, folder: Path) -> None:
         runs = [(fit(folder, case, seed), release_fit(folder, case, seed)) for seed in range(1, 8)]
         ours, theirs = map(median_seconds, zip(*runs, strict=True))
         report.row(ours <= theirs, case, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}")
+
+
+def terms(report: Report, folder: Path) -> None:
+    d, data = unit(folder), SHARED / "data/senate"
+    report.table(f"Two modes, and contagion that saturates. D is {d:.1f} s", "Case", "Fit, s", "Ratio", "Target")
+    senate = f"network.file={data / 'edges.csv'}", f"attributes.file={data / 'nodes.csv'}", "outcome=republican"
+    settings = [
+        part for text in (*senate, "terms=[degree, indirect_contagion]", "prior=null") for part in ("--set", text)
+    ]
+    for name, options, target in (("stlouis", [], 1), ("senate", settings, 2)):
+        seconds = median_seconds([fit(folder, "stlouis", seed, *options) for seed in SEEDS])
+        report.row(seconds <= target * d, name, f"{seconds:.1f}", f"{seconds / d:.1f} D", f"{target} D")
+    for case in ("deezer", "polblogs"):
+        logged = "--set", "terms=[log_contagion, degree]"
+        runs = [(fit(folder, case, seed), fit(folder, case, seed, *logged)) for seed in SEEDS]
+        plain, saturating = map(median_seconds, zip(*runs, strict=True))
+        ratio = f"{saturating / plain:.1f} times `contagion`"
+        report.row(saturating <= 3 * plain, f"{case} with `log_contagion`", f"{saturating:.1f}", ratio, "3 times")

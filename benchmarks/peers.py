@@ -12,7 +12,7 @@ from validation.common import SHARED, Report
 
 SEEDS = range(1, 6)
 COLUMNS = "Case", "Ours", "ALAAMEE", "Ratio"
-BALAAM_ITERATIONS = 2000
+BALAAM_ITERATIONS, GROUP_ITERATIONS = 2000, 500
 BALAAM_CASES = {"s50": ("s50", "smoke", ["alcohol", "sport"]), "highschool_male": ("highschool", "male", [])}
 ALAAMEE_RUN = """
 import {module} as estimator
@@ -46,6 +46,20 @@ def against_balaam(report: Report, folder: Path, checkout: Path) -> None:
             runs = [fit(folder, case, seed, "--set", f"sampler.engine={engine}") for seed in SEEDS]
             ours = statistics.median(run.table["ess_bulk"].min() / run.seconds for run in runs)
             report.row(ours >= 1000 * theirs, case, engine, f"{ours:,.0f}", f"{theirs:.2f}", f"{ours / theirs:,.0f}")
+
+
+def against_multi_alaam(report: Report, folder: Path, checkout: Path) -> None:
+    """All four terms vary and are correlated, and no outcome is missing, since it allows nothing else."""
+    report.table(
+        "Smallest ESS a second on Korea's villages (target: 1,000 times multiALAAM)", "Ours", "balaam", "Ratio"
+    )
+    script = Path(__file__).with_name("balaam_groups.R")
+    peer = timed(["Rscript", script, checkout, SHARED / "data/korea", GROUP_ITERATIONS], folder)
+    options = "--set", "outcome=adopted", "--set", "groups={by: village, correlated: true}"
+    runs = [fit(folder, "korea_groups", seed, *options) for seed in SEEDS[:3]]
+    ours = statistics.median(run.table["ess_bulk"].min() / run.seconds for run in runs)
+    theirs = float(peer.output.split()[-1]) / peer.seconds
+    report.row(ours >= 1000 * theirs, f"{ours:,.0f}", f"{theirs:.3f}", f"{ours / theirs:,.0f}")
 
 
 def alaamee_seconds(folder: Path, checkout: Path, data: str, outcome: str, **run: object) -> float:
@@ -83,6 +97,7 @@ def against_equilibrium_expectation(report: Report, folder: Path, checkout: Path
 def measure(report: Report, folder: Path, balaam: Path | None, alaamee: Path | None) -> None:
     for name, checkout, compare in (
         ("BALAAM", balaam, against_balaam),
+        ("BALAAM", balaam, against_multi_alaam),
         ("ALAAMEE", alaamee, against_stochastic_approximation),
         ("ALAAMEE", alaamee, against_equilibrium_expectation),
     ):

@@ -10,6 +10,7 @@ from alaam_cli.inference.diagnostics.convergence import standard_error
 from validation.common import make_dataset
 
 LIMIT = 4.5  # Monte Carlo standard errors
+ALIKE = {"same": lambda a, b: a == b, "different": lambda a, b: a < b or a > b}
 
 
 def adjacency(dataset):
@@ -39,9 +40,14 @@ def one_outcome(x, w, i):
         "attr(w)": w[i],
         "alter_sum(w)": sum(x[i, j] * w[j] for j in others),
         "alter_mean(w)": sum(x[i, j] * w[j] for j in others) / out if out else 0,
-        "same(w)": sum(x[i, j] for j in others if w[j] == w[i]),
-        "different(w)": sum(x[i, j] for j in others if w[j] != w[i]),
+        "indirect_ties_via(w)": sum(x[i, j] * w[j] * x[j, k] for j, k in pairs),
+        "four_cycles": sum(math.comb(sum(x[i] * x[j]), 2) for j in others),
     }
+    for name, alike in ALIKE.items():
+        values[f"{name}(w)"] = sum(x[i, j] for j in others if alike(w[i], w[j]))
+        values[f"in_{name}(w)"] = sum(x[j, i] for j in others if alike(w[i], w[j]))
+        values[f"reciprocal_{name}(w)"] = sum(x[i, j] * x[j, i] for j in others if alike(w[i], w[j]))
+        values[f"{name}_indirect_ties(w)"] = sum(x[i, j] * x[j, k] for j, k in pairs if alike(w[i], w[k]))
     for prefix, degree in (("", out), ("out_", out), ("in_", into)):
         values[f"{prefix}degree"] = degree
         values[f"{prefix}two_star"] = math.comb(degree, 2)
@@ -62,8 +68,35 @@ def two_outcomes(x, w, i, j, directed):
         "partner_activity": x[i, j] * (x[j].sum() - 1),
         "shared_source_contagion": sum(x[k, i] * x[k, j] for k in others) / 2,
         "shared_target_contagion": sum(x[i, k] * x[j, k] for k in others) / 2,
-        "same_contagion(w)": share * x[i, j] * (w[i] == w[j]),
+        "indirect_contagion_via(w)": share * sum(x[i, k] * w[k] * x[k, j] for k in others),
+        "four_cycle_contagion": math.comb(paths, 2) / 2,
+        **{f"{name}_contagion(w)": share * x[i, j] * alike(w[i], w[j]) for name, alike in ALIKE.items()},
+        **{f"{name}_indirect_contagion(w)": share * paths * alike(w[i], w[j]) for name, alike in ALIKE.items()},
     }
+
+
+def of_counts(x, y, i, directed):
+    """What node i adds, for each column of outcomes."""
+    n, into, d = x[i] @ y, x[:, i] @ y, x[i].sum()
+    values = {
+        "mean_contagion": y[i] * n / max(d, 1) / (1 if directed else 2),
+        "mean_exposure": (1 - y[i]) * n / max(d, 1),
+    }
+    for name, f in {
+        "log_contagion": np.log1p,
+        "gw_contagion(0.7)": lambda n: np.exp(-0.7 * n),
+        "power_contagion(2)": np.sqrt,
+    }.items():
+        values |= {name: y[i] * f(n), f"two_way_{name}": y[i] * (f(n) + f(into))}
+    for kind, own in (("contagion", y[i]), ("exposure", 1 - y[i])):
+        values |= {f"threshold_{kind}(2)": own * (n >= 2), f"fraction_{kind}(0.5)": own * (2 * n >= d) * (d > 0)}
+    return values
+
+
+def written(term):
+    """With the argument that these references have."""
+    example = {"a": 0.7, "b": 2, "k": 2, "q": 0.5}.get(getattr(term.argument, "letter", ""), "w")
+    return f"{term.name}({example})" if term.argument else term.name
 
 
 def three_outcomes(x, i, j, k, directed):
@@ -86,6 +119,9 @@ def statistics(dataset, outcomes):
         for name, value in one_outcome(x, w, i).items():
             add(name, value * y[i])
             add(f"{name}:w", value * w[i] * y[i])
+        for name, value in of_counts(x, y, i, directed).items():
+            add(name, value)
+            add(f"{name}:w", value * w[i])
     for i, j in permutations(range(len(x)), 2):
         for name, value in two_outcomes(x, w, i, j, directed).items():
             add(name, value * y[i] * y[j])

@@ -3,6 +3,7 @@ import pytest
 
 from alaam_cli import InputError
 from alaam_cli.model.catalogue import CATALOGUE
+from tests.reference import written
 from validation.common import make_dataset, make_model
 
 TIES = [(0, 1), (0, 2), (1, 2), (1, 3), (2, 4), (3, 5), (4, 6), (4, 7)]
@@ -33,11 +34,11 @@ def test_each_terms_reach_separates_the_sample_from_the_population(directed):
     sampled = make_dataset(20, seen, directed, outcome[:20], w=w[:20], wave=layer[:20])
     for term in CATALOGUE.values():
         if term.networks in ("both", "directed" if directed else "undirected"):
-            text = [term.name + "(w)" * (term.argument in ("numbers", "labels"))]
+            text = [written(term)]
             model = make_model(sampled, text, snowball={"wave": "wave"})
             whole = make_model(population, text).polynomial.changes(outcome)
             np.testing.assert_allclose(
-                model.polynomial.changes(model.outcome), whole[: model.modelled.sum()], err_msg=term.name
+                model.polynomial.changes(model.outcome), whole[: model.modelled.sum()], atol=1e-12, err_msg=term.name
             )
 
 

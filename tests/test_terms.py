@@ -28,10 +28,8 @@ def datasets(draw):
 
 
 def every_term(dataset):
-    kind = "directed" if dataset.directed else "undirected"
-    suited = [term for term in CATALOGUE.values() if term.networks in ("both", kind)]
-    names = {term.name + {"": "", "decay": "(0.7)"}.get(term.argument, "(w)"): term.outcomes for term in suited}
-    return TermReader(dataset).read([*names, *(f"{name}:w" for name, outcomes in names.items() if outcomes < 3)], ())
+    names = {reference.written(term): term.order for term in CATALOGUE.values() if term.suits(dataset.network.kind)}
+    return TermReader(dataset).read([*names, *(f"{name}:w" for name, order in names.items() if order < 3)], ())
 
 
 @given(datasets())

@@ -12,6 +12,15 @@ from validation.common import SHARED, Report, asked, errors
 SEEDS = 20
 EVIDENCE_ERRORS = {"exact": 0.05, "tempered": 0.1, "bridge": 0.1, "chib": 0.3}
 CASES = SHARED / "cases"
+MPNET = [
+    (-0.896, 0.542),
+    (0.891, 0.441),
+    (-0.113, 0.062),
+    (-0.023, 0.067),
+    (-0.064, 0.167),
+    (0.079, 0.059),
+    (-0.131, 0.121),
+]
 
 
 def fit(case: str, engine: str, seed: int = 1, ess: int = 4000, *overrides: str) -> alaam.Run:
@@ -32,6 +41,17 @@ def posteriors(report: Report, answers: dict) -> None:
             shift, stretch = errors(run.draws()[run.terms].to_numpy(), values(expected, "mean"), values(expected, "sd"))
             passed = run.trusted and shift < 0.1 and stretch < 0.07
             report.row(passed, case, run.engine, shift, f"{stretch:.1%}")
+
+
+def extensions(report: Report, _: dict) -> None:
+    answers = json.loads((CASES / "expected_extensions.json").read_text())
+    posteriors(report, {case: answers[case] for case in ("s50_relations", "s50_saturating", "stlouis")})
+    report.table("Beside MPNet's published estimates", "Case", "Worst estimate, in its standard errors", "Worst se")
+    table, (theirs, se) = alaam.mle(CASES / "pollinators.yaml", seed=1), np.array(MPNET).T
+    shift = float(np.abs((table["estimate"] - theirs) / se).max())
+    report.row(
+        shift < 0.2 and not table.attrs["problems"], "pollinators", shift, f"{np.abs(table['se'] / se - 1).max():.0%}"
+    )
 
 
 def alarms(report: Report, answers: dict) -> None:
@@ -123,7 +143,7 @@ def predictions(report: Report, answers: dict) -> None:
             )
 
 
-PARTS = {part.__name__: part for part in (posteriors, alarms, estimates, deviances, evidences, predictions)}
+PARTS = {part.__name__: part for part in (posteriors, extensions, alarms, estimates, deviances, evidences, predictions)}
 
 if __name__ == "__main__":
     if not CASES.is_dir():

@@ -28,7 +28,7 @@ def log_partition(fields: np.ndarray, pairs: dict[tuple[int, int], np.ndarray]) 
                 joint = joint * table.reshape(*(1 + (k in scope) for k in scopes[node]), -1)
         factors = [factor for factor in factors if node not in factor[0]]
         rest, summed = tuple(k for k in scopes[node] if k != node), joint.sum(axis=scopes[node].index(node))
-        factors, total = (factors + [(rest, summed)], total) if rest else (factors, total + np.log(summed))
+        factors, total = ([*factors, (rest, summed)], total) if rest else (factors, total + np.log(summed))
         left.remove(node)
     return total
 

@@ -7,6 +7,11 @@
 
 #include "isa.h"
 
+/* A function of a count. Masks are on a setting of the scope, with the step's own node as a further lowest bit. */
+typedef struct {
+    int32_t members, centre, wanted, offset, row;
+} tally_t;
+
 typedef struct {
     int32_t steps;
     const int32_t *scope_start, *scope;
@@ -15,7 +20,15 @@ typedef struct {
     const int32_t *row_start, *column;                          /* a monomial's weight, as a sparse row times the point */
     const double *coefficient;
     const int64_t *table_start;                                 /* in `tables`, whose space is used again */
+    const int32_t *tally_start;
+    const tally_t *tallies;
+    const double *tally_tables;
 } plan_t;
+
+ALWAYS_INLINE double tally_value(const plan_t *plan, tally_t tally, int32_t setting) {
+    const double value = plan->tally_tables[tally.offset + __builtin_popcount(setting & tally.members)];
+    return (setting & tally.centre) == tally.wanted ? value : 0;
+}
 
 /* When a setting counts up and its carry stops at bit b, the index into a child's table moves by jump[b]. */
 static inline void child_jumps(int32_t mask, int width, int64_t *jump) {

@@ -14,6 +14,9 @@ class Plan:
         row_start: ndarray,
         column: ndarray,
         coefficient: ndarray,
+        tally_start: ndarray,
+        tallies: ndarray,
+        tally_tables: ndarray,
     ) -> None: ...
     def memory(self, isa: int) -> ndarray: ...
     def run(

@@ -6,6 +6,9 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 
 cdef extern from "elimination.h" nogil:
+    ctypedef struct tally_t:
+        pass
+
     ctypedef struct plan_t:
         int32_t steps
         const int32_t *scope_start
@@ -19,6 +22,9 @@ cdef extern from "elimination.h" nogil:
         const int32_t *column
         const double *coefficient
         const int64_t *table_start
+        const int32_t *tally_start
+        const tally_t *tallies
+        const double *tally_tables
 
     void eliminate(int isa, const plan_t *plan, const double *points, double *tables, double *chances,
                    double *scratch, double *log_partition)
@@ -51,11 +57,14 @@ cdef class Plan:
     cdef int64_t entries, widest, space
 
     def __init__(self, *, scope_start, scope, child_start, child, child_mask, monomial_start, monomial_mask,
-                 row_start, column, coefficient):
+                 row_start, column, coefficient, tally_start, tallies, tally_tables):
         sizes = np.int64(1) << np.diff(scope_start)
         cdef int64_t[::1] table_start = np.empty(len(sizes) + 1, np.int64)
         cdef const double[::1] coefficients = np.append(coefficient, 0)
-        self.arrays = [table_start, coefficients]
+        cdef const double[::1] tables = np.append(tally_tables, 0)
+        self.arrays = [table_start, coefficients, tables]
+        self.data.tally_start, self.data.tally_tables = self.keep(tally_start), &tables[0]
+        self.data.tallies = <const tally_t *> self.keep(tallies)
         self.entries, self.widest = sizes.sum(), sizes.max(initial=1)
         self.data.steps = len(sizes)
         self.data.table_start, self.data.coefficient = &table_start[0], &coefficients[0]

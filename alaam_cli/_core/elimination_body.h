@@ -35,17 +35,25 @@ TARGET ALWAYS_INLINE reals NAME(log_add)(reals a, reals b, reals *share_of_b) {
     return NAME(larger)(a, b) + s * series;
 }
 
+TARGET ALWAYS_INLINE reals NAME(row_weight)(const plan_t *plan, int32_t row, const reals *point) {
+    reals weight = {0};
+    for (int32_t entry = plan->row_start[row]; entry < plan->row_start[row + 1]; entry++)
+        weight += plan->coefficient[entry] * point[plan->column[entry]];
+    return weight;
+}
+
+TARGET ALWAYS_INLINE void NAME(add_to_means)(const plan_t *plan, int32_t row, reals value, reals *means) {
+    for (int32_t entry = plan->row_start[row]; entry < plan->row_start[row + 1]; entry++)
+        means[plan->column[entry]] += plan->coefficient[entry] * value;
+}
+
 /* The sum of the step's own monomials where its node is 1, for every setting, built by doubling. */
 TARGET ALWAYS_INLINE void NAME(own_table)(const plan_t *plan, int32_t step, int width, const reals *point, reals *on) {
     on[0] = (reals){0};
     for (int high = 0; high < width; high++)
         for (int low = 0; low <= high; low++) on[1 << high | 1 << low] = (reals){0};
-    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++) {
-        reals weight = {0};
-        for (int32_t entry = plan->row_start[k]; entry < plan->row_start[k + 1]; entry++)
-            weight += plan->coefficient[entry] * point[plan->column[entry]];
-        on[plan->monomial_mask[k]] = weight;
-    }
+    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++)
+        on[plan->monomial_mask[k]] = NAME(row_weight)(plan, k, point);
     for (int high = 0; high < width; high++) {
         reals *upper = on + (1 << high);
         for (int low = 0; low < high; low++) {
@@ -75,6 +83,14 @@ TARGET static void NAME(eliminate)(const plan_t *plan, const double *points, dou
                 child += jump[__builtin_ctz(s + 1)];
             }
         }
+        for (int32_t k = plan->tally_start[step]; k < plan->tally_start[step + 1]; k++) {
+            const tally_t tally = plan->tallies[k];
+            const reals weight = NAME(row_weight)(plan, tally.row, (const reals *)points);
+            for (int32_t s = 0; s < settings; s++) {
+                off[s] += weight * tally_value(plan, tally, 2 * s);
+                on[s] += weight * tally_value(plan, tally, 2 * s + 1);
+            }
+        }
         if (chances) {
             for (int32_t s = 0; s < settings; s++) on[s] = NAME(log_add)(off[s], on[s], (reals *)chances + s);
             chances += (size_t)settings * WIDTH;
@@ -100,11 +116,8 @@ TARGET ALWAYS_INLINE void NAME(own_means)(const plan_t *plan, int32_t step, int 
             upper[1 << low] = triple;
         }
     }
-    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++) {
-        const reals chance = on[plan->monomial_mask[k]];
-        for (int32_t entry = plan->row_start[k]; entry < plan->row_start[k + 1]; entry++)
-            means[plan->column[entry]] += plan->coefficient[entry] * chance;
-    }
+    for (int32_t k = plan->monomial_start[step]; k < plan->monomial_start[step + 1]; k++)
+        NAME(add_to_means)(plan, k, on[plan->monomial_mask[k]], means);
 }
 
 /* Passes the distribution of each scope down the steps, last to first. */
@@ -133,6 +146,13 @@ TARGET static void NAME(expect)(const plan_t *plan, double *tables, const double
                 child[1] += on[s];
                 child += jump[__builtin_ctz(s + 1)];
             }
+        }
+        for (int32_t k = plan->tally_start[step]; k < plan->tally_start[step + 1]; k++) {
+            const tally_t tally = plan->tallies[k];
+            reals mean = {0};
+            for (int32_t s = 0; s < settings; s++)
+                mean += off[s] * tally_value(plan, tally, 2 * s) + on[s] * tally_value(plan, tally, 2 * s + 1);
+            NAME(add_to_means)(plan, tally.row, mean, (reals *)means);
         }
         NAME(own_means)(plan, step, width, on, (reals *)means);
     }

@@ -29,7 +29,7 @@ def second_neighbours(const int64_t[::1] start, const int32_t[::1] neighbours, d
     cdef Py_ssize_t node, tie, onward
     cdef int32_t[::1] marked = np.full(start.shape[0], -1, np.int32)
     with nogil:
-        for node in range(start.shape[0] - 1):
+        for node in range(count.shape[0]):
             marked[node] = node
             for tie in range(start[node], start[node + 1]):
                 marked[neighbours[tie]] = node

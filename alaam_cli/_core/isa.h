@@ -10,8 +10,8 @@ enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 #if defined(__x86_64__)
 #include <immintrin.h>
 #define ALAAM_X86 1
-#define TARGET_AVX2 __attribute__((target("avx2,fma")))
-#define TARGET_AVX512 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma")))
+#define TARGET_AVX2 __attribute__((target("avx2,fma,popcnt")))
+#define TARGET_AVX512 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma,popcnt")))
 #endif
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))

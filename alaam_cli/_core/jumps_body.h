@@ -31,7 +31,7 @@ TARGET ALWAYS_INLINE void NAME(launch)(const graph_t *graph, const lanes_t *lane
         for (int32_t k = first; k < count - 1 && k < first + FACTORS; k++) {
             NAME(heated)(graph, lanes, reference, heat, nodes[k], field, excess);
             const uint16_t now = (was[k] & retraced) | (NAME(heat_bath)(field, random) & ~retraced), moved = now ^ start;
-            lanes->state[nodes[k]] = now;
+            NAME(put)(graph, lanes, nodes[k], now, 0);
             EACH_PART {
                 side->weight[part] += LARGER(away * field[part], SPLAT(0));
                 product[part] *= 1.0f + NAME(exp_minus)(LARGER(field[part], -field[part]));
@@ -53,19 +53,20 @@ TARGET static void NAME(jump)(const graph_t *graph, const lanes_t *lanes, const 
         const int32_t count = graph->jump_start[set + 1] - graph->jump_start[set];
         NAME(side_t) low = {0}, high = {0};
         floats field[PARTS], excess[PARTS];
-        for (int32_t k = 0; k < count; k++) was[k] = state[nodes[k]], state[nodes[k]] = 0;
+        for (int32_t k = 0; k < count; k++) was[k] = state[nodes[k]], NAME(put)(graph, lanes, nodes[k], 0, 0);
         const uint16_t was_high = was[count - 1];
         NAME(launch)(graph, lanes, reference, heat, random, nodes, count, 0, was, ~was_high, &low);
-        for (int32_t k = 0; k < count; k++) lows[k] = state[nodes[k]], state[nodes[k]] = 0;
+        for (int32_t k = 0; k < count; k++) lows[k] = state[nodes[k]], NAME(put)(graph, lanes, nodes[k], 0, 0);
         for (int32_t k = 0; k < count; k++) {
             NAME(heated)(graph, lanes, reference, heat, nodes[k], field, excess);
             EACH_PART high.weight[part] += field[part], high.gap[part] += excess[part];
-            state[nodes[k]] = 0xFFFF;
+            NAME(put)(graph, lanes, nodes[k], 0xFFFF, 0);
         }
         NAME(launch)(graph, lanes, reference, heat, random, nodes, count, 0xFFFF, was, was_high, &high);
         EACH_PART field[part] = high.weight[part] - low.weight[part];
         const uint16_t is_high = NAME(heat_bath)(field, random);
-        for (int32_t k = 0; k < count; k++) state[nodes[k]] = (state[nodes[k]] & is_high) | (lows[k] & ~is_high);
+        for (int32_t k = 0; k < count; k++)
+            NAME(put)(graph, lanes, nodes[k], (state[nodes[k]] & is_high) | (lows[k] & ~is_high), 0);
         for (unsigned left = gap ? is_high ^ was_high : 0; left; left &= left - 1) {
             const int lane = __builtin_ctz(left);
             const float rise = high.gap[lane / WIDTH][lane % WIDTH] - low.gap[lane / WIDTH][lane % WIDTH];
@@ -80,6 +81,7 @@ TARGET static void NAME(jump)(const graph_t *graph, const lanes_t *lanes, const 
 TARGET static void NAME(jump_once)(const graph_t *graph, lanes_t *lanes, int32_t *held) {
     words random[4][PARTS];
     memcpy(random, lanes->random, sizeof random);
+    if (graph->jumps) NAME(recount)(graph, lanes);
     NAME(jump)(graph, lanes, NULL, 1, random, NULL, held);
     memcpy(lanes->random, random, sizeof random);
 }

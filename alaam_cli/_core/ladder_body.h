@@ -19,7 +19,7 @@ TARGET ALWAYS_INLINE void NAME(rung_sweep)(const graph_t *graph, const lanes_t *
             EACH_PART excess[part] -= reference[node];
             EACH_PART field[part] = reference[node] + heat * excess[part];
             const uint16_t was = lanes->state[node], now = given ? given[node] : NAME(heat_bath)(field, random);
-            lanes->state[node] = now;
+            NAME(put)(graph, lanes, node, now, plain);
             EACH_PART {
                 floats change = ADD_WHERE(SPLAT(0), now, part, excess[part]);
                 gained[part] += ADD_WHERE(change, was, part, -excess[part]);
@@ -33,6 +33,7 @@ TARGET static void NAME(measure)(const graph_t *graph, lanes_t *lanes, ladder_t 
     memset(ladder->gaps, 0, sizeof(double) * LANES * ladder->rungs);
     for (int32_t rung = 0; rung < ladder->rungs; rung++) {
         memset(lanes->state, 0, sizeof(uint16_t) * graph->size);
+        NAME(recount)(graph, lanes);
         const uint16_t *given = ladder->states + (size_t)rung * graph->size;
         NAME(rung_sweep)(graph, lanes, ladder->reference, 0, NULL, given, 0, ladder->gaps + rung * LANES);
     }
@@ -75,8 +76,9 @@ TARGET static void NAME(ladder_scan)(const graph_t *shared_graph, lanes_t *share
         shared_lanes->state = lanes.state = ladder->states + (size_t)rung * graph.size;
         const float heat = ladder->heats[rung];
         double *gap = ladder->gaps + rung * LANES;
+        NAME(recount)(&graph, &lanes);
         if (graph.jumps && heat > COOLEST_JUMP) NAME(jump)(shared_graph, shared_lanes, ladder->reference, heat, random, gap, NULL);
-        if (graph.blocks[2].classes) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
+        if (graph.blocks[2].classes || graph.tallies.count) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
         else NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 1, gap);
     }
     ladder->renewed[0] = 0xFFFF;

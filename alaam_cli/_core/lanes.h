@@ -22,10 +22,28 @@ typedef struct {                 /* the monomials of one order, sorted by class 
     const double *coefficients;  /* those that are not zero */
 } block_t;
 
+/* A tally is a function of how many of its members are 1. It counts in the lanes (state[centre] & keep) ^ flip. */
+typedef struct {
+    int32_t tally, centre, keep_and_flip, offset, class_;
+} link_t;
+
+#define GATE(link, state) ((uint16_t)(((state)[(link)->centre] & (link)->keep_and_flip) ^ (link)->keep_and_flip >> 16))
+
+typedef struct {
+    int32_t count;
+    const int32_t *start, *members;
+    const link_t *own;                         /* by tally */
+    const int32_t *member_start, *centre_start; /* by node, in the two lists below */
+    const link_t *as_member, *as_centre;
+    const double *tables;
+    const float *levels, *steps;               /* the tables, and their differences, with 32 to spare at the end */
+} tallies_t;
+
 typedef struct {
     int32_t size, terms, classes, flips, jumps;
     int32_t pair_stride;                   /* 1 if all pairs share a class, which their entries then leave out */
-    block_t blocks[3];
+    block_t blocks[4];                     /* the last one lists tallies, in place of nodes */
+    tallies_t tallies;
     const int32_t *site_class;             /* by node, as are the two lists below */
     const int32_t *pair_start, *pairs;     /* (neighbour, class) */
     const int32_t *triple_start, *triples; /* (neighbour, neighbour, class) */
@@ -38,6 +56,7 @@ typedef struct {
     float *weights;   /* classes x LANES, aligned to 64 bytes */
     float *offsets;   /* size x LANES, added to each node's field; or NULL */
     uint16_t *state;  /* size */
+    int32_t *counts;  /* tallies x LANES: scratch, which follows the state within a sweep */
     uint32_t *random; /* 4 x LANES: a xoshiro128+ generator a lane (Blackman & Vigna) */
 } lanes_t;
 

@@ -13,9 +13,26 @@ cdef extern from "lanes.h" nogil:
         const int32_t *terms
         const double *coefficients
 
+    ctypedef struct link_t:
+        pass
+
+    ctypedef struct tallies_t:
+        int32_t count
+        const int32_t *start
+        const int32_t *members
+        const link_t *own
+        const int32_t *member_start
+        const int32_t *centre_start
+        const link_t *as_member
+        const link_t *as_centre
+        const double *tables
+        const float *levels
+        const float *steps
+
     ctypedef struct graph_t:
         int32_t size, terms, classes, flips, jumps, pair_stride
-        block_t blocks[3]
+        block_t blocks[4]
+        tallies_t tallies
         const int32_t *site_class
         const int32_t *pair_start
         const int32_t *pairs
@@ -31,6 +48,7 @@ cdef extern from "lanes.h" nogil:
         float *weights
         float *offsets
         uint16_t *state
+        int32_t *counts
         uint32_t *random
 
     ctypedef struct ladder_t:

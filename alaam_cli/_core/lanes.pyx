@@ -31,7 +31,7 @@ def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int3
 
 
 cdef class Graph:
-    """A polynomial laid out for sweeps. `blocks` holds the arrays of a block_t for each order."""
+    """A polynomial laid out for sweeps. `blocks` holds the arrays of a block_t for each order, and for tallies."""
 
     def __init__(self, int terms, int size, blocks):
         cdef const double[::1] table
@@ -48,7 +48,8 @@ cdef class Graph:
             self.data.blocks[order].nodes = self.keep(nodes)
             self.data.blocks[order].class_start = self.keep(class_start)
             self.data.blocks[order].terms = self.keep(columns)
-            lists.append(_incidence(nodes, class_start, self.data.classes, size))
+            if order < 3:
+                lists.append(_incidence(nodes, class_start, self.data.classes, size))
             self.data.classes += len(class_start) - 1
         self.data.site_class = self.keep(lists[0][1])
         self.data.pair_start = self.keep(lists[1][0])
@@ -56,6 +57,17 @@ cdef class Graph:
         self.data.pairs = self.keep(lists[1][1][::2] if self.data.pair_stride == 1 else lists[1][1])
         self.data.triple_start = self.keep(lists[2][0])
         self.data.triples = self.keep(lists[2][1])
+
+    def set_tallies(self, *, start, members, own, member_start, as_member, centre_start, as_centre, tables):
+        """As in a tallies_t. Links are rows of integers."""
+        padded = np.pad(tables, (0, 33))
+        cdef const double[::1] exact = padded
+        cdef const float[::1] levels = padded.astype(np.float32), steps = np.diff(padded).astype(np.float32)
+        self.arrays += [exact, levels, steps]
+        self.data.tallies = tallies_t(
+            len(own), self.keep(start), self.keep(members), <const link_t *> self.keep(own), self.keep(member_start),
+            self.keep(centre_start), <const link_t *> self.keep(as_member), <const link_t *> self.keep(as_centre),
+            &exact[0], &levels[0], &steps[0])
 
     cdef Graph copy(self):
         cdef Graph other = Graph.__new__(Graph)
@@ -96,6 +108,7 @@ cdef class Workspace:
         self.lanes.isa = isa
         self.lanes.metropolis = metropolis
         self.lanes.weights = <float *> self.allocate(sizeof(float) * LANES * self.graph.classes)
+        self.lanes.counts = <int32_t *> self.allocate(sizeof(int32_t) * LANES * self.graph.tallies.count)
         if with_offsets:
             self.lanes.offsets = <float *> self.allocate(sizeof(float) * LANES * self.graph.size)
 

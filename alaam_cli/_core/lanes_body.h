@@ -16,6 +16,8 @@ TARGET ALWAYS_INLINE floats NAME(uniform)(words random[4][PARTS], int part) {
     return __builtin_convertvector((ints)(result >> 8 | 1), floats) * 0x1p-24f;
 }
 
+#include "tallies_body.h"
+
 /* A long row is summed in runs, so that each addition need not wait for the last. */
 #define RUN 8
 #define EACH_IN_RUN _Pragma("GCC unroll 8") for (int k = 0; k < RUN; k++)
@@ -66,6 +68,7 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
         uint16_t on = state[entry[0]] & state[entry[1]];
         EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[2] * PARTS + part]);
     }
+    if (graph->tallies.count) NAME(add_tallies)(&graph->tallies, lanes, node, field);
     if (lanes->offsets)
         EACH_PART field[part] += ((const floats *)lanes->offsets)[(size_t)node * PARTS + part];
 }
@@ -99,8 +102,8 @@ TARGET ALWAYS_INLINE void NAME(scan)(const graph_t *graph, const lanes_t *lanes,
         floats field[PARTS];
         if (node < large) prefetch_for(graph, lanes, node);
         NAME(field)(graph, lanes, node, plain, field);
-        uint16_t *site = lanes->state + node;
-        *site = metropolis ? NAME(metropolis)(field, random, *site) : NAME(heat_bath)(field, random);
+        const uint16_t now = metropolis ? NAME(metropolis)(field, random, lanes->state[node]) : NAME(heat_bath)(field, random);
+        NAME(put)(graph, lanes, node, now, plain);
     }
 }
 
@@ -115,10 +118,10 @@ TARGET ALWAYS_INLINE void NAME(flip_sets)(const graph_t *graph, const lanes_t *l
             NAME(field)(graph, lanes, *node, 0, field);
             uint16_t was = lanes->state[*node];
             EACH_PART gain[part] += ADD_WHERE(field[part], was, part, field[part] * -2.0f);
-            lanes->state[*node] = ~was;
+            NAME(put)(graph, lanes, *node, ~was, 0);
         }
         uint16_t rejected = ~NAME(heat_bath)(gain, random);
-        for (const int32_t *node = first; node < end; node++) lanes->state[*node] ^= rejected;
+        for (const int32_t *node = first; node < end; node++) NAME(put)(graph, lanes, *node, lanes->state[*node] ^ rejected, 0);
     }
 }
 
@@ -126,7 +129,8 @@ TARGET static void NAME(sweep)(const graph_t *shared_graph, lanes_t *shared_lane
     /* Local copies tell the compiler that a store to the state changes none of the pointers. */
     const graph_t graph = *shared_graph;
     const lanes_t lanes = *shared_lanes;
-    const int plain = !lanes.offsets && !graph.blocks[2].classes;
+    const int plain = !lanes.offsets && !graph.blocks[2].classes && !graph.tallies.count;
+    NAME(recount)(&graph, &lanes);
     words random[4][PARTS];
     for (int word = 0; word < 4; word++) EACH_PART random[word][part] = ((words *)lanes.random)[word * PARTS + part];
     for (int done = 0; done < sweeps; done++) {
@@ -149,7 +153,7 @@ typedef int32_t half_ints __attribute__((vector_size(2 * WIDTH), aligned(4), may
 /* Sums in double, so that large covariates cancel before the weight is rounded. */
 TARGET static void NAME(fold)(const graph_t *graph, lanes_t *lanes, const double *theta) {
     halves *weight = (halves *)lanes->weights;
-    for (int order = 0; order < 3; order++) {
+    for (int order = 0; order < 4; order++) {
         const block_t block = graph->blocks[order];
         for (int32_t class_ = 0; class_ < block.classes; class_++, weight += 2 * PARTS) {
             doubles sum[2 * PARTS];
@@ -189,6 +193,7 @@ TARGET static void NAME(statistics)(const graph_t *graph, const lanes_t *lanes, 
     NAME(add_block)(graph->blocks[0], 1, lanes->state, statistics);
     NAME(add_block)(graph->blocks[1], 2, lanes->state, statistics);
     NAME(add_block)(graph->blocks[2], 3, lanes->state, statistics);
+    NAME(tally_statistics)(graph, lanes->state, statistics);
 }
 
 #include "jumps_body.h"

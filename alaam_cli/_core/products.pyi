@@ -8,8 +8,13 @@ def add_two_paths(
     right_start: ndarray,
     right: ndarray,
     weights: ndarray | None,
+    via: ndarray,
     through: bool,
     masks: ndarray,
     totals: ndarray,
 ) -> None: ...
 def add_by_owner(nodes: ndarray, coefficients: ndarray, owners: ndarray, masks: ndarray, totals: ndarray) -> None: ...
+def add_tallies(*arrays: ndarray) -> None: ...
+def expect_tallies(
+    start: ndarray, members: ndarray, offsets: ndarray, tables: ndarray, chances: ndarray
+) -> tuple[ndarray, ndarray]: ...

@@ -216,6 +216,7 @@ def fit_graph(
     *,
     outcome: str | Mapping[str, Any],
     terms: Sequence[str],
+    relations: Mapping[str, "nx.Graph"] | None = None,
     settings: Mapping[str, Any] | None = None,
     output: PathLike | None = None,
     force: bool = False,
@@ -224,15 +225,21 @@ def fit_graph(
 ) -> Run:
     """Fits a networkx graph. `attributes` is indexed by node; without it, the graph's node attributes are used.
 
-    `settings` holds any other keys of a config, such as `prior` or `sampler`.
+    `relations` are further graphs on the same nodes. `settings` holds any other keys of a config, such as `prior`.
     """
     given = dict(settings or {})
-    network = {"file": "a networkx graph", "directed": graph.is_directed(), **given.get("network", {})}
+
+    def described(own: "nx.Graph", keys: Mapping[str, Any]) -> dict[str, Any]:
+        return {"file": "a networkx graph", "directed": own.is_directed(), **keys}
+
+    network, others = described(graph, given.get("network", {})), dict(given.get("relations", {}))
+    if relations:
+        given["relations"] = others | {name: described(own, others.get(name, {})) for name, own in relations.items()}
     config, context = (
         config_from_mapping(given | {"network": network, "outcome": outcome, "terms": terms}),
         _context(jobs, seed),
     )
-    dataset = Loader(config).from_objects(graph, attributes)
+    dataset = Loader(config).from_objects({"": graph, **(relations or {})}, attributes)
     return _fit(preparing.read_study(config, context, dataset), output, force, context)
 
 

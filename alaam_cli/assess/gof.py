@@ -32,7 +32,10 @@ def choose_statistics(
 ) -> list[Term]:
     reader = TermReader(fit.model.dataset)
     terms = reader.read(fitted, ())
-    for text in (*STANDARD_STATISTICS[fit.model.dataset.directed], *asked):
+    for text in STANDARD_STATISTICS[fit.model.dataset.network.kind]:
+        with suppress(InputError):  # a network may have too many triangles or cycles to count
+            terms += reader.read([text], ())
+    for text in asked:
         terms += reader.read([text], ())
     for text in of_other_runs:
         with suppress(InputError):  # another run's data may have columns that these lack

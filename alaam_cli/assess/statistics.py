@@ -39,13 +39,14 @@ class GroupStatistics:
         self._count, self._workers, self._shares = len(model.groups), workers, {}
         for place, term in enumerate(terms):
             with suppress(InputError):
-                self._shares[place] = term.form.shares(model.groups.member)
+                self._shares[place] = term.form.parts(model.groups.member)
         self.places = list(self._shares)
 
     def only(self, places: Sequence[int]) -> Summary:
         """Gives (row of outcomes, group, statistic) values."""
 
         def of_masks(masks: np.ndarray) -> Floats:
-            return np.stack([self._shares[k].values(masks, self._count) for k in places], axis=2, dtype=np.float32)
+            shares = [sum(part.values(masks, self._count) for part in self._shares[k]) for k in places]
+            return np.stack(shares, axis=2, dtype=np.float32)
 
         return lambda outcomes: _on_masks(of_masks, outcomes, self._workers)

@@ -58,16 +58,103 @@ def find_column(columns: dict[str, Column], name: str, key: Key, notes: list[str
 
 
 @dataclass(frozen=True)
+class Events:
+    ids: list[str]
+    columns: dict[str, Column]
+
+    def covariate(self, name: str, notes: list[str]) -> Column:
+        if match_name(name, self.columns) is None:
+            hint = did_you_mean(name, self.columns) or f" They have: {first_few(self.columns, 12) or 'none'}."
+            raise InputError(
+                f"In a two-mode network this term takes a column of the events, and they have no {quoted(name)}.{hint} "
+                "Name their table in `network.events`."
+            )
+        column = find_column(self.columns, name, (), notes)
+        if (gaps := np.isnan(column.values)).any():
+            raise InputError(
+                f"Column {quoted(column.name)} is missing for {counted(gaps.sum(), 'event')}: "
+                f"{first_few(self.ids[k] for k in np.flatnonzero(gaps))}. Fill the cells, or set "
+                "`network.events.impute`."
+            )
+        return column
+
+
+@dataclass(frozen=True)
+class Relation:
+    """`ties` are distinct and sorted; undirected ones have the smaller node first. With `events`, each is a node and
+    then an event."""
+
+    ties: Ints
+    directed: bool
+    values: dict[str, Column] = field(default_factory=dict)  # by tie
+    events: Events | None = None
+    complete: bool = False  # a pair without a tie has the value 0
+    places: Floats | None = None  # the nodes' coordinates, where those gave the ties
+    on_a_globe: bool = False
+
+    @property
+    def kind(self) -> str:
+        return "two-mode" if self.events else "directed" if self.directed else "undirected"
+
+    def described(self, size: int) -> str:
+        tied = np.count_nonzero(np.bincount(self.ties[:, 0] if self.events else self.ties.ravel()))
+        nodes = f"{counted(size, 'node')} ({counted(size - int(tied), 'isolate')})"
+        if self.events:
+            return (
+                f"{nodes}, {counted(len(self.events.ids), 'event')} and {counted(len(self.ties), 'tie')} between the "
+                "two"
+            )
+        return f"{nodes} and {counted(len(self.ties), f'{self.kind} tie')}"
+
+    def links(self, ranks: Ints | None = None) -> Ints:
+        """A pair of nodes for each tie. A tie to an event leads on to that event's member of the lowest rank."""
+        if not self.events:
+            return self.ties
+        order = np.argsort(-(self.ties[:, 0] if ranks is None else ranks[self.ties[:, 0]]), kind="stable")
+        lowest = np.zeros(len(self.events.ids), np.int32)
+        lowest[self.ties[order, 1]] = self.ties[order, 0]
+        return np.column_stack([self.ties[:, 0], lowest[self.ties[:, 1]]])
+
+    def among(self, kept: Bools) -> "Relation":
+        """For these nodes, numbered afresh."""
+        modes, ties = 1 if self.events else 2, self.ties.copy()
+        rows = np.flatnonzero(kept[ties[:, :modes]].all(axis=1))
+        ties[:, :modes] = (np.cumsum(kept, dtype=np.int32) - 1)[ties[:, :modes]]
+        return replace(self, ties=ties[rows], values={name: column.take(rows) for name, column in self.values.items()})
+
+    def digest(self) -> str:
+        events = (self.events.ids, _digest_columns(self.events.columns)) if self.events else ()
+        return digest(self.directed, self.ties, _digest_columns(self.values), events, self.complete, self.places)
+
+
+def _digest_columns(columns: dict[str, Column]) -> str:
+    parts = ((c.name, c.levels, np.nan_to_num(c.values, nan=1e300)) for _, c in sorted(columns.items()))
+    return digest(*(part for column in parts for part in column))
+
+
+@dataclass(frozen=True)
 class Dataset:
-    """Nodes are sorted by id. `ties` are distinct and sorted; undirected ones have the smaller node first."""
+    """Nodes are sorted by id."""
 
     ids: list[str]
-    directed: bool
-    ties: Ints
+    network: Relation
     columns: dict[str, Column]
     outcome_name: str
     outcome: Ints  # 0, 1, or -1 where missing
     notes: list[str] = field(default_factory=list)
+    relations: dict[str, Relation] = field(default_factory=dict)
+
+    @property
+    def ties(self) -> Ints:
+        return self.network.ties
+
+    @property
+    def directed(self) -> bool:
+        return self.network.directed
+
+    def relation(self, name: str) -> Relation:
+        """Without a name, the network itself."""
+        return self.relations[name] if name else self.network
 
     @property
     def size(self) -> int:
@@ -101,17 +188,15 @@ class Dataset:
 
     def digests(self) -> dict[str, str]:
         """Fingerprints of its parts, for telling whether two runs saw the same data."""
-        columns = [
-            part
-            for _, c in sorted(self.columns.items())
-            for part in (c.name, c.levels, np.nan_to_num(c.values, nan=1e300))
-        ]
-        return {
+        parts = {
             "nodes": digest("\0".join(self.ids)),
-            "ties": digest(self.directed, self.ties),
+            "ties": digest(self.directed, self.ties, *(["two-mode"] if self.network.events else [])),
             "outcomes": digest(self.outcome),
-            "attributes": digest(*columns),
+            "attributes": _digest_columns(self.columns),
         }
+        if self.network.values or self.network.events:
+            parts["values of ties or events"] = self.network.digest()
+        return parts | {f"relation {quoted(name)}": relation.digest() for name, relation in self.relations.items()}
 
 
 def digest(*parts: object) -> str:

@@ -1,6 +1,8 @@
 """Joins a network to its attribute table, and makes the dataset."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +19,20 @@ from alaam_cli.inputs.attributes import (
     with_group_columns,
 )
 from alaam_cli.inputs.config.settings import Config, Settings
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.coordinates import from_coordinates
+from alaam_cli.inputs.dataset import Dataset, Relation
 from alaam_cli.inputs.formats.graphs import list_graph
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import read_network
 from alaam_cli.inputs.formats.spreadsheets import grid_from_frame
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
-from alaam_cli.inputs.ids import IdIndex, natural_order
+from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of
+from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
-from alaam_cli.inputs.selection import select_ties
+from alaam_cli.inputs.relations import Listed, two_mode, with_values
+from alaam_cli.inputs.selection import select_ties, tie_columns
 from alaam_cli.inputs.ties import Listing, settle_ties
 
 Listings = Listing | dict[str, Listing]  # of one file, or by group
@@ -37,6 +42,7 @@ class Loader:
     def __init__(self, config: Config) -> None:
         self.config, self.settings, self.notes = config, config.settings, list[str]()
         self.options, self.outcome = self.settings.get("attributes", {}), outcome_name(self.settings["outcome"])
+        self._graphs: dict[str, Any] = {}
         self.group = self.settings.get("groups", {}).get("by")
 
     def _sheet(self, grid: Grid, notes: list[str]) -> Sheet:
@@ -67,13 +73,25 @@ class Loader:
             sheet = self._sheet(grid(listings, self.notes), self.notes)
         return parse_table(sheet, {"id": "id"} | self.options, self.group, self.notes)
 
-    def _listings(self, network: Settings, table: AttributeTable | None) -> Listings:
+    def _valued(self, relation: str) -> list[str]:
+        """The columns of this relation's ties that the terms use."""
+        terms = (*self.settings["terms"], *self.settings.get("missing", {}).get("terms", ()))
+        return [
+            name for term in terms for name, source in tie_columns(term) if source.casefold() == relation.casefold()
+        ]
+
+    def _listings(self, name: str, network: Settings, table: AttributeTable | None) -> Listings:
         index = table and (table.index if table.local is None else IdIndex(table.local))
         path = self.config.path(network["file"])
 
         def read(file: Path, notes: list[str]) -> Listing:
-            listing = read_network(file, network, index, self.options.get("id"), self.group, notes)
-            return select_ties(listing, network, table.chosen_by if table else (), notes)
+            if name in self._graphs:
+                listing = with_its_modes(
+                    list_graph(self._graphs[name], f"the graph {name}".strip(), network), network, index
+                )
+            else:
+                listing = read_network(file, network, index, self.options.get("id"), self.group, notes)
+            return select_ties(listing, network, table.chosen_by if table else (), self._valued(name), notes)
 
         if not (files := expand(self.config.folder, path, ("network", "file"))):
             return read(path, self.notes)
@@ -83,27 +101,29 @@ class Loader:
         )
 
     def from_files(self) -> Dataset:
-        path = self.config.path(self.settings["network"]["file"])
+        network = self.settings["network"]
+        path = self.config.path(network["file"]) if "file" in network else None
         files = [self.config.path(file) for file in self.options.get("file", ())]
         tables = [self._table(file) for file in files if file != path]
-        listings = self._listings(self.settings["network"], tables[0] if tables else None)
-        if not tables or path in files:
+        listings = self._listings("", network, tables[0] if tables else None) if path else None
+        if listings is not None and (not tables or path in files):
             tables.append(self._own_table(listings, str(path)))
-        return self._assemble(listings, str(path), join_tables(tables))
+        return self._assemble(listings, str(path or "`network`"), join_tables(tables))
 
-    def from_objects(self, graph: Any, frame: Any) -> Dataset:
-        """A networkx graph, and a DataFrame whose ids are its index or the column `attributes.id`."""
-        network, source = self.settings["network"], "the graph"
-        listing = select_ties(list_graph(graph, source, network), network, (), self.notes)
-        if frame is None:
-            return self._assemble(listing, source, self._own_table(listing, source))
+    def _frame_table(self, frame: Any) -> AttributeTable:
         if "id" not in self.options:
             name = str(frame.index.name or "id")
             if name in frame.columns:
                 raise InputError(f"Are the ids the index or the column {quoted(name)}? For the column, use set_index.")
             frame, self.options = frame.reset_index(names=name), self.options | {"id": name}
         sheet = self._sheet(grid_from_frame(frame, "the DataFrame"), self.notes)
-        return self._assemble(listing, source, parse_table(sheet, self.options, self.group, self.notes))
+        return parse_table(sheet, self.options, self.group, self.notes)
+
+    def from_objects(self, graphs: dict[str, Any], frame: Any) -> Dataset:
+        """networkx graphs by relation, and a DataFrame whose ids are its index or the column `attributes.id`."""
+        self._graphs, table = graphs, None if frame is None else self._frame_table(frame)
+        listings = self._listings("", self.settings["network"], table)
+        return self._assemble(listings, "the graph", table or self._own_table(listings, "the graph"))
 
     def _with_groups(self, table: AttributeTable) -> AttributeTable:
         if "file" not in self.settings.get("groups", {}):
@@ -115,37 +135,102 @@ class Loader:
         )
         return with_group_columns(table, groups, self.group, self.notes)
 
-    def _ties(self, parts: list[Part], table: AttributeTable, by_position: bool, numbers: Ints, ids: list[str]) -> Ints:
-        def settle(part: Part, notes: list[str]) -> Ints:
-            nodes = numbers[rows_of(part, table, by_position, notes)]
-            return settle_ties(part.listing, nodes, ids, self.settings["network"], notes)
+    def _events(self, network: Settings, listings: list[Listing]) -> AttributeTable | None:
+        options = network.get("events", {})
+        if "file" in options:
+            grid = read_grid(self.config.path(options["file"]), options, self.notes)
+        elif len(listings) > 1 or (grid := listings[0].event_attributes) is None:  # type: ignore[assignment]
+            return None
+        sheet = split_header(grid, [options["id"]] if "id" in options else [], self.notes)
+        return parse_table(sheet, {"id": sheet.names[0]} | options, self.group, self.notes)
 
-        found = each_alike(settle, ((part.listing.source, part) for part in parts), self.notes)
-        return found[0] if len(found) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(found).T)))
+    def _relation(self, parts: list[Part], network: Settings, roster: "_Roster") -> Relation:
+        def find(part: Part, notes: list[str]) -> Listed:
+            table, scope = roster.table, ""
+            if part.rows is not None and table.scope and table.local is not None:
+                scope = f"{table.scope.label(float(table.scope.values[part.rows[0]]))}|"
+            return Listed(part.listing, roster.numbers[rows_of(part, table, roster.by_position, notes)], scope)
 
-    def _assemble(self, listings: Listings, source: str, table: AttributeTable) -> Dataset:
-        notes, network, by_position = self.notes, self.settings["network"], table.index is None
-        parts = divide(listings, source, table, notes)
-        table = self._with_groups(named_by_position(parts, table, notes) if by_position else table)
-        order = _node_order(table)
-        assert table.index
-        ids, columns = list(table.index.ids.take(order)), table.take(order)
-        numbers = np.full(len(order) + 1, -1, np.int32)
-        numbers[order] = np.arange(len(order))
-        ties = self._ties(parts, table, by_position, numbers, ids)
+        def settle(listed: Listed, notes: list[str]) -> Ints:
+            return settle_ties(listed.listing, listed.nodes, roster.ids, network, notes)
+
+        listed = each_alike(find, ((part.listing.source, part) for part in parts), self.notes)
+        if network.get("two_mode"):
+            return two_mode(listed, self._events(network, [part.listing for part in parts]), network, self.notes)
+        found = each_alike(settle, ((part.listing.source, part) for part in listed), self.notes)
+        ties = found[0] if len(found) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(found).T)))
+        return with_values(Relation(ties, network["directed"] and "symmetrise" not in network), listed, None, network)
+
+    def _other(self, name: str, network: Settings, roster: "_Roster") -> Relation:
+        """Its nodes are found by id, unless the table has none."""
+        listings = self._listings(name, network, roster.table)
+        parts = divide(listings, str(self.config.path(network["file"])), roster.table, self.notes)
+        if roster.by_position and all(part.listing.numbered for part in parts):
+            named_by_position(parts, roster.table, self.notes)  # which refuses another number of nodes
+            return self._relation(parts, network, roster)
+        return self._relation(parts, network, replace(roster, by_position=False))
+
+    def _assemble(self, listings: Listings | None, source: str, table: AttributeTable) -> Dataset:
+        notes, networks = self.notes, {"": self.settings["network"]} | self.settings.get("relations", {})
+        parts = [] if listings is None else divide(listings, source, table, notes)
+        by_position, numbered = table.index is None, Labels.of([], np.arange(1, table.size + 1))
+        if by_position:
+            table = named_by_position(parts, table, notes) if parts else replace(table, index=IdIndex(numbered))
+        roster = _Roster.of(self._with_groups(table), by_position)
+        ids, columns, relations = roster.ids, roster.table.take(roster.order), {}
+        for name, network in networks.items():
+            with _as_relation(name):
+                if "coordinates" not in network:
+                    relations[name] = (
+                        self._other(name, network, roster) if name else self._relation(parts, network, roster)
+                    )
         if "keep" in self.options:
-            kept = kept_nodes(columns, len(ids), self.options["keep"], notes)
-            inside = kept[ties].all(axis=1)
+            kept, before = kept_nodes(columns, len(ids), self.options["keep"], notes), relations
+            relations = {name: relation.among(kept) for name, relation in relations.items()}
+            lost = sum(len(before[name].ties) - len(relation.ties) for name, relation in relations.items())
             if not (table.chosen_by and kept.all()):
-                notes.append(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted((~inside).sum(), 'tie')}.")
-            ties = (np.cumsum(kept, dtype=np.int32) - 1)[ties[inside]]
+                notes.append(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted(lost, 'tie')}.")
             ids, columns = [ids[node] for node in np.flatnonzero(kept)], take_rows(columns, np.flatnonzero(kept))
-        if not len(ties):
-            notes.append(f"{WARNING}{source} gives no ties at all.")
+        for name, network in networks.items():
+            with _as_relation(name):
+                relations[name] = relations.pop(name, None) or from_coordinates(columns, ids, network, notes)
+            if not len(relations[name].ties) and not (
+                name and network.keys().isdisjoint({"file", "radius", "nearest"})
+            ):
+                notes.append(f"{WARNING}{f'the relation {quoted(name)}' if name else source} gives no ties at all.")
         outcomes = make_outcome(columns, self.settings["outcome"], table.source, notes)
-        directed = network["directed"] and "symmetrise" not in network
         columns = adjust(columns, self.options, self.outcome, notes)
-        return Dataset(ids, directed, ties, columns, self.outcome, outcomes, notes)
+        return Dataset(ids, relations.pop(""), columns, self.outcome, outcomes, notes, relations)
+
+
+@dataclass(frozen=True)
+class _Roster:
+    """The table, and its rows as nodes in the order of their ids."""
+
+    table: AttributeTable
+    by_position: bool
+    order: Ints
+    numbers: Ints  # of each row's node, and then -1
+    ids: list[str]
+
+    @classmethod
+    def of(cls, table: AttributeTable, by_position: bool) -> "_Roster":
+        assert table.index
+        order, numbers = _node_order(table), np.full(table.size + 1, -1, np.int32)
+        numbers[order] = np.arange(len(order))
+        return cls(table, by_position, order, numbers, list(table.index.ids.take(order)))
+
+
+@contextmanager
+def _as_relation(name: str) -> Iterator[None]:
+    """A relation has the keys of `network`, so its errors must name its own."""
+    try:
+        yield
+    except InputError as error:
+        if not name:
+            raise
+        key = ("relations", name, *error.key[1:]) if error.key[:1] != ("attributes",) else error.key
+        raise InputError(str(error).replace("`network.", f"`relations.{name}."), key) from None
 
 
 def _node_order(table: AttributeTable) -> Ints:

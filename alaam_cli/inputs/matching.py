@@ -50,11 +50,11 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
     found, loosely = index.find(labels)
 
     def place(k: int | np.integer) -> str:
-        ties = np.flatnonzero((listing.senders == codes[k]) | (listing.receivers == codes[k]))
+        ties = np.flatnonzero((listing.node_ends == codes[k]).any(axis=1))
         return listing.place(ties[0]) if len(ties) else listing.source
 
     if len(absent := np.flatnonzero(found == ABSENT)):
-        listed = np.column_stack([listing.senders, listing.receivers]).ravel()
+        listed = listing.node_ends.ravel()
         in_ties, first = np.unique(listed[np.isin(listed, codes[absent])], return_index=True)
         absent = absent[np.argsort(np.append(first, len(listed))[positions(in_ties, codes[absent])], kind="stable")]
         way_out = (
@@ -92,7 +92,7 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
 
 
 def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listing] | None:
-    if (cells := listing.columns.get(listing.group or "")) is None:
+    if listing.group is None:
         if table.local is None:
             return None
         raise InputError(
@@ -101,7 +101,7 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
             "`network.file: ties/*.csv`.",
             ("network",),
         )
-    words, index = cells.compact()
+    words, index = listing.columns[listing.group].compact()
     labels, same = np.unique([canonical(word) for word in words], return_inverse=True)
     rows = np.split(np.argsort(same[index], kind="stable"), np.cumsum(np.bincount(same[index]))[:-1])
     return {label: listing.take(some) for label, some in zip(labels.tolist(), rows, strict=False)}
@@ -156,7 +156,7 @@ def _check_inside(part: Part, rows: Ints, table: AttributeTable) -> None:
     """A tie may leave its group, but one that lies wholly outside shows that the ids mean something else."""
     listing, inside = part.listing, np.zeros(table.size + 1, bool)
     inside[part.rows] = True
-    ends = np.append(rows, -1)[np.stack([listing.senders, listing.receivers])]
+    ends = np.append(rows, -1)[listing.node_ends.T]
     if (outside := ~inside[ends].any(axis=0)).any():
         assert table.index and table.scope and part.rows is not None
         tie = outside.argmax()

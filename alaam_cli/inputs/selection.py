@@ -1,6 +1,7 @@
 """What a tie's further columns decide, in any format: whether it is kept, its group, and whether it is a tie."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,7 +64,9 @@ def _candidates(listing: Listing, spare: list[str], rule: Settings | None) -> li
 def _presence(listing: Listing, name: str, settings: Settings) -> Bools:
     named, present = listing.receivers >= 0, np.ones(len(listing.senders), bool)
     cells = listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named))
-    present[named] = ties_by_value(cells, settings, f"column: {name}, " * (len(listing.columns) > 1 or listing.tabular))
+    present[named] = ties_by_value(
+        cells, settings, f"column: {name}, " * (len(listing.columns) > 1 or listing.tabular), name in listing.valued
+    )
     if not ("weight" in settings or present.all() or is_weight(name) or name.isdecimal()):
         raise InputError(
             f"{listing.place(present.argmin())}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
@@ -72,8 +75,21 @@ def _presence(listing: Listing, name: str, settings: Settings) -> Bools:
     return present
 
 
-def select_ties(listing: Listing, settings: Settings, chosen_by: tuple[str, ...], notes: list[str]) -> Listing:
-    """`chosen_by` names the columns that chose among a node's rows in the attribute table."""
+def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
+    """tie(value) stands for the one column of numbers, whatever its name."""
+    named = [found for name in wanted if (found := match_name(name, listing.columns))]
+    if not named and "value" in map(str.casefold, wanted):
+        named = _candidates(listing, [name for name in listing.columns if name != listing.group], None)
+        return tuple(named) if len(named) == 1 else ()
+    return tuple(dict.fromkeys(named))
+
+
+def select_ties(
+    listing: Listing, settings: Settings, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
+) -> Listing:
+    """`chosen_by` names the columns that chose among a node's rows in the attribute table, and `valued` those of ties
+    that terms use."""
+    listing = replace(listing, valued=_valued(listing, valued))
     rules, rule = settings.get("keep", {}), settings.get("weight")
     used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group}
     for name in filter(None, (match_name(name, listing.columns) for name in chosen_by)):
@@ -88,7 +104,9 @@ def select_ties(listing: Listing, settings: Settings, chosen_by: tuple[str, ...]
         listing = _kept(listing, rules, notes)
     spare = [name for name, cells in listing.columns.items() if name not in used and cells.codes.any()]
     candidates = [] if rule == "ignore" else _candidates(listing, spare, rule)
-    if unused := [name for name in spare if name not in candidates and name]:
+    if not rule:  # a 0 that a term uses is a value, unless its column is named as the weight of a tie
+        candidates = [name for name in candidates if is_weight(name) or not listing.valued]
+    if unused := [name for name in spare if name and name not in (*candidates, *listing.valued)]:
         notes.append(f"{listing.source}: every row counts whatever it has in {first_few(unused)}.")
     if not len(listing.senders) or (not candidates and not isinstance(rule, dict)):
         return listing
@@ -98,3 +116,15 @@ def select_ties(listing: Listing, settings: Settings, chosen_by: tuple[str, ...]
             "Name it in `network.weight: {column: ..., at_least: 1}`, or set `network.weight: ignore`."
         )
     return replace(listing, present=_presence(listing, candidates[0], settings))
+
+
+def tie_columns(term: str) -> list[tuple[str, str]]:
+    """Each column of ties that a term uses, with its relation: the one inside tie(), after it, or on the factor
+    before."""
+    pattern = r"(?:@([^():*]*)[:*])?\s*\btie\s*\(([^()@]*)(?:@([^()]*))?\)(?:\s*@([^():*]*))?"
+    others = [name.strip() for name in re.findall(r"@([^():*]*)", term)]
+    return [
+        (name.strip(), relation.strip())
+        for before, name, inside, after in re.findall(pattern, term)
+        for relation in ([inside or after or before] if inside or after or before else ["", *others])
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core import ties as passes
-from alaam_cli.arrays import Bools, Ints, distinct
+from alaam_cli.arrays import Bools, Floats, Ints, distinct
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
@@ -35,7 +35,15 @@ class Listing:
     columns: dict[str, Cells] = field(default_factory=dict)  # what else the file says of each tie
     numbered_columns: dict[str, str] = field(default_factory=dict)  # their names, by their numbers
     tabular: bool = False  # the columns are a user's own, so that one of numbers needs explaining
+    valued: tuple[str, ...] = ()  # the columns whose values a term may use
+    every_pair: bool = False  # as in a matrix
+    events: Labels | None = None  # of a two-mode network, which `receivers` then index
+    event_attributes: Grid | None = None
     group: str | None = None  # the column that says which group a tie is in
+
+    @property
+    def node_ends(self) -> Ints:
+        return np.column_stack([self.senders, self.receivers][: 2 if self.events is None else 1])
 
     def take(self, ties: Ints) -> "Listing":
         arrays = {name: getattr(self, name) for name in ("senders", "receivers", "lines", "present", "two_way")}
@@ -53,9 +61,8 @@ def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, settings: Setti
     return Cells.of(grid, name, codes, lines, "network", settings)
 
 
-def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bools:
-    """Which values are ties. `weight_keys` is what `network.weight` needs beside its threshold."""
-    rule = settings.get("weight")
+def _numbers(cells: Cells, settings: Settings) -> tuple[list[str], Ints, Floats, Bools]:
+    """The words in use, each tie's word, each word's value, and whether `recode` gave it."""
     words, index = cells.compact()
     values = cells.numbers(words, index)
     settled = np.zeros(len(words), bool)
@@ -73,20 +80,40 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bo
             f"{cells.place_of(unknown[index])}: the value of a tie is {quoted(word)}, and missing ties are not guessed "
             f"at. Correct it, or say what it stands for: `network.recode: {{{code}: 0}}` makes it no tie."
         )
+    return words, index, values, settled
+
+
+def tie_numbers(cells: Cells, settings: Settings) -> Floats:
+    _, index, values, _ = _numbers(cells, settings)
+    return values[index]
+
+
+def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", valued: bool = False) -> Bools:
+    """Which values are ties. `weight_keys` is what `network.weight` needs beside its threshold.
+
+    With `valued`, a term uses the values, so they need no other explanation.
+    """
+    rule, (words, index, values, settled) = settings.get("weight"), _numbers(cells, settings)
     siena = np.isin(values, (9, 10, 11)) & ~settled
-    if siena.any() and np.isin(values[~siena], (0, 1)).all() and (not isinstance(rule, dict) or rule["at_least"] <= 1):
+    if (
+        siena.any()
+        and np.isin(values[~siena], (0, 1)).all()
+        and (not isinstance(rule, dict) or rule.get("at_least", 2) <= 1)
+    ):
         raise InputError(
             f"{cells.place_of(siena[index])}: beside 0 and 1 there is {first_few(np.array(words)[siena])}. In SIENA, 9 "
             "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
             "`network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
         )
     if isinstance(rule, dict):
-        return ((values >= rule["at_least"]) & (values <= rule.get("at_most", np.inf)) & (values != 0))[index]
-    if rule != "ignore" and (valued := ~np.isin(values, (0, 1))).any():
+        above = (values >= rule["at_least"]) & (values != 0) if "at_least" in rule else ~(settled & (values == 0))
+        return (above & (values <= rule.get("at_most", np.inf)))[index]
+    if rule != "ignore" and not valued and (others := ~np.isin(values, (0, 1))).any():
         raise InputError(
-            f"{cells.place_of(valued[index])}: ties have values other than 0 and 1 "
-            f"({first_few(np.array(words)[valued])}). Say which are ties with `network.weight: "
-            f"{{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`."
+            f"{cells.place_of(others[index])}: ties have values other than 0 and 1 "
+            f"({first_few(np.array(words)[others])}). Say which are ties with `network.weight: "
+            f"{{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`; or use the values, as in "
+            f"contagion:tie({cells.name})."
         )
     return (values != 0)[index]
 
@@ -94,7 +121,7 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "") -> Bo
 def nodes_named(listing: Listing) -> Ints:
     """The indices of the labels that are nodes: an edge list's also hold its header and its weights."""
     bits = np.full(len(listing.labels) // 8 + 1, 255 * listing.complete, np.uint8)
-    for codes in (listing.senders, listing.receivers):
+    for codes in (listing.senders, listing.receivers)[: 1 if listing.events is not None else 2]:
         passes.mark(np.asarray(codes, np.int32), bits)
     return np.flatnonzero(np.unpackbits(bits, count=len(listing.labels), bitorder="little").view(bool))
 

@@ -2,53 +2,56 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
-from alaam_cli.model.forms import Form, Products, TwoPaths
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.model.definition import DECAY, ROOT, SHARE, THRESHOLD, Definition, Number
+from alaam_cli.model.forms import Counted, Form, Products, Sum
 from alaam_cli.model.network import Network
+from alaam_cli.model.paths import TwoPaths
 
-DEFAULT_DECAY = math.log(2)
-
-
-@dataclass(frozen=True)
-class Definition:
-    """`build` takes the network and the argument, if any. For one outcome it returns u, in the sum of y_i u_i.
-
-    `reach` is how many ties away from a node the term looks, for ties or for outcomes.
-    `instead` names the terms that suit the other kind of network.
-    """
-
-    name: str
-    outcomes: int
-    networks: Literal["both", "directed", "undirected"]
-    reach: int
-    meaning: str
-    build: Callable[..., Form | Floats]
-    balaam: str = ""
-    alaamee: str = ""
-    instead: str = ""
-    argument: Literal["", "decay", "numbers", "labels"] = ""
+_ROUNDING = 1e-9
 
 
 def _choose(degree: Floats, count: int) -> Floats:
     return np.prod([degree - k for k in range(count)], axis=0) / math.factorial(count)
 
 
-def _matching(net: Network, values: Floats) -> Floats:
-    return net.count(net.arcs[:, 0], values[net.arcs[:, 0]] == values[net.arcs[:, 1]])
+def _alike(pairs: Ints, labels: Floats, same: bool) -> Floats:
+    """A missing label is neither the same nor different."""
+    first, second = labels[pairs.T]
+    return 1.0 * (first == second if same else np.abs(first - second) > 0)
 
 
-def _on_ties(net: Network, ties: Any) -> Products:
-    return Products(ties, sender_first=net.directed)
+def _on_ties(net: Network, ties: Ints, coefficients: Floats | float = 1.0) -> Products:
+    return Products(ties, coefficients, sender_first=net.directed)
 
 
-def _by_degree(prefix: str, which: str, balaam: tuple[str, ...], alaamee: tuple[str, ...]) -> list[Definition]:
+def _paths(net: Network, left: Ints, right: Ints, through: bool = False) -> TwoPaths:
+    return TwoPaths(net.size, left, None if left is right else right, np.ones(net.alters), through, events=net.two_mode)
+
+
+def _indirect(net: Network) -> TwoPaths:
+    return _paths(net, net.reversed_arcs, net.reversed_arcs if net.two_mode else net.arcs)
+
+
+def _unlike_paths(net: Network, labels: Floats) -> tuple[TwoPaths, TwoPaths]:
+    """Those whose ends both have a label, and less those whose ends have the same."""
+    return _indirect(net).within(0 * labels), _indirect(net).within(labels).by(-1.0)
+
+
+def _shares(net: Network) -> Floats:
+    """Of each arc, among its sender's."""
+    totals = net.out_strength[net.arcs[:, 0]]
+    return net.arc_values / np.where(totals == 0, np.inf, totals)
+
+
+def _by_degree(prefix: str, which: str) -> list[Definition]:
     def degree(net: Network) -> Floats:
-        return net.in_degree if prefix == "in_" else net.out_degree
+        return net.in_strength if prefix == "in_" else net.out_strength
 
     terms: list[tuple[str, str, Callable[..., Floats]]] = [
         ("{}degree", f"ties {which} i", degree),
@@ -58,113 +61,172 @@ def _by_degree(prefix: str, which: str, balaam: tuple[str, ...], alaamee: tuple[
     ]
     return [
         Definition(
-            name.format(prefix), 1, "directed" if prefix else "undirected", 1, meaning, build, in_balaam, in_alaamee,
+            name.format(prefix), 1, "directed" if prefix else "undirected", 1, meaning, build,
             name.format("") if prefix else f"{name.format('out_')} or {name.format('in_')}",
-            "decay" if name.startswith("gw") else "",
+            DECAY if name.startswith("gw") else "", two_mode=not prefix, valued=build is degree,
         )
-        for (name, meaning, build), in_balaam, in_alaamee in zip(terms, (*balaam, ""), alaamee, strict=True)
+        for name, meaning, build in terms
     ]  # fmt: skip
+
+
+def _matching(name: str, same: bool) -> list[Definition]:
+    def sent(net: Network, w: Floats, end: int = 0, mutual: bool = False) -> Floats:
+        return net.count(net.arcs[:, end], _alike(net.arcs, w, same) * net.arc_values * (net.returned if mutual else 1))
+
+    def paths(net: Network, w: Floats) -> tuple[TwoPaths, ...]:
+        return (_indirect(net).within(w),) if same else _unlike_paths(net, w)
+
+    label, define = "the same w" if same else "another w", partial(Definition, argument="labels")
+    return [
+        define(name, 1, "both", 1, f"ties from i to nodes with {label}", sent, valued=True),
+        define(f"in_{name}", 1, "directed", 1, f"ties to i from nodes with {label}", partial(sent, end=1), name,
+               valued=True),
+        define(f"reciprocal_{name}", 1, "directed", 1, f"mutual ties of i to nodes with {label}",
+               partial(sent, mutual=True), name, valued=True),
+        define(f"{name}_indirect_ties", 1, "both", 2, f"paths i->k->j where j has {label}",
+               lambda net, w: sum(part.from_each() for part in paths(net, w)), two_mode=True),
+        define(f"{name}_contagion", 2, "both", 1, f"ties i->j where j has {label}",
+               lambda net, w: _on_ties(net, net.ties, _alike(net.ties, w, same) * net.tie_values), valued=True),
+        define(f"{name}_indirect_contagion", 2, "both", 2, f"paths i->k->j where j has {label}",
+               lambda net, w: Sum(paths(net, w)), two_mode=True),
+    ]  # fmt: skip
+
+
+def _of_count(name: str, meaning: str, function: Callable[..., Floats], argument: Number | None = None) -> Definition:
+    """`function` takes the count n, the number d of contacts, and the argument if there is one."""
+
+    def build(net: Network, *given: float) -> Form:
+        sides = (net.arcs, net.reversed_arcs) if name.startswith("two_way") else (net.arcs,)
+        wanted = not name.endswith("exposure")
+        return Sum(tuple(Counted.of(lambda n, d: function(n, d, *given), net.rows(arcs), wanted) for arcs in sides))
+
+    return Definition(name, "count", "both", 2, meaning, build, argument=argument or "")
+
+
+def _saturating(name: str, meaning: str, function: Callable[..., Floats], argument: Number | None) -> list[Definition]:
+    own = _of_count(name, meaning, function, argument)
+    both = _of_count(f"two_way_{name}", f"`{name}`, and the same over ties to i", function, argument)
+    return [own, replace(both, networks="directed", instead=name)]
+
+
+def _at_least(n: Floats, d: Floats, k: float) -> Floats:
+    return 1.0 * (n >= k)
+
+
+def _share_at_least(n: Floats, d: Floats, q: float) -> Floats:
+    return 1.0 * ((d > 0) & (n >= q * d - _ROUNDING))
 
 
 # fmt: off
 _DEFINITIONS = [
-    Definition("intercept", 1, "both", 0, "1; always in the model", lambda net: np.ones(net.size),
-               "intercept", "Density"),
-    *_by_degree("", "of", ("degree", "twostar", "threestars"), ("Activity", "TwoStar", "ThreeStar", "GWActivity")),
-    *_by_degree("out_", "from", ("odegree", "outtwostar", "outthreestar"),
-                ("Sender", "EgoOutTwoStar", "EgoOutThreeStar", "GWSender")),
-    *_by_degree("in_", "to", ("idegree", "intwostar", "inthreestar"),
-                ("Receiver", "EgoInTwoStar", "EgoInThreeStar", "GWReceiver")),
-    Definition("reciprocal_degree", 1, "directed", 1, "mutual ties of i", lambda net: net.reciprocal_degree,
-               "recipties", "Reciprocity", "degree"),
+    Definition("intercept", 1, "both", 0, "1; always in the model", lambda net: np.ones(net.size), two_mode=True),
+    *_by_degree("", "of"),
+    *_by_degree("out_", "from"),
+    *_by_degree("in_", "to"),
+    Definition("reciprocal_degree", 1, "directed", 1, "mutual ties of i",
+               lambda net: net.count(net.arcs[:, 0], net.returned * net.arc_values), "degree", valued=True),
     Definition("brokerage", 1, "directed", 1, "paths j->i->k",
-               lambda net: net.in_degree * net.out_degree - net.reciprocal_degree,
-               "twopath", "MixedTwoStar", "two_star"),
-    Definition("indirect_ties", 1, "both", 2, "paths i->j->k",
-               lambda net: net.over_receivers(net.out_degree) - net.reciprocal_degree,
-               "indirect", "PartnerActivityTwoPath, MixedTwoStarSource"),
+               lambda net: net.in_degree * net.out_degree - net.reciprocal_degree, "two_star"),
+    Definition("indirect_ties", 1, "both", 2, "paths i->j->k", lambda net: _indirect(net).from_each(), two_mode=True),
     Definition("in_indirect_ties", 1, "directed", 2, "paths k->j->i",
-               lambda net: net.over_senders(net.in_degree) - net.reciprocal_degree,
-               "", "MixedTwoStarSink", "indirect_ties"),
+               lambda net: _paths(net, net.arcs, net.reversed_arcs).from_each(), "indirect_ties"),
+    Definition("indirect_ties_via", 1, "both", 2, "paths i->k->j, each with the w of k",
+               lambda net, w: _indirect(net).by(w).from_each(), argument="alters", two_mode=True),
     Definition("indirect_reach", 1, "both", 2, "nodes at distance exactly 2 from i", Network.second_neighbours,
-               "excl.indirect"),
+               two_mode=True),
     Definition("triangles", 1, "undirected", 2, "triangles at i (the paper's cohesion)",
                lambda net: net.count(net.triangles),
-               "", "TriangleT1", "out_triangles, transitive_triangles, in_triangles or cyclic_triangles"),
+               "out_triangles, transitive_triangles, in_triangles or cyclic_triangles"),
     Definition("out_triangles", 1, "directed", 2, "triples i->j->k with i->k",
-               lambda net: net.count(net.transitive_triples[:, 0]), "transties", "TransitiveTriangleD1", "triangles"),
+               lambda net: net.count(net.transitive_triples[:, 0]), "triangles"),
     Definition("transitive_triangles", 1, "directed", 2, "triples j->i->k with j->k",
-               lambda net: net.count(net.transitive_triples[:, 1]), "", "TransitiveTriangleT1", "triangles"),
+               lambda net: net.count(net.transitive_triples[:, 1]), "triangles"),
     Definition("in_triangles", 1, "directed", 2, "triples j->k->i with j->i",
-               lambda net: net.count(net.transitive_triples[:, 2]), "", "TransitiveTriangleU1", "triangles"),
+               lambda net: net.count(net.transitive_triples[:, 2]), "triangles"),
     Definition("cyclic_triangles", 1, "directed", 2, "cycles i->j->k->i", lambda net: net.count(net.cycles),
-               "cyclic", "CyclicTriangleC1", "triangles"),
+               "triangles"),
+    Definition("four_cycles", 1, "undirected", 2, "cycles i-k-j-l-i", lambda net: _indirect(net).four_cycles_at_each(),
+               "cyclic_triangles", two_mode=True),
     Definition("attr", 1, "both", 0, "w_i; plain w does the same unless a built-in has its name", lambda net, w: w,
-               "", "oOb, oOc", argument="numbers"),
+               argument="numbers", two_mode=True),
     Definition("alter_sum", 1, "both", 1, "the sum of w over those whom i names", Network.over_receivers,
-               "", "o_Ob, o_Oc", argument="numbers"),
+               argument="alters", two_mode=True, valued=True),
     Definition("alter_mean", 1, "both", 1, "the mean of w over those whom i names; 0 without ties",
-               lambda net, w: net.over_receivers(w) / np.maximum(net.out_degree, 1), argument="numbers"),
-    Definition("same", 1, "both", 1, "ties from i to nodes with the same w", _matching,
-               "", "oO_Osame, SenderMatch", argument="labels"),
-    Definition("different", 1, "both", 1, "ties from i to nodes with another w",
-               lambda net, w: net.out_degree - _matching(net, w), "", "oO_Odiff, SenderMismatch", argument="labels"),
+               lambda net, w: net.over_receivers(w) / np.where(net.out_strength == 0, np.inf, net.out_strength),
+               argument="alters", two_mode=True, valued=True),
 
-    Definition("contagion", 2, "both", 1, "ties i->j", lambda net: _on_ties(net, net.ties), "simple", "Contagion"),
-    Definition("reciprocal_contagion", 2, "directed", 1, "mutual ties, each once", lambda net: Products(net.mutual),
-               "recip", "ContagionReciprocity", "contagion"),
-    Definition("indirect_contagion", 2, "both", 2, "paths i->k->j",
-               lambda net: TwoPaths(net, net.reversed_arcs, net.arcs), "indirect", "IndirectPartnerAttribute"),
+    Definition("contagion", 2, "both", 1, "ties i->j", lambda net: _on_ties(net, net.ties, net.tie_values),
+               valued=True),
+    Definition("reciprocal_contagion", 2, "directed", 1, "mutual ties, each once",
+               lambda net: Products(net.arcs[net.returned], (net.arc_values * net.returned / 2)[net.returned]),
+               "contagion", valued=True),
+    Definition("indirect_contagion", 2, "both", 2, "paths i->k->j", _indirect, two_mode=True),
+    Definition("indirect_contagion_via", 2, "both", 2, "paths i->k->j, each with the w of k",
+               lambda net, w: _indirect(net).by(w), argument="alters", two_mode=True),
     Definition("closure_contagion", 2, "both", 2,
                "paths i->k->j with i->j (when undirected, the paper's partner attribute triangle)",
-               lambda net: _on_ties(net, net.closed_paths()), "closedind", "TriangleT2"),
+               lambda net: _on_ties(net, net.closed_paths())),
     Definition("partner_activity", 2, "undirected", 2, "paths i-j-k, from either end of the tie i-j",
-               lambda net: Products(net.ties, net.out_degree[net.ties].sum(axis=1) - 2),
-               "", "PartnerAttributeActivity", "contagion:out_degree"),
+               lambda net: Products(net.ties, net.out_degree[net.ties].sum(axis=1) - 2), "contagion:out_degree"),
     Definition("shared_source_contagion", 2, "directed", 2, "k->i with k->j, each pair once",
-               lambda net: TwoPaths(net, net.arcs, net.arcs), "", "AlterInTwoStar2", "indirect_contagion"),
+               lambda net: _paths(net, net.arcs, net.arcs), "indirect_contagion"),
     Definition("shared_target_contagion", 2, "directed", 2, "i->k with j->k, each pair once",
-               lambda net: TwoPaths(net, net.reversed_arcs, net.reversed_arcs),
-               "", "AlterOutTwoStar2", "indirect_contagion"),
-    Definition("same_contagion", 2, "both", 1, "ties i->j with the same w",
-               lambda net, w: _on_ties(net, net.ties[w[net.ties[:, 0]] == w[net.ties[:, 1]]]),
-               "", "oO_OsameContagion", argument="labels"),
+               lambda net: _paths(net, net.reversed_arcs, net.reversed_arcs), "indirect_contagion"),
+    Definition("four_cycle_contagion", 2, "undirected", 2, "cycles i-k-j-l-i", lambda net: _indirect(net).four_cycles(),
+               "shared_target_contagion", two_mode=True),
+    *_matching("same", True),
+    *_matching("different", False),
 
     Definition("transitive_contagion", 3, "both", 2,
                "i->j->k with i->k; when undirected, each triangle once (the paper's closure contagion)",
-               lambda net: Products(net.transitive_triples), "transitive", "TransitiveTriangleT3, TriangleT3"),
+               lambda net: Products(net.transitive_triples)),
     Definition("cyclic_contagion", 3, "directed", 2, "cycles i->j->k->i, each once", lambda net: Products(net.cycles),
-               "", "CyclicTriangleC3", "transitive_contagion"),
+               "transitive_contagion"),
     Definition("partner_resource", 3, "undirected", 2, "paths i-j-k, each once (the paper's figure 2g)",
-               lambda net: TwoPaths(net, net.arcs, net.arcs, through=True),
-               "", "PartnerPartnerAttribute", "transitive_contagion"),
+               lambda net: _paths(net, net.arcs, net.arcs, through=True), "transitive_contagion"),
+
+    Definition("mean_contagion", "count", "both", 2, "n / d; halved when undirected",
+               lambda net: Products(net.arcs, _shares(net) / (1 if net.directed else 2), sender_first=True),
+               valued=True),
+    *_saturating("log_contagion", "log(1 + n)", lambda n, d: np.log1p(n), None),
+    *_saturating("gw_contagion", "exp(-a n); a defaults to log 2", lambda n, d, a: np.exp(-a * n), DECAY),
+    *_saturating("power_contagion", "n^(1/b)", lambda n, d, b: n ** (1 / b), ROOT),
+    _of_count("threshold_contagion", "1 where n is at least k", _at_least, THRESHOLD),
+    _of_count("fraction_contagion", "1 where i names someone, and n is at least q d", _share_at_least, SHARE),
+    Definition("mean_exposure", "count", "both", 2, "n / d, over the nodes without the outcome",
+               lambda net: Sum((Products(net.arcs, _shares(net), True, ignored=1),
+                                Products(net.arcs, -_shares(net), True))), valued=True),
+    _of_count("threshold_exposure", "as `threshold_contagion`, over the nodes without it", _at_least, THRESHOLD),
+    _of_count("fraction_exposure", "as `fraction_contagion`, over the nodes without it", _share_at_least, SHARE),
 ]
-# fmt: on
 
 CATALOGUE = {definition.name: definition for definition in _DEFINITIONS}
 
-# Other tools' names that would be mistaken if they were accepted.
-FALSE_FRIENDS = {
-    "indirect": "balaam uses it for two terms. Write indirect_contagion or indirect_ties",
-    "partnerpartnerattribute": "ALAAMEE's value is twice ours. Write partner_resource, whose parameter is twice theirs",
-}
+# These take precedence over a column of the same name. A later term must not, or a config would change its meaning.
+RESERVED = frozenset({
+    *(name.format(prefix) for prefix in ("", "out_", "in_")
+      for name in ("{}degree", "{}two_star", "{}three_star", "gw_{}degree")),
+    "intercept", "reciprocal_degree", "brokerage", "indirect_ties", "in_indirect_ties", "indirect_reach", "triangles",
+    "out_triangles", "transitive_triangles", "in_triangles", "cyclic_triangles", "attr", "alter_sum", "alter_mean",
+    "same", "different", "contagion", "reciprocal_contagion", "indirect_contagion", "closure_contagion",
+    "partner_activity", "shared_source_contagion", "shared_target_contagion", "same_contagion", "transitive_contagion",
+    "cyclic_contagion", "partner_resource",
+})
 
-ALIASES = {
-    alias.casefold(): definition
-    for definition in _DEFINITIONS
-    for alias in (definition.name, definition.balaam, *definition.alaamee.split(", "))
-    if alias and alias.casefold() not in FALSE_FRIENDS
-}
-
-# The rows of the paper's goodness-of-fit table, and their counterparts on an undirected network.
+# The rows of the paper's goodness-of-fit table, and their counterparts on other kinds of network.
 STANDARD_STATISTICS = {
-    True: (
+    "directed": (
         "intercept", "contagion", "reciprocal_contagion", "indirect_contagion", "closure_contagion",
         "transitive_contagion", "in_degree", "out_degree", "brokerage", "out_two_star", "in_two_star",
         "out_triangles", "in_triangles", "transitive_triangles", "indirect_ties",
     ),
-    False: (
+    "undirected": (
         "intercept", "contagion", "indirect_contagion", "closure_contagion", "transitive_contagion",
         "partner_activity", "partner_resource", "degree", "two_star", "three_star", "triangles", "indirect_ties",
     ),
-}  # fmt: skip
+    "two-mode": (
+        "intercept", "degree", "two_star", "three_star", "indirect_ties", "indirect_contagion", "four_cycles",
+        "four_cycle_contagion",
+    ),
+}
+# fmt: on

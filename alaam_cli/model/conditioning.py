@@ -13,15 +13,24 @@ from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.terms import Term
 
 
-def _waves_from_seeds(dataset: Dataset, column: str) -> Ints:
+def _neighbours(network: Network, nodes: Ints) -> Ints:
+    """Whatever the direction of ties; and through events."""
+
+    def step(rows: tuple[Ints, Ints], origins: Ints) -> Ints:
+        return np.unique(rows[1][ranges(rows[0][origins], rows[0][origins + 1] - rows[0][origins])])
+
+    if network.two_mode:
+        return step(network.incoming, step(network.outgoing, nodes))
+    return np.append(step(network.outgoing, nodes), step(network.incoming, nodes))
+
+
+def _waves_from_seeds(dataset: Dataset, networks: Sequence[Network], column: str) -> Ints:
     key = ("snowball", "seeds")
-    network = Network(dataset.size, dataset.ties, directed=False)
-    start, neighbours = network.rows(network.arcs)
     waves = np.full(dataset.size, -1)
     frontier, wave = np.flatnonzero(dataset.indicator(column, key)), 0
     while len(frontier):
         waves[frontier] = wave
-        reached = neighbours[ranges(start[frontier], start[frontier + 1] - start[frontier])]
+        reached = np.concatenate([_neighbours(network, frontier) for network in networks])
         frontier, wave = np.unique(reached[waves[reached] < 0]), wave + 1
     if (waves < 0).any():
         raise InputError(
@@ -32,11 +41,11 @@ def _waves_from_seeds(dataset: Dataset, column: str) -> Ints:
     return waves
 
 
-def _given_waves(dataset: Dataset, name: str, notes: list[str]) -> Ints:
+def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: list[str]) -> Ints:
     key = ("snowball", "wave")
     column = dataset.column(name, key)
     values = column.values
-    odd = ~((values >= 0) & (values <= dataset.size) & (values == np.floor(values))) | (column.levels is not None)
+    odd = ~((values >= 0) & (values <= 2 * dataset.size) & (values == np.floor(values))) | (column.levels is not None)
     if odd.any():
         raise InputError(
             f"Column {quoted(name)} gives no wave for {counted(odd.sum(), 'node')}: {dataset.name_nodes(odd)}. "
@@ -44,32 +53,42 @@ def _given_waves(dataset: Dataset, name: str, notes: list[str]) -> Ints:
             key,
         )
     waves = values.astype(np.int64)
-    ends = waves[dataset.ties]
-    if (skips := np.abs(ends[:, 0] - ends[:, 1]) > 1).any():
-        examples = "; ".join(
-            " and ".join(f"{quoted(dataset.ids[node])} (wave {waves[node]})" for node in tie)
-            for tie in dataset.ties[skips][:5]
-        )
-        raise InputError(
-            f"A snowball has no tie that skips a wave, and this one has {skips.sum():,}: between {examples}. "
-            "Correct the waves, or derive them with `snowball.seeds`.",
-            key,
-        )
+    # Where events have waves of their own, the nodes' go in twos.
+    steps = waves // 2 if dataset.network.events and len(np.unique(waves % 2)) == 1 else waves
     recruited = waves == waves.min()
-    recruited[dataset.ties[ends > ends[:, ::-1]]] = True
+    for relation in relations:
+        ties = dataset.relation(relation).links(steps)
+        ends = steps[ties]
+        if (skips := np.abs(ends[:, 0] - ends[:, 1]) > 1).any():
+            examples = "; ".join(
+                " and ".join(f"{quoted(dataset.ids[node])} (wave {waves[node]})" for node in tie)
+                for tie in ties[skips][:5]
+            )
+            where, way_out = (
+                (f"the relation {quoted(relation)}", ", or leave out its terms") if relation else ("this one", "")
+            )
+            raise InputError(
+                f"A snowball has no tie that skips a wave, and {where} has {skips.sum():,}: between {examples}. "
+                f"Correct the waves, or derive them with `snowball.seeds`{way_out}.",
+                key,
+            )
+        recruited[ties[ends > ends[:, ::-1]]] = True
     if not recruited.all():
         notes.append(f"These nodes have no tie to the wave before their own: {dataset.name_nodes(~recruited)}.")
     return waves
 
 
 def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marked: Bools, notes: list[str]) -> Bools:
+    relations = sorted({""}.union(*(term.relations for term in terms)))
     if "wave" in settings:
-        waves = _given_waves(dataset, settings["wave"], notes)
+        waves = _given_waves(dataset, relations, settings["wave"], notes)
     else:
-        waves = _waves_from_seeds(dataset, settings["seeds"])
+        networks = [Network.of(dataset.size, dataset.relation(name)) for name in relations]
+        waves = _waves_from_seeds(dataset, networks, settings["seeds"])
     present = np.unique(waves).tolist()
     widest = max(terms, key=lambda term: term.reach)
-    needed = [wave for wave in present if wave > present[-1] - widest.reach]
+    stride = 2 if dataset.network.events and len({wave % 2 for wave in present}) == 1 else 1
+    needed = [wave for wave in present if wave > present[-1] - stride * widest.reach]
     chosen = settings.get("condition_on", "auto")
     chosen = needed if chosen == "auto" else sorted(set(chosen))
     key = ("snowball", "condition_on")
@@ -113,6 +132,11 @@ def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, n
     cancelled = held & (dataset.outcome == 0)
     for block in polynomial.orders[1:]:
         matters[block.nodes[~held[block.nodes].all(axis=1) & ~cancelled[block.nodes].any(axis=1)]] = True
+    if tallies := polynomial.tallies:
+        centres = np.append(np.where(held & (dataset.outcome >= 0), dataset.outcome, -1), -1)[tallies.centres]
+        free = np.bincount(tallies.owners, ~held[tallies.members], len(tallies)) + np.append(~held, 0)[tallies.centres]
+        live = (free > 0) & ((centres < 0) | (centres == tallies.wanted))
+        matters[np.append(tallies.members[live[tallies.owners]], tallies.hubs[live])] = True
     if (unknown & matters).any():
         raise InputError(
             f"The outcome is missing for {counted((unknown & matters).sum(), 'held node')} that modelled nodes depend "

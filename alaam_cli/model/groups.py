@@ -10,8 +10,8 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.model.monomials import Monomials
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.forms import Part
+from alaam_cli.model.polynomial import Polynomial, parts_of
 from alaam_cli.model.priors import by_term
 from alaam_cli.model.terms import Term, TermReader
 
@@ -72,11 +72,9 @@ class Hierarchy:
 
     def widened(self, pooled: Polynomial, terms: Sequence[Term]) -> Polynomial:
         """With a further term for each deviation: that group's share of the statistic."""
-        pieces = list(pooled.orders)
+        pieces: list[Part] = [*pooled.orders, pooled.tallies]
         for place, index in enumerate(self.varying):
-            shares = terms[index].form.shares(self.groups.member)
-            columns = pooled.terms + shares.owners * len(self.varying) + place
-            pieces.append(Monomials.of_entries(shares.nodes, columns, shares.coefficients))
+            pieces += parts_of(terms[index], pooled.terms + self.groups.member * len(self.varying) + place)
         return Polynomial.from_pieces(pooled.size, np.append(pooled.constant, np.zeros(self.size)), pieces)
 
 
@@ -90,10 +88,15 @@ def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Group
             key,
         )
     values, member, sizes = np.unique(column.values, return_inverse=True, return_counts=True)
-    between = int((member[dataset.ties[:, 0]] != member[dataset.ties[:, 1]]).sum())
+    links = dataset.network.links()
+    across = member[links[:, 0]] != member[links[:, 1]]
+    if dataset.network.events:
+        between = counted(len(np.unique(dataset.ties[:, 1][across])), "event")
+    else:
+        between = counted(across.sum(), "tie")
     notes.append(
         f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} nodes, with "
-        f"{counted(between, 'tie')} between them."
+        f"{between} between them."
     )
     return Groups(column.name, tuple(map(column.label, values.tolist())), member.astype(np.int32))
 

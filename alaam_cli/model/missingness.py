@@ -41,13 +41,18 @@ def fixed_mechanism(count: int, phi: float) -> Missingness:
 def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:
     terms = reader.read(settings.get("terms", ()), ("missing", "terms"))
     for term in terms:
-        if term.form.order > 1 or term.label == "outcome":
+        if term.order > 1 or term.label == "outcome":
             message = (
                 f"{quoted(term.label)} cannot predict being missing: use one-outcome terms. The outcome is implied."
             )
             raise InputError(message, ("missing", "terms"))
     names = ["intercept", "outcome", *(term.label for term in terms[1:])]
-    design = np.insert(np.column_stack([term.form.expand()[1][modelled] for term in terms]), 1, outcome == 1, axis=1)
+    design = np.insert(
+        np.column_stack([np.prod([use.build() for use in term.uses], axis=0)[modelled] for term in terms]),
+        1,
+        outcome == 1,
+        axis=1,
+    )
     spread = design[:, 2:].std(axis=0)
     if not spread.all():
         message = f"{quoted(names[2 + spread.argmin()])} is constant, so it cannot predict being missing. Leave it out."

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
@@ -106,11 +106,15 @@ def _prevalence(outcome: Ints) -> float:
 
 
 def _check_lnam(settings: Settings, terms: list[Term]) -> None:
-    if dependent := [term.label for term in terms if term.form.order > 1]:
+    if dependent := [term.label for term in terms if term.order > 1]:
         raise InputError(
             "`model: lnam` takes one-outcome terms only: its parameter alpha stands for the dependence. "
             f"Remove {first_few(dependent)}.",
             ("terms",),
+        )
+    if settings["network"].get("two_mode"):
+        raise InputError(
+            "`model: lnam` needs ties between the nodes, and this network is two-mode. Use `model: alaam`.", ("model",)
         )
     if any(term.label == "alpha" for term in terms):
         raise InputError("In an LNAM, alpha names the network parameter. Write the column as attr(alpha).", ("terms",))
@@ -152,13 +156,15 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, ~held, notes)
     labels = tuple(term.label for term in terms)
     prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
-    isolates = dataset.size - int(np.count_nonzero(np.bincount(dataset.ties.ravel())))
     summary = (
-        f"{counted(dataset.size, 'node')} ({counted(isolates, 'isolate')}) and "
-        f"{counted(len(dataset.ties), ('directed' if dataset.directed else 'undirected') + ' tie')}. Outcome "
-        f"{quoted(dataset.outcome_name)}: {(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} "
-        "without."
+        f"{dataset.network.described(dataset.size)}. Outcome {quoted(dataset.outcome_name)}: "
+        f"{(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} without."
     )
+    for name, relation in dataset.relations.items():
+        used = any(name in term.relations for term in terms) or f"@{name}".casefold() in " ".join(labels).casefold()
+        notes.insert(
+            0, f"Relation {quoted(name)}: {relation.described(dataset.size)}.{' No term uses it.' * (not used)}"
+        )
     model = Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, [], polynomial)
     if "groups" in settings:
         groups, chance = make_groups(dataset, settings["groups"], notes), model.prevalence

@@ -1,11 +1,13 @@
 """Products of one, two or three outcomes, with their coefficients in each statistic."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 
 from alaam_cli import limits
+from alaam_cli._core.products import add_by_owner
 from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys, ranges, sparse_rows
 
 
@@ -20,6 +22,27 @@ class Entries:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @classmethod
+    def summed(cls, listed: Sequence[tuple["Entries", Ints]]) -> "Entries":
+        """Each comes with the new number of each of its rows."""
+        if not any(entries for entries, _ in listed):
+            return cls()
+        keys = np.concatenate([pair_keys(number[entries.rows], entries.terms) for entries, number in listed])
+        keys, place = np.unique(keys, return_inverse=True)
+        values = np.bincount(place, np.concatenate([entries.values for entries, _ in listed]))
+        return cls(*key_pairs(keys[values != 0]).T.copy(), values[values != 0])
+
+    def of_rows(self, rows: Ints) -> "Entries":
+        if not self:
+            return self
+        first, last = np.searchsorted(self.rows, rows), np.searchsorted(self.rows, rows, "right")
+        own = ranges(first, last - first)
+        return Entries(np.repeat(np.arange(len(rows)), last - first), self.terms[own], self.values[own])
+
+    def add_to(self, statistics: Floats, by_row: Floats | Bools) -> None:
+        if self:
+            statistics += np.bincount(self.terms, self.values * by_row[self.rows], len(statistics))
+
 
 def _table(rows: int, terms: int, order: int) -> Floats:
     limits.check_coefficients(rows * terms, f"The model has {terms:,} terms on {rows:,} sets of {order} nodes")
@@ -33,7 +56,7 @@ class Monomials:
     nodes: Ints
     terms: Ints
     coefficients: Floats
-    entries: Entries = field(default_factory=Entries)  # sorted by row, and of other terms than `terms`
+    entries: Entries = field(default_factory=Entries)  # sorted by row
 
     @classmethod
     def of_entries(cls, nodes: Ints, terms: Ints, values: Floats) -> "Monomials":
@@ -49,19 +72,19 @@ class Monomials:
 
     def add_to(self, statistics: Floats, products: Floats | Bools) -> None:
         statistics[self.terms] += products @ self.coefficients
-        if entries := self.entries:
-            statistics += np.bincount(entries.terms, entries.values * products[entries.rows], len(statistics))
+        self.entries.add_to(statistics, products)
+
+    def values(self, masks: np.ndarray, terms: int) -> Floats:
+        """(lane, term), for (group, node) bit masks of outcomes."""
+        totals, (counts, columns, values) = np.zeros((len(masks), terms, 16)), self.sparse()
+        add_by_owner(np.repeat(self.nodes, counts, axis=0).astype(np.int32), values, columns, masks, totals)
+        return totals.swapaxes(1, 2).reshape(-1, terms)
 
     def take(self, rows: Ints, nodes: Ints) -> "Monomials":
         """Some of its rows, in order, as products of these nodes."""
         if len(rows) == len(self.nodes):
-            return Monomials(nodes, self.terms, self.coefficients, self.entries)
-        entries = self.entries
-        if entries:
-            first, last = (np.searchsorted(entries.rows, rows, side) for side in ("left", "right"))
-            own = ranges(first, last - first)
-            entries = Entries(np.repeat(np.arange(len(rows)), last - first), entries.terms[own], entries.values[own])
-        return Monomials(nodes, self.terms, self.coefficients[rows], entries)
+            return replace(self, nodes=nodes)
+        return Monomials(nodes, self.terms, self.coefficients[rows], self.entries.of_rows(rows))
 
     def trimmed(self) -> "Monomials":
         """Without the columns that are all zero."""
@@ -80,11 +103,14 @@ class Monomials:
         terms = self.acting
         table = _table(len(self.nodes), len(terms), self.nodes.shape[1])
         table[:, np.searchsorted(terms, self.terms)] = self.coefficients
-        table[entries.rows, np.searchsorted(terms, entries.terms)] = entries.values
+        table[entries.rows, np.searchsorted(terms, entries.terms)] += entries.values
         return Monomials(self.nodes, terms, table)
 
     def sparse(self) -> tuple[Ints, Ints, Floats]:
         """As `sparse_rows`."""
+        if self.entries and not len(self.terms):
+            entries = self.entries
+            return np.bincount(entries.rows, minlength=len(self.nodes)), entries.terms.astype(np.int32), entries.values
         counts, columns, values = sparse_rows(self.coefficients, self.terms)
         if not (entries := self.entries):
             return counts, columns, values
@@ -106,16 +132,6 @@ def distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
     return nodes[order[new]], rank
 
 
-def _merged_entries(pieces: list[Monomials], rows: list[Ints]) -> Entries:
-    listed = [(piece.entries, row) for piece, row in zip(pieces, rows, strict=True) if piece.entries]
-    if not listed:
-        return Entries()
-    keys = np.concatenate([pair_keys(row[entries.rows], entries.terms) for entries, row in listed])
-    keys, place = np.unique(keys, return_inverse=True)
-    values = np.bincount(place, np.concatenate([entries.values for entries, _ in listed]))
-    return Entries(*key_pairs(keys[values != 0]).T.copy(), values[values != 0])
-
-
 def merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
     """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
     pieces = [piece for piece in pieces if piece.coefficients.size or piece.entries]
@@ -132,7 +148,8 @@ def merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
     for piece, row in zip(pieces, rows, strict=True):
         for column, values in zip(np.searchsorted(terms, piece.terms), piece.coefficients.T, strict=True):
             coefficients[:, column] += np.bincount(row, values, len(nodes))
-    merged = Monomials(nodes, terms, coefficients, _merged_entries(pieces, rows))
+    entries = Entries.summed([(piece.entries, row) for piece, row in zip(pieces, rows, strict=True)])
+    merged = Monomials(nodes, terms, coefficients, entries)
     used = coefficients.any(axis=1)
     used[merged.entries.rows] = True
     return merged if order == 1 or used.all() else merged.take(np.flatnonzero(used), nodes[used])

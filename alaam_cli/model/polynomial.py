@@ -1,18 +1,29 @@
-"""All of a model's statistics as one polynomial of degree three in the outcomes."""
+"""All of a model's statistics as one polynomial of degree three in the outcomes, and functions of their counts."""
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core.products import add_changes
-from alaam_cli.arrays import Bools, Floats, Ints, starts, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, starts, triangular_root
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.monomials import Monomials, distinct_rows, merge
+from alaam_cli.model.forms import Part
+from alaam_cli.model.monomials import Monomials, merge
+from alaam_cli.model.tallies import Tallies, join
 from alaam_cli.model.terms import Term
 from alaam_cli.workers import chunks
+
+_RESIDUAL_OUTCOMES, _RESIDUAL_DRAWS = 2e7, (256, 65536)
+
+
+def parts_of(term: Term, terms: int | Ints) -> list[Part]:
+    try:
+        return term.form.parts(terms)
+    except InputError as error:
+        raise InputError(f"The term {quoted(term.label)} is too large: {error}", ("terms",)) from None
 
 
 @dataclass(frozen=True)
@@ -20,28 +31,27 @@ class Polynomial:
     size: int
     constant: Floats
     orders: tuple[Monomials, ...]  # of one, two and three nodes
+    tallies: Tallies = field(default_factory=Tallies)
 
     @classmethod
-    def from_pieces(cls, size: int, constant: Floats, pieces: list[Monomials]) -> "Polynomial":
+    def from_pieces(cls, size: int, constant: Floats, parts: Sequence[Part]) -> "Polynomial":
+        tallies, singles = join([part for part in parts if isinstance(part, Tallies)]).simplified()
+        pieces = [singles, *(part for part in parts if isinstance(part, Monomials))]
         by_order = ([piece for piece in pieces if piece.nodes.shape[1] == order] for order in (1, 2, 3))
-        return cls(size, constant, tuple(merge(size, order, some) for order, some in enumerate(by_order, 1)))
+        return cls(size, constant, tuple(merge(size, order, some) for order, some in enumerate(by_order, 1)), tallies)
 
     @classmethod
     def from_terms(cls, size: int, terms: Sequence[Term]) -> "Polynomial":
-        pieces: list[Monomials] = []
+        pieces: list[Part] = []
         for index, term in enumerate(terms):
-            try:
-                nodes, coefficients = term.form.expand()
-            except InputError as error:
-                raise InputError(f"The term {quoted(term.label)} is too large: {error}", ("terms",)) from None
-            used = slice(None) if coefficients.all() else coefficients != 0
-            pieces.append(Monomials(nodes[used], np.array([index], np.int32), coefficients[used, None]))
-            if sum(len(piece.nodes) for piece in pieces if piece.nodes.shape[1] > 1) > 2 * limits.MONOMIALS:
-                message = (
+            pieces += parts_of(term, index)
+            linked = (len(piece.nodes) for piece in pieces if isinstance(piece, Monomials) and piece.nodes.shape[1] > 1)
+            if sum(linked) > 2 * limits.MONOMIALS:
+                raise InputError(
                     f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and "
-                    "triples."
+                    "triples. Use fewer terms.",
+                    ("terms",),
                 )
-                raise InputError(f"{message} Use fewer terms.", ("terms",))
         return cls.from_pieces(size, np.zeros(len(terms)), pieces)
 
     @property
@@ -51,23 +61,33 @@ class Polynomial:
     @property
     def dependent_terms(self) -> Ints:
         """Those that tie outcomes together. With their parameters at zero, the nodes are independent."""
-        return np.unique(np.concatenate([block.acting for block in self.orders[1:]]))
+        return np.unique(np.concatenate([block.acting for block in (*self.orders[1:], self.tallies)]))
 
     def dense(self) -> "Polynomial":
         return replace(self, orders=tuple(block.dense() for block in self.orders))
 
-    def dependence_ties(self) -> Ints:
-        """The distinct pairs of nodes that share a monomial."""
+    def _ties(self, more: Ints) -> Ints:
         pairs, triples = self.orders[1].nodes, self.orders[2].nodes
-        if not len(triples):
+        if not len(triples) and not len(more):
             return pairs
-        return distinct_rows(np.concatenate([pairs, triples[:, :2], triples[:, 1:], triples[:, ::2]]))[0]
+        listed = [pairs, triples[:, :2], triples[:, 1:], triples[:, ::2], np.sort(more, axis=1)]
+        return key_pairs(distinct(np.concatenate([pair_keys(*some.T) for some in listed])))
+
+    def links(self) -> Ints:
+        """Distinct pairs of nodes, enough to connect those that depend on each other."""
+        return self._ties(self.tallies.links())
+
+    def dependence_ties(self, among: Bools | None = None) -> Ints:
+        """The distinct pairs of nodes that share a monomial, or a tally whose nodes are `among` these."""
+        tallies = self.tallies if among is None else self.tallies.take(np.flatnonzero(among[self.tallies.hubs]))
+        return self._ties(tallies.cliques())
 
     def evaluate(self, outcomes: np.ndarray) -> Floats:
         """The statistics. For probabilities in place of outcomes, their means under independence."""
         statistics = self.constant.copy()
         for block in self.orders:
             block.add_to(statistics, block.products(outcomes))
+        self.tallies.add_to(statistics, outcomes)
         return statistics
 
     def changes(self, outcomes: np.ndarray) -> Floats:
@@ -78,6 +98,7 @@ class Polynomial:
             add_changes(
                 np.asarray(block.nodes, np.int32), block.terms.astype(np.int64), block.coefficients, outcomes, changes
             )
+        self.tallies.add_changes(changes, outcomes)
         return changes
 
     def condition(self, free: Bools, outcomes: np.ndarray) -> "Polynomial":
@@ -85,7 +106,8 @@ class Polynomial:
         if free.all():
             return self
         number = np.cumsum(free, dtype=np.int32) - 1
-        constant, pieces = self.constant.copy(), []
+        constant = self.constant.copy()
+        pieces: list[Part] = [self.tallies.condition(free, outcomes, constant).renumbered(number)]
         for order, block in enumerate(self.orders, 1):
             is_free = free[block.nodes]
             alive = (is_free | (outcomes[block.nodes] == 1)).all(axis=1)
@@ -108,11 +130,14 @@ class Polynomial:
             ends = np.cumsum(np.bincount(owner, minlength=count))[:-1]
             for own, rows in zip(blocks, np.split(np.argsort(owner, kind="stable"), ends), strict=True):
                 own.append(block.take(rows, block.nodes if count == 1 else number[block.nodes[rows]]).trimmed())
-        pieces = []
-        for members, own in zip(np.split(by_label, first[1:-1]), blocks, strict=True):
-            terms = np.unique(np.concatenate([block.acting for block in own]))
+        pieces, owner, renumbered = [], labels[self.tallies.hubs], self.tallies.renumbered(number)
+        by_owner = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=count))[:-1])
+        for members, own, rows in zip(np.split(by_label, first[1:-1]), blocks, by_owner, strict=True):
+            tallies = renumbered.take(rows) if len(rows) else Tallies()
+            terms = np.unique(np.concatenate([block.acting for block in (*own, tallies)]))
+            tallies = tallies.with_terms(np.searchsorted(terms, tallies.entries.terms))
             orders = tuple(block.among(terms) for block in own)
-            pieces.append(Piece(members, terms, Polynomial(len(members), np.zeros(len(terms)), orders)))
+            pieces.append(Piece(members, terms, Polynomial(len(members), np.zeros(len(terms)), orders, tallies)))
         return pieces
 
     def with_terms(self, values: Floats) -> "Polynomial":
@@ -120,13 +145,39 @@ class Polynomial:
         single, added = self.orders[0], self.terms + np.arange(values.shape[1])
         terms, coefficients = np.append(single.terms, added), np.hstack([single.coefficients, values])
         single = replace(single, terms=terms, coefficients=coefficients)
-        return Polynomial(self.size, np.append(self.constant, np.zeros(len(added))), (single, *self.orders[1:]))
+        return replace(self, constant=np.append(self.constant, np.zeros(len(added))), orders=(single, *self.orders[1:]))
 
-    def independent_root(self, probability: float) -> Floats:
+    def _simulated_root(self, probability: float, rough: bool) -> Floats:
+        """The part that is linear in the outcomes is exact. The rest is uncorrelated with it, and has a fixed seed."""
+        linear, terms, root = (
+            self.changes(np.full(self.size, probability)),
+            self.dependent_terms,
+            np.zeros((0, self.terms)),
+        )
+        for rows in chunks(self.size, 2**15):
+            root = triangular_root(np.vstack([root, linear[rows] * np.sqrt(probability * (1 - probability))]))
+        count = np.clip(0 if rough else _RESIDUAL_OUTCOMES / (self.size + len(self.tallies.members)), *_RESIDUAL_DRAWS)
+        groups, generator, rests = int(max(count, 4 * len(terms))) // 16 + 1, np.random.default_rng(0), []
+        for part in chunks(groups, max(1, 2**16 // self.size)):
+            bits = generator.random((part.stop - part.start, self.size, 16), np.float32) < probability
+            masks = np.packbits(bits, axis=2, bitorder="little").view("<u2")[..., 0]
+            values = sum(block.values(masks, self.terms) for block in (*self.orders, self.tallies))
+            rests.append(
+                np.asarray(values)[:, terms] - (bits.swapaxes(1, 2) @ linear[:, terms]).reshape(-1, len(terms))
+            )
+        rest = np.zeros((16 * groups + self.terms, self.terms))
+        rest[: 16 * groups, terms] = (np.concatenate(rests) - np.concatenate(rests).mean(axis=0)) / np.sqrt(
+            16 * groups - 1
+        )
+        return triangular_root(np.vstack([root, rest]))
+
+    def independent_root(self, probability: float, rough: bool = False) -> Floats:
         """Upper-triangular R with R'R = Cov(z) when outcomes are independent with this probability.
 
-        In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact.
+        In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact without tallies.
         """
+        if self.tallies:
+            return self._simulated_root(probability, rough)
         root: Floats = np.zeros((self.terms, self.terms))
         orders = self.dense().orders
         for order in (1, 2, 3):

@@ -3,180 +3,198 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Floats
-from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import Dataset, Key, match_name
-from alaam_cli.inputs.values import number
-from alaam_cli.model.catalogue import ALIASES, CATALOGUE, DEFAULT_DECAY, FALSE_FRIENDS, Definition
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.dataset import Dataset, Key
+from alaam_cli.model.factors import Factor, FactorReader, split_relation
 from alaam_cli.model.forms import Form, linear
 from alaam_cli.model.network import Network
+from alaam_cli.model.tie_values import values_on
+
+_OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
+
+
+@dataclass(frozen=True)
+class Use:
+    """A factor, as one term has it."""
+
+    factor: Factor
+    choice: int
+    network: Network
+
+    def build(self, argument: Floats | float | None = None) -> Form | Floats:
+        """With its own argument, unless another is given."""
+        own = self.factor.arguments[self.choice]
+        return self.factor.definition.build(
+            self.network, *([own.value if argument is None else argument] if own else [])
+        )
 
 
 @dataclass(frozen=True)
 class Term:
     label: str
     form: Form
+    order: int  # how many outcomes it ties together, or 2 for a function of a count
     reach: int
     identity: tuple[str, ...]  # the same for an alias, or for a product in another order
-    covariates: tuple[Floats, ...] = ()  # the columns that multiply it
+    uses: tuple[Use, ...]
+
+    @property
+    def covariates(self) -> list[Floats]:
+        """The columns that multiply it."""
+        return [np.asarray(use.build()) for use in self.uses if use.factor.definition.name == "attr"]
+
+    @property
+    def relations(self) -> set[str]:
+        return {use.factor.relation for use in self.uses if use.factor.definition.reach}
 
 
 @dataclass(frozen=True)
-class _Factor:
-    """One alternative for each dummy of a categorical column; else just one."""
+class _Product:
+    """`pattern` has a place for each factor's label. `values` are those of one factor's ties, with their name."""
 
-    definition: Definition
-    labels: list[str]
-    arguments: list[tuple[Floats | float, ...]]
+    factors: list[Factor]
+    pattern: list[str | int]
+    values: dict[int, tuple[str, str]] = field(default_factory=dict)
+    implied: bool = False  # by a *, so that it may repeat another
+
+    @property
+    def count(self) -> int:
+        return math.prod(len(factor.labels) for factor in self.factors)
+
+
+def multiplied(label: str, built: Sequence[Form | Floats]) -> Form:
+    vectors = [part for part in built if not isinstance(part, Form)]
+    form = next((part for part in built if isinstance(part, Form)), None)
+    if not vectors:
+        assert form is not None
+        return form
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = vectors[0] if len(vectors) == 1 else np.prod(vectors, axis=0)
+    if not (np.abs(values) < 1e100).all():
+        raise InputError(f"The values of {quoted(label)} are too large to compute with. Rescale its columns.")
+    return linear(values) if form is None else form.weighted(values)
 
 
 class TermReader:
     def __init__(self, dataset: Dataset) -> None:
-        self.dataset = dataset
-        self.network = Network(dataset.size, dataset.ties, dataset.directed)
+        self.dataset, self._factors = dataset, FactorReader(dataset)
+        self._networks: dict[tuple[str, tuple[str, str] | None], Network] = {}
+
+    def network(self, relation: str = "", values: tuple[str, str] | None = None) -> Network:
+        """`values` names a column of ties, and the relation that has it."""
+        if (relation, values) not in self._networks:
+            network = Network.of(self.dataset.size, self.dataset.relation(relation))
+            self._networks[relation, values] = (
+                network.valued(values_on(self.dataset, relation, *values)) if values else network
+            )
+        return self._networks[relation, values]
 
     def read(self, texts: Sequence[str], key: Key) -> list[Term]:
         """The intercept, and then these terms."""
-        products = [[self._factor("intercept")]]
+        products = [(0, self._product("intercept"))]
         for index, text in enumerate(texts):
-            try:
-                factors = self._factors(text)
-            except InputError as error:
-                raise InputError(str(error), (*key, index) if key else ()) from None
-            if [factor.definition.name for factor in factors] != ["intercept"]:
-                products.append(factors)
-            if (count := sum(math.prod(len(f.labels) for f in factors) for factors in products)) > limits.TERMS:
+            with _located(key, index):
+                own = self._crossed(text)
+            products += [(index, p) for p in own if [f.definition.name for f in p.factors] != ["intercept"]]
+            if (count := sum(product.count for _, product in products)) > limits.TERMS:
                 raise InputError(
                     f"With {quoted(text)} there are {count:,} terms, past the limit of {limits.TERMS}. "
                     "Merge categories, or use fewer products.",
                     key,
                 )
-        terms = [term for factors in products for term in self._multiply(factors)]
+        listed = []
+        for index, product in products:
+            with _located(key, index):
+                listed += [(term, product.implied) for term in self._multiply(product)]
+        terms, seen = list[Term](), {term.identity for term, implied in listed if not implied}
+        for term, implied in listed:
+            if not (implied and term.identity in seen):
+                terms.append(term)
+            seen.add(term.identity)
         labels = [term.label for term in terms]
         if repeated := [label for index, label in enumerate(labels) if label in labels[:index]]:
             raise InputError(f"The term {quoted(repeated[0])} is listed twice. Keep one.", key)
         return terms
 
-    def _is_column(self, text: str) -> bool:
-        return text not in CATALOGUE and match_name(text, self.dataset.columns) is not None
+    def _split(self, text: str, mark: str) -> list[str]:
+        return [text] if self._factors.is_column(text) else re.split(re.escape(mark) + _OUTSIDE_BRACKETS, text)
 
-    def _factors(self, text: str) -> list[_Factor]:
-        parts = [text] if self._is_column(text) else re.split(r":(?![^(\[]*[)\]])", text)
-        factors = [self._factor(part) for part in parts]
-        orders = sorted(factor.definition.outcomes for factor in factors)
+    def _crossed(self, text: str) -> list[_Product]:
+        """a*b is a, b and a:b, as in R."""
+        if len(parts := self._split(text, "*")) == 1 or all(map(self._factors.is_covariate, self._split(text, ":"))):
+            return [self._product(text)]
+        if 2 ** len(parts) > limits.TERMS:
+            raise InputError(f"{quoted(text)} crosses {len(parts)} terms, past the limit of {limits.TERMS} in all.")
+        chosen = (some for count in range(len(parts)) for some in itertools.combinations(parts, count + 1))
+        return [self._product(":".join(map(str.strip, some)), implied=True) for some in chosen]
+
+    def _tie_values(self, part: str) -> tuple[str, str | None, str | None] | None:
+        """For tie(v@source)@relation: v, and those two."""
+        if not re.fullmatch(r"\s*tie\s*\(.*\)\s*(@.*)?", part) or self._factors.is_covariate(part.strip()):
+            return None
+        call, relation = split_relation(part.strip(), self.dataset)
+        return (*split_relation(call[call.index("(") + 1 : -1].strip(), self.dataset), relation)
+
+    def _product(self, text: str, implied: bool = False) -> _Product:
+        parts = self._split(text, ":")
+        valued = {k: found for k, part in enumerate(parts) if (found := self._tie_values(part))}
+        if len(valued) > 1:
+            raise InputError(f"{quoted(text)} has two values for each tie. Make one column of their product.")
+        places = [k for k in range(len(parts)) if k not in valued]
+        pattern = [places.index(k) if k in places else part for k, part in enumerate(parts)]
+        relation = next((found[2] or "" for found in valued.values()), "")
+        factors = [self._factors.read(parts[k], relation) for k in places]
+        orders = sorted(factor.definition.order for factor in factors)
         if len(orders) > 1 and (orders[-2] > 1 or orders[-1] > 2):
             raise InputError(
                 f"The product {quoted(text)} is not defined. Multiply a one- or two-outcome term by columns, "
                 "as in contagion:age."
             )
-        return factors
-
-    def _factor(self, written: str) -> _Factor:
-        text = written.strip()
-        level = re.fullmatch(r"(.+?)\[(.*)\]", text)
-        if self._is_column(text) or (level and self._is_column(level[1])):
-            return self._with_column(CATALOGUE["attr"], text, lambda label: label if label != text else written)
-        call = re.fullmatch(r"([^(]+)\((.*)\)", text)
-        name, argument = (call[1].strip(), call[2].strip()) if call else (text, "")
-        definition = self._definition(name)
-        if text in self.dataset.columns:
-            self.dataset.notes.append(f"The term {text} is the built-in one. For the column, write attr({text}).")
-        if definition.argument == "decay":
-            decay = number(argument) if argument else DEFAULT_DECAY
-            if not decay > 0:
-                raise InputError(f"The decay in {quoted(text)} must be a positive number, as in {name}(0.5).")
-            return _Factor(definition, [written], [(decay,)])
-        if bool(argument) != bool(definition.argument):
-            example = (
-                f"needs a column, as in {name}(age)" if definition.argument else f"takes no argument. Write {name}"
-            )
-            raise InputError(f"The term {quoted(text)} {example}.")
-        if not argument:
-            return _Factor(definition, [written], [()])
-        return self._with_column(
-            definition, argument, lambda label: written if label == argument else f"{name}({label})"
-        )
-
-    def _definition(self, name: str) -> Definition:
-        if name.casefold() in FALSE_FRIENDS:
-            raise InputError(f"The name {quoted(name)} could be mistaken: {FALSE_FRIENDS[name.casefold()]}.")
-        definition = ALIASES.get(name.casefold())
-        if definition is None:
-            hint = (
-                " Write a product as a:b." if "*" in name else did_you_mean(name, [*CATALOGUE, *self.dataset.columns])
-            )
+        if not valued:
+            return _Product(factors, pattern, {}, implied)
+        ((place, (name, source, _)),) = valued.items()
+        able = [k for k, f in enumerate(factors) if f.definition.valued and f.definition.order == orders[-1]]
+        if not able:
             raise InputError(
-                f"Unknown term {quoted(name)}: it is neither a built-in nor a column of the attribute table.{hint} "
-                "`alaam terms` lists the built-ins."
+                f"In {quoted(text)} no term counts single ties, so there is nothing for tie({name}) to weigh. Write it "
+                f"after one that does, as in contagion:tie({name}) or degree:tie({name})."
             )
-        kind = "directed" if self.dataset.directed else "undirected"
-        if definition.networks not in ("both", kind):
-            raise InputError(
-                f"The term {quoted(name)} is for {definition.networks} networks, and this one is {kind}. "
-                f"Use {definition.instead}."
-            )
-        return definition
+        weighed = max(able, key=lambda k: (places[k] < place, -abs(places[k] - place)))
+        return _Product(factors, pattern, {weighed: (name, source or relation or factors[weighed].relation)}, implied)
 
-    def _with_column(self, definition: Definition, text: str, relabel: Callable[[str], str]) -> _Factor:
-        level = None if match_name(text, self.dataset.columns) else re.fullmatch(r"(.+?)\[(.*)\]", text)
-        name = level[1] if level else text
-        if (
-            match_name(name, self.dataset.columns)
-            == match_name(self.dataset.outcome_name, self.dataset.columns)
-            is not None
-        ):
-            raise InputError(
-                f"{quoted(name)} is the outcome, so it cannot be a covariate. For its spread, use contagion."
-            )
-        column = self.dataset.covariate(name)
-        if not level and (column.levels is None or definition.argument == "labels"):
-            return _Factor(definition, [relabel(text)], [(column.values,)])
-        codes = {column.levels[int(code)]: code for code in np.unique(column.values)} if column.levels else {}
-        if level:
-            if level[2] not in codes:
-                hint = f"Its levels are {first_few(codes, 12)}" if codes else "List it under `attributes.categorical`"
-                raise InputError(f"Column {quoted(name)} has no level {quoted(level[2])}. {hint}.")
-            dummies = {text: codes[level[2]]}
-        elif not 2 <= len(codes) <= limits.LEVELS:
-            raise InputError(
-                f"Column {quoted(name)} holds labels and has {len(codes):,} ({first_few(codes, 3)}); a term needs from "
-                f"2 to the limit of {limits.LEVELS} levels. Leave out a constant; for many, merge them or use "
-                f"same({name})."
-            )
-        else:
-            dummies = {f"{name}[{label}]": code for label, code in list(codes.items())[1:]}
-        return _Factor(
-            definition, list(map(relabel, dummies)), [(1.0 * (column.values == c),) for c in dummies.values()]
-        )
-
-    def _multiply(self, factors: list[_Factor]) -> list[Term]:
-        own = max((factor.definition.reach for factor in factors if factor.definition.outcomes == 1), default=0)
-        reach = own + sum(factor.definition.reach for factor in factors if factor.definition.outcomes > 1)
-        terms = []
+    def _multiply(self, product: _Product) -> list[Term]:
+        factors, terms = product.factors, []
+        networks = [self.network(factor.relation, product.values.get(k)) for k, factor in enumerate(factors)]
+        # A step through an event is one wave of a snowball, and two ties.
+        reaches = [
+            min(f.definition.reach, 1) if n.two_mode else f.definition.reach
+            for f, n in zip(factors, networks, strict=True)
+        ]
+        own = [reach for reach, factor in zip(reaches, factors, strict=True) if factor.definition.order == 1]
+        order, reach = max(factor.definition.order for factor in factors), sum(reaches) - sum(own) + max(own, default=0)
         for choice in itertools.product(*(range(len(factor.labels)) for factor in factors)):
-            built = [f.definition.build(self.network, *f.arguments[k]) for f, k in zip(factors, choice, strict=True)]
-            vectors = [part for part in built if isinstance(part, np.ndarray)]
-            form = next((part for part in built if not isinstance(part, np.ndarray)), None)
-            label = ":".join(factor.labels[k] for factor, k in zip(factors, choice, strict=True))
-            if vectors:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    values = np.prod(vectors, axis=0)
-                if not (np.abs(values) < 1e100).all():
-                    raise InputError(
-                        f"The values of {quoted(label)} are too large to compute with. Rescale its columns."
-                    )
-                form = linear(values) if form is None else form.weighted(values)
-            assert form is not None
-            names = (
-                f.labels[k] if f.definition.argument else f.definition.name
-                for f, k in zip(factors, choice, strict=True)
-            )
-            columns = (part for part, f in zip(built, factors, strict=True) if f.definition.name == "attr")
-            terms.append(Term(label, form, reach, tuple(sorted(names)), tuple(columns)))
+            uses = tuple(map(Use, factors, choice, networks))
+            label = ":".join(p if isinstance(p, str) else factors[p].labels[choice[p]] for p in product.pattern)
+            names = (f"{use.factor.identity(use.choice)}{product.values.get(k, '')}" for k, use in enumerate(uses))
+            try:
+                built = [use.build() for use in uses]
+            except InputError as error:
+                raise InputError(f"The term {quoted(label)} is too large: {error}") from None
+            terms.append(Term(label, multiplied(label, built), order, reach, tuple(sorted(names)), uses))
         return terms
+
+
+@contextmanager
+def _located(key: Key, index: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error), (*key, index) if key else ()) from None

@@ -4,27 +4,37 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model
 from alaam_cli.model.network import Network
 from alaam_cli.report.style import BLUE, GREY, ORANGE, WIDTH, add_legend, line, marker, new_figure, panels
 
 
+def _vertices(dataset: Dataset) -> tuple[int, Ints]:
+    """Their number and their ties. Events follow the nodes."""
+    events = dataset.network.events
+    return (
+        (dataset.size + len(events.ids), dataset.ties + np.array([0, dataset.size]))
+        if events
+        else (dataset.size, dataset.ties)
+    )
+
+
 def is_drawable(dataset: Dataset) -> bool:
-    return dataset.size <= 1500 and len(dataset.ties) <= 8000
+    return _vertices(dataset)[0] <= 1500 and len(dataset.ties) <= 8000
 
 
-def _positions(dataset: Dataset) -> Floats:
+def _positions(size: int, ties: Ints) -> Floats:
     """Each component is laid out alone, in a square whose area follows its size, and the squares are set in rows."""
     import networkx as nx
 
-    graph = nx.empty_graph(dataset.size)
-    graph.add_edges_from(dataset.ties.tolist())
+    graph = nx.empty_graph(size)
+    graph.add_edges_from(ties.tolist())
     components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
     sides = [np.sqrt(len(nodes)) for nodes in components]
-    width = max(sides[0], 1.25 * np.sqrt(dataset.size))
-    positions, left, top, height = np.zeros((dataset.size, 2)), 0.0, 0.0, sides[0]
+    width = max(sides[0], 1.25 * np.sqrt(size))
+    positions, left, top, height = np.zeros((size, 2)), 0.0, 0.0, sides[0]
     for nodes, side in zip(components, sides, strict=True):
         if left + side > width + 1e-9:
             left, top, height = 0, top + height, side
@@ -39,23 +49,23 @@ def _positions(dataset: Dataset) -> Floats:
 
 def sociogram(model: Model) -> Figure:
     dataset = model.dataset
-    positions = _positions(dataset)
+    size, ties = _vertices(dataset)
+    positions = _positions(size, ties)
     across, down = np.ptp(positions, axis=0) + 1
     figure = new_figure(0.5 + min(WIDTH * down / across, 3 + dataset.size / 30, 7.5))
     axes = figure.add_subplot(aspect="equal")
-    axes.add_collection(LineCollection(list(positions[dataset.ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
-    handles, labels = [], []
+    axes.add_collection(LineCollection(list(positions[ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
+    handles, labels, area = [], [], float(np.clip(9000 / size, 9, 70))
     kinds = ((1, "With the outcome", BLUE, BLUE), (0, "Without", "white", GREY), (-1, "Missing", "#FBD9BF", ORANGE))
     for value, label, face, edge in kinds:
         for modelled in (True, False):
             nodes = (dataset.outcome == value) & (model.modelled == modelled)
             if nodes.any():
                 shape = "s" if not modelled else "^" if value < 0 else "o"
-                area = float(np.clip(9000 / dataset.size, 9, 70))
                 handles.append(
                     axes.scatter(
-                        positions[nodes, 0],
-                        positions[nodes, 1],
+                        positions[: dataset.size][nodes, 0],
+                        positions[: dataset.size][nodes, 1],
                         area,
                         marker=shape,
                         color=face,
@@ -64,6 +74,9 @@ def sociogram(model: Model) -> Figure:
                     )
                 )
                 labels.append(f"{label}{'' if modelled else ', held'} ({nodes.sum():,})")
+    if size > dataset.size:
+        handles.append(axes.scatter(*positions[dataset.size :].T, area / 2, marker="D", color="black", linewidths=0))
+        labels.append(f"Events ({size - dataset.size:,})")
     axes.set_axis_off()
     add_legend(figure, handles, labels)
     return figure
@@ -71,7 +84,7 @@ def sociogram(model: Model) -> Figure:
 
 def overview(model: Model) -> Figure:
     dataset = model.dataset
-    network, outcome = Network(dataset.size, dataset.ties, dataset.directed), dataset.outcome
+    network, outcome = Network.of(dataset.size, dataset.network), dataset.outcome
     figure, (degrees, exposure) = panels(2, 2, 2.8)
     groups = {
         "With the outcome": outcome == 1,
@@ -88,9 +101,9 @@ def overview(model: Model) -> Figure:
     for axis in (degrees.xaxis, degrees.yaxis):
         axis.set_major_formatter("{x:g}")
     degrees.minorticks_off()
-    contacts = network.over_receivers(1.0 * (outcome >= 0))
+    contacts = network.over_contacts(1.0 * (outcome >= 0))
     known = (outcome >= 0) & (contacts > 0)
-    fifths = np.round(5 * network.over_receivers(1.0 * (outcome == 1))[known] / contacts[known]).astype(int)
+    fifths = np.round(5 * network.over_contacts(1.0 * (outcome == 1))[known] / contacts[known]).astype(int)
     sizes = np.bincount(fifths, minlength=6)
     exposure.plot(
         np.flatnonzero(sizes) / 5, np.bincount(fifths, outcome[known], 6)[sizes > 0] / sizes[sizes > 0], **marker(2)

@@ -1,28 +1,25 @@
 """The catalogue of terms as a table."""
 
+from alaam_cli.model.aliases import NAMES, TOOLS
 from alaam_cli.model.catalogue import CATALOGUE
 from alaam_cli.table import Table
 
-_ARGUMENTS = {"": "", "decay": "(a)", "numbers": "(w)", "labels": "(w)"}
 _NOTES = [
     "A one-outcome term sums its meaning over the nodes i that have the outcome. The others count their "
-    "configurations where the two ends, or all three nodes, have it.",
-    "Any column w is a term, and a:b multiplies a one- or two-outcome term by a column, as in contagion:age.",
-    "Other tools' names are accepted too, but for balaam's `indirect` and ALAAMEE's PartnerPartnerAttribute.",
+    "configurations where the two ends, or all three nodes, have it. In a meaning with n, i has the outcome, and n of "
+    "the d nodes that it names have it.",
+    "Any column w is a term. a:b multiplies a term by a column, as in contagion:age, and a*b is a, b and a:b. "
+    "term@name is on another relation, and a `valued` term takes :tie(v).",
+    "Other tools' names are accepted where they have that tool's value, and else refused with the term to write.",
 ]
 
 
 def catalogue_table() -> Table:
-    rows = [
-        {
-            "term": term.name + _ARGUMENTS[term.argument],
-            "outcomes": term.outcomes,
-            "networks": term.networks,
-            "reach": term.reach,
-            "meaning": term.meaning,
-            "balaam": term.balaam,
-            "alaamee": term.alaamee,
-        }
-        for term in CATALOGUE.values()
-    ]
+    rows = []
+    for term in CATALOGUE.values():
+        theirs = dict(zip(TOOLS, NAMES.get(term.name, ("", "", "")), strict=True))
+        rows.append(
+            {"term": term.written, "outcomes": term.order, "networks": term.networks, "reach": term.reach}
+            | {"meaning": term.meaning, **theirs, "two_mode": term.two_mode, "valued": term.valued}
+        )
     return Table.from_rows(rows, "Terms").annotated(_NOTES)

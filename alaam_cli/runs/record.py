@@ -145,4 +145,4 @@ def identity(settings: Settings, dataset: Dataset) -> dict[str, Any]:
 
 
 def differences(first: dict[str, Any], second: dict[str, Any]) -> list[str]:
-    return [name for name in first if first[name] != second[name]]
+    return [name for name in first | second if first.get(name) != second.get(name)]

@@ -14,8 +14,8 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
+from alaam_cli.runs.data import get_dataset, put_dataset
 from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
@@ -35,39 +35,6 @@ def is_run_file(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(8) == b"\x89HDF\r\n\x1a\n"
-
-
-def _put_dataset(group: h5py.Group, dataset: Dataset) -> None:
-    columns = dataset.columns.values()
-    put(group, "id", ["node"], dataset.ids)
-    put(group, "outcome", ["node"], dataset.outcome)
-    put(group, "ties", ["tie", "end"], dataset.ties)
-    put(group, "attributes", ["column", "node"], np.array([column.values for column in columns]))
-    put(group, "column_name", ["column"], list(dataset.columns))
-    details = [{"levels": column.levels, "problem": column.problem, "caution": column.caution} for column in columns]
-    put_json(
-        group, directed=dataset.directed, outcome_name=dataset.outcome_name, columns=details, digests=dataset.digests()
-    )
-
-
-def _get_dataset(group: h5py.Group) -> Dataset:
-    columns = {
-        name: Column(
-            name,
-            values,
-            None if about["levels"] is None else tuple(about["levels"]),
-            about["problem"],
-            about["caution"],
-        )
-        for name, values, about in zip(
-            get(group, "column_name"), get(group, "attributes"), get_json(group, "columns"), strict=True
-        )
-    }
-    directed, name = get_json(group, "directed"), get_json(group, "outcome_name")
-    dataset = Dataset(get(group, "id"), directed, get(group, "ties"), columns, name, get(group, "outcome"))
-    if dataset.digests() != get_json(group, "digests"):
-        raise ValueError("its data do not match their checksum")
-    return dataset
 
 
 def _put_record(file: h5py.Group, record: Record) -> None:
@@ -92,7 +59,7 @@ def _put_record(file: h5py.Group, record: Record) -> None:
         imputations = file.create_group("imputations")
         put_coordinate(imputations, "id", record.missing_ids)
         put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
-    _put_dataset(file.create_group("data"), record.dataset)
+    put_dataset(file.create_group("data"), record.dataset)
     if record.simulated:
         put_simulated(file.create_group("likelihood"), record.simulated)
     if record.posterior.errors is not None:
@@ -171,7 +138,7 @@ def _get_record(file: h5py.Group) -> Record:
         deviations = get(file, "groups/deviation").reshape(*draws.shape[:2], -1)
     return Record(
         settings=get_json(file, "config"),
-        dataset=_get_dataset(file["data"]),
+        dataset=get_dataset(file["data"]),
         labels=labels,
         missing_ids=get(file, "imputations/id") if imputed else [],
         posterior=Posterior(draws, imputations, errors, deviations),

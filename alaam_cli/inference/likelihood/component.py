@@ -52,7 +52,7 @@ class Component:
         self.nodes, self.outcome, self.workers = piece.nodes, outcome, workers
         basis, terms = _offset_basis(offsets), len(piece.terms)
         self.polynomial = (piece.polynomial.with_terms(basis) if basis.size else piece.polynomial).dense()
-        self._kept, axes = _own_axes(self.polynomial.independent_root(prevalence))
+        self._kept, axes = _own_axes(self.polynomial.independent_root(prevalence, rough=True))
         self._inverse = np.linalg.inv(axes[self._kept])
         self._origin = self.polynomial.evaluate(np.full(len(self.nodes), prevalence))
         self._upward = self.whiten(self.polynomial.evaluate(np.ones(len(self.nodes))))

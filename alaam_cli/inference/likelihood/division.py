@@ -1,6 +1,6 @@
 """Divides a polynomial by connected components, into what is summed exactly and what is simulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,15 +28,19 @@ class Division:
 
 
 def undivided(polynomial: Polynomial, order: Order) -> Division:
-    whole = Polynomial(polynomial.size, np.zeros(polynomial.terms), polynomial.orders)
+    whole = replace(polynomial, constant=np.zeros(polynomial.terms))
     return Division(Piece(np.arange(polynomial.size), np.arange(polynomial.terms), whole), order, [])
 
 
-def _too_wide(labels: Ints, sizes: Ints, ties: Ints) -> Bools:
+def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> Bools:
     """By label. None is, if the whole network is affordable."""
     budget, allowed = max(_AFFORDABLE_ENTRIES, _ENTRIES_A_NODE * len(labels)), _LIKE_A_POOL + _ENTRIES_A_NODE * sizes
     owner = labels[ties[:, 0]]
     hopeless = (sizes > _LARGE) & (np.bincount(owner, minlength=len(sizes)) > _SPARSE * sizes)
+    if tallies := polynomial.tallies:  # whose nodes must all be in one table
+        hopeless[labels[tallies.hubs[tallies.sizes > np.log2(budget)]]] = True
+        ties = polynomial.dependence_ties(~hopeless[labels])
+        owner = labels[ties[:, 0]]
     tried, entries = ~hopeless[labels], np.where(hopeless, np.inf, 0)
     number = np.cumsum(tried, dtype=np.int32) - 1
     entries[tried] = ordering.entries_by_component(
@@ -47,10 +51,10 @@ def _too_wide(labels: Ints, sizes: Ints, ties: Ints) -> Bools:
 
 def divide(polynomial: Polynomial, forced: bool = False) -> Division:
     """With `forced`, all but the isolates are simulated."""
-    ties = np.ascontiguousarray(polynomial.dependence_ties())
+    ties = np.ascontiguousarray(polynomial.links())
     labels = graphs.components(polynomial.size, ties)
     sizes = np.bincount(labels, minlength=polynomial.size)
-    wide = sizes > 1 if forced else _too_wide(labels, sizes, ties)
+    wide = sizes > 1 if forced else _too_wide(polynomial, labels, sizes, ties)
     if not wide.any():
         return undivided(polynomial, find_order(polynomial, np.inf))
     small, alone = wide & (sizes < _SMALL), wide & (sizes >= _SMALL)

@@ -43,7 +43,10 @@ class Order:
 
 def find_order(polynomial: Polynomial, budget: float) -> Order:
     """Allocates no table. `budget` bounds their entries."""
-    ties, size = polynomial.dependence_ties(), polynomial.size
+    size, widest = polynomial.size, int(polynomial.tallies.sizes.max(initial=1)) - 1
+    if widest > np.log2(budget):  # a tally's nodes must all be in one table
+        return Order(np.empty(0, np.int32), None, None, widest, 2.0 ** min(widest, 100), whole=False)
+    ties = polynomial.dependence_ties()
     # The scopes hold every tie between them, so their mean width is at least this.
     least = len(ties) / max(size, 1)
     if size > 20_000 and size * 2 ** min(least, 100) > budget:
@@ -53,8 +56,12 @@ def find_order(polynomial: Polynomial, budget: float) -> Order:
 
 
 def _weights(polynomial: Polynomial, with_offsets: bool) -> tuple[Ints, Ints, Floats]:
-    """A sparse row for each monomial, which gives its weight from a point."""
+    """A sparse row for each monomial, and then each tally, which gives its weight from a point."""
     rows = [block.sparse() for block in polynomial.orders]
+    tallies = polynomial.tallies
+    rows.append(
+        (np.bincount(tallies.entries.rows, minlength=len(tallies)), tallies.entries.terms, tallies.entries.values)
+    )
     if with_offsets:
         counts, columns, values = rows[0]
         ends, own = starts(counts)[1:], polynomial.terms + np.arange(polynomial.size)
@@ -63,8 +70,8 @@ def _weights(polynomial: Polynomial, with_offsets: bool) -> tuple[Ints, Ints, Fl
     return counts, columns, values
 
 
-def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[elimination.Plan, int]:
-    """And the number of coefficients in it."""
+def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[elimination.Plan, float]:
+    """And its work beside the tables, in coefficients."""
     assert order.scope_start is not None and order.scope is not None
     size, first, scope = polynomial.size, order.scope_start, order.scope
     widths = np.diff(first)
@@ -84,8 +91,21 @@ def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[eli
     masks = [sum((bit(rows[:, 0], other) for other in rows.T[1:]), np.zeros(len(rows), np.int64)) for rows in steps]
     homes = np.concatenate([rows[:, 0] for rows in steps])
     monomials = np.argsort(homes, kind="stable")
+    tallies = polynomial.tallies.renumbered(step_of)
+    home = np.where(tallies.centres < 0, size, tallies.centres)
+    np.minimum.at(home, tallies.owners, tallies.members)
+
+    def bit_or_own(step: Ints, member: Ints) -> Ints:
+        later = member > step
+        bits = 1 * (member == step)
+        bits[later] = 2 * bit(step[later], member[later])
+        return bits
+
+    members = np.bincount(tallies.owners, bit_or_own(home[tallies.owners], tallies.members), len(tallies))
+    centre, by_home = bit_or_own(home, tallies.centres), np.argsort(home, kind="stable")
+    rows = np.append(monomials, len(monomials) + np.arange(len(tallies)))
     counts, columns, values = _weights(polynomial, with_offsets)
-    entries = ranges(starts(counts)[monomials], counts[monomials])
+    entries = ranges(starts(counts)[rows], counts[rows])
     plan = elimination.Plan(
         scope_start=first,
         scope=scope,
@@ -94,11 +114,16 @@ def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[eli
         child_mask=child_mask[children],
         monomial_start=starts(np.bincount(homes, minlength=size)),
         monomial_mask=np.concatenate(masks)[monomials],
-        row_start=starts(counts[monomials]),
+        row_start=starts(counts[rows]),
         column=columns[entries],
         coefficient=values[entries],
+        tally_start=starts(np.bincount(home, minlength=size)),
+        tallies=np.column_stack([members, centre, centre * tallies.wanted, tallies.offsets, rows[len(monomials) :]])[
+            by_home
+        ],
+        tally_tables=tallies.tables,
     )
-    return plan, len(entries)
+    return plan, len(entries) + 2 * (2.0 ** widths[home]).sum()
 
 
 class Eliminator:
@@ -108,7 +133,8 @@ class Eliminator:
         self.polynomial, self.order, self.workers = polynomial, order, workers
         self._plan, weights = _plan(polynomial, order, with_offsets)
         self._isa = 0 if order.entries > _NARROW_ABOVE else instruction_set()
-        self._local = threading.local()
+        self._local, self._constant = threading.local(), polynomial.constant.copy()
+        polynomial.tallies.entries.add_to(self._constant, -polynomial.tallies.at_zero)
         self.cost = 2.5 * order.entries + 0.5 * weights  # roughly, in nanoseconds a point
 
     def _run(self, points: Floats, with_means: bool = False, **draws: np.ndarray) -> tuple[Floats, Floats]:
@@ -117,8 +143,8 @@ class Eliminator:
         vectors, terms = to_vectors(points, 2 << self._isa), self.polynomial.terms
         log_partition, means = np.empty(vectors.shape[::2]), np.zeros_like(vectors)
         self._plan.run(self._isa, self._local.memory, vectors, log_partition, means if with_means else None, **draws)
-        means[:, :terms] += self.polynomial.constant[:, None]
-        values = log_partition.ravel()[: len(points)] + points[:, :terms] @ self.polynomial.constant
+        means[:, :terms] += self._constant[:, None]
+        values = log_partition.ravel()[: len(points)] + points[:, :terms] @ self._constant
         return values, from_vectors(means, len(points))
 
     def _chunks(self, count: int) -> list[slice]:

@@ -14,9 +14,9 @@ def tight_sets(polynomial: Polynomial, largest: int = _LARGEST_FLIP) -> tuple[In
 
     Near a phase transition each such group is mostly on or mostly off, and single-site updates cannot turn it over.
     """
-    size, ties = polynomial.size, polynomial.dependence_ties()
+    size, ties = polynomial.size, polynomial.links()
     strength: np.ndarray = np.ones(len(ties))
-    if not len(polynomial.orders[2].nodes):
+    if not (len(polynomial.orders[2].nodes) or polynomial.tallies):
         magnitudes = np.abs(polynomial.orders[1].coefficients)
         strength = (magnitudes / np.maximum(magnitudes.max(axis=0, initial=0), 1e-300)).sum(axis=1)
     sizes, nodes = linkage.nested_sets(size, np.ascontiguousarray(ties), strength, largest)

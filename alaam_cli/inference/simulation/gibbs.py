@@ -60,7 +60,8 @@ class Simulator:
         """Roughly the nanoseconds for one lane. It is never measured: decisions must not depend on the machine."""
         single, pairs, triples = (len(block.nodes) for block in self.polynomial.orders)
         visits = 1 + (len(self._tight_sets[1]) / max(single, 1) if effort.flips else 0)
-        return (effort.sweeps * visits + 1) * (0.6 * single + 0.2 * pairs + 0.4 * triples) + 50
+        counted = 0.6 * len(self.polynomial.tallies) + 0.4 * len(self.polynomial.tallies.members)
+        return (effort.sweeps * visits + 1) * (0.6 * single + 0.2 * pairs + 0.4 * triples + counted) + 50
 
     def workspace(self, effort: Effort, with_offsets: bool) -> lanes.Workspace:
         graph = self._graph.with_flips(*self._tight_sets) if effort.flips else self._graph
@@ -72,7 +73,10 @@ class Simulator:
     @cached_property
     def groups(self) -> tuple[Ints, Ints]:
         """Sets that might jump, as starts and places in the scan, which puts each one's hub last."""
-        if sum(len(block.nodes) for block in self.polynomial.orders[1:]) > _MOST_TO_CLUSTER:
+        linked = (
+            sum(len(block.nodes) for block in self.polynomial.orders[1:]) + len(self.polynomial.tallies.members) // 2
+        )
+        if linked > _MOST_TO_CLUSTER:
             return np.zeros(1, np.int64), np.zeros(0, np.int32)
         start, nodes = tight_sets(self.polynomial, lanes.MOST_IN_A_JUMP)
         owner = np.repeat(np.arange(len(start) - 1), np.diff(start))

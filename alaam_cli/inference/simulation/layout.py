@@ -6,10 +6,11 @@ from functools import reduce
 import numpy as np
 
 from alaam_cli._core import lanes
-from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys, sparse_rows, starts
+from alaam_cli.arrays import Floats, Ints, compressed, key_pairs, pair_keys, sparse_rows, starts
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.monomials import Monomials
 from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.tallies import Tallies
 
 LANES: int = lanes.LANE_COUNT
 _CACHED_CLASSES = 4096
@@ -41,22 +42,49 @@ def _classes(block: Monomials) -> tuple[Ints, Ints, Ints, Floats]:
 
 def scan_order(polynomial: Polynomial) -> Ints:
     """By number of neighbours: the inner loop's exit is then predictable, and the hubs' states share the cache."""
+    listed = (*(block.nodes.ravel() for block in polynomial.orders[:0:-1]), polynomial.tallies.members)
     return np.lexsort(
-        [np.bincount(block.nodes.ravel(), minlength=polynomial.size) for block in polynomial.orders[:0:-1]]
+        [np.bincount(nodes, minlength=polynomial.size) for nodes in listed if len(nodes)] or [np.zeros(polynomial.size)]
+    )
+
+
+def _set_tallies(graph: lanes.Graph, tallies: Tallies, classes: Ints, size: int) -> None:
+    gates = np.where(tallies.centres < 0, -0x10000, np.where(tallies.wanted, 0xFFFF, -1))
+    own = np.column_stack([np.arange(len(tallies)), np.maximum(tallies.centres, 0), gates, tallies.offsets, classes])
+    own, centred = own.astype(np.int32), np.flatnonzero(tallies.centres >= 0)
+    as_member = key_pairs(np.sort(pair_keys(tallies.members, tallies.owners)))
+    as_centre = key_pairs(np.sort(pair_keys(tallies.centres[centred], centred)))
+    graph.set_tallies(
+        start=tallies.start,
+        members=tallies.members,
+        own=own,
+        member_start=compressed(as_member, size)[0],
+        as_member=own[as_member[:, 1]],
+        centre_start=compressed(as_centre, size)[0],
+        as_centre=own[as_centre[:, 1]],
+        tables=tallies.tables,
     )
 
 
 def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
     """The kernel knows each node by its place in the scan."""
-    blocks = []
-    for block in polynomial.dense().orders:
-        nodes = place[block.nodes]
+    tallies, blocks = polynomial.tallies.renumbered(place), []
+    listed = Monomials(
+        np.arange(len(tallies))[:, None], np.empty(0, np.int32), np.empty((len(tallies), 0)), tallies.entries
+    )
+    for block in (*polynomial.orders, listed):
+        nodes, block = block.nodes if block is listed else place[block.nodes], block.dense()
+        lowest = tallies.hubs if len(blocks) == len(polynomial.orders) else reduce(np.minimum, nodes.T)
         # A plain sort of keys is many times faster than a stable argsort.
-        rows = key_pairs(np.sort(pair_keys(reduce(np.minimum, nodes.T), np.arange(len(nodes)))))[:, 1]
+        rows = key_pairs(np.sort(pair_keys(lowest, np.arange(len(nodes)))))[:, 1]
         nodes, first, terms, table = _classes(Monomials(nodes[rows], block.terms, block.coefficients[rows]))
         counts, columns, values = sparse_rows(table, terms)
         blocks.append((np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values))
-    return lanes.Graph(polynomial.terms, polynomial.size, blocks)
+    graph = lanes.Graph(polynomial.terms, polynomial.size, blocks)
+    if tallies:
+        classes = sum(len(block[1]) - 1 for block in blocks[:-1]) + np.repeat(np.arange(len(first) - 1), np.diff(first))
+        _set_tallies(graph, tallies.take(nodes[:, 0]), classes, polynomial.size)
+    return graph
 
 
 def pack(outcomes: np.ndarray) -> np.ndarray:

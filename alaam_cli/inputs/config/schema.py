@@ -62,16 +62,38 @@ def _duration(description: str) -> Schema:
 
 _SD = _number("A standard deviation", minimum=1e-30)
 _LAYOUT = {
+    "sheet": _text("The worksheet, by its name or number"),
     "encoding": _text("The text encoding, such as cp1250; by default recognised"),
     "delimiter": _choice("What separates cells; by default recognised", "comma", "semicolon", "tab", "space", "pipe"),
     "decimal": _choice("The decimal mark; needed only where 1,234 could be read both ways", "point", "comma"),
 }
+_COLUMNS = {
+    "na": _some("Extra codes for a missing value"),
+    "categorical": _some("Columns to treat as labels"),
+    "standardise": _some("Columns to give mean 0 and standard deviation 1"),
+    "impute": _by_name(
+        "How to fill the gaps in a covariate", _choice("The value to fill in", "mean", "median", "mode")
+    ),
+}
 
 NETWORK = _mapping(
     "The ties",
-    ("file", "directed"),
-    file=_text("The network file"),
-    directed=_flag("Whether ties have a direction; never guessed"),
+    file=_text("The network file, or a pattern such as ties/*.csv; required, unless there are `coordinates`"),
+    directed=_flag("Whether ties have a direction; required for a one-mode file, and never guessed"),
+    two_mode=_flag("Ties join nodes (the first column, or the rows) to events"),
+    events=_mapping(
+        "The events' own table, in a two-mode network",
+        file=_text("A table with a row for each event"),
+        id=_text("The column that names events; default the first"),
+        **_COLUMNS,
+        **_LAYOUT,
+    ),
+    coordinates=_some("In place of a file: the columns of the attribute table that say where each node is"),
+    radius=_number("With coordinates: an undirected tie joins nodes that are at most this far apart", minimum=0),
+    nearest=_count("With coordinates: each node names this many nearest others", 1, limits.NODES),
+    metric=_choice(
+        "With coordinates: great_circle takes latitude and longitude, and gives kilometres", "euclidean", "great_circle"
+    ),
     format=_choice("By default recognised", "edgelist", "matrix", "pajek", "graphml", "gml"),
     source=_text("An edge list's column of senders; by default a usual name, or the first column"),
     target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
@@ -82,16 +104,16 @@ NETWORK = _mapping(
         "How values on ties become ties",
         _mapping(
             "A threshold",
-            ("at_least",),
             column=_text("The column or edge attribute with the values; a number where there is no header"),
             at_least=_number("The smallest value that is a tie"),
-            at_most=_number("The largest value that is a tie"),
+            at_most=_number("The largest value that is a tie; alone, as for distances, it makes 0 a tie too"),
         ),
         _choice("Every row listed is a tie", "ignore"),
     ),
     recode=_by_name(
         "What codes such as SIENA's 9 and 10, or NA, stand for: 0 for no tie, or a value", _number("0 for no tie")
     ),
+    repeats=_choice("Makes one value of a tie's several, for tie(v)", "sum", "mean", "min", "max"),
     symmetrise=_choice(
         "Makes the network undirected, with a tie where either or both name the other", "either", "both"
     ),
@@ -102,12 +124,8 @@ ATTRIBUTES = _mapping(
     "The table that says who exists",
     file=_some("A text, xlsx, Stata or SPSS file, or several; without it, a GraphML or GML network's own attributes"),
     id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
-    na=_some("Extra codes for a missing value"),
-    categorical=_some("Columns to treat as labels"),
-    standardise=_some("Columns to give mean 0 and standard deviation 1"),
-    impute=_by_name("How to fill the gaps in a covariate", _choice("The value to fill in", "mean", "median", "mode")),
+    **_COLUMNS,
     keep=_by_name("Keeps only the nodes that have one of these values in a column", _some("Values")),
-    sheet=_text("The worksheet of an xlsx file"),
     **_LAYOUT,
 )
 
@@ -138,6 +156,7 @@ CONFIG: Schema = {
         "A config for alaam",
         ("network", "outcome", "terms"),
         network=NETWORK,
+        relations=_by_name("Further networks on the same nodes, by name, each with the keys of `network`", NETWORK),
         attributes=ATTRIBUTES,
         outcome=_either(
             "A column of 0/1, true/false or yes/no, or a rule that makes one",

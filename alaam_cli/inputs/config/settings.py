@@ -138,7 +138,52 @@ def _one_of(settings: Settings, section: str, names: tuple[str, str], required: 
         raise InputError(f"`{section}` takes `{names[0]}` or `{names[1]}`, {advice}.", (section, *given[-1:]))
 
 
+def _check_network(network: Settings, key: Key) -> None:
+    name, spatial = ".".join(map(str, key)), {"coordinates", "radius", "nearest", "metric"}
+    if isinstance(rule := network.get("weight"), dict) and not rule.keys() & {"at_least", "at_most"}:
+        raise InputError(f"`{name}.weight.at_least` is required, or `at_most` for distances.", (*key, "weight"))
+    if "coordinates" in network:
+        if others := [other for other in network if other not in (*spatial, "directed", "symmetrise")]:
+            raise InputError(
+                f"`{name}.{others[0]}` is for a file, and these ties come from `coordinates`. Remove one.", key
+            )
+        if network.get("directed", "nearest" in network) != ("nearest" in network) and "symmetrise" not in network:
+            raise InputError(
+                "Ties within a `radius` are undirected, and those to the `nearest` are directed unless you set "
+                "`symmetrise`. Remove `directed`.",
+                (*key, "directed"),
+            )
+        if not network["coordinates"] or (key == ("network",) and not network.keys() & {"radius", "nearest"}):
+            raise InputError(f"`{name}` needs the columns in `coordinates`, and a `radius` or `nearest`.", key)
+    elif others := [other for other in network if other in spatial]:
+        raise InputError(
+            f"`{name}.{others[0]}` needs `coordinates`. For a file of distances, use `weight: {{at_most: ...}}`.", key
+        )
+    elif "file" not in network:
+        raise InputError(f"`{name}.file` is required. The network file.", key)
+    elif network.get("two_mode"):
+        if "symmetrise" in network:
+            raise InputError(
+                "A two-mode network has no direction to remove. Remove `symmetrise`.", (*key, "symmetrise")
+            )
+    elif "directed" not in network:
+        raise InputError(f"`{name}.directed` is required. Whether ties have a direction; never guessed.", key)
+    elif "events" in network:
+        raise InputError(
+            f"Only a two-mode network has events. Set `{name}.two_mode: true`, or remove them.", (*key, "events")
+        )
+
+
 def _check_combinations(settings: Settings) -> None:
+    _check_network(settings["network"], ("network",))
+    for name, network in settings.get("relations", {}).items():
+        if not re.fullmatch(r"[^\s:*@()\[\]]([^:*@()\[\]]*[^\s:*@()\[\]])?", name):
+            raise InputError(
+                f"The name {quoted(name)} could not follow an @ in a term. Use letters and digits.", ("relations", name)
+            )
+        _check_network(network, ("relations", name))
+    if "coordinates" in settings["network"] and "file" not in settings.get("attributes", {}):
+        raise InputError("Coordinates are columns of the attribute table. Name it in `attributes.file`.", ("network",))
     for (section, selector), allowed in _KEYS_BY_KIND.items():
         for name in settings.get(section, ()):
             kind = settings[section][selector]

@@ -41,8 +41,11 @@ def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | N
             return k, k + 1
     if settings.get("header"):
         return 0, 1
+    width = 1 if settings.get("two_mode") else 2
     ties = (
-        k for k, row in enumerate(rows) if any(looks_numeric(w) or index.has(w) or index.alike(w) for w in row[:2] if w)
+        k
+        for k, row in enumerate(rows)
+        if any(looks_numeric(w) or index.has(w) or index.alike(w) for w in row[:width] if w)
     )
     first = next(ties, min(1, len(rows)))
     above = [
@@ -140,6 +143,7 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, group: str | 
     return Listing(
         grid.source, grid.words, senders, receivers, body.lines, columns=columns, tabular=True,
         numbered_columns={str(k + 1): name for k, name in others.items()}, group=others.get(group_column),
+        events=grid.words if settings.get("two_mode") else None,
     )  # fmt: skip
 
 

@@ -1,16 +1,17 @@
 """Adjacency matrices: bare, as MPNet and SIENA write them, or labelled, as R and UCINET do."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.arrays import ranges
+from alaam_cli.arrays import Ints, ranges
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
-from alaam_cli.inputs.ids import Labels, canonical
+from alaam_cli.inputs.ids import IdIndex, Labels, canonical
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric, number
 
 
 def _without_titles(grid: Grid) -> Grid:
@@ -59,14 +60,20 @@ def _is_header(top: list[str], named: list[str]) -> bool:
     return not _all_values(top) or len(named) > 2 or not top[0]
 
 
-def read_matrix(grid: Grid, settings: Settings) -> Listing:
+def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None) -> Listing:
     if not len(grid):
         raise InputError(f"{grid.source} is empty. A matrix has a row and a column for each node.")
     grid = _without_titles(grid)
     top, width = grid.row(0), max(len(grid.row(k)) for k in {0, len(grid) // 2, len(grid) - 1})
     first_column = [grid.words[code] for code in grid.column(0)]
     named = top[len(top) - (len(grid) - 1) :] if len(grid) > 1 else top
-    has_header = settings.get("header", len(top) >= len(grid) - 1 and _is_header(top, named))
+    # A row of distances does not repeat itself either, but it starts with a 0 and leaves a row for every node.
+    distances = (
+        number(top[0]) == 0
+        and len(top) == len(grid)
+        and (len(grid) == len(index.ids) if index else not all(map(str.isdecimal, map(canonical, top))))
+    )
+    has_header = settings.get("header", len(top) >= len(grid) - 1 and _is_header(top, named) and not distances)
     body = grid[int(has_header) :]
     size = len(body)
     has_row_labels = width == size + 1 and len(set(first_column[has_header:])) == size
@@ -81,16 +88,86 @@ def read_matrix(grid: Grid, settings: Settings) -> Listing:
     labels = first_column[has_header:] if has_row_labels else named if has_header else []
     order = _column_order(labels, named, grid) if has_header and has_row_labels else np.arange(size)
     numbers = [str(k + 1) for k in range(size)]
-    if labels == [f"V{number}" for number in numbers]:
+    if labels == [f"V{k}" for k in numbers]:
         labels = []
-    codes = grid.codes[ranges(body.first + has_row_labels, np.full(size, size))]
-    listed = np.flatnonzero(np.array([word != "0" for word in grid.words])[codes])
-    senders, receivers = listed // size, order[listed % size]
-    # The diagonal is often blank, NA or a code: only a 1 there is a self-loop.
-    meant = (senders != receivers) | np.array([word == "1" for word in grid.words])[codes[listed]]
-    listed, senders, receivers = listed[meant], senders[meant], receivers[meant]
+    listing = _listed(body, int(has_row_labels), order, settings, square=True)
+    return replace(listing, labels=Labels.of(labels or numbers), one_way=True, numbered=not labels)
+
+
+def _listed(body: Grid, skipped: int, order: Ints, settings: Settings, square: bool) -> Listing:
+    """The cells that may be ties, after the columns that are `skipped`. Among distances, 0 may be one."""
+    codes, rule = body.codes[ranges(body.first + skipped, np.full(len(body), len(order)))], settings.get("weight")
+    distances = isinstance(rule, dict) and "at_least" not in rule
+    listed = np.flatnonzero((body.words.numbers != 0)[codes] | distances)
+    senders, receivers = listed // len(order), order[listed % len(order)]
+    if square:  # the diagonal is often blank, NA or a code: only a 1 there is a self-loop
+        meant = (senders != receivers) | (body.words.numbers == 1)[codes[listed]]
+        listed, senders, receivers = listed[meant], senders[meant], receivers[meant]
     lines = body.lines[senders]
+    columns = {"value": value_cells(body, "value", codes[listed], lines, settings)}
     return Listing(
-        grid.source, Labels.of(labels or numbers), senders, receivers, lines, one_way=True, complete=True, ordered=True,
-        numbered=not labels, columns={"value": value_cells(grid, "the matrix", codes[listed], lines, settings)},
-    )  # fmt: skip
+        body.source,
+        body.words,
+        senders,
+        receivers,
+        lines,
+        complete=True,
+        ordered=True,
+        columns=columns,
+        every_pair=True,
+    )
+
+
+def _is_binary(grid: Grid, skipped: int) -> bool:
+    codes = grid.codes[ranges(grid.first + skipped, np.maximum(grid.sizes - skipped, 0))]
+    return all(
+        word.casefold() in FLAGS or number(word) in (0, 1) or word.casefold() in MISSING_NUMBER
+        for word in grid.words.take(np.unique(codes))
+    )
+
+
+def is_incidence(grid: Grid, index: IdIndex | None) -> bool:
+    """Whether a two-mode file is a matrix: it has a row for each node, where an edge list repeats them."""
+    if len(grid) < 3:
+        return False
+    body = _without_titles(grid)[1:]
+    if len(body) > 3 and _is_binary(body[:1000], 0):
+        return True
+    once = len(np.unique(body.column(0))) == len(body) or not index or len(body) + 1 == len(index.ids)
+    return bool(
+        body.sizes.max(initial=0) > 2
+        and (_is_binary(body[:1000], 1) or (once and body.sizes[0] > 3 and _all_values(body.row(0)[1:])))
+    )
+
+
+def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None) -> Listing:
+    """A row for each node and a column for each event, with or without the labels of either."""
+    if not len(grid):
+        raise InputError(
+            f"{grid.source} is empty. A two-mode matrix has a row for each node, and a column for each event."
+        )
+    grid = _without_titles(grid)
+    top, width = grid.row(0), int(grid.sizes[-1])
+    labelled = not _all_values(top[1:]) or not top[0] or grid.sizes[0] < width
+    numbered = len(set(top[1:])) == len(top[1:]) and not _is_binary(grid[:1], 1) and _is_binary(grid[1:], 1)
+    has_header = settings.get("header", labelled or numbered or bool(index and len(grid) == len(index.ids) + 1))
+    body = grid[int(has_header) :]
+    first = body.words.take(body.column(0))
+    known = len(set(first)) == len(body) > 2 and (
+        _is_binary(body, 1) or bool(index and (index.find(first)[0] >= 0).all())
+    )
+    has_row_labels = known or not _all_values(list(first)) or (has_header and (not top[0] or grid.sizes[0] < width))
+    if not len(body) or (uneven := body.sizes != width).any() or (has_header and len(top) < width - has_row_labels):
+        place = body.place(uneven.argmax()) if len(body) else grid.source
+        raise InputError(
+            f"{place}: the matrix's rows differ in length. If this is an edge list, set `network.format: edgelist`."
+        )
+    count = width - has_row_labels
+    events = top[-count:] if has_header else [str(k + 1) for k in range(count)]
+    if len(set(events)) < count:
+        raise InputError(
+            f"{grid.place(0)}: two columns have the same label. If there are none, set `network.header: false`."
+        )
+    listing = _listed(body, int(has_row_labels), np.arange(count), settings, square=False)
+    labels = first if has_row_labels else Labels.of([], np.arange(1, len(body) + 1))
+    return replace(listing, labels=labels, events=Labels.of(events), numbered=not has_row_labels)

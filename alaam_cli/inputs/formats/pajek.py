@@ -11,6 +11,7 @@ from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 
@@ -21,15 +22,18 @@ def is_pajek(data: bytes) -> bool:
     return bool(re.search(rb"^[ \t]*\*vertices\b", data[: 2**16], re.IGNORECASE | re.MULTILINE))
 
 
-def _vertex_count(grid: Grid, row: int) -> int:
-    counts = grid.row(row)[1:]
-    if len(counts) > 1:
-        raise InputError(f"{grid.place(row)}: this is a two-mode network. Project it onto one kind of node first.")
-    if not counts or not counts[0].isdecimal() or len(counts[0]) > 18 or int(counts[0]) > limits.NODES:
+def _vertex_counts(grid: Grid, row: int, two_mode: bool) -> list[int]:
+    """Of all vertices, and in a two-mode network of the first mode."""
+    counts = grid.row(row)[1:3]
+    if not counts or not all(
+        word.isdecimal() and len(word) < 19 and int(word) <= min(int(counts[0]), limits.NODES) for word in counts
+    ):
         raise InputError(
             f"{grid.place(row)}: *Vertices needs the number of nodes, up to the limit of {limits.NODES:,}."
         )
-    return int(counts[0])
+    if len(counts) > 1 and not two_mode:
+        raise InputError(f"{grid.place(row)}: this is a two-mode network. Set `network.two_mode: true`.")
+    return list(map(int, counts))
 
 
 def _vertices(grid: Grid, codes: Ints, rows: Ints, size: int) -> Ints:
@@ -42,15 +46,16 @@ def _vertices(grid: Grid, codes: Ints, rows: Ints, size: int) -> Ints:
     return vertices - 1
 
 
-def _section(kind: str, body: Grid, size: int) -> tuple[Ints, Ints, Ints, Ints]:
+def _section(kind: str, body: Grid, size: int, first_mode: int) -> tuple[Ints, Ints, Ints, Ints]:
     """The senders, receivers, lines and weight codes of its ties; -1 is no weight."""
     rows: Ints = np.arange(len(body))
     if kind == "*matrix":
-        if len(body) != size or (body.sizes != size).any():
-            raise InputError(f"{body.source}: *Matrix needs {size} rows of {size} cells.")
+        height, width = first_mode or size, size - first_mode
+        if len(body) != height or (body.sizes != width).any():
+            raise InputError(f"{body.source}: *Matrix needs {height} rows of {width} cells.")
         codes = body.codes[ranges(body.first, body.sizes)]
         listed = np.flatnonzero(np.array([word != "0" for word in body.words])[codes])
-        return listed // size, listed % size, body.lines[listed // size], codes[listed]
+        return listed // width, first_mode + listed % width, body.lines[listed // width], codes[listed]
     if kind.endswith("list"):
         rows = np.repeat(rows, body.sizes - 1)
         targets, weights = body.codes[ranges(body.first + 1, body.sizes - 1)], np.full(len(rows), -1)
@@ -70,7 +75,7 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
     kinds = [grid.row(head)[0].lower() for head in heads]
     if kinds.count("*vertices") != 1:
         raise InputError(f"{source} needs one *Vertices line to be a Pajek network. Save one network to a file.")
-    size = _vertex_count(grid, heads[kinds.index("*vertices")])
+    size, first_mode = [*_vertex_counts(grid, heads[kinds.index("*vertices")], settings.get("two_mode", False)), 0][:2]
     names: dict[int, str] = {}
     parts, two_way, relations = [], [], set[str]()
     for kind, head, end in zip(kinds, heads, [*heads[1:], len(grid)], strict=True):
@@ -84,7 +89,7 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
             relations.update(word for word in grid.row(head)[1:2] if word.startswith(":"))
             if len(relations) > 1:
                 raise InputError(f"{grid.place(head)}: the file holds several relations. Save the one to analyse.")
-            parts.append(_section(kind, body, size))
+            parts.append(_section(kind, body, size, first_mode))
             two_way.append(np.full(len(parts[-1][0]), kind.startswith("*edges")))
         elif kind != "*network":
             raise InputError(f"{grid.place(head)}: the section {quoted(kind)} is not part of a network. Remove it.")
@@ -93,13 +98,14 @@ def read_pajek(data: bytes, source: str, settings: Settings) -> Listing:
     senders, receivers, lines, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
     cells = value_cells(
         replace(grid, words=Labels.of([*grid.words, "1"])),
-        "the weight",
+        "value",
         weights % (len(grid.words) + 1),
         lines,
         settings,
     )
-    return Listing(
+    listing = Listing(
         source, Labels.of([names.get(k) or str(k + 1) for k in range(size)]), senders, receivers, lines,
         None, np.concatenate(two_way), one_way=True, complete=True, ordered=True,
         numbered=not any(names.values()), columns={"value": cells},
     )  # fmt: skip
+    return as_two_mode(listing, None, np.arange(size) < first_mode) if first_mode else listing

@@ -8,11 +8,12 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.edgelist import names_its_ends, read_edge_list, without_networkx_data
 from alaam_cli.inputs.formats.graphs import list_graph, read_graph
 from alaam_cli.inputs.formats.grid import Grid, split_text
-from alaam_cli.inputs.formats.matrix import is_square, read_matrix
+from alaam_cli.inputs.formats.matrix import is_incidence, is_square, read_incidence, read_matrix
 from alaam_cli.inputs.formats.pajek import is_pajek, read_pajek
 from alaam_cli.inputs.formats.spreadsheets import read_binary_table
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
 
 
@@ -26,7 +27,11 @@ def _markup_format(data: bytes) -> str | None:
 
 
 def _grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
-    if "source" in settings or "target" in settings or names_its_ends(grid) or not is_square(grid):
+    if "source" in settings or "target" in settings or names_its_ends(grid):
+        return "edgelist"
+    if settings.get("two_mode"):
+        return "matrix" if is_incidence(grid, index) else "edgelist"
+    if not is_square(grid):
         return "edgelist"
     last = grid.row(len(grid) - 1)
     if index and len(last) <= 4 and all(index.has(word) for word in last[:2]) and not set(last[:2]) <= {"0", "1"}:
@@ -38,6 +43,12 @@ def _grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
 
 
 def read_network(
+    path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, group: str | None, notes: list[str]
+) -> Listing:
+    return with_its_modes(_read(path, settings, index, id_name, group, notes), settings, index)
+
+
+def _read(
     path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, group: str | None, notes: list[str]
 ) -> Listing:
     source, data = str(path), read_bytes(path, key=("network", "file"))
@@ -52,7 +63,7 @@ def read_network(
             return read_pajek(data, source, settings)
         grid = split_text(without_networkx_data(data), source, settings.get("delimiter"))
     if (kind or _grid_format(grid, settings, index)) == "matrix":
-        return read_matrix(grid, settings)
+        return (read_incidence if settings.get("two_mode") else read_matrix)(grid, settings, index)
     if index is None:
         raise InputError(
             f"{source} is an edge list, so its nodes are found by id and never by position. "

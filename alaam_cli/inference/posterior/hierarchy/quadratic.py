@@ -52,7 +52,7 @@ class Quadratic:
 
 def _block_size(model: Model) -> int:
     assert model.hierarchy
-    owners = model.hierarchy.groups.member[model.modelled][model.polynomial.dependence_ties()]
+    owners = model.hierarchy.groups.member[model.modelled][model.polynomial.links()]
     tied = (owners[:, 0] != owners[:, 1]).any()
     return model.hierarchy.size if tied and model.hierarchy.size <= _MOST_TOGETHER else len(model.hierarchy.terms)
 

@@ -1,0 +1,165 @@
+"""Statistics that are any function of a count of outcomes, such as how many of a node's contacts have it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli._core.products import add_tallies, expect_tallies
+from alaam_cli.arrays import Bools, Floats, Ints, ranges, starts
+from alaam_cli.inputs.dataset import digest
+from alaam_cli.model.monomials import Entries, Monomials
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Tally t is tables[offsets[t] + the number of its members that are 1], where its centre has the outcome that is
+    `wanted`, and else 0. A centre of -1 always counts. Each is measured from its value where all outcomes are 0."""
+
+    centres: Ints = field(default_factory=lambda: np.empty(0, np.int32))
+    wanted: Bools = field(default_factory=lambda: np.empty(0, bool))
+    start: Ints = field(default_factory=lambda: np.zeros(1, np.int64))
+    members: Ints = field(default_factory=lambda: np.empty(0, np.int32))
+    offsets: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    tables: Floats = field(default_factory=lambda: np.empty(0))
+    entries: Entries = field(default_factory=Entries)  # its coefficients in the statistics
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.start)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """For each of `members`."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
+
+    @property
+    def hubs(self) -> Ints:
+        """A node of each."""
+        return np.where(self.centres < 0, self.members[self.start[:-1]], self.centres)
+
+    @property
+    def acting(self) -> Ints:
+        return np.unique(self.entries.terms).astype(np.int32)
+
+    @property
+    def at_zero(self) -> Floats:
+        return self.tables[self.offsets] * ((self.centres < 0) | ~self.wanted)
+
+    def links(self) -> Ints:
+        """Enough pairs to connect each tally's nodes."""
+        pairs = np.column_stack([self.hubs[self.owners], self.members])
+        return pairs[pairs[:, 0] != pairs[:, 1]]
+
+    def cliques(self) -> Ints:
+        """Every pair of each tally's nodes."""
+        later = self.start[1:][self.owners] - np.arange(len(self.members)) - 1
+        seconds = self.members[ranges(np.arange(len(self.members)) + 1, later)]
+        return np.concatenate([self.links(), np.column_stack([np.repeat(self.members, later), seconds])])
+
+    def take(self, rows: Ints) -> "Tallies":
+        sizes = self.sizes[rows]
+        members = self.members[ranges(self.start[rows], sizes)]
+        arrays = self.centres[rows], self.wanted[rows], starts(sizes), members, self.offsets[rows]
+        return Tallies(*arrays, self.tables, self.entries.of_rows(rows))
+
+    def renumbered(self, number: Ints) -> "Tallies":
+        return replace(self, centres=np.where(self.centres < 0, -1, number[self.centres]), members=number[self.members])
+
+    def with_terms(self, terms: Ints) -> "Tallies":
+        """With each entry's term replaced."""
+        return replace(self, entries=replace(self.entries, terms=terms))
+
+    def values(self, masks: np.ndarray, terms: int) -> Floats:
+        """(lane, term), for (group, node) bit masks of outcomes."""
+        totals, entries, at_zero = np.zeros((len(masks), terms, 16)), self.entries, np.zeros(terms)
+        entries.add_to(at_zero, self.at_zero)
+        add_tallies(
+            self.centres, self.wanted.view(np.uint8), self.start, np.append(self.members, np.int32(0)), self.offsets,
+            self.tables, entries.rows.astype(np.int32), entries.terms.astype(np.int32), entries.values, masks, totals,
+        )  # fmt: skip
+        return totals.swapaxes(1, 2).reshape(-1, terms) - at_zero
+
+    def _expected(self, chances: Floats) -> tuple[Floats, Floats, Floats]:
+        gates = np.where(self.centres < 0, 1, np.where(self.wanted, chances[self.centres], 1 - chances[self.centres]))
+        return gates, *expect_tallies(
+            self.start, self.members, self.offsets, self.tables, np.ascontiguousarray(chances, float)
+        )
+
+    def add_to(self, statistics: Floats, chances: Floats) -> None:
+        if self:
+            gates, means, _ = self._expected(np.asarray(chances, float))
+            self.entries.add_to(statistics, gates * means - self.at_zero)
+
+    def add_changes(self, changes: Floats, chances: Floats) -> None:
+        if not self:
+            return
+        (gates, means, steps), entries = self._expected(chances), self.entries
+        rows, flat, width = entries.rows, changes.reshape(-1), np.int64(changes.shape[1])
+        own, sizes = self.centres[rows] >= 0, self.sizes[rows]
+        rises = entries.values * np.where(self.wanted, means, -means)[rows]
+        np.add.at(flat, self.centres[rows][own] * width + entries.terms[own], rises[own])
+        places = ranges(self.start[rows], sizes)
+        weights = np.repeat(entries.values * gates[rows], sizes) * steps[places]
+        np.add.at(flat, self.members[places] * width + np.repeat(entries.terms, sizes), weights)
+
+    def condition(self, free: Bools, outcomes: np.ndarray, constant: Floats) -> "Tallies":
+        """Adds to `constant` what the outcomes that are not free give. Nodes keep their numbers."""
+        stays = free[self.members]
+        ones = np.bincount(self.owners[~stays & (outcomes[self.members] == 1)], minlength=len(self))
+        held = (self.centres >= 0) & ~free[self.centres]
+        rest = replace(
+            self,
+            centres=np.where(held, -1, self.centres),
+            start=starts(np.bincount(self.owners[stays], minlength=len(self))),
+            members=self.members[stays],
+            offsets=self.offsets + ones,
+        )
+        alive = ~held | ((outcomes[self.centres] == 1) == self.wanted)
+        self.entries.add_to(constant, rest.at_zero * alive - self.at_zero)
+        return rest.take(np.flatnonzero(alive))
+
+    def simplified(self) -> tuple["Tallies", Monomials]:
+        """Those that tie outcomes together, and the rest as coefficients of single nodes."""
+        moves = starts(np.diff(self.tables) != 0)
+        varies = moves[self.offsets + self.sizes] > moves[self.offsets]
+        centred, used = self.centres >= 0, np.bincount(self.entries.rows, minlength=len(self)) > 0
+        single, level = np.where(centred, ~varies, varies & (self.sizes == 1)), self.tables[self.offsets]
+        slope = np.where(
+            centred, np.where(self.wanted, level, -level), self.tables.take(self.offsets + 1, mode="clip") - level
+        )
+        rows = np.flatnonzero(single)
+        nodes = np.where(centred, self.centres, np.append(self.members, 0)[self.start[:-1]])[rows]
+        entries = self.entries.of_rows(rows)
+        singles = Monomials.of_entries(
+            nodes[entries.rows, None], entries.terms, entries.values * slope[rows][entries.rows]
+        )
+        return self.take(np.flatnonzero(varies & used & ~single)), singles
+
+
+def join(parts: Sequence[Tallies]) -> Tallies:
+    """Parts that differ only in their coefficients, as a term and its products do, share their tallies."""
+    alike: dict[str, list[Tallies]] = {}
+    for part in filter(len, parts):
+        key = (
+            digest(part.centres, part.wanted, part.start, part.members, part.offsets, part.tables) if parts[1:] else ""
+        )
+        alike.setdefault(key, []).append(part)
+    if not alike:
+        return Tallies()
+    firsts = [same[0] for same in alike.values()]
+    rows, tables = starts(np.array([len(p) for p in firsts])), starts(np.array([len(p.tables) for p in firsts]))
+    listed = [(part.entries, rows[k] + np.arange(len(part))) for k, same in enumerate(alike.values()) for part in same]
+    return Tallies(
+        np.concatenate([part.centres for part in firsts]),
+        np.concatenate([part.wanted for part in firsts]),
+        starts(np.concatenate([part.sizes for part in firsts])),
+        np.concatenate([part.members for part in firsts]),
+        np.concatenate([part.offsets + first for part, first in zip(firsts, tables, strict=False)]),
+        np.concatenate([part.tables for part in firsts]),
+        Entries.summed(listed),
+    )

@@ -1,0 +1,71 @@
+"""A dataset, in the run file's group `data`."""
+
+import h5py
+import numpy as np
+
+from alaam_cli.inputs.dataset import Column, Dataset, Events, Relation
+from alaam_cli.runs.netcdf import get, get_json, put, put_json
+
+
+def _put_columns(group: h5py.Group, columns: dict[str, Column], row: str, count: int) -> None:
+    put(group, "attributes", ["column", row], np.reshape([c.values for c in columns.values()], (len(columns), count)))
+    put(group, "column_name", ["column"], list(columns))
+    put_json(
+        group, columns=[{"levels": c.levels, "problem": c.problem, "caution": c.caution} for c in columns.values()]
+    )
+
+
+def _get_columns(group: h5py.Group) -> dict[str, Column]:
+    return {
+        name: Column(name, values, **about | {"levels": None if about["levels"] is None else tuple(about["levels"])})
+        for name, values, about in zip(
+            get(group, "column_name"), get(group, "attributes"), get_json(group, "columns"), strict=True
+        )
+    }
+
+
+def _put_relation(group: h5py.Group, relation: Relation) -> None:
+    put(group, "ties", ["tie", "end"], relation.ties)
+    put_json(group, directed=relation.directed, complete=relation.complete, on_a_globe=relation.on_a_globe)
+    if relation.values:
+        _put_columns(group.create_group("tie_values"), relation.values, "tie", len(relation.ties))
+    if relation.events:
+        put(events := group.create_group("events"), "id", ["event"], relation.events.ids)
+        _put_columns(events, relation.events.columns, "event", len(relation.events.ids))
+    if relation.places is not None:
+        put(group, "places", ["node", "axis"], relation.places)
+
+
+def _get_relation(group: h5py.Group) -> Relation:
+    return Relation(
+        get(group, "ties"),
+        values=_get_columns(group["tie_values"]) if "tie_values" in group else {},
+        events=Events(get(group, "events/id"), _get_columns(group["events"])) if "events" in group else None,
+        places=get(group, "places") if "places" in group else None,
+        **{name: get_json(group, name) for name in ("directed", "complete", "on_a_globe") if name in group.attrs},
+    )
+
+
+def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
+    put(group, "id", ["node"], dataset.ids)
+    put(group, "outcome", ["node"], dataset.outcome)
+    _put_columns(group, dataset.columns, "node", dataset.size)
+    _put_relation(group, dataset.network)
+    put_json(group, outcome_name=dataset.outcome_name, digests=dataset.digests(), relations=list(dataset.relations))
+    for number, relation in enumerate(dataset.relations.values(), 1):
+        _put_relation(group.create_group(f"relation_{number}"), relation)
+
+
+def get_dataset(group: h5py.Group) -> Dataset:
+    names = get_json(group, "relations") if "relations" in group.attrs else []
+    dataset = Dataset(
+        get(group, "id"),
+        _get_relation(group),
+        _get_columns(group),
+        get_json(group, "outcome_name"),
+        get(group, "outcome"),
+        relations={name: _get_relation(group[f"relation_{number}"]) for number, name in enumerate(names, 1)},
+    )
+    if dataset.digests() != get_json(group, "digests"):
+        raise ValueError("its data do not match their checksum")
+    return dataset
