@@ -108,7 +108,7 @@ def test_dic(name, method):
 def test_predictive_draws_are_fresh(name, engine):
     fit, truth = fitted(name, engine), scenario(name)[1]
     terms = gof.choose_statistics(fit, fit.model.terms, [], [])
-    result = gof.goodness_of_fit(fit, terms, len(fit.posterior.points), Stream(1), Workers(1))
+    result = gof.goodness_of_fit([(fit, terms)], len(fit.posterior.points), Stream(1), Workers(1))
     everything = Enumeration(fit.model.dataset, [term.label for term in terms[1:]], HELD if "held" in name else ())
     chances = truth.weights @ np.exp(truth.enumeration.log_probabilities(truth.points))
     varying = everything.statistics.std(axis=0) > 0

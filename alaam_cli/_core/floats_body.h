@@ -30,6 +30,10 @@ typedef uint32_t words __attribute__((vector_size(4 * WIDTH), aligned(4), may_al
 #define BELOW(a, b) ((unsigned)_mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_LT_OQ)))
 #define SMALLER(a, b) ((floats)_mm256_min_ps(a, b))
 #define LARGER(a, b) ((floats)_mm256_max_ps(a, b))
+#elif defined(ALAAM_NEON)
+#define BELOW(a, b) vaddvq_u32(vandq_u32(vcltq_f32((float32x4_t)(a), (float32x4_t)(b)), (uint32x4_t){1, 2, 4, 8}))
+#define SMALLER(a, b) ((floats)vminq_f32((float32x4_t)(a), (float32x4_t)(b)))
+#define LARGER(a, b) ((floats)vmaxq_f32((float32x4_t)(a), (float32x4_t)(b)))
 #else
 ALWAYS_INLINE unsigned NAME(below)(floats a, floats b) {
     ints bits = (a < b) & (ints){1, 2, 4, 8};

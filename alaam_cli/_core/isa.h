@@ -14,6 +14,11 @@ enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 #define TARGET_AVX512 __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,fma,popcnt")))
 #endif
 
+#if defined(__aarch64__)
+#include <arm_neon.h>
+#define ALAAM_NEON 1 /* every such CPU has it, so it takes the place of the portable code */
+#endif
+
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
 static inline int best_isa(void) {

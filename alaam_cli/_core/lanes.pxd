@@ -63,6 +63,7 @@ cdef extern from "lanes.h" nogil:
     void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
     void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
     void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
+    void lanes_fields(const graph_t *graph, const lanes_t *lanes, float *log_odds)
     void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held)
     void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder)
     void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps)

@@ -18,6 +18,7 @@ class Workspace:
 def simulate(
     space: Workspace, parameters: ndarray, state: ndarray, random: ndarray, sweeps: int, statistics: ndarray
 ) -> None: ...
+def fields(space: Workspace, theta: ndarray, state: ndarray, place: ndarray, log_odds: ndarray) -> None: ...
 def anneal(
     space: Workspace,
     origin: ndarray,

@@ -141,6 +141,21 @@ def simulate(Workspace space, const double[:, :, ::1] parameters, uint16_t[:, ::
             lanes_statistics(&space.graph, &space.lanes, &statistics[group, 0, 0])
 
 
+def fields(Workspace space, const double[:, :, ::1] theta, uint16_t[:, ::1] state, const int32_t[::1] place,
+           float[:, ::1] log_odds):
+    """Fills (draw, node) log odds given all other nodes. `place` is each node's in the scan."""
+    cdef Py_ssize_t group, node, lane
+    cdef float[:, ::1] scanned = np.empty((state.shape[1], LANES), np.float32)
+    with nogil:
+        for group in range(state.shape[0]):
+            space.lanes.state = &state[group, 0]
+            lanes_fold(&space.graph, &space.lanes, &theta[group, 0, 0])
+            lanes_fields(&space.graph, &space.lanes, &scanned[0, 0])
+            for node in range(place.shape[0]):
+                for lane in range(LANES):
+                    log_odds[group * LANES + lane, node] = scanned[place[node], lane]
+
+
 def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, ::1] target, uint16_t[:, ::1] state,
            uint32_t[:, ::1] random, int steps, int sweeps, double[:, ::1] log_weight):
     """Annealed importance sampling (Neal 2001) along a line, from states in equilibrium at `origin`.

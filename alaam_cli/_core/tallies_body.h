@@ -1,13 +1,17 @@
 /* Terms that are not linear in a count of outcomes. Part of lanes_body.h. */
 
-/* table[count] in each lane. The lanes' counts mostly lie close together, and a permutation then beats a gather. */
-TARGET ALWAYS_INLINE floats NAME(look_up)(const float *table, ints count, int32_t typical) {
+/* table[count] in each lane. Permuting 32 entries at a time beats a gather, even for a hub. */
+TARGET ALWAYS_INLINE floats NAME(look_up)(const float *table, ints count) {
 #if WIDTH == 16
-    const int32_t base = typical > 16 ? typical - 16 : 0;
-    const __m512i near = (__m512i)(count - base);
-    if (__builtin_expect(_mm512_test_epi32_mask(near, _mm512_set1_epi32(~31)), 0))
-        return (floats)_mm512_i32gather_ps((__m512i)count, table, 4);
-    return (floats)_mm512_permutex2var_ps(_mm512_loadu_ps(table + base), near, _mm512_loadu_ps(table + base + 16));
+    const __m512i index = (__m512i)count, window = _mm512_set1_epi32(32);
+    __m512 found = _mm512_permutex2var_ps(_mm512_loadu_ps(table), index, _mm512_loadu_ps(table + 16));
+    __m512i first = window;
+    for (__mmask16 further; (further = _mm512_cmpge_epi32_mask(index, first)); first = _mm512_add_epi32(first, window)) {
+        table += 32;
+        found = _mm512_mask_mov_ps(
+            found, further, _mm512_permutex2var_ps(_mm512_loadu_ps(table), index, _mm512_loadu_ps(table + 16)));
+    }
+    return (floats)found;
 #else
     floats found;
     _Pragma("GCC unroll 8") for (int lane = 0; lane < WIDTH; lane++) found[lane] = table[count[lane]];
@@ -41,7 +45,7 @@ TARGET ALWAYS_INLINE void NAME(add_tallies)(const tallies_t *tallies, const lane
         const uint16_t gate = GATE(link, lanes->state);
         const size_t row = (size_t)link->tally * PARTS;
         EACH_PART {
-            floats step = NAME(look_up)(tallies->steps + link->offset, counts[row + part] - own[part], lanes->counts[row * WIDTH]);
+            floats step = NAME(look_up)(tallies->steps + link->offset, counts[row + part] - own[part]);
             field[part] = ADD_WHERE(field[part], gate, part, step * weights[(size_t)link->class_ * PARTS + part]);
         }
     }
@@ -50,7 +54,7 @@ TARGET ALWAYS_INLINE void NAME(add_tallies)(const tallies_t *tallies, const lane
         const float sign = link->keep_and_flip >> 16 ? -1 : 1;
         const size_t row = (size_t)link->tally * PARTS;
         EACH_PART {
-            floats level = NAME(look_up)(tallies->levels + link->offset, counts[row + part], lanes->counts[row * WIDTH]);
+            floats level = NAME(look_up)(tallies->levels + link->offset, counts[row + part]);
             field[part] += sign * level * weights[(size_t)link->class_ * PARTS + part];
         }
     }

@@ -9,7 +9,7 @@ from alaam_cli.arrays import Bools, Ints
 from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.model.polynomial import Piece, Polynomial
 
-_AFFORDABLE_ENTRIES = 2**19  # a millisecond or so for each value of the likelihood, and so seconds for a fit
+_AFFORDABLE_ENTRIES = 2**18  # half a millisecond or so for each value of the likelihood, and so seconds for a fit
 _ENTRIES_A_NODE = 16  # up to here elimination keeps up with simulation, however large the network
 _LIKE_A_POOL = 8192  # entries that take as long as the smallest simulated component
 _LARGE, _SPARSE = 5000, 2  # a component with more nodes, and more ties a node, is not worth a search for an order
