@@ -16,6 +16,8 @@ class Table:
     title: str = ""
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    footnotes: tuple[str, ...] = ()  # that go with the table into a document
+    printed: "Table | None" = None  # for a reader, where that is laid out otherwise than for a program
 
     @classmethod
     def from_rows(cls, rows: Sequence[dict[str, Any]], title: str = "") -> "Table":

@@ -1,0 +1,5 @@
+"""As in the command, BLAS gets one thread: the tests already run side by side."""
+
+import os
+
+os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"))

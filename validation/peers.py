@@ -87,7 +87,9 @@ def _study(checkout: Path, example: str, folder: Path) -> tuple[object, np.ndarr
         np.savetxt(folder / "setting.net", near, "%d", header=f"*vertices {size}\n*edges", comments="")
         arguments["settingGraph"] = type(graph)(str(folder / "setting.net"))
         files = {"distance": "distance.txt", "setting": "setting.net"}
-        config["relations"] = {name: {"file": folder / file, "directed": False, "weight": "ignore"} for name, file in files.items()}
+        config["relations"] = {
+            name: {"file": folder / file, "directed": False, "weight": "ignore"} for name, file in files.items()
+        }
     return graph, y, arguments, config | {"prior": {"type": "normal", "sd": 1}}
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.api.context import Context
-from alaam_cli.api.opening import OpenRun, continuing, in_turn, named, on_its_draws, store
+from alaam_cli.api.opening import OpenRun, continuing, examined, in_turn, named, on_its_draws, store, warn_of_obstacles
 from alaam_cli.api.preparing import Study
 from alaam_cli.assess import deviance, gof
 from alaam_cli.assess import evidence as marginal
@@ -73,7 +73,7 @@ def evidence(
     with continuing("evidence", runs, context, list(scales), centre, method):
         tables = _evidence_tables(runs, scales, centre, method, context)
         for run, table in zip(runs, tables, strict=True):
-            store(run, "evidence", Result(marginal.compare([table])), context)
+            store(run, context, evidence=Result(marginal.compare([table])))
     return marginal.compare(named(runs, tables))
 
 
@@ -86,7 +86,7 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
             run.record.engine == "pseudo"
         )
         result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
-        store(run, "dic", result, context)
+        store(run, context, dic=result)
         return result
 
     with continuing("dic", runs, context, method):
@@ -125,15 +125,15 @@ def goodness_of_fit(
     ]
 
     def assess(k: int) -> Result:
-        run, workers, notes = runs[k], context.workers, []
+        run, workers, notes = examined(runs[k], context), context.workers, []
         if run.record.model.groups:
             with workers.progress.stage("", 0.3):
                 table = gof.fit_by_group(chosen[k], count, run.stream(context, "gof").child("groups"), workers)
-            store(run, "gof_groups", Result(on_its_draws(run, table.led_by("run", run.name))), context)
+            store(run, context, gof_groups=Result(on_its_draws(run, table.led_by("run", run.name))))
             notes = table.notes[:1]
         result = gof.goodness_of_fit(chosen[k], count, run.stream(context, "gof"), workers)
         result = replace(result, table=on_its_draws(run, result.table.led_by("run", run.name).annotated(notes)))
-        store(run, "gof", result, context)
+        store(run, context, gof=result)
         return run.record.results["gof_groups"] if by_group else result
 
     with continuing("gof", runs, context, list(statistics), count, average, scale):
@@ -155,11 +155,12 @@ def goodness_of_fit(
 
 def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
     require_alaam(run.single("sensitivity"), "sensitivity")
+    warn_of_obstacles([run], context, "sensitivity")
     options = Options.from_settings(run.record.settings.get("sampler", {}))
     table = mnar.sensitivity(
         run.fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
     )
-    store(run, "sensitivity", Result(table), context)
+    store(run, context, sensitivity=Result(table))
     return table
 
 

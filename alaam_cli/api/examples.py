@@ -5,6 +5,7 @@ from pathlib import Path
 
 from alaam_cli.errors import InputError
 from alaam_cli.runs.csvfiles import to_csv
+from alaam_cli.runs.storage import head_of, write_file
 from alaam_cli.table import Table
 
 _CREDIT = """\
@@ -30,13 +31,18 @@ def karate_files() -> dict[str, str]:
     }
 
 
+def write_texts(contents: dict[Path, str], force: bool) -> list[Path]:
+    for path, text in contents.items():
+        if not force and head_of(path, len(text.encode()) + 1) not in (b"", text.encode()):
+            raise InputError(f"{path} exists and was left alone. Name another folder, or replace it with --force.")
+    for path, text in contents.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_file(path, text.encode())
+    return list(contents)
+
+
 def write_example(folder: Path, force: bool) -> list[Path]:
     config = files(__package__).joinpath("karate.yaml").read_text()
-    contents = {folder / name: text for name, text in ({"config.yaml": config} | karate_files()).items()}
-    for path, text in contents.items():
-        if path.exists() and not force and path.read_bytes() != text.encode():
-            raise InputError(f"{path} exists and was left alone. Name another folder, or replace it with --force.")
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, text in contents.items():
-        path.write_bytes(text.encode())
-    return list(contents)
+    return write_texts(
+        {folder / name: text for name, text in ({"config.yaml": config} | karate_files()).items()}, force
+    )

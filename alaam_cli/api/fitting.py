@@ -1,13 +1,13 @@
 """Fits a study: continues what is on disk, checkpoints as it goes, and never overwrites another run."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from alaam_cli.api.context import Context
-from alaam_cli.api.opening import OpenRun
+from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.api.preparing import Study, engine_notes, vet
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference.diagnostics.group_summary import Varying
@@ -16,10 +16,11 @@ from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
-from alaam_cli.runs.csvfiles import beside, write_csv
+from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
+from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import RESULT_GROUPS, Record, differences, identity
 from alaam_cli.runs.runfile import current_versions, peek, read_run, write_run
-from alaam_cli.runs.storage import clear_dead_lock, is_read_only
+from alaam_cli.runs.storage import clear_dead_lock, is_stream
 
 Shard = tuple[int, int]
 _UNFINISHED = {
@@ -34,13 +35,38 @@ def default_output(study: Study, shard: Shard | None) -> Path:
     return beside(path, f"shard-{shard[0]}-of-{shard[1]}.h5") if shard else path
 
 
-def _check_writable(path: Path) -> None:
-    if path.is_dir() or (path.exists() and not path.is_file()) or any(folder.is_file() for folder in path.parents):
+def _check_writable(path: Path, kinds: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
+    if path.is_dir() or is_stream(path) or any(folder.is_file() for folder in path.parents):
         raise InputError(
-            f"{path} cannot be a run file: it is a folder or a device, or lies under a file. Choose another with -o."
+            f"{path} cannot be a run file: it is a folder, a pipe or a device, or lies under a file. Choose another "
+            "with -o."
         )
-    if is_read_only(path):
-        raise InputError(f"{path} cannot be written: it or its folder is read-only. Choose another file with -o.")
+    tables = {kind: beside(path, f"{kind}.csv") for kind in kinds}
+    for target in (path, *tables.values()):
+        if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
+            raise InputError(f"This run would write {target}, which is one of its inputs. Choose another name with -o.")
+        if cause := obstacle(target, marked=target == path):
+            raise InputError(f"{target} cannot be written: {cause}. Choose another file with -o.")
+    if foreign := [table for kind, table in tables.items() if is_foreign(path, kind) and not force]:
+        raise InputError(
+            f"This run would write {foreign[0]}, which is not a table of alaam's and was left alone. Choose another "
+            "name with -o, or replace it with --force."
+        )
+
+
+def _table_kinds(missing: bool, varying: bool) -> list[str]:
+    return ["summary", "chains", *["missing"] * missing, *["groups", "new_group"] * varying]
+
+
+def _inputs(study: Study) -> list[Path]:
+    def named(settings: object) -> Iterator[str]:
+        for key, value in settings.items() if isinstance(settings, dict) else ():
+            yield from ([value] if isinstance(value, str) else value) if key == "file" else named(value)
+
+    config = study.config
+    files = [config.path(name) for name in named(config.settings)]
+    matched = (Path(name) for file in files if "*" in file.name for name in file.parent.glob(file.name))
+    return [*files, *matched, *([config.source] if config.source else [])]
 
 
 def _existing(path: Path) -> Record:
@@ -84,25 +110,25 @@ def _forced_run(study: Study, path: Path, shard: Shard | None, seed: int | None,
 def _warn_of_stale_tables(path: Path, record: Record, context: Context) -> None:
     kinds = [kind for kind in RESULT_GROUPS if kind not in record.results] + ["missing"] * (not record.missing_ids)
     kinds += ["groups", "new_group"] * (not record.varying)
-    if stale := [table.name for kind in kinds if (table := beside(path, f"{kind}.csv")).exists()]:
+    if stale := [
+        table.name for kind in kinds if (table := beside(path, f"{kind}.csv")).is_file() and not is_foreign(path, kind)
+    ]:
         context.note(f"{WARNING}these files are from earlier draws, not those now in {path}: {', '.join(stale)}.")
 
 
-def _write_tables(path: Path, record: Record) -> None:
-    write_csv(path, "summary", record.summary())
-    write_csv(path, "chains", record.chains())
-    if record.missing_ids:
-        write_csv(path, "missing", record.imputations())
-    if record.varying:
-        write_csv(path, "groups", record.groups())
-        write_csv(path, "new_group", record.new_group())
+def _write_tables(path: Path, record: Record, force: bool = False) -> None:
+    tables = {"summary": record.summary, "chains": record.chains, "missing": record.imputations}
+    tables |= {"groups": record.groups, "new_group": record.new_group}
+    for kind in _table_kinds(bool(record.missing_ids), bool(record.varying)):
+        if force or not is_foreign(path, kind):
+            write_csv(path, kind, tables[kind]())
 
 
 def _reprinted(path: Path, record: Record, context: Context) -> Record:
     """Leaves the run file alone, since other commands may be adding to it."""
     context.note(f"{path} already holds this run, finished.")
     with suppress(OSError):  # in case it was stopped between the run file and its tables
-        if not is_read_only(path):
+        if not obstacle(path):
             clear_dead_lock(path)
             _write_tables(path, record)
     return record
@@ -130,7 +156,7 @@ class _Saver:
             write_run(self.path, record, self._check_unchanged)
             self.force = False
             if tables:
-                _write_tables(self.path, record)
+                _write_tables(self.path, record, force=True)  # which was checked before the work
                 _warn_of_stale_tables(self.path, record, self.context)
         except OSError as error:
             self.context.errors.append(
@@ -172,7 +198,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     if path and earlier and state is earlier.state:
         return _reprinted(path, earlier, context)
     if path:
-        _check_writable(path)
+        _check_writable(path, _table_kinds(bool(len(model.missing)), bool(model.hierarchy)), _inputs(study), force)
     if earlier:
         context.note(f"{'Extending' if earlier.status == 'finished' else 'Continuing'} the run in {path}.")
         if earlier.results:
@@ -194,6 +220,9 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
                 saved, saving_time = time.monotonic(), time.monotonic() - now
         assert state
         record = _record(study, sampler, seed, shard, state)
+        if state.stage == "finished" and not record.problems and record.engine != "pseudo":
+            vars(record)["model"] = model
+            record = examined(OpenRun(record), context).record
         saver.save(record, tables=True)
     except KeyboardInterrupt:
         if state:
@@ -211,13 +240,17 @@ def _save_joined(record: Record, output: Path | None, context: Context, force: b
     context.tell(record.notes)
     if output is None:
         return record
+    ours = {record.draws_digest}
     if output.is_file() and not force:
         earlier = _existing(output)
-        if earlier.draws_digest != record.draws_digest:
+        if earlier.draws_digest == record.draws_digest:
+            return _reprinted(output, earlier, context)
+        if not merging.extends(record, earlier):
             raise _refusal(output, ["draws"])
-        return _reprinted(output, earlier, context)
-    _check_writable(output)
-    _Saver(output, context, {record.draws_digest}, force).save(record, tables=True)
+        context.note(f"Extending the run in {output}.")
+        ours.add(earlier.draws_digest)
+    _check_writable(output, _table_kinds(bool(record.missing_ids), bool(record.varying)), (), force)
+    _Saver(output, context, ours, force).save(record, tables=True)
     return record
 
 

@@ -7,16 +7,17 @@ from pathlib import Path
 
 from alaam_cli.api.context import Context
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.journal import Journal
-from alaam_cli.runs.csvfiles import write_csv
+from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.partial import resumable
+from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import RunChangedError, add_result, current_versions, read_run
-from alaam_cli.runs.storage import is_read_only
+from alaam_cli.runs.runfile import RunChangedError, add_results, current_versions, read_run
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Item
 
@@ -60,16 +61,42 @@ def open_runs(paths: Sequence[Path]) -> list[OpenRun]:
     return [OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]]
 
 
-def store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
-    run.record.results[kind] = result
-    if run.path is None:
-        return
-    if is_read_only(run.path):
-        context.note(f"{WARNING}{run.path} is read-only, so the result is printed and not stored.")
+def examined(run: OpenRun, context: Context) -> OpenRun:
+    """For degeneracy, unless its fit was."""
+    if run.record.counts is not None:
+        return run
+    with context.workers.progress.stage("Looking for separate modes", 0.1):
+        stream = Stream(run.record.seed).child("degeneracy")
+        record = replace(run.record, counts=predicted_counts(run.fits[0], stream, context.workers))
+    vars(record)["model"] = run.record.model
+    return replace(run, record=record)
+
+
+def _table_obstacle(path: Path, kind: str) -> str | None:
+    table = beside(path, f"{kind}.csv")
+    return f"{table} is not a table of alaam's" if is_foreign(path, kind) else obstacle(table, marked=False)
+
+
+def warn_of_obstacles(runs: Sequence[OpenRun], context: Context, *kinds: str) -> None:
+    """Before the work, so that a user can stop and remove them."""
+    for path in (run.path for run in runs if run.path):
+        if cause := obstacle(path):
+            context.note(f"{WARNING}{cause}, so the result is printed and not stored. To store it, use a copy.")
+        for kind in () if cause else kinds:
+            if cause := _table_obstacle(path, kind):
+                context.note(f"{WARNING}{cause}, and is left alone. Move it, to have the result written there too.")
+
+
+def store(run: OpenRun, context: Context, **results: Result) -> None:
+    """Where `warn_of_obstacles` found none."""
+    run.record.results.update(results)
+    if run.path is None or obstacle(run.path):
         return
     try:
-        add_result(run.path, run.record, kind, result)
-        write_csv(run.path, kind, result.table)
+        add_results(run.path, run.record, results)
+        for kind, result in results.items():
+            if not _table_obstacle(run.path, kind):
+                write_csv(run.path, kind, result.table)
     except RunChangedError:
         context.note(f"{WARNING}{run.path} has changed since it was read, so the result is printed and not stored.")
     except OSError as error:
@@ -82,6 +109,7 @@ def store(run: OpenRun, kind: str, result: Result, context: Context) -> None:
 def continuing(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
     """The same command then continues an interrupted one, and gives what an unbroken one would."""
     context.workers.progress.advance(0.1)  # for reading the runs
+    warn_of_obstacles(runs, context, command, *["gof_groups"] * (command == "gof"))
     if runs[0].path is None:
         yield
         return
@@ -108,7 +136,7 @@ def in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Conte
 def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
     notes = [APPROXIMATION] if run.record.engine == "pseudo" else []
-    return run.record.marked(table).annotated(notes, run.record.problems)
+    return run.record.marked(table).annotated([*notes, *run.record.degeneracy], run.record.problems)
 
 
 def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:

@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from alaam_cli.api import assessing, fitting, preparing
+from alaam_cli.api import assessing, explaining, fitting, preparing
 from alaam_cli.api.context import Context
-from alaam_cli.api.opening import OpenRun
+from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inputs.config.settings import Config, config_from_mapping, load_config
 from alaam_cli.inputs.loading import Loader
+from alaam_cli.inputs.scenario import Sources
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
@@ -87,7 +88,13 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """What was read and assumed."""
-        return list(self._run.record.notes)
+        return [*self._run.record.notes, *self._run.record.degeneracy]
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether the model predicts separate states, and the data are in none of them."""
+        self._run = examined(self._run, _context(None, None))
+        return bool(self._run.record.degeneracy)
 
     @property
     def problems(self) -> list[str]:
@@ -176,15 +183,54 @@ class Run:
             return _frame(assessing.simulate_posterior(self._run, draws, statistics, context), context)
         return _frame(assessing.simulate_at(self._run, theta, draws, statistics, context), context)
 
-    def report(self, output: PathLike, *others: "Run") -> None:
-        """Writes the HTML page, and its figures as PNG in a folder beside it."""
-        from alaam_cli.report.page import write_report
-
-        write_report(
-            {f"{run.name}" if run.path else f"run {k}": run.record for k, run in enumerate(self._with(others), 1)},
-            Path(output),
-            ["png"],
+    def effects(
+        self,
+        of: Sequence[str] = (),
+        *,
+        curve: bool = False,
+        draws: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        """On the probability scale. With `curve`, the probability by the number of contacts with the outcome."""
+        context = _context(jobs, seed)
+        return _frame(
+            explaining.effects(self._run, [of] if isinstance(of, str) else of, draws, curve, context), context
         )
+
+    def predict(
+        self,
+        *,
+        attributes: "PathLike | pd.DataFrame | None" = None,
+        network: "PathLike | nx.Graph | None" = None,
+        hold: "PathLike | Mapping[Any, int] | pd.DataFrame | None" = None,
+        total: bool = False,
+        draws: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        """Each node's probability, or with `total` the number expected. `hold` gives outcomes by id."""
+        context = _context(jobs, seed)
+        given = (Path(part) if isinstance(part, str | os.PathLike) else part for part in (attributes, network, hold))
+        return _frame(explaining.predict(self._run, Sources(*given), draws, total, context), context)
+
+    def loo(
+        self,
+        *others: "Run",
+        nodes: bool = False,
+        method: Literal["auto", "draws", "fresh"] = "auto",
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        context, chosen = _context(jobs, seed), _method(method, "auto", "draws", "fresh")
+        return _frame(explaining.loo(self._with(others), nodes, chosen, context), context)
+
+    def compare(self, *others: "Run", names: Sequence[str] = ()) -> "pd.DataFrame":
+        return _frame(explaining.compare(self._with(others), names), _context(None, None))
+
+    def report(self, output: PathLike, *others: "Run", force: bool = False) -> None:
+        """Writes the HTML page, and its figures as PNG in a folder beside it."""
+        explaining.report(self._with(others), Path(output), ["png"], _context(None, None), force)
 
 
 def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: Context) -> Run:
@@ -192,6 +238,7 @@ def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: 
         Path(output) if output else fitting.default_output(study, None) if "output" in study.config.settings else None
     )
     record = fitting.fit(study, path, context, force)
+    context.tell(record.degeneracy)
     _warn(record.problems, context)
     return Run(OpenRun(record, path))
 

@@ -74,7 +74,15 @@ class Predictive:
             )
             self.problems, self.method = auxiliary.complaints(verdict, self._effort), f"chains of {self._effort}"
 
-    def _draw(self, rows: Ints, stream: Stream) -> np.ndarray:
+    @property
+    def cost(self) -> float:
+        """Roughly the nanoseconds of a draw, where that does not go with the number of nodes."""
+        if self._source is None:
+            return self._simulation.complete.cost(self._effort)
+        return self._source.exact_cost if isinstance(self._source, Partition) else 0
+
+    def draw(self, rows: Ints, stream: Stream) -> np.ndarray:
+        """The modelled outcomes, at these rows of the posterior."""
         if self._source:
             points = self.posterior.widened(self.model, rows)
             return self._source.draw(points[:, : points.shape[1] - len(self.model.missingness.labels)], stream)
@@ -88,7 +96,7 @@ class Predictive:
         rows, parts = spread_rows(len(self.posterior.points), self.count), []
 
         def batch(part: slice) -> np.ndarray:
-            outcomes = self._draw(rows[part], self.stream.child("draw", part.start))
+            outcomes = self.draw(rows[part], self.stream.child("draw", part.start))
             return summary(rows[part], self.model.with_held(outcomes))
 
         for part in chunks(self.count, 2 * whole_groups(np.clip(2**23 // self.model.dataset.size, 16, 1024))):

@@ -28,14 +28,20 @@ config_argument = click.argument("config", type=PATH)
 run_argument = click.argument("run", type=PATH, default="run.h5", metavar="[RUN]")
 runs_argument = click.argument("runs", type=PATH, nargs=-1, metavar="[RUN]...")
 force_option = click.option("--force", is_flag=True, help="Replace what is there.")
+draws_option = click.option(
+    "--draws",
+    type=click.IntRange(64, 10**7),
+    metavar="N",
+    help="Outcomes to simulate. Default: 192 to 65,536, by size.",
+)
 set_option = click.option(
     "--set", "overrides", multiple=True, metavar="KEY.PATH=VALUE", help="Override a config value."
 )
 
 _FORMAT = click.Option(
     ["--format", "kind"],
-    type=click.Choice(["table", "csv", "json", "latex"]),
-    help="Default: a table on a terminal, CSV in a pipe.",
+    type=click.Choice(["table", "csv", "json", "latex", "html"]),
+    help="Default: a table on a terminal, CSV in a pipe. Word opens html, or takes it pasted from a browser.",
 )
 _QUIET = click.Option(["-q", "--quiet"], is_flag=True, help="Show only results and warnings.")
 _COMPUTING = [

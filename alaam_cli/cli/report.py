@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import PATH, runs_argument, subcommand
+from alaam_cli.cli.common import PATH, force_option, runs_argument, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -23,15 +23,17 @@ if TYPE_CHECKING:
     default=["png"],
     help="Their format, in a folder beside the page; may be repeated. Default: png.",
 )
-def command(context: Context, runs: tuple[Path, ...], output: Path | None, kinds: tuple[str, ...]) -> Table:
+@force_option
+def command(
+    context: Context, runs: tuple[Path, ...], output: Path | None, kinds: tuple[str, ...], force: bool
+) -> Table:
     """Write one self-contained HTML page, and its figures.
 
-    It shows whatever `gof`, `dic`, `evidence` and `sensitivity` have added to the runs.
+    It shows the effects, and whatever other commands have added to the runs.
     """
+    from alaam_cli.api.explaining import report
     from alaam_cli.api.opening import open_runs
-    from alaam_cli.report.page import write_report
     from alaam_cli.runs.csvfiles import beside
 
     opened = open_runs(runs)
-    page = output or beside(Path(opened[0].name), "report.html")
-    return write_report({run.name: run.record for run in opened}, page, kinds, context.workers.progress)
+    return report(opened, output or beside(Path(opened[0].name), "report.html"), kinds, context, force)

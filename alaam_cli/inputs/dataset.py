@@ -23,6 +23,7 @@ class Column:
     problem: str | None = None  # raised if the column is used
     caution: str | None = None  # noted if the column is used
     lines: Ints | None = None
+    standard: Sequence[float] | None = None  # the mean and sd that `standardise` took out
 
     def label(self, value: float) -> str:
         if self.levels and value == value:

@@ -1,6 +1,6 @@
 """Joins a network to its attribute table, and makes the dataset."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -27,7 +27,7 @@ from alaam_cli.inputs.formats.recognition import read_network
 from alaam_cli.inputs.formats.spreadsheets import grid_from_frame
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
-from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of
+from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
@@ -36,6 +36,7 @@ from alaam_cli.inputs.selection import select_ties, tie_columns
 from alaam_cli.inputs.ties import Listing, settle_ties
 
 Listings = Listing | dict[str, Listing]  # of one file, or by group
+_OF_ANY_FORMAT = ("symmetrise", "two_mode", "weight", "recode", "repeats", "outside")
 
 
 class Loader:
@@ -45,20 +46,24 @@ class Loader:
         self._graphs: dict[str, Any] = {}
         self.group = self.settings.get("groups", {}).get("by")
 
-    def _sheet(self, grid: Grid, notes: list[str]) -> Sheet:
-        return split_header(grid, [name for name in (self.options.get("id"), self.outcome) if name], notes)
+    def _sheet(self, grid: Grid, notes: list[str], wanted: Sequence[str] = ()) -> Sheet:
+        return split_header(grid, [name for name in (self.options.get("id"), self.outcome, *wanted) if name], notes)
 
     def _stacked(self, pattern: str, grids: dict[str, Any], read: Callable[[Any, list[str]], Grid]) -> Sheet:
         items = ((str(getattr(item, "source", item)), item) for item in grids.values())
         sheets = each_alike(lambda item, notes: self._sheet(read(item, notes), notes), items, self.notes)
         return stack_sheets(pattern, dict(zip(grids, sheets, strict=True)))
 
-    def _table(self, path: Path) -> AttributeTable:
-        if files := expand(self.config.folder, path, ("attributes", "file")):
-            sheet = self._stacked(str(path), files, lambda file, notes: read_grid(file, self.options, notes))
-        else:
-            sheet = self._sheet(read_grid(path, self.options, self.notes), self.notes)
-        return parse_table(sheet, self.options, self.group, self.notes)
+    def sheet(self, source: Any, wanted: Sequence[str] = ()) -> Sheet:
+        """Of a file, a pattern or a DataFrame. `wanted` are further names by which to know the header."""
+        if not isinstance(source, Path):
+            return self._sheet(grid_from_frame(source, "the DataFrame"), self.notes, wanted)
+        if files := expand(self.config.folder, source, ("attributes", "file")):
+            return self._stacked(str(source), files, lambda file, notes: read_grid(file, self.options, notes))
+        return self._sheet(read_grid(source, self.options, self.notes), self.notes, wanted)
+
+    def _table(self, source: Any) -> AttributeTable:
+        return parse_table(self.sheet(source), self.options, self.group, self.notes)
 
     def _own_table(self, listings: Listings, source: str) -> AttributeTable:
         def grid(listing: Listing, notes: list[str]) -> Grid:
@@ -116,8 +121,7 @@ class Loader:
             if name in frame.columns:
                 raise InputError(f"Are the ids the index or the column {quoted(name)}? For the column, use set_index.")
             frame, self.options = frame.reset_index(names=name), self.options | {"id": name}
-        sheet = self._sheet(grid_from_frame(frame, "the DataFrame"), self.notes)
-        return parse_table(sheet, self.options, self.group, self.notes)
+        return self._table(frame)
 
     def from_objects(self, graphs: dict[str, Any], frame: Any) -> Dataset:
         """networkx graphs by relation, and a DataFrame whose ids are its index or the column `attributes.id`."""
@@ -149,7 +153,9 @@ class Loader:
             table, scope = roster.table, ""
             if part.rows is not None and table.scope and table.local is not None:
                 scope = f"{table.scope.label(float(table.scope.values[part.rows[0]]))}|"
-            return Listed(part.listing, roster.numbers[rows_of(part, table, roster.by_position, notes)], scope)
+            part = replace(part, listing=replace(part.listing, open_ended=network.get("outside") == "drop"))
+            nodes = roster.numbers[rows_of(part, table, roster.by_position, notes)]
+            return Listed(without_outsiders(part.listing, nodes, notes), nodes, scope)
 
         def settle(listed: Listed, notes: list[str]) -> Ints:
             return settle_ties(listed.listing, listed.nodes, roster.ids, network, notes)
@@ -169,6 +175,23 @@ class Loader:
             named_by_position(parts, roster.table, self.notes)  # which refuses another number of nodes
             return self._relation(parts, network, roster)
         return self._relation(parts, network, replace(roster, by_position=False))
+
+    def other_network(self, source: Any, dataset: Dataset) -> Relation:
+        """A file or a graph, on the nodes of a run. Events keep the columns that they have there."""
+        own, table = self.settings["network"], table_of(dataset, self.group)
+        same = isinstance(source, Path) and source.suffix == Path(own.get("file", "")).suffix
+        network = {key: own[key] for key in own if key in _OF_ANY_FORMAT or (same and key != "events")}
+        network |= {"file": str(source), "directed": own.get("directed", "nearest" in own)}
+        network |= {"outside": "drop"} if "keep" in self.options else {}
+        self._graphs = {} if isinstance(source, Path) else {"": source}
+        roster = _Roster(table, False, np.arange(table.size), np.append(np.arange(table.size), -1), dataset.ids)
+        relation = self._other("", network, roster)
+        if relation.events and (events := dataset.network.events) and events.columns:
+            if ((rows := IdIndex(Labels.of(events.ids)).exact(Labels.of(relation.events.ids))) < 0).any():
+                event = quoted(relation.events.ids[rows.argmin()])
+                raise InputError(f"{source} has the event {event}, whose attributes the run lacks. Use its events.")
+            return replace(relation, events=replace(relation.events, columns=take_rows(events.columns, rows)))
+        return relation
 
     def _assemble(self, listings: Listings | None, source: str, table: AttributeTable) -> Dataset:
         notes, networks = self.notes, {"": self.settings["network"]} | self.settings.get("relations", {})

@@ -7,6 +7,7 @@ import numpy as np
 from alaam_cli.arrays import Ints, positions
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
+from alaam_cli.inputs.dataset import Column, Dataset, match_name
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, canonical, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
 from alaam_cli.inputs.ties import Listing, nodes_named
@@ -53,14 +54,15 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
         ties = np.flatnonzero((listing.node_ends == codes[k]).any(axis=1))
         return listing.place(ties[0]) if len(ties) else listing.source
 
-    if len(absent := np.flatnonzero(found == ABSENT)):
+    if len(absent := np.flatnonzero(found == ABSENT)) and (not listing.open_ended or len(absent) == len(found)):
         listed = listing.node_ends.ravel()
         in_ties, first = np.unique(listed[np.isin(listed, codes[absent])], return_index=True)
         absent = absent[np.argsort(np.append(first, len(listed))[positions(in_ties, codes[absent])], kind="stable")]
         way_out = (
             "Its nodes are only numbered: if row k of the table is node k, remove `attributes.id`."
             if listing.numbered
-            else "Add a row for each, with NA for what is unknown; or correct the ids, or `attributes.id`."
+            else "Add a row for each, with NA for what is unknown; or correct the ids, or `attributes.id`. If they "
+            "are outside the study, `network.outside: drop` leaves their ties out."
         )
         raise InputError(
             f"{place(absent[0])}: no row in {table} for {counted(len(absent), 'id')}: "
@@ -71,7 +73,7 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
         raise InputError(
             f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one."
         )
-    if listing.complete and (shared := np.bincount(found, minlength=1)[found] > 1).any():
+    if listing.complete and (shared := (np.bincount(found + 1)[found + 1] > 1) & (found >= 0)).any():
         raise InputError(
             f"{listing.source}: nodes share an id: {first_few(labels.take(np.flatnonzero(shared)))}. Give each its own."
         )
@@ -89,6 +91,32 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
     rows = np.full(len(listing.labels), -1, np.int32)
     rows[codes] = found
     return rows
+
+
+def without_outsiders(listing: Listing, nodes: Ints, notes: list[str]) -> Listing:
+    """`nodes` has the node of each of its labels, or -1."""
+    if not listing.open_ended:
+        return listing
+    ends = listing.node_ends
+    outside = (ends >= 0) & (nodes[ends] < 0)
+    if outside.any():
+        names = first_few(listing.labels.take(np.unique(ends[outside])))
+        notes.append(
+            f"{WARNING}{listing.source}: dropped {counted(outside.any(axis=1).sum(), 'tie')} with people who are "
+            f"outside the table: {names}."
+        )
+    return listing.take(np.flatnonzero(~outside.any(axis=1)))
+
+
+def table_of(dataset: Dataset, group: str | None) -> AttributeTable:
+    """The table that a dataset's nodes came from, as far as finding them needs."""
+    name, local = match_name(group or "", dataset.columns), None
+    scope = dataset.columns[name] if name else None
+    if all("|" in label for label in dataset.ids):
+        groups, _, own = zip(*(label.partition("|") for label in dataset.ids), strict=True)
+        levels, values = np.unique(groups, return_inverse=True)
+        scope, local = Column(name or "the file", 1.0 * values, tuple(levels.tolist())), Labels.of(own)
+    return AttributeTable("the run", dataset.size, IdIndex(Labels.of(dataset.ids)), dataset.columns, scope, local)
 
 
 def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listing] | None:

@@ -113,6 +113,6 @@ def adjust(columns: Columns, settings: Settings, outcome: str, notes: list[str])
         if np.ptp(present) == 0:
             raise InputError(f"Column {quoted(name)} is constant, so it has no scale.", ("attributes", "standardise"))
         mean, sd = present.mean(), present.std(ddof=1)
-        columns[column.name] = replace(column, values=(column.values - mean) / sd)
+        columns[column.name] = replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
         notes.append(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
     return columns

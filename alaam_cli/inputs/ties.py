@@ -31,6 +31,7 @@ class Listing:
     ordered: bool = False  # and in an order that a table's rows may follow
     numbered: bool = False  # the labels are only 1, 2, ...
     attributes: Grid | None = None
+    open_ended: bool = False  # it may name people outside the table, whose ties are dropped
     partial: bool = False  # the other nodes are in other files
     columns: dict[str, Cells] = field(default_factory=dict)  # what else the file says of each tie
     numbered_columns: dict[str, str] = field(default_factory=dict)  # their names, by their numbers

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,9 @@ def _choose(degree: Floats, count: int) -> Floats:
     return np.prod([degree - k for k in range(count)], axis=0) / math.factorial(count)
 
 
-def _alike(pairs: Ints, labels: Floats, same: bool) -> Floats:
+def _alike(pairs: Ints, senders: Floats, receivers: Floats, same: bool) -> Floats:
     """A missing label is neither the same nor different."""
-    first, second = labels[pairs.T]
+    first, second = senders[pairs[:, 0]], receivers[pairs[:, 1]]
     return 1.0 * (first == second if same else np.abs(first - second) > 0)
 
 
@@ -69,24 +70,39 @@ def _by_degree(prefix: str, which: str) -> list[Definition]:
     ]  # fmt: skip
 
 
+def _by_tie(rows: Callable[..., tuple[Ints, Products]]) -> dict[str, Any]:
+    def build(net: Network, w: Floats) -> Form | Floats:
+        products = rows(net, w, w)[1]
+        return net.count(*products.expand()) if products.nodes.shape[1] == 1 else products
+
+    return {"build": build, "by_tie": rows, "valued": True}
+
+
+def _of_alters(net: Network, _: Floats, w: Floats, mean: bool = False) -> tuple[Ints, Products]:
+    return net.arcs, Products(net.arcs[:, :1], w[net.arcs[:, 1]] * (_shares(net) if mean else net.arc_values))
+
+
 def _matching(name: str, same: bool) -> list[Definition]:
-    def sent(net: Network, w: Floats, end: int = 0, mutual: bool = False) -> Floats:
-        return net.count(net.arcs[:, end], _alike(net.arcs, w, same) * net.arc_values * (net.returned if mutual else 1))
+    def sent(net: Network, w: Floats, v: Floats, end: int = 0, mutual: bool = False) -> tuple[Ints, Products]:
+        values = _alike(net.arcs, w, v, same) * net.arc_values * (net.returned if mutual else 1)
+        return net.arcs, Products(net.arcs[:, end, None], values)
+
+    def shared(net: Network, w: Floats, v: Floats) -> tuple[Ints, Products]:
+        return net.ties, _on_ties(net, net.ties, _alike(net.ties, w, v, same) * net.tie_values)
 
     def paths(net: Network, w: Floats) -> tuple[TwoPaths, ...]:
         return (_indirect(net).within(w),) if same else _unlike_paths(net, w)
 
     label, define = "the same w" if same else "another w", partial(Definition, argument="labels")
     return [
-        define(name, 1, "both", 1, f"ties from i to nodes with {label}", sent, valued=True),
-        define(f"in_{name}", 1, "directed", 1, f"ties to i from nodes with {label}", partial(sent, end=1), name,
-               valued=True),
+        define(name, 1, "both", 1, f"ties from i to nodes with {label}", **_by_tie(sent)),
+        define(f"in_{name}", 1, "directed", 1, f"ties to i from nodes with {label}", instead=name,
+               **_by_tie(partial(sent, end=1))),
         define(f"reciprocal_{name}", 1, "directed", 1, f"mutual ties of i to nodes with {label}",
-               partial(sent, mutual=True), name, valued=True),
+               instead=name, **_by_tie(partial(sent, mutual=True))),
         define(f"{name}_indirect_ties", 1, "both", 2, f"paths i->k->j where j has {label}",
                lambda net, w: sum(part.from_each() for part in paths(net, w)), two_mode=True),
-        define(f"{name}_contagion", 2, "both", 1, f"ties i->j where j has {label}",
-               lambda net, w: _on_ties(net, net.ties, _alike(net.ties, w, same) * net.tie_values), valued=True),
+        define(f"{name}_contagion", 2, "both", 1, f"ties i->j where j has {label}", **_by_tie(shared)),
         define(f"{name}_indirect_contagion", 2, "both", 2, f"paths i->k->j where j has {label}",
                lambda net, w: Sum(paths(net, w)), two_mode=True),
     ]  # fmt: skip
@@ -150,10 +166,10 @@ _DEFINITIONS = [
     Definition("attr", 1, "both", 0, "w_i; plain w does the same unless a built-in has its name", lambda net, w: w,
                argument="numbers", two_mode=True),
     Definition("alter_sum", 1, "both", 1, "the sum of w over those whom i names", Network.over_receivers,
-               argument="alters", two_mode=True, valued=True),
+               argument="alters", two_mode=True, valued=True, by_tie=_of_alters),
     Definition("alter_mean", 1, "both", 1, "the mean of w over those whom i names; 0 without ties",
                lambda net, w: net.over_receivers(w) / np.where(net.out_strength == 0, np.inf, net.out_strength),
-               argument="alters", two_mode=True, valued=True),
+               argument="alters", two_mode=True, valued=True, by_tie=partial(_of_alters, mean=True)),
 
     Definition("contagion", 2, "both", 1, "ties i->j", lambda net: _on_ties(net, net.ties, net.tie_values),
                valued=True),

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from alaam_cli.arrays import Floats
-from alaam_cli.model.forms import Form
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.model.forms import Form, Products
+from alaam_cli.model.network import Network
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Definition:
     argument: Number | Literal["", "numbers", "labels", "alters"] = ""
     two_mode: bool = False  # it applies to those too
     valued: bool = False  # it is on single ties, which can count with their values
+    # Where its column acts tie by tie: the ties, and the term's row for each, given the column at either end
+    by_tie: Callable[[Network, Floats, Floats], tuple[Ints, Products]] | None = None
 
     @property
     def written(self) -> str:

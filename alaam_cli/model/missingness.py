@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from alaam_cli._core.mechanism import Mechanism
-from alaam_cli.arrays import Bools, Ints
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import digest
@@ -25,6 +25,7 @@ class Missingness:
     identity: str
     labels: tuple[str, ...] = ()
     prior: Prior = field(default_factory=lambda: Prior.flat(0))
+    design: Floats | None = None  # of a logistic mechanism: by modelled node, as if without the outcome
 
 
 def fixed_mechanism(count: int, phi: float) -> Missingness:
@@ -72,6 +73,7 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
         f"logistic on {', '.join(names[1:])} ({digest(design, mean, sd)[:8]})",
         tuple(f"missing[{name}]" for name in names),
         Prior(mean, np.diag(1 / sd)),
+        design * (np.arange(len(names)) != 1),
     )
 
 

@@ -25,6 +25,19 @@ class Tallies:
     tables: Floats = field(default_factory=lambda: np.empty(0))
     entries: Entries = field(default_factory=Entries)  # its coefficients in the statistics
 
+    @classmethod
+    def stacked(cls, parts: Sequence["Tallies"]) -> "Tallies":
+        """Without their entries."""
+        tables = starts(np.array([len(part.tables) for part in parts]))
+        return cls(
+            np.concatenate([part.centres for part in parts]),
+            np.concatenate([part.wanted for part in parts]),
+            starts(np.concatenate([part.sizes for part in parts])),
+            np.concatenate([part.members for part in parts]),
+            np.concatenate([part.offsets + first for part, first in zip(parts, tables, strict=False)]),
+            np.concatenate([part.tables for part in parts]),
+        )
+
     def __len__(self) -> int:
         return len(self.centres)
 
@@ -152,14 +165,6 @@ def join(parts: Sequence[Tallies]) -> Tallies:
     if not alike:
         return Tallies()
     firsts = [same[0] for same in alike.values()]
-    rows, tables = starts(np.array([len(p) for p in firsts])), starts(np.array([len(p.tables) for p in firsts]))
+    rows = starts(np.array([len(part) for part in firsts]))
     listed = [(part.entries, rows[k] + np.arange(len(part))) for k, same in enumerate(alike.values()) for part in same]
-    return Tallies(
-        np.concatenate([part.centres for part in firsts]),
-        np.concatenate([part.wanted for part in firsts]),
-        starts(np.concatenate([part.sizes for part in firsts])),
-        np.concatenate([part.members for part in firsts]),
-        np.concatenate([part.offsets + first for part, first in zip(firsts, tables, strict=False)]),
-        np.concatenate([part.tables for part in firsts]),
-        Entries.summed(listed),
-    )
+    return replace(Tallies.stacked(firsts), entries=Entries.summed(listed))

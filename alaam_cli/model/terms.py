@@ -5,14 +5,14 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import Dataset, Key
+from alaam_cli.inputs.dataset import Column, Dataset, Key
 from alaam_cli.model.factors import Factor, FactorReader, split_relation
 from alaam_cli.model.forms import Form, linear
 from alaam_cli.model.network import Network
@@ -28,6 +28,24 @@ class Use:
     factor: Factor
     choice: int
     network: Network
+    values: tuple[str, str] | None = None  # the column of ties that weighs it, and the relation that has that
+
+    @property
+    def column(self) -> str | None:
+        """Of the nodes, if it takes one."""
+        own, of_events = self.factor.arguments[self.choice], self.factor.definition.argument == "alters"
+        return own.column if own and not (of_events and self.network.two_mode) else None
+
+    @property
+    def level(self) -> str | None:
+        own = self.factor.arguments[self.choice]
+        return own.level if own else None
+
+    def argument(self, column: Column) -> Floats:
+        """As it would be with other values in its column."""
+        if self.level is None or column.levels is None:
+            return column.values
+        return np.where(np.isnan(column.values), np.nan, column.values == column.levels.index(self.level))
 
     def build(self, argument: Floats | float | None = None) -> Form | Floats:
         """With its own argument, unless another is given."""
@@ -50,6 +68,22 @@ class Term:
     def covariates(self) -> list[Floats]:
         """The columns that multiply it."""
         return [np.asarray(use.build()) for use in self.uses if use.factor.definition.name == "attr"]
+
+    @property
+    def columns(self) -> list[str]:
+        """Of the nodes."""
+        return [use.column for use in self.uses if use.column is not None]
+
+    def on(self, reader: "TermReader") -> "Term":
+        """On other data for the same nodes, where a level may have nobody in it."""
+        built = []
+        for use in self.uses:
+            own, dataset = use.factor.arguments[use.choice], reader.dataset
+            events = None if use.column else dataset.relation(use.factor.relation).events
+            column = (events or dataset).columns[own.column] if own and own.column else None
+            moved = replace(use, network=reader.network(use.factor.relation, use.values))
+            built.append(moved.build(None if column is None else use.argument(column)))
+        return replace(self, form=multiplied(self.label, built))
 
     @property
     def relations(self) -> set[str]:
@@ -181,7 +215,7 @@ class TermReader:
         own = [reach for reach, factor in zip(reaches, factors, strict=True) if factor.definition.order == 1]
         order, reach = max(factor.definition.order for factor in factors), sum(reaches) - sum(own) + max(own, default=0)
         for choice in itertools.product(*(range(len(factor.labels)) for factor in factors)):
-            uses = tuple(map(Use, factors, choice, networks))
+            uses = tuple(map(Use, factors, choice, networks, map(product.values.get, range(len(factors)))))
             label = ":".join(p if isinstance(p, str) else factors[p].labels[choice[p]] for p in product.pattern)
             names = (f"{use.factor.identity(use.choice)}{product.values.get(k, '')}" for k, use in enumerate(uses))
             try:

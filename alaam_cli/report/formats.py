@@ -2,7 +2,11 @@
 
 import json
 import math
+import re
+import textwrap
+from collections.abc import Iterable
 from dataclasses import replace
+from html import escape
 from typing import Any
 
 from alaam_cli.errors import printable
@@ -12,6 +16,8 @@ from alaam_cli.table import Table
 _DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "rhat": 3, "log_evidence": 2, "log_bayes_factor": 2} | {
     **dict.fromkeys(("p_positive", "p_value", "p_lower", "p_upper", "probability", "convergence_t", "between"), 3),
     **dict.fromkeys(("mean_deviance", "p_d", "p_v", "dic_pd", "dic_pv", "delta_dic_pd", "delta_dic_pv"), 2),
+    **dict.fromkeys(("elpd_loo", "p_loo", "elpd_diff", "diff_se", "worst_k", "k"), 2),
+    **dict.fromkeys(("baseline", "difference"), 3),
 }
 _ON_THE_SCALE = ("mean", "sd", "q2.5", "q97.5", "estimate", "se")
 _FOR_PROGRAMS = {
@@ -28,6 +34,7 @@ _FOR_PROGRAMS = {
     "mahalanobis",
     "joint_p_value",
 }
+_NUMBERS, _FOOTNOTE_WIDTH = re.compile(r"[-\d.,()\[\] ]+"), 70
 _LATEX = str.maketrans(
     {mark: "\\" + mark for mark in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -35,7 +42,7 @@ _LATEX = str.maketrans(
 )
 
 
-class _Figure(str):
+class Formatted(str):
     """A number that is already formatted."""
 
 
@@ -69,7 +76,7 @@ def _side_by_side(table: Table) -> Table:
     for row in table.rows():
         flagged = readable("p_value", row["p_value"]) + " poor" * (row["fit"] == "poor")
         rows.setdefault(row["statistic"], {"statistic": row["statistic"], "observed": row["observed"]}).update(
-            {f"{row['run']} mean": _Figure(readable_row(row)["mean"]), f"{row['run']} p": _Figure(flagged)}
+            {f"{row['run']} mean": Formatted(readable_row(row)["mean"]), f"{row['run']} p": Formatted(flagged)}
         )
         if abs(row["observed"] - rows[row["statistic"]]["observed"]) > 0.5 * row["sd"]:
             return table  # the runs saw different data, so one observed column would mislead
@@ -79,6 +86,8 @@ def _side_by_side(table: Table) -> Table:
 
 def for_reading(table: Table) -> Table:
     """The columns that a person wants."""
+    if table.printed:
+        return replace(table, columns=table.printed.columns, printed=None)
     if "statistic" in table.columns and "group" not in table.columns and len(set(table.columns.get("run", ()))) > 1:
         table = _side_by_side(table)
     hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()
@@ -98,6 +107,11 @@ def to_json(table: Table) -> str:
     return json.dumps([{name: plain(value) for name, value in row.items()} for row in table.rows()], indent=1) + "\n"
 
 
+def _remarks(table: Table) -> list[str]:
+    doubts = ["Not to be trusted: see the warnings"] * bool(table.problems)
+    return [*[table.title] * ("approximation" in table.title), *doubts, *table.footnotes]
+
+
 def to_latex(table: Table) -> str:
     table = for_reading(table)
 
@@ -105,15 +119,14 @@ def to_latex(table: Table) -> str:
         return "{}" * text.startswith(("[", "*")) + text.translate(_LATEX)  # else it would belong to the \\ before
 
     def cell(value: Any, text: str) -> str:
-        return f"${text}$" if isinstance(value, float) and text and "e" not in text else escaped(text)
+        numeric = isinstance(value, float) or (isinstance(value, Formatted) and _NUMBERS.fullmatch(text))
+        return "$" + text.replace(" ", "\\ ") + "$" if numeric and text and "e" not in text else escaped(text)
 
     header = " & ".join(escaped(printable(name)) for name in table.columns)
     body = [" & ".join(map(cell, row.values(), readable_row(row).values())) + r" \\" for row in table.rows()]
     alignment = "".join("l" if is_text(cells) else "r" for cells in table.columns.values())
-    remarks = [table.title] * ("approximation" in table.title) + ["Not to be trusted: see the warnings"] * bool(
-        table.problems
-    )
-    foot = [rf"\multicolumn{{{len(alignment)}}}{{l}}{{{escaped(text)}}} \\" for text in remarks]
+    lines = (line for text in _remarks(table) for line in textwrap.wrap(printable(text), _FOOTNOTE_WIDTH))
+    foot = [rf"\multicolumn{{{len(alignment)}}}{{l}}{{{escaped(line)}}} \\" for line in lines]
     return "\n".join(
         [
             rf"\begin{{tabular}}{{{alignment}}}",
@@ -127,6 +140,27 @@ def to_latex(table: Table) -> str:
             "",
         ]
     )
+
+
+def to_html(table: Table) -> str:
+    """Word keeps only the styles that stand on each cell."""
+    table = for_reading(table)
+    sides = ["left" if is_text(cells) else "right" for cells in table.columns.values()]
+
+    def line(tag: str, texts: Iterable[str], *rules: str) -> str:
+        borders = "".join(f";border-{rule}:1px solid black" for rule in rules)
+        cells = (
+            f'<{tag} style="text-align:{side};padding:2px 8px{borders}">{escape(printable(text))}</{tag}>'
+            for side, text in zip(sides, texts, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    rows = table.rows()
+    body = [line("td", readable_row(row).values(), *["bottom"] * (row is rows[-1])) for row in rows]
+    head = f'<!doctype html>\n<meta charset="utf-8">\n<title>{escape(table.title)}</title>'
+    foot = (f"<p>{escape(printable(text))}</p>" for text in _remarks(table))
+    grid = ['<table style="border-collapse:collapse">', line("th", table.columns, "top", "bottom"), *body, "</table>"]
+    return "\n".join([head, *grid, *foot, ""])
 
 
 def to_terminal(table: Table, styled: bool, width: int) -> str:
@@ -164,4 +198,4 @@ def to_terminal(table: Table, styled: bool, width: int) -> str:
 def render(table: Table, kind: str, styled: bool = False, width: int = 120) -> str:
     if kind == "table":
         return to_terminal(table, styled, width)
-    return {"csv": to_csv, "json": to_json, "latex": to_latex}[kind](table)
+    return {"csv": to_csv, "json": to_json, "latex": to_latex, "html": to_html}[kind](table)

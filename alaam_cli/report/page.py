@@ -3,22 +3,29 @@
 import io
 import warnings
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.assess.gof import POOR_BELOW
-from alaam_cli.errors import InputError
+from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.errors import WARNING, InputError
 from alaam_cli.progress import Progress
-from alaam_cli.report import assessment_figures, group_figures, markup, network_figures, posterior_figures, style
+from alaam_cli.report import (
+    assessment_figures,
+    effect_figures,
+    group_figures,
+    markup,
+    network_figures,
+    posterior_figures,
+    style,
+)
+from alaam_cli.report.comparison import side_by_side
 from alaam_cli.report.markup import bullets, element, enclose
+from alaam_cli.report.sentences import findings
 from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import is_run_file
-from alaam_cli.runs.storage import write_file
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.version import VERSION
 
@@ -35,7 +42,7 @@ def _prior(record: Record) -> str:
     return f"{prior['type']} prior" + f" ({details})" * bool(details)
 
 
-def _doubts(record: Record) -> list[str]:
+def doubts_of(record: Record) -> list[str]:
     later = (
         f"{kind}: {text}"
         for kind, result in record.results.items()
@@ -46,7 +53,7 @@ def _doubts(record: Record) -> list[str]:
 
 
 def _opening(name: str, record: Record) -> str:
-    doubts, columns = _doubts(record), record.summary().columns
+    doubts, columns = doubts_of(record), record.summary().columns
     if doubts:
         verdict = "Not to be trusted."
     elif record.engine == "pseudo":
@@ -81,9 +88,10 @@ class _Page:
 
     def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
         """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
-        self.progress.advance(1 / max(4 + 3 * len(self.runs) - len(self.files) / len(self.kinds), 2))
+        self.progress.advance(1 / max(4 + 4 * len(self.runs) - len(self.files) / len(self.kinds), 2))
         caveats = [f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine == "pseudo"]
         caveats += [f"{name}: not to be trusted" for name in shows if self.runs[name].problems]
+        caveats += [f"{name}: degenerate" for name in shows if self.runs[name].degeneracy and "effects" in stem]
         if caveats:
             figure.text(0, 0, style.wrapped("; ".join(caveats), 120), va="top", color=style.ORANGE, fontweight="bold")
         images = {}
@@ -122,8 +130,32 @@ class _Page:
             return element("p", str(error), "poor")
         return ""
 
+    def findings(self) -> Iterator[str]:
+        for name, stem, heading in self._each("effects", list(self.runs)):
+            record = self.runs[name]
+            doubt = element("p", "These figures are not to be trusted: see below.", "poor") * bool(doubts_of(record))
+            yield heading + doubt + element("p", " ".join(findings(record)), "findings")
+            for text in record.degeneracy:
+                caption = "A degenerate model: the number of nodes with the outcome, in outcomes simulated from it."
+                yield element("p", "T" + text.removeprefix(WARNING + "t"), "poor")
+                yield self._figure(
+                    stem.replace("effects", "degeneracy"), effect_figures.states(record), caption, [name]
+                )
+            if "effects" in record.results and (table := record.results["effects"].table).rows():
+                caption = (
+                    "Means with 95% intervals. Direct is the change in a node's own probability, in percentage points, "
+                    "and spillover that in the number of others with the outcome. The curve is the model's mean "
+                    "probability given everyone else's outcome; a larger circle stands for more nodes."
+                )
+                yield self._figure(stem, effect_figures.effects(record), caption, [name])
+                yield markup.table(table.only(column for column in table.columns if column != "approximation"))
+                yield element("p", CAVEAT, "aside")
+
     def posterior(self) -> Iterator[str]:
         yield element("h2", "Posterior")
+        if len(self.runs) > 1:
+            models = side_by_side(self.runs)
+            yield markup.table(models) + element("p", " ".join(models.footnotes), "aside")
         for name, _, heading in self._each("", list(self.runs)):
             table = self.runs[name].summary()
             yield (
@@ -186,6 +218,16 @@ class _Page:
                     "factor of 2.7."
                 )
                 yield self._figure("evidence", assessment_figures.evidences(scaled), caption)
+        if results := self._results("loo"):
+            table = stack(self._renamed(results)).only(("run", "elpd_loo", "se", "p_loo", "worst_k"))
+            yield (
+                element("h2", "Leave-one-out prediction")
+                + markup.table(table)
+                + bullets(stack([r.table for r in results.values()]).notes)
+            )
+        for name, result in self._results("predict_total").items():
+            if len(result.table.rows()) > 1:
+                yield element("h2", f"Scenario for {name}") + markup.table(result.table) + bullets(result.table.notes)
         if results := self._results("sensitivity"):
             yield element("h2", "Sensitivity to missing outcomes")
             for name, stem, heading in self._each("sensitivity", list(results)):
@@ -219,38 +261,20 @@ class _Page:
             yield heading * (len(distinct) > 1) + self._figure(stem, figure, caption)
 
 
-def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], progress: Progress | None = None) -> Table:
-    """Returns a table that has only notes and problems."""
-    if path.is_dir() or is_run_file(path):
-        raise InputError(f"{path} is a folder or a run file. Name the page, as in -o report.html.")
-    page = _Page(runs, kinds, progress or Progress())
+def compose(runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> tuple[str, dict[str, bytes]]:
+    """The page, and its figures by the names of their files."""
+    page = _Page(runs, kinds, progress)
     title = f"alaam report: {', '.join(dict.fromkeys(record.dataset.outcome_name for record in runs.values()))}"
-    with (
-        page.progress.stage("Drawing", 1),
-        mpl.rc_context(style.SETTINGS),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
-    ):  # missing glyphs
+    # Matplotlib warns of missing glyphs.
+    with progress.stage("Drawing", 1), style.applied(), warnings.catch_warnings(action="ignore", category=UserWarning):
         body = [
             element("h1", title),
+            *page.findings(),
+            element("h2", "What was fitted"),
             *(_opening(*item) for item in runs.items()),
             *page.posterior(),
             *page.assessments(),
             *page.networks(),
         ]
-    body.append(
-        element(
-            "footer",
-            f"Made by alaam {VERSION}. Method: Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence, "
-            "JRSS A 185(4).",
-        )
-    )
-    folder = path.with_name(f"{path.stem}.figures")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in page.files.items():
-            write_file(folder / name, content)
-        write_file(path, markup.document(title, body).encode())
-    except OSError as error:
-        raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
-    problems = [f"{name}: {text}" for name, record in runs.items() for text in _doubts(record)]
-    return Table({}, notes=[f"Wrote {path}, and its figures in {folder}."], problems=problems)
+    method = "Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence, JRSS A 185(4)"
+    return markup.document(title, [*body, element("footer", f"Made by alaam {VERSION}. Method: {method}.")]), page.files

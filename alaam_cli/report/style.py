@@ -2,8 +2,12 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib as mpl
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,7 +17,7 @@ WIDTH = 8.0  # inches
 BLUE, ORANGE, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#C9DFEE"
 _COLOURS = (BLUE, ORANGE, "#000000", "#009E73", "#CC79A7", "#E69F00")  # Okabe & Ito
 
-SETTINGS: dict[Any, Any] = {
+_SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's label is a dollar sign
     "font.size": 9,
     "axes.titlesize": 9,
@@ -29,6 +33,13 @@ SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "savefig.dpi": 170,
 }
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    """On Matplotlib's own defaults, whatever a user's matplotlibrc says."""
+    with mpl.style.context("default"), mpl.rc_context(_SETTINGS):
+        yield
 
 
 def line(index: int) -> dict[str, Any]:
@@ -54,9 +65,12 @@ def panels(count: int, columns: int, height: float = 1.7) -> tuple[Figure, list[
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
-def add_legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
+def add_legend(figure: Figure, handles: list[Any], labels: list[str], columns: int | None = None) -> None:
     # Matplotlib hides a label that starts with an underscore.
     shown = [" " + wrapped(label, 44) for label in labels]
     figure.legend(
-        handles, shown, loc="outside upper left", ncols=min(len(labels), 4 if max(map(len, labels)) < 24 else 2)
+        handles,
+        shown,
+        loc="outside upper left",
+        ncols=columns or min(len(labels), 4 if max(map(len, labels)) < 24 else 2),
     )

@@ -10,9 +10,8 @@ from alaam_cli.runs.netcdf import get, get_json, put, put_json
 def _put_columns(group: h5py.Group, columns: dict[str, Column], row: str, count: int) -> None:
     put(group, "attributes", ["column", row], np.reshape([c.values for c in columns.values()], (len(columns), count)))
     put(group, "column_name", ["column"], list(columns))
-    put_json(
-        group, columns=[{"levels": c.levels, "problem": c.problem, "caution": c.caution} for c in columns.values()]
-    )
+    about = ("levels", "problem", "caution", "standard")
+    put_json(group, columns=[{name: getattr(column, name) for name in about} for column in columns.values()])
 
 
 def _get_columns(group: h5py.Group) -> dict[str, Column]:

@@ -72,3 +72,17 @@ def merge(shards: Sequence[tuple[str, Record]]) -> Record:
         merged=[{"shard": number, "seed": record.seed} for (number, _), record in ordered],
         effort=max((record.effort for record in records), key=lambda effort: (effort.flips, effort.sweeps)),
     )  # fmt: skip
+
+
+def extends(record: Record, earlier: Record) -> bool:
+    """Whether it joins the fits that `earlier` did, since grown longer or more."""
+
+    def joined(run: Record) -> list[object]:
+        shards = [(identity(run.settings, run.dataset), shard) for shard in run.merged]
+        return [*shards, *((identity(part.settings, part.dataset), part.seed) for part in run.parts)]
+
+    def draws(run: Record) -> int:
+        return sum(len(part.posterior.points) for part in run.parts or [run])
+
+    ours, theirs = joined(record), joined(earlier)
+    return bool(theirs) and all(fit in ours for fit in theirs) and draws(record) >= draws(earlier)

@@ -39,7 +39,7 @@ def resumable(run: Path, command: str, identity: str) -> Iterator[Journal]:
         arrays = {f"{k} {name}": values for k, entry in enumerate(journal.entries) for name, values in entry.items()}
         np.savez(memory := io.BytesIO(), identity=identity, count=len(journal.entries), **arrays)  # type: ignore[arg-type]
         with suppress(OSError):  # the command can still finish
-            write_file(path, memory.getvalue())
+            write_file(path, memory.getvalue(), like=run)
         due = time.monotonic() + max(_INTERVAL, _PATIENCE * (time.monotonic() - began))
 
     journal = Journal(_load(path, identity), save)

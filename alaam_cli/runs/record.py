@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.degeneracy import warnings_of
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
@@ -22,7 +23,19 @@ from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
 
-RESULT_GROUPS = ("gof", "gof_groups", "dic", "evidence", "sensitivity")
+RESULT_GROUPS = (
+    "gof",
+    "gof_groups",
+    "dic",
+    "evidence",
+    "sensitivity",
+    "effects",
+    "effects_curve",
+    "predict",
+    "predict_total",
+    "loo",
+    "loo_nodes",
+)
 _MOST_RANGES = 8
 
 
@@ -47,6 +60,7 @@ class Record:
     versions: dict[str, str] = field(default_factory=dict)
     results: dict[str, Result] = field(default_factory=dict)
     varying: Varying | None = None
+    counts: Ints | None = None  # predicted numbers with the outcome, once it has been examined for degeneracy
     parts: tuple["Record", ...] = ()  # of a combined run: the fit to each data set. Its own data are the first's
 
     @cached_property
@@ -59,6 +73,11 @@ class Record:
 
     def fitted(self, name: str) -> Fitted:
         return Fitted(name, self.model, self.posterior, self.engine, self.effort, self.simulated)
+
+    @property
+    def degeneracy(self) -> list[str]:
+        """A warning, if the model is degenerate."""
+        return [] if self.counts is None else warnings_of(self.counts, int((self.dataset.outcome == 1).sum()))
 
     def marked(self, table: Table) -> Table:
         """A pseudo-likelihood posterior says so wherever its figures go."""
@@ -87,7 +106,7 @@ class Record:
             f"In a new group, expect {quoted(row['term'])} between {row['q2.5']:.3g} and {row['q97.5']:.3g} (95%)."
             for row in (self.new_group().rows()[:_MOST_RANGES] if self.varying else ())
         ]
-        return self.marked(stack([self._summary, *sums])).annotated(ranges, self.problems)
+        return self.marked(stack([self._summary, *sums])).annotated([*ranges, *self.degeneracy], self.problems)
 
     def _varying(self) -> Varying:
         if not self.varying:

@@ -1,11 +1,11 @@
 """Reads and writes run files. HDF5 only ever sees memory or an open handle, so its locks play no part."""
 
+import errno
 import io
 import platform
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 import h5py
 import numpy as np
@@ -14,6 +14,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.retrying import despite_stale_handles, is_stale
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.data import get_dataset, put_dataset
 from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result
@@ -22,6 +23,7 @@ from alaam_cli.runs.storage import update_file
 from alaam_cli.table import Result
 from alaam_cli.version import VERSION
 
+Taken = TypeVar("Taken")
 FORMAT_VERSION = 2  # adds to version 1 only what may be absent, so one reader serves both
 _HDF5_FORMAT = ("v108", "v108")  # the oldest with checksums on its metadata
 
@@ -64,6 +66,8 @@ def _put_record(file: h5py.Group, record: Record) -> None:
         put_simulated(file.create_group("likelihood"), record.simulated)
     if record.posterior.errors is not None:
         put(file.create_group("simulation_error"), "mean", ["axis", "term"], record.posterior.errors)
+    if record.counts is not None:
+        put(file.create_group("predictive"), "count", ["draw"], record.counts)
     if record.state:
         put_state(file.create_group("sampler"), record.state)
     for name, result in record.results.items():
@@ -96,11 +100,10 @@ def write_run(path: Path, record: Record, check_first: Callable[[], None] = lamb
     update_file(path, content)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    if not path.exists():
-        raise InputError(f"There is no run file {path}. Make one with `alaam fit CONFIG`, or name another.")
-    try:
+def _read(path: Path, take: Callable[[h5py.File], Taken]) -> Taken:
+    def attempt() -> Taken:
+        if not path.exists():
+            raise InputError(f"There is no run file {path}. Make one with `alaam fit CONFIG`, or name another.")
         if not is_run_file(path):
             raise InputError(f"{path} is not a run file. Name the .h5 file that `alaam fit` wrote.")
         with path.open("rb") as handle, h5py.File(handle, "r") as file:
@@ -110,18 +113,23 @@ def _opened(path: Path) -> Iterator[h5py.File]:
                 raise InputError(
                     f"{path} has format version {version}, from a newer alaam than this one. Upgrade alaam."
                 )
-            yield file
+            return take(file)
+
+    try:
+        return despite_stale_handles(attempt)
     except InputError:
         raise
     except PermissionError:
         raise InputError(f"{path} cannot be read: permission denied.") from None
     except Exception as error:  # HDF5 raises many kinds for a damaged file
+        if is_stale(error) or getattr(error, "errno", None) == errno.EIO:
+            cause = "a stale NFS handle" if is_stale(error) else "an input/output error"
+            raise InputError(f"{path} cannot be read just now: the file system reports {cause}. Try again.") from None
         raise InputError(f"{path} is damaged or incomplete ({error}). Copy it again, or refit with --force.") from None
 
 
 def peek(path: Path, attribute: Literal["draws_digest", "status"]) -> str:
-    with _opened(path) as file:
-        return str(file.attrs[attribute])
+    return _read(path, lambda file: str(file.attrs[attribute]))
 
 
 def _get_record(file: h5py.Group) -> Record:
@@ -143,6 +151,7 @@ def _get_record(file: h5py.Group) -> Record:
         missing_ids=get(file, "imputations/id") if imputed else [],
         posterior=Posterior(draws, imputations, errors, deviations),
         varying=varying,
+        counts=get(file, "predictive/count") if "predictive" in file else None,
         parts=tuple(_get_record(file[f"parts/data_{k + 1}"]) for k in range(len(file.get("parts", ())))),
         status=attributes["status"],
         engine=attributes["engine"],
@@ -158,15 +167,14 @@ def _get_record(file: h5py.Group) -> Record:
 
 
 def read_run(path: Path) -> Record:
-    with _opened(path) as file:
-        return _get_record(file)
+    return _read(path, _get_record)
 
 
 class RunChangedError(Exception):
     """The file no longer holds the draws that it held when it was read."""
 
 
-def add_result(path: Path, record: Record, name: str, result: Result) -> None:
+def add_results(path: Path, record: Record, results: Mapping[str, Result]) -> None:
     """Groups that others have added in the meantime are kept."""
 
     def content() -> memoryview:
@@ -174,9 +182,10 @@ def add_result(path: Path, record: Record, name: str, result: Result) -> None:
             raise RunChangedError
         memory = io.BytesIO(path.read_bytes())
         with h5py.File(memory, "r+", libver=_HDF5_FORMAT) as file:
-            if name in file:
-                del file[name]
-            put_result(file.create_group(name), result)
+            for name, result in results.items():
+                if name in file:
+                    del file[name]
+                put_result(file.create_group(name), result)
         return memory.getbuffer()
 
     update_file(path, content)

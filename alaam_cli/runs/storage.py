@@ -2,40 +2,38 @@
 
 import glob
 import os
+import re
 import secrets
 import socket
-import stat
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
+
+from alaam_cli.retrying import despite_stale_handles
+from alaam_cli.runs.permissions import copy_access
 
 _PATIENCE = 20.0  # seconds without a heartbeat, after which a lock's holder is taken for dead
 _HEARTBEAT = 2.0
-
-
-def is_read_only(path: Path) -> bool:
-    """A rename could replace a read-only file, so its mode is looked at, whoever is asking."""
-    path = path.resolve()
-    marked = path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK))
-    return marked or not os.access(next(folder for folder in path.parents if folder.exists()), os.W_OK)
+_LONG_DEAD = 600.0  # seconds since a heartbeat, which no disagreement of clocks explains
+_UNREADABLE = "?"
 
 
 def _beside(path: Path, ending: str) -> Path:
     return path.with_name(f".{path.name}.{ending}")
 
 
-def _replace(path: Path, content: bytes | memoryview, allowed: Callable[[], bool]) -> bool:
+def _replace(path: Path, content: bytes | memoryview, allowed: Callable[[], bool], like: Path | None) -> bool:
     """`allowed` has the last word, once the content is safely on disk."""
     draft = _beside(path, f"{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
+            copy_access(path if path.exists() else like, draft)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        with suppress(OSError):
-            draft.chmod(stat.S_IMODE(path.stat().st_mode))
         if not allowed():
             return False
         try:
@@ -48,8 +46,13 @@ def _replace(path: Path, content: bytes | memoryview, allowed: Callable[[], bool
 
 
 def _holder(lock: Path) -> tuple[str, int] | None:
+    def read() -> tuple[str, int]:
+        with suppress(PermissionError):
+            return lock.read_text(errors="replace"), lock.stat().st_mtime_ns
+        return _UNREADABLE, lock.stat().st_mtime_ns
+
     try:
-        return lock.read_text(errors="replace"), lock.stat().st_mtime_ns
+        return despite_stale_handles(read)
     except FileNotFoundError:
         return None
 
@@ -64,17 +67,26 @@ def _died_here(token: str) -> bool:
     return False
 
 
-def _acquire(lock: Path, token: str) -> None:
-    """Staleness is judged by our own clock, since the nodes' clocks may disagree."""
+def _acquire(lock: Path, token: str) -> bool:
+    """False where a dead lock cannot be removed. Patience is by our own clock, since the nodes' may disagree."""
     seen, since = None, time.monotonic()
     while True:
         with suppress(FileExistsError), lock.open("x") as file:
+            with suppress(OSError):
+                lock.chmod(0o644)  # whatever the umask, so that others can see who holds it
             file.write(token)
-            return
+            return True
         if (holder := _holder(lock)) != seen:
             seen, since = holder, time.monotonic()
-        if holder and (_died_here(holder[0]) or time.monotonic() - since > (_PATIENCE if holder[0] else _HEARTBEAT)):
-            lock.unlink(missing_ok=True)
+        if holder and (
+            _died_here(holder[0])
+            or time.monotonic() - since > (_PATIENCE if holder[0] else _HEARTBEAT)
+            or (time.time() - holder[1] / 1e9 > _LONG_DEAD and time.monotonic() - since > 1.5 * _HEARTBEAT)
+        ):
+            try:
+                lock.unlink(missing_ok=True)
+            except PermissionError:  # another user's, in a sticky folder
+                return False
         time.sleep(0.02)
 
 
@@ -82,7 +94,7 @@ def _acquire(lock: Path, token: str) -> None:
 def _locked(path: Path) -> Iterator[Callable[[], bool]]:
     """Gives a test of whether the lock is still ours."""
     lock, token = _beside(path, "lock"), f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(6)}"
-    done = threading.Event()
+    done, spares = threading.Event(), (_beside(path, f"lock{number}") for number in count(2))
 
     def holder_is(*tokens: str) -> bool:
         return (_holder(lock) or [None])[0] in tokens
@@ -93,7 +105,8 @@ def _locked(path: Path) -> Iterator[Callable[[], bool]]:
                 os.utime(lock)
 
     try:
-        _acquire(lock, token)
+        while not _acquire(lock, token):
+            lock = next(spares)
         threading.Thread(target=beat, daemon=True).start()
         yield lambda: holder_is(token)
     finally:
@@ -110,7 +123,8 @@ def clear_dead_lock(path: Path) -> None:
 
 def _clear_drafts(path: Path) -> None:
     for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'?' * 12}.tmp"):
-        leftover.unlink(missing_ok=True)
+        with suppress(PermissionError):
+            leftover.unlink(missing_ok=True)
 
 
 def remove_file(path: Path) -> None:
@@ -122,15 +136,37 @@ def remove_file(path: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def update_file(path: Path, make_content: Callable[[], bytes | memoryview]) -> None:
-    """`make_content` may read the file: no other writer comes between that and the replacement."""
+def update_file(path: Path, make_content: Callable[[], bytes | memoryview], like: Path | None = None) -> None:
+    """`make_content` may read the file: no other writer comes between that and the replacement.
+
+    The file keeps its group and mode, or if it is new takes those of `like`.
+    """
     path = path.resolve()
     while True:
         with _locked(path) as still_ours:
             _clear_drafts(path)
-            if _replace(path, make_content(), still_ours):
+            if _replace(path, despite_stale_handles(make_content), still_ours, like):
                 return
 
 
-def write_file(path: Path, content: bytes) -> None:
-    update_file(path, lambda: content)
+def is_stream(path: Path) -> bool:
+    """A pipe, a device or an open descriptor, which is written to and never replaced."""
+    descriptor = re.match(r"/dev/(std(out|err)$|fd/)|/proc/[^/]+/fd/", str(path.absolute()))
+    return bool(descriptor) or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def head_of(path: Path, size: int = 4096) -> bytes:
+    """Of a file that writing there would replace; else nothing."""
+    if is_stream(path) or not path.exists():
+        return b""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(size)
+    return b"unreadable"
+
+
+def write_file(path: Path, content: bytes, like: Path | None = None) -> None:
+    if is_stream(path):
+        with path.open("ab") as stream:
+            stream.write(content)
+    else:
+        update_file(path, lambda: content, like)

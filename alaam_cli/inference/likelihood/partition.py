@@ -83,9 +83,13 @@ class Partition:
         return sums
 
     @property
+    def exact_cost(self) -> float:
+        return self._exact[0].cost if self._exact else 0
+
+    @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point."""
-        return (self._exact[0].cost if self._exact else 0) + sum(part.cost for part, _, _ in self._sums)
+        return self.exact_cost + sum(part.cost for part, _, _ in self._sums)
 
     def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
         """psi and, if asked, its gradient."""

@@ -44,9 +44,11 @@ class Simulator:
     States are bit masks, a row for each group, and are advanced in place.
     """
 
-    def __init__(self, polynomial: Polynomial, workers: Workers, update: str = "gibbs") -> None:
+    def __init__(
+        self, polynomial: Polynomial, workers: Workers, update: str = "gibbs", scan: Ints | None = None
+    ) -> None:
         self.polynomial, self.workers, self.update = polynomial, workers, update
-        self.scan = scan_order(polynomial)
+        self.scan = scan_order(polynomial) if scan is None else scan
         self.place = np.argsort(self.scan).astype(np.int32)
         self._graph = lay_out(polynomial, self.place)
         self._isa = instruction_set()
@@ -122,6 +124,12 @@ class Simulator:
 
     def statistics(self, state: np.ndarray) -> Floats:
         return self.run(np.zeros((len(state) * LANES, self.polynomial.terms)), state, Effort(0), Stream(0))
+
+    def log_odds(self, points: Floats, state: np.ndarray) -> Floats:
+        """(lane, node), given all other nodes."""
+        found, space = np.empty((len(points), len(self.scan)), np.float32), self.workspace(Effort(0), False)
+        lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, found)
+        return found
 
     def anneal(
         self, origins: Floats, targets: Floats, state: np.ndarray, steps: int, effort: Effort, stream: Stream

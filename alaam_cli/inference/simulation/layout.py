@@ -13,7 +13,7 @@ from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.tallies import Tallies
 
 LANES: int = lanes.LANE_COUNT
-_CACHED_CLASSES = 4096
+_CACHED_CLASSES, _DENSE_COEFFICIENTS = 4096, 2**22
 
 
 def instruction_set() -> int:
@@ -73,7 +73,15 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
         np.arange(len(tallies))[:, None], np.empty(0, np.int32), np.empty((len(tallies), 0)), tallies.entries
     )
     for block in (*polynomial.orders, listed):
-        nodes, block = block.nodes if block is listed else place[block.nodes], block.dense()
+        nodes = block.nodes if block is listed else place[block.nodes]
+        if block.entries and len(nodes) * len(block.acting) > _DENSE_COEFFICIENTS:  # as with many groups
+            counts, columns, values = block.sparse()
+            first = np.arange(len(nodes) + 1)
+            blocks.append(
+                (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values)
+            )
+            continue
+        block = block.dense()
         lowest = tallies.hubs if len(blocks) == len(polynomial.orders) else reduce(np.minimum, nodes.T)
         # A plain sort of keys is many times faster than a stable argsort.
         rows = key_pairs(np.sort(pair_keys(lowest, np.arange(len(nodes)))))[:, 1]

@@ -99,6 +99,7 @@ NETWORK = _mapping(
     target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
     group=_text("An edge list's column of groups, where ids start again in each; default `groups.by`"),
     keep=_by_name("Keeps only the rows of an edge list that have one of these values in a column", _some("Values")),
+    outside=_choice("Ties with people who are not in the attribute table; by default refused", "refuse", "drop"),
     header=_flag("Whether an edge list or a matrix starts with a row of names; by default recognised"),
     weight=_either(
         "How values on ties become ties",

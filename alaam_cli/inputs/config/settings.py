@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ class Config:
     settings: Settings
     folder: Path = Path()
     places: dict[Key, str] = field(default_factory=dict)
+    source: Path | None = None
 
     def path(self, written: str) -> Path:
         return self.folder / (Path(written).expanduser() if written.startswith("~/") else written)
@@ -48,7 +49,8 @@ class Config:
 
 
 def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
-    return parse_config(read_bytes(path, limits.CONFIG_BYTES + 1), str(path), path.parent, overrides)
+    config = parse_config(read_bytes(path, limits.CONFIG_BYTES + 1), str(path), path.parent, overrides)
+    return replace(config, source=path)
 
 
 def config_from_mapping(settings: Mapping[str, Any], overrides: Sequence[str] = ()) -> Config:

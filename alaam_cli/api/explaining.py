@@ -1,0 +1,131 @@
+"""What a fitted run means: effects, scenarios, leave-one-out prediction, and the tables and page for a reader."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from alaam_cli.api.context import Context
+from alaam_cli.api.opening import OpenRun, examined, in_turn, named, on_its_draws, store, warn_of_obstacles
+from alaam_cli.assess.fitted import Fitted, require_alaam
+from alaam_cli.assess.meaning import loo as leaving
+from alaam_cli.assess.meaning import scenarios
+from alaam_cli.assess.meaning.denoising import figures
+from alaam_cli.assess.meaning.effect_tables import effect_tables
+from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.errors import InputError
+from alaam_cli.inputs.scenario import ScenarioReader, Sources
+from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.table import Result, Table, stack
+
+_DECIMALS = 7  # of a node's probability, which is computed in single precision
+
+
+def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:
+    require_alaam(run.fits[0], command)
+    return [(fit, TermReader(fit.model.dataset).read(run.record.settings["terms"], ())) for fit in run.fits]
+
+
+def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
+    tables = effect_tables(_studies(run, "effects"), columns, draws, run.stream(context, "effects"), context.workers)
+    return {kind: Result(on_its_draws(run, t)) for kind, t in zip(("effects", "effects_curve"), tables, strict=True)}
+
+
+def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool, context: Context) -> Table:
+    warn_of_obstacles([run], context, "effects", "effects_curve")
+    results = _effects(examined(run, context), columns, draws, context)
+    if not results["effects"].table.columns["column"]:
+        raise InputError(
+            f"The model of {run.name} has no column of the nodes and no contagion, so there is no effect to give. "
+            "Add such a term, or try another network with `alaam predict --network`."
+        )
+    store(run, context, **results)
+    return results["effects_curve" if curve else "effects"].table
+
+
+def predict(run: OpenRun, sources: Sources, draws: int | None, total: bool, context: Context) -> Table:
+    warn_of_obstacles([run], context, "predict", "predict_total")
+    run, record = examined(run, context), run.record
+    studies, notes = _studies(run, "predict"), list[str]()
+
+    def of_one(k: int) -> scenarios.Prediction:
+        (fit, terms), own = studies[k], (record.parts or [record])[k]
+        reader = ScenarioReader(own.dataset, own.settings, [name for term in terms for name in term.columns], own.notes)
+        scenario = reader.read(sources) if sources else None
+        notes.extend(() if k else reader.notes)
+        return scenarios.predict(fit, terms, scenario, draws, run.stream(context, "predict").child(k), context.workers)
+
+    found = context.workers.map(of_one, range(len(studies)), stage="", side_by_side=False)
+    samples = zip(*(prediction.totals for prediction in found), strict=True)
+    rows = [{"total": name} | figures(own) for name, own in zip(scenarios.TOTALS, samples, strict=False)]
+    notes += [
+        f"Expected number with the outcome, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} to "
+        f"{row['q97.5']:,.2f}; mcse {row['mcse']:.2g})."
+        for row in rows
+    ]
+    notes += ["Probabilities are in the model's own distribution: a node's own observed outcome is not used."]
+    notes += [*found[0].notes, *[CAVEAT] * bool(sources)]
+    probability, low, high, mcse, baseline = nodes = scenarios.mixed(found)
+    columns = {"probability": probability, "q2.5": low, "q97.5": high, "baseline": baseline}
+    columns |= {"difference": nodes[0] - nodes[4], "mcse": mcse}
+    by_node = {"id": record.dataset.ids} | {name: np.round(own, _DECIMALS).tolist() for name, own in columns.items()}
+    problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))
+    each, totals = (
+        Result(on_its_draws(run, replace(table, footnotes=(CAVEAT,) * bool(sources)).annotated(notes, problems)))
+        for table in (Table(by_node, "Probabilities"), Table.from_rows(rows, "Expected number with the outcome"))
+    )
+    store(run, context, predict=each, predict_total=totals)
+    return (totals if total else each).table
+
+
+def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -> Table:
+    fits = [run.single("loo") for run in runs]
+    for fit in fits:
+        require_alaam(fit, "loo")
+    leaving.require_same_outcomes(fits)
+    warn_of_obstacles(runs, context, "loo", "loo_nodes")
+
+    def assess(k: int) -> tuple[Table, Table]:
+        run, (nodes, mcse) = runs[k], leaving.by_node(fits[k], method, runs[k].stream(context, "loo"), context.workers)
+        summary = on_its_draws(run, leaving.summary(nodes, mcse).led_by("run", run.name))
+        nodes = replace(run.record.marked(nodes), notes=summary.notes, problems=summary.problems)
+        store(run, context, loo=Result(summary), loo_nodes=Result(nodes))
+        return summary, nodes
+
+    summaries, nodes = zip(*in_turn(assess, runs, context), strict=True)
+    if by_node:
+        return stack(named(runs, [table.led_by("run", run.name) for run, table in zip(runs, nodes, strict=True)]))
+    return leaving.compared(named(runs, summaries), nodes) if len(runs) > 1 else summaries[0]
+
+
+def _headings(runs: Sequence[OpenRun]) -> list[str]:
+    return [run.name if run.path else f"run {k}" for k, run in enumerate(runs, 1)]
+
+
+def compare(runs: Sequence[OpenRun], names: Sequence[str]) -> Table:
+    from alaam_cli.report.comparison import side_by_side
+
+    if names and not len(set(names) - {"term"}) == len(names) == len(runs):
+        raise InputError(f"Give --name once for each of the {len(runs)} runs, with names that differ.")
+    return side_by_side(dict(zip(names or _headings(runs), (run.record for run in runs), strict=True)))
+
+
+def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: Context, force: bool) -> Table:
+    """Effects that a run does not hold are computed for the page alone."""
+    from alaam_cli.report.saving import check_page, write_report
+
+    def completed(k: int) -> OpenRun:
+        run = runs[k]
+        if run.record.status == "finished":
+            with suppress(InputError):  # as for an LNAM
+                run = examined(run, context)
+                if "effects" not in run.record.results:
+                    run.record.results.update(_effects(run, (), None, context))
+        return run
+
+    check_page(page, force)
+    with context.workers.progress.stage("", 0.5):
+        records = [run.record for run in in_turn(completed, runs, context)]
+    return write_report(dict(zip(_headings(runs), records, strict=True)), page, kinds, context.workers.progress, force)

@@ -1,0 +1,1 @@
+"""What a fit means: effects, scenarios, prediction and degeneracy."""

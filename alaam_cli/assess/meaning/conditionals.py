@@ -1,0 +1,74 @@
+"""Each modelled node's log odds given all other outcomes, and the draws over which they are averaged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.inference.simulation.gibbs import Simulator, whole_groups
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
+from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet
+from alaam_cli.inference.streams import Stream
+from alaam_cli.workers import Result, Workers, chunks
+
+_OUTCOMES, _DRAWS = 2.4e7, (12 * LANES, 65536)  # that are simulated, unless the user says how many draws
+_OUTCOMES_A_TASK = 2**19
+_DRAW_NANOSECONDS = 1.5e9
+
+
+class Conditionals:
+    def __init__(self, fit: Fitted, workers: Workers) -> None:
+        self.model, self.posterior, self.workers = fit.model, fit.posterior, workers
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.model.polynomial, self.workers)
+
+    def thetas(self, rows: Ints) -> Floats:
+        return self.posterior.widened(self.model, rows)[:, : self.model.polynomial.terms]
+
+    def at_the_data(self, rows: Ints) -> Floats:
+        """(row of the posterior, node), with that row's imputations."""
+        padded = np.resize(rows, whole_groups(len(rows)))
+        state = np.tile(in_every_lane(self.model.outcome), (len(padded) // LANES, 1))
+        state[:, self.model.missing] = pack(self.posterior.imputed[padded])
+        return self.simulator.log_odds(self.thetas(padded), state)[: len(rows)]
+
+    def over_the_data(self, rows: Ints, task: Callable[[Ints, Floats], Result], stage: str) -> list[Result]:
+        """`task` takes some of the rows at a time, and their log odds."""
+        parts = chunks(len(rows), whole_groups(max(1, _OUTCOMES_A_TASK // len(self.model.outcome))))
+        self.simulator  # noqa: B018  laid out before the threads need it
+        return self.workers.map(lambda part: task(rows[part], self.at_the_data(rows[part])), parts, stage)
+
+
+def sweeps_to_forget(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream) -> int | None:
+    """After which plain chains from any start have met; or None, if they are slow to."""
+    meeting = meet(simulator, thetas, outcome, stream, QUICK_SWEEPS)
+    return meeting.sweeps if meeting.met else None
+
+
+@dataclass(frozen=True)
+class Design:
+    """`each` outcome vectors are drawn at each of the posterior's `rows`."""
+
+    rows: Ints
+    each: int
+
+    @classmethod
+    def of(cls, fit: Fitted, draws: int | None, cost: float, depth: float) -> "Design":
+        """`cost` is the nanoseconds of a draw. `each` is about `depth` times the root of their number."""
+        available, size = len(fit.posterior.points), len(fit.model.outcome)
+        draws = draws or int(
+            np.clip(min(_OUTCOMES / size, max(_DRAW_NANOSECONDS / (cost + 1), _DRAWS[1] / 4)), *_DRAWS)
+        )
+        each = whole_groups(max(depth * np.sqrt(draws), draws / available, 1))
+        return cls(spread_rows(available, max(min(draws // each, available), 4)), each)
+
+    def tasks(self, size: int) -> list[slice]:
+        return chunks(len(self.rows), max(1, _OUTCOMES_A_TASK // (size * self.each)))
+
+    def __str__(self) -> str:
+        return f"{self.each:,} simulated outcomes at each of {len(self.rows):,} posterior draws"

@@ -1,0 +1,71 @@
+"""The changes to a column whose effects are reported."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.inputs.dataset import Column, Dataset, match_name
+from alaam_cli.model.terms import Term
+
+MOST_LEVELS = 20  # of a column that was not asked for by name
+_STEP = 1e-6  # of a column's sd, for its derivative
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """From `start` to `end` for one node at a time. A derivative has no `start`: it is a small `step` from the data."""
+
+    column: str
+    change: str
+    start: float | None
+    end: float | None
+    step: float = 1.0
+
+    def sides(self, column: Column) -> list[tuple[float, Floats]]:
+        """Each new value of the column, with its weight in the effect."""
+        if self.start is None or self.end is None:
+            return [(1 / self.step, column.values + self.step)]
+        return [(sign, np.full(len(column.values), value)) for sign, value in ((1, self.end), (-1, self.start))]
+
+
+def _of_column(column: Column, terms: Sequence[Term]) -> list[Contrast]:
+    uses = [use for term in terms for use in term.uses if use.column == column.name]
+    as_labels = [use.factor.definition.argument == "labels" and use.level is None for use in uses]
+    values = np.unique(column.values[~np.isnan(column.values)]).tolist()
+    if column.levels is None and set(values) <= {0, 1}:
+        return [Contrast(column.name, "0 to 1", 0, 1)]
+    if column.levels is None and not any(as_labels):
+        return [Contrast(column.name, "per unit", None, None, _STEP * (float(column.values.std()) or 1))]
+    if column.levels is None and not all(as_labels) and len(values) > 2:
+        raise InputError(
+            f"{quoted(column.name)} is a number in one term and a label in another, so it has neither a derivative nor "
+            "a reference level. List it under `attributes.categorical`, or try values with `alaam predict`."
+        )
+    dummies = {use.level for use in uses}
+    reference = next((value for value in values if column.label(value) not in dummies), values[0])
+    others = [v for v in values if v != reference and (None in dummies or column.label(v) in dummies)]
+    return [Contrast(column.name, f"{column.label(reference)} to {column.label(v)}", reference, v) for v in others]
+
+
+def choose_contrasts(dataset: Dataset, terms: Sequence[Term], asked: Sequence[str], notes: list[str]) -> list[Contrast]:
+    used = list(dict.fromkeys(name for term in terms for name in term.columns))
+    contrasts = []
+    for text in dict.fromkeys(asked):
+        if (name := match_name(text, used)) is None:
+            hint = did_you_mean(text, used) or f" Its columns are: {first_few(used, 12) or 'none'}."
+            raise InputError(f"No term of the model uses a column {quoted(text)} of the nodes.{hint}")
+        contrasts += _of_column(dataset.columns[name], terms)
+    for name in () if asked else used:
+        try:
+            own = _of_column(dataset.columns[name], terms)
+        except InputError as error:
+            notes.append(str(error))
+            continue
+        if len(own) < MOST_LEVELS:
+            contrasts += own
+        else:
+            notes.append(f"{quoted(name)} has over {MOST_LEVELS} levels, and is left out unless you name it with --of.")
+    return contrasts

@@ -1,0 +1,205 @@
+"""Predicts each observed outcome from all the others, with the parameters integrated out.
+
+1 / p(y_i | the other observed outcomes) is the posterior mean of 1 / p(y_i | all others, theta), so psi is not needed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.importance import effective_count, normalised
+from alaam_cli.assess.meaning.conditionals import Conditionals
+from alaam_cli.assess.meaning.psis import smoothed
+from alaam_cli.errors import WARNING, InputError, counted, first_few
+from alaam_cli.inference.diagnostics.convergence import effective_size
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.posterior.engines import choose_engine, make_likelihood
+from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.streams import Stream
+from alaam_cli.table import Table, stack
+from alaam_cli.workers import Workers, chunks
+
+PREDICTED = "Each node's outcome is predicted from all the others' observed outcomes, and not a new network's."
+DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
+_VALUES, _FEWEST_ROWS = 5e7, 256
+_SMOOTHED_VALUES, _HELD_VALUES = 2e6, 2e7
+_NARROW = 1.0  # the range of a node's log weights, below which they need no smoothing
+_WORST = 5
+_HEAVY_K = 0.4  # near where weights cease to have a variance
+_FRESH_NANOSECONDS, _MOST_POINTS, _FEWEST_EFFECTIVE, _WIDENING = 1.5e9, 40_000, 1000, 1.0
+
+
+@dataclass(frozen=True)
+class _Estimates:
+    elpd: Floats
+    fitted: Floats  # the probability of each outcome, under the posterior that has seen it
+    shapes: Floats
+    mcse: float
+    method: str
+
+
+def _softplus(values: Floats) -> Floats:
+    return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
+
+
+class _Surprises:
+    """Minus the log probability of each observed outcome, given all else."""
+
+    def __init__(self, fit: Fitted, workers: Workers) -> None:
+        self.fit, self.conditionals, available = fit, Conditionals(fit, workers), len(fit.posterior.points)
+        self.nodes = np.flatnonzero(fit.model.outcome >= 0)
+        self.rows = spread_rows(available, min(available, max(int(_VALUES / len(self.nodes)), _FEWEST_ROWS)))
+
+    def _of(self, rows: Ints, log_odds: Floats, nodes: Ints) -> Floats:
+        model = self.fit.model
+        log_odds = log_odds if len(nodes) == log_odds.shape[1] else log_odds[:, nodes]
+        if (design := model.missingness.design) is not None:  # that a node answered says something of its outcome
+            mechanism = self.fit.posterior.points[rows, len(model.terms) :][:, : design.shape[1]]
+            without = mechanism @ design[nodes].T
+            log_odds = log_odds + _softplus(without) - _softplus(without + mechanism[:, 1:2])
+        return _softplus(log_odds * (1 - 2 * model.outcome[nodes]).astype(np.float32))
+
+    def unsmoothed(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """By node: the mean weight, the mean probability and the range of the log weights. Then each draw's sum."""
+        totals, sums = list[Floats](), list[Floats]()
+
+        def task(rows: Ints, log_odds: Floats) -> tuple[Floats, Floats]:
+            values = self._of(rows, log_odds, self.nodes)
+            weights = np.exp(np.minimum(values, 60))
+            parts = weights.sum(axis=0), (1 / weights).sum(axis=0), values.max(axis=0), -values.min(axis=0)
+            return np.array(parts), values.sum(axis=1, dtype=float)
+
+        def joined(first: Floats, second: Floats) -> Floats:
+            return np.vstack([first[:2].astype(float) + second[:2], np.maximum(first[2:], second[2:])])
+
+        progress = self.conditionals.workers.progress
+        for part in chunks(len(self.rows), 32 * max(1, int(_HELD_VALUES / 32 / len(self.nodes)))):
+            with progress.stage("", (part.stop - part.start) / (len(self.rows) - part.start)):
+                found = self.conditionals.over_the_data(self.rows[part], task, "Predicting")
+            totals = [reduce(joined, [*totals, *(own for own, _ in found)])]
+            sums += [own for _, own in found]
+        weights, chances, most, least = totals[0].astype(float)
+        return weights / len(self.rows), chances / len(self.rows), most + least, np.concatenate(sums)
+
+    def by_draw(self, places: Ints) -> Floats:
+        """(node, draw), for these of `nodes`."""
+        parts = self.conditionals.over_the_data(self.rows, lambda r, odds: self._of(r, odds, self.nodes[places]), "")
+        return np.concatenate(parts).T.astype(float, order="C")
+
+
+def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
+    surprises, chains = _Surprises(fit, workers), fit.posterior.draws.shape[0]
+    with workers.progress.stage("", 0.5):
+        weights, chances, spans, sums = surprises.unsmoothed()
+    draws = len(surprises.rows)
+    elpd, shapes, influence = -np.log(weights), np.full(len(weights), np.nan), sums - sums.mean()
+    efficiency = min(effective_size(sums[: draws // chains * chains].reshape(chains, -1)) / draws, 1)
+    widest = np.sort(np.argsort(-spans, kind="stable")[: max(int(_SMOOTHED_VALUES / draws), (spans > _NARROW).sum())])
+    for part in chunks(len(widest), max(1, int(_HELD_VALUES / draws))):
+        with workers.progress.stage("Smoothing", (part.stop - part.start) / (len(widest) - part.start)):
+            values = surprises.by_draw(places := widest[part])
+        pieces = workers.map(lambda some: smoothed(values[some], efficiency), chunks(len(places), 256))  # noqa: B023
+        smooth, shapes[places] = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+        least = values.min(axis=1, keepdims=True)
+        elpd[places] = np.log((smooth * np.exp(least - values)).sum(axis=1) + 1e-300) - least[:, 0]
+        # A draw moves a node's estimate by its weight, which is its surprise only where the weights are narrow.
+        influence += (draws * smooth - 1 - values + values.mean(axis=1, keepdims=True)).sum(axis=0)
+    mcse = float(influence.std() / np.sqrt(efficiency * draws))
+    return _Estimates(elpd, chances, shapes, mcse, f"From {draws:,} of the run's draws.")
+
+
+def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimates | None:
+    """From a distribution that is wider than the posterior, and so covers those without each node. It needs psi."""
+    model, choice = fit.model, choose_engine(fit.model, "auto")
+    if model.hierarchy or choice.engine != "exact":
+        return None
+    likelihood, spread = make_likelihood(model, choice, workers), Gaussian.of_draws(fit.posterior.points)
+    count = int(min(_FRESH_NANOSECONDS / likelihood.cost, _SMOOTHED_VALUES / len(model.outcome), _MOST_POINTS))
+    wide = Gaussian(spread.centre, spread.root * np.sqrt(1 + _WIDENING / np.sqrt(spread.size)))
+    points = wide.sample_t(count, stream.generator())
+    base = likelihood(points) + model.prior.log_density(points) - wide.log_density_t(points)
+    if effective_count(weights := normalised(base)) < _FEWEST_EFFECTIVE:
+        return None
+    surprises = _Surprises(
+        replace(fit, posterior=Posterior(points[None], likelihood.impute(points, stream)[None])), workers
+    )
+    values = surprises.by_draw(np.arange(len(surprises.nodes)))
+    (smooth, shapes), chances = smoothed(values + base, 1), np.exp(-values)
+    predicted = (smooth * chances).sum(axis=1)
+    mcse = float(np.linalg.norm((smooth * (chances / predicted[:, None] - 1)).sum(axis=0)))
+    method = f"From {count:,} fresh points, weighed by the exact likelihood."
+    return _Estimates(np.log(predicted), chances @ weights, shapes, mcse, method)
+
+
+def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
+    """And the Monte Carlo error of their sum. A logistic regression keeps its draws, as in other programs."""
+    model, found = fit.model, _on_its_draws(fit, workers)
+    heavy = len(model.polynomial.dependent_terms) and (found.shapes > _HEAVY_K).any() and fit.engine != "pseudo"
+    if method == "fresh" or (method == "auto" and heavy):
+        fresh = _on_fresh_points(fit, stream, workers)
+        if fresh is None and method == "fresh":
+            raise InputError(
+                f"Fresh points need an exact likelihood that is quick, few terms, and none that vary; {fit.name} lacks "
+                "one of these. Use --method draws, after a fit with a high `sampler.ess`."
+            )
+        found = fresh if fresh and (method == "fresh" or fresh.mcse < 2 * found.mcse) else found
+    known, ids, elpd = model.outcome >= 0, model.dataset.ids, found.elpd
+    outcome = model.outcome[known]
+    columns = {
+        "id": ids if len(outcome) == len(ids) else [ids[k] for k in np.flatnonzero(model.modelled)[known]],
+        "outcome": outcome.tolist(),
+        "probability": np.where(outcome == 1, np.exp(elpd), -np.expm1(elpd)).tolist(),
+        "elpd_loo": elpd.tolist(),
+        "p_loo": (np.log(found.fitted) - elpd).tolist(),
+        "k": found.shapes.tolist(),
+    }
+    return Table(columns, "Leave-one-out prediction by node", [found.method]), found.mcse
+
+
+def _sum_error(values: Floats) -> float:
+    return float(np.sqrt(len(values) * values.var()))
+
+
+def summary(nodes: Table, mcse: float) -> Table:
+    ids, elpd, shapes = nodes.columns["id"], np.array(nodes.columns["elpd_loo"]), np.array(nodes.columns["k"])
+    worst = float(np.nanmax(shapes)) if np.isfinite(shapes).any() else np.nan
+    row = {"elpd_loo": float(elpd.sum()), "se": _sum_error(elpd), "p_loo": float(np.sum(nodes.columns["p_loo"]))}
+    row |= {"elpd_diff": 0.0, "diff_se": 0.0, "worst_k": worst, "mcse": mcse, "nodes": len(ids)}
+    poorest = (f"{first_few([ids[k]])} ({np.exp(elpd[k]):.2g})" for k in np.argsort(elpd, kind="stable")[:_WORST])
+    notes, problems = [PREDICTED, f"Predicted worst, with the probability of what was seen: {', '.join(poorest)}."], []
+    if len(doubtful := np.flatnonzero(shapes > DOUBTFUL_K)):
+        text = (
+            f"Pareto k is above {DOUBTFUL_K} for {counted(len(doubtful), 'node')}, up to {worst:.2f}: "
+            f"{first_few(ids[k] for k in doubtful[np.argsort(-shapes[doubtful])])}. Each sways the posterior, so it is "
+            "predicted less well than this says. Raise `sampler.ess`, or use a proper prior or fewer terms."
+        )
+        (problems if worst > HOPELESS_K else notes).append(text if worst > HOPELESS_K else WARNING + text)
+    return Table.from_rows([row], "Leave-one-out prediction").annotated([*notes, *nodes.notes], problems)
+
+
+def require_same_outcomes(fits: Sequence[Fitted]) -> None:
+    first = fits[0].model
+    for fit in fits[1:]:
+        aspects = {
+            "nodes": fit.model.dataset.ids == first.dataset.ids,
+            "outcomes": np.array_equal(fit.model.dataset.outcome, first.dataset.outcome),
+            "nodes held": np.array_equal(fit.model.modelled, first.modelled),
+        }
+        if not all(aspects.values()):
+            raise InputError(
+                f"{fits[0].name} and {fit.name} have different {min(aspects, key=aspects.__getitem__)}, so they do not "
+                "predict the same thing and cannot be compared. Refit one to match, or assess each alone."
+            )
+
+
+def compared(summaries: Sequence[Table], nodes: Sequence[Table]) -> Table:
+    """Against the best run, node by node."""
+    each, table = np.array([own.columns["elpd_loo"] for own in nodes]), stack(summaries)
+    differences = each - each[each.sum(axis=1).argmax()]
+    paired = {"elpd_diff": differences.sum(axis=1).tolist(), "diff_se": list(map(_sum_error, differences))}
+    note = "Higher is better. `se` and `diff_se` take the nodes to be independent, and so are rough."
+    return replace(table, columns=table.columns | paired).annotated([note])

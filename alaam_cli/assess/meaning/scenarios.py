@@ -1,0 +1,181 @@
+"""Each node's probability in the model's own distribution: for the data, and for other data or with outcomes set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli._core import graphs
+from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys, sigmoid
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget
+from alaam_cli.assess.meaning.denoising import Sample, denoised
+from alaam_cli.assess.predictive import Predictive
+from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.simulation.gibbs import Effort, Simulator
+from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
+from alaam_cli.inference.simulation.starts import QUICK_SWEEPS
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.scenario import Scenario
+from alaam_cli.model.missingness import fixed_mechanism
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.workers import Workers, chunks
+
+TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")
+_HOLDING = 1e6  # log odds
+_FEW_DRAWS, _ALIKE = 64, 4  # with fewer draws at each parameter, this many parameters share their random numbers
+NORMAL_QUANTILE = 1.959964
+
+
+def _affected(fit: Fitted, scenario: Scenario) -> Bools:
+    """The nodes that some path joins to anything that differs."""
+    old, new = fit.model.dataset, scenario.dataset
+    differs = scenario.holds >= 0
+    for name, column in old.columns.items():
+        if (values := new.columns[name].values) is not column.values:
+            differs |= (values != column.values) & ~(np.isnan(values) & np.isnan(column.values))
+    links = [np.empty((0, 2), np.int32)]
+    for name in ("", *old.relations):
+        before, after = old.relation(name), new.relation(name)
+        if after is not before and (before.events or before.values):
+            return np.ones(old.size, bool)
+        links += [before.links()] if after is before else [before.links(), after.links()]
+        if after is not before:
+            differs[key_pairs(np.setxor1d(pair_keys(*before.ties.T), pair_keys(*after.ties.T), True))] = True
+    labels = graphs.components(old.size, np.ascontiguousarray(np.concatenate(links), np.int32))
+    return np.isin(labels, labels[differs])
+
+
+class _Alternative:
+    """The scenario's outcomes, coupled to the baseline's so that their difference has little noise."""
+
+    def __init__(
+        self, fit: Fitted, terms: Sequence[Term], scenario: Scenario, base: Conditionals, rows: Ints, stream: Stream
+    ) -> None:
+        model, self._base = fit.model, base
+        outcome = np.where(scenario.holds >= 0, scenario.holds, np.maximum(model.dataset.outcome, 0)).astype(np.int8)
+        reader = TermReader(dataset := replace(scenario.dataset, outcome=outcome))
+        terms = [term.on(reader) for term in terms]
+        whole = Polynomial.from_terms(dataset.size, terms)
+        widened = model.hierarchy.widened(whole, terms) if model.hierarchy else whole
+        holds, self._affected = scenario.holds[model.modelled], _affected(fit, scenario)[model.modelled]
+        pulled = widened.condition(model.modelled, outcome).with_terms(np.where(holds < 0, 0, 2.0 * holds - 1)[:, None])
+        self._simulator, self._free = Simulator(pulled, base.workers, scan=base.simulator.scan), holds < 0
+        self._holds = holds
+        sweeps = sweeps_to_forget(self._simulator, self._points(base.thetas(rows)), model.outcome, stream)
+        self._sweeps, self.predictive = sweeps or QUICK_SWEEPS, None
+        if not sweeps and self._free.any() and self._affected.any():  # it may favour a phase that chains cannot reach
+            free, draws = model.modelled & (scenario.holds < 0), fit.posterior.draws
+            own = replace(
+                model, dataset=dataset, modelled=free, polynomial=widened.condition(free, outcome),
+                outcome=outcome[free], missingness=fixed_mechanism(0, 0),
+                pooled_polynomial=whole.condition(free, outcome),
+            )  # fmt: skip
+            complete = np.empty((*draws.shape[:2], 0), np.uint8)
+            posterior = Posterior(draws[..., : len(terms)], complete, deviations=fit.posterior.deviations)
+            self.predictive = Predictive(
+                Fitted(fit.name, own, posterior, "auto", Effort(0)), 2048, stream, base.workers
+            )
+
+    @staticmethod
+    def _points(thetas: Floats) -> Floats:
+        return np.column_stack([thetas, np.full(len(thetas), _HOLDING)])
+
+    def log_odds(self, rows: Ints, thetas: Floats, state: np.ndarray, stream: Stream) -> Floats:
+        """`state` is the baseline's, which is advanced too."""
+        own, points = state.copy(), self._points(thetas)
+        if self.predictive:
+            outcomes, redrawn = unpack(state), self._affected[self._free]
+            outcomes[:, self._free & self._affected] = self.predictive.draw(rows, stream)[:, redrawn]
+            own = pack(outcomes)
+        own[:, ~self._free] = in_every_lane(self._holds[~self._free])
+        self._simulator.run(points, own, Effort(self._sweeps), stream.child("together"))
+        self._base.simulator.run(thetas, state, Effort(self._sweeps), stream.child("together"))
+        return self._simulator.log_odds(points, own)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    nodes: Floats  # the probability, the ends of its interval, its mcse, and the baseline; each by node
+    totals: list[Sample]  # for the first few of TOTALS
+    notes: list[str]
+    problems: list[str]
+
+
+def _by_node(halves: Floats, alike: int) -> Floats:
+    """For (parameter draw, half, node) estimates: their mean, its interval without their noise, and its error."""
+    values, noise = halves.mean(axis=1), (halves[:, 0] - halves[:, 1]) / 2
+    mean, count = values.mean(axis=0, dtype=float), len(values)
+    error = ((noise**2).mean(axis=0) * (alike - 1) + values.var(axis=0)) / count
+    if alike > 1:
+        blocks = (part.reshape(-1, alike, part.shape[1]) for part in (values, noise))
+        values, noise = (
+            (b - b.mean(axis=1, keepdims=True)).reshape(count, -1) / (1 - 1 / alike) ** 0.5 for b in blocks
+        )
+    variance = np.maximum(values.var(axis=0) - (noise**2).mean(axis=0), 0)
+    if alike == 1:
+        kept = np.sqrt(variance / np.maximum(values.var(axis=0), 1e-30))
+        ends = mean + (np.quantile(values, [0.025, 0.975], axis=0) - mean) * kept
+    else:  # too few draws for quantiles, and so many nodes that the posterior is normal
+        reach = NORMAL_QUANTILE * np.sqrt(variance + error) / np.maximum(mean * (1 - mean), 1e-6)
+        ends = sigmoid(np.log(np.maximum(mean, 1e-30) / np.maximum(1 - mean, 1e-30)) + np.array([[-1], [1]]) * reach)
+    return np.vstack([mean, np.minimum(ends[0], mean), np.maximum(ends[1], mean), np.sqrt(error)])
+
+
+def predict(
+    fit: Fitted, terms: Sequence[Term], scenario: Scenario | None, draws: int | None, stream: Stream, workers: Workers
+) -> Prediction:
+    model, base = fit.model, Conditionals(fit, workers)
+    with workers.progress.stage("Preparing", 0.1):
+        sources = [Predictive(fit, 2048, stream, workers)]
+    design = Design.of(fit, draws, sources[0].cost, depth=1 / 2)
+    alike = _ALIKE if design.each < _FEW_DRAWS else 1
+    rows, each = design.rows[: len(design.rows) // alike * alike], design.each
+    limits.check_coefficients(
+        4 * len(rows) * len(model.outcome), f"That is {draws} draws of {len(model.outcome):,} nodes"
+    )
+    base.simulator  # noqa: B018  laid out before the threads need it
+    with workers.progress.stage("Preparing the scenario", 0.2 * bool(scenario)):
+        other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
+    free = np.ones(len(model.outcome), bool) if scenario is None else scenario.holds[model.modelled] < 0
+
+    def task(part: slice) -> tuple[Floats, Floats, Floats]:
+        some, source = rows[part].repeat(each), stream.child("draw", part.start // alike)
+        thetas, state = base.thetas(some), pack(sources[0].draw(some, source))
+        sides = [other.log_odds(some, thetas, state, source)] if other else []
+        sides.append(base.simulator.log_odds(thetas, state))
+        halves = [sigmoid(side).reshape(-1, 2, each // 2, len(free)).mean(axis=2) for side in sides]
+        new, old = halves[0], halves[-1]
+        sums = (values.sum(axis=2, dtype=float) for values in (old, new, new - old, (new - old) * free))
+        return new, old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(list(sums))
+
+    parts = chunks(len(rows), 1) if alike > 1 else design.tasks(model.dataset.size)
+    halves, baselines, totals = zip(*workers.map(task, parts, "Simulating"), strict=True)
+    before, joined = model.dataset.outcome, np.concatenate(halves)
+    after = before if scenario is None else np.where(scenario.holds >= 0, scenario.holds, before)
+    nodes = np.array([after, after, after, 0 * after, before], float)
+    pieces = workers.map(lambda some: _by_node(joined[..., some], alike), chunks(len(free), 2**14))
+    nodes[:4, np.flatnonzero(model.modelled)[free]] = np.hstack(pieces)[:, free]
+    nodes[4, model.modelled] = np.sum(baselines, axis=0) if other else nodes[0, model.modelled]
+    fixed = before[~model.modelled].clip(0).sum(), after[~model.modelled].clip(0).sum()
+    count = 1 if scenario is None else 3 + (scenario.holds >= 0).any()
+    samples = [
+        denoised(fit.posterior, rows, own.mean(axis=1) + added, float(np.mean(np.diff(own) ** 2) / 4), alike)
+        for own, added in zip(np.concatenate(totals, axis=1)[:count], (*fixed, fixed[1] - fixed[0], 0), strict=False)
+    ]
+    sources += [other.predictive] if other and other.predictive else []
+    note = f"From {replace(design, rows=rows)}, by {sources[0].method}."
+    return Prediction(np.where(nodes < 0, np.nan, nodes), samples, [note], [p for own in sources for p in own.problems])
+
+
+def mixed(predictions: Sequence[Prediction]) -> Floats:
+    """The nodes of fits to imputed data sets, with equal weights."""
+    if len(predictions) == 1:
+        return predictions[0].nodes
+    each = np.array([prediction.nodes for prediction in predictions])
+    mean, between = each[:, 0].mean(axis=0), NORMAL_QUANTILE**2 * each[:, 0].var(axis=0)
+    below, above = (np.sqrt(((each[:, end] - each[:, 0]) ** 2).mean(axis=0) + between) for end in (1, 2))
+    ends = np.clip([mean - below, mean + above], 0, 1)
+    return np.vstack([mean, ends, np.linalg.norm(each[:, 3], axis=0) / len(each), each[:, 4].mean(axis=0)])

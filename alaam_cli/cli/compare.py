@@ -1,0 +1,26 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from alaam_cli.cli.common import PATH, subcommand
+
+if TYPE_CHECKING:
+    from alaam_cli.api.context import Context
+    from alaam_cli.table import Table
+
+
+@subcommand("compare", "alaam compare a.h5 b.h5 --format latex\nalaam compare a.h5 b.h5 --format html >table.html")
+@click.argument("runs", type=PATH, nargs=-1, required=True, metavar="RUN...")
+@click.option("--name", "names", multiple=True, metavar="TEXT", help="A heading for each run, in their order.")
+def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...]) -> Table:
+    """Set models side by side, as a paper prints them.
+
+    It shows whichever of `dic`, `evidence` and `loo` the runs hold.
+    """
+    from alaam_cli.api.explaining import compare
+    from alaam_cli.api.opening import open_runs
+
+    return compare(open_runs(runs), names)

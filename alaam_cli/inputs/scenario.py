@@ -1,0 +1,180 @@
+"""Other data for a run's nodes, read as its own were."""
+
+import ast
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.attributes import AttributeTable, parse_table
+from alaam_cli.inputs.config.settings import Config, Settings
+from alaam_cli.inputs.coordinates import from_coordinates
+from alaam_cli.inputs.dataset import Column, Dataset, find_column, match_name
+from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
+from alaam_cli.inputs.loading import Loader
+from alaam_cli.inputs.recoding import make_outcome
+
+_OF_ONE_FORMAT = ("sheet", "delimiter", "encoding", "decimal")
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Each is a path, or from Python a DataFrame, a graph, and outcomes by id."""
+
+    attributes: Any = None
+    network: Any = None
+    hold: Any = None
+
+    def __bool__(self) -> bool:
+        return any(part is not None for part in (self.attributes, self.network, self.hold))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    dataset: Dataset
+    holds: Ints  # each node's set outcome, or -1
+
+
+def _standard(column: Column, notes: Sequence[str]) -> Sequence[float]:
+    """A run of format 1 has the mean and sd only in its notes."""
+    pattern = re.compile(r"Standardised (.*): its mean was (\S+) and its sd (\S+)\.")
+    stated = (m for m in map(pattern.fullmatch, notes) if m and ast.literal_eval(m[1])[:57] == column.name[:57])
+    return column.standard or next(([float(m[2]), float(m[3])] for m in stated), (0, 1))
+
+
+def _on_its_scale(given: Column, own: Column, source: str, fitted_notes: Sequence[str]) -> Floats:
+    if own.levels is None:
+        if given.levels is not None:
+            raise InputError(f"Column {quoted(own.name)} of {source} holds labels, and the fit's held numbers.")
+        mean, sd = _standard(own, fitted_notes)
+        return (given.values - mean) / sd
+    values, index = np.unique(given.values, return_inverse=True)
+    labels = [given.label(value) if value == value else None for value in values.tolist()]
+    if unknown := [label for label in labels if label is not None and label not in own.levels]:
+        raise InputError(
+            f"Column {quoted(own.name)} of {source} has {first_few(unknown)}, for which the fit has no parameter. Its "
+            f"levels are {first_few(own.levels, 12)}."
+        )
+    return np.array([np.nan if label is None else own.levels.index(label) for label in labels])[index]
+
+
+class ScenarioReader:
+    """`used` names the columns that the terms use, and `fitted_notes` are the run's."""
+
+    def __init__(self, dataset: Dataset, settings: Settings, used: Sequence[str], fitted_notes: Sequence[str]) -> None:
+        self.dataset, self.settings, self.fitted_notes, self.notes = dataset, settings, fitted_notes, list[str]()
+        self.networks = {"": settings["network"]} | settings.get("relations", {})
+        places = [name for network in self.networks.values() for name in network.get("coordinates", ())]
+        self.used = list(dict.fromkeys([*used, *(match_name(name, dataset.columns) or name for name in places)]))
+        self.index, self.options = IdIndex(Labels.of(dataset.ids)), settings.get("attributes", {})
+        self.group = match_name(settings.get("groups", {}).get("by", ""), dataset.columns)
+
+    def _loader(self, options: Settings) -> Loader:
+        loader = Loader(Config(self.settings | {"attributes": options}, Path()))
+        loader.notes = self.notes
+        return loader
+
+    def _table(self, source: Any, options: Settings) -> tuple[AttributeTable, Ints]:
+        """And the node of each of its rows, or -1."""
+        names, options = [self.options.get("id", "id"), "id"], {key: options[key] for key in options if key != "id"}
+        if not isinstance(source, Path) and not any(match_name(name, map(str, source.columns)) for name in names):
+            source = source.reset_index(names="id")
+        sheet = self._loader(options).sheet(source, [*names, *self.used])
+        if found := next((name for name in names if match_name(name, sheet.names)), self.options.get("id")):
+            options["id"] = found
+        table = parse_table(sheet, options, self.group, self.notes)
+        if table.index is None:
+            table = replace(table, index=IdIndex(Labels.of([], np.arange(1, table.size + 1))))
+            if table.index and (table.index.exact(self.index.ids) < 0).any():
+                raise InputError(f"{table.source} needs a column `id`, with the ids that `alaam predict` prints.")
+            self.notes.append(f"{table.source} has no ids, so its row k is the node with id k.")
+        assert table.index
+        ids = table.index.ids
+        if table.scope and table.local is None and (self.index.exact(ids) < 0).all():
+            ids = within_groups(table.scope.labels(), ids)
+        nodes = self.index.find(ids)[0]
+        if (nodes < 0).all() or ((nodes < 0).any() and "keep" not in options):
+            raise InputError(
+                f"{table.source} has ids that are not the run's: {first_few(ids.take(np.flatnonzero(nodes < 0)))}. A "
+                f"scenario is for the same nodes, such as {quoted(self.dataset.ids[0])}. Correct or remove those rows."
+            )
+        if (nodes < 0).any():
+            self.notes.append(f"{table.source}: {counted((nodes < 0).sum(), 'row')} for nodes that `keep` left out.")
+        return table, nodes
+
+    def _columns(self, source: Any) -> dict[str, Column]:
+        labelled = [name for name in self.used if self.dataset.columns[name].levels is not None]
+        options = self.options | {"categorical": [*self.options.get("categorical", ()), *labelled]}
+        if isinstance(source, Path) and not any(source.name.endswith(Path(f).suffix) for f in options.get("file", ())):
+            options = {key: value for key, value in options.items() if key not in _OF_ONE_FORMAT}
+        table, nodes = self._table(source, options)
+        columns, rows, changed = dict(self.dataset.columns), np.flatnonzero(nodes >= 0), []
+        if not (present := [name for name in self.used if match_name(name, table.columns)]):
+            raise InputError(
+                f"{table.source} has none of the columns that the model uses: {first_few(self.used, 12) or 'none'}."
+            )
+        for name in present:
+            own = columns[name]
+            given = _on_its_scale(
+                find_column(table.columns, name, (), self.notes), own, table.source, self.fitted_notes
+            )
+            given, before = given[rows], own.values[nodes[rows]]
+            if (gaps := np.isnan(given) & ~np.isnan(before)).any() and not match_name(name, options.get("impute", ())):
+                raise InputError(
+                    f"Column {quoted(name)} of {table.source} is missing for {counted(gaps.sum(), 'node')}: "
+                    f"{first_few(self.dataset.ids[node] for node in nodes[rows][gaps])}. Fill the cells."
+                )
+            differs = ~gaps & ~np.isclose(given, before, 1e-9, 1e-9 if own.standard or own.levels else 1e-12, True)
+            columns[name] = replace(own, values=own.values.copy())
+            columns[name].values[nodes[rows][differs]] = given[differs]
+            changed.append(f"{quoted(name)} for {counted(differs.sum(), 'node')}")
+        self.notes.append(f"{table.source} changes {', '.join(changed)}. All else is as in the fit.")
+        return columns
+
+    def _holds(self, source: Any) -> Ints:
+        if isinstance(source, Mapping):
+            import pandas as pd
+
+            source = pd.DataFrame({"id": list(source), "outcome": list(source.values())})
+        table, nodes = self._table(source, {})
+        name = "outcome" if match_name("outcome", table.columns) else self.dataset.outcome_name
+        if not match_name(name, table.columns):
+            raise InputError(f"{table.source} needs the columns id and outcome, which is 0 or 1.")
+        column = find_column(table.columns, name, (), self.notes)
+        try:
+            outcomes = make_outcome({name: column}, name, table.source, [])
+        except InputError:
+            raise InputError(
+                f"In {table.source}, each outcome must be 0 or 1, whatever the data's codes are."
+            ) from None
+        holds = np.full(self.dataset.size, -1, np.int8)
+        holds[nodes] = outcomes
+        self.notes.append(
+            f"{table.source} holds {counted((holds == 1).sum(), 'node')} at 1 and {(holds == 0).sum():,} at 0."
+        )
+        return holds
+
+    def read(self, sources: Sources) -> Scenario:
+        dataset = self.dataset
+        columns = dataset.columns if sources.attributes is None else self._columns(sources.attributes)
+        relations = {name: dataset.relation(name) for name in self.networks}
+        for name, network in self.networks.items():
+            places = [match_name(place, columns) or place for place in network.get("coordinates", ())]
+            if any((columns[place].values != dataset.columns[place].values).any() for place in places):
+                relations[name] = from_coordinates(self._unscaled(columns, places), dataset.ids, network, self.notes)
+        if sources.network is not None:
+            relations[""] = self._loader(self.options).other_network(sources.network, dataset)
+            self.notes.append(f"The scenario's network has {relations[''].described(dataset.size)}.")
+        holds = np.full(dataset.size, -1, np.int8) if sources.hold is None else self._holds(sources.hold)
+        return Scenario(replace(dataset, network=relations.pop(""), relations=relations, columns=columns), holds)
+
+    def _unscaled(self, columns: dict[str, Column], names: Sequence[str]) -> dict[str, Column]:
+        scales = {name: _standard(columns[name], self.fitted_notes) for name in names}
+        return {
+            name: replace(columns[name], values=columns[name].values * sd + mean) for name, (mean, sd) in scales.items()
+        }

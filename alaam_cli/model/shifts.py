@@ -1,0 +1,237 @@
+"""How theta . z(y) changes when one node's value in a column does, for every node at once."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli.arrays import Floats, Ints, ranges, starts
+from alaam_cli.errors import InputError
+from alaam_cli.inputs.dataset import Column
+from alaam_cli.model.forms import Form, Part, Products, linear
+from alaam_cli.model.model import Model
+from alaam_cli.model.monomials import Entries, Monomials
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.tallies import Tallies
+from alaam_cli.model.terms import Term, Use, multiplied
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class _Change:
+    """A row of `part` for each entry, whose term is the node that is changed. It is multiplied by its parameter."""
+
+    part: Part
+    parameters: Ints
+
+    def values(self, theta: Floats, masks: np.ndarray, size: int) -> Floats:
+        entries = self.part.entries
+        weighted = replace(entries, values=entries.values * theta[self.parameters])
+        return replace(self.part, entries=weighted).values(masks, size)
+
+
+def _rows(part: Part, rows: Ints, owners: Ints, values: Floats) -> Part:
+    entries = Entries(np.arange(len(rows)), owners, values)
+    if isinstance(part, Tallies):
+        return replace(replace(part, entries=Entries()).take(rows), entries=entries)
+    return Monomials.of_entries(part.nodes[rows], owners, values)
+
+
+def _row_by_entry(part: Part) -> Part:
+    if isinstance(part, Tallies):
+        return _rows(part, part.entries.rows, part.entries.terms, part.entries.values)
+    counts, terms, values = part.sparse()
+    return _rows(part, np.repeat(np.arange(len(counts)), counts), terms, values)
+
+
+def _with_owner_as(part: Part, stand_in: int) -> Part:
+    owners = part.entries.terms
+    if isinstance(part, Monomials):
+        return replace(part, nodes=np.where(part.nodes == owners[:, None], stand_in, part.nodes))
+    centres = np.where(part.centres == owners, stand_in, part.centres).astype(np.int32)
+    members = np.where(part.members == owners[part.owners], stand_in, part.members).astype(np.int32)
+    return replace(part, centres=centres, members=members)
+
+
+def _members(part: Part) -> tuple[Ints, Ints]:
+    """Each node of each row, and that row."""
+    if isinstance(part, Monomials):
+        return part.nodes.ravel(), np.repeat(np.arange(len(part.nodes)), part.nodes.shape[1])
+    return np.append(part.hubs, part.members), np.append(np.arange(len(part)), part.owners)
+
+
+class Shift:
+    """Node i takes `new[i]`, and every other node keeps its value."""
+
+    def __init__(self, size: int, changes: Sequence[_Change]) -> None:
+        self.size = size
+        self._own, self._shared = list[_Change](), list[_Change]()
+        for change in (change for change in changes if change.part.entries):
+            part = change.part
+            alone = isinstance(part, Monomials) and (part.nodes == part.entries.terms[:, None]).all()
+            (self._own if alone else self._shared).append(change)
+
+    @property
+    def spreads(self) -> bool:
+        """Whether it depends on the outcomes of others than the node that is changed."""
+        return bool(self._shared)
+
+    def links(self) -> Iterator[Ints]:
+        for change in self._shared:
+            nodes, rows = _members(change.part)
+            yield np.column_stack([change.part.entries.terms[rows], nodes])
+
+    def own(self, theta: Floats) -> Floats:
+        """What each node gains if it has the outcome, whatever the others have."""
+        gains = np.zeros(self.size)
+        for change in self._own:
+            entries = change.part.entries
+            gains += np.bincount(entries.terms, entries.values * theta[change.parameters], self.size)
+        return gains
+
+    @cached_property
+    def _sides(self) -> list[list[_Change]]:
+        return [[replace(c, part=_with_owner_as(c.part, self.size + side)) for c in self._shared] for side in (0, 1)]
+
+    def shared(self, theta: Floats, masks: np.ndarray) -> tuple[Floats, Floats]:
+        """The rest, by (lane, node): with that node's own outcome as 0, and as 1."""
+        padded = np.hstack([masks, np.tile(np.array([0, 0xFFFF], np.uint16), (len(masks), 1))])
+        without, with_it = (np.sum([c.values(theta, padded, self.size) for c in side], axis=0) for side in self._sides)
+        return without, with_it
+
+
+class Shifter:
+    """Terms on single ties are shifted for all nodes at once. Others are rebuilt for each node that is asked for."""
+
+    def __init__(self, model: Model, terms: Sequence[Term], column: Column) -> None:
+        self.model, self.column, self.size = model, column, model.dataset.size
+        self.terms = {index: term for index, term in enumerate(terms) if column.name in term.columns}
+        self._at_once = {index for index, term in self.terms.items() if self._is_local(index, term)}
+
+    @property
+    def rows_to_rebuild(self) -> int:
+        """For each node that is asked for."""
+        return sum(self.size + term.form.rows for index, term in self.terms.items() if index not in self._at_once)
+
+    def _deviations(self, index: int) -> Ints | None:
+        """The parameter of each node's group, where the term varies."""
+        hierarchy = self.model.hierarchy
+        if not hierarchy or index not in hierarchy.varying:
+            return None
+        place = hierarchy.varying.tolist().index(index)
+        return len(self.model.terms) + hierarchy.groups.member * len(hierarchy.varying) + place
+
+    def _by_ties(self, term: Term) -> list[Use]:
+        return [use for use in term.uses if use.column == self.column.name and use.factor.definition.name != "attr"]
+
+    def _is_local(self, index: int, term: Term) -> bool:
+        by_ties = self._by_ties(term)
+        if len(by_ties) > 1 or any(use.factor.definition.by_tie is None for use in by_ties):
+            return False
+        if term.order == 1:
+            return True
+        if by_ties and by_ties[0].factor.definition.order > 1:
+            if sum(use.column == self.column.name for use in term.uses) > 1:
+                return False
+        elif by_ties and term.form.rows * (by_ties[0].network.in_degree.mean() + 1) > limits.MONOMIALS / 4:
+            return False
+        if (deviations := self._deviations(index)) is None:
+            return True
+        # Between groups, a pair's parameter is not that of the node that is changed.
+        links = np.concatenate([self.model.dataset.relation(name).links() for name in term.relations])
+        return bool((deviations[links[:, 0]] == deviations[links[:, 1]]).all())
+
+    def _tie_changes(self, use: Use, new: Column) -> tuple[Ints, Products]:
+        """For each end of each tie: that end, and the change in the tie's part of the factor."""
+        by_tie, before, after = use.factor.definition.by_tie, use.argument(self.column), use.argument(new)
+        assert by_tie
+        ends, old = by_tie(use.network, before, before)
+        sides = (by_tie(use.network, *given)[1].coefficients for given in ((after, before), (before, after)))
+        changes = np.concatenate([np.subtract(side, old.coefficients) for side in sides])
+        used = np.flatnonzero(changes)
+        return ends.T.ravel()[used], replace(old, nodes=old.nodes[used % len(ends)], coefficients=changes[used])
+
+    def _local(self, term: Term, new: Column) -> Iterator[tuple[Part, Ints]]:
+        """Parts by changed node, each with a node of every row, which says what group the row is in."""
+        built, by_ties, ones = [use.build() for use in term.uses], self._by_ties(term), np.ones(self.size)
+        plain = [(use, own) for use, own in zip(term.uses, built, strict=True) if not any(use is u for u in by_ties)]
+        vectors = [(use, own) for use, own in plain if not isinstance(own, Form)]
+        before = np.prod([ones, *(own for _, own in vectors)], axis=0)
+        after = np.prod([ones, *(use.argument(new) if use.column == new.name else own for use, own in vectors)], axis=0)
+        owners = weighed = np.arange(self.size)
+        changes = after - before
+        for use in by_ties:
+            ends, ties = self._tie_changes(use, new)
+            if use.factor.definition.order > 1:
+                nodes, coefficients = ties.weighted(before).expand()
+                yield Monomials.of_entries(nodes, ends, coefficients), nodes[:, 0]
+                return
+            at = ties.nodes[:, 0]
+            owners, weighed = np.append(owners, ends), np.append(weighed, at)
+            changes = np.append(changes * use.build(), ties.coefficients * np.where(ends == at, after[at], before[at]))
+        owners, weighed, changes = (values[changes != 0] for values in (owners, weighed, changes))
+        form = next((own for _, own in plain if isinstance(own, Form)), linear(ones))
+        for share in map(_row_by_entry, form.parts(np.arange(self.size))):
+            holders = share.entries.terms
+            counts = np.bincount(holders, minlength=self.size)
+            sizes = counts[weighed]
+            limits.check_coefficients(8 * int(sizes.sum()), f"The effect of {new.name!r} is on {sizes.sum():,} pairs")
+            rows = np.argsort(holders, kind="stable")[ranges(starts(counts)[weighed], sizes)]
+            values = share.entries.values[rows] * np.repeat(changes, sizes)
+            yield _rows(share, rows, np.repeat(owners, sizes), values), holders[rows]
+
+    def _parts(self, index: int, form: Form) -> list[Part]:
+        deviations = self._deviations(index)
+        return [*form.parts(index), *([] if deviations is None else form.parts(deviations))]
+
+    def _rebuilt(self, index: int, term: Term, new: Column, nodes: Ints) -> Iterator[_Change]:
+        built, zero = [use.build() for use in term.uses], np.zeros(self.model.polynomial.terms)
+        old = [_row_by_entry(part) for part in self._parts(index, term.form)]
+        scale = max(np.abs(part.entries.values).max(initial=0) for part in old)
+        old = [replace(part, entries=replace(part.entries, values=-part.entries.values)) for part in old]
+        found: dict[int, list[Part]] = {}
+        parameters: dict[int, list[Ints]] = {}
+        for node in nodes[new.values[nodes] != self.column.values[nodes]].tolist():
+            column = replace(new, values=np.where(np.arange(self.size) == node, new.values, self.column.values))
+            factors = [
+                use.build(use.argument(column)) if use.column == new.name else own
+                for use, own in zip(term.uses, built, strict=True)
+            ]
+            parts = map(_row_by_entry, self._parts(index, multiplied(term.label, factors)))
+            difference = Polynomial.from_pieces(self.size, zero, [*parts, *old])
+            for kind, part in enumerate(map(_row_by_entry, (*difference.orders, difference.tallies))):
+                rows = np.flatnonzero(np.abs(part.entries.values) > _ROUNDING * scale)
+                found.setdefault(kind, []).append(
+                    _rows(part, rows, np.full(len(rows), node), part.entries.values[rows])
+                )
+                parameters.setdefault(kind, []).append(part.entries.terms[rows])
+        for kind, some in found.items():
+            yield _Change(_stacked(some), np.concatenate(parameters[kind]))
+
+    def shift(self, values: Floats, nodes: Ints) -> Shift:
+        """It is right for these nodes at least."""
+        new, changes = replace(self.column, values=values), list[_Change]()
+        for index, term in self.terms.items():
+            try:
+                if index not in self._at_once:
+                    changes += self._rebuilt(index, term, new, nodes)
+                    continue
+                for part, places in self._local(term, new):
+                    changes.append(_Change(part, np.full(len(places), index)))
+                    if (deviations := self._deviations(index)) is not None:
+                        changes.append(_Change(part, deviations[places]))
+            except InputError as error:
+                raise InputError(f"The effect through {term.label!r} is too large to compute: {error}") from None
+        return Shift(self.size, changes)
+
+
+def _stacked(parts: list[Part]) -> Part:
+    """Of one kind, and with a row for each entry."""
+    owners, values = (np.concatenate([getattr(part.entries, name) for part in parts]) for name in ("terms", "values"))
+    if not (tallies := [part for part in parts if isinstance(part, Tallies)]):
+        nodes = np.concatenate([part.nodes for part in parts if isinstance(part, Monomials)])
+        return Monomials.of_entries(nodes, owners, values)
+    return replace(Tallies.stacked(tallies), entries=Entries(np.arange(len(owners)), owners, values))

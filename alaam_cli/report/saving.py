@@ -1,0 +1,59 @@
+"""Writes the report, and replaces nothing that is not one."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from alaam_cli.errors import InputError
+from alaam_cli.progress import Progress
+from alaam_cli.report.page import compose, doubts_of
+from alaam_cli.runs.permissions import obstacle
+from alaam_cli.runs.record import Record
+from alaam_cli.runs.runfile import is_run_file
+from alaam_cli.runs.storage import head_of, is_stream, write_file
+from alaam_cli.table import Table
+
+_A_PAGE = re.compile(rb"<!doctype html>.*<title>alaam report: ", re.DOTALL)
+_A_FIGURE = re.compile(rb"Matplotlib v", re.IGNORECASE)  # which signs its files
+_FIGURE_BYTES = 2**26
+
+
+def _refuse_foreign(path: Path, ours: re.Pattern[bytes], size: int, force: bool) -> None:
+    if not force and (head := head_of(path, size)) and not ours.search(head):
+        raise InputError(
+            f"{path} is not part of a report, and was left alone. Name another page with -o, or replace it with "
+            "--force."
+        )
+
+
+def check_page(path: Path, force: bool) -> None:
+    """Before the work."""
+    if is_stream(path):
+        return
+    if path.is_dir() or is_run_file(path):
+        raise InputError(f"{path} is a folder or a run file. Name the page, as in -o report.html.")
+    if cause := obstacle(path):
+        raise InputError(f"{path} cannot be written: {cause}. Name another page with -o.")
+    if (folder := path.with_name(f"{path.stem}.figures")).exists() and not folder.is_dir():
+        raise InputError(f"The figures would go in {folder}, which is not a folder. Name another page with -o.")
+    _refuse_foreign(path, _A_PAGE, 4096, force)
+
+
+def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], progress: Progress, force: bool) -> Table:
+    """Returns a table that has only notes and problems. A pipe or a device gets the page alone."""
+    page, figures = compose(runs, kinds, progress)
+    folder = path.with_name(f"{path.stem}.figures")
+    files = {} if is_stream(path) else {folder / name: content for name, content in figures.items()}
+    for file in files:
+        _refuse_foreign(file, _A_FIGURE, _FIGURE_BYTES, force)
+    try:
+        for file, content in (files | {path: page.encode()}).items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            write_file(file, content)
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
+    problems = [f"{name}: {text}" for name, record in runs.items() for text in doubts_of(record)]
+    notes = [f"{text} ({name})" for name, record in runs.items() for text in record.degeneracy]
+    return Table(
+        {}, notes=[f"Wrote {path}{f', and its figures in {folder}' * bool(files)}.", *notes], problems=problems
+    )

@@ -1,0 +1,45 @@
+"""What a run found, in a few plain sentences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from alaam_cli.assess.meaning.contagion import A_CONTACT, ODDS_RATIO
+from alaam_cli.errors import quoted
+from alaam_cli.runs.record import Record
+
+_MOST_COLUMNS = 3
+
+
+def _interval(row: dict[str, Any], scale: float = 1) -> str:
+    decimals = 1 if scale * row["sd"] >= 0.5 else 2 if scale * row["sd"] >= 0.02 else 3
+    mean, low, high = (f"{scale * row[name]:,.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
+    return f"{mean} (95% interval {low} to {high})"
+
+
+def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
+    for row in [row for row in rows if row["effect"] == ODDS_RATIO][:_MOST_COLUMNS]:
+        cause = "one more contact with the outcome" if row["change"] == A_CONTACT else f"a unit of {row['column']}"
+        doubt = ", so the data leave its direction open" * (row["q2.5"] < 1 < row["q97.5"])
+        yield f"Given everyone else's outcome, {cause} multiplies a node's odds by {_interval(row)}{doubt}."
+    for row in (row for row in rows if row["effect"] == "conditional"):
+        yield f"In percentage points, that is {_interval(row, 100)} on average."
+
+
+def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
+    pairs = [(row, rows[k + 1]) for k, row in enumerate(rows) if row["effect"] == "direct"]
+    for direct, spillover in sorted(pairs, key=lambda pair: -abs(pair[0]["mean"]) / (pair[0]["sd"] or 1))[
+        :_MOST_COLUMNS
+    ]:
+        name = quoted(direct["column"])
+        cause = f"A unit more of {name}" if direct["change"] == "per unit" else f"{name} going from {direct['change']}"
+        others = f", and the number of others with the outcome by {_interval(spillover)}" * bool(spillover["sd"])
+        yield f"{cause} changes a node's probability by {_interval(direct, 100)} percentage points{others}."
+
+
+def findings(record: Record) -> list[str]:
+    outcome = record.dataset.outcome
+    known, ones = int((outcome >= 0).sum()), int((outcome == 1).sum())
+    share = f"{ones:,} of {known:,} nodes ({ones / known:.0%}) have the outcome {quoted(record.dataset.outcome_name)}"
+    rows = record.results["effects"].table.rows() if "effects" in record.results else []
+    missing = f", and it is unknown for {len(outcome) - known:,} more" * (known < len(outcome))
+    return [f"{share}{missing}.", *_of_contagion(rows), *_of_columns(rows)]

@@ -1,0 +1,56 @@
+"""Who may use a file. Replacing one makes a new file, which must not shut out those who shared the old."""
+
+import os
+import pwd
+import stat
+from contextlib import suppress
+from pathlib import Path
+
+_ACCESS_LIST = "system.posix_acl_access"
+
+
+def copy_access(source: Path | None, target: Path) -> None:
+    """The group, the mode and the access list; and the owner, where we may give files away."""
+    if source is None or not source.exists():
+        return
+    status = source.stat()
+    for owner in (-1, status.st_uid):
+        with suppress(OSError):
+            os.chown(target, owner, status.st_gid)
+    with suppress(OSError, AttributeError):  # macOS keeps its lists elsewhere
+        os.setxattr(target, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
+    with suppress(OSError):
+        target.chmod(stat.S_IMODE(status.st_mode))
+
+
+def _would_shut_out(status: os.stat_result, folder: os.stat_result) -> bool:
+    by_owner, by_group, by_others = (status.st_mode >> shift & 0o6 for shift in (6, 3, 0))
+    inherited = folder.st_mode & stat.S_ISGID and folder.st_gid == status.st_gid
+    if by_group & ~by_others and not inherited and status.st_gid not in (os.getegid(), *os.getgroups()):
+        return status.st_uid != os.geteuid()
+    if status.st_uid in (0, os.geteuid()) or not by_owner & ~by_others:
+        return False
+    with suppress(KeyError):
+        owner = pwd.getpwuid(status.st_uid)
+        return status.st_gid not in os.getgrouplist(owner.pw_name, owner.pw_gid)
+    return False
+
+
+def obstacle(path: Path, marked: bool = True) -> str | None:
+    """Why we may not replace it. A rename could replace a read-only file, so with `marked` its mode counts too."""
+    if path.exists() and not path.is_file() and not path.is_dir():
+        return None
+    real = path.resolve()
+    folder = next(parent for parent in real.parents if parent.exists())
+    if not os.access(folder, os.W_OK):
+        return f"the folder of {path} is read-only"
+    if not real.exists():
+        return None
+    status, around, user = real.stat(), folder.stat(), os.geteuid()
+    if marked and not (status.st_mode & 0o222 and os.access(real, os.W_OK)):
+        return f"{path} is read-only"
+    if around.st_mode & stat.S_ISVTX and user not in (0, status.st_uid, around.st_uid):
+        return f"{path} is another user's, in a sticky folder"
+    if marked and user and _would_shut_out(status, around):
+        return f"replacing {path} would shut out its owner or its group"
+    return None
