@@ -8,6 +8,7 @@ TEXT_BYTES = 2**31 - 2**20  # one file, after decompression
 COMPRESSION_RATIO = 500  # of a gzip file that unpacks to more than 256 MiB
 NODES = 20_000_000
 TIES = 100_000_000
+SHEET_CELLS = 50_000_000  # of the rectangle round a worksheet's values
 TERMS = 500  # after categorical columns are expanded
 LEVELS = 200
 MONOMIALS = 50_000_000  # pairs or triples of one term

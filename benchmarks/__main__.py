@@ -11,7 +11,7 @@ parser = argparse.ArgumentParser("python -m benchmarks")
 parser.add_argument(
     "parts",
     nargs="*",
-    help="kernel, clustered, released, groups, terms, commands, reading, scale or peers; by default all",
+    help="kernel, clustered, released, groups, terms, meaning, commands, reading, wide, scale or peers; by default all",
 )
 parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johankoskinen/ALAAM")
 parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
@@ -24,6 +24,8 @@ parts = {
     "terms": networks.terms,
     "commands": commands.measure,
     "reading": reading.measure,
+    "wide": reading.wide,
+    "meaning": networks.meaning,
     "scale": scale.measure,
     "peers": lambda report, folder: peers.measure(report, folder, arguments.balaam, arguments.alaamee),
 }
@@ -31,7 +33,7 @@ if unknown := set(arguments.parts) - set(parts):
     parser.error(f"there is no benchmark {min(unknown)!r}")
 report = Report()
 for name in arguments.parts or parts:
-    if name not in ("reading", "scale") and not CASES.is_dir():
+    if name not in ("reading", "wide", "scale") and not CASES.is_dir():
         print(f"\nSkipped {name}: the reference cases are not at {CASES}.")
         continue
     with TemporaryDirectory() as scratch:

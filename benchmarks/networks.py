@@ -1,6 +1,7 @@
 """Fits and assessments of real networks at default settings, in units of the first release's time for `deezer`."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ TARGETS = {
     "deezer": 0.5,
 }
 ASSESSMENTS = ("gof", "dic", "evidence --lambda 4")
+MEANINGS = ("effects", "predict", "predict --hold held.csv", "loo", "compare run.h5")
 SEEDS = (1, 2, 3)
 COVARIATES = 27
 
@@ -73,3 +75,22 @@ def terms(report: Report, folder: Path) -> None:
         plain, saturating = map(median_seconds, zip(*runs, strict=True))
         ratio = f"{saturating / plain:.1f} times `contagion`"
         report.row(saturating <= 3 * plain, f"{case} with `log_contagion`", f"{saturating:.1f}", ratio, "3 times")
+
+
+def hold_ten(folder: Path) -> None:
+    (folder / "held.csv").write_text("id,outcome\n" + "".join(f"{node},1\n" for node in range(1, 11)))
+
+
+def meaning(report: Report, folder: Path) -> None:
+    d = unit(folder)
+    report.table(
+        f"D is {d:.1f} s. Each may take one fit, or 0.5 D", "Case", "Fit, s", *(f"`{line}`" for line in MEANINGS)
+    )
+    hold_ten(folder)
+    for case, fitted in (
+        ("deezer", partial(fit, folder, "deezer")),
+        ("deezer with covariates", partial(_with_covariates, folder)),
+    ):
+        runs = [[fitted(seed), *(alaam(folder, *line.split()) for line in MEANINGS)] for seed in SEEDS]
+        fitting, *others = map(median_seconds, zip(*runs, strict=True))
+        report.row(max(others) <= max(fitting, d / 2), case, *(f"{seconds:.1f}" for seconds in (fitting, *others)))

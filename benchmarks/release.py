@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 @cache
-def _installed() -> Path:
+def installed() -> Path:
     folder = ROOT / "build" / f"release-{COMMIT}"
     if not (folder / "site").is_dir():
         (folder / "source").mkdir(parents=True, exist_ok=True)
@@ -24,7 +24,7 @@ def _installed() -> Path:
 
 
 def release(folder: Path, *arguments: object) -> Timed:
-    return timed([sys.executable, "-m", "alaam_cli", *arguments], folder, PYTHONPATH=str(_installed()))
+    return timed([sys.executable, "-m", "alaam_cli", *arguments], folder, PYTHONPATH=str(installed()))
 
 
 def release_fit(folder: Path, case: str, seed: int) -> Timed:

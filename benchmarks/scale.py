@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
-from benchmarks.networks import ASSESSMENTS
+from benchmarks.networks import ASSESSMENTS, MEANINGS, hold_ten
 from benchmarks.release import release
 from benchmarks.timing import alaam
 from validation.common import Report
@@ -61,15 +61,16 @@ def measure(report: Report, folder: Path) -> None:
         "Peak, GB",
         "Worst error, in sds",
         "Release, s",
-        *(f"`{line}`, s" for line in ASSESSMENTS),
+        *(f"`{line}`, s" for line in (*ASSESSMENTS, *MEANINGS)),
     )
     title = "Simulated networks at ESS 400 (a million: a quarter of the release's time, in 1 GB; assessments, one fit)"
     report.table(title, *columns, "Their peak, GB")
     for size in (100_000, MILLION):
         generate(size, folder)
+        hold_ten(folder)
         run, others = (
             alaam(folder, "fit", "config.yaml", "--force"),
-            [alaam(folder, *line.split()) for line in ASSESSMENTS],
+            [alaam(folder, *line.split()) for line in (*ASSESSMENTS, *MEANINGS)],
         )
         before = release(folder, "fit", "config.yaml", "--force", "-o", "release.h5").seconds
         error = ((run.table["mean"] - list(TRUTH.values())) / run.table["sd"]).abs().max()

@@ -29,6 +29,7 @@ VARYING = {
     "intercept": -1.0, "contagion": 0.35, "out_degree": -0.1, "female": 0.4, "contagion:class_size": -0.1,
     "sd(intercept)": 0.5, "sd(contagion)": 0.12,
 }  # fmt: skip
+TUTORIAL = {"intercept": -1.0, "contagion": 0.4, "degree": -0.15, "sport": -1.0, "age": 0.5}
 DESIGNS = {
     "school": "106 pupils of one year level, with directed friendships. Outcome: a masculinity index above its mean.",
     "classes": (
@@ -164,6 +165,28 @@ def group_files(count: int, sizes: tuple[int, int] = (18, 31)) -> dict[str, str]
     }
 
 
+def tutorial_files() -> dict[str, str]:
+    generator, size = np.random.default_rng([SEED, len(GENERATING) + 1]), 300
+    age, sport, graph = generator.integers(-2, 3, size), generator.binomial(1, 0.4, size), nx.empty_graph(size)
+    seats = generator.random(size) + age / 2
+    closeness = np.exp(-25 * np.abs(seats[:, None] - seats))
+    name_friends(graph, np.arange(size), generator.integers(1, 4, size), closeness, generator)
+    nodes = pd.DataFrame({"sport": sport, "age": age}, index=pd.RangeIndex(1, size + 1, name="id"))
+    nodes = nodes.assign(smokes_simulated=draw_outcome(graph, nodes, TUTORIAL, generator), age=age + 15)
+    programme = nodes[np.array([graph.degree(k) >= 5 for k in range(size)]) & (sport == 0)]
+    values = ", ".join(f"{name} {value}" for name, value in TUTORIAL.items())
+    return {
+        "nodes.csv": nodes.to_csv(),
+        "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(index=False),
+        "programme.csv": programme.nlargest(20, "age")[["sport"]].assign(sport=1).sort_index().to_csv(),
+        "SOURCE.txt": (
+            "SIMULATED DATA: no row is a real person. Written by alaam's scripts/simulate_studies.py.\n\n"
+            f"{size} pupils and their friendships. Generated with {values},\nwhere age is less 15.\n"
+            "programme.csv is a scenario, in which 20 older pupils with many friends take up sport.\n"
+        ),
+    }
+
+
 def write_all(root: Path) -> None:
     folders = {"karate": karate_files(), "simulated_groups": group_files(40)}
     for index, study in enumerate((school, classes, snowball)):
@@ -185,4 +208,7 @@ def write_all(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    write_all(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).resolve().parents[1] / "data")
+    project = Path(__file__).resolve().parents[1]
+    write_all(Path(sys.argv[1]) if len(sys.argv) > 1 else project / "data")
+    for file, content in ({} if len(sys.argv) > 1 else tutorial_files()).items():
+        (project / "alaam_cli/api/example_files/school" / file).write_text(content)

@@ -11,6 +11,7 @@ from alaam_cli.inputs.config.settings import parse_config
 from tests.studies import read
 from tests.test_config import BASE
 from tests.test_reading_networks import SAME_NETWORK, WRITERS
+from tests.test_reading_surveys import SEVERAL
 from tests.test_reading_tables import SAME_TABLE
 
 JUNK = [
@@ -35,8 +36,8 @@ JUNK = [
 ]
 
 
-def damaged(samples, count):
-    generator = random.Random(1)
+def damaged(samples, count, seed=1):
+    generator = random.Random(seed)
     for _ in range(count):
         sample = generator.choice(samples)
         data = sample.encode() if isinstance(sample, str) else sample
@@ -48,7 +49,7 @@ def damaged(samples, count):
 
 GRAPH = nx.DiGraph([("1", "2"), ("2", "3")])
 READERS = {
-    "network": ([*SAME_NETWORK.values(), WRITERS["gml"](GRAPH), WRITERS["graphml"](GRAPH)], read),
+    "network": ([*SAME_NETWORK.values(), WRITERS["gml"](GRAPH), WRITERS["graphml"](GRAPH), *SEVERAL.values()], read),
     "table": (list(SAME_TABLE.values()), lambda data: read(nodes=data or b"\n").column("age")),
     "config": (
         [BASE + "prior: {type: normal, sd: {a: 1}}\nsampler:\n  max_time: 1:00:00\n"],
@@ -58,10 +59,10 @@ READERS = {
 
 
 @pytest.mark.parametrize("kind", READERS)
-def test_damaged_files(kind, count=700):
+def test_damaged_files(kind, count=700, seed=1):
     samples, reader = READERS[kind]
     refused = 0
-    for data in damaged(samples, count):
+    for data in damaged(samples, count, seed):
         try:
             reader(data)
         except InputError:

@@ -68,6 +68,27 @@ SAME_NETWORK = {
     "matrix with column labels only": "1 2 3 4 5\n" + MATRIX,
     "columns in another order": "id,5,4,3,2,1\n"
     + "".join(f"{k},{row[::-1].replace(' ', ',')}\n" for k, row in enumerate(ROWS, 1)),
+    "X on the diagonal": "".join(f"{row[: 2 * k]}X{row[2 * k + 1 :]}\n" for k, row in enumerate(ROWS)),
+    "a header in a comment": "# made by savetxt\n# target source\n2 1\n1 2\n3 2\n1 4\n",
+    "Gephi's directions": "Source,Target,Type\n1,2,Undirected\n2,3,Directed\n4,1,Directed\n",
+    "KONECT": "% asym unweighted\n% 4 5 5\n1\t2\n2 1\n2 3\n4 1\n",
+    "KONECT with times": "% asym positive\n1 2 1 900\n2 1 1 901\n2 3 1 902\n4 1 1 903\n",
+    "Matrix Market": "%%MatrixMarket matrix coordinate pattern general\n% by hand\n5 5 4\n1 2\n2 1\n2 3\n4 1\n",
+    "DL matrix": "DL\nN=5\nFORMAT = FULLMATRIX DIAGONAL PRESENT\nDATA:\n" + MATRIX,
+    "DL without its diagonal": "dl n 5 diagonal absent data:\n1 0 0 0\n1 1 0 0\n0 0 0 0 1 0\n0 0 0 0 0 0\n",
+    "DL labels": 'dl n=5, format=edgelist1\nlabels:\n"5",4,3,2,1\ndata:\n5 4\n4 5 1\n4 3\n2 5\n1 2 0\n',
+    "DL node list": "dl n=5 format=nodelist1\nlabels embedded\ndata:\n4 1\n2 3 1\n1 2\n5\n",
+    "DL matrix with labels": "dl n=5 labels embedded data:\n" + labelled("1 2 3 4 5"),
+    "adjacency list": "# networkx\n1 2\n2 1 3\n3\n4 1\n5\n",
+    "a column for each friend": "id,friend1,friend2\n1,2,\n2,1,3\n3,NA,NA\n4,,1\n5,,\n",
+    "friends in one cell": 'id,friends\n1,2\n2,"1; 3"\n3,\n4,[1]\n',
+    "GEXF": '<gexf><graph defaultedgetype="directed"><nodes>'
+    + "".join(f'<node id="{k}"/>' for k in range(1, 6))
+    + '</nodes><edges><edge source="1" target="2" type="mutual"/><edge source="2" target="3"/>'
+    + '<edge source="4" target="1"/></edges></graph></gexf>',
+    "pajek project": "*Network g\n"
+    + PAJEK
+    + "*Partition y.clu\n*Vertices 5\n1\n0\n1\n0\n1\n*Permutation p\n*Vertices 0\n",
     "pajek": PAJEK,
     "pajek lists": "% made by hand\n*network x\n*vertices 5\n*arcslist\n1 2\n2 1 3\n4 1\n5\n",
     "pajek arcs and edges": "*Vertices 5\n*Edgeslist\n1 2\n*Arcs\n2 3 1 c Blue\n4 1 1.0\n5 1 0\n",
@@ -129,7 +150,6 @@ def test_rules_for_ties(text, network, expected, note):
         ("1 2 3\n2 3 1\n", {}, "line 1: .*network.weight"),
         ("1 2 {'weight': 3}\n2 3 {'weight': 0}\n", {}, "network.weight"),
         ("from,to,weight\n1,2,1\n2,3,NA\n", {}, "line 3: .*missing ties are not guessed.*network.recode"),
-        ("ego,friend1,friend2\n1,2,3\n2,3,4\n", {}, "line 2: .*network.weight"),
         (MATRIX.replace("1 0 1", "1 0 9"), {}, "line 2: .*SIENA.*network.recode"),
         (MATRIX.replace("1 0 1", "1 0 10"), {"network": {"weight": {"at_least": 1}}}, "SIENA"),
         (MATRIX.replace("1 0 1", "1 0 NA"), {}, "line 2: .*missing ties"),
@@ -182,6 +202,7 @@ WRITERS = {
     "pajek": lambda graph: "\n".join(nx.generate_pajek(graph)),
     "graphml": lambda graph: "\n".join(nx.generate_graphml(graph)),
     "gml": lambda graph: "\n".join(nx.generate_gml(graph)),
+    "gexf": lambda graph: "\n".join(nx.generate_gexf(graph)),
 }
 LABELS = st.integers(1, 10**22).map(str) | st.from_regex(r"[A-Zé][a-zü,;&' ]{0,6}[0-9]", fullmatch=True)
 

@@ -22,6 +22,9 @@ SAME_TABLE = {
     "R's row names beside the ids": '"",'
     + "".join(f'{line}\n"{k}",' for k, line in enumerate(NODES.splitlines(), 11))[:-5],
     "R's row names as the ids": NODES.replace("id,", '"",'),
+    "NumPy's header": "# written by savetxt\n# " + NODES,
+    "Qualtrics's rows": NODES.replace("\n", '\nNumber,Smoker?,Your age\n"{""ImportId"":""QID1""}",{},{}\n', 1),
+    "a note below": NODES + "Note: 1 = smoker\nCollected in May,,\n",
     "R's write.table": NODES.replace("id,", "").replace(",", " "),
     "rows in another order": "\n".join([NODES.splitlines()[0], *NODES.splitlines()[:0:-1]]),
     "true and false": "id,y,age\n1,TRUE,20.5\n2,no,31\n3,Yes,42\n4,F,23\n5,1.0,3.4e1\n",
@@ -129,7 +132,7 @@ def test_windows_1252_is_read_with_a_note_and_other_code_pages_by_name():
     }
 
 
-@pytest.mark.parametrize("word", ["", "NA", "n/a", "NaN", ".", "NULL", "#N/A", "None", "?", "-"])
+@pytest.mark.parametrize("word", ["", "NA", "n/a", "NaN", ".", "NULL", "#N/A", "None", "?", "-", "-2147483648"])
 def test_spellings_of_missing(word):
     dataset = read(nodes=NODES.replace("2,0,31", f"2,{word},{word}"))
     assert values(dataset) == AGES | {"2": None} and dataset.outcome[1] == -1
@@ -154,6 +157,11 @@ def test_a_far_code_is_warned_of_until_it_is_declared(code):
         (NODES + ",1,50\n", {}, "line 7: this row has no id"),
         (NODES + "Total,3,150.5\n", {}, "line 7: the row 'Total' looks like a summary"),
         ((NODES + "Zoë,1,2\nÅsa,1,2\n").encode() + b"\xe9,0,3\n", {}, "line 9: this is not UTF-8.*attributes.encoding"),
+        (NODES.replace("4,0,23", "Subtotal,2,93.5\n4,0,23"), {}, "line 5: the row 'Subtotal' looks like a summary"),
+        (NODES.replace("\n", "\nYour number,Smoker?,How old?\n", 1), {}, "line 2: this looks like a second header"),
+        (NODES + "id,y,age\n6,1,20\n", {}, "line 7: this repeats the header"),
+        (NODES.replace("42", "#DIV/0!"), {}, "line 4: column 'age' has a spreadsheet's error"),
+        (NODES.replace(",0,", ",2,"), {"outcome": {"column": "y", "positive": ["yes"]}}, "no value 'yes'"),
         (NODES + "6,1\n", {}, "line 7: 2 cells where the header has 3"),
         (NODES.replace("20.5", "20,5"), {}, "line 2: 4 cells"),
         (NODES.replace("id,y,age\n", ""), {}, "line 1: this is data"),
@@ -164,7 +172,7 @@ def test_a_far_code_is_warned_of_until_it_is_declared(code):
         (NODES, {"outcome": {"column": "age", "positive": [7]}}, "no value '7'"),
         (NODES, {"attributes": {"impute": {"y": "mean"}}}, "Take the outcome out"),
         (NODES, {"attributes": {"categorical": ["age"], "standardise": ["age"]}}, "needs numbers"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), {}, "old xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), {}, "cannot be read as a workbook"),
     ],
 )
 def test_a_faulty_table_is_refused_with_its_line(nodes, keys, message):

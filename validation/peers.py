@@ -41,7 +41,15 @@ REFUSED = {
     "twopath": ("two_star", 2),
     "indirect": ("indirect_contagion", 1),
 }
-ALTERNATIVES = ("_OLD", "_SLOW", "_LISTCOMP", "_GENCOMP", "_GENEXP", "OLD")  # other ways to compute one statistic
+ALTERNATIVES = (
+    "_OLD",
+    "_SLOW",
+    "_LISTCOMP",
+    "_GENCOMP",
+    "_GENEXP",
+    "OLD",
+    "_OLD2",
+)  # other ways to compute one statistic
 
 
 def _ours(config: dict, term: str) -> tuple[float, str]:

@@ -4,6 +4,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport NAN, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy
 from libcpp.string cimport string
@@ -18,9 +19,20 @@ cdef enum:
     ZERO = 48
     BATCH = 256
 
+cpdef enum Spelling:
+    WORD = 0  # no number in any notation
+    NEUTRAL = 1  # the same number in either
+    POINTED = 2  # a number with a decimal point only
+    DOUBTFUL = 3  # as 1.234, whose point may mark thousands
+    UNPLAIN = 4  # perhaps a number, with commas, spaces or a percent sign
+
 
 class UnclosedQuoteError(ValueError):
     """Its argument is the line on which the quote opens."""
+
+
+cdef extern from "Python.h":
+    double PyOS_string_to_double(const char *, char **, void *) except? -1  # unlike strtod, whatever the locale
 
 
 cdef extern from *:
@@ -82,6 +94,69 @@ def whole_numbers(words):
         if _digits(text, &value) == <const char *> text + len(text):
             view[index] = value
     return values
+
+
+cdef inline const char *_after_digits(const char *text, const char *end) noexcept:
+    while text < end and <uint8_t> (text[0] - ZERO) < 10:
+        text += 1
+    return text
+
+
+cdef Spelling _spelling(const char *text, const char *end) noexcept:
+    cdef const char *first = text + (text < end and text[0] in b"+-")
+    cdef const char *point = _after_digits(first, end)
+    cdef bint pointed = point < end and point[0] == c".", digit = False
+    cdef const char *at = _after_digits(point + pointed, end)
+    cdef const char *power = at + 1 + (at + 1 < end and at[1] in b"+-")
+    if at - first > pointed:
+        if at == end and pointed and at - point == 4 and 0 < point - first < 4 and first[0] != ZERO:
+            return DOUBTFUL
+        if at == end or (at[0] in b"eE" and power < end and _after_digits(power, end) == end):
+            return POINTED if pointed else NEUTRAL
+    while text < end:
+        if <uint8_t> (text[0] - ZERO) < 10:
+            digit = True
+        elif 32 < <uint8_t> text[0] < 128 and text[0] not in b".,'+-eE%":
+            return WORD
+        text += 1
+    return UNPLAIN if digit else WORD
+
+
+@cython.final
+cdef class Words:
+    """Texts that lie end to end, and become Python's own only when they are asked for."""
+
+    cdef bytes text
+    cdef const int64_t[::1] ends
+
+    def __init__(self, bytes text, ends):
+        self.text, self.ends = text, ends
+
+    def __len__(self):
+        return self.ends.shape[0] - 1
+
+    def __getitem__(self, Py_ssize_t index):
+        if not 0 <= index < self.ends.shape[0] - 1:
+            raise IndexError(index)
+        return (<const char *> self.text)[self.ends[index]:self.ends[index + 1]].decode("utf-8", "replace").strip()
+
+    def plain(self, const int32_t[::1] places):
+        """Each one's value where it is a plain number with a decimal point, else NaN; and its Spelling."""
+        values, spellings = np.empty(places.shape[0]), np.empty(places.shape[0], np.uint8)
+        cdef double[::1] value = values
+        cdef uint8_t[::1] spelling = spellings
+        cdef const char *text = self.text
+        cdef string word
+        cdef Py_ssize_t index, first, last
+        for index in range(places.shape[0]):
+            first, last = self.ends[places[index]], self.ends[places[index] + 1]
+            spelling[index], value[index] = _spelling(text + first, text + last), NAN
+            if NEUTRAL <= spelling[index] <= DOUBTFUL:
+                word.assign(text + first, <size_t> (last - first))
+                value[index] = PyOS_string_to_double(word.c_str(), NULL, NULL)
+                if not fabs(value[index]) < 1e100:
+                    value[index] = NAN
+        return values, spellings
 
 
 @cython.final
@@ -176,8 +251,7 @@ cdef class _Vocabulary:
         cdef bint dense = len(small) > 1000 and 2 * len(small) > small.max()
         if dense:
             small = np.arange(small.max() + 1)
-        words = [text[self.ends[index]:self.ends[index + 1]].decode("utf-8", "replace").strip()
-                 for index in range(hashed)]
+        words = Words(text[:self.text.size()], np.array(<size_t[:hashed + 1]> self.ends.data(), np.int64))
         ranks = np.empty(small.max(initial=0) + 1, np.int32)
         ranks[small] = np.arange(hashed, hashed + len(small))
         cdef const int32_t[::1] rank = ranks

@@ -1,4 +1,4 @@
-"""Writes an example that runs: Zachary's karate club, as networkx ships it."""
+"""Writes an example that runs: Zachary's karate club, as networkx ships it, or a simulated school."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -41,8 +41,8 @@ def write_texts(contents: dict[Path, str], force: bool) -> list[Path]:
     return list(contents)
 
 
-def write_example(folder: Path, force: bool) -> list[Path]:
-    config = files(__package__).joinpath("karate.yaml").read_text()
-    return write_texts(
-        {folder / name: text for name, text in ({"config.yaml": config} | karate_files()).items()}, force
-    )
+def write_example(name: str, folder: Path, force: bool) -> list[Path]:
+    shipped = files(__package__).joinpath("example_files", name).iterdir()
+    texts = {file.name: file.read_text() for file in sorted(shipped, key=lambda file: file.name != "config.yaml")}
+    texts |= karate_files() if name == "karate" else {}
+    return write_texts({folder / file: text for file, text in texts.items()}, force)

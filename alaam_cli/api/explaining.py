@@ -16,6 +16,7 @@ from alaam_cli.assess.meaning.denoising import figures
 from alaam_cli.assess.meaning.effect_tables import effect_tables
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.errors import InputError
+from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.model.terms import Term, TermReader
 from alaam_cli.table import Result, Table, stack
@@ -54,7 +55,7 @@ def predict(run: OpenRun, sources: Sources, draws: int | None, total: bool, cont
         (fit, terms), own = studies[k], (record.parts or [record])[k]
         reader = ScenarioReader(own.dataset, own.settings, [name for term in terms for name in term.columns], own.notes)
         scenario = reader.read(sources) if sources else None
-        notes.extend(() if k else reader.notes)
+        notes.extend(() if k else separated(reader.notes)[0])
         return scenarios.predict(fit, terms, scenario, draws, run.stream(context, "predict").child(k), context.workers)
 
     found = context.workers.map(of_one, range(len(studies)), stage="", side_by_side=False)

@@ -92,7 +92,9 @@ def _earlier_run(study: Study, path: Path, shard: Shard | None, seed: int | None
         "shard": record.shard,
         "merging": bool(record.merged or record.parts),
     }
-    if unlike := differences(ours, theirs | {"seed": None if seed is None else record.seed}):
+    unlike = differences(ours, theirs | {"seed": None if seed is None else record.seed})
+    # An upgrade may read a column otherwise. If the model has no use for it, that must not strand a run.
+    if unlike and not (unlike == ["attributes"] and record.status != "finished" and record.model.equals(study.model)):
         raise _refusal(path, unlike)
     return record
 

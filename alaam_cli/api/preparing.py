@@ -1,18 +1,19 @@
 """From a config to a model that can be estimated, and the operations that need no run file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from alaam_cli.api.context import Context
-from alaam_cli.errors import InputError
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
 from alaam_cli.inference.posterior import mle
 from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.terms import TermReader
 from alaam_cli.table import Table
 
 
@@ -57,11 +58,43 @@ def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -
     return choice
 
 
+def _account(study: Study) -> list[str]:
+    """Of the files, and then of the table's columns."""
+    settings, dataset = study.config.settings, study.model.dataset
+    texts = [*settings["terms"], *settings.get("missing", {}).get("terms", ())]
+    rules = [
+        settings.get("groups", {}).get("by"),
+        settings.get("fixed"),
+        *map(settings.get("snowball", {}).get, ("wave", "seeds")),
+    ]
+    networks = settings["network"], *settings.get("relations", {}).values()
+    named = [
+        dataset.outcome_name,
+        *(
+            name
+            for text in texts
+            for term in TermReader(replace(dataset, notes=[])).read([text], ())
+            for name in term.columns
+        ),
+        *settings.get("attributes", {}).get("keep", ()),
+        *(name for name in rules if isinstance(name, str)),
+        *(name for network in networks for name in network.get("coordinates", ())),
+    ]
+    used = list(dict.fromkeys(filter(None, (match_name(name, dataset.columns) for name in named))))
+    described = (f"{quoted(name)} ({dataset.columns[name].described()})" for name in used)
+    others = [name for name in dataset.columns if name not in used]
+    return [
+        *dataset.account,
+        f"Columns used: {', '.join(described)}.",
+        *[f"Columns not used by the model: {first_few(others, 12)}."] * bool(others),
+    ]
+
+
 def check(study: Study, context: Context) -> Table:
     """The statistics are given even if the model is impossible, since they often show why."""
-    model, notes = study.model.pooled, []
+    model, notes = study.model.pooled, _account(study)
     try:
-        notes = engine_notes(vet(study, context, flat=not model.term_prior.proper))
+        notes += engine_notes(vet(study, context, flat=not model.term_prior.proper))
     except InputError as error:
         context.errors.append(str(error))
     if len(model.missing):

@@ -130,7 +130,7 @@ def _execute(
 
 
 def subcommand(
-    name: str, example: str, computes: bool = True, tabular: bool = True
+    name: str, example: str, computes: bool = True, tabular: bool = True, kind: type[click.Command] = click.Command
 ) -> Callable[[Callable[..., "Table"]], click.Command]:
     """The function takes a context and its own options, and returns a table, which may have notes alone."""
 
@@ -139,7 +139,7 @@ def subcommand(
         def callback(**arguments: Any) -> None:
             _execute(action, **arguments)
 
-        command = click.command(name, epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(callback)
+        command = click.command(name, kind, epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(callback)
         command.params += [*([_FORMAT] * tabular), *(_COMPUTING * computes), _QUIET]
         return command
 

@@ -6,22 +6,51 @@ from typing import TYPE_CHECKING
 import click
 
 from alaam_cli.cli.common import PATH, force_option, subcommand
+from alaam_cli.errors import InputError
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
     from alaam_cli.table import Table
 
 
-@subcommand("init", "alaam init demo\nalaam fit demo/config.yaml", computes=False, tabular=False)
+class _TakesSeveralFiles(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """--from takes every name up to the next option."""
+        spelled, listing = list[str](), False
+        for word in args:
+            spelled += ["--from"] * (listing and not word.startswith("-") and spelled[-1] != "--from") + [word]
+            listing = word.startswith("--from") or (listing and not word.startswith("-"))
+        return super().parse_args(ctx, spelled)
+
+
+@subcommand(
+    "init",
+    "alaam init --from survey.sav friends.xlsx\nalaam init demo --example school",
+    computes=False,
+    tabular=False,
+    kind=_TakesSeveralFiles,
+)
 @click.argument("folder", type=PATH, default=".", metavar="[DIR]")
+@click.option("--from", "files", type=PATH, multiple=True, metavar="FILE...", help="Write a config for your own files.")
 @click.option(
-    "--example", type=click.Choice(["karate"]), default="karate", expose_value=False, help="Zachary's karate club."
+    "--example",
+    type=click.Choice(["karate", "school"]),
+    help="Zachary's karate club, which is the default; or the tutorial's simulated school.",
 )
 @force_option
-def command(context: Context, folder: Path, force: bool) -> Table:
-    """Write a commented config that runs, with its data."""
-    from alaam_cli.api.examples import write_example
+def command(context: Context, folder: Path, files: tuple[Path, ...], example: str | None, force: bool) -> Table:
+    """Write a commented config, for an example or for your files."""
+    from alaam_cli.api.examples import write_example, write_texts
     from alaam_cli.table import Table
 
-    paths = write_example(folder, force)
-    return Table({}, notes=[f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {paths[0]}"])
+    if files and example:
+        raise InputError("Give --from or --example, not both.")
+    if not files:
+        paths = write_example(example or "karate", folder, force)
+        return Table({}, notes=[f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {paths[0]}"])
+    from alaam_cli.inputs.drafting import draft
+
+    if (path := folder / "config.yaml").exists() and any(file.exists() and path.samefile(file) for file in files):
+        raise InputError(f"{path} is one of the files to read. Name another folder.")
+    write_texts({path: draft(files, folder)}, force)
+    return Table({}, notes=[f"Wrote {path}. Fill in what it leaves open, and then: alaam check {path}"])

@@ -1,9 +1,9 @@
 """The attribute table: its ids and its columns."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
@@ -11,14 +11,12 @@ from alaam_cli import limits
 from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, find_column, match_name
-from alaam_cli.inputs.formats.grid import Grid, split_text
-from alaam_cli.inputs.formats.spreadsheets import read_binary_table
-from alaam_cli.inputs.formats.text import read_bytes, to_utf8
+from alaam_cli.inputs.dataset import Column, Columns, find_column, match_name, overlaid, take_rows
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
+from alaam_cli.inputs.rows import check_ids
 from alaam_cli.inputs.values import Cells, interpret
 
 
@@ -27,35 +25,20 @@ class AttributeTable:
     source: str
     size: int
     index: IdIndex | None  # None where rows are known only by position
-    columns: dict[str, Column]
+    columns: Mapping[str, Column]
     scope: Column | None = None  # each row's file or group
     local: Labels | None = None  # the ids as written, where they start again in each scope
     chosen_by: tuple[str, ...] = ()  # the columns by which `keep` chose among rows with the same id
 
-    def take(self, rows: Ints) -> dict[str, Column]:
+    def take(self, rows: Ints) -> Columns:
         return take_rows(self.columns, rows)
-
-
-def take_rows(columns: dict[str, Column], rows: Ints) -> dict[str, Column]:
-    return {name: column.take(rows) for name, column in columns.items()}
-
-
-def read_grid(path: Path, settings: Settings, notes: list[str]) -> Grid:
-    data = read_bytes(path, key=("attributes", "file"))
-    grid = read_binary_table(path, data, settings, notes)
-    if grid is not None:
-        return grid
-    text = to_utf8(data, str(path), notes, "attributes", settings.get("encoding"))
-    if "id" not in settings and not any(mark in text for mark in b",;\t") and b"\n\n" in text.strip():
-        line = text[: text.index(b"\n\n", len(text) - len(text.lstrip()))].count(b"\n") + 2
-        if len(text.split(None, 1)[0]) == len(text.lstrip().split(b"\n", 1)[0].strip()):  # a single column
-            raise InputError(f"{path}, line {line} is empty, and rows are matched by position. Write NA, or remove it.")
-    return split_text(text, str(path), settings.get("delimiter"))
 
 
 def _id_column(sheet: Sheet, wanted: str, notes: list[str]) -> str:
     names, body = sheet.names, sheet.body
-    name = match_name(wanted, dict.fromkeys(names)) or match_name(f"#{wanted}", names)
+    name = (
+        match_name(wanted, dict.fromkeys(names)) or match_name(f"#{wanted}", names) or match_name(f"# {wanted}", names)
+    )
     if name is None and names[0] == ROW_NAMES and body.column(0).all():
         name = ROW_NAMES
         notes.append(f"{body.source} has no column {quoted(wanted)}, so its unnamed first column gives the ids.")
@@ -65,17 +48,6 @@ def _id_column(sheet: Sheet, wanted: str, notes: list[str]) -> str:
     if name in sheet.problems:
         raise InputError(sheet.problems[name])
     return name
-
-
-def _check_ids(index: IdIndex, body: Grid) -> None:
-    for blank in ("", "NA", "NaN", "nan", "#N/A"):
-        if index.has(blank):
-            row = list(index.ids).index(blank)
-            raise InputError(f"{body.place(row)}: this row has no id. Give it one, or remove the row.")
-    if (last := index.ids[-1]).casefold() in ("total", "totals", "sum", "mean", "average"):
-        raise InputError(
-            f"{body.place(-1)}: the row {quoted(last)} looks like a summary, not a node. Remove or rename it."
-        )
 
 
 def _refuse_repeats(ids: list[str], lines: Ints, table: AttributeTable) -> InputError:
@@ -139,30 +111,32 @@ def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list
         raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
     id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
     categorical = {match_name(name, names) for name in settings.get("categorical", ())}
-    columns = {}
-    for k, name in enumerate(names):
-        if name != id_name:
-            cells = Cells.of(body, name, body.column(k), body.lines, "attributes", settings)
-            columns[name] = interpret(cells, settings.get("na", ()), name in categorical)
-    for name, problem in sheet.problems.items():
-        columns[name] = replace(columns[name], problem=problem)
+
+    def column(place: int) -> Column:
+        name = names[place]
+        cells = Cells.of(body, name, body.column(place), body.lines, "attributes", settings)
+        found = interpret(cells, settings.get("na", ()), name in categorical)
+        return replace(found, problem=sheet.problems.get(name, found.problem))
+
+    columns = Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
     scope = sheet.files
     if group and match_name(group, columns):
         scope = scope or find_column(columns, group, ("groups", "by"), notes)
     elif group and scope:
-        columns[group] = scope = replace(scope, name=group)
+        columns = overlaid(columns, {group: (scope := replace(scope, name=group))})
     table = AttributeTable(body.source, len(body), None, columns, scope)
     if id_name is None:
         return table
-    table = replace(table, index=(index := IdIndex(body.words.take(body.column(names.index(id_name))))))
-    _check_ids(index, body)
+    body.about.refuse_faults(codes := body.column(names.index(id_name)))
+    table = replace(table, index=(index := IdIndex(body.words.take(codes))))
+    check_ids(index, body, id_name)
     return _one_row_a_node(table, body.lines, settings, notes) if index.has_repeats() else table
 
 
 def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
     """Side by side: by id where there are ids, else by position."""
     first, *others = tables
-    columns, scope = dict(first.columns), first.scope
+    columns, scope = first.columns, first.scope
     for table in others:
         rows: Ints = np.arange(table.size)
         if first.index and table.index:
@@ -177,13 +151,15 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
                 "Tables without `attributes.id` are joined by position, so each needs a row for every node."
             )
         scope = scope or (table.scope and table.scope.take(rows))
-        for name, column in table.take(rows).items():
-            twin = columns.setdefault(name, column)
+        own, twins = table.take(rows), dict[str, Column]()
+        for name in set(columns) & set(own):
+            twin, column = twins.setdefault(name, columns[name]), own[name]
             if twin.levels != column.levels or not np.array_equal(twin.values, column.values, equal_nan=True):
                 problem = (
                     f"Column {quoted(name)} of {table.source} differs from its namesake in another file. Rename one."
                 )
-                columns[name] = replace(column, problem=problem)
+                twins[name] = replace(column, problem=problem)
+        columns = overlaid(columns, own, twins)
     return replace(first, columns=columns, scope=scope, chosen_by=sum((t.chosen_by for t in tables), ()))
 
 
@@ -204,4 +180,4 @@ def with_group_columns(table: AttributeTable, groups: AttributeTable, name: str,
             f"{groups.source} and {table.source} both have the column {quoted(min(clash))}. Rename one.", key
         )
     # A node without a group is refused later, unless `keep` leaves it out.
-    return replace(table, columns=table.columns | groups.take(rows.take(member, mode="clip")))
+    return replace(table, columns=overlaid(table.columns, groups.take(rows.take(member, mode="clip"))))

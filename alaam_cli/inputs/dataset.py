@@ -2,8 +2,9 @@
 
 import hashlib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Column:
     problem: str | None = None  # raised if the column is used
     caution: str | None = None  # noted if the column is used
     lines: Ints | None = None
+    source: str = ""  # the file that those lines are in
+    codes: Mapping[float, str] = field(default_factory=dict)  # the labels of its codes, as SPSS and Stata keep them
     standard: Sequence[float] | None = None  # the mean and sd that `standardise` took out
 
     def label(self, value: float) -> str:
@@ -34,8 +37,48 @@ class Column:
         values, rows = np.unique(self.values, return_inverse=True)
         return np.array(list(map(self.label, values.tolist())), object)[rows].tolist()
 
+    def described(self) -> str:
+        present = self.values[~np.isnan(self.values)]
+        gaps = f", {len(self.values) - len(present):,} missing" * (len(present) < len(self.values))
+        if self.levels is not None:
+            return counted(len(np.unique(present)), "label") + gaps
+        return f"numbers from {present.min():g} to {present.max():g}{gaps}" if len(present) else "empty"
+
     def take(self, rows: Ints) -> "Column":
         return replace(self, values=self.values[rows], lines=None if self.lines is None else self.lines[rows])
+
+
+class Columns(Mapping[str, Column]):
+    """Each is made when it is first used: a survey has thousands."""
+
+    def __init__(self, makers: Mapping[str, Callable[[], Column]]) -> None:
+        self._makers, self._made = makers, dict[str, Column]()
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._made:
+            self._made[name] = self._makers[name]()
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+
+def take_rows(columns: Mapping[str, Column], rows: Ints) -> Columns:
+    def taken(name: str) -> Column:
+        return columns[name].take(rows)
+
+    return Columns({name: partial(taken, name) for name in columns})
+
+
+def overlaid(*layers: Mapping[str, Column]) -> Columns:
+    """A later one takes the place of its namesake."""
+    return Columns({name: partial(layer.__getitem__, name) for layer in layers for name in layer})
 
 
 def match_name(name: str, names: Iterable[str]) -> str | None:
@@ -45,7 +88,7 @@ def match_name(name: str, names: Iterable[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def find_column(columns: dict[str, Column], name: str, key: Key, notes: list[str]) -> Column:
+def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: list[str]) -> Column:
     found = match_name(name, columns)
     if found is None:
         hint = did_you_mean(name, columns) or f" Its columns are {first_few(columns, 12)}."
@@ -61,7 +104,7 @@ def find_column(columns: dict[str, Column], name: str, key: Key, notes: list[str
 @dataclass(frozen=True)
 class Events:
     ids: list[str]
-    columns: dict[str, Column]
+    columns: Mapping[str, Column]
 
     def covariate(self, name: str, notes: list[str]) -> Column:
         if match_name(name, self.columns) is None:
@@ -87,7 +130,7 @@ class Relation:
 
     ties: Ints
     directed: bool
-    values: dict[str, Column] = field(default_factory=dict)  # by tie
+    values: Mapping[str, Column] = field(default_factory=dict)  # by tie
     events: Events | None = None
     complete: bool = False  # a pair without a tie has the value 0
     places: Floats | None = None  # the nodes' coordinates, where those gave the ties
@@ -128,8 +171,8 @@ class Relation:
         return digest(self.directed, self.ties, _digest_columns(self.values), events, self.complete, self.places)
 
 
-def _digest_columns(columns: dict[str, Column]) -> str:
-    parts = ((c.name, c.levels, np.nan_to_num(c.values, nan=1e300)) for _, c in sorted(columns.items()))
+def _digest_columns(columns: Mapping[str, Column]) -> str:
+    parts = ((c.name, c.levels, np.where(np.isnan(c.values), 1e300, c.values)) for _, c in sorted(columns.items()))
     return digest(*(part for column in parts for part in column))
 
 
@@ -139,11 +182,12 @@ class Dataset:
 
     ids: list[str]
     network: Relation
-    columns: dict[str, Column]
+    columns: Mapping[str, Column]
     outcome_name: str
     outcome: Ints  # 0, 1, or -1 where missing
     notes: list[str] = field(default_factory=list)
     relations: dict[str, Relation] = field(default_factory=dict)
+    account: Sequence[str] = ()  # of what was read, for `check`
 
     @property
     def ties(self) -> Ints:
@@ -172,10 +216,12 @@ class Dataset:
         column = self.column(name, key)
         gaps = np.isnan(column.values)
         if gaps.any():
-            rule = "mode" if column.levels else "mean"
+            rule = "mode" if column.levels or column.codes or len(np.unique(column.values[~gaps])) <= 2 else "mean"
+            way_out = "leave the term out" if gaps.all() else f"set `attributes.impute: {{{column.name}: {rule}}}`"
             raise InputError(
-                f"Column {quoted(column.name)} is missing for {counted(gaps.sum(), 'node')}: {self.name_nodes(gaps)}. "
-                f"No node is dropped: fill the cells, or set `attributes.impute: {{{column.name}: {rule}}}`.",
+                f"Column {quoted(column.name)}{f' of {column.source}' * bool(column.source)} is missing for "
+                f"{counted(gaps.sum(), 'node')}: {self.name_nodes(gaps)}. No node is dropped: fill the cells, or "
+                f"{way_out}.",
                 key,
             )
         return column
@@ -189,6 +235,10 @@ class Dataset:
 
     def digests(self) -> dict[str, str]:
         """Fingerprints of its parts, for telling whether two runs saw the same data."""
+        return dict(self._digests)
+
+    @cached_property
+    def _digests(self) -> dict[str, str]:
         parts = {
             "nodes": digest("\0".join(self.ids)),
             "ties": digest(self.directed, self.ties, *(["two-mode"] if self.network.events else [])),

@@ -8,11 +8,13 @@ import numpy as np
 
 from alaam_cli.arrays import Ints
 from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.dataset import Column, match_name
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, About, Grid, HeaderTest
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import FILE_SHIFT, Source
-from alaam_cli.inputs.values import header_name, looks_numeric
+from alaam_cli.inputs.rows import without_export_rows, without_footnotes
+from alaam_cli.inputs.values import Cells, header_name, looks_numeric
 
 ROW_NAMES = "row_names"  # what R's unnamed first column is called
 
@@ -29,9 +31,26 @@ def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
     """The first row that names a wanted column and is as wide as the data, else the first that is as wide."""
     rows = [grid.row(row) for row in range(min(len(grid), 2 * PREAMBLE_ROWS))]
     usual = Counter(map(len, rows)).most_common(1)[0][0]
-    wide = [k for k, row in enumerate(rows[:PREAMBLE_ROWS]) if sum(map(bool, row)) >= max(usual - 1, min(usual, 2))]
+    wide = [
+        k
+        for k, row in enumerate(rows[:PREAMBLE_ROWS])
+        if sum(map(bool, row)) >= max(usual - 1, min(usual, 2)) or (usual == len(row) == 2 and row[1] in wanted)
+    ]
     named = [k for k in wide if any(match_name(name, map(header_name, rows[k])) for name in wanted)]
-    return (named or [k for k in wide if not grid.hashed[k]] or [0])[0]
+    sound = [
+        k for k in named if not set(grid.codes[grid.first[k] :][: grid.sizes[k]].tolist()) & set(grid.about.faults)
+    ]
+    return (sound or named or [k for k in wide if not grid.hashed[k]] or [0])[0]
+
+
+def commented_header(wanted: Sequence[str]) -> HeaderTest:
+    def is_header(comment: list[str], below: list[str], width: int) -> bool:
+        def count(row: list[str]) -> int:
+            return sum(bool(match_name(name, map(header_name, row))) for name in wanted)
+
+        return len(below) <= len(comment) <= width and count(comment) > count(below) == 0
+
+    return is_header
 
 
 def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
@@ -43,8 +62,10 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
         raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
     if titles := int((~grid.hashed[:top]).sum()):
         notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
-    if body.hashed.any():
-        body = body[~body.hashed | (body.sizes >= len(names))]
+    if (comments := body.hashed & (body.sizes < len(names))).any():
+        passed_over(notes, grid.source, counted(comments.sum(), "comment line"))
+        body = body[~comments]
+    body = without_footnotes(without_export_rows(body, names, notes), len(names), notes)
     if not len(body):
         raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
     if body.hashed.any():
@@ -63,6 +84,11 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
         )
     names = [name or (ROW_NAMES if k == 0 else f"column_{k + 1}") for k, name in enumerate(names)]
     repeated = [name for name, count in Counter(names).items() if count > 1]
+    used(
+        notes,
+        grid.source,
+        f"a header on line {grid.lines[top]}, and {counted(len(body), 'row')} of {counted(len(names), 'column')}",
+    )
     return Sheet(names, body, {name: f"{grid.source} has two columns {quoted(name)}. Rename one." for name in repeated})
 
 
@@ -71,7 +97,7 @@ def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
     names, problems, vocabulary = list[str](), dict[str, str](), {"": 0}
     for sheet in sheets.values():
         names += [name for name in dict.fromkeys(sheet.names) if not match_name(name, names)]
-    blocks: list[Ints] = []
+    blocks, labels = list[Ints](), dict[str, dict[float, str]]()
     for sheet in sheets.values():
         body = sheet.body
         codes = np.array([vocabulary.setdefault(word, len(vocabulary)) for word in body.words], np.int32)
@@ -84,8 +110,18 @@ def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
                 )
                 continue
             blocks[-1][:, k] = codes[body.column(sheet.names.index(own))]
+            try:
+                Cells.of(body, own, body.column(sheet.names.index(own)), body.lines, "attributes", {}).refuse_faults()
+            except InputError as error:
+                problems[name] = str(error)
             if own in sheet.problems:
                 problems[name] = sheet.problems[own]
+            for code, label in body.about.codes.get(own, {}).items():
+                if labels.setdefault(name, {}).setdefault(code, label) != label:
+                    problems[name] = (
+                        f"In {body.source}, code {code:g} of {quoted(name)} is {quoted(label)}, and in another group's "
+                        f"file {quoted(labels[name][code])}. Make them agree."
+                    )
     bodies = [sheet.body for sheet in sheets.values()]
     file = np.repeat(np.arange(len(bodies)), [len(body) for body in bodies])
     joined = Grid(
@@ -97,5 +133,6 @@ def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
         file << FILE_SHIFT | np.concatenate([body.lines for body in bodies]),
         np.zeros(len(file), bool),
         ";" if any(body.delimiter == ";" for body in bodies) else ",",
+        About(codes=labels, factors=frozenset(name for body in bodies for name in body.about.factors)),
     )
     return Sheet(names, joined, problems, Column("the file", file.astype(float), tuple(sheets)))

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from alaam_cli._core.tokens import whole_numbers
-from alaam_cli.arrays import Ints, positions
+from alaam_cli._core.tokens import Spelling, Words, whole_numbers
+from alaam_cli.arrays import Floats, Ints, positions, starts
 
 ABSENT, AMBIGUOUS = -1, -2
 
@@ -22,7 +23,11 @@ _DIGITS = re.compile(r"-?\d{1,100}(\.\d+)?", re.ASCII)
 
 def canonical(word: str) -> str:
     """1.0 and 1e+00 become 1, without passing through a float; accents are composed."""
-    if _WHOLE_NUMBER.fullmatch(word) and (value := Decimal(word.replace(",", "."))) == value.to_integral_value():
+    if (
+        word < ":"
+        and _WHOLE_NUMBER.fullmatch(word)
+        and (value := Decimal(word.replace(",", "."))) == value.to_integral_value()
+    ):
         return f"{value.to_integral_value():f}"
     return word if word.isascii() else unicodedata.normalize("NFC", word)
 
@@ -33,8 +38,25 @@ def _loose(label: str) -> object:
 
 def natural_order(labels: Sequence[str]) -> Ints:
     """Numbers by value, then text: an order that does not depend on the order given."""
+    if min(labels, default=":") >= ":":  # none starts with a digit or a sign
+        return np.array(sorted(range(len(labels)), key=labels.__getitem__), np.int64)
     keys = [(0, Decimal(label), label) if _DIGITS.fullmatch(label) else (1, 0, label) for label in labels]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
+
+
+class Texts(Protocol):
+    """Many texts, of which few will be looked at one by one."""
+
+    def __getitem__(self, index: int, /) -> str: ...
+
+    def plain(self, places: Ints, /) -> tuple[Floats, Ints]: ...
+
+
+def plain_numbers(texts: Sequence[str]) -> tuple[Floats, Ints]:
+    """As `Words.plain`."""
+    encoded = [text.encode("utf-8", "replace") for text in texts]
+    words = Words(b"".join(encoded), starts(np.array(list(map(len, encoded)), np.int64)))
+    return words.plain(np.arange(len(texts), dtype=np.int32))
 
 
 @dataclass(frozen=True)
@@ -42,7 +64,7 @@ class Labels:
     """Texts, of which plain whole numbers are kept as numbers: a million of those then match as arrays."""
 
     numbers: Ints  # -1 where the text is not such a number
-    _texts: list[str]
+    _texts: list[str] | Texts
     _places: Ints  # in `_texts`, for the others
 
     @classmethod
@@ -50,6 +72,19 @@ class Labels:
         """`texts` may stop short where only numbers follow."""
         numbers = whole_numbers(texts) if numbers is None else numbers
         return cls(numbers, list(texts), np.arange(len(numbers), dtype=np.int32))
+
+    @classmethod
+    def unspelled(cls, texts: Texts, numbers: Ints) -> "Labels":
+        return cls(numbers, texts, np.arange(len(numbers), dtype=np.int32))
+
+    def plain(self) -> tuple[Floats, Ints]:
+        """As `Words.plain`."""
+        values, spellings = self.numbers.astype(float), np.full(len(self), Spelling.NEUTRAL, np.uint8)
+        others, texts = np.flatnonzero(self.numbers < 0), self._texts
+        values[others], spellings[others] = (
+            plain_numbers(list(self.take(others))) if isinstance(texts, list) else texts.plain(self._places[others])
+        )
+        return values, spellings
 
     def __len__(self) -> int:
         return len(self.numbers)

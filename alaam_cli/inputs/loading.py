@@ -1,5 +1,6 @@
 """Joins a network to its attribute table, and makes the dataset."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,21 +11,21 @@ import numpy as np
 
 from alaam_cli.arrays import Ints, distinct, key_pairs, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import (
     AttributeTable,
     join_tables,
     parse_table,
-    read_grid,
-    take_rows,
     with_group_columns,
 )
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import Dataset, Relation
-from alaam_cli.inputs.formats.graphs import list_graph
+from alaam_cli.inputs.dataset import Dataset, Relation, take_rows
+from alaam_cli.inputs.formats.contacts import Survey
+from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
 from alaam_cli.inputs.formats.grid import Grid
-from alaam_cli.inputs.formats.recognition import read_network
-from alaam_cli.inputs.formats.spreadsheets import grid_from_frame
+from alaam_cli.inputs.formats.recognition import holds_attributes, read_network, read_table
+from alaam_cli.inputs.formats.typed import grid_from_frame
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders
@@ -36,7 +37,7 @@ from alaam_cli.inputs.selection import select_ties, tie_columns
 from alaam_cli.inputs.ties import Listing, settle_ties
 
 Listings = Listing | dict[str, Listing]  # of one file, or by group
-_OF_ANY_FORMAT = ("symmetrise", "two_mode", "weight", "recode", "repeats", "outside")
+_OF_ANY_FORMAT = ("symmetrise", "na", "two_mode", "weight", "recode", "repeats", "outside")
 
 
 class Loader:
@@ -47,7 +48,10 @@ class Loader:
         self.group = self.settings.get("groups", {}).get("by")
 
     def _sheet(self, grid: Grid, notes: list[str], wanted: Sequence[str] = ()) -> Sheet:
-        return split_header(grid, [name for name in (self.options.get("id"), self.outcome, *wanted) if name], notes)
+        return split_header(grid, self._names(wanted), notes)
+
+    def _names(self, wanted: Sequence[str]) -> list[str]:
+        return [name for name in (self.options.get("id"), self.outcome, *wanted) if name]
 
     def _stacked(self, pattern: str, grids: dict[str, Any], read: Callable[[Any, list[str]], Grid]) -> Sheet:
         items = ((str(getattr(item, "source", item)), item) for item in grids.values())
@@ -59,8 +63,10 @@ class Loader:
         if not isinstance(source, Path):
             return self._sheet(grid_from_frame(source, "the DataFrame"), self.notes, wanted)
         if files := expand(self.config.folder, source, ("attributes", "file")):
-            return self._stacked(str(source), files, lambda file, notes: read_grid(file, self.options, notes))
-        return self._sheet(read_grid(source, self.options, self.notes), self.notes, wanted)
+            return self._stacked(
+                str(source), files, lambda file, notes: read_table(file, self.options, self._names(wanted), notes)
+            )
+        return self._sheet(read_table(source, self.options, self._names(wanted), self.notes), self.notes, wanted)
 
     def _table(self, source: Any) -> AttributeTable:
         return parse_table(self.sheet(source), self.options, self.group, self.notes)
@@ -87,16 +93,23 @@ class Loader:
 
     def _listings(self, name: str, network: Settings, table: AttributeTable | None) -> Listings:
         index = table and (table.index if table.local is None else IdIndex(table.local))
-        path = self.config.path(network["file"])
+        path, chosen_by, valued = (
+            self.config.path(network["file"]),
+            table.chosen_by if table else (),
+            self._valued(name),
+        )
+        is_the_table = path in map(self.config.path, self.options.get("file", ())) and network.get(
+            "sheet"
+        ) == self.options.get("sheet")
+        survey = Survey(index, self.options.get("id"), self.group, [*chosen_by, *valued], is_the_table)
 
         def read(file: Path, notes: list[str]) -> Listing:
             if name in self._graphs:
-                listing = with_its_modes(
-                    list_graph(self._graphs[name], f"the graph {name}".strip(), network), network, index
-                )
+                graph = from_networkx(self._graphs[name], source := f"the graph {name}".strip())
+                listing = with_its_modes(list_graph(graph, source, network, None, None, notes), network, index)
             else:
-                listing = read_network(file, network, index, self.options.get("id"), self.group, notes)
-            return select_ties(listing, network, table.chosen_by if table else (), self._valued(name), notes)
+                listing = read_network(file, network, survey, notes)
+            return select_ties(listing, network, chosen_by, valued, notes)
 
         if not (files := expand(self.config.folder, path, ("network", "file"))):
             return read(path, self.notes)
@@ -108,10 +121,23 @@ class Loader:
     def from_files(self) -> Dataset:
         network = self.settings["network"]
         path = self.config.path(network["file"]) if "file" in network else None
+        if "targets" in network or network.get("format") == "nominations":  # a survey is its own table
+            layout = {key: network[key] for key in ("sheet", "encoding", "delimiter") if key in network}
+            self.options = (layout | {"file": [network["file"]]} if "file" not in self.options else {}) | self.options
+            if "source" in network and self.options["file"] == [network["file"]]:
+                self.options = {"id": network["source"]} | self.options
         files = [self.config.path(file) for file in self.options.get("file", ())]
-        tables = [self._table(file) for file in files if file != path]
+        own = (
+            path in files
+            and path is not None
+            and (
+                ("*" in str(path) and any(map(holds_attributes, (expand(self.config.folder, path, ()) or {}).values())))
+                or holds_attributes(path)
+            )
+        )
+        tables = [self._table(file) for file in files if not (own and file == path)]
         listings = self._listings("", network, tables[0] if tables else None) if path else None
-        if listings is not None and (not tables or path in files):
+        if listings is not None and (not tables or own):
             tables.append(self._own_table(listings, str(path)))
         return self._assemble(listings, str(path or "`network`"), join_tables(tables))
 
@@ -133,20 +159,34 @@ class Loader:
         if "file" not in self.settings.get("groups", {}):
             return table
         options = {name: self.options[name] for name in ("na", "categorical") if name in self.options}
-        grid = read_grid(self.config.path(self.settings["groups"]["file"]), {}, self.notes)
-        groups = parse_table(
-            split_header(grid, [self.group], self.notes), options | {"id": self.group}, None, self.notes
-        )
+        own = self.settings["groups"]
+        with _as_section("groups", "file|sheet|encoding|delimiter|decimal"):
+            options |= {name: own[name] for name in ("sheet", "encoding", "delimiter", "decimal") if name in own}
+            grid = read_table(self.config.path(own["file"]), options, [self.group], self.notes)
+            groups = parse_table(
+                split_header(grid, [self.group], self.notes), options | {"id": self.group}, None, self.notes
+            )
         return with_group_columns(table, groups, self.group, self.notes)
 
     def _events(self, network: Settings, listings: list[Listing]) -> AttributeTable | None:
         options = network.get("events", {})
-        if "file" in options:
-            grid = read_grid(self.config.path(options["file"]), options, self.notes)
-        elif len(listings) > 1 or (grid := listings[0].event_attributes) is None:  # type: ignore[assignment]
+        wanted, grid = [options["id"]] if "id" in options else [], listings[0].event_attributes
+        if "file" not in options and (len(listings) > 1 or grid is None):
             return None
-        sheet = split_header(grid, [options["id"]] if "id" in options else [], self.notes)
-        return parse_table(sheet, {"id": sheet.names[0]} | options, self.group, self.notes)
+        with _as_section("network.events", r"\w+"):
+            grid = (
+                read_table(self.config.path(options["file"]), options, wanted, self.notes)
+                if "file" in options
+                else grid
+            )
+            assert grid is not None
+            sheet = split_header(grid, wanted, self.notes)
+            table = parse_table(sheet, {"id": sheet.names[0]} | options, self.group, self.notes)
+        own = {
+            name: replace(c, problem=c.problem and c.problem.replace("`attributes.", "`network.events."))
+            for name, c in table.columns.items()
+        }
+        return replace(table, columns=own)
 
     def _relation(self, parts: list[Part], network: Settings, roster: "_Roster") -> Relation:
         def find(part: Part, notes: list[str]) -> Listed:
@@ -221,9 +261,10 @@ class Loader:
                 name and network.keys().isdisjoint({"file", "radius", "nearest"})
             ):
                 notes.append(f"{WARNING}{f'the relation {quoted(name)}' if name else source} gives no ties at all.")
-        outcomes = make_outcome(columns, self.settings["outcome"], table.source, notes)
+        outcomes = make_outcome(columns, self.settings["outcome"], notes)
         columns = adjust(columns, self.options, self.outcome, notes)
-        return Dataset(ids, relations.pop(""), columns, self.outcome, outcomes, notes, relations)
+        notes, account = separated(list(dict.fromkeys(notes)))
+        return Dataset(ids, relations.pop(""), columns, self.outcome, outcomes, notes, relations, account)
 
 
 @dataclass(frozen=True)
@@ -254,6 +295,16 @@ def _as_relation(name: str) -> Iterator[None]:
             raise
         key = ("relations", name, *error.key[1:]) if error.key[:1] != ("attributes",) else error.key
         raise InputError(str(error).replace("`network.", f"`relations.{name}."), key) from None
+
+
+@contextmanager
+def _as_section(section: str, keys: str) -> Iterator[None]:
+    """Other tables are read as the attribute table is, so their errors must name their own keys."""
+    try:
+        yield
+    except InputError as error:
+        key = (*section.split("."), *error.key[1:]) if error.key[:1] == ("attributes",) else error.key
+        raise InputError(re.sub(rf"`attributes\.({keys})", rf"`{section}.\1", str(error)), key) from None
 
 
 def _node_order(table: AttributeTable) -> Ints:

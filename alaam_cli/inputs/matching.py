@@ -1,6 +1,7 @@
 """Finds the table's row for each node that a network's files name: by id or by position, overall or group by group."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from alaam_cli.inputs.dataset import Column, Dataset, match_name
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, canonical, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
 from alaam_cli.inputs.ties import Listing, nodes_named
+
+_MOST_ID_COLUMNS = 200  # of a table, that are searched for ids in another order
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ def _ids_by_position(listing: Listing, table: AttributeTable, notes: list[str]) 
         )
     index = IdIndex(listing.labels)
     ids = list(index.ids)
-    for column in table.columns.values():
+    for column in islice(table.columns.values(), _MOST_ID_COLUMNS):
         if len(np.unique(column.values)) == table.size and not np.isnan(column.values).any():
             cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
             if cells != ids and set(cells) == set(ids):
@@ -61,6 +64,9 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
         way_out = (
             "Its nodes are only numbered: if row k of the table is node k, remove `attributes.id`."
             if listing.numbered
+            else "If a code means nobody, list it in `network.na`. If they are outside the study, "
+            "`network.outside: drop` leaves their ties out. Else correct the spelling, or add a row for each."
+            if listing.nominations
             else "Add a row for each, with NA for what is unknown; or correct the ids, or `attributes.id`. If they "
             "are outside the study, `network.outside: drop` leaves their ties out."
         )

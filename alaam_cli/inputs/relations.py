@@ -1,5 +1,6 @@
 """Makes a relation of what a network's files list: its ties, their values, and its events if it has two modes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,7 +79,7 @@ def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None
     return replace(relation, values=values, complete=unlisted or (whole and len(parts) == 1))
 
 
-def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, notes: list[str]) -> dict[str, Column]:
+def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, notes: list[str]) -> Mapping[str, Column]:
     assert table.index
     rows = table.index.find(Labels.of(ids))[0]
     if (rows < 0).any():

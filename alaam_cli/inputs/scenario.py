@@ -147,7 +147,7 @@ class ScenarioReader:
             raise InputError(f"{table.source} needs the columns id and outcome, which is 0 or 1.")
         column = find_column(table.columns, name, (), self.notes)
         try:
-            outcomes = make_outcome({name: column}, name, table.source, [])
+            outcomes = make_outcome({name: column}, name, [])
         except InputError:
             raise InputError(
                 f"In {table.source}, each outcome must be 0 or 1, whatever the data's codes are."

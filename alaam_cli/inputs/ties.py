@@ -12,7 +12,8 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, number
+from alaam_cli.inputs.recoding import contradicted
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, number
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Listing:
     ordered: bool = False  # and in an order that a table's rows may follow
     numbered: bool = False  # the labels are only 1, 2, ...
     attributes: Grid | None = None
+    nominations: bool = False  # respondents wrote its ids
     open_ended: bool = False  # it may name people outside the table, whose ties are dropped
     partial: bool = False  # the other nodes are in other files
     columns: dict[str, Cells] = field(default_factory=dict)  # what else the file says of each tie
@@ -64,8 +66,16 @@ def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, settings: Setti
 
 def _numbers(cells: Cells, settings: Settings) -> tuple[list[str], Ints, Floats, Bools]:
     """The words in use, each tie's word, each word's value, and whether `recode` gave it."""
-    words, index = cells.compact()
-    values = cells.numbers(words, index)
+    compact, index = cells.compact()
+    words, values, codes = list(compact), cells.numbers(compact, index), cells.about.codes.get(cells.name, {})
+    values[values == R_MISSING_INTEGER] = np.nan
+    words = ["NA" if word == str(R_MISSING_INTEGER) else word for word in words]
+    if contradicted(codes) and "recode" not in settings:
+        raise InputError(
+            f"{cells.source}: in column {quoted(cells.name)}, "
+            f"{' and '.join(f'{code:g} is {quoted(codes[code])}' for code in list(codes)[:3])}. Say which are ties, "
+            "as in `network.recode: {1: 0, 2: 1}`."
+        )
     settled = np.zeros(len(words), bool)
     for k in np.flatnonzero(np.isnan(values)):
         values[k] = FLAGS.get(words[k].casefold(), np.nan)
@@ -95,6 +105,7 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", value
     With `valued`, a term uses the values, so they need no other explanation.
     """
     rule, (words, index, values, settled) = settings.get("weight"), _numbers(cells, settings)
+    ignorable = not (values < 0).any()  # which would count dislike as a tie
     siena = np.isin(values, (9, 10, 11)) & ~settled
     if (
         siena.any()
@@ -113,7 +124,7 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", value
         raise InputError(
             f"{cells.place_of(others[index])}: ties have values other than 0 and 1 "
             f"({first_few(np.array(words)[others])}). Say which are ties with `network.weight: "
-            f"{{{weight_keys}at_least: 1}}`, or set `network.weight: ignore`; or use the values, as in "
+            f"{{{weight_keys}at_least: 1}}`{', or set `network.weight: ignore`' * ignorable}; or use the values, as in "
             f"contagion:tie({cells.name})."
         )
     return (values != 0)[index]

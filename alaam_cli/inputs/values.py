@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
+from alaam_cli._core.tokens import Spelling
 from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column
-from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.ids import Labels, canonical, natural_order
 from alaam_cli.inputs.places import place
 
@@ -22,7 +24,15 @@ MISSING_NUMBER = (
 )
 FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
-_OTHER_THAN_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+R_MISSING_INTEGER = -(2**31)  # as its igraph writes NA
+SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+
+_NOT_LABELS = {
+    "dates or times": re.compile(r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[ t]?)?(\d\d?:\d\d.*)?"),
+    "numbers with units": re.compile(
+        r"[-+]?([$\u20ac\u00a3\u00a5] ?[\d.,]+|[\d.,]+ ?([%$\u20ac\u00a3]|[kc]?m|kg|years?|yrs?))"
+    ),
+}
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINEL = re.compile(r"-?(9{2,}|9+[78]|7{2,}|8{2,})|-[1789]")
 
@@ -61,6 +71,12 @@ def _decimal_marks(words: Iterable[str]) -> set[str]:
     return marks
 
 
+def _marks_of(words: Labels, spellings: Ints) -> set[str]:
+    return _decimal_marks(words.take(np.flatnonzero(spellings == Spelling.UNPLAIN))) | (
+        {"point"} if (spellings == Spelling.POINTED).any() else set()
+    )
+
+
 @dataclass(frozen=True)
 class Cells:
     """A column as it was written. `key` is the config section that can settle a doubt about it."""
@@ -72,99 +88,148 @@ class Cells:
     lines: Ints
     key: str
     decimal: str | None
-    comma_likely: bool  # the file is laid out as spreadsheets with decimal commas save it
+    delimiter: str
+    about: About
 
     @classmethod
     def of(cls, grid: Grid, name: str, codes: Ints, lines: Ints, key: str, settings: Settings) -> "Cells":
-        return cls(name, grid.source, grid.words, codes, lines, key, settings.get("decimal"), grid.delimiter == ";")
+        return cls(
+            name, grid.source, grid.words, codes, lines, key, settings.get("decimal"), grid.delimiter, grid.about
+        )
 
     def take(self, rows: Ints) -> "Cells":
         return replace(self, codes=self.codes[rows], lines=self.lines[rows])
 
-    def compact(self) -> tuple[list[str], Ints]:
+    def refuse_faults(self) -> None:
+        self.about.refuse_faults(self.codes)
+        if self.name in self.about.problems:
+            raise InputError(self.about.problems[self.name])
+
+    def compact(self) -> tuple[Labels, Ints]:
         """The words in use, and each row's index among them."""
-        used = distinct(self.codes)
-        renumbered = np.zeros(len(self.words), np.int32)
+        self.refuse_faults()
+        if len(self.words) > 8 * len(self.codes):
+            used, index = np.unique(self.codes, return_inverse=True)
+            return self.words.take(used), index
+        used, renumbered = distinct(self.codes), np.zeros(len(self.words), np.int32)
         renumbered[used] = np.arange(len(used))
-        return list(self.words.take(used)), renumbered[self.codes]
+        return self.words.take(used), renumbered[self.codes]
 
     def place_of(self, rows: np.ndarray) -> str:
         """The first line among the rows marked."""
         return place(self.source, self.lines[rows].min())
 
-    def numbers(self, words: list[str], index: Ints) -> Floats:
+    def numbers(self, words: Labels, index: Ints) -> Floats:
         """The value of each word, or NaN."""
-        if not self.comma_likely and self.decimal != "comma" and not _OTHER_THAN_PLAIN.search("\n".join(words)):
-            try:
-                values = np.array([float(word or "nan") for word in words])
-                return np.where(np.abs(values) < 1e100, values, np.nan)
-            except ValueError:
-                pass
-        decimal = self.decimal or self._decimal_mark(words, index)
-        return np.array([number(word, decimal) for word in words])
+        values, spellings = words.plain()
+        decimal = self.decimal or self._decimal_mark(words, spellings, index)
+        again = np.flatnonzero(spellings >= (Spelling.UNPLAIN if decimal == "point" else Spelling.POINTED))
+        values[again] = [number(word, decimal) for word in words.take(again)]
+        return values
 
-    def _decimal_mark(self, words: list[str], index: Ints) -> str:
-        marks = _decimal_marks(words)
-        doubtful = [k for k, word in enumerate(words) if _COULD_BE_THOUSANDS.fullmatch(word)]
-        if not marks and doubtful:
-            marks = _decimal_marks(self.words)
-            if len(marks) != 1 and not self.comma_likely and not any("," in words[k] for k in doubtful):
-                return "point"
-            if len(marks) != 1:
-                raise InputError(
-                    f"{self.place_of(index == doubtful[0])}: {quoted(words[doubtful[0]])} in column {quoted(self.name)}"
-                    f" could have a decimal mark or a thousands mark. Set `{self.key}.decimal` to point or comma."
-                )
+    def _decimal_mark(self, words: Labels, spellings: Ints, index: Ints) -> str:
+        marks, unplain = _marks_of(words, spellings), np.flatnonzero(spellings == Spelling.UNPLAIN).tolist()
         if len(marks) > 1:  # the rarer notation is then reported as a stray word
             return max(sorted(marks), key=lambda mark: sum(bool(_NOTATIONS[mark].fullmatch(word)) for word in words))
-        return marks.pop() if marks else "point"
+        commas = [] if marks else [k for k in unplain if _COULD_BE_THOUSANDS.fullmatch(words[k])]
+        if marks or not (doubtful := commas or np.flatnonzero(spellings == Spelling.DOUBTFUL)[:1].tolist()):
+            return marks.pop() if marks else "point"
+        if "marks" not in self.about.learnt:
+            self.about.learnt["marks"] = _marks_of(self.words, self.words.plain()[1])
+        # Spreadsheets with decimal commas save semicolons. Elsewhere 3,7 in another column may be a list.
+        marks, comma_likely = self.about.learnt["marks"], self.delimiter in (";", "")
+        if marks == {"point"} or (marks == {"comma"} and (comma_likely or commas)):
+            return min(marks)
+        if comma_likely or commas or marks == {"comma"}:
+            raise InputError(
+                f"{self.place_of(index == doubtful[0])}: {quoted(words[doubtful[0]])} in column {quoted(self.name)}"
+                f" could have a decimal mark or a thousands mark. Set `{self.key}.decimal` to point or comma."
+            )
+        return "point"
+
+
+def _percentages(cells: Cells, texts: list[str], index: Ints) -> Floats | None:
+    if not all(text.endswith("%") for text in texts):
+        return None
+    values = cells.numbers(Labels.of([text[:-1].strip() for text in texts]), index)
+    return None if np.isnan(values).any() else values / 100
 
 
 def interpret(cells: Cells, extra_missing: Sequence[str] = (), categorical: bool = False) -> Column:
     """A fault is kept in the column, and raised only if the column is used."""
+    codes = cells.about.codes.get(cells.name, {})
+    try:
+        column = _interpreted(cells, extra_missing, categorical or cells.name in cells.about.factors, codes)
+    except InputError as error:
+        return Column(cells.name, np.full(len(cells.codes), np.nan), problem=str(error))
+    return replace(column, lines=cells.lines, source=cells.source, codes=codes)
+
+
+def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, codes: Mapping[float, str]) -> Column:
     words, index = cells.compact()
     try:
         values = cells.numbers(words, index)
-    except InputError as error:
+    except InputError:
         if not categorical:
-            return Column(cells.name, np.full(len(index), np.nan), problem=str(error))
+            raise
         values = np.full(len(words), np.nan)
-    declared = np.isin(values, [number(code) for code in extra_missing])
     extra = {code.casefold() for code in extra_missing}
-    other = {k: words[k].casefold() for k in np.flatnonzero(np.isnan(values)).tolist()}
+    by_label = (code for code, label in codes.items() if label.casefold() in extra)
+    declared = np.isin(values, [R_MISSING_INTEGER, *map(number, extra_missing), *by_label])
+    places = np.flatnonzero(np.isnan(values))
+    other = dict(zip(places.tolist(), map(str.casefold, words.take(places)), strict=True))
     declared[[k for k, word in other.items() if word in extra or word in MISSING]] = True
     values[declared] = np.nan
-    texts = [k for k, word in other.items() if not declared[k] and word not in MISSING_NUMBER]
-    counts = np.bincount(index, minlength=len(words))
+    texts = [k for k, word in other.items() if word not in MISSING_NUMBER and word not in extra]
     numeric = ~np.isnan(values)
-    if not categorical:
-        if all(other[k] in FLAGS for k in texts) and (not texts or np.isin(values[numeric], (0, 1)).all()):
-            values[texts] = [FLAGS[other[k]] for k in texts]
-            return Column(cells.name, values[index], caution=_odd_codes(cells, values, index), lines=cells.lines)
-        if counts[numeric].sum() >= counts[texts].sum():
-            stray = np.isin(index, texts)
-            word = words[index[np.flatnonzero(stray)[cells.lines[stray].argmin()]]]
-            problem = (
-                f"{cells.place_of(stray)}: column {quoted(cells.name)} holds numbers, but here it has {quoted(word)}. "
-                "Correct the cell; or list it under `attributes.na` if it means missing; or list the column under "
-                "`attributes.categorical` if it holds labels."
+    if errors := [k for k in texts if other[k][0] == "#" and SPREADSHEET_ERROR.fullmatch(words[k])]:
+        raise InputError(
+            f"{cells.place_of(index == errors[0])}: column {quoted(cells.name)} has a spreadsheet's error, "
+            f"{quoted(words[errors[0]])}. Correct the cell, or list it under `attributes.na` if it means missing."
+        )
+    if categorical:
+        return _labels(
+            cells, [codes.get(v, word) for v, word in zip(values.tolist(), words, strict=True)], index, declared
+        )
+    if all(other[k] in FLAGS for k in texts) and (not texts or np.isin(values[numeric], (0, 1)).all()):
+        values[texts] = [FLAGS[other[k]] for k in texts]
+        return Column(cells.name, values[index], caution=_odd_codes(cells, values, index))
+    if not values[numeric].any() and (shares := _percentages(cells, [other[k] for k in texts], index)) is not None:
+        values[texts] = shares
+        caution = f"Column {quoted(cells.name)} holds percentages: {quoted(words[texts[0]])} was read as {shares[0]:g}."
+        return Column(cells.name, values[index], caution=caution)
+    counts = np.bincount(index, minlength=len(words))
+    if counts[numeric].sum() < counts[texts].sum():
+        column = _labels(cells, list(words), index, declared)
+        if kind := next((k for k, form in _NOT_LABELS.items() if all(form.fullmatch(other[t]) for t in texts)), None):
+            caution = (
+                f"Column {quoted(cells.name)} holds {kind}, such as {quoted(words[texts[0]])}, which were read as "
+                "labels. If that is meant, list it under `attributes.categorical`; else make plain numbers of it."
             )
-            return Column(cells.name, values[index], problem=problem)
-    return _labels(cells, words, index, declared)
+            return replace(column, caution=caution)
+        return column
+    stray = np.isin(index, texts)
+    word = words[index[np.flatnonzero(stray)[cells.lines[stray].argmin()]]]
+    problem = (
+        f"{cells.place_of(stray)}: column {quoted(cells.name)} holds numbers, but here it has {quoted(word)}. "
+        "Correct the cell; or list it under `attributes.na` if it means missing; or list the column under "
+        "`attributes.categorical` if it holds labels."
+    )
+    return Column(cells.name, values[index], problem=problem)
 
 
 def _labels(cells: Cells, words: list[str], index: Ints, missing: np.ndarray) -> Column:
-    labels = [canonical(word) for word in words]
-    present = list({label for label, absent in zip(labels, missing, strict=True) if not absent})
-    levels = tuple(present[k] for k in natural_order(present))
-    number_of = {level: k for k, level in enumerate(levels)}
+    labels = list(map(canonical, words))
+    present = list(set(compress(labels, (~missing).tolist())))
+    levels = tuple(map(present.__getitem__, natural_order(present).tolist()))
+    number_of = dict(zip(levels, range(len(levels)), strict=True))
     values = np.where(missing, np.nan, [number_of.get(label, 0) for label in labels])
     folded: dict[str, str] = {}
     twins = [(folded[key], level) for level in levels if folded.setdefault(key := level.casefold(), level) != level]
     caution = None
     if twins:
         caution = f"Column {quoted(cells.name)} has both {quoted(twins[0][0])} and {quoted(twins[0][1])} as levels."
-    return Column(cells.name, values[index], levels, caution=caution, lines=cells.lines)
+    return Column(cells.name, values[index], levels, caution=caution)
 
 
 def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
@@ -172,7 +237,7 @@ def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
     seen = np.sort(values[~np.isnan(values)])
     ends = {*seen[:3].tolist(), *seen[-3:].tolist()}
     suspects = sorted(value for value in ends if value.is_integer() and _SENTINEL.fullmatch(str(int(value))))
-    for ignored in (suspects, *([value] for value in suspects)):
+    for ignored in (suspects, *([value] for value in suspects)) if suspects else ():
         rest = seen[~np.isin(seen, ignored)]
         for value in ignored if len(rest) > 1 else ():
             gap = max(rest[0] - value, value - rest[-1])

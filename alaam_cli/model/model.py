@@ -8,7 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.groups import Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.missingness import Missingness, make_missingness
@@ -84,6 +84,16 @@ class Model:
     @cached_property
     def independent_root(self) -> Floats:
         return self.pooled_polynomial.independent_root(self.prevalence)
+
+    def equals(self, other: "Model") -> bool:
+        """For two of one config, on the same ties and outcomes."""
+
+        def parts(model: Model) -> str:
+            blocks, tallies = model.polynomial.dense().orders, model.polynomial.tallies
+            arrays = (array for block in blocks for array in (block.nodes, block.terms, block.coefficients))
+            return digest(*arrays, tallies.entries.values, model.labels, model.modelled, model.missingness.identity)
+
+        return parts(self) == parts(other)
 
     def completed(self, imputations: np.ndarray) -> np.ndarray:
         """The modelled outcomes, a row for each row of imputations."""

@@ -1,5 +1,7 @@
 """A dataset, in the run file's group `data`."""
 
+from collections.abc import Mapping
+
 import h5py
 import numpy as np
 
@@ -7,7 +9,7 @@ from alaam_cli.inputs.dataset import Column, Dataset, Events, Relation
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 
-def _put_columns(group: h5py.Group, columns: dict[str, Column], row: str, count: int) -> None:
+def _put_columns(group: h5py.Group, columns: Mapping[str, Column], row: str, count: int) -> None:
     put(group, "attributes", ["column", row], np.reshape([c.values for c in columns.values()], (len(columns), count)))
     put(group, "column_name", ["column"], list(columns))
     about = ("levels", "problem", "caution", "standard")

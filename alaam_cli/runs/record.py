@@ -139,7 +139,9 @@ class Record:
 
 
 def model_identity(settings: Settings) -> dict[str, Any]:
-    groups = {name: value for name, value in settings.get("groups", {}).items() if name != "file"}
+    groups = {
+        name: value for name, value in settings.get("groups", {}).items() if name in ("by", "vary", "sd", "correlated")
+    }
     return {
         "terms": settings["terms"],
         "model": settings.get("model", "alaam"),

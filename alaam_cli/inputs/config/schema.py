@@ -62,7 +62,7 @@ def _duration(description: str) -> Schema:
 
 _SD = _number("A standard deviation", minimum=1e-30)
 _LAYOUT = {
-    "sheet": _text("The worksheet, by its name or number"),
+    "sheet": _text("The worksheet, or the object in an R file, by its name or number"),
     "encoding": _text("The text encoding, such as cp1250; by default recognised"),
     "delimiter": _choice("What separates cells; by default recognised", "comma", "semicolon", "tab", "space", "pipe"),
     "decimal": _choice("The decimal mark; needed only where 1,234 could be read both ways", "point", "comma"),
@@ -94,9 +94,27 @@ NETWORK = _mapping(
     metric=_choice(
         "With coordinates: great_circle takes latitude and longitude, and gives kilometres", "euclidean", "great_circle"
     ),
-    format=_choice("By default recognised", "edgelist", "matrix", "pajek", "graphml", "gml"),
+    format=_choice(
+        "By default recognised",
+        "edgelist",
+        "matrix",
+        "nominations",
+        "adjlist",
+        "pajek",
+        "graphml",
+        "gml",
+        "gexf",
+        "dl",
+        "mtx",
+        "r",
+    ),
+    relation=_text("One network among several in a file, by its name or number"),
     source=_text("An edge list's column of senders; by default a usual name, or the first column"),
     target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
+    targets=_some(
+        "Nominations: the columns that name contacts, or a pattern such as friend*; `source` is the respondent"
+    ),
+    na=_some("Codes that mean nobody, such as 0 or 99999"),
     group=_text("An edge list's column of groups, where ids start again in each; default `groups.by`"),
     keep=_by_name("Keeps only the rows of an edge list that have one of these values in a column", _some("Values")),
     outside=_choice("Ties with people who are not in the attribute table; by default refused", "refuse", "drop"),
@@ -123,7 +141,7 @@ NETWORK = _mapping(
 
 ATTRIBUTES = _mapping(
     "The table that says who exists",
-    file=_some("A text, xlsx, Stata or SPSS file, or several; without it, a GraphML or GML network's own attributes"),
+    file=_some("A table in any format, or several; without it, the attributes in the network's file"),
     id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
     **_COLUMNS,
     keep=_by_name("Keeps only the nodes that have one of these values in a column", _some("Values")),
@@ -219,6 +237,7 @@ CONFIG: Schema = {
             ),
             correlated=_flag("Whether the varying terms are correlated, with an LKJ(2) prior; default false"),
             file=_text("A table of the groups' own covariates, with a row for each group and the column `by`"),
+            **_LAYOUT,
         ),
         model=_choice("Default alaam", "alaam", "lnam"),
         sampler=SAMPLER,

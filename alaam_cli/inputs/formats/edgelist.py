@@ -5,25 +5,27 @@ from functools import reduce
 
 import numpy as np
 
-from alaam_cli.arrays import Bools
-from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.formats.contacts import Survey, further_contacts, list_nominations, locate, nobody_in, stem_of
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest
 from alaam_cli.inputs.ids import IdIndex
-from alaam_cli.inputs.selection import simplified
+from alaam_cli.inputs.rows import without_export_rows
+from alaam_cli.inputs.selection import is_weight, simplified
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import MISSING_NUMBER, header_name, looks_numeric
+from alaam_cli.inputs.values import SPREADSHEET_ERROR, header_name, looks_numeric
 
 _ENDS = (
     ("source", "target"), ("from", "to"), ("sender", "receiver"), ("ego", "alter"), ("tail", "head"), ("src", "dst"),
     ("nominator", "nominee"), ("respondent", "friend"), ("node1", "node2"), ("id1", "id2"), ("v1", "v2"), ("x1", "x2"),
-    ("i", "j"), ("u", "v"),
+    ("i", "j"), ("u", "v"), ("vertex1", "vertex2"),
 )  # fmt: skip
-_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_MOST_ATTRIBUTES = 100
 
 
-def _usual_ends(names: list[str]) -> tuple[int, int] | None:
+def usual_ends(names: list[str]) -> tuple[int, int] | None:
     simple = [re.sub(r"(?<=..)(node)?id$|(?<=.)node$", "", simplified(name)) for name in names]
     return next(((simple.index(a), simple.index(b)) for a, b in _ENDS if a in simple and b in simple), None)
 
@@ -37,7 +39,7 @@ def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | N
     for k, row in enumerate(rows):
         if wanted and all(match_name(name, map(header_name, row)) for name in wanted):
             return k, k + 1
-        if (ends := _usual_ends(row)) and not all(index.has(row[end]) for end in ends):
+        if (ends := usual_ends(row)) and not all(index.has(row[end]) for end in ends):
             return k, k + 1
     if settings.get("header"):
         return 0, 1
@@ -56,22 +58,13 @@ def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | N
     return (above[0] if above else None), first
 
 
-def _locate(name: str, names: list[str], key: tuple[str, ...], source: str) -> int:
-    if found := match_name(name, names):
-        return names.index(found)
-    if name.isdecimal() and 1 <= int(name[:9]) <= len(names):
-        return int(name) - 1
-    hint = did_you_mean(name, names) or f" Its columns are {first_few(names, 12)}."
-    raise InputError(f"{source} has no column {quoted(name)}.{hint}", key)
-
-
 def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
     given = {
-        end: _locate(settings[end], names, ("network", end), body.source)
+        end: locate(settings[end], names, ("network", end), body.source)
         for end in ("source", "target")
         if end in settings
     }
-    defaults = _usual_ends(names) or [k for k, name in enumerate(names) if name][:2]
+    defaults = usual_ends(names) or [k for k, name in enumerate(names) if name][:2]
     spare = [column for column in defaults if column not in given.values()]
     if len(given) + len(spare) < 2 or (len(given) == 2 and given["source"] == given["target"]):
         raise InputError(
@@ -81,36 +74,31 @@ def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
     return given.get("source", spare[0] if spare else 0), given.get("target", spare[-1] if spare else 0)
 
 
-def _nobody(grid: Grid, index: IdIndex, ends: tuple[int, int]) -> list[Bools]:
-    """For each end, the rows in which it is blank or NA."""
-    others = np.flatnonzero(grid.words.numbers < 0)
-    words = zip(others.tolist(), grid.words.take(others), strict=True)
-    blanks = [code for code, word in words if word.casefold() in MISSING_NUMBER and not index.has(word)]
-    return [reduce(np.logical_or, (grid.column(end) == code for code in blanks)) for end in ends]
-
-
-def _without_comments(grid: Grid, index: IdIndex) -> Grid:
+def without_comments(grid: Grid, index: IdIndex, notes: list[str]) -> Grid:
     """A # may also start an id, a header, or a spreadsheet's error such as #REF!, which must not pass for a comment."""
 
     def is_comment(k: int) -> bool:
         row = grid.row(k)
-        return not (index.has(row[0]) or _SPREADSHEET_ERROR.fullmatch(row[0]) or (k == 0 and _usual_ends(row)))
+        return not (index.has(row[0]) or SPREADSHEET_ERROR.fullmatch(row[0]) or (k == 0 and usual_ends(row)))
 
     comments = list(filter(is_comment, np.flatnonzero(grid.hashed).tolist()))
+    if comments:
+        passed_over(notes, grid.source, counted(len(comments), "comment line"))
     return grid[np.delete(np.arange(len(grid)), comments)] if comments else grid
 
 
-def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, group: str | None, notes: list[str]) -> Listing:
+def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    index, group = survey.index, survey.group
     if not len(grid) or grid.sizes.max() < 2:
         raise InputError(
             f"{grid.source} is empty, or has one column. An edge list has a row for each tie, with two ids in it."
         )
-    grid = _without_comments(grid, index)
+    grid = without_comments(grid, index, notes)
     top, first = _header_row(grid, settings, index)
     body = grid[first:]
     if top is None:
         widest = max((len(body.row(k)) for k in np.argsort(-body.sizes[:1000], kind="stable")[:50]), default=2)
-        names = [str(k + 1) for k in range(max(widest, 2))]
+        names = [*survey.names, *(str(k + 1) for k in range(len(survey.names), max(widest, 2)))][: max(widest, 2)]
     else:
         names = [header_name(word) for word in grid.row(top)]
         if len(body) and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
@@ -122,9 +110,15 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, group: str | 
             )
     body.refuse_wider_than(len(names), "network")
     group = settings.get("group") or (group and match_name(group, names))
-    group_column = _locate(group, names, ("network", "group"), body.source) if group else -1
+    group_column = locate(group, names, ("network", "group"), body.source) if group else -1
     ends = _ends([name * (k != group_column) for k, name in enumerate(names)], body, settings)
-    if top is not None and not _usual_ends(names) and "source" not in settings:
+    stated = "target" in settings or bool(usual_ends(names)) or settings.get("format") == "edgelist"
+    if targets := further_contacts(body, names, ends, stated, settings, survey, notes):
+        return list_nominations(
+            without_export_rows(body, names, notes), names, ends[0], targets, settings, survey, notes
+        )
+    used(notes, grid.source, f"an edge list, from column {quoted(names[ends[0]])} to {quoted(names[ends[1]])}")
+    if top is not None and not usual_ends(names) and "source" not in settings:
         notes.append(
             f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to "
             f"{quoted(names[ends[1]])}."
@@ -132,7 +126,13 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, group: str | 
     if titles := first - (top is not None):
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
     senders, receivers = body.column(ends[0]), body.column(ends[1])
-    nobody, alone = _nobody(body, index, ends)
+    for codes in (senders, receivers):
+        body.about.refuse_faults(codes)
+    blanks = nobody_in(body.words, index, ())
+    codes = blanks + nobody_in(body.words, index, settings["na"]) if "na" in settings else blanks
+    nobody, alone = (
+        reduce(np.logical_or, (end == c for c in own)) for end, own in ((senders, blanks), (receivers, codes))
+    )
     if nobody.any():
         raise InputError(f"{body.place(nobody.argmax())}: this tie has no source. Give it one, or remove the row.")
     others = {k: name + "'" * names[:k].count(name) for k, name in enumerate(names) if k not in ends}
@@ -147,19 +147,44 @@ def read_edge_list(grid: Grid, settings: Settings, index: IdIndex, group: str | 
     )  # fmt: skip
 
 
+def commented_ends(settings: Settings) -> HeaderTest:
+    wanted = [settings[end] for end in ("source", "target") if end in settings]
+
+    def is_header(comment: list[str], below: list[str], width: int) -> bool:
+        def names_them(row: list[str]) -> bool:
+            named = bool(wanted) and all(match_name(name, row) for name in wanted)
+            return (
+                named
+                or bool(usual_ends(row))
+                or (len(row) > 2 and len({stem_of(name) for name in row[1:]} | {None}) == 2)
+            )
+
+        fits = len(below) <= len(comment) <= width and settings.get("header") is not False
+        return fits and names_them(comment) and not names_them(below)
+
+    return is_header
+
+
 def names_its_ends(grid: Grid) -> bool:
     """Whether a short row near the top has the usual names for the two ends of a tie."""
     rows = (grid.row(k) for k in range(min(len(grid), 5)) if grid.sizes[k] < 20)
-    return any(_usual_ends([name for name in row if not re.fullmatch(r"[VX]\d+", name)]) for row in rows if row[0])
+    return any(usual_ends([name for name in row if not re.fullmatch(r"[VX]\d+", name)]) for row in rows if row[0])
 
 
-def without_networkx_data(data: bytes) -> bytes:
-    """networkx ends each line with a dict of the tie's attributes. Its weight, or 1, takes the dict's place."""
-    if not re.search(rb"\{('.*)?\}$", data[:4096], re.MULTILINE):
-        return data
+def without_networkx_data(data: bytes, source: str) -> tuple[bytes, list[str]]:
+    """networkx ends each line with a dict of the tie's attributes. They become columns, whose names are given too."""
+    pattern = re.compile(rb"\{('.*)?\}$", re.MULTILINE)
+    if not (first := pattern.search(data[:4096])):
+        return data, []
+    item, mark = re.compile(rb"'([^']*)': (?:np\.\w+\()?('[^']*'|[^,})]+)"), data[first.start() - 1 : first.start()]
+    keys = list(dict.fromkeys(key for found in pattern.finditer(data) for key, _ in item.findall(found[0]))) or [
+        b"weight"
+    ]
+    if len(keys) > _MOST_ATTRIBUTES:
+        raise InputError(f"{source} has over {_MOST_ATTRIBUTES} attributes of ties. Write it with data=['weight'].")
 
-    def weight(match: re.Match[bytes]) -> bytes:
-        found = re.search(rb"'weight': (?:np\.\w+\()?([^,})]+)", match[0])
-        return found[1] if found else b"1"
+    def cells(match: re.Match[bytes]) -> bytes:
+        given = dict(item.findall(match[0]))
+        return mark.join(given.get(key, b"1" if is_weight(key.decode()) else b"NA").replace(b"'", b'"') for key in keys)
 
-    return re.sub(rb"\{('.*)?\}$", weight, data, flags=re.MULTILINE)
+    return pattern.sub(cells, data), ["1", "2", *(key.decode() for key in keys)]

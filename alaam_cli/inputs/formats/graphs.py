@@ -1,98 +1,122 @@
-"""GraphML and GML files, through networkx, and networkx graphs themselves."""
+"""Graphs whose nodes and ties carry attributes, from any file that holds them or from networkx."""
 
 import re
-import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from alaam_cli.errors import InputError
+from alaam_cli.arrays import Bools, Ints
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.account import used
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.formats.grid import grid_from_rows
-from alaam_cli.inputs.formats.spreadsheets import cell_text
+from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns
 from alaam_cli.inputs.ids import IdIndex, Labels
+from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.places import Source
 from alaam_cli.inputs.selection import is_weight
 from alaam_cli.inputs.ties import Listing, value_cells
 
-_READ_FROM = "alaam: read from"
+Record = Mapping[Any, Any]
 
 
-def read_graph(data: bytes, source: str, kind: str) -> Any:
-    import networkx as nx
+@dataclass(frozen=True)
+class Graph:
+    kind: str  # of file; empty for an object
+    keys: list[str]
+    nodes: Mapping[str, Any]  # a column for each attribute
+    ends: Ints
+    ties: Mapping[str, Any]
+    two_way: Bools | bool
+    first_mode: int = 0  # the number of nodes, where events follow them
 
-    text = data.decode()
-    if kind == "graphml" and "<!ENTITY" in text:
-        raise InputError(f"{source} defines XML entities, which GraphML has no use for. Export it again.")
+
+def _columns(records: Sequence[Record], defaults: Record, of_ties: bool) -> dict[str, list[Any]]:
+    names = dict.fromkeys([*defaults, *(name for record in records for name in record)])
+    unstated = {name: defaults.get(name, 1 if of_ties and is_weight(str(name)) else None) for name in names}
+    return {str(name): [record.get(name, default) for record in records] for name, default in unstated.items()}
+
+
+def make_graph(
+    kind: str,
+    source: str,
+    nodes: Sequence[tuple[Any, Record]],
+    ties: Sequence[tuple[Any, Any, Record]],
+    two_way: Bools | bool,
+    defaults: tuple[Record, Record] = ({}, {}),
+) -> Graph:
+    """`defaults` are for the nodes, and for the ties."""
+    number = dict[Any, int]()
+    for key, _ in nodes:
+        if key is None or key in number:
+            raise InputError(
+                f"{source}: a node has {'no id' if key is None else f'the repeated id {quoted(key)}'}. Give each its "
+                "own."
+            )
+        number[key] = len(number)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            if kind == "graphml":
-                graph = nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
-                declared = len(re.findall(r"<(?:\w+:)?node[\s/>]", re.sub(r"(?s)<!--.*?-->", "", text)))
-            else:
-                if not re.search(r"\bmultigraph\s+1", text):  # else networkx refuses a repeated tie
-                    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-                graph = nx.parse_gml(text, label=None)
-                declared = len(graph)
-    except Exception as error:  # networkx raises many kinds for a damaged file
-        raise InputError(f"{source} is not valid {kind}: {error}. Export it again, or set `network.format`.") from None
-    if declared != len(graph):
+        ends = np.array([(number[sender], number[receiver]) for sender, receiver, _ in ties], np.int32).reshape(-1, 2)
+    except KeyError as error:
         raise InputError(
-            f"{source} declares {declared:,} nodes but names {len(graph):,}: an id is repeated, "
-            "or a tie goes to a node that is not declared. Give each node one <node> element."
-        )
-    graph.graph[_READ_FROM] = kind
-    return graph
-
-
-def _labels(graph: Any, id_name: str | None, index: IdIndex | None) -> list[str]:
-    """Tools keep a node's own name in an attribute, and number the nodes for themselves."""
-    keys, kind = [cell_text(node) for node in graph], graph.graph.get(_READ_FROM)
-    given, *others = (
-        [cell_text(about.get(name)) for _, about in graph.nodes(data=True)] for name in (id_name, "name", "label")
+            f"{source}: a tie goes to {quoted(error.args[0])}, which is not declared as a node. Add it."
+        ) from None
+    of_nodes, of_ties = (
+        _columns([own for _, own in nodes], defaults[0], False),
+        _columns([t[2] for t in ties], defaults[1], True),
     )
-    if all(given) or not kind:
-        return given if all(given) else keys
+    return Graph(kind, list(map(cell_text, number)), of_nodes, ends, of_ties, two_way)
+
+
+def from_networkx(graph: Any, source: str) -> Graph:
+    defaults = graph.graph.get("node_default", {}), graph.graph.get("edge_default", {})
+    return make_graph(
+        "", source, list(graph.nodes(data=True)), list(graph.edges(data=True)), not graph.is_directed(), defaults
+    )
+
+
+def _labels(graph: Graph, id_name: str | None, index: IdIndex | None) -> list[str]:
+    """Tools keep a node's own name in an attribute, and number the nodes for themselves."""
+    given, *others = (
+        [cell_text(cell) if cell == cell else "" for cell in graph.nodes.get(name or "", [None])]
+        for name in (id_name, "name", "label")
+    )
+    if (graph.keys and all(given)) or not graph.kind:
+        return given if graph.keys and all(given) else graph.keys
     names = [labels for labels in others if all(labels) and len(set(labels)) == len(labels)]
-    made_up = kind == "gml" or all(re.fullmatch(r"n\d+", key) for key in keys)
-    candidates = [*names, keys] if made_up else [keys, *names]
+    made_up = graph.kind in ("GML", "R") or all(re.fullmatch(r"n\d+", key) for key in graph.keys)
+    candidates = [*names, graph.keys] if made_up else [graph.keys, *names]
     if index and (index.exact(Labels.of(candidates[0])) < 0).all():  # a partial match is an error to be reported
         return next((labels for labels in candidates if (index.exact(Labels.of(labels)) >= 0).all()), candidates[0])
     return candidates[0]
 
 
+def node_table(graph: Graph, source: str, id_name: str | None, index: IdIndex | None = None) -> Grid:
+    columns = {id_name or "id": []} | dict(graph.nodes) | {id_name or "id": _labels(graph, id_name, index)}
+    return grid_of_columns(source, list(columns), list(columns.values()))
+
+
 def list_graph(
-    graph: Any, source: str, settings: Settings, id_name: str | None = None, index: IdIndex | None = None
+    graph: Graph, source: str, settings: Settings, id_name: str | None, index: IdIndex | None, notes: list[str]
 ) -> Listing:
-    labels = _labels(graph, id_name, index)
-    number = {node: k for k, node in enumerate(graph)}
-    edges = list(graph.edges(data=True))
-    ends = np.array([(number[sender], number[receiver]) for sender, receiver, _ in edges], np.int32).reshape(-1, 2)
-    unstated, columns = graph.graph.get("edge_default", {}), {}
-    for name in dict.fromkeys(name for _, _, attributes in edges for name in attributes):
-        default = unstated.get(name, 1 if is_weight(str(name)) else None)
-        cells = ([cell_text(attributes.get(name, default)) or "NA"] for _, _, attributes in edges)
-        grid = grid_from_rows(Source.of(source, unit="tie"), cells)
-        columns[str(name)] = value_cells(grid, str(name), grid.codes, grid.lines, settings)
-    defaults = graph.graph.get("node_default", {})
-    names = list({name: None for _, attributes in graph.nodes(data=True) for name in defaults | attributes})
-    names = [name for name in names if name != (id_name or "id")]
-    rows = [
-        [label, *(cell_text(attributes.get(name, defaults.get(name))) for name in names)]
-        for label, (_, attributes) in zip(labels, graph.nodes(data=True), strict=True)
-    ]
-    table = grid_from_rows(source, [[id_name or "id", *map(str, names)], *rows])
-    directed = graph.is_directed()
-    return Listing(
+    grid = grid_of_columns(Source.of(source, unit="tie"), list(graph.ties), list(graph.ties.values()))[1:]
+    columns = {
+        name: value_cells(grid, name, grid.column(k), grid.lines - 1, settings) for k, name in enumerate(graph.ties)
+    }
+    attributes = f"{counted(len(graph.nodes), 'attribute')}, and ties with {counted(len(graph.ties), 'attribute')}"
+    used(
+        notes,
         source,
-        Labels.of(labels),
-        ends[:, 0],
-        ends[:, 1],
-        None,
-        None,
-        not directed,
-        directed,
-        attributes=table,
-        complete=True,
-        columns=columns,
+        f"a graph{f' in {graph.kind}' * bool(graph.kind)}, of {counted(len(graph.keys), 'node')} with {attributes}",
     )
+    labels = _labels(graph, id_name, index)
+    listing = Listing(
+        source, Labels.of(labels), graph.ends[:, 0], graph.ends[:, 1], two_way=graph.two_way,
+        one_way=not np.all(graph.two_way) or graph.two_way is False,
+        attributes=node_table(graph, source, id_name, index),
+        complete=True, ordered=graph.kind == "R", columns=columns,
+    )  # fmt: skip
+    if graph.first_mode and not settings.get("two_mode"):
+        raise InputError(f"{source} is a two-mode network. Set `network.two_mode: true`.")
+    return as_two_mode(listing, None, np.arange(len(labels)) < graph.first_mode) if graph.first_mode else listing

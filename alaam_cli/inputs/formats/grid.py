@@ -2,20 +2,40 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli._core import tokens
 from alaam_cli.arrays import Bools, Ints, ranges, starts
-from alaam_cli.errors import InputError, quoted
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 PREAMBLE_ROWS = 30  # how far down a header is looked for
+
+HeaderTest = Callable[[list[str], list[str], int], bool]  # of a comment's cells, the first row's, and that row's width
+
+
+@dataclass(frozen=True)
+class About:
+    """What a file says beside its cells, and what is learnt of them. All parts of a grid share it."""
+
+    faults: Mapping[int, str] = field(default_factory=dict)  # by code: why that cell has no value that can be used
+    problems: Mapping[str, str] = field(default_factory=dict)  # by column: likewise
+    codes: Mapping[str, Mapping[float, str]] = field(default_factory=dict)  # by column: the labels of its codes
+    factors: frozenset[str] = frozenset()  # columns that hold labels, however those look
+    matrix: bool = False  # it is known to be a matrix, with labels on both sides
+    learnt: dict[str, set[str]] = field(default_factory=dict)
+
+    def refuse_faults(self, codes: Ints) -> None:
+        if self.faults and (faulty := np.isin(codes, list(self.faults))).any():
+            raise InputError(self.faults[int(codes[faulty.argmax()])])
 
 
 @dataclass(frozen=True)
@@ -27,7 +47,8 @@ class Grid:
     sizes: Ints
     lines: Ints
     hashed: Bools  # starts with #
-    delimiter: str = ","
+    delimiter: str = ","  # empty where the file is not text
+    about: "About" = field(default_factory=lambda: About())
 
     def __len__(self) -> int:
         return len(self.first)
@@ -106,7 +127,46 @@ def _regularity(sample: bytes, delimiter: str) -> float:
     return share if delimiter != " " else 0.999 if share == 1 else 0.45 * share
 
 
-def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:
+def _with_its_header(data: bytes, mark: str, is_header: HeaderTest) -> bytes:
+    """NumPy and others write the header as the last comment above the data."""
+    comments = re.match(rb"(?:[ \t]*(?:#[ \t#][^\n]*|#)?\n)*", data[: 2**20])
+    if not comments or b"#" not in comments[0]:
+        return data
+    below = data[comments.end() : data.find(b"\n", comments.end()) + 1]
+    for found in list(re.finditer(rb"(?m)^[ \t]*#+[ \t]+(\S.*\n)", comments[0]))[:-PREAMBLE_ROWS:-1]:
+        with suppress(InputError):
+            if len(rows := _split(found[1] + below, "", mark)) == 2 and is_header(
+                rows.row(0), rows.row(1), rows.sizes[1]
+            ):
+                return data[: found.start()] + data[found.start(1) :]
+    return data
+
+
+def _split(data: bytes, source: str, mark: str) -> Grid:
+    try:
+        words, numbers, codes, row_start, lines, hashed = tokens.split(data, ord(mark))
+    except tokens.UnclosedQuoteError as error:
+        raise InputError(
+            f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".'
+        ) from None
+    return Grid(
+        source, Labels.unspelled(words, numbers), codes, row_start[:-1], np.diff(row_start), lines, hashed, mark
+    )
+
+
+def refuse_longer_than(data: bytes, source: str, most: int, noun: str) -> None:
+    """Before memory is spent on its cells."""
+    if len(data) > 2 * most and (rows := data.count(b"\n") - data.count(b"\n\n") - 1) > most:
+        raise InputError(f"{source} has {rows:,} rows, past the limit of {most:,} {noun}. Analyse a part of it.")
+
+
+def split_text(
+    data: bytes,
+    source: str,
+    delimiter: str | None = None,
+    is_header: HeaderTest | None = None,
+    notes: list[str] | None = None,
+) -> Grid:
     """`data` is from `to_utf8`, and `delimiter` is a key of DELIMITERS."""
     mark = DELIMITERS[delimiter] if delimiter else None
     if hint := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', data, re.IGNORECASE):
@@ -114,10 +174,8 @@ def split_text(data: bytes, source: str, delimiter: str | None = None) -> Grid:
     if not mark:
         sample = data[: data.find(b"\n", 2**16) + 1 or None]
         mark = max(DELIMITERS.values(), key=lambda candidate: _regularity(sample, candidate))
-    try:
-        words, numbers, codes, row_start, lines, hashed = tokens.split(data, ord(mark))
-    except tokens.UnclosedQuoteError as error:
-        raise InputError(
-            f'{source}, line {error.args[0]}: a quote opens and is not closed. Add or remove a ".'
-        ) from None
-    return Grid(source, Labels.of(words, numbers), codes, row_start[:-1], np.diff(row_start), lines, hashed, mark)
+    data = _with_its_header(data, mark, is_header) if is_header else data
+    grid = _split(data, source, mark)
+    if notes is not None and b"#" in data and (comments := len(re.findall(rb"(?m)^[ \t]*#[ \n#]", data))):
+        passed_over(notes, source, counted(comments, "comment line"))
+    return grid

@@ -7,16 +7,21 @@ import numpy as np
 
 from alaam_cli.arrays import Ints, ranges
 from alaam_cli.errors import InputError, counted, first_few
+from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels, canonical
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric, number
 
+_DIAGONAL_MARKS = ("x", "xx", "*", "\\", "/", "self")
+
 
 def _without_titles(grid: Grid) -> Grid:
     grid = grid[~grid.hashed | (grid.sizes == grid.sizes[-1])]
-    last = len(grid.row(len(grid) - 1)) if len(grid) else 0
+    last = max(len(grid.row(len(grid) - 1)), len(grid.row(len(grid) // 2))) if len(grid) else 0
+    if len(grid) and not grid.codes[grid.first[-1] + grid.sizes[-1] - 1] and len(grid) > 3:  # blanks may stand for 0
+        last = max(last, *(len(grid.row(k)) for k in range(min(len(grid), PREAMBLE_ROWS))))
     rows = (grid.row(k) for k in range(min(len(grid), PREAMBLE_ROWS)))
     return grid[next((k for k, row in enumerate(rows) if len(row) >= last - 1 or _all_values(row)), 0) :]
 
@@ -25,12 +30,23 @@ def _all_values(row: list[str]) -> bool:
     return all(looks_numeric(word) or word.casefold() in MISSING_NUMBER or word.casefold() in FLAGS for word in row)
 
 
+def has_both_labels(grid: Grid) -> bool:
+    """Whether a row near the top names the rows below it, whatever the cells hold."""
+    for top in range(min(len(grid) - 3, PREAMBLE_ROWS)):
+        count = len(grid) - top - 1
+        if grid.sizes[top] >= count and len(named := set(grid.row(top)[-count:])) == count:
+            return named == set(grid.words.take(grid[top + 1 :].column(0))) and not set(grid.row(top)[:1]) & named
+    return False
+
+
 def is_square(grid: Grid) -> bool:
     """Whether it has the shape of a matrix, give or take a row that is lost: edge lists are long and narrow."""
     if not len(grid):
         return False
     grid = _without_titles(grid)
     last = grid.row(len(grid) - 1)
+    if len(last) == len(grid) and last[-1].casefold() in _DIAGONAL_MARKS:
+        last[-1] = "0"
     if len(last) > 8:
         return _all_values(last[1:]) and (len(grid) < 2 * len(last) or set(last[1:]) <= {"0", "1"})
     return len(grid) > 2 and len(last) > 2 and abs(len(grid) - len(last)) <= (len(last) > 4) and _all_values(last[1:])
@@ -60,10 +76,16 @@ def _is_header(top: list[str], named: list[str]) -> bool:
     return not _all_values(top) or len(named) > 2 or not top[0]
 
 
-def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None) -> Listing:
+def _account(whole: Grid, grid: Grid, notes: list[str]) -> Grid:
+    if len(grid) < len(whole):
+        notes.append(f"{grid.source}: skipped {counted(len(whole) - len(grid), 'line')} of title or comment.")
+    return grid
+
+
+def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
     if not len(grid):
         raise InputError(f"{grid.source} is empty. A matrix has a row and a column for each node.")
-    grid = _without_titles(grid)
+    grid = _account(grid, _without_titles(grid), notes)
     top, width = grid.row(0), max(len(grid.row(k)) for k in {0, len(grid) // 2, len(grid) - 1})
     first_column = [grid.words[code] for code in grid.column(0)]
     named = top[len(top) - (len(grid) - 1) :] if len(grid) > 1 else top
@@ -91,6 +113,10 @@ def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None) -> Listin
     if labels == [f"V{k}" for k in numbers]:
         labels = []
     listing = _listed(body, int(has_row_labels), order, settings, square=True)
+    diagonal = set(body.words.take(np.unique(body.codes[body.first + has_row_labels + np.argsort(order)]))) - {"0", "1"}
+    used(notes, grid.source, f"a matrix of {counted(size, 'row')}, {'with' if labels else 'without'} labels")
+    if diagonal:
+        passed_over(notes, grid.source, f"the diagonal, which has {first_few(sorted(diagonal))}")
     return replace(listing, labels=Labels.of(labels or numbers), one_way=True, numbered=not labels)
 
 
@@ -140,13 +166,13 @@ def is_incidence(grid: Grid, index: IdIndex | None) -> bool:
     )
 
 
-def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None) -> Listing:
+def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
     """A row for each node and a column for each event, with or without the labels of either."""
     if not len(grid):
         raise InputError(
             f"{grid.source} is empty. A two-mode matrix has a row for each node, and a column for each event."
         )
-    grid = _without_titles(grid)
+    grid = _account(grid, _without_titles(grid), notes)
     top, width = grid.row(0), int(grid.sizes[-1])
     labelled = not _all_values(top[1:]) or not top[0] or grid.sizes[0] < width
     numbered = len(set(top[1:])) == len(top[1:]) and not _is_binary(grid[:1], 1) and _is_binary(grid[1:], 1)
@@ -169,5 +195,6 @@ def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None) -> Lis
             f"{grid.place(0)}: two columns have the same label. If there are none, set `network.header: false`."
         )
     listing = _listed(body, int(has_row_labels), np.arange(count), settings, square=False)
+    used(notes, grid.source, f"a matrix of {counted(len(body), 'node')} by {counted(count, 'event')}")
     labels = first if has_row_labels else Labels.of([], np.arange(1, len(body) + 1))
     return replace(listing, labels=labels, events=Labels.of(events), numbered=not has_row_labels)

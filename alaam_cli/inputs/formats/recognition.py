@@ -1,73 +1,235 @@
-"""Recognises a network file's format, and hands it to its reader."""
+"""Recognises a file's format by its content, and hands it to its reader."""
 
 import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+from alaam_cli import limits
 from alaam_cli.errors import InputError
+from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.formats.edgelist import names_its_ends, read_edge_list, without_networkx_data
-from alaam_cli.inputs.formats.graphs import list_graph, read_graph
-from alaam_cli.inputs.formats.grid import Grid, split_text
-from alaam_cli.inputs.formats.matrix import is_incidence, is_square, read_incidence, read_matrix
+from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix
+from alaam_cli.inputs.formats.contacts import Survey
+from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table
+from alaam_cli.inputs.formats.grid import Grid, refuse_longer_than, split_text
 from alaam_cli.inputs.formats.pajek import is_pajek, read_pajek
-from alaam_cli.inputs.formats.spreadsheets import read_binary_table
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
+from alaam_cli.inputs.headers import commented_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
 
+_HEAD = 2**16
+_WITH_ATTRIBUTES = ("graphml", "gml", "gexf", "pajek")
 
-def _markup_format(data: bytes) -> str | None:
-    head = data[: 2**16]
-    if b"<graphml" in head:
-        return "graphml"
-    if re.search(rb"^\s*graph\s*\[", head, re.MULTILINE):
+
+def markup_format(data: bytes) -> str | None:
+    head = data[:_HEAD]
+    if tag := re.search(rb"<(?:\w+:)?(graphml|gexf)\b", head):
+        return tag[1].decode()
+    if re.search(rb"^[ \t]*graph\s*\[", head, re.MULTILINE):
         return "gml"
-    return "pajek" if is_pajek(head) else None
+    if re.match(rb"\s*dl[\s,]", head, re.IGNORECASE) and re.search(rb"\bn[rc]?\s*[= ]\s*\d", head[:400], re.IGNORECASE):
+        return "dl"
+    return "pajek" if is_pajek(head) else "mtx" if coordinate.is_matrix_market(head) else None
 
 
-def _grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
-    if "source" in settings or "target" in settings or names_its_ends(grid):
+def holds_attributes(path: Path) -> bool:
+    """Whether it is a graph's file, whose nodes' attributes come with its ties."""
+    return path.is_file() and markup_format(read_bytes(path, _HEAD).replace(b"\0", b"")) in _WITH_ATTRIBUTES
+
+
+def _suffix(path: Path) -> str:
+    return (path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).suffix.lower()
+
+
+@contextmanager
+def through_a_library(source: str, kind: str, way_out: str = "Save it again, or as CSV.") -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # they raise many kinds for a damaged file, and Rust's is no Exception
+        raise InputError(f"{source} cannot be read as {kind} ({error}). {way_out}") from None
+
+
+def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes: list[str]) -> Grid | Graph | None:
+    """None for text. Their readers are imported only when a file may need them."""
+    if (
+        b"\0" not in data[:_HEAD]
+        and not re.match(rb"RDA\d|A\n\d|HEADER REC|<stata", data)
+        and b"SPSS" not in data[:600]
+        and _suffix(path) != ".dta"
+    ):
+        return None
+    from alaam_cli.inputs.formats import rfiles, statistical, workbooks
+
+    source, chosen = str(path), settings.get("sheet", settings.get("relation"))
+    if workbooks.is_workbook(data):
+        with through_a_library(source, "a workbook"):
+            return workbooks.read_workbook(data, source, chosen, section, notes)
+    if rfiles.is_r(data):
+        key = "network.relation" if section == "network" else f"{section}.sheet"
+        with through_a_library(source, "an R file", "Save it again, or with write.csv."):
+            return rfiles.read_r(data, source, chosen, key, settings.get("two_mode", False), notes)
+    if kind := statistical.statistical_kind(data, _suffix(path)):
+        _refuse_choice(settings, source, section)
+        with through_a_library(source, f"a .{kind} file"):
+            return statistical.read_statistical(data, kind, source, settings.get("categorical", []), notes)
+    return None
+
+
+def _refuse_choice(settings: Settings, source: str, section: str) -> None:
+    if "relation" in settings:
+        raise InputError(
+            f"{source} holds one table, so `{section}.relation` has nothing to choose. Choose its rows with "
+            f"`{section}.keep`, or its columns with `{section}.targets`.",
+            (section, "relation"),
+        )
+
+
+def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: list[str]) -> Graph:
+    from alaam_cli.inputs.formats import gml, xmlgraphs
+
+    readers = {"gml": gml.read_gml, "graphml": xmlgraphs.read_graphml, "gexf": xmlgraphs.read_gexf}
+    return readers[kind](data, source, wanted, notes)
+
+
+def read_table(path: Path, settings: Settings, wanted: Sequence[str], notes: list[str]) -> Grid:
+    """`wanted` are names by which to know its header."""
+    source, data = str(path), read_bytes(path, key=("attributes", "file"))
+    if (found := read_binary(path, data, settings, "attributes", notes)) is None:
+        data = to_utf8(data, source, notes, "attributes", settings.get("encoding"))
+        if (kind := markup_format(data)) in ("graphml", "gml", "gexf"):
+            found = _read_graph(data, source, kind, None, notes)
+    if found is not None:
+        return node_table(found, source, settings.get("id")) if isinstance(found, Graph) else found
+    refuse_longer_than(data, source, limits.NODES, "nodes")
+    if "id" not in settings and not any(mark in data for mark in b",;\t") and b"\n\n" in data.strip():
+        line = data[: data.index(b"\n\n", len(data) - len(data.lstrip()))].count(b"\n") + 2
+        if len(data.split(None, 1)[0]) == len(data.lstrip().split(b"\n", 1)[0].strip()):  # a single column
+            raise InputError(f"{path}, line {line} is empty, and rows are matched by position. Write NA, or remove it.")
+    return split_text(data, source, settings.get("delimiter"), commented_header(wanted), notes)
+
+
+def grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
+    if "targets" in settings:
+        return "nominations"
+    if grid.about.matrix:
+        return "matrix"
+    if "source" in settings or "target" in settings or edgelist.names_its_ends(grid):
         return "edgelist"
     if settings.get("two_mode"):
-        return "matrix" if is_incidence(grid, index) else "edgelist"
-    if not is_square(grid):
+        return "matrix" if matrix.is_incidence(grid, index) else "edgelist"
+    if matrix.has_both_labels(grid):
+        return "matrix"
+    if index and contacts.is_adjacency_list(grid[~grid.hashed] if grid.hashed.any() else grid, index, settings):
+        return "adjlist"
+    if not matrix.is_square(grid):
         return "edgelist"
     last = grid.row(len(grid) - 1)
     if index and len(last) <= 4 and all(index.has(word) for word in last[:2]) and not set(last[:2]) <= {"0", "1"}:
-        if len(index.ids) > len(grid):
+        if len(index.ids) > len(grid) or (any(map(contacts.stem_of, grid.row(0)[1:2])) and index.has(last[2])):
             return "edgelist"
         if grid.row(0)[0]:
             raise InputError(f"{grid.source} could be a small matrix or a valued edge list. Set `network.format`.")
     return "matrix"
 
 
-def read_network(
-    path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, group: str | None, notes: list[str]
-) -> Listing:
-    return with_its_modes(_read(path, settings, index, id_name, group, notes), settings, index)
-
-
-def _read(
-    path: Path, settings: Settings, index: IdIndex | None, id_name: str | None, group: str | None, notes: list[str]
-) -> Listing:
-    source, data = str(path), read_bytes(path, key=("network", "file"))
-    kind = settings.get("format")
-    grid = read_binary_table(path, data, settings, notes)
-    if grid is None:
-        data = to_utf8(data, source, notes, "network", settings.get("encoding"))
-        kind = kind or _markup_format(data)
-        if kind in ("graphml", "gml"):
-            return list_graph(read_graph(data, source, kind), source, settings, id_name, index)
-        if kind == "pajek":
-            return read_pajek(data, source, settings)
-        grid = split_text(without_networkx_data(data), source, settings.get("delimiter"))
-    if (kind or _grid_format(grid, settings, index)) == "matrix":
-        return (read_incidence if settings.get("two_mode") else read_matrix)(grid, settings, index)
+def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    index = survey.ids
+    if (kind := kind or grid_format(grid, settings, index)) == "matrix":
+        read = matrix.read_incidence if settings.get("two_mode") else matrix.read_matrix
+        return read(grid, settings | {"header": True} if grid.about.matrix else settings, index, notes)
     if index is None:
         raise InputError(
-            f"{source} is an edge list, so its nodes are found by id and never by position. "
-            "Name the attribute table and its id column: `attributes: {file: nodes.csv, id: id}`.",
+            f"{grid.source} is {'an edge list' if kind == 'edgelist' else 'a list of contacts'}, so its nodes are "
+            "found by id and never by position. Name the attribute table and its id column: `attributes: "
+            "{file: nodes.csv, id: id}`.",
             ("attributes",),
         )
-    return read_edge_list(grid, settings, index, group, notes)
+    if kind == "adjlist":
+        return contacts.read_adjacency_list(edgelist.without_comments(grid, index, notes), settings, index, notes)
+    return (contacts.read_nominations if kind == "nominations" else edgelist.read_edge_list)(
+        grid, settings, survey, notes
+    )
+
+
+def _of_text(data: bytes, path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    source, index, kind = str(path), survey.ids, settings.get("format") or markup_format(data)
+    if kind in ("graphml", "gml", "gexf"):
+        graph = _read_graph(data, source, kind, settings.get("relation"), notes)
+        return list_graph(graph, source, settings, survey.id_name, index, notes)
+    refuse_longer_than(data, source, limits.TIES, "ties")
+    if kind == "pajek":
+        return read_pajek(data, source, settings, index, survey.id_name, notes)
+    if kind == "dl":
+        from alaam_cli.inputs.formats.ucinet import read_dl
+
+        return read_dl(data, source, settings, index, notes)
+    _refuse_choice(settings, source, "network")
+    if kind == "mtx" and not coordinate.is_konect(data):
+        return coordinate.read_matrix_market(data, source, settings, index, notes)
+    if kind == "r":
+        raise InputError(f"{source} is not an .rds or .RData file. Save it with saveRDS, or remove `network.format`.")
+    konect, text = coordinate.is_konect(data), data
+    if data.startswith((b"% ", b"%%", b"%\n")) or konect:
+        passed_over(notes, source, "the comment lines that start with %")
+        text = coordinate.without_percent_lines(data)
+    if kind == "adjlist" or (
+        not kind
+        and _suffix(path) in (".adjlist", ".adj")
+        and "target" not in settings
+        and not matrix.is_square(split_text(text, source))
+    ):
+        kind, text = "adjlist", _without_colons(text)
+    text, names = edgelist.without_networkx_data(text, source)
+    delimiter = settings.get("delimiter") or (
+        "space" if konect else _adjacency_delimiter(text) if kind == "adjlist" else None
+    )
+    wanted = [settings.get("source") or survey.id_name or "\0", *settings.get("targets", ())]
+    is_header = commented_header(wanted) if "targets" in settings else edgelist.commented_ends(settings)
+    grid, survey = (
+        split_text(text, source, delimiter, is_header, notes),
+        replace(survey, names=coordinate.KONECT_COLUMNS if konect else names),
+    )
+    listing = _of_grid(grid, "edgelist" if konect or names else kind, settings, survey, notes)
+    if names:  # networkx's ties carry whatever has been computed about them
+        return replace(listing, tabular=False)
+    return coordinate.as_konect_says(listing, data, settings, notes) if konect else listing
+
+
+def _adjacency_delimiter(data: bytes) -> str:
+    """Its rows differ in length, so the surest mark that is there at all is the one."""
+    rows = re.sub(rb"(?m)^#.*", b"", data[: 2**20])
+    return next(
+        (name for name, mark in (("tab", b"\t"), ("semicolon", b";"), ("comma", b",")) if mark in rows), "space"
+    )
+
+
+def _without_colons(data: bytes) -> bytes:
+    """As in `Ann: Bo, Cy`."""
+    if re.search(rb"(?m)^(?!#)(?![^:\n]+:(\s|$))[^\n]", data):
+        return data
+    mark = {"tab": b"\t", "semicolon": b";", "comma": b",", "space": b" "}[_adjacency_delimiter(data)]
+    return re.sub(rb"(?m)^([^:\n]+):", rb"\1" + mark, data)
+
+
+def read_network(path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    source, index, data = str(path), survey.ids, read_bytes(path, key=("network", "file"))
+    found, kind = read_binary(path, data, settings, "network", notes), settings.get("format")
+    if found is None:
+        listing = _of_text(
+            to_utf8(data, source, notes, "network", settings.get("encoding")), path, settings, survey, notes
+        )
+    elif isinstance(found, Graph):
+        listing = list_graph(found, source, settings, survey.id_name, index, notes)
+    else:
+        listing = _of_grid(
+            found, kind if kind in ("matrix", "nominations", "adjlist", "edgelist") else None, settings, survey, notes
+        )
+    return with_its_modes(listing, settings, index)

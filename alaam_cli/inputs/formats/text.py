@@ -2,11 +2,14 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from pathlib import Path
+from typing import Any
 
 from alaam_cli import limits
 from alaam_cli.errors import WARNING, InputError, did_you_mean, quoted
+from alaam_cli.retrying import despite_stale_handles
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,26 +18,50 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PIECE = 2**24
+_PIECE, _SURELY_FITS = 2**24, 2**28
+
+
+def _unpacking(file: Any, layers: int = 2) -> Any:
+    """R packs its files itself, so one that is gzipped has two layers."""
+    head = file.peek(10) if layers else b""
+    if head.startswith(b"\x1f\x8b"):
+        return _unpacking(gzip.GzipFile(fileobj=file), layers - 1)
+    if re.match(rb"BZh\d1AY&SY|\xfd7zXZ\0", head):
+        import bz2
+        import lzma
+
+        return _unpacking(bz2.BZ2File(file) if head.startswith(b"B") else lzma.LZMAFile(file), layers - 1)
+    return file
+
+
+def _content(path: Path, at_most: int) -> bytes:
+    with path.open("rb") as file:
+        size, stream, room = path.stat().st_size, _unpacking(file), limits.TEXT_BYTES
+        packed = stream is not file
+        if at_most >= 0:
+            return stream.read(at_most)
+        if not packed and 0 < size <= room:
+            return file.read(size)
+        room = min(room, max(_SURELY_FITS, size * limits.COMPRESSION_RATIO)) if packed else room
+        pieces, length = list[bytes](), 0
+        while max(size, length) <= room:
+            if not (piece := stream.read(_PIECE)):
+                if len(pieces) * _PIECE >= length:
+                    return b"".join(pieces)
+                stream.seek(0)
+                return stream.read(length)
+            length += len(piece)
+            if length <= _SURELY_FITS or not size:  # more is first only counted, unless it comes through a pipe
+                pieces.append(piece)
+    raise InputError(f"{path} holds more than {room:,} bytes, the limit for such a file. Save only the columns needed.")
 
 
 def read_bytes(path: Path, at_most: int = -1, key: tuple[str, ...] = ()) -> bytes:
-    """The file's content, unpacked if it is gzip."""
+    """The file's content, unpacked if it is gzip, bzip2 or xz."""
     try:
-        with path.open("rb") as file:
-            size = path.stat().st_size
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            stream = gzip.GzipFile(fileobj=file) if packed else file
-            if at_most >= 0:
-                return stream.read(at_most)
-            room = min(limits.TEXT_BYTES, max(2**28, size * limits.COMPRESSION_RATIO)) if packed else limits.TEXT_BYTES
-            if not packed and 0 < size <= room:
-                return file.read(size)
-            pieces: list[bytes] = []
-            while max(size, _PIECE * (len(pieces) - 1)) <= room:
-                if not (piece := stream.read(_PIECE)):
-                    return b"".join(pieces)
-                pieces.append(piece)
+        return despite_stale_handles(lambda: _content(path, at_most))
+    except InputError:
+        raise
     except FileNotFoundError:
         siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = did_you_mean(path.name, siblings) or (" Paths are relative to the config file." if key else "")
@@ -42,8 +69,11 @@ def read_bytes(path: Path, at_most: int = -1, key: tuple[str, ...] = ()) -> byte
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Copy or compress it again.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.", key) from None
-    raise InputError(f"{path} holds more than {room:,} bytes, the limit for such a file. Save only the columns needed.")
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.", key) from None
+    except Exception as error:  # lzma's own kind, whose module is imported only when it is needed
+        if type(error).__name__ != "LZMAError":
+            raise
+        raise InputError(f"{path} is a damaged xz file ({error}). Copy or compress it again.") from None
 
 
 def _recognise(data: bytes) -> str | None:

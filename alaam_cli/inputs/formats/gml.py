@@ -1,0 +1,68 @@
+"""GML: keys and values in nested brackets. R's igraph writes NaN and 1e-05, which networkx refuses or misreads."""
+
+import html
+import re
+from typing import Any
+
+from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.inputs.account import choose, passed_over
+from alaam_cli.inputs.formats.graphs import Graph, make_graph
+
+Items = list[tuple[str, Any]]
+_TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_ENTITY = re.compile(r"&#?\w+;")
+
+
+def _value(token: str) -> Any:
+    if token.startswith('"'):
+        return _ENTITY.sub(lambda found: html.unescape(found[0]), token[1:-1])
+    return float(token) if _DECIMAL.fullmatch(token) and not token.lstrip("+-").isdecimal() else token
+
+
+def _parsed(text: str, source: str) -> Items:
+    open_lists, key = [Items()], None
+    for found in _TOKEN.finditer(text):
+        if (token := found[0]).startswith("#"):
+            continue
+        if key is None and token == "]" and len(open_lists) > 1:
+            open_lists.pop()
+        elif key is None and re.fullmatch(r"[^\W\d][\w.-]*", token):
+            key = token
+        elif key is None or token == "]" or (token.startswith('"') and token.count('"') < 2):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{source}, line {line}: {quoted(token)} is not valid GML here. Export it again, or set "
+                "`network.format`."
+            )
+        else:
+            open_lists[-1].append((key, value := Items() if token == "[" else _value(token)))
+            open_lists, key = open_lists + [value] * (token == "["), None
+    if key or len(open_lists) > 1:
+        raise InputError(f"{source} is not valid GML: it ends before its brackets close. Is the file complete?")
+    return open_lists[0]
+
+
+def _record(items: Items) -> dict[str, Any]:
+    """A key that is repeated is a list."""
+    found = dict[str, Any]()
+    for key, value in items:
+        if not isinstance(value, list):
+            found[key] = f"{found[key]}; {value}" if key in found else value
+    return found
+
+
+def read_gml(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Graph:
+    graphs = [value for key, value in _parsed(data.decode(), source) if key == "graph" and isinstance(value, list)]
+    if not graphs:
+        raise InputError(f"{source} is not valid GML: it has no graph. Export it again, or set `network.format`.")
+    names = [str(own.get("name", own.get("label", k + 1))) for k, own in enumerate(map(_record, graphs))]
+    graph = graphs[choose(names, wanted, source, "graph", "network.relation", notes)]
+    blocks = [(key, value) for key, value in graph if isinstance(value, list)]
+    nodes, edges = ([_record(value) for key, value in blocks if key == kind] for kind in ("node", "edge"))
+    nested = [inner for key, own in blocks for inner, value in own if isinstance(value, list)]
+    if others := dict.fromkeys([*(key for key, _ in blocks if key not in ("node", "edge")), *nested]):
+        passed_over(notes, source, f"the nested blocks {first_few(others)}")
+    undirected = _record(graph).get("directed", "0") in ("0", 0)
+    ties = [(edge.pop("source", None), edge.pop("target", None), edge) for edge in edges]
+    return make_graph("GML", source, [(node.pop("id", None), node) for node in nodes], ties, undirected)

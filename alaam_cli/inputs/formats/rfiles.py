@@ -1,0 +1,235 @@
+"""R's .rds and .RData files, parsed by rdata: data frames, matrices, and igraph and network objects."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.errors import InputError, first_few
+from alaam_cli.inputs.account import choose, unused
+from alaam_cli.inputs.formats.graphs import Graph
+from alaam_cli.inputs.formats.grid import About, Grid
+from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns, library
+
+_LATIN_1 = 4  # among the flags of a string
+_SECONDS = {"Date": 86400, "POSIXct": 1}
+
+
+def is_r(data: bytes) -> bool:
+    return bool(re.match(rb"RD[XAB][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d+\n\d+\n", data))
+
+
+@dataclass(frozen=True)
+class _Object:
+    value: Any
+    attributes: dict[str, "_Object"]
+
+    def attribute(self, name: str) -> Any:
+        return self.attributes[name].value if name in self.attributes else []
+
+    def items(self) -> dict[str, "_Object"]:
+        names = self.attribute("names") or [None] * len(self.value or ())
+        return {name or str(k + 1): item for k, (name, item) in enumerate(zip(names, self.value or (), strict=True))}
+
+    def is_a(self, *classes: str) -> bool:
+        return bool(set(classes) & set(self.attribute("class")))
+
+
+def _text(parsed: Any) -> str | None:
+    if (raw := (parsed.referenced_object or parsed).value) is None or not isinstance(raw, bytes):
+        return raw and _text(raw)
+    try:
+        return raw.decode("cp1252" if parsed.info.gp & _LATIN_1 else "utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def _pairs(parsed: Any) -> dict[str, _Object]:
+    found = {}
+    while parsed is not None and parsed.info.type.name == "LIST":
+        found[_text(parsed.tag) or ""], parsed = _converted(parsed.value[0]), parsed.value[1]
+    return found
+
+
+def _converted(parsed: Any) -> _Object:
+    """Numbers become floats with NaN for NA. Functions, environments and the like become None."""
+    kind, value = parsed.info.type.name, None
+    if kind in ("LGL", "INT", "REAL"):
+        value = np.ma.filled(np.ma.asarray(parsed.value).astype(float), np.nan)
+    elif kind in ("STR", "VEC"):
+        value = list(map(_text if kind == "STR" else _converted, parsed.value))
+    return _Object(value, {} if value is None and kind != "S4" else _pairs(parsed.attributes))
+
+
+def _cells(column: _Object) -> Any:
+    values = column.value
+    if column.is_a("factor"):
+        return [None if code != code else column.attribute("levels")[int(code) - 1] for code in values]
+    if unit := next((seconds for name, seconds in _SECONDS.items() if column.is_a(name)), 0):
+        known = np.abs(values * unit) < 1e15
+        times = np.where(known, values * unit, 0).astype("datetime64[s]").astype(str).tolist()
+        return [time.replace("T", " ") if there else None for time, there in zip(times, known, strict=True)]
+    if column.is_a("integer64"):
+        return [None if value == -(2**63) else value for value in values.view(np.int64).tolist()]
+    if isinstance(values, list) and any(isinstance(cell, _Object) for cell in values):  # a list in each cell
+        return [
+            "; ".join(map(cell_text, own)) if len(own) != 1 else own[0] for own in (list(_cells(c)) for c in values)
+        ]
+    return [] if values is None else values
+
+
+def _frame(frame: _Object, source: str) -> Grid:
+    given, rows = frame.items(), frame.attribute("row.names")
+    count = int(abs(rows[1])) if len(rows) == 2 and rows[0] != rows[0] else len(rows)
+    columns, problems = {name: _cells(column) for name, column in given.items()}, {}
+    for name in [name for name, cells in columns.items() if len(cells) != count or given[name].is_a("data.frame")]:
+        columns[name], problems[name] = [None] * count, f"Column {name!r} of {source} is itself a table. Split it in R."
+    codes = {
+        name: dict(zip(labels.value.tolist(), labels.attribute("names"), strict=False))
+        for name, column in given.items()
+        if (labels := column.attributes.get("labels")) and isinstance(labels.value, np.ndarray)
+    }
+    about = About(problems=problems, codes=codes, factors=frozenset(n for n, c in given.items() if c.is_a("factor")))
+    named = ({"": rows} if isinstance(rows, list) else {}) | columns
+    return grid_of_columns(source, list(named), list(named.values()), about)
+
+
+def _labels(matrix: _Object, name: str = "dimnames") -> list[list[str] | None]:
+    return [own.value for own in matrix.attribute(name)] or [None, None, None]
+
+
+def _matrix(matrix: _Object, source: str, of_ties: bool, two_mode: bool) -> Grid:
+    (height, width), (rows, columns, *_) = map(int, matrix.attribute("dim")), _labels(matrix)
+    cells = [matrix.value[k * height : (k + 1) * height] for k in range(width)]
+    square = height == width and (height > 3 or rows == columns)
+    if of_ties and isinstance(matrix.value, np.ndarray) and (width > 2 if two_mode else square):
+        rows = rows or (None if two_mode else columns) or [str(k + 1) for k in range(height)]
+        columns = columns or ([str(k + 1) for k in range(width)] if two_mode else rows)
+        return grid_of_columns(source, ["", *columns], [rows, *cells], About(matrix=True))
+    names = columns or [f"V{k + 1}" for k in range(width)]
+    return grid_of_columns(source, ["", *names], [rows, *cells]) if rows else grid_of_columns(source, names, cells)
+
+
+def _sparse(matrix: _Object, two_mode: bool) -> Graph:
+    (height, width), (rows, columns, *_) = map(int, matrix.attribute("Dim")), _labels(matrix, "Dimnames")
+    if height != width and not two_mode:
+        raise ValueError("its sparse matrix is not square; for nodes by events, set `network.two_mode: true`")
+    first, second = (
+        matrix.attribute(name).astype(int)
+        if name in matrix.attributes
+        else np.repeat(np.arange(size), np.diff(matrix.attribute("p")).astype(int))
+        for name, size in (("i", height), ("j", width))
+    )
+    names = rows or (None if two_mode else columns) or [str(k + 1) for k in range(height)]
+    if two_mode:
+        names, second = [*names, *(columns or map(str, range(1, width + 1)))], second + height
+    elif columns and columns != names:
+        raise ValueError("its sparse matrix has other labels for its columns than for its rows")
+    values = {"value": matrix.attribute("x")} if "x" in matrix.attributes else {}
+    symmetric = matrix.attribute("class")[0][1] == "s"
+    return Graph("R", names, {}, np.column_stack([first, second]), values, symmetric, height * two_mode)
+
+
+def _igraph(graph: _Object) -> Graph:
+    size, directed, senders, receivers = (part.value for part in graph.value[:4])
+    nodes, ties = ({name: _cells(column) for name, column in part.items().items()} for part in graph.value[8].value[2:])
+    ends = np.column_stack([senders, receivers]).astype(int)
+    return Graph("R", [str(k + 1) for k in range(int(size[0]))], nodes, ends, ties, not directed[0])
+
+
+def _by_name(records: list[_Object]) -> dict[str, Any]:
+    each = [{name: next(iter(_cells(value)), None) for name, value in record.items().items()} for record in records]
+    return {name: [own.get(name) for own in each] for name in dict.fromkeys(name for own in each for name in own)}
+
+
+def _network(network: _Object) -> Graph:
+    parts = network.items()
+    about, edges = (
+        {name: item.value for name, item in parts["gal"].items().items()},
+        [e.items() for e in parts["mel"].value if e.value],
+    )
+    if about["hyper"][0]:
+        raise ValueError("it is a hypergraph; save it as a two-mode network")
+    ends = np.array([[edge[end].value[0] - 1 for end in ("outl", "inl")] for edge in edges], int).reshape(-1, 2)
+    nodes, ties = _by_name(parts["val"].value), _by_name([edge["atl"] for edge in edges])
+    if any(unknown := ties.pop("na", ())):  # statnet's missing ties
+        ties["value"] = [
+            None if flag else value for flag, value in zip(unknown, ties.get("value", [1.0] * len(edges)), strict=True)
+        ]
+    nodes.pop("na", None)
+    names = list(map(cell_text, nodes.pop("vertex.names", range(1, int(about["n"][0]) + 1))))
+    first_mode = int(about["bipartite"][0]) if about.get("bipartite") is not None else 0
+    return Graph("R", names, nodes, ends, ties, not about["directed"][0], first_mode)
+
+
+def _is_sparse(item: _Object) -> bool:
+    return any(re.fullmatch(r"[dln][gs][CRT]Matrix", name) for name in item.attribute("class"))
+
+
+def _flattened(name: str, item: _Object) -> Iterator[tuple[str, _Object]]:
+    """A list stands for its elements, and an array of waves for its matrices."""
+    shape = [int(size) for size in item.attribute("dim")]
+    if len(shape) == 3 and isinstance(item.value, np.ndarray):
+        flat = replace(item, attributes=item.attributes | {"dim": _Object(np.array(shape[:2]), {})})
+        for k, layer in enumerate(np.split(item.value, shape[2])):
+            yield f"{name}${(_labels(item)[2] or range(1, shape[2] + 1))[k]}".lstrip("$"), replace(flat, value=layer)
+    elif (
+        not shape
+        and not item.attribute("class")
+        and isinstance(item.value, list)
+        and item.value
+        and isinstance(item.value[0], _Object)
+    ):
+        for inner, element in item.items().items():
+            yield from _flattened(f"{name}${inner}".lstrip("$"), element)
+    else:
+        yield name or "its object", item
+
+
+def _objects(data: bytes, source: str) -> dict[str, _Object]:
+    parsed = library("rdata.parser", source).parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds").object
+    top = _pairs(parsed) if data[:2] == b"RD" else {"": _converted(parsed)}
+    return dict(pair for name, item in top.items() for pair in _flattened(name, item))
+
+
+def _is_usable(item: _Object) -> bool:
+    return item.is_a("data.frame", "igraph", "network") or len(item.attribute("dim")) == 2 or _is_sparse(item)
+
+
+def object_names(data: bytes, source: str) -> list[str]:
+    return [name for name, item in _objects(data, source).items() if _is_usable(item)]
+
+
+def read_r(data: bytes, source: str, wanted: str | None, key: str, two_mode: bool, notes: list[str]) -> Grid | Graph:
+    """Where nothing is chosen, ties come from what is no data frame and attributes from what is, if that leaves one."""
+    everything, of_ties = _objects(data, source), key == "network.relation"
+    objects = {name: item for name, item in everything.items() if _is_usable(item)}
+    if not objects:
+        raise InputError(
+            f"{source} is an R file with no data frame, matrix, igraph or network object, only "
+            f"{first_few(everything)}. Save one of those, or use write.csv."
+        )
+    likely = [name for name, item in objects.items() if item.is_a("data.frame") != of_ties]
+    name = (
+        likely[0]
+        if wanted is None and len(likely) == 1
+        else list(objects)[choose(list(objects), wanted, source, "object", key, notes)]
+    )
+    if len(everything) > 1 and wanted is None:
+        unused(
+            notes,
+            f"{source}[{name}]",
+            f"its other objects here: {first_few(other for other in everything if other != name)}",
+        )
+    item, source = objects[name], source if len(everything) == 1 else f"{source}[{name}]"
+    if item.is_a("igraph", "network") or _is_sparse(item):
+        return (
+            _igraph(item)
+            if item.is_a("igraph")
+            else _network(item)
+            if item.is_a("network")
+            else _sparse(item, two_mode)
+        )
+    return _frame(item, source) if item.is_a("data.frame") else _matrix(item, source, of_ties, two_mode)

@@ -1,0 +1,52 @@
+"""SPSS, Stata and SAS files, through pyreadstat. Codes stay numbers, and their labels go beside them."""
+
+import io
+import re
+from typing import Any
+
+from alaam_cli.errors import WARNING, first_few, quoted
+from alaam_cli.inputs.formats.grid import About, Grid
+from alaam_cli.inputs.formats.typed import grid_from_frame, library
+
+_SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+_DATE_FORMAT = re.compile(r"%-?(t[cCdwmqh]|d)|.*(DATE|TIME|DDMMYY|MMDDYY|YYMMDD|YMDHMS|8601|TOD|HHMM|MOYR|QYR|WKYR)")
+
+
+def statistical_kind(data: bytes, suffix: str) -> str | None:
+    if data[:4] in (b"$FL2", b"$FL3"):
+        return "sav"
+    if data.startswith(b"<stata_dta>") or suffix == ".dta":
+        return "dta"
+    if data.startswith(_SAS):
+        return "sas7bdat"
+    if data.startswith(b"HEADER RECORD*******LIB"):
+        return "xport"
+    return "por" if b"SPSSPORT" in re.sub(rb"[\r\n]", b"", data[:600]) else None
+
+
+def _read(data: bytes, kind: str, source: str) -> tuple[Any, Any, dict[str, str]]:
+    """One date that Python cannot hold spoils its own column alone."""
+    read = getattr(library("pyreadstat", source), f"read_{kind}")
+    try:
+        return *read(io.BytesIO(data)), {}
+    except (OverflowError, ValueError):
+        frame, metadata = read(io.BytesIO(data), disable_datetime_conversion=True)
+    dates = [name for name, form in metadata.original_variable_types.items() if _DATE_FORMAT.match(form or "")]
+    advice = "holds dates, and one in the file is out of range. Correct it, or make a plain number of the column."
+    return frame, metadata, {name: f"Column {quoted(name)} of {source} {advice}" for name in dates}
+
+
+def read_statistical(data: bytes, kind: str, source: str, categorical: list[str], notes: list[str]) -> Grid:
+    frame, metadata, problems = _read(data, kind, source)
+    codes, asked = dict[str, dict[float, str]](), {name.casefold() for name in categorical}
+    for name, labels in metadata.variable_value_labels.items():
+        if frame[name].dtype.kind in "fiu" or any(not isinstance(code, str) for code in labels):
+            codes[name] = {float(code): label.strip() for code, label in labels.items() if not isinstance(code, str)}
+        elif name.casefold() in asked:
+            frame[name] = frame[name].astype(object).replace(labels)
+    if as_codes := [name for name in metadata.variable_value_labels if name.casefold() not in asked]:
+        notes.append(
+            f"{WARNING}{source}: {first_few(as_codes)} have value labels, and were read as their numeric codes. "
+            "List a column under `attributes.categorical` to use its labels."
+        )
+    return grid_from_frame(frame, source, About(problems=problems, codes=codes))

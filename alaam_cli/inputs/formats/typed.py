@@ -1,0 +1,144 @@
+"""Cells that a file stores as numbers, dates or text, as a grid, so that one set of rules reads every format."""
+
+import importlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from alaam_cli._core.tokens import Spelling, whole_numbers
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.errors import InputError
+from alaam_cli.inputs.formats.grid import About, Grid
+from alaam_cli.inputs.ids import Labels, plain_numbers
+
+_EXACT = 2**53  # whole numbers beyond this are kept as text
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cell without a value that can be used."""
+
+    message: str
+
+
+def library(name: str, source: str) -> Any:
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        package = name.partition(".")[0].replace("_", "-")
+        raise InputError(f"Reading {source} needs {package}. Run `pip install {package}`, or save it as CSV.") from None
+
+
+def cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
+        text = repr(float(value))
+        return str(int(value)) if value.is_integer() and abs(value) < 2**63 else text + "0" * (text[-4:-3] == ".")
+    return str(value)
+
+
+@dataclass(frozen=True)
+class _Texts:
+    """A true number is spelled out only if it is asked for, and is the same whatever the decimal mark."""
+
+    values: Floats
+    texts: Mapping[int, str]
+
+    def __getitem__(self, index: int) -> str:
+        return self.texts[index] if index in self.texts else cell_text(float(self.values[index]))
+
+    def plain(self, places: Ints) -> tuple[Floats, Ints]:
+        values, spellings = self.values[places], np.full(len(places), Spelling.NEUTRAL, np.uint8)
+        others = np.flatnonzero(np.isnan(values))
+        values[others], spellings[others] = plain_numbers([self.texts[place] for place in places[others].tolist()])
+        return values, spellings
+
+
+class _Vocabulary:
+    def __init__(self, blank: str) -> None:
+        self._codes, self._values, self._count = dict[Any, int](), [np.full(1, np.nan)], 1
+        self._texts, self.faults, self._blank = {0: ""}, dict[int, str](), blank
+
+    def numbers(self, values: Floats) -> Ints:
+        known = np.abs(values) < 1e100
+        distinct, index = np.unique(values[known] + 0.0, return_inverse=True)
+        codes = np.empty(len(values), np.int32)
+        codes[known], self._count = self._count + index, self._count + len(distinct)
+        self._values.append(distinct)
+        codes[~known] = self.cells([None if value != value else str(value) for value in values[~known].tolist()])
+        return codes
+
+    def cells(self, cells: Iterable[Any]) -> list[int]:
+        codes, found, values = self._codes, [], []
+        for cell in cells:
+            key = cell if type(cell) in (str, float, Fault) or cell is None else _as_key(cell)
+            if (code := codes.get(key)) is None:
+                code = self._count + len(values)
+                if isinstance(key, Fault):
+                    self.faults[code], self._texts[code] = key.message, "#FAULT!"
+                    values.append(np.nan)
+                elif isinstance(key, float) and abs(key) < 1e100:
+                    values.append(key)
+                elif text := ("NA" if key != key else cell_text(key).strip()) or self._blank:
+                    self._texts[code] = text
+                    values.append(np.nan)
+                else:
+                    code = 0
+                codes[key] = code
+            found.append(code)
+        self._values.append(np.array(values, float))
+        self._count += len(values)
+        return found
+
+    def words(self) -> Labels:
+        values = np.concatenate(self._values)
+        numbers = np.where((values >= 0) & (values < 1e18) & (values == np.floor(values)), values, -1).astype(np.int64)
+        numbers[list(self._texts)] = whole_numbers(list(self._texts.values()))
+        return Labels.unspelled(_Texts(values, self._texts), numbers)
+
+
+def _as_key(cell: Any) -> str | float:
+    if isinstance(cell, float | np.floating) or (type(cell) is int and abs(cell) < _EXACT):
+        return float(cell)
+    return str(cell)
+
+
+def _grid(source: str, vocabulary: _Vocabulary, codes: Ints, lines: Ints, about: About) -> Grid:
+    count, width = codes.shape
+    about = replace(about, faults=vocabulary.faults)
+    rows = width * np.arange(count), np.full(count, width), lines, np.zeros(count, bool)
+    return Grid(source, vocabulary.words(), codes.ravel(), *rows, "", about)
+
+
+def grid_of_columns(source: str, names: Sequence[Any], columns: Sequence[Any], about: About | None = None) -> Grid:
+    """Each column is an array of numbers, with NaN for missing, or a sequence of any cells, with None."""
+    vocabulary, count = _Vocabulary("NA"), len(columns[0]) if len(columns) else 0
+    codes = np.zeros((count + 1, len(names)), np.int32)
+    for k, column in enumerate(columns):
+        kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
+        numeric = kind == "f" or (kind in "iu" and np.abs(column.astype(float)).max(initial=0) < _EXACT)
+        cells = column.tolist() if kind in "biu" and not numeric else column
+        codes[1:, k] = vocabulary.numbers(column.astype(float)) if numeric else vocabulary.cells(cells)
+    codes[0] = np.where([name != "" for name in names], vocabulary.cells(names), 0)
+    return _grid(source, vocabulary, codes, np.arange(1, count + 2), about or About())
+
+
+def grid_of_rows(source: str, rows: Sequence[Sequence[Any]], first_line: int = 1) -> Grid:
+    """A rectangle. Empty rows are left out."""
+    vocabulary = _Vocabulary("")
+    codes = np.array([vocabulary.cells(row) for row in rows], np.int32).reshape(len(rows), len(rows[0]) if rows else 0)
+    filled = np.flatnonzero(codes.any(axis=1))
+    return _grid(source, vocabulary, codes[filled], filled + first_line, About())
+
+
+def grid_from_frame(frame: Any, source: str, about: About | None = None) -> Grid:
+    def cells(column: Any) -> Any:
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+            return column.to_numpy()
+        return column.astype(object).where(column.notna(), None).tolist()
+
+    return grid_of_columns(source, list(frame.columns), [cells(column) for _, column in frame.items()], about)

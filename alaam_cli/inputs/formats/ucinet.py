@@ -1,0 +1,208 @@
+"""UCINET's DL files: a header of keywords, then a matrix, half of one, a node list or an edge list."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.account import choose, used
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.formats.coordinate import numbered_nodes
+from alaam_cli.inputs.formats.grid import grid_from_rows
+from alaam_cli.inputs.ids import IdIndex, Labels
+from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.inputs.values import number
+
+Token = tuple[int, str]  # with its line
+Tie = tuple[int, int, str, int]  # its ends, value and line
+_TOKEN = re.compile(r'"([^"]*)"|([^\s,"]+)')
+_SIDE = r"(?:(row|col|column|matrix|level)\s+)?labels?"
+_KEYWORD = re.compile(
+    rf"(?<![^\s,])(?:(n|nr|nc|nm|format|diagonal)(?:\s*=\s*|\s+)(\w+)(?=[\s,])|{_SIDE}\s*(:\s*embedded\b|embedded\b:?|:))",
+    re.IGNORECASE,
+)
+_FORMATS = {"fullmatrix": "fm", "upperhalf": "uh", "lowerhalf": "lh"} | {
+    f"{kind}list{modes}": f"{kind[0]}l{modes}" for kind in ("node", "edge") for modes in (1, 2)
+}
+
+
+def _tokens(text: str) -> list[str]:
+    return [quoted_text or plain for quoted_text, plain in _TOKEN.findall(text)]
+
+
+@dataclass
+class _Side:
+    """The rows or the columns. Labels in the data take the next free place."""
+
+    size: int
+    labels: list[str]
+    embedded: bool
+
+    def __post_init__(self) -> None:
+        self._places = {label.casefold(): k for k, label in enumerate(self.labels)}
+
+    def find(self, token: Token, source: str) -> int:
+        line, word = token
+        if not self.embedded and word.isascii() and word.isdecimal() and 1 <= int(word[:18]) <= self.size:
+            return int(word) - 1
+        if self.embedded and word.casefold() not in self._places and len(self.labels) < self.size:
+            self._places[word.casefold()] = len(self.labels)
+            self.labels.append(word)
+        if word.casefold() not in self._places:
+            raise InputError(
+                f"{source}, line {line}: {quoted(word)} is not one of the {self.size:,} that the DL header declares. "
+                "Correct one of them."
+            )
+        return self._places[word.casefold()]
+
+
+def _header(text: str, source: str) -> tuple[dict[str, str], dict[str, list[str]], set[str]]:
+    """Its settings, its lists of labels, and the sides whose labels are embedded."""
+    found, values, lists, embedded = (
+        list(_KEYWORD.finditer(text + "\n")),
+        dict[str, str](),
+        dict[str, list[str]](),
+        set[str](),
+    )
+    stray, last = _tokens(text[: found[0].start()] if found else text)[1:], None
+    for match, following in zip(found, [*found[1:], None], strict=False):
+        rest, side = _tokens(text[match.end() : following and following.start()]), (match[3] or "both").lower()[:3]
+        if match[1] and last is not None and "=" not in match[0] and match[1].lower() != "diagonal":
+            lists[last] += [*_tokens(match[0]), *rest]  # a node called N
+            continue
+        last = None
+        if match[1]:
+            values[match[1].lower()] = match[2].lower()
+        elif "embedded" in match[4].lower():
+            embedded |= {"row", "col"} if side == "bot" else {side}
+        else:
+            lists[last := "mat" if side == "lev" else side], rest = rest, []
+        stray += rest
+    if stray:
+        raise InputError(
+            f"{source}: {quoted(stray[0])} is not a keyword of a UCINET DL header that can be read. Remove it."
+        )
+    return values, lists, embedded
+
+
+def _of_matrix(
+    tokens: Iterator[Token], kind: str, diagonal: bool, rows: _Side, columns: _Side, source: str
+) -> Iterator[Tie]:
+    order = (
+        [columns.find(next(tokens), source) for _ in range(columns.size)] if columns.embedded else range(columns.size)
+    )
+    for place in range(rows.size):
+        row = rows.find(next(tokens), source) if rows.embedded else place
+        for other in range(place if kind == "uh" else 0, place + 1 if kind == "lh" else columns.size):
+            if diagonal or other != place:
+                line, word = next(tokens)
+                if word != "0" and (rows is not columns or row != order[other] or number(word) == 1):
+                    yield row, order[other], word, line
+
+
+def _of_list(lines: list[list[Token]], kind: str, rows: _Side, columns: _Side, source: str) -> Iterator[Tie]:
+    for first, *rest in lines:
+        sender = rows.find(first, source)
+        if kind.startswith("el") and len(rest) > 2:
+            raise InputError(
+                f"{source}, line {first[0]}: a DL edge list has two nodes and a value in a row. Quote labels with "
+                "spaces."
+            )
+        for token in rest[:1] if kind.startswith("el") else rest:
+            yield (
+                sender,
+                columns.find(token, source),
+                rest[1][1] if kind.startswith("el") and rest[1:] else "1",
+                first[0],
+            )
+
+
+def _matrices(
+    lines: list[list[Token]], count: int, kind: str, diagonal: bool, rows: _Side, columns: _Side, source: str
+) -> list[list[Tie]]:
+    if kind[1] == "l":
+        blocks: list[list[list[Token]]] = [[]]
+        for line in lines:
+            blocks.append([]) if line[0][1] == "!" else blocks[-1].append(line)
+        found = [
+            list(_of_list(block, kind, rows, columns, source))
+            for block in (blocks[:-1] if len(blocks) > count and not blocks[-1] else blocks)
+        ]
+        if len(found) == count:
+            return found
+    else:
+        tokens = (token for line in lines for token in line if token[1] != "!")
+        try:
+            found = [list(_of_matrix(tokens, kind, diagonal, rows, columns, source)) for _ in range(count)]
+            if next(tokens, None) is None:
+                return found
+        except RuntimeError:  # a generator's way of saying that the tokens ran out
+            pass
+    raise InputError(
+        f"{source}: its data are more or fewer than its UCINET DL header declares. Check N, NM, FORMAT and DIAGONAL."
+    )
+
+
+def read_dl(data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
+    text = data.decode()
+    if not (mark := re.search(r"(?<![^\s,])data\s*:", text, re.IGNORECASE)):
+        raise InputError(f"{source} has no line `DATA:`, as a UCINET DL file needs. Is the file complete?")
+    values, lists, embedded = _header(text[: mark.start()], source)
+    sizes = [values.get(name, values.get("n", "")) for name in ("nr", "nc")] + [values.get("nm", "1")]
+    kind = _FORMATS.get(written := values.get("format", "fm"), written)
+    if (
+        kind not in _FORMATS.values()
+        or not all(s.isascii() and s.isdecimal() and int(s[:18]) > 0 for s in sizes)
+        or int(sizes[2][:18]) > len(text)
+    ):
+        raise InputError(
+            f"{source}: a UCINET DL header needs N, or NR and NC, and a FORMAT among {', '.join(_FORMATS)}."
+        )
+    (height, width, count), two_mode = (int(size[:18]) for size in sizes), settings.get("two_mode", False)
+    if (height != width and (not two_mode or kind[1] == "h")) or (kind.endswith("2") and not two_mode):
+        raise InputError(
+            f"{source} is a two-mode network. Set `network.two_mode: true`, and give a full matrix or a list."
+        )
+    numbers = numbered_nodes(height, source, index, settings), numbered_nodes(width, source, None, settings)
+    both = lists.get("bot", [])
+    given = [lists.get("row", both[:height]), lists.get("col", both[height:] if two_mode else both)]
+    if not two_mode:
+        if all(given) and given[0] != given[1]:
+            raise InputError(
+                f"{source}: its rows and columns have different labels. For events, set `network.two_mode: true`."
+            )
+        given = [given[0] or given[1]] * 2
+    if any(own and len(own) != size for own, size in zip(given, (height, width), strict=True)):
+        raise InputError(
+            f"{source}: its UCINET DL header has more or fewer labels than nodes. Quote a label with spaces in it."
+        )
+    rows, columns = (
+        _Side(size, own, side in embedded)
+        for size, own, side in zip((height, width), given, ("row", "col"), strict=True)
+    )
+    if not two_mode and rows.embedded == columns.embedded:
+        columns = rows
+    first = text.count("\n", 0, mark.end()) + 1
+    lines = [
+        own
+        for k, line in enumerate(text[mark.end() :].split("\n"))
+        if (own := [(first + k, word) for word in _tokens(line)])
+    ]
+    matrices = _matrices(lines, count, kind, values.get("diagonal", "present") != "absent", rows, columns, source)
+    names = lists["mat"] if len(lists.get("mat", ())) == count else [str(k + 1) for k in range(count)]
+    ties = matrices[choose(names, settings.get("relation"), source, "relation", "network.relation", notes)]
+    senders, receivers, places = (np.array([tie[k] for tie in ties], np.int32) for k in (0, 1, 3))
+    cells, labels = (
+        grid_from_rows(source, ([tie[2] or "NA"] for tie in ties)),
+        rows.labels or columns.labels * (not two_mode),
+    )
+    used(notes, source, f"a UCINET DL file of {counted(height, 'node')}, in the format {written}")
+    whole = len(labels) in (0, height)
+    return Listing(
+        source, Labels.of(labels) if labels else numbers[0], senders, receivers, places, two_way=kind[1] == "h",
+        one_way=kind == "fm", complete=True, ordered=whole, numbered=not labels, every_pair=kind[1] != "l",
+        columns={"value": value_cells(cells, "value", cells.codes, places, settings)},
+        events=(Labels.of(columns.labels) if columns.labels else numbers[1]) if two_mode else None,
+    )  # fmt: skip
