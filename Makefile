@@ -34,6 +34,7 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.clustered
 	$(BIN)/python -m validation.groups
 	$(BIN)/python -m validation.faults
+	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.peers $(PEERS)
 
 # PARTS picks some of the benchmarks.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Rows = Any  # a matrix of floats: NumPy's, or SciPy's compressed rows
 
 
 def starts(counts: Ints) -> Ints:
@@ -75,6 +76,26 @@ def from_vectors(vectors: np.ndarray, count: int) -> np.ndarray:
 def triangular_root(rows: Floats) -> Floats:
     """Upper-triangular R with R'R = rows' rows, without squaring the condition number."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def dense(rows: Rows) -> Floats:
+    return rows if isinstance(rows, np.ndarray) else rows.toarray()
+
+
+def scaled_rows(rows: Rows, factors: Floats) -> Rows:
+    if isinstance(rows, np.ndarray):
+        return rows * factors[:, None]
+    return type(rows)((rows.data * np.repeat(factors, np.diff(rows.indptr)), rows.indices, rows.indptr), rows.shape)
+
+
+def root_of_rows(rows: Rows) -> Floats:
+    """As `triangular_root`, and square. Sparse rows go by their products, in which rounding is taken for 0."""
+    if isinstance(rows, np.ndarray):
+        return triangular_root(np.vstack([rows, np.zeros((rows.shape[1], rows.shape[1]))]))
+    products = (rows.T @ rows).toarray()
+    norms = np.sqrt(np.diag(products))
+    values, vectors = np.linalg.eigh(products / np.outer(*[np.where(norms > 0, norms, 1)] * 2))
+    return triangular_root((vectors * np.sqrt(np.where(values > 1e-11, values, 0))).T * norms)
 
 
 def sigmoid(values: Floats) -> Floats:

@@ -1,5 +1,11 @@
 """Sizes past which input is refused before memory is spent on it. docs/reading.md lists them."""
 
+import math
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
 from alaam_cli.errors import InputError
 
 CONFIG_BYTES = 512 * 1024
@@ -14,8 +20,33 @@ LEVELS = 200
 MONOMIALS = 50_000_000  # pairs or triples of one term
 COEFFICIENTS = 400_000_000  # monomials times terms, of one order
 TABLE_ENTRIES = 2**26  # the exact engine's
+DENSE_COEFFICIENTS = 2**24  # beyond which those of dummies are kept one by one
+_SURELY_THERE = 2**28  # bytes
 
 
 def check_coefficients(count: int, cause: str) -> None:
     if count > COEFFICIENTS:
         raise InputError(f"{cause}, past the limit of {COEFFICIENTS:,} coefficients. Use fewer terms.")
+
+
+def available_memory() -> float:
+    """The bytes that the machine, a control group and this process's own limit leave."""
+    page, mapped, resident = os.sysconf("SC_PAGE_SIZE"), 0, 0
+    with suppress(OSError):
+        mapped, resident = (page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2])
+    own, whole = resource.getrlimit(resource.RLIMIT_AS)[0], page * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):
+        group = Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip()
+        for folder in (Path(group), *Path(group).parents):
+            with suppress(OSError, ValueError):
+                whole = min(whole, int(Path(f"/sys/fs/cgroup{folder}/memory.max").read_text()))
+    return min(whole - resident, math.inf if own == resource.RLIM_INFINITY else own - mapped)
+
+
+def check_memory(size: float, cause: str, way_out: str = "Use fewer terms") -> None:
+    """For what could only end in running out of it."""
+    if size > _SURELY_THERE and size > (left := available_memory()):
+        raise InputError(
+            f"{cause}, which needs about {size / 1e9:.1f} GB: past the limit of this process's memory, of which "
+            f"{max(left, 0) / 1e9:.1f} GB are left. {way_out}, or ask for more memory."
+        )

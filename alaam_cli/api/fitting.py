@@ -177,7 +177,7 @@ def _record(study: Study, sampler: Sampler, seed: int, shard: Shard | None, stat
         study.config.settings, model.dataset, model.labels, model.missing_ids, state.posterior(len(model.missing)),
         state.stage, choice.engine, choice.reason, state.tuning.effort, seed, notes, problems,
         shard=shard, state=state, simulated=state.tuning.simulated, versions=current_versions(),
-        varying=model.hierarchy and Varying(model.hierarchy.groups.names, model.hierarchy.terms),
+        varying=Varying(model.hierarchy.groups.names, model.hierarchy.terms) if model.hierarchy else None,
     )  # fmt: skip
 
 

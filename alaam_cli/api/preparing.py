@@ -1,6 +1,6 @@
 """From a config to a model that can be estimated, and the operations that need no run file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from alaam_cli.api.context import Context
 from alaam_cli.errors import InputError, first_few, quoted
@@ -13,7 +13,6 @@ from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model
-from alaam_cli.model.terms import TermReader
 from alaam_cli.table import Table
 
 
@@ -61,7 +60,6 @@ def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -
 def _account(study: Study) -> list[str]:
     """Of the files, and then of the table's columns."""
     settings, dataset = study.config.settings, study.model.dataset
-    texts = [*settings["terms"], *settings.get("missing", {}).get("terms", ())]
     rules = [
         settings.get("groups", {}).get("by"),
         settings.get("fixed"),
@@ -70,12 +68,7 @@ def _account(study: Study) -> list[str]:
     networks = settings["network"], *settings.get("relations", {}).values()
     named = [
         dataset.outcome_name,
-        *(
-            name
-            for text in texts
-            for term in TermReader(replace(dataset, notes=[])).read([text], ())
-            for name in term.columns
-        ),
+        *study.model.columns,
         *settings.get("attributes", {}).get("keep", ()),
         *(name for name in rules if isinstance(name, str)),
         *(name for network in networks for name in network.get("coordinates", ())),

@@ -71,7 +71,7 @@ def _figures(observed: Floats, replicated: Floats) -> dict[str, list[Any]]:
 
 
 def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats) -> Result:
-    columns = {"statistic": list(labels), "in_model": list(in_model)} | _figures(observed, replicated)
+    columns: dict[str, Any] = {"statistic": list(labels), "in_model": list(in_model)} | _figures(observed, replicated)
     poor = [label for label, fit in zip(labels, columns["fit"], strict=True) if fit == "poor"]
     notes = [
         f"Poor fit (p < {POOR_BELOW}) on {first_few(poor, 20)}." if poor else "No statistic fits poorly.",
@@ -140,7 +140,7 @@ def fit_by_group(studies: Sequence[Study], count: int | None, stream: Stream, wo
     most = int(np.clip(_GROUP_VALUES / len(names) / len(usable), *_GROUP_REPLICATES))
     chosen = [summary.only(usable) for summary in summaries]
     both, predictives = _replicate([fit for fit, _ in studies], chosen, min(count or most, most), stream, workers)
-    columns = {
+    columns: dict[str, Any] = {
         "group": [name for name in names for _ in usable],
         "statistic": [terms[k].label for k in usable] * len(names),
         "in_model": [k < len(model.terms) for k in usable] * len(names),

@@ -29,6 +29,7 @@ _SECONDS = 3.0  # of computing for one set of paths, as `cost` reckons it
 def _independent_log_partition(polynomial: Polynomial, point: Floats) -> float:
     single, theta = polynomial.orders[0], point[: polynomial.terms]
     fields = single.coefficients @ theta[single.terms]
+    np.add.at(fields, single.entries.rows, single.entries.values * theta[single.entries.terms])
     fields[: len(point) - len(theta)] += point[len(theta) :]
     return float(np.logaddexp(0, fields).sum() + theta @ polynomial.constant)
 

@@ -1,5 +1,7 @@
 """Ties between nodes that are near each other, by a k-d tree. Nothing here is n by n."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from alaam_cli import limits
@@ -18,7 +20,7 @@ def distances(places: Floats, on_a_globe: bool, pairs: Ints) -> Floats:
     return 2 * _EARTH * np.arcsin(np.minimum(straight / 2 / _EARTH, 1)) if on_a_globe else straight
 
 
-def _places(columns: dict[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Floats:
+def _places(columns: Mapping[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Floats:
     key, found = ("network", "coordinates"), []
     for name in settings["coordinates"]:
         column = find_column(columns, name, key, notes)
@@ -81,7 +83,7 @@ def _nearest(places: Floats, count: int, radius: float, notes: list[str]) -> Int
     return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def from_coordinates(columns: dict[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
+def from_coordinates(columns: Mapping[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
     """With neither `radius` nor `nearest` it has no ties, and only gives distances to another relation's."""
     places, globe = _places(columns, ids, settings, notes), settings.get("metric") == "great_circle"
     radius = settings.get("radius", np.inf)

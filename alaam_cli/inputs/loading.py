@@ -92,7 +92,7 @@ class Loader:
         ]
 
     def _listings(self, name: str, network: Settings, table: AttributeTable | None) -> Listings:
-        index = table and (table.index if table.local is None else IdIndex(table.local))
+        index = None if table is None else table.index if table.local is None else IdIndex(table.local)
         path, chosen_by, valued = (
             self.config.path(network["file"]),
             table.chosen_by if table else (),
@@ -256,15 +256,17 @@ class Loader:
             ids, columns = [ids[node] for node in np.flatnonzero(kept)], take_rows(columns, np.flatnonzero(kept))
         for name, network in networks.items():
             with _as_relation(name):
-                relations[name] = relations.pop(name, None) or from_coordinates(columns, ids, network, notes)
+                relations[name] = (
+                    relations.pop(name) if name in relations else from_coordinates(columns, ids, network, notes)
+                )
             if not len(relations[name].ties) and not (
                 name and network.keys().isdisjoint({"file", "radius", "nearest"})
             ):
                 notes.append(f"{WARNING}{f'the relation {quoted(name)}' if name else source} gives no ties at all.")
         outcomes = make_outcome(columns, self.settings["outcome"], notes)
-        columns = adjust(columns, self.options, self.outcome, notes)
+        adjusted = adjust(columns, self.options, self.outcome, notes)
         notes, account = separated(list(dict.fromkeys(notes)))
-        return Dataset(ids, relations.pop(""), columns, self.outcome, outcomes, notes, relations, account)
+        return Dataset(ids, relations.pop(""), adjusted, self.outcome, outcomes, notes, relations, account)
 
 
 @dataclass(frozen=True)

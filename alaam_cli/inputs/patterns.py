@@ -42,7 +42,7 @@ def each_alike(
     """For each source and item. Of notes that differ only in source and figures, the first stands for all."""
     results, first, counts = [], dict[str, str](), Counter[str]()
     for source, item in items:
-        results.append(task(item, own := []))
+        results.append(task(item, own := list[str]()))
         for note in own:
             kind = re.sub(r"'[^']*'|[\d,]+|s\b", "", note.replace(source, ""))
             first.setdefault(kind, note)

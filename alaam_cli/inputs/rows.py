@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.errors import WARNING, InputError, quoted
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
-from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.ids import IdIndex, canonical
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 
 _NOTE = re.compile(
@@ -93,9 +93,6 @@ def check_ids(index: IdIndex, body: Grid, name: str) -> None:
         raise InputError(
             f"{body.place(0)}: this looks like a second header, not a node: its id is {quoted(ids[0])}. Remove the row."
         )
-    if (
-        index.has(name)
-        and sum(map(bool, row := body.row(place := list(ids).index(name)))) > 1
-        and not any(map(looks_numeric, row))
-    ):
+    cells = body.row(place := list(ids).index(canonical(name))) if index.has(name) else []
+    if sum(map(bool, cells)) > 1 and not any(map(looks_numeric, cells)):
         raise InputError(f"{body.place(place)}: this repeats the header, as where files were joined. Remove the row.")

@@ -173,7 +173,7 @@ class ScenarioReader:
         holds = np.full(dataset.size, -1, np.int8) if sources.hold is None else self._holds(sources.hold)
         return Scenario(replace(dataset, network=relations.pop(""), relations=relations, columns=columns), holds)
 
-    def _unscaled(self, columns: dict[str, Column], names: Sequence[str]) -> dict[str, Column]:
+    def _unscaled(self, columns: Mapping[str, Column], names: Sequence[str]) -> dict[str, Column]:
         scales = {name: _standard(columns[name], self.fitted_notes) for name in names}
         return {
             name: replace(columns[name], values=columns[name].values * sd + mean) for name, (mean, sd) in scales.items()

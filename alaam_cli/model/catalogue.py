@@ -101,7 +101,7 @@ def _matching(name: str, same: bool) -> list[Definition]:
         define(f"reciprocal_{name}", 1, "directed", 1, f"mutual ties of i to nodes with {label}",
                instead=name, **_by_tie(partial(sent, mutual=True))),
         define(f"{name}_indirect_ties", 1, "both", 2, f"paths i->k->j where j has {label}",
-               lambda net, w: sum(part.from_each() for part in paths(net, w)), two_mode=True),
+               lambda net, w: np.sum([part.from_each() for part in paths(net, w)], axis=0), two_mode=True),
         define(f"{name}_contagion", 2, "both", 1, f"ties i->j where j has {label}", **_by_tie(shared)),
         define(f"{name}_indirect_contagion", 2, "both", 2, f"paths i->k->j where j has {label}",
                lambda net, w: Sum(paths(net, w)), two_mode=True),

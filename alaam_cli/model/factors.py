@@ -27,9 +27,18 @@ _ON_TWO_MODES = {
 class Argument:
     """A number, or a column's values: for a dummy, those of one `level`."""
 
-    value: Floats | float
+    given: Floats | float
     column: str | None = None
     level: str | None = None
+    code: float | None = None  # of that level
+
+    @property
+    def value(self) -> Floats | float:
+        """A dummy is made when it is needed, since a column may have hundreds."""
+        if self.code is None:
+            return self.given
+        dummy = np.equal(self.given, self.code).astype(float)
+        return dummy if not np.isnan(np.min(self.given)) else np.where(np.isnan(self.given), np.nan, dummy)
 
 
 @dataclass(frozen=True)
@@ -175,7 +184,6 @@ class FactorReader:
         else:
             dummies = {f"{name}[{label}]": label for label in list(codes)[1:]}
         arguments: list[Argument | None] = [
-            Argument(np.where(np.isnan(column.values), np.nan, column.values == codes[label]), column.name, label)
-            for label in dummies.values()
+            Argument(column.values, column.name, label, codes[label]) for label in dummies.values()
         ]
         return Factor(definition, relation, list(map(relabel, dummies)), arguments)

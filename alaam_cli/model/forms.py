@@ -22,6 +22,11 @@ class Form(ABC):
     def rows(self) -> int:
         """What its value takes time for."""
 
+    @property
+    def linked(self) -> int:
+        """The most pairs or triples that its parts can have, without making them."""
+        return 0
+
     @abstractmethod
     def values(self, masks: np.ndarray) -> Floats:
         """For each lane of (group, node) bit masks of outcomes."""
@@ -47,6 +52,10 @@ class Products(Form):
     @property
     def rows(self) -> int:
         return len(self.nodes)
+
+    @property
+    def linked(self) -> int:
+        return int(np.count_nonzero(self.expand()[1])) if self.nodes.shape[1] - self.ignored > 1 else 0
 
     def expand(self) -> tuple[Ints, Floats]:
         return self.nodes[:, self.ignored :], np.broadcast_to(self.coefficients, len(self.nodes))
@@ -84,6 +93,10 @@ class Sum(Form):
     def rows(self) -> int:
         return sum(form.rows for form in self.forms)
 
+    @property
+    def linked(self) -> int:
+        return sum(form.linked for form in self.forms)
+
     def values(self, masks: np.ndarray) -> Floats:
         return np.sum([form.values(masks) for form in self.forms], axis=0)
 
@@ -92,6 +105,38 @@ class Sum(Form):
 
     def parts(self, terms: int | Ints) -> list[Part]:
         return [part for form in self.forms for part in form.parts(terms)]
+
+
+@dataclass(frozen=True)
+class Thin(Form):
+    """A form's product with a column that is mostly 0, as a dummy is. It is formed only while it is used."""
+
+    form: Form
+    size: int
+    nodes: Ints
+    weights: Floats
+
+    def _formed(self) -> Form:
+        values = np.zeros(self.size)
+        values[self.nodes] = self.weights
+        return self.form.weighted(values)
+
+    @property
+    def rows(self) -> int:
+        return self.form.rows
+
+    @property
+    def linked(self) -> int:
+        return self._formed().linked
+
+    def values(self, masks: np.ndarray) -> Floats:
+        return self._formed().values(masks)
+
+    def weighted(self, values: Floats) -> Form:
+        return self._formed().weighted(values)
+
+    def parts(self, terms: int | Ints) -> list[Part]:
+        return self._formed().parts(terms)
 
 
 Function = Callable[[Floats, Floats], Floats]  # of a count, and of the most that it could be

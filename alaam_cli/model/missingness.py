@@ -49,7 +49,7 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
             raise InputError(message, ("missing", "terms"))
     names = ["intercept", "outcome", *(term.label for term in terms[1:])]
     design = np.insert(
-        np.column_stack([np.prod([use.build() for use in term.uses], axis=0)[modelled] for term in terms]),
+        np.column_stack([np.prod([np.asarray(use.build()) for use in term.uses], axis=0)[modelled] for term in terms]),
         1,
         outcome == 1,
         axis=1,

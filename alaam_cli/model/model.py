@@ -36,6 +36,7 @@ class Model:
     pooled_polynomial: Polynomial  # of the terms alone
     groups: Groups | None = None
     hierarchy: Hierarchy | None = None
+    columns: tuple[str, ...] = ()  # of the nodes, that its terms and its mechanism use
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -89,8 +90,8 @@ class Model:
         """For two of one config, on the same ties and outcomes."""
 
         def parts(model: Model) -> str:
-            blocks, tallies = model.polynomial.dense().orders, model.polynomial.tallies
-            arrays = (array for block in blocks for array in (block.nodes, block.terms, block.coefficients))
+            blocks, tallies = [block.one_by_one() for block in model.polynomial.orders], model.polynomial.tallies
+            arrays = (array for block in blocks for array in (block.nodes, block.entries.rows, block.entries.values))
             return digest(*arrays, tallies.entries.values, model.labels, model.modelled, model.missingness.identity)
 
         return parts(self) == parts(other)
@@ -155,7 +156,7 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
 def build_model(dataset: Dataset, settings: Settings) -> Model:
     kind = settings.get("model", "alaam")
     notes: list[str] = []
-    reader = TermReader(dataset)
+    reader = TermReader(dataset, for_a_model=True)
     terms = reader.read(settings["terms"], ("terms",))
     if kind == "lnam":
         _check_lnam(settings, terms)
@@ -182,4 +183,4 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
         if hierarchy := make_hierarchy(settings["groups"], groups, terms, reader, effects, notes):
             polynomial = hierarchy.widened(whole, terms).condition(~held, dataset.outcome)
         model = replace(model, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
-    return replace(model, notes=list(dict.fromkeys([summary, *dataset.notes, *notes])))
+    return replace(model, columns=reader.columns, notes=list(dict.fromkeys([summary, *dataset.notes, *notes])))

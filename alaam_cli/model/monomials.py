@@ -8,7 +8,9 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core.products import add_by_owner
-from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys, ranges, sparse_rows
+from alaam_cli.arrays import Bools, Floats, Ints, Rows, key_pairs, pair_keys, ranges, sparse_rows, starts
+
+_THIN = 4  # a term on no more than one row in this many is kept as entries, in a large table
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Entries:
         keys = np.concatenate([pair_keys(number[entries.rows], entries.terms) for entries, number in listed])
         keys, place = np.unique(keys, return_inverse=True)
         values = np.bincount(place, np.concatenate([entries.values for entries, _ in listed]))
-        return cls(*key_pairs(keys[values != 0]).T.copy(), values[values != 0])
+        rows, terms = key_pairs(keys[values != 0]).T.copy()
+        return cls(rows, terms, values[values != 0].astype(float))
 
     def of_rows(self, rows: Ints) -> "Entries":
         if not self:
@@ -45,7 +48,8 @@ class Entries:
 
 
 def _table(rows: int, terms: int, order: int) -> Floats:
-    limits.check_coefficients(rows * terms, f"The model has {terms:,} terms on {rows:,} sets of {order} nodes")
+    limits.check_coefficients(rows * terms, cause := f"The model has {terms:,} terms on {rows:,} sets of {order} nodes")
+    limits.check_memory(16 * rows * terms, cause)
     return np.zeros((rows, terms))
 
 
@@ -106,6 +110,27 @@ class Monomials:
         table[entries.rows, np.searchsorted(terms, entries.terms)] += entries.values
         return Monomials(self.nodes, terms, table)
 
+    def one_by_one(self) -> "Monomials":
+        """With entries alone."""
+        counts, terms, values = self.sparse()
+        entries = Entries(np.repeat(np.arange(len(counts)), counts), terms, values)
+        return Monomials(self.nodes, np.empty(0, np.int32), np.empty((len(counts), 0)), entries)
+
+    @property
+    def is_large(self) -> bool:
+        """Too large to be made dense."""
+        return bool(self.entries) and len(self.nodes) * len(self.acting) > limits.DENSE_COEFFICIENTS
+
+    def scaled(self, factor: float) -> "Monomials":
+        entries = replace(self.entries, values=self.entries.values * factor)
+        return replace(self, coefficients=self.coefficients * factor, entries=entries)
+
+    def matrix(self, terms: int) -> Rows:
+        from scipy import sparse
+
+        counts, columns, values = self.sparse()
+        return sparse.csr_array((values, columns, starts(counts)), (len(counts), terms))
+
     def sparse(self) -> tuple[Ints, Ints, Floats]:
         """As `sparse_rows`."""
         if self.entries and not len(self.terms):
@@ -135,7 +160,6 @@ def distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
 def merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
     """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
     pieces = [piece for piece in pieces if piece.coefficients.size or piece.entries]
-    terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
     nodes: Ints
     if order == 1:
         nodes, rows = np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
@@ -144,12 +168,15 @@ def merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
         listed.sort(axis=1)
         nodes, rank = distinct_rows(listed)
         rows = np.split(rank, np.cumsum([len(piece.nodes) for piece in pieces]))[:-1]
+    if len(nodes) * sum(len(piece.terms) for piece in pieces) > limits.DENSE_COEFFICIENTS:
+        pieces = [piece.one_by_one() if _THIN * len(piece.nodes) < len(nodes) else piece for piece in pieces]
+    terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
     coefficients = _table(len(nodes), len(terms), order)
     for piece, row in zip(pieces, rows, strict=True):
         for column, values in zip(np.searchsorted(terms, piece.terms), piece.coefficients.T, strict=True):
             coefficients[:, column] += np.bincount(row, values, len(nodes))
     entries = Entries.summed([(piece.entries, row) for piece, row in zip(pieces, rows, strict=True)])
     merged = Monomials(nodes, terms, coefficients, entries)
-    used = coefficients.any(axis=1)
+    used = np.asarray(coefficients.any(axis=1))
     used[merged.entries.rows] = True
     return merged if order == 1 or used.all() else merged.take(np.flatnonzero(used), nodes[used])

@@ -10,6 +10,8 @@ from alaam_cli.arrays import Bools, Floats, Ints, compressed, distinct, key_pair
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.dataset import Relation
 
+_BYTES_A_TRIANGLE = 48  # while a term is made of it
+
 
 class Network:
     """`ties` lists an undirected tie once. `arcs` lists it both ways, sorted by sender.
@@ -91,7 +93,7 @@ class Network:
         """In a two-mode network, another node is a contact once for each event that is shared."""
         if not self.two_mode:
             return self.over_receivers(values)
-        totals = np.bincount(self.ties[:, 1], values[self.ties[:, 0]], self.alters)
+        totals = np.bincount(self.ties[:, 1], values[self.ties[:, 0]], self.alters).astype(float)
         return self.over_receivers(totals) - values * self.out_degree
 
     def _has(self, senders: Ints, receivers: Ints) -> Bools:
@@ -117,6 +119,7 @@ class Network:
         count = graphs.triangles(*rows, np.empty((0, 3), np.int32))
         if count > limits.MONOMIALS:
             raise InputError(f"The network has {count:,} triangles, past the limit of {limits.MONOMIALS:,}.")
+        limits.check_memory(_BYTES_A_TRIANGLE * count, f"The network has {count:,} triangles", "Leave the term out")
         found = np.empty((count, 3), np.int32)
         graphs.triangles(*rows, found)
         return found

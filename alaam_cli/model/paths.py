@@ -12,6 +12,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.model.forms import Form, Part, Products, linear, tallied
 
 _LARGEST_PAIRED = 32  # members of an event, above which its count is quicker than its pairs
+_BYTES_A_PATH = 40  # while they are listed
 _PAIRS_A_TIE = 16  # up to here all the pairs, merged, are quicker still
 
 
@@ -51,6 +52,20 @@ class TwoPaths(Form):
         return len(self.left)
 
     @property
+    def linked(self) -> int:
+        if self.events and self.right is None:
+            return 0  # they are merged as they are made, and counted before that
+        ends = self._thinned()
+        return int(ends._lengths()[ends.left[:, 0]].sum()) // (2 if ends.right is None else 1)
+
+    def _thinned(self) -> "TwoPaths":
+        """The same statistic, from the ends that have a weight."""
+        if self.weights is None or self.through or 2 * np.count_nonzero(self.weights) > self.size:
+            return self
+        left = self.left[self.weights[self.left[:, 1]] != 0]
+        return replace(self, left=left, right=self._right, via=self.via / (2 if self.right is None else 1))
+
+    @property
     def _right(self) -> Ints:
         return self.left if self.right is None else self.right
 
@@ -78,7 +93,7 @@ class TwoPaths(Form):
         left = self.left
         if self.right is not None:
             left = left[positions(pair_keys(*self.right.T), pair_keys(*left.T)) >= 0]
-        return np.bincount(left[:, 1], self.via[left[:, 0]], self.size)
+        return np.bincount(left[:, 1], self.via[left[:, 0]], self.size).astype(float)
 
     def from_each(self) -> Floats:
         """The paths that start at each node."""
@@ -107,6 +122,7 @@ class TwoPaths(Form):
         elif lengths.sum() > limits.MONOMIALS:
             raise _refuse(lengths.sum(), lengths.max(), self.events)
         else:
+            limits.check_memory(_BYTES_A_PATH * lengths.sum(), f"it would link {lengths.sum():,} pairs", "Leave it out")
             middle, first = np.repeat(self.left, lengths, axis=0).T
             second = ends[ranges(start[self.left[:, 0]], lengths)]
             keep = first < second if self.right is None else first != second
@@ -124,7 +140,7 @@ class TwoPaths(Form):
 
     def parts(self, terms: int | Ints) -> list[Part]:
         if not self.events or self.right is not None:
-            return self._products().parts(terms)
+            return (self._thinned() if isinstance(terms, int) else self)._products().parts(terms)
         by_node = np.broadcast_to(terms, self.size)
         large = (counted := self._counted(by_node))[self.left[:, 0]]
         start, members = starts(self._lengths()[counted]), np.ascontiguousarray(self.left[large, 1])
@@ -144,7 +160,7 @@ class TwoPaths(Form):
         totals = np.zeros((len(masks), 16))
         if len(self.left) and len(self._right):
             weights = None if self.weights is None else np.ascontiguousarray(self.weights, float)
-            add_two_paths(*self._compressed, weights, self.via, self.through, masks, totals)  # type: ignore[call-arg]
+            add_two_paths(*self._compressed, weights, self.via, self.through, masks, totals)  # type: ignore[call-arg,arg-type]
         returns = linear(self._returning if self.weights is None else self._returning * self.weights)
         total = totals.ravel() if self.through else totals.ravel() - returns.values(masks)
         return total / 2 if self.right is None else total

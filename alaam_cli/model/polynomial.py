@@ -8,7 +8,18 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core.products import add_changes
-from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, starts, triangular_root
+from alaam_cli.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Rows,
+    distinct,
+    key_pairs,
+    pair_keys,
+    root_of_rows,
+    starts,
+    triangular_root,
+)
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.forms import Part
 from alaam_cli.model.monomials import Monomials, merge
@@ -17,6 +28,7 @@ from alaam_cli.model.terms import Term
 from alaam_cli.workers import chunks
 
 _RESIDUAL_OUTCOMES, _RESIDUAL_DRAWS = 2e7, (256, 65536)
+_BYTES_A_LINK = 64  # while pairs or triples are merged
 
 
 def parts_of(term: Term, terms: int | Ints) -> list[Part]:
@@ -24,6 +36,13 @@ def parts_of(term: Term, terms: int | Ints) -> list[Part]:
         return term.form.parts(terms)
     except InputError as error:
         raise InputError(f"The term {quoted(term.label)} is too large: {error}", ("terms",)) from None
+
+
+def _entry_changes(block: Monomials, outcomes: np.ndarray) -> tuple[tuple[Ints, Ints], Floats]:
+    """Each entry's part in the change statistics: the nodes and terms, and the values."""
+    nodes, entries = block.nodes[block.entries.rows], block.entries
+    values = [entries.values * outcomes[np.delete(nodes, k, axis=1)].prod(axis=1) for k in range(nodes.shape[1])]
+    return (nodes.T.ravel(), np.tile(entries.terms, nodes.shape[1])), np.concatenate(values)
 
 
 @dataclass(frozen=True)
@@ -42,17 +61,22 @@ class Polynomial:
 
     @classmethod
     def from_terms(cls, size: int, terms: Sequence[Term]) -> "Polynomial":
-        pieces: list[Part] = []
-        for index, term in enumerate(terms):
-            pieces += parts_of(term, index)
-            linked = (len(piece.nodes) for piece in pieces if isinstance(piece, Monomials) and piece.nodes.shape[1] > 1)
-            if sum(linked) > 2 * limits.MONOMIALS:
-                raise InputError(
-                    f"With {quoted(term.label)} the model passes the limit of {2 * limits.MONOMIALS:,} pairs and "
-                    "triples. Use fewer terms.",
-                    ("terms",),
-                )
+        linked = np.cumsum([min(term.form.linked, limits.MONOMIALS) for term in terms])
+        if linked[-1] > 2 * limits.MONOMIALS:
+            raise InputError(
+                f"With {quoted(terms[int(np.argmax(linked > 2 * limits.MONOMIALS))].label)} the model passes the "
+                f"limit of {2 * limits.MONOMIALS:,} pairs and triples. Use fewer terms.",
+                ("terms",),
+            )
+        limits.check_coefficients(size * len(terms), f"The model has {len(terms):,} terms on {size:,} nodes")
+        if all(term.form.linked < limits.MONOMIALS for term in terms if linked[-1] >= limits.MONOMIALS):
+            limits.check_memory(_BYTES_A_LINK * linked[-1], f"The model links {linked[-1]:,} pairs and triples")
+        pieces = [part for index, term in enumerate(terms) for part in parts_of(term, index)]
         return cls.from_pieces(size, np.zeros(len(terms)), pieces)
+
+    @property
+    def blocks(self) -> tuple[Part, ...]:
+        return (*self.orders, self.tallies)
 
     @property
     def terms(self) -> int:
@@ -61,10 +85,11 @@ class Polynomial:
     @property
     def dependent_terms(self) -> Ints:
         """Those that tie outcomes together. With their parameters at zero, the nodes are independent."""
-        return np.unique(np.concatenate([block.acting for block in (*self.orders[1:], self.tallies)]))
+        return np.unique(np.concatenate([block.acting for block in self.blocks[1:]]))
 
     def dense(self) -> "Polynomial":
-        return replace(self, orders=tuple(block.dense() for block in self.orders))
+        """As far as it is small enough."""
+        return replace(self, orders=tuple(block if block.is_large else block.dense() for block in self.orders))
 
     def _ties(self, more: Ints) -> Ints:
         pairs, triples = self.orders[1].nodes, self.orders[2].nodes
@@ -92,14 +117,28 @@ class Polynomial:
 
     def changes(self, outcomes: np.ndarray) -> Floats:
         """For each node, the change in the statistics when its outcome goes from 0 to 1."""
-        limits.check_coefficients(self.size * self.terms, f"The model has {self.terms:,} terms on {self.size:,} nodes")
+        cause = f"The model has {self.terms:,} terms on {self.size:,} nodes"
+        limits.check_coefficients(self.size * self.terms, cause)
+        limits.check_memory(16 * self.size * self.terms, cause)
         changes, outcomes = np.zeros((self.size, self.terms)), np.ascontiguousarray(outcomes, float)
         for block in self.dense().orders:
+            if block.entries:
+                places, values = _entry_changes(block, outcomes)
+                np.add.at(changes, places, values)
             add_changes(
                 np.asarray(block.nodes, np.int32), block.terms.astype(np.int64), block.coefficients, outcomes, changes
             )
         self.tallies.add_changes(changes, outcomes)
         return changes
+
+    def change_rows(self, outcomes: np.ndarray) -> Rows:
+        """As `changes`, but sparse where dummies would make them large."""
+        if self.tallies or self.size * self.terms <= limits.DENSE_COEFFICIENTS or not self.orders[0].entries:
+            return self.changes(outcomes)
+        from scipy import sparse
+
+        places, values = zip(*(_entry_changes(block.one_by_one(), outcomes) for block in self.orders), strict=True)
+        return sparse.csr_array((np.concatenate(values), np.concatenate(places, axis=1)), (self.size, self.terms))
 
     def condition(self, free: Bools, outcomes: np.ndarray) -> "Polynomial":
         """Puts in the outcomes of the nodes that are not free. The free ones are numbered afresh."""
@@ -134,7 +173,7 @@ class Polynomial:
         by_owner = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=count))[:-1])
         for members, own, rows in zip(np.split(by_label, first[1:-1]), blocks, by_owner, strict=True):
             tallies = renumbered.take(rows) if len(rows) else Tallies()
-            terms = np.unique(np.concatenate([block.acting for block in (*own, tallies)]))
+            terms = np.unique(np.concatenate([*(block.acting for block in own), tallies.acting]))
             tallies = tallies.with_terms(np.searchsorted(terms, tallies.entries.terms))
             orders = tuple(block.among(terms) for block in own)
             pieces.append(Piece(members, terms, Polynomial(len(members), np.zeros(len(terms)), orders, tallies)))
@@ -149,11 +188,8 @@ class Polynomial:
 
     def _simulated_root(self, probability: float, rough: bool) -> Floats:
         """The part that is linear in the outcomes is exact. The rest is uncorrelated with it, and has a fixed seed."""
-        linear, terms, root = (
-            self.changes(np.full(self.size, probability)),
-            self.dependent_terms,
-            np.zeros((0, self.terms)),
-        )
+        linear, terms = self.changes(np.full(self.size, probability)), self.dependent_terms
+        root: Floats = np.zeros((0, self.terms))
         for rows in chunks(self.size, 2**15):
             root = triangular_root(np.vstack([root, linear[rows] * np.sqrt(probability * (1 - probability))]))
         count = np.clip(0 if rough else _RESIDUAL_OUTCOMES / (self.size + len(self.tallies.members)), *_RESIDUAL_DRAWS)
@@ -161,7 +197,7 @@ class Polynomial:
         for part in chunks(groups, max(1, 2**16 // self.size)):
             bits = generator.random((part.stop - part.start, self.size, 16), np.float32) < probability
             masks = np.packbits(bits, axis=2, bitorder="little").view("<u2")[..., 0]
-            values = sum(block.values(masks, self.terms) for block in (*self.orders, self.tallies))
+            values = sum(block.values(masks, self.terms) for block in self.blocks)
             rests.append(
                 np.asarray(values)[:, terms] - (bits.swapaxes(1, 2) @ linear[:, terms]).reshape(-1, len(terms))
             )
@@ -183,15 +219,20 @@ class Polynomial:
         for order in (1, 2, 3):
             block = orders[order - 1]
             pieces = [
-                Monomials(higher.nodes[:, members], higher.terms, higher.coefficients * probability**extra)
+                replace(higher.scaled(probability**extra), nodes=higher.nodes[:, members])
                 for extra, higher in enumerate(orders[order:], 1)
                 for members in itertools.combinations(range(order + extra), order)
                 if len(higher.nodes)
             ]
             block = merge(self.size, order, [block, *pieces]) if pieces else block
+            scale = (probability * (1 - probability)) ** (order / 2)
+            if block.is_large:
+                root = triangular_root(np.vstack([root, scale * root_of_rows(block.matrix(self.terms))]))
+                continue
+            block = block.dense()
             for rows in chunks(len(block.nodes), 2**15):
                 centred = np.zeros((rows.stop - rows.start, self.terms))
-                centred[:, block.terms] = block.coefficients[rows] * (probability * (1 - probability)) ** (order / 2)
+                centred[:, block.terms] = block.coefficients[rows] * scale
                 root = triangular_root(np.vstack([root, centred]))
         return root
 

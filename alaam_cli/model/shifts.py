@@ -202,7 +202,7 @@ class Shifter:
             ]
             parts = map(_row_by_entry, self._parts(index, multiplied(term.label, factors)))
             difference = Polynomial.from_pieces(self.size, zero, [*parts, *old])
-            for kind, part in enumerate(map(_row_by_entry, (*difference.orders, difference.tallies))):
+            for kind, part in enumerate(map(_row_by_entry, difference.blocks)):
                 rows = np.flatnonzero(np.abs(part.entries.values) > _ROUNDING * scale)
                 found.setdefault(kind, []).append(
                     _rows(part, rows, np.full(len(rows), node), part.entries.values[rows])

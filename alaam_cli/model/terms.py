@@ -14,11 +14,12 @@ from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.dataset import Column, Dataset, Key
 from alaam_cli.model.factors import Factor, FactorReader, split_relation
-from alaam_cli.model.forms import Form, linear
+from alaam_cli.model.forms import Form, Products, Thin, linear
 from alaam_cli.model.network import Network
 from alaam_cli.model.tie_values import values_on
 
 _OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
+_THIN = 8  # a column is mostly 0 where no more than one in this many is not
 
 
 @dataclass(frozen=True)
@@ -112,15 +113,27 @@ def multiplied(label: str, built: Sequence[Form | Floats]) -> Form:
         return form
     with np.errstate(over="ignore", invalid="ignore"):
         values = vectors[0] if len(vectors) == 1 else np.prod(vectors, axis=0)
-    if not (np.abs(values) < 1e100).all():
+    if not max(values.max(initial=0), -values.min(initial=0)) < 1e100:
         raise InputError(f"The values of {quoted(label)} are too large to compute with. Rescale its columns.")
-    return linear(values) if form is None else form.weighted(values)
+    if _THIN * np.count_nonzero(used := values != 0) >= len(values):
+        return linear(values) if form is None else form.weighted(values)
+    nodes = np.flatnonzero(used).astype(np.int32)
+    return (
+        Products(nodes[:, None], values[nodes], True) if form is None else Thin(form, len(values), nodes, values[nodes])
+    )
 
 
 class TermReader:
-    def __init__(self, dataset: Dataset) -> None:
-        self.dataset, self._factors = dataset, FactorReader(dataset)
+    def __init__(self, dataset: Dataset, for_a_model: bool = False) -> None:
+        """A model's terms are held to its limits as they are read. Statistics that are only counted need not be."""
+        self.dataset, self._factors, self._for_a_model = dataset, FactorReader(dataset), for_a_model
+        self._columns = dict[str, None]()
         self._networks: dict[tuple[str, tuple[str, str] | None], Network] = {}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Of the nodes, that the terms read so far have used."""
+        return tuple(self._columns)
 
     def network(self, relation: str = "", values: tuple[str, str] | None = None) -> Network:
         """`values` names a column of ties, and the relation that has it."""
@@ -153,6 +166,7 @@ class TermReader:
             if not (implied and term.identity in seen):
                 terms.append(term)
             seen.add(term.identity)
+        self._columns |= dict.fromkeys(name for term in terms for name in term.columns)
         labels = [term.label for term in terms]
         if repeated := [label for index, label in enumerate(labels) if label in labels[:index]]:
             raise InputError(f"The term {quoted(repeated[0])} is listed twice. Keep one.", key)
@@ -205,7 +219,7 @@ class TermReader:
         return _Product(factors, pattern, {weighed: (name, source or relation or factors[weighed].relation)}, implied)
 
     def _multiply(self, product: _Product) -> list[Term]:
-        factors, terms = product.factors, []
+        factors, terms = product.factors, list[Term]()
         networks = [self.network(factor.relation, product.values.get(k)) for k, factor in enumerate(factors)]
         # A step through an event is one wave of a snowball, and two ties.
         reaches = [
@@ -214,14 +228,22 @@ class TermReader:
         ]
         own = [reach for reach, factor in zip(reaches, factors, strict=True) if factor.definition.order == 1]
         order, reach = max(factor.definition.order for factor in factors), sum(reaches) - sum(own) + max(own, default=0)
+        common = dict[int, Form | Floats]()  # the factors that all of its dummies share
         for choice in itertools.product(*(range(len(factor.labels)) for factor in factors)):
             uses = tuple(map(Use, factors, choice, networks, map(product.values.get, range(len(factors)))))
             label = ":".join(p if isinstance(p, str) else factors[p].labels[choice[p]] for p in product.pattern)
             names = (f"{use.factor.identity(use.choice)}{product.values.get(k, '')}" for k, use in enumerate(uses))
             try:
-                built = [use.build() for use in uses]
+                common = common or {k: use.build() for k, use in enumerate(uses) if len(use.factor.labels) == 1}
+                built = [common[k] if k in common else use.build() for k, use in enumerate(uses)]
             except InputError as error:
                 raise InputError(f"The term {quoted(label)} is too large: {error}") from None
+            if self._for_a_model and not terms:
+                rows = max((part.linked for part in built if isinstance(part, Form)), default=0)
+                rows = max(min(rows, limits.MONOMIALS), self.dataset.size)  # more pairs get a refusal of their own
+                limits.check_coefficients(
+                    rows * product.count, f"That is {product.count} terms on {rows:,} sets of nodes"
+                )
             terms.append(Term(label, multiplied(label, built), order, reach, tuple(sorted(names)), uses))
         return terms
 

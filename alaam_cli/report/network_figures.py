@@ -75,7 +75,8 @@ def sociogram(model: Model) -> Figure:
                 )
                 labels.append(f"{label}{'' if modelled else ', held'} ({nodes.sum():,})")
     if size > dataset.size:
-        handles.append(axes.scatter(*positions[dataset.size :].T, area / 2, marker="D", color="black", linewidths=0))
+        across, up = positions[dataset.size :].T
+        handles.append(axes.scatter(across, up, area / 2, marker="D", color="black", linewidths=0))
         labels.append(f"Events ({size - dataset.size:,})")
     axes.set_axis_off()
     add_legend(figure, handles, labels)

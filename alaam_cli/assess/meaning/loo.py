@@ -170,7 +170,10 @@ def summary(nodes: Table, mcse: float) -> Table:
     row = {"elpd_loo": float(elpd.sum()), "se": _sum_error(elpd), "p_loo": float(np.sum(nodes.columns["p_loo"]))}
     row |= {"elpd_diff": 0.0, "diff_se": 0.0, "worst_k": worst, "mcse": mcse, "nodes": len(ids)}
     poorest = (f"{first_few([ids[k]])} ({np.exp(elpd[k]):.2g})" for k in np.argsort(elpd, kind="stable")[:_WORST])
-    notes, problems = [PREDICTED, f"Predicted worst, with the probability of what was seen: {', '.join(poorest)}."], []
+    notes, problems = (
+        [PREDICTED, f"Predicted worst, with the probability of what was seen: {', '.join(poorest)}."],
+        list[str](),
+    )
     if len(doubtful := np.flatnonzero(shapes > DOUBTFUL_K)):
         text = (
             f"Pareto k is above {DOUBTFUL_K} for {counted(len(doubtful), 'node')}, up to {worst:.2f}: "

@@ -36,7 +36,7 @@ def _affected(fit: Fitted, scenario: Scenario) -> Bools:
     for name, column in old.columns.items():
         if (values := new.columns[name].values) is not column.values:
             differs |= (values != column.values) & ~(np.isnan(values) & np.isnan(column.values))
-    links = [np.empty((0, 2), np.int32)]
+    links = list[Ints]()
     for name in ("", *old.relations):
         before, after = old.relation(name), new.relation(name)
         if after is not before and (before.events or before.values):

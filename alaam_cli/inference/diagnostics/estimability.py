@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, triangular_root
+from alaam_cli.arrays import Floats, Rows, dense, root_of_rows, scaled_rows
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.pseudo import Logistic, PseudoLikelihood
@@ -57,19 +57,19 @@ def _check_outcome(model: Model) -> None:
         )
 
 
-def _unbounded_direction(rows: Floats, inward: Floats, refute: Callable[[Floats], Floats]) -> Floats | None:
+def _unbounded_direction(rows: Rows, inward: Floats, refute: Callable[[Floats], Floats]) -> Floats | None:
     """The sparsest v with rows v >= 0 and inward v = 1 that `refute`, which returns further rows, lets stand."""
     from scipy.optimize import linprog
 
-    scale = np.maximum(np.abs(rows).max(axis=0), np.abs(inward) / len(rows))
+    scale = np.maximum(dense(abs(rows).max(axis=0)).ravel(), np.abs(inward) / rows.shape[0])
     scale[scale == 0] = 1
     cost = np.ones(len(inward))
     cost[0] = 1e-3  # the intercept is not what users can drop
-    active = rows[:: len(rows) // 2000 + 1] / scale
+    active = dense(rows[:: rows.shape[0] // 2000 + 1]) / scale
     for _ in range(200):
         result = linprog(
             np.tile(cost, 2), np.hstack([-active, active]), np.zeros(len(active)),
-            [np.concatenate([inward / scale, -inward / scale])], [len(rows)],
+            [np.concatenate([inward / scale, -inward / scale])], [rows.shape[0]],
         )  # fmt: skip
         if not result.success:
             return None
@@ -77,7 +77,7 @@ def _unbounded_direction(rows: Floats, inward: Floats, refute: Callable[[Floats]
         scaled = np.where(np.abs(scaled) > _SLACK * np.abs(scaled).max(), scaled, 0)
         slack = 100 * _SLACK * np.abs(scaled).max()
         margins = rows @ (scaled / scale)
-        cuts = rows[np.argsort(margins)[:200]] if margins.min() < -slack else refute(scaled / scale)
+        cuts = dense(rows[np.argsort(margins)[:200]]) if margins.min() < -slack else refute(scaled / scale)
         cuts = cuts[cuts @ (scaled / scale) < -slack]
         if not len(cuts):
             return scaled
@@ -85,7 +85,7 @@ def _unbounded_direction(rows: Floats, inward: Floats, refute: Callable[[Floats]
     return None
 
 
-def _looks_separated(rows: Floats, start: Gaussian, stride: Floats) -> bool:
+def _looks_separated(rows: Rows, start: Gaussian, stride: Floats) -> bool:
     """A finite logistic fit proves that there is no separation, which spares most runs the linear program."""
     fit = climb(Logistic(rows).score, Prior.flat(start.size), start, stride, 1e-9, 60)
     return not fit.converged or bool(np.linalg.norm(np.linalg.solve(start.root, fit.root), 2) > 200)
@@ -105,13 +105,13 @@ def _check_covariates(model: Model) -> None:
     own = np.setdiff1d(np.arange(len(model.terms)), model.polynomial.dependent_terms)
     labels, known = [model.terms[k] for k in own], model.outcome >= 0
     rows = PseudoLikelihood(model).signed[:, own]
-    root = triangular_root(np.vstack([rows, np.zeros((len(own), len(own)))]))
+    root = root_of_rows(rows)
     if found := _first_dependent(root):
         involved = np.isin(np.arange(len(own)), [found[0], *found[1]]) * 1.0
         raise _refuse(labels, involved, "among the nodes whose outcome is known, there is a constant or a collinearity")
     start = Gaussian(np.zeros(len(own)), 2 * np.linalg.inv(root))
     if _looks_separated(rows, start, root / (2 * np.sqrt(known.sum()))):
-        direction = _unbounded_direction(rows, rows.sum(axis=0), lambda _: rows[:0])
+        direction = _unbounded_direction(rows, rows.sum(axis=0), lambda _: dense(rows[:0]))
         if direction is not None:
             raise _refuse(labels, direction, "some or all outcomes are predicted perfectly (separation)")
 
@@ -119,7 +119,7 @@ def _check_covariates(model: Model) -> None:
 def _check_boundary(model: Model, outcome: np.ndarray) -> None:
     """The statistics are on the boundary where these outcomes maximise some combination of them."""
     polynomial = model.polynomial
-    rows = polynomial.changes(outcome) * (2.0 * outcome - 1)[:, None]
+    rows = scaled_rows(polynomial.change_rows(outcome), 2.0 * outcome - 1)
     if not _looks_separated(rows, independent_start(model), stride_limit(model)):
         return
     observed, simulator = polynomial.evaluate(outcome), Simulator(polynomial, Workers(1))
@@ -127,7 +127,7 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
     def better_outcomes(direction: Floats) -> Floats:
         """No single toggle improves on the data, so look further by simulated annealing."""
         state = np.tile(np.array([0, 0xFFFF, 0xFF, 0xFF00], np.uint16)[:, None], polynomial.size)
-        unit = direction / max(np.abs(rows @ direction).mean(), 1e-3 * np.abs(direction * rows).max(), 1e-300)
+        unit = direction / max(np.abs(rows @ direction).mean(), 1e-3 * abs(rows * direction).max(), 1e-300)
         found = [simulator.statistics(state)]
         for step, coldness in enumerate(np.geomspace(0.3, 1000, 30)):
             points = np.tile(coldness * unit, (len(state) * LANES, 1))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid, spread_rows, triangular_root
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import memberships
@@ -49,14 +49,16 @@ def _inverse_root(covariance: Floats) -> Floats:
     return vectors / np.sqrt(np.maximum(values, 1e-9 * values.max() + 1e-12))
 
 
-def _bending_nodes(changes: Floats, centre: Floats, shifts: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+def _bending_nodes(
+    component: Component, changes: Rows, odds: Floats, shifts: Floats, covariance: Floats
+) -> tuple[Floats, Floats]:
     """Mean-field log odds and change statistics, scaled to claim no more than the covariance that there is."""
-    odds, spread = changes @ centre, triangular_root(shifts) / np.sqrt(len(shifts))
+    spread = component.theta(triangular_root(shifts) / np.sqrt(len(shifts)))
     moved = np.concatenate([np.linalg.norm(changes[part] @ spread.T, axis=1) for part in chunks(len(odds), 2**16)])
     matters = np.where((moved > _BENT) & (np.abs(odds) < 4 * moved + 8), moved, 0)
     chosen = np.flatnonzero(matters)
     chosen = chosen[np.argsort(-matters[chosen], kind="stable")[:_MOST_BENT]]
-    odds, rows, scale = odds[chosen], changes[chosen], _inverse_root(covariance)
+    odds, rows, scale = odds[chosen], component.whiten(dense(changes[chosen])), _inverse_root(covariance)
     values, vectors = np.linalg.eigh(scale.T @ _bend(odds, rows, shifts)[1] @ scale)
     return odds, rows @ scale @ (vectors / np.sqrt(np.maximum(values, 1))) @ vectors.T @ np.linalg.inv(scale)
 
@@ -76,8 +78,8 @@ def _expand(
     wobble = within[:, : len(statistics) // 2].mean(axis=1)  # as far from 0 as a chain's mean is from the truth
     by_chain = within.swapaxes(1, 2) @ within / len(statistics) + wobble[:, :, None] * wobble[:, None]
     covariances = np.tensordot(weights, by_chain, 1)
-    changes = component.whiten(component.polynomial.changes(marginals))
-    odds, rows = _bending_nodes(changes, centre, shifts, covariances[0])
+    changes = component.polynomial.change_rows(marginals)
+    odds, rows = _bending_nodes(component, changes, fields := changes @ component.theta(centre), shifts, covariances[0])
     bent_means, bent_covariance = _bend(odds, rows, shifts)
     curvatures = covariances - bent_covariance
     values, vectors = np.linalg.eigh(curvatures[0])
@@ -89,7 +91,7 @@ def _expand(
     excess = left - ((wobble @ spread) ** 2).sum(axis=1) * (1 + len(centre) / len(anchors))
     misfit = (excess.mean() - 2 * excess.std() / np.sqrt(len(excess))) / (_MISFIT[0] + _MISFIT[1] * len(centre))
     arrays = {"centres": centre, "slopes": slopes, "curvatures": curvatures, "odds": odds, "rows": rows}
-    return arrays | {"fields": (changes @ centre).astype(np.float32)}, misfit
+    return arrays | {"fields": fields.astype(np.float32)}, misfit
 
 
 def _marginals(state: np.ndarray, members: Bools) -> Floats:
@@ -116,7 +118,7 @@ def _joined(found: list[dict[str, Floats]], meeting: Meeting) -> Phases:
 
 def _mean_field_psi(polynomial: Polynomial, theta: Floats, outcome: np.ndarray) -> float:
     """A lower bound on psi of the phase that these outcomes are in."""
-    fields = polynomial.changes(outcome) @ theta
+    fields = polynomial.change_rows(outcome) @ theta
     chances = sigmoid(fields)
     return float(polynomial.evaluate(chances) @ theta + (np.logaddexp(0, fields) - chances * fields).sum())
 

@@ -54,7 +54,7 @@ def _balanced_reference(component: Component, anchors: Floats, meeting: Meeting)
     counts = ends.sum(axis=1)
     middle = (counts.min() + counts.max()) / 2
     sides = ends[counts <= middle].mean(axis=0), ends[counts >= middle].mean(axis=0)
-    fields = np.array([component.polynomial.changes(side) @ theta for side in sides])
+    fields = np.array([component.polynomial.change_rows(side) @ theta for side in sides])
     odds = (sigmoid(fields).sum(axis=0) + 1e-30) / (sigmoid(-fields).sum(axis=0) + 1e-30)
     return np.log(odds).astype(np.float32)
 

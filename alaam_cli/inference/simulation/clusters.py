@@ -19,5 +19,7 @@ def tight_sets(polynomial: Polynomial, largest: int = _LARGEST_FLIP) -> tuple[In
     if not (len(polynomial.orders[2].nodes) or polynomial.tallies):
         magnitudes = np.abs(polynomial.orders[1].coefficients)
         strength = (magnitudes / np.maximum(magnitudes.max(axis=0, initial=0), 1e-300)).sum(axis=1)
+        if entries := polynomial.orders[1].entries:
+            strength += np.bincount(entries.rows, np.abs(entries.values) / np.abs(entries.values).max(), len(ties))
     sizes, nodes = linkage.nested_sets(size, np.ascontiguousarray(ties), strength, largest)
     return starts(sizes), nodes

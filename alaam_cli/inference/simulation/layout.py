@@ -13,7 +13,7 @@ from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.tallies import Tallies
 
 LANES: int = lanes.LANE_COUNT
-_CACHED_CLASSES, _DENSE_COEFFICIENTS = 4096, 2**22
+_CACHED_CLASSES = 4096
 
 
 def instruction_set() -> int:
@@ -74,9 +74,9 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
     )
     for block in (*polynomial.orders, listed):
         nodes = block.nodes if block is listed else place[block.nodes]
-        if block.entries and len(nodes) * len(block.acting) > _DENSE_COEFFICIENTS:  # as with many groups
+        if block.is_large:
             counts, columns, values = block.sparse()
-            first = np.arange(len(nodes) + 1)
+            first: Ints = np.arange(len(nodes) + 1)
             blocks.append(
                 (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values)
             )

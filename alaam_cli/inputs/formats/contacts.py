@@ -140,8 +140,8 @@ def further_contacts(
         share, named = share_of_nodes(body, k, index, codes)
         numeric = all(map(looks_numeric, named))
         # Small numbers may be weights. Contacts differ from the row's other ids, and from row to row.
-        own = some.column(k)
-        distinct = not any(((own == some.column(end)) & (own > 0)).mean() > 0.1 for end in ends)
+        column = some.column(k)
+        distinct = not any(((column == some.column(end)) & (column > 0)).mean() > 0.1 for end in ends)
         if share > 0.5 and (
             k in series
             or not numeric

@@ -126,8 +126,8 @@ def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[s
     if titles := first - (top is not None):
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
     senders, receivers = body.column(ends[0]), body.column(ends[1])
-    for codes in (senders, receivers):
-        body.about.refuse_faults(codes)
+    for end in (senders, receivers):
+        body.about.refuse_faults(end)
     blanks = nobody_in(body.words, index, ())
     codes = blanks + nobody_in(body.words, index, settings["na"]) if "na" in settings else blanks
     nobody, alone = (

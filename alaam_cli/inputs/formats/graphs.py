@@ -93,7 +93,8 @@ def _labels(graph: Graph, id_name: str | None, index: IdIndex | None) -> list[st
 
 
 def node_table(graph: Graph, source: str, id_name: str | None, index: IdIndex | None = None) -> Grid:
-    columns = {id_name or "id": []} | dict(graph.nodes) | {id_name or "id": _labels(graph, id_name, index)}
+    ids = {id_name or "id": _labels(graph, id_name, index)}
+    columns = ids | dict(graph.nodes) | ids
     return grid_of_columns(source, list(columns), list(columns.values()))
 
 

@@ -84,9 +84,9 @@ class _Network:
             else [""]
         )
         self.titles |= {key: title[0]} if title else {}
-        marks = np.unique(body.column(0))
+        firsts = np.unique(body.column(0))
         marks = [
-            code for code in marks[body.words.numbers[marks] < 0].tolist() if re.fullmatch(r"\d+:", body.words[code])
+            code for code in firsts[body.words.numbers[firsts] < 0].tolist() if re.fullmatch(r"\d+:", body.words[code])
         ]
         for code in marks:  # a line may start with its own relation, as in `2: 1 4`
             own = body[body.column(0) == code]

@@ -55,7 +55,8 @@ def _pairs(parsed: Any) -> dict[str, _Object]:
 
 def _converted(parsed: Any) -> _Object:
     """Numbers become floats with NaN for NA. Functions, environments and the like become None."""
-    kind, value = parsed.info.type.name, None
+    kind = parsed.info.type.name
+    value: Any = None
     if kind in ("LGL", "INT", "REAL"):
         value = np.ma.filled(np.ma.asarray(parsed.value).astype(float), np.nan)
     elif kind in ("STR", "VEC"):

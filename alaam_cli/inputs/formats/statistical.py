@@ -28,7 +28,8 @@ def _read(data: bytes, kind: str, source: str) -> tuple[Any, Any, dict[str, str]
     """One date that Python cannot hold spoils its own column alone."""
     read = getattr(library("pyreadstat", source), f"read_{kind}")
     try:
-        return *read(io.BytesIO(data)), {}
+        frame, metadata = read(io.BytesIO(data))
+        return frame, metadata, {}
     except (OverflowError, ValueError):
         frame, metadata = read(io.BytesIO(data), disable_datetime_conversion=True)
     dates = [name for name, form in metadata.original_variable_types.items() if _DATE_FORMAT.match(form or "")]

@@ -73,7 +73,7 @@ class _Vocabulary:
         return codes
 
     def cells(self, cells: Iterable[Any]) -> list[int]:
-        codes, found, values = self._codes, [], []
+        codes, found, values = self._codes, list[int](), list[float]()
         for cell in cells:
             key = cell if type(cell) in (str, float, Fault) or cell is None else _as_key(cell)
             if (code := codes.get(key)) is None:

@@ -69,7 +69,8 @@ def block_of(lanes: Lanes, kept: list[tuple[Floats, Floats]], imputed: np.ndarra
     """From the parameters and deviations of all lanes, at each draw."""
     shape = (len(kept), *lanes.positions.shape[:2])
     draws, deviations, imputations = (
-        np.reshape(part, (*shape, np.shape(part)[-1])).swapaxes(0, 1) for part in (*zip(*kept, strict=True), imputed)
+        np.reshape(part, (*shape, np.shape(part)[-1])).swapaxes(0, 1)
+        for part in (*map(np.array, zip(*kept, strict=True)), imputed)
     )
     ended = Lanes(draws[:, -1].copy(), lanes.hidden, deviations[:, -1].copy())
     return Block(ended, draws, imputations, acceptance, deviations.astype(np.float32))
