@@ -6,11 +6,12 @@ KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_cor
 PEERS := $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo paper test lint validate bench test-slurm test-package docs clean
+.PHONY: demo paper test lint validate bench test-slurm test-package test-versions test-platforms docs clean
 
 demo: .venv/installed
 	$(BIN)/alaam fit configs/karate.yaml -o results/karate.h5 --seed 1 --force --format table
 	$(BIN)/alaam gof results/karate.h5 --format table
+	$(BIN)/alaam effects results/karate.h5 --format table
 	$(BIN)/alaam evidence results/karate.h5 --lambda 1,2,4 --format table
 	$(BIN)/alaam report results/karate.h5
 
@@ -33,6 +34,7 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.cases
 	$(BIN)/python -m validation.clustered
 	$(BIN)/python -m validation.groups
+	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.faults
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.peers $(PEERS)
@@ -44,8 +46,15 @@ bench: .venv/installed-dev
 test-slurm: .venv/installed
 	bash validation/slurm.sh
 
-test-package: .venv/installed-dev
+test-package:
 	bash validation/package.sh
+
+# NEWEST is a Python of 3.12 or later, which ArviZ 1 needs.
+test-versions:
+	bash validation/versions.sh "$(PYTHON)" "$(or $(NEWEST),python3.13)"
+
+test-platforms:
+	bash validation/platforms.sh
 
 docs: .venv/installed
 	$(BIN)/python scripts/generate_docs.py

@@ -29,7 +29,7 @@ VARYING = {
     "intercept": -1.0, "contagion": 0.35, "out_degree": -0.1, "female": 0.4, "contagion:class_size": -0.1,
     "sd(intercept)": 0.5, "sd(contagion)": 0.12,
 }  # fmt: skip
-TUTORIAL = {"intercept": -1.0, "contagion": 0.4, "degree": -0.15, "sport": -1.0, "age": 0.5}
+TUTORIAL = {"intercept": -0.3, "contagion": 0.7, "degree": -0.3, "sport": -1.0, "age": 0.2}
 DESIGNS = {
     "school": "106 pupils of one year level, with directed friendships. Outcome: a masculinity index above its mean.",
     "classes": (
@@ -166,7 +166,7 @@ def group_files(count: int, sizes: tuple[int, int] = (18, 31)) -> dict[str, str]
 
 
 def tutorial_files() -> dict[str, str]:
-    generator, size = np.random.default_rng([SEED, len(GENERATING) + 1]), 300
+    generator, size = np.random.default_rng([SEED, len(GENERATING) + 1]), 400
     age, sport, graph = generator.integers(-2, 3, size), generator.binomial(1, 0.4, size), nx.empty_graph(size)
     seats = generator.random(size) + age / 2
     closeness = np.exp(-25 * np.abs(seats[:, None] - seats))

@@ -32,7 +32,7 @@ def test_fit_writes_its_files_and_arviz_agrees(classes):
     assert theta.dims == ("chain", "draw", "term") and list(theta.term) == ["intercept", "contagion", "marks"]
     theirs = {
         "ess_bulk": arviz.ess(data),
-        "ess_tail": arviz.ess(data, method="tail"),
+        "ess_tail": arviz.ess(data, method="tail", prob=(0.05, 0.95)),
         "rhat": arviz.rhat(data),
         "mcse": arviz.mcse(data),
     }

@@ -1,39 +1,100 @@
+import glob
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
+from alaam_cli.inputs.config.settings import config_from_mapping
 from scripts import generate_docs, simulate_studies
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_commands_of_a_page_run(alaam, page):
-    lines = re.findall(r"^\$ alaam (.+)$", (ROOT / page).read_text(), re.MULTILINE)
-    assert len(lines) >= 4
-    for line in lines:
-        alaam(shlex.join(shlex.split(line, comments=True)))
-    assert "Goodness of fit" in Path("run.report.html").read_text()
-    fitted = pd.read_csv("run.summary.csv", index_col="term")
-    for term, mean in re.findall(
-        r"^\| (intercept|contagion|degree) \| (\S+) \|", (ROOT / page).read_text(), re.MULTILINE
-    ):
-        assert abs(fitted.loc[term, "mean"] - float(mean)) < 0.05 + 4.5 * fitted.loc[term, "mcse"]
+def run_console(alaam, code):
+    for line in code.splitlines():
+        prompt, program, *words = shlex.split(line, comments=True)
+        assert (prompt, program) == ("$", "alaam")
+        target = words.pop()[1:] if words[-1].startswith(">") else None
+        result = alaam(
+            shlex.join(name for word in words for name in (sorted(glob.glob(word)) if "*" in word else [word]))
+        )
+        if target:
+            Path(target).write_text(result.out)
 
 
-@pytest.mark.parametrize("page", ["docs/python.md", "docs/run-file.md"])
-def test_the_python_of_a_page_runs(karate, page):
-    karate("fit config.yaml --seed 1")
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+def run_r(alaam, code):
+    needs = "".join(f"library({package});" for package in set(re.findall(r"(\w+)::", code)))
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", needs], capture_output=True).returncode:
+        pytest.skip(f"R is not installed, or cannot run {needs}")
+    return subprocess.run(["Rscript", "-e", code], capture_output=True, text=True, check=True).stdout
+
+
+def run_python(alaam, code):
     assert (
         "contagion" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     )
+
+
+def check_yaml(alaam, code):
+    base = {"network": {"file": "e", "directed": True}, "outcome": "y", "terms": []}
+    assert config_from_mapping(base | yaml.safe_load(code)).settings.keys() >= yaml.safe_load(code).keys()
+
+
+def check_shell(alaam, code):
+    """These install, test or submit, and so are run by the Makefile's targets. Here, what they name must exist."""
+    for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+        if words[0] == "make":
+            assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
+        elif words[0] == "pip":
+            assert f"\n{words[2].strip('.[]')} = [" in (ROOT / "pyproject.toml").read_text()
+        else:
+            assert words[words.index("bash") + 1] in (ROOT / "validation/slurm.sh").read_text()
+
+
+RUNNERS = {"console": run_console, "r": run_r, "python": run_python, "yaml": check_yaml, "sh": check_shell}
+
+
+def snippets(page):
+    return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())
+
+
+@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+def test_every_snippet_of_a_page_runs(alaam, page):
+    for folder in ("configs", "data"):
+        Path(folder).symlink_to(ROOT / folder)
+    if page.name == "run-file.md":
+        alaam("init")
+        alaam("fit config.yaml --seed 1")
+    for language, code in snippets(page):
+        RUNNERS[language](alaam, code)
+    if page.name == "tutorial.md":
+        fitted, stated = (
+            pd.read_csv("run.summary.csv", index_col="term"),
+            re.findall(r"(?m)^\| (\w+) \| (-?[\d.]+) \|", page.read_text()),
+        )
+        assert len(stated) == 5 and all(
+            abs(fitted.loc[t, "mean"] - float(m)) < 0.02 + 4.5 * fitted.loc[t, "mcse"] for t, m in stated
+        )
+        assert (
+            "degenerate" not in Path("run.report.html").read_text() and Path("run.report.figures/effects.pdf").exists()
+        )
+
+
+def test_the_lines_for_r_take_one_term_and_one_chain(karate):
+    karate("fit config.yaml --set terms=[] --set sampler.chains=1")
+    assert "intercept" in run_r(karate, dict(snippets(ROOT / "docs/run-file.md"))["r"])
+
+
+def test_the_tutorials_files_are_the_scripts():
+    shipped = ROOT / "alaam_cli/api/example_files/school"
+    assert {path.name for path in shipped.iterdir()} == {"config.yaml", *simulate_studies.tutorial_files()}
 
 
 def test_generated_pages_are_current():

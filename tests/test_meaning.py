@@ -1,5 +1,6 @@
 """Effects, scenarios and leave-one-out prediction, against enumeration by plain loops."""
 
+import importlib
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -234,7 +235,10 @@ def test_smoothing_is_arvizs():
     import arviz
 
     log_weights = np.random.default_rng(0).standard_t(np.array([[3], [8], [50]]), (3, 2000))
-    theirs, shapes = arviz.psislw(log_weights.copy(), 0.6)
+    if hasattr(arviz, "psislw"):
+        theirs, shapes = arviz.psislw(log_weights.copy(), 0.6)
+    else:  # ArviZ 1 takes the log likelihood
+        theirs, shapes = importlib.import_module("arviz_stats.base").array_stats.psislw(-log_weights, 0.6)
     ours = psis.smoothed(log_weights, 0.6)
     np.testing.assert_allclose(ours[0], np.exp(theirs), rtol=1e-6)
     np.testing.assert_allclose(ours[1], shapes, atol=1e-6)

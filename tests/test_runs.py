@@ -160,6 +160,8 @@ def test_a_writer_that_stalls_and_loses_its_lock_undoes_nothing(tmp_path, monkey
     proceed = getattr(Path, step)
 
     def stall(draft, argument):
+        if draft.suffix != ".tmp":
+            return proceed(draft, argument)
         monkeypatch.setattr(Path, step, proceed)
         storage.update_file(path, lambda: path.read_bytes() + b"other ")
         return proceed(draft, argument)

@@ -9,8 +9,13 @@ from hypothesis import strategies as st
 import alaam_cli
 from alaam_cli import InputError, limits
 from alaam_cli.assess.statistics import statistics
+from alaam_cli.inference.diagnostics.estimability import check_terms
+from alaam_cli.inference.posterior.modes import pseudo_mode
+from alaam_cli.inference.simulation.gibbs import Simulator
+from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.catalogue import CATALOGUE
+from alaam_cli.model.paths import TwoPaths
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.terms import TermReader
 from alaam_cli.workers import Workers
@@ -123,3 +128,33 @@ def test_too_many_levels_or_terms(levels, term, message):
     column = Column("c", np.arange(levels, dtype=float), tuple(map(str, range(levels))))
     with pytest.raises(InputError, match=message):
         make_model(replace(make_dataset(levels, [], True), columns={"c": column}), [term])
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_dummies_that_are_kept_sparse_give_the_same_model(directed, monkeypatch):
+    generator, size = np.random.default_rng(0), 120
+    dataset = make_dataset(size, generator.integers(0, size, (300, 2)), directed, generator.integers(0, 2, size))
+    dataset.columns["c"] = Column("c", 1.0 * (np.arange(size) % 12), tuple("abcdefghijkl"))
+    terms, chances = ["c", "contagion:c", "indirect_contagion:c[b]"], generator.random(size)
+    monkeypatch.setattr("alaam_cli.model.terms._THIN", 10**9)
+    monkeypatch.setattr(TwoPaths, "_thinned", lambda paths: paths)
+    whole = make_model(dataset, terms)
+    expected = (
+        whole.observed,
+        whole.polynomial.changes(chances),
+        whole.independent_root,
+        pseudo_mode(whole, whole.prior),
+    )
+    monkeypatch.undo()
+    monkeypatch.setattr(limits, "DENSE_COEFFICIENTS", 0)
+    thin = make_model(dataset, terms)
+    assert all(block.is_large for block in thin.polynomial.orders[:2])
+    np.testing.assert_allclose(thin.observed, expected[0])
+    np.testing.assert_allclose(thin.polynomial.change_rows(chances).toarray(), expected[1], atol=1e-12)
+    np.testing.assert_allclose(np.abs(thin.independent_root), np.abs(expected[2]), atol=1e-8)
+    np.testing.assert_allclose(pseudo_mode(thin, thin.prior).centre, expected[3].centre, atol=1e-6)
+    outcomes = generator.integers(0, 2, (16, size), np.uint8)
+    simulated = Simulator(thin.polynomial, Workers(1)).statistics(pack(outcomes))
+    np.testing.assert_allclose(simulated, list(map(whole.polynomial.evaluate, outcomes)))
+    with pytest.raises(InputError, match="'c\\[a\\]' is collinear"):
+        check_terms(make_model(dataset, ["c", "c[a]"]))

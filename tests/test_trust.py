@@ -36,7 +36,7 @@ def test_diagnostics_equal_arviz(shape, memory):
     expected = {
         "mcse": arviz.mcse(chains),
         "ess_bulk": arviz.ess(chains),
-        "ess_tail": arviz.ess(chains, method="tail"),
+        "ess_tail": arviz.ess(chains, method="tail", prob=(0.05, 0.95)),
         "rhat": arviz.rhat(chains),
     }
     assert diagnostics.convergence(chains) == pytest.approx(

@@ -75,3 +75,29 @@ with h5py.File("run.h5") as run:
     assert run["posterior/theta"].shape[0] == 12 and "gof" in run and "evidence" in run
 CHECK
 echo "Passed: three shards, one requeued with the draws of an unbroken run, then merge, gof and evidence."
+
+draws=$(wc -l <run.chains.csv)
+sed -i 's/ess: 20000/ess: 30000/' config.yaml
+SHARDS=3 CPUS=1 bash "$root/configs/slurm/submit.sh" config.yaml >/dev/null
+await "test -z \"\$(squeue -h)\""
+grep -h "Extending the run in run.h5" merge-*.out
+test "$(wc -l <run.chains.csv)" -gt "$draws"
+python -c "import h5py; assert {'gof', 'evidence'} < set(h5py.File('run.h5'))"
+echo "Passed: the same script, with a higher ess, extends the run."
+
+mkdir ../imputed && cd ../imputed
+alaam init --example school --quiet
+python - <<'LONG'
+import pandas as pd
+
+nodes = pd.read_csv("nodes.csv")
+gaps = nodes["id"] % 5 == 0
+filled = [nodes.assign(age=nodes["age"].mask(gaps, nodes["age"].sample(frac=1, random_state=k).to_numpy())) for k in range(3)]
+long = pd.concat([nodes.assign(age=nodes["age"].mask(gaps)), *filled], keys=range(4), names=[".imp", ".id"])
+long.to_csv("nodes.csv", na_rep="NA")
+LONG
+IMPUTATIONS=3 CPUS=1 bash "$root/configs/slurm/imputations.sh" config.yaml >/dev/null
+await "test -z \"\$(squeue -h)\""
+alaam summary combined.h5 --format table 2>&1 | tee summary.out
+grep -q "from 3 data sets" summary.out
+echo "Passed: three imputations as an array, then combine."

@@ -33,8 +33,8 @@ def _curve(axes: Axes, table: Table) -> list[object]:
     (model,) = axes.plot(places, columns["probability"], color=BLUE)
     sizes = 8 + 70 * np.sqrt(columns["nodes"] / columns["nodes"].max())
     observed = axes.scatter(places, columns["observed"], sizes, facecolors="none", edgecolors="black", zorder=3)
-    labels = [f"{a}" if a == b else f"{a}+" for a, b in zip(columns["contacts"], columns["up_to"], strict=True)]
-    step = len(places) // 12 + 1
+    labels = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(columns["contacts"], columns["up_to"], strict=True)]
+    step = len(places) // 9 + 1
     axes.set_xticks(places[::step], labels[::step])
     axes.set(
         ylim=(-0.04, 1.04), xlabel="Contacts with the outcome", ylabel="Probability", title="By contacts' outcomes"

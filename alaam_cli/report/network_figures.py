@@ -38,8 +38,8 @@ def _positions(size: int, ties: Ints) -> Floats:
     for nodes, side in zip(components, sides, strict=True):
         if left + side > width + 1e-9:
             left, top, height = 0, top + height, side
-        part = graph.subgraph(nodes)
-        layout = nx.kamada_kawai_layout(part) if 2 < len(nodes) <= 600 else nx.spring_layout(part, seed=1)
+        part = graph.subgraph(nodes).copy()  # a view is many times slower
+        layout = nx.kamada_kawai_layout(part) if 2 < len(nodes) <= 200 else nx.spring_layout(part, seed=1)
         points = np.array([layout[node] for node in nodes])
         points = (points - (points.max(axis=0) + points.min(axis=0)) / 2) / max(np.ptp(points, axis=0).max(), 1e-9)
         positions[nodes] = points * (side - 0.8) + [left + side / 2, -top - side / 2]

@@ -134,7 +134,7 @@ class _Page:
         for name, stem, heading in self._each("effects", list(self.runs)):
             record = self.runs[name]
             doubt = element("p", "These figures are not to be trusted: see below.", "poor") * bool(doubts_of(record))
-            yield heading + doubt + element("p", " ".join(findings(record)), "findings")
+            yield heading + doubt + enclose("div", [bullets(findings(record))], "findings")
             for text in record.degeneracy:
                 caption = "A degenerate model: the number of nodes with the outcome, in outcomes simulated from it."
                 yield element("p", "T" + text.removeprefix(WARNING + "t"), "poor")

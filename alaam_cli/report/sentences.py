@@ -22,7 +22,7 @@ def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
         doubt = ", so the data leave its direction open" * (row["q2.5"] < 1 < row["q97.5"])
         yield f"Given everyone else's outcome, {cause} multiplies a node's odds by {_interval(row)}{doubt}."
     for row in (row for row in rows if row["effect"] == "conditional"):
-        yield f"In percentage points, that is {_interval(row, 100)} on average."
+        yield f"On average, that contact adds {_interval(row, 100)} percentage points to the node's probability."
 
 
 def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:

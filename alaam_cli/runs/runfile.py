@@ -128,7 +128,7 @@ def _read(path: Path, take: Callable[[h5py.File], Taken]) -> Taken:
         raise InputError(f"{path} is damaged or incomplete ({error}). Copy it again, or refit with --force.") from None
 
 
-def peek(path: Path, attribute: Literal["draws_digest", "status"]) -> str:
+def peek(path: Path, attribute: Literal["draws_digest", "status", "format_version"]) -> str:
     return _read(path, lambda file: str(file.attrs[attribute]))
 
 

@@ -10,6 +10,7 @@ from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.posterior.state import Posterior
 
 _ENOUGH_TO_STAND_ALONE = 400  # estimates; fewer are carried to all draws by their regression
+_ENOUGH_TO_BEND = 16  # estimates for each parameter
 _SPARE = 4  # estimates beyond a regression's coefficients
 
 
@@ -32,10 +33,12 @@ def denoised(posterior: Posterior, rows: Ints, values: Floats, noise: float, ali
     scales = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), np.inf)
     used = points.shape[1] if len(rows) > points.shape[1] + _SPARE else 0
     standard = points[:, :used] / scales[:used]
-    design = np.column_stack([np.ones(len(rows)), standard[rows]])
-    inverse = np.linalg.pinv(design)
+    inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
+    if len(rows) >= _ENOUGH_TO_BEND * used > 0 and (line := standard @ (inverse @ values)[1:]).std() > 0:
+        standard = np.column_stack([standard, (line / line.std()) ** 2 - 1])  # which keeps a skew that noise would hide
+        inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
     level, slopes = np.split(inverse @ values, [1])
-    residuals, freedom = values - level - standard[rows] @ slopes, len(rows) - used - 1
+    residuals, freedom = values - level - standard[rows] @ slopes, len(rows) - len(inverse)
     variance, trend = float(residuals @ residuals) / freedom, standard @ slopes
     residuals = _shrunk(residuals * np.sqrt(len(rows) / freedom), variance, noise)
     # The regression's own error adds to the spread of what it predicts.
@@ -48,7 +51,7 @@ def denoised(posterior: Posterior, rows: Ints, values: Floats, noise: float, ali
     if trend.std() > 0:
         error += (standard_error(trend.reshape(posterior.draws.shape[:2])) * sample.std() / trend.std()) ** 2
     if posterior.errors is not None:
-        error += float(((posterior.errors[:, :used] / scales[:used] @ slopes) ** 2).sum())
+        error += float(((posterior.errors[:, :used] / scales[:used] @ slopes[:used]) ** 2).sum())
     return Sample(level + sample - sample.mean(), float(np.sqrt(error)))
 
 
