@@ -19,7 +19,7 @@ paper: .venv/installed
 	$(BIN)/python scripts/run_paper.py results/paper
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto -q
+	$(BIN)/pytest -n auto --dist worksteal -q
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

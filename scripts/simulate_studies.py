@@ -169,7 +169,7 @@ def tutorial_files() -> dict[str, str]:
     generator, size = np.random.default_rng([SEED, len(GENERATING) + 1]), 400
     age, sport, graph = generator.integers(-2, 3, size), generator.binomial(1, 0.4, size), nx.empty_graph(size)
     seats = generator.random(size) + age / 2
-    closeness = np.exp(-25 * np.abs(seats[:, None] - seats))
+    closeness = np.exp(-70 * np.abs(seats[:, None] - seats))
     name_friends(graph, np.arange(size), generator.integers(1, 4, size), closeness, generator)
     nodes = pd.DataFrame({"sport": sport, "age": age}, index=pd.RangeIndex(1, size + 1, name="id"))
     nodes = nodes.assign(smokes_simulated=draw_outcome(graph, nodes, TUTORIAL, generator), age=age + 15)

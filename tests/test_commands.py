@@ -234,9 +234,10 @@ def test_users_text_stays_text_and_the_report_has_every_section(karate):
     nodes = pd.read_csv("nodes.csv").assign(**{name: np.arange(34) % 5, "draw": np.arange(34) % 3})
     nodes.assign(officer=nodes["officer"].mask(nodes.index == 3)).to_csv("nodes.csv", index=False)
     Path("config.yaml").write_text(Path("config.yaml").read_text().replace("degree]", f"{json.dumps(name)}, draw]"))
-    assert karate("fit config.yaml --seed 1 --set sampler.ess=200").rows[2]["term"] == "'" + name
+    in_csv = "'" + name.replace("\x1b", r"\x1b")
+    assert karate("fit config.yaml --seed 1 --set sampler.ess=200").rows[2]["term"] == in_csv
     assert alaam_cli.open_run().terms[2] == name and list(pd.read_csv("run.chains.csv"))[-2:] == [
-        "'" + name,
+        in_csv,
         "attr(draw)",
     ]
     assert r"=<script>[bold]/$a_1$ & \x1b[2J" in karate("summary --format table").out
@@ -244,22 +245,20 @@ def test_users_text_stays_text_and_the_report_has_every_section(karate):
         r"=\textless{}script\textgreater{}[bold]/\$a\_1\$ \& \textbackslash{}x1b"
         in karate("summary --format latex").out
     )
-    karate("report")
-    assert "Goodness of fit" not in Path("run.report.html").read_text()
     for line in (
         "gof --draws 200",
         "dic",
         "evidence --lambda 1,2",
         "sensitivity --phi 0,1",
-        "report --figures svg --figures pdf",
+        "report --figures svg",
     ):
         karate(line)
     page = Path("run.report.html").read_text()
     assert "<script" not in page and "=&lt;script&gt;[bold]" in page and "\x1b" not in page and "://" not in page
-    figures = {"forest", "chains", "gof", "deviance", "evidence", "sensitivity", "network"}
+    figures = {"effects", "forest", "chains", "gof", "deviance", "evidence", "sensitivity", "network"}
     assert (
         page.count("data:image/png") == len(figures)
-        and {path.stem for path in Path("run.report.figures").glob("*.pdf")} == figures
+        and {path.stem for path in Path("run.report.figures").glob("*.svg")} == figures
     )
 
 

@@ -54,11 +54,12 @@ def test_scenarios_are_read_as_the_fit_was(school):
         return pd.Series(school(f"predict {FEW} {options}").column("difference", "id"))
 
     assert not differences("").any() and not differences("--attributes nodes.csv --network edges.csv").any()
-    nodes, (age, year) = pd.read_csv("nodes.csv"), pd.read_csv("run.summary.csv")["mean"][[3, 5]]
+    nodes, (age, b, c) = pd.read_csv("nodes.csv"), pd.read_csv("run.summary.csv")["mean"][3:]
     nodes.assign(age=nodes["age"] + 1).to_csv("older.csv", index=False)
     nodes[["id"]].assign(year="c")[::-1].to_csv("last.csv", index=False, sep=";")
     assert (np.sign(differences("--attributes older.csv")) == np.sign(age)).all()  # not standardised afresh
-    assert np.sign(differences("--attributes last.csv").mean()) == np.sign(year)
+    expected = c - nodes["year"].map({"a": 0, "b": b, "c": c})
+    assert differences("--attributes last.csv").reset_index(drop=True).corr(expected) > 0.5
     Path("none.csv").write_text("source,target\n")
     assert (differences("--network none.csv") <= 0).all()
     Path("held.csv").write_text("id,outcome\n1,1\n2,0\n")

@@ -57,9 +57,7 @@ def test_a_run_stopped_after_every_step_ends_as_an_unbroken_one(classes, monkeyp
 
 def test_kills_at_random_moments(tmp_path):
     trial = faults.Trial(tmp_path, seed=1)
-    for number in faults.SIGNALS:
-        trial.kill_fit((number,))
-    while trial.tally["fit"] < 4:
+    while trial.tally["fit"] < len(faults.SIGNALS):
         trial.kill_fit()
     trial.kill_assessment(signal.SIGKILL)
     assert set(read_run(trial.run).results) == {"gof", "dic", "evidence"}
@@ -245,7 +243,7 @@ def test_a_closed_pipe_is_silent_and_logs_are_plain(karate):
         [*COMMAND, "fit", "config.yaml", "--seed", "1"], stdout=writer, stderr=subprocess.PIPE, text=True
     )
     os.close(writer)
-    assert result.returncode == 0 and result.stderr.splitlines()[-1].startswith("Wrote run.h5")
+    assert result.returncode == 0 and "Wrote run.h5" in result.stderr and "rror" not in result.stderr
     assert "\x1b" not in result.stderr and "\r" not in result.stderr
 
 

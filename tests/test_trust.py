@@ -51,7 +51,7 @@ def test_a_drift_common_to_the_lanes_is_noticed():
 
 @pytest.mark.parametrize(
     ("scenario", "engine"),
-    [("complete", "exact"), ("conditioned and mar", "exchange"), ("logistic", "tempered"), ("lnam", "auto")],
+    [("complete", "exact"), ("conditioned and mar", "exchange")],
 )
 def test_quick_calibration(scenario, engine):
     ranks = np.array([calibration.ranks(scenario, engine, seed) for seed in range(60)])

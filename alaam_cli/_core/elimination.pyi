@@ -28,4 +28,5 @@ class Plan:
         means: ndarray | None = None,
         uniform: ndarray | None = None,
         draws: ndarray | None = None,
+        first: ndarray | None = None,
     ) -> None: ...

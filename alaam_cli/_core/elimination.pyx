@@ -85,10 +85,14 @@ cdef class Plan:
         return np.empty((self.space + self.widest + self.entries) * (2 << isa) + 8)
 
     def run(self, int isa, double[::1] memory, const double[:, :, ::1] points, double[:, ::1] log_partition,
-            double[:, :, ::1] means=None, const double[:, ::1] uniform=None, uint8_t[:, ::1] draws=None):
-        """`points` and `means`, which starts at zero, are (vector, column, lane). `draws` is (point, step)."""
-        cdef Py_ssize_t lanes = 2 << isa, vector, lane, point
-        cdef Py_ssize_t samples = 0 if draws is None else draws.shape[0]
+            double[:, :, ::1] means=None, const double[:, ::1] uniform=None, uint8_t[:, ::1] draws=None,
+            const int64_t[::1] first=None):
+        """`points` and `means`, which starts at zero, are (vector, column, lane).
+
+        `draws` is (draw, step), and those of each point start at its entry in `first`.
+        """
+        cdef Py_ssize_t lanes = 2 << isa, vector, lane, point, row
+        cdef Py_ssize_t samples = 0 if draws is None else first.shape[0] - 1
         cdef bint expecting = means is not None
         cdef double *tables = <double *> ((<size_t> &memory[0] + 63) & ~<size_t> 63)
         cdef double *scratch = tables + self.space * lanes
@@ -103,7 +107,8 @@ cdef class Plan:
                 for lane in range(lanes):
                     point = vector * lanes + lane
                     if point < samples:
-                        _draw(&self.data, end + lane, lanes, &uniform[point, 0], &draws[point, 0])
+                        for row in range(first[point], first[point + 1]):
+                            _draw(&self.data, end + lane, lanes, &uniform[row, 0], &draws[row, 0])
 
 
 cdef void _draw(const plan_t *plan, const double *chances, Py_ssize_t lanes, const double *uniform,

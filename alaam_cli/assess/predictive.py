@@ -16,7 +16,7 @@ from alaam_cli.inference.posterior.search import CLOUD
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
-from alaam_cli.inference.simulation.layout import pack, unpack
+from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
@@ -76,10 +76,10 @@ class Predictive:
 
     @property
     def cost(self) -> float:
-        """Roughly the nanoseconds of a draw, where that does not go with the number of nodes."""
+        """Roughly the nanoseconds of a draw, where that does not go with the number of nodes, if many share a point."""
         if self._source is None:
             return self._simulation.complete.cost(self._effort)
-        return self._source.exact_cost if isinstance(self._source, Partition) else 0
+        return self._source.exact_cost / LANES if isinstance(self._source, Partition) else 0
 
     def draw(self, rows: Ints, stream: Stream) -> np.ndarray:
         """The modelled outcomes, at these rows of the posterior."""

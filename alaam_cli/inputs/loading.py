@@ -210,7 +210,8 @@ class Loader:
     def _other(self, name: str, network: Settings, roster: "_Roster") -> Relation:
         """Its nodes are found by id, unless the table has none."""
         listings = self._listings(name, network, roster.table)
-        parts = divide(listings, str(self.config.path(network["file"])), roster.table, self.notes)
+        source, outside = str(self.config.path(network["file"])), network.get("outside") == "drop"
+        parts = divide(listings, source, roster.table, self.notes, outside)
         if roster.by_position and all(part.listing.numbered for part in parts):
             named_by_position(parts, roster.table, self.notes)  # which refuses another number of nodes
             return self._relation(parts, network, roster)
@@ -235,7 +236,9 @@ class Loader:
 
     def _assemble(self, listings: Listings | None, source: str, table: AttributeTable) -> Dataset:
         notes, networks = self.notes, {"": self.settings["network"]} | self.settings.get("relations", {})
-        parts = [] if listings is None else divide(listings, source, table, notes)
+        parts = (
+            [] if listings is None else divide(listings, source, table, notes, networks[""].get("outside") == "drop")
+        )
         by_position, numbered = table.index is None, Labels.of([], np.arange(1, table.size + 1))
         if by_position:
             table = named_by_position(parts, table, notes) if parts else replace(table, index=IdIndex(numbered))

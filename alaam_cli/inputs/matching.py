@@ -141,8 +141,10 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
     return {label: listing.take(some) for label, some in zip(labels.tolist(), rows, strict=False)}
 
 
-def divide(listings: Listing | dict[str, Listing], source: str, table: AttributeTable, notes: list[str]) -> list[Part]:
-    """From one file, or from a file for each group."""
+def divide(
+    listings: Listing | dict[str, Listing], source: str, table: AttributeTable, notes: list[str], drop: bool
+) -> list[Part]:
+    """From one file, or from a file for each group. With `drop`, a group outside the table is left out."""
     by_group = listings if isinstance(listings, dict) else _split_by_column(listings, table)
     whole = [Part(listing) for listing in (listings.values() if isinstance(listings, dict) else [listings])]
     if not by_group:
@@ -155,6 +157,9 @@ def divide(listings: Listing | dict[str, Listing], source: str, table: Attribute
         )
     values, member, sizes = np.unique(table.scope.values, return_inverse=True, return_counts=True)
     known = [table.scope.label(value) for value in values.tolist()]
+    if drop and set(known) & set(by_group) and (outside := [name for name in by_group if name not in known]):
+        notes.append(f"{WARNING}{source}: dropped the ties of groups that are outside the table: {first_few(outside)}.")
+        by_group = {name: listing for name, listing in by_group.items() if name in known}
     if (places := pair_labels(list(by_group), known, notes)) is None:
         if isinstance(listings, dict) or table.local is not None:
             raise refuse_unpaired(source, list(by_group), table.source, known)

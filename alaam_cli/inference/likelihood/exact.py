@@ -7,6 +7,7 @@ import numpy as np
 
 from alaam_cli._core import elimination, ordering
 from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, starts, to_vectors
+from alaam_cli.inference.likelihood.estimate import runs_of
 from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
@@ -155,14 +156,19 @@ class Eliminator:
         return self.workers.stack(lambda part: self._run(points[part], with_means), self._chunks(len(points)))
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
-        """A perfect draw of the outcomes at each point."""
-        outcomes = np.empty((len(points), self.polynomial.size), np.uint8)
+        """A perfect draw of the outcomes at each point. A point that is repeated is eliminated once."""
+        outcomes, (distinct, which) = np.empty((len(points), self.polynomial.size), np.uint8), runs_of(points)
+        first = starts(np.bincount(which))
 
         def task(part: slice) -> None:
-            uniform = stream.child(part.start).generator().random(outcomes[part].shape)
+            rows, own = (
+                slice(first[part.start], first[part.stop]),
+                first[part.start : part.stop + 1] - first[part.start],
+            )
+            uniform = stream.child(part.start).generator().random(outcomes[rows].shape)
             by_step = np.empty(uniform.shape, np.uint8)
-            self._run(points[part], False, uniform=uniform, draws=by_step)
-            outcomes[part, self.order.nodes] = by_step
+            self._run(distinct[part], False, uniform=uniform, draws=by_step, first=own)
+            outcomes[rows, self.order.nodes] = by_step
 
-        self.workers.map(task, self._chunks(len(points)))
+        self.workers.map(task, self._chunks(len(distinct)))
         return outcomes
