@@ -58,8 +58,10 @@ def test_scenarios_are_read_as_the_fit_was(school):
     nodes.assign(age=nodes["age"] + 1).to_csv("older.csv", index=False)
     nodes[["id"]].assign(year="c")[::-1].to_csv("last.csv", index=False, sep=";")
     assert (np.sign(differences("--attributes older.csv")) == np.sign(age)).all()  # not standardised afresh
-    expected = c - nodes["year"].map({"a": 0, "b": b, "c": c})
-    assert differences("--attributes last.csv").reset_index(drop=True).corr(expected) > 0.5
+    nodes.query("year != 'c'").assign(year="c").to_csv("some.csv", index=False)
+    moved = differences("--attributes some.csv")
+    assert differences("--attributes last.csv").equals(moved)
+    assert c < min(b, 0) and (moved[(nodes["year"] != "c").to_numpy()] < 0).all()  # c is still the third level
     Path("none.csv").write_text("source,target\n")
     assert (differences("--network none.csv") <= 0).all()
     Path("held.csv").write_text("id,outcome\n1,1\n2,0\n")

@@ -13,6 +13,7 @@ import pyreadstat
 import pytest
 
 from alaam_cli import InputError
+from alaam_cli.inputs import attributes
 from tests.conftest import ROOT, needs_shared
 from tests.studies import AGES, ARCS, EDGES, NODES, arcs, notes, read, values
 from tests.test_reading_networks import MATRIX, PAJEK, SAME_NETWORK
@@ -260,10 +261,8 @@ def test_nodexl_and_sheets_by_name_or_number():
         *([*row, 2.5, 9] for row in rows_of(EDGES)[1:]),
     ]
     book = workbook([["about"]], Edges=edges, Vertices=rows_of(NODES))
-    for network, attributes in (({}, {}), ({"sheet": 2}, {"sheet": "vertices"})):
-        assert (
-            arcs(dataset := read(book, book, network, attributes, name="edges.txt")) == ARCS and values(dataset) == AGES
-        )
+    for network, table in (({}, {}), ({"sheet": 2}, {"sheet": "vertices"})):
+        assert arcs(dataset := read(book, book, network, table, name="edges.txt")) == ARCS and values(dataset) == AGES
 
 
 def test_percentages_and_units():
@@ -344,3 +343,17 @@ def test_the_reported_cases(alaam, case):
     stated = re.findall(r"\b(intercept|contagion|\w*degree|x|share|score|income) ([\d.]*\d)", expected)
     assert all(result.column("observed")[term] == pytest.approx(float(value)) for term, value in stated)
     assert stated or re.search(r"4 undirected|9 directed", result.err)
+
+
+def test_a_wide_survey_makes_only_the_columns_that_are_used(monkeypatch):
+    frame = pd.DataFrame({f"q{k}": [1.234 + row if row else None for row in range(300)] for k in range(201)})
+    text = frame.assign(id=range(300), y=1, remark=[f"remark {row}" for row in range(300)]).to_csv(index=False)
+    made, interpret = [], attributes.interpret
+    monkeypatch.setattr(
+        attributes, "interpret", lambda cells, *rest: made.append(cells.name) or interpret(cells, *rest)
+    )
+    dataset = read(nodes=text)
+    assert made == ["y"] and values(dataset, "q200")["1"] == pytest.approx(2.234)
+    with pytest.raises(InputError, match="free text"):
+        dataset.column("remark")
+    assert len(read(nodes=text, attributes={"categorical": "remark"}).column("remark").levels) == 300

@@ -18,6 +18,8 @@ cdef enum:
     HASH = 35
     ZERO = 48
     BATCH = 256
+    LONG_DECIMAL = 15  # characters: such a number seldom repeats, and is not looked up
+    UNHASHED = -1
 
 cpdef enum Spelling:
     WORD = 0  # no number in any notation
@@ -140,6 +142,10 @@ cdef class Words:
             raise IndexError(index)
         return (<const char *> self.text)[self.ends[index]:self.ends[index + 1]].decode("utf-8", "replace").strip()
 
+    def take(self, const int32_t[::1] places):
+        cdef const char *text = self.text
+        return [text[self.ends[place]:self.ends[place + 1]].decode("utf-8", "replace").strip() for place in places]
+
     def plain(self, const int32_t[::1] places):
         """Each one's value where it is a plain number with a decimal point, else NaN; and its Spelling."""
         values, spellings = np.empty(places.shape[0]), np.empty(places.shape[0], np.uint8)
@@ -168,7 +174,7 @@ cdef class _Vocabulary:
     cdef vector[int64_t] keys
     cdef object memory
     cdef Slot *slots
-    cdef size_t last
+    cdef size_t last, filled
     cdef vector[uint64_t] small  # a bit for each small whole number seen; those need no hashing
     cdef uint64_t smallest_hashed
     cdef Pending pending[BATCH]
@@ -190,9 +196,18 @@ cdef class _Vocabulary:
             return 0
         if _digits(text, &value) == text + size and value >= 0:
             return self.enter(value, text, size, code)
+        if size > LONG_DECIMAL and text[1 + (text[0] == c"-")] == c"." and <uint8_t> (text[size - 4] - ZERO) < 10:
+            code[0] = self.append(UNHASHED, text, size)
+            return 0
         for index in range(size):
             mixed = (mixed ^ <uint8_t> text[index]) * 0x100000001B3ULL
         return self.enter(<int64_t> (mixed | 1ULL << 63), text, size, code)
+
+    cdef inline int32_t append(self, int64_t key, const char *text, size_t size) except -1:
+        self.keys.push_back(key)
+        self.text.append(text, size)
+        self.ends.push_back(self.text.size())
+        return self.keys.size() - 1
 
     cdef inline int enter(self, int64_t key, const char *text, size_t size, int32_t *code) except -1:
         if <uint64_t> key < self.smallest_hashed:
@@ -214,13 +229,11 @@ cdef class _Vocabulary:
             while self.slots[place].code and not self.holds(self.slots[place], cell):
                 place = (place + 1) & self.last
             if not self.slots[place].code:
-                self.slots[place] = Slot(cell.key, self.keys.size())
-                self.keys.push_back(cell.key)
-                self.text.append(cell.text, cell.size)
-                self.ends.push_back(self.text.size())
+                self.slots[place] = Slot(cell.key, self.append(cell.key, cell.text, cell.size))
+                self.filled += 1
             cell.code[0] = self.slots[place].code
         self.waiting = 0
-        return self.grow(4 * (self.last + 1)) if 2 * self.keys.size() > self.last else 0
+        return self.grow(4 * (self.last + 1)) if 2 * self.filled > self.last else 0
 
     cdef inline bint holds(self, Slot slot, const Pending *cell) noexcept:
         return slot.key == cell.key and (cell.key >= 0 or (
@@ -232,6 +245,8 @@ cdef class _Vocabulary:
         cdef size_t code, place
         self.memory, self.slots, self.last = memory, <Slot *> &memory[0], count - 1
         for code in range(1, self.keys.size()):
+            if self.keys[code] == UNHASHED:
+                continue
             place = _scatter(self.keys[code]) & self.last
             while self.slots[place].code:
                 place = (place + 1) & self.last

@@ -21,7 +21,7 @@ from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.model.terms import Term, TermReader
 from alaam_cli.table import Result, Table, stack
 
-_DECIMALS = 7  # of a node's probability, which is computed in single precision
+_DECIMALS = 6  # of a node's probability, which is computed in single precision
 
 
 def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:

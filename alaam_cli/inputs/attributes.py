@@ -17,7 +17,9 @@ from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.rows import check_ids
-from alaam_cli.inputs.values import Cells, interpret
+from alaam_cli.inputs.values import Cells, interpret, is_free_text
+
+_WIDE = 200  # columns, beyond which free text is not worth keeping with a run
 
 
 @dataclass(frozen=True)
@@ -111,10 +113,14 @@ def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list
         raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
     id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
     categorical = {match_name(name, names) for name in settings.get("categorical", ())}
+    named = {match_name(name, names) for name in (*settings.get("keep", ()), group or "")} | categorical
 
     def column(place: int) -> Column:
         name = names[place]
         cells = Cells.of(body, name, body.column(place), body.lines, "attributes", settings)
+        if len(names) > _WIDE and name not in named and is_free_text(cells):
+            advice = "If it holds labels, list it under `attributes.categorical`."
+            return Column(name, np.full(len(body), np.nan), problem=f"Column {quoted(name)} is free text. {advice}")
         found = interpret(cells, settings.get("na", ()), name in categorical)
         return replace(found, problem=sheet.problems.get(name, found.problem))
 

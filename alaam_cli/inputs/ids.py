@@ -49,6 +49,8 @@ class Texts(Protocol):
 
     def __getitem__(self, index: int, /) -> str: ...
 
+    def take(self, places: Ints, /) -> list[str]: ...
+
     def plain(self, places: Ints, /) -> tuple[Floats, Ints]: ...
 
 
@@ -96,6 +98,8 @@ class Labels:
     def __iter__(self) -> Iterator[str]:
         if self.numbers.min(initial=0) >= 0:
             return map(str, self.numbers.tolist())
+        if self.numbers.max() < 0 and not isinstance(self._texts, list):
+            return iter(self._texts.take(self._places))
         return (
             str(n) if n >= 0 else self._texts[k]
             for n, k in zip(self.numbers.tolist(), self._places.tolist(), strict=True)

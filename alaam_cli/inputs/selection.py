@@ -182,7 +182,7 @@ def select_ties(
         candidates = [name for name in candidates if is_weight(name) or not listing.valued]
     _note_unused(listing, [name for name in spare if name and name not in (*candidates, *listing.valued)], notes)
     valued = f", with values from {first_few(dict.fromkeys([*candidates, *listing.valued]))}"
-    rows = counted((listing.receivers >= 0).sum(), "listed tie")
+    rows = counted(len(listing.receivers) - int(np.count_nonzero(listing.receivers < 0)), "listed tie")
     account.used(notes, listing.source, rows + valued * bool(candidates or listing.valued))
     if not len(listing.senders) or (not candidates and not isinstance(rule, dict)):
         return listing

@@ -8,6 +8,7 @@ from itertools import compress
 
 import numpy as np
 
+from alaam_cli import limits
 from alaam_cli._core.tokens import Spelling
 from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.errors import InputError, quoted
@@ -27,6 +28,7 @@ FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "n
 R_MISSING_INTEGER = -(2**31)  # as its igraph writes NA
 SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
+_SAMPLE = 20  # of its labels, by which a column is judged
 _NOT_LABELS = {
     "dates or times": re.compile(r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[ t]?)?(\d\d?:\d\d.*)?"),
     "numbers with units": re.compile(
@@ -148,6 +150,14 @@ class Cells:
         return "point"
 
 
+def is_free_text(cells: Cells) -> bool:
+    """Whether nearly every row has words of its own, and more of them than a term could have levels."""
+    used = distinct(cells.codes)
+    if len(used) <= max(limits.LEVELS, 0.9 * len(cells.codes)):
+        return False
+    return bool((cells.words.take(used[:: len(used) // _SAMPLE]).plain()[1] == Spelling.WORD).mean() > 0.9)
+
+
 def _percentages(cells: Cells, texts: list[str], index: Ints) -> Floats | None:
     if not all(text.endswith("%") for text in texts):
         return None
@@ -177,31 +187,31 @@ def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, 
     by_label = (code for code, label in codes.items() if label.casefold() in extra)
     declared = np.isin(values, [R_MISSING_INTEGER, *map(number, extra_missing), *by_label])
     places = np.flatnonzero(np.isnan(values))
-    other = dict(zip(places.tolist(), map(str.casefold, words.take(places)), strict=True))
-    declared[[k for k, word in other.items() if word in extra or word in MISSING]] = True
+    spelled = list(words.take(places))
+    folded = list(map(str.casefold, spelled))  # by whole lists from here on: a column may be of free text
+    declared[places] = np.fromiter(map((MISSING | extra).__contains__, folded), bool, len(places))
+    is_text = ~np.fromiter(map((MISSING_NUMBER | extra).__contains__, folded), bool, len(places))
     values[declared] = np.nan
-    texts = [k for k, word in other.items() if word not in MISSING_NUMBER and word not in extra]
-    numeric = ~np.isnan(values)
-    if errors := [k for k in texts if other[k][0] == "#" and SPREADSHEET_ERROR.fullmatch(words[k])]:
+    texts, said, numeric = places[is_text], list(compress(folded, is_text.tolist())), ~np.isnan(values)
+    if errors := [k for k in texts.tolist() if SPREADSHEET_ERROR.fullmatch(words[k])] if "#" in "".join(said) else []:
         raise InputError(
             f"{cells.place_of(index == errors[0])}: column {quoted(cells.name)} has a spreadsheet's error, "
             f"{quoted(words[errors[0]])}. Correct the cell, or list it under `attributes.na` if it means missing."
         )
     if categorical:
-        return _labels(
-            cells, [codes.get(v, word) for v, word in zip(values.tolist(), words, strict=True)], index, declared
-        )
-    if all(other[k] in FLAGS for k in texts) and (not texts or np.isin(values[numeric], (0, 1)).all()):
-        values[texts] = [FLAGS[other[k]] for k in texts]
+        labels = [codes.get(value, word) for value, word in zip(values.tolist(), words, strict=True)]
+        return _labels(cells, labels, index, declared)
+    if all(map(FLAGS.__contains__, said)) and (not said or np.isin(values[numeric], (0, 1)).all()):
+        values[texts] = list(map(FLAGS.get, said))
         return Column(cells.name, values[index], caution=_odd_codes(cells, values, index))
-    if not values[numeric].any() and (shares := _percentages(cells, [other[k] for k in texts], index)) is not None:
+    if not values[numeric].any() and (shares := _percentages(cells, said, index)) is not None:
         values[texts] = shares
-        caution = f"Column {quoted(cells.name)} holds percentages: {quoted(words[texts[0]])} was read as {shares[0]:g}."
+        caution = f"Column {quoted(cells.name)} holds percentages: {quoted(said[0])} was read as {shares[0]:g}."
         return Column(cells.name, values[index], caution=caution)
     counts = np.bincount(index, minlength=len(words))
     if counts[numeric].sum() < counts[texts].sum():
-        column = _labels(cells, list(words), index, declared)
-        if kind := next((k for k, form in _NOT_LABELS.items() if all(form.fullmatch(other[t]) for t in texts)), None):
+        column = _labels(cells, spelled if len(spelled) == len(words) else list(words), index, declared)
+        if kind := next((k for k, form in _NOT_LABELS.items() if all(map(form.fullmatch, said[:_SAMPLE]))), None):
             caution = (
                 f"Column {quoted(cells.name)} holds {kind}, such as {quoted(words[texts[0]])}, which were read as "
                 "labels. If that is meant, list it under `attributes.categorical`; else make plain numbers of it."
@@ -219,17 +229,23 @@ def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, 
 
 
 def _labels(cells: Cells, words: list[str], index: Ints, missing: np.ndarray) -> Column:
-    labels = list(map(canonical, words))
-    present = list(set(compress(labels, (~missing).tolist())))
-    levels = tuple(map(present.__getitem__, natural_order(present).tolist()))
-    number_of = dict(zip(levels, range(len(levels)), strict=True))
-    values = np.where(missing, np.nan, [number_of.get(label, 0) for label in labels])
-    folded: dict[str, str] = {}
-    twins = [(folded[key], level) for level in levels if folded.setdefault(key := level.casefold(), level) != level]
-    caution = None
-    if twins:
-        caution = f"Column {quoted(cells.name)} has both {quoted(twins[0][0])} and {quoted(twins[0][1])} as levels."
+    present = list(compress(words, (~missing).tolist()))
+    plain = min(present, default=":") >= ":" and "".join(present).isascii()
+    labels = present if plain else list(map(canonical, present))
+    levels = tuple(sorted(set(labels))) if plain else _in_order(list(set(labels)))
+    values, number_of = np.full(len(words), np.nan), dict(zip(levels, range(len(levels)), strict=True))
+    values[~missing] = np.fromiter(map(number_of.__getitem__, labels), float, len(labels))
+    folded, caution = dict[str, str](), None
+    if len(set(map(str.casefold, levels))) < len(levels):
+        twin = next(level for level in levels if folded.setdefault(level.casefold(), level) != level)
+        caution = (
+            f"Column {quoted(cells.name)} has both {quoted(folded[twin.casefold()])} and {quoted(twin)} as levels."
+        )
     return Column(cells.name, values[index], levels, caution=caution)
+
+
+def _in_order(labels: list[str]) -> tuple[str, ...]:
+    return tuple(map(labels.__getitem__, natural_order(labels).tolist()))
 
 
 def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:

@@ -46,11 +46,14 @@ def _cells(values: list[Any]) -> Iterable[Any]:
 
 
 def to_csv(table: Table) -> str:
+    """The text is kept with the table, which is often both saved and printed."""
+    if "csv" in vars(table):
+        return str(vars(table)["csv"])
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, table.columns))
     writer.writerows(zip(*map(_cells, table.columns.values()), strict=True))
-    return text.getvalue()
+    return str(vars(table).setdefault("csv", text.getvalue()))
 
 
 def beside(run: Path, ending: str) -> Path:

@@ -14,9 +14,10 @@ from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Result, Workers, chunks
 
-_OUTCOMES, _DRAWS = 2.4e7, (12 * LANES, 65536)  # that are simulated, unless the user says how many draws
+_OUTCOMES, _DRAWS = 1.3e7, (12 * LANES, 65536)  # that are simulated, unless the user says how many draws
 _OUTCOMES_A_TASK = 2**19
 _DRAW_NANOSECONDS = 1.5e9
+_SPARE_ROWS, _MOST_REGRESSED = 9, 64
 
 
 class Conditionals:
@@ -61,11 +62,13 @@ class Design:
     def of(cls, fit: Fitted, draws: int | None, cost: float, depth: float) -> "Design":
         """`cost` is the nanoseconds of a draw. `each` is about `depth` times the root of their number."""
         available, size = len(fit.posterior.points), len(fit.model.outcome)
+        parameters = fit.posterior.points.shape[1]  # on which the estimates are regressed, if there are few
+        fewest = 4 * ((parameters + _SPARE_ROWS) // 4 if parameters < _MOST_REGRESSED else 1)
         draws = draws or int(
             np.clip(min(_OUTCOMES / size, max(_DRAW_NANOSECONDS / (cost + 1), _DRAWS[1] / 4)), *_DRAWS)
         )
         each = whole_groups(max(depth * np.sqrt(draws), draws / available, 1))
-        return cls(spread_rows(available, max(min(draws // each, available), 4)), each)
+        return cls(spread_rows(available, min(max(draws // each, fewest), available)), each)
 
     def tasks(self, size: int) -> list[slice]:
         return chunks(len(self.rows), max(1, _OUTCOMES_A_TASK // (size * self.each)))

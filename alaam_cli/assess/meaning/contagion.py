@@ -15,7 +15,7 @@ from alaam_cli.model.terms import Term
 from alaam_cli.workers import Workers
 
 ODDS_RATIO, A_CONTACT = "odds_ratio", "one more contact has the outcome"
-_VALUES, _ROWS = 2e7, (48, 2048)
+_VALUES, _ROWS = 5e6, (48, 2048)
 _SINGLY = 8  # counts of contacts, beyond which they are taken in ever wider bins
 
 Samples = dict[tuple[Any, ...], Sample]

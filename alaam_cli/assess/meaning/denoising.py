@@ -29,10 +29,9 @@ def _shrunk(values: Floats, variance: float, noise: float) -> Floats:
 
 def denoised(posterior: Posterior, rows: Ints, values: Floats, noise: float, alike: int = 1) -> Sample:
     """`noise` is the variance of each estimate, which `alike` of them share. It is taken out of their spread."""
-    points = posterior.points - posterior.points.mean(axis=0)
-    scales = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), np.inf)
+    points, scales = posterior.standardised
     used = points.shape[1] if len(rows) > points.shape[1] + _SPARE else 0
-    standard = points[:, :used] / scales[:used]
+    standard = points[:, :used]
     inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
     if len(rows) >= _ENOUGH_TO_BEND * used > 0 and (line := standard @ (inverse @ values)[1:]).std() > 0:
         standard = np.column_stack([standard, (line / line.std()) ** 2 - 1])  # which keeps a skew that noise would hide

@@ -29,13 +29,17 @@ CAVEAT = "These effects are the model's. They are causal only if there is no sel
 _LARGE = 2000  # nodes in a component, above which common random numbers are less noisy than a covariance
 _NUDGE = 0.3  # of the intercept, times the sweeps that chains take to meet
 _ROWS_REBUILT, _FEWEST_NODES, _FOLDS = 5e6, 64, 8
-_LARGEST_SHIFT = 200
+_SLIGHT, _LARGEST_SHIFT = 1e-4, 200  # in log odds
 
 
 @dataclass(frozen=True)
 class _Draws:
     state: np.ndarray
     chances: Floats  # parameter draw, half, outcome draw, node: given all other outcomes
+
+
+def _with_both(halves: Floats) -> Floats:
+    return np.concatenate([halves, (halves[:, :1] + halves[:, 1:]) / 2], axis=1)
 
 
 class _Batch:
@@ -73,8 +77,14 @@ class _Batch:
 
     @cached_property
     def _plain(self) -> tuple[Floats, Floats]:
+        """Each node's probability, and its covariance with the others' count. They serve every column."""
         chances = self.draws.chances
-        return chances.mean(axis=2, dtype=float), self._with_others(chances, lambda draws: draws.chances).astype(float)
+        covariance = self._with_others(chances, lambda draws: draws.chances)
+        return _with_both(chances.mean(axis=2, dtype=float)), _with_both(covariance.astype(float))
+
+    @cached_property
+    def _variance(self) -> Floats:
+        return self._plain[0] * (1 - self._plain[0])
 
     def _weights(self, shift: Shift, own: Floats, draws: _Draws) -> tuple[Floats, Floats]:
         """The mean weight given the other outcomes, and the part of it in which the node is 1."""
@@ -87,23 +97,25 @@ class _Batch:
         ones = chances * np.exp(np.clip(with_it + own[:, :, None], -_LARGEST_SHIFT, _LARGEST_SHIFT))
         return ones + (1 - chances) * np.exp(np.clip(without, -_LARGEST_SHIFT, _LARGEST_SHIFT)), ones
 
-    def changes(self, shift: Shift) -> Floats:
-        """(direct or spillover, parameter draw, from the first half or the second or both, node)"""
+    def changes(self, shift: Shift, nodes: Ints | None) -> Floats:
+        """(direct or spillover, parameter draw, from the first half or the second or both, fold of the nodes)"""
         modelled, (chance, covariance) = self.study.conditionals.model.modelled, self._plain
-        own = np.array([shift.own(theta) for theta in self.thetas])[:, None].compress(modelled, axis=2)
+        own = np.array([shift.own(theta) for theta in self.thetas])[:, None]
+        own = own if modelled.all() else own.compress(modelled, axis=2)
         if shift.spreads:
             weights, ones = self._weights(shift, own, self.draws)
             covariance = self._with_others(weights, lambda draws: self._weights(shift, own, draws)[0])
-            weight, rise = weights.mean(axis=2), ones.mean(axis=2)
+            weight = np.maximum(_with_both(weights.mean(axis=2)), np.exp(-_LARGEST_SHIFT))
+            parts = _with_both(ones.mean(axis=2)) / weight - chance, _with_both(covariance) / weight
+        elif nodes is None and np.abs(own).max() < _SLIGHT:  # a derivative, which is linear in the moments
+            return np.stack([part @ own.swapaxes(1, 2) for part in (self._variance, covariance)]) / own.shape[2]
         else:
             gain = np.expm1(np.clip(own, -_LARGEST_SHIFT, _LARGEST_SHIFT))
-            weight, rise, covariance = 1 + gain * chance, (1 + gain) * chance, gain * covariance
-        chance, weight, rise, covariance = (
-            np.concatenate([part, (part[:, :1] + part[:, 1:]) / 2], axis=1)
-            for part in (chance, weight, rise, covariance)
-        )
-        weight = np.maximum(weight, np.exp(-_LARGEST_SHIFT))
-        return np.stack([rise / weight - chance, covariance / weight])
+            scale = gain / np.maximum(1 + gain * chance, np.exp(-_LARGEST_SHIFT))
+            parts = scale * self._variance, scale * covariance
+        if nodes is None:
+            return np.stack([part.mean(axis=2, keepdims=True) for part in parts])
+        return np.stack([part[..., nodes].reshape(*part.shape[:2], -1, _FOLDS).mean(axis=2) for part in parts])
 
 
 @dataclass(frozen=True)
@@ -115,12 +127,7 @@ class _Shifted:
 
     def estimates(self, batch: _Batch) -> Floats:
         """(effect, parameter draw, half or both, fold of the nodes)"""
-        sums = []
-        for weight, shift in self.sides:
-            changes = batch.changes(shift)
-            some = changes if self.nodes is None else changes[..., self.nodes].reshape(*changes.shape[:3], -1, _FOLDS)
-            sums.append(weight * some.mean(axis=3).reshape(*changes.shape[:3], -1))
-        direct, spillover = np.sum(sums, axis=0)
+        direct, spillover = np.sum([weight * batch.changes(shift, self.nodes) for weight, shift in self.sides], axis=0)
         return np.stack([direct, spillover, direct + spillover])
 
 

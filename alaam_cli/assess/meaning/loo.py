@@ -25,8 +25,8 @@ from alaam_cli.workers import Workers, chunks
 
 PREDICTED = "Each node's outcome is predicted from all the others' observed outcomes, and not a new network's."
 DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
-_VALUES, _FEWEST_ROWS = 5e7, 256
-_SMOOTHED_VALUES, _HELD_VALUES = 2e6, 2e7
+_VALUES, _FEWEST_ROWS = 2e7, 256
+_SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
 _NARROW = 1.0  # the range of a node's log weights, below which they need no smoothing
 _WORST = 5
 _HEAVY_K = 0.4  # near where weights cease to have a variance
@@ -54,24 +54,31 @@ class _Surprises:
         self.nodes = np.flatnonzero(fit.model.outcome >= 0)
         self.rows = spread_rows(available, min(available, max(int(_VALUES / len(self.nodes)), _FEWEST_ROWS)))
 
-    def _of(self, rows: Ints, log_odds: Floats, nodes: Ints) -> Floats:
+    def _against(self, rows: Ints, log_odds: Floats, nodes: Ints) -> Floats:
+        """The log odds of the outcome that was not seen."""
         model = self.fit.model
         log_odds = log_odds if len(nodes) == log_odds.shape[1] else log_odds[:, nodes]
         if (design := model.missingness.design) is not None:  # that a node answered says something of its outcome
             mechanism = self.fit.posterior.points[rows, len(model.terms) :][:, : design.shape[1]]
             without = mechanism @ design[nodes].T
             log_odds = log_odds + _softplus(without) - _softplus(without + mechanism[:, 1:2])
-        return _softplus(log_odds * (1 - 2 * model.outcome[nodes]).astype(np.float32))
+        return log_odds * (1 - 2 * model.outcome[nodes]).astype(np.float32)
 
     def unsmoothed(self) -> tuple[Floats, Floats, Floats, Floats]:
         """By node: the mean weight, the mean probability and the range of the log weights. Then each draw's sum."""
         totals, sums = list[Floats](), list[Floats]()
 
         def task(rows: Ints, log_odds: Floats) -> tuple[Floats, Floats]:
-            values = self._of(rows, log_odds, self.nodes)
-            weights = np.exp(np.minimum(values, 60))
-            parts = weights.sum(axis=0), (1 / weights).sum(axis=0), values.max(axis=0), -values.min(axis=0)
-            return np.array(parts), values.sum(axis=1, dtype=float)
+            weights = self._against(rows, log_odds, self.nodes)
+            np.exp(np.minimum(weights, 60, out=weights), out=weights)
+            weights += 1
+            parts = (
+                weights.sum(axis=0),
+                (1 / weights).sum(axis=0),
+                np.log(weights.max(axis=0)),
+                -np.log(weights.min(axis=0)),
+            )
+            return np.array(parts), np.log(weights, out=weights).sum(axis=1).astype(float)
 
         def joined(first: Floats, second: Floats) -> Floats:
             return np.vstack([first[:2].astype(float) + second[:2], np.maximum(first[2:], second[2:])])
@@ -87,7 +94,9 @@ class _Surprises:
 
     def by_draw(self, places: Ints) -> Floats:
         """(node, draw), for these of `nodes`."""
-        parts = self.conditionals.over_the_data(self.rows, lambda r, odds: self._of(r, odds, self.nodes[places]), "")
+        parts = self.conditionals.over_the_data(
+            self.rows, lambda r, odds: _softplus(self._against(r, odds, self.nodes[places])), ""
+        )
         return np.concatenate(parts).T.astype(float, order="C")
 
 
@@ -118,7 +127,7 @@ def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimate
     if model.hierarchy or choice.engine != "exact":
         return None
     likelihood, spread = make_likelihood(model, choice, workers), Gaussian.of_draws(fit.posterior.points)
-    count = int(min(_FRESH_NANOSECONDS / likelihood.cost, _SMOOTHED_VALUES / len(model.outcome), _MOST_POINTS))
+    count = int(min(_FRESH_NANOSECONDS / likelihood.cost, 2 * _SMOOTHED_VALUES / len(model.outcome), _MOST_POINTS))
     wide = Gaussian(spread.centre, spread.root * np.sqrt(1 + _WIDENING / np.sqrt(spread.size)))
     points = wide.sample_t(count, stream.generator())
     base = likelihood(points) + model.prior.log_density(points) - wide.log_density_t(points)

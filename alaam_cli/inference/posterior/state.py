@@ -55,6 +55,12 @@ class Posterior:
     def points(self) -> Floats:
         return self.draws.reshape(-1, self.draws.shape[2])
 
+    @cached_property
+    def standardised(self) -> tuple[Floats, Floats]:
+        """The points with mean 0 and sd 1, and their sds."""
+        scales = np.where(np.ptp(self.points, axis=0) > 0, self.points.std(axis=0), np.inf)
+        return (self.points - self.points.mean(axis=0)) / scales, scales
+
     @property
     def imputed(self) -> np.ndarray:
         """A row for each of `points`."""

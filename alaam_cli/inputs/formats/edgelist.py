@@ -1,10 +1,10 @@
 """Edge lists: a row for each tie."""
 
 import re
-from functools import reduce
 
 import numpy as np
 
+from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.config.settings import Settings
@@ -74,6 +74,12 @@ def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
     return given.get("source", spare[0] if spare else 0), given.get("target", spare[-1] if spare else 0)
 
 
+def _among(codes: Ints, wanted: list[int]) -> Bools:
+    """Their codes come before those of numbers, so a look at the least mostly settles it."""
+    absent = not len(codes) or codes.min() > max(wanted, default=-1)
+    return np.zeros(len(codes), bool) if absent else np.isin(codes, wanted)
+
+
 def without_comments(grid: Grid, index: IdIndex, notes: list[str]) -> Grid:
     """A # may also start an id, a header, or a spreadsheet's error such as #REF!, which must not pass for a comment."""
 
@@ -130,9 +136,7 @@ def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[s
         body.about.refuse_faults(end)
     blanks = nobody_in(body.words, index, ())
     codes = blanks + nobody_in(body.words, index, settings["na"]) if "na" in settings else blanks
-    nobody, alone = (
-        reduce(np.logical_or, (end == c for c in own)) for end, own in ((senders, blanks), (receivers, codes))
-    )
+    nobody, alone = (_among(end, own) for end, own in ((senders, blanks), (receivers, codes)))
     if nobody.any():
         raise InputError(f"{body.place(nobody.argmax())}: this tie has no source. Give it one, or remove the row.")
     others = {k: name + "'" * names[:k].count(name) for k, name in enumerate(names) if k not in ends}

@@ -51,6 +51,9 @@ class _Texts:
     def __getitem__(self, index: int) -> str:
         return self.texts[index] if index in self.texts else cell_text(float(self.values[index]))
 
+    def take(self, places: Ints) -> list[str]:
+        return list(map(self.__getitem__, places.tolist()))
+
     def plain(self, places: Ints) -> tuple[Floats, Ints]:
         values, spellings = self.values[places], np.full(len(places), Spelling.NEUTRAL, np.uint8)
         others = np.flatnonzero(np.isnan(values))
