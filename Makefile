@@ -29,6 +29,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-cache
 
 validate: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -q --thorough
 	$(BIN)/python -m validation.calibration
 	$(BIN)/python -m validation.coupling
 	$(BIN)/python -m validation.cases

@@ -1,5 +1,7 @@
 import csv
+import gc
 import io
+import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +18,32 @@ settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=
 settings.load_profile("seeded")
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared reference data are not beside the project")
+
+# Slow cases whose kind a quicker one covers. `make validate` runs them, by --thorough.
+THOROUGH = re.compile(
+    r"""real_networks | spread_between_seeds | quick_calibration.cond | physicians | convex_hull | short_auxiliary_chain
+    | near_a_phase_transition.*\[[123] | shards_and_extension | script_writes_studies | simulated_studies_recover
+    | stopped_after_every_step.*options[13] | effects_are_those.*(True.*(tempered|exchange|groups)|\['alter_sum)
+    | ties_between_groups\[(indep.*exchange|corr.*(exchange|tempered)|undir.*exact) | hamiltonian_steps.logistic
+    | predictive_draws.*(triples-(exact|tempered)) | loo_is_that.*logistic | two_mode_term.*shape2 | keep_the_counts.*avx
+    | progress_never_goes_back.ex | interrupted_assessment.*False | posterior_and_imputations.(mar|mnar|scaled)-(exact|temp)
+    | called_degenerate.*(exchange|tempered) | test_s50\[ | large_network_is_summarised | format_version_1_still
+    | number_of_jobs.*(exchange|lnam) | checkpoint_goes_on.*exchange | between_two_phases.220 | commands_on_a_run_with_groups
+    | damaged_files.*700""",
+    re.VERBOSE,
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the slow cases")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = [] if config.getoption("thorough") else [item for item in items if THOROUGH.search(item.name)]
+    config.hook.pytest_deselected(items=slow)
+    items[:] = [item for item in items if not (slow and THOROUGH.search(item.name))]
+    gc.freeze()  # else each collection walks through all that the tests have imported
+    gc.set_threshold(50_000)
 
 
 @dataclass

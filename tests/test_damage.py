@@ -59,7 +59,8 @@ READERS = {
 
 
 @pytest.mark.parametrize("kind", READERS)
-def test_damaged_files(kind, count=700, seed=1):
+@pytest.mark.parametrize(("count", "seed"), [(250, 1), (700, 2), (7000, 3)])
+def test_damaged_files(kind, count, seed):
     samples, reader = READERS[kind]
     refused = 0
     for data in damaged(samples, count, seed):

@@ -21,5 +21,5 @@ for kind in ${KINDS:-lowest newest}; do
     .venv/bin/pip install --quiet --constraint "../$kind.txt" --editable '.[dev]' >log 2>&1 || { cat log; exit 1; }
     echo "The $kind:" "$(.venv/bin/python --version)" \
         $(.venv/bin/pip freeze | grep -iE '^(arviz|h5py|matplotlib|numpy|pandas|scipy)==')
-    .venv/bin/pytest -n auto -q --tb=short
+    .venv/bin/pytest -n auto --dist worksteal -q --tb=short ${TESTS:-}
 done

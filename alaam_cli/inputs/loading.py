@@ -225,7 +225,9 @@ class Loader:
         network |= {"file": str(source), "directed": own.get("directed", "nearest" in own)}
         network |= {"outside": "drop"} if "keep" in self.options else {}
         self._graphs = {} if isinstance(source, Path) else {"": source}
-        roster = _Roster(table, False, np.arange(table.size), np.append(np.arange(table.size), -1), dataset.ids)
+        roster = _Roster(
+            table, False, np.arange(table.size), np.append(np.arange(table.size), -1).astype(np.int32), dataset.ids
+        )
         relation = self._other("", network, roster)
         if relation.events and (events := dataset.network.events) and events.columns:
             if ((rows := IdIndex(Labels.of(events.ids)).exact(Labels.of(relation.events.ids))) < 0).any():

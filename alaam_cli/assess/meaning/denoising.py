@@ -32,7 +32,7 @@ def denoised(posterior: Posterior, rows: Ints, values: Floats, noise: float, ali
     points, scales = posterior.standardised
     used = points.shape[1] if len(rows) > points.shape[1] + _SPARE else 0
     standard = points[:, :used]
-    inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
+    inverse: Floats = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
     if len(rows) >= _ENOUGH_TO_BEND * used > 0 and (line := standard @ (inverse @ values)[1:]).std() > 0:
         standard = np.column_stack([standard, (line / line.std()) ** 2 - 1])  # which keeps a skew that noise would hide
         inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
