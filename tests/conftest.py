@@ -21,15 +21,16 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared refere
 
 # Slow cases whose kind a quicker one covers. `make validate` runs them, by --thorough.
 THOROUGH = re.compile(
-    r"""real_networks | spread_between_seeds | quick_calibration.cond | physicians | convex_hull | short_auxiliary_chain
-    | near_a_phase_transition.*\[[123] | shards_and_extension | script_writes_studies | simulated_studies_recover
-    | stopped_after_every_step.*options[13] | effects_are_those.*(True.*(tempered|exchange|groups)|\['alter_sum)
-    | ties_between_groups\[(indep.*exchange|corr.*(exchange|tempered)|undir.*exact) | hamiltonian_steps.logistic
-    | predictive_draws.*(triples-(exact|tempered)) | loo_is_that.*logistic | two_mode_term.*shape2 | keep_the_counts.*avx
-    | progress_never_goes_back.ex | interrupted_assessment.*False | posterior_and_imputations.(mar|mnar|scaled)-(exact|temp)
-    | called_degenerate.*(exchange|tempered) | test_s50\[ | large_network_is_summarised | format_version_1_still
-    | number_of_jobs.*(exchange|lnam) | checkpoint_goes_on.*exchange | between_two_phases.220 | commands_on_a_run_with_groups
-    | damaged_files.*700""",
+    r"""real_networks | spread_between_seeds | quick_calibration.cond | physicians | convex_hull
+    | short_auxiliary_chain | near_a_phase_transition.*\[[123] | shards_and_extension | script_writes_studies
+    | simulated_studies_recover | stopped_after_every_step.*options[13] | hamiltonian_steps.logistic
+    | effects_are_those.*(True.*(tempered|exchange|groups)|\['alter_sum) | keep_the_counts.*avx
+    | ties_between_groups\[(indep.*exchange|corr.*(exchange|tempered)|undir.*exact)
+    | predictive_draws.*(triples-(exact|tempered)) | loo_is_that.*logistic | two_mode_term.*shape2
+    | progress_never_goes_back.ex | interrupted_assessment.*False | commands_on_a_run_with_groups
+    | posterior_and_imputations.(mar|mnar|scaled)-(exact|temp) | called_degenerate.*(exchange|tempered)
+    | test_s50\[ | large_network_is_summarised | format_version_1_still | damaged_files.*700
+    | number_of_jobs.*(exchange|lnam) | checkpoint_goes_on.*exchange | between_two_phases.220""",
     re.VERBOSE,
 )
 

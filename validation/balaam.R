@@ -5,8 +5,9 @@ ties <- unname(as.matrix(read.table(file.path(arguments[2], "ties.txt"))))
 nodes <- read.csv(file.path(arguments[2], "nodes.csv"))
 nodes$x <- seq_len(nrow(nodes))
 directed <- !isSymmetric(ties)
-own <- c("twostar", "intwostar", "outtwostar", "twopath", "inthreestar", "outthreestar", "transties", "indirties")
-for (term in c(if (directed) c("idegree", "odegree", "recipties") else "degree", own)) {
+# Its formulas give stars on directed networks only.
+stars <- c("twostar", "intwostar", "outtwostar", "twopath", "inthreestar", "outthreestar")
+for (term in c(if (directed) c("idegree", "odegree", "recipties", stars) else "degree", "transties", "indirties")) {
   invisible(capture.output(model <- match.alaam.formula(reformulate(c("x", term, "simple"), "y"), nodes, ties)))
   cat(term, sum(nodes$y * model$covariates[, term]), "\n")
 }

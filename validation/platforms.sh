@@ -31,14 +31,13 @@ on_arm() {
     quietly apt-get "${apt[@]}" install --yes --download-only --no-install-recommends python3.11 libpython3.11-dev libstdc++6
     for package in apt/archives/*.deb; do dpkg-deb --extract "$package" system; done
     python3 -m venv tools
-    quietly tools/bin/pip install cython
+    quietly tools/bin/pip install cython "setuptools>=77"
     quietly tools/bin/pip install --target site --only-binary :all: --python-version 3.11 \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
         click h5py hypothesis networkx numpy pandas pytest pyyaml rich scipy setuptools
     cp -r tools/lib/python3*/site-packages/Cython tools/lib/python3*/site-packages/cython.py site
     find site/Cython -name '*.so' -delete  # the host's; Cython also runs as plain Python
     local python=(qemu-aarch64 -L "$system" -E "PYTHONPATH=$PWD/site" "$system/usr/bin/python3.11")
-    quietly tools/bin/python -c 'import setuptools' || quietly tools/bin/pip install setuptools
     quietly tools/bin/python setup.py --version  # writes the C, which is the same for every machine
     CPPFLAGS="-I$system/usr/include" quietly "${python[@]}" setup.py build_ext --inplace
     aarch64-linux-gnu-objdump -d alaam_cli/_core/lanes.*.so | grep -c 'addv.*\.4s' >/dev/null

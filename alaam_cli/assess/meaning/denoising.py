@@ -32,20 +32,20 @@ def denoised(posterior: Posterior, rows: Ints, values: Floats, noise: float, ali
     points, scales = posterior.standardised
     used = points.shape[1] if len(rows) > points.shape[1] + _SPARE else 0
     standard = points[:, :used]
-    inverse: Floats = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
+    inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
     if len(rows) >= _ENOUGH_TO_BEND * used > 0 and (line := standard @ (inverse @ values)[1:]).std() > 0:
         standard = np.column_stack([standard, (line / line.std()) ** 2 - 1])  # which keeps a skew that noise would hide
         inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
     level, slopes = np.split(inverse @ values, [1])
     residuals, freedom = values - level - standard[rows] @ slopes, len(rows) - len(inverse)
     variance, trend = float(residuals @ residuals) / freedom, standard @ slopes
-    residuals = _shrunk(residuals * np.sqrt(len(rows) / freedom), variance, noise)
+    kept = _shrunk(residuals * np.sqrt(len(rows) / freedom), variance, noise)
     # The regression's own error adds to the spread of what it predicts.
     excess = variance * float(((standard.T @ standard / len(points)) * (inverse[1:] @ inverse[1:].T)).sum())
     if len(rows) >= _ENOUGH_TO_STAND_ALONE:
-        sample = trend[rows] - trend[rows].mean() + residuals
+        sample = trend[rows] - trend[rows].mean() + kept
     else:
-        sample = _shrunk(trend, float(trend.var()), excess) + np.resize(residuals, len(trend))
+        sample = _shrunk(trend, float(trend.var()), excess) + np.resize(kept, len(trend))
     error = (variance + (alike - 1) * noise) * float(inverse[0] @ inverse[0])
     if trend.std() > 0:
         error += (standard_error(trend.reshape(posterior.draws.shape[:2])) * sample.std() / trend.std()) ** 2
