@@ -5,13 +5,13 @@ ties <- unname(as.matrix(read.table(file.path(arguments[2], "ties.txt"))))
 nodes <- read.csv(file.path(arguments[2], "nodes.csv"))
 nodes$x <- seq_len(nrow(nodes))
 directed <- !isSymmetric(ties)
-# Its formulas give stars on directed networks only.
+# It has stars, and the higher kinds of contagion, on directed networks only.
 stars <- c("twostar", "intwostar", "outtwostar", "twopath", "inthreestar", "outthreestar")
 for (term in c(if (directed) c("idegree", "odegree", "recipties", stars) else "degree", "transties", "indirties")) {
   invisible(capture.output(model <- match.alaam.formula(reformulate(c("x", term, "simple"), "y"), nodes, ties)))
   cat(term, sum(nodes$y * model$covariates[, term]), "\n")
 }
-for (term in c("simple", if (directed) "recip", "indirect", "closedind", "transitive")) {
+for (term in c("simple", "indirect", if (directed) c("recip", "closedind", "transitive"))) {
   contagion <- union(if (term == "closedind") c("simple", "indirect") else "simple", term)
   invisible(capture.output({
     model <- prepALAAMdata(y = nodes$y, ADJ = ties, covariates = as.matrix(nodes["x"]), directed = directed, contagion = contagion)
