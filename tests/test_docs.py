@@ -65,7 +65,7 @@ def snippets(page):
     return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
 def test_every_snippet_of_a_page_runs(alaam, page):
     for folder in ("configs", "data"):
         Path(folder).symlink_to(ROOT / folder)
