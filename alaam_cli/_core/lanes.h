@@ -36,7 +36,7 @@ typedef struct {
     const int32_t *member_start, *centre_start; /* by node, in the two lists below */
     const link_t *as_member, *as_centre;
     const double *tables;
-    const float *levels, *steps;               /* the tables, and their differences, with 32 to spare at the end */
+    const float *levels, *steps;               /* the tables, and their differences, with 1 to spare before and 32 after */
 } tallies_t;
 
 typedef struct {
@@ -51,12 +51,17 @@ typedef struct {
     const int32_t *jump_start, *jump_nodes;
 } graph_t;
 
+typedef struct { /* a tally as it stands in each lane */
+    int32_t count[LANES];
+    float up[LANES], down[LANES]; /* its table's steps from there, on the instruction sets that keep them */
+} standing_t;
+
 typedef struct {
     int isa, metropolis;
     float *weights;   /* classes x LANES, aligned to 64 bytes */
     float *offsets;   /* size x LANES, added to each node's field; or NULL */
     uint16_t *state;  /* size */
-    int32_t *counts;  /* tallies x LANES: scratch, which follows the state within a sweep */
+    int32_t *counts;  /* a standing_t for each tally: scratch, which follows the state within a sweep */
     uint32_t *random; /* 4 x LANES: a xoshiro128+ generator a lane (Blackman & Vigna) */
 } lanes_t;
 

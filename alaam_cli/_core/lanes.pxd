@@ -43,6 +43,9 @@ cdef extern from "lanes.h" nogil:
         const int32_t *jump_start
         const int32_t *jump_nodes
 
+    ctypedef struct standing_t:
+        pass
+
     ctypedef struct lanes_t:
         int isa, metropolis
         float *weights

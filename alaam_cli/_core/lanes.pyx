@@ -60,14 +60,14 @@ cdef class Graph:
 
     def set_tallies(self, *, start, members, own, member_start, as_member, centre_start, as_centre, tables):
         """As in a tallies_t. Links are rows of integers."""
-        padded = np.pad(tables, (0, 33))
+        padded = np.pad(tables, (1, 33))
         cdef const double[::1] exact = padded
         cdef const float[::1] levels = padded.astype(np.float32), steps = np.diff(padded).astype(np.float32)
         self.arrays += [exact, levels, steps]
         self.data.tallies = tallies_t(
             len(own), self.keep(start), self.keep(members), <const link_t *> self.keep(own), self.keep(member_start),
             self.keep(centre_start), <const link_t *> self.keep(as_member), <const link_t *> self.keep(as_centre),
-            &exact[0], &levels[0], &steps[0])
+            &exact[1], &levels[1], &steps[1])
 
     cdef Graph copy(self):
         cdef Graph other = Graph.__new__(Graph)
@@ -108,7 +108,7 @@ cdef class Workspace:
         self.lanes.isa = isa
         self.lanes.metropolis = metropolis
         self.lanes.weights = <float *> self.allocate(sizeof(float) * LANES * self.graph.classes)
-        self.lanes.counts = <int32_t *> self.allocate(sizeof(int32_t) * LANES * self.graph.tallies.count)
+        self.lanes.counts = <int32_t *> self.allocate(sizeof(standing_t) * self.graph.tallies.count)
         if with_offsets:
             self.lanes.offsets = <float *> self.allocate(sizeof(float) * LANES * self.graph.size)
 

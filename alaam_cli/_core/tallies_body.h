@@ -26,35 +26,51 @@ TARGET ALWAYS_INLINE void NAME(count_members)(const tallies_t *tallies, const ui
         EACH_PART count[part] = COUNT_WHERE(count[part], state[tallies->members[k]], part);
 }
 
+/* Without AVX-512 a look-up is slow, and few lanes change at a time. So a tally also keeps its steps up and down. */
+#undef KEEPS_STEPS
+#undef STANDING
+#define KEEPS_STEPS (WIDTH < 16)
+#define STANDING(lanes, tally) ((standing_t *)((lanes)->counts + (size_t)(tally) * LANES * (KEEPS_STEPS ? 3 : 1)))
+
 TARGET ALWAYS_INLINE void NAME(recount)(const graph_t *graph, const lanes_t *lanes) {
     for (int32_t tally = 0; tally < graph->tallies.count; tally++) {
+        standing_t *standing = STANDING(lanes, tally);
+        const float *steps = graph->tallies.steps + graph->tallies.own[tally].offset;
         ints count[PARTS];
         NAME(count_members)(&graph->tallies, lanes->state, tally, count);
-        EACH_PART ((ints *)lanes->counts)[(size_t)tally * PARTS + part] = count[part];
+        EACH_PART ((ints *)standing->count)[part] = count[part];
+        for (int lane = 0; KEEPS_STEPS && lane < LANES; lane++) {
+            standing->up[lane] = steps[standing->count[lane]];
+            standing->down[lane] = steps[standing->count[lane] - 1];
+        }
     }
 }
 
 TARGET ALWAYS_INLINE void NAME(add_tallies)(const tallies_t *tallies, const lanes_t *lanes, int32_t node,
                                             floats field[PARTS]) {
     const floats *weights = (const floats *)lanes->weights;
-    const ints *counts = (const ints *)lanes->counts;
     ints own[PARTS];
     EACH_PART own[part] = COUNT_WHERE((ints){0}, lanes->state[node], part);
     const link_t *link = tallies->as_member + tallies->member_start[node];
     for (const link_t *end = tallies->as_member + tallies->member_start[node + 1]; link < end; link++) {
         const uint16_t gate = GATE(link, lanes->state);
-        const size_t row = (size_t)link->tally * PARTS;
+        const standing_t *standing = STANDING(lanes, link->tally);
         EACH_PART {
-            floats step = NAME(look_up)(tallies->steps + link->offset, counts[row + part] - own[part]);
+#if KEEPS_STEPS
+            floats step = (floats)((((const ints *)standing->down)[part] & -own[part]) |
+                                   (((const ints *)standing->up)[part] & (own[part] - 1)));
+#else
+            floats step = NAME(look_up)(tallies->steps + link->offset, ((const ints *)standing->count)[part] - own[part]);
+#endif
             field[part] = ADD_WHERE(field[part], gate, part, step * weights[(size_t)link->class_ * PARTS + part]);
         }
     }
     link = tallies->as_centre + tallies->centre_start[node];
     for (const link_t *end = tallies->as_centre + tallies->centre_start[node + 1]; link < end; link++) {
         const float sign = link->keep_and_flip >> 16 ? -1 : 1;
-        const size_t row = (size_t)link->tally * PARTS;
+        const ints *count = (const ints *)STANDING(lanes, link->tally)->count;
         EACH_PART {
-            floats level = NAME(look_up)(tallies->levels + link->offset, counts[row + part]);
+            floats level = NAME(look_up)(tallies->levels + link->offset, count[part]);
             field[part] += sign * level * weights[(size_t)link->class_ * PARTS + part];
         }
     }
@@ -64,11 +80,24 @@ TARGET ALWAYS_INLINE void NAME(add_tallies)(const tallies_t *tallies, const lane
 TARGET ALWAYS_INLINE void NAME(put)(const graph_t *graph, const lanes_t *lanes, int32_t node, uint16_t now, int plain) {
     const tallies_t *tallies = &graph->tallies;
     if (!plain && tallies->count && now != lanes->state[node]) {
+        const link_t *first = tallies->as_member + tallies->member_start[node];
+        const link_t *end = tallies->as_member + tallies->member_start[node + 1];
+#if KEEPS_STEPS
+        for (unsigned left = now ^ lanes->state[node]; left; left &= left - 1) {
+            const int lane = __builtin_ctz(left), change = now >> lane & 1 ? 1 : -1;
+            for (const link_t *link = first; link < end; link++) {
+                standing_t *standing = STANDING(lanes, link->tally);
+                const float *step = tallies->steps + link->offset + (standing->count[lane] += change);
+                standing->up[lane] = step[0];
+                standing->down[lane] = step[-1];
+            }
+        }
+#else
         ints change[PARTS];
         EACH_PART change[part] = COUNT_WHERE((ints){0}, now, part) - COUNT_WHERE((ints){0}, lanes->state[node], part);
-        const link_t *link = tallies->as_member + tallies->member_start[node];
-        for (const link_t *end = tallies->as_member + tallies->member_start[node + 1]; link < end; link++)
-            EACH_PART ((ints *)lanes->counts)[(size_t)link->tally * PARTS + part] += change[part];
+        for (const link_t *link = first; link < end; link++)
+            EACH_PART ((ints *)STANDING(lanes, link->tally)->count)[part] += change[part];
+#endif
     }
     lanes->state[node] = now;
 }

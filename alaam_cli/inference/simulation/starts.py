@@ -17,7 +17,8 @@ _FEW_LEFT = 0.25  # of the chains: where no more are apart, they are waited for
 QUICK_SWEEPS, _FEWEST_TO_GIVE_UP = 16, 32  # jumps begin after the first
 _MET = 0.05  # nodes that still differ, over the root of their number: a tenth of an sd of the count
 _RECORDS_A_MEETING = 5
-_STALLED = 0.8  # of the distance at half the sweeps
+_STALLED, _CLOSING = 0.8, 0.5  # of the distance at half the sweeps
+_DEAR_JUMPS, _PLAIN_TRIAL = 1.5, 64  # a slowdown; and the sweeps with jumps whose time a trial without them may take
 _LARGE = 10_000  # nodes, above which four points are tried and not sixteen
 
 
@@ -86,29 +87,57 @@ def _distances(state: np.ndarray) -> Floats:
     return counts.min(axis=0).reshape(-1, STARTS)
 
 
+class _Trial:
+    """Chains on their way to meeting. `history` holds each start's distance from the others, at each stop."""
+
+    def __init__(self, chains: Chains, history: list[Floats]) -> None:
+        self.chains, self.history, self.alone = chains, history, np.ones((1, STARTS), bool)
+
+    @property
+    def sweeps(self) -> int:
+        return _SWEEPS[len(self.history) - 1] if self.history else 0
+
+    @property
+    def met(self) -> bool:
+        return not self.alone[:, 1:].any()
+
+    def run(self, most: float, stalled: float) -> bool:
+        """Until they meet; or until many are apart, with the `stalled` share of their distance at half the sweeps."""
+        size = self.chains.scanned.shape[1]
+        for sweeps in (sweeps for sweeps in _SWEEPS[len(self.history) :] if sweeps <= most):
+            if self.met or (
+                self.sweeps >= _FEWEST_TO_GIVE_UP * self.chains.jumps.interval(size)
+                and (self.history[-1] >= stalled * self.history[-3]).all()
+                and self.alone[:, 1:].mean() > _FEW_LEFT
+            ):
+                break
+            self.chains.advance(sweeps - self.sweeps)
+            distances = _distances(self.chains.scanned)
+            self.alone = distances > _MET * np.sqrt(size)
+            self.history.append((distances * self.alone)[:, 1:].sum(axis=0))
+        return self.met
+
+
+def _with_jumps_if_they_help(trial: _Trial, plain: _Trial, most: int) -> _Trial:
+    """Jumps can cost several sweeps each, so plain chains that close in get the same time, before and after."""
+    trial.chains.learn_jumps()
+    slowdown = trial.chains.jumps.slowdown(trial.chains.scanned.shape[1])
+    dear = most > _FEWEST_TO_GIVE_UP and slowdown > _DEAR_JUMPS
+    if dear and plain.run(_PLAIN_TRIAL * slowdown, _CLOSING):
+        return plain
+    return plain if not trial.run(most, _STALLED) and dear and plain.run(most * slowdown, _CLOSING) else trial
+
+
 def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most: int) -> Meeting:
     groups, starts = 1 if len(outcome) > _LARGE else STARTS, unlike_starts(outcome)
     count = groups * LANES // STARTS
     seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
     state = np.tile(pack(np.tile(starts, (LANES // STARTS, 1))), (groups, 1))
-    chains = Chains(
-        simulator,
-        thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0),
-        state,
-        seeds,
-        Jumps(),
-    )
-    history, done = [], 0
-    for sweeps in (sweeps for sweeps in _SWEEPS if sweeps <= most):
-        if done == QUICK_SWEEPS:
-            chains.learn_jumps()
-        chains.advance(sweeps - done)
-        done, distances = sweeps, _distances(chains.scanned)
-        alone = distances > _MET * np.sqrt(len(outcome))
-        history.append((distances * alone)[:, 1:].sum(axis=0))
-        patience = _FEWEST_TO_GIVE_UP * chains.jumps.interval(len(outcome))
-        stalled = sweeps >= patience and (history[-1] >= _STALLED * history[-3]).all()
-        if not history[-1].any() or (stalled and alone[:, 1:].mean() > _FEW_LEFT):
-            break
+    points = thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0)
+    trial = _Trial(Chains(simulator, points, state, seeds, Jumps()), [])
+    if not trial.run(min(most, QUICK_SWEEPS), _STALLED) and most > QUICK_SWEEPS:
+        plain = _Trial(Chains(simulator, points, trial.chains.state, seeds.copy(), Jumps()), trial.history.copy())
+        trial = _with_jumps_if_they_help(trial, plain, most)
+    chains, alone = trial.chains, trial.alone
     ends = unpack(chains.state).reshape(count, STARTS, -1)
-    return Meeting(starts[alone.any(axis=0)], done, chains.jumps, chains.taken, ends, alone)
+    return Meeting(starts[alone.any(axis=0)], trial.sweeps, chains.jumps, chains.taken, ends, alone)
