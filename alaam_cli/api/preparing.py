@@ -6,7 +6,6 @@ from alaam_cli.api.context import Context
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
-from alaam_cli.inference.posterior import mle
 from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
@@ -96,6 +95,8 @@ def check(study: Study, context: Context) -> Table:
 
 
 def maximum_likelihood(study: Study, context: Context) -> Table:
+    from alaam_cli.inference.posterior import mle
+
     with study.config.locating_errors():
         mle.check_applies(study.model)
     choice = vet(study, context, flat=True)

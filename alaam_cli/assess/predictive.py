@@ -3,22 +3,25 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from alaam_cli.arrays import Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.gaussian import CLOUD
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.partition import Partition
-from alaam_cli.inference.posterior.lnam import LnamMove
-from alaam_cli.inference.posterior.search import CLOUD
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
+
+if TYPE_CHECKING:
+    from alaam_cli.inference.posterior.lnam import LnamMove
 
 _STATES_A_DRAW, _STATES = 8, (2048, 16384)
 _LEVEL_ERROR, _LEVEL_NANOSECONDS = 0.03, 5e8
@@ -54,7 +57,9 @@ class Predictive:
         self.method, choice = "perfect draws", fit.choice()
         self._source: Partition | LnamMove | None = None
         if fit.model.kind == "lnam":
-            self._source = LnamMove(fit.model, workers)
+            from alaam_cli.inference.posterior import lnam
+
+            self._source = lnam.LnamMove(fit.model, workers)
         elif choice.division:
             likelihood = fit.likelihood(choice, workers)
             if not (likelihood.exact or likelihood.simulated):
@@ -91,15 +96,16 @@ class Predictive:
         state, _ = self._simulation.replicate(self.posterior.widened(self.model, padded), imputed, self._effort, stream)
         return unpack(state)[: len(rows)]
 
-    def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray]) -> np.ndarray:
+    def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray], count: int = 0) -> np.ndarray:
         """`summary` takes some of the posterior's rows, and outcomes for the whole network, held nodes included."""
-        rows, parts = spread_rows(len(self.posterior.points), self.count), []
+        count = count or self.count
+        rows, parts = spread_rows(len(self.posterior.points), count), []
 
         def batch(part: slice) -> np.ndarray:
             outcomes = self.draw(rows[part], self.stream.child("draw", part.start))
             return summary(rows[part], self.model.with_held(outcomes))
 
-        for part in chunks(self.count, 2 * whole_groups(np.clip(2**23 // self.model.dataset.size, 16, 1024))):
-            with self.workers.progress.stage("Simulating", (part.stop - part.start) / (self.count - part.start)):
+        for part in chunks(count, 2 * whole_groups(np.clip(2**23 // self.model.dataset.size, 16, 1024))):
+            with self.workers.progress.stage("Simulating", (part.stop - part.start) / (count - part.start)):
                 parts.append(self.workers.journal.array(partial(batch, part)))
         return np.concatenate(parts)

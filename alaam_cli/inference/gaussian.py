@@ -7,6 +7,8 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, triangular_root
 
+CLOUD = 512  # points that stand for a posterior
+
 
 @dataclass(frozen=True)
 class Gaussian:

@@ -13,6 +13,7 @@ from alaam_cli.workers import Workers
 _OUTCOMES, _DRAWS = 2**21, (256, 1024)
 _HALF_WIDTH = 0.15  # of a window, in predictive sds
 _DEPTH, _ERRORS = 2, 3  # a mode has this many times the data's share, by this many standard errors
+_WELL_AMONG, _NO_TROUGH = 0.06, 1.3  # the first draws settle it if the data have this share, and a side little more
 _LARGE = 2000  # nodes: separate modes are then so far apart that no plain chain crosses between them
 
 
@@ -31,27 +32,38 @@ def predicted_counts(fit: Fitted, stream: Stream, workers: Workers) -> Ints:
     if _has_one_phase(fit):
         return np.empty(0, np.int64)
     known, count = fit.model.dataset.outcome >= 0, int(np.clip(_OUTCOMES // fit.model.dataset.size, *_DRAWS))
-    return Predictive(fit, count, stream, workers).summarised(
-        lambda _, outcomes: outcomes.compress(known, axis=1).sum(axis=1, dtype=np.int64)
-    )
+    predictive, observed = Predictive(fit, count, stream, workers), int((fit.model.dataset.outcome == 1).sum())
+
+    def ones(_: Ints, outcomes: np.ndarray) -> Ints:
+        return outcomes.compress(known, axis=1).sum(axis=1, dtype=np.int64)
+
+    with workers.progress.stage("", _DRAWS[0] / count):
+        first = predictive.summarised(ones, _DRAWS[0])
+    _, own, peaks = _windows(first, observed)
+    clear = own >= _WELL_AMONG * len(first) and min(peak for peak, _ in peaks) <= _NO_TROUGH * own
+    return first if clear or count == len(first) else predictive.summarised(ones)
+
+
+def _windows(counts: Ints, observed: int) -> tuple[int, int, list[tuple[int, int]]]:
+    """A window's half width; the counts in the data's; and those in the fullest on each side, with its start."""
+    ordered, half = np.sort(counts), int(_HALF_WIDTH * counts.std() + 0.5)
+
+    def within(first: Ints) -> Ints:
+        return np.searchsorted(ordered, first + 2 * half, "right") - np.searchsorted(ordered, first)
+
+    sides = ordered[ordered + 2 * half < observed - half], ordered[ordered > observed + half] - 2 * half
+    peaks = [(int(within(own).max()), int(own[within(own).argmax()])) if len(own) else (0, 0) for own in sides]
+    return half, int(within(np.array([observed - half]))[0]), peaks
 
 
 def warnings_of(counts: Ints, observed: int) -> list[str]:
     """One, if the model is degenerate."""
     if not len(counts):
         return []
-    ordered, half = np.sort(counts), int(_HALF_WIDTH * counts.std() + 0.5)
-
-    def within(first: Ints) -> Ints:
-        return np.searchsorted(ordered, first + 2 * half, "right") - np.searchsorted(ordered, first)
-
-    own, modes = int(within(np.array([observed - half]))[0]), []
-    for first in (ordered[ordered + 2 * half < observed - half], ordered[ordered > observed + half] - 2 * half):
-        peak = int(within(first).max(initial=0))
-        if peak - _DEPTH * own <= _ERRORS * np.sqrt(peak + _DEPTH**2 * own):
-            return []
-        low = int(first[within(first).argmax()])
-        modes.append(f"{peak / len(counts):.0%} have {low:,} to {low + 2 * half:,}")
+    half, own, peaks = _windows(counts, observed)
+    if any(peak - _DEPTH * own <= _ERRORS * np.sqrt(peak + _DEPTH**2 * own) for peak, _ in peaks):
+        return []
+    modes = [f"{peak / len(counts):.0%} have {low:,} to {low + 2 * half:,}" for peak, low in peaks]
     return [
         f"{WARNING}the model is degenerate: it predicts separate states, and the data are in none of them. Of "
         f"{len(counts):,} simulated outcomes, {modes[0]} nodes with the outcome and {modes[1]}, but only "

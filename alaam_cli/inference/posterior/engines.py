@@ -1,4 +1,4 @@
-"""Chooses the engine, says why, and makes its move."""
+"""Chooses the engine, says why, and makes its move. Only that one is imported: start-up is most of a small fit."""
 
 from dataclasses import dataclass
 
@@ -9,15 +9,10 @@ from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.direct import DirectMove
-from alaam_cli.inference.posterior.exchange import ExchangeMove
-from alaam_cli.inference.posterior.hierarchy.exchange import GroupExchangeMove
-from alaam_cli.inference.posterior.hierarchy.moves import GroupMove, TemperedGroupMove
-from alaam_cli.inference.posterior.lnam import LnamMove
 from alaam_cli.inference.posterior.modes import exact_mode, mechanism_mode, pseudo_mode
 from alaam_cli.inference.posterior.move import Move
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import State
-from alaam_cli.inference.posterior.tempered import TemperedMove
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings
@@ -108,6 +103,9 @@ def make_likelihood(model: Model, choice: Choice, workers: Workers) -> Likelihoo
 
 
 def _group_move(model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
+    from alaam_cli.inference.posterior.hierarchy.exchange import GroupExchangeMove
+    from alaam_cli.inference.posterior.hierarchy.moves import GroupMove, TemperedGroupMove
+
     def pooled() -> Move:
         division = choice.division
         engine = (
@@ -130,23 +128,25 @@ def make_move(model: Model, choice: Choice, options: Options, workers: Workers) 
     if model.hierarchy:
         return _group_move(model, choice, options, workers)
     if choice.engine == "gibbs":
+        from alaam_cli.inference.posterior.lnam import LnamMove
+
         return LnamMove(model, workers)
     if choice.engine == "exchange":
+        from alaam_cli.inference.posterior.exchange import ExchangeMove
+
         return ExchangeMove(Simulation(model, workers, options.update), options.sweeps)
     if choice.engine == "pseudo":
         return DirectMove(PseudoLikelihood(model), model.prior, lambda: pseudo_mode(model, model.term_prior))
     likelihood = make_likelihood(model, choice, workers)
     if likelihood.exact:
         return DirectMove(likelihood, model.prior, lambda: exact_mode(likelihood, model.term_prior))
+    from alaam_cli.inference.posterior.tempered import TemperedMove
+
     return TemperedMove(likelihood)
 
 
 def fallback(move: Move, state: State, stream: Stream) -> Choice | None:
     """Where `auto`'s simulated likelihood fails although plain chains mix, as with very many terms, exchange works."""
-    if not isinstance(move, TemperedMove) or not state.verdict or state.verdict.passed or state.extended_at:
-        return None
-    likelihood = move.likelihood(state.tuning)
-    points = state.posterior(len(move.model.missing)).widened(move.model)
-    if likelihood.forced or move.model.hierarchy or not likelihood.mixes(points, stream):
+    if not state.verdict or state.verdict.passed or state.extended_at or not move.gives_way(state, stream):
         return None
     return Choice("exchange", f"The simulated likelihood was tried first, but {state.verdict.cause}.")

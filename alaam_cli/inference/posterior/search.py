@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gaussian import CLOUD, Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.modes import Mode, independent_mode, mechanism_mode, pseudo_mode, stride_limit
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
-CLOUD = 512
 _SIZE, _SIZE_A_PARAMETER = 256, 16  # simulations for one round
 _ROUNDS, _NEWTON_STEPS = 40, 30
 _RETREATS = (1, 0.6, 0.35, 0.2)  # of the way from independence to the pseudo-likelihood estimate

@@ -162,6 +162,10 @@ class TemperedMove(DirectMove):
         worst = state.tuning.simulated.estimates[int(self._error(state).ripples.argmax())]
         return isinstance(worst, Pool) and len(worst.flat) >= MOST_ATOMS
 
+    def gives_way(self, state: State, stream: Stream) -> bool:
+        likelihood = self.likelihood(state.tuning)
+        return not (likelihood.forced or self.model.hierarchy) and likelihood.mixes(self._points(state), stream)
+
     def complaints(self, state: State) -> list[str]:
         if not (verdict := state.verdict) or verdict.passed:
             return []
