@@ -134,6 +134,21 @@ def test_effects_are_those_of_enumeration(texts, keys, engine, nudged, monkeypat
             assert sample.mcse < 0.02 and abs(sample.values.mean() - truth) < LIMIT * sample.mcse + 1e-5
 
 
+@pytest.mark.parametrize("name", ["complete", "mar"])
+def test_on_a_small_network_a_short_fit_gives_the_spread_of_quadrature(name):
+    fit, truth = test_posterior.fitted(name, "exact"), test_posterior.scenario(name)[1]
+    fit = replace(fit, posterior=Posterior(fit.posterior.draws[:, :50], fit.posterior.imputations[:, :50]))
+    terms, outcomes = TermReader(fit.model.dataset).read(["contagion", "w"], ()), truth.enumeration.outcomes
+    chances, counts = np.exp(truth.enumeration.log_probabilities(truth.points)), outcomes.sum(axis=1)
+    totals = truth.points[:, 2] * (chances @ counts**2 - (chances @ counts) ** 2) / outcomes.shape[1]
+    mean = truth.weights @ totals
+    variance, fourth = (truth.weights @ (totals - mean) ** power for power in (2, 4))
+    contrasts = choose_contrasts(fit.model.dataset, terms, ["w"], [])
+    total = effects.column_effects(fit, terms, contrasts, None, Stream(1), Workers(1))[0][0][2]
+    assert abs(total.values.mean() - mean) < LIMIT * total.mcse and total.mcse < np.sqrt(variance / 4096)
+    assert abs(total.values.var() - variance) < LIMIT * np.sqrt((fourth - variance**2) / 4096)
+
+
 def test_without_dependence_nothing_spills_over_and_the_direct_effect_is_logistic():
     dataset = study()
     fit, terms, theta = at_one_point(dataset, ["b", "w"], {})

@@ -19,7 +19,7 @@ from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds
 from alaam_cli.inference.simulation.ladder import Ladders
 from alaam_cli.inference.simulation.layout import unpack
 from alaam_cli.inference.simulation.series import Chains, Jumps
-from alaam_cli.inference.simulation.starts import meet, unlike_starts
+from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet, unlike_starts
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 from tests.reference import LIMIT, Enumeration, assert_follows, small_dataset
@@ -62,6 +62,14 @@ def by_way(way, model, points, size=4000):
 def assert_within_its_error(likelihood, points, expected, largest):
     errors = np.sqrt((likelihood.errors(points) ** 2).sum(axis=(0, 1)))
     assert (np.abs(likelihood(points) - expected) < LIMIT * errors).all() and errors.max() < largest
+
+
+@pytest.mark.parametrize(("coupling", "jumping"), [(0.4, False), (1.0, True)])
+def test_jumps_are_used_only_where_plain_chains_do_not_soon_meet(coupling, jumping):
+    model = make_model(cliques(*[12] * 20), ["contagion"])
+    simulator, thetas = Simulator(model.polynomial, Workers(1)), np.array([[-5.5 * coupling, coupling]])
+    meeting = meet(simulator, thetas, model.outcome, Stream(1), 256)
+    assert meeting.met and meeting.sweeps > QUICK_SWEEPS and bool(len(meeting.jumps.places)) == jumping
 
 
 @pytest.mark.parametrize("name", INSTRUCTION_SETS)

@@ -13,9 +13,11 @@ import numpy as np
 from alaam_cli._core import graphs
 from alaam_cli.arrays import Floats, Ints, sigmoid
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.importance import effective_count, resample
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget
 from alaam_cli.assess.meaning.contrasts import Contrast
 from alaam_cli.assess.meaning.denoising import Sample, denoised
+from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
@@ -29,6 +31,8 @@ CAVEAT = "These effects are the model's. They are causal only if there is no sel
 _LARGE = 2000  # nodes in a component, above which common random numbers are less noisy than a covariance
 _NUDGE = 0.3  # of the intercept, times the sweeps that chains take to meet
 _ROWS_REBUILT, _FEWEST_NODES, _FOLDS = 5e6, 64, 8
+_RESAMPLED, _EACH_FRESH = (4096, 16384), 32  # parameter draws, and outcome vectors at each
+_FRESH_OUTCOMES, _FRESH_NANOSECONDS, _SPREADING = 3e7, 5e8, 2  # the last is the extra work of a shift that spreads
 _SLIGHT, _LARGEST_SHIFT = 1e-4, 200  # in log odds
 
 
@@ -131,14 +135,30 @@ class _Shifted:
         return np.stack([direct, spillover, direct + spillover])
 
 
+def _resampled(fit: Fitted, shifts: Sequence[Shift], stream: Stream, workers: Workers) -> Fitted | None:
+    """On a small network a spillover has long tails, of which a fit's draws hold too few to give its sd."""
+    work = len(fit.model.outcome) * (1 + _SPREADING * sum(shift.spreads for shift in shifts))
+    count = int(min(_FRESH_OUTCOMES / _EACH_FRESH / work, _RESAMPLED[1]))
+    if count < _RESAMPLED[0] or fit.engine == "pseudo":
+        return None
+    fresh = fresh_points(fit, (2 * count, 4 * count), _FRESH_NANOSECONDS, stream, workers)
+    if fresh is None or effective_count(fresh.weights) < count:
+        return None
+    return fresh.as_fit(resample(fresh.weights, count), stream.child("impute"))
+
+
 class _Study:
     def __init__(
         self, fit: Fitted, shifts: Sequence[Shift], draws: int | None, stream: Stream, workers: Workers
     ) -> None:
+        resampled = None if draws else _resampled(fit, shifts, stream.child("fresh"), workers)
+        self.fit = fit = resampled or fit
         self.conditionals, model = Conditionals(fit, workers), fit.model
         with workers.progress.stage("Preparing", 0.1):
             self.predictive = Predictive(fit, 2048, stream, workers)
         self.design = Design.of(fit, draws, self.predictive.cost, depth=1 / 8)
+        if resampled:
+            self.design = Design(np.arange(len(fit.posterior.points)), _EACH_FRESH)
         number = np.where(model.modelled, np.cumsum(model.modelled) - 1, -1)
         links = np.concatenate([model.polynomial.links(), *(number[own] for shift in shifts for own in shift.links())])
         labels = graphs.components(len(model.outcome), np.ascontiguousarray(links[links.min(axis=1) >= 0], np.int32))
@@ -197,10 +217,13 @@ def column_effects(
 
     batches = workers.map(task, study.design.tasks(fit.model.dataset.size), "Simulating")
     samples = [
-        [_sample(fit, study.design.rows, one, own) for one in np.concatenate(parts, axis=1)]
+        [_sample(study.fit, study.design.rows, one, own) for one in np.concatenate(parts, axis=1)]
         for own, parts in zip(shifted, zip(*batches, strict=True), strict=True)
     ]
-    notes = [f"From {study.design}, by {study.predictive.method}."] + [
+    notes = [f"From {study.design}, by {study.predictive.method}."]
+    if study.fit is not fit:
+        notes.append("Those draws are fresh ones, resampled by the exact likelihood.")
+    notes += [
         f"The effects of {contrast.column!r} are averaged over {len(own.nodes):,} random nodes; `mcse` allows for that."
         for contrast, own in zip(contrasts, shifted, strict=True)
         if own.nodes is not None

@@ -11,14 +11,12 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.importance import effective_count, normalised
+from alaam_cli.assess.importance import effective_count
 from alaam_cli.assess.meaning.conditionals import Conditionals
+from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.meaning.psis import smoothed
 from alaam_cli.errors import WARNING, InputError, counted, first_few
 from alaam_cli.inference.diagnostics.convergence import effective_size
-from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.posterior.engines import choose_engine, make_likelihood
-from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers, chunks
@@ -30,7 +28,7 @@ _SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
 _NARROW = 1.0  # the range of a node's log weights, below which they need no smoothing
 _WORST = 5
 _HEAVY_K = 0.4  # near where weights cease to have a variance
-_FRESH_NANOSECONDS, _MOST_POINTS, _FEWEST_EFFECTIVE, _WIDENING = 1.5e9, 40_000, 1000, 1.0
+_FRESH_NANOSECONDS, _MOST_POINTS, _FEWEST_EFFECTIVE = 1.5e9, 40_000, 1000
 
 
 @dataclass(frozen=True)
@@ -123,25 +121,17 @@ def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
 
 def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimates | None:
     """From a distribution that is wider than the posterior, and so covers those without each node. It needs psi."""
-    model, choice = fit.model, choose_engine(fit.model, "auto")
-    if model.hierarchy or choice.engine != "exact":
+    most = int(min(2 * _SMOOTHED_VALUES / len(fit.model.outcome), _MOST_POINTS))
+    fresh = fresh_points(fit, (_FEWEST_EFFECTIVE, most), _FRESH_NANOSECONDS, stream, workers)
+    if fresh is None or effective_count(fresh.weights) < _FEWEST_EFFECTIVE:
         return None
-    likelihood, spread = make_likelihood(model, choice, workers), Gaussian.of_draws(fit.posterior.points)
-    count = int(min(_FRESH_NANOSECONDS / likelihood.cost, 2 * _SMOOTHED_VALUES / len(model.outcome), _MOST_POINTS))
-    wide = Gaussian(spread.centre, spread.root * np.sqrt(1 + _WIDENING / np.sqrt(spread.size)))
-    points = wide.sample_t(count, stream.generator())
-    base = likelihood(points) + model.prior.log_density(points) - wide.log_density_t(points)
-    if effective_count(weights := normalised(base)) < _FEWEST_EFFECTIVE:
-        return None
-    surprises = _Surprises(
-        replace(fit, posterior=Posterior(points[None], likelihood.impute(points, stream)[None])), workers
-    )
+    surprises = _Surprises(fresh.as_fit(slice(None), stream), workers)
     values = surprises.by_draw(np.arange(len(surprises.nodes)))
-    (smooth, shapes), chances = smoothed(values + base, 1), np.exp(-values)
+    (smooth, shapes), chances = smoothed(values + fresh.log_weights, 1), np.exp(-values)
     predicted = (smooth * chances).sum(axis=1)
     mcse = float(np.linalg.norm((smooth * (chances / predicted[:, None] - 1)).sum(axis=0)))
-    method = f"From {count:,} fresh points, weighed by the exact likelihood."
-    return _Estimates(np.log(predicted), chances @ weights, shapes, mcse, method)
+    method = f"From {len(fresh.points):,} fresh points, weighed by the exact likelihood."
+    return _Estimates(np.log(predicted), chances @ fresh.weights, shapes, mcse, method)
 
 
 def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:

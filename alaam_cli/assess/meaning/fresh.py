@@ -1,0 +1,56 @@
+"""Fresh parameter points, weighed by the exact likelihood. They reach further into the tails than a fit's draws."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.importance import normalised
+from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.posterior.engines import choose_engine, make_likelihood
+from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.streams import Stream
+from alaam_cli.workers import Workers
+
+_WIDENING = 1.0
+
+
+@dataclass(frozen=True)
+class Fresh:
+    fit: Fitted
+    likelihood: Likelihood
+    points: Floats
+    log_weights: Floats
+
+    @property
+    def weights(self) -> Floats:
+        return normalised(self.log_weights)
+
+    def as_fit(self, rows: Ints | slice, stream: Stream) -> Fitted:
+        """With these points in place of its draws."""
+        points = self.points[rows]
+        posterior = Posterior(points[None], self.likelihood.impute(points, stream)[None])
+        return replace(self.fit, posterior=posterior, engine="exact", simulated=None)
+
+
+def fresh_points(
+    fit: Fitted, counts: tuple[int, int], nanoseconds: float, stream: Stream, workers: Workers
+) -> Fresh | None:
+    """From a t distribution that is wider than the posterior: as many as there is time for, within `counts`."""
+    model = fit.model
+    if model.hierarchy or (choice := choose_engine(model, "auto")).engine != "exact":
+        return None
+    likelihood, spread = make_likelihood(model, choice, workers), Gaussian.of_draws(fit.posterior.points)
+    if (count := int(min(nanoseconds / likelihood.cost, counts[1]))) < counts[0]:
+        return None
+    if (
+        np.linalg.matrix_rank(spread.root / np.maximum(spread.sd, 1e-300)[:, None]) < spread.size
+    ):  # draws that never moved
+        return None
+    wide = Gaussian(spread.centre, spread.root * np.sqrt(1 + _WIDENING / np.sqrt(spread.size)))
+    points = wide.sample_t(count, stream.generator())
+    return Fresh(
+        fit, likelihood, points, likelihood(points) + model.prior.log_density(points) - wide.log_density_t(points)
+    )
