@@ -50,7 +50,14 @@ def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> 
 
 
 def divide(polynomial: Polynomial, forced: bool = False) -> Division:
-    """With `forced`, all but the isolates are simulated."""
+    """With `forced`, all but the isolates are simulated. It is kept with the polynomial, since a fit asks twice."""
+    found: dict[bool, Division] = vars(polynomial).setdefault("divisions", {})
+    if forced not in found:
+        found[forced] = _divided(polynomial, forced)
+    return found[forced]
+
+
+def _divided(polynomial: Polynomial, forced: bool) -> Division:
     ties = np.ascontiguousarray(polynomial.links())
     labels = graphs.components(polynomial.size, ties)
     sizes = np.bincount(labels, minlength=polynomial.size)

@@ -24,6 +24,7 @@ from alaam_cli.inference.streams import Stream
 _AIM, _ENOUGH, _TOO_MUCH = 0.4, 0.7, 0.85
 _FIRST_SIZE = 1.3  # times the size that would do if simulations were independent and all counted
 _SIZE_A_TERM = 40  # with fewer, the inverse of a simulated covariance is noticeably too large
+_FEW_TERMS, _TERMS_TO_DOUBLE = 6, 30
 _GROWTH, _MOST_GROWTH = 1.5, 16  # of a size, after a failed check and in one step
 _ROUGHEST = 0.04
 _FRESH_SHARE, _FEWEST_FRESH = 0.25, 400
@@ -42,6 +43,13 @@ def _goal(state: State) -> float:
 
 def _is_precise(error: SimulationError, goal: float) -> bool:
     return error.shift**2 <= _ENOUGH / goal and error.roughness <= _ROUGHEST
+
+
+def _first_sizes(rough: Simulated, terms: int, goal: float) -> Floats:
+    """An expansion is judged by the worst of its terms' errors, and one that falls short is thrown away."""
+    expanded = np.array([estimate.smoothness > 1 for estimate in rough.estimates])
+    margin = np.where(expanded, 1 + max(0, np.log(terms / _FEW_TERMS) / np.log(_TERMS_TO_DOUBLE / _FEW_TERMS)), 1)
+    return np.maximum(margin * _FIRST_SIZE * goal / _AIM, _SIZE_A_TERM * terms)
 
 
 def _sizes(sizes: Floats, error: SimulationError, goal: float) -> Floats:
@@ -113,9 +121,7 @@ class TemperedMove(DirectMove):
         simulated = state.tuning.simulated
         assert simulated and state.verdict
         if not simulated.attempt:
-            sizes: Floats = np.full_like(
-                simulated.sizes, max(_FIRST_SIZE * _goal(state) / _AIM, _SIZE_A_TERM * len(self.model.terms))
-            )
+            sizes = _first_sizes(simulated, len(self.model.terms), _goal(state))
         else:
             sizes = _sizes(simulated.sizes, self._error(state), _goal(state))
             sizes = sizes if state.verdict.passed else np.maximum(sizes, _GROWTH * simulated.sizes)
