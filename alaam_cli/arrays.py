@@ -1,5 +1,7 @@
 """Array types, and the few index tricks that several layers need."""
 
+import platform
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,11 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Rows = Any  # a matrix of floats: NumPy's, or SciPy's compressed rows
+
+# On ARM with matrix units, as Apple's M4, NumPy warns of faults in products that are right (its issue 28687).
+FALSE_ALARM = ".* encountered in matmul" if platform.machine() in ("arm64", "aarch64") else None
+if FALSE_ALARM:
+    warnings.filterwarnings("ignore", FALSE_ALARM, RuntimeWarning, r"alaam_cli\.|numpy\.linalg")
 
 
 def starts(counts: Ints) -> Ints:

@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
+from alaam_cli.arrays import FALSE_ALARM
 from alaam_cli.cli.group import alaam as group
 from validation.common import SHARED
 
@@ -33,6 +34,11 @@ THOROUGH = re.compile(
     | number_of_jobs.*(exchange|lnam) | checkpoint_goes_on.*exchange | between_two_phases.220""",
     re.VERBOSE,
 )
+
+
+def pytest_configure(config):
+    if FALSE_ALARM:  # pytest replaces the package's own filter
+        config.addinivalue_line("filterwarnings", f"ignore:{FALSE_ALARM}:RuntimeWarning")
 
 
 def pytest_addoption(parser):

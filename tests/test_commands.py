@@ -343,3 +343,12 @@ def test_control_groups_limit_the_threads(tmp_path, membership, files, cpus):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert cgroup_cpus(tmp_path, tmp_path / "membership") == cpus
+
+
+@pytest.mark.parametrize(("machine", "shown"), [("arm64", False), ("x86_64", True)])
+def test_false_alarms_of_matrix_products_are_hidden_on_arm_alone(machine, shown):
+    script = (
+        f"import platform, warnings, numpy; platform.machine = lambda: {machine!r}; import alaam_cli.arrays;"
+        "warnings.warn_explicit('overflow encountered in matmul', RuntimeWarning, 'f', 1, 'alaam_cli.model')"
+    )
+    assert ("matmul" in subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr) == shown

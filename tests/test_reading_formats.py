@@ -22,6 +22,10 @@ from validation.common import make_model
 TERMS = ["contagion", "x", "kind", "alter_sum(x)"]
 
 
+def statistical_writer(kind):
+    return getattr(pyreadstat, f"write_{kind}", None) or pytest.skip(f"this version of pyreadstat writes no {kind}")
+
+
 def through_a_file(write):
     with TemporaryDirectory() as folder:
         write(path := f"{folder}/file.mtx")
@@ -55,7 +59,7 @@ TABLES = {
     "rds": lambda frame: through_a_file(lambda path: rdata.write_rds(path, of_r(frame), compression="xz")),
     "RData": lambda frame: through_a_file(lambda path: rdata.write_rda(path, {"a": of_r(frame)}, compression="bzip2")),
     **{
-        kind: lambda frame, kind=kind: through_a_file(lambda path: getattr(pyreadstat, f"write_{kind}")(frame, path))
+        kind: lambda frame, kind=kind: through_a_file(lambda path: statistical_writer(kind)(frame, path))
         for kind in ("sav", "dta", "por", "sas7bdat", "xport")
     },
 }
