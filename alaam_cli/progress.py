@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Listener = Callable[[str, float], None]  # what is being done, and the share of the command that is done
+_FIRST = "Starting"
 
 
 class Progress:
@@ -12,7 +13,7 @@ class Progress:
 
     def __init__(self, listener: Listener | None = None) -> None:
         self._listener: Listener = listener or (lambda stage, share: None)
-        self._name, self._done, self._end, self._thread = "Starting", 0.0, 1.0, threading.get_ident()
+        self._name, self._done, self._end, self._thread = _FIRST, 0.0, 1.0, threading.get_ident()
 
     def _moves(self) -> bool:
         return threading.get_ident() == self._thread
@@ -36,4 +37,4 @@ class Progress:
             yield
             self.advance(1)
         finally:
-            self._name, self._end = outer
+            self._name, self._end = self._name if outer[0] == _FIRST else outer[0], outer[1]  # it never starts twice

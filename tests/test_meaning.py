@@ -250,11 +250,12 @@ def test_smoothing_is_arvizs():
     import arviz
 
     log_weights = np.random.default_rng(0).standard_t(np.array([[3], [8], [50]]), (3, 2000))
+    efficiency = 0.8  # for a tail of exactly 150: the paper rounds its length up, and ArviZ 1 down
     if hasattr(arviz, "psislw"):
-        theirs, shapes = arviz.psislw(log_weights.copy(), 0.6)
+        theirs, shapes = arviz.psislw(log_weights.copy(), efficiency)
     else:  # ArviZ 1 takes the log likelihood
-        theirs, shapes = importlib.import_module("arviz_stats.base").array_stats.psislw(-log_weights, 0.6)
-    ours = psis.smoothed(log_weights, 0.6)
+        theirs, shapes = importlib.import_module("arviz_stats.base").array_stats.psislw(-log_weights, efficiency)
+    ours = psis.smoothed(log_weights, efficiency)
     np.testing.assert_allclose(ours[0], np.exp(theirs), rtol=1e-6)
     np.testing.assert_allclose(ours[1], shapes, atol=1e-6)
 
