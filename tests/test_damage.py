@@ -8,7 +8,7 @@ import pytest
 
 from alaam_cli import InputError
 from alaam_cli.inputs.config.settings import parse_config
-from tests.studies import read
+from tests.studies import ARCS, EDGES, NODES, arcs, read
 from tests.test_config import BASE
 from tests.test_reading_networks import SAME_NETWORK, WRITERS
 from tests.test_reading_surveys import SEVERAL
@@ -83,3 +83,10 @@ def test_a_damaged_run_file_is_refused_or_gives_the_same_table(karate):
         assert (result.code, result.out) in ((0, table), (2, ""))
         refused += result.code == 2
     assert refused > 20
+
+
+@pytest.mark.parametrize("blank", ["\xa0", "\u3000", "\x1f", "\x0c", '" "', "\xa0,\xa0"], ids=ascii)
+@pytest.mark.parametrize("line", [0, 1, 3])
+def test_a_row_of_unusual_spaces_is_an_empty_row(blank, line):
+    edges, nodes = ("\n".join([*rows[:line], blank, *rows[line:]]) for rows in (EDGES.split("\n"), NODES.split("\n")))
+    assert arcs(read(edges, nodes)) == ARCS

@@ -43,9 +43,11 @@ def clique_study(size, ones):
         },
     }
     model = make_model(cliques(size), ["contagion"], np.arange(size) < ones, prior=prior)
-    coupling, field = np.meshgrid(np.linspace(1, 8, 141) / size, np.linspace(-60, 60, 401) / size)
+    coupling, field = np.meshgrid(np.linspace(1, 8, 141) / size, np.linspace(-2, 2, 12 * size + 1))
     grid = np.column_stack([(field - coupling * (size - 1) / 2).ravel(), coupling.ravel()])
-    weights = softmax(grid @ model.observed - clique_psi(size, grid) + model.prior.log_density(grid))
+    psi = np.concatenate([clique_psi(size, part) for part in np.array_split(grid, size)])
+    weights = softmax(grid @ model.observed - psi + model.prior.log_density(grid))
+    assert weights.reshape(field.shape)[[0, -1]].sum() < 1e-9  # the grid holds the whole posterior
     return model, weights @ grid, weights @ (grid - weights @ grid) ** 2
 
 

@@ -288,6 +288,14 @@ cdef Py_ssize_t _count(const char *text, const char *end, char first, char secon
     return total
 
 
+cdef inline bint _is_blank(const char *text, size_t size) except -1:
+    """Whether str.strip would leave nothing of it, as of the no-break space that fills a web table's empty cells."""
+    cdef uint8_t lead = text[0] if size else 0
+    if lead > SPACE and lead != 0xC2 and not 0xE1 <= lead <= 0xE3:
+        return False
+    return not size or not text[:size].decode("utf-8", "replace").strip()
+
+
 def split(bytes data, char delimiter):
     """Returns (words, numbers, codes, row_start, lines, hashed): row k is codes[row_start[k]:row_start[k + 1]].
 
@@ -349,6 +357,9 @@ def split(bytes data, char delimiter):
                 last = at
                 while last > first and ((last - 1)[0] == SPACE or (last - 1)[0] == blank):
                     last -= 1
+                if _is_blank(first, last - first) and _is_blank(unquoted.data(), unquoted.size()):
+                    last = first
+                    unquoted.clear()
                 filled |= last > first or unquoted.size() > 0
                 if not unquoted.size():
                     vocabulary.add(first, last - first, &code_view[cells])

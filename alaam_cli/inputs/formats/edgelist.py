@@ -172,7 +172,7 @@ def commented_ends(settings: Settings) -> HeaderTest:
 def names_its_ends(grid: Grid) -> bool:
     """Whether a short row near the top has the usual names for the two ends of a tie."""
     rows = (grid.row(k) for k in range(min(len(grid), 5)) if grid.sizes[k] < 20)
-    return any(usual_ends([name for name in row if not re.fullmatch(r"[VX]\d+", name)]) for row in rows if row[0])
+    return any(usual_ends([name for name in row if not re.fullmatch(r"[VX]\d+", name)]) for row in rows if any(row[:1]))
 
 
 def without_networkx_data(data: bytes, source: str) -> tuple[bytes, list[str]]:
