@@ -30,11 +30,13 @@ class Progress:
         if not self._moves():
             yield
             return
-        outer = self._name, self._end
+        outer_name, outer_end = self._name, self._end
         self._name, self._end = name or self._name, self._done + min(share, 1) * (self._end - self._done)
         try:
             self.advance(0)
             yield
             self.advance(1)
         finally:
-            self._name, self._end = self._name if outer[0] == _FIRST else outer[0], outer[1]  # it never starts twice
+            self._end = outer_end
+            if outer_name != _FIRST:  # it never starts twice
+                self._name = outer_name

@@ -156,9 +156,10 @@ class _Study:
         self.conditionals, model = Conditionals(fit, workers), fit.model
         with workers.progress.stage("Preparing", 0.1):
             self.predictive = Predictive(fit, 2048, stream, workers)
-        self.design = Design.of(fit, draws, self.predictive.cost, depth=1 / 8)
         if resampled:
             self.design = Design(np.arange(len(fit.posterior.points)), _EACH_FRESH)
+        else:
+            self.design = Design.of(fit, draws, self.predictive.cost, depth=1 / 8)
         number = np.where(model.modelled, np.cumsum(model.modelled) - 1, -1)
         links = np.concatenate([model.polynomial.links(), *(number[own] for shift in shifts for own in shift.links())])
         labels = graphs.components(len(model.outcome), np.ascontiguousarray(links[links.min(axis=1) >= 0], np.int32))

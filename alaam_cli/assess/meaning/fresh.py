@@ -43,14 +43,11 @@ def fresh_points(
     if model.hierarchy or (choice := choose_engine(model, "auto")).engine != "exact":
         return None
     likelihood, spread = make_likelihood(model, choice, workers), Gaussian.of_draws(fit.posterior.points)
-    if (count := int(min(nanoseconds / likelihood.cost, counts[1]))) < counts[0]:
-        return None
-    if (
-        np.linalg.matrix_rank(spread.root / np.maximum(spread.sd, 1e-300)[:, None]) < spread.size
-    ):  # draws that never moved
+    count = int(min(nanoseconds / likelihood.cost, counts[1]))
+    moved = np.linalg.matrix_rank(spread.root / np.maximum(spread.sd, 1e-300)[:, None]) == spread.size
+    if count < counts[0] or not moved:
         return None
     wide = Gaussian(spread.centre, spread.root * np.sqrt(1 + _WIDENING / np.sqrt(spread.size)))
     points = wide.sample_t(count, stream.generator())
-    return Fresh(
-        fit, likelihood, points, likelihood(points) + model.prior.log_density(points) - wide.log_density_t(points)
-    )
+    log_weights = likelihood(points) + model.prior.log_density(points) - wide.log_density_t(points)
+    return Fresh(fit, likelihood, points, log_weights)

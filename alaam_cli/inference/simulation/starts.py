@@ -125,7 +125,9 @@ def _with_jumps_if_they_help(trial: _Trial, plain: _Trial, most: int) -> _Trial:
     dear = most > _FEWEST_TO_GIVE_UP and slowdown > _DEAR_JUMPS
     if dear and plain.run(_PLAIN_TRIAL * slowdown, _CLOSING):
         return plain
-    return plain if not trial.run(most, _STALLED) and dear and plain.run(most * slowdown, _CLOSING) else trial
+    if trial.run(most, _STALLED):
+        return trial
+    return plain if dear and plain.run(most * slowdown, _CLOSING) else trial
 
 
 def meet(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most: int) -> Meeting:
