@@ -36,6 +36,7 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.clustered
 	$(BIN)/python -m validation.groups
 	$(BIN)/python -m validation.meaning
+	$(BIN)/python -m validation.spillover
 	$(BIN)/python -m validation.faults
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.peers $(PEERS)

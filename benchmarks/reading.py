@@ -9,7 +9,7 @@ import pandas as pd
 
 from alaam_cli.inputs.config.settings import Config, load_config
 from alaam_cli.inputs.loading import load_dataset
-from benchmarks.release import ROOT, installed
+from benchmarks.release import FIRST, ROOT, installed
 from benchmarks.timing import stopwatch, timed
 from validation.common import Report
 
@@ -43,7 +43,7 @@ def measure(report: Report, folder: Path) -> None:
         ids = np.array([f"{prefix}{k}" for k in range(ties // 10)], object)
         pd.DataFrame({"id": ids, "y": generator.integers(0, 2, len(ids))}).to_csv(nodes, index=False)
         pd.DataFrame(generator.choice(ids, (ties, 2)), columns=["source", "target"]).to_csv(edges, index=False)
-        command, paths = [sys.executable, "-c", _TIMED_LOAD], (ROOT, installed())
+        command, paths = [sys.executable, "-c", _TIMED_LOAD], (ROOT, installed(FIRST))
         runs = [[float(timed(command, folder, PYTHONPATH=str(path)).output) for path in paths] for _ in range(repeats)]
         (ours, before), theirs = np.median(runs, axis=0), stopwatch(partial(pd.read_csv, edges))
         figures = (f"{value:.2f}" for value in (ours, before, theirs))

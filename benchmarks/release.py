@@ -1,4 +1,4 @@
-"""The first release, built from the project's history, which sets the unit of speed."""
+"""Earlier releases, built from the project's history. The first sets the unit of speed."""
 
 import subprocess
 import sys
@@ -7,24 +7,24 @@ from pathlib import Path
 
 from benchmarks.timing import CASES, Timed, median_seconds, timed
 
-COMMIT = "90eab5f"
+FIRST, LATEST = "90eab5f", "68f8a0f"
 ROOT = Path(__file__).resolve().parents[1]
 
 
 @cache
-def installed() -> Path:
-    folder = ROOT / "build" / f"release-{COMMIT}"
+def installed(commit: str) -> Path:
+    folder = ROOT / "build" / f"release-{commit}"
     if not (folder / "site").is_dir():
         (folder / "source").mkdir(parents=True, exist_ok=True)
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
         subprocess.run(["tar", "x"], input=archive, cwd=folder / "source", check=True)
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", "site", "./source"]
         subprocess.run(install, cwd=folder, check=True, stderr=subprocess.DEVNULL)
     return folder / "site"
 
 
-def release(folder: Path, *arguments: object) -> Timed:
-    return timed([sys.executable, "-m", "alaam_cli", *arguments], folder, PYTHONPATH=str(installed()))
+def release(folder: Path, *arguments: object, commit: str = FIRST) -> Timed:
+    return timed([sys.executable, "-m", "alaam_cli", *arguments], folder, PYTHONPATH=str(installed(commit)))
 
 
 def release_fit(folder: Path, case: str, seed: int) -> Timed:

@@ -25,7 +25,7 @@ THOROUGH = re.compile(
     r"""real_networks | spread_between_seeds | quick_calibration.cond | physicians | convex_hull
     | short_auxiliary_chain | near_a_phase_transition.*\[[123] | shards_and_extension | script_writes_studies
     | simulated_studies_recover | stopped_after_every_step.*options[13] | hamiltonian_steps.logistic
-    | effects_are_those.*(True.*(tempered|exchange|groups)|\['alter_sum) | keep_the_counts.*avx2
+    | keep_the_counts.*avx2
     | ties_between_groups\[(indep.*exchange|corr.*(exchange|tempered)|undir.*exact)
     | predictive_draws.*(triples-(exact|tempered)) | loo_is_that.*logistic | two_mode_term.*shape2
     | progress_never_goes_back.ex | interrupted_assessment.*False | commands_on_a_run_with_groups

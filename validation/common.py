@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference.posterior.engines import choose_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
-from alaam_cli.inference.posterior.state import State
+from alaam_cli.inference.posterior.state import Posterior, State
+from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings, config_from_mapping
 from alaam_cli.inputs.dataset import Column, Dataset, Relation
@@ -38,6 +41,13 @@ def make_model(dataset: Dataset, terms: list[str], outcome: np.ndarray | None = 
 def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: Settings | int | str) -> State:
     options = Options.from_settings(sampler)
     return Sampler(model, choose_engine(model, engine), options, Stream(seed), Workers(jobs)).run()
+
+
+def simulated_outcomes(model: Model, theta: object, count: int, seed: int) -> np.ndarray:
+    """Rows of modelled outcomes."""
+    point = Posterior(np.array(theta, float)[None, None], np.zeros((1, 1, len(model.missing)), np.uint8))
+    predictive = Predictive(Fitted("", model, point, "auto", Effort(0)), count, Stream(seed), Workers(1))
+    return predictive.draw(np.zeros(count, int), Stream(seed).child("outcomes"))
 
 
 def asked(*engines: str | int) -> tuple[str | int, ...]:

@@ -13,8 +13,8 @@ from alaam_cli.assess.fitted import Fitted, require_alaam
 from alaam_cli.assess.meaning import loo as leaving
 from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.denoising import figures
-from alaam_cli.assess.meaning.effect_tables import effect_tables
 from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning.effects.tables import effect_tables
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.scenario import ScenarioReader, Sources

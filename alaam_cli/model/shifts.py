@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Floats, Ints, ranges, starts
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, ranges, starts
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.forms import Form, Part, Products, linear
@@ -31,6 +31,14 @@ class _Change:
         entries = self.part.entries
         weighted = replace(entries, values=entries.values * theta[self.parameters])
         return replace(self.part, entries=weighted).values(masks, size)
+
+    def of_owners(self, wanted: Bools) -> "_Change":
+        entries = self.part.entries
+        rows = np.flatnonzero(wanted[entries.terms])
+        return _Change(_rows(self.part, rows, entries.terms[rows], entries.values[rows]), self.parameters[rows])
+
+    def with_terms(self, terms: Ints) -> Part:
+        return replace(self.part, entries=replace(self.part.entries, terms=terms))
 
 
 def _rows(part: Part, rows: Ints, owners: Ints, values: Floats) -> Part:
@@ -63,6 +71,23 @@ def _members(part: Part) -> tuple[Ints, Ints]:
     return np.append(part.hubs, part.members), np.append(np.arange(len(part)), part.owners)
 
 
+@dataclass(frozen=True)
+class ShiftTerms:
+    """A shift as a polynomial in the modelled outcomes.
+
+    Term k acts when `owners[k]` is the node that is changed, and then has the model's parameter `parameters[k]`.
+    """
+
+    polynomial: Polynomial
+    owners: Ints  # numbered among the modelled nodes, and sorted
+    parameters: Ints
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it ties no outcomes together."""
+        return not len(self.polynomial.dependent_terms)
+
+
 class Shift:
     """Node i takes `new[i]`, and every other node keeps its value."""
 
@@ -79,10 +104,29 @@ class Shift:
         """Whether it depends on the outcomes of others than the node that is changed."""
         return bool(self._shared)
 
+    @property
+    def rows(self) -> int:
+        """What `shared` takes time for."""
+        return sum(len(change.parameters) for change in self._shared)
+
     def links(self) -> Iterator[Ints]:
         for change in self._shared:
             nodes, rows = _members(change.part)
             yield np.column_stack([change.part.entries.terms[rows], nodes])
+
+    def as_terms(self, model: Model) -> ShiftTerms:
+        """With held outcomes put in, and without the changes to held nodes."""
+        changes = [change.of_owners(model.modelled) for change in (*self._own, *self._shared)]
+        keys = [pair_keys(change.part.entries.terms, change.parameters) for change in changes]
+        terms = distinct(np.concatenate([np.empty(0, np.int64), *keys]))
+        parts = [
+            change.with_terms(np.searchsorted(terms, own).astype(np.int32))
+            for change, own in zip(changes, keys, strict=True)
+        ]
+        whole = Polynomial.from_pieces(self.size, np.zeros(len(terms)), parts)
+        owners, parameters = key_pairs(terms).T
+        number = np.cumsum(model.modelled) - 1
+        return ShiftTerms(whole.condition(model.modelled, model.dataset.outcome), number[owners], parameters)
 
     def own(self, theta: Floats) -> Floats:
         """What each node gains if it has the outcome, whatever the others have."""
@@ -93,14 +137,27 @@ class Shift:
         return gains
 
     @cached_property
-    def _sides(self) -> list[list[_Change]]:
-        return [[replace(c, part=_with_owner_as(c.part, self.size + side)) for c in self._shared] for side in (0, 1)]
+    def _by_own_outcome(self) -> tuple[list[_Change], list[_Change], list[_Change]]:
+        """The changes in which the changed node's outcome has no part; and the others, with it as 0 and as 1."""
+        apart, without, with_it = list[_Change](), list[_Change](), list[_Change]()
+        for change in self._shared:
+            nodes, rows = _members(change.part)
+            if (nodes != change.part.entries.terms[rows]).all():
+                apart.append(change)
+            else:
+                without.append(replace(change, part=_with_owner_as(change.part, self.size)))
+                with_it.append(replace(change, part=_with_owner_as(change.part, self.size + 1)))
+        return apart, without, with_it
 
     def shared(self, theta: Floats, masks: np.ndarray) -> tuple[Floats, Floats]:
         """The rest, by (lane, node): with that node's own outcome as 0, and as 1."""
         padded = np.hstack([masks, np.tile(np.array([0, 0xFFFF], np.uint16), (len(masks), 1))])
-        without, with_it = (np.sum([c.values(theta, padded, self.size) for c in side], axis=0) for side in self._sides)
-        return without, with_it
+        nothing = np.zeros((16 * len(masks), self.size))
+        apart, without, with_it = (
+            sum((change.values(theta, padded, self.size) for change in changes), nothing)
+            for changes in self._by_own_outcome
+        )
+        return apart + without, apart + with_it
 
 
 class Shifter:

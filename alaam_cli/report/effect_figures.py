@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from alaam_cli.assess.meaning.effects import CAVEAT, EFFECTS
+from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, marker, new_figure, panels, wrapped
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table

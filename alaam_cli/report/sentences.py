@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from alaam_cli.assess.meaning.contagion import A_CONTACT, ODDS_RATIO
+from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, ODDS_RATIO
 from alaam_cli.errors import quoted
 from alaam_cli.runs.record import Record
 

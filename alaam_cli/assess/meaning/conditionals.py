@@ -51,6 +51,19 @@ def sweeps_to_forget(simulator: Simulator, thetas: Floats, outcome: Ints, stream
     return meeting.sweeps if meeting.met else None
 
 
+def usual_draws(fit: Fitted, cost: float) -> int:
+    """The outcome vectors to simulate, unless the user says how many. `cost` is the nanoseconds of one."""
+    affordable = max(_DRAW_NANOSECONDS / (cost + 1), _DRAWS[1] / 4)
+    return int(np.clip(min(_OUTCOMES / len(fit.model.outcome), affordable), *_DRAWS))
+
+
+def some_rows(fit: Fitted, wanted: float) -> Ints:
+    """About this many of the posterior's rows, but enough for a regression on its parameters, if those are few."""
+    available, parameters = fit.posterior.points.shape
+    fewest = 4 * ((parameters + _SPARE_ROWS) // 4 if parameters < _MOST_REGRESSED else 1)
+    return spread_rows(available, int(min(max(wanted, fewest), available)))
+
+
 @dataclass(frozen=True)
 class Design:
     """`each` outcome vectors are drawn at each of the posterior's `rows`."""
@@ -59,16 +72,10 @@ class Design:
     each: int
 
     @classmethod
-    def of(cls, fit: Fitted, draws: int | None, cost: float, depth: float) -> "Design":
-        """`cost` is the nanoseconds of a draw. `each` is about `depth` times the root of their number."""
-        available, size = len(fit.posterior.points), len(fit.model.outcome)
-        parameters = fit.posterior.points.shape[1]  # on which the estimates are regressed, if there are few
-        fewest = 4 * ((parameters + _SPARE_ROWS) // 4 if parameters < _MOST_REGRESSED else 1)
-        draws = draws or int(
-            np.clip(min(_OUTCOMES / size, max(_DRAW_NANOSECONDS / (cost + 1), _DRAWS[1] / 4)), *_DRAWS)
-        )
-        each = whole_groups(max(depth * np.sqrt(draws), draws / available, 1))
-        return cls(spread_rows(available, min(max(draws // each, fewest), available)), each)
+    def of(cls, fit: Fitted, draws: int, depth: float) -> "Design":
+        """For about this many draws in all. `each` is about `depth` times the root of their number."""
+        each = whole_groups(max(depth * np.sqrt(draws), draws / len(fit.posterior.points), 1))
+        return cls(some_rows(fit, draws // each), each)
 
     def tasks(self, size: int) -> list[slice]:
         return chunks(len(self.rows), max(1, _OUTCOMES_A_TASK // (size * self.each)))

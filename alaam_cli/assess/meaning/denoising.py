@@ -1,7 +1,7 @@
 """A quantity's posterior, from noisy estimates of it at some of the posterior's draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,49 +9,111 @@ from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.posterior.state import Posterior
 
-_ENOUGH_TO_STAND_ALONE = 400  # estimates; fewer are carried to all draws by their regression
-_ENOUGH_TO_BEND = 16  # estimates for each parameter
+_ENOUGH_TO_STAND_ALONE = 400  # estimates; fewer are carried to all draws by their regression on the parameters
+_ENOUGH_IF_NONLINEAR = 100  # the same, where that regression misses more of the variance than this:
+_NONLINEAR_SHARE = 0.1
 _SPARE = 4  # estimates beyond a regression's coefficients
 
 
 @dataclass(frozen=True)
 class Sample:
     values: Floats
-    mcse: float
+    mcse: float  # of their mean
+    sd_error: float = 0  # the standard error of their sd
 
     def widened(self, error: float) -> "Sample":
-        return Sample(self.values, float(np.hypot(self.mcse, error)))
+        return replace(self, mcse=float(np.hypot(self.mcse, error)))
 
 
-def _shrunk(values: Floats, variance: float, noise: float) -> Floats:
-    return values * np.sqrt(max(1 - noise / variance, 0)) if variance > 0 else values
+def _regressors(posterior: Posterior, count: int, products: Sequence[tuple[int, int]]) -> Floats:
+    """For every draw: the parameters and then these products of them, as far as `count` estimates allow."""
+    standard, _ = posterior.standardised
+    room = count - _SPARE - 1 - standard.shape[1]
+    if room < 0:
+        return standard[:, :0]
+    multiplied = [standard[:, first] * standard[:, second] for first, second in products[:room]]
+    return np.column_stack([standard, *(values - values.mean() for values in multiplied)])
 
 
-def denoised(posterior: Posterior, rows: Ints, values: Floats, noise: float, alike: int = 1) -> Sample:
-    """`noise` is the variance of each estimate, which `alike` of them share. It is taken out of their spread."""
-    points, scales = posterior.standardised
-    used = points.shape[1] if len(rows) > points.shape[1] + _SPARE else 0
-    standard = points[:, :used]
-    inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
-    if len(rows) >= _ENOUGH_TO_BEND * used > 0 and (line := standard @ (inverse @ values)[1:]).std() > 0:
-        standard = np.column_stack([standard, (line / line.std()) ** 2 - 1])  # which keeps a skew that noise would hide
-        inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), standard[rows]]))
-    level, slopes = np.split(inverse @ values, [1])
-    residuals, freedom = values - level - standard[rows] @ slopes, len(rows) - len(inverse)
-    variance, trend = float(residuals @ residuals) / freedom, standard @ slopes
-    kept = _shrunk(residuals * np.sqrt(len(rows) / freedom), variance, noise)
-    # The regression's own error adds to the spread of what it predicts.
-    excess = variance * float(((standard.T @ standard / len(points)) * (inverse[1:] @ inverse[1:].T)).sum())
-    if len(rows) >= _ENOUGH_TO_STAND_ALONE:
-        sample = trend[rows] - trend[rows].mean() + kept
+class _Regression:
+    """Of estimates at some rows of the posterior. `trend` is what it predicts at every row, less `level`."""
+
+    def __init__(self, regressors: Floats, rows: Ints, values: Floats) -> None:
+        inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), regressors[rows]]))
+        coefficients = inverse @ values
+        self.level, self.slopes = float(coefficients[0]), coefficients[1:]
+        self.trend = regressors @ self.slopes
+        freedom = len(rows) - len(coefficients)
+        self.residuals = (values - self.level - self.trend[rows]) * np.sqrt(len(rows) / freedom)
+        self.residual_variance = float(np.mean(self.residuals**2))
+        self.level_leverage = float(inverse[0] @ inverse[0])
+        # The error of the slopes adds this much to the variance of the trend.
+        leverage = (regressors.T @ regressors / len(regressors)) * (inverse[1:] @ inverse[1:].T)
+        self.trend_noise = self.residual_variance * float(leverage.sum())
+
+
+def _with_variance(values: Floats, variance: float) -> Floats:
+    """Centred."""
+    centred = values - values.mean()
+    return centred * np.sqrt(max(variance, 0) / centred.var()) if centred.var() > 0 else centred
+
+
+def _without_noise(values: Floats, noise: Floats) -> Floats:
+    """Sorted. Each quantile is extrapolated from twice the noise and once the noise to none (Cook & Stefanski 1994)."""
+    noisier = (np.sort(values + noise) + np.sort(values - noise)) / 2
+    return 2 * np.sort(values) - noisier
+
+
+def _mcse(posterior: Posterior, fitted: _Regression, sd: float, shared_noise: float) -> float:
+    """From the estimates, from the posterior's own draws, and from a simulated likelihood."""
+    variance = (fitted.residual_variance + shared_noise) * fitted.level_leverage
+    if fitted.trend.std() > 0:
+        by_chain = fitted.trend.reshape(posterior.draws.shape[:2])
+        variance += (standard_error(by_chain) * sd / fitted.trend.std()) ** 2
+    if posterior.errors is not None and len(fitted.slopes):
+        _, scales = posterior.standardised
+        variance += float(((posterior.errors / scales @ fitted.slopes[: len(scales)]) ** 2).sum())
+    return float(np.sqrt(variance))
+
+
+def denoised(
+    posterior: Posterior,
+    rows: Ints,
+    values: Floats,
+    noise: Floats | None = None,
+    alike: int = 1,
+    products: Sequence[tuple[int, int]] = (),
+) -> Sample:
+    """The posterior of a quantity that `values` estimate at these rows, without the spread that their noise adds.
+
+    `noise` has a value for each estimate that is distributed as its error is: half the gap between two halves of its
+    simulations. `alike` estimates share their noise. `products` are pairs of parameters that the quantity multiplies.
+    """
+    noise = np.zeros(len(rows)) if noise is None else noise
+    noise_variance, centred = float(np.mean(noise**2)), values - values.mean()
+    fitted = _Regression(_regressors(posterior, len(rows), products), rows, values)
+    explained = max(float(fitted.trend.var()) - fitted.trend_noise, 0)
+    unexplained = max(fitted.residual_variance - noise_variance, 0)
+    nonlinear = unexplained > _NONLINEAR_SHARE * (explained + unexplained)
+    if nonlinear and len(rows) >= _ENOUGH_IF_NONLINEAR:
+        sample = _with_variance(_without_noise(values, noise), float(values.var()) - noise_variance)
+        variance_by_row = centred**2
     else:
-        sample = _shrunk(trend, float(trend.var()), excess) + np.resize(kept, len(trend))
-    error = (variance + (alike - 1) * noise) * float(inverse[0] @ inverse[0])
-    if trend.std() > 0:
-        error += (standard_error(trend.reshape(posterior.draws.shape[:2])) * sample.std() / trend.std()) ** 2
-    if posterior.errors is not None:
-        error += float(((posterior.errors[:, :used] / scales[:used] @ slopes[:used]) ** 2).sum())
-    return Sample(level + sample - sample.mean(), float(np.sqrt(error)))
+        residuals = np.resize(_with_variance(fitted.residuals, unexplained), len(fitted.trend))
+        shape: Floats = _with_variance(fitted.trend, explained) + residuals
+        if len(rows) >= _ENOUGH_TO_STAND_ALONE and noise_variance < explained:
+            shape = _without_noise(values, noise)
+        sample = _with_variance(shape, explained + unexplained)
+        true_share = unexplained / max(fitted.residual_variance, 1e-300)
+        variance_by_row = true_share * (centred**2 - (centred - fitted.residuals) ** 2)
+    from_rows = variance_by_row.var() * (1 - len(rows) / len(posterior.points))
+    from_noise = 4 * np.mean((centred * noise) ** 2)
+    sd, variance_error = float(sample.std()), float(np.sqrt((from_rows + from_noise) / len(rows)))
+    return Sample(
+        fitted.level + sample - sample.mean(),
+        _mcse(posterior, fitted, sd, (alike - 1) * noise_variance),
+        float(np.sqrt(sd**2 + variance_error)) - sd,
+    )
 
 
 def figures(samples: Sequence[Sample]) -> dict[str, float]:

@@ -9,7 +9,7 @@ from alaam_cli import limits
 from alaam_cli._core import graphs
 from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys, sigmoid
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget
+from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget, usual_draws
 from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference.posterior.state import Posterior
@@ -130,7 +130,7 @@ def predict(
     model, base = fit.model, Conditionals(fit, workers)
     with workers.progress.stage("Preparing", 0.1):
         sources = [Predictive(fit, 2048, stream, workers)]
-    design = Design.of(fit, draws, sources[0].cost, depth=1 / 2)
+    design = Design.of(fit, draws or usual_draws(fit, sources[0].cost), depth=1 / 2)
     alike = _ALIKE if design.each < _FEW_DRAWS else 1
     rows, each = design.rows[: len(design.rows) // alike * alike], design.each
     limits.check_coefficients(
@@ -162,7 +162,7 @@ def predict(
     fixed = before[~model.modelled].clip(0).sum(), after[~model.modelled].clip(0).sum()
     count = 1 if scenario is None else 3 + (scenario.holds >= 0).any()
     samples = [
-        denoised(fit.posterior, rows, own.mean(axis=1) + added, float(np.mean(np.diff(own) ** 2) / 4), alike)
+        denoised(fit.posterior, rows, own.mean(axis=1) + added, np.diff(own)[:, 0] / 2, alike)
         for own, added in zip(np.concatenate(totals, axis=1)[:count], (*fixed, fixed[1] - fixed[0], 0), strict=False)
     ]
     sources += [other.predictive] if other and other.predictive else []

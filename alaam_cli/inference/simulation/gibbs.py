@@ -34,6 +34,12 @@ def lane_seeds(generator: np.random.Generator, groups: int) -> np.ndarray:
     return generator.integers(1, 2**32, (groups, 4 * LANES), np.uint32)
 
 
+def common_seeds(generator: np.random.Generator, groups: int, together: int) -> np.ndarray:
+    """As `lane_seeds`, but each run of this many lanes has the same, and so draws the same random numbers."""
+    by_lane = generator.integers(1, 2**32, (groups * LANES // together, 4), np.uint32).repeat(together, axis=0)
+    return np.ascontiguousarray(by_lane.reshape(groups, LANES, 4).swapaxes(1, 2)).reshape(groups, -1)
+
+
 def whole_groups(count: float) -> int:
     return -(-int(count) // LANES) * LANES
 
@@ -96,12 +102,12 @@ class Simulator:
         ends: list[Floats],
         state: np.ndarray,
         effort: Effort,
-        stream: Stream,
+        seeds: np.ndarray,
         output: Floats,
         *steps: int,
     ) -> None:
         """Calls the kernel on each share of the groups."""
-        parameters, seeds = [self._by_lane(points) for points in ends], lane_seeds(stream.generator(), len(state))
+        parameters = [self._by_lane(points) for points in ends]
 
         def task(part: slice) -> None:
             space, scanned = (
@@ -116,10 +122,12 @@ class Simulator:
         size = _TASK_NANOSECONDS / (LANES * max(steps, default=1) * self.cost(effort))
         self.workers.map(task, chunks(len(state), max(1, int(size))))
 
-    def run(self, points: Floats, state: np.ndarray, effort: Effort, stream: Stream) -> Floats:
-        """The statistics of the new states."""
+    def run(self, points: Floats, state: np.ndarray, effort: Effort, stream: Stream, together: int = 1) -> Floats:
+        """The statistics of the new states. Each run of `together` lanes shares its random numbers."""
+        generator, groups = stream.generator(), len(state)
+        seeds = lane_seeds(generator, groups) if together == 1 else common_seeds(generator, groups, together)
         statistics = np.empty((len(state), self.polynomial.terms, LANES))
-        self._spread(lanes.simulate, [points], state, effort, stream, statistics)
+        self._spread(lanes.simulate, [points], state, effort, seeds, statistics)
         return statistics.transpose(0, 2, 1).reshape(len(points), -1) + self.polynomial.constant
 
     def statistics(self, state: np.ndarray) -> Floats:
@@ -136,5 +144,6 @@ class Simulator:
     ) -> Floats:
         """Logs of unbiased estimates of exp(psi(target) - psi(origin)), from states in equilibrium at the origins."""
         weights = np.empty((len(state), LANES))
-        self._spread(lanes.anneal, [origins, targets], state, effort, stream, weights, steps)
+        seeds = lane_seeds(stream.generator(), len(state))
+        self._spread(lanes.anneal, [origins, targets], state, effort, seeds, weights, steps)
         return weights.ravel() + (targets - origins)[:, : self.polynomial.terms] @ self.polynomial.constant

@@ -24,6 +24,10 @@ class Contrast:
     end: float | None
     step: float = 1.0
 
+    @property
+    def is_derivative(self) -> bool:
+        return self.start is None
+
     def sides(self, column: Column) -> list[tuple[float, Floats]]:
         """Each new value of the column, with its weight in the effect."""
         if self.start is None or self.end is None:
@@ -68,4 +72,4 @@ def choose_contrasts(dataset: Dataset, terms: Sequence[Term], asked: Sequence[st
             contrasts += own
         else:
             notes.append(f"{quoted(name)} has over {MOST_LEVELS} levels, and is left out unless you name it with --of.")
-    return contrasts
+    return list(dict.fromkeys(contrasts))

@@ -31,7 +31,7 @@ def odds_ratios(fit: Fitted, terms: Sequence[Term]) -> Samples:
     for index, term in enumerate(terms):
         if term.order > 1:
             ratios = np.exp(np.minimum(fit.posterior.points[:, index], 300))
-            mcse = denoised(fit.posterior, rows, ratios, 0).mcse
+            mcse = denoised(fit.posterior, rows, ratios).mcse
             samples[term.label, A_CONTACT if _is_plain(term) else "per unit", ODDS_RATIO] = Sample(ratios, mcse)
     return samples
 
@@ -95,6 +95,6 @@ class Exposure:
             return np.column_stack([means, rises.mean(axis=1, dtype=float)])
 
         values = np.concatenate(Conditionals(self.fit, workers).over_the_data(rows, task, "Averaging"))
-        samples = [denoised(posterior, rows, column, 0) for column in values.T]
+        samples = [denoised(posterior, rows, column) for column in values.T]
         rise: Samples = {(self._contagion[1].label, A_CONTACT, "conditional"): samples[-1]} if self._contagion else {}
         return dict(zip(map(self._range, used), samples, strict=False)), rise

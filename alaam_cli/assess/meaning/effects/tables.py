@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.contagion import Exposure, Samples, odds_ratios
-from alaam_cli.assess.meaning.contrasts import choose_contrasts
 from alaam_cli.assess.meaning.denoising import figures
-from alaam_cli.assess.meaning.effects import CAVEAT, EFFECTS, column_effects
-from alaam_cli.errors import WARNING, first_few
+from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning.effects.columns import column_effects
+from alaam_cli.assess.meaning.effects.contacts import Exposure, Samples, odds_ratios
+from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
+from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.errors import first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.model.terms import Term
@@ -17,7 +19,6 @@ from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
 _COLUMNS = ("column", "change", "effect", "mean", "sd", "q2.5", "q97.5", "mcse")
-_NOISY = 0.5  # mcse over sd
 _MEANINGS = {
     "direct": "`direct` is the change in a node's own probability, and `spillover` that in the expected number of "
     "others with the outcome; each is averaged over the modelled nodes.",
@@ -42,10 +43,10 @@ def _find(
     columns = [name for name in asked if not match_name(name, dependent)]
     contrasts = choose_contrasts(fit.model.dataset, terms, columns, notes) if columns or not asked else []
     with workers.progress.stage("", 0.85 * bool(contrasts)):
-        samples, method, problems = column_effects(fit, terms, contrasts, draws, stream, workers)
+        found = column_effects(fit, terms, contrasts, draws, stream, workers)
     effects: Samples = {
         (contrast.column, contrast.change, effect): sample
-        for contrast, own in zip(contrasts, samples, strict=True)
+        for contrast, own in zip(contrasts, found.samples, strict=True)
         for effect, sample in zip(EFFECTS, own, strict=True)
     }
     exposure = Exposure(fit, terms)
@@ -54,7 +55,7 @@ def _find(
     effects |= {key: own for key, own in (odds_ratios(fit, terms) | rise).items() if not asked or key[0] in named}
     if scaled := [c.column for c in contrasts if c.start is None and fit.model.dataset.columns[c.column].standard]:
         notes.append(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
-    return _Found(effects, curve, exposure.observed(), [*notes, *method], problems)
+    return _Found(effects, curve, exposure.observed(), [*notes, *found.notes], found.problems)
 
 
 def effect_tables(
@@ -76,11 +77,6 @@ def effect_tables(
     ]
     notes = [text for effect, text in _MEANINGS.items() if any(row["effect"] == effect for row in rows)]
     notes += [*found[0].notes, CAVEAT]
-    if noisy := [row["column"] for row in rows if row["mcse"] > _NOISY * row["sd"] > 0]:
-        notes.append(
-            f"{WARNING}for {first_few(dict.fromkeys(noisy))} the simulation's error, `mcse`, is over half of the "
-            "posterior sd, and the interval leaves it out. Raise --draws."
-        )
     problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
     table = Table({name: [row[name] for row in rows] for name in _COLUMNS}, "Effects", notes, problems, (CAVEAT,))
     points = []

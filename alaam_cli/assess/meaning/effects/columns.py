@@ -1,0 +1,124 @@
+"""Effects of changing a column for one node at a time: exactly where that is quick, and else by simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.importance import effective_count, resample
+from alaam_cli.assess.meaning.conditionals import Conditionals, some_rows
+from alaam_cli.assess.meaning.denoising import Sample
+from alaam_cli.assess.meaning.effects.changes import Change, average_change
+from alaam_cli.assess.meaning.effects.contrasts import Contrast
+from alaam_cli.assess.meaning.effects.estimates import Effects, summarised
+from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
+from alaam_cli.assess.meaning.effects.simulated import Simulated
+from alaam_cli.assess.meaning.fresh import fresh_points
+from alaam_cli.errors import first_few, quoted
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.shifts import Shifter
+from alaam_cli.model.terms import Term
+from alaam_cli.workers import Workers, chunks
+
+_RESAMPLED = 4096, 16384  # the fewest and the most parameter draws
+_RESAMPLED_VALUES = 1e6  # those draws times the nodes
+_FRESH_NANOSECONDS = 5e8
+_VALUES_A_TASK = 2**15
+
+
+@dataclass(frozen=True)
+class ColumnEffects:
+    samples: list[list[Sample]]  # for each contrast, and each of EFFECTS
+    notes: list[str]
+    problems: list[str]
+
+
+def _resampled(fit: Fitted, stream: Stream, workers: Workers) -> Fitted | None:
+    """On a small network a spillover has long tails, of which a fit's draws hold too few to give its sd."""
+    count = int(min(_RESAMPLED_VALUES / len(fit.model.outcome), _RESAMPLED[1]))
+    if count < _RESAMPLED[0] or fit.engine == "pseudo":
+        return None
+    fresh = fresh_points(fit, (2 * count, 4 * count), _FRESH_NANOSECONDS, stream, workers)
+    if fresh is None or effective_count(fresh.weights) < count:
+        return None
+    return fresh.as_fit(resample(fresh.weights, count), stream.child("impute"))
+
+
+def _computed(fit: Fitted, way: Exact, workers: Workers) -> list[Effects]:
+    rows = some_rows(fit, way.affordable_draws)
+    thetas = Conditionals(fit, workers).thetas(rows)
+    parts = chunks(len(rows), max(1, _VALUES_A_TASK // len(fit.model.outcome)))
+    found = workers.map(lambda part: way.estimates(thetas[part]), parts, "Computing")
+    method = f"{way.method}, at {len(rows):,} posterior draws"
+    return [
+        summarised(fit.posterior, rows, np.concatenate(estimates, axis=1), change, method)
+        for change, estimates in zip(way.changes, zip(*found, strict=True), strict=True)
+    ]
+
+
+def _notes(changes: Sequence[Change], found: Sequence[Effects]) -> list[str]:
+    columns_by_method = dict[str, dict[str, None]]()
+    for change, effects in zip(changes, found, strict=True):
+        columns_by_method.setdefault(effects.method, {})[change.contrast.column] = None
+    notes = [f"The effects of {first_few(columns)} were found {how}." for how, columns in columns_by_method.items()]
+    notes += [
+        f"The effects of {quoted(change.contrast.column)} are averaged over {len(change.nodes):,} random nodes; "
+        "`mcse` allows for that."
+        for change in changes
+        if change.is_sampled
+    ]
+    return list(dict.fromkeys(notes))
+
+
+def _problem(change: Change, effects: Effects) -> str:
+    name = f"{quoted(change.contrast.column)} ({change.contrast.change})"
+    return (
+        f"The effects of {name} could not be simulated well enough, its spillover least of all: {effects.worst_fault}. "
+        "Ask for more --draws; or find the effect of changing particular nodes with `alaam predict --attributes`."
+    )
+
+
+def effects_of_changes(
+    fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
+) -> ColumnEffects:
+    resampled = _resampled(fit, stream.child("fresh"), workers)
+    fit = resampled or fit
+    found, problems = dict[Contrast, Effects](), list[str]()
+    for way in exact_ways(fit.model, changes, workers):
+        with workers.progress.stage("", len(way.changes) / (len(changes) - len(found))):
+            found |= zip((change.contrast for change in way.changes), _computed(fit, way, workers), strict=True)
+    if rest := [change for change in changes if change.contrast not in found]:
+        with workers.progress.stage("Preparing", 0.15):
+            simulated = Simulated(fit, rest, draws, stream, workers)
+        found |= zip((change.contrast for change in rest), simulated.effects(), strict=True)
+        problems += simulated.problems
+        if np.ptp(fit.posterior.points, axis=0).any():  # faults are measured against the posterior's spread
+            problems += [_problem(own, found[own.contrast]) for own in rest if found[own.contrast].severity > 1]
+    in_order = [found[change.contrast] for change in changes]
+    notes = _notes(changes, in_order)
+    if resampled:
+        notes.append("Those draws are fresh ones, resampled by the exact likelihood.")
+    return ColumnEffects([effects.samples for effects in in_order], notes, problems)
+
+
+def column_effects(
+    fit: Fitted,
+    terms: Sequence[Term],
+    contrasts: Sequence[Contrast],
+    draws: int | None,
+    stream: Stream,
+    workers: Workers,
+) -> ColumnEffects:
+    """Averaged over the modelled nodes."""
+    if not contrasts:
+        return ColumnEffects([], [], [])
+    model = fit.model
+    shifters = {name: Shifter(model, terms, model.dataset.columns[name]) for name in {c.column for c in contrasts}}
+
+    def change(contrast: Contrast) -> Change:
+        return average_change(model, shifters[contrast.column], contrast, stream.child("nodes"))
+
+    with workers.progress.stage("", 0.05):
+        changes = workers.map(change, contrasts, "")
+    return effects_of_changes(fit, changes, draws, stream, workers)

@@ -1,0 +1,172 @@
+"""Effects by simulation, in rounds: each has more effort or a better way, until the effects are precise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.conditionals import Design, some_rows, usual_draws
+from alaam_cli.assess.meaning.effects.batch import Batch
+from alaam_cli.assess.meaning.effects.changes import Change
+from alaam_cli.assess.meaning.effects.coupling import DERIVATIVE_ERROR
+from alaam_cli.assess.meaning.effects.estimates import (
+    NOISY,
+    UNEVEN_WEIGHTS,
+    UNSETTLED,
+    Effects,
+    no_estimates,
+    summarised,
+)
+from alaam_cli.assess.meaning.effects.ways import Reach, Way, Ways
+from alaam_cli.inference.simulation.gibbs import whole_groups
+from alaam_cli.inference.streams import Stream
+from alaam_cli.workers import Workers, chunks
+
+_DEPTH = 1 / 8  # as `Design.of` takes it
+_ROWS_NEAR_A_TRANSITION = 128  # of the posterior: enough for `denoised` to do without a regression
+_CHAIN_NANOSECONDS = 2e9  # in a first round
+_MOST_CHAIN_NANOSECONDS = 1e10  # to run every node, where the fewest rows take longer than that
+_MOST_FOR_A_NODE = 1e5  # the same for each node, in a very large network
+_LATER_NANOSECONDS = 3e10  # that a later round may take
+_TASK_NANOSECONDS = 1e8
+_ROUNDS = 4
+_PRECISE = 0.5  # the severity at which it stops trying harder
+_LEAST_GROWTH = 2  # of the effort, for a further round to be worth making; and the margin on what seems enough
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """Multiples of a first round's work."""
+
+    rows: float = 1  # of the posterior
+    each: float = 1  # outcomes, and runs of a node's chains, at each of those
+    sweeps: int = 1  # of those chains
+    reach: Reach = Reach.QUICK
+
+
+@dataclass(frozen=True)
+class _Round:
+    design: Design
+    runs: float  # of each followed node, for each half of a row's outcomes
+    cost: float  # in nanoseconds
+
+    def __str__(self) -> str:
+        followed = ", with each node's change followed from some of them" if self.runs else ""
+        return f"from {self.design}{followed}"
+
+
+class Simulated:
+    """With `draws`, that many outcomes are simulated. Without, more follow for the changes that need them."""
+
+    def __init__(
+        self, fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
+    ) -> None:
+        self._fit, self._changes, self._stream, self._workers = fit, changes, stream, workers
+        self._ways = Ways(fit, changes, stream, workers)
+        self.problems = self._ways.predictive.problems
+        usual = usual_draws(fit, self._ways.predictive.cost)
+        self._may_grow = draws is None
+        self._scale = (draws or usual) / usual
+        self._design = Design.of(fit, draws or usual, _DEPTH)
+
+    def _ways_of(self, places: Sequence[int]) -> list[Way]:
+        return [way for place in places for way in self._ways.of_change[place]]
+
+    def _first_rows(self, ways: Sequence[Way], chain_cost: float) -> int:
+        rows = len(self._design.rows)
+        if chain_cost and not any(way.reweighted.any() for way in ways):  # better on fewer rows, with every node
+            rows = len(some_rows(self._fit, min(self._scale * _CHAIN_NANOSECONDS / chain_cost, rows)))
+        return max(rows, _ROWS_NEAR_A_TRANSITION) if self._ways.near_a_transition else rows
+
+    def _first_runs(self, cost_of_one: float) -> float:
+        if not cost_of_one:
+            return 0
+        if (affordable := self._scale * _CHAIN_NANOSECONDS / cost_of_one) >= 1:
+            return min(affordable, self._design.each / 2)
+        most = max(_MOST_CHAIN_NANOSECONDS, _MOST_FOR_A_NODE * len(self._fit.model.outcome))
+        return min(self._scale * most / cost_of_one, 1)
+
+    def _plan(self, ways: Sequence[Way], effort: _Effort) -> _Round:
+        for way in ways:
+            self._ways.choose(way, effort.reach, effort.sweeps)
+        chain_cost = self._ways.chain_cost(ways)
+        first_rows = self._first_rows(ways, chain_cost)
+        rows = some_rows(self._fit, first_rows * effort.rows)
+        deeper = effort.each * max(int(first_rows * effort.rows) / len(rows), 1)  # the posterior may have too few
+        each = whole_groups(self._design.each * deeper)
+        runs = self._first_runs(first_rows * chain_cost) * deeper
+        runs = runs if runs < 1 else int(runs)
+        return _Round(Design(rows, each), runs, len(rows) * (each * self._ways.outcome_cost(ways) + runs * chain_cost))
+
+    def _estimates(self, batch: Batch, place: int, runs: float) -> Floats:
+        estimates = no_estimates(len(batch.thetas), self._changes[place])
+        for number, way in enumerate(self._ways.of_change[place]):
+            for parts in way.parts(batch, runs, batch.stream.child("chains", place, number)):
+                for quantity, values in parts.items():
+                    estimates[quantity] += way.side.weight * values
+        return estimates
+
+    def _simulate(self, places: Sequence[int], plan: _Round, stream: Stream) -> dict[int, Effects]:
+        """For the changes at these places, from the same outcomes."""
+        rows = plan.design.rows
+
+        def task(part: slice) -> list[Floats]:
+            batch = Batch(self._ways.simulation, rows[part], plan.design.each, stream.child(part.start))
+            return [self._estimates(batch, place, plan.runs) for place in places]
+
+        in_memory = plan.design.tasks(self._fit.model.dataset.size)[0].stop
+        in_time = max(int(_TASK_NANOSECONDS * len(rows) / plan.cost), 1)
+        batches = self._workers.map(task, chunks(len(rows), min(in_memory, in_time)), "Simulating")
+        method = f"{plan}, by {self._ways.predictive.method}"
+        found = dict[int, Effects]()
+        for place, parts in zip(places, zip(*batches, strict=True), strict=True):
+            change = self._changes[place]
+            found[place] = summarised(self._fit.posterior, rows, np.concatenate(parts, axis=1), change, method)
+            if plan.runs and change.contrast.is_derivative:
+                found[place] = found[place].widened(DERIVATIVE_ERROR)
+        return found
+
+    def _next(self, effort: _Effort, plan: _Round, found: dict[int, Effects]) -> _Effort | None:
+        """The effort that should cure the faults of these effects, or None if there is no hope of that in the time."""
+        ways = self._ways_of(list(found))
+        bias, drift, noise = (
+            max(effects.faults[fault] for effects in found.values()) for fault in (UNEVEN_WEIGHTS, UNSETTLED, NOISY)
+        )
+        room = max(_LATER_NANOSECONDS / plan.cost, 1) if self._may_grow else 1
+        # Noise falls with the root of the work, and the bias of weights at least in proportion to their number.
+        each = max(bias / _PRECISE, 1)
+        rows = max((noise / _PRECISE) ** 2 / each, 1)
+        weights_fail = each > 1 or (rows > room and any(way.side.shift.spreads for way in ways))
+        if weights_fail and (reach := self._ways.further_reach(effort.reach, ways, bias > room)):
+            return _Effort(reach=reach)
+        if drift > _PRECISE:
+            return replace(effort, sweeps=2 * effort.sweeps)
+        if room < max(_LEAST_GROWTH, max(bias, 1) * max(noise, 1) ** 2):
+            return None
+        growth = min(_LEAST_GROWTH * each * rows, room)
+        each = min(_LEAST_GROWTH * each, growth) if each > 1 else 1
+        return replace(effort, rows=effort.rows * growth / each, each=effort.each * each)
+
+    def _until_precise(self, places: Sequence[int], stream: Stream) -> dict[int, Effects]:
+        found, effort = dict[int, Effects](), _Effort()
+        for number in range(_ROUNDS):
+            plan = self._plan(self._ways_of(places), effort)
+            with self._workers.progress.stage("", 0.6):
+                found |= self._simulate(places, plan, stream.child(number))
+            rough = {place: found[place] for place in places if found[place].severity > _PRECISE}
+            if not (rough and (more := self._next(effort, plan, rough))):
+                break
+            places, effort = list(rough), more
+        return found
+
+    def effects(self) -> list[Effects]:
+        """For each change. Small ones to a node's own log odds are cheap, and so get more outcomes of their own."""
+        dear = [any(way.side.shift.spreads or way.large.any() for way in ways) for ways in self._ways.of_change]
+        found = dict[int, Effects]()
+        for kind in sorted(set(dear)):
+            places = [place for place, own in enumerate(dear) if own == kind]
+            with self._workers.progress.stage("", len(places) / (len(dear) - len(found))):
+                found |= self._until_precise(places, self._stream.child("draw", int(kind)))
+        return [found[place] for place in range(len(dear))]
