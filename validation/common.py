@@ -43,6 +43,14 @@ def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: Setti
     return Sampler(model, choose_engine(model, engine), options, Stream(seed), Workers(jobs)).run()
 
 
+def fitted(model: Model, seed: int, jobs: int = 1, **sampler: int) -> Fitted:
+    """By the engine that `auto` takes."""
+    own = Sampler(model, choose_engine(model, "auto"), Options.from_settings(sampler), Stream(seed), Workers(jobs))
+    state = own.run()
+    posterior, tuning = state.posterior(len(model.missing)), state.tuning
+    return Fitted("run", model, posterior, own.choice.engine, tuning.effort, tuning.simulated)
+
+
 def simulated_outcomes(model: Model, theta: object, count: int, seed: int) -> np.ndarray:
     """Rows of modelled outcomes."""
     point = Posterior(np.array(theta, float)[None, None], np.zeros((1, 1, len(model.missing)), np.uint8))

@@ -13,7 +13,6 @@ from alaam_cli.assess.meaning.denoising import Sample
 from alaam_cli.assess.meaning.effects.changes import change_for
 from alaam_cli.assess.meaning.effects.columns import column_effects, effects_of_changes
 from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
-from alaam_cli.inference.posterior.engines import choose_engine
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import load_config
 from alaam_cli.inputs.dataset import Column, Dataset
@@ -22,7 +21,7 @@ from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms import Term, TermReader
 from alaam_cli.workers import Workers
-from validation.common import SHARED, Report, make_dataset, make_model, sample, simulated_outcomes
+from validation.common import SHARED, Report, fitted, make_dataset, make_model, simulated_outcomes
 
 Study = tuple[Fitted, list[Term]]
 NETWORKS = {
@@ -34,12 +33,8 @@ NETWORKS = {
 LIMIT = 4.5  # standard errors
 
 
-def fitted(dataset: Dataset, texts: list[str], jobs: int = 1) -> Study:
-    model = make_model(dataset, texts)
-    state = sample(model, "auto", 1, jobs)
-    engine, tuning = choose_engine(model, "auto").engine, state.tuning
-    fit = Fitted("run", model, state.posterior(len(model.missing)), engine, tuning.effort, tuning.simulated)
-    return fit, TermReader(dataset).read(texts, ())
+def study_of(dataset: Dataset, texts: list[str], jobs: int = 1) -> Study:
+    return fitted(make_model(dataset, texts), 1, jobs), TermReader(dataset).read(texts, ())
 
 
 def with_simulated_outcome(dataset: Dataset, texts: list[str], theta: list[float]) -> Dataset:
@@ -53,7 +48,7 @@ def hub_study(size: int, texts: list[str], theta: list[float]) -> Study:
         [np.arange(size).repeat(4), generator.choice(size, 4 * size, p=popularity / popularity.sum())]
     )
     dataset = make_dataset(size, ties, True, b=generator.random(size) < 0.4, w=generator.normal(size=size))
-    return fitted(with_simulated_outcome(dataset, texts, theta), texts)
+    return study_of(with_simulated_outcome(dataset, texts, theta), texts)
 
 
 def closed_form(fit: Fitted, name: str, most_draws: int = 4000) -> np.ndarray:
@@ -115,7 +110,7 @@ def independent(report: Report) -> None:
         degree = 2 * len(dataset.ties) / dataset.size
         for text, size in (("alter_sum(b)", 4 / degree), ("alter_mean(b)", 2), ("alter_sum(w)", 0.3)):
             texts = [column := text[-2], text]
-            fit, terms = fitted(with_simulated_outcome(dataset, texts, [-1.5, 0.5, size]), texts, 2)
+            fit, terms = study_of(with_simulated_outcome(dataset, texts, [-1.5, 0.5, size]), texts, 2)
             found = column_effects(fit, terms, choose_contrasts(dataset, terms, [], []), None, Stream(1), Workers(2))
             ours, truth = found.samples[0][1].values, closed_form(fit, column)[1]
             shift, stretch = abs(ours.mean() - truth.mean()) / truth.std(), abs(ours.std() / truth.std() - 1)
@@ -141,8 +136,8 @@ def with_contagion(report: Report) -> None:
         dataset = real_network(name)
         degree = 2 * len(dataset.ties) / dataset.size
         simulated = with_simulated_outcome(dataset, texts, [-1.5, 0.5 / degree, 0.5, 3 / degree])
-        _single_nodes(report, name, "simulated", fitted(simulated, texts, 2))
-        _single_nodes(report, name, "observed", fitted(dataset, ["degree", *texts], 2))
+        _single_nodes(report, name, "simulated", study_of(simulated, texts, 2))
+        _single_nodes(report, name, "observed", study_of(dataset, ["degree", *texts], 2))
 
 
 if __name__ == "__main__":

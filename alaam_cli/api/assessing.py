@@ -43,7 +43,8 @@ def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[f
         raise InputError("--centre belongs to the scaled prior. Give --lambda too.")
     if not model.term_prior.proper:
         raise InputError(
-            f"{run.name} has a flat prior, under which there is no evidence. Give --lambda, as in --lambda 4."
+            f"{run.name} has a flat prior, under which there is no evidence. Give --lambda, as in --lambda 4,16,64; or "
+            "fit it with `prior: {type: weak}`."
         )
     return {own.get("lambda", np.nan): model.term_prior}
 

@@ -20,7 +20,7 @@ from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import RESULT_GROUPS, Record, differences, identity
 from alaam_cli.runs.runfile import current_versions, peek, read_run, write_run
-from alaam_cli.runs.storage import clear_dead_lock, is_stream
+from alaam_cli.runs.storage import clear_dead_lock, is_stream, remove_file
 
 Shard = tuple[int, int]
 _UNFINISHED = {
@@ -149,6 +149,12 @@ class _Saver:
         if self.path and self.path.exists() and not self.force and peek(self.path, "draws_digest") not in self.ours:
             raise InputError(f"Another process wrote {self.path} during this run, and it was left alone. Use -o.")
 
+    def discard(self) -> None:
+        """Removes our checkpoint of a run that has proved impossible, and so could never be continued."""
+        with suppress(InputError, OSError):
+            if self.path and peek(self.path, "draws_digest") in self.ours and peek(self.path, "status") != "finished":
+                remove_file(self.path)
+
     def save(self, record: Record, tables: bool) -> None:
         if self.path is None:
             return
@@ -178,6 +184,7 @@ def _record(study: Study, sampler: Sampler, seed: int, shard: Shard | None, stat
         state.stage, choice.engine, choice.reason, state.tuning.effort, seed, notes, problems,
         shard=shard, state=state, simulated=state.tuning.simulated, versions=current_versions(),
         varying=Varying(model.hierarchy.groups.names, model.hierarchy.terms) if model.hierarchy else None,
+        built_model=model,
     )  # fmt: skip
 
 
@@ -223,12 +230,15 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
         assert state
         record = _record(study, sampler, seed, shard, state)
         if state.stage == "finished" and not record.problems and record.engine != "pseudo":
-            vars(record)["model"] = model
             record = examined(OpenRun(record), context).record
         saver.save(record, tables=True)
     except KeyboardInterrupt:
         if state:
             saver.save(_record(study, sampler, seed, shard, state), tables=False)
+        raise
+    except InputError:
+        if not earlier:
+            saver.discard()
         raise
     context.tell(note for note in record.notes[len(model.notes) :] if note not in engine_notes(choice))
     if state.stage != "finished":

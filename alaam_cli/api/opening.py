@@ -62,14 +62,17 @@ def open_runs(paths: Sequence[Path]) -> list[OpenRun]:
 
 
 def examined(run: OpenRun, context: Context) -> OpenRun:
-    """For degeneracy, unless its fit was."""
-    if run.record.counts is not None:
+    """For degeneracy, in each data set whose fit was not."""
+    record = run.record
+    if record.parts:
+        parts = tuple(examined(OpenRun(part, run.path), context).record for part in record.parts)
+        shown = next((part for part in parts if part.degeneracy), parts[0])
+        return replace(run, record=replace(record, parts=parts, counts=shown.counts, built_model=parts[0].model))
+    if record.counts is not None:
         return run
     with context.workers.progress.stage("Looking for separate modes", 0.1):
-        stream = Stream(run.record.seed).child("degeneracy")
-        record = replace(run.record, counts=predicted_counts(run.fits[0], stream, context.workers))
-    vars(record)["model"] = run.record.model
-    return replace(run, record=record)
+        counts = predicted_counts(run.fitted, Stream(record.seed).child("degeneracy"), context.workers)
+    return replace(run, record=replace(record, counts=counts, built_model=record.model))
 
 
 def _table_obstacle(path: Path, kind: str) -> str | None:

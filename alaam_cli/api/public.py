@@ -88,7 +88,7 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """What was read and assumed."""
-        return [*self._run.record.notes, *self._run.record.degeneracy]
+        return [*self._run.record.notes, *self._run.record.prior_warnings, *self._run.record.degeneracy]
 
     @property
     def degenerate(self) -> bool:
@@ -238,7 +238,7 @@ def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: 
         Path(output) if output else fitting.default_output(study, None) if "output" in study.config.settings else None
     )
     record = fitting.fit(study, path, context, force)
-    context.tell(record.degeneracy)
+    context.tell([*record.prior_warnings, *record.degeneracy])
     _warn(record.problems, context)
     return Run(OpenRun(record, path))
 

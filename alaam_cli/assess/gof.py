@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.assess.adjusted import Adjusted, adjust
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.joint import joint_fit
 from alaam_cli.assess.predictive import Predictive
@@ -46,7 +47,18 @@ def choose_statistics(
     return list(distinct.values())
 
 
-def _figures(observed: Floats, replicated: Floats) -> dict[str, list[Any]]:
+def _adjusted(observed: Floats, replicated: Floats, in_model: Bools, p_values: Floats, data_sets: int) -> Adjusted:
+    """For each group in turn, if the arrays have an axis for groups."""
+    shape = len(observed), -1, len(in_model)
+    by_group = (part.reshape(shape).swapaxes(0, 1) for part in (observed, replicated))
+    each = [
+        astuple(adjust(ours, theirs, in_model, plain, data_sets))
+        for ours, theirs, plain in zip(*by_group, p_values.reshape(shape[1:]), strict=True)
+    ]
+    return Adjusted(*np.concatenate(each, axis=1))
+
+
+def _figures(observed: Floats, replicated: Floats, in_model: Sequence[bool], data_sets: int) -> dict[str, list[Any]]:
     """For arrays of (replicate, ..., statistic). Imputations differ from draw to draw, and so does `observed`."""
     slack = 1e-9 if replicated.dtype == float else 1e-6
     tied = np.abs(replicated - observed) <= slack * (np.abs(observed) + replicated.std(axis=0))
@@ -54,6 +66,7 @@ def _figures(observed: Floats, replicated: Floats) -> dict[str, list[Any]]:
     p_values = np.minimum(2 * np.minimum(lower, upper), 1)
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
     distance, joint = (np.repeat(part, observed.shape[-1]) for part in joint_fit(observed, replicated))
+    adjusted = _adjusted(observed, replicated, np.array(in_model), p_values, data_sets)
     figures = {
         "observed": observed[0] + (observed - observed[0]).mean(axis=0),
         "mean": replicated.mean(axis=0, dtype=float),
@@ -63,20 +76,42 @@ def _figures(observed: Floats, replicated: Floats) -> dict[str, list[Any]]:
         "p_lower": lower,
         "p_upper": upper,
         "p_value": p_values,
-        "fit": np.where(p_values < POOR_BELOW, "poor", "ok"),
+        "fit": np.where(adjusted.family_p_values < POOR_BELOW, "poor", "ok"),
         "mahalanobis": distance,
         "joint_p_value": joint,
+        "z_adjusted": adjusted.z_scores,
+        "p_adjusted": adjusted.p_values,
     }
     return {name: values.ravel().tolist() for name, values in figures.items()}
 
 
-def _result(labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats) -> Result:
-    columns: dict[str, Any] = {"statistic": list(labels), "in_model": list(in_model)} | _figures(observed, replicated)
-    poor = [label for label, fit in zip(labels, columns["fit"], strict=True) if fit == "poor"]
+def finds_fault(table: Table) -> bool:
+    """With some statistic, or with all of them together."""
+    return "poor" in table.columns["fit"] or table.columns.get("joint_p_value", [1])[0] < POOR_BELOW
+
+
+def verdict(table: Table) -> str:
+    if "p_adjusted" not in table.columns:
+        return f"{table.notes[0]} That is from an earlier version, which missed more: run `alaam gof` again."
+    poor = [row["statistic"] for row in table.rows() if row["fit"] == "poor"]
+    joint = f"the joint p-value is {table.columns['joint_p_value'][0]:.3f}"
+    allowing = "allowing for the number of statistics"
+    if poor:
+        return f"Poor fit on {first_few(poor, 20)} (p < {POOR_BELOW}, {allowing}); {joint}."
+    if finds_fault(table):
+        return f"Poor fit on the statistics together: {joint}, although no one of them stands out."
+    return f"No statistic fits poorly, {allowing}; nor do they together: {joint}."
+
+
+def _result(
+    labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats, data_sets: int = 1
+) -> Result:
+    columns: dict[str, Any] = {"statistic": list(labels), "in_model": list(in_model)}
+    columns |= _figures(observed, replicated, in_model, data_sets)
     notes = [
-        f"Poor fit (p < {POOR_BELOW}) on {first_few(poor, 20)}." if poor else "No statistic fits poorly.",
-        f"All statistics together: Mahalanobis distance {columns['mahalanobis'][0]:.2f}, with a simulated p-value of "
-        f"{columns['joint_p_value'][0]:.3f}.",
+        verdict(Table(columns)),
+        "`z_adjusted` and `p_adjusted` compare the data with replicates that match them on the model's own statistics. "
+        "They show a misfit that `p_value` misses, and they decide `fit`.",
     ]
     arrays = {"replicated": (("draw", "row"), replicated), "compared_with": (("draw", "row"), observed)}
     return Result(Table(columns, "Goodness of fit", notes), arrays)
@@ -127,7 +162,7 @@ def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream,
     summaries = [partial(statistics, own, workers=workers) for _, own in studies]
     both, predictives = _replicate([fit for fit, _ in studies], summaries, count, stream, workers)
     in_model = [k < len(model.terms) for k in range(len(terms))]
-    result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1])
+    result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1], len(studies))
     return replace(result, table=result.table.annotated(*_remarks(predictives)))
 
 
@@ -140,11 +175,12 @@ def fit_by_group(studies: Sequence[Study], count: int | None, stream: Stream, wo
     most = int(np.clip(_GROUP_VALUES / len(names) / len(usable), *_GROUP_REPLICATES))
     chosen = [summary.only(usable) for summary in summaries]
     both, predictives = _replicate([fit for fit, _ in studies], chosen, min(count or most, most), stream, workers)
+    in_model = [k < len(model.terms) for k in usable]
     columns: dict[str, Any] = {
         "group": [name for name in names for _ in usable],
         "statistic": [terms[k].label for k in usable] * len(names),
-        "in_model": [k < len(model.terms) for k in usable] * len(names),
-    } | _figures(both[:, 0], both[:, 1])
+        "in_model": in_model * len(names),
+    } | _figures(both[:, 0], both[:, 1], in_model, len(studies))
     joint, distance = (np.array(columns[name][:: len(usable)]) for name in ("joint_p_value", "mahalanobis"))
     poor = [names[k] for k in np.lexsort([-distance, joint]) if joint[k] < POOR_BELOW]
     note = (

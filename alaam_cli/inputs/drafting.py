@@ -160,12 +160,15 @@ def _about_columns(columns: dict[str, Column]) -> list[str]:
         "outcome:",
         "",
         *_comment(
-            "Add degree, or in_degree and out_degree if ties are directed; and any columns. `alaam terms` lists the "
-            "rest."
+            "symmetric_contagion measures how alike contacts are. Add degree, or in_degree and out_degree if ties are "
+            "directed; and any columns. `alaam terms` lists the rest."
         ),
         *(_comment(f"Columns of numbers: {first_few(numbers, 2 * _SHOWN)}.") if numbers else ()),
         *(_comment(f"Columns of labels or labelled codes: {first_few(labels, 2 * _SHOWN)}.") if labels else ()),
-        "terms: [contagion]",
+        "terms: [symmetric_contagion]",
+        "",
+        *_comment("The prior is flat unless you remove the next line's #. A weak one helps where the data say little."),
+        "# prior: {type: weak}",
     ]
 
 

@@ -31,6 +31,14 @@ def _on_ties(net: Network, ties: Ints, coefficients: Floats | float = 1.0) -> Pr
     return Products(ties, coefficients, sender_first=net.directed)
 
 
+def _symmetric_contagion(net: Network) -> Sum:
+    """y_i y_j - y_i / 2 - y_j / 2 on each tie. Each arc's sender owns its part, as it does for a product."""
+    halves = -net.arc_values / (2 if net.directed else 4)
+    senders = Products(net.arcs[:, :1], halves, sender_first=True)
+    receivers = Products(net.arcs, halves, sender_first=True, ignored=1)
+    return Sum((_on_ties(net, net.ties, net.tie_values), senders, receivers))
+
+
 def _paths(net: Network, left: Ints, right: Ints, through: bool = False) -> TwoPaths:
     return TwoPaths(net.size, left, None if left is right else right, np.ones(net.alters), through, events=net.two_mode)
 
@@ -173,6 +181,9 @@ _DEFINITIONS = [
 
     Definition("contagion", 2, "both", 1, "ties i->j", lambda net: _on_ties(net, net.ties, net.tie_values),
                valued=True),
+    Definition("symmetric_contagion", 2, "both", 1,
+               "minus half the ties whose ends differ: `contagion`, whichever value is called 1",
+               _symmetric_contagion, valued=True),
     Definition("reciprocal_contagion", 2, "directed", 1, "mutual ties, each once",
                lambda net: Products(net.arcs[net.returned], (net.arc_values * net.returned / 2)[net.returned]),
                "contagion", valued=True),

@@ -18,6 +18,7 @@ from alaam_cli.model.definition import Definition, Number
 _LEVEL = re.compile(r"(.+?)\[(.*)\]")
 _ON_TWO_MODES = {
     "contagion": "indirect_contagion",
+    "symmetric_contagion": "indirect_contagion",
     "triangles": "four_cycles",
     "closure_contagion": "four_cycle_contagion",
 }

@@ -63,6 +63,11 @@ class Hierarchy:
             matrices[:, first, second] = matrices[:, second, first] = points[:, -len(first) :]
         return matrices
 
+    def log_prior(self, points: Floats) -> Floats:
+        """Of the spreads, up to a constant: half-normal sds, and LKJ(2) correlations."""
+        of_sds = -((self.sds(points) / self.scales) ** 2).sum(axis=1) / 2
+        return of_sds + np.linalg.slogdet(self.correlations(points))[1]
+
     def new_deviations(self, points: Floats, generator: np.random.Generator) -> Floats:
         """Of fresh groups, for each row of parameters."""
         values, vectors = np.linalg.eigh(self.correlations(points))

@@ -9,6 +9,7 @@ from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
+from alaam_cli.model.coding import coding_warnings
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.groups import Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.missingness import Missingness, make_missingness
@@ -59,6 +60,11 @@ class Model:
     @cached_property
     def prior(self) -> Prior:
         return self.term_prior.joined(self.missingness.prior)
+
+    def log_prior(self, points: Floats) -> Floats:
+        """Of rows of the parameters that `labels` names, up to a constant."""
+        density = self.prior.log_density(points[:, : len(self.prior.mean)])
+        return density + self.hierarchy.log_prior(points) if self.hierarchy else density
 
     @cached_property
     def missing(self) -> Ints:
@@ -183,4 +189,6 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
         if hierarchy := make_hierarchy(settings["groups"], groups, terms, reader, effects, notes):
             polynomial = hierarchy.widened(whole, terms).condition(~held, dataset.outcome)
         model = replace(model, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
+    varying = model.hierarchy.varying.tolist() if model.hierarchy else []
+    notes += coding_warnings(terms, whole, ~held, varying)
     return replace(model, columns=reader.columns, notes=list(dict.fromkeys([summary, *dataset.notes, *notes])))

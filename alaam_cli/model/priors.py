@@ -11,6 +11,9 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Key
 from alaam_cli.model.polynomial import Polynomial
 
+WEAK_SD = 2.5  # in log odds, as Gelman et al. (2008) chose for logistic regression
+A_PROPER_PRIOR = "a proper prior, such as `prior: {type: weak}`"  # for advice
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -50,6 +53,14 @@ def scaled_prior(polynomial: Polynomial, scale: float, probability: float) -> Pr
     return Prior(mean, polynomial.independent_root(probability) / np.sqrt(scale))
 
 
+def weak_prior(polynomial: Polynomial) -> Prior:
+    """Each term, apart from what the others do, moves a typical node's log odds by about WEAK_SD.
+
+    It is a scaled prior, so no column's unit or origin matters. A node's variance is 1/4 at its centre.
+    """
+    return scaled_prior(polynomial, WEAK_SD**2 * polynomial.size / 4, 0.5)
+
+
 def by_term(given: float | dict[str, float], labels: Sequence[str], default: float | None, key: Key) -> Floats:
     """A number for each label. A map may name a categorical column for all its dummies, and may have a `default`."""
     if not isinstance(given, dict):
@@ -81,6 +92,8 @@ def _covariance_root(rows: list[list[float]], labels: Sequence[str]) -> Floats:
 def make_prior(settings: Settings, labels: Sequence[str], polynomial: Polynomial, prevalence: float) -> Prior:
     if settings["type"] == "flat":
         return Prior.flat(len(labels))
+    if settings["type"] == "weak":
+        return weak_prior(polynomial)
     if settings["type"] == "scaled":
         return scaled_prior(
             polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else 0.5

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from alaam_cli.errors import WARNING
+from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
+from alaam_cli.model.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.report.formats import Formatted
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
@@ -17,6 +19,16 @@ def _estimate(row: dict[str, Any]) -> str:
     decimals = int(min(max(1 - math.floor(math.log10(row["sd"] or 1)), 2), 12))
     mean, low, high = (f"{row[name]:.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
     return f"{mean} [{low}, {high}]"
+
+
+def described_prior(record: Record) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, dict):
+            return "(" + ", ".join(f"{term} {text(own)}" for term, own in value.items()) + ")"
+        return "as given" if isinstance(value, list) else f"{value:g}" if isinstance(value, float) else str(value)
+
+    details = (f"{key} {text(value)}" for key, value in record.prior.items() if key != "type")
+    return ", ".join([record.prior["type"], *details])
 
 
 def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
@@ -39,6 +51,8 @@ def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
 def _cautions(runs: dict[str, Record]) -> list[str]:
     cautions = [f"{name} is a pseudo-likelihood approximation." for name, run in runs.items() if run.engine == "pseudo"]
     cautions += [f"{name} is degenerate." for name, run in runs.items() if run.degeneracy]
+    cautions += [f"In {name}, {PRIOR_DECIDES} some estimates." for name, run in runs.items() if run.prior_warnings]
+    cautions += [f"In {name}, contagion {DEPENDS_ON_THE_CODING}." for name, run in runs.items() if run.coding_warnings]
     cautions += [f"{name} is an LNAM, on the probit scale." for name, run in runs.items() if run.model.kind == "lnam"]
     digests = [run.dataset.digests() | {"held": run.model.modelled.tobytes().hex()} for run in runs.values()]
     if any(len({own[part] for own in digests}) > 1 for part in ("nodes", "outcomes", "held")):
@@ -61,14 +75,17 @@ def side_by_side(runs: dict[str, Record]) -> Table:
     )
     measures.sort(key=lambda name: ("n", "missing", "groups", "DIC", "log", "elpd_loo").index(name.split()[0]))
     columns: dict[str, list[Any]] = {"term": [*terms, *measures]}
-    printed = dict(columns)
+    printed: dict[str, list[Any]] = {"term": [*terms, "prior", *measures]}
+    priors = {name: described_prior(record) for name, record in runs.items()}
     for name in runs:
         own, others = [estimates[name].get(term) for term in terms], [criteria[name].get(m) for m in measures]
         for k, figure in enumerate(_FIGURES):
             below = [pair[k] if pair and k < len(pair) else None for pair in others]
             columns[f"{name} {figure}"] = [*(row and row[figure] for row in own), *below]
         texts = [pair and (str(pair[0]) if pair[1] is None else f"{pair[0]:.2f} ({pair[1]:.2f})") for pair in others]
-        printed[name] = [Formatted(text or "") for text in (*(row and _estimate(row) for row in own), *texts)]
+        cells = *(row and _estimate(row) for row in own), priors[name], *texts
+        printed[name] = [Formatted(text or "") for text in cells]
+    columns |= {f"{name} prior": [prior] * len(columns["term"]) for name, prior in priors.items()}
     problems = [
         f"{name}: {text}"
         for name, record in runs.items()

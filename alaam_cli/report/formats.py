@@ -14,9 +14,11 @@ from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.table import Table
 
 _DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "rhat": 3, "log_evidence": 2, "log_bayes_factor": 2} | {
-    **dict.fromkeys(("p_positive", "p_value", "p_lower", "p_upper", "probability", "convergence_t", "between"), 3),
+    **dict.fromkeys(
+        ("p_positive", "p_value", "p_adjusted", "p_lower", "p_upper", "probability", "convergence_t", "between"), 3
+    ),
     **dict.fromkeys(("mean_deviance", "p_d", "p_v", "dic_pd", "dic_pv", "delta_dic_pd", "delta_dic_pv"), 2),
-    **dict.fromkeys(("elpd_loo", "p_loo", "elpd_diff", "diff_se", "worst_k", "k"), 2),
+    **dict.fromkeys(("elpd_loo", "p_loo", "elpd_diff", "diff_se", "worst_k", "k", "prior_influence", "z_adjusted"), 2),
     **dict.fromkeys(("baseline", "difference"), 3),
 }
 _ON_THE_SCALE = ("mean", "sd", "q2.5", "q97.5", "estimate", "se")
@@ -74,9 +76,13 @@ def _side_by_side(table: Table) -> Table:
     """Several runs' goodness of fit, as in the paper's table."""
     rows: dict[str, dict[str, Any]] = {}
     for row in table.rows():
-        flagged = readable("p_value", row["p_value"]) + " poor" * (row["fit"] == "poor")
+        flagged = readable("p_value", row.get("p_adjusted")) + " poor" * (row["fit"] == "poor")
         rows.setdefault(row["statistic"], {"statistic": row["statistic"], "observed": row["observed"]}).update(
-            {f"{row['run']} mean": Formatted(readable_row(row)["mean"]), f"{row['run']} p": Formatted(flagged)}
+            {
+                f"{row['run']} mean": Formatted(readable_row(row)["mean"]),
+                f"{row['run']} p": Formatted(readable("p_value", row["p_value"])),
+                f"{row['run']} adjusted p": Formatted(flagged),
+            }
         )
         if abs(row["observed"] - rows[row["statistic"]]["observed"]) > 0.5 * row["sd"]:
             return table  # the runs saw different data, so one observed column would mislead
@@ -93,6 +99,8 @@ def for_reading(table: Table) -> Table:
     hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()
     if len(set(table.columns.get("run", ()))) == 1 and hidden:
         hidden = hidden | {"run", "bayes_factor", "probability"}
+    if not any(table.columns.get("prior_influence", ())):
+        hidden = hidden | {"prior_influence"}
     return table.only(name for name in table.columns if name not in hidden)
 
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
-from alaam_cli.assess.gof import POOR_BELOW
+from alaam_cli.assess.gof import POOR_BELOW, finds_fault, verdict
 from alaam_cli.assess.meaning.effects import CAVEAT
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.progress import Progress
 from alaam_cli.report import (
     assessment_figures,
@@ -22,24 +22,14 @@ from alaam_cli.report import (
     posterior_figures,
     style,
 )
-from alaam_cli.report.comparison import side_by_side
+from alaam_cli.report.comparison import described_prior, side_by_side
 from alaam_cli.report.markup import bullets, element, enclose
-from alaam_cli.report.sentences import findings
+from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.version import VERSION
 
 _MOST_ROWS = 30
-
-
-def _prior(record: Record) -> str:
-    prior = record.settings.get("prior", {"type": "flat"})
-    details = ", ".join(
-        f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
-        for name, value in prior.items()
-        if name not in ("type", "cov")
-    )
-    return f"{prior['type']} prior" + f" ({details})" * bool(details)
 
 
 def doubts_of(record: Record) -> list[str]:
@@ -55,13 +45,14 @@ def doubts_of(record: Record) -> list[str]:
 def _opening(name: str, record: Record) -> str:
     doubts, columns = doubts_of(record), record.summary().columns
     if doubts:
-        verdict = "Not to be trusted."
+        trust = "Not to be trusted."
     elif record.engine == "pseudo":
-        verdict = "An approximation: the chains converged, but to the pseudo-likelihood posterior."
+        trust = "An approximation: the chains converged, but to the pseudo-likelihood posterior."
     else:
-        verdict = "The computation can be trusted: every check passed."
+        trust = "The computation can be trusted: every check passed."
     chains, draws, _ = record.posterior.draws.shape
     kind = record.settings.get("model", "alaam").upper()
+    prior = described_prior(record)
     facts = [
         *record.notes,
         (
@@ -69,12 +60,10 @@ def _opening(name: str, record: Record) -> str:
             f"{min(columns['ess_bulk']):,.0f}."
         ),
     ]
-    if "gof" in record.results:
-        facts.append(record.results["gof"].table.notes[0])
     pieces = [
         element("h3", name),
-        element("p", f"{kind} of {record.dataset.outcome_name} on {', '.join(record.labels)}; {_prior(record)}."),
-        element("p", verdict, "verdict"),
+        element("p", f"{kind} of {record.dataset.outcome_name} on {', '.join(record.labels)}; prior: {prior}."),
+        element("p", trust, "verdict"),
         *(element("p", text) for text in doubts),
         bullets(facts),
     ]
@@ -135,9 +124,13 @@ class _Page:
             record = self.runs[name]
             doubt = element("p", "These figures are not to be trusted: see below.", "poor") * bool(doubts_of(record))
             yield heading + doubt + enclose("div", [bullets(findings(record))], "findings")
+            if gof := record.results.get("gof"):
+                yield element("p", verdict(gof.table), "poor" if finds_fault(gof.table) else "")
+            for text in (*record.coding_warnings, *record.prior_warnings):
+                yield element("p", as_sentence(text), "poor")
             for text in record.degeneracy:
                 caption = "A degenerate model: the number of nodes with the outcome, in outcomes simulated from it."
-                yield element("p", "T" + text.removeprefix(WARNING + "t"), "poor")
+                yield element("p", as_sentence(text), "poor")
                 yield self._figure(
                     stem.replace("effects", "degeneracy"), effect_figures.states(record), caption, [name]
                 )

@@ -4,10 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, ODDS_RATIO
-from alaam_cli.errors import quoted
+from alaam_cli.errors import WARNING, quoted
 from alaam_cli.runs.record import Record
 
 _MOST_COLUMNS = 3
+
+
+def as_sentence(warning: str) -> str:
+    text = warning.removeprefix(WARNING)
+    return text[0].upper() + text[1:]
 
 
 def _interval(row: dict[str, Any], scale: float = 1) -> str:

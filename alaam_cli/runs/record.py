@@ -13,6 +13,7 @@ from alaam_cli.assess.meaning.degeneracy import warnings_of
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
+from alaam_cli.inference.diagnostics.prior_influence import prior_influence, prior_warnings
 from alaam_cli.inference.diagnostics.summary import contrast_weights, summarise
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.options import Options
@@ -20,6 +21,7 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
+from alaam_cli.model.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
 
@@ -62,10 +64,16 @@ class Record:
     varying: Varying | None = None
     counts: Ints | None = None  # predicted numbers with the outcome, once it has been examined for degeneracy
     parts: tuple["Record", ...] = ()  # of a combined run: the fit to each data set. Its own data are the first's
+    built_model: Model | None = field(default=None, compare=False, repr=False)  # to spare building it again
 
     @cached_property
     def model(self) -> Model:
-        return build_model(self.dataset, self.settings)
+        return self.built_model or build_model(self.dataset, self.settings)
+
+    @property
+    def prior(self) -> Settings:
+        """On the terms, as the config gives it."""
+        return self.settings.get("prior", {"type": "flat"})
 
     @cached_property
     def draws_digest(self) -> str:
@@ -77,6 +85,9 @@ class Record:
     @property
     def degeneracy(self) -> list[str]:
         """A warning, if the model is degenerate."""
+        if self.parts:
+            found = [text for part in self.parts for text in part.degeneracy]
+            return [f"{text} That is so in {len(found)} of the {len(self.parts)} data sets." for text in found[:1]]
         return [] if self.counts is None else warnings_of(self.counts, int((self.dataset.outcome == 1).sum()))
 
     def marked(self, table: Table) -> Table:
@@ -100,13 +111,37 @@ class Record:
     def _summary(self) -> Table:
         return self._summarised(None, self.labels)
 
+    def _prior_influence(self, weights: Floats) -> Floats:
+        """On the sum of parameters that each column of weights gives."""
+        if self.parts:
+            return np.mean([part._prior_influence(weights) for part in self.parts], axis=0)
+        has_mechanism = self.settings.get("missing", {}).get("mechanism") == "logistic"
+        if self.prior["type"] == "flat" and not (self.varying or has_mechanism):
+            return np.zeros(weights.shape[1])  # which needs no model
+        return prior_influence(self.posterior.points @ weights, self.model.log_prior(self.posterior.points))
+
+    @cached_property
+    def prior_warnings(self) -> list[str]:
+        """One, if the prior decides an estimate."""
+        if self.status != "finished":
+            return []
+        return prior_warnings(self.labels, self._prior_influence(np.eye(len(self.labels))), self.prior["type"])
+
+    @property
+    def coding_warnings(self) -> list[str]:
+        return [note for note in (self.parts or [self])[0].notes if DEPENDS_ON_THE_CODING in note]
+
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
-        sums = [self._summarised(contrast_weights(text, self.labels)[:, None], [text]) for text in contrasts]
+        weights = [contrast_weights(text, self.labels) for text in contrasts]
+        sums = [self._summarised(own[:, None], [text]) for own, text in zip(weights, contrasts, strict=True)]
+        table = self.marked(stack([self._summary, *sums]))
+        influences = self._prior_influence(np.column_stack([np.eye(len(self.labels)), *weights]))
+        table = replace(table, columns=table.columns | {"prior_influence": influences.tolist()})
         ranges = [
             f"In a new group, expect {quoted(row['term'])} between {row['q2.5']:.3g} and {row['q97.5']:.3g} (95%)."
             for row in (self.new_group().rows()[:_MOST_RANGES] if self.varying else ())
         ]
-        return self.marked(stack([self._summary, *sums])).annotated([*ranges, *self.degeneracy], self.problems)
+        return table.annotated([*ranges, *self.prior_warnings, *self.degeneracy], self.problems)
 
     def _varying(self) -> Varying:
         if not self.varying:
@@ -117,14 +152,14 @@ class Record:
         varying, posterior = self._varying(), self.posterior
         assert posterior.deviations is not None
         table = varying.own_table(posterior.points, posterior.deviations, self.labels)
-        return self.marked(table).annotated(problems=self.problems)
+        return self.marked(table).annotated(self.coding_warnings, self.problems)
 
     @cached_property
     def _new_group(self) -> Table:
         return self._varying().new_table(self.posterior.points, self.labels)
 
     def new_group(self) -> Table:
-        return self.marked(self._new_group).annotated(problems=self.problems)
+        return self.marked(self._new_group).annotated(self.coding_warnings, self.problems)
 
     def chains(self) -> Table:
         chain, draw = np.indices(self.posterior.draws.shape[:2]).reshape(2, -1).tolist()

@@ -1,5 +1,7 @@
 """A model is degenerate where it predicts separate numbers of nodes with the outcome, and the data lie between."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from alaam_cli.arrays import Ints
@@ -10,10 +12,11 @@ from alaam_cli.inference.likelihood.phases import Phases
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 
-_OUTCOMES, _DRAWS = 2**21, (256, 1024)
-_HALF_WIDTH = 0.15  # of a window, in predictive sds
-_DEPTH, _ERRORS = 2, 3  # a mode has this many times the data's share, by this many standard errors
-_WELL_AMONG, _NO_TROUGH = 0.06, 1.3  # the first draws settle it if the data have this share, and a side little more
+_DRAWS = (256, 1024, 4096, 16384)  # tried in turn, until the answer is clear
+_MOST_OUTCOMES = 2**23  # of nodes, in one try after the first
+_HALF_WIDTHS = (0.15, 0.075)  # of a window, in predictive sds. The more modes there are, the narrower each is
+_DEPTH = 2  # a mode has over this many times the data's share
+_ERRORS = 3  # standard errors, by which it must be clearly over or clearly under that
 _LARGE = 2000  # nodes: separate modes are then so far apart that no plain chain crosses between them
 
 
@@ -31,43 +34,80 @@ def predicted_counts(fit: Fitted, stream: Stream, workers: Workers) -> Ints:
     """Among the nodes whose outcome was observed. There are none where the fit has shown that it has one phase."""
     if _has_one_phase(fit):
         return np.empty(0, np.int64)
-    known, count = fit.model.dataset.outcome >= 0, int(np.clip(_OUTCOMES // fit.model.dataset.size, *_DRAWS))
-    predictive, observed = Predictive(fit, count, stream, workers), int((fit.model.dataset.outcome == 1).sum())
+    dataset = fit.model.dataset
+    known, observed = dataset.outcome >= 0, int((dataset.outcome == 1).sum())
+    tries = [count for count in _DRAWS if count == _DRAWS[0] or count * dataset.size <= _MOST_OUTCOMES]
+    predictive = Predictive(fit, tries[:2][-1], stream, workers)
 
     def ones(_: Ints, outcomes: np.ndarray) -> Ints:
         return outcomes.compress(known, axis=1).sum(axis=1, dtype=np.int64)
 
-    with workers.progress.stage("", _DRAWS[0] / count):
-        first = predictive.summarised(ones, _DRAWS[0])
-    _, own, peaks = _windows(first, observed)
-    clear = own >= _WELL_AMONG * len(first) and min(peak for peak, _ in peaks) <= _NO_TROUGH * own
-    return first if clear or count == len(first) else predictive.summarised(ones)
+    for count in tries:
+        with workers.progress.stage("", 0.4):
+            counts = predictive.summarised(ones, count)
+        evidence = _deepest_trough(counts, observed).evidence
+        if evidence < -_ERRORS / 2 or (evidence > _ERRORS and count > _DRAWS[0]):
+            break
+    return counts
 
 
-def _windows(counts: Ints, observed: int) -> tuple[int, int, list[tuple[int, int]]]:
-    """A window's half width; the counts in the data's; and those in the fullest on each side, with its start."""
-    ordered, half = np.sort(counts), int(_HALF_WIDTH * counts.std() + 0.5)
+@dataclass(frozen=True)
+class _Window:
+    """A range of the number with the outcome, and the simulations that fall in it."""
 
-    def within(first: Ints) -> Ints:
-        return np.searchsorted(ordered, first + 2 * half, "right") - np.searchsorted(ordered, first)
+    low: int
+    high: int
+    simulations: int
 
-    sides = ordered[ordered + 2 * half < observed - half], ordered[ordered > observed + half] - 2 * half
-    peaks = [(int(within(own).max()), int(own[within(own).argmax()])) if len(own) else (0, 0) for own in sides]
-    return half, int(within(np.array([observed - half]))[0]), peaks
+
+@dataclass(frozen=True)
+class _Trough:
+    """The window around the data, and the fullest of its width on each side. There may be further modes."""
+
+    data: _Window
+    sides: tuple[_Window, _Window]
+
+    @property
+    def evidence(self) -> float:
+        """The standard errors by which the lesser side is fuller than _DEPTH times the data's window."""
+        own, lesser = self.data.simulations, min(side.simulations for side in self.sides)
+        return float((lesser - _DEPTH * own) / np.sqrt(max(lesser + _DEPTH**2 * own, 1))) if lesser else -np.inf
+
+
+def _trough(ordered: Ints, observed: int, half_width: int) -> _Trough:
+    width = 2 * half_width
+
+    def fullest(lows: Ints) -> _Window:
+        if not len(lows):
+            return _Window(0, 0, 0)
+        inside = np.searchsorted(ordered, lows + width, "right") - np.searchsorted(ordered, lows)
+        low = int(lows[inside.argmax()])
+        return _Window(low, low + width, int(inside.max()))
+
+    below = ordered[ordered + width < observed - half_width]
+    above = ordered[ordered - width > observed + half_width] - width
+    return _Trough(fullest(np.array([observed - half_width])), (fullest(below), fullest(above)))
+
+
+def _deepest_trough(counts: Ints, observed: int) -> _Trough:
+    """Windows are never narrowed to one number, which could be rare only because pairs switch together."""
+    widest, *narrower = (int(share * counts.std() + 0.5) for share in _HALF_WIDTHS)
+    troughs = (_trough(np.sort(counts), observed, half) for half in (widest, *filter(None, narrower)))
+    return max(troughs, key=lambda trough: trough.evidence)
 
 
 def warnings_of(counts: Ints, observed: int) -> list[str]:
     """One, if the model is degenerate."""
-    if not len(counts):
+    if not len(counts) or (trough := _deepest_trough(counts, observed)).evidence <= _ERRORS:
         return []
-    half, own, peaks = _windows(counts, observed)
-    if any(peak - _DEPTH * own <= _ERRORS * np.sqrt(peak + _DEPTH**2 * own) for peak, _ in peaks):
-        return []
-    modes = [f"{peak / len(counts):.0%} have {low:,} to {low + 2 * half:,}" for peak, low in peaks]
+    below, above, around = (
+        f"{window.simulations / len(counts):.0%} have {window.low:,} to {window.high:,}"
+        for window in (*trough.sides, trough.data)
+    )
     return [
         f"{WARNING}the model is degenerate: it predicts separate states, and the data are in none of them. Of "
-        f"{len(counts):,} simulated outcomes, {modes[0]} nodes with the outcome and {modes[1]}, but only "
-        f"{own / len(counts):.0%} have {observed - half:,} to {observed + half:,}, around the observed {observed:,}. "
-        "The posterior is right for this model, but effects and predictions average over those states. Try contagion "
-        "that saturates, as log_contagion or mean_contagion does; the covariate that clusters share; or `groups`."
+        f"{len(counts):,} simulated outcomes, {below} nodes with the outcome and {above}, but only {around}, around "
+        f"the observed {observed:,}. The posterior is right for this model, but effects and predictions average over "
+        "those states. Try contagion that saturates, as log_contagion or mean_contagion does; the covariate that "
+        "clusters share; or `groups`."
     ]

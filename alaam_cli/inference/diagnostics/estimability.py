@@ -13,12 +13,10 @@ from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.workers import Workers
 
-_WAY_OUT = (
-    "Leave out or merge the terms named, or sample under a proper prior, such as `prior: {type: scaled, lambda: 4}`."
-)
+_WAY_OUT = f"Leave out or merge the terms named, or sample under {A_PROPER_PRIOR}."
 _SLACK = 1e-7
 _NEARLY_FREE = 6  # an sd of log odds
 
@@ -141,6 +139,8 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
         cause = "the observed statistics lie on the boundary of what is possible"
         if np.count_nonzero(direction) == 1 and direction.min() < 0 and not observed[direction.argmin()]:
             cause = "its observed statistic is 0, on the boundary: no such ties join nodes that have the outcome"
+        if len(model.missing):
+            cause = f"if the {len(model.missing):,} missing outcomes are all {outcome[model.missing[0]]:.0f}, {cause}"
         raise _refuse(model.terms, direction, cause)
 
 
@@ -155,8 +155,8 @@ def _near_separation(model: Model) -> list[str]:
     named = [model.terms[k] for k in np.argsort(-widths, kind="stable") if widths[k] >= widths.max() / 5]
     return [
         f"{WARNING}the data nearly separate: {first_few(named, 8)} predict the outcomes almost perfectly. Under a flat "
-        "prior or by maximum likelihood, expect large, skewed and slow estimates. Use a proper prior, such as "
-        "`prior: {type: scaled, lambda: 4}`, or fewer terms."
+        f"prior or by maximum likelihood, expect large, skewed and slow estimates. Use {A_PROPER_PRIOR}, or fewer "
+        "terms."
     ]
 
 
@@ -174,10 +174,20 @@ def check_estimable(model: Model, flat: bool) -> list[str]:
     return _near_separation(model)
 
 
+def flat_prior_fails(model: Model) -> InputError:
+    return InputError(
+        f"A flat prior fails here, because {len(model.missing):,} of {len(model.outcome):,} outcomes are missing: the "
+        f"observed ones do not keep the draws from drifting. The terms need not be at fault. Use {A_PROPER_PRIOR}.",
+        ("prior",),
+    )
+
+
 def check_runaway(model: Model, spread: Gaussian) -> None:
     """The last line of defence, for a posterior that is improper in a way that the checks above miss."""
     terms = len(model.terms)
     reach = np.linalg.norm(model.independent_root @ spread.root[:terms], 2)
     if not model.term_prior.proper and not reach < 1e3 * np.sqrt(len(model.outcome)):
+        if len(model.missing):
+            raise flat_prior_fails(model)
         widths = spread.sd[:terms] * np.linalg.norm(model.independent_root, axis=0)
         raise _refuse(model.terms, 1.0 * (widths > widths.max() / 5), "the draws drift without bound")

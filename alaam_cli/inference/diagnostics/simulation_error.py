@@ -7,6 +7,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, spread_rows, triangular_root
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.model.priors import A_PROPER_PRIOR
 
 STRAYED = "the posterior lies where too little was simulated"
 _POINTS, _GROUPS_TOGETHER = 1024, 10
@@ -93,7 +94,7 @@ def untrusted(likelihood: Likelihood, cause: str) -> str:
     """With the advice that suits this model."""
     model, advice = likelihood.model, []
     if not model.term_prior.proper:
-        advice.append("a proper prior, such as `prior: {type: scaled, lambda: 4}`")
+        advice.append(A_PROPER_PRIOR)
     if len(model.terms) > 10:
         advice.append(f"fewer terms than its {len(model.terms)}")
     if len(model.polynomial.orders[2].nodes):

@@ -149,4 +149,8 @@ def fallback(move: Move, state: State, stream: Stream) -> Choice | None:
     """Where `auto`'s simulated likelihood fails although plain chains mix, as with very many terms, exchange works."""
     if not state.verdict or state.verdict.passed or state.extended_at or not move.gives_way(state, stream):
         return None
-    return Choice("exchange", f"The simulated likelihood was tried first, but {state.verdict.cause}.")
+    return exchange_after(state.verdict.cause)
+
+
+def exchange_after(cause: str) -> Choice:
+    return Choice("exchange", f"The simulated likelihood was tried first, but {cause}.")

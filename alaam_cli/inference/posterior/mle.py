@@ -27,7 +27,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
@@ -67,7 +67,7 @@ def _table(model: Model, mode: Mode, ratios: Floats, method: str) -> Table:
         return table
     return table.annotated(problems=[
         f"The estimate has not converged (see {first_few(far or model.terms)}). It may not exist, or the model may be "
-        "near a phase transition. Use fewer terms, or `alaam fit` with a proper prior."
+        f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."
     ])  # fmt: skip
 
 

@@ -74,6 +74,10 @@ class Move(ABC):
         """Tuned to answer the verdict, or None where there is no need or no way."""
         return None
 
+    def gives_way_early(self, state: State, stream: Stream) -> str | None:
+        """Why exchange would do better, where a round of the warm-up has shown that."""
+        return None
+
     def gives_way(self, state: State, stream: Stream) -> bool:
         """Whether, its check having failed, exchange would do better."""
         return False

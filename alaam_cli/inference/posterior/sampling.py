@@ -11,12 +11,13 @@ import numpy as np
 from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS, drifting, effective_size, least_effective
 from alaam_cli.inference.diagnostics.estimability import check_runaway
 from alaam_cli.inference.diagnostics.summary import shortfall, summarise
-from alaam_cli.inference.posterior.engines import Choice, fallback, make_move
+from alaam_cli.inference.posterior.engines import Choice, exchange_after, fallback, make_move
 from alaam_cli.inference.posterior.move import STEP_JITTER
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import State
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
+from alaam_cli.model.priors import A_PROPER_PRIOR
 from alaam_cli.workers import Workers
 
 _BLOCK_NANOSECONDS = 1e8  # for one chain; an interrupt loses at most a block
@@ -98,6 +99,11 @@ class Sampler:
             self._begin_sampling(state) if self.options.warmup == 0 else self._begin_round(state, self.move.first_round)
         )
 
+    def _start_again(self, choice: Choice, state: State) -> State:
+        """With another engine."""
+        self.choice, self.move = choice, make_move(self.model, choice, self.options, self.workers)
+        return replace(self._start(), blocks=state.blocks)
+
     def _advance(self, state: State) -> State:
         tuning, lanes = state.tuning, state.lanes.positions.shape[1]
         count = min(
@@ -133,6 +139,8 @@ class Sampler:
         return replace(state, stage="warmup", tuning=tuning, wanted=wanted, draws=(), imputations=(), deviations=())
 
     def _end_warmup_round(self, state: State) -> State:
+        if cause := self.move.gives_way_early(state, self.stream.child("fallback", state.blocks)):
+            return self._start_again(exchange_after(cause), state)
         tuning, draws = state.tuning, state.by_lane
         iterations, lanes = state.kept * tuning.thin, draws.shape[1]
         effective = min(map(effective_size, draws)) if state.kept >= _FEWEST_FOR_ESS else lanes
@@ -152,6 +160,8 @@ class Sampler:
         suspect = not state.verdict.passed if state.verdict else self._is_cheap(state) or change > _SETTLED
         if self.move.tunes_itself and (warm or (suspect and self.move.checks_early)):
             state = self._checked(state)
+            if cause := self.move.gives_way_early(state, self.stream.child("fallback", state.blocks)):
+                return self._start_again(exchange_after(cause), state)
             if better := self._improved(state):
                 return self._begin_round(better, min(iterations, _RESTART_ROUNDS * self.move.first_round))
             warm |= self._hopeless(state) and self.options.warmup is None
@@ -224,8 +234,7 @@ class Sampler:
         if state.verdict and not state.verdict.passed and (better := self._improved(state)):
             return self._begin_round(better, _RESTART_ROUNDS * self.move.first_round)
         if other := fallback(self.move, state, self.stream.child("fallback")):
-            self.choice, self.move = other, make_move(self.model, other, self.options, self.workers)
-            return replace(self._start(), blocks=state.blocks)
+            return self._start_again(other, state)
         if self._ess_for_now(state) != ess and not self._hopeless(state):  # the doubt has lifted
             return state
         problems = self.move.complaints(state) + convergence_problems(faults, fixed_length=not ess)
@@ -237,8 +246,8 @@ def convergence_problems(faults: list[str], fixed_length: bool) -> list[str]:
         "Ask for more `sampler.draws`, or use `sampler.ess` to run until they have."
         if fixed_length
         else (
-            "Raise `sampler.ess` to run longer; or use a proper prior or fewer terms, as the data may say little about "
-            "these."
+            f"Raise `sampler.ess` to run longer. The data may say little about these: then use {A_PROPER_PRIOR}, or "
+            "fewer terms."
         )
     )
     return [f"The chains have not converged: {'; '.join(faults)}. {advice}"] if faults else []

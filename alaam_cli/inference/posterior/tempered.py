@@ -7,6 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference.diagnostics.estimability import flat_prior_fails
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
@@ -14,7 +15,7 @@ from alaam_cli.inference.likelihood.pooled import Pool
 from alaam_cli.inference.likelihood.pooling import MOST_ATOMS
 from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.move import STEP_JITTER
-from alaam_cli.inference.posterior.search import search
+from alaam_cli.inference.posterior.search import normal_cloud, search
 from alaam_cli.inference.posterior.state import State, Tuning
 from alaam_cli.inference.simulation.auxiliary import TOLERANCE, Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -30,6 +31,7 @@ _ROUGHEST = 0.04
 _FRESH_SHARE, _FEWEST_FRESH = 0.25, 400
 _ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 2
 _LARGEST_SIZE = 2**22
+_ESCAPING, _ESCAPED = 1.5, 6  # as `strayed` measures the draws' distance from what was simulated
 _FAILED = 9.0  # a severity
 _ROUGH = "it was simulated only roughly"
 _NOISY = "its simulation error is too large"
@@ -168,9 +170,31 @@ class TemperedMove(DirectMove):
         worst = state.tuning.simulated.estimates[int(self._error(state).ripples.argmax())]
         return isinstance(worst, Pool) and len(worst.flat) >= MOST_ATOMS
 
+    def _exchange_would_serve(self, tuning: Tuning, points: Floats, stream: Stream) -> bool:
+        likelihood = self.likelihood(tuning)
+        return not (likelihood.forced or self.model.hierarchy) and likelihood.mixes(points, stream)
+
+    def gives_way_early(self, state: State, stream: Stream) -> str | None:
+        """With missing outcomes the likelihood is a difference of two pools. Away from their anchors that can have
+        false peaks, which draw the chains ever further unless a prior holds them."""
+        simulated = state.tuning.simulated
+        assert simulated
+        pooled = any(isinstance(estimate, Pool) for estimate in simulated.estimates)
+        if not (len(self.model.missing) and pooled and simulated.attempt):
+            return None
+        distance = strayed(simulated.region, Gaussian.of_draws(self._points(state)))
+        noisy = state.verdict and not state.verdict.passed and state.verdict.cause == _NOISY
+        if distance <= _ESCAPING and not noisy:
+            return None
+        core = normal_cloud(Gaussian(simulated.region.centre, simulated.region.root / 2), stream.child("core"))
+        if self._exchange_would_serve(state.tuning, core, stream):
+            return "so many outcomes are missing that it was too rough"
+        if distance > _ESCAPED and simulated.attempt > 1 and not self.model.term_prior.proper:
+            raise flat_prior_fails(self.model)
+        return None
+
     def gives_way(self, state: State, stream: Stream) -> bool:
-        likelihood = self.likelihood(state.tuning)
-        return not (likelihood.forced or self.model.hierarchy) and likelihood.mixes(self._points(state), stream)
+        return self._exchange_would_serve(state.tuning, self._points(state), stream)
 
     def complaints(self, state: State) -> list[str]:
         if not (verdict := state.verdict) or verdict.passed:

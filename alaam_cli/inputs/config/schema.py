@@ -196,12 +196,12 @@ CONFIG: Schema = {
         prior=_mapping(
             "The prior; default flat",
             ("type",),
-            type=_choice("The kind of prior", "flat", "normal", "scaled"),
+            type=_choice("The kind of prior", "flat", "weak", "normal", "scaled"),
             mean=_either("normal: a number or a map by term; default 0", _number(), _by_name("By term", _number())),
             sd=_either("normal: a number, or a map by term that may have a `default`", _SD, _by_name("By term", _SD)),
             cov=_list(_list(_number()), "normal: a covariance matrix in place of sd, with the intercept first"),
             centre=_choice("scaled: where it is centred; default zero", "zero", "intercept"),
-            **{"lambda": _number("scaled: multiplies the inverse information", minimum=1e-30)},
+            **{"lambda": _number("scaled: its variance, in units of the inverse information", minimum=1e-30)},
         ),
         missing=_mapping(
             "Why outcomes are missing; default mar",

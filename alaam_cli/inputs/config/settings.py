@@ -19,7 +19,7 @@ from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 Settings = dict[str, Any]
 
 _KEYS_BY_KIND = {
-    ("prior", "type"): {"flat": (), "normal": ("mean", "sd", "cov"), "scaled": ("lambda", "centre")},
+    ("prior", "type"): {"flat": (), "weak": (), "normal": ("mean", "sd", "cov"), "scaled": ("lambda", "centre")},
     ("missing", "mechanism"): {"mar": (), "mnar": ("phi",), "logistic": ("terms", "prior")},
 }
 _RIVALS = {"ess": "draws", "draws": "ess"}

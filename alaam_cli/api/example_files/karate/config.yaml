@@ -7,7 +7,7 @@ attributes: {file: nodes.csv, id: id}        # says who exists, and is joined to
 outcome: officer                             # 0/1, true/false or yes/no; empty or NA is missing
 terms: [contagion, degree]                   # `alaam terms` lists them; any column is a term too
 
-# prior: {type: scaled, lambda: 4}           # the default is flat
+# prior: {type: weak}                        # for data that say little; the default is flat
 # missing: {mechanism: mnar, phi: 1.5}       # the default is missing at random
 # sampler: {engine: auto, ess: 1000, seed: 1}
 # output: run.h5

@@ -1,0 +1,96 @@
+"""Warns where the answer for `contagion` depends on which value of the outcome is called 1.
+
+Calling the other value 1 turns a tie's y_i y_j into y_i y_j - y_i - y_j + 1. So contagion keeps its meaning only if the
+model's one-outcome terms can take up the y_i + y_j, as the degree terms do.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, dense
+from alaam_cli.errors import WARNING, first_few, quoted
+from alaam_cli.model.forms import Form
+from alaam_cli.model.monomials import Monomials
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.terms import Term, Use
+
+DEPENDS_ON_THE_CODING = "depends on which value of the outcome is called 1"
+_TAKEN_UP = 1e-6  # the share of the degrees' length that may be left, as rounding
+
+
+def _contagion_in(term: Term) -> Use | None:
+    return next((use for use in term.uses if use.factor.definition.name == "contagion"), None)
+
+
+def _degrees(form: Form, size: int) -> Floats:
+    """For each node, the sum of the coefficients of its ties."""
+    (ties,) = form.parts(0)
+    assert isinstance(ties, Monomials)
+    return np.bincount(ties.nodes.ravel(), ties.coefficients.repeat(2), size).astype(float)
+
+
+def _are_taken_up(degrees: Floats, whole: Polynomial, terms: Sequence[Term], modelled: Bools) -> Bools:
+    """For each column of degrees, whether the one-outcome terms span it."""
+    singles = whole.orders[0]
+    if singles.entries:
+        design = singles.matrix(whole.terms)[:, [index for index, term in enumerate(terms) if term.order == 1]]
+    else:
+        design = singles.coefficients[:, [terms[index].order == 1 for index in singles.terms]]
+    design, degrees = design[modelled], degrees[modelled]
+    products = dense(design.T @ design)
+    scales = np.sqrt(np.maximum(np.diag(products), 1e-300))
+    inverse = np.linalg.pinv(products / np.outer(scales, scales), hermitian=True) / np.outer(scales, scales)
+    left = degrees
+    for _ in range(2):  # the second pass restores what rounding took
+        left = left - design @ (inverse @ (design.T @ left))
+    return np.linalg.norm(left, axis=0) <= _TAKEN_UP * np.linalg.norm(degrees, axis=0)
+
+
+def _symmetric(term: Term) -> str:
+    use = _contagion_in(term)
+    assert use
+    relation = f"@{use.factor.relation}" if use.factor.relation else ""
+    return term.label.replace(use.factor.labels[0], f"symmetric_contagion{relation}", 1)
+
+
+def _without_degrees(term: Term) -> str:
+    use = _contagion_in(term)
+    assert use
+    start = f"{WARNING}the answer for {quoted(term.label)} {DEPENDS_ON_THE_CODING}"
+    if len(term.uses) > 1 or use.values:
+        return (
+            f"{start}: it mixes how alike contacts are with how common the outcome is. Use "
+            f"{quoted(_symmetric(term))}, which does not."
+        )
+    relation = f"@{use.factor.relation}" if use.factor.relation else ""
+    degrees = f"in_degree{relation} and out_degree{relation}" if use.network.directed else f"degree{relation}"
+    return (
+        f"{start}: it also takes up the effect of having many contacts. Add {degrees}, or use "
+        f"{quoted(_symmetric(term))} in its place."
+    )
+
+
+def _varying(terms: Sequence[Term]) -> str:
+    return (
+        f"{WARNING}each group's {first_few(term.label for term in terms)} {DEPENDS_ON_THE_CODING}: it takes up how "
+        f"common the outcome is there, so the groups' order can reverse. Use and vary {quoted(_symmetric(terms[0]))} "
+        "instead."
+    )
+
+
+def coding_warnings(terms: Sequence[Term], whole: Polynomial, modelled: Bools, varying: Sequence[int]) -> list[str]:
+    """`whole` is the terms' polynomial before any conditioning, and `varying` has their places that vary by group."""
+    contagions = {index: term for index, term in enumerate(terms) if _contagion_in(term)}
+    by_group = [term for index, term in contagions.items() if index in varying]
+    common = [term for index, term in contagions.items() if index not in varying]
+    warnings = [_varying(by_group)] if by_group else []
+    if not common:
+        return warnings
+    degrees = np.column_stack([_degrees(term.form, whole.size) for term in common])
+    taken_up = _are_taken_up(degrees, whole, terms, modelled)
+    named = dict[tuple[str, ...], Term]()  # one dummy speaks for all of its column's
+    for term, is_taken_up in zip(common, taken_up, strict=True):
+        if not is_taken_up:
+            named.setdefault((*term.columns, *term.relations), term)
+    return [*warnings, *map(_without_degrees, named.values())]
