@@ -125,6 +125,9 @@ def goodness_of_fit(
         for run in runs
     ]
 
+    for run, studies in zip(runs, chosen, strict=True):
+        gof.require_same_statistics(run.name, studies)
+
     def assess(k: int) -> Result:
         run, workers, notes = examined(runs[k], context), context.workers, []
         if run.record.model.groups:

@@ -1,6 +1,6 @@
 """What a fitted run means: effects, scenarios, leave-one-out prediction, and the tables and page for a reader."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -8,13 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.api.context import Context
-from alaam_cli.api.opening import OpenRun, examined, in_turn, named, on_its_draws, store, warn_of_obstacles
+from alaam_cli.api.opening import (
+    OpenRun,
+    examined,
+    in_turn,
+    named,
+    on_its_draws,
+    store,
+    store_update,
+    warn_of_obstacles,
+)
 from alaam_cli.assess.fitted import Fitted, require_alaam
 from alaam_cli.assess.meaning import loo as leaving
 from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.denoising import figures
 from alaam_cli.assess.meaning.effects import CAVEAT
-from alaam_cli.assess.meaning.effects.tables import effect_tables
+from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
@@ -30,8 +39,19 @@ def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:
 
 
 def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
-    tables = effect_tables(_studies(run, "effects"), columns, draws, run.stream(context, "effects"), context.workers)
-    return {kind: Result(on_its_draws(run, t)) for kind, t in zip(("effects", "effects_curve"), tables, strict=True)}
+    stream = run.stream(context, "effects")
+    table, curve = effect_tables(_studies(run, "effects"), columns, draws, stream, context.workers)
+    warnings = run.record.coding_warnings
+    return {
+        "effects": Result(on_its_draws(run, table.annotated(warnings))),
+        "effects_curve": Result(on_its_draws(run, curve.annotated(warnings))),
+    }
+
+
+def _current_effects(stored: Callable[[str], Result | None]) -> Result | None:
+    """Not those of version 0.2, whose spillovers could be wrong. Their curve has no column `fitted`."""
+    curve = stored("effects_curve")
+    return stored("effects") if curve and "fitted" in curve.table.columns else None
 
 
 def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool, context: Context) -> Table:
@@ -42,7 +62,14 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
             f"The model of {run.name} has no column of the nodes and no contagion, so there is no effect to give. "
             "Add such a term, or try another network with `alaam predict --network`."
         )
-    store(run, context, **results)
+
+    def with_other_columns(stored: Callable[[str], Result | None]) -> dict[str, Result]:
+        earlier = _current_effects(stored)
+        if not (columns and earlier):
+            return results
+        return results | {"effects": Result(with_earlier_effects(results["effects"].table, earlier.table))}
+
+    store_update(run, context, with_other_columns)
     return results["effects_curve" if curve else "effects"].table
 
 
@@ -119,6 +146,8 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
 
     def completed(k: int) -> OpenRun:
         run = runs[k]
+        if not _current_effects(run.record.results.get):
+            run.record.results.pop("effects", None)
         if run.record.status == "finished":
             with suppress(InputError):  # as for an LNAM
                 run = examined(run, context)

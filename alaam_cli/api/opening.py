@@ -17,7 +17,7 @@ from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import RunChangedError, add_results, current_versions, read_run
+from alaam_cli.runs.runfile import RunChangedError, Update, add_results, current_versions, read_run
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Item
 
@@ -91,13 +91,17 @@ def warn_of_obstacles(runs: Sequence[OpenRun], context: Context, *kinds: str) ->
 
 
 def store(run: OpenRun, context: Context, **results: Result) -> None:
-    """Where `warn_of_obstacles` found none."""
-    run.record.results.update(results)
+    """In place of the run's earlier results of these kinds."""
+    store_update(run, context, lambda _: results)
+
+
+def store_update(run: OpenRun, context: Context, update: Update) -> None:
+    """In the record; and in its files, where `warn_of_obstacles` found none."""
+    run.record.results.update(update(run.record.results.get))
     if run.path is None or obstacle(run.path):
         return
     try:
-        add_results(run.path, run.record, results)
-        for kind, result in results.items():
+        for kind, result in add_results(run.path, run.record, update).items():
             if not _table_obstacle(run.path, kind):
                 write_csv(run.path, kind, result.table)
     except RunChangedError:

@@ -11,7 +11,7 @@ from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inputs.config.settings import Config, config_from_mapping, load_config
-from alaam_cli.inputs.loading import Loader
+from alaam_cli.inputs.loading import A_GRAPH, Loader
 from alaam_cli.inputs.scenario import Sources
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.table import Table
@@ -277,7 +277,7 @@ def fit_graph(
     given = dict(settings or {})
 
     def described(own: "nx.Graph", keys: Mapping[str, Any]) -> dict[str, Any]:
-        return {"file": "a networkx graph", "directed": own.is_directed(), **keys}
+        return {"file": A_GRAPH, "directed": own.is_directed(), **keys}
 
     network, others = described(graph, given.get("network", {})), dict(given.get("relations", {}))
     if relations:

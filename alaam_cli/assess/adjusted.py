@@ -84,7 +84,7 @@ def _residuals(observed: Floats, replicated: Floats, in_model: Bools) -> tuple[F
     return ours / scales, theirs / scales
 
 
-def _two_sided(below: Floats, above: Floats, count: int) -> Floats:
+def _two_sided(below: Ints, above: Ints, count: int) -> Floats:
     """From how many replicates lie at or beyond a value on each side. The value counts among them."""
     return np.minimum(2 * (1 + np.minimum(below, above)) / (1 + count), 1)
 
@@ -100,7 +100,7 @@ def adjust(observed: Floats, replicated: Floats, in_model: Bools, plain_p_values
     A statistic that has no residual is judged by its plain p-value.
     """
     shares = zip(*(np.array_split(part.astype(float), data_sets) for part in (observed, replicated)), strict=True)
-    by_set = [_residuals(*share, in_model) for share in shares]
+    by_set = [_residuals(data, replicates, in_model) for data, replicates in shares]
     ours, theirs = (np.concatenate(parts) for parts in zip(*by_set, strict=True))
     judged = ~np.isnan(ours).any(axis=0)
     count = len(theirs)

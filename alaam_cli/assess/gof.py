@@ -47,6 +47,15 @@ def choose_statistics(
     return list(distinct.values())
 
 
+def require_same_statistics(name: str, studies: Sequence[Study]) -> None:
+    labels = [{term.label for term in terms} for _, terms in studies]
+    if unlike := sorted(set.union(*labels) - set.intersection(*labels)):
+        raise InputError(
+            f"Only some of the data sets in {name} have {first_few(unlike)}. Leave that out, or run `gof` on the fits "
+            "that were combined."
+        )
+
+
 def _adjusted(observed: Floats, replicated: Floats, in_model: Bools, p_values: Floats, data_sets: int) -> Adjusted:
     """For each group in turn, if the arrays have an axis for groups."""
     shape = len(observed), -1, len(in_model)

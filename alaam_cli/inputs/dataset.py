@@ -177,6 +177,15 @@ def _digest_columns(columns: Mapping[str, Column]) -> str:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """How the table told its nodes apart: by the column `id_name`, or by position. Older run files say neither."""
+
+    id_name: str | None = None
+    rows: Ints | None = None  # by position: each node's row
+    row_count: int = 0  # by position: with those that `keep` left out
+
+
+@dataclass(frozen=True)
 class Dataset:
     """Nodes are sorted by id."""
 
@@ -188,6 +197,7 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
     relations: dict[str, Relation] = field(default_factory=dict)
     account: Sequence[str] = ()  # of what was read, for `check`
+    origin: Origin = Origin()
 
     @property
     def ties(self) -> Ints:

@@ -20,7 +20,7 @@ from alaam_cli.inputs.attributes import (
 )
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import Dataset, Relation, take_rows
+from alaam_cli.inputs.dataset import Dataset, Origin, Relation, take_rows
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
 from alaam_cli.inputs.formats.grid import Grid
@@ -37,7 +37,7 @@ from alaam_cli.inputs.selection import select_ties, tie_columns
 from alaam_cli.inputs.ties import Listing, settle_ties
 
 Listings = Listing | dict[str, Listing]  # of one file, or by group
-_OF_ANY_FORMAT = ("symmetrise", "na", "two_mode", "weight", "recode", "repeats", "outside")
+A_GRAPH = "a networkx graph"  # stands for the file, in the settings of a fit from Python
 
 
 class Loader:
@@ -217,13 +217,9 @@ class Loader:
             return self._relation(parts, network, roster)
         return self._relation(parts, network, replace(roster, by_position=False))
 
-    def other_network(self, source: Any, dataset: Dataset) -> Relation:
+    def other_network(self, source: Any, network: Settings, dataset: Dataset) -> Relation:
         """A file or a graph, on the nodes of a run. Events keep the columns that they have there."""
-        own, table = self.settings["network"], table_of(dataset, self.group)
-        same = isinstance(source, Path) and source.suffix == Path(own.get("file", "")).suffix
-        network = {key: own[key] for key in own if key in _OF_ANY_FORMAT or (same and key != "events")}
-        network |= {"file": str(source), "directed": own.get("directed", "nearest" in own)}
-        network |= {"outside": "drop"} if "keep" in self.options else {}
+        table = table_of(dataset, self.group)
         self._graphs = {} if isinstance(source, Path) else {"": source}
         roster = _Roster(
             table, False, np.arange(table.size), np.append(np.arange(table.size), -1).astype(np.int32), dataset.ids
@@ -246,6 +242,7 @@ class Loader:
             table = named_by_position(parts, table, notes) if parts else replace(table, index=IdIndex(numbered))
         roster = _Roster.of(self._with_groups(table), by_position)
         ids, columns, relations = roster.ids, roster.table.take(roster.order), {}
+        origin = Origin(None, roster.order, table.size) if by_position else Origin(self.options.get("id", "id"))
         for name, network in networks.items():
             with _as_relation(name):
                 if "coordinates" not in network:
@@ -259,6 +256,7 @@ class Loader:
             if not (table.chosen_by and kept.all()):
                 notes.append(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted(lost, 'tie')}.")
             ids, columns = [ids[node] for node in np.flatnonzero(kept)], take_rows(columns, np.flatnonzero(kept))
+            origin = replace(origin, rows=roster.order[kept]) if by_position else origin
         for name, network in networks.items():
             with _as_relation(name):
                 relations[name] = (
@@ -271,7 +269,7 @@ class Loader:
         outcomes = make_outcome(columns, self.settings["outcome"], notes)
         adjusted = adjust(columns, self.options, self.outcome, notes)
         notes, account = separated(list(dict.fromkeys(notes)))
-        return Dataset(ids, relations.pop(""), adjusted, self.outcome, outcomes, notes, relations, account)
+        return Dataset(ids, relations.pop(""), adjusted, self.outcome, outcomes, notes, relations, account, origin)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,15 @@ from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import Column, Dataset, find_column, match_name
-from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
-from alaam_cli.inputs.loading import Loader
+from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name
+from alaam_cli.inputs.headers import ROW_NAMES
+from alaam_cli.inputs.ids import IdIndex, Labels
+from alaam_cli.inputs.loading import A_GRAPH, Loader
 from alaam_cli.inputs.recoding import make_outcome
+from alaam_cli.inputs.scenario_keys import LAYOUT, with_the_fits_keys
+from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
 
-_OF_ONE_FORMAT = ("sheet", "delimiter", "encoding", "decimal")
+_NOT_OF_A_FILE = ("events", "coordinates", "radius", "nearest", "metric")
 
 
 @dataclass(frozen=True)
@@ -74,44 +78,61 @@ class ScenarioReader:
         self.index, self.options = IdIndex(Labels.of(dataset.ids)), settings.get("attributes", {})
         self.group = match_name(settings.get("groups", {}).get("by", ""), dataset.columns)
 
-    def _loader(self, options: Settings) -> Loader:
+    def _loader(self, options: Settings, notes: list[str]) -> Loader:
         loader = Loader(Config(self.settings | {"attributes": options}, Path()))
-        loader.notes = self.notes
+        loader.notes = notes
         return loader
+
+    def _id_names(self) -> list[str]:
+        """That a column of ids may have: as in the fit, or as `predict` prints them."""
+        survey = self.networks[""].get("source") if "targets" in self.networks[""] else None
+        return list(filter(None, (self.dataset.origin.id_name, self.options.get("id"), survey, "id")))
+
+    def _parsed(self, source: Any, options: Settings, notes: list[str]) -> AttributeTable:
+        names = self._id_names()
+        sheet = self._loader(options, notes).sheet(source, [*names, *self.used])
+        if self.dataset.origin.rows is not None and (own := match_name("id", self.dataset.columns)):
+            # The fit's table had a column `id` too, but did not use it. A copy of that table is read as it was.
+            table = parse_table(sheet, options, self.group, [])
+            whole = table.size == self.dataset.origin.row_count and own in table.columns
+            if whole and repeats_a_column(table, own, self.dataset, nodes_by_position(table, self.dataset, [])):
+                return table
+        found = next((name for name in names if match_name(name, sheet.names)), None)
+        if found is None and sheet.names[0] == ROW_NAMES and self.dataset.origin.rows is None:
+            found = names[0]
+        return parse_table(sheet, options | ({"id": found} if found else {}), self.group, notes)
 
     def _table(self, source: Any, options: Settings) -> tuple[AttributeTable, Ints]:
         """And the node of each of its rows, or -1."""
-        names, options = [self.options.get("id", "id"), "id"], {key: options[key] for key in options if key != "id"}
-        if not isinstance(source, Path) and not any(match_name(name, map(str, source.columns)) for name in names):
-            source = source.reset_index(names="id")
-        sheet = self._loader(options).sheet(source, [*names, *self.used])
-        if found := next((name for name in names if match_name(name, sheet.names)), self.options.get("id")):
-            options["id"] = found
-        table = parse_table(sheet, options, self.group, self.notes)
-        if table.index is None:
-            table = replace(table, index=IdIndex(Labels.of([], np.arange(1, table.size + 1))))
-            if table.index and (table.index.exact(self.index.ids) < 0).any():
-                raise InputError(f"{table.source} needs a column `id`, with the ids that `alaam predict` prints.")
-            self.notes.append(f"{table.source} has no ids, so its row k is the node with id k.")
-        assert table.index
-        ids = table.index.ids
-        if table.scope and table.local is None and (self.index.exact(ids) < 0).all():
-            ids = within_groups(table.scope.labels(), ids)
-        nodes = self.index.find(ids)[0]
-        if (nodes < 0).all() or ((nodes < 0).any() and "keep" not in options):
-            raise InputError(
-                f"{table.source} has ids that are not the run's: {first_few(ids.take(np.flatnonzero(nodes < 0)))}. A "
-                f"scenario is for the same nodes, such as {quoted(self.dataset.ids[0])}. Correct or remove those rows."
+        if not isinstance(source, Path):
+            from_a_graph = self.networks[""].get("file") == A_GRAPH
+            source = with_id_column(
+                source, self._id_names(), self.dataset, from_a_graph and self._id_names()[0] == "id"
             )
-        if (nodes < 0).any():
-            self.notes.append(f"{table.source}: {counted((nodes < 0).sum(), 'row')} for nodes that `keep` left out.")
-        return table, nodes
+        keys = {key: value for key, value in options.items() if key != "id"}
+        name = str(source) if isinstance(source, Path) else "The DataFrame"
+        table = with_the_fits_keys(partial(self._parsed, source), keys, name, self.notes)
+        if table.index is not None:
+            return table, nodes_by_id(table, self.index, "keep" in options, self.notes)
+        if "id" in self.options:
+            raise needs_ids(table.source, f"the fit's table named its nodes in {quoted(self.options['id'])}")
+        return table, nodes_by_position(table, self.dataset, self.notes)
+
+    def _network(self, source: Any) -> Relation:
+        own = self.networks[""]
+        keys = {key: value for key, value in own.items() if key not in _NOT_OF_A_FILE}
+        keys |= {"file": str(source), "directed": own.get("directed", "nearest" in own)}
+        if "keep" in self.options:
+            keys["outside"] = "drop"
+
+        def read(network: Settings, notes: list[str]) -> Relation:
+            return self._loader(self.options, notes).other_network(source, network, self.dataset)
+
+        return with_the_fits_keys(read, keys, str(source) if isinstance(source, Path) else "The graph", self.notes)
 
     def _columns(self, source: Any) -> dict[str, Column]:
         labelled = [name for name in self.used if self.dataset.columns[name].levels is not None]
         options = self.options | {"categorical": [*self.options.get("categorical", ()), *labelled]}
-        if isinstance(source, Path) and not any(source.name.endswith(Path(f).suffix) for f in options.get("file", ())):
-            options = {key: value for key, value in options.items() if key not in _OF_ONE_FORMAT}
         table, nodes = self._table(source, options)
         columns, rows, changed = dict(self.dataset.columns), np.flatnonzero(nodes >= 0), []
         if not (present := [name for name in self.used if match_name(name, table.columns)]):
@@ -141,7 +162,7 @@ class ScenarioReader:
             import pandas as pd
 
             source = pd.DataFrame({"id": list(source), "outcome": list(source.values())})
-        table, nodes = self._table(source, {})
+        table, nodes = self._table(source, {key: self.options[key] for key in LAYOUT if key in self.options})
         name = "outcome" if match_name("outcome", table.columns) else self.dataset.outcome_name
         if not match_name(name, table.columns):
             raise InputError(f"{table.source} needs the columns id and outcome, which is 0 or 1.")
@@ -153,7 +174,7 @@ class ScenarioReader:
                 f"In {table.source}, each outcome must be 0 or 1, whatever the data's codes are."
             ) from None
         holds = np.full(self.dataset.size, -1, np.int8)
-        holds[nodes] = outcomes
+        holds[nodes[nodes >= 0]] = outcomes[nodes >= 0]
         self.notes.append(
             f"{table.source} holds {counted((holds == 1).sum(), 'node')} at 1 and {(holds == 0).sum():,} at 0."
         )
@@ -168,7 +189,7 @@ class ScenarioReader:
             if any((columns[place].values != dataset.columns[place].values).any() for place in places):
                 relations[name] = from_coordinates(self._unscaled(columns, places), dataset.ids, network, self.notes)
         if sources.network is not None:
-            relations[""] = self._loader(self.options).other_network(sources.network, dataset)
+            relations[""] = self._network(sources.network)
             self.notes.append(f"The scenario's network has {relations[''].described(dataset.size)}.")
         holds = np.full(dataset.size, -1, np.int8) if sources.hold is None else self._holds(sources.hold)
         return Scenario(replace(dataset, network=relations.pop(""), relations=relations, columns=columns), holds)

@@ -1,5 +1,6 @@
 """A dataset and settings, put together as everything that inference needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,6 +61,11 @@ class Model:
     @cached_property
     def prior(self) -> Prior:
         return self.term_prior.joined(self.missingness.prior)
+
+    def polynomial_of(self, terms: Sequence[Term]) -> Polynomial:
+        """Of its own terms, perhaps on other data: with the groups' deviations, and before any conditioning."""
+        pooled = Polynomial.from_terms(self.dataset.size, terms)
+        return self.hierarchy.widened(pooled, terms) if self.hierarchy else pooled
 
     def log_prior(self, points: Floats) -> Floats:
         """Of rows of the parameters that `labels` names, up to a constant."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,15 +55,27 @@ class Potentials:
     def sizes(self) -> Ints:
         return np.diff(self.start)
 
+    def _of_rows(self, rows: Ints, entries: Entries) -> "Potentials":
+        sizes = self.sizes[rows]
+        own = ranges(self.start[rows], sizes)
+        return Potentials(starts(sizes), self.members[own], self.strides[own], self.offsets[rows], self.tables, entries)
+
+    def take(self, rows: Ints) -> "Potentials":
+        return self._of_rows(rows, self.entries.of_rows(rows))
+
     def one_for_each(self, entries: Ints) -> "Potentials":
         """A potential for each of these entries, in their order."""
-        rows = self.entries.rows[entries]
-        sizes = self.sizes[rows]
-        places = ranges(self.start[rows], sizes)
-        own = Entries(np.arange(len(rows)), self.entries.terms[entries], self.entries.values[entries])
-        return Potentials(
-            starts(sizes), self.members[places], self.strides[places], self.offsets[rows], self.tables, own
-        )
+        own = Entries(np.arange(len(entries)), self.entries.terms[entries], self.entries.values[entries])
+        return self._of_rows(self.entries.rows[entries], own)
+
+    @cached_property
+    def _holders(self) -> Ints:
+        """The potential of each of `members`."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
+
+    def places(self, outcome: np.ndarray) -> Ints:
+        """Where in `tables` these outcomes put each potential."""
+        return self.offsets + np.bincount(self._holders, self.strides * outcome[self.members], len(self)).astype(int)
 
     def weights(self, theta: Floats) -> Floats:
         entries = self.entries
@@ -70,15 +83,13 @@ class Potentials:
 
     def steepness(self) -> Floats:
         """Roughly the most that one member changes each potential by: at least 1, and more where its last does."""
-        holders = np.repeat(np.arange(len(self)), self.sizes)
-        full = self.offsets + np.bincount(holders, self.strides, len(self)).astype(np.int64)
+        full = self.places(np.ones(self.members.max(initial=0) + 1, np.uint8))
         return np.maximum(np.abs(self.tables[full] - self.tables[full - 1]), 1)
 
     def by_node(self, size: int) -> tuple[Ints, Ints, Ints]:
         """As compressed rows: the potentials that each node is in, and its stride in each."""
         order = np.argsort(self.members, kind="stable")
-        holders = np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
-        return starts(np.bincount(self.members, minlength=size)), holders[order], self.strides[order]
+        return starts(np.bincount(self.members, minlength=size)), self._holders[order], self.strides[order]
 
 
 def _of_monomials(block: Monomials) -> Potentials:

@@ -32,6 +32,7 @@ def _curve(axes: Axes, table: Table) -> list[object]:
     places = np.arange(len(columns["contacts"]))
     axes.fill_between(places, columns["q2.5"], columns["q97.5"], color=PALE, linewidth=0)
     (model,) = axes.plot(places, columns["probability"], color=BLUE)
+    (fitted,) = axes.plot(places, columns["fitted"], color=GREY, linestyle="--", linewidth=1)
     sizes = 8 + 70 * np.sqrt(columns["nodes"] / columns["nodes"].max())
     observed = axes.scatter(places, columns["observed"], sizes, facecolors="none", edgecolors="black", zorder=3)
     labels = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(columns["contacts"], columns["up_to"], strict=True)]
@@ -40,7 +41,7 @@ def _curve(axes: Axes, table: Table) -> list[object]:
     axes.set(
         ylim=(-0.04, 1.04), xlabel="Contacts with the outcome", ylabel="Probability", title="By contacts' outcomes"
     )
-    return [model, observed]
+    return [model, fitted, observed]
 
 
 def effects(record: Record) -> Figure:
@@ -49,7 +50,7 @@ def effects(record: Record) -> Figure:
     figure = new_figure(max(3.3, 1.4 + 0.42 * count))
     handles = _changes(figure.add_subplot(1, 2, 1), table) if count else []
     handles += _curve(figure.add_subplot(1, 1 + bool(count), 1 + bool(count)), curve)
-    labels = [*(effect.capitalize() for effect in EFFECTS if count), "Model", "Observed share"]
+    labels = [*(effect.capitalize() for effect in EFFECTS if count), "What contagion adds", "Fitted", "Observed"]
     add_legend(figure, handles, labels, columns=len(labels))
     figure.supxlabel(CAVEAT, fontsize=8, color=GREY)
     return figure

@@ -14,9 +14,8 @@ from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.table import Table
 
 _DECIMALS = {"ess_bulk": 0, "ess_tail": 0, "rhat": 3, "log_evidence": 2, "log_bayes_factor": 2} | {
-    **dict.fromkeys(
-        ("p_positive", "p_value", "p_adjusted", "p_lower", "p_upper", "probability", "convergence_t", "between"), 3
-    ),
+    **dict.fromkeys(("p_positive", "p_value", "p_adjusted", "p_lower", "p_upper", "probability", "fitted"), 3),
+    **dict.fromkeys(("convergence_t", "between", "coverage", "power"), 3),
     **dict.fromkeys(("mean_deviance", "p_d", "p_v", "dic_pd", "dic_pv", "delta_dic_pd", "delta_dic_pv"), 2),
     **dict.fromkeys(("elpd_loo", "p_loo", "elpd_diff", "diff_se", "worst_k", "k", "prior_influence", "z_adjusted"), 2),
     **dict.fromkeys(("baseline", "difference"), 3),

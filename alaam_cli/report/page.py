@@ -137,8 +137,9 @@ class _Page:
             if "effects" in record.results and (table := record.results["effects"].table).rows():
                 caption = (
                     "Means with 95% intervals. Direct is the change in a node's own probability, in percentage points, "
-                    "and spillover that in the number of others with the outcome. The curve is the model's mean "
-                    "probability given everyone else's outcome; a larger circle stands for more nodes."
+                    "and spillover that in the number of others with the outcome. The solid curve is for the same "
+                    "nodes throughout, and so shows what contagion adds. The dashed one and the circles are for the "
+                    "nodes who have that many contacts with the outcome; a larger circle stands for more nodes."
                 )
                 yield self._figure(stem, effect_figures.effects(record), caption, [name])
                 yield markup.table(table.only(column for column in table.columns if column != "approximation"))

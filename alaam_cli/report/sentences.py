@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, ODDS_RATIO
+from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, ODDS_RATIO
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.runs.record import Record
 
@@ -26,8 +26,15 @@ def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
         cause = "one more contact with the outcome" if row["change"] == A_CONTACT else f"a unit of {row['column']}"
         doubt = ", so the data leave its direction open" * (row["q2.5"] < 1 < row["q97.5"])
         yield f"Given everyone else's outcome, {cause} multiplies a node's odds by {_interval(row)}{doubt}."
-    for row in (row for row in rows if row["effect"] == "conditional"):
-        yield f"On average, that contact adds {_interval(row, 100)} percentage points to the node's probability."
+    rises = [row for row in rows if row["effect"] == CONDITIONAL]
+    several = len({row["column"] for row in rises}) > 1
+    for row in rises:
+        contact = row["change"].removesuffix(" has the outcome")
+        where = f" (on the ties of {row['column']})" if several else ""
+        yield (
+            f"On average, {contact} with the outcome{where} adds {_interval(row, 100)} percentage points to a node's "
+            "probability."
+        )
 
 
 def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:

@@ -21,6 +21,7 @@ def _model(record: Record) -> dict[str, Any]:
         "terms": record.labels,
         "outcome": rule if isinstance(rule := settings["outcome"], dict) and len(rule) > 1 else dataset.outcome_name,
         "direction of ties": dataset.directed,
+        "kinds of network": {name: dataset.relation(name).kind for name in ("", *dataset.relations)},
         "standardised columns": sorted(settings.get("attributes", {}).get("standardise", ())),
         "nodes": dataset.digests()["nodes"],
         "names of groups": record.varying,

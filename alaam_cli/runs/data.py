@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import h5py
 import numpy as np
 
-from alaam_cli.inputs.dataset import Column, Dataset, Events, Relation
+from alaam_cli.inputs.dataset import Column, Dataset, Events, Origin, Relation
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 
@@ -53,8 +53,19 @@ def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
     _put_columns(group, dataset.columns, "node", dataset.size)
     _put_relation(group, dataset.network)
     put_json(group, outcome_name=dataset.outcome_name, digests=dataset.digests(), relations=list(dataset.relations))
+    put_json(group, id_name=dataset.origin.id_name, row_count=dataset.origin.row_count)
+    if dataset.origin.rows is not None:
+        put(group, "row", ["node"], dataset.origin.rows)
     for number, relation in enumerate(dataset.relations.values(), 1):
         _put_relation(group.create_group(f"relation_{number}"), relation)
+
+
+def _get_origin(group: h5py.Group) -> Origin:
+    if "id_name" not in group.attrs:
+        return Origin()
+    return Origin(
+        get_json(group, "id_name"), get(group, "row") if "row" in group else None, get_json(group, "row_count")
+    )
 
 
 def get_dataset(group: h5py.Group) -> Dataset:
@@ -66,6 +77,7 @@ def get_dataset(group: h5py.Group) -> Dataset:
         get_json(group, "outcome_name"),
         get(group, "outcome"),
         relations={name: _get_relation(group[f"relation_{number}"]) for number, name in enumerate(names, 1)},
+        origin=_get_origin(group),
     )
     if dataset.digests() != get_json(group, "digests"):
         raise ValueError("its data do not match their checksum")

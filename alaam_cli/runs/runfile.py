@@ -3,7 +3,7 @@
 import errno
 import io
 import platform
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -24,7 +24,7 @@ from alaam_cli.table import Result
 from alaam_cli.version import VERSION
 
 Taken = TypeVar("Taken")
-FORMAT_VERSION = 2  # adds to version 1 only what may be absent, so one reader serves both
+FORMAT_VERSION = 3  # each adds to the last only what may be absent, so one reader serves all
 _HDF5_FORMAT = ("v108", "v108")  # the oldest with checksums on its metadata
 
 
@@ -174,14 +174,19 @@ class RunChangedError(Exception):
     """The file no longer holds the draws that it held when it was read."""
 
 
-def add_results(path: Path, record: Record, results: Mapping[str, Result]) -> None:
-    """Groups that others have added in the meantime are kept."""
+Update = Callable[[Callable[[str], Result | None]], dict[str, Result]]  # new results, from a way to get stored ones
+
+
+def add_results(path: Path, record: Record, update: Update) -> dict[str, Result]:
+    """Returns what it stored. What others have added in the meantime is kept, and `update` sees it."""
+    results = dict[str, Result]()
 
     def content() -> memoryview:
         if not path.exists() or peek(path, "draws_digest") != record.draws_digest:
             raise RunChangedError
         memory = io.BytesIO(path.read_bytes())
         with h5py.File(memory, "r+", libver=_HDF5_FORMAT) as file:
+            results.update(update(lambda name: get_result(file[name]) if name in file else None))
             for name, result in results.items():
                 if name in file:
                     del file[name]
@@ -189,3 +194,4 @@ def add_results(path: Path, record: Record, results: Mapping[str, Result]) -> No
         return memory.getbuffer()
 
     update_file(path, content)
+    return results

@@ -18,6 +18,7 @@ from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.simulation.starts import QUICK_SWEEPS
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.scenario import Scenario
+from alaam_cli.model.conditioning import check_held_outcomes
 from alaam_cli.model.missingness import fixed_mechanism
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.terms import Term, TermReader
@@ -60,6 +61,8 @@ class _Alternative:
         terms = [term.on(reader) for term in terms]
         whole = Polynomial.from_terms(dataset.size, terms)
         widened = model.hierarchy.widened(whole, terms) if model.hierarchy else whole
+        known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
+        check_held_outcomes(replace(dataset, outcome=known), whole, ~model.modelled | (scenario.holds >= 0), [])
         holds, self._affected = scenario.holds[model.modelled], _affected(fit, scenario)[model.modelled]
         pulled = widened.condition(model.modelled, outcome).with_terms(np.where(holds < 0, 0, 2.0 * holds - 1)[:, None])
         self._simulator, self._free = Simulator(pulled, base.workers, scan=base.simulator.scan), holds < 0

@@ -23,6 +23,7 @@ _ENDS = (
     ("i", "j"), ("u", "v"), ("vertex1", "vertex2"),
 )  # fmt: skip
 _MOST_ATTRIBUTES = 100
+ENDS_MUST_BE_NAMED = "ends must be named"  # a key that no config has: the first two columns are then no default
 
 
 def usual_ends(names: list[str]) -> tuple[int, int] | None:
@@ -64,6 +65,8 @@ def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
         for end in ("source", "target")
         if end in settings
     }
+    if ENDS_MUST_BE_NAMED in settings and not usual_ends(names):
+        raise InputError(f"{body.source} does not say who names whom.", ("network", ENDS_MUST_BE_NAMED))
     defaults = usual_ends(names) or [k for k, name in enumerate(names) if name][:2]
     spare = [column for column in defaults if column not in given.values()]
     if len(given) + len(spare) < 2 or (len(given) == 2 and given["source"] == given["target"]):

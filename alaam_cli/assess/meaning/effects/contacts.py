@@ -1,28 +1,34 @@
-"""Contagion in a reader's terms: odds ratios, and the probability by the number of contacts with the outcome."""
+"""Contagion in a reader's terms: odds ratios, and what one contact's outcome adds to a node's probability."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, distinct, key_pairs, pair_keys, sigmoid, spread_rows
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions, ranges, sigmoid, starts
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.denoising import Sample, denoised
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset, Relation
+from alaam_cli.model.model import Model
 from alaam_cli.model.network import Network
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.potentials import Potentials
 from alaam_cli.model.terms import Term
-from alaam_cli.workers import Workers
 
-ODDS_RATIO, A_CONTACT = "odds_ratio", "one more contact has the outcome"
-_VALUES, _ROWS = 5e6, (48, 2048)
-_SINGLY = 8  # counts of contacts, beyond which they are taken in ever wider bins
+ODDS_RATIO, CONDITIONAL = "odds_ratio", "conditional"
+A_CONTACT = "one more contact has the outcome"
+A_MUTUAL_CONTACT = "one more mutual contact has the outcome"
+A_ONE_WAY_CONTACT = "one more one-way contact has the outcome"
+_MOST_PAIRS = 50_000  # of a node and a contact, beyond which a sample stands for them
+_FOLDS = 16  # of such a sample, whose differences give its error
 
-Samples = dict[tuple[Any, ...], Sample]
+Samples = dict[tuple[str, str, str], Sample]  # by the column, change and effect of a row
 
 
 def _is_plain(term: Term) -> bool:
-    return [(use.factor.definition.name, use.values) for use in term.uses] == [("contagion", None)]
+    (use, *others) = term.uses
+    return not others and not use.values and use.factor.definition.name in ("contagion", "symmetric_contagion")
 
 
 def odds_ratios(fit: Fitted, terms: Sequence[Term]) -> Samples:
@@ -36,65 +42,134 @@ def odds_ratios(fit: Fitted, terms: Sequence[Term]) -> Samples:
     return samples
 
 
-def _contacts(dataset: Dataset, relation: str) -> Network:
-    """Whichever way their ties go."""
-    own = dataset.relation(relation)
-    if not own.directed or own.events:
-        return Network.of(dataset.size, own)
-    return Network(dataset.size, key_pairs(distinct(pair_keys(*np.sort(own.ties, axis=1).T))), False)
+def dependence_by_relation(terms: Sequence[Term]) -> dict[str, list[Term]]:
+    """The terms that tie outcomes together, by the relation on which they do."""
+    found = dict[str, list[Term]]()
+    for term in terms:
+        for use in term.uses:
+            if use.factor.definition.order > 1:
+                found.setdefault(use.factor.relation, []).append(term)
+    return found
 
 
-def _bin_starts(most: int) -> Ints:
-    starts = list(range(_SINGLY + 1))
-    while starts[-1] <= most:
-        starts.append(starts[-1] * 3 // 2)
-    return np.array(starts)
+def either_way(dataset: Dataset, relation: Relation) -> Network:
+    """The relation's contacts, whichever way their ties go."""
+    if not relation.directed or relation.events:
+        return Network.of(dataset.size, relation)
+    return Network(dataset.size, key_pairs(distinct(pair_keys(*np.sort(relation.ties, axis=1).T))), False)
 
 
-class Exposure:
-    """The observed, modelled nodes, by how many of their contacts are known to have the outcome."""
+@dataclass(frozen=True)
+class _Pairs:
+    """Of a node and a contact who lacks the outcome. Each node's pairs together weigh as much as any other's."""
 
-    def __init__(self, fit: Fitted, terms: Sequence[Term]) -> None:
-        model, self.fit = fit.model, fit
-        dependent = [(index, term) for index, term in enumerate(terms) if term.order > 1]
-        uses = [use for _, term in dependent for use in term.uses if use.factor.definition.order > 1]
-        network, outcome = _contacts(model.dataset, uses[0].factor.relation if uses else ""), model.dataset.outcome
-        counts, lacking = (network.over_contacts(1.0 * (outcome == value))[model.modelled] for value in (1, 0))
-        self._known = np.flatnonzero(model.outcome >= 0)
-        self._starts = _bin_starts(int(counts.max()))
-        self._bins = np.searchsorted(self._starts, counts[self._known], "right") - 1
-        self._nodes = np.bincount(self._bins)
-        # With one parameter for every tie, one more contact adds that to the log odds.
-        alone = len(dependent) == 1 and _is_plain(dependent[0][1])
-        varies = alone and model.hierarchy and dependent[0][0] in model.hierarchy.varying
-        self._open = self._known[lacking[self._known] > 0]
-        self._contagion = dependent[0] if alone and not varies and len(self._open) else None
+    nodes: Ints
+    contacts: Ints
+    left_out: float  # the share of all such pairs
 
-    def observed(self) -> dict[tuple[int, int], tuple[int, int]]:
-        """For each range of counts: its nodes, and those with the outcome."""
-        ones = np.bincount(self._bins, self.fit.model.outcome[self._known])
-        return {self._range(k): (int(self._nodes[k]), int(ones[k])) for k in np.flatnonzero(self._nodes)}
+    @classmethod
+    def among(cls, arcs: Ints, reached: tuple[Ints, Ints], size: int, generator: np.random.Generator) -> "_Pairs":
+        """`arcs` are sorted, and lead from a node to a row of `reached`, which lists contacts in compressed rows."""
+        first_contact, contacts = reached
+        first_of_arc = starts(np.diff(first_contact)[arcs[:, 1]])
+        count = int(first_of_arc[-1])
+        chosen = np.arange(min(count, _MOST_PAIRS))
+        if count > _MOST_PAIRS:
+            first_of_node = first_of_arc[np.searchsorted(arcs[:, 0], np.arange(size + 1))]
+            nodes = np.resize(generator.permutation(np.flatnonzero(np.diff(first_of_node))), _MOST_PAIRS)
+            chosen = np.sort(generator.integers(first_of_node[nodes], first_of_node[nodes + 1]))
+        arc = np.searchsorted(first_of_arc, chosen, "right") - 1
+        nodes, own = arcs[arc, 0], contacts[first_contact[arcs[arc, 1]] + chosen - first_of_arc[arc]]
+        return cls(nodes[nodes != own], own[nodes != own], 1 - len(chosen) / max(count, 1))
 
-    def _range(self, place: int | np.integer) -> tuple[int, int]:
-        return int(self._starts[place]), int(self._starts[place + 1]) - 1
+    def shares(self) -> Floats:
+        """(pair, fold): each column gives the mean over one fold's nodes. Only a sample has several folds."""
+        _, node, counts = np.unique(self.nodes, return_inverse=True, return_counts=True)
+        folds = min(_FOLDS, len(counts)) if self.left_out else 1
+        shares = (node[:, None] % folds == np.arange(folds)) / counts[node, None]
+        return shares / shares.sum(axis=0)
 
-    def samples(self, workers: Workers) -> tuple[Samples, Samples]:
-        """The mean probability in each range, given all other outcomes; and its rise with one more contact."""
-        posterior = self.fit.posterior
-        count = min(int(np.clip(_VALUES / len(self.fit.model.outcome), *_ROWS)), len(posterior.points))
-        rows, used = spread_rows(len(posterior.points), count), np.flatnonzero(self._nodes)
-        order, first = self._known[np.argsort(self._bins, kind="stable")], (np.cumsum(self._nodes) - self._nodes)[used]
 
-        def task(some: Ints, log_odds: Floats) -> Floats:
-            chances = sigmoid(log_odds)
-            means = np.add.reduceat(chances[:, order], first, axis=1, dtype=float) / self._nodes[used]
-            if not self._contagion:
-                return means
-            added = posterior.points[some, self._contagion[0], None].astype(np.float32)
-            rises = sigmoid(log_odds[:, self._open] + added) - chances[:, self._open]
-            return np.column_stack([means, rises.mean(axis=1, dtype=float)])
+def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Generator) -> Iterator[tuple[str, _Pairs]]:
+    dataset = model.dataset
+    observed, lacking = model.modelled & (dataset.outcome >= 0), dataset.outcome == 0
+    network = either_way(dataset, relation)
+    arcs = network.arcs[observed[network.arcs[:, 0]]]
+    if network.two_mode:
+        members = network.reversed_arcs[lacking[network.reversed_arcs[:, 1]]]
+        reached = starts(np.bincount(members[:, 0], minlength=network.alters)), members[:, 1]
+    else:
+        reached = starts(1 * lacking), np.flatnonzero(lacking)
+    yield A_CONTACT, _Pairs.among(arcs, reached, dataset.size, generator)
+    if relation.directed:
+        ties = pair_keys(*relation.ties.T)
+        mutual: Bools = (positions(ties, pair_keys(*arcs.T)) >= 0) & (positions(ties, pair_keys(*arcs.T[::-1])) >= 0)
+        yield A_MUTUAL_CONTACT, _Pairs.among(arcs[mutual], reached, dataset.size, generator)
+        yield A_ONE_WAY_CONTACT, _Pairs.among(arcs[~mutual], reached, dataset.size, generator)
 
-        values = np.concatenate(Conditionals(self.fit, workers).over_the_data(rows, task, "Averaging"))
-        samples = [denoised(posterior, rows, column) for column in values.T]
-        rise: Samples = {(self._contagion[1].label, A_CONTACT, "conditional"): samples[-1]} if self._contagion else {}
-        return dict(zip(map(self._range, used), samples, strict=False)), rise
+
+def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
+    """The pairs and triples that any of these nodes are in, and the tallies."""
+    marked = np.isin(np.arange(whole.size), nodes)
+    rows = [np.flatnonzero(marked[block.nodes].any(axis=1)) for block in whole.orders[1:]]
+    blocks = [block.take(own, block.nodes[own]) for block, own in zip(whole.orders[1:], rows, strict=True)]
+    return Potentials.of([*blocks, whole.tallies])
+
+
+class ContactEffect:
+    """What a contact's taking up the outcome adds to a node's probability, through every term that the two share."""
+
+    def __init__(self, model: Model, whole: Polynomial, pairs: _Pairs) -> None:
+        """`whole` is the model's polynomial before any conditioning."""
+        self._model, self._pairs, self._shares = model, pairs, pairs.shares()
+        self._columns = (np.cumsum(model.modelled) - 1)[pairs.nodes]
+        potentials = _touching(whole, pairs.nodes)
+        start, incident, strides = potentials.by_node(whole.size)
+        counts = np.diff(start)
+        # A pair's common potentials are sought among those of whichever end has fewer.
+        ends = np.array([pairs.nodes, pairs.contacts])
+        ends = np.where(counts[pairs.nodes] <= counts[pairs.contacts], ends, ends[::-1])
+        own = ranges(start[ends[0]], counts[ends[0]])
+        pair = np.repeat(np.arange(len(pairs.nodes)), counts[ends[0]])
+        keys = pair_keys(np.repeat(np.arange(whole.size), counts), incident)
+        other = positions(keys, pair_keys(ends[1][pair], incident[own]))
+        self._pair, own, other = pair[other >= 0], own[other >= 0], other[other >= 0]
+        self._ends, self._strides = ends[:, self._pair], np.array([strides[own], strides[other]])
+        used, self._potential = np.unique(incident[own], return_inverse=True)
+        self._potentials = potentials.take(used)
+
+    def _second_differences(self, outcome: np.ndarray) -> Floats:
+        """Of each common potential: what the pair's both having the outcome adds, beyond what each does."""
+        neither = self._potentials.places(outcome)[self._potential] - (self._strides * outcome[self._ends]).sum(axis=0)
+        (first, second), tables = self._strides, self._potentials.tables
+        return tables[neither + first + second] - tables[neither + first] - tables[neither + second] + tables[neither]
+
+    def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
+        """(posterior draw, fold). `log_odds` are the modelled nodes' in the data, with these imputations."""
+        found, differences = [], None
+        for theta, imputations, own in zip(thetas, imputed, log_odds[:, self._columns], strict=True):
+            if differences is None or len(imputations):
+                (outcome,) = self._model.with_held(self._model.completed(imputations[None]))
+                differences = self._second_differences(outcome)
+            added = np.bincount(self._pair, differences * self._potentials.weights(theta)[self._potential], len(own))
+            found.append(sigmoid(own + added) - sigmoid(own.astype(float)))
+        return np.array(found) @ self._shares
+
+    def sample(self, fit: Fitted, rows: Ints, values: Floats) -> Sample:
+        """From what `at` gave for these rows."""
+        sample = denoised(fit.posterior, rows, values.mean(axis=1))
+        if values.shape[1] == 1:
+            return sample
+        return sample.widened(values.mean(axis=0).std(ddof=1) * np.sqrt(self._pairs.left_out / values.shape[1]))
+
+
+def contact_effects(
+    model: Model, whole: Polynomial, terms: Sequence[Term], stream: Stream
+) -> dict[tuple[str, str, str], ContactEffect]:
+    """For each relation on which outcomes depend, under the label of its first such term; and each kind of contact."""
+    return {
+        (own[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs)
+        for name, own in dependence_by_relation(terms).items()
+        for kind, pairs in _kinds_of_contact(model, model.dataset.relation(name), stream.child(name).generator())
+        if len(pairs.nodes)
+    }

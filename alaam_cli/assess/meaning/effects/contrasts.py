@@ -35,11 +35,15 @@ class Contrast:
         return [(sign, np.full(len(column.values), value)) for sign, value in ((1, self.end), (-1, self.start))]
 
 
-def _of_column(column: Column, terms: Sequence[Term]) -> list[Contrast]:
+def _is_binary(column: Column) -> bool:
+    return column.levels is None and bool(np.isin(column.values[~np.isnan(column.values)], (0, 1)).all())
+
+
+def _of_column(column: Column, terms: Sequence[Term], others: Sequence[Dataset]) -> list[Contrast]:
     uses = [use for term in terms for use in term.uses if use.column == column.name]
     as_labels = [use.factor.definition.argument == "labels" and use.level is None for use in uses]
     values = np.unique(column.values[~np.isnan(column.values)]).tolist()
-    if column.levels is None and set(values) <= {0, 1}:
+    if _is_binary(column) and all(_is_binary(dataset.columns[column.name]) for dataset in others):
         return [Contrast(column.name, "0 to 1", 0, 1)]
     if column.levels is None and not any(as_labels):
         return [Contrast(column.name, "per unit", None, None, _STEP * (float(column.values.std()) or 1))]
@@ -54,17 +58,20 @@ def _of_column(column: Column, terms: Sequence[Term]) -> list[Contrast]:
     return [Contrast(column.name, f"{column.label(reference)} to {column.label(v)}", reference, v) for v in others]
 
 
-def choose_contrasts(dataset: Dataset, terms: Sequence[Term], asked: Sequence[str], notes: list[str]) -> list[Contrast]:
+def choose_contrasts(
+    dataset: Dataset, terms: Sequence[Term], asked: Sequence[str], notes: list[str], others: Sequence[Dataset] = ()
+) -> list[Contrast]:
+    """For the columns that are asked for, or else all that the terms use. `others` are further imputations."""
     used = list(dict.fromkeys(name for term in terms for name in term.columns))
     contrasts = []
     for text in dict.fromkeys(asked):
         if (name := match_name(text, used)) is None:
             hint = did_you_mean(text, used) or f" Its columns are: {first_few(used, 12) or 'none'}."
             raise InputError(f"No term of the model uses a column {quoted(text)} of the nodes.{hint}")
-        contrasts += _of_column(dataset.columns[name], terms)
+        contrasts += _of_column(dataset.columns[name], terms, others)
     for name in () if asked else used:
         try:
-            own = _of_column(dataset.columns[name], terms)
+            own = _of_column(dataset.columns[name], terms, others)
         except InputError as error:
             notes.append(str(error))
             continue
@@ -73,3 +80,17 @@ def choose_contrasts(dataset: Dataset, terms: Sequence[Term], asked: Sequence[st
         else:
             notes.append(f"{quoted(name)} has over {MOST_LEVELS} levels, and is left out unless you name it with --of.")
     return list(dict.fromkeys(contrasts))
+
+
+def common_contrasts(
+    datasets: Sequence[Dataset], terms: Sequence[Term], asked: Sequence[str], notes: list[str]
+) -> list[list[Contrast]]:
+    """For each imputed data set. They must be the same changes in all."""
+    each = [choose_contrasts(own, terms, asked, [] if k else notes, datasets) for k, own in enumerate(datasets)]
+    named = [{(contrast.column, contrast.change) for contrast in contrasts} for contrasts in each]
+    if unlike := sorted({column for column, _ in set.union(*named) - set.intersection(*named)}):
+        raise InputError(
+            f"The values of {first_few(unlike)} differ between the combined data sets, so they have no change in "
+            "common. Name the other columns with --of, or run `effects` on the fits that were combined."
+        )
+    return each

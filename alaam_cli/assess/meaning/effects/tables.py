@@ -1,94 +1,125 @@
 """The effects of a run, and its curve, as tables. Imputed data sets are mixed with equal weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.denoising import figures
+from alaam_cli.assess.meaning.conditionals import Conditionals
+from alaam_cli.assess.meaning.denoising import denoised, figures
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.columns import column_effects
-from alaam_cli.assess.meaning.effects.contacts import Exposure, Samples, odds_ratios
-from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
+from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, Samples, contact_effects, odds_ratios
+from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
+from alaam_cli.assess.meaning.effects.curve import Curve, Point, Range, curve_table
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
-from alaam_cli.errors import first_few
+from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.model.terms import Term
-from alaam_cli.table import Table
+from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 
 _COLUMNS = ("column", "change", "effect", "mean", "sd", "q2.5", "q97.5", "mcse")
 _MEANINGS = {
     "direct": "`direct` is the change in a node's own probability, and `spillover` that in the expected number of "
     "others with the outcome; each is averaged over the modelled nodes.",
-    "odds_ratio": "An `odds_ratio` is given everyone else's outcome, with the other terms' statistics as they are.",
-    "conditional": "`conditional` is the mean rise in probability, among nodes with a contact who lacks the outcome.",
+    ODDS_RATIO: "An `odds_ratio` is given everyone else's outcome, with the other terms' statistics as they are. On a "
+    "directed network it is for each tie, so a mutual contact counts twice.",
+    CONDITIONAL: "`conditional` is the rise in a node's probability if one contact who lacks the outcome had it, given "
+    "everyone else's. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
 }
+_VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs no simulation; and the draws' bounds
+
+Study = tuple[Fitted, Sequence[Term]]
 
 
 @dataclass(frozen=True)
 class _Found:
     effects: Samples
-    curve: Samples
-    observed: dict[tuple[int, int], tuple[int, int]]
+    curve: dict[Range, Point]
     notes: list[str]
     problems: list[str]
 
 
-def _find(
-    fit: Fitted, terms: Sequence[Term], asked: Sequence[str], draws: int | None, stream: Stream, workers: Workers
-) -> _Found:
-    notes, dependent = list[str](), [term.label for term in terms if term.order > 1]
-    columns = [name for name in asked if not match_name(name, dependent)]
-    contrasts = choose_contrasts(fit.model.dataset, terms, columns, notes) if columns or not asked else []
+def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Samples, dict[Range, Point]]:
+    """The effects of one contact, and the curve. Both are given the observed outcomes."""
+    fit, terms = study
+    model, posterior, conditionals = fit.model, fit.posterior, Conditionals(fit, workers)
+    whole = model.polynomial if model.modelled.all() else model.polynomial_of(terms)
+    curve, contacts = Curve(model, whole, terms), contact_effects(model, whole, terms, stream)
+    count = min(int(np.clip(_VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
+    rows = spread_rows(len(posterior.points), count)
+
+    def task(some: Ints, log_odds: Floats) -> list[Floats]:
+        thetas = conditionals.thetas(some)
+        rises = (effect.at(thetas, posterior.imputed[some], log_odds) for effect in contacts.values())
+        return [curve.at(thetas, log_odds), *rises]
+
+    by_range, *rises = map(np.concatenate, zip(*conditionals.over_the_data(rows, task, "Averaging"), strict=True))
+    points = {}
+    for k, key in enumerate(curve.ranges):
+        probability, fitted = (denoised(posterior, rows, values) for values in by_range[:, :, k].T)
+        points[key] = Point(int(curve.nodes[k]), int(curve.ones[k]), probability, float(fitted.values.mean()))
+    samples = {key: effect.sample(fit, rows, own) for (key, effect), own in zip(contacts.items(), rises, strict=True)}
+    return samples, points
+
+
+def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers) -> _Found:
     with workers.progress.stage("", 0.85 * bool(contrasts)):
-        found = column_effects(fit, terms, contrasts, draws, stream, workers)
+        found = column_effects(*study, contrasts, draws, stream, workers)
     effects: Samples = {
         (contrast.column, contrast.change, effect): sample
-        for contrast, own in zip(contrasts, found.samples, strict=True)
-        for effect, sample in zip(EFFECTS, own, strict=True)
+        for contrast, samples in zip(contrasts, found.samples, strict=True)
+        for effect, sample in zip(EFFECTS, samples, strict=True)
     }
-    exposure = Exposure(fit, terms)
-    curve, rise = exposure.samples(workers)
-    named = [match_name(name, dependent) for name in asked]
-    effects |= {key: own for key, own in (odds_ratios(fit, terms) | rise).items() if not asked or key[0] in named}
-    if scaled := [c.column for c in contrasts if c.start is None and fit.model.dataset.columns[c.column].standard]:
-        notes.append(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
-    return _Found(effects, curve, exposure.observed(), [*notes, *found.notes], found.problems)
+    rises, curve = _at_the_data(study, stream.child("contacts"), workers)
+    return _Found(effects | odds_ratios(*study) | rises, curve, found.notes, found.problems)
 
 
 def effect_tables(
-    studies: Sequence[tuple[Fitted, Sequence[Term]]],
-    asked: Sequence[str],
-    draws: int | None,
-    stream: Stream,
-    workers: Workers,
+    studies: Sequence[Study], asked: Sequence[str], draws: int | None, stream: Stream, workers: Workers
 ) -> tuple[Table, Table]:
+    """`asked` names columns, or terms that tie outcomes together. Without any, all are given."""
+    datasets, terms = [fit.model.dataset for fit, _ in studies], studies[0][1]
+    dependent, notes = [term.label for term in terms if term.order > 1], list[str]()
+    columns = [name for name in asked if not match_name(name, dependent)]
+    contrasts = common_contrasts(datasets, terms, columns, notes) if columns or not asked else [[]] * len(studies)
     found = workers.map(
-        lambda k: _find(*studies[k], asked, draws, stream.child(k), workers),
+        lambda k: _find(studies[k], contrasts[k], draws, stream.child(k), workers),
         range(len(studies)),
         "",
         side_by_side=False,
     )
-    rows: list[dict[str, Any]] = [
-        dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found if key in own.effects])
-        for key in found[0].effects
-    ]
-    notes = [text for effect, text in _MEANINGS.items() if any(row["effect"] == effect for row in rows)]
-    notes += [*found[0].notes, CAVEAT]
-    problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
-    table = Table({name: [row[name] for row in rows] for name in _COLUMNS}, "Effects", notes, problems, (CAVEAT,))
-    points = []
-    for key in sorted({key for own in found for key in own.curve}):
-        having = [own for own in found if key in own.curve]
-        nodes, ones = (sum(own.observed[key][k] for own in having) for k in (0, 1))
-        summary = figures([own.curve[key] for own in having])
-        counts = {"contacts": key[0], "up_to": key[1], "nodes": round(nodes / len(having)), "observed": ones / nodes}
-        points.append(counts | {"probability": summary["mean"], "q2.5": summary["q2.5"], "q97.5": summary["q97.5"]})
-    note = (
-        "Nodes by how many of their contacts are known to have the outcome: the share observed with it, and the "
-        "model's mean probability given everyone else's outcome. The rows also differ in their covariates."
+    unwanted = set(dependent) - {match_name(name, dependent) for name in asked} if asked else set()
+    keys = [key for key in found[0].effects if key[0] not in unwanted and all(key in own.effects for own in found)]
+    rows = [dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found]) for key in keys]
+    if scaled := [own.column for own in contrasts[0] if own.is_derivative and datasets[0].columns[own.column].standard]:
+        notes.append(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
+    meanings = [text for effect, text in _MEANINGS.items() if any(row["effect"] == effect for row in rows)]
+    table = Table(
+        {name: [row[name] for row in rows] for name in _COLUMNS},
+        "Effects",
+        [*meanings, *notes, *found[0].notes, CAVEAT],
+        list(dict.fromkeys(problem for own in found for problem in own.problems)),
+        (CAVEAT,),
     )
-    curve = Table.from_rows(points, "Probability by contacts with the outcome")
-    return table, Table(curve.columns, curve.title, [note, CAVEAT], problems, (CAVEAT,))
+    return table, curve_table([own.curve for own in found])
+
+
+def with_earlier_effects(table: Table, earlier: Table) -> Table:
+    """With the earlier table's rows for other columns, and what was said of those."""
+    kept = [row for row in earlier.rows() if row["column"] not in table.columns["column"]]
+    if not kept:
+        return table
+
+    def about_them(texts: Sequence[str]) -> list[str]:
+        return [text for text in texts if any(quoted(row["column"]) in text for row in kept)]
+
+    others = Table.from_rows(kept).annotated(about_them(earlier.notes), about_them(earlier.problems))
+    both = stack([table, others])
+    order = {name: k for k, name in enumerate(dict.fromkeys([*earlier.columns["column"], *table.columns["column"]]))}
+    rows = sorted(both.rows(), key=lambda row: order[row["column"]])
+    return replace(both, columns=Table.from_rows(rows).columns, footnotes=table.footnotes)
