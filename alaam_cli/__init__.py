@@ -6,7 +6,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from alaam_cli.api.public import Run, TrustWarning, check, combine, fit, fit_graph, mle, open_run
+    from alaam_cli.api.public import Run, TrustWarning, check, combine, fit, fit_graph, mle, open_run, power
 
 __all__ = [
     "InputError",
@@ -19,6 +19,7 @@ __all__ = [
     "fit_graph",
     "mle",
     "open_run",
+    "power",
 ]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from alaam_cli.api import assessing, explaining, fitting, preparing
+from alaam_cli.api import assessing, explaining, fitting, planning, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.errors import WARNING, InputError
@@ -320,3 +320,18 @@ def mle(
     return _frame(
         preparing.maximum_likelihood(preparing.read_study(_config(config, overrides), context), context), context
     )
+
+
+def power(
+    config: ConfigLike,
+    theta: Mapping[str, float],
+    *,
+    replicates: int = planning.REPLICATES,
+    overrides: Sequence[str] = (),
+    seed: int | None = None,
+    jobs: int | None = None,
+) -> "pd.DataFrame":
+    """Simulates outcomes at `theta` and fits each set: what a study on this network could show, and its bias."""
+    context = _context(jobs, seed)
+    study = preparing.read_study(_config(config, overrides), context)
+    return _frame(planning.power(study, theta, replicates, context), context)

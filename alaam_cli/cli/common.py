@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import re
 import shutil
 import sys
 from collections.abc import Callable
@@ -64,6 +65,17 @@ def numbers(context: click.Context, parameter: click.Parameter, texts: tuple[str
     if not all(map(math.isfinite, values)) or len(values) > 200:
         raise click.BadParameter("give up to 200 numbers with commas between them, as in 1,2,4.")
     return values
+
+
+def parameter_values(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
+    """A callback for --theta."""
+    item = r"\s*(.+?)\s*=\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:,|\Z)"
+    pairs = [pair for text in texts for pair in re.findall(item, text)]
+    if any(re.sub(item, "", text) for text in texts) or len(dict(pairs)) < len(pairs):
+        raise click.BadParameter(
+            "write term=value for each term once, with commas between, as in intercept=-1,contagion=0.4."
+        )
+    return {term: float(value) for term, value in pairs}
 
 
 def study_of(config: Path, overrides: tuple[str, ...], context: "Context") -> "Study":

@@ -1,12 +1,11 @@
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import PATH, set_option, study_of, subcommand
+from alaam_cli.cli.common import PATH, parameter_values, set_option, study_of, subcommand
 from alaam_cli.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,22 +13,16 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 
-def _theta(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
-    item = r"\s*(.+?)\s*=\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(?:,|\Z)"
-    pairs = [pair for text in texts for pair in re.findall(item, text)]
-    if any(re.sub(item, "", text) for text in texts) or len(dict(pairs)) < len(pairs):
-        raise click.BadParameter(
-            "write term=value for each term once, with commas between, as in intercept=-1,contagion=0.4."
-        )
-    return {term: float(value) for term, value in pairs}
-
-
 @subcommand(
     "simulate", "alaam simulate config.yaml --theta intercept=-1,contagion=0.4\nalaam simulate run.h5 --statistics"
 )
 @click.argument("source", type=PATH, default="run.h5", metavar="[CONFIG|RUN]")
 @click.option(
-    "--theta", multiple=True, callback=_theta, metavar="TERM=VALUE,...", help="Parameters. Default: a run's posterior."
+    "--theta",
+    multiple=True,
+    callback=parameter_values,
+    metavar="TERM=VALUE,...",
+    help="Parameters. Default: a run's posterior.",
 )
 @click.option(
     "-n", "--draws", type=click.IntRange(1, 10**7), default=100, show_default=True, metavar="N", help="How many."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from alaam_cli._core.mechanism import Mechanism
-from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import digest
@@ -26,6 +26,18 @@ class Missingness:
     labels: tuple[str, ...] = ()
     prior: Prior = field(default_factory=lambda: Prior.flat(0))
     design: Floats | None = None  # of a logistic mechanism: by modelled node, as if without the outcome
+    phi: float = 0  # of a fixed one: the log of how many times as likely a gap is with the outcome
+
+    def draw_gaps(self, gaps: Bools, outcome: Ints, parameters: Floats, generator: np.random.Generator) -> Bools:
+        """Which of these simulated outcomes go missing. Where they are missing at random, the data's own `gaps`."""
+        if self.design is not None:
+            chances = sigmoid(self.design @ parameters + parameters[1] * outcome)
+        elif self.phi:
+            odds = np.exp(self.phi * outcome)
+            chances = odds * min(gaps.sum() / odds.sum(), 1 / odds.max())
+        else:
+            return gaps
+        return generator.random(len(outcome)) < chances
 
 
 def fixed_mechanism(count: int, phi: float) -> Missingness:
@@ -36,7 +48,7 @@ def fixed_mechanism(count: int, phi: float) -> Missingness:
     assumption = (
         f"not at random (mnar, phi = {phi:g}): being missing is {np.exp(phi):.3g} times as likely with the outcome"
     )
-    return Missingness(mechanism, assumption, f"mnar with phi = {phi!r}")
+    return Missingness(mechanism, assumption, f"mnar with phi = {phi!r}", phi=phi)
 
 
 def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:

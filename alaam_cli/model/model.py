@@ -12,6 +12,7 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.coding import coding_warnings
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
+from alaam_cli.model.dummies import dummy_warnings
 from alaam_cli.model.groups import Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.missingness import Missingness, make_missingness
 from alaam_cli.model.polynomial import Polynomial
@@ -197,4 +198,5 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
         model = replace(model, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
     varying = model.hierarchy.varying.tolist() if model.hierarchy else []
     notes += coding_warnings(terms, whole, ~held, varying)
+    notes += dummy_warnings(terms, dataset, model.pooled_polynomial, ~held)
     return replace(model, columns=reader.columns, notes=list(dict.fromkeys([summary, *dataset.notes, *notes])))

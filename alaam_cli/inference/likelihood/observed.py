@@ -140,6 +140,13 @@ class Likelihood:
         other.given = self.given and self.given.with_estimates(simulated.estimates[count:])
         return other
 
+    def of_other_outcomes(self, model: Model) -> "Likelihood | None":
+        """For the same model of other outcomes, with psi shared. None if their missing ones need simulating too."""
+        other = copy(self)
+        other.model = model
+        other.given = other._given(not self.exact, None) if len(model.missing) else None
+        return None if other.given and other.given.components else other
+
     def _shares(self) -> list[float]:
         """Of the simulation that is left, as each side comes to it."""
         given = sum(own.size for own in self.given.components) if self.given else 0

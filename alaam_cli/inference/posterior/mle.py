@@ -1,10 +1,12 @@
 """Maximum likelihood, with standard errors and the convergence t-ratios that MPNet and ALAAMEE report."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Bools, Floats
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
 from alaam_cli.inference.gaussian import Gaussian
@@ -54,28 +56,28 @@ def check_applies(model: Model) -> None:
         )
 
 
-def _table(model: Model, mode: Mode, ratios: Floats, method: str) -> Table:
-    columns = {"estimate": mode.centre, "se": mode.sd, "convergence_t": ratios}
-    table = Table(
-        {"term": list(model.terms)}
-        | {name: values.tolist() for name, values in columns.items()}
-        | {"method": [method] * mode.size},
-        "Maximum pseudo-likelihood (an approximation)" if method == "pseudo" else "Maximum likelihood",
-    )
-    far = [term for term, ratio in zip(model.terms, ratios, strict=True) if not abs(ratio) < _LARGEST_T]
-    if mode.converged and not far:
-        return table
-    return table.annotated(problems=[
-        f"The estimate has not converged (see {first_few(far or model.terms)}). It may not exist, or the model may be "
-        f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."
-    ])  # fmt: skip
+@dataclass(frozen=True)
+class Maximum:
+    """A ratio is a statistic's mean at the estimate, less the observed one, in sds of the statistic."""
+
+    mode: Mode
+    ratios: Floats
+    method: str
+    notes: Sequence[str] = ()
+    problems: Sequence[str] = ()
+
+    @property
+    def unsettled(self) -> Bools:
+        """For each term, whether the estimate may not have converged. All may not, if the search failed."""
+        far = ~(np.abs(self.ratios) < _LARGEST_T)
+        return far if far.any() or self.mode.converged else ~far
 
 
-def _by_simulation(model: Model, update: str, stream: Stream, workers: Workers) -> Table:
-    simulation, flat = Simulation(model, workers, update), Prior.flat(len(model.terms))
+def _by_simulation(model: Model, prior: Prior, update: str, stream: Stream, workers: Workers) -> Maximum:
+    simulation = Simulation(model, workers, update)
     effort = Effort(2 * auxiliary.least_effort(simulation).sweeps)
     with workers.progress.stage("Finding a start", 0.1):
-        guess = simulated_mode(simulation, flat, effort, stream.child("start"))
+        guess = simulated_mode(simulation, prior, effort, stream.child("start"))
     for attempt in range(6):  # the effort needed depends on the estimate, and the estimate on the effort
         points = np.tile(guess.centre, (LANES, 1))
         imputed = unpack(simulation.impute(points, effort, stream.child("impute", attempt))[0])
@@ -86,11 +88,11 @@ def _by_simulation(model: Model, update: str, stream: Stream, workers: Workers) 
         count = simulation.affordable(effort, 0.5, max(4096, 100 * guess.size), 32768)
         score = simulated_score(simulation, _NO_PHI, count, effort, stream.child("climb", attempt))
         with workers.progress.stage(f"Estimating ({effort})", 0.6):
-            guess = mode = climb(score, flat, guess, stride_limit(model), 0.01 + 6 * guess.size / count, 15)
+            guess = mode = climb(score, prior, guess, stride_limit(model), 0.01 + 6 * guess.size / count, 15)
     observed, simulated = simulation.sample_at(mode.centre, count, effort, stream.child("ratios"))
     ratios = (simulated.mean(axis=0) - observed.mean(axis=0)) / np.maximum(simulated.std(axis=0), 1e-300)
     note = f"Each step used {count:,} simulations of {effort}."
-    return _table(model, mode, ratios, "simulation").annotated([note], auxiliary.complaints(verdict, effort))
+    return Maximum(mode, ratios, "simulation", [note], auxiliary.complaints(verdict, effort))
 
 
 def _ratios(gradient: Floats, mode: Mode) -> Floats:
@@ -99,41 +101,55 @@ def _ratios(gradient: Floats, mode: Mode) -> Floats:
     return -gradient @ inverse / np.linalg.norm(inverse, axis=0)
 
 
-def _by_simulated_likelihood(likelihood: Likelihood, stream: Stream) -> Table:
+def _by_simulated_likelihood(likelihood: Likelihood, prior: Prior, stream: Stream) -> Maximum:
     """The ratios come from simulations that the estimate has not seen. If it fails on them, they give the next."""
-    model, progress, flat = likelihood.model, likelihood.workers.progress, Prior.flat(len(likelihood.model.terms))
+    model, progress = likelihood.model, likelihood.workers.progress
     with progress.stage("Finding a start", 0.3):
-        likelihood, mode = search(likelihood, flat, stream.child("search"))
+        likelihood, mode = search(likelihood, prior, stream.child("search"))
     size = float(np.clip(_NODE_SIMULATIONS / model.polynomial.size, *_SIMULATIONS))
     for attempt in range(_ATTEMPTS):
         cloud = normal_cloud(Gaussian(mode.centre, _NARROWER * mode.root), stream.child("cloud", attempt))
         with progress.stage("Estimating", 0.45):
             likelihood = likelihood.simulate(cloud, size * max(attempt, 1) ** 2, stream.child("simulate", attempt))
-        ratios = _ratios(likelihood.gradient(mode.centre[None])[0] @ mode.root, mode)
+        target = Target(likelihood, prior)
+        ratios = _ratios(target.slope(mode.centre[None])[0] @ mode.root, mode)
         if attempt == _ATTEMPTS - 1 or (attempt and np.abs(ratios).max() < _LARGEST_T):
             break
-        target = Target(likelihood, flat)
         summit = target.summit(mode, _PRECISION)
         mode = replace(summit, root=target.curved(summit)[0].root)
     assert likelihood.simulated
     problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
-    return _table(model, mode, ratios, "simulation").annotated(
-        [f"The ratios are from {likelihood.simulated}."], problems
-    )
+    return Maximum(mode, ratios, "simulation", [f"The ratios are from {likelihood.simulated}."], problems)
+
+
+def maximise(model: Model, choice: Choice, prior: Prior, update: str, stream: Stream, workers: Workers) -> Maximum:
+    """Finds the likelihood's maximum. The prior is flat, or else holds some parameters at given values."""
+    if choice.engine == "exchange":
+        return _by_simulation(model, prior, update, stream, workers)
+    likelihood = make_likelihood(model, choice, workers) if choice.division else None
+    if likelihood and not likelihood.exact:
+        return _by_simulated_likelihood(likelihood, prior, stream)
+    score = exact_score(likelihood, _NO_PHI) if likelihood else PseudoLikelihood(model).score
+    mode = climb(score, prior, pseudo_mode(model, prior), stride_limit(model), 1e-12)
+    gradient, _ = score(mode.centre, mode.root)
+    notes = [f"The log likelihood at the estimate is {likelihood(mode.centre[None])[0]:.4f}."] if likelihood else []
+    return Maximum(mode, _ratios(gradient, mode), choice.engine, notes)
 
 
 def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream, workers: Workers) -> Table:
-    """A t-ratio is the statistic's mean under the estimate, less the observed one, in sds of the statistic."""
-    if choice.engine == "exchange":
-        return _by_simulation(model, update, stream, workers)
-    flat = Prior.flat(len(model.terms))
-    likelihood = make_likelihood(model, choice, workers) if choice.division else None
-    if likelihood and not likelihood.exact:
-        return _by_simulated_likelihood(likelihood, stream)
-    score = exact_score(likelihood, _NO_PHI) if likelihood else PseudoLikelihood(model).score
-    mode = climb(score, flat, pseudo_mode(model, flat), stride_limit(model), 1e-12)
-    gradient, _ = score(mode.centre, mode.root)
-    table = _table(model, mode, _ratios(gradient, mode), choice.engine)
-    return table.annotated(
-        [f"The log likelihood at the estimate is {likelihood(mode.centre[None])[0]:.4f}."] if likelihood else []
-    )
+    found = maximise(model, choice, Prior.flat(len(model.terms)), update, stream, workers)
+    columns = {
+        "term": list(model.terms),
+        "estimate": found.mode.centre.tolist(),
+        "se": found.mode.sd.tolist(),
+        "convergence_t": found.ratios.tolist(),
+        "method": [found.method] * len(model.terms),
+    }
+    problems = []
+    if unsettled := list(compress(model.terms, found.unsettled)):
+        problems.append(
+            f"The estimate has not converged (see {first_few(unsettled)}). It may not exist, or the model may be "
+            f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."
+        )
+    title = "Maximum pseudo-likelihood (an approximation)" if found.method == "pseudo" else "Maximum likelihood"
+    return Table(columns, title, list(found.notes), [*problems, *found.problems])

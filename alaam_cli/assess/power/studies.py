@@ -1,0 +1,90 @@
+"""Studies simulated at true parameters, each fitted as the user's config would fit it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.power.shortcut import Shortcut
+from alaam_cli.assess.predictive import Predictive
+from alaam_cli.assess.simulate import point_mass
+from alaam_cli.errors import InputError
+from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference.diagnostics.estimability import check_estimable
+from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.sampling import Sampler
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.model.model import Model, build_model
+from alaam_cli.workers import Workers
+
+REFUSED = "could not be estimated"
+UNTRUSTED = "gave an answer that was not to be trusted"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """By parameter: the posterior mean, and the ends of the 95% interval."""
+
+    means: Floats
+    lower: Floats
+    upper: Floats
+
+
+class SimulatedStudies:
+    """Outcomes are missing, and held, as in the data."""
+
+    def __init__(
+        self,
+        model: Model,
+        settings: Settings,
+        choice: Choice,
+        truth: Floats,
+        count: int,
+        stream: Stream,
+        workers: Workers,
+    ) -> None:
+        self._model, self._settings, self._choice = model, settings, choice
+        self._truth, self._stream, self._workers = truth, stream, workers
+        # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
+        self._options = Options.from_settings({"ess": TRUSTWORTHY_ESS} | settings.get("sampler", {}))
+        posterior, _ = point_mass(model, dict(zip(model.labels, truth, strict=True)), count, stream.child("groups"))
+        source = Fitted("", model, posterior, "auto", Effort(0))
+        predictive = Predictive(source, count, stream.child("outcomes"), workers)
+        self._packed = predictive.summarised(lambda _, outcomes: np.packbits(outcomes[:, model.modelled], axis=1))
+        self.problems = predictive.problems
+        self._shortcut = Shortcut.if_possible(source, choice, stream.child("shortcut"), workers)
+
+    def model(self, study: int) -> Model:
+        """The model of one study's outcomes."""
+        model, generator = self._model, self._stream.child("gaps", study).generator()
+        simulated = np.unpackbits(self._packed[study], count=len(model.outcome)).astype(np.int8)
+        of_mechanism = self._truth[len(model.terms) : len(model.prior.mean)]
+        gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
+        outcome = model.dataset.outcome.copy()
+        outcome[model.modelled] = np.where(gaps, -1, simulated)
+        return build_model(replace(model.dataset, outcome=outcome), self._settings)
+
+    def _draws(self, model: Model, stream: Stream) -> Floats | None:
+        """From the posterior, or None if it is not to be trusted."""
+        if self._shortcut and (draws := self._shortcut.draws(model, stream.child("shortcut"))) is not None:
+            return draws
+        state = Sampler(model, self._choice, self._options, stream, self._workers).run()
+        return None if state.problems else state.posterior(len(model.missing)).points
+
+    def fit(self, study: int) -> Estimate | str:
+        """One study's estimate, or else why it has none."""
+        try:
+            model = self.model(study)
+            check_estimable(model.pooled, flat=not model.term_prior.proper)
+            draws = self._draws(model, self._stream.child("fit", study))
+        except InputError:
+            return REFUSED
+        if draws is None:
+            return UNTRUSTED
+        if model.labels != self._model.labels:  # no outcome went missing, so the mechanism has no parameters
+            return REFUSED
+        return Estimate(draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0))

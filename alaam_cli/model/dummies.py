@@ -1,0 +1,45 @@
+"""Warns where a dummy for each group of contacts pulls the estimate of contagion down.
+
+A group's dummy takes up part of its members' likeness, as a fixed effect does in a short panel (Nickell 1981). To first
+order, contagion falls by the sum of the groups' mean degrees over the root of the number of ties, in its own sds.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.errors import WARNING, quoted
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.terms import Term
+
+PULLS_DOWN = "pulls the estimate of contagion down"
+_FEWEST_GROUPS = 5  # from which an sd between them can be estimated instead
+_CLEAR_PULL = 0.75  # sds
+
+
+def _pull(ties: Ints, labels: Floats) -> float:
+    """In sds of contagion, beyond that of a lone intercept."""
+    _, group, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    first, second = group[ties].T
+    mean_degrees = (2 / sizes[first[first == second]]).sum()
+    return float((mean_degrees - 2 * len(ties) / len(labels)) / np.sqrt(max(len(ties), 1)))
+
+
+def dummy_warnings(terms: Sequence[Term], dataset: Dataset, polynomial: Polynomial, modelled: Bools) -> list[str]:
+    """`polynomial` is that of the modelled nodes."""
+    plain = [term.uses[0] for term in terms if len(term.uses) == 1 and term.uses[0].factor.definition.name == "attr"]
+    dummies = Counter(use.column for use in plain if use.column and use.level is not None)
+    warnings = []
+    for name, count in dummies.items():
+        if count + 1 < _FEWEST_GROUPS:
+            continue
+        if (pull := _pull(polynomial.links(), dataset.columns[name].values[modelled])) >= _CLEAR_PULL:
+            warnings.append(
+                f"{WARNING}a dummy for each {quoted(name)} {PULLS_DOWN}, here by very roughly {pull:.0f} of its sds. "
+                f"Take {quoted(name)} out of `terms`, and add `groups: {{by: {name}, vary: [intercept]}}`, which "
+                "avoids most of that. `alaam power` measures the bias."
+            )
+    return warnings
