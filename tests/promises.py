@@ -1,6 +1,7 @@
 """What a release promises: its interface, and run files of each kind.
 
-With that release installed, `python tests/promises.py FOLDER` writes them. They are never written again.
+With that release installed, `python tests/promises.py FOLDER` writes them. They are never written again, so the
+folder of an earlier release may lack some.
 """
 
 import inspect
@@ -29,6 +30,10 @@ RUNS = {
     "shard_1": f"{FIT} -o shard_1.h5 --shard 1/2",
     "lnam": f"{FIT} -o lnam.h5 --set model=lnam --set terms=[x] "
     "--set prior.type=normal --set prior.lambda= --set prior.sd=2",
+    "tempered": f"{FIT} -o tempered.h5 --set sampler.engine=tempered",
+    "unfinished_tempered": f"{FIT} -o unfinished_tempered.h5 --set sampler.engine=tempered",
+    "grouped": f"{FIT} -o grouped.h5 --set groups.by=x --set groups.vary=[intercept] --set terms=[contagion]",
+    "unfinished_grouped": f"{FIT} -o unfinished_grouped.h5 --set groups.by=x --set terms=[contagion]",
 }
 TABLES = (
     "check config.yaml", "mle config.yaml", "terms", "summary finished.h5 --contrast contagion+x",
@@ -38,6 +43,9 @@ TABLES = (
     f"{FIT} -o pseudo.h5 --set sampler.engine=pseudo", f"{FIT} -o shard_2.h5 --shard 2/2",
     "merge shard_1.h5 shard_2.h5 -o merged.h5",
     "dic finished.h5 merged.h5",
+    "effects finished.h5 --draws 256", "effects finished.h5 --curve --draws 256", "predict finished.h5 --draws 256",
+    "predict finished.h5 --total --draws 256", "loo finished.h5", "loo finished.h5 --nodes", "compare finished.h5",
+    "combine finished.h5 merged.h5 -o combined.h5",
 )  # fmt: skip
 
 
@@ -95,11 +103,11 @@ def write():
     Path("nodes.csv").write_text("\n".join(["id,y,x", *nodes, ""]))
     Path("config.yaml").write_text(CONFIG)
     codes = {
-        name: run(line + " --set sampler.max_time=0.0001" * (name == "unfinished")).exit_code
+        name: run(line + " --set sampler.max_time=0.0001" * name.startswith("unfinished")).exit_code
         for name, line in RUNS.items()
     }
     promised = names() | {"headers": headers(), "exit": codes}
-    promised["summaries"] = {name: run(f"summary {name}.h5").stdout for name in (*RUNS, "merged")}
+    promised["summaries"] = {name: run(f"summary {name}.h5").stdout for name in (*RUNS, "merged", "combined")}
     Path("interface.json").write_text(json.dumps(promised, indent=1) + "\n")
     for path in [*Path().glob("*.*.csv"), Path("pseudo.h5"), Path("shard_2.h5")]:
         path.unlink()

@@ -126,6 +126,9 @@ def statistics(dataset, outcomes):
         for name, value in two_outcomes(x, w, i, j, directed).items():
             add(name, value * y[i] * y[j])
             add(f"{name}:w", value * (w[i] if directed else (w[i] + w[j]) / 2) * y[i] * y[j])
+        differing = -(1 if directed else 0.5) * x[i, j] * (y[i] != y[j]) / 2
+        add("symmetric_contagion", differing)
+        add("symmetric_contagion:w", differing * (w[i] if directed else (w[i] + w[j]) / 2))
     for i, j, k in permutations(range(len(x)), 3):
         for name, value in three_outcomes(x, i, j, k, directed).items():
             add(name, value * y[i] * y[j] * y[k])

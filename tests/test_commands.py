@@ -17,7 +17,7 @@ from alaam_cli.workers import SCHEDULER_CPUS, available_cpus, cgroup_cpus
 from tests.conftest import ROOT
 from tests.reference import LIMIT
 
-FIT_COLUMNS = "term,mean,sd,q2.5,q50,q97.5,p_positive,mcse,ess_bulk,ess_tail,rhat,sacf10,sacf30"
+FIT_COLUMNS = "term,mean,sd,q2.5,q50,q97.5,p_positive,mcse,ess_bulk,ess_tail,rhat,sacf10,sacf30,prior_influence"
 LNAM = "--set model=lnam --set terms=[marks]"
 
 
@@ -187,10 +187,9 @@ def test_poor_fit_is_marked(karate):
     pd.read_csv("nodes.csv").eval("side = 2 * officer - 1").to_csv("nodes.csv", index=False)
     karate("fit config.yaml --seed 1 --set terms=[degree]")
     result = karate("gof --stat side")
-    assert {row["statistic"]: row["fit"] for row in result.rows}[
-        "intercept"
-    ] == "ok" and "Poor fit (p < 0.05) on 'side'" in result.err
-    assert all((row["fit"] == "poor") == (float(row["p_value"]) < 0.05) for row in result.rows)
+    marks = {row["statistic"]: row["fit"] for row in result.rows}
+    assert marks["intercept"] == "ok" and marks["side"] == "poor" and "Poor fit on" in result.err
+    assert all(float(row["p_adjusted"]) < 0.05 for row in result.rows if row["fit"] == "poor")
 
 
 def test_sensitivity_is_the_fit_at_each_phi(classes):

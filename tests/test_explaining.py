@@ -98,7 +98,7 @@ def test_loo_and_compare(school):
     assert float(table["sport"]["run.h5 q2.5"]) == school("summary").column("q2.5")["sport"]
     assert "do not compare" in school("compare run.h5 other.h5").err
     page = school("compare run.h5 plain.h5 --format html --name '<A>' --name B").out
-    assert "&lt;A&gt;" in page and page.count("<tr>") == len(table) + 1
+    assert "&lt;A&gt;" in page and page.count("<tr>") == len(table) + 2  # the heading, and the priors
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.assess import gof
+from alaam_cli.assess.power.truth import true_parameters
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
@@ -61,12 +62,17 @@ def share_faulted(setting: Setting, terms: list[str], replicates: int) -> float:
 
 
 def with_clear_contagion(setting: Setting) -> Setting:
-    """Its contagion is STANDARD_ERRORS times the standard error that the information gives there."""
-    model, terms = make_model(setting.dataset, setting.terms), TermReader(setting.dataset).read(setting.terms, ())
-    theta = [setting.theta[0], 0, *setting.theta[2:]]
+    """Its contagion is STANDARD_ERRORS times the standard error that the information gives there.
+
+    The other parameters keep their statistics as they are without contagion, so the outcome stays as common.
+    """
+    terms, theta = TermReader(setting.dataset).read(setting.terms, ()), [setting.theta[0], 0, *setting.theta[2:]]
+    independent = simulated_outcomes(make_model(setting.dataset, setting.terms), theta, 1, 2)[0]
+    model = make_model(setting.dataset, setting.terms, independent)
     for _ in range(6):
         simulated = statistics(terms, simulated_outcomes(model, theta, 8192, 2), Workers(1))
-        theta[1] = (theta[1] + STANDARD_ERRORS * np.sqrt(np.linalg.inv(np.cov(simulated.T))[1, 1])) / 2
+        contagion = STANDARD_ERRORS * np.sqrt(np.linalg.inv(np.cov(simulated.T))[1, 1])
+        theta = true_parameters(model, {setting.terms[0]: contagion}, Stream(2), Workers(1)).point.tolist()
     return replace(setting, theta=theta)
 
 

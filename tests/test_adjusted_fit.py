@@ -1,0 +1,49 @@
+"""The adjusted goodness of fit, on statistics whose residuals are known, and on the tutorial's school."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import binom
+
+from alaam_cli.assess.adjusted import adjust
+
+IN_MODEL = np.array([True, True, False, False, False])
+RESIDUAL_SD = 0.1
+
+
+def statistics(count, generator):
+    """Three rise and fall with the model's own two, and have a little noise of their own."""
+    own = generator.normal(size=(count, 2))
+    return np.column_stack([own, own @ [[1, 2, 1], [1, 0, -1]] + RESIDUAL_SD * generator.normal(size=(count, 3))])
+
+
+def adjusted(observed, replicated):
+    return adjust(np.tile(observed, (len(replicated), 1)), replicated, IN_MODEL, np.full(5, 0.5), 1)
+
+
+def test_a_misfit_that_shared_noise_hides_has_its_true_size():
+    found = adjusted([0, 0, 4 * RESIDUAL_SD, 0, 0], statistics(10_000, np.random.default_rng(0)))
+    assert np.isnan(found.z_scores[:2]).all()
+    np.testing.assert_allclose(found.z_scores[2:], [4, 0, 0], atol=0.4)  # 4.5 errors of an sd from 2,000 replicates
+    assert found.family_p_values[2] < 0.01 < found.family_p_values[3]
+
+
+def test_with_no_misfit_the_worst_statistic_is_faulted_one_time_in_twenty():
+    generator, trials = np.random.default_rng(1), 400
+    alarms = sum(
+        adjusted(statistics(1, generator)[0], statistics(400, generator)).family_p_values.min() < 0.05
+        for _ in range(trials)
+    )
+    assert binom.ppf(1e-4, trials, 0.05) <= alarms <= binom.ppf(1 - 1e-4, trials, 0.05)
+
+
+@pytest.mark.parametrize(("terms", "fails"), [("[contagion,degree,sport,age]", False), ("[degree,sport,age]", True)])
+def test_the_schools_independent_model_fails_and_its_true_one_does_not(alaam, terms, fails):
+    alaam("init --example school")
+    alaam(f"fit config.yaml --seed 1 --set terms={terms}")
+    result = alaam("gof")
+    assert any(row["fit"] == "poor" for row in result.rows) == fails == ("Poor fit" in result.err)
+    if fails:
+        alaam("report")
+        assert "Poor fit" in Path("run.report.html").read_text()
