@@ -38,6 +38,7 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.spillover
 	$(BIN)/python -m validation.fit_checks
+	$(BIN)/python -m validation.power
 	$(BIN)/python -m validation.faults
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.peers $(PEERS)

@@ -9,6 +9,7 @@ from scipy.stats import binom
 from alaam_cli.assess.adjusted import adjust
 
 IN_MODEL = np.array([True, True, False, False, False])
+WEIGHTS = np.array([1, 1, 1, 5, 1.0])
 RESIDUAL_SD = 0.1
 
 
@@ -19,7 +20,7 @@ def statistics(count, generator):
 
 
 def adjusted(observed, replicated):
-    return adjust(np.tile(observed, (len(replicated), 1)), replicated, IN_MODEL, np.full(5, 0.5), 1)
+    return adjust(np.tile(observed, (len(replicated), 1)), replicated, IN_MODEL, WEIGHTS, np.full(5, 0.5), 1)
 
 
 def test_a_misfit_that_shared_noise_hides_has_its_true_size():

@@ -53,8 +53,13 @@ def test_effects_after_combine_are_the_equal_mixture_in_either_order(alaam):
         found.append((row["change"], float(row["mean"]), float(row["mcse"])))
     (change, first, first_error), (same_change, second, second_error) = found
     assert change == same_change and abs(first - second) < LIMIT * np.hypot(first_error, second_error)
-    alone = [alaam(f"effects {name}.h5").column("mean", "effect")["total"] for name in "ab"]
-    assert abs(first - np.mean(alone)) < LIMIT * first_error < abs(first - alone[0])
+    alone, combined = [alaam(f"effects {name}.h5") for name in "ab"], alaam("effects ab.h5")
+    for effect in ("odds_ratio", "conditional"):
+        mixture = np.mean([own.column("mean", "effect")[effect] for own in alone])
+        assert (
+            abs(combined.column("mean", "effect")[effect] - mixture) < LIMIT * combined.column("mcse", "effect")[effect]
+        )
+    assert abs(first - alone[0].column("mean", "effect")["total"]) > LIMIT * first_error
 
 
 def test_combine_refuses_a_relation_of_another_kind(alaam):

@@ -47,6 +47,16 @@ def settings() -> dict[str, Setting]:
     }
 
 
+def left_out_settings() -> dict[str, Setting]:
+    """The 80 dense nodes are not among them: a contagion so large makes nearly all of their outcomes alike."""
+    return {
+        "Undirected, 300 nodes": Setting(network(300, 4, False), ["contagion", "degree", "x"], [-0.8, 0, 0, 0.5]),
+        "No degree terms, 400 nodes": Setting(network(400, 4, False), ["contagion", "x"], [-0.5, 0, 0.5]),
+        "Directed, 150 nodes": Setting(network(150, 3, True), ["symmetric_contagion", "x"], [-0.5, 0, 0.5]),
+        "Dense, 300 nodes": Setting(network(300, 10, False), ["contagion", "degree", "x"], [-0.5, 0, 0, 0.5]),
+    }
+
+
 def finds_fault(setting: Setting, terms: list[str], outcome: np.ndarray, seed: int) -> bool:
     gaps = np.random.default_rng(seed).random(len(outcome)) < setting.missing
     dataset = replace(setting.dataset, outcome=np.where(gaps, -1, outcome.astype(np.int8)))
@@ -88,10 +98,10 @@ if __name__ == "__main__":
     for name, own in settings().items():
         share = share_faulted(own, own.terms, count)
         report.row(share <= 0.1, name, f"{spread_of_count(own):.1f}", f"{share:.1%}")
-    report.table(f"Contagion of {STANDARD_ERRORS} standard errors left out", "Setting", "Contagion", "Finds fault")
-    for name, own in settings().items():
-        if not own.missing:
-            clear = with_clear_contagion(own)
-            share = share_faulted(clear, own.terms[1:], count)
-            report.row(share >= 0.8, name, f"{clear.theta[1]:.2f}", f"{share:.1%}")
+    title = f"Contagion of {STANDARD_ERRORS} standard errors left out"
+    report.table(title, "Setting", "Contagion", "Variance inflation", "Finds fault")
+    for name, own in left_out_settings().items():
+        clear = with_clear_contagion(own)
+        share = share_faulted(clear, own.terms[1:], count)
+        report.row(share >= 0.8, name, f"{clear.theta[1]:.2f}", f"{spread_of_count(clear):.1f}", f"{share:.1%}")
     sys.exit(bool(report.failures))

@@ -94,10 +94,13 @@ def _extremeness(p_values: Floats, z_scores: Floats) -> Floats:
     return -np.log(p_values) + _TIE_BREAK * np.abs(z_scores)
 
 
-def adjust(observed: Floats, replicated: Floats, in_model: Bools, plain_p_values: Floats, data_sets: int) -> Adjusted:
+def adjust(
+    observed: Floats, replicated: Floats, in_model: Bools, weights: Floats, plain_p_values: Floats, data_sets: int
+) -> Adjusted:
     """For (replicate, statistic) arrays that have an equal share from each data set, and the intercept first.
 
-    A statistic that has no residual is judged by its plain p-value.
+    The chance of a false alarm is shared among the statistics by their `weights`. A statistic that has no residual is
+    judged by its plain p-value.
     """
     shares = zip(*(np.array_split(part.astype(float), data_sets) for part in (observed, replicated)), strict=True)
     by_set = [_residuals(data, replicates, in_model) for data, replicates in shares]
@@ -109,6 +112,7 @@ def adjust(observed: Floats, replicated: Floats, in_model: Bools, plain_p_values
     if not judged.any():
         return Adjusted(z_scores, p_values, np.minimum(plain_p_values * len(judged), 1))
     ranks = theirs[:, judged].argsort(axis=0, kind="stable").argsort(axis=0)
-    worst = np.sort(_extremeness(_two_sided(ranks, count - 1 - ranks, count), theirs[:, judged]).max(axis=1))
-    own = np.where(judged, _extremeness(p_values, z_scores), -np.log(np.maximum(plain_p_values, 1e-300)))
+    of_replicates = _extremeness(_two_sided(ranks, count - 1 - ranks, count) / weights[judged], theirs[:, judged])
+    worst = np.sort(of_replicates.max(axis=1))
+    own = np.where(judged, _extremeness(p_values / weights, z_scores), -np.log(np.maximum(plain_p_values, 1e-300)))
     return Adjusted(z_scores, p_values, (1 + count - np.searchsorted(worst, own)) / (1 + count))

@@ -22,6 +22,7 @@ from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
 POOR_BELOW = 0.05
+_CONTAGION_WEIGHT = 5  # other statistics. It then has about half of the chance of a false alarm
 _ROWS_A_NODE = 24  # of a statistic, that take as long as simulating a node
 _GROUP_VALUES, _GROUP_REPLICATES = 1e7, (400, 4000)
 
@@ -56,18 +57,28 @@ def require_same_statistics(name: str, studies: Sequence[Study]) -> None:
         )
 
 
-def _adjusted(observed: Floats, replicated: Floats, in_model: Bools, p_values: Floats, data_sets: int) -> Adjusted:
+def _weights(labels: Sequence[str], in_model: Bools) -> Floats:
+    """Where the model has no contagion, that is the misfit most worth finding."""
+    is_contagion = np.isin(labels, ("contagion", "symmetric_contagion"))
+    return np.where(is_contagion & ~(is_contagion & in_model).any(), _CONTAGION_WEIGHT, 1.0)
+
+
+def _adjusted(
+    observed: Floats, replicated: Floats, labels: Sequence[str], in_model: Bools, p_values: Floats, data_sets: int
+) -> Adjusted:
     """For each group in turn, if the arrays have an axis for groups."""
     shape = len(observed), -1, len(in_model)
     by_group = (part.reshape(shape).swapaxes(0, 1) for part in (observed, replicated))
     each = [
-        astuple(adjust(ours, theirs, in_model, plain, data_sets))
+        astuple(adjust(ours, theirs, in_model, _weights(labels, in_model), plain, data_sets))
         for ours, theirs, plain in zip(*by_group, p_values.reshape(shape[1:]), strict=True)
     ]
     return Adjusted(*np.concatenate(each, axis=1))
 
 
-def _figures(observed: Floats, replicated: Floats, in_model: Sequence[bool], data_sets: int) -> dict[str, list[Any]]:
+def _figures(
+    observed: Floats, replicated: Floats, labels: Sequence[str], in_model: Sequence[bool], data_sets: int
+) -> dict[str, list[Any]]:
     """For arrays of (replicate, ..., statistic). Imputations differ from draw to draw, and so does `observed`."""
     slack = 1e-9 if replicated.dtype == float else 1e-6
     tied = np.abs(replicated - observed) <= slack * (np.abs(observed) + replicated.std(axis=0))
@@ -75,7 +86,7 @@ def _figures(observed: Floats, replicated: Floats, in_model: Sequence[bool], dat
     p_values = np.minimum(2 * np.minimum(lower, upper), 1)
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
     distance, joint = (np.repeat(part, observed.shape[-1]) for part in joint_fit(observed, replicated))
-    adjusted = _adjusted(observed, replicated, np.array(in_model), p_values, data_sets)
+    adjusted = _adjusted(observed, replicated, labels, np.array(in_model), p_values, data_sets)
     figures = {
         "observed": observed[0] + (observed - observed[0]).mean(axis=0),
         "mean": replicated.mean(axis=0, dtype=float),
@@ -116,7 +127,7 @@ def _result(
     labels: Sequence[str], in_model: Sequence[bool], observed: Floats, replicated: Floats, data_sets: int = 1
 ) -> Result:
     columns: dict[str, Any] = {"statistic": list(labels), "in_model": list(in_model)}
-    columns |= _figures(observed, replicated, in_model, data_sets)
+    columns |= _figures(observed, replicated, labels, in_model, data_sets)
     notes = [
         verdict(Table(columns)),
         "`z_adjusted` and `p_adjusted` compare the data with replicates that match them on the model's own statistics. "
@@ -184,12 +195,12 @@ def fit_by_group(studies: Sequence[Study], count: int | None, stream: Stream, wo
     most = int(np.clip(_GROUP_VALUES / len(names) / len(usable), *_GROUP_REPLICATES))
     chosen = [summary.only(usable) for summary in summaries]
     both, predictives = _replicate([fit for fit, _ in studies], chosen, min(count or most, most), stream, workers)
-    in_model = [k < len(model.terms) for k in usable]
+    labels, in_model = [terms[k].label for k in usable], [k < len(model.terms) for k in usable]
     columns: dict[str, Any] = {
         "group": [name for name in names for _ in usable],
-        "statistic": [terms[k].label for k in usable] * len(names),
+        "statistic": labels * len(names),
         "in_model": in_model * len(names),
-    } | _figures(both[:, 0], both[:, 1], in_model, len(studies))
+    } | _figures(both[:, 0], both[:, 1], labels, in_model, len(studies))
     joint, distance = (np.array(columns[name][:: len(usable)]) for name in ("joint_p_value", "mahalanobis"))
     poor = [names[k] for k in np.lexsort([-distance, joint]) if joint[k] < POOR_BELOW]
     note = (

@@ -241,15 +241,17 @@ RESERVED = frozenset({
 })
 
 # The rows of the paper's goodness-of-fit table, and their counterparts on other kinds of network.
+# symmetric_contagion is added, since it shows a left-out contagion best where the model has no degree terms.
 STANDARD_STATISTICS = {
     "directed": (
         "intercept", "contagion", "reciprocal_contagion", "indirect_contagion", "closure_contagion",
         "transitive_contagion", "in_degree", "out_degree", "brokerage", "out_two_star", "in_two_star",
-        "out_triangles", "in_triangles", "transitive_triangles", "indirect_ties",
+        "out_triangles", "in_triangles", "transitive_triangles", "indirect_ties", "symmetric_contagion",
     ),
     "undirected": (
         "intercept", "contagion", "indirect_contagion", "closure_contagion", "transitive_contagion",
         "partner_activity", "partner_resource", "degree", "two_star", "three_star", "triangles", "indirect_ties",
+        "symmetric_contagion",
     ),
     "two-mode": (
         "intercept", "degree", "two_star", "three_star", "indirect_ties", "indirect_contagion", "four_cycles",
