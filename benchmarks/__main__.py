@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import commands, groups, kernel, networks, peers, reading, scale
+from benchmarks import commands, conclusions, groups, kernel, networks, peers, reading, scale
 from benchmarks.timing import CASES
 from validation.common import Report
 
@@ -11,7 +11,7 @@ parser = argparse.ArgumentParser("python -m benchmarks")
 parser.add_argument(
     "parts",
     nargs="*",
-    help="kernel, clustered, released, groups, terms, meaning, commands, reading, wide, scale or peers; by default all",
+    help="by default all",
 )
 parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johankoskinen/ALAAM")
 parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
@@ -26,11 +26,12 @@ parts = {
     "reading": reading.measure,
     "wide": reading.wide,
     "meaning": networks.meaning,
+    "conclusions": conclusions.measure,
     "scale": scale.measure,
     "peers": lambda report, folder: peers.measure(report, folder, arguments.balaam, arguments.alaamee),
 }
 if unknown := set(arguments.parts) - set(parts):
-    parser.error(f"there is no benchmark {min(unknown)!r}")
+    parser.error(f"there is no benchmark {min(unknown)!r}, only {', '.join(parts)}")
 report = Report()
 for name in arguments.parts or parts:
     if name not in ("reading", "wide", "scale") and not CASES.is_dir():

@@ -2,7 +2,7 @@
 network: {file: ../data/simulated_groups/edges.csv, directed: true}
 attributes: {file: ../data/simulated_groups/nodes.csv, id: id}
 outcome: smokes_simulated
-terms: [contagion, out_degree, female, contagion:class_size]
-groups: {by: class, vary: [intercept, contagion], file: ../data/simulated_groups/classes.csv}
+terms: [symmetric_contagion, out_degree, female, symmetric_contagion:class_size]
+groups: {by: class, vary: [intercept, symmetric_contagion], file: ../data/simulated_groups/classes.csv}
 prior: {type: normal, sd: 2}
 sampler: {seed: 1}

@@ -26,8 +26,8 @@ GENERATING = {
     "snowball": {"intercept": -1.582, "contagion": 0.324, "degree": -0.106, "female": 0.541, "age": 0.001},
 }  # fmt: skip
 VARYING = {
-    "intercept": -1.0, "contagion": 0.35, "out_degree": -0.1, "female": 0.4, "contagion:class_size": -0.1,
-    "sd(intercept)": 0.5, "sd(contagion)": 0.12,
+    "intercept": -0.3, "symmetric_contagion": 0.35, "out_degree": -0.1, "female": 0.4,
+    "symmetric_contagion:class_size": -0.1, "sd(intercept)": 0.5, "sd(symmetric_contagion)": 0.12,
 }  # fmt: skip
 TUTORIAL = {"intercept": -0.3, "contagion": 0.7, "degree": -0.3, "sport": -1.0, "age": 0.2}
 DESIGNS = {
@@ -147,7 +147,13 @@ def group_files(count: int, sizes: tuple[int, int] = (18, 31)) -> dict[str, str]
         nodes = pd.DataFrame({"class": room, "id": np.arange(size) + 1, "female": female})
         rooms.append({"class": room, "class_size": (size - 24) / 4})
         theta = {name: value + generator.normal(0, VARYING.get(f"sd({name})", 0)) for name, value in VARYING.items()}
-        theta["contagion"] += theta["contagion:class_size"] * rooms[-1]["class_size"]
+        contagion = theta["symmetric_contagion"] + theta["symmetric_contagion:class_size"] * rooms[-1]["class_size"]
+        # symmetric_contagion is contagion, less half of each degree term
+        theta |= {
+            "contagion": contagion,
+            "out_degree": theta["out_degree"] - contagion / 2,
+            "in_degree": -contagion / 2,
+        }
         outcome = pd.array(draw_outcome(graph, nodes, theta, generator), "Int64")
         outcome[generator.random(size) < 0.05] = pd.NA
         people.append(nodes.assign(smokes_simulated=outcome))

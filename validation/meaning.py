@@ -35,7 +35,7 @@ def lawyers(prior: dict[str, object], **attributes: object) -> dict[str, object]
     data, network = SHARED / "data/lawyers", ["contagion", "in_degree", "out_degree"]
     return {
         "network": {"file": data / "edges.csv", "directed": True},
-        "relations": {"advice": {"file": data / "advice.csv", "directed": True}},
+        "relations": {"advice": {"file": data / "edges_advice.csv", "directed": True}},
         "attributes": {"file": data / "nodes.csv", "id": "id", **attributes},
         "outcome": "corporate",
         "terms": [*network, "female", "partner", "age", "office", *(f"{term}@advice" for term in network)],
@@ -60,7 +60,7 @@ def weak_prior(report: Report) -> None:
     data = SHARED / "data/physicians"
     physicians = {
         "network": {"file": data / "edges.csv", "directed": True},
-        "attributes": {"file": data / "nodes.csv", "id": "id", "impute": "mean"},
+        "attributes": {"file": data / "nodes.csv", "id": "id", "impute": {"journals": "mean"}},
         "outcome": "early_adopter",
         "terms": ["contagion", "in_degree", "out_degree", "journals", "specialty", "city"],
         "prior": WEAK,
@@ -84,7 +84,7 @@ def coding(report: Report) -> None:
                 f"outcome={{column: adopted, positive: {positive}}}",
                 f"terms=[{term}, {', '.join(covariates)}]",
                 f"groups={{by: village, vary: [intercept, {term}]}}",
-                "attributes.impute=mean",
+                "attributes.impute.age=mean",
             ]
             groups = alaam.fit(CASES / "korea.yaml", overrides=overrides, seed=1).groups()
             by_coding.append(groups.query("term == @term")["mean"])

@@ -103,5 +103,5 @@ def untrusted(likelihood: Likelihood, cause: str) -> str:
         advice.append("contagion that saturates, such as `log_contagion`")
     if likelihood.forced:
         advice.append("`sampler.engine: auto`")
-    advice.append("a covariate for the groups that share the outcome")
+    advice.append("a covariate that explains why groups share the outcome")
     return f"The simulated likelihood cannot be relied on: {cause}. Try {'; '.join(advice)}."

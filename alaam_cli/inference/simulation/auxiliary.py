@@ -169,5 +169,5 @@ def complaints(verdict: Verdict, effort: Effort, chosen_by_user: bool = False) -
     return [
         f"The auxiliary chain does not forget its start in {effort}: means may be off by about {verdict.shift:.2f} sd "
         f"and sds by {verdict.stretch:.0%}. {cause}, where whole groups switch together. Try {remedy}`sampler.engine: "
-        "tempered`; a covariate for the groups that share the outcome; or a tighter prior on the contagion terms."
+        "tempered`; a covariate that explains why groups share the outcome; or a tighter prior on the contagion terms."
     ]
