@@ -60,7 +60,7 @@ def weak_prior(report: Report) -> None:
     data = SHARED / "data/physicians"
     physicians = {
         "network": {"file": data / "edges.csv", "directed": True},
-        "attributes": {"file": data / "nodes.csv", "id": "id", "impute": {"journals": "mean"}},
+        "attributes": {"file": data / "nodes.csv", "id": "id", "impute": {"journals": "mean", "specialty": "mode"}},
         "outcome": "early_adopter",
         "terms": ["contagion", "in_degree", "out_degree", "journals", "specialty", "city"],
         "prior": WEAK,
@@ -84,7 +84,7 @@ def coding(report: Report) -> None:
                 f"outcome={{column: adopted, positive: {positive}}}",
                 f"terms=[{term}, {', '.join(covariates)}]",
                 f"groups={{by: village, vary: [intercept, {term}]}}",
-                "attributes.impute.age=mean",
+                "attributes.impute={age: mean, owns_radio: mode}",
             ]
             groups = alaam.fit(CASES / "korea.yaml", overrides=overrides, seed=1).groups()
             by_coding.append(groups.query("term == @term")["mean"])
