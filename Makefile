@@ -18,17 +18,17 @@ demo: .venv/installed
 paper: .venv/installed
 	$(BIN)/python scripts/run_paper.py results/paper
 
-test: .venv/installed-dev
+test: .venv/built
 	$(BIN)/pytest -n auto --dist worksteal -q
 
-lint: .venv/installed-dev
+lint: .venv/built
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint alaam_cli/_core
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-validate: .venv/installed-dev
+validate: .venv/built
 	$(BIN)/pytest -n auto --dist worksteal -q --thorough
 	$(BIN)/python -m validation.calibration
 	$(BIN)/python -m validation.coupling
@@ -44,7 +44,7 @@ validate: .venv/installed-dev
 	$(BIN)/python -m validation.peers $(PEERS)
 
 # PARTS picks some of the benchmarks.
-bench: .venv/installed-dev
+bench: .venv/built
 	$(BIN)/python -m benchmarks $(PEERS) $(PARTS)
 
 test-slurm: .venv/installed
@@ -74,7 +74,12 @@ $(BIN)/python:
 	$(BIN)/python -m compileall -q alaam_cli
 	touch $@
 
-.venv/installed-dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+.venv/installed-dev: pyproject.toml setup.py | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	$(BIN)/python -m compileall -q alaam_cli
+	touch $@ .venv/installed
+
+# After the first install, only the kernels whose own files have changed are built again.
+.venv/built: .venv/installed-dev $(KERNELS)
+	$(BIN)/python setup.py --quiet build_ext --build-lib .
 	touch $@ .venv/installed

@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import commands, conclusions, groups, kernel, networks, peers, reading, scale
+from benchmarks import building, commands, conclusions, groups, kernel, networks, peers, reading, scale
 from benchmarks.timing import CASES
 from validation.common import Report
 
@@ -17,6 +17,7 @@ parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johank
 parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
 arguments = parser.parse_args()
 parts = {
+    "building": building.measure,
     "kernel": kernel.measure,
     "clustered": networks.clustered,
     "released": networks.released,
@@ -34,7 +35,7 @@ if unknown := set(arguments.parts) - set(parts):
     parser.error(f"there is no benchmark {min(unknown)!r}, only {', '.join(parts)}")
 report = Report()
 for name in arguments.parts or parts:
-    if name not in ("reading", "wide", "scale") and not CASES.is_dir():
+    if name not in ("building", "reading", "wide", "scale") and not CASES.is_dir():
         print(f"\nSkipped {name}: the reference cases are not at {CASES}.")
         continue
     with TemporaryDirectory() as scratch:

@@ -6,7 +6,7 @@ from libc.math cimport log1p, sqrt
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
-from .lanes cimport LANES, Workspace, lanes_fold, lanes_statistics, lanes_sweep
+from .lanes cimport LANES, Workspace
 from .mechanism cimport Mechanism
 
 
@@ -68,9 +68,9 @@ cdef class Exchange:
         for node in range(self.missing.shape[0]):
             for lane in range(LANES):
                 self.imputing.lanes.offsets[node * LANES + lane] = <float> self.offsets[lane, self.listed[node]]
-        lanes_fold(&self.imputing.graph, &self.imputing.lanes, &self.theta[0, 0])
-        lanes_sweep(&self.imputing.graph, &self.imputing.lanes, sweeps)
-        lanes_statistics(&self.imputing.graph, &self.imputing.lanes, &self.observed[0, 0])
+        self.imputing.fold(&self.theta[0, 0])
+        self.imputing.sweep(sweeps)
+        self.imputing.statistics(&self.observed[0, 0])
         for node in range(self.missing.shape[0]):
             self.data[self.missing[node]] = self.imputing.lanes.state[node]
 
@@ -125,9 +125,9 @@ cdef class Exchange:
                 for lane in range(LANES):
                     self.propose(lane, &normal[iteration, lane, 0], chi_square[iteration, lane], step[iteration, lane])
                 memcpy(&self.replicate[0], &self.data[0], sizeof(uint16_t) * self.data.shape[0])
-                lanes_fold(&self.auxiliary.graph, &self.auxiliary.lanes, &self.candidate_theta[0, 0])
-                lanes_sweep(&self.auxiliary.graph, &self.auxiliary.lanes, sweeps)
-                lanes_statistics(&self.auxiliary.graph, &self.auxiliary.lanes, &self.simulated[0, 0])
+                self.auxiliary.fold(&self.candidate_theta[0, 0])
+                self.auxiliary.sweep(sweeps)
+                self.auxiliary.statistics(&self.simulated[0, 0])
                 for lane in range(LANES):
                     accepted += self.decide(lane, log_uniform[iteration, lane])
                 if (iteration + 1) % thin == 0:

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, uint16_t, uint32_t
 
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "lanes_types.h" nogil:
     enum: LANES
     enum: LARGEST_JUMP
 
@@ -62,15 +62,6 @@ cdef extern from "lanes.h" nogil:
         double *gaps
         uint16_t *renewed
 
-    int best_isa()
-    void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
-    void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
-    void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
-    void lanes_fields(const graph_t *graph, const lanes_t *lanes, float *log_odds)
-    void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held)
-    void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder)
-    void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps)
-
 
 cdef class Graph:
     cdef graph_t data
@@ -86,3 +77,6 @@ cdef class Workspace:
     cdef list owned
 
     cdef void *allocate(self, size_t size) except NULL
+    cdef void fold(self, const double *theta) noexcept nogil
+    cdef void sweep(self, int sweeps) noexcept nogil
+    cdef void statistics(self, double *statistics) noexcept nogil

@@ -5,6 +5,17 @@ import numpy as np
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
+
+cdef extern from "lanes.h" nogil:
+    int best_isa()
+    void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
+    void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
+    void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
+    void lanes_fields(const graph_t *graph, const lanes_t *lanes, float *log_odds)
+    void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held)
+    void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder)
+    void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps)
+
 LANE_COUNT = LANES
 MOST_IN_A_JUMP = LARGEST_JUMP
 INSTRUCTION_SETS = ("portable", "avx2", "avx512")[:best_isa() + 1]
@@ -117,14 +128,24 @@ cdef class Workspace:
         self.owned.append(memory)
         return <void *> ((<size_t> &memory[0] + 63) & ~<size_t> 63)
 
+    cdef void fold(self, const double *theta) noexcept nogil:
+        """Turns each lane's theta into the weights of the monomials."""
+        lanes_fold(&self.graph, &self.lanes, theta)
+
+    cdef void sweep(self, int sweeps) noexcept nogil:
+        lanes_sweep(&self.graph, &self.lanes, sweeps)
+
+    cdef void statistics(self, double *statistics) noexcept nogil:
+        lanes_statistics(&self.graph, &self.lanes, statistics)
+
 
 cdef void _settle(Workspace space, const double *theta, const double *offsets, int sweeps) noexcept nogil:
     cdef Py_ssize_t index
     if space.lanes.offsets:
         for index in range(<Py_ssize_t> space.graph.size * LANES):
             space.lanes.offsets[index] = <float> offsets[index]
-    lanes_fold(&space.graph, &space.lanes, theta)
-    lanes_sweep(&space.graph, &space.lanes, sweeps)
+    space.fold(theta)
+    space.sweep(sweeps)
 
 
 def simulate(Workspace space, const double[:, :, ::1] parameters, uint16_t[:, ::1] state, uint32_t[:, ::1] random,
@@ -138,7 +159,7 @@ def simulate(Workspace space, const double[:, :, ::1] parameters, uint16_t[:, ::
             space.lanes.state = &state[group, 0] if state.shape[1] else NULL
             space.lanes.random = &random[group, 0]
             _settle(space, theta, theta + space.graph.terms * LANES, sweeps)
-            lanes_statistics(&space.graph, &space.lanes, &statistics[group, 0, 0])
+            space.statistics(&statistics[group, 0, 0])
 
 
 def fields(Workspace space, const double[:, :, ::1] theta, uint16_t[:, ::1] state, const int32_t[::1] place,
@@ -149,7 +170,7 @@ def fields(Workspace space, const double[:, :, ::1] theta, uint16_t[:, ::1] stat
     with nogil:
         for group in range(state.shape[0]):
             space.lanes.state = &state[group, 0]
-            lanes_fold(&space.graph, &space.lanes, &theta[group, 0, 0])
+            space.fold(&theta[group, 0, 0])
             lanes_fields(&space.graph, &space.lanes, &scanned[0, 0])
             for node in range(place.shape[0]):
                 for lane in range(LANES):
@@ -178,7 +199,7 @@ def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, :
             for step in range(steps):
                 if step:
                     _settle(space, &point[0, 0], &point[0, 0] + terms * LANES, sweeps)
-                lanes_statistics(&space.graph, &space.lanes, &statistics[0, 0])
+                space.statistics(&statistics[0, 0])
                 for row in range(terms):
                     for lane in range(LANES):
                         log_weight[group, lane] += stride[row, lane] * statistics[row, lane]
@@ -206,7 +227,7 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
     with nogil:
         space.lanes.random = &random[0]
         space.lanes.state = &scratch[0]
-        lanes_fold(&space.graph, &space.lanes, &theta[0, 0])
+        space.fold(&theta[0, 0])
         ladder_measure(&space.graph, &space.lanes, &ladder)
         space.lanes.state = &states[rungs - 1, 0]
         for scan in range(gaps.shape[0]):
@@ -215,7 +236,7 @@ def climb(Workspace space, const double[:, ::1] theta, const float[::1] referenc
             memcpy(&gaps[scan, 0, 0], ladder.gaps, sizeof(double) * LANES * rungs)
             record = scan // thin
             if (scan + 1) % thin == 0 and record < records:
-                lanes_statistics(&space.graph, &space.lanes, &statistics[record, 0, 0])
+                space.statistics(&statistics[record, 0, 0])
                 if record >= unkept:
                     memcpy(&kept[record - unkept, 0], space.lanes.state, sizeof(uint16_t) * size)
 
@@ -232,14 +253,14 @@ def record(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, uin
     with nogil:
         space.lanes.state = &state[0]
         space.lanes.random = &random[0]
-        lanes_fold(&space.graph, &space.lanes, &theta[0, 0])
+        space.fold(&theta[0, 0])
         for done in range(sweeps + thin * statistics.shape[0]):
             if done % sweeps_a_jump == 0:
                 lanes_jump(&space.graph, &space.lanes, counts)
-            lanes_sweep(&space.graph, &space.lanes, 1)
+            space.sweep(1)
             if done >= sweeps and (done - sweeps + 1) % thin == 0:
                 row = (done - sweeps) // thin
-                lanes_statistics(&space.graph, &space.lanes, &statistics[row, 0, 0])
+                space.statistics(&statistics[row, 0, 0])
                 if row >= unkept:
                     memcpy(&kept[row - unkept, 0], &state[0], sizeof(uint16_t) * state.shape[0])
 
