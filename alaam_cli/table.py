@@ -8,9 +8,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """`notes` explain the figures. `problems` are reasons not to trust them; any one makes a command exit 3."""
+    """Columns of results.
+
+    `notes` explain the figures. `problems` are reasons not to trust them; any one makes a command exit 3.
+    """
 
     columns: dict[str, list[Any]]
     title: str = ""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.inference.posterior.engines import ENGINES
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import Column
@@ -43,7 +44,7 @@ def at_one_point(dataset, texts, keys, engine="exact", theta=None):
     points = np.tile(np.append(theta[: len(model.terms)], np.ones(len(model.labels) - len(model.terms))), (4, 256, 1))
     deviations = np.tile(theta[len(model.terms) :], (4, 256, 1)) if model.hierarchy else None
     posterior = Posterior(points, np.zeros((4, 256, len(model.missing)), np.uint8), deviations=deviations)
-    return Fitted("run", model, posterior, engine, Effort(0)), TermReader(dataset).read(texts, ()), theta
+    return Fitted("run", model, posterior, ENGINES[engine], Effort(0)), TermReader(dataset).read(texts, ()), theta
 
 
 def marginals(dataset, texts, keys, theta):

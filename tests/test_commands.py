@@ -158,7 +158,7 @@ def test_comparing_runs_from_their_files_alone(classes):
     parts, mixed, weights = contagion.loc[["a.h5", "b.h5"]], contagion.loc["average"], np.array([share, 1 - share])
     mean = weights @ parts["mean"]
     sd = np.sqrt(weights @ (parts["sd"] ** 2 + (parts["mean"] - mean) ** 2))  # the law of total variance
-    assert len(gof) == 3 * 17 and abs(mixed["mean"] - mean) < LIMIT * sd / np.sqrt(2000)
+    assert len(gof) == 3 * 18 and abs(mixed["mean"] - mean) < LIMIT * sd / np.sqrt(2000)
     assert abs(mixed["sd"] - sd) < LIMIT * sd / np.sqrt(2 * 2000)
     assert gof.query("statistic == 'contagion'")["in_model"].tolist() == [True, False, False]
     assert "lnam.h5 p" in classes("gof a.h5 lnam.h5 --draws 200 --format table").out

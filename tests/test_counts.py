@@ -6,11 +6,11 @@ from scipy.special import logsumexp
 
 from alaam_cli._core.lanes import INSTRUCTION_SETS
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
+from alaam_cli.inference.simulation.coalescence import unlike_starts
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
+from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.ladder import Ladders
 from alaam_cli.inference.simulation.layout import unpack
-from alaam_cli.inference.simulation.series import Chains
-from alaam_cli.inference.simulation.starts import unlike_starts
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.catalogue import CATALOGUE
 from alaam_cli.workers import Workers
@@ -61,8 +61,8 @@ def test_flips_jumps_and_ladders_keep_the_counts_in_step(name, monkeypatch):
             assert_follows(outcomes[lane::4], truth, theta)
     heats, starts = np.linspace(0, 1, 6), unlike_starts(np.zeros(7))
     ladders = Ladders(simulator, np.tile(THETAS, (32, 1)), np.zeros(7), heats, starts, SOME_SETS, Stream(1))
-    assert ladders.renew(1000)
-    psi = ladders.record(200, 5, 0).apart()[0].reshape(32, 4) + THETAS @ polynomial.constant
+    assert ladders.burn_in(1000)
+    psi = ladders.record(200, 5, 0).psi_by_ladder()[0].reshape(32, 4) + THETAS @ polynomial.constant
     assert (
         np.abs(psi.mean(axis=0) - logsumexp(THETAS @ truth.statistics.T, axis=1)) < LIMIT * psi.std(axis=0) / 32**0.5
     ).all()

@@ -10,6 +10,7 @@ from scipy.special import expit
 from alaam_cli.assess.meaning.effects import changes, columns, simulated, ways
 from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
 from alaam_cli.assess.meaning.effects.tables import effect_tables
+from alaam_cli.inference import costs
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inference.streams import Stream
@@ -70,8 +71,8 @@ def use_only(way, monkeypatch):
         return
     monkeypatch.setattr(columns, "exact_ways", lambda *_: [])
     monkeypatch.setattr(simulated, "_ROUNDS", 1)
-    monkeypatch.setattr(simulated, "_CHAIN_NANOSECONDS", 2e8)
-    monkeypatch.setattr(simulated, "_MOST_CHAIN_NANOSECONDS", 2e8)
+    monkeypatch.setattr(costs.Budget, "FIRST_ROUND", 2e8)
+    monkeypatch.setattr(costs.Budget, "EVERY_NODE", 2e8)
     choose = ways.Ways.choose
     if way in ("weights", "plain weights"):
         monkeypatch.setattr(ways.Ways, "choose", lambda *_: None)

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 import alaam_cli
 from alaam_cli.inference.diagnostics.convergence import standard_error
-from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
 from alaam_cli.inference.posterior.hierarchy.frames import Density
 from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
@@ -217,7 +217,7 @@ def test_a_checkpoint_goes_on_to_the_same_draws(tmp_path, engine):
 
     def sampler():
         options = Options.from_settings({"draws": 64, "warmup": 24})
-        return Sampler(model, choose_engine(model, engine), options, Stream(3), Workers(1))
+        return Sampler(model, choose_engine(model, ENGINES[engine]), options, Stream(3), Workers(1))
 
     states = list(sampler().steps())
     for state in (states[2], states[-2]):

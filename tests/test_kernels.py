@@ -34,7 +34,7 @@ def eliminator(model):
 def test_each_lane_draws_from_its_own_model(update, flips, directed, count):
     dataset, terms, thetas = small_dataset(directed, 7, density=0.4), TERMS[:count], THETAS[:, : count + 1]
     truth, polynomial = Enumeration(dataset, terms), make_model(dataset, terms).polynomial
-    assert count < 4 or (len(polynomial.orders[2].nodes) and len(tight_sets(polynomial)[1]))
+    assert count < 4 or (len(polynomial.orders[2].nodes) and len(tight_sets(polynomial, 7)[1]))
     state = np.zeros((4000, 7), np.uint16)
     statistics = Simulator(polynomial, Workers(1), update).run(
         np.tile(thetas, (16000, 1)), state, Effort(40, flips), Stream(1)

@@ -9,6 +9,7 @@ from scipy.special import log_expit, logit
 from alaam_cli._core.lanes import INSTRUCTION_SETS
 from alaam_cli.assess import deviance, evidence, gof
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.inference.posterior.engines import ENGINES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 from tests.reference import LIMIT, Enumeration, Quadrature, assert_means, lasting_share, small_dataset
@@ -58,7 +59,9 @@ def fitted(name, engine):
     model = scenario(name)[0]
     state = sample(model, engine, 1, ess=4000)
     assert not state.problems
-    return Fitted(name, model, state.posterior(len(model.missing)), engine, state.tuning.effort, state.tuning.simulated)
+    return Fitted(
+        name, model, state.posterior(len(model.missing)), ENGINES[engine], state.tuning.effort, state.tuning.simulated
+    )
 
 
 def assert_posterior(posterior, truth):

@@ -7,19 +7,20 @@ from scipy.special import gammaln, logsumexp
 
 from alaam_cli._core import graphs, pools
 from alaam_cli._core.lanes import INSTRUCTION_SETS
+from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import divide
 from alaam_cli.inference.likelihood.estimate import Request, choose
-from alaam_cli.inference.likelihood.expanding import MANY_PHASES, NOT_NORMAL, simulate_phases
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
-from alaam_cli.inference.likelihood.pooling import pool_by_chains, pool_by_ladders
-from alaam_cli.inference.posterior.engines import choose_engine, make_likelihood
+from alaam_cli.inference.likelihood.phase_simulation import MANY_PHASES, NOT_NORMAL, simulate_phases
+from alaam_cli.inference.likelihood.pool_simulation import pool_by_chains, pool_by_ladders
+from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
+from alaam_cli.inference.simulation.coalescence import coalesce, unlike_starts
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds
+from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.ladder import Ladders
 from alaam_cli.inference.simulation.layout import unpack
-from alaam_cli.inference.simulation.series import Chains, Jumps
-from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet, unlike_starts
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 from tests.reference import LIMIT, Enumeration, assert_follows, small_dataset
@@ -30,10 +31,10 @@ SOME_SETS = Jumps(np.array([0, 3, 8, 15]), np.array([0, 2, 5, 1, 2, 3, 4, 6, *ra
 
 
 def likelihood_of(model, engine):
-    return make_likelihood(model, choose_engine(model, engine), Workers(1))
+    return choose_engine(model, ENGINES[engine]).likelihood(model, Workers(1))
 
 
-def cloud(centre, sd, count=400):
+def design_points(centre, sd, count=400):
     return np.add(centre, np.multiply(sd, np.random.default_rng(0).normal(size=(count, len(centre)))))
 
 
@@ -48,15 +49,15 @@ def clique_psi(size, thetas):
     return logsumexp(ways + thetas @ [count, count * (count - 1) / 2], axis=1)
 
 
-def by_way(way, model, points, size=4000):
+def by_method(way, model, points, size=4000):
     """The likelihood of a connected model, simulated in this way, and with its level."""
     likelihood = likelihood_of(model, "tempered")
     (component,) = likelihood.complete.components
-    own = component.own(points)
-    meeting = meet(component.simulator, component.theta(own[:16]), component.outcome, Stream(1), 64)
-    estimate = way(component, Request(own, size, points.shape[1], False, 4096), meeting, Stream(2))
+    own = component.local(points)
+    coalescence = coalesce(component.simulator, component.theta(own[:16]), component.outcome, Stream(1), 64)
+    estimate = way(component, Request(own, size, points.shape[1], False, 4096), coalescence, Stream(2))
     simulated = Simulated((estimate,), Gaussian.of_draws(points), np.array([size]), True)
-    return likelihood.using(simulated).levelled(points.mean(axis=0), 0.02, 2e8, Stream(3))
+    return likelihood.using(simulated).with_level(points.mean(axis=0), 0.02, 2e8, Stream(3))
 
 
 def assert_within_its_error(likelihood, points, expected, largest):
@@ -65,11 +66,15 @@ def assert_within_its_error(likelihood, points, expected, largest):
 
 
 @pytest.mark.parametrize(("coupling", "jumping"), [(0.4, False), (1.0, True)])
-def test_jumps_are_used_only_where_plain_chains_do_not_soon_meet(coupling, jumping):
+def test_jumps_are_used_only_where_plain_chains_do_not_soon_coalesce(coupling, jumping):
     model = make_model(cliques(*[12] * 20), ["contagion"])
     simulator, thetas = Simulator(model.polynomial, Workers(1)), np.array([[-5.5 * coupling, coupling]])
-    meeting = meet(simulator, thetas, model.outcome, Stream(1), 256)
-    assert meeting.met and meeting.sweeps > QUICK_SWEEPS and bool(len(meeting.jumps.places)) == jumping
+    coalescence = coalesce(simulator, thetas, model.outcome, Stream(1), 256)
+    assert (
+        coalescence.complete
+        and coalescence.sweeps > control.Coalescence.QUICK_SWEEPS
+        and bool(len(coalescence.jumps.places)) == jumping
+    )
 
 
 @pytest.mark.parametrize("name", INSTRUCTION_SETS)
@@ -110,9 +115,9 @@ def test_a_ladder_gives_psi_and_draws_from_the_model(name, jumps, monkeypatch):
     truth, simulator = Enumeration(dataset, TERMS), Simulator(make_model(dataset, TERMS).polynomial, Workers(1))
     reference, starts = np.linspace(-1, 1, 7), unlike_starts(dataset.outcome)
     ladders = Ladders(simulator, np.tile(THETAS, (32, 1)), reference, np.linspace(0, 1, 6), starts, jumps, Stream(1))
-    assert ladders.renewed == 0 and ladders.renew(1000)
+    assert ladders.renewed_share == 0 and ladders.burn_in(1000)
     records = ladders.record(400, 10, 400)
-    psi, outcomes = records.apart()[0].reshape(32, 4), unpack(records.states.reshape(-1, 7))
+    psi, outcomes = records.psi_by_ladder()[0].reshape(32, 4), unpack(records.states.reshape(-1, 7))
     expected = logsumexp(THETAS @ truth.statistics.T, axis=1)
     assert (np.abs(psi.mean(axis=0) - expected) < LIMIT * psi.std(axis=0) / np.sqrt(32)).all()
     np.testing.assert_allclose(
@@ -156,8 +161,8 @@ def test_each_way_gives_the_likelihood_of_a_band_with_triples(way, coupling):
     ties = [(node, (node + gap) % 600) for node in range(600) for gap in (1, 2)]
     dataset = make_dataset(600, ties, False, np.random.default_rng(0).integers(0, 2, 600), x=np.arange(600) % 3)
     model = make_model(dataset, ["contagion", "transitive_contagion", "x"])
-    points = cloud([-0.5, coupling, -coupling / 2, 0.1], [0.05, 0.03, 0.05, 0.03])
-    likelihood = by_way(way, model, points)
+    points = design_points([-0.5, coupling, -coupling / 2, 0.1], [0.05, 0.03, 0.05, 0.03])
+    likelihood = by_method(way, model, points)
     assert not likelihood.simulated.faults
     assert_within_its_error(likelihood, points[:40], likelihood_of(model, "exact")(points[:40]), 0.1)
 
@@ -167,11 +172,11 @@ def test_phases_add_up_across_a_sharp_transition(monkeypatch):
     size, coupling = 250, 0.03
     model, points = (
         make_model(cliques(size), ["contagion"]),
-        cloud([-coupling * (size - 1) / 2, coupling], [0.01, 5e-5]),
+        design_points([-coupling * (size - 1) / 2, coupling], [0.01, 5e-5]),
     )
-    likelihood = by_way(simulate_phases, model, points)
+    likelihood = by_method(simulate_phases, model, points)
     (phases,), (component,) = likelihood.simulated.estimates, likelihood.complete.components
-    assert not phases.fault and (np.abs(phases.shares(component.own(points)) - 0.5) < 0.1).all()
+    assert not phases.fault and (np.abs(phases.shares(component.local(points)) - 0.5) < 0.1).all()
     assert_within_its_error(likelihood, points[:40], points[:40] @ model.observed - clique_psi(size, points[:40]), 0.05)
     at = np.tile(points[0], (2000, 1))
     mean = np.diff(clique_psi(size, points[0] + np.array([[-1e-6, 0], [1e-6, 0]])))[0] / 2e-6
@@ -182,8 +187,8 @@ def test_phases_add_up_across_a_sharp_transition(monkeypatch):
 def test_an_expansion_of_a_component_at_its_critical_point_is_refused():
     size = 250
     model, coupling = make_model(cliques(size), ["contagion"]), 4.3 / size
-    points = cloud([-coupling * (size - 1) / 2, coupling], [0.03, 1e-4])
-    assert by_way(simulate_phases, model, points).simulated.faults == [NOT_NORMAL]
+    points = design_points([-coupling * (size - 1) / 2, coupling], [0.03, 1e-4])
+    assert by_method(simulate_phases, model, points).simulated.faults == [NOT_NORMAL]
 
 
 def test_phases_that_no_start_found_are_noticed(monkeypatch):
@@ -191,7 +196,9 @@ def test_phases_that_no_start_found_are_noticed(monkeypatch):
     monkeypatch.setattr("alaam_cli._core.lanes.MOST_IN_A_JUMP", 30)
     dataset = cliques(*[30] * 4, bridges=[(0, 30), (31, 60), (61, 90)])
     model = make_model(dataset, ["contagion", "degree"], np.arange(120) // 60)
-    assert by_way(simulate_phases, model, cloud([0, 0.4, -0.2], [1e-2, 1e-4, 1e-4])).simulated.faults == [MANY_PHASES]
+    assert by_method(simulate_phases, model, design_points([0, 0.4, -0.2], [1e-2, 1e-4, 1e-4])).simulated.faults == [
+        MANY_PHASES
+    ]
 
 
 def test_components_are_those_of_networkx():
@@ -209,7 +216,7 @@ def test_each_component_goes_its_own_way_and_pays_for_its_own_terms():
     division = divide(model.polynomial)
     assert [piece.terms.tolist() for piece in division.simulated] == [[0, 1], [0, 1, 2], [0, 1, 4]]
     assert set(village[division.exact.nodes]) == {1, 3, 4}
-    points = cloud([-2.2, 0.2, 0.1, 0.5, -0.1], [0.2, 0.01, 0.1, 0.3, 0.1])
+    points = design_points([-2.2, 0.2, 0.1, 0.5, -0.1], [0.2, 0.01, 0.1, 0.3, 0.1])
     likelihood = likelihood_of(model, "auto").simulate(points, 4000, Stream(1))
     assert [component.dimensions for component in likelihood.complete.components] == [2, 2, 2]
     shifts = np.column_stack([np.zeros((400, 2)), points[:, 2:4], np.zeros(400), points[:, 4]])
@@ -217,7 +224,7 @@ def test_each_component_goes_its_own_way_and_pays_for_its_own_terms():
     assert_within_its_error(likelihood, points[:40], (points @ model.observed - psi)[:40], 0.15)
     estimates = likelihood.simulated.estimates
     for before, after in zip(estimates, unpack_estimates(pack_estimates(estimates)), strict=True):
-        assert np.array_equal(before.atoms, after.atoms) and before.sweeps == after.sweeps
+        assert np.array_equal(before.records, after.records) and before.sweeps == after.sweeps
 
 
 @pytest.mark.parametrize("engine", ["exact", "tempered"])
@@ -225,7 +232,7 @@ def test_each_component_goes_its_own_way_and_pays_for_its_own_terms():
 def test_the_gradient_is_the_likelihoods_slope(engine, missing):
     dataset = small_dataset(size=12, density=0.3, outcome=(1, -1, 0, -1, -1, 0, 1, -1, 0, -1, 1, -1))
     model = make_model(dataset, ["contagion", "w"], missing=missing)
-    likelihood, points = likelihood_of(model, engine), cloud(np.zeros(len(model.labels)), 0.2)
+    likelihood, points = likelihood_of(model, engine), design_points(np.zeros(len(model.labels)), 0.2)
     if engine == "tempered":
         likelihood = likelihood.simulate(points, 4000, Stream(1))
         assert_within_its_error(likelihood, points[:20], likelihood_of(model, "exact")(points[:20]), 0.1)

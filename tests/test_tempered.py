@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 import alaam_cli
 from alaam_cli.assess import reuse
+from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood import partition
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -76,8 +77,8 @@ def test_the_simulation_error_is_the_spread_between_seeds():
 
 @pytest.mark.parametrize("name", ["triples", "logistic", "held_mnar"])
 def test_hamiltonian_steps(name, monkeypatch):
-    monkeypatch.setattr(direct, "_SLOW_WITH_FEW", 0)
-    monkeypatch.setattr(direct, "_FAIR_TRIAL", 0)
+    monkeypatch.setattr(control.Proposal, "SLOW_TIME_WITH_FEW", 0)
+    monkeypatch.setattr(control.Proposal, "FAIR_TRIAL", 0)
     model, truth = scenario(name)
     state = sample(model, "exact", 1, ess=4000)
     assert state.tuning.hamiltonian and not state.problems
@@ -144,8 +145,8 @@ def with_a_flaw(monkeypatch, flaw):
 def test_a_likelihood_that_fresh_simulations_contradict_exits_3(dense, monkeypatch):
     """The flaw is common to all replicates, and so only the smaller, fresh simulation can show it."""
     with_a_flaw(monkeypatch, lambda pool, request: replace(pool, mean=pool.mean + 0.4 * (request.size > 3000)))
-    monkeypatch.setattr("alaam_cli.inference.posterior.tempered._ATTEMPTS", 1)
-    monkeypatch.setattr("alaam_cli.inference.diagnostics.simulation_error._FARTHEST", 99)
+    monkeypatch.setattr(control.Simulation, "MOST_ATTEMPTS", 1)
+    monkeypatch.setattr(control.Trust, "FARTHEST_MEAN", 99)
     result = dense("fit config.yaml --set sampler.engine=tempered", 3)
     assert (
         "fresh simulations disagree" in result.err and "`sampler.engine: auto`" in result.err and len(result.rows) == 3
@@ -177,7 +178,7 @@ def test_an_unfinished_run_of_format_1_continues(dense, engine, options):
     before = read_run(Path("run.h5")).state
     assert before.stage == "sampling" and "Continuing" in dense(f"fit config.yaml {options}").err
     after = read_run(Path("run.h5"))
-    assert after.engine == engine and np.array_equal(after.state.draws[0][:, : before.kept], before.draws[0])
+    assert after.engine.name == engine and np.array_equal(after.state.draws[0][:, : before.kept], before.draws[0])
 
 
 def test_data_that_nearly_separate_get_a_warning_under_a_flat_prior():

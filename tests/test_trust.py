@@ -14,7 +14,7 @@ from alaam_cli import InputError
 from alaam_cli.inference.diagnostics import convergence as diagnostics
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior import mle
-from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
 from alaam_cli.inference.posterior.lnam import log_determinants
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.network import Network
@@ -114,7 +114,7 @@ def test_maximum_likelihood(engine, allowed, gap):
         for b in steps
     ]
     se = np.sqrt(np.diag(np.linalg.inv(np.array(curvature) / 4e-6)))
-    table = mle.maximum_likelihood(model, choose_engine(model, engine), "gibbs", Stream(1), Workers(1))
+    table = mle.maximum_likelihood(model, choose_engine(model, ENGINES[engine]), "gibbs", Stream(1), Workers(1))
     assert np.abs((table.columns["estimate"] - best) / se).max() < allowed
     assert table.columns["se"] == pytest.approx(se, rel=allowed) and not table.problems
 
@@ -186,9 +186,9 @@ def test_an_improper_posterior_that_slips_through_does_not_drift_for_ever():
 
 def test_a_wide_graph_is_refused_with_its_width_or_simulated():
     model = make_model(make_dataset(40, np.argwhere(np.ones((40, 40))), False), ["contagion"])
-    assert choose_engine(model, "auto").engine == "tempered"
+    assert choose_engine(model, ENGINES["auto"]).engine.name == "tempered"
     with pytest.raises(InputError, match="elimination width 39"):
-        choose_engine(model, "exact")
+        choose_engine(model, ENGINES["exact"])
 
 
 @needs_shared

@@ -9,11 +9,10 @@ import numpy as np
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
-from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Posterior, State
-from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings, config_from_mapping
 from alaam_cli.inputs.dataset import Column, Dataset, Relation
@@ -40,12 +39,14 @@ def make_model(dataset: Dataset, terms: list[str], outcome: np.ndarray | None = 
 
 def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: Settings | int | str) -> State:
     options = Options.from_settings(sampler)
-    return Sampler(model, choose_engine(model, engine), options, Stream(seed), Workers(jobs)).run()
+    return Sampler(model, choose_engine(model, ENGINES[engine]), options, Stream(seed), Workers(jobs)).run()
 
 
 def fitted(model: Model, seed: int, jobs: int = 1, **sampler: int) -> Fitted:
     """By the engine that `auto` takes."""
-    own = Sampler(model, choose_engine(model, "auto"), Options.from_settings(sampler), Stream(seed), Workers(jobs))
+    own = Sampler(
+        model, choose_engine(model, ENGINES["auto"]), Options.from_settings(sampler), Stream(seed), Workers(jobs)
+    )
     state = own.run()
     posterior, tuning = state.posterior(len(model.missing)), state.tuning
     return Fitted("run", model, posterior, own.choice.engine, tuning.effort, tuning.simulated)
@@ -54,7 +55,7 @@ def fitted(model: Model, seed: int, jobs: int = 1, **sampler: int) -> Fitted:
 def simulated_outcomes(model: Model, theta: object, count: int, seed: int) -> np.ndarray:
     """Rows of modelled outcomes."""
     point = Posterior(np.array(theta, float)[None, None], np.zeros((1, 1, len(model.missing)), np.uint8))
-    predictive = Predictive(Fitted("", model, point, "auto", Effort(0)), count, Stream(seed), Workers(1))
+    predictive = Predictive(Fitted.unfitted(model, point), count, Stream(seed), Workers(1))
     return predictive.draw(np.zeros(count, int), Stream(seed).child("outcomes"))
 
 

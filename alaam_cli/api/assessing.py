@@ -15,8 +15,8 @@ from alaam_cli.assess.fitted import Fitted, require_alaam, require_comparable
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass, simulated_table
 from alaam_cli.errors import InputError
+from alaam_cli.inference.posterior.engines import requested_engine
 from alaam_cli.inference.posterior.options import Options
-from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior, scaled_prior
 from alaam_cli.model.terms import TermReader
@@ -83,9 +83,9 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
 
     def assess(k: int) -> Result:
         run, result = runs[k], deviance.deviance(fits[k], method, runs[k].stream(context, "dic"), context.workers)
-        notes = ["These figures are for the model's true posterior, not the run's approximation."] * (
-            run.record.engine == "pseudo"
-        )
+        notes = []
+        if run.record.engine.is_approximate:
+            notes.append("These figures are for the model's true posterior, not the run's approximation.")
         result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
         store(run, context, dic=result)
         return result
@@ -141,7 +141,7 @@ def goodness_of_fit(
         return run.record.results["gof_groups"] if by_group else result
 
     with continuing("gof", runs, context, list(statistics), count, average, scale):
-        with context.workers.progress.stage("", 0.5 * average):
+        with context.workers.progress.stage("", 0.5 if average else 0):
             weights = _model_probabilities(runs, scale, context) if average else None
         results = in_turn(assess, runs, context)
     tables = named(runs, [result.table for result in results])
@@ -190,10 +190,10 @@ def simulate_at(
     else:
         models, settings = [fit.model for fit in source.fits], source.record.settings
         stream = source.stream(context, "simulate")
-    fits, engine = [], settings.get("sampler", {}).get("engine", "auto")
+    fits, engine = [], requested_engine(settings.get("sampler", {}))
     for k, model in enumerate(models):
         point, notes = point_mass(model, theta, count, stream.child("groups", k))
-        fits.append(Fitted("", model, point, engine, Effort(0)))
+        fits.append(Fitted.unfitted(model, point, engine))
     return _simulated(fits, settings["terms"] if statistics else None, count, stream, context).annotated(notes)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from alaam_cli.model.terms import Term, TermReader
 from alaam_cli.table import Result, Table, stack
 
 _DECIMALS = 6  # of a node's probability, which is computed in single precision
+_OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node's own observed outcome is not used."
 
 
 def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:
@@ -73,39 +75,60 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
     return results["effects_curve" if curve else "effects"].table
 
 
-def predict(run: OpenRun, sources: Sources, draws: int | None, total: bool, context: Context) -> Table:
-    warn_of_obstacles([run], context, "predict", "predict_total")
-    run, record = examined(run, context), run.record
-    studies, notes = _studies(run, "predict"), list[str]()
+def _node_table(ids: list[str], predictions: Sequence[scenarios.Prediction]) -> Table:
+    probability, low, high, mcse, baseline = scenarios.mixed(predictions)
+    figures = {
+        "probability": probability,
+        "q2.5": low,
+        "q97.5": high,
+        "baseline": baseline,
+        "difference": probability - baseline,
+        "mcse": mcse,
+    }
+    rounded = {name: np.round(values, _DECIMALS).tolist() for name, values in figures.items()}
+    return Table({"id": ids} | rounded, "Probabilities")
 
-    def of_one(k: int) -> scenarios.Prediction:
-        (fit, terms), own = studies[k], (record.parts or [record])[k]
-        reader = ScenarioReader(own.dataset, own.settings, [name for term in terms for name in term.columns], own.notes)
-        scenario = reader.read(sources) if sources else None
-        notes.extend(() if k else separated(reader.notes)[0])
-        return scenarios.predict(fit, terms, scenario, draws, run.stream(context, "predict").child(k), context.workers)
 
-    found = context.workers.map(of_one, range(len(studies)), stage="", side_by_side=False)
-    samples = zip(*(prediction.totals for prediction in found), strict=True)
+def _total_table(predictions: Sequence[scenarios.Prediction]) -> Table:
+    samples = zip(*(prediction.totals for prediction in predictions), strict=True)
     rows = [{"total": name} | figures(own) for name, own in zip(scenarios.TOTALS, samples, strict=False)]
-    notes += [
+    return Table.from_rows(rows, "Expected number with the outcome")
+
+
+def _total_note(row: dict[str, Any]) -> str:
+    return (
         f"Expected number with the outcome, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} to "
         f"{row['q97.5']:,.2f}; mcse {row['mcse']:.2g})."
-        for row in rows
-    ]
-    notes += ["Probabilities are in the model's own distribution: a node's own observed outcome is not used."]
-    notes += [*found[0].notes, *[CAVEAT] * bool(sources)]
-    probability, low, high, mcse, baseline = nodes = scenarios.mixed(found)
-    columns = {"probability": probability, "q2.5": low, "q97.5": high, "baseline": baseline}
-    columns |= {"difference": nodes[0] - nodes[4], "mcse": mcse}
-    by_node = {"id": record.dataset.ids} | {name: np.round(own, _DECIMALS).tolist() for name, own in columns.items()}
-    problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))
-    each, totals = (
-        Result(on_its_draws(run, replace(table, footnotes=(CAVEAT,) * bool(sources)).annotated(notes, problems)))
-        for table in (Table(by_node, "Probabilities"), Table.from_rows(rows, "Expected number with the outcome"))
     )
-    store(run, context, predict=each, predict_total=totals)
-    return (totals if total else each).table
+
+
+def predict(run: OpenRun, sources: Sources, draws: int | None, total: bool, context: Context) -> Table:
+    """Each node's probability, or the `total` expected; under the scenario that the sources give, if any."""
+    warn_of_obstacles([run], context, "predict", "predict_total")
+    run = examined(run, context)
+    studies, records, notes = _studies(run, "predict"), run.record.parts or [run.record], list[str]()
+
+    def of_data_set(index: int) -> scenarios.Prediction:
+        fit, terms = studies[index]
+        record, columns = records[index], [name for term in terms for name in term.columns]
+        reader = ScenarioReader(record.dataset, record.settings, columns, record.notes)
+        scenario = reader.read(sources) if sources else None
+        if index == 0:
+            notes.extend(separated(reader.notes)[0])
+        stream = run.stream(context, "predict").child(index)
+        return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
+
+    found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
+    tables = {"predict": _node_table(run.record.dataset.ids, found), "predict_total": _total_table(found)}
+    caveats = (CAVEAT,) if sources else ()
+    notes += [*map(_total_note, tables["predict_total"].rows()), _OWN_OUTCOME_UNUSED, *found[0].notes, *caveats]
+    problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))
+    results = {
+        kind: Result(on_its_draws(run, replace(table, footnotes=caveats).annotated(notes, problems)))
+        for kind, table in tables.items()
+    }
+    store(run, context, **results)
+    return results["predict_total" if total else "predict"].table
 
 
 def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -> Table:

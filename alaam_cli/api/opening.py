@@ -9,7 +9,6 @@ from alaam_cli.api.context import Context
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.journal import Journal
@@ -116,7 +115,8 @@ def store_update(run: OpenRun, context: Context, update: Update) -> None:
 def continuing(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
     """The same command then continues an interrupted one, and gives what an unbroken one would."""
     context.workers.progress.advance(0.1)  # for reading the runs
-    warn_of_obstacles(runs, context, command, *["gof_groups"] * (command == "gof"))
+    kinds = ["gof", "gof_groups"] if command == "gof" else [command]
+    warn_of_obstacles(runs, context, *kinds)
     if runs[0].path is None:
         yield
         return
@@ -142,8 +142,8 @@ def in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Conte
 
 def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
-    notes = [APPROXIMATION] if run.record.engine == "pseudo" else []
-    return run.record.marked(table).annotated([*notes, *run.record.degeneracy], run.record.problems)
+    record = run.record
+    return record.marked(table).annotated([*record.engine.warnings, *record.degeneracy], record.problems)
 
 
 def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from alaam_cli.api.context import Context
-from alaam_cli.api.preparing import Study, engine_notes
+from alaam_cli.api.preparing import Study
 from alaam_cli.assess.power.studies import SimulatedStudies
 from alaam_cli.assess.power.table import power_table
 from alaam_cli.assess.power.truth import true_parameters
@@ -28,7 +28,7 @@ def power(study: Study, theta: Mapping[str, float], replicates: int, context: Co
     with study.config.locating_errors():
         check_terms(model.pooled)
         choice = engine_of_config(model, study.sampler)
-    context.tell(engine_notes(choice))
+    context.tell(choice.notes)
     stream = study.stream(context)
     with workers.progress.stage("Setting the other parameters", 0.1):
         truth = true_parameters(model, theta, stream.child("truth"), workers)

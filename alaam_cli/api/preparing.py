@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from alaam_cli.api.context import Context
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
-from alaam_cli.inference.likelihood.pseudo import APPROXIMATION
-from alaam_cli.inference.posterior.engines import Choice, engine_of_config
+from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset, match_name
@@ -41,17 +40,10 @@ def read_study(config: Config, context: Context, dataset: Dataset | None = None)
     return Study(config, model)
 
 
-def engine_notes(choice: Choice) -> list[str]:
-    return [str(choice), *([APPROXIMATION] if choice.engine == "pseudo" else [])]
-
-
-def vet(study: Study, context: Context, flat: bool, engine: str | None = None) -> Choice:
+def vet(study: Study, context: Context, flat: bool, engine: Engine | None = None) -> Choice:
     """Refuses a model that cannot be estimated, and chooses its engine, unless an earlier run has."""
     with context.workers.progress.stage("Checking the model", 0.05), study.config.locating_errors():
-        # The tempered engine is left to the config, which says whether it was forced.
-        choice = engine_of_config(
-            study.model, study.sampler | ({"engine": engine} if engine not in (None, "tempered") else {})
-        )
+        choice = engine_of_config(study.model, study.sampler, engine)
         context.tell(check_estimable(study.model.pooled, flat))
     return choice
 
@@ -75,18 +67,17 @@ def _account(study: Study) -> list[str]:
     used = list(dict.fromkeys(filter(None, (match_name(name, dataset.columns) for name in named))))
     described = (f"{quoted(name)} ({dataset.columns[name].described()})" for name in used)
     others = [name for name in dataset.columns if name not in used]
-    return [
-        *dataset.account,
-        f"Columns used: {', '.join(described)}.",
-        *[f"Columns not used by the model: {first_few(others, 12)}."] * bool(others),
-    ]
+    account = [*dataset.account, f"Columns used: {', '.join(described)}."]
+    if others:
+        account.append(f"Columns not used by the model: {first_few(others, 12)}.")
+    return account
 
 
 def check(study: Study, context: Context) -> Table:
     """The statistics are given even if the model is impossible, since they often show why."""
     model, notes = study.model.pooled, _account(study)
     try:
-        notes += engine_notes(vet(study, context, flat=not model.term_prior.proper))
+        notes += vet(study, context, flat=not model.term_prior.proper).notes
     except InputError as error:
         context.errors.append(str(error))
     if len(model.missing):
@@ -100,8 +91,8 @@ def maximum_likelihood(study: Study, context: Context) -> Table:
     with study.config.locating_errors():
         mle.check_applies(study.model)
     choice = vet(study, context, flat=True)
-    context.tell(engine_notes(choice))
+    context.tell(choice.notes)
     if study.model.term_prior.proper:
         context.note("The prior plays no part in maximum likelihood.")
-    stream = study.stream(context) if choice.engine in ("exchange", "tempered") else Stream(0)
+    stream = study.stream(context) if choice.engine.simulates else Stream(0)
     return mle.maximum_likelihood(study.model, choice, study.sampler.get("update", "gibbs"), stream, context.workers)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from alaam_cli.api import assessing, explaining, fitting, planning, preparing
+from alaam_cli.api import assessing, explaining, fitting, joining, planning, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.errors import WARNING, InputError
@@ -83,7 +83,7 @@ class Run:
 
     @property
     def engine(self) -> str:
-        return self._run.record.engine
+        return self._run.record.engine.name
 
     @property
     def notes(self) -> list[str]:
@@ -297,7 +297,7 @@ def open_run(path: PathLike = "run.h5") -> Run:
 def combine(runs: Sequence[Run | PathLike], output: PathLike | None = None, *, force: bool = False) -> Run:
     """Pools fits of one model to imputed data sets, with equal weight."""
     context, path = _context(None, None), Path(output) if output else None
-    record = fitting.combine(
+    record = joining.combine(
         [(run if isinstance(run, Run) else open_run(run))._run for run in runs], path, context, force
     )
     _warn(record.problems, context)

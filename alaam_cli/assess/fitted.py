@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from alaam_cli.errors import InputError
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
-from alaam_cli.inference.posterior.engines import Choice, choose_engine, make_likelihood
+from alaam_cli.inference.posterior.engines import AUTO, Choice, Engine, choose_engine
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import digest
@@ -15,21 +15,28 @@ from alaam_cli.workers import Workers
 
 @dataclass(frozen=True)
 class Fitted:
+    """A model with draws of its parameters, and what its engine learnt that later commands can use."""
+
     name: str
     model: Model
     posterior: Posterior
-    engine: str
+    engine: Engine
     effort: Effort  # of the auxiliary chain; no sweeps where the engine had none
     simulated: Simulated | None = None
 
+    @classmethod
+    def unfitted(cls, model: Model, posterior: Posterior, engine: Engine = AUTO) -> "Fitted":
+        """For parameters that no fit of this model gave."""
+        return cls("", model, posterior, engine, Effort(0))
+
     def choice(self) -> Choice:
         """The engine for its true posterior."""
-        unforced = self.engine == "pseudo" or (self.simulated and not self.simulated.forced)
-        return choose_engine(self.model, "auto" if unforced else self.engine)
+        unforced = self.engine.is_approximate or (self.simulated and not self.simulated.forced)
+        return choose_engine(self.model, AUTO if unforced else self.engine)
 
     def likelihood(self, choice: Choice, workers: Workers) -> Likelihood:
         """With what the fit simulated, if that was for this choice."""
-        likelihood = make_likelihood(self.model, choice, workers)
+        likelihood = choice.likelihood(self.model, workers)
         reusable = self.simulated and not likelihood.exact and self.simulated.forced == likelihood.forced
         return likelihood.using(self.simulated) if self.simulated and reusable else likelihood
 

@@ -4,12 +4,13 @@ import numpy as np
 
 from alaam_cli.arrays import spread_rows
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.methods import engine_of_method
 from alaam_cli.assess.ordinates import ExactOrdinates
-from alaam_cli.assess.reuse import LEVEL_ERROR, LEVEL_NANOSECONDS
+from alaam_cli.assess.reuse import LEVEL_ERROR
 from alaam_cli.errors import InputError
+from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
-from alaam_cli.inference.posterior.engines import choose_engine
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
@@ -23,14 +24,14 @@ _FOCUS = (
 def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Result:
     if method == "path":
         raise InputError("--method path does not apply where terms vary between groups. Use --method auto.")
-    if fit.engine == "pseudo":
+    if fit.engine.is_approximate:
         raise InputError(
             f"With groups, DIC rests on the fit's draws, and those of {fit.name} are a pseudo-likelihood "
             "approximation. Refit with another `sampler.engine`."
         )
-    reusing = fit.engine != "exchange" and (method == "auto" or (method == "tempered" and fit.simulated))
-    choice = fit.choice() if reusing else choose_engine(fit.model, method, "--method auto")
-    likelihood, (chains, length, _) = fit.likelihood(choice, workers), fit.posterior.draws.shape
+    choice = engine_of_method(fit, method)
+    likelihood = fit.likelihood(choice, workers)
+    chains, length, _ = fit.posterior.draws.shape
     rows = length * np.arange(chains)[:, None] + spread_rows(length, min(length, max(_MOST_DRAWS // chains, 4)))
     points = fit.posterior.widened(fit.model, rows.ravel())
     centre, typical = points.mean(axis=0), spread_rows(len(points), _TYPICAL)
@@ -38,7 +39,7 @@ def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -
         with workers.progress.stage("Simulating the likelihood", 0.5):
             likelihood = likelihood.simulate(points, _SIZE, stream.child("simulate"))
     with workers.progress.stage("Measuring the likelihood's level", 0 if likelihood.exact else 0.6):
-        likelihood = likelihood.levelled(centre, LEVEL_ERROR, LEVEL_NANOSECONDS, stream.child("level"))
+        likelihood = likelihood.with_level(centre, LEVEL_ERROR, costs.Budget.LEVEL, stream.child("level"))
     at_mean, slope = (-2 * part[0] for part in likelihood.evaluate(centre[None], True))
     with workers.progress.stage("Evaluating the draws", 0.9):
         values = at_mean - 2 * ExactOrdinates(likelihood).log_ratios(points, centre, stream)
@@ -56,7 +57,7 @@ def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -
         "dic_pd": float(2 * mean - at_mean),
         "dic_pv": float(mean + squares.mean() / 2),
         "se": error(2 * values - points @ slope, 2 * own - shared[:, 0]),
-        "method": choice.engine,
+        "method": choice.engine.name,
         "se_pv": error(
             values + squares / 2, own + (shared[:, 1:] - own[:, None]) @ (values - mean)[typical] / _TYPICAL
         ),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.modes import exact_mode
@@ -14,7 +15,6 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 from alaam_cli.workers import Workers, chunks
 
-_NANOSECONDS, _STEP_NANOSECONDS = 4e9, 1e9  # for all points, and between entries in the journal, as `cost` reckons
 _FEWEST_POINTS = 2000
 
 
@@ -27,6 +27,8 @@ class Levels:
 
 
 class Ordinates(ABC):
+    """A source of the likelihood's values, which Chib calls ordinates."""
+
     workers: Workers
     serves_one_prior = False  # whether its values hold only under the prior that `mode` was last given
 
@@ -42,6 +44,16 @@ class Ordinates(ABC):
 
     @abstractmethod
     def levels(self, anchors: Floats, spread: Gaussian, stream: Stream) -> Levels: ...
+
+    def differences(
+        self, points: Floats, anchor: Floats, known: Floats, known_anchor: Floats, stream: Stream
+    ) -> tuple[Floats, Floats]:
+        """log L(point) - log L(anchor), and values that are as noisy.
+
+        `known` are their log ratios to another anchor.
+        """
+        with self.workers.progress.stage("", 0):
+            return known + self.log_ratios(known_anchor[None], anchor, stream), np.zeros(len(points))
 
     def shared_errors(self, points: Floats) -> Floats:
         """(replicate, point) deviations of the log likelihood that more points would not average away."""
@@ -59,10 +71,11 @@ class ExactOrdinates(Ordinates):
         return exact_mode(self.likelihood, prior)
 
     def affordable(self, spread: Gaussian, most: int, stream: Stream) -> int:
-        return whole_groups(np.clip(_NANOSECONDS / self.likelihood.cost, _FEWEST_POINTS, max(most, _FEWEST_POINTS)))
+        affordable = costs.Budget.LIKELIHOOD_VALUES / self.likelihood.cost
+        return whole_groups(np.clip(affordable, _FEWEST_POINTS, max(most, _FEWEST_POINTS)))
 
     def log_ratios(self, points: Floats, anchor: Floats, stream: Stream) -> Floats:
-        values, size = [], whole_groups(np.clip(_STEP_NANOSECONDS / self.likelihood.cost, 64, 4096))
+        values, size = [], whole_groups(np.clip(costs.Task.JOURNAL_STEP / self.likelihood.cost, 64, 4096))
         for part in chunks(len(points), size):
             values.append(self.workers.journal.array(lambda: self.likelihood(points[part])))  # noqa: B023
             self.workers.progress.advance(size / (len(points) - part.start))

@@ -9,6 +9,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.ordinates import Levels, Ordinates
 from alaam_cli.assess.predictive import starting_effort
+from alaam_cli.inference import costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.modes import simulated_mode
 from alaam_cli.inference.simulation import auxiliary
@@ -23,7 +24,6 @@ from alaam_cli.workers import Workers
 _NOISE = 0.4  # the variance that one path's log weight should have
 _LEG_ERROR = 0.008  # the standard error that one leg from the independent model should have
 _CALL_PART = 0.3  # of what is left of a stage, for the report of progress
-_SECONDS = 3.0  # of computing for one set of paths, as `cost` reckons it
 
 
 def _independent_log_partition(polynomial: Polynomial, point: Floats) -> float:
@@ -77,7 +77,7 @@ class PathOrdinates(Ordinates):
 
     def _paths_in_budget(self, steps: float) -> float:
         both, step = (self.simulation.complete, self.simulation.imputing), replace(self.effort, sweeps=1)
-        return _SECONDS * 1e9 / sum(chains.cost(self.effort) + steps * chains.cost(step) for chains in both)
+        return costs.Budget.PATHS / sum(chains.cost(self.effort) + steps * chains.cost(step) for chains in both)
 
     def affordable(self, spread: Gaussian, most: int, stream: Stream) -> int:
         """Also sets the length of the paths within this spread."""
@@ -89,28 +89,25 @@ class PathOrdinates(Ordinates):
     def log_ratios(self, points: Floats, anchor: Floats, stream: Stream) -> Floats:
         return self._work(points, anchor, self._steps, stream)
 
-    def differences(self, points: Floats, anchor: Floats, stream: Stream) -> tuple[Floats, Floats]:
-        """Estimates of log L(point) - log L(anchor), and what went wrong in them: each has the other's noise.
-
-        A path's log weight lags behind the truth; going both ways cancels the lag.
-        """
-        there = self._work(points, anchor, self._steps, stream.child("there"))
-        back = self._work(anchor, points, self._steps, stream.child("back"))
+    def differences(
+        self, points: Floats, anchor: Floats, known: Floats, known_anchor: Floats, stream: Stream
+    ) -> tuple[Floats, Floats]:
+        """By new paths. A path's log weight lags behind the truth, and going both ways cancels the lag."""
+        there = self._work(points, anchor, self._steps, stream.child("differences", "there"))
+        back = self._work(anchor, points, self._steps, stream.child("differences", "back"))
         return (there - back) / 2, (there + back) / 2
 
     def _leg(self, origin: Floats, target: Floats, stream: Stream) -> tuple[float, float]:
         def both_ways(count: int, steps: int, name: str) -> tuple[Floats, Floats]:
             tops = np.tile(target, (count, 1))
-            return self._work(tops, origin, steps, stream.child(name, 0)), self._work(
-                origin, tops, steps, stream.child(name, 1)
-            )
+            there = self._work(tops, origin, steps, stream.child(name, 0))
+            back = self._work(origin, tops, steps, stream.child(name, 1))
+            return there, back
 
-        noise = 32 * np.mean(
-            [work.var(ddof=1) for work in both_ways(32, 32, "pilot")]
-        )  # a path's variance times its steps
-        steps = int(
-            np.clip(noise / _NOISE, 32, max(256, _SECONDS * 1e9 / 128 / self.simulation.complete.cost(Effort(1))))
-        )
+        pilot = both_ways(32, 32, "pilot")
+        noise = 32 * np.mean([work.var(ddof=1) for work in pilot])  # a path's variance times its steps
+        most_steps = max(256, costs.Budget.PATHS / 128 / self.simulation.complete.cost(Effort(1)))
+        steps = int(np.clip(noise / _NOISE, 32, most_steps))
         count = whole_groups(max(64, min(noise / steps / 2 / _LEG_ERROR**2, self._paths_in_budget(steps) / 2)))
         there, back = both_ways(count, steps, "main")
         if there.var() > 4:  # too noisy to exponentiate, but near enough to normal for the midpoint

@@ -9,8 +9,8 @@ import numpy as np
 
 from alaam_cli.arrays import Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
-from alaam_cli.inference.gaussian import CLOUD
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.partition import Partition
 from alaam_cli.inference.simulation import auxiliary
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from alaam_cli.inference.posterior.lnam import LnamMove
 
 _STATES_A_DRAW, _STATES = 8, (2048, 16384)
-_LEVEL_ERROR, _LEVEL_NANOSECONDS = 0.03, 5e8
+_LEVEL_ERROR = 0.03
 
 
 def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
@@ -35,24 +35,23 @@ def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
 def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stream) -> Likelihood:
     """For parameters that no fit has simulated at. Where phases compete, their weights need psi itself."""
     points = fit.posterior.widened(fit.model)
-    points = np.resize(points, (max(len(points), CLOUD), points.shape[1]))
+    points = np.resize(points, (max(len(points), control.Simulation.DESIGN_POINTS), points.shape[1]))
     with likelihood.workers.progress.stage("Simulating the model's phases", 0.4):
         simulated = likelihood.simulate(points, float(np.clip(_STATES_A_DRAW * count, *_STATES)), stream)
     with likelihood.workers.progress.stage("Weighing the model's phases", 0.2):
-        return simulated.levelled(points.mean(axis=0), _LEVEL_ERROR, _LEVEL_NANOSECONDS, stream.child("level"))
+        budget = costs.Budget.PREDICTIVE_LEVEL
+        return simulated.with_level(points.mean(axis=0), _LEVEL_ERROR, budget, stream.child("level"))
 
 
 class Predictive:
     """For `count` draws. Chains, where they are needed, are checked and lengthened as a fit's are."""
 
     def __init__(self, fit: Fitted, count: int, stream: Stream, workers: Workers) -> None:
-        self.model, self.posterior, self.count, self.stream, self.workers = (
-            fit.model,
-            fit.posterior,
-            count,
-            stream,
-            workers,
-        )
+        self.model = fit.model
+        self.posterior = fit.posterior
+        self.count = count
+        self.stream = stream
+        self.workers = workers
         self.problems: list[str] = []
         self.method, choice = "perfect draws", fit.choice()
         self._source: Partition | LnamMove | None = None

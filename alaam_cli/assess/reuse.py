@@ -5,21 +5,21 @@ from dataclasses import replace
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.importance import adapt, draw_sample, effective_count
 from alaam_cli.assess.ordinates import ExactOrdinates
-from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.engines import Choice
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
-from alaam_cli.inference.posterior.search import Target, normal_cloud, search
+from alaam_cli.inference.posterior.search import LogPosterior, design_points, search
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
 _SIZE, _ATTEMPTS, _PILOT = 1500, 3, 1024
 _MOST_TO_WEIGH, _LEAST_EFFICIENCY = 20, 0.1  # parameters, and the share of the points that count
-LEVEL_ERROR, LEVEL_NANOSECONDS = 0.015, 1e9
+LEVEL_ERROR = 0.015  # of the log likelihood
 
 
 class SimulatedOrdinates(ExactOrdinates):
@@ -30,7 +30,7 @@ class SimulatedOrdinates(ExactOrdinates):
     def __init__(self, likelihood: Likelihood, choice: Choice, priors: int) -> None:
         super().__init__(likelihood)
         self._choice = choice
-        self._budget, self._fitted = LEVEL_NANOSECONDS / priors, likelihood.simulated
+        self._budget, self._fitted = costs.Budget.LEVEL / priors, likelihood.simulated
 
     def _reused(self, prior: Prior, stream: Stream) -> Gaussian | None:
         if not (simulated := self.likelihood.simulated):
@@ -38,12 +38,12 @@ class SimulatedOrdinates(ExactOrdinates):
         if simulated is self._fitted and prior is self.likelihood.model.term_prior:
             return simulated.region
         joint = prior.joined(self.likelihood.model.missingness.prior)
-        mode = Target(self.likelihood, joint).summit(simulated.region)
+        mode = LogPosterior(self.likelihood, joint).mode(simulated.region)
         return mode if strayed(simulated.region, mode) <= 1 else None
 
     def _warmed_up(self, prior: Prior, stream: Stream) -> Gaussian:
         """A fit's warm-up finds a posterior whatever its shape."""
-        model, options = replace(self.likelihood.model, term_prior=prior), Options(Goal(TRUSTWORTHY_ESS, None))
+        model, options = replace(self.likelihood.model, term_prior=prior), Options(Goal(control.Trust.ESS, None))
         steps = Sampler(model, self._choice, options, stream, self.workers).steps()
         tuning = next(state.tuning for state in steps if state.stage != "warmup")
         assert tuning.simulated
@@ -68,8 +68,8 @@ class SimulatedOrdinates(ExactOrdinates):
                 break
             with progress.stage("", 0.7):
                 region = spread = proposal
-                cloud = normal_cloud(region, stream.child("cloud", attempt))
-                self.likelihood = self.likelihood.simulate(cloud, _SIZE, stream.child("simulate", attempt))
+                points = design_points(region, stream.child("cloud", attempt))
+                self.likelihood = self.likelihood.simulate(points, _SIZE, stream.child("simulate", attempt))
         with progress.stage("", 0.05):
             weights = draw_sample(self, proposal, _PILOT, stream.child("trial")).weights(joint)
         serves = region and strayed(region, proposal) <= 1 and effective_count(weights) > _LEAST_EFFICIENCY * _PILOT
@@ -80,7 +80,9 @@ class SimulatedOrdinates(ExactOrdinates):
             with self.workers.progress.stage("Simulating the likelihood", 0.6):
                 spread = self._weighed(prior, stream) or self._warmed_up(prior, stream.child("warm-up"))
         with self.workers.progress.stage("Measuring the likelihood's level", 1):
-            self.likelihood = self.likelihood.levelled(spread.centre, LEVEL_ERROR, self._budget, stream.child("level"))
+            self.likelihood = self.likelihood.with_level(
+                spread.centre, LEVEL_ERROR, self._budget, stream.child("level")
+            )
         return spread
 
     def shared_errors(self, points: Floats) -> Floats:
@@ -89,5 +91,6 @@ class SimulatedOrdinates(ExactOrdinates):
     def problems(self, points: Floats, stream: Stream) -> list[str]:
         simulated = self.likelihood.simulated
         assert simulated
-        far = strayed(simulated.region, Gaussian.of_draws(points)) > 2
-        return [untrusted(self.likelihood, cause) for cause in [*simulated.faults, *[STRAYED] * far][:1]]
+        if simulated.faults:
+            return [untrusted(self.likelihood, simulated.faults[0])]
+        return [untrusted(self.likelihood, STRAYED)] if strayed(simulated.region, Gaussian.of_draws(points)) > 2 else []

@@ -32,4 +32,4 @@ def sensitivity(fit: Fitted, grid: Sequence[float], options: Options, stream: St
     # With more threads than values, each fit in turn uses them all.
     tables = workers.map(refit, range(len(grid)), "Refitting", side_by_side=len(grid) >= workers.jobs)
     table = replace(stack(tables), title="Posterior against phi")
-    return table.annotated([f"Refitted under mnar with the {choice.engine} engine; phi = 0 is missing at random."])
+    return table.annotated([f"Refitted under mnar with the {choice.engine.name} engine; phi = 0 is missing at random."])

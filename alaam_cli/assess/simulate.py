@@ -21,7 +21,6 @@ _MOST_CELLS = 200_000_000
 
 def _new_groups(model: Model, point: Floats, count: int, stream: Stream) -> Posterior:
     hierarchy, points = model.hierarchy, np.tile(point, (count, 1))
-    assert hierarchy
     if (hierarchy.sds(point) < 0).any() or np.linalg.eigvalsh(hierarchy.correlations(point[None])).min() < -1e-12:
         raise InputError("An sd between groups cannot be negative, and the correlations must be possible together.")
     limits.check_coefficients(count * hierarchy.size, f"That is {count:,} draws of {hierarchy.size:,} parameters")

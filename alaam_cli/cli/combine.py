@@ -23,7 +23,7 @@ def command(context: Context, runs: tuple[Path, ...], output: Path, force: bool)
 
     Each data set weighs the same. `between` is the share of a parameter's variance that comes from imputation.
     """
-    from alaam_cli.api.fitting import combine
+    from alaam_cli.api.joining import combine
     from alaam_cli.api.opening import open_runs
 
     return combine(open_runs(runs), output, context, force).summary()

@@ -152,7 +152,11 @@ def subcommand(
             _execute(action, **arguments)
 
         command = click.command(name, kind, epilog="\b\nExample:\n  " + example.replace("\n", "\n  "))(callback)
-        command.params += [*([_FORMAT] * tabular), *(_COMPUTING * computes), _QUIET]
+        if tabular:
+            command.params.append(_FORMAT)
+        if computes:
+            command.params += _COMPUTING
+        command.params.append(_QUIET)
         return command
 
     return decorate

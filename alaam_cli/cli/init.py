@@ -18,7 +18,9 @@ class _TakesSeveralFiles(click.Command):
         """--from takes every name up to the next option."""
         spelled, listing = list[str](), False
         for word in args:
-            spelled += ["--from"] * (listing and not word.startswith("-") and spelled[-1] != "--from") + [word]
+            if listing and not word.startswith("-") and spelled[-1] != "--from":
+                spelled.append("--from")
+            spelled.append(word)
             listing = word.startswith("--from") or (listing and not word.startswith("-"))
         return super().parse_args(ctx, spelled)
 

@@ -20,6 +20,6 @@ if TYPE_CHECKING:
 @force_option
 def command(context: Context, shards: tuple[Path, ...], output: Path, force: bool) -> Table:
     """Join the shards of a run."""
-    from alaam_cli.api.fitting import merge
+    from alaam_cli.api.joining import merge
 
     return merge(shards, output, context, force).summary()

@@ -1,1 +1,1 @@
-"""Posteriors and estimates: the engines, their tuning, and the checks on them."""
+"""From a model to its posterior. docs/tempered-fit.md is the guide, and docs/glossary.md defines the words."""

@@ -1,4 +1,4 @@
-"""A location and scale for the parameters. It whitens them, and its t distribution proposes them."""
+"""A normal approximation to a posterior. It whitens the parameters, and its t distribution proposes them."""
 
 import math
 from dataclasses import dataclass
@@ -7,12 +7,13 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, triangular_root
 
-CLOUD = 512  # points that stand for a posterior
-
 
 @dataclass(frozen=True)
 class Gaussian:
-    """The covariance is root root'. It is never formed, so an income in cents is as well conditioned as a z-score."""
+    """A mean, and the root of a covariance.
+
+    The covariance, root root', is never formed. So an income in cents is as well conditioned as a z-score.
+    """
 
     centre: Floats
     root: Floats
@@ -36,14 +37,16 @@ class Gaussian:
 
     @property
     def freedom(self) -> float:
-        """Tails heavier than any posterior's, yet close enough to a normal to stay efficient in many dimensions."""
+        """The t's degrees of freedom: tails heavier than any posterior's, yet efficient in many dimensions."""
         return self.size + 5.0
 
     def whiten(self, points: Floats) -> Floats:
+        """The points, in coordinates where this distribution is standard normal."""
         scaled = ((points - self.centre) / self.sd).reshape(-1, self.size)
         return np.reshape(np.linalg.solve(self.root / self.sd[:, None], scaled.T).T, points.shape)
 
     def colour(self, whitened: Floats) -> Floats:
+        """The reverse of `whiten`."""
         return self.centre + whitened @ self.root.T
 
     def sample_t(self, count: int, generator: np.random.Generator) -> Floats:
@@ -57,6 +60,7 @@ class Gaussian:
         return constant - np.linalg.slogdet(self.root)[1] - power * np.log1p(radius / self.freedom)
 
     def joined(self, other: "Gaussian") -> "Gaussian":
+        """The independent product."""
         corner = np.zeros((self.size, other.size))
         root = np.block([[self.root, corner], [corner.T, other.root]])
         return Gaussian(np.concatenate([self.centre, other.centre]), root)

@@ -159,6 +159,18 @@ class Relation:
         lowest[self.ties[order, 1]] = self.ties[order, 0]
         return np.column_stack([self.ties[:, 0], lowest[self.ties[:, 1]]])
 
+    def described_between(self, member: Ints) -> str:
+        """Counts the ties between groups, or the events that groups share. `member` has each node's group."""
+        links = self.links()
+        across = member[links[:, 0]] != member[links[:, 1]]
+        if self.events:
+            return counted(len(np.unique(self.ties[across, 1])), "event")
+        return counted(across.sum(), "tie")
+
+    def waves_a_step(self, waves: Ints) -> int:
+        """Of a snowball, from a node to its contacts. It is 2 where the events have waves of their own."""
+        return 2 if self.events and len(np.unique(waves % 2)) == 1 else 1
+
     def among(self, kept: Bools) -> "Relation":
         """For these nodes, numbered afresh."""
         modes, ties = 1 if self.events else 2, self.ties.copy()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Ints, ranges
+from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
@@ -13,24 +13,13 @@ from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.terms import Term
 
 
-def _neighbours(network: Network, nodes: Ints) -> Ints:
-    """Whatever the direction of ties; and through events."""
-
-    def step(rows: tuple[Ints, Ints], origins: Ints) -> Ints:
-        return np.unique(rows[1][ranges(rows[0][origins], rows[0][origins + 1] - rows[0][origins])])
-
-    if network.two_mode:
-        return step(network.incoming, step(network.outgoing, nodes))
-    return np.append(step(network.outgoing, nodes), step(network.incoming, nodes))
-
-
 def _waves_from_seeds(dataset: Dataset, networks: Sequence[Network], column: str) -> Ints:
     key = ("snowball", "seeds")
     waves = np.full(dataset.size, -1)
     frontier, wave = np.flatnonzero(dataset.indicator(column, key)), 0
     while len(frontier):
         waves[frontier] = wave
-        reached = np.concatenate([_neighbours(network, frontier) for network in networks])
+        reached = np.concatenate([network.neighbours(frontier) for network in networks])
         frontier, wave = np.unique(reached[waves[reached] < 0]), wave + 1
     if (waves < 0).any():
         raise InputError(
@@ -53,8 +42,7 @@ def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: l
             key,
         )
     waves = values.astype(np.int64)
-    # Where events have waves of their own, the nodes' go in twos.
-    steps = waves // 2 if dataset.network.events and len(np.unique(waves % 2)) == 1 else waves
+    steps = waves // dataset.network.waves_a_step(waves)
     recruited = waves == waves.min()
     for relation in relations:
         ties = dataset.relation(relation).links(steps)
@@ -87,7 +75,7 @@ def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marke
         waves = _waves_from_seeds(dataset, networks, settings["seeds"])
     present = np.unique(waves).tolist()
     widest = max(terms, key=lambda term: term.reach)
-    stride = 2 if dataset.network.events and len({wave % 2 for wave in present}) == 1 else 1
+    stride = dataset.network.waves_a_step(waves)
     needed = [wave for wave in present if wave > present[-1] - stride * widest.reach]
     chosen = settings.get("condition_on", "auto")
     chosen = needed if chosen == "auto" else sorted(set(chosen))
@@ -128,15 +116,7 @@ def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, n
     unknown = held & (dataset.outcome < 0)
     if not unknown.any():
         return
-    matters = np.zeros(dataset.size, bool)
-    cancelled = held & (dataset.outcome == 0)
-    for block in polynomial.orders[1:]:
-        matters[block.nodes[~held[block.nodes].all(axis=1) & ~cancelled[block.nodes].any(axis=1)]] = True
-    if tallies := polynomial.tallies:
-        centres = np.append(np.where(held & (dataset.outcome >= 0), dataset.outcome, -1), -1)[tallies.centres]
-        free = np.bincount(tallies.owners, ~held[tallies.members], len(tallies)) + np.append(~held, 0)[tallies.centres]
-        live = (free > 0) & ((centres < 0) | (centres == tallies.wanted))
-        matters[np.append(tallies.members[live[tallies.owners]], tallies.hubs[live])] = True
+    matters = polynomial.nodes_that_matter(held, dataset.outcome)
     if (unknown & matters).any():
         raise InputError(
             f"The outcome is missing for {counted((unknown & matters).sum(), 'held node')} that modelled nodes depend "

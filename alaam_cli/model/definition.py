@@ -52,8 +52,9 @@ class Definition:
 
     @property
     def written(self) -> str:
-        argument = self.argument.letter if isinstance(self.argument, Number) else "w" * bool(self.argument)
-        return f"{self.name}({argument})" if argument else self.name
+        if not self.argument:
+            return self.name
+        return f"{self.name}({self.argument.letter if isinstance(self.argument, Number) else 'w'})"
 
     @property
     def order(self) -> int:

@@ -1,5 +1,6 @@
 """Reads one factor of a term: a built-in with its argument, a column, or the values of ties; on any relation."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ class Argument:
 
 @dataclass(frozen=True)
 class Factor:
-    """One alternative for each dummy of a categorical column; else just one."""
+    """What a term multiplies. It has an alternative for each dummy of a categorical column, and otherwise just one."""
 
     definition: Definition
     relation: str  # empty for the network itself
@@ -54,7 +55,8 @@ class Factor:
     def identity(self, choice: int) -> str:
         argument = self.arguments[choice]
         given = argument and (argument.value if argument.column is None else (argument.column, argument.level))
-        return f"{self.definition.name}({given})@{self.relation * bool(self.definition.reach)}"
+        relation = self.relation if self.definition.reach else ""
+        return f"{self.definition.name}({given})@{relation}"
 
 
 def split_relation(text: str, dataset: Dataset) -> tuple[str, str | None]:
@@ -69,6 +71,52 @@ def split_relation(text: str, dataset: Dataset) -> tuple[str, str | None]:
     return match[1], name
 
 
+def _number(rule: Number, argument: str, name: str, text: str) -> Argument:
+    """The number that a term takes, or its default."""
+    value = number(argument) if argument else rule.default
+    if value is None or math.isnan(value) or not rule.allows(value):
+        raise InputError(f"The {rule.noun} in {quoted(text)} must be {rule.rule}, as in {name}({rule.example:g}).")
+    return Argument(value)
+
+
+def _check_argument(definition: Definition, argument: str, name: str, text: str) -> None:
+    if definition.argument and not argument:
+        raise InputError(f"The term {quoted(text)} needs a column, as in {name}(age).")
+    if argument and not definition.argument:
+        raise InputError(f"The term {quoted(text)} takes no argument. Write {name}.")
+
+
+def _two_mode_counterpart(definition: Definition) -> str:
+    """The name of the term for two-mode networks that is most like this one."""
+    name = definition.instead if definition.instead in CATALOGUE else definition.name
+    for guess in (
+        name,
+        _ON_TWO_MODES.get(name),
+        f"{name}_indirect_ties",
+        name.replace("contagion", "indirect_contagion"),
+    ):
+        if guess in CATALOGUE and CATALOGUE[guess].two_mode:
+            return guess
+    return "degree" if definition.order == 1 else "indirect_contagion"
+
+
+def _dummies(column: Column, name: str, level: str | None) -> list[Argument]:
+    """For the level that is named; or else for each that occurs, but the first."""
+    present = np.unique(column.values[~np.isnan(column.values)])
+    codes = {column.levels[int(code)]: code for code in present} if column.levels else {}
+    if level is not None and level not in codes:
+        hint = f"Its levels are {first_few(codes, 12)}" if codes else "List it under `attributes.categorical`"
+        raise InputError(f"Column {quoted(name)} has no level {quoted(level)}. {hint}.")
+    if level is None and not 2 <= len(codes) <= limits.LEVELS:
+        raise InputError(
+            f"Column {quoted(name)} holds labels and has {len(codes):,} ({first_few(codes, 3)}); a term needs from "
+            f"2 to the limit of {limits.LEVELS} levels. Leave out a constant; for many, merge them or use "
+            f"same({name})."
+        )
+    levels = list(codes)[1:] if level is None else [level]
+    return [Argument(column.values, column.name, own, codes[own]) for own in levels]
+
+
 class FactorReader:
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
@@ -81,30 +129,29 @@ class FactorReader:
         return self.is_column(text) or bool((level := _LEVEL.fullmatch(text)) and self.is_column(level[1]))
 
     def read(self, written: str, relation: str = "") -> Factor:
-        """`relation` is the one that it is on, unless it names another."""
+        """Reads one factor. It is on this relation, unless it names another."""
         text = written.strip()
-        if self.is_covariate(text):
-            if text in CATALOGUE:
-                self.dataset.notes.append(f"The term {text} is the column. For the built-in one, rename the column.")
-            return self._with_column(CATALOGUE["attr"], "", text, lambda label: label if label != text else written)
-        bare, own = split_relation(text, self.dataset)
-        if own is not None and self.is_covariate(bare) and bare not in CATALOGUE:
-            raise InputError(f"{quoted(bare)} is a column, which is the same on every relation. Remove @{own}.")
-        relation, call = relation if own is None else own, re.fullmatch(r"([^(]+)\((.*)\)", bare)
+        if not self.is_covariate(text):
+            return self._built_in(written, relation)
+        if text in CATALOGUE:
+            self.dataset.notes.append(f"The term {text} is the column. For the built-in one, rename the column.")
+        return self._with_column(CATALOGUE["attr"], "", text, lambda label: written if label == text else label)
+
+    def _built_in(self, written: str, relation: str) -> Factor:
+        text = written.strip()
+        bare, named = split_relation(text, self.dataset)
+        if named is not None:
+            if self.is_covariate(bare) and bare not in CATALOGUE:
+                raise InputError(f"{quoted(bare)} is a column, which is the same on every relation. Remove @{named}.")
+            relation = named
+        call = re.fullmatch(r"([^(]+)\((.*)\)", bare)
         name, argument = (call[1].strip(), call[2].strip()) if call else with_argument(bare) or (bare, "")
         definition = self._definition(name, relation)
         if text in self.dataset.columns:
             self.dataset.notes.append(f"The term {text} is the built-in one. For the column, write attr({text}).")
-        if isinstance(rule := definition.argument, Number):
-            value = number(argument) if argument else rule.default
-            if value is None or value != value or not rule.allows(value):
-                raise InputError(
-                    f"The {rule.noun} in {quoted(text)} must be {rule.rule}, as in {name}({rule.example:g})."
-                )
-            return Factor(definition, relation, [written], [Argument(value)])
-        if bool(argument) != bool(rule):
-            example = f"needs a column, as in {name}(age)" if rule else f"takes no argument. Write {name}"
-            raise InputError(f"The term {quoted(text)} {example}.")
+        if isinstance(definition.argument, Number):
+            return Factor(definition, relation, [written], [_number(definition.argument, argument, name, text)])
+        _check_argument(definition, argument, name, text)
         if not argument:
             return Factor(definition, relation, [written], [None])
 
@@ -114,10 +161,7 @@ class FactorReader:
         return self._with_column(definition, relation, argument, relabel)
 
     def _definition(self, name: str, relation: str) -> Definition:
-        kind, which = (
-            self.dataset.relation(relation).kind,
-            f"the relation {quoted(relation)}" if relation else "this one",
-        )
+        kind = self.dataset.relation(relation).kind
         if (definition := find_definition(name, kind)) is None:
             hint = did_you_mean(name, [*CATALOGUE, *self.dataset.columns]) or did_you_mean(name, known_names())
             raise InputError(
@@ -126,23 +170,16 @@ class FactorReader:
             )
         if definition.suits(kind):
             return definition
+        which = f"the relation {quoted(relation)}" if relation else "this one"
         if kind != "two-mode":
             raise InputError(
                 f"The term {quoted(name)} is for {definition.networks} networks, and {which} is {kind}. "
                 f"Use {definition.instead}."
             )
-        twin = definition.instead if definition.instead in CATALOGUE else definition.name
-        options = (
-            twin,
-            _ON_TWO_MODES.get(twin),
-            f"{twin}_indirect_ties",
-            twin.replace("contagion", "indirect_contagion"),
-        )
-        nearest = next((o for o in options if o in CATALOGUE and CATALOGUE[o].two_mode), None)
         raise InputError(
             f"The term {quoted(name)} is for one-mode networks, and {which} is two-mode: its nodes are tied only "
-            f"through events. Use {nearest or ('degree' if definition.order == 1 else 'indirect_contagion')}, or "
-            "another term that `alaam terms` marks as two-mode; or list a one-mode network under `relations`."
+            f"through events. Use {_two_mode_counterpart(definition)}, or another term that `alaam terms` marks as "
+            "two-mode; or list a one-mode network under `relations`."
         )
 
     def _column(self, definition: Definition, relation: str, name: str) -> Column:
@@ -169,22 +206,6 @@ class FactorReader:
         column = self._column(definition, relation, name)
         if not level and (column.levels is None or definition.argument == "labels"):
             return Factor(definition, relation, [relabel(text)], [Argument(column.values, column.name)])
-        present = np.unique(column.values[~np.isnan(column.values)])
-        codes = {column.levels[int(code)]: code for code in present} if column.levels else {}
-        if level:
-            if level[2] not in codes:
-                hint = f"Its levels are {first_few(codes, 12)}" if codes else "List it under `attributes.categorical`"
-                raise InputError(f"Column {quoted(name)} has no level {quoted(level[2])}. {hint}.")
-            dummies = {text: level[2]}
-        elif not 2 <= len(codes) <= limits.LEVELS:
-            raise InputError(
-                f"Column {quoted(name)} holds labels and has {len(codes):,} ({first_few(codes, 3)}); a term needs from "
-                f"2 to the limit of {limits.LEVELS} levels. Leave out a constant; for many, merge them or use "
-                f"same({name})."
-            )
-        else:
-            dummies = {f"{name}[{label}]": label for label in list(codes)[1:]}
-        arguments: list[Argument | None] = [
-            Argument(column.values, column.name, label, codes[label]) for label in dummies.values()
-        ]
-        return Factor(definition, relation, list(map(relabel, dummies)), arguments)
+        dummies = _dummies(column, name, level[2] if level else None)
+        labels = [relabel(text if level else f"{name}[{dummy.level}]") for dummy in dummies]
+        return Factor(definition, relation, labels, list(dummies))

@@ -15,6 +15,8 @@ from alaam_cli.model.polynomial import Polynomial, parts_of
 from alaam_cli.model.priors import by_term
 from alaam_cli.model.terms import Term, TermReader
 
+_MOST_NAMED = 12  # terms, in a note
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -34,7 +36,10 @@ class Groups:
 
 @dataclass(frozen=True)
 class Hierarchy:
-    """A group's parameter is the term's own, plus a deviation. Deviations are ordered by group, and then by term."""
+    """The terms that vary between groups. If none does it is false, and adds nothing to a model.
+
+    A group's parameter is the term's own, plus a deviation. Deviations are ordered by group, and then by term.
+    """
 
     groups: Groups
     varying: Ints  # places among the model's terms
@@ -42,8 +47,12 @@ class Hierarchy:
     scales: Floats  # of the half-normal prior on each sd
     correlated: bool
 
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
     @property
     def size(self) -> int:
+        """The number of deviations."""
         return len(self.groups) * len(self.varying)
 
     @property
@@ -65,6 +74,8 @@ class Hierarchy:
 
     def log_prior(self, points: Floats) -> Floats:
         """Of the spreads, up to a constant: half-normal sds, and LKJ(2) correlations."""
+        if not self:
+            return np.zeros(len(points))
         of_sds = -((self.sds(points) / self.scales) ** 2).sum(axis=1) / 2
         return of_sds + np.linalg.slogdet(self.correlations(points))[1]
 
@@ -77,10 +88,15 @@ class Hierarchy:
 
     def widened(self, pooled: Polynomial, terms: Sequence[Term]) -> Polynomial:
         """With a further term for each deviation: that group's share of the statistic."""
+        if not self:
+            return pooled
         pieces: list[Part] = [*pooled.orders, pooled.tallies]
         for place, index in enumerate(self.varying):
             pieces += parts_of(terms[index], pooled.terms + self.groups.member * len(self.varying) + place)
         return Polynomial.from_pieces(pooled.size, np.append(pooled.constant, np.zeros(self.size)), pieces)
+
+
+NOTHING_VARIES = Hierarchy(Groups("", (), np.empty(0, np.int32)), np.empty(0, int), (), np.empty(0), False)
 
 
 def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Groups:
@@ -93,12 +109,7 @@ def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Group
             key,
         )
     values, member, sizes = np.unique(column.values, return_inverse=True, return_counts=True)
-    links = dataset.network.links()
-    across = member[links[:, 0]] != member[links[:, 1]]
-    if dataset.network.events:
-        between = counted(len(np.unique(dataset.ties[:, 1][across])), "event")
-    else:
-        between = counted(across.sum(), "tie")
+    between = dataset.network.described_between(member)
     notes.append(
         f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} nodes, with "
         f"{between} between them."
@@ -145,40 +156,51 @@ def _varying(settings: Settings, groups: Groups, terms: Sequence[Term], reader: 
     return np.array(chosen, int)
 
 
+def _prior_scales(given: float | dict[str, float], terms: Sequence[Term], varying: Ints, effects: Floats) -> Floats:
+    """Of the half-normal prior on each sd. By default one moves a typical node's log odds by about 1."""
+    labels = [terms[index].label for index in varying]
+    for term in terms:
+        if isinstance(given, dict) and term.label in given and term.label not in labels:
+            raise InputError(
+                f"{quoted(term.label)} does not vary, so it has no sd between groups. Add it to `groups.vary`, or "
+                "remove it.",
+                ("groups", "sd", term.label),
+            )
+    scales = by_term(given, labels, np.nan, ("groups", "sd")).astype(float)
+    defaults = [float(f"{1 / (effect or 1):.2g}") for effect in effects[varying]]
+    return np.where(np.isnan(scales), defaults, scales)
+
+
+def _described(hierarchy: Hierarchy) -> str:
+    priors = [f"{label} {scale:g}" for label, scale in zip(hierarchy.terms, hierarchy.scales, strict=True)]
+    if len(priors) > _MOST_NAMED:
+        priors[_MOST_NAMED:] = ["..."]
+    text = f"Varying between groups, with the scale of the half-normal prior on each sd: {', '.join(priors)}."
+    if len(hierarchy.labels) > len(hierarchy.terms):
+        text += " Their correlations have an LKJ(2) prior."
+    return text
+
+
 def make_hierarchy(
     settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, effects: Floats, notes: list[str]
-) -> Hierarchy | None:
-    """`effects` is how far one unit of each parameter moves a typical node's log odds."""
+) -> Hierarchy:
+    """Reads the config's `groups`. `effects` is how far one unit of each parameter moves a typical node's log odds."""
     varying = _varying(settings, groups, terms, reader, notes)
-    labels = tuple(terms[k].label for k in varying)
+    labels = tuple(terms[index].label for index in varying)
     if settings.get("correlated") and len(labels) < 2:
         notes.append("Fewer than two terms vary, so there is no correlation to estimate.")
     if not labels:
         notes.append("No term varies between the groups: they are pooled.")
-        return None
+        return NOTHING_VARIES
     if len(groups) < 2:
         raise InputError(
             f"Column {quoted(groups.column)} has one group, and nothing can vary between groups. Name another column, "
             "or remove `groups`.",
             ("groups", "by"),
         )
-    given = settings.get("sd", {})
-    if isinstance(given, dict) and (common := [t.label for t in terms if t.label in given and t.label not in labels]):
-        raise InputError(
-            f"{quoted(common[0])} does not vary, so it has no sd between groups. Add it to `groups.vary`, or remove "
-            "it.",
-            ("groups", "sd", common[0]),
-        )
-    scales = by_term(given, labels, np.nan, ("groups", "sd")).astype(float)
-    scales = np.where(np.isnan(scales), [float(f"{1 / (effect or 1):.2g}") for effect in effects[varying]], scales)
+    scales = _prior_scales(settings.get("sd", {}), terms, varying, effects)
     hierarchy = Hierarchy(groups, varying, labels, scales, settings.get("correlated", False))
     if clash := {term.label for term in terms} & set(hierarchy.labels):
         raise InputError(f"The term {quoted(min(clash))} has the name of a spread between groups. Rename its column.")
-    priors = ", ".join(f"{label} {scale:g}" for label, scale in zip(labels[:12], scales, strict=False))
-    notes.append(
-        f"Varying between groups, with the scale of the half-normal prior on each sd: {priors}"
-        f"{', ...' * (len(labels) > 12)}."
-        + " Their correlations have an LKJ(2) prior."
-        * (len(hierarchy.labels) > len(labels))
-    )
+    notes.append(_described(hierarchy))
     return hierarchy

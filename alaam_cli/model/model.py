@@ -13,7 +13,7 @@ from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.coding import coding_warnings
 from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.dummies import dummy_warnings
-from alaam_cli.model.groups import Groups, Hierarchy, make_groups, make_hierarchy
+from alaam_cli.model.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.missingness import Missingness, make_missingness
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.priors import Prior, make_prior
@@ -22,8 +22,9 @@ from alaam_cli.model.terms import Term, TermReader
 
 @dataclass(frozen=True)
 class Model:
-    """`polynomial` and `outcome` cover the modelled nodes only; held outcomes are already put in.
+    """An ALAAM or an LNAM of one data set.
 
+    `polynomial` and `outcome` cover the modelled nodes only; held outcomes are already put in.
     Where terms vary between groups, the polynomial has a further term for each deviation.
     """
 
@@ -38,19 +39,19 @@ class Model:
     notes: list[str]
     pooled_polynomial: Polynomial  # of the terms alone
     groups: Groups | None = None
-    hierarchy: Hierarchy | None = None
+    hierarchy: Hierarchy = NOTHING_VARIES
     columns: tuple[str, ...] = ()  # of the nodes, that its terms and its mechanism use
 
     @property
     def labels(self) -> tuple[str, ...]:
         """Of all the parameters but the groups' own: the terms come first."""
-        last = ["alpha"] if self.kind == "lnam" else self.hierarchy.labels if self.hierarchy else ()
+        last = ["alpha"] if self.kind == "lnam" else self.hierarchy.labels
         return (*self.terms, *self.missingness.labels, *last)
 
     @cached_property
     def pooled(self) -> "Model":
         """With nothing varying between groups."""
-        return replace(self, polynomial=self.pooled_polynomial, hierarchy=None) if self.hierarchy else self
+        return replace(self, polynomial=self.pooled_polynomial, hierarchy=NOTHING_VARIES) if self.hierarchy else self
 
     def widened(self, points: Floats, deviations: Floats | None) -> Floats:
         """Points for the likelihood: the polynomial's parameters, and then the mechanism's."""
@@ -65,13 +66,11 @@ class Model:
 
     def polynomial_of(self, terms: Sequence[Term]) -> Polynomial:
         """Of its own terms, perhaps on other data: with the groups' deviations, and before any conditioning."""
-        pooled = Polynomial.from_terms(self.dataset.size, terms)
-        return self.hierarchy.widened(pooled, terms) if self.hierarchy else pooled
+        return self.hierarchy.widened(Polynomial.from_terms(self.dataset.size, terms), terms)
 
     def log_prior(self, points: Floats) -> Floats:
         """Of rows of the parameters that `labels` names, up to a constant."""
-        density = self.prior.log_density(points[:, : len(self.prior.mean)])
-        return density + self.hierarchy.log_prior(points) if self.hierarchy else density
+        return self.prior.log_density(points[:, : len(self.prior.mean)]) + self.hierarchy.log_prior(points)
 
     @cached_property
     def missing(self) -> Ints:
@@ -166,37 +165,54 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
 
 
+def _data_notes(dataset: Dataset, terms: Sequence[Term]) -> list[str]:
+    """What was read: the network and the outcome, and what the readers noted."""
+    ones, zeros = (dataset.outcome == 1).sum(), (dataset.outcome == 0).sum()
+    outcome = f"Outcome {quoted(dataset.outcome_name)}: {ones:,} with, {zeros:,} without."
+    notes = [f"{dataset.network.described(dataset.size)}. {outcome}", *dataset.notes]
+    labels = " ".join(term.label for term in terms).casefold()
+    for name, relation in reversed(dataset.relations.items()):
+        note = f"Relation {quoted(name)}: {relation.described(dataset.size)}."
+        is_used = any(name in term.relations for term in terms) or f"@{name}".casefold() in labels
+        notes.append(note if is_used else f"{note} No term uses it.")
+    return notes
+
+
+def _with_groups(
+    pooled: Model, whole: Polynomial, terms: Sequence[Term], reader: TermReader, settings: Settings, notes: list[str]
+) -> Model:
+    """`whole` is the terms' polynomial before any conditioning, and `settings` is the config's `groups`."""
+    groups, prevalence = make_groups(pooled.dataset, settings, notes), pooled.prevalence
+    count_sd = np.sqrt(len(pooled.outcome) * prevalence * (1 - prevalence))
+    effects = np.linalg.norm(pooled.independent_root, axis=0) / count_sd
+    hierarchy = make_hierarchy(settings, groups, terms, reader, effects, notes)
+    if not hierarchy:
+        return replace(pooled, groups=groups)
+    polynomial = hierarchy.widened(whole, terms).condition(pooled.modelled, pooled.dataset.outcome)
+    return replace(pooled, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
+
+
 def build_model(dataset: Dataset, settings: Settings) -> Model:
-    kind = settings.get("model", "alaam")
-    notes: list[str] = []
+    """Makes the model that a config describes. Its notes say what was read and assumed."""
+    kind, notes = settings.get("model", "alaam"), list[str]()
     reader = TermReader(dataset, for_a_model=True)
     terms = reader.read(settings["terms"], ("terms",))
+    labels = tuple(term.label for term in terms)
     if kind == "lnam":
         _check_lnam(settings, terms)
-    held = held_nodes(dataset, settings, terms, notes)
+
+    modelled = ~held_nodes(dataset, settings, terms, notes)
     whole = Polynomial.from_terms(dataset.size, terms)
-    check_held_outcomes(dataset, whole, held, notes)
-    polynomial, outcome = whole.condition(~held, dataset.outcome), dataset.outcome[~held]
-    missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, ~held, notes)
-    labels = tuple(term.label for term in terms)
+    check_held_outcomes(dataset, whole, ~modelled, notes)
+    polynomial = whole.condition(modelled, dataset.outcome)
+    outcome = dataset.outcome[modelled]
+
+    missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, modelled, notes)
     prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
-    summary = (
-        f"{dataset.network.described(dataset.size)}. Outcome {quoted(dataset.outcome_name)}: "
-        f"{(dataset.outcome == 1).sum():,} with, {(dataset.outcome == 0).sum():,} without."
-    )
-    for name, relation in dataset.relations.items():
-        used = any(name in term.relations for term in terms) or f"@{name}".casefold() in " ".join(labels).casefold()
-        notes.insert(
-            0, f"Relation {quoted(name)}: {relation.described(dataset.size)}.{' No term uses it.' * (not used)}"
-        )
-    model = Model(kind, dataset, labels, ~held, polynomial, outcome, missingness, prior, [], polynomial)
+    model = Model(kind, dataset, labels, modelled, polynomial, outcome, missingness, prior, [], polynomial)
     if "groups" in settings:
-        groups, chance = make_groups(dataset, settings["groups"], notes), model.prevalence
-        effects = np.linalg.norm(model.independent_root, axis=0) / np.sqrt(len(outcome) * chance * (1 - chance))
-        if hierarchy := make_hierarchy(settings["groups"], groups, terms, reader, effects, notes):
-            polynomial = hierarchy.widened(whole, terms).condition(~held, dataset.outcome)
-        model = replace(model, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
-    varying = model.hierarchy.varying.tolist() if model.hierarchy else []
-    notes += coding_warnings(terms, whole, ~held, varying)
-    notes += dummy_warnings(terms, dataset, model.pooled_polynomial, ~held)
-    return replace(model, columns=reader.columns, notes=list(dict.fromkeys([summary, *dataset.notes, *notes])))
+        model = _with_groups(model, whole, terms, reader, settings["groups"], notes)
+
+    notes += coding_warnings(terms, whole, modelled, model.hierarchy.varying.tolist())
+    notes += dummy_warnings(terms, dataset, polynomial, modelled)
+    return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(dataset, terms), *notes])))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,7 @@ class Monomials:
 
     @property
     def acting(self) -> Ints:
+        """The terms that it adds to."""
         return np.union1d(self.terms, self.entries.terms).astype(np.int32)
 
     def products(self, outcomes: np.ndarray) -> Floats:
@@ -89,6 +91,34 @@ class Monomials:
         if len(rows) == len(self.nodes):
             return replace(self, nodes=nodes)
         return Monomials(nodes, self.terms, self.coefficients[rows], self.entries.of_rows(rows))
+
+    def with_new_entries(self, rows: Ints, terms: Ints, values: Floats) -> "Monomials":
+        """These of its rows, each with one coefficient in place of its own."""
+        return Monomials.of_entries(self.nodes[rows], terms, values)
+
+    def row_by_entry(self) -> "Monomials":
+        """The same statistics, with a row for each coefficient."""
+        counts, terms, values = self.sparse()
+        return self.with_new_entries(np.repeat(np.arange(len(counts)), counts), terms, values)
+
+    def memberships(self) -> tuple[Ints, Ints]:
+        """Each node of each row, and that row."""
+        return self.nodes.ravel(), np.repeat(np.arange(len(self.nodes)), self.nodes.shape[1])
+
+    def substituted(self, nodes: Ints, stand_in: int) -> "Monomials":
+        """With each row's own one of `nodes` replaced."""
+        return replace(self, nodes=np.where(self.nodes == nodes[:, None], stand_in, self.nodes))
+
+    @staticmethod
+    def concatenated(parts: Sequence[Any], terms: Ints, values: Floats) -> "Monomials":
+        """The rows of these blocks in turn, each with one new coefficient."""
+        return Monomials.of_entries(np.concatenate([part.nodes for part in parts]), terms, values)
+
+    def nodes_that_matter(self, held: Bools, outcomes: Ints) -> Ints:
+        """Those of the rows that have a node that is not held, and that no held outcome of 0 cancels."""
+        has_free_node = ~held[self.nodes].all(axis=1)
+        is_cancelled = (held & (outcomes == 0))[self.nodes].any(axis=1)
+        return self.nodes[has_free_node & ~is_cancelled]
 
     def trimmed(self) -> "Monomials":
         """Without the columns that are all zero."""
@@ -157,26 +187,35 @@ def distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
     return nodes[order[new]], rank
 
 
+def _merged_rows(size: int, order: int, pieces: Sequence[Monomials]) -> tuple[Ints, list[Ints]]:
+    """The distinct monomials; and for each piece, which of them its own rows are."""
+    if order == 1:
+        return np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
+    listed = np.concatenate([np.empty((0, order), np.int32), *(piece.nodes for piece in pieces)], dtype=np.int32)
+    listed.sort(axis=1)
+    nodes, rank = distinct_rows(listed)
+    return nodes, np.split(rank, np.cumsum([len(piece.nodes) for piece in pieces]))[:-1]
+
+
+def _sparse_where_large(pieces: list[Monomials], rows: int) -> list[Monomials]:
+    """If a table of this many rows would be large, pieces that fill little of it keep their coefficients one by one."""
+    if rows * sum(len(piece.terms) for piece in pieces) <= limits.DENSE_COEFFICIENTS:
+        return pieces
+    return [piece.one_by_one() if _THIN * len(piece.nodes) < rows else piece for piece in pieces]
+
+
 def merge(size: int, order: int, pieces: list[Monomials]) -> Monomials:
     """Sums the pieces. Each monomial then stands once, with its nodes sorted; in the first order, every node does."""
     pieces = [piece for piece in pieces if piece.coefficients.size or piece.entries]
-    nodes: Ints
-    if order == 1:
-        nodes, rows = np.arange(size, dtype=np.int32)[:, None], [piece.nodes[:, 0] for piece in pieces]
-    else:
-        listed = np.concatenate([np.empty((0, order), np.int32), *(piece.nodes for piece in pieces)], dtype=np.int32)
-        listed.sort(axis=1)
-        nodes, rank = distinct_rows(listed)
-        rows = np.split(rank, np.cumsum([len(piece.nodes) for piece in pieces]))[:-1]
-    if len(nodes) * sum(len(piece.terms) for piece in pieces) > limits.DENSE_COEFFICIENTS:
-        pieces = [piece.one_by_one() if _THIN * len(piece.nodes) < len(nodes) else piece for piece in pieces]
+    nodes, rows = _merged_rows(size, order, pieces)
+    pieces = _sparse_where_large(pieces, len(nodes))
     terms = np.unique(np.concatenate([np.empty(0, np.int32), *(piece.terms for piece in pieces)]))
     coefficients = _table(len(nodes), len(terms), order)
-    for piece, row in zip(pieces, rows, strict=True):
+    for piece, own_rows in zip(pieces, rows, strict=True):
         for column, values in zip(np.searchsorted(terms, piece.terms), piece.coefficients.T, strict=True):
-            coefficients[:, column] += np.bincount(row, values, len(nodes))
-    entries = Entries.summed([(piece.entries, row) for piece, row in zip(pieces, rows, strict=True)])
+            coefficients[:, column] += np.bincount(own_rows, values, len(nodes))
+    entries = Entries.summed([(piece.entries, own_rows) for piece, own_rows in zip(pieces, rows, strict=True)])
     merged = Monomials(nodes, terms, coefficients, entries)
     used = np.asarray(coefficients.any(axis=1))
-    used[merged.entries.rows] = True
+    used[entries.rows] = True
     return merged if order == 1 or used.all() else merged.take(np.flatnonzero(used), nodes[used])

@@ -6,31 +6,45 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core import graphs
-from alaam_cli.arrays import Bools, Floats, Ints, compressed, distinct, key_pairs, pair_keys, positions
+from alaam_cli.arrays import Bools, Floats, Ints, compressed, distinct, key_pairs, pair_keys, positions, ranges, starts
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.dataset import Relation
 
 _BYTES_A_TRIANGLE = 48  # while a term is made of it
 
 
+def _step(rows: tuple[Ints, Ints], origins: Ints) -> Ints:
+    """The distinct entries of these compressed rows."""
+    start, entries = rows
+    return np.unique(entries[ranges(start[origins], start[origins + 1] - start[origins])])
+
+
 class Network:
-    """`ties` lists an undirected tie once. `arcs` lists it both ways, sorted by sender.
+    """Ties among nodes. `ties` lists an undirected tie once. `arcs` lists it both ways, sorted by sender."""
 
-    In a two-mode network an arc goes from a node to one of `events`.
-    """
+    two_mode = False
 
-    def __init__(self, size: int, ties: Ints, directed: bool, events: int | None = None) -> None:
-        self.size, self.ties, self.directed = size, ties, directed
-        self.two_mode, self.alters = events is not None, size if events is None else events
-        self._one_way = directed or self.two_mode
+    def __init__(self, size: int, ties: Ints, directed: bool) -> None:
+        self.size = size
+        self.ties = ties
+        self.directed = directed
+        self.alters = size  # the number of those that a tie can go to
+        self._one_way = directed
         self.tie_values: Floats | float = 1.0
 
-    @classmethod
-    def of(cls, size: int, relation: Relation) -> "Network":
-        return cls(size, relation.ties, relation.directed, len(relation.events.ids) if relation.events else None)
+    @staticmethod
+    def of(size: int, relation: Relation) -> "Network":
+        if relation.events:
+            return TwoModeNetwork(size, relation.ties, len(relation.events.ids))
+        return Network(size, relation.ties, relation.directed)
+
+    def _afresh(self) -> "Network":
+        """With nothing computed yet."""
+        return Network(self.size, self.ties, self.directed)
 
     def valued(self, values: Floats) -> "Network":
-        other = Network(self.size, self.ties, self.directed, self.alters if self.two_mode else None)
+        """The same ties, each counted by its value."""
+        other = self._afresh()
         other.tie_values = values
         return other
 
@@ -90,11 +104,20 @@ class Network:
         return self.count(self.arcs[:, 0], values[self.arcs[:, 1]] * self.arc_values)
 
     def over_contacts(self, values: Floats) -> Floats:
-        """In a two-mode network, another node is a contact once for each event that is shared."""
-        if not self.two_mode:
-            return self.over_receivers(values)
-        totals = np.bincount(self.ties[:, 1], values[self.ties[:, 0]], self.alters).astype(float)
-        return self.over_receivers(totals) - values * self.out_degree
+        """For each node, the sum of its contacts' values."""
+        return self.over_receivers(values)
+
+    def neighbours(self, nodes: Ints) -> Ints:
+        """The nodes that are one step from these, whatever the direction of ties."""
+        return np.append(_step(self.outgoing, nodes), _step(self.incoming, nodes))
+
+    def reach(self, ties: int) -> int:
+        """The waves of a snowball that a term needs, if it reaches this many ties from a node."""
+        return ties
+
+    def contacts_through_alters(self, chosen: Bools) -> tuple[Ints, Ints]:
+        """For each alter, as compressed rows, the chosen nodes that a tie to it makes a contact: here, itself."""
+        return starts(1 * chosen), np.flatnonzero(chosen)
 
     def _has(self, senders: Ints, receivers: Ints) -> Bools:
         return positions(self._keys, pair_keys(senders, receivers)) >= 0
@@ -148,11 +171,45 @@ class Network:
         ends = [(0, 2)] if self.directed else [(0, 1), (0, 2), (1, 2)]
         return np.concatenate([self.transitive_triples[:, pair] for pair in ends])
 
+    def _rows_for_paths(self) -> tuple[Ints, Ints]:
+        return self.outgoing
+
     def second_neighbours(self) -> Floats:
-        start, named = self.outgoing
-        if self.two_mode:  # the events follow the nodes, as further rows
-            start = np.append(start, start[-1] + self.incoming[0][1:])
-            named = np.append(named + np.int32(self.size), self.incoming[1])
+        """For each node, the number of others that are two ties from it and no nearer."""
         count = np.zeros(self.size)
-        graphs.second_neighbours(start, named, count)
+        graphs.second_neighbours(*self._rows_for_paths(), count)
         return count
+
+
+class TwoModeNetwork(Network):
+    """Ties from nodes to events. Another node is a contact once for each event that the two share."""
+
+    two_mode = True
+
+    def __init__(self, size: int, ties: Ints, events: int) -> None:
+        super().__init__(size, ties, directed=False)
+        self.alters = events
+        self._one_way = True
+
+    def _afresh(self) -> Network:
+        return TwoModeNetwork(self.size, self.ties, self.alters)
+
+    def over_contacts(self, values: Floats) -> Floats:
+        by_event = np.bincount(self.ties[:, 1], values[self.ties[:, 0]], self.alters).astype(float)
+        return self.over_receivers(by_event) - values * self.out_degree
+
+    def neighbours(self, nodes: Ints) -> Ints:
+        return _step(self.incoming, _step(self.outgoing, nodes))
+
+    def reach(self, ties: int) -> int:
+        """A step through an event is one wave, and two ties."""
+        return min(ties, 1)
+
+    def contacts_through_alters(self, chosen: Bools) -> tuple[Ints, Ints]:
+        members = self.reversed_arcs[chosen[self.reversed_arcs[:, 1]]]
+        return compressed(members, self.alters)
+
+    def _rows_for_paths(self) -> tuple[Ints, Ints]:
+        """The events follow the nodes, as further rows."""
+        (node_start, events), (event_start, members) = self.outgoing, self.incoming
+        return np.append(node_start, node_start[-1] + event_start[1:]), np.append(events + np.int32(self.size), members)

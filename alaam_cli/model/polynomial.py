@@ -45,8 +45,10 @@ def _entry_changes(block: Monomials, outcomes: np.ndarray) -> tuple[tuple[Ints, 
     return (nodes.T.ravel(), np.tile(entries.terms, nodes.shape[1])), np.concatenate(values)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Polynomial:
+    """The statistics of all terms, as functions of the outcomes of `size` nodes."""
+
     size: int
     constant: Floats
     orders: tuple[Monomials, ...]  # of one, two and three nodes
@@ -157,6 +159,13 @@ class Polynomial:
                 nodes = number[block.nodes[rows][is_free[rows]]].reshape(-1, left)
                 pieces.append(block.take(rows, nodes))
         return Polynomial.from_pieces(int(free.sum()), constant, pieces)
+
+    def nodes_that_matter(self, held: Bools, outcomes: Ints) -> Bools:
+        """The nodes that share a monomial or a tally with a node that is not held, once the held outcomes are in."""
+        matters = np.zeros(self.size, bool)
+        for block in self.blocks[1:]:
+            matters[block.nodes_that_matter(held, outcomes)] = True
+        return matters
 
     def split(self, labels: Ints, count: int) -> list["Piece"]:
         """By a label for each node, which the nodes of a monomial share. The constant is left out."""

@@ -12,9 +12,8 @@ from alaam_cli.errors import InputError
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.forms import Form, Part, Products, linear
 from alaam_cli.model.model import Model
-from alaam_cli.model.monomials import Entries, Monomials
+from alaam_cli.model.monomials import Monomials
 from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.tallies import Tallies
 from alaam_cli.model.terms import Term, Use, multiplied
 
 _ROUNDING = 1e-13
@@ -35,40 +34,12 @@ class _Change:
     def of_owners(self, wanted: Bools) -> "_Change":
         entries = self.part.entries
         rows = np.flatnonzero(wanted[entries.terms])
-        return _Change(_rows(self.part, rows, entries.terms[rows], entries.values[rows]), self.parameters[rows])
+        return _Change(
+            self.part.with_new_entries(rows, entries.terms[rows], entries.values[rows]), self.parameters[rows]
+        )
 
     def with_terms(self, terms: Ints) -> Part:
         return replace(self.part, entries=replace(self.part.entries, terms=terms))
-
-
-def _rows(part: Part, rows: Ints, owners: Ints, values: Floats) -> Part:
-    entries = Entries(np.arange(len(rows)), owners, values)
-    if isinstance(part, Tallies):
-        return replace(replace(part, entries=Entries()).take(rows), entries=entries)
-    return Monomials.of_entries(part.nodes[rows], owners, values)
-
-
-def _row_by_entry(part: Part) -> Part:
-    if isinstance(part, Tallies):
-        return _rows(part, part.entries.rows, part.entries.terms, part.entries.values)
-    counts, terms, values = part.sparse()
-    return _rows(part, np.repeat(np.arange(len(counts)), counts), terms, values)
-
-
-def _with_owner_as(part: Part, stand_in: int) -> Part:
-    owners = part.entries.terms
-    if isinstance(part, Monomials):
-        return replace(part, nodes=np.where(part.nodes == owners[:, None], stand_in, part.nodes))
-    centres = np.where(part.centres == owners, stand_in, part.centres).astype(np.int32)
-    members = np.where(part.members == owners[part.owners], stand_in, part.members).astype(np.int32)
-    return replace(part, centres=centres, members=members)
-
-
-def _members(part: Part) -> tuple[Ints, Ints]:
-    """Each node of each row, and that row."""
-    if isinstance(part, Monomials):
-        return part.nodes.ravel(), np.repeat(np.arange(len(part.nodes)), part.nodes.shape[1])
-    return np.append(part.hubs, part.members), np.append(np.arange(len(part)), part.owners)
 
 
 @dataclass(frozen=True)
@@ -111,7 +82,7 @@ class Shift:
 
     def links(self) -> Iterator[Ints]:
         for change in self._shared:
-            nodes, rows = _members(change.part)
+            nodes, rows = change.part.memberships()
             yield np.column_stack([change.part.entries.terms[rows], nodes])
 
     def as_terms(self, model: Model) -> ShiftTerms:
@@ -141,12 +112,13 @@ class Shift:
         """The changes in which the changed node's outcome has no part; and the others, with it as 0 and as 1."""
         apart, without, with_it = list[_Change](), list[_Change](), list[_Change]()
         for change in self._shared:
-            nodes, rows = _members(change.part)
-            if (nodes != change.part.entries.terms[rows]).all():
+            nodes, rows = change.part.memberships()
+            owners = change.part.entries.terms
+            if (nodes != owners[rows]).all():
                 apart.append(change)
             else:
-                without.append(replace(change, part=_with_owner_as(change.part, self.size)))
-                with_it.append(replace(change, part=_with_owner_as(change.part, self.size + 1)))
+                without.append(replace(change, part=change.part.substituted(owners, self.size)))
+                with_it.append(replace(change, part=change.part.substituted(owners, self.size + 1)))
         return apart, without, with_it
 
     def shared(self, theta: Floats, masks: np.ndarray) -> tuple[Floats, Floats]:
@@ -176,7 +148,7 @@ class Shifter:
     def _deviations(self, index: int) -> Ints | None:
         """The parameter of each node's group, where the term varies."""
         hierarchy = self.model.hierarchy
-        if not hierarchy or index not in hierarchy.varying:
+        if index not in hierarchy.varying:
             return None
         place = hierarchy.varying.tolist().index(index)
         return len(self.model.terms) + hierarchy.groups.member * len(hierarchy.varying) + place
@@ -211,13 +183,30 @@ class Shifter:
         used = np.flatnonzero(changes)
         return ends.T.ravel()[used], replace(old, nodes=old.nodes[used % len(ends)], coefficients=changes[used])
 
+    def _product_of_columns(self, factors: Sequence[tuple[Use, Floats]], new: Column | None) -> Floats:
+        """Of the factors that are a value for each node; with the new column in its place, if one is given."""
+        values = [use.argument(new) if new and use.column == new.name else own for use, own in factors]
+        return np.prod([np.ones(self.size), *values], axis=0)
+
+    def _spread_over(self, form: Form, owners: Ints, weighed: Ints, changes: Floats) -> Iterator[tuple[Part, Ints]]:
+        """When an owner is changed, its `weighed` node's share of the form is multiplied by that change."""
+        for part in form.parts(np.arange(self.size)):
+            shares = part.row_by_entry()
+            holders = shares.entries.terms
+            counts = np.bincount(holders, minlength=self.size)
+            sizes = counts[weighed]
+            cause = f"The effect of {self.column.name!r} is on {sizes.sum():,} pairs"
+            limits.check_coefficients(8 * int(sizes.sum()), cause)
+            rows = np.argsort(holders, kind="stable")[ranges(starts(counts)[weighed], sizes)]
+            values = shares.entries.values[rows] * np.repeat(changes, sizes)
+            yield shares.with_new_entries(rows, np.repeat(owners, sizes), values), holders[rows]
+
     def _local(self, term: Term, new: Column) -> Iterator[tuple[Part, Ints]]:
         """Parts by changed node, each with a node of every row, which says what group the row is in."""
-        built, by_ties, ones = [use.build() for use in term.uses], self._by_ties(term), np.ones(self.size)
-        plain = [(use, own) for use, own in zip(term.uses, built, strict=True) if not any(use is u for u in by_ties)]
-        vectors = [(use, own) for use, own in plain if not isinstance(own, Form)]
-        before = np.prod([ones, *(own for _, own in vectors)], axis=0)
-        after = np.prod([ones, *(use.argument(new) if use.column == new.name else own for use, own in vectors)], axis=0)
+        by_ties = self._by_ties(term)  # one factor at most
+        others = [(use, use.build()) for use in term.uses if not (by_ties and use is by_ties[0])]
+        columns = [(use, own) for use, own in others if not isinstance(own, Form)]
+        before, after = self._product_of_columns(columns, None), self._product_of_columns(columns, new)
         owners = weighed = np.arange(self.size)
         changes = after - before
         for use in by_ties:
@@ -228,17 +217,12 @@ class Shifter:
                 return
             at = ties.nodes[:, 0]
             owners, weighed = np.append(owners, ends), np.append(weighed, at)
-            changes = np.append(changes * use.build(), ties.coefficients * np.where(ends == at, after[at], before[at]))
-        owners, weighed, changes = (values[changes != 0] for values in (owners, weighed, changes))
-        form = next((own for _, own in plain if isinstance(own, Form)), linear(ones))
-        for share in map(_row_by_entry, form.parts(np.arange(self.size))):
-            holders = share.entries.terms
-            counts = np.bincount(holders, minlength=self.size)
-            sizes = counts[weighed]
-            limits.check_coefficients(8 * int(sizes.sum()), f"The effect of {new.name!r} is on {sizes.sum():,} pairs")
-            rows = np.argsort(holders, kind="stable")[ranges(starts(counts)[weighed], sizes)]
-            values = share.entries.values[rows] * np.repeat(changes, sizes)
-            yield _rows(share, rows, np.repeat(owners, sizes), values), holders[rows]
+            changes = np.append(
+                changes * np.asarray(use.build()), ties.coefficients * np.where(ends == at, after[at], before[at])
+            )
+        form = next((own for _, own in others if isinstance(own, Form)), linear(np.ones(self.size)))
+        acts = changes != 0
+        yield from self._spread_over(form, owners[acts], weighed[acts], changes[acts])
 
     def _parts(self, index: int, form: Form) -> list[Part]:
         deviations = self._deviations(index)
@@ -246,7 +230,7 @@ class Shifter:
 
     def _rebuilt(self, index: int, term: Term, new: Column, nodes: Ints) -> Iterator[_Change]:
         built, zero = [use.build() for use in term.uses], np.zeros(self.model.polynomial.terms)
-        old = [_row_by_entry(part) for part in self._parts(index, term.form)]
+        old = [part.row_by_entry() for part in self._parts(index, term.form)]
         scale = max(np.abs(part.entries.values).max(initial=0) for part in old)
         old = [replace(part, entries=replace(part.entries, values=-part.entries.values)) for part in old]
         found: dict[int, list[Part]] = {}
@@ -257,16 +241,15 @@ class Shifter:
                 use.build(use.argument(column)) if use.column == new.name else own
                 for use, own in zip(term.uses, built, strict=True)
             ]
-            parts = map(_row_by_entry, self._parts(index, multiplied(term.label, factors)))
+            parts = (part.row_by_entry() for part in self._parts(index, multiplied(term.label, factors)))
             difference = Polynomial.from_pieces(self.size, zero, [*parts, *old])
-            for kind, part in enumerate(map(_row_by_entry, difference.blocks)):
+            for kind, part in enumerate(block.row_by_entry() for block in difference.blocks):
                 rows = np.flatnonzero(np.abs(part.entries.values) > _ROUNDING * scale)
-                found.setdefault(kind, []).append(
-                    _rows(part, rows, np.full(len(rows), node), part.entries.values[rows])
-                )
+                changed = part.with_new_entries(rows, np.full(len(rows), node), part.entries.values[rows])
+                found.setdefault(kind, []).append(changed)
                 parameters.setdefault(kind, []).append(part.entries.terms[rows])
         for kind, some in found.items():
-            yield _Change(_stacked(some), np.concatenate(parameters[kind]))
+            yield _Change(_concatenated(some), np.concatenate(parameters[kind]))
 
     def shift(self, values: Floats, nodes: Ints) -> Shift:
         """It is right for these nodes at least."""
@@ -285,10 +268,7 @@ class Shifter:
         return Shift(self.size, changes)
 
 
-def _stacked(parts: list[Part]) -> Part:
-    """Of one kind, and with a row for each entry."""
-    owners, values = (np.concatenate([getattr(part.entries, name) for part in parts]) for name in ("terms", "values"))
-    if not (tallies := [part for part in parts if isinstance(part, Tallies)]):
-        nodes = np.concatenate([part.nodes for part in parts if isinstance(part, Monomials)])
-        return Monomials.of_entries(nodes, owners, values)
-    return replace(Tallies.stacked(tallies), entries=Entries(np.arange(len(owners)), owners, values))
+def _concatenated(parts: list[Part]) -> Part:
+    """Of blocks of one kind, which have a row for each entry."""
+    owners = np.concatenate([part.entries.terms for part in parts])
+    return parts[0].concatenated(parts, owners, np.concatenate([part.entries.values for part in parts]))

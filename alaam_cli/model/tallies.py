@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +80,42 @@ class Tallies:
         members = self.members[ranges(self.start[rows], sizes)]
         arrays = self.centres[rows], self.wanted[rows], starts(sizes), members, self.offsets[rows]
         return Tallies(*arrays, self.tables, self.entries.of_rows(rows))
+
+    def with_new_entries(self, rows: Ints, terms: Ints, values: Floats) -> "Tallies":
+        """These of its tallies, each with one coefficient in place of its own."""
+        chosen = replace(self, entries=Entries()).take(rows)
+        return replace(chosen, entries=Entries(np.arange(len(rows)), terms, values))
+
+    def row_by_entry(self) -> "Tallies":
+        """The same statistics, with a tally for each coefficient."""
+        return self.with_new_entries(self.entries.rows, self.entries.terms, self.entries.values)
+
+    def one_by_one(self) -> "Tallies":
+        """With entries alone, which is all that tallies ever have."""
+        return self
+
+    def memberships(self) -> tuple[Ints, Ints]:
+        """Each node of each tally, and that tally."""
+        return np.append(self.hubs, self.members), np.append(np.arange(len(self)), self.owners)
+
+    def substituted(self, nodes: Ints, stand_in: int) -> "Tallies":
+        """With each tally's own one of `nodes` replaced."""
+        centres = np.where(self.centres == nodes, stand_in, self.centres)
+        members = np.where(self.members == nodes[self.owners], stand_in, self.members)
+        return replace(self, centres=centres.astype(np.int32), members=members.astype(np.int32))
+
+    @staticmethod
+    def concatenated(parts: Sequence[Any], terms: Ints, values: Floats) -> "Tallies":
+        """The tallies of these blocks in turn, each with one new coefficient."""
+        return replace(Tallies.stacked(parts), entries=Entries(np.arange(len(terms)), terms, values))
+
+    def nodes_that_matter(self, held: Bools, outcomes: Ints) -> Ints:
+        """Those of the tallies that have a node that is not held, and that a held centre does not switch off."""
+        # The appended entry is that of a centre of -1.
+        known_centres = np.append(np.where(held & (outcomes >= 0), outcomes, -1), -1)[self.centres]
+        free_nodes = np.bincount(self.owners, ~held[self.members], len(self)) + np.append(~held, 0)[self.centres]
+        live = (free_nodes > 0) & ((known_centres < 0) | (known_centres == self.wanted))
+        return np.append(self.members[live[self.owners]], self.hubs[live])
 
     def renumbered(self, number: Ints) -> "Tallies":
         return replace(self, centres=np.where(self.centres < 0, -1, number[self.centres]), members=number[self.members])
@@ -158,10 +195,8 @@ def join(parts: Sequence[Tallies]) -> Tallies:
     """Parts that differ only in their coefficients, as a term and its products do, share their tallies."""
     alike: dict[str, list[Tallies]] = {}
     for part in filter(len, parts):
-        key = (
-            digest(part.centres, part.wanted, part.start, part.members, part.offsets, part.tables) if parts[1:] else ""
-        )
-        alike.setdefault(key, []).append(part)
+        structure = part.centres, part.wanted, part.start, part.members, part.offsets, part.tables
+        alike.setdefault(digest(*structure) if len(parts) > 1 else "", []).append(part)
     if not alike:
         return Tallies()
     firsts = [same[0] for same in alike.values()]

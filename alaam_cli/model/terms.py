@@ -3,9 +3,11 @@
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,6 +60,8 @@ class Use:
 
 @dataclass(frozen=True)
 class Term:
+    """One statistic of a model, as a product of factors."""
+
     label: str
     form: Form
     order: int  # how many outcomes it ties together, or 2 for a function of a count
@@ -102,7 +106,25 @@ class _Product:
 
     @property
     def count(self) -> int:
+        """Of the terms that it gives."""
         return math.prod(len(factor.labels) for factor in self.factors)
+
+    @property
+    def is_intercept(self) -> bool:
+        return [factor.definition.name for factor in self.factors] == ["intercept"]
+
+    def label(self, choices: Sequence[int]) -> str:
+        """Of the term with these of each factor's dummies."""
+        parts = (part if isinstance(part, str) else self.factors[part].labels[choices[part]] for part in self.pattern)
+        return ":".join(parts)
+
+
+class _TieValues(NamedTuple):
+    """As in tie(column@source)@relation."""
+
+    column: str
+    source: str | None
+    relation: str | None
 
 
 def multiplied(label: str, built: Sequence[Form | Floats]) -> Form:
@@ -144,32 +166,31 @@ class TermReader:
             )
         return self._networks[relation, values]
 
-    def read(self, texts: Sequence[str], key: Key) -> list[Term]:
-        """The intercept, and then these terms."""
+    def _products(self, texts: Sequence[str], key: Key) -> list[tuple[int, _Product]]:
+        """The intercept's and then those of the texts, each with the place of its text."""
         products = [(0, self._product("intercept"))]
         for index, text in enumerate(texts):
             with _located(key, index):
-                own = self._crossed(text)
-            products += [(index, p) for p in own if [f.definition.name for f in p.factors] != ["intercept"]]
+                products += [(index, product) for product in self._crossed(text) if not product.is_intercept]
             if (count := sum(product.count for _, product in products)) > limits.TERMS:
                 raise InputError(
                     f"With {quoted(text)} there are {count:,} terms, past the limit of {limits.TERMS}. "
                     "Merge categories, or use fewer products.",
                     key,
                 )
+        return products
+
+    def read(self, texts: Sequence[str], key: Key) -> list[Term]:
+        """Reads the terms as a config lists them under this key. The intercept comes first."""
         listed = []
-        for index, product in products:
+        for index, product in self._products(texts, key):
             with _located(key, index):
                 listed += [(term, product.implied) for term in self._multiply(product)]
-        terms, seen = list[Term](), {term.identity for term, implied in listed if not implied}
-        for term, implied in listed:
-            if not (implied and term.identity in seen):
-                terms.append(term)
-            seen.add(term.identity)
+        terms = _without_implied_repeats(listed)
         self._columns |= dict.fromkeys(name for term in terms for name in term.columns)
-        labels = [term.label for term in terms]
-        if repeated := [label for index, label in enumerate(labels) if label in labels[:index]]:
-            raise InputError(f"The term {quoted(repeated[0])} is listed twice. Keep one.", key)
+        for label, count in Counter(term.label for term in terms).items():
+            if count > 1:
+                raise InputError(f"The term {quoted(label)} is listed twice. Keep one.", key)
         return terms
 
     def _split(self, text: str, mark: str) -> list[str]:
@@ -184,68 +205,104 @@ class TermReader:
         chosen = (some for count in range(len(parts)) for some in itertools.combinations(parts, count + 1))
         return [self._product(":".join(map(str.strip, some)), implied=True) for some in chosen]
 
-    def _tie_values(self, part: str) -> tuple[str, str | None, str | None] | None:
-        """For tie(v@source)@relation: v, and those two."""
+    def _tie_values(self, part: str) -> _TieValues | None:
         if not re.fullmatch(r"\s*tie\s*\(.*\)\s*(@.*)?", part) or self._factors.is_covariate(part.strip()):
             return None
         call, relation = split_relation(part.strip(), self.dataset)
-        return (*split_relation(call[call.index("(") + 1 : -1].strip(), self.dataset), relation)
+        return _TieValues(*split_relation(call[call.index("(") + 1 : -1].strip(), self.dataset), relation)
 
     def _product(self, text: str, implied: bool = False) -> _Product:
+        """Reads factors with colons between them, of which one may be tie(v)."""
         parts = self._split(text, ":")
-        valued = {k: found for k, part in enumerate(parts) if (found := self._tie_values(part))}
+        valued = {place: found for place, part in enumerate(parts) if (found := self._tie_values(part))}
         if len(valued) > 1:
             raise InputError(f"{quoted(text)} has two values for each tie. Make one column of their product.")
-        places = [k for k in range(len(parts)) if k not in valued]
-        pattern = [places.index(k) if k in places else part for k, part in enumerate(parts)]
-        relation = next((found[2] or "" for found in valued.values()), "")
-        factors = [self._factors.read(parts[k], relation) for k in places]
-        orders = sorted(factor.definition.order for factor in factors)
-        if len(orders) > 1 and (orders[-2] > 1 or orders[-1] > 2):
-            raise InputError(
-                f"The product {quoted(text)} is not defined. Multiply a one- or two-outcome term by columns, "
-                "as in contagion:age."
-            )
-        if not valued:
-            return _Product(factors, pattern, {}, implied)
-        ((place, (name, source, _)),) = valued.items()
-        able = [k for k, f in enumerate(factors) if f.definition.valued and f.definition.order == orders[-1]]
-        if not able:
-            raise InputError(
-                f"In {quoted(text)} no term counts single ties, so there is nothing for tie({name}) to weigh. Write it "
-                f"after one that does, as in contagion:tie({name}) or degree:tie({name})."
-            )
-        weighed = max(able, key=lambda k: (places[k] < place, -abs(places[k] - place)))
-        return _Product(factors, pattern, {weighed: (name, source or relation or factors[weighed].relation)}, implied)
+        places = [place for place in range(len(parts)) if place not in valued]
+        pattern = [part if place in valued else places.index(place) for place, part in enumerate(parts)]
+        relation = next((found.relation or "" for found in valued.values()), "")
+        factors = [self._factors.read(parts[place], relation) for place in places]
+        _check_orders(text, factors)
+        values = {}
+        for place, found in valued.items():
+            weighed = _factor_to_weigh(text, found.column, factors, places, place)
+            values[weighed] = found.column, found.source or relation or factors[weighed].relation
+        return _Product(factors, pattern, values, implied)
+
+    def _check_size(self, built: Sequence[Form | Floats], count: int) -> None:
+        """Of a product that gives this many terms, from its first."""
+        rows = max((part.linked for part in built if isinstance(part, Form)), default=0)
+        rows = max(min(rows, limits.MONOMIALS), self.dataset.size)  # more pairs get a refusal of their own
+        limits.check_coefficients(rows * count, f"That is {count} terms on {rows:,} sets of nodes")
 
     def _multiply(self, product: _Product) -> list[Term]:
+        """A term for each choice of a dummy from each of its factors."""
         factors, terms = product.factors, list[Term]()
-        networks = [self.network(factor.relation, product.values.get(k)) for k, factor in enumerate(factors)]
-        # A step through an event is one wave of a snowball, and two ties.
-        reaches = [
-            min(f.definition.reach, 1) if n.two_mode else f.definition.reach
-            for f, n in zip(factors, networks, strict=True)
-        ]
-        own = [reach for reach, factor in zip(reaches, factors, strict=True) if factor.definition.order == 1]
-        order, reach = max(factor.definition.order for factor in factors), sum(reaches) - sum(own) + max(own, default=0)
-        common = dict[int, Form | Floats]()  # the factors that all of its dummies share
-        for choice in itertools.product(*(range(len(factor.labels)) for factor in factors)):
-            uses = tuple(map(Use, factors, choice, networks, map(product.values.get, range(len(factors)))))
-            label = ":".join(p if isinstance(p, str) else factors[p].labels[choice[p]] for p in product.pattern)
-            names = (f"{use.factor.identity(use.choice)}{product.values.get(k, '')}" for k, use in enumerate(uses))
-            try:
-                common = common or {k: use.build() for k, use in enumerate(uses) if len(use.factor.labels) == 1}
-                built = [common[k] if k in common else use.build() for k, use in enumerate(uses)]
-            except InputError as error:
-                raise InputError(f"The term {quoted(label)} is too large: {error}") from None
+        values = [product.values.get(place) for place in range(len(factors))]
+        networks = [self.network(factor.relation, own) for factor, own in zip(factors, values, strict=True)]
+        order, reach = max(factor.definition.order for factor in factors), _reach(factors, networks)
+        shared = dict[int, Form | Floats]()  # the factors that are the same for all of its dummies, built once
+        for choices in itertools.product(*(range(len(factor.labels)) for factor in factors)):
+            uses, label = tuple(map(Use, factors, choices, networks, values)), product.label(choices)
+            built = _built(uses, shared, label)
             if self._for_a_model and not terms:
-                rows = max((part.linked for part in built if isinstance(part, Form)), default=0)
-                rows = max(min(rows, limits.MONOMIALS), self.dataset.size)  # more pairs get a refusal of their own
-                limits.check_coefficients(
-                    rows * product.count, f"That is {product.count} terms on {rows:,} sets of nodes"
-                )
-            terms.append(Term(label, multiplied(label, built), order, reach, tuple(sorted(names)), uses))
+                self._check_size(built, product.count)
+            identity = tuple(sorted(f"{use.factor.identity(use.choice)}{use.values or ''}" for use in uses))
+            terms.append(Term(label, multiplied(label, built), order, reach, identity, uses))
         return terms
+
+
+def _without_implied_repeats(listed: Sequence[tuple[Term, bool]]) -> list[Term]:
+    """Each term comes with whether a * implied it. Such a one is left out if the list has it otherwise, or earlier."""
+    terms, seen = [], {term.identity for term, implied in listed if not implied}
+    for term, implied in listed:
+        if not (implied and term.identity in seen):
+            terms.append(term)
+        seen.add(term.identity)
+    return terms
+
+
+def _check_orders(text: str, factors: Sequence[Factor]) -> None:
+    orders = sorted(factor.definition.order for factor in factors)
+    if len(orders) > 1 and (orders[-2] > 1 or orders[-1] > 2):
+        raise InputError(
+            f"The product {quoted(text)} is not defined. Multiply a one- or two-outcome term by columns, "
+            "as in contagion:age."
+        )
+
+
+def _factor_to_weigh(text: str, column: str, factors: Sequence[Factor], places: Sequence[int], place: int) -> int:
+    """The factor whose ties tie(column) weighs: the nearest before its `place` that can be, or else after."""
+    highest = max((factor.definition.order for factor in factors), default=0)
+    able = [k for k, factor in enumerate(factors) if factor.definition.valued and factor.definition.order == highest]
+    if not able:
+        raise InputError(
+            f"In {quoted(text)} no term counts single ties, so there is nothing for tie({column}) to weigh. Write it "
+            f"after one that does, as in contagion:tie({column}) or degree:tie({column})."
+        )
+    return max(able, key=lambda k: (places[k] < place, -abs(places[k] - place)))
+
+
+def _reach(factors: Sequence[Factor], networks: Sequence[Network]) -> int:
+    """Of a product: that of its dependence term, and beyond it the farthest of its one-outcome factors."""
+    of_dependence, of_singles = 0, 0
+    for factor, network in zip(factors, networks, strict=True):
+        reach = network.reach(factor.definition.reach)
+        if factor.definition.order > 1:
+            of_dependence += reach
+        else:
+            of_singles = max(of_singles, reach)
+    return of_dependence + of_singles
+
+
+def _built(uses: Sequence[Use], shared: dict[int, Form | Floats], label: str) -> list[Form | Floats]:
+    """Each factor's values. Those of a factor without dummies are kept in `shared`."""
+    try:
+        for place, use in enumerate(uses):
+            if len(use.factor.labels) == 1 and place not in shared:
+                shared[place] = use.build()
+        return [shared[place] if place in shared else use.build() for place, use in enumerate(uses)]
+    except InputError as error:
+        raise InputError(f"The term {quoted(label)} is too large: {error}") from None
 
 
 @contextmanager

@@ -35,7 +35,8 @@ def predictive(results: dict[str, Result]) -> Figure:
             handles[k] = axes.stairs(heights, bins, linewidth=1, **line(k))
             observed = axes.axvline(float(row["observed"]), color="black", linewidth=1.6)
         poor = any(row["fit"] == "poor" for _, row, _ in entries)
-        axes.set_title(wrapped(statistic + " (poor)" * poor, 24), fontweight="bold" if poor else "normal")
+        title = f"{statistic} (poor)" if poor else statistic
+        axes.set_title(wrapped(title, 24), fontweight="bold" if poor else "normal")
         axes.set_yticks([])
         axes.locator_params(axis="x", nbins=3)
         axes.spines["left"].set_visible(False)

@@ -1,7 +1,7 @@
 """Models in columns, as a paper prints them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from alaam_cli.errors import WARNING
@@ -12,6 +12,8 @@ from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
 
 _FIGURES = ("mean", "sd", "q2.5", "q97.5")
+_CRITERIA = ("dic", "evidence", "loo")
+_ORDER_OF_CRITERIA = ("n", "missing", "groups", "DIC", "log", "elpd_loo")  # by their first words
 _KEY = "Posterior means of log odds, with 95% intervals. Monte Carlo or standard errors are in round brackets."
 
 
@@ -32,13 +34,13 @@ def described_prior(record: Record) -> str:
 
 
 def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
-    """Each with its error."""
+    """The name, value and error of each row below the estimates."""
     yield "n", int((record.model.outcome >= 0).sum()), None
     if record.missing_ids:
         yield "missing outcomes", len(record.missing_ids), None
     if record.model.groups:
         yield "groups", len(record.model.groups), None
-    rows = {kind: record.results[kind].table.rows() for kind in ("dic", "evidence", "loo") if kind in record.results}
+    rows = {kind: record.results[kind].table.rows() for kind in _CRITERIA if kind in record.results}
     for row in rows.get("dic", ()):
         yield "DIC", row["dic_pd"], row["se"]
     for row in rows.get("evidence", ()):
@@ -48,59 +50,84 @@ def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
         yield "elpd_loo", row["elpd_loo"], row["se"]
 
 
-def _cautions(runs: dict[str, Record]) -> list[str]:
-    cautions = [f"{name} is a pseudo-likelihood approximation." for name, run in runs.items() if run.engine == "pseudo"]
-    cautions += [f"{name} is degenerate." for name, run in runs.items() if run.degeneracy]
-    cautions += [f"In {name}, {PRIOR_DECIDES} some estimates." for name, run in runs.items() if run.prior_warnings]
-    cautions += [f"In {name}, contagion {DEPENDS_ON_THE_CODING}." for name, run in runs.items() if run.coding_warnings]
-    cautions += [f"{name} is an LNAM, on the probit scale." for name, run in runs.items() if run.model.kind == "lnam"]
-    digests = [run.dataset.digests() | {"held": run.model.modelled.tobytes().hex()} for run in runs.values()]
-    if any(len({own[part] for own in digests}) > 1 for part in ("nodes", "outcomes", "held")):
-        cautions.append("The runs model different outcomes, so their DIC, evidence and elpd_loo do not compare.")
-    elif (
-        len({(own["ties"], run.model.missingness.identity) for own, run in zip(digests, runs.values(), strict=True)})
-        > 1
-    ):
-        cautions.append(
-            "The runs differ in their ties or missingness models, so their DIC and evidence do not compare."
-        )
-    return cautions
+def _cautions_of(name: str, run: Record) -> Iterator[str]:
+    if run.engine.is_approximate:
+        yield f"{name} is a pseudo-likelihood approximation."
+    if run.degeneracy:
+        yield f"{name} is degenerate."
+    if run.prior_warnings:
+        yield f"In {name}, {PRIOR_DECIDES} some estimates."
+    if run.coding_warnings:
+        yield f"In {name}, contagion {DEPENDS_ON_THE_CODING}."
+    if run.model.kind == "lnam":
+        yield f"{name} is an LNAM, on the probit scale."
+
+
+def _incomparability(runs: Iterable[Record]) -> list[str]:
+    """A caution, if the runs' criteria are not of the same thing."""
+    outcomes, likelihoods = set(), set()
+    for run in runs:
+        digests = run.dataset.digests()
+        outcomes.add((digests["nodes"], digests["outcomes"], run.model.modelled.tobytes()))
+        likelihoods.add((digests["ties"], run.model.missingness.identity))
+    if len(outcomes) > 1:
+        return ["The runs model different outcomes, so their DIC, evidence and elpd_loo do not compare."]
+    if len(likelihoods) > 1:
+        return ["The runs differ in their ties or missingness models, so their DIC and evidence do not compare."]
+    return []
+
+
+def _problems(run: Record) -> list[str]:
+    """Of the fit, and of the criteria that are shown."""
+    shown = [run.results[kind].table for kind in _CRITERIA if kind in run.results]
+    return list(dict.fromkeys([*run.problems, *(text for table in shown for text in table.problems)]))
+
+
+class _Column:
+    """One run's cells, for rows of terms and then of criteria."""
+
+    def __init__(self, run: Record) -> None:
+        self.estimates = {row["term"]: row for row in run.summary().rows()}
+        self.criteria = {name: (value, error) for name, value, error in _criteria(run)}
+        self.prior = described_prior(run)
+
+    def figures(self, figure: str, terms: Sequence[str], criteria: Sequence[str]) -> list[Any]:
+        """A criterion stands under `mean`, and its error under `sd`."""
+        cells = [self.estimates.get(term, {}).get(figure) for term in terms]
+        for name in criteria:
+            value, error = self.criteria.get(name, (None, None))
+            cells.append({"mean": value, "sd": error}.get(figure))
+        return cells
+
+    def _criterion_text(self, name: str) -> str:
+        if name not in self.criteria:
+            return ""
+        value, error = self.criteria[name]
+        return str(value) if error is None else f"{value:.2f} ({error:.2f})"
+
+    def texts(self, terms: Sequence[str], criteria: Sequence[str]) -> list[Formatted]:
+        """For a reader, with the prior between the terms and the criteria."""
+        estimates = [_estimate(self.estimates[term]) if term in self.estimates else "" for term in terms]
+        return list(map(Formatted, [*estimates, self.prior, *map(self._criterion_text, criteria)]))
 
 
 def side_by_side(runs: dict[str, Record]) -> Table:
-    estimates = {name: {row["term"]: row for row in record.summary().rows()} for name, record in runs.items()}
-    criteria = {name: {row[0]: row[1:] for row in _criteria(record)} for name, record in runs.items()}
-    terms, measures = (
-        list(dict.fromkeys(key for own in part.values() for key in own)) for part in (estimates, criteria)
-    )
-    measures.sort(key=lambda name: ("n", "missing", "groups", "DIC", "log", "elpd_loo").index(name.split()[0]))
-    columns: dict[str, list[Any]] = {"term": [*terms, *measures]}
-    printed: dict[str, list[Any]] = {"term": [*terms, "prior", *measures]}
-    priors = {name: described_prior(record) for name, record in runs.items()}
-    for name in runs:
-        own, others = [estimates[name].get(term) for term in terms], [criteria[name].get(m) for m in measures]
-        for k, figure in enumerate(_FIGURES):
-            below = [pair[k] if pair and k < len(pair) else None for pair in others]
-            columns[f"{name} {figure}"] = [*(row and row[figure] for row in own), *below]
-        texts = [pair and (str(pair[0]) if pair[1] is None else f"{pair[0]:.2f} ({pair[1]:.2f})") for pair in others]
-        cells = *(row and _estimate(row) for row in own), priors[name], *texts
-        printed[name] = [Formatted(text or "") for text in cells]
-    columns |= {f"{name} prior": [prior] * len(columns["term"]) for name, prior in priors.items()}
-    problems = [
-        f"{name}: {text}"
-        for name, record in runs.items()
-        for text in dict.fromkeys(
-            [
-                *record.problems,
-                *(
-                    p
-                    for k in ("dic", "evidence", "loo")
-                    if k in record.results
-                    for p in record.results[k].table.problems
-                ),
-            ]
-        )
-    ]
-    cautions = _cautions(runs)
+    """A column for each run, by its name."""
+    by_run = {name: _Column(run) for name, run in runs.items()}
+    terms = list(dict.fromkeys(term for column in by_run.values() for term in column.estimates))
+    criteria = list(dict.fromkeys(name for column in by_run.values() for name in column.criteria))
+    criteria.sort(key=lambda name: _ORDER_OF_CRITERIA.index(name.split()[0]))
+
+    columns: dict[str, list[Any]] = {"term": [*terms, *criteria]}
+    printed: dict[str, list[Any]] = {"term": [*terms, "prior", *criteria]}
+    problems, cautions = list[str](), list[str]()
+    for name, column in by_run.items():
+        columns |= {f"{name} {figure}": column.figures(figure, terms, criteria) for figure in _FIGURES}
+        printed[name] = column.texts(terms, criteria)
+        problems += [f"{name}: {text}" for text in _problems(runs[name])]
+        cautions += _cautions_of(name, runs[name])
+    for name, column in by_run.items():
+        columns[f"{name} prior"] = [column.prior] * len(columns["term"])
+    cautions += _incomparability(runs.values())
     notes = [_KEY, *(WARNING + text for text in cautions)]
     return Table(columns, "Models", notes, problems, (_KEY, *cautions), Table(printed))

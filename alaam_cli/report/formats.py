@@ -75,7 +75,9 @@ def _side_by_side(table: Table) -> Table:
     """Several runs' goodness of fit, as in the paper's table."""
     rows: dict[str, dict[str, Any]] = {}
     for row in table.rows():
-        flagged = readable("p_value", row.get("p_adjusted")) + " poor" * (row["fit"] == "poor")
+        flagged = readable("p_value", row.get("p_adjusted"))
+        if row["fit"] == "poor":
+            flagged += " poor"
         rows.setdefault(row["statistic"], {"statistic": row["statistic"], "observed": row["observed"]}).update(
             {
                 f"{row['run']} mean": Formatted(readable_row(row)["mean"]),
@@ -115,15 +117,19 @@ def to_json(table: Table) -> str:
 
 
 def _remarks(table: Table) -> list[str]:
-    doubts = ["Not to be trusted: see the warnings"] * bool(table.problems)
-    return [*[table.title] * ("approximation" in table.title), *doubts, *table.footnotes]
+    """What must go with the table into a document."""
+    remarks = [table.title] if "approximation" in table.title else []
+    if table.problems:
+        remarks.append("Not to be trusted: see the warnings")
+    return [*remarks, *table.footnotes]
 
 
 def to_latex(table: Table) -> str:
     table = for_reading(table)
 
     def escaped(text: str) -> str:
-        return "{}" * text.startswith(("[", "*")) + text.translate(_LATEX)  # else it would belong to the \\ before
+        guard = "{}" if text.startswith(("[", "*")) else ""  # else it would belong to the \\ before
+        return guard + text.translate(_LATEX)
 
     def cell(value: Any, text: str) -> str:
         numeric = isinstance(value, float) or (isinstance(value, Formatted) and _NUMBERS.fullmatch(text))
@@ -163,7 +169,8 @@ def to_html(table: Table) -> str:
         return f"<tr>{''.join(cells)}</tr>"
 
     rows = table.rows()
-    body = [line("td", readable_row(row).values(), *["bottom"] * (row is rows[-1])) for row in rows]
+    body = [line("td", readable_row(row).values()) for row in rows[:-1]]
+    body += [line("td", readable_row(row).values(), "bottom") for row in rows[-1:]]
     head = f'<!doctype html>\n<meta charset="utf-8">\n<title>{escape(table.title)}</title>'
     foot = (f"<p>{escape(printable(text))}</p>" for text in _remarks(table))
     grid = ['<table style="border-collapse:collapse">', line("th", table.columns, "top", "bottom"), *body, "</table>"]

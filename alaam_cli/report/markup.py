@@ -28,7 +28,8 @@ def table(content: Table) -> str:
     kinds = {name: "text" if is_text(cells) else "number" for name, cells in content.columns.items()}
 
     def cell(name: str, text: str) -> str:
-        return element("td", text, kinds[name] + " poor" * (text.split()[-1:] == ["poor"]))
+        is_poor = text.split()[-1:] == ["poor"]
+        return element("td", text, f"{kinds[name]} poor" if is_poor else kinds[name])
 
     head = enclose("tr", (element("th", name, kind) for name, kind in kinds.items()))
     rows = (enclose("tr", (cell(*item) for item in readable_row(row).items())) for row in content.rows())

@@ -46,7 +46,7 @@ def _opening(name: str, record: Record) -> str:
     doubts, columns = doubts_of(record), record.summary().columns
     if doubts:
         trust = "Not to be trusted."
-    elif record.engine == "pseudo":
+    elif record.engine.is_approximate:
         trust = "An approximation: the chains converged, but to the pseudo-likelihood posterior."
     else:
         trust = "The computation can be trusted: every check passed."
@@ -67,7 +67,7 @@ def _opening(name: str, record: Record) -> str:
         *(element("p", text) for text in doubts),
         bullets(facts),
     ]
-    return enclose("section", pieces, "run doubt" if doubts or record.engine == "pseudo" else "run")
+    return enclose("section", pieces, "run doubt" if doubts or record.engine.is_approximate else "run")
 
 
 class _Page:
@@ -78,7 +78,9 @@ class _Page:
     def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
         """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
         self.progress.advance(1 / max(4 + 4 * len(self.runs) - len(self.files) / len(self.kinds), 2))
-        caveats = [f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine == "pseudo"]
+        caveats = [
+            f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine.is_approximate
+        ]
         caveats += [f"{name}: not to be trusted" for name in shows if self.runs[name].problems]
         caveats += [f"{name}: degenerate" for name in shows if self.runs[name].degeneracy and "effects" in stem]
         if caveats:
@@ -93,8 +95,10 @@ class _Page:
     def _each(self, stem: str, names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
         """Each run's name, the stem of its figure's file, and its heading."""
         for name in names:
-            several = len(self.runs) > 1
-            yield name, stem + f"-{list(self.runs).index(name) + 1}" * several, element("h3", name) * several
+            if len(self.runs) > 1:
+                yield name, f"{stem}-{list(self.runs).index(name) + 1}", element("h3", name)
+            else:
+                yield name, stem, ""
 
     def _results(self, kind: str) -> dict[str, Result]:
         return {name: record.results[kind] for name, record in self.runs.items() if kind in record.results}
@@ -122,8 +126,10 @@ class _Page:
     def findings(self) -> Iterator[str]:
         for name, stem, heading in self._each("effects", list(self.runs)):
             record = self.runs[name]
-            doubt = element("p", "These figures are not to be trusted: see below.", "poor") * bool(doubts_of(record))
-            yield heading + doubt + enclose("div", [bullets(findings(record))], "findings")
+            yield heading
+            if doubts_of(record):
+                yield element("p", "These figures are not to be trusted: see below.", "poor")
+            yield enclose("div", [bullets(findings(record))], "findings")
             if gof := record.results.get("gof"):
                 yield element("p", verdict(gof.table), "poor" if finds_fault(gof.table) else "")
             for text in (*record.coding_warnings, *record.prior_warnings):
@@ -152,9 +158,10 @@ class _Page:
             yield markup.table(models) + element("p", " ".join(models.footnotes), "aside")
         for name, _, heading in self._each("", list(self.runs)):
             table = self.runs[name].summary()
-            yield (
-                heading + element("p", table.title, "poor") * (self.runs[name].engine == "pseudo") + markup.table(table)
-            )
+            yield heading
+            if self.runs[name].engine.is_approximate:
+                yield element("p", table.title, "poor")
+            yield markup.table(table)
         yield element(
             "p",
             "In an ALAAM each parameter is a change in the log odds of the outcome, given everyone else's. Positive "
@@ -177,7 +184,7 @@ class _Page:
             caption = "The chains should look alike, and the autocorrelation should die away."
             yield heading + self._figure(stem, posterior_figures.chains(self.runs[name]), caption, [name])
 
-    def assessments(self) -> Iterator[str]:
+    def goodness_of_fit(self) -> Iterator[str]:
         if results := self._results("gof"):
             yield element("h2", "Goodness of fit") + markup.table(stack(self._renamed(results)))
             caption = (
@@ -191,6 +198,8 @@ class _Page:
             yield heading + element("p", table.notes[0])
             if worst:
                 yield markup.table(Table.from_rows(sorted(worst, key=lambda row: row["joint_p_value"])[:_MOST_ROWS]))
+
+    def criteria(self) -> Iterator[str]:
         if results := self._results("dic"):
             yield (
                 element("h2", "Deviance")
@@ -219,9 +228,13 @@ class _Page:
                 + markup.table(table)
                 + bullets(stack([r.table for r in results.values()]).notes)
             )
+
+    def scenarios(self) -> Iterator[str]:
         for name, result in self._results("predict_total").items():
             if len(result.table.rows()) > 1:
                 yield element("h2", f"Scenario for {name}") + markup.table(result.table) + bullets(result.table.notes)
+
+    def sensitivity(self) -> Iterator[str]:
         if results := self._results("sensitivity"):
             yield element("h2", "Sensitivity to missing outcomes")
             for name, stem, heading in self._each("sensitivity", list(results)):
@@ -240,19 +253,15 @@ class _Page:
         for name, stem, heading in self._each("network", list(distinct.values())):
             model = self.runs[name].model
             if network_figures.is_drawable(model.dataset):
-                figure, caption = (
-                    network_figures.sociogram(model),
-                    "Nodes by outcome." + " The directions of ties are not shown." * model.dataset.directed,
-                )
+                figure, caption = network_figures.sociogram(model), "Nodes by outcome."
+                if model.dataset.directed:
+                    caption += " The directions of ties are not shown."
             else:
-                figure, caption = (
-                    network_figures.overview(model),
-                    (
-                        "The network is too large to draw. Left: its degrees. Right: the outcome against contacts' "
-                        "outcomes."
-                    ),
-                )
-            yield heading * (len(distinct) > 1) + self._figure(stem, figure, caption)
+                figure = network_figures.overview(model)
+                caption = "Too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes."
+            if len(distinct) > 1:
+                yield heading
+            yield self._figure(stem, figure, caption)
 
 
 def compose(runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> tuple[str, dict[str, bytes]]:
@@ -267,7 +276,10 @@ def compose(runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -
             element("h2", "What was fitted"),
             *(_opening(*item) for item in runs.items()),
             *page.posterior(),
-            *page.assessments(),
+            *page.goodness_of_fit(),
+            *page.criteria(),
+            *page.scenarios(),
+            *page.sensitivity(),
             *page.networks(),
         ]
     method = "Koskinen & Daraganova (2022), Bayesian Analysis of Social Influence, JRSS A 185(4)"

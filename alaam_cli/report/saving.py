@@ -54,6 +54,5 @@ def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], prog
         raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
     problems = [f"{name}: {text}" for name, record in runs.items() for text in doubts_of(record)]
     notes = [f"{text} ({name})" for name, record in runs.items() for text in record.degeneracy]
-    return Table(
-        {}, notes=[f"Wrote {path}{f', and its figures in {folder}' * bool(files)}.", *notes], problems=problems
-    )
+    wrote = f"Wrote {path}, and its figures in {folder}." if files else f"Wrote {path}."
+    return Table({}, notes=[wrote, *notes], problems=problems)

@@ -24,7 +24,7 @@ def _interval(row: dict[str, Any], scale: float = 1) -> str:
 def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
     for row in [row for row in rows if row["effect"] == ODDS_RATIO][:_MOST_COLUMNS]:
         cause = "one more contact with the outcome" if row["change"] == A_CONTACT else f"a unit of {row['column']}"
-        doubt = ", so the data leave its direction open" * (row["q2.5"] < 1 < row["q97.5"])
+        doubt = ", so the data leave its direction open" if row["q2.5"] < 1 < row["q97.5"] else ""
         yield f"Given everyone else's outcome, {cause} multiplies a node's odds by {_interval(row)}{doubt}."
     rises = [row for row in rows if row["effect"] == CONDITIONAL]
     several = len({row["column"] for row in rises}) > 1
@@ -44,7 +44,7 @@ def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
     ]:
         name = quoted(direct["column"])
         cause = f"A unit more of {name}" if direct["change"] == "per unit" else f"{name} going from {direct['change']}"
-        others = f", and the number of others with the outcome by {_interval(spillover)}" * bool(spillover["sd"])
+        others = f", and the number of others with the outcome by {_interval(spillover)}" if spillover["sd"] else ""
         yield f"{cause} changes a node's probability by {_interval(direct, 100)} percentage points{others}."
 
 
@@ -53,5 +53,5 @@ def findings(record: Record) -> list[str]:
     known, ones = int((outcome >= 0).sum()), int((outcome == 1).sum())
     share = f"{ones:,} of {known:,} nodes ({ones / known:.0%}) have the outcome {quoted(record.dataset.outcome_name)}"
     rows = record.results["effects"].table.rows() if "effects" in record.results else []
-    missing = f", and it is unknown for {len(outcome) - known:,} more" * (known < len(outcome))
+    missing = f", and it is unknown for {len(outcome) - known:,} more" if known < len(outcome) else ""
     return [f"{share}{missing}.", *_of_contagion(rows), *_of_columns(rows)]

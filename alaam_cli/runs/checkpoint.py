@@ -10,8 +10,8 @@ from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
 from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
 from alaam_cli.inference.posterior.state import Goal, Lanes, State, Tuning
-from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.verdict import Verdict
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 _PLAIN = ("stage", "autocorrelation_time", "wanted", "blocks", "warmup", "acceptance")

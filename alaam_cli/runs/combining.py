@@ -25,7 +25,7 @@ def _model(record: Record) -> dict[str, Any]:
         "standardised columns": sorted(settings.get("attributes", {}).get("standardise", ())),
         "nodes": dataset.digests()["nodes"],
         "names of groups": record.varying,
-        "likelihood (one is the pseudo-likelihood)": record.engine == "pseudo",
+        "likelihood (one is the pseudo-likelihood)": record.engine.is_approximate,
     }
 
 
@@ -83,11 +83,17 @@ def combine(fits: Sequence[tuple[str, Record]]) -> Record:
     _check(fits)
     parts = tuple(replace(record, state=None, results={}) for _, record in fits)
     posterior = _equal_parts(parts)
+    missing_ids = parts[0].missing_ids if posterior.imputations.size else []
     record = replace(
-        parts[0], posterior=posterior, missing_ids=parts[0].missing_ids * bool(posterior.imputations.size), parts=parts,
-        problems=[f"{name}: {text}" for name, part in fits for text in part.problems], shard=None, merged=[],
+        parts[0],
+        posterior=posterior,
+        missing_ids=missing_ids,
+        parts=parts,
+        problems=[f"{name}: {text}" for name, part in fits for text in part.problems],
+        shard=None,
+        merged=[],
         simulated=None,
-    )  # fmt: skip
+    )
     between = np.array(record.summary().columns["between"])
     notes = [
         f"Combined with equal weight from {len(fits)} data sets: {first_few((name for name, _ in fits), 8)}.",

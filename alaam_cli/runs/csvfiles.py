@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from alaam_cli.runs.storage import head_of, write_file
 from alaam_cli.table import Table
@@ -45,15 +46,17 @@ def _cells(values: list[Any]) -> Iterable[Any]:
     return values if plain else map(_cell, values)
 
 
+_TEXTS = WeakKeyDictionary[Table, str]()  # a table is often both saved and printed, and may have a million rows
+
+
 def to_csv(table: Table) -> str:
-    """The text is kept with the table, which is often both saved and printed."""
-    if "csv" in vars(table):
-        return str(vars(table)["csv"])
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, table.columns))
-    writer.writerows(zip(*map(_cells, table.columns.values()), strict=True))
-    return str(vars(table).setdefault("csv", text.getvalue()))
+    if table not in _TEXTS:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_cell, table.columns))
+        writer.writerows(zip(*map(_cells, table.columns.values()), strict=True))
+        _TEXTS[table] = text.getvalue()
+    return _TEXTS[table]
 
 
 def beside(run: Path, ending: str) -> Path:

@@ -1,23 +1,24 @@
 """Joins the shards of one run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import spread_rows
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
-from alaam_cli.inference.diagnostics.summary import shortfall, summarise
+from alaam_cli.inference import control
+from alaam_cli.inference.diagnostics.summary import convergence_problems, shortfall, summarise
 from alaam_cli.inference.posterior.options import Options
-from alaam_cli.inference.posterior.sampling import convergence_problems
 from alaam_cli.inference.posterior.state import Goal, Posterior
 from alaam_cli.runs.record import Record, differences, identity
 
 
 def shard_goal(goal: Goal, shards: int) -> Goal:
     """A share of the ESS, with a margin for the draws that are lost when the shards are cut to one length."""
-    return replace(goal, ess=min(goal.ess, max(round(1.5 * goal.ess / shards), TRUSTWORTHY_ESS))) if goal.ess else goal
+    return (
+        replace(goal, ess=min(goal.ess, max(round(1.5 * goal.ess / shards), control.Trust.ESS))) if goal.ess else goal
+    )
 
 
 def _check(shards: Sequence[tuple[str, Record]]) -> None:
@@ -42,36 +43,57 @@ def _check(shards: Sequence[tuple[str, Record]]) -> None:
         seen[number] = name
 
 
-def merge(shards: Sequence[tuple[str, Record]]) -> Record:
+def _joined(posteriors: Sequence[Posterior]) -> Posterior:
     """Every chain of every shard becomes a chain. Longer ones are thinned evenly to the length of the shortest."""
-    _check(shards)
-    ordered = sorted(((record.shard, record) for _, record in shards if record.shard), key=lambda pair: pair[0])
-    records, count = [record for _, record in ordered], ordered[0][0][1]
-    length = min(record.posterior.draws.shape[1] for record in records)
+    length = min(posterior.draws.shape[1] for posterior in posteriors)
 
-    def joined(name: str) -> np.ndarray:
-        arrays = (getattr(record.posterior, name) for record in records)
+    def chains(arrays: Iterable[np.ndarray]) -> np.ndarray:
         return np.concatenate([array[:, spread_rows(array.shape[1], length)] for array in arrays])
 
-    rows = [record.posterior.errors / len(records) for record in records if record.posterior.errors is not None]
-    errors = np.vstack(rows) if rows else None  # each shard simulated its own likelihood
-    deviations = joined("deviations") if records[0].varying else None
-    posterior, first = Posterior(joined("draws"), joined("imputations"), errors, deviations), records[0]
-    ess = Options.from_settings(first.settings.get("sampler", {})).goal.ess
-    problems = convergence_problems(
-        shortfall(summarise(posterior.draws, first.labels, errors), ess, errors)[1], fixed_length=not ess
+    # Each shard simulated its own likelihood, so their errors are independent.
+    errors = [own.errors / len(posteriors) for own in posteriors if own.errors is not None]
+    deviations = [own.deviations for own in posteriors if own.deviations is not None]
+    return Posterior(
+        draws=chains(own.draws for own in posteriors),
+        imputations=chains(own.imputations for own in posteriors),
+        errors=np.vstack(errors) if errors else None,
+        deviations=chains(deviations) if deviations else None,
     )
-    for (number, _), record in ordered:  # more chains cure a short run, but not a failed check of the engine
-        if record.state and record.state.verdict and not record.state.verdict.passed:
-            problems.append(f"Shard {number}: {record.problems[0]}")
+
+
+def _problems(by_number: dict[int, Record], posterior: Posterior) -> list[str]:
+    """More chains cure a short run, but not a failed check of the engine."""
+    first = next(iter(by_number.values()))
+    ess = Options.from_settings(first.settings.get("sampler", {})).goal.ess
+    faults = shortfall(summarise(posterior.draws, first.labels, posterior.errors), ess, posterior.errors).faults
+    failed = {number: record for number, record in by_number.items() if record.state and record.state.has_failed}
+    of_shards = [f"Shard {number}: {record.problems[0]}" for number, record in failed.items()]
+    return [*convergence_problems(faults, fixed_length=not ess), *of_shards]
+
+
+def merge(shards: Sequence[tuple[str, Record]]) -> Record:
+    """Makes one run of these shards, each of which comes with its name."""
+    _check(shards)
+    by_number = dict(sorted((record.shard[0], record) for _, record in shards if record.shard))
+    records = list(by_number.values())
+    first = records[0]
+    assert first.shard
+    count = first.shard[1]
+    posterior = _joined([record.posterior for record in records])
     notes = [*first.notes, f"Merged from {len(records)} of {count} shards."]
-    if absent := sorted(set(range(1, count + 1)) - {number for (number, _), _ in ordered}):
+    if absent := sorted(set(range(1, count + 1)) - set(by_number)):
         notes.append(f"{WARNING}these shards are missing: {', '.join(map(str, absent[:20]))}.")
     return replace(
-        first, posterior=posterior, notes=notes, problems=problems, shard=None, state=None, results={},
-        merged=[{"shard": number, "seed": record.seed} for (number, _), record in ordered],
+        first,
+        posterior=posterior,
+        notes=notes,
+        problems=_problems(by_number, posterior),
+        shard=None,
+        state=None,
+        results={},
+        merged=[{"shard": number, "seed": record.seed} for number, record in by_number.items()],
         effort=max((record.effort for record in records), key=lambda effort: (effort.flips, effort.sweeps)),
-    )  # fmt: skip
+    )
 
 
 def extends(record: Record, earlier: Record) -> bool:

@@ -36,21 +36,25 @@ def _would_shut_out(status: os.stat_result, folder: os.stat_result) -> bool:
     return False
 
 
-def obstacle(path: Path, marked: bool = True) -> str | None:
-    """Why we may not replace it. A rename could replace a read-only file, so with `marked` its mode counts too."""
-    if path.exists() and not path.is_file() and not path.is_dir():
-        return None
-    real = path.resolve()
-    folder = next(parent for parent in real.parents if parent.exists())
-    if not os.access(folder, os.W_OK):
-        return f"the folder of {path} is read-only"
-    if not real.exists():
-        return None
-    status, around, user = real.stat(), folder.stat(), os.geteuid()
-    if marked and not (status.st_mode & 0o222 and os.access(real, os.W_OK)):
+def _obstacle_to_replacing(path: Path, marked: bool) -> str | None:
+    """For a file that exists, in a folder that may be written to."""
+    real, user = path.resolve(), os.geteuid()
+    status, folder = real.stat(), real.parent.stat()
+    is_writable = status.st_mode & 0o222 and os.access(real, os.W_OK)
+    if marked and not is_writable:
         return f"{path} is read-only"
-    if around.st_mode & stat.S_ISVTX and user not in (0, status.st_uid, around.st_uid):
+    if folder.st_mode & stat.S_ISVTX and user not in (0, status.st_uid, folder.st_uid):
         return f"{path} is another user's, in a sticky folder"
-    if marked and user and _would_shut_out(status, around):
+    if marked and user and _would_shut_out(status, folder):
         return f"replacing {path} would shut out its owner or its group"
     return None
+
+
+def obstacle(path: Path, marked: bool = True) -> str | None:
+    """Why we may not write it, if so. A rename could replace a read-only file, so with `marked` its mode counts too."""
+    if path.exists() and not path.is_file() and not path.is_dir():
+        return None
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if not os.access(folder, os.W_OK):
+        return f"the folder of {path} is read-only"
+    return _obstacle_to_replacing(path, marked) if path.exists() else None

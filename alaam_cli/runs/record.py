@@ -16,6 +16,7 @@ from alaam_cli.inference.diagnostics.mixture import mixed_summary
 from alaam_cli.inference.diagnostics.prior_influence import prior_influence, prior_warnings
 from alaam_cli.inference.diagnostics.summary import contrast_weights, summarise
 from alaam_cli.inference.likelihood.observed import Simulated
+from alaam_cli.inference.posterior.engines import Engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -43,13 +44,15 @@ _MOST_RANGES = 8
 
 @dataclass(frozen=True)
 class Record:
+    """A run: its config, data and draws, and the results of later commands."""
+
     settings: Settings
     dataset: Dataset
     labels: tuple[str, ...]
     missing_ids: list[str]
     posterior: Posterior
     status: Literal["warmup", "sampling", "finished"]
-    engine: str
+    engine: Engine
     engine_reason: str
     effort: Effort
     seed: int
@@ -92,7 +95,7 @@ class Record:
 
     def marked(self, table: Table) -> Table:
         """A pseudo-likelihood posterior says so wherever its figures go."""
-        if self.engine != "pseudo":
+        if not self.engine.is_approximate:
             return table
         mark = {"approximation": ["pseudo-likelihood"] * len(table.rows())}
         return replace(table, columns=table.columns | mark, title=f"{table.title} (pseudo-likelihood approximation)")

@@ -5,13 +5,14 @@ import io
 import platform
 from collections.abc import Callable
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import h5py
 import numpy as np
 
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.group_summary import Varying
+from alaam_cli.inference.posterior.engines import ENGINES
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.retrying import despite_stale_handles, is_stale
@@ -43,7 +44,7 @@ def _put_record(file: h5py.Group, record: Record) -> None:
     file.attrs.update(
         format_version=FORMAT_VERSION,
         status=record.status,
-        engine=record.engine,
+        engine=record.engine.name,
         engine_reason=record.engine_reason,
         seed=record.seed,
         sweeps=record.effort.sweeps,
@@ -132,29 +133,41 @@ def peek(path: Path, attribute: Literal["draws_digest", "status", "format_versio
     return _read(path, lambda file: str(file.attrs[attribute]))
 
 
-def _get_record(file: h5py.Group) -> Record:
-    draws, attributes, shard = get(file, "posterior/theta"), file.attrs, get_json(file, "shard")
-    imputed = "imputations" in file
-    imputations = get(file, "imputations/outcome") if imputed else np.empty((*draws.shape[:2], 0), np.uint8)
-    labels = tuple(get(file, "posterior/term"))
-    if draws.shape[2] != len(labels) or draws.shape[1] < 4 or not np.isfinite(draws).all():
+def _get_optional(file: h5py.Group, name: str) -> Any:
+    return get(file, name) if name in file else None
+
+
+def _get_posterior(file: h5py.Group) -> Posterior:
+    draws = get(file, "posterior/theta")
+    if draws.shape[2] != len(file["posterior/term"]) or draws.shape[1] < 4 or not np.isfinite(draws).all():
         raise ValueError("its draws are not a finite array of chain, draw and term")
+    shape = draws.shape[:2]
+    return Posterior(
+        draws=draws,
+        imputations=get(file, "imputations/outcome") if "imputations" in file else np.empty((*shape, 0), np.uint8),
+        errors=_get_optional(file, "simulation_error/mean"),
+        deviations=get(file, "groups/deviation").reshape(*shape, -1) if "groups" in file else None,
+    )
+
+
+def _get_varying(file: h5py.Group) -> Varying | None:
+    return Varying(tuple(get(file, "groups/group")), tuple(get(file, "groups/term"))) if "groups" in file else None
+
+
+def _get_record(file: h5py.Group) -> Record:
+    attributes, shard = file.attrs, get_json(file, "shard")
     simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
-    errors, varying, deviations = get(file, "simulation_error/mean") if "simulation_error" in file else None, None, None
-    if "groups" in file:
-        varying = Varying(tuple(get(file, "groups/group")), tuple(get(file, "groups/term")))
-        deviations = get(file, "groups/deviation").reshape(*draws.shape[:2], -1)
     return Record(
         settings=get_json(file, "config"),
+        posterior=_get_posterior(file),
         dataset=get_dataset(file["data"]),
-        labels=labels,
-        missing_ids=get(file, "imputations/id") if imputed else [],
-        posterior=Posterior(draws, imputations, errors, deviations),
-        varying=varying,
-        counts=get(file, "predictive/count") if "predictive" in file else None,
+        labels=tuple(get(file, "posterior/term")),
+        missing_ids=_get_optional(file, "imputations/id") or [],
+        varying=_get_varying(file),
+        counts=_get_optional(file, "predictive/count"),
         parts=tuple(_get_record(file[f"parts/data_{k + 1}"]) for k in range(len(file.get("parts", ())))),
         status=attributes["status"],
-        engine=attributes["engine"],
+        engine=ENGINES[attributes["engine"]],
         engine_reason=attributes["engine_reason"],
         effort=Effort(int(attributes["sweeps"]), bool(attributes["group_flips"])),
         seed=int(attributes["seed"]),

@@ -8,15 +8,15 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.inference import control, costs
+from alaam_cli.inference.simulation.coalescence import coalesce
 from alaam_cli.inference.simulation.gibbs import Simulator, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
-from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Result, Workers, chunks
 
 _OUTCOMES, _DRAWS = 1.3e7, (12 * LANES, 65536)  # that are simulated, unless the user says how many draws
 _OUTCOMES_A_TASK = 2**19
-_DRAW_NANOSECONDS = 1.5e9
 _SPARE_ROWS, _MOST_REGRESSED = 9, 64
 
 
@@ -46,14 +46,14 @@ class Conditionals:
 
 
 def sweeps_to_forget(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream) -> int | None:
-    """After which plain chains from any start have met; or None, if they are slow to."""
-    meeting = meet(simulator, thetas, outcome, stream, QUICK_SWEEPS)
-    return meeting.sweeps if meeting.met else None
+    """The sweeps after which plain chains from any start have coalesced; or None, if they are slow to."""
+    found = coalesce(simulator, thetas, outcome, stream, control.Coalescence.QUICK_SWEEPS)
+    return found.sweeps if found.complete else None
 
 
 def usual_draws(fit: Fitted, cost: float) -> int:
     """The outcome vectors to simulate, unless the user says how many. `cost` is the nanoseconds of one."""
-    affordable = max(_DRAW_NANOSECONDS / (cost + 1), _DRAWS[1] / 4)
+    affordable = max(costs.Budget.PREDICTIVE_DRAWS / (cost + 1), _DRAWS[1] / 4)
     return int(np.clip(min(_OUTCOMES / len(fit.model.outcome), affordable), *_DRAWS))
 
 

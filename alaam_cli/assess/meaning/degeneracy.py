@@ -8,7 +8,6 @@ from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.errors import WARNING
-from alaam_cli.inference.likelihood.phases import Phases
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 
@@ -25,9 +24,9 @@ def _has_one_phase(fit: Fitted) -> bool:
         return True
     if len(fit.model.outcome) <= _LARGE:
         return False
-    if fit.simulated and fit.engine == "tempered":
-        return all(isinstance(part, Phases) and len(part.centres) == 1 for part in fit.simulated.estimates)
-    return fit.engine == "exchange" and not fit.effort.flips
+    if fit.simulated and fit.engine.simulates_psi:
+        return all(estimate.has_one_phase for estimate in fit.simulated.estimates)
+    return fit.engine.has_auxiliary_chain and not fit.effort.flips
 
 
 def predicted_counts(fit: Fitted, stream: Stream, workers: Workers) -> Ints:

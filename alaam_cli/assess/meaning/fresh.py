@@ -9,7 +9,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import normalised
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
-from alaam_cli.inference.posterior.engines import choose_engine, make_likelihood
+from alaam_cli.inference.posterior.engines import AUTO, EXACT, choose_engine
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
@@ -32,7 +32,7 @@ class Fresh:
         """With these points in place of its draws."""
         points = self.points[rows]
         posterior = Posterior(points[None], self.likelihood.impute(points, stream)[None])
-        return replace(self.fit, posterior=posterior, engine="exact", simulated=None)
+        return replace(self.fit, posterior=posterior, engine=EXACT, simulated=None)
 
 
 def fresh_points(
@@ -40,9 +40,9 @@ def fresh_points(
 ) -> Fresh | None:
     """From a t distribution that is wider than the posterior: as many as there is time for, within `counts`."""
     model = fit.model
-    if model.hierarchy or (choice := choose_engine(model, "auto")).engine != "exact":
+    if model.hierarchy or not (choice := choose_engine(model, AUTO)).engine.is_exact:
         return None
-    likelihood, spread = make_likelihood(model, choice, workers), Gaussian.of_draws(fit.posterior.points)
+    likelihood, spread = choice.likelihood(model, workers), Gaussian.of_draws(fit.posterior.points)
     count = int(min(nanoseconds / likelihood.cost, counts[1]))
     moved = np.linalg.matrix_rank(spread.root / np.maximum(spread.sd, 1e-300)[:, None]) == spread.size
     if count < counts[0] or not moved:

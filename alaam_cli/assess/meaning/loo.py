@@ -16,6 +16,7 @@ from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.meaning.psis import smoothed
 from alaam_cli.errors import WARNING, InputError, counted, first_few
+from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Table, stack
@@ -28,7 +29,7 @@ _SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
 _NARROW = 1.0  # the range of a node's log weights, below which they need no smoothing
 _WORST = 5
 _HEAVY_K = 0.4  # near where weights cease to have a variance
-_FRESH_NANOSECONDS, _MOST_POINTS, _FEWEST_EFFECTIVE = 1.5e9, 40_000, 1000
+_MOST_POINTS, _FEWEST_EFFECTIVE = 40_000, 1000
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
 def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimates | None:
     """From a distribution that is wider than the posterior, and so covers those without each node. It needs psi."""
     most = int(min(2 * _SMOOTHED_VALUES / len(fit.model.outcome), _MOST_POINTS))
-    fresh = fresh_points(fit, (_FEWEST_EFFECTIVE, most), _FRESH_NANOSECONDS, stream, workers)
+    fresh = fresh_points(fit, (_FEWEST_EFFECTIVE, most), costs.Budget.LOO_POINTS, stream, workers)
     if fresh is None or effective_count(fresh.weights) < _FEWEST_EFFECTIVE:
         return None
     surprises = _Surprises(fresh.as_fit(slice(None), stream), workers)
@@ -137,7 +138,7 @@ def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimate
 def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
     """And the Monte Carlo error of their sum. A logistic regression keeps its draws, as in other programs."""
     model, found = fit.model, _on_its_draws(fit, workers)
-    heavy = len(model.polynomial.dependent_terms) and (found.shapes > _HEAVY_K).any() and fit.engine != "pseudo"
+    heavy = len(model.polynomial.dependent_terms) and (found.shapes > _HEAVY_K).any() and not fit.engine.is_approximate
     if method == "fresh" or (method == "auto" and heavy):
         fresh = _on_fresh_points(fit, stream, workers)
         if fresh is None and method == "fresh":

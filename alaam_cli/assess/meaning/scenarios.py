@@ -12,10 +12,10 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget, usual_draws
 from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
-from alaam_cli.inference.simulation.starts import QUICK_SWEEPS
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.conditioning import check_held_outcomes
@@ -60,7 +60,7 @@ class _Alternative:
         reader = TermReader(dataset := replace(scenario.dataset, outcome=outcome))
         terms = [term.on(reader) for term in terms]
         whole = Polynomial.from_terms(dataset.size, terms)
-        widened = model.hierarchy.widened(whole, terms) if model.hierarchy else whole
+        widened = model.hierarchy.widened(whole, terms)
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
         check_held_outcomes(replace(dataset, outcome=known), whole, ~model.modelled | (scenario.holds >= 0), [])
         holds, self._affected = scenario.holds[model.modelled], _affected(fit, scenario)[model.modelled]
@@ -68,7 +68,7 @@ class _Alternative:
         self._simulator, self._free = Simulator(pulled, base.workers, scan=base.simulator.scan), holds < 0
         self._holds = holds
         sweeps = sweeps_to_forget(self._simulator, self._points(base.thetas(rows)), model.outcome, stream)
-        self._sweeps, self.predictive = sweeps or QUICK_SWEEPS, None
+        self._sweeps, self.predictive = sweeps or control.Coalescence.QUICK_SWEEPS, None
         if not sweeps and self._free.any() and self._affected.any():  # it may favour a phase that chains cannot reach
             free, draws = model.modelled & (scenario.holds < 0), fit.posterior.draws
             own = replace(
@@ -78,9 +78,7 @@ class _Alternative:
             )  # fmt: skip
             complete = np.empty((*draws.shape[:2], 0), np.uint8)
             posterior = Posterior(draws[..., : len(terms)], complete, deviations=fit.posterior.deviations)
-            self.predictive = Predictive(
-                Fitted(fit.name, own, posterior, "auto", Effort(0)), 2048, stream, base.workers
-            )
+            self.predictive = Predictive(Fitted.unfitted(own, posterior), 2048, stream, base.workers)
 
     @staticmethod
     def _points(thetas: Floats) -> Floats:
@@ -140,7 +138,7 @@ def predict(
         4 * len(rows) * len(model.outcome), f"That is {draws} draws of {len(model.outcome):,} nodes"
     )
     base.simulator  # noqa: B018  laid out before the threads need it
-    with workers.progress.stage("Preparing the scenario", 0.2 * bool(scenario)):
+    with workers.progress.stage("Preparing the scenario", 0.2 if scenario else 0):
         other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
     free = np.ones(len(model.outcome), bool) if scenario is None else scenario.holds[model.modelled] < 0
 

@@ -6,12 +6,12 @@ from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import effective_count, normalised, resample
 from alaam_cli.assess.predictive import Predictive
-from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.simulation_error import SimulationError
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
-from alaam_cli.inference.posterior.engines import Choice, make_likelihood
-from alaam_cli.inference.posterior.search import Target, normal_cloud
+from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.search import LogPosterior, design_points
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.priors import weak_prior
@@ -51,11 +51,11 @@ class Shortcut:
         if not choice.division or model.labels != model.terms:
             return None
         typical = _typical_posterior(source, stream.child("pilot"), workers)
-        likelihood = make_likelihood(model, choice, workers)
+        likelihood = choice.likelihood(model, workers)
         if likelihood.exact:
             return cls(likelihood, typical)
-        cloud = normal_cloud(Gaussian(typical.centre, _WIDER * typical.root), stream.child("cloud"))
-        likelihood = likelihood.simulate(cloud, _SIMULATIONS, stream.child("psi"))
+        points = design_points(Gaussian(typical.centre, _WIDER * typical.root), stream.child("cloud"))
+        likelihood = likelihood.simulate(points, _SIMULATIONS, stream.child("psi"))
         assert likelihood.simulated
         return None if likelihood.simulated.faults else cls(likelihood, typical)
 
@@ -73,12 +73,12 @@ class Shortcut:
         """From the posterior of this study's model, or None where they cannot be relied on."""
         if (likelihood := self._likelihood.of_other_outcomes(model)) is None:
             return None
-        target, generator = Target(likelihood, model.prior), stream.generator()
-        proposal: Gaussian = target.summit(self._typical)
+        target, generator = LogPosterior(likelihood, model.prior), stream.generator()
+        proposal: Gaussian = target.mode(self._typical)
         for count in _POINTS:
             points = proposal.sample_t(count, generator)
-            weights = normalised(target.height(points) - proposal.log_density_t(points))
-            if (effective := effective_count(weights)) >= TRUSTWORTHY_ESS:
+            weights = normalised(target.values(points) - proposal.log_density_t(points))
+            if (effective := effective_count(weights)) >= control.Trust.ESS:
                 draws = points[resample(weights, 2 * count)]
                 return draws if self._psi_serves(likelihood, draws) else None
             proposal, _ = proposal.refit(points, effective, weights)

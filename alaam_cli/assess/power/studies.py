@@ -10,12 +10,11 @@ from alaam_cli.assess.power.shortcut import Shortcut
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
 from alaam_cli.errors import InputError
-from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
-from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model, build_model
@@ -50,9 +49,9 @@ class SimulatedStudies:
         self._model, self._settings, self._choice = model, settings, choice
         self._truth, self._stream, self._workers = truth, stream, workers
         # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
-        self._options = Options.from_settings({"ess": TRUSTWORTHY_ESS} | settings.get("sampler", {}))
+        self._options = Options.from_settings({"ess": control.Trust.ESS} | settings.get("sampler", {}))
         posterior, _ = point_mass(model, dict(zip(model.labels, truth, strict=True)), count, stream.child("groups"))
-        source = Fitted("", model, posterior, "auto", Effort(0))
+        source = Fitted.unfitted(model, posterior)
         predictive = Predictive(source, count, stream.child("outcomes"), workers)
         self._packed = predictive.summarised(lambda _, outcomes: np.packbits(outcomes[:, model.modelled], axis=1))
         self.problems = predictive.problems

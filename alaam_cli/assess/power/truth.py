@@ -12,13 +12,12 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference.diagnostics.estimability import check_estimable
-from alaam_cli.inference.posterior.engines import choose_engine
+from alaam_cli.inference.posterior.engines import AUTO, choose_engine
 from alaam_cli.inference.posterior.mle import maximise
 from alaam_cli.inference.posterior.modes import stride_limit
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Posterior
-from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.missingness import fixed_mechanism
 from alaam_cli.model.model import Model
@@ -57,7 +56,7 @@ def _matching_terms(model: Model, values: Floats, stream: Stream, workers: Worke
     if model.missingness.labels:
         pooled = replace(pooled, missingness=fixed_mechanism(len(model.missing), 0))
     check_estimable(pooled, flat=False)
-    found = maximise(pooled, choose_engine(pooled, "auto"), _holding(model, values, named), "gibbs", stream, workers)
+    found = maximise(pooled, choose_engine(pooled, AUTO), _holding(model, values, named), "gibbs", stream, workers)
     if unsettled := list(compress(model.terms, found.unsettled & ~named)):
         raise _cannot_match(unsettled)
     return Truth(np.where(named, values, found.mode.centre), problems=found.problems)
@@ -66,14 +65,14 @@ def _matching_terms(model: Model, values: Floats, stream: Stream, workers: Worke
 def _posterior(model: Model, stream: Stream, workers: Workers) -> Posterior:
     """Of the data, under a weak prior."""
     model = replace(model, term_prior=weak_prior(model.pooled_polynomial))
-    sampler = Sampler(model, choose_engine(model, "auto"), Options.from_settings({"ess": 400}), stream, workers)
+    sampler = Sampler(model, choose_engine(model, AUTO), Options.from_settings({"ess": 400}), stream, workers)
     return sampler.run().posterior(len(model.missing))
 
 
 def _paired_statistics(model: Model, point: Floats, stream: Stream, workers: Workers) -> Floats:
     """(study, replicate, term). A study has new parameters for the groups, which its two replicates share."""
     posterior, _ = point_mass(model, dict(zip(model.labels, point, strict=True)), _PAIRS, stream.child("groups"))
-    predictive = Predictive(Fitted("", model, posterior, "auto", Effort(0)), 2 * _PAIRS, stream, workers)
+    predictive = Predictive(Fitted.unfitted(model, posterior), 2 * _PAIRS, stream, workers)
 
     def statistics(_: object, outcomes: np.ndarray) -> Floats:
         return np.array([model.pooled_polynomial.evaluate(outcome[model.modelled]) for outcome in outcomes])

@@ -8,9 +8,6 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 
-RHAT_LIMIT = 1.01
-TRUSTWORTHY_ESS = 400
-
 
 def _split(chains: np.ndarray) -> np.ndarray:
     half = chains.shape[1] // 2
@@ -20,9 +17,8 @@ def _split(chains: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=2)
 def _normal_scores(count: int) -> Floats:
     """For the ranks 1, 1.5, 2, ..., count."""
-    lower = np.array(
-        list(map(NormalDist().inv_cdf, ((np.arange(2, count + 2) / 2 - 3 / 8) / (count + 1 / 4)).tolist()))
-    )
+    shares = (np.arange(2, count + 2) / 2 - 3 / 8) / (count + 1 / 4)
+    lower = np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
     return np.concatenate([lower, -lower[-2::-1]])
 
 
@@ -40,7 +36,7 @@ def _autocovariance(chains: np.ndarray) -> Floats:
 
 
 def effective_size(chains: np.ndarray) -> float:
-    """Of the mean of (chain, draw) values, by Geyer's initial monotone sequence."""
+    """The effective sample size of the mean of (chain, draw) values, by Geyer's initial monotone sequence."""
     count, length = chains.shape
     if chains.max() == chains.min():
         return float(chains.size)
@@ -61,11 +57,12 @@ def _scale_reduction(chains: Floats) -> float:
 
 
 def standard_error(chains: Floats) -> float:
+    """The Monte Carlo standard error of the mean of (chain, draw) values."""
     return float(chains.std(ddof=1) / np.sqrt(effective_size(_split(chains))))
 
 
 def convergence(chains: Floats) -> dict[str, float]:
-    """For one parameter's (chain, draw) values. As in ArviZ, a single chain has no R-hat."""
+    """The diagnostics of one parameter's (chain, draw) values. As in ArviZ, a single chain has no R-hat."""
     halves = _split(chains)
     scores = _rank_normalise(halves)
     folded = _rank_normalise(np.abs(halves - np.median(halves)))

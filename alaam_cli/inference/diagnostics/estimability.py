@@ -32,6 +32,7 @@ def _first_dependent(root: Floats) -> tuple[int, list[int]] | None:
 
 
 def check_terms(model: Model) -> None:
+    """Refuses a term that is constant, or collinear with others."""
     if not (found := _first_dependent(model.independent_root)):
         return
     label, others = quoted(model.terms[found[0]]), [model.terms[k] for k in found[1]]
@@ -161,7 +162,7 @@ def _near_separation(model: Model) -> list[str]:
 
 
 def check_estimable(model: Model, flat: bool) -> list[str]:
-    """Returns warnings of what is only nearly impossible."""
+    """Refuses a model with no posterior, under a `flat` prior or another. Returns warnings of what is nearly so."""
     _check_outcome(model)
     check_terms(model)
     if not flat:
@@ -183,7 +184,7 @@ def flat_prior_fails(model: Model) -> InputError:
 
 
 def check_runaway(model: Model, spread: Gaussian) -> None:
-    """The last line of defence, for a posterior that is improper in a way that the checks above miss."""
+    """Stops draws that drift without bound, from a posterior that is improper in a way that the checks above miss."""
     terms = len(model.terms)
     reach = np.linalg.norm(model.independent_root @ spread.root[:terms], 2)
     if not model.term_prior.proper and not reach < 1e3 * np.sqrt(len(model.outcome)):

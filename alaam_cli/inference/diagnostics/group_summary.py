@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.model.groups import Hierarchy
 from alaam_cli.table import Table
 
 _SHARES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
@@ -18,6 +19,10 @@ class Varying:
 
     groups: tuple[str, ...]
     terms: tuple[str, ...]
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy) -> "Varying | None":
+        return cls(hierarchy.groups.names, hierarchy.terms) if hierarchy else None
 
     def _columns(self, points: Floats, labels: Sequence[str], pattern: str = "{}") -> Floats:
         return points[:, [labels.index(pattern.format(term)) for term in self.terms]]

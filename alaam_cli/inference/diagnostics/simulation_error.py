@@ -1,97 +1,111 @@
-"""What a simulated likelihood's error does to the posterior, and whether fresh simulations agree with it."""
+"""Measures what a simulated likelihood's error does to the posterior, and whether fresh simulations agree with it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows, triangular_root
+from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.verdict import Verdict
 from alaam_cli.model.priors import A_PROPER_PRIOR
 
 STRAYED = "the posterior lies where too little was simulated"
-_POINTS, _GROUPS_TOGETHER = 1024, 10
-_FARTHEST, _WIDEST = 0.8, 1.4  # from the region that was simulated for: a mean in sds, and a ratio of sds
-_STANDARD_ERRORS, _SLACK = 4, 0.02  # how far two simulations may differ: in their noise, plus this in sds
 
 
 def _effects(points: Floats, changes: Floats) -> tuple[Floats, Floats]:
-    """For each row of changes to the log density: the shift of each mean in sds, and the relative one of each sd."""
+    """What each row of changes to the log density does to each parameter, to first order.
+
+    Returns the shifts of the means, in sds, and the stretches of the sds, as shares.
+    """
     scores = (points - points.mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)
     changes = (changes - changes.mean(axis=-1, keepdims=True)) / len(points)
     return changes @ scores, changes @ scores**2 / 2
 
 
+def _covariance_root(shifts: Floats, variances: Floats, sds: Floats) -> Floats:
+    """Of the errors in the means themselves: the shifts' correlations, with these (component, parameter) variances."""
+    size = len(sds)
+    scale = sds * np.sqrt(variances.sum(axis=0) / np.maximum((shifts**2).sum(axis=1).sum(axis=0), 1e-300))
+    return triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * scale
+
+
 @dataclass(frozen=True)
 class SimulationError:
-    """Variances, with a row for each simulated component, of the relative errors across these points."""
+    """The variances of the errors that simulation leaves in a posterior, with a row for each simulated component."""
 
-    points: Floats  # of the likelihood
-    reported: Floats  # the parameters there, whose errors these are
-    shifts: Floats  # of each mean
-    stretches: Floats  # of each sd
-    ripples: Floats  # of the log likelihood about its mean, in one direction. A first order needs this small
+    points: Floats  # of the likelihood, across which they were measured
+    reported: Floats  # the parameters at those points, whose errors these are
+    shifts: Floats  # of each mean, in sds
+    stretches: Floats  # of each sd, as a share
+    roughnesses: Floats  # of the log likelihood about its mean, in one direction. The two above need this small
     of_means: Floats  # a root of the covariance of the errors in the means themselves
 
     @classmethod
     def across(
         cls, likelihood: Likelihood, draws: Floats, reported: Floats, effective: float = np.inf
     ) -> "SimulationError":
-        """`effective` is how many independent draws these are worth."""
-        rows, grouped = spread_rows(len(draws), min(len(draws), _POINTS)), bool(likelihood.model.hierarchy)
-        points, reported, size = draws[rows], reported[rows], reported.shape[1]
+        """Measures them by the jackknife, at some of the draws. Those are worth `effective` independent ones."""
         assert likelihood.simulated
+        rows = spread_rows(len(draws), min(len(draws), control.Simulation.ERROR_POINTS))
+        points, reported = draws[rows], reported[rows]
         smoothness = np.array([estimate.smoothness for estimate in likelihood.simulated.estimates])
-        # Ripples pass for shifts among few points. An expansion's are quadratic, and cancel between opposite points.
-        smooth = smoothness.min() > 1 and not grouped
-        probes = np.vstack([points[::2], 2 * points.mean(axis=0) - points[::2]]) if smooth else points
+        grouped = bool(likelihood.model.hierarchy)
+        # Among few points, roughness passes for a shift. An expansion's is quadratic, and cancels between opposite
+        # points. A pool's is taken out afterwards.
+        paired = smoothness.min() > 1 and not grouped
+        probes = np.vstack([points[::2], 2 * points.mean(axis=0) - points[::2]]) if paired else points
         changes = likelihood.errors(probes)
-        (shifts, stretches), ripples = (
-            _effects(probes if smooth else reported, changes),
-            changes.var(axis=2).sum(axis=1),
-        )
-        raw = (shifts**2).sum(axis=1)
-        net = raw if smooth else np.maximum(raw - ripples[:, None] / np.clip(effective, 1, len(points)), raw / 4)
-        scale = reported.std(axis=0) * np.sqrt(net.sum(axis=0) / np.maximum(raw.sum(axis=0), 1e-300))
-        root = triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * scale
-        if grouped:  # each group's parameters take up its own ripples, which then do not add up
-            smoothness = smoothness * max(1, len(ripples) / _GROUPS_TOGETHER)
-        return cls(points, reported, net, (stretches**2).sum(axis=1), ripples / smoothness, root)
+        shifts, stretches = _effects(probes if paired else reported, changes)
+        roughnesses = changes.var(axis=2).sum(axis=1)
+        variances = (shifts**2).sum(axis=1)
+        if not paired:
+            variances = np.maximum(variances - roughnesses[:, None] / np.clip(effective, 1, len(points)), variances / 4)
+        if grouped:  # each group's parameters take up its own roughness, which then does not add up
+            smoothness = smoothness * max(1, len(roughnesses) / control.Simulation.GROUPS_TOGETHER)
+        of_means = _covariance_root(shifts, variances, reported.std(axis=0))
+        return cls(points, reported, variances, (stretches**2).sum(axis=1), roughnesses / smoothness, of_means)
 
     @property
     def shift(self) -> float:
+        """The standard error of the worst mean, in sds."""
         return float(np.sqrt(self.shifts.sum(axis=0).max()))
 
     @property
     def stretch(self) -> float:
+        """The standard error of the worst sd, as a share of it."""
         return float(np.sqrt(self.stretches.sum(axis=0).max()))
 
     @property
     def roughness(self) -> float:
-        return float(self.ripples.sum())
+        return float(self.roughnesses.sum())
 
 
-def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> tuple[float, float, float]:
-    """The worst shift and stretch that the fresh likelihood would make, and the worst against its allowance."""
-    other = SimulationError.across(fresh, error.points, error.reported)
+def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likelihood) -> Verdict:
+    """Judges what a fresh simulation would do to the posterior, against what the two's own errors explain."""
+    fresh_error = SimulationError.across(fresh, error.points, error.reported)
     change = fresh(error.points) - likelihood(error.points)
-    shift, stretch = (np.abs(effect[0]) for effect in _effects(error.reported, change[None]))
-    few_points = 2 * change.var() / len(change)
-    worst = [
-        (found / (_STANDARD_ERRORS * np.sqrt((own + theirs).sum(axis=0) + few_points) + _SLACK)).max()
-        for found, own, theirs in ((shift, error.shifts, other.shifts), (stretch, error.stretches, other.stretches))
-    ]
-    return float(shift.max()), float(stretch.max()), float(max(worst))
+    shifts, stretches = (np.abs(effect[0]) for effect in _effects(error.reported, change[None]))
+    of_few_points = 2 * change.var() / len(change)
+
+    def severity(found: Floats, variances: Floats) -> float:
+        noise = np.sqrt(variances.sum(axis=0) + of_few_points)
+        return float((found / (control.Trust.DISAGREEMENT_ERRORS * noise + control.Trust.DISAGREEMENT_SLACK)).max())
+
+    of_means = severity(shifts, error.shifts + fresh_error.shifts)
+    of_sds = severity(stretches, error.stretches + fresh_error.stretches)
+    return Verdict(float(shifts.max()), float(stretches.max()), max(of_means, of_sds))
 
 
 def strayed(region: Gaussian, posterior: Gaussian) -> float:
     """How far a posterior lies from the region that was simulated for, as a multiple of what is allowed."""
     moved, widened = np.abs(posterior.centre - region.centre) / region.sd, posterior.sd / region.sd
-    return float(max(moved.max() / _FARTHEST, widened.max() / _WIDEST))
+    return float(max(moved.max() / control.Trust.FARTHEST_MEAN, widened.max() / control.Trust.WIDEST_SD))
 
 
 def untrusted(likelihood: Likelihood, cause: str) -> str:
-    """With the advice that suits this model."""
+    """The reason not to trust a result, with the advice that suits this model."""
     model, advice = likelihood.model, []
     if not model.term_prior.proper:
         advice.append(A_PROPER_PRIOR)

@@ -1,16 +1,18 @@
-"""The posterior table, contrasts, and the verdict on convergence."""
+"""Summarises draws as the posterior table, judges whether they have converged, and reads contrasts."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inference.diagnostics.convergence import RHAT_LIMIT, TRUSTWORTHY_ESS, autocorrelation, convergence
+from alaam_cli.inference import control
+from alaam_cli.inference.diagnostics.convergence import autocorrelation, convergence
+from alaam_cli.model.priors import A_PROPER_PRIOR
 from alaam_cli.table import Table
 
-_LEAST_ROOM = 0.1  # of the variance allowed, that a simulated likelihood must leave to the draws
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?"
 
 
@@ -19,11 +21,9 @@ def _sizes(errors: Floats | None, count: int) -> Floats:
 
 
 def summarise(draws: Floats, labels: Sequence[str], errors: Floats | None = None) -> Table:
-    """`draws` is (chain, draw, parameter). `errors` are a posterior's, which no number of draws makes smaller."""
-    rows = []
-    for label, chains, error in zip(
-        labels, np.ascontiguousarray(np.moveaxis(draws, 2, 0)), _sizes(errors, len(labels)), strict=True
-    ):
+    """A row for each parameter of (chain, draw, parameter) draws. `mcse` includes a simulated likelihood's `errors`."""
+    rows, by_parameter = [], np.ascontiguousarray(np.moveaxis(draws, 2, 0))
+    for label, chains, error in zip(labels, by_parameter, _sizes(errors, len(labels)), strict=True):
         low, median, high = np.quantile(chains, [0.025, 0.5, 0.975])
         lagged = autocorrelation(chains, 30)
         figures = {"mean": chains.mean(), "sd": chains.std(ddof=1), "q2.5": low, "q50": median, "q97.5": high}
@@ -38,35 +38,73 @@ def summarise(draws: Floats, labels: Sequence[str], errors: Floats | None = None
     return Table.from_rows(rows, "Posterior")
 
 
-def shortfall(summary: Table, ess: int | None, errors: Floats | None = None) -> tuple[float, list[str]]:
-    """The share of the draws needed that the chains have, and what is wrong. At 1, more draws would not help."""
-    wanted = {"ess_bulk": ess or TRUSTWORTHY_ESS, "ess_tail": min((ess or TRUSTWORTHY_ESS) / 2, TRUSTWORTHY_ESS)}
-    terms, shares, faults = np.array(summary.columns["term"]), [], []
-    for column, needed in wanted.items():
-        # A chain that never moved has as many effective draws as draws, by convention.
-        reached = np.where(np.array(summary.columns["sd"]) > 0, summary.columns[column], 1)
-        shares.append(reached.min() / needed)
-        if reached.min() < needed:
-            kind = column.removeprefix("ess_")
-            faults.append(
-                f"the {kind} ESS is {reached.min():.0f}, short of {needed:.0f} "
-                f"({first_few(terms[reached < needed], 3)})"
-            )
+@dataclass(frozen=True)
+class Shortfall:
+    """How far draws are from their goal."""
+
+    share: float  # of the draws needed, that there are. From 1 on, more would not help
+    faults: list[str]
+
+    def with_fault(self, share: float, fault: str) -> "Shortfall":
+        return Shortfall(min(self.share, share), [*self.faults, fault])
+
+
+def _of_effective_size(summary: Table, kind: str, needed: float) -> Shortfall:
+    # A chain that never moved has as many effective draws as draws, by convention.
+    reached = np.where(np.array(summary.columns["sd"]) > 0, summary.columns[f"ess_{kind}"], 1)
+    terms = first_few(np.array(summary.columns["term"])[reached < needed], 3)
+    fault = f"the {kind} ESS is {reached.min():.0f}, short of {needed:.0f} ({terms})"
+    return Shortfall(reached.min() / needed, [fault] if reached.min() < needed else [])
+
+
+def _with_simulation_error(summary: Table, errors: Floats, needed: float) -> Shortfall:
+    """Each mean's whole error must be that of `needed` independent draws. More draws lessen only their own part."""
+    sd = np.maximum(summary.columns["sd"], 1e-300)
+    whole = (np.array(summary.columns["mcse"]) / sd) ** 2
+    lasting = (_sizes(errors, len(sd)) / sd) ** 2
+    short = needed * whole > 1
+    if not short.any():
+        return Shortfall(np.inf, [])
+    room = 1 / needed - lasting[short]
+    draws_can_help = needed * room.min() > control.Sampling.LEAST_ROOM
+    terms = first_few(np.array(summary.columns["term"])[short], 3)
+    fault = f"with the simulated likelihood's error the ESS is {1 / whole.max():.0f}, short of {needed:.0f} ({terms})"
+    return Shortfall((room / (whole - lasting)[short]).min() if draws_can_help else 1, [fault])
+
+
+def _of_rhat(summary: Table) -> Shortfall:
+    rhat, limit = np.nan_to_num(summary.columns["rhat"], nan=1, posinf=99), control.Trust.RHAT
+    if rhat.max() <= limit:
+        return Shortfall(np.inf, [])
+    terms = first_few(np.array(summary.columns["term"])[rhat > limit], 3)
+    return Shortfall(min((limit - 1) / (rhat.max() - 1), 0.9), [f"R-hat is {rhat.max():.3f}, above {limit} ({terms})"])
+
+
+def shortfall(summary: Table, ess: int | None, errors: Floats | None = None) -> Shortfall:
+    """Judges a summary against this effective sample size, or else against the least that is trusted."""
+    needed = ess or control.Trust.ESS
+    parts = [
+        _of_effective_size(summary, "bulk", needed),
+        _of_effective_size(summary, "tail", min(needed / 2, control.Trust.ESS)),
+    ]
     if errors is not None:
-        sd, needed = np.maximum(summary.columns["sd"], 1e-300), wanted["ess_bulk"]
-        whole, fixed = ((np.array(part) / sd) ** 2 for part in (summary.columns["mcse"], _sizes(errors, len(sd))))
-        if (short := needed * whole > 1).any():
-            room = 1 / needed - fixed[short]
-            shares.append((room / (whole - fixed)[short]).min() if needed * room.min() > _LEAST_ROOM else 1)
-            faults.append(
-                f"with the simulated likelihood's error the ESS is {1 / whole.max():.0f}, short of {needed:.0f} "
-                f"({first_few(terms[short], 3)})"
-            )
-    rhat = np.nan_to_num(summary.columns["rhat"], nan=1, posinf=99)
-    if rhat.max() > RHAT_LIMIT:
-        shares.append(min((RHAT_LIMIT - 1) / (rhat.max() - 1), 0.9))
-        faults.append(f"R-hat is {rhat.max():.3f}, above {RHAT_LIMIT} ({first_few(terms[rhat > RHAT_LIMIT], 3)})")
-    return float(min(shares)), faults
+        parts.append(_with_simulation_error(summary, errors, needed))
+    parts.append(_of_rhat(summary))
+    return Shortfall(float(min(part.share for part in parts)), [fault for part in parts for fault in part.faults])
+
+
+def convergence_problems(faults: list[str], fixed_length: bool) -> list[str]:
+    """The reason not to trust draws that have these faults, if they have any."""
+    if not faults:
+        return []
+    if fixed_length:
+        advice = "Ask for more `sampler.draws`, or use `sampler.ess` to run until they have."
+    else:
+        advice = (
+            f"Raise `sampler.ess` to run longer. The data may say little about these: then use {A_PROPER_PRIOR}, or "
+            "fewer terms."
+        )
+    return [f"The chains have not converged: {'; '.join(faults)}. {advice}"]
 
 
 def contrast_weights(expression: str, labels: Sequence[str]) -> Floats:

@@ -1,1 +1,4 @@
-"""psi and its derivatives, component by component."""
+"""The likelihood and its gradient.
+
+The hard part is psi, which is summed exactly or simulated, one component at a time.
+"""

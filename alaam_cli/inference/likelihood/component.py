@@ -1,32 +1,34 @@
-"""A component whose psi is simulated, in coordinates of its own."""
+"""A connected part of the network whose psi is simulated, and the local coordinates in which that is done."""
 
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.inference import control
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds, whole_groups
+from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
-from alaam_cli.inference.simulation.series import Chains, Jumps
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Piece
 from alaam_cli.workers import Workers
 
-_COLLINEAR = 1e-9
-_OFFSET_PRECISION, _MOST_OFFSET_TERMS = 1e-5, 48
+_COLLINEAR = 1e-9  # the share of a column's length that rounding may leave
 
 
 def _offset_basis(examples: Floats) -> Floats:
-    """A few patterns over the nodes, which make up any offsets like these."""
+    """(node, pattern): a few patterns that make up any offsets like these (example, node) ones."""
     if not examples.any():
         return np.zeros((examples.shape[1], 0))
     _, sizes, patterns = np.linalg.svd(examples, full_matrices=False)
-    patterns = patterns[sizes > _OFFSET_PRECISION * sizes[0]][:_MOST_OFFSET_TERMS]
-    return patterns.T * np.sign(patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1)])
+    patterns = patterns[sizes > control.Mechanism.PRECISION * sizes[0]][: control.Mechanism.MOST_TERMS]
+    # A sign that does not depend on the linear algebra library
+    largest_entries = patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1)]
+    return patterns.T * np.sign(largest_entries)
 
 
-def _own_axes(root: Floats) -> tuple[Ints, Floats]:
-    """The columns that earlier ones do not span, and each column's coordinates on them, by Gram and Schmidt."""
+def _gram_schmidt(root: Floats) -> tuple[Ints, Floats]:
+    """The columns that earlier ones do not span, and each column's coordinates on their orthonormal basis."""
     kept, basis = [], np.empty((len(root), 0))
     for index, column in enumerate(root.T):
         rest = column
@@ -39,28 +41,35 @@ def _own_axes(root: Floats) -> tuple[Ints, Floats]:
 
 
 class Component:
-    """Its statistics are centred and whitened as for independent outcomes at the `prevalence`, and those that others
-    determine here are dropped: within one village, that village's dummy is the intercept.
-    psi(point) = point . origin + own psi(point @ loading), on `columns`.
+    """Some nodes that depend on no others, with local coordinates for their parameters and statistics.
 
-    `offsets` are examples of what the points will add to each node's field, in the columns from `first_offset` on.
+    In those, the statistics are centred and whitened as for independent outcomes at the `prevalence`. Any that others
+    determine here are dropped: within one village, that village's dummy is the intercept. On a point's `columns`,
+
+        psi(point) = point . origin + local psi(point @ loading).
+
+    A missingness mechanism adds an offset to each node's log odds. Points have those from the column `first_offset` on,
+    and `offsets` are examples of them.
     """
 
     def __init__(
         self, piece: Piece, outcome: Ints, offsets: Floats, first_offset: int, prevalence: float, workers: Workers
     ) -> None:
-        self.nodes, self.outcome, self.workers = piece.nodes, outcome, workers
-        basis, terms = _offset_basis(offsets), len(piece.terms)
+        self.nodes = piece.nodes
+        self.outcome = outcome
+        self.workers = workers
+        basis = _offset_basis(offsets)
         self.polynomial = (piece.polynomial.with_terms(basis) if basis.size else piece.polynomial).dense()
-        self._kept, axes = _own_axes(self.polynomial.independent_root(prevalence, rough=True))
-        self._inverse = np.linalg.inv(axes[self._kept])
-        self._origin = self.polynomial.evaluate(np.full(len(self.nodes), prevalence))
-        self._upward = self.whiten(self.polynomial.evaluate(np.ones(len(self.nodes))))
-        self.columns, self.loading, self.origin = piece.terms, axes, self._origin
+        self._kept_terms, axes = _gram_schmidt(self.polynomial.independent_root(prevalence, rough=True))
+        self._inverse = np.linalg.inv(axes[self._kept_terms])
+        self._centre = self.polynomial.evaluate(np.full(self.size, prevalence))
+        self._towards_everybody = self.whiten(self.polynomial.evaluate(np.ones(self.size)))
+        self.columns, self.loading, self.origin = piece.terms, axes, self._centre
         if basis.size:
+            terms = len(piece.terms)
             self.columns = np.append(piece.terms, first_offset + piece.nodes)
             self.loading = np.vstack([axes[:terms], basis @ axes[terms:]])
-            self.origin = np.append(self._origin[:terms], basis @ self._origin[terms:])
+            self.origin = np.append(self._centre[:terms], basis @ self._centre[terms:])
 
     @property
     def size(self) -> int:
@@ -68,40 +77,47 @@ class Component:
 
     @property
     def dimensions(self) -> int:
-        return len(self._kept)
+        """Of its local coordinates."""
+        return len(self._kept_terms)
 
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.polynomial, self.workers)
 
-    def own(self, points: Floats) -> Floats:
+    def local(self, points: Floats) -> Floats:
+        """The model's points, in local coordinates."""
         return points[:, self.columns] @ self.loading
 
-    def theta(self, own: Floats) -> Floats:
-        """Parameters of its polynomial that give these models."""
-        theta = np.zeros((*own.shape[:-1], self.polynomial.terms))
-        theta[..., self._kept] = own @ self._inverse
+    def theta(self, local: Floats) -> Floats:
+        """Parameters of its polynomial that give the same models as these local points."""
+        theta = np.zeros((*local.shape[:-1], self.polynomial.terms))
+        theta[..., self._kept_terms] = local @ self._inverse
         return theta
 
     def whiten(self, changes: Floats) -> Floats:
+        """Changes in its polynomial's statistics, in local coordinates."""
         return changes @ self.theta(np.eye(self.dimensions)).T
 
-    def statistics(self, raw: Floats) -> Floats:
-        return self.whiten(raw - self._origin)
+    def local_statistics(self, statistics: Floats) -> Floats:
+        return self.whiten(statistics - self._centre)
 
-    def level(self, psi: Floats, own: Floats) -> Floats:
-        """Its own psi, from its polynomial's."""
-        return psi - self.theta(own) @ self._origin
+    def local_psi(self, psi: Floats, local: Floats) -> Floats:
+        """From its polynomial's psi at these local points."""
+        return psi - self.theta(local) @ self._centre
 
-    def across(self, cloud: Floats, count: int, trimmed: float = 0) -> Floats:
-        """Some of its points, evenly along the way from nobody to everybody, at whose ends other phases set in."""
-        ranked = np.argsort(cloud @ self._upward, kind="stable")
-        return cloud[ranked[(np.linspace(trimmed, 1 - trimmed, count) * (len(cloud) - 1)).round().astype(int)]]
+    def spanning(self, local: Floats, count: int, trimmed: float = 0) -> Floats:
+        """Some of these points, spread evenly from those that favour nobody's having the outcome to everybody's.
 
-    def refreshed(self, outcomes: np.ndarray, own: Floats, sweeps: int, jumps: Jumps, stream: Stream) -> np.ndarray:
-        """Each row of outcomes, after some sweeps at its point."""
-        rows = np.minimum(np.arange(whole_groups(len(own))), len(own) - 1)
+        Other phases set in at those two ends. The `trimmed` share at each end is left out.
+        """
+        ranked = np.argsort(local @ self._towards_everybody, kind="stable")
+        ranks = np.linspace(trimmed, 1 - trimmed, count) * (len(local) - 1)
+        return local[ranked[ranks.round().astype(int)]]
+
+    def swept(self, outcomes: np.ndarray, local: Floats, sweeps: int, jumps: Jumps, stream: Stream) -> np.ndarray:
+        """Each row of outcomes, after some sweeps at its own local point."""
+        rows = np.minimum(np.arange(whole_groups(len(local))), len(local) - 1)
         seeds = lane_seeds(stream.generator(), len(rows) // LANES)
-        chains = Chains(self.simulator, self.theta(own[rows]), pack(outcomes[rows]), seeds, jumps)
+        chains = Chains(self.simulator, self.theta(local[rows]), pack(outcomes[rows]), seeds, jumps)
         chains.advance(sweeps)
-        return unpack(chains.state)[: len(own)]
+        return unpack(chains.state)[: len(local)]

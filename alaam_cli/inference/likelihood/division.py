@@ -1,60 +1,68 @@
 """Divides a polynomial by connected components, into what is summed exactly and what is simulated."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from alaam_cli._core import graphs, ordering
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.model.polynomial import Piece, Polynomial
 
-_AFFORDABLE_ENTRIES = 2**18  # half a millisecond or so for each value of the likelihood, and so seconds for a fit
-_ENTRIES_A_NODE = 16  # up to here elimination keeps up with simulation, however large the network
-_LIKE_A_POOL = 8192  # entries that take as long as the smallest simulated component
-_LARGE, _SPARSE = 5000, 2  # a component with more nodes, and more ties a node, is not worth a search for an order
-_SMALL, _LUMP = 16, 128  # nodes: components below the first are simulated together, about the second at a time
-_MOST_LUMPS = 16
+_EXACT = -1  # the piece of a node that is not simulated
 
 
 @dataclass(frozen=True)
 class Division:
-    """`exact` holds the isolates and the narrow components together, and `order` is for it."""
+    """The pieces of a polynomial."""
 
-    exact: Piece | None
-    order: Order | None
+    exact: Piece | None  # the isolates and the narrow components, together
+    order: Order | None  # in which those are eliminated
     simulated: list[Piece]
-    forced: bool = False
+    forced: bool = False  # whether all but the isolates are simulated, at the user's request
 
 
 def undivided(polynomial: Polynomial, order: Order) -> Division:
+    """With all of it exact."""
     whole = replace(polynomial, constant=np.zeros(polynomial.terms))
     return Division(Piece(np.arange(polynomial.size), np.arange(polynomial.terms), whole), order, [])
 
 
 def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> Bools:
-    """By label. None is, if the whole network is affordable."""
-    budget, allowed = max(_AFFORDABLE_ENTRIES, _ENTRIES_A_NODE * len(labels)), _LIKE_A_POOL + _ENTRIES_A_NODE * sizes
-    owner = labels[ties[:, 0]]
-    hopeless = (sizes > _LARGE) & (np.bincount(owner, minlength=len(sizes)) > _SPARSE * sizes)
+    """For each component's label, whether simulation is quicker than elimination.
+
+    None is, if the whole is affordable.
+    """
+    settings = control.Division
+    budget = max(settings.AFFORDABLE_ENTRIES, settings.ENTRIES_A_NODE * len(labels))
+    allowed = settings.ENTRIES_LIKE_A_POOL + settings.ENTRIES_A_NODE * sizes
+    tie_counts = np.bincount(labels[ties[:, 0]], minlength=len(sizes))
+    hopeless = (sizes > settings.LARGE_SIZE) & (tie_counts > settings.SPARSE_TIES * sizes)
     if tallies := polynomial.tallies:  # whose nodes must all be in one table
         hopeless[labels[tallies.hubs[tallies.sizes > np.log2(budget)]]] = True
         ties = polynomial.dependence_ties(~hopeless[labels])
-        owner = labels[ties[:, 0]]
-    tried, entries = ~hopeless[labels], np.where(hopeless, np.inf, 0)
-    number = np.cumsum(tried, dtype=np.int32) - 1
+
+    tried = ~hopeless[labels]
+    number = np.cumsum(tried, dtype=np.int32) - 1  # of each node, among those that are tried
+    entries = np.where(hopeless, np.inf, 0)
     entries[tried] = ordering.entries_by_component(
-        number[labels[tried]], number[ties[~hopeless[owner]]], 0 if hopeless.any() else budget, 1.0 * allowed[tried]
+        number[labels[tried]], number[ties[tried[ties[:, 0]]]], 0 if hopeless.any() else budget, 1.0 * allowed[tried]
     )
     return (entries > allowed) & (entries.sum() > budget)
 
 
-def divide(polynomial: Polynomial, forced: bool = False) -> Division:
-    """With `forced`, all but the isolates are simulated. It is kept with the polynomial, since a fit asks twice."""
-    found: dict[bool, Division] = vars(polynomial).setdefault("divisions", {})
-    if forced not in found:
-        found[forced] = _divided(polynomial, forced)
-    return found[forced]
+def _simulated_pieces(sizes: Ints, wide: Bools) -> Ints:
+    """For each component's label, the number of its piece. A large one is a piece, and small ones are lumped."""
+    settings = control.Division
+    small = wide & (sizes < settings.SMALL_SIZE)
+    alone = wide & ~small
+    lump_size = max(settings.LUMP_SIZE, sizes[small].sum() // settings.MOST_LUMPS + 1)
+    pieces = np.full(len(sizes), _EXACT)
+    pieces[alone] = np.arange(alone.sum())
+    pieces[small] = alone.sum() + (np.cumsum(sizes[small]) - 1) // lump_size
+    return pieces
 
 
 def _divided(polynomial: Polynomial, forced: bool) -> Division:
@@ -64,12 +72,20 @@ def _divided(polynomial: Polynomial, forced: bool) -> Division:
     wide = sizes > 1 if forced else _too_wide(polynomial, labels, sizes, ties)
     if not wide.any():
         return undivided(polynomial, find_order(polynomial, np.inf))
-    small, alone = wide & (sizes < _SMALL), wide & (sizes >= _SMALL)
-    groups = np.full(polynomial.size, -1)
-    groups[alone] = np.arange(alone.sum())
-    groups[small] = alone.sum() + (np.cumsum(sizes[small]) - 1) // max(_LUMP, sizes[small].sum() // _MOST_LUMPS + 1)
-    groups = groups[labels]
-    rest, count = groups < 0, groups.max() + 1
-    pieces = polynomial.split(np.where(rest, count, groups), count + rest.any())
-    exact = pieces.pop() if rest.any() else None
-    return Division(exact, find_order(exact.polynomial, np.inf) if exact else None, pieces, forced)
+    numbers = _simulated_pieces(sizes, wide)[labels]
+    count, is_exact = numbers.max() + 1, numbers == _EXACT
+    if not is_exact.any():
+        return Division(None, None, polynomial.split(numbers, count), forced)
+    *simulated, exact = polynomial.split(np.where(is_exact, count, numbers), count + 1)
+    return Division(exact, find_order(exact.polynomial, np.inf), simulated, forced)
+
+
+_DIVISIONS = WeakKeyDictionary[Polynomial, dict[bool, Division]]()  # a fit asks more than once, and it is slow
+
+
+def divide(polynomial: Polynomial, forced: bool = False) -> Division:
+    """Finds which components to simulate. With `forced`, that is all but the isolates."""
+    known = _DIVISIONS.setdefault(polynomial, {})
+    if forced not in known:
+        known[forced] = _divided(polynomial, forced)
+    return known[forced]

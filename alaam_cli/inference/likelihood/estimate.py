@@ -1,38 +1,65 @@
-"""What a simulated component's psi is asked, whichever way it was simulated."""
+"""The interface to a simulated psi. It has two kinds: a pool (pool.py) and an expansion of phases (phases.py)."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.likelihood.component import Component
-from alaam_cli.inference.simulation.series import Jumps
+from alaam_cli.inference.simulation.jumps import Jumps
 from alaam_cli.inference.streams import Stream
+from alaam_cli.workers import Workers
 
-_BLOCK, _NEGLIGIBLE = 64, -60
+_COLUMNS_A_BLOCK = 64
+_NEGLIGIBLE_LOG_WEIGHT = -60
 
 
 @dataclass(frozen=True)
 class Request:
     """What to simulate for one component."""
 
-    cloud: Floats  # points, in its own coordinates, that show where psi is wanted
-    size: float  # the independent simulations that the result should be worth
-    leverage: float  # how many of the parameters it determines
-    rough: bool  # for a search, which needs no check
-    states: int  # how many may be kept
-    pooled_before: bool = False  # whether it needed ladders the last time
+    design_points: Floats  # in the component's local coordinates: where psi is wanted
+    size: float  # the number of independent simulations that the result should be worth
+    leverage: float  # how many of the parameters this component determines
+    rough: bool  # whether it is for the search, which needs no check
+    states: int  # how many simulated outcome vectors may be kept
+    needed_ladders: bool = False  # the last time
+
+
+class Evaluator(Protocol):
+    """Gives psi, and if asked its gradient, at points in its own coordinates."""
+
+    @property
+    def cost(self) -> float: ...
+
+    def evaluate(self, points: Floats, with_means: bool, workers: Workers) -> tuple[Floats, Floats]: ...
+
+
+@dataclass(frozen=True)
+class Summand:
+    """A part of psi, whose evaluator takes `points[:, columns] @ loading`."""
+
+    evaluator: Evaluator
+    columns: Ints
+    loading: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate(ABC):
-    """Its fields are arrays and numbers, which is all that a run file stores. Points are in the component's own
-    coordinates."""
+    """One component's simulated psi, for points in its local coordinates.
+
+    Its fields are arrays and numbers, which is all that a run file stores.
+    """
+
+    KIND: ClassVar[str]  # its name in a run file
+    ASSUMES_A_SHAPE: ClassVar[bool]  # if so, it is smooth, and goes on sensibly beyond its anchors
 
     fault: str  # why it cannot be trusted, if it cannot
-    sweeps: int  # that make a start in the right phase a fresh draw
+    sweeps: int  # that turn a start in the right phase into a fresh draw
     jump_start: Ints
     jump_places: Ints
 
@@ -45,17 +72,43 @@ class Estimate(ABC):
         """The number of smooth directions that its error is spread over, or 1 if that error can have any shape."""
         return 1
 
+    @property
+    def needed_ladders(self) -> bool:
+        return False
+
+    @property
+    def is_full(self) -> bool:
+        """Whether more simulation could not make it more precise."""
+        return False
+
+    @property
+    def has_one_phase(self) -> bool:
+        """Whether it has shown that."""
+        return False
+
+    @classmethod
+    @abstractmethod
+    def described(cls, estimates: Sequence[Any]) -> str:
+        """Says in a few words what these estimates of this kind hold."""
+
+    @classmethod
+    @abstractmethod
+    def summands(cls, pairs: Sequence[tuple[Component, Any]], extrapolated: bool) -> list[Summand]:
+        """What these components, each with its estimate of this kind, add to psi. See `PoolSum` for `extrapolated`."""
+
     @abstractmethod
     def errors(self, component: Component, points: Floats) -> Floats:
-        """(replicate, point) deviations of psi."""
+        """The (replicate, point) jackknife deviations of psi."""
 
     @abstractmethod
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
-        """A row of outcomes at each point."""
+        """Draws a row of outcomes from the model at each point."""
 
     @abstractmethod
-    def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Estimate":
-        """With psi itself near this point, and not only its changes, to this error if `budget` nanoseconds allow."""
+    def with_level(
+        self, component: Component, point: Floats, error: float, budget: float, stream: Stream
+    ) -> "Estimate":
+        """Measures the level of psi near this point, to this error if `budget` nanoseconds allow."""
 
 
 def _pick(weights: Floats, generator: np.random.Generator) -> Ints:
@@ -64,12 +117,16 @@ def _pick(weights: Floats, generator: np.random.Generator) -> Ints:
 
 
 def choose(log_weights: Floats, rows: Ints, generator: np.random.Generator) -> Ints:
-    """A column for each entry of `rows`, with the chances in that row: first a block of columns, then one in it."""
+    """Draws a column for each entry of `rows`, by the weights in that row.
+
+    It draws a block of columns and then one within it, which spares a running sum over all of them.
+    """
     weights = log_weights - log_weights.max(axis=1, keepdims=True)
-    weights = np.exp(np.maximum(weights, _NEGLIGIBLE, out=weights), out=weights)
-    weights = weights.reshape(len(weights), -1, math.gcd(weights.shape[1], _BLOCK))
-    blocks = _pick((weights @ np.ones(weights.shape[2], weights.dtype))[rows], generator)
-    return blocks * weights.shape[2] + _pick(weights[rows, blocks], generator)
+    weights = np.exp(np.maximum(weights, _NEGLIGIBLE_LOG_WEIGHT, out=weights), out=weights)
+    block_size = math.gcd(weights.shape[1], _COLUMNS_A_BLOCK)
+    weights = weights.reshape(len(weights), -1, block_size)
+    blocks = _pick((weights @ np.ones(block_size, weights.dtype))[rows], generator)
+    return blocks * block_size + _pick(weights[rows, blocks], generator)
 
 
 def runs_of(points: Floats) -> tuple[Floats, Ints]:

@@ -1,4 +1,7 @@
-"""psi exactly, by variable elimination over the polynomial."""
+"""Computes psi exactly, by variable elimination: it sums out one node at a time, keeping a table of what is left.
+
+A node's scope is the later nodes that its table depends on. A table has 2 ** len(scope) entries.
+"""
 
 import threading
 from dataclasses import dataclass
@@ -7,6 +10,7 @@ import numpy as np
 
 from alaam_cli._core import elimination, ordering
 from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, starts, to_vectors
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.estimate import runs_of
 from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
@@ -14,8 +18,6 @@ from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
 _VECTOR = 8  # thetas in the widest vector
-_TASK_NANOSECONDS = 1e6
-_NARROW_ABOVE = 2**22  # entries; larger tables hold two thetas at a time, to spare memory
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,20 @@ class Order:
         return self.scope is not None
 
     @property
+    def needs_narrow_vectors(self) -> bool:
+        return self.entries > control.Division.NARROW_VECTORS_ABOVE
+
+    @property
     def bytes(self) -> float:
-        """For each thread."""
-        return self.entries * 8 * (1 + (2 if self.entries > _NARROW_ABOVE else _VECTOR))
+        """The memory that each thread needs."""
+        return self.entries * 8 * (1 + (2 if self.needs_narrow_vectors else _VECTOR))
 
     def __str__(self) -> str:
         return f"elimination width {'' if self.whole else 'at least '}{self.width}"
 
 
 def find_order(polynomial: Polynomial, budget: float) -> Order:
-    """Allocates no table. `budget` bounds their entries."""
+    """Finds an order by the min-fill rule, and gives up once its tables would pass `budget` entries."""
     size, widest = polynomial.size, int(polynomial.tallies.sizes.max(initial=1)) - 1
     if widest > np.log2(budget):  # a tally's nodes must all be in one table
         return Order(np.empty(0, np.int32), None, None, widest, 2.0 ** min(widest, 100), whole=False)
@@ -71,72 +77,95 @@ def _weights(polynomial: Polynomial, with_offsets: bool) -> tuple[Ints, Ints, Fl
     return counts, columns, values
 
 
-def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[elimination.Plan, float]:
-    """And its work beside the tables, in coefficients."""
-    assert order.scope_start is not None and order.scope is not None
-    size, first, scope = polynomial.size, order.scope_start, order.scope
-    widths = np.diff(first)
-    owner = np.repeat(np.arange(size), widths)
-    keys = pair_keys(owner, scope)
+class _Steps:
+    """The steps of an order. Step t sums out one node, and its scope lists later steps."""
 
-    def bit(step: Ints, member: Ints) -> Ints:
-        return 1 << (np.searchsorted(keys, pair_keys(step, member)) - first[step])
+    def __init__(self, order: Order) -> None:
+        assert order.scope_start is not None and order.scope is not None
+        self.first, self.scope = order.scope_start, order.scope
+        self.count = len(order.nodes)
+        self.of_node = np.argsort(order.nodes)
+        self.widths = np.diff(self.first)
+        self._owners = np.repeat(np.arange(self.count), self.widths)
+        self._keys = pair_keys(self._owners, self.scope)
 
-    parent = scope[first[owner]]
-    shared = scope != parent
-    child_mask = np.bincount(owner[shared], bit(parent[shared], scope[shared]), size)
-    children = np.flatnonzero(widths)
-    children = children[np.argsort(scope[first[children]], kind="stable")]
-    step_of = np.argsort(order.nodes)
-    steps = [np.sort(step_of[block.nodes], axis=1) for block in polynomial.orders]
-    masks = [sum((bit(rows[:, 0], other) for other in rows.T[1:]), np.zeros(len(rows), np.int64)) for rows in steps]
-    homes = np.concatenate([rows[:, 0] for rows in steps])
-    monomials = np.argsort(homes, kind="stable")
-    tallies = polynomial.tallies.renumbered(step_of)
-    home = np.where(tallies.centres < 0, size, tallies.centres)
-    np.minimum.at(home, tallies.owners, tallies.members)
+    def bit(self, step: Ints, member: Ints) -> Ints:
+        """The bit that stands for a later step, in the index of a step's table."""
+        return 1 << (np.searchsorted(self._keys, pair_keys(step, member)) - self.first[step])
 
-    def bit_or_own(step: Ints, member: Ints) -> Ints:
+    def bit_or_own(self, step: Ints, member: Ints) -> Ints:
+        """Likewise, with the step's own node as a further lowest bit. It is 0 for no node."""
         later = member > step
         bits = 1 * (member == step)
-        bits[later] = 2 * bit(step[later], member[later])
+        bits[later] = 2 * self.bit(step[later], member[later])
         return bits
 
-    members = np.bincount(tallies.owners, bit_or_own(home[tallies.owners], tallies.members), len(tallies))
-    centre, by_home = bit_or_own(home, tallies.centres), np.argsort(home, kind="stable")
-    rows = np.append(monomials, len(monomials) + np.arange(len(tallies)))
+    def children(self) -> dict[str, np.ndarray]:
+        """Each table goes to its parent, the first step of its scope."""
+        parents = self.scope[self.first[self._owners]]
+        shared = self.scope != parents
+        masks = np.bincount(self._owners[shared], self.bit(parents[shared], self.scope[shared]), self.count)
+        children = np.flatnonzero(self.widths)
+        parents = self.scope[self.first[children]]
+        children = children[np.argsort(parents, kind="stable")]
+        child_start = starts(np.bincount(parents, minlength=self.count))
+        return {"child_start": child_start, "child": children, "child_mask": masks[children]}
+
+    def of_monomials(self, polynomial: Polynomial) -> tuple[Ints, Ints]:
+        """Each monomial's home, which is the first step that it is in, and the bits of its other members there."""
+        homes, masks = [], []
+        for block in polynomial.orders:
+            home, *others = np.sort(self.of_node[block.nodes], axis=1).T
+            homes.append(home)
+            masks.append(sum((self.bit(home, other) for other in others), np.zeros(len(home), np.int64)))
+        return np.concatenate(homes), np.concatenate(masks)
+
+    def of_tallies(self, polynomial: Polynomial) -> tuple[Ints, Floats]:
+        """Each tally's home, and its row of a tally_t but for the last entry."""
+        tallies = polynomial.tallies.renumbered(self.of_node)
+        homes = np.where(tallies.centres < 0, self.count, tallies.centres)
+        np.minimum.at(homes, tallies.owners, tallies.members)
+        members = np.bincount(tallies.owners, self.bit_or_own(homes[tallies.owners], tallies.members), len(tallies))
+        centres = self.bit_or_own(homes, tallies.centres)
+        return homes, np.column_stack([members, centres, centres * tallies.wanted, tallies.offsets])
+
+
+def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[elimination.Plan, float]:
+    """The arrays of a plan_t, which elimination.h describes; and the work beside the tables, in coefficients."""
+    steps = _Steps(order)
+    monomial_homes, monomial_masks = steps.of_monomials(polynomial)
+    tally_homes, tallies = steps.of_tallies(polynomial)
+    monomials = np.argsort(monomial_homes, kind="stable")
+    tally_rows = len(monomials) + np.arange(len(tallies))
+    rows = np.append(monomials, tally_rows)
     counts, columns, values = _weights(polynomial, with_offsets)
     entries = ranges(starts(counts)[rows], counts[rows])
     plan = elimination.Plan(
-        scope_start=first,
-        scope=scope,
-        child_start=starts(np.bincount(scope[first[children]], minlength=size)),
-        child=children,
-        child_mask=child_mask[children],
-        monomial_start=starts(np.bincount(homes, minlength=size)),
-        monomial_mask=np.concatenate(masks)[monomials],
+        scope_start=steps.first,
+        scope=steps.scope,
+        **steps.children(),
+        monomial_start=starts(np.bincount(monomial_homes, minlength=steps.count)),
+        monomial_mask=monomial_masks[monomials],
         row_start=starts(counts[rows]),
         column=columns[entries],
         coefficient=values[entries],
-        tally_start=starts(np.bincount(home, minlength=size)),
-        tallies=np.column_stack([members, centre, centre * tallies.wanted, tallies.offsets, rows[len(monomials) :]])[
-            by_home
-        ],
-        tally_tables=tallies.tables,
+        tally_start=starts(np.bincount(tally_homes, minlength=steps.count)),
+        tallies=np.column_stack([tallies, tally_rows])[np.argsort(tally_homes, kind="stable")],
+        tally_tables=polynomial.tallies.tables,
     )
-    return plan, len(entries) + 2 * (2.0 ** widths[home]).sum()
+    return plan, len(entries) + 2 * (2.0 ** steps.widths[tally_homes]).sum()
 
 
 class Eliminator:
-    """A point is theta, then an offset for each node's field if it was made `with_offsets`."""
+    """Evaluates psi and draws outcomes. A point is theta, and `with_offsets` an offset to each node's log odds."""
 
     def __init__(self, polynomial: Polynomial, order: Order, workers: Workers, with_offsets: bool = False) -> None:
         self.polynomial, self.order, self.workers = polynomial, order, workers
         self._plan, weights = _plan(polynomial, order, with_offsets)
-        self._isa = 0 if order.entries > _NARROW_ABOVE else instruction_set()
+        self._isa = 0 if order.needs_narrow_vectors else instruction_set()
         self._local, self._constant = threading.local(), polynomial.constant.copy()
         polynomial.tallies.entries.add_to(self._constant, -polynomial.tallies.at_zero)
-        self.cost = 2.5 * order.entries + 0.5 * weights  # roughly, in nanoseconds a point
+        self.cost = costs.elimination(order.entries, weights)  # roughly, in nanoseconds a point
 
     def _run(self, points: Floats, with_means: bool = False, **draws: np.ndarray) -> tuple[Floats, Floats]:
         if not hasattr(self._local, "memory"):
@@ -149,7 +178,7 @@ class Eliminator:
         return values, from_vectors(means, len(points))
 
     def _chunks(self, count: int) -> list[slice]:
-        return chunks(count, _VECTOR * int(np.clip(_TASK_NANOSECONDS / _VECTOR / self.cost, 1, 64)))
+        return chunks(count, _VECTOR * int(np.clip(costs.Task.VALUES / _VECTOR / self.cost, 1, 64)))
 
     def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
         """psi and, if asked, its gradient: the means of the statistics, then those of the outcomes with offsets."""
@@ -157,14 +186,13 @@ class Eliminator:
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
         """A perfect draw of the outcomes at each point. A point that is repeated is eliminated once."""
-        outcomes, (distinct, which) = np.empty((len(points), self.polynomial.size), np.uint8), runs_of(points)
+        outcomes = np.empty((len(points), self.polynomial.size), np.uint8)
+        distinct, which = runs_of(points)
         first = starts(np.bincount(which))
 
         def task(part: slice) -> None:
-            rows, own = (
-                slice(first[part.start], first[part.stop]),
-                first[part.start : part.stop + 1] - first[part.start],
-            )
+            rows = slice(first[part.start], first[part.stop])
+            own = first[part.start : part.stop + 1] - first[part.start]
             uniform = stream.child(part.start).generator().random(outcomes[rows].shape)
             by_step = np.empty(uniform.shape, np.uint8)
             self._run(distinct[part], False, uniform=uniform, draws=by_step, first=own)

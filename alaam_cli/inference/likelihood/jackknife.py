@@ -1,4 +1,4 @@
-"""Simulation error, from leaving out some of its chains in turn. Chains share nothing."""
+"""The grouped jackknife, which gives a simulation's error by leaving out some of its independent chains in turn."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ REPLICATES = 2 * LANES  # the fewest chains that any simulation has
 
 
 def memberships(chains: int) -> Bools:
-    """A row for the whole, and then one for each replicate: the chains that it keeps."""
+    """Which chains each estimate keeps. The first row is for the whole, and then each replicate has one."""
     return np.arange(chains) % REPLICATES != np.arange(-1, REPLICATES)[:, None]
 
 
 def deviations(replicates: Floats) -> Floats:
-    """Along the first axis, scaled so that their squares sum to the variance."""
+    """The replicates' deviations from their mean, along the first axis, scaled so that squares sum to the variance."""
     return (replicates - replicates.mean(axis=0)) * np.sqrt((REPLICATES - 1) / REPLICATES)

@@ -1,45 +1,45 @@
-"""The likelihood of the observed outcomes: psi given them, less psi. Every command but exchange's rests on it."""
+"""The likelihood of the observed outcomes, exact or simulated. All engines but exchange and pseudo rest on it.
+
+With no outcome missing, its logarithm is theta . z - psi. With some missing, theta . z is replaced by a second psi,
+which sums over the missing outcomes alone.
+"""
 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.errors import counted
+from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import Division, divide, undivided
 from alaam_cli.inference.likelihood.estimate import Estimate
 from alaam_cli.inference.likelihood.exact import find_order
-from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
-from alaam_cli.inference.likelihood.partition import Partition
-from alaam_cli.inference.likelihood.phases import Phases
-from alaam_cli.inference.likelihood.pooled import Pool
+from alaam_cli.inference.likelihood.packing import KINDS, pack_estimates, unpack_estimates
+from alaam_cli.inference.likelihood.partition import Leverage, Partition
 from alaam_cli.inference.streams import Stream
+from alaam_cli.journal import Entry
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, chunks
 
-_OFFSET_EXAMPLES, _OFFSET_SPREAD = 128, 2  # draws of the mechanism's parameters, and how much wider than they seem
-_MECHANISM_ROWS = 2**16  # nodes times points, in one task
-_DIFFERENCE = 1e-4  # in prior sds
+_MECHANISM_VALUES_A_TASK = 2**16  # nodes times points
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """All that was simulated for a likelihood: the estimates of psi, then those of psi given the observed outcomes."""
+    """All that was simulated for a likelihood. A run file keeps it, and later commands use it again."""
 
-    estimates: tuple[Estimate, ...]
-    region: Gaussian  # of the points that it was simulated for
-    sizes: Floats  # the independent simulations that each was meant to be worth
-    forced: bool
-    attempt: int = 0  # how many times the fit has simulated, since its search
+    estimates: tuple[Estimate, ...]  # of psi, and then of psi given the observed outcomes
+    region: Gaussian  # of the design points
+    sizes: Floats  # the number of independent simulations that each estimate was meant to be worth
+    forced: bool  # whether components were simulated that could have been exact
+    attempt: int = 0  # how many times the fit has simulated since its search, which is attempt 0
 
     def __str__(self) -> str:
-        pools = [len(estimate.flat) for estimate in self.estimates if isinstance(estimate, Pool)]
-        phases = [len(estimate.centres) for estimate in self.estimates if isinstance(estimate, Phases)]
-        parts = [f"{counted(len(pools), 'pool')} of {sum(pools):,} tempered states"] * bool(pools)
-        return ", and ".join(parts + [f"an expansion of {counted(sum(phases), 'phase')}"] * bool(phases))
+        by_kind = {kind: [own for own in self.estimates if isinstance(own, kind)] for kind in reversed(KINDS.values())}
+        return ", and ".join(kind.described(estimates) for kind, estimates in by_kind.items() if estimates)
 
     @property
     def faults(self) -> list[str]:
@@ -47,32 +47,41 @@ class Simulated:
 
 
 class Likelihood:
-    """Points are the model's parameters. It is never changed: simulating gives another.
+    """The log likelihood, at points that hold the model's parameters. It is never changed: simulating gives another.
 
     `mechanism` is roughly where the missingness mechanism's parameters lie, if it has any and anything is simulated.
     """
 
     def __init__(self, model: Model, division: Division, workers: Workers, mechanism: Gaussian | None = None) -> None:
-        self.model, self.workers, self.forced = model, workers, division.forced
-        self.complete = Partition(model.polynomial, division, model.outcome, model.prevalence, workers)
+        self.model = model
+        self.workers = workers
+        self.forced = division.forced
         self.simulated: Simulated | None = None
-        self.given = self._given(bool(division.simulated), mechanism) if len(model.missing) else None
+        self.complete = Partition(model.polynomial, division, model.outcome, model.prevalence, workers)
+        self.given = self._given_observed(mechanism)
 
-    def _given(self, may_simulate: bool, mechanism: Gaussian | None) -> Partition:
-        """A fixed mechanism is one more term, the count of missing outcomes that are 1. Others offset each field."""
-        model, clamped, offsets = self.model, self.model.given_observed, None
-        if model.missingness.labels:
-            normal = Stream(0).generator().standard_normal((_OFFSET_EXAMPLES, len(model.missingness.labels)))
-            offsets = model.missingness.mechanism.evaluate(
-                mechanism.colour(_OFFSET_SPREAD * normal) if mechanism else normal[:0]
-            )[1]
+    def _given_observed(self, mechanism: Gaussian | None) -> Partition | None:
+        """The partition over the missing outcomes, if there are any.
+
+        A fixed mechanism is one more term: the count of missing outcomes that are 1. A logistic one offsets each node.
+        """
+        model = self.model
+        if not len(model.missing):
+            return None
+        polynomial, offsets = model.given_observed, None
+        if parameters := len(model.missingness.labels):
+            normal = Stream(0).generator().standard_normal((control.Mechanism.EXAMPLES, parameters))
+            examples = mechanism.colour(control.Mechanism.EXAMPLE_SPREAD * normal) if mechanism else normal[:0]
+            _, offsets = model.missingness.mechanism.evaluate(examples)
         else:
-            clamped = clamped.with_terms(np.ones((clamped.size, 1)))
-            self._phi = model.missingness.mechanism.evaluate(np.zeros((1, 1)))[1][0, 0]
-        division = divide(clamped, self.forced) if may_simulate else undivided(clamped, find_order(clamped, np.inf))
-        # Where this psi is too low the likelihood is too, which sends no draw astray.
+            polynomial = polynomial.with_terms(np.ones((polynomial.size, 1)))
+        if self.exact:
+            division = undivided(polynomial, find_order(polynomial, np.inf))
+        else:
+            division = divide(polynomial, self.forced)
+        # Where this psi is too low the likelihood is too, which sends no draw astray. So it is not extrapolated.
         outcome = model.outcome[model.missing]
-        return Partition(clamped, division, outcome, model.prevalence, self.workers, offsets, fenced=False)
+        return Partition(polynomial, division, outcome, model.prevalence, self.workers, offsets, extrapolated=False)
 
     @property
     def exact(self) -> bool:
@@ -80,40 +89,61 @@ class Likelihood:
 
     @property
     def cost(self) -> float:
+        """Roughly the nanoseconds for one point."""
         return self.complete.cost + (self.given.cost if self.given else 0)
 
     def theta(self, points: Floats) -> Floats:
+        """The points without the mechanism's parameters."""
         return points[:, : self.model.polynomial.terms]
 
     def _mechanism(self, points: Floats) -> tuple[Floats, Floats]:
-        evaluate, size = self.model.missingness.mechanism.evaluate, max(8, _MECHANISM_ROWS // self.complete.size)
-        return self.workers.stack(lambda part: evaluate(np.ascontiguousarray(points[part])), chunks(len(points), size))
+        """A logistic mechanism's log probability: a constant, and an offset for each missing outcome that is 1."""
 
-    def _tilted(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mechanism's constant, and points for the partition given the observed outcomes."""
-        if not self.model.missingness.labels:
-            return np.zeros(len(points)), np.column_stack([points, np.full(len(points), self._phi)])
+        def task(part: slice) -> tuple[Floats, Floats]:
+            return self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points[part]))
+
+        return self.workers.stack(task, chunks(len(points), max(8, _MECHANISM_VALUES_A_TASK // self.complete.size)))
+
+    def _given_points(self, points: Floats) -> tuple[Floats, Floats]:
+        """The mechanism's constant, and the points as the partition over the missing outcomes takes them."""
+        missingness = self.model.missingness
+        if not missingness.labels:
+            return np.zeros(len(points)), np.column_stack([points, np.full(len(points), float(missingness.phi))])
         constant, offsets = self._mechanism(points)
         return constant, np.hstack([self.theta(points), offsets])
 
-    def _sides(self, points: Floats) -> list[tuple[Partition, Floats]]:
-        return [(self.complete, self.theta(points)), *([(self.given, self._tilted(points)[1])] if self.given else [])]
+    def _partitions(self, points: Floats) -> list[tuple[Partition, Floats]]:
+        """One or both, each with the points as it takes them."""
+        partitions = [(self.complete, self.theta(points))]
+        if self.given:
+            partitions.append((self.given, self._given_points(points)[1]))
+        return partitions
+
+    def _mechanism_gradient(self, points: Floats, chances: Floats) -> Floats:
+        """In the mechanism's parameters, by central differences. `chances` are the missing outcomes' means."""
+        first = self.model.polynomial.terms
+        gradient = np.zeros((len(points), points.shape[1] - first))
+        for index, precision in enumerate(np.diag(self.model.missingness.prior.root)):
+            step = np.eye(points.shape[1])[first + index] * control.Mechanism.DIFFERENCE / precision
+            constant_ahead, offsets_ahead = self._mechanism(points + step)
+            constant_behind, offsets_behind = self._mechanism(points - step)
+            rise = constant_ahead - constant_behind + ((offsets_ahead - offsets_behind) * chances).sum(axis=1)
+            gradient[:, index] = rise / (2 * step.sum())
+        return gradient
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
-        theta, terms, mechanism = self.theta(points), self.model.polynomial.terms, self.model.missingness
+        """The log likelihood at each point, and its gradient, which means nothing unless it is asked for."""
+        theta, terms = self.theta(points), self.model.polynomial.terms
         psi, means = self.complete.evaluate(theta, with_gradient)
         if not self.given:
             return theta @ self.model.observed - psi, self.model.observed - means
-        constant, tilted = self._tilted(points)
-        given, imputed = self.given.evaluate(tilted, with_gradient)
+        constant, given_points = self._given_points(points)
+        given_psi, given_means = self.given.evaluate(given_points, with_gradient)
         gradient = np.zeros_like(points)
-        gradient[:, :terms] = imputed[:, :terms] - means
-        for k, precision in enumerate(np.diag(mechanism.prior.root) if with_gradient else ()):
-            step = np.eye(points.shape[1])[terms + k] * _DIFFERENCE / precision
-            ahead, behind = (self._mechanism(points + s) for s in (step, -step))
-            rise = ahead[0] - behind[0] + ((ahead[1] - behind[1]) * imputed[:, terms:]).sum(axis=1)
-            gradient[:, terms + k] = rise / (2 * step.sum())
-        return constant + given - psi, gradient
+        gradient[:, :terms] = given_means[:, :terms] - means
+        if with_gradient:
+            gradient[:, terms:] = self._mechanism_gradient(points, given_means[:, terms:])
+        return constant + given_psi - psi, gradient
 
     def __call__(self, points: Floats) -> Floats:
         return self.evaluate(points, False)[0]
@@ -122,21 +152,28 @@ class Likelihood:
         return self.evaluate(points, True)[1]
 
     def errors(self, points: Floats) -> Floats:
-        """(component, replicate, point) deviations of its logarithm, whose squares sum to their variance."""
+        """(component, replicate, point) deviations of the log likelihood, whose squares sum to its variance."""
         with self.workers.progress.stage("", 0):
-            complete, *given = (side.errors(at) for side, at in self._sides(points))
+            complete, *given = (partition.errors(own) for partition, own in self._partitions(points))
         return np.concatenate([-complete, *given])
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray:
-        return self.given.draw(self._tilted(points)[1], stream) if self.given else np.empty((len(points), 0), np.uint8)
+        """Draws the missing outcomes at each point, given the observed ones."""
+        if not self.given:
+            return np.empty((len(points), 0), np.uint8)
+        return self.given.draw(self._given_points(points)[1], stream)
 
     def mixes(self, points: Floats, stream: Stream) -> bool:
+        """Whether plain chains at these points soon forget their starts."""
+        partitions = enumerate(self._partitions(points))
         with self.workers.progress.stage("", 0):
-            return all(side.mixes(at, stream.child(k)) for k, (side, at) in enumerate(self._sides(points)))
+            return all(partition.mixes(own, stream.child(index)) for index, (partition, own) in partitions)
 
     def using(self, simulated: Simulated) -> "Likelihood":
+        """The same likelihood, evaluated by these simulations."""
         other, count = copy(self), len(self.complete.components)
-        other.simulated, other.complete = simulated, self.complete.with_estimates(simulated.estimates[:count])
+        other.simulated = simulated
+        other.complete = self.complete.with_estimates(simulated.estimates[:count])
         other.given = self.given and self.given.with_estimates(simulated.estimates[count:])
         return other
 
@@ -144,37 +181,58 @@ class Likelihood:
         """For the same model of other outcomes, with psi shared. None if their missing ones need simulating too."""
         other = copy(self)
         other.model = model
-        other.given = other._given(not self.exact, None) if len(model.missing) else None
+        other.given = other._given_observed(None)
         return None if other.given and other.given.components else other
 
-    def _shares(self) -> list[float]:
-        """Of the simulation that is left, as each side comes to it."""
-        given = sum(own.size for own in self.given.components) if self.given else 0
-        return [1 - given / (given + self.complete.size), 1]
+    def _estimates_by(
+        self, work: Callable[[Partition, Floats, int, Stream], list[Estimate]], points: Floats, stream: Stream
+    ) -> tuple[Estimate, ...]:
+        """Has `work` make each partition's estimates, from its points and the number of estimates before its own.
 
-    def _kept(self, simulate: Callable[..., list[Estimate]], *arguments: object) -> list[Estimate]:
-        """Always by way of the stored form, so that a run that is read back goes on to the last bit alike."""
-        return unpack_estimates(self.workers.journal.step(lambda: pack_estimates(simulate(*arguments))))
+        They always pass through their stored form, so that a run that is read back goes on alike to the last bit.
+        """
+        missing = sum(component.size for component in self.given.components) if self.given else 0
+        shares_of_progress = [1 - missing / (missing + self.complete.size), 1]
+        estimates = list[Estimate]()
 
-    def simulate(self, cloud: Floats, size: float | Floats, stream: Stream, rough: bool = False) -> "Likelihood":
-        """For use across this cloud of points. `size` may differ by component."""
-        sizes = np.full(sum(len(side.components) for side in (self.complete, self.given) if side), size, float)
-        root, estimates = self.model.independent_root, list[Estimate]()
+        def packed(index: int, partition: Partition, own: Floats) -> Entry:
+            return pack_estimates(work(partition, own, len(estimates), stream.child(index)))
+
+        for index, (partition, own) in enumerate(self._partitions(points)):
+            with self.workers.progress.stage("", shares_of_progress[index]):
+                estimates += unpack_estimates(self.workers.journal.step(partial(packed, index, partition, own)))
+        return tuple(estimates)
+
+    def _leverage(self) -> Leverage:
+        root = self.model.independent_root
         norms = np.maximum(np.linalg.norm(root, axis=0), 1e-300)
-        scale = np.linalg.pinv(root / norms) / norms[:, None]
-        deviations = range(len(scale), self.model.polynomial.terms)
-        for k, ((side, at), share) in enumerate(zip(self._sides(cloud), self._shares(), strict=False)):
-            with self.workers.progress.stage("", share):
-                own = sizes[len(estimates) :]
-                estimates += self._kept(side.simulate, at, own, rough, scale, deviations, stream.child(k))
-        return self.using(Simulated(tuple(estimates), Gaussian.of_draws(cloud), sizes, self.forced))
+        return Leverage(np.linalg.pinv(root / norms) / norms[:, None], range(len(root), self.model.polynomial.terms))
 
-    def levelled(self, point: Floats, error: float, budget: float, stream: Stream) -> "Likelihood":
-        """With its value near this point, where a posterior needs only its changes. `budget` is in nanoseconds."""
+    def simulate(
+        self, design_points: Floats, size: float | Floats, stream: Stream, rough: bool = False
+    ) -> "Likelihood":
+        """Simulates psi for use across the design points, to be worth `size` independent simulations.
+
+        `size` may differ by component. A `rough` simulation is for the search, and is not checked.
+        """
+        components = len(self.complete.components) + (len(self.given.components) if self.given else 0)
+        sizes, leverage = np.full(components, size, float), self._leverage()
+
+        def work(partition: Partition, points: Floats, first: int, source: Stream) -> list[Estimate]:
+            return partition.simulate(points, sizes[first:], rough, leverage, source)
+
+        estimates = self._estimates_by(work, design_points, stream)
+        return self.using(Simulated(estimates, Gaussian.of_draws(design_points), sizes, self.forced))
+
+    def with_level(self, point: Floats, error: float, budget: float, stream: Stream) -> "Likelihood":
+        """Measures its level near this point, to this error if `budget` nanoseconds allow.
+
+        A posterior needs only the changes in the log likelihood. DIC and the evidence need its value.
+        """
         if not self.simulated:
             return self
-        estimates = []
-        for k, ((side, at), share) in enumerate(zip(self._sides(point[None]), self._shares(), strict=False)):
-            with self.workers.progress.stage("", share):
-                estimates += self._kept(side.levelled, at[0], error, budget, stream.child(k))
-        return self.using(replace(self.simulated, estimates=tuple(estimates)))
+
+        def work(partition: Partition, points: Floats, first: int, source: Stream) -> list[Estimate]:
+            return partition.with_levels(points[0], error, budget, source)
+
+        return self.using(replace(self.simulated, estimates=self._estimates_by(work, point[None], stream)))

@@ -1,36 +1,56 @@
-"""psi of a polynomial, as the sum of its components' own."""
+"""The log partition function psi of a polynomial: the sum of its exact part's and its simulated components' own."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import cached_property
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.division import Division
-from alaam_cli.inference.likelihood.estimate import Estimate, Request
+from alaam_cli.inference.likelihood.estimate import Estimate, Request, Summand
 from alaam_cli.inference.likelihood.exact import Eliminator
 from alaam_cli.inference.likelihood.jackknife import REPLICATES
-from alaam_cli.inference.likelihood.phases import Phases
-from alaam_cli.inference.likelihood.pooled import Pool, PoolSum
-from alaam_cli.inference.likelihood.ways import estimate
-from alaam_cli.inference.simulation.starts import QUICK_SWEEPS, meet
+from alaam_cli.inference.likelihood.methods import estimate
+from alaam_cli.inference.likelihood.packing import KINDS
+from alaam_cli.inference.simulation.coalescence import coalesce
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers
 
 Result = TypeVar("Result")
 
-_STORED_BITS, _STORED_STATES = 2**26, (1024, 16384)
-_LION = 0.2  # of the nodes: such a component has all threads to itself
+
+@dataclass(frozen=True)
+class _ExactPart:
+    eliminator: Eliminator
+    nodes: Ints
+    columns: Ints  # of a point, that it reads
+
+
+@dataclass(frozen=True)
+class Leverage:
+    """Measures how many of the parameters a component determines: its share of the information on each, summed."""
+
+    covariance_root: Floats  # of the terms' parameters, as it would be for independent outcomes
+    deviations: range  # the columns of groups' own parameters. A component determines those that act in it
+
+    def of(self, component: Component) -> float:
+        columns = component.columns
+        is_term = columns < len(self.covariance_root)
+        of_terms = ((self.covariance_root[columns[is_term]].T @ component.loading[is_term]) ** 2).sum()
+        of_groups = ((columns >= self.deviations.start) & (columns < self.deviations.stop)).sum()
+        return min(of_terms + of_groups, component.dimensions)
 
 
 class Partition:
-    """A point is theta, followed by an offset for each node's field where there are `offsets`, which are examples.
+    """Evaluates psi, and draws outcomes. With simulated components, it can do so only once it has their estimates.
 
-    One with simulated components has values only once it is given their estimates.
+    A point is theta. If there are `offsets`, it goes on with an offset to each node's log odds, of which those are
+    examples. See `PoolSum` for `extrapolated`.
     """
 
     def __init__(
@@ -41,136 +61,145 @@ class Partition:
         prevalence: float,
         workers: Workers,
         offsets: Floats | None = None,
-        fenced: bool = True,
+        extrapolated: bool = True,
     ) -> None:
-        self.size, self.workers, terms = polynomial.size, workers, polynomial.terms
+        self.size = polynomial.size
+        self.workers = workers
+        self.estimates: Sequence[Estimate] = ()
+        self._extrapolated = extrapolated
+        self._summands: list[Summand] | None = None
+        terms, with_offsets = polynomial.terms, offsets is not None
         examples = np.empty((0, self.size)) if offsets is None else offsets
         self.components = [
             Component(piece, outcome[piece.nodes], examples[:, piece.nodes], terms, prevalence, workers)
             for piece in division.simulated
         ]
-        self._linear = np.append(polynomial.constant, np.zeros(0 if offsets is None else self.size))
+        self._linear = np.append(polynomial.constant, np.zeros(self.size if with_offsets else 0))
         for component in self.components:
             self._linear[component.columns] += component.origin
         self._exact = None
         if (piece := division.exact) and division.order:
-            columns = piece.terms if offsets is None else np.append(piece.terms, terms + piece.nodes)
-            self._exact = Eliminator(piece.polynomial, division.order, workers, offsets is not None), piece, columns
-        self.estimates: Sequence[Estimate] = ()
-        self._fenced = fenced
+            eliminator = Eliminator(piece.polynomial, division.order, workers, with_offsets)
+            columns = np.append(piece.terms, terms + piece.nodes) if with_offsets else piece.terms
+            self._exact = _ExactPart(eliminator, piece.nodes, columns)
 
     def with_estimates(self, estimates: Sequence[Estimate]) -> "Partition":
         other = copy(self)
         other.estimates = estimates
-        vars(other).pop("_sums", None)
+        other._summands = None
         return other
 
-    @cached_property
-    def _sums(self) -> list[tuple[PoolSum | Phases, Ints, Floats]]:
-        """What adds to psi, with the columns of a point that it reads and the matrix that gives its coordinates."""
-        pairs = list(zip(self.components, self.estimates, strict=True))
-        sums: list[tuple[PoolSum | Phases, Ints, Floats]] = [
-            (part, own.columns, own.loading) for own, part in pairs if isinstance(part, Phases)
-        ]
-        if pooled := [(own, part) for own, part in pairs if isinstance(part, Pool)]:
-            columns = np.unique(np.concatenate([own.columns for own, _ in pooled]))
-            loadings = [np.zeros((len(columns), own.dimensions)) for own, _ in pooled]
-            for loading, (own, _) in zip(loadings, pooled, strict=True):
-                loading[np.searchsorted(columns, own.columns)] = own.loading
-            sums.append(
-                (PoolSum([pool for _, pool in pooled], self._fenced, self.workers), columns, np.hstack(loadings))
-            )
-        return sums
+    @property
+    def summands(self) -> list[Summand]:
+        """What the simulated components add to psi. They are prepared when they are first needed."""
+        if self._summands is None:
+            pairs, summands = list(zip(self.components, self.estimates, strict=True)), []
+            for kind in KINDS.values():
+                if of_kind := [(component, own) for component, own in pairs if isinstance(own, kind)]:
+                    summands += kind.summands(of_kind, self._extrapolated)
+            self._summands = summands
+        return self._summands
 
     @property
     def exact_cost(self) -> float:
-        return self._exact[0].cost if self._exact else 0
+        return self._exact.eliminator.cost if self._exact else 0
 
     @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point."""
-        return self.exact_cost + sum(part.cost for part, _, _ in self._sums)
+        return self.exact_cost + sum(summand.evaluator.cost for summand in self.summands)
 
     def evaluate(self, points: Floats, with_means: bool) -> tuple[Floats, Floats]:
-        """psi and, if asked, its gradient."""
-        values, means = points @ self._linear, np.tile(self._linear, (len(points), 1))
+        """psi at each point. If asked, also its gradient, which is the mean of the statistics."""
+        values = points @ self._linear
+        means = np.tile(self._linear, (len(points), 1))
         if self._exact:
-            eliminator, _, columns = self._exact
-            own_values, own_means = eliminator.evaluate(points[:, columns], with_means)
+            own_values, own_means = self._exact.eliminator.evaluate(points[:, self._exact.columns], with_means)
             values += own_values
-            means[:, columns] += own_means
-        for part, columns, loading in self._sums:
-            own_values, own_means = part.evaluate(points[:, columns] @ loading, with_means, self.workers)
+            means[:, self._exact.columns] += own_means
+        for summand in self.summands:
+            local = points[:, summand.columns] @ summand.loading
+            own_values, own_means = summand.evaluator.evaluate(local, with_means, self.workers)
             values += own_values
             if with_means:
-                means[:, columns] += own_means @ loading.T
+                means[:, summand.columns] += own_means @ summand.loading.T
         return values, means
 
-    def _each(self, task: Callable[[int, Component], Result]) -> list[Result]:
+    def _for_each(self, task: Callable[[int, Component], Result]) -> list[Result]:
+        """Runs a task on each simulated component: the large ones in turn, and then the others side by side."""
+        if not self.components:
+            return []
         sizes = np.array([component.size for component in self.components])
-        large, results, left = sizes > _LION * sizes.sum(), dict[int, Result](), sizes.sum()
-        for batch in [*np.flatnonzero(large)[:, None], np.flatnonzero(~large)] if len(sizes) else ():
-            with self.workers.progress.stage("", sizes[batch].sum() / max(left, 1)):
-                found = self.workers.map(lambda k: task(k, self.components[k]), batch.tolist(), stage="")
+        large = sizes > control.Simulation.OWN_THREADS_SHARE * sizes.sum()
+        results, nodes_left = dict[int, Result](), sizes.sum()
+        for batch in [*np.flatnonzero(large)[:, None], np.flatnonzero(~large)]:
+            with self.workers.progress.stage("", sizes[batch].sum() / max(nodes_left, 1)):
+                found = self.workers.map(lambda index: task(index, self.components[index]), batch.tolist(), stage="")
             results |= dict(zip(batch.tolist(), found, strict=True))
-            left -= sizes[batch].sum()
-        return [results[k] for k in range(len(sizes))]
+            nodes_left -= sizes[batch].sum()
+        return [results[index] for index in range(len(sizes))]
+
+    def _states_to_keep(self) -> int:
+        nodes = max(sum(component.size for component in self.components), 1)
+        return int(np.clip(control.Simulation.STORED_BITS // nodes, *control.Simulation.STORED_STATES))
 
     def simulate(
-        self, cloud: Floats, sizes: Floats, rough: bool, scale: Floats, deviations: range, stream: Stream
+        self, design_points: Floats, sizes: Floats, rough: bool, leverage: Leverage, stream: Stream
     ) -> list[Estimate]:
-        """`scale` is the root of a covariance of theta, against which each component's information is measured. It
-        leaves out the columns of groups' `deviations`, which a component is taken to determine."""
-        states = int(np.clip(_STORED_BITS // max(sum(own.size for own in self.components), 1), *_STORED_STATES)) * (
-            not rough
-        )
+        """Estimates each simulated component's psi across the design points, with its own of `sizes`."""
+        states = 0 if rough else self._states_to_keep()
 
-        def task(k: int, component: Component) -> Estimate:
-            terms = component.columns < len(scale)
-            leverage = ((scale[component.columns[terms]].T @ component.loading[terms]) ** 2).sum()
-            leverage += ((component.columns >= deviations.start) & (component.columns < deviations.stop)).sum()
-            earlier = self.estimates[k] if self.estimates and not rough else None
-            pooled = isinstance(earlier, Pool) and earlier.scans > 0
+        def task(index: int, component: Component) -> Estimate:
             request = Request(
-                component.own(cloud), float(sizes[k]), min(leverage, component.dimensions), rough, states, pooled
+                design_points=component.local(design_points),
+                size=float(sizes[index]),
+                leverage=leverage.of(component),
+                rough=rough,
+                states=states,
+                needed_ladders=not rough and bool(self.estimates) and self.estimates[index].needed_ladders,
             )
-            return estimate(component, request, stream.child(k))
+            return estimate(component, request, stream.child(index))
 
-        return self._each(task)
+        return self._for_each(task)
 
     def mixes(self, points: Floats, stream: Stream) -> bool:
-        """Whether plain chains soon forget their starts."""
+        """Whether plain chains at these points soon coalesce, in every component."""
 
-        def task(k: int, own: Component) -> bool:
-            return meet(own.simulator, own.theta(own.own(points)), own.outcome, stream.child(k), QUICK_SWEEPS).met
+        def task(index: int, component: Component) -> bool:
+            thetas, sweeps = component.theta(component.local(points)), control.Coalescence.QUICK_SWEEPS
+            return coalesce(component.simulator, thetas, component.outcome, stream.child(index), sweeps).complete
 
-        return all(self._each(task))
+        return all(self._for_each(task))
 
     def errors(self, points: Floats) -> Floats:
-        """(component, replicate, point) deviations, whose squares sum to the variance of psi."""
-        each = self._each(lambda k, own: self.estimates[k].errors(own, own.own(points)))
-        return np.reshape(each, (-1, REPLICATES, len(points)))
+        """(component, replicate, point) jackknife deviations, whose squares sum to the variance of psi."""
 
-    def levelled(self, point: Floats, error: float, budget: float, stream: Stream) -> list[Estimate]:
-        total = sum(own.size for own in self.components)
+        def task(index: int, component: Component) -> Floats:
+            return self.estimates[index].errors(component, component.local(points))
 
-        def task(k: int, own: Component) -> Estimate:
-            share, at = own.size / total, own.own(point[None])[0]
-            return self.estimates[k].levelled(own, at, error * np.sqrt(share), budget * share, stream.child(k))
+        return np.reshape(self._for_each(task), (-1, REPLICATES, len(points)))
 
-        return self._each(task)
+    def with_levels(self, point: Floats, error: float, budget: float, stream: Stream) -> list[Estimate]:
+        """The estimates, with their levels measured near this point. They share the error and the time by size."""
+        total = sum(component.size for component in self.components)
+
+        def task(index: int, component: Component) -> Estimate:
+            share, local = component.size / total, component.local(point[None])[0]
+            own = self.estimates[index]
+            return own.with_level(component, local, error * np.sqrt(share), budget * share, stream.child(index))
+
+        return self._for_each(task)
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
-        """A row of outcomes at each point."""
+        """Draws a row of outcomes at each point."""
         outcomes = np.empty((len(points), self.size), np.uint8)
         if self._exact:
-            eliminator, piece, columns = self._exact
-            outcomes[:, piece.nodes] = eliminator.draw(points[:, columns], stream)
+            outcomes[:, self._exact.nodes] = self._exact.eliminator.draw(points[:, self._exact.columns], stream)
 
-        def task(k: int, own: Component) -> None:
-            drawn = self.estimates[k].draw(own, own.own(points), stream.child("component", k))
-            outcomes[:, own.nodes if own.size < self.size else slice(None)] = drawn
+        def task(index: int, component: Component) -> None:
+            drawn = self.estimates[index].draw(component, component.local(points), stream.child("component", index))
+            outcomes[:, component.nodes if component.size < self.size else slice(None)] = drawn  # a slice is quicker
 
         with self.workers.progress.stage("", 0):
-            self._each(task)
+            self._for_each(task)
         return outcomes

@@ -1,51 +1,77 @@
-"""psi as a sum over phases, each expanded about a point. A large component is nearly normal within a phase."""
+"""Evaluates psi from an expansion of each phase. Within a phase, a large component's statistics are nearly normal.
 
+phase_simulation.py fits the expansions.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.errors import counted
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
-from alaam_cli.inference.likelihood.estimate import Estimate, choose, runs_of
-from alaam_cli.inference.likelihood.jackknife import deviations, memberships
+from alaam_cli.inference.likelihood.estimate import Estimate, Summand, choose, runs_of
+from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, memberships
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.ladder import integrate
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
-_PILOT_SCANS = 8
-_TASK_NANOSECONDS = 1e6
-
 
 @dataclass(frozen=True, eq=False)
 class Phases(Estimate):
-    """In a phase, with d = point - centre, psi = level + d . slope + d . curvature d / 2, plus the rise in
-    log(1 + exp(odds + rows d)) for nodes whose own log odds bend it. Arrays are by phase, after any replicate."""
+    """exp(psi) is the sum over the phases of exp(their own psi). With d = point - centre, that of one phase is
 
-    centres: Floats
-    levels: Floats  # the whole and each replicate
-    slopes: Floats  # likewise
-    curvatures: Floats  # likewise
-    odds: Floats
-    rows: Floats
-    fields: Floats  # the mean field at each node
+        level + d . slope + d . curvature d / 2 + the rise in the sum of log(1 + exp(odds + rows d)).
+
+    The last sum is over the bending nodes: those whose own log odds move so far that a quadratic would not do.
+    """
+
+    KIND = "phases"
+    ASSUMES_A_SHAPE = True
+
+    centres: Floats  # (phase, dimension)
+    levels: Floats  # (the whole and each replicate, phase)
+    slopes: Floats  # (the whole and each replicate, phase, dimension)
+    curvatures: Floats  # (the whole and each replicate, phase, dimension, dimension)
+    odds: Floats  # (phase, bending node): its log odds at the centre
+    rows: Floats  # (phase, bending node, dimension): its change statistics
+    fields: Floats  # (phase, node): every node's mean-field log odds
 
     @property
     def cost(self) -> float:
-        return self.curvatures[0].size + 30.0 * self.odds.size
+        return costs.expansion_value(self.curvatures[0].size, self.odds.size)
 
     @property
     def smoothness(self) -> float:
         return self.centres.shape[1]
 
+    @property
+    def has_one_phase(self) -> bool:
+        return len(self.centres) == 1
+
+    @classmethod
+    def described(cls, estimates: Sequence["Phases"]) -> str:
+        return f"an expansion of {counted(sum(len(estimate.centres) for estimate in estimates), 'phase')}"
+
+    @classmethod
+    def summands(cls, pairs: Sequence[tuple[Component, "Phases"]], extrapolated: bool) -> list[Summand]:
+        return [Summand(phases, component.columns, component.loading) for component, phases in pairs]
+
     def _by_phase(self, points: Floats, with_means: bool = False) -> tuple[Floats, Floats]:
+        """Each phase's (phase, point) psi, and its gradient if that is asked for."""
         shifts = points - self.centres[:, None]
-        bent, odds = shifts @ self.curvatures[0], self.odds[:, None] + shifts @ self.rows.swapaxes(1, 2)
-        softened = np.maximum(odds, 0) + np.log(1 + np.exp(-np.abs(odds)))
-        values = (shifts * (self.slopes[0][:, None] + bent / 2)).sum(axis=2) + softened.sum(axis=2)
+        slopes = self.slopes[0][:, None]
+        curved = shifts @ self.curvatures[0]
+        log_odds = self.odds[:, None] + shifts @ self.rows.swapaxes(1, 2)
+        softplus = np.maximum(log_odds, 0) + np.log(1 + np.exp(-np.abs(log_odds)))
+        values = (shifts * (slopes + curved / 2)).sum(axis=2) + softplus.sum(axis=2)
         values += (self.levels[0] - np.logaddexp(0, self.odds).sum(axis=1))[:, None]
-        return values, self.slopes[0][:, None] + bent + (np.exp(odds - softened) @ self.rows if with_means else 0)
+        of_bending = np.exp(log_odds - softplus) @ self.rows if with_means else 0
+        return values, slopes + curved + of_bending
 
     def evaluate(self, points: Floats, with_means: bool, workers: Workers) -> tuple[Floats, Floats]:
         def task(part: slice) -> tuple[Floats, Floats]:
@@ -53,47 +79,52 @@ class Phases(Estimate):
             total = np.logaddexp.reduce(values)
             return total, (np.exp(values - total)[..., None] * means).sum(axis=0)
 
-        return workers.stack(task, chunks(len(points), max(16, int(_TASK_NANOSECONDS / self.cost))))
+        return workers.stack(task, chunks(len(points), max(16, int(costs.Task.VALUES / self.cost))))
 
     def shares(self, points: Floats) -> Floats:
-        """Each phase's weight, over these points."""
-        values = self._by_phase(points)[0]
+        """Each phase's probability, averaged over these points."""
+        values, _ = self._by_phase(points)
         return np.exp(values - np.logaddexp.reduce(values)).mean(axis=1)
 
     def errors(self, component: Component, points: Floats) -> Floats:
-        values, shifts = self._by_phase(points)[0], points - self.centres[:, None]
-        replicates = [
-            np.logaddexp.reduce(values + level[:, None] + (shifts * (slope[:, None] + shifts @ bend / 2)).sum(axis=2))
-            for level, slope, bend in zip(
-                *(a[1:] - a[0] for a in (self.levels, self.slopes, self.curvatures)), strict=True
-            )
-        ]
-        return deviations(np.array(replicates))
+        values, _ = self._by_phase(points)
+        shifts = points - self.centres[:, None]
+
+        def psi_of(replicate: int) -> Floats:
+            level, slope, curvature = (own[replicate] - own[0] for own in (self.levels, self.slopes, self.curvatures))
+            polynomial = (shifts * (slope[:, None] + shifts @ curvature / 2)).sum(axis=2)
+            return np.logaddexp.reduce(values + level[:, None] + polynomial)
+
+        return deviations(np.array([psi_of(replicate) for replicate in range(1, len(self.levels))]))
 
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
+        """A phase is drawn by its probability, and a chain then settles in it."""
         distinct, rows = runs_of(points)
         phases = choose(self._by_phase(distinct)[0].T, rows, stream.generator())
-        return component.refreshed((self.fields > 0)[phases], points, self.sweeps, self.jumps, stream.child("settle"))
+        return component.swept((self.fields > 0)[phases], points, self.sweeps, self.jumps, stream.child("settle"))
 
-    def levelled(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Phases":
-        """A short run shows how long the next must be."""
-        pilot = integrated_levels(component, self, _PILOT_SCANS, stream.child("pilot"), 0.2)
+    def with_level(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Phases":
+        """A pilot run shows how long the main one must be."""
+        pilot_scans = control.Expansion.PILOT_SCANS
+        pilot = self.integrated_levels(component, pilot_scans, stream.child("pilot"), 0.2)
         variance = (replace(self, levels=pilot).errors(component, point[None]) ** 2).sum()
-        scan_cost = 3 * 2 * LANES * len(self.centres) * component.simulator.cost(Effort(1))
-        scans = int(min(_PILOT_SCANS * (variance / error**2 - 1), budget / scan_cost))
-        if scans < _PILOT_SCANS:
+        sweeps_a_scan = control.Ladder.QUADRATURE_POINTS * REPLICATES * len(self.centres)
+        scan_cost = sweeps_a_scan // 2 * component.simulator.cost(Effort(1))  # that cost counts the statistics too
+        scans = int(min(pilot_scans * (variance / error**2 - 1), budget / scan_cost))
+        if scans < pilot_scans:
             return replace(self, levels=pilot)
-        more = integrated_levels(component, self, scans, stream.child("main"), 1)
-        return replace(self, levels=(_PILOT_SCANS * pilot + scans * more) / (_PILOT_SCANS + scans))
+        main = self.integrated_levels(component, scans, stream.child("main"), 1)
+        return replace(self, levels=(pilot_scans * pilot + scans * main) / (pilot_scans + scans))
 
-
-def integrated_levels(component: Component, phases: Phases, scans: int, stream: Stream, share: float) -> Floats:
-    """(the whole and each replicate, phase) psi at the centres. It takes this share of the progress left."""
-    kept, found, progress = memberships(2 * LANES), [], component.workers.progress
-    burn = max(4, phases.sweeps // 4)
-    with progress.stage("", share):
-        for k, (centre, fields) in enumerate(zip(phases.centres, phases.fields, strict=True)):
-            with progress.stage("", 1 / (len(phases.centres) - k)):
-                psi = integrate(component.simulator, component.theta(centre), fields, 2, burn, scans, stream.child(k))
-            found.append(kept @ component.level(psi, centre) / kept.sum(axis=1))
-    return np.array(found).T
+    def integrated_levels(self, component: Component, scans: int, stream: Stream, share: float) -> Floats:
+        """Measures each phase's psi at its centre, as `levels` holds it. It takes this share of the progress left."""
+        kept, progress = memberships(REPLICATES), component.workers.progress
+        burn = max(4, self.sweeps // 4)
+        levels = []
+        with progress.stage("", share):
+            for phase, (centre, fields) in enumerate(zip(self.centres, self.fields, strict=True)):
+                theta, source = component.theta(centre), stream.child(phase)
+                with progress.stage("", 1 / (len(self.centres) - phase)):
+                    psi = integrate(component.simulator, theta, fields, REPLICATES // LANES, burn, scans, source)
+                levels.append(kept @ component.local_psi(psi, centre) / kept.sum(axis=1))
+        return np.array(levels).T

@@ -4,6 +4,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Rows, dense, scaled_rows, sigmoid
 from alaam_cli.errors import WARNING
+from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import chunks
@@ -15,11 +16,14 @@ APPROXIMATION = (
 
 
 class Logistic:
-    """`signed` has a row for each observation: its covariates, negated where its outcome is 0."""
+    """A logistic regression.
+
+    `signed` has a row for each observation: its covariates, negated where its outcome is 0.
+    """
 
     def __init__(self, signed: Rows) -> None:
         self.signed = signed
-        self.cost = 30.0 * signed.shape[0]
+        self.cost = costs.LOGISTIC_TERM * signed.shape[0]
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
         values, gradient = np.empty(len(points)), np.zeros_like(points)
@@ -31,6 +35,7 @@ class Logistic:
         return values, gradient
 
     def score(self, theta: Floats, root: Floats) -> tuple[Floats, Floats]:
+        """The gradient and the information at theta, in the coordinates of `root`."""
         misfit = sigmoid(-(self.signed @ theta))
         if not isinstance(self.signed, np.ndarray):
             information = np.zeros((len(theta), len(theta)))
@@ -43,7 +48,8 @@ class Logistic:
 
 
 class PseudoLikelihood(Logistic):
-    """A missing outcome enters its neighbours' rows as the prevalence."""
+    """Each observed outcome's regression on its change statistics. A missing outcome enters its neighbours'
+    rows as the prevalence."""
 
     def __init__(self, model: Model) -> None:
         known = model.outcome >= 0

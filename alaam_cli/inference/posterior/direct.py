@@ -1,4 +1,7 @@
-"""Moves on a likelihood that can be evaluated: exact, simulated or pseudo."""
+"""The move for a likelihood that can be evaluated, whether exact, simulated or pseudo.
+
+It starts with Metropolis-Hastings steps (see `Tuning`), and turns to Hamiltonian ones if those mix slowly.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -7,23 +10,21 @@ from typing import Protocol
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.posterior.hamiltonian import FIRST_LEAP, leaps, trajectories
-from alaam_cli.inference.posterior.move import STEP_JITTER, Block, Move, proposal_noise, scatter
+from alaam_cli.inference.posterior.hamiltonian import leaps, trajectories
+from alaam_cli.inference.posterior.move import INDEPENDENT_STEP, Block, Move, proposal_noise, scatter
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
-_OVERHEAD_NANOSECONDS, _GRADIENT_COST = 3000, 1.7  # for each point; and beside a value
-_FAIR_TRIAL = 24  # iterations
-_SLOW, _SLOW_WITH_FEW, _FEW = 10, 40, 7  # autocorrelation times that gradients can beat; and a number of parameters
-_HAMILTONIAN_ACCEPTANCE = 0.7
-
-Steps = Iterator[tuple[Floats, Floats, int]]  # the points, their heights, and how many of them are new
+Iterations = Iterator[tuple[Floats, int]]  # after each: the lanes' log posteriors, and how many of them moved
 
 
 class Evaluable(Protocol):
+    """What this move needs of a likelihood."""
+
     @property
     def cost(self) -> float: ...
 
@@ -33,92 +34,105 @@ class Evaluable(Protocol):
 
 
 class DirectMove(Move):
-    """The hidden state is each lane's log posterior."""
+    """`mode` finds the first proposal. A lane's hidden state is its log posterior."""
 
     first_round = 8
 
     def __init__(self, likelihood: Evaluable, prior: Prior, mode: Callable[[], Gaussian] | None = None) -> None:
-        self._likelihood, self.prior, self._mode = likelihood, prior, mode
+        self._likelihood = likelihood
+        self.prior = prior
+        self._mode = mode
 
     def likelihood(self, tuning: Tuning) -> Evaluable:
         return self._likelihood
 
-    def _height(self, tuning: Tuning, points: Floats) -> Floats:
+    def _log_posterior(self, tuning: Tuning, points: Floats) -> Floats:
         return self.likelihood(tuning).evaluate(points, False)[0] + self.prior.log_density(points)
 
-    def placed(self, tuning: Tuning, lanes: Lanes) -> Lanes:
-        """With the hidden state that suits this tuning."""
+    def reevaluated(self, tuning: Tuning, lanes: Lanes) -> Lanes:
+        """The lanes, with the hidden state that suits this tuning's likelihood."""
         positions = lanes.positions
-        heights = self._height(tuning, positions.reshape(-1, positions.shape[2]))
-        return Lanes(positions, heights.reshape(positions.shape[:2]))
+        log_posteriors = self._log_posterior(tuning, positions.reshape(-1, positions.shape[2]))
+        return Lanes(positions, log_posteriors.reshape(positions.shape[:2]))
 
     def first_tuning(self, stream: Stream) -> Tuning:
         assert self._mode
-        return Tuning(self._mode(), 1 / STEP_JITTER[0], Effort(0))
+        return Tuning(self._mode(), INDEPENDENT_STEP, Effort(0))
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
         tuning = self.first_tuning(stream.child("tuning"))
-        return tuning, self.placed(tuning, Lanes(scatter(tuning.proposal, chains, stream), np.empty(0)))
+        return tuning, self.reevaluated(tuning, Lanes(scatter(tuning.proposal, chains, stream), np.empty(0)))
 
     def cost(self, tuning: Tuning) -> float:
-        one = self.likelihood(tuning).cost + _OVERHEAD_NANOSECONDS
-        return one * _GRADIENT_COST * leaps(tuning.step) if tuning.hamiltonian else one
+        one_value = self.likelihood(tuning).cost + costs.POINT_OVERHEAD
+        return one_value * costs.GRADIENT_FACTOR * leaps(tuning.step) if tuning.hamiltonian else one_value
 
     def steps(self, tuning: Tuning) -> int:
         return leaps(tuning.step) if tuning.hamiltonian else 1
 
-    def acceptance(self, tuning: Tuning) -> float:
-        return _HAMILTONIAN_ACCEPTANCE if tuning.hamiltonian else super().acceptance(tuning)
+    def target_acceptance(self, tuning: Tuning) -> float:
+        return control.Proposal.HAMILTONIAN_ACCEPTANCE if tuning.hamiltonian else control.Proposal.ACCEPTANCE
 
-    def adapted(self, state: State) -> State | None:
+    def switch_proposal(self, state: State) -> State | None:
         """Many terms, or much skew, defeat a proposal that knows only the posterior's mean and covariance."""
-        slow = _SLOW if state.tuning.proposal.size > _FEW else _SLOW_WITH_FEW
-        if state.tuning.hamiltonian or state.warmup < _FAIR_TRIAL or state.autocorrelation_time < slow:
+        settings, tuning = control.Proposal, state.tuning
+        slow = settings.SLOW_TIME if tuning.proposal.size > settings.FEW_PARAMETERS else settings.SLOW_TIME_WITH_FEW
+        if tuning.hamiltonian or state.warmup < settings.FAIR_TRIAL or state.autocorrelation_time < slow:
             return None
-        return replace(state, tuning=replace(state.tuning, hamiltonian=True, step=FIRST_LEAP))
+        return replace(state, tuning=replace(tuning, hamiltonian=True, step=settings.FIRST_LEAP))
 
-    def _crank_nicolson(self, points: Floats, heights: Floats, tuning: Tuning, count: int, stream: Stream) -> Steps:
+    def _crank_nicolson(
+        self, points: Floats, log_posteriors: Floats, tuning: Tuning, count: int, stream: Stream
+    ) -> Iterations:
+        """Moves the points in place."""
         proposal = tuning.proposal
-        whitened, power = proposal.whiten(points), (proposal.freedom + proposal.size) / 2
+        whitened = proposal.whiten(points)
+        power = (proposal.freedom + proposal.size) / 2
         noise = proposal_noise(tuning, (count, len(points)), stream.generator())
         for normal, chi_square, step, log_uniform in zip(*noise, strict=True):
             radius = proposal.freedom + (whitened**2).sum(axis=1)
-            moved = np.sqrt(1 - step**2)[:, None] * whitened + (step * np.sqrt(radius / chi_square))[:, None] * normal
+            kept_part = np.sqrt(1 - step**2)[:, None] * whitened
+            moved = kept_part + (step * np.sqrt(radius / chi_square))[:, None] * normal
             candidates = proposal.colour(moved)
-            candidate_heights = self._height(tuning, candidates)
-            reverse = power * np.log((proposal.freedom + (moved**2).sum(axis=1)) / radius)
-            taken = log_uniform < candidate_heights - heights + reverse
-            points[taken], whitened[taken], heights[taken] = candidates[taken], moved[taken], candidate_heights[taken]
-            yield points, heights, int(taken.sum())
+            at_candidates = self._log_posterior(tuning, candidates)
+            log_proposal_ratio = power * np.log((proposal.freedom + (moved**2).sum(axis=1)) / radius)
+            accepted = log_uniform < at_candidates - log_posteriors + log_proposal_ratio
+            points[accepted] = candidates[accepted]
+            whitened[accepted] = moved[accepted]
+            log_posteriors[accepted] = at_candidates[accepted]
+            yield log_posteriors, int(accepted.sum())
 
-    def _hamiltonian(self, points: Floats, tuning: Tuning, count: int, stream: Stream) -> Steps:
+    def _hamiltonian(self, points: Floats, tuning: Tuning, count: int, stream: Stream) -> Iterations:
+        """Moves the points in place."""
         proposal, likelihood = tuning.proposal, self.likelihood(tuning)
 
-        def survey(whitened: Floats) -> tuple[Floats, Floats]:
+        def evaluate(whitened: Floats) -> tuple[Floats, Floats]:
             at = proposal.colour(whitened)
             values, gradient = likelihood.evaluate(at, True)
             return values + self.prior.log_density(at), (gradient + self.prior.gradient(at)) @ proposal.root
 
         whitened = proposal.whiten(points)
-        for heights, taken in trajectories(survey, whitened, tuning.step, count, stream.generator()):
-            points[taken] = proposal.colour(whitened[taken])
-            yield points, heights, int(taken.sum())
+        for log_posteriors, accepted in trajectories(evaluate, whitened, tuning.step, count, stream.generator()):
+            points[accepted] = proposal.colour(whitened[accepted])
+            yield log_posteriors, int(accepted.sum())
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        shape, size, count = lanes.hidden.shape, tuning.proposal.size, draws * tuning.thin
-        points, heights = lanes.positions.reshape(-1, size).copy(), lanes.hidden.flatten()
+        chains_and_lanes, size, count = lanes.hidden.shape, tuning.proposal.size, draws * tuning.thin
+        points = lanes.positions.reshape(-1, size).copy()
+        log_posteriors = lanes.hidden.flatten()
         if tuning.hamiltonian:
-            steps = self._hamiltonian(points, tuning, count, stream)
+            iterations = self._hamiltonian(points, tuning, count, stream)
         else:
-            steps = self._crank_nicolson(points, heights, tuning, count, stream)
+            iterations = self._crank_nicolson(points, log_posteriors, tuning, count, stream)
         kept, accepted = np.empty((draws, *points.shape)), 0
-        for iteration, (points, heights, taken) in enumerate(steps):  # noqa: B007
-            kept[iteration // tuning.thin] = points
-            accepted += taken
+        for done, (latest, moved) in enumerate(iterations):
+            kept[done // tuning.thin] = points
+            log_posteriors = latest
+            accepted += moved
         imputations = self.likelihood(tuning).impute(kept.reshape(-1, size), stream.child("impute"))
         return Block(
-            Lanes(points.reshape(lanes.positions.shape), heights.reshape(shape)),
-            kept.reshape(draws, *shape, size).swapaxes(0, 1),
-            imputations.reshape(draws, *shape, imputations.shape[1]).swapaxes(0, 1),
-            accepted / (count * len(points)),
+            lanes=Lanes(points.reshape(lanes.positions.shape), log_posteriors.reshape(chains_and_lanes)),
+            draws=kept.reshape(draws, *chains_and_lanes, size).swapaxes(0, 1),
+            imputations=imputations.reshape(draws, *chains_and_lanes, imputations.shape[1]).swapaxes(0, 1),
+            acceptance=accepted / (count * len(points)),
         )

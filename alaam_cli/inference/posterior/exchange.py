@@ -1,4 +1,8 @@
-"""The exchange engine: the paper's algorithm, with each chain's lanes in one vector and chains across threads."""
+"""The exchange engine's move: the paper's algorithm (Murray, Ghahramani & MacKay 2006).
+
+Each proposal is judged by outcomes simulated at it, which cancel psi. A chain's lanes run in one vector, and the
+chains on separate threads.
+"""
 
 from dataclasses import replace
 
@@ -6,103 +10,122 @@ import numpy as np
 
 from alaam_cli._core.exchange import Exchange
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.posterior.modes import simulated_mode
 from alaam_cli.inference.posterior.move import Block, Move, proposal_noise, scatter
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
-from alaam_cli.inference.simulation.auxiliary import check_exchange, complaints, least_effort, more_effort
+from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 
-_LARGE = 10_000  # nodes; here every sweep is dear, and the normal approximation is close to the posterior
+
+def imputing_sweeps(effort: Effort) -> int:
+    """Fewer than the auxiliary chain's, since this chain goes on from one iteration to the next."""
+    return max(2, effort.sweeps // 4)
 
 
-def _first_choice(simulation: Simulation, points: Floats, imputed: np.ndarray, least: Effort, stream: Stream) -> Effort:
-    """From a glance at the approximation's draws. The posterior's own draws check it later."""
+def _effort_at_a_glance(simulation: Simulation, points: Floats, imputed: np.ndarray, stream: Stream) -> Effort:
+    """From one batch at the starting points. The posterior's own draws check it later."""
+    least = auxiliary.least_effort(simulation)
     brief = Effort(least.sweeps // 2)
-    verdict = check_exchange(simulation, points, imputed, brief, stream.child("glance"), batches=1)
-    return brief if verdict.comfortable else least if verdict.passed else Effort(3 * brief.sweeps)
+    verdict = auxiliary.check_exchange(simulation, points, imputed, brief, stream.child("glance"), batches=1)
+    if auxiliary.is_comfortable(verdict, brief):
+        return brief
+    return least if verdict.passed else Effort(3 * brief.sweeps)
 
 
 class ExchangeMove(Move):
-    """`sweeps` is None where they are to be chosen from evidence."""
+    """`sweeps` is None unless the user set them. A lane's hidden state is its missing outcomes."""
 
     def __init__(self, simulation: Simulation, sweeps: int | None) -> None:
-        self.simulation, self.sweeps, self.tunes_itself = simulation, sweeps, sweeps is None
+        self.simulation = simulation
+        self.sweeps = sweeps
+        self.can_increase_effort = sweeps is None
         self.first_round = 3 * len(simulation.model.labels) + 4
-        complete, imputing = simulation.complete, simulation.imputing
-        self._in_scan_order = {
-            "missing": complete.place[simulation.model.missing[imputing.scan]],
-            "listed": imputing.scan.astype(np.int32),
-            "data": simulation.data[complete.scan],
-        }
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
-        simulation = self.simulation
-        least = least_effort(simulation)
-        proposal = simulated_mode(
-            simulation, simulation.model.term_prior, Effort(2 * least.sweeps), stream.child("mode")
-        )
+        simulation, least = self.simulation, auxiliary.least_effort(self.simulation)
+        prior = simulation.model.term_prior
+        proposal = simulated_mode(simulation, prior, Effort(2 * least.sweeps), stream.child("mode"))
         positions = scatter(proposal, chains, stream.child("scatter"))
-        imputed, _ = simulation.impute(positions.reshape(-1, proposal.size), least, stream)
-        effort = Effort(self.sweeps or least.sweeps)
-        if not self.sweeps and len(simulation.data) > _LARGE:
-            effort = _first_choice(simulation, positions.reshape(-1, proposal.size), unpack(imputed), least, stream)
-        return Tuning(proposal, min(1.0, 1.9 / np.sqrt(proposal.size)), effort), Lanes(positions, imputed)
+        points = positions.reshape(-1, proposal.size)
+        imputed, _ = simulation.impute(points, least, stream)
+        if self.sweeps:
+            effort = Effort(self.sweeps)
+        elif len(simulation.data) > control.Auxiliary.LARGE_SIZE:
+            effort = _effort_at_a_glance(simulation, points, unpack(imputed), stream)
+        else:
+            effort = least
+        step = min(1.0, control.Proposal.EXCHANGE_STEP / np.sqrt(proposal.size))
+        return Tuning(proposal, step, effort), Lanes(positions, imputed)
 
     def cost(self, tuning: Tuning) -> float:
-        mechanism = 60 * len(self.simulation.data) * bool(self.simulation.model.missingness.labels)
-        return self.simulation.complete.cost(tuning.effort) + tuning.proposal.size**2 + mechanism
+        cost = self.simulation.complete.cost(tuning.effort) + tuning.proposal.size**2
+        if self.simulation.model.missingness.labels:
+            cost += costs.MECHANISM_NODE * len(self.simulation.data)
+        return cost
+
+    def _kernel(self, tuning: Tuning) -> Exchange:
+        """For one thread. It knows nodes by their places in each chain's scan."""
+        model, complete, imputing = self.simulation.model, self.simulation.complete, self.simulation.imputing
+        proposal, prior = tuning.proposal, model.prior
+        return Exchange(
+            auxiliary=complete.workspace(tuning.effort, with_offsets=False),
+            imputing=imputing.workspace(tuning.effort, with_offsets=True),
+            mechanism=model.missingness.mechanism,
+            missing=complete.place[model.missing[imputing.scan]],
+            listed=imputing.scan.astype(np.int32),
+            data=self.simulation.data[complete.scan],
+            known=model.observed - model.polynomial.constant,
+            centre=proposal.centre,
+            root=proposal.root,
+            freedom=proposal.freedom,
+            prior_root=prior.root @ proposal.root,
+            prior_shift=prior.root @ (proposal.centre - prior.mean),
+        )
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        simulation, proposal, effort = self.simulation, tuning.proposal, tuning.effort
-        model, complete, imputing = simulation.model, simulation.complete, simulation.imputing
-        prior = model.prior
-        whitened = np.ascontiguousarray(proposal.whiten(lanes.positions))
+        imputing, missing = self.simulation.imputing, len(self.simulation.model.missing)
+        whitened = np.ascontiguousarray(tuning.proposal.whiten(lanes.positions))
         imputed = lanes.hidden.take(imputing.scan, axis=1)
-        kept = np.empty((len(whitened), draws, LANES, proposal.size))
-        masks = np.empty((len(whitened), draws, len(model.missing)), np.uint16)
+        kept = np.empty((len(whitened), draws, LANES, tuning.proposal.size))
+        masks = np.empty((len(whitened), draws, missing), np.uint16)
+        sweeps = tuning.effort.sweeps, imputing_sweeps(tuning.effort)
 
         def run(chain: int) -> int:
             generator = stream.child(chain).generator()
-            sampler = Exchange(
-                auxiliary=complete.workspace(effort, with_offsets=False),
-                imputing=imputing.workspace(effort, with_offsets=True),
-                mechanism=model.missingness.mechanism,
-                known=model.observed - model.polynomial.constant,
-                centre=proposal.centre,
-                root=proposal.root,
-                freedom=proposal.freedom,
-                prior_root=prior.root @ proposal.root,
-                prior_shift=prior.root @ (proposal.centre - prior.mean),
-                **self._in_scan_order,
-            )
-            return sampler.run(
-                whitened[chain], imputed[chain], lane_seeds(generator, 1)[0], effort.sweeps, max(2, effort.sweeps // 4),
-                *proposal_noise(tuning, (draws * tuning.thin, LANES), generator), kept[chain], masks[chain],
-            )  # fmt: skip
+            (seeds,) = lane_seeds(generator, 1)
+            noise = proposal_noise(tuning, (draws * tuning.thin, LANES), generator)
+            kernel = self._kernel(tuning)
+            return kernel.run(whitened[chain], imputed[chain], seeds, *sweeps, *noise, kept[chain], masks[chain])
 
-        accepted = sum(simulation.workers.map(run, range(len(whitened))))
-        imputed, masks = imputed.take(imputing.place, axis=1), masks.take(imputing.place, axis=2)
-        imputations = np.stack([unpack(some).reshape(draws, LANES, len(model.missing)) for some in masks])
-        return Block(Lanes(kept[:, -1], imputed), kept, imputations, accepted / (kept[..., 0].size * tuning.thin))
+        accepted = sum(self.simulation.workers.map(run, range(len(whitened))))
+        by_chain = masks.take(imputing.place, axis=2)
+        return Block(
+            lanes=Lanes(kept[:, -1], imputed.take(imputing.place, axis=1)),
+            draws=kept,
+            imputations=np.stack([unpack(own).reshape(draws, LANES, missing) for own in by_chain]),
+            acceptance=accepted / (lanes.count * draws * tuning.thin),
+        )
 
-    def checked(self, state: State, stream: Stream) -> State:
-        effort, posterior = state.tuning.effort, state.posterior(len(self.simulation.model.missing))
+    def check(self, state: State, stream: Stream) -> State:
+        model, effort = self.simulation.model, state.tuning.effort
+        posterior = state.posterior(len(model.missing))
         with self.simulation.workers.progress.stage(f"Checking {effort}", 0.05):
-            points = posterior.widened(self.simulation.model)
-            verdict = check_exchange(self.simulation, points, posterior.imputed, effort, stream)
+            points = posterior.widened(model)
+            verdict = auxiliary.check_exchange(self.simulation, points, posterior.imputed, effort, stream)
         return replace(state, verdict=verdict)
 
-    def improved(self, state: State, stream: Stream) -> State | None:
+    def increase_effort(self, state: State, stream: Stream) -> State | None:
         if state.verdict is None or self.sweeps or state.extended_at:
             return None
-        effort = more_effort(self.simulation, state.tuning.effort, state.verdict)
+        effort = auxiliary.more_effort(self.simulation, state.tuning.effort, state.verdict)
         return replace(state, tuning=replace(state.tuning, effort=effort)) if effort else None
 
     def complaints(self, state: State) -> list[str]:
-        return complaints(state.verdict, state.tuning.effort, bool(self.sweeps)) if state.verdict else []
+        return auxiliary.complaints(state.verdict, state.tuning.effort, bool(self.sweeps)) if state.verdict else []
 
     def notes(self, state: State) -> list[str]:
         if not (verdict := state.verdict):

@@ -1,4 +1,8 @@
-"""Hamiltonian steps that follow a standard normal exactly, and only the rest by leaps (Shahbaba et al. 2014)."""
+"""Split Hamiltonian Monte Carlo (Shahbaba et al. 2014), in whitened coordinates.
+
+A standard normal's trajectory is a rotation, which is followed exactly. Only the rest of the posterior needs leapfrog
+steps, so a step is an angle.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -6,38 +10,43 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats
-from alaam_cli.inference.posterior.move import STEP_JITTER
+from alaam_cli.inference import control
 
-FIRST_LEAP = 0.4
-_TRAJECTORY, _MOST_LEAPS = 1.6, 48  # a quarter turn of a normal posterior is pi / 2
+_FARTHEST = 1e6  # a trajectory that has flown off must still be finite, to be rejected
 
-Survey = Callable[[Floats], tuple[Floats, Floats]]  # the log density at whitened points, and its gradient
+DensityAndGradient = Callable[[Floats], tuple[Floats, Floats]]  # the log density at whitened points, and its gradient
 
 
 def leaps(step: float) -> int:
-    return min(math.ceil(_TRAJECTORY / step), _MOST_LEAPS)
+    """The leapfrog steps in a trajectory."""
+    return min(math.ceil(control.Proposal.TRAJECTORY / step), control.Proposal.MOST_LEAPS)
+
+
+def _rotated(position: Floats, momentum: Floats, angle: Floats) -> tuple[Floats, Floats]:
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return (cosine * position + sine * momentum).clip(-_FARTHEST, _FARTHEST), cosine * momentum - sine * position
 
 
 def trajectories(
-    survey: Survey, whitened: Floats, step: float, count: int, generator: np.random.Generator
+    evaluate: DensityAndGradient, whitened: Floats, step: float, count: int, generator: np.random.Generator
 ) -> Iterator[tuple[Floats, Bools]]:
-    """Moves `whitened` in place. After each iteration it yields the log densities, and which rows have moved."""
-    heights, slopes = survey(whitened)
-    forces = slopes + whitened
+    """Moves `whitened` in place, `count` times. After each it yields the log densities, and which rows have moved."""
+    log_densities, gradients = evaluate(whitened)
+    forces = gradients + whitened  # beyond the standard normal's
     for _ in range(count):
-        angle = min(step, _TRAJECTORY) * generator.uniform(*STEP_JITTER, (len(whitened), 1))
-        moved, momentum, force = whitened, generator.standard_normal(whitened.shape), forces
-        energy = (momentum**2).sum(axis=1) / 2 - heights
+        jitter = generator.uniform(*control.Proposal.JITTER, (len(whitened), 1))
+        angle = min(step, control.Proposal.TRAJECTORY) * jitter
+        position, force = whitened, forces
+        momentum: Floats = generator.standard_normal(whitened.shape)
+        first_energy = (momentum**2).sum(axis=1) / 2 - log_densities
         for _ in range(leaps(step)):
+            position, momentum = _rotated(position, momentum + angle / 2 * force, angle)
+            log_density, gradient = evaluate(position)
+            force = gradient + position
             momentum = momentum + angle / 2 * force
-            moved, momentum = (
-                np.cos(angle) * moved + np.sin(angle) * momentum,
-                np.cos(angle) * momentum - np.sin(angle) * moved,
-            )
-            moved = moved.clip(-1e6, 1e6)  # a trajectory that has flown off must still be finite, to be rejected
-            height, slope = survey(moved)
-            force = slope + moved
-            momentum = momentum + angle / 2 * force
-        taken = generator.standard_exponential(len(whitened)) > (momentum**2).sum(axis=1) / 2 - height - energy
-        whitened[taken], heights[taken], forces[taken] = moved[taken], height[taken], force[taken]
-        yield heights, taken
+        energy_rise = (momentum**2).sum(axis=1) / 2 - log_density - first_energy
+        accepted = generator.standard_exponential(len(whitened)) > energy_rise
+        whitened[accepted] = position[accepted]
+        log_densities[accepted] = log_density[accepted]
+        forces[accepted] = force[accepted]
+        yield log_densities, accepted

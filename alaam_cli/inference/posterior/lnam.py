@@ -1,11 +1,12 @@
-"""The latent probit network autocorrelation model that the paper compares with (Koskinen & Stenberg 2012)."""
+"""The Gibbs sampler of the LNAM: the latent probit model that the paper compares with (Koskinen & Stenberg 2012)."""
 
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli._core import latent
-from alaam_cli.arrays import Floats, triangular_root
+from alaam_cli.arrays import Floats, Rows, triangular_root
+from alaam_cli.inference import costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.move import Block, Move
 from alaam_cli.inference.posterior.state import Lanes, Tuning
@@ -15,9 +16,25 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.network import Network
 from alaam_cli.workers import Workers, chunks
 
-_GRID = 4001
+_GRID = 4001  # values of alpha at which the determinant is tabulated
 _LARGEST_DENSE = 1200  # nodes in a strong component whose eigenvalues are computed outright
-_POWERS, _PROBES = 80, 128
+_POWERS = 80  # of the series for a larger one
+_PROBES = 128  # random vectors that estimate its traces
+
+
+def _log_determinants_by_series(block: Rows, alphas: Floats) -> Floats:
+    """Minus the sum of alpha^k tr(W^k) / k (Barry & Pace 1999). Its first two traces are exact."""
+    size, generator, traces = block.shape[0], Stream(0).generator(), np.zeros(_POWERS)
+    batches = max(1, min(_PROBES, 2**23 // size) // 16)
+    for _ in range(batches):
+        probes = powered = generator.choice([-1.0, 1.0], (size, 16))
+        for power in range(_POWERS):
+            powered = block @ powered
+            traces[power] += np.vdot(probes, powered) / (16 * batches)
+    traces[:2] = 0, block.multiply(block.T).sum()
+    series = alphas[:, None] ** np.arange(1, _POWERS + 1) / np.arange(1, _POWERS + 1)
+    tail = max(traces[-2:].mean(), 0) * (-np.log1p(-alphas) - series.sum(axis=1))  # as if the traces stayed level
+    return -(series @ traces + tail)
 
 
 def log_determinants(network: Network, alphas: Floats) -> Floats:
@@ -34,18 +51,8 @@ def log_determinants(network: Network, alphas: Floats) -> Floats:
         block = weights[end - size : end, end - size : end]
         if size <= _LARGEST_DENSE:
             total += np.log(np.abs(1 - np.outer(alphas, np.linalg.eigvals(block.toarray())))).sum(axis=1)
-            continue
-        # The series -sum of alpha^k tr(W^k) / k (Barry & Pace 1999); its first two traces are exact.
-        generator, traces = Stream(0).generator(), np.zeros(_POWERS)
-        batches = max(1, min(_PROBES, 2**23 // size) // 16)
-        for _ in range(batches):
-            probes = powered = generator.choice([-1.0, 1.0], (size, 16))
-            for power in range(_POWERS):
-                powered = block @ powered
-                traces[power] += np.vdot(probes, powered) / (16 * batches)
-        traces[:2] = 0, block.multiply(block.T).sum()
-        series = alphas[:, None] ** np.arange(1, _POWERS + 1) / np.arange(1, _POWERS + 1)
-        total -= series @ traces + max(traces[-2:].mean(), 0) * (-np.log1p(-alphas) - series.sum(axis=1))
+        else:
+            total += _log_determinants_by_series(block, alphas)
     return total
 
 
@@ -75,12 +82,11 @@ class LnamMove(Move):
         positions = np.zeros((chains, 1, scale.size))
         positions[:, 0, -1] = generator.uniform(-0.8, 0.8, chains)
         normal = generator.standard_normal((chains, len(outcome)))
-        return Tuning(scale, 1.0, Effort(0)), Lanes(
-            positions, np.where(outcome < 0, normal, np.abs(normal) * (2 * outcome - 1))
-        )
+        latents = np.where(outcome < 0, normal, np.abs(normal) * (2 * outcome - 1))
+        return Tuning(scale, 1.0, Effort(0)), Lanes(positions, latents)
 
     def cost(self, tuning: Tuning) -> float:
-        return 80.0 * self.network.size + 8.0 * len(self.network.ties) + 3.0 * self.design.size
+        return costs.latent_sweep(self.network.size, len(self.network.ties), self.design.size)
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
         hidden, sampler, missing = lanes.hidden.copy(), self._sampler, self.model.missing

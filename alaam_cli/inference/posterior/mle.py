@@ -8,11 +8,12 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats
 from alaam_cli.errors import InputError, first_few
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
-from alaam_cli.inference.posterior.engines import Choice, make_likelihood
+from alaam_cli.inference.posterior.engines import Choice
 from alaam_cli.inference.posterior.modes import (
     Mode,
     climb,
@@ -22,7 +23,7 @@ from alaam_cli.inference.posterior.modes import (
     simulated_score,
     stride_limit,
 )
-from alaam_cli.inference.posterior.search import Target, normal_cloud, search
+from alaam_cli.inference.posterior.search import LogPosterior, design_points, search
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort
@@ -33,14 +34,11 @@ from alaam_cli.model.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
-_LARGEST_T = 0.1
-_NODE_SIMULATIONS, _SIMULATIONS = 2e8, (3000, 30_000)  # nodes times simulations, and the bounds on the latter
-_ATTEMPTS, _PRECISION = 4, 1e-4
-_NARROWER = 0.4  # than the standard errors: only the estimate's own neighbourhood matters
 _NO_PHI = np.empty(0)
 
 
 def check_applies(model: Model) -> None:
+    """Refuses a model that has no maximum likelihood estimate."""
     if model.kind == "lnam":
         raise InputError("`mle` does not apply to `model: lnam`. Use `alaam fit`.", ("model",))
     if model.hierarchy:
@@ -58,7 +56,7 @@ def check_applies(model: Model) -> None:
 
 @dataclass(frozen=True)
 class Maximum:
-    """A ratio is a statistic's mean at the estimate, less the observed one, in sds of the statistic."""
+    """An estimate. A ratio is a statistic's mean at the estimate, less the observed one, in sds of the statistic."""
 
     mode: Mode
     ratios: Floats
@@ -69,11 +67,12 @@ class Maximum:
     @property
     def unsettled(self) -> Bools:
         """For each term, whether the estimate may not have converged. All may not, if the search failed."""
-        far = ~(np.abs(self.ratios) < _LARGEST_T)
+        far = ~(np.abs(self.ratios) < control.Mle.LARGEST_RATIO)
         return far if far.any() or self.mode.converged else ~far
 
 
 def _by_simulation(model: Model, prior: Prior, update: str, stream: Stream, workers: Workers) -> Maximum:
+    """By Newton's method on moments from checked chains."""
     simulation = Simulation(model, workers, update)
     effort = Effort(2 * auxiliary.least_effort(simulation).sweeps)
     with workers.progress.stage("Finding a start", 0.1):
@@ -85,7 +84,7 @@ def _by_simulation(model: Model, prior: Prior, update: str, stream: Stream, work
         if attempt and needed == effort:
             break
         effort = needed
-        count = simulation.affordable(effort, 0.5, max(4096, 100 * guess.size), 32768)
+        count = simulation.affordable(effort, costs.Budget.MLE_STEP, max(4096, 100 * guess.size), 32768)
         score = simulated_score(simulation, _NO_PHI, count, effort, stream.child("climb", attempt))
         with workers.progress.stage(f"Estimating ({effort})", 0.6):
             guess = mode = climb(score, prior, guess, stride_limit(model), 0.01 + 6 * guess.size / count, 15)
@@ -96,27 +95,27 @@ def _by_simulation(model: Model, prior: Prior, update: str, stream: Stream, work
 
 
 def _ratios(gradient: Floats, mode: Mode) -> Floats:
-    """From the gradient in the mode's own coordinates."""
+    """The convergence t-ratios, from the gradient in the mode's own coordinates."""
     inverse = np.linalg.inv(mode.root)
     return -gradient @ inverse / np.linalg.norm(inverse, axis=0)
 
 
 def _by_simulated_likelihood(likelihood: Likelihood, prior: Prior, stream: Stream) -> Maximum:
-    """The ratios come from simulations that the estimate has not seen. If it fails on them, they give the next."""
+    """By a simulated psi. The ratios come from a further simulation, which gives the next estimate if they fail."""
     model, progress = likelihood.model, likelihood.workers.progress
     with progress.stage("Finding a start", 0.3):
         likelihood, mode = search(likelihood, prior, stream.child("search"))
-    size = float(np.clip(_NODE_SIMULATIONS / model.polynomial.size, *_SIMULATIONS))
-    for attempt in range(_ATTEMPTS):
-        cloud = normal_cloud(Gaussian(mode.centre, _NARROWER * mode.root), stream.child("cloud", attempt))
+    size = float(np.clip(control.Mle.NODE_SIMULATIONS / model.polynomial.size, *control.Mle.SIMULATIONS))
+    for attempt in range(control.Mle.MOST_ATTEMPTS):
+        points = design_points(Gaussian(mode.centre, control.Mle.NARROWING * mode.root), stream.child("cloud", attempt))
         with progress.stage("Estimating", 0.45):
-            likelihood = likelihood.simulate(cloud, size * max(attempt, 1) ** 2, stream.child("simulate", attempt))
-        target = Target(likelihood, prior)
-        ratios = _ratios(target.slope(mode.centre[None])[0] @ mode.root, mode)
-        if attempt == _ATTEMPTS - 1 or (attempt and np.abs(ratios).max() < _LARGEST_T):
+            likelihood = likelihood.simulate(points, size * max(attempt, 1) ** 2, stream.child("simulate", attempt))
+        target = LogPosterior(likelihood, prior)
+        ratios = _ratios(target.gradients(mode.centre[None])[0] @ mode.root, mode)
+        if attempt == control.Mle.MOST_ATTEMPTS - 1 or (attempt and np.abs(ratios).max() < control.Mle.LARGEST_RATIO):
             break
-        summit = target.summit(mode, _PRECISION)
-        mode = replace(summit, root=target.curved(summit)[0].root)
+        found = target.mode(mode, control.Mle.PRECISION)
+        mode = replace(found, root=target.newton_step(found)[0].root)
     assert likelihood.simulated
     problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
     return Maximum(mode, ratios, "simulation", [f"The ratios are from {likelihood.simulated}."], problems)
@@ -124,16 +123,16 @@ def _by_simulated_likelihood(likelihood: Likelihood, prior: Prior, stream: Strea
 
 def maximise(model: Model, choice: Choice, prior: Prior, update: str, stream: Stream, workers: Workers) -> Maximum:
     """Finds the likelihood's maximum. The prior is flat, or else holds some parameters at given values."""
-    if choice.engine == "exchange":
+    if choice.engine.has_auxiliary_chain:
         return _by_simulation(model, prior, update, stream, workers)
-    likelihood = make_likelihood(model, choice, workers) if choice.division else None
+    likelihood = choice.likelihood(model, workers) if choice.division else None
     if likelihood and not likelihood.exact:
         return _by_simulated_likelihood(likelihood, prior, stream)
     score = exact_score(likelihood, _NO_PHI) if likelihood else PseudoLikelihood(model).score
     mode = climb(score, prior, pseudo_mode(model, prior), stride_limit(model), 1e-12)
     gradient, _ = score(mode.centre, mode.root)
     notes = [f"The log likelihood at the estimate is {likelihood(mode.centre[None])[0]:.4f}."] if likelihood else []
-    return Maximum(mode, _ratios(gradient, mode), choice.engine, notes)
+    return Maximum(mode, _ratios(gradient, mode), choice.engine.name, notes)
 
 
 def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream, workers: Workers) -> Table:
@@ -151,5 +150,5 @@ def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream
             f"The estimate has not converged (see {first_few(unsettled)}). It may not exist, or the model may be "
             f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."
         )
-    title = "Maximum pseudo-likelihood (an approximation)" if found.method == "pseudo" else "Maximum likelihood"
+    title = "Maximum pseudo-likelihood (an approximation)" if choice.engine.is_approximate else "Maximum likelihood"
     return Table(columns, title, list(found.notes), [*problems, *found.problems])

@@ -1,4 +1,7 @@
-"""Finds the posterior's mode and curvature by Newton's method, with an exact, simulated or pseudo score."""
+"""Finds the posterior's mode and curvature by Newton's method, where the score can be had at any one point.
+
+The score may be exact, simulated there, or the pseudo-likelihood's. search.py is for a simulated likelihood.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -7,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
@@ -19,19 +23,21 @@ from alaam_cli.model.priors import Prior
 # From a point and a root: the log likelihood's gradient and information, in the coordinates of that root.
 Score = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
-_HELD = 100  # the precision that holds a parameter, against its own under independence
-_FLATTEST = 0.02  # a scale grows at most sevenfold in a step
-
 
 @dataclass(frozen=True)
 class Mode(Gaussian):
+    """The normal approximation at a mode."""
+
     converged: bool = True
 
 
 def climb(
     score: Score, prior: Prior, start: Gaussian, stride: Floats, tolerance: float = 1e-10, steps: int = 100
 ) -> Mode:
-    """No step is longer than 1 when multiplied by `stride`. `tolerance` is on the squared distance left, in sds."""
+    """Finds the mode of the likelihood times the prior.
+
+    No step is longer than 1 when multiplied by `stride`. `tolerance` is on the squared distance left, in sds.
+    """
     point, root = start.centre, start.root
     step, slope = np.zeros(start.size), 0.0
     for _ in range(steps):
@@ -44,28 +50,29 @@ def climb(
             continue
         point = point + root @ step
         values, vectors = np.linalg.eigh(information + pull.T @ pull)
-        rescale = vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
+        rescale = vectors / np.sqrt(np.maximum(np.abs(values), control.Newton.FLATTEST))
         root, gradient = root @ rescale, gradient @ rescale
         step = gradient / max(1, np.linalg.norm(stride @ root @ gradient))
         slope = float(gradient @ step)
-        if gradient @ gradient < tolerance and values.min() > _FLATTEST:
+        if gradient @ gradient < tolerance and values.min() > control.Newton.FLATTEST:
             return Mode(point + root @ step, root)
     return Mode(point, root, converged=False)
 
 
 def stride_limit(model: Model) -> Floats:
-    """Keeps a step from changing the typical node's log odds by more than 2."""
+    """A metric in which a step has length 1 if it changes a typical node's log odds by 2."""
     return model.independent_root / (2 * np.sqrt(len(model.outcome) * model.prevalence * (1 - model.prevalence)))
 
 
 def independent_start(model: Model) -> Gaussian:
+    """Independent outcomes at the observed prevalence, with the standard errors that they would give."""
     centre = np.zeros(len(model.terms))
     centre[0] = np.log(model.prevalence / (1 - model.prevalence))
     return Gaussian(centre, np.linalg.inv(model.independent_root))
 
 
 def pseudo_mode(model: Model, prior: Prior) -> Mode:
-    """The pseudo-likelihood can be separated where the likelihood is not, so a weak prior is added."""
+    """The pseudo-likelihood's mode. It can be separated where the likelihood is not, so a weak prior is added."""
     start = independent_start(model)
     weak = stride_limit(model) / 2
     stacked = np.vstack([prior.root, weak])
@@ -75,35 +82,41 @@ def pseudo_mode(model: Model, prior: Prior) -> Mode:
 
 
 def independent_mode(model: Model, prior: Prior) -> Mode:
-    """With the dependence held at about zero, where the pseudo-likelihood is the likelihood. The spread is for all."""
+    """The mode with the dependence held at about zero, where the pseudo-likelihood is the likelihood."""
     terms = model.polynomial.dependent_terms
-    held = np.eye(len(model.terms))[terms] * _HELD * np.linalg.norm(model.independent_root, axis=0)
+    held = (
+        np.eye(len(model.terms))[terms]
+        * control.Newton.HOLDING_PRECISION
+        * np.linalg.norm(model.independent_root, axis=0)
+    )
     mean = prior.mean.copy()
     mean[terms] = 0
     return Mode(pseudo_mode(model, Prior(mean, np.vstack([prior.root, held]))).centre, independent_start(model).root)
 
 
 def mechanism_mode(model: Model) -> Gaussian:
-    """For the missingness mechanism's parameters, as if missing outcomes were independent at the prevalence."""
+    """The mode of the mechanism's parameters, as if missing outcomes were independent at the prevalence."""
     prior, mechanism = model.missingness.prior, model.missingness.mechanism
     start = Gaussian(prior.mean, np.linalg.inv(prior.root))
     if not start.size:
         return start
 
-    def height(points: Floats) -> Floats:
+    def log_likelihood(points: Floats) -> Floats:
         constant, offsets = mechanism.evaluate(np.ascontiguousarray(points))
         return constant + np.logaddexp(np.log1p(-model.prevalence), np.log(model.prevalence) + offsets).sum(axis=1)
 
     def score(point: Floats, root: Floats) -> tuple[Floats, Floats]:
         moves = 1e-3 * root.T
         corners = [(point + a * moves[:, None] + b * moves).reshape(-1, start.size) for a in (1, -1) for b in (1, -1)]
-        both, first, second, neither = (height(corner).reshape(start.size, -1) for corner in corners)
+        both, first, second, neither = (log_likelihood(corner).reshape(start.size, -1) for corner in corners)
         return np.diag(both - neither) / 4e-3, (first + second - both - neither) / 4e-6
 
     return climb(score, prior, start, prior.root, 1e-4)
 
 
 def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
+    """With the mechanism's parameters at `phi`. The information is from differences of the gradient."""
+
     def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
         points = theta + 1e-3 * np.vstack([np.zeros(len(theta)), root.T, -root.T])
         gradients = likelihood.theta(likelihood.gradient(np.hstack([points, np.tile(phi, (len(points), 1))]))) @ root
@@ -114,6 +127,7 @@ def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
 
 
 def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Effort, stream: Stream) -> Score:
+    """From the moments of `count` fresh simulations at each call, with the mechanism's parameters at `phi`."""
     calls = itertools.count()
 
     def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
@@ -128,7 +142,7 @@ def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Eff
 
 
 def exact_mode(likelihood: Likelihood, prior: Prior, tolerance: float = 1e-2) -> Gaussian:
-    """Of all the model's parameters, under this prior on the terms."""
+    """The mode of all the model's parameters, under this prior on the terms."""
     model = likelihood.model
     phi = mechanism_mode(model)
     score = exact_score(likelihood, phi.centre)
@@ -136,8 +150,10 @@ def exact_mode(likelihood: Likelihood, prior: Prior, tolerance: float = 1e-2) ->
 
 
 def simulated_mode(simulation: Simulation, prior: Prior, effort: Effort, stream: Stream) -> Gaussian:
+    """Likewise, roughly, from simulated moments."""
     model = simulation.model
     phi, size = mechanism_mode(model), len(model.terms)
-    count = simulation.affordable(effort, 0.02, max(128, 16 * size), 2048)
+    count = simulation.affordable(effort, costs.Budget.NEWTON_STEP, max(128, 16 * size), 2048)
     score = simulated_score(simulation, phi.centre, count, effort, stream)
-    return climb(score, prior, pseudo_mode(model, prior), stride_limit(model), 0.5 + 4 * size / count, 12).joined(phi)
+    tolerance = 0.5 + 4 * size / count  # the second part is what the simulation's noise leaves
+    return climb(score, prior, pseudo_mode(model, prior), stride_limit(model), tolerance, 12).joined(phi)

@@ -1,4 +1,4 @@
-"""What the sampling loop asks of an engine: start some lanes, advance them, and check them."""
+"""The interface between the sampling loop and an engine. A move starts some lanes, advances them, and checks them."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,102 +6,113 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 
-_ACCEPTANCE = 0.33
-STEP_JITTER = (0.6, 1.2)  # shorter steps now and then get a lane out of a narrow corner
+INDEPENDENT_STEP = 1 / control.Proposal.JITTER[0]  # so long that every proposal is an independent one
 
 
 @dataclass(frozen=True)
 class Block:
-    lanes: Lanes
-    draws: Floats  # chain, draw, lane, parameter
-    imputations: np.ndarray  # chain, draw, lane, missing node
+    """The draws of one call to `Move.advance`."""
+
+    lanes: Lanes  # where they ended
+    draws: Floats  # (chain, draw, lane, parameter)
+    imputations: np.ndarray  # (chain, draw, lane, missing node)
     acceptance: float
-    deviations: Floats | None = None  # chain, draw, lane, deviation
+    deviations: Floats | None = None  # (chain, draw, lane, deviation)
 
 
 class Move(ABC):
-    """One that can be wrong in a way that R-hat cannot see also checks itself, and may then try harder."""
+    """An MCMC update of the parameters.
 
-    first_round: int  # iterations; about the autocorrelation time to expect
-    start_part, sampling_part = 0.05, 0.65  # of the work that is left, for the report of progress
-    tunes_itself = False  # whether a failed check can lead to `improved`
+    One that rests on simulation can be wrong in a way that R-hat cannot see. It also checks itself, and may then make
+    a greater effort, or give way to another engine. The defaults are for a move that needs none of that.
+    """
+
+    first_round: int  # iterations of the warm-up's first round; about the autocorrelation time to expect
+    start_share = 0.05  # of the work that is left, for the report of progress
+    sampling_share = 0.65  # likewise
+    can_increase_effort = False  # after a failed check
     checks_early = True  # whether a check is worth making before the warm-up has settled
 
     @abstractmethod
-    def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]: ...
+    def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
+        """Finds roughly where the posterior is, and scatters the lanes there."""
 
     @abstractmethod
     def cost(self, tuning: Tuning) -> float:
         """Roughly the nanoseconds for one iteration of one lane."""
 
     @abstractmethod
-    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block: ...
+    def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
+        """Makes this many draws in each lane, `tuning.thin` iterations apart."""
 
     def steps(self, tuning: Tuning) -> int:
-        """In one iteration. The patience of a run is counted in them."""
+        """The evaluations in one iteration. The patience of a run is counted in them."""
         return 1
 
-    def acceptance(self, tuning: Tuning) -> float:
-        """The share of moves taken at which its step is best."""
-        return _ACCEPTANCE
+    def target_acceptance(self, tuning: Tuning) -> float:
+        """The acceptance rate at which its step is best."""
+        return control.Proposal.ACCEPTANCE
 
     def unbounded(self, points: Floats) -> Floats:
-        """In the coordinates of its proposal."""
+        """The parameters, in the coordinates of its proposal."""
         return points
 
-    def reshaped(self, state: State) -> State:
-        """After a round of the warm-up, with whatever it tunes beside the proposal."""
+    def retune(self, state: State) -> State:
+        """After a round of the warm-up, updates whatever it tunes beside the proposal."""
         return state
 
-    def adapted(self, state: State) -> State | None:
-        """With another kind of step, if a round of the warm-up calls for one."""
+    def switch_proposal(self, state: State) -> State | None:
+        """Turns to another kind of step, if a round of the warm-up calls for one. Otherwise it returns None."""
         return None
 
-    def reviewed(self, state: State, stream: Stream) -> State:
-        """Before a round of sampling is judged: with `errors` up to date, and ready for a goal that has been raised."""
+    def update_errors(self, state: State, stream: Stream) -> State:
+        """Before a round of sampling is judged, brings `errors` up to date. It may ask for a longer round."""
         return state
 
-    def checked(self, state: State, stream: Stream) -> State:
-        """With a verdict on the draws that it holds."""
+    def check(self, state: State, stream: Stream) -> State:
+        """Adds a verdict on its simulations, at the state's draws."""
         return state
 
-    def improved(self, state: State, stream: Stream) -> State | None:
-        """Tuned to answer the verdict, or None where there is no need or no way."""
+    def increase_effort(self, state: State, stream: Stream) -> State | None:
+        """Simulates more, to answer the verdict. It returns None where there is no need or no way."""
         return None
 
-    def gives_way_early(self, state: State, stream: Stream) -> str | None:
-        """Why exchange would do better, where a round of the warm-up has shown that."""
+    def early_fallback_cause(self, state: State, stream: Stream) -> str | None:
+        """Why the fallback engine would do better, if a round of the warm-up has shown that."""
         return None
 
-    def gives_way(self, state: State, stream: Stream) -> bool:
-        """Whether, its check having failed, exchange would do better."""
+    def should_fall_back(self, state: State, stream: Stream) -> bool:
+        """Whether the fallback engine would do better, now that the final check has failed."""
         return False
 
     def complaints(self, state: State) -> list[str]:
+        """Its reasons not to trust a finished run."""
         return []
 
     def notes(self, state: State) -> list[str]:
-        """On a finished run."""
+        """What it has to say of a finished run."""
         return []
 
 
 def scatter(proposal: Gaussian, chains: int, stream: Stream) -> Floats:
+    """(chain, lane, parameter) starting points."""
     return proposal.colour(stream.generator().standard_normal((chains, LANES, proposal.size)))
 
 
 def proposal_noise(
     tuning: Tuning, shape: tuple[int, ...], generator: np.random.Generator
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Normals, chi-squares, steps and log uniforms."""
+    """The random numbers of Crank-Nicolson steps: normals, chi-squares, step lengths and log uniforms."""
     size = tuning.proposal.size
     return (
         generator.standard_normal((*shape, size)),
         generator.chisquare(tuning.proposal.freedom + size, shape),
-        np.minimum(tuning.step * generator.uniform(*STEP_JITTER, shape), 1),
+        np.minimum(tuning.step * generator.uniform(*control.Proposal.JITTER, shape), 1),
         -generator.standard_exponential(shape),
     )

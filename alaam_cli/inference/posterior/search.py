@@ -1,4 +1,8 @@
-"""Finds the posterior of a simulated likelihood: simulate, climb as far as that can be trusted, and again."""
+"""Finds the posterior's mode under a simulated likelihood.
+
+A simulation holds only near the points that it was made for. So the search goes in rounds: simulate roughly, climb
+as far as a trust region allows, and simulate there.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,62 +10,72 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.gaussian import CLOUD, Gaussian
+from alaam_cli.inference import control
+from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.modes import Mode, independent_mode, mechanism_mode, pseudo_mode, stride_limit
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.priors import Prior
 
-_SIZE, _SIZE_A_PARAMETER = 256, 16  # simulations for one round
-_ROUNDS, _NEWTON_STEPS = 40, 30
-_RETREATS = (1, 0.6, 0.35, 0.2)  # of the way from independence to the pseudo-likelihood estimate
-_FIRST_REACH, _LONGEST_REACH = 0.25, 2  # in units of `stride_limit`
-_SDS_WITH_MISSING = 5
-_DIFFERENCE = 0.02  # sds
-_FLATTEST = 0.2  # so that an sd at most doubles, or a little more, in one step
-_LENGTHS = np.append(0, np.geomspace(1e-4, 2, 15))
-_SETTLED_GAIN = 1.0, 0.15  # in the log posterior: in all, and for each parameter
-_SETTLED_SCALE = 2.0
+_STEP_LENGTHS = np.append(0, np.geomspace(1e-4, 2, 15))  # that a line search tries, as multiples of Newton's step
+_LINE_REFINEMENTS = 3
 
 
-class Ascent(ABC):
-    """Newton's method, with a search along each step."""
+@dataclass(frozen=True)
+class TrustRegion:
+    """The steps whose length, once they are multiplied by `metric`, is within the radius."""
+
+    metric: Floats
+    radius: float
+
+    def length(self, step: Floats) -> float:
+        return float(np.linalg.norm(self.metric @ step))
+
+
+class LogDensity(ABC):
+    """A log density whose mode can be found, by Newton's method with a line search."""
 
     @abstractmethod
-    def height(self, points: Floats) -> Floats: ...
+    def values(self, points: Floats) -> Floats: ...
 
     @abstractmethod
-    def slope(self, points: Floats) -> Floats: ...
+    def gradients(self, points: Floats) -> Floats: ...
 
-    def curved(self, near: Gaussian) -> tuple[Gaussian, Floats]:
-        """With the curvature at its centre, and Newton's step from there."""
-        moves = _DIFFERENCE * near.root.T
-        slopes = self.slope(near.centre + np.vstack([np.zeros(near.size), moves, -moves])) @ near.root
-        ahead, behind = np.split(slopes[1:], 2)
-        values, vectors = np.linalg.eigh((behind - ahead + (behind - ahead).T) / (4 * _DIFFERENCE))
-        rescale = vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST))
-        return Gaussian(near.centre, near.root @ rescale), near.root @ rescale @ (slopes[0] @ rescale)
+    def newton_step(self, near: Gaussian) -> tuple[Gaussian, Floats]:
+        """The normal with the curvature at that one's centre, and Newton's step from there."""
+        difference = control.Search.DIFFERENCE
+        moves = difference * near.root.T
+        gradients = self.gradients(near.centre + np.vstack([np.zeros(near.size), moves, -moves])) @ near.root
+        ahead, behind = np.split(gradients[1:], 2)
+        curvatures, axes = np.linalg.eigh((behind - ahead + (behind - ahead).T) / (4 * difference))
+        rescale = axes / np.sqrt(np.maximum(np.abs(curvatures), control.Search.FLATTEST))
+        root = near.root @ rescale
+        return Gaussian(near.centre, root), root @ (gradients[0] @ rescale)
 
-    def _along(self, point: Floats, step: Floats) -> tuple[float, float]:
-        """The best length and its gain. Where a phase sets in the height has a corner, which the search must hit."""
-        lengths, base = _LENGTHS, None
-        for _ in range(3):
-            heights = self.height(point + lengths[:, None] * step)
-            base, best = heights[0] if base is None else base, int(heights.argmax())
+    def _line_search(self, point: Floats, step: Floats) -> tuple[float, float]:
+        """The best multiple of the step, and its gain. Where a phase sets in there is a corner, which it must hit."""
+        lengths, at_start = _STEP_LENGTHS, None
+        for _ in range(_LINE_REFINEMENTS):
+            values = self.values(point + lengths[:, None] * step)
+            if at_start is None:
+                at_start = values[0]
+            best = int(values.argmax())
             length, around = lengths[best], slice(max(best - 1, 0), best + 2)
-            if np.ptp(heights[around]) < 0.3:
+            if np.ptp(values[around]) < control.Search.LEVEL_GROUND:
                 break
             lengths = np.linspace(lengths[around][0], lengths[around][-1], len(lengths))
-        return float(length), float(heights[best] - base)
+        return float(length), float(values[best] - at_start)
 
-    def summit(self, start: Gaussian, precision: float = 0.02, bound: tuple[Floats, float] | None = None) -> Mode:
-        """Stops short once `bound`, a matrix and a length, is passed."""
+    def mode(
+        self, start: Gaussian, precision: float = control.Search.PRECISION, region: TrustRegion | None = None
+    ) -> Mode:
+        """Climbs until a step gains less than `precision`. It stops short once it has left the region."""
         near = start
-        for _ in range(_NEWTON_STEPS):
-            near, step = self.curved(near)
-            length, gain = self._along(near.centre, step)
+        for _ in range(control.Search.MOST_NEWTON_STEPS):
+            near, step = self.newton_step(near)
+            length, gain = self._line_search(near.centre, step)
             near = Gaussian(near.centre + length * step, near.root)
-            if bound and np.linalg.norm(bound[0] @ (near.centre - start.centre)) > bound[1]:
+            if region and region.length(near.centre - start.centre) > region.radius:
                 break
             if gain < precision:
                 return Mode(near.centre, near.root)
@@ -69,63 +83,101 @@ class Ascent(ABC):
 
 
 @dataclass(frozen=True)
-class Target(Ascent):
+class LogPosterior(LogDensity):
     likelihood: Likelihood
     prior: Prior
 
-    def height(self, points: Floats) -> Floats:
+    def values(self, points: Floats) -> Floats:
         return self.likelihood(points) + self.prior.log_density(points)
 
-    def slope(self, points: Floats) -> Floats:
+    def gradients(self, points: Floats) -> Floats:
         return self.likelihood.gradient(points) + self.prior.gradient(points)
 
 
-def normal_cloud(spread: Gaussian, stream: Stream) -> Floats:
-    normal = stream.generator().standard_normal((max(CLOUD // 2, 2 * spread.size), spread.size))
+def design_points(spread: Gaussian, stream: Stream) -> Floats:
+    """Points that stand for this normal distribution, in opposite pairs."""
+    pairs = max(control.Simulation.DESIGN_POINTS // 2, 2 * spread.size)
+    normal = stream.generator().standard_normal((pairs, spread.size))
     return spread.colour(np.vstack([normal, -normal]))
 
 
 def _start(likelihood: Likelihood, prior: Prior, stream: Stream) -> Gaussian:
-    """The pseudo-likelihood overstates a clustered outcome's coupling, so it is followed only while chains mix."""
+    """The pseudo-likelihood estimate; or else the nearest point to it, on the way from independence, where chains mix.
+
+    The pseudo-likelihood overstates a clustered outcome's contagion.
+    """
     model = likelihood.model
-    pseudo, phi = pseudo_mode(model, prior), mechanism_mode(model)
-    for share in _RETREATS:
+    pseudo, mechanism = pseudo_mode(model, prior), mechanism_mode(model)
+    for share in control.Search.RETREATS:
         independent = pseudo if share == 1 else independent_mode(model, prior)
-        start = Gaussian(share * pseudo.centre + (1 - share) * independent.centre, independent.root).joined(phi)
+        centre = share * pseudo.centre + (1 - share) * independent.centre
+        start = Gaussian(centre, independent.root).joined(mechanism)
         if likelihood.mixes(start.centre[None], stream.child(str(share))):
             break
     return start
 
 
+class _Stepper:
+    """Limits each round's step, by a radius that grows while steps go one way and shrinks when they turn back."""
+
+    def __init__(self, stride: Floats, concave: bool) -> None:
+        self._stride = stride
+        self._concave = concave
+        self._radius = control.Search.FIRST_RADIUS
+        self._last_step: Floats = np.zeros(len(stride))
+
+    def region(self, here: Gaussian) -> TrustRegion:
+        """How far the round's simulation is followed. A likelihood that is not concave can seem to rise without end."""
+        metric = self._stride
+        if not self._concave:
+            metric = np.vstack([metric, np.linalg.inv(here.root) * self._radius / control.Search.SDS_WITH_MISSING])
+        return TrustRegion(metric, 2 * self._radius)
+
+    def share_to_take(self, wanted: Floats, region: TrustRegion) -> float:
+        """Of the step that is wanted."""
+        step = self._stride @ wanted
+        length, last_length = float(np.linalg.norm(step)), float(np.linalg.norm(self._last_step))
+        share = min(1, self._radius / max(region.length(wanted), 1e-300))
+        if step @ self._last_step < -0.5 * length * last_length:  # it has turned back, so the last step was too long
+            self._radius = min(self._radius, last_length) / 2
+        elif length > self._radius:
+            self._radius = min(control.Search.RADIUS_GROWTH * self._radius, control.Search.LONGEST_RADIUS)
+        share = min(share, self._radius / max(length, 1e-300))
+        self._last_step = share * step
+        return share
+
+
+def _has_settled(spread: Gaussian, mode: Gaussian, gain: float) -> bool:
+    """Whether the mode lies within what was simulated for, and is not much wider."""
+    settings = control.Search
+    scales = np.linalg.svd(np.linalg.solve(spread.root, mode.root), compute_uv=False)
+    small_gain = gain < settings.SETTLED_GAIN + settings.SETTLED_GAIN_A_PARAMETER * spread.size
+    return bool(small_gain and scales.max() < settings.SETTLED_SCALE)
+
+
 def search(
     likelihood: Likelihood, prior: Prior, stream: Stream, start: Gaussian | None = None
 ) -> tuple[Likelihood, Mode]:
-    """Under this prior on the terms. The likelihood is a rough one, simulated near the mode."""
-    model = likelihood.model
-    spread, joint = start or _start(likelihood, prior, stream.child("start")), prior.joined(model.missingness.prior)
+    """Finds the mode under this prior on the terms. Also returns the likelihood, as roughly simulated near it."""
+    settings, model = control.Search, likelihood.model
+    spread = start or _start(likelihood, prior, stream.child("start"))
+    joint_prior = prior.joined(model.missingness.prior)
     stride = np.pad(stride_limit(model), ((0, 0), (0, spread.size - len(model.terms))))
-    reach, last = _FIRST_REACH, np.zeros(len(stride))
-    for turn in range(_ROUNDS):
+    stepper = _Stepper(stride, concave=not len(model.missing))
+    size = settings.SIMULATIONS + settings.SIMULATIONS_A_PARAMETER * spread.size
+    for turn in range(settings.MOST_ROUNDS):
         with likelihood.workers.progress.stage("", 0.25):
-            cloud, size = normal_cloud(spread, stream.child("cloud", turn)), _SIZE + _SIZE_A_PARAMETER * spread.size
-            target = Target(likelihood.simulate(cloud, size, stream.child("round", turn), rough=True), joint)
-        here = target.curved(spread)[0]
-        limit = stride
-        if len(model.missing):  # the likelihood is then not concave, and a guess at it can rise without end
-            limit = np.vstack([stride, np.linalg.inv(here.root) * reach / _SDS_WITH_MISSING])
-        summit = target.summit(here, bound=(limit, 2 * reach))
-        gain = np.diff(target.height(np.array([spread.centre, summit.centre])))[0]
-        scales = np.linalg.svd(np.linalg.solve(spread.root, summit.root), compute_uv=False)
-        if gain < _SETTLED_GAIN[0] + _SETTLED_GAIN[1] * spread.size and scales.max() < _SETTLED_SCALE:
-            return target.likelihood, summit
-        step = stride @ (summit.centre - spread.centre)
-        length = float(np.linalg.norm(step))
-        cut = min(1, reach / max(float(np.linalg.norm(limit @ (summit.centre - spread.centre))), 1e-300))
-        if step @ last < -0.5 * length * np.linalg.norm(last):  # it has turned back, so the last step was too long
-            reach = min(reach, float(np.linalg.norm(last))) / 2
-        elif length > reach:
-            reach = min(1.5 * reach, _LONGEST_REACH)
-        cut = min(cut, reach / max(length, 1e-300))
-        root = summit.root if cut == 1 and gain < 10 * spread.size else here.root
-        spread, last = Gaussian(spread.centre + cut * (summit.centre - spread.centre), root), cut * step
-    return target.likelihood, Mode(spread.centre, spread.root, converged=False)
+            points = design_points(spread, stream.child("cloud", turn))
+            simulated = likelihood.simulate(points, size, stream.child("round", turn), rough=True)
+        posterior = LogPosterior(simulated, joint_prior)
+        here, _ = posterior.newton_step(spread)
+        region = stepper.region(here)
+        mode = posterior.mode(here, region=region)
+        gain = np.diff(posterior.values(np.array([spread.centre, mode.centre])))[0]
+        if _has_settled(spread, mode, gain):
+            return simulated, mode
+        wanted = mode.centre - spread.centre
+        share = stepper.share_to_take(wanted, region)
+        arrived = share == 1 and gain < settings.FAR_GAIN_A_PARAMETER * spread.size
+        spread = Gaussian(spread.centre + share * wanted, mode.root if arrived else here.root)
+    return simulated, Mode(spread.centre, spread.root, converged=False)

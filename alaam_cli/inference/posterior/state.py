@@ -1,6 +1,6 @@
-"""Everything that a sampler needs to go on, and the posterior that it holds so far."""
+"""The sampler's state, which is all that a run needs to go on, and the posterior that it holds so far."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -11,40 +11,57 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
-from alaam_cli.inference.simulation.auxiliary import Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.verdict import Verdict
 from alaam_cli.model.model import Model
+
+_FEWEST_DRAWS = 4  # of a chain, that the diagnostics need. Fewer are repeated
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The proposal is a Crank-Nicolson step that leaves the t distribution of `proposal` invariant.
+    """What the warm-up adapts.
+
+    The proposal is a Crank-Nicolson step that leaves the t distribution of `proposal` invariant.
 
     Only the posterior's departure from that t can then reject it, and a step of 1 is an independence sampler.
     """
 
     proposal: Gaussian
     step: float
-    effort: Effort
-    thin: int = 1
+    effort: Effort  # of the auxiliary chain, if the engine has one
+    thin: int = 1  # iterations between kept draws
     hamiltonian: bool = False  # then `step` is the angle of one leap
-    simulated: Simulated | None = None
+    simulated: Simulated | None = None  # if the engine simulates psi
     quadratic: Quadratic | None = None  # with groups; `proposal` is then in unbounded coordinates
 
 
 @dataclass(frozen=True)
 class Lanes:
+    """Where each lane is. A chain is several lanes, which move independently."""
+
     positions: Floats  # chain, lane, parameter
     hidden: np.ndarray  # by chain: whatever else the engine needs to go on
     deviations: Floats | None = None  # chain, lane, deviation
 
+    @property
+    def per_chain(self) -> int:
+        return self.positions.shape[1]
+
+    @property
+    def count(self) -> int:
+        """In all chains together."""
+        return len(self.positions) * self.per_chain
+
     def points(self, model: Model) -> Floats:
-        """For the likelihood."""
+        """The positions, as the likelihood takes them."""
         return Posterior(self.positions, self.hidden, deviations=self.deviations).widened(model)
 
 
 @dataclass(frozen=True)
 class Posterior:
+    """Draws, as users see them."""
+
     draws: Floats  # chain, draw, parameter
     imputations: np.ndarray  # chain, draw, missing node
     # Rows whose squares sum to the variance that a simulated likelihood leaves in each mean
@@ -53,6 +70,7 @@ class Posterior:
 
     @property
     def points(self) -> Floats:
+        """The draws of all chains, a row each."""
         return self.draws.reshape(-1, self.draws.shape[2])
 
     @cached_property
@@ -74,7 +92,7 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Goal:
-    """One of the two is set."""
+    """When to stop: at an effective sample size, or at a number of draws for each chain. One of the two is set."""
 
     ess: int | None
     draws: int | None
@@ -82,7 +100,7 @@ class Goal:
 
 @dataclass(frozen=True)
 class State:
-    """Never changed in place, so whichever one was last returned is a sound checkpoint.
+    """A run so far. It is never changed in place, so whichever one was last returned is a sound checkpoint.
 
     Block k takes its random numbers from stream k, so `blocks` and the seed are the whole state of the generator.
     """
@@ -106,7 +124,23 @@ class State:
 
     @property
     def kept(self) -> int:
+        """The draws of each lane in this round."""
         return sum(block.shape[1] for block in self.draws)
+
+    @property
+    def iterations(self) -> int:
+        """Of each lane in this round."""
+        return self.kept * self.tuning.thin
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the engine's last check failed."""
+        return self.verdict is not None and not self.verdict.passed
+
+    def new_round(self, stage: Literal["warmup", "sampling"], thin: int, wanted: int) -> "State":
+        """With no draws yet."""
+        tuning = replace(self.tuning, thin=thin)
+        return replace(self, stage=stage, tuning=tuning, wanted=wanted, draws=(), imputations=(), deviations=())
 
     @cached_property
     def by_lane(self) -> Floats:
@@ -114,32 +148,42 @@ class State:
         draws = np.concatenate(self.draws, axis=1)
         return np.ascontiguousarray(draws.transpose(3, 0, 2, 1)).reshape(draws.shape[3], -1, draws.shape[1])
 
-    def posterior(self, missing: int) -> Posterior:
-        """A chain is its lanes laid end to end, which keeps their autocorrelation in sight of the diagnostics."""
-        if not self.draws:  # the lanes' positions are all there is
-            draws = np.tile(self.lanes.positions, (1, 4, 1))
-            deviations = None if self.lanes.deviations is None else np.tile(self.lanes.deviations, (1, 4, 1))
-            return Posterior(draws, np.zeros((*draws.shape[:2], missing), np.uint8), None, deviations)
+    def _as_chains(self, blocks: tuple[np.ndarray, ...]) -> np.ndarray:
+        """(chain, draw, item) values. Each extension of a run follows what came before, which stays as it was."""
+        whole = np.concatenate(blocks, axis=1)
+        chains, length, lanes, width = whole.shape
+        parts = [
+            whole[:, first:last].swapaxes(1, 2).reshape(chains, (last - first) * lanes, width)
+            for first, last in pairwise((0, *self.extended_at, length))
+        ]
+        laid = np.concatenate(parts, axis=1)
+        if length * lanes < _FEWEST_DRAWS:
+            return np.tile(laid, (1, _FEWEST_DRAWS, 1))
+        return laid if self.stage == "warmup" else laid[:, : self.goal.draws]
 
-        def chains(blocks: tuple[np.ndarray, ...]) -> np.ndarray:
-            whole = np.concatenate(blocks, axis=1)
-            count, length, lanes, width = whole.shape
-            parts = pairwise((0, *self.extended_at, length))
-            laid = np.concatenate(
-                [whole[:, a:b].swapaxes(1, 2).reshape(count, (b - a) * lanes, width) for a, b in parts], 1
-            )
-            return (
-                laid[:, : None if self.stage == "warmup" else self.goal.draws]
-                if length * lanes >= 4
-                else np.tile(laid, (1, 4, 1))
-            )
-
+    def _simulation_errors(self) -> Floats | None:
+        """Each simulated likelihood's errors count by its share of the draws."""
+        if not self.errors:
+            return None
         shares = np.diff([*(first for first, _ in self.errors), self.kept]) / self.kept
+        return np.vstack([share * rows for share, (_, rows) in zip(shares, self.errors, strict=True)])
+
+    def _positions_as_posterior(self, missing: int) -> Posterior:
+        repeats = (1, _FEWEST_DRAWS, 1)
+        draws = np.tile(self.lanes.positions, repeats)
+        deviations = None if self.lanes.deviations is None else np.tile(self.lanes.deviations, repeats)
+        return Posterior(draws, np.zeros((*draws.shape[:2], missing), np.uint8), None, deviations)
+
+    def posterior(self, missing: int) -> Posterior:
+        """The round's draws, for a model with this many missing outcomes.
+
+        A chain is its lanes laid end to end, which keeps their autocorrelation in sight of the diagnostics.
+        """
+        if not self.draws:
+            return self._positions_as_posterior(missing)
         return Posterior(
-            np.ascontiguousarray(chains(self.draws)),
-            np.unpackbits(chains(self.imputations), axis=2, count=missing),
-            np.vstack([share * rows for share, (_, rows) in zip(shares, self.errors, strict=True)])
-            if self.errors
-            else None,
-            np.ascontiguousarray(chains(self.deviations)) if self.deviations else None,
+            draws=np.ascontiguousarray(self._as_chains(self.draws)),
+            imputations=np.unpackbits(self._as_chains(self.imputations), axis=2, count=missing),
+            errors=self._simulation_errors(),
+            deviations=np.ascontiguousarray(self._as_chains(self.deviations)) if self.deviations else None,
         )

@@ -1,4 +1,7 @@
-"""The tempered engine: moves on a simulated likelihood, which is simulated again until it serves the posterior."""
+"""The tempered engine's move. It samples on a simulated likelihood, and simulates again until that is good enough.
+
+docs/tempered-fit.md follows one fit from start to end.
+"""
 
 import math
 from dataclasses import replace
@@ -6,69 +9,88 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.diagnostics.convergence import TRUSTWORTHY_ESS
+from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.estimability import flat_prior_fails
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
-from alaam_cli.inference.likelihood.pooled import Pool
-from alaam_cli.inference.likelihood.pooling import MOST_ATOMS
 from alaam_cli.inference.posterior.direct import DirectMove
-from alaam_cli.inference.posterior.move import STEP_JITTER
-from alaam_cli.inference.posterior.search import normal_cloud, search
+from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
+from alaam_cli.inference.posterior.search import design_points, search
 from alaam_cli.inference.posterior.state import State, Tuning
-from alaam_cli.inference.simulation.auxiliary import TOLERANCE, Verdict
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inference.verdict import Verdict
 
-# Of the variance that the goal allows a mean: what simulation is meant to take, and may take before and in sampling
-_AIM, _ENOUGH, _TOO_MUCH = 0.4, 0.7, 0.85
-_FIRST_SIZE = 1.3  # times the size that would do if simulations were independent and all counted
-_SIZE_A_TERM = 40  # with fewer, the inverse of a simulated covariance is noticeably too large
-_FEW_TERMS, _TERMS_TO_DOUBLE = 6, 30
-_GROWTH, _MOST_GROWTH = 1.5, 16  # of a size, after a failed check and in one step
-_ROUGHEST = 0.04
-_FRESH_SHARE, _FEWEST_FRESH = 0.25, 400
-_ATTEMPTS, _ATTEMPTS_AT_FAULT = 7, 2
-_LARGEST_SIZE = 2**22
-_ESCAPING, _ESCAPED = 1.5, 6  # as `strayed` measures the draws' distance from what was simulated
-_FAILED = 9.0  # a severity
+_FAILED = 9.0  # the severity of a fault that has no size
 _ROUGH = "it was simulated only roughly"
 _NOISY = "its simulation error is too large"
 _CONTRADICTED = "fresh simulations disagree with it"
 
 
-def _goal(state: State) -> float:
-    """As an effective sample size."""
-    return max(state.goal.ess or len(state.lanes.positions) * (state.goal.draws or 0) / 2, TRUSTWORTHY_ESS)
+def _simulated(state: State) -> Simulated:
+    assert state.tuning.simulated
+    return state.tuning.simulated
 
 
-def _is_precise(error: SimulationError, goal: float) -> bool:
-    return error.shift**2 <= _ENOUGH / goal and error.roughness <= _ROUGHEST
+def _goal_ess(state: State) -> float:
+    """The goal as an effective sample size. A fixed number of draws is taken to be worth half as many."""
+    ess = state.goal.ess or len(state.lanes.positions) * (state.goal.draws or 0) / 2
+    return max(ess, control.Trust.ESS)
 
 
-def _first_sizes(rough: Simulated, terms: int, goal: float) -> Floats:
-    """An expansion is judged by the worst of its terms' errors, and one that falls short is thrown away."""
-    expanded = np.array([estimate.smoothness > 1 for estimate in rough.estimates])
-    margin = np.where(expanded, 1 + max(0, np.log(terms / _FEW_TERMS) / np.log(_TERMS_TO_DOUBLE / _FEW_TERMS)), 1)
-    return np.maximum(margin * _FIRST_SIZE * goal / _AIM, _SIZE_A_TERM * terms)
+def _is_precise(error: SimulationError, ess: float) -> bool:
+    return error.shift**2 <= control.Simulation.ENOUGH_SHARE / ess and error.roughness <= control.Trust.ROUGHNESS
 
 
-def _sizes(sizes: Floats, error: SimulationError, goal: float) -> Floats:
-    """Each component's in proportion to the root of its part in the error, which makes their sum about the least."""
-    loads = sizes[:, None] * np.column_stack([error.shifts * goal, error.ripples / _ROUGHEST * _ENOUGH]) / _AIM
-    shape = np.sqrt(loads.max(axis=1)) + 1e-9
-    wanted = shape * (loads / shape[:, None]).sum(axis=0).max()
-    return np.clip(wanted, np.maximum(sizes / _GROWTH, _FIRST_SIZE * goal / _AIM / 2), sizes * _MOST_GROWTH)
+def _noise_severity(error: SimulationError) -> float:
+    """Twice the error of a mean must be within the tolerance, since it is a standard error and not a bound."""
+    trust = control.Trust
+    return max(
+        2 * error.shift / trust.MEAN_ERROR, error.stretch / trust.SD_ERROR, error.roughness / trust.ROUGHNESS / 2
+    )
+
+
+def _first_sizes(rough: Simulated, terms: int, ess: float) -> Floats:
+    """Each component's size, before any error has been measured.
+
+    An expansion is judged by the worst of its terms' errors, and so gets a margin that grows with their number.
+    """
+    settings = control.Simulation
+    extra = max(0, np.log(terms / settings.FEW_TERMS) / np.log(settings.TERMS_TO_DOUBLE / settings.FEW_TERMS))
+    margins = np.array([1 + extra if estimate.smoothness > 1 else 1 for estimate in rough.estimates], float)
+    return np.maximum(margins * settings.FIRST_MARGIN * ess / settings.AIMED_SHARE, settings.SIZE_A_TERM * terms)
+
+
+def _next_sizes(sizes: Floats, error: SimulationError, ess: float) -> Floats:
+    """Each component's size, in proportion to the root of its part in the error.
+
+    That makes their sum about the least.
+    """
+    settings = control.Simulation
+    # (component, parameter or roughness): the size that it would need if it had all of the error allowed
+    relative_errors = [error.shifts * ess, error.roughnesses / control.Trust.ROUGHNESS * settings.ENOUGH_SHARE]
+    needs = sizes[:, None] * np.column_stack(relative_errors) / settings.AIMED_SHARE
+    proportions = np.sqrt(needs.max(axis=1)) + 1e-9
+    wanted = proportions * (needs / proportions[:, None]).sum(axis=0).max()
+    least = np.maximum(sizes / settings.GROWTH, settings.FIRST_MARGIN * ess / settings.AIMED_SHARE / 2)
+    return np.clip(wanted, least, sizes * settings.MOST_GROWTH)
 
 
 class TemperedMove(DirectMove):
-    tunes_itself, checks_early, start_part, sampling_part = True, False, 0.3, 0.2
+    """The state's tuning holds the simulations, so that a checkpoint has all that a run needs to go on."""
+
+    can_increase_effort = True
+    checks_early = False
+    start_share = 0.3
+    sampling_share = 0.2
 
     def __init__(self, likelihood: Likelihood) -> None:
         super().__init__(likelihood, likelihood.model.prior)
-        self._current, self._measured = likelihood, dict[tuple[int, Simulated | None], SimulationError]()
-        self.model, self.progress = likelihood.model, likelihood.workers.progress
+        self.model = likelihood.model
+        self.progress = likelihood.workers.progress
+        self._current = likelihood
+        self._last_error = dict[tuple[int, Simulated], SimulationError]()  # by the count of blocks, and simulations
 
     def likelihood(self, tuning: Tuning) -> Likelihood:
         if tuning.simulated and self._current.simulated is not tuning.simulated:
@@ -77,134 +99,153 @@ class TemperedMove(DirectMove):
 
     def first_tuning(self, stream: Stream) -> Tuning:
         self._current, mode = search(self._current, self.model.term_prior, stream)
-        return Tuning(mode, 1 / STEP_JITTER[0], Effort(0), simulated=self._current.simulated)
+        return Tuning(mode, INDEPENDENT_STEP, Effort(0), simulated=self._current.simulated)
 
     def _points(self, state: State) -> Floats:
+        """The round's draws, as the likelihood takes them."""
         return state.posterior(len(self.model.missing)).widened(self.model)
 
-    def _error(self, state: State) -> SimulationError:
-        if (key := (state.blocks, state.tuning.simulated)) not in self._measured:
-            iterations = state.lanes.positions[..., 0].size * state.kept * state.tuning.thin
-            likelihood, effective = self.likelihood(state.tuning), iterations / state.autocorrelation_time
-            posterior = state.posterior(len(self.model.missing))
-            error = SimulationError.across(likelihood, posterior.widened(self.model), posterior.points, effective)
-            self._measured = {key: error}
-        return self._measured[key]
+    def _distance(self, state: State) -> float:
+        """Of the round's draws from what was simulated, as a multiple of what is allowed."""
+        return strayed(_simulated(state).region, Gaussian.of_draws(self._points(state)))
 
-    def checked(self, state: State, stream: Stream) -> State:
-        """By its own replicates; and once the draws are in, by fresh simulations too."""
-        simulated = state.tuning.simulated
-        assert simulated
+    def _error(self, state: State) -> SimulationError:
+        """What the simulations' noise does to the posterior, across the round's draws."""
+        key = state.blocks, _simulated(state)
+        if key not in self._last_error:
+            effective = state.lanes.count * state.iterations / state.autocorrelation_time
+            posterior, likelihood = state.posterior(len(self.model.missing)), self.likelihood(state.tuning)
+            error = SimulationError.across(likelihood, posterior.widened(self.model), posterior.points, effective)
+            self._last_error = {key: error}
+        return self._last_error[key]
+
+    def _against_fresh_simulations(self, state: State, stream: Stream) -> Verdict:
+        likelihood, error = self.likelihood(state.tuning), self._error(state)
+        sizes = np.maximum(control.Simulation.FRESH_SHARE * _simulated(state).sizes, control.Simulation.FEWEST_FRESH)
+        with self.progress.stage("Checking against fresh simulations", 0.8):
+            fresh = likelihood.simulate(error.points, sizes, stream)
+            return replace(disagreement(likelihood, error, fresh), cause=_CONTRADICTED)
+
+    def check(self, state: State, stream: Stream) -> State:
+        """Judges the simulations by their own jackknife; and once the draws are in, by fresh simulations too."""
+        simulated = _simulated(state)
         if not simulated.attempt:
             return replace(state, verdict=Verdict(1, 1, _FAILED, _ROUGH))
         error = self._error(state)
-        noise = max(2 * error.shift / TOLERANCE[0], error.stretch / TOLERANCE[1], error.roughness / _ROUGHEST / 2)
-        doubts = {
-            _NOISY: noise,
+        severities = {
+            _NOISY: _noise_severity(error),
             STRAYED: strayed(simulated.region, Gaussian.of_draws(error.points)),
-            **dict.fromkeys(simulated.faults, _FAILED),
         }
-        shift, stretch = error.shift, error.stretch
+        severities |= dict.fromkeys(simulated.faults, _FAILED)
+        cause = max(severities, key=severities.__getitem__)
+        verdict = Verdict(error.shift, error.stretch, float(severities[cause]), cause)
         if state.stage == "warmup":
-            state = replace(state, errors=((0, error.of_means),))
-        if state.stage == "sampling" and max(doubts.values()) <= 1:
-            with self.progress.stage("Checking against fresh simulations", 0.8):
-                likelihood = self.likelihood(state.tuning)
-                fresh = likelihood.simulate(
-                    error.points, np.maximum(_FRESH_SHARE * simulated.sizes, _FEWEST_FRESH), stream
-                )
-                *found, doubts[_CONTRADICTED] = disagreement(likelihood, error, fresh)
-            if doubts[_CONTRADICTED] > 1:
-                shift, stretch = found
-        cause = max(doubts, key=lambda text: doubts[text])
-        return replace(state, verdict=Verdict(shift, stretch, float(doubts[cause]), cause))
+            return replace(state, verdict=verdict, errors=((0, error.of_means),))
+        if verdict.passed and not (fresh := self._against_fresh_simulations(state, stream)).passed:
+            verdict = fresh
+        return replace(state, verdict=verdict)
 
-    def _simulated_again(self, state: State, stream: Stream) -> State:
-        simulated = state.tuning.simulated
-        assert simulated and state.verdict
+    def _sizes_to_simulate(self, state: State) -> Floats:
+        simulated = _simulated(state)
         if not simulated.attempt:
-            sizes = _first_sizes(simulated, len(self.model.terms), _goal(state))
-        else:
-            sizes = _sizes(simulated.sizes, self._error(state), _goal(state))
-            sizes = sizes if state.verdict.passed else np.maximum(sizes, _GROWTH * simulated.sizes)
-            if strayed(simulated.region, Gaussian.of_draws(self._points(state))) > 1:  # which swells the error
-                sizes = np.minimum(sizes, 2 * simulated.sizes)
+            return _first_sizes(simulated, len(self.model.terms), _goal_ess(state))
+        sizes = _next_sizes(simulated.sizes, self._error(state), _goal_ess(state))
+        if state.has_failed:
+            sizes = np.maximum(sizes, control.Simulation.GROWTH * simulated.sizes)
+        if self._distance(state) > 1:  # that swells the error, and simulating in the right place will mend it
+            sizes = np.minimum(sizes, 2 * simulated.sizes)
+        return sizes
+
+    def _simulate_again(self, state: State, stream: Stream) -> State:
+        """With the round's draws as design points."""
+        sizes = np.minimum(self._sizes_to_simulate(state), control.Simulation.LARGEST_SIZE)
         with self.progress.stage("Simulating the likelihood", 0.35):
-            self._current = self._current.simulate(self._points(state), np.minimum(sizes, _LARGEST_SIZE), stream)
+            self._current = self._current.simulate(self._points(state), sizes, stream)
         assert self._current.simulated
-        tuning = replace(state.tuning, simulated=replace(self._current.simulated, attempt=simulated.attempt + 1))
-        return replace(state, tuning=tuning, lanes=self.placed(tuning, state.lanes))
-
-    def improved(self, state: State, stream: Stream) -> State | None:
-        simulated = state.tuning.simulated
-        assert simulated and state.verdict
-        if simulated.attempt and state.verdict.passed and _is_precise(self._error(state), _goal(state)):
-            return None
-        if simulated.attempt and self._is_full(state) and (state.verdict.passed or state.verdict.cause == _NOISY):
-            return None
-        if state.extended_at or simulated.attempt >= (_ATTEMPTS_AT_FAULT if simulated.faults else _ATTEMPTS):
-            return None
-        return self._simulated_again(state, stream)
-
-    def reviewed(self, state: State, stream: Stream) -> State:
-        """A likelihood that proves too rough for the goal is followed by a better. The draws so far keep its error."""
-        simulated, goal = state.tuning.simulated, _goal(state)
-        if not (simulated and simulated.attempt):  # no warm-up was allowed, and the check will ask for one
-            return state
-        first, error = state.errors[-1][0] if state.errors else 0, self._error(state)
-        state = replace(state, errors=(*state.errors[:-1], (first, error.of_means)))
-        may_go_on = state.goal.ess or state.extended_at[-1:] == (state.kept,)
-        spent = (
-            simulated.faults or simulated.attempt >= _ATTEMPTS * (1 + len(state.extended_at)) or self._is_full(state)
-        )
-        if error.shift**2 <= _TOO_MUCH / goal or spent or not may_go_on:
-            return state
-        better = self._simulated_again(state, stream)
-        longer = math.ceil(state.kept * max(2, error.shift * np.sqrt(2 * goal / _AIM)))
-        errors = (*state.errors, (state.kept, self._error(better).of_means))
-        return replace(better, errors=errors, wanted=longer if state.goal.ess else state.wanted)
+        simulated = replace(self._current.simulated, attempt=_simulated(state).attempt + 1)
+        tuning = replace(state.tuning, simulated=simulated)
+        return replace(state, tuning=tuning, lanes=self.reevaluated(tuning, state.lanes))
 
     def _is_full(self, state: State) -> bool:
-        """Whether the component with the most error has as large a pool as there can be."""
-        assert state.tuning.simulated
-        worst = state.tuning.simulated.estimates[int(self._error(state).ripples.argmax())]
-        return isinstance(worst, Pool) and len(worst.flat) >= MOST_ATOMS
+        """Whether the component with the most error can be made no more precise."""
+        return _simulated(state).estimates[int(self._error(state).roughnesses.argmax())].is_full
+
+    def _is_as_good_as_it_gets(self, state: State) -> bool:
+        """Whether it is precise enough, or its only shortcoming is a noise that cannot be lessened."""
+        assert state.verdict
+        if state.verdict.passed and _is_precise(self._error(state), _goal_ess(state)):
+            return True
+        return self._is_full(state) and (state.verdict.passed or state.verdict.cause == _NOISY)
+
+    def increase_effort(self, state: State, stream: Stream) -> State | None:
+        settings, simulated = control.Simulation, _simulated(state)
+        if simulated.attempt and self._is_as_good_as_it_gets(state):
+            return None
+        most_attempts = settings.MOST_ATTEMPTS_AT_FAULT if simulated.faults else settings.MOST_ATTEMPTS
+        if state.extended_at or simulated.attempt >= most_attempts:
+            return None
+        return self._simulate_again(state, stream)
+
+    def _may_simulate_while_sampling(self, state: State) -> bool:
+        simulated = _simulated(state)
+        has_just_been_extended = state.extended_at[-1:] == (state.kept,)
+        most_attempts = control.Simulation.MOST_ATTEMPTS * (1 + len(state.extended_at))
+        if simulated.faults or simulated.attempt >= most_attempts or self._is_full(state):
+            return False
+        return bool(state.goal.ess or has_just_been_extended)
+
+    def update_errors(self, state: State, stream: Stream) -> State:
+        """A likelihood that proves too rough for the goal is followed by a better. The draws so far keep its error."""
+        if not _simulated(state).attempt:  # no warm-up was allowed, and the check will ask for one
+            return state
+        settings, error, ess = control.Simulation, self._error(state), _goal_ess(state)
+        first_draw = state.errors[-1][0] if state.errors else 0
+        state = replace(state, errors=(*state.errors[:-1], (first_draw, error.of_means)))
+        if error.shift**2 <= settings.TOO_LARGE_SHARE / ess or not self._may_simulate_while_sampling(state):
+            return state
+        better = self._simulate_again(state, stream)
+        errors = (*state.errors, (state.kept, self._error(better).of_means))
+        # So many more draws that the earlier ones' error is diluted to half of what is aimed at
+        diluted = math.ceil(state.kept * max(2, error.shift * np.sqrt(2 * ess / settings.AIMED_SHARE)))
+        return replace(better, errors=errors, wanted=diluted if state.goal.ess else state.wanted)
 
     def _exchange_would_serve(self, tuning: Tuning, points: Floats, stream: Stream) -> bool:
         likelihood = self.likelihood(tuning)
         return not (likelihood.forced or self.model.hierarchy) and likelihood.mixes(points, stream)
 
-    def gives_way_early(self, state: State, stream: Stream) -> str | None:
-        """With missing outcomes the likelihood is a difference of two pools. Away from their anchors that can have
-        false peaks, which draw the chains ever further unless a prior holds them."""
-        simulated = state.tuning.simulated
-        assert simulated
-        pooled = any(isinstance(estimate, Pool) for estimate in simulated.estimates)
-        if not (len(self.model.missing) and pooled and simulated.attempt):
+    def early_fallback_cause(self, state: State, stream: Stream) -> str | None:
+        """Looks for draws that escape, where outcomes are missing.
+
+        The likelihood is then a difference of two psis. Away from their anchors, pools can give it false peaks, which
+        draw the chains ever further unless a prior holds them.
+        """
+        simulated = _simulated(state)
+        has_pools = not all(estimate.ASSUMES_A_SHAPE for estimate in simulated.estimates)
+        if not (len(self.model.missing) and has_pools and simulated.attempt):
             return None
-        distance = strayed(simulated.region, Gaussian.of_draws(self._points(state)))
-        noisy = state.verdict and not state.verdict.passed and state.verdict.cause == _NOISY
-        if distance <= _ESCAPING and not noisy:
+        distance = self._distance(state)
+        noisy = state.verdict and state.has_failed and state.verdict.cause == _NOISY
+        if distance <= control.Simulation.ESCAPING and not noisy:
             return None
-        core = normal_cloud(Gaussian(simulated.region.centre, simulated.region.root / 2), stream.child("core"))
+        core = design_points(Gaussian(simulated.region.centre, simulated.region.root / 2), stream.child("core"))
         if self._exchange_would_serve(state.tuning, core, stream):
             return "so many outcomes are missing that it was too rough"
-        if distance > _ESCAPED and simulated.attempt > 1 and not self.model.term_prior.proper:
+        if distance > control.Simulation.ESCAPED and simulated.attempt > 1 and not self.model.term_prior.proper:
             raise flat_prior_fails(self.model)
         return None
 
-    def gives_way(self, state: State, stream: Stream) -> bool:
+    def should_fall_back(self, state: State, stream: Stream) -> bool:
         return self._exchange_would_serve(state.tuning, self._points(state), stream)
 
     def complaints(self, state: State) -> list[str]:
-        if not (verdict := state.verdict) or verdict.passed:
+        if not (state.verdict and state.has_failed):
             return []
-        return [untrusted(self.likelihood(state.tuning), verdict.cause)]
+        return [untrusted(self.likelihood(state.tuning), state.verdict.cause)]
 
     def notes(self, state: State) -> list[str]:
-        simulated, verdict = state.tuning.simulated, state.verdict
-        assert simulated and verdict
+        assert state.verdict
         return [
-            f"Simulated likelihood: {simulated}. Its estimated error is {verdict.shift:.3f} sd in a mean, which `mcse` "
-            f"includes, and {verdict.stretch:.1%} in an sd."
+            f"Simulated likelihood: {_simulated(state)}. Its estimated error is {state.verdict.shift:.3f} sd in a "
+            "mean, "
+            f"which `mcse` includes, and {state.verdict.stretch:.1%} in an sd."
         ]

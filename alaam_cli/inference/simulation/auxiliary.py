@@ -1,47 +1,27 @@
-"""Is a Markov chain on the outcomes long enough to forget the data that it starts from? R-hat cannot tell.
+"""Checks that the exchange engine's auxiliary chain forgets the data that it starts from, which R-hat cannot tell.
 
 The chain is run beside two references that start from all zeros and all ones, run three times as long, and share its
 random numbers at the end. What still differs gives, to first order, the error that the short chain causes.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inference.verdict import Verdict
 
-TOLERANCE = np.array([0.08, 0.05])  # the shift of a mean in sds, and the relative error of an sd
-_LARGEST_GAP = 6  # sds; a chain stuck in the wrong phase counts as this much
-_BATCHES = 6
-_LONGEST_NANOSECONDS = 4e5
+_TOLERANCES = np.array([control.Trust.MEAN_ERROR, control.Trust.SD_ERROR])
 
 # From the points, the chain's statistics and a reference's: each point's contribution to the two errors.
 Influence = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """`severity` is the worst error that stands clear of its noise, as a multiple of the tolerance."""
-
-    shift: float
-    stretch: float
-    severity: float
-    cause: str = ""  # of the severity, where there can be several
-
-    @property
-    def passed(self) -> bool:
-        return self.severity <= 1
-
-    @property
-    def comfortable(self) -> bool:
-        """With the margin that a choice needs, to pass again on other draws."""
-        return self.severity <= 0.2
 
 
 def _posterior_influence(posterior: Gaussian, terms: int) -> Influence:
@@ -51,7 +31,8 @@ def _posterior_influence(posterior: Gaussian, terms: int) -> Influence:
 
     def influence(points: Floats, own: Floats, reference: Floats) -> tuple[Floats, Floats]:
         gap = (own - reference) @ posterior.root[:terms]
-        gap *= _LARGEST_GAP / np.maximum(np.linalg.norm(gap, axis=1, keepdims=True), _LARGEST_GAP)
+        largest = control.Auxiliary.LARGEST_GAP
+        gap *= largest / np.maximum(np.linalg.norm(gap, axis=1, keepdims=True), largest)
         shift = gap @ directions
         return shift, shift * (posterior.whiten(points) @ directions) / 2
 
@@ -59,10 +40,23 @@ def _posterior_influence(posterior: Gaussian, terms: int) -> Influence:
 
 
 def _predictive_influence(points: Floats, own: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """The errors in the simulated statistics themselves."""
     both = np.vstack([own, reference])
     centre, spread = both.mean(axis=0), np.maximum(both.std(axis=0), 1e-300)
     own, reference = (own - centre) / spread, (reference - centre) / spread
     return own - reference, (own**2 - reference**2) / 2
+
+
+def _beside_references(
+    simulation: Simulation, points: Floats, imputations: np.ndarray, effort: Effort, stream: Stream
+) -> list[Floats]:
+    """The statistics of the chain from the data, and of the two references."""
+    chains, thetas = simulation.complete, simulation.theta(points)
+    states = [simulation.from_data(pack(imputations))]
+    for extreme in (0, 0xFFFF):
+        states.append(np.full_like(states[0], extreme))
+        chains.run(thetas, states[-1], replace(effort, sweeps=2 * effort.sweeps + 8), stream.child("burn"))
+    return [chains.run(thetas, state, effort, stream.child("shared")) for state in states]
 
 
 def _judge(
@@ -72,31 +66,36 @@ def _judge(
     effort: Effort,
     stream: Stream,
     influence: Influence,
-    batches: int = _BATCHES,
+    batches: int,
 ) -> Verdict:
-    chains, longer = simulation.complete, replace(effort, sweeps=2 * effort.sweeps + 8)
-    count = simulation.affordable(effort, 0.03, 64, 1024)
+    """Adds batches of chains until their error is clearly large, clearly small, or precisely known."""
+    count = simulation.affordable(effort, costs.Budget.AUXILIARY_CHECK, 64, 1024)
     chosen, runs = [], []
     for batch in range(batches):
         source = stream.child(batch)
         rows = source.generator().permutation(max(count, len(points)))[:count] % len(points)
-        theta, shared = simulation.theta(points[rows]), source.child("shared")
-        states = [simulation.from_data(pack(imputations[rows]))]
-        for extreme in (0, 0xFFFF):
-            states.append(np.full_like(states[0], extreme))
-            chains.run(theta, states[-1], longer, source.child("burn"))
         chosen.append(points[rows])
-        runs.append([chains.run(theta, state, effort, shared) for state in states])
+        runs.append(_beside_references(simulation, points[rows], imputations[rows], effort, source))
         own, *references = np.concatenate(runs, axis=1)
         parts = np.array([influence(np.concatenate(chosen), own, reference) for reference in references])
-        errors = np.abs(parts.mean(axis=2)) / TOLERANCE[:, None]  # reference, kind of error, direction
-        noise = parts.std(axis=2) / np.sqrt(len(own)) / TOLERANCE[:, None]
+        # Both are (reference, kind of error, direction), as multiples of the tolerance.
+        errors = np.abs(parts.mean(axis=2)) / _TOLERANCES[:, None]
+        noise = parts.std(axis=2) / np.sqrt(len(own)) / _TOLERANCES[:, None]
         severity = float((errors - 2 * noise).max())
-        if (len(own) >= 256 and severity > 2) or (errors + 2 * noise).max() < 0.8 or noise.max() < 0.2:
+        clearly_large = len(own) >= 256 and severity > 2
+        clearly_small = (errors + 2 * noise).max() < 0.8
+        if clearly_large or clearly_small or noise.max() < 0.2:
             break
-    shift, stretch = errors.max(axis=(0, 2)) * TOLERANCE
+    shift, stretch = errors.max(axis=(0, 2)) * _TOLERANCES
     # An error that is well past the tolerance is not excused by being noisy.
     return Verdict(float(shift), float(stretch), max(severity, float(errors.max()) / 3))
+
+
+def _gives_a_scale(posterior: Gaussian, count: int) -> bool:
+    """Whether there were enough distinct draws behind it."""
+    if count <= posterior.size or not posterior.sd.all():
+        return False
+    return bool(np.linalg.cond(posterior.root / posterior.sd[:, None]) <= 1e13)
 
 
 def check_exchange(
@@ -105,16 +104,12 @@ def check_exchange(
     imputations: np.ndarray,
     effort: Effort,
     stream: Stream,
-    batches: int = _BATCHES,
+    batches: int = control.Auxiliary.MOST_BATCHES,
 ) -> Verdict:
-    """The error in the posterior, across these draws from it."""
+    """Estimates the error that this effort leaves in the posterior, across these draws from it."""
     posterior = Gaussian.of_draws(draws)
-    if (
-        len(draws) <= draws.shape[1]
-        or not posterior.sd.all()
-        or np.linalg.cond(posterior.root / posterior.sd[:, None]) > 1e13
-    ):
-        return check_draws(simulation, draws, imputations, effort, stream)  # too few distinct draws to give a scale
+    if not _gives_a_scale(posterior, len(draws)):
+        return check_draws(simulation, draws, imputations, effort, stream)
     influence = _posterior_influence(posterior, simulation.model.polynomial.terms)
     return _judge(simulation, draws, imputations, effort, stream, influence, batches)
 
@@ -122,30 +117,39 @@ def check_exchange(
 def check_draws(
     simulation: Simulation, points: Floats, imputations: np.ndarray, effort: Effort, stream: Stream
 ) -> Verdict:
-    """The error in the distribution of the statistics simulated at these points."""
-    return _judge(simulation, points, imputations, effort, stream, _predictive_influence)
+    """Estimates the error that this effort leaves in the statistics simulated at these points."""
+    batches = control.Auxiliary.MOST_BATCHES
+    return _judge(simulation, points, imputations, effort, stream, _predictive_influence, batches)
 
 
 def least_effort(simulation: Simulation) -> Effort:
-    """Small networks start generously, since sweeps cost them next to nothing."""
-    sweeps = int(np.clip(2000 // len(simulation.data), 4, 16))
-    return Effort(sweeps * (2 if simulation.complete.update == "metropolis" else 1))
+    """The effort to start from. A Metropolis sweep does about half the work of a Gibbs sweep."""
+    sweeps = int(np.clip(control.Auxiliary.SWEEP_NODES // len(simulation.data), *control.Auxiliary.FIRST_SWEEPS))
+    return Effort(2 * sweeps if simulation.complete.update == "metropolis" else sweeps)
+
+
+def is_comfortable(verdict: Verdict, effort: Effort) -> bool:
+    """Whether it passes with the margin that it needs to pass again on other draws."""
+    margin = control.Auxiliary.COMFORTABLE_WITH_FLIPS if effort.flips else control.Auxiliary.COMFORTABLE
+    return verdict.severity <= margin
+
+
+def _most_sweeps_with_flips(simulation: Simulation) -> float:
+    affordable = costs.Budget.AUXILIARY_CHAIN / simulation.complete.cost(Effort(1000, flips=True)) * 1000
+    return max(control.Auxiliary.LEAST_FLIP_LIMIT, affordable)
 
 
 def more_effort(simulation: Simulation, effort: Effort, verdict: Verdict) -> Effort | None:
-    """The next to try, or None where this one will do or more would take too long."""
-    if verdict.comfortable or (effort.flips and verdict.severity <= 0.5):  # dear sweeps get a thinner margin
+    """The next effort to try, or None where this one will do or more would take too long."""
+    settings = control.Auxiliary
+    if is_comfortable(verdict, effort):
         return None
     factor = 1.5 if verdict.passed else 2 if verdict.severity < 6 else 3
-    longer = replace(effort, sweeps=round(effort.sweeps * factor))
-    if not effort.flips and longer.sweeps > 48:
-        return Effort(max(16, effort.sweeps // 2), flips=True)
-    most = (
-        max(64, _LONGEST_NANOSECONDS / simulation.complete.cost(Effort(1000, flips=True)) * 1000)
-        if effort.flips
-        else 48
-    )
-    return replace(longer, sweeps=int(min(longer.sweeps, most))) if effort.sweeps < int(most) else None
+    sweeps = round(effort.sweeps * factor)
+    if not effort.flips and sweeps > settings.MOST_PLAIN_SWEEPS:
+        return Effort(max(settings.FEWEST_FLIP_SWEEPS, effort.sweeps // 2), flips=True)
+    most = int(_most_sweeps_with_flips(simulation)) if effort.flips else settings.MOST_PLAIN_SWEEPS
+    return replace(effort, sweeps=min(sweeps, most)) if effort.sweeps < most else None
 
 
 def settle_effort(
@@ -161,6 +165,7 @@ def settle_effort(
 
 
 def complaints(verdict: Verdict, effort: Effort, chosen_by_user: bool = False) -> list[str]:
+    """The reason not to trust a result, if the verdict is a failure."""
     if verdict.passed:
         return []
     cause, remedy = "The model is near a phase transition", ""

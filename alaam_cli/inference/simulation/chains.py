@@ -1,4 +1,4 @@
-"""A model's two Markov chains: on all outcomes, and on the missing ones given the rest."""
+"""The two Markov chains that the exchange algorithm needs: on all outcomes, and on the missing ones given the rest."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from alaam_cli.workers import Workers, chunks
 
 
 class Simulation:
-    """Points here are the model's parameters, the missingness mechanism's included."""
+    """A model's two chains. Points here are all of its parameters, the missingness mechanism's included."""
 
     def __init__(self, model: Model, workers: Workers, update: str = "gibbs") -> None:
         self.model, self.workers = model, workers
@@ -28,10 +28,9 @@ class Simulation:
         return points[:, : self.model.polynomial.terms]
 
     def with_offsets(self, points: Floats) -> Floats:
-        """Points for the imputing chain."""
-        return np.hstack(
-            [self.theta(points), self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))[1]]
-        )
+        """Points for the imputing chain: theta, and what the mechanism adds to each missing node's log odds."""
+        _, offsets = self.model.missingness.mechanism.evaluate(np.ascontiguousarray(points))
+        return np.hstack([self.theta(points), offsets])
 
     def guesses(self, count: int, stream: Stream) -> np.ndarray:
         """States for the imputing chain to start from."""
@@ -73,6 +72,6 @@ class Simulation:
             simulated.append(self.replicate(some, imputed, effort, source)[1])
         return np.concatenate(observed), np.concatenate(simulated)
 
-    def affordable(self, effort: Effort, seconds: float, least: int, most: int) -> int:
-        """How many chains fit in about this much computing."""
-        return whole_groups(np.clip(seconds * 1e9 / self.complete.cost(effort), least, max(least, most)))
+    def affordable(self, effort: Effort, budget: float, least: int, most: int) -> int:
+        """How many chains fit in this many nanoseconds, within these bounds."""
+        return whole_groups(np.clip(budget / self.complete.cost(effort), least, max(least, most)))

@@ -1,25 +1,32 @@
-"""Groups of nodes for the kernel to flip as one."""
+"""Finds tight groups: sets of closely tied nodes, which flips and jumps turn over as one."""
 
 import numpy as np
 
 from alaam_cli._core import linkage
-from alaam_cli.arrays import Ints, starts
+from alaam_cli.arrays import Floats, Ints, starts
 from alaam_cli.model.polynomial import Polynomial
 
-_LARGEST_FLIP = 256
+
+def _strengths(polynomial: Polynomial, ties: Ints) -> Floats:
+    """How strongly each pair is tied, from its coefficients. With triples or tallies, all count alike."""
+    if len(polynomial.orders[2].nodes) or polynomial.tallies:
+        return np.ones(len(ties))
+    pairs = polynomial.orders[1]
+    magnitudes = np.abs(pairs.coefficients)
+    strengths = (magnitudes / np.maximum(magnitudes.max(axis=0, initial=0), 1e-300)).sum(axis=1)
+    if pairs.entries:
+        values = np.abs(pairs.entries.values)
+        strengths += np.bincount(pairs.entries.rows, values / values.max(), len(ties))
+    return strengths
 
 
-def tight_sets(polynomial: Polynomial, largest: int = _LARGEST_FLIP) -> tuple[Ints, Ints]:
+def tight_sets(polynomial: Polynomial, largest: int) -> tuple[Ints, Ints]:
     """Nested sets of closely tied nodes, as (start, nodes), by average-linkage clustering.
 
     Near a phase transition each such group is mostly on or mostly off, and single-site updates cannot turn it over.
     """
-    size, ties = polynomial.size, polynomial.links()
-    strength: np.ndarray = np.ones(len(ties))
-    if not (len(polynomial.orders[2].nodes) or polynomial.tallies):
-        magnitudes = np.abs(polynomial.orders[1].coefficients)
-        strength = (magnitudes / np.maximum(magnitudes.max(axis=0, initial=0), 1e-300)).sum(axis=1)
-        if entries := polynomial.orders[1].entries:
-            strength += np.bincount(entries.rows, np.abs(entries.values) / np.abs(entries.values).max(), len(ties))
-    sizes, nodes = linkage.nested_sets(size, np.ascontiguousarray(ties), strength, largest)
+    ties = polynomial.links()
+    sizes, nodes = linkage.nested_sets(
+        polynomial.size, np.ascontiguousarray(ties), _strengths(polynomial, ties), largest
+    )
     return starts(sizes), nodes

@@ -1,4 +1,4 @@
-"""Simulates outcomes by Markov chains, for many parameter values at once."""
+"""Simulates outcomes by Gibbs sweeps. The kernel runs a group of LANES chains at once, each with its own theta."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,14 +9,12 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys
 from alaam_cli.errors import counted
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.clusters import tight_sets
 from alaam_cli.inference.simulation.layout import LANES, instruction_set, lay_out, scan_order
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
-
-_TASK_NANOSECONDS = 2e6
-_MOST_TO_CLUSTER = 1_000_000  # pairs and triples, beyond which groups take too long to find
 
 
 @dataclass(frozen=True)
@@ -27,10 +25,12 @@ class Effort:
     flips: bool = False
 
     def __str__(self) -> str:
-        return counted(self.sweeps, "sweep") + " with group flips" * self.flips
+        sweeps = counted(self.sweeps, "sweep")
+        return f"{sweeps} with group flips" if self.flips else sweeps
 
 
 def lane_seeds(generator: np.random.Generator, groups: int) -> np.ndarray:
+    """The states of the kernel's random number generators, a row for each group of lanes."""
     return generator.integers(1, 2**32, (groups, 4 * LANES), np.uint32)
 
 
@@ -41,12 +41,14 @@ def common_seeds(generator: np.random.Generator, groups: int, together: int) -> 
 
 
 def whole_groups(count: float) -> int:
+    """The count, rounded up to a multiple of LANES."""
     return -(-int(count) // LANES) * LANES
 
 
 class Simulator:
-    """A point is theta, then perhaps an offset for each node's field. Points come in whole groups of LANES.
+    """Runs chains on one polynomial.
 
+    A point is theta, then perhaps an offset to each node's log odds. Points come in whole groups of LANES.
     States are bit masks, a row for each group, and are advanced in place.
     """
 
@@ -54,49 +56,50 @@ class Simulator:
         self, polynomial: Polynomial, workers: Workers, update: str = "gibbs", scan: Ints | None = None
     ) -> None:
         self.polynomial, self.workers, self.update = polynomial, workers, update
-        self.scan = scan_order(polynomial) if scan is None else scan
-        self.place = np.argsort(self.scan).astype(np.int32)
+        self.scan = scan_order(polynomial) if scan is None else scan  # the nodes, in the order of a sweep
+        self.place = np.argsort(self.scan).astype(np.int32)  # each node's place in that order
         self._graph = lay_out(polynomial, self.place)
         self._isa = instruction_set()
 
     @cached_property
     def _tight_sets(self) -> tuple[Ints, Ints]:
-        start, nodes = tight_sets(self.polynomial)
+        start, nodes = tight_sets(self.polynomial, control.Jumps.LARGEST_FLIP)
         return start, self.place[nodes]
 
     def cost(self, effort: Effort) -> float:
-        """Roughly the nanoseconds for one lane. It is never measured: decisions must not depend on the machine."""
-        single, pairs, triples = (len(block.nodes) for block in self.polynomial.orders)
-        visits = 1 + (len(self._tight_sets[1]) / max(single, 1) if effort.flips else 0)
-        counted = 0.6 * len(self.polynomial.tallies) + 0.4 * len(self.polynomial.tallies.members)
-        return (effort.sweeps * visits + 1) * (0.6 * single + 0.2 * pairs + 0.4 * triples + counted) + 50
+        """Roughly the nanoseconds for one lane."""
+        nodes, pairs, triples = (len(block.nodes) for block in self.polynomial.orders)
+        flipped = len(self._tight_sets[1]) / max(nodes, 1) if effort.flips else 0
+        tallies = self.polynomial.tallies
+        return costs.chain(effort.sweeps * (1 + flipped), nodes, pairs, triples, len(tallies), len(tallies.members))
 
     def workspace(self, effort: Effort, with_offsets: bool) -> lanes.Workspace:
+        """What one thread needs to run sweeps."""
         graph = self._graph.with_flips(*self._tight_sets) if effort.flips else self._graph
         return lanes.Workspace(graph, self._isa, self.update == "metropolis", with_offsets)
 
     def jumping(self, start: Ints, places: Ints) -> lanes.Workspace:
+        """What one thread needs to run sweeps, with jumps of these groups."""
         return lanes.Workspace(self._graph.with_jumps(start, places), self._isa, False, False)
 
     @cached_property
     def groups(self) -> tuple[Ints, Ints]:
-        """Sets that might jump, as starts and places in the scan, which puts each one's hub last."""
-        linked = (
-            sum(len(block.nodes) for block in self.polynomial.orders[1:]) + len(self.polynomial.tallies.members) // 2
-        )
-        if linked > _MOST_TO_CLUSTER:
+        """The tight groups that might jump, as compressed rows of places in the scan. Each one's hub is last."""
+        monomials = sum(len(block.nodes) for block in self.polynomial.orders[1:])
+        if monomials + len(self.polynomial.tallies.members) // 2 > control.Jumps.MOST_LINKS:
             return np.zeros(1, np.int64), np.zeros(0, np.int32)
         start, nodes = tight_sets(self.polynomial, lanes.MOST_IN_A_JUMP)
         owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
         return start, key_pairs(np.sort(pair_keys(owner, self.place[nodes])))[:, 1].copy()
 
     def _by_lane(self, points: Floats) -> Floats:
+        """As the kernel takes them: (group, parameter, lane), with any offsets in the order of the scan."""
         terms = self.polynomial.terms
         if points.shape[1] > terms:
             points = np.hstack([points[:, :terms], points[:, terms + self.scan]])
         return np.ascontiguousarray(points.reshape(-1, LANES, points.shape[1]).transpose(0, 2, 1))
 
-    def _spread(
+    def _call_kernel(
         self,
         kernel: Callable[..., None],
         ends: list[Floats],
@@ -106,35 +109,33 @@ class Simulator:
         output: Floats,
         *steps: int,
     ) -> None:
-        """Calls the kernel on each share of the groups."""
+        """Shares the groups among the threads. `ends` are the points, or the two ends of each annealed path."""
+        with_offsets = ends[0].shape[1] > self.polynomial.terms
         parameters = [self._by_lane(points) for points in ends]
 
         def task(part: slice) -> None:
-            space, scanned = (
-                self.workspace(effort, ends[0].shape[1] > self.polynomial.terms),
-                state[part].take(self.scan, axis=1),
-            )
-            kernel(
-                space, *(some[part] for some in parameters), scanned, seeds[part], *steps, effort.sweeps, output[part]
-            )
+            space = self.workspace(effort, with_offsets)
+            scanned = state[part].take(self.scan, axis=1)
+            own = [points[part] for points in parameters]
+            kernel(space, *own, scanned, seeds[part], *steps, effort.sweeps, output[part])
             state[part] = scanned.take(self.place, axis=1)
 
-        size = _TASK_NANOSECONDS / (LANES * max(steps, default=1) * self.cost(effort))
-        self.workers.map(task, chunks(len(state), max(1, int(size))))
+        groups_a_task = costs.Task.SWEEPS / (LANES * max(steps, default=1) * self.cost(effort))
+        self.workers.map(task, chunks(len(state), max(1, int(groups_a_task))))
 
     def run(self, points: Floats, state: np.ndarray, effort: Effort, stream: Stream, together: int = 1) -> Floats:
-        """The statistics of the new states. Each run of `together` lanes shares its random numbers."""
+        """Advances the states, and returns their statistics. Each run of `together` lanes shares its random numbers."""
         generator, groups = stream.generator(), len(state)
         seeds = lane_seeds(generator, groups) if together == 1 else common_seeds(generator, groups, together)
         statistics = np.empty((len(state), self.polynomial.terms, LANES))
-        self._spread(lanes.simulate, [points], state, effort, seeds, statistics)
+        self._call_kernel(lanes.simulate, [points], state, effort, seeds, statistics)
         return statistics.transpose(0, 2, 1).reshape(len(points), -1) + self.polynomial.constant
 
     def statistics(self, state: np.ndarray) -> Floats:
         return self.run(np.zeros((len(state) * LANES, self.polynomial.terms)), state, Effort(0), Stream(0))
 
     def log_odds(self, points: Floats, state: np.ndarray) -> Floats:
-        """(lane, node), given all other nodes."""
+        """The (lane, node) log odds of the outcome, given all other nodes."""
         found, space = np.empty((len(points), len(self.scan)), np.float32), self.workspace(Effort(0), False)
         lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, found)
         return found
@@ -145,5 +146,5 @@ class Simulator:
         """Logs of unbiased estimates of exp(psi(target) - psi(origin)), from states in equilibrium at the origins."""
         weights = np.empty((len(state), LANES))
         seeds = lane_seeds(stream.generator(), len(state))
-        self._spread(lanes.anneal, [origins, targets], state, effort, seeds, weights, steps)
+        self._call_kernel(lanes.anneal, [origins, targets], state, effort, seeds, weights, steps)
         return weights.ravel() + (targets - origins)[:, : self.polynomial.terms] @ self.polynomial.constant

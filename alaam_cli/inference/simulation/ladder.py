@@ -1,54 +1,61 @@
-"""Paths from independent outcomes, where psi is known, to the model. They cross between phases, and they measure psi.
+"""Replica exchange (Geyer 1991) along a ladder of models, from independent outcomes to the one that is wanted.
 
-At heat t a chain's energy is (1 - t) reference . y + t theta . z(y). The gap is the second energy less the first.
+A ladder carries chains between phases. It also measures psi, which is known at its foot.
+
+The foot is the reference: independent outcomes with given log odds. A rung at heat t, from 0 to 1, has the energy
+(1 - t) reference . y + t theta . z(y). The gap of a state is its second energy less its first.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Bools, Floats, spread_rows, to_vectors
+from alaam_cli.inference import control, costs
+from alaam_cli.inference.simulation.coalescence import in_turn
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
+from alaam_cli.inference.simulation.jumps import Jumps
 from alaam_cli.inference.simulation.layout import LANES
-from alaam_cli.inference.simulation.series import Jumps
-from alaam_cli.inference.simulation.starts import in_turn
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import chunks
 
-_CALL_NANOSECONDS = 1e8  # for one group, between reports of progress
-_MOST_GAPS = 2**18  # held at a time, for one group
-_SPACING, _COARSE = 1.0, 2.5  # between rungs, in thermodynamic length
-_FIRST_RUNGS, _MOST_RUNGS, _PILOT_SCANS, _PILOTS = 6, 96, 16, 3
-_RENEWED = 0.95
-_QUADRATURE_POINTS = 6
+_FEWEST_SCANS_A_CALL = 8
 
 
 @dataclass(frozen=True)
 class Records:
-    statistics: Floats  # record, ladder, term
-    states: np.ndarray  # record, group, node: the last few
-    bottom: float  # psi of the reference
-    sums: Floats  # half of the run, way up or down, step, ladder: logs of the two sides of each step's bridge
+    """What a run of ladders gives: draws from their top rungs, and bridges that measure psi there."""
 
-    def _psi(self, sums: Floats) -> Floats:
+    statistics: Floats  # (record, ladder, term)
+    states: np.ndarray  # (record, group, node): those of the last few records
+    reference_psi: float
+    log_sums: Floats  # (half of the run, way up or down, step, ladder): the two sides of each step's bridge
+
+    def _psi(self, log_sums: Floats) -> Floats:
         """By a geometric bridge between each pair of rungs (Meng & Wong 1996)."""
-        return self.bottom + (sums[0] - sums[1]).sum(axis=0)
+        upward, downward = log_sums
+        return self.reference_psi + (upward - downward).sum(axis=0)
 
-    def apart(self) -> tuple[Floats, float]:
-        """Each ladder's psi, less the bias of a short run, which each half has twice; and their mean variance."""
-        first, second = map(self._psi, self.sums)
-        return 2 * self._psi(np.logaddexp(*self.sums)) - (first + second) / 2, float(np.mean((first - second) ** 2) / 4)
+    def psi_by_ladder(self) -> tuple[Floats, float]:
+        """Each ladder's psi, and their mean variance. Each half has twice a short run's bias, which removes it."""
+        first, second = map(self._psi, self.log_sums)
+        whole = self._psi(np.logaddexp(*self.log_sums))
+        return 2 * whole - (first + second) / 2, float(np.mean((first - second) ** 2) / 4)
 
-    def together(self, members: Bools) -> Floats:
-        """psi from each row's ladders, which must share their theta."""
-        sums = np.logaddexp(*self.sums)
-        top = sums.max(axis=2, keepdims=True)
-        return self._psi(top + np.log(np.exp(sums - top) @ members.T + 1e-300))
+    def joint_psi(self, members: Bools) -> Floats:
+        """psi from the ladders that each row of `members` marks. They must share their theta."""
+        log_sums = np.logaddexp(*self.log_sums)
+        largest = log_sums.max(axis=2, keepdims=True)
+        return self._psi(largest + np.log(np.exp(log_sums - largest) @ members.T + 1e-300))
 
 
 class Ladders:
-    """One for each row of `thetas`, in whole groups of LANES. They take the rows of `starts` in turn."""
+    """A ladder for each row of `thetas`, in whole groups of LANES. They start from the rows of `starts` in turn.
+
+    A scan sweeps every rung once, and then offers swaps between neighbouring rungs.
+    """
 
     def __init__(
         self,
@@ -60,101 +67,121 @@ class Ladders:
         jumps: Jumps,
         stream: Stream,
     ) -> None:
-        self.simulator, self._thetas = simulator, to_vectors(thetas, LANES)
-        self._reference, self._heats = reference[simulator.scan].astype(np.float32), heats.astype(np.float32)
-        self.groups, self.rungs = len(self._thetas), len(heats)
+        self.simulator = simulator
+        self._thetas = to_vectors(thetas, LANES)
+        self._reference = reference[simulator.scan].astype(np.float32)
+        self._heats = heats.astype(np.float32)
+        self._jumps = jumps
+        self.groups = len(self._thetas)
+        self.rungs = len(heats)
         self._states = in_turn(starts, self.groups).take(simulator.scan, axis=1)[:, None].repeat(self.rungs, axis=1)
-        self._renewed = np.zeros((self.groups, self.rungs), np.uint16)
+        self._renewed = np.zeros((self.groups, self.rungs), np.uint16)  # the lanes whose state has been at the foot
         self._seeds = lane_seeds(stream.generator(), self.groups)
-        self.renewal = 0  # the scans that `renew` took
-        self._jumps, self._interval = jumps, jumps.interval(len(reference))
+        self.renewal_scans = 0  # that `burn_in` took to renew the states
         self.cost = self.rungs * simulator.cost(Effort(1)) / 2 * jumps.slowdown(len(reference))  # of one ladder's scan
 
     @property
-    def renewed(self) -> float:
-        """The share of the states in the upper half that have been independent outcomes since they started."""
+    def renewed_share(self) -> float:
+        """Of the states in the upper half: those that have been at the foot, and so have forgotten their start."""
         return float(np.bitwise_count(self._renewed[:, self.rungs // 2 :]).mean() / LANES)
 
     @property
-    def bottom(self) -> float:
+    def reference_psi(self) -> float:
         return float(np.logaddexp(0, self._reference.astype(float)).sum())
 
     def _scan(self, group: int, scans: int, swaps: bool, records: int = 0, kept: int = 0) -> tuple[np.ndarray, ...]:
-        gaps, statistics = np.empty((scans, self.rungs, LANES)), np.empty((records, *self._thetas.shape[1:]))
-        states, space = (
-            np.empty((kept, self._states.shape[2]), np.uint16),
-            self.simulator.jumping(self._jumps.start, self._jumps.places),
-        )
-        ladder = self._reference, self._heats, self._states[group], self._renewed[group]
-        lanes.climb(
-            space, self._thetas[group], *ladder, self._seeds[group], swaps, self._interval, gaps, statistics, states
-        )
+        """Scans one group's ladders. Returns every scan's gaps, the records' statistics, and the last states."""
+        size = len(self._reference)
+        gaps = np.empty((scans, self.rungs, LANES))
+        statistics = np.empty((records, *self._thetas.shape[1:]))
+        states = np.empty((kept, size), np.uint16)
+        space = self.simulator.jumping(self._jumps.start, self._jumps.places)
+        ladder = self._thetas[group], self._reference, self._heats, self._states[group], self._renewed[group]
+        lanes.climb(space, *ladder, self._seeds[group], swaps, self._jumps.interval(size), gaps, statistics, states)
         return gaps, statistics, states
 
     def _calls(self, count: int, scans_each: int = 1) -> list[slice]:
-        scans = np.clip(_CALL_NANOSECONDS / LANES / self.cost, 8, max(8, _MOST_GAPS / LANES / self.rungs))
+        """Cuts `count` pieces of work into calls of the kernel, between which progress is reported."""
+        in_memory = max(_FEWEST_SCANS_A_CALL, control.Ladder.MOST_GAPS / LANES / self.rungs)
+        scans = np.clip(costs.Task.LADDER_SCANS / LANES / self.cost, _FEWEST_SCANS_A_CALL, in_memory)
         return chunks(count, max(1, int(scans / scans_each)))
 
     def mean_gaps(self, scans: int, swaps: bool = True) -> Floats:
-        """(rung, ladder), over some scans."""
-        workers, total = self.simulator.workers, np.zeros((self.rungs, self.groups * LANES))
+        """Runs this many scans, and returns the (rung, ladder) means of their gaps."""
+        workers = self.simulator.workers
+        total = np.zeros((self.rungs, self.groups * LANES))
+
+        def summed_gaps(count: int, group: int) -> Floats:
+            return self._scan(group, count, swaps)[0].sum(axis=0)
+
         for part in self._calls(scans):
             count = part.stop - part.start
-            total += np.hstack(workers.map(lambda g: self._scan(g, count, swaps)[0].sum(axis=0), range(self.groups)))  # noqa: B023
+            total += np.hstack(workers.map(partial(summed_gaps, count), range(self.groups)))
             workers.progress.advance(count / (scans - part.start))
         return total / scans
 
-    def renew(self, most: int) -> bool:
-        """Runs until the starts have been washed out, and half as long again. False if `most` scans do not do it."""
-        done, progress = 0, self.simulator.workers.progress
-        while done < most and self.renewed < _RENEWED:
-            with progress.stage("", 0.2):
-                self.mean_gaps(scans := max(8, 2 * self.rungs, done // 3))
+    def burn_in(self, most_scans: int) -> bool:
+        """Runs until the states are renewed, and half as long again. Says whether `most_scans` were enough."""
+        done = 0
+        while done < most_scans and self.renewed_share < control.Ladder.RENEWED_SHARE:
+            scans = max(_FEWEST_SCANS_A_CALL, 2 * self.rungs, done // 3)
+            with self.simulator.workers.progress.stage("", 0.2):
+                self.mean_gaps(scans)
             done += scans
-        self.renewal = done
-        if washed := self.renewed >= _RENEWED:
-            self.mean_gaps(done // 2)
-        return washed
+        self.renewal_scans = done
+        if self.renewed_share < control.Ladder.RENEWED_SHARE:
+            return False
+        self.mean_gaps(done // 2)
+        return True
+
+    def _bridge_sums(self, gaps: Floats) -> Floats:
+        """(way up or down, step, lane): log sums over the scans of the weights that lead halfway to the next rung."""
+        half_steps = np.diff(self._heats.astype(float))[:, None] / 2
+        log_weights = np.stack([half_steps * gaps[:, :-1], -half_steps * gaps[:, 1:]], axis=1)
+        largest = log_weights.max(axis=0)
+        return largest + np.log(np.exp(log_weights - largest).sum(axis=0))
 
     def record(self, count: int, thin: int, kept: int) -> Records:
-        """`count` is even."""
-        workers, rises = self.simulator.workers, np.diff(self._heats.astype(float))[:, None] / 2
-        sums = np.full((2, self.groups, 2, self.rungs - 1, LANES), -np.inf)
-        statistics, states = [], []
+        """Makes an even `count` of records, `thin` scans apart, and keeps the states of the last `kept`."""
+        workers = self.simulator.workers
+        log_sums = np.full((2, self.groups, 2, self.rungs - 1, LANES), -np.inf)
 
-        def task(group: int, half: int, part: slice) -> tuple[Floats, Floats]:
-            records, left = part.stop - part.start, count - half * count // 2 - part.stop
-            gaps, values, last = self._scan(group, records * thin, True, records, int(np.clip(kept - left, 0, records)))
-            works = np.stack([rises * gaps[:, :-1], -rises * gaps[:, 1:]], axis=1)
-            top = works.max(axis=0)
-            sums[half, group] = np.logaddexp(sums[half, group], top + np.log(np.exp(works - top).sum(axis=0)))
+        def task(half: int, part: slice, group: int) -> tuple[Floats, Floats]:
+            records = part.stop - part.start
+            records_left = count - half * count // 2 - part.stop
+            kept_here = int(np.clip(kept - records_left, 0, records))
+            gaps, values, last = self._scan(group, records * thin, True, records, kept_here)
+            log_sums[half, group] = np.logaddexp(log_sums[half, group], self._bridge_sums(gaps))
             return values.transpose(0, 2, 1), last.take(self.simulator.place, axis=1)
 
+        statistics, states = [], []
         calls = [(half, part) for half in (0, 1) for part in self._calls(count // 2, thin)]
-        for done, call in enumerate(calls):
-            values, last = zip(*workers.map(lambda group: task(group, *call), range(self.groups)), strict=True)  # noqa: B023
+        for done, (half, part) in enumerate(calls):
+            values, last = zip(*workers.map(partial(task, half, part), range(self.groups)), strict=True)
             statistics.append(np.concatenate(values, axis=1))
             states.append(np.stack(last, axis=1))
             workers.progress.advance(1 / (len(calls) - done))
-        by_ladder = sums.transpose(0, 2, 3, 1, 4).reshape(2, 2, self.rungs - 1, -1)
-        return Records(np.concatenate(statistics), np.concatenate(states), self.bottom, by_ladder)
+        by_ladder = log_sums.transpose(0, 2, 3, 1, 4).reshape(2, 2, self.rungs - 1, -1)
+        return Records(np.concatenate(statistics), np.concatenate(states), self.reference_psi, by_ladder)
 
 
 def space_rungs(
     simulator: Simulator, thetas: Floats, reference: Floats, starts: np.ndarray, jumps: Jumps, stream: Stream
 ) -> Floats:
-    """Heats at which neighbours overlap alike, and trade places about half the time."""
-    heats, some = np.linspace(0, 1, _FIRST_RUNGS), thetas[spread_rows(len(thetas), LANES)]
-    for attempt in range(_PILOTS):
-        ladders = Ladders(simulator, some, reference, heats, starts, jumps, stream.child(attempt))
+    """Finds heats that are evenly spaced in thermodynamic length, so that all neighbours swap about equally often."""
+    settings = control.Ladder
+    heats = np.linspace(0, 1, settings.FIRST_RUNGS)
+    some_thetas = thetas[spread_rows(len(thetas), LANES)]
+    for attempt in range(settings.PILOTS):
+        pilot = Ladders(simulator, some_thetas, reference, heats, starts, jumps, stream.child(attempt))
         with simulator.workers.progress.stage("", 0):
-            ladders.mean_gaps(_PILOT_SCANS // 2)
-            rises = np.diff(ladders.mean_gaps(_PILOT_SCANS // 2), axis=0).mean(axis=1)
+            pilot.mean_gaps(settings.PILOT_SCANS // 2)  # to burn in
+            rises = np.diff(pilot.mean_gaps(settings.PILOT_SCANS // 2), axis=0).mean(axis=1)
         lengths = np.sqrt(np.maximum(rises * np.diff(heats), 0)) + 1e-3
-        along = np.concatenate([[0], np.cumsum(lengths)])
-        count = int(np.clip(np.ceil(along[-1] / _SPACING) + 1, 2, _MOST_RUNGS))
-        heats = np.interp(np.linspace(0, along[-1], count), along, heats)
-        if lengths.max() < _COARSE:
+        distances = np.concatenate([[0], np.cumsum(lengths)])
+        rungs = int(np.clip(np.ceil(distances[-1] / settings.SPACING) + 1, 2, settings.MOST_RUNGS))
+        heats = np.interp(np.linspace(0, distances[-1], rungs), distances, heats)
+        if lengths.max() < settings.COARSE_SPACING:
             break
     return heats
 
@@ -162,13 +189,14 @@ def space_rungs(
 def integrate(
     simulator: Simulator, theta: Floats, reference: Floats, groups: int, burn: int, scans: int, stream: Stream
 ) -> Floats:
-    """psi of the one phase whose mean fields are the reference, from each lane, by Gauss-Legendre along the heat.
+    """Each lane's estimate of one phase's psi, by thermodynamic integration with Gauss-Legendre points.
 
-    Such a reference holds the chains in their phase, and makes the path short (after Frenkel & Ladd 1984).
+    The reference is that phase's mean field. It holds the chains in their phase, and makes the path short (after
+    Frenkel & Ladd 1984).
     """
-    points, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
-    thetas, start = np.tile(theta, (groups * LANES, 1)), (reference > 0)[None]
-    ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, start, Jumps(), stream)
+    points, weights = np.polynomial.legendre.leggauss(control.Ladder.QUADRATURE_POINTS)
+    thetas = np.tile(theta, (groups * LANES, 1))
+    ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, (reference > 0)[None], Jumps(), stream)
     with simulator.workers.progress.stage("", burn / (burn + scans)):
         ladders.mean_gaps(burn, swaps=False)
-    return ladders.bottom + weights / 2 @ ladders.mean_gaps(scans, swaps=False)
+    return ladders.reference_psi + weights / 2 @ ladders.mean_gaps(scans, swaps=False)

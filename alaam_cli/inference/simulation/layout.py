@@ -1,4 +1,4 @@
-"""Lays a polynomial out for the lanes kernel."""
+"""Turns a polynomial into the arrays that the sweep kernel reads, and outcomes into its bit masks."""
 
 import os
 from functools import reduce
@@ -41,14 +41,14 @@ def _classes(block: Monomials) -> tuple[Ints, Ints, Ints, Floats]:
 
 
 def scan_order(polynomial: Polynomial) -> Ints:
-    """By number of neighbours: the inner loop's exit is then predictable, and the hubs' states share the cache."""
+    """The nodes by their number of neighbours. The inner loop's exit is then predictable, and hubs share the cache."""
     listed = (*(block.nodes.ravel() for block in polynomial.orders[:0:-1]), polynomial.tallies.members)
-    return np.lexsort(
-        [np.bincount(nodes, minlength=polynomial.size) for nodes in listed if len(nodes)] or [np.zeros(polynomial.size)]
-    )
+    counts = [np.bincount(nodes, minlength=polynomial.size) for nodes in listed if len(nodes)]
+    return np.lexsort(counts or [np.zeros(polynomial.size)])
 
 
 def _set_tallies(graph: lanes.Graph, tallies: Tallies, classes: Ints, size: int) -> None:
+    """Fills the kernel's tallies_t, which lanes_types.h describes."""
     gates = np.where(tallies.centres < 0, -0x10000, np.where(tallies.wanted, 0xFFFF, -1))
     own = np.column_stack([np.arange(len(tallies)), np.maximum(tallies.centres, 0), gates, tallies.offsets, classes])
     own, centred = own.astype(np.int32), np.flatnonzero(tallies.centres >= 0)
@@ -66,32 +66,37 @@ def _set_tallies(graph: lanes.Graph, tallies: Tallies, classes: Ints, size: int)
     )
 
 
-def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
-    """The kernel knows each node by its place in the scan."""
-    tallies, blocks = polynomial.tallies.renumbered(place), []
-    listed = Monomials(
-        np.arange(len(tallies))[:, None], np.empty(0, np.int32), np.empty((len(tallies), 0)), tallies.entries
-    )
-    for block in (*polynomial.orders, listed):
-        nodes = block.nodes if block is listed else place[block.nodes]
-        if block.is_large:
-            counts, columns, values = block.sparse()
-            first: Ints = np.arange(len(nodes) + 1)
-            blocks.append(
-                (np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values)
-            )
-            continue
+def _kernel_block(block: Monomials, nodes: Ints, lowest: Ints) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """The arrays of a block_t. Rows are sorted by their `lowest` node, so that sweeps read them in order."""
+    if block.is_large:
+        first: Ints = np.arange(len(nodes) + 1)
+        counts, columns, values = block.sparse()
+    else:
         block = block.dense()
-        lowest = tallies.hubs if len(blocks) == len(polynomial.orders) else reduce(np.minimum, nodes.T)
         # A plain sort of keys is many times faster than a stable argsort.
         rows = key_pairs(np.sort(pair_keys(lowest, np.arange(len(nodes)))))[:, 1]
         nodes, first, terms, table = _classes(Monomials(nodes[rows], block.terms, block.coefficients[rows]))
         counts, columns, values = sparse_rows(table, terms)
-        blocks.append((np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values))
-    graph = lanes.Graph(polynomial.terms, polynomial.size, blocks)
+    return np.ascontiguousarray(nodes, np.int32), first.astype(np.int32), starts(counts), columns, values
+
+
+def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
+    """The polynomial as the kernel takes it. There each node is known by its `place` in the scan."""
+    blocks = []
+    for block in polynomial.orders:
+        nodes = place[block.nodes]
+        blocks.append(_kernel_block(block, nodes, reduce(np.minimum, nodes.T)))
+    # The last block has the tallies' coefficients, and lists tallies in place of nodes.
+    tallies = polynomial.tallies.renumbered(place)
+    numbers = np.arange(len(tallies))[:, None]
+    coefficients = Monomials(numbers, np.empty(0, np.int32), np.empty((len(tallies), 0)), tallies.entries)
+    of_tallies = _kernel_block(coefficients, numbers, tallies.hubs)
+    graph = lanes.Graph(polynomial.terms, polynomial.size, [*blocks, of_tallies])
     if tallies:
-        classes = sum(len(block[1]) - 1 for block in blocks[:-1]) + np.repeat(np.arange(len(first) - 1), np.diff(first))
-        _set_tallies(graph, tallies.take(nodes[:, 0]), classes, polynomial.size)
+        order, class_start = of_tallies[0][:, 0], of_tallies[1]
+        earlier_classes = sum(len(block[1]) - 1 for block in blocks)
+        classes = earlier_classes + np.repeat(np.arange(len(class_start) - 1), np.diff(class_start))
+        _set_tallies(graph, tallies.take(order), classes, polynomial.size)
     return graph
 
 
@@ -103,10 +108,12 @@ def pack(outcomes: np.ndarray) -> np.ndarray:
 
 
 def unpack(masks: np.ndarray) -> np.ndarray:
+    """The reverse of `pack`."""
     bits = np.empty((len(masks) * LANES, masks.shape[1]), np.uint8)
     lanes.unpack(np.ascontiguousarray(masks), bits)
     return bits
 
 
 def in_every_lane(outcome: np.ndarray) -> np.ndarray:
+    """Bit masks with these outcomes in all lanes. A missing one is 0."""
     return np.where(outcome == 1, 0xFFFF, 0).astype(np.uint16)

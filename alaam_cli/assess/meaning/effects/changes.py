@@ -11,7 +11,6 @@ from alaam_cli.assess.meaning.effects.contrasts import Contrast
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.forms import Part
 from alaam_cli.model.model import Model
-from alaam_cli.model.monomials import Monomials
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.shifts import Shift, Shifter, ShiftTerms
 
@@ -21,7 +20,7 @@ _FOLDS = 8  # of a sample of nodes, whose differences give its error
 
 
 def _numbered_from(first: int, part: Part) -> Part:
-    part = part.one_by_one() if isinstance(part, Monomials) else part
+    part = part.one_by_one()
     return replace(part, entries=replace(part.entries, terms=first + part.entries.terms))
 
 

@@ -16,6 +16,7 @@ from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
 from alaam_cli.assess.meaning.effects.simulated import Simulated
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
+from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms import Term
@@ -23,7 +24,6 @@ from alaam_cli.workers import Workers, chunks
 
 _RESAMPLED = 4096, 16384  # the fewest and the most parameter draws
 _RESAMPLED_VALUES = 1e6  # those draws times the nodes
-_FRESH_NANOSECONDS = 5e8
 _VALUES_A_TASK = 2**15
 
 
@@ -37,9 +37,9 @@ class ColumnEffects:
 def _resampled(fit: Fitted, stream: Stream, workers: Workers) -> Fitted | None:
     """On a small network a spillover has long tails, of which a fit's draws hold too few to give its sd."""
     count = int(min(_RESAMPLED_VALUES / len(fit.model.outcome), _RESAMPLED[1]))
-    if count < _RESAMPLED[0] or fit.engine == "pseudo":
+    if count < _RESAMPLED[0] or fit.engine.is_approximate:
         return None
-    fresh = fresh_points(fit, (2 * count, 4 * count), _FRESH_NANOSECONDS, stream, workers)
+    fresh = fresh_points(fit, (2 * count, 4 * count), costs.Budget.EFFECT_POINTS, stream, workers)
     if fresh is None or effective_count(fresh.weights) < count:
         return None
     return fresh.as_fit(resample(fresh.weights, count), stream.child("impute"))

@@ -95,11 +95,7 @@ def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Gen
     observed, lacking = model.modelled & (dataset.outcome >= 0), dataset.outcome == 0
     network = either_way(dataset, relation)
     arcs = network.arcs[observed[network.arcs[:, 0]]]
-    if network.two_mode:
-        members = network.reversed_arcs[lacking[network.reversed_arcs[:, 1]]]
-        reached = starts(np.bincount(members[:, 0], minlength=network.alters)), members[:, 1]
-    else:
-        reached = starts(1 * lacking), np.flatnonzero(lacking)
+    reached = network.contacts_through_alters(lacking)
     yield A_CONTACT, _Pairs.among(arcs, reached, dataset.size, generator)
     if relation.directed:
         ties = pair_keys(*relation.ties.T)

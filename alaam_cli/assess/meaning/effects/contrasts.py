@@ -8,7 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inputs.dataset import Column, Dataset, match_name
-from alaam_cli.model.terms import Term
+from alaam_cli.model.terms import Term, Use
 
 MOST_LEVELS = 20  # of a column that was not asked for by name
 _STEP = 1e-6  # of a column's sd, for its derivative
@@ -39,23 +39,37 @@ def _is_binary(column: Column) -> bool:
     return column.levels is None and bool(np.isin(column.values[~np.isnan(column.values)], (0, 1)).all())
 
 
-def _of_column(column: Column, terms: Sequence[Term], others: Sequence[Dataset]) -> list[Contrast]:
-    uses = [use for term in terms for use in term.uses if use.column == column.name]
-    as_labels = [use.factor.definition.argument == "labels" and use.level is None for use in uses]
+def _between_levels(column: Column, uses: Sequence[Use]) -> list[Contrast]:
+    """From the reference, which is the first level without a dummy, to each level that the terms tell from it."""
     values = np.unique(column.values[~np.isnan(column.values)]).tolist()
-    if _is_binary(column) and all(_is_binary(dataset.columns[column.name]) for dataset in others):
-        return [Contrast(column.name, "0 to 1", 0, 1)]
-    if column.levels is None and not any(as_labels):
+    dummies = {use.level for use in uses}
+    reference = next((value for value in values if column.label(value) not in dummies), values[0])
+    uses_every_level = None in dummies
+    return [
+        Contrast(column.name, f"{column.label(reference)} to {column.label(value)}", reference, value)
+        for value in values
+        if value != reference and (uses_every_level or column.label(value) in dummies)
+    ]
+
+
+def _of_numbers(column: Column, uses: Sequence[Use]) -> list[Contrast]:
+    """A derivative, unless a term takes the numbers for labels."""
+    as_labels = [use.factor.definition.argument == "labels" for use in uses]
+    if not any(as_labels):
         return [Contrast(column.name, "per unit", None, None, _STEP * (float(column.values.std()) or 1))]
-    if column.levels is None and not all(as_labels) and len(values) > 2:
+    if not all(as_labels) and len(np.unique(column.values[~np.isnan(column.values)])) > 2:
         raise InputError(
             f"{quoted(column.name)} is a number in one term and a label in another, so it has neither a derivative nor "
             "a reference level. List it under `attributes.categorical`, or try values with `alaam predict`."
         )
-    dummies = {use.level for use in uses}
-    reference = next((value for value in values if column.label(value) not in dummies), values[0])
-    others = [v for v in values if v != reference and (None in dummies or column.label(v) in dummies)]
-    return [Contrast(column.name, f"{column.label(reference)} to {column.label(v)}", reference, v) for v in others]
+    return _between_levels(column, uses)
+
+
+def _of_column(column: Column, terms: Sequence[Term], others: Sequence[Dataset]) -> list[Contrast]:
+    if _is_binary(column) and all(_is_binary(dataset.columns[column.name]) for dataset in others):
+        return [Contrast(column.name, "0 to 1", 0, 1)]
+    uses = [use for term in terms for use in term.uses if use.column == column.name]
+    return _of_numbers(column, uses) if column.levels is None else _between_levels(column, uses)
 
 
 def choose_contrasts(

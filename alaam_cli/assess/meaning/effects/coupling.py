@@ -13,6 +13,7 @@ from alaam_cli.assess.meaning.effects.batch import Batch
 from alaam_cli.assess.meaning.effects.changes import Side
 from alaam_cli.assess.meaning.effects.estimates import Parts, of_periods
 from alaam_cli.assess.meaning.effects.reweighting import beyond
+from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.potentials import Potentials
@@ -21,7 +22,6 @@ _BURN_IN, _EARLY, _LATE = range(3)  # the periods of a chain
 _DIFFERENCE = 0.1  # the size of a shift that stands for a derivative. A smaller one is noisier
 DERIVATIVE_ERROR = _DIFFERENCE**2 / 12  # as a share: what a logistic curve's bend typically leaves
 _TRIAL_NODES = 500
-_VISIT_NANOSECONDS, _UPDATE_NANOSECONDS, _TIE_NANOSECONDS = 25, 12, 1
 
 
 class Unchanged:
@@ -39,7 +39,7 @@ class Unchanged:
     @property
     def sweep_cost(self) -> float:
         ties = len(self.contacts) + 3 * len(self.others.members)
-        return _UPDATE_NANOSECONDS * len(self.singles) + _TIE_NANOSECONDS * ties
+        return costs.COUPLED_UPDATE * len(self.singles) + costs.COUPLED_TIE * ties
 
 
 class Changed:
@@ -102,7 +102,7 @@ class Coupling:
         generator = stream.generator()
         self._record(chains, theta, start, generator)
         self._follow(chains, by_size[step // 2 :: step].copy(), sizes, generator)
-        return _VISIT_NANOSECONDS * step * chains.visits + len(self._periods) * self._unchanged.sweep_cost
+        return costs.COUPLED_VISIT * step * chains.visits + len(self._periods) * self._unchanged.sweep_cost
 
     def _run(
         self, chains: CoupledChains, theta: Floats, start: np.ndarray, part: float, generator: np.random.Generator

@@ -8,14 +8,12 @@ import numpy as np
 from alaam_cli.arrays import Floats, key_pairs, pair_keys, sigmoid
 from alaam_cli.assess.meaning.effects.changes import Change, Side
 from alaam_cli.assess.meaning.effects.estimates import DIRECT, SPILLOVER, no_estimates
+from alaam_cli.inference import costs
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.model.model import Model
 from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.workers import Workers
 
-_ELIMINATION_NANOSECONDS = 2e9  # for one change; or for all those that act on the changed node alone
-_CLOSED_FORM_NANOSECONDS = 1e9
-_SIGMOID_NANOSECONDS = 15
 _FEWEST_DRAWS = 1024  # of the posterior. Where elimination has time for fewer, simulation is the better way
 _MOST_ENTRIES = 2**17  # of elimination's tables, beyond which it never has
 _LARGEST_TO_ELIMINATE = 5000  # nodes
@@ -79,7 +77,7 @@ class ClosedForm(Exact):
         self._design = model.polynomial.change_rows(np.zeros(len(model.outcome)))
         self._reaches = [_Reach(side) for change in changes for side in change.sides]
         sigmoids = len(model.outcome) + sum(map(len, self._reaches))
-        self.affordable_draws = _CLOSED_FORM_NANOSECONDS / _SIGMOID_NANOSECONDS / sigmoids
+        self.affordable_draws = costs.Budget.CLOSED_FORM / costs.SIGMOID / sigmoids
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
         log_odds = np.ascontiguousarray((self._design @ thetas.T).T)
@@ -113,7 +111,7 @@ class OwnLogOdds(Exact):
 
     def __init__(self, eliminator: Eliminator, changes: Sequence[Change]) -> None:
         self.changes, self._eliminator = changes, eliminator
-        self.affordable_draws = _ELIMINATION_NANOSECONDS / (3 * _PASSES * eliminator.cost)
+        self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (3 * _PASSES * eliminator.cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
         step = _STEP * np.eye(thetas.shape[1])[0]
@@ -142,7 +140,7 @@ class NodeByNode(Exact):
         self.changes, self._eliminators = [change], eliminators
         self._changed = [np.intersect1d(side.terms.owners, change.nodes) for side in change.sides]
         cost = sum((1 + len(nodes)) * own.cost for nodes, own in zip(self._changed, eliminators, strict=True))
-        self.affordable_draws = _ELIMINATION_NANOSECONDS / (_PASSES * cost)
+        self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (_PASSES * cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
         for side, eliminator, changed in zip(self.changes[0].sides, self._eliminators, self._changed, strict=True):
@@ -162,7 +160,7 @@ def _by_elimination(model: Model, changes: Sequence[Change], workers: Workers) -
         yield OwnLogOdds(eliminator, own)
     for change in changes:
         least_cost = _FEWEST_DRAWS * _PASSES * eliminator.cost * len(change.nodes)
-        if change.spreads and least_cost <= _ELIMINATION_NANOSECONDS:
+        if change.spreads and least_cost <= costs.Budget.ELIMINATED_CHANGE:
             each = [_eliminator(side.with_model(), workers) for side in change.sides]
             if all(each):
                 yield NodeByNode(list(filter(None, each)), change)

@@ -10,8 +10,8 @@ from alaam_cli.assess.meaning.effects.batch import Batch
 from alaam_cli.assess.meaning.effects.changes import Side
 from alaam_cli.assess.meaning.effects.estimates import Parts, of_periods
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds, whole_groups
+from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.layout import LANES, pack
-from alaam_cli.inference.simulation.series import Chains, Jumps
 from alaam_cli.inference.streams import Stream
 
 _STOPS = 4  # at which chains are measured, in each of two periods

@@ -20,17 +20,14 @@ from alaam_cli.assess.meaning.effects.estimates import (
     summarised,
 )
 from alaam_cli.assess.meaning.effects.ways import Reach, Way, Ways
+from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
 _DEPTH = 1 / 8  # as `Design.of` takes it
 _ROWS_NEAR_A_TRANSITION = 128  # of the posterior: enough for `denoised` to do without a regression
-_CHAIN_NANOSECONDS = 2e9  # in a first round
-_MOST_CHAIN_NANOSECONDS = 1e10  # to run every node, where the fewest rows take longer than that
 _MOST_FOR_A_NODE = 1e5  # the same for each node, in a very large network
-_LATER_NANOSECONDS = 3e10  # that a later round may take
-_TASK_NANOSECONDS = 1e8
 _ROUNDS = 4
 _PRECISE = 0.5  # the severity at which it stops trying harder
 _LEAST_GROWTH = 2  # of the effort, for a further round to be worth making; and the margin on what seems enough
@@ -77,15 +74,15 @@ class Simulated:
     def _first_rows(self, ways: Sequence[Way], chain_cost: float) -> int:
         rows = len(self._design.rows)
         if chain_cost and not any(way.reweighted.any() for way in ways):  # better on fewer rows, with every node
-            rows = len(some_rows(self._fit, min(self._scale * _CHAIN_NANOSECONDS / chain_cost, rows)))
+            rows = len(some_rows(self._fit, min(self._scale * costs.Budget.FIRST_ROUND / chain_cost, rows)))
         return max(rows, _ROWS_NEAR_A_TRANSITION) if self._ways.near_a_transition else rows
 
     def _first_runs(self, cost_of_one: float) -> float:
         if not cost_of_one:
             return 0
-        if (affordable := self._scale * _CHAIN_NANOSECONDS / cost_of_one) >= 1:
+        if (affordable := self._scale * costs.Budget.FIRST_ROUND / cost_of_one) >= 1:
             return min(affordable, self._design.each / 2)
-        most = max(_MOST_CHAIN_NANOSECONDS, _MOST_FOR_A_NODE * len(self._fit.model.outcome))
+        most = max(costs.Budget.EVERY_NODE, _MOST_FOR_A_NODE * len(self._fit.model.outcome))
         return min(self._scale * most / cost_of_one, 1)
 
     def _plan(self, ways: Sequence[Way], effort: _Effort) -> _Round:
@@ -117,7 +114,7 @@ class Simulated:
             return [self._estimates(batch, place, plan.runs) for place in places]
 
         in_memory = plan.design.tasks(self._fit.model.dataset.size)[0].stop
-        in_time = max(int(_TASK_NANOSECONDS * len(rows) / plan.cost), 1)
+        in_time = max(int(costs.Task.EFFECTS * len(rows) / plan.cost), 1)
         batches = self._workers.map(task, chunks(len(rows), min(in_memory, in_time)), "Simulating")
         method = f"{plan}, by {self._ways.predictive.method}"
         found = dict[int, Effects]()
@@ -134,7 +131,7 @@ class Simulated:
         bias, drift, noise = (
             max(effects.faults[fault] for effects in found.values()) for fault in (UNEVEN_WEIGHTS, UNSETTLED, NOISY)
         )
-        room = max(_LATER_NANOSECONDS / plan.cost, 1) if self._may_grow else 1
+        room = max(costs.Budget.LATER_ROUND / plan.cost, 1) if self._may_grow else 1
         # Noise falls with the root of the work, and the bias of weights at least in proportion to their number.
         each = max(bias / _PRECISE, 1)
         rows = max((noise / _PRECISE) ** 2 / each, 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from alaam_cli.assess.meaning.effects.curve import Curve, Point, Range, curve_ta
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import match_name
+from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.model.terms import Term
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
@@ -68,7 +69,7 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
 
 
 def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers) -> _Found:
-    with workers.progress.stage("", 0.85 * bool(contrasts)):
+    with workers.progress.stage("", 0.85 if contrasts else 0):
         found = column_effects(*study, contrasts, draws, stream, workers)
     effects: Samples = {
         (contrast.column, contrast.change, effect): sample
@@ -79,34 +80,47 @@ def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream
     return _Found(effects | odds_ratios(*study) | rises, curve, found.notes, found.problems)
 
 
+def _mixed_rows(found: Sequence[_Found], left_out: set[str]) -> list[dict[str, Any]]:
+    """A row for each effect that every data set has."""
+    keys = [key for key in found[0].effects if key[0] not in left_out and all(key in own.effects for own in found)]
+    return [dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found]) for key in keys]
+
+
+def _unit_notes(contrasts: Sequence[Contrast], dataset: Dataset) -> list[str]:
+    scaled = [own.column for own in contrasts if own.is_derivative and dataset.columns[own.column].standard]
+    return [f"A unit of {first_few(scaled)} is one sd, since it was standardised."] if scaled else []
+
+
+def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence[_Found]) -> Table:
+    effects = {row["effect"] for row in rows}
+    meanings = [text for effect, text in _MEANINGS.items() if effect in effects]
+    return Table(
+        columns={name: [row[name] for row in rows] for name in _COLUMNS},
+        title="Effects",
+        notes=[*meanings, *notes, *found[0].notes, CAVEAT],
+        problems=list(dict.fromkeys(problem for own in found for problem in own.problems)),
+        footnotes=(CAVEAT,),
+    )
+
+
 def effect_tables(
     studies: Sequence[Study], asked: Sequence[str], draws: int | None, stream: Stream, workers: Workers
 ) -> tuple[Table, Table]:
-    """`asked` names columns, or terms that tie outcomes together. Without any, all are given."""
-    datasets, terms = [fit.model.dataset for fit, _ in studies], studies[0][1]
-    dependent, notes = [term.label for term in terms if term.order > 1], list[str]()
+    """The effects and the curve. `asked` names columns, or dependence terms; without any, all are given."""
+    datasets, notes = [fit.model.dataset for fit, _ in studies], list[str]()
+    terms = studies[0][1]
+    dependent = {term.label for term in terms if term.order > 1}
     columns = [name for name in asked if not match_name(name, dependent)]
-    contrasts = common_contrasts(datasets, terms, columns, notes) if columns or not asked else [[]] * len(studies)
-    found = workers.map(
-        lambda k: _find(studies[k], contrasts[k], draws, stream.child(k), workers),
-        range(len(studies)),
-        "",
-        side_by_side=False,
-    )
-    unwanted = set(dependent) - {match_name(name, dependent) for name in asked} if asked else set()
-    keys = [key for key in found[0].effects if key[0] not in unwanted and all(key in own.effects for own in found)]
-    rows = [dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found]) for key in keys]
-    if scaled := [own.column for own in contrasts[0] if own.is_derivative and datasets[0].columns[own.column].standard]:
-        notes.append(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
-    meanings = [text for effect, text in _MEANINGS.items() if any(row["effect"] == effect for row in rows)]
-    table = Table(
-        {name: [row[name] for row in rows] for name in _COLUMNS},
-        "Effects",
-        [*meanings, *notes, *found[0].notes, CAVEAT],
-        list(dict.fromkeys(problem for own in found for problem in own.problems)),
-        (CAVEAT,),
-    )
-    return table, curve_table([own.curve for own in found])
+    wants_columns = columns or not asked
+    contrasts = common_contrasts(datasets, terms, columns, notes) if wants_columns else [[]] * len(studies)
+
+    def find(index: int) -> _Found:
+        return _find(studies[index], contrasts[index], draws, stream.child(index), workers)
+
+    found = workers.map(find, range(len(studies)), "", side_by_side=False)
+    not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
+    notes += _unit_notes(contrasts[0], datasets[0])
+    return _table(_mixed_rows(found, not_asked), notes, found), curve_table([own.curve for own in found])
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:

@@ -17,8 +17,9 @@ from alaam_cli.assess.meaning.effects.forgetting import QUICK, Components, Forge
 from alaam_cli.assess.meaning.effects.jumping import Jumping
 from alaam_cli.assess.meaning.effects.reweighting import reweighted
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.inference import costs
+from alaam_cli.inference.simulation.coalescence import Coalescence, coalesce
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inference.simulation.starts import Meeting, meet
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 
@@ -29,7 +30,6 @@ _MOSTLY_FORGOTTEN = 0.3  # up to this, a nudge is worth its sweeps
 _NEAR_A_TRANSITION = 0.05  # above this, an effect is far from linear in the parameters
 _MOST_JUMPING_SWEEPS = 128
 _TYPICAL_ROWS = 256
-_NODE_NANOSECONDS = 15  # to weigh one node in one outcome vector
 
 
 class Reach(IntEnum):
@@ -102,9 +102,9 @@ class Ways:
         return self._measure(np.ones(len(self._model.outcome), bool))
 
     @cached_property
-    def _meeting(self) -> Meeting:
+    def _coalescence(self) -> Coalescence:
         simulator, stream = self._conditionals.simulator, self._stream.child("meet")
-        return meet(simulator, self._thetas, self._model.outcome, stream, _MOST_JUMPING_SWEEPS)
+        return coalesce(simulator, self._thetas, self._model.outcome, stream, _MOST_JUMPING_SWEEPS)
 
     @cached_property
     def _unchanged(self) -> Unchanged:
@@ -114,9 +114,9 @@ class Ways:
         """Its chains run for `lengthening` times the sweeps that they seem to need."""
         derivative = way.change.contrast.is_derivative
         if reach == Reach.JUMPING and not derivative and way.acts.any():
-            simulator, sweeps = self._conditionals.simulator, lengthening * self._meeting.sweeps
+            simulator, sweeps = self._conditionals.simulator, lengthening * self._coalescence.sweeps
             way.followed = way.acts
-            way.chains = Jumping(simulator, self._meeting.jumps, way.side, way.change.shares, sweeps)
+            way.chains = Jumping(simulator, self._coalescence.jumps, way.side, way.change.shares, sweeps)
             return
         patient = reach >= Reach.PATIENT
         needed = (self._patient_forgetting if patient else self._forgetting).sweeps
@@ -133,7 +133,7 @@ class Ways:
         left = np.any([way.reweighted for way in ways], axis=0)
         if reach < Reach.PATIENT and np.isfinite(self._patient_forgetting.sweeps[left]).any():
             return Reach.PATIENT
-        if reach < Reach.JUMPING and weights_are_hopeless and self._meeting.met:
+        if reach < Reach.JUMPING and weights_are_hopeless and self._coalescence.complete:
             return Reach.JUMPING
         return None
 
@@ -150,5 +150,5 @@ class Ways:
         sweeps = QUICK + 3 * self.simulation.sweeps
         simulating = self._conditionals.simulator.cost(Effort(sweeps)) + self.predictive.cost
         shifts = [way.side.shift for way in ways if way.reweighted.any() and way.side.shift.spreads]
-        by_node = (1 + len(shifts)) * _NODE_NANOSECONDS * len(self._model.outcome)
+        by_node = (1 + len(shifts)) * costs.NODE_WEIGHT * len(self._model.outcome)
         return simulating + by_node + sum(shift.rows for shift in shifts)

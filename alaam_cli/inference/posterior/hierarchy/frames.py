@@ -1,4 +1,4 @@
-"""Coordinates in which the groups' deviations are standard normal given the rest, if the likelihood is quadratic.
+"""Coordinates for a model with groups, in which the deviations are nearly standard normal given the rest.
 
 They are non-centred where the sd between groups is small, centred where it is large, and between the two for each
 group as its own data require (after Papaspiliopoulos, Roberts & Skold 2003). So there is no funnel.
@@ -24,7 +24,7 @@ def _apply(matrix: Floats, vector: Floats) -> Floats:
 
 
 def _inverse_cholesky(matrix: Floats) -> Floats:
-    """Of the identity plus this positive semidefinite matrix."""
+    """The inverse Cholesky factor of the identity plus this positive semidefinite matrix."""
     inverse = np.zeros_like(matrix)
     for k in range(len(matrix)):
         row = _apply(inverse[:k, :k], matrix[k, :k])
@@ -34,7 +34,10 @@ def _inverse_cholesky(matrix: Floats) -> Floats:
 
 
 class Frame:
-    """For each point, deviations = root @ effects, and effects = inverse' @ (pull + normal)."""
+    """The change of coordinates at each point.
+
+    deviations = root @ effects, and effects = inverse' @ (pull + normal).
+    """
 
     def __init__(self, quadratic: Quadratic, shared: Floats, roots: Floats) -> None:
         self.quadratic, self._count = quadratic, roots.shape[1]

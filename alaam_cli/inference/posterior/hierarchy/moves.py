@@ -1,4 +1,4 @@
-"""Moves on all the parameters of a model with groups, where the likelihood can be evaluated."""
+"""The moves for a model with groups, where the likelihood can be evaluated: Hamiltonian steps on all parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.direct import DirectMove, Evaluable
-from alaam_cli.inference.posterior.hamiltonian import FIRST_LEAP, trajectories
+from alaam_cli.inference.posterior.hamiltonian import trajectories
 from alaam_cli.inference.posterior.hierarchy.frames import Density
 from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, approximate
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
@@ -22,13 +23,11 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
-_ACCEPTANCE = 0.8
-_FRAME_NANOSECONDS = 60  # for each deviation
-_ROUGH_SIZE = 512
-
 
 @dataclass(frozen=True)
 class _Joint:
+    """The likelihood, with the groups' deviations apart from the shared parameters."""
+
     likelihood: Evaluable
     model: Model
 
@@ -42,7 +41,7 @@ class Coordinates:
     """A lane as one row of nearly standard normal values: its top, and then its groups."""
 
     def __init__(self, model: Model, tuning: Tuning) -> None:
-        assert model.hierarchy and tuning.quadratic
+        assert tuning.quadratic
         self.proposal, self.density = tuning.proposal, Density(model.prior, Spreads(model.hierarchy), tuning.quadratic)
 
     def parts(self, whitened: Floats) -> tuple[Floats, Floats]:
@@ -62,32 +61,35 @@ class Coordinates:
 
 
 def unbounded(spreads: Spreads, points: Floats) -> Floats:
+    """The parameters, with the sds and correlations in their free coordinates."""
     return np.hstack([points[:, : -spreads.size], spreads.freed(points)])
 
 
 def block_of(lanes: Lanes, kept: list[tuple[Floats, Floats]], imputed: np.ndarray, acceptance: float) -> Block:
-    """From the parameters and deviations of all lanes, at each draw."""
+    """Makes a block, from the parameters and deviations of all lanes at each draw."""
     shape = (len(kept), *lanes.positions.shape[:2])
-    draws, deviations, imputations = (
-        np.reshape(part, (*shape, np.shape(part)[-1])).swapaxes(0, 1)
-        for part in (*map(np.array, zip(*kept, strict=True)), imputed)
-    )
+
+    def by_chain(values: np.ndarray) -> np.ndarray:
+        return values.reshape(*shape, values.shape[-1]).swapaxes(0, 1)
+
+    draws = by_chain(np.array([parameters for parameters, _ in kept]))
+    deviations = by_chain(np.array([own for _, own in kept]))
     ended = Lanes(draws[:, -1].copy(), lanes.hidden, deviations[:, -1].copy())
-    return Block(ended, draws, imputations, acceptance, deviations.astype(np.float32))
+    return Block(ended, draws, by_chain(imputed), acceptance, deviations.astype(np.float32))
 
 
 class GroupMove(DirectMove):
     """`pooled` makes the move for the same model without groups, whose start is this one's first guess."""
 
-    start_part = 0.15
+    start_share = 0.15
 
     def __init__(self, likelihood: Evaluable, model: Model, pooled: Callable[[], Move], workers: Workers) -> None:
-        assert model.hierarchy
         DirectMove.__init__(self, likelihood, model.prior)
         self.model, self.progress, self._pooled = model, workers.progress, pooled
         self._spreads, self._size = Spreads(model.hierarchy), model.hierarchy.size
 
     def _near(self, shared: Floats, deviations: Floats, stream: Stream) -> Joint:
+        """The likelihood, ready to be evaluated across these design points."""
         return _Joint(self._likelihood, self.model)
 
     def first_tuning(self, stream: Stream) -> Tuning:
@@ -98,7 +100,7 @@ class GroupMove(DirectMove):
             return self._near(shared, deviations, stream.child("round", turn))
 
         top, quadratic = find_start(self.model, pooled, near, self.progress, stream)
-        return Tuning(top, FIRST_LEAP, Effort(0), hamiltonian=True, quadratic=quadratic)
+        return Tuning(top, control.Proposal.FIRST_LEAP, Effort(0), hamiltonian=True, quadratic=quadratic)
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
         tuning = self.first_tuning(stream.child("tuning"))
@@ -108,22 +110,23 @@ class GroupMove(DirectMove):
         shape = (*whitened.shape[:2], -1)
         return tuning, Lanes(points.reshape(shape), np.empty((chains, 0)), deviations.reshape(shape))
 
-    def placed(self, tuning: Tuning, lanes: Lanes) -> Lanes:
+    def reevaluated(self, tuning: Tuning, lanes: Lanes) -> Lanes:
         return lanes
 
     def cost(self, tuning: Tuning) -> float:
-        return super().cost(tuning) + _FRAME_NANOSECONDS * self._size * self.steps(tuning)
+        return super().cost(tuning) + costs.DEVIATION * self._size * self.steps(tuning)
 
-    def acceptance(self, tuning: Tuning) -> float:
-        return _ACCEPTANCE
+    def target_acceptance(self, tuning: Tuning) -> float:
+        return control.Proposal.GROUP_ACCEPTANCE
 
     def unbounded(self, points: Floats) -> Floats:
         return unbounded(self._spreads, points)
 
-    def adapted(self, state: State) -> State | None:
+    def switch_proposal(self, state: State) -> State | None:
         return None
 
-    def reshaped(self, state: State) -> State:
+    def retune(self, state: State) -> State:
+        """Fits the quadratic approximation again, where the lanes now are."""
         lanes = state.lanes
         assert lanes.deviations is not None
         shared = lanes.positions.reshape(-1, lanes.positions.shape[2])[:, : -self._spreads.size]
@@ -135,33 +138,35 @@ class GroupMove(DirectMove):
         coordinates, likelihood = Coordinates(self.model, tuning), self.likelihood(tuning)
         whitened, joint = coordinates.whiten(lanes), _Joint(likelihood, self.model)
 
-        def survey(at: Floats) -> tuple[Floats, Floats]:
-            heights, by_top, by_normal = coordinates.density.evaluate(joint, *coordinates.parts(at))
-            return heights, np.hstack([by_top @ tuning.proposal.root, by_normal])
+        def evaluate(at: Floats) -> tuple[Floats, Floats]:
+            values, by_top, by_normal = coordinates.density.evaluate(joint, *coordinates.parts(at))
+            return values, np.hstack([by_top @ tuning.proposal.root, by_normal])
 
         kept, accepted, count = [], 0, draws * tuning.thin
         with np.errstate(over="ignore", invalid="ignore"):  # in trajectories that fly off, and are rejected
-            for done, (_, taken) in enumerate(
-                trajectories(survey, whitened, tuning.step, count, stream.generator()), 1
-            ):
-                accepted += int(taken.sum())
+            iterations = trajectories(evaluate, whitened, tuning.step, count, stream.generator())
+            for done, (_, moved) in enumerate(iterations, 1):
+                accepted += int(moved.sum())
                 if done % tuning.thin == 0:
                     kept.append(coordinates.colour(whitened))
         points = self.model.widened(*map(np.concatenate, zip(*kept, strict=True)))
-        return block_of(
-            lanes, kept, likelihood.impute(points, stream.child("impute")), accepted / count / len(whitened)
-        )
+        imputed = likelihood.impute(points, stream.child("impute"))
+        return block_of(lanes, kept, imputed, accepted / count / len(whitened))
 
 
 class TemperedGroupMove(GroupMove, TemperedMove):
-    start_part = 0.4
+    """It moves as a `GroupMove`, and simulates and checks its likelihood as a `TemperedMove`."""
+
+    start_share = 0.4
 
     def __init__(self, likelihood: Likelihood, pooled: Callable[[], Move]) -> None:
         GroupMove.__init__(self, likelihood, likelihood.model, pooled, likelihood.workers)
         TemperedMove.__init__(self, likelihood)
 
     def _near(self, shared: Floats, deviations: Floats, stream: Stream) -> Joint:
-        self._current = self._current.simulate(self.model.widened(shared, deviations), _ROUGH_SIZE, stream, rough=True)
+        self._current = self._current.simulate(
+            self.model.widened(shared, deviations), control.Hierarchy.SIMULATIONS, stream, rough=True
+        )
         return _Joint(self._current, self.model)
 
     def first_tuning(self, stream: Stream) -> Tuning:

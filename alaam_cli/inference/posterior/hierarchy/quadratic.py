@@ -6,13 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.inference import control
 from alaam_cli.model.model import Model
-
-_MOST_TOGETHER = 48  # deviations of groups with ties between them, whose curvature is then kept whole
-_DIFFERENCE, _PROBED = 0.02, 16  # sds, and points
 
 
 class Joint(Protocol):
+    """A likelihood of the shared parameters and the groups' deviations."""
+
     def evaluate(self, shared: Floats, deviations: Floats, with_gradient: bool) -> tuple[Floats, Floats, Floats]:
         """The log likelihood and its two gradients. `shared` holds the terms' parameters and the mechanism's."""
         ...
@@ -51,29 +51,38 @@ class Quadratic:
 
 
 def _block_size(model: Model) -> int:
-    assert model.hierarchy
+    """The deviations in a block: one group's, or all of them if they are few and the groups are tied."""
     owners = model.hierarchy.groups.member[model.modelled][model.polynomial.links()]
     tied = (owners[:, 0] != owners[:, 1]).any()
-    return model.hierarchy.size if tied and model.hierarchy.size <= _MOST_TOGETHER else len(model.hierarchy.terms)
+    return (
+        model.hierarchy.size
+        if tied and model.hierarchy.size <= control.Hierarchy.MOST_TOGETHER
+        else len(model.hierarchy.terms)
+    )
 
 
 def approximate(joint: Joint, model: Model, shared: Floats, deviations: Floats) -> Quadratic:
-    """With the likelihood's mean slope and curvature across these points. All blocks are probed at once."""
+    """The quadratic with the likelihood's mean slope and curvature across these points.
+
+    All blocks are probed at once.
+    """
     hierarchy, size, count = model.hierarchy, _block_size(model), shared.shape[1]
-    assert hierarchy
     stiffness = np.linalg.norm(model.independent_root, axis=0)[hierarchy.varying] / np.sqrt(len(hierarchy.groups))
     units = np.resize(1 / np.maximum(stiffness, 1e-3 / hierarchy.scales), size)
     axes = np.zeros((count, count))
     terms = len(model.terms)
     axes[:terms, :terms], axes[terms:, terms:] = model.independent_root, model.missingness.prior.root
     _, shared_slopes, slopes = joint.evaluate(shared, deviations, True)
-    some = spread_rows(len(shared), min(_PROBED, len(shared)))
+    some = spread_rows(len(shared), min(control.Hierarchy.PROBED_POINTS, len(shared)))
 
     def bend(along_shared: Floats | float, along_deviations: Floats | float) -> tuple[Floats, Floats]:
-        at = shared[some] + _DIFFERENCE * along_shared, deviations[some] + _DIFFERENCE * along_deviations
+        at = (
+            shared[some] + control.Hierarchy.DIFFERENCE * along_shared,
+            deviations[some] + control.Hierarchy.DIFFERENCE * along_deviations,
+        )
         _, first, second = joint.evaluate(*at, True)
         falls = (shared_slopes[some] - first).mean(axis=0), (slopes[some] - second).mean(axis=0)
-        return falls[0] / _DIFFERENCE, falls[1].reshape(-1, size) / _DIFFERENCE
+        return falls[0] / control.Hierarchy.DIFFERENCE, falls[1].reshape(-1, size) / control.Hierarchy.DIFFERENCE
 
     by_shared, mixed = (
         np.stack(part, -1) @ axes for part in zip(*(bend(a, 0) for a in np.linalg.inv(axes).T), strict=True)

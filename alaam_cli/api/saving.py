@@ -1,0 +1,160 @@
+"""Writes a run and its tables, and never over an input, another run, or a file of the user's."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from alaam_cli.api.context import Context
+from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inputs.config.settings import Config
+from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
+from alaam_cli.runs.permissions import obstacle
+from alaam_cli.runs.record import RESULT_GROUPS, Record
+from alaam_cli.runs.runfile import peek, read_run, write_run
+from alaam_cli.runs.storage import clear_dead_lock, is_stream, remove_file
+from alaam_cli.table import Table
+
+_TABLES: dict[str, Callable[[Record], Table]] = {
+    "summary": Record.summary,
+    "chains": Record.chains,
+    "missing": Record.imputations,
+    "groups": Record.groups,
+    "new_group": Record.new_group,
+}
+
+
+def table_kinds(has_missing: bool, has_varying: bool) -> list[str]:
+    """Of the CSV files that a fit writes."""
+    kinds = ["summary", "chains"]
+    if has_missing:
+        kinds.append("missing")
+    if has_varying:
+        kinds += ["groups", "new_group"]
+    return kinds
+
+
+def tables_of(record: Record) -> list[str]:
+    return table_kinds(bool(record.missing_ids), bool(record.varying))
+
+
+def _file_names(settings: object) -> Iterator[str]:
+    """The values of every key `file`, at any depth."""
+    if not isinstance(settings, dict):
+        return
+    for key, value in settings.items():
+        if key != "file":
+            yield from _file_names(value)
+        elif isinstance(value, str):
+            yield value
+        else:
+            yield from value
+
+
+def inputs_of(config: Config) -> list[Path]:
+    """The config itself, and every file that it names or matches."""
+    named = [config.path(name) for name in _file_names(config.settings)]
+    matched = [match for pattern in named if "*" in pattern.name for match in pattern.parent.glob(pattern.name)]
+    return [*named, *matched, config.source] if config.source else [*named, *matched]
+
+
+def _check_target(target: Path, inputs: Sequence[Path], is_run_file: bool) -> None:
+    if target.exists() and any(source.exists() and target.samefile(source) for source in inputs):
+        raise InputError(f"This run would write {target}, which is one of its inputs. Choose another name with -o.")
+    if cause := obstacle(target, marked=is_run_file):
+        raise InputError(f"{target} cannot be written: {cause}. Choose another file with -o.")
+
+
+def check_writable(path: Path, kinds: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
+    """Before any work, refuses a run file, or tables of these kinds, that could not or should not be written."""
+    if path.is_dir() or is_stream(path) or any(folder.is_file() for folder in path.parents):
+        raise InputError(
+            f"{path} cannot be a run file: it is a folder, a pipe or a device, or lies under a file. Choose another "
+            "with -o."
+        )
+    _check_target(path, inputs, is_run_file=True)
+    for kind in kinds:
+        _check_target(beside(path, f"{kind}.csv"), inputs, is_run_file=False)
+    for kind in kinds:
+        if is_foreign(path, kind) and not force:
+            raise InputError(
+                f"This run would write {beside(path, f'{kind}.csv')}, which is not a table of alaam's and was left "
+                "alone. Choose another name with -o, or replace it with --force."
+            )
+
+
+def existing_run(path: Path) -> Record:
+    """Reads the run that a command would replace."""
+    try:
+        return read_run(path)
+    except InputError as error:
+        way_out = "It was left alone: choose another file with -o, or replace it with --force."
+        raise InputError(f"{error} {way_out}") from None
+
+
+def different_run(path: Path, unlike: Sequence[str]) -> InputError:
+    return InputError(
+        f"{path} holds a different run (they differ in: {', '.join(unlike)}). "
+        "Choose another file with -o, or replace it with --force."
+    )
+
+
+def _write_tables(path: Path, record: Record, force: bool) -> None:
+    for kind in tables_of(record):
+        if force or not is_foreign(path, kind):
+            write_csv(path, kind, _TABLES[kind](record))
+
+
+def _warn_of_stale_tables(path: Path, record: Record, context: Context) -> None:
+    current = {*tables_of(record), *record.results}
+    others = {kind: beside(path, f"{kind}.csv") for kind in (*RESULT_GROUPS, *_TABLES) if kind not in current}
+    if stale := [table.name for kind, table in others.items() if table.is_file() and not is_foreign(path, kind)]:
+        context.note(f"{WARNING}these files are from earlier draws, not those now in {path}: {', '.join(stale)}.")
+
+
+def reprint(path: Path, record: Record, context: Context) -> Record:
+    """For a run that is already in its file. That is left alone, since other commands may be adding to it."""
+    context.note(f"{path} already holds this run, finished.")
+    with suppress(OSError):  # the tables are written again, in case it was stopped before them
+        if not obstacle(path):
+            clear_dead_lock(path)
+            _write_tables(path, record, force=False)
+    return record
+
+
+@dataclass
+class Saver:
+    """Saves a run to its path, if it has one, unless another process has written there meanwhile."""
+
+    path: Path | None
+    context: Context
+    ours: set[str]  # digests of the draws that may be replaced: those that it started from, and those that it wrote
+    force: bool
+
+    def _check_unchanged(self) -> None:
+        if self.path and self.path.exists() and not self.force and peek(self.path, "draws_digest") not in self.ours:
+            raise InputError(f"Another process wrote {self.path} during this run, and it was left alone. Use -o.")
+
+    def discard(self) -> None:
+        """Removes our checkpoint of a run that has proved impossible, and so could never be continued."""
+        with suppress(InputError, OSError):
+            if self.path and peek(self.path, "draws_digest") in self.ours and peek(self.path, "status") != "finished":
+                remove_file(self.path)
+
+    def save(self, record: Record, with_tables: bool) -> None:
+        """A failure goes to the context's errors, so that the results can still be shown."""
+        if self.path is None:
+            return
+        self.context.errors.clear()
+        self.ours.add(record.draws_digest)
+        try:
+            write_run(self.path, record, self._check_unchanged)
+            self.force = False
+            if with_tables:
+                _write_tables(self.path, record, force=True)  # which was checked before the work
+                _warn_of_stale_tables(self.path, record, self.context)
+        except OSError as error:
+            self.context.errors.append(
+                f"Could not write {self.path} or its tables: {error.strerror}. What was on disk is intact. "
+                "Make room, and run the same command again."
+            )

@@ -1,0 +1,313 @@
+"""The engines' tuning values. Users never set them: docs/tempered-fit.md says where each group acts.
+
+Each comment says what a value trades. Its last word says how the value was found:
+
+- [trial]: set by hand, by fitting the reference cases. Nearby values do about as well.
+- [theory]: follows from a calculation, or is the literature's.
+- [bound]: a limit on time or memory, which ordinary fits do not reach.
+
+A value here may change a seed's draws and a fit's time. Only those in `Trust` decide whether a result is trusted.
+Times are in costs.py.
+"""
+
+
+class Trust:
+    """When a result passes its checks. Looser values let more wrong results through; tighter ones cost time."""
+
+    RHAT = 1.01  # the most that passes (Vehtari et al. 2021) [theory]
+    ESS = 400  # the least at which R-hat and mcse can be relied on (Vehtari et al. 2021) [theory]
+    GROUP_ESS = 100  # for the worst of the groups' own parameters, which may be thousands [trial]
+    MEAN_ERROR = 0.08  # in sds: what simulation may do to a posterior mean. Such a shift changes no conclusion [theory]
+    SD_ERROR = 0.05  # and to an sd, as a share [theory]
+    ROUGHNESS = 0.04  # the variance of the log likelihood's error, up to which its effect is linear [trial]
+    FARTHEST_MEAN = 0.8  # in sds: how far the posterior may lie from the region that was simulated for [trial]
+    WIDEST_SD = 1.4  # and how many times as wide it may be [trial]
+    DISAGREEMENT_ERRORS = 4  # standard errors by which fresh simulations may differ. Fewer give false alarms [theory]
+    DISAGREEMENT_SLACK = 0.02  # sds more, for a difference that is real but too small to matter [trial]
+
+
+class Warmup:
+    """The warm-up, in rounds that double. A longer one tunes better, and its draws are thrown away."""
+
+    STEP_GAIN = 1 / 4  # how fast the step follows the acceptance rate, for each iteration. More is noisier [trial]
+    MOST_STEP_GAIN = 1.5  # in one block [trial]
+    SHORTEST_STEP = 1e-3  # [bound]
+    BLOCKS_A_ROUND = 3  # the fewest, so that the step adapts within a round [trial]
+    SETTLED = 0.1  # the squared change in the proposal, for each parameter, that the last round may make [trial]
+    MOST_DRAWS = 8192  # kept from one round. More estimate the proposal better, and take memory [bound]
+    FEWEST_DRAWS = 16  # that thinning leaves a lane in one round [trial]
+    FEWEST_FOR_ESS = 4  # draws a lane, below which no autocorrelation can be estimated [theory]
+    THOROUGH_TIMES = 6.0  # autocorrelation times in the last round, where iterations are cheap [trial]
+    BRIEF_TIMES = 1.5  # and in all rounds together, where they are dear [trial]
+    ESS = 100  # the least behind the proposal, which matters where there are few lanes [trial]
+    RESTART_ROUNDS = 4  # first rounds: the length of the round that follows an increase in effort [trial]
+
+
+class Sampling:
+    """How many draws are made. Asking for too few costs another round of diagnostics, and too many wastes them."""
+
+    MOST_IN_A_BLOCK = 2048  # draws a lane [bound]
+    THIN = 0.4  # autocorrelation times between kept draws. Less gives larger files and little more ESS [trial]
+    GENEROUS_THIN = 1.3  # where the number of draws is fixed and they are cheap [trial]
+    FIRST_SHARE = 0.7  # of the draws that the warm-up predicts. A better estimate then decides the rest [trial]
+    FEWEST_A_CHAIN = 64  # draws, for R-hat to mean anything [trial]
+    MARGIN = 1.05  # on the draws that a round predicts [trial]
+    GROWTH = (1.08, 4)  # the least and the most by which a round multiplies the draws [trial]
+    DRIFTING_SHARE = 0.5  # of the draws needed, that chains which still drift are taken to have [trial]
+    PATIENCE = 150  # the longest autocorrelation time worth waiting for, for each parameter [bound]
+    LEAST_PATIENCE = 4  # draws for each effective one, before a run gives up [bound]
+    FEWEST_TO_GIVE_UP = 4000  # draws [bound]
+    HOPELESS_TIMES = 50  # autocorrelation times, after which a run that has failed its check stops [bound]
+    LEAST_ROOM = 0.1  # of the variance allowed: if simulation error leaves less, more draws cannot help [trial]
+
+
+class Proposal:
+    """The steps in the parameters. Longer ones move further and are accepted less often."""
+
+    ACCEPTANCE = 0.33  # aimed at by Crank-Nicolson steps; near the optimum of a random walk [theory]
+    JITTER = (0.6, 1.2)  # of the step. Shorter steps now and then get a lane out of a narrow corner [trial]
+    EXCHANGE_STEP = 1.9  # the first, times the root of the number of parameters [trial]
+    HAMILTONIAN_ACCEPTANCE = 0.7  # near the optimum of Hamiltonian steps [theory]
+    GROUP_ACCEPTANCE = 0.8  # higher, since the curvature changes with the sd between groups [trial]
+    FIRST_LEAP = 0.4  # the angle of one leapfrog step [trial]
+    TRAJECTORY = 1.6  # the angle of all of them. A quarter turn gives an independent draw from a normal [theory]
+    MOST_LEAPS = 48  # in a trajectory [bound]
+    FAIR_TRIAL = 24  # iterations of Crank-Nicolson steps, before Hamiltonian ones are considered [trial]
+    SLOW_TIME = 10  # the autocorrelation time from which gradients pay for themselves [trial]
+    SLOW_TIME_WITH_FEW = 40  # likewise, with up to FEW_PARAMETERS [trial]
+    FEW_PARAMETERS = 7  # [trial]
+
+
+class Newton:
+    """Newton's method, where the score is exact or is simulated at a single point."""
+
+    HOLDING_PRECISION = 100  # that holds a parameter at 0, in units of its own under independence [trial]
+    FLATTEST = 0.02  # curvature, in whitened units. A scale then grows at most sevenfold in a step [trial]
+
+
+class Search:
+    """The search for a simulated likelihood's mode. Bolder steps need fewer rounds, and may land in another phase."""
+
+    SIMULATIONS = 256  # for one round [trial]
+    SIMULATIONS_A_PARAMETER = 16  # more [trial]
+    MOST_ROUNDS = 40  # [bound]
+    MOST_NEWTON_STEPS = 30  # in one round [bound]
+    RETREATS = (1, 0.6, 0.35, 0.2)  # starts, as shares of the way from independence to the pseudo-likelihood [trial]
+    FIRST_RADIUS = 0.25  # of the trust region, in units of `stride_limit` [trial]
+    LONGEST_RADIUS = 2  # [trial]
+    RADIUS_GROWTH = 1.5  # after a step that the radius cut short [trial]
+    SDS_WITH_MISSING = 5  # the longest step where outcomes are missing, and the likelihood is not concave [trial]
+    DIFFERENCE = 0.02  # in sds, for the curvature. Less is lost in single precision [trial]
+    FLATTEST = 0.2  # curvature, in whitened units. An sd then little more than doubles in a step [trial]
+    LEVEL_GROUND = 0.3  # in log density: a line search stops once its best lengths differ by less [trial]
+    PRECISION = 0.02  # the gain in log density at which Newton's method stops [trial]
+    SETTLED_GAIN = 1.0  # in log density: a round that gains less is the last [trial]
+    SETTLED_GAIN_A_PARAMETER = 0.15  # more, since simulation noise gains that much [trial]
+    SETTLED_SCALE = 2.0  # the most by which the last round may widen the posterior [trial]
+    FAR_GAIN_A_PARAMETER = 10  # a mode that gains more is too far away for its curvature to be trusted [trial]
+
+
+class Hierarchy:
+    """The start and the coordinates of a model with groups. They change how fast it mixes, and not the posterior."""
+
+    DESIGN_POINTS = 64  # [trial]
+    MOST_ROUNDS = 25  # [bound]
+    SIMULATIONS = 512  # for one round [trial]
+    SETTLED_MEAN = 0.4  # the typical change of a mean in the last round, in sds [trial]
+    SETTLED_SD = 0.25  # and of the log of an sd [trial]
+    FIRST_SCORE = -0.5  # each sd starts at this normal score of its prior [trial]
+    FIRST_SPREAD = 0.5  # and with this uncertainty [trial]
+    RADIUS = 2.0  # the most that those scores move in a round [trial]
+    MOST_TOGETHER = 48  # deviations whose joint curvature is kept, where groups have ties between them [bound]
+    DIFFERENCE = 0.02  # in sds, for the curvature [trial]
+    PROBED_POINTS = 16  # at which it is measured [trial]
+
+
+class Division:
+    """Which components are summed exactly. That has no error, and its time doubles with each node of width."""
+
+    AFFORDABLE_ENTRIES = 2**18  # for a whole network: half a millisecond a value, and so seconds a fit [trial]
+    ENTRIES_A_NODE = 16  # up to here elimination keeps up with simulation, however large the network [trial]
+    ENTRIES_LIKE_A_POOL = 8192  # take as long as the smallest simulated component [trial]
+    LARGE_SIZE = 5000  # nodes: a larger component that is not sparse is not worth a search for an order [bound]
+    SPARSE_TIES = 2  # a node [bound]
+    SMALL_SIZE = 16  # nodes: smaller components are simulated together, which saves overhead [trial]
+    LUMP_SIZE = 128  # nodes that are so joined [trial]
+    MOST_LUMPS = 16  # [bound]
+    NARROW_VECTORS_ABOVE = 2**22  # entries: larger tables hold two thetas at a time, to spare memory [bound]
+
+
+class Simulation:
+    """How much the tempered engine simulates. More costs time once; less leaves more of mcse to the likelihood."""
+
+    DESIGN_POINTS = 512  # that stand for a posterior [trial]
+    # Shares of the variance that the goal allows a posterior mean:
+    AIMED_SHARE = 0.4  # what simulation is meant to take [trial]
+    ENOUGH_SHARE = 0.7  # what it may take when the warm-up ends [trial]
+    TOO_LARGE_SHARE = 0.85  # and during sampling, before it is simulated again [trial]
+    FIRST_MARGIN = 1.3  # on the size that would do if simulations were independent [trial]
+    SIZE_A_TERM = 40  # with fewer, the inverse of a simulated covariance is noticeably too large [theory]
+    FEW_TERMS = 6  # an expansion is judged by its worst term, so its size grows with the terms from here [trial]
+    TERMS_TO_DOUBLE = 30  # and is doubled here [trial]
+    GROWTH = 1.5  # of a size, after a failed check [trial]
+    MOST_GROWTH = 16  # in one step [bound]
+    LARGEST_SIZE = 2**22  # [bound]
+    MOST_ATTEMPTS = 7  # [bound]
+    MOST_ATTEMPTS_AT_FAULT = 2  # where a method has failed, which more simulation seldom mends [trial]
+    FRESH_SHARE = 0.25  # of the size, for the final check. More would find smaller faults [trial]
+    FEWEST_FRESH = 400  # [trial]
+    ERROR_POINTS = 1024  # at which the error is measured [trial]
+    GROUPS_TOGETHER = 10  # components whose errors add up in one posterior, where terms vary between groups [trial]
+    ESCAPING = 1.5  # a distance of the draws from what was simulated, as `strayed` gives it, that alarms [trial]
+    ESCAPED = 6  # and one that only a flat prior allows [trial]
+    STORED_BITS = 2**26  # of states kept for later draws. More make those more varied, and the run file larger [bound]
+    STORED_STATES = (1024, 16384)  # the fewest and the most [bound]
+    OWN_THREADS_SHARE = 0.2  # of the nodes: a larger component has all threads to itself [trial]
+
+
+class Mechanism:
+    """A logistic missingness mechanism, as a few further terms on the missing nodes. More are exact and slow."""
+
+    EXAMPLES = 128  # draws of its parameters, from which those terms are found [trial]
+    EXAMPLE_SPREAD = 2  # how many times as wide as its posterior seems [trial]
+    PRECISION = 1e-5  # the share of the largest term, below which one is left out [trial]
+    MOST_TERMS = 48  # [bound]
+    DIFFERENCE = 1e-4  # in prior sds, for its gradient [theory]
+
+
+class Method:
+    """Which method simulates a component first. A wrong first choice costs time, since the other is tried next."""
+
+    SMALL_SIZE = 200  # nodes, up to which ladders are short and a normal approximation is poor [trial]
+    NEARLY_NORMAL_SIZE = 500  # nodes, from which one phase is nearly normal if its chains soon coalesce [trial]
+    LONGEST_LADDER_SIZE = 5000  # nodes [trial]
+    LARGEST_POOL_SIZE = 100_000  # nodes [bound]
+    MANY_PARAMETERS = 12  # from which an expansion is the better first try [trial]
+    HOPELESS_POOL = 30  # times the most samples: a pool that needs more is not tried [bound]
+    FEWEST_SWEEPS = 96  # that chains get to coalesce [trial]
+    PROBED_POINTS = 16  # at which they try [trial]
+    TRIMMED_SHARE = 0.02  # of the design points at each end, that those leave out [trial]
+
+
+class Coalescence:
+    """Whether chains from unlike starts become one. Waiting longer finds more that do."""
+
+    STOPS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)  # sweeps, for a look [trial]
+    QUICK_SWEEPS = 16  # after which jumps are tried [trial]
+    FEWEST_TO_GIVE_UP = 32  # sweeps [trial]
+    TOLERANCE = 0.05  # nodes that may differ, over the root of the size: a tenth of an sd of the count [theory]
+    FEW_APART = 0.25  # of the chains: where no more are apart, they are waited for [trial]
+    STALLED = 0.8  # of their distance at half the sweeps: chains that keep more are given up [trial]
+    CLOSING = 0.5  # likewise, for plain chains that compete with jumps [trial]
+    DEAR_JUMPS = 1.5  # the slowdown from which plain chains get a chance too [trial]
+    PLAIN_TRIAL = 64  # sweeps with jumps, whose time that chance may take [trial]
+    LARGE_SIZE = 10_000  # nodes, above which four points are tried and not sixteen [bound]
+    RECORDS = 5  # that are made in the time that chains take to coalesce [trial]
+
+
+class Jumps:
+    """Moves of a tight group as a whole. They cross barriers that sweeps cannot, and each takes several sweeps."""
+
+    TIME_SHARE = 4  # the time in jumps, over that in sweeps [trial]
+    SMALLEST_GROUP = 8  # nodes: single updates turn over smaller ones [trial]
+    TRIALS = 2  # of each group, to see whether it has two phases [trial]
+    LARGEST_FLIP = 256  # nodes that the exchange engine toggles together [trial]
+    MOST_LINKS = 1_000_000  # pairs and triples, beyond which groups take too long to find [bound]
+
+
+class Ladder:
+    """Replica exchange. Closer rungs swap more often, and there are more of them to sweep."""
+
+    SPACING = 1.0  # in thermodynamic length, at which neighbours swap about half the time [theory]
+    COARSE_SPACING = 2.5  # a pilot with a wider gap is repeated [trial]
+    FIRST_RUNGS = 6  # [trial]
+    MOST_RUNGS = 96  # [bound]
+    PILOTS = 3  # [bound]
+    PILOT_SCANS = 16  # [trial]
+    RENEWED_SHARE = 0.95  # of the upper states that must have been at the foot, before any is recorded [trial]
+    ROUGH_PATIENCE = 10  # scans a rung that this may take, in the search [trial]
+    PATIENCE = 1000  # and otherwise [bound]
+    MOST_THIN = 16  # scans between records, where scans are cheap [trial]
+    RECORDS_A_RENEWAL = 16  # that are worth making in the time that renewal takes [trial]
+    MOST_GAPS = 2**18  # held in memory for one group of lanes [bound]
+    QUADRATURE_POINTS = 6  # along the heat, for the level of one phase [trial]
+    SWEEPS_A_DRAW = 4  # that count as one independent draw, in planning a level's precision [trial]
+    FEWEST_LEVEL_SCANS = 16  # [trial]
+
+
+class Pools:
+    """A pool assumes no shape. Each sample makes it more precise, and every value of the likelihood slower."""
+
+    MOST_SAMPLES = 2**18  # [bound]
+    FEW_PARAMETERS = 4  # [trial]
+    DILUTION = 1.25  # times the samples for each further parameter, since each point has fewer near it [trial]
+    FEWEST_RECORDS = 16  # at each anchor [trial]
+    MOST_ANCHORS = 256  # [bound]
+    MOST_DEAR_ANCHORS = 64  # where sweeps are dear, since each ladder must be burnt in [trial]
+    PARAMETERS_TO_DOUBLE = 4  # the anchors [trial]
+    ROUGH_PARAMETERS_TO_DOUBLE = 8  # and in the search [trial]
+    # Anchors are spread wider than the posterior, to cover its tails. That costs more with more parameters.
+    LEAST_WIDENING = 1.1  # [trial]
+    MORE_WIDENING = 0.8  # over 2 more than the number of parameters [trial]
+    EXTRAPOLATION_MARGIN = 1.3  # times the farthest anchor's distance, beyond which psi goes on as a quadratic [trial]
+    RECORDS_AS_ONE = 2  # correlated records, when they are weighed against the ladders' own psi [trial]
+    GUESS_PRECISION = 0.1  # of the trapezoid rule's psi, as a prior for MBAR [trial]
+    REFRESH_SWEEPS = 5  # that turn a stored state into a new draw [trial]
+    LEVEL_GENEROSITY = 2  # on the time for psi's level, since a fit by pools is the slower too [trial]
+
+
+class Mbar:
+    """The solution of a pool's weights."""
+
+    LONGEST_STEP = 1.5  # of Newton's method, in log weight. Longer ones overshoot where anchors hardly overlap [trial]
+    MOST_STEPS = 30  # [bound]
+    PRECISION = 2e-3  # in log weight, far below the simulation's error [trial]
+    ROUGH_FACTOR = 10  # times that, in the search [trial]
+    REPLICATE_STEPS = 2  # from the whole's solution to each jackknife replicate's [trial]
+    CURVATURE_CELLS = 2**21  # samples times anchors, from which the curvature is estimated [bound]
+
+
+class Expansion:
+    """An expansion of each phase is quick to evaluate whatever the number of terms, and assumes near normality."""
+
+    FEWEST_RECORDS = 8  # of each chain [trial]
+    FEWEST_CHAINS = 4  # that must stay in a phase for it to be expanded [trial]
+    MOST_PAIRS_OF_GROUPS = 8  # of lanes. More chains fit the skew of more parameters, but each must settle [trial]
+    CHEAP_NODES = 2**20  # nodes times chains, that are run however few the parameters [trial]
+    TERMS_A_SWEEP = 10  # whose statistics take as long, so that better records are worth further sweeps [trial]
+    BENDING_SD = 0.15  # a node is followed exactly if the anchors move its log odds by more than this [trial]
+    MOST_BENDING = 2048  # such nodes [bound]
+    MISFIT = 0.03  # the squared error allowed in the score, in posterior sds [trial]
+    MISFIT_A_DIMENSION = 0.01  # more [trial]
+    MOST_STRAYS = 0.1  # of the chains, that may change phase [trial]
+    THIRD_PHASE_WEIGHT = 1e-6  # a third phase with more suggests others, which are then sought [trial]
+    OUTWEIGHED = 20  # in log weight: a phase that is lighter by more does not matter [theory]
+    UNFAMILIAR_SDS = 6  # from each known phase's marginals, at which a chain is in another [trial]
+    FEWEST_LEVEL_SCANS = 4  # for the weights of the phases [trial]
+    PILOT_SCANS = 8  # that show how many a level needs [trial]
+
+
+class Auxiliary:
+    """The exchange engine's auxiliary chain. Each sweep costs time at every step; too few bias the posterior."""
+
+    SWEEP_NODES = 2000  # sweeps times nodes at the start: small networks start generously [trial]
+    FIRST_SWEEPS = (4, 16)  # the fewest and the most [trial]
+    MOST_PLAIN_SWEEPS = 48  # beyond which groups are flipped instead [trial]
+    FEWEST_FLIP_SWEEPS = 16  # [trial]
+    LEAST_FLIP_LIMIT = 64  # sweeps with flips that are allowed, however dear [bound]
+    COMFORTABLE = 0.2  # of the tolerance: the margin that a choice needs, to pass again on other draws [trial]
+    COMFORTABLE_WITH_FLIPS = 0.5  # thinner, since those sweeps are dear [trial]
+    LARGEST_GAP = 6  # sds: a chain that is stuck in the wrong phase counts as this much [trial]
+    MOST_BATCHES = 6  # of a check [bound]
+    LARGE_SIZE = 10_000  # nodes, above which a glance chooses the first sweeps, since each is dear [trial]
+
+
+class Mle:
+    """Maximum likelihood by simulation."""
+
+    LARGEST_RATIO = 0.1  # the convergence t-ratio that MPNet and ALAAMEE accept [theory]
+    NODE_SIMULATIONS = 2e8  # nodes times simulations [trial]
+    SIMULATIONS = (3000, 30_000)  # the fewest and the most [trial]
+    MOST_ATTEMPTS = 4  # [bound]
+    PRECISION = 1e-4  # in log likelihood [trial]
+    NARROWING = 0.4  # of the standard errors, for the design points: only the estimate's neighbourhood matters [trial]

@@ -1,0 +1,70 @@
+"""Chooses how one component is simulated, from its size and from whether its chains coalesce."""
+
+from collections.abc import Callable
+
+from alaam_cli.inference import control, costs
+from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.inference.likelihood.estimate import Estimate, Request
+from alaam_cli.inference.likelihood.phase_simulation import simulate_phases
+from alaam_cli.inference.likelihood.pool_simulation import pool_by_chains, pool_by_ladders, samples_needed
+from alaam_cli.inference.simulation.coalescence import Coalescence, coalesce
+from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.inference.streams import Stream
+
+Method = Callable[[Component, Request, Coalescence, Stream], Estimate]
+
+
+def _sweeps_to_coalesce(component: Component, request: Request) -> int:
+    """The most that chains are given."""
+    if component.size <= control.Method.SMALL_SIZE:  # it goes to ladders anyway, which need only the jumps
+        return 2 * control.Coalescence.QUICK_SWEEPS
+    if request.rough:
+        return control.Method.FEWEST_SWEEPS
+    affordable = int(costs.Budget.COALESCENCE / component.simulator.cost(Effort(1)))
+    return max(control.Method.FEWEST_SWEEPS, affordable)
+
+
+def _barrier_is_shallow(component: Component, request: Request, coalescence: Coalescence) -> bool:
+    """Whether ladders can be expected to cross between the phases."""
+    if request.needed_ladders:
+        return True
+    return coalescence.nearly_complete and not request.rough and component.size <= control.Method.LONGEST_LADDER_SIZE
+
+
+def _methods_in_order(component: Component, request: Request, coalescence: Coalescence) -> list[Method]:
+    settings = control.Method
+    pools_needed = samples_needed(request) / control.Pools.MOST_SAMPLES
+    if component.size > settings.LARGEST_POOL_SIZE or pools_needed > settings.HOPELESS_POOL:
+        return [simulate_phases]
+    if component.size <= settings.SMALL_SIZE:
+        return [pool_by_ladders, simulate_phases]
+    if not coalescence.complete:
+        if _barrier_is_shallow(component, request, coalescence):
+            return [pool_by_ladders, simulate_phases]
+        return [simulate_phases, pool_by_ladders]
+    mixes_quickly = coalescence.sweeps < control.Coalescence.QUICK_SWEEPS
+    nearly_normal = mixes_quickly and component.size >= settings.NEARLY_NORMAL_SIZE
+    if nearly_normal or request.leverage > settings.MANY_PARAMETERS:
+        return [simulate_phases, pool_by_chains]
+    return [pool_by_chains, simulate_phases]
+
+
+def estimate(component: Component, request: Request, stream: Stream) -> Estimate:
+    """Simulates the component's psi by the method that is likelier to work, and if that fails, by the other.
+
+    If both fail, the estimate has a fault.
+    """
+    progress = component.workers.progress
+    probed = component.spanning(request.design_points, control.Method.PROBED_POINTS, control.Method.TRIMMED_SHARE)
+    with progress.stage("", 0.1):
+        thetas, sweeps = component.theta(probed), _sweeps_to_coalesce(component, request)
+        coalescence = coalesce(component.simulator, thetas, component.outcome, stream.child("meet"), sweeps)
+    methods = _methods_in_order(component, request, coalescence)
+    failed = []
+    for method in methods[:1] if request.rough else methods:
+        with progress.stage("", 0.9):
+            found = method(component, request, coalescence, stream.child(method.__name__))
+        if not found.fault:
+            return found
+        failed.append(found)
+    return min(failed, key=lambda found: found.ASSUMES_A_SHAPE)

@@ -1,0 +1,236 @@
+"""Simulates a component in each of its phases, fits their expansions (see phases.py), and checks that those fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid, spread_rows, triangular_root
+from alaam_cli.inference import control, costs
+from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.inference.likelihood.estimate import Request
+from alaam_cli.inference.likelihood.jackknife import memberships
+from alaam_cli.inference.likelihood.phases import Phases
+from alaam_cli.inference.simulation.coalescence import Coalescence, patchwork
+from alaam_cli.inference.simulation.gibbs import lane_seeds
+from alaam_cli.inference.simulation.jumps import Chains
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, unpack
+from alaam_cli.inference.streams import Stream
+from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.workers import chunks
+
+NOT_NORMAL = "its statistics are far from normal within a phase"
+MANY_PHASES = "it has many groups that each switch as a whole"
+_STRAY = -1  # the phase of a chain that changed it
+_NODES_AT_A_TIME = 2**16
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    """One phase's share of the fields of `Phases`."""
+
+    centre: Floats
+    slopes: Floats
+    curvatures: Floats
+    odds: Floats
+    rows: Floats
+    fields: Floats
+    misfit: float  # as a multiple of what is allowed
+
+
+def _anchors(design_points: Floats, count: int) -> Floats:
+    """Points in opposite pairs, with the design points' own mean and, if they are enough, covariance.
+
+    An expansion that is right on average over them gives the posterior's mean and covariance, whatever small skew it
+    leaves out. The pairs are half the list apart, so that a jackknife replicate leaves out whole pairs.
+    """
+    centre, total = design_points.mean(axis=0), len(design_points)
+    scores, sizes, axes = np.linalg.svd((design_points - centre) / np.sqrt(total), full_matrices=False)
+    chosen = scores[spread_rows(total, count // 2)] * np.sqrt(total)
+    if len(chosen) >= len(sizes):  # the nearest scores whose covariance is the identity
+        left, _, right = np.linalg.svd(chosen, full_matrices=False)
+        chosen = left @ right * np.sqrt(len(chosen))
+    shifts = chosen * sizes @ axes
+    return centre + np.vstack([shifts, -shifts])
+
+
+def _inverse_root(covariance: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors / np.sqrt(np.maximum(values, 1e-9 * values.max() + 1e-12))
+
+
+def _bending_moments(odds: Floats, rows: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+    """The bending nodes' part of the statistics' mean at each anchor, and of their covariance over all anchors."""
+    chances = sigmoid(odds + shifts @ rows.T)
+    return chances @ rows, (rows.T * (chances * (1 - chances)).mean(axis=0)) @ rows
+
+
+def _bending_nodes(
+    component: Component, changes: Rows, fields: Floats, shifts: Floats, covariance: Floats
+) -> tuple[Floats, Floats]:
+    """The log odds and change statistics of the nodes whose log odds the anchors move most.
+
+    They are scaled so as to claim no more than the `covariance` that there is.
+    """
+    spread = component.theta(triangular_root(shifts) / np.sqrt(len(shifts)))
+    parts = chunks(len(fields), _NODES_AT_A_TIME)
+    sds = np.concatenate([np.linalg.norm(changes[part] @ spread.T, axis=1) for part in parts])
+    undecided = np.abs(fields) < 4 * sds + 8
+    importance = np.where((sds > control.Expansion.BENDING_SD) & undecided, sds, 0)
+    chosen = np.flatnonzero(importance)
+    chosen = chosen[np.argsort(-importance[chosen], kind="stable")[: control.Expansion.MOST_BENDING]]
+    odds, rows = fields[chosen], component.whiten(dense(changes[chosen]))
+    scale = _inverse_root(covariance)
+    claimed, axes = np.linalg.eigh(scale.T @ _bending_moments(odds, rows, shifts)[1] @ scale)
+    return odds, rows @ scale @ (axes / np.sqrt(np.maximum(claimed, 1))) @ axes.T @ np.linalg.inv(scale)
+
+
+def _misfit(residuals: Floats, noise: Floats, shifts: Floats) -> float:
+    """What the expansion leaves out, as a multiple of what is allowed: how far the residuals exceed their noise."""
+    chains, dimensions = shifts.shape
+    spread = triangular_root(shifts).T / np.sqrt(chains)
+    expected = ((noise @ spread) ** 2).sum(axis=1) * (1 + dimensions / chains)
+    excess = ((residuals @ spread) ** 2).sum(axis=1) - expected
+    allowed = control.Expansion.MISFIT + control.Expansion.MISFIT_A_DIMENSION * dimensions
+    return (excess.mean() - 2 * excess.std() / np.sqrt(chains)) / allowed
+
+
+def _expand(component: Component, statistics: Floats, anchors: Floats, marginals: Floats) -> _Expansion:
+    """Fits one phase, from the (record, chain, dimension) statistics of a chain at each anchor."""
+    kept = memberships(len(anchors))
+    weights = kept / kept.sum(axis=1)[:, None]
+    centre = anchors.mean(axis=0)
+    shifts = anchors - centre
+
+    means = statistics.mean(axis=0)
+    within = (statistics - means).swapaxes(0, 1)
+    noise = within[:, : len(statistics) // 2].mean(axis=1)  # as far from 0 as a chain's mean is from the truth
+    by_chain = within.swapaxes(1, 2) @ within / len(statistics) + noise[:, :, None] * noise[:, None]
+    covariances = np.tensordot(weights, by_chain, 1)
+
+    changes = component.polynomial.change_rows(marginals)
+    fields = changes @ component.theta(centre)
+    odds, rows = _bending_nodes(component, changes, fields, shifts, covariances[0])
+    bending_means, bending_covariance = _bending_moments(odds, rows, shifts)
+
+    # The quadratic takes the rest, and must be convex.
+    curvatures = covariances - bending_covariance
+    values, vectors = np.linalg.eigh(curvatures[0])
+    curvatures -= (vectors * np.minimum(values, 0)) @ vectors.T
+    slopes = weights @ (means - bending_means) - np.einsum("rd,rde->re", weights @ shifts, curvatures)
+    residuals = means - bending_means - slopes[0] - shifts @ curvatures[0]
+    misfit = _misfit(residuals, noise, shifts)
+    return _Expansion(centre, slopes, curvatures, odds, rows, fields.astype(np.float32), misfit)
+
+
+def _marginals(state: np.ndarray, members: Bools) -> Floats:
+    """Each node's mean outcome over the chains that `members` marks."""
+    lanes = (members.reshape(-1, LANES) << np.arange(LANES)).sum(axis=1).astype(np.uint16)
+    return np.bitwise_count(state & lanes[:, None]).sum(axis=0) / members.sum()
+
+
+def _joined(expansions: list[_Expansion], coalescence: Coalescence) -> Phases:
+    """With all levels 0. Each phase is padded to the same number of bending nodes, with ones that nothing moves."""
+    most = max(len(own.odds) for own in expansions)
+    slopes = np.stack([own.slopes for own in expansions], axis=1)
+    return Phases(
+        fault="",
+        sweeps=coalescence.sweeps,
+        jump_start=coalescence.taken.start,
+        jump_places=coalescence.taken.places,
+        centres=np.stack([own.centre for own in expansions]),
+        levels=np.zeros(slopes.shape[:2]),
+        slopes=slopes,
+        curvatures=np.stack([own.curvatures for own in expansions], axis=1),
+        odds=np.stack([np.pad(own.odds, (0, most - len(own.odds))) for own in expansions]),
+        rows=np.stack([np.pad(own.rows, ((0, most - len(own.odds)), (0, 0))) for own in expansions]),
+        fields=np.stack([own.fields for own in expansions]),
+    )
+
+
+def _mean_field_psi(polynomial: Polynomial, theta: Floats, outcome: np.ndarray) -> float:
+    """A lower bound on psi of the phase that these outcomes are in."""
+    fields = polynomial.change_rows(outcome) @ theta
+    chances = sigmoid(fields)
+    entropy = (np.logaddexp(0, fields) - chances * fields).sum()
+    return float(polynomial.evaluate(chances) @ theta + entropy)
+
+
+def _are_familiar(outcomes: np.ndarray, known: np.ndarray, labels: Ints) -> Bools:
+    """For each row of outcomes, whether it is about as near to some phase's marginals as that phase's own chains."""
+    familiar = np.zeros(len(outcomes), bool)
+    for label in np.unique(labels[labels != _STRAY]):
+        distance = 1 - 2 * _marginals(known, labels == label).astype(np.float32)
+        usual = unpack(known)[labels == label] @ distance
+        familiar |= outcomes @ distance <= usual.mean() + control.Expansion.UNFAMILIAR_SDS * usual.std()
+    return familiar
+
+
+def _has_other_phases(chains: Chains, labels: Ints, coalescence: Coalescence, thetas: Floats, stream: Stream) -> bool:
+    """Whether chains that start as a patchwork settle in a phase of some weight that none of these chains is in."""
+    simulator, known = chains.simulator, chains.state
+    if len(simulator.groups[0]) == 1:  # with no groups to make patches of, there is no telling
+        return True
+    state = pack(patchwork(simulator, 2 * LANES, stream))
+    seeds = lane_seeds(stream.child("seeds").generator(), 2)
+    explorers = Chains(simulator, thetas[: 2 * LANES], state, seeds, coalescence.taken)
+    explorers.advance(2 * coalescence.sweeps)
+    ends = unpack(explorers.state)
+    familiar = _are_familiar(ends, known, labels)
+    if familiar.all():
+        return False
+
+    def heaviest(outcomes: np.ndarray) -> float:
+        return max(_mean_field_psi(simulator.polynomial, thetas.mean(axis=0), outcome) for outcome in outcomes)
+
+    return heaviest(ends[~familiar]) > heaviest(unpack(known)[::4]) - control.Expansion.OUTWEIGHED
+
+
+def _chains_a_phase(component: Component, request: Request, thin: int, settling_sweeps: int) -> int:
+    """About one for each dimension, unless they are cheap, and no more than can settle in an eighth of the time."""
+    affordable = request.size * thin / settling_sweeps / 8
+    wanted = max(component.dimensions, control.Expansion.CHEAP_NODES / component.size)
+    pairs_of_groups = int(np.clip(min(affordable, wanted) // LANES, 1, control.Expansion.MOST_PAIRS_OF_GROUPS))
+    return 2 * LANES * pairs_of_groups
+
+
+def _chains_by_phase(labels: Ints, phases: int) -> list[Bools]:
+    """The chains of each phase that enough of them stayed in; or all together, if there is no such phase."""
+    members = [labels == label for label in range(phases)]
+    return [own for own in members if own.sum() >= control.Expansion.FEWEST_CHAINS] or [np.ones(len(labels), bool)]
+
+
+def simulate_phases(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Phases:
+    """Runs a chain at each anchor in each phase that coalescence found. A lone phase is left without its level."""
+    settings, starts = control.Expansion, coalescence.starts
+    thin = coalescence.thin + min(component.dimensions // settings.TERMS_A_SWEEP, coalescence.sweeps // 4)
+    count = _chains_a_phase(component, request, thin, coalescence.sweeps)
+    anchors = np.tile(_anchors(request.design_points, count), (len(starts), 1))
+    thetas = component.theta(anchors)
+    state = np.array([in_every_lane(start) for start in starts]).repeat(count // LANES, axis=0)
+    chains = Chains(component.simulator, thetas, state, lane_seeds(stream.generator(), len(state)), coalescence.taken)
+
+    size = min(request.size, costs.Budget.EXPANSION / chains.cost(thin))
+    records = 2 * int(max(size / count, settings.FEWEST_RECORDS) / 2)
+    with component.workers.progress.stage("", 0.8 if coalescence.complete else 0.5):
+        chains.advance(coalescence.sweeps)
+        first_labels = coalescence.phases_of(chains.state)
+        recorded, _ = chains.record(records, thin)
+    statistics, state = component.local_statistics(recorded), chains.state
+    labels = np.where(coalescence.phases_of(state) == first_labels, first_labels, _STRAY)
+
+    expansions = [
+        _expand(component, statistics[:, members], anchors[members], _marginals(state, members))
+        for members in _chains_by_phase(labels, len(starts))
+    ]
+    phases = _joined(expansions, coalescence)
+    if not phases.has_one_phase:
+        scans = max(settings.FEWEST_LEVEL_SCANS, records * count // (16 * LANES))
+        phases = replace(phases, levels=phases.integrated_levels(component, scans, stream.child("levels"), 1))
+
+    shares = phases.shares(request.design_points)
+    suspects_more = not request.rough and shares[2:].sum() > settings.THIRD_PHASE_WEIGHT
+    if suspects_more and _has_other_phases(chains, labels, coalescence, thetas, stream.child("others")):
+        return replace(phases, fault=MANY_PHASES)
+    if np.mean(labels == _STRAY) > settings.MOST_STRAYS or shares @ [own.misfit for own in expansions] > 1:
+        return replace(phases, fault=NOT_NORMAL)
+    return phases

@@ -1,0 +1,156 @@
+"""Simulates a pool (see pool.py): by plain chains where they mix, and by ladders where phases keep them apart."""
+
+from functools import partial
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, sigmoid
+from alaam_cli.inference import control, costs
+from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.inference.likelihood.estimate import Request
+from alaam_cli.inference.likelihood.mbar import Mbar
+from alaam_cli.inference.likelihood.pool import Pool
+from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn, unlike_starts
+from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
+from alaam_cli.inference.simulation.jumps import Chains
+from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
+from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.streams import Stream
+
+STUCK = "its chains do not cross between its phases"
+
+
+def samples_needed(request: Request) -> float:
+    """More than the request's size, where the samples must cover many parameters."""
+    return request.size * control.Pools.DILUTION ** max(0, request.leverage - control.Pools.FEW_PARAMETERS)
+
+
+def _independent_share(request: Request) -> float:
+    """The share of the samples that must be independent in their phase too. The rest only fill in the parameters."""
+    return min(1.0, request.size / min(samples_needed(request), control.Pools.MOST_SAMPLES))
+
+
+def _anchors(component: Component, request: Request, most: int) -> Floats:
+    """Some of the design points, spread a little wider so that the posterior's tails are covered."""
+    settings = control.Pools
+    to_double = settings.ROUGH_PARAMETERS_TO_DOUBLE if request.rough else settings.PARAMETERS_TO_DOUBLE
+    doublings = int(np.clip(request.leverage // to_double, 0, 3))
+    chosen = component.spanning(request.design_points, min(2 * LANES << doublings, most))
+    centre = request.design_points.mean(axis=0)
+    widening = settings.LEAST_WIDENING + settings.MORE_WIDENING / (2 + request.leverage)
+    return centre + (chosen - centre) * widening
+
+
+def _balanced_reference(component: Component, anchors: Floats, coalescence: Coalescence) -> Floats:
+    """Log odds for a ladder's foot: halfway between the chains that ended low and high, so as to favour neither."""
+    ends = coalescence.ends.reshape(-1, component.size)
+    counts = ends.sum(axis=1)
+    middle = (counts.min() + counts.max()) / 2
+    low_and_high = ends[counts <= middle].mean(axis=0), ends[counts >= middle].mean(axis=0)
+    theta = component.theta(anchors.mean(axis=0))
+    log_odds = np.array([component.polynomial.change_rows(marginals) @ theta for marginals in low_and_high])
+    odds = (sigmoid(log_odds).sum(axis=0) + 1e-30) / (sigmoid(-log_odds).sum(axis=0) + 1e-30)
+    return np.log(odds).astype(np.float32)
+
+
+def _records_at_each(request: Request, anchors: int, cost: float) -> int:
+    """An even number of records for each anchor. `cost` is that of one."""
+    samples = min(samples_needed(request), control.Pools.MOST_SAMPLES, costs.Budget.POOL / cost)
+    return 2 * int(np.ceil(max(samples / anchors, control.Pools.FEWEST_RECORDS) / 2))
+
+
+def _cheap_thin(component: Component, step_cost: float) -> float:
+    """The thinning at which simulating a sample and using it cost least together, for the precision that it gives."""
+    return np.sqrt(costs.SAMPLE_IN_A_FIT * component.dimensions / step_cost)
+
+
+def _reweighted(
+    component: Component, anchors: Floats, statistics: Floats, psi: Floats, precision: float, rough: bool
+) -> partial[Pool]:
+    """A pool with the fields that MBAR settles. `psi` is a guess at each anchor, with this precision."""
+    centre, mean = anchors.mean(axis=0), statistics.mean(axis=(0, 1))
+    records = (statistics - mean).astype(np.float32)
+    centred_psi = psi - anchors @ mean
+    level = np.median(centred_psi)
+    anchor_psi = Mbar(records, anchors - centre, centred_psi - level, component.workers).solve(precision, rough)
+    return partial(
+        Pool,
+        sweeps=control.Pools.REFRESH_SWEEPS,
+        centre=centre,
+        mean=mean,
+        anchors=anchors - centre,
+        records=records,
+        anchor_psi=anchor_psi,
+        level=np.full(len(anchor_psi), level),
+    )
+
+
+def pool_by_chains(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Pool:
+    """Runs one plain chain at each anchor."""
+    anchors = _anchors(component, request, control.Pools.MOST_ANCHORS)
+    state = in_turn(unlike_starts(component.outcome), len(anchors) // LANES)
+    seeds = lane_seeds(stream.generator(), len(state))
+    chains = Chains(component.simulator, component.theta(anchors), state, seeds, coalescence.jumps)
+    chains.advance(coalescence.sweeps * (1 if request.rough else 2))
+
+    needed_thin = coalescence.thin * _independent_share(request)
+    cheap_thin = 0 if request.rough else min(_cheap_thin(component, chains.cost(1)), coalescence.sweeps)
+    thin = int(np.ceil(max(needed_thin, cheap_thin)))
+    count = _records_at_each(request, len(anchors), chains.cost(thin))
+    with component.workers.progress.stage("", 0.9):
+        recorded, states = chains.record(count, thin, max(1, request.states // len(anchors)))
+
+    statistics = component.local_statistics(recorded)
+    means = statistics.mean(axis=0)
+    trapezoid_psi = ((anchors - anchors.mean(axis=0)) * (means + means.mean(axis=0)) / 2).sum(axis=1)
+    return _reweighted(component, anchors, statistics, trapezoid_psi, control.Pools.GUESS_PRECISION, request.rough)(
+        fault="",
+        jump_start=coalescence.jumps.start,
+        jump_places=coalescence.jumps.places,
+        states=states,
+        reference=_balanced_reference(component, anchors, coalescence),
+        scans=0,
+        burn=coalescence.sweeps,
+    )
+
+
+def _ladder_thin(component: Component, ladders: Ladders, request: Request) -> int:
+    """The scans between records: more where they are cheap, and where phases change slowly."""
+    cheap = min(_cheap_thin(component, ladders.cost), control.Ladder.MOST_THIN)
+    needed = ladders.renewal_scans * _independent_share(request) / control.Ladder.RECORDS_A_RENEWAL
+    affordable = costs.Budget.LADDER_RECORD / ladders.cost
+    return int(np.ceil(max(cheap, min(needed, affordable))))
+
+
+def pool_by_ladders(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Pool:
+    """Runs one ladder up to each anchor."""
+    simulator, progress, jumps = component.simulator, component.workers.progress, coalescence.jumps
+    cheap = simulator.cost(Effort(1)) < costs.Cheap.SWEEP
+    anchors = _anchors(component, request, control.Pools.MOST_ANCHORS if cheap else control.Pools.MOST_DEAR_ANCHORS)
+    thetas, starts = component.theta(anchors), unlike_starts(component.outcome)
+    reference = _balanced_reference(component, anchors, coalescence)
+    heats = space_rungs(simulator, thetas, reference, starts, jumps, stream.child("rungs"))
+    ladders = Ladders(simulator, thetas, reference, heats, starts, jumps, stream.child("ladders"))
+
+    patience = control.Ladder.ROUGH_PATIENCE if request.rough else control.Ladder.PATIENCE
+    affordable = costs.Budget.LADDER_BURN_IN / ladders.cost / len(anchors)
+    with progress.stage("", 0.3):
+        renewed = ladders.burn_in(int(min(patience * len(heats), affordable)))
+
+    thin = _ladder_thin(component, ladders, request) if renewed and not request.rough else 1
+    count = _records_at_each(request, len(anchors), ladders.cost * thin)
+    with progress.stage("", 0.8):
+        records = ladders.record(count, thin, max(1, request.states // len(anchors)))
+
+    statistics = component.local_statistics(records.statistics)
+    psi, variance = records.psi_by_ladder()
+    precision = control.Pools.RECORDS_AS_ONE / (variance + 1e-8)
+    return _reweighted(component, anchors, statistics, component.local_psi(psi, anchors), precision, request.rough)(
+        fault="" if renewed else STUCK,
+        jump_start=jumps.start,
+        jump_places=jumps.places,
+        states=records.states,
+        reference=reference,
+        scans=count * thin * len(anchors),
+        burn=ladders.renewal_scans * 3 // 2,
+    )

@@ -1,0 +1,169 @@
+"""Finds a model's phases, by running chains from unlike starts on the same random numbers.
+
+Chains in one phase then coalesce: they become one chain. Those that stay apart are in different phases.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.inference import control
+from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds
+from alaam_cli.inference.simulation.jumps import Chains, Jumps
+from alaam_cli.inference.simulation.layout import LANES, pack, unpack
+from alaam_cli.inference.streams import Stream
+
+STARTS = 4  # that `unlike_starts` gives
+
+
+@dataclass(frozen=True)
+class Coalescence:
+    """What became of the chains, which ran from each start at each of a few points."""
+
+    starts: np.ndarray  # a row of outcomes for each start that found a phase of its own
+    sweeps: int  # after which no more of them coalesced
+    jumps: Jumps  # of the groups that have two phases
+    taken: Jumps  # those that were made. The others may still help a ladder
+    ends: np.ndarray  # (point, start, node): the chains' last outcomes
+    apart: Bools  # (point, start): whether that chain coalesced with none from an earlier start
+
+    @property
+    def complete(self) -> bool:
+        """Whether all chains coalesced, so that there is one phase, or the phases are easily crossed."""
+        return len(self.starts) == 1
+
+    @property
+    def nearly_complete(self) -> bool:
+        return bool(self.apart[:, 1:].mean() <= control.Coalescence.FEW_APART)
+
+    @property
+    def thin(self) -> int:
+        """The sweeps to leave between records.
+
+        Late coalescence waits for the slowest group, and so overstates them. None says nothing of how a phase mixes.
+        """
+        quick, records = control.Coalescence.QUICK_SWEEPS, control.Coalescence.RECORDS
+        if self.sweeps <= quick or not self.complete:
+            return max(1, round(min(self.sweeps, quick) / records))
+        return round((self.sweeps + quick) / records / 2)
+
+    def phases_of(self, state: np.ndarray) -> Ints:
+        """For each lane, the row of `starts` whose phase it is in. Each pair of phases votes for the nearer one."""
+        found = np.flatnonzero(self.apart.any(axis=0))
+        votes = np.zeros((len(state) * LANES, len(self.starts)))
+        for first, second in combinations(range(len(found)), 2):
+            ends = self.ends[self.apart[:, found[second]]]
+            marginals = ends[:, found[[first, second]]].mean(axis=0, dtype=np.float32)
+            direction = marginals[1] - marginals[0]
+            places = np.concatenate([unpack(group[None]) @ direction for group in state])
+            nearer_second = places > marginals.mean(axis=0) @ direction
+            votes[:, first] += ~nearer_second
+            votes[:, second] += nearer_second
+        return votes.argmax(axis=1)
+
+
+def unlike_starts(outcome: Ints) -> np.ndarray:
+    """Rows of outcomes: nobody, everybody, the data, and their opposite. Missing outcomes follow a fixed coin."""
+    coin = Stream(0).generator().integers(0, 2, len(outcome), np.int8)
+    data = np.where(outcome < 0, coin, outcome).astype(np.uint8)
+    return np.array([np.zeros_like(data), np.ones_like(data), data, 1 - data])
+
+
+def in_turn(starts: np.ndarray, groups: int) -> np.ndarray:
+    """States whose lanes take the rows of `starts` in turn, each group of lanes from one further on."""
+    return np.concatenate([pack(starts[(np.arange(LANES) + group) % len(starts)]) for group in range(groups)])
+
+
+def patchwork(simulator: Simulator, count: int, stream: Stream) -> np.ndarray:
+    """Rows of outcomes in which each of the largest tight groups is all 0 or all 1, at random."""
+    start, places = simulator.groups
+    leader = np.arange(len(simulator.scan))
+    for group in np.argsort(np.diff(start), kind="stable"):
+        members = simulator.scan[places[start[group] : start[group + 1]]]
+        leader[members] = members[0]
+    return stream.generator().integers(0, 2, (count, len(leader)), np.uint8)[:, leader]
+
+
+def _distances(state: np.ndarray) -> Floats:
+    """(point, start): the number of nodes on which that chain differs from the nearest from an earlier start."""
+    counts = np.full((STARTS, len(state) * LANES), np.inf)
+    for lag in range(1, STARTS):
+        differing = unpack(state ^ state << lag).sum(axis=1, dtype=np.int32)
+        counts[lag] = np.where(np.arange(len(differing)) % STARTS >= lag, differing, np.inf)
+    return counts.min(axis=0).reshape(-1, STARTS)
+
+
+class _Trial:
+    """Chains on their way to coalescing. `history` holds each start's distance from the others, at each stop."""
+
+    def __init__(self, chains: Chains, history: list[Floats]) -> None:
+        self.chains = chains
+        self.history = history
+        self.apart = np.ones((1, STARTS), bool)
+
+    @property
+    def sweeps(self) -> int:
+        return control.Coalescence.STOPS[len(self.history) - 1] if self.history else 0
+
+    @property
+    def complete(self) -> bool:
+        return not self.apart[:, 1:].any()
+
+    def _has_stalled(self, share: float) -> bool:
+        """Whether many chains are apart, and keep this share of the distance that they had at half the sweeps."""
+        if self.sweeps < control.Coalescence.FEWEST_TO_GIVE_UP * self.chains.jumps.interval(self.chains.size):
+            return False
+        many_apart = self.apart[:, 1:].mean() > control.Coalescence.FEW_APART
+        return bool(many_apart and (self.history[-1] >= share * self.history[-3]).all())
+
+    def run(self, most_sweeps: float, stalled_share: float) -> bool:
+        """Runs until the chains coalesce or stall, and says whether they coalesced."""
+        for stop in control.Coalescence.STOPS[len(self.history) :]:
+            if stop > most_sweeps or self.complete or self._has_stalled(stalled_share):
+                break
+            self.chains.advance(stop - self.sweeps)
+            distances = _distances(self.chains.scanned)
+            self.apart = distances > control.Coalescence.TOLERANCE * np.sqrt(self.chains.size)
+            self.history.append((distances * self.apart)[:, 1:].sum(axis=0))
+        return self.complete
+
+
+def _with_jumps_if_they_help(jumping: _Trial, plain: _Trial, most_sweeps: int) -> _Trial:
+    """Jumps can cost several sweeps each, so plain chains that close in get the same time, before and after."""
+    settings = control.Coalescence
+    jumping.chains.learn_jumps()
+    slowdown = jumping.chains.jumps.slowdown(jumping.chains.size)
+    dear = most_sweeps > settings.FEWEST_TO_GIVE_UP and slowdown > settings.DEAR_JUMPS
+    if dear and plain.run(settings.PLAIN_TRIAL * slowdown, settings.CLOSING):
+        return plain
+    if jumping.run(most_sweeps, settings.STALLED):
+        return jumping
+    if dear and plain.run(most_sweeps * slowdown, settings.CLOSING):
+        return plain
+    return jumping
+
+
+def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int) -> Coalescence:
+    """Runs chains from each of the unlike starts, at a few of these thetas."""
+    settings, starts = control.Coalescence, unlike_starts(outcome)
+    groups = 1 if len(outcome) > settings.LARGE_SIZE else STARTS
+    count = groups * LANES // STARTS
+    # Each run of STARTS lanes has one point and one seed.
+    seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
+    points = thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0)
+    state = np.tile(pack(np.tile(starts, (LANES // STARTS, 1))), (groups, 1))
+    trial = _Trial(Chains(simulator, points, state, seeds, Jumps()), [])
+    quickly = trial.run(min(most_sweeps, settings.QUICK_SWEEPS), settings.STALLED)
+    if not quickly and most_sweeps > settings.QUICK_SWEEPS:
+        plain = _Trial(Chains(simulator, points, trial.chains.state, seeds.copy(), Jumps()), trial.history.copy())
+        trial = _with_jumps_if_they_help(trial, plain, most_sweeps)
+    return Coalescence(
+        starts=starts[trial.apart.any(axis=0)],
+        sweeps=trial.sweeps,
+        jumps=trial.chains.jumps,
+        taken=trial.chains.taken,
+        ends=unpack(trial.chains.state).reshape(count, STARTS, -1),
+        apart=trial.apart,
+    )
