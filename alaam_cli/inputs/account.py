@@ -25,29 +25,38 @@ def unused(notes: list[str], source: str, what: str) -> None:
 
 def separated(notes: Sequence[str]) -> tuple[list[str], list[str]]:
     """The notes proper, and the account."""
-    return [n for n in notes if not n.startswith(ACCOUNT)], list(
-        dict.fromkeys(n for n in notes if n.startswith(ACCOUNT))
-    )
+    proper = [note for note in notes if not note.startswith(ACCOUNT)]
+    account = [note for note in notes if note.startswith(ACCOUNT)]
+    return proper, list(dict.fromkeys(account))
+
+
+def _places_of(wanted: str, names: Sequence[str]) -> list[int]:
+    """The parts with this name, else with this name in another case, else with this number."""
+    if exact := [k for k, name in enumerate(names) if name == wanted]:
+        return exact
+    if alike := [k for k, name in enumerate(names) if name.casefold() == wanted.casefold()]:
+        return alike
+    if wanted.isascii() and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(names):
+        return [int(wanted) - 1]
+    return []
 
 
 def choose(names: Sequence[str], wanted: str | None, source: str, noun: str, key: str, notes: list[str]) -> int:
-    """One of a file's several parts, by its name or by its number from 1."""
+    """The place of one of a file's several parts, chosen by its name or by its number from 1."""
     if wanted is None and len(names) == 1:
         return 0
-    listed, path = first_few(names, 12), tuple(key.split("."))
+    listed = first_few(names, 12)
+    path = tuple(key.split("."))
     if wanted is None:
         raise InputError(f"{source} holds {len(names)} {noun}s: {listed}. Choose one with `{key}`.", path)
-    places = [k for k, name in enumerate(names) if name == wanted] or [
-        k for k, name in enumerate(names) if name.casefold() == wanted.casefold()
-    ]
-    if not places and wanted.isascii() and wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(names):
-        places = [int(wanted) - 1]
+    places = _places_of(wanted, names)
     if len(places) != 1:
         raise InputError(
             f"{source} has {'more than one' if places else 'no'} {noun} {quoted(wanted)}: it holds {listed}. Give a "
             f"name or a number in `{key}`.",
             path,
         )
-    if others := [name for k, name in enumerate(names) if k != places[0]]:
-        used(notes, source, f"the {noun} {quoted(names[places[0]])}, and not {first_few(others, 12)}")
-    return places[0]
+    (chosen,) = places
+    if others := [name for k, name in enumerate(names) if k != chosen]:
+        used(notes, source, f"the {noun} {quoted(names[chosen])}, and not {first_few(others, 12)}")
+    return chosen

@@ -15,7 +15,7 @@ from alaam_cli.inputs.dataset import Column, Columns, find_column, match_name, o
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.recoding import kept_nodes
+from alaam_cli.inputs.recoding import Rules, kept_nodes
 from alaam_cli.inputs.rows import check_ids
 from alaam_cli.inputs.values import Cells, interpret, is_free_text
 
@@ -35,12 +35,19 @@ class AttributeTable:
     def take(self, rows: Ints) -> Columns:
         return take_rows(self.columns, rows)
 
+    def written_ids(self) -> IdIndex | None:
+        """The ids as a network's file would write them, which is without their group."""
+        return self.index if self.local is None else IdIndex(self.local)
+
+    def group_of(self, row: int) -> str:
+        assert self.scope
+        return self.scope.label(float(self.scope.values[row]))
+
 
 def _id_column(sheet: Sheet, wanted: str, notes: list[str]) -> str:
     names, body = sheet.names, sheet.body
-    name = (
-        match_name(wanted, dict.fromkeys(names)) or match_name(f"#{wanted}", names) or match_name(f"# {wanted}", names)
-    )
+    name = match_name(wanted, dict.fromkeys(names))
+    name = name or match_name(f"#{wanted}", names) or match_name(f"# {wanted}", names)
     if name is None and names[0] == ROW_NAMES and body.column(0).all():
         name = ROW_NAMES
         notes.append(f"{body.source} has no column {quoted(wanted)}, so its unnamed first column gives the ids.")
@@ -68,50 +75,62 @@ def _refuse_repeats(ids: list[str], lines: Ints, table: AttributeTable) -> Input
     )
 
 
-def _start_again(nodes: Ints, scope: Column | None, kept: Bools) -> bool:
+def _start_again(nodes: Ints, scope: Column, kept: Bools) -> bool:
     """Whether an id stands for different nodes in different groups, and not for one that moved between waves."""
-    if scope is None or np.isnan(scope.values).any():
+    if np.isnan(scope.values).any():
         return False
     pairs = pair_keys(np.unique(scope.values, return_inverse=True)[1], nodes)
     rows = kept if len(np.unique(pairs)) < len(pairs) else slice(None)
     return len(np.unique(pairs[rows])) > len(np.unique(nodes[rows]))
 
 
-def _one_row_a_node(table: AttributeTable, lines: Ints, settings: Settings, notes: list[str]) -> AttributeTable:
-    """For a table in which ids repeat. A node that `keep` leaves out keeps a row, so that its ties are still known."""
+def _named_by_group(table: AttributeTable, rules: Rules, notes: list[str]) -> tuple[AttributeTable, Rules]:
+    """Names nodes by group and id, if ids start again in each group. Returns the rules that still choose among rows."""
     assert table.index
-    index, local, scope = table.index, None, table.scope
+    scope = table.scope
+    if scope is None:
+        return table, rules
+    others = {name: wanted for name, wanted in rules.items() if not match_name(name, [scope.name])}
+    written = table.index.ids
+    if not _start_again(table.index.exact(written), scope, kept_nodes(table.columns, table.size, others, [])):
+        return table, rules
+    index = IdIndex(within_groups(scope.labels(), written))
+    notes.append(f"Ids start again in each group, so nodes are named by both, as in {quoted(index.ids[0])}.")
+    return replace(table, index=index, local=written), others
+
+
+def _one_row_a_node(table: AttributeTable, lines: Ints, settings: Settings, notes: list[str]) -> AttributeTable:
+    """Chooses among the rows of a repeated id by `keep`.
+
+    A node that `keep` leaves out still gets a row, so that its ties are known.
+    """
     rules = {name: wanted for name, wanted in settings.get("keep", {}).items() if match_name(name, table.columns)}
-    others = {name: wanted for name, wanted in rules.items() if not (scope and match_name(name, [scope.name]))}
-    if scope and _start_again(index.exact(index.ids), scope, kept_nodes(table.columns, table.size, others, [])):
-        index, local, rules = IdIndex(within_groups(scope.labels(), index.ids)), index.ids, others
-        notes.append(f"Ids start again in each group, so nodes are named by both, as in {quoted(index.ids[0])}.")
-    nodes, kept = index.exact(index.ids), kept_nodes(table.columns, table.size, rules, [])
+    table, rules = _named_by_group(table, rules, notes)
+    assert table.index
+    ids = table.index.ids
+    nodes = table.index.exact(ids)
+    kept = kept_nodes(table.columns, table.size, rules, [])
     if len(np.unique(nodes[kept])) < kept.sum():
-        raise _refuse_repeats(list(index.ids.take(np.flatnonzero(kept))), lines[kept], table)
-    order = np.argsort(~kept, kind="stable")
-    rows = np.sort(order[np.unique(nodes[order], return_index=True)[1]])
-    if len(rows) < table.size:
-        notes.append(
-            f"`keep` passed over {counted(table.size - len(rows), 'row')} of {table.source} with repeated ids."
-        )
+        raise _refuse_repeats(list(ids.take(np.flatnonzero(kept))), lines[kept], table)
+    kept_first = np.argsort(~kept, kind="stable")
+    rows = np.sort(kept_first[np.unique(nodes[kept_first], return_index=True)[1]])
+    passed_over = table.size - len(rows)
+    if passed_over:
+        notes.append(f"`keep` passed over {counted(passed_over, 'row')} of {table.source} with repeated ids.")
     return AttributeTable(
         table.source,
         len(rows),
-        IdIndex(index.ids.take(rows)),
+        IdIndex(ids.take(rows)),
         table.take(rows),
-        scope and scope.take(rows),
-        local and local.take(rows),
-        tuple(rules) if len(rows) < table.size else (),
+        table.scope and table.scope.take(rows),
+        table.local and table.local.take(rows),
+        tuple(rules) if passed_over else (),
     )
 
 
-def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list[str]) -> AttributeTable:
-    """`group` names the column of groups, which a file for each group need not have."""
+def _columns(sheet: Sheet, settings: Settings, id_name: str | None, group: str | None) -> Columns:
+    """A sheet's columns, but for that of the ids."""
     names, body = sheet.names, sheet.body
-    if len(body) > limits.NODES:
-        raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
-    id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
     categorical = {match_name(name, names) for name in settings.get("categorical", ())}
     named = {match_name(name, names) for name in (*settings.get("keep", ()), group or "")} | categorical
 
@@ -124,55 +143,81 @@ def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list
         found = interpret(cells, settings.get("na", ()), name in categorical)
         return replace(found, problem=sheet.problems.get(name, found.problem))
 
-    columns = Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
+    return Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
+
+
+def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list[str]) -> AttributeTable:
+    """Finds a sheet's ids and columns. `group` names the column of groups, which a file for each need not have."""
+    body = sheet.body
+    if len(body) > limits.NODES:
+        raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
+    id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
+    columns = _columns(sheet, settings, id_name, group)
     scope = sheet.files
     if group and match_name(group, columns):
         scope = scope or find_column(columns, group, ("groups", "by"), notes)
     elif group and scope:
-        columns = overlaid(columns, {group: (scope := replace(scope, name=group))})
-    table = AttributeTable(body.source, len(body), None, columns, scope)
+        scope = replace(scope, name=group)
+        columns = overlaid(columns, {group: scope})
     if id_name is None:
-        return table
-    body.about.refuse_faults(codes := body.column(names.index(id_name)))
-    table = replace(table, index=(index := IdIndex(body.words.take(codes))))
+        return AttributeTable(body.source, len(body), None, columns, scope)
+    codes = body.column(sheet.names.index(id_name))
+    body.about.refuse_faults(codes)
+    index = IdIndex(body.words.take(codes))
     check_ids(index, body, id_name)
+    table = AttributeTable(body.source, len(body), index, columns, scope)
     return _one_row_a_node(table, body.lines, settings, notes) if index.has_repeats() else table
 
 
+def _refuse_absent(here: AttributeTable, there: AttributeTable) -> None:
+    assert here.index and there.index
+    absent = here.index.ids.take(np.flatnonzero(there.index.exact(here.index.ids) < 0))
+    if len(absent):
+        raise InputError(f"{there.source} has no row for {first_few(absent)} of {here.source}. Add them.")
+
+
+def _matching_rows(first: AttributeTable, table: AttributeTable) -> Ints:
+    """The row of `table` for each row of `first`."""
+    if first.index and table.index:
+        _refuse_absent(first, table)
+        _refuse_absent(table, first)
+        return table.index.exact(first.index.ids)
+    if table.size != first.size:
+        raise InputError(
+            f"{first.source} has {first.size:,} rows and {table.source} has {table.size:,}. "
+            "Tables without `attributes.id` are joined by position, so each needs a row for every node."
+        )
+    return np.arange(table.size)
+
+
+def _one_of_namesakes(earlier: Column, later: Column, source: str) -> Column:
+    """Either, if the two agree. Otherwise a column that is refused when it is used."""
+    if earlier.levels == later.levels and np.array_equal(earlier.values, later.values, equal_nan=True):
+        return earlier
+    problem = f"Column {quoted(later.name)} of {source} differs from its namesake in another file. Rename one."
+    return replace(later, problem=problem)
+
+
 def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
-    """Side by side: by id where there are ids, else by position."""
+    """Puts tables side by side: by id where there are ids, else by position."""
     first, *others = tables
-    columns, scope = first.columns, first.scope
+    columns = first.columns
+    scope = first.scope
     for table in others:
-        rows: Ints = np.arange(table.size)
-        if first.index and table.index:
-            for here, there in ((first, table), (table, first)):
-                assert here.index and there.index
-                if len(absent := here.index.ids.take(np.flatnonzero(there.index.exact(here.index.ids) < 0))):
-                    raise InputError(f"{there.source} has no row for {first_few(absent)} of {here.source}. Add them.")
-            rows = table.index.exact(first.index.ids)
-        elif table.size != first.size:
-            raise InputError(
-                f"{first.source} has {first.size:,} rows and {table.source} has {table.size:,}. "
-                "Tables without `attributes.id` are joined by position, so each needs a row for every node."
-            )
+        rows = _matching_rows(first, table)
         scope = scope or (table.scope and table.scope.take(rows))
-        own, twins = table.take(rows), dict[str, Column]()
-        for name in set(columns) & set(own):
-            twin, column = twins.setdefault(name, columns[name]), own[name]
-            if twin.levels != column.levels or not np.array_equal(twin.values, column.values, equal_nan=True):
-                problem = (
-                    f"Column {quoted(name)} of {table.source} differs from its namesake in another file. Rename one."
-                )
-                twins[name] = replace(column, problem=problem)
-        columns = overlaid(columns, own, twins)
-    return replace(first, columns=columns, scope=scope, chosen_by=sum((t.chosen_by for t in tables), ()))
+        own = table.take(rows)
+        shared = {name: _one_of_namesakes(columns[name], own[name], table.source) for name in set(columns) & set(own)}
+        columns = overlaid(columns, own, shared)
+    chosen_by = tuple(name for table in tables for name in table.chosen_by)
+    return replace(first, columns=columns, scope=scope, chosen_by=chosen_by)
 
 
 def with_group_columns(table: AttributeTable, groups: AttributeTable, name: str, notes: list[str]) -> AttributeTable:
-    """Each node takes its group's row."""
+    """Gives each node the columns of its group's row."""
     assert groups.index
-    column, key = find_column(table.columns, name, ("groups", "by"), notes), ("groups", "file")
+    column = find_column(table.columns, name, ("groups", "by"), notes)
+    key = ("groups", "file")
     values, member = np.unique(column.values, return_inverse=True)
     labels = [column.label(value) for value in values.tolist() if value == value]
     rows = groups.index.find(Labels.of(labels))[0]

@@ -16,7 +16,7 @@ Key = Sequence[str | int]
 
 @dataclass(frozen=True)
 class Column:
-    """`values` is NaN where missing. With `levels`, it holds their indices."""
+    """A column of a table. `values` is NaN where missing. With `levels`, it holds their indices."""
 
     name: str
     values: Floats
@@ -39,7 +39,8 @@ class Column:
 
     def described(self) -> str:
         present = self.values[~np.isnan(self.values)]
-        gaps = f", {len(self.values) - len(present):,} missing" * (len(present) < len(self.values))
+        missing = len(self.values) - len(present)
+        gaps = f", {missing:,} missing" if missing else ""
         if self.levels is not None:
             return counted(len(np.unique(present)), "label") + gaps
         return f"numbers from {present.min():g} to {present.max():g}{gaps}" if len(present) else "empty"
@@ -49,10 +50,11 @@ class Column:
 
 
 class Columns(Mapping[str, Column]):
-    """Each is made when it is first used: a survey has thousands."""
+    """Columns by name. Each is made when it is first used, since a survey has thousands."""
 
     def __init__(self, makers: Mapping[str, Callable[[], Column]]) -> None:
-        self._makers, self._made = makers, dict[str, Column]()
+        self._makers = makers
+        self._made: dict[str, Column] = {}
 
     def __getitem__(self, name: str) -> Column:
         if name not in self._made:
@@ -77,13 +79,14 @@ def take_rows(columns: Mapping[str, Column], rows: Ints) -> Columns:
 
 
 def overlaid(*layers: Mapping[str, Column]) -> Columns:
-    """A later one takes the place of its namesake."""
+    """All the layers' columns. A later one takes the place of its namesake."""
     return Columns({name: partial(layer.__getitem__, name) for layer in layers for name in layer})
 
 
 def match_name(name: str, names: Iterable[str]) -> str | None:
     """The name itself, or else the only one that differs from it by case alone."""
-    name, names = unicodedata.normalize("NFC", name), list(names)
+    name = unicodedata.normalize("NFC", name)
+    names = list(names)
     alike = [name] if name in names else [other for other in names if other.casefold() == name.casefold()]
     return alike[0] if len(alike) == 1 else None
 
@@ -125,8 +128,11 @@ class Events:
 
 @dataclass(frozen=True)
 class Relation:
-    """`ties` are distinct and sorted; undirected ones have the smaller node first. With `events`, each is a node and
-    then an event."""
+    """One kind of tie among the nodes.
+
+    `ties` are distinct and sorted, and undirected ones have the smaller node first. With `events`, each is a node and
+    then an event.
+    """
 
     ties: Ints
     directed: bool
@@ -172,8 +178,9 @@ class Relation:
         return 2 if self.events and len(np.unique(waves % 2)) == 1 else 1
 
     def among(self, kept: Bools) -> "Relation":
-        """For these nodes, numbered afresh."""
-        modes, ties = 1 if self.events else 2, self.ties.copy()
+        """The relation on these nodes, which are numbered afresh."""
+        modes = 1 if self.events else 2
+        ties = self.ties.copy()
         rows = np.flatnonzero(kept[ties[:, :modes]].all(axis=1))
         ties[:, :modes] = (np.cumsum(kept, dtype=np.int32) - 1)[ties[:, :modes]]
         return replace(self, ties=ties[rows], values={name: column.take(rows) for name, column in self.values.items()})
@@ -199,7 +206,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class Dataset:
-    """Nodes are sorted by id."""
+    """The nodes, sorted by id, with their ties, columns and outcomes."""
 
     ids: list[str]
     network: Relation
@@ -240,8 +247,9 @@ class Dataset:
         if gaps.any():
             rule = "mode" if column.levels or column.codes or len(np.unique(column.values[~gaps])) <= 2 else "mean"
             way_out = "leave the term out" if gaps.all() else f"set `attributes.impute: {{{column.name}: {rule}}}`"
+            where = f" of {column.source}" if column.source else ""
             raise InputError(
-                f"Column {quoted(column.name)}{f' of {column.source}' * bool(column.source)} is missing for "
+                f"Column {quoted(column.name)}{where} is missing for "
                 f"{counted(gaps.sum(), 'node')}: {self.name_nodes(gaps)}. No node is dropped: fill the cells, or "
                 f"{way_out}.",
                 key,

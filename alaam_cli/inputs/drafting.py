@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,8 @@ from alaam_cli.inputs.ties import Listing
 from alaam_cli.inputs.values import MISSING, looks_numeric
 
 _ID_NAME = re.compile(r"(.*[\W_])?(id|name|label|node|vertex|index|respondent|row_names)|.{1,10}id", re.IGNORECASE)
-_MOST_COLUMNS, _SHOWN = 5000, 12
+_MOST_COLUMNS = 5000
+_SHOWN = 12
 
 
 @dataclass
@@ -39,6 +41,10 @@ class _Source:
     grid: Grid | None
     sheet: Sheet | None = None
     ids: dict[str, IdIndex] = field(default_factory=dict)  # the columns that could name its rows, the likeliest first
+
+    @property
+    def width(self) -> int:
+        return len(self.sheet.names) if self.sheet else 0
 
     def keys(self, folder: Path, key: str) -> Settings:
         return {"file": os.path.relpath(self.path, folder)} | ({key: self.part} if self.part else {})
@@ -59,60 +65,95 @@ def _sources(path: Path) -> Iterator[_Source]:
             yield _as_table(_Source(path, part, found))
 
 
+def _could_be_an_id(word: str) -> bool:
+    is_fraction = looks_numeric(word) and re.search(r"\.\d*[1-9]", word)
+    return word.casefold() not in MISSING and not is_fraction
+
+
 def _as_table(source: _Source) -> _Source:
+    """Finds a source's header and its possible id columns, unless it is plainly a network."""
     grid = source.grid
     assert grid
     if grid.about.matrix or matrix.has_both_labels(grid) or (edgelist.names_its_ends(grid) and grid.sizes.max() < 6):
         return source
     with suppress(InputError):
         source.sheet = sheet = split_header(grid, [], [])
-        for k, name in sorted(enumerate(sheet.names[:_MOST_COLUMNS]), key=lambda item: not _ID_NAME.fullmatch(item[1])):
-            if len(source.ids) < _SHOWN and len(np.unique(codes := sheet.body.column(k))) == len(codes):
+        columns = enumerate(sheet.names[:_MOST_COLUMNS])
+        for k, name in sorted(columns, key=lambda column: not _ID_NAME.fullmatch(column[1])):
+            codes = sheet.body.column(k)
+            if len(source.ids) < _SHOWN and len(np.unique(codes)) == len(codes):
                 words = grid.words.take(codes)
-                if not any(
-                    word.casefold() in MISSING or (looks_numeric(word) and re.search(r"\.\d*[1-9]", word))
-                    for word in words
-                ):
+                if all(map(_could_be_an_id, words)):
                     source.ids[name] = IdIndex(words)
     return source
 
 
-def _contact_columns(sheet: Sheet, name: str, index: IdIndex) -> list[str]:
-    """Small answers are ids too where ids are 1, 2, 3; but contacts range over them, and are seldom oneself."""
-    series, own, found = dict[str, list[int]](), np.array(list(index.ids)), list[int]()
-    for k, other in enumerate(sheet.names[:_MOST_COLUMNS]):
-        series.setdefault(contacts.stem_of(other) or other, []).extend([k] * (other != name))
-    for places in series.values():
-        nobody = ("0",) * (not index.has("0"))
-        named = [word for k in places for word in contacts.share_of_nodes(sheet.body, k, index, nobody)[1]]
-        nodes = set(filter(index.has, set(named)))
-        varied = not all(map(looks_numeric, nodes)) or len(nodes) >= max(3, min(len(named), len(own)) / 3)
-        if varied and sum(word in nodes for word in named) > 0.7 * len(named):
-            selves = np.mean([own == list(sheet.body.words.take(sheet.body.column(k))) for k in places])
-            found += places * bool(selves < 0.2)
+def _name_contacts(body: Grid, columns: list[int], index: IdIndex) -> bool:
+    """Whether a series of columns names contacts.
+
+    Small answers are ids too where ids are 1, 2, 3. But contacts range over the ids, and are seldom oneself.
+    """
+    ids = np.array(list(index.ids))
+    nobody = () if index.has("0") else ("0",)
+    named = [word for k in columns for word in contacts.share_of_nodes(body, k, index, nobody)[1]]
+    nodes = set(filter(index.has, set(named)))
+    varied = not all(map(looks_numeric, nodes)) or len(nodes) >= max(3, min(len(named), len(ids)) / 3)
+    if not varied or sum(word in nodes for word in named) <= 0.7 * len(named):
+        return False
+    return bool(np.mean([ids == list(body.words.take(body.column(k))) for k in columns]) < 0.2)
+
+
+def _contact_columns(sheet: Sheet, id_name: str, index: IdIndex) -> list[str]:
+    series = dict[str, list[int]]()
+    for k, name in enumerate(sheet.names[:_MOST_COLUMNS]):
+        if name != id_name:
+            series.setdefault(contacts.stem_of(name) or name, []).append(k)
+    found = [k for columns in series.values() if _name_contacts(sheet.body, columns, index) for k in columns]
     return [sheet.names[k] for k in sorted(found)]
 
 
-def _trial(
-    network: _Source, keys: Settings, table: _Source | None, name: str | None
-) -> tuple[Listing | None, list[str]]:
-    """Reads the network as `check` would. Gives it if it matches the table, and what the user must settle."""
-    settings, notes, listing = {"directed": True} | keys, list[str](), None
+@dataclass(frozen=True)
+class _Pairing:
+    """A guess at which source is the network, with its keys, and which is the table, with its id column."""
+
+    network: _Source
+    keys: Settings
+    table: _Source | None = None
+    id_name: str | None = None
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """How a pairing reads: its ties if they match the table, and what the user must settle."""
+
+    pairing: _Pairing
+    listing: Listing | None
+    doubts: list[str]
+
+
+def _refuse_mismatch(listing: Listing, sheet: Sheet, id_name: str | None, notes: list[str]) -> None:
+    if id_name:
+        rows_of(Part(listing), parse_table(sheet, {"id": id_name}, None, []), False, notes)
+    elif not (listing.ordered and len(listing.labels) == len(sheet.body)):
+        raise InputError("Name the column that holds the ids, in `attributes.id`.")
+
+
+def _try(pairing: _Pairing) -> _Trial:
+    """Reads the network as `check` would."""
+    network, table, id_name = pairing.network, pairing.table, pairing.id_name
+    settings = {"directed": True} | pairing.keys | ({"sheet": network.part} if network.part else {})
+    survey = Survey(table.ids.get(id_name or "") if table else None, id_name, is_the_table=network is table)
+    notes = list[str]()
+    matched = None
     try:
-        found = read_network(
-            network.path,
-            settings,
-            Survey(table.ids.get(name or "") if table else None, name, is_the_table=network is table),
-            notes,
-        )
-        if table and table.sheet and name:
-            rows_of(Part(found), parse_table(table.sheet, {"id": name}, None, []), False, notes)
-        elif table and table.sheet and not (found.ordered and len(found.labels) == len(table.sheet.body)):
-            raise InputError("Name the column that holds the ids, in `attributes.id`.")
-        select_ties(listing := found, settings, (), (), notes)
+        listing = read_network(network.path, settings, survey, notes)
+        if table and table.sheet:
+            _refuse_mismatch(listing, table.sheet, id_name, notes)
+        matched = listing
+        select_ties(listing, settings, (), (), notes)
     except InputError as error:
         notes.append(WARNING + str(error))
-    return listing, [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    return _Trial(pairing, matched, [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)])
 
 
 def _yaml(value: object) -> str:
@@ -172,85 +213,105 @@ def _about_columns(columns: dict[str, Column]) -> list[str]:
     ]
 
 
-def _pairings(sources: list[_Source]) -> Iterator[tuple[_Source, Settings, _Source | None, str | None]]:
-    """A network with its keys, and a table with its id column: the likeliest first."""
-    tables = sorted(
-        (s for s in sources if s.sheet),
-        key=lambda s: (
-            not s.ids,
-            not _ID_NAME.fullmatch(next(iter(s.ids), "")),
-            -len(s.sheet.names if s.sheet else ()),
-        ),
-    )
+def _rank_as_table(source: _Source) -> tuple[bool, bool, int]:
+    """Sorts first a source with an id column, then one where that is named like one, then a wide one."""
+    first_id = next(iter(source.ids), "")
+    return not source.ids, not _ID_NAME.fullmatch(first_id), -source.width
+
+
+def _pairings(sources: list[_Source]) -> Iterator[_Pairing]:
+    """The ways to read these files, the likeliest first."""
+    tables = sorted((source for source in sources if source.sheet), key=_rank_as_table)
     networks = sorted(sources, key=lambda source: (bool(source.ids), bool(source.sheet)))
-    for table in tables:
-        for network in (
-            other
-            for other in networks
-            if other is not table and not (other.ids and other.sheet and len(other.sheet.names) > 3)
-        ):
-            yield from ((network, {}, table, name) for name in [*table.ids, None])
-    for table in tables:
-        for network in (other for other in tables[::-1] if other.sheet):
-            for name, respondent in zip(list(table.ids)[:2], network.ids, strict=False):
-                if network.sheet and (targets := _contact_columns(network.sheet, respondent, network.ids[respondent])):
-                    yield network, {"source": respondent, "targets": targets}, table, name
-    yield from ((network, {}, None, None) for network in networks if network.grid is None)
+    for table, network in product(tables, networks):
+        is_a_survey = network.ids and network.width > 3
+        if network is not table and not is_a_survey:
+            yield from (_Pairing(network, {}, table, name) for name in [*table.ids, None])
+    for table, survey in product(tables, tables[::-1]):
+        yield from _as_nominations(survey, table)
+    yield from (_Pairing(network, {}) for network in networks if network.grid is None)
+
+
+def _as_nominations(survey: _Source, table: _Source) -> Iterator[_Pairing]:
+    assert survey.sheet
+    for id_name, respondent in zip(list(table.ids)[:2], survey.ids, strict=False):
+        if targets := _contact_columns(survey.sheet, respondent, survey.ids[respondent]):
+            yield _Pairing(survey, {"source": respondent, "targets": targets}, table, id_name)
+
+
+def _best_trial(sources: list[_Source]) -> _Trial | None:
+    """The first pairing that reads, else the first of all."""
+    first = None
+    for trial in map(_try, _pairings(sources)):
+        if trial.listing:
+            return trial
+        first = first or trial
+    return first
+
+
+def _keys(settings: Settings) -> list[str]:
+    return [f"  {key}: {_yaml(value)}" for key, value in settings.items()]
+
+
+def _preamble(sources: list[_Source], pairing: _Pairing) -> list[str]:
+    lines = [
+        "# Drafted by `alaam init --from`. Fill in what is left open, and then run: alaam check config.yaml",
+        "# Paths are relative to this file.",
+    ]
+    for source in sources:
+        if source is not pairing.network and source is not pairing.table:
+            name = f"{source.path}[{source.part}]" if source.part else source.path
+            lines += _comment(
+                f"Not used: {name}. A further network goes under `relations`, and a further table in `attributes.file`."
+            )
+    return lines
+
+
+def _network_section(trial: _Trial, folder: Path) -> list[str]:
+    ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
+    lines = ["network:", *_keys(trial.pairing.network.keys(folder, "sheet") | trial.pairing.keys)]
+    lines += [*_comment(ask, "  "), "  directed:"]
+    for doubt in trial.doubts:
+        lines += _comment(f"TO SETTLE: {doubt}", "  ")
+    return lines
+
+
+def _attributes_section(pairing: _Pairing, folder: Path) -> list[str]:
+    if not pairing.table:
+        return ["# The attributes are those in the network's file."]
+    id_key = {"id": pairing.id_name} if pairing.id_name else {}
+    return ["attributes:", *_keys(pairing.table.keys(folder, "sheet") | id_key)]
+
+
+def _usable_columns(trial: _Trial) -> dict[str, Column]:
+    """The table's columns, but for its ids and its contacts."""
+    pairing = trial.pairing
+    if pairing.table and pairing.table.sheet:
+        sheet = pairing.table.sheet
+    elif trial.listing and trial.listing.attributes:
+        sheet = split_header(trial.listing.attributes, ["id"], [])
+    else:
+        return {}
+    skipped = {pairing.id_name or "id"}
+    if pairing.network is pairing.table:
+        skipped.update(pairing.keys.get("targets", ()))
+    columns = parse_table(sheet, {}, None, []).columns
+    return {name: columns[name] for name in list(columns)[:_MOST_COLUMNS] if name not in skipped}
 
 
 def draft(files: Sequence[Path], folder: Path) -> str:
+    """The text of a config for these files, to be saved in `folder`."""
     sources = [source for path in dict.fromkeys(files) for source in _sources(path)]
-    chosen, listing, doubts = None, None, list[str]()
-    for pairing in _pairings(sources):
-        network, keys, table, name = pairing
-        found, remarks = _trial(network, keys | ({"sheet": network.part} if network.part else {}), table, name)
-        if found or not chosen:
-            chosen, listing, doubts = pairing, found, remarks
-        if found:
-            break
-    if not chosen or (not chosen[2] and listing and listing.attributes is None):
+    trial = _best_trial(sources)
+    if not trial or (not trial.pairing.table and trial.listing and trial.listing.attributes is None):
         raise InputError(
             f"{first_few(map(str, files))} did not show both a network and a table with a row for each node. Name "
             "both files. If one file has both, its columns of contacts must use the values of its id column."
         )
-    network, keys, table, name = chosen
-    sheet = table.sheet if table else listing and listing.attributes and split_header(listing.attributes, ["id"], [])
-    columns = parse_table(sheet, {}, None, []).columns if sheet else {}
-    skipped = {name or "id", *(keys.get("targets", ()) if network is table else ())}
-    lines = [
-        "# Drafted by `alaam init --from`. Fill in what is left open, and then run: alaam check config.yaml",
-        "# Paths are relative to this file.",
-        *(
-            line
-            for s in sources
-            if s is not network and s is not table
-            for line in _comment(
-                f"Not used: {s.path}{f'[{s.part}]' * bool(s.part)}. A further network goes under `relations`, and a "
-                "further table in `attributes.file`."
-            )
-        ),
-        "",
-        "network:",
-        *(f"  {key}: {_yaml(value)}" for key, value in (network.keys(folder, "sheet") | keys).items()),
-        *_comment(
-            f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(listing)}",
-            "  ",
-        ),
-        "  directed:",
-        *(line for text in doubts for line in _comment(f"TO SETTLE: {text}", "  ")),
-        "",
-        *(
-            [
-                "attributes:",
-                *(
-                    f"  {key}: {_yaml(value)}"
-                    for key, value in (table.keys(folder, "sheet") | ({"id": name} if name else {})).items()
-                ),
-            ]
-            if table
-            else ["# The attributes are those in the network's file."]
-        ),
-        "",
-        *_about_columns({key: columns[key] for key in list(columns)[:_MOST_COLUMNS] if key not in skipped}),
+    sections = [
+        _preamble(sources, trial.pairing),
+        _network_section(trial, folder),
+        _attributes_section(trial.pairing, folder),
+        _about_columns(_usable_columns(trial)),
     ]
-    return "\n".join([*lines, ""])
+    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"

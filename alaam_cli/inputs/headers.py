@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain, product
 
 import numpy as np
 
@@ -31,16 +32,21 @@ def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
     """The first row that names a wanted column and is as wide as the data, else the first that is as wide."""
     rows = [grid.row(row) for row in range(min(len(grid), 2 * PREAMBLE_ROWS))]
     usual = Counter(map(len, rows)).most_common(1)[0][0]
-    wide = [
-        k
-        for k, row in enumerate(rows[:PREAMBLE_ROWS])
-        if sum(map(bool, row)) >= max(usual - 1, min(usual, 2)) or (usual == len(row) == 2 and row[1] in wanted)
-    ]
-    named = [k for k in wide if any(match_name(name, map(header_name, rows[k])) for name in wanted)]
-    sound = [
-        k for k in named if not set(grid.codes[grid.first[k] :][: grid.sizes[k]].tolist()) & set(grid.about.faults)
-    ]
-    return (sound or named or [k for k in wide if not grid.hashed[k]] or [0])[0]
+
+    def is_wide(k: int) -> bool:
+        filled = sum(map(bool, rows[k]))
+        return filled >= max(usual - 1, min(usual, 2)) or (usual == len(rows[k]) == 2 and rows[k][1] in wanted)
+
+    def names_a_column(k: int) -> bool:
+        return any(match_name(name, map(header_name, rows[k])) for name in wanted)
+
+    def is_sound(k: int) -> bool:
+        return not set(grid.codes[grid.first[k] :][: grid.sizes[k]].tolist()) & set(grid.about.faults)
+
+    wide = list(filter(is_wide, range(min(len(rows), PREAMBLE_ROWS))))
+    named = list(filter(names_a_column, wide))
+    uncommented = [k for k in wide if not grid.hashed[k]]
+    return next(chain(filter(is_sound, named), named, uncommented), 0)
 
 
 def commented_header(wanted: Sequence[str]) -> HeaderTest:
@@ -53,15 +59,9 @@ def commented_header(wanted: Sequence[str]) -> HeaderTest:
     return is_header
 
 
-def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
-    if len(grid) < 2:
-        raise InputError(f"{grid.source} has no rows of data. It needs a header and then a row for each node.")
-    top = _header_row(grid, wanted)
-    names, body = [header_name(word) for word in grid.row(top)], grid[top + 1 :]
-    if all(looks_numeric(name) for name in names if name) and not set(wanted) & set(names):
-        raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
-    if titles := int((~grid.hashed[:top]).sum()):
-        notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
+def _rows_of_data(grid: Grid, top: int, names: list[str], notes: list[str]) -> Grid:
+    """The rows below the header, without comments, a survey tool's rows and footnotes."""
+    body = grid[top + 1 :]
     if (comments := body.hashed & (body.sizes < len(names))).any():
         passed_over(notes, grid.source, counted(comments.sum(), "comment line"))
         body = body[~comments]
@@ -72,62 +72,98 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
         notes.append(
             f"{WARNING}{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '."
         )
+    return body
+
+
+def _refuse_uneven(body: Grid, width: int) -> None:
+    body.refuse_wider_than(width, "attributes")
+    if (short := body.sizes < width).any():
+        row = short.argmax()
+        raise InputError(
+            f"{body.place(row)}: {counted(body.sizes[row], 'cell')} where the header has {width}. "
+            "Write NA for a missing value, remove a line that is not data, or set `attributes.delimiter`."
+        )
+
+
+def _sheet(names: list[str], body: Grid) -> Sheet:
+    """Gives a name to each column that has none, and keeps a repeated name from being used."""
+    names = [name or (ROW_NAMES if k == 0 else f"column_{k + 1}") for k, name in enumerate(names)]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    return Sheet(names, body, {name: f"{body.source} has two columns {quoted(name)}. Rename one." for name in repeated})
+
+
+def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
+    """A table's names and its rows of data. `wanted` are names by which to know its header."""
+    if len(grid) < 2:
+        raise InputError(f"{grid.source} has no rows of data. It needs a header and then a row for each node.")
+    top = _header_row(grid, wanted)
+    names = [header_name(word) for word in grid.row(top)]
+    if all(looks_numeric(name) for name in names if name) and not set(wanted) & set(names):
+        raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
+    if titles := int((~grid.hashed[:top]).sum()):
+        notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
+    body = _rows_of_data(grid, top, names, notes)
     if names[0] and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
         names.insert(0, "")  # R's write.table gives row names no header cell
         notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
-    body.refuse_wider_than(len(names), "attributes")
-    if (short := body.sizes < len(names)).any():
-        row = short.argmax()
-        raise InputError(
-            f"{body.place(row)}: {counted(body.sizes[row], 'cell')} where the header has {len(names)}. "
-            "Write NA for a missing value, remove a line that is not data, or set `attributes.delimiter`."
+    _refuse_uneven(body, len(names))
+    size = f"{counted(len(body), 'row')} of {counted(len(names), 'column')}"
+    used(notes, grid.source, f"a header on line {grid.lines[top]}, and {size}")
+    return _sheet(names, body)
+
+
+def _problem_with(sheet: Sheet, name: str, labels: dict[str, dict[float, str]]) -> str | None:
+    """Why one group's file cannot give the column `name`. `labels` gains the labels of its codes."""
+    body = sheet.body
+    own = match_name(name, sheet.names)
+    if own is None:
+        return (
+            f"{body.source} has no column {quoted(name)}, as other groups' files do. Add it, with NA for what is "
+            "unknown."
         )
-    names = [name or (ROW_NAMES if k == 0 else f"column_{k + 1}") for k, name in enumerate(names)]
-    repeated = [name for name, count in Counter(names).items() if count > 1]
-    used(
-        notes,
-        grid.source,
-        f"a header on line {grid.lines[top]}, and {counted(len(body), 'row')} of {counted(len(names), 'column')}",
-    )
-    return Sheet(names, body, {name: f"{grid.source} has two columns {quoted(name)}. Rename one." for name in repeated})
+    for code, label in body.about.codes.get(own, {}).items():
+        if labels.setdefault(name, {}).setdefault(code, label) != label:
+            return (
+                f"In {body.source}, code {code:g} of {quoted(name)} is {quoted(label)}, and in another group's "
+                f"file {quoted(labels[name][code])}. Make them agree."
+            )
+    if own in sheet.problems:
+        return sheet.problems[own]
+    try:
+        Cells.of(body, own, body.column(sheet.names.index(own)), body.lines, "attributes", {}).refuse_faults()
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _in_common_codes(sheet: Sheet, names: list[str], vocabulary: dict[str, int]) -> Ints:
+    """A file's cells, as rows by `names`. `vocabulary` gains its words, and a column that it lacks is blank."""
+    codes = np.array([vocabulary.setdefault(word, len(vocabulary)) for word in sheet.body.words], np.int32)
+    block = np.zeros((len(sheet.body), len(names)), np.int32)
+    for k, name in enumerate(names):
+        if (own := match_name(name, sheet.names)) is not None:
+            block[:, k] = codes[sheet.body.column(sheet.names.index(own))]
+    return block
 
 
 def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
-    """One below the other, with their columns matched by name."""
-    names, problems, vocabulary = list[str](), dict[str, str](), {"": 0}
+    """The groups' tables one below the other, with their columns matched by name."""
+    names = list[str]()
     for sheet in sheets.values():
         names += [name for name in dict.fromkeys(sheet.names) if not match_name(name, names)]
-    blocks, labels = list[Ints](), dict[str, dict[float, str]]()
-    for sheet in sheets.values():
-        body = sheet.body
-        codes = np.array([vocabulary.setdefault(word, len(vocabulary)) for word in body.words], np.int32)
-        blocks.append(np.zeros((len(body), len(names)), np.int32))
-        for k, name in enumerate(names):
-            if (own := match_name(name, sheet.names)) is None:
-                problems[name] = (
-                    f"{body.source} has no column {quoted(name)}, as other groups' files do. Add it, with NA for what "
-                    "is unknown."
-                )
-                continue
-            blocks[-1][:, k] = codes[body.column(sheet.names.index(own))]
-            try:
-                Cells.of(body, own, body.column(sheet.names.index(own)), body.lines, "attributes", {}).refuse_faults()
-            except InputError as error:
-                problems[name] = str(error)
-            if own in sheet.problems:
-                problems[name] = sheet.problems[own]
-            for code, label in body.about.codes.get(own, {}).items():
-                if labels.setdefault(name, {}).setdefault(code, label) != label:
-                    problems[name] = (
-                        f"In {body.source}, code {code:g} of {quoted(name)} is {quoted(label)}, and in another group's "
-                        f"file {quoted(labels[name][code])}. Make them agree."
-                    )
+    labels = dict[str, dict[float, str]]()
+    problems = {}
+    for sheet, name in product(sheets.values(), names):
+        if problem := _problem_with(sheet, name, labels):
+            problems[name] = problem
+    vocabulary = {"": 0}
+    cells = np.concatenate([_in_common_codes(sheet, names, vocabulary) for sheet in sheets.values()])
     bodies = [sheet.body for sheet in sheets.values()]
-    file = np.repeat(np.arange(len(bodies)), [len(body) for body in bodies])
+    file = np.repeat(np.arange(len(bodies)), list(map(len, bodies)))
     joined = Grid(
         Source.of(pattern, tuple(body.source for body in bodies)),
         Labels.of(list(vocabulary)),
-        np.concatenate(blocks).ravel(),
+        cells.ravel(),
         len(names) * np.arange(len(file)),
         np.full(len(file), len(names)),
         file << FILE_SHIFT | np.concatenate([body.lines for body in bodies]),

@@ -11,7 +11,7 @@ from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.dataset import Column, Dataset, match_name
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, canonical, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
-from alaam_cli.inputs.ties import Listing, nodes_named
+from alaam_cli.inputs.ties import Listing, Listings, nodes_named
 
 _MOST_ID_COLUMNS = 200  # of a table, that are searched for ids in another order
 
@@ -24,7 +24,21 @@ class Part:
     rows: Ints | None = None
 
 
+def _refuse_ids_in_another_order(ids: list[str], table: AttributeTable) -> None:
+    for column in islice(table.columns.values(), _MOST_ID_COLUMNS):
+        if len(np.unique(column.values)) < table.size or np.isnan(column.values).any():
+            continue
+        cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
+        if cells != ids and set(cells) == set(ids):
+            raise InputError(
+                f"Column {quoted(column.name)} of {table.source} holds the network's ids in another order, so row k"
+                f" is not node k. Set `attributes.id: {column.name}`; if it is no id, remove it.",
+                ("attributes",),
+            )
+
+
 def _ids_by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> Labels:
+    """The ids that a table without any takes from the network: row k is node k."""
     if not listing.ordered:
         raise InputError(f"Name the column of {table.source} that holds the ids, in `attributes.id`.", ("attributes",))
     if len(listing.labels) != table.size:
@@ -33,18 +47,60 @@ def _ids_by_position(listing: Listing, table: AttributeTable, notes: list[str]) 
             f"{counted(table.size, 'row')}. Without `attributes.id`, row k is node k, so the two must agree."
         )
     index = IdIndex(listing.labels)
-    ids = list(index.ids)
-    for column in islice(table.columns.values(), _MOST_ID_COLUMNS):
-        if len(np.unique(column.values)) == table.size and not np.isnan(column.values).any():
-            cells = [column.levels[int(v)] if column.levels else canonical(repr(v)) for v in column.values.tolist()]
-            if cells != ids and set(cells) == set(ids):
-                raise InputError(
-                    f"Column {quoted(column.name)} of {table.source} holds the network's ids in another order, so row k"
-                    f" is not node k. Set `attributes.id: {column.name}`; if it is no id, remove it.",
-                    ("attributes",),
-                )
+    _refuse_ids_in_another_order(list(index.ids), table)
     notes.append(f"There is no `attributes.id`, so row k of {table.source} is node k of {listing.source}.")
     return Labels.of([str(k + 1) for k in range(table.size)]) if index.has_repeats() else index.ids
+
+
+def _first_place(listing: Listing, code: int) -> str:
+    """Where a label is first used in a tie."""
+    ties = np.flatnonzero((listing.node_ends == code).any(axis=1))
+    return listing.place(ties[0]) if len(ties) else listing.source
+
+
+def _way_out_for_absent_ids(listing: Listing) -> str:
+    if listing.numbered:
+        return "Its nodes are only numbered: if row k of the table is node k, remove `attributes.id`."
+    if listing.nominations:
+        return (
+            "If a code means nobody, list it in `network.na`. If they are outside the study, "
+            "`network.outside: drop` leaves their ties out. Else correct the spelling, or add a row for each."
+        )
+    return (
+        "Add a row for each, with NA for what is unknown; or correct the ids, or `attributes.id`. If they "
+        "are outside the study, `network.outside: drop` leaves their ties out."
+    )
+
+
+def _refuse_absent(listing: Listing, absent: Ints, table: str) -> InputError:
+    """`absent` indexes the labels that the table lacks. The error names them in the file's order."""
+    listed = listing.node_ends.ravel()
+    in_ties, first_use = np.unique(listed[np.isin(listed, absent)], return_index=True)
+    first_use = np.append(first_use, len(listed))  # for a label that is in no tie
+    absent = absent[np.argsort(first_use[positions(in_ties, absent)], kind="stable")]
+    return InputError(
+        f"{_first_place(listing, absent[0])}: no row in {table} for {counted(len(absent), 'id')}: "
+        f"{first_few(listing.labels.take(absent))}. {_way_out_for_absent_ids(listing)}"
+    )
+
+
+def _check_found(listing: Listing, codes: Ints, found: Ints, index: IdIndex, table: str) -> None:
+    """Refuses labels that have no row, that could have several, or that share one."""
+    absent = found == ABSENT
+    if absent.any() and (absent.all() or not listing.open_ended):
+        raise _refuse_absent(listing, codes[absent], table)
+    unclear = codes[found == AMBIGUOUS]
+    if len(unclear):
+        label = listing.labels[unclear[0]]
+        options = first_few(index.ids[node] for node in index.alike(label))
+        raise InputError(
+            f"{_first_place(listing, unclear[0])}: the id {quoted(label)} could be any of {options}. Spell it as one."
+        )
+    if listing.complete:
+        shared = (np.bincount(found + 1)[found + 1] > 1) & (found >= 0)
+        if shared.any():
+            names = first_few(listing.labels.take(codes[shared]))
+            raise InputError(f"{listing.source}: nodes share an id: {names}. Give each its own.")
 
 
 def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) -> Ints:
@@ -52,46 +108,15 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
     codes = nodes_named(listing)
     labels = listing.labels.take(codes)
     found, loosely = index.find(labels)
-
-    def place(k: int | np.integer) -> str:
-        ties = np.flatnonzero((listing.node_ends == codes[k]).any(axis=1))
-        return listing.place(ties[0]) if len(ties) else listing.source
-
-    if len(absent := np.flatnonzero(found == ABSENT)) and (not listing.open_ended or len(absent) == len(found)):
-        listed = listing.node_ends.ravel()
-        in_ties, first = np.unique(listed[np.isin(listed, codes[absent])], return_index=True)
-        absent = absent[np.argsort(np.append(first, len(listed))[positions(in_ties, codes[absent])], kind="stable")]
-        way_out = (
-            "Its nodes are only numbered: if row k of the table is node k, remove `attributes.id`."
-            if listing.numbered
-            else "If a code means nobody, list it in `network.na`. If they are outside the study, "
-            "`network.outside: drop` leaves their ties out. Else correct the spelling, or add a row for each."
-            if listing.nominations
-            else "Add a row for each, with NA for what is unknown; or correct the ids, or `attributes.id`. If they "
-            "are outside the study, `network.outside: drop` leaves their ties out."
-        )
-        raise InputError(
-            f"{place(absent[0])}: no row in {table} for {counted(len(absent), 'id')}: "
-            f"{first_few(labels[k] for k in absent)}. {way_out}"
-        )
-    if len(unclear := np.flatnonzero(found == AMBIGUOUS)):
-        options = first_few(index.ids[node] for node in index.alike(labels[unclear[0]]))
-        raise InputError(
-            f"{place(unclear[0])}: the id {quoted(labels[unclear[0]])} could be any of {options}. Spell it as one."
-        )
-    if listing.complete and (shared := (np.bincount(found + 1)[found + 1] > 1) & (found >= 0)).any():
-        raise InputError(
-            f"{listing.source}: nodes share an id: {first_few(labels.take(np.flatnonzero(shared)))}. Give each its own."
-        )
+    _check_found(listing, codes, found, index, table)
     if loosely:
         notes.append(
             f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros"
             f" were ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
         )
-    if listing.complete and not listing.partial and len(labels) < len(index.ids):
-        notes.append(
-            f"{counted(len(index.ids) - len(labels), 'node')} of {table} not in {listing.source} are isolates."
-        )
+    unlisted = len(index.ids) - len(labels)
+    if listing.complete and not listing.partial and unlisted > 0:
+        notes.append(f"{counted(unlisted, 'node')} of {table} not in {listing.source} are isolates.")
     if listing.numbered and (np.diff(found) < 0).any():
         notes.append(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
     rows = np.full(len(listing.labels), -1, np.int32)
@@ -100,7 +125,7 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) 
 
 
 def without_outsiders(listing: Listing, nodes: Ints, notes: list[str]) -> Listing:
-    """`nodes` has the node of each of its labels, or -1."""
+    """Drops the ties with people outside the table. `nodes` has the node of each of the listing's labels, or -1."""
     if not listing.open_ended:
         return listing
     ends = listing.node_ends
@@ -116,16 +141,24 @@ def without_outsiders(listing: Listing, nodes: Ints, notes: list[str]) -> Listin
 
 def table_of(dataset: Dataset, group: str | None) -> AttributeTable:
     """The table that a dataset's nodes came from, as far as finding them needs."""
-    name, local = match_name(group or "", dataset.columns), None
+    name = match_name(group or "", dataset.columns)
     scope = dataset.columns[name] if name else None
+    local = None
     if all("|" in label for label in dataset.ids):
         groups, _, own = zip(*(label.partition("|") for label in dataset.ids), strict=True)
         levels, values = np.unique(groups, return_inverse=True)
-        scope, local = Column(name or "the file", 1.0 * values, tuple(levels.tolist())), Labels.of(own)
+        scope = Column(name or "the file", values.astype(float), tuple(levels.tolist()))
+        local = Labels.of(own)
     return AttributeTable("the run", dataset.size, IdIndex(Labels.of(dataset.ids)), dataset.columns, scope, local)
 
 
+def _rows_by_value(values: Ints) -> list[Ints]:
+    """The rows that have 0, those that have 1, and so on."""
+    return np.split(np.argsort(values, kind="stable"), np.cumsum(np.bincount(values))[:-1])
+
+
 def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listing] | None:
+    """Each group's ties, or None if the file does not say which group a tie is in."""
     if listing.group is None:
         if table.local is None:
             return None
@@ -137,45 +170,56 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
         )
     words, index = listing.columns[listing.group].compact()
     labels, same = np.unique([canonical(word) for word in words], return_inverse=True)
-    rows = np.split(np.argsort(same[index], kind="stable"), np.cumsum(np.bincount(same[index]))[:-1])
+    rows = _rows_by_value(same[index])
     return {label: listing.take(some) for label, some in zip(labels.tolist(), rows, strict=False)}
 
 
-def divide(
-    listings: Listing | dict[str, Listing], source: str, table: AttributeTable, notes: list[str], drop: bool
-) -> list[Part]:
-    """From one file, or from a file for each group. With `drop`, a group outside the table is left out."""
-    by_group = listings if isinstance(listings, dict) else _split_by_column(listings, table)
-    whole = [Part(listing) for listing in (listings.values() if isinstance(listings, dict) else [listings])]
-    if not by_group:
-        return whole
+def _without_outside_groups(
+    by_group: dict[str, Listing], known: list[str], source: str, notes: list[str]
+) -> dict[str, Listing]:
+    outside = [name for name in by_group if name not in known]
+    if not outside or len(outside) == len(by_group):
+        return by_group
+    notes.append(f"{WARNING}{source}: dropped the ties of groups that are outside the table: {first_few(outside)}.")
+    return {name: listing for name, listing in by_group.items() if name in known}
+
+
+def divide(listings: Listings, source: str, table: AttributeTable, notes: list[str], drop: bool) -> list[Part]:
+    """Pairs each group's ties with its rows of the table. With `drop`, a group outside the table is left out."""
+    if isinstance(listings, dict):
+        by_group = listings
+    else:
+        by_group = _split_by_column(listings, table) or {}
+        if not by_group:
+            return [Part(listings)]
     if table.scope is None:
         raise InputError(
             f"{source} has ties by group, and {table.source} does not say which group a node is in. Name that column "
             "in `groups.by`, with `groups.vary: []` if the groups are to be pooled.",
             ("groups", "by"),
         )
-    values, member, sizes = np.unique(table.scope.values, return_inverse=True, return_counts=True)
+    values, member = np.unique(table.scope.values, return_inverse=True)
     known = [table.scope.label(value) for value in values.tolist()]
-    if drop and set(known) & set(by_group) and (outside := [name for name in by_group if name not in known]):
-        notes.append(f"{WARNING}{source}: dropped the ties of groups that are outside the table: {first_few(outside)}.")
-        by_group = {name: listing for name, listing in by_group.items() if name in known}
-    if (places := pair_labels(list(by_group), known, notes)) is None:
+    if drop:
+        by_group = _without_outside_groups(by_group, known, source, notes)
+    places = pair_labels(list(by_group), known, notes)
+    if places is None:
         if isinstance(listings, dict) or table.local is not None:
             raise refuse_unpaired(source, list(by_group), table.source, known)
         notes.append(f"{source}: the ids alone say who is tied, whatever a row has in {quoted(listings.group)}.")
-        return whole
+        return [Part(listings)]
     warn_of_absent(source, [known[k] for k in np.setdiff1d(np.arange(len(known)), places)], notes)
-    rows = np.split(np.argsort(member, kind="stable"), np.cumsum(sizes)[:-1])
+    rows = _rows_by_value(member)
     return [Part(listing, rows[place]) for listing, place in zip(by_group.values(), places, strict=True)]
 
 
 def named_by_position(parts: list[Part], table: AttributeTable, notes: list[str]) -> AttributeTable:
-    """A table without ids takes them from the network."""
+    """Gives a table without ids those of the network."""
     if parts[0].rows is None:
         return replace(table, index=IdIndex(_ids_by_position(parts[0].listing, table, notes)))
     assert table.scope
-    ids, groups = [""] * table.size, table.scope.labels()
+    ids = [""] * table.size
+    groups = table.scope.labels()
 
     def name(part: Part, own: list[str]) -> None:
         assert part.rows is not None
@@ -192,18 +236,19 @@ def named_by_position(parts: list[Part], table: AttributeTable, notes: list[str]
 
 
 def _check_inside(part: Part, rows: Ints, table: AttributeTable) -> None:
-    """A tie may leave its group, but one that lies wholly outside shows that the ids mean something else."""
-    listing, inside = part.listing, np.zeros(table.size + 1, bool)
+    """Refuses a tie that lies wholly outside its group, which shows that the ids mean something else."""
+    assert table.index and part.rows is not None
+    inside = np.zeros(table.size + 1, bool)
     inside[part.rows] = True
-    ends = np.append(rows, -1)[listing.node_ends.T]
-    if (outside := ~inside[ends].any(axis=0)).any():
-        assert table.index and table.scope and part.rows is not None
+    ends = np.append(rows, -1)[part.listing.node_ends.T]
+    outside = ~inside[ends].any(axis=0)
+    if outside.any():
         tie = outside.argmax()
-        sender, groups = ends[0, tie], table.scope.labels()
+        sender = ends[0, tie]
         raise InputError(
-            f"{listing.place(tie)}: this tie is listed for group {quoted(groups[part.rows[0]])}, but in {table.source} "
-            f"{quoted(table.index.ids[sender])} is in group {quoted(groups[sender])}. If the network's ids start again "
-            "in each group, the table's must too."
+            f"{part.listing.place(tie)}: this tie is listed for group {quoted(table.group_of(part.rows[0]))}, but in "
+            f"{table.source} {quoted(table.index.ids[sender])} is in group {quoted(table.group_of(sender))}. If the "
+            "network's ids start again in each group, the table's must too."
         )
 
 
@@ -212,12 +257,12 @@ def rows_of(part: Part, table: AttributeTable, by_position: bool, notes: list[st
     assert table.index
     if by_position:
         return np.arange(table.size) if part.rows is None else part.rows
-    if part.rows is None or table.local is None:
-        whole = part.listing if part.rows is None else replace(part.listing, partial=True)
-        rows = _rows_by_id(whole, table.index, table.source, notes)
-        if part.rows is not None:
-            _check_inside(part, rows, table)
+    if part.rows is None:
+        return _rows_by_id(part.listing, table.index, table.source, notes)
+    if table.local is None:
+        rows = _rows_by_id(replace(part.listing, partial=True), table.index, table.source, notes)
+        _check_inside(part, rows, table)
         return rows
-    assert table.scope
-    source = f"group {quoted(table.scope.label(float(table.scope.values[part.rows[0]])))} of {table.source}"
-    return np.append(part.rows, -1)[_rows_by_id(part.listing, IdIndex(table.local.take(part.rows)), source, notes)]
+    source = f"group {quoted(table.group_of(part.rows[0]))} of {table.source}"
+    within_group = _rows_by_id(part.listing, IdIndex(table.local.take(part.rows)), source, notes)
+    return np.append(part.rows, -1)[within_group]

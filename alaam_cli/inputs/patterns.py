@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -22,7 +22,8 @@ def expand(folder: Path, path: Path, key: Key) -> dict[str, Path] | None:
     if "*" not in written or path.exists():
         return None
     pieces = re.split(r"\*+", written)
-    pattern, root = re.compile("(.*)".join(map(re.escape, pieces)), re.DOTALL), folder if inside else Path()
+    pattern = re.compile("(.*)".join(map(re.escape, pieces)), re.DOTALL)
+    root = folder if inside else Path()
     files: dict[str, Path] = {}
     for name in glob.glob("*".join(map(glob.escape, pieces)), root_dir=root):
         # Excel keeps a file that starts with ~$ beside each one that is open.
@@ -39,18 +40,20 @@ def expand(folder: Path, path: Path, key: Key) -> dict[str, Path] | None:
 def each_alike(
     task: Callable[[Item, list[str]], Result], items: Iterable[tuple[str, Item]], notes: list[str]
 ) -> list[Result]:
-    """For each source and item. Of notes that differ only in source and figures, the first stands for all."""
-    results, first, counts = [], dict[str, str](), Counter[str]()
+    """Runs a task on each item, given with its source.
+
+    Of notes that differ only in their source and figures, the first stands for all.
+    """
+    results = []
+    by_kind = defaultdict[str, list[str]](list)
     for source, item in items:
-        results.append(task(item, own := list[str]()))
+        own: list[str] = []
+        results.append(task(item, own))
         for note in own:
             kind = re.sub(r"'[^']*'|[\d,]+|s\b", "", note.replace(source, ""))
-            first.setdefault(kind, note)
-            counts[kind] += 1
-    notes += [
-        note + f" Likewise in {counted(counts[kind] - 1, 'other group')}." * (counts[kind] > 1)
-        for kind, note in first.items()
-    ]
+            by_kind[kind].append(note)
+    for first, *others in by_kind.values():
+        notes.append(f"{first} Likewise in {counted(len(others), 'other group')}." if others else first)
     return results
 
 

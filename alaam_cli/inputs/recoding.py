@@ -1,6 +1,6 @@
 """What the config asks to be done to columns: keep, impute, standardise, and make the outcome."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +13,16 @@ from alaam_cli.inputs.ids import canonical
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS, number
 
+Rules = dict[str, list[str]]  # under `keep`: the values to keep, by column
+_AVERAGES: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "median": np.median}
+
 
 def _seen(column: Column) -> list[str]:
-    values, codes = np.unique(column.values[~np.isnan(column.values)]).tolist(), column.codes
+    """A column's distinct values, as a message shows them."""
+    values = np.unique(column.values[~np.isnan(column.values)]).tolist()
     if column.levels:
         return [column.levels[int(value)] for value in values]
-    return [f"{value:g}{f' = {codes.get(value)}' * (value in codes)}" for value in values]
+    return [f"{value:g} = {column.codes[value]}" if value in column.codes else f"{value:g}" for value in values]
 
 
 def contradicted(codes: Mapping[float, str]) -> bool:
@@ -27,8 +31,12 @@ def contradicted(codes: Mapping[float, str]) -> bool:
 
 
 def _values_of(word: str, column: Column, key: Key) -> list[float]:
-    """A word is a value of the column, or the label of one. Yes is 1 only where nothing but 0 and 1 can be meant."""
-    code, labelled = number(word), [code for code, label in column.codes.items() if label.casefold() == word.casefold()]
+    """The values that a word stands for: itself, or those that it labels.
+
+    Yes is 1 only where nothing but 0 and 1 can be meant.
+    """
+    code = number(word)
+    labelled = [code for code, label in column.codes.items() if label.casefold() == word.casefold()]
     if labelled and code in column.codes and code not in labelled and column.levels is None:
         raise InputError(
             f"In column {quoted(column.name)}, {quoted(word)} is a code, and also the label of code {labelled[0]:g}. "
@@ -56,16 +64,18 @@ def is_among(column: Column, wanted: list[str], key: Key, notes: list[str]) -> B
     return np.isin(column.values, codes)
 
 
-def _numbers(column: Column, purpose: str, key: Key) -> Floats:
+def _numbers(column: Column, purpose: str, key: Key, way_out_for_labels: str = "") -> Floats:
+    """The values that are not missing, of a column that must hold numbers."""
     present = column.values[~np.isnan(column.values)]
-    if column.levels is not None or not len(present):
-        content = f"labels ({first_few(_seen(column), 3)})" if len(present) else "no values"
-        way_out = " Use `mode`." * (purpose.startswith("Imputing") and bool(len(present)))
-        raise InputError(f"{purpose} needs numbers, and column {quoted(column.name)} has {content}.{way_out}", key)
+    start = f"{purpose} needs numbers, and column {quoted(column.name)} has"
+    if not len(present):
+        raise InputError(f"{start} no values.", key)
+    if column.levels is not None:
+        raise InputError(f"{start} labels ({first_few(_seen(column), 3)}).{way_out_for_labels}", key)
     return present
 
 
-def kept_nodes(columns: Mapping[str, Column], size: int, rules: dict[str, list[str]], notes: list[str]) -> Bools:
+def kept_nodes(columns: Mapping[str, Column], size: int, rules: Rules, notes: list[str]) -> Bools:
     kept = np.ones(size, bool)
     for name, wanted in rules.items():
         key = ("attributes", "keep", name)
@@ -79,67 +89,94 @@ def outcome_name(rule: str | Settings) -> str:
     return rule if isinstance(rule, str) else rule["column"]
 
 
+def _ones_by_list(column: Column, wanted: list[str], notes: list[str]) -> Bools:
+    ones = is_among(column, wanted, ("outcome", "positive"), notes)
+    if column.codes or len(_seen(column)) > 2:
+        yes, no = (first_few(_seen(column.take(np.flatnonzero(side))), 8) for side in (ones, ~ones))
+        notes.append(f"The outcome is 1 for {yes}, and 0 for {no}.")
+    return ones
+
+
+def _ones_above(column: Column, rule: str | float, notes: list[str]) -> Bools:
+    present = _numbers(column, "`outcome.above`", ("outcome", "above"))
+    cut = _AVERAGES[rule](present) if isinstance(rule, str) else rule
+    notes.append(f"The outcome is 1 where {quoted(column.name)} is above {cut:.6g}.")
+    return column.values > cut
+
+
+def _ones_as_written(column: Column) -> Bools:
+    """For a column of 0 and 1, or of yes and no."""
+    values = column.values
+    missing = np.isnan(values)
+    if column.levels is not None:
+        by_level = np.array([*(FLAGS.get(level.casefold(), number(level)) for level in column.levels), 0])
+        values = by_level[np.where(missing, -1, values).astype(int)]
+    elif contradicted(column.codes):
+        raise InputError(
+            f"The outcome {quoted(column.name)} has {first_few(_seen(column), 8)}, so 1 does not mean yes. Say "
+            f"which values count as 1, with {{column: {column.name}, positive: [...]}}.",
+            ("outcome",),
+        )
+    odd = ~np.isin(values, (0, 1)) & ~missing
+    if odd.any():
+        line = "" if column.lines is None else f" (first at {place(column.source, column.lines[odd].min())})"
+        raise InputError(
+            f"The outcome {quoted(column.name)} is not binary: it has {first_few(_seen(column), 8)}{line}. "
+            f"Say which values count as 1, with {{column: {column.name}, positive: [...]}} or "
+            f"{{column: {column.name}, above: mean}}; or list codes for missing under `attributes.na`.",
+            ("outcome",),
+        )
+    return values == 1
+
+
 def make_outcome(columns: Mapping[str, Column], rule: str | Settings, notes: list[str]) -> Ints:
+    """Each node's outcome: 0, 1, or -1 where it is missing."""
     column = find_column(columns, outcome_name(rule), ("outcome",), notes)
-    values, missing = column.values, np.isnan(column.values)
     if isinstance(rule, dict) and "positive" in rule:
-        positive = is_among(column, rule["positive"], ("outcome", "positive"), notes)
-        if column.codes or len(_seen(column)) > 2:
-            sides = (first_few(_seen(column.take(np.flatnonzero(side))), 8) for side in (positive, ~positive))
-            notes.append("The outcome is 1 for {}, and 0 for {}.".format(*sides))
+        ones = _ones_by_list(column, rule["positive"], notes)
     elif isinstance(rule, dict) and "above" in rule:
-        present = _numbers(column, "`outcome.above`", ("outcome", "above"))
-        cut = getattr(np, rule["above"])(present) if isinstance(rule["above"], str) else rule["above"]
-        positive = values > cut
-        notes.append(f"The outcome is 1 where {quoted(column.name)} is above {cut:.6g}.")
+        ones = _ones_above(column, rule["above"], notes)
     else:
-        if column.levels is not None:
-            values = np.array([*(FLAGS.get(level.casefold(), number(level)) for level in column.levels), 0])[
-                np.where(missing, -1, values).astype(int)
-            ]
-        if column.levels is None and contradicted(column.codes):
-            raise InputError(
-                f"The outcome {quoted(column.name)} has {first_few(_seen(column), 8)}, so 1 does not mean yes. Say "
-                f"which values count as 1, with {{column: {column.name}, positive: [...]}}.",
-                ("outcome",),
-            )
-        if (odd := ~np.isin(values, (0, 1)) & ~missing).any():
-            line = "" if column.lines is None else f" (first at {place(column.source, column.lines[odd].min())})"
-            raise InputError(
-                f"The outcome {quoted(column.name)} is not binary: it has {first_few(_seen(column), 8)}{line}. "
-                f"Say which values count as 1, with {{column: {column.name}, positive: [...]}} or "
-                f"{{column: {column.name}, above: mean}}; or list codes for missing under `attributes.na`.",
-                ("outcome",),
-            )
-        positive = values == 1
-    return np.where(missing, -1, positive).astype(np.int8)
+        ones = _ones_as_written(column)
+    return np.where(np.isnan(column.values), -1, ones).astype(np.int8)
+
+
+def _filled(column: Column, rule: str, key: Key, notes: list[str]) -> Column:
+    """Fills a column's gaps with its mean, median or mode."""
+    gaps = np.isnan(column.values)
+    if rule == "mode" and not gaps.all():
+        values, counts = np.unique(column.values[~gaps], return_counts=True)
+        fill = values[counts.argmax()]
+    else:
+        present = _numbers(column, f"Imputing the {rule}", key, " Use `mode`.")
+        fill = _AVERAGES[rule](present)
+    shown = quoted(column.levels[int(fill)]) if column.levels else f"{fill:.6g}"
+    notes.append(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
+    return replace(column, values=np.where(gaps, fill, column.values))
+
+
+def _standardised(column: Column, key: Key, notes: list[str]) -> Column:
+    present = _numbers(column, "`standardise`", key)
+    if np.ptp(present) == 0:
+        raise InputError(f"Column {quoted(column.name)} is constant, so it has no scale.", key)
+    mean, sd = present.mean(), present.std(ddof=1)
+    notes.append(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
+    return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 
 
 def adjust(columns: Mapping[str, Column], settings: Settings, outcome: str, notes: list[str]) -> Mapping[str, Column]:
-    """Imputes, then standardises."""
+    """Applies `impute`, and then `standardise`."""
     changed = dict[str, Column]()
     for name in settings.get("categorical", ()):
         find_column(columns, name, ("attributes", "categorical"), notes)
     for name, rule in settings.get("impute", {}).items():
-        key = ("attributes", "impute", name)
+        key: Key = ("attributes", "impute", name)
         column = find_column(columns, name, key, notes)
         if column.name == match_name(outcome, columns):
             raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
-        gaps = np.isnan(column.values)
-        if rule == "mode" and not gaps.all():
-            values, counts = np.unique(column.values[~gaps], return_counts=True)
-            fill = values[counts.argmax()]
-        else:
-            fill = getattr(np, rule.replace("mode", "mean"))(_numbers(column, f"Imputing the {rule}", key))
-        changed[column.name] = replace(column, values=np.where(gaps, fill, column.values))
-        shown = quoted(column.levels[int(fill)]) if column.levels else f"{fill:.6g}"
-        notes.append(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
+        changed[column.name] = _filled(column, rule, key, notes)
     for name in settings.get("standardise", ()):
-        column = find_column(overlaid(columns, changed), name, ("attributes", "standardise"), notes)
-        present = _numbers(column, "`standardise`", ("attributes", "standardise"))
-        if np.ptp(present) == 0:
-            raise InputError(f"Column {quoted(name)} is constant, so it has no scale.", ("attributes", "standardise"))
-        mean, sd = present.mean(), present.std(ddof=1)
-        changed[column.name] = replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
-        notes.append(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
+        key = ("attributes", "standardise")
+        column = find_column(overlaid(columns, changed), name, key, notes)
+        changed[column.name] = _standardised(column, key, notes)
     return overlaid(columns, changed) if changed else columns

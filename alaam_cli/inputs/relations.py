@@ -32,21 +32,27 @@ class Listed:
         return named if self.listing.present is None else named & self.listing.present
 
 
+def _listed_values(name: str, part: Listed, pairs: Ints, relation: Relation, settings: Settings) -> tuple[Ints, Floats]:
+    """The key and the value of each tie that a part lists. `pairs` are their ends."""
+    listing = part.listing
+    if name not in listing.columns:
+        raise InputError(f"{listing.source} has no column {quoted(name)}, as other groups' files do. Add it.")
+    values = tie_numbers(listing.columns[name].take(np.flatnonzero(part.real)), settings)
+    returned = np.broadcast_to(listing.two_way, len(part.real))[part.real] & relation.directed
+    pairs = np.concatenate([pairs, pairs[returned, ::-1]])
+    if not relation.directed and not relation.events:
+        pairs = np.sort(pairs, axis=1)
+    return pair_keys(*pairs.T), np.append(values, values[returned])
+
+
 def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation, settings: Settings) -> Column:
-    """`ends` has each part's real ties. A fault is kept in the column, and raised only if a term uses it."""
-    keys, values = list[Ints](), list[Floats]()
-    for part, pairs in zip(parts, ends, strict=True):
-        listing = part.listing
-        if name not in listing.columns:
-            raise InputError(f"{listing.source} has no column {quoted(name)}, as other groups' files do. Add it.")
-        own = tie_numbers(listing.columns[name].take(np.flatnonzero(part.real)), settings)
-        back = np.broadcast_to(listing.two_way, len(part.real))[part.real] & relation.directed
-        pairs, own = np.concatenate([pairs, pairs[back, ::-1]]), np.append(own, own[back])
-        keys.append(pair_keys(*(pairs if relation.directed or relation.events else np.sort(pairs, axis=1)).T))
-        values.append(own)
-    places = positions(pair_keys(*relation.ties.T), np.concatenate(keys))
-    order = np.flatnonzero(places >= 0)[np.argsort(places[places >= 0], kind="stable")]
-    listed, first = np.concatenate(values)[order], np.searchsorted(places[order], np.arange(len(relation.ties)))
+    """One value for each of the relation's ties. `ends` has the ends of each part's real ties."""
+    each = [_listed_values(name, part, pairs, relation, settings) for part, pairs in zip(parts, ends, strict=True)]
+    keys, values = map(np.concatenate, zip(*each, strict=True))
+    ties = positions(pair_keys(*relation.ties.T), keys)
+    order = np.flatnonzero(ties >= 0)[np.argsort(ties[ties >= 0], kind="stable")]
+    listed = values[order]
+    first = np.searchsorted(ties[order], np.arange(len(relation.ties)))
     if len(listed) == len(first):
         return Column(name, listed)
     if rule := settings.get("repeats"):
@@ -63,6 +69,7 @@ def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation
 
 
 def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None, settings: Settings) -> Relation:
+    """Adds the columns of ties that terms use. A fault is kept in its column, and raised only when that is used."""
     values = {}
     for name in dict.fromkeys(name for part in parts for name in part.listing.valued):
         ends = ends or [
@@ -92,29 +99,44 @@ def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, no
     return adjust(table.take(rows), settings, "", notes)
 
 
-def two_mode(parts: list[Listed], table: AttributeTable | None, settings: Settings, notes: list[str]) -> Relation:
-    """`table` has the events' own columns."""
-    numbers, ends = dict[str, int](), []
+def _numbered_events(parts: list[Listed]) -> tuple[list[str], list[Ints]]:
+    """The events' ids in order, and each part's real ties as a node and an event's number."""
+    numbers: dict[str, int] = {}
+    ends = []
     for part in parts:
         listing = part.listing
         assert listing.events is not None
         codes, which = np.unique(listing.receivers[part.real], return_inverse=True)
         own = [numbers.setdefault(part.scope + canonical(label), len(numbers)) for label in listing.events.take(codes)]
         ends.append(np.column_stack([part.nodes[listing.senders[part.real]], np.array(own, np.int32)[which]]))
-    labels, order = list(numbers), natural_order(list(numbers))
-    ids, rank = [labels[k] for k in order], np.argsort(order).astype(np.int32)
+    labels = list(numbers)
+    order = natural_order(labels)
+    rank = np.argsort(order).astype(np.int32)
     for pairs in ends:
         pairs[:, 1] = rank[pairs[:, 1]]
-    source, ties = parts[0].listing.source, key_pairs(distinct(pair_keys(*np.concatenate(ends).T)))
+    return [labels[k] for k in order], ends
+
+
+def _warn_of_twins(ids: list[str], source: str, notes: list[str]) -> None:
+    """Warns of two events that differ only in case or leading zeros."""
+    first: dict[str, str] = {}
+    for label in ids:
+        key = label.casefold().lstrip("0")
+        if key and first.setdefault(key, label) != label:
+            both = f"{quoted(first[key])} and {quoted(label)}"
+            notes.append(f"{WARNING}{source} has both {both} as events. They count as two.")
+            return
+
+
+def two_mode(parts: list[Listed], table: AttributeTable | None, settings: Settings, notes: list[str]) -> Relation:
+    """Makes a relation between nodes and events. `table` has the events' own columns."""
+    source = parts[0].listing.source
+    ids, ends = _numbered_events(parts)
+    ties = key_pairs(distinct(pair_keys(*np.concatenate(ends).T)))
     if repeats := sum(map(len, ends)) - len(ties):
         notes.append(f"{WARNING}{source}: dropped {counted(repeats, 'repeated tie')}.")
     if absent := sum(int((~part.listing.present).sum()) for part in parts if part.listing.present is not None):
         notes.append(f"{source}: {counted(absent, 'value')} did not count as a tie.")
-    folded: dict[str, str] = {}
-    if twins := [
-        label for label in ids if folded.setdefault(key := label.casefold().lstrip("0"), label) != label and key
-    ]:
-        first = folded[twins[0].casefold().lstrip("0")]
-        notes.append(f"{WARNING}{source} has both {quoted(first)} and {quoted(twins[0])} as events. They count as two.")
+    _warn_of_twins(ids, source, notes)
     columns = _event_columns(ids, table, settings.get("events", {}), notes) if table else {}
     return with_values(Relation(ties, False, events=Events(ids, columns)), parts, ends, settings)

@@ -79,9 +79,7 @@ class ScenarioReader:
         self.group = match_name(settings.get("groups", {}).get("by", ""), dataset.columns)
 
     def _loader(self, options: Settings, notes: list[str]) -> Loader:
-        loader = Loader(Config(self.settings | {"attributes": options}, Path()))
-        loader.notes = notes
-        return loader
+        return Loader(Config(self.settings | {"attributes": options}, Path()), notes)
 
     def _id_names(self) -> list[str]:
         """That a column of ids may have: as in the fit, or as `predict` prints them."""
@@ -90,7 +88,7 @@ class ScenarioReader:
 
     def _parsed(self, source: Any, options: Settings, notes: list[str]) -> AttributeTable:
         names = self._id_names()
-        sheet = self._loader(options, notes).sheet(source, [*names, *self.used])
+        sheet = self._loader(options, notes).tables.sheet(source, [*names, *self.used])
         if self.dataset.origin.rows is not None and (own := match_name("id", self.dataset.columns)):
             # The fit's table had a column `id` too, but did not use it. A copy of that table is read as it was.
             table = parse_table(sheet, options, self.group, [])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -34,10 +35,8 @@ _BOOKKEEPING = re.compile(
     r"|id|key|label|index|row|edgeid|wave|.*(year|date|time|timestamp)"
     r"|color|width|style|opacity|label(textcolor|fontsize)|dynamicfilter|reciprocated"  # NodeXL's
 )
-_KINDS, _MOST_KINDS = (
-    re.compile(r".*(type|kind|relation(ship)?|layer|network|wave|year|valence|sign)|time|visibility"),
-    50,
-)
+_KINDS = re.compile(r".*(type|kind|relation(ship)?|layer|network|wave|year|valence|sign)|time|visibility")
+_MOST_KINDS = 50
 _DENIAL = re.compile(r"-.*|0(\.0*)?|false|no|neg(ative)?")
 _DIRECTION_COLUMNS = {
     **dict.fromkeys(("type", "direction", "edgetype"), {"directed": False, "undirected": True, "mutual": True}),  # noqa: RUF024
@@ -78,7 +77,7 @@ def _kept(listing: Listing, rules: dict[str, list[str]], notes: list[str]) -> Li
 
 
 def _some_words(cells: Cells, most: int = 1000) -> list[str]:
-    """Distinct ones, from across the column, that are not missing."""
+    """Distinct words from across the column, without those that mean missing."""
     codes = np.unique(cells.codes[:: len(cells.codes) // 100_000 + 1])[:most]
     return [word for word in map(str.casefold, cells.words.take(codes)) if word not in MISSING_NUMBER]
 
@@ -91,38 +90,51 @@ def _has_false(cells: Cells) -> bool:
     return {FLAGS.get(word, number(word)) for word in _some_words(cells)} in ({0}, {0, 1})
 
 
+def _weights_of_a_graph(listing: Listing, spare: list[str], rule: Settings | None) -> list[str]:
+    """A graph's ties carry whatever a program has computed about them, so few of its columns count as values."""
+    named = [name for name in spare if is_weight(name)]
+    usual = [name for wanted in _GRAPH_WEIGHTS if (name := match_name(wanted, spare))][:1]
+    denying = [name for name in named if any(map(_DENIAL.fullmatch, _some_words(listing.columns[name])))]
+    if usual or denying:
+        return list(dict.fromkeys([*usual, *denying]))
+    return named if rule else []
+
+
 def _candidates(listing: Listing, spare: list[str], rule: Settings | None) -> list[str]:
-    """The columns that may hold the values of ties."""
+    """The columns that may hold the values of ties. `rule` is the setting `network.weight`."""
     if rule and "column" in rule:
         return [_column(listing, rule["column"], ("network", "weight", "column"))]
-    named, columns = [name for name in spare if is_weight(name)], listing.columns
-    if not listing.tabular:  # a graph's ties carry whatever a program has computed about them
-        usual = next(([name] for wanted in _GRAPH_WEIGHTS if (name := match_name(wanted, spare))), [])
-        denying = [name for name in named if any(_DENIAL.fullmatch(word) for word in _some_words(columns[name]))]
-        return list(dict.fromkeys([*usual, *denying])) or named * bool(rule)
+    if not listing.tabular:
+        return _weights_of_a_graph(listing, spare, rule)
+    if named := [name for name in spare if is_weight(name)]:
+        return named
     unexplained = [name for name in spare if not _BOOKKEEPING.fullmatch(simplified(name))]
-    return named or [name for name in unexplained if _has_numbers(columns[name]) or _has_false(columns[name])]
+    return [name for name in unexplained if _has_numbers(listing.columns[name]) or _has_false(listing.columns[name])]
 
 
-def _with_directions(listing: Listing, spare: list[str], settings: Settings, notes: list[str]) -> Listing:
-    """Gephi says of each row whether it has a direction. That column is taken out of `spare`."""
-    for name in [name for name in spare if simplified(name) in _DIRECTION_COLUMNS]:
-        meanings = _DIRECTION_COLUMNS[simplified(name)]
-        if set(_some_words(listing.columns[name])) <= set(meanings):
-            words, index = listing.columns[name].compact()
-            two_way = np.array([meanings.get(word.casefold(), False) for word in words], bool)[index]
-            if not two_way.all() and not settings.get("directed", True) and "symmetrise" not in settings:
-                notes.append(
-                    f"{WARNING}{listing.source}: {quoted(name)} says that {counted((~two_way).sum(), 'tie')} have a "
-                    "direction, and the config that none has. If that is meant, set `network.symmetrise: either`."
-                )
-            spare.remove(name)
-            return replace(listing, two_way=two_way | listing.two_way)
-    return listing
+def _direction_column(listing: Listing, spare: list[str]) -> str | None:
+    """The column in which Gephi says of each row whether it has a direction."""
+    for name in spare:
+        meanings = _DIRECTION_COLUMNS.get(simplified(name))
+        if meanings and set(_some_words(listing.columns[name])) <= set(meanings):
+            return name
+    return None
+
+
+def _with_directions(listing: Listing, name: str, settings: Settings, notes: list[str]) -> Listing:
+    meanings = _DIRECTION_COLUMNS[simplified(name)]
+    words, index = listing.columns[name].compact()
+    two_way = np.array([meanings.get(word.casefold(), False) for word in words], bool)[index]
+    if not two_way.all() and not settings.get("directed", True) and "symmetrise" not in settings:
+        notes.append(
+            f"{WARNING}{listing.source}: {quoted(name)} says that {counted((~two_way).sum(), 'tie')} have a "
+            "direction, and the config that none has. If that is meant, set `network.symmetrise: either`."
+        )
+    return replace(listing, two_way=two_way | listing.two_way)
 
 
 def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
-    """A column that tells one kind of tie from another gets a warning."""
+    """Notes the columns that were not used, and warns of one that tells one kind of tie from another."""
     if names:
         notes.append(f"{listing.source}: every row counts whatever it has in {first_few(names)}.")
     for name in names:
@@ -135,11 +147,12 @@ def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
 
 
 def _presence(listing: Listing, name: str, settings: Settings) -> Bools:
-    named, present = listing.receivers >= 0, np.ones(len(listing.senders), bool)
+    """Which rows are ties, by their values in a column."""
+    named = listing.receivers >= 0
     cells = listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named))
-    present[named] = ties_by_value(
-        cells, settings, f"column: {name}, " * (len(listing.columns) > 1 or listing.tabular), name in listing.valued
-    )
+    weight_keys = f"column: {name}, " if len(listing.columns) > 1 or listing.tabular else ""
+    present = np.ones(len(listing.senders), bool)
+    present[named] = ties_by_value(cells, settings, weight_keys, name in listing.valued)
     if not ("weight" in settings or present.all() or is_weight(name) or name.isdecimal()):
         raise InputError(
             f"{listing.place(present.argmin())}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
@@ -149,7 +162,7 @@ def _presence(listing: Listing, name: str, settings: Settings) -> Bools:
 
 
 def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
-    """tie(value) stands for the one column of numbers, whatever its name."""
+    """The columns that terms use. tie(value) stands for the one column of numbers, whatever its name."""
     named = [found for name in wanted if (found := match_name(name, listing.columns))]
     if not named and "value" in map(str.casefold, wanted):
         named = _candidates(listing, [name for name in listing.columns if name != listing.group], None)
@@ -157,51 +170,86 @@ def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(named))
 
 
-def select_ties(
-    listing: Listing, settings: Settings, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
-) -> Listing:
-    """`chosen_by` names the columns that chose among a node's rows in the attribute table, and `valued` those of ties
-    that terms use."""
-    listing = replace(listing, valued=_valued(listing, valued))
-    rules, rule = settings.get("keep", {}), settings.get("weight")
-    used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group}
+def _refuse_unchosen(listing: Listing, chosen_by: Sequence[str], used: set[str | None]) -> None:
+    """Where a column such as the wave chose among a node's rows, it must choose among the ties too."""
     for name in filter(None, (match_name(name, listing.columns) for name in chosen_by)):
-        if name not in used and len(np.unique(listing.columns[name].codes)) > 1 and rule != "ignore":
+        if name not in used and len(np.unique(listing.columns[name].codes)) > 1:
             raise InputError(
                 f"`attributes.keep` chooses among a node's rows by {quoted(name)}, and {listing.source} has that "
                 f"column too. Choose its ties likewise, with `network.keep: {{{name}: ...}}`, or list all of its "
                 "values there.",
                 ("network",),
             )
+
+
+def _weight_columns(listing: Listing, spare: list[str], rule: Any) -> list[str]:
+    """The columns that may say whether a row is a tie."""
+    if rule == "ignore":
+        return []
+    candidates = _candidates(listing, spare, rule)
+    if listing.valued and not rule:
+        # A 0 that a term uses is a value, unless its column is named as the weight of a tie.
+        return [name for name in candidates if is_weight(name)]
+    return candidates
+
+
+def _account_for(listing: Listing, spare: list[str], weights: list[str], notes: list[str]) -> None:
+    with_values = dict.fromkeys([*weights, *listing.valued])
+    _note_unused(listing, [name for name in spare if name and name not in with_values], notes)
+    read = counted(int(np.count_nonzero(listing.receivers >= 0)), "listed tie")
+    if with_values:
+        read += f", with values from {first_few(with_values)}"
+    account.used(notes, listing.source, read)
+
+
+def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: list[str]) -> Listing:
+    """Marks the rows whose value says that they are no ties. `spare` are the columns that nothing has used yet."""
+    rule = settings.get("weight")
+    weights = _weight_columns(listing, spare, rule)
+    _account_for(listing, spare, weights, notes)
+    if not len(listing.senders) or (not weights and not isinstance(rule, dict)):
+        return listing
+    if len(weights) != 1:
+        raise InputError(
+            f"{listing.source}: it is unclear which column holds the values of ties "
+            f"({first_few(weights or spare) or 'none'}). Name it in `network.weight: "
+            "{column: ..., at_least: 1}`, or set `network.weight: ignore`."
+        )
+    return replace(listing, present=_presence(listing, weights[0], settings))
+
+
+def select_ties(
+    listing: Listing, settings: Settings, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
+) -> Listing:
+    """Applies `keep`, a column of directions and `weight` to what a file lists.
+
+    `chosen_by` names the columns that chose among a node's rows in the attribute table.
+    `valued` names the columns of ties that terms use.
+    """
+    listing = replace(listing, valued=_valued(listing, valued))
+    rules = settings.get("keep", {})
+    used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group}
+    if settings.get("weight") != "ignore":
+        _refuse_unchosen(listing, chosen_by, used)
     if rules:
         listing = _kept(listing, rules, notes)
     spare = [name for name, cells in listing.columns.items() if name not in used and cells.codes.any()]
-    listing = _with_directions(listing, spare, settings, notes)
-    candidates = [] if rule == "ignore" else _candidates(listing, spare, rule)
-    if not rule:  # a 0 that a term uses is a value, unless its column is named as the weight of a tie
-        candidates = [name for name in candidates if is_weight(name) or not listing.valued]
-    _note_unused(listing, [name for name in spare if name and name not in (*candidates, *listing.valued)], notes)
-    valued = f", with values from {first_few(dict.fromkeys([*candidates, *listing.valued]))}"
-    rows = counted(len(listing.receivers) - int(np.count_nonzero(listing.receivers < 0)), "listed tie")
-    account.used(notes, listing.source, rows + valued * bool(candidates or listing.valued))
-    if not len(listing.senders) or (not candidates and not isinstance(rule, dict)):
-        return listing
-    if len(candidates) != 1:
-        raise InputError(
-            f"{listing.source}: it is unclear which column holds the values of ties "
-            f"({first_few(candidates or spare) or 'none'}). Name it in `network.weight: "
-            "{column: ..., at_least: 1}`, or set `network.weight: ignore`."
-        )
-    return replace(listing, present=_presence(listing, candidates[0], settings))
+    if directions := _direction_column(listing, spare):
+        listing = _with_directions(listing, directions, settings, notes)
+        spare.remove(directions)
+    return _by_weight(listing, spare, settings, notes)
 
 
 def tie_columns(term: str) -> list[tuple[str, str]]:
-    """Each column of ties that a term uses, with its relation: the one inside tie(), after it, or on the factor
-    before."""
+    """Each column of ties that a term uses, with its relation.
+
+    The relation is the one inside tie(), after it, or on the factor before. Failing those, any of the term's.
+    """
     pattern = r"(?:@([^():*]*)[:*])?\s*\btie\s*\(([^()@]*)(?:@([^()]*))?\)(?:\s*@([^():*]*))?"
-    others = [name.strip() for name in re.findall(r"@([^():*]*)", term)]
-    return [
-        (name.strip(), relation.strip())
-        for before, name, inside, after in re.findall(pattern, term)
-        for relation in ([inside or after or before] if inside or after or before else ["", *others])
-    ]
+    any_of_the_term = ["", *re.findall(r"@([^():*]*)", term)]
+    columns = []
+    for before, name, inside, after in re.findall(pattern, term):
+        own = inside or after or before
+        relations = [own] if own else any_of_the_term
+        columns += [(name.strip(), relation.strip()) for relation in relations]
+    return columns

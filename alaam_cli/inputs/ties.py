@@ -60,43 +60,103 @@ class Listing:
         return self.source if self.lines is None else place(self.source, self.lines[tie])
 
 
+Listings = Listing | dict[str, Listing]  # of one file, or of a file for each group
+
+
 def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, settings: Settings) -> Cells:
     return Cells.of(grid, name, codes, lines, "network", settings)
 
 
-def _numbers(cells: Cells, settings: Settings) -> tuple[list[str], Ints, Floats, Bools]:
-    """The words in use, each tie's word, each word's value, and whether `recode` gave it."""
-    compact, index = cells.compact()
-    words, values, codes = list(compact), cells.numbers(compact, index), cells.about.codes.get(cells.name, {})
-    values[values == R_MISSING_INTEGER] = np.nan
-    words = ["NA" if word == str(R_MISSING_INTEGER) else word for word in words]
-    if contradicted(codes) and "recode" not in settings:
+@dataclass(frozen=True)
+class _TieValues:
+    """A column of ties' values, by the distinct words in it."""
+
+    cells: Cells
+    words: list[str]
+    index: Ints  # each tie's word
+    values: Floats  # each word's value
+    recoded: Bools  # whether `recode` gave that value
+
+    def place_of(self, marked: Bools) -> str:
+        return self.cells.place_of(marked[self.index])
+
+    def shown(self, marked: Bools) -> str:
+        return first_few(np.array(self.words)[marked])
+
+
+def _refuse_contradicting_labels(cells: Cells) -> None:
+    codes = cells.about.codes.get(cells.name, {})
+    if contradicted(codes):
+        meanings = " and ".join(f"{code:g} is {quoted(codes[code])}" for code in list(codes)[:3])
         raise InputError(
-            f"{cells.source}: in column {quoted(cells.name)}, "
-            f"{' and '.join(f'{code:g} is {quoted(codes[code])}' for code in list(codes)[:3])}. Say which are ties, "
+            f"{cells.source}: in column {quoted(cells.name)}, {meanings}. Say which are ties, "
             "as in `network.recode: {1: 0, 2: 1}`."
         )
-    settled = np.zeros(len(words), bool)
-    for k in np.flatnonzero(np.isnan(values)):
-        values[k] = FLAGS.get(words[k].casefold(), np.nan)
-    written = values.copy()
+
+
+def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
+    """Reads the values of ties, applies `recode`, and refuses any that is still unknown."""
+    compact, index = cells.compact()
+    written = cells.numbers(compact, index)
+    written[written == R_MISSING_INTEGER] = np.nan
+    words = ["NA" if word == str(R_MISSING_INTEGER) else word for word in compact]
+    if "recode" not in settings:
+        _refuse_contradicting_labels(cells)
+    for k in np.flatnonzero(np.isnan(written)):
+        written[k] = FLAGS.get(words[k].casefold(), np.nan)
+    values = written.copy()
+    recoded = np.zeros(len(words), bool)
     for code, value in settings.get("recode", {}).items():
         spellings = MISSING_NUMBER if code.casefold() in MISSING_NUMBER else {code.casefold()}
         matches = (written == number(code)) | np.array([word.casefold() in spellings for word in words], bool)
-        values[matches], settled[matches] = value, True
-    if (unknown := np.isnan(values)).any():
+        values[matches] = value
+        recoded |= matches
+    unknown = np.isnan(values)
+    if unknown.any():
         word = words[index[unknown[index].argmax()]]
         code = "NA" if word.casefold() in MISSING_NUMBER else word
         raise InputError(
             f"{cells.place_of(unknown[index])}: the value of a tie is {quoted(word)}, and missing ties are not guessed "
             f"at. Correct it, or say what it stands for: `network.recode: {{{code}: 0}}` makes it no tie."
         )
-    return words, index, values, settled
+    return _TieValues(cells, words, index, values, recoded)
 
 
 def tie_numbers(cells: Cells, settings: Settings) -> Floats:
-    _, index, values, _ = _numbers(cells, settings)
-    return values[index]
+    found = _tie_values(cells, settings)
+    return found.values[found.index]
+
+
+def _refuse_siena_codes(found: _TieValues) -> None:
+    siena = np.isin(found.values, (9, 10, 11)) & ~found.recoded
+    if siena.any() and np.isin(found.values[~siena], (0, 1)).all():
+        raise InputError(
+            f"{found.place_of(siena)}: beside 0 and 1 there is {found.shown(siena)}. In SIENA, 9 "
+            "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
+            "`network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
+        )
+
+
+def _refuse_unexplained(found: _TieValues, weight_keys: str) -> None:
+    others = ~np.isin(found.values, (0, 1))
+    if not others.any():
+        return
+    way_out = f"Say which are ties with `network.weight: {{{weight_keys}at_least: 1}}`"
+    if not (found.values < 0).any():  # ignoring negative values would count dislike as a tie
+        way_out += ", or set `network.weight: ignore`"
+    raise InputError(
+        f"{found.place_of(others)}: ties have values other than 0 and 1 ({found.shown(others)}). {way_out}; or use the "
+        f"values, as in contagion:tie({found.cells.name})."
+    )
+
+
+def _within_thresholds(found: _TieValues, rule: Settings) -> Bools:
+    values = found.values
+    if "at_least" in rule:
+        high_enough = (values >= rule["at_least"]) & (values != 0)
+    else:
+        high_enough = ~(found.recoded & (values == 0))
+    return high_enough & (values <= rule.get("at_most", np.inf))
 
 
 def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", valued: bool = False) -> Bools:
@@ -104,50 +164,43 @@ def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", value
 
     With `valued`, a term uses the values, so they need no other explanation.
     """
-    rule, (words, index, values, settled) = settings.get("weight"), _numbers(cells, settings)
-    ignorable = not (values < 0).any()  # which would count dislike as a tie
-    siena = np.isin(values, (9, 10, 11)) & ~settled
-    if (
-        siena.any()
-        and np.isin(values[~siena], (0, 1)).all()
-        and (not isinstance(rule, dict) or rule.get("at_least", 2) <= 1)
-    ):
-        raise InputError(
-            f"{cells.place_of(siena[index])}: beside 0 and 1 there is {first_few(np.array(words)[siena])}. In SIENA, 9 "
-            "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
-            "`network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
-        )
+    found = _tie_values(cells, settings)
+    rule = settings.get("weight")
+    if not isinstance(rule, dict) or rule.get("at_least", np.inf) <= 1:
+        _refuse_siena_codes(found)
     if isinstance(rule, dict):
-        above = (values >= rule["at_least"]) & (values != 0) if "at_least" in rule else ~(settled & (values == 0))
-        return (above & (values <= rule.get("at_most", np.inf)))[index]
-    if rule != "ignore" and not valued and (others := ~np.isin(values, (0, 1))).any():
-        raise InputError(
-            f"{cells.place_of(others[index])}: ties have values other than 0 and 1 "
-            f"({first_few(np.array(words)[others])}). Say which are ties with `network.weight: "
-            f"{{{weight_keys}at_least: 1}}`{', or set `network.weight: ignore`' * ignorable}; or use the values, as in "
-            f"contagion:tie({cells.name})."
-        )
-    return (values != 0)[index]
+        return _within_thresholds(found, rule)[found.index]
+    if rule != "ignore" and not valued:
+        _refuse_unexplained(found, weight_keys)
+    return (found.values != 0)[found.index]
 
 
 def nodes_named(listing: Listing) -> Ints:
-    """The indices of the labels that are nodes: an edge list's also hold its header and its weights."""
-    bits = np.full(len(listing.labels) // 8 + 1, 255 * listing.complete, np.uint8)
-    for codes in (listing.senders, listing.receivers)[: 1 if listing.events is not None else 2]:
-        passes.mark(np.asarray(codes, np.int32), bits)
+    """The indices of the labels that are nodes: an edge list's labels also hold its header and its weights."""
+    if listing.complete:
+        return np.arange(len(listing.labels))
+    bits = np.zeros(len(listing.labels) // 8 + 1, np.uint8)
+    passes.mark(np.asarray(listing.senders, np.int32), bits)
+    if listing.events is None:
+        passes.mark(np.asarray(listing.receivers, np.int32), bits)
     return np.flatnonzero(np.unpackbits(bits, count=len(listing.labels), bitorder="little").view(bool))
 
 
-def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Settings, notes: list[str]) -> Ints:
-    """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
+def _table_or_shift(nodes: Ints) -> tuple[Ints | None, int]:
+    """How to get from a label to its node. For ids such as 1, 2, ... a shift does, and is quicker than a table."""
     shifts = (nodes - np.arange(len(nodes)))[nodes >= 0]
-    table, shift = (None, shifts[0]) if len(shifts) and not np.ptp(shifts) else (nodes, 0)  # as for ids 1, 2, ...
-    source, rule = listing.source, settings.get("symmetrise")
-    if len(listing.senders) > limits.TIES:
-        raise InputError(f"{source} lists {len(listing.senders):,} ties, past the limit of {limits.TIES:,}.")
-    directed = settings["directed"] and not rule
-    senders, receivers = np.asarray(listing.senders, np.int32), np.asarray(listing.receivers, np.int32)
-    present = np.broadcast_to(True if listing.present is None else listing.present, len(listing.senders))
+    if len(shifts) and not np.ptp(shifts):
+        return None, shifts[0]
+    return nodes, 0
+
+
+def _distinct_keys(listing: Listing, nodes: Ints, directed: bool, notes: list[str]) -> Ints:
+    """A sorted key for each tie, without self-loops and repeats."""
+    source = listing.source
+    table, shift = _table_or_shift(nodes)
+    senders = np.asarray(listing.senders, np.int32)
+    receivers = np.asarray(listing.receivers, np.int32)
+    present = np.broadcast_to(True if listing.present is None else listing.present, len(senders))
     if listing.present is not None and not present.all():
         notes.append(f"{source}: {counted((~present).sum(), 'value')} did not count as a tie.")
     keys, loops = passes.make_keys(table, shift, senders, receivers, present.view(np.uint8), directed)
@@ -156,14 +209,23 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Setting
     for dropped, kind in ((loops, "self-loop"), (len(keys) - count, "repeated tie")):
         if dropped:
             notes.append(f"{WARNING}{source}: dropped {counted(dropped, kind)}.")
-    keys = keys[:count]
-    if np.any(listing.two_way):
-        back, _ = passes.make_keys(
-            table, shift, receivers, senders, (present & listing.two_way).view(np.uint8), directed
-        )
-        keys = distinct(np.concatenate([keys, back]))
-        if directed:
-            notes.append(f"{source} has undirected ties; each was read as a tie in both directions.")
+    if not np.any(listing.two_way):
+        return keys[:count]
+    returned = present & listing.two_way
+    back, _ = passes.make_keys(table, shift, receivers, senders, returned.view(np.uint8), directed)
+    if directed:
+        notes.append(f"{source} has undirected ties; each was read as a tie in both directions.")
+    return distinct(np.concatenate([keys[:count], back]))
+
+
+def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Settings, notes: list[str]) -> Ints:
+    """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
+    source = listing.source
+    if len(listing.senders) > limits.TIES:
+        raise InputError(f"{source} lists {len(listing.senders):,} ties, past the limit of {limits.TIES:,}.")
+    rule = settings.get("symmetrise")
+    directed = settings["directed"] and not rule
+    keys = _distinct_keys(listing, nodes, directed, notes)
     ties, mutual, lone = passes.to_pairs(keys, rule == "both")
     if rule:
         notes.append(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")

@@ -130,24 +130,37 @@ class Cells:
         return values
 
     def _decimal_mark(self, words: Labels, spellings: Ints, index: Ints) -> str:
-        marks, unplain = _marks_of(words, spellings), np.flatnonzero(spellings == Spelling.UNPLAIN).tolist()
+        """The notation of this column's numbers: "point" or "comma"."""
+        marks = _marks_of(words, spellings)
         if len(marks) > 1:  # the rarer notation is then reported as a stray word
             return max(sorted(marks), key=lambda mark: sum(bool(_NOTATIONS[mark].fullmatch(word)) for word in words))
-        commas = [] if marks else [k for k in unplain if _COULD_BE_THOUSANDS.fullmatch(words[k])]
-        if marks or not (doubtful := commas or np.flatnonzero(spellings == Spelling.DOUBTFUL)[:1].tolist()):
-            return marks.pop() if marks else "point"
-        if "marks" not in self.about.learnt:
-            self.about.learnt["marks"] = _marks_of(self.words, self.words.plain()[1])
-        # Spreadsheets with decimal commas save semicolons. Elsewhere 3,7 in another column may be a list.
-        marks, comma_likely = self.about.learnt["marks"], self.delimiter in (";", "")
-        if marks == {"point"} or (marks == {"comma"} and (comma_likely or commas)):
-            return min(marks)
-        if comma_likely or commas or marks == {"comma"}:
+        if marks:
+            return marks.pop()
+        unplain = np.flatnonzero(spellings == Spelling.UNPLAIN).tolist()
+        with_commas = [k for k in unplain if _COULD_BE_THOUSANDS.fullmatch(words[k])]
+        doubtful = with_commas or np.flatnonzero(spellings == Spelling.DOUBTFUL)[:1].tolist()
+        if not doubtful:
+            return "point"
+        mark = self._mark_of_the_file(bool(with_commas))
+        if mark is None:
             raise InputError(
                 f"{self.place_of(index == doubtful[0])}: {quoted(words[doubtful[0]])} in column {quoted(self.name)}"
                 f" could have a decimal mark or a thousands mark. Set `{self.key}.decimal` to point or comma."
             )
-        return "point"
+        return mark
+
+    def _mark_of_the_file(self, has_commas: bool) -> str | None:
+        """What the other columns say of one that has only numbers such as 1.234 or 1,234. None leaves it in doubt."""
+        if "marks" not in self.about.learnt:
+            self.about.learnt["marks"] = _marks_of(self.words, self.words.plain()[1])
+        marks = self.about.learnt["marks"]
+        # Spreadsheets with decimal commas save semicolons. Elsewhere 3,7 in another column may be a list.
+        comma_likely = has_commas or self.delimiter in (";", "")
+        if marks == {"point"}:
+            return "point"
+        if marks == {"comma"}:
+            return "comma" if comma_likely else None
+        return None if comma_likely else "point"
 
 
 def is_free_text(cells: Cells) -> bool:
@@ -158,15 +171,8 @@ def is_free_text(cells: Cells) -> bool:
     return bool((cells.words.take(used[:: len(used) // _SAMPLE]).plain()[1] == Spelling.WORD).mean() > 0.9)
 
 
-def _percentages(cells: Cells, texts: list[str], index: Ints) -> Floats | None:
-    if not all(text.endswith("%") for text in texts):
-        return None
-    values = cells.numbers(Labels.of([text[:-1].strip() for text in texts]), index)
-    return None if np.isnan(values).any() else values / 100
-
-
 def interpret(cells: Cells, extra_missing: Sequence[str] = (), categorical: bool = False) -> Column:
-    """A fault is kept in the column, and raised only if the column is used."""
+    """Reads cells as numbers or labels. A fault is kept in the column, and raised only if the column is used."""
     codes = cells.about.codes.get(cells.name, {})
     try:
         column = _interpreted(cells, extra_missing, categorical or cells.name in cells.about.factors, codes)
@@ -175,7 +181,32 @@ def interpret(cells: Cells, extra_missing: Sequence[str] = (), categorical: bool
     return replace(column, lines=cells.lines, source=cells.source, codes=codes)
 
 
-def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, codes: Mapping[float, str]) -> Column:
+@dataclass(frozen=True)
+class _Words:
+    """A column's distinct words, sorted into numbers, texts and those that mean missing."""
+
+    words: Labels
+    index: Ints  # each row's word
+    values: Floats  # each word's number, or NaN
+    missing: np.ndarray  # for each word, whether it means missing even among labels
+    texts: Ints  # the words that are no numbers, and do not mean missing among numbers
+    folded: list[str]  # those words in lower case
+
+    @property
+    def numbers(self) -> Floats:
+        return self.values[~np.isnan(self.values)]
+
+    def with_texts_as(self, numbers: Sequence[float] | Floats) -> Floats:
+        values = self.values.copy()
+        values[self.texts] = numbers
+        return values
+
+    def mostly_text(self) -> bool:
+        counts = np.bincount(self.index, minlength=len(self.words))
+        return bool(counts[~np.isnan(self.values)].sum() < counts[self.texts].sum())
+
+
+def _sorted_words(cells: Cells, extra_missing: Sequence[str], categorical: bool, codes: Mapping[float, str]) -> _Words:
     words, index = cells.compact()
     try:
         values = cells.numbers(words, index)
@@ -185,67 +216,116 @@ def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, 
         values = np.full(len(words), np.nan)
     extra = {code.casefold() for code in extra_missing}
     by_label = (code for code, label in codes.items() if label.casefold() in extra)
-    declared = np.isin(values, [R_MISSING_INTEGER, *map(number, extra_missing), *by_label])
-    places = np.flatnonzero(np.isnan(values))
-    spelled = list(words.take(places))
-    folded = list(map(str.casefold, spelled))  # by whole lists from here on: a column may be of free text
-    declared[places] = np.fromiter(map((MISSING | extra).__contains__, folded), bool, len(places))
-    is_text = ~np.fromiter(map((MISSING_NUMBER | extra).__contains__, folded), bool, len(places))
-    values[declared] = np.nan
-    texts, said, numeric = places[is_text], list(compress(folded, is_text.tolist())), ~np.isnan(values)
-    if errors := [k for k in texts.tolist() if SPREADSHEET_ERROR.fullmatch(words[k])] if "#" in "".join(said) else []:
-        raise InputError(
-            f"{cells.place_of(index == errors[0])}: column {quoted(cells.name)} has a spreadsheet's error, "
-            f"{quoted(words[errors[0]])}. Correct the cell, or list it under `attributes.na` if it means missing."
-        )
-    if categorical:
-        labels = [codes.get(value, word) for value, word in zip(values.tolist(), words, strict=True)]
-        return _labels(cells, labels, index, declared)
-    if all(map(FLAGS.__contains__, said)) and (not said or np.isin(values[numeric], (0, 1)).all()):
-        values[texts] = list(map(FLAGS.get, said))
-        return Column(cells.name, values[index], caution=_odd_codes(cells, values, index))
-    if not values[numeric].any() and (shares := _percentages(cells, said, index)) is not None:
-        values[texts] = shares
-        caution = f"Column {quoted(cells.name)} holds percentages: {quoted(said[0])} was read as {shares[0]:g}."
-        return Column(cells.name, values[index], caution=caution)
-    counts = np.bincount(index, minlength=len(words))
-    if counts[numeric].sum() < counts[texts].sum():
-        column = _labels(cells, spelled if len(spelled) == len(words) else list(words), index, declared)
-        if kind := next((k for k, form in _NOT_LABELS.items() if all(map(form.fullmatch, said[:_SAMPLE]))), None):
+    missing = np.isin(values, [R_MISSING_INTEGER, *map(number, extra_missing), *by_label])
+    # By whole lists, since a column may be of free text.
+    others = np.flatnonzero(np.isnan(values))
+    folded = list(map(str.casefold, words.take(others)))
+    missing[others] = np.fromiter(map((MISSING | extra).__contains__, folded), bool, len(others))
+    is_text = ~np.fromiter(map((MISSING_NUMBER | extra).__contains__, folded), bool, len(others))
+    values[missing] = np.nan
+    return _Words(words, index, values, missing, others[is_text], list(compress(folded, is_text.tolist())))
+
+
+def _refuse_spreadsheet_errors(cells: Cells, found: _Words) -> None:
+    if "#" not in "".join(found.folded):
+        return
+    for k in found.texts.tolist():
+        if SPREADSHEET_ERROR.fullmatch(found.words[k]):
+            raise InputError(
+                f"{cells.place_of(found.index == k)}: column {quoted(cells.name)} has a spreadsheet's error, "
+                f"{quoted(found.words[k])}. Correct the cell, or list it under `attributes.na` if it means missing."
+            )
+
+
+def _as_numbers(cells: Cells, found: _Words) -> Column | None:
+    """Reads plain numbers, or yes and no beside at most 0 and 1."""
+    if found.folded and not (all(map(FLAGS.__contains__, found.folded)) and np.isin(found.numbers, (0, 1)).all()):
+        return None
+    values = found.with_texts_as([FLAGS[word] for word in found.folded])
+    return Column(cells.name, values[found.index], caution=_odd_codes(cells, values, found.index))
+
+
+def _as_percentages(cells: Cells, found: _Words) -> Column | None:
+    """Reads cells such as 12%, beside which the only plain number may be 0."""
+    if found.numbers.any() or not all(text.endswith("%") for text in found.folded):
+        return None
+    shares = cells.numbers(Labels.of([text[:-1].strip() for text in found.folded]), found.index) / 100
+    if np.isnan(shares).any():
+        return None
+    caution = f"Column {quoted(cells.name)} holds percentages: {quoted(found.folded[0])} was read as {shares[0]:g}."
+    return Column(cells.name, found.with_texts_as(shares)[found.index], caution=caution)
+
+
+def _as_labels(cells: Cells, found: _Words) -> Column | None:
+    if not found.mostly_text():
+        return None
+    column = _labels(cells, list(found.words), found.index, found.missing)
+    for kind, form in _NOT_LABELS.items():
+        if all(map(form.fullmatch, found.folded[:_SAMPLE])):
             caution = (
-                f"Column {quoted(cells.name)} holds {kind}, such as {quoted(words[texts[0]])}, which were read as "
-                "labels. If that is meant, list it under `attributes.categorical`; else make plain numbers of it."
+                f"Column {quoted(cells.name)} holds {kind}, such as {quoted(found.words[found.texts[0]])}, which were "
+                "read as labels. If that is meant, list it under `attributes.categorical`; else make plain numbers of "
+                "it."
             )
             return replace(column, caution=caution)
-        return column
-    stray = np.isin(index, texts)
-    word = words[index[np.flatnonzero(stray)[cells.lines[stray].argmin()]]]
+    return column
+
+
+def _with_stray_words(cells: Cells, found: _Words) -> Column:
+    stray = np.isin(found.index, found.texts)
+    first_row = np.flatnonzero(stray)[cells.lines[stray].argmin()]
+    word = found.words[found.index[first_row]]
     problem = (
         f"{cells.place_of(stray)}: column {quoted(cells.name)} holds numbers, but here it has {quoted(word)}. "
         "Correct the cell; or list it under `attributes.na` if it means missing; or list the column under "
         "`attributes.categorical` if it holds labels."
     )
-    return Column(cells.name, values[index], problem=problem)
+    return Column(cells.name, found.values[found.index], problem=problem)
+
+
+def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, codes: Mapping[float, str]) -> Column:
+    found = _sorted_words(cells, extra_missing, categorical, codes)
+    _refuse_spreadsheet_errors(cells, found)
+    if categorical:
+        labels = [codes.get(value, word) for value, word in zip(found.values.tolist(), found.words, strict=True)]
+        return _labels(cells, labels, found.index, found.missing)
+    return (
+        _as_numbers(cells, found)
+        or _as_percentages(cells, found)
+        or _as_labels(cells, found)
+        or _with_stray_words(cells, found)
+    )
 
 
 def _labels(cells: Cells, words: list[str], index: Ints, missing: np.ndarray) -> Column:
     present = list(compress(words, (~missing).tolist()))
+    # ASCII words that start with no digit or sign are already as `canonical` would make them.
     plain = min(present, default=":") >= ":" and "".join(present).isascii()
     labels = present if plain else list(map(canonical, present))
     levels = tuple(sorted(set(labels))) if plain else _in_order(list(set(labels)))
-    values, number_of = np.full(len(words), np.nan), dict(zip(levels, range(len(levels)), strict=True))
+    number_of = dict(zip(levels, range(len(levels)), strict=True))
+    values = np.full(len(words), np.nan)
     values[~missing] = np.fromiter(map(number_of.__getitem__, labels), float, len(labels))
-    folded, caution = dict[str, str](), None
-    if len(set(map(str.casefold, levels))) < len(levels):
-        twin = next(level for level in levels if folded.setdefault(level.casefold(), level) != level)
-        caution = (
-            f"Column {quoted(cells.name)} has both {quoted(folded[twin.casefold()])} and {quoted(twin)} as levels."
-        )
-    return Column(cells.name, values[index], levels, caution=caution)
+    return Column(cells.name, values[index], levels, caution=_levels_alike(cells.name, levels))
+
+
+def _levels_alike(name: str, levels: Sequence[str]) -> str | None:
+    """Warns of two levels that differ only in case."""
+    if len(set(map(str.casefold, levels))) == len(levels):
+        return None
+    first = dict[str, str]()
+    twin = next(level for level in levels if first.setdefault(level.casefold(), level) != level)
+    return f"Column {quoted(name)} has both {quoted(first[twin.casefold()])} and {quoted(twin)} as levels."
 
 
 def _in_order(labels: list[str]) -> tuple[str, ...]:
     return tuple(map(labels.__getitem__, natural_order(labels).tolist()))
+
+
+def _is_far_from(value: float, rest: Floats) -> bool:
+    """Whether a value lies far outside others, which are sorted."""
+    gap = max(rest[0] - value, value - rest[-1])
+    return bool(gap > 1.5 * (rest[-1] - rest[0]) or (value <= -9 and rest[0] >= 0))
 
 
 def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
@@ -253,11 +333,13 @@ def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
     seen = np.sort(values[~np.isnan(values)])
     ends = {*seen[:3].tolist(), *seen[-3:].tolist()}
     suspects = sorted(value for value in ends if value.is_integer() and _SENTINEL.fullmatch(str(int(value))))
-    for ignored in (suspects, *([value] for value in suspects)) if suspects else ():
+    if not suspects:
+        return None
+    # All together first, since 98 and 99 hide each other.
+    for ignored in (suspects, *([value] for value in suspects)):
         rest = seen[~np.isin(seen, ignored)]
-        for value in ignored if len(rest) > 1 else ():
-            gap = max(rest[0] - value, value - rest[-1])
-            if gap > 1.5 * (rest[-1] - rest[0]) or (value <= -9 and rest[0] >= 0):
+        for value in ignored:
+            if len(rest) > 1 and _is_far_from(value, rest):
                 return (
                     f"{cells.place_of(values[index] == value)}: column {quoted(cells.name)} has {value:.0f}, far from "
                     f"its other values ({rest[0]:g} to {rest[-1]:g}). If it means missing, list it under "

@@ -13,15 +13,12 @@ import yaml
 from alaam_cli import limits
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config import schema
+from alaam_cli.inputs.config.combinations import check_combinations
 from alaam_cli.inputs.config.validation import Key, Validator
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 
 Settings = dict[str, Any]
 
-_KEYS_BY_KIND = {
-    ("prior", "type"): {"flat": (), "weak": (), "normal": ("mean", "sd", "cov"), "scaled": ("lambda", "centre")},
-    ("missing", "mechanism"): {"mar": (), "mnar": ("phi",), "logistic": ("terms", "prior")},
-}
 _RIVALS = {"ess": "draws", "draws": "ess"}
 
 
@@ -76,7 +73,7 @@ def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] 
             if error.key:
                 raise
             raise InputError(f"{name.strip('<>')}: {error}") from None
-        _check_combinations(settings)
+        check_combinations(settings)
     return Config(settings, folder, validator.places)
 
 
@@ -131,78 +128,3 @@ def _override(root: yaml.MappingNode, override: str) -> None:
             put(node, name, child)
         node = child
     put(node, last, _compose(text, origin) or yaml.ScalarNode("tag:yaml.org,2002:null", "", mark))
-
-
-def _one_of(settings: Settings, section: str, names: tuple[str, str], required: bool) -> None:
-    given = [name for name in names if name in settings[section]]
-    if len(given) == 2 or (required and not given):
-        advice = "not both" if given else "and has neither"
-        raise InputError(f"`{section}` takes `{names[0]}` or `{names[1]}`, {advice}.", (section, *given[-1:]))
-
-
-def _check_network(network: Settings, key: Key) -> None:
-    name, spatial = ".".join(map(str, key)), {"coordinates", "radius", "nearest", "metric"}
-    if isinstance(rule := network.get("weight"), dict) and not rule.keys() & {"at_least", "at_most"}:
-        raise InputError(f"`{name}.weight.at_least` is required, or `at_most` for distances.", (*key, "weight"))
-    if "coordinates" in network:
-        if others := [other for other in network if other not in (*spatial, "directed", "symmetrise")]:
-            raise InputError(
-                f"`{name}.{others[0]}` is for a file, and these ties come from `coordinates`. Remove one.", key
-            )
-        if network.get("directed", "nearest" in network) != ("nearest" in network) and "symmetrise" not in network:
-            raise InputError(
-                "Ties within a `radius` are undirected, and those to the `nearest` are directed unless you set "
-                "`symmetrise`. Remove `directed`.",
-                (*key, "directed"),
-            )
-        if not network["coordinates"] or (key == ("network",) and not network.keys() & {"radius", "nearest"}):
-            raise InputError(f"`{name}` needs the columns in `coordinates`, and a `radius` or `nearest`.", key)
-    elif others := [other for other in network if other in spatial]:
-        raise InputError(
-            f"`{name}.{others[0]}` needs `coordinates`. For a file of distances, use `weight: {{at_most: ...}}`.", key
-        )
-    elif "file" not in network:
-        raise InputError(f"`{name}.file` is required. The network file.", key)
-    elif network.get("two_mode"):
-        if "symmetrise" in network:
-            raise InputError(
-                "A two-mode network has no direction to remove. Remove `symmetrise`.", (*key, "symmetrise")
-            )
-    elif "directed" not in network:
-        raise InputError(f"`{name}.directed` is required. Whether ties have a direction; never guessed.", key)
-    elif "events" in network:
-        raise InputError(
-            f"Only a two-mode network has events. Set `{name}.two_mode: true`, or remove them.", (*key, "events")
-        )
-
-
-def _check_combinations(settings: Settings) -> None:
-    _check_network(settings["network"], ("network",))
-    for name, network in settings.get("relations", {}).items():
-        if not re.fullmatch(r"[^\s:*@()\[\]]([^:*@()\[\]]*[^\s:*@()\[\]])?", name):
-            raise InputError(
-                f"The name {quoted(name)} could not follow an @ in a term. Use letters and digits.", ("relations", name)
-            )
-        _check_network(network, ("relations", name))
-    if "coordinates" in settings["network"] and "file" not in settings.get("attributes", {}):
-        raise InputError("Coordinates are columns of the attribute table. Name it in `attributes.file`.", ("network",))
-    for (section, selector), allowed in _KEYS_BY_KIND.items():
-        for name in settings.get(section, ()):
-            kind = settings[section][selector]
-            if name != selector and name not in allowed[kind]:
-                owner = next(other for other, names in allowed.items() if name in names)
-                message = f"`{section}.{name}` belongs to `{selector}: {owner}`, not {kind}. Change one of them."
-                raise InputError(message, (section, name))
-    prior, missing = settings.get("prior", {}), settings.get("missing", {})
-    if prior.get("type") == "normal":
-        _one_of(settings, "prior", ("sd", "cov"), required=True)
-    if prior.get("type") == "scaled" and "lambda" not in prior:
-        raise InputError("A scaled prior needs `lambda`, as in {type: scaled, lambda: 4}.", ("prior",))
-    if missing.get("mechanism") == "mnar" and "phi" not in missing:
-        raise InputError("The mnar mechanism needs `phi`, as in {mechanism: mnar, phi: 1.5}.", ("missing",))
-    if "snowball" in settings:
-        _one_of(settings, "snowball", ("wave", "seeds"), required=True)
-    if "sampler" in settings:
-        _one_of(settings, "sampler", ("ess", "draws"), required=False)
-    if isinstance(settings["outcome"], dict):
-        _one_of(settings, "outcome", ("positive", "above"), required=False)

@@ -1,5 +1,6 @@
 """Turns YAML nodes into values by the schema. The schema, not YAML 1.1, decides what a scalar is."""
 
+import operator
 import re
 from typing import Any
 
@@ -16,9 +17,9 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _PLAIN_TAGS = {"str", "int", "float", "bool", "null", "seq", "map", "timestamp", "merge", "value"}
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _BOUNDS = (
-    ("minimum", "at least", lambda value, bound: value >= bound),
-    ("exclusiveMinimum", "above", lambda value, bound: value > bound),
-    ("maximum", "at most", lambda value, bound: value <= bound),
+    ("minimum", "at least", operator.ge),
+    ("exclusiveMinimum", "above", operator.gt),
+    ("maximum", "at most", operator.le),
 )
 
 
@@ -35,10 +36,22 @@ def _seconds(text: str) -> float | None:
     return None
 
 
+def _number(text: str, whole: bool) -> float | None:
+    digits = text.replace("_", "")
+    if len(digits) > 100 or not _NUMBER.fullmatch(digits):
+        return None
+    if not whole:
+        return float(digits)
+    if digits.isdecimal():
+        return int(digits)
+    return int(float(digits)) if float(digits).is_integer() else None
+
+
 def _scalar(text: str, schema: Schema) -> Any:
     """The value, or None where the text is not of the schema's kind."""
     if "anyOf" in schema:
-        return next((value for option in schema["anyOf"] if (value := _scalar(text, option)) is not None), None)
+        values = (_scalar(text, option) for option in schema["anyOf"])
+        return next((value for value in values if value is not None), None)
     if "enum" in schema:
         return text.lower() if text.lower() in schema["enum"] else None
     if "x-duration" in schema:
@@ -46,13 +59,17 @@ def _scalar(text: str, schema: Schema) -> Any:
     if schema["type"] == "boolean":
         return _FLAGS.get(text.lower())
     if schema["type"] in ("number", "integer"):
-        digits = text.replace("_", "")
-        if len(digits) > 100 or not _NUMBER.fullmatch(digits):
-            return None
-        if schema["type"] == "number":
-            return float(digits)
-        return int(digits) if digits.isdecimal() else int(float(digits)) if float(digits).is_integer() else None
+        return _number(text, whole=schema["type"] == "integer")
     return text if isinstance(schema["type"], list) else None
+
+
+def _bounded_scalar(node: Node, schema: Schema, key: Key) -> Any:
+    value = _scalar(node.value.strip(), schema)
+    for name, words, holds in _BOUNDS:
+        if name in schema and not holds(value, schema[name]):
+            bound = "above 0" if 0 < schema[name] < 1e-20 else f"{words} {schema[name]:,}"
+            raise InputError(f"`{dotted(key)}` must be {bound}, not {node.value}.", key)
+    return value
 
 
 def _expected(schema: Schema) -> str:
@@ -81,7 +98,7 @@ def _is_blank(node: Node) -> bool:
 
 
 class Validator:
-    """`places` records where each key was written, for later errors."""
+    """Reads a config's nodes by the schema. `places` records where each key was written, for later errors."""
 
     def __init__(self) -> None:
         self.places: dict[Key, str] = {}
@@ -101,12 +118,7 @@ class Validator:
             if len(node.value) > schema.get("maxItems", limits.CONFIG_VALUES):
                 raise InputError(f"`{dotted(key)}` has {len(node.value):,} items, past the limit. List fewer.", key)
             return [self.value(item, schema["items"], (*key, index)) for index, item in enumerate(node.value)]
-        value = _scalar(node.value.strip(), schema)
-        for name, words, holds in _BOUNDS:
-            if name in schema and not holds(value, schema[name]):  # type: ignore[no-untyped-call]
-                bound = "above 0" if 0 < schema[name] < 1e-20 else f"{words} {schema[name]:,}"
-                raise InputError(f"`{dotted(key)}` must be {bound}, not {node.value}.", key)
-        return value
+        return _bounded_scalar(node, schema, key)
 
     def _visit(self, node: Node, key: Key) -> None:
         self.places.setdefault(key, _place(node))

@@ -1,7 +1,7 @@
 """Matrix Market and KONECT: numbered nodes, under a first line that says what kind of network it is."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def as_konect_says(listing: Listing, data: bytes, settings: Settings, notes: lis
 
 
 def numbered_nodes(size: int, place: str, index: IdIndex | None, settings: Settings) -> Labels:
-    """A header alone must not make us spend memory."""
+    """The labels 1 to `size`. The size is checked first, so that a header alone cannot make us spend memory."""
     if size > limits.NODES:
         raise InputError(f"{place}: that is {size:,} nodes, past the limit of {limits.NODES:,}. Correct the number.")
     if index and size > max(2 * len(index.ids), 2**20) and not settings.get("two_mode"):
@@ -56,7 +56,7 @@ def numbered_nodes(size: int, place: str, index: IdIndex | None, settings: Setti
 
 
 def numbers_up_to(size: int, grid: Grid, codes: Ints, rows: Ints, stated: str) -> Ints:
-    """From 0. `stated` says where the file gives its size."""
+    """The vertices that these cells give, counted from 0. `stated` says where the file gives its size."""
     numbers = grid.words.numbers[codes]
     if (odd := (numbers < 1) | (numbers > size)).any():
         raise InputError(
@@ -66,50 +66,90 @@ def numbers_up_to(size: int, grid: Grid, codes: Ints, rows: Ints, stated: str) -
     return numbers - 1
 
 
-def read_matrix_market(
-    data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]
-) -> Listing:
-    banner = re.match(
+@dataclass(frozen=True)
+class _Banner:
+    """What the first line of a Matrix Market file says."""
+
+    sparse: bool
+    valued: bool
+    symmetric: bool
+
+    @property
+    def numbers_a_line(self) -> int:
+        return 2 + self.valued if self.sparse else 1
+
+
+def _banner(data: bytes, source: str) -> _Banner:
+    found = re.match(
         rb"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(pattern|integer|real|double)\s+(general|symmetric)\s",
         data[:200].lower(),
     )
-    if not banner:
+    if not found:
         raise InputError(
             f"{source}, line 1: a Matrix Market file of ties starts as `%%MatrixMarket matrix coordinate pattern "
             "general` does, with integer or real for pattern, or symmetric for general. Correct that line."
         )
-    sparse, valued, symmetric = banner[1] == b"coordinate", banner[2] != b"pattern", banner[3] == b"symmetric"
-    grid = split_text(without_percent_lines(data), source, "space")
+    return _Banner(sparse=found[1] == b"coordinate", valued=found[2] != b"pattern", symmetric=found[3] == b"symmetric")
+
+
+def _sizes(grid: Grid, banner: _Banner) -> tuple[int, int, int]:
+    """The numbers of rows, of columns, and of the lines below the line of sizes."""
     sizes = grid.words.numbers[grid.codes[: grid.sizes[0]]].tolist() if len(grid) else []
-    if len(sizes) != 2 + sparse or min(sizes) < 0:
-        raise InputError(
-            f"{source} lacks Matrix Market's line of sizes: rows, columns{' and entries' * sparse}. Add it."
-        )
-    (height, width), body, two_mode = sizes[:2], grid[1:], settings.get("two_mode", False)
-    if height != width and (symmetric or not two_mode):
+    if len(sizes) != 2 + banner.sparse or min(sizes) < 0:
+        wanted = "rows, columns and entries" if banner.sparse else "rows, columns"
+        raise InputError(f"{grid.source} lacks Matrix Market's line of sizes: {wanted}. Add it.")
+    height, width = sizes[:2]
+    if banner.sparse:
+        return height, width, sizes[2]
+    return height, width, height * (height + 1) // 2 if banner.symmetric else height * width
+
+
+def _ends(body: Grid, banner: _Banner, height: int, width: int) -> tuple[Ints, Ints]:
+    rows = np.arange(len(body))
+    if banner.sparse:
+        senders = numbers_up_to(height, body, body.column(0), rows, "the line of sizes")
+        return senders, numbers_up_to(width, body, body.column(1), rows, "the line of sizes")
+    # A full array is written column by column.
+    receivers, senders = np.triu_indices(height) if banner.symmetric else np.divmod(rows, max(height, 1))
+    return senders, receivers
+
+
+def read_matrix_market(
+    data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]
+) -> Listing:
+    banner = _banner(data, source)
+    grid = split_text(without_percent_lines(data), source, "space")
+    height, width, count = _sizes(grid, banner)
+    two_mode = settings.get("two_mode", False)
+    if height != width and (banner.symmetric or not two_mode):
         raise InputError(
             f"{grid.place(0)}: the matrix is not square. For nodes by events, set `network.two_mode: true`."
         )
     labels = numbered_nodes(height, grid.place(0), index, settings)
-    count = sizes[2] if sparse else height * (height + 1) // 2 if symmetric else height * width
-    if len(body) != count or (body.sizes != (2 + valued if sparse else 1)).any():
+    body = grid[1:]
+    if len(body) != count or (body.sizes != banner.numbers_a_line).any():
         raise InputError(
             f"{grid.place(0)}: Matrix Market's sizes call for {counted(count, 'line')} of "
-            f"{counted(2 + valued if sparse else 1, 'number')}, and the {len(body):,} below differ. Is the file "
-            "complete?"
+            f"{counted(banner.numbers_a_line, 'number')}, and the {len(body):,} below differ. Is the file complete?"
         )
-    rows = np.arange(count)
-    if sparse:
-        senders, receivers = (
-            numbers_up_to(n, body, body.column(k), rows, "the line of sizes") for k, n in enumerate((height, width))
-        )
-    else:
-        receivers, senders = np.triu_indices(height) if symmetric else np.divmod(rows, max(height, 1))
+    senders, receivers = _ends(body, banner, height, width)
     used(notes, source, f"a Matrix Market matrix of {height:,} by {width:,}")
+    columns = {}
+    if banner.valued:
+        columns["value"] = value_cells(body, "value", body.column(banner.numbers_a_line - 1), body.lines, settings)
     listing = Listing(
-        source, labels, senders, receivers, body.lines, two_way=symmetric and not two_mode, one_way=not symmetric,
-        complete=True, ordered=True, numbered=True, every_pair=True,
-        columns={"value": value_cells(body, "value", body.column(2 * sparse), body.lines, settings)} if valued else {},
+        source,
+        labels,
+        senders,
+        receivers,
+        body.lines,
+        two_way=banner.symmetric and not two_mode,
+        one_way=not banner.symmetric,
+        complete=True,
+        ordered=True,
+        numbered=True,
+        every_pair=True,
+        columns=columns,
         events=numbered_nodes(width, grid.place(0), None, settings) if two_mode else None,
-    )  # fmt: skip
-    return listing if sparse else listing.take(np.flatnonzero(body.words.plain()[0][body.column(0)] != 0))
+    )
+    return listing if banner.sparse else listing.take(np.flatnonzero(body.words.plain()[0][body.column(0)] != 0))

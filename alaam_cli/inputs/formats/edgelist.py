@@ -1,6 +1,7 @@
 """Edge lists: a row for each tie."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,32 +32,41 @@ def usual_ends(names: list[str]) -> tuple[int, int] | None:
     return next(((simple.index(a), simple.index(b)) for a, b in _ENDS if a in simple and b in simple), None)
 
 
-def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | None, int]:
-    """The header's row, if there is one, and the first row of data."""
-    rows = [grid.row(row) for row in range(min(len(grid), PREAMBLE_ROWS))]
+def _named_header(rows: list[list[str]], settings: Settings, index: IdIndex) -> int | None:
+    """The first row with the config's names for the two ends, or with the usual ones."""
     wanted = [settings[end] for end in ("source", "target") if end in settings]
-    if settings.get("header") is False:
-        return None, 0
     for k, row in enumerate(rows):
         if wanted and all(match_name(name, map(header_name, row)) for name in wanted):
-            return k, k + 1
+            return k
         if (ends := usual_ends(row)) and not all(index.has(row[end]) for end in ends):
-            return k, k + 1
+            return k
+    return None
+
+
+def _first_tie(rows: list[list[str]], settings: Settings, index: IdIndex) -> int:
+    """The first row that starts with a number or an id."""
+    width = 1 if settings.get("two_mode") else 2
+    for k, row in enumerate(rows):
+        if any(looks_numeric(word) or index.has(word) or index.alike(word) for word in row[:width] if word):
+            return k
+    return min(1, len(rows))
+
+
+def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row of data."""
+    if settings.get("header") is False:
+        return None, 0
+    rows = [grid.row(row) for row in range(min(len(grid), PREAMBLE_ROWS))]
+    if (named := _named_header(rows, settings, index)) is not None:
+        return named, named + 1
     if settings.get("header"):
         return 0, 1
-    width = 1 if settings.get("two_mode") else 2
-    ties = (
-        k
-        for k, row in enumerate(rows)
-        if any(looks_numeric(w) or index.has(w) or index.alike(w) for w in row[:width] if w)
-    )
-    first = next(ties, min(1, len(rows)))
-    above = [
-        k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - max(map(len, rows[first:] or [[]]))) <= 1
-    ]
-    if len(above) > 1:  # two lines like ties cannot both be a header
-        return None, above[0]
-    return (above[0] if above else None), first
+    first = _first_tie(rows, settings, index)
+    width = max(map(len, rows[first:]), default=0)
+    as_wide_above = [k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - width) <= 1]
+    if len(as_wide_above) > 1:  # two lines like ties cannot both be a header
+        return None, as_wide_above[0]
+    return (as_wide_above[0] if as_wide_above else None), first
 
 
 def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
@@ -78,13 +88,13 @@ def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
 
 
 def _among(codes: Ints, wanted: list[int]) -> Bools:
-    """Their codes come before those of numbers, so a look at the least mostly settles it."""
+    """Which codes are wanted. Blanks are coded before numbers, so a look at the least code mostly settles it."""
     absent = not len(codes) or codes.min() > max(wanted, default=-1)
     return np.zeros(len(codes), bool) if absent else np.isin(codes, wanted)
 
 
 def without_comments(grid: Grid, index: IdIndex, notes: list[str]) -> Grid:
-    """A # may also start an id, a header, or a spreadsheet's error such as #REF!, which must not pass for a comment."""
+    """The grid without its comment lines. A # may also start an id, a header, or an error such as #REF!."""
 
     def is_comment(k: int) -> bool:
         row = grid.row(k)
@@ -96,62 +106,100 @@ def without_comments(grid: Grid, index: IdIndex, notes: list[str]) -> Grid:
     return grid[np.delete(np.arange(len(grid)), comments)] if comments else grid
 
 
+def _numbered_names(body: Grid, known: Sequence[str]) -> list[str]:
+    """Names for the columns of a file with no header: those that its format fixes, and then numbers."""
+    longest_rows = np.argsort(-body.sizes[:1000], kind="stable")[:50]
+    width = max([2, *(len(body.row(k)) for k in longest_rows)])
+    return [known[k] if k < len(known) else str(k + 1) for k in range(width)]
+
+
+def _header_names(grid: Grid, top: int, body: Grid, notes: list[str]) -> list[str]:
+    """The header's names, with an empty one in front where R has written row names."""
+    names = [header_name(word) for word in grid.row(top)]
+    has_extra_cell = len(body) and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any()
+    if not has_extra_cell:
+        return names
+    if len(np.unique(body.column(0))) < len(body):
+        raise InputError(f"{body.place(0)}: every row has a cell more than the header. Name that column too.")
+    notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
+    return ["", *names]
+
+
+def _senders_and_receivers(
+    body: Grid, ends: tuple[int, int], settings: Settings, index: IdIndex, notes: list[str]
+) -> tuple[Ints, Ints]:
+    """The codes of the two ends. A row that names nobody has the receiver -1."""
+    senders = body.column(ends[0])
+    receivers = body.column(ends[1])
+    for end in (senders, receivers):
+        body.about.refuse_faults(end)
+    blanks = nobody_in(body.words, index, ())
+    if (sourceless := _among(senders, blanks)).any():
+        raise InputError(f"{body.place(sourceless.argmax())}: this tie has no source. Give it one, or remove the row.")
+    nobody = blanks + nobody_in(body.words, index, settings["na"]) if "na" in settings else blanks
+    if (alone := _among(receivers, nobody)).any():
+        receivers = np.where(alone, -1, receivers)
+        notes.append(f"{body.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
+    return senders, receivers
+
+
+def _list_ties(
+    body: Grid,
+    names: list[str],
+    ends: tuple[int, int],
+    group_column: int,
+    settings: Settings,
+    index: IdIndex,
+    notes: list[str],
+) -> Listing:
+    senders, receivers = _senders_and_receivers(body, ends, settings, index, notes)
+    # A repeated name gets a prime for each earlier use.
+    others = {k: name + "'" * names[:k].count(name) for k, name in enumerate(names) if k not in ends}
+    return Listing(
+        body.source,
+        body.words,
+        senders,
+        receivers,
+        body.lines,
+        columns={name: value_cells(body, name, body.column(k), body.lines, settings) for k, name in others.items()},
+        tabular=True,
+        numbered_columns={str(k + 1): name for k, name in others.items()},
+        group=others.get(group_column),
+        events=body.words if settings.get("two_mode") else None,
+    )
+
+
+def _group_column(names: list[str], source: str, settings: Settings, survey: Survey) -> int:
+    """The column that gives each tie's group, or -1."""
+    group = settings.get("group") or (survey.group and match_name(survey.group, names))
+    return locate(group, names, ("network", "group"), source) if group else -1
+
+
 def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
-    index, group = survey.index, survey.group
     if not len(grid) or grid.sizes.max() < 2:
         raise InputError(
             f"{grid.source} is empty, or has one column. An edge list has a row for each tie, with two ids in it."
         )
-    grid = without_comments(grid, index, notes)
-    top, first = _header_row(grid, settings, index)
+    grid = without_comments(grid, survey.index, notes)
+    top, first = _header_row(grid, settings, survey.index)
     body = grid[first:]
-    if top is None:
-        widest = max((len(body.row(k)) for k in np.argsort(-body.sizes[:1000], kind="stable")[:50]), default=2)
-        names = [*survey.names, *(str(k + 1) for k in range(len(survey.names), max(widest, 2)))][: max(widest, 2)]
-    else:
-        names = [header_name(word) for word in grid.row(top)]
-        if len(body) and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
-            if body.column(0).size != len(np.unique(body.column(0))):
-                raise InputError(f"{body.place(0)}: every row has a cell more than the header. Name that column too.")
-            names.insert(0, "")
-            notes.append(
-                f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name."
-            )
+    names = _numbered_names(body, survey.names) if top is None else _header_names(grid, top, body, notes)
     body.refuse_wider_than(len(names), "network")
-    group = settings.get("group") or (group and match_name(group, names))
-    group_column = locate(group, names, ("network", "group"), body.source) if group else -1
-    ends = _ends([name * (k != group_column) for k, name in enumerate(names)], body, settings)
+    group_column = _group_column(names, body.source, settings, survey)
+    ends = _ends(["" if k == group_column else name for k, name in enumerate(names)], body, settings)
+
     stated = "target" in settings or bool(usual_ends(names)) or settings.get("format") == "edgelist"
     if targets := further_contacts(body, names, ends, stated, settings, survey, notes):
-        return list_nominations(
-            without_export_rows(body, names, notes), names, ends[0], targets, settings, survey, notes
-        )
-    used(notes, grid.source, f"an edge list, from column {quoted(names[ends[0]])} to {quoted(names[ends[1]])}")
+        body = without_export_rows(body, names, notes)
+        return list_nominations(body, names, ends[0], targets, settings, survey, notes)
+
+    direction = f"{quoted(names[ends[0]])} to {quoted(names[ends[1]])}"
+    used(notes, grid.source, f"an edge list, from column {direction}")
     if top is not None and not usual_ends(names) and "source" not in settings:
-        notes.append(
-            f"{grid.place(top)} was taken as a header: ties go from {quoted(names[ends[0]])} to "
-            f"{quoted(names[ends[1]])}."
-        )
-    if titles := first - (top is not None):
+        notes.append(f"{grid.place(top)} was taken as a header: ties go from {direction}.")
+    if titles := first if top is None else first - 1:
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
-    senders, receivers = body.column(ends[0]), body.column(ends[1])
-    for end in (senders, receivers):
-        body.about.refuse_faults(end)
-    blanks = nobody_in(body.words, index, ())
-    codes = blanks + nobody_in(body.words, index, settings["na"]) if "na" in settings else blanks
-    nobody, alone = (_among(end, own) for end, own in ((senders, blanks), (receivers, codes)))
-    if nobody.any():
-        raise InputError(f"{body.place(nobody.argmax())}: this tie has no source. Give it one, or remove the row.")
-    others = {k: name + "'" * names[:k].count(name) for k, name in enumerate(names) if k not in ends}
-    columns = {name: value_cells(body, name, body.column(k), body.lines, settings) for k, name in others.items()}
-    if alone.any():
-        receivers = np.where(alone, -1, receivers)
-        notes.append(f"{grid.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
-    return Listing(
-        grid.source, grid.words, senders, receivers, body.lines, columns=columns, tabular=True,
-        numbered_columns={str(k + 1): name for k, name in others.items()}, group=others.get(group_column),
-        events=grid.words if settings.get("two_mode") else None,
-    )  # fmt: skip
+    return _list_ties(body, names, ends, group_column, settings, survey.index, notes)
 
 
 def commented_ends(settings: Settings) -> HeaderTest:
@@ -183,10 +231,10 @@ def without_networkx_data(data: bytes, source: str) -> tuple[bytes, list[str]]:
     pattern = re.compile(rb"\{('.*)?\}$", re.MULTILINE)
     if not (first := pattern.search(data[:4096])):
         return data, []
-    item, mark = re.compile(rb"'([^']*)': (?:np\.\w+\()?('[^']*'|[^,})]+)"), data[first.start() - 1 : first.start()]
-    keys = list(dict.fromkeys(key for found in pattern.finditer(data) for key, _ in item.findall(found[0]))) or [
-        b"weight"
-    ]
+    item = re.compile(rb"'([^']*)': (?:np\.\w+\()?('[^']*'|[^,})]+)")
+    mark = data[first.start() - 1 : first.start()]
+    named = (key for found in pattern.finditer(data) for key, _ in item.findall(found[0]))
+    keys = list(dict.fromkeys(named)) or [b"weight"]
     if len(keys) > _MOST_ATTRIBUTES:
         raise InputError(f"{source} has over {_MOST_ATTRIBUTES} attributes of ties. Write it with data=['weight'].")
 

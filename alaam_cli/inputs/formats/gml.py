@@ -21,7 +21,8 @@ def _value(token: str) -> Any:
 
 
 def _parsed(text: str, source: str) -> Items:
-    open_lists, key = [Items()], None
+    open_lists = [Items()]
+    key = None
     for found in _TOKEN.finditer(text):
         if (token := found[0]).startswith("#"):
             continue
@@ -35,16 +36,21 @@ def _parsed(text: str, source: str) -> Items:
                 f"{source}, line {line}: {quoted(token)} is not valid GML here. Export it again, or set "
                 "`network.format`."
             )
+        elif token == "[":
+            inner = Items()
+            open_lists[-1].append((key, inner))
+            open_lists.append(inner)
+            key = None
         else:
-            open_lists[-1].append((key, value := Items() if token == "[" else _value(token)))
-            open_lists, key = open_lists + [value] * (token == "["), None
+            open_lists[-1].append((key, _value(token)))
+            key = None
     if key or len(open_lists) > 1:
         raise InputError(f"{source} is not valid GML: it ends before its brackets close. Is the file complete?")
     return open_lists[0]
 
 
 def _record(items: Items) -> dict[str, Any]:
-    """A key that is repeated is a list."""
+    """The plain values by their keys. Those of a repeated key are joined."""
     found = dict[str, Any]()
     for key, value in items:
         if not isinstance(value, list):
@@ -52,17 +58,28 @@ def _record(items: Items) -> dict[str, Any]:
     return found
 
 
+def _blocks(items: Items, kind: str) -> list[Items]:
+    return [value for key, value in items if key == kind and isinstance(value, list)]
+
+
+def _other_blocks(graph: Items) -> list[str]:
+    """The keys of the blocks that are neither nodes nor edges, and of those nested in any block."""
+    blocks = [(key, value) for key, value in graph if isinstance(value, list)]
+    outer = [key for key, _ in blocks if key not in ("node", "edge")]
+    nested = [inner for _, own in blocks for inner, value in own if isinstance(value, list)]
+    return list(dict.fromkeys([*outer, *nested]))
+
+
 def read_gml(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Graph:
-    graphs = [value for key, value in _parsed(data.decode(), source) if key == "graph" and isinstance(value, list)]
+    graphs = _blocks(_parsed(data.decode(), source), "graph")
     if not graphs:
         raise InputError(f"{source} is not valid GML: it has no graph. Export it again, or set `network.format`.")
     names = [str(own.get("name", own.get("label", k + 1))) for k, own in enumerate(map(_record, graphs))]
     graph = graphs[choose(names, wanted, source, "graph", "network.relation", notes)]
-    blocks = [(key, value) for key, value in graph if isinstance(value, list)]
-    nodes, edges = ([_record(value) for key, value in blocks if key == kind] for kind in ("node", "edge"))
-    nested = [inner for key, own in blocks for inner, value in own if isinstance(value, list)]
-    if others := dict.fromkeys([*(key for key, _ in blocks if key not in ("node", "edge")), *nested]):
+    if others := _other_blocks(graph):
         passed_over(notes, source, f"the nested blocks {first_few(others)}")
-    undirected = _record(graph).get("directed", "0") in ("0", 0)
+    nodes = [(node.pop("id", None), node) for node in map(_record, _blocks(graph, "node"))]
+    edges = map(_record, _blocks(graph, "edge"))
     ties = [(edge.pop("source", None), edge.pop("target", None), edge) for edge in edges]
-    return make_graph("GML", source, [(node.pop("id", None), node) for node in nodes], ties, undirected)
+    undirected = _record(graph).get("directed", "0") in ("0", 0)
+    return make_graph("GML", source, nodes, ties, undirected)

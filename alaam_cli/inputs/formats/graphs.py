@@ -47,7 +47,7 @@ def make_graph(
     two_way: Bools | bool,
     defaults: tuple[Record, Record] = ({}, {}),
 ) -> Graph:
-    """`defaults` are for the nodes, and for the ties."""
+    """A graph from records of its nodes and ties. `defaults` are attributes for the nodes, and for the ties."""
     number = dict[Any, int]()
     for key, _ in nodes:
         if key is None or key in number:
@@ -62,10 +62,8 @@ def make_graph(
         raise InputError(
             f"{source}: a tie goes to {quoted(error.args[0])}, which is not declared as a node. Add it."
         ) from None
-    of_nodes, of_ties = (
-        _columns([own for _, own in nodes], defaults[0], False),
-        _columns([t[2] for t in ties], defaults[1], True),
-    )
+    of_nodes = _columns([record for _, record in nodes], defaults[0], of_ties=False)
+    of_ties = _columns([record for _, _, record in ties], defaults[1], of_ties=True)
     return Graph(kind, list(map(cell_text, number)), of_nodes, ends, of_ties, two_way)
 
 
@@ -76,20 +74,30 @@ def from_networkx(graph: Any, source: str) -> Graph:
     )
 
 
+def _whole_attribute(graph: Graph, name: str | None) -> list[str]:
+    """A node attribute as text, if every node has it."""
+    texts = [cell_text(cell) if cell == cell else "" for cell in graph.nodes.get(name or "", [])]
+    return texts if all(texts) else []
+
+
 def _labels(graph: Graph, id_name: str | None, index: IdIndex | None) -> list[str]:
-    """Tools keep a node's own name in an attribute, and number the nodes for themselves."""
-    given, *others = (
-        [cell_text(cell) if cell == cell else "" for cell in graph.nodes.get(name or "", [None])]
-        for name in (id_name, "name", "label")
-    )
-    if (graph.keys and all(given)) or not graph.kind:
-        return given if graph.keys and all(given) else graph.keys
-    names = [labels for labels in others if all(labels) and len(set(labels)) == len(labels)]
-    made_up = graph.kind in ("GML", "R") or all(re.fullmatch(r"n\d+", key) for key in graph.keys)
-    candidates = [*names, graph.keys] if made_up else [graph.keys, *names]
-    if index and (index.exact(Labels.of(candidates[0])) < 0).all():  # a partial match is an error to be reported
-        return next((labels for labels in candidates if (index.exact(Labels.of(labels)) >= 0).all()), candidates[0])
-    return candidates[0]
+    """The nodes' ids. Tools keep a node's own name in an attribute, and number the nodes for themselves."""
+    if given := _whole_attribute(graph, id_name):
+        return given
+    if not graph.kind:
+        return graph.keys
+    attributes = (_whole_attribute(graph, name) for name in ("name", "label"))
+    names = [labels for labels in attributes if labels and len(set(labels)) == len(labels)]
+    keys_are_made_up = graph.kind in ("GML", "R") or all(re.fullmatch(r"n\d+", key) for key in graph.keys)
+    return _matching([*names, graph.keys] if keys_are_made_up else [graph.keys, *names], index)
+
+
+def _matching(candidates: list[list[str]], index: IdIndex | None) -> list[str]:
+    """The first candidate, unless none of it is in the table and all of another is."""
+    first = candidates[0]
+    if not index or (index.exact(Labels.of(first)) >= 0).any():  # a partial match is an error to be reported
+        return first
+    return next((labels for labels in candidates if (index.exact(Labels.of(labels)) >= 0).all()), first)
 
 
 def node_table(graph: Graph, source: str, id_name: str | None, index: IdIndex | None = None) -> Grid:
@@ -106,18 +114,21 @@ def list_graph(
         name: value_cells(grid, name, grid.column(k), grid.lines - 1, settings) for k, name in enumerate(graph.ties)
     }
     attributes = f"{counted(len(graph.nodes), 'attribute')}, and ties with {counted(len(graph.ties), 'attribute')}"
-    used(
-        notes,
-        source,
-        f"a graph{f' in {graph.kind}' * bool(graph.kind)}, of {counted(len(graph.keys), 'node')} with {attributes}",
-    )
+    what = f"a graph in {graph.kind}" if graph.kind else "a graph"
+    used(notes, source, f"{what}, of {counted(len(graph.keys), 'node')} with {attributes}")
     labels = _labels(graph, id_name, index)
     listing = Listing(
-        source, Labels.of(labels), graph.ends[:, 0], graph.ends[:, 1], two_way=graph.two_way,
+        source,
+        Labels.of(labels),
+        graph.ends[:, 0],
+        graph.ends[:, 1],
+        two_way=graph.two_way,
         one_way=not np.all(graph.two_way) or graph.two_way is False,
         attributes=node_table(graph, source, id_name, index),
-        complete=True, ordered=graph.kind == "R", columns=columns,
-    )  # fmt: skip
+        complete=True,
+        ordered=graph.kind == "R",
+        columns=columns,
+    )
     if graph.first_mode and not settings.get("two_mode"):
         raise InputError(f"{source} is a two-mode network. Set `network.two_mode: true`.")
     return as_two_mode(listing, None, np.arange(len(labels)) < graph.first_mode) if graph.first_mode else listing

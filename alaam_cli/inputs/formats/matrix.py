@@ -52,10 +52,14 @@ def is_square(grid: Grid) -> bool:
     return len(grid) > 2 and len(last) > 2 and abs(len(grid) - len(last)) <= (len(last) > 4) and _all_values(last[1:])
 
 
+def _as_r_names_it(label: str) -> str:
+    return re.sub(r"[^\w.]", ".", label if label[:1].isalpha() else f"X{label}")
+
+
 def _column_order(rows: list[str], columns: list[str], grid: Grid) -> np.ndarray:
     """The row that each column is. R writes the label 12 as X12, and unnamed columns as V1, V2, ..."""
     row_of = {canonical(label): k for k, label in enumerate(rows)}
-    mangled = {re.sub(r"[^\w.]", ".", "X" * (not label[:1].isalpha()) + label): k for label, k in row_of.items()}
+    mangled = {_as_r_names_it(label): k for label, k in row_of.items()}
     for known in (row_of, mangled):
         order = [known.get(canonical(label), -1) for label in columns]
         if sorted(order) == list(range(len(rows))):
@@ -70,7 +74,7 @@ def _column_order(rows: list[str], columns: list[str], grid: Grid) -> np.ndarray
 
 
 def _is_header(top: list[str], named: list[str]) -> bool:
-    """A row of values repeats itself, and a row of labels does not."""
+    """Whether the top row holds labels. A row of values repeats itself, and a row of labels does not."""
     if len(set(named)) < len(named):
         return not _all_values(top[1:])
     return not _all_values(top) or len(named) > 2 or not top[0]
@@ -82,47 +86,69 @@ def _account(whole: Grid, grid: Grid, notes: list[str]) -> Grid:
     return grid
 
 
+def _last_cells(grid: Grid) -> list[str]:
+    """The cells of the top row that would label the columns: one for each row below."""
+    top = grid.row(0)
+    return top[len(top) - (len(grid) - 1) :] if len(grid) > 1 else top
+
+
+def _has_header(grid: Grid, index: IdIndex | None) -> bool:
+    top = grid.row(0)
+    # A row of distances does not repeat itself either, but it starts with a 0 and leaves a row for every node.
+    if number(top[0]) == 0 and len(top) == len(grid):
+        all_rows_are_nodes = len(grid) == len(index.ids) if index else not all(map(str.isdecimal, map(canonical, top)))
+        if all_rows_are_nodes:
+            return False
+    return len(top) >= len(grid) - 1 and _is_header(top, _last_cells(grid))
+
+
+def _refuse_unless_square(grid: Grid, has_header: bool, has_row_labels: bool, width: int) -> None:
+    body = grid[int(has_header) :]
+    cells = len(body) + has_row_labels
+    if (short := body.sizes < cells).any() or width > cells or not len(body):
+        row = has_header + (short.argmax() if len(body) else -1)
+        raise InputError(
+            f"{grid.place(row)}: the matrix is not square: it has {counted(len(body), 'row')}, and this one has "
+            f"{counted(grid.sizes[row], 'cell')}. If this is an edge list, set `network.format: edgelist`."
+        )
+    body.refuse_wider_than(cells, "network")
+
+
+def _note_diagonal(body: Grid, skipped: int, order: Ints, notes: list[str]) -> None:
+    codes = body.codes[body.first + skipped + np.argsort(order)]
+    if odd := set(body.words.take(np.unique(codes))) - {"0", "1"}:
+        passed_over(notes, body.source, f"the diagonal, which has {first_few(sorted(odd))}")
+
+
 def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
+    """A row and a column for each node, with or without the labels of either."""
     if not len(grid):
         raise InputError(f"{grid.source} is empty. A matrix has a row and a column for each node.")
     grid = _account(grid, _without_titles(grid), notes)
-    top, width = grid.row(0), max(len(grid.row(k)) for k in {0, len(grid) // 2, len(grid) - 1})
-    first_column = [grid.words[code] for code in grid.column(0)]
-    named = top[len(top) - (len(grid) - 1) :] if len(grid) > 1 else top
-    # A row of distances does not repeat itself either, but it starts with a 0 and leaves a row for every node.
-    distances = (
-        number(top[0]) == 0
-        and len(top) == len(grid)
-        and (len(grid) == len(index.ids) if index else not all(map(str.isdecimal, map(canonical, top))))
-    )
-    has_header = settings.get("header", len(top) >= len(grid) - 1 and _is_header(top, named) and not distances)
+    has_header = settings.get("header", _has_header(grid, index))
     body = grid[int(has_header) :]
     size = len(body)
-    has_row_labels = width == size + 1 and len(set(first_column[has_header:])) == size
-    if (uneven := body.sizes < size + has_row_labels).any() or width > size + has_row_labels or not size:
-        row = uneven.argmax() if size else -1
-        raise InputError(
-            f"{grid.place(row + has_header)}: the matrix is not square: it has {counted(size, 'row')}, and this one has"
-            f" {counted(grid.sizes[row + has_header], 'cell')}. If this is an edge list, set `network.format: "
-            "edgelist`."
-        )
-    body.refuse_wider_than(size + has_row_labels, "network")
-    labels = first_column[has_header:] if has_row_labels else named if has_header else []
-    order = _column_order(labels, named, grid) if has_header and has_row_labels else np.arange(size)
+    width = max(len(grid.row(k)) for k in {0, len(grid) // 2, len(grid) - 1})
+    first_column = list(body.words.take(body.column(0)))
+    has_row_labels = width == size + 1 and len(set(first_column)) == size
+    _refuse_unless_square(grid, has_header, has_row_labels, width)
+
+    column_labels = _last_cells(grid) if has_header else []
+    labels = first_column if has_row_labels else column_labels
+    order = _column_order(labels, column_labels, grid) if has_header and has_row_labels else np.arange(size)
     numbers = [str(k + 1) for k in range(size)]
-    if labels == [f"V{k}" for k in numbers]:
+    if labels == [f"V{k}" for k in numbers]:  # R's names for unnamed columns
         labels = []
     listing = _listed(body, int(has_row_labels), order, settings, square=True)
-    diagonal = set(body.words.take(np.unique(body.codes[body.first + has_row_labels + np.argsort(order)]))) - {"0", "1"}
     used(notes, grid.source, f"a matrix of {counted(size, 'row')}, {'with' if labels else 'without'} labels")
-    if diagonal:
-        passed_over(notes, grid.source, f"the diagonal, which has {first_few(sorted(diagonal))}")
+    _note_diagonal(body, int(has_row_labels), order, notes)
     return replace(listing, labels=Labels.of(labels or numbers), one_way=True, numbered=not labels)
 
 
 def _listed(body: Grid, skipped: int, order: Ints, settings: Settings, square: bool) -> Listing:
     """The cells that may be ties, after the columns that are `skipped`. Among distances, 0 may be one."""
-    codes, rule = body.codes[ranges(body.first + skipped, np.full(len(body), len(order)))], settings.get("weight")
+    codes = body.codes[ranges(body.first + skipped, np.full(len(body), len(order)))]
+    rule = settings.get("weight")
     distances = isinstance(rule, dict) and "at_least" not in rule
     listed = np.flatnonzero((body.words.numbers != 0)[codes] | distances)
     senders, receivers = listed // len(order), order[listed % len(order)]
@@ -166,6 +192,29 @@ def is_incidence(grid: Grid, index: IdIndex | None) -> bool:
     )
 
 
+def _lacks_corner(grid: Grid) -> bool:
+    """Whether the top row starts with an empty cell or is a cell short, as it is above row labels."""
+    return not grid.row(0)[0] or bool(grid.sizes[0] < grid.sizes[-1])
+
+
+def _names_events(grid: Grid, index: IdIndex | None) -> bool:
+    """Whether the top row of a two-mode matrix is a header."""
+    top = grid.row(0)[1:]
+    if not _all_values(top) or _lacks_corner(grid):
+        return True
+    numbered = len(set(top)) == len(top) and not _is_binary(grid[:1], 1) and _is_binary(grid[1:], 1)
+    return numbered or bool(index and len(grid) == len(index.ids) + 1)
+
+
+def _names_nodes(body: Grid, index: IdIndex | None) -> bool:
+    """Whether the first column of a two-mode matrix holds labels."""
+    first = body.words.take(body.column(0))
+    if not _all_values(list(first)):
+        return True
+    distinct = len(set(first)) == len(body) > 2
+    return distinct and (_is_binary(body, 1) or bool(index and (index.find(first)[0] >= 0).all()))
+
+
 def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
     """A row for each node and a column for each event, with or without the labels of either."""
     if not len(grid):
@@ -173,22 +222,18 @@ def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None, notes:
             f"{grid.source} is empty. A two-mode matrix has a row for each node, and a column for each event."
         )
     grid = _account(grid, _without_titles(grid), notes)
-    top, width = grid.row(0), int(grid.sizes[-1])
-    labelled = not _all_values(top[1:]) or not top[0] or grid.sizes[0] < width
-    numbered = len(set(top[1:])) == len(top[1:]) and not _is_binary(grid[:1], 1) and _is_binary(grid[1:], 1)
-    has_header = settings.get("header", labelled or numbered or bool(index and len(grid) == len(index.ids) + 1))
+    has_header = settings.get("header", _names_events(grid, index))
     body = grid[int(has_header) :]
-    first = body.words.take(body.column(0))
-    known = len(set(first)) == len(body) > 2 and (
-        _is_binary(body, 1) or bool(index and (index.find(first)[0] >= 0).all())
-    )
-    has_row_labels = known or not _all_values(list(first)) or (has_header and (not top[0] or grid.sizes[0] < width))
-    if not len(body) or (uneven := body.sizes != width).any() or (has_header and len(top) < width - has_row_labels):
+    has_row_labels = _names_nodes(body, index) or (has_header and _lacks_corner(grid))
+    width = int(grid.sizes[-1])
+    count = width - has_row_labels
+    top = grid.row(0)
+    uneven = body.sizes != width
+    if not len(body) or uneven.any() or (has_header and len(top) < count):
         place = body.place(uneven.argmax()) if len(body) else grid.source
         raise InputError(
             f"{place}: the matrix's rows differ in length. If this is an edge list, set `network.format: edgelist`."
         )
-    count = width - has_row_labels
     events = top[-count:] if has_header else [str(k + 1) for k in range(count)]
     if len(set(events)) < count:
         raise InputError(
@@ -196,5 +241,5 @@ def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None, notes:
         )
     listing = _listed(body, int(has_row_labels), np.arange(count), settings, square=False)
     used(notes, grid.source, f"a matrix of {counted(len(body), 'node')} by {counted(count, 'event')}")
-    labels = first if has_row_labels else Labels.of([], np.arange(1, len(body) + 1))
+    labels = body.words.take(body.column(0)) if has_row_labels else Labels.of([], np.arange(1, len(body) + 1))
     return replace(listing, labels=labels, events=Labels.of(events), numbered=not has_row_labels)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from alaam_cli.inputs.formats.grid import Grid, grid_from_rows, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
+from alaam_cli.inputs.values import MISSING_NUMBER, Cells, looks_numeric
 
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
-_VECTORS, _OTHER_PARTS = ("*partition", "*vector"), ("*permutation", "*cluster", "*hierarchy", "*description")
+_VECTORS = ("*partition", "*vector")
+_OTHER_PARTS = ("*permutation", "*cluster", "*hierarchy", "*description")
 
 
 def is_pajek(data: bytes) -> bool:
@@ -26,7 +28,7 @@ def is_pajek(data: bytes) -> bool:
 
 
 def _vertex_counts(grid: Grid, row: int, two_mode: bool) -> list[int]:
-    """Of all vertices, and in a two-mode network of the first mode."""
+    """The number of all vertices, and in a two-mode network that of the first mode."""
     counts = grid.row(row)[1:3]
     if not counts or not all(
         word.isascii() and word.isdecimal() and len(word) < 19 and int(word) <= min(int(counts[0]), limits.NODES)
@@ -69,7 +71,7 @@ def _section(kind: str, body: Grid, size: int, first_mode: int) -> tuple[Ints, I
 
 @dataclass
 class _Network:
-    """`relations` has the sections of each, by its number, with any name in `titles`."""
+    """One network of a Pajek file. `relations` has the sections of each by its number, with any name in `titles`."""
 
     name: str
     head: int  # the row of *Vertices
@@ -78,69 +80,75 @@ class _Network:
     titles: dict[str, str] = field(default_factory=dict)
 
     def add(self, kind: str, header: list[str], body: Grid) -> None:
-        key, *title = (
-            " ".join(header[1:]).removeprefix(":").split(None, 1) or [""]
-            if header[1:2] and header[1].startswith(":")
-            else [""]
-        )
-        self.titles |= {key: title[0]} if title else {}
+        """Files a section of ties under its relation. Its header may name one, as in `*Arcs :2 "advice"`."""
+        key = ""
+        if header[1:] and header[1].startswith(":"):
+            key, *title = " ".join(header[1:]).removeprefix(":").split(None, 1) or [""]
+            if title:
+                self.titles[key] = title[0]
         firsts = np.unique(body.column(0))
-        marks = [
-            code for code in firsts[body.words.numbers[firsts] < 0].tolist() if re.fullmatch(r"\d+:", body.words[code])
-        ]
+        texts = firsts[body.words.numbers[firsts] < 0].tolist()
+        marks = [code for code in texts if re.fullmatch(r"\d+:", body.words[code])]
         for code in marks:  # a line may start with its own relation, as in `2: 1 4`
-            own = body[body.column(0) == code]
-            self.relations.setdefault(body.words[code][:-1], []).append(
-                (kind, replace(own, first=own.first + 1, sizes=own.sizes - 1))
-            )
-        if len(rest := body[~np.isin(body.column(0), marks)] if marks else body) or not marks:
+            marked = body[body.column(0) == code]
+            ties = replace(marked, first=marked.first + 1, sizes=marked.sizes - 1)
+            self.relations.setdefault(body.words[code][:-1], []).append((kind, ties))
+        rest = body[~np.isin(body.column(0), marks)] if marks else body
+        if len(rest) or not marks:
             self.relations.setdefault(key, []).append((kind, rest))
+
+    def has_content(self, key: str) -> bool:
+        return any(len(body) for _, body in self.relations[key]) or bool(self.titles.get(key))
+
+
+def _heads(grid: Grid) -> list[int]:
+    """The rows that start a section, with a star."""
+    texts = np.flatnonzero(grid.words.numbers < 0)
+    starred = [code for code, word in zip(texts.tolist(), grid.words.take(texts), strict=True) if word.startswith("*")]
+    return np.flatnonzero(np.isin(grid.column(0), starred)).tolist()
 
 
 def _sections(grid: Grid, notes: list[str]) -> tuple[list[_Network], dict[str, Grid]]:
-    """Its networks, and the partitions and vectors of a project."""
-    texts = np.flatnonzero(grid.words.numbers < 0)
-    starred = [code for code, word in zip(texts.tolist(), grid.words.take(texts), strict=True) if word.startswith("*")]
-    heads, networks, vectors = (
-        np.flatnonzero(np.isin(grid.column(0), starred)).tolist(),
-        list[_Network](),
-        dict[str, Grid](),
-    )
-    owner, name = "*network", ""
+    """A file's networks, and the partitions and vectors of a project."""
+    heads = _heads(grid)
     if heads and heads[0]:
         unused(notes, grid.source, f"{counted(heads[0], 'line')} above its first section")
-    for head, end in zip(heads, [*heads[1:], len(grid)], strict=False):
-        header, body = grid.row(head), grid[head + 1 : end]
-        if (kind := header[0].lower()) in ("*network", *_VECTORS, *_OTHER_PARTS):
-            owner, name = kind, " ".join(header[1:])
+    networks = list[_Network]()
+    vectors = dict[str, Grid]()
+    part, name = "*network", ""  # the part of a project that the coming sections belong to
+    for head, end in pairwise([*heads, len(grid)]):
+        header = grid.row(head)
+        kind = header[0].lower()
+        body = grid[head + 1 : end]
+        if kind in ("*network", *_VECTORS, *_OTHER_PARTS):
+            part, name = kind, " ".join(header[1:])
             if kind in _OTHER_PARTS:
                 unused(notes, grid.source, f"the section {header[0]} on line {grid.lines[head]}")
-        elif kind == "*vertices" and owner in _VECTORS:
-            vectors[re.sub(r"\.(clu|vec)$", "", name, flags=re.IGNORECASE) or owner[1:]] = body
-        elif kind == "*vertices" and owner == "*network":
-            networks.append(_Network(name or str(len(networks) + 1), head, body))
-        elif kind in _TIE_SECTIONS and networks and owner == "*network":
+        elif kind == "*vertices":
+            if part in _VECTORS:
+                vectors[re.sub(r"\.(clu|vec)$", "", name, flags=re.IGNORECASE) or part[1:]] = body
+            elif part == "*network":
+                networks.append(_Network(name or str(len(networks) + 1), head, body))
+        elif kind in _TIE_SECTIONS and networks and part == "*network":
             networks[-1].add(kind, header, body)
-        elif kind != "*vertices":
+        else:
             raise InputError(f"{grid.place(head)}: the section {quoted(kind)} is not part of a network. Remove it.")
     return networks, vectors
 
 
 def _chosen(networks: list[_Network], source: str, wanted: str | None, notes: list[str]) -> tuple[_Network, str]:
-    options = [(network, key) for network in networks for key in network.relations]
-    options = [
-        (network, key)
-        for network, key in options
-        if any(len(body) for _, body in network.relations[key]) or network.titles.get(key)
-    ] or options[:1]
-    if not options:
+    """The network to read, and the key of its relation."""
+
+    def name_of(network: _Network, key: str) -> str:
+        return network.titles.get(key) or (key if len(networks) == 1 else network.name) or "unnumbered"
+
+    every = [(network, key) for network in networks for key in network.relations]
+    if not every:
         raise InputError(f"{source} needs a *Vertices line, and then an *Arcs or *Edges section. Is the file complete?")
-    names = [
-        network.titles.get(key) or (key if len(networks) == 1 else network.name) or "unnumbered"
-        for network, key in options
-    ]
-    if len(networks) == 1 and wanted not in names and (networks[0], wanted) in options:
-        wanted = names[options.index((networks[0], wanted or ""))]
+    options = [(network, key) for network, key in every if network.has_content(key)] or every[:1]
+    names = list(starmap(name_of, options))
+    if wanted is not None and len(networks) == 1 and wanted not in names and (networks[0], wanted) in options:
+        wanted = name_of(networks[0], wanted)  # a titled relation, chosen by its number
     return options[choose(names, wanted, source, "relation", "network.relation", notes)]
 
 
@@ -157,6 +165,27 @@ def _labels(grid: Grid, network: _Network, numbered: Labels) -> Labels | None:
     return Labels(numbers, list(own), places)
 
 
+def _weights(grid: Grid, codes: Ints, lines: Ints, settings: Settings) -> Cells:
+    """The ties' values. One that is not written, with the code -1, is 1."""
+    distinct, which = np.unique(codes, return_inverse=True)
+    words = Labels.of(["", *("1" if code < 0 else grid.words[code] for code in distinct.tolist())])
+    return value_cells(replace(grid, words=words), "value", which + 1, lines, settings)
+
+
+def _node_table(source: str, id_name: str, labels: Labels, vectors: dict[str, Grid]) -> Grid | None:
+    """The partitions and vectors that have a value for each vertex, as a table of attributes."""
+    columns = {
+        name: list(body.words.take(body.column(0))) for name, body in vectors.items() if len(body) == len(labels)
+    }
+    if not columns:
+        return None
+    return grid_from_rows(source, [[id_name, *columns], *zip(labels, *columns.values(), strict=True)])
+
+
+def _has_times(data: bytes) -> bool:
+    return b"[" in data and bool(re.search(rb"(?m)^[ \t]*\d+[ \t]+\d+[^\n\"]*\[[\d*]", data))
+
+
 def read_pajek(
     data: bytes, source: str, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]
 ) -> Listing:
@@ -164,34 +193,37 @@ def read_pajek(
     networks, vectors = _sections(grid, notes)
     network, key = _chosen(networks, source, settings.get("relation"), notes)
     size, first_mode = [*_vertex_counts(grid, network.head, settings.get("two_mode", False)), 0][:2]
-    labels = _labels(grid, network, numbered := numbered_nodes(size, grid.place(network.head), index, settings))
+    numbered = numbered_nodes(size, grid.place(network.head), index, settings)
+    written = _labels(grid, network, numbered)
+    labels = numbered if written is None else written
+
     sections = network.relations[key]
     parts = [_section(kind, body, size, first_mode) for kind, body in sections]
-    two_way = np.concatenate(
-        [np.full(len(part[0]), kind.startswith("*edges")) for (kind, _), part in zip(sections, parts, strict=True)]
-    )
     senders, receivers, lines, weights = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    if re.search(rb"(?m)^[ \t]*\d+[ \t]+\d+[^\n\"]*\[[\d*]", data) if b"[" in data else False:
+    two_way = np.repeat([kind.startswith("*edges") for kind, _ in sections], [len(part[0]) for part in parts])
+
+    if _has_times(data):
         notes.append(
             f"{WARNING}{source} has times for its ties. All were pooled: save one moment if that is not meant."
         )
-    distinct, codes = np.unique(weights, return_inverse=True)
-    words = Labels.of(["", *("1" if code < 0 else grid.words[code] for code in distinct.tolist())])
-    fitting = {name: list(body.words.take(body.column(0))) for name, body in vectors.items() if len(body) == size}
     if vectors:
         notes.append(
             f"{source}: its *Partition and *Vector sections are used only where it is also `attributes.file`, or "
             f"there is none: {first_few(vectors)}."
         )
     used(notes, source, f"a Pajek network of {size:,} vertices, without their coordinates and drawing options")
-    table = (
-        grid_from_rows(source, [[id_name or "id", *fitting], *zip(labels or numbered, *fitting.values(), strict=True)])
-        if fitting
-        else None
-    )
     listing = Listing(
-        source, numbered if labels is None else labels, senders, receivers, lines, None, two_way, one_way=True,
-        complete=True, ordered=True, numbered=labels is None, attributes=table,
-        columns={"value": value_cells(replace(grid, words=words), "value", codes + 1, lines, settings)},
-    )  # fmt: skip
+        source,
+        labels,
+        senders,
+        receivers,
+        lines,
+        two_way=two_way,
+        one_way=True,
+        complete=True,
+        ordered=True,
+        numbered=written is None,
+        attributes=_node_table(source, id_name or "id", labels, vectors),
+        columns={"value": _weights(grid, weights, lines, settings)},
+    )
     return as_two_mode(listing, None, np.arange(size) < first_mode) if first_mode else listing

@@ -14,7 +14,7 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table
-from alaam_cli.inputs.formats.grid import Grid, refuse_longer_than, split_text
+from alaam_cli.inputs.formats.grid import Grid, HeaderTest, refuse_longer_than, split_text
 from alaam_cli.inputs.formats.pajek import is_pajek, read_pajek
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 from alaam_cli.inputs.headers import commented_header
@@ -23,6 +23,7 @@ from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
 
 _HEAD = 2**16
+_GRID_FORMATS = ("matrix", "nominations", "adjlist", "edgelist")
 _WITH_ATTRIBUTES = ("graphml", "gml", "gexf", "pajek")
 
 
@@ -58,7 +59,7 @@ def through_a_library(source: str, kind: str, way_out: str = "Save it again, or 
 
 
 def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes: list[str]) -> Grid | Graph | None:
-    """None for text. Their readers are imported only when a file may need them."""
+    """The contents of a workbook, an R file or a statistics package's file. None for text."""
     if (
         b"\0" not in data[:_HEAD]
         and not re.match(rb"RDA\d|A\n\d|HEADER REC|<stata", data)
@@ -100,7 +101,7 @@ def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: 
 
 
 def read_table(path: Path, settings: Settings, wanted: Sequence[str], notes: list[str]) -> Grid:
-    """`wanted` are names by which to know its header."""
+    """A table of attributes, whatever its format. `wanted` are names by which to know its header."""
     source, data = str(path), read_bytes(path, key=("attributes", "file"))
     if (found := read_binary(path, data, settings, "attributes", notes)) is None:
         data = to_utf8(data, source, notes, "attributes", settings.get("encoding"))
@@ -116,7 +117,22 @@ def read_table(path: Path, settings: Settings, wanted: Sequence[str], notes: lis
     return split_text(data, source, settings.get("delimiter"), commented_header(wanted), notes)
 
 
+def _small_square_format(grid: Grid, index: IdIndex) -> str:
+    """Tells a small matrix from an edge list that has about as many rows as columns."""
+    last = grid.row(len(grid) - 1)
+    ends_with_a_tie = len(last) <= 4 and all(map(index.has, last[:2])) and not set(last[:2]) <= {"0", "1"}
+    if not ends_with_a_tie:
+        return "matrix"
+    has_numbered_contacts = any(map(contacts.stem_of, grid.row(0)[1:2])) and index.has(last[2])
+    if len(index.ids) > len(grid) or has_numbered_contacts:
+        return "edgelist"
+    if grid.row(0)[0]:
+        raise InputError(f"{grid.source} could be a small matrix or a valued edge list. Set `network.format`.")
+    return "matrix"
+
+
 def grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
+    """The layout of a table of ties, by the surest sign first."""
     if "targets" in settings:
         return "nominations"
     if grid.about.matrix:
@@ -131,18 +147,13 @@ def grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
         return "adjlist"
     if not matrix.is_square(grid):
         return "edgelist"
-    last = grid.row(len(grid) - 1)
-    if index and len(last) <= 4 and all(index.has(word) for word in last[:2]) and not set(last[:2]) <= {"0", "1"}:
-        if len(index.ids) > len(grid) or (any(map(contacts.stem_of, grid.row(0)[1:2])) and index.has(last[2])):
-            return "edgelist"
-        if grid.row(0)[0]:
-            raise InputError(f"{grid.source} could be a small matrix or a valued edge list. Set `network.format`.")
-    return "matrix"
+    return _small_square_format(grid, index) if index else "matrix"
 
 
 def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
     index = survey.ids
-    if (kind := kind or grid_format(grid, settings, index)) == "matrix":
+    kind = kind or grid_format(grid, settings, index)
+    if kind == "matrix":
         read = matrix.read_incidence if settings.get("two_mode") else matrix.read_matrix
         return read(grid, settings | {"header": True} if grid.about.matrix else settings, index, notes)
     if index is None:
@@ -154,57 +165,75 @@ def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, n
         )
     if kind == "adjlist":
         return contacts.read_adjacency_list(edgelist.without_comments(grid, index, notes), settings, index, notes)
-    return (contacts.read_nominations if kind == "nominations" else edgelist.read_edge_list)(
-        grid, settings, survey, notes
-    )
+    if kind == "nominations":
+        return contacts.read_nominations(grid, settings, survey, notes)
+    return edgelist.read_edge_list(grid, settings, survey, notes)
 
 
 def _of_text(data: bytes, path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
-    source, index, kind = str(path), survey.ids, settings.get("format") or markup_format(data)
+    source = str(path)
+    kind = settings.get("format") or markup_format(data)
     if kind in ("graphml", "gml", "gexf"):
         graph = _read_graph(data, source, kind, settings.get("relation"), notes)
-        return list_graph(graph, source, settings, survey.id_name, index, notes)
+        return list_graph(graph, source, settings, survey.id_name, survey.ids, notes)
     refuse_longer_than(data, source, limits.TIES, "ties")
     if kind == "pajek":
-        return read_pajek(data, source, settings, index, survey.id_name, notes)
+        return read_pajek(data, source, settings, survey.ids, survey.id_name, notes)
     if kind == "dl":
         from alaam_cli.inputs.formats.ucinet import read_dl
 
-        return read_dl(data, source, settings, index, notes)
+        return read_dl(data, source, settings, survey.ids, notes)
     _refuse_choice(settings, source, "network")
-    if kind == "mtx" and not coordinate.is_konect(data):
-        return coordinate.read_matrix_market(data, source, settings, index, notes)
     if kind == "r":
         raise InputError(f"{source} is not an .rds or .RData file. Save it with saveRDS, or remove `network.format`.")
-    konect, text = coordinate.is_konect(data), data
-    if data.startswith((b"% ", b"%%", b"%\n")) or konect:
-        passed_over(notes, source, "the comment lines that start with %")
-        text = coordinate.without_percent_lines(data)
-    if kind == "adjlist" or (
-        not kind
-        and _suffix(path) in (".adjlist", ".adj")
-        and "target" not in settings
-        and not matrix.is_square(split_text(text, source))
-    ):
-        kind, text = "adjlist", _without_colons(text)
-    text, names = edgelist.without_networkx_data(text, source)
-    delimiter = settings.get("delimiter") or (
-        "space" if konect else _adjacency_delimiter(text) if kind == "adjlist" else None
-    )
-    wanted = [settings.get("source") or survey.id_name or "\0", *settings.get("targets", ())]
-    is_header = commented_header(wanted) if "targets" in settings else edgelist.commented_ends(settings)
-    grid, survey = (
-        split_text(text, source, delimiter, is_header, notes),
-        replace(survey, names=coordinate.KONECT_COLUMNS if konect else names),
-    )
-    listing = _of_grid(grid, "edgelist" if konect or names else kind, settings, survey, notes)
-    if names:  # networkx's ties carry whatever has been computed about them
-        return replace(listing, tabular=False)
-    return coordinate.as_konect_says(listing, data, settings, notes) if konect else listing
+    if coordinate.is_konect(data):
+        return _of_konect(data, source, settings, survey, notes)
+    if kind == "mtx":
+        return coordinate.read_matrix_market(data, source, settings, survey.ids, notes)
+    return _of_delimited_text(data, path, kind, settings, survey, notes)
+
+
+def _without_percent_comments(data: bytes, source: str, notes: list[str]) -> bytes:
+    passed_over(notes, source, "the comment lines that start with %")
+    return coordinate.without_percent_lines(data)
+
+
+def _header_test(settings: Settings, survey: Survey) -> HeaderTest:
+    """Tells a header that starts with # from a comment."""
+    if "targets" in settings:
+        return commented_header([settings.get("source") or survey.id_name or "\0", *settings["targets"]])
+    return edgelist.commented_ends(settings)
+
+
+def _of_konect(data: bytes, source: str, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    text = _without_percent_comments(data, source, notes)
+    grid = split_text(text, source, settings.get("delimiter") or "space", _header_test(settings, survey), notes)
+    listing = _of_grid(grid, "edgelist", settings, replace(survey, names=coordinate.KONECT_COLUMNS), notes)
+    return coordinate.as_konect_says(listing, data, settings, notes)
+
+
+def _of_delimited_text(
+    text: bytes, path: Path, kind: str | None, settings: Settings, survey: Survey, notes: list[str]
+) -> Listing:
+    source = str(path)
+    if text.startswith((b"% ", b"%%", b"%\n")):
+        text = _without_percent_comments(text, source, notes)
+    named_as_adjacency_list = not kind and _suffix(path) in (".adjlist", ".adj") and "target" not in settings
+    if named_as_adjacency_list and not matrix.is_square(split_text(text, source)):
+        kind = "adjlist"
+    if kind == "adjlist":
+        text = _without_colons(text)
+    text, networkx_names = edgelist.without_networkx_data(text, source)
+    delimiter = settings.get("delimiter") or (_adjacency_delimiter(text) if kind == "adjlist" else None)
+    grid = split_text(text, source, delimiter, _header_test(settings, survey), notes)
+    if not networkx_names:
+        return _of_grid(grid, kind, settings, survey, notes)
+    listing = _of_grid(grid, "edgelist", settings, replace(survey, names=networkx_names), notes)
+    return replace(listing, tabular=False)  # networkx's ties carry whatever has been computed about them
 
 
 def _adjacency_delimiter(data: bytes) -> str:
-    """Its rows differ in length, so the surest mark that is there at all is the one."""
+    """The delimiter of an adjacency list. Its rows differ in length, so the surest mark that is there is the one."""
     rows = re.sub(rb"(?m)^#.*", b"", data[: 2**20])
     return next(
         (name for name, mark in (("tab", b"\t"), ("semicolon", b";"), ("comma", b",")) if mark in rows), "space"
@@ -212,7 +241,7 @@ def _adjacency_delimiter(data: bytes) -> str:
 
 
 def _without_colons(data: bytes) -> bytes:
-    """As in `Ann: Bo, Cy`."""
+    """Turns rows such as `Ann: Bo, Cy` into plain ones."""
     if re.search(rb"(?m)^(?!#)(?![^:\n]+:(\s|$))[^\n]", data):
         return data
     mark = {"tab": b"\t", "semicolon": b";", "comma": b",", "space": b" "}[_adjacency_delimiter(data)]
@@ -220,16 +249,16 @@ def _without_colons(data: bytes) -> bytes:
 
 
 def read_network(path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
-    source, index, data = str(path), survey.ids, read_bytes(path, key=("network", "file"))
-    found, kind = read_binary(path, data, settings, "network", notes), settings.get("format")
+    """The ties that a file lists, whatever its format."""
+    source = str(path)
+    data = read_bytes(path, key=("network", "file"))
+    found = read_binary(path, data, settings, "network", notes)
     if found is None:
-        listing = _of_text(
-            to_utf8(data, source, notes, "network", settings.get("encoding")), path, settings, survey, notes
-        )
+        text = to_utf8(data, source, notes, "network", settings.get("encoding"))
+        listing = _of_text(text, path, settings, survey, notes)
     elif isinstance(found, Graph):
-        listing = list_graph(found, source, settings, survey.id_name, index, notes)
+        listing = list_graph(found, source, settings, survey.id_name, survey.ids, notes)
     else:
-        listing = _of_grid(
-            found, kind if kind in ("matrix", "nominations", "adjlist", "edgelist") else None, settings, survey, notes
-        )
-    return with_its_modes(listing, settings, index)
+        kind = settings.get("format")
+        listing = _of_grid(found, kind if kind in _GRID_FORMATS else None, settings, survey, notes)
+    return with_its_modes(listing, settings, survey.ids)

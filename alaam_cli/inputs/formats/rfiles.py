@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inputs.account import choose, unused
 from alaam_cli.inputs.formats.graphs import Graph
@@ -64,20 +65,29 @@ def _converted(parsed: Any) -> _Object:
     return _Object(value, {} if value is None and kind != "S4" else _pairs(parsed.attributes))
 
 
+def _times(seconds: Floats) -> list[str | None]:
+    known = np.abs(seconds) < 1e15
+    times = np.where(known, seconds, 0).astype("datetime64[s]").astype(str).tolist()
+    return [time.replace("T", " ") if there else None for time, there in zip(times, known, strict=True)]
+
+
+def _joined(cell: _Object) -> Any:
+    """The value of a cell that holds a list."""
+    items = list(_cells(cell))
+    return items[0] if len(items) == 1 else "; ".join(map(cell_text, items))
+
+
 def _cells(column: _Object) -> Any:
     values = column.value
     if column.is_a("factor"):
         return [None if code != code else column.attribute("levels")[int(code) - 1] for code in values]
-    if unit := next((seconds for name, seconds in _SECONDS.items() if column.is_a(name)), 0):
-        known = np.abs(values * unit) < 1e15
-        times = np.where(known, values * unit, 0).astype("datetime64[s]").astype(str).tolist()
-        return [time.replace("T", " ") if there else None for time, there in zip(times, known, strict=True)]
+    for kind, seconds in _SECONDS.items():
+        if column.is_a(kind):
+            return _times(values * seconds)
     if column.is_a("integer64"):
         return [None if value == -(2**63) else value for value in values.view(np.int64).tolist()]
-    if isinstance(values, list) and any(isinstance(cell, _Object) for cell in values):  # a list in each cell
-        return [
-            "; ".join(map(cell_text, own)) if len(own) != 1 else own[0] for own in (list(_cells(c)) for c in values)
-        ]
+    if isinstance(values, list) and any(isinstance(cell, _Object) for cell in values):
+        return list(map(_joined, values))
     return [] if values is None else values
 
 
@@ -101,36 +111,52 @@ def _labels(matrix: _Object, name: str = "dimnames") -> list[list[str] | None]:
     return [own.value for own in matrix.attribute(name)] or [None, None, None]
 
 
+def _numbers(count: int) -> list[str]:
+    return [str(k + 1) for k in range(count)]
+
+
+def _sides(rows: list[str] | None, columns: list[str] | None, shape: list[int], two_mode: bool) -> list[list[str]]:
+    """Labels for the rows and the columns of a matrix of ties. In one mode, either side's labels serve both."""
+    if two_mode:
+        return [rows or _numbers(shape[0]), columns or _numbers(shape[1])]
+    rows = rows or columns or _numbers(shape[0])
+    return [rows, columns or rows]
+
+
 def _matrix(matrix: _Object, source: str, of_ties: bool, two_mode: bool) -> Grid:
-    (height, width), (rows, columns, *_) = map(int, matrix.attribute("dim")), _labels(matrix)
+    height, width = map(int, matrix.attribute("dim"))
+    rows, columns, *_ = _labels(matrix)
     cells = [matrix.value[k * height : (k + 1) * height] for k in range(width)]
     square = height == width and (height > 3 or rows == columns)
     if of_ties and isinstance(matrix.value, np.ndarray) and (width > 2 if two_mode else square):
-        rows = rows or (None if two_mode else columns) or [str(k + 1) for k in range(height)]
-        columns = columns or ([str(k + 1) for k in range(width)] if two_mode else rows)
+        rows, columns = _sides(rows, columns, [height, width], two_mode)
         return grid_of_columns(source, ["", *columns], [rows, *cells], About(matrix=True))
     names = columns or [f"V{k + 1}" for k in range(width)]
     return grid_of_columns(source, ["", *names], [rows, *cells]) if rows else grid_of_columns(source, names, cells)
 
 
+def _sparse_indices(matrix: _Object, name: str, size: int) -> Ints:
+    """The row ("i") or column ("j") of each entry. A compressed side has pointers in their place."""
+    if name in matrix.attributes:
+        return np.asarray(matrix.attribute(name), int)
+    return np.repeat(np.arange(size), np.diff(matrix.attribute("p")).astype(int))
+
+
 def _sparse(matrix: _Object, two_mode: bool) -> Graph:
-    (height, width), (rows, columns, *_) = map(int, matrix.attribute("Dim")), _labels(matrix, "Dimnames")
+    height, width = map(int, matrix.attribute("Dim"))
     if height != width and not two_mode:
         raise ValueError("its sparse matrix is not square; for nodes by events, set `network.two_mode: true`")
-    first, second = (
-        matrix.attribute(name).astype(int)
-        if name in matrix.attributes
-        else np.repeat(np.arange(size), np.diff(matrix.attribute("p")).astype(int))
-        for name, size in (("i", height), ("j", width))
-    )
-    names = rows or (None if two_mode else columns) or [str(k + 1) for k in range(height)]
-    if two_mode:
-        names, second = [*names, *(columns or map(str, range(1, width + 1)))], second + height
-    elif columns and columns != names:
-        raise ValueError("its sparse matrix has other labels for its columns than for its rows")
+    written = _labels(matrix, "Dimnames")
+    rows, columns = _sides(written[0], written[1], [height, width], two_mode)
+    ends = np.column_stack([_sparse_indices(matrix, "i", height), _sparse_indices(matrix, "j", width)])
     values = {"value": matrix.attribute("x")} if "x" in matrix.attributes else {}
     symmetric = matrix.attribute("class")[0][1] == "s"
-    return Graph("R", names, {}, np.column_stack([first, second]), values, symmetric, height * two_mode)
+    if two_mode:
+        ends[:, 1] += height
+        return Graph("R", [*rows, *columns], {}, ends, values, symmetric, first_mode=height)
+    if columns != rows:
+        raise ValueError("its sparse matrix has other labels for its columns than for its rows")
+    return Graph("R", rows, {}, ends, values, symmetric)
 
 
 def _igraph(graph: _Object) -> Graph:
@@ -147,10 +173,8 @@ def _by_name(records: list[_Object]) -> dict[str, Any]:
 
 def _network(network: _Object) -> Graph:
     parts = network.items()
-    about, edges = (
-        {name: item.value for name, item in parts["gal"].items().items()},
-        [e.items() for e in parts["mel"].value if e.value],
-    )
+    about = {name: item.value for name, item in parts["gal"].items().items()}
+    edges = [edge.items() for edge in parts["mel"].value if edge.value]
     if about["hyper"][0]:
         raise ValueError("it is a hypergraph; save it as a two-mode network")
     ends = np.array([[edge[end].value[0] - 1 for end in ("outl", "inl")] for edge in edges], int).reshape(-1, 2)
@@ -203,34 +227,36 @@ def object_names(data: bytes, source: str) -> list[str]:
     return [name for name, item in _objects(data, source).items() if _is_usable(item)]
 
 
+def _chosen(objects: dict[str, _Object], wanted: str | None, source: str, key: str, notes: list[str]) -> str:
+    """The object to read. Unasked, attributes come from the one data frame, and ties from the one other object."""
+    of_ties = key == "network.relation"
+    likely = [name for name, item in objects.items() if item.is_a("data.frame") != of_ties]
+    if wanted is None and len(likely) == 1:
+        return likely[0]
+    return list(objects)[choose(list(objects), wanted, source, "object", key, notes)]
+
+
 def read_r(data: bytes, source: str, wanted: str | None, key: str, two_mode: bool, notes: list[str]) -> Grid | Graph:
-    """Where nothing is chosen, ties come from what is no data frame and attributes from what is, if that leaves one."""
-    everything, of_ties = _objects(data, source), key == "network.relation"
+    """One object of an R file. `key` is the config's key that chooses it."""
+    everything = _objects(data, source)
     objects = {name: item for name, item in everything.items() if _is_usable(item)}
     if not objects:
         raise InputError(
             f"{source} is an R file with no data frame, matrix, igraph or network object, only "
             f"{first_few(everything)}. Save one of those, or use write.csv."
         )
-    likely = [name for name, item in objects.items() if item.is_a("data.frame") != of_ties]
-    name = (
-        likely[0]
-        if wanted is None and len(likely) == 1
-        else list(objects)[choose(list(objects), wanted, source, "object", key, notes)]
-    )
-    if len(everything) > 1 and wanted is None:
-        unused(
-            notes,
-            f"{source}[{name}]",
-            f"its other objects here: {first_few(other for other in everything if other != name)}",
-        )
-    item, source = objects[name], source if len(everything) == 1 else f"{source}[{name}]"
-    if item.is_a("igraph", "network") or _is_sparse(item):
-        return (
-            _igraph(item)
-            if item.is_a("igraph")
-            else _network(item)
-            if item.is_a("network")
-            else _sparse(item, two_mode)
-        )
-    return _frame(item, source) if item.is_a("data.frame") else _matrix(item, source, of_ties, two_mode)
+    name = _chosen(objects, wanted, source, key, notes)
+    if others := [other for other in everything if other != name]:
+        source = f"{source}[{name}]"
+        if wanted is None:
+            unused(notes, source, f"its other objects here: {first_few(others)}")
+    item = objects[name]
+    if item.is_a("igraph"):
+        return _igraph(item)
+    if item.is_a("network"):
+        return _network(item)
+    if _is_sparse(item):
+        return _sparse(item, two_mode)
+    if item.is_a("data.frame"):
+        return _frame(item, source)
+    return _matrix(item, source, key == "network.relation", two_mode)

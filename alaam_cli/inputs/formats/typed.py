@@ -35,9 +35,11 @@ def cell_text(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
+        if value.is_integer() and abs(value) < 2**63:
+            return str(int(value))
         text = repr(float(value))
-        return str(int(value)) if value.is_integer() and abs(value) < 2**63 else text + "0" * (text[-4:-3] == ".")
+        # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
+        return f"{text}0" if text[-4:-3] == "." else text
     return str(value)
 
 

@@ -60,15 +60,15 @@ class _Side:
 
 def _header(text: str, source: str) -> tuple[dict[str, str], dict[str, list[str]], set[str]]:
     """Its settings, its lists of labels, and the sides whose labels are embedded."""
-    found, values, lists, embedded = (
-        list(_KEYWORD.finditer(text + "\n")),
-        dict[str, str](),
-        dict[str, list[str]](),
-        set[str](),
-    )
-    stray, last = _tokens(text[: found[0].start()] if found else text)[1:], None
+    found = list(_KEYWORD.finditer(text + "\n"))
+    values = dict[str, str]()
+    lists = dict[str, list[str]]()
+    embedded = set[str]()
+    stray = _tokens(text[: found[0].start()] if found else text)[1:]
+    last = None  # the side whose list of labels is open
     for match, following in zip(found, [*found[1:], None], strict=False):
-        rest, side = _tokens(text[match.end() : following and following.start()]), (match[3] or "both").lower()[:3]
+        rest = _tokens(text[match.end() : following and following.start()])
+        side = (match[3] or "both").lower()[:3]
         if match[1] and last is not None and "=" not in match[0] and match[1].lower() != "diagonal":
             lists[last] += [*_tokens(match[0]), *rest]  # a node called N
             continue
@@ -78,7 +78,9 @@ def _header(text: str, source: str) -> tuple[dict[str, str], dict[str, list[str]
         elif "embedded" in match[4].lower():
             embedded |= {"row", "col"} if side == "bot" else {side}
         else:
-            lists[last := "mat" if side == "lev" else side], rest = rest, []
+            last = "mat" if side == "lev" else side
+            lists[last] = rest
+            continue
         stray += rest
     if stray:
         raise InputError(
@@ -110,13 +112,13 @@ def _of_list(lines: list[list[Token]], kind: str, rows: _Side, columns: _Side, s
                 f"{source}, line {first[0]}: a DL edge list has two nodes and a value in a row. Quote labels with "
                 "spaces."
             )
-        for token in rest[:1] if kind.startswith("el") else rest:
-            yield (
-                sender,
-                columns.find(token, source),
-                rest[1][1] if kind.startswith("el") and rest[1:] else "1",
-                first[0],
-            )
+        line = first[0]
+        if kind.startswith("el"):
+            receivers, value = rest[:1], rest[1][1] if len(rest) == 2 else "1"
+        else:
+            receivers, value = rest, "1"
+        for token in receivers:
+            yield sender, columns.find(token, source), value, line
 
 
 def _matrices(
@@ -125,11 +127,13 @@ def _matrices(
     if kind[1] == "l":
         blocks: list[list[list[Token]]] = [[]]
         for line in lines:
-            blocks.append([]) if line[0][1] == "!" else blocks[-1].append(line)
-        found = [
-            list(_of_list(block, kind, rows, columns, source))
-            for block in (blocks[:-1] if len(blocks) > count and not blocks[-1] else blocks)
-        ]
+            if line[0][1] == "!":
+                blocks.append([])
+            else:
+                blocks[-1].append(line)
+        if len(blocks) > count and not blocks[-1]:
+            blocks.pop()
+        found = [list(_of_list(block, kind, rows, columns, source)) for block in blocks]
         if len(found) == count:
             return found
     else:
@@ -145,64 +149,96 @@ def _matrices(
     )
 
 
+def _shape(values: dict[str, str], length: int, source: str) -> tuple[str, int, int, int]:
+    """The header's format, in short, and its numbers of rows, columns and matrices. `length` is the file's."""
+    written = values.get("format", "fm")
+    kind = _FORMATS.get(written, written)
+    sizes = [values.get(name, values.get("n", "")) for name in ("nr", "nc")] + [values.get("nm", "1")]
+    height, width, count = (int(size[:18]) if size.isascii() and size.isdecimal() else 0 for size in sizes)
+    if kind not in _FORMATS.values() or 0 in (height, width, count) or count > length:
+        raise InputError(
+            f"{source}: a UCINET DL header needs N, or NR and NC, and a FORMAT among {', '.join(_FORMATS)}."
+        )
+    return kind, height, width, count
+
+
+def _listed_labels(lists: dict[str, list[str]], height: int, two_mode: bool, source: str) -> list[list[str]]:
+    """The header's labels for the rows and for the columns."""
+    both = lists.get("bot", [])
+    rows = lists.get("row", both[:height])
+    columns = lists.get("col", both[height:] if two_mode else both)
+    if two_mode:
+        return [rows, columns]
+    if rows and columns and rows != columns:
+        raise InputError(
+            f"{source}: its rows and columns have different labels. For events, set `network.two_mode: true`."
+        )
+    shared = rows or columns  # one list, so that embedded labels reach both sides
+    return [shared, shared]
+
+
+def _sides(
+    lists: dict[str, list[str]], embedded: set[str], height: int, width: int, two_mode: bool, source: str
+) -> tuple[_Side, _Side]:
+    row_labels, column_labels = _listed_labels(lists, height, two_mode, source)
+    if len(row_labels) not in (0, height) or len(column_labels) not in (0, width):
+        raise InputError(
+            f"{source}: its UCINET DL header has more or fewer labels than nodes. Quote a label with spaces in it."
+        )
+    rows = _Side(height, row_labels, "row" in embedded)
+    columns = _Side(width, column_labels, "col" in embedded)
+    return (rows, rows) if not two_mode and rows.embedded == columns.embedded else (rows, columns)
+
+
+def _data_lines(text: str, start: int) -> list[list[Token]]:
+    """The tokens of each line that is not empty, from the character `start` on."""
+    first = text.count("\n", 0, start) + 1
+    lines = enumerate(text[start:].split("\n"), first)
+    return [tokens for number, line in lines if (tokens := [(number, word) for word in _tokens(line)])]
+
+
+def _refuse_two_mode(kind: str, square: bool, two_mode: bool, source: str) -> None:
+    half_of_oblong = not square and kind[1] == "h"
+    unannounced = not two_mode and (not square or kind.endswith("2"))
+    if half_of_oblong or unannounced:
+        raise InputError(
+            f"{source} is a two-mode network. Set `network.two_mode: true`, and give a full matrix or a list."
+        )
+
+
 def read_dl(data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
     text = data.decode()
     if not (mark := re.search(r"(?<![^\s,])data\s*:", text, re.IGNORECASE)):
         raise InputError(f"{source} has no line `DATA:`, as a UCINET DL file needs. Is the file complete?")
     values, lists, embedded = _header(text[: mark.start()], source)
-    sizes = [values.get(name, values.get("n", "")) for name in ("nr", "nc")] + [values.get("nm", "1")]
-    kind = _FORMATS.get(written := values.get("format", "fm"), written)
-    if (
-        kind not in _FORMATS.values()
-        or not all(s.isascii() and s.isdecimal() and int(s[:18]) > 0 for s in sizes)
-        or int(sizes[2][:18]) > len(text)
-    ):
-        raise InputError(
-            f"{source}: a UCINET DL header needs N, or NR and NC, and a FORMAT among {', '.join(_FORMATS)}."
-        )
-    (height, width, count), two_mode = (int(size[:18]) for size in sizes), settings.get("two_mode", False)
-    if (height != width and (not two_mode or kind[1] == "h")) or (kind.endswith("2") and not two_mode):
-        raise InputError(
-            f"{source} is a two-mode network. Set `network.two_mode: true`, and give a full matrix or a list."
-        )
-    numbers = numbered_nodes(height, source, index, settings), numbered_nodes(width, source, None, settings)
-    both = lists.get("bot", [])
-    given = [lists.get("row", both[:height]), lists.get("col", both[height:] if two_mode else both)]
-    if not two_mode:
-        if all(given) and given[0] != given[1]:
-            raise InputError(
-                f"{source}: its rows and columns have different labels. For events, set `network.two_mode: true`."
-            )
-        given = [given[0] or given[1]] * 2
-    if any(own and len(own) != size for own, size in zip(given, (height, width), strict=True)):
-        raise InputError(
-            f"{source}: its UCINET DL header has more or fewer labels than nodes. Quote a label with spaces in it."
-        )
-    rows, columns = (
-        _Side(size, own, side in embedded)
-        for size, own, side in zip((height, width), given, ("row", "col"), strict=True)
-    )
-    if not two_mode and rows.embedded == columns.embedded:
-        columns = rows
-    first = text.count("\n", 0, mark.end()) + 1
-    lines = [
-        own
-        for k, line in enumerate(text[mark.end() :].split("\n"))
-        if (own := [(first + k, word) for word in _tokens(line)])
-    ]
-    matrices = _matrices(lines, count, kind, values.get("diagonal", "present") != "absent", rows, columns, source)
+    kind, height, width, count = _shape(values, len(text), source)
+    two_mode = settings.get("two_mode", False)
+    _refuse_two_mode(kind, height == width, two_mode, source)
+    numbered_rows = numbered_nodes(height, source, index, settings)
+    numbered_columns = numbered_nodes(width, source, None, settings)
+    rows, columns = _sides(lists, embedded, height, width, two_mode, source)
+
+    has_diagonal = values.get("diagonal", "present") != "absent"
+    matrices = _matrices(_data_lines(text, mark.end()), count, kind, has_diagonal, rows, columns, source)
     names = lists["mat"] if len(lists.get("mat", ())) == count else [str(k + 1) for k in range(count)]
     ties = matrices[choose(names, settings.get("relation"), source, "relation", "network.relation", notes)]
-    senders, receivers, places = (np.array([tie[k] for tie in ties], np.int32) for k in (0, 1, 3))
-    cells, labels = (
-        grid_from_rows(source, ([tie[2] or "NA"] for tie in ties)),
-        rows.labels or columns.labels * (not two_mode),
-    )
-    used(notes, source, f"a UCINET DL file of {counted(height, 'node')}, in the format {written}")
-    whole = len(labels) in (0, height)
+    senders, receivers, lines = (np.array([tie[k] for tie in ties], np.int32) for k in (0, 1, 3))
+    cells = grid_from_rows(source, ([value or "NA"] for _, _, value, _ in ties))
+
+    used(notes, source, f"a UCINET DL file of {counted(height, 'node')}, in the format {values.get('format', 'fm')}")
+    events = Labels.of(columns.labels) if columns.labels else numbered_columns
     return Listing(
-        source, Labels.of(labels) if labels else numbers[0], senders, receivers, places, two_way=kind[1] == "h",
-        one_way=kind == "fm", complete=True, ordered=whole, numbered=not labels, every_pair=kind[1] != "l",
-        columns={"value": value_cells(cells, "value", cells.codes, places, settings)},
-        events=(Labels.of(columns.labels) if columns.labels else numbers[1]) if two_mode else None,
-    )  # fmt: skip
+        source,
+        Labels.of(rows.labels) if rows.labels else numbered_rows,
+        senders,
+        receivers,
+        lines,
+        two_way=kind[1] == "h",
+        one_way=kind == "fm",
+        complete=True,
+        ordered=len(rows.labels) in (0, height),
+        numbered=not rows.labels,
+        every_pair=kind[1] != "l",
+        columns={"value": value_cells(cells, "value", cells.codes, lines, settings)},
+        events=events if two_mode else None,
+    )

@@ -1,0 +1,119 @@
+"""The rules between a config's keys, which its schema cannot state."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.config.validation import Key, dotted
+
+Section = Mapping[str, Any]
+
+_SPATIAL_KEYS = ("coordinates", "radius", "nearest", "metric")
+_RELATION_NAME = re.compile(r"[^\s:*@()\[\]]([^:*@()\[\]]*[^\s:*@()\[\]])?")
+_KEYS_BY_KIND = {
+    ("prior", "type"): {"flat": (), "weak": (), "normal": ("mean", "sd", "cov"), "scaled": ("lambda", "centre")},
+    ("missing", "mechanism"): {"mar": (), "mnar": ("phi",), "logistic": ("terms", "prior")},
+}
+
+
+def check_combinations(settings: Section) -> None:
+    _check_networks(settings)
+    _check_keys_of_each_kind(settings)
+    _check_needs_of_each_kind(settings)
+    if "snowball" in settings:
+        _one_of(settings, "snowball", ("wave", "seeds"), required=True)
+    if "sampler" in settings:
+        _one_of(settings, "sampler", ("ess", "draws"), required=False)
+    if isinstance(settings["outcome"], dict):
+        _one_of(settings, "outcome", ("positive", "above"), required=False)
+
+
+def _one_of(settings: Section, section: str, names: tuple[str, str], required: bool) -> None:
+    given = [name for name in names if name in settings[section]]
+    if len(given) == 2 or (required and not given):
+        advice = "not both" if given else "and has neither"
+        raise InputError(f"`{section}` takes `{names[0]}` or `{names[1]}`, {advice}.", (section, *given[-1:]))
+
+
+def _check_networks(settings: Section) -> None:
+    _check_network(settings["network"], ("network",))
+    for name, network in settings.get("relations", {}).items():
+        if not _RELATION_NAME.fullmatch(name):
+            raise InputError(
+                f"The name {quoted(name)} could not follow an @ in a term. Use letters and digits.", ("relations", name)
+            )
+        _check_network(network, ("relations", name))
+    if "coordinates" in settings["network"] and "file" not in settings.get("attributes", {}):
+        raise InputError("Coordinates are columns of the attribute table. Name it in `attributes.file`.", ("network",))
+
+
+def _check_network(network: Section, key: Key) -> None:
+    rule = network.get("weight")
+    if isinstance(rule, dict) and not rule.keys() & {"at_least", "at_most"}:
+        raise InputError(f"`{dotted(key)}.weight.at_least` is required, or `at_most` for distances.", (*key, "weight"))
+    if "coordinates" in network:
+        _check_ties_from_coordinates(network, key)
+    else:
+        _check_ties_from_file(network, key)
+
+
+def _check_ties_from_coordinates(network: Section, key: Key) -> None:
+    name = dotted(key)
+    if others := [other for other in network if other not in (*_SPATIAL_KEYS, "directed", "symmetrise")]:
+        raise InputError(
+            f"`{name}.{others[0]}` is for a file, and these ties come from `coordinates`. Remove one.", key
+        )
+    directed = "nearest" in network
+    if network.get("directed", directed) != directed and "symmetrise" not in network:
+        raise InputError(
+            "Ties within a `radius` are undirected, and those to the `nearest` are directed unless you set "
+            "`symmetrise`. Remove `directed`.",
+            (*key, "directed"),
+        )
+    lacks_rule = key == ("network",) and not network.keys() & {"radius", "nearest"}
+    if not network["coordinates"] or lacks_rule:
+        raise InputError(f"`{name}` needs the columns in `coordinates`, and a `radius` or `nearest`.", key)
+
+
+def _check_ties_from_file(network: Section, key: Key) -> None:
+    name = dotted(key)
+    if others := [other for other in network if other in _SPATIAL_KEYS]:
+        raise InputError(
+            f"`{name}.{others[0]}` needs `coordinates`. For a file of distances, use `weight: {{at_most: ...}}`.", key
+        )
+    if "file" not in network:
+        raise InputError(f"`{name}.file` is required. The network file.", key)
+    if network.get("two_mode"):
+        if "symmetrise" in network:
+            raise InputError(
+                "A two-mode network has no direction to remove. Remove `symmetrise`.", (*key, "symmetrise")
+            )
+    elif "directed" not in network:
+        raise InputError(f"`{name}.directed` is required. Whether ties have a direction; never guessed.", key)
+    elif "events" in network:
+        raise InputError(
+            f"Only a two-mode network has events. Set `{name}.two_mode: true`, or remove them.", (*key, "events")
+        )
+
+
+def _check_keys_of_each_kind(settings: Section) -> None:
+    """Refuses a key that belongs to another kind of prior or mechanism."""
+    for (section, selector), allowed in _KEYS_BY_KIND.items():
+        for name in settings.get(section, ()):
+            kind = settings[section][selector]
+            if name != selector and name not in allowed[kind]:
+                owner = next(other for other, names in allowed.items() if name in names)
+                message = f"`{section}.{name}` belongs to `{selector}: {owner}`, not {kind}. Change one of them."
+                raise InputError(message, (section, name))
+
+
+def _check_needs_of_each_kind(settings: Section) -> None:
+    prior = settings.get("prior", {})
+    if prior.get("type") == "normal":
+        _one_of(settings, "prior", ("sd", "cov"), required=True)
+    if prior.get("type") == "scaled" and "lambda" not in prior:
+        raise InputError("A scaled prior needs `lambda`, as in {type: scaled, lambda: 4}.", ("prior",))
+    missing = settings.get("missing", {})
+    if missing.get("mechanism") == "mnar" and "phi" not in missing:
+        raise InputError("The mnar mechanism needs `phi`, as in {mechanism: mnar, phi: 1.5}.", ("missing",))

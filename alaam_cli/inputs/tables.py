@@ -1,0 +1,137 @@
+"""Reads a study's tables: that of the nodes, and those of its groups and events."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from alaam_cli.errors import InputError, quoted
+from alaam_cli.inputs.attributes import AttributeTable, parse_table, with_group_columns
+from alaam_cli.inputs.config.settings import Config, Settings
+from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.formats.recognition import read_table
+from alaam_cli.inputs.formats.typed import grid_from_frame
+from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
+from alaam_cli.inputs.patterns import each_alike, expand
+from alaam_cli.inputs.recoding import outcome_name
+from alaam_cli.inputs.ties import Listing, Listings
+
+_LAYOUT_KEYS = ("sheet", "encoding", "delimiter", "decimal")
+
+
+def _only(settings: Settings, keys: Sequence[str]) -> Settings:
+    return {key: settings[key] for key in keys if key in settings}
+
+
+@dataclass
+class TableReader:
+    """`options` are the settings under `attributes`, with what the network's settings imply for them."""
+
+    config: Config
+    options: Settings
+    notes: list[str]
+
+    @property
+    def group(self) -> str | None:
+        """The name of the column of groups."""
+        return self.config.settings.get("groups", {}).get("by")
+
+    def sheet(self, source: Any, wanted: Sequence[str] = ()) -> Sheet:
+        """Reads a file, a pattern or a DataFrame. `wanted` are further names by which to know the header."""
+        names = self._header_names(wanted)
+        if not isinstance(source, Path):
+            return split_header(grid_from_frame(source, "the DataFrame"), names, self.notes)
+
+        def read(file: Path, notes: list[str]) -> Grid:
+            return read_table(file, self.options, names, notes)
+
+        if files := expand(self.config.folder, source, ("attributes", "file")):
+            return self._stacked(str(source), files, read)
+        return split_header(read(source, self.notes), names, self.notes)
+
+    def table(self, source: Any) -> AttributeTable:
+        return parse_table(self.sheet(source), self.options, self.group, self.notes)
+
+    def table_of_frame(self, frame: Any) -> AttributeTable:
+        """Reads a DataFrame whose ids are the column `attributes.id`, or else its index."""
+        if "id" not in self.options:
+            name = str(frame.index.name or "id")
+            if name in frame.columns:
+                raise InputError(f"Are the ids the index or the column {quoted(name)}? For the column, use set_index.")
+            frame = frame.reset_index(names=name)
+            self.options = self.options | {"id": name}
+        return self.table(frame)
+
+    def table_in(self, listings: Listings, source: str) -> AttributeTable:
+        """The attributes that the network's own files hold."""
+
+        def attributes(listing: Listing, notes: list[str]) -> Grid:
+            if listing.attributes is None:
+                message = f"{listing.source} holds no attributes. Name a table in `attributes.file`."
+                raise InputError(message, ("attributes",))
+            return listing.attributes
+
+        if isinstance(listings, dict):
+            sheet = self._stacked(source, listings, attributes)
+        else:
+            sheet = split_header(attributes(listings, self.notes), self._header_names(), self.notes)
+        return parse_table(sheet, {"id": "id"} | self.options, self.group, self.notes)
+
+    def with_groups(self, table: AttributeTable) -> AttributeTable:
+        """Adds the columns of `groups.file`, if there is one."""
+        settings = self.config.settings.get("groups", {})
+        if "file" not in settings:
+            return table
+        name = settings["by"]
+        options = _only(self.options, ("na", "categorical")) | _only(settings, _LAYOUT_KEYS)
+        with _as_section("groups", "|".join(("file", *_LAYOUT_KEYS))):
+            grid = read_table(self.config.path(settings["file"]), options, [name], self.notes)
+            sheet = split_header(grid, [name], self.notes)
+            groups = parse_table(sheet, options | {"id": name}, None, self.notes)
+        return with_group_columns(table, groups, name, self.notes)
+
+    def events(self, network: Settings, listings: list[Listing]) -> AttributeTable | None:
+        """The table of a two-mode network's events: `network.events.file`, or else what the network's file holds."""
+        options = network.get("events", {})
+        wanted = [options["id"]] if "id" in options else []
+        grid = listings[0].event_attributes if len(listings) == 1 else None
+        with _as_section("network.events", r"\w+"):
+            if "file" in options:
+                grid = read_table(self.config.path(options["file"]), options, wanted, self.notes)
+            if grid is None:
+                return None
+            sheet = split_header(grid, wanted, self.notes)
+            table = parse_table(sheet, {"id": sheet.names[0]} | options, self.group, self.notes)
+        columns = dict(table.columns)
+        for name, column in columns.items():
+            if column.problem:
+                columns[name] = replace(column, problem=column.problem.replace("`attributes.", "`network.events."))
+        return replace(table, columns=columns)
+
+    def _header_names(self, wanted: Sequence[str] = ()) -> list[str]:
+        outcome = outcome_name(self.config.settings["outcome"])
+        return [name for name in (self.options.get("id"), outcome, *wanted) if name]
+
+    def _stacked(self, pattern: str, by_group: dict[str, Any], read: Callable[[Any, list[str]], Grid]) -> Sheet:
+        """One sheet of a file or a listing for each group."""
+
+        def sheet(item: Any, notes: list[str]) -> Sheet:
+            return split_header(read(item, notes), self._header_names(), notes)
+
+        items = ((str(getattr(item, "source", item)), item) for item in by_group.values())
+        sheets = each_alike(sheet, items, self.notes)
+        return stack_sheets(pattern, dict(zip(by_group, sheets, strict=True)))
+
+
+@contextmanager
+def _as_section(section: str, keys: str) -> Iterator[None]:
+    """Rewords errors to name the keys of `section`, since every table is read as the attribute table is."""
+    try:
+        yield
+    except InputError as error:
+        key = error.key
+        if key[:1] == ("attributes",):
+            key = (*section.split("."), *key[1:])
+        raise InputError(re.sub(rf"`attributes\.({keys})", rf"`{section}.\1", str(error)), key) from None
