@@ -50,7 +50,7 @@ def keys(schema: Schema, prefix: str = "") -> Iterator[list[object]]:
     for option in schema.get("anyOf", [schema]):
         for name, rule in option.get("properties", {}).items():
             choices = [value for part in rule.get("anyOf", [rule]) for value in part.get("enum", ())]
-            required = " (required)" * (name in option["required"])
+            required = " (required)" if name in option["required"] else ""
             yield [f"`{prefix}{name}`{required}", rule["description"], ", ".join(f"`{value}`" for value in choices)]
             yield from keys(rule, f"{prefix}{name}.")
 

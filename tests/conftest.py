@@ -1,39 +1,25 @@
+"""Fixtures that run commands, and the option that adds the slow cases."""
+
 import csv
 import gc
 import io
-import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
+from alaam_cli._core.lanes import INSTRUCTION_SETS
 from alaam_cli.arrays import FALSE_ALARM
 from alaam_cli.cli.group import alaam as group
-from validation.common import SHARED
+from tests.helpers.paths import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
-
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared reference data are not beside the project")
-
-# Slow cases whose kind a quicker one covers. `make validate` runs them, by --thorough.
-THOROUGH = re.compile(
-    r"""real_networks | spread_between_seeds | quick_calibration.cond | physicians | convex_hull
-    | short_auxiliary_chain | near_a_phase_transition.*\[[123] | shards_and_extension | script_writes_studies
-    | simulated_studies_recover | stopped_after_every_step.*options[13] | hamiltonian_steps.logistic
-    | keep_the_counts.*avx2
-    | ties_between_groups\[(indep.*exchange|corr.*(exchange|tempered)|undir.*exact)
-    | predictive_draws.*(triples-(exact|tempered)) | loo_is_that.*logistic | two_mode_term.*shape2
-    | progress_never_goes_back.ex | interrupted_assessment.*False | commands_on_a_run_with_groups
-    | posterior_and_imputations.(mar|mnar|scaled)-(exact|temp) | called_degenerate.*(exchange|tempered)
-    | test_s50\[ | large_network_is_summarised | format_version_1_still | damaged_files.*700
-    | number_of_jobs.*(exchange|lnam) | checkpoint_goes_on.*exchange | between_two_phases.220""",
-    re.VERBOSE,
-)
 
 
 def pytest_configure(config):
@@ -47,8 +33,8 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("thorough"):
-        config.hook.pytest_deselected(items=[item for item in items if THOROUGH.search(item.name)])
-        items[:] = [item for item in items if not THOROUGH.search(item.name)]
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
     gc.freeze()  # else each collection walks through all that the tests have imported
     gc.set_threshold(50_000)
 
@@ -97,3 +83,38 @@ def classes(alaam):
         "outcome: proceeds_simulated\nterms: [contagion, marks]\nsampler: {seed: 1, ess: 400}\n"
     )
     return alaam
+
+
+@pytest.fixture
+def school(alaam):
+    """The same, with a fit of the example school, given a column of labels and some missing outcomes."""
+    alaam("init --example school")
+    pd.read_csv("nodes.csv").assign(
+        year=lambda nodes: np.array(list("aabbc"))[nodes["age"] - 13],
+        smokes_simulated=lambda nodes: nodes["smokes_simulated"].mask(nodes["id"] % 30 == 0),
+    ).to_csv("nodes.csv", index=False)
+    changes = (
+        "--set terms=[contagion,sport,age,year] --set attributes.standardise=age --set attributes.keep.year=[a,b,c]"
+    )
+    alaam(f"fit config.yaml --seed 1 --set sampler.ess=400 {changes}")
+    return alaam
+
+
+@pytest.fixture
+def schools(alaam):
+    """The same, with a config.yaml for simulated data in groups."""
+    data = ROOT / "data/simulated_groups"
+    Path("config.yaml").write_text(
+        f"network: {{file: '{data}/edges.csv', directed: true}}\n"
+        f"attributes: {{file: '{data}/nodes.csv', id: id, keep: {{class: [1, 2, 3, 4, 5, 6]}}}}\n"
+        "outcome: smokes_simulated\nterms: [contagion, out_degree, 'contagion:class_size']\n"
+        f"groups: {{by: class, vary: [intercept, contagion], file: '{data}/classes.csv'}}\n"
+        "prior: {type: normal, sd: 2}\nsampler: {seed: 1, ess: 400}\n"
+    )
+    return alaam
+
+
+@pytest.fixture(params=INSTRUCTION_SETS)
+def instruction_set(request, monkeypatch):
+    """Runs a test on each of this CPU's instruction sets."""
+    monkeypatch.setenv("ALAAM_ISA", request.param)

@@ -1,3 +1,5 @@
+"""The manual's examples run, its links lead somewhere, and its generated pages are current."""
+
 import glob
 import re
 import shlex
@@ -12,7 +14,7 @@ import yaml
 
 from alaam_cli.inputs.config.settings import config_from_mapping
 from scripts import generate_docs, simulate_studies
-from tests.conftest import ROOT
+from tests.helpers.paths import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -62,7 +64,9 @@ RUNNERS = {"console": run_console, "r": run_r, "python": run_python, "yaml": che
 
 
 def snippets(page):
-    return re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())
+    """Those that can be run, which diagrams cannot."""
+    blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text())
+    return [(language, code) for language, code in blocks if language != "text"]
 
 
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)

@@ -3,7 +3,7 @@
 import pytest
 
 from alaam_cli import InputError, limits
-from tests.studies import NODES, read
+from tests.helpers.tiny_files import NODES, read
 from validation.limits import CASES, check
 
 

@@ -9,7 +9,7 @@ import pytest
 from alaam_cli.cli import console
 from alaam_cli.journal import Journal
 from alaam_cli.runs import partial
-from tests.studies import write_dense_study
+from tests.helpers.tiny_files import write_dense_study
 
 LINES = ["gof --draws 5000", "dic", "evidence --lambda 1,2", "evidence --lambda 1 --method bridge"]
 

@@ -1,4 +1,4 @@
-"""What each release promised still holds. tests/promises.py wrote the fixtures with releases 90eab5f and 68f8a0f."""
+"""What each release promised still holds. helpers/promises.py wrote the fixtures with releases 90eab5f and 68f8a0f."""
 
 import io
 import json
@@ -9,14 +9,13 @@ import pandas as pd
 import pytest
 
 from alaam_cli.runs.runfile import peek, read_run
-from tests import promises
-from tests.conftest import ROOT
+from tests.helpers import promises
+from tests.helpers.paths import ROOT
 
 FORMATS = (1, 2)
 FIXTURES = {version: ROOT / f"tests/fixtures/release_{version}" for version in FORMATS}
 PROMISED = {version: json.loads((folder / "interface.json").read_text()) for version, folder in FIXTURES.items()}
 RUN_FILES = [(version, name) for version in FORMATS for name in PROMISED[version]["summaries"]]
-
 each_release = pytest.mark.parametrize("version", FORMATS)
 
 

@@ -6,7 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 quietly() { "$@" >"$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }; }
-tests=(-q --tb=short -p no:cacheprovider tests/test_kernels.py tests/test_counts.py)
+tests=(-q --tb=short -p no:cacheprovider tests/core)
 
 by_clang() {
     git clone --quiet "$root" "$scratch/clang"
@@ -14,7 +14,7 @@ by_clang() {
     python3 -m venv .venv
     CC=clang CXX=clang++ quietly .venv/bin/pip install --editable '.[dev]'
     grep -aq "clang version" alaam_cli/_core/lanes.*.so
-    .venv/bin/pytest -n auto "${tests[@]}" tests/test_simulated_psi.py tests/test_reading_networks.py
+    .venv/bin/pytest -n auto "${tests[@]}" tests/inference/likelihood tests/inference/simulation tests/inputs/test_networks.py
     echo "Passed: built by $(clang --version | head -n 1)"
 }
 

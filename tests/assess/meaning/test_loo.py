@@ -1,0 +1,55 @@
+"""Leave-one-out prediction, against quadrature and ArviZ."""
+
+import importlib
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from alaam_cli.assess.meaning import loo, psis
+from alaam_cli.inference.streams import Stream
+from alaam_cli.workers import Workers
+from tests.helpers import posteriors
+from tests.helpers.reference import LIMIT
+
+
+@cache
+def true_loo(name):
+    """The evidence of the observed outcomes, over that of all but one. That a node answered is known either way."""
+    model, truth = posteriors.scenario(name)
+    everything, outcome = truth.enumeration, model.dataset.outcome
+    places = np.column_stack([np.unique(axis.round(9), return_inverse=True)[1] for axis in truth.points.T])
+    kept = (places % 2 == 0).all(axis=1) & (truth.weights > 1e-9)  # a coarser grid
+    points, weights = truth.points[kept], truth.weights[kept] / truth.weights[kept].sum()
+    joint = everything.log_probabilities(points) + (
+        truth.mechanism(points, everything.outcomes) if truth.mechanism else 0
+    )
+    seen, values = logsumexp(joint[:, everything.completions], axis=1), []
+    for node in np.flatnonzero(model.modelled & (outcome >= 0)):
+        others = (outcome >= 0) & (np.arange(len(outcome)) != node)
+        either = logsumexp(joint[:, (everything.outcomes == outcome)[:, others].all(axis=1)], axis=1)
+        values.append(-np.log(weights @ np.exp(either - seen)))
+    return np.array(values)
+
+
+@pytest.mark.parametrize("method", ["draws", "fresh"])
+@pytest.mark.parametrize("name", ["complete", "held_mnar", "logistic"])
+def test_loo_is_that_of_quadrature(name, method):
+    nodes, mcse = loo.by_node(posteriors.fitted(name, "exact"), method, Stream(1), Workers(1))
+    errors = nodes.columns["elpd_loo"] - true_loo(name)
+    assert mcse < 0.05 and abs(errors.sum()) < LIMIT * mcse and np.abs(errors).max() < LIMIT * mcse
+
+
+def test_smoothing_is_arvizs():
+    import arviz
+
+    log_weights = np.random.default_rng(0).standard_t(np.array([[3], [8], [50]]), (3, 2000))
+    efficiency = 0.8  # for a tail of exactly 150: the paper rounds its length up, and ArviZ 1 down
+    if hasattr(arviz, "psislw"):
+        theirs, shapes = arviz.psislw(log_weights.copy(), efficiency)
+    else:  # ArviZ 1 takes the log likelihood
+        theirs, shapes = importlib.import_module("arviz_stats.base").array_stats.psislw(-log_weights, efficiency)
+    ours = psis.smoothed(log_weights, efficiency)
+    np.testing.assert_allclose(ours[0], np.exp(theirs), rtol=1e-6)
+    np.testing.assert_allclose(ours[1], shapes, atol=1e-6)

@@ -1,0 +1,1 @@
+"""What tests in more than one file use: sample files, small studies, and answers by plain loops."""
