@@ -106,4 +106,8 @@ def root_of_rows(rows: Rows) -> Floats:
 
 
 def sigmoid(values: Floats) -> Floats:
-    return 1 / (1 + np.exp(np.minimum(-values, 700 if values.dtype == np.float64 else 80)))
+    result = np.asarray(-values)  # then in place, since making a large array takes as long as filling it
+    np.minimum(result, 700 if result.dtype == np.float64 else 80, out=result)
+    np.exp(result, out=result)
+    result += 1
+    return np.reciprocal(result, out=result)

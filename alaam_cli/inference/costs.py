@@ -64,7 +64,7 @@ class Task:
     VALUES = 1e6  # of an elimination or an expansion
     RECORDING = 1e6
     SWEEPS = 2e6
-    EFFECTS = 1e8
+    EFFECTS = 2.5e8
     LADDER_SCANS = 1e8  # between reports of progress
     RECORDS = 2e8  # likewise
     SAMPLER_BLOCK = 1e8  # for one chain. An interrupt loses at most a block

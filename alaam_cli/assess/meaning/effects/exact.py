@@ -111,11 +111,12 @@ class OwnLogOdds(Exact):
 
     def __init__(self, eliminator: Eliminator, changes: Sequence[Change]) -> None:
         self.changes, self._eliminator = changes, eliminator
-        self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (3 * _PASSES * eliminator.cost)
+        self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (2 * _PASSES * eliminator.cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
         step = _STEP * np.eye(thetas.shape[1])[0]
-        chances, above, below = (_probabilities(self._eliminator, at) for at in (thetas, thetas + step, thetas - step))
+        above, below = (_probabilities(self._eliminator, at) for at in (thetas + step, thetas - step))
+        chances = (above + below) / 2  # to the square of the step
         variances = chances * (1 - chances)
         # A derivative by the intercept is a covariance with the number of all who have the outcome.
         with_others = (above - below) / (2 * _STEP) - variances

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Design, some_rows, usual_draws
 from alaam_cli.assess.meaning.effects.batch import Batch
@@ -30,6 +30,9 @@ _ROWS_NEAR_A_TRANSITION = 128  # of the posterior: enough for `denoised` to do w
 _MOST_FOR_A_NODE = 1e5  # the same for each node, in a very large network
 _ROUNDS = 4
 _PRECISE = 0.5  # the severity at which it stops trying harder
+_ACCEPTABLE = 0.8  # and the one up to which it tries only briefly. An effect fails above 1
+_WORTHWHILE_GROWTH = 1.6  # of the rows, in such a brief try
+_OUTCOMES_A_TASK = 2**21  # nodes times outcome vectors. Fewer spend their time on Python, where components are many
 _LEAST_GROWTH = 2  # of the effort, for a further round to be worth making; and the margin on what seems enough
 
 
@@ -49,9 +52,34 @@ class _Round:
     runs: float  # of each followed node, for each half of a row's outcomes
     cost: float  # in nanoseconds
 
+    def extends(self, earlier: "_Round") -> bool:
+        """Whether it differs from that round only in having more rows."""
+        alike = (self.design.each, self.runs) == (earlier.design.each, earlier.runs)
+        return alike and len(self.design.rows) > len(earlier.design.rows)
+
+    def without(self, done: Ints) -> "_Round":
+        """The part of it that is left to do, where these rows have been simulated alike."""
+        others = np.setdiff1d(self.design.rows, done)
+        count = min(len(self.design.rows) - len(done), len(others))
+        rows = others[spread_rows(len(others), count)]
+        return _Round(Design(rows, self.design.each), self.runs, self.cost * count / len(self.design.rows))
+
     def __str__(self) -> str:
         followed = ", with each node's change followed from some of them" if self.runs else ""
         return f"from {self.design}{followed}"
+
+
+@dataclass(frozen=True)
+class _Estimates:
+    """Those of one change, at some rows of the posterior."""
+
+    rows: Ints
+    values: Floats  # as `no_estimates` lays them out
+
+    def joined(self, other: "_Estimates") -> "_Estimates":
+        rows = np.concatenate([self.rows, other.rows])
+        order = np.argsort(rows, kind="stable")
+        return _Estimates(rows[order], np.concatenate([self.values, other.values], axis=1)[:, order])
 
 
 class Simulated:
@@ -105,7 +133,7 @@ class Simulated:
                     estimates[quantity] += way.side.weight * values
         return estimates
 
-    def _simulate(self, places: Sequence[int], plan: _Round, stream: Stream) -> dict[int, Effects]:
+    def _simulate(self, places: Sequence[int], plan: _Round, stream: Stream) -> dict[int, _Estimates]:
         """For the changes at these places, from the same outcomes."""
         rows = plan.design.rows
 
@@ -113,17 +141,17 @@ class Simulated:
             batch = Batch(self._ways.simulation, rows[part], plan.design.each, stream.child(part.start))
             return [self._estimates(batch, place, plan.runs) for place in places]
 
-        in_memory = plan.design.tasks(self._fit.model.dataset.size)[0].stop
-        in_time = max(int(costs.Task.EFFECTS * len(rows) / plan.cost), 1)
-        batches = self._workers.map(task, chunks(len(rows), min(in_memory, in_time)), "Simulating")
+        in_memory = _OUTCOMES_A_TASK / (self._fit.model.dataset.size * plan.design.each)
+        in_time = costs.Task.EFFECTS * len(rows) / plan.cost
+        batches = self._workers.map(task, chunks(len(rows), max(int(min(in_memory, in_time)), 1)), "Simulating")
+        by_place = zip(places, zip(*batches, strict=True), strict=True)
+        return {place: _Estimates(rows, np.concatenate(parts, axis=1)) for place, parts in by_place}
+
+    def _summarised(self, place: int, estimates: _Estimates, plan: _Round) -> Effects:
+        change = self._changes[place]
         method = f"{plan}, by {self._ways.predictive.method}"
-        found = dict[int, Effects]()
-        for place, parts in zip(places, zip(*batches, strict=True), strict=True):
-            change = self._changes[place]
-            found[place] = summarised(self._fit.posterior, rows, np.concatenate(parts, axis=1), change, method)
-            if plan.runs and change.contrast.is_derivative:
-                found[place] = found[place].widened(DERIVATIVE_ERROR)
-        return found
+        effects = summarised(self._fit.posterior, estimates.rows, estimates.values, change, method)
+        return effects.widened(DERIVATIVE_ERROR) if plan.runs and change.contrast.is_derivative else effects
 
     def _next(self, effort: _Effort, plan: _Round, found: dict[int, Effects]) -> _Effort | None:
         """The effort that should cure the faults of these effects, or None if there is no hope of that in the time."""
@@ -132,6 +160,10 @@ class Simulated:
             max(effects.faults[fault] for effects in found.values()) for fault in (UNEVEN_WEIGHTS, UNSETTLED, NOISY)
         )
         room = max(costs.Budget.LATER_ROUND / plan.cost, 1) if self._may_grow else 1
+        if max(bias, drift) <= _PRECISE and noise <= _ACCEPTABLE:
+            # Nothing is in doubt, so only a little more time is worth spending on precision.
+            growth = min(_LEAST_GROWTH * (noise / _PRECISE) ** 2, 1 + costs.Budget.FIRST_ROUND / plan.cost, room)
+            return replace(effort, rows=effort.rows * growth) if growth >= _WORTHWHILE_GROWTH else None
         # Noise falls with the root of the work, and the bias of weights at least in proportion to their number.
         each = max(bias / _PRECISE, 1)
         rows = max((noise / _PRECISE) ** 2 / each, 1)
@@ -142,20 +174,32 @@ class Simulated:
             return replace(effort, sweeps=2 * effort.sweeps)
         if room < max(_LEAST_GROWTH, max(bias, 1) * max(noise, 1) ** 2):
             return None
+        if each == 1:  # further rows add to those that there are, so no margin is needed
+            return replace(effort, rows=effort.rows * min(max(rows, _LEAST_GROWTH), room))
         growth = min(_LEAST_GROWTH * each * rows, room)
-        each = min(_LEAST_GROWTH * each, growth) if each > 1 else 1
+        each = min(_LEAST_GROWTH * each, growth)
         return replace(effort, rows=effort.rows * growth / each, each=effort.each * each)
 
     def _until_precise(self, places: Sequence[int], stream: Stream) -> dict[int, Effects]:
-        found, effort = dict[int, Effects](), _Effort()
+        found: dict[int, Effects] = {}
+        kept: dict[int, _Estimates] = {}  # of earlier rounds, if this one only adds rows
+        effort = _Effort()
+        plan = self._plan(self._ways_of(places), effort)
         for number in range(_ROUNDS):
-            plan = self._plan(self._ways_of(places), effort)
+            left = plan.without(kept[places[0]].rows) if kept else plan
             with self._workers.progress.stage("", 0.6):
-                found |= self._simulate(places, plan, stream.child(number))
+                new = self._simulate(places, left, stream.child(number))
+            kept = {place: kept[place].joined(own) if kept else own for place, own in new.items()}
+            found |= {place: self._summarised(place, own, plan) for place, own in kept.items()}
             rough = {place: found[place] for place in places if found[place].severity > _PRECISE}
-            if not (rough and (more := self._next(effort, plan, rough))):
+            more = self._next(effort, plan, rough) if rough else None
+            if more is None:
                 break
-            places, effort = list(rough), more
+            places = list(rough)
+            next_plan = self._plan(self._ways_of(places), more)
+            if not (replace(more, rows=effort.rows) == effort and next_plan.extends(plan)):
+                kept = {}
+            effort, plan = more, next_plan
         return found
 
     def effects(self) -> list[Effects]:
