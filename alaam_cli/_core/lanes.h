@@ -60,9 +60,9 @@ static inline void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
     DISPATCH(lanes->isa, sweep, graph, lanes, sweeps);
 }
 
-/* log_odds is size x LANES. */
-static inline void lanes_fields(const graph_t *graph, const lanes_t *lanes, float *log_odds) {
-    DISPATCH(lanes->isa, fields, graph, lanes, log_odds);
+/* Each node's log odds, or its probability. `found` is size x LANES. */
+static inline void lanes_fields(const graph_t *graph, const lanes_t *lanes, int as_chances, float *found) {
+    DISPATCH(lanes->isa, fields, graph, lanes, as_chances, found);
 }
 
 static inline void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held) {

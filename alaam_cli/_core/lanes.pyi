@@ -18,7 +18,9 @@ class Workspace:
 def simulate(
     space: Workspace, parameters: ndarray, state: ndarray, random: ndarray, sweeps: int, statistics: ndarray
 ) -> None: ...
-def fields(space: Workspace, theta: ndarray, state: ndarray, place: ndarray, log_odds: ndarray) -> None: ...
+def fields(
+    space: Workspace, theta: ndarray, state: ndarray, place: ndarray, as_chances: bool, found: ndarray
+) -> None: ...
 def anneal(
     space: Workspace,
     origin: ndarray,

@@ -11,7 +11,7 @@ cdef extern from "lanes.h" nogil:
     void lanes_fold(const graph_t *graph, lanes_t *lanes, const double *theta)
     void lanes_statistics(const graph_t *graph, const lanes_t *lanes, double *statistics)
     void lanes_sweep(const graph_t *graph, lanes_t *lanes, int sweeps)
-    void lanes_fields(const graph_t *graph, const lanes_t *lanes, float *log_odds)
+    void lanes_fields(const graph_t *graph, const lanes_t *lanes, int as_chances, float *found)
     void lanes_jump(const graph_t *graph, lanes_t *lanes, int32_t *held)
     void ladder_measure(const graph_t *graph, lanes_t *lanes, ladder_t *ladder)
     void ladder_scan(const graph_t *graph, lanes_t *lanes, ladder_t *ladder, int swaps)
@@ -163,18 +163,18 @@ def simulate(Workspace space, const double[:, :, ::1] parameters, uint16_t[:, ::
 
 
 def fields(Workspace space, const double[:, :, ::1] theta, uint16_t[:, ::1] state, const int32_t[::1] place,
-           float[:, ::1] log_odds):
-    """Fills (draw, node) log odds given all other nodes. `place` is each node's in the scan."""
+           bint as_chances, float[:, ::1] found):
+    """Fills (draw, node) log odds, or probabilities, given all other nodes. `place` is each node's in the scan."""
     cdef Py_ssize_t group, node, lane
     cdef float[:, ::1] scanned = np.empty((state.shape[1], LANES), np.float32)
     with nogil:
         for group in range(state.shape[0]):
             space.lanes.state = &state[group, 0]
             space.fold(&theta[group, 0, 0])
-            lanes_fields(&space.graph, &space.lanes, &scanned[0, 0])
+            lanes_fields(&space.graph, &space.lanes, as_chances, &scanned[0, 0])
             for node in range(place.shape[0]):
                 for lane in range(LANES):
-                    log_odds[group * LANES + lane, node] = scanned[place[node], lane]
+                    found[group * LANES + lane, node] = scanned[place[node], lane]
 
 
 def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, ::1] target, uint16_t[:, ::1] state,

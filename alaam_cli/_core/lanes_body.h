@@ -142,12 +142,13 @@ TARGET static void NAME(sweep)(const graph_t *shared_graph, lanes_t *shared_lane
     for (int word = 0; word < 4; word++) EACH_PART ((words *)lanes.random)[word * PARTS + part] = random[word][part];
 }
 
-TARGET static void NAME(fields)(const graph_t *graph, const lanes_t *lanes, float *log_odds) {
+TARGET static void NAME(fields)(const graph_t *graph, const lanes_t *lanes, int as_chances, float *found) {
     NAME(recount)(graph, lanes);
     for (int32_t node = 0; node < graph->size; node++) {
         floats field[PARTS];
         NAME(field)(graph, lanes, node, 0, field);
-        EACH_PART ((floats *)log_odds)[(size_t)node * PARTS + part] = field[part];
+        if (as_chances) EACH_PART field[part] = 1.0f / (1.0f + NAME(exp_minus)(field[part]));
+        EACH_PART ((floats *)found)[(size_t)node * PARTS + part] = field[part];
     }
 }
 

@@ -134,11 +134,19 @@ class Simulator:
     def statistics(self, state: np.ndarray) -> Floats:
         return self.run(np.zeros((len(state) * LANES, self.polynomial.terms)), state, Effort(0), Stream(0))
 
+    def _fields(self, points: Floats, state: np.ndarray, as_chances: bool) -> Floats:
+        found = np.empty((len(points), len(self.scan)), np.float32)
+        space = self.workspace(Effort(0), False)
+        lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, as_chances, found)
+        return found
+
     def log_odds(self, points: Floats, state: np.ndarray) -> Floats:
         """The (lane, node) log odds of the outcome, given all other nodes."""
-        found, space = np.empty((len(points), len(self.scan)), np.float32), self.workspace(Effort(0), False)
-        lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, found)
-        return found
+        return self._fields(points, state, as_chances=False)
+
+    def chances(self, points: Floats, state: np.ndarray) -> Floats:
+        """The same, as probabilities."""
+        return self._fields(points, state, as_chances=True)
 
     def anneal(
         self, origins: Floats, targets: Floats, state: np.ndarray, steps: int, effort: Effort, stream: Stream

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, sigmoid
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.effects.estimates import with_both
 from alaam_cli.assess.meaning.effects.forgetting import Components
@@ -51,7 +51,7 @@ class Batch:
 
     def _chances(self, state: np.ndarray) -> Floats:
         """Each node's probability, given all the others."""
-        return self.by_half(sigmoid(self.simulation.conditionals.simulator.log_odds(self._points, state)))
+        return self.by_half(self.simulation.conditionals.simulator.chances(self._points, state))
 
     def counts(self, state: np.ndarray) -> Floats:
         """For each node, how many in its component have the outcome."""

@@ -5,7 +5,7 @@ It is far slower than following a change locally, and serves where one node's ch
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, sigmoid
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.meaning.effects.batch import Batch
 from alaam_cli.assess.meaning.effects.changes import Side
 from alaam_cli.assess.meaning.effects.estimates import Parts, of_periods
@@ -37,7 +37,7 @@ class Jumping:
         found = np.zeros((2, len(points), state.shape[1]))
         for stop in range(2 * _STOPS):
             chains.advance(max(self._sweeps // (2 * _STOPS), 1))
-            found[stop // _STOPS] += sigmoid(self._simulator.log_odds(points, chains.state)) / _STOPS
+            found[stop // _STOPS] += self._simulator.chances(points, chains.state) / _STOPS
         return found
 
     def _sample(self, runs: float, generator: np.random.Generator) -> Ints:
