@@ -182,7 +182,6 @@ class Method:
     NEARLY_NORMAL_SIZE = 500  # nodes, from which one phase is nearly normal if its chains soon coalesce [trial]
     LONGEST_LADDER_SIZE = 5000  # nodes [trial]
     LARGEST_POOL_SIZE = 100_000  # nodes [bound]
-    MANY_PARAMETERS = 12  # from which an expansion is the better first try [trial]
     HOPELESS_POOL = 30  # times the most samples: a pool that needs more is not tried [bound]
     FEWEST_SWEEPS = 96  # that chains get to coalesce [trial]
     PROBED_POINTS = 16  # at which they try [trial]

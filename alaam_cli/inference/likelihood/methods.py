@@ -43,8 +43,7 @@ def _methods_in_order(component: Component, request: Request, coalescence: Coale
             return [pool_by_ladders, simulate_phases]
         return [simulate_phases, pool_by_ladders]
     mixes_quickly = coalescence.sweeps < control.Coalescence.QUICK_SWEEPS
-    nearly_normal = mixes_quickly and component.size >= settings.NEARLY_NORMAL_SIZE
-    if nearly_normal or request.leverage > settings.MANY_PARAMETERS:
+    if mixes_quickly and component.size >= settings.NEARLY_NORMAL_SIZE:
         return [simulate_phases, pool_by_chains]
     return [pool_by_chains, simulate_phases]
 
