@@ -58,10 +58,14 @@ def _inverse_root(covariance: Floats) -> Floats:
     return vectors / np.sqrt(np.maximum(values, 1e-9 * values.max() + 1e-12))
 
 
-def _bending_moments(odds: Floats, rows: Floats, shifts: Floats) -> tuple[Floats, Floats]:
-    """The bending nodes' part of the statistics' mean at each anchor, and of their covariance over all anchors."""
+def _bending_moments(odds: Floats, rows: Floats, shifts: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The bending nodes' part of the statistics' mean at each anchor, and of their covariance.
+
+    That covariance is averaged over the anchors, by each row of `weights`.
+    """
     chances = sigmoid(odds + shifts @ rows.T)
-    return chances @ rows, (rows.T * (chances * (1 - chances)).mean(axis=0)) @ rows
+    variances = weights @ (chances * (1 - chances))
+    return chances @ rows, np.array([(rows.T * own) @ rows for own in variances])
 
 
 def _bending_nodes(
@@ -80,7 +84,8 @@ def _bending_nodes(
     chosen = chosen[np.argsort(-importance[chosen], kind="stable")[: control.Expansion.MOST_BENDING]]
     odds, rows = fields[chosen], component.whiten(dense(changes[chosen]))
     scale = _inverse_root(covariance)
-    claimed, axes = np.linalg.eigh(scale.T @ _bending_moments(odds, rows, shifts)[1] @ scale)
+    _, (own,) = _bending_moments(odds, rows, shifts, np.full((1, len(shifts)), 1 / len(shifts)))
+    claimed, axes = np.linalg.eigh(scale.T @ own @ scale)
     return odds, rows @ scale @ (axes / np.sqrt(np.maximum(claimed, 1))) @ axes.T @ np.linalg.inv(scale)
 
 
@@ -110,10 +115,10 @@ def _expand(component: Component, statistics: Floats, anchors: Floats, marginals
     changes = component.polynomial.change_rows(marginals)
     fields = changes @ component.theta(centre)
     odds, rows = _bending_nodes(component, changes, fields, shifts, covariances[0])
-    bending_means, bending_covariance = _bending_moments(odds, rows, shifts)
+    bending_means, bending_covariances = _bending_moments(odds, rows, shifts, weights)
 
     # The quadratic takes the rest, and must be convex.
-    curvatures = covariances - bending_covariance
+    curvatures = covariances - bending_covariances
     values, vectors = np.linalg.eigh(curvatures[0])
     curvatures -= (vectors * np.minimum(values, 0)) @ vectors.T
     slopes = weights @ (means - bending_means) - np.einsum("rd,rde->re", weights @ shifts, curvatures)
