@@ -78,7 +78,7 @@ TARGET static void NAME(ladder_scan)(const graph_t *shared_graph, lanes_t *share
         double *gap = ladder->gaps + rung * LANES;
         NAME(recount)(&graph, &lanes);
         if (graph.jumps && heat > COOLEST_JUMP) NAME(jump)(shared_graph, shared_lanes, ladder->reference, heat, random, gap, NULL);
-        if (graph.blocks[2].classes || graph.tallies.count) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
+        if (!is_plain(&graph, &lanes)) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
         else NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 1, gap);
     }
     ladder->renewed[0] = 0xFFFF;

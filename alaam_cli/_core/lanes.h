@@ -30,6 +30,30 @@ ALWAYS_INLINE void prefetch_for(const graph_t *graph, const lanes_t *lanes, int3
 static const int32_t BIT_MASKS[256][8] __attribute__((aligned(64))) = {
     BIT_ROWS_64(0), BIT_ROWS_64(64), BIT_ROWS_64(128), BIT_ROWS_64(192)};
 
+/* One node's outcomes, a byte for each lane. */
+typedef uint8_t bytes __attribute__((vector_size(LANES), may_alias));
+typedef uint64_t two_words __attribute__((vector_size(LANES), may_alias));
+#define NODE_IN(outcomes, word, k) (*(const bytes *)((outcomes) + (uint16_t)((word) >> 16 * (k))))
+
+/* Byte k is bit k of the lanes. The product puts a copy of them in each byte, of which the mask keeps one bit. */
+ALWAYS_INLINE uint64_t eight_bytes(uint8_t lanes) {
+    const uint64_t own_bit = lanes * 0x0101010101010101u & 0x8040201008040201u;
+    return (own_bit + 0x7F7F7F7F7F7F7F7Fu) >> 7 & 0x0101010101010101u;
+}
+
+ALWAYS_INLINE void put_bytes(const lanes_t *lanes, int32_t node, uint16_t outcomes) {
+    ((two_words *)lanes->bytes)[node] = (two_words){eight_bytes(outcomes), eight_bytes(outcomes >> 8)};
+}
+
+ALWAYS_INLINE void fill_bytes(const graph_t *graph, const lanes_t *lanes) {
+    for (int32_t node = 0; lanes->bytes && node < graph->size; node++) put_bytes(lanes, node, lanes->state[node]);
+}
+
+/* Whether a field has only the lists of pairs. */
+ALWAYS_INLINE int is_plain(const graph_t *graph, const lanes_t *lanes) {
+    return !lanes->offsets && !lanes->bytes && !graph->blocks[2].classes && !graph->tallies.count;
+}
+
 #define NAME(name) name##_portable
 #define TARGET
 #define WIDTH 4

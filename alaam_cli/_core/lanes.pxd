@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "lanes_types.h" nogil:
@@ -29,6 +29,14 @@ cdef extern from "lanes_types.h" nogil:
         const float *levels
         const float *steps
 
+    ctypedef struct run_t:
+        pass
+
+    ctypedef struct runs_t:
+        const int32_t *start
+        const run_t *list
+        const uint64_t *neighbours
+
     ctypedef struct graph_t:
         int32_t size, terms, classes, flips, jumps, pair_stride
         block_t blocks[4]
@@ -38,6 +46,7 @@ cdef extern from "lanes_types.h" nogil:
         const int32_t *pairs
         const int32_t *triple_start
         const int32_t *triples
+        runs_t pair_runs, triple_runs
         const int32_t *flip_start
         const int32_t *flip_nodes
         const int32_t *jump_start
@@ -51,6 +60,7 @@ cdef extern from "lanes_types.h" nogil:
         float *weights
         float *offsets
         uint16_t *state
+        uint8_t *bytes
         int32_t *counts
         uint32_t *random
 
@@ -66,8 +76,10 @@ cdef extern from "lanes_types.h" nogil:
 cdef class Graph:
     cdef graph_t data
     cdef list arrays
+    cdef readonly Py_ssize_t pairs_in_runs, triples_in_runs
 
     cdef Graph copy(self)
+    cdef runs_t keep_runs(self, start, runs, neighbours) except *
     cdef const int32_t *keep(self, array) except? NULL
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 
 cdef extern from "lanes.h" nogil:
@@ -41,6 +41,47 @@ def _incidence(const int32_t[:, ::1] nodes, const int32_t[::1] class_start, int3
     return start, entries
 
 
+cdef enum:
+    SHORTEST_RUN = 6  # fewer entries are quicker one by one
+    LONGEST_RUN = 252  # a count must fit a byte, and a run is whole words
+    MOST_NODES_WITH_RUNS = 32767  # twice a node's number must fit 16 bits
+    ENTRIES_A_NODE = 10  # that runs must hold on average, to pay for keeping the bytes
+
+
+def _take_runs(const int32_t[::1] start, const int32_t[::1] entries, Py_ssize_t order):
+    """Splits what `_incidence` gives. Returns what is left of it, and the arrays of a runs_t."""
+    cdef Py_ssize_t size = start.shape[0] - 1, node, first, last, entry, k, kept = 0, count = 0, listed = 0
+    cdef int32_t[::1] left_start = np.zeros(size + 1, np.int32), run_start = np.zeros(size + 1, np.int32)
+    cdef int32_t[::1] left = np.empty(entries.shape[0], np.int32)
+    cdef int32_t[:, ::1] runs = np.zeros((start[size] // SHORTEST_RUN + 1, 2), np.int32)
+    cdef uint16_t[::1] neighbours = np.full(2 * entries.shape[0] + 4, 2 * size, np.uint16)
+    with nogil:
+        for node in range(size):
+            first = start[node]
+            while first < start[node + 1]:
+                last = first + 1
+                while (last < start[node + 1] and last - first < LONGEST_RUN
+                       and entries[order * last + order - 1] == entries[order * first + order - 1]):
+                    last += 1
+                if last - first < SHORTEST_RUN:
+                    memcpy(&left[order * kept], &entries[order * first], sizeof(int32_t) * order * (last - first))
+                    kept += last - first
+                else:
+                    runs[count, 0] = entries[order * first + order - 1]
+                    for entry in range(first, last):
+                        for k in range(order - 1):
+                            neighbours[listed] = 2 * entries[order * entry + k]
+                            listed += 1
+                    listed = (listed + 3) // 4 * 4
+                    count += 1
+                    runs[count, 1] = listed // 4
+                first = last
+            left_start[node + 1] = kept
+            run_start[node + 1] = count
+    what_is_left = np.asarray(left_start), np.array(left[:order * kept])
+    return what_is_left, (run_start, np.array(runs[:count + 1]), np.array(neighbours[:listed + 4]))
+
+
 cdef class Graph:
     """A polynomial laid out for sweeps. `blocks` holds the arrays of a block_t for each order, and for tallies."""
 
@@ -62,12 +103,31 @@ cdef class Graph:
             if order < 3:
                 lists.append(_incidence(nodes, class_start, self.data.classes, size))
             self.data.classes += len(class_start) - 1
+        if size <= MOST_NODES_WITH_RUNS:
+            self._count_in_runs(lists)
         self.data.site_class = self.keep(lists[0][1])
         self.data.pair_start = self.keep(lists[1][0])
         self.data.pair_stride = 1 if self.data.blocks[1].classes == 1 else 2
         self.data.pairs = self.keep(lists[1][1][::2] if self.data.pair_stride == 1 else lists[1][1])
         self.data.triple_start = self.keep(lists[2][0])
         self.data.triples = self.keep(lists[2][1])
+
+    def _count_in_runs(self, lists):
+        """Moves the long runs out of the lists of pairs and triples, if there are enough of them."""
+        pairs, pair_runs = _take_runs(*lists[1], 2)
+        triples, triple_runs = _take_runs(*lists[2], 3)
+        of_pairs = (len(lists[1][1]) - len(pairs[1])) // 2
+        of_triples = (len(lists[2][1]) - len(triples[1])) // 3
+        if of_pairs + of_triples > ENTRIES_A_NODE * self.data.size:
+            self.pairs_in_runs, self.triples_in_runs = of_pairs // 2, of_triples // 3
+            lists[1], lists[2] = pairs, triples
+            self.data.pair_runs = self.keep_runs(pair_runs[0], pair_runs[1], pair_runs[2])
+            self.data.triple_runs = self.keep_runs(triple_runs[0], triple_runs[1], triple_runs[2])
+
+    cdef runs_t keep_runs(self, start, runs, neighbours) except *:
+        cdef const uint64_t[::1] words = neighbours.view(np.uint64)
+        self.arrays.append(words)
+        return runs_t(self.keep(start), <const run_t *> self.keep(runs), &words[0])
 
     def set_tallies(self, *, start, members, own, member_start, as_member, centre_start, as_centre, tables):
         """As in a tallies_t. Links are rows of integers."""
@@ -120,6 +180,9 @@ cdef class Workspace:
         self.lanes.metropolis = metropolis
         self.lanes.weights = <float *> self.allocate(sizeof(float) * LANES * self.graph.classes)
         self.lanes.counts = <int32_t *> self.allocate(sizeof(standing_t) * self.graph.tallies.count)
+        if self.graph.pair_runs.start:
+            self.lanes.bytes = <uint8_t *> self.allocate(LANES * (self.graph.size + 1))
+            memset(self.lanes.bytes + LANES * self.graph.size, 0, LANES)
         if with_offsets:
             self.lanes.offsets = <float *> self.allocate(sizeof(float) * LANES * self.graph.size)
 

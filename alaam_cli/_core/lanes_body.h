@@ -16,11 +16,12 @@ TARGET ALWAYS_INLINE floats NAME(uniform)(words random[4][PARTS], int part) {
     return __builtin_convertvector((ints)(result >> 8 | 1), floats) * 0x1p-24f;
 }
 
+#include "runs_body.h"
 #include "tallies_body.h"
 
-/* A long row is summed in runs, so that each addition need not wait for the last. */
-#define RUN 8
-#define EACH_IN_RUN _Pragma("GCC unroll 8") for (int k = 0; k < RUN; k++)
+/* A long row is summed in stretches, so that each addition need not wait for the last. */
+#define STRETCH 8
+#define EACH_IN_STRETCH _Pragma("GCC unroll 8") for (int k = 0; k < STRETCH; k++)
 
 /* The log odds of the outcome of `node`, given all other nodes. */
 TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes, int32_t node, int plain,
@@ -33,9 +34,9 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
         floats shared[PARTS];
         EACH_PART shared[part] = weights[(size_t)graph->blocks[0].classes * PARTS + part];
         end = graph->pairs + graph->pair_start[node + 1];
-        for (entry = graph->pairs + graph->pair_start[node]; end - entry >= RUN; entry += RUN) EACH_PART {
+        for (entry = graph->pairs + graph->pair_start[node]; end - entry >= STRETCH; entry += STRETCH) EACH_PART {
             floats sum = SPLAT(0);
-            EACH_IN_RUN sum = ADD_WHERE(sum, state[entry[k]], part, shared[part]);
+            EACH_IN_STRETCH sum = ADD_WHERE(sum, state[entry[k]], part, shared[part]);
             field[part] += sum;
         }
         for (; entry < end; entry++)
@@ -43,9 +44,9 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
     } else {
         end = graph->pairs + 2 * (size_t)graph->pair_start[node + 1];
         entry = graph->pairs + 2 * (size_t)graph->pair_start[node];
-        for (; end - entry >= 2 * RUN; entry += 2 * RUN) EACH_PART {
+        for (; end - entry >= 2 * STRETCH; entry += 2 * STRETCH) EACH_PART {
             floats sum = SPLAT(0);
-            EACH_IN_RUN sum = ADD_WHERE(sum, state[entry[2 * k]], part, weights[(size_t)entry[2 * k + 1] * PARTS + part]);
+            EACH_IN_STRETCH sum = ADD_WHERE(sum, state[entry[2 * k]], part, weights[(size_t)entry[2 * k + 1] * PARTS + part]);
             field[part] += sum;
         }
         for (; entry < end; entry += 2) {
@@ -56,9 +57,9 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
     if (plain) return;
     entry = graph->triples + 3 * (size_t)graph->triple_start[node];
     end = graph->triples + 3 * (size_t)graph->triple_start[node + 1];
-    for (; end - entry >= 3 * RUN; entry += 3 * RUN) EACH_PART {
+    for (; end - entry >= 3 * STRETCH; entry += 3 * STRETCH) EACH_PART {
         floats sum = SPLAT(0);
-        EACH_IN_RUN {
+        EACH_IN_STRETCH {
             uint16_t on = state[entry[3 * k]] & state[entry[3 * k + 1]];
             sum = ADD_WHERE(sum, on, part, weights[(size_t)entry[3 * k + 2] * PARTS + part]);
         }
@@ -67,6 +68,10 @@ TARGET ALWAYS_INLINE void NAME(field)(const graph_t *graph, const lanes_t *lanes
     for (; entry < end; entry += 3) {
         uint16_t on = state[entry[0]] & state[entry[1]];
         EACH_PART field[part] = ADD_WHERE(field[part], on, part, weights[(size_t)entry[2] * PARTS + part]);
+    }
+    if (lanes->bytes) {
+        NAME(add_runs)(&graph->pair_runs, 2, lanes, node, field);
+        NAME(add_runs)(&graph->triple_runs, 3, lanes, node, field);
     }
     if (graph->tallies.count) NAME(add_tallies)(&graph->tallies, lanes, node, field);
     if (lanes->offsets)
@@ -129,7 +134,7 @@ TARGET static void NAME(sweep)(const graph_t *shared_graph, lanes_t *shared_lane
     /* Local copies tell the compiler that a store to the state changes none of the pointers. */
     const graph_t graph = *shared_graph;
     const lanes_t lanes = *shared_lanes;
-    const int plain = !lanes.offsets && !graph.blocks[2].classes && !graph.tallies.count;
+    const int plain = is_plain(&graph, &lanes);
     NAME(recount)(&graph, &lanes);
     words random[4][PARTS];
     for (int word = 0; word < 4; word++) EACH_PART random[word][part] = ((words *)lanes.random)[word * PARTS + part];
@@ -177,13 +182,15 @@ TARGET static void NAME(fold)(const graph_t *graph, lanes_t *lanes, const double
     }
 }
 
-TARGET ALWAYS_INLINE void NAME(add_block)(const block_t block, int order, const uint16_t *state, double *statistics) {
-    const int32_t *nodes = block.nodes;
+TARGET ALWAYS_INLINE void NAME(add_block)(const block_t block, int order, const lanes_t *lanes, double *statistics) {
+    const uint16_t *state = lanes->state;
     for (int32_t class_ = 0; class_ < block.classes; class_++) {
         ints count[PARTS];
         EACH_PART count[part] = (ints){0};
-        for (const int32_t *end = block.nodes + (size_t)order * block.class_start[class_ + 1]; nodes < end;
-             nodes += order) {
+        const int32_t *nodes = block.nodes + (size_t)order * block.class_start[class_];
+        const int32_t *end = block.nodes + (size_t)order * block.class_start[class_ + 1];
+        if (lanes->bytes) NAME(count_in_bytes)(nodes, end, order, (const bytes *)lanes->bytes, count);
+        else for (; nodes < end; nodes += order) {
             uint16_t on = state[nodes[0]];
             for (int member = 1; member < order; member++) on &= state[nodes[member]];
             EACH_PART count[part] = COUNT_WHERE(count[part], on, part);
@@ -200,9 +207,10 @@ TARGET ALWAYS_INLINE void NAME(add_block)(const block_t block, int order, const 
 
 TARGET static void NAME(statistics)(const graph_t *graph, const lanes_t *lanes, double *statistics) {
     memset(statistics, 0, sizeof(double) * LANES * graph->terms);
-    NAME(add_block)(graph->blocks[0], 1, lanes->state, statistics);
-    NAME(add_block)(graph->blocks[1], 2, lanes->state, statistics);
-    NAME(add_block)(graph->blocks[2], 3, lanes->state, statistics);
+    fill_bytes(graph, lanes);
+    NAME(add_block)(graph->blocks[0], 1, lanes, statistics);
+    NAME(add_block)(graph->blocks[1], 2, lanes, statistics);
+    NAME(add_block)(graph->blocks[2], 3, lanes, statistics);
     NAME(tally_statistics)(graph, lanes->state, statistics);
 }
 

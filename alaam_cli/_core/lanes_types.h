@@ -34,6 +34,16 @@ typedef struct {
     const float *levels, *steps;               /* the tables, and their differences, with 1 to spare before and 32 after */
 } tallies_t;
 
+typedef struct { /* some of one node's pairs, or triples, that are in one class. There are at most 255 */
+    int32_t class_, first; /* its words end where the next run's begin */
+} run_t;
+
+typedef struct {
+    const int32_t *start;  /* by node, in the list; or NULL, if the graph has no runs */
+    const run_t *list;
+    const uint64_t *neighbours; /* four to a word, as twice their numbers. The number `size` is padding */
+} runs_t;
+
 typedef struct {
     int32_t size, terms, classes, flips, jumps;
     int32_t pair_stride;                   /* 1 if all pairs share a class, which their entries then leave out */
@@ -42,6 +52,7 @@ typedef struct {
     const int32_t *site_class;             /* by node, as are the two lists below */
     const int32_t *pair_start, *pairs;     /* (neighbour, class) */
     const int32_t *triple_start, *triples; /* (neighbour, neighbour, class) */
+    runs_t pair_runs, triple_runs;         /* which the two lists above then leave out */
     const int32_t *flip_start, *flip_nodes;
     const int32_t *jump_start, *jump_nodes;
 } graph_t;
@@ -56,6 +67,7 @@ typedef struct {
     float *weights;   /* classes x LANES, aligned to 64 bytes */
     float *offsets;   /* size x LANES, added to each node's field; or NULL */
     uint16_t *state;  /* size */
+    uint8_t *bytes;   /* (size + 1) x LANES: the state again, if the graph has runs; or NULL. Scratch, as are the counts */
     int32_t *counts;  /* a standing_t for each tally: scratch, which follows the state within a sweep */
     uint32_t *random; /* 4 x LANES: a xoshiro128+ generator a lane (Blackman & Vigna) */
 } lanes_t;

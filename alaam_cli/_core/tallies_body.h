@@ -33,6 +33,7 @@ TARGET ALWAYS_INLINE void NAME(count_members)(const tallies_t *tallies, const ui
 #define STANDING(lanes, tally) ((standing_t *)((lanes)->counts + (size_t)(tally) * LANES * (KEEPS_STEPS ? 3 : 1)))
 
 TARGET ALWAYS_INLINE void NAME(recount)(const graph_t *graph, const lanes_t *lanes) {
+    fill_bytes(graph, lanes);
     for (int32_t tally = 0; tally < graph->tallies.count; tally++) {
         standing_t *standing = STANDING(lanes, tally);
         const float *steps = graph->tallies.steps + graph->tallies.own[tally].offset;
@@ -76,7 +77,7 @@ TARGET ALWAYS_INLINE void NAME(add_tallies)(const tallies_t *tallies, const lane
     }
 }
 
-/* Sets a node's outcomes, and keeps the counts in step. */
+/* Sets a node's outcomes, and keeps the counts and the bytes in step. */
 TARGET ALWAYS_INLINE void NAME(put)(const graph_t *graph, const lanes_t *lanes, int32_t node, uint16_t now, int plain) {
     const tallies_t *tallies = &graph->tallies;
     if (!plain && tallies->count && now != lanes->state[node]) {
@@ -99,6 +100,7 @@ TARGET ALWAYS_INLINE void NAME(put)(const graph_t *graph, const lanes_t *lanes, 
             EACH_PART ((ints *)STANDING(lanes, link->tally)->count)[part] += change[part];
 #endif
     }
+    if (!plain && lanes->bytes) put_bytes(lanes, node, now);
     lanes->state[node] = now;
 }
 

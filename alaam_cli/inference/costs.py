@@ -11,6 +11,7 @@ CHAIN_START = 50
 SITE_UPDATE = 0.6
 PAIR_VISIT = 0.2
 TRIPLE_VISIT = 0.4
+VISIT_IN_A_RUN = 0.4  # of a pair or a triple that is counted in bytes, as a share of the usual
 TALLY_VISIT = 0.6
 TALLY_MEMBER_VISIT = 0.4
 UPDATES_A_JUMP = 5  # a jump costs about as much as this many updates of each of its nodes
@@ -32,7 +33,7 @@ COUPLED_UPDATE = 12
 COUPLED_TIE = 1
 
 
-def chain(sweeps: float, nodes: int, pairs: int, triples: int, tallies: int, tally_members: int) -> float:
+def chain(sweeps: float, nodes: int, pairs: float, triples: float, tallies: int, tally_members: int) -> float:
     """Of one lane's sweeps, and then its statistics, which cost about one more."""
     of_tallies = TALLY_VISIT * tallies + TALLY_MEMBER_VISIT * tally_members
     one_sweep = SITE_UPDATE * nodes + PAIR_VISIT * pairs + TRIPLE_VISIT * triples + of_tallies

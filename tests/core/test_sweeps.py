@@ -1,5 +1,7 @@
 """The sweep kernel, against enumeration."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -54,3 +56,37 @@ def test_flips_cross_between_phases_where_single_sites_cannot():
         )
         shares.append(unpack(state).mean())
     assert shares[0] < 0.01 and abs(shares[1] - 0.5) < LIMIT * 0.5 / np.sqrt(3200)  # the model is symmetric
+
+
+@pytest.mark.usefixtures("instruction_set")
+def test_a_dense_graphs_runs_give_the_polynomials_own_log_odds_and_statistics():
+    """A hub's runs are longer than a byte can count."""
+    generator = np.random.default_rng(1)
+    ties = [*generator.integers(0, 40, (500, 2)), *((0, node) for node in range(1, 300))]
+    ties += [(1, node) for node in range(2, 300)]
+    dataset = make_dataset(300, ties, False)
+    polynomial = make_model(dataset, ["contagion", "indirect_contagion", "transitive_contagion"]).polynomial
+    simulator = Simulator(polynomial, Workers(1))
+    assert simulator._graph.pairs_in_runs > 1000 and simulator._graph.triples_in_runs > 300
+    thetas = generator.normal(0, 0.002, (16, polynomial.terms))
+    thetas[:, 0] = np.linspace(-3, 12, 16)
+    state = np.zeros((1, 300), np.uint16)
+    statistics = simulator.run(thetas, state, Effort(3), Stream(1))
+    assert unpack(state)[-1].all()
+    for lane, (outcomes, log_odds) in enumerate(zip(unpack(state), simulator.log_odds(thetas, state), strict=True)):
+        assert statistics[lane] == pytest.approx(polynomial.evaluate(outcomes))
+        assert log_odds == pytest.approx(polynomial.changes(outcomes) @ thetas[lane], abs=1e-4)
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("effort", [Effort(30), Effort(10, flips=True)], ids=str)
+def test_sweeps_by_runs_give_a_cliques_closed_form(effort):
+    size, theta = 20, np.array([-0.6, 0.05, 0.002])
+    dataset = make_dataset(size, [(a, b) for a in range(size) for b in range(a)], False)
+    simulator = Simulator(make_model(dataset, ["contagion", "transitive_contagion"]).polynomial, Workers(1))
+    assert simulator._graph.triples_in_runs
+    by_count = np.array([[math.comb(ones, order) for order in (1, 2, 3)] for ones in range(size + 1)])
+    weights = np.array([math.comb(size, ones) for ones in range(size + 1)]) * np.exp(by_count @ theta)
+    found = simulator.run(np.tile(theta, (4096, 1)), np.zeros((256, size), np.uint16), effort, Stream(1))
+    errors = found.mean(axis=0) - weights @ by_count / weights.sum()
+    assert (np.abs(errors) < LIMIT * found.std(axis=0) / np.sqrt(len(found))).all()

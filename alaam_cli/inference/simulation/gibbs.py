@@ -69,9 +69,11 @@ class Simulator:
     def cost(self, effort: Effort) -> float:
         """Roughly the nanoseconds for one lane."""
         nodes, pairs, triples = (len(block.nodes) for block in self.polynomial.orders)
+        saved = 1 - costs.VISIT_IN_A_RUN
+        in_effect = pairs - saved * self._graph.pairs_in_runs, triples - saved * self._graph.triples_in_runs
         flipped = len(self._tight_sets[1]) / max(nodes, 1) if effort.flips else 0
         tallies = self.polynomial.tallies
-        return costs.chain(effort.sweeps * (1 + flipped), nodes, pairs, triples, len(tallies), len(tallies.members))
+        return costs.chain(effort.sweeps * (1 + flipped), nodes, *in_effect, len(tallies), len(tallies.members))
 
     def workspace(self, effort: Effort, with_offsets: bool) -> lanes.Workspace:
         """What one thread needs to run sweeps."""
