@@ -1,10 +1,14 @@
-"""How much of a command is done. Work takes a share of what is left, so the figure never goes back."""
+"""How much of a command is done. Work takes a share of what is left, so the figure never goes back.
+
+Those shares are guesses. Only a step whose work is counted can say how long it has left.
+"""
 
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Listener = Callable[[str, float], None]  # what is being done, and the share of the command that is done
+# What is being done, the share of the command that is done, and the share of the present step if that is known
+Listener = Callable[[str, float, float | None], None]
 _FIRST = "Starting"
 
 
@@ -12,8 +16,11 @@ class Progress:
     """Only the thread that made it moves it. Others are still heard, which lets a listener stop them."""
 
     def __init__(self, listener: Listener | None = None) -> None:
-        self._listener: Listener = listener or (lambda stage, share: None)
-        self._name, self._done, self._end, self._thread = _FIRST, 0.0, 1.0, threading.get_ident()
+        self._listener: Listener = listener or (lambda stage, share, of_step: None)
+        self._name = _FIRST
+        self._done, self._end = 0.0, 1.0
+        self._of_step: float | None = None
+        self._thread = threading.get_ident()
 
     def _moves(self) -> bool:
         return threading.get_ident() == self._thread
@@ -22,7 +29,19 @@ class Progress:
         """By this share of what is left of the stage."""
         if self._moves():
             self._done += min(max(share, 0), 1) * (self._end - self._done)
-        self._listener(self._name, self._done)
+        self._listener(self._name, self._done, self._of_step)
+
+    @contextmanager
+    def counted(self, share_done: float) -> Iterator[None]:
+        """For one piece of a step whose pieces are alike, with this share of them done. The outermost step counts."""
+        if not self._moves() or self._of_step is not None:
+            yield
+            return
+        self._of_step = share_done
+        try:
+            yield
+        finally:
+            self._of_step = None
 
     @contextmanager
     def stage(self, name: str, share: float) -> Iterator[None]:

@@ -3,9 +3,9 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -75,9 +75,19 @@ class Workers:
         pending = _pool(self.jobs, os.getpid()).map(function, tasks) if parallel else (function(task) for task in tasks)
         with closing(pending):  # type: ignore[type-var]
             for left in range(len(tasks), 0, -1):
-                with nullcontext() if stage is None else self.progress.stage(stage, 1 / left):
+                with self._reporting(stage, left, len(tasks)):
                     results.append(next(pending))
         return results
+
+    @contextmanager
+    def _reporting(self, stage: str | None, left: int, total: int) -> Iterator[None]:
+        """The tasks of a stage that has a name are alike, and so are counted."""
+        with ExitStack() as reports:
+            if stage:
+                reports.enter_context(self.progress.counted(1 - left / total))
+            if stage is not None:
+                reports.enter_context(self.progress.stage(stage, 1 / left))
+            yield
 
     def stack(self, function: Callable[[Item], tuple[Floats, Floats]], items: Iterable[Item]) -> tuple[Floats, Floats]:
         """As `map`, for tasks that each give some rows of two arrays."""

@@ -17,7 +17,7 @@ LINES = ["gof --draws 5000", "dic", "evidence --lambda 1,2", "evidence --lambda 
 @pytest.mark.parametrize("engine", ["exact", "exchange", "tempered"])
 def test_progress_never_goes_back(classes, monkeypatch, engine):
     shares = []
-    monkeypatch.setattr(console.Console, "progress", lambda self, stage, share: shares.append(share))
+    monkeypatch.setattr(console.Console, "progress", lambda self, stage, share, of_step: shares.append(share))
     config = f"config.yaml --set sampler.engine={engine}"
     for line in (
         f"fit {config}",
@@ -33,16 +33,35 @@ def test_progress_never_goes_back(classes, monkeypatch, engine):
         assert shares == sorted(shares) and len(set(shares)) > 1 and 0 <= shares[0] < shares[-1] <= 1, line
 
 
-def test_a_log_gets_the_time_left_even_while_one_step_lasts(capsys, monkeypatch):
+def test_a_log_keeps_talking_while_one_step_lasts_and_guesses_no_time(capsys, monkeypatch):
     monkeypatch.setattr(console, "_LOG_INTERVAL", 0.01)
     screen, log = console.Console(quiet=False), ""
-    screen.progress("Sampling", 0.25)
-    while log.count("Sampling") < 3:
+    screen.progress("Finding a start", 0.98, None)
+    while log.count("Finding") < 3:
         time.sleep(0.01)
         log += capsys.readouterr().err
     screen.close()
-    assert re.fullmatch(r"\d+ s: Sampling, 25%, about \d+ s left", log.splitlines()[-1])
-    assert console._time_left(600, 0.25) == "about 30 min left"
+    assert re.fullmatch(r"\d+ s: Finding a start", log.splitlines()[-1])
+
+
+def test_the_time_left_is_that_of_a_counted_step_and_is_withdrawn_when_it_runs_out(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(console.time, "monotonic", lambda: now[0])
+    screen = console.Console(quiet=True)
+
+    def left_at(seconds, *report):
+        now[0] = seconds
+        if report:
+            screen.progress(*report)
+        return screen._times()[1]
+
+    assert left_at(100, "Sampling", 0.9, 0.0) == ""
+    assert left_at(700, "Sampling", 0.9, 0.25) == ", about 30 min left in this step"
+    assert left_at(2470) == ", about 30 s left in this step"
+    assert left_at(2600) == ""
+    assert left_at(2601, "Sampling", 0.9, 0.1) == ""  # another round
+    assert left_at(2611, "Sampling", 0.9, 0.6) == ", about 8 s left in this step"
+    assert left_at(2612, "Checking", 0.9, None) == ""
 
 
 @pytest.mark.parametrize("killed", [False, True])

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport exp, fabs, fmin, log1p
+from libc.math cimport exp, fabs, fmax, fmin, log, log1p
+
+
+cdef enum:
+    FACTORS = 512  # each is at most 2, so that this many fit a double
 
 
 cdef inline double _log_sigmoid(double x) noexcept nogil:
@@ -30,19 +34,34 @@ cdef class Mechanism:
 
     cdef double tilt(self, const double *phi, double *offsets) noexcept nogil:
         cdef Py_ssize_t row
-        cdef double constant = 0, predictor, without
+        cdef double constant = 0, product = 1, predictor, shifted, factor
         if not self.parameters:
             for row in range(self.nodes):
                 offsets[row] = self.fixed
             return 0
         for row in range(self.answered.shape[0]):
-            constant += self.counts[row] * _log_sigmoid(-_dot(&self.answered[row, 0], phi, self.parameters))
+            predictor = _dot(&self.answered[row, 0], phi, self.parameters)
+            if self.counts[row] == 1:  # many such rows share one logarithm
+                constant -= fmax(predictor, 0)
+                product *= 1 + exp(-fabs(predictor))
+            else:
+                constant += self.counts[row] * _log_sigmoid(-predictor)
+            if row % FACTORS == 0:
+                constant -= log(product)
+                product = 1
+        constant -= log(product)
+        product = 1
         for row in range(self.nodes):
             predictor = _dot(&self.unanswered[row, 0], phi, self.parameters)
-            without = _log_sigmoid(predictor)
-            constant += without
-            offsets[row] = _log_sigmoid(predictor + phi[1]) - without
-        return constant
+            shifted = predictor + phi[1]
+            factor = 1 + exp(-fabs(predictor))
+            offsets[row] = fmin(shifted, 0) - fmin(predictor, 0) + log(factor / (1 + exp(-fabs(shifted))))
+            constant += fmin(predictor, 0)
+            product *= factor
+            if row % FACTORS == 0:
+                constant -= log(product)
+                product = 1
+        return constant - log(product)
 
     def evaluate(self, const double[:, ::1] points):
         """The constant and the offsets at each point, whose last entries are phi."""

@@ -107,6 +107,7 @@ class _Fit:
         self._began = began
         self._last_save = time.monotonic()
         self._seconds_a_save = 0.0
+        self._has_warned = False
 
     def _record(self, state: State) -> Record:
         model, choice, finished = self._study.model, self._sampler.choice, state.stage == "finished"
@@ -149,6 +150,11 @@ class _Fit:
         self._last_save = time.monotonic()
         self._seconds_a_save = self._last_save - now
 
+    def _say_if_slow(self, state: State | None) -> None:
+        if not self._has_warned and (reason := self._sampler.move.why_slow(state)):
+            self._has_warned = True
+            self._saver.context.note(f"This fit may take a minute or more, because {reason}.")
+
     def _final_record(self, state: State) -> Record:
         """A posterior that can be trusted is also examined for degeneracy."""
         record = self._record(state)
@@ -158,10 +164,12 @@ class _Fit:
 
     def run(self, saved: State | None) -> Record:
         latest = saved
+        self._say_if_slow(None)
         try:
             for latest in self._sampler.steps(saved):
                 if latest.stage == "finished" or self._is_out_of_time():
                     break
+                self._say_if_slow(latest)
                 self._checkpoint_if_due(latest)
             assert latest
             record = self._final_record(latest)

@@ -11,7 +11,8 @@ from alaam_cli.cli.interrupts import interrupted
 from alaam_cli.errors import WARNING, printable
 
 _LOG_INTERVAL, _BAR_INTERVAL = 10.0, 0.25  # seconds
-_BARELY_BEGUN, _NEARLY_DONE = 0.01, 0.99
+_NEARLY_DONE = 0.99
+_ENOUGH_FOR_A_PACE = 0.02  # of a step
 
 
 def is_terminal(stream: TextIO) -> bool:
@@ -30,13 +31,31 @@ def write(stream: TextIO, text: str) -> None:
             raise
 
 
-def _time_left(elapsed: float, share: float) -> str:
-    if share < _BARELY_BEGUN:
-        return "time left not yet known"
-    seconds = elapsed * (1 - share) / share
+def _duration(seconds: float) -> str:
     if seconds < 100:
-        return f"about {max(seconds, 1):.0f} s left"
-    return f"about {seconds / 60:.0f} min left" if seconds < 6000 else f"about {seconds / 3600:.1f} h left"
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class _Step:
+    """Times a step whose work is counted."""
+
+    def __init__(self, name: str, share: float, now: float) -> None:
+        self.name = name
+        self._first_share = self.share = share
+        self._first_time = self._time = now
+
+    def update(self, share: float, now: float) -> None:
+        if share > self.share:
+            self.share, self._time = share, now
+
+    def seconds_left(self, now: float) -> float | None:
+        """At its pace so far. None while that is not known, and once the step has outlasted it."""
+        gained = self.share - self._first_share
+        if gained < _ENOUGH_FOR_A_PACE:
+            return None
+        left = (self._time - self._first_time) / gained * (1 - self.share) - (now - self._time)
+        return left if left > 0 else None
 
 
 class Console:
@@ -46,6 +65,7 @@ class Console:
         self.quiet = quiet
         self._bar: Any = None
         self._began, self._stage, self._share = time.monotonic(), "Starting", 0.0
+        self._step: _Step | None = None
         self._lock, self._closed = threading.RLock(), threading.Event()
         if not quiet:
             threading.Thread(target=self._tick, daemon=True).start()
@@ -59,29 +79,42 @@ class Console:
         if not self.quiet or text.startswith(WARNING):
             self.say(text)
 
-    def progress(self, stage: str, share: float) -> None:
+    def progress(self, stage: str, share: float, of_step: float | None) -> None:
         if interrupted():
             raise KeyboardInterrupt
         self._stage, self._share = stage, min(share, _NEARLY_DONE)
+        step, now = self._step, time.monotonic()
+        if of_step is None:
+            self._step = None
+        elif step and step.name == stage and of_step >= step.share:
+            step.update(of_step, now)
+        else:
+            self._step = _Step(stage, of_step, now)
+
+    def _times(self) -> tuple[str, str]:
+        """The time so far; and the time left in this step, or nothing if that is not known."""
+        now, step = time.monotonic(), self._step
+        left = step.seconds_left(now) if step else None
+        return _duration(now - self._began), f", about {_duration(left)} left in this step" if left else ""
 
     def _tick(self) -> None:
         terminal = is_terminal(sys.stderr)
         while not self._closed.wait(_BAR_INTERVAL if terminal else _LOG_INTERVAL):
-            elapsed, share = time.monotonic() - self._began, self._share
+            elapsed, left = self._times()
             with self._lock:
                 if self._closed.is_set():
                     return
                 if terminal:
-                    self._draw(share, _time_left(elapsed, share))
+                    self._draw(self._share, elapsed + left)
                 else:
-                    self.say(f"{elapsed:.0f} s: {self._stage}, {share:.0%}, {_time_left(elapsed, share)}")
+                    self.say(f"{elapsed}: {self._stage}{left}")
 
     def _draw(self, share: float, left: str) -> None:
         if self._bar is None:
             from rich.console import Console as Screen
-            from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+            from rich.progress import BarColumn, Progress, TextColumn
 
-            columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+            columns = TextColumn("{task.description}", markup=False), BarColumn()
             self._bar = Progress(
                 *columns, TextColumn("{task.fields[left]}"), console=Screen(stderr=True), transient=True,
                 auto_refresh=False, redirect_stdout=False, redirect_stderr=False,

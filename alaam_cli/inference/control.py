@@ -19,7 +19,7 @@ class Trust:
     GROUP_ESS = 100  # for the worst of the groups' own parameters, which may be thousands [trial]
     MEAN_ERROR = 0.08  # in sds: what simulation may do to a posterior mean. Such a shift changes no conclusion [theory]
     SD_ERROR = 0.05  # and to an sd, as a share [theory]
-    ROUGHNESS = 0.04  # the variance of the log likelihood's error, up to which its effect is linear [trial]
+    ROUGHNESS = 0.08  # the variance of the log likelihood's error, up to which its effect is linear [trial]
     FARTHEST_MEAN = 0.8  # in sds: how far the posterior may lie from the region that was simulated for [trial]
     WIDEST_SD = 1.4  # and how many times as wide it may be [trial]
     DISAGREEMENT_ERRORS = 4  # standard errors by which fresh simulations may differ. Fewer give false alarms [theory]
@@ -145,6 +145,8 @@ class Simulation:
     AIMED_SHARE = 0.4  # what simulation is meant to take [trial]
     ENOUGH_SHARE = 0.7  # what it may take when the warm-up ends [trial]
     TOO_LARGE_SHARE = 0.85  # and during sampling, before it is simulated again [trial]
+    AIMED_ROUGHNESS = 0.04  # half of what is trusted [trial]
+    ENOUGH_ROUGHNESS = 0.065  # when the warm-up ends. With less margin, the final check would often fail [trial]
     FIRST_MARGIN = 1.3  # on the size that would do if simulations were independent [trial]
     SIZE_A_TERM = 40  # with fewer, the inverse of a simulated covariance is noticeably too large [theory]
     FEW_TERMS = 6  # an expansion is judged by its worst term, so its size grows with the terms from here [trial]
@@ -186,6 +188,18 @@ class Method:
     FEWEST_SWEEPS = 96  # that chains get to coalesce [trial]
     PROBED_POINTS = 16  # at which they try [trial]
     TRIMMED_SHARE = 0.02  # of the design points at each end, that those leave out [trial]
+
+
+class Rivalry:
+    """When `auto` turns from tempered to exchange for speed. A wrong turn costs time, since it can turn back."""
+
+    MARGIN = 1.4  # times as quick, that exchange must be. Later commands are quicker after tempered [trial]
+    MOST_SWEEPS = 512  # in which plain chains must coalesce [trial]
+    # What exchange is expected to need:
+    SHARE_OF_COALESCENCE = 0.7  # sweeps, over those in which most chains coalesce [trial]
+    FEWEST_SWEEPS = 4  # [trial]
+    TIME_A_PARAMETER = 7  # its autocorrelation time, in iterations [trial]
+    WARMUP_ESS = 600  # what its warm-up would have been worth [trial]
 
 
 class Coalescence:

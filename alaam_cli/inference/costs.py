@@ -24,6 +24,14 @@ DEVIATION = 60  # of a group's parameter, through its change of coordinates
 MECHANISM_NODE = 60
 LOGISTIC_TERM = 30.0  # log(1 + exp(x)), with its share of the products
 SAMPLE_IN_A_FIT = 1500  # what a whole fit spends on one dimension of one sample in a pool
+HAMILTONIAN_FIT = 3  # times that, if its steps are Hamiltonian
+
+# Whole fits, for choosing between engines
+SWEEPS_A_RECORD = 8  # typically, with a ladder's rungs or a chain's thinning
+EXCHANGE_CHECKS = 0.8 * SECOND
+SWEEPS_IN_A_FIT = 3e5  # of the tempered engine, in all
+SWEEPS_IN_A_HARD_FIT = 3e7  # where a method has failed
+LONG_FIT = 20 * SECOND  # that users are told of
 
 # Effects, for one node in one outcome vector
 SIGMOID = 15

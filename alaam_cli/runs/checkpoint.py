@@ -14,7 +14,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.verdict import Verdict
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
-_PLAIN = ("stage", "autocorrelation_time", "wanted", "blocks", "warmup", "acceptance")
+_PLAIN = ("stage", "autocorrelation_time", "wanted", "blocks", "warmup", "acceptance", "trial")
 
 
 def put_state(group: h5py.Group, state: State) -> None:

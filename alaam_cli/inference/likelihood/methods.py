@@ -48,6 +48,15 @@ def _methods_in_order(component: Component, request: Request, coalescence: Coale
     return [pool_by_chains, simulate_phases]
 
 
+def expected_cost(component: Component, request: Request, last: Estimate) -> float:
+    """Roughly the nanoseconds to make an estimate of the same kind as the `last`, and to sample with it."""
+    record = component.simulator.cost(Effort(costs.SWEEPS_A_RECORD))
+    if last.ASSUMES_A_SHAPE and not last.fault:
+        return request.size * record
+    samples = min(samples_needed(request), control.Pools.MOST_SAMPLES)
+    return samples * (record + 2 * costs.SAMPLE_IN_A_FIT * component.dimensions)
+
+
 def estimate(component: Component, request: Request, stream: Stream) -> Estimate:
     """Simulates the component's psi by the method that is likelier to work, and if that fails, by the other.
 

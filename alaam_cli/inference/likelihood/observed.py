@@ -224,6 +224,12 @@ class Likelihood:
         estimates = self._estimates_by(work, design_points, stream)
         return self.using(Simulated(estimates, Gaussian.of_draws(design_points), sizes, self.forced))
 
+    def expected_cost(self, sizes: Floats) -> float:
+        """Roughly the nanoseconds to simulate again at these sizes, and to sample with the result."""
+        leverage = self._leverage()
+        of_given = self.given.expected_cost(sizes[len(self.complete.components) :], leverage) if self.given else 0
+        return self.complete.expected_cost(sizes, leverage) + of_given
+
     def with_level(self, point: Floats, error: float, budget: float, stream: Stream) -> "Likelihood":
         """Measures its level near this point, to this error if `budget` nanoseconds allow.
 

@@ -14,7 +14,7 @@ from alaam_cli.inference.likelihood.division import Division
 from alaam_cli.inference.likelihood.estimate import Estimate, Request, Summand
 from alaam_cli.inference.likelihood.exact import Eliminator
 from alaam_cli.inference.likelihood.jackknife import REPLICATES
-from alaam_cli.inference.likelihood.methods import estimate
+from alaam_cli.inference.likelihood.methods import estimate, expected_cost
 from alaam_cli.inference.likelihood.packing import KINDS
 from alaam_cli.inference.simulation.coalescence import coalesce
 from alaam_cli.inference.streams import Stream
@@ -161,6 +161,14 @@ class Partition:
             return estimate(component, request, stream.child(index))
 
         return self._for_each(task)
+
+    def expected_cost(self, sizes: Floats, leverage: Leverage) -> float:
+        """Roughly the nanoseconds to simulate again at these sizes, and to sample with the result."""
+        total = 0.0
+        for component, size, last in zip(self.components, sizes, self.estimates, strict=False):
+            request = Request(np.empty(0), float(size), leverage.of(component), rough=False, states=0)
+            total += expected_cost(component, request, last)
+        return total
 
     def mixes(self, points: Floats, stream: Stream) -> bool:
         """Whether plain chains at these points soon coalesce, in every component."""

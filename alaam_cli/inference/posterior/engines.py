@@ -263,3 +263,8 @@ def engine_of_config(model: Model, sampler: Settings, earlier: Engine | None = N
 def fallback(cause: str) -> Choice:
     """The engine that takes over where `auto`'s simulated likelihood fails although plain chains mix."""
     return Choice(EXCHANGE, f"The simulated likelihood was tried first, but {cause}.")
+
+
+def on_trial() -> Choice:
+    """The engine that `auto` turns to for its speed."""
+    return Choice(EXCHANGE, "The likelihood is too slow to compute, and this engine is the quickest for this model.")

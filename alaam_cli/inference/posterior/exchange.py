@@ -13,6 +13,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.posterior.modes import simulated_mode
 from alaam_cli.inference.posterior.move import Block, Move, proposal_noise, scatter
+from alaam_cli.inference.posterior.rivalry import sweeps_to_forget
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
@@ -123,6 +124,15 @@ class ExchangeMove(Move):
             return None
         effort = auxiliary.more_effort(self.simulation, state.tuning.effort, state.verdict)
         return replace(state, tuning=replace(state.tuning, effort=effort)) if effort else None
+
+    def fails_its_trial(self, state: State, stream: Stream) -> bool:
+        if state.tuning.effort.flips:
+            return True
+        if state.stage == "warmup":
+            return False
+        model = self.simulation.model
+        points = state.posterior(len(model.missing)).widened(model)
+        return state.has_failed or sweeps_to_forget(self.simulation.complete, model, points, stream) is None
 
     def complaints(self, state: State) -> list[str]:
         return auxiliary.complaints(state.verdict, state.tuning.effort, bool(self.sweeps)) if state.verdict else []

@@ -91,6 +91,18 @@ class Move(ABC):
         """Whether the fallback engine would do better, now that the final check has failed."""
         return False
 
+    def is_outrun(self, state: State, stream: Stream) -> bool:
+        """Whether the fallback engine would be quicker than the greater effort that this one now needs."""
+        return False
+
+    def fails_its_trial(self, state: State, stream: Stream) -> bool:
+        """Whether this move, which was taken for its speed, has met a difficulty that the other engine is made for."""
+        return False
+
+    def why_slow(self, state: State | None) -> str | None:
+        """The reason to expect a long fit, if there is one. Without a state, it is judged by the model's size."""
+        return None
+
     def complaints(self, state: State) -> list[str]:
         """Its reasons not to trust a finished run."""
         return []

@@ -12,7 +12,7 @@ from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.convergence import drifting, effective_size, least_effective
 from alaam_cli.inference.diagnostics.estimability import check_runaway
 from alaam_cli.inference.diagnostics.summary import Shortfall, convergence_problems, shortfall, summarise
-from alaam_cli.inference.posterior.engines import Choice, fallback
+from alaam_cli.inference.posterior.engines import AUTO, Choice, choose_engine, fallback, on_trial
 from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import State, Tuning
@@ -99,11 +99,28 @@ class Sampler:
             return self._begin_sampling(state)
         return self._begin_warmup_round(state, self.move.first_round)
 
+    def _start_again(self, choice: Choice, state: State) -> State:
+        """With another engine."""
+        self.choice = choice
+        self.move = choice.move(self.model, self.options, self.workers)
+        return replace(self._start(), blocks=state.blocks, trial=state.trial)
+
     def _fall_back(self, cause: str, state: State) -> State:
-        """Starts again with another engine."""
-        self.choice = fallback(cause)
-        self.move = self.choice.move(self.model, self.options, self.workers)
-        return replace(self._start(), blocks=state.blocks)
+        return self._start_again(fallback(cause), state)
+
+    def _begin_trial(self, state: State) -> State | None:
+        """Turns to exchange, if that should be quicker than a greater effort and has not been tried."""
+        if state.trial != "none" or not self.move.is_outrun(state, self.stream.child("trial", state.blocks)):
+            return None
+        return self._start_again(on_trial(), replace(state, trial="running"))
+
+    def _end_trial(self, state: State) -> State | None:
+        """Turns back, if exchange is on trial and is not safe after all."""
+        if state.trial != "running" or state.extended_at:
+            return None
+        if not self.move.fails_its_trial(state, self.stream.child("trial", state.blocks)):
+            return None
+        return self._start_again(choose_engine(self.model, AUTO), replace(state, trial="failed"))
 
     # Drawing
 
@@ -136,7 +153,7 @@ class Sampler:
     def _advance(self, state: State) -> State:
         """Adds one block of draws."""
         count, tuning = self._draws_in_a_block(state), state.tuning
-        with self._stage(state, count):
+        with self.workers.progress.counted(state.kept / state.wanted), self._stage(state, count):
             block = self.move.advance(state.lanes, tuning, count, self.stream.child("block", state.blocks))
         return replace(
             state,
@@ -210,10 +227,11 @@ class Sampler:
         warm = self._is_warm(state, change)
         if self.move.can_increase_effort and (warm or self._wants_early_check(state, change)):
             state = self._check(state)
-            if restarted := self._early_fallback(state):
+            if restarted := self._early_fallback(state) or self._begin_trial(state):
                 return restarted
             if better := self._increase_effort(state):
-                return self._begin_warmup_round(better, min(state.iterations, self._restart_iterations))
+                iterations = min(state.iterations, self._restart_iterations)
+                return self._end_trial(better) or self._begin_warmup_round(better, iterations)
             if self._is_hopeless(state) and self.options.warmup is None:
                 warm = True
         return self._begin_sampling(state) if warm else self._begin_warmup_round(state, 2 * state.iterations)
@@ -276,10 +294,12 @@ class Sampler:
 
     def _finish(self, state: State, ess: int | None, faults: list[str]) -> State:
         """Acts on the final check. The draws were judged against `ess`, and have these faults."""
+        if state.has_failed and (better := self._increase_effort(state)):
+            return self._begin_warmup_round(better, self._restart_iterations)
+        if restarted := self._end_trial(state):
+            return restarted
         if state.has_failed:
             assert state.verdict
-            if better := self._increase_effort(state):
-                return self._begin_warmup_round(better, self._restart_iterations)
             if not state.extended_at and self.move.should_fall_back(state, self.stream.child("fallback")):
                 return self._fall_back(state.verdict.cause, state)
         if self._ess_for_now(state) != ess and not self._is_hopeless(state):  # the doubt has lifted: the goal is back

@@ -121,6 +121,7 @@ class State:
     problems: tuple[str, ...] = ()
     errors: tuple[tuple[int, Floats], ...] = ()  # of each simulated likelihood, with the draw at which it took over
     deviations: tuple[Floats, ...] = ()  # in blocks, as the draws are
+    trial: Literal["none", "running", "failed"] = "none"  # of exchange, which `auto` may take for its speed
 
     @property
     def kept(self) -> int:

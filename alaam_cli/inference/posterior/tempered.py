@@ -9,14 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference import control
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.estimability import flat_prior_fails
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
+from alaam_cli.inference.posterior.rivalry import Rival
 from alaam_cli.inference.posterior.search import design_points, search
+from alaam_cli.inference.posterior.slowness import slow_phases, slow_sweeps
 from alaam_cli.inference.posterior.state import State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
@@ -40,15 +42,14 @@ def _goal_ess(state: State) -> float:
 
 
 def _is_precise(error: SimulationError, ess: float) -> bool:
-    return error.shift**2 <= control.Simulation.ENOUGH_SHARE / ess and error.roughness <= control.Trust.ROUGHNESS
+    settings = control.Simulation
+    return error.shift**2 <= settings.ENOUGH_SHARE / ess and error.roughness <= settings.ENOUGH_ROUGHNESS
 
 
 def _noise_severity(error: SimulationError) -> float:
     """Twice the error of a mean must be within the tolerance, since it is a standard error and not a bound."""
     trust = control.Trust
-    return max(
-        2 * error.shift / trust.MEAN_ERROR, error.stretch / trust.SD_ERROR, error.roughness / trust.ROUGHNESS / 2
-    )
+    return max(2 * error.shift / trust.MEAN_ERROR, error.stretch / trust.SD_ERROR, error.roughness / trust.ROUGHNESS)
 
 
 def _first_sizes(rough: Simulated, terms: int, ess: float) -> Floats:
@@ -69,8 +70,8 @@ def _next_sizes(sizes: Floats, error: SimulationError, ess: float) -> Floats:
     """
     settings = control.Simulation
     # (component, parameter or roughness): the size that it would need if it had all of the error allowed
-    relative_errors = [error.shifts * ess, error.roughnesses / control.Trust.ROUGHNESS * settings.ENOUGH_SHARE]
-    needs = sizes[:, None] * np.column_stack(relative_errors) / settings.AIMED_SHARE
+    relative_errors = [error.shifts * ess / settings.AIMED_SHARE, error.roughnesses / settings.AIMED_ROUGHNESS]
+    needs = sizes[:, None] * np.column_stack(relative_errors)
     proportions = np.sqrt(needs.max(axis=1)) + 1e-9
     wanted = proportions * (needs / proportions[:, None]).sum(axis=0).max()
     least = np.maximum(sizes / settings.GROWTH, settings.FIRST_MARGIN * ess / settings.AIMED_SHARE / 2)
@@ -90,6 +91,7 @@ class TemperedMove(DirectMove):
         self.model = likelihood.model
         self.progress = likelihood.workers.progress
         self._current = likelihood
+        self._rival = Rival(self.model, likelihood.workers)
         self._last_error = dict[tuple[int, Simulated], SimulationError]()  # by the count of blocks, and simulations
 
     def likelihood(self, tuning: Tuning) -> Likelihood:
@@ -177,14 +179,30 @@ class TemperedMove(DirectMove):
             return True
         return self._is_full(state) and (state.verdict.passed or state.verdict.cause == _NOISY)
 
-    def increase_effort(self, state: State, stream: Stream) -> State | None:
+    def _needs_more(self, state: State) -> bool:
+        """Whether to simulate again, after a check."""
         settings, simulated = control.Simulation, _simulated(state)
         if simulated.attempt and self._is_as_good_as_it_gets(state):
-            return None
+            return False
         most_attempts = settings.MOST_ATTEMPTS_AT_FAULT if simulated.faults else settings.MOST_ATTEMPTS
-        if state.extended_at or simulated.attempt >= most_attempts:
-            return None
-        return self._simulate_again(state, stream)
+        return not state.extended_at and simulated.attempt < most_attempts
+
+    def increase_effort(self, state: State, stream: Stream) -> State | None:
+        return self._simulate_again(state, stream) if self._needs_more(state) else None
+
+    def is_outrun(self, state: State, stream: Stream) -> bool:
+        likelihood = self.likelihood(state.tuning)
+        if likelihood.forced or self.model.hierarchy or not self._needs_more(state):
+            return False
+        cost = likelihood.expected_cost(self._sizes_to_simulate(state))
+        if state.tuning.hamiltonian:
+            cost *= costs.HAMILTONIAN_FIT
+        return self._rival.beats(cost, self._points(state), _goal_ess(state), stream)
+
+    def why_slow(self, state: State | None) -> str | None:
+        if state is None:
+            return slow_sweeps(self._current.complete.components)
+        return slow_phases(self._current.complete.components, _simulated(state))
 
     def _may_simulate_while_sampling(self, state: State) -> bool:
         simulated = _simulated(state)

@@ -145,25 +145,43 @@ def _with_jumps_if_they_help(jumping: _Trial, plain: _Trial, most_sweeps: int) -
     return jumping
 
 
-def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int) -> Coalescence:
-    """Runs chains from each of the unlike starts, at a few of these thetas."""
-    settings, starts = control.Coalescence, unlike_starts(outcome)
-    groups = 1 if len(outcome) > settings.LARGE_SIZE else STARTS
+def _first_chains(simulator: Simulator, thetas: Floats, starts: np.ndarray, stream: Stream) -> Chains:
+    """A chain from each start at each of a few of these thetas. The chains at one theta share their random numbers."""
+    groups = 1 if starts.shape[1] > control.Coalescence.LARGE_SIZE else STARTS
     count = groups * LANES // STARTS
-    # Each run of STARTS lanes has one point and one seed.
     seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
     points = thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0)
     state = np.tile(pack(np.tile(starts, (LANES // STARTS, 1))), (groups, 1))
-    trial = _Trial(Chains(simulator, points, state, seeds, Jumps()), [])
+    return Chains(simulator, points, state, seeds, Jumps())
+
+
+def plain_coalescence(
+    simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int
+) -> int | None:
+    """The sweeps after which most chains without jumps have coalesced. None, unless they all do in the end."""
+    settings = control.Coalescence
+    trial = _Trial(_first_chains(simulator, thetas, unlike_starts(outcome), stream), [])
+    for stop in settings.STOPS:
+        trial.run(min(stop, most_sweeps), settings.STALLED)
+        if trial.apart[:, 1:].mean() <= settings.FEW_APART:
+            break
+    typical = trial.sweeps
+    return typical if trial.run(most_sweeps, settings.STALLED) else None
+
+
+def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int) -> Coalescence:
+    """Runs chains from each of the unlike starts, at a few of these thetas."""
+    settings, starts = control.Coalescence, unlike_starts(outcome)
+    trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
     quickly = trial.run(min(most_sweeps, settings.QUICK_SWEEPS), settings.STALLED)
     if not quickly and most_sweeps > settings.QUICK_SWEEPS:
-        plain = _Trial(Chains(simulator, points, trial.chains.state, seeds.copy(), Jumps()), trial.history.copy())
+        plain = _Trial(trial.chains.copied(), trial.history.copy())
         trial = _with_jumps_if_they_help(trial, plain, most_sweeps)
     return Coalescence(
         starts=starts[trial.apart.any(axis=0)],
         sweeps=trial.sweeps,
         jumps=trial.chains.jumps,
         taken=trial.chains.taken,
-        ends=unpack(trial.chains.state).reshape(count, STARTS, -1),
+        ends=unpack(trial.chains.state).reshape(-1, STARTS, len(outcome)),
         apart=trial.apart,
     )

@@ -1,5 +1,6 @@
 """Gibbs chains that go on from call to call, with jumps for tight groups that single updates cannot turn over."""
 
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +59,14 @@ class Chains:
     def _use(self, jumps: Jumps) -> None:
         self.jumps = jumps
         self._counts = np.zeros((len(self.scanned), len(jumps.start), 2), np.int32)
+
+    def copied(self) -> "Chains":
+        """Chains that go on from here by themselves."""
+        other = copy(self)
+        other.scanned = self.scanned.copy()
+        other._seeds = self._seeds.copy()
+        other._use(self.jumps)
+        return other
 
     @property
     def state(self) -> np.ndarray:
