@@ -34,6 +34,7 @@ validate: .venv/built
 	$(BIN)/python -m validation.coupling
 	$(BIN)/python -m validation.cases
 	$(BIN)/python -m validation.clustered
+	$(BIN)/python -m validation.articles
 	$(BIN)/python -m validation.groups
 	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.spillover

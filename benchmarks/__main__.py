@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import building, commands, conclusions, groups, kernel, networks, peers, reading, scale
+from benchmarks import articles, building, commands, conclusions, groups, kernel, networks, peers, reading, scale
 from benchmarks.timing import CASES
 from validation.common import Report
 
@@ -20,6 +20,7 @@ parts = {
     "building": building.measure,
     "kernel": kernel.measure,
     "clustered": networks.clustered,
+    "articles": articles.measure,
     "released": networks.released,
     "groups": groups.measure,
     "terms": networks.terms,

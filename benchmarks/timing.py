@@ -14,6 +14,7 @@ import pandas as pd
 from validation.common import SHARED
 
 CASES = SHARED / "cases"
+_UNTRUSTED = 3  # the exit code
 # A child's peak memory starts from its parent's, so a small process stands between.
 _LAUNCHER = """
 import os, subprocess, sys, time
@@ -29,27 +30,29 @@ class Timed:
     seconds: float
     gigabytes: float
     output: str
+    trusted: bool
 
     @property
     def table(self) -> pd.DataFrame:
         return pd.read_csv(io.StringIO(self.output))
 
 
-def timed(command: list[object], folder: Path, **environment: str) -> Timed:
+def timed(command: list[object], folder: Path, may_be_untrusted: bool = False, **environment: str) -> Timed:
     launch = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
     result = subprocess.run(launch, cwd=folder, capture_output=True, text=True, env=os.environ | environment)
-    if result.returncode:
+    if result.returncode and not (may_be_untrusted and result.returncode == _UNTRUSTED):
         raise RuntimeError(f"{command} failed:\n{result.stderr}")
     seconds, kilobytes = result.stderr.split()[-2:]
-    return Timed(float(seconds), int(kilobytes) * 1024 / 1e9, result.stdout)
+    return Timed(float(seconds), int(kilobytes) * 1024 / 1e9, result.stdout, not result.returncode)
 
 
-def alaam(folder: Path, *arguments: object) -> Timed:
-    return timed([Path(sys.executable).with_name("alaam"), *arguments], folder)
+def alaam(folder: Path, *arguments: object, may_be_untrusted: bool = False) -> Timed:
+    return timed([Path(sys.executable).with_name("alaam"), *arguments], folder, may_be_untrusted)
 
 
-def fit(folder: Path, case: str, seed: int, *options: object) -> Timed:
-    return alaam(folder, "fit", CASES / f"{case}.yaml", "--force", "--seed", seed, *options)
+def fit(folder: Path, case: str, seed: int, *options: object, may_be_untrusted: bool = False) -> Timed:
+    line = "fit", CASES / f"{case}.yaml", "--force", "--seed", seed, *options
+    return alaam(folder, *line, may_be_untrusted=may_be_untrusted)
 
 
 def median_seconds(runs: list[Timed]) -> float:

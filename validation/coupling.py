@@ -3,6 +3,7 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -15,16 +16,29 @@ from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, available_cpus
 from validation.common import Report, asked, errors, make_dataset, make_model, sample
 
-GRAPHS = 16
+GRAPHS = 20
 STRENGTHS = (-0.5, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0)  # 1 is the critical coupling of mean-field theory
 STRONGEST_FOR_EXCHANGE = 1.5
 ANSWERED = 0.95  # of the tempered engine's runs
 WRONG = 0.2  # posterior sds
+
+
+def nearly_separate_blocks(seed: int) -> nx.Graph:
+    """Four blocks, each of five hubs and 50 nodes that are tied to four of them, with a dozen ties between blocks."""
+    generator, block = np.random.default_rng(seed), nx.complete_graph(5)
+    block.add_edges_from((node, hub) for node in range(5, 55) for hub in range(5) if hub != node % 5)
+    graph = nx.disjoint_union_all([block] * 4)
+    for first, second in 2 * list(combinations(range(4), 2)):
+        graph.add_edge(*(55 * np.array([first, second]) + generator.integers(0, 55, 2)).tolist())
+    return graph
+
+
 FAMILIES = (
     lambda seed: nx.gnm_random_graph(40, 80, seed),
     lambda seed: nx.planted_partition_graph(6, 10, 0.6, 0.006, seed),
     lambda seed: nx.barabasi_albert_graph(50, 2, seed),
     lambda seed: nx.watts_strogatz_graph(80, 6, 0.02, seed),
+    nearly_separate_blocks,
 )
 
 

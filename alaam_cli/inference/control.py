@@ -20,6 +20,7 @@ class Trust:
     MEAN_ERROR = 0.08  # in sds: what simulation may do to a posterior mean. Such a shift changes no conclusion [theory]
     SD_ERROR = 0.05  # and to an sd, as a share [theory]
     ROUGHNESS = 0.08  # the variance of the log likelihood's error, up to which its effect is linear [trial]
+    BETWEEN_BLOCKS = ROUGHNESS / 4  # the variance that the links between blocks may leave unexplained [trial]
     FARTHEST_MEAN = 0.8  # in sds: how far the posterior may lie from the region that was simulated for [trial]
     WIDEST_SD = 1.4  # and how many times as wide it may be [trial]
     DISAGREEMENT_ERRORS = 4  # standard errors by which fresh simulations may differ. Fewer give false alarms [theory]
@@ -118,8 +119,9 @@ class Hierarchy:
     FIRST_SCORE = -0.5  # each sd starts at this normal score of its prior [trial]
     FIRST_SPREAD = 0.5  # and with this uncertainty [trial]
     RADIUS = 2.0  # the most that those scores move in a round [trial]
+    LONGEST_STRIDE = 0.5  # of any group's parameters in a round, in units of `stride_limit` [trial]
     MOST_TOGETHER = 48  # deviations whose joint curvature is kept, where groups have ties between them [bound]
-    DIFFERENCE = 0.02  # in sds, for the curvature [trial]
+    DIFFERENCE = 0.01  # in sds, for the curvature [trial]
     PROBED_POINTS = 16  # at which it is measured [trial]
 
 
@@ -298,6 +300,24 @@ class Expansion:
     UNFAMILIAR_SDS = 6  # from each known phase's marginals, at which a chain is in another [trial]
     FEWEST_LEVEL_SCANS = 4  # for the weights of the phases [trial]
     PILOT_SCANS = 8  # that show how many a level needs [trial]
+
+
+class Blocks:
+    """Nearly separate blocks, each with its own pool. Looser limits admit networks that then fail the check."""
+
+    SMALLEST = 20  # nodes [trial]
+    MOST_LINKS_OUT = 0.08  # of a block's links [trial]
+    MOST_BETWEEN = 0.04  # of all links [trial]
+    REFINEMENTS = 4  # times that nodes move to their neighbours' block [trial]
+    MOST = 12  # blocks, so that each can have two clusters [bound]
+    MOST_COMBINATIONS = 4096  # more follow the links better, and make every value of the likelihood slower [trial]
+    MOST_CLUSTERS = 8  # of a block [trial]
+    CLUSTERING_STEPS = 8  # [trial]
+    # For measuring what the combinations miss:
+    POINTS_A_SIMULATION = 0.15  # [trial]
+    POINTS = (256, 4096)  # the fewest and the most [bound]
+    DRAWS_A_POINT = 64  # [trial]
+    RIDGE = 0.2  # on the clusters' offsets, which keeps that of a rare one small [trial]
 
 
 class Auxiliary:

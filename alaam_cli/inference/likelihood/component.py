@@ -57,6 +57,7 @@ class Component:
     ) -> None:
         self.nodes = piece.nodes
         self.outcome = outcome
+        self.prevalence = prevalence
         self.workers = workers
         basis = _offset_basis(offsets)
         self.polynomial = (piece.polynomial.with_terms(basis) if basis.size else piece.polynomial).dense()
@@ -83,6 +84,11 @@ class Component:
     @cached_property
     def simulator(self) -> Simulator:
         return Simulator(self.polynomial, self.workers)
+
+    def part(self, piece: Piece) -> "Component":
+        """Some of its nodes as a component of their own, whose points are parameters of this one's polynomial."""
+        no_offsets = np.empty((0, len(piece.nodes)))
+        return Component(piece, self.outcome[piece.nodes], no_offsets, 0, self.prevalence, self.workers)
 
     def local(self, points: Floats) -> Floats:
         """The model's points, in local coordinates."""

@@ -1,4 +1,4 @@
-"""The interface to a simulated psi. It has two kinds: a pool (pool.py) and an expansion of phases (phases.py)."""
+"""The interface to a simulated psi. Its kinds are in pool.py, phases.py and blocks.py."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,6 +11,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.simulation.jumps import Jumps
+from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 
@@ -52,7 +53,7 @@ class Summand:
 class Estimate(ABC):
     """One component's simulated psi, for points in its local coordinates.
 
-    Its fields are arrays and numbers, which is all that a run file stores.
+    Its fields are arrays and numbers, and perhaps `parts` that are estimates too. That is all that a run file stores.
     """
 
     KIND: ClassVar[str]  # its name in a run file
@@ -123,6 +124,8 @@ def choose(log_weights: Floats, rows: Ints, generator: np.random.Generator) -> I
     """
     weights = log_weights - log_weights.max(axis=1, keepdims=True)
     weights = np.exp(np.maximum(weights, _NEGLIGIBLE_LOG_WEIGHT, out=weights), out=weights)
+    if weights.shape[1] > _COLUMNS_A_BLOCK and weights.shape[1] % LANES:
+        weights = np.pad(weights, ((0, 0), (0, -weights.shape[1] % _COLUMNS_A_BLOCK)))
     block_size = math.gcd(weights.shape[1], _COLUMNS_A_BLOCK)
     weights = weights.reshape(len(weights), -1, block_size)
     blocks = _pick((weights @ np.ones(block_size, weights.dtype))[rows], generator)

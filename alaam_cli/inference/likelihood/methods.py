@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from alaam_cli.inference import control, costs
+from alaam_cli.inference.likelihood.block_simulation import simulate_blocks
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Request
 from alaam_cli.inference.likelihood.phase_simulation import simulate_phases
 from alaam_cli.inference.likelihood.pool_simulation import pool_by_chains, pool_by_ladders, samples_needed
+from alaam_cli.inference.likelihood.separation import find_blocks
 from alaam_cli.inference.simulation.coalescence import Coalescence, coalesce
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
@@ -31,7 +33,7 @@ def _barrier_is_shallow(component: Component, request: Request, coalescence: Coa
     return coalescence.nearly_complete and not request.rough and component.size <= control.Method.LONGEST_LADDER_SIZE
 
 
-def _methods_in_order(component: Component, request: Request, coalescence: Coalescence) -> list[Method]:
+def _methods_for_the_whole(component: Component, request: Request, coalescence: Coalescence) -> list[Method]:
     settings = control.Method
     pools_needed = samples_needed(request) / control.Pools.MOST_SAMPLES
     if component.size > settings.LARGEST_POOL_SIZE or pools_needed > settings.HOPELESS_POOL:
@@ -48,6 +50,19 @@ def _methods_in_order(component: Component, request: Request, coalescence: Coale
     return [pool_by_chains, simulate_phases]
 
 
+def _has_blocks(component: Component, coalescence: Coalescence) -> bool:
+    """Whether it is large and mixes slowly, and has nearly separate blocks that might each switch as a whole."""
+    mixes_quickly = coalescence.complete and coalescence.sweeps <= control.Coalescence.QUICK_SWEEPS
+    if mixes_quickly or not control.Method.SMALL_SIZE < component.size <= control.Method.LONGEST_LADDER_SIZE:
+        return False
+    return find_blocks(component) is not None
+
+
+def _methods_in_order(component: Component, request: Request, coalescence: Coalescence) -> list[Method]:
+    whole = _methods_for_the_whole(component, request, coalescence)
+    return [simulate_blocks, *whole] if _has_blocks(component, coalescence) else whole
+
+
 def expected_cost(component: Component, request: Request, last: Estimate) -> float:
     """Roughly the nanoseconds to make an estimate of the same kind as the `last`, and to sample with it."""
     record = component.simulator.cost(Effort(costs.SWEEPS_A_RECORD))
@@ -58,9 +73,9 @@ def expected_cost(component: Component, request: Request, last: Estimate) -> flo
 
 
 def estimate(component: Component, request: Request, stream: Stream) -> Estimate:
-    """Simulates the component's psi by the method that is likelier to work, and if that fails, by the other.
+    """Simulates the component's psi by the method that is likelier to work, and if that fails, by the next.
 
-    If both fail, the estimate has a fault.
+    If all fail, the estimate has a fault.
     """
     progress = component.workers.progress
     probed = component.spanning(request.design_points, control.Method.PROBED_POINTS, control.Method.TRIMMED_SHARE)

@@ -4,15 +4,17 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
+from alaam_cli.inference.likelihood.blocks import Blocks
 from alaam_cli.inference.likelihood.estimate import Estimate
 from alaam_cli.inference.likelihood.phases import Phases
 from alaam_cli.inference.likelihood.pool import Pool
 from alaam_cli.journal import Entry
 
-KINDS: dict[str, type[Estimate]] = {kind.KIND: kind for kind in (Phases, Pool)}
+KINDS: dict[str, type[Estimate]] = {kind.KIND: kind for kind in (Phases, Pool, Blocks)}
 
 
 def _stored_names(kind: type[Estimate]) -> dict[str, str]:
@@ -21,28 +23,36 @@ def _stored_names(kind: type[Estimate]) -> dict[str, str]:
 
 
 def pack_estimates(estimates: Sequence[Estimate]) -> Entry:
-    """An array for each kind and field, and `layout`: JSON with each estimate's kind, plain fields and shapes."""
-    layout, pieces = [], defaultdict(list)
-    for estimate in estimates:
+    """An array for each kind and field, and `layout`: JSON with each one's kind, plain fields, shapes and parts."""
+    pieces = defaultdict(list)
+
+    def laid_out(estimate: Estimate) -> dict[str, Any]:
         values = {stored: getattr(estimate, name) for name, stored in _stored_names(type(estimate)).items()}
+        parts = {"parts": list(map(laid_out, values.pop("parts")))} if "parts" in values else {}
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         plain = {name: value for name, value in values.items() if name not in arrays}
-        shapes = {name: array.shape for name, array in arrays.items()}
-        layout.append({"kind": estimate.KIND, "plain": plain, "shapes": shapes})
         for name, array in arrays.items():
             pieces[f"{estimate.KIND}_{name}"].append(array.ravel())
+        shapes = {name: array.shape for name, array in arrays.items()}
+        return {"kind": estimate.KIND, "plain": plain, "shapes": shapes, **parts}
+
+    layout = list(map(laid_out, estimates))
     flat = {name: np.concatenate(parts) for name, parts in pieces.items()}
     return flat | {"layout": np.frombuffer(json.dumps(layout).encode(), np.uint8)}
 
 
 def unpack_estimates(packed: Entry) -> list[Estimate]:
-    estimates, used = [], Counter[str]()
-    for about in json.loads(packed["layout"].tobytes()):
+    used = Counter[str]()
+
+    def unpacked(about: dict[str, Any]) -> Estimate:
         values = dict(about["plain"])
+        if "parts" in about:
+            values["parts"] = tuple(map(unpacked, about["parts"]))
         for name, shape in about["shapes"].items():
             key, size = f"{about['kind']}_{name}", int(np.prod(shape))
             values[name] = packed[key][used[key] : used[key] + size].reshape(shape)
             used[key] += size
         kind = KINDS[about["kind"]]
-        estimates.append(kind(**{name: values[stored] for name, stored in _stored_names(kind).items()}))
-    return estimates
+        return kind(**{name: values[stored] for name, stored in _stored_names(kind).items()})
+
+    return list(map(unpacked, json.loads(packed["layout"].tobytes())))

@@ -83,7 +83,7 @@ class Pool(Estimate):
         """(the whole and each replicate, point). A replicate's sum is the whole's, times a mean ratio of weights."""
         log_weights = self.log_weights(component.workers)
         ratios = np.exp(np.minimum(log_weights - log_weights[:, :1], 30))
-        kernel = _Kernel(pools.Pools([(log_weights[:, 0], self.samples, ratios)]), 1, float(len(ratios)))
+        kernel = Kernel(pools.Pools([(log_weights[:, 0], self.samples, ratios)]), 1, float(len(ratios)))
         log_sums, mean_ratios = kernel.weigh(points - self.centre, ratios.shape[1], component.workers)
         return self.level[:, None] + points @ self.mean + log_sums.T + np.log(np.maximum(mean_ratios.T, 1e-4))
 
@@ -101,12 +101,15 @@ class Pool(Estimate):
             chosen[own] = choose(distinct[part] @ samples + log_weights, rows[own] - part.start, generator)
         return chosen
 
+    def stored_outcomes(self, chosen: Ints) -> np.ndarray:
+        """A row for each of these stored states."""
+        masks = self.states.reshape(-1, self.states.shape[2])[chosen // LANES]
+        return (masks >> (chosen % LANES).astype(np.uint16)[:, None] & 1).astype(np.uint8)
+
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
         """A stored state settles the phase. Some sweeps then make it new."""
         chosen = self._choose_states(points, stream.generator(), component.workers)
-        masks = self.states.reshape(-1, self.states.shape[2])[chosen // LANES]
-        outcomes = (masks >> (chosen % LANES).astype(np.uint16)[:, None] & 1).astype(np.uint8)
-        return component.swept(outcomes, points, self.sweeps, Jumps(), stream.child("refresh"))
+        return component.swept(self.stored_outcomes(chosen), points, self.sweeps, Jumps(), stream.child("refresh"))
 
     def with_level(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Pool":
         """Runs further ladders, all at the point, and weighs them against the pool's own by their length.
@@ -132,7 +135,7 @@ class Pool(Estimate):
 
 
 @dataclass(frozen=True)
-class _Kernel:
+class Kernel:
     """Some pools, as the compiled code holds them."""
 
     compiled: pools.Pools
@@ -153,7 +156,7 @@ class _Kernel:
         return from_vectors(log_sums, len(shifts)), from_vectors(means, len(shifts)) if columns else means
 
 
-class _Extrapolation:
+class Extrapolation:
     """What is added to each pool's psi beyond its anchors: a quadratic, with the curvature at its centre.
 
     Pools' coordinates are padded to one length, so that all are computed together.
@@ -203,11 +206,11 @@ class PoolSum:
     def __init__(self, members: Sequence[Pool], extrapolated: bool, workers: Workers) -> None:
         self.cost = sum(costs.pool_value(len(pool.samples), len(pool.centre)) for pool in members)
         compiled = pools.Pools([(pool.log_weights(workers)[:, 0], pool.samples, None) for pool in members])
-        self._kernel = _Kernel(compiled, len(members), self.cost)
+        self._kernel = Kernel(compiled, len(members), self.cost)
         self._centre = np.concatenate([pool.centre for pool in members])
         self._mean = np.concatenate([pool.mean for pool in members])
         self._level = sum(pool.level[0] for pool in members)
-        self._extrapolation = _Extrapolation(members, workers) if extrapolated else None
+        self._extrapolation = Extrapolation(members, workers) if extrapolated else None
 
     def evaluate(self, points: Floats, with_means: bool, workers: Workers) -> tuple[Floats, Floats]:
         shifts = points - self._centre

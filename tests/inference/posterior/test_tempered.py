@@ -11,11 +11,11 @@ from scipy.special import softmax
 
 import alaam_cli
 from alaam_cli.assess import reuse
-from alaam_cli.inference import control
+from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood import partition
 from alaam_cli.inference.likelihood.observed import Likelihood
-from alaam_cli.inference.posterior import direct
+from alaam_cli.inference.posterior import direct, exchange
 from alaam_cli.inference.streams import Stream
 from alaam_cli.runs.runfile import read_run
 from tests.helpers.likelihoods import clique_psi, cliques, likelihood_of
@@ -189,3 +189,62 @@ def test_data_that_nearly_separate_get_a_warning_under_a_flat_prior():
     assert "nearly separate: 'x' predict" in warning and "proper prior" in warning
     assert not check_estimable(make_model(dataset, ["x"]), flat=False)
     assert not check_estimable(make_model(dataset, ["noise"]), flat=True)
+
+
+@pytest.fixture
+def dear_pools(monkeypatch):
+    """Makes `auto` expect that exchange is the quicker."""
+    monkeypatch.setattr(Likelihood, "expected_cost", lambda *arguments: 1e12)
+
+
+@pytest.mark.usefixtures("dear_pools")
+def test_auto_takes_exchange_for_its_speed_where_chains_coalesce(dense):
+    by_pools = dense("fit config.yaml --set sampler.engine=tempered -o pools.h5")
+    result = dense("fit config.yaml")
+    assert "Engine: exchange. The likelihood is too slow to compute, and this engine is the quickest" in result.err
+    assert alaam_cli.open_run("pools.h5").engine == "tempered"
+    for term, mean in result.column("mean").items():
+        error = np.hypot(result.column("mcse")[term], by_pools.column("mcse")[term])
+        assert abs(mean - by_pools.column("mean")[term]) < LIMIT * error
+
+
+@pytest.mark.usefixtures("dear_pools")
+def test_auto_keeps_to_tempered_where_there_are_two_phases():
+    outcome = (np.arange(60) >= 2) & (np.arange(60) < 33)  # one clique is nearly all 1, and the other nearly all 0
+    state = sample(
+        make_model(make_dataset(60, cliques(30, 30).ties, False, outcome), ["contagion"]), "auto", 1, ess=400
+    )
+    assert state.trial == "none" and state.tuning.simulated and not state.problems
+
+
+@pytest.mark.usefixtures("dear_pools")
+def test_a_failed_trial_of_exchange_turns_back_even_after_a_stop(dense, monkeypatch):
+    monkeypatch.setattr(exchange, "sweeps_to_forget", lambda *arguments: None)
+    whole = dense("fit config.yaml --set sampler.ess=400 -o whole.h5")
+    assert read_run(Path("whole.h5")).state.trial == "failed" and alaam_cli.open_run("whole.h5").engine == "tempered"
+    trials = set()
+    while (result := dense("fit config.yaml --set sampler.ess=400 --set sampler.max_time=0.02", None)).code:
+        trials.add(read_run(Path("run.h5")).state.trial)
+    assert "running" in trials and result.out == whole.out
+
+
+def test_a_skewed_direction_does_not_swell_an_expansions_error():
+    """No node with x has the outcome, so x's posterior is one-sided, and its anchors differ widely in variance."""
+    ties = [(node, (node + gap) % 600) for node in range(600) for gap in (1, 2)]
+    rare = np.arange(600) % 20 == 0
+    outcome = (np.random.default_rng(0).random(600) < 0.3) & ~rare
+    model = make_model(make_dataset(600, ties, False, outcome, x=rare), ["contagion", "x"], prior={"type": "weak"})
+    points = np.random.default_rng(1).normal([-0.9, 0, -5], [0.1, 0.05, 2], (512, 3))
+    found = [likelihood_of(model, "tempered").simulate(points, 20_000, Stream(seed)) for seed in range(6)]
+    assert all("expansion" in str(own.simulated) for own in found)
+    changes = np.array([own(points) - own(points).mean() for own in found])
+    errors = found[0].errors(points)[0]
+    claimed = errors.var(axis=1).sum()
+    assert claimed < 4 * changes.var(axis=0, ddof=1).mean()
+
+
+def test_a_fit_that_will_be_slow_says_so_before_it_starts(dense, monkeypatch):
+    assert "may take" not in dense("fit config.yaml --set sampler.ess=400").err
+    monkeypatch.setattr(costs, "LONG_FIT", 1)
+    said = dense("fit config.yaml --force --set sampler.ess=400").err
+    assert said.count("This fit may take a minute or more, because it must simulate 40 nodes") == 1

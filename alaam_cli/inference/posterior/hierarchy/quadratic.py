@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.inference import control
 from alaam_cli.model.model import Model
 
@@ -61,41 +61,72 @@ def _block_size(model: Model) -> int:
     )
 
 
-def approximate(joint: Joint, model: Model, shared: Floats, deviations: Floats) -> Quadratic:
-    """The quadratic with the likelihood's mean slope and curvature across these points.
+@dataclass(frozen=True)
+class _Curvatures:
+    shared: Floats  # shared parameter, shared parameter
+    mixed: Floats  # block, deviation, shared parameter
+    own: Floats  # block, deviation, deviation
 
-    All blocks are probed at once.
+
+def _without_negative_part(matrices: Floats, units: Floats) -> Floats:
+    """The nearest positive semidefinite matrices, where each coordinate is measured in its unit."""
+    scales = np.outer(units, units)
+    values, vectors = np.linalg.eigh((matrices + matrices.swapaxes(-1, -2)) / 2 * scales)
+    return (vectors * np.maximum(values, 0)[..., None, :]) @ vectors.swapaxes(-1, -2) / scales
+
+
+def _probed(joint: Joint, model: Model, shared: Floats, deviations: Floats, units: Floats) -> _Curvatures:
+    """The mean curvatures across these points, by central differences of the gradient. All blocks are probed at once.
+
+    `units` has about the sd of each deviation in a block.
     """
-    hierarchy, size, count = model.hierarchy, _block_size(model), shared.shape[1]
-    stiffness = np.linalg.norm(model.independent_root, axis=0)[hierarchy.varying] / np.sqrt(len(hierarchy.groups))
-    units = np.resize(1 / np.maximum(stiffness, 1e-3 / hierarchy.scales), size)
-    axes = np.zeros((count, count))
-    terms = len(model.terms)
-    axes[:terms, :terms], axes[terms:, terms:] = model.independent_root, model.missingness.prior.root
-    _, shared_slopes, slopes = joint.evaluate(shared, deviations, True)
-    some = spread_rows(len(shared), min(control.Hierarchy.PROBED_POINTS, len(shared)))
+    difference, size, terms = control.Hierarchy.DIFFERENCE, len(units), len(model.terms)
+    axes = np.zeros((shared.shape[1],) * 2)
+    axes[:terms, :terms] = model.independent_root
+    axes[terms:, terms:] = model.missingness.prior.root
+    signs = np.repeat([-difference, difference], len(shared))[:, None]
 
     def bend(along_shared: Floats | float, along_deviations: Floats | float) -> tuple[Floats, Floats]:
-        at = (
-            shared[some] + control.Hierarchy.DIFFERENCE * along_shared,
-            deviations[some] + control.Hierarchy.DIFFERENCE * along_deviations,
-        )
-        _, first, second = joint.evaluate(*at, True)
-        falls = (shared_slopes[some] - first).mean(axis=0), (slopes[some] - second).mean(axis=0)
-        return falls[0] / control.Hierarchy.DIFFERENCE, falls[1].reshape(-1, size) / control.Hierarchy.DIFFERENCE
+        at = np.tile(shared, (2, 1)) + signs * along_shared, np.tile(deviations, (2, 1)) + signs * along_deviations
+        _, *gradients = joint.evaluate(*at, True)
+        of_shared, of_deviations = (-(own / signs).mean(axis=0) for own in gradients)
+        return of_shared, of_deviations.reshape(-1, size)
 
-    by_shared, mixed = (
-        np.stack(part, -1) @ axes for part in zip(*(bend(a, 0) for a in np.linalg.inv(axes).T), strict=True)
-    )
-    own = units[:, None] * np.stack([bend(0, np.resize(step, hierarchy.size))[1] for step in np.diag(units)], -1)
-    values, vectors = np.linalg.eigh((own + own.swapaxes(1, 2)) / 2)
-    own = (vectors * np.maximum(values, 0)[:, None]) @ vectors.swapaxes(1, 2) / np.outer(units, units)
+    of_shared, mixed = zip(*(bend(axis, 0) for axis in np.linalg.inv(axes).T), strict=True)
+    own = np.stack([bend(0, np.resize(step, model.hierarchy.size))[1] for step in np.diag(units)], -1) / units
+    return _Curvatures(np.stack(of_shared, -1) @ axes, np.stack(mixed, -1) @ axes, _without_negative_part(own, units))
+
+
+def _consistent(found: _Curvatures, varying: Ints) -> _Curvatures:
+    """Makes the quadratic flat where the likelihood is: along a rise in a mean, with a fall in all of its deviations.
+
+    Near a transition the curvatures are large, and their rounding would otherwise pull the search along that line.
+    """
+    mixed, shared = found.mixed.copy(), (found.shared + found.shared.T) / 2
+    sums = np.tile(np.eye(len(varying)), (found.own.shape[1] // len(varying), 1))  # (deviation, its term)
+    mixed[:, :, varying] = found.own @ sums
+    shared[varying] = sums.T @ mixed.sum(axis=0)
+    shared[:, varying] = shared[varying].T
+    return _Curvatures(shared, mixed, found.own)
+
+
+def approximate(joint: Joint, model: Model, shared: Floats, deviations: Floats) -> Quadratic:
+    """The quadratic with the likelihood's mean slope and curvature across these points."""
+    hierarchy, size = model.hierarchy, _block_size(model)
+    stiffness = np.linalg.norm(model.independent_root, axis=0)[hierarchy.varying] / np.sqrt(len(hierarchy.groups))
+    units = np.resize(1 / np.maximum(stiffness, 1e-3 / hierarchy.scales), size)
+    some = spread_rows(len(shared), min(control.Hierarchy.PROBED_POINTS, len(shared)))
+    curvatures = _consistent(_probed(joint, model, shared[some], deviations[some], units), hierarchy.varying)
+
+    # The slopes are wanted where the deviations are 0.
+    _, shared_slopes, slopes = joint.evaluate(shared, deviations, True)
     middle = deviations.mean(axis=0).reshape(-1, size)
+    own_slopes = slopes.mean(axis=0).reshape(-1, size) + np.einsum("bij,bj->bi", curvatures.own, middle)
     return Quadratic(
-        shared.mean(axis=0),
-        shared_slopes.mean(axis=0) + np.einsum("bi,bis->s", middle, mixed),
-        (by_shared + by_shared.T) / 2,
-        np.ascontiguousarray((slopes.mean(axis=0).reshape(-1, size) + np.einsum("bij,bj->bi", own, middle)).T),
-        np.ascontiguousarray(own.transpose(1, 2, 0)),
-        np.ascontiguousarray(mixed.transpose(1, 0, 2)),
+        centre=shared.mean(axis=0),
+        shared_slope=shared_slopes.mean(axis=0) + np.einsum("bi,bis->s", middle, curvatures.mixed),
+        shared_curvature=curvatures.shared,
+        slopes=np.ascontiguousarray(own_slopes.T),
+        curvatures=np.ascontiguousarray(curvatures.own.transpose(1, 2, 0)),
+        mixed=np.ascontiguousarray(curvatures.mixed.transpose(1, 0, 2)),
     )

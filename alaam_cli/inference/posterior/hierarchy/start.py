@@ -14,6 +14,7 @@ from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.hierarchy.frames import Density
 from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, Quadratic, approximate
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
+from alaam_cli.inference.posterior.modes import stride_limit
 from alaam_cli.inference.posterior.search import LogDensity, TrustRegion
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -46,6 +47,18 @@ def _length(joint: Joint, density: Density, free: Floats, old: Floats, new: Floa
     penalty = (effects.T.reshape(len(_LENGTHS), -1) ** 2).sum(axis=1) / 2
     values = joint.evaluate(shared, deviations, False)[0] + density.prior.log_density(shared) - penalty
     return float(_LENGTHS[values.argmax()])
+
+
+def _safe_length(model: Model, step: Floats) -> float:
+    """The share of a step that changes no group's log odds by much.
+
+    A longer one can leave a group all 0 or all 1. The likelihood has no curvature there, and the next step is endless.
+    """
+    hierarchy, terms = model.hierarchy, len(model.terms)
+    by_group = np.tile(step[:terms], (len(hierarchy.groups), 1))
+    by_group[:, hierarchy.varying] += step[-hierarchy.size :].reshape(len(by_group), -1)
+    longest = np.linalg.norm(by_group @ stride_limit(model).T, axis=1).max()
+    return control.Hierarchy.LONGEST_STRIDE / max(float(longest), 1e-300)
 
 
 def _first_top(pooled: Gaussian, spreads: Spreads) -> Gaussian:
@@ -87,5 +100,6 @@ def find_start(
             break
         # The best centre for the points is not quite the mode, so the steps go on past it.
         least = min(0.5, 1 / np.abs(shifts).max())
-        points = points + max(_length(joint, density, top.centre[shared:], old, new), least) * (wanted - points)
+        length = max(_length(joint, density, top.centre[shared:], old, new), least)
+        points = points + min(length, _safe_length(model, new - old)) * (wanted - points)
     return Gaussian(top.centre, top.root), density.quadratic

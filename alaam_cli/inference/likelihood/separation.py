@@ -1,0 +1,139 @@
+"""Finds a component's nearly separate blocks: large sets of nodes with few links between them."""
+
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints, compressed, key_pairs, pair_keys, ranges
+from alaam_cli.inference import control
+from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.model.monomials import Monomials
+from alaam_cli.model.polynomial import Polynomial
+
+_NO_BLOCK = -1
+
+
+def _first_labels(component: Component, arcs: Ints) -> Ints:
+    """Each node's block, where it is in one of the smallest tight groups that have few links out."""
+    settings, simulator = control.Blocks, component.simulator
+    first_arc, neighbours = compressed(arcs, component.size)
+    degrees = np.diff(first_arc)
+    start, places = simulator.groups
+    sizes = np.diff(start)
+    labels = np.full(component.size, _NO_BLOCK)
+    for group in np.argsort(sizes, kind="stable"):
+        if sizes[group] < settings.SMALLEST:
+            continue
+        nodes = simulator.scan[places[start[group] : start[group + 1]]]
+        if (labels[nodes] != _NO_BLOCK).any():
+            continue
+        inside = np.zeros(component.size, bool)
+        inside[nodes] = True
+        if 1 - inside[neighbours[ranges(first_arc[nodes], degrees[nodes])]].mean() <= settings.MOST_LINKS_OUT:
+            labels[nodes] = labels.max() + 1
+    return labels
+
+
+def _with_all_nodes(labels: Ints, arcs: Ints) -> Ints:
+    """Nodes that are in no block make one of their own if they are many. Then each joins most of its neighbours."""
+    if np.count_nonzero(labels == _NO_BLOCK) >= control.Blocks.SMALLEST:
+        labels = np.where(labels == _NO_BLOCK, labels.max() + 1, labels)
+    count = labels.max() + 1
+    for _ in range(control.Blocks.REFINEMENTS):
+        votes = np.zeros((len(labels), count + 1))  # the last column is for no block
+        np.add.at(votes, (arcs[:, 0], labels[arcs[:, 1]]), 1)
+        votes[np.arange(len(labels)), labels] += 0.5  # a tie leaves a node where it is
+        labels = np.where(votes[:, :count].any(axis=1), votes[:, :count].argmax(axis=1), _NO_BLOCK)
+    return np.unique(np.maximum(labels, 0), return_inverse=True)[1]
+
+
+def _find_labels(component: Component) -> Ints | None:
+    if component.polynomial.tallies:  # a function of a count cannot be cut in two
+        return None
+    links = component.polynomial.links()
+    arcs = key_pairs(np.sort(np.concatenate([pair_keys(*links.T), pair_keys(*links.T[::-1])])))
+    labels = _first_labels(component, arcs)
+    if labels.max() == _NO_BLOCK:
+        return None
+    labels = _with_all_nodes(labels, arcs)
+    between = np.mean(labels[links[:, 0]] != labels[links[:, 1]])
+    return labels if 2 <= labels.max() + 1 <= control.Blocks.MOST and between <= control.Blocks.MOST_BETWEEN else None
+
+
+_LABELS = WeakKeyDictionary[Component, Ints | None]()  # a fit asks at every simulation
+
+
+def find_blocks(component: Component) -> Ints | None:
+    """Each node's block, or None if the component has no nearly separate ones."""
+    if component not in _LABELS:
+        _LABELS[component] = _find_labels(component)
+    return _LABELS[component]
+
+
+@dataclass(frozen=True)
+class Separation:
+    """A component as independent blocks, and a small remainder that links them.
+
+    Each block takes the part of the links that is linear in its own outcomes. The remainder is the rest of them.
+    """
+
+    blocks: list[Component]
+    loadings: list[Floats]  # from the component's local coordinates to each block's
+    origin: Floats  # the component's local psi, without the remainder, is point . origin plus the blocks' own
+    border: Ints  # the nodes that the links join
+    links: list[Monomials]  # on those nodes, numbered in that order
+    linear: Floats  # (border node, term): the part that the blocks have taken
+    to_theta: Floats  # from the component's local coordinates to its polynomial's parameters
+
+    @classmethod
+    def of(cls, component: Component, labels: Ints) -> "Separation":
+        whole, size = component.polynomial, component.size
+        inner, links = list[Monomials](), list[Monomials]()
+        for block in whole.orders[1:]:
+            crosses = np.ptp(labels[block.nodes], axis=1) > 0
+            for side, rows in ((inner, np.flatnonzero(~crosses)), (links, np.flatnonzero(crosses))):
+                side.append(block.take(rows, block.nodes[rows]))
+        border = np.unique(np.concatenate([block.nodes.ravel() for block in links]))
+
+        # About where the other end of a link is likely to be: between its outcome and the prevalence.
+        outcome, prevalence = component.outcome, component.prevalence
+        typical = (np.where(outcome < 0, prevalence, outcome) + prevalence) / 2
+        linear = Polynomial.from_pieces(size, np.zeros(whole.terms), links).changes(typical)[border]
+        taken = Monomials(border[:, None], np.arange(whole.terms, dtype=np.int32), linear)
+        apart = Polynomial.from_pieces(size, np.zeros(whole.terms), [whole.orders[0], taken, *inner])
+        blocks = [component.part(piece) for piece in apart.split(labels, labels.max() + 1)]
+
+        to_theta = component.theta(np.eye(component.dimensions))
+        origin = sum(to_theta[:, block.columns] @ block.origin for block in blocks)
+        return cls(
+            blocks=blocks,
+            loadings=[block.local(to_theta) for block in blocks],
+            origin=component.local_psi(np.asarray(origin), np.eye(component.dimensions)),
+            border=border,
+            links=[replace(block.dense(), nodes=np.searchsorted(border, block.nodes)) for block in links],
+            linear=linear,
+            to_theta=to_theta,
+        )
+
+    def remainder(self, chances: Floats) -> Floats:
+        """Its statistics in local coordinates, for rows of outcomes on the border, or their means for probabilities."""
+        statistics = -chances @ self.linear
+        for block in self.links:
+            statistics[:, block.terms] += chances[:, block.nodes].prod(axis=2) @ block.coefficients
+        return statistics @ self.to_theta.T
+
+    def on_the_border(self, index: int) -> tuple[Ints, Ints]:
+        """One block's nodes on the border: their places in the block, and in the border."""
+        _, in_block, in_border = np.intersect1d(self.blocks[index].nodes, self.border, return_indices=True)
+        return in_block, in_border
+
+
+_SEPARATIONS = WeakKeyDictionary[Component, dict[bytes, Separation]]()
+
+
+def separate(component: Component, labels: Ints) -> Separation:
+    known, key = _SEPARATIONS.setdefault(component, {}), labels.tobytes()
+    if key not in known:
+        known[key] = Separation.of(component, labels)
+    return known[key]
