@@ -22,6 +22,8 @@ def _sweeps_to_coalesce(component: Component, request: Request) -> int:
         return 2 * control.Coalescence.QUICK_SWEEPS
     if request.rough:
         return control.Method.FEWEST_SWEEPS
+    if component.size <= control.Method.LONGEST_LADDER_SIZE:  # any wait is short beside the ladders that it may spare
+        return control.Coalescence.STOPS[-1]
     affordable = int(costs.Budget.COALESCENCE / component.simulator.cost(Effort(1)))
     return max(control.Method.FEWEST_SWEEPS, affordable)
 

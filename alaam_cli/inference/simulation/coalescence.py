@@ -113,7 +113,7 @@ class _Trial:
 
     def _has_stalled(self, share: float) -> bool:
         """Whether many chains are apart, and keep this share of the distance that they had at half the sweeps."""
-        if self.sweeps < control.Coalescence.FEWEST_TO_GIVE_UP * self.chains.jumps.interval(self.chains.size):
+        if self.sweeps < control.Coalescence.FEWEST_TO_GIVE_UP * self.chains.jumps.interval(self.chains.simulator):
             return False
         many_apart = self.apart[:, 1:].mean() > control.Coalescence.FEW_APART
         return bool(many_apart and (self.history[-1] >= share * self.history[-3]).all())
@@ -134,7 +134,7 @@ def _with_jumps_if_they_help(jumping: _Trial, plain: _Trial, most_sweeps: int) -
     """Jumps can cost several sweeps each, so plain chains that close in get the same time, before and after."""
     settings = control.Coalescence
     jumping.chains.learn_jumps()
-    slowdown = jumping.chains.jumps.slowdown(jumping.chains.size)
+    slowdown = jumping.chains.jumps.slowdown(jumping.chains.simulator)
     dear = most_sweeps > settings.FEWEST_TO_GIVE_UP and slowdown > settings.DEAR_JUMPS
     if dear and plain.run(settings.PLAIN_TRIAL * slowdown, settings.CLOSING):
         return plain

@@ -75,6 +75,15 @@ class Simulator:
         tallies = self.polynomial.tallies
         return costs.chain(effort.sweeps * (1 + flipped), nodes, *in_effect, len(tallies), len(tallies.members))
 
+    @cached_property
+    def shares_of_a_sweep(self) -> Floats:
+        """Each node's share of a sweep's time, by its place in the scan. A hub's can be hundreds of times another's."""
+        size, tallies = self.polynomial.size, self.polynomial.tallies
+        pairs, triples = (np.bincount(block.nodes.ravel(), minlength=size) for block in self.polynomial.orders[1:])
+        visits = costs.PAIR_VISIT * pairs / 2 + costs.TRIPLE_VISIT * triples / 3
+        work = costs.SITE_UPDATE + visits + costs.TALLY_MEMBER_VISIT * np.bincount(tallies.members, minlength=size)
+        return work[self.scan] / work.sum()
+
     def workspace(self, effort: Effort, with_offsets: bool) -> lanes.Workspace:
         """What one thread needs to run sweeps."""
         graph = self._graph.with_flips(*self._tight_sets) if effort.flips else self._graph

@@ -27,16 +27,16 @@ class Jumps:
     def sizes(self) -> Ints:
         return np.diff(self.start)
 
-    def _cost_in_sweeps(self, size: int) -> float:
-        return costs.UPDATES_A_JUMP * len(self.places) / size
+    def _cost_in_sweeps(self, simulator: Simulator) -> float:
+        return costs.UPDATES_A_JUMP * float(simulator.shares_of_a_sweep[self.places].sum()) if len(self.places) else 0
 
-    def interval(self, size: int) -> int:
-        """The sweeps between jumps, on this many nodes, at which jumps take no more than their share of the time."""
-        return max(1, round(self._cost_in_sweeps(size) / control.Jumps.TIME_SHARE))
+    def interval(self, simulator: Simulator) -> int:
+        """The sweeps between jumps at which jumps take no more than their share of the time."""
+        return max(1, round(self._cost_in_sweeps(simulator) / control.Jumps.TIME_SHARE))
 
-    def slowdown(self, size: int) -> float:
+    def slowdown(self, simulator: Simulator) -> float:
         """The time of a chain with these jumps, over that of one without."""
-        return 1 + self._cost_in_sweeps(size) / self.interval(size)
+        return 1 + self._cost_in_sweeps(simulator) / self.interval(simulator)
 
     def only(self, chosen: Bools) -> "Jumps":
         sizes = self.sizes[chosen]
@@ -74,7 +74,7 @@ class Chains:
 
     def cost(self, sweeps: int) -> float:
         """The nanoseconds of this many sweeps of one chain."""
-        return self.simulator.cost(Effort(sweeps)) * self.jumps.slowdown(self.size)
+        return self.simulator.cost(Effort(sweeps)) * self.jumps.slowdown(self.simulator)
 
     def _run(
         self, sweeps: int, interval: int, records: int = 0, thin: int = 1, kept: int = 0
@@ -97,7 +97,7 @@ class Chains:
         return by_chain, states.take(simulator.place, axis=2).swapaxes(0, 1)
 
     def advance(self, sweeps: int) -> None:
-        self._run(sweeps, self.jumps.interval(self.size))
+        self._run(sweeps, self.jumps.interval(self.simulator))
 
     def record(self, count: int, thin: int, kept: int = 0) -> tuple[Floats, np.ndarray]:
         """Makes `count` records, `thin` sweeps apart.
@@ -109,7 +109,7 @@ class Chains:
         for part in chunks(count, records_a_call):
             records = part.stop - part.start
             kept_here = int(np.clip(kept - count + part.stop, 0, records))
-            parts.append(self._run(0, self.jumps.interval(self.size), records, thin, kept_here))
+            parts.append(self._run(0, self.jumps.interval(self.simulator), records, thin, kept_here))
             self.simulator.workers.progress.advance(records_a_call / (count - part.start))
         statistics, states = zip(*parts, strict=True)
         return np.concatenate(statistics), np.concatenate(states)

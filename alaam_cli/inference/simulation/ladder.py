@@ -72,13 +72,14 @@ class Ladders:
         self._reference = reference[simulator.scan].astype(np.float32)
         self._heats = heats.astype(np.float32)
         self._jumps = jumps
+        self._interval = jumps.interval(simulator)
         self.groups = len(self._thetas)
         self.rungs = len(heats)
         self._states = in_turn(starts, self.groups).take(simulator.scan, axis=1)[:, None].repeat(self.rungs, axis=1)
         self._renewed = np.zeros((self.groups, self.rungs), np.uint16)  # the lanes whose state has been at the foot
         self._seeds = lane_seeds(stream.generator(), self.groups)
         self.renewal_scans = 0  # that `burn_in` took to renew the states
-        self.cost = self.rungs * simulator.cost(Effort(1)) / 2 * jumps.slowdown(len(reference))  # of one ladder's scan
+        self.cost = self.rungs * simulator.cost(Effort(1)) / 2 * jumps.slowdown(simulator)  # of one ladder's scan
 
     @property
     def renewed_share(self) -> float:
@@ -97,7 +98,7 @@ class Ladders:
         states = np.empty((kept, size), np.uint16)
         space = self.simulator.jumping(self._jumps.start, self._jumps.places)
         ladder = self._thetas[group], self._reference, self._heats, self._states[group], self._renewed[group]
-        lanes.climb(space, *ladder, self._seeds[group], swaps, self._jumps.interval(size), gaps, statistics, states)
+        lanes.climb(space, *ladder, self._seeds[group], swaps, self._interval, gaps, statistics, states)
         return gaps, statistics, states
 
     def _calls(self, count: int, scans_each: int = 1) -> list[slice]:

@@ -27,7 +27,7 @@ class Jumping:
 
     def cost(self, theta: Floats, start: np.ndarray, stream: Stream) -> float:
         """Roughly the nanoseconds for one run of all its nodes."""
-        one_chain = self._simulator.cost(Effort(2 * self._sweeps)) * self._jumps.slowdown(len(start))
+        one_chain = self._simulator.cost(Effort(2 * self._sweeps)) * self._jumps.slowdown(self._simulator)
         return 2 * len(self._nodes) * one_chain
 
     def _probabilities(self, points: Floats, state: np.ndarray, seeds: np.ndarray) -> Floats:
