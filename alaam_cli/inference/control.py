@@ -95,6 +95,7 @@ class Search:
     MOST_NEWTON_STEPS = 30  # in one round [bound]
     RETREATS = (1, 0.6, 0.35, 0.2)  # starts, as shares of the way from independence to the pseudo-likelihood [trial]
     FIRST_RADIUS = 0.25  # of the trust region, in units of `stride_limit` [trial]
+    WIDEST_SD = 0.2  # of the design points in any direction, as a share of that radius, until the mode is near [trial]
     LONGEST_RADIUS = 2  # [trial]
     RADIUS_GROWTH = 1.5  # after a step that the radius cut short [trial]
     SDS_WITH_MISSING = 5  # the longest step where outcomes are missing, and the likelihood is not concave [trial]
@@ -105,6 +106,8 @@ class Search:
     SETTLED_GAIN = 1.0  # in log density: a round that gains less is the last [trial]
     SETTLED_GAIN_A_PARAMETER = 0.15  # more, since simulation noise gains that much [trial]
     SETTLED_SCALE = 2.0  # the most by which the last round may widen the posterior [trial]
+    OVERSHOT = 10  # times the last round's gain: a step that leaves more to gain was too long [trial]
+    RETREAT_SHARE = 0.15  # of such a step, that is taken instead [trial]
     FAR_GAIN_A_PARAMETER = 10  # a mode that gains more is too far away for its curvature to be trusted [trial]
 
 

@@ -133,6 +133,21 @@ class _Stepper:
             metric = np.vstack([metric, np.linalg.inv(here.root) * self._radius / control.Search.SDS_WITH_MISSING])
         return TrustRegion(metric, 2 * self._radius)
 
+    def narrowed(self, root: Floats) -> Floats:
+        """A spread that stays within the trust region. Where a group is all 0 or all 1, it would grow without end."""
+        _, lengths, axes = np.linalg.svd(self._stride @ root)
+        lengths = np.pad(lengths, (0, len(root) - len(lengths)))
+        widest = control.Search.WIDEST_SD * max(self._radius, control.Search.FIRST_RADIUS)
+        if lengths.max() <= widest:
+            return root
+        return root @ axes.T * np.minimum(1, widest / np.maximum(lengths, 1e-300))
+
+    def retreat(self) -> float:
+        """After a step that overshot: the share of it to take instead."""
+        self._last_step = control.Search.RETREAT_SHARE * self._last_step
+        self._radius = float(np.linalg.norm(self._last_step))
+        return control.Search.RETREAT_SHARE
+
     def share_to_take(self, wanted: Floats, region: TrustRegion) -> float:
         """Of the step that is wanted."""
         step = self._stride @ wanted
@@ -165,6 +180,7 @@ def search(
     stride = np.pad(stride_limit(model), ((0, 0), (0, spread.size - len(model.terms))))
     stepper = _Stepper(stride, concave=not len(model.missing))
     size = settings.SIMULATIONS + settings.SIMULATIONS_A_PARAMETER * spread.size
+    last_centre, last_gain = spread.centre, np.inf
     for turn in range(settings.MOST_ROUNDS):
         with likelihood.workers.progress.stage("", 0.25):
             points = design_points(spread, stream.child("cloud", turn))
@@ -176,8 +192,14 @@ def search(
         gain = np.diff(posterior.values(np.array([spread.centre, mode.centre])))[0]
         if _has_settled(spread, mode, gain):
             return simulated, mode
+        far_gain = settings.FAR_GAIN_A_PARAMETER * spread.size
+        if gain > settings.OVERSHOT * max(last_gain, far_gain):  # the step has crossed into another phase
+            spread = Gaussian(last_centre + stepper.retreat() * (spread.centre - last_centre), spread.root)
+            last_gain *= settings.OVERSHOT  # lest it retreat for ever, if that round had missed the phase
+            continue
+        last_centre, last_gain = spread.centre, gain
         wanted = mode.centre - spread.centre
         share = stepper.share_to_take(wanted, region)
-        arrived = share == 1 and gain < settings.FAR_GAIN_A_PARAMETER * spread.size
-        spread = Gaussian(spread.centre + share * wanted, mode.root if arrived else here.root)
+        arrived = share == 1 and gain < far_gain
+        spread = Gaussian(spread.centre + share * wanted, mode.root if arrived else stepper.narrowed(here.root))
     return simulated, Mode(spread.centre, spread.root, converged=False)
