@@ -40,26 +40,32 @@ def _clusters(samples: Floats, most: int) -> Ints:
     return clusters
 
 
-def _border_chances(separation: Separation, parts: list[Pool], clusters: list[Ints]) -> Floats:
+def _border_outcomes(separation: Separation, index: int, pool: Pool) -> Floats:
+    """(sample, the block's node on the border)."""
+    in_block, _ = separation.on_the_border(index)
+    return pool.stored_outcomes(np.arange(len(pool.samples)))[:, in_block].astype(np.float32)
+
+
+def _border_chances(separation: Separation, borders: list[Floats], clusters: list[Ints]) -> Floats:
     """(cluster, border node): the node's mean outcome in that cluster of its block, and 0 in other blocks' clusters."""
     rows = []
-    for index, (pool, own) in enumerate(zip(parts, clusters, strict=True)):
-        in_block, in_border = separation.on_the_border(index)
-        outcomes = pool.stored_outcomes(np.arange(len(own)))[:, in_block]
+    for index, (outcomes, own) in enumerate(zip(borders, clusters, strict=True)):
+        _, in_border = separation.on_the_border(index)
         for cluster in range(own.max() + 1):
-            rows.append(np.zeros(len(separation.border)))
+            rows.append(np.zeros(len(separation.border), np.float32))
             rows[-1][in_border] = outcomes[own == cluster].mean(axis=0)
     return np.array(rows)
 
 
-def _joined(component: Component, labels: Ints, parts: list[Pool]) -> Blocks:
+def _joined(component: Component, labels: Ints, parts: list[Pool], most_combinations: int) -> Blocks:
     """As if, within a combination, the outcomes at the two ends of a link were independent."""
     settings, separation = control.Blocks, separate(component, labels)
-    most = min(int(settings.MOST_COMBINATIONS ** (1 / len(parts)) + 1e-9), settings.MOST_CLUSTERS)
-    clusters = [_clusters(pool.samples, most) for pool in parts]
+    most = min(int(most_combinations ** (1 / len(parts)) + 1e-9), settings.MOST_CLUSTERS)
+    borders = [_border_outcomes(separation, index, pool) for index, pool in enumerate(parts)]
+    clusters = [_clusters(outcomes, most) for outcomes in borders]
     firsts = np.cumsum([0, *(own.max() + 1 for own in clusters)])
     combinations = np.array(list(itertools.product(*itertools.starmap(range, itertools.pairwise(firsts)))), np.int16)
-    chances = _border_chances(separation, parts, clusters)[combinations].sum(axis=1)
+    chances = _border_chances(separation, borders, clusters)[combinations].sum(axis=1)
     return Blocks(
         fault=next((pool.fault for pool in parts if pool.fault), ""),
         sweeps=control.Pools.REFRESH_SWEEPS,
@@ -151,5 +157,11 @@ def simulate_blocks(component: Component, request: Request, coalescence: Coalesc
         return _pool_of_block(block, own, stream.child(index))
 
     with component.workers.progress.stage("", 0.8):
-        blocks = _joined(component, labels, component.workers.map(pool, range(len(separation.blocks)), stage=""))
-    return blocks if request.rough else _corrected(blocks, component, request, stream.child("links"))
+        parts = component.workers.map(pool, range(len(separation.blocks)), stage="")
+    for most_combinations in control.Blocks.COMBINATIONS:
+        blocks = _joined(component, labels, parts, most_combinations)
+        if not request.rough:
+            blocks = _corrected(blocks, component, request, stream.child("links", most_combinations))
+        if blocks.fault != TOO_CLOSE:
+            break
+    return blocks

@@ -2,7 +2,7 @@
 
 Each block may switch between its phases by itself, so the component has too many for one pool. But pools of M samples
 stand for M ** blocks joint ones. The few links between the blocks are summed over coarse states: a block's samples are
-sorted into a few clusters, and a combination has one cluster of each block.
+sorted into a few clusters, by the outcomes at its ends of the links. A combination has one cluster of each block.
 """
 
 from collections.abc import Sequence

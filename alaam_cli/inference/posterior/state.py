@@ -53,6 +53,14 @@ class Lanes:
         """In all chains together."""
         return len(self.positions) * self.per_chain
 
+    def copies(self, sources: Ints) -> "Lanes":
+        """With each lane where its source is, and the hidden state as it was. Lanes are numbered through the chains."""
+
+        def taken(values: Floats) -> Floats:
+            return values.reshape(self.count, -1)[sources].reshape(values.shape)
+
+        return Lanes(taken(self.positions), self.hidden, None if self.deviations is None else taken(self.deviations))
+
     def points(self, model: Model) -> Floats:
         """The positions, as the likelihood takes them."""
         return Posterior(self.positions, self.hidden, deviations=self.deviations).widened(model)

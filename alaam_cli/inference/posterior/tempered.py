@@ -19,7 +19,7 @@ from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
 from alaam_cli.inference.posterior.rivalry import Rival
 from alaam_cli.inference.posterior.search import design_points, search
 from alaam_cli.inference.posterior.slowness import slow_phases, slow_sweeps
-from alaam_cli.inference.posterior.state import State, Tuning
+from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inference.verdict import Verdict
@@ -76,6 +76,19 @@ def _next_sizes(sizes: Floats, error: SimulationError, ess: float) -> Floats:
     wanted = proportions * (needs / proportions[:, None]).sum(axis=0).max()
     least = np.maximum(sizes / settings.GROWTH, settings.FIRST_MARGIN * ess / settings.AIMED_SHARE / 2)
     return np.clip(wanted, least, sizes * settings.MOST_GROWTH)
+
+
+def _rescued(lanes: Lanes, changes: Floats) -> Lanes:
+    """Moves the lanes that a false peak had drawn away to where others are. They could take long to find their way.
+
+    `changes` are those in each lane's log likelihood, from the last simulation to a better one.
+    """
+    stranded = changes < np.quantile(changes, 0.75) - control.Simulation.STRANDED
+    if not stranded.any():
+        return lanes
+    sources = np.arange(lanes.count)
+    sources[stranded] = np.resize(np.flatnonzero(~stranded), stranded.sum())
+    return lanes.copies(sources)
 
 
 class TemperedMove(DirectMove):
@@ -188,7 +201,15 @@ class TemperedMove(DirectMove):
         return not state.extended_at and simulated.attempt < most_attempts
 
     def increase_effort(self, state: State, stream: Stream) -> State | None:
-        return self._simulate_again(state, stream) if self._needs_more(state) else None
+        if not self._needs_more(state):
+            return None
+        points = state.lanes.points(self.model)
+        before = self.likelihood(state.tuning)(points)
+        better = self._simulate_again(state, stream)
+        lanes = _rescued(state.lanes, self.likelihood(better.tuning)(points) - before)
+        if lanes is state.lanes:
+            return better
+        return self.retune(replace(better, lanes=self.reevaluated(better.tuning, lanes)))
 
     def is_outrun(self, state: State, stream: Stream) -> bool:
         likelihood = self.likelihood(state.tuning)

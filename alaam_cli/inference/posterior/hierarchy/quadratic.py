@@ -1,6 +1,6 @@
 """A quadratic approximation to the likelihood, group by group. It shapes the moves, and is no part of the posterior."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -39,6 +39,17 @@ class Quadratic:
 
     def slopes_at(self, shared: Floats) -> Floats:
         return self.slopes[:, None] - (shared - self.centre) @ self.mixed.swapaxes(1, 2)
+
+    def blended(self, other: "Quadratic", share: float) -> "Quadratic":
+        """The weighted mean of the two, in which the other has this share."""
+        moved = replace(
+            self,
+            centre=other.centre,
+            shared_slope=self.shared_slope - (other.centre - self.centre) @ self.shared_curvature,
+            slopes=self.slopes_at(other.centre[None])[:, 0],
+        )
+        pairs = zip(astuple(moved), astuple(other), strict=True)
+        return Quadratic(*((1 - share) * ours + share * theirs for ours, theirs in pairs))
 
     def through_mixed(self, blocks: Floats) -> Floats:
         return (blocks @ self.mixed).sum(axis=0)

@@ -86,11 +86,16 @@ def find_start(
     first_sds = np.tile(pooled.sd[hierarchy.varying], len(hierarchy.groups))
     points = np.hstack([top.colour(top_noise)[:, :shared], group_noise * first_sds])
     region = TrustRegion(np.eye(top.size)[shared:], settings.RADIUS)
+    quadratic: Quadratic | None = None
+    near_rounds = 0  # in a row, whose design points were near the posterior
     for turn in range(settings.MOST_ROUNDS):
         parts = points[:, :shared], points[:, shared:]
         with progress.stage("", 0.25):
             joint = near(*parts, turn)
-            density = Density(model.prior, spreads, approximate(joint, model, *parts))
+            latest = approximate(joint, model, *parts)
+        # Beside a transition one round's quadratic is noisy, so those near the end are averaged.
+        quadratic = quadratic.blended(latest, 1 / (1 + near_rounds)) if quadratic and near_rounds else latest
+        density = Density(model.prior, spreads, quadratic)
         top = _Marginal(density).mode(top, region=region)
         tops = top.colour(top_noise)
         wanted = np.hstack([tops[:, :shared], density.frame(tops).deviations(group_noise)])
@@ -98,6 +103,8 @@ def find_start(
         shifts, stretches = (new - old) / sds, np.log(sds / points.std(axis=0))
         if _root_mean_square(shifts) < settings.SETTLED_MEAN and _root_mean_square(stretches) < settings.SETTLED_SD:
             break
+        is_near = turn >= settings.ROUNDS_ALONE and _root_mean_square(shifts) < settings.NEAR_MEAN
+        near_rounds = near_rounds + 1 if is_near else 0
         # The best centre for the points is not quite the mode, so the steps go on past it.
         least = min(0.5, 1 / np.abs(shifts).max())
         length = max(_length(joint, density, top.centre[shared:], old, new), least)
