@@ -21,8 +21,8 @@ from alaam_cli.workers import Workers
 from validation.common import SHARED, Report
 
 SEEDS = range(1, 6)
-DRAWS, RECORDS = 512, 16
-LARGEST_SCORE = 0.15  # in posterior sds, beyond two of its own standard errors
+DRAWS, RECORDS = 256, 256
+LARGEST_SCORE = 0.15  # in posterior sds
 LARGEST_GAP = 4.5  # between a seed's mean and the others', in their errors
 SMALL = 600  # nodes. Ladders take too long on a larger network
 
@@ -35,7 +35,7 @@ def mean_score(model: Model, draws: np.ndarray) -> tuple[float, float]:
     jumps = coalesce(simulator, thetas, model.outcome, stream.child("jumps"), 32).jumps
     heats = space_rungs(simulator, thetas, reference, starts, jumps, stream.child("rungs"))
     ladders = Ladders(simulator, thetas, reference, heats, starts, jumps, stream.child("ladders"))
-    ladders.burn_in(8 * len(heats))
+    ladders.burn_in(30 * len(heats))
     simulated = ladders.record(RECORDS, 2, 1).statistics.mean(axis=0)
     scores = model.observed - simulated + model.prior.gradient(thetas)
     # A score is about -precision (theta - mean), so adding that back removes most of the noise.
@@ -54,7 +54,7 @@ def check(report: Report, case: str) -> None:
     model = build_model(load_dataset(config), config.settings)
     if len(model.outcome) <= SMALL and not len(model.missing) and not model.hierarchy:
         shift, error = mean_score(model, np.vstack([run.draws()[run.terms].to_numpy() for run in runs]))
-        passed, score = passed and shift - 2 * error < LARGEST_SCORE, f"{shift:.3f} ({error:.3f})"
+        passed, score = passed and max(shift, 2 * error) < LARGEST_SCORE, f"{shift:.3f} ({error:.3f})"
     report.row(passed, case, sum(run.trusted for run in runs), float(gap), score)
 
 

@@ -311,6 +311,7 @@ class Expansion:
 class Blocks:
     """Nearly separate blocks, each with its own pool. Looser limits admit networks that then fail the check."""
 
+    QUICK_SWEEPS = 32  # a component whose chains coalesce in these is simulated whole [trial]
     SMALLEST = 20  # nodes [trial]
     MOST_LINKS_OUT = 0.08  # of a block's links [trial]
     MOST_BETWEEN = 0.04  # of all links [trial]

@@ -54,7 +54,7 @@ def _methods_for_the_whole(component: Component, request: Request, coalescence: 
 
 def _has_blocks(component: Component, coalescence: Coalescence) -> bool:
     """Whether it is large and mixes slowly, and has nearly separate blocks that might each switch as a whole."""
-    mixes_quickly = coalescence.complete and coalescence.sweeps <= control.Coalescence.QUICK_SWEEPS
+    mixes_quickly = coalescence.complete and coalescence.sweeps <= control.Blocks.QUICK_SWEEPS
     if mixes_quickly or not control.Method.SMALL_SIZE < component.size <= control.Method.LONGEST_LADDER_SIZE:
         return False
     return find_blocks(component) is not None

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import gammaln, logsumexp
 
+from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.block_simulation import TOO_CLOSE, simulate_blocks
 from alaam_cli.inference.likelihood.blocks import Blocks
 from alaam_cli.inference.likelihood.estimate import Request
@@ -45,6 +46,14 @@ def true_psi(points):
 def true_means(point):
     steps = 1e-6 * np.eye(3)
     return (true_psi(point + steps) - true_psi(point - steps)) / 2e-6
+
+
+@pytest.fixture(scope="module", autouse=True)
+def always_by_blocks():
+    """Jumps suit cliques so well that these would otherwise be simulated whole."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(control.Blocks, "QUICK_SWEEPS", 0)
+        yield
 
 
 @pytest.fixture(scope="module")
