@@ -153,7 +153,7 @@ class _Fit:
     def _say_if_slow(self, state: State | None) -> None:
         if not self._has_warned and (reason := self._sampler.move.why_slow(state)):
             self._has_warned = True
-            self._saver.context.note(f"This fit may take a minute or more, because {reason}.")
+            self._saver.context.note(f"This fit may be slow, because {reason}.")
 
     def _final_record(self, state: State) -> Record:
         """A posterior that can be trusted is also examined for degeneracy."""

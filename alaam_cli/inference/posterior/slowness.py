@@ -28,7 +28,9 @@ def slow_sweeps(components: Sequence[Component]) -> str | None:
 
 
 def slow_phases(components: Sequence[Component], simulated: Simulated) -> str | None:
-    """Where the simulations so far have met phases that chains cross only slowly."""
+    """Where a method has failed, which the next one takes long to mend. The search's rough ones often fail."""
+    if not simulated.attempt:
+        return None
     pairs = zip(components, simulated.estimates, strict=False)
     hard = [own for own, estimate in pairs if estimate.fault]
     if sum(own.simulator.cost(Effort(0)) for own in hard) * costs.SWEEPS_IN_A_HARD_FIT < costs.LONG_FIT:

@@ -244,7 +244,7 @@ def test_a_skewed_direction_does_not_swell_an_expansions_error():
 
 
 def test_a_fit_that_will_be_slow_says_so_before_it_starts(dense, monkeypatch):
-    assert "may take" not in dense("fit config.yaml --set sampler.ess=400").err
+    assert "may be slow" not in dense("fit config.yaml --set sampler.ess=400").err
     monkeypatch.setattr(costs, "LONG_FIT", 1)
     said = dense("fit config.yaml --force --set sampler.ess=400").err
-    assert said.count("This fit may take a minute or more, because it must simulate 40 nodes") == 1
+    assert said.count("This fit may be slow, because it must simulate 40 nodes") == 1
