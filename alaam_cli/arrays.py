@@ -111,3 +111,15 @@ def sigmoid(values: Floats) -> Floats:
     np.exp(result, out=result)
     result += 1
     return np.reciprocal(result, out=result)
+
+
+def rows_by_value(values: Ints, count: int = 0) -> list[Ints]:
+    """The rows that have 0, those that have 1, and so on, for at least `count` values."""
+    return np.split(np.argsort(values, kind="stable"), np.cumsum(np.bincount(values, minlength=count))[:-1])
+
+
+def spread_along(points: Floats, direction: Floats, count: int, trimmed: float = 0) -> Floats:
+    """Some of these points, evenly spaced in rank along a direction. The `trimmed` share at each end is left out."""
+    ranked = np.argsort(points @ direction, kind="stable")
+    ranks = np.linspace(trimmed, 1 - trimmed, count) * (len(points) - 1)
+    return points[ranked[ranks.round().astype(int)]]

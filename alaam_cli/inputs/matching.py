@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from alaam_cli.arrays import Ints, positions
+from alaam_cli.arrays import Ints, positions, rows_by_value
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.dataset import Column, Dataset, match_name
@@ -152,11 +152,6 @@ def table_of(dataset: Dataset, group: str | None) -> AttributeTable:
     return AttributeTable("the run", dataset.size, IdIndex(Labels.of(dataset.ids)), dataset.columns, scope, local)
 
 
-def _rows_by_value(values: Ints) -> list[Ints]:
-    """The rows that have 0, those that have 1, and so on."""
-    return np.split(np.argsort(values, kind="stable"), np.cumsum(np.bincount(values))[:-1])
-
-
 def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listing] | None:
     """Each group's ties, or None if the file does not say which group a tie is in."""
     if listing.group is None:
@@ -170,7 +165,7 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
         )
     words, index = listing.columns[listing.group].compact()
     labels, same = np.unique([canonical(word) for word in words], return_inverse=True)
-    rows = _rows_by_value(same[index])
+    rows = rows_by_value(same[index])
     return {label: listing.take(some) for label, some in zip(labels.tolist(), rows, strict=False)}
 
 
@@ -209,7 +204,7 @@ def divide(listings: Listings, source: str, table: AttributeTable, notes: list[s
         notes.append(f"{source}: the ids alone say who is tied, whatever a row has in {quoted(listings.group)}.")
         return [Part(listings)]
     warn_of_absent(source, [known[k] for k in np.setdiff1d(np.arange(len(known)), places)], notes)
-    rows = _rows_by_value(member)
+    rows = rows_by_value(member)
     return [Part(listing, rows[place]) for listing, place in zip(by_group.values(), places, strict=True)]
 
 

@@ -17,6 +17,7 @@ from alaam_cli.arrays import (
     key_pairs,
     pair_keys,
     root_of_rows,
+    rows_by_value,
     starts,
     triangular_root,
 )
@@ -174,12 +175,10 @@ class Polynomial:
         number[by_label] = np.arange(self.size) - first[labels[by_label]]
         blocks: list[list[Monomials]] = [[] for _ in range(count)]
         for block in self.orders:
-            owner = labels[block.nodes[:, 0]]
-            ends = np.cumsum(np.bincount(owner, minlength=count))[:-1]
-            for own, rows in zip(blocks, np.split(np.argsort(owner, kind="stable"), ends), strict=True):
+            for own, rows in zip(blocks, rows_by_value(labels[block.nodes[:, 0]], count), strict=True):
                 own.append(block.take(rows, block.nodes if count == 1 else number[block.nodes[rows]]).trimmed())
         pieces, owner, renumbered = [], labels[self.tallies.hubs], self.tallies.renumbered(number)
-        by_owner = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=count))[:-1])
+        by_owner = rows_by_value(owner, count)
         for members, own, rows in zip(np.split(by_label, first[1:-1]), blocks, by_owner, strict=True):
             tallies = renumbered.take(rows) if len(rows) else Tallies()
             terms = np.unique(np.concatenate([*(block.acting for block in own), tallies.acting]))

@@ -57,10 +57,20 @@ def _border_chances(separation: Separation, borders: list[Floats], clusters: lis
     return np.array(rows)
 
 
-def _joined(component: Component, labels: Ints, parts: list[Pool], most_combinations: int) -> Blocks:
-    """As if, within a combination, the outcomes at the two ends of a link were independent."""
-    settings, separation = control.Blocks, separate(component, labels)
-    most = min(int(most_combinations ** (1 / len(parts)) + 1e-9), settings.MOST_CLUSTERS)
+def _clusters_to_try(blocks: int) -> dict[int, int]:
+    """Each distinct number of clusters for a block, with the first limit on combinations that allows it.
+
+    The same clusters are never tried twice, since a failed check could then pass by chance.
+    """
+    tries: dict[int, int] = {}
+    for combinations in control.Blocks.COMBINATIONS:
+        tries.setdefault(min(int(combinations ** (1 / blocks) + 1e-9), control.Blocks.MOST_CLUSTERS), combinations)
+    return tries
+
+
+def _joined(component: Component, labels: Ints, parts: list[Pool], most: int) -> Blocks:
+    """With at most this many clusters in a block. Within a combination, a link's ends are taken as independent."""
+    separation = separate(component, labels)
     borders = [_border_outcomes(separation, index, pool) for index, pool in enumerate(parts)]
     clusters = [_clusters(outcomes, most) for outcomes in borders]
     firsts = np.cumsum([0, *(own.max() + 1 for own in clusters)])
@@ -158,8 +168,8 @@ def simulate_blocks(component: Component, request: Request, coalescence: Coalesc
 
     with component.workers.progress.stage("", 0.8):
         parts = component.workers.map(pool, range(len(separation.blocks)), stage="")
-    for most_combinations in control.Blocks.COMBINATIONS:
-        blocks = _joined(component, labels, parts, most_combinations)
+    for most_clusters, most_combinations in _clusters_to_try(len(parts)).items():
+        blocks = _joined(component, labels, parts, most_clusters)
         if not request.rough:
             blocks = _corrected(blocks, component, request, stream.child("links", most_combinations))
         if blocks.fault != TOO_CLOSE:

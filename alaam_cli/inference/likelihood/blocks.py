@@ -6,7 +6,7 @@ sorted into a few clusters, by the outcomes at its ends of the links. A combinat
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Blocks(Estimate):
     remainders: Floats  # (combination, dimension): the mean statistics of the links
     offsets: Floats  # by combination
     correction: Floats  # (the whole and each replicate, a constant and then each dimension)
+    _drawers: dict[Component, "BlockSum"] = field(default_factory=dict, init=False)  # holds one, once it is made
 
     @property
     def is_full(self) -> bool:
@@ -81,7 +82,9 @@ class Blocks(Estimate):
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
         """Stored states settle each block's phase. Some sweeps of the whole then make them new."""
         distinct, rows = runs_of(points)
-        _, outcomes = BlockSum(self, component, extrapolated=False).draw(distinct, rows, stream)
+        if component not in self._drawers:
+            self._drawers[component] = BlockSum(self, component, extrapolated=False)
+        _, outcomes = self._drawers[component].draw(distinct, rows, stream)
         return component.swept(outcomes, points, self.sweeps, Jumps(), stream.child("refresh"))
 
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Floats, Ints, spread_along
 from alaam_cli.inference import control
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds, whole_groups
 from alaam_cli.inference.simulation.jumps import Chains, Jumps
@@ -116,9 +116,7 @@ class Component:
 
         Other phases set in at those two ends. The `trimmed` share at each end is left out.
         """
-        ranked = np.argsort(local @ self._towards_everybody, kind="stable")
-        ranks = np.linspace(trimmed, 1 - trimmed, count) * (len(local) - 1)
-        return local[ranked[ranks.round().astype(int)]]
+        return spread_along(local, self._towards_everybody, count, trimmed)
 
     def swept(self, outcomes: np.ndarray, local: Floats, sweeps: int, jumps: Jumps, stream: Stream) -> np.ndarray:
         """Each row of outcomes, after some sweeps at its own local point."""

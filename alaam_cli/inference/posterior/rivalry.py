@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, spread_along
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.coalescence import patchwork, plain_coalescence
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
@@ -17,21 +17,14 @@ from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
 
-def _from_low_to_high(simulator: Simulator, thetas: Floats) -> Floats:
-    """A few of these, from one that favours nobody's having the outcome to one that favours everybody's."""
-    everybody = simulator.polynomial.evaluate(np.ones(simulator.polynomial.size))
-    ranked = np.argsort(thetas @ everybody, kind="stable")
-    trimmed = int(control.Method.TRIMMED_SHARE * len(ranked))
-    ranked = ranked[trimmed : len(ranked) - trimmed]
-    return thetas[ranked[np.linspace(0, len(ranked) - 1, control.Method.PROBED_POINTS).round().astype(int)]]
-
-
 def sweeps_to_forget(simulator: Simulator, model: Model, points: Floats, stream: Stream) -> int | None:
     """The sweeps in which most plain chains coalesce across these points. None, if any start leads to another phase.
 
     Beside the usual four starts there is a patchwork of the tight groups, and its opposite.
     """
-    thetas = _from_low_to_high(simulator, points[:, : model.polynomial.terms])
+    settings, polynomial = control.Method, model.polynomial
+    everybody = polynomial.evaluate(np.ones(polynomial.size))
+    thetas = spread_along(points[:, : polynomial.terms], everybody, settings.PROBED_POINTS, settings.TRIMMED_SHARE)
     longest = 0
     for index, outcome in enumerate([model.outcome, patchwork(simulator, 1, stream.child("patches"))[0]]):
         sweeps = plain_coalescence(simulator, thetas, outcome, stream.child(index), control.Rivalry.MOST_SWEEPS)
@@ -66,6 +59,7 @@ class Rival:
     def beats(self, cost: float, points: Floats, ess: float, stream: Stream) -> bool:
         """Whether it would reach this ESS in fewer nanoseconds, where the posterior has these points."""
         cost /= control.Rivalry.MARGIN
+        # The first test spares a quick fit the laying out of the whole network.
         if cost < costs.EXCHANGE_CHECKS or cost < self._cost(0, ess):
             return False
         with self._workers.progress.stage("", 0):
