@@ -128,6 +128,7 @@ class Hierarchy:
     MOST_TOGETHER = 48  # deviations whose joint curvature is kept, where groups have ties between them [bound]
     DIFFERENCE = 0.01  # in sds, for the curvature [trial]
     PROBED_POINTS = 16  # at which it is measured [trial]
+    LATEST_SHARE = 0.5  # of the quadratic, that each round of the warm-up renews [trial]
 
 
 class Division:
@@ -194,6 +195,7 @@ class Method:
     LARGEST_POOL_SIZE = 100_000  # nodes [bound]
     HOPELESS_POOL = 30  # times the most samples: a pool that needs more is not tried [bound]
     FEWEST_SWEEPS = 96  # that chains get to coalesce [trial]
+    PATIENT_SWEEPS = 256  # and where ladders would be the next resort [trial]
     PROBED_POINTS = 16  # at which they try [trial]
     TRIMMED_SHARE = 0.02  # of the design points at each end, that those leave out [trial]
 
@@ -224,6 +226,7 @@ class Coalescence:
     PLAIN_TRIAL = 64  # sweeps with jumps, whose time that chance may take [trial]
     LARGE_SIZE = 10_000  # nodes, above which four points are tried and not sixteen [bound]
     RECORDS = 5  # that are made in the time that chains take to coalesce [trial]
+    STRAGGLERS = 0.1  # of the chains that coalesce at all: the share that is not waited for within a phase [trial]
 
 
 class Jumps:
@@ -275,6 +278,18 @@ class Pools:
     GUESS_PRECISION = 0.1  # of the trapezoid rule's psi, as a prior for MBAR [trial]
     REFRESH_SWEEPS = 5  # that turn a stored state into a new draw [trial]
     LEVEL_GENEROSITY = 2  # on the time for psi's level, since a fit by pools is the slower too [trial]
+
+
+class Strata:
+    """The phases of a pool by plain chains. Each is reweighted by itself, and its level is measured apart."""
+
+    PILOT_RECORDS = 8  # in the second half of the burn-in, that show which phases hold their chains [trial]
+    TRADES = 32  # of anchors, that each chain is offered after each of those records [trial]
+    MOST_HIDDEN = 1 / 8  # of the probed points, at which two chains of one phase may have stayed apart [trial]
+    AXES = 2  # along which barriers are sought [trial]
+    MOST = 4  # phases [bound]
+    LEAST_SHARE = 1 / 8  # of the chains, that each phase gets [trial]
+    LEVEL_SHARE = 0.15  # of the time for the records, that the levels take [trial]
 
 
 class Mbar:

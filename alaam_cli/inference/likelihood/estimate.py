@@ -29,6 +29,7 @@ class Request:
     rough: bool  # whether it is for the search, which needs no check
     states: int  # how many simulated outcome vectors may be kept
     needed_ladders: bool = False  # the last time
+    was_normal: bool = True  # likewise, as far as is known
 
 
 class Evaluator(Protocol):
@@ -76,6 +77,16 @@ class Estimate(ABC):
     @property
     def needed_ladders(self) -> bool:
         return False
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether it has shown that each phase is nearly normal."""
+        return self.ASSUMES_A_SHAPE and not self.fault
+
+    @property
+    def least_sweeps(self) -> int:
+        """That a plain chain has been seen to need, to forget its start."""
+        return 0
 
     @property
     def is_full(self) -> bool:

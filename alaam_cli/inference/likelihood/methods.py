@@ -22,9 +22,9 @@ def _sweeps_to_coalesce(component: Component, request: Request) -> int:
         return 2 * control.Coalescence.QUICK_SWEEPS
     if request.rough:
         return control.Method.FEWEST_SWEEPS
-    if component.size <= control.Method.LONGEST_LADDER_SIZE:  # any wait is short beside the ladders that it may spare
-        return control.Coalescence.STOPS[-1]
     affordable = int(costs.Budget.COALESCENCE / component.simulator.cost(Effort(1)))
+    if component.size <= control.Method.LONGEST_LADDER_SIZE:  # a longer wait may spare it ladders
+        return max(control.Method.PATIENT_SWEEPS, affordable)
     return max(control.Method.FEWEST_SWEEPS, affordable)
 
 
@@ -44,8 +44,10 @@ def _methods_for_the_whole(component: Component, request: Request, coalescence: 
         return [pool_by_ladders, simulate_phases]
     if not coalescence.complete:
         if _barrier_is_shallow(component, request, coalescence):
-            return [pool_by_ladders, simulate_phases]
-        return [simulate_phases, pool_by_ladders]
+            return [pool_by_chains, pool_by_ladders, simulate_phases]
+        if not request.was_normal:
+            return [pool_by_chains, simulate_phases, pool_by_ladders]
+        return [simulate_phases, pool_by_chains, pool_by_ladders]
     mixes_quickly = coalescence.sweeps < control.Coalescence.QUICK_SWEEPS
     if mixes_quickly and component.size >= settings.NEARLY_NORMAL_SIZE:
         return [simulate_phases, pool_by_chains]
@@ -68,7 +70,7 @@ def _methods_in_order(component: Component, request: Request, coalescence: Coale
 def expected_cost(component: Component, request: Request, last: Estimate) -> float:
     """Roughly the nanoseconds to make an estimate of the same kind as the `last`, and to sample with it."""
     record = component.simulator.cost(Effort(costs.SWEEPS_A_RECORD))
-    if last.ASSUMES_A_SHAPE and not last.fault:
+    if last.is_normal:
         return request.size * record
     samples = min(samples_needed(request), control.Pools.MOST_SAMPLES)
     return samples * (record + 2 * costs.SAMPLE_IN_A_FIT * component.dimensions)

@@ -53,6 +53,6 @@ def unpack_estimates(packed: Entry) -> list[Estimate]:
             values[name] = packed[key][used[key] : used[key] + size].reshape(shape)
             used[key] += size
         kind = KINDS[about["kind"]]
-        return kind(**{name: values[stored] for name, stored in _stored_names(kind).items()})
+        return kind(**{name: values[stored] for name, stored in _stored_names(kind).items() if stored in values})
 
     return list(map(unpacked, json.loads(packed["layout"].tobytes())))

@@ -157,6 +157,7 @@ class Partition:
                 rough=rough,
                 states=states,
                 needed_ladders=not rough and bool(self.estimates) and self.estimates[index].needed_ladders,
+                was_normal=not self.estimates or self.estimates[index].is_normal,
             )
             return estimate(component, request, stream.child(index))
 

@@ -10,6 +10,7 @@ from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import memberships
 from alaam_cli.inference.likelihood.phases import Phases
+from alaam_cli.inference.likelihood.strata import STRAY
 from alaam_cli.inference.simulation.coalescence import Coalescence, patchwork
 from alaam_cli.inference.simulation.gibbs import lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains
@@ -20,7 +21,6 @@ from alaam_cli.workers import chunks
 
 NOT_NORMAL = "its statistics are far from normal within a phase"
 MANY_PHASES = "it has many groups that each switch as a whole"
-_STRAY = -1  # the phase of a chain that changed it
 _NODES_AT_A_TIME = 2**16
 
 
@@ -163,7 +163,7 @@ def _mean_field_psi(polynomial: Polynomial, theta: Floats, outcome: np.ndarray) 
 def _are_familiar(outcomes: np.ndarray, known: np.ndarray, labels: Ints) -> Bools:
     """For each row of outcomes, whether it is about as near to some phase's marginals as that phase's own chains."""
     familiar = np.zeros(len(outcomes), bool)
-    for label in np.unique(labels[labels != _STRAY]):
+    for label in np.unique(labels[labels != STRAY]):
         distance = 1 - 2 * _marginals(known, labels == label).astype(np.float32)
         usual = unpack(known)[labels == label] @ distance
         familiar |= outcomes @ distance <= usual.mean() + control.Expansion.UNFAMILIAR_SDS * usual.std()
@@ -221,7 +221,7 @@ def simulate_phases(component: Component, request: Request, coalescence: Coalesc
         first_labels = coalescence.phases_of(chains.state)
         recorded, _ = chains.record(records, thin)
     statistics, state = component.local_statistics(recorded), chains.state
-    labels = np.where(coalescence.phases_of(state) == first_labels, first_labels, _STRAY)
+    labels = np.where(coalescence.phases_of(state) == first_labels, first_labels, STRAY)
 
     expansions = [
         _expand(component, statistics[:, members], anchors[members], _marginals(state, members))
@@ -236,6 +236,6 @@ def simulate_phases(component: Component, request: Request, coalescence: Coalesc
     suspects_more = not request.rough and shares[2:].sum() > settings.THIRD_PHASE_WEIGHT
     if suspects_more and _has_other_phases(chains, labels, coalescence, thetas, stream.child("others")):
         return replace(phases, fault=MANY_PHASES)
-    if np.mean(labels == _STRAY) > settings.MOST_STRAYS or shares @ [own.misfit for own in expansions] > 1:
+    if np.mean(labels == STRAY) > settings.MOST_STRAYS or shares @ [own.misfit for own in expansions] > 1:
         return replace(phases, fault=NOT_NORMAL)
     return phases

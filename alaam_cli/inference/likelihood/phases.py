@@ -21,6 +21,19 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
 
+def phase_level(component: Component, point: Floats, fields: Floats, burn: int, scans: int, stream: Stream) -> Floats:
+    """psi of the phase that has these mean-field log odds, at a local point: for the whole and each replicate."""
+    theta, kept = component.theta(point), memberships(REPLICATES)
+    psi = integrate(component.simulator, theta, fields, REPLICATES // LANES, max(4, burn), scans, stream)
+    return kept @ component.local_psi(psi, point) / kept.sum(axis=1)
+
+
+def level_scan_cost(component: Component) -> float:
+    """The nanoseconds for each of `phase_level`'s scans."""
+    sweeps = control.Ladder.QUADRATURE_POINTS * REPLICATES
+    return sweeps // 2 * component.simulator.cost(Effort(1))  # that cost counts the statistics too
+
+
 @dataclass(frozen=True, eq=False)
 class Phases(Estimate):
     """exp(psi) is the sum over the phases of exp(their own psi). With d = point - centre, that of one phase is
@@ -108,8 +121,7 @@ class Phases(Estimate):
         pilot_scans = control.Expansion.PILOT_SCANS
         pilot = self.integrated_levels(component, pilot_scans, stream.child("pilot"), 0.2)
         variance = (replace(self, levels=pilot).errors(component, point[None]) ** 2).sum()
-        sweeps_a_scan = control.Ladder.QUADRATURE_POINTS * REPLICATES * len(self.centres)
-        scan_cost = sweeps_a_scan // 2 * component.simulator.cost(Effort(1))  # that cost counts the statistics too
+        scan_cost = level_scan_cost(component) * len(self.centres)
         scans = int(min(pilot_scans * (variance / error**2 - 1), budget / scan_cost))
         if scans < pilot_scans:
             return replace(self, levels=pilot)
@@ -118,13 +130,9 @@ class Phases(Estimate):
 
     def integrated_levels(self, component: Component, scans: int, stream: Stream, share: float) -> Floats:
         """Measures each phase's psi at its centre, as `levels` holds it. It takes this share of the progress left."""
-        kept, progress = memberships(REPLICATES), component.workers.progress
-        burn = max(4, self.sweeps // 4)
-        levels = []
+        progress, levels = component.workers.progress, []
         with progress.stage("", share):
             for phase, (centre, fields) in enumerate(zip(self.centres, self.fields, strict=True)):
-                theta, source = component.theta(centre), stream.child(phase)
                 with progress.stage("", 1 / (len(self.centres) - phase)):
-                    psi = integrate(component.simulator, theta, fields, REPLICATES // LANES, burn, scans, source)
-                levels.append(kept @ component.local_psi(psi, centre) / kept.sum(axis=1))
+                    levels.append(phase_level(component, centre, fields, self.sweeps // 4, scans, stream.child(phase)))
         return np.array(levels).T

@@ -16,6 +16,8 @@ from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Summand, choose, runs_of
 from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, memberships
 from alaam_cli.inference.likelihood.mbar import Mbar
+from alaam_cli.inference.likelihood.phases import level_scan_cost, phase_level
+from alaam_cli.inference.likelihood.strata import STRAY, chains_by_phase
 from alaam_cli.inference.simulation.coalescence import unlike_starts
 from alaam_cli.inference.simulation.jumps import Jumps
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
@@ -24,6 +26,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
 _WEIGHTS_AT_A_TIME = 2**18  # points times stored states
+_STRAY_LOG_WEIGHT = -1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Pool(Estimate):
     reference: Floats  # the foot of its ladders
     scans: int  # of ladders, behind its level. Plain chains make none, and give only the changes in psi
     burn: int  # scans that its ladders need first
+    phases: Ints = field(default_factory=lambda: np.zeros(0, np.int8))  # of each anchor's chain; see strata.py
     _log_weights: list[Floats] = field(default_factory=list, init=False)  # holds them, once they are computed
 
     @property
@@ -53,6 +57,10 @@ class Pool(Estimate):
     @property
     def needed_ladders(self) -> bool:
         return self.scans > 0
+
+    @property
+    def least_sweeps(self) -> int:
+        return 0 if self.needed_ladders else self.burn // 2
 
     @property
     def is_full(self) -> bool:
@@ -72,12 +80,47 @@ class Pool(Estimate):
             loading[np.searchsorted(columns, component.columns)] = component.loading
         return [Summand(PoolSum(members, extrapolated, components[0].workers), columns, np.hstack(loadings))]
 
+    @property
+    def strata(self) -> list[Ints]:
+        """The anchors of each phase. Where chains cross between the phases, all are one stratum."""
+        return chains_by_phase(self.phases) if len(self.phases) else [np.arange(len(self.anchors))]
+
     def log_weights(self, workers: Workers) -> Floats:
         """(sample, the whole and each replicate)."""
         if not self._log_weights:
-            mbar = Mbar(self.records, self.anchors, self.anchor_psi[0], workers)
-            self._log_weights.append(mbar.log_weights(self.anchor_psi))
+            found = np.full((*self.records.shape[:2], len(self.anchor_psi)), _STRAY_LOG_WEIGHT, np.float32)
+            for chains in self.strata:
+                own = chains if len(self.phases) else slice(None)  # a slice spares copies
+                mbar = Mbar(self.records[:, own], self.anchors[own], self.anchor_psi[0, own], workers)
+                found[:, own] = mbar.log_weights(self.anchor_psi[:, own]).reshape(len(found), len(chains), -1)
+            self._log_weights.append(found.reshape(-1, len(self.anchor_psi)))
         return self._log_weights[0]
+
+    def _measured_level(self, component: Component, chains: Ints, scans: int, stream: Stream) -> Floats:
+        """How far the true psi of these chains' phase is above the pool's, for the whole and each replicate.
+
+        It is measured at an anchor where the phase is compact, and so is far from giving way.
+        """
+        spreads = self.records[:, chains].var(axis=0).sum(axis=1)
+        chosen = chains[np.argsort(spreads, kind="stable")[len(chains) // 4]]
+        point, shift = self.centre + self.anchors[chosen], self.anchors[chosen]
+        outcomes = self.stored_outcomes(chosen + len(self.anchors) * np.arange(min(len(self.states), LANES)))
+        fields = component.polynomial.change_rows(outcomes.mean(axis=0)) @ component.theta(point)
+        measured = phase_level(component, point, fields, self.burn // 4, scans, stream)
+        log_weights = self.log_weights(component.workers).reshape(*self.records.shape[:2], -1)[:, chains]
+        log_sums = np.logaddexp.reduce(log_weights + (self.records[:, chains] @ shift)[..., None], axis=(0, 1))
+        return measured[: len(self.level)] - (self.level + point @ self.mean + log_sums)
+
+    def with_phase_levels(self, component: Component, budget: float, stream: Stream) -> "Pool":
+        """Measures the level of each stratum, in about `budget` nanoseconds."""
+        scans = max(control.Expansion.FEWEST_LEVEL_SCANS, int(budget / level_scan_cost(component) / len(self.strata)))
+        anchor_psi = self.anchor_psi.copy()
+        for phase, chains in enumerate(self.strata):
+            with component.workers.progress.stage("", 1 / (len(self.strata) - phase)):
+                anchor_psi[:, chains] += self._measured_level(component, chains, scans, stream.child(phase))[:, None]
+        # Weights are held in single precision, so what the phases have in common goes into the level.
+        common = np.median(anchor_psi[0, self.phases != STRAY])
+        return replace(self, anchor_psi=anchor_psi - common, level=self.level + common)
 
     def _psi_by_replicate(self, component: Component, points: Floats) -> Floats:
         """(the whole and each replicate, point). A replicate's sum is the whole's, times a mean ratio of weights."""
@@ -116,6 +159,8 @@ class Pool(Estimate):
 
         Weights from their variances would favour whichever has missed a rare phase.
         """
+        if len(self.phases):  # ladders might not cross between them
+            return self.with_phase_levels(component, control.Pools.LEVEL_GENEROSITY * budget, stream)
         simulator, starts = component.simulator, unlike_starts(component.outcome)
         thetas = component.theta(np.tile(point, (REPLICATES, 1)))
         heats = space_rungs(simulator, thetas, self.reference, starts, self.jumps, stream.child("rungs"))

@@ -1,20 +1,25 @@
 """Simulates a pool (see pool.py): by plain chains where they mix, and by ladders where phases keep them apart."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, sigmoid
+from alaam_cli.arrays import Floats, Ints, sigmoid
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
+from alaam_cli.inference.likelihood.jackknife import REPLICATES
 from alaam_cli.inference.likelihood.mbar import Mbar
 from alaam_cli.inference.likelihood.pool import Pool
+from alaam_cli.inference.likelihood.strata import chains_by_phase, find_phases, nearest_phases, replenished, traded
 from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn, unlike_starts
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
-from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
 
 STUCK = "its chains do not cross between its phases"
@@ -65,14 +70,23 @@ def _cheap_thin(component: Component, step_cost: float) -> float:
 
 
 def _reweighted(
-    component: Component, anchors: Floats, statistics: Floats, psi: Floats, precision: float, rough: bool
+    component: Component,
+    anchors: Floats,
+    statistics: Floats,
+    psi: Floats,
+    precision: float,
+    rough: bool,
+    strata: Sequence[Ints | slice] = (slice(None),),
 ) -> partial[Pool]:
     """A pool with the fields that MBAR settles. `psi` is a guess at each anchor, with this precision."""
     centre, mean = anchors.mean(axis=0), statistics.mean(axis=(0, 1))
     records = (statistics - mean).astype(np.float32)
     centred_psi = psi - anchors @ mean
     level = np.median(centred_psi)
-    anchor_psi = Mbar(records, anchors - centre, centred_psi - level, component.workers).solve(precision, rough)
+    anchor_psi = np.full((1 if rough else 1 + REPLICATES, len(anchors)), np.inf)
+    for own in strata:
+        mbar = Mbar(records[:, own], anchors[own] - centre, centred_psi[own] - level, component.workers)
+        anchor_psi[:, own] = mbar.solve(precision, rough)
     return partial(
         Pool,
         sweeps=control.Pools.REFRESH_SWEEPS,
@@ -85,33 +99,85 @@ def _reweighted(
     )
 
 
-def pool_by_chains(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Pool:
-    """Runs one plain chain at each anchor."""
-    anchors = _anchors(component, request, control.Pools.MOST_ANCHORS)
-    state = in_turn(unlike_starts(component.outcome), len(anchors) // LANES)
-    seeds = lane_seeds(stream.generator(), len(state))
-    chains = Chains(component.simulator, component.theta(anchors), state, seeds, coalescence.jumps)
-    chains.advance(coalescence.sweeps * (1 if request.rough else 2))
+def _trapezoid_psi(anchors: Floats, means: Floats, strata: list[Ints]) -> Floats:
+    """A guess at each anchor's psi from its chain's mean statistics, up to a constant for each stratum."""
+    psi = np.zeros(len(anchors))
+    for own in strata:
+        shifts, slopes = anchors[own] - anchors[own].mean(axis=0), (means[own] + means[own].mean(axis=0)) / 2
+        psi[own] = (shifts * slopes).sum(axis=1)
+    return psi
 
-    needed_thin = coalescence.thin * _independent_share(request)
+
+def _phases_explain(component: Component, coalescence: Coalescence, statistics: Floats, labels: Ints) -> bool:
+    """Whether the chains that did not coalesce are in different phases of these. If not, some phase hides others."""
+    ends = component.simulator.statistics(pack(coalescence.ends.reshape(-1, component.size)))
+    phases = nearest_phases(statistics, labels, component.local_statistics(ends)).reshape(coalescence.apart.shape)
+    hidden = [len(set(own[apart])) < apart.sum() for own, apart in zip(phases, coalescence.apart, strict=True)]
+    return bool(np.mean(hidden) <= control.Strata.MOST_HIDDEN)
+
+
+def _settled_chains(
+    component: Component, anchors: Floats, coalescence: Coalescence, rough: bool, stream: Stream
+) -> tuple[Floats, Chains, bool]:
+    """Burns in a chain at each anchor. Also returns the anchors as they then are, and whether each phase was found."""
+    jumps, sweeps = coalescence.jumps, coalescence.sweeps
+    if not coalescence.complete:
+        jumps, sweeps = coalescence.taken, coalescence.settling_sweeps
+    state, generator = in_turn(unlike_starts(component.outcome), len(anchors) // LANES), stream.generator()
+    chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
+    if not _may_have_phases(coalescence, rough):
+        chains.advance(sweeps * (1 if rough else 2))
+        return anchors, chains, True
+    chains.advance(sweeps // 2 if rough else sweeps)
+    thin = math.ceil(sweeps / (2 if rough else 1) / control.Strata.PILOT_RECORDS)
+    pilot = np.empty((control.Strata.PILOT_RECORDS, *anchors.shape))
+    for record in pilot:
+        with component.workers.progress.stage("", 0):
+            record[:] = component.local_statistics(chains.record(1, thin)[0][0])
+        anchors = traded(anchors, record, generator)
+        chains.move_to(component.theta(anchors))
+    labels = find_phases(pilot)
+    sources = replenished(labels)
+    anchors, state = anchors[sources], pack(unpack(chains.state)[sources])
+    chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
+    return anchors, chains, rough or _phases_explain(component, coalescence, pilot, labels)
+
+
+def _may_have_phases(coalescence: Coalescence, rough: bool) -> bool:
+    """Chains that coalesce slowly at a few points may stay apart at others."""
+    return not coalescence.complete or (not rough and coalescence.sweeps > control.Coalescence.QUICK_SWEEPS)
+
+
+def pool_by_chains(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Pool:
+    """Runs one plain chain at each anchor. Where some stay in another phase, each phase is a stratum."""
+    anchors = _anchors(component, request, control.Pools.MOST_ANCHORS)
+    anchors, chains, has_all_phases = _settled_chains(component, anchors, coalescence, request.rough, stream)
+
+    needed_thin = coalescence.thin_within_a_phase * _independent_share(request)
     cheap_thin = 0 if request.rough else min(_cheap_thin(component, chains.cost(1)), coalescence.sweeps)
     thin = int(np.ceil(max(needed_thin, cheap_thin)))
-    count = _records_at_each(request, len(anchors), chains.cost(thin))
-    with component.workers.progress.stage("", 0.9):
+    count = _records_at_each(request, len(anchors), chains.cost(thin)) if has_all_phases else 2
+    with component.workers.progress.stage("", 0.8):
         recorded, states = chains.record(count, thin, max(1, request.states // len(anchors)))
 
     statistics = component.local_statistics(recorded)
-    means = statistics.mean(axis=0)
-    trapezoid_psi = ((anchors - anchors.mean(axis=0)) * (means + means.mean(axis=0)) / 2).sum(axis=1)
-    return _reweighted(component, anchors, statistics, trapezoid_psi, control.Pools.GUESS_PRECISION, request.rough)(
-        fault="",
+    may_have_phases = has_all_phases and _may_have_phases(coalescence, request.rough)
+    labels = find_phases(statistics) if may_have_phases else np.zeros(len(anchors), np.int8)
+    strata = chains_by_phase(labels)
+    guess = _trapezoid_psi(anchors, statistics.mean(axis=0), strata)
+    pool = _reweighted(component, anchors, statistics, guess, control.Pools.GUESS_PRECISION, request.rough, strata)(
+        fault="" if has_all_phases else STUCK,
         jump_start=coalescence.jumps.start,
         jump_places=coalescence.jumps.places,
         states=states,
         reference=_balanced_reference(component, anchors, coalescence),
         scans=0,
-        burn=coalescence.sweeps,
+        burn=coalescence.sweeps if coalescence.complete else coalescence.settling_sweeps,
     )
+    if len(strata) == 1:
+        return pool
+    budget = control.Strata.LEVEL_SHARE * count * len(anchors) * chains.cost(thin)
+    return replace(pool, phases=labels).with_phase_levels(component, budget, stream.child("levels"))
 
 
 def _ladder_thin(component: Component, ladders: Ladders, request: Request) -> int:

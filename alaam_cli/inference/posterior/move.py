@@ -64,7 +64,7 @@ class Move(ABC):
         return points
 
     def retune(self, state: State) -> State:
-        """After a round of the warm-up, updates whatever it tunes beside the proposal."""
+        """Between two rounds of the warm-up, updates whatever it tunes beside the proposal."""
         return state
 
     def switch_proposal(self, state: State) -> State | None:
@@ -82,6 +82,10 @@ class Move(ABC):
     def increase_effort(self, state: State, stream: Stream) -> State | None:
         """Simulates more, to answer the verdict. It returns None where there is no need or no way."""
         return None
+
+    def is_misled(self, state: State) -> bool:
+        """Whether its simulations are leading the warm-up astray, so that they should be checked at once."""
+        return False
 
     def early_fallback_cause(self, state: State, stream: Stream) -> str | None:
         """Why the fallback engine would do better, if a round of the warm-up has shown that."""

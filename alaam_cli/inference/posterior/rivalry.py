@@ -56,11 +56,11 @@ class Rival:
             one_iteration += costs.MECHANISM_NODE * len(model.outcome)
         return autocorrelation_time * (ess + settings.WARMUP_ESS) * one_iteration + costs.EXCHANGE_CHECKS
 
-    def beats(self, cost: float, points: Floats, ess: float, stream: Stream) -> bool:
+    def beats(self, cost: float, points: Floats, ess: float, least_sweeps: int, stream: Stream) -> bool:
         """Whether it would reach this ESS in fewer nanoseconds, where the posterior has these points."""
         cost /= control.Rivalry.MARGIN
         # The first test spares a quick fit the laying out of the whole network.
-        if cost < costs.EXCHANGE_CHECKS or cost < self._cost(0, ess):
+        if cost < costs.EXCHANGE_CHECKS or cost < self._cost(least_sweeps, ess):
             return False
         with self._workers.progress.stage("", 0):
             sweeps = sweeps_to_forget(self._simulator, self._model, points, stream)

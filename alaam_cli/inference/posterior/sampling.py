@@ -169,6 +169,8 @@ class Sampler:
     # The warm-up
 
     def _begin_warmup_round(self, state: State, iterations: int) -> State:
+        if state.kept:  # never after the last round, since the step would no longer suit the tuning
+            state = self.move.retune(state)
         asked = self.options.warmup
         if asked and state.warmup < asked < state.warmup + 2 * iterations:  # this round is the last
             iterations = asked - state.warmup
@@ -189,7 +191,7 @@ class Sampler:
         check_runaway(self.model, proposal)
         tuning = replace(state.tuning, proposal=proposal)
         state = replace(state, tuning=tuning, warmup=state.warmup + state.iterations, autocorrelation_time=time)
-        return self.move.retune(state), change
+        return state, change
 
     def _is_warm(self, state: State, change: float) -> bool:
         settings = control.Warmup
@@ -208,7 +210,7 @@ class Sampler:
     def _wants_early_check(self, state: State, change: float) -> bool:
         """A move that fails its check distorts the warm-up too, so it is worth a look before the end."""
         if not self.move.checks_early:
-            return False
+            return self.move.is_misled(state)
         if state.verdict:
             return state.has_failed
         return self._is_cheap(state) or change > control.Warmup.SETTLED

@@ -184,14 +184,14 @@ def search(
     for turn in range(settings.MOST_ROUNDS):
         with likelihood.workers.progress.stage("", 0.25):
             points = design_points(spread, stream.child("cloud", turn))
-            simulated = likelihood.simulate(points, size, stream.child("round", turn), rough=True)
-        posterior = LogPosterior(simulated, joint_prior)
+            likelihood = likelihood.simulate(points, size, stream.child("round", turn), rough=True)
+        posterior = LogPosterior(likelihood, joint_prior)
         here, _ = posterior.newton_step(spread)
         region = stepper.region(here)
         mode = posterior.mode(here, region=region)
         gain = np.diff(posterior.values(np.array([spread.centre, mode.centre])))[0]
         if _has_settled(spread, mode, gain):
-            return simulated, mode
+            return likelihood, mode
         far_gain = settings.FAR_GAIN_A_PARAMETER * spread.size
         if gain > settings.OVERSHOT * max(last_gain, far_gain):  # the step has crossed into another phase
             spread = Gaussian(last_centre + stepper.retreat() * (spread.centre - last_centre), spread.root)
@@ -202,4 +202,4 @@ def search(
         share = stepper.share_to_take(wanted, region)
         arrived = share == 1 and gain < far_gain
         spread = Gaussian(spread.centre + share * wanted, mode.root if arrived else stepper.narrowed(here.root))
-    return simulated, Mode(spread.centre, spread.root, converged=False)
+    return likelihood, Mode(spread.centre, spread.root, converged=False)

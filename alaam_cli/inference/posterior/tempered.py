@@ -209,7 +209,12 @@ class TemperedMove(DirectMove):
         lanes = _rescued(state.lanes, self.likelihood(better.tuning)(points) - before)
         if lanes is state.lanes:
             return better
-        return self.retune(replace(better, lanes=self.reevaluated(better.tuning, lanes)))
+        return replace(better, lanes=self.reevaluated(better.tuning, lanes))
+
+    def is_misled(self, state: State) -> bool:
+        """A rough simulation with a fault may lack a phase, and the draws then run to where that phase would rule."""
+        simulated = _simulated(state)
+        return not simulated.attempt and bool(simulated.faults) and self._distance(state) > control.Simulation.ESCAPING
 
     def is_outrun(self, state: State, stream: Stream) -> bool:
         likelihood = self.likelihood(state.tuning)
@@ -218,7 +223,8 @@ class TemperedMove(DirectMove):
         cost = likelihood.expected_cost(self._sizes_to_simulate(state))
         if state.tuning.hamiltonian:
             cost *= costs.HAMILTONIAN_FIT
-        return self._rival.beats(cost, self._points(state), _goal_ess(state), stream)
+        least_sweeps = max(estimate.least_sweeps for estimate in _simulated(state).estimates)
+        return self._rival.beats(cost, self._points(state), _goal_ess(state), least_sweeps, stream)
 
     def why_slow(self, state: State | None) -> str | None:
         if state is None:

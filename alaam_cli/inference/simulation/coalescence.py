@@ -18,12 +18,22 @@ from alaam_cli.inference.streams import Stream
 STARTS = 4  # that `unlike_starts` gives
 
 
+def _few_are_apart(apart: Bools) -> bool:
+    return bool(apart[:, 1:].mean() <= control.Coalescence.FEW_APART)
+
+
+def _thin(sweeps: int) -> int:
+    quick, records = control.Coalescence.QUICK_SWEEPS, control.Coalescence.RECORDS
+    return max(1, round(min(sweeps, (sweeps + quick) / 2) / records))
+
+
 @dataclass(frozen=True)
 class Coalescence:
     """What became of the chains, which ran from each start at each of a few points."""
 
     starts: np.ndarray  # a row of outcomes for each start that found a phase of its own
     sweeps: int  # after which no more of them coalesced
+    settling_sweeps: int  # after which few more did, so that a chain has forgotten its start within its phase
     jumps: Jumps  # of the groups that have two phases
     taken: Jumps  # those that were made. The others may still help a ladder
     ends: np.ndarray  # (point, start, node): the chains' last outcomes
@@ -36,7 +46,7 @@ class Coalescence:
 
     @property
     def nearly_complete(self) -> bool:
-        return bool(self.apart[:, 1:].mean() <= control.Coalescence.FEW_APART)
+        return _few_are_apart(self.apart)
 
     @property
     def thin(self) -> int:
@@ -44,10 +54,12 @@ class Coalescence:
 
         Late coalescence waits for the slowest group, and so overstates them. None says nothing of how a phase mixes.
         """
-        quick, records = control.Coalescence.QUICK_SWEEPS, control.Coalescence.RECORDS
-        if self.sweeps <= quick or not self.complete:
-            return max(1, round(min(self.sweeps, quick) / records))
-        return round((self.sweeps + quick) / records / 2)
+        return _thin(self.sweeps if self.complete else min(self.sweeps, control.Coalescence.QUICK_SWEEPS))
+
+    @property
+    def thin_within_a_phase(self) -> int:
+        """The same for a phase that is far from normal, and may mix slowly."""
+        return self.thin if self.complete else _thin(self.settling_sweeps)
 
     def phases_of(self, state: np.ndarray) -> Ints:
         """For each lane, the row of `starts` whose phase it is in. Each pair of phases votes for the nearer one."""
@@ -96,7 +108,7 @@ def _distances(state: np.ndarray) -> Floats:
 
 
 class _Trial:
-    """Chains on their way to coalescing. `history` holds each start's distance from the others, at each stop."""
+    """Chains on their way to coalescing. `history` holds, for each stop, the distances of those that were apart."""
 
     def __init__(self, chains: Chains, history: list[Floats]) -> None:
         self.chains = chains
@@ -111,12 +123,23 @@ class _Trial:
     def complete(self) -> bool:
         return not self.apart[:, 1:].any()
 
+    @property
+    def nearly_complete(self) -> bool:
+        return _few_are_apart(self.apart)
+
     def _has_stalled(self, share: float) -> bool:
         """Whether many chains are apart, and keep this share of the distance that they had at half the sweeps."""
         if self.sweeps < control.Coalescence.FEWEST_TO_GIVE_UP * self.chains.jumps.interval(self.chains.simulator):
             return False
-        many_apart = self.apart[:, 1:].mean() > control.Coalescence.FEW_APART
-        return bool(many_apart and (self.history[-1] >= share * self.history[-3]).all())
+        now, at_half = self.history[-1].sum(axis=0), self.history[-3].sum(axis=0)
+        return not self.nearly_complete and bool((now >= share * at_half).all())
+
+    @property
+    def settling_sweeps(self) -> int:
+        """After which nearly all had coalesced that ever did."""
+        coalesced = np.array([(distances == 0).sum() for distances in self.history])
+        enough = coalesced >= (1 - control.Coalescence.STRAGGLERS) * coalesced[-1]
+        return control.Coalescence.STOPS[enough.argmax()]
 
     def run(self, most_sweeps: float, stalled_share: float) -> bool:
         """Runs until the chains coalesce or stall, and says whether they coalesced."""
@@ -126,7 +149,7 @@ class _Trial:
             self.chains.advance(stop - self.sweeps)
             distances = _distances(self.chains.scanned)
             self.apart = distances > control.Coalescence.TOLERANCE * np.sqrt(self.chains.size)
-            self.history.append((distances * self.apart)[:, 1:].sum(axis=0))
+            self.history.append((distances * self.apart)[:, 1:])
         return self.complete
 
 
@@ -135,14 +158,14 @@ def _with_jumps_if_they_help(jumping: _Trial, plain: _Trial, most_sweeps: int) -
     settings = control.Coalescence
     jumping.chains.learn_jumps()
     slowdown = jumping.chains.jumps.slowdown(jumping.chains.simulator)
-    dear = most_sweeps > settings.FEWEST_TO_GIVE_UP and slowdown > settings.DEAR_JUMPS
-    if dear and plain.run(settings.PLAIN_TRIAL * slowdown, settings.CLOSING):
-        return plain
-    if jumping.run(most_sweeps, settings.STALLED):
+    if most_sweeps <= settings.FEWEST_TO_GIVE_UP or slowdown <= settings.DEAR_JUMPS:
+        jumping.run(most_sweeps, settings.STALLED)
         return jumping
-    if dear and plain.run(most_sweeps * slowdown, settings.CLOSING):
-        return plain
-    return jumping
+    plain.run(settings.PLAIN_TRIAL * slowdown, settings.CLOSING)
+    if not plain.nearly_complete and jumping.run(most_sweeps, settings.STALLED):
+        return jumping
+    plain.run(most_sweeps, settings.CLOSING)
+    return plain if plain.nearly_complete or plain.apart.sum() <= jumping.apart.sum() else jumping
 
 
 def _first_chains(simulator: Simulator, thetas: Floats, starts: np.ndarray, stream: Stream) -> Chains:
@@ -163,7 +186,7 @@ def plain_coalescence(
     trial = _Trial(_first_chains(simulator, thetas, unlike_starts(outcome), stream), [])
     for stop in settings.STOPS:
         trial.run(min(stop, most_sweeps), settings.STALLED)
-        if trial.apart[:, 1:].mean() <= settings.FEW_APART:
+        if trial.nearly_complete:
             break
     typical = trial.sweeps
     return typical if trial.run(most_sweeps, settings.STALLED) else None
@@ -174,13 +197,15 @@ def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream
     settings, starts = control.Coalescence, unlike_starts(outcome)
     trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
     quickly = trial.run(min(most_sweeps, settings.QUICK_SWEEPS), settings.STALLED)
+    jumping = trial
     if not quickly and most_sweeps > settings.QUICK_SWEEPS:
         plain = _Trial(trial.chains.copied(), trial.history.copy())
-        trial = _with_jumps_if_they_help(trial, plain, most_sweeps)
+        trial = _with_jumps_if_they_help(jumping, plain, most_sweeps)
     return Coalescence(
         starts=starts[trial.apart.any(axis=0)],
         sweeps=trial.sweeps,
-        jumps=trial.chains.jumps,
+        settling_sweeps=trial.settling_sweeps,
+        jumps=(trial if trial.complete else jumping).chains.jumps,
         taken=trial.chains.taken,
         ends=unpack(trial.chains.state).reshape(-1, STARTS, len(outcome)),
         apart=trial.apart,

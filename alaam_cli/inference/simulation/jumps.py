@@ -60,6 +60,9 @@ class Chains:
         self.jumps = jumps
         self._counts = np.zeros((len(self.scanned), len(jumps.start), 2), np.int32)
 
+    def move_to(self, thetas: Floats) -> None:
+        self._thetas = to_vectors(thetas, LANES)
+
     def copied(self) -> "Chains":
         """Chains that go on from here by themselves."""
         other = copy(self)

@@ -126,12 +126,14 @@ class GroupMove(DirectMove):
         return None
 
     def retune(self, state: State) -> State:
-        """Fits the quadratic approximation again, where the lanes now are."""
+        """Fits the quadratic approximation again, where the lanes now are. One fit is noisy beside a transition."""
         lanes = state.lanes
         assert lanes.deviations is not None
         shared = lanes.positions.reshape(-1, lanes.positions.shape[2])[:, : -self._spreads.size]
         joint = _Joint(self.likelihood(state.tuning), self.model)
-        quadratic = approximate(joint, self.model, shared, lanes.deviations.reshape(len(shared), -1))
+        latest = approximate(joint, self.model, shared, lanes.deviations.reshape(len(shared), -1))
+        assert state.tuning.quadratic
+        quadratic = state.tuning.quadratic.blended(latest, control.Hierarchy.LATEST_SHARE)
         return replace(state, tuning=replace(state.tuning, quadratic=quadratic))
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
