@@ -23,6 +23,7 @@ def simulate(
 def fields(
     space: Workspace, theta: ndarray, state: ndarray, place: ndarray, as_chances: bool, found: ndarray
 ) -> None: ...
+def residual_sums(space: Workspace, theta: ndarray, state: ndarray, rows: ndarray) -> ndarray: ...
 def anneal(
     space: Workspace,
     origin: ndarray,

@@ -240,6 +240,26 @@ def fields(Workspace space, const double[:, :, ::1] theta, uint16_t[:, ::1] stat
                     found[group * LANES + lane, node] = scanned[place[node], lane]
 
 
+def residual_sums(Workspace space, const double[:, ::1] theta, uint16_t[::1] state, const float[:, ::1] rows):
+    """(column, lane): the sum of these (node, column) rows, each times its node's outcome less its probability."""
+    cdef Py_ssize_t node, column, lane
+    cdef float[:, ::1] chances = np.empty((state.shape[0], LANES), np.float32)
+    cdef float residuals[LANES]
+    sums = np.zeros((rows.shape[1], LANES), np.float32)
+    cdef float[:, ::1] total = sums
+    with nogil:
+        space.lanes.state = &state[0]
+        space.fold(&theta[0, 0])
+        lanes_fields(&space.graph, &space.lanes, True, &chances[0, 0])
+        for node in range(state.shape[0]):
+            for lane in range(LANES):
+                residuals[lane] = ((state[node] & (1 << lane)) != 0) - chances[node, lane]
+            for column in range(rows.shape[1]):
+                for lane in range(LANES):
+                    total[column, lane] += rows[node, column] * residuals[lane]
+    return sums
+
+
 def anneal(Workspace space, const double[:, :, ::1] origin, const double[:, :, ::1] target, uint16_t[:, ::1] state,
            uint32_t[:, ::1] random, int steps, int sweeps, double[:, ::1] log_weight):
     """Annealed importance sampling (Neal 2001) along a line, from states in equilibrium at `origin`.

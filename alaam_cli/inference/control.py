@@ -323,6 +323,40 @@ class Expansion:
     PILOT_SCANS = 8  # that show how many a level needs [trial]
 
 
+class Ridges:
+    """Tracing the posterior where a logistic missingness mechanism makes it a ridge."""
+
+    FEWEST_MISSING = 200  # outcomes. With fewer it is nearly straight [trial]
+    VALUES = 9  # of the outcome's parameter in the mechanism, at which it is traced [trial]
+    DEGREE = 6  # of the polynomial through those [trial]
+    REACHING_DEGREE = 2  # likewise, for reaching beyond them [trial]
+    FIRST_REACH = 0.5  # to each side of the prior's mean, in log odds [trial]
+    SECOND_REACH = 2  # times that [trial]
+    GROWTH = 0.5  # of its length: the most that an end moves in a round [trial]
+    NEGLIGIBLE = 9  # the fall in log density to which it is followed [theory]
+    SMALL = 6  # and the least fall at its ends that will do [theory]
+    FILLED = 0.6  # the least share of its length that the posterior must take up [trial]
+    PRECISION = 0.1  # the gain in log density at which Newton's method stops [trial]
+    MOST_ROUNDS = 10  # [bound]
+
+
+class Strips:
+    """An expansion along a ridge. Higher degrees follow psi more closely, and are noisier."""
+
+    SHORTEST = 2.5  # the sd of the design points along it, in sds of the statistics, from which it is used [trial]
+    MARGIN = 1.15  # its length, over that of the design points [trial]
+    SIDE_MARGIN = 8  # in sds of the statistics [trial]
+    SHORTEST_ARM = 0.25  # the sd across it, from which a direction gets chains of its own [trial]
+    MOST_ARMS = 8  # such directions [bound]
+    FEWEST_RECORDS = 3  # of each chain [trial]
+    RECORDS_A_DIMENSION = 4  # more at each place, since each has a control variate to fit [trial]
+    COLLINEAR = 1e-4  # a control variate's size, as a share of the largest, below which it is left out [trial]
+    MIDDLE_DEGREE = 4  # [trial]
+    SLOPE_DEGREE = 9  # [trial]
+    CURVATURE_DEGREE = 8  # [trial]
+    WALL = 2  # times psi's own curvature, that it has off the strip [trial]
+
+
 class Blocks:
     """Nearly separate blocks, each with its own pool. Looser limits admit networks that then fail the check."""
 

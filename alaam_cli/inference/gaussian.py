@@ -1,9 +1,10 @@
 """A normal approximation to a posterior. It whitens the parameters, and its t distribution proposes them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from alaam_cli.arrays import Floats, triangular_root
 
@@ -49,6 +50,13 @@ class Gaussian:
         """The reverse of `whiten`."""
         return self.centre + whitened @ self.root.T
 
+    def whitened_gradient(self, points: Floats, gradients: Floats) -> Floats:
+        """A function's gradients at these points, as they are in the whitened coordinates."""
+        return gradients @ self.root
+
+    def moved(self, centre: Floats, root: Floats) -> "Gaussian":
+        return Gaussian(centre, root)
+
     def sample_t(self, count: int, generator: np.random.Generator) -> Floats:
         spread = np.sqrt(self.freedom / generator.chisquare(self.freedom, (count, 1)))
         return self.colour(spread * generator.standard_normal((count, self.size)))
@@ -76,5 +84,41 @@ class Gaussian:
         excess = (weights * (whitened - mean).T) @ (whitened - mean) - identity
         mean *= max(0, 1 - self.size / effective / max(float(mean @ mean), 1e-300))
         excess *= np.clip(1 - self.size * (self.size + 1) / effective / (excess**2).sum(), 0, 0.98)
-        moved = Gaussian(self.colour(mean), self.root @ np.linalg.cholesky(identity + excess))
+        moved = self.moved(self.centre + mean @ self.root.T, self.root @ np.linalg.cholesky(identity + excess))
         return moved, float(mean @ mean + (excess**2).sum() / 2) / self.size
+
+
+@dataclass(frozen=True)
+class Bent(Gaussian):
+    """A normal distribution that is bent along a curve: each point is shifted by a function of one parameter.
+
+    That changes no volume, so the densities hold as they are.
+    """
+
+    axis: int  # of that parameter
+    span: Floats  # its lowest and highest value, beyond which the curve goes straight on
+    bend: Floats  # (degree, parameter): the shift, as a Chebyshev series over the span
+
+    def _shift_and_slope(self, points: Floats) -> tuple[Floats, Floats]:
+        half = np.ptp(self.span) / 2
+        places = (points[..., self.axis] - self.span.mean()) / half
+        terms = chebyshev.chebvander(places.clip(-1, 1), len(self.bend) - 1)
+        slope = terms[..., :-1] @ chebyshev.chebder(self.bend)
+        return terms @ self.bend + (places - places.clip(-1, 1))[..., None] * slope, slope / half
+
+    def _shift(self, points: Floats) -> Floats:
+        return self._shift_and_slope(points)[0].reshape(points.shape)
+
+    def whiten(self, points: Floats) -> Floats:
+        return super().whiten(points - self._shift(points))
+
+    def colour(self, whitened: Floats) -> Floats:
+        straight = super().colour(whitened)
+        return straight + self._shift(straight)
+
+    def whitened_gradient(self, points: Floats, gradients: Floats) -> Floats:
+        through_the_bend = (gradients * self._shift_and_slope(points)[1]).sum(axis=1)
+        return gradients @ self.root + np.outer(through_the_bend, self.root[self.axis])
+
+    def moved(self, centre: Floats, root: Floats) -> "Bent":
+        return replace(self, centre=centre, root=root)

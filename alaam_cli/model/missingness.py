@@ -12,6 +12,7 @@ from alaam_cli.inputs.dataset import digest
 from alaam_cli.model.priors import Prior, by_term
 from alaam_cli.model.terms import TermReader
 
+OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
 DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term
 DEFAULT_OUTCOME_SD = 1.0  # the data say little about this one, so a wide prior would decide the answer
 
@@ -31,7 +32,7 @@ class Missingness:
     def draw_gaps(self, gaps: Bools, outcome: Ints, parameters: Floats, generator: np.random.Generator) -> Bools:
         """Which of these simulated outcomes go missing. Where they are missing at random, the data's own `gaps`."""
         if self.design is not None:
-            chances = sigmoid(self.design @ parameters + parameters[1] * outcome)
+            chances = sigmoid(self.design @ parameters + parameters[OUTCOME] * outcome)
         elif self.phi:
             odds = np.exp(self.phi * outcome)
             chances = odds * min(gaps.sum() / odds.sum(), 1 / odds.max())
@@ -41,8 +42,7 @@ class Missingness:
 
 
 def fixed_mechanism(count: int, phi: float) -> Missingness:
-    nothing = np.empty((0, 0))
-    mechanism = Mechanism(nothing, np.empty(0), np.empty((count, 0)), phi)
+    mechanism = Mechanism(np.empty((0, 0)), np.empty((count, 0)), phi)
     if not phi or not count:
         return Missingness(mechanism, "missing at random (mar)", "mar")
     assumption = (
@@ -77,15 +77,14 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
     sd = np.where(unset, [DEFAULT_SD, DEFAULT_OUTCOME_SD, *(DEFAULT_SD / spread)], sd)
     if unset[0]:  # wide enough to offset terms that are far from zero
         sd[0] = np.hypot(DEFAULT_SD, np.linalg.norm(sd[2:] * design[:, 2:].mean(axis=0)))
-    answered, counts = np.unique(design[outcome >= 0], axis=0, return_counts=True)
     priors = ", ".join(f"{name} N({m:g}, {s:.3g}^2)" for name, m, s in zip(names, mean, sd, strict=True))
     return Missingness(
-        Mechanism(answered, counts.astype(float), design[outcome < 0], 0),
+        Mechanism(design[outcome >= 0], design[outcome < 0], 0),
         f"missing by a logistic mechanism, whose parameters are sampled under the priors {priors}",
         f"logistic on {', '.join(names[1:])} ({digest(design, mean, sd)[:8]})",
         tuple(f"missing[{name}]" for name in names),
         Prior(mean, np.diag(1 / sd)),
-        design * (np.arange(len(names)) != 1),
+        design * (np.arange(len(names)) != OUTCOME),
     )
 
 

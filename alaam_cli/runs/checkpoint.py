@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 import h5py
 import numpy as np
 
-from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.gaussian import Bent, Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
 from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
@@ -15,6 +15,22 @@ from alaam_cli.inference.verdict import Verdict
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 _PLAIN = ("stage", "autocorrelation_time", "wanted", "blocks", "warmup", "acceptance", "trial")
+
+
+def _put_proposal(group: h5py.Group, proposal: Gaussian) -> None:
+    put(group, "proposal_centre", ["parameter"], proposal.centre)
+    put(group, "proposal_root", ["parameter", "axis"], proposal.root)
+    if isinstance(proposal, Bent):
+        put(group, "proposal_bend", ["degree", "parameter"], proposal.bend)
+        put_json(group, bent_along={"axis": proposal.axis, "span": proposal.span.tolist()})
+
+
+def _get_proposal(group: h5py.Group) -> Gaussian:
+    centre, root = get(group, "proposal_centre"), get(group, "proposal_root")
+    if "proposal_bend" not in group:
+        return Gaussian(centre, root)
+    along = get_json(group, "bent_along")
+    return Bent(centre, root, along["axis"], np.array(along["span"]), get(group, "proposal_bend"))
 
 
 def put_state(group: h5py.Group, state: State) -> None:
@@ -28,8 +44,7 @@ def put_state(group: h5py.Group, state: State) -> None:
         auxiliary_check=state.verdict and asdict(state.verdict),
         problems=state.problems,
     )
-    put(group, "proposal_centre", ["parameter"], tuning.proposal.centre)
-    put(group, "proposal_root", ["parameter", "axis"], tuning.proposal.root)
+    _put_proposal(group, tuning.proposal)
     put(group, "positions", ["chain", "lane", "parameter"], state.lanes.positions)
     put(group, "hidden", ["chain", "item"], state.lanes.hidden)
     if tuning.quadratic:
@@ -48,13 +63,12 @@ def put_state(group: h5py.Group, state: State) -> None:
 
 def get_state(group: h5py.Group, simulated: Simulated | None) -> State:
     tuning, verdict = get_json(group, "tuning"), get_json(group, "auxiliary_check")
-    proposal = Gaussian(get(group, "proposal_centre"), get(group, "proposal_root"))
     grouped = "lane_deviations" in group
     quadratic = Quadratic(*(get(group, f"quadratic_{part.name}") for part in fields(Quadratic))) if grouped else None
     return State(
         goal=Goal(**get_json(group, "goal")),
         tuning=Tuning(
-            proposal,
+            _get_proposal(group),
             tuning["step"],
             Effort(tuning["sweeps"], tuning["flips"]),
             tuning["thin"],

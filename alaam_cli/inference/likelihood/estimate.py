@@ -1,4 +1,4 @@
-"""The interface to a simulated psi. Its kinds are in pool.py, phases.py and blocks.py."""
+"""The interface to a simulated psi. Its kinds are in pool.py, phases.py, blocks.py and strip.py."""
 
 import math
 from abc import ABC, abstractmethod
@@ -28,6 +28,7 @@ class Request:
     leverage: float  # how many of the parameters this component determines
     rough: bool  # whether it is for the search, which needs no check
     states: int  # how many simulated outcome vectors may be kept
+    on_a_ridge: bool = False  # whether the design points may lie along one
     needed_ladders: bool = False  # the last time
     was_normal: bool = True  # likewise, as far as is known
 

@@ -9,6 +9,7 @@ from alaam_cli.inference.likelihood.estimate import Estimate, Request
 from alaam_cli.inference.likelihood.phase_simulation import simulate_phases
 from alaam_cli.inference.likelihood.pool_simulation import pool_by_chains, pool_by_ladders, samples_needed
 from alaam_cli.inference.likelihood.separation import find_blocks
+from alaam_cli.inference.likelihood.strip_simulation import is_long, simulate_strip
 from alaam_cli.inference.simulation.coalescence import Coalescence, coalesce
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
@@ -64,6 +65,8 @@ def _has_blocks(component: Component, coalescence: Coalescence) -> bool:
 
 def _methods_in_order(component: Component, request: Request, coalescence: Coalescence) -> list[Method]:
     whole = _methods_for_the_whole(component, request, coalescence)
+    if request.on_a_ridge and coalescence.complete and is_long(request.design_points):
+        return [simulate_strip, *whole]
     return [simulate_blocks, *whole] if _has_blocks(component, coalescence) else whole
 
 

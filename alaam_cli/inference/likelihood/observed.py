@@ -88,6 +88,12 @@ class Likelihood:
         return not self.complete.components
 
     @property
+    def has_ridge(self) -> bool:
+        """Whether the posterior is long, thin and curved. See posterior/ridge.py."""
+        model = self.model
+        return bool(model.missingness.labels) and len(model.missing) >= control.Ridges.FEWEST_MISSING
+
+    @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point."""
         return self.complete.cost + (self.given.cost if self.given else 0)
@@ -219,7 +225,7 @@ class Likelihood:
         sizes, leverage = np.full(components, size, float), self._leverage()
 
         def work(partition: Partition, points: Floats, first: int, source: Stream) -> list[Estimate]:
-            return partition.simulate(points, sizes[first:], rough, leverage, source)
+            return partition.simulate(points, sizes[first:], rough, self.has_ridge, leverage, source)
 
         estimates = self._estimates_by(work, design_points, stream)
         return self.using(Simulated(estimates, Gaussian.of_draws(design_points), sizes, self.forced))

@@ -12,9 +12,10 @@ from alaam_cli.inference.likelihood.blocks import Blocks
 from alaam_cli.inference.likelihood.estimate import Estimate
 from alaam_cli.inference.likelihood.phases import Phases
 from alaam_cli.inference.likelihood.pool import Pool
+from alaam_cli.inference.likelihood.strip import Strip
 from alaam_cli.journal import Entry
 
-KINDS: dict[str, type[Estimate]] = {kind.KIND: kind for kind in (Phases, Pool, Blocks)}
+KINDS: dict[str, type[Estimate]] = {kind.KIND: kind for kind in (Phases, Pool, Blocks, Strip)}
 
 
 def _stored_names(kind: type[Estimate]) -> dict[str, str]:

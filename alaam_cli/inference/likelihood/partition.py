@@ -144,7 +144,7 @@ class Partition:
         return int(np.clip(control.Simulation.STORED_BITS // nodes, *control.Simulation.STORED_STATES))
 
     def simulate(
-        self, design_points: Floats, sizes: Floats, rough: bool, leverage: Leverage, stream: Stream
+        self, design_points: Floats, sizes: Floats, rough: bool, on_a_ridge: bool, leverage: Leverage, stream: Stream
     ) -> list[Estimate]:
         """Estimates each simulated component's psi across the design points, with its own of `sizes`."""
         states = 0 if rough else self._states_to_keep()
@@ -156,6 +156,7 @@ class Partition:
                 leverage=leverage.of(component),
                 rough=rough,
                 states=states,
+                on_a_ridge=on_a_ridge,
                 needed_ladders=not rough and bool(self.estimates) and self.estimates[index].needed_ladders,
                 was_normal=not self.estimates or self.estimates[index].is_normal,
             )

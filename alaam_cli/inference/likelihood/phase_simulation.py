@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid, spread_rows, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows, triangular_root
 from alaam_cli.inference import control, costs
+from alaam_cli.inference.likelihood.bending import bending_moments, bending_nodes
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import memberships
@@ -17,11 +18,9 @@ from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.workers import chunks
 
 NOT_NORMAL = "its statistics are far from normal within a phase"
 MANY_PHASES = "it has many groups that each switch as a whole"
-_NODES_AT_A_TIME = 2**16
 
 
 @dataclass(frozen=True)
@@ -53,43 +52,7 @@ def _anchors(design_points: Floats, count: int) -> Floats:
     return centre + np.vstack([shifts, -shifts])
 
 
-def _inverse_root(covariance: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(covariance)
-    return vectors / np.sqrt(np.maximum(values, 1e-9 * values.max() + 1e-12))
-
-
-def _bending_moments(odds: Floats, rows: Floats, shifts: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The bending nodes' part of the statistics' mean at each anchor, and of their covariance.
-
-    That covariance is averaged over the anchors, by each row of `weights`.
-    """
-    chances = sigmoid(odds + shifts @ rows.T)
-    variances = weights @ (chances * (1 - chances))
-    return chances @ rows, np.array([(rows.T * own) @ rows for own in variances])
-
-
-def _bending_nodes(
-    component: Component, changes: Rows, fields: Floats, shifts: Floats, covariance: Floats
-) -> tuple[Floats, Floats]:
-    """The log odds and change statistics of the nodes whose log odds the anchors move most.
-
-    They are scaled so as to claim no more than the `covariance` that there is.
-    """
-    spread = component.theta(triangular_root(shifts) / np.sqrt(len(shifts)))
-    parts = chunks(len(fields), _NODES_AT_A_TIME)
-    sds = np.concatenate([np.linalg.norm(changes[part] @ spread.T, axis=1) for part in parts])
-    undecided = np.abs(fields) < 4 * sds + 8
-    importance = np.where((sds > control.Expansion.BENDING_SD) & undecided, sds, 0)
-    chosen = np.flatnonzero(importance)
-    chosen = chosen[np.argsort(-importance[chosen], kind="stable")[: control.Expansion.MOST_BENDING]]
-    odds, rows = fields[chosen], component.whiten(dense(changes[chosen]))
-    scale = _inverse_root(covariance)
-    _, (own,) = _bending_moments(odds, rows, shifts, np.full((1, len(shifts)), 1 / len(shifts)))
-    claimed, axes = np.linalg.eigh(scale.T @ own @ scale)
-    return odds, rows @ scale @ (axes / np.sqrt(np.maximum(claimed, 1))) @ axes.T @ np.linalg.inv(scale)
-
-
-def _misfit(residuals: Floats, noise: Floats, shifts: Floats) -> float:
+def misfit(residuals: Floats, noise: Floats, shifts: Floats) -> float:
     """What the expansion leaves out, as a multiple of what is allowed: how far the residuals exceed their noise."""
     chains, dimensions = shifts.shape
     spread = triangular_root(shifts).T / np.sqrt(chains)
@@ -114,8 +77,8 @@ def _expand(component: Component, statistics: Floats, anchors: Floats, marginals
 
     changes = component.polynomial.change_rows(marginals)
     fields = changes @ component.theta(centre)
-    odds, rows = _bending_nodes(component, changes, fields, shifts, covariances[0])
-    bending_means, bending_covariances = _bending_moments(odds, rows, shifts, weights)
+    odds, rows = bending_nodes(component, changes, fields, shifts, covariances[0])
+    bending_means, bending_covariances = bending_moments(odds, rows, shifts, weights)
 
     # The quadratic takes the rest, and must be convex.
     curvatures = covariances - bending_covariances
@@ -123,8 +86,8 @@ def _expand(component: Component, statistics: Floats, anchors: Floats, marginals
     curvatures -= (vectors * np.minimum(values, 0)) @ vectors.T
     slopes = weights @ (means - bending_means) - np.einsum("rd,rde->re", weights @ shifts, curvatures)
     residuals = means - bending_means - slopes[0] - shifts @ curvatures[0]
-    misfit = _misfit(residuals, noise, shifts)
-    return _Expansion(centre, slopes, curvatures, odds, rows, fields.astype(np.float32), misfit)
+    left_out = misfit(residuals, noise, shifts)
+    return _Expansion(centre, slopes, curvatures, odds, rows, fields.astype(np.float32), left_out)
 
 
 def _marginals(state: np.ndarray, members: Bools) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import counted
 from alaam_cli.inference import control, costs
+from alaam_cli.inference.likelihood.bending import bending_psi
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Summand, choose, runs_of
 from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, memberships
@@ -79,11 +80,8 @@ class Phases(Estimate):
         shifts = points - self.centres[:, None]
         slopes = self.slopes[0][:, None]
         curved = shifts @ self.curvatures[0]
-        log_odds = self.odds[:, None] + shifts @ self.rows.swapaxes(1, 2)
-        softplus = np.maximum(log_odds, 0) + np.log(1 + np.exp(-np.abs(log_odds)))
-        values = (shifts * (slopes + curved / 2)).sum(axis=2) + softplus.sum(axis=2)
-        values += (self.levels[0] - np.logaddexp(0, self.odds).sum(axis=1))[:, None]
-        of_bending = np.exp(log_odds - softplus) @ self.rows if with_means else 0
+        rises, of_bending = bending_psi(self.odds, self.rows, shifts, with_means)
+        values = self.levels[0][:, None] + (shifts * (slopes + curved / 2)).sum(axis=2) + rises
         return values, slopes + curved + of_bending
 
     def evaluate(self, points: Floats, with_means: bool, workers: Workers) -> tuple[Floats, Floats]:

@@ -109,7 +109,8 @@ class DirectMove(Move):
         def evaluate(whitened: Floats) -> tuple[Floats, Floats]:
             at = proposal.colour(whitened)
             values, gradient = likelihood.evaluate(at, True)
-            return values + self.prior.log_density(at), (gradient + self.prior.gradient(at)) @ proposal.root
+            gradient = proposal.whitened_gradient(at, gradient + self.prior.gradient(at))
+            return values + self.prior.log_density(at), gradient
 
         whitened = proposal.whiten(points)
         for log_posteriors, accepted in trajectories(evaluate, whitened, tuning.step, count, stream.generator()):

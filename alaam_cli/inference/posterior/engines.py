@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from alaam_cli import limits
 from alaam_cli.errors import InputError, counted
+from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import Division, divide, undivided
 from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -18,7 +19,9 @@ from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.modes import exact_mode, mechanism_mode, pseudo_mode
 from alaam_cli.inference.posterior.move import Move
 from alaam_cli.inference.posterior.options import Options
+from alaam_cli.inference.posterior.ridge import first_proposal
 from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
@@ -118,7 +121,11 @@ class Exact(Engine):
 
     def move(self, model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
         likelihood = choice.likelihood(model, workers)
-        return DirectMove(likelihood, model.prior, lambda: exact_mode(likelihood, model.term_prior))
+
+        def start(own: Likelihood) -> tuple[Likelihood, Gaussian]:
+            return own, exact_mode(own, model.term_prior)
+
+        return DirectMove(likelihood, model.prior, lambda: first_proposal(likelihood, start, Stream(0))[1])
 
     def group_move(self, model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
         from alaam_cli.inference.posterior.hierarchy.moves import GroupMove

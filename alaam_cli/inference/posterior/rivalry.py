@@ -56,6 +56,10 @@ class Rival:
             one_iteration += costs.MECHANISM_NODE * len(model.outcome)
         return autocorrelation_time * (ess + settings.WARMUP_ESS) * one_iteration + costs.EXCHANGE_CHECKS
 
+    def is_slow(self, ess: float) -> bool:
+        """Whether it would take long to reach this ESS, however quickly its chains forget their start."""
+        return self._cost(0, ess) > costs.LONG_FIT
+
     def beats(self, cost: float, points: Floats, ess: float, least_sweeps: int, stream: Stream) -> bool:
         """Whether it would reach this ESS in fewer nanoseconds, where the posterior has these points."""
         cost /= control.Rivalry.MARGIN

@@ -5,6 +5,7 @@ docs/tempered-fit.md follows one fit from start to end.
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.direct import DirectMove
 from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
+from alaam_cli.inference.posterior.ridge import first_proposal
 from alaam_cli.inference.posterior.rivalry import Rival
 from alaam_cli.inference.posterior.search import design_points, search
 from alaam_cli.inference.posterior.slowness import slow_phases, slow_sweeps
@@ -113,7 +115,8 @@ class TemperedMove(DirectMove):
         return self._current
 
     def first_tuning(self, stream: Stream) -> Tuning:
-        self._current, mode = search(self._current, self.model.term_prior, stream)
+        start = partial(search, prior=self.model.term_prior, stream=stream)
+        self._current, mode = first_proposal(self._current, start, stream.child("ridge"))
         return Tuning(mode, INDEPENDENT_STEP, Effort(0), simulated=self._current.simulated)
 
     def _points(self, state: State) -> Floats:
@@ -273,7 +276,7 @@ class TemperedMove(DirectMove):
         if distance <= control.Simulation.ESCAPING and not noisy:
             return None
         core = design_points(Gaussian(simulated.region.centre, simulated.region.root / 2), stream.child("core"))
-        if self._exchange_would_serve(state.tuning, core, stream):
+        if not self._rival.is_slow(_goal_ess(state)) and self._exchange_would_serve(state.tuning, core, stream):
             return "so many outcomes are missing that it was too rough"
         if distance > control.Simulation.ESCAPED and simulated.attempt > 1 and not self.model.term_prior.proper:
             raise flat_prior_fails(self.model)

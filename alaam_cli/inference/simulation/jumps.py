@@ -117,6 +117,26 @@ class Chains:
         statistics, states = zip(*parts, strict=True)
         return np.concatenate(statistics), np.concatenate(states)
 
+    def record_with_controls(self, count: int, thin: int, rows: Floats) -> tuple[Floats, Floats]:
+        """Makes `count` records of the statistics, and of some control variates.
+
+        Those are the sums of these (node, control) rows, each times its node's outcome less its chance given the
+        others. They have mean 0, and follow a statistic closely where the dependence is weak.
+        """
+        simulator, interval = self.simulator, self.jumps.interval(self.simulator)
+        scanned_rows = np.ascontiguousarray(rows[simulator.scan], np.float32)
+
+        def controls(group: int) -> Floats:
+            space = simulator.workspace(Effort(0), False)
+            return lanes.residual_sums(space, self._thetas[group], self.scanned[group], scanned_rows).T
+
+        statistics, sums = [], []
+        for done in range(count):
+            statistics.append(self._run(0, interval, 1, thin)[0][0])
+            sums.append(np.concatenate(simulator.workers.map(controls, range(len(self.scanned)))))
+            simulator.workers.progress.advance(1 / (count - done))
+        return np.array(statistics), np.array(sums, float)
+
     def _jumps_counted(self, event: int) -> Jumps:
         return self.jumps.only(self._counts[:, :-1, event].sum(axis=0) > 0)
 
