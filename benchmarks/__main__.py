@@ -3,7 +3,19 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import articles, building, commands, conclusions, groups, kernel, networks, peers, reading, scale
+from benchmarks import (
+    articles,
+    building,
+    commands,
+    conclusions,
+    further,
+    groups,
+    kernel,
+    networks,
+    peers,
+    reading,
+    scale,
+)
 from benchmarks.timing import CASES
 from validation.common import Report
 
@@ -21,6 +33,9 @@ parts = {
     "kernel": kernel.measure,
     "clustered": networks.clustered,
     "articles": articles.measure,
+    "engines": articles.engines,
+    "cores": articles.cores,
+    "further": further.measure,
     "released": networks.released,
     "groups": groups.measure,
     "terms": networks.terms,
@@ -35,10 +50,10 @@ parts = {
 if unknown := set(arguments.parts) - set(parts):
     parser.error(f"there is no benchmark {min(unknown)!r}, only {', '.join(parts)}")
 report = Report()
-for name in arguments.parts or parts:
-    if name not in ("building", "reading", "wide", "scale") and not CASES.is_dir():
-        print(f"\nSkipped {name}: the reference cases are not at {CASES}.")
-        continue
-    with TemporaryDirectory() as scratch:
-        parts[name](report, Path(scratch))
+with TemporaryDirectory() as scratch:  # one for all parts, which then share their units
+    for name in arguments.parts or parts:
+        if name in ("building", "reading", "wide", "scale") or CASES.is_dir():
+            parts[name](report, Path(scratch))
+        else:
+            print(f"\nSkipped {name}: the reference cases are not at {CASES}.")
 sys.exit(bool(report.failures))
