@@ -287,6 +287,7 @@ class Strata:
     TRADES = 32  # of anchors, that each chain is offered after each of those records [trial]
     MOST_HIDDEN = 1 / 8  # of the probed points, at which two chains of one phase may have stayed apart [trial]
     AXES = 2  # along which barriers are sought [trial]
+    STILL = 0.02  # a chain's squared step, over that between two chains, below which an axis is tried too [trial]
     MOST = 4  # phases [bound]
     LEAST_SHARE = 1 / 8  # of the chains, that each phase gets [trial]
     LEVEL_SHARE = 0.15  # of the time for the records, that the levels take [trial]

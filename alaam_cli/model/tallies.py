@@ -157,18 +157,16 @@ class Tallies:
         weights = np.repeat(entries.values * gates[rows], sizes) * steps[places]
         np.add.at(flat, self.members[places] * width + np.repeat(entries.terms, sizes), weights)
 
+    def without(self, leaves: Bools, outcomes: np.ndarray) -> "Tallies":
+        """Without those of `members` that leave. Their outcomes go on counting."""
+        ones = np.bincount(self.owners[leaves & (outcomes[self.members] == 1)], minlength=len(self))
+        sizes = np.bincount(self.owners[~leaves], minlength=len(self))
+        return replace(self, start=starts(sizes), members=self.members[~leaves], offsets=self.offsets + ones)
+
     def condition(self, free: Bools, outcomes: np.ndarray, constant: Floats) -> "Tallies":
         """Adds to `constant` what the outcomes that are not free give. Nodes keep their numbers."""
-        stays = free[self.members]
-        ones = np.bincount(self.owners[~stays & (outcomes[self.members] == 1)], minlength=len(self))
         held = (self.centres >= 0) & ~free[self.centres]
-        rest = replace(
-            self,
-            centres=np.where(held, -1, self.centres),
-            start=starts(np.bincount(self.owners[stays], minlength=len(self))),
-            members=self.members[stays],
-            offsets=self.offsets + ones,
-        )
+        rest = replace(self.without(~free[self.members], outcomes), centres=np.where(held, -1, self.centres))
         alive = ~held | ((outcomes[self.centres] == 1) == self.wanted)
         self.entries.add_to(constant, rest.at_zero * alive - self.at_zero)
         return rest.take(np.flatnonzero(alive))

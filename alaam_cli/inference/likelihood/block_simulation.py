@@ -85,7 +85,7 @@ def _joined(component: Component, labels: Ints, parts: list[Pool], most: int) ->
         parts=tuple(parts),
         clusters=np.concatenate([own + first for own, first in zip(clusters, firsts, strict=False)]).astype(np.int16),
         combinations=combinations,
-        remainders=separation.remainder(chances).astype(np.float32),
+        remainders=separation.mean_remainder(chances).astype(np.float32),
         offsets=np.zeros(len(combinations)),
         correction=np.zeros((1 + REPLICATES, 1 + component.dimensions)),
     )
@@ -99,7 +99,7 @@ def _what_is_missed(blocks: Blocks, evaluator: BlockSum, points: Floats, stream:
     each, separation = control.Blocks.DRAWS_A_POINT, evaluator.separation
     rows = np.repeat(np.arange(len(points)), each)
     chosen, outcomes = evaluator.draw(points, rows, stream)
-    excess = separation.remainder(outcomes[:, separation.border].astype(np.float32)) - blocks.remainders[chosen]
+    excess = separation.remainder(outcomes[:, separation.border]) - blocks.remainders[chosen]
     log_weights = (excess * points[rows]).sum(axis=1).reshape(len(points), 2, each // 2)
     first, second = (np.logaddexp.reduce(log_weights, axis=2) - np.log(each // 2)).T
     return np.logaddexp(first, second) - np.log(2), (first - second) / 2

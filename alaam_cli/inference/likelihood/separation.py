@@ -8,8 +8,12 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints, compressed, key_pairs, pair_keys, ranges
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.component import Component
+from alaam_cli.inference.simulation.gibbs import whole_groups
+from alaam_cli.inference.simulation.layout import LANES, pack
+from alaam_cli.inference.streams import Stream
 from alaam_cli.model.monomials import Monomials
 from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.tallies import Tallies, join
 
 _NO_BLOCK = -1
 
@@ -49,8 +53,6 @@ def _with_all_nodes(labels: Ints, arcs: Ints) -> Ints:
 
 
 def _find_labels(component: Component) -> Ints | None:
-    if component.polynomial.tallies:  # a function of a count cannot be cut in two
-        return None
     links = component.polynomial.links()
     arcs = key_pairs(np.sort(np.concatenate([pair_keys(*links.T), pair_keys(*links.T[::-1])])))
     labels = _first_labels(component, arcs)
@@ -71,6 +73,18 @@ def find_blocks(component: Component) -> Ints | None:
     return _LABELS[component]
 
 
+def _cut_tallies(tallies: Tallies, labels: Ints, outcome: Ints) -> tuple[Tallies, Tallies]:
+    """The tallies within blocks, and the rest. In the first, members of another block count as they were observed."""
+    is_outside = labels[tallies.members] != labels[tallies.hubs][tallies.owners]
+    within = tallies.without(is_outside, outcome)
+    crossing = np.unique(tallies.owners[is_outside])
+    if not len(crossing):
+        return within, Tallies()
+    taken = within.take(crossing)
+    negated = replace(taken, entries=replace(taken.entries, values=-taken.entries.values))
+    return within, join([tallies.take(crossing), negated])
+
+
 @dataclass(frozen=True)
 class Separation:
     """A component as independent blocks, and a small remainder that links them.
@@ -83,6 +97,7 @@ class Separation:
     origin: Floats  # the component's local psi, without the remainder, is point . origin plus the blocks' own
     border: Ints  # the nodes that the links join
     links: list[Monomials]  # on those nodes, numbered in that order
+    tallies: Tallies  # likewise: those that reach into another block, less what their own blocks have taken of them
     linear: Floats  # (border node, term): the part that the blocks have taken
     to_theta: Floats  # from the component's local coordinates to its polynomial's parameters
 
@@ -94,14 +109,15 @@ class Separation:
             crosses = np.ptp(labels[block.nodes], axis=1) > 0
             for side, rows in ((inner, np.flatnonzero(~crosses)), (links, np.flatnonzero(crosses))):
                 side.append(block.take(rows, block.nodes[rows]))
-        border = np.unique(np.concatenate([block.nodes.ravel() for block in links]))
+        kept, tallies = _cut_tallies(whole.tallies, labels, component.outcome)
+        border = np.unique(np.concatenate([*(block.nodes.ravel() for block in links), tallies.memberships()[0]]))
 
         # About where the other end of a link is likely to be: between its outcome and the prevalence.
         outcome, prevalence = component.outcome, component.prevalence
         typical = (np.where(outcome < 0, prevalence, outcome) + prevalence) / 2
-        linear = Polynomial.from_pieces(size, np.zeros(whole.terms), links).changes(typical)[border]
+        linear = Polynomial.from_pieces(size, np.zeros(whole.terms), [*links, tallies]).changes(typical)[border]
         taken = Monomials(border[:, None], np.arange(whole.terms, dtype=np.int32), linear)
-        apart = Polynomial.from_pieces(size, np.zeros(whole.terms), [whole.orders[0], taken, *inner])
+        apart = Polynomial.from_pieces(size, np.zeros(whole.terms), [whole.orders[0], taken, *inner, kept])
         blocks = [component.part(piece) for piece in apart.split(labels, labels.max() + 1)]
 
         to_theta = component.theta(np.eye(component.dimensions))
@@ -112,15 +128,36 @@ class Separation:
             origin=component.local_psi(np.asarray(origin), np.eye(component.dimensions)),
             border=border,
             links=[replace(block.dense(), nodes=np.searchsorted(border, block.nodes)) for block in links],
+            tallies=tallies.renumbered(np.searchsorted(border, np.arange(size)).astype(np.int32)),
             linear=linear,
             to_theta=to_theta,
         )
 
-    def remainder(self, chances: Floats) -> Floats:
-        """Its statistics in local coordinates, for rows of outcomes on the border, or their means for probabilities."""
+    def _of_monomials(self, chances: Floats) -> Floats:
         statistics = -chances @ self.linear
         for block in self.links:
             statistics[:, block.terms] += chances[:, block.nodes].prod(axis=2) @ block.coefficients
+        return statistics
+
+    def _of_tallies(self, outcomes: np.ndarray) -> Floats:
+        rows = np.minimum(np.arange(whole_groups(len(outcomes))), len(outcomes) - 1)
+        return self.tallies.values(pack(outcomes[rows]), self.linear.shape[1])[: len(outcomes)]
+
+    def remainder(self, outcomes: np.ndarray) -> Floats:
+        """Its statistics in local coordinates, for rows of outcomes on the border."""
+        statistics = self._of_monomials(outcomes.astype(np.float32))
+        if self.tallies:
+            statistics += self._of_tallies(outcomes)
+        return statistics @ self.to_theta.T
+
+    def mean_remainder(self, chances: Floats) -> Floats:
+        """Its mean for rows of independent outcomes with these chances. That of the tallies is from a few draws."""
+        statistics = self._of_monomials(chances)
+        if self.tallies:
+            evenly = np.tile((np.arange(LANES)[:, None] + 0.5) / LANES, len(self.border))
+            draws = Stream(0).generator().permuted(evenly, axis=0) < chances[:, None]
+            values = self._of_tallies(draws.reshape(-1, len(self.border)))
+            statistics += values.reshape(len(chances), LANES, -1).mean(axis=1)
         return statistics @ self.to_theta.T
 
     def on_the_border(self, index: int) -> tuple[Ints, Ints]:

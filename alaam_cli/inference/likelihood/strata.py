@@ -26,11 +26,22 @@ def _sides(places: Floats) -> tuple[Bools, Bools] | None:
     return (below[best], above[best]) if margins[best] >= 0 else None
 
 
+def _axes(statistics: Floats) -> list[Floats]:
+    """Where a barrier may lie: along the records' longest axes, and along one on which chains hardly move."""
+    records = statistics.reshape(-1, statistics.shape[2])
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(records.T)))
+    whitening = axes / np.sqrt(np.maximum(variances, 1e-9 * variances.max() + 1e-30))
+    whitening = whitening[:, variances >= 1e-9 * variances.max()]
+    steps = np.diff(statistics, axis=0).reshape(-1, len(axes)) @ whitening
+    moves, turns = np.linalg.eigh(steps.T @ steps / (2 * len(steps)))  # 1 where records are independent
+    slowest = [whitening @ turns[:, 0]] if moves[0] < control.Strata.STILL else []
+    return [*axes.T[::-1][: control.Strata.AXES], *slowest]
+
+
 def _split(statistics: Floats, chains: Ints) -> list[Ints]:
-    """Those of these chains that stay in each phase. Barriers are sought along the records' longest axes."""
+    """Those of these chains that stay in each phase."""
     own = statistics[:, chains]
-    _, axes = np.linalg.eigh(np.atleast_2d(np.cov(own.reshape(-1, own.shape[2]).T)))
-    for axis in axes.T[::-1][: control.Strata.AXES]:
+    for axis in _axes(own):
         if sides := _sides(own @ (axis * np.sign(axis[np.abs(axis).argmax()]))):
             return [phase for side in sides for phase in _split(statistics, chains[side])]
     return [chains]

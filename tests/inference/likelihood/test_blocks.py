@@ -4,10 +4,10 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln, logsumexp, xlogy
 
 from alaam_cli.inference import control
-from alaam_cli.inference.likelihood.block_simulation import TOO_CLOSE, simulate_blocks
+from alaam_cli.inference.likelihood.block_simulation import TOO_CLOSE, _clusters_to_try, simulate_blocks
 from alaam_cli.inference.likelihood.blocks import Blocks
 from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.separation import find_blocks
@@ -126,3 +126,35 @@ def test_the_posterior_is_that_of_importance_sampling_on_the_closed_form():
     error = np.sqrt(1 / 1000 + (weights**2).sum())  # of the fit's goal, and of these weights
     assert (np.abs(draws.mean(axis=0) - mean) < LIMIT * error * sd).all()
     assert (np.abs(draws.std(axis=0) / sd - 1) < LIMIT * error).all()
+
+
+def true_psi_of_log_contagion(point):
+    """An envoy's count of contacts with the outcome has those in other blocks too."""
+    intercept, contagion = point
+    envoys, bridged = np.array(list(product((0, 1), repeat=BLOCKS * ENVOYS))), np.zeros((BLOCKS * ENVOYS,) * 2)
+    bridged[tuple(np.transpose(BRIDGES))] = 1
+    abroad = (envoys @ (bridged + bridged.T)).reshape(-1, BLOCKS, ENVOYS, 1)
+    envoys, others = envoys.reshape(-1, BLOCKS, ENVOYS, 1), np.arange(SIZE - ENVOYS + 1)
+    ways = gammaln(others[-1] + 1) - gammaln(others + 1) - gammaln(others[-1] - others + 1)
+    ones = envoys.sum(axis=2) + others
+    logs = xlogy(others, ones) + xlogy(envoys, ones[:, :, None] + abroad).sum(axis=2)
+    return logsumexp(logsumexp(ways + intercept * ones + contagion * logs, axis=2).sum(axis=1))
+
+
+def test_a_function_of_a_count_may_reach_into_other_blocks():
+    normal = np.random.default_rng(0).normal(size=(512, 2))
+    contagion = 1.3 + 0.03 * normal[:, 1]
+    points = np.column_stack([-0.15 - 3.9 * contagion + 0.03 * normal[:, 0], contagion])
+    model = linked_cliques(["log_contagion"])
+    likelihood = likelihood_of(model, "tempered").simulate(points, 2000, Stream(1))
+    likelihood, points = likelihood.with_level(points.mean(axis=0), 0.02, 4e8, Stream(2)), points[:8]
+    (estimate,) = likelihood.simulated.estimates
+    assert isinstance(estimate, Blocks) and not estimate.fault
+    errors = np.sqrt((likelihood.errors(points) ** 2).sum(axis=(0, 1)))
+    expected = points @ model.observed - [true_psi_of_log_contagion(point) for point in points]
+    assert (np.abs(likelihood(points) - expected) < LIMIT * errors).all() and errors.max() < 0.15
+
+
+def test_the_same_clusters_are_never_tried_twice():
+    assert _clusters_to_try(2) == {control.Blocks.MOST_CLUSTERS: control.Blocks.COMBINATIONS[0]}
+    assert list(_clusters_to_try(6)) == [4, 5, 6]

@@ -78,6 +78,18 @@ def test_phases_add_up_across_a_sharp_transition(monkeypatch):
     assert abs(counts.mean() - mean) < LIMIT * counts.std() / np.sqrt(len(counts))
 
 
+@pytest.mark.parametrize("tilt", [0, 0.01])
+def test_a_pool_weighs_phases_that_its_chains_never_cross(tilt, monkeypatch):
+    monkeypatch.setattr(Chains, "learn_jumps", lambda chains: None)
+    size, coupling = 250, 0.024
+    model = make_model(cliques(size), ["contagion"])
+    points = design_points([tilt - coupling * (size - 1) / 2, coupling], [0.01, 5e-5])
+    likelihood = by_method(pool_by_chains, model, points)
+    (pool,) = likelihood.simulated.estimates
+    assert not pool.fault and set(pool.phases) == {0, 1}
+    assert_within_its_error(likelihood, points[:40], points[:40] @ model.observed - clique_psi(size, points[:40]), 0.1)
+
+
 def test_an_expansion_of_a_component_at_its_critical_point_is_refused():
     size = 250
     model, coupling = make_model(cliques(size), ["contagion"]), 4.3 / size
