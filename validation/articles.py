@@ -1,6 +1,7 @@
 """The models that articles specify have no reference. So seeds must agree, and the posterior's mean score must be 0.
 
-The score is found by separate simulation, on the whole of each component and with nothing of the fit but its draws.
+The score is found by separate simulation, with nothing of the fit but its draws. It uses replica exchange on the whole
+network where that is small, and else long plain chains that start from the data, as the exchange algorithm does.
 Arguments pick some of the cases.
 """
 

@@ -31,6 +31,12 @@ def _covariance_root(shifts: Floats, variances: Floats, sds: Floats) -> Floats:
     return triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * scale
 
 
+def _is_localised(changes: Floats) -> bool:
+    """For (component, replicate, point) deviations."""
+    by_point = ((changes - np.median(changes, axis=2, keepdims=True)) ** 2).sum(axis=(0, 1))
+    return bool(by_point.mean() > control.Simulation.LOCALISED * np.median(by_point))
+
+
 @dataclass(frozen=True)
 class SimulationError:
     """The variances of the errors that simulation leaves in a posterior, with a row for each simulated component."""
@@ -41,6 +47,7 @@ class SimulationError:
     stretches: Floats  # of each sd, as a share
     roughnesses: Floats  # of the log likelihood about its mean, in one direction. The two above need this small
     of_means: Floats  # a root of the covariance of the errors in the means themselves
+    is_localised: bool  # whether they are large at a few points, and small at a typical one
 
     @classmethod
     def across(
@@ -65,7 +72,8 @@ class SimulationError:
         if grouped:  # each group's parameters take up its own roughness, which then does not add up
             smoothness = smoothness * max(1, len(roughnesses) / control.Simulation.GROUPS_TOGETHER)
         of_means = _covariance_root(shifts, variances, reported.std(axis=0))
-        return cls(points, reported, variances, (stretches**2).sum(axis=1), roughnesses / smoothness, of_means)
+        of_sds = (stretches**2).sum(axis=1)
+        return cls(points, reported, variances, of_sds, roughnesses / smoothness, of_means, _is_localised(changes))
 
     @property
     def shift(self) -> float:

@@ -115,14 +115,28 @@ def _moments(statistics: Floats, controls: Floats) -> tuple[Floats, Floats, Floa
     return means, steadied[: len(steadied) // 2].mean(axis=0) - means, covariances / len(means)
 
 
-def _series(strip: Strip, places: Floats, arms: Floats, means: Floats, covariances: Floats) -> list[Floats]:
-    """The heights, slopes and curvatures that give these moments at each place, which are along the strip's axes."""
+def _series(strip: Strip, places: Floats, arms: Floats, means: Floats, curvatures: Floats) -> list[Floats]:
+    """The heights, slopes and curvatures that give these means at each place, which are along the strip's axes."""
     settings = control.Strips
-    curvatures = _smoothed(places, covariances[:, 1:, 1:], settings.CURVATURE_DEGREE)
     slopes = _fitted(places, means[:, 1:], settings.SLOPE_DEGREE)
     of_curvatures = np.einsum("ai,pij,aj->p", arms, series(curvatures, places, 1), arms) / len(arms) / 2
     rises = _fitted(places, _along_the_middle(strip, places, means) - of_curvatures, settings.SLOPE_DEGREE)
     return [chebyshev.chebint(rises), slopes, curvatures]
+
+
+def _replicated(
+    strip: Strip, places: Floats, arms: Floats, means: Floats, noise: Floats, covariances: Floats
+) -> list[Floats]:
+    """The three series, for the whole and each replicate.
+
+    A replicate moves one place's mean by its noise. Leaving it out would overstate the error at the ends, where the
+    series would then have nothing to hold them.
+    """
+    fits = []
+    for kept in memberships(len(places)):
+        curvatures = _smoothed(places[kept], covariances[kept, 1:, 1:], control.Strips.CURVATURE_DEGREE)
+        fits.append(_series(strip, places, arms, means + noise * ~kept[:, None], curvatures))
+    return [np.array(own) for own in zip(*fits, strict=True)]
 
 
 def _is_misfit(strip: Strip, places: Floats, arms: Floats, means: Floats, noise: Floats) -> bool:
@@ -147,7 +161,8 @@ def _record(
     chains = Chains(component.simulator, thetas, state, lane_seeds(stream.generator(), len(state)), coalescence.taken)
     chains.advance(coalescence.sweeps * (1 if request.rough else 2))
     changes = dense(component.polynomial.change_rows(unpack(chains.state[:2]).mean(axis=0)))
-    size = min(request.size, costs.Budget.EXPANSION / chains.cost(coalescence.thin))
+    wanted = request.size * (1 if request.rough else settings.DILUTION)
+    size = min(wanted, costs.Budget.EXPANSION / chains.cost(coalescence.thin))
     fewest = settings.FEWEST_RECORDS + settings.RECORDS_A_DIMENSION * component.dimensions / len(anchors)
     count = 2 * math.ceil(max(size / len(thetas), fewest) / 2)
     statistics, controls = chains.record_with_controls(count, coalescence.thin, component.whiten(changes))
@@ -172,8 +187,7 @@ def simulate_strip(component: Component, request: Request, coalescence: Coalesce
     turn = np.linalg.inv(strip.axes).T  # from the statistics to the gradient along the axes
     means, noise = (means - bending_means.reshape(means.shape)) @ turn, noise @ turn
     rest = turn.T @ (covariances - bending_covariances) @ turn
-    fits = [_series(strip, places[own], arms, means.mean(axis=0)[own], rest[own]) for own in memberships(len(places))]
-    heights, slopes, curvatures = map(np.array, zip(*fits, strict=True))
+    heights, slopes, curvatures = _replicated(strip, places, arms, means.mean(axis=0), noise.mean(axis=0), rest)
     strip = replace(
         strip,
         heights=heights,

@@ -170,7 +170,8 @@ class TemperedMove(DirectMove):
         sizes = _next_sizes(simulated.sizes, self._error(state), _goal_ess(state))
         if state.has_failed:
             sizes = np.maximum(sizes, control.Simulation.GROWTH * simulated.sizes)
-        if self._distance(state) > 1:  # that swells the error, and simulating in the right place will mend it
+        # Draws beyond what was simulated swell the error, and simulating in the right place will mend that.
+        if self._distance(state) > 1 or self._error(state).is_localised:
             sizes = np.minimum(sizes, 2 * simulated.sizes)
         return sizes
 
