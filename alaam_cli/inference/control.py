@@ -274,6 +274,8 @@ class Pools:
     # Anchors are spread wider than the posterior, to cover its tails. That costs more with more parameters.
     LEAST_WIDENING = 1.1  # [trial]
     MORE_WIDENING = 0.8  # over 2 more than the number of parameters [trial]
+    FAR_SDS = 2.8  # beyond a typical design point's distance, from which one lies in a long tail [trial]
+    FAR_SHARE = 1 / 8  # of the anchors, that such points may take [trial]
     EXTRAPOLATION_MARGIN = 1.3  # times the farthest anchor's distance, beyond which psi goes on as a quadratic [trial]
     RECORDS_AS_ONE = 2  # correlated records, when they are weighed against the ladders' own psi [trial]
     GUESS_PRECISION = 0.1  # of the trapezoid rule's psi, as a prior for MBAR [trial]
@@ -287,6 +289,8 @@ class Strata:
     PILOT_RECORDS = 8  # in the second half of the burn-in, that show which phases hold their chains [trial]
     TRADES = 32  # of anchors, that each chain is offered after each of those records [trial]
     MOST_HIDDEN = 1 / 8  # of the probed points, at which two chains of one phase may have stayed apart [trial]
+    MARKS = (0.4, 0.5, 0.6)  # shares of the way between two such chains [trial]
+    FEWEST_CROSSING = 1 / 16  # of the chains, that must cross each mark if the two are to count as one phase [trial]
     AXES = 2  # along which barriers are sought [trial]
     STILL = 0.02  # a chain's squared step, over that between two chains, below which an axis is tried too [trial]
     MOST = 4  # phases [bound]

@@ -113,6 +113,10 @@ class Estimate(ABC):
     def errors(self, component: Component, points: Floats) -> Floats:
         """The (replicate, point) jackknife deviations of psi."""
 
+    def guessed(self, component: Component, points: Floats) -> Floats:
+        """The part of psi at each point that is `extrapolated`, and that no simulation stands behind."""
+        return np.zeros(len(points))
+
     @abstractmethod
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
         """Draws a row of outcomes from the model at each point."""

@@ -182,10 +182,16 @@ class Partition:
         return all(self._for_each(task))
 
     def errors(self, points: Floats) -> Floats:
-        """(component, replicate, point) jackknife deviations, whose squares sum to the variance of psi."""
+        """(component, replicate, point) jackknife deviations, whose squares sum to the variance of psi.
+
+        What is guessed beyond the anchors counts as error in full.
+        """
+        shares = np.resize([1, -1], (REPLICATES, 1)) / np.sqrt(REPLICATES)
 
         def task(index: int, component: Component) -> Floats:
-            return self.estimates[index].errors(component, component.local(points))
+            own, local = self.estimates[index], component.local(points)
+            deviations = own.errors(component, local)
+            return deviations + shares * own.guessed(component, local) if self._extrapolated else deviations
 
         return np.reshape(self._for_each(task), (-1, REPLICATES, len(points)))
 

@@ -47,6 +47,7 @@ class Pool(Estimate):
     scans: int  # of ladders, behind its level. Plain chains make none, and give only the changes in psi
     burn: int  # scans that its ladders need first
     phases: Ints = field(default_factory=lambda: np.zeros(0, np.int8))  # of each anchor's chain; see strata.py
+    most_samples: int = control.Pools.MOST_SAMPLES  # that it could have had
     _log_weights: list[Floats] = field(default_factory=list, init=False)  # holds them, once they are computed
 
     @property
@@ -64,7 +65,7 @@ class Pool(Estimate):
 
     @property
     def is_full(self) -> bool:
-        return len(self.samples) >= control.Pools.MOST_SAMPLES
+        return len(self.samples) >= self.most_samples
 
     @classmethod
     def described(cls, estimates: Sequence["Pool"]) -> str:
@@ -132,6 +133,9 @@ class Pool(Estimate):
 
     def errors(self, component: Component, points: Floats) -> Floats:
         return deviations(self._psi_by_replicate(component, points)[1:])
+
+    def guessed(self, component: Component, points: Floats) -> Floats:
+        return Extrapolation([self], component.workers).evaluate(points - self.centre)[0]
 
     def _choose_states(self, points: Floats, generator: np.random.Generator, workers: Workers) -> Ints:
         """For each point, one of the stored states, by its weight there."""

@@ -4,17 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, sigmoid
+from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import REPLICATES
 from alaam_cli.inference.likelihood.mbar import Mbar
 from alaam_cli.inference.likelihood.pool import Pool
-from alaam_cli.inference.likelihood.strata import chains_by_phase, find_phases, nearest_phases, replenished, traded
+from alaam_cli.inference.likelihood.strata import (
+    chains_by_phase,
+    find_phases,
+    is_bridged,
+    nearest_phases,
+    replenished,
+    traded,
+)
 from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn, unlike_starts
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains
@@ -35,6 +43,18 @@ def _independent_share(request: Request) -> float:
     return min(1.0, request.size / min(samples_needed(request), control.Pools.MOST_SAMPLES))
 
 
+def _with_far_points(anchors: Floats, points: Floats) -> Floats:
+    """Some anchors give way to the points in a long tail, which a random few would leave bare."""
+    scores, sizes, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    scores = scores[:, sizes > 1e-9 * sizes[0]] * np.sqrt(len(points))
+    distances = np.linalg.norm(scores, axis=1) - np.sqrt(scores.shape[1])
+    far = np.argsort(-distances, kind="stable")[: (distances > control.Pools.FAR_SDS).sum()]
+    far = far[spread_rows(len(far), min(len(far), int(control.Pools.FAR_SHARE * len(anchors))))]
+    anchors = anchors.copy()
+    anchors[spread_rows(len(anchors), len(far) + 1)[1:]] = points[far]
+    return anchors
+
+
 def _anchors(component: Component, request: Request, most: int) -> Floats:
     """Some of the design points, spread a little wider so that the posterior's tails are covered."""
     settings = control.Pools
@@ -43,7 +63,7 @@ def _anchors(component: Component, request: Request, most: int) -> Floats:
     chosen = component.spanning(request.design_points, min(2 * LANES << doublings, most))
     centre = request.design_points.mean(axis=0)
     widening = settings.LEAST_WIDENING + settings.MORE_WIDENING / (2 + request.leverage)
-    return centre + (chosen - centre) * widening
+    return _with_far_points(centre + (chosen - centre) * widening, request.design_points)
 
 
 def _balanced_reference(component: Component, anchors: Floats, coalescence: Coalescence) -> Floats:
@@ -58,9 +78,14 @@ def _balanced_reference(component: Component, anchors: Floats, coalescence: Coal
     return np.log(odds).astype(np.float32)
 
 
+def _most_samples(cost: float) -> int:
+    """That memory and time allow, where each has this cost."""
+    return int(min(control.Pools.MOST_SAMPLES, costs.Budget.POOL / cost))
+
+
 def _records_at_each(request: Request, anchors: int, cost: float) -> int:
     """An even number of records for each anchor. `cost` is that of one."""
-    samples = min(samples_needed(request), control.Pools.MOST_SAMPLES, costs.Budget.POOL / cost)
+    samples = min(samples_needed(request), _most_samples(cost))
     return 2 * int(np.ceil(max(samples / anchors, control.Pools.FEWEST_RECORDS) / 2))
 
 
@@ -108,12 +133,36 @@ def _trapezoid_psi(anchors: Floats, means: Floats, strata: list[Ints]) -> Floats
     return psi
 
 
-def _phases_explain(component: Component, coalescence: Coalescence, statistics: Floats, labels: Ints) -> bool:
-    """Whether the chains that did not coalesce are in different phases of these. If not, some phase hides others."""
-    ends = component.simulator.statistics(pack(coalescence.ends.reshape(-1, component.size)))
-    phases = nearest_phases(statistics, labels, component.local_statistics(ends)).reshape(coalescence.apart.shape)
-    hidden = [len(set(own[apart])) < apart.sum() for own, apart in zip(phases, coalescence.apart, strict=True)]
-    return bool(np.mean(hidden) <= control.Strata.MOST_HIDDEN)
+def _phases_explain(component: Component, coalescence: Coalescence, pilot: Floats, states: np.ndarray) -> bool:
+    """Whether any two chains that did not coalesce are in different phases of a pilot, or its chains bridge the gap.
+
+    If not, some phase hides others.
+    """
+    statistics = component.simulator.statistics(pack(coalescence.ends.reshape(-1, component.size)))
+    phases = nearest_phases(pilot, find_phases(pilot), component.local_statistics(statistics))
+
+    def hides_a_phase(ends: np.ndarray, phases: Ints, apart: Bools) -> bool:
+        alike = [pair for pair in combinations(np.flatnonzero(apart), 2) if phases[pair[0]] == phases[pair[1]]]
+        return not all(is_bridged(states, ends[first], ends[second]) for first, second in alike)
+
+    hidden = map(hides_a_phase, coalescence.ends, phases.reshape(coalescence.apart.shape), coalescence.apart)
+    return bool(np.mean(list(hidden)) <= control.Strata.MOST_HIDDEN)
+
+
+def _pilot(
+    component: Component, chains: Chains, anchors: Floats, sweeps: int, stream: Stream
+) -> tuple[Floats, Floats, np.ndarray]:
+    """Runs chains that trade their anchors. Returns those anchors, and each record's statistics and states."""
+    thin, generator = math.ceil(sweeps / control.Strata.PILOT_RECORDS), stream.generator()
+    statistics, states = [], []
+    for _ in range(control.Strata.PILOT_RECORDS):
+        with component.workers.progress.stage("", 0):
+            recorded, state = chains.record(1, thin, 1)
+        statistics.append(component.local_statistics(recorded[0]))
+        states.append(state[0])
+        anchors = traded(anchors, statistics[-1], generator)
+        chains.move_to(component.theta(anchors))
+    return anchors, np.array(statistics), np.array(states)
 
 
 def _settled_chains(
@@ -128,19 +177,14 @@ def _settled_chains(
     if not _may_have_phases(coalescence, rough):
         chains.advance(sweeps * (1 if rough else 2))
         return anchors, chains, True
-    chains.advance(sweeps // 2 if rough else sweeps)
-    thin = math.ceil(sweeps / (2 if rough else 1) / control.Strata.PILOT_RECORDS)
-    pilot = np.empty((control.Strata.PILOT_RECORDS, *anchors.shape))
-    for record in pilot:
-        with component.workers.progress.stage("", 0):
-            record[:] = component.local_statistics(chains.record(1, thin)[0][0])
-        anchors = traded(anchors, record, generator)
-        chains.move_to(component.theta(anchors))
-    labels = find_phases(pilot)
-    sources = replenished(labels)
+    sweeps = sweeps // 2 if rough else sweeps
+    chains.advance(sweeps)
+    anchors, pilot, states = _pilot(component, chains, anchors, sweeps, stream.child("pilot"))
+    has_all_phases = rough or _phases_explain(component, coalescence, pilot, states)
+    sources = replenished(find_phases(pilot))
     anchors, state = anchors[sources], pack(unpack(chains.state)[sources])
     chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
-    return anchors, chains, rough or _phases_explain(component, coalescence, pilot, labels)
+    return anchors, chains, has_all_phases
 
 
 def _may_have_phases(coalescence: Coalescence, rough: bool) -> bool:
@@ -172,6 +216,7 @@ def pool_by_chains(component: Component, request: Request, coalescence: Coalesce
         states=states,
         reference=_balanced_reference(component, anchors, coalescence),
         scans=0,
+        most_samples=_most_samples(chains.cost(thin)),
         burn=coalescence.sweeps if coalescence.complete else coalescence.settling_sweeps,
     )
     if len(strata) == 1:
@@ -218,5 +263,6 @@ def pool_by_ladders(component: Component, request: Request, coalescence: Coalesc
         states=records.states,
         reference=reference,
         scans=count * thin * len(anchors),
+        most_samples=_most_samples(ladders.cost * thin),
         burn=ladders.renewal_scans * 3 // 2,
     )

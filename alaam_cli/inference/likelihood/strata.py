@@ -8,6 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.inference import control
+from alaam_cli.inference.simulation.layout import unpack
 
 STRAY = -1  # the phase of a chain that changed it
 
@@ -80,6 +81,18 @@ def nearest_phases(statistics: Floats, labels: Ints, others: Floats) -> Ints:
     records = statistics[:, labels != STRAY].reshape(-1, statistics.shape[2])
     nearest = ((records**2).sum(axis=1) / 2 - others @ records.T).argmin(axis=1)
     return np.resize(labels[labels != STRAY], len(records))[nearest]
+
+
+def is_bridged(states: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether several chains cross each mark on the way from one of these outcome vectors to the other.
+
+    `states` is (record, group, node). Near a critical point, some anchors have a barrier that others lack.
+    """
+    differing = np.flatnonzero(first != second)
+    way = np.array([(unpack(state[:, differing]) == second[differing]).mean(axis=1) for state in states])
+    marks = np.array(control.Strata.MARKS)[:, None]
+    crossing = (way.min(axis=0) < marks) & (way.max(axis=0) > marks)
+    return bool(crossing.mean(axis=1).min() >= control.Strata.FEWEST_CROSSING)
 
 
 def traded(anchors: Floats, statistics: Floats, generator: np.random.Generator) -> Floats:

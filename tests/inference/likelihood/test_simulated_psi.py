@@ -12,8 +12,10 @@ from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
 from alaam_cli.inference.likelihood.phase_simulation import MANY_PHASES, NOT_NORMAL, simulate_phases
 from alaam_cli.inference.likelihood.pool_simulation import pool_by_chains, pool_by_ladders
+from alaam_cli.inference.likelihood.strata import is_bridged
 from alaam_cli.inference.simulation.coalescence import coalesce
 from alaam_cli.inference.simulation.jumps import Chains
+from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inference.streams import Stream
 from tests.helpers.likelihoods import clique_psi, cliques, likelihood_of
 from tests.helpers.reference import LIMIT, small_dataset
@@ -88,6 +90,25 @@ def test_a_pool_weighs_phases_that_its_chains_never_cross(tilt, monkeypatch):
     (pool,) = likelihood.simulated.estimates
     assert not pool.fault and set(pool.phases) == {0, 1}
     assert_within_its_error(likelihood, points[:40], points[:40] @ model.observed - clique_psi(size, points[:40]), 0.1)
+
+
+def test_a_pool_covers_a_long_tail_and_counts_what_it_guesses_beyond():
+    model = make_model(cliques(40), ["contagion"])
+    points = design_points([0, 0.01], [0, 0.002], 1000)
+    points[:, 0] = -1 - 0.3 * np.random.default_rng(1).lognormal(0, 0.8, len(points))
+    likelihood = by_method(pool_by_chains, model, points)
+    tail = points[np.argsort(points[:, 0])[:5]]
+    assert_within_its_error(likelihood, tail, tail @ model.observed - clique_psi(40, tail), 0.3)
+    beyond = tail[:1] * [3, 1]
+    assert abs(likelihood(beyond) - (beyond @ model.observed - clique_psi(40, beyond))) > 1
+    assert_within_its_error(likelihood, beyond, beyond @ model.observed - clique_psi(40, beyond), np.inf)
+
+
+@pytest.mark.parametrize(("chances", "bridged"), [(np.linspace(0, 1, 64), True), (np.repeat([0.1, 0.9], 32), False)])
+def test_chains_bridge_two_states_only_if_they_fill_the_way_between(chances, bridged):
+    outcomes = np.random.default_rng(0).random((8, 64, 100)) < chances[:, None]
+    states = np.array([pack(record.astype(np.uint8)) for record in outcomes])
+    assert is_bridged(states, np.zeros(100), np.ones(100)) == bridged
 
 
 def test_an_expansion_of_a_component_at_its_critical_point_is_refused():
