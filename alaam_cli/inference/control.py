@@ -339,11 +339,12 @@ class Ridges:
     FIRST_REACH = 0.5  # to each side of the prior's mean, in log odds [trial]
     SECOND_REACH = 2  # times that [trial]
     GROWTH = 0.5  # of its length: the most that an end moves in a round [trial]
+    RADIUS = 3  # in sds: the most that a crest moves in a round [trial]
     NEGLIGIBLE = 9  # the fall in log density to which it is followed [theory]
     SMALL = 6  # and the least fall at its ends that will do [theory]
     FILLED = 0.6  # the least share of its length that the posterior must take up [trial]
     PRECISION = 0.1  # the gain in log density at which Newton's method stops [trial]
-    MOST_ROUNDS = 10  # [bound]
+    MOST_ROUNDS = 16  # [bound]
 
 
 class Strips:

@@ -101,7 +101,8 @@ class Mbar:
                 break
         if rough:
             return psi
-        psi = np.where(memberships(self.anchors), psi, np.inf)
+        kept = memberships(self.anchors) | (self.anchors == 1)  # a phase's only chain cannot be left out
+        psi = np.where(kept, psi, np.inf)
         for _ in range(settings.REPLICATE_STEPS):
             psi = psi + self._newton_steps(psi, overlap, precision)
         return psi

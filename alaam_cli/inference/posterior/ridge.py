@@ -15,7 +15,7 @@ from alaam_cli.arrays import Floats, triangular_root
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Bent, Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
-from alaam_cli.inference.posterior.search import LogDensity, LogPosterior, design_points
+from alaam_cli.inference.posterior.search import LogDensity, LogPosterior, TrustRegion, design_points
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.missingness import OUTCOME
 from alaam_cli.model.priors import Prior
@@ -50,6 +50,7 @@ class _Trace:
     crests: Floats  # (value, other parameter): the others' mode there
     log_masses: Floats  # the parameter's own log posterior
     root: Floats  # of the others' covariance, where that is highest
+    is_settled: bool  # whether each crest lies near enough to what was simulated
 
     def crests_at(self, values: Floats, degree: int = control.Ridges.DEGREE) -> Floats:
         return chebyshev.chebval(values, chebyshev.chebfit(self.values, self.crests, degree)).T
@@ -90,15 +91,28 @@ class _Trace:
         return Bent(centre, root, self.axis, values[[0, -1]], bend)
 
 
+def _trust_region(likelihood: Likelihood, root: Floats) -> TrustRegion:
+    """A simulated likelihood holds only within a few sds of the terms' parameters that it was made for."""
+    terms = len(likelihood.model.terms)
+    metric = np.linalg.inv(triangular_root(root[:terms].T).T) @ np.eye(terms, len(root))
+    return TrustRegion(metric, np.inf if likelihood.exact else control.Ridges.RADIUS)
+
+
 def _traced(posterior: LogPosterior, axis: int, values: Floats, guesses: Floats, root: Floats) -> _Trace:
-    slices = [_Slice(posterior, axis, value) for value in values]
+    """Climbs from the guesses, as far as the likelihood can be trusted."""
+    region = _trust_region(posterior.likelihood, root)
     modes = [
-        own.mode(Gaussian(guess, root), control.Ridges.PRECISION) for own, guess in zip(slices, guesses, strict=True)
+        _Slice(posterior, axis, value).mode(Gaussian(guess, root), control.Ridges.PRECISION, region)
+        for value, guess in zip(values, guesses, strict=True)
     ]
-    crests = np.array([mode.centre for mode in modes])
+    steps = np.array([mode.centre for mode in modes]) - guesses
+    overshoots = np.maximum([region.length(step) / region.radius for step in steps], 1)
+    crests = guesses + steps / overshoots[:, None]
     log_masses = posterior.values(np.insert(crests, axis, values, axis=1))
     log_masses += [np.linalg.slogdet(mode.root)[1] for mode in modes]
-    return _Trace(axis, values, crests, log_masses, modes[log_masses.argmax()].root)
+    is_settled = bool((overshoots == 1).all())
+    root = modes[log_masses.argmax()].root if is_settled else root
+    return _Trace(axis, values, crests, log_masses, root, is_settled)
 
 
 def _held(likelihood: Likelihood) -> Likelihood:
@@ -134,7 +148,8 @@ def first_proposal(likelihood: Likelihood, start: Start, stream: Stream) -> tupl
                 likelihood = likelihood.simulate(points, control.Search.SIMULATIONS, stream.child(turn), rough=True)
             guesses = trace.crests_at(values, settings.REACHING_DEGREE)
             trace = _traced(LogPosterior(likelihood, model.prior), axis, values, guesses, trace.root)
-        values, covered = trace.next_values()
-        if covered:
-            break
+        if trace.is_settled:
+            values, covered = trace.next_values()
+            if covered:
+                break
     return likelihood, trace.proposal()
