@@ -5,6 +5,7 @@ network, or where that is too large, long plain chains that start from the data.
 Arguments pick some of the cases.
 """
 
+import math
 import sys
 import warnings
 
@@ -26,7 +27,7 @@ from validation.common import SHARED, Report
 
 SEEDS = range(1, 6)
 DRAWS, RECORDS = 256, 32  # in a batch
-MOST_BATCHES = 48
+MOST_NODE_DRAWS = 3e6  # nodes times draws, after which no further batch is begun
 LARGEST_SCORE = 0.15  # in posterior sds
 LARGEST_GAP = 4.5  # between a seed's mean and the others', in their errors
 WANTED_ERROR = 0.04  # of the score
@@ -75,7 +76,7 @@ class Draws:
         terms, centred = len(self.model.terms), self.coordinates - self.coordinates.mean(axis=0)
         to_shifts = np.cov(centred.T)[:, :terms] / centred[:, :terms].std(axis=0)
         order, shifts = Stream(0).generator().permutation(len(centred)), np.empty((0, terms))
-        for batch in range(MOST_BATCHES):
+        for batch in range(math.ceil(MOST_NODE_DRAWS / DRAWS / len(self.model.outcome))):
             rows = np.resize(order, (batch + 1) * DRAWS)
             shifts = np.vstack([shifts, self.scores(rows[-DRAWS:], Stream(1).child(batch)) @ to_shifts])
             # A score is nearly linear in the draw, so a regression removes most of the noise.

@@ -4,7 +4,8 @@ Users' text is only ever stored as a value, never as a name.
 """
 
 import json
-from collections.abc import Sequence
+from collections import UserDict
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import h5py
@@ -68,7 +69,27 @@ def put_result(group: h5py.Group, result: Result) -> None:
         put(group, name, dimensions, values, compress=True)
 
 
-def get_result(group: h5py.Group) -> Result:
-    columns = {name: np.asarray(get(group, name)).tolist() for name in get_json(group, "columns")}
+def _unlisted_result(group: h5py.Group) -> Callable[[], Result]:
+    """Reads a result now, and makes its table when it is called. Lists take four times the memory of arrays."""
+    columns = {name: get(group, name) for name in get_json(group, "columns")}
     arrays = {name: (tuple(dimensions), get(group, name)) for name, dimensions in get_json(group, "arrays").items()}
-    return Result(Table(columns, *(get_json(group, name) for name in ("title", "notes", "problems"))), arrays)
+    texts = [get_json(group, name) for name in ("title", "notes", "problems")]
+    return lambda: Result(Table({name: np.asarray(own).tolist() for name, own in columns.items()}, *texts), arrays)
+
+
+def get_result(group: h5py.Group) -> Result:
+    return _unlisted_result(group)()
+
+
+class StoredResults(UserDict[str, Any]):
+    """A run's results by name. Each table is made when it is first asked for."""
+
+    @classmethod
+    def read(cls, file: h5py.Group, names: Iterable[str]) -> "StoredResults":
+        return cls({name: _unlisted_result(file[name]) for name in names if name in file})
+
+    def __getitem__(self, name: str) -> Result:
+        if callable(self.data[name]):
+            self.data[name] = self.data[name]()
+        result: Result = self.data[name]
+        return result

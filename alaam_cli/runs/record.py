@@ -1,6 +1,6 @@
 """What a run file holds."""
 
-from collections.abc import Sequence
+from collections.abc import MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -63,7 +63,7 @@ class Record:
     state: State | None = None  # a merged run has none
     simulated: Simulated | None = None  # the tempered engine's likelihood; of a merged run, its first shard's
     versions: dict[str, str] = field(default_factory=dict)
-    results: dict[str, Result] = field(default_factory=dict)
+    results: MutableMapping[str, Result] = field(default_factory=dict)
     varying: Varying | None = None
     counts: Ints | None = None  # predicted numbers with the outcome, once it has been examined for degeneracy
     parts: tuple["Record", ...] = ()  # of a combined run: the fit to each data set. Its own data are the first's

@@ -18,7 +18,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.retrying import despite_stale_handles, is_stale
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.data import get_dataset, put_dataset
-from alaam_cli.runs.netcdf import get, get_json, get_result, put, put_coordinate, put_json, put_result
+from alaam_cli.runs.netcdf import StoredResults, get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
 from alaam_cli.table import Result
@@ -174,7 +174,7 @@ def _get_record(file: h5py.Group) -> Record:
         shard=shard and tuple(shard),
         state=get_state(file["sampler"], simulated) if "sampler" in file else None,
         simulated=simulated,
-        results={name: get_result(file[name]) for name in RESULT_GROUPS if name in file},
+        results=StoredResults.read(file, RESULT_GROUPS),
         **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
     )
 

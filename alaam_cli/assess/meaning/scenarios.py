@@ -84,7 +84,7 @@ class _Alternative:
     def _points(thetas: Floats) -> Floats:
         return np.column_stack([thetas, np.full(len(thetas), _HOLDING)])
 
-    def log_odds(self, rows: Ints, thetas: Floats, state: np.ndarray, stream: Stream) -> Floats:
+    def chances(self, rows: Ints, thetas: Floats, state: np.ndarray, stream: Stream) -> Floats:
         """`state` is the baseline's, which is advanced too."""
         own, points = state.copy(), self._points(thetas)
         if self.predictive:
@@ -94,7 +94,7 @@ class _Alternative:
         own[:, ~self._free] = in_every_lane(self._holds[~self._free])
         self._simulator.run(points, own, Effort(self._sweeps), stream.child("together"))
         self._base.simulator.run(thetas, state, Effort(self._sweeps), stream.child("together"))
-        return self._simulator.log_odds(points, own)
+        return self._simulator.chances(points, own)
 
 
 @dataclass(frozen=True)
@@ -142,12 +142,14 @@ def predict(
         other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
     free = np.ones(len(model.outcome), bool) if scenario is None else scenario.holds[model.modelled] < 0
 
+    def by_half(chances: Floats) -> Floats:
+        return chances.reshape(-1, 2, each // 2, len(free)).mean(axis=2)
+
     def task(part: slice) -> tuple[Floats, Floats, Floats]:
         some, source = rows[part].repeat(each), stream.child("draw", part.start // alike)
         thetas, state = base.thetas(some), pack(sources[0].draw(some, source))
-        sides = [other.log_odds(some, thetas, state, source)] if other else []
-        sides.append(base.simulator.log_odds(thetas, state))
-        halves = [sigmoid(side).reshape(-1, 2, each // 2, len(free)).mean(axis=2) for side in sides]
+        halves = [by_half(other.chances(some, thetas, state, source))] if other else []
+        halves.append(by_half(base.simulator.chances(thetas, state)))
         new, old = halves[0], halves[-1]
         sums = (values.sum(axis=2, dtype=float) for values in (old, new, new - old, (new - old) * free))
         return new, old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(list(sums))

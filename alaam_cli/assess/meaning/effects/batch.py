@@ -13,6 +13,9 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import pack, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.workers import chunks
+
+_NODES_AT_A_TIME = 2**15  # whose centred copies stay small
 
 _NUDGE = 0.3  # of the intercept, times the sweeps that it acts for. A larger one is less noisy, and less linear
 
@@ -29,8 +32,13 @@ class Simulation:
 
 def covariance(first: Floats, second: Floats) -> Floats:
     """Over the outcomes of each half."""
-    first, second = (values - values.mean(axis=2, keepdims=True) for values in (first, second))
-    return np.einsum("dhon,dhon->dhn", first, second) / np.float32(first.shape[2] - 1)
+
+    def of_some(nodes: slice) -> Floats:
+        centred = (own - own.mean(axis=2, keepdims=True) for own in (first[..., nodes], second[..., nodes]))
+        return np.einsum("dhon,dhon->dhn", *centred) / np.float32(first.shape[2] - 1)
+
+    first, second = np.broadcast_arrays(first, second)
+    return np.concatenate([of_some(nodes) for nodes in chunks(first.shape[3], _NODES_AT_A_TIME)], axis=2)
 
 
 class Batch:
