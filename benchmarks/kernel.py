@@ -17,7 +17,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import load_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model
-from alaam_cli.model.network import Network
+from alaam_cli.model.statistics.network import Network
 from alaam_cli.workers import Workers
 from benchmarks.timing import CASES, stopwatch
 from validation.common import Report

@@ -19,7 +19,8 @@ from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.shifts import Shifter
-from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers
 from validation.common import SHARED, Report, fitted, make_dataset, make_model, simulated_outcomes
 

@@ -2,7 +2,7 @@
 """Follows a change to one node through a Gibbs chain, on the random numbers of the chain without that change.
 
 The two chains differ in few nodes. So the unchanged one is run once and recorded, and each changed one is updated
-only where a difference reaches. model/potentials.py defines the potentials that both are made of.
+only where a difference reaches. model/statistics/potentials.py defines the potentials that both are made of.
 """
 
 import numpy as np

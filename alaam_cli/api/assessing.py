@@ -18,8 +18,8 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.engines import requested_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.priors import Prior, scaled_prior
-from alaam_cli.model.terms import TermReader
+from alaam_cli.model.assumptions.priors import Prior, scaled_prior
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.table import Result, Table, stack
 
 

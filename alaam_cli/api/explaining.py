@@ -28,7 +28,8 @@ from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
-from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Result, Table, stack
 
 _DECIMALS = 6  # of a node's probability, which is computed in single precision

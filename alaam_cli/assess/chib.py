@@ -16,8 +16,8 @@ from alaam_cli.inference.posterior.state import Goal, Posterior
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.simulation.layout import pack, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import Prior
 
 _PAIRINGS = 16  # auxiliary draws that each posterior draw is tried against
 

@@ -14,8 +14,8 @@ from alaam_cli.assess.ordinates import Ordinates
 from alaam_cli.assess.paths import PathOrdinates, log_mean_exp, path_ordinates
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import Prior
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 

@@ -16,8 +16,9 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.catalogue import STANDARD_STATISTICS
-from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.model.terms.catalogue import STANDARD_STATISTICS
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 

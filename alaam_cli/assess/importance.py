@@ -8,7 +8,7 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.ordinates import Ordinates
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
 
 FEWEST_EFFECTIVE = 150
 

@@ -12,7 +12,7 @@ from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.modes import exact_mode
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.workers import Workers, chunks
 
 _FEWEST_POINTS = 2000

@@ -17,8 +17,8 @@ from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
+from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers
 
 _NOISE = 0.4  # the variance that one path's log weight should have

@@ -15,7 +15,7 @@ from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.search import LogPosterior, design_points, search
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
 
 _SIZE, _ATTEMPTS, _PILOT = 1500, 3, 1024
 _MOST_TO_WEIGH, _LEAST_EFFICIENCY = 20, 0.1  # parameters, and the share of the points that count

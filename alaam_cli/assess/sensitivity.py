@@ -9,7 +9,7 @@ from alaam_cli.inference.diagnostics.summary import summarise
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.missingness import fixed_mechanism
+from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 

@@ -11,9 +11,9 @@ from alaam_cli.assess.statistics import statistics
 from alaam_cli.errors import WARNING, InputError, first_few
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import by_term
-from alaam_cli.model.terms import Term
+from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Table, column_names
 
 _MOST_CELLS = 200_000_000

@@ -10,7 +10,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack
 from alaam_cli.model.model import Model
-from alaam_cli.model.terms import Term
+from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers, chunks
 
 Summary = Callable[[np.ndarray], Floats]

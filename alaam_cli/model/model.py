@@ -10,14 +10,15 @@ from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
-from alaam_cli.model.coding import coding_warnings
-from alaam_cli.model.conditioning import check_held_outcomes, held_nodes
-from alaam_cli.model.dummies import dummy_warnings
-from alaam_cli.model.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
-from alaam_cli.model.missingness import Missingness, make_missingness
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.priors import Prior, make_prior
-from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
+from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
+from alaam_cli.model.assumptions.missingness import Missingness, make_missingness
+from alaam_cli.model.assumptions.priors import Prior, make_prior
+from alaam_cli.model.cautions.coding import coding_warnings
+from alaam_cli.model.cautions.dummies import dummy_warnings
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 
 
 @dataclass(frozen=True)

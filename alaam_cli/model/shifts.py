@@ -10,11 +10,11 @@ from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, ranges, starts
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.dataset import Column
-from alaam_cli.model.forms import Form, Part, Products, linear
 from alaam_cli.model.model import Model
-from alaam_cli.model.monomials import Monomials
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import Term, Use, multiplied
+from alaam_cli.model.statistics.forms import Form, Part, Products, linear
+from alaam_cli.model.statistics.monomials import Monomials
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.term import Term, Use, multiplied
 
 _ROUNDING = 1e-13
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from alaam_cli.errors import WARNING
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
-from alaam_cli.model.coding import DEPENDS_ON_THE_CODING
+from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.report.formats import Formatted
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model
-from alaam_cli.model.network import Network
+from alaam_cli.model.statistics.network import Network
 from alaam_cli.report.style import BLUE, GREY, ORANGE, WIDTH, add_legend, line, marker, new_figure, panels
 
 

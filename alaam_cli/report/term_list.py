@@ -1,7 +1,7 @@
 """The catalogue of terms as a table."""
 
-from alaam_cli.model.aliases import NAMES, TOOLS
-from alaam_cli.model.catalogue import CATALOGUE
+from alaam_cli.model.terms.aliases import NAMES, TOOLS
+from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.table import Table
 
 _NOTES = [

@@ -22,7 +22,7 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
-from alaam_cli.model.coding import DEPENDS_ON_THE_CODING
+from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
 

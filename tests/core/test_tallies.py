@@ -12,7 +12,7 @@ from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.ladder import Ladders
 from alaam_cli.inference.simulation.layout import unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.catalogue import CATALOGUE
+from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.workers import Workers
 from tests.helpers.kernel_models import MIXED
 from tests.helpers.likelihoods import SOME_SETS

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from alaam_cli.model.coding import DEPENDS_ON_THE_CODING
+from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from tests.helpers.reference import Enumeration, small_dataset
 from tests.helpers.small_studies import study, warns
 from validation.common import make_model

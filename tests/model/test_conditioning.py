@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from alaam_cli import InputError
-from alaam_cli.model.catalogue import CATALOGUE
+from alaam_cli.model.terms.catalogue import CATALOGUE
 from tests.helpers.reference import written
 from validation.common import make_dataset, make_model
 

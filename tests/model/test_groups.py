@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from alaam_cli.inputs.dataset import Column
-from alaam_cli.model.dummies import PULLS_DOWN
+from alaam_cli.model.cautions.dummies import PULLS_DOWN
 from tests.helpers.small_studies import warns
 from validation.common import make_dataset
 

@@ -15,10 +15,10 @@ import yaml
 from alaam_cli import InputError
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.inputs.dataset import Column, Events, Relation
-from alaam_cli.model import paths
-from alaam_cli.model.aliases import NAMES
-from alaam_cli.model.catalogue import CATALOGUE
-from alaam_cli.model.terms import TermReader
+from alaam_cli.model.statistics import paths
+from alaam_cli.model.terms.aliases import NAMES
+from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers.reference import ALIKE, Enumeration, Quadrature, assert_means, lasting_share, small_dataset, written
 from validation.common import make_dataset, make_model, sample

@@ -14,10 +14,10 @@ from alaam_cli.inference.posterior.modes import pseudo_mode
 from alaam_cli.inference.simulation.gibbs import Simulator
 from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inputs.dataset import Column
-from alaam_cli.model.catalogue import CATALOGUE
-from alaam_cli.model.paths import TwoPaths
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import TermReader
+from alaam_cli.model.statistics.paths import TwoPaths
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers import reference
 from validation.common import make_dataset, make_model

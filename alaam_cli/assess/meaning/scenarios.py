@@ -18,10 +18,11 @@ from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.scenario import Scenario
-from alaam_cli.model.conditioning import check_held_outcomes
-from alaam_cli.model.missingness import fixed_mechanism
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.model.assumptions.conditioning import check_held_outcomes
+from alaam_cli.model.assumptions.missingness import fixed_mechanism
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers, chunks
 
 TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")

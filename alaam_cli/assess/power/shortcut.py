@@ -13,8 +13,8 @@ from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.engines import Choice
 from alaam_cli.inference.posterior.search import LogPosterior, design_points
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import weak_prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import weak_prior
 from alaam_cli.workers import Workers
 
 _PILOT_STUDIES = 512  # whose statistics show how far the estimates will spread

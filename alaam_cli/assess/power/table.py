@@ -9,7 +9,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.power.studies import Estimate
 from alaam_cli.errors import WARNING, InputError, first_few
-from alaam_cli.model.priors import A_PROPER_PRIOR
+from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
 from alaam_cli.table import Table
 
 _FEW_FAILURES, _TOO_MANY_FAILURES = 0.05, 0.5  # of the studies

@@ -19,9 +19,9 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.missingness import fixed_mechanism
+from alaam_cli.model.assumptions.missingness import fixed_mechanism
+from alaam_cli.model.assumptions.priors import Prior, by_term, weak_prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import Prior, by_term, weak_prior
 from alaam_cli.workers import Workers
 
 _HOLD = 1e3  # how many times as precise as the data a prior is, that holds a parameter

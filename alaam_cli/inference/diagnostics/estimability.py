@@ -12,8 +12,8 @@ from alaam_cli.inference.posterior.modes import climb, independent_start, stride
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.workers import Workers
 
 _WAY_OUT = f"Leave out or merge the terms named, or sample under {A_PROPER_PRIOR}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.model.groups import Hierarchy
+from alaam_cli.model.assumptions.groups import Hierarchy
 from alaam_cli.table import Table
 
 _SHARES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}

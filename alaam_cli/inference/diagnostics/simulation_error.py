@@ -9,7 +9,7 @@ from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.verdict import Verdict
-from alaam_cli.model.priors import A_PROPER_PRIOR
+from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
 
 STRAYED = "the posterior lies where too little was simulated"
 

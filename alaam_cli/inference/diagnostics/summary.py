@@ -10,7 +10,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.convergence import autocorrelation, convergence
-from alaam_cli.model.priors import A_PROPER_PRIOR
+from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
 from alaam_cli.table import Table
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?"

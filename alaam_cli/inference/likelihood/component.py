@@ -10,7 +10,7 @@ from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds, whole_gr
 from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Piece
+from alaam_cli.model.statistics.polynomial import Piece
 from alaam_cli.workers import Workers
 
 _COLLINEAR = 1e-9  # the share of a column's length that rounding may leave

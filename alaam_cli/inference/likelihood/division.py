@@ -9,7 +9,7 @@ from alaam_cli._core import graphs, ordering
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.exact import Order, find_order
-from alaam_cli.model.polynomial import Piece, Polynomial
+from alaam_cli.model.statistics.polynomial import Piece, Polynomial
 
 _EXACT = -1  # the piece of a node that is not simulated
 

@@ -14,7 +14,7 @@ from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.estimate import runs_of
 from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
 _VECTOR = 8  # thetas in the widest vector

@@ -18,7 +18,7 @@ from alaam_cli.inference.likelihood.methods import estimate, expected_cost
 from alaam_cli.inference.likelihood.packing import KINDS
 from alaam_cli.inference.simulation.coalescence import coalesce
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers
 
 Result = TypeVar("Result")

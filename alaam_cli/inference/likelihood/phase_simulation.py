@@ -17,7 +17,7 @@ from alaam_cli.inference.simulation.gibbs import lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 
 NOT_NORMAL = "its statistics are far from normal within a phase"
 MANY_PHASES = "it has many groups that each switch as a whole"

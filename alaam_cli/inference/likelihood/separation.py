@@ -11,9 +11,9 @@ from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.monomials import Monomials
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.tallies import Tallies, join
+from alaam_cli.model.statistics.monomials import Monomials
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.statistics.tallies import Tallies, join
 
 _NO_BLOCK = -1
 

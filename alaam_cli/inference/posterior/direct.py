@@ -17,7 +17,7 @@ from alaam_cli.inference.posterior.move import INDEPENDENT_STEP, Block, Move, pr
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
 
 Iterations = Iterator[tuple[Floats, int]]  # after each: the lanes' log posteriors, and how many of them moved
 

@@ -13,7 +13,7 @@ from alaam_cli.inference.posterior.state import Lanes, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
-from alaam_cli.model.network import Network
+from alaam_cli.model.statistics.network import Network
 from alaam_cli.workers import Workers, chunks
 
 _GRID = 4001  # values of alpha at which the determinant is tabulated

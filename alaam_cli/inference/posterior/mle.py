@@ -29,8 +29,8 @@ from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 

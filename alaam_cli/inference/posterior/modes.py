@@ -17,8 +17,8 @@ from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.model import Model
-from alaam_cli.model.priors import Prior
 
 # From a point and a root: the log likelihood's gradient and information, in the coordinates of that root.
 Score = Callable[[Floats, Floats], tuple[Floats, Floats]]

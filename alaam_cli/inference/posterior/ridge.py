@@ -17,8 +17,8 @@ from alaam_cli.inference.gaussian import Bent, Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.search import LogDensity, LogPosterior, TrustRegion, design_points
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.missingness import OUTCOME
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.missingness import OUTCOME
+from alaam_cli.model.assumptions.priors import Prior
 
 Start = Callable[[Likelihood], tuple[Likelihood, Gaussian]]  # finds a mode, and simulates near it if need be
 

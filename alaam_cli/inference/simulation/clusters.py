@@ -4,7 +4,7 @@ import numpy as np
 
 from alaam_cli._core import linkage
 from alaam_cli.arrays import Floats, Ints, starts
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 
 
 def _strengths(polynomial: Polynomial, ties: Ints) -> Floats:

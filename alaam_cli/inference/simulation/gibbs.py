@@ -13,7 +13,7 @@ from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.clusters import tight_sets
 from alaam_cli.inference.simulation.layout import LANES, instruction_set, lay_out, scan_order
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, Ints, compressed, key_pairs, pair_keys, sparse_rows, starts
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.monomials import Monomials
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.tallies import Tallies
+from alaam_cli.model.statistics.monomials import Monomials
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.statistics.tallies import Tallies
 
 LANES: int = lanes.LANE_COUNT
 _CACHED_CLASSES = 4096

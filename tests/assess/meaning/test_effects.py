@@ -12,7 +12,7 @@ from alaam_cli.assess.meaning.effects.tables import effect_tables
 from alaam_cli.inference import costs
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.terms import TermReader
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers import posteriors
 from tests.helpers.marks import slow

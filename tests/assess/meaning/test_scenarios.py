@@ -11,7 +11,7 @@ from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.inputs.scenario import Scenario
-from alaam_cli.model.terms import TermReader
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers import posteriors
 from tests.helpers.reference import LIMIT, Enumeration, small_dataset

@@ -8,7 +8,7 @@ from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.posterior.hierarchy.frames import Density
 from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
 from tests.helpers.grouped_studies import CASES, MEMBER, reference, study
 from tests.helpers.reference import LIMIT, lasting_share, small_dataset
 from validation.common import make_dataset, make_model, sample

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 
 from alaam_cli.inference.posterior.lnam import log_determinants
-from alaam_cli.model.network import Network
+from alaam_cli.model.statistics.network import Network
 from tests.helpers.reference import assert_means
 from validation.common import make_dataset, make_model, sample
 

@@ -9,10 +9,10 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.meaning.effects.contrasts import Contrast
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.forms import Part
 from alaam_cli.model.model import Model
-from alaam_cli.model.polynomial import Polynomial
 from alaam_cli.model.shifts import Shift, Shifter, ShiftTerms
+from alaam_cli.model.statistics.forms import Part
+from alaam_cli.model.statistics.polynomial import Polynomial
 
 _ROWS_REBUILT = 5e6  # for all nodes together, where a term must be rebuilt for each
 _FEWEST_NODES = 64

@@ -19,7 +19,7 @@ from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.shifts import Shifter
-from alaam_cli.model.terms import Term
+from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers, chunks
 
 _RESAMPLED = 4096, 16384  # the fewest and the most parameter draws

@@ -11,10 +11,10 @@ from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset, Relation
 from alaam_cli.model.model import Model
-from alaam_cli.model.network import Network
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.potentials import Potentials
-from alaam_cli.model.terms import Term
+from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.statistics.potentials import Potentials
+from alaam_cli.model.terms.term import Term
 
 ODDS_RATIO, CONDITIONAL = "odds_ratio", "conditional"
 A_CONTACT = "one more contact has the outcome"

@@ -8,7 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inputs.dataset import Column, Dataset, match_name
-from alaam_cli.model.terms import Term, Use
+from alaam_cli.model.terms.term import Term, Use
 
 MOST_LEVELS = 20  # of a column that was not asked for by name
 _STEP = 1e-6  # of a column's sd, for its derivative

@@ -15,8 +15,8 @@ from alaam_cli.assess.meaning.effects.estimates import Parts, of_periods
 from alaam_cli.assess.meaning.effects.reweighting import beyond
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.potentials import Potentials
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.statistics.potentials import Potentials
 
 _BURN_IN, _EARLY, _LATE = range(3)  # the periods of a chain
 _DIFFERENCE = 0.1  # the size of a shift that stands for a derivative. A smaller one is noisier

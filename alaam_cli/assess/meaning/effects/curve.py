@@ -10,8 +10,8 @@ from alaam_cli.assess.meaning.denoising import Sample, figures
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.contacts import dependence_by_relation, either_way
 from alaam_cli.model.model import Model
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import Term
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Table
 
 _SINGLY = 8  # counts of contacts, beyond which they are taken in ever wider ranges

@@ -11,7 +11,7 @@ from alaam_cli.assess.meaning.effects.estimates import DIRECT, SPILLOVER, no_est
 from alaam_cli.inference import costs
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.model.model import Model
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers
 
 _FEWEST_DRAWS = 1024  # of the posterior. Where elimination has time for fewer, simulation is the better way

@@ -19,7 +19,7 @@ from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset, match_name
-from alaam_cli.model.terms import Term
+from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 

@@ -11,7 +11,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, Quadratic
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
-from alaam_cli.model.priors import Prior
+from alaam_cli.model.assumptions.priors import Prior
 
 
 # Small matrices and vectors are indexed first, so that each operation runs along all points and blocks.

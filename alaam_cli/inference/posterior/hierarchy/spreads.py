@@ -3,7 +3,7 @@
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.model.groups import Hierarchy
+from alaam_cli.model.assumptions.groups import Hierarchy
 
 _LKJ = 2
 _SD_BOUNDS, _CORRELATION_BOUND = (-12.0, 36.0), 8.0

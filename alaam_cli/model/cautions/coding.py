@@ -10,10 +10,10 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, dense
 from alaam_cli.errors import WARNING, first_few, quoted
-from alaam_cli.model.forms import Form
-from alaam_cli.model.monomials import Monomials
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import Term, Use
+from alaam_cli.model.statistics.forms import Form
+from alaam_cli.model.statistics.monomials import Monomials
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.term import Term, Use
 
 DEPENDS_ON_THE_CODING = "depends on which value of the outcome is called 1"
 _TAKEN_UP = 1e-6  # the share of the degrees' length that may be left, as rounding

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.model.definition import DECAY, ROOT, SHARE, THRESHOLD, Definition, Number
-from alaam_cli.model.forms import Counted, Form, Products, Sum
-from alaam_cli.model.network import Network
-from alaam_cli.model.paths import TwoPaths
+from alaam_cli.model.statistics.forms import Counted, Form, Products, Sum
+from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.statistics.paths import TwoPaths
+from alaam_cli.model.terms.definition import DECAY, ROOT, SHARE, THRESHOLD, Definition, Number
 
 _ROUNDING = 1e-9
 

@@ -9,7 +9,7 @@ from alaam_cli import limits
 from alaam_cli._core.products import add_two_paths
 from alaam_cli.arrays import Bools, Floats, Ints, compressed, key_pairs, pair_keys, positions, ranges, starts
 from alaam_cli.errors import InputError
-from alaam_cli.model.forms import Form, Part, Products, linear, tallied
+from alaam_cli.model.statistics.forms import Form, Part, Products, linear, tallied
 
 _LARGEST_PAIRED = 32  # members of an event, above which its count is quicker than its pairs
 _BYTES_A_PATH = 40  # while they are listed

@@ -9,8 +9,8 @@ from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import digest
-from alaam_cli.model.priors import Prior, by_term
-from alaam_cli.model.terms import TermReader
+from alaam_cli.model.assumptions.priors import Prior, by_term
+from alaam_cli.model.terms.reader import TermReader
 
 OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
 DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term

@@ -12,8 +12,8 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import Term
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.term import Term
 
 PULLS_DOWN = "pulls the estimate of contagion down"
 _FEWEST_GROUPS = 5  # from which an sd between them can be estimated instead

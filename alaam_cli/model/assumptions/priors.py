@@ -9,7 +9,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Key
-from alaam_cli.model.polynomial import Polynomial
+from alaam_cli.model.statistics.polynomial import Polynomial
 
 WEAK_SD = 2.5  # in log odds, as Gelman et al. (2008) chose for logistic regression
 A_PROPER_PRIOR = "a proper prior, such as `prior: {type: weak}`"  # for advice

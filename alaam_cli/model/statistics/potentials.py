@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, ranges, starts
-from alaam_cli.model.forms import Part
-from alaam_cli.model.monomials import Entries, Monomials
-from alaam_cli.model.tallies import Tallies
+from alaam_cli.model.statistics.forms import Part
+from alaam_cli.model.statistics.monomials import Entries, Monomials
+from alaam_cli.model.statistics.tallies import Tallies
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.model.forms import Part
-from alaam_cli.model.polynomial import Polynomial, parts_of
-from alaam_cli.model.priors import by_term
-from alaam_cli.model.terms import Term, TermReader
+from alaam_cli.model.assumptions.priors import by_term
+from alaam_cli.model.statistics.forms import Part
+from alaam_cli.model.statistics.polynomial import Polynomial, parts_of
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 
 _MOST_NAMED = 12  # terms, in a note
 

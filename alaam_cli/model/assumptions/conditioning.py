@@ -8,9 +8,9 @@ from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.model.network import Network
-from alaam_cli.model.polynomial import Polynomial
-from alaam_cli.model.terms import Term
+from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.term import Term
 
 
 def _waves_from_seeds(dataset: Dataset, networks: Sequence[Network], column: str) -> Ints:

@@ -10,7 +10,7 @@ import numpy as np
 from alaam_cli._core.products import add_tallies, expect_tallies
 from alaam_cli.arrays import Bools, Floats, Ints, ranges, starts
 from alaam_cli.inputs.dataset import digest
-from alaam_cli.model.monomials import Entries, Monomials
+from alaam_cli.model.statistics.monomials import Entries, Monomials
 
 
 @dataclass(frozen=True)

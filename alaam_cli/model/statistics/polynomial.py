@@ -22,10 +22,10 @@ from alaam_cli.arrays import (
     triangular_root,
 )
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.forms import Part
-from alaam_cli.model.monomials import Monomials, merge
-from alaam_cli.model.tallies import Tallies, join
-from alaam_cli.model.terms import Term
+from alaam_cli.model.statistics.forms import Part
+from alaam_cli.model.statistics.monomials import Monomials, merge
+from alaam_cli.model.statistics.tallies import Tallies, join
+from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import chunks
 
 _RESIDUAL_OUTCOMES, _RESIDUAL_DRAWS = 2e7, (256, 65536)

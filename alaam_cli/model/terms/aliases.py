@@ -3,8 +3,8 @@
 import re
 
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.catalogue import CATALOGUE
-from alaam_cli.model.definition import Definition
+from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.model.terms.definition import Definition
 
 TOOLS = ("balaam", "alaamee", "mpnet")
 

@@ -12,9 +12,9 @@ from alaam_cli.arrays import Floats
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.dataset import Column, Dataset, match_name
 from alaam_cli.inputs.values import number
-from alaam_cli.model.aliases import find_definition, known_names, with_argument
-from alaam_cli.model.catalogue import CATALOGUE, RESERVED
-from alaam_cli.model.definition import Definition, Number
+from alaam_cli.model.terms.aliases import find_definition, known_names, with_argument
+from alaam_cli.model.terms.catalogue import CATALOGUE, RESERVED
+from alaam_cli.model.terms.definition import Definition, Number
 
 _LEVEL = re.compile(r"(.+?)\[(.*)\]")
 _ON_TWO_MODES = {

@@ -8,8 +8,8 @@ import numpy as np
 
 from alaam_cli._core.products import add_by_pattern
 from alaam_cli.arrays import Floats, Ints, ranges, starts
-from alaam_cli.model.monomials import Entries, Monomials
-from alaam_cli.model.tallies import Tallies
+from alaam_cli.model.statistics.monomials import Entries, Monomials
+from alaam_cli.model.statistics.tallies import Tallies
 
 _LANES_OF_PATTERN = 1.0 * (np.arange(256)[:, None] >> np.arange(8) & 1)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.model.forms import Form, Products
-from alaam_cli.model.network import Network
+from alaam_cli.model.statistics.forms import Form, Products
+from alaam_cli.model.statistics.network import Network
 
 
 @dataclass(frozen=True)

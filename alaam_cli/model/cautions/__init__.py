@@ -1,0 +1,1 @@
+"""Warnings of a model that will run, but whose contagion would mislead."""

@@ -1,0 +1,1 @@
+"""Statistics as functions of the outcomes: the forms that a term can have, and the polynomial of them all."""

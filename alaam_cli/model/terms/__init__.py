@@ -1,0 +1,1 @@
+"""From a term as it is written to its statistic: the catalogue, and the readers of factors and products."""
