@@ -81,7 +81,7 @@ def ranks(scenario: str, engine: str, seed: int) -> np.ndarray:
         terms, theta = ["contagion", "x"], generator.normal(0, _NORMAL["sd"], 3)
         model = make_model(dataset, terms, **keys)
         perfect = Eliminator(model.polynomial, find_order(model.polynomial, np.inf), Workers(1))
-        outcome = model.with_held(perfect.draw(theta[None], Stream(seed)))[0].astype(int)
+        outcome = model.variables.with_held(perfect.draw(theta[None], Stream(seed)))[0].astype(int)
     chance = np.full(SIZE, 0.2 if scenario.endswith(("mar", "lnam")) else 0)
     if scenario == "logistic":
         phi = generator.normal([-0.7, 0], [0.3, 0.7])

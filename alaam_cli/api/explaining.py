@@ -76,7 +76,7 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
     return results["effects_curve" if curve else "effects"].table
 
 
-def _node_table(ids: list[str], predictions: Sequence[scenarios.Prediction]) -> Table:
+def _node_table(keys: dict[str, list[Any]], predictions: Sequence[scenarios.Prediction]) -> Table:
     probability, low, high, mcse, baseline = scenarios.mixed(predictions)
     figures = {
         "probability": probability,
@@ -87,7 +87,7 @@ def _node_table(ids: list[str], predictions: Sequence[scenarios.Prediction]) -> 
         "mcse": mcse,
     }
     rounded = {name: np.round(values, _DECIMALS).tolist() for name, values in figures.items()}
-    return Table({"id": ids} | rounded, "Probabilities")
+    return Table(keys | rounded, "Probabilities")
 
 
 def _total_table(predictions: Sequence[scenarios.Prediction]) -> Table:
@@ -120,7 +120,7 @@ def predict(run: OpenRun, sources: Sources, draws: int | None, total: bool, cont
         return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
 
     found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
-    tables = {"predict": _node_table(run.record.dataset.ids, found), "predict_total": _total_table(found)}
+    tables = {"predict": _node_table(run.record.dataset.keys(), found), "predict_total": _total_table(found)}
     caveats = (CAVEAT,) if sources else ()
     notes += [*map(_total_note, tables["predict_total"].rows()), _OWN_OUTCOME_UNUSED, *found[0].notes, *caveats]
     problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))

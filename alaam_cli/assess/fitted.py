@@ -54,7 +54,7 @@ def _basis(model: Model) -> dict[str, str]:
         "nodes": parts["nodes"],
         "outcomes": parts["outcomes"],
         "ties": parts["ties"],
-        "conditioning (the nodes held)": digest(model.modelled),
+        "conditioning (the nodes held)": digest(model.variables.modelled),
         "missingness models": model.missingness.identity,
     }
 

@@ -152,7 +152,7 @@ def _replicate(
         predictive = Predictive(fit, -(-count // len(fits)), stream.child(k) if k else stream, workers)
 
         def of_data(rows: Ints) -> Floats:
-            return summary(fit.model.with_held(fit.model.completed(fit.posterior.imputed[rows])))
+            return summary(fit.model.variables.with_held(fit.model.completed(fit.posterior.imputed[rows])))
 
         complete = None if len(fit.model.missing) else of_data(np.zeros(1, int))
 

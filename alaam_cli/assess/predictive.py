@@ -102,7 +102,7 @@ class Predictive:
 
         def batch(part: slice) -> np.ndarray:
             outcomes = self.draw(rows[part], self.stream.child("draw", part.start))
-            return summary(rows[part], self.model.with_held(outcomes))
+            return summary(rows[part], self.model.variables.with_held(outcomes))
 
         for part in chunks(count, 2 * whole_groups(np.clip(2**23 // self.model.dataset.size, 16, 1024))):
             with self.workers.progress.stage("Simulating", (part.stop - part.start) / (count - part.start)):

@@ -57,7 +57,7 @@ def simulated_table(sources: Sequence[tuple[Predictive, Sequence[Term] | None]])
 
     values = np.concatenate(first.workers.map(draw, sources, stage="", side_by_side=False))
     if terms is None:
-        columns = {"id": first.model.dataset.ids} | {f"draw_{k}": row for k, row in enumerate(values.tolist(), 1)}
+        columns = first.model.dataset.keys() | {f"draw_{k}": row for k, row in enumerate(values.tolist(), 1)}
     else:
         names = column_names([term.label for term in terms])
         columns = {"draw": list(range(1, count + 1))} | dict(zip(names, values.T.tolist(), strict=True))

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -233,6 +234,10 @@ class Dataset:
     @property
     def size(self) -> int:
         return len(self.ids)
+
+    def keys(self, nodes: Ints | None = None) -> dict[str, list[Any]]:
+        """The columns that say, in a table, which nodes these are. By default they are all."""
+        return {"id": self.ids if nodes is None else [self.ids[node] for node in nodes.tolist()]}
 
     def name_nodes(self, marked: Bools) -> str:
         return first_few(self.ids[node] for node in np.flatnonzero(marked))

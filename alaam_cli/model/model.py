@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
@@ -19,20 +19,21 @@ from alaam_cli.model.cautions.dummies import dummy_warnings
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.model.variables import Variables
 
 
 @dataclass(frozen=True)
 class Model:
     """An ALAAM or an LNAM of one data set.
 
-    `polynomial` and `outcome` cover the modelled nodes only; held outcomes are already put in.
+    `polynomial` and `outcome` cover its variables only; held outcomes are already put in.
     Where terms vary between groups, the polynomial has a further term for each deviation.
     """
 
     kind: str  # alaam or lnam
     dataset: Dataset
     terms: tuple[str, ...]
-    modelled: Bools
+    variables: Variables
     polynomial: Polynomial
     outcome: Ints
     missingness: Missingness
@@ -79,7 +80,7 @@ class Model:
 
     @property
     def missing_ids(self) -> list[str]:
-        return [self.dataset.ids[node] for node in np.flatnonzero(self.modelled)[self.missing]]
+        return self.variables.names(self.missing)
 
     @cached_property
     def given_observed(self) -> Polynomial:
@@ -105,7 +106,8 @@ class Model:
         def parts(model: Model) -> str:
             blocks, tallies = [block.one_by_one() for block in model.polynomial.orders], model.polynomial.tallies
             arrays = (array for block in blocks for array in (block.nodes, block.entries.rows, block.entries.values))
-            return digest(*arrays, tallies.entries.values, model.labels, model.modelled, model.missingness.identity)
+            identities = model.labels, model.variables.modelled, model.missingness.identity
+            return digest(*arrays, tallies.entries.values, *identities)
 
         return parts(self) == parts(other)
 
@@ -114,14 +116,6 @@ class Model:
         outcomes = np.tile((self.outcome == 1).astype(np.uint8), (len(imputations), 1))
         outcomes[:, self.missing] = imputations
         return outcomes
-
-    def with_held(self, outcomes: np.ndarray) -> np.ndarray:
-        """Rows of modelled outcomes, widened to the whole network."""
-        if self.modelled.all():
-            return outcomes
-        whole = np.tile((self.dataset.outcome == 1).astype(np.uint8), (len(outcomes), 1))
-        whole[:, self.modelled] = outcomes
-        return whole
 
 
 def _prevalence(outcome: Ints) -> float:
@@ -189,7 +183,7 @@ def _with_groups(
     hierarchy = make_hierarchy(settings, groups, terms, reader, effects, notes)
     if not hierarchy:
         return replace(pooled, groups=groups)
-    polynomial = hierarchy.widened(whole, terms).condition(pooled.modelled, pooled.dataset.outcome)
+    polynomial = pooled.variables.conditioned(hierarchy.widened(whole, terms))
     return replace(pooled, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
 
 
@@ -205,12 +199,13 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     modelled = ~held_nodes(dataset, settings, terms, notes)
     whole = Polynomial.from_terms(dataset.size, terms)
     check_held_outcomes(dataset, whole, ~modelled, notes)
-    polynomial = whole.condition(modelled, dataset.outcome)
-    outcome = dataset.outcome[modelled]
+    variables = Variables(dataset, modelled)
+    polynomial = variables.conditioned(whole)
+    outcome = variables.take(dataset.outcome)
 
     missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, modelled, notes)
     prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
-    model = Model(kind, dataset, labels, modelled, polynomial, outcome, missingness, prior, [], polynomial)
+    model = Model(kind, dataset, labels, variables, polynomial, outcome, missingness, prior, [], polynomial)
     if "groups" in settings:
         model = _with_groups(model, whole, terms, reader, settings["groups"], notes)
 

@@ -87,7 +87,7 @@ class Shift:
 
     def as_terms(self, model: Model) -> ShiftTerms:
         """With held outcomes put in, and without the changes to held nodes."""
-        changes = [change.of_owners(model.modelled) for change in (*self._own, *self._shared)]
+        changes = [change.of_owners(model.variables.modelled) for change in (*self._own, *self._shared)]
         keys = [pair_keys(change.part.entries.terms, change.parameters) for change in changes]
         terms = distinct(np.concatenate([np.empty(0, np.int64), *keys]))
         parts = [
@@ -96,8 +96,7 @@ class Shift:
         ]
         whole = Polynomial.from_pieces(self.size, np.zeros(len(terms)), parts)
         owners, parameters = key_pairs(terms).T
-        number = np.cumsum(model.modelled) - 1
-        return ShiftTerms(whole.condition(model.modelled, model.dataset.outcome), number[owners], parameters)
+        return ShiftTerms(model.variables.conditioned(whole), model.variables.of_node[owners], parameters)
 
     def own(self, theta: Floats) -> Floats:
         """What each node gains if it has the outcome, whatever the others have."""

@@ -68,7 +68,7 @@ def _incomparability(runs: Iterable[Record]) -> list[str]:
     outcomes, likelihoods = set(), set()
     for run in runs:
         digests = run.dataset.digests()
-        outcomes.add((digests["nodes"], digests["outcomes"], run.model.modelled.tobytes()))
+        outcomes.add((digests["nodes"], digests["outcomes"], run.model.variables.modelled.tobytes()))
         likelihoods.add((digests["ties"], run.model.missingness.identity))
     if len(outcomes) > 1:
         return ["The runs model different outcomes, so their DIC, evidence and elpd_loo do not compare."]

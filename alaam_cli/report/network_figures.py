@@ -59,7 +59,7 @@ def sociogram(model: Model) -> Figure:
     kinds = ((1, "With the outcome", BLUE, BLUE), (0, "Without", "white", GREY), (-1, "Missing", "#FBD9BF", ORANGE))
     for value, label, face, edge in kinds:
         for modelled in (True, False):
-            nodes = (dataset.outcome == value) & (model.modelled == modelled)
+            nodes = (dataset.outcome == value) & (model.variables.modelled == modelled)
             if nodes.any():
                 shape = "s" if not modelled else "^" if value < 0 else "o"
                 handles.append(
@@ -91,7 +91,7 @@ def overview(model: Model) -> Figure:
         "With the outcome": outcome == 1,
         "Without": outcome == 0,
         "Missing": outcome < 0,
-        "Held": ~model.modelled,
+        "Held": ~model.variables.modelled,
     }
     groups = {f"{label} ({nodes.sum():,})": nodes for label, nodes in groups.items() if nodes.any()}
     handles = []

@@ -248,7 +248,7 @@ class _Page:
         distinct: dict[tuple[str, str, bytes], str] = {}
         for name, record in self.runs.items():
             parts = record.dataset.digests()
-            distinct.setdefault((parts["ties"], parts["outcomes"], record.model.modelled.tobytes()), name)
+            distinct.setdefault((parts["ties"], parts["outcomes"], record.model.variables.modelled.tobytes()), name)
         yield element("h2", "Network")
         for name, stem, heading in self._each("network", list(distinct.values())):
             model = self.runs[name].model

@@ -48,7 +48,7 @@ def at_one_point(dataset, texts, keys, engine="exact", theta=None):
 
 
 def marginals(dataset, texts, keys, theta):
-    free = np.flatnonzero(make_model(dataset, texts, **PRIOR, **keys).modelled)
+    free = np.flatnonzero(make_model(dataset, texts, **PRIOR, **keys).variables.modelled)
     outcomes = np.unique(EVERY[:, free], axis=0)
     energy = energies(dataset, texts, keys, theta, outcomes)
     return np.exp(energy - logsumexp(energy)) @ outcomes, free

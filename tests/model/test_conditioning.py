@@ -20,7 +20,7 @@ def snowball(terms, ties=TIES, waves=WAVES, outcome=None, **keys):
 @pytest.mark.parametrize(("term", "modelled"), [("x", 8), ("contagion", 5), ("triangles", 3), ("contagion:degree", 3)])
 def test_auto_holds_the_fewest_waves(term, modelled):
     for model in (snowball([term]), snowball([term], seeds="seed")):
-        assert model.modelled.tolist() == [True] * modelled + [False] * (8 - modelled)
+        assert model.variables.modelled.tolist() == [True] * modelled + [False] * (8 - modelled)
         assert f"{modelled} nodes modelled, {8 - modelled} held" in " ".join(model.notes)
 
 
@@ -40,7 +40,10 @@ def test_each_terms_reach_separates_the_sample_from_the_population(directed):
             model = make_model(sampled, text, snowball={"wave": "wave"})
             whole = make_model(population, text).polynomial.changes(outcome)
             np.testing.assert_allclose(
-                model.polynomial.changes(model.outcome), whole[: model.modelled.sum()], atol=1e-12, err_msg=term.name
+                model.polynomial.changes(model.outcome),
+                whole[: model.variables.modelled.sum()],
+                atol=1e-12,
+                err_msg=term.name,
             )
 
 

@@ -279,10 +279,10 @@ def test_the_events_own_columns_and_what_needs_one_mode(study, alaam):
 def test_a_snowball_reaches_over_every_relation_that_the_terms_use():
     chain = make_dataset(6, [(k, k + 1) for k in range(5)], False, wave=range(6), seed=np.arange(6) == 0)
     dataset = replace(chain, relations={"kin": Relation(np.array([[0, 3]], np.int32), False)})
-    assert make_model(dataset, ["log_contagion"], snowball={"wave": "wave"}).modelled.sum() == 4
+    assert make_model(dataset, ["log_contagion"], snowball={"wave": "wave"}).variables.modelled.sum() == 4
     with pytest.raises(InputError, match="the relation 'kin' has 1"):
         make_model(dataset, ["contagion@kin"], snowball={"wave": "wave"})
-    assert make_model(dataset, ["indirect_contagion@kin"], snowball={"seeds": "seed"}).modelled.tolist() == [
+    assert make_model(dataset, ["indirect_contagion@kin"], snowball={"seeds": "seed"}).variables.modelled.tolist() == [
         1,
         1,
         0,
@@ -292,7 +292,9 @@ def test_a_snowball_reaches_over_every_relation_that_the_terms_use():
     ]
     clubs = affiliations(np.eye(6, 5) + np.eye(6, 5, -1) > 0, None, wave=2 * np.arange(6), seed=np.arange(6) == 0)
     for design in ({"wave": "wave"}, {"seeds": "seed"}):
-        assert make_model(clubs, ["four_cycle_contagion", "degree"], snowball=design).modelled.tolist() == [1] * 5 + [0]
+        assert make_model(clubs, ["four_cycle_contagion", "degree"], snowball=design).variables.modelled.tolist() == [
+            1
+        ] * 5 + [0]
 
 
 def test_other_tools_names():

@@ -33,8 +33,8 @@ def predicted_counts(fit: Fitted, stream: Stream, workers: Workers) -> Ints:
     """Among the nodes whose outcome was observed. There are none where the fit has shown that it has one phase."""
     if _has_one_phase(fit):
         return np.empty(0, np.int64)
-    dataset = fit.model.dataset
-    known, observed = dataset.outcome >= 0, int((dataset.outcome == 1).sum())
+    dataset, outcome = fit.model.dataset, fit.model.variables.node_outcomes
+    known, observed = outcome >= 0, int((outcome == 1).sum())
     tries = [count for count in _DRAWS if count == _DRAWS[0] or count * dataset.size <= _MOST_OUTCOMES]
     predictive = Predictive(fit, tries[:2][-1], stream, workers)
 

@@ -147,10 +147,9 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple
                 "one of these. Use --method draws, after a fit with a high `sampler.ess`."
             )
         found = fresh if fresh and (method == "fresh" or fresh.mcse < 2 * found.mcse) else found
-    known, ids, elpd = model.outcome >= 0, model.dataset.ids, found.elpd
+    known, elpd = np.flatnonzero(model.outcome >= 0), found.elpd
     outcome = model.outcome[known]
-    columns = {
-        "id": ids if len(outcome) == len(ids) else [ids[k] for k in np.flatnonzero(model.modelled)[known]],
+    columns = model.variables.keys(known) | {
         "outcome": outcome.tolist(),
         "probability": np.where(outcome == 1, np.exp(elpd), -np.expm1(elpd)).tolist(),
         "elpd_loo": elpd.tolist(),
@@ -190,7 +189,7 @@ def require_same_outcomes(fits: Sequence[Fitted]) -> None:
         aspects = {
             "nodes": fit.model.dataset.ids == first.dataset.ids,
             "outcomes": np.array_equal(fit.model.dataset.outcome, first.dataset.outcome),
-            "nodes held": np.array_equal(fit.model.modelled, first.modelled),
+            "nodes held": np.array_equal(fit.model.variables.modelled, first.variables.modelled),
         }
         if not all(aspects.values()):
             raise InputError(

@@ -23,6 +23,7 @@ from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.model.variables import Variables
 from alaam_cli.workers import Workers, chunks
 
 TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")
@@ -63,17 +64,21 @@ class _Alternative:
         whole = Polynomial.from_terms(dataset.size, terms)
         widened = model.hierarchy.widened(whole, terms)
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
-        check_held_outcomes(replace(dataset, outcome=known), whole, ~model.modelled | (scenario.holds >= 0), [])
-        holds, self._affected = scenario.holds[model.modelled], _affected(fit, scenario)[model.modelled]
-        pulled = widened.condition(model.modelled, outcome).with_terms(np.where(holds < 0, 0, 2.0 * holds - 1)[:, None])
+        check_held_outcomes(
+            replace(dataset, outcome=known), whole, ~model.variables.modelled | (scenario.holds >= 0), []
+        )
+        holds, self._affected = map(model.variables.take, (scenario.holds, _affected(fit, scenario)))
+        pulled = widened.condition(model.variables.modelled, outcome).with_terms(
+            np.where(holds < 0, 0, 2.0 * holds - 1)[:, None]
+        )
         self._simulator, self._free = Simulator(pulled, base.workers, scan=base.simulator.scan), holds < 0
         self._holds = holds
         sweeps = sweeps_to_forget(self._simulator, self._points(base.thetas(rows)), model.outcome, stream)
         self._sweeps, self.predictive = sweeps or control.Coalescence.QUICK_SWEEPS, None
         if not sweeps and self._free.any() and self._affected.any():  # it may favour a phase that chains cannot reach
-            free, draws = model.modelled & (scenario.holds < 0), fit.posterior.draws
+            free, draws = model.variables.modelled & (scenario.holds < 0), fit.posterior.draws
             own = replace(
-                model, dataset=dataset, modelled=free, polynomial=widened.condition(free, outcome),
+                model, dataset=dataset, variables=Variables(dataset, free), polynomial=widened.condition(free, outcome),
                 outcome=outcome[free], missingness=fixed_mechanism(0, 0),
                 pooled_polynomial=whole.condition(free, outcome),
             )  # fmt: skip
@@ -141,7 +146,7 @@ def predict(
     base.simulator  # noqa: B018  laid out before the threads need it
     with workers.progress.stage("Preparing the scenario", 0.2 if scenario else 0):
         other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
-    free = np.ones(len(model.outcome), bool) if scenario is None else scenario.holds[model.modelled] < 0
+    free = np.ones(len(model.outcome), bool) if scenario is None else model.variables.take(scenario.holds) < 0
 
     def by_half(chances: Floats) -> Floats:
         return chances.reshape(-1, 2, each // 2, len(free)).mean(axis=2)
@@ -161,9 +166,9 @@ def predict(
     after = before if scenario is None else np.where(scenario.holds >= 0, scenario.holds, before)
     nodes = np.array([after, after, after, 0 * after, before], float)
     pieces = workers.map(lambda some: _by_node(joined[..., some], alike), chunks(len(free), 2**14))
-    nodes[:4, np.flatnonzero(model.modelled)[free]] = np.hstack(pieces)[:, free]
-    nodes[4, model.modelled] = np.sum(baselines, axis=0) if other else nodes[0, model.modelled]
-    fixed = before[~model.modelled].clip(0).sum(), after[~model.modelled].clip(0).sum()
+    nodes[:4, model.variables.nodes[free]] = np.hstack(pieces)[:, free]
+    nodes[4, model.variables.modelled] = np.sum(baselines, axis=0) if other else nodes[0, model.variables.modelled]
+    fixed = before[~model.variables.modelled].clip(0).sum(), after[~model.variables.modelled].clip(0).sum()
     count = 1 if scenario is None else 3 + (scenario.holds >= 0).any()
     samples = [
         denoised(fit.posterior, rows, own.mean(axis=1) + added, np.diff(own)[:, 0] / 2, alike)

@@ -29,7 +29,7 @@ def _typical_posterior(source: Fitted, stream: Stream, workers: Workers) -> Gaus
     model = source.model
 
     def statistics(_: object, outcomes: np.ndarray) -> Floats:
-        return np.array([model.polynomial.evaluate(outcome[model.modelled]) for outcome in outcomes])
+        return np.array([model.polynomial.evaluate(outcome) for outcome in model.variables.take(outcomes)])
 
     simulated = Predictive(source, _PILOT_STUDIES, stream, workers).summarised(statistics)
     information = (simulated - simulated.mean(axis=0)) / np.sqrt(len(simulated))

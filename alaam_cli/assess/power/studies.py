@@ -53,7 +53,7 @@ class SimulatedStudies:
         posterior, _ = point_mass(model, dict(zip(model.labels, truth, strict=True)), count, stream.child("groups"))
         source = Fitted.unfitted(model, posterior)
         predictive = Predictive(source, count, stream.child("outcomes"), workers)
-        self._packed = predictive.summarised(lambda _, outcomes: np.packbits(outcomes[:, model.modelled], axis=1))
+        self._packed = predictive.summarised(lambda _, outcomes: np.packbits(model.variables.take(outcomes), axis=1))
         self.problems = predictive.problems
         self._shortcut = Shortcut.if_possible(source, choice, stream.child("shortcut"), workers)
 
@@ -64,7 +64,7 @@ class SimulatedStudies:
         of_mechanism = self._truth[len(model.terms) : len(model.prior.mean)]
         gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
         outcome = model.dataset.outcome.copy()
-        outcome[model.modelled] = np.where(gaps, -1, simulated)
+        outcome[model.variables.nodes] = np.where(gaps, -1, simulated)
         return build_model(replace(model.dataset, outcome=outcome), self._settings)
 
     def _draws(self, model: Model, stream: Stream) -> Floats | None:

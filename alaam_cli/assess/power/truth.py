@@ -75,7 +75,7 @@ def _paired_statistics(model: Model, point: Floats, stream: Stream, workers: Wor
     predictive = Predictive(Fitted.unfitted(model, posterior), 2 * _PAIRS, stream, workers)
 
     def statistics(_: object, outcomes: np.ndarray) -> Floats:
-        return np.array([model.pooled_polynomial.evaluate(outcome[model.modelled]) for outcome in outcomes])
+        return np.array([model.pooled_polynomial.evaluate(outcome) for outcome in model.variables.take(outcomes)])
 
     return predictive.summarised(statistics).reshape(_PAIRS, 2, -1)
 

@@ -26,7 +26,7 @@ def true_loo(name):
         truth.mechanism(points, everything.outcomes) if truth.mechanism else 0
     )
     seen, values = logsumexp(joint[:, everything.completions], axis=1), []
-    for node in np.flatnonzero(model.modelled & (outcome >= 0)):
+    for node in np.flatnonzero(model.variables.modelled & (outcome >= 0)):
         others = (outcome >= 0) & (np.arange(len(outcome)) != node)
         either = logsumexp(joint[:, (everything.outcomes == outcome)[:, others].all(axis=1)], axis=1)
         values.append(-np.log(weights @ np.exp(either - seen)))

@@ -47,7 +47,7 @@ def test_scenarios_are_those_of_enumeration(keys, slow, monkeypatch):
     found = scenarios.predict(fit, terms, Scenario(other, holds), 16384, Stream(1), Workers(1))
     before, free = marginals(dataset, texts, keys, theta)
     held = replace(other, outcome=np.where(holds < 0, dataset.outcome, holds).astype(np.int8))
-    held.columns["f"] = Column("f", 1.0 * ((holds >= 0) | ~fit.model.modelled))
+    held.columns["f"] = Column("f", 1.0 * ((holds >= 0) | ~fit.model.variables.modelled))
     after = held.outcome.astype(float)
     after[marginals(held, texts, keys | {"fixed": "f"}, theta)[1]] = marginals(
         held, texts, keys | {"fixed": "f"}, theta

@@ -45,7 +45,7 @@ class Side:
     def own(self, thetas: Floats) -> Floats:
         """(theta, modelled node): the part of the shift that adds to the changed node's own log odds."""
         gains = np.array([self.shift.own(theta) for theta in thetas])
-        return gains if self.model.modelled.all() else gains.compress(self.model.modelled, axis=1)
+        return self.model.variables.take(gains)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def change_for(model: Model, shifter: Shifter, contrast: Contrast, folds: Ints) 
     """`folds` has a column of modelled nodes for each fold."""
     shares = np.zeros((len(model.outcome), folds.shape[1]))
     np.put_along_axis(shares, folds, 1 / len(folds), axis=0)
-    nodes = np.flatnonzero(model.modelled)[folds.ravel()]
+    nodes = model.variables.nodes[folds.ravel()]
     sides = [Side(model, weight, shifter.shift(new, nodes)) for weight, new in contrast.sides(shifter.column)]
     dependent = model.pooled_polynomial.dependent_terms.tolist()
     return Change(contrast, sides, shares, list(product(shifter.terms, dependent)))

@@ -92,7 +92,7 @@ class _Pairs:
 
 def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Generator) -> Iterator[tuple[str, _Pairs]]:
     dataset = model.dataset
-    observed, lacking = model.modelled & (dataset.outcome >= 0), dataset.outcome == 0
+    observed, lacking = model.variables.modelled & (dataset.outcome >= 0), dataset.outcome == 0
     network = either_way(dataset, relation)
     arcs = network.arcs[observed[network.arcs[:, 0]]]
     reached = network.contacts_through_alters(lacking)
@@ -118,7 +118,7 @@ class ContactEffect:
     def __init__(self, model: Model, whole: Polynomial, pairs: _Pairs) -> None:
         """`whole` is the model's polynomial before any conditioning."""
         self._model, self._pairs, self._shares = model, pairs, pairs.shares()
-        self._columns = (np.cumsum(model.modelled) - 1)[pairs.nodes]
+        self._columns = model.variables.of_node[pairs.nodes]
         potentials = _touching(whole, pairs.nodes)
         start, incident, strides = potentials.by_node(whole.size)
         counts = np.diff(start)
@@ -145,7 +145,7 @@ class ContactEffect:
         found, differences = [], None
         for theta, imputations, own in zip(thetas, imputed, log_odds[:, self._columns], strict=True):
             if differences is None or len(imputations):
-                (outcome,) = self._model.with_held(self._model.completed(imputations[None]))
+                (outcome,) = self._model.variables.with_held(self._model.completed(imputations[None]))
                 differences = self._second_differences(outcome)
             added = np.bincount(self._pair, differences * self._potentials.weights(theta)[self._potential], len(own))
             found.append(sigmoid(own + added) - sigmoid(own.astype(float)))

@@ -48,7 +48,7 @@ class Curve:
         """`whole` is the model's polynomial before any conditioning."""
         dataset = model.dataset
         network = either_way(dataset, dataset.relation(next(iter(dependence_by_relation(terms)), "")))
-        observed = model.modelled & (dataset.outcome >= 0)
+        observed = model.variables.modelled & (dataset.outcome >= 0)
         counts = network.over_contacts(1.0 * (dataset.outcome == 1))[observed]
         starts = _range_starts(int(counts.max()))
         used, place = np.unique(np.searchsorted(starts, counts, "right") - 1, return_inverse=True)

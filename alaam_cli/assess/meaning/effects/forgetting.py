@@ -26,7 +26,7 @@ class Components:
     """Of the modelled nodes that depend on each other, before a change or after it."""
 
     def __init__(self, model: Model, changes: Sequence[Change]) -> None:
-        number = np.where(model.modelled, np.cumsum(model.modelled) - 1, -1)
+        number = model.variables.of_node
         added = (number[links] for change in changes for side in change.sides for links in side.shift.links())
         links = np.concatenate([model.polynomial.links(), *added])
         labels = graphs.components(len(model.outcome), np.ascontiguousarray(links[links.min(axis=1) >= 0], np.int32))

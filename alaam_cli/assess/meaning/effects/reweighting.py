@@ -42,11 +42,10 @@ def _log_weights(batch: Batch, side: Side) -> tuple[Floats, Floats]:
     if not side.shift.spreads:
         return np.zeros_like(own), own
     model, groups = side.model, batch.each // LANES
-    masks = np.tile(in_every_lane(model.dataset.outcome), (len(batch.state), 1))
-    masks[:, model.modelled] = batch.state
+    masks = model.variables.spread(batch.state, in_every_lane(model.variables.node_outcomes))
     by_draw = masks.reshape(len(batch.thetas), groups, -1)
     shared = np.array(list(map(side.shift.shared, batch.thetas, by_draw)))
-    shared = shared if model.modelled.all() else shared.compress(model.modelled, axis=3)
+    shared = model.variables.take(shared)
     return batch.by_half(shared[:, 0]), batch.by_half(shared[:, 1]) + own
 
 

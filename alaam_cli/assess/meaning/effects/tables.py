@@ -49,7 +49,7 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     """The effects of one contact, and the curve. Both are given the observed outcomes."""
     fit, terms = study
     model, posterior, conditionals = fit.model, fit.posterior, Conditionals(fit, workers)
-    whole = model.polynomial if model.modelled.all() else model.polynomial_of(terms)
+    whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
     curve, contacts = Curve(model, whole, terms), contact_effects(model, whole, terms, stream)
     count = min(int(np.clip(_VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
     rows = spread_rows(len(posterior.points), count)

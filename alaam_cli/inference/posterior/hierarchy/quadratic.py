@@ -63,7 +63,7 @@ class Quadratic:
 
 def _block_size(model: Model) -> int:
     """The deviations in a block: one group's, or all of them if they are few and the groups are tied."""
-    owners = model.hierarchy.groups.member[model.modelled][model.polynomial.links()]
+    owners = model.variables.take(model.hierarchy.groups.member)[model.polynomial.links()]
     tied = (owners[:, 0] != owners[:, 1]).any()
     return (
         model.hierarchy.size
