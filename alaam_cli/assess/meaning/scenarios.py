@@ -64,9 +64,8 @@ class _Alternative:
         whole = Polynomial.from_terms(dataset.size, terms)
         widened = model.hierarchy.widened(whole, terms)
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
-        check_held_outcomes(
-            replace(dataset, outcome=known), whole, ~model.variables.modelled | (scenario.holds >= 0), []
-        )
+        held = ~model.variables.modelled | (scenario.holds >= 0)
+        check_held_outcomes(replace(dataset, outcome=known), whole, held, [])
         holds, self._affected = map(model.variables.take, (scenario.holds, _affected(fit, scenario)))
         pulled = widened.condition(model.variables.modelled, outcome).with_terms(
             np.where(holds < 0, 0, 2.0 * holds - 1)[:, None]

@@ -85,6 +85,11 @@ class Estimate(ABC):
         return self.ASSUMES_A_SHAPE and not self.fault
 
     @property
+    def is_rough(self) -> bool:
+        """Whether it was made for the search, and so says little of the posterior's own region."""
+        return False
+
+    @property
     def least_sweeps(self) -> int:
         """That a plain chain has been seen to need, to forget its start."""
         return 0

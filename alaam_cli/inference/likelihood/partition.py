@@ -150,6 +150,7 @@ class Partition:
         states = 0 if rough else self._states_to_keep()
 
         def task(index: int, component: Component) -> Estimate:
+            last = self.estimates[index] if self.estimates else None
             request = Request(
                 design_points=component.local(design_points),
                 size=float(sizes[index]),
@@ -157,8 +158,8 @@ class Partition:
                 rough=rough,
                 states=states,
                 on_a_ridge=on_a_ridge,
-                needed_ladders=not rough and bool(self.estimates) and self.estimates[index].needed_ladders,
-                was_normal=not self.estimates or self.estimates[index].is_normal,
+                needed_ladders=not rough and last is not None and last.needed_ladders,
+                was_normal=last is None or last.is_normal or (last.is_rough and not rough),
             )
             return estimate(component, request, stream.child(index))
 

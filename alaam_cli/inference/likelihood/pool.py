@@ -60,6 +60,10 @@ class Pool(Estimate):
         return self.scans > 0
 
     @property
+    def is_rough(self) -> bool:
+        return len(self.anchor_psi) == 1
+
+    @property
     def least_sweeps(self) -> int:
         return 0 if self.needed_ladders else self.burn // 2
 
