@@ -10,6 +10,7 @@ from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Table
 
@@ -59,6 +60,7 @@ def _account(study: Study) -> list[str]:
     networks = settings["network"], *settings.get("relations", {}).values()
     named = [
         dataset.outcome_name,
+        *([dataset.panel.column] if dataset.panel else ()),
         *study.model.columns,
         *settings.get("attributes", {}).get("keep", ()),
         *(name for name in rules if isinstance(name, str)),
@@ -70,7 +72,7 @@ def _account(study: Study) -> list[str]:
     account = [*dataset.account, f"Columns used: {', '.join(described)}."]
     if others:
         account.append(f"Columns not used by the model: {first_few(others, 12)}.")
-    return account
+    return [*account, *(attendance(dataset.panel) if dataset.panel else ())]
 
 
 def check(study: Study, context: Context) -> Table:

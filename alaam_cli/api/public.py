@@ -4,14 +4,15 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from alaam_cli.api import assessing, explaining, fitting, joining, planning, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inputs.config.settings import Config, config_from_mapping, load_config
-from alaam_cli.inputs.loading import A_GRAPH, Loader
+from alaam_cli.inputs.config.settings import Config, config_from_mapping, is_over_time, load_config
+from alaam_cli.inputs.loader import A_GRAPH
+from alaam_cli.inputs.loading import dataset_of_objects
 from alaam_cli.inputs.scenario import Sources
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.table import Table
@@ -20,6 +21,8 @@ from alaam_cli.workers import Workers
 if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
+
+    Graphs: TypeAlias = nx.Graph | Sequence[nx.Graph] | Mapping[Any, nx.Graph]
 
 PathLike = str | os.PathLike[str]
 ConfigLike = PathLike | Mapping[str, Any]
@@ -258,12 +261,12 @@ def fit(
 
 
 def fit_graph(
-    graph: "nx.Graph",
+    graph: "Graphs",
     attributes: "pd.DataFrame | None" = None,
     *,
     outcome: str | Mapping[str, Any],
     terms: Sequence[str],
-    relations: Mapping[str, "nx.Graph"] | None = None,
+    relations: Mapping[str, "Graphs"] | None = None,
     settings: Mapping[str, Any] | None = None,
     output: PathLike | None = None,
     force: bool = False,
@@ -273,10 +276,15 @@ def fit_graph(
     """Fits a networkx graph. `attributes` is indexed by node; without it, the graph's node attributes are used.
 
     `relations` are further graphs on the same nodes. `settings` holds any other keys of a config, such as `prior`.
+    With `time` among them, a graph may be a list with one for each time, or a dict of them by time.
     """
     given = dict(settings or {})
 
-    def described(own: "nx.Graph", keys: Mapping[str, Any]) -> dict[str, Any]:
+    def described(own: "Graphs", keys: Mapping[str, Any]) -> dict[str, Any]:
+        if not hasattr(own, "is_directed"):
+            if not (own and is_over_time(given | {"outcome": outcome})):
+                raise InputError("Give one graph; or one for each time, with `settings={'time': {'by': 'wave'}}`.")
+            own = next(iter(own.values() if isinstance(own, Mapping) else own))
         return {"file": A_GRAPH, "directed": own.is_directed(), **keys}
 
     network, others = described(graph, given.get("network", {})), dict(given.get("relations", {}))
@@ -286,7 +294,7 @@ def fit_graph(
         config_from_mapping(given | {"network": network, "outcome": outcome, "terms": terms}),
         _context(jobs, seed),
     )
-    dataset = Loader(config).from_objects({"": graph, **(relations or {})}, attributes)
+    dataset = dataset_of_objects(config, {"": graph, **(relations or {})}, attributes)
     return _fit(preparing.read_study(config, context, dataset), output, force, context)
 
 

@@ -17,7 +17,7 @@ from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import Rules, kept_nodes
 from alaam_cli.inputs.rows import check_ids
-from alaam_cli.inputs.values import Cells, interpret, is_free_text
+from alaam_cli.inputs.values import Cells, interpret, is_free_text, number
 
 _WIDE = 200  # columns, beyond which free text is not worth keeping with a run
 
@@ -66,7 +66,8 @@ def _refuse_repeats(ids: list[str], lines: Ints, table: AttributeTable) -> Input
         "Fit one imputation at a time, as with `attributes.keep: {.imp: 1}`, and pool the fits with `alaam combine`."
         if ".imp" in table.columns
         else "Keep one row a node, as with `attributes.keep`; or name another column in `attributes.id`; or, if ids "
-        "start again in each group, name that column in `groups.by`."
+        "start again in each group, name that column in `groups.by`; or, if the rows are for several times, name "
+        "theirs in `time.by`."
     )
     earlier = place(table.source, lines[first]).removeprefix(f"{table.source}, ")
     return InputError(
@@ -146,14 +147,38 @@ def _columns(sheet: Sheet, settings: Settings, id_name: str | None, group: str |
     return Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
 
 
-def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list[str]) -> AttributeTable:
-    """Finds a sheet's ids and columns. `group` names the column of groups, which a file for each need not have."""
+def _of_files(files: Column, name: str, settings: Settings) -> Column:
+    """What stands for the pattern's *, as a column. It holds numbers if it can."""
+    assert files.levels
+    numbers = np.array(list(map(number, files.levels)))
+    if np.isnan(numbers).any() or match_name(name, settings.get("categorical", ())):
+        return replace(files, name=name)
+    return Column(name, numbers[files.values.astype(int)])
+
+
+def _is_one_a_file(columns: Mapping[str, Column], name: str, files: Column) -> bool:
+    """Whether the column has one value in each file."""
+    values = columns[match_name(name, columns) or name].values
+    return not np.diff(values)[np.diff(files.values) == 0].any()
+
+
+def parse_table(
+    sheet: Sheet, settings: Settings, group: str | None, notes: list[str], time: str | None = None
+) -> AttributeTable:
+    """Finds a sheet's ids and columns. If it has the column `time`, its ids may repeat.
+
+    `group` names the column of groups. A file for each group need not have that, nor a file for each time its own.
+    """
     body = sheet.body
     if len(body) > limits.NODES:
         raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
     id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
     columns = _columns(sheet, settings, id_name, group)
     scope = sheet.files
+    if time and scope and not match_name(time, columns) and (not group or match_name(group, columns)):
+        columns, scope = overlaid(columns, {time: _of_files(scope, time, settings)}), None
+    elif time and scope and match_name(time, columns) and _is_one_a_file(columns, time, scope):
+        scope = None
     if group and match_name(group, columns):
         scope = scope or find_column(columns, group, ("groups", "by"), notes)
     elif group and scope:
@@ -166,7 +191,9 @@ def parse_table(sheet: Sheet, settings: Settings, group: str | None, notes: list
     index = IdIndex(body.words.take(codes))
     check_ids(index, body, id_name)
     table = AttributeTable(body.source, len(body), index, columns, scope)
-    return _one_row_a_node(table, body.lines, settings, notes) if index.has_repeats() else table
+    if not index.has_repeats() or (time and match_name(time, columns)):
+        return table
+    return _one_row_a_node(table, body.lines, settings, notes)
 
 
 def _refuse_absent(here: AttributeTable, there: AttributeTable) -> None:

@@ -11,8 +11,10 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.inputs.time.panel import ABSENT, Panel
 
 Key = Sequence[str | int]
+PREVIOUS = "previous"  # after an @, the ties of the time before
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,29 @@ class Column:
     def take(self, rows: Ints) -> "Column":
         return replace(self, values=self.values[rows], lines=None if self.lines is None else self.lines[rows])
 
+    @property
+    def usual_filling(self) -> str:
+        """The rule under `impute` that suits it."""
+        is_binary = len(np.unique(self.values[~np.isnan(self.values)])) <= 2
+        return "mode" if self.levels or self.codes or is_binary else "mean"
+
+    def origins(self) -> list["Column"]:
+        """The columns that it comes from in the end."""
+        return [self]
+
+
+@dataclass(frozen=True)
+class Derived(Column):
+    """A column that no table has, such as a lag."""
+
+    identity: str = ""  # the same however it is spelled
+    steps: int = 0  # how many times back it looks
+    made_of: tuple[Column, ...] = ()
+    follows_the_outcome: bool = False  # whether earlier outcomes decide it
+
+    def origins(self) -> list[Column]:
+        return [origin for column in self.made_of for origin in column.origins()] if self.steps else [self]
+
 
 class Columns(Mapping[str, Column]):
     """Columns by name. Each is made when it is first used, since a survey has thousands."""
@@ -82,6 +107,10 @@ def take_rows(columns: Mapping[str, Column], rows: Ints) -> Columns:
 def overlaid(*layers: Mapping[str, Column]) -> Columns:
     """All the layers' columns. A later one takes the place of its namesake."""
     return Columns({name: partial(layer.__getitem__, name) for layer in layers for name in layer})
+
+
+def without(columns: Mapping[str, Column], *names: str | None) -> Columns:
+    return Columns({name: partial(columns.__getitem__, name) for name in columns if name not in names})
 
 
 def match_name(name: str, names: Iterable[str]) -> str | None:
@@ -178,13 +207,38 @@ class Relation:
         """Of a snowball, from a node to its contacts. It is 2 where the events have waves of their own."""
         return 2 if self.events and len(np.unique(waves % 2)) == 1 else 1
 
+    def only(self, rows: Ints) -> "Relation":
+        """With these of its ties."""
+        values = {name: column.take(rows) for name, column in self.values.items()}
+        return replace(self, ties=self.ties[rows], values=values)
+
+    def within(self, kept: Bools) -> Ints:
+        """Its ties that have no end outside these nodes."""
+        return np.flatnonzero(kept[self.ties[:, : 1 if self.events else 2]].all(axis=1))
+
+    def renumbered(self, numbers: Ints) -> "Relation":
+        """Each node gets its new number, which keeps the order among tied nodes. One that is -1 loses its ties."""
+        smaller, modes = self.only(self.within(numbers >= 0)), 1 if self.events else 2
+        smaller.ties[:, :modes] = numbers[smaller.ties[:, :modes]]
+        return smaller
+
     def among(self, kept: Bools) -> "Relation":
         """The relation on these nodes, which are numbered afresh."""
-        modes = 1 if self.events else 2
-        ties = self.ties.copy()
-        rows = np.flatnonzero(kept[ties[:, :modes]].all(axis=1))
-        ties[:, :modes] = (np.cumsum(kept, dtype=np.int32) - 1)[ties[:, :modes]]
-        return replace(self, ties=ties[rows], values={name: column.take(rows) for name, column in self.values.items()})
+        return self.renumbered(np.where(kept, np.cumsum(kept) - 1, -1))
+
+    def joined(self, other: "Relation") -> "Relation":
+        """With the other's ties too, which are among other nodes. Its events are others too."""
+        ties, events = other.ties, self.events
+        if events:
+            ties = ties + np.array([0, len(events.ids)], np.int32)
+            twice = np.tile(np.arange(len(events.ids)), 2)
+            events = Events(events.ids * 2, take_rows(events.columns, twice))
+        values = {
+            name: replace(column, values=np.append(column.values, other.values[name].values), lines=None)
+            for name, column in self.values.items()
+        }
+        both = replace(self, ties=np.concatenate([self.ties, ties]), values=values, events=events)
+        return both.only(np.argsort(both.ties[:, 0], kind="stable"))
 
     def digest(self) -> str:
         events = (self.events.ids, _digest_columns(self.events.columns)) if self.events else ()
@@ -218,6 +272,7 @@ class Dataset:
     relations: dict[str, Relation] = field(default_factory=dict)
     account: Sequence[str] = ()  # of what was read, for `check`
     origin: Origin = Origin()
+    panel: Panel | None = None  # for a study over time, whose nodes are people at times
 
     @property
     def ties(self) -> Ints:
@@ -228,8 +283,30 @@ class Dataset:
         return self.network.directed
 
     def relation(self, name: str) -> Relation:
-        """Without a name, the network itself."""
-        return self.relations[name] if name else self.network
+        """Without a name, the network itself. Over time, a name that ends in PREVIOUS has the time before's ties."""
+        if not name or name in self.relations:
+            return self.relations[name] if name else self.network
+        if name not in self._earlier_relations:
+            self._earlier_relations[name] = self._one_time_later(self.relation(name.rpartition("@")[0]))
+        return self._earlier_relations[name]
+
+    @cached_property
+    def _earlier_relations(self) -> dict[str, Relation]:
+        return {}
+
+    def _one_time_later(self, relation: Relation) -> Relation:
+        """Each tie moves on to its people's next nodes, if both have one."""
+        assert self.panel
+        has_previous, later = self.panel.previous != ABSENT, np.full(self.size, ABSENT)
+        later[self.panel.previous[has_previous]] = np.flatnonzero(has_previous)
+        moved = relation.renumbered(later)
+        if self.panel.from_start:
+            first = relation.only(relation.within(self.panel.time == 0))
+            moved = first.joined(moved)
+        return replace(moved, places=None)
+
+    def with_panel(self, panel: Panel) -> "Dataset":
+        return replace(self, panel=panel, outcome=panel.outcome)
 
     @property
     def size(self) -> int:
@@ -237,6 +314,8 @@ class Dataset:
 
     def keys(self, nodes: Ints | None = None) -> dict[str, list[Any]]:
         """The columns that say, in a table, which nodes these are. By default they are all."""
+        if self.panel:
+            return self.panel.keys(np.arange(self.size) if nodes is None else nodes)
         return {"id": self.ids if nodes is None else [self.ids[node] for node in nodes.tolist()]}
 
     def name_nodes(self, marked: Bools) -> str:
@@ -245,20 +324,22 @@ class Dataset:
     def column(self, name: str, key: Key = ()) -> Column:
         return find_column(self.columns, name, key, self.notes)
 
+    def refusal_of_gaps(self, column: Column, gaps: Bools, key: Key = ()) -> InputError:
+        way_out = f"set `attributes.impute: {{{column.name}: {column.usual_filling}}}`"
+        if np.isnan(column.values).all():
+            way_out = "leave the term out"
+        where = f" of {column.source}" if column.source else ""
+        return InputError(
+            f"Column {quoted(column.name)}{where} is missing for {counted(gaps.sum(), 'node')}: "
+            f"{self.name_nodes(gaps)}. No node is dropped: fill the cells, or {way_out}.",
+            key,
+        )
+
     def covariate(self, name: str, key: Key = ()) -> Column:
         """A column that must have no gaps."""
         column = self.column(name, key)
-        gaps = np.isnan(column.values)
-        if gaps.any():
-            rule = "mode" if column.levels or column.codes or len(np.unique(column.values[~gaps])) <= 2 else "mean"
-            way_out = "leave the term out" if gaps.all() else f"set `attributes.impute: {{{column.name}: {rule}}}`"
-            where = f" of {column.source}" if column.source else ""
-            raise InputError(
-                f"Column {quoted(column.name)}{where} is missing for "
-                f"{counted(gaps.sum(), 'node')}: {self.name_nodes(gaps)}. No node is dropped: fill the cells, or "
-                f"{way_out}.",
-                key,
-            )
+        if (gaps := np.isnan(column.values)).any():
+            raise self.refusal_of_gaps(column, gaps, key)
         return column
 
     def indicator(self, name: str, key: Key) -> Bools:
@@ -277,7 +358,7 @@ class Dataset:
         parts = {
             "nodes": digest("\0".join(self.ids)),
             "ties": digest(self.directed, self.ties, *(["two-mode"] if self.network.events else [])),
-            "outcomes": digest(self.outcome),
+            "outcomes": digest(self.outcome, *([self.panel.recorded] if self.panel else [])),
             "attributes": _digest_columns(self.columns),
         }
         if self.network.values or self.network.events:

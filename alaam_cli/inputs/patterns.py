@@ -38,9 +38,9 @@ def expand(folder: Path, path: Path, key: Key) -> dict[str, Path] | None:
 
 
 def each_alike(
-    task: Callable[[Item, list[str]], Result], items: Iterable[tuple[str, Item]], notes: list[str]
+    task: Callable[[Item, list[str]], Result], items: Iterable[tuple[str, Item]], notes: list[str], noun: str = "group"
 ) -> list[Result]:
-    """Runs a task on each item, given with its source.
+    """Runs a task on each item, given with its source. Each is of one group, or of one time, as `noun` says.
 
     Of notes that differ only in their source and figures, the first stands for all.
     """
@@ -53,7 +53,8 @@ def each_alike(
             kind = re.sub(r"'[^']*'|[\d,]+|s\b", "", note.replace(source, ""))
             by_kind[kind].append(note)
     for first, *others in by_kind.values():
-        notes.append(f"{first} Likewise in {counted(len(others), 'other group')}." if others else first)
+        likewise = f" Likewise {'at' if noun == 'time' else 'in'} {counted(len(others), 'other ' + noun)}."
+        notes.append(first + likewise if others else first)
     return results
 
 

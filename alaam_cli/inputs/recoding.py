@@ -86,7 +86,7 @@ def kept_nodes(columns: Mapping[str, Column], size: int, rules: Rules, notes: li
 
 
 def outcome_name(rule: str | Settings) -> str:
-    return rule if isinstance(rule, str) else rule["column"]
+    return rule if isinstance(rule, str) else rule.get("column") or rule["adopted_at"]
 
 
 def _ones_by_list(column: Column, wanted: list[str], notes: list[str]) -> Bools:

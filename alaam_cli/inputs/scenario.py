@@ -18,7 +18,7 @@ from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name
 from alaam_cli.inputs.headers import ROW_NAMES
 from alaam_cli.inputs.ids import IdIndex, Labels
-from alaam_cli.inputs.loading import A_GRAPH, Loader
+from alaam_cli.inputs.loader import A_GRAPH, Loader
 from alaam_cli.inputs.recoding import make_outcome
 from alaam_cli.inputs.scenario_keys import LAYOUT, with_the_fits_keys
 from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
@@ -78,8 +78,8 @@ class ScenarioReader:
         self.index, self.options = IdIndex(Labels.of(dataset.ids)), settings.get("attributes", {})
         self.group = match_name(settings.get("groups", {}).get("by", ""), dataset.columns)
 
-    def _loader(self, options: Settings, notes: list[str]) -> Loader:
-        return Loader(Config(self.settings | {"attributes": options}, Path()), notes)
+    def _loader(self, options: Settings, notes: list[str], graph: Any = None) -> Loader:
+        return Loader(Config(self.settings | {"attributes": options}, Path()), notes, {"": graph})
 
     def _id_names(self) -> list[str]:
         """That a column of ids may have: as in the fit, or as `predict` prints them."""
@@ -123,8 +123,10 @@ class ScenarioReader:
         if "keep" in self.options:
             keys["outside"] = "drop"
 
+        graph = None if isinstance(source, Path) else source
+
         def read(network: Settings, notes: list[str]) -> Relation:
-            return self._loader(self.options, notes).other_network(source, network, self.dataset)
+            return self._loader(self.options, notes, graph).other_network(network, self.dataset)
 
         return with_the_fits_keys(read, keys, str(source) if isinstance(source, Path) else "The graph", self.notes)
 

@@ -13,7 +13,7 @@ from alaam_cli.inputs import account
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Key, match_name
 from alaam_cli.inputs.recoding import is_among
-from alaam_cli.inputs.ties import Listing, ties_by_value
+from alaam_cli.inputs.ties import Listing, nodes_named, ties_by_value
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric, number
 
 _WEIGHTS = {
@@ -100,6 +100,14 @@ def _weights_of_a_graph(listing: Listing, spare: list[str], rule: Settings | Non
     return named if rule else []
 
 
+def _describes_ties(listing: Listing, name: str) -> bool:
+    """A column such as same_class says what a tie's ends share. In a list of all pairs it might define the ties."""
+    if not re.match(r"same[\W_]", name.casefold()):
+        return False
+    nodes = len(nodes_named(listing))
+    return len(listing.senders) < nodes * (nodes - 1) / 2
+
+
 def _candidates(listing: Listing, spare: list[str], rule: Settings | None) -> list[str]:
     """The columns that may hold the values of ties. `rule` is the setting `network.weight`."""
     if rule and "column" in rule:
@@ -109,6 +117,7 @@ def _candidates(listing: Listing, spare: list[str], rule: Settings | None) -> li
     if named := [name for name in spare if is_weight(name)]:
         return named
     unexplained = [name for name in spare if not _BOOKKEEPING.fullmatch(simplified(name))]
+    unexplained = [name for name in unexplained if rule or not _describes_ties(listing, name)]
     return [name for name in unexplained if _has_numbers(listing.columns[name]) or _has_false(listing.columns[name])]
 
 
@@ -165,7 +174,9 @@ def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
     """The columns that terms use. tie(value) stands for the one column of numbers, whatever its name."""
     named = [found for name in wanted if (found := match_name(name, listing.columns))]
     if not named and "value" in map(str.casefold, wanted):
-        named = _candidates(listing, [name for name in listing.columns if name != listing.group], None)
+        named = _candidates(
+            listing, [name for name in listing.columns if name not in (listing.group, listing.time)], None
+        )
         return tuple(named) if len(named) == 1 else ()
     return tuple(dict.fromkeys(named))
 
@@ -218,6 +229,15 @@ def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: li
     return replace(listing, present=_presence(listing, weights[0], settings))
 
 
+def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing:
+    """Marks its column of times, which is the first of these that it has."""
+    if names and required:
+        time: str | None = _column(listing, names[0], ("network", "time"))
+    else:
+        time = next(filter(None, (match_name(name, listing.columns) for name in names)), None)
+    return replace(listing, time=time, group=None if listing.group == time else listing.group)
+
+
 def select_ties(
     listing: Listing, settings: Settings, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
 ) -> Listing:
@@ -228,7 +248,7 @@ def select_ties(
     """
     listing = replace(listing, valued=_valued(listing, valued))
     rules = settings.get("keep", {})
-    used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group}
+    used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group, listing.time}
     if settings.get("weight") != "ignore":
         _refuse_unchosen(listing, chosen_by, used)
     if rules:

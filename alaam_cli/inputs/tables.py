@@ -9,7 +9,8 @@ from typing import Any
 
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table, with_group_columns
-from alaam_cli.inputs.config.settings import Config, Settings
+from alaam_cli.inputs.config.settings import Config, Settings, has_adoption_times, time_name
+from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import read_table
 from alaam_cli.inputs.formats.typed import grid_from_frame
@@ -35,8 +36,16 @@ class TableReader:
 
     @property
     def group(self) -> str | None:
-        """The name of the column of groups."""
-        return self.config.settings.get("groups", {}).get("by")
+        """The name of the column of groups, unless those are the times."""
+        name = self.config.settings.get("groups", {}).get("by")
+        return None if name and match_name(name, [time_name(self.config.settings)]) else name
+
+    @property
+    def time(self) -> str | None:
+        """The name of the column of times, where the table has a row for each person and time."""
+        settings = self.config.settings
+        is_long = "time" in settings and "columns" not in settings["time"] and not has_adoption_times(settings)
+        return time_name(settings) if is_long else None
 
     def sheet(self, source: Any, wanted: Sequence[str] = ()) -> Sheet:
         """Reads a file, a pattern or a DataFrame. `wanted` are further names by which to know the header."""
@@ -52,10 +61,19 @@ class TableReader:
         return split_header(read(source, self.notes), names, self.notes)
 
     def table(self, source: Any) -> AttributeTable:
-        return parse_table(self.sheet(source), self.options, self.group, self.notes)
+        return parse_table(self.sheet(source), self._labelled_options(), self.group, self.notes, self.time)
+
+    def _labelled_options(self) -> Settings:
+        """A column of adoption times is read as labels, since it may have a word for never among its numbers."""
+        if not has_adoption_times(self.config.settings):
+            return self.options
+        name = outcome_name(self.config.settings["outcome"])
+        return self.options | {"categorical": [*self.options.get("categorical", ()), name]}
 
     def table_of_frame(self, frame: Any) -> AttributeTable:
         """Reads a DataFrame whose ids are the column `attributes.id`, or else its index."""
+        if self.time and match_name(self.time, map(str, frame.index.names)):
+            frame = frame.reset_index(match_name(self.time, map(str, frame.index.names)))
         if "id" not in self.options:
             name = str(frame.index.name or "id")
             if name in frame.columns:
@@ -77,7 +95,7 @@ class TableReader:
             sheet = self._stacked(source, listings, attributes)
         else:
             sheet = split_header(attributes(listings, self.notes), self._header_names(), self.notes)
-        return parse_table(sheet, {"id": "id"} | self.options, self.group, self.notes)
+        return parse_table(sheet, {"id": "id"} | self._labelled_options(), self.group, self.notes, self.time)
 
     def with_groups(self, table: AttributeTable) -> AttributeTable:
         """Adds the columns of `groups.file`, if there is one."""

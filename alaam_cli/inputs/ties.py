@@ -43,6 +43,7 @@ class Listing:
     events: Labels | None = None  # of a two-mode network, which `receivers` then index
     event_attributes: Grid | None = None
     group: str | None = None  # the column that says which group a tie is in
+    time: str | None = None  # and at what time
 
     @property
     def node_ends(self) -> Ints:

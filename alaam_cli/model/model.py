@@ -8,12 +8,13 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.config.settings import Settings, is_over_time
 from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.assumptions.missingness import Missingness, make_missingness
 from alaam_cli.model.assumptions.priors import Prior, make_prior
+from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time
 from alaam_cli.model.cautions.coding import coding_warnings
 from alaam_cli.model.cautions.dummies import dummy_warnings
 from alaam_cli.model.statistics.polynomial import Polynomial
@@ -130,6 +131,12 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
             f"Remove {first_few(dependent)}.",
             ("terms",),
         )
+    if is_over_time(settings):
+        raise InputError(
+            "`model: lnam` cannot be fitted over time: its sampler models every node, and the first time must be held. "
+            "Use `model: alaam`.",
+            ("model",),
+        )
     if settings["network"].get("two_mode"):
         raise InputError(
             "`model: lnam` needs ties between the nodes, and this network is two-mode. Use `model: alaam`.", ("model",)
@@ -160,11 +167,14 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
 
 
-def _data_notes(dataset: Dataset, terms: Sequence[Term]) -> list[str]:
+def _data_notes(variables: Variables, terms: Sequence[Term]) -> list[str]:
     """What was read: the network and the outcome, and what the readers noted."""
-    ones, zeros = (dataset.outcome == 1).sum(), (dataset.outcome == 0).sum()
+    dataset, panel = variables.dataset, variables.dataset.panel
+    recorded = panel.recorded if panel else dataset.outcome
+    ones, zeros = (recorded == 1).sum(), (recorded == 0).sum()
     outcome = f"Outcome {quoted(dataset.outcome_name)}: {ones:,} with, {zeros:,} without."
-    notes = [f"{dataset.network.described(dataset.size)}. {outcome}", *dataset.notes]
+    notes = [f"{dataset.network.described(dataset.size)}. {outcome}"]
+    notes += [*(notes_on_time(panel, terms, variables.modelled) if panel else ()), *dataset.notes]
     labels = " ".join(term.label for term in terms).casefold()
     for name, relation in reversed(dataset.relations.items()):
         note = f"Relation {quoted(name)}: {relation.described(dataset.size)}."
@@ -190,16 +200,19 @@ def _with_groups(
 def build_model(dataset: Dataset, settings: Settings) -> Model:
     """Makes the model that a config describes. Its notes say what was read and assumed."""
     kind, notes = settings.get("model", "alaam"), list[str]()
+    dataset = looking_back(dataset, settings)
+    by_time = held_over_time(dataset)
     reader = TermReader(dataset, for_a_model=True)
     terms = reader.read(settings["terms"], ("terms",))
     labels = tuple(term.label for term in terms)
     if kind == "lnam":
         _check_lnam(settings, terms)
 
-    modelled = ~held_nodes(dataset, settings, terms, notes)
+    fixed = held_nodes(dataset, settings, terms, by_time, notes)
+    modelled = ~(fixed | by_time)
     whole = Polynomial.from_terms(dataset.size, terms)
     check_held_outcomes(dataset, whole, ~modelled, notes)
-    variables = Variables(dataset, modelled)
+    variables = Variables(dataset, modelled, fixed)
     polynomial = variables.conditioned(whole)
     outcome = variables.take(dataset.outcome)
 
@@ -210,5 +223,5 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
         model = _with_groups(model, whole, terms, reader, settings["groups"], notes)
 
     notes += coding_warnings(terms, whole, modelled, model.hierarchy.varying.tolist())
-    notes += dummy_warnings(terms, dataset, polynomial, modelled)
-    return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(dataset, terms), *notes])))
+    notes += dummy_warnings(terms, polynomial, modelled)
+    return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(variables, terms), *notes])))

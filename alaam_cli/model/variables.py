@@ -19,6 +19,7 @@ class Variables:
 
     dataset: Dataset
     modelled: Bools  # for each node, whether it has a variable
+    fixed: Bools  # whether the config holds it, by `fixed` or by a snowball's waves
 
     @cached_property
     def nodes(self) -> Ints:

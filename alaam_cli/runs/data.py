@@ -6,7 +6,11 @@ import h5py
 import numpy as np
 
 from alaam_cli.inputs.dataset import Column, Dataset, Events, Origin, Relation
+from alaam_cli.inputs.time.panel import Panel
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
+
+_PANEL_ARRAYS = ("person", "time", "recorded")
+_PANEL_SETTINGS = ("column", "irreversible", "from_start", "depth")
 
 
 def _put_columns(group: h5py.Group, columns: Mapping[str, Column], row: str, count: int) -> None:
@@ -47,6 +51,23 @@ def _get_relation(group: h5py.Group) -> Relation:
     )
 
 
+def _put_panel(group: h5py.Group, panel: Panel) -> None:
+    put(group, "people", ["person_number"], panel.people)
+    put(group, "times", ["time_number"], panel.times)
+    for name in _PANEL_ARRAYS:
+        put(group, name, ["node"], getattr(panel, name))
+    put_json(group, **{name: getattr(panel, name) for name in _PANEL_SETTINGS})
+
+
+def _get_panel(group: h5py.Group) -> Panel:
+    return Panel(
+        times=tuple(get(group, "times")),
+        people=get(group, "people"),
+        **{name: get(group, name) for name in _PANEL_ARRAYS},
+        **{name: get_json(group, name) for name in _PANEL_SETTINGS},
+    )
+
+
 def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
     put(group, "id", ["node"], dataset.ids)
     put(group, "outcome", ["node"], dataset.outcome)
@@ -58,6 +79,8 @@ def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
         put(group, "row", ["node"], dataset.origin.rows)
     for number, relation in enumerate(dataset.relations.values(), 1):
         _put_relation(group.create_group(f"relation_{number}"), relation)
+    if dataset.panel:
+        _put_panel(group.create_group("panel"), dataset.panel)
 
 
 def _get_origin(group: h5py.Group) -> Origin:
@@ -78,6 +101,7 @@ def get_dataset(group: h5py.Group) -> Dataset:
         get(group, "outcome"),
         relations={name: _get_relation(group[f"relation_{number}"]) for number, name in enumerate(names, 1)},
         origin=_get_origin(group),
+        panel=_get_panel(group["panel"]) if "panel" in group else None,
     )
     if dataset.digests() != get_json(group, "digests"):
         raise ValueError("its data do not match their checksum")

@@ -173,13 +173,15 @@ class Record:
 
     def imputations(self) -> Table:
         chances = self.posterior.imputed.mean(axis=0).tolist()
-        return self.marked(Table({"id": self.missing_ids, "probability": chances}, "Missing outcomes"))
+        keys = self.model.variables.keys(self.model.missing) if self.dataset.panel else {"id": self.missing_ids}
+        return self.marked(Table(keys | {"probability": chances}, "Missing outcomes"))
 
 
 def model_identity(settings: Settings) -> dict[str, Any]:
     groups = {
         name: value for name, value in settings.get("groups", {}).items() if name in ("by", "vary", "sd", "correlated")
     }
+    time = settings.get("time", {})
     return {
         "terms": settings["terms"],
         "model": settings.get("model", "alaam"),
@@ -188,6 +190,7 @@ def model_identity(settings: Settings) -> dict[str, Any]:
         "snowball": settings.get("snowball"),
         "fixed": settings.get("fixed"),
         "groups": groups and {"correlated": False} | groups,
+        **{f"time.{key}": value for key, value in time.items() if key in ("irreversible", "condition_on") and value},
     }
 
 

@@ -124,7 +124,7 @@ def test_dummies_that_are_kept_sparse_give_the_same_model(directed, monkeypatch)
     dataset = make_dataset(size, generator.integers(0, size, (300, 2)), directed, generator.integers(0, 2, size))
     dataset.columns["c"] = Column("c", 1.0 * (np.arange(size) % 12), tuple("abcdefghijkl"))
     terms, chances = ["c", "contagion:c", "indirect_contagion:c[b]"], generator.random(size)
-    monkeypatch.setattr("alaam_cli.model.terms._THIN", 10**9)
+    monkeypatch.setattr("alaam_cli.model.terms.term._THIN", 10**9)
     monkeypatch.setattr(TwoPaths, "_thinned", lambda paths: paths)
     whole = make_model(dataset, terms)
     expected = (

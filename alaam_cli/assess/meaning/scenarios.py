@@ -76,11 +76,16 @@ class _Alternative:
         self._sweeps, self.predictive = sweeps or control.Coalescence.QUICK_SWEEPS, None
         if not sweeps and self._free.any() and self._affected.any():  # it may favour a phase that chains cannot reach
             free, draws = model.variables.modelled & (scenario.holds < 0), fit.posterior.draws
+            variables = Variables(dataset, free, ~free)
             own = replace(
-                model, dataset=dataset, variables=Variables(dataset, free), polynomial=widened.condition(free, outcome),
-                outcome=outcome[free], missingness=fixed_mechanism(0, 0),
-                pooled_polynomial=whole.condition(free, outcome),
-            )  # fmt: skip
+                model,
+                dataset=dataset,
+                variables=variables,
+                polynomial=variables.conditioned(widened),
+                outcome=outcome[free],
+                missingness=fixed_mechanism(0, 0),
+                pooled_polynomial=variables.conditioned(whole),
+            )
             complete = np.empty((*draws.shape[:2], 0), np.uint8)
             posterior = Posterior(draws[..., : len(terms)], complete, deviations=fit.posterior.deviations)
             self.predictive = Predictive(Fitted.unfitted(own, posterior), 2048, stream, base.workers)

@@ -26,7 +26,42 @@ def check_combinations(settings: Section) -> None:
     if "sampler" in settings:
         _one_of(settings, "sampler", ("ess", "draws"), required=False)
     if isinstance(settings["outcome"], dict):
-        _one_of(settings, "outcome", ("positive", "above"), required=False)
+        _check_outcome(settings)
+    _check_time(settings)
+
+
+def _check_outcome(settings: Section) -> None:
+    rule = settings["outcome"]
+    _one_of(settings, "outcome", ("positive", "above"), required=False)
+    if "adopted_at" in rule:
+        for name in rule.keys() & {"column", "positive", "above"}:
+            raise InputError(f"`outcome.{name}` does not go with `adopted_at`. Remove one.", ("outcome", name))
+    elif "column" not in rule:
+        raise InputError("`outcome.column` is required. The column; or `adopted_at`, for one of times.", ("outcome",))
+    elif "never" in rule:
+        raise InputError("`outcome.never` is for a column of times. Write `adopted_at` for `column`.", ("outcome",))
+
+
+def _check_time(settings: Section) -> None:
+    time = settings.get("time")
+    if isinstance(settings["outcome"], dict) and "adopted_at" in settings["outcome"]:
+        if time and not time.get("irreversible", True):
+            raise InputError("An outcome that is `adopted_at` a time is irreversible. Remove that key.", ("time",))
+    elif time is not None and not (time.get("by") or time.get("columns")):
+        raise InputError(
+            "`time` needs `by`, the column of times; or for a table with one row a person, `columns`, as in "
+            "{smokes: [smokes1, smokes2]}.",
+            ("time",),
+        )
+    elif time is None:
+        others = {("relations", name): own for name, own in settings.get("relations", {}).items()}
+        for key, network in ({("network",): settings["network"]} | others).items():
+            if isinstance(network.get("file"), list) or "time" in network:
+                raise InputError(
+                    f"`{dotted(key)}` has ties for several times, and the config has no `time`. Add it, as in "
+                    "`time: {by: wave}`; or give one file, and no `time` for it.",
+                    key,
+                )
 
 
 def _one_of(settings: Section, section: str, names: tuple[str, str], required: bool) -> None:
@@ -82,7 +117,7 @@ def _check_ties_from_file(network: Section, key: Key) -> None:
         raise InputError(
             f"`{name}.{others[0]}` needs `coordinates`. For a file of distances, use `weight: {{at_most: ...}}`.", key
         )
-    if "file" not in network:
+    if not network.get("file"):
         raise InputError(f"`{name}.file` is required. The network file.", key)
     if network.get("two_mode"):
         if "symmetrise" in network:

@@ -78,7 +78,12 @@ _COLUMNS = {
 
 NETWORK = _mapping(
     "The ties",
-    file=_text("The network file, or a pattern such as ties/*.csv; required, unless there are `coordinates`"),
+    file=_either(
+        "The network file, a pattern such as ties/*.csv, or a list with one for each time; required, unless there are "
+        "`coordinates`",
+        _text(),
+        _list(_text()),
+    ),
     directed=_flag("Whether ties have a direction; required for a one-mode file, and never guessed"),
     two_mode=_flag("Ties join nodes (the first column, or the rows) to events"),
     events=_mapping(
@@ -116,6 +121,7 @@ NETWORK = _mapping(
     ),
     na=_some("Codes that mean nobody, such as 0 or 99999"),
     group=_text("An edge list's column of groups, where ids start again in each; default `groups.by`"),
+    time=_text("The ties' column of times; default `time.by`. `file` means a pattern's *, and `none` that they stay"),
     keep=_by_name("Keeps only the rows of an edge list that have one of these values in a column", _some("Values")),
     outside=_choice("Ties with people who are not in the attribute table; by default refused", "refuse", "drop"),
     header=_flag("Whether an edge list or a matrix starts with a row of names; by default recognised"),
@@ -182,11 +188,23 @@ CONFIG: Schema = {
             _text("A column"),
             _mapping(
                 "A rule",
-                ("column",),
                 column=_text("The column"),
                 positive=_some("The values that count as 1"),
                 above=_either("Larger values count as 1", _choice("A summary", "mean", "median"), _number()),
+                adopted_at=_text("In place of `column`: the column that says at what time each person adopted"),
+                never=_some("With `adopted_at`: the values that mean never; NA for an empty cell"),
             ),
+        ),
+        time=_mapping(
+            "For a study at several times",
+            by=_text("The column of times, in a table with a row for each person and time"),
+            columns=_by_name(
+                "For a table with one row a person: each name's column at each time",
+                _some("A list from first to last, or a pattern such as smokes*"),
+            ),
+            order=_some("The times from first to last; needed only where they are neither numbers nor dates"),
+            irreversible=_flag("Who has the outcome keeps it, and adopting is what is modelled; default false"),
+            condition_on=_count("How many first times are held; by default as many as the lags need", 1, limits.NODES),
         ),
         terms=_list(
             _either("A term", _text(), {**_by_name("a: b, read as a:b", _text()), "x-product": True}),

@@ -45,6 +45,19 @@ class Config:
             raise InputError(f"{place}: {error}") from None
 
 
+def has_adoption_times(settings: Settings) -> bool:
+    return isinstance(settings["outcome"], dict) and "adopted_at" in settings["outcome"]
+
+
+def is_over_time(settings: Settings) -> bool:
+    return "time" in settings or has_adoption_times(settings)
+
+
+def time_name(settings: Settings) -> str:
+    """That of the column of times. It is empty for a study at one time."""
+    return settings.get("time", {}).get("by", "time") if is_over_time(settings) else ""
+
+
 def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     config = parse_config(read_bytes(path, limits.CONFIG_BYTES + 1), str(path), path.parent, overrides)
     return replace(config, source=path)
@@ -74,7 +87,21 @@ def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] 
                 raise
             raise InputError(f"{name.strip('<>')}: {error}") from None
         check_combinations(settings)
+    for section, key in ((settings, "terms"), (settings.get("groups"), "vary"), (settings.get("missing"), "terms")):
+        if section and key in section:
+            section[key] = _with_whole_lags(section[key])
     return Config(settings, folder, validator.places)
+
+
+def _with_whole_lags(terms: list[str]) -> list[str]:
+    """In a list in brackets, YAML splits lag(x, 2) at its comma."""
+    whole = list[str]()
+    for term in terms:
+        if whole and "lag(" in whole[-1] and whole[-1].count("(") > whole[-1].count(")"):
+            whole[-1] += f", {term}"
+        else:
+            whole.append(term)
+    return whole
 
 
 def _plain(value: Any) -> Any:

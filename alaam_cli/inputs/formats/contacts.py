@@ -35,6 +35,7 @@ class Survey:
     wanted: Sequence[str] = ()  # further columns that a rule or a term uses
     is_the_table: bool = False  # the file holds the attributes too
     names: Sequence[str] = ()  # of its columns, where its format fixes them
+    times: Sequence[str] = ()  # the names that its column of times may have
 
     @property
     def index(self) -> IdIndex:
@@ -274,7 +275,8 @@ def list_nominations(
     listing, rows = _listed(body, source, cell_rows, cells, settings, survey.index, notes)
     group = match_name(settings.get("group") or survey.group or "\0", names)
     columns = _tie_columns(body, names, rows, group, settings, survey)
-    if not (group or "keep" in settings) and len(np.unique(body.column(source))) < len(body):
+    has_times = any(match_name(name, names) for name in survey.times)
+    if not (group or has_times or "keep" in settings) and len(np.unique(body.column(source))) < len(body):
         notes.append(
             f"{WARNING}{body.source}: some respondents have several rows, which were pooled. `network.keep` chooses "
             "among them."
@@ -303,7 +305,7 @@ def _remaining_targets(sheet: Sheet, source: int, settings: Settings, survey: Su
         share, named = share_of_nodes(sheet.body, column, survey.index, settings.get("na", ()))
         return bool(named) and share < 0.5
 
-    explained = filter(None, (survey.group, settings.get("group"), *settings.get("keep", ())))
+    explained = filter(None, (survey.group, settings.get("group"), *survey.times, *settings.get("keep", ())))
     found = filter(None, (match_name(name, sheet.names) for name in explained))
     taken = {source, *map(sheet.names.index, found)}
     targets = [k for k in range(len(sheet.names)) if k not in taken]

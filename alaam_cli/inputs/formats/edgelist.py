@@ -186,7 +186,8 @@ def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[s
     names = _numbered_names(body, survey.names) if top is None else _header_names(grid, top, body, notes)
     body.refuse_wider_than(len(names), "network")
     group_column = _group_column(names, body.source, settings, survey)
-    ends = _ends(["" if k == group_column else name for k, name in enumerate(names)], body, settings)
+    taken = [k == group_column or bool(match_name(name, survey.times)) for k, name in enumerate(names)]
+    ends = _ends(["" if is_taken else name for name, is_taken in zip(names, taken, strict=True)], body, settings)
 
     stated = "target" in settings or bool(usual_ends(names)) or settings.get("format") == "edgelist"
     if targets := further_contacts(body, names, ends, stated, settings, survey, notes):

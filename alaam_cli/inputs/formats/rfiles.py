@@ -227,6 +227,16 @@ def object_names(data: bytes, source: str) -> list[str]:
     return [name for name, item in _objects(data, source).items() if _is_usable(item)]
 
 
+def series_of_networks(data: bytes, source: str) -> dict[str, list[str]]:
+    """The names of the networks in each array or list that holds several, by its own name."""
+    series = dict[str, list[str]]()
+    for name, item in _objects(data, source).items():
+        is_in_a_list = "$" in name or data[:2] != b"RD"
+        if is_in_a_list and _is_usable(item) and not item.is_a("data.frame"):
+            series.setdefault(name.rpartition("$")[0], []).append(name)
+    return {name: layers for name, layers in series.items() if len(layers) > 1}
+
+
 def _chosen(objects: dict[str, _Object], wanted: str | None, source: str, key: str, notes: list[str]) -> str:
     """The object to read. Unasked, attributes come from the one data frame, and ties from the one other object."""
     of_ties = key == "network.relation"

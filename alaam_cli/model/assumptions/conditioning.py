@@ -100,14 +100,17 @@ def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marke
     return np.isin(waves, chosen)
 
 
-def held_nodes(dataset: Dataset, settings: Settings, terms: Sequence[Term], notes: list[str]) -> Bools:
+def held_nodes(dataset: Dataset, settings: Settings, terms: Sequence[Term], others: Bools, notes: list[str]) -> Bools:
+    """Those that the config holds. `others` are held in any case."""
     held = dataset.indicator(settings["fixed"], ("fixed",)) if "fixed" in settings else np.zeros(dataset.size, bool)
     if "snowball" in settings:
         held = held | _snowball(dataset, settings["snowball"], terms, held, notes)
-    if held.all():
+    modelled = int((~held & ~others).sum())
+    if not modelled:
         raise InputError("Every node is held, so none is left to model. Mark fewer in `fixed`.", ("fixed",))
     if "fixed" in settings or "snowball" in settings:
-        notes.append(f"{counted((~held).sum(), 'node')} modelled, {held.sum():,} held at their observed outcomes.")
+        rest = dataset.size - modelled
+        notes.append(f"{counted(modelled, 'node')} modelled, {rest:,} held at their observed outcomes.")
     return held
 
 

@@ -1,12 +1,12 @@
 """Groups of nodes, and the terms whose parameters vary normally between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
@@ -24,15 +24,16 @@ class Groups:
     column: str
     names: tuple[str, ...]
     member: Ints  # each node's group, held nodes included
+    counted: Bools | slice = field(default_factory=lambda: slice(None))  # over time, the nodes of the modelled times
 
     def __len__(self) -> int:
         return len(self.names)
 
     def is_level(self, values: Floats) -> bool:
         """Whether these values differ only between groups."""
-        some = np.empty(len(self))
-        some[self.member] = values
-        return bool((some[self.member] == values).all())
+        some, member = np.empty(len(self)), self.member[self.counted]
+        some[member] = values[self.counted]
+        return bool((some[member] == values[self.counted]).all())
 
 
 @dataclass(frozen=True)
@@ -103,19 +104,21 @@ NOTHING_VARIES = Hierarchy(Groups("", (), np.empty(0, np.int32)), np.empty(0, in
 def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Groups:
     key = ("groups", "by")
     column = dataset.column(settings["by"], key)
-    if (gaps := np.isnan(column.values)).any():
+    in_play = dataset.panel.in_play if dataset.panel else np.ones(dataset.size, bool)
+    if (gaps := np.isnan(column.values) & in_play).any():
         raise InputError(
             f"Column {quoted(column.name)} gives no group for {counted(gaps.sum(), 'node')}: "
             f"{dataset.name_nodes(gaps)}. Give each a group, or leave them out with `attributes.keep`.",
             key,
         )
-    values, member, sizes = np.unique(column.values, return_inverse=True, return_counts=True)
+    values, sizes = np.unique(column.values[in_play], return_counts=True)
+    member = np.where(in_play, np.searchsorted(values, column.values), 0)  # other times' nodes count for nothing
     between = dataset.network.described_between(member)
     notes.append(
         f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} nodes, with "
         f"{between} between them."
     )
-    return Groups(column.name, tuple(map(column.label, values.tolist())), member.astype(np.int32))
+    return Groups(column.name, tuple(map(column.label, values.tolist())), member.astype(np.int32), in_play)
 
 
 def _named(texts: Sequence[str], terms: Sequence[Term], reader: TermReader) -> list[int]:

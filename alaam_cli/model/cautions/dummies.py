@@ -11,9 +11,8 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import WARNING, quoted
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.statistics.polynomial import Polynomial
-from alaam_cli.model.terms.term import Term
+from alaam_cli.model.terms.term import Term, columns_of
 
 PULLS_DOWN = "pulls the estimate of contagion down"
 _FEWEST_GROUPS = 5  # from which an sd between them can be estimated instead
@@ -28,7 +27,7 @@ def _pull(ties: Ints, labels: Floats) -> float:
     return float((mean_degrees - 2 * len(ties) / len(labels)) / np.sqrt(max(len(ties), 1)))
 
 
-def dummy_warnings(terms: Sequence[Term], dataset: Dataset, polynomial: Polynomial, modelled: Bools) -> list[str]:
+def dummy_warnings(terms: Sequence[Term], polynomial: Polynomial, modelled: Bools) -> list[str]:
     """`polynomial` is that of the modelled nodes."""
     plain = [term.uses[0] for term in terms if len(term.uses) == 1 and term.uses[0].factor.definition.name == "attr"]
     dummies = Counter(use.column for use in plain if use.column and use.level is not None)
@@ -36,7 +35,7 @@ def dummy_warnings(terms: Sequence[Term], dataset: Dataset, polynomial: Polynomi
     for name, count in dummies.items():
         if count + 1 < _FEWEST_GROUPS:
             continue
-        if (pull := _pull(polynomial.links(), dataset.columns[name].values[modelled])) >= _CLEAR_PULL:
+        if (pull := _pull(polynomial.links(), columns_of(terms)[name].values[modelled])) >= _CLEAR_PULL:
             warnings.append(
                 f"{WARNING}a dummy for each {quoted(name)} {PULLS_DOWN}, here by very roughly {pull:.0f} of its sds. "
                 f"Take {quoted(name)} out of `terms`, and add `groups: {{by: {name}, vary: [intercept]}}`, which "

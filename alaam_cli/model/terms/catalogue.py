@@ -133,6 +133,10 @@ def _saturating(name: str, meaning: str, function: Callable[..., Floats], argume
     return [own, replace(both, networks="directed", instead=name)]
 
 
+def _mean_over_contacts(net: Network, w: Floats) -> Floats:
+    return net.over_contacts(w) / np.maximum(net.over_contacts(np.ones(net.size)), 1)
+
+
 def _at_least(n: Floats, d: Floats, k: float) -> Floats:
     return 1.0 * (n >= k)
 
@@ -228,6 +232,12 @@ _DEFINITIONS = [
 ]
 
 CATALOGUE = {definition.name: definition for definition in _DEFINITIONS}
+
+# On a two-mode network these take a column of the events. Given an earlier outcome, they go on to the contacts.
+OVER_CONTACTS = {
+    "alter_sum": Definition("alter_sum", 1, "both", 2, "", lambda net, w: net.over_contacts(w), argument="numbers"),
+    "alter_mean": Definition("alter_mean", 1, "both", 2, "", _mean_over_contacts, argument="numbers"),
+}
 
 # These take precedence over a column of the same name. A later term must not, or a config would change its meaning.
 RESERVED = frozenset({

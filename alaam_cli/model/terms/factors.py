@@ -2,21 +2,23 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Floats
-from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import Column, Dataset, match_name
+from alaam_cli.arrays import Bools, Floats
+from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.inputs.dataset import PREVIOUS, Column, Dataset, Derived, match_name
 from alaam_cli.inputs.values import number
 from alaam_cli.model.terms.aliases import find_definition, known_names, with_argument
-from alaam_cli.model.terms.catalogue import CATALOGUE, RESERVED
+from alaam_cli.model.terms.catalogue import CATALOGUE, OVER_CONTACTS, RESERVED
+from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.definition import Definition, Number
+from alaam_cli.model.terms.spelling import is_lag
 
-_LEVEL = re.compile(r"(.+?)\[(.*)\]")
+_LEVEL = re.compile(r"(lag\s*\(.*\)|.+?)\[(.*)\]")
 _ON_TWO_MODES = {
     "contagion": "indirect_contagion",
     "symmetric_contagion": "indirect_contagion",
@@ -27,20 +29,31 @@ _ON_TWO_MODES = {
 
 @dataclass(frozen=True)
 class Argument:
-    """A number, or a column's values: for a dummy, those of one `level`."""
+    """A number, or a column: for a dummy, one `level` of it."""
 
-    given: Floats | float
-    column: str | None = None
+    given: Column | float
     level: str | None = None
-    code: float | None = None  # of that level
+
+    @property
+    def column(self) -> Column | None:
+        return self.given if isinstance(self.given, Column) else None
+
+    def of(self, column: Column) -> Floats:
+        """Its values, if its column were this one. A dummy is made when it is needed, since there may be hundreds."""
+        if self.level is None or column.levels is None:
+            return column.values
+        dummy = np.equal(column.values, column.levels.index(self.level)).astype(float)
+        return dummy if not np.isnan(np.min(column.values)) else np.where(np.isnan(column.values), np.nan, dummy)
 
     @property
     def value(self) -> Floats | float:
-        """A dummy is made when it is needed, since a column may have hundreds."""
-        if self.code is None:
+        return self.of(self.given) if isinstance(self.given, Column) else self.given
+
+    @property
+    def identity(self) -> object:
+        if not isinstance(self.given, Column):
             return self.given
-        dummy = np.equal(self.given, self.code).astype(float)
-        return dummy if not np.isnan(np.min(self.given)) else np.where(np.isnan(self.given), np.nan, dummy)
+        return self.given.identity if isinstance(self.given, Derived) else self.given.name, self.level
 
 
 @dataclass(frozen=True)
@@ -54,21 +67,32 @@ class Factor:
 
     def identity(self, choice: int) -> str:
         argument = self.arguments[choice]
-        given = argument and (argument.value if argument.column is None else (argument.column, argument.level))
+        given = argument and argument.identity
         relation = self.relation if self.definition.reach else ""
         return f"{self.definition.name}({given})@{relation}"
 
 
+def _on_previous_ties(text: str, dataset: Dataset) -> tuple[str, str]:
+    """For the text before @previous."""
+    if not dataset.panel:
+        raise InputError(
+            f"@{PREVIOUS} means the ties of the time before, and the config has no `time`. Add it, as in "
+            f"`time: {{by: wave}}`; or list a relation {quoted(PREVIOUS)} under `relations`."
+        )
+    bare, relation = split_relation(text, dataset)
+    return bare, f"{relation}@{PREVIOUS}" if relation else PREVIOUS
+
+
 def split_relation(text: str, dataset: Dataset) -> tuple[str, str | None]:
+    """The text without the relation that follows its @, and that relation if there is one."""
     if not (match := re.fullmatch(r"(.*?)\s*@\s*([^()\[\]@]*)", text)):
         return text, None
-    if (name := match_name(match[2], dataset.relations)) is None:
-        hint = (
-            did_you_mean(match[2], dataset.relations)
-            or f" The relations are: {first_few(dataset.relations) or 'none'}."
-        )
-        raise InputError(f"There is no relation {quoted(match[2])}.{hint} List each under `relations`.")
-    return match[1], name
+    if (name := match_name(match[2], dataset.relations)) is not None:
+        return match[1], name
+    if match[2].casefold() == PREVIOUS:
+        return _on_previous_ties(match[1], dataset)
+    hint = did_you_mean(match[2], dataset.relations) or f" The relations are: {first_few(dataset.relations) or 'none'}."
+    raise InputError(f"There is no relation {quoted(match[2])}.{hint} List each under `relations`.")
 
 
 def _number(rule: Number, argument: str, name: str, text: str) -> Argument:
@@ -100,10 +124,10 @@ def _two_mode_counterpart(definition: Definition) -> str:
     return "degree" if definition.order == 1 else "indirect_contagion"
 
 
-def _dummies(column: Column, name: str, level: str | None) -> list[Argument]:
-    """For the level that is named; or else for each that occurs, but the first."""
-    present = np.unique(column.values[~np.isnan(column.values)])
-    codes = {column.levels[int(code)]: code for code in present} if column.levels else {}
+def _dummies(column: Column, name: str, level: str | None, nodes: Bools | slice) -> list[Argument]:
+    """For the level that is named; or else for each that occurs among these nodes, but the first."""
+    values = column.values[nodes]
+    codes = [column.levels[int(code)] for code in np.unique(values[~np.isnan(values)])] if column.levels else []
     if level is not None and level not in codes:
         hint = f"Its levels are {first_few(codes, 12)}" if codes else "List it under `attributes.categorical`"
         raise InputError(f"Column {quoted(name)} has no level {quoted(level)}. {hint}.")
@@ -113,16 +137,16 @@ def _dummies(column: Column, name: str, level: str | None) -> list[Argument]:
             f"2 to the limit of {limits.LEVELS} levels. Leave out a constant; for many, merge them or use "
             f"same({name})."
         )
-    levels = list(codes)[1:] if level is None else [level]
-    return [Argument(column.values, column.name, own, codes[own]) for own in levels]
+    levels = codes[1:] if level is None else [level]
+    return [Argument(column, own) for own in levels]
 
 
 class FactorReader:
-    def __init__(self, dataset: Dataset) -> None:
-        self.dataset = dataset
+    def __init__(self, columns: NodeColumns) -> None:
+        self.dataset, self._columns = columns.dataset, columns
 
     def is_column(self, text: str) -> bool:
-        return text not in RESERVED and match_name(text, self.dataset.columns) is not None
+        return text not in RESERVED and self._columns.has(text)
 
     def is_covariate(self, text: str) -> bool:
         """A column, or one of its dummies."""
@@ -140,7 +164,10 @@ class FactorReader:
     def _built_in(self, written: str, relation: str) -> Factor:
         text = written.strip()
         bare, named = split_relation(text, self.dataset)
+        self._columns.explain_absence("" if self._columns.has(bare) else bare)
         if named is not None:
+            if is_lag(bare):
+                raise InputError(f"In {quoted(text)}, put @{named} inside the lag, after the term that it is for.")
             if self.is_covariate(bare) and bare not in CATALOGUE:
                 raise InputError(f"{quoted(bare)} is a column, which is the same on every relation. Remove @{named}.")
             relation = named
@@ -182,30 +209,35 @@ class FactorReader:
             "two-mode; or list a one-mode network under `relations`."
         )
 
-    def _column(self, definition: Definition, relation: str, name: str) -> Column:
-        dataset, events = self.dataset, self.dataset.relation(relation).events
-        if events and definition.argument == "alters":
-            return events.covariate(name, dataset.notes)
-        if match_name(name, dataset.columns) == match_name(dataset.outcome_name, dataset.columns) is not None:
-            raise InputError(
-                f"{quoted(name)} is the outcome, so it cannot be a covariate. For its spread, use contagion."
-            )
-        if definition.argument != "labels":
-            return dataset.covariate(name)
-        if (gaps := np.isnan((column := dataset.column(name)).values)).any():
-            dataset.notes.append(
-                f"{WARNING}column {quoted(column.name)} is missing for {counted(gaps.sum(), 'node')}, who count as "
-                f"neither the same nor different: {dataset.name_nodes(gaps)}."
-            )
-        return column
+    def _is_of_events(self, definition: Definition, relation: str, text: str) -> bool:
+        """Whether a term takes its column from the events of a two-mode network."""
+        events = self.dataset.relation(relation).events
+        if not events or definition.argument != "alters":
+            return False
+        is_derived = self._columns.has(text) and not match_name(text, self.dataset.columns)
+        return not (is_derived and definition.name in OVER_CONTACTS)
+
+    def _arguments(
+        self, definition: Definition, column: Column, name: str, level: str | None, of_events: bool
+    ) -> dict[str, Argument]:
+        """By label: the column itself, or its dummies."""
+        if level is None and (column.levels is None or definition.argument == "labels"):
+            return {name: Argument(column)}
+        nodes = slice(None) if of_events else self._columns.nodes_with_levels(definition.name == "attr")
+        return {f"{name}[{dummy.level}]": dummy for dummy in _dummies(column, name, level, nodes)}
 
     def _with_column(self, definition: Definition, relation: str, text: str, relabel: Callable[[str], str]) -> Factor:
-        events = self.dataset.relation(relation).events if definition.argument == "alters" else None
-        level = None if match_name(text, (events or self.dataset).columns) else _LEVEL.fullmatch(text)
-        name = level[1] if level else text
-        column = self._column(definition, relation, name)
-        if not level and (column.levels is None or definition.argument == "labels"):
-            return Factor(definition, relation, [relabel(text)], [Argument(column.values, column.name)])
-        dummies = _dummies(column, name, level[2] if level else None)
-        labels = [relabel(text if level else f"{name}[{dummy.level}]") for dummy in dummies]
-        return Factor(definition, relation, labels, list(dummies))
+        events = self.dataset.relation(relation).events
+        of_events = self._is_of_events(definition, relation, text)
+        is_whole = match_name(text, events.columns) if events and of_events else self._columns.has(text)
+        dummy = None if is_whole else _LEVEL.fullmatch(text)
+        name, level = dummy.groups() if dummy else (text, None)
+        if events and of_events:
+            columns: Sequence[Column] = [events.covariate(name, self.dataset.notes)]
+        else:
+            columns = self._columns.find(name, definition.argument == "labels")
+            definition = OVER_CONTACTS.get(definition.name, definition) if events else definition
+        arguments = dict[str, Argument]()
+        for column in columns:
+            arguments |= self._arguments(definition, column, column.name if columns[1:] else name, level, of_events)
+        return Factor(definition, relation, list(map(relabel, arguments)), list(arguments.values()))

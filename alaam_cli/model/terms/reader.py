@@ -6,20 +6,22 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from alaam_cli import limits
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import Dataset, Key
+from alaam_cli.inputs.dataset import Dataset, Derived, Key
+from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.factors import Factor, FactorReader, split_relation
+from alaam_cli.model.terms.lags import History, PanelColumns
+from alaam_cli.model.terms.spelling import split_at
 from alaam_cli.model.terms.term import Term, Use, multiplied
 from alaam_cli.model.terms.tie_values import values_on
-
-_OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
 
 
 @dataclass(frozen=True)
@@ -55,25 +57,70 @@ class _TieValues(NamedTuple):
 
 
 class TermReader:
-    def __init__(self, dataset: Dataset, for_a_model: bool = False) -> None:
-        """A model's terms are held to its limits as they are read. Statistics that are only counted need not be."""
-        self.dataset, self._factors, self._for_a_model = dataset, FactorReader(dataset), for_a_model
+    def __init__(
+        self, dataset: Dataset, for_a_model: bool = False, history: History | None = None, back: int = 0
+    ) -> None:
+        """A model's terms are held to its limits as they are read. Statistics that are only counted need not be.
+
+        Over time, `history` has other outcomes for the lags than the data's. Inside a lag, it looks `back` some times.
+        """
+        self.dataset, self._for_a_model, self._back = dataset, for_a_model, back
+        self.node_columns = PanelColumns(dataset, self, back, history) if dataset.panel else NodeColumns(dataset)
+        self.factors = FactorReader(self.node_columns)
         self._columns = dict[str, None]()
-        self._networks: dict[tuple[str, tuple[str, str] | None], Network] = {}
+        self._networks: dict[tuple[str, tuple[str, str] | None, int], Network] = {}
+
+    def earlier(self, steps: int, history: History) -> "TermReader":
+        """For the terms inside a lag."""
+        reader = TermReader(self.dataset, history=history, back=self._back + steps)
+        reader._networks = self._networks
+        return reader
+
+    def with_history(self, history: History) -> "TermReader":
+        """On the same ties and columns, with other outcomes for the lags."""
+        return self.earlier(0, history)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Of the nodes, that the terms read so far have used."""
+        """Of the attribute table, that the terms read so far have used."""
         return tuple(self._columns)
 
-    def network(self, relation: str = "", values: tuple[str, str] | None = None) -> Network:
-        """`values` names a column of ties, and the relation that has it."""
-        if (relation, values) not in self._networks:
-            network = Network.of(self.dataset.size, self.dataset.relation(relation))
-            self._networks[relation, values] = (
-                network.valued(values_on(self.dataset, relation, *values)) if values else network
+    def _network(self, name: str, values: tuple[str, str] | None, steps: int) -> Network:
+        relation = self.dataset.relation(name)
+        ties: Ints | slice = slice(None)
+        if steps and self.dataset.panel:
+            ties = relation.within(self.dataset.panel.earlier(steps) != ABSENT)
+        network = Network.of(self.dataset.size, replace(relation, ties=relation.ties[ties]))
+        return network.valued(values_on(self.dataset, name, *values)[ties]) if values else network
+
+    def network_for(self, factor: Factor, values: tuple[str, str] | None) -> Network:
+        """`values` names a column of ties, and the relation that has it.
+
+        A factor that takes its contacts' lagged values leaves out those who were not there then.
+        """
+        column = factor.arguments[0] and factor.arguments[0].column
+        key = factor.relation, values, column.steps if isinstance(column, Derived) and factor.definition.reach else 0
+        if key not in self._networks:
+            self._networks[key] = self._network(*key)
+        return self._networks[key]
+
+    def usable(self, use: Use, order: int) -> Use:
+        """With the gaps in its column dealt with, for a term that ties this many outcomes together."""
+        if not (use.source and use.column):
+            return use
+        own_only = use.is_a_column and order == 1
+        return use.with_source(self.node_columns.usable(use.source, use.takes_labels, own_only))
+
+    def one_outcome_products(self, text: str, lag: str) -> dict[str, tuple[Use, ...]]:
+        """By label, the factors of each term that the text inside this lag gives."""
+        if len(products := self._crossed(text)) > 1:
+            raise InputError(f"{quoted(lag)} has several terms inside. Lag each by itself, as in lag(a)*lag(b).")
+        if any(factor.definition.order > 1 for factor in products[0].factors):
+            raise InputError(
+                f"{quoted(lag)} needs a one-outcome term or a column inside. For contacts' earlier outcomes, use "
+                "lag(alter_sum(outcome)) or lag(alter_mean(outcome)); for the earlier ties, contagion@previous."
             )
-        return self._networks[relation, values]
+        return dict(self._uses(products[0]))
 
     def _products(self, texts: Sequence[str], key: Key) -> list[tuple[int, _Product]]:
         """The intercept's and then those of the texts, each with the place of its text."""
@@ -96,18 +143,18 @@ class TermReader:
             with _located(key, index):
                 listed += [(term, product.implied) for term in self._multiply(product)]
         terms = _without_implied_repeats(listed)
-        self._columns |= dict.fromkeys(name for term in terms for name in term.columns)
+        self._columns |= dict.fromkeys(name for term in terms for name in term.table_columns)
         for label, count in Counter(term.label for term in terms).items():
             if count > 1:
                 raise InputError(f"The term {quoted(label)} is listed twice. Keep one.", key)
         return terms
 
     def _split(self, text: str, mark: str) -> list[str]:
-        return [text] if self._factors.is_column(text) else re.split(re.escape(mark) + _OUTSIDE_BRACKETS, text)
+        return [text] if self.factors.is_column(text) else split_at(text, mark)
 
     def _crossed(self, text: str) -> list[_Product]:
         """a*b is a, b and a:b, as in R."""
-        if len(parts := self._split(text, "*")) == 1 or all(map(self._factors.is_covariate, self._split(text, ":"))):
+        if len(parts := self._split(text, "*")) == 1 or all(map(self.factors.is_covariate, self._split(text, ":"))):
             return [self._product(text)]
         if 2 ** len(parts) > limits.TERMS:
             raise InputError(f"{quoted(text)} crosses {len(parts)} terms, past the limit of {limits.TERMS} in all.")
@@ -115,7 +162,7 @@ class TermReader:
         return [self._product(":".join(map(str.strip, some)), implied=True) for some in chosen]
 
     def _tie_values(self, part: str) -> _TieValues | None:
-        if not re.fullmatch(r"\s*tie\s*\(.*\)\s*(@.*)?", part) or self._factors.is_covariate(part.strip()):
+        if not re.fullmatch(r"\s*tie\s*\(.*\)\s*(@.*)?", part) or self.factors.is_covariate(part.strip()):
             return None
         call, relation = split_relation(part.strip(), self.dataset)
         return _TieValues(*split_relation(call[call.index("(") + 1 : -1].strip(), self.dataset), relation)
@@ -129,7 +176,7 @@ class TermReader:
         places = [place for place in range(len(parts)) if place not in valued]
         pattern = [part if place in valued else places.index(place) for place, part in enumerate(parts)]
         relation = next((found.relation or "" for found in valued.values()), "")
-        factors = [self._factors.read(parts[place], relation) for place in places]
+        factors = [self.factors.read(parts[place], relation) for place in places]
         _check_orders(text, factors)
         values = {}
         for place, found in valued.items():
@@ -143,20 +190,25 @@ class TermReader:
         rows = max(min(rows, limits.MONOMIALS), self.dataset.size)  # more pairs get a refusal of their own
         limits.check_coefficients(rows * count, f"That is {count} terms on {rows:,} sets of nodes")
 
-    def _multiply(self, product: _Product) -> list[Term]:
-        """A term for each choice of a dummy from each of its factors."""
-        factors, terms = product.factors, list[Term]()
+    def _uses(self, product: _Product) -> Iterator[tuple[str, tuple[Use, ...]]]:
+        """The label and the factors of a term for each choice of a dummy from each factor."""
+        factors = product.factors
         values = [product.values.get(place) for place in range(len(factors))]
-        networks = [self.network(factor.relation, own) for factor, own in zip(factors, values, strict=True)]
-        order, reach = max(factor.definition.order for factor in factors), _reach(factors, networks)
-        shared = dict[int, Form | Floats]()  # the factors that are the same for all of its dummies, built once
+        networks = list(map(self.network_for, factors, values))
         for choices in itertools.product(*(range(len(factor.labels)) for factor in factors)):
-            uses, label = tuple(map(Use, factors, choices, networks, values)), product.label(choices)
-            built = _built(uses, shared, label)
+            yield product.label(choices), tuple(map(Use, factors, choices, networks, values))
+
+    def _multiply(self, product: _Product) -> list[Term]:
+        order, terms = max(factor.definition.order for factor in product.factors), list[Term]()
+        is_shared = [len(factor.labels) == 1 for factor in product.factors]
+        shared = dict[int, Form | Floats]()  # the factors that are the same for all of its dummies, built once
+        for label, written in self._uses(product):
+            uses = tuple(self.usable(use, order) for use in written)
+            built = _built(uses, is_shared, shared, label)
             if self._for_a_model and not terms:
                 self._check_size(built, product.count)
-            identity = tuple(sorted(f"{use.factor.identity(use.choice)}{use.values or ''}" for use in uses))
-            terms.append(Term(label, multiplied(label, built), order, reach, identity, uses))
+            identity = tuple(sorted(use.identity for use in uses))
+            terms.append(Term(label, multiplied(label, built), order, _reach(uses), identity, uses))
         return terms
 
 
@@ -191,23 +243,25 @@ def _factor_to_weigh(text: str, column: str, factors: Sequence[Factor], places: 
     return max(able, key=lambda k: (places[k] < place, -abs(places[k] - place)))
 
 
-def _reach(factors: Sequence[Factor], networks: Sequence[Network]) -> int:
+def _reach(uses: Sequence[Use]) -> int:
     """Of a product: that of its dependence term, and beyond it the farthest of its one-outcome factors."""
     of_dependence, of_singles = 0, 0
-    for factor, network in zip(factors, networks, strict=True):
-        reach = network.reach(factor.definition.reach)
-        if factor.definition.order > 1:
+    for use in uses:
+        reach = use.network.reach(use.factor.definition.reach)
+        if use.factor.definition.order > 1:
             of_dependence += reach
         else:
             of_singles = max(of_singles, reach)
     return of_dependence + of_singles
 
 
-def _built(uses: Sequence[Use], shared: dict[int, Form | Floats], label: str) -> list[Form | Floats]:
+def _built(
+    uses: Sequence[Use], is_shared: Sequence[bool], shared: dict[int, Form | Floats], label: str
+) -> list[Form | Floats]:
     """Each factor's values. Those of a factor without dummies are kept in `shared`."""
     try:
         for place, use in enumerate(uses):
-            if len(use.factor.labels) == 1 and place not in shared:
+            if is_shared[place] and place not in shared:
                 shared[place] = use.build()
         return [shared[place] if place in shared else use.build() for place, use in enumerate(uses)]
     except InputError as error:

@@ -8,10 +8,10 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import Column
+from alaam_cli.inputs.dataset import Column, Derived
 from alaam_cli.model.statistics.forms import Form, Products, Thin, linear
 from alaam_cli.model.statistics.network import Network
-from alaam_cli.model.terms.factors import Factor
+from alaam_cli.model.terms.factors import Argument, Factor
 
 if TYPE_CHECKING:
     from alaam_cli.model.terms.reader import TermReader
@@ -29,21 +29,39 @@ class Use:
     values: tuple[str, str] | None = None  # the column of ties that weighs it, and the relation that has that
 
     @property
+    def source(self) -> Column | None:
+        """The column that it takes, whether of the nodes or of the events."""
+        own = self.factor.arguments[self.choice]
+        return own.column if own else None
+
+    @property
     def column(self) -> str | None:
         """Of the nodes, if it takes one."""
-        own, of_events = self.factor.arguments[self.choice], self.factor.definition.argument == "alters"
-        return own.column if own and not (of_events and self.network.two_mode) else None
+        of_events = self.factor.definition.argument == "alters" and self.network.two_mode
+        return self.source.name if self.source and not of_events else None
 
     @property
     def level(self) -> str | None:
         own = self.factor.arguments[self.choice]
         return own.level if own else None
 
+    @property
+    def identity(self) -> str:
+        return f"{self.factor.identity(self.choice)}{self.values or ''}"
+
+    @property
+    def is_a_column(self) -> bool:
+        return self.factor.definition.name == "attr"
+
+    @property
+    def takes_labels(self) -> bool:
+        return self.factor.definition.argument == "labels"
+
     def argument(self, column: Column) -> Floats:
         """As it would be with other values in its column."""
-        if self.level is None or column.levels is None:
-            return column.values
-        return np.where(np.isnan(column.values), np.nan, column.values == column.levels.index(self.level))
+        own = self.factor.arguments[self.choice]
+        assert own
+        return own.of(column)
 
     def build(self, argument: Floats | float | None = None) -> Form | Floats:
         """With its own argument, unless another is given."""
@@ -51,6 +69,23 @@ class Use:
         return self.factor.definition.build(
             self.network, *([own.value if argument is None else argument] if own else [])
         )
+
+    def with_source(self, column: Column) -> "Use":
+        if column is self.source:
+            return self
+        label, own = self.factor.labels[self.choice], Argument(column, self.level)
+        return replace(self, factor=replace(self.factor, labels=[label], arguments=[own]), choice=0)
+
+    def on(self, reader: "TermReader") -> "Use":
+        """On other data, where a level may have nobody in it."""
+        moved = replace(self, network=reader.network_for(self.factor, self.values))
+        if not self.source:
+            return moved
+        if self.column:
+            return moved.with_source(reader.node_columns.again(self.source))
+        events = reader.dataset.relation(self.factor.relation).events
+        assert events
+        return moved.with_source(events.columns[self.source.name])
 
 
 @dataclass(frozen=True)
@@ -67,27 +102,37 @@ class Term:
     @property
     def covariates(self) -> list[Floats]:
         """The columns that multiply it."""
-        return [np.asarray(use.build()) for use in self.uses if use.factor.definition.name == "attr"]
+        return [np.asarray(use.build()) for use in self.uses if use.is_a_column]
 
     @property
     def columns(self) -> list[str]:
-        """Of the nodes."""
+        """Of the nodes. A lag is one."""
         return [use.column for use in self.uses if use.column is not None]
 
+    @property
+    def table_columns(self) -> list[str]:
+        """Those of the attribute table, which include any inside its lags."""
+        origins = (origin for use in self.uses if use.source and use.column for origin in use.source.origins())
+        return [origin.name for origin in origins if not isinstance(origin, Derived)]
+
+    @property
+    def follows_the_outcome(self) -> bool:
+        """Whether it changes with earlier outcomes."""
+        return any(isinstance(use.source, Derived) and use.source.follows_the_outcome for use in self.uses)
+
     def on(self, reader: "TermReader") -> "Term":
-        """On other data for the same nodes, where a level may have nobody in it."""
-        built = []
-        for use in self.uses:
-            own, dataset = use.factor.arguments[use.choice], reader.dataset
-            events = None if use.column else dataset.relation(use.factor.relation).events
-            column = (events or dataset).columns[own.column] if own and own.column else None
-            moved = replace(use, network=reader.network(use.factor.relation, use.values))
-            built.append(moved.build(None if column is None else use.argument(column)))
-        return replace(self, form=multiplied(self.label, built))
+        """On other data."""
+        uses = tuple(reader.usable(use.on(reader), self.order) for use in self.uses)
+        return replace(self, form=multiplied(self.label, [use.build() for use in uses]), uses=uses)
 
     @property
     def relations(self) -> set[str]:
         return {use.factor.relation for use in self.uses if use.factor.definition.reach}
+
+
+def columns_of(terms: Sequence[Term]) -> dict[str, Column]:
+    """The columns of the nodes, as these terms have them."""
+    return {use.column: use.source for term in terms for use in term.uses if use.column and use.source}
 
 
 def multiplied(label: str, built: Sequence[Form | Floats]) -> Form:

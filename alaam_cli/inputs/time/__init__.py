@@ -1,0 +1,1 @@
+"""Studies over time. Their nodes are people at times, and each tie joins two nodes of one time."""

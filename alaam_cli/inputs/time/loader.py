@@ -1,0 +1,149 @@
+"""Makes the dataset of a study over time. Its nodes are in the order of the times, and then of the people's ids."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Ints, rows_by_value
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.account import separated
+from alaam_cli.inputs.attributes import AttributeTable, join_tables
+from alaam_cli.inputs.config.settings import has_adoption_times
+from alaam_cli.inputs.dataset import Column, Dataset, Origin, Relation, match_name, overlaid, take_rows, without
+from alaam_cli.inputs.loader import Loader, Roster, as_relation, drops_outsiders
+from alaam_cli.inputs.matching import divide
+from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
+from alaam_cli.inputs.time.adoption import adoption_times, made_irreversible
+from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
+from alaam_cli.inputs.time.order import in_order
+from alaam_cli.inputs.time.panel import Panel
+from alaam_cli.inputs.time.tables import TIME, PanelTable, from_long, from_wide, repeated_over
+
+_ADOPTED = "\0adopted"  # whether a person has by then, under a name that no table's column has
+
+
+class PanelLoader:
+    """Reads a config that has `time`, or an outcome that is `adopted_at`."""
+
+    def __init__(self, loader: Loader) -> None:
+        self._loader, self._tables, self._notes = loader, loader.tables, loader.notes
+        self._time = loader.settings.get("time", {})
+        self._outcome = loader.settings["outcome"]
+        self._has_adoptions = has_adoption_times(loader.settings)
+
+    def from_files(self) -> Dataset:
+        return self._dataset(self._loader.read_tables(self._network_reader().first_listings)[0])
+
+    def from_objects(self, frame: Any) -> Dataset:
+        """A relation's graph may be a list with one for each time, or a dict of them by time."""
+        if frame is not None:
+            return self._dataset([self._tables.table_of_frame(frame)])
+        return self._dataset([self._tables.table_in(self._network_reader().first_listings(None), "the graph")])
+
+    def _network_reader(self) -> RelationReader:
+        return RelationReader(self._loader, "", {"file": ""} | self._loader.networks[""])
+
+    def _with_adoptions(self, people: AttributeTable) -> PanelTable:
+        options, name = self._tables.options, self._time.get("by", TIME)
+        rules = {column: own for column, own in options.get("keep", {}).items() if match_name(column, people.columns)}
+        kept = kept_nodes(people.columns, people.size, rules, [])
+        labels, places = adoption_times(people, kept, self._outcome, self._time.get("order", ()), self._notes)
+        if "columns" in self._time:
+            rows = from_wide(people, self._time | {"order": labels}, options.get("categorical", ()), self._notes)
+        else:
+            rows = repeated_over(people, labels, name, bool(match_name(name, options.get("categorical", ()))))
+        if len(rows.person) != len(labels) * people.size:
+            raise InputError(f"`time.columns` needs a column for each time: {first_few(labels, 12)}.", ("time",))
+        adopted = np.arange(len(labels)).repeat(people.size) >= places[rows.person]
+        return replace(rows, columns=overlaid(rows.columns, {_ADOPTED: Column(_ADOPTED, 1.0 * adopted)}))
+
+    def _rows(self, tables: list[AttributeTable]) -> tuple[PanelTable, Roster]:
+        """A row for each person and time, and the people."""
+        options, network = self._tables.options, self._loader.networks[""]
+        if self._tables.time:
+            rows = from_long(tables, self._tables.time, options.get("keep", {}), self._notes)
+            whole = AttributeTable(rows.people.source, len(rows.person), None, rows.columns)
+            return replace(rows, columns=self._tables.with_groups(whole).columns), Roster.in_order(rows.people, False)
+        people, parts = join_tables(tables), []
+        if people.index is None and "file" in network:
+            listings = self._network_reader().first_listings(people)
+            first = next(iter(listings.values())) if isinstance(listings, dict) and not people.scope else listings
+            parts = divide(first, str(network["file"]), people, [], drops_outsiders(network))
+        roster = self._loader.roster(parts, people)
+        if self._has_adoptions:
+            return self._with_adoptions(roster.table), roster
+        return from_wide(roster.table, self._time, options.get("categorical", ()), self._notes), roster
+
+    def _times(self, column: Column, kept: Bools) -> tuple[tuple[str, ...], Ints]:
+        """Those of the rows that are kept, in their order; and each row's place among them, or -1."""
+        values, which = np.unique(column.values, return_inverse=True)
+        labels = [column.label(value) for value in values.tolist()]
+        listed = self._time.get("order", ()) if self._tables.time else labels  # which the other tables have in order
+        times = in_order([labels[k] for k in np.unique(which[kept])], column.name, listed, column.codes)
+        self._notes += times.unevenness(column.name)
+        places = {label: place for place, label in enumerate(times.labels)}
+        return times.labels, np.array([places.get(label, -1) for label in labels])[which]
+
+    def _panel(self, rows: PanelTable, roster: Roster) -> tuple[Panel, Mapping[str, Column]]:
+        """The nodes, and their columns."""
+        kept = kept_nodes(rows.columns, len(rows.person), self._tables.options.get("keep", {}), self._notes)
+        if not kept.all():
+            self._notes.append(f"`keep` left out {counted((~kept).sum(), 'row')}, with their ties.")
+        times, time = self._times(rows.columns[rows.time_name], kept)
+        person = roster.numbers[rows.person]
+        order = np.lexsort([person, time])
+        order = order[kept[order]]
+        columns = take_rows(rows.columns, order)
+        recorded = make_outcome(columns, _ADOPTED if self._has_adoptions else self._outcome, self._notes)
+        panel = Panel(rows.time_name, times, roster.ids, person[order], time[order], recorded)
+        if self._has_adoptions or self._time.get("irreversible"):
+            has_first_time = (time[: roster.table.size] == 0).any()
+            panel = replace(made_irreversible(panel), from_start=bool(self._has_adoptions and has_first_time))
+        return panel, _with_ordered_times(without(columns, _ADOPTED), panel)
+
+    def _relations(
+        self, roster: Roster, attendance: Attendance, columns: Mapping[str, Column], panel: Panel
+    ) -> dict[str, Relation]:
+        relations = {}
+        for name, network in self._loader.networks.items():
+            with as_relation(name):
+                if "coordinates" in network:
+                    relations[name] = from_places(columns, panel, network, self._notes)
+                else:
+                    reader = RelationReader(self._loader, name, network)
+                    relations[name] = reader.over_time(roster, attendance, strict=not self._has_adoptions)
+        return relations
+
+    def _dataset(self, tables: list[AttributeTable]) -> Dataset:
+        rows, roster = self._rows(tables)
+        panel, columns = self._panel(rows, roster)
+        if len(panel.times) <= panel.first_modelled:
+            raise InputError(
+                f"There is only one time, {quoted(panel.times[0])}, and the first is conditioned on. Add later times, "
+                "or remove `time`.",
+                ("time",),
+            )
+        relations = self._relations(roster, Attendance.of(panel, _listed(rows, roster)), columns, panel)
+        options, name = self._tables.options, outcome_name(self._outcome)
+        adjusted = adjust(columns, options, name, self._notes)
+        origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.get("id", "id"))
+        notes, account = separated(list(dict.fromkeys(self._notes)))
+        network, ids = relations.pop(""), panel.node_names()
+        return Dataset(ids, network, adjusted, name, panel.outcome, notes, relations, account, origin, panel)
+
+
+def _listed(rows: PanelTable, roster: Roster) -> dict[str, Ints]:
+    """The people who have a row at each time, whether or not it is kept."""
+    column, person = rows.columns[rows.time_name], roster.numbers[rows.person]
+    values, which = np.unique(column.values, return_inverse=True)
+    return dict(zip(map(column.label, values.tolist()), (person[own] for own in rows_by_value(which)), strict=True))
+
+
+def _with_ordered_times(columns: Mapping[str, Column], panel: Panel) -> Mapping[str, Column]:
+    """If the column of times holds labels, its levels are put in their order."""
+    column = replace(columns[panel.column], caution=None)
+    if column.levels:
+        column = replace(column, values=panel.time.astype(float), levels=panel.times)
+    return overlaid(columns, {panel.column: column})

@@ -1,0 +1,96 @@
+"""Who each node of a study over time is, and when."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Ints
+
+ABSENT = -1  # the node of a person who has none at some time
+
+
+@dataclass(frozen=True)
+class Panel:
+    """People at times. Each array has an entry for each node."""
+
+    column: str  # that holds the times
+    times: tuple[str, ...]  # in their order
+    people: list[str]
+    person: Ints
+    time: Ints
+    recorded: Ints  # whether the person has the outcome then: 0, 1, or -1 where that is missing
+    irreversible: bool = False
+    from_start: bool = False  # nobody had the outcome before the first time, which is then modelled too
+    depth: int = 1  # how many times back the model looks
+
+    def node_names(self) -> list[str]:
+        endings = [f" at {self.column} {label}" for label in self.times]
+        return [self.people[who] + endings[when] for who, when in zip(self.person.tolist(), self.time, strict=True)]
+
+    def time_cells(self, times: Ints) -> list[Any]:
+        """For a table: whole numbers where all the times are, and else text."""
+        whole = all(label.lstrip("-").isdecimal() and label == str(int(label)) for label in self.times)
+        cells = list(map(int, self.times)) if whole else self.times
+        return [cells[time] for time in times.tolist()]
+
+    def keys(self, nodes: Ints) -> dict[str, list[Any]]:
+        ids = [self.people[person] for person in self.person[nodes].tolist()]
+        return {"id": ids, "time": self.time_cells(self.time[nodes])}
+
+    @cached_property
+    def previous(self) -> Ints:
+        """The same person's node at the time before, or ABSENT."""
+        order = np.lexsort([self.time, self.person])
+        follows = (np.diff(self.person[order]) == 0) & (np.diff(self.time[order]) == 1)
+        previous = np.full(len(order), ABSENT)
+        previous[order[1:][follows]] = order[:-1][follows]
+        return previous
+
+    def earlier(self, steps: int) -> Ints:
+        """The same person's node this many times before, or ABSENT if they were away at any time since.
+
+        In a study that runs from the start, the first time stands for those before it.
+        """
+        nodes = np.arange(len(self.time))
+        previous = np.where(self.from_start & (self.time == 0), nodes, self.previous)
+        for _ in range(min(steps, len(self.times))):
+            nodes = np.where(nodes == ABSENT, ABSENT, previous[nodes])
+        return nodes
+
+    def looking_back(self, depth: int) -> "Panel":
+        return replace(self, depth=depth)
+
+    @property
+    def first_modelled(self) -> int:
+        """The first time that is not conditioned on."""
+        return 0 if self.from_start else self.depth
+
+    @cached_property
+    def in_play(self) -> Bools:
+        """The nodes of the times that are modelled. Some of them may be held."""
+        return self.time >= self.first_modelled
+
+    @cached_property
+    def before(self) -> Ints:
+        """The outcome at the time before. It is -1 where that is missing, or the person was away."""
+        return np.where(self.previous == ABSENT, 0 if self.from_start else -1, self.recorded[self.previous])
+
+    @cached_property
+    def has_history(self) -> Bools:
+        """Whether the person was there at all the times that the model looks back to."""
+        return self.earlier(self.depth) != ABSENT
+
+    @cached_property
+    def modelled(self) -> Bools:
+        return self.has_history & (self.before != 1) if self.irreversible else self.has_history
+
+    @property
+    def outcome(self) -> Ints:
+        """What the statistics count. They count nothing at the times that are conditioned on.
+
+        Where the outcome is irreversible, it is adopting now. Who arrives with it is not known to have done that.
+        """
+        counted = self.in_play & (self.before == 0) if self.irreversible else self.in_play
+        return np.where(counted, self.recorded, 0).astype(np.int8)

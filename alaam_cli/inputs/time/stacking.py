@@ -1,0 +1,141 @@
+"""Puts networks and datasets side by side, with no ties between them; and takes some times out of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, starts
+from alaam_cli.inputs.dataset import Column, Columns, Dataset, Events, Relation, overlaid, take_rows
+from alaam_cli.inputs.time.order import following
+from alaam_cli.inputs.time.panel import Panel
+from alaam_cli.inputs.values import number
+
+
+def _stacked_columns(tables: Sequence[Mapping[str, Column]], sizes: Sequence[int]) -> Columns:
+    """The tables have the same levels. One that lacks a column has gaps in it."""
+
+    def column(name: str) -> Column:
+        parts = [table[name] for table in tables if name in table]
+        values = [
+            own[name].values if name in own else np.full(size, np.nan) for own, size in zip(tables, sizes, strict=True)
+        ]
+        problem = next(filter(None, (part.problem for part in parts)), None)
+        return replace(parts[0], values=np.concatenate(values), lines=None, problem=problem)
+
+    names = dict.fromkeys(name for table in {id(table): table for table in tables}.values() for name in table)
+    return Columns({name: partial(column, name) for name in names})
+
+
+def stacked_relation(relations: Sequence[Relation], sizes: Sequence[int]) -> Relation:
+    """One relation on all their nodes, of which they have these numbers. Each keeps events of its own."""
+    first_nodes = first_alters = starts(np.array(sizes))[:-1]
+    first, counts = relations[0], [len(relation.ties) for relation in relations]
+    events = None
+    if each := [relation.events for relation in relations if relation.events]:
+        event_counts = [len(own.ids) for own in each]
+        first_alters = starts(np.array(event_counts))[:-1]
+        columns = _stacked_columns([own.columns for own in each], event_counts)
+        events = Events([label for own in each for label in own.ids], columns)
+    shifts = np.column_stack([first_nodes, first_alters]).repeat(counts, axis=0)
+    ties = (np.concatenate([relation.ties for relation in relations]) + shifts).astype(np.int32)
+    values = _stacked_columns([relation.values for relation in relations], counts)
+    places = [relation.places for relation in relations if relation.places is not None]
+    return replace(first, ties=ties, values=values, events=events, places=np.concatenate(places) if places else None)
+
+
+def _with_used_events(relation: Relation) -> Relation:
+    if not relation.events:
+        return relation
+    used, numbers = np.unique(relation.ties[:, 1], return_inverse=True)
+    events = Events([relation.events.ids[event] for event in used], take_rows(relation.events.columns, used))
+    return replace(relation, ties=np.column_stack([relation.ties[:, 0], numbers]).astype(np.int32), events=events)
+
+
+def relation_among(relation: Relation, kept: Bools) -> Relation:
+    """On the nodes of some times, without the events and places of the others."""
+    places = None if relation.places is None else relation.places[kept]
+    return replace(_with_used_events(relation.among(kept)), places=places)
+
+
+def panel_of(dataset: Dataset) -> Panel:
+    assert dataset.panel
+    return dataset.panel
+
+
+def between(dataset: Dataset, first: int, last: int) -> Dataset:
+    """The study at these times and those between them."""
+    panel = panel_of(dataset)
+    kept = (panel.time >= first) & (panel.time <= last)
+    nodes = np.flatnonzero(kept)
+    smaller = replace(
+        panel,
+        times=panel.times[first : last + 1],
+        person=panel.person[nodes],
+        time=panel.time[nodes] - first,
+        recorded=panel.recorded[nodes],
+        from_start=panel.from_start and not first,
+    )
+    return replace(
+        dataset,
+        ids=[dataset.ids[node] for node in nodes.tolist()],
+        network=relation_among(dataset.network, kept),
+        relations={name: relation_among(relation, kept) for name, relation in dataset.relations.items()},
+        columns=take_rows(dataset.columns, nodes),
+        outcome=smaller.outcome,
+        panel=smaller,
+    )
+
+
+def _side_by_side(datasets: Sequence[Dataset], panel: Panel, ids: list[str]) -> Dataset:
+    sizes = [dataset.size for dataset in datasets]
+    relations = {
+        name: stacked_relation([dataset.relation(name) for dataset in datasets], sizes)
+        for name in ("", *datasets[0].relations)
+    }
+    columns = _stacked_columns([dataset.columns for dataset in datasets], sizes)
+    network = relations.pop("")
+    return replace(
+        datasets[0], ids=ids, network=network, relations=relations, columns=columns, outcome=panel.outcome, panel=panel
+    )
+
+
+def copies(dataset: Dataset, count: int) -> Dataset:
+    """As one study, in which each copy has people of its own."""
+    panel = panel_of(dataset)
+    present, person = np.unique(panel.person, return_inverse=True)
+    many = replace(
+        panel,
+        people=[panel.people[own] for own in present] * count,
+        person=(person + len(present) * np.arange(count)[:, None]).ravel(),
+        time=np.tile(panel.time, count),
+        recorded=np.tile(panel.recorded, count),
+    )
+    return _side_by_side([dataset] * count, many, dataset.ids * count)
+
+
+def _at_time(last: Dataset, label: str) -> Dataset:
+    """The last time's data, with its column of times moved on if that holds numbers."""
+    column = last.columns[panel_of(last).column]
+    if column.levels:
+        return last
+    mean, sd = column.standard or (0, 1)
+    moved = replace(column, values=np.full(last.size, (number(label) - mean) / sd))
+    return replace(last, columns=overlaid(last.columns, {column.name: moved}))
+
+
+def continued(dataset: Dataset, steps: int) -> Dataset:
+    """The times that the model looks back to, and then further ones, at which all is as at the last."""
+    panel = panel_of(dataset)
+    end, labels = len(panel.times) - 1, following(panel.times, steps)
+    recent, last = between(dataset, max(end + 1 - panel.depth, 0), end), between(dataset, end, end)
+    old, latest = panel_of(recent), panel_of(last)
+    longer = replace(
+        old,
+        times=(*old.times, *labels),
+        person=np.append(old.person, np.tile(latest.person, steps)),
+        time=np.append(old.time, len(old.times) + np.arange(steps).repeat(last.size)),
+        recorded=np.append(old.recorded, np.tile(latest.recorded, steps)),
+    )
+    return _side_by_side([recent, *(_at_time(last, label) for label in labels)], longer, longer.node_names())

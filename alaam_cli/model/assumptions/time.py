@@ -1,0 +1,106 @@
+"""What a model over time conditions on: its first times, and whoever has just arrived."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from alaam_cli.arrays import Bools
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import PREVIOUS, Dataset, Derived, match_name
+from alaam_cli.inputs.time.panel import ABSENT, Panel
+from alaam_cli.model.terms.lags import way_out_for_outcomes
+from alaam_cli.model.terms.spelling import times_looked_back
+from alaam_cli.model.terms.term import Term
+
+
+def looking_back(dataset: Dataset, settings: Settings) -> Dataset:
+    """With as many first times conditioned on as the config's lags need."""
+    if not (panel := dataset.panel):
+        return dataset
+    texts = (*settings["terms"], *settings.get("missing", {}).get("terms", ()))
+    needed = max(1, times_looked_back(texts, bool(match_name(PREVIOUS, dataset.relations))))
+    depth, key = settings.get("time", {}).get("condition_on", needed), ("time", "condition_on")
+    if depth < needed:
+        raise InputError(f"The lags look {needed} times back, so the first {needed} must be held, not {depth}.", key)
+    if depth >= len(panel.times) and not panel.from_start:
+        raise InputError(
+            f"Holding the first {counted(depth, 'time')} leaves none of the {len(panel.times)} to model. Use shorter "
+            "lags, or add times.",
+            key if depth > needed else ("terms",),
+        )
+    return dataset.with_panel(panel.looking_back(depth))
+
+
+def held_over_time(dataset: Dataset) -> Bools:
+    if not (panel := dataset.panel):
+        return np.zeros(dataset.size, bool)
+    if panel.irreversible and (unknown := panel.has_history & (panel.before < 0)).any():
+        raise InputError(
+            f"It is unknown whether {counted(unknown.sum(), 'node')} could still adopt: "
+            f"{dataset.name_nodes(unknown)}. The outcome is missing at the time before. "
+            f"{way_out_for_outcomes(dataset)}"
+        )
+    if not panel.modelled.any():
+        raise InputError(
+            f"Nobody{' who lacks the outcome' if panel.irreversible else ''} has a row at {panel.depth + 1} times "
+            "running, so there is nothing to model. Each person needs the same id at every time.",
+            ("time",),
+        )
+    return ~panel.modelled
+
+
+def _arrivals(panel: Panel, terms: Sequence[Term]) -> list[str]:
+    arrivals = int((panel.in_play & ~panel.has_history).sum())
+    if not arrivals:
+        return []
+    note = f"{counted(arrivals, 'node')} of people who had just joined or returned"
+    notes = [f"{note} are held: they count as contacts, and are not modelled."]
+    for term in terms:
+        for use in (use for use in term.uses if isinstance(use.source, Derived)):
+            if not use.is_a_column:
+                notes.append(f"{quoted(use.factor.labels[use.choice])} leaves out contacts who were not there before.")
+            elif term.order > 1:
+                notes.append(f"In {quoted(term.label)}, the lag counts as 0 for someone who was not there before.")
+    return notes
+
+
+def notes_on_time(panel: Panel, terms: Sequence[Term], modelled: Bools) -> list[str]:
+    first, last = panel.times[0], panel.times[-1]
+    people = len(np.unique(panel.person))
+    notes = [
+        f"{people:,} people at {counted(len(panel.times), 'time')}, from {panel.column} {first} to {last}. A node is a "
+        f"person at one time, and {modelled.sum():,} are modelled."
+    ]
+    if panel.from_start:
+        notes.append(f"Nobody is taken to have adopted before {panel.column} {first}.")
+    else:
+        notes.append(f"Conditioning on {panel.column} {first_few(panel.times[: panel.depth])}.")
+    if panel.irreversible:
+        adopting = int((panel.outcome[modelled] == 1).sum())
+        notes.append(f"What is modelled is adopting, among those who have not yet: there are {adopting:,} adoptions.")
+    return [*notes, *_arrivals(panel, terms)]
+
+
+def attendance(panel: Panel) -> list[str]:
+    """A line for each time: who is there, and whose outcome changes."""
+    stays = np.isin(np.arange(len(panel.time)), panel.previous)
+    now, before = panel.recorded, panel.before
+    counts = {
+        "present": np.ones(len(now), bool),
+        "with the outcome": now == 1,
+        "missing": now < 0,
+        "joined": (panel.previous == ABSENT) & (panel.time > 0),
+        "started": (now == 1) & (before == 0),
+        "stopped": (now == 0) & (before == 1),
+    }
+    by_time = {name: np.bincount(panel.time[own], minlength=len(panel.times)) for name, own in counts.items()}
+    by_time["left"] = np.bincount(panel.time[~stays] + 1, minlength=len(panel.times))
+    lines = []
+    for time, label in enumerate(panel.times):
+        always = ["present", "with the outcome"]
+        if time or panel.from_start:
+            always += ["started"] if panel.irreversible else ["started", "stopped"]
+        shown = (f"{own[time]:,} {name}" for name, own in by_time.items() if own[time] or name in always)
+        lines.append(f"At {panel.column} {label}: {', '.join(shown)}.")
+    return lines

@@ -1,0 +1,187 @@
+"""The columns of a study over time. A lag is a one-outcome term on an earlier time's data, and is then a column."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.dataset import Column, Dataset, Derived, match_name
+from alaam_cli.inputs.time.panel import ABSENT
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.terms.columns import NodeColumns
+from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
+from alaam_cli.model.terms.term import Use
+
+if TYPE_CHECKING:
+    from alaam_cli.model.terms.reader import TermReader
+
+OUTCOME = "outcome"  # inside a lag, the outcome as it is modelled
+
+History = Callable[[int], Ints]  # every node's outcome, as a lag of this many steps is to see it
+
+
+@dataclass(frozen=True)
+class EarlierOutcome(Derived):
+    """Inside a lag, whether each person has the outcome."""
+
+    follows_the_outcome: bool = True
+
+
+@dataclass(frozen=True)
+class Lagged(Derived):
+    """The product of `uses`, taken `steps` times before. Without any, it is the one column of labels in `made_of`.
+
+    It is 0 for someone who was not there then, and NaN where it needs a value that is missing.
+    """
+
+    uses: tuple[Use, ...] = ()
+
+
+class PanelColumns(NodeColumns):
+    """As the terms see them that are `back` times before the present, which is inside a lag unless that is 0."""
+
+    def __init__(self, dataset: Dataset, reader: "TermReader", back: int, history: History | None) -> None:
+        super().__init__(dataset)
+        self._panel, self._reader, self._back = panel_of(dataset), reader, back
+        self._history = history or (lambda _: self._panel.recorded)
+        self._lags = dict[str, Lagged]()  # by identity, so that two spellings are one column
+
+    def _is_the_outcome(self, name: str) -> bool:
+        return bool(self._back) and name.casefold() == OUTCOME
+
+    def has(self, name: str) -> bool:
+        return super().has(name) or is_lag(name) or self._is_the_outcome(name)
+
+    def explain_absence(self, text: str) -> None:
+        if text.casefold() == OUTCOME:
+            raise InputError(
+                "`outcome` is for use inside a lag, as in lag(outcome) or lag(alter_mean(outcome)). For contacts' "
+                "outcomes at the same time, use contagion."
+            )
+
+    def _outcome(self) -> EarlierOutcome:
+        recorded = self._history(self._back)
+        return EarlierOutcome(OUTCOME, np.where(recorded < 0, np.nan, recorded), identity=OUTCOME)
+
+    def _column_of_the_outcome(self) -> Column:
+        """Where it holds just 0 and 1, it is the outcome, and so follows that in a forecast."""
+        column = self.dataset.column(self.dataset.outcome_name)
+        recorded = np.where(self._panel.recorded < 0, np.nan, self._panel.recorded)
+        known = ~np.isnan(column.values)
+        is_plain = column.levels is None and np.array_equal(column.values[known], recorded[known])
+        return self._outcome() if is_plain else column
+
+    def find(self, name: str, as_labels: bool) -> Sequence[Column]:
+        if self._is_the_outcome(name):
+            return [self._outcome()]
+        if is_lag(name) and not super().has(name):
+            return self._lagged(name)
+        self.explain_absence("" if self.has(name) else name)
+        may_be_the_outcome = self._back and not self._panel.from_start
+        if may_be_the_outcome and match_name(name, [self.dataset.outcome_name]):
+            return [self._column_of_the_outcome()]
+        self._refuse_outcome(name, "For its earlier value, use lag(outcome); for its spread, contagion.")
+        return [self.dataset.column(name)]
+
+    def again(self, column: Column) -> Column:
+        if isinstance(column, Lagged):
+            return replace(column, values=self._values(column))
+        return self._outcome() if isinstance(column, EarlierOutcome) else super().again(column)
+
+    def nodes_with_levels(self, own_only: bool) -> Bools | slice:
+        return slice(None) if self._back else self._panel.modelled if own_only else self._panel.in_play
+
+    # Lags
+
+    def _product(self, lag: Lagged, history: History) -> Floats:
+        """At each node's own time."""
+        reader = self._reader.earlier(lag.steps, history)
+        if not lag.uses:
+            return reader.node_columns.again(lag.made_of[0]).values
+        values = np.ones(self.dataset.size)
+        for use in (use.on(reader) for use in lag.uses):
+            values = values * np.asarray(use.build())
+            if use.takes_labels and isinstance(use.source, Derived) and use.source.follows_the_outcome:
+                # A gap would pass for "neither the same nor different".
+                values[np.isin(self._panel.time, self._panel.time[np.isnan(use.source.values)])] = np.nan
+        return values
+
+    def _values(self, lag: Lagged) -> Floats:
+        earlier = self._panel.earlier(lag.steps)
+        values = np.where(earlier == ABSENT, 0, self._product(lag, self._history)[earlier])
+        if self._panel.from_start and lag.follows_the_outcome:
+            nobody = np.zeros(self.dataset.size, np.int8)
+            values = np.where(self._panel.time < lag.steps, self._product(lag, lambda _: nobody)[earlier], values)
+        return values
+
+    def _lag(self, name: str, steps: int, uses: tuple[Use, ...], labels: Column | None = None) -> Lagged:
+        """Of a product, or else of a column of `labels`."""
+        made_of = (labels,) if labels else tuple(use.source for use in uses if use.source and use.column)
+        inner = [use.identity for use in uses] or [made_of[0].name]
+        identity = f"lag({':'.join(sorted(inner))}, {steps})"
+        if identity not in self._lags:
+            follows = any(isinstance(column, Derived) and column.follows_the_outcome for column in made_of)
+            lag = Lagged(
+                name,
+                np.empty(0),
+                labels.levels if labels else None,
+                standard=made_of[0].standard if len(uses) == 1 and uses[0].is_a_column else None,
+                identity=identity,
+                steps=steps,
+                made_of=made_of,
+                follows_the_outcome=follows,
+                uses=uses,
+            )
+            self._lags[identity] = replace(lag, values=self._values(lag))
+        return self._lags[identity]
+
+    def _lagged(self, text: str) -> list[Lagged]:
+        """There are several where the term inside has dummies."""
+        inner, steps = parts_of_lag(text)
+        reader = self._reader.earlier(steps, self._history)
+        if reader.factors.is_column(inner):
+            first, *others = reader.node_columns.find(inner, as_labels=False)
+            if first.levels and not others:
+                return [self._lag(text, steps, (), first)]
+        products = reader.one_outcome_products(inner, text)
+        names = (text.replace(inner, label, 1) for label in products)
+        return [self._lag(name, steps, uses) for name, uses in zip(names, products.values(), strict=True)]
+
+    # Gaps
+
+    def usable(self, column: Column, as_labels: bool, own_only: bool) -> Column:
+        """A gap that the model does not need is filled. Inside a lag all are kept, so that they reach its value."""
+        gaps = np.isnan(column.values)
+        if self._back or not gaps.any():
+            return column
+        needed = gaps & (self._panel.modelled if own_only else self._panel.in_play)
+        if as_labels and not (isinstance(column, Derived) and column.follows_the_outcome):
+            self._note_gaps_in_labels(column, needed)
+            return column
+        if needed.any():
+            raise self._refuse_gaps(column, needed)
+        return replace(column, values=np.where(gaps, 0, column.values))
+
+    def _refuse_gaps(self, column: Column, needed: Bools) -> InputError:
+        if not isinstance(column, Lagged):
+            return self.dataset.refusal_of_gaps(column, needed)
+        source = next(own for own in column.origins() if np.isnan(own.values).any())
+        nodes = f"{counted(needed.sum(), 'node')}: {self.dataset.name_nodes(needed)}"
+        start = f"{quoted(column.name)} is unknown for {nodes}. It needs earlier values of"
+        if isinstance(source, EarlierOutcome) or match_name(source.name, [self.dataset.outcome_name]):
+            return InputError(f"{start} the outcome that are missing. {way_out_for_outcomes(self.dataset)}")
+        return InputError(
+            f"{start} {quoted(source.name)} that are missing. Fill those cells, or set `attributes.impute: "
+            f"{{{source.name}: {source.usual_filling}}}`."
+        )
+
+
+def way_out_for_outcomes(dataset: Dataset) -> str:
+    """Where one is missing at a time that a later one looks back to."""
+    return (
+        "Only the last time's can be sampled with the model. Fill the others in; or leave their rows out, so that "
+        f"those people count as away: list the values of {quoted(dataset.outcome_name)} under `attributes.keep`."
+    )
