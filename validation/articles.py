@@ -27,12 +27,13 @@ from validation.common import SHARED, Report
 
 SEEDS = range(1, 6)
 DRAWS, RECORDS = 256, 32  # in a batch
-MOST_NODE_DRAWS = 3e6  # nodes times draws, after which no further batch is begun
+MOST_NODE_DRAWS = 2e6  # nodes times draws, after which no further batch is begun
 LARGEST_SCORE = 0.15  # in posterior sds
 LARGEST_GAP = 4.5  # between a seed's mean and the others', in their errors
 WANTED_ERROR = 0.04  # of the score
-LARGE = 2000  # nodes. Ladders take too long on a larger network
-PLAIN_BURN_IN, PLAIN_THIN = 500, 8  # sweeps
+PATIENCE = 300  # scans a rung, in which ladders must renew their states
+LARGE = 1500  # nodes. Ladders take too long on a larger network
+PLAIN_BURN_IN, PLAIN_THIN = 1000, 16  # sweeps
 
 
 def expected_statistics(model: Model, thetas: np.ndarray, stream: Stream) -> np.ndarray:
@@ -46,7 +47,7 @@ def expected_statistics(model: Model, thetas: np.ndarray, stream: Stream) -> np.
         return chains.record(RECORDS, PLAIN_THIN)[0].mean(axis=0)
     heats = space_rungs(simulator, thetas, reference, starts, jumps, stream.child("rungs"))
     ladders = Ladders(simulator, thetas, reference, heats, starts, jumps, stream.child("ladders"))
-    ladders.burn_in(30 * len(heats))
+    assert ladders.burn_in(PATIENCE * len(heats)), "the ladders have not forgotten their starts"
     return ladders.record(RECORDS, 8, 1).statistics.mean(axis=0)
 
 
