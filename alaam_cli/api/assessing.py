@@ -12,14 +12,12 @@ from alaam_cli.assess import deviance, gof
 from alaam_cli.assess import evidence as marginal
 from alaam_cli.assess import sensitivity as mnar
 from alaam_cli.assess.fitted import Fitted, require_alaam, require_comparable
-from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass, simulated_table
 from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.engines import requested_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import Prior, scaled_prior
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.table import Result, Table, stack
 
 
@@ -116,10 +114,13 @@ def goodness_of_fit(
     average: bool = False,
     scale: float | None = None,
     by_group: bool = False,
+    by_time: bool = False,
 ) -> Table:
     fitted = [text for run in runs for text in run.record.settings["terms"]] if len(runs) > 1 else []
     if by_group and (average or not all(run.record.model.groups for run in runs)):
         raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
+    if by_time and (average or by_group or not all(run.record.dataset.panel for run in runs)):
+        raise InputError("--by-time needs runs over time, and goes with neither --average nor --by-group.")
     chosen = [
         [(fit, gof.choose_statistics(fit, run.record.settings["terms"], statistics, fitted)) for fit in run.fits]
         for run in runs
@@ -130,15 +131,17 @@ def goodness_of_fit(
 
     def assess(k: int) -> Result:
         run, workers, notes = examined(runs[k], context), context.workers, []
-        if run.record.model.groups:
+        parts = {"groups": gof.fit_by_group} if run.record.model.groups else {}
+        parts |= {"times": gof.fit_by_time} if run.record.dataset.panel else {}
+        for kind, fit_by_part in parts.items():
             with workers.progress.stage("", 0.3):
-                table = gof.fit_by_group(chosen[k], count, run.stream(context, "gof").child("groups"), workers)
-            store(run, context, gof_groups=Result(on_its_draws(run, table.led_by("run", run.name))))
-            notes = table.notes[:1]
+                table = fit_by_part(chosen[k], count, run.stream(context, "gof").child(kind), workers)
+            store(run, context, **{f"gof_{kind}": Result(on_its_draws(run, table.led_by("run", run.name)))})
+            notes += table.notes[:1]
         result = gof.goodness_of_fit(chosen[k], count, run.stream(context, "gof"), workers)
         result = replace(result, table=on_its_draws(run, result.table.led_by("run", run.name).annotated(notes)))
         store(run, context, gof=result)
-        return run.record.results["gof_groups"] if by_group else result
+        return run.record.results["gof_groups" if by_group else "gof_times" if by_time else "gof"]
 
     with continuing("gof", runs, context, list(statistics), count, average, scale):
         with context.workers.progress.stage("", 0.5 if average else 0):
@@ -169,17 +172,12 @@ def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
 
 
 def _simulated(
-    fits: Sequence[Fitted], terms: Sequence[str] | None, count: int, stream: Stream, context: Context
+    fits: Sequence[Fitted], texts: Sequence[str], statistics: bool, count: int, stream: Stream, context: Context
 ) -> Table:
-    """The data sets share the draws."""
+    """The data sets share the draws. `texts` are the model's terms."""
     counts = np.bincount(np.arange(count) % len(fits)).tolist()
-    return simulated_table([
-        (
-            Predictive(fit, own, stream.child(k) if k else stream, context.workers),
-            None if terms is None else TermReader(fit.model.dataset).read(terms, ()),
-        )
-        for k, (fit, own) in enumerate(zip(fits, counts, strict=False))
-    ])  # fmt: skip
+    streams = [stream.child(k) if k else stream for k in range(len(counts))]
+    return simulated_table(list(zip(fits, counts, streams, strict=False)), texts, statistics, context.workers)
 
 
 def simulate_at(
@@ -194,9 +192,9 @@ def simulate_at(
     for k, model in enumerate(models):
         point, notes = point_mass(model, theta, count, stream.child("groups", k))
         fits.append(Fitted.unfitted(model, point, engine))
-    return _simulated(fits, settings["terms"] if statistics else None, count, stream, context).annotated(notes)
+    return _simulated(fits, settings["terms"], statistics, count, stream, context).annotated(notes)
 
 
 def simulate_posterior(run: OpenRun, count: int, statistics: bool, context: Context) -> Table:
-    terms = run.record.settings["terms"] if statistics else None
-    return on_its_draws(run, _simulated(run.fits, terms, count, run.stream(context, "simulate"), context))
+    terms, stream = run.record.settings["terms"], run.stream(context, "simulate")
+    return on_its_draws(run, _simulated(run.fits, terms, statistics, count, stream, context))

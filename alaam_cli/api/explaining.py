@@ -4,9 +4,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import (
@@ -22,17 +19,23 @@ from alaam_cli.api.opening import (
 from alaam_cli.assess.fitted import Fitted, require_alaam
 from alaam_cli.assess.meaning import loo as leaving
 from alaam_cli.assess.meaning import scenarios
-from alaam_cli.assess.meaning.denoising import figures
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
+from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
+from alaam_cli.assess.time.changes import shares_over_time
+from alaam_cli.assess.time.forecast import forecast, future_of
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import separated
+from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
+from alaam_cli.inputs.time.scenario import PanelScenarioReader
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, stack
 
-_DECIMALS = 6  # of a node's probability, which is computed in single precision
+_GIVEN_THE_PAST = "Each time is predicted from the observed outcomes before it. For later times, use --steps."
+_FORECAST_IN_A_REPORT = 3  # steps
 _OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node's own observed outcome is not used."
 
 
@@ -76,58 +79,71 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
     return results["effects_curve" if curve else "effects"].table
 
 
-def _node_table(keys: dict[str, list[Any]], predictions: Sequence[scenarios.Prediction]) -> Table:
-    probability, low, high, mcse, baseline = scenarios.mixed(predictions)
-    figures = {
-        "probability": probability,
-        "q2.5": low,
-        "q97.5": high,
-        "baseline": baseline,
-        "difference": probability - baseline,
-        "mcse": mcse,
-    }
-    rounded = {name: np.round(values, _DECIMALS).tolist() for name, values in figures.items()}
-    return Table(keys | rounded, "Probabilities")
+def _total_notes(table: Table) -> list[str]:
+    """Over time, they are for the last time."""
+    rows = table.rows()
+    when = f" at {rows[-1]['time']}" if "time" in table.columns else ""
+    notes = [
+        f"Expected number with the outcome{when}, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} "
+        f"to {row['q97.5']:,.2f}; mcse {row['mcse']:.2g})."
+        for row in rows
+        if row.get("time") == rows[-1].get("time")
+    ]
+    if "count_q2.5" in table.columns:
+        notes.append("`count_q2.5` to `count_q97.5` is the wider range in which the number itself should fall.")
+    return notes
 
 
-def _total_table(predictions: Sequence[scenarios.Prediction]) -> Table:
-    samples = zip(*(prediction.totals for prediction in predictions), strict=True)
-    rows = [{"total": name} | figures(own) for name, own in zip(scenarios.TOTALS, samples, strict=False)]
-    return Table.from_rows(rows, "Expected number with the outcome")
+def _scenario_reader(
+    record: Record, fit: Fitted, terms: Sequence[Term], dataset: Dataset, steps: int
+) -> ScenarioReader:
+    columns = [name for term in terms for name in term.table_columns]
+    if dataset.panel:
+        return PanelScenarioReader(fit.model.dataset, dataset, steps, record.settings, columns, record.notes)
+    return ScenarioReader(record.dataset, record.settings, columns, record.notes)
 
 
-def _total_note(row: dict[str, Any]) -> str:
-    return (
-        f"Expected number with the outcome, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} to "
-        f"{row['q97.5']:,.2f}; mcse {row['mcse']:.2g})."
-    )
-
-
-def predict(run: OpenRun, sources: Sources, draws: int | None, total: bool, context: Context) -> Table:
-    """Each node's probability, or the `total` expected; under the scenario that the sources give, if any."""
-    warn_of_obstacles([run], context, "predict", "predict_total")
-    run = examined(run, context)
+def _predicted(
+    run: OpenRun, sources: Sources, draws: int | None, steps: int | None, context: Context
+) -> dict[str, Result]:
     studies, records, notes = _studies(run, "predict"), run.record.parts or [run.record], list[str]()
 
-    def of_data_set(index: int) -> scenarios.Prediction:
+    def of_data_set(index: int) -> Prediction:
         fit, terms = studies[index]
-        record, columns = records[index], [name for term in terms for name in term.columns]
-        reader = ScenarioReader(record.dataset, record.settings, columns, record.notes)
+        dataset = fit.model.dataset if steps is None else future_of(fit.model, terms, steps)
+        reader = _scenario_reader(records[index], fit, terms, dataset, steps or 0)
         scenario = reader.read(sources) if sources else None
         if index == 0:
             notes.extend(separated(reader.notes)[0])
         stream = run.stream(context, "predict").child(index)
+        if steps:
+            return forecast(fit, terms, dataset, steps, scenario, draws, stream, context.workers)
         return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
 
     found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
-    tables = {"predict": _node_table(run.record.dataset.keys(), found), "predict_total": _total_table(found)}
+    tables = {"predict": node_table(found), "predict_total": total_table(found)}
     caveats = (CAVEAT,) if sources else ()
-    notes += [*map(_total_note, tables["predict_total"].rows()), _OWN_OUTCOME_UNUSED, *found[0].notes, *caveats]
+    notes += _total_notes(tables["predict_total"])
+    if not steps:
+        notes += [_OWN_OUTCOME_UNUSED, *([_GIVEN_THE_PAST] if run.record.dataset.panel else ())]
+    notes += [*found[0].notes, *caveats]
     problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))
-    results = {
+    return {
         kind: Result(on_its_draws(run, replace(table, footnotes=caveats).annotated(notes, problems)))
         for kind, table in tables.items()
     }
+
+
+def predict(
+    run: OpenRun, sources: Sources, draws: int | None, total: bool, context: Context, steps: int | None = None
+) -> Table:
+    """Each node's probability, or the `total` expected; under the scenario that the sources give, if any.
+
+    With `steps`, it is a forecast for that many times past the last.
+    """
+    warn_of_obstacles([run], context, "predict", "predict_total")
+    run = examined(run, context)
+    results = _predicted(run, sources, draws, steps, context)
     store(run, context, **results)
     return results["predict_total" if total else "predict"].table
 
@@ -164,6 +180,18 @@ def compare(runs: Sequence[OpenRun], names: Sequence[str]) -> Table:
     return side_by_side(dict(zip(names or _headings(runs), (run.record for run in runs), strict=True)))
 
 
+def _over_time(run: OpenRun, context: Context) -> dict[str, Result]:
+    """For the page alone: the shares at each time, and the run's forecast, or else a short one."""
+    results = {"shares": Result(shares_over_time(run.fits[0], run.stream(context, "shares"), context.workers))}
+    stored = run.record.results.get("predict_total")
+    if stored and "count_q2.5" in stored.table.columns:
+        return results | {"forecast": stored}
+    for steps in (_FORECAST_IN_A_REPORT, 1):
+        with suppress(InputError):  # some lags allow only one step, and a gap may allow none
+            return results | {"forecast": _predicted(run, Sources(), None, steps, context)["predict_total"]}
+    return results
+
+
 def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: Context, force: bool) -> Table:
     """Effects that a run does not hold are computed for the page alone."""
     from alaam_cli.report.saving import check_page, write_report
@@ -177,6 +205,8 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
                 run = examined(run, context)
                 if "effects" not in run.record.results:
                     run.record.results.update(_effects(run, (), None, context))
+            if run.record.dataset.panel:
+                run.record.results.update(_over_time(run, context))
         return run
 
     check_page(page, force)

@@ -115,7 +115,7 @@ def store_update(run: OpenRun, context: Context, update: Update) -> None:
 def continuing(command: str, runs: Sequence[OpenRun], context: Context, *options: object) -> Iterator[None]:
     """The same command then continues an interrupted one, and gives what an unbroken one would."""
     context.workers.progress.advance(0.1)  # for reading the runs
-    kinds = ["gof", "gof_groups"] if command == "gof" else [command]
+    kinds = ["gof", "gof_groups", "gof_times"] if command == "gof" else [command]
     warn_of_obstacles(runs, context, *kinds)
     if runs[0].path is None:
         yield

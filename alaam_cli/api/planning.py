@@ -23,6 +23,11 @@ def power(study: Study, theta: Mapping[str, float], replicates: int, context: Co
             "`power` does not apply to `model: lnam`, whose parameters have no statistics that could keep their "
             "observed values. Use `model: alaam`, or `simulate` and `fit` in a loop."
         )
+    if model.dataset.panel and (model.missingness.labels or model.missingness.phi):
+        raise InputError(
+            "`power` over time needs outcomes that are missing at random: a mechanism would also put gaps at times "
+            "that the lags need. Set `missing.mechanism: mar`."
+        )
     if replicates < 2:
         raise InputError("`power` needs at least 2 replicates.")
     with study.config.locating_errors():
@@ -36,4 +41,4 @@ def power(study: Study, theta: Mapping[str, float], replicates: int, context: Co
         studies = SimulatedStudies(model, study.config.settings, choice, truth.point, replicates, stream, workers)
     estimates = workers.map(studies.fit, range(replicates), stage="Fitting")
     table = power_table(model.labels, truth.point, estimates)
-    return table.annotated(truth.notes, [*truth.problems, *studies.problems])
+    return table.annotated([*truth.notes, *studies.notes], [*truth.problems, *studies.problems])

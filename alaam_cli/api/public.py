@@ -135,13 +135,14 @@ class Run:
         statistics: Sequence[str] = (),
         draws: int | None = None,
         by_group: bool = False,
+        by_time: bool = False,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        return _frame(
-            assessing.goodness_of_fit(self._with(others), statistics, draws, context, by_group=by_group), context
-        )
+        runs = self._with(others)
+        table = assessing.goodness_of_fit(runs, statistics, draws, context, by_group=by_group, by_time=by_time)
+        return _frame(table, context)
 
     def dic(
         self,
@@ -208,14 +209,18 @@ class Run:
         network: "PathLike | nx.Graph | None" = None,
         hold: "PathLike | Mapping[Any, int] | pd.DataFrame | None" = None,
         total: bool = False,
+        steps: int | None = None,
         draws: int | None = None,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
-        """Each node's probability, or with `total` the number expected. `hold` gives outcomes by id."""
+        """Each node's probability, or with `total` the number expected. `hold` gives outcomes by id.
+
+        With `steps`, it is a forecast for that many times past the last.
+        """
         context = _context(jobs, seed)
         given = (Path(part) if isinstance(part, str | os.PathLike) else part for part in (attributes, network, hold))
-        return _frame(explaining.predict(self._run, Sources(*given), draws, total, context), context)
+        return _frame(explaining.predict(self._run, Sources(*given), draws, total, context, steps), context)
 
     def loo(
         self,

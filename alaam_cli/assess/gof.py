@@ -14,8 +14,11 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.joint import joint_fit
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import GroupStatistics, statistics
+from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.terms.catalogue import STANDARD_STATISTICS
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
@@ -38,6 +41,7 @@ def choose_statistics(
     for text in STANDARD_STATISTICS[fit.model.dataset.network.kind]:
         with suppress(InputError):  # a network may have too many triangles or cycles to count
             terms += reader.read([text], ())
+    terms += statistics_of_change(fit.model, reader)
     for text in asked:
         terms += reader.read([text], ())
     for text in of_other_runs:
@@ -170,6 +174,8 @@ def _remarks(predictives: Sequence[Predictive]) -> tuple[list[str], list[str]]:
     notes = [f"{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}."]
     if any(len(part.model.missing) for part in predictives):
         notes.append("Each replicate is compared with its own draw's imputation; `observed` is their mean.")
+    if predictives[0].model.dataset.panel:
+        notes.append("Each time is simulated given the observed outcomes before it.")
     if len(predictives) > 1:
         notes.append("Each replicate is compared with its own data set; `observed` is their mean.")
     return notes, list(dict.fromkeys(problem for part in predictives for problem in part.problems))
@@ -188,30 +194,46 @@ def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream,
 
 
 def fit_by_group(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Table:
-    """A row for each group and statistic. A group is named by its joint measure, since it has many statistics."""
-    model, terms = studies[0][0].model, studies[0][1]
-    assert model.groups
-    names, summaries = model.groups.names, [GroupStatistics(own, fit.model, workers) for fit, own in studies]
+    groups = [fit.model.groups for fit, _ in studies if fit.model.groups]
+    return _fit_by_part(studies, groups, "group", count, stream, workers)
+
+
+def fit_by_time(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Table:
+    panel = panel_of(studies[0][0].model.dataset)
+    table = _fit_by_part(studies, [times_as_groups(fit.model) for fit, _ in studies], "time", count, stream, workers)
+    times = np.array(list(map(panel.times.index, table.columns["time"])))
+    return replace(table, columns=table.columns | {"time": panel.time_cells(times)})
+
+
+def _fit_by_part(
+    studies: Sequence[Study], parts: Sequence[Groups], noun: str, count: int | None, stream: Stream, workers: Workers
+) -> Table:
+    """A row for each part of the study and each statistic. `parts` has each data set's, and `noun` says what they are.
+
+    A part is named by its joint measure, since it has many statistics.
+    """
+    model, terms, names = studies[0][0].model, studies[0][1], parts[0].names
+    summaries = [GroupStatistics(own, groups, workers) for (_, own), groups in zip(studies, parts, strict=True)]
     usable = sorted(set.intersection(*(set(summary.places) for summary in summaries)))
     most = int(np.clip(_GROUP_VALUES / len(names) / len(usable), *_GROUP_REPLICATES))
     chosen = [summary.only(usable) for summary in summaries]
     both, predictives = _replicate([fit for fit, _ in studies], chosen, min(count or most, most), stream, workers)
     labels, in_model = [terms[k].label for k in usable], [k < len(model.terms) for k in usable]
     columns: dict[str, Any] = {
-        "group": [name for name in names for _ in usable],
+        noun: [name for name in names for _ in usable],
         "statistic": labels * len(names),
         "in_model": in_model * len(names),
     } | _figures(both[:, 0], both[:, 1], labels, in_model, len(studies))
     joint, distance = (np.array(columns[name][:: len(usable)]) for name in ("joint_p_value", "mahalanobis"))
     poor = [names[k] for k in np.lexsort([-distance, joint]) if joint[k] < POOR_BELOW]
     note = (
-        f"Poor fit (joint p < {POOR_BELOW}) in {len(poor)} of {counted(len(names), 'group')}, where chance would give "
+        f"Poor fit (joint p < {POOR_BELOW}) in {len(poor)} of {counted(len(names), noun)}, where chance would give "
         f"up to {POOR_BELOW * len(names):.1f}. The worst first: {first_few(poor, 20)}."
         if poor
-        else "No group fits poorly on its statistics together."
+        else f"No {noun} fits poorly on its statistics together."
     )
     notes, problems = _remarks(predictives)
-    return Table(columns, "Goodness of fit by group", [note, *notes], problems)
+    return Table(columns, f"Goodness of fit by {noun}", [note, *notes], problems)
 
 
 def average(results: Sequence[Result], probabilities: Floats) -> Result:

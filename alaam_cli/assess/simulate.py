@@ -1,20 +1,25 @@
 """Simulated outcomes or their statistics, as a table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Floats
+from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import statistics
+from alaam_cli.assess.time.trajectories import SimulatedPanels
 from alaam_cli.errors import WARNING, InputError, first_few
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.model import Model
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Table, column_names
+from alaam_cli.workers import Workers
 
 _MOST_CELLS = 200_000_000
 
@@ -45,21 +50,46 @@ def point_mass(model: Model, theta: Mapping[str, float], count: int, stream: Str
     return Posterior(point[None, None], np.zeros((1, 1, len(model.missing)), np.uint8)), notes
 
 
-def simulated_table(sources: Sequence[tuple[Predictive, Sequence[Term] | None]]) -> Table:
-    """From each data set in turn. With terms, a row of statistics for each draw; without, one of outcomes a node."""
-    (first, terms), count = sources[0], sum(predictive.count for predictive, _ in sources)
-    if terms is None and count * first.model.dataset.size > _MOST_CELLS:
+@dataclass(frozen=True)
+class _Simulated:
+    values: np.ndarray  # a row for each draw: of outcomes, or of statistics
+    method: str
+    notes: list[str]
+    problems: list[str]
+
+
+def _at_one_time(fit: Fitted, terms: Sequence[Term], count: int, stream: Stream, workers: Workers) -> _Simulated:
+    """Gives the statistics of the terms, if there are any."""
+    predictive = Predictive(fit, count, stream, workers)
+    values = predictive.summarised(lambda _, outcomes: statistics(terms, outcomes, workers) if terms else outcomes)
+    return _Simulated(values, predictive.method, [], predictive.problems)
+
+
+def simulated_table(
+    sources: Sequence[tuple[Fitted, int, Stream]], texts: Sequence[str], as_statistics: bool, workers: Workers
+) -> Table:
+    """Some draws from each data set: a row of outcomes for each node, or one of statistics for each draw."""
+    model, count = sources[0][0].model, sum(own for _, own, _ in sources)
+    if not as_statistics and count * model.dataset.size > _MOST_CELLS:
         raise InputError(f"That is over {_MOST_CELLS:,} outcomes to print. Ask for fewer --draws, or for --statistics.")
 
-    def draw(source: tuple[Predictive, Sequence[Term] | None]) -> np.ndarray:
-        predictive, own = source
-        return predictive.summarised(lambda _, outcomes: statistics(own, outcomes, first.workers) if own else outcomes)
+    def draw(source: tuple[Fitted, int, Stream]) -> _Simulated:
+        fit, own, stream = source
+        dataset = fit.model.dataset
+        terms = TermReader(dataset).read(texts, ()) if as_statistics or dataset.panel else []
+        if not dataset.panel:
+            return _at_one_time(fit, terms, own, stream, workers)
+        panels = SimulatedPanels(fit, terms, own, stream, workers)
+        values = np.array(list(panels.statistics(terms))) if as_statistics else panels.recorded
+        return _Simulated(values, panels.method, panels.notes, panels.problems)
 
-    values = np.concatenate(first.workers.map(draw, sources, stage="", side_by_side=False))
-    if terms is None:
-        columns = first.model.dataset.keys() | {f"draw_{k}": row for k, row in enumerate(values.tolist(), 1)}
-    else:
-        names = column_names([term.label for term in terms])
+    found = workers.map(draw, sources, stage="", side_by_side=False)
+    values = np.concatenate([own.values for own in found])
+    if as_statistics:
+        names = column_names(model.terms)
         columns = {"draw": list(range(1, count + 1))} | dict(zip(names, values.T.tolist(), strict=True))
-    problems = list(dict.fromkeys(problem for predictive, _ in sources for problem in predictive.problems))
-    return Table(columns, "Simulated", [f"{count:,} simulated draws, by {first.method}."], problems)
+    else:
+        cells = np.where(values < 0, None, values) if values.min() < 0 else values  # type: ignore[call-overload]
+        columns = model.dataset.keys() | {f"draw_{k}": row for k, row in enumerate(cells.tolist(), 1)}
+    problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
+    return Table(columns, "Simulated", [f"{count:,} simulated draws, by {found[0].method}.", *found[0].notes], problems)

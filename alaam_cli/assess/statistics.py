@@ -9,7 +9,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack
-from alaam_cli.model.model import Model
+from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers, chunks
 
@@ -34,19 +34,21 @@ def statistics(terms: Sequence[Term], outcomes: np.ndarray, workers: Workers) ->
 class GroupStatistics:
     """Each group's share of the statistics. `places` leaves out a term with too many pairs to be shared out."""
 
-    def __init__(self, terms: Sequence[Term], model: Model, workers: Workers) -> None:
-        assert model.groups
-        self._count, self._workers, self._shares = len(model.groups), workers, {}
+    def __init__(self, terms: Sequence[Term], groups: Groups, workers: Workers) -> None:
+        self._count, self._workers, self._shares = len(groups), workers, {}
         for place, term in enumerate(terms):
             with suppress(InputError):
-                self._shares[place] = term.form.parts(model.groups.member)
+                self._shares[place] = term.form.parts(groups.member)
         self.places = list(self._shares)
+        self._at_zero = [term.form.at_zero(groups.member, len(groups)) for term in terms]
 
     def only(self, places: Sequence[int]) -> Summary:
         """Gives (row of outcomes, group, statistic) values."""
 
         def of_masks(masks: np.ndarray) -> Floats:
-            shares = [sum(part.values(masks, self._count) for part in self._shares[k]) for k in places]
+            shares = [
+                sum(part.values(masks, self._count) for part in self._shares[k]) + self._at_zero[k] for k in places
+            ]
             return np.stack(shares, axis=2, dtype=np.float32)
 
         return lambda outcomes: _on_masks(of_masks, outcomes, self._workers)

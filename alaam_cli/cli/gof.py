@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.option("--average", is_flag=True, help="Also mix the runs by their posterior probabilities.")
 @click.option("--lambda", "scale", type=float, help="With --average: weigh by the evidence under this scaled prior.")
 @click.option("--by-group", is_flag=True, help="Print a row for each group and statistic instead.")
+@click.option("--by-time", is_flag=True, help="Print a row for each time and statistic instead.")
 def command(
     context: Context,
     runs: tuple[Path, ...],
@@ -29,9 +30,10 @@ def command(
     average: bool,
     scale: float | None,
     by_group: bool,
+    by_time: bool,
 ) -> Table:
     """Check the fit against posterior predictive draws."""
     from alaam_cli.api.assessing import goodness_of_fit
     from alaam_cli.api.opening import open_runs
 
-    return goodness_of_fit(open_runs(runs), statistics, draws, context, average, scale, by_group)
+    return goodness_of_fit(open_runs(runs), statistics, draws, context, average, scale, by_group, by_time)

@@ -18,8 +18,11 @@ if TYPE_CHECKING:
 @click.option("--network", type=PATH, metavar="FILE", help="Other ties among the same nodes.")
 @click.option("--hold", type=PATH, metavar="FILE", help="A table id,outcome of nodes whose outcome is set.")
 @click.option("--total", is_flag=True, help="Print the expected number with the outcome instead.")
+@click.option("--steps", type=click.IntRange(1, 10_000), metavar="K", help="Forecast K times past the last.")
 @draws_option
-def command(context: Context, run: Path, total: bool, draws: int | None, **files: Path | None) -> Table:
+def command(
+    context: Context, run: Path, total: bool, steps: int | None, draws: int | None, **files: Path | None
+) -> Table:
     """Give each node's probability, in the data or a scenario.
 
     Files are read as the fit's were, with the same levels, centres and scales.
@@ -28,4 +31,4 @@ def command(context: Context, run: Path, total: bool, draws: int | None, **files
     from alaam_cli.api.opening import open_runs
     from alaam_cli.inputs.scenario import Sources
 
-    return predict(open_runs([run])[0], Sources(**files), draws, total, context)
+    return predict(open_runs([run])[0], Sources(**files), draws, total, context, steps)

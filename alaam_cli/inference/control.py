@@ -399,6 +399,18 @@ class Auxiliary:
     LARGE_SIZE = 10_000  # nodes, above which a glance chooses the first sweeps, since each is dear [trial]
 
 
+class Forecasts:
+    """Simulating a study forwards, with many copies of the network side by side."""
+
+    OUTCOMES = 2_000_000  # of nodes, that a forecast simulates unless the user says how many draws [trial]
+    TRAJECTORIES = (256, 32768)  # the fewest and the most of those [bound]
+    NODES_AT_A_TIME = 2**15  # of all copies. More have less overhead, and wait longer for their slowest [trial]
+    STRETCHES = (12, 20, 32, 64, 128, 256, 512)  # sweeps, each of which comes before the last [trial]
+    STRETCHES_BEFORE_ELIMINATION = 3  # [trial]
+    MOST_ENTRIES = 2**24  # of that elimination's tables [bound]
+    MOST_APART = 2e-4  # the share of outcomes that may depend on their start, which bounds the bias [theory]
+
+
 class Mle:
     """Maximum likelihood by simulation."""
 

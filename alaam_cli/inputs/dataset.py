@@ -282,6 +282,11 @@ class Dataset:
     def directed(self) -> bool:
         return self.network.directed
 
+    @property
+    def recorded(self) -> Ints:
+        """Whether each node has the outcome. Over time that may differ from `outcome`, which is what is modelled."""
+        return self.panel.recorded if self.panel else self.outcome
+
     def relation(self, name: str) -> Relation:
         """Without a name, the network itself. Over time, a name that ends in PREVIOUS has the time before's ties."""
         if not name or name in self.relations:

@@ -16,14 +16,14 @@ from alaam_cli.inputs.attributes import AttributeTable, parse_table
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name
-from alaam_cli.inputs.headers import ROW_NAMES
+from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.loader import A_GRAPH, Loader
 from alaam_cli.inputs.recoding import make_outcome
 from alaam_cli.inputs.scenario_keys import LAYOUT, with_the_fits_keys
 from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
 
-_NOT_OF_A_FILE = ("events", "coordinates", "radius", "nearest", "metric")
+_NOT_OF_A_FILE = ("events", "coordinates", "radius", "nearest", "metric", "time")
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,36 @@ def _on_its_scale(given: Column, own: Column, source: str, fitted_notes: Sequenc
 class ScenarioReader:
     """`used` names the columns that the terms use, and `fitted_notes` are the run's."""
 
-    def __init__(self, dataset: Dataset, settings: Settings, used: Sequence[str], fitted_notes: Sequence[str]) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        settings: Settings,
+        used: Sequence[str],
+        fitted_notes: Sequence[str],
+        people: Dataset | None = None,
+    ) -> None:
+        """A scenario's ids are those of the `people`, who by default are the dataset's nodes."""
         self.dataset, self.settings, self.fitted_notes, self.notes = dataset, settings, fitted_notes, list[str]()
+        self._people = people or dataset
         self.networks = {"": settings["network"]} | settings.get("relations", {})
         places = [name for network in self.networks.values() for name in network.get("coordinates", ())]
         self.used = list(dict.fromkeys([*used, *(match_name(name, dataset.columns) or name for name in places)]))
-        self.index, self.options = IdIndex(Labels.of(dataset.ids)), settings.get("attributes", {})
-        self.group = match_name(settings.get("groups", {}).get("by", ""), dataset.columns)
+        self.index, self.options = IdIndex(Labels.of(self._people.ids)), settings.get("attributes", {})
+        self.group = match_name(self._loader(self.options, []).tables.group or "", dataset.columns)
+
+    def _time_of(self, sheet: Sheet) -> str | None:
+        """Its column of times."""
+        return None
+
+    def _by_node(self, table: AttributeTable, people: Ints, lasting: bool) -> tuple[AttributeTable, Ints]:
+        """The table, and the node of each of its rows, from the person. `lasting` values stay for later times."""
+        return table, people
+
+    def _read_network(self, loader: Loader, network: Settings) -> Relation:
+        return loader.other_network(network, self.dataset)
+
+    def _near_each_other(self, columns: dict[str, Column], network: Settings) -> Relation:
+        return from_coordinates(columns, self.dataset.ids, network, self.notes)
 
     def _loader(self, options: Settings, notes: list[str], graph: Any = None) -> Loader:
         return Loader(Config(self.settings | {"attributes": options}, Path()), notes, {"": graph})
@@ -93,19 +116,19 @@ class ScenarioReader:
             # The fit's table had a column `id` too, but did not use it. A copy of that table is read as it was.
             table = parse_table(sheet, options, self.group, [])
             whole = table.size == self.dataset.origin.row_count and own in table.columns
-            if whole and repeats_a_column(table, own, self.dataset, nodes_by_position(table, self.dataset, [])):
+            if whole and repeats_a_column(table, own, self._people, nodes_by_position(table, self._people, [])):
                 return table
         found = next((name for name in names if match_name(name, sheet.names)), None)
         if found is None and sheet.names[0] == ROW_NAMES and self.dataset.origin.rows is None:
             found = names[0]
-        return parse_table(sheet, options | ({"id": found} if found else {}), self.group, notes)
+        return parse_table(sheet, options | ({"id": found} if found else {}), self.group, notes, self._time_of(sheet))
 
     def _table(self, source: Any, options: Settings) -> tuple[AttributeTable, Ints]:
-        """And the node of each of its rows, or -1."""
+        """And the person of each of its rows, or -1."""
         if not isinstance(source, Path):
             from_a_graph = self.networks[""].get("file") == A_GRAPH
             source = with_id_column(
-                source, self._id_names(), self.dataset, from_a_graph and self._id_names()[0] == "id"
+                source, self._id_names(), self._people, from_a_graph and self._id_names()[0] == "id"
             )
         keys = {key: value for key, value in options.items() if key != "id"}
         name = str(source) if isinstance(source, Path) else "The DataFrame"
@@ -114,7 +137,7 @@ class ScenarioReader:
             return table, nodes_by_id(table, self.index, "keep" in options, self.notes)
         if "id" in self.options:
             raise needs_ids(table.source, f"the fit's table named its nodes in {quoted(self.options['id'])}")
-        return table, nodes_by_position(table, self.dataset, self.notes)
+        return table, nodes_by_position(table, self._people, self.notes)
 
     def _network(self, source: Any) -> Relation:
         own = self.networks[""]
@@ -126,14 +149,14 @@ class ScenarioReader:
         graph = None if isinstance(source, Path) else source
 
         def read(network: Settings, notes: list[str]) -> Relation:
-            return self._loader(self.options, notes, graph).other_network(network, self.dataset)
+            return self._read_network(self._loader(self.options, notes, graph), network)
 
         return with_the_fits_keys(read, keys, str(source) if isinstance(source, Path) else "The graph", self.notes)
 
     def _columns(self, source: Any) -> dict[str, Column]:
         labelled = [name for name in self.used if self.dataset.columns[name].levels is not None]
         options = self.options | {"categorical": [*self.options.get("categorical", ()), *labelled]}
-        table, nodes = self._table(source, options)
+        table, nodes = self._by_node(*self._table(source, options), lasting=True)
         columns, rows, changed = dict(self.dataset.columns), np.flatnonzero(nodes >= 0), []
         if not (present := [name for name in self.used if match_name(name, table.columns)]):
             raise InputError(
@@ -162,7 +185,8 @@ class ScenarioReader:
             import pandas as pd
 
             source = pd.DataFrame({"id": list(source), "outcome": list(source.values())})
-        table, nodes = self._table(source, {key: self.options[key] for key in LAYOUT if key in self.options})
+        layout = {key: self.options[key] for key in LAYOUT if key in self.options}
+        table, nodes = self._by_node(*self._table(source, layout), lasting=False)
         name = "outcome" if match_name("outcome", table.columns) else self.dataset.outcome_name
         if not match_name(name, table.columns):
             raise InputError(f"{table.source} needs the columns id and outcome, which is 0 or 1.")
@@ -187,7 +211,7 @@ class ScenarioReader:
         for name, network in self.networks.items():
             places = [match_name(place, columns) or place for place in network.get("coordinates", ())]
             if any((columns[place].values != dataset.columns[place].values).any() for place in places):
-                relations[name] = from_coordinates(self._unscaled(columns, places), dataset.ids, network, self.notes)
+                relations[name] = self._near_each_other(self._unscaled(columns, places), network)
         if sources.network is not None:
             relations[""] = self._network(sources.network)
             self.notes.append(f"The scenario's network has {relations[''].described(dataset.size)}.")

@@ -170,8 +170,7 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
 def _data_notes(variables: Variables, terms: Sequence[Term]) -> list[str]:
     """What was read: the network and the outcome, and what the readers noted."""
     dataset, panel = variables.dataset, variables.dataset.panel
-    recorded = panel.recorded if panel else dataset.outcome
-    ones, zeros = (recorded == 1).sum(), (recorded == 0).sum()
+    ones, zeros = (dataset.recorded == 1).sum(), (dataset.recorded == 0).sum()
     outcome = f"Outcome {quoted(dataset.outcome_name)}: {ones:,} with, {zeros:,} without."
     notes = [f"{dataset.network.described(dataset.size)}. {outcome}"]
     notes += [*(notes_on_time(panel, terms, variables.modelled) if panel else ()), *dataset.notes]

@@ -1,13 +1,17 @@
 """The network, drawn if it is small and summarised if it is not."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.time.stacking import between
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.variables import Variables
 from alaam_cli.report.style import BLUE, GREY, ORANGE, WIDTH, add_legend, line, marker, new_figure, panels
 
 
@@ -19,6 +23,17 @@ def _vertices(dataset: Dataset) -> tuple[int, Ints]:
         if events
         else (dataset.size, dataset.ties)
     )
+
+
+def shown(model: Model) -> Variables:
+    """The nodes to draw. Over time they are the last time's, with whether they have the outcome by then."""
+    variables = model.variables
+    if not (panel := model.dataset.panel):
+        return variables
+    end = len(panel.times) - 1
+    last, nodes = between(model.dataset, end, end), panel.time == end
+    modelled = panel.has_history[nodes] & ~variables.fixed[nodes]
+    return Variables(replace(last, outcome=last.recorded), modelled, variables.fixed[nodes])
 
 
 def is_drawable(dataset: Dataset) -> bool:
@@ -47,8 +62,8 @@ def _positions(size: int, ties: Ints) -> Floats:
     return positions
 
 
-def sociogram(model: Model) -> Figure:
-    dataset = model.dataset
+def sociogram(variables: Variables) -> Figure:
+    dataset = variables.dataset
     size, ties = _vertices(dataset)
     positions = _positions(size, ties)
     across, down = np.ptp(positions, axis=0) + 1
@@ -59,7 +74,7 @@ def sociogram(model: Model) -> Figure:
     kinds = ((1, "With the outcome", BLUE, BLUE), (0, "Without", "white", GREY), (-1, "Missing", "#FBD9BF", ORANGE))
     for value, label, face, edge in kinds:
         for modelled in (True, False):
-            nodes = (dataset.outcome == value) & (model.variables.modelled == modelled)
+            nodes = (dataset.outcome == value) & (variables.modelled == modelled)
             if nodes.any():
                 shape = "s" if not modelled else "^" if value < 0 else "o"
                 handles.append(
@@ -83,15 +98,15 @@ def sociogram(model: Model) -> Figure:
     return figure
 
 
-def overview(model: Model) -> Figure:
-    dataset = model.dataset
+def overview(variables: Variables) -> Figure:
+    dataset = variables.dataset
     network, outcome = Network.of(dataset.size, dataset.network), dataset.outcome
     figure, (degrees, exposure) = panels(2, 2, 2.8)
     groups = {
         "With the outcome": outcome == 1,
         "Without": outcome == 0,
         "Missing": outcome < 0,
-        "Held": ~model.variables.modelled,
+        "Held": ~variables.modelled,
     }
     groups = {f"{label} ({nodes.sum():,})": nodes for label, nodes in groups.items() if nodes.any()}
     handles = []

@@ -21,6 +21,7 @@ from alaam_cli.report import (
     network_figures,
     posterior_figures,
     style,
+    time_figures,
 )
 from alaam_cli.report.comparison import described_prior, side_by_side
 from alaam_cli.report.markup import bullets, element, enclose
@@ -151,6 +152,19 @@ class _Page:
                 yield markup.table(table.only(column for column in table.columns if column != "approximation"))
                 yield element("p", CAVEAT, "aside")
 
+    def over_time(self) -> Iterator[str]:
+        if names := list(self._results("shares")):
+            yield element("h2", "Over time")
+        for name, stem, heading in self._each("time", names):
+            record = self.runs[name]
+            caption = (
+                "The share with the outcome at each time. A bar spans 95% of what the model predicts from the observed "
+                "outcomes before. A band spans 95% of simulated futures."
+            )
+            yield heading + self._figure(stem, time_figures.shares(record), caption, [name])
+            if forecast := record.results.get("forecast"):
+                yield markup.table(forecast.table) + bullets(forecast.table.notes)
+
     def posterior(self) -> Iterator[str]:
         yield element("h2", "Posterior")
         if len(self.runs) > 1:
@@ -192,8 +206,12 @@ class _Page:
                 "model misses."
             )
             yield self._figure("gof", assessment_figures.predictive(results), caption, list(results))
-        for name, _, heading in self._each("", list(self._results("gof_groups"))):
-            table = self.runs[name].results["gof_groups"].table
+        yield from self._fit_by_part("gof_groups")
+        yield from self._fit_by_part("gof_times")
+
+    def _fit_by_part(self, kind: str) -> Iterator[str]:
+        for name, _, heading in self._each("", list(self._results(kind))):
+            table = self.runs[name].results[kind].table
             worst = [row for row in table.rows() if row["joint_p_value"] < POOR_BELOW and row["fit"] == "poor"]
             yield heading + element("p", table.notes[0])
             if worst:
@@ -231,7 +249,7 @@ class _Page:
 
     def scenarios(self) -> Iterator[str]:
         for name, result in self._results("predict_total").items():
-            if len(result.table.rows()) > 1:
+            if "scenario" in result.table.columns["total"] and "count_q2.5" not in result.table.columns:
                 yield element("h2", f"Scenario for {name}") + markup.table(result.table) + bullets(result.table.notes)
 
     def sensitivity(self) -> Iterator[str]:
@@ -251,14 +269,16 @@ class _Page:
             distinct.setdefault((parts["ties"], parts["outcomes"], record.model.variables.modelled.tobytes()), name)
         yield element("h2", "Network")
         for name, stem, heading in self._each("network", list(distinct.values())):
-            model = self.runs[name].model
-            if network_figures.is_drawable(model.dataset):
-                figure, caption = network_figures.sociogram(model), "Nodes by outcome."
-                if model.dataset.directed:
+            variables = network_figures.shown(self.runs[name].model)
+            if network_figures.is_drawable(variables.dataset):
+                figure, caption = network_figures.sociogram(variables), "Nodes by outcome."
+                if variables.dataset.directed:
                     caption += " The directions of ties are not shown."
             else:
-                figure = network_figures.overview(model)
+                figure = network_figures.overview(variables)
                 caption = "Too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes."
+            if panel := variables.dataset.panel:
+                caption += f" This is the last time, {panel.column} {panel.times[-1]}."
             if len(distinct) > 1:
                 yield heading
             yield self._figure(stem, figure, caption)
@@ -273,6 +293,7 @@ def compose(runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -
         body = [
             element("h1", title),
             *page.findings(),
+            *page.over_time(),
             element("h2", "What was fitted"),
             *(_opening(*item) for item in runs.items()),
             *page.posterior(),

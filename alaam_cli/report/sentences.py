@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, ODDS_RATIO
+from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.errors import WARNING, quoted
+from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.runs.record import Record
 
 _MOST_COLUMNS = 3
@@ -27,14 +29,12 @@ def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
         doubt = ", so the data leave its direction open" if row["q2.5"] < 1 < row["q97.5"] else ""
         yield f"Given everyone else's outcome, {cause} multiplies a node's odds by {_interval(row)}{doubt}."
     rises = [row for row in rows if row["effect"] == CONDITIONAL]
-    several = len({row["column"] for row in rises}) > 1
+    several = len({row["column"] for row in rises if row["change"] != AN_EARLIER_CONTACT}) > 1
     for row in rises:
-        contact = row["change"].removesuffix(" has the outcome")
-        where = f" (on the ties of {row['column']})" if several else ""
-        yield (
-            f"On average, {contact} with the outcome{where} adds {_interval(row, 100)} percentage points to a node's "
-            "probability."
-        )
+        contact = row["change"].replace(" has the outcome", " with the outcome")
+        contact = contact.replace(" had the outcome", " who had the outcome at the time before")
+        where = f" (on the ties of {row['column']})" if several and row["change"] != AN_EARLIER_CONTACT else ""
+        yield (f"On average, {contact}{where} adds {_interval(row, 100)} percentage points to a node's probability.")
 
 
 def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
@@ -48,10 +48,20 @@ def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{cause} changes a node's probability by {_interval(direct, 100)} percentage points{others}."
 
 
-def findings(record: Record) -> list[str]:
-    outcome = record.dataset.outcome
+def _prevalence(record: Record) -> str:
+    """Over time, it is that at the last time."""
+    dataset, when = record.dataset, ""
+    outcome = dataset.recorded
+    if panel := dataset.panel:
+        outcome = outcome[panel.time == len(panel.times) - 1]
+        when = f" at {panel.column} {panel.times[-1]}, the last of {len(panel.times)} times"
     known, ones = int((outcome >= 0).sum()), int((outcome == 1).sum())
-    share = f"{ones:,} of {known:,} nodes ({ones / known:.0%}) have the outcome {quoted(record.dataset.outcome_name)}"
-    rows = record.results["effects"].table.rows() if "effects" in record.results else []
+    share = f"{ones:,} of {known:,} {'people' if panel else 'nodes'} ({ones / max(known, 1):.0%})"
     missing = f", and it is unknown for {len(outcome) - known:,} more" if known < len(outcome) else ""
-    return [f"{share}{missing}.", *_of_contagion(rows), *_of_columns(rows)]
+    what = "have adopted" if has_adoption_times(record.settings) else f"have the outcome {quoted(dataset.outcome_name)}"
+    return f"{share} {what}{when}{missing}."
+
+
+def findings(record: Record) -> list[str]:
+    rows = record.results["effects"].table.rows() if "effects" in record.results else []
+    return [_prevalence(record), *_of_contagion(rows), *_of_columns(rows)]

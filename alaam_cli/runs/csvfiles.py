@@ -23,7 +23,7 @@ _HEADS = {
     "new_group": "term,mean", "gof": "run,statistic", "gof_groups": "run,group,statistic", "dic": "run,mean_deviance",
     "evidence": "run,lambda", "sensitivity": "phi,term", "effects": "column,change", "effects_curve": "contacts,up_to",
     "predict": "id,probability,q2.5", "predict_total": "total,mean", "loo": "run,elpd_loo",
-    "loo_nodes": "id,outcome,probability,elpd_loo",
+    "loo_nodes": "id,outcome,probability,elpd_loo", "gof_times": "run,statistic",
 }  # fmt: skip
 
 
@@ -68,6 +68,7 @@ def beside(run: Path, ending: str) -> Path:
 def is_foreign(run: Path, kind: str) -> bool:
     """Whether something other than such a table has its name. A spreadsheet may have saved it again."""
     head = head_of(beside(run, f"{kind}.csv")).removeprefix(codecs.BOM_UTF8).replace(b'"', b"").replace(b";", b",")
+    head = head.replace(b",time,", b",", 1)  # which a study over time adds
     return bool(head) and not head.startswith(_HEADS[kind].encode())
 
 

@@ -29,6 +29,7 @@ from alaam_cli.table import Result, Table, column_names, stack
 RESULT_GROUPS = (
     "gof",
     "gof_groups",
+    "gof_times",
     "dic",
     "evidence",
     "sensitivity",

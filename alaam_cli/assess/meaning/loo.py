@@ -23,6 +23,7 @@ from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers, chunks
 
 PREDICTED = "Each node's outcome is predicted from all the others' observed outcomes, and not a new network's."
+_OVER_TIME = "A node is one person at one time. It is predicted from the times before, and not from what follows it."
 DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
 _VALUES, _FEWEST_ROWS = 2e7, 256
 _SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
@@ -156,7 +157,8 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple
         "p_loo": (np.log(found.fitted) - elpd).tolist(),
         "k": found.shapes.tolist(),
     }
-    return Table(columns, "Leave-one-out prediction by node", [found.method]), found.mcse
+    notes = [found.method, *([_OVER_TIME] if model.dataset.panel else ())]
+    return Table(columns, "Leave-one-out prediction by node", notes), found.mcse
 
 
 def _sum_error(values: Floats) -> float:
@@ -165,6 +167,8 @@ def _sum_error(values: Floats) -> float:
 
 def summary(nodes: Table, mcse: float) -> Table:
     ids, elpd, shapes = nodes.columns["id"], np.array(nodes.columns["elpd_loo"]), np.array(nodes.columns["k"])
+    if "time" in nodes.columns:
+        ids = [f"{person} at {time}" for person, time in zip(ids, nodes.columns["time"], strict=True)]
     worst = float(np.nanmax(shapes)) if np.isfinite(shapes).any() else np.nan
     row = {"elpd_loo": float(elpd.sum()), "se": _sum_error(elpd), "p_loo": float(np.sum(nodes.columns["p_loo"]))}
     row |= {"elpd_diff": 0.0, "diff_se": 0.0, "worst_k": worst, "mcse": mcse, "nodes": len(ids)}

@@ -1,22 +1,24 @@
 """Each node's probability in the model's own distribution: for the data, and for other data or with outcomes set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core import graphs
-from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys, sigmoid
+from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget, usual_draws
-from alaam_cli.assess.meaning.denoising import Sample, denoised
+from alaam_cli.assess.meaning.denoising import denoised
+from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, TOTALS, Prediction, Total, by_node
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes
 from alaam_cli.model.assumptions.missingness import fixed_mechanism
@@ -26,15 +28,14 @@ from alaam_cli.model.terms.term import Term
 from alaam_cli.model.variables import Variables
 from alaam_cli.workers import Workers, chunks
 
-TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")
 _HOLDING = 1e6  # log odds
-_FEW_DRAWS, _ALIKE = 64, 4  # with fewer draws at each parameter, this many parameters share their random numbers
-NORMAL_QUANTILE = 1.959964
 
 
 def _affected(fit: Fitted, scenario: Scenario) -> Bools:
     """The nodes that some path joins to anything that differs."""
     old, new = fit.model.dataset, scenario.dataset
+    if old.panel:  # where lags carry a change on
+        return np.ones(old.size, bool)
     differs = scenario.holds >= 0
     for name, column in old.columns.items():
         if (values := new.columns[name].values) is not column.values:
@@ -107,32 +108,19 @@ class _Alternative:
         return self._simulator.chances(points, own)
 
 
-@dataclass(frozen=True)
-class Prediction:
-    nodes: Floats  # the probability, the ends of its interval, its mcse, and the baseline; each by node
-    totals: list[Sample]  # for the first few of TOTALS
-    notes: list[str]
-    problems: list[str]
+class _Periods:
+    """The times for which there are predictions. A study at one time has that one, which is None."""
 
+    def __init__(self, dataset: Dataset) -> None:
+        panel = dataset.panel
+        self.times: Sequence[int | None] = range(panel.first_modelled, len(panel.times)) if panel else [None]
+        self._first_nodes = np.searchsorted(panel.time, np.array(self.times)) if panel else np.zeros(1, int)
+        self.nodes = np.arange(self._first_nodes[0], dataset.size)
 
-def _by_node(halves: Floats, alike: int) -> Floats:
-    """For (parameter draw, half, node) estimates: their mean, its interval without their noise, and its error."""
-    values, noise = halves.mean(axis=1), (halves[:, 0] - halves[:, 1]) / 2
-    mean, count = values.mean(axis=0, dtype=float), len(values)
-    error = ((noise**2).mean(axis=0) * (alike - 1) + values.var(axis=0)) / count
-    if alike > 1:
-        blocks = (part.reshape(-1, alike, part.shape[1]) for part in (values, noise))
-        values, noise = (
-            (b - b.mean(axis=1, keepdims=True)).reshape(count, -1) / (1 - 1 / alike) ** 0.5 for b in blocks
-        )
-    variance = np.maximum(values.var(axis=0) - (noise**2).mean(axis=0), 0)
-    if alike == 1:
-        kept = np.sqrt(variance / np.maximum(values.var(axis=0), 1e-30))
-        ends = mean + (np.quantile(values, [0.025, 0.975], axis=0) - mean) * kept
-    else:  # too few draws for quantiles, and so many nodes that the posterior is normal
-        reach = NORMAL_QUANTILE * np.sqrt(variance + error) / np.maximum(mean * (1 - mean), 1e-6)
-        ends = sigmoid(np.log(np.maximum(mean, 1e-30) / np.maximum(1 - mean, 1e-30)) + np.array([[-1], [1]]) * reach)
-    return np.vstack([mean, np.minimum(ends[0], mean), np.maximum(ends[1], mean), np.sqrt(error)])
+    def sums(self, nodes: Ints, values: np.ndarray) -> Floats:
+        """For each time, along the last axis of values that are for these sorted nodes."""
+        parts = np.split(values, np.searchsorted(nodes, self._first_nodes), axis=-1)[1:]
+        return np.stack([part.sum(axis=-1, dtype=float) for part in parts], axis=-1)
 
 
 def predict(
@@ -142,7 +130,7 @@ def predict(
     with workers.progress.stage("Preparing", 0.1):
         sources = [Predictive(fit, 2048, stream, workers)]
     design = Design.of(fit, draws or usual_draws(fit, sources[0].cost), depth=1 / 2)
-    alike = _ALIKE if design.each < _FEW_DRAWS else 1
+    alike = ALIKE if design.each < FEW_DRAWS else 1
     rows, each = design.rows[: len(design.rows) // alike * alike], design.each
     limits.check_coefficients(
         4 * len(rows) * len(model.outcome), f"That is {draws} draws of {len(model.outcome):,} nodes"
@@ -151,6 +139,8 @@ def predict(
     with workers.progress.stage("Preparing the scenario", 0.2 if scenario else 0):
         other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
     free = np.ones(len(model.outcome), bool) if scenario is None else model.variables.take(scenario.holds) < 0
+
+    periods = _Periods(model.dataset)
 
     def by_half(chances: Floats) -> Floats:
         return chances.reshape(-1, 2, each // 2, len(free)).mean(axis=2)
@@ -161,34 +151,29 @@ def predict(
         halves = [by_half(other.chances(some, thetas, state, source))] if other else []
         halves.append(by_half(base.simulator.chances(thetas, state)))
         new, old = halves[0], halves[-1]
-        sums = (values.sum(axis=2, dtype=float) for values in (old, new, new - old, (new - old) * free))
-        return new, old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(list(sums))
+        sums = [periods.sums(model.variables.nodes, values) for values in (old, new, new - old, (new - old) * free)]
+        return new, old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(sums)
 
     parts = chunks(len(rows), 1) if alike > 1 else design.tasks(model.dataset.size)
-    halves, baselines, totals = zip(*workers.map(task, parts, "Simulating"), strict=True)
-    before, joined = model.dataset.outcome, np.concatenate(halves)
+    halves, baselines, sums = zip(*workers.map(task, parts, "Simulating"), strict=True)
+    before, joined = model.dataset.recorded, np.concatenate(halves)
     after = before if scenario is None else np.where(scenario.holds >= 0, scenario.holds, before)
-    nodes = np.array([after, after, after, 0 * after, before], float)
-    pieces = workers.map(lambda some: _by_node(joined[..., some], alike), chunks(len(free), 2**14))
-    nodes[:4, model.variables.nodes[free]] = np.hstack(pieces)[:, free]
-    nodes[4, model.variables.modelled] = np.sum(baselines, axis=0) if other else nodes[0, model.variables.modelled]
-    fixed = before[~model.variables.modelled].clip(0).sum(), after[~model.variables.modelled].clip(0).sum()
-    count = 1 if scenario is None else 3 + (scenario.holds >= 0).any()
-    samples = [
-        denoised(fit.posterior, rows, own.mean(axis=1) + added, np.diff(own)[:, 0] / 2, alike)
-        for own, added in zip(np.concatenate(totals, axis=1)[:count], (*fixed, fixed[1] - fixed[0], 0), strict=False)
+    figures = np.array([after, after, after, 0 * after, before], float)
+    pieces = workers.map(lambda some: by_node(joined[..., some], alike), chunks(len(free), 2**14))
+    figures[:4, model.variables.nodes[free]] = np.hstack(pieces)[:, free]
+    figures[4, model.variables.nodes] = np.sum(baselines, axis=0) if other else figures[0, model.variables.nodes]
+
+    held = np.flatnonzero(~model.variables.modelled)
+    old, new = (periods.sums(held, outcomes[held].clip(0)) for outcomes in (before, after))
+    with_held = np.concatenate(sums, axis=1) + np.array([old, new, new - old, 0 * old])[:, None, None]
+    names = TOTALS[: 1 if scenario is None else 3 + (scenario.holds >= 0).any()]
+    totals = [
+        Total(name, denoised(fit.posterior, rows, own.mean(axis=1), np.diff(own)[:, 0] / 2, alike), time)
+        for place, time in enumerate(periods.times)
+        for name, own in zip(names, with_held[..., place], strict=False)
     ]
     sources += [other.predictive] if other and other.predictive else []
     note = f"From {replace(design, rows=rows)}, by {sources[0].method}."
-    return Prediction(np.where(nodes < 0, np.nan, nodes), samples, [note], [p for own in sources for p in own.problems])
-
-
-def mixed(predictions: Sequence[Prediction]) -> Floats:
-    """The nodes of fits to imputed data sets, with equal weights."""
-    if len(predictions) == 1:
-        return predictions[0].nodes
-    each = np.array([prediction.nodes for prediction in predictions])
-    mean, between = each[:, 0].mean(axis=0), NORMAL_QUANTILE**2 * each[:, 0].var(axis=0)
-    below, above = (np.sqrt(((each[:, end] - each[:, 0]) ** 2).mean(axis=0) + between) for end in (1, 2))
-    ends = np.clip([mean - below, mean + above], 0, 1)
-    return np.vstack([mean, ends, np.linalg.norm(each[:, 3], axis=0) / len(each), each[:, 4].mean(axis=0)])
+    figures = np.where(figures < 0, np.nan, figures)[:, periods.nodes]
+    problems = [problem for own in sources for problem in own.problems]
+    return Prediction(model.dataset, periods.nodes, figures, totals, [note], problems)

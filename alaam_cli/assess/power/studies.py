@@ -9,15 +9,17 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.power.shortcut import Shortcut
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
+from alaam_cli.assess.time.trajectories import SimulatedPanels
 from alaam_cli.errors import InputError
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.estimability import check_estimable
-from alaam_cli.inference.posterior.engines import Choice
+from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 
 REFUSED = "could not be estimated"
@@ -52,14 +54,23 @@ class SimulatedStudies:
         self._options = Options.from_settings({"ess": control.Trust.ESS} | settings.get("sampler", {}))
         posterior, _ = point_mass(model, dict(zip(model.labels, truth, strict=True)), count, stream.child("groups"))
         source = Fitted.unfitted(model, posterior)
+        self._panels, self._shortcut = None, None
+        if model.dataset.panel:  # each study then has lags of its own, and so a psi of its own
+            terms = TermReader(model.dataset).read(settings["terms"], ())
+            self._panels = SimulatedPanels(source, terms, count, stream.child("outcomes"), workers)
+            self.notes, self.problems = self._panels.notes, self._panels.problems
+            return
         predictive = Predictive(source, count, stream.child("outcomes"), workers)
         self._packed = predictive.summarised(lambda _, outcomes: np.packbits(model.variables.take(outcomes), axis=1))
-        self.problems = predictive.problems
+        self.notes, self.problems = [], predictive.problems
         self._shortcut = Shortcut.if_possible(source, choice, stream.child("shortcut"), workers)
 
     def model(self, study: int) -> Model:
         """The model of one study's outcomes."""
         model, generator = self._model, self._stream.child("gaps", study).generator()
+        if self._panels:
+            recorded = np.where(model.dataset.recorded < 0, -1, self._panels.recorded[study])
+            return build_model(self._panels.dataset(recorded), self._settings)
         simulated = np.unpackbits(self._packed[study], count=len(model.outcome)).astype(np.int8)
         of_mechanism = self._truth[len(model.terms) : len(model.prior.mean)]
         gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
@@ -71,7 +82,8 @@ class SimulatedStudies:
         """From the posterior, or None if it is not to be trusted."""
         if self._shortcut and (draws := self._shortcut.draws(model, stream.child("shortcut"))) is not None:
             return draws
-        state = Sampler(model, self._choice, self._options, stream, self._workers).run()
+        choice = engine_of_config(model, self._settings.get("sampler", {})) if self._panels else self._choice
+        state = Sampler(model, choice, self._options, stream, self._workers).run()
         return None if state.problems else state.posterior(len(model.missing)).points
 
     def fit(self, study: int) -> Estimate | str:

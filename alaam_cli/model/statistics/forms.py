@@ -31,6 +31,10 @@ class Form(ABC):
     def values(self, masks: np.ndarray) -> Floats:
         """For each lane of (group, node) bit masks of outcomes."""
 
+    def at_zero(self, terms: Ints, count: int) -> Floats:
+        """What its parts leave out, for each of `count` terms that the nodes are shared among. Few have any."""
+        return np.zeros(count)
+
     @abstractmethod
     def weighted(self, values: Floats) -> "Form":
         """Its product with a column."""
@@ -83,6 +87,29 @@ class Products(Form):
 
 def linear(values: Floats) -> Products:
     return Products(np.arange(len(values), dtype=np.int32)[:, None], values, sender_first=True)
+
+
+@dataclass(frozen=True)
+class Lacking(Form):
+    """The sum of the weights of the nodes that lack the outcome."""
+
+    weights: Floats
+
+    @property
+    def rows(self) -> int:
+        return len(self.weights)
+
+    def values(self, masks: np.ndarray) -> Floats:
+        return self.weights.sum() - linear(self.weights).values(masks)
+
+    def at_zero(self, terms: Ints, count: int) -> Floats:
+        return np.bincount(terms, self.weights, count).astype(float)
+
+    def weighted(self, values: Floats) -> "Lacking":
+        return Lacking(self.weights * values)
+
+    def parts(self, terms: int | Ints) -> list[Part]:
+        return linear(-self.weights).parts(terms)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ class Lagged(Derived):
     uses: tuple[Use, ...] = ()
 
 
+def holds_the_outcome(column: Column, recorded: Ints) -> bool:
+    known = ~np.isnan(column.values)
+    return column.levels is None and np.array_equal(column.values[known], recorded[known])
+
+
 class PanelColumns(NodeColumns):
     """As the terms see them that are `back` times before the present, which is inside a lag unless that is 0."""
 
@@ -69,10 +74,7 @@ class PanelColumns(NodeColumns):
     def _column_of_the_outcome(self) -> Column:
         """Where it holds just 0 and 1, it is the outcome, and so follows that in a forecast."""
         column = self.dataset.column(self.dataset.outcome_name)
-        recorded = np.where(self._panel.recorded < 0, np.nan, self._panel.recorded)
-        known = ~np.isnan(column.values)
-        is_plain = column.levels is None and np.array_equal(column.values[known], recorded[known])
-        return self._outcome() if is_plain else column
+        return self._outcome() if holds_the_outcome(column, self._panel.recorded) else column
 
     def find(self, name: str, as_labels: bool) -> Sequence[Column]:
         if self._is_the_outcome(name):

@@ -66,7 +66,7 @@ def test_effects_are_those_of_enumeration(texts, keys, engine, way, monkeypatch)
     use_only(way, monkeypatch)
     dataset = study()
     fit, terms, theta = at_one_point(dataset, texts, keys, engine)
-    contrasts = choose_contrasts(dataset, terms, [], [])
+    contrasts = choose_contrasts(fit.model, terms, [], [])
     found = columns.column_effects(fit, terms, contrasts, 32768 if "weights" in way else 8192, Stream(1), Workers(1))
     assert not found.problems and {c.column for c in contrasts} == {name for term in terms for name in term.columns}
     for contrast, own in zip(contrasts, found.samples, strict=True):
@@ -81,7 +81,7 @@ def test_most_of_what_short_chains_miss_is_added_by_weights(monkeypatch):
     monkeypatch.setattr(ways, "Coupling", lambda *given, make=ways.Coupling: make(*given[:3], 1, given[4]))
     dataset, texts, theta = study(), ["contagion", "alter_sum(b)"], np.array([-3.0, 1.5, 0.3])
     fit, terms, _ = at_one_point(dataset, texts, {}, theta=theta)
-    (contrast,) = choose_contrasts(dataset, terms, [], [])
+    (contrast,) = choose_contrasts(fit.model, terms, [], [])
     truth = true_effects(dataset, texts, {}, theta, contrast)[1]
 
     def error():
@@ -99,7 +99,7 @@ def test_with_hubs_and_independent_outcomes_the_posterior_is_the_closed_forms(te
     if way == "coupling":
         monkeypatch.setattr(columns, "exact_ways", lambda *_: [])
     fit, terms = hub_study(1000, texts, [-2, *[0.7] * len(texts)])
-    (contrast,) = choose_contrasts(fit.model.dataset, terms, [], [])
+    (contrast,) = choose_contrasts(fit.model, terms, [], [])
     found = columns.column_effects(fit, terms, [contrast], None, Stream(1), Workers(1))
     assert not found.problems
     for sample, truth in zip(found.samples[0], closed_form(fit, contrast.column), strict=True):
@@ -119,18 +119,14 @@ def test_with_contagion_a_single_nodes_effect_is_that_of_predict(rank):
 def test_uneven_weights_are_a_problem_where_no_other_way_serves(monkeypatch):
     use_only("weights", monkeypatch)
     fit, terms = hub_study(300, ["b", "alter_sum(b)"], [-2, 0.7, 1])
-    found = columns.column_effects(
-        fit, terms, choose_contrasts(fit.model.dataset, terms, [], []), None, Stream(1), Workers(1)
-    )
+    found = columns.column_effects(fit, terms, choose_contrasts(fit.model, terms, [], []), None, Stream(1), Workers(1))
     assert "too few of the simulated outcomes" in found.problems[0]
 
 
 def test_too_few_draws_for_the_sd_are_a_problem(monkeypatch):
     use_only("plain weights", monkeypatch)
     fit, terms = hub_study(1000, ["contagion", "w"], [-1, 0.05, 0.5])
-    found = columns.column_effects(
-        fit, terms, choose_contrasts(fit.model.dataset, terms, [], []), 64, Stream(1), Workers(1)
-    )
+    found = columns.column_effects(fit, terms, choose_contrasts(fit.model, terms, [], []), 64, Stream(1), Workers(1))
     assert "noise is too large" in found.problems[0]
 
 
@@ -143,7 +139,7 @@ def test_on_a_small_network_a_short_fit_gives_the_spread_of_quadrature(name):
     totals = truth.points[:, 2] * (chances @ counts**2 - (chances @ counts) ** 2) / outcomes.shape[1]
     mean = truth.weights @ totals
     variance, fourth = (truth.weights @ (totals - mean) ** power for power in (2, 4))
-    contrasts = choose_contrasts(fit.model.dataset, terms, ["w"], [])
+    contrasts = choose_contrasts(fit.model, terms, ["w"], [])
     total = columns.column_effects(fit, terms, contrasts, None, Stream(1), Workers(1)).samples[0][2]
     assert abs(total.values.mean() - mean) < LIMIT * total.mcse and total.mcse < np.sqrt(variance / 4096)
     assert abs(total.values.var() - variance) < LIMIT * np.sqrt((fourth - variance**2) / 4096)
@@ -163,7 +159,7 @@ def test_a_sample_of_nodes_stands_for_all(monkeypatch):
     generator, texts = np.random.default_rng(0), ["contagion", "indirect_ties_via(w)"]
     dataset = make_dataset(200, generator.integers(0, 200, (300, 2)), True, np.arange(200) % 2, w=generator.random(200))
     fit, terms, _ = at_one_point(dataset, texts, {}, "auto")
-    arguments = fit, terms, choose_contrasts(dataset, terms, [], []), 2048, Stream(1), Workers(1)
+    arguments = fit, terms, choose_contrasts(fit.model, terms, [], []), 2048, Stream(1), Workers(1)
     whole = columns.column_effects(*arguments).samples[0][2]
     monkeypatch.setattr(changes, "_ROWS_REBUILT", 1)
     found = columns.column_effects(*arguments)

@@ -52,9 +52,11 @@ def test_scenarios_are_those_of_enumeration(keys, slow, monkeypatch):
     after[marginals(held, texts, keys | {"fixed": "f"}, theta)[1]] = marginals(
         held, texts, keys | {"fixed": "f"}, theta
     )[0]
-    assert (np.abs(found.nodes[0] - after) <= LIMIT * found.nodes[3] + 1e-6).all() and found.nodes[3].max() < 0.005
-    assert np.abs(found.nodes[4, free] - before).max() < LIMIT * 0.5 / 16384**0.5
-    change = found.totals[2]
+    assert (np.abs(found.figures[0] - after) <= LIMIT * found.figures[3] + 1e-6).all() and found.figures[
+        3
+    ].max() < 0.005
+    assert np.abs(found.figures[4, free] - before).max() < LIMIT * 0.5 / 16384**0.5
+    change = found.totals[2].sample
     assert abs(change.values.mean() - (after[free] - before).sum()) < LIMIT * change.mcse
 
 
@@ -63,7 +65,7 @@ def test_a_nodes_interval_is_the_posteriors(few):
     fit, truth = posteriors.fitted("complete", "exact"), posteriors.scenario("complete")[1]
     terms, points = TermReader(fit.model.dataset).read(["contagion", "w"], ()), fit.posterior.points
     each = np.exp(truth.enumeration.log_probabilities(points)) @ truth.enumeration.outcomes
-    mean, low, high, mcse, _ = scenarios.predict(fit, terms, None, 8192 if few else None, Stream(1), Workers(1)).nodes
+    mean, low, high, mcse, _ = scenarios.predict(fit, terms, None, 8192 if few else None, Stream(1), Workers(1)).figures
     assert (np.abs(mean - each.mean(axis=0)) < LIMIT * mcse).all()
     widths = np.diff(np.quantile(each, [0.025, 0.975], axis=0), axis=0)[0]
     assert np.abs((high - low) / widths - 1).max() < LIMIT / np.sqrt(2 * (128 if few else 256))

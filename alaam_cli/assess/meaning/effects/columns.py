@@ -19,7 +19,7 @@ from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.shifts import Shifter
-from alaam_cli.model.terms.term import Term
+from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.workers import Workers, chunks
 
 _RESAMPLED = 4096, 16384  # the fewest and the most parameter draws
@@ -114,7 +114,7 @@ def column_effects(
     if not contrasts:
         return ColumnEffects([], [], [])
     model = fit.model
-    shifters = {name: Shifter(model, terms, model.dataset.columns[name]) for name in {c.column for c in contrasts}}
+    shifters = {name: Shifter(model, terms, columns_of(terms)[name]) for name in {c.column for c in contrasts}}
 
     def change(contrast: Contrast) -> Change:
         return average_change(model, shifters[contrast.column], contrast, stream.child("nodes"))

@@ -1,5 +1,6 @@
 """Contagion in a reader's terms: odds ratios, and what one contact's outcome adds to a node's probability."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -60,7 +61,7 @@ def either_way(dataset: Dataset, relation: Relation) -> Network:
 
 
 @dataclass(frozen=True)
-class _Pairs:
+class Pairs:
     """Of a node and a contact who lacks the outcome. Each node's pairs together weigh as much as any other's."""
 
     nodes: Ints
@@ -68,7 +69,7 @@ class _Pairs:
     left_out: float  # the share of all such pairs
 
     @classmethod
-    def among(cls, arcs: Ints, reached: tuple[Ints, Ints], size: int, generator: np.random.Generator) -> "_Pairs":
+    def among(cls, arcs: Ints, reached: tuple[Ints, Ints], size: int, generator: np.random.Generator) -> "Pairs":
         """`arcs` are sorted, and lead from a node to a row of `reached`, which lists contacts in compressed rows."""
         first_contact, contacts = reached
         first_of_arc = starts(np.diff(first_contact)[arcs[:, 1]])
@@ -90,18 +91,18 @@ class _Pairs:
         return shares / shares.sum(axis=0)
 
 
-def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Generator) -> Iterator[tuple[str, _Pairs]]:
+def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Generator) -> Iterator[tuple[str, Pairs]]:
     dataset = model.dataset
     observed, lacking = model.variables.modelled & (dataset.outcome >= 0), dataset.outcome == 0
     network = either_way(dataset, relation)
     arcs = network.arcs[observed[network.arcs[:, 0]]]
     reached = network.contacts_through_alters(lacking)
-    yield A_CONTACT, _Pairs.among(arcs, reached, dataset.size, generator)
+    yield A_CONTACT, Pairs.among(arcs, reached, dataset.size, generator)
     if relation.directed:
         ties = pair_keys(*relation.ties.T)
         mutual: Bools = (positions(ties, pair_keys(*arcs.T)) >= 0) & (positions(ties, pair_keys(*arcs.T[::-1])) >= 0)
-        yield A_MUTUAL_CONTACT, _Pairs.among(arcs[mutual], reached, dataset.size, generator)
-        yield A_ONE_WAY_CONTACT, _Pairs.among(arcs[~mutual], reached, dataset.size, generator)
+        yield A_MUTUAL_CONTACT, Pairs.among(arcs[mutual], reached, dataset.size, generator)
+        yield A_ONE_WAY_CONTACT, Pairs.among(arcs[~mutual], reached, dataset.size, generator)
 
 
 def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
@@ -112,13 +113,31 @@ def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
     return Potentials.of([*blocks, whole.tallies])
 
 
-class ContactEffect:
-    """What a contact's taking up the outcome adds to a node's probability, through every term that the two share."""
+class PairEffect(ABC):
+    """A rise in a node's probability, averaged over its contacts and then over the nodes."""
 
-    def __init__(self, model: Model, whole: Polynomial, pairs: _Pairs) -> None:
-        """`whole` is the model's polynomial before any conditioning."""
+    def __init__(self, model: Model, pairs: Pairs) -> None:
         self._model, self._pairs, self._shares = model, pairs, pairs.shares()
         self._columns = model.variables.of_node[pairs.nodes]
+
+    @abstractmethod
+    def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
+        """(posterior draw, fold). `log_odds` are the modelled nodes' in the data, with these imputations."""
+
+    def sample(self, fit: Fitted, rows: Ints, values: Floats) -> Sample:
+        """From what `at` gave for these rows."""
+        sample = denoised(fit.posterior, rows, values.mean(axis=1))
+        if values.shape[1] == 1:
+            return sample
+        return sample.widened(values.mean(axis=0).std(ddof=1) * np.sqrt(self._pairs.left_out / values.shape[1]))
+
+
+class ContactEffect(PairEffect):
+    """What a contact's taking up the outcome adds to a node's probability, through every term that the two share."""
+
+    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs) -> None:
+        """`whole` is the model's polynomial before any conditioning."""
+        super().__init__(model, pairs)
         potentials = _touching(whole, pairs.nodes)
         start, incident, strides = potentials.by_node(whole.size)
         counts = np.diff(start)
@@ -141,7 +160,6 @@ class ContactEffect:
         return tables[neither + first + second] - tables[neither + first] - tables[neither + second] + tables[neither]
 
     def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
-        """(posterior draw, fold). `log_odds` are the modelled nodes' in the data, with these imputations."""
         found, differences = [], None
         for theta, imputations, own in zip(thetas, imputed, log_odds[:, self._columns], strict=True):
             if differences is None or len(imputations):
@@ -151,17 +169,10 @@ class ContactEffect:
             found.append(sigmoid(own + added) - sigmoid(own.astype(float)))
         return np.array(found) @ self._shares
 
-    def sample(self, fit: Fitted, rows: Ints, values: Floats) -> Sample:
-        """From what `at` gave for these rows."""
-        sample = denoised(fit.posterior, rows, values.mean(axis=1))
-        if values.shape[1] == 1:
-            return sample
-        return sample.widened(values.mean(axis=0).std(ddof=1) * np.sqrt(self._pairs.left_out / values.shape[1]))
-
 
 def contact_effects(
     model: Model, whole: Polynomial, terms: Sequence[Term], stream: Stream
-) -> dict[tuple[str, str, str], ContactEffect]:
+) -> dict[tuple[str, str, str], PairEffect]:
     """For each relation on which outcomes depend, under the label of its first such term; and each kind of contact."""
     return {
         (own[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs)

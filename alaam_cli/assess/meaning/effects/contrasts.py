@@ -7,8 +7,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import Column, Dataset, match_name
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.inputs.dataset import Column, Derived, match_name
+from alaam_cli.model.model import Model
+from alaam_cli.model.terms.term import Term, Use, columns_of
 
 MOST_LEVELS = 20  # of a column that was not asked for by name
 _STEP = 1e-6  # of a column's sd, for its derivative
@@ -65,27 +66,47 @@ def _of_numbers(column: Column, uses: Sequence[Use]) -> list[Contrast]:
     return _between_levels(column, uses)
 
 
-def _of_column(column: Column, terms: Sequence[Term], others: Sequence[Dataset]) -> list[Contrast]:
-    if _is_binary(column) and all(_is_binary(dataset.columns[column.name]) for dataset in others):
+def _of_column(column: Column, terms: Sequence[Term], others: Sequence[Column]) -> list[Contrast]:
+    if all(map(_is_binary, (column, *others))):
         return [Contrast(column.name, "0 to 1", 0, 1)]
     uses = [use for term in terms for use in term.uses if use.column == column.name]
     return _of_numbers(column, uses) if column.levels is None else _between_levels(column, uses)
 
 
+def _usual_columns(model: Model, columns: dict[str, Column]) -> list[str]:
+    """Nobody can be moved to another time, nor be at risk of adopting after having adopted."""
+    panel = model.dataset.panel
+
+    def is_ruled_out(column: Column) -> bool:
+        follows = isinstance(column, Derived) and column.follows_the_outcome
+        return follows and not model.variables.take(column.values).any()
+
+    return [name for name, own in columns.items() if not (panel and (name == panel.column or is_ruled_out(own)))]
+
+
+def _in_play(model: Model, column: Column) -> Column:
+    panel = model.dataset.panel
+    return column.take(np.flatnonzero(panel.in_play)) if panel else column
+
+
 def choose_contrasts(
-    dataset: Dataset, terms: Sequence[Term], asked: Sequence[str], notes: list[str], others: Sequence[Dataset] = ()
+    model: Model, terms: Sequence[Term], asked: Sequence[str], notes: list[str], others: Sequence[Sequence[Term]] = ()
 ) -> list[Contrast]:
-    """For the columns that are asked for, or else all that the terms use. `others` are further imputations."""
-    used = list(dict.fromkeys(name for term in terms for name in term.columns))
-    contrasts = []
+    """For the columns that are asked for, or else all that the terms use. `others` are those on further imputations."""
+    columns, contrasts = columns_of(terms), []
+
+    def of_column(name: str) -> list[Contrast]:
+        namesakes = [column for own in others if (column := columns_of(own).get(name))]
+        return _of_column(_in_play(model, columns[name]), terms, namesakes)
+
     for text in dict.fromkeys(asked):
-        if (name := match_name(text, used)) is None:
-            hint = did_you_mean(text, used) or f" Its columns are: {first_few(used, 12) or 'none'}."
+        if (name := match_name(text, columns) or match_name(f"lag({text})", columns)) is None:
+            hint = did_you_mean(text, columns) or f" Its columns are: {first_few(columns, 12) or 'none'}."
             raise InputError(f"No term of the model uses a column {quoted(text)} of the nodes.{hint}")
-        contrasts += _of_column(dataset.columns[name], terms, others)
-    for name in () if asked else used:
+        contrasts += of_column(name)
+    for name in () if asked else _usual_columns(model, columns):
         try:
-            own = _of_column(dataset.columns[name], terms, others)
+            own = of_column(name)
         except InputError as error:
             notes.append(str(error))
             continue
@@ -97,10 +118,11 @@ def choose_contrasts(
 
 
 def common_contrasts(
-    datasets: Sequence[Dataset], terms: Sequence[Term], asked: Sequence[str], notes: list[str]
+    data_sets: Sequence[tuple[Model, Sequence[Term]]], asked: Sequence[str], notes: list[str]
 ) -> list[list[Contrast]]:
     """For each imputed data set. They must be the same changes in all."""
-    each = [choose_contrasts(own, terms, asked, [] if k else notes, datasets) for k, own in enumerate(datasets)]
+    others = [terms for _, terms in data_sets]
+    each = [choose_contrasts(*own, asked, [] if k else notes, others) for k, own in enumerate(data_sets)]
     named = [{(contrast.column, contrast.change) for contrast in contrasts} for contrasts in each]
     if unlike := sorted({column for column, _ in set.union(*named) - set.intersection(*named)}):
         raise InputError(

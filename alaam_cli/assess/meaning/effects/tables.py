@@ -16,10 +16,11 @@ from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, S
 from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
 from alaam_cli.assess.meaning.effects.curve import Curve, Point, Range, curve_table
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT, exposure_effects
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset, match_name
-from alaam_cli.model.terms.term import Term
+from alaam_cli.inputs.dataset import Derived, match_name
+from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 
@@ -51,6 +52,7 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     model, posterior, conditionals = fit.model, fit.posterior, Conditionals(fit, workers)
     whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
     curve, contacts = Curve(model, whole, terms), contact_effects(model, whole, terms, stream)
+    contacts |= exposure_effects(fit, terms, stream.child("earlier"))
     count = min(int(np.clip(_VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
     rows = spread_rows(len(posterior.points), count)
 
@@ -86,14 +88,23 @@ def _mixed_rows(found: Sequence[_Found], left_out: set[str]) -> list[dict[str, A
     return [dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found]) for key in keys]
 
 
-def _unit_notes(contrasts: Sequence[Contrast], dataset: Dataset) -> list[str]:
-    scaled = [own.column for own in contrasts if own.is_derivative and dataset.columns[own.column].standard]
-    return [f"A unit of {first_few(scaled)} is one sd, since it was standardised."] if scaled else []
+def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> list[str]:
+    columns, notes = columns_of(terms), []
+    if scaled := [own.column for own in contrasts if own.is_derivative and columns[own.column].standard]:
+        notes.append(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
+    if any(isinstance(columns[own.column], Derived) for own in contrasts):
+        notes.append(
+            "A lag is changed by itself, with the other lags as they are, and its effects are those at one time. For "
+            "all that follows from one person's outcome, use `alaam predict --steps` with --hold."
+        )
+    return notes
 
 
 def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence[_Found]) -> Table:
     effects = {row["effect"] for row in rows}
     meanings = [text for effect, text in _MEANINGS.items() if effect in effects]
+    if any(row["change"] == AN_EARLIER_CONTACT for row in rows):
+        meanings.append(f"Where {AN_EARLIER_CONTACT}, that is at the time before, and everyone else's is as it is now.")
     return Table(
         columns={name: [row[name] for row in rows] for name in _COLUMNS},
         title="Effects",
@@ -107,19 +118,19 @@ def effect_tables(
     studies: Sequence[Study], asked: Sequence[str], draws: int | None, stream: Stream, workers: Workers
 ) -> tuple[Table, Table]:
     """The effects and the curve. `asked` names columns, or dependence terms; without any, all are given."""
-    datasets, notes = [fit.model.dataset for fit, _ in studies], list[str]()
-    terms = studies[0][1]
+    terms, notes = studies[0][1], list[str]()
     dependent = {term.label for term in terms if term.order > 1}
     columns = [name for name in asked if not match_name(name, dependent)]
+    data_sets = [(fit.model, own) for fit, own in studies]
     wants_columns = columns or not asked
-    contrasts = common_contrasts(datasets, terms, columns, notes) if wants_columns else [[]] * len(studies)
+    contrasts = common_contrasts(data_sets, columns, notes) if wants_columns else [[]] * len(studies)
 
     def find(index: int) -> _Found:
         return _find(studies[index], contrasts[index], draws, stream.child(index), workers)
 
     found = workers.map(find, range(len(studies)), "", side_by_side=False)
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
-    notes += _unit_notes(contrasts[0], datasets[0])
+    notes += _unit_notes(contrasts[0], terms)
     return _table(_mixed_rows(found, not_asked), notes, found), curve_table([own.curve for own in found])
 
 

@@ -1,0 +1,103 @@
+"""Predictions for nodes and their totals, from noisy estimates at some posterior draws; and their tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints, sigmoid
+from alaam_cli.assess.meaning.denoising import Sample, figures
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.table import Table
+
+TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")
+FEW_DRAWS, ALIKE = 64, 4  # with fewer draws at each parameter, this many parameters share their random numbers
+NORMAL_QUANTILE = 1.959964
+_DECIMALS = 6  # of a node's probability, which is computed in single precision
+
+
+@dataclass(frozen=True)
+class Total:
+    """The expected number with the outcome, or a change in that."""
+
+    name: str  # one of TOTALS
+    sample: Sample
+    time: int | None = None
+    counts: Ints | None = None  # in a forecast, the numbers that were simulated
+
+
+@dataclass(frozen=True)
+class Prediction:
+    dataset: Dataset
+    nodes: Ints  # that it is for
+    figures: Floats  # the probability, the ends of its interval, its mcse, and the baseline; each by node
+    totals: list[Total]
+    notes: list[str]
+    problems: list[str]
+
+
+def by_node(halves: Floats, alike: int) -> Floats:
+    """For (parameter draw, half, node) estimates: their mean, its interval without their noise, and its error."""
+    values, noise = halves.mean(axis=1), (halves[:, 0] - halves[:, 1]) / 2
+    mean, count = values.mean(axis=0, dtype=float), len(values)
+    error = ((noise**2).mean(axis=0) * (alike - 1) + values.var(axis=0)) / count
+    if alike > 1:
+        blocks = (part.reshape(-1, alike, part.shape[1]) for part in (values, noise))
+        values, noise = (
+            (b - b.mean(axis=1, keepdims=True)).reshape(count, -1) / (1 - 1 / alike) ** 0.5 for b in blocks
+        )
+    variance = np.maximum(values.var(axis=0) - (noise**2).mean(axis=0), 0)
+    if alike == 1:
+        kept = np.sqrt(variance / np.maximum(values.var(axis=0), 1e-30))
+        ends = mean + (np.quantile(values, [0.025, 0.975], axis=0) - mean) * kept
+    else:  # too few draws for quantiles, and so many nodes that the posterior is normal
+        reach = NORMAL_QUANTILE * np.sqrt(variance + error) / np.maximum(mean * (1 - mean), 1e-6)
+        ends = sigmoid(np.log(np.maximum(mean, 1e-30) / np.maximum(1 - mean, 1e-30)) + np.array([[-1], [1]]) * reach)
+    return np.vstack([mean, np.minimum(ends[0], mean), np.maximum(ends[1], mean), np.sqrt(error)])
+
+
+def _mixed(predictions: Sequence[Prediction]) -> Floats:
+    """The nodes of fits to imputed data sets, with equal weights."""
+    if len(predictions) == 1:
+        return predictions[0].figures
+    each = np.array([prediction.figures for prediction in predictions])
+    mean, between = each[:, 0].mean(axis=0), NORMAL_QUANTILE**2 * each[:, 0].var(axis=0)
+    below, above = (np.sqrt(((each[:, end] - each[:, 0]) ** 2).mean(axis=0) + between) for end in (1, 2))
+    ends = np.clip([mean - below, mean + above], 0, 1)
+    return np.vstack([mean, ends, np.linalg.norm(each[:, 3], axis=0) / len(each), each[:, 4].mean(axis=0)])
+
+
+def node_table(predictions: Sequence[Prediction]) -> Table:
+    """From one prediction for each data set."""
+    probability, low, high, mcse, baseline = _mixed(predictions)
+    columns = {
+        "probability": probability,
+        "q2.5": low,
+        "q97.5": high,
+        "baseline": baseline,
+        "difference": probability - baseline,
+        "mcse": mcse,
+    }
+    rounded = {name: np.round(values, _DECIMALS).tolist() for name, values in columns.items()}
+    return Table(predictions[0].dataset.keys(predictions[0].nodes) | rounded, "Probabilities")
+
+
+def _total_row(totals: Sequence[Total], dataset: Dataset, is_a_forecast: bool) -> dict[str, Any]:
+    first = totals[0]
+    row: dict[str, Any] = {"total": first.name}
+    if dataset.panel:
+        (row["time"],) = dataset.panel.time_cells(np.array([first.time]))
+    row |= figures([total.sample for total in totals])
+    if is_a_forecast:
+        counts = [total.counts for total in totals if total.counts is not None]
+        ends = np.quantile(np.concatenate(counts), [0.025, 0.975], method="inverted_cdf") if counts else [np.nan] * 2
+        row["count_q2.5"], row["count_q97.5"] = map(float, ends)
+    return row
+
+
+def total_table(predictions: Sequence[Prediction]) -> Table:
+    is_a_forecast = predictions[0].totals[0].counts is not None
+    each = zip(*(prediction.totals for prediction in predictions), strict=True)
+    rows = [_total_row(totals, predictions[0].dataset, is_a_forecast) for totals in each]
+    return Table.from_rows(rows, "Expected number with the outcome")

@@ -1,0 +1,65 @@
+"""How the outcome changes over time: statistics for starting and stopping, and the shares that have it."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.predictive import Predictive
+from alaam_cli.errors import InputError
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.assumptions.groups import Groups
+from alaam_cli.model.model import Model
+from alaam_cli.model.statistics.forms import Form, Lacking, linear
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
+from alaam_cli.table import Table
+from alaam_cli.workers import Workers
+
+_EXPOSURES = ("lag(alter_sum(outcome))", "lag(alter_mean(outcome))")
+_OUTCOMES, _REPLICATES = 2e7, (200, 2000)
+
+
+def statistics_of_change(model: Model, reader: TermReader) -> list[Term]:
+    """For `gof`: how many start and stop, and the exposure of those who have the outcome."""
+    if not (panel := model.dataset.panel):
+        return []
+    lacked, had = (1.0 * (model.variables.modelled & (panel.before == value)) for value in (0, 1))
+    forms: dict[str, Form] = {"starting": linear(lacked)}
+    if not panel.irreversible:
+        forms["stopping"] = Lacking(had)
+    terms = [Term(label, form, 1, 0, (label,), ()) for label, form in forms.items()]
+    for text in _EXPOSURES:
+        with suppress(InputError):  # an earlier outcome may be missing, where the model has no lag of it
+            terms += reader.read([text], ())
+    return terms
+
+
+def times_as_groups(model: Model) -> Groups:
+    """The modelled times."""
+    panel = panel_of(model.dataset)
+    member = np.maximum(panel.time - panel.first_modelled, 0).astype(np.int32)
+    return Groups(panel.column, panel.times[panel.first_modelled :], member, panel.in_play)
+
+
+def shares_over_time(fit: Fitted, stream: Stream, workers: Workers) -> Table:
+    """Of the nodes whose outcome is known. A predicted share is given the observed outcomes before it."""
+    model, panel = fit.model, panel_of(fit.model.dataset)
+    known, first_nodes = panel.recorded >= 0, np.searchsorted(panel.time, np.arange(len(panel.times)))
+
+    def shares(outcomes: np.ndarray) -> Floats:
+        ones = np.add.reduceat(outcomes * known, first_nodes, axis=-1, dtype=float)
+        return ones / np.maximum(np.add.reduceat(known, first_nodes, dtype=float), 1)
+
+    def of_replicates(_: Ints, outcomes: np.ndarray) -> Floats:
+        return shares(np.where(model.variables.modelled, outcomes, panel.recorded))
+
+    count = int(np.clip(_OUTCOMES / model.dataset.size, *_REPLICATES))
+    replicated = Predictive(fit, count, stream, workers).summarised(of_replicates)
+    replicated[:, : panel.first_modelled] = np.nan
+    low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
+    figures = {"observed": shares(panel.recorded), "predicted": replicated.mean(axis=0), "q2.5": low, "q97.5": high}
+    columns = {"time": panel.time_cells(np.arange(len(panel.times)))} | {k: v.tolist() for k, v in figures.items()}
+    return Table(columns, "Share with the outcome at each time")

@@ -1,0 +1,154 @@
+"""What one contact's having had the outcome, at the time before, adds to a node's probability now.
+
+The terms are built again with some earlier outcomes changed. A node that only one of those can reach shows its effect.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, PairEffect, Pairs
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Derived
+from alaam_cli.inputs.time.panel import ABSENT
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.statistics.forms import Products
+from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term, Use
+
+AN_EARLIER_CONTACT = "one more contact had the outcome"
+_NODES_REBUILT, _ROUNDS = 2e6, (32, 256)  # in all rounds together; and the fewest and the most of those
+_NOTHING = Products(np.empty((0, 1), np.int32))
+
+Contacts = Callable[[Bools], Floats]  # for each node, how many of its contacts were among these earlier nodes
+
+
+def _follows(use: Use) -> bool:
+    return isinstance(use.source, Derived) and use.source.follows_the_outcome
+
+
+def _inner_uses(use: Use) -> tuple[Use, ...]:
+    """The factors inside it, if it is a lag of one time that earlier outcomes decide."""
+    lag = use.source
+    return lag.uses if isinstance(lag, Lagged) and lag.steps == 1 and lag.follows_the_outcome else ()
+
+
+def _contacts_of(use: Use, previous: Ints) -> Contacts | None:
+    """If this factor counts contacts' outcomes at the time before: either that time's contacts, or today's."""
+
+    def moved_on(values: Floats) -> Floats:
+        return np.where(previous == ABSENT, 0, values[previous])
+
+    of_the_outcome = [inner for inner in _inner_uses(use) if isinstance(inner.source, EarlierOutcome)]
+    if then := next((inner.network for inner in of_the_outcome if inner.factor.definition.reach), None):
+        return lambda marked: moved_on(_plain_count(then, marked))
+    if of_the_outcome and use.factor.definition.reach:
+        return lambda marked: _plain_count(use.network, moved_on(1.0 * marked))
+    return None
+
+
+def _plain_count(network: Network, marked: np.ndarray) -> Floats:
+    """Whatever the values of the ties."""
+    unvalued = network.valued(np.ones(len(network.ties))) if np.ndim(network.tie_values) else network
+    return unvalued.over_contacts(1.0 * marked)
+
+
+class _Reach:
+    """Finds the nodes whose terms can depend on just one of some earlier nodes."""
+
+    def __init__(self, fit: Fitted, terms: Sequence[Term]) -> None:
+        dataset = fit.model.dataset
+        self._previous = panel_of(dataset).previous
+        now = [term.uses for term in terms]
+        before = [_inner_uses(use) for uses in now for use in uses]
+        self._layers = []
+        for products in (before, now):
+            steps = max((sum(_steps(use, uses) for use in uses) for uses in products), default=0)
+            names = {use.factor.relation for uses in products for use in uses}
+            self._layers.append((steps, np.concatenate([dataset.relation(name).links() for name in {"", *names}])))
+
+    @staticmethod
+    def _highest_within(values: Ints, steps: int, links: Ints) -> Ints:
+        for _ in range(steps):
+            values, old = values.copy(), values
+            for own, other in (links.T, links.T[::-1]):
+                np.maximum.at(values, own, old[other])
+        return values
+
+    def _highest(self, values: Ints) -> Ints:
+        earlier = self._highest_within(values, *self._layers[0])
+        return self._highest_within(np.where(self._previous == ABSENT, 0, earlier[self._previous]), *self._layers[1])
+
+    def by_one_alone(self, marked: Bools) -> Bools:
+        numbers = 1 + np.arange(len(marked))
+        rising, falling = (self._highest(own * marked) for own in (numbers, numbers[::-1]))
+        return rising + falling == len(marked) + 1
+
+
+def _steps(use: Use, uses: Sequence[Use]) -> int:
+    """How far a factor carries an earlier outcome, in a product of these."""
+    carries = _follows(use) or (use.factor.definition.order > 1 and any(map(_follows, uses)))
+    return use.factor.definition.reach if carries else 0
+
+
+def _changes(
+    fit: Fitted, terms: Sequence[Term], contacts: Contacts, stream: Stream
+) -> Iterator[tuple[Ints, Floats, int]]:
+    """For each round: the nodes that show one contact's effect, the rise in their change statistics, and all pairs."""
+    model, panel = fit.model, panel_of(fit.model.dataset)
+    reader, reach = TermReader(model.dataset), _Reach(fit, [term for term in terms if term.follows_the_outcome])
+    outcome = model.variables.with_held(model.completed(fit.posterior.imputed[:1]))[0].astype(float)
+    outcome[model.variables.nodes[model.missing]] = fit.posterior.imputed.mean(axis=0)
+    observed = model.variables.modelled & (model.dataset.outcome >= 0)
+
+    def change_statistics(changed: Bools) -> Rows:
+        own = reader.with_history(lambda steps: np.where(changed & (steps == 1), 1, panel.recorded))
+        rebuilt = [term.on(own) if term.follows_the_outcome else replace(term, form=_NOTHING) for term in terms]
+        return model.polynomial_of(rebuilt).change_rows(outcome)
+
+    as_observed = change_statistics(np.zeros(model.dataset.size, bool))
+    rounds = min(int(np.clip(_NODES_REBUILT / model.dataset.size, *_ROUNDS)), len(panel.people))
+    round_of = (stream.generator().permutation(len(panel.people)) % rounds)[panel.person]
+    for turn in range(rounds):
+        changed = (round_of == turn) & (panel.recorded == 0)
+        counts = contacts(changed) * observed
+        nodes = np.flatnonzero((counts > 0) & reach.by_one_alone(changed))
+        rises = dense(change_statistics(changed)[nodes]) - dense(as_observed[nodes])
+        yield nodes, rises, len(nodes) + int(counts.sum() - counts[nodes].sum())
+
+
+class ExposureEffect(PairEffect):
+    """Through every term that the contact's earlier outcome is in."""
+
+    def __init__(self, fit: Fitted, nodes: Ints, rises: Floats, left_out: float) -> None:
+        super().__init__(fit.model, Pairs(nodes, nodes, left_out))
+        self._acting = np.flatnonzero(rises.any(axis=0))
+        self._rises = rises[:, self._acting]
+
+    def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
+        own = log_odds[:, self._columns].astype(float)
+        return (sigmoid(own + thetas[:, self._acting] @ self._rises.T) - sigmoid(own)) @ self._shares
+
+
+def exposure_effects(fit: Fitted, terms: Sequence[Term], stream: Stream) -> dict[tuple[str, str, str], PairEffect]:
+    """For each relation on which earlier outcomes are counted, under the label of its first such term."""
+    if not (panel := fit.model.dataset.panel):
+        return {}
+    first = dict[frozenset[str], tuple[str, Contacts]]()
+    for term in terms:
+        for use in term.uses:
+            if contacts := _contacts_of(use, panel.previous):
+                relations = (own.factor.relation for own in (use, *_inner_uses(use)) if own.factor.definition.reach)
+                first.setdefault(frozenset(relations), (term.label, contacts))
+    effects = dict[tuple[str, str, str], PairEffect]()
+    for label, contacts in first.values():
+        by_round, rises, counts = zip(*_changes(fit, terms, contacts, stream.child(label)), strict=True)
+        if len(nodes := np.concatenate(by_round)):
+            left_out = 1 - len(nodes) / sum(counts)
+            effects[label, AN_EARLIER_CONTACT, CONDITIONAL] = ExposureEffect(fit, nodes, np.vstack(rises), left_out)
+    return effects

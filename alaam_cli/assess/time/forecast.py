@@ -1,0 +1,186 @@
+"""Forecasts: each person's probability at times past the last, as things stand and under a scenario."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.conditionals import some_rows
+from alaam_cli.assess.meaning.denoising import denoised
+from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, TOTALS, Prediction, Total, by_node
+from alaam_cli.assess.time.trajectories import UNSOUND, Course, Parameters, Trajectories, lags_of_its_column
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inference import control
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.scenario import Scenario
+from alaam_cli.inputs.time.stacking import continued, panel_of
+from alaam_cli.model.model import Model
+from alaam_cli.model.terms.term import Term
+from alaam_cli.workers import Workers, chunks
+
+
+def future_of(model: Model, terms: Sequence[Term], steps: int) -> Dataset:
+    """The study's last times, and this many more."""
+    if not (panel := model.dataset.panel):
+        raise InputError("--steps needs a study over time, and this run has one time. Fit it with `time`.")
+    if steps < 1:
+        raise InputError("--steps must be at least 1.")
+    for lag in lags_of_its_column(model, terms):
+        if steps > lag.steps:
+            raise InputError(
+                f"{quoted(lag.name)} needs the values of {quoted(model.dataset.outcome_name)}, and a forecast has only "
+                f"the yes/no outcome. Use --steps {lag.steps}; or fit it with `outcome` in that column's place."
+            )
+    people = int((panel.time == len(panel.times) - 1).sum())
+    if people * steps > limits.NODES:
+        raise InputError(f"{people:,} people at {steps:,} times are past the limit of {limits.NODES:,}. Use fewer.")
+    return continued(model.dataset, steps)
+
+
+@dataclass(frozen=True)
+class _Design:
+    """`each` trajectories at each of the posterior's `rows`. Each run of `alike` rows shares its random numbers."""
+
+    rows: Ints
+    each: int
+    alike: int
+
+    @classmethod
+    def of(cls, fit: Fitted, count: int) -> "_Design":
+        each = 2 * math.ceil(math.sqrt(count) / 4)
+        alike = ALIKE if each < FEW_DRAWS else 1
+        wanted = max(len(some_rows(fit, count / each)), count // each if len(fit.posterior.points) < alike else alike)
+        return cls(spread_rows(len(fit.posterior.points), wanted // alike * alike), each, alike)
+
+    def tasks(self, copies: int) -> list[Ints]:
+        """Places among the rows. Those at the same position in each run of `alike` tasks are one run of rows."""
+        runs = np.arange(len(self.rows)).reshape(-1, self.alike)
+        return [places for part in chunks(len(runs), max(1, copies // self.each)) for places in runs[part].T]
+
+
+class _Forecaster:
+    def __init__(
+        self, fit: Fitted, terms: Sequence[Term], future: Dataset, scenario: Scenario | None, steps: int
+    ) -> None:
+        self._fit, self._terms = fit, terms
+        model, panel = fit.model, panel_of(future)
+        study = Course.of_the_study(model)
+        first = len(panel.times) - steps
+        self._past = np.flatnonzero(panel.time < first)
+        # Each node's namesake in the study: itself if it is past, and else its person's last
+        recent = model.dataset.size - len(self._past) + self._past
+        self._sources = np.append(recent, np.tile(recent[panel.time[self._past] == first - 1], steps))
+        member = study.member[self._sources]
+        self._has_new_groups = bool(model.hierarchy) and model.hierarchy.groups.column == panel.column
+        if self._has_new_groups:
+            member = np.maximum(panel.time - first, 0)
+        self.courses = [Course(future, first, study.fixed[self._sources], member, np.full(future.size, -1))]
+        if scenario:
+            self.courses.append(replace(self.courses[0], dataset=scenario.dataset, holds=scenario.holds))
+        self._refuse_unknown_starts()
+
+    def _refuse_unknown_starts(self) -> None:
+        variables, course = self._fit.model.variables, self.courses[0]
+        panel = panel_of(course.dataset)
+        unknown = (panel.recorded < 0) & ~variables.modelled[self._sources] & (panel.time == course.first - 1)
+        if unknown.any():
+            raise InputError(
+                f"A forecast starts from the last outcomes, and those of {counted(unknown.sum(), 'held node')} are "
+                f"missing: {course.dataset.name_nodes(unknown)}. Fill them in, or leave their rows out, and fit again."
+            )
+
+    def _parameters(self, rows: Ints, stream: Stream) -> Parameters:
+        """Where the groups are the times, each new time is a new group."""
+        fit, parameters = self._fit, Parameters.of(self._fit, rows)
+        if not self._has_new_groups:
+            return parameters
+        hierarchy, steps, generator = fit.model.hierarchy, len(self.courses[0].times), stream.generator()
+        each = (hierarchy.new_deviations(fit.posterior.points[rows], generator) for _ in range(steps))
+        return replace(parameters, deviations=np.stack([own[:, : len(hierarchy.terms)] for own in each], axis=1))
+
+    def _starts(self, rows: Ints) -> Ints:
+        """Every node's outcome as last recorded, with each row's imputations."""
+        model = self._fit.model
+        recorded = np.tile(panel_of(model.dataset).recorded, (len(rows), 1))
+        recorded[:, model.variables.nodes[model.missing]] = self._fit.posterior.imputed[rows]
+        return recorded[:, self._sources]
+
+    def run(self, rows: Ints, each: int, stream: Stream, workers: Workers) -> tuple[Floats, Ints, bool]:
+        """(course, row, half, node) probabilities, (course, trajectory, time) counts, and whether they are sound."""
+        repeated = rows.repeat(each)
+        parameters, starts = self._parameters(repeated, stream.child("groups")), self._starts(repeated)
+        sides = [Trajectories(self._fit.model, self._terms, own, parameters, starts) for own in self.courses]
+        chances, counts, is_sound = [], [], True
+        for time in self.courses[0].times:
+            steps = [sides[0].advance(time, stream.child(time), workers)]
+            steps += [side.advance(time, stream.child(time), workers, sides[0].scan) for side in sides[1:]]
+            chances.append([step.chances.reshape(len(rows), 2, each // 2, -1).mean(axis=2) for step in steps])
+            counts.append([step.outcomes.sum(axis=1) for step in steps])
+            is_sound &= all(step.is_sound for step in steps)
+        return np.concatenate(chances, axis=3, dtype=np.float32), np.stack(counts, axis=2), is_sound
+
+
+def _notes(model: Model, terms: Sequence[Term], future: Dataset) -> list[str]:
+    panel, last = panel_of(future), panel_of(model.dataset).times[-1]
+    notes = [f"The forecast is for those who were there at {panel.column} {last}, with that time's ties and columns."]
+    if panel.irreversible:
+        notes.append("A probability is that of having adopted by then.")
+    if any(panel.column in term.table_columns for term in terms):
+        if future.columns[panel.column].levels:
+            notes.append(f"The model has no parameter for a later {quoted(panel.column)}, so the last one's is used.")
+        else:
+            notes.append(f"{quoted(panel.column)} goes on to {panel.times[-1]}, so its trend is taken to continue.")
+    if model.hierarchy and model.hierarchy.groups.column == panel.column:
+        notes.append("Each later time has new parameters, drawn as for a new group.")
+    return notes
+
+
+def _totals(fit: Fitted, design: _Design, course: Course, halves: Floats, counts: Ints) -> list[Total]:
+    """`halves` and `counts` are as `_Forecaster.run` gives them. The course is the last of those."""
+    first = course.nodes(course.first, course.first).start
+    free = course.holds[first:] < 0
+    old, new = halves[0], halves[-1]
+    sums = [old, new, new - old, (new - old) * free][: 1 if len(halves) == 1 else 3 + (course.holds >= 0).any()]
+    totals = []
+    for step, nodes in enumerate(np.split(np.arange(len(free)), len(course.times))):
+        for index, (name, values) in enumerate(zip(TOTALS, sums, strict=False)):
+            own = values[..., nodes].sum(axis=2, dtype=float)
+            sample = denoised(fit.posterior, design.rows, own.mean(axis=1), np.diff(own)[:, 0] / 2, design.alike)
+            totals.append(Total(name, sample, course.first + step, counts[index, :, step] if index < 2 else None))
+    return totals
+
+
+def forecast(
+    fit: Fitted,
+    terms: Sequence[Term],
+    future: Dataset,
+    steps: int,
+    scenario: Scenario | None,
+    draws: int | None,
+    stream: Stream,
+    workers: Workers,
+) -> Prediction:
+    """`future` is what `future_of` gave, and the scenario is of that."""
+    forecaster = _Forecaster(fit, terms, future, scenario, steps)
+    course = forecaster.courses[-1]
+    nodes = np.flatnonzero(panel_of(future).time >= course.first)
+    usual = np.clip(control.Forecasts.OUTCOMES // len(nodes), *control.Forecasts.TRAJECTORIES)
+    design = _Design.of(fit, draws or int(usual))
+    limits.check_coefficients(4 * len(design.rows) * len(nodes), f"That is {draws} draws of {len(nodes):,} nodes")
+    tasks = design.tasks(course.copies_at_a_time)
+
+    def task(index: int) -> tuple[Floats, Ints, bool]:
+        return forecaster.run(design.rows[tasks[index]], design.each, stream.child(index // design.alike), workers)
+
+    chances, counts, sound = zip(*workers.map(task, range(len(tasks)), "Simulating"), strict=True)
+    halves = np.concatenate(chances, axis=1)[:, np.argsort(np.concatenate(tasks))]
+    figures = np.vstack([by_node(halves[-1], design.alike), halves[0].mean(axis=(0, 1), dtype=float)])
+    totals = _totals(fit, design, course, halves, np.concatenate(counts, axis=1))
+    method = f"From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws."
+    notes = [*_notes(fit.model, terms, future), method]
+    return Prediction(future, nodes, figures, totals, notes, [] if all(sound) else [UNSOUND])

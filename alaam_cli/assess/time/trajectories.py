@@ -1,0 +1,203 @@
+"""Simulates a study forwards: each time's outcomes given the simulated ones before it.
+
+Each trajectory has lags of its own, and so a model of its own. Many are laid side by side, as copies of the network.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.time.sampling import Drawer
+from alaam_cli.errors import WARNING, first_few
+from alaam_cli.inference import control
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset, Derived, match_name, overlaid
+from alaam_cli.inputs.time.adoption import made_irreversible
+from alaam_cli.inputs.time.stacking import between, copies, panel_of
+from alaam_cli.model.model import Model
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.lags import holds_the_outcome
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
+from alaam_cli.workers import Workers, chunks
+
+UNSOUND = (
+    "The outcomes of one time could not be simulated well enough: contagion is so strong that whole groups switch "
+    "together. Try contagion that saturates, such as `log_contagion`; lag(outcome); or a covariate that groups share."
+)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Of some trajectories, a row each."""
+
+    thetas: Floats
+    deviations: Floats  # (trajectory, group, varying term)
+
+    @classmethod
+    def of(cls, fit: Fitted, rows: Ints) -> "Parameters":
+        model, points = fit.model, fit.posterior.widened(fit.model, rows)
+        terms, hierarchy = len(model.terms), model.hierarchy
+        shape = len(rows), len(hierarchy.groups), len(hierarchy.varying)
+        return cls(points[:, :terms], points[:, terms : terms + hierarchy.size].reshape(shape))
+
+    def by_node(self, model: Model, term: int, member: Ints) -> Floats:
+        """(trajectory, node): one term's parameter, for nodes in these groups."""
+        common = np.repeat(self.thetas[:, term, None], len(member), axis=1)
+        if term not in model.hierarchy.varying:
+            return common
+        return common + self.deviations[:, member, model.hierarchy.varying.tolist().index(term)]
+
+
+@dataclass(frozen=True)
+class Course:
+    """The times to go through, from `first` on. Each array has an entry for each of the dataset's nodes."""
+
+    dataset: Dataset
+    first: int
+    fixed: Bools  # whether its outcome stays as it is recorded
+    member: Ints  # its group
+    holds: Ints  # the outcome that a scenario sets, or -1
+
+    @classmethod
+    def of_the_study(cls, model: Model) -> "Course":
+        dataset = model.dataset
+        member = model.groups.member if model.groups else np.zeros(dataset.size, np.int32)
+        return cls(dataset, panel_of(dataset).first_modelled, model.variables.fixed, member, np.full(dataset.size, -1))
+
+    @property
+    def times(self) -> range:
+        return range(self.first, len(panel_of(self.dataset).times))
+
+    @cached_property
+    def _first_nodes(self) -> Ints:
+        panel = panel_of(self.dataset)
+        return np.searchsorted(panel.time, np.arange(len(panel.times) + 1))
+
+    def nodes(self, first: int, last: int) -> slice:
+        return slice(self._first_nodes[max(first, 0)], self._first_nodes[last + 1])
+
+    @cached_property
+    def windows(self) -> dict[int, Dataset]:
+        """For each time, the study at that time and at those that it looks back to."""
+        depth = panel_of(self.dataset).depth
+        return {time: between(self.dataset, max(time - depth, 0), time) for time in self.times}
+
+    @property
+    def copies_at_a_time(self) -> int:
+        return max(1, control.Forecasts.NODES_AT_A_TIME // int(np.diff(self._first_nodes).max()))
+
+
+@dataclass(frozen=True)
+class Step:
+    """One time of some trajectories, a row each. The outcome is having it then, also where it is irreversible."""
+
+    outcomes: np.ndarray
+    chances: Floats
+    is_sound: bool
+
+
+class Trajectories:
+    """Some that go through one course. `recorded` has a row of all its nodes' outcomes for each, and is filled in."""
+
+    def __init__(
+        self, model: Model, terms: Sequence[Term], course: Course, parameters: Parameters, recorded: Ints
+    ) -> None:
+        self._model, self._terms, self._course, self._parameters = model, terms, course, parameters
+        self.recorded = np.where(course.holds >= 0, course.holds, recorded).astype(np.int8)
+        self.scan: Ints | None = None  # of the last step, which another scenario can share
+        self._panel = panel_of(course.dataset)
+        self._have_adopted = np.zeros((len(recorded), len(self._panel.people)), bool)
+        for time in range(course.first):
+            self._keep_adoptions(course.nodes(time, time))
+
+    def _keep_adoptions(self, nodes: slice) -> None:
+        """Who has an irreversible outcome has it whenever they are next there."""
+        if self._panel.irreversible:
+            people = self._panel.person[nodes]
+            self.recorded[:, nodes][self._have_adopted[:, people]] = 1
+            self._have_adopted[:, people] = self.recorded[:, nodes] == 1
+
+    def _energy(self, stack: Dataset, window: slice, now: Bools) -> Polynomial:
+        """theta . z of the nodes that are `now`, with each copy's own theta."""
+        reader, member, parts = TermReader(stack), self._course.member[window], []
+        for index, term in enumerate(self._terms):
+            weights = self._parameters.by_node(self._model, index, member).ravel() * now
+            parts += term.on(reader).form.weighted(weights).parts(0)
+        return Polynomial.from_pieces(stack.size, np.zeros(1), parts).condition(now, np.zeros(stack.size, np.int8))
+
+    def advance(self, time: int, stream: Stream, workers: Workers, scan: Ints | None = None) -> Step:
+        course, count = self._course, len(self.recorded)
+        window, nodes = course.nodes(time - self._panel.depth, time), course.nodes(time, time)
+        stack = replace(copies(course.windows[time], count), notes=[])
+        panel = replace(panel_of(stack), recorded=self.recorded[:, window].ravel())
+        now = panel.time == len(panel.times) - 1
+        is_free = panel.modelled[now] & np.tile(~course.fixed[nodes] & (course.holds[nodes] < 0), count)
+        held = np.where(is_free, -1, panel.outcome[now].clip(0))
+        drawer = Drawer(self._energy(stack.with_panel(panel), window, now), held, workers, scan)
+        drawn, self.scan = drawer.draw(stream), drawer.simulator.scan
+
+        is_free = is_free.reshape(count, -1)
+        self.recorded[:, nodes] = np.where(is_free, drawn.outcome.reshape(count, -1), self.recorded[:, nodes])
+        self._keep_adoptions(nodes)
+        outcomes = self.recorded[:, nodes]
+        return Step(outcomes, np.where(is_free, drawn.chances.reshape(count, -1), outcomes), drawn.is_sound)
+
+
+def lags_of_its_column(model: Model, terms: Sequence[Term]) -> list[Derived]:
+    """Those that take the outcome's own column where it has other values than 0 and 1. Those are not simulated."""
+    lags = {use.source.name: use.source for term in terms for use in term.uses if isinstance(use.source, Derived)}
+    name = [model.dataset.outcome_name]
+    return [
+        lag
+        for lag in lags.values()
+        if any(not isinstance(origin, Derived) and match_name(origin.name, name) for origin in lag.origins())
+    ]
+
+
+class SimulatedPanels:
+    """The whole study again, from its first time. Joiners and held nodes keep their observed outcomes."""
+
+    method = "simulating each time from the one before"
+
+    def __init__(self, fit: Fitted, terms: Sequence[Term], count: int, stream: Stream, workers: Workers) -> None:
+        model, course = fit.model, Course.of_the_study(fit.model)
+        panel, rows = panel_of(model.dataset), spread_rows(len(fit.posterior.points), count)
+
+        def task(part: slice) -> tuple[Ints, bool]:
+            recorded = np.tile(panel.recorded, (len(rows[part]), 1))
+            if panel.irreversible:  # who adopted in the data may not have in a simulation
+                recorded[:, panel.has_history & ~course.fixed] = 0
+            own = Trajectories(model, terms, course, Parameters.of(fit, rows[part]), recorded)
+            steps = [own.advance(time, stream.child(part.start, time), workers) for time in course.times]
+            return own.recorded, all(step.is_sound for step in steps)
+
+        found, sound = zip(*workers.map(task, chunks(count, course.copies_at_a_time), "Simulating"), strict=True)
+        self._dataset, self.recorded = model.dataset, np.concatenate(found)
+        self.problems = [] if all(sound) else [UNSOUND]
+        self.notes = [
+            f"{WARNING}{first_few([lag.name])} keeps its observed values, since only the outcome is simulated."
+            for lag in lags_of_its_column(model, terms)
+        ]
+
+    def dataset(self, recorded: Ints) -> Dataset:
+        """The study, if these had been its outcomes."""
+        panel = replace(panel_of(self._dataset), recorded=recorded.astype(np.int8))
+        dataset = self._dataset.with_panel(made_irreversible(panel) if panel.irreversible else panel)
+        name = match_name(dataset.outcome_name, dataset.columns)
+        if not (name and holds_the_outcome(dataset.columns[name], self._dataset.recorded)):
+            return dataset
+        column = replace(dataset.columns[name], values=np.where(recorded < 0, np.nan, recorded))
+        return replace(dataset, columns=overlaid(dataset.columns, {name: column}))
+
+    def statistics(self, terms: Sequence[Term]) -> Iterator[Floats]:
+        """Of each study, with its own lags."""
+        for recorded in self.recorded:
+            dataset = self.dataset(recorded)
+            reader, masks = TermReader(dataset), (dataset.outcome[None] == 1).astype(np.uint16)
+            own = (term.on(reader) if term.follows_the_outcome else term for term in terms)
+            yield np.array([term.form.values(masks)[0] for term in own])

@@ -1,0 +1,115 @@
+"""Scenarios for a study over time. A row or a tie that has a time is for that time, and any other for them all."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Ints, pair_keys, positions
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.attributes import AttributeTable
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name, take_rows
+from alaam_cli.inputs.headers import Sheet
+from alaam_cli.inputs.loader import Loader, roster_of, with_known_events
+from alaam_cli.inputs.scenario import ScenarioReader
+from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
+from alaam_cli.inputs.time.sources import places_among
+from alaam_cli.inputs.time.stacking import panel_of, relation_among, stacked_relation
+
+_STEP = "step"  # a column that counts a forecast's times from 1
+
+
+def _people_of(study: Dataset) -> Dataset:
+    """With a node for each person, who has the columns of their last time. One that `keep` left out has anyone's."""
+    panel = panel_of(study)
+    last = np.zeros(len(panel.people), int)
+    last[panel.person] = np.arange(study.size)
+    no_ties = study.network.only(np.empty(0, int))
+    columns, outcome = take_rows(study.columns, last), panel.recorded[last]
+    return Dataset(panel.people, no_ties, columns, study.outcome_name, outcome, origin=study.origin)
+
+
+class PanelScenarioReader(ScenarioReader):
+    """For the `study` itself, or for a forecast, whose dataset ends with this many `steps`.
+
+    In a forecast a column's value, and a network, last until another is given.
+    """
+
+    def __init__(
+        self, study: Dataset, dataset: Dataset, steps: int, settings: Settings, used: list[str], fitted_notes: list[str]
+    ) -> None:
+        self._panel, self._study_times, self._steps = panel_of(dataset), panel_of(study).times, steps
+        columns = [name for name in used if name != self._panel.column]
+        super().__init__(dataset, settings, columns, fitted_notes, _people_of(study))
+        self._first = len(self._panel.times) - steps if steps else 0  # that a row without a time is for
+        self._time_names = list(dict.fromkeys([self._panel.column, "time", *([_STEP] if steps else ())]))
+
+    def _time_in(self, names: Any) -> str | None:
+        return next(filter(None, (match_name(name, names) for name in self._time_names)), None)
+
+    def _time_of(self, sheet: Sheet) -> str | None:
+        return self._time_in(sheet.names)
+
+    def _places(self, labels: list[str], counts_steps: bool, source: str) -> list[int]:
+        """Each label's place among the dataset's times. One of the study's that is too early for it is negative."""
+        steps = self._steps
+        every = [*self._study_times, *self._panel.times[len(self._panel.times) - steps :]]
+        if counts_steps:
+            every = list(map(str, range(steps + 1)))
+        places = places_among(labels, every)
+        if strays := [label for label, place in zip(labels, places, strict=True) if place is None]:
+            known = first_few(every[-steps - 1 :] if steps else every, 12)
+            more = " Ask for more --steps, or correct them." if steps else " For later times, add --steps."
+            raise InputError(f"{source} has the times {first_few(strays)}, and the prediction is for {known}.{more}")
+        return [place + len(self._panel.times) - len(every) for place in places if place is not None]
+
+    def _times_of_rows(self, table: AttributeTable, name: str) -> Ints:
+        column = find_column(table.columns, name, (), [])
+        if np.isnan(column.values).any():
+            raise InputError(f"Some rows of {table.source} have no {quoted(name)}. Give each its time.")
+        values, which = np.unique(column.values, return_inverse=True)
+        counts_steps = name.casefold() == _STEP != self._panel.column.casefold()
+        return np.array(self._places(list(map(column.label, values.tolist())), counts_steps, table.source))[which]
+
+    def _by_node(self, table: AttributeTable, people: Ints, lasting: bool) -> tuple[AttributeTable, Ints]:
+        panel, name = self._panel, self._time_in(table.columns)
+        rows = np.flatnonzero(people >= 0)
+        times = self._times_of_rows(table, name)[rows] if name else np.full(len(rows), self._first)
+        rows, times = rows[times >= 0], times[times >= 0]
+        order = np.lexsort([times, people[rows]])
+        rows, keys = rows[order], pair_keys(people[rows][order], times[order])
+        if len(repeated := np.flatnonzero(np.diff(keys) == 0)):
+            who = quoted(panel.people[people[rows[repeated[0]]]])
+            raise InputError(f"{table.source} has two rows for {who} at one time. Keep one.")
+        own = pair_keys(panel.person, panel.time)
+        places = positions(keys, own)
+        if name is None or (lasting and self._steps):
+            places = np.searchsorted(keys, own, "right") - 1
+            places[np.append(people[rows], -1)[places] != panel.person] = -1
+        nodes = np.flatnonzero(places >= 0)
+        if unused := len(rows) - len(np.unique(places[nodes])):
+            self.notes.append(f"{table.source}: {counted(unused, 'row')} for people who are not there at that time.")
+        if name is None and self._steps:
+            self.notes.append(f"{table.source} has no column of times, so it applies from the first step on.")
+        return AttributeTable(table.source, len(nodes), None, table.take(rows[places[nodes]])), nodes
+
+    def _read_network(self, loader: Loader, network: Settings) -> Relation:
+        panel, reader = self._panel, RelationReader(loader, "", network)
+        present = Attendance.of(panel)
+        every = replace(present, listed=dict.fromkeys(self._study_times, np.empty(0, int)) | present.kept)
+        found = reader.by_time(roster_of(self._people, loader.tables.group), every, strict=True)
+        parts = []
+        given: Relation | None = None
+        for time, (label, people) in enumerate(present.kept.items()):
+            lasting = given if self._steps else None
+            given = found.get(label) or (found.get(ALWAYS) if time >= self._first else None) or lasting
+            if given is None:
+                parts.append(relation_among(self.dataset.network, panel.time == time))
+            else:
+                own = given.among(present.marked(people))
+                parts.append(with_known_events(own, self.dataset.network.events, network["file"]))
+        return stacked_relation(parts, list(map(len, present.kept.values())))
+
+    def _near_each_other(self, columns: dict[str, Column], network: Settings) -> Relation:
+        return from_places(columns, self._panel, network, self.notes)

@@ -1,0 +1,52 @@
+"""A study over time: the share with the outcome at each time, as observed, as predicted, and as forecast."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, panels, wrapped
+from alaam_cli.runs.record import Record
+
+_MOST_TICKS = 16
+_FORECASTS = {"baseline": ("Forecast", BLUE, "--"), "scenario": ("Forecast under the scenario", ORANGE, ":")}
+
+
+def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[int, float]) -> Any:
+    """From the `last` observed place and share."""
+    _, colour, dashes = _FORECASTS[rows[0]["total"]]
+    places = last[0] + np.arange(len(rows) + 1)
+    mean, low, high = (
+        [last[1], *(100 * row[name] / people for row in rows)] for name in ("mean", "count_q2.5", "count_q97.5")
+    )
+    axes.fill_between(places, low, high, color=colour, alpha=0.15, linewidth=0)
+    return axes.plot(places, mean, color=colour, linestyle=dashes)[0]
+
+
+def shares(record: Record) -> Figure:
+    panel, columns = panel_of(record.dataset), record.results["shares"].table.columns
+    observed, predicted, low, high = (
+        100 * np.array(columns[name]) for name in ("observed", "predicted", "q2.5", "q97.5")
+    )
+    figure, (axes,) = panels(1, 1, 2.7)
+    places, labels = np.arange(len(observed)), list(panel.times)
+    axes.vlines(places, low, high, color=PALE, linewidth=7)
+    handles = {
+        "Observed": axes.plot(places, observed, color="black", marker="o", markerfacecolor="white", zorder=3)[0],
+        "Predicted from the time before": axes.plot(places, predicted, "_", color=BLUE, markersize=13, mew=2)[0],
+    }
+    totals = record.results["forecast"].table.rows() if "forecast" in record.results else []
+    people = int((panel.time == places[-1]).sum())
+    for total, (name, _, _) in _FORECASTS.items():
+        if rows := [row for row in totals if row["total"] == total]:
+            handles[name] = _forecast(axes, rows, people, (places[-1], observed[-1]))
+    if totals:
+        axes.axvline(places[-1], color=GREY, linewidth=0.6, linestyle=":", zorder=0)
+    labels += [str(row["time"]) for row in totals if row["total"] == "baseline"]
+    step = len(labels) * max(3, *map(len, labels)) // (5 * _MOST_TICKS) + 1
+    axes.set_xticks(np.arange(len(labels))[::step], [wrapped(label, 12) for label in labels[::step]])
+    axes.set(xlabel=wrapped(panel.column), ylabel="Percent with the outcome", ylim=(0, None))
+    add_legend(figure, list(handles.values()), list(handles))
+    return figure
