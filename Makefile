@@ -36,6 +36,7 @@ validate: .venv/built
 	$(BIN)/python -m validation.clustered
 	$(BIN)/python -m validation.articles
 	$(BIN)/python -m validation.groups
+	$(BIN)/python -m validation.waves
 	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.spillover
 	$(BIN)/python -m validation.fit_checks

@@ -15,6 +15,7 @@ from benchmarks import (
     peers,
     reading,
     scale,
+    waves,
 )
 from benchmarks.timing import CASES
 from validation.common import Report
@@ -36,6 +37,7 @@ parts = {
     "engines": articles.engines,
     "cores": articles.cores,
     "further": further.measure,
+    "waves": waves.measure,
     "released": networks.released,
     "groups": groups.measure,
     "terms": networks.terms,

@@ -1,4 +1,4 @@
-"""Writes an example that runs: Zachary's karate club, as networkx ships it, or a simulated school."""
+"""Writes an example that runs: Zachary's karate club, as networkx ships it, or simulated schools."""
 
 from importlib.resources import files
 from pathlib import Path

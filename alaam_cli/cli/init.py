@@ -36,8 +36,8 @@ class _TakesSeveralFiles(click.Command):
 @click.option("--from", "files", type=PATH, multiple=True, metavar="FILE...", help="Write a config for your own files.")
 @click.option(
     "--example",
-    type=click.Choice(["karate", "school"]),
-    help="Zachary's karate club, which is the default; or the tutorial's simulated school.",
+    type=click.Choice(["karate", "school", "waves"]),
+    help="Zachary's karate club, which is the default; the tutorial's simulated school; or two such over time.",
 )
 @force_option
 def command(context: Context, folder: Path, files: tuple[Path, ...], example: str | None, force: bool) -> Table:
@@ -50,7 +50,7 @@ def command(context: Context, folder: Path, files: tuple[Path, ...], example: st
     if not files:
         paths = write_example(example or "karate", folder, force)
         return Table({}, notes=[f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {paths[0]}"])
-    from alaam_cli.inputs.drafting import draft
+    from alaam_cli.inputs.drafting.writing import draft
 
     if (path := folder / "config.yaml").exists() and any(file.exists() and path.samefile(file) for file in files):
         raise InputError(f"{path} is one of the files to read. Name another folder.")

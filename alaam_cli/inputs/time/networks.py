@@ -17,7 +17,7 @@ from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.time import sources
 from alaam_cli.inputs.time.order import natural_times
 from alaam_cli.inputs.time.panel import Panel
-from alaam_cli.inputs.time.stacking import stacked_relation
+from alaam_cli.inputs.time.stacking import relation_among, stacked_relation
 
 ALWAYS = ""  # the time of ties that are the same at every time
 
@@ -175,7 +175,7 @@ class RelationReader:
             if time in found:
                 self._check_present(found[time], time, attendance)
             relation = found.get(time) or found.get(ALWAYS) or next(iter(found.values())).only(np.empty(0, int))
-            parts.append(relation.among(attendance.marked(people)))
+            parts.append(relation_among(relation, attendance.marked(people)))
         return stacked_relation(parts, list(map(len, attendance.kept.values())))
 
 

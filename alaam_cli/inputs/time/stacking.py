@@ -54,7 +54,7 @@ def _with_used_events(relation: Relation) -> Relation:
 
 
 def relation_among(relation: Relation, kept: Bools) -> Relation:
-    """On the nodes of some times, without the events and places of the others."""
+    """On these nodes, without the events that none of them attends."""
     places = None if relation.places is None else relation.places[kept]
     return replace(_with_used_events(relation.among(kept)), places=places)
 

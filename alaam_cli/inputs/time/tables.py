@@ -154,15 +154,21 @@ def repeated_over(people: AttributeTable, labels: Sequence[str], name: str, as_l
 
 
 def _matching(pattern: str, table: AttributeTable, key: tuple[str, ...]) -> dict[str, str]:
-    """A pattern's columns, by what stands for its *. Where some of those have a number, the others are no times."""
+    """A pattern's columns, by what stands for its *. Where some differ only in a number, they are the times."""
     form = re.compile("(.+)".join(map(re.escape, pattern.split("*", 1))), re.IGNORECASE)
     found = {match[1].strip("._- "): name for name in table.columns if (match := form.fullmatch(name))}
-    plain = {str(int(label)): name for label, name in found.items() if label.isdecimal()}
-    numbered = {label: name for label, name in found.items() if re.search(r"\d", label)}
     if len(found) < 2:
         hint = f"Its columns are {first_few(table.columns, 12)}."
         raise InputError(f"{quoted(pattern)} matches {counted(len(found), 'column')} of {table.source}. {hint}", key)
-    return next((some for some in (plain, numbered) if len(some) > 1), found)
+    by_form = dict[str, list[str]]()
+    for label in filter(re.compile(r".*\d").match, found):
+        by_form.setdefault(re.sub(r"\d+", "0", label.casefold()), []).append(label)
+    alike = max(sorted(by_form.values(), key=lambda labels: len(labels[0])), key=len, default=[])
+    if len(alike) < 2:
+        return found
+    numbers = [re.findall(r"\d+", label) for label in alike]
+    labels = [str(int(own[0])) for own in numbers] if len(numbers[0]) == 1 else alike
+    return dict(zip(labels, map(found.__getitem__, alike), strict=True))
 
 
 def _labels_of_a_list(names: Sequence[str]) -> list[str]:
@@ -185,7 +191,7 @@ def _series(table: AttributeTable, settings: Settings) -> tuple[Sequence[str], d
     order = [canonical(label) for label in settings.get("order", ())]
     if patterns:
         found = list(dict.fromkeys(label for own in patterns.values() for label in own))
-        labels: Sequence[str] = in_order(found, first_few(patterns), order, {}).labels
+        labels: Sequence[str] = in_order(found, written[next(iter(patterns))][0], order, {}).labels
     else:
         labels = order or _labels_of_a_list(max(lists.values(), key=lambda own: len(set(own))))
     for name, own in lists.items():

@@ -1,20 +1,20 @@
-"""Drafts a config from a user's files. What must not be guessed is left empty, with what the files suggest."""
+"""Finds which of a user's files is the network, and which is the table."""
 
-import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from alaam_cli.errors import WARNING, InputError, counted, first_few, printable
+from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inputs.attributes import parse_table
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column
+from alaam_cli.inputs.drafting.signs import TIME_NAME, person_and_time
 from alaam_cli.inputs.formats import contacts, edgelist, matrix, rfiles, workbooks
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.grid import Grid
@@ -23,7 +23,7 @@ from alaam_cli.inputs.formats.text import read_bytes, to_utf8
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.matching import Part, rows_of
-from alaam_cli.inputs.selection import select_ties
+from alaam_cli.inputs.selection import select_ties, with_time
 from alaam_cli.inputs.ties import Listing
 from alaam_cli.inputs.values import MISSING, looks_numeric
 
@@ -33,7 +33,7 @@ _SHOWN = 12
 
 
 @dataclass
-class _Source:
+class Source:
     """A file, or one sheet or object of it. A graph's file has no grid."""
 
     path: Path
@@ -41,6 +41,7 @@ class _Source:
     grid: Grid | None
     sheet: Sheet | None = None
     ids: dict[str, IdIndex] = field(default_factory=dict)  # the columns that could name its rows, the likeliest first
+    time: str | None = None  # the column of times, if it has a row for each person and time
 
     @property
     def width(self) -> int:
@@ -50,7 +51,7 @@ class _Source:
         return {"file": os.path.relpath(self.path, folder)} | ({key: self.part} if self.part else {})
 
 
-def _sources(path: Path) -> Iterator[_Source]:
+def sources_in(path: Path) -> Iterator[Source]:
     data, names = read_bytes(path), list[str]()
     if workbooks.is_workbook(data) or rfiles.is_r(data):
         with through_a_library(str(path), "a workbook or an R file"):
@@ -60,9 +61,9 @@ def _sources(path: Path) -> Iterator[_Source]:
         if found is None and not markup_format(to_utf8(data, str(path), [], None)) and not data.startswith(b"%"):
             found = read_table(path, {"id": "id"}, ["id", "index", "name"], [])
         if not isinstance(found, Grid):
-            yield _Source(path, part, None)
+            yield Source(path, part, None)
         elif len(found):
-            yield _as_table(_Source(path, part, found))
+            yield _as_table(Source(path, part, found))
 
 
 def _could_be_an_id(word: str) -> bool:
@@ -70,7 +71,7 @@ def _could_be_an_id(word: str) -> bool:
     return word.casefold() not in MISSING and not is_fraction
 
 
-def _as_table(source: _Source) -> _Source:
+def _as_table(source: Source) -> Source:
     """Finds a source's header and its possible id columns, unless it is plainly a network."""
     grid = source.grid
     assert grid
@@ -78,6 +79,10 @@ def _as_table(source: _Source) -> _Source:
         return source
     with suppress(InputError):
         source.sheet = sheet = split_header(grid, [], [])
+        if long := person_and_time(sheet, list(filter(_ID_NAME.fullmatch, sheet.names)) or sheet.names[:1]):
+            source.ids[long[0]] = IdIndex(grid.words.take(sheet.body.column(sheet.names.index(long[0]))))
+            source.time = long[1]
+            return source
         columns = enumerate(sheet.names[:_MOST_COLUMNS])
         for k, name in sorted(columns, key=lambda column: not _ID_NAME.fullmatch(column[1])):
             codes = sheet.body.column(k)
@@ -113,177 +118,90 @@ def _contact_columns(sheet: Sheet, id_name: str, index: IdIndex) -> list[str]:
 
 
 @dataclass(frozen=True)
-class _Pairing:
+class Pairing:
     """A guess at which source is the network, with its keys, and which is the table, with its id column."""
 
-    network: _Source
+    network: Source
     keys: Settings
-    table: _Source | None = None
+    table: Source | None = None
     id_name: str | None = None
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """How a pairing reads: its ties if they match the table, and what the user must settle."""
 
-    pairing: _Pairing
+    pairing: Pairing
     listing: Listing | None
     doubts: list[str]
 
 
-def _refuse_mismatch(listing: Listing, sheet: Sheet, id_name: str | None, notes: list[str]) -> None:
+def _refuse_mismatch(listing: Listing, table: Source, id_name: str | None, notes: list[str]) -> None:
+    sheet = table.sheet
+    assert sheet
     if id_name:
-        rows_of(Part(listing), parse_table(sheet, {"id": id_name}, None, []), False, notes)
+        rows_of(Part(listing), parse_table(sheet, {"id": id_name}, None, [], table.time), False, notes)
     elif not (listing.ordered and len(listing.labels) == len(sheet.body)):
         raise InputError("Name the column that holds the ids, in `attributes.id`.")
 
 
-def _try(pairing: _Pairing) -> _Trial:
-    """Reads the network as `check` would."""
+def try_reading(pairing: Pairing, over_time: bool = False) -> Trial:
+    """Reads the network as `check` would. With `over_time`, a column of times needs no further explaining."""
     network, table, id_name = pairing.network, pairing.table, pairing.id_name
     settings = {"directed": True} | pairing.keys | ({"sheet": network.part} if network.part else {})
     survey = Survey(table.ids.get(id_name or "") if table else None, id_name, is_the_table=network is table)
+    if table and table.time:
+        survey = replace(survey, wanted=[table.time], times=[table.time])
     notes = list[str]()
     matched = None
     try:
         listing = read_network(network.path, settings, survey, notes)
         if table and table.sheet:
-            _refuse_mismatch(listing, table.sheet, id_name, notes)
-        matched = listing
-        select_ties(listing, settings, (), (), notes)
+            _refuse_mismatch(listing, table, id_name, notes)
+        matched = with_time(listing, [*survey.times, *filter(TIME_NAME.fullmatch, listing.columns)], False)
+        select_ties(matched if over_time else listing, settings, (), (), notes)
     except InputError as error:
         notes.append(WARNING + str(error))
-    return _Trial(pairing, matched, [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)])
+    return Trial(pairing, matched, [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)])
 
 
-def _yaml(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_yaml, value))}]"
-    plain = re.fullmatch(r"[\w./][\w./-]*", str(value)) and str(value).lower() not in ("null", "~")
-    return str(value) if plain else json.dumps(str(value), ensure_ascii=not str(value).isprintable())
-
-
-def _comment(text: str, indent: str = "") -> list[str]:
-    import textwrap
-
-    return [f"{indent}# {line}" for line in textwrap.wrap(printable(text), 116 - len(indent), break_on_hyphens=False)]
-
-
-def _direction(listing: Listing | None) -> str:
-    if listing is None or not (named := listing.receivers >= 0).any():
-        return ""
-    if np.all(listing.two_way):
-        return " The file says that its ties have none."
-    pairs = set(zip(listing.senders[named].tolist(), listing.receivers[named].tolist(), strict=True))
-    return (
-        f" {sum((b, a) in pairs for a, b in pairs):,} of {counted(len(pairs), 'listed tie')} are listed the other way "
-        "too."
-    )
-
-
-def _about_columns(columns: dict[str, Column]) -> list[str]:
-    def values(column: Column) -> list[str]:
-        seen = np.unique(column.values[~np.isnan(column.values)]).tolist()
-        return [column.codes.get(value) or column.label(value) for value in seen[: _SHOWN + 1]]
-
-    sound = {name: values(column) for name, column in columns.items() if not column.problem}
-    binary = [f"{name} ({' or '.join(seen)})" for name, seen in sound.items() if len(seen) == 2]
-    numbers = [
-        name for name, seen in sound.items() if len(seen) > 2 and not columns[name].levels and not columns[name].codes
-    ]
-    labels = [name for name, seen in sound.items() if 2 < len(seen) <= _SHOWN and name not in numbers]
-    return [
-        *_comment(
-            "FILL IN: the column with the yes/no outcome. Unless it is 0/1 or yes/no, write "
-            "{column: NAME, positive: [VALUE]}."
-        ),
-        *_comment(f"Columns with two values: {first_few(binary, 2 * _SHOWN) or 'none'}."),
-        "outcome:",
-        "",
-        *_comment(
-            "symmetric_contagion measures how alike contacts are. Add degree, or in_degree and out_degree if ties are "
-            "directed; and any columns. `alaam terms` lists the rest."
-        ),
-        *(_comment(f"Columns of numbers: {first_few(numbers, 2 * _SHOWN)}.") if numbers else ()),
-        *(_comment(f"Columns of labels or labelled codes: {first_few(labels, 2 * _SHOWN)}.") if labels else ()),
-        "terms: [symmetric_contagion]",
-        "",
-        *_comment("The prior is flat unless you remove the next line's #. A weak one helps where the data say little."),
-        "# prior: {type: weak}",
-    ]
-
-
-def _rank_as_table(source: _Source) -> tuple[bool, bool, int]:
+def _rank_as_table(source: Source) -> tuple[bool, bool, int]:
     """Sorts first a source with an id column, then one where that is named like one, then a wide one."""
     first_id = next(iter(source.ids), "")
     return not source.ids, not _ID_NAME.fullmatch(first_id), -source.width
 
 
-def _pairings(sources: list[_Source]) -> Iterator[_Pairing]:
+def _pairings(sources: list[Source]) -> Iterator[Pairing]:
     """The ways to read these files, the likeliest first."""
     tables = sorted((source for source in sources if source.sheet), key=_rank_as_table)
     networks = sorted(sources, key=lambda source: (bool(source.ids), bool(source.sheet)))
     for table, network in product(tables, networks):
         is_a_survey = network.ids and network.width > 3
         if network is not table and not is_a_survey:
-            yield from (_Pairing(network, {}, table, name) for name in [*table.ids, None])
+            yield from (Pairing(network, {}, table, name) for name in [*table.ids, None])
     for table, survey in product(tables, tables[::-1]):
         yield from _as_nominations(survey, table)
-    yield from (_Pairing(network, {}) for network in networks if network.grid is None)
+    yield from (Pairing(network, {}) for network in networks if network.grid is None)
 
 
-def _as_nominations(survey: _Source, table: _Source) -> Iterator[_Pairing]:
+def _as_nominations(survey: Source, table: Source) -> Iterator[Pairing]:
     assert survey.sheet
     for id_name, respondent in zip(list(table.ids)[:2], survey.ids, strict=False):
         if targets := _contact_columns(survey.sheet, respondent, survey.ids[respondent]):
-            yield _Pairing(survey, {"source": respondent, "targets": targets}, table, id_name)
+            yield Pairing(survey, {"source": respondent, "targets": targets}, table, id_name)
 
 
-def _best_trial(sources: list[_Source]) -> _Trial | None:
+def best_trial(sources: list[Source]) -> Trial | None:
     """The first pairing that reads, else the first of all."""
     first = None
-    for trial in map(_try, _pairings(sources)):
+    for trial in map(try_reading, _pairings(sources)):
         if trial.listing:
             return trial
         first = first or trial
     return first
 
 
-def _keys(settings: Settings) -> list[str]:
-    return [f"  {key}: {_yaml(value)}" for key, value in settings.items()]
-
-
-def _preamble(sources: list[_Source], pairing: _Pairing) -> list[str]:
-    lines = [
-        "# Drafted by `alaam init --from`. Fill in what is left open, and then run: alaam check config.yaml",
-        "# Paths are relative to this file.",
-    ]
-    for source in sources:
-        if source is not pairing.network and source is not pairing.table:
-            name = f"{source.path}[{source.part}]" if source.part else source.path
-            lines += _comment(
-                f"Not used: {name}. A further network goes under `relations`, and a further table in `attributes.file`."
-            )
-    return lines
-
-
-def _network_section(trial: _Trial, folder: Path) -> list[str]:
-    ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
-    lines = ["network:", *_keys(trial.pairing.network.keys(folder, "sheet") | trial.pairing.keys)]
-    lines += [*_comment(ask, "  "), "  directed:"]
-    for doubt in trial.doubts:
-        lines += _comment(f"TO SETTLE: {doubt}", "  ")
-    return lines
-
-
-def _attributes_section(pairing: _Pairing, folder: Path) -> list[str]:
-    if not pairing.table:
-        return ["# The attributes are those in the network's file."]
-    id_key = {"id": pairing.id_name} if pairing.id_name else {}
-    return ["attributes:", *_keys(pairing.table.keys(folder, "sheet") | id_key)]
-
-
-def _usable_columns(trial: _Trial) -> dict[str, Column]:
+def usable_columns(trial: Trial) -> dict[str, Column]:
     """The table's columns, but for its ids and its contacts."""
     pairing = trial.pairing
     if pairing.table and pairing.table.sheet:
@@ -292,26 +210,8 @@ def _usable_columns(trial: _Trial) -> dict[str, Column]:
         sheet = split_header(trial.listing.attributes, ["id"], [])
     else:
         return {}
-    skipped = {pairing.id_name or "id"}
+    skipped = {pairing.id_name or "id", pairing.table and pairing.table.time}
     if pairing.network is pairing.table:
         skipped.update(pairing.keys.get("targets", ()))
     columns = parse_table(sheet, {}, None, []).columns
     return {name: columns[name] for name in list(columns)[:_MOST_COLUMNS] if name not in skipped}
-
-
-def draft(files: Sequence[Path], folder: Path) -> str:
-    """The text of a config for these files, to be saved in `folder`."""
-    sources = [source for path in dict.fromkeys(files) for source in _sources(path)]
-    trial = _best_trial(sources)
-    if not trial or (not trial.pairing.table and trial.listing and trial.listing.attributes is None):
-        raise InputError(
-            f"{first_few(map(str, files))} did not show both a network and a table with a row for each node. Name "
-            "both files. If one file has both, its columns of contacts must use the values of its id column."
-        )
-    sections = [
-        _preamble(sources, trial.pairing),
-        _network_section(trial, folder),
-        _attributes_section(trial.pairing, folder),
-        _about_columns(_usable_columns(trial)),
-    ]
-    return "\n\n".join("\n".join(lines) for lines in sections) + "\n"

@@ -1,0 +1,1 @@
+"""`alaam init --from`: a first config for a user's own files."""

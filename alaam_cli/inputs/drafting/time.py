@@ -1,0 +1,78 @@
+"""What a draft says of time, where the files show a study over time."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import Column, match_name
+from alaam_cli.inputs.drafting.guessing import Source, Trial, try_reading, usable_columns
+from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
+from alaam_cli.inputs.drafting.signs import series_in
+from alaam_cli.inputs.time.order import natural_times
+
+_SHOWN = 12  # lines that are only suggested
+
+
+def _networks_by_time(sources: list[Source], trial: Trial) -> list[Source]:
+    """The network and those like it, in order, if their names differ as those of times do."""
+    pairing = trial.pairing
+    if pairing.network is pairing.table:
+        return []
+    named = {
+        f"{source.path}{source.part or ''}": source
+        for source in sources
+        if source is not pairing.table and try_reading(replace(pairing, network=source)).listing
+    }
+    times = natural_times(list(named)) if len(named) > 1 else None
+    ordered = [named[label] for label in times.labels] if times else []
+    is_an_array = all("$" in (own.part or "$") or (own.part or "").isdecimal() for own in ordered)
+    return ordered if is_an_array and len({own.path for own in ordered if own.part}) < 2 else []
+
+
+@dataclass(frozen=True)
+class OverTime:
+    """What a draft says of time. Without `networks`, the one network is read as it is."""
+
+    lines: list[str]
+    columns: dict[str, Column]
+    is_certain: bool = False
+    networks: list[Source] = field(default_factory=list)
+
+
+def time_in(sources: list[Source], trial: Trial) -> OverTime:
+    table, listing, columns = trial.pairing.table, trial.listing, usable_columns(trial)
+    if table and table.sheet and table.time:
+        networks = _networks_by_time(sources, trial)
+        count = len(np.unique(table.sheet.body.column(table.sheet.names.index(table.time))))
+        lines = ["# The table has a row for each person and time.", "time:", *key_lines({"by": table.time})]
+        return OverTime(lines, columns, True, networks if len(networks) == count else [])
+    if not series_in(list(columns), 0):
+        return OverTime([], columns)
+    networks = _networks_by_time(sources, trial)
+    count = len(np.unique(listing.columns[listing.time].codes)) if listing and listing.time else len(networks)
+    if not (series := series_in(list(columns), count)):
+        return OverTime([], columns)
+    lines = ["time:", "  columns:", *(f"    {as_yaml(stem)}: {as_yaml(own)}" for stem, own in series.columns.items())]
+    if not (series.is_marked or count > 1):
+        advice = comment("If these columns are the same questions at several times, remove the # from these lines.")
+        return OverTime([*advice, *(f"# {line}" for line in lines[:_SHOWN])], columns)
+    taken = {name for own in series.columns.values() for name in own}
+    firsts = {stem: columns[next(name for name in own if name in columns)] for stem, own in series.columns.items()}
+    columns = firsts | {name: column for name, column in columns.items() if name not in taken}
+    advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
+    return OverTime([*advice, *lines], columns, True, networks if len(networks) == len(series.numbers) else [])
+
+
+def network_keys(trial: Trial, over_time: OverTime, folder: Path) -> Settings:
+    keys, networks = trial.pairing.network.keys(folder, "sheet"), over_time.networks
+    if networks and networks[0].part:
+        array = networks[0].part.rpartition("$")[0]
+        keys = {"file": keys["file"]} | ({"relation": array} if array else {})
+    elif networks:
+        keys = {"file": [own.keys(folder, "sheet")["file"] for own in networks]}
+    table, column = trial.pairing.table, trial.listing and trial.listing.time
+    if over_time.is_certain and column and not (table and table.time and match_name(table.time, [column])):
+        keys["time"] = column
+    return keys | trial.pairing.keys

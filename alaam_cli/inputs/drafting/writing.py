@@ -1,0 +1,132 @@
+"""Drafts a config from a user's files. What must not be guessed is left empty, with what the files suggest."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from alaam_cli.errors import InputError, counted, first_few
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import Column
+from alaam_cli.inputs.drafting.guessing import Pairing, Source, Trial, best_trial, sources_in, try_reading
+from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
+from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
+from alaam_cli.inputs.drafting.time import network_keys, time_in
+from alaam_cli.inputs.ties import Listing
+
+_SHOWN = 12
+_IF_ADOPTION = (
+    "If {0} says when each person adopted, write {{adopted_at: {0}, never: CODE}}, and add the term "
+    "lag(alter_mean(outcome))."
+)
+
+
+def _direction(listing: Listing | None) -> str:
+    if listing is None or not (named := listing.receivers >= 0).any():
+        return ""
+    if np.all(listing.two_way):
+        return " The file says that its ties have none."
+    pairs = set(zip(listing.senders[named].tolist(), listing.receivers[named].tolist(), strict=True))
+    return (
+        f" {sum((b, a) in pairs for a, b in pairs):,} of {counted(len(pairs), 'listed tie')} are listed the other way "
+        "too."
+    )
+
+
+def _about_terms(over_time: bool) -> tuple[str, str]:
+    """What the first terms mean, and their list."""
+    if over_time:
+        return (
+            "lag(outcome) is having had the outcome the time before, and lag(alter_mean(outcome)) the share of one's "
+            "contacts then who had it. Add any columns, as they are or in lag(). `alaam terms` lists the rest.",
+            "[lag(outcome), lag(alter_mean(outcome))]",
+        )
+    return (
+        "symmetric_contagion measures how alike contacts are. Add degree, or in_degree and out_degree if ties are "
+        "directed; and any columns. `alaam terms` lists the rest.",
+        "[symmetric_contagion]",
+    )
+
+
+def _about_columns(columns: dict[str, Column], over_time: bool) -> list[str]:
+    def values(column: Column) -> list[str]:
+        seen = np.unique(column.values[~np.isnan(column.values)]).tolist()
+        return [column.codes.get(value) or column.label(value) for value in seen[: _SHOWN + 1]]
+
+    sound = {name: values(column) for name, column in columns.items() if not column.problem}
+    binary = [f"{name} ({' or '.join(seen)})" for name, seen in sound.items() if len(seen) == 2]
+    numbers = [
+        name for name, seen in sound.items() if len(seen) > 2 and not columns[name].levels and not columns[name].codes
+    ]
+    labels = [name for name, seen in sound.items() if 2 < len(seen) <= _SHOWN and name not in numbers]
+    adoptions = [] if over_time else list(filter(ADOPTION_NAME.fullmatch, sound))
+    meaning, terms = _about_terms(over_time)
+    return [
+        *comment(
+            "FILL IN: the column with the yes/no outcome. Unless it is 0/1 or yes/no, write "
+            "{column: NAME, positive: [VALUE]}."
+        ),
+        *comment(f"Columns with two values: {first_few(binary, 2 * _SHOWN) or 'none'}."),
+        *(comment(_IF_ADOPTION.format(as_yaml(adoptions[0]))) if adoptions else ()),
+        "outcome:",
+        "",
+        *comment(meaning),
+        *(comment(f"Columns of numbers: {first_few(numbers, 2 * _SHOWN)}.") if numbers else ()),
+        *(comment(f"Columns of labels or labelled codes: {first_few(labels, 2 * _SHOWN)}.") if labels else ()),
+        f"terms: {terms}",
+        "",
+        *comment("The prior is flat unless you remove the next line's #. A weak one helps where the data say little."),
+        "# prior: {type: weak}",
+    ]
+
+
+def _preamble(unused: list[Source]) -> list[str]:
+    lines = [
+        "# Drafted by `alaam init --from`. Fill in what is left open, and then run: alaam check config.yaml",
+        "# Paths are relative to this file.",
+    ]
+    for source in unused:
+        name = f"{source.path}[{source.part}]" if source.part else source.path
+        lines += comment(
+            f"Not used: {name}. A further network goes under `relations`, and a further table in `attributes.file`."
+        )
+    return lines
+
+
+def _network_section(trial: Trial, keys: Settings) -> list[str]:
+    ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
+    lines = ["network:", *key_lines(keys)]
+    lines += [*comment(ask, "  "), "  directed:"]
+    for doubt in trial.doubts:
+        lines += comment(f"TO SETTLE: {doubt}", "  ")
+    return lines
+
+
+def _attributes_section(pairing: Pairing, folder: Path) -> list[str]:
+    if not pairing.table:
+        return ["# The attributes are those in the network's file."]
+    id_key = {"id": pairing.id_name} if pairing.id_name else {}
+    return ["attributes:", *key_lines(pairing.table.keys(folder, "sheet") | id_key)]
+
+
+def draft(files: Sequence[Path], folder: Path) -> str:
+    """The text of a config for these files, to be saved in `folder`."""
+    sources = [source for path in dict.fromkeys(files) for source in sources_in(path)]
+    trial = best_trial(sources)
+    if not trial or (not trial.pairing.table and trial.listing and trial.listing.attributes is None):
+        raise InputError(
+            f"{first_few(map(str, files))} did not show both a network and a table with a row for each node. Name "
+            "both files. If one file has both, its columns of contacts must use the values of its id column."
+        )
+    over_time = time_in(sources, trial)
+    if over_time.is_certain:
+        trial = try_reading(trial.pairing, over_time=True)
+    used = [trial.pairing.network, trial.pairing.table, *over_time.networks]
+    sections = [
+        _preamble([source for source in sources if not any(source is own for own in used)]),
+        _network_section(trial, network_keys(trial, over_time, folder)),
+        _attributes_section(trial.pairing, folder),
+        over_time.lines,
+        _about_columns(over_time.columns, over_time.is_certain),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
