@@ -72,7 +72,7 @@ def test_the_report_shows_the_shares_and_the_stored_forecast(waves):
     waves("predict --steps 2 --hold hold.csv --draws 256")
     waves("sensitivity --phi 0,1")
     waves("report")
-    page = Path("report.html").read_text()
+    page = Path("run.report.html").read_text()
     assert "Over time" in page and "change among the nodes not held" in page
     assert "who had the outcome at the time before" in page and "the last of 4 times" in page
     assert "is left alone" not in waves("predict --draws 64").err + waves("fit config.yaml --force").err
