@@ -404,7 +404,7 @@ class Forecasts:
 
     OUTCOMES = 2_000_000  # of nodes, that a forecast simulates unless the user says how many draws [trial]
     TRAJECTORIES = (256, 32768)  # the fewest and the most of those [bound]
-    NODES_AT_A_TIME = 2**15  # of all copies. More have less overhead, and wait longer for their slowest [trial]
+    NODES_AT_A_TIME = 2**13  # of all copies. More have less overhead, and wait longer for their slowest [trial]
     STRETCHES = (12, 20, 32, 64, 128, 256, 512)  # sweeps, each of which comes before the last [trial]
     STRETCHES_BEFORE_ELIMINATION = 3  # [trial]
     MOST_ENTRIES = 2**24  # of that elimination's tables [bound]

@@ -128,7 +128,7 @@ class Trajectories:
         for index, term in enumerate(self._terms):
             weights = self._parameters.by_node(self._model, index, member).ravel() * now
             parts += term.on(reader).form.weighted(weights).parts(0)
-        return Polynomial.from_pieces(stack.size, np.zeros(1), parts).condition(now, np.zeros(stack.size, np.int8))
+        return Polynomial.among(now, np.zeros(1), parts)
 
     def advance(self, time: int, stream: Stream, workers: Workers, scan: Ints | None = None) -> Step:
         course, count = self._course, len(self.recorded)

@@ -63,6 +63,19 @@ class Polynomial:
         return cls(size, constant, tuple(merge(size, order, some) for order, some in enumerate(by_order, 1)), tallies)
 
     @classmethod
+    def among(cls, kept: Bools, constant: Floats, parts: Sequence[Part]) -> "Polynomial":
+        """Of some nodes, numbered afresh, that these parts do not link to the others."""
+        number = np.cumsum(kept, dtype=np.int32) - 1
+
+        def kept_rows(part: Part) -> Part:
+            if isinstance(part, Tallies):
+                return part.take(np.flatnonzero(kept[part.hubs])).renumbered(number)
+            rows = np.flatnonzero(kept[part.nodes[:, 0]])
+            return part.take(rows, number[part.nodes[rows]])
+
+        return cls.from_pieces(int(kept.sum()), constant, list(map(kept_rows, parts)))
+
+    @classmethod
     def from_terms(cls, size: int, terms: Sequence[Term]) -> "Polynomial":
         linked = np.cumsum([min(term.form.linked, limits.MONOMIALS) for term in terms])
         if linked[-1] > 2 * limits.MONOMIALS:
