@@ -8,12 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
 from alaam_cli.inputs.config.settings import config_from_mapping
-from scripts import generate_docs, simulate_studies
+from scripts import generate_docs, simulate_panels, simulate_studies
 from tests.helpers.paths import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -78,6 +79,8 @@ def test_every_snippet_of_a_page_runs(alaam, page):
         alaam("fit config.yaml --seed 1")
     for language, code in snippets(page):
         RUNNERS[language](alaam, code)
+    if page.name == "time.md":
+        assert_the_two_schools_are_as_stated(page.read_text())
     if page.name == "tutorial.md":
         fitted, stated = (
             pd.read_csv("run.summary.csv", index_col="term"),
@@ -91,6 +94,21 @@ def test_every_snippet_of_a_page_runs(alaam, page):
         )
 
 
+def assert_the_two_schools_are_as_stated(text):
+    interval = r"(-?[\d.]+) \((-?[\d.]+) to (-?[\d.]+)\)"
+    rows = re.findall(rf"(?m)^\| ([AB]), [^|]+ \| {interval} \| {interval} \|", text)
+    assert len(rows) == 2
+    for (school, *stated), over_time in zip(rows, ["run", "school-B"], strict=True):
+        snapshot, lagged = (
+            pd.read_csv(f"{run}.summary.csv", index_col="term").loc[term]
+            for run, term in [(f"snapshot-{school}", "symmetric_contagion"), (over_time, "lag(alter_mean(outcome))")]
+        )
+        for fitted, figures in [(snapshot, stated[:3]), (lagged, stated[3:])]:
+            # An outer quantile has about 2.7 times the mean's error, and the page rounds to 0.1.
+            allowed = 0.05 + 4.5 * fitted["mcse"] * np.array([1, 2.7, 2.7])
+            assert (abs(fitted[["mean", "q2.5", "q97.5"]] - np.array(figures, float)) < allowed).all()
+
+
 def test_the_lines_for_r_take_one_term_and_one_chain(karate):
     karate("fit config.yaml --set terms=[] --set sampler.chains=1")
     assert "intercept" in run_r(karate, dict(snippets(ROOT / "docs/run-file.md"))["r"])
@@ -99,6 +117,15 @@ def test_the_lines_for_r_take_one_term_and_one_chain(karate):
 def test_the_tutorials_files_are_the_scripts():
     shipped = ROOT / "alaam_cli/api/example_files/school"
     assert {path.name for path in shipped.iterdir()} == {"config.yaml", *simulate_studies.tutorial_files()}
+
+
+def test_the_two_schools_files_are_the_scripts():
+    shipped = ROOT / "alaam_cli/api/example_files/waves"
+    assert {path.name for path in shipped.iterdir()} == {
+        "config.yaml",
+        "snapshot.yaml",
+        *simulate_panels.example_files(),
+    }
 
 
 def test_generated_pages_are_current():

@@ -10,6 +10,8 @@ _NOTES = [
     "the d nodes that it names have it.",
     "Any column w is a term. a:b multiplies a term by a column, as in contagion:age, and a*b is a, b and a:b. "
     "term@name is on another relation, and a `valued` term takes :tie(v).",
+    "In a study over time, lag(a) is a column or a one-outcome term at the time before, as in "
+    "lag(alter_mean(outcome)), and term@previous is on that time's ties.",
     "Other tools' names are accepted where they have that tool's value, and else refused with the term to write.",
 ]
 
