@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 WARNING = "Warning: "  # starts a note that is shown even with --quiet
+ITEM = "\n- "  # starts an item of a list in a message. No other line break reaches the terminal
 
 
 class InputError(ValueError):

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from alaam_cli.api.context import Context
-from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
@@ -12,6 +14,7 @@ from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.table import Table
 
 
@@ -62,6 +65,7 @@ def _account(study: Study) -> list[str]:
         dataset.outcome_name,
         *([dataset.panel.column] if dataset.panel else ()),
         *study.model.columns,
+        *dataset.complete_in,
         *settings.get("attributes", {}).get("keep", ()),
         *(name for name in rules if isinstance(name, str)),
         *(name for network in networks for name in network.get("coordinates", ())),
@@ -72,7 +76,12 @@ def _account(study: Study) -> list[str]:
     account = [*dataset.account, f"Columns used: {', '.join(described)}."]
     if others:
         account.append(f"Columns not used by the model: {first_few(others, 12)}.")
-    return [*account, *(attendance(dataset.panel) if dataset.panel else ())]
+    if not dataset.panel:
+        return account
+    for name in used:
+        if (gaps := np.isnan(dataset.columns[name].values)).any():
+            account.append(f"{quoted(name)} is missing for {counted(gaps.sum(), 'node')}{by_time(dataset, gaps)}.")
+    return [*account, *attendance(dataset.panel)]
 
 
 def check(study: Study, context: Context) -> Table:
@@ -84,6 +93,8 @@ def check(study: Study, context: Context) -> Table:
         context.errors.append(str(error))
     if len(model.missing):
         notes.append("The observed statistics count missing outcomes as 0.")
+    if model.dataset.complete_in:
+        notes.append("In the observed statistics, a held node's gap counts as 0, or as the first level.")
     return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)
 
 

@@ -18,6 +18,7 @@ from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.terms.catalogue import STANDARD_STATISTICS
 from alaam_cli.model.terms.reader import TermReader
@@ -42,11 +43,17 @@ def choose_statistics(
         with suppress(InputError):  # a network may have too many triangles or cycles to count
             terms += reader.read([text], ())
     terms += statistics_of_change(fit.model, reader)
+
+    def further(text: str) -> list[Term]:
+        own = reader.read([text], ())
+        require_needed_values(reader, own, fit.model.variables.modelled)
+        return own
+
     for text in asked:
-        terms += reader.read([text], ())
+        terms += further(text)
     for text in of_other_runs:
         with suppress(InputError):  # another run's data may have columns that these lack
-            terms += reader.read([text], ())
+            terms += further(text)
     distinct: dict[tuple[str, ...], Term] = {}
     for term in terms:
         distinct.setdefault(term.identity, term)

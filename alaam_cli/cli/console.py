@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, TextIO
 
 from alaam_cli.cli.interrupts import interrupted
-from alaam_cli.errors import WARNING, printable
+from alaam_cli.errors import ITEM, WARNING, printable
 
 _LOG_INTERVAL, _BAR_INTERVAL = 10.0, 0.25  # seconds
 _NEARLY_DONE = 0.99
@@ -73,7 +73,7 @@ class Console:
     def say(self, text: str) -> None:
         with self._lock:
             self._clear()
-            write(sys.stderr, printable(text) + "\n")
+            write(sys.stderr, ITEM.join(map(printable, text.split(ITEM))) + "\n")
 
     def note(self, text: str) -> None:
         if not self.quiet or text.startswith(WARNING):

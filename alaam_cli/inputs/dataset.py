@@ -273,6 +273,7 @@ class Dataset:
     account: Sequence[str] = ()  # of what was read, for `check`
     origin: Origin = Origin()
     panel: Panel | None = None  # for a study over time, whose nodes are people at times
+    complete_in: tuple[str, ...] = ()  # the columns for whose gaps a model holds a node
 
     @property
     def ties(self) -> Ints:
@@ -292,14 +293,14 @@ class Dataset:
         if not name or name in self.relations:
             return self.relations[name] if name else self.network
         if name not in self._earlier_relations:
-            self._earlier_relations[name] = self._one_time_later(self.relation(name.rpartition("@")[0]))
+            self._earlier_relations[name] = self.one_time_later(self.relation(name.rpartition("@")[0]))
         return self._earlier_relations[name]
 
     @cached_property
     def _earlier_relations(self) -> dict[str, Relation]:
         return {}
 
-    def _one_time_later(self, relation: Relation) -> Relation:
+    def one_time_later(self, relation: Relation) -> Relation:
         """Each tie moves on to its people's next nodes, if both have one."""
         assert self.panel
         has_previous, later = self.panel.previous != ABSENT, np.full(self.size, ABSENT)
@@ -328,24 +329,6 @@ class Dataset:
 
     def column(self, name: str, key: Key = ()) -> Column:
         return find_column(self.columns, name, key, self.notes)
-
-    def refusal_of_gaps(self, column: Column, gaps: Bools, key: Key = ()) -> InputError:
-        way_out = f"set `attributes.impute: {{{column.name}: {column.usual_filling}}}`"
-        if np.isnan(column.values).all():
-            way_out = "leave the term out"
-        where = f" of {column.source}" if column.source else ""
-        return InputError(
-            f"Column {quoted(column.name)}{where} is missing for {counted(gaps.sum(), 'node')}: "
-            f"{self.name_nodes(gaps)}. No node is dropped: fill the cells, or {way_out}.",
-            key,
-        )
-
-    def covariate(self, name: str, key: Key = ()) -> Column:
-        """A column that must have no gaps."""
-        column = self.column(name, key)
-        if (gaps := np.isnan(column.values)).any():
-            raise self.refusal_of_gaps(column, gaps, key)
-        return column
 
     def indicator(self, name: str, key: Key) -> Bools:
         column = self.column(name, key)

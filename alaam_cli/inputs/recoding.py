@@ -14,6 +14,7 @@ from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS, number
 
 Rules = dict[str, list[str]]  # under `keep`: the values to keep, by column
+_HOLD = "hold"  # under `impute`, the rule that leaves the gaps, for the model to hold their nodes
 _AVERAGES: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "median": np.median}
 
 
@@ -144,7 +145,7 @@ def make_outcome(columns: Mapping[str, Column], rule: str | Settings, notes: lis
 def _filled(column: Column, rule: str, key: Key, notes: list[str]) -> Column:
     """Fills a column's gaps with its mean, median or mode."""
     gaps = np.isnan(column.values)
-    if rule == "mode" and not gaps.all():
+    if rule == "mode":
         values, counts = np.unique(column.values[~gaps], return_counts=True)
         fill = values[counts.argmax()]
     else:
@@ -164,6 +165,11 @@ def _standardised(column: Column, key: Key, notes: list[str]) -> Column:
     return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 
 
+def held_for_gaps(settings: Settings) -> list[str]:
+    """The columns in which a config asks for complete cases."""
+    return sorted(name for name, rule in settings.get("attributes", {}).get("impute", {}).items() if rule == _HOLD)
+
+
 def adjust(columns: Mapping[str, Column], settings: Settings, outcome: str, notes: list[str]) -> Mapping[str, Column]:
     """Applies `impute`, and then `standardise`."""
     changed = dict[str, Column]()
@@ -174,7 +180,10 @@ def adjust(columns: Mapping[str, Column], settings: Settings, outcome: str, note
         column = find_column(columns, name, key, notes)
         if column.name == match_name(outcome, columns):
             raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
-        changed[column.name] = _filled(column, rule, key, notes)
+        if np.isnan(column.values).all():
+            raise InputError(f"Column {quoted(column.name)} has no values at all. Leave it out, with its terms.", key)
+        if rule != _HOLD:
+            changed[column.name] = _filled(column, rule, key, notes)
     for name in settings.get("standardise", ()):
         key = ("attributes", "standardise")
         column = find_column(overlaid(columns, changed), name, key, notes)

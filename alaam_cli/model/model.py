@@ -10,13 +10,16 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings, is_over_time
 from alaam_cli.inputs.dataset import Dataset, digest
+from alaam_cli.inputs.recoding import held_for_gaps
+from alaam_cli.model.assumptions.complete_cases import asking_for_complete_cases, hold_incomplete, require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
-from alaam_cli.model.assumptions.missingness import Missingness, make_missingness
+from alaam_cli.model.assumptions.missingness import Missingness, make_missingness, mechanism_terms
 from alaam_cli.model.assumptions.priors import Prior, make_prior
 from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time
 from alaam_cli.model.cautions.coding import coding_warnings
 from alaam_cli.model.cautions.dummies import dummy_warnings
+from alaam_cli.model.cautions.ties import non_response_warnings, selection_notes
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
@@ -149,7 +152,7 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
             "`groups.vary: []` to pool the groups, or use `model: alaam`.",
             ("groups",),
         )
-    refused = [(key,) for key in ("snowball", "fixed") if key in settings] + [
+    refused: list[tuple[str, ...]] = [(key,) for key in ("snowball", "fixed") if key in settings] + [
         (section, name)
         for section, name, neutral in (
             ("missing", "mechanism", "mar"),
@@ -159,6 +162,7 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
         if settings.get(section, {}).get(name, neutral) != neutral
     ]
+    refused += [("attributes", "impute", name) for name in held_for_gaps(settings)]
     if refused:
         raise InputError(
             f"`{'.'.join(refused[0])}` does not apply to `model: lnam`, which has its own Gibbs sampler, models every "
@@ -199,7 +203,7 @@ def _with_groups(
 def build_model(dataset: Dataset, settings: Settings) -> Model:
     """Makes the model that a config describes. Its notes say what was read and assumed."""
     kind, notes = settings.get("model", "alaam"), list[str]()
-    dataset = looking_back(dataset, settings)
+    dataset = asking_for_complete_cases(looking_back(dataset, settings), settings)
     by_time = held_over_time(dataset)
     reader = TermReader(dataset, for_a_model=True)
     terms = reader.read(settings["terms"], ("terms",))
@@ -207,15 +211,19 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     if kind == "lnam":
         _check_lnam(settings, terms)
 
-    fixed = held_nodes(dataset, settings, terms, by_time, notes)
+    missing = settings.get("missing", {"mechanism": "mar"})
+    all_terms = [*terms, *(mechanism_terms(missing, reader) if dataset.complete_in else ())]
+    by_design = held_nodes(dataset, settings, terms, by_time, notes)
+    fixed = by_design | hold_incomplete(dataset, all_terms, by_design | by_time, notes)
     modelled = ~(fixed | by_time)
+    require_needed_values(reader, all_terms, modelled)
     whole = Polynomial.from_terms(dataset.size, terms)
     check_held_outcomes(dataset, whole, ~modelled, notes)
     variables = Variables(dataset, modelled, fixed)
     polynomial = variables.conditioned(whole)
     outcome = variables.take(dataset.outcome)
 
-    missingness = make_missingness(settings.get("missing", {"mechanism": "mar"}), reader, modelled, notes)
+    missingness = make_missingness(missing, reader, modelled, notes)
     prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
     model = Model(kind, dataset, labels, variables, polynomial, outcome, missingness, prior, [], polynomial)
     if "groups" in settings:
@@ -223,4 +231,6 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
 
     notes += coding_warnings(terms, whole, modelled, model.hierarchy.varying.tolist())
     notes += dummy_warnings(terms, polynomial, modelled)
+    notes += non_response_warnings(dataset, terms, asked=~by_design)
+    notes += selection_notes(dataset, terms)
     return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(variables, terms), *notes])))

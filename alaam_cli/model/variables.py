@@ -19,7 +19,7 @@ class Variables:
 
     dataset: Dataset
     modelled: Bools  # for each node, whether it has a variable
-    fixed: Bools  # whether the config holds it, by `fixed` or by a snowball's waves
+    fixed: Bools  # whether the config holds it: by `fixed`, by a snowball's waves, or for a gap
 
     @cached_property
     def nodes(self) -> Ints:

@@ -22,6 +22,7 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
+from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
@@ -190,6 +191,7 @@ def model_identity(settings: Settings) -> dict[str, Any]:
         "missing": settings.get("missing", {"mechanism": "mar"}),
         "snowball": settings.get("snowball"),
         "fixed": settings.get("fixed"),
+        "complete cases": held_for_gaps(settings),
         "groups": groups and {"correlated": False} | groups,
         **{f"time.{key}": value for key, value in time.items() if key in ("irreversible", "condition_on") and value},
     }

@@ -20,6 +20,7 @@ from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.scenario import Scenario
+from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes
 from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.model.statistics.polynomial import Polynomial
@@ -62,6 +63,7 @@ class _Alternative:
         outcome = np.where(scenario.holds >= 0, scenario.holds, np.maximum(model.dataset.outcome, 0)).astype(np.int8)
         reader = TermReader(dataset := replace(scenario.dataset, outcome=outcome))
         terms = [term.on(reader) for term in terms]
+        require_needed_values(reader, terms, model.variables.modelled)
         whole = Polynomial.from_terms(dataset.size, terms)
         widened = model.hierarchy.widened(whole, terms)
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)

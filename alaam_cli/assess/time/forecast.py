@@ -19,7 +19,9 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.inputs.time.stacking import continued, panel_of
+from alaam_cli.model.assumptions.complete_cases import incomplete_nodes, require_needed_values
 from alaam_cli.model.model import Model
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers, chunks
 
@@ -79,10 +81,21 @@ class _Forecaster:
         self._has_new_groups = bool(model.hierarchy) and model.hierarchy.groups.column == panel.column
         if self._has_new_groups:
             member = np.maximum(panel.time - first, 0)
-        self.courses = [Course(future, first, study.fixed[self._sources], member, np.full(future.size, -1))]
+        fixed = study.fixed[self._sources] | incomplete_nodes(future, terms)
+        self.courses = [Course(future, first, fixed, member, np.full(future.size, -1))]
         if scenario:
             self.courses.append(replace(self.courses[0], dataset=scenario.dataset, holds=scenario.holds))
         self._refuse_unknown_starts()
+        for course in self.courses if future.complete_in else ():
+            self._refuse_gaps(course)
+
+    def _refuse_gaps(self, course: Course) -> None:
+        """In the columns. The outcomes, which will be simulated, may be anything."""
+        dataset, panel = course.dataset, panel_of(course.dataset)
+        everyone = np.ones(dataset.size, np.int8)
+        reader = TermReader(replace(dataset, outcome=everyone), history=lambda _: everyone)
+        terms = [term.on(reader) for term in self._terms]
+        require_needed_values(reader, terms, (panel.time >= course.first) & panel.has_history & ~course.fixed)
 
     def _refuse_unknown_starts(self) -> None:
         variables, course = self._fit.model.variables, self.courses[0]
@@ -125,9 +138,12 @@ class _Forecaster:
         return np.concatenate(chances, axis=3, dtype=np.float32), np.stack(counts, axis=2), is_sound
 
 
-def _notes(model: Model, terms: Sequence[Term], future: Dataset) -> list[str]:
+def _notes(model: Model, terms: Sequence[Term], course: Course) -> list[str]:
+    future = course.dataset
     panel, last = panel_of(future), panel_of(model.dataset).times[-1]
     notes = [f"The forecast is for those who were there at {panel.column} {last}, with that time's ties and columns."]
+    if held := int(course.fixed[panel.time == len(panel.times) - 1].sum()):
+        notes.append(f"The model holds {held:,} of them, who keep their last outcomes and are counted in the totals.")
     if panel.irreversible:
         notes.append("A probability is that of having adopted by then.")
     if any(panel.column in term.table_columns for term in terms):
@@ -182,5 +198,5 @@ def forecast(
     figures = np.vstack([by_node(halves[-1], design.alike), halves[0].mean(axis=(0, 1), dtype=float)])
     totals = _totals(fit, design, course, halves, np.concatenate(counts, axis=1))
     method = f"From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws."
-    notes = [*_notes(fit.model, terms, future), method]
+    notes = [*_notes(fit.model, terms, course), method]
     return Prediction(future, nodes, figures, totals, notes, [] if all(sound) else [UNSOUND])

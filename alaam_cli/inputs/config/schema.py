@@ -71,10 +71,8 @@ _COLUMNS = {
     "na": _some("Extra codes for a missing value"),
     "categorical": _some("Columns to treat as labels"),
     "standardise": _some("Columns to give mean 0 and standard deviation 1"),
-    "impute": _by_name(
-        "How to fill the gaps in a covariate", _choice("The value to fill in", "mean", "median", "mode")
-    ),
 }
+_FILLINGS = ("mean", "median", "mode")
 
 NETWORK = _mapping(
     "The ties",
@@ -91,6 +89,7 @@ NETWORK = _mapping(
         file=_text("A table with a row for each event"),
         id=_text("The column that names events; default the first"),
         **_COLUMNS,
+        impute=_by_name("How to fill the gaps in a covariate", _choice("The value to fill in", *_FILLINGS)),
         **_LAYOUT,
     ),
     coordinates=_some("In place of a file: the columns of the attribute table that say where each node is"),
@@ -150,6 +149,10 @@ ATTRIBUTES = _mapping(
     file=_some("A table in any format, or several; without it, the attributes in the network's file"),
     id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
     **_COLUMNS,
+    impute=_by_name(
+        "What to do about the gaps in a covariate",
+        _choice("The value to fill in; or `hold`, to model only the complete cases", *_FILLINGS, "hold"),
+    ),
     keep=_by_name("Keeps only the nodes that have one of these values in a column", _some("Values")),
     **_LAYOUT,
 )

@@ -11,6 +11,7 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
 
 OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
 DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term
@@ -51,8 +52,13 @@ def fixed_mechanism(count: int, phi: float) -> Missingness:
     return Missingness(mechanism, assumption, f"mnar with phi = {phi!r}", phi=phi)
 
 
+def mechanism_terms(settings: Settings, reader: TermReader) -> list[Term]:
+    """Those that predict being missing, from the intercept on. There are none unless the mechanism is logistic."""
+    return reader.read(settings.get("terms", ()), ("missing", "terms")) if settings["mechanism"] == "logistic" else []
+
+
 def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:
-    terms = reader.read(settings.get("terms", ()), ("missing", "terms"))
+    terms = mechanism_terms(settings, reader)
     for term in terms:
         if term.order > 1 or term.label == "outcome":
             message = (

@@ -9,7 +9,7 @@ from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import PREVIOUS, Dataset, Derived, match_name
 from alaam_cli.inputs.time.panel import ABSENT, Panel
-from alaam_cli.model.terms.lags import way_out_for_outcomes
+from alaam_cli.model.terms.gaps import way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back
 from alaam_cli.model.terms.term import Term
 

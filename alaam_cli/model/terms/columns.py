@@ -1,12 +1,15 @@
 """The columns of the nodes, as terms take them. lags.py extends this for a study over time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Bools
 from alaam_cli.errors import WARNING, InputError, counted, quoted
-from alaam_cli.inputs.dataset import Column, Dataset, match_name
+from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key, match_name
+from alaam_cli.model.terms.gaps import Gap, refusal
 from alaam_cli.model.terms.spelling import is_lag
 
 
@@ -15,6 +18,7 @@ class NodeColumns:
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
+        self._unmet: list[Gap] | None = None  # while gaps are gathered
 
     def has(self, name: str) -> bool:
         return match_name(name, self.dataset.columns) is not None
@@ -40,23 +44,56 @@ class NodeColumns:
                 f"neither the same nor different: {self.dataset.name_nodes(gaps)}."
             )
 
-    def find(self, name: str, as_labels: bool) -> Sequence[Column]:
-        """The columns that a name stands for, which is usually one. Only those taken `as_labels` may have gaps."""
+    def find(self, name: str) -> Sequence[Column]:
+        """The columns that a name stands for, which is usually one. They still have their gaps."""
         self.explain_absence("" if self.has(name) else name)
         self._refuse_outcome(name)
-        if not as_labels:
-            return [self.dataset.covariate(name)]
-        column = self.dataset.column(name)
-        self._note_gaps_in_labels(column, np.isnan(column.values))
-        return [column]
+        return [self.dataset.column(name)]
 
     def again(self, column: Column) -> Column:
         """A column that was found in other data, as it is in these."""
         return self.dataset.columns[column.name]
 
+    @contextmanager
+    def gathering_gaps(self, key: Key) -> Iterator[None]:
+        """Gaps that terms need are refused at its end, so that one message has them all."""
+        self._unmet = []
+        try:
+            yield
+            if self._unmet:
+                raise refusal(self.dataset, self._unmet, key)
+        finally:
+            self._unmet = None
+
+    def holds_gaps(self, column: Column) -> bool:
+        """Whether it is made from a column in which the model asks for complete cases."""
+        return any(origin.name in self.dataset.complete_in for origin in column.origins())
+
+    def _nodes_needed(self, own_only: bool) -> Bools | bool:
+        """Those whose value a term may need."""
+        return True
+
+    def _refuse(self, gap: Gap) -> None:
+        if self._unmet is None:
+            raise refusal(self.dataset, [gap])
+        self._unmet.append(gap)
+
     def usable(self, column: Column, as_labels: bool, own_only: bool) -> Column:
-        """Deals with its gaps. With `own_only`, a term needs no value but that of each modelled node."""
-        return column
+        """Fills the gaps that nothing needs. With `own_only`, a term needs no value but each modelled node's own.
+
+        Where nodes are held for their gaps, complete_cases.py checks what is needed.
+        """
+        gaps = np.isnan(column.values)
+        if not gaps.any():
+            return column
+        needed = gaps & self._nodes_needed(own_only) & (not self.holds_gaps(column))
+        if as_labels and not (isinstance(column, Derived) and column.follows_the_outcome):
+            self._note_gaps_in_labels(column, needed)
+            return column
+        if needed.any():
+            self._refuse(Gap(column, needed))
+        filling = np.nanmin(column.values) if column.levels and not gaps.all() else 0  # which adds no level
+        return replace(column, values=np.where(gaps, filling, column.values))
 
     def nodes_with_levels(self, own_only: bool) -> Bools | slice:
         """Those whose levels get a dummy."""

@@ -235,7 +235,7 @@ class FactorReader:
         if events and of_events:
             columns: Sequence[Column] = [events.covariate(name, self.dataset.notes)]
         else:
-            columns = self._columns.find(name, definition.argument == "labels")
+            columns = self._columns.find(name)
             definition = OVER_CONTACTS.get(definition.name, definition) if events else definition
         arguments = dict[str, Argument]()
         for column in columns:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
-from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.errors import InputError
 from alaam_cli.inputs.dataset import Column, Dataset, Derived, match_name
 from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.inputs.time.stacking import panel_of
@@ -76,7 +76,7 @@ class PanelColumns(NodeColumns):
         column = self.dataset.column(self.dataset.outcome_name)
         return self._outcome() if holds_the_outcome(column, self._panel.recorded) else column
 
-    def find(self, name: str, as_labels: bool) -> Sequence[Column]:
+    def find(self, name: str) -> Sequence[Column]:
         if self._is_the_outcome(name):
             return [self._outcome()]
         if is_lag(name) and not super().has(name):
@@ -145,7 +145,7 @@ class PanelColumns(NodeColumns):
         inner, steps = parts_of_lag(text)
         reader = self._reader.earlier(steps, self._history)
         if reader.factors.is_column(inner):
-            first, *others = reader.node_columns.find(inner, as_labels=False)
+            first, *others = reader.node_columns.find(inner)
             if first.levels and not others:
                 return [self._lag(text, steps, (), first)]
         products = reader.one_outcome_products(inner, text)
@@ -154,36 +154,9 @@ class PanelColumns(NodeColumns):
 
     # Gaps
 
+    def _nodes_needed(self, own_only: bool) -> Bools:
+        return self._panel.modelled if own_only else self._panel.in_play
+
     def usable(self, column: Column, as_labels: bool, own_only: bool) -> Column:
-        """A gap that the model does not need is filled. Inside a lag all are kept, so that they reach its value."""
-        gaps = np.isnan(column.values)
-        if self._back or not gaps.any():
-            return column
-        needed = gaps & (self._panel.modelled if own_only else self._panel.in_play)
-        if as_labels and not (isinstance(column, Derived) and column.follows_the_outcome):
-            self._note_gaps_in_labels(column, needed)
-            return column
-        if needed.any():
-            raise self._refuse_gaps(column, needed)
-        return replace(column, values=np.where(gaps, 0, column.values))
-
-    def _refuse_gaps(self, column: Column, needed: Bools) -> InputError:
-        if not isinstance(column, Lagged):
-            return self.dataset.refusal_of_gaps(column, needed)
-        source = next(own for own in column.origins() if np.isnan(own.values).any())
-        nodes = f"{counted(needed.sum(), 'node')}: {self.dataset.name_nodes(needed)}"
-        start = f"{quoted(column.name)} is unknown for {nodes}. It needs earlier values of"
-        if isinstance(source, EarlierOutcome) or match_name(source.name, [self.dataset.outcome_name]):
-            return InputError(f"{start} the outcome that are missing. {way_out_for_outcomes(self.dataset)}")
-        return InputError(
-            f"{start} {quoted(source.name)} that are missing. Fill those cells, or set `attributes.impute: "
-            f"{{{source.name}: {source.usual_filling}}}`."
-        )
-
-
-def way_out_for_outcomes(dataset: Dataset) -> str:
-    """Where one is missing at a time that a later one looks back to."""
-    return (
-        "Only the last time's can be sampled with the model. Fill the others in; or leave their rows out, so that "
-        f"those people count as away: list the values of {quoted(dataset.outcome_name)} under `attributes.keep`."
-    )
+        """Inside a lag the gaps are kept, so that they reach its value."""
+        return column if self._back else super().usable(column, as_labels, own_only)

@@ -139,9 +139,10 @@ class TermReader:
     def read(self, texts: Sequence[str], key: Key) -> list[Term]:
         """Reads the terms as a config lists them under this key. The intercept comes first."""
         listed = []
-        for index, product in self._products(texts, key):
-            with _located(key, index):
-                listed += [(term, product.implied) for term in self._multiply(product)]
+        with self.node_columns.gathering_gaps(key):
+            for index, product in self._products(texts, key):
+                with _located(key, index):
+                    listed += [(term, product.implied) for term in self._multiply(product)]
         terms = _without_implied_repeats(listed)
         self._columns |= dict.fromkeys(name for term in terms for name in term.table_columns)
         for label, count in Counter(term.label for term in terms).items():
