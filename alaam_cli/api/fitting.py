@@ -1,33 +1,37 @@
 """Fits a study: continues what is on disk, and saves checkpoints as it goes."""
 
-import math
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.api.preparing import Study, vet
-from alaam_cli.api.saving import Saver, check_writable, different_run, existing_run, inputs_of, reprint, table_kinds
+from alaam_cli.api.saving import (
+    Pacer,
+    Saver,
+    check_writable,
+    different_run,
+    existing_run,
+    inputs_of,
+    reprint,
+    table_kinds,
+)
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside
+from alaam_cli.runs.imputed import imputations_needed
 from alaam_cli.runs.record import Record, differences, identity
+from alaam_cli.runs.recording import record_of
 from alaam_cli.runs.runfile import current_versions, peek
 
 Shard = tuple[int, int]  # its number, and how many there are
-_UNFINISHED = {
-    "warmup": "The run is unfinished and still warming up, so these draws are not yet from the posterior.",
-    "sampling": "The run is unfinished: it has not yet reached its goal or had its final checks.",
-}
-_CHECKPOINT_SECONDS = (2, 60)  # the shortest and the longest interval
-_WORK_A_SAVE = 20  # the least time between checkpoints, over the time that one takes
 
 
 def default_output(study: Study, shard: Shard | None) -> Path:
@@ -44,10 +48,12 @@ def _options(study: Study, shard: Shard | None) -> Options:
 def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Record:
     """The run at this path, which must be this one."""
     record = existing_run(path)
-    ours = identity(study.config.settings, study.model.dataset) | {"shard": shard, "merging": False, "seed": seed}
-    theirs = identity(record.settings, record.dataset) | {
+    ours = identity(study.config.settings, study.as_read) | {"shard": shard, "merging": False, "seed": seed}
+    ours["imputation"] = study.gaps is not None
+    theirs = identity(record.settings, record.as_read) | {
+        "imputation": record.observed is not None,
         "shard": record.shard,
-        "merging": bool(record.merged or record.parts),
+        "merging": bool(record.merged or (record.parts and not record.observed)),
         "seed": None if seed is None else record.seed,
     }
     unlike = differences(ours, theirs)
@@ -63,7 +69,8 @@ def _retraced_run(study: Study, path: Path, shard: Shard | None, seed: int | Non
     with suppress(InputError):
         if peek(path, "status") != "finished":
             record = _same_run(study, path, shard, seed)
-            same_goal = record.state and record.state.goal == goal and not record.state.extended_at
+            # Imputations follow each other alike whatever the goal.
+            same_goal = record.observed or (record.state and record.state.goal == goal and not record.state.extended_at)
             return record if same_goal and record.versions == current_versions() else None
     return None
 
@@ -80,7 +87,9 @@ def _run_to_continue(
 
 def _make_sampler(study: Study, earlier: Record | None, shard: Shard | None, context: Context) -> Sampler:
     """With the earlier run's engine and seed, if there is one."""
-    choice = vet(study, context, not study.model.term_prior.proper, earlier.engine if earlier else None)
+    choice = vet(
+        study, context, not study.model.term_prior.proper, earlier.engine if earlier and not study.gaps else None
+    )
     seed = study.seed(context)
     if earlier:
         choice, seed = replace(choice, reason=earlier.engine_reason), earlier.seed
@@ -104,51 +113,11 @@ class _Fit:
         self._sampler = sampler
         self._shard = shard
         self._saver = saver
-        self._began = began
-        self._last_save = time.monotonic()
-        self._seconds_a_save = 0.0
+        self._pacer = Pacer(saver, began, study.sampler)
         self._has_warned = False
 
     def _record(self, state: State) -> Record:
-        model, choice, finished = self._study.model, self._sampler.choice, state.stage == "finished"
-        if finished:
-            notes, problems = self._sampler.move.notes(state), list(state.problems)
-        else:
-            notes, problems = [], [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
-        return Record(
-            settings=self._study.config.settings,
-            dataset=model.dataset,
-            labels=model.labels,
-            missing_ids=model.missing_ids,
-            posterior=state.posterior(len(model.missing)),
-            status=state.stage,
-            engine=choice.engine,
-            engine_reason=choice.reason,
-            effort=state.tuning.effort,
-            seed=self._sampler.stream.seed,
-            notes=[*model.notes, *choice.notes, *notes],
-            problems=problems,
-            shard=self._shard,
-            state=state,
-            simulated=state.tuning.simulated,
-            versions=current_versions(),
-            varying=Varying.of(model.hierarchy),
-            built_model=model,
-        )
-
-    def _is_out_of_time(self) -> bool:
-        return time.monotonic() - self._began > self._study.sampler.get("max_time", math.inf)
-
-    def _checkpoint_if_due(self, state: State) -> None:
-        """By default a checkpoint is due after half of the time so far, within bounds."""
-        now, (shortest, longest) = time.monotonic(), _CHECKPOINT_SECONDS
-        usual = max(shortest, min((now - self._began) / 2, longest), _WORK_A_SAVE * self._seconds_a_save)
-        if not self._saver.path or now - self._last_save <= self._study.sampler.get("checkpoint", usual):
-            return
-        self._saver.save(self._record(state), with_tables=False)
-        self._saver.context.tell(WARNING + text for text in self._saver.context.errors)
-        self._last_save = time.monotonic()
-        self._seconds_a_save = self._last_save - now
+        return record_of(self._sampler, state, self._study.config.settings, self._shard)
 
     def _say_if_slow(self, state: State | None) -> None:
         if not self._has_warned and (reason := self._sampler.move.why_slow(state)):
@@ -167,10 +136,10 @@ class _Fit:
         self._say_if_slow(None)
         try:
             for latest in self._sampler.steps(saved):
-                if latest.stage == "finished" or self._is_out_of_time():
+                if latest.stage == "finished" or self._pacer.is_out_of_time():
                     break
                 self._say_if_slow(latest)
-                self._checkpoint_if_due(latest)
+                self._pacer.checkpoint_if_due(partial(self._record, latest))
             assert latest
             record = self._final_record(latest)
             self._saver.save(record, with_tables=True)
@@ -185,6 +154,11 @@ class _Fit:
         return record
 
 
+def _has_enough_imputations(record: Record, study: Study) -> bool:
+    needed = imputations_needed(record.parts, study.config.settings, record.shard[1] if record.shard else 1)
+    return record.status == "finished" and len(record.parts) >= needed
+
+
 def fit(study: Study, path: Path | None, context: Context, force: bool = False, shard: Shard | None = None) -> Record:
     """Samples the study's posterior, and returns the run. With a path, it is also written there.
 
@@ -195,7 +169,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     sampler = _make_sampler(study, earlier, shard, context)
     told = [*model.notes, *sampler.choice.notes]
     saved = sampler.resumed(earlier.state) if earlier and earlier.state else None
-    if path and earlier and saved is earlier.state:
+    if path and earlier and (_has_enough_imputations(earlier, study) if study.gaps else saved is earlier.state):
         return reprint(path, earlier, context)
     if path:
         check_writable(
@@ -205,7 +179,12 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
         _announce_continuing(earlier, path, context)
 
     saver = Saver(path, context, {earlier.draws_digest} if earlier else set(), force)
-    record = _Fit(study, sampler, shard, saver, began).run(saved)
+    if study.gaps:
+        from alaam_cli.api.imputing import ImputingFit
+
+        record = ImputingFit(study, sampler.stream.seed, shard, saver, began).run(earlier)
+    else:
+        record = _Fit(study, sampler, shard, saver, began).run(saved)
 
     context.tell(note for note in record.notes if note not in told)
     if record.status != "finished":

@@ -40,6 +40,11 @@ class OpenRun:
         return [record.fitted(self.name) for record in self.record.parts or [self.record]]
 
     def single(self, command: str) -> Fitted:
+        if self.record.observed:
+            raise InputError(
+                f"`{command}` does not apply to {self.name}, whose gaps are imputed: each imputation has a likelihood "
+                "of its own. Compare the models by `gof`, or on the complete cases, with `impute: hold`."
+            )
         if self.record.parts:
             raise InputError(
                 f"`{command}` does not apply to {self.name}, which combines imputed data sets: each has a likelihood "

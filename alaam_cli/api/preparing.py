@@ -13,7 +13,9 @@ from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.assumptions.time import attendance
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.assumptions.unknowns import Gaps
+from alaam_cli.model.completing import model_with_gaps
+from alaam_cli.model.model import Model
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.table import Table
 
@@ -22,6 +24,19 @@ from alaam_cli.table import Table
 class Study:
     config: Config
     model: Model
+    gaps: Gaps | None = None  # to be imputed. The model's data then have a plain value in each
+
+    @property
+    def as_read(self) -> Dataset:
+        return self.gaps.observed if self.gaps else self.model.dataset
+
+    def require_no_gaps(self, command: str) -> None:
+        if self.gaps:
+            raise InputError(
+                f"`{command}` needs one data set, and this study has gaps that only `fit` can impute, in "
+                f"{first_few(unknown.name for unknown in self.gaps.unknowns)}. Use `fit`. Or hold the nodes that lack "
+                "a covariate, with `impute: hold`, and leave out those who gave no answers, with `attributes.keep`."
+            )
 
     @property
     def sampler(self) -> Settings:
@@ -39,9 +54,9 @@ class Study:
 
 def read_study(config: Config, context: Context, dataset: Dataset | None = None) -> Study:
     with context.workers.progress.stage("Reading", 0.1), config.locating_errors():
-        model = build_model(dataset or load_dataset(config), config.settings)
+        model, gaps = model_with_gaps(dataset or load_dataset(config), config.settings)
     context.tell(model.notes)
-    return Study(config, model)
+    return Study(config, model, gaps)
 
 
 def vet(study: Study, context: Context, flat: bool, engine: Engine | None = None) -> Choice:
@@ -54,7 +69,7 @@ def vet(study: Study, context: Context, flat: bool, engine: Engine | None = None
 
 def _account(study: Study) -> list[str]:
     """Of the files, and then of the table's columns."""
-    settings, dataset = study.config.settings, study.model.dataset
+    settings, dataset = study.config.settings, study.as_read
     rules = [
         settings.get("groups", {}).get("by"),
         settings.get("fixed"),
@@ -65,7 +80,7 @@ def _account(study: Study) -> list[str]:
         dataset.outcome_name,
         *([dataset.panel.column] if dataset.panel else ()),
         *study.model.columns,
-        *dataset.complete_in,
+        *study.model.dataset.complete_in,
         *settings.get("attributes", {}).get("keep", ()),
         *(name for name in rules if isinstance(name, str)),
         *(name for network in networks for name in network.get("coordinates", ())),
@@ -93,6 +108,8 @@ def check(study: Study, context: Context) -> Table:
         context.errors.append(str(error))
     if len(model.missing):
         notes.append("The observed statistics count missing outcomes as 0.")
+    if study.gaps:
+        notes.append("In the observed statistics, a value that will be imputed counts as its column's median.")
     if model.dataset.complete_in:
         notes.append("In the observed statistics, a held node's gap counts as 0, or as the first level.")
     return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)
@@ -101,6 +118,7 @@ def check(study: Study, context: Context) -> Table:
 def maximum_likelihood(study: Study, context: Context) -> Table:
     from alaam_cli.inference.posterior import mle
 
+    study.require_no_gaps("mle")
     with study.config.locating_errors():
         mle.check_applies(study.model)
     choice = vet(study, context, flat=True)

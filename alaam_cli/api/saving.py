@@ -1,5 +1,7 @@
 """Writes a run and its tables, and never over an input, another run, or a file of the user's."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,7 +9,7 @@ from pathlib import Path
 
 from alaam_cli.api.context import Context
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inputs.config.settings import Config
+from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import RESULT_GROUPS, Record
@@ -22,6 +24,8 @@ _TABLES: dict[str, Callable[[Record], Table]] = {
     "groups": Record.groups,
     "new_group": Record.new_group,
 }
+_CHECKPOINT_SECONDS = (2, 60)  # the shortest and the longest interval
+_WORK_A_SAVE = 20  # the least time between checkpoints, over the time that one takes
 
 
 def table_kinds(has_missing: bool, has_varying: bool) -> list[str]:
@@ -158,3 +162,25 @@ class Saver:
                 f"Could not write {self.path} or its tables: {error.strerror}. What was on disk is intact. "
                 "Make room, and run the same command again."
             )
+
+
+class Pacer:
+    """Saves checkpoints. By default one is due after half of the time so far, within bounds."""
+
+    def __init__(self, saver: Saver, began: float, sampler: Settings) -> None:
+        self._saver, self._began, self._sampler = saver, began, sampler
+        self._last_save = time.monotonic()
+        self._seconds_a_save = 0.0
+
+    def is_out_of_time(self) -> bool:
+        return time.monotonic() - self._began > self._sampler.get("max_time", math.inf)
+
+    def checkpoint_if_due(self, record: Callable[[], Record]) -> None:
+        now, (shortest, longest) = time.monotonic(), _CHECKPOINT_SECONDS
+        usual = max(shortest, min((now - self._began) / 2, longest), _WORK_A_SAVE * self._seconds_a_save)
+        if not self._saver.path or now - self._last_save <= self._sampler.get("checkpoint", usual):
+            return
+        self._saver.save(record(), with_tables=False)
+        self._saver.context.tell(WARNING + text for text in self._saver.context.errors)
+        self._last_save = time.monotonic()
+        self._seconds_a_save = self._last_save - now

@@ -420,3 +420,29 @@ class Mle:
     MOST_ATTEMPTS = 4  # [bound]
     PRECISION = 1e-4  # in log likelihood [trial]
     NARROWING = 0.4  # of the standard errors, for the design points: only the estimate's neighbourhood matters [trial]
+
+
+class Gaps:
+    """Imputing covariates and earlier outcomes."""
+
+    INTERCEPT_SD, SLOPE_SD = 10.0, 2.5  # the priors of a column's regression, on standardised predictors [convention]
+    CLASSES = (10, 30)  # the fewest and the most into which a column of many numbers is cut [trial]
+    VALUES_A_CLASS = 10  # [trial]
+    MOST_DUMMIES = 30  # of one predictor [bound]
+    CANDIDATES = (8, 512)  # the fewest and the most from which a regression's parameters are resampled [bound]
+    CANDIDATE_CELLS = 200_000  # those candidates, times the rows and the classes [trial]
+    TURNED = 0.75  # the share of outcomes for which the other value is tried. With all, even odds would cycle [theory]
+    POOL = 512  # simulated states [trial]
+    LEAST_EFFECTIVE = 128  # of them, for the pool to serve [trial]
+    MOST_SWEEPS = 256  # of the pool's chains [bound]
+    MOST_IN_A_BATCH = 2048  # units [bound]
+    SWEEPS = 2  # over all units, between two fits [trial]
+    WARM_UP = 4  # fits that are not kept [trial]
+    ESS_OF_A_FIT = 100  # [trial]
+    FEWEST_IMPUTATIONS, FEWEST_IN_A_SHARD = 20, 8  # from which their spread can be judged [convention]
+    ERROR_OVER_MCSE = 2  # what imputations may leave in a mean, over the error that `ess` draws would [trial]
+    PATIENCE = 2  # the most imputations, over what independent ones would need if the gaps hid everything [bound]
+    TRUSTED_ERROR = 0.1  # posterior sds [convention]
+    MOST_CORRELATION = 0.95  # between one imputation's means and the next's [bound]
+    MOST_PAIRS, MOST_TIES = 1_000_000, 2_000  # of the senders from whom the regression of ties is learnt [trial]
+    OTHER_PAIRS_A_TIE = 5  # that are kept for it [trial]

@@ -51,12 +51,6 @@ class Column:
     def take(self, rows: Ints) -> "Column":
         return replace(self, values=self.values[rows], lines=None if self.lines is None else self.lines[rows])
 
-    @property
-    def usual_filling(self) -> str:
-        """The rule under `impute` that suits it."""
-        is_binary = len(np.unique(self.values[~np.isnan(self.values)])) <= 2
-        return "mode" if self.levels or self.codes or is_binary else "mean"
-
     def origins(self) -> list["Column"]:
         """The columns that it comes from in the end."""
         return [self]
@@ -81,6 +75,12 @@ class Columns(Mapping[str, Column]):
     def __init__(self, makers: Mapping[str, Callable[[], Column]]) -> None:
         self._makers = makers
         self._made: dict[str, Column] = {}
+
+    def replaced(self, changed: Mapping[str, Column]) -> "Columns":
+        """With these in place of their namesakes."""
+        columns = Columns(self._makers)
+        columns._made = self._made | dict(changed)
+        return columns
 
     def __getitem__(self, name: str) -> Column:
         if name not in self._made:

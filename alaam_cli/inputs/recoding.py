@@ -14,7 +14,7 @@ from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS, number
 
 Rules = dict[str, list[str]]  # under `keep`: the values to keep, by column
-_HOLD = "hold"  # under `impute`, the rule that leaves the gaps, for the model to hold their nodes
+_HOLD, _MODEL = "hold", "model"  # under `impute`, the rules that leave the gaps for the model to deal with
 _AVERAGES: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "median": np.median}
 
 
@@ -165,9 +165,27 @@ def _standardised(column: Column, key: Key, notes: list[str]) -> Column:
     return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 
 
+def rules_for_gaps(attributes: Settings) -> dict[str, str]:
+    """Those that are given by column."""
+    rules = attributes.get("impute", {})
+    return rules if isinstance(rules, dict) else {}
+
+
 def held_for_gaps(settings: Settings) -> list[str]:
     """The columns in which a config asks for complete cases."""
-    return sorted(name for name, rule in settings.get("attributes", {}).get("impute", {}).items() if rule == _HOLD)
+    return sorted(name for name, rule in rules_for_gaps(settings.get("attributes", {})).items() if rule == _HOLD)
+
+
+def models_any_gaps(settings: Settings) -> bool:
+    attributes = settings.get("attributes", {})
+    return attributes.get("impute") == _MODEL or _MODEL in rules_for_gaps(attributes).values()
+
+
+def is_modelled(settings: Settings, column: str) -> bool:
+    """Whether a config makes this column's gaps unknowns of the model."""
+    attributes = settings.get("attributes", {})
+    named = [name for name, rule in rules_for_gaps(attributes).items() if rule == _MODEL]
+    return attributes.get("impute") == _MODEL or match_name(column, named) is not None
 
 
 def adjust(columns: Mapping[str, Column], settings: Settings, outcome: str, notes: list[str]) -> Mapping[str, Column]:
@@ -175,14 +193,14 @@ def adjust(columns: Mapping[str, Column], settings: Settings, outcome: str, note
     changed = dict[str, Column]()
     for name in settings.get("categorical", ()):
         find_column(columns, name, ("attributes", "categorical"), notes)
-    for name, rule in settings.get("impute", {}).items():
+    for name, rule in rules_for_gaps(settings).items():
         key: Key = ("attributes", "impute", name)
         column = find_column(columns, name, key, notes)
         if column.name == match_name(outcome, columns):
             raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
         if np.isnan(column.values).all():
             raise InputError(f"Column {quoted(column.name)} has no values at all. Leave it out, with its terms.", key)
-        if rule != _HOLD:
+        if rule not in (_HOLD, _MODEL):
             changed[column.name] = _filled(column, rule, key, notes)
     for name in settings.get("standardise", ()):
         key = ("attributes", "standardise")

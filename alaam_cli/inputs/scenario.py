@@ -19,7 +19,7 @@ from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, mat
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.loader import A_GRAPH, Loader
-from alaam_cli.inputs.recoding import make_outcome
+from alaam_cli.inputs.recoding import is_modelled, make_outcome, rules_for_gaps
 from alaam_cli.inputs.scenario_keys import LAYOUT, with_the_fits_keys
 from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
 
@@ -168,7 +168,8 @@ class ScenarioReader:
                 find_column(table.columns, name, (), self.notes), own, table.source, self.fitted_notes
             )
             given, before = given[rows], own.values[nodes[rows]]
-            if (gaps := np.isnan(given) & ~np.isnan(before)).any() and not match_name(name, options.get("impute", ())):
+            is_imputed = match_name(name, rules_for_gaps(options)) or is_modelled({"attributes": options}, name)
+            if (gaps := np.isnan(given) & ~np.isnan(before)).any() and not is_imputed:
                 raise InputError(
                     f"Column {quoted(name)} of {table.source} is missing for {counted(gaps.sum(), 'node')}: "
                     f"{first_few(self.dataset.ids[node] for node in nodes[rows][gaps])}. Fill the cells."

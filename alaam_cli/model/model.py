@@ -15,6 +15,7 @@ from alaam_cli.model.assumptions.complete_cases import asking_for_complete_cases
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
 from alaam_cli.model.assumptions.missingness import Missingness, make_missingness, mechanism_terms
+from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.priors import Prior, make_prior
 from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time
 from alaam_cli.model.cautions.coding import coding_warnings
@@ -171,12 +172,17 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
 
 
+def summary_of_data(dataset: Dataset) -> str:
+    """A model's first note."""
+    ones, zeros = (dataset.recorded == 1).sum(), (dataset.recorded == 0).sum()
+    outcome = f"Outcome {quoted(dataset.outcome_name)}: {ones:,} with, {zeros:,} without."
+    return f"{dataset.network.described(dataset.size)}. {outcome}"
+
+
 def _data_notes(variables: Variables, terms: Sequence[Term]) -> list[str]:
     """What was read: the network and the outcome, and what the readers noted."""
     dataset, panel = variables.dataset, variables.dataset.panel
-    ones, zeros = (dataset.recorded == 1).sum(), (dataset.recorded == 0).sum()
-    outcome = f"Outcome {quoted(dataset.outcome_name)}: {ones:,} with, {zeros:,} without."
-    notes = [f"{dataset.network.described(dataset.size)}. {outcome}"]
+    notes = [summary_of_data(dataset)]
     notes += [*(notes_on_time(panel, terms, variables.modelled) if panel else ()), *dataset.notes]
     labels = " ".join(term.label for term in terms).casefold()
     for name, relation in reversed(dataset.relations.items()):
@@ -231,6 +237,6 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
 
     notes += coding_warnings(terms, whole, modelled, model.hierarchy.varying.tolist())
     notes += dummy_warnings(terms, polynomial, modelled)
-    notes += non_response_warnings(dataset, terms, asked=~by_design)
+    notes += non_response_warnings(dataset, terms, asked=~by_design, settled=answering(settings))
     notes += selection_notes(dataset, terms)
     return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(variables, terms), *notes])))

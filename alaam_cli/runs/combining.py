@@ -63,7 +63,7 @@ def _doubts(fits: Sequence[tuple[str, Record]]) -> list[str]:
     return notes
 
 
-def _equal_parts(records: Sequence[Record]) -> Posterior:
+def equal_parts(records: Sequence[Record]) -> Posterior:
     """For figures and other programs: a chain for each data set, thinned evenly to the shortest."""
     length = min(len(record.posterior.points) for record in records)
 
@@ -82,7 +82,7 @@ def _equal_parts(records: Sequence[Record]) -> Posterior:
 def combine(fits: Sequence[tuple[str, Record]]) -> Record:
     _check(fits)
     parts = tuple(replace(record, state=None, results={}) for _, record in fits)
-    posterior = _equal_parts(parts)
+    posterior = equal_parts(parts)
     missing_ids = parts[0].missing_ids if posterior.imputations.size else []
     record = replace(
         parts[0],

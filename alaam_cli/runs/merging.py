@@ -11,6 +11,7 @@ from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.summary import convergence_problems, shortfall, summarise
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Goal, Posterior
+from alaam_cli.runs import imputed
 from alaam_cli.runs.record import Record, differences, identity
 
 
@@ -23,14 +24,14 @@ def shard_goal(goal: Goal, shards: int) -> Goal:
 
 def _check(shards: Sequence[tuple[str, Record]]) -> None:
     (first_name, first), seen = shards[0], dict[int, str]()
-    expected = identity(first.settings, first.dataset)
+    expected = identity(first.settings, first.as_read)
     for name, record in shards:
         if record.shard is None:
             raise InputError(f"{name} is not a shard. Make shards with `alaam fit CONFIG --shard I/N`.")
         number, count = record.shard
         unlike = differences(
             expected | {"number of shards": (first.shard or (0, 0))[1]},
-            identity(record.settings, record.dataset) | {"number of shards": count},
+            identity(record.settings, record.as_read) | {"number of shards": count},
         )
         if unlike:
             raise InputError(
@@ -79,15 +80,17 @@ def merge(shards: Sequence[tuple[str, Record]]) -> Record:
     first = records[0]
     assert first.shard
     count = first.shard[1]
-    posterior = _joined([record.posterior for record in records])
     notes = [*first.notes, f"Merged from {len(records)} of {count} shards."]
     if absent := sorted(set(range(1, count + 1)) - set(by_number)):
         notes.append(f"{WARNING}these shards are missing: {', '.join(map(str, absent[:20]))}.")
+    if first.observed:
+        parts = [part for record in records for part in record.parts]
+        joined = imputed.mixed(parts, first.observed, notes, shards=1, finished=True)
+    else:
+        posterior = _joined([record.posterior for record in records])
+        joined = replace(first, posterior=posterior, notes=notes, problems=_problems(by_number, posterior))
     return replace(
-        first,
-        posterior=posterior,
-        notes=notes,
-        problems=_problems(by_number, posterior),
+        joined,
         shard=None,
         state=None,
         results={},
@@ -100,7 +103,7 @@ def extends(record: Record, earlier: Record) -> bool:
     """Whether it joins the fits that `earlier` did, since grown longer or more."""
 
     def joined(run: Record) -> list[object]:
-        shards = [(identity(run.settings, run.dataset), shard) for shard in run.merged]
+        shards = [(identity(run.settings, run.as_read), shard) for shard in run.merged]
         return [*shards, *((identity(part.settings, part.dataset), part.seed) for part in run.parts)]
 
     def draws(run: Record) -> int:

@@ -23,6 +23,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.inputs.recoding import held_for_gaps
+from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
@@ -69,11 +70,17 @@ class Record:
     varying: Varying | None = None
     counts: Ints | None = None  # predicted numbers with the outcome, once it has been examined for degeneracy
     parts: tuple["Record", ...] = ()  # of a combined run: the fit to each data set. Its own data are the first's
+    observed: Dataset | None = None  # the data with their gaps, if the parts are its own imputations of them
     built_model: Model | None = field(default=None, compare=False, repr=False)  # to spare building it again
 
     @cached_property
     def model(self) -> Model:
         return self.built_model or build_model(self.dataset, self.settings)
+
+    @property
+    def as_read(self) -> Dataset:
+        """Its data, with any gaps that it imputed."""
+        return self.observed or self.dataset
 
     @property
     def prior(self) -> Settings:
@@ -106,7 +113,8 @@ class Record:
         if self.parts:
             points = [part.posterior.points for part in self.parts]
             summaries = [part._summarised(weights, labels) for part in self.parts]
-            return mixed_summary(summaries, points if weights is None else [some @ weights for some in points])
+            points = points if weights is None else [some @ weights for some in points]
+            return mixed_summary(summaries, points, of_a_chain=self.observed is not None)
         draws, errors = self.posterior.draws, self.posterior.errors
         if weights is None:
             return summarise(draws, labels, errors)
@@ -192,6 +200,7 @@ def model_identity(settings: Settings) -> dict[str, Any]:
         "snowball": settings.get("snowball"),
         "fixed": settings.get("fixed"),
         "complete cases": held_for_gaps(settings),
+        "answered": answering(settings),
         "groups": groups and {"correlated": False} | groups,
         **{f"time.{key}": value for key, value in time.items() if key in ("irreversible", "condition_on") and value},
     }

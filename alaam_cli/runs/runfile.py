@@ -63,6 +63,8 @@ def _put_record(file: h5py.Group, record: Record) -> None:
         put_coordinate(imputations, "id", record.missing_ids)
         put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
     put_dataset(file.create_group("data"), record.dataset)
+    if record.observed:
+        put_dataset(file.create_group("observed"), record.observed)
     if record.simulated:
         put_simulated(file.create_group("likelihood"), record.simulated)
     if record.posterior.errors is not None:
@@ -161,6 +163,7 @@ def _get_record(file: h5py.Group) -> Record:
         settings=get_json(file, "config"),
         posterior=_get_posterior(file),
         dataset=get_dataset(file["data"]),
+        observed=get_dataset(file["observed"]) if "observed" in file else None,
         labels=tuple(get(file, "posterior/term")),
         missing_ids=_get_optional(file, "imputations/id") or [],
         varying=_get_varying(file),

@@ -58,7 +58,7 @@ def test_one_message_has_every_gap_by_column_and_time():
     with pytest.raises(InputError) as refusal:
         check(config(nodes, ["lag(age)", "club"], time={"by": "wave"}))
     start, *items = str(refusal.value).split("\n- ")
-    assert "{age: mean, club: mode}" in start and len(items) == 2
+    assert "{age: model, club: model}" in start and len(items) == 2
     assert "'lag(age)' is unknown for 3 nodes (1 at wave 2, 2 at wave 3)" in items[0]
     assert "'club' of nodes.csv is missing for 3 nodes (1 at wave 2, 2 at wave 3)" in items[1]
 

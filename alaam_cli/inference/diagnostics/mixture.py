@@ -5,11 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.inference import control
 from alaam_cli.table import Table
 
 
-def mixed_summary(summaries: Sequence[Table], draws: Sequence[Floats]) -> Table:
-    """From each one's own table, and its (draw, parameter) values."""
+def imputation_errors(means: Floats) -> Floats:
+    """The standard errors of the averages of (imputation, parameter) means, which follow an autoregression."""
+    centred = means - means.mean(axis=0)
+    squares = np.maximum((centred**2).sum(axis=0), 1e-300)
+    correlation = (centred[1:] * centred[:-1]).sum(axis=0) / squares
+    correlation += (1 + 3 * correlation) / len(means)  # its bias in a short series (Kendall 1954)
+    correlation = correlation.clip(0, control.Gaps.MOST_CORRELATION)
+    return np.sqrt(squares / max(len(means) - 1, 1) / len(means) * (1 + correlation) / (1 - correlation))
+
+
+def mixed_summary(summaries: Sequence[Table], draws: Sequence[Floats], of_a_chain: bool = False) -> Table:
+    """From each one's own table, and its (draw, parameter) values.
+
+    If the data sets are `of_a_chain` of our own imputations, the errors include that of having only so many.
+    """
     own = {name: np.array([table.columns[name] for table in summaries]) for name in list(summaries[0].columns)[1:]}
     between, count = own["mean"].var(axis=0), len(summaries)
     variance = between + (own["sd"] ** 2).mean(axis=0)
@@ -24,5 +38,9 @@ def mixed_summary(summaries: Sequence[Table], draws: Sequence[Floats]) -> Table:
         "rhat": own["rhat"].max(axis=0),
         "between": between / np.maximum(variance, 1e-300),
     }
+    if of_a_chain:
+        figures["mcse"] = np.maximum(figures["mcse"], imputation_errors(own["mean"]))
+        effective = variance / np.maximum(figures["mcse"], 1e-150) ** 2
+        figures |= {name: np.minimum(figures[name], effective) for name in ("ess_bulk", "ess_tail")}
     columns = {"term": summaries[0].columns["term"]} | {name: values.tolist() for name, values in figures.items()}
     return Table(columns, f"Posterior, over {count} imputed data sets")

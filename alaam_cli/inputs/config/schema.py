@@ -76,6 +76,7 @@ _FILLINGS = ("mean", "median", "mode")
 
 NETWORK = _mapping(
     "The ties",
+    answered=_text("A 0/1 column of who gave nominations. The others' own ties are unknown, and are imputed"),
     file=_either(
         "The network file, a pattern such as ties/*.csv, or a list with one for each time; required, unless there are "
         "`coordinates`",
@@ -149,9 +150,18 @@ ATTRIBUTES = _mapping(
     file=_some("A table in any format, or several; without it, the attributes in the network's file"),
     id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
     **_COLUMNS,
-    impute=_by_name(
-        "What to do about the gaps in a covariate",
-        _choice("The value to fill in; or `hold`, to model only the complete cases", *_FILLINGS, "hold"),
+    impute=_either(
+        "What to do about the gaps in covariates: a rule for each column, or `model` for every column in use",
+        _choice("For every column in use", "model"),
+        _by_name(
+            "A rule for each column",
+            _choice(
+                "`model` imputes in the fit, `hold` models complete cases, and the rest fill",
+                "model",
+                "hold",
+                *_FILLINGS,
+            ),
+        ),
     ),
     keep=_by_name("Keeps only the nodes that have one of these values in a column", _some("Values")),
     **_LAYOUT,

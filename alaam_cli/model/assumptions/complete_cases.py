@@ -91,7 +91,7 @@ def _refusal(dataset: Dataset, term: Term, gap: Gap) -> InputError:
     causes = [cause for cause in gap.causes if cause.name in dataset.complete_in]
     if len(causes) < len(gap.causes):
         return refusal(dataset, [gap], _KEY)
-    rules = ", ".join(f"{cause.name}: {cause.usual_filling}" for cause in causes)
+    rules = ", ".join(f"{cause.name}: model" for cause in causes)
     return InputError(
         f"The term {quoted(term.label)} needs contacts' values of {first_few(cause.name for cause in causes)}, and "
         f"some are missing for the contacts of {counted(gap.nodes.sum(), 'modelled node')}: "

@@ -1,6 +1,6 @@
 """Cautions about the ties: nominations that were never given, and ties that may have followed the outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import lgamma
 
 import numpy as np
@@ -41,15 +41,18 @@ def _go_together(first: Bools, second: Bools) -> bool:
     return bool(np.exp(np.array(logs) - log_choose(size, others)).sum() < _BY_CHANCE)
 
 
-def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools) -> list[str]:
-    """Of those who were `asked` for nominations. A snowball's last wave, for one, was not."""
+def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools, settled: Collection[str]) -> list[str]:
+    """Of those who were `asked` for nominations, which a snowball's last wave was not.
+
+    The config says who answered in the relations that are `settled`.
+    """
     warnings, unanswered = [], dataset.recorded < 0
     if not unanswered.any():
         return []
     used = _relations_of([use for term in terms for use in term.uses])
     for name in sorted({_as_listed(dataset, name) for name in used}):
         relation = dataset.relation(name)
-        if not relation.directed or relation.places is not None:
+        if name in settled or not relation.directed or relation.places is not None:
             continue
         names_nobody = np.bincount(relation.ties[:, 0], minlength=dataset.size) == 0
         if not _go_together(names_nobody[asked], unanswered[asked]):
@@ -58,8 +61,8 @@ def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools)
         warnings.append(
             f"{WARNING}there seem to be non-respondents, with no outcome and no ties of their own{where}. That is so "
             f"for {counted(silent.sum(), 'node')}{by_time(dataset, silent)}: {dataset.name_nodes(silent)}. They were "
-            "read as naming nobody, which can bias contagion and the terms for degree. If they were absent, compare "
-            "with a fit that leaves them out by `attributes.keep`."
+            "read as naming nobody, which can bias contagion and the terms for degree. If they were absent, name "
+            "a 0/1 column of who answered in `network.answered`, and their ties are imputed."
         )
     return warnings
 

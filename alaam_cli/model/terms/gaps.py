@@ -25,6 +25,14 @@ class Gap:
         return [origin for origin in self.column.origins() if np.isnan(origin.values).any()]
 
 
+class GapsError(InputError):
+    """Terms need values that are missing."""
+
+    def __init__(self, message: str, key: Key, causes: Sequence[Column]) -> None:
+        super().__init__(message, key)
+        self.has_outcomes = any(isinstance(cause, Derived) for cause in causes)
+
+
 def by_time(dataset: Dataset, nodes: Bools) -> str:
     """As in " (2 at wave 1, 5 at wave 3)", for a study over time."""
     if not (panel := dataset.panel):
@@ -39,8 +47,9 @@ def by_time(dataset: Dataset, nodes: Bools) -> str:
 def way_out_for_outcomes(dataset: Dataset) -> str:
     """Where one is missing at a time that a later one looks back to."""
     return (
-        "Only the last time's outcomes can be sampled with the model. Fill the others in; or leave their rows out, so "
-        f"that those people count as away: list the values of {quoted(dataset.outcome_name)} under `attributes.keep`."
+        "A fit imputes earlier outcomes only where a lag of `outcome` needs them, and they can be undone. Fill them "
+        "in; or leave their rows out, so that those people count as away: list the values of "
+        f"{quoted(dataset.outcome_name)} under `attributes.keep`."
     )
 
 
@@ -63,10 +72,10 @@ def _ways_out(dataset: Dataset, causes: Sequence[Column]) -> list[str]:
     covariates = {cause.name: cause for cause in causes if not _is_the_outcome(dataset, cause)}
     empty = [name for name, column in covariates.items() if np.isnan(column.values).all()]
     ways = [f"{quoted(name)} has no values at all, so leave its terms out." for name in empty]
-    if rules := [f"{name}: {column.usual_filling}" for name, column in covariates.items() if name not in empty]:
+    if rules := [f"{name}: model" for name in covariates if name not in empty]:
         ways.append(
-            f"No node is dropped: fill the cells, or set `attributes.impute: {{{', '.join(rules)}}}`. To model only "
-            "the complete cases, give the rule `hold` instead."
+            f"No node is dropped: fill the cells, or set `attributes.impute: {{{', '.join(rules)}}}` to have the fit "
+            "impute them. To model only the complete cases, give the rule `hold` instead."
         )
     if any(_is_the_outcome(dataset, cause) for cause in causes):
         ways.append(way_out_for_outcomes(dataset))
@@ -80,7 +89,8 @@ def refusal(dataset: Dataset, gaps: Sequence[Gap], key: Key = ()) -> InputError:
         earlier = joined.get(gap.column.name, gap)
         joined[gap.column.name] = Gap(gap.column, gap.nodes | earlier.nodes)
     lines = [_described(dataset, gap) for gap in joined.values()]
-    ways_out = " ".join(_ways_out(dataset, [cause for gap in joined.values() for cause in gap.causes]))
+    causes = [cause for gap in joined.values() for cause in gap.causes]
+    ways_out = " ".join(_ways_out(dataset, causes))
     if len(lines) == 1:
-        return InputError(f"{lines[0]} {ways_out}", key)
-    return InputError(ITEM.join([f"The terms need values that are missing. {ways_out}", *lines]), key)
+        return GapsError(f"{lines[0]} {ways_out}", key, causes)
+    return GapsError(ITEM.join([f"The terms need values that are missing. {ways_out}", *lines]), key, causes)

@@ -80,6 +80,13 @@ class TermReader:
         """On the same ties and columns, with other outcomes for the lags."""
         return self.earlier(0, history)
 
+    def on_dataset(self, dataset: Dataset) -> "TermReader":
+        """On other data. It keeps what it has made of the ties, if those are the same."""
+        reader = TermReader(dataset)
+        if dataset.network is self.dataset.network and dataset.relations is self.dataset.relations:
+            reader._networks = self._networks
+        return reader
+
     @property
     def columns(self) -> tuple[str, ...]:
         """Of the attribute table, that the terms read so far have used."""

@@ -1,0 +1,1 @@
+"""Imputes covariates and earlier outcomes, given the parameters. Each such value changes psi."""

@@ -1,0 +1,73 @@
+"""A data set whose gaps are filled, with theta . z as a function of the outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.model import Model
+from alaam_cli.model.statistics.forms import Form
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
+
+
+def _parameters_by_node(model: Model, point: Floats) -> list[Floats]:
+    """Of each term, with any deviation of the node's group."""
+    hierarchy, count = model.hierarchy, len(model.terms)
+    by_node = [np.full(model.dataset.size, value) for value in point[:count]]
+    deviations = point[count : count + hierarchy.size].reshape(len(hierarchy.groups), len(hierarchy.varying))
+    for place, term in enumerate(hierarchy.varying):
+        by_node[term] += deviations[hierarchy.groups.member, place]
+    return by_node
+
+
+@dataclass(frozen=True)
+class Completion:
+    """At one point of the parameters."""
+
+    reader: TermReader
+    terms: Sequence[Term]
+    parameters: Sequence[Floats]
+    forms: Sequence[Form]  # each term's, times its parameter
+    sampled: Ints  # by node, the outcomes that a fit samples itself. The others are -1
+
+    @classmethod
+    def of(cls, model: Model, terms: Sequence[Term], point: Floats, imputed: np.ndarray) -> "Completion":
+        """The terms may be on another completion of the model's data. `imputed` are its missing outcomes."""
+        sampled = np.full(model.dataset.size, -1)
+        sampled[model.variables.nodes[model.missing]] = imputed
+        reader, parameters = TermReader(model.dataset), _parameters_by_node(model, point)
+        forms = [term.on(reader).form.weighted(own) for term, own in zip(terms, parameters, strict=True)]
+        return cls(reader, terms, parameters, forms, sampled)
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.reader.dataset
+
+    @property
+    def outcome(self) -> Ints:
+        return np.maximum(np.maximum(self.dataset.outcome, self.sampled), 0)
+
+    def changed(self, dataset: Dataset, places: Sequence[int]) -> "Completion":
+        """With other values, which change the terms at these places."""
+        reader, forms = self.reader.on_dataset(dataset), list(self.forms)
+        for place in places:
+            forms[place] = self.terms[place].on(reader).form.weighted(self.parameters[place])
+        return replace(self, reader=reader, forms=forms)
+
+    def energy(self) -> Polynomial:
+        """theta . z of all nodes' outcomes, as one term."""
+        parts = [part for form in self.forms for part in form.parts(0)]
+        return Polynomial.from_pieces(self.dataset.size, np.zeros(1), parts)
+
+    def shares(self, places: Sequence[int], owners: Ints, count: int, masks: np.ndarray) -> Floats:
+        """(lane, owner): the part of these terms' theta . z that lies on each owner's nodes. A node may have -1."""
+        totals, is_owned = np.zeros((16 * len(masks), count + 1)), 1.0 * (owners >= 0)
+        labels = np.where(owners < 0, count, owners).astype(np.int32)
+        for place in places:
+            for part in self.forms[place].weighted(is_owned).parts(labels):
+                totals += part.values(masks, count + 1)
+        return totals[:, :count]

@@ -1,0 +1,84 @@
+"""What predicts a missing value, beside the outcomes that it helps to explain."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.inference import control
+from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.model.model import Model
+
+
+def _dummies(labels: Floats | Ints) -> Floats:
+    """None for a missing label; and none at all where there are too many."""
+    levels = np.unique(labels[~np.isnan(labels)])
+    return 1.0 * (labels[:, None] == levels) if len(levels) <= control.Gaps.MOST_DUMMIES else np.empty((len(labels), 0))
+
+
+def _of_column(column: Column) -> Floats:
+    if column.levels:
+        return _dummies(column.values)
+    known = ~np.isnan(column.values)
+    return np.where(known, column.values, column.values[known].mean())[:, None]
+
+
+def _mean_of_others(member: Ints, scores: Floats, known: Bools) -> Floats:
+    """Over the other nodes of each one's set, where there are any."""
+    sums = np.column_stack([np.bincount(member, own)[member] - own for own in scores.T])
+    return sums / np.maximum(np.bincount(member, known)[member] - known, 1)[:, None]
+
+
+def of_the_network(dataset: Dataset, scores: Floats, known: Bools) -> Iterator[Floats]:
+    """Degrees, and the mean over contacts. In a two-mode network, only the degree."""
+    network, size = dataset.network, dataset.size
+    if network.events:
+        yield np.log1p(np.bincount(network.ties[:, 0], minlength=size))[:, None]
+        return
+    own, other = np.concatenate([network.ties, network.ties[:, ::-1]]).T
+    for ends in network.ties.T if network.directed else [own]:
+        yield np.log1p(np.bincount(ends, minlength=size))[:, None]
+    sums = np.column_stack([np.bincount(own, values[other], size) for values in scores.T])
+    yield sums / np.maximum(np.bincount(own, known[other], size), 1)[:, None]
+
+
+def _of_the_design(model: Model, scores: Floats, known: Bools) -> Iterator[Floats]:
+    """Groups and times: a dummy for each of a few, or else the mean over the others in each."""
+    panel = model.dataset.panel
+    for member in (model.groups and model.groups.member, panel and panel.time):
+        if isinstance(member, np.ndarray):
+            dummies = _dummies(member)
+            yield dummies if dummies.size else _mean_of_others(member, scores, known)
+
+
+def _signed(outcome: Ints) -> Floats:
+    """1 and -1, or 0 where it is missing."""
+    return np.where(outcome < 0, 0, 2.0 * outcome - 1)
+
+
+def of_the_person(dataset: Dataset, scores: Floats, known: Bools) -> list[Floats]:
+    """The mean over the same person's other times."""
+    return [_mean_of_others(dataset.panel.person, scores, known)] if dataset.panel else []
+
+
+def of_own_outcome(dataset: Dataset, given: Bools) -> list[Floats]:
+    """At the nodes where the outcome is `given`. Elsewhere the ALAAM explains it by the missing value."""
+    return [np.column_stack([given, given * _signed(dataset.recorded)])]
+
+
+def apart_from_the_ties(
+    model: Model, dataset: Dataset, others: Sequence[str], scores: Floats, known: Bools
+) -> list[Floats]:
+    """`scores` are those of the observed values, less their mean, and are 0 where the value is not `known`."""
+    found = [_of_column(dataset.columns[name]) for name in others]
+    found += _of_the_design(model, scores, known)
+    if dataset.panel:
+        found.append(_signed(dataset.panel.before)[:, None])
+    return found
+
+
+def standardised(predictors: Sequence[Floats], rows: Ints) -> Floats:
+    """These rows, without the predictors that are constant in them."""
+    table = np.hstack(predictors)[rows]
+    table = table[:, np.ptp(table, axis=0) > 0]
+    return (table - table.mean(axis=0)) / table.std(axis=0)

@@ -1,0 +1,188 @@
+"""Gaps that are unknowns of the model: covariates under `impute: model`, and the outcomes that a lag needs.
+
+A *unit* is one unknown value. It is one node's, or a person's at all times where the column never changes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from alaam_cli.arrays import Floats, Ints
+from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, match_name, overlaid
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.terms.gaps import by_time
+from alaam_cli.model.terms.lags import EarlierOutcome
+from alaam_cli.model.terms.term import Term
+
+_KEY = ("attributes", "impute")
+_FEWEST_VALUES = 10  # that are observed, for a column to be modelled
+_MOST_LEVELS = 20
+_FEWEST_REPEATS = 10  # people whose value is the same whenever it is observed, to show that a column never changes
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """The gaps of one column."""
+
+    name: str
+    nodes: Ints
+    units: Ints  # of each of those nodes, numbered from 0
+    rows: Ints  # the nodes that stand for all values, observed or not
+    has_labels: bool = False
+    by_person: bool = False
+    only_acts_later: bool = False  # whether the terms have it under lags alone
+
+    @property
+    def count(self) -> int:
+        return len(self.first_nodes)
+
+    @cached_property
+    def first_nodes(self) -> Ints:
+        """Of each unit."""
+        return self.nodes[np.unique(self.units, return_index=True)[1]]
+
+    def is_in(self, column: Column) -> bool:
+        return not isinstance(column, Derived) and column.name == self.name
+
+    def values_in(self, dataset: Dataset) -> Floats:
+        """By node, and NaN where missing."""
+        return dataset.columns[self.name].values
+
+    def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
+        return with_columns(dataset, [replace(dataset.columns[self.name], values=values)])
+
+    def put(self, dataset: Dataset, units: Ints, by_unit: Floats) -> Dataset:
+        """With these units' values taken from `by_unit`, which has one for every unit."""
+        values, chosen = self.values_in(dataset).copy(), np.isin(self.units, units)
+        values[self.nodes[chosen]] = by_unit[self.units[chosen]]
+        return self._with_values(dataset, values)
+
+    def filled(self, dataset: Dataset) -> Dataset:
+        """Where the imputation starts."""
+        return self.put(dataset, self.units, np.full(self.count, _middle(self.values_in(dataset))))
+
+    def described(self, dataset: Dataset) -> str:
+        if self.by_person:
+            return f"{quoted(self.name)}, which never changes, for {self.count:,} of the people"
+        marked = np.isin(np.arange(dataset.size), self.nodes)
+        return f"{counted(self.count, 'value')} of {quoted(self.name)}{by_time(dataset, marked)}"
+
+
+class UnknownOutcome(Unknown):
+    """Those of a study over time that a fit cannot sample itself: at earlier times, and of people who are held."""
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "UnknownOutcome":
+        panel = panel_of(dataset)
+        can_be_sampled = panel.has_history & (panel.time == len(panel.times) - 1)
+        nodes = np.flatnonzero((panel.recorded < 0) & ~can_be_sampled)
+        return cls(dataset.outcome_name, nodes, np.arange(len(nodes)), np.arange(dataset.size))
+
+    def is_in(self, column: Column) -> bool:
+        return isinstance(column, EarlierOutcome)
+
+    def values_in(self, dataset: Dataset) -> Floats:
+        return np.where(dataset.recorded < 0, np.nan, dataset.recorded)
+
+    def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
+        return dataset.with_panel(replace(panel_of(dataset), recorded=np.nan_to_num(values, nan=-1).astype(np.int8)))
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """What a study's fit must impute."""
+
+    observed: Dataset
+    unknowns: Sequence[Unknown]
+    terms: Sequence[Term]  # on some completion of the data
+
+
+def _middle(values: Floats) -> float:
+    """A median that is one of the values."""
+    known = np.sort(values[~np.isnan(values)])
+    return float(known[len(known) // 2]) if len(known) else 0.0
+
+
+def with_columns(dataset: Dataset, columns: Sequence[Column]) -> Dataset:
+    """In place of their namesakes. However often that is done, the layers do not pile up."""
+    changed = {column.name: column for column in columns}
+    if isinstance(dataset.columns, Columns):
+        return replace(dataset, columns=dataset.columns.replaced(changed))
+    return replace(dataset, columns=overlaid(dataset.columns, changed))
+
+
+def without_gaps(dataset: Dataset) -> Dataset:
+    """With any value in every gap, for finding out which columns some terms use."""
+
+    def filled(name: str) -> Column:
+        column = dataset.columns[name]
+        return replace(column, values=np.nan_to_num(column.values, nan=_middle(column.values)))
+
+    full = replace(dataset, columns=Columns({name: partial(filled, name) for name in dataset.columns}), notes=[])
+    return full.with_panel(replace(full.panel, recorded=full.panel.recorded.clip(0))) if full.panel else full
+
+
+def _by_person(dataset: Dataset, values: Floats) -> Floats | None:
+    """Each person's value, if the column shows that it never changes."""
+    if not (panel := dataset.panel):
+        return None
+    known = ~np.isnan(values)
+    own = np.full(len(panel.people), np.nan)
+    own[panel.person[known]] = values[known]
+    repeated = (np.bincount(panel.person[known]) > 1).sum()
+    return own if repeated >= _FEWEST_REPEATS and np.array_equal(own[panel.person[known]], values[known]) else None
+
+
+def _require_enough(column: Column, observed: Floats) -> None:
+    name, distinct = quoted(column.name), len(np.unique(observed))
+    if len(observed) < _FEWEST_VALUES:
+        raise InputError(
+            f"Column {name} has {counted(len(observed), 'observed value')}, and a model of its gaps needs at least "
+            f"{_FEWEST_VALUES}. Leave its terms out, or fill its cells.",
+            _KEY,
+        )
+    if distinct < 2:
+        raise InputError(f"Column {name} is the same wherever it is observed. Leave its terms out.", _KEY)
+    if column.levels and distinct > _MOST_LEVELS:
+        raise InputError(
+            f"Column {name} has {distinct:,} labels, and a model of its gaps can take {_MOST_LEVELS}. Merge some, or "
+            "fill its cells.",
+            _KEY,
+        )
+
+
+def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: list[str]) -> tuple[Dataset, Unknown]:
+    """Also returns the data, in which a column that never changes has each person's value at all their times."""
+    column = dataset.columns[name]
+    if match_name(name, [dataset.outcome_name]):
+        raise InputError(
+            f"A lag takes the column {quoted(name)} itself, whose gaps cannot be imputed: the model has only the "
+            "yes/no outcome. Write `outcome` in that column's place.",
+            ("terms",),
+        )
+    rows: Ints = np.arange(dataset.size)
+    units, of_people = rows, _by_person(dataset, column.values)
+    if of_people is not None:
+        units = panel_of(dataset).person
+        if copied := int((np.isnan(column.values) & ~np.isnan(of_people[units])).sum()):
+            notes.append(
+                f"{quoted(name)} never changes, so {counted(copied, 'gap')} got the person's value at another time."
+            )
+        column = replace(column, values=of_people[units])
+        rows = np.sort(np.unique(units, return_index=True)[1])
+    gaps = np.isnan(column.values)
+    _require_enough(column, column.values[rows][~gaps[rows]])
+    uses = [use for term in terms for use in term.uses if use.column == name]
+    unknown = Unknown(
+        name,
+        np.flatnonzero(gaps),
+        np.unique(units[gaps], return_inverse=True)[1],
+        rows,
+        has_labels=column.levels is not None or any(use.takes_labels for use in uses),
+        by_person=of_people is not None,
+        only_acts_later=not uses and of_people is None,
+    )
+    return with_columns(dataset, [column]), unknown

@@ -1,0 +1,74 @@
+"""The run of a study with gaps: a fit to each of a chain of imputations, mixed in equal parts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alaam_cli.errors import quoted
+from alaam_cli.inference import control
+from alaam_cli.inference.diagnostics.mixture import imputation_errors
+from alaam_cli.inference.posterior.options import DEFAULT_ESS
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.runs.combining import equal_parts
+from alaam_cli.runs.record import Record
+
+UNFINISHED = "The run is unfinished: it needs more imputations. The same `alaam fit` command continues it."
+_ABOUT_IMPUTATIONS = "The posterior mixes the fits to "
+
+
+def _allowed_error(settings: Settings, shards: int) -> float:
+    """In posterior sds, that the choice of imputations may leave in a mean."""
+    ess = settings.get("sampler", {}).get("ess", DEFAULT_ESS)
+    return control.Gaps.ERROR_OVER_MCSE * math.sqrt(shards / ess)
+
+
+def _worst_error(parts: Sequence[Record]) -> float:
+    means = np.array([part.posterior.points.mean(axis=0) for part in parts])
+    within = np.mean([part.posterior.points.var(axis=0) for part in parts], axis=0)
+    return float((imputation_errors(means) / np.sqrt(within + means.var(axis=0))).max())
+
+
+def imputations_needed(parts: Sequence[Record], settings: Settings, shards: int) -> int:
+    """As far as these can tell, within bounds."""
+    allowed = _allowed_error(settings, shards)
+    fewest = max(math.ceil(control.Gaps.FEWEST_IMPUTATIONS / shards), control.Gaps.FEWEST_IN_A_SHARD)
+    if len(parts) < fewest:
+        return fewest
+    needed = math.ceil(len(parts) * (_worst_error(parts) / allowed) ** 2)
+    return max(fewest, min(needed, math.ceil(control.Gaps.PATIENCE / allowed**2)))
+
+
+def _problems(parts: Sequence[Record], settings: Settings, shards: int) -> list[str]:
+    failed = [part.problems for part in parts if part.problems]
+    problems = [f"In {len(failed)} of the {len(parts)} imputed data sets: {own[0]}" for own in failed[:1]]
+    error = _worst_error(parts)
+    if error > max(_allowed_error(settings, shards), control.Gaps.TRUSTED_ERROR * math.sqrt(shards)):
+        problems.append(
+            f"The imputations have not converged: others could move a mean by {error:.2f} sd. The gaps hide most of "
+            "what the data could say. Raise `sampler.ess` to make more, or leave out the columns with the most gaps."
+        )
+    return problems
+
+
+def mixed(parts: Sequence[Record], observed: Dataset, notes: Sequence[str], shards: int, finished: bool) -> Record:
+    """`notes` are the study's. Each part has its own settings, seed and shard, which are the run's."""
+    posterior = equal_parts(parts)
+    record = replace(
+        parts[0],
+        posterior=posterior,
+        missing_ids=parts[0].missing_ids if posterior.imputations.size else [],
+        parts=tuple(parts),
+        observed=observed,
+        notes=[note for note in notes if not note.startswith(_ABOUT_IMPUTATIONS)],
+    )
+    if not finished:
+        return replace(record, status="sampling", problems=[UNFINISHED])
+    between = np.array(record.summary().columns["between"])
+    about = (
+        f"{_ABOUT_IMPUTATIONS}{len(parts)} imputed data sets. The gaps account for up to {between.max():.0%} of a "
+        f"parameter's variance ({quoted(record.labels[between.argmax()])}); see `between`."
+    )
+    return replace(record, notes=[*record.notes, about], problems=_problems(parts, record.settings, shards))

@@ -1,0 +1,41 @@
+"""Makes the record of a run from its sampler's state."""
+
+from alaam_cli.inference.diagnostics.group_summary import Varying
+from alaam_cli.inference.posterior.sampling import Sampler
+from alaam_cli.inference.posterior.state import State
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.runs.record import Record
+from alaam_cli.runs.runfile import current_versions
+
+_UNFINISHED = {
+    "warmup": "The run is unfinished and still warming up, so these draws are not yet from the posterior.",
+    "sampling": "The run is unfinished: it has not yet reached its goal or had its final checks.",
+}
+
+
+def record_of(sampler: Sampler, state: State, settings: Settings, shard: tuple[int, int] | None) -> Record:
+    model, choice, finished = sampler.model, sampler.choice, state.stage == "finished"
+    if finished:
+        notes, problems = sampler.move.notes(state), list(state.problems)
+    else:
+        notes, problems = [], [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
+    return Record(
+        settings=settings,
+        dataset=model.dataset,
+        labels=model.labels,
+        missing_ids=model.missing_ids,
+        posterior=state.posterior(len(model.missing)),
+        status=state.stage,
+        engine=choice.engine,
+        engine_reason=choice.reason,
+        effort=state.tuning.effort,
+        seed=sampler.stream.seed,
+        notes=[*model.notes, *choice.notes, *notes],
+        problems=problems,
+        shard=shard,
+        state=state,
+        simulated=state.tuning.simulated,
+        versions=current_versions(),
+        varying=Varying.of(model.hierarchy),
+        built_model=model,
+    )
