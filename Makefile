@@ -37,6 +37,7 @@ validate: .venv/built
 	$(BIN)/python -m validation.articles
 	$(BIN)/python -m validation.groups
 	$(BIN)/python -m validation.waves
+	$(BIN)/python -m validation.gaps
 	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.spillover
 	$(BIN)/python -m validation.fit_checks

@@ -13,6 +13,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.journal import Journal
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
+from alaam_cli.runs.imputed import worst_error
 from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import Record
@@ -69,7 +70,8 @@ def examined(run: OpenRun, context: Context) -> OpenRun:
     """For degeneracy, in each data set whose fit was not."""
     record = run.record
     if record.parts:
-        parts = tuple(examined(OpenRun(part, run.path), context).record for part in record.parts)
+        some = record.parts[:1] if record.observed else record.parts  # its own imputations differ too little to matter
+        parts = (*(examined(OpenRun(part, run.path), context).record for part in some), *record.parts[len(some) :])
         shown = next((part for part in parts if part.degeneracy), parts[0])
         return replace(run, record=replace(record, parts=parts, counts=shown.counts, built_model=parts[0].model))
     if record.counts is not None:
@@ -148,7 +150,11 @@ def in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Conte
 def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
     record = run.record
-    return record.marked(table).annotated([*record.engine.warnings, *record.degeneracy], record.problems)
+    notes = [*record.engine.warnings, *record.degeneracy]
+    if record.observed and "mcse" in table.columns:
+        error = worst_error(record.parts)
+        notes.append(f"`mcse` leaves out the noise of the imputations, which is up to {error:.2f} sd for a parameter.")
+    return record.marked(table).annotated(notes, record.problems)
 
 
 def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:

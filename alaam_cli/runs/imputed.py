@@ -25,7 +25,8 @@ def _allowed_error(settings: Settings, shards: int) -> float:
     return control.Gaps.ERROR_OVER_MCSE * math.sqrt(shards / ess)
 
 
-def _worst_error(parts: Sequence[Record]) -> float:
+def worst_error(parts: Sequence[Record]) -> float:
+    """In posterior sds, that the choice of these imputations leaves in any mean."""
     means = np.array([part.posterior.points.mean(axis=0) for part in parts])
     within = np.mean([part.posterior.points.var(axis=0) for part in parts], axis=0)
     return float((imputation_errors(means) / np.sqrt(within + means.var(axis=0))).max())
@@ -37,14 +38,14 @@ def imputations_needed(parts: Sequence[Record], settings: Settings, shards: int)
     fewest = max(math.ceil(control.Gaps.FEWEST_IMPUTATIONS / shards), control.Gaps.FEWEST_IN_A_SHARD)
     if len(parts) < fewest:
         return fewest
-    needed = math.ceil(len(parts) * (_worst_error(parts) / allowed) ** 2)
+    needed = math.ceil(len(parts) * (worst_error(parts) / allowed) ** 2)
     return max(fewest, min(needed, math.ceil(control.Gaps.PATIENCE / allowed**2)))
 
 
 def _problems(parts: Sequence[Record], settings: Settings, shards: int) -> list[str]:
     failed = [part.problems for part in parts if part.problems]
     problems = [f"In {len(failed)} of the {len(parts)} imputed data sets: {own[0]}" for own in failed[:1]]
-    error = _worst_error(parts)
+    error = worst_error(parts)
     if error > max(_allowed_error(settings, shards), control.Gaps.TRUSTED_ERROR * math.sqrt(shards)):
         problems.append(
             f"The imputations have not converged: others could move a mean by {error:.2f} sd. The gaps hide most of "

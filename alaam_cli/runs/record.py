@@ -97,6 +97,8 @@ class Record:
     @property
     def degeneracy(self) -> list[str]:
         """A warning, if the model is degenerate."""
+        if self.observed:
+            return self.parts[0].degeneracy
         if self.parts:
             found = [text for part in self.parts for text in part.degeneracy]
             return [f"{text} That is so in {len(found)} of the {len(self.parts)} data sets." for text in found[:1]]

@@ -6,12 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model
-from alaam_cli.model.statistics.forms import Form
+from alaam_cli.model.statistics.forms import Form, Part
+from alaam_cli.model.statistics.monomials import Monomials
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+
+_ROUNDING = 1e-12
 
 
 def _parameters_by_node(model: Model, point: Floats) -> list[Floats]:
@@ -22,6 +26,22 @@ def _parameters_by_node(model: Model, point: Floats) -> list[Floats]:
     for place, term in enumerate(hierarchy.varying):
         by_node[term] += deviations[hierarchy.groups.member, place]
     return by_node
+
+
+def _acting(part: Part) -> Part:
+    """Without the rows whose coefficient is 0."""
+    if not isinstance(part, Monomials):
+        return part
+    counts, terms, values = part.sparse()
+    kept = np.abs(values) > _ROUNDING
+    return part.with_new_entries(np.repeat(np.arange(len(counts)), counts)[kept], terms[kept], values[kept])
+
+
+def shares(parts: Sequence[Part], masks: np.ndarray, count: int) -> Floats:
+    """(lane, owner): the sum of these parts, which `Completion.parts` gave. Rows that cancel take no time."""
+    merged = Polynomial.from_pieces(masks.shape[1], np.zeros(count), parts)
+    blocks = (block for block in map(_acting, merged.blocks) if block.entries)
+    return sum((block.values(masks, count) for block in blocks), np.zeros((LANES * len(masks), count)))
 
 
 @dataclass(frozen=True)
@@ -63,11 +83,7 @@ class Completion:
         parts = [part for form in self.forms for part in form.parts(0)]
         return Polynomial.from_pieces(self.dataset.size, np.zeros(1), parts)
 
-    def shares(self, places: Sequence[int], owners: Ints, count: int, masks: np.ndarray) -> Floats:
-        """(lane, owner): the part of these terms' theta . z that lies on each owner's nodes. A node may have -1."""
-        totals, is_owned = np.zeros((16 * len(masks), count + 1)), 1.0 * (owners >= 0)
-        labels = np.where(owners < 0, count, owners).astype(np.int32)
-        for place in places:
-            for part in self.forms[place].weighted(is_owned).parts(labels):
-                totals += part.values(masks, count + 1)
-        return totals[:, :count]
+    def parts(self, places: Sequence[int], owners: Ints, sign: float = 1.0) -> list[Part]:
+        """Of these terms' theta . z, with each node's owner as its term. A node whose owner is -1 is left out."""
+        weights, labels = sign * (owners >= 0), owners.clip(0).astype(np.int32)
+        return [_acting(part) for place in places for part in self.forms[place].weighted(weights).parts(labels)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.completion import Completion
+from alaam_cli.inference.gaps.completion import Completion, shares
 from alaam_cli.inference.gaps.nominations import NominationProposer
 from alaam_cli.inference.gaps.pool import Pool, clusters
 from alaam_cli.inference.gaps.proposals import Proposal, Proposer
@@ -60,18 +60,21 @@ class _Sweep:
         dataset = self._target.unknown.put(self.completion.dataset, np.array(units), self._new)
         return self.completion.changed(dataset, self._target.places)
 
-    def _gains(self, batch: Sequence[int], owners: Ints, proposed: Completion) -> Floats:
+    def _gains(self, count: int, owners: Ints, proposed: Completion) -> Floats:
         """(unit, lane): what its new value adds to theta . z. The first lanes have the data's outcomes."""
-        before, after = (
-            own.shares(self._target.places, owners, len(batch), self._pool.masks(own))
-            for own in (self.completion, proposed)
-        )
-        return np.ascontiguousarray((after - before).T)
+        current, places = self.completion, self._target.places
+        lost, won = current.parts(places, owners, sign=-1.0), proposed.parts(places, owners)
+        masks = self._pool.masks(current)
+        if np.array_equal(current.outcome, proposed.outcome):
+            gains = shares([*lost, *won], masks, count)
+        else:
+            gains = shares(lost, masks, count) + shares(won, self._pool.masks(proposed), count)
+        return np.ascontiguousarray(gains.T)
 
     def _try(self, batch: Sequence[int], owners: Ints) -> None:
         """In turn, each given those before it. Where that wears the pool out, the rest wait."""
         accepted, tried, proposed = [], set(), self._with_new(batch)
-        for unit, gains in zip(batch, self._gains(batch, owners, proposed), strict=True):
+        for unit, gains in zip(batch, self._gains(len(batch), owners, proposed), strict=True):
             if not self._pool.serves(cluster := self._cluster_of[unit]):
                 continue
             tried.add(unit)

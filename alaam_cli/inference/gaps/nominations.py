@@ -29,7 +29,7 @@ def _candidates(senders: Ints, blocks: Ints) -> tuple[Ints, Ints]:
 
 class NominationProposer:
     def __init__(self, unknown: UnknownTies, gaps: Gaps, model: Model) -> None:
-        self._unknown, self._model, observed = unknown, model, gaps.observed
+        self._unknown, self._gaps, self._model, observed = unknown, gaps, model, gaps.observed
         self._answered = ~np.isin(np.arange(observed.size), unknown.nodes)
         degrees, answerers = unknown.values_in(observed), unknown.rows[self._answered[unknown.rows]]
         self._classes = Classes.of(degrees[answerers], are_labels=False)
@@ -65,7 +65,10 @@ class NominationProposer:
 
     def _of_degrees(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
         unknown, model, known = self._unknown, self._model, (self._scores, self._answered)
-        found = [np.log1p(self._named)[:, None], *predictors.apart_from_the_ties(model, dataset, model.columns, *known)]
+        found = [
+            np.log1p(self._named)[:, None],
+            *predictors.apart_from_the_ties(model, self._gaps, dataset, model.columns, *known),
+        ]
         found += predictors.of_own_outcome(dataset, ~model.variables.modelled)
         found += [] if unknown.by_person else predictors.of_the_person(dataset, *known)
         values = unknown.values_in(dataset)

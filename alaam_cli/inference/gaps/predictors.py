@@ -7,6 +7,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.inference import control
 from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
 
 
@@ -42,10 +43,10 @@ def of_the_network(dataset: Dataset, scores: Floats, known: Bools) -> Iterator[F
     yield sums / np.maximum(np.bincount(own, known[other], size), 1)[:, None]
 
 
-def _of_the_design(model: Model, scores: Floats, known: Bools) -> Iterator[Floats]:
-    """Groups and times: a dummy for each of a few, or else the mean over the others in each."""
+def _of_the_design(model: Model, gaps: Gaps, scores: Floats, known: Bools) -> Iterator[Floats]:
+    """Groups, or else places; and times: a dummy for each of a few, or else the mean over the others in each."""
     panel = model.dataset.panel
-    for member in (model.groups and model.groups.member, panel and panel.time):
+    for member in (model.groups.member if model.groups else gaps.places, panel and panel.time):
         if isinstance(member, np.ndarray):
             dummies = _dummies(member)
             yield dummies if dummies.size else _mean_of_others(member, scores, known)
@@ -67,11 +68,11 @@ def of_own_outcome(dataset: Dataset, given: Bools) -> list[Floats]:
 
 
 def apart_from_the_ties(
-    model: Model, dataset: Dataset, others: Sequence[str], scores: Floats, known: Bools
+    model: Model, gaps: Gaps, dataset: Dataset, others: Sequence[str], scores: Floats, known: Bools
 ) -> list[Floats]:
     """`scores` are those of the observed values, less their mean, and are 0 where the value is not `known`."""
     found = [_of_column(dataset.columns[name]) for name in others]
-    found += _of_the_design(model, scores, known)
+    found += _of_the_design(model, gaps, scores, known)
     if dataset.panel:
         found.append(_signed(dataset.panel.before)[:, None])
     return found

@@ -77,7 +77,7 @@ class Proposer:
     """For one column, or for the outcome."""
 
     def __init__(self, unknown: Unknown, gaps: Gaps, model: Model) -> None:
-        self._unknown, self._model = unknown, model
+        self._unknown, self._gaps, self._model = unknown, gaps, model
         self._others = [name for name in model.columns if name != unknown.name]
         observed = unknown.values_in(gaps.observed)
         self._known = ~np.isnan(observed)
@@ -92,7 +92,7 @@ class Proposer:
 
     def _predictors(self, dataset: Dataset) -> list[Floats]:
         unknown, model = self._unknown, self._model
-        found = predictors.apart_from_the_ties(model, dataset, self._others, self._scores, self._known)
+        found = predictors.apart_from_the_ties(model, self._gaps, dataset, self._others, self._scores, self._known)
         found += predictors.of_the_network(dataset, self._scores, self._known)
         if self._is_the_outcome:
             return found

@@ -12,11 +12,10 @@ from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, Dataset, Key, Relation
 from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.model.assumptions.unknowns import Unknown
+from alaam_cli.model.assumptions.unknowns import Unknown, confining
 from alaam_cli.model.terms.gaps import by_time
 
 _FEWEST_TIES = 10  # that are observed, for the others to be modelled
-_MOST_BY_CHANCE = 1e-6  # that no tie would cross a column's values, if those did not confine the ties
 
 
 @dataclass(frozen=True)
@@ -97,20 +96,6 @@ def _check(dataset: Dataset, relation: Relation, answered: Bools, key: Key) -> N
         )
 
 
-def _confining(dataset: Dataset, ties: Ints, times: Ints) -> tuple[str | None, Ints]:
-    """The finest column whose values no tie crosses, as in the villages of a study; and the blocks that it gives."""
-    best: tuple[str | None, Ints] = None, times
-    for name in dataset.columns:
-        column = dataset.columns[name]
-        if column.problem or np.isnan(column.values).any() or np.diff(column.values[ties]).any():
-            continue
-        blocks = np.unique(pair_keys(times, np.unique(column.values, return_inverse=True)[1]), return_inverse=True)[1]
-        shares = (np.bincount(blocks)[blocks] / np.bincount(times)[times])[ties[:, 0]]
-        if blocks.max() > best[1].max() and np.log(shares).sum() < np.log(_MOST_BY_CHANCE):
-            best = name, blocks
-    return best
-
-
 def _never_change(dataset: Dataset, relation: Relation, answered: Bools) -> bool:
     """Whether a study over time has one set of nominations, which serves for all of its times."""
     if not (panel := dataset.panel):
@@ -128,8 +113,8 @@ def _unknown_ties(dataset: Dataset, name: str, column: str) -> UnknownTies | Non
     if answered.all():
         return None
     nodes, rows = np.flatnonzero(~answered), np.arange(dataset.size)
-    people, times = (panel.person, panel.time) if panel else (rows, np.zeros(dataset.size, int))
-    confined_by, blocks = _confining(dataset, relation.ties, times)
+    confined_by, blocks = confining(dataset, relation)
+    people = panel.person if panel else rows
     by_person = _never_change(dataset, relation, answered)
     return UnknownTies(
         column,

@@ -9,9 +9,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Floats, Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, match_name, overlaid
+from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
@@ -20,6 +20,7 @@ from alaam_cli.model.terms.term import Term
 _KEY = ("attributes", "impute")
 _FEWEST_VALUES = 10  # that are observed, for a column to be modelled
 _MOST_LEVELS = 20
+_MOST_BY_CHANCE = 1e-6  # that no tie would cross a column's values, if those did not confine the ties
 _FEWEST_REPEATS = 10  # people whose value is the same whenever it is observed, to show that a column never changes
 
 
@@ -99,6 +100,12 @@ class Gaps:
     unknowns: Sequence[Unknown]
     terms: Sequence[Term]  # on some completion of the data
 
+    @cached_property
+    def places(self) -> Ints | None:
+        """A label for each node's village, school or the like, if a column shows that the ties stay within those."""
+        name = confining(self.observed, self.observed.network)[0]
+        return None if name is None else np.unique(self.observed.columns[name].values, return_inverse=True)[1]
+
 
 def _middle(values: Floats) -> float:
     """A median that is one of the values."""
@@ -123,6 +130,24 @@ def without_gaps(dataset: Dataset) -> Dataset:
 
     full = replace(dataset, columns=Columns({name: partial(filled, name) for name in dataset.columns}), notes=[])
     return full.with_panel(replace(full.panel, recorded=full.panel.recorded.clip(0))) if full.panel else full
+
+
+def confining(dataset: Dataset, relation: Relation) -> tuple[str | None, Ints]:
+    """The finest column whose values no tie crosses, as in the villages of a study; and each node's block.
+
+    A block is the nodes with one of those values at one time.
+    """
+    ties, times = relation.links(), dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
+    best: tuple[str | None, Ints] = None, times
+    for name in dataset.columns:
+        column = dataset.columns[name]
+        if column.problem or np.isnan(column.values).any() or np.diff(column.values[ties]).any():
+            continue
+        blocks = np.unique(pair_keys(times, np.unique(column.values, return_inverse=True)[1]), return_inverse=True)[1]
+        shares = (np.bincount(blocks)[blocks] / np.bincount(times)[times])[ties[:, 0]]
+        if blocks.max() > best[1].max() and np.log(shares).sum() < np.log(_MOST_BY_CHANCE):
+            best = name, blocks
+    return best
 
 
 def _by_person(dataset: Dataset, values: Floats) -> Floats | None:
