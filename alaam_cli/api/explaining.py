@@ -21,6 +21,7 @@ from alaam_cli.assess.meaning import loo as leaving
 from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
+from alaam_cli.assess.meaning.imputed_loo import by_observed_node
 from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
 from alaam_cli.assess.time.changes import shares_over_time
 from alaam_cli.assess.time.forecast import forecast, future_of
@@ -149,14 +150,20 @@ def predict(
 
 
 def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -> Table:
-    fits = [run.single("loo") for run in runs]
+    fits = [run.fitted if run.record.observed else run.single("loo") for run in runs]
     for fit in fits:
         require_alaam(fit, "loo")
-    leaving.require_same_outcomes(fits)
+    leaving.require_same_outcomes(
+        fits, [(run.record.observed or fit.model.dataset).outcome for run, fit in zip(runs, fits, strict=True)]
+    )
     warn_of_obstacles(runs, context, "loo", "loo_nodes")
 
     def assess(k: int) -> tuple[Table, Table]:
-        run, (nodes, mcse) = runs[k], leaving.by_node(fits[k], method, runs[k].stream(context, "loo"), context.workers)
+        run, stream = runs[k], runs[k].stream(context, "loo")
+        if run.record.observed:
+            nodes, mcse = by_observed_node(run.fits, run.record.observed, method, stream, context.workers)
+        else:
+            nodes, mcse = leaving.by_node(fits[k], method, stream, context.workers)
         summary = on_its_draws(run, leaving.summary(nodes, mcse).led_by("run", run.name))
         nodes = replace(run.record.marked(nodes), notes=summary.notes, problems=summary.problems)
         store(run, context, loo=Result(summary), loo_nodes=Result(nodes))

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.api.preparing import Study, vet
@@ -172,9 +174,8 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     if path and earlier and (_has_enough_imputations(earlier, study) if study.gaps else saved is earlier.state):
         return reprint(path, earlier, context)
     if path:
-        check_writable(
-            path, table_kinds(bool(len(model.missing)), bool(model.hierarchy)), inputs_of(study.config), force
-        )
+        has_missing = len(model.missing) > 0 or not np.array_equal(study.as_read.recorded, model.dataset.recorded)
+        check_writable(path, table_kinds(has_missing, bool(model.hierarchy)), inputs_of(study.config), force)
     if path and earlier:
         _announce_continuing(earlier, path, context)
 

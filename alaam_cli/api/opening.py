@@ -44,7 +44,7 @@ class OpenRun:
         if self.record.observed:
             raise InputError(
                 f"`{command}` does not apply to {self.name}, whose gaps are imputed: each imputation has a likelihood "
-                "of its own. Compare the models by `gof`, or on the complete cases, with `impute: hold`."
+                "of its own. Compare the models by `loo`, or on the complete cases, with `impute: hold`."
             )
         if self.record.parts:
             raise InputError(
@@ -151,7 +151,7 @@ def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
     record = run.record
     notes = [*record.engine.warnings, *record.degeneracy]
-    if record.observed and "mcse" in table.columns:
+    if record.observed and {"mean", "mcse"} <= table.columns.keys():
         error = worst_error(record.parts)
         notes.append(f"`mcse` leaves out the noise of the imputations, which is up to {error:.2f} sd for a parameter.")
     return record.marked(table).annotated(notes, record.problems)

@@ -39,7 +39,7 @@ def table_kinds(has_missing: bool, has_varying: bool) -> list[str]:
 
 
 def tables_of(record: Record) -> list[str]:
-    return table_kinds(bool(record.missing_ids), bool(record.varying))
+    return table_kinds(bool(record.missing_ids or len(record.imputed_outcomes)), bool(record.varying))
 
 
 def _file_names(settings: object) -> Iterator[str]:

@@ -24,6 +24,7 @@ from alaam_cli.report import (
     time_figures,
 )
 from alaam_cli.report.comparison import described_prior, side_by_side
+from alaam_cli.report.imputations import HOW_TO_READ, imputed_and_observed
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.runs.record import Record
@@ -198,6 +199,12 @@ class _Page:
             caption = "The chains should look alike, and the autocorrelation should die away."
             yield heading + self._figure(stem, posterior_figures.chains(self.runs[name]), caption, [name])
 
+    def gaps(self) -> Iterator[str]:
+        if names := [name for name, record in self.runs.items() if record.observed]:
+            yield element("h2", "Gaps") + element("p", f"Imputed values beside the observed ones. {HOW_TO_READ}")
+        for name, _, heading in self._each("", names):
+            yield heading + markup.table(imputed_and_observed(self.runs[name]))
+
     def goodness_of_fit(self) -> Iterator[str]:
         if results := self._results("gof"):
             yield element("h2", "Goodness of fit") + markup.table(stack(self._renamed(results)))
@@ -297,6 +304,7 @@ def compose(runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -
             element("h2", "What was fitted"),
             *(_opening(*item) for item in runs.items()),
             *page.posterior(),
+            *page.gaps(),
             *page.goodness_of_fit(),
             *page.criteria(),
             *page.scenarios(),

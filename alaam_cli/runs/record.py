@@ -183,10 +183,19 @@ class Record:
             | dict(zip(column_names(self.labels), self.posterior.points.T.tolist(), strict=True))
         )
 
+    @cached_property
+    def imputed_outcomes(self) -> Ints:
+        """The nodes whose outcomes differ between its imputations, and which no one fit samples."""
+        return np.flatnonzero((self.as_read.recorded < 0) & (self.dataset.recorded >= 0))
+
     def imputations(self) -> Table:
         chances = self.posterior.imputed.mean(axis=0).tolist()
-        keys = self.model.variables.keys(self.model.missing) if self.dataset.panel else {"id": self.missing_ids}
-        return self.marked(Table(keys | {"probability": chances}, "Missing outcomes"))
+        if not self.dataset.panel:
+            return self.marked(Table({"id": self.missing_ids, "probability": chances}, "Missing outcomes"))
+        earlier = np.mean([part.dataset.recorded[self.imputed_outcomes] for part in self.parts or [self]], axis=0)
+        sampled = self.model.variables.nodes[self.model.missing][: len(chances)]
+        keys = self.dataset.keys(np.append(self.imputed_outcomes, sampled))
+        return self.marked(Table(keys | {"probability": [*earlier.tolist(), *chances]}, "Missing outcomes"))
 
 
 def model_identity(settings: Settings) -> dict[str, Any]:

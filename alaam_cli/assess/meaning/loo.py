@@ -187,12 +187,13 @@ def summary(nodes: Table, mcse: float) -> Table:
     return Table.from_rows([row], "Leave-one-out prediction").annotated([*notes, *nodes.notes], problems)
 
 
-def require_same_outcomes(fits: Sequence[Fitted]) -> None:
+def require_same_outcomes(fits: Sequence[Fitted], outcomes: Sequence[Ints]) -> None:
+    """`outcomes` are each fit's, as they were observed."""
     first = fits[0].model
-    for fit in fits[1:]:
+    for fit, outcome in zip(fits[1:], outcomes[1:], strict=True):
         aspects = {
             "nodes": fit.model.dataset.ids == first.dataset.ids,
-            "outcomes": np.array_equal(fit.model.dataset.outcome, first.dataset.outcome),
+            "outcomes": np.array_equal(outcome, outcomes[0]),
             "nodes held": np.array_equal(fit.model.variables.modelled, first.variables.modelled),
         }
         if not all(aspects.values()):

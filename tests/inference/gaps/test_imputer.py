@@ -99,7 +99,7 @@ def with_values(values):
     "theta",
     [
         {"intercept": -1.5, "x": 1.5, "contagion": 0.9},
-        {"intercept": -1.0, "alter_sum(x)": -1.3, "contagion:x": 1.5, "contagion": 0.4},
+        {"intercept": -1.0, "alter_sum(x)": -2.0, "contagion:x": 2.0, "contagion": 0.4},
     ],
     ids=["own", "contacts"],
 )
@@ -116,7 +116,7 @@ def test_a_covariate_given_the_parameters(theta):
 
 
 def test_ties_given_the_parameters():
-    theta = {"intercept": -1.0, "contagion": 1.0, "in_degree": -0.6, "alter_mean(x)": 1.0}
+    theta = {"intercept": -1.0, "contagion": 1.5, "in_degree": -1.2, "alter_mean(x)": 2.0}
     senders, candidates = [0, 2], np.array([1, 3, 4])
     choices = np.array(list(product((0, 1), repeat=6)))
 
@@ -175,12 +175,18 @@ def chances_of_the_values(choices):
 def test_a_whole_fit_under_the_stated_model():
     terms, choices = ["intercept", "x", "contagion"], list(product((0, 1), repeat=len(GAPS)))
     grid = np.array(list(product(np.linspace(-6, 6, 37), np.linspace(-6, 7, 37), np.linspace(-3, 3, 37))))
-    by_choice = []
+    by_choice, changes = [], []
     for own, chance in zip(choices, chances_of_the_values(choices), strict=True):
         table = np.column_stack([statistic(term, np.vstack([Y, EVERY]), with_values(own), NAMES) for term in terms])
         distinct, counts = np.unique(table[1:], axis=0, return_counts=True)
         by_choice.append(chance + grid @ table[0] - logsumexp(grid @ distinct.T, b=counts, axis=1))
-    weights = softmax(logsumexp(by_choice, axis=0) - (grid**2).sum(axis=1) / (2 * 1.5**2))
+        turned = np.abs(Y - np.eye(SIZE))
+        changes.append(
+            np.array([statistic(term, turned, with_values(own), NAMES) for term in terms]) - table[0, :, None]
+        )
+    joint = softmax(by_choice - (grid**2).sum(axis=1) / (2 * 1.5**2))
+    elpd = -np.log(sum(own @ (1 + np.exp(grid @ change)) for own, change in zip(joint, changes, strict=True)))
+    weights = joint.sum(axis=0)
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
 
@@ -189,3 +195,5 @@ def test_a_whole_fit_under_the_stated_model():
     summary = run.summary()
     assert run.trusted and (np.abs(summary["mean"] - mean) < 4 * summary["mcse"]).all()
     assert np.abs(summary["sd"] / sd - 1).max() < 0.1
+    loo = run.loo().iloc[0]
+    assert abs(loo["elpd_loo"] - elpd.sum()) < 4 * loo["mcse"] < 1

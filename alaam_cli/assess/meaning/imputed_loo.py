@@ -1,0 +1,49 @@
+"""Leave-one-out prediction where gaps are imputed. The mean of 1 / p(y_i | all else) runs over the imputations too."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.loo import by_node
+from alaam_cli.errors import InputError
+from alaam_cli.inference.diagnostics.mixture import imputation_errors
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.table import Table
+from alaam_cli.workers import Workers
+
+
+def by_observed_node(
+    fits: Sequence[Fitted], observed: Dataset, method: str, stream: Stream, workers: Workers
+) -> tuple[Table, float]:
+    """As `loo.by_node`, from the fit to each imputation. An outcome that was imputed is not predicted."""
+    if method == "fresh":
+        raise InputError("Fresh points are for one data set, and this run imputes its gaps. Use --method draws.")
+    tables = workers.map(
+        lambda index: by_node(fits[index], "draws", stream.child(index), workers)[0],
+        range(len(fits)),
+        stage="",
+        side_by_side=False,
+    )
+    model = fits[0].model
+    rows = np.flatnonzero(model.variables.take(observed.outcome)[model.outcome >= 0] >= 0)
+    elpds, penalties, shapes = (
+        np.array([own.columns[name] for own in tables])[:, rows] for name in ("elpd_loo", "p_loo", "k")
+    )
+    weights = np.exp(-elpds)
+    elpd = -np.log(weights.mean(axis=0))
+    mcse = imputation_errors((weights / weights.mean(axis=0)).sum(axis=1, keepdims=True))[0]
+
+    columns = {name: [values[row] for row in rows] for name, values in tables[0].columns.items()}
+    # One fit has too few draws to tell a node's k. It has none where the weights are narrow.
+    measured = (~np.isnan(shapes)).sum(axis=0)
+    columns |= {
+        "probability": np.where(np.equal(columns["outcome"], 1), np.exp(elpd), -np.expm1(elpd)).tolist(),
+        "elpd_loo": elpd.tolist(),
+        "p_loo": (np.log(np.exp(elpds + penalties).mean(axis=0)) - elpd).tolist(),
+        "k": (np.nansum(shapes, axis=0) / np.where(measured, measured, np.nan)).tolist(),
+    }
+    notes = [f"From the draws of {len(fits)} imputed data sets.", *tables[0].notes[1:]]
+    return replace(tables[0], columns=columns, notes=notes), float(mcse)

@@ -1,0 +1,58 @@
+"""Imputed values beside the observed ones."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats
+from alaam_cli.inputs.dataset import Column
+from alaam_cli.model.assumptions.nominations import answering
+from alaam_cli.runs.record import Record
+from alaam_cli.table import Table
+
+HOW_TO_READ = (
+    "The two may differ where those with gaps differ in other ways. Look for a difference that you cannot explain. "
+    "For a level or a 0/1 column, the mean is a share."
+)
+
+
+def _row(name: str, observed: Floats, imputed: Floats) -> dict[str, Any]:
+    """`imputed` has a row for each data set."""
+    return {
+        "of": name,
+        "observed": len(observed),
+        "observed_mean": float(observed.mean()),
+        "observed_sd": float(observed.std()),
+        "imputed": imputed.shape[1],
+        "imputed_mean": float(imputed.mean()),
+        "imputed_sd": float(imputed.std()),
+    }
+
+
+def _rows(name: str, completed: Sequence[Floats] | Floats, known: Bools, gaps: Bools) -> Iterator[dict[str, Any]]:
+    if gaps.any():
+        yield _row(name, completed[0][known], np.array(completed)[:, gaps])
+
+
+def _of_column(column: Column, completed: Floats) -> Iterator[dict[str, Any]]:
+    known = ~np.isnan(column.values)
+    gaps = ~known & ~np.isnan(completed[0])
+    if not column.levels:
+        yield from _rows(column.name, completed, known, gaps)
+    for value in np.unique(column.values[known]).tolist() if column.levels else ():
+        yield from _rows(f"{column.name}[{column.label(value)}]", 1.0 * (completed == value), known, gaps)
+
+
+def imputed_and_observed(record: Record) -> Table:
+    """Of a run that imputed its gaps."""
+    observed, data_sets = record.as_read, [part.dataset for part in record.parts]
+    outcomes, known = [1.0 * own.recorded for own in data_sets], observed.recorded >= 0
+    rows = list(_rows(observed.outcome_name, outcomes, known, ~known & (outcomes[0] >= 0)))
+    for name in record.model.columns:
+        rows += _of_column(observed.columns[name], np.array([own.columns[name].values for own in data_sets]))
+    for relation, column in answering(record.settings).items():
+        degrees = [1.0 * np.bincount(own.relation(relation).ties[:, 0], minlength=own.size) for own in data_sets]
+        answered = observed.indicator(column, ())
+        rows += _rows(f"number named in {relation}" if relation else "number named", degrees, answered, ~answered)
+    return Table.from_rows(rows, "Imputed and observed values")
