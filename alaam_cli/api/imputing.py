@@ -86,7 +86,7 @@ class ImputingFit:
         return True
 
     def run(self, earlier: Record | None) -> Record:
-        parts = list(earlier.parts) if earlier else []
+        parts = [replace(part, settings=self._settings) for part in earlier.parts] if earlier else []
         try:
             with self._study.config.locating_errors():
                 record = self._record(parts, finished=self._extend(parts))

@@ -49,13 +49,18 @@ def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: l
             "elsewhere and `combine` the fits.",
             ("model",),
         )
+    has_ties = any(isinstance(own, UnknownTies) for own in unknowns)
+    if has_ties and "snowball" in settings:
+        raise InputError(
+            "`answered` cannot be used in a snowball, whose waves were found by the very ties that it would impute. "
+            "Remove it: the waves that are held need no nominations of their own.",
+            ("snowball",),
+        )
     terms = mechanism_terms(settings.get("missing", {"mechanism": "mar"}), TermReader(model.dataset))
     used = {name for term in terms for name in term.table_columns}
-    uses_ties = any(term.reach for term in terms)
-    if terms and any(
-        isinstance(own, UnknownOutcome) or own.name in used or (uses_ties and isinstance(own, UnknownTies))
-        for own in unknowns
-    ):
+    has_outcomes = any(isinstance(own, UnknownOutcome) for own in unknowns)
+    is_affected = any(own.name in used for own in unknowns) or (has_ties and any(term.reach for term in terms))
+    if terms and (has_outcomes or is_affected):
         raise InputError(
             "A logistic mechanism cannot be fitted where its own terms, or outcomes that a lag needs, are imputed. "
             "Take such terms out of `missing.terms`; or use `mnar`, with several values of `phi`.",

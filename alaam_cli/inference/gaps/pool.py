@@ -16,12 +16,10 @@ from alaam_cli.workers import Workers
 
 def clusters(model: Model, reaches: list[Ints]) -> Ints:
     """A label for each reach. Those with different labels lie in components that do not depend on each other."""
-    variables = (model.variables.of_node[nodes] for nodes in reaches)
-    touched = [own[own >= 0] for own in variables]
-    size = model.polynomial.size
+    size = model.dataset.size
     # Each reach is one more node of the graph.
-    links = [np.column_stack([np.full(len(own), size + place), own]) for place, own in enumerate(touched)]
-    ties = np.concatenate([model.polynomial.links(), *links]).astype(np.int32)
+    links = [np.column_stack([np.full(len(nodes), size + place), nodes]) for place, nodes in enumerate(reaches)]
+    ties = np.concatenate([model.variables.nodes[model.polynomial.links()], *links]).astype(np.int32)
     return components(size + len(reaches), ties)[size:]
 
 

@@ -83,7 +83,7 @@ class Proposer:
         self._known = ~np.isnan(observed)
         self._is_the_outcome = isinstance(unknown, UnknownOutcome)
         if self._is_the_outcome:
-            self._rows: Ints = np.flatnonzero(~model.variables.modelled)
+            self._rows: Ints = np.flatnonzero(~model.variables.modelled & (model.dataset.recorded >= 0))
             self._classes = Classes.of(np.array([0.0, 1.0]), are_labels=True)
         else:
             self._rows = unknown.rows

@@ -151,7 +151,7 @@ ATTRIBUTES = _mapping(
     id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
     **_COLUMNS,
     impute=_either(
-        "What to do about the gaps in covariates: a rule for each column, or `model` for every column in use",
+        "For each column with gaps: `model`, `hold`, `mean`, `median` or `mode`. Or `model` for every column in use",
         _choice("For every column in use", "model"),
         _by_name(
             "A rule for each column",

@@ -69,8 +69,24 @@ class TwoPaths(Form):
     def _right(self) -> Ints:
         return self.left if self.right is None else self.right
 
-    def weighted(self, values: Floats) -> "TwoPaths":
-        return replace(self, weights=values)
+    def _by_middle(self, values: Floats) -> Floats | None:
+        """For each middle, the value that all of its first ends have. None, unless they agree at every middle."""
+        shared = np.zeros(len(self.via))
+        shared[self.left[:, 0]] = values[self.left[:, 1]]
+        return shared if np.array_equal(shared[self.left[:, 0]], values[self.left[:, 1]]) else None
+
+    def weighted(self, values: Floats) -> Form:
+        if self.through:  # the middle has a weight too
+            return self._products().weighted(values)
+        if self.weights is None:
+            return replace(self, weights=values)
+        if self.right is not None:
+            return replace(self, weights=self.weights * values)
+        # A pair has the mean of its ends' weights, and a product of two means is no mean of products.
+        for first, second in ((values, self.weights), (self.weights, values)):
+            if (shared := self._by_middle(first)) is not None:
+                return replace(self, via=self.via * shared, weights=second)
+        return self._products().weighted(values)
 
     def by(self, values: Floats | float) -> "TwoPaths":
         return replace(self, via=self.via * values)
