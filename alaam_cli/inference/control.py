@@ -435,6 +435,7 @@ class Gaps:
     POOL = 512  # simulated states [trial]
     LEAST_EFFECTIVE = 128  # of them, for the pool to serve [trial]
     MOST_SWEEPS = 256  # of the pool's chains [bound]
+    MOST_ENTRIES = 2**20  # of the tables of an elimination that takes their place [bound]
     MOST_IN_A_BATCH = 2048  # units [bound]
     SWEEPS = 2  # over all units, between two fits [trial]
     WARM_UP = 4  # fits that are not kept [trial]

@@ -36,7 +36,7 @@ def imputations_needed(parts: Sequence[Record], settings: Settings, shards: int)
     """As far as these can tell, within bounds."""
     allowed = _allowed_error(settings, shards)
     fewest = max(math.ceil(control.Gaps.FEWEST_IMPUTATIONS / shards), control.Gaps.FEWEST_IN_A_SHARD)
-    if len(parts) < fewest:
+    if len(parts) < fewest or any(part.problems for part in parts):  # more would not make it trustworthy
         return fewest
     needed = math.ceil(len(parts) * (worst_error(parts) / allowed) ** 2)
     return max(fewest, min(needed, math.ceil(control.Gaps.PATIENCE / allowed**2)))
@@ -46,7 +46,7 @@ def _problems(parts: Sequence[Record], settings: Settings, shards: int) -> list[
     failed = [part.problems for part in parts if part.problems]
     problems = [f"In {len(failed)} of the {len(parts)} imputed data sets: {own[0]}" for own in failed[:1]]
     error = worst_error(parts)
-    if error > max(_allowed_error(settings, shards), control.Gaps.TRUSTED_ERROR * math.sqrt(shards)):
+    if not failed and error > max(_allowed_error(settings, shards), control.Gaps.TRUSTED_ERROR * math.sqrt(shards)):
         problems.append(
             f"The imputations have not converged: others could move a mean by {error:.2f} sd. The gaps hide most of "
             "what the data could say. Raise `sampler.ess` to make more, or leave out the columns with the most gaps."

@@ -11,7 +11,7 @@ from alaam_cli.inference.gaps.completion import Completion, shares
 from alaam_cli.inference.gaps.nominations import NominationProposer
 from alaam_cli.inference.gaps.pool import Pool, clusters
 from alaam_cli.inference.gaps.proposals import Proposal, Proposer
-from alaam_cli.inference.gaps.reach import reaches
+from alaam_cli.inference.gaps.reach import reaches, uses_ties
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
@@ -109,7 +109,8 @@ class Imputer:
 
     def _on_these_ties(self, target: _Target, dataset: Dataset) -> _Target:
         """A column's reach follows the ties, where those are imputed too."""
-        if not self._has_unknown_ties or isinstance(target.unknown, UnknownTies):
+        follows_ties = any(uses_ties(self._terms[place].uses) for place in target.places)
+        if not (self._has_unknown_ties and follows_ties) or isinstance(target.unknown, UnknownTies):
             return target
         return _Target(target.unknown, *reaches(dataset, self._terms, target.unknown))
 

@@ -6,9 +6,10 @@ from alaam_cli._core.graphs import components
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.completion import Completion
+from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.simulation.coalescence import plain_coalescence
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
-from alaam_cli.inference.simulation.layout import LANES, in_every_lane
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
@@ -35,8 +36,8 @@ class Pool:
         self._states = np.tile(in_every_lane(self._outcome), (control.Gaps.POOL // LANES, 1))
         simulator, most = self._simulator(completion), control.Gaps.MOST_SWEEPS
         sweeps = plain_coalescence(simulator, np.ones((1, 1)), self._outcome, stream.child("trial"), most)
-        self.is_sound = sweeps is not None
-        self._effort = Effort(sweeps or most)
+        self.is_sound = True
+        self._sweeps = sweeps  # None, where chains do not forget their start
         self._run(simulator)
 
     def _simulator(self, completion: Completion) -> Simulator:
@@ -46,9 +47,17 @@ class Pool:
         return simulator
 
     def _run(self, simulator: Simulator) -> None:
-        simulator.run(np.ones((control.Gaps.POOL, 1)), self._states, self._effort, self._stream.child(self._renewals))
+        """By chains if they mix, and else by elimination if that fits."""
+        points, stream = np.ones((control.Gaps.POOL, 1)), self._stream.child(self._renewals)
         self._renewals += 1
         self._weights.clear()
+        if self._sweeps is None:
+            order = find_order(simulator.polynomial, control.Gaps.MOST_ENTRIES)
+            if order.fits:
+                self._states = pack(Eliminator(simulator.polynomial, order, self._workers).draw(points, stream))
+                return
+            self.is_sound = False
+        simulator.run(points, self._states, Effort(self._sweeps or control.Gaps.MOST_SWEEPS), stream)
 
     def renew(self, completion: Completion) -> None:
         self._run(self._simulator(completion))

@@ -33,9 +33,9 @@ def _by_unit(marks: Marks) -> list[Ints]:
     return np.split(rows.indices, rows.indptr[1:-1])
 
 
-def _uses_ties(uses: Sequence[Use]) -> bool:
+def uses_ties(uses: Sequence[Use]) -> bool:
     return any(
-        use.factor.definition.reach or (isinstance(use.source, Lagged) and _uses_ties(use.source.uses)) for use in uses
+        use.factor.definition.reach or (isinstance(use.source, Lagged) and uses_ties(use.source.uses)) for use in uses
     )
 
 
@@ -86,7 +86,7 @@ def _of_nominations(dataset: Dataset, terms: Sequence[Term], unknown: UnknownTie
     marks = members.T @ (members @ marks)
     for _ in range(dataset.panel.depth if dataset.panel else 0):
         marks = members.T @ (members @ (marks + _moving_on(panel_of(dataset).previous) @ marks))
-    return [place for place, term in enumerate(terms) if _uses_ties(term.uses)], _by_unit(marks)
+    return [place for place, term in enumerate(terms) if uses_ties(term.uses)], _by_unit(marks)
 
 
 def reaches(dataset: Dataset, terms: Sequence[Term], unknown: Unknown) -> tuple[list[int], list[Ints]]:

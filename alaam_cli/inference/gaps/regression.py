@@ -6,6 +6,7 @@ score the adjacent-category logit. With many classes of a normal column, it come
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Regression:
     predictors: Floats  # (row, predictor), standardised
     classes: Ints  # of each row
 
-    @property
+    @cached_property
     def _prior_precisions(self) -> Floats:
         slopes = self.predictors.shape[1] * self.scores.shape[1]
         sds = np.repeat([control.Gaps.INTERCEPT_SD, control.Gaps.SLOPE_SD], [len(self.scores), slopes])
@@ -62,6 +63,7 @@ class Regression:
         information = np.block([[of_classes, mixed], [mixed.T, of_slopes.reshape(mixed.shape[1], mixed.shape[1])]])
         return gradient - self._prior_precisions * point, information + np.diag(self._prior_precisions)
 
+    @cached_property
     def _mode(self) -> tuple[Floats, Floats]:
         """By Newton's method, with the information there."""
         point = np.zeros(len(self._prior_precisions))
@@ -82,7 +84,7 @@ class Regression:
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """One point from the posterior, resampled from its normal approximation. Small data need, and get, more."""
-        mode, information = self._mode()
+        mode, information = self._mode
         cells = len(self.classes) * len(self.scores)
         count = int(np.clip(control.Gaps.CANDIDATE_CELLS / cells, *control.Gaps.CANDIDATES))
         normal = generator.standard_normal((count, len(mode)))

@@ -121,9 +121,11 @@ def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, n
         return
     matters = polynomial.nodes_that_matter(held, dataset.outcome)
     if (unknown & matters).any():
+        other_way = " Where `impute: hold` holds them, use `impute: model`." if dataset.complete_in else ""
         raise InputError(
             f"The outcome is missing for {counted((unknown & matters).sum(), 'held node')} that modelled nodes depend "
             f"on: {dataset.name_nodes(unknown & matters)}. Fill those outcomes in, or hold the nodes next to them too."
+            + other_way
         )
     names = first_few(dataset.ids[node] for node in np.flatnonzero(unknown))
     notes.append(

@@ -100,8 +100,9 @@ def with_values(values):
     [
         {"intercept": -1.5, "x": 1.5, "contagion": 0.9},
         {"intercept": -1.0, "alter_sum(x)": -2.0, "contagion:x": 2.0, "contagion": 0.4},
+        {"intercept": -10.0, "x": 1.5, "contagion": 5.0},
     ],
-    ids=["own", "contacts"],
+    ids=["own", "contacts", "two phases"],
 )
 def test_a_covariate_given_the_parameters(theta):
     choices = np.array(list(product((0, 1), repeat=len(GAPS))))
