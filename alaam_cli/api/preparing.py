@@ -12,6 +12,7 @@ from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.completing import model_with_gaps
@@ -73,6 +74,7 @@ def _account(study: Study) -> list[str]:
     rules = [
         settings.get("groups", {}).get("by"),
         settings.get("fixed"),
+        *answering(settings).values(),
         *map(settings.get("snowball", {}).get, ("wave", "seeds")),
     ]
     networks = settings["network"], *settings.get("relations", {}).values()
@@ -109,7 +111,7 @@ def check(study: Study, context: Context) -> Table:
     if len(model.missing):
         notes.append("The observed statistics count missing outcomes as 0.")
     if study.gaps:
-        notes.append("In the observed statistics, a value that will be imputed counts as its column's median.")
+        notes.append("In the observed statistics, a gap counts as its column's median, and an unknown tie as absent.")
     if model.dataset.complete_in:
         notes.append("In the observed statistics, a held node's gap counts as 0, or as the first level.")
     return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)

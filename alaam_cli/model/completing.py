@@ -30,7 +30,7 @@ def _unknown_columns(dataset: Dataset, settings: Settings, notes: list[str]) -> 
 
 
 def _starting_model(dataset: Dataset, settings: Settings, unknowns: list[Unknown]) -> Model:
-    """Adds the outcomes to the unknowns, if a lag needs any that are missing."""
+    """Adds the outcomes to the unknowns, if a lag or a contact needs any that are missing."""
     for unknown in unknowns:
         dataset = unknown.filled(dataset)
     try:

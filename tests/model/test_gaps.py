@@ -139,3 +139,8 @@ def test_those_with_no_answers_and_no_ties_of_their_own_are_suspected():
 def test_ties_that_may_have_followed_the_outcome_are_noted(term, change, is_noted):
     ties = pd.concat([ring((1, 1 + (wave if change else 1))).assign(wave=wave) for wave in (1, 2, 3)])
     assert ("today's are used" in notes(config(waves(), [term], ties, time={"by": "wave"}))) == is_noted
+
+
+def test_a_joiners_missing_outcome_is_imputed_where_contacts_depend_on_it():
+    nodes = with_gaps(waves(), "y", [125]).drop([5, 65])
+    assert "imputes 1 value of 'y' (1 at wave 3)" in notes(config(nodes, ["contagion"], time={"by": "wave"}))

@@ -10,6 +10,7 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.term import Term
 
 
@@ -122,10 +123,12 @@ def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, n
     matters = polynomial.nodes_that_matter(held, dataset.outcome)
     if (unknown & matters).any():
         other_way = " Where `impute: hold` holds them, use `impute: model`." if dataset.complete_in else ""
-        raise InputError(
+        raise GapsError(
             f"The outcome is missing for {counted((unknown & matters).sum(), 'held node')} that modelled nodes depend "
             f"on: {dataset.name_nodes(unknown & matters)}. Fill those outcomes in, or hold the nodes next to them too."
-            + other_way
+            + other_way,
+            (),
+            has_outcomes=True,
         )
     names = first_few(dataset.ids[node] for node in np.flatnonzero(unknown))
     notes.append(

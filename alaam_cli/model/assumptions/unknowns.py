@@ -11,7 +11,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid
+from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid, without
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
@@ -139,7 +139,7 @@ def confining(dataset: Dataset, relation: Relation) -> tuple[str | None, Ints]:
     """
     ties, times = relation.links(), dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
     best: tuple[str | None, Ints] = None, times
-    for name in dataset.columns:
+    for name in without(dataset.columns, match_name(dataset.outcome_name, dataset.columns)):
         column = dataset.columns[name]
         if column.problem or np.isnan(column.values).any() or np.diff(column.values[ties]).any():
             continue

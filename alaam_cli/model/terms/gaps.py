@@ -28,9 +28,9 @@ class Gap:
 class GapsError(InputError):
     """Terms need values that are missing."""
 
-    def __init__(self, message: str, key: Key, causes: Sequence[Column]) -> None:
+    def __init__(self, message: str, key: Key, has_outcomes: bool) -> None:
         super().__init__(message, key)
-        self.has_outcomes = any(isinstance(cause, Derived) for cause in causes)
+        self.has_outcomes = has_outcomes
 
 
 def by_time(dataset: Dataset, nodes: Bools) -> str:
@@ -91,6 +91,7 @@ def refusal(dataset: Dataset, gaps: Sequence[Gap], key: Key = ()) -> InputError:
     lines = [_described(dataset, gap) for gap in joined.values()]
     causes = [cause for gap in joined.values() for cause in gap.causes]
     ways_out = " ".join(_ways_out(dataset, causes))
+    has_outcomes = any(isinstance(cause, Derived) for cause in causes)
     if len(lines) == 1:
-        return GapsError(f"{lines[0]} {ways_out}", key, causes)
-    return GapsError(ITEM.join([f"The terms need values that are missing. {ways_out}", *lines]), key, causes)
+        return GapsError(f"{lines[0]} {ways_out}", key, has_outcomes)
+    return GapsError(ITEM.join([f"The terms need values that are missing. {ways_out}", *lines]), key, has_outcomes)
