@@ -114,7 +114,7 @@ class Record:
     def _summarised(self, weights: Floats | None, labels: Sequence[str]) -> Table:
         if self.parts:
             points = [part.posterior.points for part in self.parts]
-            summaries = [part._summarised(weights, labels) for part in self.parts]
+            summaries = [part._summary if weights is None else part._summarised(weights, labels) for part in self.parts]
             points = points if weights is None else [some @ weights for some in points]
             return mixed_summary(summaries, points, of_a_chain=self.observed is not None)
         draws, errors = self.posterior.draws, self.posterior.errors
