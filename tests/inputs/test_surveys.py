@@ -14,6 +14,7 @@ import pytest
 
 from alaam_cli import InputError
 from alaam_cli.inputs import attributes
+from alaam_cli.model.terms.reader import TermReader
 from tests.helpers.network_files import PAJEK, SAME_NETWORK
 from tests.helpers.paths import ROOT
 from tests.helpers.survey_files import GRAPH, GRAPHML, SEVERAL
@@ -263,8 +264,8 @@ def test_percentages_and_units():
 def test_messages_name_the_right_file_and_a_rule_that_works():
     with pytest.raises(InputError, match="more, line 3"):
         read(nodes="id,age\n1,1\n2,2\n3,3\n4,4\n", more="id,y\n1,1\n2,2\n3,0\n4,0\n")
-    with pytest.raises(InputError, match=r"impute: \{town: mode"):
-        read(nodes="id,y,town\n1,1,a\n2,0,\n3,1,b\n4,0,b\n").covariate("town")
+    with pytest.raises(InputError, match=r"impute: \{town: model\}"):
+        TermReader(read(nodes="id,y,town\n1,1,a\n2,0,\n3,1,b\n4,0,b\n")).read(["town"], ())
 
 
 @pytest.mark.parametrize("form", SAME_NETWORK)

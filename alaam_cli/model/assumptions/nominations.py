@@ -69,7 +69,7 @@ class UnknownTies(Unknown):
 
 def answering(settings: Settings) -> dict[str, str]:
     """By relation, the column that says who gave its nominations."""
-    networks = {"": settings["network"]} | settings.get("relations", {})
+    networks = {"": settings.get("network", {})} | settings.get("relations", {})
     return {name: network["answered"] for name, network in networks.items() if "answered" in network}
 
 
