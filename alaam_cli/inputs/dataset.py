@@ -11,7 +11,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.time.panel import ABSENT, Panel
+from alaam_cli.inputs.time.panel import Panel
 
 Key = Sequence[str | int]
 PREVIOUS = "previous"  # after an @, the ties of the time before
@@ -303,9 +303,7 @@ class Dataset:
     def one_time_later(self, relation: Relation) -> Relation:
         """Each tie moves on to its people's next nodes, if both have one."""
         assert self.panel
-        has_previous, later = self.panel.previous != ABSENT, np.full(self.size, ABSENT)
-        later[self.panel.previous[has_previous]] = np.flatnonzero(has_previous)
-        moved = relation.renumbered(later)
+        moved = relation.renumbered(self.panel.following)
         if self.panel.from_start:
             first = relation.only(relation.within(self.panel.time == 0))
             moved = first.joined(moved)

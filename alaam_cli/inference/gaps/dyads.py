@@ -48,9 +48,7 @@ class Dyads:
         """The same tie, at the times before and after."""
         if not (panel := self._dataset.panel) or self._unknown.by_person:
             return
-        following, stayed = np.full(self._dataset.size, ABSENT), panel.previous != ABSENT
-        following[panel.previous[stayed]] = np.flatnonzero(stayed)
-        for other in (panel.previous, following):
+        for other in (panel.previous, panel.following):
             both = (other[senders] != ABSENT) & (other[receivers] != ABSENT)
             yield 1.0 * (both & self.are_ties(other[senders].clip(0), other[receivers].clip(0)))
 

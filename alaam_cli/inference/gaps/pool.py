@@ -32,12 +32,12 @@ class Pool:
         self._scan: Ints | None = None
         self._renewals = 0
         self._weights = dict[int, Floats]()  # by cluster, and summing to 1
-        self._outcome = completion.outcome[self._modelled]
-        self._states = np.tile(in_every_lane(self._outcome), (control.Gaps.POOL // LANES, 1))
+        outcome = completion.outcome[self._modelled]
+        self._states = np.tile(in_every_lane(outcome), (control.Gaps.POOL // LANES, 1))
         simulator, most = self._simulator(completion), control.Gaps.MOST_SWEEPS
-        sweeps = plain_coalescence(simulator, np.ones((1, 1)), self._outcome, stream.child("trial"), most)
+        # None, where chains do not forget their start
+        self._sweeps = plain_coalescence(simulator, np.ones((1, 1)), outcome, stream.child("trial"), most)
         self.is_sound = True
-        self._sweeps = sweeps  # None, where chains do not forget their start
         self._run(simulator)
 
     def _simulator(self, completion: Completion) -> Simulator:

@@ -48,6 +48,13 @@ class Panel:
         previous[order[1:][follows]] = order[:-1][follows]
         return previous
 
+    @cached_property
+    def following(self) -> Ints:
+        """The same person's node at the time after, or ABSENT."""
+        following, stayed = np.full(len(self.time), ABSENT), self.previous != ABSENT
+        following[self.previous[stayed]] = np.flatnonzero(stayed)
+        return following
+
     def earlier(self, steps: int) -> Ints:
         """The same person's node this many times before, or ABSENT if they were away at any time since.
 

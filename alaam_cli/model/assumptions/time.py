@@ -84,7 +84,7 @@ def notes_on_time(panel: Panel, terms: Sequence[Term], modelled: Bools) -> list[
 
 def attendance(panel: Panel) -> list[str]:
     """A line for each time: who is there, and whose outcome changes."""
-    stays = np.isin(np.arange(len(panel.time)), panel.previous)
+    stays = panel.following != ABSENT
     now, before = panel.recorded, panel.before
     counts = {
         "present": np.ones(len(now), bool),
