@@ -36,12 +36,15 @@ PUBLISHED = {  # by netdiffuseR's vignette, as the data's SOURCE.txt has them
 
 def references(report: Report) -> None:
     own = json.loads((SHARED / "cases/expected_models.json").read_text())["s50_waves_masked"]
-    report.table("s50_waves_masked at default settings", "Seed", "Worst mean, in sds", "Worst sd")
+    report.table("s50_waves_masked at default settings", "Seed", "Worst mean, in sds", "Worst sd", "DIC's error")
     for seed in range(1, 6):
         run = alaam.fit(SHARED / "cases/s50_waves_masked.yaml", seed=seed)
         mean, sd = (np.array([own[name][term] for term in run.terms]) for name in ("mean", "sd"))
         shift, stretch = errors(run.draws()[run.terms].to_numpy(), mean, sd)
-        report.row(run.trusted and shift < 0.15 and stretch < 0.1, seed, shift, f"{stretch:.1%}")
+        dic = run.dic().iloc[0]
+        off = dic["dic_pd"] - own["dic_pd"]
+        passed = run.trusted and shift < 0.15 and stretch < 0.1 and abs(off) < 4 * dic["se"]
+        report.row(passed, seed, shift, f"{stretch:.1%}", off)
     report.table("physicians_months, on complete cases", "Term", "mle", "Published")
     estimates = alaam.mle(SHARED / "cases/physicians_months.yaml").set_index("term")["estimate"]
     for term, value in PUBLISHED.items():
@@ -55,8 +58,9 @@ def _summary(nodes: pd.DataFrame, ties: pd.DataFrame, seed: int, **keys: object)
         nodes.to_csv(Path(folder, "nodes.csv"), index=False)
         ties.to_csv(Path(folder, "ties.csv"), index=False)
         answered = {"answered": "answered"} if "answered" in nodes else {}
+        recode = {"recode": {9: "unknown"}} if "value" in ties else {}
         files = {
-            "network": {"file": f"{folder}/ties.csv", "directed": True} | answered,
+            "network": {"file": f"{folder}/ties.csv", "directed": True} | answered | recode,
             "attributes": {"file": f"{folder}/nodes.csv", "id": "id", "impute": "model"},
         }
         run = alaam.fit(files | {"sampler": QUICK} | keys, seed=seed, jobs=1)
@@ -144,13 +148,39 @@ def _with_covariate_gaps(theta: np.ndarray, generator: np.random.Generator) -> t
     return nodes, _listed(names), {"terms": ["contagion", "x", "alter_mean(x)"]}
 
 
-def _with_unknown_ties(theta: np.ndarray, generator: np.random.Generator) -> tuple:
+def _with_all_ties(theta: np.ndarray, generator: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     names = _names(20, generator)
     x, ids = generator.normal(size=len(names)), np.arange(len(names))
     y = _outcomes(names, theta[0] + theta[2] * x + theta[3] * names.sum(axis=1), theta[1], generator)
-    nodes = pd.DataFrame({"id": ids, "y": y, "x": x, "group": ids // GROUP_SIZE})
-    gaps = generator.random(len(y)) < MISSING
+    return pd.DataFrame({"id": ids, "y": y, "x": x, "group": ids // GROUP_SIZE}), names
+
+
+def _with_unknown_ties(theta: np.ndarray, generator: np.random.Generator) -> tuple:
+    nodes, names = _with_all_ties(theta, generator)
+    gaps = generator.random(len(nodes)) < MISSING
     return *_unanswered(nodes, _listed(names), gaps), {"terms": ["contagion", "x", "out_degree"]}
+
+
+def _with_unknown_cells(theta: np.ndarray, generator: np.random.Generator) -> tuple:
+    nodes, names = _with_all_ties(theta, generator)
+    together = np.equal.outer(*[nodes["group"].to_numpy()] * 2) & ~np.eye(len(nodes), dtype=bool)
+    cells = np.where(together & (generator.random(names.shape) < MISSING), 9, names)
+    return nodes, _listed(cells).assign(value=cells[cells > 0]), {"terms": ["contagion", "x", "out_degree"]}
+
+
+def _with_adoption_gaps(theta: np.ndarray, generator: np.random.Generator) -> tuple:
+    names = _names(10, generator)
+    waves = [1 * (generator.random(len(names)) < 0.2)]
+    for _ in range(2):
+        log_odds = theta[0] + theta[2] * names.sum(axis=1) + theta[3] * _mean_of_contacts(names, waves[-1])
+        waves.append(waves[-1] | _outcomes(names, np.where(waves[-1], -1e3, log_odds), theta[1], generator))
+    terms = ["contagion", "out_degree", "lag(alter_mean(outcome))"]
+    return _masked(waves, generator), _listed(names), {"terms": terms, "time": {"by": "wave", "irreversible": True}}
+
+
+def _masked(waves: list[np.ndarray], generator: np.random.Generator) -> pd.DataFrame:
+    nodes = pd.concat(pd.DataFrame({"id": range(len(y)), "wave": wave, "y": y}) for wave, y in enumerate(waves))
+    return nodes.assign(y=nodes["y"].mask(generator.random(len(nodes)) < MISSING))
 
 
 def _with_outcome_gaps(theta: np.ndarray, generator: np.random.Generator) -> tuple:
@@ -159,13 +189,17 @@ def _with_outcome_gaps(theta: np.ndarray, generator: np.random.Generator) -> tup
     for _ in range(2):
         log_odds = theta[0] + theta[2] * waves[-1] + theta[3] * _mean_of_contacts(names, waves[-1])
         waves.append(_outcomes(names, log_odds, theta[1], generator))
-    nodes = pd.concat(pd.DataFrame({"id": range(len(y)), "wave": wave, "y": y}) for wave, y in enumerate(waves))
-    nodes["y"] = nodes["y"].mask(generator.random(len(nodes)) < MISSING)
     keys = {"terms": ["contagion", "lag(outcome)", "lag(alter_mean(outcome))"], "time": {"by": "wave"}}
-    return nodes, _listed(names), keys
+    return _masked(waves, generator), _listed(names), keys
 
 
-KINDS = {"A covariate": _with_covariate_gaps, "Nominations": _with_unknown_ties, "Outcomes": _with_outcome_gaps}
+KINDS = {
+    "A covariate": _with_covariate_gaps,
+    "Nominations": _with_unknown_ties,
+    "Outcomes": _with_outcome_gaps,
+    "Single ties": _with_unknown_cells,
+    "Adoptions": _with_adoption_gaps,
+}
 
 
 def _covered(kind: str, seed: int) -> np.ndarray | None:

@@ -22,7 +22,7 @@ from alaam_cli.table import Result, Table, stack
 
 
 def _comparable_fits(runs: Sequence[OpenRun], command: str) -> list[Fitted]:
-    fits = [run.single(command) for run in runs]
+    fits = [run.fitted if command == "dic" and run.record.observed else run.single(command) for run in runs]
     for fit in fits:
         require_alaam(fit, command)
     if len(fits) > 1:
@@ -80,8 +80,13 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
     fits = _comparable_fits(runs, "dic")
 
     def assess(k: int) -> Result:
-        run, result = runs[k], deviance.deviance(fits[k], method, runs[k].stream(context, "dic"), context.workers)
-        notes = []
+        run, stream, notes = runs[k], runs[k].stream(context, "dic"), []
+        if run.record.observed:
+            from alaam_cli.assess.imputed_deviance import imputed_deviance
+
+            result = imputed_deviance(run.fits, run.record.settings, method, stream, context.workers)
+        else:
+            result = deviance.deviance(fits[k], method, stream, context.workers)
         if run.record.engine.is_approximate:
             notes.append("These figures are for the model's true posterior, not the run's approximation.")
         result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))

@@ -122,7 +122,8 @@ def _predicted(
         return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
 
     found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
-    tables = {"predict": node_table(found), "predict_total": total_table(found)}
+    of_a_chain = run.record.observed is not None
+    tables = {"predict": node_table(found, of_a_chain), "predict_total": total_table(found, of_a_chain)}
     caveats = (CAVEAT,) if sources else ()
     notes += _total_notes(tables["predict_total"])
     if not steps:
@@ -153,15 +154,13 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
     fits = [run.fitted if run.record.observed else run.single("loo") for run in runs]
     for fit in fits:
         require_alaam(fit, "loo")
-    leaving.require_same_outcomes(
-        fits, [(run.record.observed or fit.model.dataset).outcome for run, fit in zip(runs, fits, strict=True)]
-    )
+    leaving.require_same_outcomes(fits)
     warn_of_obstacles(runs, context, "loo", "loo_nodes")
 
     def assess(k: int) -> tuple[Table, Table]:
         run, stream = runs[k], runs[k].stream(context, "loo")
         if run.record.observed:
-            nodes, mcse = by_observed_node(run.fits, run.record.observed, method, stream, context.workers)
+            nodes, mcse = by_observed_node(run.fits, method, stream, context.workers)
         else:
             nodes, mcse = leaving.by_node(fits[k], method, stream, context.workers)
         summary = on_its_draws(run, leaving.summary(nodes, mcse).led_by("run", run.name))

@@ -11,7 +11,7 @@ from alaam_cli.api.saving import Pacer, Saver
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.estimability import check_estimable
-from alaam_cli.inference.gaps.imputer import Imputer
+from alaam_cli.inference.gaps.imputer import UNSOUND, Imputer
 from alaam_cli.inference.posterior.engines import engine_of_config
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
@@ -22,11 +22,6 @@ from alaam_cli.model.model import Model, build_model
 from alaam_cli.runs import imputed
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.recording import record_of
-
-_UNSOUND = (
-    "The gaps could not be imputed well enough: contagion is so strong that whole groups switch together. Try "
-    "contagion that saturates, such as `log_contagion`; or `impute: hold`."
-)
 
 
 class ImputingFit:
@@ -59,9 +54,10 @@ class ImputingFit:
         stream, posterior = self._stream.child("impute", step), last.posterior
         row = stream.child("draw").generator().integers(len(posterior.points), size=1)
         point = posterior.widened(last.model, row)[0]
-        dataset, is_sound = self._imputer.next_dataset(last.model, point, posterior.imputed[row[0]], stream)
+        proposals = self._imputer.proposals(last.dataset, stream)
+        dataset, is_sound = self._imputer.update(last.model, point, posterior.imputed[row[0]], proposals, stream)
         record = self._fit(self._model_of(dataset), step)
-        return record if is_sound else replace(record, problems=[_UNSOUND, *record.problems])
+        return record if is_sound else replace(record, problems=[UNSOUND, *record.problems])
 
     def _warmed_up(self) -> Record:
         with self._workers.progress.stage("Warming up the imputations", 0.15):

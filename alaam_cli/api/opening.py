@@ -9,11 +9,11 @@ from alaam_cli.api.context import Context
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.errors import WARNING, InputError
+from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import digest
 from alaam_cli.journal import Journal
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
-from alaam_cli.runs.imputed import worst_error
 from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import Record
@@ -38,13 +38,17 @@ class OpenRun:
     @property
     def fits(self) -> list[Fitted]:
         """One for each data set."""
-        return [record.fitted(self.name) for record in self.record.parts or [self.record]]
+        fits = [record.fitted(self.name) for record in self.record.parts or [self.record]]
+        if not self.record.observed:
+            return fits
+        share = min(control.Gaps.EFFORT / len(fits), 1)
+        return [replace(fit, observed=self.record.observed, share=share) for fit in fits]
 
     def single(self, command: str) -> Fitted:
         if self.record.observed:
             raise InputError(
                 f"`{command}` does not apply to {self.name}, whose gaps are imputed: each imputation has a likelihood "
-                "of its own. Compare the models by `loo`, or on the complete cases, with `impute: hold`."
+                "of its own. Compare the models by `loo` or `dic`; or use the complete cases, with `impute: hold`."
             )
         if self.record.parts:
             raise InputError(
@@ -150,11 +154,7 @@ def in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Conte
 def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
     record = run.record
-    notes = [*record.engine.warnings, *record.degeneracy]
-    if record.observed and {"mean", "mcse"} <= table.columns.keys():
-        error = worst_error(record.parts)
-        notes.append(f"`mcse` leaves out the noise of the imputations, which is up to {error:.2f} sd for a parameter.")
-    return record.marked(table).annotated(notes, record.problems)
+    return record.marked(table).annotated([*record.engine.warnings, *record.degeneracy], record.problems)
 
 
 def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:

@@ -56,7 +56,7 @@ def _regressors(places: Floats, counts: Floats, rows: int) -> Floats:
 def _residuals(observed: Floats, replicated: Floats, in_model: Bools) -> tuple[Floats, Floats]:
     """Of the data and of the nearest replicates, as many of each, on one scale. NaN where there is none."""
     places, data_places = _whitened(replicated[:, in_model], observed[:, in_model])
-    count_sd = max(float(replicated[:, 0].std()), 1e-300)
+    count_sd = float(replicated[:, 0].std()) or 1.0
     counts, data_counts = ((part[:, 0] - observed[:, 0].mean()) / count_sd for part in (replicated, observed))
     near = _nearest(places, counts)
     paired = spread_rows(len(observed), len(near))

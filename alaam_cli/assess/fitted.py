@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from alaam_cli.arrays import Bools
 from alaam_cli.errors import InputError
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.engines import AUTO, Choice, Engine, choose_engine
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inputs.dataset import digest
+from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
@@ -23,6 +24,18 @@ class Fitted:
     engine: Engine
     effort: Effort  # of the auxiliary chain; no sweeps where the engine had none
     simulated: Simulated | None = None
+    observed: Dataset | None = None  # the data with their gaps, if the model's are one of our own imputations
+    share: float = 1  # of the usual effort that it deserves, as one of several whose results are averaged
+
+    @property
+    def as_read(self) -> Dataset:
+        return self.observed or self.model.dataset
+
+    @property
+    def surely_modelled(self) -> Bools:
+        """The nodes that are modelled whatever the gaps hold."""
+        panel, modelled = self.as_read.panel, self.model.variables.modelled
+        return modelled & (panel.before == 0) if panel and panel.irreversible else modelled
 
     @classmethod
     def unfitted(cls, model: Model, posterior: Posterior, engine: Engine = AUTO) -> "Fitted":
@@ -48,19 +61,19 @@ def require_alaam(fit: Fitted, command: str) -> None:
         )
 
 
-def _basis(model: Model) -> dict[str, str]:
-    parts = model.dataset.digests()
+def _basis(fit: Fitted) -> dict[str, str]:
+    parts = fit.as_read.digests()
     return {
         "nodes": parts["nodes"],
         "outcomes": parts["outcomes"],
         "ties": parts["ties"],
-        "conditioning (the nodes held)": digest(model.variables.modelled),
-        "missingness models": model.missingness.identity,
+        "conditioning (the nodes held)": digest(fit.surely_modelled),
+        "missingness models": fit.model.missingness.identity,
     }
 
 
 def require_comparable(fits: Sequence[Fitted]) -> None:
-    bases = [_basis(fit.model) for fit in fits]
+    bases = [_basis(fit) for fit in fits]
     for fit, basis in zip(fits[1:], bases[1:], strict=True):
         for aspect, value in basis.items():
             if value != bases[0][aspect]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alaam_cli.arrays import spread_rows
+from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.methods import engine_of_method
 from alaam_cli.assess.ordinates import ExactOrdinates
@@ -11,33 +11,46 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.likelihood.observed import Likelihood
+from alaam_cli.inference.posterior.engines import Choice
 from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
 _MOST_DRAWS, _TYPICAL, _SIZE = 8000, 256, 4000
-_FOCUS = (
+FOCUS = (
     "The deviance is given each group's own parameters, so `p_d` counts those: it judges prediction in these groups."
 )
 
 
-def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Result:
+def require_own_draws(fit: Fitted, method: str, where: str) -> None:
+    """For a DIC that is computed at the fit's own draws. `where` says when that is so."""
     if method == "path":
-        raise InputError("--method path does not apply where terms vary between groups. Use --method auto.")
+        raise InputError(f"--method path does not apply where {where}. Use --method auto.")
     if fit.engine.is_approximate:
         raise InputError(
-            f"With groups, DIC rests on the fit's draws, and those of {fit.name} are a pseudo-likelihood "
+            f"Where {where}, DIC rests on the fit's draws, and those of {fit.name} are a pseudo-likelihood "
             "approximation. Refit with another `sampler.engine`."
         )
-    choice = engine_of_method(fit, method)
+
+
+def likelihood_across(fit: Fitted, choice: Choice, points: Floats, stream: Stream, workers: Workers) -> Likelihood:
+    """The fit's own if it has one, and else simulated for these points."""
     likelihood = fit.likelihood(choice, workers)
+    if likelihood.exact or likelihood.simulated:
+        return likelihood
+    with workers.progress.stage("Simulating the likelihood", 0.5):
+        return likelihood.simulate(points, _SIZE, stream.child("simulate"))
+
+
+def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Result:
+    require_own_draws(fit, method, "terms vary between groups")
+    choice = engine_of_method(fit, method)
     chains, length, _ = fit.posterior.draws.shape
     rows = length * np.arange(chains)[:, None] + spread_rows(length, min(length, max(_MOST_DRAWS // chains, 4)))
     points = fit.posterior.widened(fit.model, rows.ravel())
     centre, typical = points.mean(axis=0), spread_rows(len(points), _TYPICAL)
-    if not (likelihood.exact or likelihood.simulated):
-        with workers.progress.stage("Simulating the likelihood", 0.5):
-            likelihood = likelihood.simulate(points, _SIZE, stream.child("simulate"))
+    likelihood = likelihood_across(fit, choice, points, stream, workers)
     with workers.progress.stage("Measuring the likelihood's level", 0 if likelihood.exact else 0.6):
         likelihood = likelihood.with_level(centre, LEVEL_ERROR, costs.Budget.LEVEL, stream.child("level"))
     at_mean, slope = (-2 * part[0] for part in likelihood.evaluate(centre[None], True))
@@ -63,5 +76,5 @@ def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -
         ),
     }
     problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults] if likelihood.simulated else []
-    table = Table.from_rows([row], "Deviance information criterion").annotated([_FOCUS], problems)
+    table = Table.from_rows([row], "Deviance information criterion").annotated([FOCUS], problems)
     return Result(table, {"deviance": (("draw",), values)})

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.time.panel import Panel
 
@@ -171,6 +171,23 @@ class Relation:
     complete: bool = False  # a pair without a tie has the value 0
     places: Floats | None = None  # the nodes' coordinates, where those gave the ties
     on_a_globe: bool = False
+    unknown: Ints | None = None  # the pairs of which it is not known whether they are tied, written as `ties` are
+    nominations: "Relation | None" = None  # before `symmetrise`, if some of them may be unknown
+    needs_both: bool = False  # of those, to make a tie
+
+    @property
+    def as_given(self) -> "Relation":
+        """Before `symmetrise`."""
+        return self.nominations or self
+
+    def with_given_ties(self, ties: Ints) -> "Relation":
+        """With these in place of the ties as they were given. They need not be sorted."""
+        ties = key_pairs(distinct(pair_keys(*ties.T)))
+        if not self.nominations:
+            return replace(self, ties=ties)
+        keys, counts = np.unique(pair_keys(*np.sort(ties, axis=1).T), return_counts=True)
+        nominations = replace(self.nominations, ties=ties)
+        return replace(self, ties=key_pairs(keys[counts > self.needs_both]), nominations=nominations)
 
     @property
     def kind(self) -> str:
@@ -220,7 +237,15 @@ class Relation:
         """Each node gets its new number, which keeps the order among tied nodes. One that is -1 loses its ties."""
         smaller, modes = self.only(self.within(numbers >= 0)), 1 if self.events else 2
         smaller.ties[:, :modes] = numbers[smaller.ties[:, :modes]]
-        return smaller
+        if self.unknown is not None:
+            unknown = numbers[self.unknown].astype(np.int32)
+            smaller = replace(smaller, unknown=unknown[(unknown >= 0).all(axis=1)])
+        return replace(smaller, nominations=self.nominations and self.nominations.renumbered(numbers))
+
+    def emptied(self) -> "Relation":
+        """Of the same kind, with no ties and none unknown."""
+        nominations = self.nominations and self.nominations.emptied()
+        return replace(self.only(np.empty(0, int)), unknown=None, nominations=nominations)
 
     def among(self, kept: Bools) -> "Relation":
         """The relation on these nodes, which are numbered afresh."""
@@ -349,6 +374,9 @@ class Dataset:
         }
         if self.network.values or self.network.events:
             parts["values of ties or events"] = self.network.digest()
+        given = [self.relation(name).as_given for name in ("", *self.relations)]
+        if unknown := [own.unknown for own in given if own.unknown is not None]:
+            parts["unknown ties"] = digest(*unknown)
         return parts | {f"relation {quoted(name)}": relation.digest() for name, relation in self.relations.items()}
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Ints, distinct, key_pairs, pair_keys
+from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
@@ -25,10 +25,10 @@ from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, 
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
-from alaam_cli.inputs.relations import Listed, two_mode, with_values
+from alaam_cli.inputs.relations import Listed, one_mode, two_mode
 from alaam_cli.inputs.selection import select_ties, tie_columns, with_time
 from alaam_cli.inputs.tables import TableReader
-from alaam_cli.inputs.ties import Listing, Listings, settle_ties
+from alaam_cli.inputs.ties import Listing, Listings
 
 A_GRAPH = "a networkx graph"  # stands for the file, in the settings of a fit from Python
 _PREVIOUS = re.compile(rf"@\s*{PREVIOUS}\b", re.IGNORECASE)
@@ -105,7 +105,7 @@ class Loader:
     def other_network(self, network: Settings, dataset: Dataset) -> Relation:
         """Reads a file or a graph on the nodes of a run."""
         relation = self._other_relation("", network, roster_of(dataset, self.tables.group))
-        return with_known_events(relation, dataset.network.events, network["file"])
+        return for_a_scenario(relation, dataset.network.events, network["file"])
 
     def _holds_attributes(self, path: Path) -> bool:
         files = expand(self.config.folder, path, ()) or {"": path}
@@ -168,17 +168,11 @@ class Loader:
             nodes = roster.numbers[rows]
             return Listed(without_outsiders(listing, nodes, notes), nodes, _prefix_of_events(part, roster.table))
 
-        def settle(listed: Listed, notes: list[str]) -> Ints:
-            return settle_ties(listed.listing, listed.nodes, roster.ids, network, notes)
-
         listed = each_alike(find_nodes, ((part.listing.source, part) for part in parts), notes)
         if network.get("two_mode"):
             events = self.tables.events(network, [part.listing for part in parts])
             return two_mode(listed, events, network, notes)
-        found = each_alike(settle, ((part.listing.source, part) for part in listed), notes)
-        ties = found[0] if len(found) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(found).T)))
-        directed = network["directed"] and "symmetrise" not in network
-        return with_values(Relation(ties, directed), listed, None, network)
+        return one_mode(listed, roster.ids, network, notes)
 
     def matched(self, listings: Listings, source: str, network: Settings, roster: Roster, notes: list[str]) -> Relation:
         """Makes a relation among nodes that are known already. They are found by id, unless the table has none."""
@@ -315,8 +309,13 @@ def roster_of(dataset: Dataset, group: str | None) -> Roster:
     return Roster.of(table_of(dataset, group), False, np.arange(dataset.size))
 
 
-def with_known_events(relation: Relation, known: Events | None, source: str) -> Relation:
-    """Its events get the columns that they have in a run."""
+def for_a_scenario(relation: Relation, known: Events | None, source: str) -> Relation:
+    """Its events get the columns that they have in a run. None of its ties may be unknown."""
+    if (unknown := relation.as_given.unknown) is not None and len(unknown):
+        raise InputError(
+            f"{source} has {counted(len(unknown), 'tie')} that `recode` calls unknown, and a scenario must say what "
+            "its ties are. Write 0 or 1 for them."
+        )
     if not (relation.events and known and known.columns):
         return relation
     rows = IdIndex(Labels.of(known.ids)).exact(Labels.of(relation.events.ids))

@@ -11,8 +11,9 @@ from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, Events, Relation
 from alaam_cli.inputs.ids import Labels, canonical, natural_order
+from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.recoding import adjust
-from alaam_cli.inputs.ties import Listing, tie_numbers
+from alaam_cli.inputs.ties import UNKNOWN, Listing, settle_ties, tie_numbers, unknown_pairs
 from alaam_cli.inputs.values import MISSING_NUMBER
 
 _RULES = {"sum": np.add, "mean": np.add, "min": np.minimum, "max": np.maximum}
@@ -86,6 +87,34 @@ def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None
     return replace(relation, values=values, complete=unlisted or (whole and len(parts) == 1))
 
 
+def _settled(parts: list[Listed], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
+    def settle(part: Listed, notes: list[str]) -> Ints:
+        return settle_ties(part.listing, part.nodes, ids, settings, notes)
+
+    found = each_alike(settle, ((part.listing.source, part) for part in parts), notes)
+    ties = found[0] if len(found) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(found).T)))
+    return Relation(ties, settings["directed"] and "symmetrise" not in settings)
+
+
+def _with_unknown(relation: Relation, parts: list[Listed]) -> Relation:
+    """A pair that is also listed as a tie is known."""
+    pairs = np.concatenate([unknown_pairs(part.listing, part.nodes, relation.directed) for part in parts])
+    if not len(pairs):
+        return relation
+    return replace(relation, unknown=key_pairs(np.setdiff1d(pair_keys(*pairs.T), pair_keys(*relation.ties.T))))
+
+
+def one_mode(parts: list[Listed], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
+    """Makes a relation among the nodes."""
+    relation = with_values(_settled(parts, ids, settings, notes), parts, None, settings)
+    may_have_gaps = "answered" in settings or UNKNOWN in settings.get("recode", {}).values()
+    if not (may_have_gaps and "symmetrise" in settings):
+        return _with_unknown(relation, parts)
+    as_given = {name: value for name, value in settings.items() if name != "symmetrise"} | {"directed": True}
+    nominations = _with_unknown(_settled(parts, ids, as_given, []), parts)
+    return replace(relation, nominations=nominations, needs_both=settings["symmetrise"] == "both")
+
+
 def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, notes: list[str]) -> Mapping[str, Column]:
     assert table.index
     rows = table.index.find(Labels.of(ids))[0]
@@ -131,6 +160,12 @@ def _warn_of_twins(ids: list[str], source: str, notes: list[str]) -> None:
 def two_mode(parts: list[Listed], table: AttributeTable | None, settings: Settings, notes: list[str]) -> Relation:
     """Makes a relation between nodes and events. `table` has the events' own columns."""
     source = parts[0].listing.source
+    if any(part.listing.unknown is not None for part in parts):
+        raise InputError(
+            f"{source} has unknown ties, and those are imputed only among the nodes: their model rests on who names "
+            "whom. In a two-mode network, recode them as 0, and fit again with 1 to see what that changes.",
+            ("network", "recode"),
+        )
     ids, ends = _numbered_events(parts)
     ties = key_pairs(distinct(pair_keys(*np.concatenate(ends).T)))
     if repeats := sum(map(len, ends)) - len(ties):

@@ -3,17 +3,15 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Bools
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Key, match_name
 from alaam_cli.inputs.recoding import is_among
-from alaam_cli.inputs.ties import Listing, nodes_named, ties_by_value
+from alaam_cli.inputs.ties import UNKNOWN, Listing, nodes_named, ties_by_value
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric, number
 
 _WEIGHTS = {
@@ -155,19 +153,20 @@ def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
             )
 
 
-def _presence(listing: Listing, name: str, settings: Settings) -> Bools:
-    """Which rows are ties, by their values in a column."""
+def _with_presence(listing: Listing, name: str, settings: Settings) -> Listing:
+    """Marks which rows are ties and which are unknown, by their values in a column."""
     named = listing.receivers >= 0
     cells = listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named))
     weight_keys = f"column: {name}, " if len(listing.columns) > 1 or listing.tabular else ""
-    present = np.ones(len(listing.senders), bool)
-    present[named] = ties_by_value(cells, settings, weight_keys, name in listing.valued)
-    if not ("weight" in settings or present.all() or is_weight(name) or name.isdecimal()):
+    present, unknown = np.ones(len(named), bool), np.zeros(len(named), bool)
+    present[named], unknown[named] = ties_by_value(cells, settings, weight_keys, name in listing.valued)
+    explained = present | unknown
+    if not ("weight" in settings or explained.all() or is_weight(name) or name.isdecimal()):
         raise InputError(
-            f"{listing.place(present.argmin())}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
+            f"{listing.place(explained.argmin())}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
             f"Set `network.weight: {{column: {name}, at_least: 1}}`, or `network.weight: ignore`."
         )
-    return present
+    return replace(listing, present=present, unknown=unknown if unknown.any() else None)
 
 
 def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
@@ -193,10 +192,11 @@ def _refuse_unchosen(listing: Listing, chosen_by: Sequence[str], used: set[str |
             )
 
 
-def _weight_columns(listing: Listing, spare: list[str], rule: Any) -> list[str]:
+def _weight_columns(listing: Listing, spare: list[str], settings: Settings) -> list[str]:
     """The columns that may say whether a row is a tie."""
+    rule = settings.get("weight")
     if rule == "ignore":
-        return []
+        return _candidates(listing, spare, None) if UNKNOWN in settings.get("recode", {}).values() else []
     candidates = _candidates(listing, spare, rule)
     if listing.valued and not rule:
         # A 0 that a term uses is a value, unless its column is named as the weight of a tie.
@@ -216,7 +216,7 @@ def _account_for(listing: Listing, spare: list[str], weights: list[str], notes: 
 def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: list[str]) -> Listing:
     """Marks the rows whose value says that they are no ties. `spare` are the columns that nothing has used yet."""
     rule = settings.get("weight")
-    weights = _weight_columns(listing, spare, rule)
+    weights = _weight_columns(listing, spare, settings)
     _account_for(listing, spare, weights, notes)
     if not len(listing.senders) or (not weights and not isinstance(rule, dict)):
         return listing
@@ -226,7 +226,7 @@ def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: li
             f"({first_few(weights or spare) or 'none'}). Name it in `network.weight: "
             "{column: ..., at_least: 1}`, or set `network.weight: ignore`."
         )
-    return replace(listing, present=_presence(listing, weights[0], settings))
+    return _with_presence(listing, weights[0], settings)
 
 
 def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing:

@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core import ties as passes
-from alaam_cli.arrays import Bools, Floats, Ints, distinct
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
@@ -14,6 +14,8 @@ from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import contradicted
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, number
+
+UNKNOWN = "unknown"  # in `recode`
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Listing:
     receivers: Ints
     lines: Ints | None = None
     present: Bools | None = None  # False where the tie's value says that it is none
+    unknown: Bools | None = None  # True where `recode` says so. Such a tie is not `present`
     two_way: Bools | bool = False  # the file says that the tie has no direction
     one_way: bool = False  # the file says that its ties have a direction
     complete: bool = False  # `labels` lists every node once
@@ -50,7 +53,8 @@ class Listing:
         return np.column_stack([self.senders, self.receivers][: 2 if self.events is None else 1])
 
     def take(self, ties: Ints) -> "Listing":
-        arrays = {name: getattr(self, name) for name in ("senders", "receivers", "lines", "present", "two_way")}
+        by_tie = ("senders", "receivers", "lines", "present", "unknown", "two_way")
+        arrays = {name: getattr(self, name) for name in by_tie}
         return replace(
             self,
             columns={name: cells.take(ties) for name, cells in self.columns.items()},
@@ -77,6 +81,7 @@ class _TieValues:
     index: Ints  # each tie's word
     values: Floats  # each word's value
     recoded: Bools  # whether `recode` gave that value
+    unknown: Bools  # whether `recode` calls it unknown. Its value is then 0
 
     def place_of(self, marked: Bools) -> str:
         return self.cells.place_of(marked[self.index])
@@ -96,7 +101,7 @@ def _refuse_contradicting_labels(cells: Cells) -> None:
 
 
 def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
-    """Reads the values of ties, applies `recode`, and refuses any that is still unknown."""
+    """Reads the values of ties, applies `recode`, and refuses any that is still not a number."""
     compact, index = cells.compact()
     written = cells.numbers(compact, index)
     written[written == R_MISSING_INTEGER] = np.nan
@@ -106,21 +111,23 @@ def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
     for k in np.flatnonzero(np.isnan(written)):
         written[k] = FLAGS.get(words[k].casefold(), np.nan)
     values = written.copy()
-    recoded = np.zeros(len(words), bool)
+    recoded, unknown = np.zeros((2, len(words)), bool)
     for code, value in settings.get("recode", {}).items():
         spellings = MISSING_NUMBER if code.casefold() in MISSING_NUMBER else {code.casefold()}
         matches = (written == number(code)) | np.array([word.casefold() in spellings for word in words], bool)
-        values[matches] = value
+        values[matches] = 0 if value == UNKNOWN else value
+        unknown[matches] = value == UNKNOWN
         recoded |= matches
-    unknown = np.isnan(values)
-    if unknown.any():
-        word = words[index[unknown[index].argmax()]]
+    unread = np.isnan(values)
+    if unread.any():
+        word = words[index[unread[index].argmax()]]
         code = "NA" if word.casefold() in MISSING_NUMBER else word
         raise InputError(
-            f"{cells.place_of(unknown[index])}: the value of a tie is {quoted(word)}, and missing ties are not guessed "
-            f"at. Correct it, or say what it stands for: `network.recode: {{{code}: 0}}` makes it no tie."
+            f"{cells.place_of(unread[index])}: the value of a tie is {quoted(word)}, and missing ties are not guessed "
+            f"at. Correct it, or say what it stands for: `network.recode: {{{code}: 0}}` makes it no tie, and "
+            f"`{{{code}: unknown}}` has the fit impute it."
         )
-    return _TieValues(cells, words, index, values, recoded)
+    return _TieValues(cells, words, index, values, recoded, unknown)
 
 
 def tie_numbers(cells: Cells, settings: Settings) -> Floats:
@@ -134,7 +141,7 @@ def _refuse_siena_codes(found: _TieValues) -> None:
         raise InputError(
             f"{found.place_of(siena)}: beside 0 and 1 there is {found.shown(siena)}. In SIENA, 9 "
             "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
-            "`network.recode: {9: 0, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
+            "`network.recode: {9: unknown, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
         )
 
 
@@ -160,20 +167,20 @@ def _within_thresholds(found: _TieValues, rule: Settings) -> Bools:
     return high_enough & (values <= rule.get("at_most", np.inf))
 
 
-def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", valued: bool = False) -> Bools:
-    """Which values are ties. `weight_keys` is what `network.weight` needs beside its threshold.
+def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", valued: bool = False) -> tuple[Bools, Bools]:
+    """Which values are ties, and which are unknown.
 
-    With `valued`, a term uses the values, so they need no other explanation.
+    `weight_keys` is what `network.weight` needs beside its threshold. With `valued`, a term uses the values, so they
+    need no other explanation.
     """
     found = _tie_values(cells, settings)
     rule = settings.get("weight")
     if not isinstance(rule, dict) or rule.get("at_least", np.inf) <= 1:
         _refuse_siena_codes(found)
-    if isinstance(rule, dict):
-        return _within_thresholds(found, rule)[found.index]
-    if rule != "ignore" and not valued:
+    if rule is None and not valued:
         _refuse_unexplained(found, weight_keys)
-    return (found.values != 0)[found.index]
+    are_ties = _within_thresholds(found, rule) if isinstance(rule, dict) else found.values != 0
+    return are_ties[found.index], found.unknown[found.index]
 
 
 def nodes_named(listing: Listing) -> Ints:
@@ -202,8 +209,9 @@ def _distinct_keys(listing: Listing, nodes: Ints, directed: bool, notes: list[st
     senders = np.asarray(listing.senders, np.int32)
     receivers = np.asarray(listing.receivers, np.int32)
     present = np.broadcast_to(True if listing.present is None else listing.present, len(senders))
-    if listing.present is not None and not present.all():
-        notes.append(f"{source}: {counted((~present).sum(), 'value')} did not count as a tie.")
+    unknown = 0 if listing.unknown is None else int(listing.unknown.sum())
+    if listing.present is not None and (absent := int((~present).sum()) - unknown):
+        notes.append(f"{source}: {counted(absent, 'value')} did not count as a tie.")
     keys, loops = passes.make_keys(table, shift, senders, receivers, present.view(np.uint8), directed)
     keys.sort()
     count = passes.drop_repeats(keys)
@@ -219,6 +227,23 @@ def _distinct_keys(listing: Listing, nodes: Ints, directed: bool, notes: list[st
     return distinct(np.concatenate([keys[:count], back]))
 
 
+def unknown_pairs(listing: Listing, nodes: Ints, directed: bool) -> Ints:
+    """Those that `recode` calls unknown, as ties are written. They may repeat."""
+    if listing.unknown is None:
+        return np.empty((0, 2), np.int32)
+    ends = nodes[listing.node_ends]
+    pairs = np.concatenate([ends[listing.unknown], ends[listing.unknown & listing.two_way, ::-1]])
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    return pairs if directed else np.sort(pairs, axis=1)
+
+
+def _settled_by_one_cell(listing: Listing, nodes: Ints, ties: Ints) -> int:
+    """How many undirected ties have an unknown cell on the other side of the diagonal."""
+    if listing.unknown is None:
+        return 0
+    return int(np.isin(pair_keys(*ties.T), pair_keys(*unknown_pairs(listing, nodes, directed=False).T)).sum())
+
+
 def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Settings, notes: list[str]) -> Ints:
     """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
     source = listing.source
@@ -230,7 +255,7 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Setting
     ties, mutual, lone = passes.to_pairs(keys, rule == "both")
     if rule:
         notes.append(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")
-    elif not directed and listing.one_way and mutual < len(ties):
+    elif not directed and listing.one_way and mutual + _settled_by_one_cell(listing, nodes, ties) < len(ties):
         raise InputError(
             f"{source} is asymmetric, but the config says undirected. Ties that go one way only: "
             f"{len(ties) - mutual:,}, as from {quoted(ids[lone[0]])} to {quoted(ids[lone[1]])}. Set `network.directed: "

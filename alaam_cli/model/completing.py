@@ -8,10 +8,17 @@ from alaam_cli.errors import InputError
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.recoding import is_modelled, models_any_gaps
-from alaam_cli.model.assumptions.missingness import mechanism_terms
+from alaam_cli.model.assumptions.missingness import NONE_MISSING, mechanism_terms
 from alaam_cli.model.assumptions.nominations import UnknownTies, unknown_ties
 from alaam_cli.model.assumptions.time import looking_back
-from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownOutcome, unknown_column, without_gaps
+from alaam_cli.model.assumptions.unknowns import (
+    Gaps,
+    Unknown,
+    UnknownAdoption,
+    UnknownOutcome,
+    unknown_column,
+    without_gaps,
+)
 from alaam_cli.model.model import Model, build_model, summary_of_data
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.reader import TermReader
@@ -36,9 +43,9 @@ def _starting_model(dataset: Dataset, settings: Settings, unknowns: list[Unknown
     try:
         return build_model(dataset, settings)
     except GapsError as error:
-        if not (dataset.panel and error.has_outcomes) or dataset.panel.irreversible:
+        if not (dataset.panel and error.has_outcomes):
             raise
-    unknowns.append(UnknownOutcome.of(dataset))
+        unknowns.append((UnknownAdoption if dataset.panel.irreversible else UnknownOutcome).of(dataset))
     return build_model(unknowns[-1].filled(dataset), settings)
 
 
@@ -52,8 +59,8 @@ def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: l
     has_ties = any(isinstance(own, UnknownTies) for own in unknowns)
     if has_ties and "snowball" in settings:
         raise InputError(
-            "`answered` cannot be used in a snowball, whose waves were found by the very ties that it would impute. "
-            "Remove it: the waves that are held need no nominations of their own.",
+            "Unknown ties cannot be imputed in a snowball, whose waves were found by those very ties. Remove "
+            "`answered`, and recode unknown cells as 0: the waves that are held need no nominations of their own.",
             ("snowball",),
         )
     terms = mechanism_terms(settings.get("missing", {"mechanism": "mar"}), TermReader(model.dataset))
@@ -79,5 +86,7 @@ def model_with_gaps(dataset: Dataset, settings: Settings) -> tuple[Model, Gaps |
     _refuse_what_cannot_be_imputed(model, settings, unknowns)
     notes.append(f"The fit imputes {'; '.join(own.described(observed) for own in unknowns)}.")
     terms = TermReader(model.dataset).read(settings["terms"], ("terms",))
-    notes = [summary_of_data(observed), *model.notes[1:], *notes]
-    return replace(model, notes=notes), Gaps(observed, unknowns, terms)
+    has_outcomes = any(isinstance(own, UnknownOutcome) for own in unknowns)
+    of_the_model = [note for note in model.notes[1:] if not (has_outcomes and note.startswith(NONE_MISSING))]
+    gaps = Gaps(observed, unknowns, terms, settings.get("missing", {}).get("phi", 0.0))
+    return replace(model, notes=[summary_of_data(observed), *of_the_model, *notes]), gaps

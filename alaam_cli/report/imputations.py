@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats
-from alaam_cli.inputs.dataset import Column
-from alaam_cli.model.assumptions.nominations import answering
+from alaam_cli.arrays import Bools, Floats, pair_keys
+from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.model.assumptions.nominations import TieGaps, all_tie_gaps
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
 
@@ -44,6 +44,19 @@ def _of_column(column: Column, completed: Floats) -> Iterator[dict[str, Any]]:
         yield from _rows(f"{column.name}[{column.label(value)}]", 1.0 * (completed == value), known, gaps)
 
 
+def _of_ties(gaps: TieGaps, observed: Dataset, data_sets: Sequence[Dataset]) -> Iterator[dict[str, Any]]:
+    where, completed = f" in {gaps.relation}" if gaps.relation else "", [gaps.given_in(own).ties for own in data_sets]
+    degrees = [1.0 * np.bincount(ties[:, 0], minlength=observed.size) for ties in completed]
+    yield from _rows(f"number named{where}", degrees, ~gaps.silent, gaps.silent)
+    if len(gaps.cells):
+        given = gaps.given_in(observed)
+        known = gaps.others[~gaps.silent].sum() // (1 if given.directed else 2) - len(gaps.cells)
+        imputed = np.array([np.isin(pair_keys(*gaps.cells.T), pair_keys(*ties.T)) for ties in completed], float)
+        share = len(given.ties) / known
+        of_the_known = {"observed": int(known), "observed_mean": share, "observed_sd": np.sqrt(share * (1 - share))}
+        yield _row(f"a pair is tied{where}", imputed[0], imputed) | of_the_known
+
+
 def imputed_and_observed(record: Record) -> Table:
     """Of a run that imputed its gaps."""
     observed, data_sets = record.as_read, [part.dataset for part in record.parts]
@@ -51,8 +64,6 @@ def imputed_and_observed(record: Record) -> Table:
     rows = list(_rows(observed.outcome_name, outcomes, known, ~known & (outcomes[0] >= 0)))
     for name in record.model.columns:
         rows += _of_column(observed.columns[name], np.array([own.columns[name].values for own in data_sets]))
-    for relation, column in answering(record.settings).items():
-        degrees = [1.0 * np.bincount(own.relation(relation).ties[:, 0], minlength=own.size) for own in data_sets]
-        answered = observed.indicator(column, ())
-        rows += _rows(f"number named in {relation}" if relation else "number named", degrees, answered, ~answered)
+    for gaps in all_tie_gaps(observed, record.settings):
+        rows += _of_ties(gaps, observed, data_sets)
     return Table.from_rows(rows, "Imputed and observed values")

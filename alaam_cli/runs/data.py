@@ -9,6 +9,7 @@ from alaam_cli.inputs.dataset import Column, Dataset, Events, Origin, Relation
 from alaam_cli.inputs.time.panel import Panel
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
+_RELATION_FLAGS = ("directed", "complete", "on_a_globe", "needs_both")
 _PANEL_ARRAYS = ("person", "time", "recorded")
 _PANEL_SETTINGS = ("column", "irreversible", "from_start", "depth")
 
@@ -39,6 +40,11 @@ def _put_relation(group: h5py.Group, relation: Relation) -> None:
         _put_columns(events, relation.events.columns, "event", len(relation.events.ids))
     if relation.places is not None:
         put(group, "places", ["node", "axis"], relation.places)
+    if relation.unknown is not None:
+        put(group, "unknown", ["unknown_tie", "end"], relation.unknown)
+    if relation.nominations:
+        put_json(group, needs_both=relation.needs_both)
+        _put_relation(group.create_group("nominations"), relation.nominations)
 
 
 def _get_relation(group: h5py.Group) -> Relation:
@@ -47,7 +53,9 @@ def _get_relation(group: h5py.Group) -> Relation:
         values=_get_columns(group["tie_values"]) if "tie_values" in group else {},
         events=Events(get(group, "events/id"), _get_columns(group["events"])) if "events" in group else None,
         places=get(group, "places") if "places" in group else None,
-        **{name: get_json(group, name) for name in ("directed", "complete", "on_a_globe") if name in group.attrs},
+        unknown=get(group, "unknown") if "unknown" in group else None,
+        nominations=_get_relation(group["nominations"]) if "nominations" in group else None,
+        **{name: get_json(group, name) for name in _RELATION_FLAGS if name in group.attrs},
     )
 
 

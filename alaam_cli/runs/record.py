@@ -92,7 +92,7 @@ class Record:
         return digest(self.posterior.draws)
 
     def fitted(self, name: str) -> Fitted:
-        return Fitted(name, self.model, self.posterior, self.engine, self.effort, self.simulated)
+        return Fitted(name, self.model, self.posterior, self.engine, self.effort, self.simulated, self.observed)
 
     @property
     def degeneracy(self) -> list[str]:

@@ -11,6 +11,7 @@ from alaam_cli.inference import control
 from alaam_cli.report.imputations import imputed_and_observed
 from alaam_cli.runs.runfile import read_run
 from scripts import simulate_panels
+from tests.helpers.marks import slow
 
 PUPILS = 40
 CONFIG = """
@@ -29,6 +30,8 @@ def study(alaam, monkeypatch):
     """With few imputations, since these tests are not of their accuracy."""
     for name, value in {"FEWEST_IMPUTATIONS": 4, "FEWEST_IN_A_SHARD": 3, "WARM_UP": 1, "ERROR_OVER_MCSE": 50}.items():
         monkeypatch.setattr(control.Gaps, name, value)
+    monkeypatch.setattr(control.Gaps, "MOST_BATCHES", 1)
+    monkeypatch.setattr(control.Gaps, "EFFORT", 0.2)
     generator = np.random.default_rng(0)
     nodes, ties = simulate_panels.school(simulate_panels.SWAYING, generator, PUPILS, 3)
     nodes = nodes.reset_index(drop=True)
@@ -76,10 +79,12 @@ def test_one_fit_imputes_them_all_and_keeps_what_was_observed(study):
     assert pd.read_csv("run.missing.csv")[["id", "time"]].to_numpy().tolist() == [[4, 1], [8, 2], [13, 2], [21, 3]]
 
 
-def test_loo_compares_models_on_the_observed_outcomes(study):
+def test_loo_and_dic_compare_models_on_the_observed_outcomes(study):
     study("fit config.yaml --seed 1")
     study("fit config.yaml --seed 1 --set terms=[symmetric_contagion] -o small.h5")
     assert [row["nodes"] for row in study("loo run.h5 small.h5").rows] == [str(2 * PUPILS - 3)] * 2
+    large, small = study("dic run.h5 small.h5").rows
+    assert float(large["mean_deviance"]) < float(small["mean_deviance"]) and float(large["p_d"]) > float(small["p_d"])
 
 
 def test_the_report_sets_imputed_values_beside_the_observed(study):
@@ -102,10 +107,9 @@ def test_later_commands_work_or_say_why_not(study):
     study("fit config.yaml --seed 1")
     for command in ("summary", "gof --draws 200", "simulate --draws 8", "predict --draws 64", "compare run.h5"):
         assert study(command).rows
-    assert "noise of the imputations" in study("effects --of money").err
+    assert study("effects --of money").rows
     assert study("predict --steps 1 --draws 64 --total").rows
-    for command in ("dic", "evidence"):
-        assert "whose gaps are imputed" in study(command, 2).err
+    assert "whose gaps are imputed" in study("evidence", 2).err
     for command in ("mle config.yaml", "power config.yaml --theta symmetric_contagion=0"):
         assert "only `fit` can impute" in study(command, 2).err
     assert "'money' is missing for 4 nodes (1 at wave 1, 2 at wave 2, 1 at wave 3)" in study("check config.yaml").err
@@ -145,3 +149,31 @@ def test_gaps_with_other_features(study, change):
 def test_gaps_that_cannot_be_modelled_are_refused(study, edit, message):
     edit(pd.read_csv("nodes.csv")).to_csv("nodes.csv", index=False)
     assert pd.Series(study("fit config.yaml", 2).err).str.contains(message).all()
+
+
+def matrices(code):
+    """Of each wave. Those who did not answer have the code in their rows, and pupil 30 in their column."""
+    nodes, ties = pd.read_csv("nodes.csv"), pd.read_csv("ties.csv")
+    for wave in (1, 2, 3):
+        cells = np.zeros((PUPILS, PUPILS), object)
+        cells[tuple(ties[ties["wave"] == wave][["source", "target"]].to_numpy().T - 1)] = 1
+        cells[nodes.query("wave == @wave and not answered")["id"] - 1] = code
+        cells[:, 29] = code
+        np.savetxt(f"wave{wave}.txt", cells, "%s")
+
+
+@pytest.mark.parametrize(("code", "more"), [slow("9", ""), ("NA", ", symmetrise: both"), slow("9", ", weight: ignore")])
+def test_unknown_cells_are_imputed_and_the_known_ones_kept(study, code, more):
+    matrices(code)
+    network = f"{{file: 'wave*.txt', directed: true, recode: {{{code}: unknown}}{more}}}"
+    told = study(f'fit config.yaml --seed 1 --set "network={network}"').err
+    assert "nominations of 4 nodes" in told and f"{3 * (PUPILS - 1) - 4} unknown ties" in told
+    record = read_run(Path("run.h5"))
+    observed = record.observed.network.as_given
+    for network in (part.dataset.network for part in record.parts):
+        named = set(map(tuple, network.as_given.ties.tolist()))
+        assert named - set(map(tuple, observed.unknown.tolist())) == set(map(tuple, observed.ties.tolist()))
+        if "both" in more:
+            assert set(map(tuple, network.ties.tolist())) == {(i, j) for i, j in named if i < j and (j, i) in named}
+    assert imputed_and_observed(record).to_frame().set_index("of").loc["a pair is tied", "imputed"] == 113
+    assert "must say what its ties are" in study("predict --steps 1 --network wave3.txt", 2).err

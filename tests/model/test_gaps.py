@@ -5,6 +5,13 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError, check, fit, mle
+from alaam_cli.inference.gaps.imputer import Imputer
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.completing import model_with_gaps
+from alaam_cli.workers import Workers
+from tests.helpers.marks import slow
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -144,3 +151,31 @@ def test_ties_that_may_have_followed_the_outcome_are_noted(term, change, is_note
 def test_a_joiners_missing_outcome_is_imputed_where_contacts_depend_on_it():
     nodes = with_gaps(waves(), "y", [125]).drop([5, 65])
     assert "imputes 1 value of 'y' (1 at wave 3)" in notes(config(nodes, ["contagion"], time={"by": "wave"}))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "directed"),
+    [slow("scattered", True), slow("scattered", False), ("rows and columns", True), slow("rows and columns", False)],
+)
+def test_unknown_cells_are_proposed_as_ties_as_often_as_they_are_ties(pattern, directed):
+    """On a clustered network, where a missing row and column leave no path to go by."""
+    generator, size = np.random.default_rng(0), 300
+    near = np.abs((np.arange(size)[:, None] - np.arange(size) + size // 2) % size - size // 2) <= 6
+    ties = np.triu(generator.random((size, size)) < np.where(near, 0.5, 0.002), 1)
+    ties = (ties | ties.T) & (generator.random((size, size)) < (0.8 if directed else 1))
+    absent = generator.random(size) < 0.2
+    hidden = generator.random((size, size)) < 0.2 if pattern == "scattered" else absent[:, None] | absent
+    hidden = hidden if directed else np.triu(hidden) | np.triu(hidden).T
+    np.savetxt("ties.txt", np.where(hidden, 9, ties), "%d")
+    pd.DataFrame({"y": generator.integers(2, size=size)}).to_csv("nodes.csv", index=False)
+    settings = {"attributes": {"file": "nodes.csv"}, "outcome": "y", "terms": ["contagion"]}
+    network = {"file": "ties.txt", "directed": directed, "recode": {9: "unknown"}}
+    config = config_from_mapping(settings | {"network": network})
+    model, gaps = model_with_gaps(load_dataset(config), config.settings)
+    imputer, counts = Imputer(gaps, model, Workers(1)), []
+    for step in range(8):
+        proposals = imputer.proposals(model.dataset, Stream(step))
+        dataset, _ = imputer.update(model, np.zeros(2), np.empty(0), proposals, Stream(step))
+        counts.append(len(dataset.ties))
+    true = ties.sum() / (1 if directed else 2)
+    assert abs(np.mean(counts) - true) < 4 * np.hypot(np.std(counts), np.sqrt(true - len(model.dataset.ties)))

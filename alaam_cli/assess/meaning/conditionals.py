@@ -54,7 +54,7 @@ def sweeps_to_forget(simulator: Simulator, thetas: Floats, outcome: Ints, stream
 def usual_draws(fit: Fitted, cost: float) -> int:
     """The outcome vectors to simulate, unless the user says how many. `cost` is the nanoseconds of one."""
     affordable = max(costs.Budget.PREDICTIVE_DRAWS / (cost + 1), _DRAWS[1] / 4)
-    return int(np.clip(min(_OUTCOMES / len(fit.model.outcome), affordable), *_DRAWS))
+    return int(np.clip(fit.share * min(_OUTCOMES / len(fit.model.outcome), affordable, _DRAWS[1]), *_DRAWS))
 
 
 def some_rows(fit: Fitted, wanted: float) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.inference.diagnostics.convergence import standard_error
+from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.posterior.state import Posterior
 
 _ENOUGH_TO_STAND_ALONE = 400  # estimates; fewer are carried to all draws by their regression on the parameters
@@ -116,10 +117,15 @@ def denoised(
     )
 
 
-def figures(samples: Sequence[Sample]) -> dict[str, float]:
-    """Of their mixture with equal weights: there is one for each imputed data set."""
+def figures(samples: Sequence[Sample], of_a_chain: bool = False) -> dict[str, float]:
+    """Of their mixture with equal weights: there is one for each imputed data set.
+
+    If those are `of_a_chain` of our own imputations, `mcse` includes the noise of having only so many.
+    """
     most = max(len(sample.values) for sample in samples)
     values = np.concatenate([sample.values[spread_rows(len(sample.values), most)] for sample in samples])
     low, high = np.quantile(values, [0.025, 0.975]).tolist()
     mcse = float(np.linalg.norm([sample.mcse for sample in samples])) / len(samples)
+    if of_a_chain:
+        mcse = max(mcse, float(imputation_errors(np.array([[sample.values.mean()] for sample in samples]))[0]))
     return {"mean": float(values.mean()), "sd": float(values.std(ddof=1)), "q2.5": low, "q97.5": high, "mcse": mcse}

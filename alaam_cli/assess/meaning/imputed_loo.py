@@ -5,19 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.loo import by_node
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
 
-def by_observed_node(
-    fits: Sequence[Fitted], observed: Dataset, method: str, stream: Stream, workers: Workers
-) -> tuple[Table, float]:
+def _observed_rows(fit: Fitted) -> Ints:
+    """Of its own table."""
+    observed = fit.surely_modelled & (fit.as_read.outcome >= 0)
+    return np.flatnonzero(fit.model.variables.take(observed)[fit.model.outcome >= 0])
+
+
+def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
     """As `loo.by_node`, from the fit to each imputation. An outcome that was imputed is not predicted."""
     if method == "fresh":
         raise InputError("Fresh points are for one data set, and this run imputes its gaps. Use --method draws.")
@@ -27,16 +31,16 @@ def by_observed_node(
         stage="",
         side_by_side=False,
     )
-    model = fits[0].model
-    rows = np.flatnonzero(model.variables.take(observed.outcome)[model.outcome >= 0] >= 0)
+    rows = list(map(_observed_rows, fits))
     elpds, penalties, shapes = (
-        np.array([own.columns[name] for own in tables])[:, rows] for name in ("elpd_loo", "p_loo", "k")
+        np.array([np.array(table.columns[name])[own] for table, own in zip(tables, rows, strict=True)])
+        for name in ("elpd_loo", "p_loo", "k")
     )
     weights = np.exp(-elpds)
     elpd = -np.log(weights.mean(axis=0))
     mcse = imputation_errors((weights / weights.mean(axis=0)).sum(axis=1, keepdims=True))[0]
 
-    columns = {name: [values[row] for row in rows] for name, values in tables[0].columns.items()}
+    columns = {name: [values[row] for row in rows[0]] for name, values in tables[0].columns.items()}
     # One fit has too few draws to tell a node's k. It has none where the weights are narrow.
     measured = (~np.isnan(shapes)).sum(axis=0)
     columns |= {

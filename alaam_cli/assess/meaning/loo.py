@@ -187,18 +187,17 @@ def summary(nodes: Table, mcse: float) -> Table:
     return Table.from_rows([row], "Leave-one-out prediction").annotated([*notes, *nodes.notes], problems)
 
 
-def require_same_outcomes(fits: Sequence[Fitted], outcomes: Sequence[Ints]) -> None:
-    """`outcomes` are each fit's, as they were observed."""
-    first = fits[0].model
-    for fit, outcome in zip(fits[1:], outcomes[1:], strict=True):
+def require_same_outcomes(fits: Sequence[Fitted]) -> None:
+    first = fits[0]
+    for fit in fits[1:]:
         aspects = {
-            "nodes": fit.model.dataset.ids == first.dataset.ids,
-            "outcomes": np.array_equal(outcome, outcomes[0]),
-            "nodes held": np.array_equal(fit.model.variables.modelled, first.variables.modelled),
+            "nodes": fit.as_read.ids == first.as_read.ids,
+            "outcomes": np.array_equal(fit.as_read.outcome, first.as_read.outcome),
+            "nodes held": np.array_equal(fit.surely_modelled, first.surely_modelled),
         }
         if not all(aspects.values()):
             raise InputError(
-                f"{fits[0].name} and {fit.name} have different {min(aspects, key=aspects.__getitem__)}, so they do not "
+                f"{first.name} and {fit.name} have different {min(aspects, key=aspects.__getitem__)}, so they do not "
                 "predict the same thing and cannot be compared. Refit one to match, or assess each alone."
             )
 

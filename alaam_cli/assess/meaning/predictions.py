@@ -8,6 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, sigmoid
 from alaam_cli.assess.meaning.denoising import Sample, figures
+from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.table import Table
 
@@ -57,7 +58,7 @@ def by_node(halves: Floats, alike: int) -> Floats:
     return np.vstack([mean, np.minimum(ends[0], mean), np.maximum(ends[1], mean), np.sqrt(error)])
 
 
-def _mixed(predictions: Sequence[Prediction]) -> Floats:
+def _mixed(predictions: Sequence[Prediction], of_a_chain: bool) -> Floats:
     """The nodes of fits to imputed data sets, with equal weights."""
     if len(predictions) == 1:
         return predictions[0].figures
@@ -65,12 +66,15 @@ def _mixed(predictions: Sequence[Prediction]) -> Floats:
     mean, between = each[:, 0].mean(axis=0), NORMAL_QUANTILE**2 * each[:, 0].var(axis=0)
     below, above = (np.sqrt(((each[:, end] - each[:, 0]) ** 2).mean(axis=0) + between) for end in (1, 2))
     ends = np.clip([mean - below, mean + above], 0, 1)
-    return np.vstack([mean, ends, np.linalg.norm(each[:, 3], axis=0) / len(each), each[:, 4].mean(axis=0)])
+    mcse = np.linalg.norm(each[:, 3], axis=0) / len(each)
+    if of_a_chain:
+        mcse = np.maximum(mcse, imputation_errors(each[:, 0]))
+    return np.vstack([mean, ends, mcse, each[:, 4].mean(axis=0)])
 
 
-def node_table(predictions: Sequence[Prediction]) -> Table:
-    """From one prediction for each data set."""
-    probability, low, high, mcse, baseline = _mixed(predictions)
+def node_table(predictions: Sequence[Prediction], of_a_chain: bool = False) -> Table:
+    """From one prediction for each data set. Those may be `of_a_chain` of our own imputations."""
+    probability, low, high, mcse, baseline = _mixed(predictions, of_a_chain)
     columns = {
         "probability": probability,
         "q2.5": low,
@@ -83,12 +87,12 @@ def node_table(predictions: Sequence[Prediction]) -> Table:
     return Table(predictions[0].dataset.keys(predictions[0].nodes) | rounded, "Probabilities")
 
 
-def _total_row(totals: Sequence[Total], dataset: Dataset, is_a_forecast: bool) -> dict[str, Any]:
+def _total_row(totals: Sequence[Total], dataset: Dataset, is_a_forecast: bool, of_a_chain: bool) -> dict[str, Any]:
     first = totals[0]
     row: dict[str, Any] = {"total": first.name}
     if dataset.panel:
         (row["time"],) = dataset.panel.time_cells(np.array([first.time]))
-    row |= figures([total.sample for total in totals])
+    row |= figures([total.sample for total in totals], of_a_chain)
     if is_a_forecast:
         counts = [total.counts for total in totals if total.counts is not None]
         ends = np.quantile(np.concatenate(counts), [0.025, 0.975], method="inverted_cdf") if counts else [np.nan] * 2
@@ -96,8 +100,8 @@ def _total_row(totals: Sequence[Total], dataset: Dataset, is_a_forecast: bool) -
     return row
 
 
-def total_table(predictions: Sequence[Prediction]) -> Table:
+def total_table(predictions: Sequence[Prediction], of_a_chain: bool = False) -> Table:
     is_a_forecast = predictions[0].totals[0].counts is not None
     each = zip(*(prediction.totals for prediction in predictions), strict=True)
-    rows = [_total_row(totals, predictions[0].dataset, is_a_forecast) for totals in each]
+    rows = [_total_row(totals, predictions[0].dataset, is_a_forecast, of_a_chain) for totals in each]
     return Table.from_rows(rows, "Expected number with the outcome")

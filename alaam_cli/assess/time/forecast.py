@@ -12,7 +12,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import some_rows
 from alaam_cli.assess.meaning.denoising import denoised
 from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, TOTALS, Prediction, Total, by_node
-from alaam_cli.assess.time.trajectories import UNSOUND, Course, Parameters, Trajectories, lags_of_its_column
+from alaam_cli.assess.time.trajectories import UNSOUND, Course, Trajectories, lags_of_its_column
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
@@ -107,14 +107,14 @@ class _Forecaster:
                 f"missing: {course.dataset.name_nodes(unknown)}. Fill them in, or leave their rows out, and fit again."
             )
 
-    def _parameters(self, rows: Ints, stream: Stream) -> Parameters:
+    def _parameters(self, rows: Ints, stream: Stream) -> Floats:
         """Where the groups are the times, each new time is a new group."""
-        fit, parameters = self._fit, Parameters.of(self._fit, rows)
+        fit, parameters = self._fit, self._fit.posterior.widened(self._fit.model, rows)
         if not self._has_new_groups:
             return parameters
         hierarchy, steps, generator = fit.model.hierarchy, len(self.courses[0].times), stream.generator()
         each = (hierarchy.new_deviations(fit.posterior.points[rows], generator) for _ in range(steps))
-        return replace(parameters, deviations=np.stack([own[:, : len(hierarchy.terms)] for own in each], axis=1))
+        return np.hstack([parameters[:, : len(self._terms)], *(own[:, : len(hierarchy.terms)] for own in each)])
 
     def _starts(self, rows: Ints) -> Ints:
         """Every node's outcome as last recorded, with each row's imputations."""
@@ -185,7 +185,7 @@ def forecast(
     forecaster = _Forecaster(fit, terms, future, scenario, steps)
     course = forecaster.courses[-1]
     nodes = np.flatnonzero(panel_of(future).time >= course.first)
-    usual = np.clip(control.Forecasts.OUTCOMES // len(nodes), *control.Forecasts.TRAJECTORIES)
+    usual = fit.share * np.clip(control.Forecasts.OUTCOMES // len(nodes), *control.Forecasts.TRAJECTORIES)
     design = _Design.of(fit, draws or int(usual))
     limits.check_coefficients(4 * len(design.rows) * len(nodes), f"That is {draws} draws of {len(nodes):,} nodes")
     tasks = design.tasks(course.copies_at_a_time)

@@ -32,28 +32,6 @@ UNSOUND = (
 
 
 @dataclass(frozen=True)
-class Parameters:
-    """Of some trajectories, a row each."""
-
-    thetas: Floats
-    deviations: Floats  # (trajectory, group, varying term)
-
-    @classmethod
-    def of(cls, fit: Fitted, rows: Ints) -> "Parameters":
-        model, points = fit.model, fit.posterior.widened(fit.model, rows)
-        terms, hierarchy = len(model.terms), model.hierarchy
-        shape = len(rows), len(hierarchy.groups), len(hierarchy.varying)
-        return cls(points[:, :terms], points[:, terms : terms + hierarchy.size].reshape(shape))
-
-    def by_node(self, model: Model, term: int, member: Ints) -> Floats:
-        """(trajectory, node): one term's parameter, for nodes in these groups."""
-        common = np.repeat(self.thetas[:, term, None], len(member), axis=1)
-        if term not in model.hierarchy.varying:
-            return common
-        return common + self.deviations[:, member, model.hierarchy.varying.tolist().index(term)]
-
-
-@dataclass(frozen=True)
 class Course:
     """The times to go through, from `first` on. Each array has an entry for each of the dataset's nodes."""
 
@@ -104,9 +82,8 @@ class Step:
 class Trajectories:
     """Some that go through one course. `recorded` has a row of all its nodes' outcomes for each, and is filled in."""
 
-    def __init__(
-        self, model: Model, terms: Sequence[Term], course: Course, parameters: Parameters, recorded: Ints
-    ) -> None:
+    def __init__(self, model: Model, terms: Sequence[Term], course: Course, parameters: Floats, recorded: Ints) -> None:
+        """`parameters` has a row for each: the terms', and then the groups' deviations."""
         self._model, self._terms, self._course, self._parameters = model, terms, course, parameters
         self.recorded = np.where(course.holds >= 0, course.holds, recorded).astype(np.int8)
         self.scan: Ints | None = None  # of the last step, which another scenario can share
@@ -126,7 +103,7 @@ class Trajectories:
         """theta . z of the nodes that are `now`, with each copy's own theta."""
         reader, member, parts = TermReader(stack), self._course.member[window], []
         for index, term in enumerate(self._terms):
-            weights = self._parameters.by_node(self._model, index, member).ravel() * now
+            weights = self._model.hierarchy.by_node(self._parameters, len(self._terms), index, member).ravel() * now
             parts += term.on(reader).form.weighted(weights).parts(0)
         return Polynomial.among(now, np.zeros(1), parts)
 
@@ -172,7 +149,7 @@ class SimulatedPanels:
             recorded = np.tile(panel.recorded, (len(rows[part]), 1))
             if panel.irreversible:  # who adopted in the data may not have in a simulation
                 recorded[:, panel.has_history & ~course.fixed] = 0
-            own = Trajectories(model, terms, course, Parameters.of(fit, rows[part]), recorded)
+            own = Trajectories(model, terms, course, fit.posterior.widened(model, rows[part]), recorded)
             steps = [own.advance(time, stream.child(part.start, time), workers) for time in course.times]
             return own.recorded, all(step.is_sound for step in steps)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,16 +17,6 @@ from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 
 _ROUNDING = 1e-12
-
-
-def _parameters_by_node(model: Model, point: Floats) -> list[Floats]:
-    """Of each term, with any deviation of the node's group."""
-    hierarchy, count = model.hierarchy, len(model.terms)
-    by_node = [np.full(model.dataset.size, value) for value in point[:count]]
-    deviations = point[count : count + hierarchy.size].reshape(len(hierarchy.groups), len(hierarchy.varying))
-    for place, term in enumerate(hierarchy.varying):
-        by_node[term] += deviations[hierarchy.groups.member, place]
-    return by_node
 
 
 def _acting(part: Part) -> Part:
@@ -59,7 +50,9 @@ class Completion:
         """The terms may be on another completion of the model's data. `imputed` are its missing outcomes."""
         sampled = np.full(model.dataset.size, -1)
         sampled[model.variables.nodes[model.missing]] = imputed
-        reader, parameters = TermReader(model.dataset), _parameters_by_node(model, point)
+        reader = TermReader(model.dataset)
+        member = model.groups.member if model.groups else np.zeros(model.dataset.size, int)
+        parameters = [model.hierarchy.by_node(point[None], len(terms), term, member)[0] for term in range(len(terms))]
         forms = [term.on(reader).form.weighted(own) for term, own in zip(terms, parameters, strict=True)]
         return cls(reader, terms, parameters, forms, sampled)
 
@@ -67,7 +60,7 @@ class Completion:
     def dataset(self) -> Dataset:
         return self.reader.dataset
 
-    @property
+    @cached_property
     def outcome(self) -> Ints:
         return np.maximum(np.maximum(self.dataset.outcome, self.sampled), 0)
 

@@ -1,14 +1,41 @@
-"""What predicts that i names j. None of it uses i's own nominations, so it means the same whether or not i answered."""
+"""What predicts that i names j, and its logistic regression among the pairs that are known."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntFlag, auto
 
 import numpy as np
 from scipy import sparse
 
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
+from alaam_cli import limits
+from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, rows_by_value
+from alaam_cli.inference import control
+from alaam_cli.inference.gaps.regression import Regression
 from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.model.assumptions.nominations import UnknownTies
+from alaam_cli.model.model import Model
+
+_NO_AND_YES = np.array([[0.0], [1.0]])
+_BYTES_A_PAIR = 400  # with its predictors
+
+
+class Seen(IntFlag):
+    """The kinds of predictor that gaps may hide for a pair. A pair's regression has those that are seen for it."""
+
+    RETURNED = auto()
+    POPULARITY = auto()
+    PATHS = auto()
+    ACTIVITY = auto()
+
+
+def candidates(senders: Ints, blocks: Ints) -> tuple[Ints, Ints]:
+    """Each sender with every other node of its block, as the pairs' two ends."""
+    members = rows_by_value(blocks)
+    pairs = sum(len(members[block]) for block in blocks[senders])
+    limits.check_memory(_BYTES_A_PAIR * pairs, f"There are {pairs:,} pairs whose tie is unknown")
+    each = [members[blocks[sender]][members[blocks[sender]] != sender] for sender in senders.tolist()]
+    return np.repeat(senders, list(map(len, each))), np.concatenate(each)
 
 
 def _likeness(column: Column, senders: Ints, receivers: Ints) -> Floats:
@@ -19,42 +46,115 @@ def _likeness(column: Column, senders: Ints, receivers: Ints) -> Floats:
     return np.where(known, values, values[known].mean() if known.any() else 0)
 
 
-class Dyads:
-    def __init__(self, observed: Dataset, unknown: UnknownTies, columns: Sequence[Column]) -> None:
-        self._dataset, self._unknown, self._columns = observed, unknown, columns
-        self._ties = ties = observed.relation(unknown.relation).ties
-        self._names = sparse.csr_array((np.ones(len(ties)), tuple(ties.T)), (observed.size, observed.size))
-        self._keys = pair_keys(*ties.T)
+@dataclass(frozen=True)
+class TieRegression:
+    """Fitted to all ties of some senders, and a share of their other pairs. That changes only the intercept."""
 
-    def are_ties(self, senders: Ints, receivers: Ints) -> Bools:
+    regression: Regression
+    centre: Floats
+    scale: Floats
+    share: float
+
+    @classmethod
+    def of(cls, design: Floats, are_ties: Bools, share: float) -> "TieRegression":
+        centre, scale = design.mean(axis=0), np.where(np.ptp(design, axis=0) > 0, design.std(axis=0), np.inf)
+        return cls(Regression(_NO_AND_YES, (design - centre) / scale, 1 * are_ties), centre, scale, share)
+
+    def draw_log_odds(self, design: Floats, generator: np.random.Generator) -> Floats:
+        no, yes, *slopes = self.regression.draw(generator)
+        by_unit = np.array(slopes) / self.scale
+        return design @ by_unit + (yes - no + np.log(self.share) - self.centre @ by_unit)
+
+
+class Dyads:
+    """Of one relation as it was observed. An undirected tie counts as two that return each other."""
+
+    def __init__(self, observed: Dataset, unknown: UnknownTies, model: Model) -> None:
+        self._dataset, self._unknown, self._gaps = observed, unknown, unknown.gaps
+        self._columns = [observed.columns[name] for name in model.columns]
+        self._columns += [Column("", 1.0 * model.groups.member, ("",))] if model.groups else []
+        given, size = unknown.gaps.given_in(observed), observed.size
+        self._directed = given.directed
+        ties, cells = (
+            own if given.directed else np.vstack([own, own[:, ::-1]]) for own in (given.ties, self._gaps.cells)
+        )
+        self._names = sparse.csr_array((np.ones(len(ties)), tuple(ties.T)), (size, size))
+        self._keys, self._unknown_keys = pair_keys(*ties.T), pair_keys(*cells.T)
+
+        others = np.maximum(self._gaps.others, 1)
+        hidden_out, hidden_in = (np.bincount(ends, minlength=size) / others for ends in cells.T)
+        self._names_are_seen = hidden_out <= control.Gaps.MOST_HIDDEN
+        self._namers_are_seen = hidden_in <= control.Gaps.MOST_HIDDEN
+        # Unknown cells count as the average cell does.
+        self.degrees = self._names.sum(axis=1) + hidden_out * len(ties) / ((1 - hidden_out) @ ~self._gaps.silent)
+        self.named = self._names.sum(axis=0) + hidden_in * len(ties) / (1 - hidden_in).sum()
+
+    def _are_ties(self, senders: Ints, receivers: Ints) -> Bools:
         return np.isin(pair_keys(senders, receivers), self._keys)
 
-    def _of_the_structure(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
+    def _are_unknown(self, senders: Ints, receivers: Ints) -> Bools:
+        return self._gaps.silent[senders] | np.isin(pair_keys(senders, receivers), self._unknown_keys)
+
+    def seen(self, senders: Ints, receivers: Ints) -> Ints:
+        """For each pair, the kinds of predictor that its gaps leave."""
+        has_paths = self._namers_are_seen[senders] & self._namers_are_seen[receivers]
+        return (
+            Seen.RETURNED * (self._directed & ~self._are_unknown(receivers, senders))
+            + Seen.POPULARITY * self._namers_are_seen[receivers]
+            + Seen.PATHS * has_paths
+            + Seen.ACTIVITY * self._names_are_seen[senders]
+        )
+
+    def _of_paths(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
+        """None uses i's own nominations, so they mean the same whether or not i answered."""
         names, (people, rows) = self._names, np.unique(senders, return_inverse=True)
         named_by, either = sparse.csr_array(names.T)[people], sparse.csr_array(names + names.T)
 
         def at(matrix: sparse.csr_array, columns: Ints = receivers) -> Floats:
             return np.asarray(matrix[rows, columns]).ravel()
 
-        own, returned, two_steps = self.are_ties(senders, receivers), at(named_by), named_by @ either
-        yield returned
-        yield 1.0 * np.isin(receivers, self._unknown.nodes)  # who could not have returned it
-        yield np.log1p(names.sum(axis=0)[receivers] - own)
         yield np.log1p(at(named_by @ names))  # someone names both
-        yield np.log1p(at(named_by @ names.T))  # j names someone who names i
-        yield np.log1p(at(two_steps @ either) - at(two_steps, senders) * (own + returned))  # three steps, not through i
+        if self._directed:
+            yield np.log1p(at(named_by @ names.T))  # j names someone who names i
+            two_steps, direct = named_by @ either, self._are_ties(senders, receivers) + at(named_by)
+            yield np.log1p(at(two_steps @ either) - at(two_steps, senders) * direct)  # three steps, not through i
+
+    def _of_the_structure(self, senders: Ints, receivers: Ints, seen: Seen) -> Iterator[Floats]:
+        own = self._are_ties(senders, receivers)
+        if Seen.RETURNED in seen:
+            yield 1.0 * self._are_ties(receivers, senders)
+            yield 1.0 * self._are_unknown(receivers, senders)
+        if Seen.POPULARITY in seen:
+            yield np.log1p(self.named[receivers] - own)
+        if Seen.ACTIVITY in seen:
+            yield np.log1p(self.degrees[senders] - own)
+        if Seen.PATHS in seen:
+            yield from self._of_paths(senders, receivers)
 
     def _of_other_times(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
         """The same tie, at the times before and after."""
         if not (panel := self._dataset.panel) or self._unknown.by_person:
             return
         for other in (panel.previous, panel.following):
+            pairs = other[senders].clip(0), other[receivers].clip(0)
             both = (other[senders] != ABSENT) & (other[receivers] != ABSENT)
-            yield 1.0 * (both & self.are_ties(other[senders].clip(0), other[receivers].clip(0)))
+            yield 1.0 * (both & self._are_ties(*pairs))
+            yield 1.0 * (~both | self._are_unknown(*pairs))
 
-    def predictors(self, senders: Ints, receivers: Ints) -> Floats:
-        """A row for each pair."""
+    def predictors(self, senders: Ints, receivers: Ints, seen: Seen, named: Floats | float = 1.0) -> Floats:
+        """A row for each pair. The last column is the share of their block that the sender names: `named` of it."""
         alike = (_likeness(column, senders, receivers) for column in self._columns)
-        return np.column_stack(
-            [*self._of_the_structure(senders, receivers), *self._of_other_times(senders, receivers), *alike]
-        )
+        found = [*self._of_the_structure(senders, receivers, seen), *self._of_other_times(senders, receivers), *alike]
+        return np.column_stack([*found, np.log(named / (self._gaps.others[senders] + 1))])
+
+    def sample_of_pairs(self, senders: Ints) -> tuple[Sequence[Ints], Bools, float]:
+        """Known pairs of these senders, for a regression. Also which are ties, and the share kept of the others."""
+        generator, settings = np.random.default_rng(0), control.Gaps
+        pairs, ties = self._gaps.others[senders].sum(), self.degrees[senders].sum()
+        chosen = senders[generator.random(len(senders)) < min(settings.MOST_PAIRS / pairs, settings.MOST_TIES / ties)]
+        ends = np.array(candidates(chosen, self._gaps.blocks))
+        ends = ends[:, ~self._are_unknown(*ends)]
+        are_ties = self._are_ties(*ends)
+        share = min(settings.OTHER_PAIRS_A_TIE * are_ties.mean(), 1)
+        kept = are_ties | (generator.random(len(are_ties)) < share)
+        return list(ends[:, kept]), are_ties[kept], share

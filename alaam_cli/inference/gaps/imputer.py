@@ -8,17 +8,22 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.completion import Completion, shares
-from alaam_cli.inference.gaps.nominations import NominationProposer
+from alaam_cli.inference.gaps.nominations import CellProposer, NominationProposer
 from alaam_cli.inference.gaps.pool import Pool, clusters
-from alaam_cli.inference.gaps.proposals import Proposal, Proposer
+from alaam_cli.inference.gaps.proposals import Proposal, Proposer, Trial
 from alaam_cli.inference.gaps.reach import reaches, uses_ties
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.model.assumptions.nominations import UnknownTies
+from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations, UnknownTies
 from alaam_cli.model.assumptions.unknowns import Gaps, Unknown
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
+
+UNSOUND = (
+    "The gaps could not be imputed well enough: contagion is so strong that whole groups switch together. Try "
+    "contagion that saturates, such as `log_contagion`; or `impute: hold`."
+)
 
 
 @dataclass(frozen=True)
@@ -31,14 +36,11 @@ class _Target:
 
 
 class _Sweep:
-    """Tries one new value for each unit of a target."""
+    """Tries one new value for each unit of a target, and moves the chain on."""
 
-    def __init__(
-        self, target: _Target, cluster_of: Ints, pool: Pool, completion: Completion, proposal: Proposal, stream: Stream
-    ) -> None:
-        self._target, self._cluster_of, self._pool, self.completion = target, cluster_of.tolist(), pool, completion
+    def __init__(self, chain: "Chain", target: _Target, cluster_of: Ints, trial: Trial, stream: Stream) -> None:
+        self._chain, self._pool, self._target, self._cluster_of = chain, chain.pool, target, cluster_of.tolist()
         generator, count = stream.generator(), target.unknown.count
-        trial = proposal(completion.dataset, generator)
         self._new = trial.values
         self._bars = -generator.exponential(size=count) - trial.log_odds  # that the log likelihood's rise must pass
         order = generator.permutation(count)
@@ -46,7 +48,7 @@ class _Sweep:
 
     def _next_batch(self) -> tuple[list[int], Ints]:
         """Units whose reaches do not meet; and for each node, its unit's place among them."""
-        batch, owners = list[int](), np.full(self.completion.dataset.size, -1)
+        batch, owners = list[int](), np.full(self._chain.completion.dataset.size, -1)
         for unit in self._waiting:
             nodes = self._target.reaches[unit]
             if self._pool.serves(self._cluster_of[unit]) and (owners[nodes] < 0).all():
@@ -57,18 +59,21 @@ class _Sweep:
         return batch, owners
 
     def _with_new(self, units: Sequence[int]) -> Completion:
-        dataset = self._target.unknown.put(self.completion.dataset, np.array(units), self._new)
-        return self.completion.changed(dataset, self._target.places)
+        dataset = self._target.unknown.put(self._chain.completion.dataset, np.array(units), self._new)
+        return self._chain.completion.changed(dataset, self._target.places)
 
     def _gains(self, count: int, owners: Ints, proposed: Completion) -> Floats:
         """(unit, lane): what its new value adds to theta . z. The first lanes have the data's outcomes."""
-        current, places = self.completion, self._target.places
+        current, places = self._chain.completion, self._target.places
         lost, won = current.parts(places, owners, sign=-1.0), proposed.parts(places, owners)
         masks = self._pool.masks(current)
-        if np.array_equal(current.outcome, proposed.outcome):
+        of_spares = self._pool.spare_gains(current, proposed, owners, count)
+        if of_spares is None and np.array_equal(current.outcome, proposed.outcome):
             gains = shares([*lost, *won], masks, count)
         else:
             gains = shares(lost, masks, count) + shares(won, self._pool.masks(proposed), count)
+        if of_spares is not None:
+            gains[LANES:] += of_spares
         return np.ascontiguousarray(gains.T)
 
     def _try(self, batch: Sequence[int], owners: Ints) -> None:
@@ -79,33 +84,50 @@ class _Sweep:
                 continue
             tried.add(unit)
             rise_in_psi, weights = self._pool.ratio(cluster, gains[LANES:])
-            if gains[0] - rise_in_psi > self._bars[unit]:
+            if self._chain.power * (gains[0] - rise_in_psi) > self._bars[unit]:
+                self._chain.rise += gains[0] - rise_in_psi
                 accepted.append(unit)
                 self._pool.accept(cluster, weights)
         self._waiting = [unit for unit in self._waiting if unit not in tried]
         if accepted:
-            self.completion = proposed if len(accepted) == len(batch) else self._with_new(accepted)
+            self._chain.completion = proposed if len(accepted) == len(batch) else self._with_new(accepted)
 
-    def run(self) -> Completion:
+    def run(self) -> None:
         while self._waiting:
             batch, owners = self._next_batch()
             if batch:
+                self._chain.batches += 1
                 self._try(batch, owners)
             else:
-                self._pool.renew(self.completion)
-        return self.completion
+                self._pool.renew(self._chain.completion)
+
+
+def _proposer(unknown: Unknown, gaps: Gaps, model: Model) -> Proposer | NominationProposer | CellProposer:
+    if isinstance(unknown, UnknownNominations):
+        return NominationProposer(unknown, gaps, model)
+    return CellProposer(unknown, gaps, model) if isinstance(unknown, UnknownCells) else Proposer(unknown, gaps, model)
+
+
+@dataclass
+class Chain:
+    """Of completions, at one point of the parameters."""
+
+    completion: Completion
+    pool: Pool
+    clusters: Sequence[Ints]  # of each target's units
+    power: float = 1  # of the likelihood. With 0, the values come from the gaps' own models alone
+    rise: float = 0  # of the log likelihood, since the chain began
+    log_mass: float = 0  # as a `Trial` has it, for all targets
+    batches: int = 0  # that it has tried
 
 
 class Imputer:
     def __init__(self, gaps: Gaps, model: Model, workers: Workers) -> None:
-        """The model may be of any completion of the data."""
-        self._terms, self._workers = gaps.terms, workers
+        """The model is the one at which the imputation starts."""
+        self._terms, self._first_model, self._workers = gaps.terms, model, workers
         self._targets = [_Target(own, *reaches(model.dataset, gaps.terms, own)) for own in gaps.unknowns]
         self._has_unknown_ties = any(isinstance(own, UnknownTies) for own in gaps.unknowns)
-        self._proposers = [
-            NominationProposer(own, gaps, model) if isinstance(own, UnknownTies) else Proposer(own, gaps, model)
-            for own in gaps.unknowns
-        ]
+        self._proposers = [_proposer(own, gaps, model) for own in gaps.unknowns]
 
     def _on_these_ties(self, target: _Target, dataset: Dataset) -> _Target:
         """A column's reach follows the ties, where those are imputed too."""
@@ -120,20 +142,31 @@ class Imputer:
         labels = clusters(model, [nodes for target in targets for nodes in target.reaches])
         return np.split(labels, np.cumsum([target.unknown.count for target in self._targets])[:-1])
 
+    def proposals(self, dataset: Dataset, stream: Stream) -> list[Proposal]:
+        """At one draw of the gaps' own models, given this completion."""
+        generator = stream.child("regressions").generator()
+        return [proposer.proposal(dataset, generator) for proposer in self._proposers]
+
+    def chain(self, model: Model, point: Floats, imputed: np.ndarray, stream: Stream) -> Chain:
+        """From the model's own completion. `imputed` are the outcomes that it still lacks."""
+        completion = Completion.of(model, self._terms, point, imputed)
+        pool = Pool(self._first_model, completion, stream.child("pool"), self._workers)
+        return Chain(completion, pool, self._clusters(model))
+
+    def sweep(self, chain: Chain, proposals: Sequence[Proposal], stream: Stream) -> None:
+        """Tries a new value for every unit."""
+        chain.log_mass = 0
+        for place, target in enumerate(self._targets):
+            dataset, own = chain.completion.dataset, stream.child(place)
+            trial = proposals[place](dataset, own.child("values").generator())
+            chain.log_mass += trial.log_mass
+            _Sweep(chain, self._on_these_ties(target, dataset), chain.clusters[place], trial, own).run()
+
     def update(
         self, model: Model, point: Floats, imputed: np.ndarray, proposals: Sequence[Proposal], stream: Stream
     ) -> tuple[Dataset, bool]:
-        """Moves on from the model's own completion. Also says whether the simulation could be trusted."""
-        completion = Completion.of(model, self._terms, point, imputed)
-        pool, labels = Pool(model, completion, stream.child("pool"), self._workers), self._clusters(model)
+        """The next completion, given one draw of a fit to the model. Also says if the simulation can be trusted."""
+        chain = self.chain(model, point, imputed, stream)
         for turn in range(control.Gaps.SWEEPS):
-            for place, target in enumerate(self._targets):
-                own, current = stream.child(turn, place), self._on_these_ties(target, completion.dataset)
-                completion = _Sweep(current, labels[place], pool, completion, proposals[place], own).run()
-        return completion.dataset, pool.is_sound
-
-    def next_dataset(self, model: Model, point: Floats, imputed: np.ndarray, stream: Stream) -> tuple[Dataset, bool]:
-        """`point` and `imputed` are one draw of a fit to the model: its parameters, and its missing outcomes."""
-        generator = stream.child("regressions").generator()
-        proposals = [proposer.proposal(model.dataset, generator) for proposer in self._proposers]
-        return self.update(model, point, imputed, proposals, stream)
+            self.sweep(chain, proposals, stream.child(turn))
+        return chain.completion.dataset, chain.pool.is_sound

@@ -3,13 +3,13 @@
 import numpy as np
 
 from alaam_cli._core.graphs import components
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.completion import Completion
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.simulation.coalescence import plain_coalescence
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
-from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
+from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
@@ -25,48 +25,75 @@ def clusters(model: Model, reaches: list[Ints]) -> Ints:
 
 
 class Pool:
-    """Its states are weighted as values are accepted, and simulated again once the weights are uneven."""
+    """Its states are weighted as values are accepted, and simulated again once the weights are uneven.
+
+    Who is still able to adopt may depend on the gaps. A node that is not has a *spare* outcome in each state, drawn
+    by itself. So all completions have the same variables, and the ratio of two psis is still a mean of weights.
+    """
 
     def __init__(self, model: Model, completion: Completion, stream: Stream, workers: Workers) -> None:
-        self._modelled, self._stream, self._workers = model.variables.modelled, stream, workers
+        """The model has every node that any completion may model."""
+        self._may_be_modelled, self._stream, self._workers = model.variables.modelled, stream, workers
+        self._spare_chance = model.prevalence
         self._scan: Ints | None = None
-        self._renewals = 0
+        self.renewals = 0
         self._weights = dict[int, Floats]()  # by cluster, and summing to 1
-        outcome = completion.outcome[self._modelled]
-        self._states = np.tile(in_every_lane(outcome), (control.Gaps.POOL // LANES, 1))
-        simulator, most = self._simulator(completion), control.Gaps.MOST_SWEEPS
+        self._states = np.tile(in_every_lane(completion.outcome), (control.Gaps.POOL // LANES, 1))
+        simulator, outcome = self._simulator(completion), completion.outcome[self._modelled(completion)]
         # None, where chains do not forget their start
-        self._sweeps = plain_coalescence(simulator, np.ones((1, 1)), outcome, stream.child("trial"), most)
+        self._sweeps = plain_coalescence(
+            simulator, np.ones((1, 1)), outcome, stream.child("trial"), control.Gaps.MOST_SWEEPS
+        )
         self.is_sound = True
-        self._run(simulator)
+        self._run(simulator, self._modelled(completion))
+
+    def _modelled(self, completion: Completion) -> Bools:
+        panel = completion.dataset.panel
+        return self._may_be_modelled & panel.modelled if panel else self._may_be_modelled
 
     def _simulator(self, completion: Completion) -> Simulator:
-        energy = completion.energy().condition(self._modelled, completion.outcome)
-        simulator = Simulator(energy, self._workers, scan=self._scan)
+        modelled = self._modelled(completion)
+        energy = completion.energy().condition(modelled, completion.outcome)
+        has_scan = self._scan is not None and len(self._scan) == energy.size
+        simulator = Simulator(energy, self._workers, scan=self._scan if has_scan else None)
         self._scan = simulator.scan
         return simulator
 
-    def _run(self, simulator: Simulator) -> None:
-        """By chains if they mix, and else by elimination if that fits."""
-        points, stream = np.ones((control.Gaps.POOL, 1)), self._stream.child(self._renewals)
-        self._renewals += 1
-        self._weights.clear()
+    def _simulated(self, simulator: Simulator, states: np.ndarray, stream: Stream) -> np.ndarray:
+        """By chains from these states if they mix, and else by elimination if that fits."""
+        points = np.ones((control.Gaps.POOL, 1))
         if self._sweeps is None:
             order = find_order(simulator.polynomial, control.Gaps.MOST_ENTRIES)
             if order.fits:
-                self._states = pack(Eliminator(simulator.polynomial, order, self._workers).draw(points, stream))
-                return
+                return pack(Eliminator(simulator.polynomial, order, self._workers).draw(points, stream))
             self.is_sound = False
-        simulator.run(points, self._states, Effort(self._sweeps or control.Gaps.MOST_SWEEPS), stream)
+        simulator.run(points, states, Effort(self._sweeps or control.Gaps.MOST_SWEEPS), stream)
+        return states
+
+    def _run(self, simulator: Simulator, modelled: Bools) -> None:
+        stream = self._stream.child(self.renewals)
+        self.renewals += 1
+        self._weights.clear()
+        self._states[:, modelled] = self._simulated(simulator, self._states.compress(modelled, axis=1), stream)
+        if (spare := self._may_be_modelled & ~modelled).any():
+            uniform = stream.child("spare").generator().random((control.Gaps.POOL, spare.sum()))
+            self._states[:, spare] = pack(uniform < self._spare_chance)
 
     def renew(self, completion: Completion) -> None:
-        self._run(self._simulator(completion))
+        self._run(self._simulator(completion), self._modelled(completion))
 
     def masks(self, completion: Completion) -> np.ndarray:
         """Of all nodes. The first row has the data's outcomes, and the others the pool's."""
-        masks = np.tile(in_every_lane(completion.outcome), (1 + len(self._states), 1))
-        masks[1:, self._modelled] = self._states
-        return masks
+        data = in_every_lane(completion.outcome)
+        return np.vstack([data, np.where(self._modelled(completion), self._states, data)])
+
+    def spare_gains(self, current: Completion, proposed: Completion, owners: Ints, count: int) -> Floats | None:
+        """(state, owner): the log probability of the outcomes that become spare, less those that cease to be."""
+        change = 1 * self._modelled(current) - self._modelled(proposed)
+        if not len(nodes := np.flatnonzero(change)):
+            return None
+        log_chances = np.log([1 - self._spare_chance, self._spare_chance])[unpack(self._states[:, nodes])]
+        return (log_chances * change[nodes]) @ (owners[nodes, None] == np.arange(count))
 
     def serves(self, cluster: int) -> bool:
         weights = self._weights.get(cluster)

@@ -11,7 +11,8 @@ from alaam_cli.inference import control
 from alaam_cli.inference.gaps import predictors
 from alaam_cli.inference.gaps.regression import Regression
 from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownOutcome
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownAdoption, UnknownOutcome
 from alaam_cli.model.model import Model
 
 
@@ -22,6 +23,7 @@ class Trial:
     values: Any
     log_odds: Floats  # for the new value against the old, that the ALAAM and the way of proposing both leave out
     differs: Bools
+    log_mass: float = 0  # of all units' values together, under the weights that their own model gives them
 
 
 Proposal = Callable[[Dataset, np.random.Generator], Trial]
@@ -83,7 +85,9 @@ class Proposer:
         self._known = ~np.isnan(observed)
         self._is_the_outcome = isinstance(unknown, UnknownOutcome)
         if self._is_the_outcome:
-            self._rows: Ints = np.flatnonzero(~model.variables.modelled & (model.dataset.recorded >= 0))
+            panel = model.dataset.panel
+            self._held = model.variables.fixed | ~panel.has_history if panel else model.variables.fixed
+            self._rows: Ints = np.flatnonzero(self._held & (model.dataset.recorded >= 0))
             self._classes = Classes.of(np.array([0.0, 1.0]), are_labels=True)
         else:
             self._rows = unknown.rows
@@ -103,20 +107,49 @@ class Proposer:
         values = self._unknown.values_in(dataset)
         return draw_log_chances(self._classes, self._predictors(dataset), values, self._rows, nodes, generator)
 
+    def _log_weights_of_outcomes(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
+        """(gap, without or with the outcome). Only a held one needs a regression: the ALAAM is the others' model."""
+        nodes = self._unknown.nodes
+        log_weights = np.tile([0.0, self._gaps.phi], (len(nodes), 1))
+        if (held := self._held[nodes]).any():
+            log_weights[held] = self._log_chances(dataset, nodes[held], generator)
+        return log_weights
+
     def _of_outcomes(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
-        """Each is turned over. Only a held one needs a regression, since the ALAAM has a model for the others."""
-        nodes = self._unknown.first_nodes
-        log_odds = np.full(len(nodes), self._model.missingness.phi)
-        if (held := ~self._model.variables.modelled[nodes]).any():
-            log_odds[held] = np.diff(self._log_chances(dataset, nodes[held], generator))[:, 0]
+        """Each is turned over."""
+        log_weights = self._log_weights_of_outcomes(dataset, generator)
+        log_odds, log_mass = np.diff(log_weights)[:, 0], np.logaddexp(*log_weights.T).sum()
 
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
-            old = self._unknown.values_in(dataset)[nodes]
-            return Trial(1 - old, log_odds * (1 - 2 * old), generator.random(len(old)) < control.Gaps.TURNED)
+            old = self._unknown.values_in(dataset)[self._unknown.nodes]
+            return Trial(1 - old, log_odds * (1 - 2 * old), generator.random(len(old)) < control.Gaps.TURNED, log_mass)
+
+        return propose
+
+    def _of_adoptions(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
+        """Each person adopts at one of their gaps' times, or at none of them."""
+        unknown, panel = self._unknown, panel_of(dataset)
+        times, never = panel.time[unknown.nodes], len(panel.times)
+        without, having = self._log_weights_of_outcomes(dataset, generator).T[:, :, None]
+        choices = np.arange(never + 1) - times[:, None]  # (gap, time of adoption): how long after the gap that is
+        by_gap = np.select([choices > 0, (choices == 0) | ~self._held[unknown.nodes, None]], [without, having], 0)
+        log_weights, possible = np.zeros((unknown.count, never + 1)), np.zeros((unknown.count, never + 1), bool)
+        np.add.at(log_weights, unknown.units, by_gap)
+        possible[unknown.units, times] = possible[:, never] = True
+        log_weights[~possible] = -np.inf
+        log_mass = np.logaddexp.reduce(log_weights, axis=1).sum()
+
+        def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
+            old = np.full(unknown.count, never)
+            np.minimum.at(old, unknown.units, np.where(dataset.recorded[unknown.nodes] == 1, times, never))
+            new = np.argmax(log_weights + generator.gumbel(size=log_weights.shape), axis=1)
+            return Trial(new, np.zeros(len(new)), new != old, log_mass)
 
         return propose
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
+        if isinstance(self._unknown, UnknownAdoption):
+            return self._of_adoptions(dataset, generator)
         if self._is_the_outcome:
             return self._of_outcomes(dataset, generator)
         nodes = self._unknown.first_nodes

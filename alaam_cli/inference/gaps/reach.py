@@ -45,7 +45,7 @@ class _Tracer:
     def __init__(self, dataset: Dataset, unknown: Unknown) -> None:
         self._dataset, self._unknown = dataset, unknown
         shape = dataset.size, unknown.count
-        self.cells = _marks(unknown.nodes, unknown.units, shape)
+        self.cells = _marks(*unknown.cells(dataset), shape)
         self.nothing = sparse.csr_array(shape, dtype=bool)
 
     def within_reach(self, marks: Marks, use: Use) -> Marks:
@@ -80,8 +80,9 @@ class _Tracer:
 
 def _of_nominations(dataset: Dataset, terms: Sequence[Term], unknown: UnknownTies) -> tuple[list[int], list[Ints]]:
     """A unit reaches its whole block, and those of the times that look back to it."""
-    shape = unknown.blocks.max() + 1, dataset.size
-    members = _marks(unknown.blocks, np.arange(dataset.size), shape)
+    blocks = unknown.gaps.blocks
+    shape = blocks.max() + 1, dataset.size
+    members = _marks(blocks, np.arange(dataset.size), shape)
     marks = _marks(unknown.nodes, unknown.units, (dataset.size, unknown.count))
     marks = members.T @ (members @ marks)
     for _ in range(dataset.panel.depth if dataset.panel else 0):

@@ -136,7 +136,8 @@ NETWORK = _mapping(
         _choice("Every row listed is a tie", "ignore"),
     ),
     recode=_by_name(
-        "What codes such as SIENA's 9 and 10, or NA, stand for: 0 for no tie, or a value", _number("0 for no tie")
+        "What codes such as SIENA's 9 and 10, or NA, stand for: 0 for no tie, a value, or unknown",
+        _either("Its meaning", _number("0 for no tie"), _choice("The fit imputes the tie", "unknown")),
     ),
     repeats=_choice("Makes one value of a tie's several, for tie(v)", "sum", "mean", "min", "max"),
     symmetrise=_choice(

@@ -174,7 +174,7 @@ class RelationReader:
         for time, people in attendance.kept.items():
             if time in found:
                 self._check_present(found[time], time, attendance)
-            relation = found.get(time) or found.get(ALWAYS) or next(iter(found.values())).only(np.empty(0, int))
+            relation = found.get(time) or found.get(ALWAYS) or next(iter(found.values())).emptied()
             parts.append(relation_among(relation, attendance.marked(people)))
         return stacked_relation(parts, list(map(len, attendance.kept.values())))
 

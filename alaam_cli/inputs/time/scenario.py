@@ -11,7 +11,7 @@ from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name, take_rows
 from alaam_cli.inputs.headers import Sheet
-from alaam_cli.inputs.loader import Loader, roster_of, with_known_events
+from alaam_cli.inputs.loader import Loader, for_a_scenario, roster_of
 from alaam_cli.inputs.scenario import ScenarioReader
 from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
 from alaam_cli.inputs.time.sources import places_among
@@ -25,7 +25,7 @@ def _people_of(study: Dataset) -> Dataset:
     panel = panel_of(study)
     last = np.zeros(len(panel.people), int)
     last[panel.person] = np.arange(study.size)
-    no_ties = study.network.only(np.empty(0, int))
+    no_ties = study.network.emptied()
     columns, outcome = take_rows(study.columns, last), panel.recorded[last]
     return Dataset(panel.people, no_ties, columns, study.outcome_name, outcome, origin=study.origin)
 
@@ -108,7 +108,7 @@ class PanelScenarioReader(ScenarioReader):
                 parts.append(relation_among(self.dataset.network, panel.time == time))
             else:
                 own = given.among(present.marked(people))
-                parts.append(with_known_events(own, self.dataset.network.events, network["file"]))
+                parts.append(for_a_scenario(own, self.dataset.network.events, network["file"]))
         return stacked_relation(parts, list(map(len, present.kept.values())))
 
     def _near_each_other(self, columns: dict[str, Column], network: Settings) -> Relation:

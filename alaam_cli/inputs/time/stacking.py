@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, starts
+from alaam_cli.arrays import Bools, Ints, starts
 from alaam_cli.inputs.dataset import Column, Columns, Dataset, Events, Relation, overlaid, take_rows
 from alaam_cli.inputs.time.order import following
 from alaam_cli.inputs.time.panel import Panel
@@ -28,6 +28,10 @@ def _stacked_columns(tables: Sequence[Mapping[str, Column]], sizes: Sequence[int
     return Columns({name: partial(column, name) for name in names})
 
 
+def _shifted(pairs: Sequence[Ints], shifts: Ints) -> Ints:
+    return (np.concatenate(pairs) + shifts.repeat(list(map(len, pairs)), axis=0)).astype(np.int32)
+
+
 def stacked_relation(relations: Sequence[Relation], sizes: Sequence[int]) -> Relation:
     """One relation on all their nodes, of which they have these numbers. Each keeps events of its own."""
     first_nodes = first_alters = starts(np.array(sizes))[:-1]
@@ -38,8 +42,14 @@ def stacked_relation(relations: Sequence[Relation], sizes: Sequence[int]) -> Rel
         first_alters = starts(np.array(event_counts))[:-1]
         columns = _stacked_columns([own.columns for own in each], event_counts)
         events = Events([label for own in each for label in own.ids], columns)
-    shifts = np.column_stack([first_nodes, first_alters]).repeat(counts, axis=0)
-    ties = (np.concatenate([relation.ties for relation in relations]) + shifts).astype(np.int32)
+    shifts = np.column_stack([first_nodes, first_alters])
+    ties = _shifted([relation.ties for relation in relations], shifts)
+    if any(relation.unknown is not None for relation in relations):
+        first = replace(
+            first, unknown=_shifted([ties[:0] if own.unknown is None else own.unknown for own in relations], shifts)
+        )
+    if first.nominations:
+        first = replace(first, nominations=stacked_relation([own.as_given for own in relations], sizes))
     values = _stacked_columns([relation.values for relation in relations], counts)
     places = [relation.places for relation in relations if relation.places is not None]
     return replace(first, ties=ties, values=values, events=events, places=np.concatenate(places) if places else None)

@@ -88,6 +88,16 @@ class Hierarchy:
         normal = generator.standard_normal((len(points), len(self.groups), len(self.terms)))
         return (normal @ roots.swapaxes(1, 2)).reshape(len(points), -1)
 
+    def by_node(self, points: Floats, terms: int, term: int, member: Ints) -> Floats:
+        """(point, node): a term's parameter, for nodes in these groups.
+
+        The points have the model's `terms`, and then the deviations.
+        """
+        own = np.repeat(points[:, term, None], len(member), axis=1)
+        for place in np.flatnonzero(self.varying == term):
+            own += points[:, terms + member * len(self.varying) + place]
+        return own
+
     def widened(self, pooled: Polynomial, terms: Sequence[Term]) -> Polynomial:
         """With a further term for each deviation: that group's share of the statistic."""
         if not self:

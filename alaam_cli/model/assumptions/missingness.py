@@ -13,6 +13,7 @@ from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 
+NONE_MISSING = "No modelled outcome is missing"
 OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
 DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term
 DEFAULT_OUTCOME_SD = 1.0  # the data say little about this one, so a wide prior would decide the answer
@@ -104,5 +105,5 @@ def make_missingness(settings: Settings, reader: TermReader, modelled: Bools, no
     if count:
         notes.append(f"{count:,} of {len(outcome):,} modelled outcomes are missing; assumed {missingness.assumption}.")
     elif kind != "mar":
-        notes.append(f"No modelled outcome is missing, so the {kind} mechanism has no effect.")
+        notes.append(f"{NONE_MISSING}, so the {kind} mechanism has no effect.")
     return missingness

@@ -9,7 +9,7 @@ from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import PREVIOUS, Dataset, Derived, match_name
 from alaam_cli.inputs.time.panel import ABSENT, Panel
-from alaam_cli.model.terms.gaps import way_out_for_outcomes
+from alaam_cli.model.terms.gaps import GapsError, way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back
 from alaam_cli.model.terms.term import Term
 
@@ -36,10 +36,12 @@ def held_over_time(dataset: Dataset) -> Bools:
     if not (panel := dataset.panel):
         return np.zeros(dataset.size, bool)
     if panel.irreversible and (unknown := panel.has_history & (panel.before < 0)).any():
-        raise InputError(
+        raise GapsError(
             f"It is unknown whether {counted(unknown.sum(), 'node')} could still adopt: "
             f"{dataset.name_nodes(unknown)}. The outcome is missing at the time before. "
-            f"{way_out_for_outcomes(dataset)}"
+            f"{way_out_for_outcomes(dataset)}",
+            (),
+            has_outcomes=True,
         )
     if not panel.modelled.any():
         raise InputError(

@@ -12,6 +12,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid, without
+from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
@@ -48,6 +49,10 @@ class Unknown:
     def is_in(self, column: Column) -> bool:
         return not isinstance(column, Derived) and column.name == self.name
 
+    def cells(self, dataset: Dataset) -> tuple[Ints, Ints]:
+        """The nodes whose values it changes, and the unit of each."""
+        return self.nodes, self.units
+
     def values_in(self, dataset: Dataset) -> Floats:
         """By node, and NaN where missing."""
         return dataset.columns[self.name].values
@@ -68,8 +73,7 @@ class Unknown:
     def described(self, dataset: Dataset) -> str:
         if self.by_person:
             return f"{quoted(self.name)}, which never changes, for {self.count:,} of the people"
-        marked = np.isin(np.arange(dataset.size), self.nodes)
-        return f"{counted(self.count, 'value')} of {quoted(self.name)}{by_time(dataset, marked)}"
+        return f"{counted(len(self.nodes), 'value')} of {quoted(self.name)}{by_time(dataset, self.nodes)}"
 
 
 class UnknownOutcome(Unknown):
@@ -89,7 +93,37 @@ class UnknownOutcome(Unknown):
         return np.where(dataset.recorded < 0, np.nan, dataset.recorded)
 
     def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
-        return dataset.with_panel(replace(panel_of(dataset), recorded=np.nan_to_num(values, nan=-1).astype(np.int8)))
+        recorded = np.nan_to_num(values, nan=-1).astype(np.int8)
+        if not dataset.panel:
+            return replace(dataset, outcome=recorded)
+        return dataset.with_panel(replace(dataset.panel, recorded=recorded))
+
+
+class UnknownAdoption(UnknownOutcome):
+    """Where the outcome is irreversible. A unit is a person's gaps, and its value the first of those times with it."""
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> "UnknownAdoption":
+        panel = panel_of(dataset)
+        can_be_sampled = panel.has_history & (panel.time == len(panel.times) - 1) & (panel.before == 0)
+        nodes = np.flatnonzero((panel.recorded < 0) & ~can_be_sampled)
+        units = np.unique(panel.person[nodes], return_inverse=True)[1]
+        return cls(dataset.outcome_name, nodes, units, np.arange(dataset.size))
+
+    def cells(self, dataset: Dataset) -> tuple[Ints, Ints]:
+        """Whether someone adopts just after a gap depends on it too."""
+        following = panel_of(dataset).following[self.nodes]
+        stayed = following != ABSENT
+        return np.append(self.nodes, following[stayed]), np.append(self.units, self.units[stayed])
+
+    def put(self, dataset: Dataset, units: Ints, by_unit: Floats) -> Dataset:
+        values, chosen = self.values_in(dataset).copy(), np.isin(self.units, units)
+        values[self.nodes[chosen]] = panel_of(dataset).time[self.nodes[chosen]] >= by_unit[self.units[chosen]]
+        return self._with_values(dataset, values)
+
+    def filled(self, dataset: Dataset) -> Dataset:
+        """Nobody adopts in a gap. So the first model has every node that a later one may have."""
+        return self.put(dataset, self.units, np.full(self.count, np.inf))
 
 
 @dataclass(frozen=True)
@@ -99,6 +133,7 @@ class Gaps:
     observed: Dataset
     unknowns: Sequence[Unknown]
     terms: Sequence[Term]  # on some completion of the data
+    phi: float = 0  # the log of how many times as likely a gap is with the outcome
 
     @cached_property
     def places(self) -> Ints | None:

@@ -52,7 +52,7 @@ def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools,
     used = _relations_of([use for term in terms for use in term.uses])
     for name in sorted({_as_listed(dataset, name) for name in used}):
         relation = dataset.relation(name)
-        if name in settled or not relation.directed or relation.places is not None:
+        if name in settled or not relation.directed or relation.places is not None or relation.unknown is not None:
             continue
         names_nobody = np.bincount(relation.ties[:, 0], minlength=dataset.size) == 0
         if not _go_together(names_nobody[asked], unanswered[asked]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alaam_cli.arrays import Bools
+from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import ITEM, InputError, counted, quoted
 from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key, match_name
 
@@ -33,8 +33,8 @@ class GapsError(InputError):
         self.has_outcomes = has_outcomes
 
 
-def by_time(dataset: Dataset, nodes: Bools) -> str:
-    """As in " (2 at wave 1, 5 at wave 3)", for a study over time."""
+def by_time(dataset: Dataset, nodes: Bools | Ints) -> str:
+    """Counts these nodes, as in " (2 at wave 1, 5 at wave 3)", for a study over time."""
     if not (panel := dataset.panel):
         return ""
     counts = np.bincount(panel.time[nodes], minlength=len(panel.times))
@@ -47,7 +47,7 @@ def by_time(dataset: Dataset, nodes: Bools) -> str:
 def way_out_for_outcomes(dataset: Dataset) -> str:
     """Where one is missing at a time that a later one looks back to."""
     return (
-        "A fit imputes earlier outcomes only where a lag of `outcome` needs them, and they can be undone. Fill them "
+        "A fit imputes earlier outcomes only where a lag names them as `outcome`. Write that; or fill them "
         "in; or leave their rows out, so that those people count as away: list the values of "
         f"{quoted(dataset.outcome_name)} under `attributes.keep`."
     )

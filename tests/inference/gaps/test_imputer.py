@@ -5,7 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logsumexp, softmax
+from scipy.stats import multivariate_t
 
 from alaam_cli import fit
 from alaam_cli.inference.gaps.imputer import Imputer
@@ -17,6 +19,7 @@ from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import build_model
 from alaam_cli.workers import Workers
+from tests.helpers.marks import slow
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -47,6 +50,7 @@ def statistic(term, outcomes, x, names):
         "alter_mean(x)": names @ x / np.maximum(names.sum(axis=1), 1),
         "in_degree": names.sum(axis=0),
         "out_degree": names.sum(axis=1),
+        "degree": names.sum(axis=1),
     }
     return outcomes @ by_node[term]
 
@@ -116,9 +120,10 @@ def test_a_covariate_given_the_parameters(theta):
     assert_means([own.columns["x"].values[GAPS] for own in chain(settings, theta, proposal)], expected)
 
 
-def test_ties_given_the_parameters():
-    theta = {"intercept": -1.0, "contagion": 1.5, "in_degree": -1.2, "alter_mean(x)": 2.0}
-    senders, candidates = [0, 2], np.array([1, 3, 4])
+@pytest.mark.parametrize("symmetrise", [None, slow("either"), "both"])
+def test_ties_given_the_parameters(symmetrise):
+    theta = {"intercept": -1.0, "contagion": 1.5, "degree" if symmetrise else "in_degree": -1.2, "alter_mean(x)": 2.0}
+    senders, candidates = [0, 2], np.array([1, 3, 12])
     choices = np.array(list(product((0, 1), repeat=6)))
 
     def with_ties(chosen):
@@ -132,12 +137,19 @@ def test_ties_given_the_parameters():
 
     def imputed(dataset):
         names = np.zeros((SIZE, SIZE))
-        names[tuple(dataset.ties.T)] = 1
+        names[tuple(dataset.network.as_given.ties.T)] = 1
         return names[np.ix_(senders, candidates)].ravel()
 
-    expected = softmax([log_likelihood(theta, X, with_ties(own)) for own in choices]) @ choices
+    def likelihood(names):
+        if not symmetrise:
+            return log_likelihood(theta, X, names)
+        tied = np.maximum(names, names.T) if symmetrise == "either" else names * names.T
+        return log_likelihood(theta | {"contagion": theta["contagion"] / 2}, X, tied)
+
+    expected = softmax([likelihood(with_ties(own)) for own in choices]) @ choices
+    network = {"answered": "answered"} | ({"symmetrise": symmetrise} if symmetrise else {})
     nodes = pd.DataFrame({"y": Y, "x": X, "answered": 1 - np.isin(range(SIZE), senders)})
-    settings = settings_for(nodes, with_ties(np.zeros(6)), list(theta)[1:], {"answered": "answered"})
+    settings = settings_for(nodes, with_ties(np.zeros(6)), list(theta)[1:], network)
     assert_means(list(map(imputed, chain(settings, theta, proposal))), expected)
 
 
@@ -198,3 +210,64 @@ def test_a_whole_fit_under_the_stated_model():
     assert np.abs(summary["sd"] / sd - 1).max() < 0.1
     loo = run.loo().iloc[0]
     assert abs(loo["elpd_loo"] - elpd.sum()) < 4 * loo["mcse"] < 1
+
+
+def chances_of_the_cells(names, cells, choices):
+    """Under the manual's regression, for cells whose returned tie is known."""
+    unknown = np.zeros_like(names)
+    unknown[tuple(cells.T)] = 1
+    density = names.sum() / (SIZE * (SIZE - 1) - len(cells))
+    expected, either = names + density * unknown, names + names.T
+
+    def predictors(i, j):
+        others = [k for k in range(SIZE) if k != i]
+        three_steps = sum(names[a, i] * either[a, b] * either[b, j] for a in range(SIZE) for b in others)
+        counts = [expected[:, j].sum() - names[i, j], expected[i].sum() - names[i, j]]
+        counts += [names[:, i] @ names[:, j], names[j] @ names[:, i], three_steps]
+        return [names[j, i], unknown[j, i], *np.log1p(counts)]
+
+    pairs = np.argwhere(1 - np.eye(SIZE) - unknown)
+    table = np.array([predictors(*pair) for pair in [*pairs, *cells]])
+    table = (table - table[: len(pairs)].mean(axis=0)) / table[: len(pairs)].std(axis=0)
+    design, of_cells = np.split(np.column_stack([np.ones(len(table)), table]), [len(pairs)])
+    sds, signs = np.array([10 * np.sqrt(2), *[2.5] * table.shape[1]]), 2 * names[tuple(pairs.T)] - 1
+
+    def log_posterior(points):
+        return log_expit(points @ design.T * signs).sum(axis=-1) - ((points / sds) ** 2).sum(axis=-1) / 2
+
+    mode = minimize(lambda point: -log_posterior(point), np.zeros(len(sds)))
+    proposal = multivariate_t(mode.x, 1.5 * mode.hess_inv, df=5, seed=0)
+    points = proposal.rvs(40_000)
+    log_weights = log_posterior(points) - proposal.logpdf(points)
+    return [logsumexp(log_weights + log_expit(points @ of_cells.T * (2 * own - 1)).sum(axis=1)) for own in choices]
+
+
+def test_a_whole_fit_with_unknown_cells_under_the_stated_model():
+    cells = np.array([[0, 3], [1, 8], [3, 9], [6, 12], [2, 4], [9, 1]])
+    names = (np.random.default_rng(2).random((SIZE, SIZE)) < 0.25) * (1 - np.eye(SIZE))
+    names[tuple(cells.T)] = 0
+    terms, choices = ["intercept", "contagion"], np.array(list(product((0, 1), repeat=len(cells))))
+    grid = np.array(list(product(np.linspace(-6, 6, 61), np.linspace(-3, 3, 61))))
+    by_choice, chances = [], chances_of_the_cells(names, cells, choices)
+    for own, chance in zip(choices, chances - logsumexp(chances), strict=True):
+        completed = names.copy()
+        completed[tuple(cells.T)] = own
+        table = np.column_stack([statistic(term, np.vstack([Y, EVERY]), X, completed) for term in terms])
+        distinct, counts = np.unique(table[1:], axis=0, return_counts=True)
+        by_choice.append(chance + grid @ table[0] - logsumexp(grid @ distinct.T, b=counts, axis=1))
+    log_likelihoods = logsumexp(by_choice, axis=0)
+    weights = softmax(log_likelihoods - (grid**2).sum(axis=1) / (2 * 1.5**2))
+    mean = weights @ grid
+
+    settings = settings_for(pd.DataFrame({"y": Y}), names, terms[1:], prior={"type": "normal", "mean": 0, "sd": 1.5})
+    names[tuple(cells.T)] = 9
+    np.savetxt("matrix.txt", names, "%d")
+    del settings["attributes"]["id"]
+    settings["network"] = {"file": "matrix.txt", "directed": True, "recode": {9: "unknown"}}
+    pd.DataFrame({"y": Y}).to_csv("nodes.csv", index=False)
+    run = fit(settings, seed=1)
+    summary = run.summary()
+    assert run.trusted and (np.abs(summary["mean"] - mean) < 4 * summary["mcse"]).all()
+    assert np.abs(summary["sd"] / np.sqrt(weights @ (grid - mean) ** 2) - 1).max() < 0.1
+    dic = run.dic().iloc[0]
+    assert abs(dic["mean_deviance"] + 2 * weights @ log_likelihoods) < 4 * dic["se"] < 1.5

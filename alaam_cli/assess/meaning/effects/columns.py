@@ -37,7 +37,7 @@ class ColumnEffects:
 def _resampled(fit: Fitted, stream: Stream, workers: Workers) -> Fitted | None:
     """On a small network a spillover has long tails, of which a fit's draws hold too few to give its sd."""
     count = int(min(_RESAMPLED_VALUES / len(fit.model.outcome), _RESAMPLED[1]))
-    if count < _RESAMPLED[0] or fit.engine.is_approximate:
+    if count < _RESAMPLED[0] or fit.engine.is_approximate or fit.observed:
         return None
     fresh = fresh_points(fit, (2 * count, 4 * count), costs.Budget.EFFECT_POINTS, stream, workers)
     if fresh is None or effective_count(fresh.weights) < count:
@@ -46,13 +46,13 @@ def _resampled(fit: Fitted, stream: Stream, workers: Workers) -> Fitted | None:
 
 
 def _computed(fit: Fitted, way: Exact, workers: Workers) -> list[Effects]:
-    rows = some_rows(fit, way.affordable_draws)
+    rows = some_rows(fit, fit.share * way.affordable_draws)
     thetas = Conditionals(fit, workers).thetas(rows)
     parts = chunks(len(rows), max(1, _VALUES_A_TASK // len(fit.model.outcome)))
     found = workers.map(lambda part: way.estimates(thetas[part]), parts, "Computing")
     method = f"{way.method}, at {len(rows):,} posterior draws"
     return [
-        summarised(fit.posterior, rows, np.concatenate(estimates, axis=1), change, method)
+        summarised(fit, rows, np.concatenate(estimates, axis=1), change, method)
         for change, estimates in zip(way.changes, zip(*found, strict=True), strict=True)
     ]
 

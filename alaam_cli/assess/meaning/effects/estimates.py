@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.assess.meaning.effects.changes import Change
 from alaam_cli.inference.posterior.state import Posterior
@@ -84,8 +85,9 @@ def _sampling_error(estimates: Floats, change: Change) -> float:
     return float(by_fold.std(ddof=1) * np.sqrt(left_out / len(by_fold)))
 
 
-def summarised(posterior: Posterior, rows: Ints, estimates: Floats, change: Change, method: str) -> Effects:
+def summarised(fit: Fitted, rows: Ints, estimates: Floats, change: Change, method: str) -> Effects:
     """`estimates` is by (quantity, one of `rows`, half, fold)."""
+    posterior = fit.posterior
     samples = [
         _jackknifed(posterior, rows, own, change).widened(_sampling_error(own, change))
         for own in (estimates[DIRECT], estimates[SPILLOVER], estimates[DIRECT] + estimates[SPILLOVER])
@@ -100,7 +102,7 @@ def summarised(posterior: Posterior, rows: Ints, estimates: Floats, change: Chan
     faults = {
         UNEVEN_WEIGHTS: float(np.sqrt(np.mean(bias**2))) / sd / _LARGEST_BIAS,
         UNSETTLED: float(drift) / sd / _LARGEST_DRIFT,
-        NOISY: float(noisiness.max()),
+        NOISY: float(noisiness.max() * np.sqrt(fit.share)),
     }
     samples[1:] = [sample.widened(bias.mean() / 2) for sample in samples[1:]]
     return Effects(samples, faults, method)

@@ -93,7 +93,7 @@ class Simulated:
         self.problems = self._ways.predictive.problems
         usual = usual_draws(fit, self._ways.predictive.cost)
         self._may_grow = draws is None
-        self._scale = (draws or usual) / usual
+        self._scale = fit.share * (draws or usual) / usual
         self._design = Design.of(fit, draws or usual, _DEPTH)
 
     def _ways_of(self, places: Sequence[int]) -> list[Way]:
@@ -150,7 +150,7 @@ class Simulated:
     def _summarised(self, place: int, estimates: _Estimates, plan: _Round) -> Effects:
         change = self._changes[place]
         method = f"{plan}, by {self._ways.predictive.method}"
-        effects = summarised(self._fit.posterior, estimates.rows, estimates.values, change, method)
+        effects = summarised(self._fit, estimates.rows, estimates.values, change, method)
         return effects.widened(DERIVATIVE_ERROR) if plan.runs and change.contrast.is_derivative else effects
 
     def _next(self, effort: _Effort, plan: _Round, found: dict[int, Effects]) -> _Effort | None:

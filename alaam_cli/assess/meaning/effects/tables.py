@@ -53,7 +53,7 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
     curve, contacts = Curve(model, whole, terms), contact_effects(model, whole, terms, stream)
     contacts |= exposure_effects(fit, terms, stream.child("earlier"))
-    count = min(int(np.clip(_VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
+    count = min(int(np.clip(fit.share * _VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
     rows = spread_rows(len(posterior.points), count)
 
     def task(some: Ints, log_odds: Floats) -> list[Floats]:
@@ -82,10 +82,13 @@ def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream
     return _Found(effects | odds_ratios(*study) | rises, curve, found.notes, found.problems)
 
 
-def _mixed_rows(found: Sequence[_Found], left_out: set[str]) -> list[dict[str, Any]]:
+def _mixed_rows(found: Sequence[_Found], left_out: set[str], of_a_chain: bool) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
     keys = [key for key in found[0].effects if key[0] not in left_out and all(key in own.effects for own in found)]
-    return [dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found]) for key in keys]
+    return [
+        dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found], of_a_chain)
+        for key in keys
+    ]
 
 
 def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> list[str]:
@@ -131,7 +134,8 @@ def effect_tables(
     found = workers.map(find, range(len(studies)), "", side_by_side=False)
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
     notes += _unit_notes(contrasts[0], terms)
-    return _table(_mixed_rows(found, not_asked), notes, found), curve_table([own.curve for own in found])
+    rows = _mixed_rows(found, not_asked, of_a_chain=studies[0][0].observed is not None)
+    return _table(rows, notes, found), curve_table([own.curve for own in found])
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:
