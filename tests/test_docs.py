@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from alaam_cli.inputs.config.settings import config_from_mapping
-from scripts import generate_docs, simulate_panels, simulate_studies
+from scripts import generate_docs, simulate_levels, simulate_panels, simulate_studies
 from tests.helpers.paths import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -126,6 +126,11 @@ def test_the_two_schools_files_are_the_scripts():
         "snapshot.yaml",
         *simulate_panels.example_files(),
     }
+
+
+def test_the_habits_files_are_the_scripts():
+    for name, content in simulate_levels.example_files().items():
+        assert (ROOT / "alaam_cli/api/example_files/habits" / name).read_text() == content
 
 
 def test_generated_pages_are_current():

@@ -42,7 +42,7 @@ class BarrierError(Exception):
 
 def expected_statistics(model: Model, thetas: np.ndarray, stream: Stream) -> np.ndarray:
     simulator = Simulator(model.polynomial.dense(), Workers())
-    starts, reference = unlike_starts(model.outcome), np.zeros(len(model.outcome))
+    starts, reference = unlike_starts(model.polynomial, thetas, model.outcome), np.zeros(len(model.outcome))
     jumps = coalesce(simulator, thetas, model.outcome, stream.child("jumps"), 32).jumps
     if len(model.outcome) > LARGE:
         state = pack(np.tile(model.outcome == 1, (len(thetas), 1)).astype(np.uint8))

@@ -16,6 +16,7 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings, config_from_mapping
 from alaam_cli.inputs.dataset import Column, Dataset, Relation
+from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.workers import Workers
 
@@ -28,7 +29,9 @@ def make_dataset(size: int, ties: object, directed: bool, outcome: object = None
     pairs = key_pairs(distinct(pair_keys(*(pairs if directed else np.sort(pairs, axis=1)).T)))
     outcomes = np.array(np.arange(size) % 2 if outcome is None else outcome, np.int8)
     named = {name: Column(name, np.array(values, float)) for name, values in columns.items()}
-    return Dataset([str(node) for node in range(size)], Relation(pairs, directed), named, "y", outcomes)
+    return Dataset(
+        [str(node) for node in range(size)], Relation(pairs, directed), named, Outcomes.yes_or_no("y"), outcomes
+    )
 
 
 def make_model(dataset: Dataset, terms: list[str], outcome: np.ndarray | None = None, **keys: object) -> Model:

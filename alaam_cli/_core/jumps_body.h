@@ -48,6 +48,10 @@ TARGET ALWAYS_INLINE void NAME(launch)(const graph_t *graph, const lanes_t *lane
 TARGET static void NAME(jump)(const graph_t *graph, const lanes_t *lanes, const float *reference, float heat,
                               words random[4][PARTS], double *gap, int32_t *held) {
     uint16_t was[LARGEST_JUMP], lows[LARGEST_JUMP], *state = lanes->state;
+    if (graph->answers) {
+        NAME(relabel_sets)(graph, lanes, graph->jumps, graph->jump_start, graph->jump_nodes, reference, heat, random, gap, held);
+        return;
+    }
     for (int32_t set = 0; set < graph->jumps; set++) {
         const int32_t *nodes = graph->jump_nodes + graph->jump_start[set];
         const int32_t count = graph->jump_start[set + 1] - graph->jump_start[set];

@@ -78,7 +78,8 @@ TARGET static void NAME(ladder_scan)(const graph_t *shared_graph, lanes_t *share
         double *gap = ladder->gaps + rung * LANES;
         NAME(recount)(&graph, &lanes);
         if (graph.jumps && heat > COOLEST_JUMP) NAME(jump)(shared_graph, shared_lanes, ladder->reference, heat, random, gap, NULL);
-        if (!is_plain(&graph, &lanes)) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
+        if (graph.answers) NAME(sweep_answers)(shared_graph, shared_lanes, ladder->reference, heat, random, gap);
+        else if (!is_plain(&graph, &lanes)) NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 0, gap);
         else NAME(rung_sweep)(&graph, &lanes, ladder->reference, heat, random, NULL, 1, gap);
     }
     ladder->renewed[0] = 0xFFFF;

@@ -49,6 +49,10 @@ ALWAYS_INLINE void fill_bytes(const graph_t *graph, const lanes_t *lanes) {
     for (int32_t node = 0; lanes->bytes && node < graph->size; node++) put_bytes(lanes, node, lanes->state[node]);
 }
 
+ALWAYS_INLINE int starts_an_answer(const graph_t *graph, int32_t node) {
+    return graph->answer_start[graph->answer_of[node]] == node;
+}
+
 /* Whether a field has only the lists of pairs. */
 ALWAYS_INLINE int is_plain(const graph_t *graph, const lanes_t *lanes) {
     return !lanes->offsets && !lanes->bytes && !graph->blocks[2].classes && !graph->tallies.count;

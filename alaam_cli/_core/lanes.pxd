@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 cdef extern from "lanes_types.h" nogil:
     enum: LANES
     enum: LARGEST_JUMP
+    enum: MOST_LEVELS
 
     ctypedef struct block_t:
         int32_t classes
@@ -51,6 +52,10 @@ cdef extern from "lanes_types.h" nogil:
         const int32_t *flip_nodes
         const int32_t *jump_start
         const int32_t *jump_nodes
+        int32_t answers
+        const int32_t *answer_of
+        const int32_t *answer_start
+        const int32_t *ordered
 
     ctypedef struct standing_t:
         pass

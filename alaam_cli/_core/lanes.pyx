@@ -140,6 +140,15 @@ cdef class Graph:
             self.keep(centre_start), <const link_t *> self.keep(as_member), <const link_t *> self.keep(as_centre),
             &exact[1], &levels[1], &steps[1])
 
+    def set_answers(self, start, ordered):
+        """Has each run of nodes drawn as one answer."""
+        if np.diff(start).max(initial=0) >= MOST_LEVELS:
+            raise ValueError("an answer has too many levels")
+        self.data.answers = len(ordered)
+        self.data.answer_of = self.keep(np.repeat(np.arange(len(ordered)), np.diff(start)))
+        self.data.answer_start = self.keep(start)
+        self.data.ordered = self.keep(ordered)
+
     cdef Graph copy(self):
         cdef Graph other = Graph.__new__(Graph)
         other.data = self.data
@@ -156,7 +165,7 @@ cdef class Graph:
 
     def with_jumps(self, start, nodes):
         """The same graph, with sets of nodes, each ending in its hub, that `record` and `climb` let jump."""
-        if len(start) > 1 and np.diff(start).max() > LARGEST_JUMP:
+        if len(start) > 1 and not self.data.answers and np.diff(start).max() > LARGEST_JUMP:
             raise ValueError("a set is too large to jump")
         cdef Graph other = self.copy()
         other.data.jumps = len(start) - 1

@@ -130,12 +130,18 @@ TARGET ALWAYS_INLINE void NAME(flip_sets)(const graph_t *graph, const lanes_t *l
     }
 }
 
+#include "levels_body.h"
+
 TARGET static void NAME(sweep)(const graph_t *shared_graph, lanes_t *shared_lanes, int sweeps) {
     /* Local copies tell the compiler that a store to the state changes none of the pointers. */
     const graph_t graph = *shared_graph;
     const lanes_t lanes = *shared_lanes;
     const int plain = is_plain(&graph, &lanes);
     NAME(recount)(&graph, &lanes);
+    if (graph.answers) {
+        for (int done = 0; done < sweeps; done++) NAME(sweep_answers)(shared_graph, shared_lanes, NULL, 1, lanes.random, NULL);
+        return;
+    }
     words random[4][PARTS];
     for (int word = 0; word < 4; word++) EACH_PART random[word][part] = ((words *)lanes.random)[word * PARTS + part];
     for (int done = 0; done < sweeps; done++) {
@@ -152,9 +158,10 @@ TARGET static void NAME(fields)(const graph_t *graph, const lanes_t *lanes, int 
     for (int32_t node = 0; node < graph->size; node++) {
         floats field[PARTS];
         NAME(field)(graph, lanes, node, 0, field);
-        if (as_chances) EACH_PART field[part] = 1.0f / (1.0f + NAME(exp_minus)(field[part]));
+        if (as_chances && !graph->answers) EACH_PART field[part] = 1.0f / (1.0f + NAME(exp_minus)(field[part]));
         EACH_PART ((floats *)found)[(size_t)node * PARTS + part] = field[part];
     }
+    if (as_chances) NAME(level_chances)(graph, (floats(*)[PARTS])found);
 }
 
 #define doubles NAME(doubles)

@@ -7,6 +7,7 @@
 
 #define LANES 16
 #define LARGEST_JUMP 512
+#define MOST_LEVELS 32
 
 typedef struct {                 /* the monomials of one order, sorted by class */
     int32_t classes;
@@ -55,6 +56,9 @@ typedef struct {
     runs_t pair_runs, triple_runs;         /* which the two lists above then leave out */
     const int32_t *flip_start, *flip_nodes;
     const int32_t *jump_start, *jump_nodes;
+    int32_t answers;                       /* 0, unless some have several nodes */
+    const int32_t *answer_of;              /* by node */
+    const int32_t *answer_start, *ordered; /* by answer: its first node, and whether its levels are in order */
 } graph_t;
 
 typedef struct { /* a tally as it stands in each lane */

@@ -149,14 +149,14 @@ def min_fill(int32_t size, const int32_t[:, ::1] ties, double budget):
 
 
 def entries_by_component(const int32_t[::1] component, const int32_t[:, ::1] ties, double budget,
-                         const double[::1] allowed):
-    """The table entries of each component's order, at its label.
+                         const double[::1] allowed, const double[::1] levels):
+    """The table entries of each component's order, at its label. Each node has so many `levels`.
 
     Once all together pass `budget`, a component's search stops when it passes what it is `allowed`.
     """
-    cdef double total = 0
+    cdef double own, total = 0
     cdef _Elimination graph = _Elimination()
-    cdef int32_t node, size = component.shape[0]
+    cdef int32_t node, other, size = component.shape[0]
     totals = np.zeros(size)
     cdef double[::1] entries = totals
     with nogil:
@@ -164,9 +164,12 @@ def entries_by_component(const int32_t[::1] component, const int32_t[:, ::1] tie
         while not graph.queue.empty():
             node = graph.pop()
             if node >= 0 and (total <= budget or entries[component[node]] <= allowed[component[node]]):
-                total += ldexp(1, graph.degree[node])
-                entries[component[node]] += ldexp(1, graph.degree[node])
                 graph.remove(node)
+                own = levels[node] / 2
+                for other in graph.neighbours[node]:
+                    own *= levels[other]
+                total += own
+                entries[component[node]] += own
         for node in range(size):
             if not graph.gone[node]:
                 entries[component[node]] += ldexp(1, WIDEST + 1)

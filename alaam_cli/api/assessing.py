@@ -35,7 +35,7 @@ def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[f
     if not all(0 < scale < 1e30 for scale in scales):
         raise InputError("Each lambda must be a positive number, as in --lambda 1,2,4.")
     if scales:
-        unit = scaled_prior(model.polynomial, 1, model.prevalence if centre == "intercept" else 0.5)
+        unit = scaled_prior(model.polynomial, 1, model.prevalence if centre == "intercept" else None)
         return {float(scale): replace(unit, root=unit.root / np.sqrt(scale)) for scale in scales}
     if centre:
         raise InputError("--centre belongs to the scaled prior. Give --lambda too.")

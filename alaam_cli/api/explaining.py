@@ -1,9 +1,10 @@
 """What a fitted run means: effects, scenarios, leave-one-out prediction, and the tables and page for a reader."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import (
@@ -25,9 +26,10 @@ from alaam_cli.assess.meaning.imputed_loo import by_observed_node
 from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
 from alaam_cli.assess.time.changes import shares_over_time
 from alaam_cli.assess.time.forecast import forecast, future_of
-from alaam_cli.errors import InputError
+from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.readings import MEAN
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.inputs.time.scenario import PanelScenarioReader
 from alaam_cli.model.terms.reader import TermReader
@@ -49,19 +51,22 @@ def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: C
     stream = run.stream(context, "effects")
     table, curve = effect_tables(_studies(run, "effects"), columns, draws, stream, context.workers)
     warnings = run.record.coding_warnings
-    return {
-        "effects": Result(on_its_draws(run, table.annotated(warnings))),
-        "effects_curve": Result(on_its_draws(run, curve.annotated(warnings))),
-    }
+    tables = {"effects": table} | ({"effects_curve": curve} if curve.rows() else {})
+    return {kind: Result(on_its_draws(run, own.annotated(warnings))) for kind, own in tables.items()}
 
 
 def _current_effects(stored: Callable[[str], Result | None]) -> Result | None:
     """Not those of version 0.2, whose spillovers could be wrong. Their curve has no column `fitted`."""
     curve = stored("effects_curve")
-    return stored("effects") if curve and "fitted" in curve.table.columns else None
+    return stored("effects") if curve is None or "fitted" in curve.table.columns else None
 
 
 def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool, context: Context) -> Table:
+    if curve and not run.record.dataset.outcomes.is_plain:
+        raise InputError(
+            "The curve counts contacts who have one yes/no outcome, and this run has levels or several outcomes. "
+            "Without --curve, the rows `conditional` give what one contact adds."
+        )
     warn_of_obstacles([run], context, "effects", "effects_curve")
     results = _effects(examined(run, context), columns, draws, context)
     if not results["effects"].table.columns["column"]:
@@ -84,8 +89,16 @@ def _total_notes(table: Table) -> list[str]:
     """Over time, they are for the last time."""
     rows = table.rows()
     when = f" at {rows[-1]['time']}" if "time" in table.columns else ""
+
+    def subject(row: Mapping[str, Any]) -> str:
+        if row.get("level") == MEAN:
+            return f"mean level of {quoted(row['outcome'])}"
+        if row.get("level"):
+            return f"number at {quoted(row['level'])} of {quoted(row['outcome'])}"
+        return f"number with {quoted(row['outcome']) if 'outcome' in row else 'the outcome'}"
+
     notes = [
-        f"Expected number with the outcome{when}, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} "
+        f"Expected {subject(row)}{when}, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} "
         f"to {row['q97.5']:,.2f}; mcse {row['mcse']:.2g})."
         for row in rows
         if row.get("time") == rows[-1].get("time")

@@ -79,7 +79,7 @@ def _account(study: Study) -> list[str]:
     ]
     networks = settings["network"], *settings.get("relations", {}).values()
     named = [
-        dataset.outcome_name,
+        *(outcome.column for outcome in dataset.outcomes),
         *([dataset.panel.column] if dataset.panel else ()),
         *study.model.columns,
         *study.model.dataset.complete_in,
@@ -98,7 +98,7 @@ def _account(study: Study) -> list[str]:
     for name in used:
         if (gaps := np.isnan(dataset.columns[name].values)).any():
             account.append(f"{quoted(name)} is missing for {counted(gaps.sum(), 'node')}{by_time(dataset, gaps)}.")
-    return [*account, *attendance(dataset.panel)]
+    return [*account, *attendance(dataset.panel, dataset.outcomes)]
 
 
 def check(study: Study, context: Context) -> Table:

@@ -269,7 +269,8 @@ def fit_graph(
     graph: "Graphs",
     attributes: "pd.DataFrame | None" = None,
     *,
-    outcome: str | Mapping[str, Any],
+    outcome: str | Mapping[str, Any] | None = None,
+    outcomes: Mapping[str, Any] | None = None,
     terms: Sequence[str],
     relations: Mapping[str, "Graphs"] | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -280,14 +281,16 @@ def fit_graph(
 ) -> Run:
     """Fits a networkx graph. `attributes` is indexed by node; without it, the graph's node attributes are used.
 
+    Give `outcome`, or `outcomes` for several.
     `relations` are further graphs on the same nodes. `settings` holds any other keys of a config, such as `prior`.
     With `time` among them, a graph may be a list with one for each time, or a dict of them by time.
     """
     given = dict(settings or {})
+    given |= {name: own for name, own in (("outcome", outcome), ("outcomes", outcomes)) if own is not None}
 
     def described(own: "Graphs", keys: Mapping[str, Any]) -> dict[str, Any]:
         if not hasattr(own, "is_directed"):
-            if not (own and is_over_time(given | {"outcome": outcome})):
+            if not (own and is_over_time(given)):
                 raise InputError("Give one graph; or one for each time, with `settings={'time': {'by': 'wave'}}`.")
             own = next(iter(own.values() if isinstance(own, Mapping) else own))
         return {"file": A_GRAPH, "directed": own.is_directed(), **keys}
@@ -296,7 +299,7 @@ def fit_graph(
     if relations:
         given["relations"] = others | {name: described(own, others.get(name, {})) for name, own in relations.items()}
     config, context = (
-        config_from_mapping(given | {"network": network, "outcome": outcome, "terms": terms}),
+        config_from_mapping(given | {"network": network, "terms": terms}),
         _context(jobs, seed),
     )
     dataset = dataset_of_objects(config, {"": graph, **(relations or {})}, attributes)

@@ -12,6 +12,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.assess.adjusted import Adjusted, adjust
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.joint import joint_fit
+from alaam_cli.assess.level_statistics import statistics_of_levels, texts_across_outcomes
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
@@ -39,7 +40,9 @@ def choose_statistics(
 ) -> list[Term]:
     reader = TermReader(fit.model.dataset)
     terms = reader.read(fitted, ())
-    for text in STANDARD_STATISTICS[fit.model.dataset.network.kind]:
+    dataset = fit.model.dataset
+    terms += statistics_of_levels(dataset)
+    for text in (*STANDARD_STATISTICS[dataset.network.kind], *texts_across_outcomes(dataset.outcomes)):
         with suppress(InputError):  # a network may have too many triangles or cycles to count
             terms += reader.read([text], ())
     terms += statistics_of_change(fit.model, reader)
@@ -71,7 +74,7 @@ def require_same_statistics(name: str, studies: Sequence[Study]) -> None:
 
 def _weights(labels: Sequence[str], in_model: Bools) -> Floats:
     """Where the model has no contagion, that is the misfit most worth finding."""
-    is_contagion = np.isin(labels, ("contagion", "symmetric_contagion"))
+    is_contagion = np.isin([label.rpartition("~")[2] for label in labels], ("contagion", "symmetric_contagion"))
     return np.where(is_contagion & ~(is_contagion & in_model).any(), _CONTAGION_WEIGHT, 1.0)
 
 
@@ -190,7 +193,7 @@ def _remarks(predictives: Sequence[Predictive]) -> tuple[list[str], list[str]]:
 
 def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Result:
     model, terms = studies[0][0].model, studies[0][1]
-    size = model.dataset.size + sum(term.form.rows for term in terms) // _ROWS_A_NODE
+    size = len(model.dataset.outcome) + sum(term.form.rows for term in terms) // _ROWS_A_NODE
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
     count = count or (24_000 if size < 500 else int(np.clip(9e7 // size, 500, 12_000)))
     summaries = [partial(statistics, own, workers=workers) for _, own in studies]

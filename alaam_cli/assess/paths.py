@@ -31,7 +31,7 @@ def _independent_log_partition(polynomial: Polynomial, point: Floats) -> float:
     fields = single.coefficients @ theta[single.terms]
     np.add.at(fields, single.entries.rows, single.entries.values * theta[single.entries.terms])
     fields[: len(point) - len(theta)] += point[len(theta) :]
-    return float(np.logaddexp(0, fields).sum() + theta @ polynomial.constant)
+    return polynomial.indicators.log_partition(fields) + float(theta @ polynomial.constant)
 
 
 def log_mean_exp(values: Floats) -> tuple[float, float]:

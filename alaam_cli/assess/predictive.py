@@ -104,7 +104,7 @@ class Predictive:
             outcomes = self.draw(rows[part], self.stream.child("draw", part.start))
             return summary(rows[part], self.model.variables.with_held(outcomes))
 
-        for part in chunks(count, 2 * whole_groups(np.clip(2**23 // self.model.dataset.size, 16, 1024))):
+        for part in chunks(count, 2 * whole_groups(np.clip(2**23 // len(self.model.dataset.outcome), 16, 1024))):
             with self.workers.progress.stage("Simulating", (part.stop - part.start) / (count - part.start)):
                 parts.append(self.workers.journal.array(partial(batch, part)))
         return np.concatenate(parts)

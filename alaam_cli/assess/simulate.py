@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from alaam_cli.assess.time.trajectories import SimulatedPanels
 from alaam_cli.errors import WARNING, InputError, first_few
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader
@@ -65,12 +67,25 @@ def _at_one_time(fit: Fitted, terms: Sequence[Term], count: int, stream: Stream,
     return _Simulated(values, predictive.method, [], predictive.problems)
 
 
+def _answers(dataset: Dataset, outcomes: np.ndarray) -> dict[str, list[Any]]:
+    """A row for each node and outcome, and a column for each of these draws."""
+    each, keys = dataset.outcomes.each, dataset.keys()
+    levels = dataset.outcomes.levels_of(outcomes.astype(np.int8))
+    cells = np.empty(levels.shape, object)
+    for place, outcome in enumerate(each):
+        cells[..., place] = outcome.labels(levels[..., place])
+    if dataset.outcomes.are_named:
+        keys = {name: [value for value in values for _ in each] for name, values in keys.items()}
+        keys["outcome"] = [outcome.name for outcome in each] * dataset.size
+    return keys | {f"draw_{k}": row for k, row in enumerate(cells.reshape(len(cells), -1).tolist(), 1)}
+
+
 def simulated_table(
     sources: Sequence[tuple[Fitted, int, Stream]], texts: Sequence[str], as_statistics: bool, workers: Workers
 ) -> Table:
     """Some draws from each data set: a row of outcomes for each node, or one of statistics for each draw."""
     model, count = sources[0][0].model, sum(own for _, own, _ in sources)
-    if not as_statistics and count * model.dataset.size > _MOST_CELLS:
+    if not as_statistics and count * len(model.dataset.outcome) > _MOST_CELLS:
         raise InputError(f"That is over {_MOST_CELLS:,} outcomes to print. Ask for fewer --draws, or for --statistics.")
 
     def draw(source: tuple[Fitted, int, Stream]) -> _Simulated:
@@ -89,7 +104,6 @@ def simulated_table(
         names = column_names(model.terms)
         columns = {"draw": list(range(1, count + 1))} | dict(zip(names, values.T.tolist(), strict=True))
     else:
-        cells = np.where(values < 0, None, values) if values.min() < 0 else values  # type: ignore[call-overload]
-        columns = model.dataset.keys() | {f"draw_{k}": row for k, row in enumerate(cells.tolist(), 1)}
+        columns = _answers(model.dataset, values)
     problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
     return Table(columns, "Simulated", [f"{count:,} simulated draws, by {found[0].method}.", *found[0].notes], problems)

@@ -36,7 +36,7 @@ class _TakesSeveralFiles(click.Command):
 @click.option("--from", "files", type=PATH, multiple=True, metavar="FILE...", help="Write a config for your own files.")
 @click.option(
     "--example",
-    type=click.Choice(["karate", "school", "waves"]),
+    type=click.Choice(["karate", "school", "waves", "habits"]),
     help="Zachary's karate club, which is the default; the tutorial's simulated school; or two such over time.",
 )
 @force_option

@@ -11,6 +11,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.inputs.time.panel import Panel
 
 Key = Sequence[str | int]
@@ -291,14 +292,23 @@ class Dataset:
     ids: list[str]
     network: Relation
     columns: Mapping[str, Column]
-    outcome_name: str
-    outcome: Ints  # 0, 1, or -1 where missing
+    outcomes: Outcomes
+    outcome: Ints  # by cell: 0, 1, or -1 where missing
     notes: list[str] = field(default_factory=list)
     relations: dict[str, Relation] = field(default_factory=dict)
     account: Sequence[str] = ()  # of what was read, for `check`
     origin: Origin = Origin()
     panel: Panel | None = None  # for a study over time, whose nodes are people at times
     complete_in: tuple[str, ...] = ()  # the columns for whose gaps a model holds a node
+
+    @property
+    def outcome_name(self) -> str:
+        """Of them all, for a message."""
+        return " and ".join(outcome.name for outcome in self.outcomes)
+
+    def is_an_outcomes_column(self, name: str) -> bool:
+        found = match_name(name, self.columns)
+        return found is not None and any(match_name(own.column, self.columns) == found for own in self.outcomes)
 
     @property
     def ties(self) -> Ints:
@@ -310,7 +320,7 @@ class Dataset:
 
     @property
     def recorded(self) -> Ints:
-        """Whether each node has the outcome. Over time that may differ from `outcome`, which is what is modelled."""
+        """What each node answered, by cell. Over time that may differ from `outcome`, which is what is modelled."""
         return self.panel.recorded if self.panel else self.outcome
 
     def relation(self, name: str) -> Relation:
@@ -333,6 +343,12 @@ class Dataset:
             first = relation.only(relation.within(self.panel.time == 0))
             moved = first.joined(moved)
         return replace(moved, places=None)
+
+    def with_recorded(self, recorded: Ints) -> "Dataset":
+        """With other answers."""
+        return (
+            self.with_panel(replace(self.panel, recorded=recorded)) if self.panel else replace(self, outcome=recorded)
+        )
 
     def with_panel(self, panel: Panel) -> "Dataset":
         return replace(self, panel=panel, outcome=panel.outcome)
@@ -372,6 +388,9 @@ class Dataset:
             "outcomes": digest(self.outcome, *([self.panel.recorded] if self.panel else [])),
             "attributes": _digest_columns(self.columns),
         }
+        if not self.outcomes.is_plain:
+            parts["outcomes"] = digest(parts["outcomes"], [(own.count, own.ordered) for own in self.outcomes])
+            parts["names of outcomes or levels"] = digest(self.outcomes.each)
         if self.network.values or self.network.events:
             parts["values of ties or events"] = self.network.digest()
         given = [self.relation(name).as_given for name in ("", *self.relations)]

@@ -21,10 +21,11 @@ from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
 from alaam_cli.inputs.formats.recognition import holds_attributes, read_network
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
+from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.patterns import each_alike, expand
-from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
+from alaam_cli.inputs.recoding import adjust, kept_nodes
 from alaam_cli.inputs.relations import Listed, one_mode, two_mode
 from alaam_cli.inputs.selection import select_ties, tie_columns, with_time
 from alaam_cli.inputs.tables import TableReader
@@ -248,12 +249,11 @@ class Loader:
             columns = take_rows(columns, np.flatnonzero(kept))
         relations = self._all_relations(relations, columns, ids, source)
 
-        name = outcome_name(self.settings["outcome"])
-        outcomes = make_outcome(columns, self.settings["outcome"], self.notes)
-        adjusted = adjust(columns, options, name, self.notes)
+        outcomes, cells = make_outcomes(columns, self.settings, self.notes)
+        adjusted = adjust(columns, options, [own.column for own in outcomes], self.notes)
         origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.get("id", "id"))
         notes, account = separated(list(dict.fromkeys(self.notes)))
-        return Dataset(ids, relations.pop(""), adjusted, name, outcomes, notes, relations, account, origin)
+        return Dataset(ids, relations.pop(""), adjusted, outcomes, cells, notes, relations, account, origin)
 
 
 def _table_options(network: Settings, options: Settings) -> Settings:

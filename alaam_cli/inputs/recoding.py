@@ -1,13 +1,13 @@
 """What the config asks to be done to columns: keep, impute, standardise, and make the outcome."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.config.settings import Settings, outcome_name
 from alaam_cli.inputs.dataset import Column, Key, find_column, match_name, overlaid
 from alaam_cli.inputs.ids import canonical
 from alaam_cli.inputs.places import place
@@ -86,10 +86,6 @@ def kept_nodes(columns: Mapping[str, Column], size: int, rules: Rules, notes: li
     return kept
 
 
-def outcome_name(rule: str | Settings) -> str:
-    return rule if isinstance(rule, str) else rule.get("column") or rule["adopted_at"]
-
-
 def _ones_by_list(column: Column, wanted: list[str], notes: list[str]) -> Bools:
     ones = is_among(column, wanted, ("outcome", "positive"), notes)
     if column.codes or len(_seen(column)) > 2:
@@ -123,7 +119,8 @@ def _ones_as_written(column: Column) -> Bools:
         line = "" if column.lines is None else f" (first at {place(column.source, column.lines[odd].min())})"
         raise InputError(
             f"The outcome {quoted(column.name)} is not binary: it has {first_few(_seen(column), 8)}{line}. "
-            f"Say which values count as 1, with {{column: {column.name}, positive: [...]}} or "
+            f"To model them all, write {{column: {column.name}, levels: ordered}}, or `levels: unordered`. Or say "
+            f"which values count as 1, with {{column: {column.name}, positive: [...]}} or "
             f"{{column: {column.name}, above: mean}}; or list codes for missing under `attributes.na`.",
             ("outcome",),
         )
@@ -188,15 +185,17 @@ def is_modelled(settings: Settings, column: str) -> bool:
     return attributes.get("impute") == _MODEL or match_name(column, named) is not None
 
 
-def adjust(columns: Mapping[str, Column], settings: Settings, outcome: str, notes: list[str]) -> Mapping[str, Column]:
-    """Applies `impute`, and then `standardise`."""
+def adjust(
+    columns: Mapping[str, Column], settings: Settings, outcomes: Sequence[str], notes: list[str]
+) -> Mapping[str, Column]:
+    """Applies `impute`, and then `standardise`. `outcomes` are the columns that those are made of."""
     changed = dict[str, Column]()
     for name in settings.get("categorical", ()):
         find_column(columns, name, ("attributes", "categorical"), notes)
     for name, rule in rules_for_gaps(settings).items():
         key: Key = ("attributes", "impute", name)
         column = find_column(columns, name, key, notes)
-        if column.name == match_name(outcome, columns):
+        if column.name in (match_name(outcome, columns) for outcome in outcomes):
             raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
         if np.isnan(column.values).all():
             raise InputError(f"Column {quoted(column.name)} has no values at all. Leave it out, with its terms.", key)

@@ -125,7 +125,7 @@ def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, no
             "is unknown; or correct `network.events.id`.",
             ("network", "events"),
         )
-    return adjust(table.take(rows), settings, "", notes)
+    return adjust(table.take(rows), settings, (), notes)
 
 
 def _numbered_events(parts: list[Listed]) -> tuple[list[str], list[Ints]]:

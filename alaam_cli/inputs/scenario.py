@@ -19,7 +19,8 @@ from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, mat
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.loader import A_GRAPH, Loader
-from alaam_cli.inputs.recoding import is_modelled, make_outcome, rules_for_gaps
+from alaam_cli.inputs.recoding import is_modelled, rules_for_gaps
+from alaam_cli.inputs.scenario_holds import held_cells
 from alaam_cli.inputs.scenario_keys import LAYOUT, with_the_fits_keys
 from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
 
@@ -41,7 +42,7 @@ class Sources:
 @dataclass(frozen=True)
 class Scenario:
     dataset: Dataset
-    holds: Ints  # each node's set outcome, or -1
+    holds: Ints  # each cell's set outcome, or -1
 
 
 def _standard(column: Column, notes: Sequence[str]) -> Sequence[float]:
@@ -185,25 +186,11 @@ class ScenarioReader:
         if isinstance(source, Mapping):
             import pandas as pd
 
-            source = pd.DataFrame({"id": list(source), "outcome": list(source.values())})
+            answers = [own if isinstance(own, Mapping) else {"outcome": own} for own in source.values()]
+            source = pd.DataFrame(answers).assign(id=list(source))
         layout = {key: self.options[key] for key in LAYOUT if key in self.options}
         table, nodes = self._by_node(*self._table(source, layout), lasting=False)
-        name = "outcome" if match_name("outcome", table.columns) else self.dataset.outcome_name
-        if not match_name(name, table.columns):
-            raise InputError(f"{table.source} needs the columns id and outcome, which is 0 or 1.")
-        column = find_column(table.columns, name, (), self.notes)
-        try:
-            outcomes = make_outcome({name: column}, name, [])
-        except InputError:
-            raise InputError(
-                f"In {table.source}, each outcome must be 0 or 1, whatever the data's codes are."
-            ) from None
-        holds = np.full(self.dataset.size, -1, np.int8)
-        holds[nodes[nodes >= 0]] = outcomes[nodes >= 0]
-        self.notes.append(
-            f"{table.source} holds {counted((holds == 1).sum(), 'node')} at 1 and {(holds == 0).sum():,} at 0."
-        )
-        return holds
+        return held_cells(self.dataset, table, nodes, self.notes)
 
     def read(self, sources: Sources) -> Scenario:
         dataset = self.dataset
@@ -216,7 +203,7 @@ class ScenarioReader:
         if sources.network is not None:
             relations[""] = self._network(sources.network)
             self.notes.append(f"The scenario's network has {relations[''].described(dataset.size)}.")
-        holds = np.full(dataset.size, -1, np.int8) if sources.hold is None else self._holds(sources.hold)
+        holds = np.full(len(dataset.outcome), -1, np.int8) if sources.hold is None else self._holds(sources.hold)
         return Scenario(replace(dataset, network=relations.pop(""), relations=relations, columns=columns), holds)
 
     def _unscaled(self, columns: Mapping[str, Column], names: Sequence[str]) -> dict[str, Column]:

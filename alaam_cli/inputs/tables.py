@@ -9,14 +9,20 @@ from typing import Any
 
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table, with_group_columns
-from alaam_cli.inputs.config.settings import Config, Settings, has_adoption_times, time_name
+from alaam_cli.inputs.config.settings import (
+    Config,
+    Settings,
+    has_adoption_times,
+    outcome_name,
+    outcome_rules,
+    time_name,
+)
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import read_table
 from alaam_cli.inputs.formats.typed import grid_from_frame
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.patterns import each_alike, expand
-from alaam_cli.inputs.recoding import outcome_name
 from alaam_cli.inputs.ties import Listing, Listings
 
 _LAYOUT_KEYS = ("sheet", "encoding", "delimiter", "decimal")
@@ -129,8 +135,8 @@ class TableReader:
         return replace(table, columns=columns)
 
     def _header_names(self, wanted: Sequence[str] = ()) -> list[str]:
-        outcome = outcome_name(self.config.settings["outcome"])
-        return [name for name in (self.options.get("id"), outcome, *wanted) if name]
+        outcomes = map(outcome_name, outcome_rules(self.config.settings).values())
+        return [name for name in (self.options.get("id"), *outcomes, *wanted) if name]
 
     def _stacked(self, pattern: str, by_group: dict[str, Any], read: Callable[[Any, list[str]], Grid]) -> Sheet:
         """One sheet of a file or a listing for each group."""

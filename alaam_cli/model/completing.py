@@ -45,8 +45,11 @@ def _starting_model(dataset: Dataset, settings: Settings, unknowns: list[Unknown
     except GapsError as error:
         if not (dataset.panel and error.has_outcomes):
             raise
-        unknowns.append((UnknownAdoption if dataset.panel.irreversible else UnknownOutcome).of(dataset))
-    return build_model(unknowns[-1].filled(dataset), settings)
+        outcomes = (UnknownAdoption if dataset.panel.irreversible else UnknownOutcome).of(dataset)
+    unknowns += outcomes
+    for unknown in outcomes:
+        dataset = unknown.filled(dataset)
+    return build_model(dataset, settings)
 
 
 def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: list[Unknown]) -> None:

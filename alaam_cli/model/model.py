@@ -20,7 +20,9 @@ from alaam_cli.model.assumptions.priors import Prior, make_prior
 from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time
 from alaam_cli.model.cautions.coding import coding_warnings
 from alaam_cli.model.cautions.dummies import dummy_warnings
+from alaam_cli.model.cautions.levels import rare_level_warnings
 from alaam_cli.model.cautions.ties import non_response_warnings, selection_notes
+from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
@@ -84,6 +86,11 @@ class Model:
         return np.flatnonzero(self.outcome < 0).astype(np.int32)
 
     @property
+    def missing_answers(self) -> int:
+        """An answer with levels is several missing variables."""
+        return int((self.dataset.outcomes.levels_of(self.outcome) < 0).sum())
+
+    @property
     def missing_ids(self) -> list[str]:
         return self.variables.names(self.missing)
 
@@ -97,9 +104,14 @@ class Model:
         """The statistics, with missing outcomes as 0."""
         return self.given_observed.constant
 
-    @property
-    def prevalence(self) -> float:
-        return _prevalence(self.outcome)
+    @cached_property
+    def prevalence(self) -> Shares:
+        return self.pooled_polynomial.indicators.shares(self.outcome)
+
+    @cached_property
+    def count_sd(self) -> float:
+        """Roughly that of the number of variables that are 1, if outcomes were independent."""
+        return float(np.sqrt(len(self.outcome) * np.mean(self.prevalence * (1 - self.prevalence))))
 
     @cached_property
     def independent_root(self) -> Floats:
@@ -123,12 +135,9 @@ class Model:
         return outcomes
 
 
-def _prevalence(outcome: Ints) -> float:
-    ones, known = int((outcome == 1).sum()), int((outcome >= 0).sum())
-    return ones / known if 0 < ones < known else 0.5
-
-
 def _check_lnam(settings: Settings, terms: list[Term]) -> None:
+    if not terms[0].outcomes.is_plain:
+        raise InputError("`model: lnam` is for one yes/no outcome. Use `model: alaam`.", ("model",))
     if dependent := [term.label for term in terms if term.order > 1]:
         raise InputError(
             "`model: lnam` takes one-outcome terms only: its parameter alpha stands for the dependence. "
@@ -174,9 +183,9 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
 
 def summary_of_data(dataset: Dataset) -> str:
     """A model's first note."""
-    ones, zeros = (dataset.recorded == 1).sum(), (dataset.recorded == 0).sum()
-    outcome = f"Outcome {quoted(dataset.outcome_name)}: {ones:,} with, {zeros:,} without."
-    return f"{dataset.network.described(dataset.size)}. {outcome}"
+    levels = dataset.outcomes.levels_of(dataset.recorded).T
+    each = (outcome.described(own) for outcome, own in zip(dataset.outcomes, levels, strict=True))
+    return f"{dataset.network.described(dataset.size)}. {' '.join(each)}"
 
 
 def _data_notes(variables: Variables, terms: Sequence[Term]) -> list[str]:
@@ -196,10 +205,8 @@ def _with_groups(
     pooled: Model, whole: Polynomial, terms: Sequence[Term], reader: TermReader, settings: Settings, notes: list[str]
 ) -> Model:
     """`whole` is the terms' polynomial before any conditioning, and `settings` is the config's `groups`."""
-    groups, prevalence = make_groups(pooled.dataset, settings, notes), pooled.prevalence
-    count_sd = np.sqrt(len(pooled.outcome) * prevalence * (1 - prevalence))
-    effects = np.linalg.norm(pooled.independent_root, axis=0) / count_sd
-    hierarchy = make_hierarchy(settings, groups, terms, reader, effects, notes)
+    groups = make_groups(pooled.dataset, settings, notes)
+    hierarchy = make_hierarchy(settings, groups, terms, reader, pooled.independent_root / pooled.count_sd, notes)
     if not hierarchy:
         return replace(pooled, groups=groups)
     polynomial = pooled.variables.conditioned(hierarchy.widened(whole, terms))
@@ -230,13 +237,18 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     outcome = variables.take(dataset.outcome)
 
     missingness = make_missingness(missing, reader, modelled, notes)
-    prior = make_prior(settings.get("prior", {"type": "flat"}), labels, polynomial, _prevalence(outcome))
+    prior = make_prior(
+        settings.get("prior", {"type": "flat"}), labels, polynomial, polynomial.indicators.shares(outcome)
+    )
     model = Model(kind, dataset, labels, variables, polynomial, outcome, missingness, prior, [], polynomial)
     if "groups" in settings:
         model = _with_groups(model, whole, terms, reader, settings["groups"], notes)
 
-    notes += coding_warnings(terms, whole, modelled, model.hierarchy.varying.tolist())
-    notes += dummy_warnings(terms, polynomial, modelled)
+    if polynomial.indicators.has_levels and settings.get("sampler", {}).get("update") == "metropolis":
+        raise InputError("A level is drawn whole, and not toggled. Remove `sampler.update`.", ("sampler", "update"))
+    notes += rare_level_warnings(dataset, modelled)
+    notes += coding_warnings(terms, whole, variables.free, model.hierarchy.varying.tolist())
+    notes += dummy_warnings(terms, polynomial, variables)
     notes += non_response_warnings(dataset, terms, asked=~by_design, settled=answering(settings))
     notes += selection_notes(dataset, terms)
     return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(variables, terms), *notes])))

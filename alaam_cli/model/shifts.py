@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Part, Products, linear
 from alaam_cli.model.statistics.monomials import Monomials
 from alaam_cli.model.statistics.polynomial import Polynomial
-from alaam_cli.model.terms.term import Term, Use, multiplied
+from alaam_cli.model.terms.placing import on_indicator
+from alaam_cli.model.terms.term import Term, Use
 
 _ROUNDING = 1e-13
 
@@ -62,12 +64,13 @@ class ShiftTerms:
 class Shift:
     """Node i takes `new[i]`, and every other node keeps its value."""
 
-    def __init__(self, size: int, changes: Sequence[_Change]) -> None:
-        self.size = size
+    def __init__(self, size: int, changes: Sequence[_Change], width: int = 1) -> None:
+        """Each node has `width` cells."""
+        self.size, self._width = size, width
         self._own, self._shared = list[_Change](), list[_Change]()
         for change in (change for change in changes if change.part.entries):
             part = change.part
-            alone = isinstance(part, Monomials) and (part.nodes == part.entries.terms[:, None]).all()
+            alone = isinstance(part, Monomials) and (part.nodes // width == part.entries.terms[:, None]).all()
             (self._own if alone else self._shared).append(change)
 
     @property
@@ -82,8 +85,8 @@ class Shift:
 
     def links(self) -> Iterator[Ints]:
         for change in self._shared:
-            nodes, rows = change.part.memberships()
-            yield np.column_stack([change.part.entries.terms[rows], nodes])
+            cells, rows = change.part.memberships()
+            yield np.column_stack([change.part.entries.terms[rows], cells // self._width])
 
     def as_terms(self, model: Model) -> ShiftTerms:
         """With held outcomes put in, and without the changes to held nodes."""
@@ -94,9 +97,25 @@ class Shift:
             change.with_terms(np.searchsorted(terms, own).astype(np.int32))
             for change, own in zip(changes, keys, strict=True)
         ]
-        whole = Polynomial.from_pieces(self.size, np.zeros(len(terms)), parts)
+        whole = Polynomial.from_pieces(self.size * self._width, np.zeros(len(terms)), parts)
         owners, parameters = key_pairs(terms).T
         return ShiftTerms(model.variables.conditioned(whole), model.variables.of_node[owners], parameters)
+
+    def gains(self, theta: Floats, masks: np.ndarray) -> Floats:
+        """(lane, node): all that each node's change adds to theta . z, for these masks of all cells."""
+        each = (change.values(theta, masks, self.size) for change in (*self._own, *self._shared))
+        return sum(each, np.zeros((16 * len(masks), self.size)))
+
+    def gains_by_state(self, theta: Floats, states: Floats) -> Floats:
+        """(node, state): what each node gains, whatever the others have, for these rows of its own indicators."""
+        gains = np.zeros((len(states), self.size))
+        for change in self._own:
+            assert isinstance(change.part, Monomials)
+            entries, acts = change.part.entries, states[:, change.part.nodes % self._width].prod(axis=2)
+            gains += [
+                np.bincount(entries.terms, own, self.size) for own in acts * entries.values * theta[change.parameters]
+            ]
+        return gains.T
 
     def own(self, theta: Floats) -> Floats:
         """What each node gains if it has the outcome, whatever the others have."""
@@ -136,6 +155,7 @@ class Shifter:
 
     def __init__(self, model: Model, terms: Sequence[Term], column: Column) -> None:
         self.model, self.column, self.size = model, column, model.dataset.size
+        self._width = model.dataset.outcomes.width
         self.terms = {index: term for index, term in enumerate(terms) if column.name in term.columns}
         self._at_once = {index for index, term in self.terms.items() if self._is_local(index, term)}
 
@@ -147,17 +167,16 @@ class Shifter:
     def _deviations(self, index: int) -> Ints | None:
         """The parameter of each node's group, where the term varies."""
         hierarchy = self.model.hierarchy
-        if index not in hierarchy.varying:
+        if not (places := hierarchy.places_of(index)):
             return None
-        place = hierarchy.varying.tolist().index(index)
-        return len(self.model.terms) + hierarchy.groups.member * len(hierarchy.varying) + place
+        return len(self.model.terms) + hierarchy.groups.member * len(hierarchy.varying) + places[0]
 
     def _by_ties(self, term: Term) -> list[Use]:
         return [use for use in term.uses if use.column == self.column.name and use.factor.definition.name != "attr"]
 
     def _is_local(self, index: int, term: Term) -> bool:
         by_ties = self._by_ties(term)
-        if len(by_ties) > 1 or any(use.factor.definition.by_tie is None for use in by_ties):
+        if term.is_crossed or len(by_ties) > 1 or any(use.factor.definition.by_tie is None for use in by_ties):
             return False
         if term.order == 1:
             return True
@@ -240,8 +259,8 @@ class Shifter:
                 use.build(use.argument(column)) if use.column == new.name else own
                 for use, own in zip(term.uses, built, strict=True)
             ]
-            parts = (part.row_by_entry() for part in self._parts(index, multiplied(term.label, factors)))
-            difference = Polynomial.from_pieces(self.size, zero, [*parts, *old])
+            parts = (part.row_by_entry() for part in self._parts(index, term.form_of(factors)))
+            difference = Polynomial.from_pieces(self.size * self._width, zero, [*parts, *old])
             for kind, part in enumerate(block.row_by_entry() for block in difference.blocks):
                 rows = np.flatnonzero(np.abs(part.entries.values) > _ROUNDING * scale)
                 changed = part.with_new_entries(rows, np.full(len(rows), node), part.entries.values[rows])
@@ -258,13 +277,14 @@ class Shifter:
                 if index not in self._at_once:
                     changes += self._rebuilt(index, term, new, nodes)
                     continue
-                for part, places in self._local(term, new):
+                for (plain, places), indicator in product(self._local(term, new), term.target):
+                    part = plain if self._width == 1 else on_indicator(plain, indicator, self._width)
                     changes.append(_Change(part, np.full(len(places), index)))
                     if (deviations := self._deviations(index)) is not None:
                         changes.append(_Change(part, deviations[places]))
             except InputError as error:
                 raise InputError(f"The effect through {term.label!r} is too large to compute: {error}") from None
-        return Shift(self.size, changes)
+        return Shift(self.size, changes, self._width)
 
 
 def _concatenated(parts: list[Part]) -> Part:

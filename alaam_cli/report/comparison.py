@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from alaam_cli.assess.meaning.loo import predicted_nodes
 from alaam_cli.errors import WARNING
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
@@ -35,9 +36,9 @@ def described_prior(record: Record) -> str:
 
 def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
     """The name, value and error of each row below the estimates."""
-    yield "n", int((record.model.outcome >= 0).sum()), None
+    yield "n", len(predicted_nodes(record.model)), None
     if record.missing_ids:
-        yield "missing outcomes", len(record.missing_ids), None
+        yield "missing outcomes", record.model.missing_answers, None
     if record.model.groups:
         yield "groups", len(record.model.groups), None
     rows = {kind: record.results[kind].table.rows() for kind in _CRITERIA if kind in record.results}

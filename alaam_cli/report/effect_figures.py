@@ -1,11 +1,15 @@
 """Effects on the probability scale, and the separate states of a degenerate model."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from alaam_cli.assess.meaning.degeneracy import most_degenerate
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.inputs.readings import MEAN
 from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, marker, new_figure, panels, wrapped
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
@@ -13,15 +17,24 @@ from alaam_cli.table import Table
 MOST_CHANGES = 16
 
 
+def _drawn(table: Table, effect: str) -> list[dict[str, Any]]:
+    return [row for row in table.rows() if row["effect"] == effect and row.get("level") != MEAN][:MOST_CHANGES]
+
+
+def _label(row: dict[str, Any]) -> str:
+    subject = row.get("level") or row.get("outcome")
+    return f"{row['column']}, {row['change']}{f': {subject}' if subject else ''}"
+
+
 def _changes(axes: Axes, table: Table) -> list[object]:
     handles: list[object] = []
     for k, effect in enumerate(EFFECTS):
-        rows = [row for row in table.rows() if row["effect"] == effect][:MOST_CHANGES]
+        rows = _drawn(table, effect)
         mean, low, high = (100 * np.array([row[name] for row in rows]) for name in ("mean", "q2.5", "q97.5"))
         places = np.arange(len(rows)) + (k - 1) * 0.22
         axes.hlines(places, low, high, marker(k)["color"], linewidth=1.1)
         handles += axes.plot(mean, places, linestyle="", **marker(k))
-    axes.set_yticks(range(len(rows)), [wrapped(f"{row['column']}, {row['change']}", 24) for row in rows])
+    axes.set_yticks(range(len(rows)), [wrapped(_label(row), 24) for row in rows])
     axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Hundredths of a node with the outcome", title="Changing one node")
     return handles
@@ -44,13 +57,19 @@ def _curve(axes: Axes, table: Table) -> list[object]:
     return [model, fitted, observed]
 
 
+def has_something_to_draw(record: Record) -> bool:
+    return "effects_curve" in record.results or bool(_drawn(record.results["effects"].table, "direct"))
+
+
 def effects(record: Record) -> Figure:
-    table, curve = (record.results[kind].table for kind in ("effects", "effects_curve"))
-    count = min(table.columns["effect"].count("direct"), MOST_CHANGES)
-    figure = new_figure(max(3.3, 1.4 + 0.42 * count))
-    handles = _changes(figure.add_subplot(1, 2, 1), table) if count else []
-    handles += _curve(figure.add_subplot(1, 1 + bool(count), 1 + bool(count)), curve)
-    labels = [*(effect.capitalize() for effect in EFFECTS if count), "What contagion adds", "Fitted", "Observed"]
+    table, curve = record.results["effects"].table, record.results.get("effects_curve")
+    count = len(_drawn(table, "direct"))
+    figure, columns = new_figure(max(3.3, 1.4 + 0.42 * count)), bool(count) + bool(curve)
+    handles = _changes(figure.add_subplot(1, columns, 1), table) if count else []
+    labels = [effect.capitalize() for effect in EFFECTS if count]
+    if curve:
+        handles += _curve(figure.add_subplot(1, columns, columns), curve.table)
+        labels += ["What contagion adds", "Fitted", "Observed"]
     add_legend(figure, handles, labels, columns=len(labels))
     figure.supxlabel(CAVEAT, fontsize=8, color=GREY)
     return figure
@@ -58,11 +77,12 @@ def effects(record: Record) -> Figure:
 
 def states(record: Record) -> Figure:
     assert record.counts is not None
+    counts, count, name = most_degenerate(record.counts, record.dataset)
     figure, (axes,) = panels(1, 1, 1.9)
-    width = np.ceil((np.ptp(record.counts) + 1) / 40)
-    bins = np.arange(record.counts.min() - 0.5, record.counts.max() + width, width)
-    shape = axes.stairs(np.histogram(record.counts, bins)[0] / len(record.counts), bins, fill=True, color=BLUE)
-    observed = axes.axvline((record.dataset.outcome == 1).sum(), color=ORANGE, linewidth=2)
-    axes.set(xlabel="Nodes with the outcome", ylabel="Share of simulations")
+    width = np.ceil((np.ptp(counts) + 1) / 40)
+    bins = np.arange(counts.min() - 0.5, counts.max() + width, width)
+    shape = axes.stairs(np.histogram(counts, bins)[0] / len(counts), bins, fill=True, color=BLUE)
+    observed = axes.axvline(count, color=ORANGE, linewidth=2)
+    axes.set(xlabel=f"Nodes with {name}", ylabel="Share of simulations")
     add_legend(figure, [shape, observed], ["Simulated from the posterior", "Observed"])
     return figure

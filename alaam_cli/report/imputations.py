@@ -7,6 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, pair_keys
 from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.model.assumptions.nominations import TieGaps, all_tie_gaps
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
@@ -60,8 +61,10 @@ def _of_ties(gaps: TieGaps, observed: Dataset, data_sets: Sequence[Dataset]) -> 
 def imputed_and_observed(record: Record) -> Table:
     """Of a run that imputed its gaps."""
     observed, data_sets = record.as_read, [part.dataset for part in record.parts]
-    outcomes, known = [1.0 * own.recorded for own in data_sets], observed.recorded >= 0
-    rows = list(_rows(observed.outcome_name, outcomes, known, ~known & (outcomes[0] >= 0)))
+    readings, rows = Readings(observed.outcomes), list[dict[str, Any]]()
+    answers = np.stack([readings.observed(own.recorded).T for own in data_sets], axis=1)
+    for name, own, known in zip(readings.names(), answers, readings.of_answers(observed.recorded >= 0).T, strict=True):
+        rows += _rows(name or observed.outcome_name, own, known, ~known & ~np.isnan(own[0]))
     for name in record.model.columns:
         rows += _of_column(observed.columns[name], np.array([own.columns[name].values for own in data_sets]))
     for gaps in all_tie_gaps(observed, record.settings):

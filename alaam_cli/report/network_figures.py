@@ -1,8 +1,10 @@
 """The network, drawn if it is small and summarised if it is not."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -62,6 +64,20 @@ def _positions(size: int, ties: Ints) -> Floats:
     return positions
 
 
+def _kinds(dataset: Dataset) -> tuple[Ints, list[tuple[int, str, Any, Any]]]:
+    """Each node's level of the first outcome; and each level's label, fill and outline."""
+    outcome, levels = dataset.outcomes.each[0], dataset.outcomes.levels_of(dataset.outcome)[:, 0]
+    if dataset.panel:
+        levels = np.where(dataset.panel.in_play, levels, 0)
+    name = "the outcome" if dataset.outcomes.is_plain else outcome.name
+    kinds: list[tuple[int, str, Any, Any]] = [(1, f"With {name}", BLUE, BLUE), (0, "Without", "white", GREY)]
+    if outcome.levels:
+        ordered, unordered = colormaps["Blues"](np.linspace(0, 1, outcome.count)), colormaps["tab20"]
+        fills = ordered if outcome.ordered else unordered(np.argsort(np.arange(20) % 2, kind="stable"))
+        kinds = [(level, label, tuple(fills[level]), GREY) for level, label in enumerate(outcome.levels)]
+    return levels, [*kinds, (-1, "Missing", "#FBD9BF", ORANGE)]
+
+
 def sociogram(variables: Variables) -> Figure:
     dataset = variables.dataset
     size, ties = _vertices(dataset)
@@ -71,10 +87,10 @@ def sociogram(variables: Variables) -> Figure:
     axes = figure.add_subplot(aspect="equal")
     axes.add_collection(LineCollection(list(positions[ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
     handles, labels, area = [], [], float(np.clip(9000 / size, 9, 70))
-    kinds = ((1, "With the outcome", BLUE, BLUE), (0, "Without", "white", GREY), (-1, "Missing", "#FBD9BF", ORANGE))
+    levels, kinds = _kinds(dataset)
     for value, label, face, edge in kinds:
         for modelled in (True, False):
-            nodes = (dataset.outcome == value) & (variables.modelled == modelled)
+            nodes = (levels == value) & (variables.modelled == modelled)
             if nodes.any():
                 shape = "s" if not modelled else "^" if value < 0 else "o"
                 handles.append(
@@ -100,14 +116,12 @@ def sociogram(variables: Variables) -> Figure:
 
 def overview(variables: Variables) -> Figure:
     dataset = variables.dataset
-    network, outcome = Network.of(dataset.size, dataset.network), dataset.outcome
+    network, (levels, kinds) = Network.of(dataset.size, dataset.network), _kinds(dataset)
+    # The second panel is for a yes, or else for the last level.
+    outcome = np.where(levels < 0, -1, levels == dataset.outcomes.each[0].count - 1)
+    name = "the outcome" if dataset.outcomes.is_plain else dataset.outcomes.each[0].indicator_names[-1]
     figure, (degrees, exposure) = panels(2, 2, 2.8)
-    groups = {
-        "With the outcome": outcome == 1,
-        "Without": outcome == 0,
-        "Missing": outcome < 0,
-        "Held": ~variables.modelled,
-    }
+    groups = {label: levels == value for value, label, _, _ in kinds} | {"Held": ~variables.modelled}
     groups = {f"{label} ({nodes.sum():,})": nodes for label, nodes in groups.items() if nodes.any()}
     handles = []
     for k, nodes in enumerate(groups.values()):
@@ -124,6 +138,6 @@ def overview(variables: Variables) -> Figure:
     exposure.plot(
         np.flatnonzero(sizes) / 5, np.bincount(fifths, outcome[known], 6)[sizes > 0] / sizes[sizes > 0], **marker(2)
     )
-    exposure.set(xlabel="Share of contacts with the outcome", ylabel="Share with the outcome", ylim=(0, 1))
+    exposure.set(xlabel=f"Share of contacts with {name}", ylabel=f"Share with {name}", ylim=(0, 1))
     add_legend(figure, handles, list(groups))
     return figure

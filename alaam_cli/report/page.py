@@ -145,11 +145,16 @@ class _Page:
             if "effects" in record.results and (table := record.results["effects"].table).rows():
                 caption = (
                     "Means with 95% intervals. Direct is the change in a node's own probability, in percentage points, "
-                    "and spillover that in the number of others with the outcome. The solid curve is for the same "
-                    "nodes throughout, and so shows what contagion adds. The dashed one and the circles are for the "
-                    "nodes who have that many contacts with the outcome; a larger circle stands for more nodes."
+                    "and spillover that in the number of others with the outcome."
                 )
-                yield self._figure(stem, effect_figures.effects(record), caption, [name])
+                if "effects_curve" in record.results:
+                    caption += (
+                        " The solid curve is for the same nodes throughout, and so shows what contagion adds. The "
+                        "dashed one and the circles are for the nodes who have that many contacts with the outcome; a "
+                        "larger circle stands for more nodes."
+                    )
+                if effect_figures.has_something_to_draw(record):
+                    yield self._figure(stem, effect_figures.effects(record), caption, [name])
                 yield markup.table(table.only(column for column in table.columns if column != "approximation"))
                 yield element("p", CAVEAT, "aside")
 

@@ -7,6 +7,7 @@ from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, OD
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.config.settings import has_adoption_times
+from alaam_cli.inputs.readings import MEAN
 from alaam_cli.runs.record import Record
 
 _MOST_COLUMNS = 3
@@ -37,15 +38,18 @@ def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
         yield (f"On average, {contact}{where} adds {_interval(row, 100)} percentage points to a node's probability.")
 
 
+def _cause(row: dict[str, Any]) -> str:
+    name = quoted(row["column"])
+    return f"A unit more of {name}" if row["change"] == "per unit" else f"{name} going from {row['change']}"
+
+
 def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
     pairs = [(row, rows[k + 1]) for k, row in enumerate(rows) if row["effect"] == "direct"]
     for direct, spillover in sorted(pairs, key=lambda pair: -abs(pair[0]["mean"]) / (pair[0]["sd"] or 1))[
         :_MOST_COLUMNS
     ]:
-        name = quoted(direct["column"])
-        cause = f"A unit more of {name}" if direct["change"] == "per unit" else f"{name} going from {direct['change']}"
         others = f", and the number of others with the outcome by {_interval(spillover)}" if spillover["sd"] else ""
-        yield f"{cause} changes a node's probability by {_interval(direct, 100)} percentage points{others}."
+        yield f"{_cause(direct)} changes a node's probability by {_interval(direct, 100)} percentage points{others}."
 
 
 def _prevalence(record: Record) -> str:
@@ -62,6 +66,36 @@ def _prevalence(record: Record) -> str:
     return f"{share} {what}{when}{missing}."
 
 
+def _of_answers(record: Record) -> Iterator[str]:
+    dataset = record.dataset
+    levels, when = dataset.outcomes.levels_of(dataset.recorded), ""
+    if panel := dataset.panel:
+        levels, when = levels[panel.time == len(panel.times) - 1], f"At {panel.column} {panel.times[-1]}: "
+    for outcome, own in zip(dataset.outcomes, levels.T, strict=True):
+        yield when + outcome.described(own)
+
+
+def _change_in(row: dict[str, Any]) -> str:
+    name = quoted(row["outcome"])
+    if row.get("level") == MEAN:
+        return f"a node's expected level of {name} by {_interval(row)}"
+    what = f"being at {quoted(row['level'])} of {name}" if row.get("level") else name
+    return f"a node's probability of {what} by {_interval(row, 100)} percentage points"
+
+
+def _of_readings(rows: list[dict[str, Any]]) -> Iterator[str]:
+    """Where there are levels or several outcomes. An ordered outcome is told by its mean."""
+    ordered = {row["outcome"] for row in rows if row.get("level") == MEAN}
+    told = [row for row in rows if row.get("level") == MEAN or row["outcome"] not in ordered]
+    for row in (row for row in told if row["effect"] == CONDITIONAL):
+        yield f"Given all other answers, if {row['change']}, that changes {_change_in(row)}."
+    direct = (row for row in told if row["effect"] == "direct")
+    for row in sorted(direct, key=lambda row: -abs(row["mean"]) / (row["sd"] or 1))[:_MOST_COLUMNS]:
+        yield f"{_cause(row)} changes {_change_in(row)}."
+
+
 def findings(record: Record) -> list[str]:
     rows = record.results["effects"].table.rows() if "effects" in record.results else []
+    if not record.dataset.outcomes.is_plain:
+        return [*_of_answers(record), *_of_readings(rows)]
     return [_prevalence(record), *_of_contagion(rows), *_of_columns(rows)]

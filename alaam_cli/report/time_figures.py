@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, panels, wrapped
 from alaam_cli.runs.record import Record
@@ -25,19 +26,23 @@ def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[i
     return axes.plot(places, mean, color=colour, linestyle=dashes)[0]
 
 
-def shares(record: Record) -> Figure:
-    panel, columns = panel_of(record.dataset), record.results["shares"].table.columns
+def _of_reading(axes: Axes, record: Record, keys: dict[str, Any]) -> dict[str, Any]:
+    """Draws one panel. Returns its handles, by label."""
+
+    def rows_of(kind: str) -> list[dict[str, Any]]:
+        rows = record.results[kind].table.rows() if kind in record.results else []
+        return [row for row in rows if keys.items() <= row.items()]
+
+    panel, totals = panel_of(record.dataset), rows_of("forecast")
     observed, predicted, low, high = (
-        100 * np.array(columns[name]) for name in ("observed", "predicted", "q2.5", "q97.5")
+        100 * np.array([row[name] for row in rows_of("shares")]) for name in ("observed", "predicted", "q2.5", "q97.5")
     )
-    figure, (axes,) = panels(1, 1, 2.7)
     places, labels = np.arange(len(observed)), list(panel.times)
     axes.vlines(places, low, high, color=PALE, linewidth=7)
     handles = {
         "Observed": axes.plot(places, observed, color="black", marker="o", markerfacecolor="white", zorder=3)[0],
         "Predicted from the time before": axes.plot(places, predicted, "_", color=BLUE, markersize=13, mew=2)[0],
     }
-    totals = record.results["forecast"].table.rows() if "forecast" in record.results else []
     people = int((panel.time == places[-1]).sum())
     for total, (name, _, _) in _FORECASTS.items():
         if rows := [row for row in totals if row["total"] == total]:
@@ -47,6 +52,15 @@ def shares(record: Record) -> Figure:
     labels += [str(row["time"]) for row in totals if row["total"] == "baseline"]
     step = len(labels) * max(3, *map(len, labels)) // (5 * _MOST_TICKS) + 1
     axes.set_xticks(np.arange(len(labels))[::step], [wrapped(label, 12) for label in labels[::step]])
-    axes.set(xlabel=wrapped(panel.column), ylabel="Percent with the outcome", ylim=(0, None))
+    axes.set(xlabel=wrapped(panel.column), ylim=(0, None))
+    return handles
+
+
+def shares(record: Record) -> Figure:
+    readings = Readings(record.dataset.outcomes)
+    figure, every = panels(len(readings), min(len(readings), 3), 2.7 if len(readings) == 1 else 2)
+    for axes, keys, name in zip(every, readings.keys(), readings.names(), strict=True):
+        handles = _of_reading(axes, record, keys)
+        axes.set(title=wrapped(name), ylabel="Percent" if name else "Percent with the outcome")
     add_legend(figure, list(handles.values()), list(handles))
     return figure

@@ -9,6 +9,7 @@ import numpy as np
 from alaam_cli.arrays import spread_rows
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inputs.config.settings import outcome_name, outcome_rules
 from alaam_cli.runs.record import Record, differences, model_identity
 
 _TOO_FEW = 0.1  # posterior sds: the error in a mean from having only so many imputations
@@ -19,7 +20,10 @@ def _model(record: Record) -> dict[str, Any]:
     settings, dataset = record.settings, record.dataset
     return model_identity(settings) | {
         "terms": record.labels,
-        "outcome": rule if isinstance(rule := settings["outcome"], dict) and len(rule) > 1 else dataset.outcome_name,
+        "outcome": {
+            name: rule if isinstance(rule, dict) and len(rule) > 1 else outcome_name(rule)
+            for name, rule in outcome_rules(settings).items()
+        },
         "direction of ties": dataset.directed,
         "kinds of network": {name: dataset.relation(name).kind for name in ("", *dataset.relations)},
         "standardised columns": sorted(settings.get("attributes", {}).get("standardise", ())),

@@ -1,11 +1,13 @@
 """A dataset, in the run file's group `data`."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 
 import h5py
 import numpy as np
 
 from alaam_cli.inputs.dataset import Column, Dataset, Events, Origin, Relation
+from alaam_cli.inputs.outcomes import Outcome, Outcomes
 from alaam_cli.inputs.time.panel import Panel
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
@@ -59,11 +61,11 @@ def _get_relation(group: h5py.Group) -> Relation:
     )
 
 
-def _put_panel(group: h5py.Group, panel: Panel) -> None:
+def _put_panel(group: h5py.Group, panel: Panel, cell: str) -> None:
     put(group, "people", ["person_number"], panel.people)
     put(group, "times", ["time_number"], panel.times)
     for name in _PANEL_ARRAYS:
-        put(group, name, ["node"], getattr(panel, name))
+        put(group, name, [cell if name == "recorded" else "node"], getattr(panel, name))
     put_json(group, **{name: getattr(panel, name) for name in _PANEL_SETTINGS})
 
 
@@ -78,7 +80,10 @@ def _get_panel(group: h5py.Group) -> Panel:
 
 def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
     put(group, "id", ["node"], dataset.ids)
-    put(group, "outcome", ["node"], dataset.outcome)
+    cell = "node" if dataset.outcomes.width == 1 else "cell"
+    put(group, "outcome", [cell], dataset.outcome)
+    if not dataset.outcomes.is_plain:
+        put_json(group, outcomes=list(map(asdict, dataset.outcomes)), outcomes_are_named=dataset.outcomes.are_named)
     _put_columns(group, dataset.columns, "node", dataset.size)
     _put_relation(group, dataset.network)
     put_json(group, outcome_name=dataset.outcome_name, digests=dataset.digests(), relations=list(dataset.relations))
@@ -88,7 +93,7 @@ def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
     for number, relation in enumerate(dataset.relations.values(), 1):
         _put_relation(group.create_group(f"relation_{number}"), relation)
     if dataset.panel:
-        _put_panel(group.create_group("panel"), dataset.panel)
+        _put_panel(group.create_group("panel"), dataset.panel, cell)
 
 
 def _get_origin(group: h5py.Group) -> Origin:
@@ -99,13 +104,20 @@ def _get_origin(group: h5py.Group) -> Origin:
     )
 
 
+def _get_outcomes(group: h5py.Group) -> Outcomes:
+    if "outcomes" not in group.attrs:
+        return Outcomes.yes_or_no(get_json(group, "outcome_name"))
+    each = (Outcome(**own | {"levels": tuple(own["levels"])}) for own in get_json(group, "outcomes"))
+    return Outcomes(tuple(each), get_json(group, "outcomes_are_named"))
+
+
 def get_dataset(group: h5py.Group) -> Dataset:
     names = get_json(group, "relations") if "relations" in group.attrs else []
     dataset = Dataset(
         get(group, "id"),
         _get_relation(group),
         _get_columns(group),
-        get_json(group, "outcome_name"),
+        _get_outcomes(group),
         get(group, "outcome"),
         relations={name: _get_relation(group[f"relation_{number}"]) for number, name in enumerate(names, 1)},
         origin=_get_origin(group),

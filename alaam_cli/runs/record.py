@@ -3,13 +3,14 @@
 from collections.abc import MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.degeneracy import warnings_of
+from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
@@ -22,6 +23,7 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset, digest
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
@@ -102,7 +104,9 @@ class Record:
         if self.parts:
             found = [text for part in self.parts for text in part.degeneracy]
             return [f"{text} That is so in {len(found)} of the {len(self.parts)} data sets." for text in found[:1]]
-        return [] if self.counts is None else warnings_of(self.counts, int((self.dataset.outcome == 1).sum()))
+        if self.counts is None or not len(self.counts):
+            return []
+        return warnings_of(*most_degenerate(self.counts, self.dataset))
 
     def marked(self, table: Table) -> Table:
         """A pseudo-likelihood posterior says so wherever its figures go."""
@@ -185,17 +189,23 @@ class Record:
 
     @cached_property
     def imputed_outcomes(self) -> Ints:
-        """The nodes whose outcomes differ between its imputations, and which no one fit samples."""
+        """The cells whose outcomes differ between its imputations, and which no one fit samples."""
         return np.flatnonzero((self.as_read.recorded < 0) & (self.dataset.recorded >= 0))
 
     def imputations(self) -> Table:
-        chances = self.posterior.imputed.mean(axis=0).tolist()
-        if not self.dataset.panel:
-            return self.marked(Table({"id": self.missing_ids, "probability": chances}, "Missing outcomes"))
+        """Each missing answer's probabilities."""
+        chances, dataset = self.posterior.imputed.mean(axis=0), self.dataset
+        if dataset.outcomes.is_plain and not dataset.panel:
+            return self.marked(Table({"id": self.missing_ids, "probability": chances.tolist()}, "Missing outcomes"))
         earlier = np.mean([part.dataset.recorded[self.imputed_outcomes] for part in self.parts or [self]], axis=0)
-        sampled = self.model.variables.nodes[self.model.missing][: len(chances)]
-        keys = self.dataset.keys(np.append(self.imputed_outcomes, sampled))
-        return self.marked(Table(keys | {"probability": [*earlier.tolist(), *chances]}, "Missing outcomes"))
+        cells = np.append(self.imputed_outcomes, self.model.variables.cells[self.model.missing][: len(chances)])
+        by_cell = np.full(len(dataset.outcome), -1.0)
+        by_cell[cells] = np.append(earlier, chances)
+        readings, nodes = Readings(dataset.outcomes), np.unique(cells // dataset.outcomes.width)
+        by_reading = readings.observed(by_cell)[nodes].ravel()
+        columns = readings.beside(dataset.keys(nodes)) | {"probability": by_reading.clip(0, 1).tolist()}
+        kept = {name: list(compress(values, ~np.isnan(by_reading))) for name, values in columns.items()}
+        return self.marked(Table(kept, "Missing outcomes"))
 
 
 def model_identity(settings: Settings) -> dict[str, Any]:

@@ -70,7 +70,7 @@ def _put_record(file: h5py.Group, record: Record) -> None:
     if record.posterior.errors is not None:
         put(file.create_group("simulation_error"), "mean", ["axis", "term"], record.posterior.errors)
     if record.counts is not None:
-        put(file.create_group("predictive"), "count", ["draw"], record.counts)
+        put(file.create_group("predictive"), "count", ["draw", "reading"][: record.counts.ndim], record.counts)
     if record.state:
         put_state(file.create_group("sampler"), record.state)
     for name, result in record.results.items():

@@ -56,7 +56,7 @@ def test_flips_jumps_and_ladders_keep_the_counts_in_step(name, monkeypatch):
     for outcomes in (unpack(state), unpack(chains.state)):
         for lane, theta in enumerate(THETAS):
             assert_follows(outcomes[lane::4], truth, theta)
-    heats, starts = np.linspace(0, 1, 6), unlike_starts(np.zeros(7))
+    heats, starts = np.linspace(0, 1, 6), unlike_starts(simulator.polynomial, THETAS, np.zeros(7))
     ladders = Ladders(simulator, np.tile(THETAS, (32, 1)), np.zeros(7), heats, starts, SOME_SETS, Stream(1))
     assert ladders.burn_in(1000)
     psi = ladders.record(200, 5, 0).psi_by_ladder()[0].reshape(32, 4) + THETAS @ polynomial.constant

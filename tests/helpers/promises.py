@@ -79,6 +79,8 @@ def _python():
         ):
             where = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{place} "
             yield f"{name}({where}{parameter.replace(annotation=parameter.empty)})"
+            if parameter.default is not parameter.empty:  # a call that always gives it still works
+                yield f"{name}({where}{parameter.name})"
 
 
 def names():

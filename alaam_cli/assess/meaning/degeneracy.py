@@ -7,8 +7,10 @@ import numpy as np
 from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
-from alaam_cli.errors import WARNING
+from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.workers import Workers
 
 _DRAWS = (256, 1024, 4096, 16384)  # tried in turn, until the answer is clear
@@ -29,25 +31,37 @@ def _has_one_phase(fit: Fitted) -> bool:
     return fit.engine.has_auxiliary_chain and not fit.effort.flips
 
 
+def _counts(dataset: Dataset, outcomes: np.ndarray) -> Ints:
+    """(..., reading): how many have it, of those whose answer counts and is known."""
+    readings = Readings(dataset.outcomes)
+    known = readings.of_answers(dataset.outcome >= 0) & (dataset.panel.in_play[:, None] if dataset.panel else True)
+    return ((readings.of_chances(outcomes) > 0) & known).sum(axis=-2, dtype=np.int64)
+
+
+def observed_counts(dataset: Dataset) -> Ints:
+    """Of each reading."""
+    return _counts(dataset, dataset.outcome)
+
+
 def predicted_counts(fit: Fitted, stream: Stream, workers: Workers) -> Ints:
-    """Among the nodes whose outcome was observed. There are none where the fit has shown that it has one phase."""
+    """Among the nodes whose outcome was observed: by draw, and by reading if there are several.
+
+    There are none where the fit has shown that it has one phase.
+    """
     if _has_one_phase(fit):
         return np.empty(0, np.int64)
-    dataset, outcome = fit.model.dataset, fit.model.variables.node_outcomes
-    known, observed = outcome >= 0, int((outcome == 1).sum())
-    tries = [count for count in _DRAWS if count == _DRAWS[0] or count * dataset.size <= _MOST_OUTCOMES]
+    dataset = fit.model.dataset
+    observed = observed_counts(dataset)
+    tries = [count for count in _DRAWS if count == _DRAWS[0] or count * len(dataset.outcome) <= _MOST_OUTCOMES]
     predictive = Predictive(fit, tries[:2][-1], stream, workers)
-
-    def ones(_: Ints, outcomes: np.ndarray) -> Ints:
-        return outcomes.compress(known, axis=1).sum(axis=1, dtype=np.int64)
 
     for count in tries:
         with workers.progress.stage("", 0.4):
-            counts = predictive.summarised(ones, count)
-        evidence = _deepest_trough(counts, observed).evidence
+            counts = predictive.summarised(lambda _, outcomes: _counts(dataset, outcomes), count)
+        evidence = max(trough.evidence for trough in map(_deepest_trough, counts.T, observed.tolist()))
         if evidence < -_ERRORS / 2 or (evidence > _ERRORS and count > _DRAWS[0]):
             break
-    return counts
+    return counts[:, 0] if dataset.outcomes.is_plain else counts
 
 
 @dataclass(frozen=True)
@@ -95,7 +109,14 @@ def _deepest_trough(counts: Ints, observed: int) -> _Trough:
     return max(troughs, key=lambda trough: trough.evidence)
 
 
-def warnings_of(counts: Ints, observed: int) -> list[str]:
+def most_degenerate(counts: Ints, dataset: Dataset) -> tuple[Ints, int, str]:
+    """The reading whose observed count lies in the deepest trough: its predicted counts, that count, and its name."""
+    names = [quoted(name) if name else "the outcome" for name in Readings(dataset.outcomes).names()]
+    each = zip(counts.reshape(len(counts), -1).T, observed_counts(dataset).tolist(), names, strict=True)
+    return max(each, key=lambda own: _deepest_trough(*own[:2]).evidence)
+
+
+def warnings_of(counts: Ints, observed: int, name: str = "the outcome") -> list[str]:
     """One, if the model is degenerate."""
     if not len(counts) or (trough := _deepest_trough(counts, observed)).evidence <= _ERRORS:
         return []
@@ -105,7 +126,7 @@ def warnings_of(counts: Ints, observed: int) -> list[str]:
     )
     return [
         f"{WARNING}the model is degenerate: it predicts separate states, and the data are in none of them. Of "
-        f"{len(counts):,} simulated outcomes, {below} nodes with the outcome and {above}, but only {around}, around "
+        f"{len(counts):,} simulated outcomes, {below} nodes with {name} and {above}, but only {around}, around "
         f"the observed {observed:,}. The posterior is right for this model, but effects and predictions average over "
         "those states. Try contagion that saturates, as log_contagion or mean_contagion does; the covariate that "
         "clusters share; or `groups`."

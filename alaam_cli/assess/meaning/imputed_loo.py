@@ -7,7 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.loo import by_node
+from alaam_cli.assess.meaning.loo import by_node, predicted_nodes, probabilities
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.streams import Stream
@@ -17,8 +17,9 @@ from alaam_cli.workers import Workers
 
 def _observed_rows(fit: Fitted) -> Ints:
     """Of its own table."""
-    observed = fit.surely_modelled & (fit.as_read.outcome >= 0)
-    return np.flatnonzero(fit.model.variables.take(observed)[fit.model.outcome >= 0])
+    model = fit.model
+    is_imputed = model.dataset.outcomes.anywhere((fit.as_read.outcome < 0) & (model.dataset.outcome >= 0))
+    return np.flatnonzero((fit.surely_modelled & ~is_imputed)[model.variables.modelled][predicted_nodes(model)])
 
 
 def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
@@ -44,7 +45,7 @@ def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, worker
     # One fit has too few draws to tell a node's k. It has none where the weights are narrow.
     measured = (~np.isnan(shapes)).sum(axis=0)
     columns |= {
-        "probability": np.where(np.equal(columns["outcome"], 1), np.exp(elpd), -np.expm1(elpd)).tolist(),
+        "probability": probabilities(columns["outcome"], elpd),
         "elpd_loo": elpd.tolist(),
         "p_loo": (np.log(np.exp(elpds + penalties).mean(axis=0)) - elpd).tolist(),
         "k": (np.nansum(shapes, axis=0) / np.where(measured, measured, np.nan)).tolist(),

@@ -6,6 +6,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +16,19 @@ from alaam_cli.assess.importance import effective_count
 from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.meaning.psis import smoothed
+from alaam_cli.assess.meaning.whole_answers import WholeAnswers
 from alaam_cli.errors import WARNING, InputError, counted, first_few
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.model.model import Model
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers, chunks
 
 PREDICTED = "Each node's outcome is predicted from all the others' observed outcomes, and not a new network's."
 _OVER_TIME = "A node is one person at one time. It is predicted from the times before, and not from what follows it."
+_WHOLE = "A node's answers are left out whole, and `probability` is that of what it answered."
 DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
 _VALUES, _FEWEST_ROWS = 2e7, 256
 _SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
@@ -46,22 +51,31 @@ def _softplus(values: Floats) -> Floats:
     return np.maximum(values, 0) + np.log1p(np.exp(-np.abs(values)))
 
 
+def predicted_nodes(model: Model) -> Ints:
+    """Those of the modelled nodes that gave any answer, numbered among them."""
+    return np.flatnonzero(model.dataset.outcomes.anywhere(model.outcome >= 0))
+
+
 class _Surprises:
-    """Minus the log probability of each observed outcome, given all else."""
+    """Minus the log probability of each node's observed answers, given all else."""
 
     def __init__(self, fit: Fitted, workers: Workers) -> None:
         self.fit, self.conditionals, available = fit, Conditionals(fit, workers), len(fit.posterior.points)
-        self.nodes = np.flatnonzero(fit.model.outcome >= 0)
-        self.rows = spread_rows(available, min(available, max(int(_VALUES / len(self.nodes)), _FEWEST_ROWS)))
+        self.nodes, width = predicted_nodes(fit.model), fit.model.dataset.outcomes.width
+        self._whole = WholeAnswers(fit.model) if width > 1 else None
+        self.rows = spread_rows(available, min(available, max(int(_VALUES / len(self.nodes) / width), _FEWEST_ROWS)))
 
     def _against(self, rows: Ints, log_odds: Floats, nodes: Ints) -> Floats:
-        """The log odds of the outcome that was not seen."""
-        model = self.fit.model
-        log_odds = log_odds if len(nodes) == log_odds.shape[1] else log_odds[:, nodes]
+        """The log odds of the answers that were not seen."""
+        model, posterior = self.fit.model, self.fit.posterior
         if (design := model.missingness.design) is not None:  # that a node answered says something of its outcome
-            mechanism = self.fit.posterior.points[rows, len(model.terms) :][:, : design.shape[1]]
-            without = mechanism @ design[nodes].T
+            mechanism = posterior.points[rows, len(model.terms) :][:, : design.shape[1]]
+            without = mechanism @ design.T
             log_odds = log_odds + _softplus(without) - _softplus(without + mechanism[:, 1:2])
+        if self._whole:
+            thetas, outcomes = self.conditionals.thetas(rows), model.completed(posterior.imputed[rows])
+            return self._whole.against(thetas, outcomes, log_odds, model.outcome)[:, nodes]
+        log_odds = log_odds if len(nodes) == log_odds.shape[1] else log_odds[:, nodes]
         return log_odds * (1 - 2 * model.outcome[nodes]).astype(np.float32)
 
     def unsmoothed(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -136,6 +150,28 @@ def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimate
     return _Estimates(np.log(predicted), chances @ fresh.weights, shapes, mcse, method)
 
 
+def _answers(dataset: Dataset, nodes: Ints) -> dict[str, list[Any]]:
+    """The columns that say what these nodes answered."""
+    outcomes = dataset.outcomes
+    if outcomes.is_plain:
+        return {"outcome": dataset.outcome[nodes].tolist()}
+    each = [
+        outcome.labels(own) for outcome, own in zip(outcomes, outcomes.levels_of(dataset.outcome)[nodes].T, strict=True)
+    ]
+    if len(outcomes) == 1:
+        return {"outcome": [dataset.outcome_name] * len(nodes), "level": each[0]}
+    named = [
+        [f"{outcome.name}: {own}" for outcome, own in zip(outcomes, row, strict=True) if own is not None]
+        for row in zip(*each, strict=True)
+    ]
+    return {"outcome": list(map("; ".join, named))}
+
+
+def probabilities(outcomes: Sequence[Any], elpd: Floats) -> list[float]:
+    """Of a yes, where there is one yes/no outcome; and else of what was answered."""
+    return np.where([own == 0 for own in outcomes], -np.expm1(elpd), np.exp(elpd)).tolist()
+
+
 def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
     """And the Monte Carlo error of their sum. A logistic regression keeps its draws, as in other programs."""
     model, found = fit.model, _on_its_draws(fit, workers)
@@ -148,16 +184,19 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple
                 "one of these. Use --method draws, after a fit with a high `sampler.ess`."
             )
         found = fresh if fresh and (method == "fresh" or fresh.mcse < 2 * found.mcse) else found
-    known, elpd = np.flatnonzero(model.outcome >= 0), found.elpd
-    outcome = model.outcome[known]
-    columns = model.variables.keys(known) | {
-        "outcome": outcome.tolist(),
-        "probability": np.where(outcome == 1, np.exp(elpd), -np.expm1(elpd)).tolist(),
+    nodes, elpd = np.flatnonzero(model.variables.modelled)[predicted_nodes(model)], found.elpd
+    columns = model.dataset.keys(nodes) | _answers(model.dataset, nodes)
+    columns |= {
+        "probability": probabilities(columns["outcome"], elpd),
         "elpd_loo": elpd.tolist(),
         "p_loo": (np.log(found.fitted) - elpd).tolist(),
         "k": found.shapes.tolist(),
     }
-    notes = [found.method, *([_OVER_TIME] if model.dataset.panel else ())]
+    notes = [
+        found.method,
+        *(() if model.dataset.outcomes.is_plain else [_WHOLE]),
+        *([_OVER_TIME] if model.dataset.panel else ()),
+    ]
     return Table(columns, "Leave-one-out prediction by node", notes), found.mcse
 
 

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, sigmoid
-from alaam_cli.assess.meaning.denoising import Sample, figures
+from alaam_cli.assess.meaning.denoising import Sample, denoised, figures
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
+from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.table import Table
 
 TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")
@@ -26,16 +28,34 @@ class Total:
     sample: Sample
     time: int | None = None
     counts: Ints | None = None  # in a forecast, the numbers that were simulated
+    reading: int = 0  # with the mean levels after the readings
 
 
 @dataclass(frozen=True)
 class Prediction:
     dataset: Dataset
     nodes: Ints  # that it is for
-    figures: Floats  # the probability, the ends of its interval, its mcse, and the baseline; each by node
+    figures: Floats  # the probability, the ends of its interval, its mcse, and the baseline; each by node and reading
     totals: list[Total]
     notes: list[str]
     problems: list[str]
+
+
+def totals_of(
+    posterior: Posterior, rows: Ints, alike: int, sums: Floats, time: int | None, counts: np.ndarray | None = None
+) -> list[Total]:
+    """At one time, from (one of TOTALS, row, half, reading) sums. `counts` is (one of them, draw, reading)."""
+    return [
+        Total(
+            TOTALS[kind],
+            denoised(posterior, rows, own.mean(axis=1), np.diff(own)[:, 0] / 2, alike),
+            time,
+            counts[kind, :, reading] if counts is not None and kind < len(counts) else None,
+            reading,
+        )
+        for kind, of_kind in enumerate(sums)
+        for reading, own in enumerate(np.moveaxis(of_kind, 2, 0))
+    ]
 
 
 def by_node(halves: Floats, alike: int) -> Floats:
@@ -72,6 +92,15 @@ def _mixed(predictions: Sequence[Prediction], of_a_chain: bool) -> Floats:
     return np.vstack([mean, ends, mcse, each[:, 4].mean(axis=0)])
 
 
+def _mean_levels(readings: Readings, chances: Floats) -> Floats:
+    """For each row of an ordered outcome, its node's."""
+    by_node = chances.reshape(-1, len(readings))
+    found = np.full_like(by_node, np.nan)
+    for outcome, means in zip(readings.ordered, readings.with_means(by_node)[:, len(readings) :].T, strict=True):
+        found[:, readings.places(outcome)] = means[:, None]
+    return found.ravel()
+
+
 def node_table(predictions: Sequence[Prediction], of_a_chain: bool = False) -> Table:
     """From one prediction for each data set. Those may be `of_a_chain` of our own imputations."""
     probability, low, high, mcse, baseline = _mixed(predictions, of_a_chain)
@@ -83,8 +112,14 @@ def node_table(predictions: Sequence[Prediction], of_a_chain: bool = False) -> T
         "difference": probability - baseline,
         "mcse": mcse,
     }
+    readings = Readings(predictions[0].dataset.outcomes)
+    if readings.ordered:
+        columns |= {
+            name: _mean_levels(readings, own)
+            for name, own in (("mean_level", probability), ("mean_level_baseline", baseline))
+        }
     rounded = {name: np.round(values, _DECIMALS).tolist() for name, values in columns.items()}
-    return Table(predictions[0].dataset.keys(predictions[0].nodes) | rounded, "Probabilities")
+    return Table(readings.beside(predictions[0].dataset.keys(predictions[0].nodes)) | rounded, "Probabilities")
 
 
 def _total_row(totals: Sequence[Total], dataset: Dataset, is_a_forecast: bool, of_a_chain: bool) -> dict[str, Any]:
@@ -92,6 +127,7 @@ def _total_row(totals: Sequence[Total], dataset: Dataset, is_a_forecast: bool, o
     row: dict[str, Any] = {"total": first.name}
     if dataset.panel:
         (row["time"],) = dataset.panel.time_cells(np.array([first.time]))
+    row |= Readings(dataset.outcomes).keys(with_means=True)[first.reading]
     row |= figures([total.sample for total in totals], of_a_chain)
     if is_a_forecast:
         counts = [total.counts for total in totals if total.counts is not None]

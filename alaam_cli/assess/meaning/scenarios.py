@@ -10,8 +10,7 @@ from alaam_cli._core import graphs
 from alaam_cli.arrays import Bools, Floats, Ints, key_pairs, pair_keys
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget, usual_draws
-from alaam_cli.assess.meaning.denoising import denoised
-from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, TOTALS, Prediction, Total, by_node
+from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, by_node, totals_of
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
@@ -19,6 +18,7 @@ from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes
@@ -37,7 +37,7 @@ def _affected(fit: Fitted, scenario: Scenario) -> Bools:
     old, new = fit.model.dataset, scenario.dataset
     if old.panel:  # where lags carry a change on
         return np.ones(old.size, bool)
-    differs = scenario.holds >= 0
+    differs = old.outcomes.anywhere(scenario.holds >= 0)
     for name, column in old.columns.items():
         if (values := new.columns[name].values) is not column.values:
             differs |= (values != column.values) & ~(np.isnan(values) & np.isnan(column.values))
@@ -67,10 +67,11 @@ class _Alternative:
         whole = Polynomial.from_terms(dataset.size, terms)
         widened = model.hierarchy.widened(whole, terms)
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
-        held = ~model.variables.modelled | (scenario.holds >= 0)
+        free = model.variables.free & (scenario.holds < 0)
+        held = ~dataset.outcomes.anywhere(free)
         check_held_outcomes(replace(dataset, outcome=known), whole, held, [])
-        holds, self._affected = map(model.variables.take, (scenario.holds, _affected(fit, scenario)))
-        pulled = widened.condition(model.variables.modelled, outcome).with_terms(
+        holds, self._affected = model.variables.take(scenario.holds), _affected(fit, scenario)[model.variables.nodes]
+        pulled = widened.condition(model.variables.free, outcome).with_terms(
             np.where(holds < 0, 0, 2.0 * holds - 1)[:, None]
         )
         self._simulator, self._free = Simulator(pulled, base.workers, scan=base.simulator.scan), holds < 0
@@ -78,16 +79,15 @@ class _Alternative:
         sweeps = sweeps_to_forget(self._simulator, self._points(base.thetas(rows)), model.outcome, stream)
         self._sweeps, self.predictive = sweeps or control.Coalescence.QUICK_SWEEPS, None
         if not sweeps and self._free.any() and self._affected.any():  # it may favour a phase that chains cannot reach
-            free, draws = model.variables.modelled & (scenario.holds < 0), fit.posterior.draws
-            variables = Variables(dataset, free, ~free)
+            draws = fit.posterior.draws
             own = replace(
                 model,
                 dataset=dataset,
-                variables=variables,
-                polynomial=variables.conditioned(widened),
+                variables=Variables(dataset, ~held, held),
+                polynomial=widened.condition(free, outcome),
                 outcome=outcome[free],
                 missingness=fixed_mechanism(0, 0),
-                pooled_polynomial=variables.conditioned(whole),
+                pooled_polynomial=whole.condition(free, outcome),
             )
             complete = np.empty((*draws.shape[:2], 0), np.uint8)
             posterior = Posterior(draws[..., : len(terms)], complete, deviations=fit.posterior.deviations)
@@ -120,9 +120,9 @@ class _Periods:
         self.nodes = np.arange(self._first_nodes[0], dataset.size)
 
     def sums(self, nodes: Ints, values: np.ndarray) -> Floats:
-        """For each time, along the last axis of values that are for these sorted nodes."""
-        parts = np.split(values, np.searchsorted(nodes, self._first_nodes), axis=-1)[1:]
-        return np.stack([part.sum(axis=-1, dtype=float) for part in parts], axis=-1)
+        """(..., time, reading), from (..., node, reading) values of these sorted nodes."""
+        parts = np.split(values, np.searchsorted(nodes, self._first_nodes), axis=-2)[1:]
+        return np.stack([part.sum(axis=-2, dtype=float) for part in parts], axis=-2)
 
 
 def predict(
@@ -140,12 +140,12 @@ def predict(
     base.simulator  # noqa: B018  laid out before the threads need it
     with workers.progress.stage("Preparing the scenario", 0.2 if scenario else 0):
         other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
-    free = np.ones(len(model.outcome), bool) if scenario is None else model.variables.take(scenario.holds) < 0
-
-    periods = _Periods(model.dataset)
+    readings, periods = Readings(model.dataset.outcomes), _Periods(model.dataset)
+    holds = scenario.holds if scenario else np.full(len(model.dataset.outcome), -1)
+    free, modelled = readings.of_answers(model.variables.take(holds) < 0), np.flatnonzero(model.variables.modelled)
 
     def by_half(chances: Floats) -> Floats:
-        return chances.reshape(-1, 2, each // 2, len(free)).mean(axis=2)
+        return readings.of_chances(chances.reshape(-1, 2, each // 2, len(model.outcome)).mean(axis=2))
 
     def task(part: slice) -> tuple[Floats, Floats, Floats]:
         some, source = rows[part].repeat(each), stream.child("draw", part.start // alike)
@@ -153,29 +153,33 @@ def predict(
         halves = [by_half(other.chances(some, thetas, state, source))] if other else []
         halves.append(by_half(base.simulator.chances(thetas, state)))
         new, old = halves[0], halves[-1]
-        sums = [periods.sums(model.variables.nodes, values) for values in (old, new, new - old, (new - old) * free)]
-        return new, old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(sums)
+        sums = [periods.sums(modelled, values) for values in (old, new, new - old, (new - old) * free)]
+        return new.reshape(len(new), 2, -1), old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(sums)
 
-    parts = chunks(len(rows), 1) if alike > 1 else design.tasks(model.dataset.size)
+    parts = chunks(len(rows), 1) if alike > 1 else design.tasks(len(model.dataset.outcome))
     halves, baselines, sums = zip(*workers.map(task, parts, "Simulating"), strict=True)
-    before, joined = model.dataset.recorded, np.concatenate(halves)
-    after = before if scenario is None else np.where(scenario.holds >= 0, scenario.holds, before)
-    figures = np.array([after, after, after, 0 * after, before], float)
-    pieces = workers.map(lambda some: by_node(joined[..., some], alike), chunks(len(free), 2**14))
-    figures[:4, model.variables.nodes[free]] = np.hstack(pieces)[:, free]
-    figures[4, model.variables.nodes] = np.sum(baselines, axis=0) if other else figures[0, model.variables.nodes]
+    joined = np.concatenate(halves)
+    before, after = (
+        readings.observed(own) for own in (model.dataset.recorded, np.where(holds >= 0, holds, model.dataset.recorded))
+    )
+    figures = np.array([after, after, after, np.zeros_like(after), before], float)
+    pieces = workers.map(lambda some: by_node(joined[..., some], alike), chunks(free.size, 2**14))
+    figures[:4, modelled] = np.where(free, np.hstack(pieces).reshape(4, *free.shape), figures[:4, modelled])
+    figures[4, modelled] = np.sum(baselines, axis=0) if other else figures[0, modelled]
 
     held = np.flatnonzero(~model.variables.modelled)
-    old, new = (periods.sums(held, outcomes[held].clip(0)) for outcomes in (before, after))
+    old, new = (periods.sums(held, np.nan_to_num(own[held])) for own in (before, after))
     with_held = np.concatenate(sums, axis=1) + np.array([old, new, new - old, 0 * old])[:, None, None]
-    names = TOTALS[: 1 if scenario is None else 3 + (scenario.holds >= 0).any()]
+    counted = periods.sums(np.arange(model.dataset.size), 1.0 * np.isfinite(figures[0]))
+    by_time = np.moveaxis(
+        readings.with_means(with_held, counted)[: 1 if scenario is None else 3 + (holds >= 0).any()], 3, 0
+    )
     totals = [
-        Total(name, denoised(fit.posterior, rows, own.mean(axis=1), np.diff(own)[:, 0] / 2, alike), time)
-        for place, time in enumerate(periods.times)
-        for name, own in zip(names, with_held[..., place], strict=False)
+        total
+        for time, own in zip(periods.times, by_time, strict=True)
+        for total in totals_of(fit.posterior, rows, alike, own, time)
     ]
     sources += [other.predictive] if other and other.predictive else []
     note = f"From {replace(design, rows=rows)}, by {sources[0].method}."
-    figures = np.where(figures < 0, np.nan, figures)[:, periods.nodes]
     problems = [problem for own in sources for problem in own.problems]
-    return Prediction(model.dataset, periods.nodes, figures, totals, [note], problems)
+    return Prediction(model.dataset, periods.nodes, figures[:, periods.nodes].reshape(5, -1), totals, [note], problems)

@@ -52,6 +52,10 @@ class SimulatedStudies:
         self._truth, self._stream, self._workers = truth, stream, workers
         # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
         self._options = Options.from_settings({"ess": control.Trust.ESS} | settings.get("sampler", {}))
+        if model.missingness.phi and model.polynomial.indicators.has_levels:
+            raise InputError(
+                "`power` simulates gaps in levels only as the data have them. Remove `missing`.", ("missing",)
+            )
         posterior, _ = point_mass(model, dict(zip(model.labels, truth, strict=True)), count, stream.child("groups"))
         source = Fitted.unfitted(model, posterior)
         self._panels, self._shortcut = None, None
@@ -75,7 +79,7 @@ class SimulatedStudies:
         of_mechanism = self._truth[len(model.terms) : len(model.prior.mean)]
         gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
         outcome = model.dataset.outcome.copy()
-        outcome[model.variables.nodes] = np.where(gaps, -1, simulated)
+        outcome[model.variables.cells] = np.where(gaps, -1, simulated)
         return build_model(replace(model.dataset, outcome=outcome), self._settings)
 
     def _draws(self, model: Model, stream: Stream) -> Floats | None:

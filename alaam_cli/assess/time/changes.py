@@ -6,9 +6,11 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.level_statistics import statistics_of_staying
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.errors import InputError
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.model import Model
@@ -22,15 +24,23 @@ _EXPOSURES = ("lag(alter_sum(outcome))", "lag(alter_mean(outcome))")
 _OUTCOMES, _REPLICATES = 2e7, (200, 2000)
 
 
-def statistics_of_change(model: Model, reader: TermReader) -> list[Term]:
-    """For `gof`: how many start and stop, and the exposure of those who have the outcome."""
-    if not (panel := model.dataset.panel):
-        return []
+def _starting_and_stopping(model: Model) -> list[Term]:
+    panel = panel_of(model.dataset)
     lacked, had = (1.0 * (model.variables.modelled & (panel.before == value)) for value in (0, 1))
     forms: dict[str, Form] = {"starting": linear(lacked)}
     if not panel.irreversible:
         forms["stopping"] = Lacking(had)
-    terms = [Term(label, form, 1, 0, (label,), ()) for label, form in forms.items()]
+    return [Term(label, form, 1, 0, (label,), ()) for label, form in forms.items()]
+
+
+def statistics_of_change(model: Model, reader: TermReader) -> list[Term]:
+    """For `gof`: how many start and stop, and the exposure of those who have the outcome."""
+    if not model.dataset.panel:
+        return []
+    is_plain = model.dataset.outcomes.is_plain
+    terms = (
+        _starting_and_stopping(model) if is_plain else statistics_of_staying(model.dataset, model.variables.modelled)
+    )
     for text in _EXPOSURES:
         with suppress(InputError):  # an earlier outcome may be missing, where the model has no lag of it
             terms += reader.read([text], ())
@@ -47,19 +57,22 @@ def times_as_groups(model: Model) -> Groups:
 def shares_over_time(fit: Fitted, stream: Stream, workers: Workers) -> Table:
     """Of the nodes whose outcome is known. A predicted share is given the observed outcomes before it."""
     model, panel = fit.model, panel_of(fit.model.dataset)
-    known, first_nodes = panel.recorded >= 0, np.searchsorted(panel.time, np.arange(len(panel.times)))
+    readings, first_nodes = Readings(model.dataset.outcomes), np.searchsorted(panel.time, np.arange(len(panel.times)))
+    known = readings.of_answers(panel.recorded >= 0)
 
     def shares(outcomes: np.ndarray) -> Floats:
-        ones = np.add.reduceat(outcomes * known, first_nodes, axis=-1, dtype=float)
+        ones = np.add.reduceat(readings.of_chances(outcomes) * known, first_nodes, axis=-2, dtype=float)
         return ones / np.maximum(np.add.reduceat(known, first_nodes, dtype=float), 1)
 
     def of_replicates(_: Ints, outcomes: np.ndarray) -> Floats:
-        return shares(np.where(model.variables.modelled, outcomes, panel.recorded))
+        return shares(np.where(model.variables.free, outcomes, panel.recorded))
 
-    count = int(np.clip(_OUTCOMES / model.dataset.size, *_REPLICATES))
+    count = int(np.clip(_OUTCOMES / len(panel.recorded), *_REPLICATES))
     replicated = Predictive(fit, count, stream, workers).summarised(of_replicates)
     replicated[:, : panel.first_modelled] = np.nan
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
     figures = {"observed": shares(panel.recorded), "predicted": replicated.mean(axis=0), "q2.5": low, "q97.5": high}
-    columns = {"time": panel.time_cells(np.arange(len(panel.times)))} | {k: v.tolist() for k, v in figures.items()}
-    return Table(columns, "Share with the outcome at each time")
+    columns = readings.beside({"time": panel.time_cells(np.arange(len(panel.times)))})
+    return Table(
+        columns | {name: own.ravel().tolist() for name, own in figures.items()}, "Share with the outcome at each time"
+    )

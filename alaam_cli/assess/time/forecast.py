@@ -10,13 +10,13 @@ from alaam_cli import limits
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import some_rows
-from alaam_cli.assess.meaning.denoising import denoised
-from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, TOTALS, Prediction, Total, by_node
+from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, Total, by_node, totals_of
 from alaam_cli.assess.time.trajectories import UNSOUND, Course, Trajectories, lags_of_its_column
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.inputs.time.stacking import continued, panel_of
 from alaam_cli.model.assumptions.complete_cases import incomplete_nodes, require_needed_values
@@ -82,7 +82,7 @@ class _Forecaster:
         if self._has_new_groups:
             member = np.maximum(panel.time - first, 0)
         fixed = study.fixed[self._sources] | incomplete_nodes(future, terms)
-        self.courses = [Course(future, first, fixed, member, np.full(future.size, -1))]
+        self.courses = [Course(future, first, fixed, member, np.full(len(future.outcome), -1))]
         if scenario:
             self.courses.append(replace(self.courses[0], dataset=scenario.dataset, holds=scenario.holds))
         self._refuse_unknown_starts()
@@ -92,7 +92,7 @@ class _Forecaster:
     def _refuse_gaps(self, course: Course) -> None:
         """In the columns. The outcomes, which will be simulated, may be anything."""
         dataset, panel = course.dataset, panel_of(course.dataset)
-        everyone = np.ones(dataset.size, np.int8)
+        everyone = np.ones(len(dataset.outcome), np.int8)
         reader = TermReader(replace(dataset, outcome=everyone), history=lambda _: everyone)
         terms = [term.on(reader) for term in self._terms]
         require_needed_values(reader, terms, (panel.time >= course.first) & panel.has_history & ~course.fixed)
@@ -100,7 +100,8 @@ class _Forecaster:
     def _refuse_unknown_starts(self) -> None:
         variables, course = self._fit.model.variables, self.courses[0]
         panel = panel_of(course.dataset)
-        unknown = (panel.recorded < 0) & ~variables.modelled[self._sources] & (panel.time == course.first - 1)
+        is_held = ~variables.modelled[self._sources] & (panel.time == course.first - 1)
+        unknown = is_held & course.dataset.outcomes.is_missing(panel.recorded)
         if unknown.any():
             raise InputError(
                 f"A forecast starts from the last outcomes, and those of {counted(unknown.sum(), 'held node')} are "
@@ -120,11 +121,12 @@ class _Forecaster:
         """Every node's outcome as last recorded, with each row's imputations."""
         model = self._fit.model
         recorded = np.tile(panel_of(model.dataset).recorded, (len(rows), 1))
-        recorded[:, model.variables.nodes[model.missing]] = self._fit.posterior.imputed[rows]
-        return recorded[:, self._sources]
+        recorded[:, model.variables.cells[model.missing]] = self._fit.posterior.imputed[rows]
+        return recorded[:, model.dataset.outcomes.cells(self._sources)]
 
     def run(self, rows: Ints, each: int, stream: Stream, workers: Workers) -> tuple[Floats, Ints, bool]:
-        """(course, row, half, node) probabilities, (course, trajectory, time) counts, and whether they are sound."""
+        """(course, row, half, cell) chances, (course, trajectory, time, reading) counts, and if they are sound."""
+        readings = Readings(self._fit.model.dataset.outcomes)
         repeated = rows.repeat(each)
         parameters, starts = self._parameters(repeated, stream.child("groups")), self._starts(repeated)
         sides = [Trajectories(self._fit.model, self._terms, own, parameters, starts) for own in self.courses]
@@ -133,7 +135,7 @@ class _Forecaster:
             steps = [sides[0].advance(time, stream.child(time), workers)]
             steps += [side.advance(time, stream.child(time), workers, sides[0].scan) for side in sides[1:]]
             chances.append([step.chances.reshape(len(rows), 2, each // 2, -1).mean(axis=2) for step in steps])
-            counts.append([step.outcomes.sum(axis=1) for step in steps])
+            counts.append([readings.of_chances(step.outcomes).sum(axis=1) for step in steps])
             is_sound &= all(step.is_sound for step in steps)
         return np.concatenate(chances, axis=3, dtype=np.float32), np.stack(counts, axis=2), is_sound
 
@@ -157,17 +159,21 @@ def _notes(model: Model, terms: Sequence[Term], course: Course) -> list[str]:
 
 
 def _totals(fit: Fitted, design: _Design, course: Course, halves: Floats, counts: Ints) -> list[Total]:
-    """`halves` and `counts` are as `_Forecaster.run` gives them. The course is the last of those."""
-    first = course.nodes(course.first, course.first).start
-    free = course.holds[first:] < 0
+    """`halves` is by (course, row, half, node, reading), and `counts` is as `_Forecaster.run` gives it.
+
+    The course is the last of those.
+    """
+    readings = Readings(course.dataset.outcomes)
+    free = readings.of_answers(course.holds[course.cells(course.first, course.first).start :] < 0)
     old, new = halves[0], halves[-1]
-    sums = [old, new, new - old, (new - old) * free][: 1 if len(halves) == 1 else 3 + (course.holds >= 0).any()]
+    kinds = [old, new, new - old, (new - old) * free][: 1 if len(halves) == 1 else 3 + (course.holds >= 0).any()]
     totals = []
     for step, nodes in enumerate(np.split(np.arange(len(free)), len(course.times))):
-        for index, (name, values) in enumerate(zip(TOTALS, sums, strict=False)):
-            own = values[..., nodes].sum(axis=2, dtype=float)
-            sample = denoised(fit.posterior, design.rows, own.mean(axis=1), np.diff(own)[:, 0] / 2, design.alike)
-            totals.append(Total(name, sample, course.first + step, counts[index, :, step] if index < 2 else None))
+        sums, size = np.array([own[:, :, nodes].sum(axis=2, dtype=float) for own in kinds]), np.array(1.0 * len(nodes))
+        by_draw = readings.with_means(counts[:, :, step], size)
+        totals += totals_of(
+            fit.posterior, design.rows, design.alike, readings.with_means(sums, size), course.first + step, by_draw
+        )
     return totals
 
 
@@ -185,7 +191,9 @@ def forecast(
     forecaster = _Forecaster(fit, terms, future, scenario, steps)
     course = forecaster.courses[-1]
     nodes = np.flatnonzero(panel_of(future).time >= course.first)
-    usual = fit.share * np.clip(control.Forecasts.OUTCOMES // len(nodes), *control.Forecasts.TRAJECTORIES)
+    usual = fit.share * np.clip(
+        control.Forecasts.OUTCOMES // (len(nodes) * future.outcomes.width), *control.Forecasts.TRAJECTORIES
+    )
     design = _Design.of(fit, draws or int(usual))
     limits.check_coefficients(4 * len(design.rows) * len(nodes), f"That is {draws} draws of {len(nodes):,} nodes")
     tasks = design.tasks(course.copies_at_a_time)
@@ -194,8 +202,9 @@ def forecast(
         return forecaster.run(design.rows[tasks[index]], design.each, stream.child(index // design.alike), workers)
 
     chances, counts, sound = zip(*workers.map(task, range(len(tasks)), "Simulating"), strict=True)
-    halves = np.concatenate(chances, axis=1)[:, np.argsort(np.concatenate(tasks))]
-    figures = np.vstack([by_node(halves[-1], design.alike), halves[0].mean(axis=(0, 1), dtype=float)])
+    halves = Readings(future.outcomes).of_chances(np.concatenate(chances, axis=1)[:, np.argsort(np.concatenate(tasks))])
+    flat = halves.reshape(*halves.shape[:3], -1)
+    figures = np.vstack([by_node(flat[-1], design.alike), flat[0].mean(axis=(0, 1), dtype=float)])
     totals = _totals(fit, design, course, halves, np.concatenate(counts, axis=1))
     method = f"From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws."
     notes = [*_notes(fit.model, terms, course), method]

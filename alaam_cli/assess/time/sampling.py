@@ -11,6 +11,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
+from alaam_cli.inference.simulation.coalescence import uniform_starts
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
@@ -36,10 +37,12 @@ class Drawer:
         self._polynomial = energy.with_terms(np.where(held < 0, 0, 2.0 * held - 1)[:, None])
         self._points = np.tile([1, _HOLDING], (LANES, 1))
         self.simulator = Simulator(self._polynomial, workers, scan=scan)
+        alike = uniform_starts(energy, np.ones((1, 1)))
+        self._starts = pack(alike[np.arange(LANES) % len(alike)])  # with one yes/no outcome, nobody and everybody
 
     def _from_the_past(self, lengths: tuple[int, ...], stream: Stream) -> tuple[np.ndarray, bool]:
         """Runs stretches of these many sweeps, of which the first is the latest. Says whether the pairs end alike."""
-        state = np.full((1, self._polynomial.size), _ODD_LANES, np.uint16)
+        state = self._starts.copy()
         for index in reversed(range(len(lengths))):
             self.simulator.run(self._points, state, Effort(lengths[index]), stream.child(index), together=2)
         apart = np.bitwise_count((state ^ state << 1) & _ODD_LANES).mean() / (LANES / 2)

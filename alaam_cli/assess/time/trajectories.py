@@ -19,8 +19,9 @@ from alaam_cli.inputs.dataset import Dataset, Derived, match_name, overlaid
 from alaam_cli.inputs.time.adoption import made_irreversible
 from alaam_cli.inputs.time.stacking import between, copies, panel_of
 from alaam_cli.model.model import Model
+from alaam_cli.model.statistics.indicators import Indicators
 from alaam_cli.model.statistics.polynomial import Polynomial
-from alaam_cli.model.terms.lags import holds_the_outcome
+from alaam_cli.model.terms.lags import scores_in
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import Workers, chunks
@@ -33,19 +34,21 @@ UNSOUND = (
 
 @dataclass(frozen=True)
 class Course:
-    """The times to go through, from `first` on. Each array has an entry for each of the dataset's nodes."""
+    """The times to go through, from `first` on. Each array has an entry for each of the dataset's nodes, or cells."""
 
     dataset: Dataset
     first: int
     fixed: Bools  # whether its outcome stays as it is recorded
     member: Ints  # its group
-    holds: Ints  # the outcome that a scenario sets, or -1
+    holds: Ints  # by cell: the outcome that a scenario sets, or -1
 
     @classmethod
     def of_the_study(cls, model: Model) -> "Course":
         dataset = model.dataset
         member = model.groups.member if model.groups else np.zeros(dataset.size, np.int32)
-        return cls(dataset, panel_of(dataset).first_modelled, model.variables.fixed, member, np.full(dataset.size, -1))
+        return cls(
+            dataset, panel_of(dataset).first_modelled, model.variables.fixed, member, np.full(len(dataset.outcome), -1)
+        )
 
     @property
     def times(self) -> range:
@@ -59,6 +62,10 @@ class Course:
     def nodes(self, first: int, last: int) -> slice:
         return slice(self._first_nodes[max(first, 0)], self._first_nodes[last + 1])
 
+    def cells(self, first: int, last: int) -> slice:
+        nodes, width = self.nodes(first, last), self.dataset.outcomes.width
+        return slice(nodes.start * width, nodes.stop * width)
+
     @cached_property
     def windows(self) -> dict[int, Dataset]:
         """For each time, the study at that time and at those that it looks back to."""
@@ -67,7 +74,8 @@ class Course:
 
     @property
     def copies_at_a_time(self) -> int:
-        return max(1, control.Forecasts.NODES_AT_A_TIME // int(np.diff(self._first_nodes).max()))
+        cells = int(np.diff(self._first_nodes).max()) * self.dataset.outcomes.width
+        return max(1, control.Forecasts.NODES_AT_A_TIME // cells)
 
 
 @dataclass(frozen=True)
@@ -105,34 +113,38 @@ class Trajectories:
         for index, term in enumerate(self._terms):
             weights = self._model.hierarchy.by_node(self._parameters, len(self._terms), index, member).ravel() * now
             parts += term.on(reader).form.weighted(weights).parts(0)
-        return Polynomial.among(now, np.zeros(1), parts)
+        return Polynomial.among(
+            stack.outcomes.by_cell(now), np.zeros(1), parts, Indicators.of(stack.outcomes, stack.size)
+        )
 
     def advance(self, time: int, stream: Stream, workers: Workers, scan: Ints | None = None) -> Step:
         course, count = self._course, len(self.recorded)
         window, nodes = course.nodes(time - self._panel.depth, time), course.nodes(time, time)
-        stack = replace(copies(course.windows[time], count), notes=[])
-        panel = replace(panel_of(stack), recorded=self.recorded[:, window].ravel())
+        stack, cells = replace(copies(course.windows[time], count), notes=[]), course.cells(time, time)
+        recorded = self.recorded[:, course.cells(time - self._panel.depth, time)]
+        panel, by_cell = replace(panel_of(stack), recorded=recorded.ravel()), stack.outcomes.by_cell
         now = panel.time == len(panel.times) - 1
-        is_free = panel.modelled[now] & np.tile(~course.fixed[nodes] & (course.holds[nodes] < 0), count)
-        held = np.where(is_free, -1, panel.outcome[now].clip(0))
+        is_free = by_cell(panel.modelled[now] & np.tile(~course.fixed[nodes], count))
+        is_free = is_free & np.tile(course.holds[cells] < 0, count)
+        held = np.where(is_free, -1, panel.outcome[by_cell(now)].clip(0))
         drawer = Drawer(self._energy(stack.with_panel(panel), window, now), held, workers, scan)
         drawn, self.scan = drawer.draw(stream), drawer.simulator.scan
 
         is_free = is_free.reshape(count, -1)
-        self.recorded[:, nodes] = np.where(is_free, drawn.outcome.reshape(count, -1), self.recorded[:, nodes])
+        self.recorded[:, cells] = np.where(is_free, drawn.outcome.reshape(count, -1), self.recorded[:, cells])
         self._keep_adoptions(nodes)
-        outcomes = self.recorded[:, nodes]
+        outcomes = self.recorded[:, cells]
         return Step(outcomes, np.where(is_free, drawn.chances.reshape(count, -1), outcomes), drawn.is_sound)
 
 
 def lags_of_its_column(model: Model, terms: Sequence[Term]) -> list[Derived]:
     """Those that take the outcome's own column where it has other values than 0 and 1. Those are not simulated."""
     lags = {use.source.name: use.source for term in terms for use in term.uses if isinstance(use.source, Derived)}
-    name = [model.dataset.outcome_name]
+    is_its_column = model.dataset.is_an_outcomes_column
     return [
         lag
         for lag in lags.values()
-        if any(not isinstance(origin, Derived) and match_name(origin.name, name) for origin in lag.origins())
+        if any(not isinstance(origin, Derived) and is_its_column(origin.name) for origin in lag.origins())
     ]
 
 
@@ -165,11 +177,12 @@ class SimulatedPanels:
         """The study, if these had been its outcomes."""
         panel = replace(panel_of(self._dataset), recorded=recorded.astype(np.int8))
         dataset = self._dataset.with_panel(made_irreversible(panel) if panel.irreversible else panel)
-        name = match_name(dataset.outcome_name, dataset.columns)
-        if not (name and holds_the_outcome(dataset.columns[name], self._dataset.recorded)):
-            return dataset
-        column = replace(dataset.columns[name], values=np.where(recorded < 0, np.nan, recorded))
-        return replace(dataset, columns=overlaid(dataset.columns, {name: column}))
+        changed, levels = {}, dataset.outcomes.levels_of(recorded)
+        for place, outcome in enumerate(dataset.outcomes):
+            name = match_name(outcome.column, dataset.columns)
+            if name and (scores := scores_in(dataset.columns[name], self._dataset, place)):
+                changed[name] = replace(dataset.columns[name], values=np.array([*scores, np.nan])[levels[:, place]])
+        return replace(dataset, columns=overlaid(dataset.columns, changed))
 
     def statistics(self, terms: Sequence[Term]) -> Iterator[Floats]:
         """Of each study, with its own lags."""

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Rows, dense, root_of_rows, scaled_rows
+from alaam_cli.arrays import Floats, Rows, dense, root_of_rows
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.pseudo import Logistic, PseudoLikelihood
 from alaam_cli.inference.posterior.modes import climb, independent_start, stride_limit
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
-from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.layout import LANES, pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.model.model import Model
@@ -18,6 +18,7 @@ from alaam_cli.workers import Workers
 
 _WAY_OUT = f"Leave out or merge the terms named, or sample under {A_PROPER_PRIOR}."
 _SLACK = 1e-7
+_MOST_FILLS = 8  # ways for the missing outcomes to be all alike
 _NEARLY_FREE = 6  # an sd of log odds
 
 
@@ -31,6 +32,10 @@ def _first_dependent(root: Floats) -> tuple[int, list[int]] | None:
     return None
 
 
+def _is_intercept(label: str) -> bool:
+    return label.rpartition("~")[2] == "intercept"
+
+
 def check_terms(model: Model) -> None:
     """Refuses a term that is constant, or collinear with others."""
     if not (found := _first_dependent(model.independent_root)):
@@ -38,22 +43,36 @@ def check_terms(model: Model) -> None:
     label, others = quoted(model.terms[found[0]]), [model.terms[k] for k in found[1]]
     if not others:
         cause = "is constant: its statistic is the same whatever the outcomes"
-    elif others == ["intercept"]:
+    elif all(map(_is_intercept, others)):
         cause = "is constant over the modelled nodes, so it is collinear with the intercept"
     else:
         cause = f"is collinear with {first_few(others, 8)}"
     raise InputError(f"The term {label} {cause}. It cannot be estimated: leave it out.", ("terms",))
 
 
-def _check_outcome(model: Model) -> None:
-    known = model.outcome[model.outcome >= 0]
-    if not len(known) or known.min() == known.max():
-        state = f"is {known[0]} for all {len(known):,} modelled nodes that have one" if len(known) else "is all missing"
-        raise InputError(
-            f"The outcome {quoted(model.dataset.outcome_name)} has no variation: it {state}. "
-            "Choose another column, threshold or set of nodes.",
-            ("outcome",),
-        )
+def _check_outcomes(model: Model) -> None:
+    outcomes = model.dataset.outcomes
+    for outcome, levels in zip(outcomes, outcomes.levels_of(model.outcome).T, strict=True):
+        counts, key = outcome.counts(levels), ("outcomes", outcome.name) if outcomes.are_named else ("outcome",)
+        if np.count_nonzero(counts) < 2:
+            shown = quoted(outcome.levels[counts.argmax()]) if outcome.levels else counts.argmax()
+            state = (
+                f"is {shown} for all {counts.sum():,} modelled nodes that have one"
+                if counts.any()
+                else "is all missing"
+            )
+            raise InputError(
+                f"The outcome {quoted(outcome.name)} has no variation: it {state}. "
+                "Choose another column, threshold or set of nodes.",
+                key,
+            )
+        if not counts.all():
+            raise InputError(
+                f"No modelled node is at the level {quoted(outcome.levels[counts.argmin()])} of "
+                f"{quoted(outcome.name)}: only nodes that are held are. An empty level cannot be estimated, so "
+                "merge it with one like it.",
+                key,
+            )
 
 
 def _unbounded_direction(rows: Rows, inward: Floats, refute: Callable[[Floats], Floats]) -> Floats | None:
@@ -91,7 +110,7 @@ def _looks_separated(rows: Rows, start: Gaussian, stride: Floats) -> bool:
 
 
 def _refuse(labels: Sequence[str], direction: Floats, cause: str) -> InputError:
-    named = [label for label, weight in zip(labels, direction, strict=True) if weight and label != "intercept"]
+    named = [label for label, weight in zip(labels, direction, strict=True) if weight and not _is_intercept(label)]
     return InputError(
         f"{first_few(named or ['intercept'], 8)} cannot be estimated under a flat prior or by maximum likelihood: "
         f"{cause}, so the likelihood never falls as the parameters grow. {_WAY_OUT}",
@@ -118,14 +137,15 @@ def _check_covariates(model: Model) -> None:
 def _check_boundary(model: Model, outcome: np.ndarray) -> None:
     """The statistics are on the boundary where these outcomes maximise some combination of them."""
     polynomial = model.polynomial
-    rows = scaled_rows(polynomial.change_rows(outcome), 2.0 * outcome - 1)
+    rows, _ = polynomial.indicators.contrasts(outcome, polynomial.change_rows(outcome))
     if not _looks_separated(rows, independent_start(model), stride_limit(model)):
         return
     observed, simulator = polynomial.evaluate(outcome), Simulator(polynomial, Workers(1))
 
     def better_outcomes(direction: Floats) -> Floats:
         """No single toggle improves on the data, so look further by simulated annealing."""
-        state = np.tile(np.array([0, 0xFFFF, 0xFF, 0xFF00], np.uint16)[:, None], polynomial.size)
+        alike = polynomial.indicators.uniform_states(polynomial.size)
+        state = pack(alike[np.arange(4 * LANES) % len(alike)])
         unit = direction / max(np.abs(rows @ direction).mean(), 1e-3 * abs(rows * direction).max(), 1e-300)
         found = [simulator.statistics(state)]
         for step, coldness in enumerate(np.geomspace(0.3, 1000, 30)):
@@ -134,14 +154,15 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
         cuts = np.unique(observed - np.concatenate(found), axis=0)
         return cuts[np.argsort(cuts @ direction)[:50]]
 
-    inward = observed - polynomial.evaluate(np.full(polynomial.size, 0.5))
+    inward = observed - polynomial.evaluate(polynomial.independent(polynomial.indicators.even))
     direction = _unbounded_direction(rows, inward, better_outcomes)
     if direction is not None:
         cause = "the observed statistics lie on the boundary of what is possible"
         if np.count_nonzero(direction) == 1 and direction.min() < 0 and not observed[direction.argmin()]:
             cause = "its observed statistic is 0, on the boundary: no such ties join nodes that have the outcome"
         if len(model.missing):
-            cause = f"if the {len(model.missing):,} missing outcomes are all {outcome[model.missing[0]]:.0f}, {cause}"
+            value = f"{outcome[model.missing[0]]:.0f}" if model.dataset.outcomes.is_plain else "alike"
+            cause = f"if the {model.missing_answers:,} missing outcomes are all {value}, {cause}"
         raise _refuse(model.terms, direction, cause)
 
 
@@ -152,7 +173,7 @@ def _near_separation(model: Model) -> list[str]:
     if fit.converged and 2 * np.linalg.norm(stride @ fit.root, 2) < _NEARLY_FREE:
         return []
     widths = fit.sd * np.linalg.norm(stride, axis=0)
-    widths[0] = 0  # the intercept is not what users can drop
+    widths[list(map(_is_intercept, model.terms))] = 0  # the intercept is not what users can drop
     named = [model.terms[k] for k in np.argsort(-widths, kind="stable") if widths[k] >= widths.max() / 5]
     return [
         f"{WARNING}the data nearly separate: {first_few(named, 8)} predict the outcomes almost perfectly. Under a flat "
@@ -163,21 +184,22 @@ def _near_separation(model: Model) -> list[str]:
 
 def check_estimable(model: Model, flat: bool) -> list[str]:
     """Refuses a model with no posterior, under a `flat` prior or another. Returns warnings of what is nearly so."""
-    _check_outcome(model)
+    _check_outcomes(model)
     check_terms(model)
     if not flat:
         return []
     _check_covariates(model)
     if len(model.polynomial.dependent_terms):
         # One completion on the boundary is enough to keep the likelihood from falling.
-        for fill in (0, 1) if len(model.missing) else (0,):
+        fills = model.polynomial.indicators.uniform_states(len(model.outcome))
+        for fill in fills[: _MOST_FILLS if len(model.missing) else 1]:
             _check_boundary(model, np.where(model.outcome < 0, fill, model.outcome).astype(float))
     return _near_separation(model)
 
 
 def flat_prior_fails(model: Model) -> InputError:
     return InputError(
-        f"A flat prior fails here, because {len(model.missing):,} of {len(model.outcome):,} outcomes are missing: the "
+        f"A flat prior fails here, because {model.missing_answers:,} outcomes are missing: the "
         f"observed ones do not keep the draws from drifting. The terms need not be at fault. Use {A_PROPER_PRIOR}.",
         ("prior",),
     )

@@ -25,7 +25,17 @@ class Varying:
         return cls(hierarchy.groups.names, hierarchy.terms) if hierarchy else None
 
     def _columns(self, points: Floats, labels: Sequence[str], pattern: str = "{}") -> Floats:
-        return points[:, [labels.index(pattern.format(term)) for term in self.terms]]
+        """An intercept that ordered levels share is the mean of theirs."""
+        found = []
+        for term in map(pattern.format, self.terms):
+            start = term.removesuffix("intercept").removesuffix("~")
+            shared = (
+                k
+                for k, own in enumerate(labels)
+                if own.startswith(f"{start}[" if start else "") and own.endswith("]~intercept")
+            )
+            found.append(points[:, [labels.index(term)] if term in labels else list(shared)].mean(axis=1))
+        return np.column_stack(found)
 
     def own_table(self, points: Floats, deviations: Floats, labels: Sequence[str]) -> Table:
         values = np.tile(self._columns(points, labels), len(self.groups)) + deviations.reshape(len(points), -1)

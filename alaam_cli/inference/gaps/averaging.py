@@ -59,9 +59,8 @@ class Averager:
         assert gaps
         self._settings, self._point, self._workers = settings, point, workers
         # The outcomes that a fit samples itself are averaged out here as the other gaps are.
-        nodes = model.variables.nodes[model.missing]
-        self._sampled = UnknownOutcome(observed.outcome_name, nodes, np.arange(len(nodes)), np.arange(observed.size))
-        unknowns = [*gaps.unknowns, *([self._sampled] if len(nodes) else ())]
+        self._sampled = model.variables.cells[model.missing]
+        unknowns = [*gaps.unknowns, *UnknownOutcome.at(model.dataset, model.variables.modelled)]
         self._imputer = Imputer(replace(gaps, unknowns=unknowns), model, workers)
 
     def _model_of(self, dataset: Dataset) -> Model:
@@ -79,7 +78,9 @@ class Averager:
 
     def log_likelihood(self, completed: Dataset, imputed: np.ndarray, level: Level, stream: Stream) -> Averaged:
         """Starts from one imputation. `imputed` are the outcomes that it still lacks."""
-        start = self._model_of(self._sampled.put(completed, self._sampled.units, imputed))
+        recorded = completed.recorded.copy()
+        recorded[self._sampled] = imputed
+        start = self._model_of(completed.with_recorded(recorded))
         cycles = [self._cycle(start, control.Gaps.POWERS[0], stream.child("trial"))]
         steps = cycles[0].next_steps()
         for number in range(control.Gaps.CYCLES):

@@ -11,6 +11,7 @@ from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Part
+from alaam_cli.model.statistics.indicators import Indicators
 from alaam_cli.model.statistics.monomials import Monomials
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
@@ -43,13 +44,13 @@ class Completion:
     terms: Sequence[Term]
     parameters: Sequence[Floats]
     forms: Sequence[Form]  # each term's, times its parameter
-    sampled: Ints  # by node, the outcomes that a fit samples itself. The others are -1
+    sampled: Ints  # by cell, the outcomes that a fit samples itself. The others are -1
 
     @classmethod
     def of(cls, model: Model, terms: Sequence[Term], point: Floats, imputed: np.ndarray) -> "Completion":
         """The terms may be on another completion of the model's data. `imputed` are its missing outcomes."""
-        sampled = np.full(model.dataset.size, -1)
-        sampled[model.variables.nodes[model.missing]] = imputed
+        sampled = np.full(len(model.dataset.outcome), -1)
+        sampled[model.variables.cells[model.missing]] = imputed
         reader = TermReader(model.dataset)
         member = model.groups.member if model.groups else np.zeros(model.dataset.size, int)
         parameters = [model.hierarchy.by_node(point[None], len(terms), term, member)[0] for term in range(len(terms))]
@@ -74,7 +75,8 @@ class Completion:
     def energy(self) -> Polynomial:
         """theta . z of all nodes' outcomes, as one term."""
         parts = [part for form in self.forms for part in form.parts(0)]
-        return Polynomial.from_pieces(self.dataset.size, np.zeros(1), parts)
+        indicators = Indicators.of(self.dataset.outcomes, self.dataset.size)
+        return Polynomial.from_pieces(len(self.outcome), np.zeros(1), parts, indicators)
 
     def parts(self, places: Sequence[int], owners: Ints, sign: float = 1.0) -> list[Part]:
         """Of these terms' theta . z, with each node's owner as its term. A node whose owner is -1 is left out."""

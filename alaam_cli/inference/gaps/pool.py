@@ -33,8 +33,8 @@ class Pool:
 
     def __init__(self, model: Model, completion: Completion, stream: Stream, workers: Workers) -> None:
         """The model has every node that any completion may model."""
-        self._may_be_modelled, self._stream, self._workers = model.variables.modelled, stream, workers
-        self._spare_chance = model.prevalence
+        self._may_be_modelled, self._stream, self._workers = model.variables.free, stream, workers
+        self._spare_chance = float(np.mean(model.prevalence))
         self._scan: Ints | None = None
         self.renewals = 0
         self._weights = dict[int, Floats]()  # by cluster, and summing to 1
@@ -48,8 +48,9 @@ class Pool:
         self._run(simulator, self._modelled(completion))
 
     def _modelled(self, completion: Completion) -> Bools:
+        """By cell."""
         panel = completion.dataset.panel
-        return self._may_be_modelled & panel.modelled if panel else self._may_be_modelled
+        return self._may_be_modelled & panel.modelled if panel and panel.irreversible else self._may_be_modelled
 
     def _simulator(self, completion: Completion) -> Simulator:
         modelled = self._modelled(completion)

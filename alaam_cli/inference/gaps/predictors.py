@@ -52,9 +52,9 @@ def _of_the_design(model: Model, gaps: Gaps, scores: Floats, known: Bools) -> It
             yield dummies if dummies.size else _mean_of_others(member, scores, known)
 
 
-def _signed(outcome: Ints) -> Floats:
-    """1 and -1, or 0 where it is missing."""
-    return np.where(outcome < 0, 0, 2.0 * outcome - 1)
+def _signed(dataset: Dataset, by_cell: Ints) -> Floats:
+    """(node, indicator): 1 and -1, or 0 where it is missing."""
+    return dataset.outcomes.by_node(np.where(by_cell < 0, 0, 2.0 * by_cell - 1))
 
 
 def of_the_person(dataset: Dataset, scores: Floats, known: Bools) -> list[Floats]:
@@ -64,7 +64,7 @@ def of_the_person(dataset: Dataset, scores: Floats, known: Bools) -> list[Floats
 
 def of_own_outcome(dataset: Dataset, given: Bools) -> list[Floats]:
     """At the nodes where the outcome is `given`. Elsewhere the ALAAM explains it by the missing value."""
-    return [np.column_stack([given, given * _signed(dataset.recorded)])]
+    return [np.column_stack([given, given[:, None] * _signed(dataset, dataset.recorded)])]
 
 
 def apart_from_the_ties(
@@ -74,7 +74,7 @@ def apart_from_the_ties(
     found = [_of_column(dataset.columns[name]) for name in others]
     found += _of_the_design(model, gaps, scores, known)
     if dataset.panel:
-        found.append(_signed(dataset.panel.before)[:, None])
+        found.append(_signed(dataset, dataset.panel.before))
     return found
 
 

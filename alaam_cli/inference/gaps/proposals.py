@@ -84,11 +84,12 @@ class Proposer:
         observed = unknown.values_in(gaps.observed)
         self._known = ~np.isnan(observed)
         self._is_the_outcome = isinstance(unknown, UnknownOutcome)
-        if self._is_the_outcome:
+        if isinstance(unknown, UnknownOutcome):
             panel = model.dataset.panel
             self._held = model.variables.fixed | ~panel.has_history if panel else model.variables.fixed
-            self._rows: Ints = np.flatnonzero(self._held & (model.dataset.recorded >= 0))
-            self._classes = Classes.of(np.array([0.0, 1.0]), are_labels=True)
+            self._rows: Ints = np.flatnonzero(self._held & ~np.isnan(unknown.values_in(model.dataset)))
+            own = model.dataset.outcomes.each[unknown.outcome]
+            self._classes = Classes.of(np.arange(own.count, dtype=float), are_labels=True)
         else:
             self._rows = unknown.rows
             self._classes = Classes.of(observed[self._rows][self._known[self._rows]], unknown.has_labels)
@@ -108,21 +109,23 @@ class Proposer:
         return draw_log_chances(self._classes, self._predictors(dataset), values, self._rows, nodes, generator)
 
     def _log_weights_of_outcomes(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
-        """(gap, without or with the outcome). Only a held one needs a regression: the ALAAM is the others' model."""
+        """(gap, level). Only a held one needs a regression: the ALAAM is the others' model."""
         nodes = self._unknown.nodes
-        log_weights = np.tile([0.0, self._gaps.phi], (len(nodes), 1))
+        log_weights = np.tile(self._gaps.phi * self._classes.lowest, (len(nodes), 1))
         if (held := self._held[nodes]).any():
             log_weights[held] = self._log_chances(dataset, nodes[held], generator)
         return log_weights
 
     def _of_outcomes(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
-        """Each is turned over."""
+        """Each tries another level."""
         log_weights = self._log_weights_of_outcomes(dataset, generator)
-        log_odds, log_mass = np.diff(log_weights)[:, 0], np.logaddexp(*log_weights.T).sum()
+        log_mass, (count, levels) = np.logaddexp.reduce(log_weights, axis=1).sum(), log_weights.shape
 
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
-            old = self._unknown.values_in(dataset)[self._unknown.nodes]
-            return Trial(1 - old, log_odds * (1 - 2 * old), generator.random(len(old)) < control.Gaps.TURNED, log_mass)
+            old, gaps = self._unknown.values_in(dataset)[self._unknown.nodes].astype(int), np.arange(count)
+            new = (old + generator.integers(1, levels, count)) % levels
+            log_odds = log_weights[gaps, new] - log_weights[gaps, old]
+            return Trial(new, log_odds, generator.random(len(gaps)) < control.Gaps.TURNED, log_mass)
 
         return propose
 

@@ -47,6 +47,7 @@ def bending_nodes(
     parts = chunks(len(fields), _NODES_AT_A_TIME)
     sds = np.concatenate([np.linalg.norm(changes[part] @ spread.T, axis=1) for part in parts])
     undecided = np.abs(fields) < 4 * sds + 8
+    undecided &= not component.polynomial.indicators.has_levels  # whose indicators do not move one at a time
     importance = np.where((sds > control.Expansion.BENDING_SD) & undecided, sds, 0)
     chosen = np.flatnonzero(importance)
     chosen = chosen[np.argsort(-importance[chosen], kind="stable")[: control.Expansion.MOST_BENDING]]

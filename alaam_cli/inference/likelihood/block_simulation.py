@@ -24,7 +24,7 @@ def _pool_of_block(block: Component, request: Request, stream: Stream) -> Pool:
     probed = block.spanning(request.design_points, control.Method.PROBED_POINTS, control.Method.TRIMMED_SHARE)
     sweeps = 2 * control.Coalescence.QUICK_SWEEPS
     coalescence = coalesce(block.simulator, block.theta(probed), block.outcome, stream.child("meet"), sweeps)
-    by_chains = coalescence.complete and block.size > control.Method.SMALL_SIZE
+    by_chains = coalescence.complete and block.answers > control.Method.SMALL_SIZE
     return (pool_by_chains if by_chains else pool_by_ladders)(block, request, coalescence, stream.child("pool"))
 
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_along
 from alaam_cli.inference import control
+from alaam_cli.inference.simulation.coalescence import unlike_starts
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds, whole_groups
 from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Piece
 from alaam_cli.workers import Workers
 
@@ -53,7 +55,7 @@ class Component:
     """
 
     def __init__(
-        self, piece: Piece, outcome: Ints, offsets: Floats, first_offset: int, prevalence: float, workers: Workers
+        self, piece: Piece, outcome: Ints, offsets: Floats, first_offset: int, prevalence: Shares, workers: Workers
     ) -> None:
         self.nodes = piece.nodes
         self.outcome = outcome
@@ -63,7 +65,7 @@ class Component:
         self.polynomial = (piece.polynomial.with_terms(basis) if basis.size else piece.polynomial).dense()
         self._kept_terms, axes = _gram_schmidt(self.polynomial.independent_root(prevalence, rough=True))
         self._inverse = np.linalg.inv(axes[self._kept_terms])
-        self._centre = self.polynomial.evaluate(np.full(self.size, prevalence))
+        self._centre = self.polynomial.evaluate(self.polynomial.independent(prevalence))
         self._towards_everybody = self.whiten(self.polynomial.evaluate(np.ones(self.size)))
         self.columns, self.loading, self.origin = piece.terms, axes, self._centre
         if basis.size:
@@ -75,6 +77,11 @@ class Component:
     @property
     def size(self) -> int:
         return len(self.nodes)
+
+    @cached_property
+    def answers(self) -> int:
+        """Fewer than its size, where they have levels."""
+        return len(self.polynomial.indicators.level_counts(self.size))
 
     @property
     def dimensions(self) -> int:
@@ -117,6 +124,10 @@ class Component:
         Other phases set in at those two ends. The `trimmed` share at each end is left out.
         """
         return spread_along(local, self._towards_everybody, count, trimmed)
+
+    def unlike_starts(self, local: Floats) -> np.ndarray:
+        """Rows of outcomes from which chains at these points may reach different phases."""
+        return unlike_starts(self.polynomial, self.theta(local), self.outcome)
 
     def swept(self, outcomes: np.ndarray, local: Floats, sweeps: int, jumps: Jumps, stream: Stream) -> np.ndarray:
         """Each row of outcomes, after some sweeps at its own local point."""

@@ -44,12 +44,19 @@ def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> 
         hopeless[labels[tallies.hubs[tallies.sizes > np.log2(budget)]]] = True
         ties = polynomial.dependence_ties(~hopeless[labels])
 
-    tried = ~hopeless[labels]
-    number = np.cumsum(tried, dtype=np.int32) - 1  # of each node, among those that are tried
-    entries = np.where(hopeless, np.inf, 0)
-    entries[tried] = ordering.entries_by_component(
-        number[labels[tried]], number[ties[tried[ties[:, 0]]]], 0 if hopeless.any() else budget, 1.0 * allowed[tried]
+    indicators, ties = polynomial.indicators, polynomial.between_answers(ties)
+    first, levels = indicators.first(len(labels))[:-1], indicators.level_counts(len(labels))
+    components = indicators.answer_of(len(labels))[labels[first]]  # of each answer, by one of its answers
+    tried = ~hopeless[labels[first]]
+    number = np.cumsum(tried, dtype=np.int32) - 1  # of each answer, among those that are tried
+    found = ordering.entries_by_component(
+        number[components[tried]],
+        number[ties[tried[ties[:, 0]]]],
+        0 if hopeless.any() else budget,
+        1.0 * allowed[labels[first[tried]]],
+        1.0 * levels[tried],
     )
+    entries = np.where(hopeless, np.inf, np.bincount(labels[first[tried]], found, len(labels)))
     return (entries > allowed) & (entries.sum() > budget)
 
 
@@ -69,7 +76,8 @@ def _divided(polynomial: Polynomial, forced: bool) -> Division:
     ties = np.ascontiguousarray(polynomial.links())
     labels = graphs.components(polynomial.size, ties)
     sizes = np.bincount(labels, minlength=polynomial.size)
-    wide = sizes > 1 if forced else _too_wide(polynomial, labels, sizes, ties)
+    answers = np.bincount(labels[polynomial.indicators.first(polynomial.size)[:-1]], minlength=polynomial.size)
+    wide = answers > 1 if forced else _too_wide(polynomial, labels, sizes, ties)
     if not wide.any():
         return undivided(polynomial, find_order(polynomial, np.inf))
     numbers = _simulated_pieces(sizes, wide)[labels]

@@ -1,6 +1,7 @@
 """Computes psi exactly, by variable elimination: it sums out one node at a time, keeping a table of what is left.
 
 A node's scope is the later nodes that its table depends on. A table has 2 ** len(scope) entries.
+Where answers have levels, it sums out a whole answer at a time, by the plan in factors.py.
 """
 
 import threading
@@ -12,6 +13,7 @@ from alaam_cli._core import elimination, ordering
 from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, starts, to_vectors
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.estimate import runs_of
+from alaam_cli.inference.likelihood.factors import factor_plan, table_sizes
 from alaam_cli.inference.simulation.layout import instruction_set
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.statistics.polynomial import Polynomial
@@ -50,15 +52,20 @@ class Order:
 
 def find_order(polynomial: Polynomial, budget: float) -> Order:
     """Finds an order by the min-fill rule, and gives up once its tables would pass `budget` entries."""
-    size, widest = polynomial.size, int(polynomial.tallies.sizes.max(initial=1)) - 1
+    widest = int(polynomial.tallies.sizes.max(initial=1)) - 1
     if widest > np.log2(budget):  # a tally's nodes must all be in one table
         return Order(np.empty(0, np.int32), None, None, widest, 2.0 ** min(widest, 100), whole=False)
-    ties = polynomial.dependence_ties()
+    ties = polynomial.between_answers(polynomial.dependence_ties())
+    levels = polynomial.indicators.level_counts(polynomial.size)
+    size = len(levels)
     # The scopes hold every tie between them, so their mean width is at least this.
     least = len(ties) / max(size, 1)
     if size > 20_000 and size * 2 ** min(least, 100) > budget:
         return Order(np.empty(0, np.int32), None, None, int(np.ceil(least)), size * 2 ** min(least, 100), whole=False)
     nodes, scope_start, scope, width, entries = ordering.min_fill(size, np.ascontiguousarray(ties), budget)
+    if polynomial.indicators.has_levels and scope_start is not None and scope is not None:
+        entries = float(table_sizes(levels[nodes], scope_start, scope) @ levels[nodes] / 2)
+        scope_start, scope = (scope_start, scope) if entries <= budget else (None, None)
     return Order(nodes, scope_start, scope, width, entries, whole=len(nodes) == size)
 
 
@@ -156,12 +163,19 @@ def _plan(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[eli
     return plan, len(entries) + 2 * (2.0 ** steps.widths[tally_homes]).sum()
 
 
+def _plan_of_levels(polynomial: Polynomial, order: Order, with_offsets: bool) -> tuple[elimination.Plan, float]:
+    assert order.scope_start is not None and order.scope is not None
+    return factor_plan(polynomial, order.nodes, order.scope_start, order.scope, _weights(polynomial, with_offsets))
+
+
 class Eliminator:
     """Evaluates psi and draws outcomes. A point is theta, and `with_offsets` an offset to each node's log odds."""
 
     def __init__(self, polynomial: Polynomial, order: Order, workers: Workers, with_offsets: bool = False) -> None:
         self.polynomial, self.order, self.workers = polynomial, order, workers
-        self._plan, weights = _plan(polynomial, order, with_offsets)
+        self._plan, weights = (_plan_of_levels if polynomial.indicators.has_levels else _plan)(
+            polynomial, order, with_offsets
+        )
         self._isa = 0 if order.needs_narrow_vectors else instruction_set()
         self._local, self._constant = threading.local(), polynomial.constant.copy()
         polynomial.tallies.entries.add_to(self._constant, -polynomial.tallies.at_zero)
@@ -186,7 +200,7 @@ class Eliminator:
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
         """A perfect draw of the outcomes at each point. A point that is repeated is eliminated once."""
-        outcomes = np.empty((len(points), self.polynomial.size), np.uint8)
+        outcomes = np.empty((len(points), len(self.order.nodes)), np.uint8)
         distinct, which = runs_of(points)
         first = starts(np.bincount(which))
 
@@ -199,4 +213,4 @@ class Eliminator:
             outcomes[rows, self.order.nodes] = by_step
 
         self.workers.map(task, self._chunks(len(distinct)))
-        return outcomes
+        return self.polynomial.indicators.of_levels(outcomes)

@@ -19,12 +19,12 @@ Method = Callable[[Component, Request, Coalescence, Stream], Estimate]
 
 def _sweeps_to_coalesce(component: Component, request: Request) -> int:
     """The most that chains are given."""
-    if component.size <= control.Method.SMALL_SIZE:  # it goes to ladders anyway, which need only the jumps
+    if component.answers <= control.Method.SMALL_SIZE:  # it goes to ladders anyway, which need only the jumps
         return 2 * control.Coalescence.QUICK_SWEEPS
     if request.rough:
         return control.Method.FEWEST_SWEEPS
     affordable = int(costs.Budget.COALESCENCE / component.simulator.cost(Effort(1)))
-    if component.size <= control.Method.LONGEST_LADDER_SIZE:  # a longer wait may spare it ladders
+    if component.answers <= control.Method.LONGEST_LADDER_SIZE:  # a longer wait may spare it ladders
         return max(control.Method.PATIENT_SWEEPS, affordable)
     return max(control.Method.FEWEST_SWEEPS, affordable)
 
@@ -33,15 +33,15 @@ def _barrier_is_shallow(component: Component, request: Request, coalescence: Coa
     """Whether ladders can be expected to cross between the phases."""
     if request.needed_ladders:
         return True
-    return coalescence.nearly_complete and not request.rough and component.size <= control.Method.LONGEST_LADDER_SIZE
+    return coalescence.nearly_complete and not request.rough and component.answers <= control.Method.LONGEST_LADDER_SIZE
 
 
 def _methods_for_the_whole(component: Component, request: Request, coalescence: Coalescence) -> list[Method]:
     settings = control.Method
     pools_needed = samples_needed(request) / control.Pools.MOST_SAMPLES
-    if component.size > settings.LARGEST_POOL_SIZE or pools_needed > settings.HOPELESS_POOL:
+    if component.answers > settings.LARGEST_POOL_SIZE or pools_needed > settings.HOPELESS_POOL:
         return [simulate_phases]
-    if component.size <= settings.SMALL_SIZE:
+    if component.answers <= settings.SMALL_SIZE:
         return [pool_by_ladders, simulate_phases]
     if not coalescence.complete:
         if _barrier_is_shallow(component, request, coalescence):
@@ -50,7 +50,7 @@ def _methods_for_the_whole(component: Component, request: Request, coalescence: 
             return [pool_by_chains, simulate_phases, pool_by_ladders]
         return [simulate_phases, pool_by_chains, pool_by_ladders]
     mixes_quickly = coalescence.sweeps < control.Coalescence.QUICK_SWEEPS
-    if mixes_quickly and component.size >= settings.NEARLY_NORMAL_SIZE:
+    if mixes_quickly and component.answers >= settings.NEARLY_NORMAL_SIZE:
         return [simulate_phases, pool_by_chains]
     return [pool_by_chains, simulate_phases]
 
@@ -58,7 +58,7 @@ def _methods_for_the_whole(component: Component, request: Request, coalescence: 
 def _has_blocks(component: Component, coalescence: Coalescence) -> bool:
     """Whether it is large and mixes slowly, and has nearly separate blocks that might each switch as a whole."""
     mixes_quickly = coalescence.complete and coalescence.sweeps <= control.Blocks.QUICK_SWEEPS
-    if mixes_quickly or not control.Method.SMALL_SIZE < component.size <= control.Method.LONGEST_LADDER_SIZE:
+    if mixes_quickly or not control.Method.SMALL_SIZE < component.answers <= control.Method.LONGEST_LADDER_SIZE:
         return False
     return find_blocks(component) is not None
 

@@ -18,6 +18,7 @@ from alaam_cli.inference.likelihood.methods import estimate, expected_cost
 from alaam_cli.inference.likelihood.packing import KINDS
 from alaam_cli.inference.simulation.coalescence import coalesce
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers
 
@@ -58,7 +59,7 @@ class Partition:
         polynomial: Polynomial,
         division: Division,
         outcome: Ints,
-        prevalence: float,
+        prevalence: Shares,
         workers: Workers,
         offsets: Floats | None = None,
         extrapolated: bool = True,

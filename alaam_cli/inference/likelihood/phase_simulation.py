@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows, triangular_root
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows, triangular_root
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.bending import bending_moments, bending_nodes
 from alaam_cli.inference.likelihood.component import Component
@@ -118,8 +118,8 @@ def _joined(expansions: list[_Expansion], coalescence: Coalescence) -> Phases:
 def _mean_field_psi(polynomial: Polynomial, theta: Floats, outcome: np.ndarray) -> float:
     """A lower bound on psi of the phase that these outcomes are in."""
     fields = polynomial.change_rows(outcome) @ theta
-    chances = sigmoid(fields)
-    entropy = (np.logaddexp(0, fields) - chances * fields).sum()
+    chances = polynomial.indicators.chances(fields)
+    entropy = polynomial.indicators.log_partition(fields) - chances @ fields
     return float(polynomial.evaluate(chances) @ theta + entropy)
 
 

@@ -18,7 +18,6 @@ from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, mem
 from alaam_cli.inference.likelihood.mbar import Mbar
 from alaam_cli.inference.likelihood.phases import level_scan_cost, phase_level
 from alaam_cli.inference.likelihood.strata import STRAY, chains_by_phase
-from alaam_cli.inference.simulation.coalescence import unlike_starts
 from alaam_cli.inference.simulation.jumps import Jumps
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import LANES, instruction_set
@@ -169,7 +168,7 @@ class Pool(Estimate):
         """
         if len(self.phases):  # ladders might not cross between them
             return self.with_phase_levels(component, control.Pools.LEVEL_GENEROSITY * budget, stream)
-        simulator, starts = component.simulator, unlike_starts(component.outcome)
+        simulator, starts = component.simulator, component.unlike_starts(point[None])
         thetas = component.theta(np.tile(point, (REPLICATES, 1)))
         heats = space_rungs(simulator, thetas, self.reference, starts, self.jumps, stream.child("rungs"))
         ladders = Ladders(simulator, thetas, self.reference, heats, starts, self.jumps, stream)

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, sigmoid, spread_rows
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
@@ -23,7 +23,7 @@ from alaam_cli.inference.likelihood.strata import (
     replenished,
     traded,
 )
-from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn, unlike_starts
+from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn
 from alaam_cli.inference.simulation.gibbs import Effort, lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
@@ -74,8 +74,7 @@ def _balanced_reference(component: Component, anchors: Floats, coalescence: Coal
     low_and_high = ends[counts <= middle].mean(axis=0), ends[counts >= middle].mean(axis=0)
     theta = component.theta(anchors.mean(axis=0))
     log_odds = np.array([component.polynomial.change_rows(marginals) @ theta for marginals in low_and_high])
-    odds = (sigmoid(log_odds).sum(axis=0) + 1e-30) / (sigmoid(-log_odds).sum(axis=0) + 1e-30)
-    return np.log(odds).astype(np.float32)
+    return component.polynomial.indicators.mean_fields(log_odds).astype(np.float32)
 
 
 def _most_samples(cost: float) -> int:
@@ -172,7 +171,7 @@ def _settled_chains(
     jumps, sweeps = coalescence.jumps, coalescence.sweeps
     if not coalescence.complete:
         jumps, sweeps = coalescence.taken, coalescence.settling_sweeps
-    state, generator = in_turn(unlike_starts(component.outcome), len(anchors) // LANES), stream.generator()
+    state, generator = in_turn(component.unlike_starts(anchors), len(anchors) // LANES), stream.generator()
     chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
     if not _may_have_phases(coalescence, rough):
         chains.advance(sweeps * (1 if rough else 2))
@@ -238,7 +237,7 @@ def pool_by_ladders(component: Component, request: Request, coalescence: Coalesc
     simulator, progress, jumps = component.simulator, component.workers.progress, coalescence.jumps
     cheap = simulator.cost(Effort(1)) < costs.Cheap.SWEEP
     anchors = _anchors(component, request, control.Pools.MOST_ANCHORS if cheap else control.Pools.MOST_DEAR_ANCHORS)
-    thetas, starts = component.theta(anchors), unlike_starts(component.outcome)
+    thetas, starts = component.theta(anchors), component.unlike_starts(anchors)
     reference = _balanced_reference(component, anchors, coalescence)
     heats = space_rungs(simulator, thetas, reference, starts, jumps, stream.child("rungs"))
     ladders = Ladders(simulator, thetas, reference, heats, starts, jumps, stream.child("ladders"))

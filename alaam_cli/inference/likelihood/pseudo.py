@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Rows, dense, scaled_rows, sigmoid
+from alaam_cli.arrays import Floats, Ints, Rows, dense, scaled_rows, sigmoid
 from alaam_cli.errors import WARNING
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
@@ -16,26 +16,42 @@ APPROXIMATION = (
 
 
 class Logistic:
-    """A logistic regression.
+    """A logistic regression, or a conditional multinomial one.
 
-    `signed` has a row for each observation: its covariates, negated where its outcome is 0.
+    `signed` has a row for each observation and each other value that it might have had: the covariates of the value
+    that it has, less those of the other. Where some have several rows, `first` says where each one's rows start.
     """
 
-    def __init__(self, signed: Rows) -> None:
-        self.signed = signed
+    def __init__(self, signed: Rows, first: Ints | None = None) -> None:
+        self.signed, self._first = signed, first
         self.cost = costs.LOGISTIC_TERM * signed.shape[0]
+
+    def _losses(self, margins: Floats) -> tuple[Floats, Floats]:
+        """Minus each observation's log probability, and the probability of each row's other value."""
+        if self._first is None:
+            losses = np.logaddexp(0, -margins)
+            return losses, -np.expm1(-losses)
+        losses = np.logaddexp(0, np.logaddexp.reduceat(-margins, self._first, axis=-1))
+        return losses, np.exp(-margins - losses.repeat(np.diff(self._first, append=margins.shape[-1]), axis=-1))
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
         values, gradient = np.empty(len(points)), np.zeros_like(points)
         for part in chunks(len(points), max(1, 2**21 // self.signed.shape[0])):
-            losses = np.logaddexp(0, -points[part] @ self.signed.T)
+            losses, misfit = self._losses(points[part] @ self.signed.T)
             values[part] = -losses.sum(axis=1)
             if with_gradient:
-                gradient[part] = -np.expm1(-losses) @ self.signed
+                gradient[part] = misfit @ self.signed
         return values, gradient
+
+    def _multinomial_score(self, theta: Floats, root: Floats, first: Ints) -> tuple[Floats, Floats]:
+        misfit, design = self._losses(self.signed @ theta)[1], self.signed @ root
+        means = np.add.reduceat(misfit[:, None] * design, first)
+        return means.sum(axis=0), (design.T * misfit) @ design - means.T @ means
 
     def score(self, theta: Floats, root: Floats) -> tuple[Floats, Floats]:
         """The gradient and the information at theta, in the coordinates of `root`."""
+        if self._first is not None:
+            return self._multinomial_score(theta, root, self._first)
         misfit = sigmoid(-(self.signed @ theta))
         if not isinstance(self.signed, np.ndarray):
             information = np.zeros((len(theta), len(theta)))
@@ -52,11 +68,11 @@ class PseudoLikelihood(Logistic):
     rows as the prevalence."""
 
     def __init__(self, model: Model) -> None:
-        known = model.outcome >= 0
-        changes = model.polynomial.change_rows(np.where(known, model.outcome, model.prevalence))
-        self._missing_rows = changes[~known]
-        super().__init__(scaled_rows(changes[known], 2.0 * model.outcome[known] - 1))
+        known, polynomial = model.outcome >= 0, model.polynomial
+        changes = polynomial.change_rows(np.where(known, model.outcome, polynomial.independent(model.prevalence)))
+        self._missing_rows, self._of_missing = changes[~known], polynomial.indicators.take(~known)
+        super().__init__(*polynomial.indicators.contrasts(model.outcome, changes))
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray:
-        chance = sigmoid(points @ self._missing_rows.T)
-        return (stream.generator().random(chance.shape) < chance).astype(np.uint8)
+        chances = self._of_missing.chances(points @ self._missing_rows.T)
+        return self._of_missing.draw(chances, stream.generator()).astype(np.uint8)

@@ -12,7 +12,6 @@ from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.statistics.monomials import Monomials
-from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.statistics.tallies import Tallies, join
 
 _NO_BLOCK = -1
@@ -58,7 +57,9 @@ def _find_labels(component: Component) -> Ints | None:
     labels = _first_labels(component, arcs)
     if labels.max() == _NO_BLOCK:
         return None
-    labels = _with_all_nodes(labels, arcs)
+    indicators = component.polynomial.indicators
+    leaders = indicators.first(component.size)[indicators.answer_of(component.size)]
+    labels = np.unique(_with_all_nodes(labels, arcs)[leaders], return_inverse=True)[1]
     between = np.mean(labels[links[:, 0]] != labels[links[:, 1]])
     return labels if 2 <= labels.max() + 1 <= control.Blocks.MOST and between <= control.Blocks.MOST_BETWEEN else None
 
@@ -113,11 +114,11 @@ class Separation:
         border = np.unique(np.concatenate([*(block.nodes.ravel() for block in links), tallies.memberships()[0]]))
 
         # About where the other end of a link is likely to be: between its outcome and the prevalence.
-        outcome, prevalence = component.outcome, component.prevalence
+        outcome, prevalence = component.outcome, whole.independent(component.prevalence)
         typical = (np.where(outcome < 0, prevalence, outcome) + prevalence) / 2
-        linear = Polynomial.from_pieces(size, np.zeros(whole.terms), [*links, tallies]).changes(typical)[border]
+        linear = whole.with_parts(np.zeros(whole.terms), [*links, tallies]).changes(typical)[border]
         taken = Monomials(border[:, None], np.arange(whole.terms, dtype=np.int32), linear)
-        apart = Polynomial.from_pieces(size, np.zeros(whole.terms), [whole.orders[0], taken, *inner, kept])
+        apart = whole.with_parts(np.zeros(whole.terms), [whole.orders[0], taken, *inner, kept])
         blocks = [component.part(piece) for piece in apart.split(labels, labels.max() + 1)]
 
         to_theta = component.theta(np.eye(component.dimensions))

@@ -14,7 +14,7 @@ from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import REPLICATES, memberships
 from alaam_cli.inference.likelihood.phase_simulation import NOT_NORMAL, misfit
 from alaam_cli.inference.likelihood.strip import Strip, series
-from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn, unlike_starts
+from alaam_cli.inference.simulation.coalescence import Coalescence, in_turn
 from alaam_cli.inference.simulation.gibbs import lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.layout import LANES, unpack
@@ -157,7 +157,7 @@ def _record(
 ) -> tuple[Floats, Floats, Floats]:
     """The (record, arm, place, dimension) statistics and control variates, and each node's change statistics."""
     settings, thetas = control.Strips, component.theta(anchors.reshape(-1, component.dimensions))
-    state = in_turn(unlike_starts(component.outcome), len(thetas) // LANES)
+    state = in_turn(component.unlike_starts(anchors[0]), len(thetas) // LANES)
     chains = Chains(component.simulator, thetas, state, lane_seeds(stream.generator(), len(state)), coalescence.taken)
     chains.advance(coalescence.sweeps * (1 if request.rough else 2))
     changes = dense(component.polynomial.change_rows(unpack(chains.state[:2]).mean(axis=0)))

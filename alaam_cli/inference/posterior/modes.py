@@ -61,13 +61,14 @@ def climb(
 
 def stride_limit(model: Model) -> Floats:
     """A metric in which a step has length 1 if it changes a typical node's log odds by 2."""
-    return model.independent_root / (2 * np.sqrt(len(model.outcome) * model.prevalence * (1 - model.prevalence)))
+    return model.independent_root / (2 * model.count_sd)
 
 
 def independent_start(model: Model) -> Gaussian:
     """Independent outcomes at the observed prevalence, with the standard errors that they would give."""
     centre = np.zeros(len(model.terms))
-    centre[0] = np.log(model.prevalence / (1 - model.prevalence))
+    intercepts = model.polynomial.indicators.intercepts(model.prevalence)
+    centre[: len(intercepts)] = intercepts
     return Gaussian(centre, np.linalg.inv(model.independent_root))
 
 
@@ -101,9 +102,11 @@ def mechanism_mode(model: Model) -> Gaussian:
     if not start.size:
         return start
 
+    chances = model.given_observed.independent(model.prevalence)
+
     def log_likelihood(points: Floats) -> Floats:
         constant, offsets = mechanism.evaluate(np.ascontiguousarray(points))
-        return constant + np.logaddexp(np.log1p(-model.prevalence), np.log(model.prevalence) + offsets).sum(axis=1)
+        return constant + np.logaddexp(np.log1p(-chances), np.log(chances) + offsets).sum(axis=1)
 
     def score(point: Floats, root: Floats) -> tuple[Floats, Floats]:
         moves = 1e-3 * root.T

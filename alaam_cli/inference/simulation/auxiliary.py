@@ -13,8 +13,9 @@ from alaam_cli.arrays import Floats
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.simulation.chains import Simulation
+from alaam_cli.inference.simulation.coalescence import uniform_starts
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inference.simulation.layout import pack
+from alaam_cli.inference.simulation.layout import in_every_lane, pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inference.verdict import Verdict
 
@@ -53,8 +54,8 @@ def _beside_references(
     """The statistics of the chain from the data, and of the two references."""
     chains, thetas = simulation.complete, simulation.theta(points)
     states = [simulation.from_data(pack(imputations))]
-    for extreme in (0, 0xFFFF):
-        states.append(np.full_like(states[0], extreme))
+    for extreme in uniform_starts(chains.polynomial, thetas)[:2]:
+        states.append(np.tile(in_every_lane(extreme), (len(states[0]), 1)))
         chains.run(thetas, states[-1], replace(effort, sweeps=2 * effort.sweeps + 8), stream.child("burn"))
     return [chains.run(thetas, state, effort, stream.child("shared")) for state in states]
 

@@ -34,7 +34,9 @@ class Simulation:
 
     def guesses(self, count: int, stream: Stream) -> np.ndarray:
         """States for the imputing chain to start from."""
-        return pack(stream.generator().random((count, len(self.model.missing)), np.float32) < self.model.prevalence)
+        polynomial = self.model.given_observed
+        chances = np.broadcast_to(polynomial.independent(self.model.prevalence), (count, polynomial.size))
+        return pack(polynomial.indicators.draw(chances, stream.generator()))
 
     def from_data(self, imputed: np.ndarray) -> np.ndarray:
         """States for the complete chain to start from."""

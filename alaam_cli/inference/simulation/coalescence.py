@@ -14,6 +14,7 @@ from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.statistics.polynomial import Polynomial
 
 STARTS = 4  # that `unlike_starts` gives
 
@@ -76,11 +77,23 @@ class Coalescence:
         return votes.argmax(axis=1)
 
 
-def unlike_starts(outcome: Ints) -> np.ndarray:
-    """Rows of outcomes: nobody, everybody, the data, and their opposite. Missing outcomes follow a fixed coin."""
-    coin = Stream(0).generator().integers(0, 2, len(outcome), np.int8)
-    data = np.where(outcome < 0, coin, outcome).astype(np.uint8)
-    return np.array([np.zeros_like(data), np.ones_like(data), data, 1 - data])
+def uniform_starts(polynomial: Polynomial, thetas: Floats) -> np.ndarray:
+    """Rows of outcomes in which everybody answers alike. Of more than two, those that the thetas favour come first."""
+    states = polynomial.indicators.uniform_states(polynomial.size)
+    if len(states) == 2:
+        return states
+    energies = np.array([polynomial.evaluate(state) for state in states]) @ thetas.mean(axis=0)[: polynomial.terms]
+    return states[np.argsort(-energies, kind="stable")]
+
+
+def unlike_starts(polynomial: Polynomial, thetas: Floats, outcome: Ints) -> np.ndarray:
+    """Rows of outcomes: nobody, everybody, the data, and their opposite. Missing outcomes follow a fixed coin.
+
+    Where there are more ways for everybody to answer alike, three of those stand beside the data.
+    """
+    data = polynomial.indicators.completed(outcome, Stream(0).generator())
+    first, second, *others = uniform_starts(polynomial, thetas)
+    return np.array([first, second, data, others[0] if others else polynomial.indicators.opposite(data)])
 
 
 def in_turn(starts: np.ndarray, groups: int) -> np.ndarray:
@@ -91,11 +104,12 @@ def in_turn(starts: np.ndarray, groups: int) -> np.ndarray:
 def patchwork(simulator: Simulator, count: int, stream: Stream) -> np.ndarray:
     """Rows of outcomes in which each of the largest tight groups is all 0 or all 1, at random."""
     start, places = simulator.groups
-    leader = np.arange(len(simulator.scan))
+    indicators, size = simulator.polynomial.indicators, len(simulator.scan)
+    leader = indicators.first(size)[indicators.answer_of(size)]
     for group in np.argsort(np.diff(start), kind="stable"):
         members = simulator.scan[places[start[group] : start[group + 1]]]
         leader[members] = members[0]
-    return stream.generator().integers(0, 2, (count, len(leader)), np.uint8)[:, leader]
+    return indicators.patchwork(leader, count, stream.generator())
 
 
 def _distances(state: np.ndarray) -> Floats:
@@ -183,7 +197,8 @@ def plain_coalescence(
 ) -> int | None:
     """The sweeps after which most chains without jumps have coalesced. None, unless they all do in the end."""
     settings = control.Coalescence
-    trial = _Trial(_first_chains(simulator, thetas, unlike_starts(outcome), stream), [])
+    starts = unlike_starts(simulator.polynomial, thetas, outcome)
+    trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
     for stop in settings.STOPS:
         trial.run(min(stop, most_sweeps), settings.STALLED)
         if trial.nearly_complete:
@@ -194,7 +209,7 @@ def plain_coalescence(
 
 def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int) -> Coalescence:
     """Runs chains from each of the unlike starts, at a few of these thetas."""
-    settings, starts = control.Coalescence, unlike_starts(outcome)
+    settings, starts = control.Coalescence, unlike_starts(simulator.polynomial, thetas, outcome)
     trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
     quickly = trial.run(min(most_sweeps, settings.QUICK_SWEEPS), settings.STALLED)
     jumping = trial

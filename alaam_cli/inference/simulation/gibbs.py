@@ -152,7 +152,7 @@ class Simulator:
         return found
 
     def log_odds(self, points: Floats, state: np.ndarray) -> Floats:
-        """The (lane, node) log odds of the outcome, given all other nodes."""
+        """The (lane, node) log odds of the outcome, given all other nodes. With levels, they are the fields."""
         return self._fields(points, state, as_chances=False)
 
     def chances(self, points: Floats, state: np.ndarray) -> Floats:

@@ -88,7 +88,7 @@ class Ladders:
 
     @property
     def reference_psi(self) -> float:
-        return float(np.logaddexp(0, self._reference.astype(float)).sum())
+        return self.simulator.polynomial.indicators.log_partition(self._reference[self.simulator.place].astype(float))
 
     def _scan(self, group: int, scans: int, swaps: bool, records: int = 0, kept: int = 0) -> tuple[np.ndarray, ...]:
         """Scans one group's ladders. Returns every scan's gaps, the records' statistics, and the last states."""
@@ -197,7 +197,8 @@ def integrate(
     """
     points, weights = np.polynomial.legendre.leggauss(control.Ladder.QUADRATURE_POINTS)
     thetas = np.tile(theta, (groups * LANES, 1))
-    ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, (reference > 0)[None], Jumps(), stream)
+    likeliest = simulator.polynomial.indicators.chances(reference) > 0.5
+    ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, likeliest[None], Jumps(), stream)
     with simulator.workers.progress.stage("", burn / (burn + scans)):
         ladders.mean_gaps(burn, swaps=False)
     return ladders.reference_psi + weights / 2 @ ladders.mean_gaps(scans, swaps=False)

@@ -44,6 +44,9 @@ def scan_order(polynomial: Polynomial) -> Ints:
     """The nodes by their number of neighbours. The inner loop's exit is then predictable, and hubs share the cache."""
     listed = (*(block.nodes.ravel() for block in polynomial.orders[:0:-1]), polynomial.tallies.members)
     counts = [np.bincount(nodes, minlength=polynomial.size) for nodes in listed if len(nodes)]
+    if polynomial.indicators.has_levels:  # an answer's variables stay together
+        answers = polynomial.indicators.answer_of(polynomial.size)
+        counts = [np.bincount(answers, own)[answers] for own in counts]
     return np.lexsort(counts or [np.zeros(polynomial.size)])
 
 
@@ -97,6 +100,11 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
         earlier_classes = sum(len(block[1]) - 1 for block in blocks)
         classes = earlier_classes + np.repeat(np.arange(len(class_start) - 1), np.diff(class_start))
         _set_tallies(graph, tallies.take(order), classes, polynomial.size)
+    if (indicators := polynomial.indicators).has_levels:
+        first = indicators.first(polynomial.size)
+        is_ordered = indicators.level_counts(polynomial.size) > np.diff(first)
+        places = place[first[:-1]]
+        graph.set_answers(np.append(np.sort(places), polynomial.size), is_ordered[np.argsort(places)])
     return graph
 
 

@@ -11,6 +11,7 @@ Section = Mapping[str, Any]
 
 _SPATIAL_KEYS = ("coordinates", "radius", "nearest", "metric")
 _RELATION_NAME = re.compile(r"[^\s:*@()\[\]]([^:*@()\[\]]*[^\s:*@()\[\]])?")
+_OUTCOME_NAME = re.compile(r"[^\s:*@~(),\[\]]([^:*@~(),\[\]]*[^\s:*@~(),\[\]])?")
 _KEYS_BY_KIND = {
     ("prior", "type"): {"flat": (), "weak": (), "normal": ("mean", "sd", "cov"), "scaled": ("lambda", "centre")},
     ("missing", "mechanism"): {"mar": (), "mnar": ("phi",), "logistic": ("terms", "prior")},
@@ -25,16 +26,50 @@ def check_combinations(settings: Section) -> None:
         _one_of(settings, "snowball", ("wave", "seeds"), required=True)
     if "sampler" in settings:
         _one_of(settings, "sampler", ("ess", "draws"), required=False)
-    if isinstance(settings["outcome"], dict):
-        _check_outcome(settings)
+    _check_outcomes(settings)
     _check_time(settings)
+
+
+def _check_levels(rule: Section, key: Key) -> None:
+    name = dotted(key)
+    if (
+        len(given := [own for own in ("positive", "above", "levels", "adopted_at") if own in rule]) > 1
+        and "adopted_at" not in rule
+    ):
+        raise InputError(f"`{name}` takes `{given[0]}` or `{given[1]}`, not both.", (*key, given[1]))
+    if "reference" in rule and rule.get("levels") != "unordered":
+        raise InputError(f"`{name}.reference` is for `levels: unordered`. Remove it.", (*key, "reference"))
+
+
+def _check_outcomes(settings: Section) -> None:
+    if ("outcome" in settings) == bool(settings.get("outcomes")):
+        if "outcome" in settings:
+            raise InputError("A config takes `outcome` or `outcomes`, not both.", ("outcomes",))
+        raise InputError("`outcome` is required. A column of 0/1, true/false or yes/no, or a rule that makes one.")
+    rules: dict[Key, Any] = {("outcomes", name): rule for name, rule in settings.get("outcomes", {}).items()}
+    for key in rules:
+        if not _OUTCOME_NAME.fullmatch(str(key[1])) or str(key[1]).casefold() == "outcome":
+            raise InputError(
+                f"The name {quoted(str(key[1]))} could not stand for an outcome in a term. Use another.", key
+            )
+    for key, rule in (rules or {("outcome",): settings["outcome"]}).items():
+        if isinstance(rule, dict):
+            _check_levels(rule, key)
+    if isinstance(settings.get("outcome"), dict):
+        _check_outcome(settings)
+    has_levels = isinstance(settings.get("outcome"), dict) and "levels" in settings["outcome"]
+    if (has_levels or rules) and settings.get("time", {}).get("irreversible"):
+        raise InputError(
+            "`time.irreversible` is for one yes/no outcome: it models who adopts among those who have not. Remove it, "
+            "and add lag(outcome) to the terms.",
+            ("time", "irreversible"),
+        )
 
 
 def _check_outcome(settings: Section) -> None:
     rule = settings["outcome"]
-    _one_of(settings, "outcome", ("positive", "above"), required=False)
     if "adopted_at" in rule:
-        for name in rule.keys() & {"column", "positive", "above"}:
+        for name in rule.keys() & {"column", "positive", "above", "levels"}:
             raise InputError(f"`outcome.{name}` does not go with `adopted_at`. Remove one.", ("outcome", name))
     elif "column" not in rule:
         raise InputError("`outcome.column` is required. The column; or `adopted_at`, for one of times.", ("outcome",))
@@ -44,7 +79,7 @@ def _check_outcome(settings: Section) -> None:
 
 def _check_time(settings: Section) -> None:
     time = settings.get("time")
-    if isinstance(settings["outcome"], dict) and "adopted_at" in settings["outcome"]:
+    if isinstance(settings.get("outcome"), dict) and "adopted_at" in settings["outcome"]:
         if time and not time.get("irreversible", True):
             raise InputError("An outcome that is `adopted_at` a time is irreversible. Remove that key.", ("time",))
     elif time is not None and not (time.get("by") or time.get("columns")):

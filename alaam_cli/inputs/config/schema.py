@@ -189,11 +189,23 @@ SAMPLER = _mapping(
     checkpoint=_duration("The time between checkpoints; by default it grows from 2 seconds to a minute"),
 )
 
+_OUTCOME: dict[str, Any] = {
+    "column": _text("The column"),
+    "positive": _some("The values that count as 1"),
+    "above": _either("Larger values count as 1", _choice("A summary", "mean", "median"), _number()),
+    "levels": _either(
+        "Keeps all its values: `ordered`, `unordered`, or a list from the lowest to the highest",
+        _choice("A kind", "ordered", "unordered"),
+        _list(_text(), minItems=2),
+    ),
+    "reference": _text("The unordered level that the others are compared with; by default the first"),
+}
+
 CONFIG: Schema = {
     "$schema": "https://json-schema.org/draft/2020-12/schema",
     **_mapping(
         "A config for alaam",
-        ("network", "outcome", "terms"),
+        ("network", "terms"),
         network=NETWORK,
         relations=_by_name("Further networks on the same nodes, by name, each with the keys of `network`", NETWORK),
         attributes=ATTRIBUTES,
@@ -202,11 +214,17 @@ CONFIG: Schema = {
             _text("A column"),
             _mapping(
                 "A rule",
-                column=_text("The column"),
-                positive=_some("The values that count as 1"),
-                above=_either("Larger values count as 1", _choice("A summary", "mean", "median"), _number()),
+                **_OUTCOME,
                 adopted_at=_text("In place of `column`: the column that says at what time each person adopted"),
                 never=_some("With `adopted_at`: the values that mean never; NA for an empty cell"),
+            ),
+        ),
+        outcomes=_by_name(
+            "In place of `outcome`: several, by name, in one joint model",
+            _either(
+                "A column of 0/1, true/false or yes/no, or a rule",
+                _text("A column"),
+                _mapping("A rule", ("column",), **_OUTCOME),
             ),
         ),
         time=_mapping(

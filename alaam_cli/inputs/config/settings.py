@@ -46,7 +46,17 @@ class Config:
 
 
 def has_adoption_times(settings: Settings) -> bool:
-    return isinstance(settings["outcome"], dict) and "adopted_at" in settings["outcome"]
+    return isinstance(settings.get("outcome"), dict) and "adopted_at" in settings["outcome"]
+
+
+def outcome_name(rule: str | Settings) -> str:
+    """The column that a rule makes an outcome of."""
+    return rule if isinstance(rule, str) else rule.get("column") or rule["adopted_at"]
+
+
+def outcome_rules(settings: Settings) -> dict[str, str | Settings]:
+    """By name. A lone outcome has that of its column."""
+    return settings.get("outcomes") or {outcome_name(settings["outcome"]): settings["outcome"]}
 
 
 def is_over_time(settings: Settings) -> bool:
@@ -80,13 +90,13 @@ def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] 
     with Config({}, folder, validator.places).locating_errors():
         try:
             settings = validator.value(root, schema.CONFIG)
+            check_combinations(settings)
         except RecursionError:
             raise InputError(f"{name}: an alias refers to itself. Write the value out.") from None
         except InputError as error:
             if error.key:
                 raise
             raise InputError(f"{name.strip('<>')}: {error}") from None
-        check_combinations(settings)
     for section, key in ((settings, "terms"), (settings.get("groups"), "vary"), (settings.get("missing"), "terms")):
         if section and key in section:
             section[key] = _with_whole_lags(section[key])

@@ -12,9 +12,11 @@ from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.inputs.dataset import Column, Dataset, Origin, Relation, match_name, overlaid, take_rows, without
+from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.loader import Loader, Roster, as_relation, drops_outsiders
 from alaam_cli.inputs.matching import divide
-from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome, outcome_name
+from alaam_cli.inputs.outcomes import Outcomes
+from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome
 from alaam_cli.inputs.time.adoption import adoption_times, made_irreversible
 from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
 from alaam_cli.inputs.time.order import in_order
@@ -30,7 +32,7 @@ class PanelLoader:
     def __init__(self, loader: Loader) -> None:
         self._loader, self._tables, self._notes = loader, loader.tables, loader.notes
         self._time = loader.settings.get("time", {})
-        self._outcome = loader.settings["outcome"]
+        self._outcome = loader.settings.get("outcome", {})
         self._has_adoptions = has_adoption_times(loader.settings)
 
     def from_files(self) -> Dataset:
@@ -86,8 +88,13 @@ class PanelLoader:
         places = {label: place for place, label in enumerate(times.labels)}
         return times.labels, np.array([places.get(label, -1) for label in labels])[which]
 
-    def _panel(self, rows: PanelTable, roster: Roster) -> tuple[Panel, Mapping[str, Column]]:
-        """The nodes, and their columns."""
+    def _outcomes(self, columns: Mapping[str, Column]) -> tuple[Outcomes, Ints]:
+        if not self._has_adoptions:
+            return make_outcomes(columns, self._loader.settings, self._notes)
+        return Outcomes.yes_or_no(self._outcome["adopted_at"]), make_outcome(columns, _ADOPTED, self._notes)
+
+    def _panel(self, rows: PanelTable, roster: Roster) -> tuple[Panel, Mapping[str, Column], Outcomes]:
+        """The nodes, their columns, and what they answered about."""
         kept = kept_nodes(rows.columns, len(rows.person), self._tables.options.get("keep", {}), self._notes)
         if not kept.all():
             self._notes.append(f"`keep` left out {counted((~kept).sum(), 'row')}, with their ties.")
@@ -96,12 +103,12 @@ class PanelLoader:
         order = np.lexsort([person, time])
         order = order[kept[order]]
         columns = take_rows(rows.columns, order)
-        recorded = make_outcome(columns, _ADOPTED if self._has_adoptions else self._outcome, self._notes)
+        outcomes, recorded = self._outcomes(columns)
         panel = Panel(rows.time_name, times, roster.ids, person[order], time[order], recorded)
         if self._has_adoptions or self._time.get("irreversible"):
             has_first_time = (time[: roster.table.size] == 0).any()
             panel = replace(made_irreversible(panel), from_start=bool(self._has_adoptions and has_first_time))
-        return panel, _with_ordered_times(without(columns, _ADOPTED), panel)
+        return panel, _with_ordered_times(without(columns, _ADOPTED), panel), outcomes
 
     def _relations(
         self, roster: Roster, attendance: Attendance, columns: Mapping[str, Column], panel: Panel
@@ -118,7 +125,7 @@ class PanelLoader:
 
     def _dataset(self, tables: list[AttributeTable]) -> Dataset:
         rows, roster = self._rows(tables)
-        panel, columns = self._panel(rows, roster)
+        panel, columns, outcomes = self._panel(rows, roster)
         if len(panel.times) <= panel.first_modelled:
             raise InputError(
                 f"There is only one time, {quoted(panel.times[0])}, and the first is conditioned on. Add later times, "
@@ -126,12 +133,12 @@ class PanelLoader:
                 ("time",),
             )
         relations = self._relations(roster, Attendance.of(panel, _listed(rows, roster)), columns, panel)
-        options, name = self._tables.options, outcome_name(self._outcome)
-        adjusted = adjust(columns, options, name, self._notes)
+        options = self._tables.options
+        adjusted = adjust(columns, options, [own.column for own in outcomes], self._notes)
         origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.get("id", "id"))
         notes, account = separated(list(dict.fromkeys(self._notes)))
         network, ids = relations.pop(""), panel.node_names()
-        return Dataset(ids, network, adjusted, name, panel.outcome, notes, relations, account, origin, panel)
+        return Dataset(ids, network, adjusted, outcomes, panel.outcome, notes, relations, account, origin, panel)
 
 
 def _listed(rows: PanelTable, roster: Roster) -> dict[str, Ints]:

@@ -13,7 +13,7 @@ ABSENT = -1  # the node of a person who has none at some time
 
 @dataclass(frozen=True)
 class Panel:
-    """People at times. Each array has an entry for each node."""
+    """People at times. Each array has an entry for each node, and those of outcomes for each cell."""
 
     column: str  # that holds the times
     times: tuple[str, ...]  # in their order
@@ -24,6 +24,14 @@ class Panel:
     irreversible: bool = False
     from_start: bool = False  # nobody had the outcome before the first time, which is then modelled too
     depth: int = 1  # how many times back the model looks
+
+    @property
+    def _width(self) -> int:
+        return len(self.recorded) // max(len(self.time), 1)
+
+    def recorded_at(self, nodes: Ints) -> Ints:
+        """By the cells of these nodes."""
+        return self.recorded.reshape(-1, self._width)[nodes].ravel()
 
     def node_names(self) -> list[str]:
         endings = [f" at {self.column} {label}" for label in self.times]
@@ -82,7 +90,8 @@ class Panel:
     @cached_property
     def before(self) -> Ints:
         """The outcome at the time before. It is -1 where that is missing, or the person was away."""
-        return np.where(self.previous == ABSENT, 0 if self.from_start else -1, self.recorded[self.previous])
+        was_away = (self.previous == ABSENT).repeat(self._width)
+        return np.where(was_away, 0 if self.from_start else -1, self.recorded_at(self.previous))
 
     @cached_property
     def has_history(self) -> Bools:
@@ -99,5 +108,5 @@ class Panel:
 
         Where the outcome is irreversible, it is adopting now. Who arrives with it is not known to have done that.
         """
-        counted = self.in_play & (self.before == 0) if self.irreversible else self.in_play
+        counted = self.in_play & (self.before == 0) if self.irreversible else self.in_play.repeat(self._width)
         return np.where(counted, self.recorded, 0).astype(np.int8)

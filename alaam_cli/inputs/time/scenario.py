@@ -26,8 +26,8 @@ def _people_of(study: Dataset) -> Dataset:
     last = np.zeros(len(panel.people), int)
     last[panel.person] = np.arange(study.size)
     no_ties = study.network.emptied()
-    columns, outcome = take_rows(study.columns, last), panel.recorded[last]
-    return Dataset(panel.people, no_ties, columns, study.outcome_name, outcome, origin=study.origin)
+    columns, outcome = take_rows(study.columns, last), panel.recorded_at(last)
+    return Dataset(panel.people, no_ties, columns, study.outcomes, outcome, origin=study.origin)
 
 
 class PanelScenarioReader(ScenarioReader):

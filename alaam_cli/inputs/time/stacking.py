@@ -84,7 +84,7 @@ def between(dataset: Dataset, first: int, last: int) -> Dataset:
         times=panel.times[first : last + 1],
         person=panel.person[nodes],
         time=panel.time[nodes] - first,
-        recorded=panel.recorded[nodes],
+        recorded=panel.recorded_at(nodes),
         from_start=panel.from_start and not first,
     )
     return replace(

@@ -17,7 +17,7 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import Gap, by_time, refusal
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.reader import TermReader
-from alaam_cli.model.terms.term import Term, Use, multiplied
+from alaam_cli.model.terms.term import Term, Use
 
 _KEY = ("attributes", "impute")
 _ROUNDING = 1e-12
@@ -71,10 +71,11 @@ def hold_incomplete(dataset: Dataset, terms: Sequence[Term], held: Bools, notes:
 
 
 def _changes_with(term: Term, use: Use, values: Floats, outcomes: Floats) -> Floats:
-    """Each node's change statistic with these values in one factor's column, and with no other columns."""
-    others = (other.build() for other in term.uses if other is not use)
-    form = multiplied(term.label, [use.build(values), *(own for own in others if isinstance(own, Form))])
-    return Polynomial.from_terms(len(outcomes), [replace(term, form=form)]).changes(outcomes)[:, 0]
+    """Each cell's change statistic with these values in one factor's column, and with no other columns."""
+    others = (other.build() for other in term.uses)
+    built: list[Form | Floats] = [own if isinstance(own, Form) else np.ones(len(values)) for own in others]
+    built[[other is use for other in term.uses].index(True)] = use.build(values)
+    return Polynomial.from_terms(len(values), [replace(term, form=term.form_of(built))]).changes(outcomes)[:, 0]
 
 
 def _in_need(term: Term, use: Use, gaps: Bools, outcomes: Floats) -> Bools:
@@ -83,8 +84,9 @@ def _in_need(term: Term, use: Use, gaps: Bools, outcomes: Floats) -> Bools:
         return gaps
     alike = np.ones(len(gaps))
     unlike = alike + gaps * np.random.default_rng(0).uniform(1, 2, len(gaps))  # so that no two changes cancel
+    outcomes = outcomes[: len(gaps) * term.outcomes.width]  # a mechanism's terms are by node, and use no outcome
     first, second = (_changes_with(term, use, values, outcomes) for values in (alike, unlike))
-    return ~np.isclose(first, second, _ROUNDING, _ROUNDING)
+    return term.outcomes.anywhere(~np.isclose(first, second, _ROUNDING, _ROUNDING))
 
 
 def _refusal(dataset: Dataset, term: Term, gap: Gap) -> InputError:
@@ -106,7 +108,7 @@ def require_needed_values(reader: TermReader, terms: Sequence[Term], modelled: B
     dataset = reader.dataset
     if not dataset.complete_in:
         return
-    outcomes = np.where(modelled | (dataset.outcome < 0), 0.5, dataset.outcome)
+    outcomes = np.where(dataset.outcomes.by_cell(modelled) | (dataset.outcome < 0), 0.5, dataset.outcome)
     for term in terms:
         for use in term.uses:
             if not (use.source and use.column and reader.node_columns.holds_gaps(use.source)):

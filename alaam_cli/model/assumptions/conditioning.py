@@ -117,10 +117,12 @@ def held_nodes(dataset: Dataset, settings: Settings, terms: Sequence[Term], othe
 
 def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, notes: list[str]) -> None:
     """A held node's outcome must be known if the model of the other nodes depends on it."""
-    unknown = held & (dataset.outcome < 0)
+    outcomes = dataset.outcomes
+    unknown = held & outcomes.is_missing(dataset.outcome)
     if not unknown.any():
         return
-    matters = polynomial.nodes_that_matter(held, dataset.outcome)
+    missing_and_needed = polynomial.nodes_that_matter(outcomes.by_cell(held), dataset.outcome) & (dataset.outcome < 0)
+    matters = outcomes.anywhere(missing_and_needed)
     if (unknown & matters).any():
         other_way = " Where `impute: hold` holds them, use `impute: model`." if dataset.complete_in else ""
         raise GapsError(

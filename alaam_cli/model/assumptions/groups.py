@@ -41,16 +41,26 @@ class Hierarchy:
     """The terms that vary between groups. If none does it is false, and adds nothing to a model.
 
     A group's parameter is the term's own, plus a deviation. Deviations are ordered by group, and then by term.
+    The intercepts of ordered levels share one deviation, and count as one term here.
     """
 
     groups: Groups
-    varying: Ints  # places among the model's terms
+    shifts: Ints  # (varying term, term of the model): 1 where the one's deviation is added to the other
     terms: tuple[str, ...]
     scales: Floats  # of the half-normal prior on each sd
     correlated: bool
 
     def __bool__(self) -> bool:
         return bool(self.terms)
+
+    @property
+    def varying(self) -> Ints:
+        """Each one's place among the model's terms, or the first of its places."""
+        return self.shifts.argmax(axis=1) if self else np.empty(0, int)
+
+    def places_of(self, term: int) -> list[int]:
+        """Among the varying terms, of the deviation that is added to this term of the model. There may be none."""
+        return np.flatnonzero(self.shifts[:, term]).tolist() if self else []
 
     @property
     def size(self) -> int:
@@ -94,7 +104,7 @@ class Hierarchy:
         The points have the model's `terms`, and then the deviations.
         """
         own = np.repeat(points[:, term, None], len(member), axis=1)
-        for place in np.flatnonzero(self.varying == term):
+        for place in self.places_of(term):
             own += points[:, terms + member * len(self.varying) + place]
         return own
 
@@ -103,12 +113,12 @@ class Hierarchy:
         if not self:
             return pooled
         pieces: list[Part] = [*pooled.orders, pooled.tallies]
-        for place, index in enumerate(self.varying):
+        for place, index in np.argwhere(self.shifts).tolist():
             pieces += parts_of(terms[index], pooled.terms + self.groups.member * len(self.varying) + place)
-        return Polynomial.from_pieces(pooled.size, np.append(pooled.constant, np.zeros(self.size)), pieces)
+        return pooled.with_parts(np.append(pooled.constant, np.zeros(self.size)), pieces)
 
 
-NOTHING_VARIES = Hierarchy(Groups("", (), np.empty(0, np.int32)), np.empty(0, int), (), np.empty(0), False)
+NOTHING_VARIES = Hierarchy(Groups("", (), np.empty(0, np.int32)), np.empty((0, 0), int), (), np.empty(0), False)
 
 
 def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Groups:
@@ -132,15 +142,15 @@ def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Group
 
 
 def _named(texts: Sequence[str], terms: Sequence[Term], reader: TermReader) -> list[int]:
-    """Any spelling of a term will do, and a categorical column stands for its dummies."""
+    """Any spelling of a term will do. A category stands for its dummies, and a bare term for each outcome's."""
     identities, chosen = [term.identity for term in terms], set()
     for index, text in enumerate(texts):
         try:
-            wanted = reader.read([text], ())
+            wanted = reader.terms_of(text)
         except InputError:
             wanted = []
-        places = [identities.index(term.identity) for term in wanted[1:] or wanted if term.identity in identities]
-        if not places or len(places) < len(wanted) - 1:
+        places = [identities.index(term.identity) for term in wanted if term.identity in identities]
+        if not places or (len(places) < len(wanted) and len(reader.dataset.outcomes) == 1):
             labels = [term.label for term in terms]
             hint = did_you_mean(text, labels) or f" The terms are {first_few(labels, 12)}."
             raise InputError(
@@ -149,6 +159,17 @@ def _named(texts: Sequence[str], terms: Sequence[Term], reader: TermReader) -> l
             )
         chosen.update(places)
     return sorted(chosen)
+
+
+def _with_shared_intercepts(varying: Ints, terms: Sequence[Term]) -> dict[str, list[int]]:
+    """By label, the places of the terms that each deviation is added to."""
+    outcomes, found = terms[0].outcomes, {terms[place].label: [place] for place in varying.tolist()}
+    for outcome, indicators in zip(outcomes, outcomes.places, strict=True):
+        own = [k for k, term in enumerate(terms) if term.is_intercept and term.target[0] in indicators]
+        if outcome.levels and outcome.ordered and set(own) <= set(varying.tolist()):
+            found = {label: places for label, places in found.items() if places[0] not in own}
+            found[f"{outcome.name}~intercept" if outcomes.are_named else "intercept"] = own
+    return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
 def _varying(settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: list[str]) -> Ints:
@@ -170,9 +191,10 @@ def _varying(settings: Settings, groups: Groups, terms: Sequence[Term], reader: 
     return np.array(chosen, int)
 
 
-def _prior_scales(given: float | dict[str, float], terms: Sequence[Term], varying: Ints, effects: Floats) -> Floats:
+def _prior_scales(
+    given: float | dict[str, float], terms: Sequence[Term], labels: Sequence[str], effects: Floats
+) -> Floats:
     """Of the half-normal prior on each sd. By default one moves a typical node's log odds by about 1."""
-    labels = [terms[index].label for index in varying]
     for term in terms:
         if isinstance(given, dict) and term.label in given and term.label not in labels:
             raise InputError(
@@ -181,7 +203,7 @@ def _prior_scales(given: float | dict[str, float], terms: Sequence[Term], varyin
                 ("groups", "sd", term.label),
             )
     scales = by_term(given, labels, np.nan, ("groups", "sd")).astype(float)
-    defaults = [float(f"{1 / (effect or 1):.2g}") for effect in effects[varying]]
+    defaults = [float(f"{1 / (effect or 1):.2g}") for effect in effects]
     return np.where(np.isnan(scales), defaults, scales)
 
 
@@ -196,11 +218,11 @@ def _described(hierarchy: Hierarchy) -> str:
 
 
 def make_hierarchy(
-    settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, effects: Floats, notes: list[str]
+    settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, root: Floats, notes: list[str]
 ) -> Hierarchy:
-    """Reads the config's `groups`. `effects` is how far one unit of each parameter moves a typical node's log odds."""
-    varying = _varying(settings, groups, terms, reader, notes)
-    labels = tuple(terms[index].label for index in varying)
+    """Reads the config's `groups`. The length of `root` times a change in theta is how far a typical log odds moves."""
+    by_label = _with_shared_intercepts(_varying(settings, groups, terms, reader, notes), terms)
+    labels, shifts = tuple(by_label), np.array([np.isin(range(len(terms)), own) for own in by_label.values()], int)
     if settings.get("correlated") and len(labels) < 2:
         notes.append("Fewer than two terms vary, so there is no correlation to estimate.")
     if not labels:
@@ -212,8 +234,8 @@ def make_hierarchy(
             "or remove `groups`.",
             ("groups", "by"),
         )
-    scales = _prior_scales(settings.get("sd", {}), terms, varying, effects)
-    hierarchy = Hierarchy(groups, varying, labels, scales, settings.get("correlated", False))
+    scales = _prior_scales(settings.get("sd", {}), terms, labels, np.linalg.norm(root @ shifts.T, axis=0))
+    hierarchy = Hierarchy(groups, shifts, labels, scales, settings.get("correlated", False))
     if clash := {term.label for term in terms} & set(hierarchy.labels):
         raise InputError(f"The term {quoted(min(clash))} has the name of a spread between groups. Rename its column.")
     notes.append(_described(hierarchy))

@@ -9,9 +9,10 @@ from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import digest
+from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
-from alaam_cli.model.terms.term import Term
+from alaam_cli.model.terms.term import YES_OR_NO, Term
 
 NONE_MISSING = "No modelled outcome is missing"
 OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
@@ -55,7 +56,9 @@ def fixed_mechanism(count: int, phi: float) -> Missingness:
 
 def mechanism_terms(settings: Settings, reader: TermReader) -> list[Term]:
     """Those that predict being missing, from the intercept on. There are none unless the mechanism is logistic."""
-    return reader.read(settings.get("terms", ()), ("missing", "terms")) if settings["mechanism"] == "logistic" else []
+    if settings["mechanism"] != "logistic":
+        return []
+    return reader.read(settings.get("terms", ()), ("missing", "terms"), YES_OR_NO)
 
 
 def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:
@@ -67,12 +70,8 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
             )
             raise InputError(message, ("missing", "terms"))
     names = ["intercept", "outcome", *(term.label for term in terms[1:])]
-    design = np.insert(
-        np.column_stack([np.prod([np.asarray(use.build()) for use in term.uses], axis=0)[modelled] for term in terms]),
-        1,
-        outcome == 1,
-        axis=1,
-    )
+    by_node = np.array([np.prod([np.asarray(use.build()) for use in term.uses], axis=0)[modelled] for term in terms])
+    design = np.insert(np.ascontiguousarray(reader.dataset.outcomes.by_cell(by_node).T), 1, outcome == 1, axis=1)
     spread = design[:, 2:].std(axis=0)
     if not spread.all():
         message = f"{quoted(names[2 + spread.argmin()])} is constant, so it cannot predict being missing. Leave it out."
@@ -95,15 +94,35 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
     )
 
 
+def _check_levels(outcomes: Outcomes, kind: str) -> None:
+    if kind == "logistic" and outcomes.width > len(outcomes):
+        raise InputError(
+            "The logistic mechanism is for yes/no outcomes. For ordered levels use `mnar`, whose `phi` is for each "
+            "step up.",
+            ("missing",),
+        )
+    if kind != "mar" and not all(outcome.ordered for outcome in outcomes):
+        raise InputError(
+            "This mechanism makes a gap likelier with a higher outcome, and unordered levels have no higher or lower. "
+            "Remove `missing`.",
+            ("missing",),
+        )
+
+
 def make_missingness(settings: Settings, reader: TermReader, modelled: Bools, notes: list[str]) -> Missingness:
-    outcome = reader.dataset.outcome[modelled]
+    outcomes = reader.dataset.outcomes
+    outcome = reader.dataset.outcome[outcomes.by_cell(modelled)]
     count, kind = int((outcome < 0).sum()), settings["mechanism"]
+    _check_levels(outcomes, kind)
     if kind == "logistic" and count:
         missingness = _logistic(settings, reader, modelled, outcome)
     else:
         missingness = fixed_mechanism(count, settings.get("phi", 0.0))
     if count:
-        notes.append(f"{count:,} of {len(outcome):,} modelled outcomes are missing; assumed {missingness.assumption}.")
+        gaps = outcomes.levels_of(outcome) < 0
+        notes.append(
+            f"{gaps.sum():,} of {gaps.size:,} modelled outcomes are missing; assumed {missingness.assumption}."
+        )
     elif kind != "mar":
         notes.append(f"{NONE_MISSING}, so the {kind} mechanism has no effect.")
     return missingness

@@ -9,6 +9,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Key
+from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
 
 WEAK_SD = 2.5  # in log odds, as Gelman et al. (2008) chose for logistic regression
@@ -46,11 +47,12 @@ class Prior:
         return Prior(np.concatenate([self.mean, other.mean]), root)
 
 
-def scaled_prior(polynomial: Polynomial, scale: float, probability: float) -> Prior:
-    """N(mu, scale * Cov(z)^-1) at the mu that makes outcomes independent with this probability."""
-    mean = np.zeros(polynomial.terms)
-    mean[0] = np.log(probability / (1 - probability))
-    return Prior(mean, polynomial.independent_root(probability) / np.sqrt(scale))
+def scaled_prior(polynomial: Polynomial, scale: float, shares: Shares | None = None) -> Prior:
+    """N(mu, scale * Cov(z)^-1) at the mu that makes outcomes independent with these shares, or with even ones."""
+    shares = polynomial.indicators.even if shares is None else shares
+    intercepts = polynomial.indicators.intercepts(shares)
+    mean = np.pad(intercepts, (0, polynomial.terms - len(intercepts)))
+    return Prior(mean, polynomial.independent_root(shares) / np.sqrt(scale))
 
 
 def weak_prior(polynomial: Polynomial) -> Prior:
@@ -58,19 +60,30 @@ def weak_prior(polynomial: Polynomial) -> Prior:
 
     It is a scaled prior, so no column's unit or origin matters. A node's variance is 1/4 at its centre.
     """
-    return scaled_prior(polynomial, WEAK_SD**2 * polynomial.size / 4, 0.5)
+    indicators = polynomial.indicators
+    people = len(indicators.level_counts(polynomial.size)) / indicators.outcome_count
+    return scaled_prior(polynomial, WEAK_SD**2 * people / 4)
+
+
+def _names_of(label: str) -> list[str]:
+    """That stand for a term, from the most exact: itself, without its levels, and without its outcome."""
+    subject, mark, term = label.partition("~")
+    if not mark:
+        return [label, label.partition("[")[0]]
+    starts, ends = (f"{subject}~", f"{subject.partition('[')[0]}~", ""), (term, term.partition("[")[0])
+    return [*(start + end for start in starts for end in ends), label.partition("[")[0]]
 
 
 def by_term(given: float | dict[str, float], labels: Sequence[str], default: float | None, key: Key) -> Floats:
     """A number for each label. A map may name a categorical column for all its dummies, and may have a `default`."""
     if not isinstance(given, dict):
         return np.full(len(labels), given)
-    stems = [label.partition("[")[0] for label in labels]
-    if unknown := [name for name in given if name not in (*labels, *stems, "default")]:
+    names = [_names_of(label) for label in labels]
+    if unknown := [name for name in given if name != "default" and not any(name in own for own in names)]:
         hint = did_you_mean(unknown[0], labels) or f" The terms are {first_few(labels, 12)}."
         raise InputError(f"{quoted(unknown[0])} is not a term of the model.{hint}", (*key, unknown[0]))
     default = given.get("default", default)
-    values = [given.get(label, given.get(stem, default)) for label, stem in zip(labels, stems, strict=True)]
+    values = [next((given[name] for name in own if name in given), default) for own in names]
     if absent := [label for label, value in zip(labels, values, strict=True) if value is None]:
         raise InputError(f"No value is given for {first_few(absent)}. Give each term one, or add a `default`.", key)
     return np.array(values)
@@ -89,14 +102,14 @@ def _covariance_root(rows: list[list[float]], labels: Sequence[str]) -> Floats:
     raise InputError("`prior.cov` must be symmetric and positive definite.", key)
 
 
-def make_prior(settings: Settings, labels: Sequence[str], polynomial: Polynomial, prevalence: float) -> Prior:
+def make_prior(settings: Settings, labels: Sequence[str], polynomial: Polynomial, prevalence: Shares) -> Prior:
     if settings["type"] == "flat":
         return Prior.flat(len(labels))
     if settings["type"] == "weak":
         return weak_prior(polynomial)
     if settings["type"] == "scaled":
         return scaled_prior(
-            polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else 0.5
+            polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else None
         )
     mean = by_term(settings.get("mean", 0.0), labels, 0.0, ("prior", "mean"))
     if "cov" in settings:

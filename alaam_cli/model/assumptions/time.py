@@ -8,6 +8,7 @@ from alaam_cli.arrays import Bools
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import PREVIOUS, Dataset, Derived, match_name
+from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.inputs.time.panel import ABSENT, Panel
 from alaam_cli.model.terms.gaps import GapsError, way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back
@@ -59,7 +60,7 @@ def _arrivals(panel: Panel, terms: Sequence[Term]) -> list[str]:
     note = f"{counted(arrivals, 'node')} of people who had just joined or returned"
     notes = [f"{note} are held: they count as contacts, and are not modelled."]
     for term in terms:
-        for use in (use for use in term.uses if isinstance(use.source, Derived)):
+        for use in (use for use in term.uses if isinstance(use.source, Derived) and use.column):
             if not use.is_a_column:
                 notes.append(f"{quoted(use.factor.labels[use.choice])} leaves out contacts who were not there before.")
             elif term.order > 1:
@@ -84,17 +85,23 @@ def notes_on_time(panel: Panel, terms: Sequence[Term], modelled: Bools) -> list[
     return [*notes, *_arrivals(panel, terms)]
 
 
-def attendance(panel: Panel) -> list[str]:
+def _changes(panel: Panel, outcomes: Outcomes) -> dict[str, Bools]:
+    """By node."""
+    now, before = panel.recorded, panel.before
+    if outcomes.is_plain:
+        return {"started": (now == 1) & (before == 0), "stopped": (now == 0) & (before == 1)}
+    return {"changed an answer": outcomes.anywhere(now + before == 1)}
+
+
+def attendance(panel: Panel, outcomes: Outcomes) -> list[str]:
     """A line for each time: who is there, and whose outcome changes."""
     stays = panel.following != ABSENT
-    now, before = panel.recorded, panel.before
     counts = {
-        "present": np.ones(len(now), bool),
-        "with the outcome": now == 1,
-        "missing": now < 0,
+        "present": np.ones(len(stays), bool),
+        **({"with the outcome": panel.recorded == 1} if outcomes.is_plain else {}),
+        "missing": outcomes.is_missing(panel.recorded),
         "joined": (panel.previous == ABSENT) & (panel.time > 0),
-        "started": (now == 1) & (before == 0),
-        "stopped": (now == 0) & (before == 1),
+        **_changes(panel, outcomes),
     }
     by_time = {name: np.bincount(panel.time[own], minlength=len(panel.times)) for name, own in counts.items()}
     by_time["left"] = np.bincount(panel.time[~stays] + 1, minlength=len(panel.times))

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, pair_keys
+from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid, without
 from alaam_cli.inputs.time.panel import ABSENT
@@ -76,39 +76,52 @@ class Unknown:
         return f"{counted(len(self.nodes), 'value')} of {quoted(self.name)}{by_time(dataset, self.nodes)}"
 
 
+@dataclass(frozen=True)
 class UnknownOutcome(Unknown):
-    """Those of a study over time that a fit cannot sample itself: at earlier times, and of people who are held."""
+    """Those of a study over time that a fit cannot sample itself: at earlier times, and of people who are held.
+
+    It is for one of the outcomes, and its values are levels.
+    """
+
+    outcome: int = 0
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "UnknownOutcome":
+    def at(cls, dataset: Dataset, nodes: Bools) -> list["UnknownOutcome"]:
+        """For each outcome that any of these nodes lacks."""
+        found, every = [], np.arange(dataset.size)
+        for place, levels in enumerate(dataset.outcomes.levels_of(dataset.recorded).T):
+            if len(own := np.flatnonzero(nodes & (levels < 0))):
+                found.append(cls(dataset.outcomes.each[place].name, own, np.arange(len(own)), every, outcome=place))
+        return found
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Sequence["UnknownOutcome"]:
         panel = panel_of(dataset)
-        can_be_sampled = panel.has_history & (panel.time == len(panel.times) - 1)
-        nodes = np.flatnonzero((panel.recorded < 0) & ~can_be_sampled)
-        return cls(dataset.outcome_name, nodes, np.arange(len(nodes)), np.arange(dataset.size))
+        return cls.at(dataset, ~(panel.has_history & (panel.time == len(panel.times) - 1)))
 
     def is_in(self, column: Column) -> bool:
-        return isinstance(column, EarlierOutcome)
+        return isinstance(column, EarlierOutcome) and column.outcome == self.outcome
 
     def values_in(self, dataset: Dataset) -> Floats:
-        return np.where(dataset.recorded < 0, np.nan, dataset.recorded)
+        levels = dataset.outcomes.levels_of(dataset.recorded)[:, self.outcome]
+        return np.where(levels < 0, np.nan, levels)
 
     def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
-        recorded = np.nan_to_num(values, nan=-1).astype(np.int8)
-        if not dataset.panel:
-            return replace(dataset, outcome=recorded)
-        return dataset.with_panel(replace(dataset.panel, recorded=recorded))
+        levels = dataset.outcomes.levels_of(dataset.recorded)
+        levels[:, self.outcome] = np.nan_to_num(values, nan=-1)
+        return dataset.with_recorded(dataset.outcomes.cells_of(levels))
 
 
 class UnknownAdoption(UnknownOutcome):
     """Where the outcome is irreversible. A unit is a person's gaps, and its value the first of those times with it."""
 
     @classmethod
-    def of(cls, dataset: Dataset) -> "UnknownAdoption":
+    def of(cls, dataset: Dataset) -> Sequence[UnknownOutcome]:
         panel = panel_of(dataset)
         can_be_sampled = panel.has_history & (panel.time == len(panel.times) - 1) & (panel.before == 0)
         nodes = np.flatnonzero((panel.recorded < 0) & ~can_be_sampled)
         units = np.unique(panel.person[nodes], return_inverse=True)[1]
-        return cls(dataset.outcome_name, nodes, units, np.arange(dataset.size))
+        return [cls(dataset.outcome_name, nodes, units, np.arange(dataset.size))]
 
     def cells(self, dataset: Dataset) -> tuple[Ints, Ints]:
         """Whether someone adopts just after a gap depends on it too."""
@@ -164,7 +177,7 @@ def without_gaps(dataset: Dataset) -> Dataset:
         return replace(column, values=np.nan_to_num(column.values, nan=_middle(column.values)))
 
     full = replace(dataset, columns=Columns({name: partial(filled, name) for name in dataset.columns}), notes=[])
-    return full.with_panel(replace(full.panel, recorded=full.panel.recorded.clip(0))) if full.panel else full
+    return full.with_recorded(full.recorded.clip(0)) if full.panel else full
 
 
 def confining(dataset: Dataset, relation: Relation) -> tuple[str | None, Ints]:
@@ -174,7 +187,7 @@ def confining(dataset: Dataset, relation: Relation) -> tuple[str | None, Ints]:
     """
     ties, times = relation.links(), dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
     best: tuple[str | None, Ints] = None, times
-    for name in without(dataset.columns, match_name(dataset.outcome_name, dataset.columns)):
+    for name in without(dataset.columns, *(match_name(own.column, dataset.columns) for own in dataset.outcomes)):
         column = dataset.columns[name]
         if column.problem or np.isnan(column.values).any() or np.diff(column.values[ties]).any():
             continue
@@ -217,7 +230,7 @@ def _require_enough(column: Column, observed: Floats) -> None:
 def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: list[str]) -> tuple[Dataset, Unknown]:
     """Also returns the data, in which a column that never changes has each person's value at all their times."""
     column = dataset.columns[name]
-    if match_name(name, [dataset.outcome_name]):
+    if dataset.is_an_outcomes_column(name):
         raise InputError(
             f"A lag takes the column {quoted(name)} itself, whose gaps cannot be imputed: the model has only the "
             "yes/no outcome. Write `outcome` in that column's place.",

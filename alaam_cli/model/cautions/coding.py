@@ -20,14 +20,20 @@ _TAKEN_UP = 1e-6  # the share of the degrees' length that may be left, as roundi
 
 
 def _contagion_in(term: Term) -> Use | None:
+    """Over all unordered levels it counts the ties whose ends agree, which no coding changes."""
+    is_over_all_levels = any(
+        not own.ordered and term.target == tuple(places)
+        for own, places in zip(term.outcomes, term.outcomes.places, strict=True)
+    )
+    if is_over_all_levels or term.is_crossed:
+        return None
     return next((use for use in term.uses if use.factor.definition.name == "contagion"), None)
 
 
 def _degrees(form: Form, size: int) -> Floats:
     """For each node, the sum of the coefficients of its ties."""
-    (ties,) = form.parts(0)
-    assert isinstance(ties, Monomials)
-    return np.bincount(ties.nodes.ravel(), ties.coefficients.repeat(2), size).astype(float)
+    ties = [part for part in form.parts(0) if isinstance(part, Monomials)]
+    return np.sum([np.bincount(own.nodes.ravel(), own.coefficients.repeat(2), size) for own in ties], 0, float)
 
 
 def _are_taken_up(degrees: Floats, whole: Polynomial, terms: Sequence[Term], modelled: Bools) -> Bools:
@@ -51,7 +57,8 @@ def _symmetric(term: Term) -> str:
     use = _contagion_in(term)
     assert use
     relation = f"@{use.factor.relation}" if use.factor.relation else ""
-    return term.label.replace(use.factor.labels[0], f"symmetric_contagion{relation}", 1)
+    start, mark, own = term.label.rpartition("~") if not term.outcomes.is_plain else ("", "", term.label)
+    return start + mark + own.replace(use.factor.labels[0], f"symmetric_contagion{relation}", 1)
 
 
 def _without_degrees(term: Term) -> str:

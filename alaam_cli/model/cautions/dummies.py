@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.arrays import Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.term import Term, columns_of
+from alaam_cli.model.variables import Variables
 
 PULLS_DOWN = "pulls the estimate of contagion down"
 _FEWEST_GROUPS = 5  # from which an sd between them can be estimated instead
@@ -27,15 +28,19 @@ def _pull(ties: Ints, labels: Floats) -> float:
     return float((mean_degrees - 2 * len(ties) / len(labels)) / np.sqrt(max(len(ties), 1)))
 
 
-def dummy_warnings(terms: Sequence[Term], polynomial: Polynomial, modelled: Bools) -> list[str]:
+def dummy_warnings(terms: Sequence[Term], polynomial: Polynomial, variables: Variables) -> list[str]:
     """`polynomial` is that of the modelled nodes."""
     plain = [term.uses[0] for term in terms if len(term.uses) == 1 and term.uses[0].factor.definition.name == "attr"]
-    dummies = Counter(use.column for use in plain if use.column and use.level is not None)
+    dummies = Counter(
+        name for name, level in dict.fromkeys((use.column, use.level) for use in plain) if name and level is not None
+    )
     warnings = []
     for name, count in dummies.items():
         if count + 1 < _FEWEST_GROUPS:
             continue
-        if (pull := _pull(polynomial.links(), columns_of(terms)[name].values[modelled])) >= _CLEAR_PULL:
+        ties = key_pairs(distinct(pair_keys(*(polynomial.links() // variables.dataset.outcomes.width).T)))
+        labels = columns_of(terms)[name].values[variables.modelled]
+        if (pull := _pull(ties[ties[:, 0] != ties[:, 1]], labels)) >= _CLEAR_PULL:
             warnings.append(
                 f"{WARNING}a dummy for each {quoted(name)} {PULLS_DOWN}, here by very roughly {pull:.0f} of its sds. "
                 f"Take {quoted(name)} out of `terms`, and add `groups: {{by: {name}, vary: [intercept]}}`, which "

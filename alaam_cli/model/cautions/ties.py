@@ -46,7 +46,7 @@ def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools,
 
     The config says who answered in the relations that are `settled`.
     """
-    warnings, unanswered = [], dataset.recorded < 0
+    warnings, unanswered = [], dataset.outcomes.is_missing(dataset.recorded)
     if not unanswered.any():
         return []
     used = _relations_of([use for term in terms for use in term.uses])

@@ -23,12 +23,14 @@ from alaam_cli.arrays import (
 )
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.statistics.forms import Part
+from alaam_cli.model.statistics.indicators import YES_OR_NO, Indicators, Shares
 from alaam_cli.model.statistics.monomials import Monomials, merge
 from alaam_cli.model.statistics.tallies import Tallies, join
 from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import chunks
 
 _RESIDUAL_OUTCOMES, _RESIDUAL_DRAWS = 2e7, (256, 65536)
+_RESIDUAL_OUTCOMES_OF_PRODUCTS = 1e6  # without tallies, the linear part is nearly all of the covariance
 _BYTES_A_LINK = 64  # while pairs or triples are merged
 
 
@@ -48,22 +50,34 @@ def _entry_changes(block: Monomials, outcomes: np.ndarray) -> tuple[tuple[Ints, 
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """The statistics of all terms, as functions of the outcomes of `size` nodes."""
+    """The statistics of all terms, as functions of `size` 0/1 variables.
+
+    Here and in the engines a variable is called a node, and its value an outcome. That is what they are where there is
+    one yes/no outcome. Otherwise a person has several, and `indicators` says which belong together.
+    """
 
     size: int
     constant: Floats
     orders: tuple[Monomials, ...]  # of one, two and three nodes
     tallies: Tallies = field(default_factory=Tallies)
+    indicators: Indicators = YES_OR_NO
 
     @classmethod
-    def from_pieces(cls, size: int, constant: Floats, parts: Sequence[Part]) -> "Polynomial":
+    def from_pieces(
+        cls, size: int, constant: Floats, parts: Sequence[Part], indicators: Indicators = YES_OR_NO
+    ) -> "Polynomial":
         tallies, singles = join([part for part in parts if isinstance(part, Tallies)]).simplified()
         pieces = [singles, *(part for part in parts if isinstance(part, Monomials))]
         by_order = ([piece for piece in pieces if piece.nodes.shape[1] == order] for order in (1, 2, 3))
-        return cls(size, constant, tuple(merge(size, order, some) for order, some in enumerate(by_order, 1)), tallies)
+        orders = tuple(merge(size, order, some) for order, some in enumerate(by_order, 1))
+        return cls(size, constant, orders, tallies, indicators)
+
+    def with_parts(self, constant: Floats, parts: Sequence[Part]) -> "Polynomial":
+        """Another of the same variables."""
+        return Polynomial.from_pieces(self.size, constant, parts, self.indicators)
 
     @classmethod
-    def among(cls, kept: Bools, constant: Floats, parts: Sequence[Part]) -> "Polynomial":
+    def among(cls, kept: Bools, constant: Floats, parts: Sequence[Part], indicators: Indicators) -> "Polynomial":
         """Of some nodes, numbered afresh, that these parts do not link to the others."""
         number = np.cumsum(kept, dtype=np.int32) - 1
 
@@ -73,10 +87,13 @@ class Polynomial:
             rows = np.flatnonzero(kept[part.nodes[:, 0]])
             return part.take(rows, number[part.nodes[rows]])
 
-        return cls.from_pieces(int(kept.sum()), constant, list(map(kept_rows, parts)))
+        return cls.from_pieces(int(kept.sum()), constant, list(map(kept_rows, parts)), indicators.take(kept))
 
     @classmethod
-    def from_terms(cls, size: int, terms: Sequence[Term]) -> "Polynomial":
+    def from_terms(cls, nodes: int, terms: Sequence[Term]) -> "Polynomial":
+        """In all the cells of so many nodes."""
+        outcomes = terms[0].outcomes
+        size = nodes * outcomes.width
         linked = np.cumsum([min(term.form.linked, limits.MONOMIALS) for term in terms])
         if linked[-1] > 2 * limits.MONOMIALS:
             raise InputError(
@@ -88,7 +105,7 @@ class Polynomial:
         if all(term.form.linked < limits.MONOMIALS for term in terms if linked[-1] >= limits.MONOMIALS):
             limits.check_memory(_BYTES_A_LINK * linked[-1], f"The model links {linked[-1]:,} pairs and triples")
         pieces = [part for index, term in enumerate(terms) for part in parts_of(term, index)]
-        return cls.from_pieces(size, np.zeros(len(terms)), pieces)
+        return cls.from_pieces(size, np.zeros(len(terms)), pieces, Indicators.of(outcomes, nodes))
 
     @property
     def blocks(self) -> tuple[Part, ...]:
@@ -116,7 +133,14 @@ class Polynomial:
 
     def links(self) -> Ints:
         """Distinct pairs of nodes, enough to connect those that depend on each other."""
-        return self._ties(self.tallies.links())
+        return self._ties(np.concatenate([self.tallies.links(), self.indicators.links()]))
+
+    def between_answers(self, ties: Ints) -> Ints:
+        """The distinct pairs of answers that these pairs of variables join."""
+        if not self.indicators.has_levels:
+            return ties
+        pairs = self.indicators.answer_of(self.size)[ties]
+        return key_pairs(distinct(pair_keys(*pairs[pairs[:, 0] != pairs[:, 1]].T)))
 
     def dependence_ties(self, among: Bools | None = None) -> Ints:
         """The distinct pairs of nodes that share a monomial, or a tally whose nodes are `among` these."""
@@ -172,7 +196,7 @@ class Polynomial:
                 rows = np.flatnonzero(remaining == left)
                 nodes = number[block.nodes[rows][is_free[rows]]].reshape(-1, left)
                 pieces.append(block.take(rows, nodes))
-        return Polynomial.from_pieces(int(free.sum()), constant, pieces)
+        return Polynomial.from_pieces(int(free.sum()), constant, pieces, self.indicators.take(free))
 
     def nodes_that_matter(self, held: Bools, outcomes: Ints) -> Bools:
         """The nodes that share a monomial or a tally with a node that is not held, once the held outcomes are in."""
@@ -197,7 +221,8 @@ class Polynomial:
             terms = np.unique(np.concatenate([*(block.acting for block in own), tallies.acting]))
             tallies = tallies.with_terms(np.searchsorted(terms, tallies.entries.terms))
             orders = tuple(block.among(terms) for block in own)
-            pieces.append(Piece(members, terms, Polynomial(len(members), np.zeros(len(terms)), orders, tallies)))
+            polynomial = Polynomial(len(members), np.zeros(len(terms)), orders, tallies, self.indicators.take(members))
+            pieces.append(Piece(members, terms, polynomial))
         return pieces
 
     def with_terms(self, values: Floats) -> "Polynomial":
@@ -207,33 +232,40 @@ class Polynomial:
         single = replace(single, terms=terms, coefficients=coefficients)
         return replace(self, constant=np.append(self.constant, np.zeros(len(added))), orders=(single, *self.orders[1:]))
 
-    def _simulated_root(self, probability: float, rough: bool) -> Floats:
+    def independent(self, shares: Shares) -> Floats:
+        """Each variable's mean, where the answers have these shares."""
+        return self.indicators.by_variable(shares, self.size)
+
+    def _simulated_root(self, shares: Shares, rough: bool) -> Floats:
         """The part that is linear in the outcomes is exact. The rest is uncorrelated with it, and has a fixed seed."""
-        linear, terms = self.changes(np.full(self.size, probability)), self.dependent_terms
+        chances, terms = self.independent(shares), self.dependent_terms
+        linear = self.changes(chances)
         root: Floats = np.zeros((0, self.terms))
-        for rows in chunks(self.size, 2**15):
-            root = triangular_root(np.vstack([root, linear[rows] * np.sqrt(probability * (1 - probability))]))
-        count = np.clip(0 if rough else _RESIDUAL_OUTCOMES / (self.size + len(self.tallies.members)), *_RESIDUAL_DRAWS)
+        of_linear = self.indicators.covariance_rows(linear, shares)
+        for rows in chunks(len(of_linear), 2**15):
+            root = triangular_root(np.vstack([root, of_linear[rows]]))
+        outcomes = _RESIDUAL_OUTCOMES if self.tallies else _RESIDUAL_OUTCOMES_OF_PRODUCTS
+        count = np.clip(0 if rough else outcomes / (self.size + len(self.tallies.members)), *_RESIDUAL_DRAWS)
         groups, generator, rests = int(max(count, 4 * len(terms))) // 16 + 1, np.random.default_rng(0), []
         for part in chunks(groups, max(1, 2**16 // self.size)):
-            bits = generator.random((part.stop - part.start, self.size, 16), np.float32) < probability
-            masks = np.packbits(bits, axis=2, bitorder="little").view("<u2")[..., 0]
+            bits = self.indicators.draw(np.broadcast_to(chances, (part.stop - part.start, 16, self.size)), generator)
+            masks = np.ascontiguousarray(np.packbits(bits.swapaxes(1, 2), axis=2, bitorder="little")).view("<u2")[
+                ..., 0
+            ]
             values = sum(block.values(masks, self.terms) for block in self.blocks)
-            rests.append(
-                np.asarray(values)[:, terms] - (bits.swapaxes(1, 2) @ linear[:, terms]).reshape(-1, len(terms))
-            )
+            rests.append(np.asarray(values)[:, terms] - (bits @ linear[:, terms]).reshape(16 * len(bits), len(terms)))
+        centred = np.concatenate(rests) - np.concatenate(rests).mean(axis=0)
         rest = np.zeros((16 * groups + self.terms, self.terms))
-        rest[: 16 * groups, terms] = (np.concatenate(rests) - np.concatenate(rests).mean(axis=0)) / np.sqrt(
-            16 * groups - 1
-        )
+        rest[: 16 * groups, terms] = centred / np.sqrt(16 * groups - 1)
         return triangular_root(np.vstack([root, rest]))
 
-    def independent_root(self, probability: float, rough: bool = False) -> Floats:
+    def independent_root(self, probability: Shares, rough: bool = False) -> Floats:
         """Upper-triangular R with R'R = Cov(z) when outcomes are independent with this probability.
 
-        In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact without tallies.
+        In the centred outcomes y - probability, distinct monomials are uncorrelated, so this is exact for one
+        yes/no outcome without tallies.
         """
-        if self.tallies:
+        if self.tallies or not isinstance(probability, float):
             return self._simulated_root(probability, rough)
         root: Floats = np.zeros((self.terms, self.terms))
         orders = self.dense().orders

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,17 @@ from alaam_cli.arrays import Bools
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key, match_name
 from alaam_cli.model.terms.gaps import Gap, refusal
+from alaam_cli.model.terms.placing import Target
 from alaam_cli.model.terms.spelling import is_lag
+from alaam_cli.model.terms.targets import THE_FIRST, Subject, find_subject, targets
+
+
+@dataclass(frozen=True)
+class OtherOutcome(Derived):
+    """An outcome at the same time, where a column could stand. It has no values: it is the sum of some indicators."""
+
+    subject: Subject = THE_FIRST
+    target: Target = ()
 
 
 class NodeColumns:
@@ -18,10 +28,23 @@ class NodeColumns:
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
+        self.own = 0  # the outcome whose terms are being read
         self._unmet: list[Gap] | None = None  # while gaps are gathered
 
     def has(self, name: str) -> bool:
-        return match_name(name, self.dataset.columns) is not None
+        return match_name(name, self.dataset.columns) is not None or self._subject(name) is not None
+
+    def _subject(self, name: str) -> Subject | None:
+        """The outcome, or the level, that a name stands for where there are several."""
+        return None if self.dataset.outcomes.is_plain else find_subject(self.dataset.outcomes, name)
+
+    def _other_outcome(self, name: str, subject: Subject) -> list[Column]:
+        """Ordered levels count as a number, and unordered ones have a dummy each."""
+        each = targets(self.dataset.outcomes, subject, is_intercept=False, order=1)
+        return [
+            OtherOutcome(label[:-1] or name, np.ones(self.dataset.size), identity=str(own), subject=subject, target=own)
+            for label, own in each.items()
+        ]
 
     def explain_absence(self, text: str) -> None:
         """Refuses a name that is no column, if there is more to say than that it is unknown."""
@@ -33,8 +56,10 @@ class NodeColumns:
             )
 
     def _refuse_outcome(self, name: str, way_out: str = "For its spread, use contagion.") -> None:
-        columns = self.dataset.columns
-        if match_name(name, columns) == match_name(self.dataset.outcome_name, columns) is not None:
+        if self.dataset.is_an_outcomes_column(name):
+            names = [own.name for own in self.dataset.outcomes if match_name(name, [own.column])]
+            if len(self.dataset.outcomes) > 1 and names:
+                way_out = f"For its association with another outcome, write {quoted(names[0])}."
             raise InputError(f"{quoted(name)} is the outcome, so it cannot be a covariate. {way_out}")
 
     def _note_gaps_in_labels(self, column: Column, gaps: Bools) -> None:
@@ -46,6 +71,8 @@ class NodeColumns:
 
     def find(self, name: str) -> Sequence[Column]:
         """The columns that a name stands for, which is usually one. They still have their gaps."""
+        if subject := self._subject(name):
+            return self._other_outcome(name, subject)
         self.explain_absence("" if self.has(name) else name)
         self._refuse_outcome(name)
         return [self.dataset.column(name)]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
-from alaam_cli.errors import ITEM, InputError, counted, quoted
-from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key, match_name
+from alaam_cli.errors import ITEM, InputError, counted, first_few, quoted
+from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key
 
 _MOST_TIMES = 6  # that a message lists
 
@@ -49,12 +49,12 @@ def way_out_for_outcomes(dataset: Dataset) -> str:
     return (
         "A fit imputes earlier outcomes only where a lag names them as `outcome`. Write that; or fill them "
         "in; or leave their rows out, so that those people count as away: list the values of "
-        f"{quoted(dataset.outcome_name)} under `attributes.keep`."
+        f"{first_few(outcome.column for outcome in dataset.outcomes)} under `attributes.keep`."
     )
 
 
 def _is_the_outcome(dataset: Dataset, column: Column) -> bool:
-    return isinstance(column, Derived) or bool(match_name(column.name, [dataset.outcome_name]))
+    return isinstance(column, Derived) or dataset.is_an_outcomes_column(column.name)
 
 
 def _described(dataset: Dataset, gap: Gap) -> str:

@@ -13,6 +13,7 @@ from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
+from alaam_cli.model.terms.targets import Subject
 from alaam_cli.model.terms.term import Use
 
 if TYPE_CHECKING:
@@ -20,14 +21,20 @@ if TYPE_CHECKING:
 
 OUTCOME = "outcome"  # inside a lag, the outcome as it is modelled
 
-History = Callable[[int], Ints]  # every node's outcome, as a lag of this many steps is to see it
+History = Callable[[int], Ints]  # every cell's outcome, as a lag of this many steps is to see it
 
 
 @dataclass(frozen=True)
 class EarlierOutcome(Derived):
-    """Inside a lag, whether each person has the outcome."""
+    """Inside a lag, each person's answer. A yes is 1, and a level has its entry in `scores`."""
 
     follows_the_outcome: bool = True
+    outcome: int = 0
+    scores: tuple[float, ...] = (0, 1)
+
+    def given(self, levels: Ints) -> "EarlierOutcome":
+        """For these (node, outcome) levels."""
+        return replace(self, values=np.array([*self.scores, np.nan])[levels[:, self.outcome]])
 
 
 @dataclass(frozen=True)
@@ -40,9 +47,15 @@ class Lagged(Derived):
     uses: tuple[Use, ...] = ()
 
 
-def holds_the_outcome(column: Column, recorded: Ints) -> bool:
-    known = ~np.isnan(column.values)
-    return column.levels is None and np.array_equal(column.values[known], recorded[known])
+def scores_in(column: Column, dataset: Dataset, outcome: int) -> tuple[float, ...] | None:
+    """The value that an outcome's own column has at each level, if the outcome is just that column."""
+    levels, known = dataset.outcomes.levels_of(dataset.recorded)[:, outcome], ~np.isnan(column.values)
+    own = dataset.outcomes.each[outcome]
+    scores = np.arange(own.count, dtype=float)
+    if own.levels:
+        scores[levels[known]] = column.values[known]
+    is_the_same = np.array_equal(column.values[known], scores[levels[known]])
+    return tuple(scores.tolist()) if is_the_same and (own.levels or column.levels is None) else None
 
 
 class PanelColumns(NodeColumns):
@@ -54,11 +67,20 @@ class PanelColumns(NodeColumns):
         self._history = history or (lambda _: self._panel.recorded)
         self._lags = dict[str, Lagged]()  # by identity, so that two spellings are one column
 
-    def _is_the_outcome(self, name: str) -> bool:
-        return bool(self._back) and name.casefold() == OUTCOME
+    def _earlier_subject(self, name: str) -> Subject | None:
+        """Inside a lag, `outcome` stands for the term's own."""
+        if not self._back:
+            return None
+        if name.casefold() == OUTCOME:
+            return Subject(self.own)
+        if name.casefold().startswith(f"{OUTCOME}["):
+            name = self.dataset.outcomes.each[self.own].name + name[len(OUTCOME) :]
+        subject = self._subject(name)
+        is_a_column = subject and subject.indicator is None and not self.dataset.outcomes.are_named
+        return None if is_a_column else subject
 
     def has(self, name: str) -> bool:
-        return super().has(name) or is_lag(name) or self._is_the_outcome(name)
+        return super().has(name) or is_lag(name) or self._earlier_subject(name) is not None
 
     def explain_absence(self, text: str) -> None:
         if text.casefold() == OUTCOME:
@@ -67,31 +89,56 @@ class PanelColumns(NodeColumns):
                 "outcomes at the same time, use contagion."
             )
 
-    def _outcome(self) -> EarlierOutcome:
-        recorded = self._history(self._back)
-        return EarlierOutcome(OUTCOME, np.where(recorded < 0, np.nan, recorded), identity=OUTCOME)
+    def _as_it_was(self, column: EarlierOutcome) -> EarlierOutcome:
+        return column.given(self.dataset.outcomes.levels_of(self._history(self._back)))
 
-    def _column_of_the_outcome(self) -> Column:
-        """Where it holds just 0 and 1, it is the outcome, and so follows that in a forecast."""
-        column = self.dataset.column(self.dataset.outcome_name)
-        return self._outcome() if holds_the_outcome(column, self._panel.recorded) else column
+    def _outcome(self, subject: Subject) -> EarlierOutcome:
+        """Ordered levels count from 0, and unordered ones are labels with the reference first."""
+        outcomes, place = self.dataset.outcomes, subject.outcome
+        own, levels = outcomes.each[place], None
+        name = own.name if outcomes.are_named else OUTCOME
+        scores: Ints = np.arange(own.count)
+        if subject.indicator is not None:
+            name = outcomes.indicator_names[subject.indicator]
+            scores = own.table[:, subject.indicator - outcomes.places[place].start]
+        elif not own.ordered:
+            order = [own.reference, *own.with_parameters]
+            scores, levels = np.argsort(order), tuple(own.levels[level] for level in order)
+        column = EarlierOutcome(name, np.empty(0), levels, identity=name, outcome=place, scores=tuple(scores.tolist()))
+        return self._as_it_was(column)
+
+    def _column_of_the_outcome(self, name: str) -> Column:
+        """Where the outcome is all that it holds, it follows that in a forecast."""
+        column, outcomes = self.dataset.column(name), self.dataset.outcomes
+        place = [match_name(own.column, self.dataset.columns) for own in outcomes].index(column.name)
+        scores = scores_in(column, self.dataset, place)
+        if scores is None:
+            return column
+        if not outcomes.each[place].levels:
+            return self._outcome(Subject(place))
+        own = EarlierOutcome(
+            column.name, column.values, column.levels, identity=f"attr {column.name}", standard=column.standard
+        )
+        return self._as_it_was(replace(own, outcome=place, scores=scores))
 
     def find(self, name: str) -> Sequence[Column]:
-        if self._is_the_outcome(name):
-            return [self._outcome()]
+        if subject := self._earlier_subject(name):
+            return [self._outcome(subject)]
         if is_lag(name) and not super().has(name):
             return self._lagged(name)
         self.explain_absence("" if self.has(name) else name)
         may_be_the_outcome = self._back and not self._panel.from_start
-        if may_be_the_outcome and match_name(name, [self.dataset.outcome_name]):
-            return [self._column_of_the_outcome()]
+        if may_be_the_outcome and self.dataset.is_an_outcomes_column(name):
+            return [self._column_of_the_outcome(name)]
+        if subject := self._subject(name):
+            return self._other_outcome(name, subject)
         self._refuse_outcome(name, "For its earlier value, use lag(outcome); for its spread, contagion.")
         return [self.dataset.column(name)]
 
     def again(self, column: Column) -> Column:
         if isinstance(column, Lagged):
             return replace(column, values=self._values(column))
-        return self._outcome() if isinstance(column, EarlierOutcome) else super().again(column)
+        return self._as_it_was(column) if isinstance(column, EarlierOutcome) else super().again(column)
 
     def nodes_with_levels(self, own_only: bool) -> Bools | slice:
         return slice(None) if self._back else self._panel.modelled if own_only else self._panel.in_play

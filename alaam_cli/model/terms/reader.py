@@ -12,15 +12,18 @@ from typing import NamedTuple
 from alaam_cli import limits
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import Dataset, Derived, Key
+from alaam_cli.inputs.dataset import Dataset, Derived, Key, match_name
+from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.network import Network
-from alaam_cli.model.terms.columns import NodeColumns
+from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
 from alaam_cli.model.terms.factors import Factor, FactorReader, split_relation
 from alaam_cli.model.terms.lags import History, PanelColumns
+from alaam_cli.model.terms.placing import Target
 from alaam_cli.model.terms.spelling import split_at
-from alaam_cli.model.terms.term import Term, Use, multiplied
+from alaam_cli.model.terms.targets import THE_FIRST, Subject, split_subjects, targets
+from alaam_cli.model.terms.term import Term, Use, placed
 from alaam_cli.model.terms.tie_values import values_on
 
 
@@ -31,7 +34,18 @@ class _Product:
     factors: list[Factor]
     pattern: list[str | int]
     values: dict[int, tuple[str, str]] = field(default_factory=dict)
-    implied: bool = False  # by a *, so that it may repeat another
+    implied: bool = False  # by a *, or by standing for every outcome, so that it may repeat another
+    subject: Subject = THE_FIRST
+
+    @property
+    def order(self) -> int:
+        return max(factor.definition.order for factor in self.factors)
+
+    @property
+    def other_outcomes(self) -> list[Subject]:
+        """Those that it takes in place of columns."""
+        first = (factor.arguments[0] for factor in self.factors)
+        return [own.column.subject for own in first if own and isinstance(own.column, OtherOutcome)]
 
     @property
     def count(self) -> int:
@@ -73,7 +87,7 @@ class TermReader:
     def earlier(self, steps: int, history: History) -> "TermReader":
         """For the terms inside a lag."""
         reader = TermReader(self.dataset, history=history, back=self._back + steps)
-        reader._networks = self._networks
+        reader._networks, reader.node_columns.own = self._networks, self.node_columns.own
         return reader
 
     def with_history(self, history: History) -> "TermReader":
@@ -129,13 +143,37 @@ class TermReader:
             )
         return dict(self._uses(products[0]))
 
-    def _products(self, texts: Sequence[str], key: Key) -> list[tuple[int, _Product]]:
-        """The intercept's and then those of the texts, each with the place of its text."""
-        products = [(0, self._product("intercept"))]
+    def _products_of(self, text: str, outcomes: Outcomes) -> list[_Product]:
+        """For each outcome that the text is for."""
+        is_a_column = match_name(text, self.dataset.columns) is not None
+        subjects = [Subject(place, is_written=False) for place in range(len(outcomes))]
+        if not (outcomes.is_plain or is_a_column):
+            subjects, text = split_subjects(outcomes, text)
+        products = []
+        for subject in subjects:
+            self.node_columns.own = subject.outcome
+            for product in self._crossed(text):
+                takes_itself = Subject(subject.outcome) in product.other_outcomes
+                if takes_itself and (subject.is_written or len(outcomes) == 1):
+                    name = quoted(outcomes.each[subject.outcome].name)
+                    raise InputError(
+                        f"{name} is the outcome, so it cannot be a covariate. For its spread, use contagion."
+                    )
+                if not takes_itself:
+                    implied = product.implied or (bool(product.other_outcomes) and not subject.is_written)
+                    products.append(replace(product, subject=subject, implied=implied))
+        return products
+
+    def _products(self, texts: Sequence[str], key: Key, outcomes: Outcomes) -> list[tuple[int, _Product]]:
+        """The intercepts' and then those of the texts, each with the place of its text."""
+        products = [(0, replace(self._product("intercept"), subject=Subject(place))) for place in range(len(outcomes))]
         for index, text in enumerate(texts):
             with _located(key, index):
-                products += [(index, product) for product in self._crossed(text) if not product.is_intercept]
-            if (count := sum(product.count for _, product in products)) > limits.TERMS:
+                products += [(index, own) for own in self._products_of(text, outcomes) if not own.is_intercept]
+            count = sum(
+                own.count * len(targets(outcomes, own.subject, own.is_intercept, own.order)) for _, own in products
+            )
+            if count > limits.TERMS:
                 raise InputError(
                     f"With {quoted(text)} there are {count:,} terms, past the limit of {limits.TERMS}. "
                     "Merge categories, or use fewer products.",
@@ -143,18 +181,27 @@ class TermReader:
                 )
         return products
 
-    def read(self, texts: Sequence[str], key: Key) -> list[Term]:
-        """Reads the terms as a config lists them under this key. The intercept comes first."""
-        listed = []
+    def terms_of(self, text: str) -> list[Term]:
+        """Those that one text stands for, without any intercept that it does not name."""
+        outcomes = self.dataset.outcomes
+        return [term for product in self._products_of(text, outcomes) for term in self._multiply(product, outcomes)]
+
+    def read(self, texts: Sequence[str], key: Key, outcomes: Outcomes | None = None) -> list[Term]:
+        """Reads the terms as a config lists them under this key. The intercepts come first.
+
+        They are for the dataset's outcomes, unless others are given.
+        """
+        listed, outcomes = [], outcomes or self.dataset.outcomes
         with self.node_columns.gathering_gaps(key):
-            for index, product in self._products(texts, key):
+            for index, product in self._products(texts, key, outcomes):
                 with _located(key, index):
-                    listed += [(term, product.implied) for term in self._multiply(product)]
+                    listed += [(term, product.implied) for term in self._multiply(product, outcomes)]
         terms = _without_implied_repeats(listed)
         self._columns |= dict.fromkeys(name for term in terms for name in term.table_columns)
         for label, count in Counter(term.label for term in terms).items():
             if count > 1:
                 raise InputError(f"The term {quoted(label)} is listed twice. Keep one.", key)
+        _refuse_mirrors(terms, key)
         return terms
 
     def _split(self, text: str, mark: str) -> list[str]:
@@ -206,8 +253,9 @@ class TermReader:
         for choices in itertools.product(*(range(len(factor.labels)) for factor in factors)):
             yield product.label(choices), tuple(map(Use, factors, choices, networks, values))
 
-    def _multiply(self, product: _Product) -> list[Term]:
-        order, terms = max(factor.definition.order for factor in product.factors), list[Term]()
+    def _multiply(self, product: _Product, outcomes: Outcomes) -> list[Term]:
+        order, terms = product.order + len(product.other_outcomes), list[Term]()
+        by_start = targets(outcomes, product.subject, product.is_intercept, product.order)
         is_shared = [len(factor.labels) == 1 for factor in product.factors]
         shared = dict[int, Form | Floats]()  # the factors that are the same for all of its dummies, built once
         for label, written in self._uses(product):
@@ -215,9 +263,31 @@ class TermReader:
             built = _built(uses, is_shared, shared, label)
             if self._for_a_model and not terms:
                 self._check_size(built, product.count)
-            identity = tuple(sorted(use.identity for use in uses))
-            terms.append(Term(label, multiplied(label, built), order, _reach(uses), identity, uses))
+            for start, target in by_start.items():
+                form, identity = placed(start + label, uses, built, outcomes, target), _identity(uses, target)
+                terms.append(Term(start + label, form, order, _reach(uses), identity, uses, outcomes, target))
         return terms
+
+
+def _identity(uses: Sequence[Use], target: Target) -> tuple[str, ...]:
+    """A person's own outcomes multiply each other in any order, so `a~b` is `b~a`."""
+    is_symmetric = all(use.factor.definition.order == 1 for use in uses)
+    parts = (
+        str(use.other_outcome.target) if is_symmetric and use.other_outcome and use.is_a_column else use.identity
+        for use in uses
+    )
+    return tuple(sorted([str(target), *parts]))
+
+
+def _refuse_mirrors(terms: Sequence[Term], key: Key) -> None:
+    first = dict[tuple[str, ...], str]()
+    for term in terms:
+        if term.is_crossed and first.setdefault(term.identity, term.label) != term.label:
+            raise InputError(
+                f"{quoted(first[term.identity])} and {quoted(term.label)} are the same term: the joint model is "
+                "symmetric, and says nothing of which causes which. Keep one.",
+                key,
+            )
 
 
 def _without_implied_repeats(listed: Sequence[tuple[Term, bool]]) -> list[Term]:

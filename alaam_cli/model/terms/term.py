@@ -9,13 +9,17 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.dataset import Column, Derived
-from alaam_cli.model.statistics.forms import Form, Products, Thin, linear
+from alaam_cli.inputs.outcomes import Outcomes
+from alaam_cli.model.statistics.forms import Form, Products, Sum, Thin, linear
 from alaam_cli.model.statistics.network import Network
+from alaam_cli.model.terms.columns import OtherOutcome
 from alaam_cli.model.terms.factors import Argument, Factor
+from alaam_cli.model.terms.placing import OutcomeFactor, Summed, Target, crossed
 
 if TYPE_CHECKING:
     from alaam_cli.model.terms.reader import TermReader
 
+YES_OR_NO = Outcomes.yes_or_no("")
 _THIN = 8  # a column is mostly 0 where no more than one in this many is not
 
 
@@ -38,7 +42,25 @@ class Use:
     def column(self) -> str | None:
         """Of the nodes, if it takes one."""
         of_events = self.factor.definition.argument == "alters" and self.network.two_mode
-        return self.source.name if self.source and not of_events else None
+        return self.source.name if self.source and not of_events and not self.other_outcome else None
+
+    @property
+    def other_outcome(self) -> OtherOutcome | None:
+        """The outcome that it takes in place of a column, if it does."""
+        return self.source if isinstance(self.source, OtherOutcome) else None
+
+    def as_outcome_factor(self, label: str) -> OutcomeFactor:
+        assert self.other_outcome
+        definition, ones = self.factor.definition, np.ones(self.network.size)
+        if self.is_a_column:
+            return OutcomeFactor(np.arange(len(ones)).repeat(2).reshape(-1, 2), ones, self.other_outcome.target)
+        if definition.argument != "alters" or not definition.by_tie:
+            raise InputError(
+                f"In {quoted(label)}, {definition.name} takes an outcome. An outcome can stand by itself, or inside "
+                "alter_sum or alter_mean on a one-mode network."
+            )
+        pairs, rows = definition.by_tie(self.network, ones, ones)
+        return OutcomeFactor(pairs, rows.expand()[1], self.other_outcome.target)
 
     @property
     def level(self) -> str | None:
@@ -79,7 +101,7 @@ class Use:
     def on(self, reader: "TermReader") -> "Use":
         """On other data, where a level may have nobody in it."""
         moved = replace(self, network=reader.network_for(self.factor, self.values))
-        if not self.source:
+        if not self.source or self.other_outcome:
             return moved
         if self.column:
             return moved.with_source(reader.node_columns.again(self.source))
@@ -98,11 +120,26 @@ class Term:
     reach: int
     identity: tuple[str, ...]  # the same for an alias, or for a product in another order
     uses: tuple[Use, ...]
+    outcomes: Outcomes = YES_OR_NO
+    target: Target = (0,)
+
+    @property
+    def is_intercept(self) -> bool:
+        return [use.factor.definition.name for use in self.uses] == ["intercept"]
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether it has another outcome as a factor."""
+        return any(use.other_outcome for use in self.uses)
+
+    def form_of(self, built: Sequence[Form | Floats]) -> Form:
+        """With these values for its factors."""
+        return placed(self.label, self.uses, built, self.outcomes, self.target)
 
     @property
     def covariates(self) -> list[Floats]:
         """The columns that multiply it."""
-        return [np.asarray(use.build()) for use in self.uses if use.is_a_column]
+        return [np.asarray(use.build()) for use in self.uses if use.is_a_column and use.column]
 
     @property
     def columns(self) -> list[str]:
@@ -123,7 +160,8 @@ class Term:
     def on(self, reader: "TermReader") -> "Term":
         """On other data."""
         uses = tuple(reader.usable(use.on(reader), self.order) for use in self.uses)
-        return replace(self, form=multiplied(self.label, [use.build() for use in uses]), uses=uses)
+        form = placed(self.label, uses, [use.build() for use in uses], self.outcomes, self.target)
+        return replace(self, form=form, uses=uses)
 
     @property
     def relations(self) -> set[str]:
@@ -133,6 +171,24 @@ class Term:
 def columns_of(terms: Sequence[Term]) -> dict[str, Column]:
     """The columns of the nodes, as these terms have them."""
     return {use.column: use.source for term in terms for use in term.uses if use.column and use.source}
+
+
+def placed(label: str, uses: Sequence[Use], built: Sequence[Form | Floats], outcomes: Outcomes, target: Target) -> Form:
+    """The product of these factors' values, on the cells of these indicators."""
+    factors = [use.as_outcome_factor(label) for use in uses if use.other_outcome]
+    if not factors:
+        return (
+            multiplied(label, built)
+            if outcomes.width == 1
+            else Summed(multiplied(label, built), target, outcomes.width)
+        )
+    others, ones = (
+        [own for use, own in zip(uses, built, strict=True) if not use.other_outcome],
+        np.ones(uses[0].network.size),
+    )
+    base = next((own for own in others if isinstance(own, Form)), linear(ones))
+    columns = np.prod([ones, *(own for own in others if not isinstance(own, Form))], axis=0)
+    return Sum(tuple(crossed(label, base, factors, target, outcomes, len(ones)))).weighted(columns)
 
 
 def multiplied(label: str, built: Sequence[Form | Floats]) -> Form:

@@ -67,7 +67,7 @@ def test_a_ladder_gives_psi_and_draws_from_the_model(name, jumps, monkeypatch):
     monkeypatch.setenv("ALAAM_ISA", name)
     dataset = small_dataset(True, 7, density=0.4)
     truth, simulator = Enumeration(dataset, TERMS), Simulator(make_model(dataset, TERMS).polynomial, Workers(1))
-    reference, starts = np.linspace(-1, 1, 7), unlike_starts(dataset.outcome)
+    reference, starts = np.linspace(-1, 1, 7), unlike_starts(simulator.polynomial, THETAS, dataset.outcome)
     ladders = Ladders(simulator, np.tile(THETAS, (32, 1)), reference, np.linspace(0, 1, 6), starts, jumps, Stream(1))
     assert ladders.renewed_share == 0 and ladders.burn_in(1000)
     records = ladders.record(400, 10, 400)

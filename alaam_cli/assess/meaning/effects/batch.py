@@ -63,8 +63,7 @@ class Batch:
 
     def counts(self, state: np.ndarray) -> Floats:
         """For each node, how many in its component have the outcome."""
-        components = self.simulation.components
-        return self.by_half(components.counts(unpack(state)).take(components.of_node, axis=1))
+        return self.by_half(self.simulation.components.sums_by_person(unpack(state)))
 
     def later(self, sweeps: int, nudge: int = 0) -> np.ndarray:
         """The state after some sweeps, with the intercept nudged up or down; both ways draw the same random numbers.

@@ -40,7 +40,7 @@ class Side:
         """The model's polynomial, with the shift's terms after its own."""
         own, added = self.model.polynomial, self.terms.polynomial
         parts = [*own.blocks, *(_numbered_from(own.terms, part) for part in added.blocks)]
-        return Polynomial.from_pieces(own.size, np.zeros(own.terms + added.terms), parts)
+        return own.with_parts(np.zeros(own.terms + added.terms), parts)
 
     def own(self, thetas: Floats) -> Floats:
         """(theta, modelled node): the part of the shift that adds to the changed node's own log odds."""
@@ -74,9 +74,9 @@ class Change:
 
 def change_for(model: Model, shifter: Shifter, contrast: Contrast, folds: Ints) -> Change:
     """`folds` has a column of modelled nodes for each fold."""
-    shares = np.zeros((len(model.outcome), folds.shape[1]))
+    shares = np.zeros((model.variables.modelled.sum(), folds.shape[1]))
     np.put_along_axis(shares, folds, 1 / len(folds), axis=0)
-    nodes = model.variables.nodes[folds.ravel()]
+    nodes = np.flatnonzero(model.variables.modelled)[folds.ravel()]
     sides = [Side(model, weight, shifter.shift(new, nodes)) for weight, new in contrast.sides(shifter.column)]
     dependent = model.pooled_polynomial.dependent_terms.tolist()
     return Change(contrast, sides, shares, list(product(shifter.terms, dependent)))
@@ -84,7 +84,7 @@ def change_for(model: Model, shifter: Shifter, contrast: Contrast, folds: Ints) 
 
 def average_change(model: Model, shifter: Shifter, contrast: Contrast, stream: Stream) -> Change:
     """Over all the modelled nodes; or over a random sample of them, where each takes long."""
-    size = len(model.outcome)
+    size = int(model.variables.modelled.sum())
     affordable = max(_ROWS_REBUILT / max(shifter.rows_to_rebuild, 1), _FEWEST_NODES)
     if affordable >= size:
         return change_for(model, shifter, contrast, np.arange(size)[:, None])

@@ -13,6 +13,7 @@ from alaam_cli.assess.meaning.effects.changes import Change, average_change
 from alaam_cli.assess.meaning.effects.contrasts import Contrast
 from alaam_cli.assess.meaning.effects.estimates import Effects, summarised
 from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
+from alaam_cli.assess.meaning.effects.levels.columns import LevelEffects
 from alaam_cli.assess.meaning.effects.simulated import Simulated
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
@@ -29,7 +30,7 @@ _VALUES_A_TASK = 2**15
 
 @dataclass(frozen=True)
 class ColumnEffects:
-    samples: list[list[Sample]]  # for each contrast, and each of EFFECTS
+    samples: list[list[Sample]]  # for each contrast: each of EFFECTS, for each reading in turn
     notes: list[str]
     problems: list[str]
 
@@ -79,9 +80,24 @@ def _problem(change: Change, effects: Effects) -> str:
     )
 
 
+def _on_all_readings(
+    fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
+) -> ColumnEffects:
+    with workers.progress.stage("Preparing", 0.15):
+        simulated = LevelEffects(fit, changes, draws, stream, workers)
+    found = simulated.effects()
+    worst = [max(own, key=lambda effects: effects.severity) for own in found]
+    problems = [_problem(*pair) for pair in zip(changes, worst, strict=True) if pair[1].severity > 1]
+    samples = [[sample for effects in own for sample in effects.samples] for own in found]
+    has_spread = np.ptp(fit.posterior.points, axis=0).any()
+    return ColumnEffects(samples, _notes(changes, worst), [*simulated.problems, *(problems if has_spread else ())])
+
+
 def effects_of_changes(
     fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
 ) -> ColumnEffects:
+    if not fit.model.dataset.outcomes.is_plain:
+        return _on_all_readings(fit, changes, draws, stream, workers)
     resampled = _resampled(fit, stream.child("fresh"), workers)
     fit = resampled or fit
     found, problems = dict[Contrast, Effects](), list[str]()

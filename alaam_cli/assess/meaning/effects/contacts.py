@@ -24,12 +24,17 @@ A_ONE_WAY_CONTACT = "one more one-way contact has the outcome"
 _MOST_PAIRS = 50_000  # of a node and a contact, beyond which a sample stands for them
 _FOLDS = 16  # of such a sample, whose differences give its error
 
-Samples = dict[tuple[str, str, str], Sample]  # by the column, change and effect of a row
+Samples = dict[tuple[str, ...], Sample]  # by the column, change and effect of a row, and any outcome and level
 
 
 def _is_plain(term: Term) -> bool:
     (use, *others) = term.uses
-    return not others and not use.values and use.factor.definition.name in ("contagion", "symmetric_contagion")
+    return (
+        term.outcomes.is_plain
+        and not others
+        and not use.values
+        and use.factor.definition.name in ("contagion", "symmetric_contagion")
+    )
 
 
 def odds_ratios(fit: Fitted, terms: Sequence[Term]) -> Samples:
@@ -113,6 +118,14 @@ def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
     return Potentials.of([*blocks, whole.tallies])
 
 
+def sample_of(fit: Fitted, rows: Ints, values: Floats, pairs: Pairs) -> Sample:
+    """From (row of the posterior, fold) means over these pairs."""
+    sample = denoised(fit.posterior, rows, values.mean(axis=1))
+    if values.shape[1] == 1:
+        return sample
+    return sample.widened(values.mean(axis=0).std(ddof=1) * np.sqrt(pairs.left_out / values.shape[1]))
+
+
 class PairEffect(ABC):
     """A rise in a node's probability, averaged over its contacts and then over the nodes."""
 
@@ -126,26 +139,23 @@ class PairEffect(ABC):
 
     def sample(self, fit: Fitted, rows: Ints, values: Floats) -> Sample:
         """From what `at` gave for these rows."""
-        sample = denoised(fit.posterior, rows, values.mean(axis=1))
-        if values.shape[1] == 1:
-            return sample
-        return sample.widened(values.mean(axis=0).std(ddof=1) * np.sqrt(self._pairs.left_out / values.shape[1]))
+        return sample_of(fit, rows, values, self._pairs)
 
 
-class ContactEffect(PairEffect):
-    """What a contact's taking up the outcome adds to a node's probability, through every term that the two share."""
+class SharedTerms:
+    """For pairs of cells: what the second's being 1 adds to the first's log odds, through all terms that they share."""
 
-    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs) -> None:
+    def __init__(self, model: Model, whole: Polynomial, firsts: Ints, seconds: Ints) -> None:
         """`whole` is the model's polynomial before any conditioning."""
-        super().__init__(model, pairs)
-        potentials = _touching(whole, pairs.nodes)
+        self._model, self._count = model, len(firsts)
+        potentials = _touching(whole, firsts)
         start, incident, strides = potentials.by_node(whole.size)
         counts = np.diff(start)
         # A pair's common potentials are sought among those of whichever end has fewer.
-        ends = np.array([pairs.nodes, pairs.contacts])
-        ends = np.where(counts[pairs.nodes] <= counts[pairs.contacts], ends, ends[::-1])
+        ends = np.array([firsts, seconds])
+        ends = np.where(counts[firsts] <= counts[seconds], ends, ends[::-1])
         own = ranges(start[ends[0]], counts[ends[0]])
-        pair = np.repeat(np.arange(len(pairs.nodes)), counts[ends[0]])
+        pair = np.repeat(np.arange(len(firsts)), counts[ends[0]])
         keys = pair_keys(np.repeat(np.arange(whole.size), counts), incident)
         other = positions(keys, pair_keys(ends[1][pair], incident[own]))
         self._pair, own, other = pair[other >= 0], own[other >= 0], other[other >= 0]
@@ -159,15 +169,27 @@ class ContactEffect(PairEffect):
         (first, second), tables = self._strides, self._potentials.tables
         return tables[neither + first + second] - tables[neither + first] - tables[neither + second] + tables[neither]
 
-    def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
-        found, differences = [], None
-        for theta, imputations, own in zip(thetas, imputed, log_odds[:, self._columns], strict=True):
+    def added(self, thetas: Floats, imputed: np.ndarray) -> Iterator[Floats]:
+        """By pair, for each row of parameters and of imputations in turn."""
+        differences = None
+        for theta, imputations in zip(thetas, imputed, strict=True):
             if differences is None or len(imputations):
                 (outcome,) = self._model.variables.with_held(self._model.completed(imputations[None]))
                 differences = self._second_differences(outcome)
-            added = np.bincount(self._pair, differences * self._potentials.weights(theta)[self._potential], len(own))
-            found.append(sigmoid(own + added) - sigmoid(own.astype(float)))
-        return np.array(found) @ self._shares
+            weights = differences * self._potentials.weights(theta)[self._potential]
+            yield np.bincount(self._pair, weights, self._count).astype(float)
+
+
+class ContactEffect(PairEffect):
+    """What a contact's taking up the outcome adds to a node's probability."""
+
+    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs) -> None:
+        super().__init__(model, pairs)
+        self._shared = SharedTerms(model, whole, pairs.nodes, pairs.contacts)
+
+    def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
+        each = zip(self._shared.added(thetas, imputed), log_odds[:, self._columns].astype(float), strict=True)
+        return np.array([sigmoid(own + added) - sigmoid(own) for added, own in each]) @ self._shares
 
 
 def contact_effects(

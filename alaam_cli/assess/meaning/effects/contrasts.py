@@ -79,7 +79,7 @@ def _usual_columns(model: Model, columns: dict[str, Column]) -> list[str]:
 
     def is_ruled_out(column: Column) -> bool:
         follows = isinstance(column, Derived) and column.follows_the_outcome
-        return follows and not model.variables.take(column.values).any()
+        return follows and not column.values[model.variables.modelled].any()
 
     return [name for name, own in columns.items() if not (panel and (name == panel.column or is_ruled_out(own)))]
 

@@ -90,5 +90,5 @@ def curve_table(curves: Sequence[dict[Range, Point]]) -> Table:
             "q97.5": summary["q97.5"],
             "fitted": sum(point.fitted * point.nodes for point in points) / nodes,
         })  # fmt: skip
-    columns = Table.from_rows(rows).columns
+    columns = Table.from_rows(rows).columns if rows else {"fitted": []}  # there is no curve but for one yes/no outcome
     return Table(columns, "Probability by contacts with the outcome", [*_NOTES, CAVEAT], footnotes=(CAVEAT,))

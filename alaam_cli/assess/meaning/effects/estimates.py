@@ -85,15 +85,17 @@ def _sampling_error(estimates: Floats, change: Change) -> float:
     return float(by_fold.std(ddof=1) * np.sqrt(left_out / len(by_fold)))
 
 
-def summarised(fit: Fitted, rows: Ints, estimates: Floats, change: Change, method: str) -> Effects:
-    """`estimates` is by (quantity, one of `rows`, half, fold)."""
+def summarised(
+    fit: Fitted, rows: Ints, estimates: Floats, change: Change, method: str, least_sds: Floats | float = 0
+) -> Effects:
+    """`estimates` is by (quantity, one of `rows`, half, fold). Its faults are judged against at least these sds."""
     posterior = fit.posterior
     samples = [
         _jackknifed(posterior, rows, own, change).widened(_sampling_error(own, change))
         for own in (estimates[DIRECT], estimates[SPILLOVER], estimates[DIRECT] + estimates[SPILLOVER])
     ]
     sds = np.array([sample.values.std() for sample in samples])
-    sds = np.maximum(sds, max(_MINOR * sds.max(), _NEGLIGIBLE))
+    sds = np.maximum(np.maximum(sds, least_sds), max(_MINOR * sds.max(), _NEGLIGIBLE))
     noisiness = np.array([[own.mcse / _LARGEST_MCSE, own.sd_error / _LARGEST_SD_ERROR] for own in samples]).T / sds
     sd = float(sds[SPILLOVER])
     bias = _jackknifed(posterior, rows, estimates[WEIGHT_BIAS], change).values

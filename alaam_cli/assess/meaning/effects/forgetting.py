@@ -28,14 +28,20 @@ class Components:
     def __init__(self, model: Model, changes: Sequence[Change]) -> None:
         number = model.variables.of_node
         added = (number[links] for change in changes for side in change.sides for links in side.shift.links())
-        links = np.concatenate([model.polynomial.links(), *added])
-        labels = graphs.components(len(model.outcome), np.ascontiguousarray(links[links.min(axis=1) >= 0], np.int32))
+        links = np.concatenate([model.polynomial.links() // model.dataset.outcomes.width, *added])
+        labels = graphs.components(
+            model.variables.modelled.sum(), np.ascontiguousarray(links[links.min(axis=1) >= 0], np.int32)
+        )
         _, self.of_node, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         self._order, self._first = np.argsort(self.of_node, kind="stable"), np.cumsum(sizes) - sizes
 
     def counts(self, outcomes: np.ndarray) -> Floats:
         """(row of outcomes, component): how many have the outcome."""
         return np.add.reduceat(outcomes.take(self._order, axis=1), self._first, axis=1, dtype=np.float32)
+
+    def sums_by_person(self, values: np.ndarray) -> Floats:
+        """For each entry of (row, node) values, their sum over its component."""
+        return self.counts(values).take(self.of_node, axis=1)
 
 
 @dataclass(frozen=True)

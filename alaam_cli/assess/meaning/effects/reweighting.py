@@ -16,12 +16,12 @@ from alaam_cli.inference.simulation.layout import LANES, in_every_lane, unpack
 _SLIGHT = 1e-4  # in log odds: a change below this is linear in the moments
 _LARGEST_LOG_WEIGHT = 200
 # A jackknifed ratio's relative bias is about this times the square of 1/ESS - 1/outcomes, for lognormal weights.
-_BIAS_FACTOR = 4
+BIAS_FACTOR = 4
 
 
 def _parts(batch: Batch, direct: Floats, spillover: Floats, unevenness: Floats, shares: Floats) -> Parts:
     """From estimates by node. `unevenness` is the variance of the weights over the square of their mean."""
-    relative_bias = _BIAS_FACTOR * (unevenness[:, BOTH_HALVES, None] / batch.each) ** 2
+    relative_bias = BIAS_FACTOR * (unevenness[:, BOTH_HALVES, None] / batch.each) ** 2
     return {DIRECT: direct @ shares, SPILLOVER: spillover @ shares, WEIGHT_BIAS: relative_bias * spillover @ shares}
 
 
@@ -42,7 +42,7 @@ def _log_weights(batch: Batch, side: Side) -> tuple[Floats, Floats]:
     if not side.shift.spreads:
         return np.zeros_like(own), own
     model, groups = side.model, batch.each // LANES
-    masks = model.variables.spread(batch.state, in_every_lane(model.variables.node_outcomes))
+    masks = model.variables.spread(batch.state, in_every_lane(model.variables.cell_outcomes))
     by_draw = masks.reshape(len(batch.thetas), groups, -1)
     shared = np.array(list(map(side.shift.shared, batch.thetas, by_draw)))
     shared = model.variables.take(shared)

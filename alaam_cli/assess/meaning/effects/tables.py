@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product, zip_longest
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,17 @@ from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, S
 from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
 from alaam_cli.assess.meaning.effects.curve import Curve, Point, Range, curve_table
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT, exposure_effects
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Derived, match_name
+from alaam_cli.inputs.readings import MEAN, Readings
 from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 
-_COLUMNS = ("column", "change", "effect", "mean", "sd", "q2.5", "q97.5", "mcse")
+_FIGURES = ("mean", "sd", "q2.5", "q97.5", "mcse")
 _MEANINGS = {
     "direct": "`direct` is the change in a node's own probability, and `spillover` that in the expected number of "
     "others with the outcome; each is averaged over the modelled nodes.",
@@ -33,6 +36,16 @@ _MEANINGS = {
     CONDITIONAL: "`conditional` is the rise in a node's probability if one contact who lacks the outcome had it, given "
     "everyone else's. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
 }
+_MEANINGS_OF_READINGS = {
+    "direct": "`direct` is the change in a node's own probability of that outcome or level, and `spillover` that in "
+    "the expected number of others who have it; each is averaged over the modelled nodes.",
+    ODDS_RATIO: "An `odds_ratio` is for a rise of 1 in the term's statistic, given all other answers.",
+    CONDITIONAL: "`conditional` is the change in a node's probability if one contact's answer changed, given all other "
+    "answers. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
+}
+_OF_THE_MEAN = (
+    "Where `level` is `mean`, the change is in the expected level itself; for `spillover`, summed over others."
+)
 _VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs no simulation; and the draws' bounds
 
 Study = tuple[Fitted, Sequence[Term]]
@@ -66,27 +79,41 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     for k, key in enumerate(curve.ranges):
         probability, fitted = (denoised(posterior, rows, values) for values in by_range[:, :, k].T)
         points[key] = Point(int(curve.nodes[k]), int(curve.ones[k]), probability, float(fitted.values.mean()))
-    samples = {key: effect.sample(fit, rows, own) for (key, effect), own in zip(contacts.items(), rises, strict=True)}
+    samples: Samples = {
+        key: effect.sample(fit, rows, own) for (key, effect), own in zip(contacts.items(), rises, strict=True)
+    }
     return samples, points
 
 
 def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers) -> _Found:
+    outcomes = study[0].model.dataset.outcomes
+    readings = [tuple(keys.values()) for keys in Readings(outcomes).keys(with_means=True)]
     with workers.progress.stage("", 0.85 if contrasts else 0):
         found = column_effects(*study, contrasts, draws, stream, workers)
     effects: Samples = {
-        (contrast.column, contrast.change, effect): sample
+        (contrast.column, contrast.change, effect, *reading): sample
         for contrast, samples in zip(contrasts, found.samples, strict=True)
-        for effect, sample in zip(EFFECTS, samples, strict=True)
+        for (reading, effect), sample in zip(product(readings, EFFECTS), samples, strict=True)
     }
-    rises, curve = _at_the_data(study, stream.child("contacts"), workers)
-    return _Found(effects | odds_ratios(*study) | rises, curve, found.notes, found.problems)
+    effects |= odds_ratios(*study)
+    if outcomes.is_plain:
+        rises, curve = _at_the_data(study, stream.child("contacts"), workers)
+        return _Found(effects | rises, curve, found.notes, found.problems)
+    for label, change, reading, sample in level_contact_effects(*study, stream.child("contacts"), workers):
+        effects[label, change, CONDITIONAL, *readings[reading]] = sample
+    return _Found(effects, {}, found.notes, found.problems)
 
 
-def _mixed_rows(found: Sequence[_Found], left_out: set[str], of_a_chain: bool) -> list[dict[str, Any]]:
+def _key_columns(fit: Fitted) -> list[str]:
+    return ["column", "change", "effect", *Readings(fit.model.dataset.outcomes).keys()[0]]
+
+
+def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
     keys = [key for key in found[0].effects if key[0] not in left_out and all(key in own.effects for own in found)]
+    names, of_a_chain = _key_columns(fit), fit.observed is not None
     return [
-        dict(zip(_COLUMNS, key, strict=False)) | figures([own.effects[key] for own in found], of_a_chain)
+        dict(zip_longest(names, key, fillvalue="")) | figures([own.effects[key] for own in found], of_a_chain)
         for key in keys
     ]
 
@@ -103,13 +130,16 @@ def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> list[st
     return notes
 
 
-def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence[_Found]) -> Table:
+def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence[_Found], fit: Fitted) -> Table:
     effects = {row["effect"] for row in rows}
-    meanings = [text for effect, text in _MEANINGS.items() if effect in effects]
+    known = _MEANINGS if fit.model.dataset.outcomes.is_plain else _MEANINGS_OF_READINGS
+    meanings = [text for effect, text in known.items() if effect in effects]
+    if any(row.get("level") == MEAN for row in rows):
+        meanings.append(_OF_THE_MEAN)
     if any(row["change"] == AN_EARLIER_CONTACT for row in rows):
         meanings.append(f"Where {AN_EARLIER_CONTACT}, that is at the time before, and everyone else's is as it is now.")
     return Table(
-        columns={name: [row[name] for row in rows] for name in _COLUMNS},
+        columns={name: [row[name] for row in rows] for name in (*_key_columns(fit), *_FIGURES)},
         title="Effects",
         notes=[*meanings, *notes, *found[0].notes, CAVEAT],
         problems=list(dict.fromkeys(problem for own in found for problem in own.problems)),
@@ -134,8 +164,8 @@ def effect_tables(
     found = workers.map(find, range(len(studies)), "", side_by_side=False)
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
     notes += _unit_notes(contrasts[0], terms)
-    rows = _mixed_rows(found, not_asked, of_a_chain=studies[0][0].observed is not None)
-    return _table(rows, notes, found), curve_table([own.curve for own in found])
+    rows = _mixed_rows(found, not_asked, studies[0][0])
+    return _table(rows, notes, found, studies[0][0]), curve_table([own.curve for own in found])
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:

@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.inference import control
+from alaam_cli.model.assumptions.groups import Hierarchy
 from alaam_cli.model.model import Model
 
 
@@ -63,7 +64,7 @@ class Quadratic:
 
 def _block_size(model: Model) -> int:
     """The deviations in a block: one group's, or all of them if they are few and the groups are tied."""
-    owners = model.variables.take(model.hierarchy.groups.member)[model.polynomial.links()]
+    owners = model.hierarchy.groups.member[model.variables.nodes][model.polynomial.links()]
     tied = (owners[:, 0] != owners[:, 1]).any()
     return (
         model.hierarchy.size
@@ -108,26 +109,29 @@ def _probed(joint: Joint, model: Model, shared: Floats, deviations: Floats, unit
     return _Curvatures(np.stack(of_shared, -1) @ axes, np.stack(mixed, -1) @ axes, _without_negative_part(own, units))
 
 
-def _consistent(found: _Curvatures, varying: Ints) -> _Curvatures:
+def _consistent(found: _Curvatures, hierarchy: Hierarchy) -> _Curvatures:
     """Makes the quadratic flat where the likelihood is: along a rise in a mean, with a fall in all of its deviations.
 
     Near a transition the curvatures are large, and their rounding would otherwise pull the search along that line.
     """
-    mixed, shared = found.mixed.copy(), (found.shared + found.shared.T) / 2
+    varying, axes = hierarchy.varying, np.eye(len(found.shared))  # each mean's axis moves all of its terms
+    axes[: hierarchy.shifts.shape[1], varying] = hierarchy.shifts.T
+    mixed, shared = found.mixed @ axes, axes.T @ (found.shared + found.shared.T) @ axes / 2
     sums = np.tile(np.eye(len(varying)), (found.own.shape[1] // len(varying), 1))  # (deviation, its term)
     mixed[:, :, varying] = found.own @ sums
     shared[varying] = sums.T @ mixed.sum(axis=0)
     shared[:, varying] = shared[varying].T
-    return _Curvatures(shared, mixed, found.own)
+    back = np.linalg.inv(axes)
+    return _Curvatures(back.T @ shared @ back, mixed @ back, found.own)
 
 
 def approximate(joint: Joint, model: Model, shared: Floats, deviations: Floats) -> Quadratic:
     """The quadratic with the likelihood's mean slope and curvature across these points."""
     hierarchy, size = model.hierarchy, _block_size(model)
-    stiffness = np.linalg.norm(model.independent_root, axis=0)[hierarchy.varying] / np.sqrt(len(hierarchy.groups))
+    stiffness = np.linalg.norm(model.independent_root @ hierarchy.shifts.T, axis=0) / np.sqrt(len(hierarchy.groups))
     units = np.resize(1 / np.maximum(stiffness, 1e-3 / hierarchy.scales), size)
     some = spread_rows(len(shared), min(control.Hierarchy.PROBED_POINTS, len(shared)))
-    curvatures = _consistent(_probed(joint, model, shared[some], deviations[some], units), hierarchy.varying)
+    curvatures = _consistent(_probed(joint, model, shared[some], deviations[some], units), hierarchy)
 
     # The slopes are wanted where the deviations are 0.
     _, shared_slopes, slopes = joint.evaluate(shared, deviations, True)

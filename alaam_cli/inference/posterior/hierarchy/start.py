@@ -56,7 +56,7 @@ def _safe_length(model: Model, step: Floats) -> float:
     """
     hierarchy, terms = model.hierarchy, len(model.terms)
     by_group = np.tile(step[:terms], (len(hierarchy.groups), 1))
-    by_group[:, hierarchy.varying] += step[-hierarchy.size :].reshape(len(by_group), -1)
+    by_group += step[-hierarchy.size :].reshape(len(by_group), -1) @ hierarchy.shifts
     longest = np.linalg.norm(by_group @ stride_limit(model).T, axis=1).max()
     return control.Hierarchy.LONGEST_STRIDE / max(float(longest), 1e-300)
 

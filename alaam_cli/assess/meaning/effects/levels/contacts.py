@@ -1,0 +1,118 @@
+"""What one contact's answer adds to a person's probabilities of the same outcome, given all other answers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.conditionals import Conditionals
+from alaam_cli.assess.meaning.denoising import Sample
+from alaam_cli.assess.meaning.effects.contacts import (
+    A_CONTACT,
+    Pairs,
+    SharedTerms,
+    dependence_by_relation,
+    either_way,
+    sample_of,
+)
+from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.readings import Readings, level_values
+from alaam_cli.model.model import Model
+from alaam_cli.model.statistics.indicators import normalised
+from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.term import Term
+from alaam_cli.workers import Workers
+
+A_LEVEL_HIGHER = "one contact is one level higher"
+TO_THIS_LEVEL = "one more contact is at this level"
+_VALUES, _ROWS = 4e6, (48, 1024)  # pairs of indicators times posterior draws; and the draws' bounds
+
+
+@dataclass(frozen=True)
+class _Move:
+    """Of a contact to another level."""
+
+    outcome: int
+    change: str
+    to: Ints  # by node: the level that it would move to, or -1 if it cannot
+    levels: Sequence[int]  # whose probabilities are reported. The one after the last is the mean level
+
+
+def _moves(model: Model, outcome: int) -> Iterator[_Move]:
+    own = model.dataset.outcomes.each[outcome]
+    now = model.dataset.outcomes.levels_of(model.dataset.outcome)[:, outcome]
+    if own.ordered:
+        higher = np.where((now >= 0) & (now < own.count - 1), now + 1, -1)
+        yield _Move(
+            outcome, A_LEVEL_HIGHER if own.levels else A_CONTACT, higher, range(own.count + 1) if own.levels else [1]
+        )
+    for level in () if own.ordered else range(own.count):
+        yield _Move(outcome, TO_THIS_LEVEL, np.where((now >= 0) & (now != level), level, -1), [level])
+
+
+class _Effect:
+    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs, move: _Move) -> None:
+        outcomes = model.dataset.outcomes
+        self._outcome, self._move, self._shares = outcomes.each[move.outcome], move, pairs.shares()
+        places = np.array(outcomes.places[move.outcome])
+        theirs = pairs.contacts[:, None] * outcomes.width + places
+        steps = self._outcome.table[move.to[pairs.contacts]] - model.dataset.outcome[theirs]
+        pair, changed = np.nonzero(steps)
+        # A row for each of the contact's indicators that changes, with each of the node's own.
+        own = pairs.nodes[pair, None] * outcomes.width + places
+        self._shared = SharedTerms(model, whole, own.ravel(), theirs[pair, changed].repeat(len(places)))
+        self._signs = steps[pair, changed].repeat(len(places))
+        self._cells = (pair[:, None] * len(places) + np.arange(len(places))).ravel()
+        self._variables = model.variables.of_node[pairs.nodes, None] * outcomes.width + places
+
+    def at(self, thetas: Floats, imputed: np.ndarray, fields: Floats) -> Floats:
+        """(posterior draw, fold, reported level)"""
+        found, table = [], self._outcome.table
+        for added, own in zip(
+            self._shared.added(thetas, imputed), fields[:, self._variables].astype(float), strict=True
+        ):
+            moved = own + np.bincount(self._cells, self._signs * added, own.size).reshape(own.shape)
+            found.append(self._shares.T @ (normalised(moved @ table.T) - normalised(own @ table.T)))
+        rises = np.array(found)
+        mean = rises @ level_values(self._outcome) if self._outcome.levels else rises[..., 0]
+        return np.dstack([rises, mean])[..., self._move.levels]
+
+
+def _pairs(model: Model, relation: str, move: _Move, stream: Stream) -> Pairs:
+    dataset = model.dataset
+    observed: Bools = model.variables.modelled & (dataset.outcomes.levels_of(dataset.outcome)[:, move.outcome] >= 0)
+    network = either_way(dataset, dataset.relation(relation))
+    reached = network.contacts_through_alters(move.to >= 0)
+    return Pairs.among(network.arcs[observed[network.arcs[:, 0]]], reached, dataset.size, stream.generator())
+
+
+def contact_effects(
+    fit: Fitted, terms: Sequence[Term], stream: Stream, workers: Workers
+) -> Iterator[tuple[str, str, int, Sample]]:
+    """The label of the first term on each relation and outcome, the change, the reading, and the effect."""
+    model, conditionals, readings = fit.model, Conditionals(fit, workers), Readings(fit.model.dataset.outcomes)
+    whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
+    for outcome, places in enumerate(model.dataset.outcomes.places):
+        own_terms = [term for term in terms if term.target[0] in places]
+        mean = [len(readings) + readings.ordered.index(outcome)] if outcome in readings.ordered else []
+        reported = [*readings.places(outcome), *mean]
+        for relation, (first, *_) in dependence_by_relation(own_terms).items():
+            for move in _moves(model, outcome):
+                pairs = _pairs(model, relation, move, stream.child(relation))
+                if not len(pairs.nodes):
+                    continue
+                effect = _Effect(model, whole, pairs, move)
+                count = int(np.clip(fit.share * _VALUES / len(pairs.nodes) / len(places) ** 2, *_ROWS))
+                rows = spread_rows(len(fit.posterior.points), min(count, len(fit.posterior.points)))
+                values = effect.at(
+                    conditionals.thetas(rows), fit.posterior.imputed[rows], conditionals.at_the_data(rows)
+                )
+                for level, own in zip(move.levels, np.moveaxis(values, 2, 0), strict=True):
+                    yield (
+                        first.label,
+                        move.change,
+                        reported[min(level, len(reported) - 1)],
+                        sample_of(fit, rows, own, pairs),
+                    )

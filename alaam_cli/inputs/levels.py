@@ -1,0 +1,156 @@
+"""Makes a study's outcomes from its config: yes or no, or with levels; one, or several."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from alaam_cli import limits
+from alaam_cli.arrays import Ints
+from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.inputs.config.settings import Settings, outcome_name, outcome_rules
+from alaam_cli.inputs.dataset import Column, Key, find_column, match_name
+from alaam_cli.inputs.ids import canonical
+from alaam_cli.inputs.outcomes import Outcome, Outcomes
+from alaam_cli.inputs.recoding import is_among, make_outcome
+from alaam_cli.inputs.values import number
+
+_KEY = ("outcome", "levels")
+_LIKELY_CODES = re.compile(r"-\d+|9{2,}|9*[78]")  # for a missing answer
+_APART = 3  # steps, by which such a code stands off from the other levels
+
+
+def _label(column: Column, value: float) -> str:
+    return column.label(value) if column.levels else column.codes.get(value, column.label(value))
+
+
+def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | None:
+    """Numbers that put these values in order, unless they are labels with neither codes nor numbers."""
+    if column.levels is None:
+        return list(values)
+    code_of = {canonical(label): code for code, label in column.codes.items()}
+    places = [code_of.get(column.label(value), number(column.label(value))) for value in values]
+    return None if any(map(math.isnan, places)) else places
+
+
+def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> list[float]:
+    """The value that each listed level stands for."""
+    values, shown = [], first_few((_label(column, value) for value in present), 12)
+    for word in listed:
+        try:
+            own = np.unique(column.values[is_among(column, [word], _KEY, [])])
+        except InputError:
+            raise InputError(
+                f"Nobody has the level {quoted(word)} of {quoted(column.name)}, which has {shown}. An empty level "
+                "cannot be estimated: take it out of `levels`, or correct its spelling.",
+                _KEY,
+            ) from None
+        if len(own) > 1 or own[0] in values:
+            raise InputError(
+                f"In `levels`, {quoted(word)} does not stand for one value of its own. List each once.", _KEY
+            )
+        values.append(float(own[0]))
+    if others := [_label(column, value) for value in present if value not in values]:
+        raise InputError(
+            f"Column {quoted(column.name)} also has {first_few(others, 12)}, which `levels` does not list. Add each in "
+            "its place; or, if it means a missing answer, list it under `attributes.na`.",
+            _KEY,
+        )
+    return values
+
+
+def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
+    present = np.unique(column.values[~np.isnan(column.values)]).tolist()
+    shown = first_few((_label(column, value) for value in present), 8)
+    if not 2 <= len(present) <= limits.OUTCOME_LEVELS:
+        way_out = "Merge some into ranges; or cut it in two, with `above`." if present[1:] else "Choose another column."
+        raise InputError(
+            f"An outcome needs from 2 to {limits.OUTCOME_LEVELS} levels, and {quoted(column.name)} has "
+            f"{len(present):,}{f' ({shown})' if present else ''}. {way_out}",
+            _KEY,
+        )
+    if not isinstance(rule, str):
+        return _listed(column, rule, present)
+    places = _places_in_order(column, present)
+    if places is None and rule == "ordered" and len(present) > 1:
+        raise InputError(
+            f"Column {quoted(column.name)} has the labels {shown}, and nothing says what their order is. List them "
+            "from the lowest to the highest, as in `levels: [never, sometimes, often]`; or set `levels: unordered`.",
+            _KEY,
+        )
+    return [present[place] for place in np.argsort(places or present, kind="stable")]
+
+
+def _warn_of_codes(column: Column, labels: Sequence[str], notes: list[str]) -> None:
+    """Of a first or last level that looks like a code for a missing answer."""
+    numbers = list(map(number, labels))
+    for end, inner in ((0, 1), (-1, -2)):
+        if len(labels) > 2 and _LIKELY_CODES.fullmatch(labels[end]) and abs(numbers[end] - numbers[inner]) >= _APART:
+            notes.append(
+                f"{WARNING}{labels[end]} counts as a level of {quoted(column.name)}. If it means a missing answer, "
+                "list it under `attributes.na`."
+            )
+
+
+def _with_levels(name: str, column: Column, rule: Settings, notes: list[str]) -> tuple[Outcome, Ints]:
+    values, ordered = _values_in_order(column, rule["levels"]), rule["levels"] != "unordered"
+    labels = [_label(column, value) for value in values]
+    labels = labels if len(set(labels)) == len(labels) else list(map(column.label, values))
+    levels = np.select([column.values == value for value in values], range(len(values)), -1)
+    reference = 0
+    if "reference" in rule:
+        reference = int(levels[is_among(column, [rule["reference"]], ("outcome", "reference"), notes)][0])
+    _warn_of_codes(column, labels, notes)
+    return Outcome(name, column.name, tuple(labels), ordered, reference), levels
+
+
+def _one_outcome(
+    name: str, columns: Mapping[str, Column], rule: str | Settings, notes: list[str]
+) -> tuple[Outcome, Ints]:
+    """With each node's level, or -1."""
+    if isinstance(rule, dict) and "levels" in rule:
+        return _with_levels(name, find_column(columns, rule["column"], ("outcome",), notes), rule, notes)
+    return Outcome(name, outcome_name(rule)), make_outcome(columns, rule, notes)
+
+
+def _under(key: Key, error: InputError) -> InputError:
+    return InputError(str(error).replace("`outcome.", f"`{'.'.join(map(str, key))}."), (*key, *error.key[1:]))
+
+
+def _check_names(outcomes: Outcomes, columns: Mapping[str, Column]) -> None:
+    own_columns = [match_name(outcome.column, columns) for outcome in outcomes]
+    for outcome, own in zip(outcomes, own_columns, strict=True):
+        key = ("outcomes", outcome.name)
+        if own_columns.count(own) > 1:
+            raise InputError(
+                f"Two outcomes are made from the column {quoted(outcome.column)}, so one limits what the other can be. "
+                "Make them one outcome, with `levels`.",
+                key,
+            )
+        if match_name(outcome.name, columns) not in (None, own):
+            raise InputError(f"The outcome {quoted(outcome.name)} has the name of another column. Rename it.", key)
+    if (combinations := math.prod(outcome.count for outcome in outcomes)) > limits.WHOLE_ANSWERS:
+        raise InputError(
+            f"A person could answer in {combinations:,} ways, past the limit of {limits.WHOLE_ANSWERS:,}. Use fewer "
+            "outcomes, or merge levels.",
+            ("outcomes",),
+        )
+
+
+def make_outcomes(columns: Mapping[str, Column], settings: Settings, notes: list[str]) -> tuple[Outcomes, Ints]:
+    """And their values by cell, which are -1 where an answer is missing."""
+    is_named, found = "outcomes" in settings, []
+    for name, rule in outcome_rules(settings).items():
+        own = list[str]()
+        try:
+            found.append(_one_outcome(name, columns, rule, own))
+        except InputError as error:
+            raise _under(("outcomes", name), error) if is_named else error from None
+        notes += (note.replace("The outcome ", f"The outcome {quoted(name)} ") if is_named else note for note in own)
+    outcomes = Outcomes(tuple(outcome for outcome, _ in found), is_named)
+    if is_named:
+        _check_names(outcomes, columns)
+    if outcomes.is_plain:
+        return outcomes, found[0][1]
+    return outcomes, outcomes.cells_of(np.column_stack([levels for _, levels in found]))
