@@ -141,7 +141,8 @@ class Follower:
             (total - direct).mean(axis=0),
             total[1] - total[0],
         )
-        return self._shares[people].T @ found * (len(self.people) / len(people))
+        repeats = np.bincount(people)
+        return (self._shares[people] / repeats[people, None]).T @ found * (len(self.people) / np.count_nonzero(repeats))
 
     def estimates(self, draw: Draw, chains: int, sweeps: int, stream: Stream) -> Floats:
         """From so many chains in each half. They burn in for `sweeps`, and are then measured for as long again."""
