@@ -46,7 +46,7 @@ def run_python(alaam, code):
 
 
 def check_yaml(alaam, code):
-    base = {"network": {"file": "e", "directed": True}, "outcome": "y", "terms": []}
+    base = {"network": {"file": "e", "directed": True}, "terms": []} | ({} if "outcomes:" in code else {"outcome": "y"})
     assert config_from_mapping(base | yaml.safe_load(code)).settings.keys() >= yaml.safe_load(code).keys()
 
 

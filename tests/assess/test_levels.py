@@ -39,7 +39,8 @@ def assert_close(rows, values):
     assert (np.abs(rows["mean"] - values.mean(axis=0)) < 4 * rows["mcse"] + 1e-6).all()
 
 
-def test_the_spillover_of_a_hub_is_the_closed_forms():
+@pytest.mark.parametrize("simulations", [4096, slow(None)])
+def test_the_spillover_of_a_hub_is_the_closed_forms(simulations):
     generator, size = np.random.default_rng(0), 150
     ties = np.array([(k, k % 3) for k in range(3, size)] + [(k, k + 1) for k in range(3, size - 1)])
     names = np.zeros((size, size))
@@ -54,10 +55,11 @@ def test_the_spillover_of_a_hub_is_the_closed_forms():
 
     sums = (names @ x)[ties[:, 0]] - x[ties[:, 1]]
     spillover = (chances(sums + 1) - chances(sums)).sum(axis=1) / size
-    rows = run.effects("x").query("effect == 'spillover'")
+    rows = run.effects("x", draws=simulations).query("effect == 'spillover'")
     assert rows["level"].tolist() == ["0", "1", "2", "mean"]
     assert_close(rows, np.column_stack([spillover, spillover @ range(3)]))
-    assert rows["sd"].iloc[-1] == pytest.approx((spillover @ range(3)).std(), rel=0.15)
+    if simulations is None:  # it then goes on until the sd is precise too
+        assert rows["sd"].iloc[-1] == pytest.approx((spillover @ range(3)).std(), rel=0.15)
 
 
 RING = np.array([(k, (k + step) % 6) for k in range(6) for step in (1, 2)])
