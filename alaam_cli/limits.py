@@ -6,6 +6,7 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
+from alaam_cli.control_groups import cgroup_memory
 from alaam_cli.errors import InputError
 
 CONFIG_BYTES = 512 * 1024
@@ -37,12 +38,7 @@ def available_memory() -> float:
     with suppress(OSError):
         mapped, resident = (page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2])
     own, whole = resource.getrlimit(resource.RLIMIT_AS)[0], page * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):
-        group = Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip()
-        for folder in (Path(group), *Path(group).parents):
-            with suppress(OSError, ValueError):
-                whole = min(whole, int(Path(f"/sys/fs/cgroup{folder}/memory.max").read_text()))
-    return min(whole - resident, math.inf if own == resource.RLIM_INFINITY else own - mapped)
+    return min(min(whole, cgroup_memory()) - resident, math.inf if own == resource.RLIM_INFINITY else own - mapped)
 
 
 def check_memory(size: float, cause: str, way_out: str = "Use fewer terms") -> None:

@@ -1,18 +1,17 @@
 """Threads. Work is cut into tasks that do not depend on their number, so neither do the results."""
 
-import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.control_groups import cgroup_cpus
 from alaam_cli.journal import Journal
 from alaam_cli.progress import Listener, Progress
 
@@ -21,24 +20,6 @@ Result = TypeVar("Result")
 _WORKER = "alaam-worker"
 # Slurm sets its first only for --cpus-per-task. Then come Grid Engine, PBS, Torque and LSF.
 SCHEDULER_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC")
-
-
-def cgroup_cpus(root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")) -> float:
-    """The least that this process's control group and those above it allow, under version 1 or 2."""
-    groups, least = {Path()}, math.inf
-    with suppress(OSError):
-        for line in membership.read_text().splitlines():
-            _, controllers, place = line.split(":", 2)
-            if {"", "cpu"} & set(controllers.split(",")):
-                own = Path(place.lstrip("/"))
-                groups |= {own, *own.parents}
-    for group in groups:
-        first = root / "cpu" / group
-        for files in ([first / "cpu.cfs_quota_us", first / "cpu.cfs_period_us"], [root / group / "cpu.max"]):
-            with suppress(OSError, ValueError):
-                quota, period = (int(word) for file in files for word in file.read_text().split())
-                least = min(least, math.ceil(quota / period)) if quota > 0 else least
-    return least
 
 
 def available_cpus() -> int:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from alaam_cli.workers import SCHEDULER_CPUS, available_cpus, cgroup_cpus
+from alaam_cli.control_groups import cgroup_cpus, cgroup_memory
+from alaam_cli.workers import SCHEDULER_CPUS, available_cpus
 
 
 def test_threads_follow_the_allocation(monkeypatch):
@@ -32,3 +33,19 @@ def test_control_groups_limit_the_threads(tmp_path, membership, files, cpus):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert cgroup_cpus(tmp_path, tmp_path / "membership") == cpus
+
+
+@pytest.mark.parametrize(
+    ("membership", "file"),
+    [
+        ("9:cpu,cpuacct:/other\n7:memory:/slurm/job/step\n0::/\n", "memory/slurm/job/memory.limit_in_bytes"),
+        ("7:memory:/docker/abc\n", "memory/memory.limit_in_bytes"),
+        ("0::/slurm/job/step\n", "slurm/job/memory.max"),
+    ],
+)
+def test_a_memory_limit_is_seen_in_either_version_of_control_groups(tmp_path, membership, file):
+    (tmp_path / "membership").write_text(membership)
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("4000000000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    assert cgroup_memory(tmp_path, tmp_path / "membership") == 4e9

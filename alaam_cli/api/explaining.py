@@ -173,11 +173,11 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
     def assess(k: int) -> tuple[Table, Table]:
         run, stream = runs[k], runs[k].stream(context, "loo")
         if run.record.observed:
-            nodes, mcse = by_observed_node(run.fits, method, stream, context.workers)
+            left_out = by_observed_node(run.fits, method, stream, context.workers)
         else:
-            nodes, mcse = leaving.by_node(fits[k], method, stream, context.workers)
-        summary = on_its_draws(run, leaving.summary(nodes, mcse).led_by("run", run.name))
-        nodes = replace(run.record.marked(nodes), notes=summary.notes, problems=summary.problems)
+            left_out = leaving.by_node(fits[k], method, stream, context.workers)
+        summary = on_its_draws(run, leaving.summary(left_out).led_by("run", run.name))
+        nodes = replace(run.record.marked(left_out.nodes), notes=summary.notes, problems=summary.problems)
         store(run, context, loo=Result(summary), loo_nodes=Result(nodes))
         return summary, nodes
 

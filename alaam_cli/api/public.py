@@ -2,11 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from alaam_cli.api import assessing, explaining, fitting, joining, planning, preparing
+from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.errors import WARNING, InputError
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
-    Graphs: TypeAlias = nx.Graph | Sequence[nx.Graph] | Mapping[Any, nx.Graph]
+    Ties: TypeAlias = nx.Graph | pd.DataFrame
+    Graphs: TypeAlias = Ties | Sequence[Ties] | Mapping[Any, Ties]
+    Columns: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any]
 
 PathLike = str | os.PathLike[str]
 ConfigLike = PathLike | Mapping[str, Any]
@@ -54,9 +56,16 @@ def _frame(table: Table, context: Context) -> "pd.DataFrame":
 
 
 def _config(config: ConfigLike, overrides: Sequence[str]) -> Config:
-    return (
-        config_from_mapping(config, overrides) if isinstance(config, Mapping) else load_config(Path(config), overrides)
-    )
+    overrides = arguments.texts(overrides, "overrides")
+    if isinstance(config, Mapping):
+        return config_from_mapping(config, overrides)
+    return load_config(arguments.path(config, "config"), overrides)
+
+
+def _file_or(given: Any, convert: Callable[[Any], Any]) -> Any:
+    if given is None:
+        return None
+    return Path(given) if arguments.is_path(given) else convert(given)
 
 
 def _method(method: str, *allowed: str) -> str:
@@ -109,7 +118,7 @@ class Run:
         return not self.problems
 
     def summary(self, contrasts: Sequence[str] = ()) -> "pd.DataFrame":
-        return self._run.record.summary(tuple(contrasts)).to_frame()
+        return self._run.record.summary(tuple(arguments.texts(contrasts, "contrasts"))).to_frame()
 
     def draws(self) -> "pd.DataFrame":
         return self._run.record.chains().to_frame()
@@ -127,6 +136,8 @@ class Run:
         return self._run.record.new_group().to_frame()
 
     def _with(self, others: Sequence["Run"]) -> list[OpenRun]:
+        if not all(isinstance(run, Run) for run in others):
+            raise InputError("Pass each other run by itself, as in run.loo(second, third); `open_run` opens a file.")
         return [run._run for run in (self, *others)]
 
     def gof(
@@ -140,7 +151,7 @@ class Run:
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        runs = self._with(others)
+        runs, statistics = self._with(others), arguments.texts(statistics, "statistics")
         table = assessing.goodness_of_fit(runs, statistics, draws, context, by_group=by_group, by_time=by_time)
         return _frame(table, context)
 
@@ -166,11 +177,14 @@ class Run:
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context, chosen = _context(jobs, seed), _method(method, "auto", "exact", "tempered", "chib", "bridge")
-        return _frame(assessing.evidence(self._with(others), list(lambdas), centre, chosen, context), context)
+        return _frame(
+            assessing.evidence(self._with(others), arguments.numbers(lambdas, "lambdas"), centre, chosen, context),
+            context,
+        )
 
     def sensitivity(self, phi: Sequence[float], *, seed: int | None = None, jobs: int | None = None) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        return _frame(assessing.sensitivity(self._run, [float(value) for value in phi], context), context)
+        return _frame(assessing.sensitivity(self._run, arguments.numbers(phi, "phi"), context), context)
 
     def simulate(
         self,
@@ -185,6 +199,7 @@ class Run:
         context = _context(jobs, seed)
         if theta is None:
             return _frame(assessing.simulate_posterior(self._run, draws, statistics, context), context)
+        theta = arguments.parameters(theta, "theta")
         return _frame(assessing.simulate_at(self._run, theta, draws, statistics, context), context)
 
     def effects(
@@ -198,16 +213,14 @@ class Run:
     ) -> "pd.DataFrame":
         """On the probability scale. With `curve`, the probability by the number of contacts with the outcome."""
         context = _context(jobs, seed)
-        return _frame(
-            explaining.effects(self._run, [of] if isinstance(of, str) else of, draws, curve, context), context
-        )
+        return _frame(explaining.effects(self._run, arguments.texts(of, "of"), draws, curve, context), context)
 
     def predict(
         self,
         *,
-        attributes: "PathLike | pd.DataFrame | None" = None,
-        network: "PathLike | nx.Graph | None" = None,
-        hold: "PathLike | Mapping[Any, int] | pd.DataFrame | None" = None,
+        attributes: "PathLike | Columns | None" = None,
+        network: "PathLike | Ties | None" = None,
+        hold: "PathLike | Columns | None" = None,
         total: bool = False,
         steps: int | None = None,
         draws: int | None = None,
@@ -219,8 +232,14 @@ class Run:
         With `steps`, it is a forecast for that many times past the last.
         """
         context = _context(jobs, seed)
-        given = (Path(part) if isinstance(part, str | os.PathLike) else part for part in (attributes, network, hold))
-        return _frame(explaining.predict(self._run, Sources(*given), draws, total, context, steps), context)
+        dataset = self._run.fits[0].model.dataset
+        ids = set(dataset.panel.people if dataset.panel else dataset.ids)
+        sources = Sources(
+            _file_or(attributes, lambda given: arguments.table(given, "attributes", lambda key: str(key) in ids)),
+            _file_or(network, lambda given: arguments.network(given, "network")),
+            _file_or(hold, arguments.holds),
+        )
+        return _frame(explaining.predict(self._run, sources, draws, total, context, steps), context)
 
     def loo(
         self,
@@ -234,7 +253,7 @@ class Run:
         return _frame(explaining.loo(self._with(others), nodes, chosen, context), context)
 
     def compare(self, *others: "Run", names: Sequence[str] = ()) -> "pd.DataFrame":
-        return _frame(explaining.compare(self._with(others), names), _context(None, None))
+        return _frame(explaining.compare(self._with(others), arguments.texts(names, "names")), _context(None, None))
 
     def report(self, output: PathLike, *others: "Run", force: bool = False) -> None:
         """Writes the HTML page, and its figures as PNG in a folder beside it."""
@@ -265,9 +284,32 @@ def fit(
     return _fit(preparing.read_study(_config(config, overrides), context), output, force, context)
 
 
+def _each_network(graphs: "Graphs", settings: Mapping[str, Any]) -> list[Any]:
+    """The one network, or one for each time."""
+    if arguments.is_a_network(graphs) or not isinstance(graphs, Mapping | list | tuple):
+        return [arguments.network(graphs, "graph")]
+    each = [arguments.network(own, "graph") for own in (graphs.values() if isinstance(graphs, Mapping) else graphs)]
+    if not (each and is_over_time(dict(settings))):
+        raise InputError("Give one graph; or one for each time, with `settings={'time': {'by': 'wave'}}`.")
+    return each
+
+
+def _described(graphs: "Graphs", keys: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The section of a config for these ties. A graph knows whether they have a direction, and a DataFrame does not."""
+    first = _each_network(graphs, settings)[0]
+    if hasattr(first, "adj"):
+        return {"file": A_GRAPH, "directed": first.is_directed(), **keys}
+    if "directed" not in keys and not keys.get("two_mode"):
+        raise InputError(
+            "A DataFrame does not say whether its ties have a direction. Say so, as in "
+            "`settings={'network': {'directed': True}}`."
+        )
+    return {"file": A_GRAPH, **keys}
+
+
 def fit_graph(
     graph: "Graphs",
-    attributes: "pd.DataFrame | None" = None,
+    attributes: "Columns | None" = None,
     *,
     outcome: str | Mapping[str, Any] | None = None,
     outcomes: Mapping[str, Any] | None = None,
@@ -281,6 +323,7 @@ def fit_graph(
 ) -> Run:
     """Fits a networkx graph. `attributes` is indexed by node; without it, the graph's node attributes are used.
 
+    In place of a graph, a DataFrame may list the ties. `settings` must then say whether they are `directed`.
     Give `outcome`, or `outcomes` for several.
     `relations` are further graphs on the same nodes. `settings` holds any other keys of a config, such as `prior`.
     With `time` among them, a graph may be a list with one for each time, or a dict of them by time.
@@ -288,18 +331,15 @@ def fit_graph(
     given = dict(settings or {})
     given |= {name: own for name, own in (("outcome", outcome), ("outcomes", outcomes)) if own is not None}
 
-    def described(own: "Graphs", keys: Mapping[str, Any]) -> dict[str, Any]:
-        if not hasattr(own, "is_directed"):
-            if not (own and is_over_time(given)):
-                raise InputError("Give one graph; or one for each time, with `settings={'time': {'by': 'wave'}}`.")
-            own = next(iter(own.values() if isinstance(own, Mapping) else own))
-        return {"file": A_GRAPH, "directed": own.is_directed(), **keys}
-
-    network, others = described(graph, given.get("network", {})), dict(given.get("relations", {}))
+    network, others = _described(graph, given.get("network", {}), given), dict(given.get("relations", {}))
     if relations:
-        given["relations"] = others | {name: described(own, others.get(name, {})) for name, own in relations.items()}
+        described = {name: _described(own, others.get(name, {}), given) for name, own in relations.items()}
+        given["relations"] = others | described
+    if attributes is not None:
+        nodes = getattr(_each_network(graph, given)[0], "adj", {})
+        attributes = arguments.table(attributes, "attributes", lambda key: key in nodes or not isinstance(key, str))
     config, context = (
-        config_from_mapping(given | {"network": network, "terms": terms}),
+        config_from_mapping(given | {"network": network, "terms": arguments.texts(terms, "terms")}),
         _context(jobs, seed),
     )
     dataset = dataset_of_objects(config, {"": graph, **(relations or {})}, attributes)
@@ -307,7 +347,7 @@ def fit_graph(
 
 
 def open_run(path: PathLike = "run.h5") -> Run:
-    return Run(OpenRun(read_run(Path(path)), Path(path)))
+    return Run(OpenRun(read_run(arguments.path(path, "path")), Path(path)))
 
 
 def combine(runs: Sequence[Run | PathLike], output: PathLike | None = None, *, force: bool = False) -> Run:
@@ -350,4 +390,4 @@ def power(
     """Simulates outcomes at `theta` and fits each set: what a study on this network could show, and its bias."""
     context = _context(jobs, seed)
     study = preparing.read_study(_config(config, overrides), context)
-    return _frame(planning.power(study, theta, replicates, context), context)
+    return _frame(planning.power(study, arguments.parameters(theta, "theta"), replicates, context), context)

@@ -37,7 +37,7 @@ class _TakesSeveralFiles(click.Command):
 @click.option(
     "--example",
     type=click.Choice(["karate", "school", "waves", "habits"]),
-    help="Zachary's karate club, which is the default; the tutorial's simulated school; or two such over time.",
+    help="Zachary's karate club (the default); or a simulated school, schools over time, or habits with levels.",
 )
 @force_option
 def command(context: Context, folder: Path, files: tuple[Path, ...], example: str | None, force: bool) -> Table:
@@ -54,5 +54,8 @@ def command(context: Context, folder: Path, files: tuple[Path, ...], example: st
 
     if (path := folder / "config.yaml").exists() and any(file.exists() and path.samefile(file) for file in files):
         raise InputError(f"{path} is one of the files to read. Name another folder.")
-    write_texts({path: draft(files, folder)}, force)
-    return Table({}, notes=[f"Wrote {path}. Fill in what it leaves open, and then: alaam check {path}"])
+    drafted = draft(files, folder)
+    write_texts({path: drafted.text}, force)
+    return Table(
+        {}, notes=[f"Wrote {path}.", *drafted.notes, f"Fill in what it leaves open, and then: alaam check {path}"]
+    )

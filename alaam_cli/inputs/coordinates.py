@@ -1,5 +1,6 @@
 """Ties between nodes that are near each other, by a k-d tree. Nothing here is n by n."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,12 +13,39 @@ from alaam_cli.inputs.dataset import Column, Relation, find_column
 
 DISTANCE = "distance"
 _EARTH = 6371.0088  # its mean radius, in kilometres
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # of a distance
+_DIGITS_LOST = 16 * np.finfo(float).eps  # of a coordinate, which is far more where the origin is far away
+_LATITUDE = re.compile(r"(.*[\W_])?lat(itude?|itudine)?([\W_\d].*)?|.*latitud.*|breite.*", re.IGNORECASE)
+_LONGITUDE = re.compile(r"(.*[\W_])?(long?|lng)([\W_\d].*)?|.*longitud.*|l(ae|\u00e4)nge.*", re.IGNORECASE)
 
 
 def distances(places: Floats, on_a_globe: bool, pairs: Ints) -> Floats:
     straight = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
     return 2 * _EARTH * np.arcsin(np.minimum(straight / 2 / _EARTH, 1)) if on_a_globe else straight
+
+
+def _latitude_first(names: list[str], values: list[Floats], notes: list[str]) -> list[Floats]:
+    """Their names say which is which, or else their range: a latitude is within 90 degrees."""
+    orders = [(0, 1), (1, 0)] if len(names) == 2 else []
+    named = [(a, b) for a, b in orders if _LATITUDE.fullmatch(names[a]) or _LONGITUDE.fullmatch(names[b])]
+    possible = [(a, b) for a, b in named or orders if np.abs(values[a]).max() <= 90 and np.abs(values[b]).max() <= 360]
+    if not possible:
+        raise InputError(
+            "`great_circle` needs two coordinates in degrees: a latitude within 90, and a longitude. For metres or "
+            "kilometres on a map, set `network.metric: euclidean`.",
+            ("network", "coordinates"),
+        )
+    if len(possible) > 1:
+        notes.append(
+            f"{WARNING}{quoted(names[0])} was taken for the latitude, since it comes first. If {quoted(names[1])} is "
+            "the latitude, change their order in `coordinates`."
+        )
+    return [values[place] for place in possible[0]]
+
+
+def _widened(reach: Floats | float, places: Floats) -> Floats:
+    """So that rounding does not decide whether a node at just this distance is within it."""
+    return np.asarray(reach * (1 + _ROUNDING) + _DIGITS_LOST * np.abs(places).max())
 
 
 def _places(columns: Mapping[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Floats:
@@ -33,16 +61,14 @@ def _places(columns: Mapping[str, Column], ids: list[str], settings: Settings, n
             )
         found.append(column.values)
     if settings.get("metric") != "great_circle":
-        if "metric" not in settings and any(name.casefold().startswith("lat") for name in settings["coordinates"]):
+        if "metric" not in settings and any(map(_LATITUDE.fullmatch, settings["coordinates"])):
             raise InputError(
                 "These coordinates look like latitude and longitude, whose degrees differ in length. Set "
                 "`network.metric: great_circle` for kilometres, or `euclidean` to take them as they are.",
                 key,
             )
         return np.column_stack(found)
-    if len(found) != 2 or np.abs(found[0]).max() > 90 or settings["coordinates"][0].casefold().startswith("lon"):
-        raise InputError("`great_circle` needs two coordinates in degrees: latitude first, and then longitude.", key)
-    north, east = np.radians(found)
+    north, east = np.radians(_latitude_first(settings["coordinates"], found, notes))
     return _EARTH * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
@@ -55,7 +81,7 @@ def _refuse_many(count: float, key: str) -> None:
 def _within(places: Floats, radius: float) -> Ints:
     from scipy.spatial import KDTree
 
-    tree, radius = KDTree(places), radius * (1 + _ROUNDING)
+    tree, radius = KDTree(places), float(_widened(radius, places))
     _refuse_many((tree.count_neighbors(tree, radius) - len(places)) / 2, "radius")
     return tree.query_pairs(radius, output_type="ndarray")
 
@@ -68,7 +94,7 @@ def _nearest(places: Floats, count: int, radius: float, notes: list[str]) -> Int
         raise InputError(f"There are only {len(places) - 1:,} other nodes. Ask for fewer.", ("network", "nearest"))
     _refuse_many(count * len(places), "nearest")
     tree = KDTree(places)
-    reach = np.minimum(tree.query(places, [count + 1])[0][:, 0], radius) * (1 + _ROUNDING)
+    reach = _widened(np.minimum(tree.query(places, [count + 1])[0][:, 0], radius), places)
     sizes = tree.query_ball_point(places, reach, return_length=True)
     _refuse_many(sizes.sum() - len(places), "nearest")
     if tied := int((sizes > count + 1).sum()):

@@ -31,6 +31,7 @@ class Column:
     source: str = ""  # the file that those lines are in
     codes: Mapping[float, str] = field(default_factory=dict)  # the labels of its codes, as SPSS and Stata keep them
     standard: Sequence[float] | None = None  # the mean and sd that `standardise` took out
+    order: Sequence[str] = ()  # of its labels, from lowest to highest, where its file gives one
 
     def label(self, value: float) -> str:
         if self.levels and value == value:

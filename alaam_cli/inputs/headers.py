@@ -26,6 +26,7 @@ class Sheet:
     body: Grid
     problems: dict[str, str] = field(default_factory=dict)  # by column, to be raised if it is used
     files: Column | None = None  # each row's file, by what stands for the pattern's *
+    questions: dict[int, str] = field(default_factory=dict)  # by column: its label, or its cell of a second header
 
 
 def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
@@ -33,8 +34,14 @@ def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
     rows = [grid.row(row) for row in range(min(len(grid), 2 * PREAMBLE_ROWS))]
     usual = Counter(map(len, rows)).most_common(1)[0][0]
 
+    def is_completed_below(k: int) -> bool:
+        """As the upper of two header rows is, where the lower starts with an empty cell."""
+        return names_a_column(k) and k + 1 < len(rows) and rows[k + 1][:1] == [""] and len(rows[k + 1]) >= usual
+
     def is_wide(k: int) -> bool:
         filled = sum(map(bool, rows[k]))
+        if filled > 1 and grid.sizes[k] >= usual and is_completed_below(k):
+            return True
         return filled >= max(usual - 1, min(usual, 2)) or (usual == len(rows[k]) == 2 and rows[k][1] in wanted)
 
     def names_a_column(k: int) -> bool:
@@ -59,20 +66,21 @@ def commented_header(wanted: Sequence[str]) -> HeaderTest:
     return is_header
 
 
-def _rows_of_data(grid: Grid, top: int, names: list[str], notes: list[str]) -> Grid:
-    """The rows below the header, without comments, a survey tool's rows and footnotes."""
+def _rows_of_data(grid: Grid, top: int, names: list[str], notes: list[str]) -> tuple[Grid, list[str]]:
+    """The rows below the header, without comments, a survey tool's rows and footnotes; and any second header."""
     body = grid[top + 1 :]
     if (comments := body.hashed & (body.sizes < len(names))).any():
         passed_over(notes, grid.source, counted(comments.sum(), "comment line"))
         body = body[~comments]
-    body = without_footnotes(without_export_rows(body, names, notes), len(names), notes)
+    body, second = without_export_rows(body, names, notes)
+    body = without_footnotes(body, len(names), notes)
     if not len(body):
         raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
     if body.hashed.any():
         notes.append(
             f"{WARNING}{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '."
         )
-    return body
+    return body, second
 
 
 def _refuse_uneven(body: Grid, width: int) -> None:
@@ -85,11 +93,13 @@ def _refuse_uneven(body: Grid, width: int) -> None:
         )
 
 
-def _sheet(names: list[str], body: Grid) -> Sheet:
+def _sheet(names: list[str], body: Grid, second_header: list[str]) -> Sheet:
     """Gives a name to each column that has none, and keeps a repeated name from being used."""
     names = [name or (ROW_NAMES if k == 0 else f"column_{k + 1}") for k, name in enumerate(names)]
     repeated = [name for name, count in Counter(names).items() if count > 1]
-    return Sheet(names, body, {name: f"{body.source} has two columns {quoted(name)}. Rename one." for name in repeated})
+    problems = {name: f"{body.source} has two columns {quoted(name)}. Rename one." for name in repeated}
+    labels = second_header or [body.about.questions.get(name, "") for name in names]
+    return Sheet(names, body, problems, questions={column: text for column, text in enumerate(labels) if text})
 
 
 def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
@@ -102,14 +112,15 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
         raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
     if titles := int((~grid.hashed[:top]).sum()):
         notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
-    body = _rows_of_data(grid, top, names, notes)
+    body, second_header = _rows_of_data(grid, top, names, notes)
+    names += [""] * (len(second_header) - len(names))  # a question may stand above its first column alone
     if names[0] and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
         names.insert(0, "")  # R's write.table gives row names no header cell
         notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
     _refuse_uneven(body, len(names))
     size = f"{counted(len(body), 'row')} of {counted(len(names), 'column')}"
     used(notes, grid.source, f"a header on line {grid.lines[top]}, and {size}")
-    return _sheet(names, body)
+    return _sheet(names, body, second_header)
 
 
 def _problem_with(sheet: Sheet, name: str, labels: dict[str, dict[float, str]]) -> str | None:
@@ -169,6 +180,10 @@ def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
         file << FILE_SHIFT | np.concatenate([body.lines for body in bodies]),
         np.zeros(len(file), bool),
         ";" if any(body.delimiter == ";" for body in bodies) else ",",
-        About(codes=labels, factors=frozenset(name for body in bodies for name in body.about.factors)),
+        About(
+            codes=labels,
+            factors=frozenset(name for body in bodies for name in body.about.factors),
+            orders=bodies[0].about.orders if all(own.about.orders == bodies[0].about.orders for own in bodies) else {},
+        ),
     )
     return Sheet(names, joined, problems, Column("the file", file.astype(float), tuple(sheets)))

@@ -26,10 +26,11 @@ def _label(column: Column, value: float) -> str:
 
 
 def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | None:
-    """Numbers that put these values in order, unless they are labels with neither codes nor numbers."""
+    """Numbers that put these values in order, unless they are labels with no codes, numbers or order of their own."""
     if column.levels is None:
         return list(values)
     code_of = {canonical(label): code for code, label in column.codes.items()}
+    code_of |= {canonical(label): float(place) for place, label in enumerate(column.order)}
     places = [code_of.get(column.label(value), number(column.label(value))) for value in values]
     return None if any(map(math.isnan, places)) else places
 
@@ -140,6 +141,9 @@ def _check_names(outcomes: Outcomes, columns: Mapping[str, Column]) -> None:
 
 def make_outcomes(columns: Mapping[str, Column], settings: Settings, notes: list[str]) -> tuple[Outcomes, Ints]:
     """And their values by cell, which are -1 where an answer is missing."""
+    if not outcome_rules(settings):  # a draft is read before it has one
+        size = len(next(iter(columns.values())).values) if columns else 0
+        return Outcomes.yes_or_no("outcome"), np.zeros(size, np.int8)
     is_named, found = "outcomes" in settings, []
     for name, rule in outcome_rules(settings).items():
         own = list[str]()

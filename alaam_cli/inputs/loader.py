@@ -19,7 +19,9 @@ from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.dataset import PREVIOUS, Column, Dataset, Events, Origin, Relation, match_name, take_rows
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
-from alaam_cli.inputs.formats.recognition import holds_attributes, read_network
+from alaam_cli.inputs.formats.grid import About, Grid
+from alaam_cli.inputs.formats.recognition import holds_attributes, is_a_survey, list_grid, read_network
+from alaam_cli.inputs.formats.typed import grid_from_frame
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
 from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders
@@ -65,7 +67,7 @@ class Loader:
     """
 
     def __init__(self, config: Config, notes: list[str] | None = None, graphs: dict[str, Any] | None = None) -> None:
-        """`graphs` are networkx's, by relation. They stand in for those relations' files."""
+        """`graphs` are networkx's or DataFrames, by relation. They stand in for those relations' files."""
         self.config = config
         self.settings = config.settings
         self.notes = [] if notes is None else notes
@@ -78,9 +80,9 @@ class Loader:
     ) -> tuple[list[AttributeTable], Listings | None]:
         """The attribute tables. Also returns the network's listings, if its own files had to be read for a table."""
         network = self.settings["network"]
-        self.tables.options = _table_options(network, self.tables.options)
-        files = [self.config.path(file) for file in self.tables.options.get("file", ())]
         path = self.config.path(_first_file(network))
+        self.tables.options = _table_options(network, self.tables.options, path)
+        files = [self.config.path(file) for file in self.tables.options.get("file", ())]
         holds_a_table = path in files and self._holds_attributes(path)
         tables = [self.tables.table(file) for file in files if not (holds_a_table and file == path)]
         if tables and not holds_a_table:
@@ -144,7 +146,11 @@ class Loader:
         survey = Survey(index, id_name, self.tables.group, wanted, self._is_the_table(network), times=times)
 
         def read(file: Path, notes: list[str]) -> Listing:
-            if graph is not None:
+            if hasattr(graph, "columns"):
+                listing = list_grid(
+                    _grid_of_ties(graph, f"the DataFrame of ties {name}".strip()), network, survey, notes
+                )
+            elif graph is not None:
                 source = f"the graph {name}".strip()
                 listed = list_graph(from_networkx(graph, source), source, network, None, None, notes)
                 listing = with_its_modes(listed, network, index)
@@ -256,16 +262,23 @@ class Loader:
         return Dataset(ids, relations.pop(""), adjusted, outcomes, cells, notes, relations, account, origin)
 
 
-def _table_options(network: Settings, options: Settings) -> Settings:
-    """Completes the settings under `attributes`. A survey of nominations is its own table, unless another is named."""
-    if "targets" not in network and network.get("format") != "nominations":
-        return options
-    if "file" not in options:
-        layout = {key: network[key] for key in ("sheet", "encoding", "delimiter") if key in network}
-        options = layout | {"file": [_first_file(network)]} | options
-    if "source" in network and options["file"] == [_first_file(network)]:
-        options = {"id": network["source"]} | options
-    return options
+def _grid_of_ties(frame: Any, source: str) -> Grid:
+    """A DataFrame's index counts where it names a matrix's rows, or has a name of its own."""
+    is_a_matrix = set(map(str, frame.index)) == set(map(str, frame.columns)) and len(frame) == len(frame.columns)
+    if is_a_matrix:
+        return grid_from_frame(frame.reset_index(names=""), source, About(matrix=True))
+    has_labels = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+    return grid_from_frame(frame.reset_index(allow_duplicates=True) if has_labels else frame, source)
+
+
+def _table_options(network: Settings, options: Settings, path: Path) -> Settings:
+    """Completes the settings under `attributes`. A survey is its own table, unless another is named."""
+    layout = {key: network[key] for key in ("sheet", "encoding", "delimiter") if key in network}
+    respondent = {"id": network["source"]} if "source" in network else {}
+    is_stated = "targets" in network or network.get("format") in ("nominations", "roster")
+    if "file" not in options and (is_stated or is_a_survey(path, layout | respondent | options)):
+        return layout | respondent | {"file": [_first_file(network)]} | options
+    return respondent | options if is_stated and options.get("file") == [_first_file(network)] else options
 
 
 def drops_outsiders(network: Settings) -> bool:

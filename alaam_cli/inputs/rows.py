@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from alaam_cli.errors import WARNING, InputError, quoted
+from alaam_cli.inputs.families import families, plain_name
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels, canonical
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
@@ -20,6 +21,8 @@ _STATISTIC = re.compile(
     r"n|count|sd|std\.?( ?dev\.?)?|median|min(imum)?|max(imum)?|avg|all|overall|%|percent", re.IGNORECASE
 )
 _SENTENCE = 6  # words
+_FEWEST_PEOPLE = 3  # on a roster
+_MOST_MARKS = 12  # different answers in it
 _SAMPLE = 200  # rows, by which a column is judged
 
 
@@ -36,18 +39,52 @@ def _repeats_names(row: list[str], names: list[str]) -> bool:
     return len(echoes) >= 2 and not any(map(looks_numeric, row))
 
 
-def without_export_rows(body: Grid, names: list[str], notes: list[str]) -> Grid:
-    """Skips a survey program's further header.
+def _names_the_respondents(row: list[str], below: Grid) -> bool:
+    """Whether a row has a heading for each person, above a roster's ticks or ratings."""
+    headings = {column: cell for column, cell in enumerate(row) if cell}
+    columns = [below.column(column) for column in range(len(row))]
+    # A heading does not recur below it, as an answer does.
+    headings = {
+        k: cell for k, cell in headings.items() if not row[0] or cell not in below.words.take(np.unique(columns[k]))
+    }
+    found = families(headings, _FEWEST_PEOPLE)
+    if any(own.before.endswith((" - ", "[")) and not any(map(looks_numeric, row)) for own in found):
+        return True  # as Qualtrics and LimeSurvey write a question before each choice
+    for source, ids in enumerate(columns[:PREAMBLE_ROWS] if found else ()):
+        people = set(map(plain_name, below.words.take(np.unique(ids)))) - {""}
+        for family in found:
+            named = [k for k, part in family.parts.items() if k != source and plain_name(part) in people]
+            if len(named) >= max(_FEWEST_PEOPLE, len(people) / 2):
+                answers = set(map(plain_name, below.words.take(np.unique([columns[k] for k in named])))) - {""}
+                has_no_id = not row[source]
+                are_marks = bool(answers) and (answers.isdisjoint(people) or not family.is_bare)
+                if len(answers) <= _MOST_MARKS and (has_no_id or (are_marks and plain_name(row[source]) not in people)):
+                    return True
+    return False
 
-    Qualtrics puts the questions below the header, and then in a CSV their ids. Other programs repeat the names.
+
+def _is_rosters_header(row: list[str], body: Grid) -> bool:
+    """A quick look comes first: such a row has words for its headings, or else no id."""
+    words = sum(bool(cell) and not looks_numeric(cell) for cell in row)
+    if len(row) <= _FEWEST_PEOPLE or len(body) <= _FEWEST_PEOPLE or (words < _FEWEST_PEOPLE and row[0]):
+        return False
+    return not looks_numeric(row[0]) and _names_the_respondents(row, body[1 : _SAMPLE + 1])
+
+
+def without_export_rows(body: Grid, names: list[str], notes: list[str]) -> tuple[Grid, list[str]]:
+    """Skips a survey program's further header, and returns its first row too.
+
+    Qualtrics puts the questions below the header, and then in a CSV their ids. Other programs repeat the names, or
+    give a roster's people there.
     """
     rows = [body.row(k) for k in range(min(len(body), 2))]
     count = next((k + 1 for k, row in enumerate(rows) if any(cell.startswith('{"ImportId"') for cell in row)), 0)
-    if rows and not count and _repeats_names(rows[0], names):
+    if rows and not count and (_repeats_names(rows[0], names) or _is_rosters_header(rows[0], body)):
         count = 1
     if count:
         notes.append(f"{body.source}: skipped {_lines(body, 0, count - 1)}, a survey program's further header.")
-    return body[count:]
+    has_questions = count and not any(cell.startswith('{"ImportId"') for cell in rows[0])
+    return body[count:], rows[0] if has_questions else []
 
 
 def _is_remark(text: str, above: list[str]) -> bool:

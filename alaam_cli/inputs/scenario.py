@@ -52,11 +52,23 @@ def _standard(column: Column, notes: Sequence[str]) -> Sequence[float]:
     return column.standard or next(([float(m[2]), float(m[3])] for m in stated), (0, 1))
 
 
+def _refuse_beyond_yes_and_no(fitted: Floats, given: Column, source: str) -> None:
+    """A column of 0 and 1 may be given a share between them, but a 2 or a 9 is a code from another scheme."""
+    seen = np.unique(fitted[~np.isnan(fitted)].round(3))
+    beyond = np.unique(given.values[(given.values < 0) | (given.values > 1)])
+    if seen.tolist() == [0, 1] and len(beyond):
+        raise InputError(
+            f"Column {quoted(given.name)} of {source} has {first_few(map(given.label, beyond.tolist()))}, and in the "
+            "fit it is 0 or 1. The model says nothing of other values. Write 0 or 1."
+        )
+
+
 def _on_its_scale(given: Column, own: Column, source: str, fitted_notes: Sequence[str]) -> Floats:
     if own.levels is None:
         if given.levels is not None:
             raise InputError(f"Column {quoted(own.name)} of {source} holds labels, and the fit's held numbers.")
         mean, sd = _standard(own, fitted_notes)
+        _refuse_beyond_yes_and_no(own.values * sd + mean, given, source)
         return (given.values - mean) / sd
     values, index = np.unique(given.values, return_inverse=True)
     labels = [given.label(value) if value == value else None for value in values.tolist()]
@@ -105,9 +117,12 @@ class ScenarioReader:
     def _loader(self, options: Settings, notes: list[str], graph: Any = None) -> Loader:
         return Loader(Config(self.settings | {"attributes": options}, Path()), notes, {"": graph})
 
+    def _is_of_respondents(self) -> bool:
+        return "targets" in self.networks[""] or self.networks[""].get("format") in ("nominations", "roster")
+
     def _id_names(self) -> list[str]:
         """That a column of ids may have: as in the fit, or as `predict` prints them."""
-        survey = self.networks[""].get("source") if "targets" in self.networks[""] else None
+        survey = self.networks[""].get("source") if self._is_of_respondents() else None
         return list(filter(None, (self.dataset.origin.id_name, self.options.get("id"), survey, "id")))
 
     def _parsed(self, source: Any, options: Settings, notes: list[str]) -> AttributeTable:

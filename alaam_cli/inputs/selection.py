@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
 from alaam_cli.inputs.config.settings import Settings
@@ -13,6 +14,7 @@ from alaam_cli.inputs.dataset import Key, match_name
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.ties import UNKNOWN, Listing, nodes_named, ties_by_value
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric, number
+from alaam_cli.inputs.zeros import with_zeros_settled
 
 _WEIGHTS = {
     "weight",
@@ -35,6 +37,7 @@ _BOOKKEEPING = re.compile(
 )
 _KINDS = re.compile(r".*(type|kind|relation(ship)?|layer|network|wave|year|valence|sign)|time|visibility")
 _MOST_KINDS = 50
+_MOST_UNNAMED_KINDS = 12  # in a column whose name does not say that it has kinds
 _DENIAL = re.compile(r"-.*|0(\.0*)?|false|no|neg(ative)?")
 _DIRECTION_COLUMNS = {
     **dict.fromkeys(("type", "direction", "edgetype"), {"directed": False, "undirected": True, "mutual": True}),  # noqa: RUF024
@@ -140,13 +143,30 @@ def _with_directions(listing: Listing, name: str, settings: Settings, notes: lis
     return replace(listing, two_way=two_way | listing.two_way)
 
 
+def _is_the_same_for_each(ends: Ints, codes: Ints) -> bool:
+    """Whether a column says something of the node at one end, and so nothing of the tie."""
+    nodes = len(np.unique(ends))
+    return nodes < len(ends) and len(np.unique(pair_keys(np.maximum(ends, 0), codes))) == nodes
+
+
+def _tells_kinds(listing: Listing, name: str, words: list[str]) -> bool:
+    """Whether a column tells one kind of tie from another: by its name, or by having a few words that recur."""
+    cells = listing.columns[name]
+    if _KINDS.fullmatch(simplified(name)) or _has_false(cells):
+        return True
+    are_labels = not any(map(looks_numeric, words)) and len(words) <= min(_MOST_UNNAMED_KINDS, len(cells.codes) / 2)
+    if not are_labels or _BOOKKEEPING.fullmatch(simplified(name)):
+        return False
+    return not any(_is_the_same_for_each(ends, cells.codes) for ends in (listing.senders, listing.receivers))
+
+
 def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
     """Notes the columns that were not used, and warns of one that tells one kind of tie from another."""
     if names:
         notes.append(f"{listing.source}: every row counts whatever it has in {first_few(names)}.")
     for name in names:
         words = _some_words(listing.columns[name])
-        if (_KINDS.fullmatch(simplified(name)) or _has_false(listing.columns[name])) and 1 < len(words) <= _MOST_KINDS:
+        if 1 < len(words) <= _MOST_KINDS and _tells_kinds(listing, name, words):
             notes.append(
                 f"{WARNING}{listing.source}: ties with {first_few(words)} in {quoted(name)} were pooled. To choose "
                 f"among them, or to say that all are meant, set `network.keep: {{{name}: [...]}}`."
@@ -226,7 +246,7 @@ def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: li
             f"({first_few(weights or spare) or 'none'}). Name it in `network.weight: "
             "{column: ..., at_least: 1}`, or set `network.weight: ignore`."
         )
-    return _with_presence(listing, weights[0], settings)
+    return with_zeros_settled(_with_presence(listing, weights[0], settings), weights[0], settings, notes)
 
 
 def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing:

@@ -80,6 +80,8 @@ class TableReader:
         """Reads a DataFrame whose ids are the column `attributes.id`, or else its index."""
         if self.time and match_name(self.time, map(str, frame.index.names)):
             frame = frame.reset_index(match_name(self.time, map(str, frame.index.names)))
+        if frame.index.nlevels > 1:
+            raise InputError("The DataFrame's index has several levels. Index it by the nodes' ids alone.")
         if "id" not in self.options:
             name = str(frame.index.name or "id")
             if name in frame.columns:

@@ -13,7 +13,7 @@ from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import contradicted
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, number
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing, number
 
 UNKNOWN = "unknown"  # in `recode`
 
@@ -110,7 +110,9 @@ def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
         _refuse_contradicting_labels(cells)
     for k in np.flatnonzero(np.isnan(written)):
         written[k] = FLAGS.get(words[k].casefold(), np.nan)
-    values = written.copy()
+    is_missing = is_ucinets_missing(written)
+    words = ["NA" if missing else word for word, missing in zip(words, is_missing.tolist(), strict=True)]
+    values = np.where(is_missing, np.nan, written)
     recoded, unknown = np.zeros((2, len(words)), bool)
     for code, value in settings.get("recode", {}).items():
         spellings = MISSING_NUMBER if code.casefold() in MISSING_NUMBER else {code.casefold()}
@@ -120,10 +122,12 @@ def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
         recoded |= matches
     unread = np.isnan(values)
     if unread.any():
-        word = words[index[unread[index].argmax()]]
+        first = index[unread[index].argmax()]
+        word = words[first]
+        shown = compact[first] if is_missing[first] else word
         code = "NA" if word.casefold() in MISSING_NUMBER else word
         raise InputError(
-            f"{cells.place_of(unread[index])}: the value of a tie is {quoted(word)}, and missing ties are not guessed "
+            f"{cells.place_of(unread[index])}: the value of a tie is {quoted(shown)}, and missing ties are not guessed "
             f"at. Correct it, or say what it stands for: `network.recode: {{{code}: 0}}` makes it no tie, and "
             f"`{{{code}: unknown}}` has the fit impute it."
         )

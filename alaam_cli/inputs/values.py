@@ -26,6 +26,7 @@ MISSING_NUMBER = (
 FLAGS = {"true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
 R_MISSING_INTEGER = -(2**31)  # as its igraph writes NA
+UCINET_MISSING = (1e37, 1.1e38)  # the range of its code, which is 1e38 in single precision
 SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
 _SAMPLE = 20  # of its labels, by which a column is judged
@@ -57,6 +58,10 @@ def number(word: str, decimal: str = "point") -> float:
         return np.nan
     value = float(word.translate(_TO_PLAIN[decimal]))
     return value if abs(value) < 1e100 else np.nan
+
+
+def is_ucinets_missing(values: Floats) -> np.ndarray:
+    return (values >= UCINET_MISSING[0]) & (values <= UCINET_MISSING[1])
 
 
 def looks_numeric(word: str) -> bool:
@@ -178,7 +183,8 @@ def interpret(cells: Cells, extra_missing: Sequence[str] = (), categorical: bool
         column = _interpreted(cells, extra_missing, categorical or cells.name in cells.about.factors, codes)
     except InputError as error:
         return Column(cells.name, np.full(len(cells.codes), np.nan), problem=str(error))
-    return replace(column, lines=cells.lines, source=cells.source, codes=codes)
+    order = cells.about.orders.get(cells.name, ())
+    return replace(column, lines=cells.lines, source=cells.source, codes=codes, order=order)
 
 
 @dataclass(frozen=True)
@@ -216,7 +222,7 @@ def _sorted_words(cells: Cells, extra_missing: Sequence[str], categorical: bool,
         values = np.full(len(words), np.nan)
     extra = {code.casefold() for code in extra_missing}
     by_label = (code for code, label in codes.items() if label.casefold() in extra)
-    missing = np.isin(values, [R_MISSING_INTEGER, *map(number, extra_missing), *by_label])
+    missing = np.isin(values, [R_MISSING_INTEGER, *map(number, extra_missing), *by_label]) | is_ucinets_missing(values)
     # By whole lists, since a column may be of free text.
     others = np.flatnonzero(np.isnan(values))
     folded = list(map(str.casefold, words.take(others)))

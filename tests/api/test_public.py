@@ -44,6 +44,9 @@ def test_from_python_with_groups_and_imputations(alaam):
     each = [run.effects("female", draws=2048).iloc[2] for run in (*runs, combined)]
     assert abs(each[2]["mean"] - each[0]["mean"]) < 4.5 * np.hypot(each[2]["mcse"], each[0]["mcse"])
     changed = pd.DataFrame({"class": [2], "id": [1], "female": [5]})
+    with pytest.raises(alaam_cli.InputError, match="has '5', and in the fit it is 0 or 1"):
+        combined.predict(attributes=changed)
+    changed["female"] = 0.5
     predicted = combined.predict(attributes=changed, hold={"1|3": 1}, draws=512).set_index("id")["difference"]
     assert predicted["1|3"] > 0 and predicted["2|1"] != 0 and not predicted.filter(regex=r"^[34]\|").any()
     same = runs[0].predict(network=data / "edges.csv", attributes=data / "nodes.csv", total=True, draws=512)

@@ -7,11 +7,10 @@ import numpy as np
 
 from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.loo import by_node, predicted_nodes, probabilities
+from alaam_cli.assess.meaning.loo import LeftOut, by_node, predicted_nodes, probabilities
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.streams import Stream
-from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
 
@@ -22,16 +21,17 @@ def _observed_rows(fit: Fitted) -> Ints:
     return np.flatnonzero((fit.surely_modelled & ~is_imputed)[model.variables.modelled][predicted_nodes(model)])
 
 
-def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
+def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> LeftOut:
     """As `loo.by_node`, from the fit to each imputation. An outcome that was imputed is not predicted."""
     if method == "fresh":
         raise InputError("Fresh points are for one data set, and this run imputes its gaps. Use --method draws.")
-    tables = workers.map(
-        lambda index: by_node(fits[index], "draws", stream.child(index), workers)[0],
+    each = workers.map(
+        lambda index: by_node(fits[index], "draws", stream.child(index), workers),
         range(len(fits)),
         stage="",
         side_by_side=False,
     )
+    tables = [own.nodes for own in each]
     rows = list(map(_observed_rows, fits))
     elpds, penalties, shapes = (
         np.array([np.array(table.columns[name])[own] for table, own in zip(tables, rows, strict=True)])
@@ -51,4 +51,4 @@ def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, worker
         "k": (np.nansum(shapes, axis=0) / np.where(measured, measured, np.nan)).tolist(),
     }
     notes = [f"From the draws of {len(fits)} imputed data sets.", *tables[0].notes[1:]]
-    return replace(tables[0], columns=columns, notes=notes), float(mcse)
+    return LeftOut(replace(tables[0], columns=columns, notes=notes), float(mcse), sum(own.draws for own in each))

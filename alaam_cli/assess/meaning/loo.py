@@ -3,6 +3,7 @@
 1 / p(y_i | the other observed outcomes) is the posterior mean of 1 / p(y_i | all others, theta), so psi is not needed.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -29,7 +30,7 @@ from alaam_cli.workers import Workers, chunks
 PREDICTED = "Each node's outcome is predicted from all the others' observed outcomes, and not a new network's."
 _OVER_TIME = "A node is one person at one time. It is predicted from the times before, and not from what follows it."
 _WHOLE = "A node's answers are left out whole, and `probability` is that of what it answered."
-DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
+_DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
 _VALUES, _FEWEST_ROWS = 2e7, 256
 _SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
 _NARROW = 1.0  # the range of a node's log weights, below which they need no smoothing
@@ -45,6 +46,21 @@ class _Estimates:
     shapes: Floats
     mcse: float
     method: str
+    draws: int
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A row for each node, the Monte Carlo error of their sum, and the number of draws that they rest on."""
+
+    nodes: Table
+    mcse: float
+    draws: int
+
+
+def doubtful_k(draws: int) -> float:
+    """The Pareto k above which so many draws are too few (Vehtari, Simpson, Gelman, Yao and Gabry, 2024)."""
+    return min(1 - 1 / math.log10(max(draws, 11)), _DOUBTFUL_K)
 
 
 def _softplus(values: Floats) -> Floats:
@@ -132,7 +148,7 @@ def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
         # A draw moves a node's estimate by its weight, which is its surprise only where the weights are narrow.
         influence += (draws * smooth - 1 - values + values.mean(axis=1, keepdims=True)).sum(axis=0)
     mcse = float(influence.std() / np.sqrt(efficiency * draws))
-    return _Estimates(elpd, chances, shapes, mcse, f"From {draws:,} of the run's draws.")
+    return _Estimates(elpd, chances, shapes, mcse, f"From {draws:,} of the run's draws.", draws)
 
 
 def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimates | None:
@@ -147,7 +163,7 @@ def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimate
     predicted = (smooth * chances).sum(axis=1)
     mcse = float(np.linalg.norm((smooth * (chances / predicted[:, None] - 1)).sum(axis=0)))
     method = f"From {len(fresh.points):,} fresh points, weighed by the exact likelihood."
-    return _Estimates(np.log(predicted), chances @ fresh.weights, shapes, mcse, method)
+    return _Estimates(np.log(predicted), chances @ fresh.weights, shapes, mcse, method, len(fresh.points))
 
 
 def _answers(dataset: Dataset, nodes: Ints) -> dict[str, list[Any]]:
@@ -172,8 +188,8 @@ def probabilities(outcomes: Sequence[Any], elpd: Floats) -> list[float]:
     return np.where([own == 0 for own in outcomes], -np.expm1(elpd), np.exp(elpd)).tolist()
 
 
-def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple[Table, float]:
-    """And the Monte Carlo error of their sum. A logistic regression keeps its draws, as in other programs."""
+def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> LeftOut:
+    """Predicts each node's outcome from the others'. A logistic regression keeps its draws, as in other programs."""
     model, found = fit.model, _on_its_draws(fit, workers)
     heavy = len(model.polynomial.dependent_terms) and (found.shapes > _HEAVY_K).any() and not fit.engine.is_approximate
     if method == "fresh" or (method == "auto" and heavy):
@@ -197,14 +213,15 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> tuple
         *(() if model.dataset.outcomes.is_plain else [_WHOLE]),
         *([_OVER_TIME] if model.dataset.panel else ()),
     ]
-    return Table(columns, "Leave-one-out prediction by node", notes), found.mcse
+    return LeftOut(Table(columns, "Leave-one-out prediction by node", notes), found.mcse, found.draws)
 
 
 def _sum_error(values: Floats) -> float:
     return float(np.sqrt(len(values) * values.var()))
 
 
-def summary(nodes: Table, mcse: float) -> Table:
+def summary(left_out: LeftOut) -> Table:
+    nodes, mcse, limit = left_out.nodes, left_out.mcse, doubtful_k(left_out.draws)
     ids, elpd, shapes = nodes.columns["id"], np.array(nodes.columns["elpd_loo"]), np.array(nodes.columns["k"])
     if "time" in nodes.columns:
         ids = [f"{person} at {time}" for person, time in zip(ids, nodes.columns["time"], strict=True)]
@@ -216,9 +233,9 @@ def summary(nodes: Table, mcse: float) -> Table:
         [PREDICTED, f"Predicted worst, with the probability of what was seen: {', '.join(poorest)}."],
         list[str](),
     )
-    if len(doubtful := np.flatnonzero(shapes > DOUBTFUL_K)):
+    if len(doubtful := np.flatnonzero(shapes > limit)):
         text = (
-            f"Pareto k is above {DOUBTFUL_K} for {counted(len(doubtful), 'node')}, up to {worst:.2f}: "
+            f"Pareto k is above {limit:.2g} for {counted(len(doubtful), 'node')}, up to {worst:.2f}: "
             f"{first_few(ids[k] for k in doubtful[np.argsort(-shapes[doubtful])])}. Each sways the posterior, so it is "
             "predicted less well than this says. Raise `sampler.ess`, or use a proper prior or fewer terms."
         )

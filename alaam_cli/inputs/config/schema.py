@@ -97,18 +97,22 @@ NETWORK = _mapping(
     radius=_number("With coordinates: an undirected tie joins nodes that are at most this far apart", minimum=0),
     nearest=_count("With coordinates: each node names this many nearest others", 1, limits.NODES),
     metric=_choice(
-        "With coordinates: great_circle takes latitude and longitude, and gives kilometres", "euclidean", "great_circle"
+        "With coordinates: great_circle takes latitude and longitude, in either order, and gives kilometres",
+        "euclidean",
+        "great_circle",
     ),
     format=_choice(
         "By default recognised",
         "edgelist",
         "matrix",
         "nominations",
+        "roster",
         "adjlist",
         "pajek",
         "graphml",
         "gml",
         "gexf",
+        "json",
         "dl",
         "mtx",
         "r",
@@ -117,7 +121,7 @@ NETWORK = _mapping(
     source=_text("An edge list's column of senders; by default a usual name, or the first column"),
     target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
     targets=_some(
-        "Nominations: the columns that name contacts, or a pattern such as friend*; `source` is the respondent"
+        "The columns of nominations or of a roster, or a pattern such as friend*; `source` is the respondent"
     ),
     na=_some("Codes that mean nobody, such as 0 or 99999"),
     group=_text("An edge list's column of groups, where ids start again in each; default `groups.by`"),
@@ -131,7 +135,7 @@ NETWORK = _mapping(
             "A threshold",
             column=_text("The column or edge attribute with the values; a number where there is no header"),
             at_least=_number("The smallest value that is a tie"),
-            at_most=_number("The largest value that is a tie; alone, as for distances, it makes 0 a tie too"),
+            at_most=_number("The largest value that is a tie; alone it makes a distance of 0 a tie too"),
         ),
         _choice("Every row listed is a tie", "ignore"),
     ),

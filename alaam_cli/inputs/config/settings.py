@@ -55,8 +55,10 @@ def outcome_name(rule: str | Settings) -> str:
 
 
 def outcome_rules(settings: Settings) -> dict[str, str | Settings]:
-    """By name. A lone outcome has that of its column."""
-    return settings.get("outcomes") or {outcome_name(settings["outcome"]): settings["outcome"]}
+    """By name. A lone outcome has that of its column. A draft has none yet."""
+    if "outcome" in settings:
+        return {outcome_name(settings["outcome"]): settings["outcome"]}
+    return dict(settings.get("outcomes", {}))
 
 
 def is_over_time(settings: Settings) -> bool:
@@ -107,7 +109,7 @@ def _with_whole_lags(terms: list[str]) -> list[str]:
     """In a list in brackets, YAML splits lag(x, 2) at its comma."""
     whole = list[str]()
     for term in terms:
-        if whole and "lag(" in whole[-1] and whole[-1].count("(") > whole[-1].count(")"):
+        if whole and re.search(r"(lag|poly)\(", whole[-1]) and whole[-1].count("(") > whole[-1].count(")"):
             whole[-1] += f", {term}"
         else:
             whole.append(term)

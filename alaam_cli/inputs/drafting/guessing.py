@@ -1,204 +1,228 @@
-"""Finds which of a user's files is the network, and which is the table."""
+"""Finds which of a user's files is the network, and which is the table. Each guess needs positive evidence."""
 
-import os
-import re
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.arrays import Ints, distinct, pair_keys
+from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import parse_table
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column
-from alaam_cli.inputs.drafting.signs import TIME_NAME, person_and_time
-from alaam_cli.inputs.formats import contacts, edgelist, matrix, rfiles, workbooks
+from alaam_cli.inputs.dataset import Column, match_name
+from alaam_cli.inputs.drafting.signs import GROUP_NAME, TIME_NAME
+from alaam_cli.inputs.drafting.sources import MOST_COLUMNS, RowKey, Source
 from alaam_cli.inputs.formats.contacts import Survey
-from alaam_cli.inputs.formats.grid import Grid
-from alaam_cli.inputs.formats.recognition import markup_format, read_binary, read_network, read_table, through_a_library
-from alaam_cli.inputs.formats.text import read_bytes, to_utf8
-from alaam_cli.inputs.headers import Sheet, split_header
+from alaam_cli.inputs.formats.evidence import ContactSet, described
+from alaam_cli.inputs.formats.questionnaire import contact_sets
+from alaam_cli.inputs.formats.recognition import read_network
+from alaam_cli.inputs.headers import split_header
 from alaam_cli.inputs.ids import IdIndex
-from alaam_cli.inputs.matching import Part, rows_of
-from alaam_cli.inputs.selection import select_ties, with_time
+from alaam_cli.inputs.matching import Part, divide, rows_of
+from alaam_cli.inputs.selection import with_time
 from alaam_cli.inputs.ties import Listing
-from alaam_cli.inputs.values import MISSING, looks_numeric
 
-_ID_NAME = re.compile(r"(.*[\W_])?(id|name|label|node|vertex|index|respondent|row_names)|.{1,10}id", re.IGNORECASE)
-_MOST_COLUMNS = 5000
-_SHOWN = 12
-
-
-@dataclass
-class Source:
-    """A file, or one sheet or object of it. A graph's file has no grid."""
-
-    path: Path
-    part: str | None
-    grid: Grid | None
-    sheet: Sheet | None = None
-    ids: dict[str, IdIndex] = field(default_factory=dict)  # the columns that could name its rows, the likeliest first
-    time: str | None = None  # the column of times, if it has a row for each person and time
-
-    @property
-    def width(self) -> int:
-        return len(self.sheet.names) if self.sheet else 0
-
-    def keys(self, folder: Path, key: str) -> Settings:
-        return {"file": os.path.relpath(self.path, folder)} | ({key: self.part} if self.part else {})
-
-
-def sources_in(path: Path) -> Iterator[Source]:
-    data, names = read_bytes(path), list[str]()
-    if workbooks.is_workbook(data) or rfiles.is_r(data):
-        with through_a_library(str(path), "a workbook or an R file"):
-            names = (rfiles.object_names if rfiles.is_r(data) else workbooks.sheet_names)(data, str(path))
-    for part in [*names] if len(names) > 1 else [None]:
-        found = read_binary(path, data, {"sheet": part} if part else {}, "network", [])
-        if found is None and not markup_format(to_utf8(data, str(path), [], None)) and not data.startswith(b"%"):
-            found = read_table(path, {"id": "id"}, ["id", "index", "name"], [])
-        if not isinstance(found, Grid):
-            yield Source(path, part, None)
-        elif len(found):
-            yield _as_table(Source(path, part, found))
-
-
-def _could_be_an_id(word: str) -> bool:
-    is_fraction = looks_numeric(word) and re.search(r"\.\d*[1-9]", word)
-    return word.casefold() not in MISSING and not is_fraction
-
-
-def _as_table(source: Source) -> Source:
-    """Finds a source's header and its possible id columns, unless it is plainly a network."""
-    grid = source.grid
-    assert grid
-    if grid.about.matrix or matrix.has_both_labels(grid) or (edgelist.names_its_ends(grid) and grid.sizes.max() < 6):
-        return source
-    with suppress(InputError):
-        source.sheet = sheet = split_header(grid, [], [])
-        if long := person_and_time(sheet, list(filter(_ID_NAME.fullmatch, sheet.names)) or sheet.names[:1]):
-            source.ids[long[0]] = IdIndex(grid.words.take(sheet.body.column(sheet.names.index(long[0]))))
-            source.time = long[1]
-            return source
-        columns = enumerate(sheet.names[:_MOST_COLUMNS])
-        for k, name in sorted(columns, key=lambda column: not _ID_NAME.fullmatch(column[1])):
-            codes = sheet.body.column(k)
-            if len(source.ids) < _SHOWN and len(np.unique(codes)) == len(codes):
-                words = grid.words.take(codes)
-                if all(map(_could_be_an_id, words)):
-                    source.ids[name] = IdIndex(words)
-    return source
-
-
-def _name_contacts(body: Grid, columns: list[int], index: IdIndex) -> bool:
-    """Whether a series of columns names contacts.
-
-    Small answers are ids too where ids are 1, 2, 3. But contacts range over the ids, and are seldom oneself.
-    """
-    ids = np.array(list(index.ids))
-    nobody = () if index.has("0") else ("0",)
-    named = [word for k in columns for word in contacts.share_of_nodes(body, k, index, nobody)[1]]
-    nodes = set(filter(index.has, set(named)))
-    varied = not all(map(looks_numeric, nodes)) or len(nodes) >= max(3, min(len(named), len(ids)) / 3)
-    if not varied or sum(word in nodes for word in named) <= 0.7 * len(named):
-        return False
-    return bool(np.mean([ids == list(body.words.take(body.column(k))) for k in columns]) < 0.2)
-
-
-def _contact_columns(sheet: Sheet, id_name: str, index: IdIndex) -> list[str]:
-    series = dict[str, list[int]]()
-    for k, name in enumerate(sheet.names[:_MOST_COLUMNS]):
-        if name != id_name:
-            series.setdefault(contacts.stem_of(name) or name, []).append(k)
-    found = [k for columns in series.values() if _name_contacts(sheet.body, columns, index) for k in columns]
-    return [sheet.names[k] for k in sorted(found)]
+_KEYS_TRIED = 3  # of a survey's, as its column of respondents
 
 
 @dataclass(frozen=True)
 class Pairing:
-    """A guess at which source is the network, with its keys, and which is the table, with its id column."""
+    """A guess at which source is the network, with its keys, and which is the table, with the key of its rows."""
 
     network: Source
     keys: Settings
     table: Source | None = None
-    id_name: str | None = None
+    row_key: RowKey | None = None
+    sets: tuple[ContactSet, ...] = ()  # of a survey's columns, which may name contacts. `keys` has the likeliest
+
+    @property
+    def time(self) -> str | None:
+        """The table's column of times."""
+        return self.row_key.time if self.row_key else None
+
+    @property
+    def group(self) -> str | None:
+        """The column of the groups in which the ids start again, or by which the ties are listed."""
+        return self.row_key.group if self.row_key else None
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the evidence leaves the choice among the sets to the user."""
+        return bool(self.sets) and sum(own.is_sure for own in self.sets) != 1
 
 
 @dataclass(frozen=True)
 class Trial:
-    """How a pairing reads: its ties if they match the table, and what the user must settle."""
+    """How a pairing reads. It has a listing only if that matches the table."""
 
     pairing: Pairing
     listing: Listing | None
-    doubts: list[str]
+    ties: Ints | None = None  # as keys of the table's rows
+    doubts: tuple[str, ...] = ()
 
 
-def _refuse_mismatch(listing: Listing, table: Source, id_name: str | None, notes: list[str]) -> None:
-    sheet = table.sheet
-    assert sheet
-    if id_name:
-        rows_of(Part(listing), parse_table(sheet, {"id": id_name}, None, [], table.time), False, notes)
-    elif not (listing.ordered and len(listing.labels) == len(sheet.body)):
-        raise InputError("Name the column that holds the ids, in `attributes.id`.")
+def _ties_between_rows(listing: Listing, pairing: Pairing) -> Ints | None:
+    """Refuses a listing that does not match the table."""
+    assert pairing.table and pairing.table.sheet
+    sheet, key = pairing.table.sheet, pairing.row_key
+    if key is None:
+        if not (listing.ordered and len(listing.labels) == len(sheet.body)):
+            raise InputError("Name the column that holds the ids, in `attributes.id`.")
+        return None
+    # At several times a person has several rows, so the ids alone are matched.
+    table = parse_table(sheet, {"id": key.id_name}, None if key.time else key.group, [], key.time)
+    ties: list[Ints] = [np.empty(0, np.int64)]
+    for part in divide(listing, listing.source, table, [], False) if key.group and not key.time else [Part(listing)]:
+        named = part.listing.take(np.flatnonzero(part.listing.receivers >= 0))
+        ties.append(pair_keys(*rows_of(part, table, False, [])[named.node_ends].T))
+    return distinct(np.concatenate(ties))
 
 
-def try_reading(pairing: Pairing, over_time: bool = False) -> Trial:
-    """Reads the network as `check` would. With `over_time`, a column of times needs no further explaining."""
-    network, table, id_name = pairing.network, pairing.table, pairing.id_name
+def try_reading(pairing: Pairing) -> Trial:
+    network, key = pairing.network, pairing.row_key
     settings = {"directed": True} | pairing.keys | ({"sheet": network.part} if network.part else {})
-    survey = Survey(table.ids.get(id_name or "") if table else None, id_name, is_the_table=network is table)
-    if table and table.time:
-        survey = replace(survey, wanted=[table.time], times=[table.time])
-    notes = list[str]()
-    matched = None
+    times = [pairing.time] if pairing.time else []
+    index, id_name = (key.index, key.id_name) if key else (None, None)
+    survey = Survey(index, id_name, pairing.group, times, network is pairing.table, times=times)
     try:
-        listing = read_network(network.path, settings, survey, notes)
-        if table and table.sheet:
-            _refuse_mismatch(listing, table, id_name, notes)
-        matched = with_time(listing, [*survey.times, *filter(TIME_NAME.fullmatch, listing.columns)], False)
-        select_ties(matched if over_time else listing, settings, (), (), notes)
-    except InputError as error:
-        notes.append(WARNING + str(error))
-    return Trial(pairing, matched, [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)])
+        listing = read_network(network.path, settings, survey, [])
+        ties = _ties_between_rows(listing, pairing) if pairing.table else None
+    except InputError:
+        return Trial(pairing, None)
+    return Trial(pairing, with_time(listing, [*times, *filter(TIME_NAME.fullmatch, listing.columns)], False), ties)
 
 
-def _rank_as_table(source: Source) -> tuple[bool, bool, int]:
-    """Sorts first a source with an id column, then one where that is named like one, then a wide one."""
-    first_id = next(iter(source.ids), "")
-    return not source.ids, not _ID_NAME.fullmatch(first_id), -source.width
+@cache
+def _sets_in(survey: Source, key: RowKey, index: IdIndex) -> tuple[ContactSet, ...]:
+    """The likeliest first."""
+    assert survey.sheet
+    spare = [column for column, name in enumerate(survey.names) if name not in key.columns]
+    sets = contact_sets(survey.sheet, survey.names.index(key.id_name), spare, index)
+    return tuple(sorted(sets, key=lambda own: (not own.is_sure, -len(own.columns))))
+
+
+def _as_a_survey(survey: Source, table: Source) -> Iterator[Pairing]:
+    """With a row for each respondent, and columns of nominations or a roster."""
+    for own, key in product(survey.row_keys[:_KEYS_TRIED], table.row_keys[:_KEYS_TRIED]):
+        is_the_same = own is key or (survey is not table and set(own.index.ids) <= set(key.index.ids))
+        if is_the_same and bool(own.group) == bool(key.group) and (sets := _sets_in(survey, own, key.index)):
+            keys: Settings = {"format": "roster"} if sets[0].is_roster else {}
+            keys |= {"source": own.id_name, "targets": sets[0].targets(survey.names)}
+            if codes := sorted({code for one in sets if one.is_sure or one is sets[0] for code in one.nobody}):
+                keys["na"] = codes
+            if own.group and not match_name(own.group, [key.group or ""]):
+                keys["group"] = own.group
+            yield Pairing(survey, keys, table, key, sets)
+
+
+def _answers_in(table: Source) -> int:
+    """The number of its columns that name neither its rows nor contacts."""
+    if not table.row_keys:
+        return len(table.names)
+    key = table.row_keys[0]
+    contacts = sum(len(own.columns) for own in _sets_in(table, key, key.index) if own.is_sure)
+    return len(table.names) - len(key.columns) - contacts
+
+
+def _has_two_values(table: Source) -> bool:
+    assert table.sheet
+    columns = (table.sheet.body.column(place) for place in range(min(len(table.names), MOST_COLUMNS)))
+    return any(len(np.unique(codes[codes > 0])) == 2 for codes in columns)
+
+
+def _rank_as_table(source: Source) -> tuple[bool, bool, bool, int]:
+    """Sorts first one with an id column; then one where that is named like one; with a yes/no; with many answers."""
+    keys = source.row_keys
+    answers = _answers_in(source)
+    is_named = any(key.is_named_like_one for key in keys)
+    return not keys, not is_named, not (answers and _has_two_values(source)), -answers
+
+
+def _has_a_row_each(source: Source) -> bool:
+    """Whether it is a table of people, whose first two columns are no evidence of ties."""
+    return any(key.is_named_like_one and not (key.group or key.time) for key in source.row_keys[:1])
+
+
+def _with_the_ties_group(key: RowKey, table: Source, network: Source) -> RowKey:
+    """An edge list may say which class each tie is in, as the table does of each person. That column is no end."""
+    header = network.grid.row(0) if network.grid and not key.group else []
+    shared = filter(None, (match_name(name, table.names) for name in header if GROUP_NAME.fullmatch(name)))
+    group = next((name for name in shared if name not in key.columns), None)
+    return replace(key, group=group) if group and len(header) > 2 else key
 
 
 def _pairings(sources: list[Source]) -> Iterator[Pairing]:
     """The ways to read these files, the likeliest first."""
     tables = sorted((source for source in sources if source.sheet), key=_rank_as_table)
-    networks = sorted(sources, key=lambda source: (bool(source.ids), bool(source.sheet)))
-    for table, network in product(tables, networks):
-        is_a_survey = network.ids and network.width > 3
-        if network is not table and not is_a_survey:
-            yield from (Pairing(network, {}, table, name) for name in [*table.ids, None])
-    for table, survey in product(tables, tables[::-1]):
-        yield from _as_nominations(survey, table)
+    networks = sorted(sources, key=lambda source: (bool(source.row_keys), bool(source.sheet)))
+    surveys = [pairing for table, survey in product(tables, tables[::-1]) for pairing in _as_a_survey(survey, table)]
+    sure = [pairing for pairing in surveys if pairing.sets[0].is_sure]
+
+    def as_lists(candidates: list[Source]) -> Iterator[Pairing]:
+        for table, network in product(tables, candidates):
+            if network is not table:
+                keys = (_with_the_ties_group(key, table, network) for key in table.row_keys)
+                yield from (Pairing(network, {}, table, key) for key in [*keys, None])
+
+    yield from as_lists([network for network in networks if not network.sheet])
+    yield from sure
+    is_a_survey = {pairing.network for pairing in sure}
+    yield from as_lists([own for own in networks if own.sheet and own not in is_a_survey and not _has_a_row_each(own)])
     yield from (Pairing(network, {}) for network in networks if network.grid is None)
+    yield from (pairing for pairing in surveys if not pairing.sets[0].is_sure)
 
 
-def _as_nominations(survey: Source, table: Source) -> Iterator[Pairing]:
-    assert survey.sheet
-    for id_name, respondent in zip(list(table.ids)[:2], survey.ids, strict=False):
-        if targets := _contact_columns(survey.sheet, respondent, survey.ids[respondent]):
-            yield Pairing(survey, {"source": respondent, "targets": targets}, table, id_name)
+def _doubts_about_sets(pairing: Pairing) -> list[str]:
+    names, sure = pairing.network.names, [own for own in pairing.sets if own.is_sure]
+    if len(sure) > 1:
+        return [
+            f"Several sets of columns name people, and may be different relations: {described(pairing.sets, names)}. "
+            "List those that you mean in `targets`. Another relation goes under `relations`."
+        ]
+    if pairing.sets and not sure:
+        return [
+            f"No columns are sure to name people. These might, or might be ordinary answers: "
+            f"{described(pairing.sets, names)}. List those that do in `targets`."
+        ]
+    if others := pairing.sets[1:]:
+        return [f"These columns might name people too, and are not used: {described(others, names)}."]
+    return []
+
+
+def _doubts_about_ids(trial: Trial, others: list[Pairing]) -> list[str]:
+    """Where another column of the table could be the ids too, and gives other ties."""
+    key = trial.pairing.row_key
+    for other in others:
+        rival = other.row_key
+        is_a_rival = (other.network, other.table) == (trial.pairing.network, trial.pairing.table)
+        if (
+            key
+            and rival
+            and is_a_rival
+            and rival.id_name != key.id_name
+            and rival.is_named_like_one >= key.is_named_like_one
+        ):
+            ties = try_reading(other).ties
+            if ties is not None and trial.ties is not None and not np.array_equal(ties, trial.ties):
+                return [
+                    f"The ids in the ties match {quoted(key.id_name)}, and also {quoted(rival.id_name)}, which gives "
+                    "another network. Check `attributes.id`."
+                ]
+    return []
 
 
 def best_trial(sources: list[Source]) -> Trial | None:
     """The first pairing that reads, else the first of all."""
-    first = None
-    for trial in map(try_reading, _pairings(sources)):
-        if trial.listing:
-            return trial
-        first = first or trial
-    return first
+    try:
+        pairings = list(_pairings(sources))
+    finally:
+        _sets_in.cache_clear()
+    if not pairings:
+        return None
+    trial = next((own for own in map(try_reading, pairings) if own.listing), Trial(pairings[0], None))
+    return replace(trial, doubts=(*_doubts_about_sets(trial.pairing), *_doubts_about_ids(trial, pairings)))
 
 
 def usable_columns(trial: Trial) -> dict[str, Column]:
@@ -210,8 +234,8 @@ def usable_columns(trial: Trial) -> dict[str, Column]:
         sheet = split_header(trial.listing.attributes, ["id"], [])
     else:
         return {}
-    skipped = {pairing.id_name or "id", pairing.table and pairing.table.time}
+    skipped = set(pairing.row_key.columns if pairing.row_key else ["id"])
     if pairing.network is pairing.table:
-        skipped.update(pairing.keys.get("targets", ()))
+        skipped.update(sheet.names[column] for own in pairing.sets if own.is_sure for column in own.columns)
     columns = parse_table(sheet, {}, None, []).columns
-    return {name: columns[name] for name in list(columns)[:_MOST_COLUMNS] if name not in skipped}
+    return {name: columns[name] for name in list(columns)[:MOST_COLUMNS] if name not in skipped}

@@ -1,14 +1,15 @@
-"""Signs that a user's files are a study over time, for drafting a config."""
+"""What the names of a user's columns suggest, for drafting a config: ids, groups and times."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from alaam_cli.arrays import pair_keys
-from alaam_cli.inputs.headers import Sheet
-
+_PERSON_WORDS = "id|name|label|node|vertex|index|respondent|pupil|student|person|number|no|nr|row_names"
+_GROUP_WORDS = "class(room)?|school|village|city|town|team|group|site|cluster|community|firm|office|ego|klasse|schule"
+ID_NAME = re.compile(rf"(.*[\W_])?({_PERSON_WORDS})|.{{1,10}}id", re.IGNORECASE)
+GROUP_NAME = re.compile(
+    rf"(.*[\W_]|networkCanvas)?({_GROUP_WORDS})([\W_]?(id|uuid|no|nr|num|number|code))?", re.IGNORECASE
+)
 _TIME_WORDS = "wave|time|period|round|year|month|week|date|visit|occasion|sweep|session|semester|welle"
 TIME_NAME = re.compile(rf"(.*[\W_])?({_TIME_WORDS})(point)?s?([\W_]?(id|no|nr|num|number))?|t", re.IGNORECASE)
 ADOPTION_NAME = re.compile(rf"toa|.*adopt.*({_TIME_WORDS}|_at).*|.*({_TIME_WORDS}).*adopt.*", re.IGNORECASE)
@@ -16,20 +17,6 @@ _MARK = rf"(?:[\W_]+(?P<mark>[wty]|{_TIME_WORDS})|(?P<joined>wave))"
 _NUMBER_LAST = re.compile(rf"(?P<stem>.+?){_MARK}?[\W_]*(?P<number>\d+)", re.IGNORECASE)
 _NUMBER_FIRST = re.compile(rf"(?P<mark>[wt]|{_TIME_WORDS})[\W_]?(?P<number>\d+)[\W_]+(?P<stem>.+)", re.IGNORECASE)
 _YEARS = range(1800, 2200)
-
-
-def person_and_time(sheet: Sheet, id_names: Sequence[str]) -> tuple[str, str] | None:
-    """The two columns that name a long table's rows: one of these ids, which repeats, and one named like a time."""
-
-    def codes(name: str) -> np.ndarray:
-        return sheet.body.column(sheet.names.index(name))
-
-    rows = len(sheet.body)
-    for time in filter(TIME_NAME.fullmatch, sheet.names):
-        for person in (name for name in id_names if name != time and len(np.unique(codes(name))) < rows):
-            if len(np.unique(pair_keys(codes(person), codes(time)))) == rows:
-                return person, time
-    return None
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, match_name
-from alaam_cli.inputs.drafting.guessing import Source, Trial, try_reading, usable_columns
+from alaam_cli.inputs.drafting.guessing import Trial, try_reading, usable_columns
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
+from alaam_cli.inputs.drafting.sources import Source
 from alaam_cli.inputs.time.order import natural_times
 
 _SHOWN = 12  # lines that are only suggested
@@ -43,10 +44,10 @@ class OverTime:
 
 def time_in(sources: list[Source], trial: Trial) -> OverTime:
     table, listing, columns = trial.pairing.table, trial.listing, usable_columns(trial)
-    if table and table.sheet and table.time:
+    if table and table.sheet and (time := trial.pairing.time):
         networks = _networks_by_time(sources, trial)
-        count = len(np.unique(table.sheet.body.column(table.sheet.names.index(table.time))))
-        lines = ["# The table has a row for each person and time.", "time:", *key_lines({"by": table.time})]
+        count = len(np.unique(table.sheet.body.column(table.sheet.names.index(time))))
+        lines = ["# The table has a row for each person and time.", "time:", *key_lines({"by": time})]
         return OverTime(lines, columns, True, networks if len(networks) == count else [])
     if not series_in(list(columns), 0):
         return OverTime([], columns)
@@ -72,7 +73,7 @@ def network_keys(trial: Trial, over_time: OverTime, folder: Path) -> Settings:
         keys = {"file": keys["file"]} | ({"relation": array} if array else {})
     elif networks:
         keys = {"file": [own.keys(folder, "sheet")["file"] for own in networks]}
-    table, column = trial.pairing.table, trial.listing and trial.listing.time
-    if over_time.is_certain and column and not (table and table.time and match_name(table.time, [column])):
+    column = trial.listing and trial.listing.time
+    if over_time.is_certain and column and not match_name(trial.pairing.time or "", [column]):
         keys["time"] = column
     return keys | trial.pairing.keys

@@ -1,6 +1,7 @@
 """Drafts a config from a user's files. What must not be guessed is left empty, with what the files suggest."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column
-from alaam_cli.inputs.drafting.guessing import Pairing, Source, Trial, best_trial, sources_in, try_reading
+from alaam_cli.inputs.drafting.checking import Reading, read_draft
+from alaam_cli.inputs.drafting.groups import group_columns, groups_section
+from alaam_cli.inputs.drafting.guessing import Pairing, Trial, best_trial, try_reading
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
-from alaam_cli.inputs.drafting.time import network_keys, time_in
+from alaam_cli.inputs.drafting.sources import Source, sources_in
+from alaam_cli.inputs.drafting.time import OverTime, network_keys, time_in
 from alaam_cli.inputs.ties import Listing
 
 _SHOWN = 12
@@ -48,23 +52,23 @@ def _about_terms(over_time: bool) -> tuple[str, str]:
     )
 
 
-def _about_columns(columns: dict[str, Column], over_time: bool) -> list[str]:
+def _about_columns(columns: dict[str, Column], groups: list[str], over_time: bool) -> list[str]:
     def values(column: Column) -> list[str]:
         seen = np.unique(column.values[~np.isnan(column.values)]).tolist()
         return [column.codes.get(value) or column.label(value) for value in seen[: _SHOWN + 1]]
 
     sound = {name: values(column) for name, column in columns.items() if not column.problem}
     binary = [f"{name} ({' or '.join(seen)})" for name, seen in sound.items() if len(seen) == 2]
-    numbers = [
-        name for name, seen in sound.items() if len(seen) > 2 and not columns[name].levels and not columns[name].codes
-    ]
-    labels = [name for name, seen in sound.items() if 2 < len(seen) <= _SHOWN and name not in numbers]
+    others = {name: seen for name, seen in sound.items() if len(seen) > 2 and name not in groups}
+    numbers = [name for name in others if not columns[name].levels and not columns[name].codes]
+    labels = [name for name, seen in others.items() if len(seen) <= _SHOWN and name not in numbers]
     adoptions = [] if over_time else list(filter(ADOPTION_NAME.fullmatch, sound))
     meaning, terms = _about_terms(over_time)
     return [
         *comment(
             "FILL IN: the column with the yes/no outcome. Unless it is 0/1 or yes/no, write "
-            "{column: NAME, positive: [VALUE]}."
+            "{column: NAME, positive: [VALUE]}. To keep more than two answers apart, write "
+            "{column: NAME, levels: ordered}."
         ),
         *comment(f"Columns with two values: {first_few(binary, 2 * _SHOWN) or 'none'}."),
         *(comment(_IF_ADOPTION.format(as_yaml(adoptions[0]))) if adoptions else ()),
@@ -80,24 +84,28 @@ def _about_columns(columns: dict[str, Column], over_time: bool) -> list[str]:
     ]
 
 
-def _preamble(unused: list[Source]) -> list[str]:
+def _preamble(unused: list[Source], reading: Reading) -> list[str]:
     lines = [
         "# Drafted by `alaam init --from`. Fill in what is left open, and then run: alaam check config.yaml",
-        "# Paths are relative to this file.",
+        *comment(f"{reading.summary} Paths are relative to this file."),
     ]
     for source in unused:
-        name = f"{source.path}[{source.part}]" if source.part else source.path
         lines += comment(
-            f"Not used: {name}. A further network goes under `relations`, and a further table in `attributes.file`."
+            f"Not used: {source.name}. A further network goes under `relations`, and a further table in "
+            "`attributes.file`."
         )
     return lines
 
 
-def _network_section(trial: Trial, keys: Settings) -> list[str]:
+def _network_section(trial: Trial, keys: Settings, reading: Reading) -> list[str]:
     ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
+    if trial.pairing.is_open:
+        keys = {key: value for key, value in keys.items() if key != "format"} | {"targets": []}
     lines = ["network:", *key_lines(keys)]
+    if "na" in keys:
+        lines += comment("`na` lists codes that are nobody's id. They are taken to mean that nobody was named.", "  ")
     lines += [*comment(ask, "  "), "  directed:"]
-    for doubt in trial.doubts:
+    for doubt in (*trial.doubts, *(() if trial.pairing.is_open else reading.doubts)):
         lines += comment(f"TO SETTLE: {doubt}", "  ")
     return lines
 
@@ -105,12 +113,42 @@ def _network_section(trial: Trial, keys: Settings) -> list[str]:
 def _attributes_section(pairing: Pairing, folder: Path) -> list[str]:
     if not pairing.table:
         return ["# The attributes are those in the network's file."]
-    id_key = {"id": pairing.id_name} if pairing.id_name else {}
+    id_key = {"id": pairing.row_key.id_name} if pairing.row_key else {}
     return ["attributes:", *key_lines(pairing.table.keys(folder, "sheet") | id_key)]
 
 
-def draft(files: Sequence[Path], folder: Path) -> str:
-    """The text of a config for these files, to be saved in `folder`."""
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    notes: list[str]  # what it gives, and how much is in doubt
+
+
+def _doubts_about_files(sources: list[Source], trial: Trial, over_time: OverTime) -> list[str]:
+    """Where several networks match the table, nothing says which is meant."""
+    pairing = trial.pairing
+    taken = [pairing.network, pairing.table, *over_time.networks]
+    others = (replace(pairing, network=own, keys={}) for own in sources if own not in taken and not own.row_keys)
+    if rival := next((own.network for own in others if try_reading(own).listing), None):
+        return [f"{pairing.network.name} is taken for the network, and {rival.name} would do too. Check the choice."]
+    return []
+
+
+def _text(sources: list[Source], trial: Trial, over_time: OverTime, reading: Reading, folder: Path) -> str:
+    used = [trial.pairing.network, trial.pairing.table, *over_time.networks]
+    groups = group_columns(over_time.columns, reading.dataset)
+    sections = [
+        _preamble([source for source in sources if source not in used], reading),
+        _network_section(trial, network_keys(trial, over_time, folder), reading),
+        _attributes_section(trial.pairing, folder),
+        groups_section(trial.pairing.group, groups, over_time.columns),
+        over_time.lines,
+        _about_columns(over_time.columns, groups, over_time.is_certain),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def draft(files: Sequence[Path], folder: Path) -> Draft:
+    """A config for these files, to be saved in `folder`."""
     sources = [source for path in dict.fromkeys(files) for source in sources_in(path)]
     trial = best_trial(sources)
     if not trial or (not trial.pairing.table and trial.listing and trial.listing.attributes is None):
@@ -119,14 +157,10 @@ def draft(files: Sequence[Path], folder: Path) -> str:
             "both files. If one file has both, its columns of contacts must use the values of its id column."
         )
     over_time = time_in(sources, trial)
-    if over_time.is_certain:
-        trial = try_reading(trial.pairing, over_time=True)
-    used = [trial.pairing.network, trial.pairing.table, *over_time.networks]
-    sections = [
-        _preamble([source for source in sources if not any(source is own for own in used)]),
-        _network_section(trial, network_keys(trial, over_time, folder)),
-        _attributes_section(trial.pairing, folder),
-        over_time.lines,
-        _about_columns(over_time.columns, over_time.is_certain),
-    ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+    trial = replace(trial, doubts=(*trial.doubts, *_doubts_about_files(sources, trial, over_time)))
+    reading = read_draft(_text(sources, trial, over_time, Reading(), Path()))
+    text = _text(sources, trial, over_time, reading, folder)
+    doubts = text.count("# TO SETTLE:")
+    return Draft(
+        text, [reading.summary, *([f"It has {counted(doubts, 'doubt')}, marked TO SETTLE."] if doubts else ())]
+    )

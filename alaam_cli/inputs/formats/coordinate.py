@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli import limits
-from alaam_cli.arrays import Ints
+from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
-from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.inputs.ties import Listing, tie_numbers, value_cells
 
 KONECT_COLUMNS = ("source", "target", "weight", "time")
 _KONECT = re.compile(rb"%\s*(sym|asym|bip)\s+\w+[^\n]*\n(?:%\s*(\d+)\s)?")
@@ -30,6 +30,24 @@ def without_percent_lines(data: bytes) -> bytes:
     return re.sub(rb"(?m)^[ \t]*%.*", b"", data) if b"%" in data else data
 
 
+def _after_removals(listing: Listing, settings: Settings, notes: list[str]) -> Listing:
+    """The ties that are left at the end of a dynamic file, in which +1 adds a tie and -1 removes it."""
+    if "weight" not in listing.columns:
+        return listing
+    changes = tie_numbers(listing.columns["weight"], settings)
+    times = tie_numbers(listing.columns["time"], {}) if "time" in listing.columns else np.zeros(len(changes))
+    ends = np.column_stack([listing.senders, listing.receivers])
+    pairs = pair_keys(*(np.sort(ends, axis=1) if listing.two_way else ends).T)
+    latest_first = np.argsort(times, kind="stable")[::-1]
+    last = latest_first[np.unique(pairs[latest_first], return_index=True)[1]]
+    left = np.sort(last[changes[last] > 0])
+    notes.append(
+        f"{WARNING}{listing.source} lists ties as they come and go. The network is that at its end: "
+        f"{counted(len(left), 'tie')} are left, and {len(last) - len(left):,} were removed."
+    )
+    return replace(listing, columns={"weight": listing.columns["weight"]}).take(left)
+
+
 def as_konect_says(listing: Listing, data: bytes, settings: Settings, notes: list[str]) -> Listing:
     header = _KONECT.match(data)
     assert header
@@ -40,7 +58,8 @@ def as_konect_says(listing: Listing, data: bytes, settings: Settings, notes: lis
         notes.append(
             f"{WARNING}{listing.source} announces {int(header[2][:18]):,} ties and lists {len(listing.senders):,}."
         )
-    return replace(listing, two_way=header[1] == b"sym", one_way=header[1] == b"asym")
+    listing = replace(listing, two_way=header[1] == b"sym", one_way=header[1] == b"asym")
+    return _after_removals(listing, settings, notes) if b"dynamic" in header[0] else listing
 
 
 def numbered_nodes(size: int, place: str, index: IdIndex | None, settings: Settings) -> Labels:
@@ -81,7 +100,8 @@ class _Banner:
 
 def _banner(data: bytes, source: str) -> _Banner:
     found = re.match(
-        rb"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(pattern|integer|real|double)\s+(general|symmetric)\s",
+        rb"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+"
+        rb"(pattern|(?:unsigned-)?integer|real|double)\s+(general|symmetric)\s",
         data[:200].lower(),
     )
     if not found:

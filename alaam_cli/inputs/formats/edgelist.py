@@ -10,8 +10,10 @@ from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.formats.contacts import Survey, further_contacts, list_nominations, locate, nobody_in, stem_of
+from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest
+from alaam_cli.inputs.formats.guessed_ends import further_contacts, refuse_unfounded
+from alaam_cli.inputs.formats.naming import nobody_in, stem_of
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.rows import without_export_rows
 from alaam_cli.inputs.selection import is_weight, simplified
@@ -191,7 +193,7 @@ def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[s
 
     stated = "target" in settings or bool(usual_ends(names)) or settings.get("format") == "edgelist"
     if targets := further_contacts(body, names, ends, stated, settings, survey, notes):
-        body = without_export_rows(body, names, notes)
+        body = without_export_rows(body, names, notes)[0]
         return list_nominations(body, names, ends[0], targets, settings, survey, notes)
 
     direction = f"{quoted(names[ends[0]])} to {quoted(names[ends[1]])}"
@@ -200,7 +202,10 @@ def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[s
         notes.append(f"{grid.place(top)} was taken as a header: ties go from {direction}.")
     if titles := first if top is None else first - 1:
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
-    return _list_ties(body, names, ends, group_column, settings, survey.index, notes)
+    listing = _list_ties(body, names, ends, group_column, settings, survey.index, notes)
+    if top is not None and not stated:
+        refuse_unfounded(listing, body, names, ends, settings, survey)
+    return listing
 
 
 def commented_ends(settings: Settings) -> HeaderTest:

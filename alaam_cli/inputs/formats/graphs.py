@@ -31,6 +31,7 @@ class Graph:
     ties: Mapping[str, Any]
     two_way: Bools | bool
     first_mode: int = 0  # the number of nodes, where events follow them
+    tells_direction: bool = True  # whether the file says if its ties have one
 
 
 def _columns(records: Sequence[Record], defaults: Record, of_ties: bool) -> dict[str, list[Any]]:
@@ -123,7 +124,7 @@ def list_graph(
         graph.ends[:, 0],
         graph.ends[:, 1],
         two_way=graph.two_way,
-        one_way=not np.all(graph.two_way) or graph.two_way is False,
+        one_way=graph.tells_direction and (not np.all(graph.two_way) or graph.two_way is False),
         attributes=node_table(graph, source, id_name, index),
         complete=True,
         ordered=graph.kind == "R",

@@ -30,6 +30,8 @@ class About:
     problems: Mapping[str, str] = field(default_factory=dict)  # by column: likewise
     codes: Mapping[str, Mapping[float, str]] = field(default_factory=dict)  # by column: the labels of its codes
     factors: frozenset[str] = frozenset()  # columns that hold labels, however those look
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by column: its labels, from lowest to highest
+    questions: Mapping[str, str] = field(default_factory=dict)  # by column: its own label, as SPSS and Stata keep it
     matrix: bool = False  # it is known to be a matrix, with labels on both sides
     learnt: dict[str, set[str]] = field(default_factory=dict)
 

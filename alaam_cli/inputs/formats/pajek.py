@@ -21,6 +21,16 @@ from alaam_cli.inputs.values import MISSING_NUMBER, Cells, looks_numeric
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _VECTORS = ("*partition", "*vector")
 _OTHER_PARTS = ("*permutation", "*cluster", "*hierarchy", "*description")
+_MISSING = ("9999998", "999999998")  # in a partition, by Pajek's version
+_TIE_SECTION = re.compile(rb"(?im)^[ \t]*\*(arcs|edges|matrix)")
+_TIE_OR_SECTION = re.compile(rb"(?im)^[ \t]*(\d+:?[ \t]+\d|\*[a-z]+\b)")
+_GAP_BEFORE_A_WORD = re.compile(rb"\n\s*\n(?=[ \t]*\S)")
+_LONGEST_STATISTICS = 2**14  # bytes
+
+
+def has_ties(data: bytes) -> bool:
+    """Whether it is a network, and not a partition or a vector alone."""
+    return bool(_TIE_SECTION.search(data))
 
 
 def is_pajek(data: bytes) -> bool:
@@ -108,6 +118,10 @@ def _heads(grid: Grid) -> list[int]:
     return np.flatnonzero(np.isin(grid.column(0), starred)).tolist()
 
 
+def _without_suffix(title: str) -> str:
+    return re.sub(r"\.(clu|vec)$", "", title, flags=re.IGNORECASE)
+
+
 def _sections(grid: Grid, notes: list[str]) -> tuple[list[_Network], dict[str, Grid]]:
     """A file's networks, and the partitions and vectors of a project."""
     heads = _heads(grid)
@@ -126,7 +140,7 @@ def _sections(grid: Grid, notes: list[str]) -> tuple[list[_Network], dict[str, G
                 unused(notes, grid.source, f"the section {header[0]} on line {grid.lines[head]}")
         elif kind == "*vertices":
             if part in _VECTORS:
-                vectors[re.sub(r"\.(clu|vec)$", "", name, flags=re.IGNORECASE) or part[1:]] = body
+                vectors[_without_suffix(name) or part[1:]] = body
             elif part == "*network":
                 networks.append(_Network(name or str(len(networks) + 1), head, body))
         elif kind in _TIE_SECTIONS and networks and part == "*network":
@@ -186,10 +200,39 @@ def _has_times(data: bytes) -> bool:
     return b"[" in data and bool(re.search(rb"(?m)^[ \t]*\d+[ \t]+\d+[^\n\"]*\[[\d*]", data))
 
 
+def _without_statistics(data: bytes, source: str, notes: list[str]) -> bytes:
+    """MPNet and PNet end a network with an empty line and its statistics. No tie and no section may follow those."""
+    start = max(len(data) - _LONGEST_STATISTICS, 0)
+    for gap in _GAP_BEFORE_A_WORD.finditer(data, start):
+        if _TIE_SECTION.search(data, 0, gap.start()) and not _TIE_OR_SECTION.search(data, gap.end()):
+            line = data.count(b"\n", 0, gap.end()) + 1
+            unused(notes, source, f"the statistics that follow the ties, from line {line}")
+            return data[: gap.start() + 1]
+    return data
+
+
+def read_vector(data: bytes, source: str, name: str, id_name: str | None) -> Grid:
+    """A partition (.clu) or a vector (.vec), as a table. Its one column has this name, unless the file gives one."""
+    grid = split_text(without_percent_lines(data), source, "space")
+    heads = _heads(grid)
+    titles = [" ".join(grid.row(head)[1:]) for head in heads if grid.row(head)[0].lower() in _VECTORS]
+    body = grid[heads[-1] + 1 :]
+    size = _vertex_counts(grid, heads[-1], two_mode=True)[0]
+    if len(heads) - len(titles) != 1 or len(body) != size or any(len(body.row(k)) != 1 for k in (0, size - 1)):
+        raise InputError(
+            f"{source} is a Pajek file, and as a table it must be one partition or vector: *Vertices and its number, "
+            "and then that many lines with one value each. For a project's partitions, remove `attributes.file`."
+        )
+    values = ["NA" if word in _MISSING else word for word in body.words.take(body.column(0))]
+    columns = {id_name: [str(k + 1) for k in range(size)]} if id_name else {}
+    columns[_without_suffix(titles[0] if titles else "") or name] = values
+    return grid_from_rows(source, [list(columns), *zip(*columns.values(), strict=True)])
+
+
 def read_pajek(
     data: bytes, source: str, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]
 ) -> Listing:
-    grid = split_text(without_percent_lines(data), source, "space")
+    grid = split_text(_without_statistics(without_percent_lines(data), source, notes), source, "space")
     networks, vectors = _sections(grid, notes)
     network, key = _chosen(networks, source, settings.get("relation"), notes)
     size, first_mode = [*_vertex_counts(grid, network.head, settings.get("two_mode", False)), 0][:2]

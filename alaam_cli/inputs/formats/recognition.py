@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,20 +11,23 @@ from alaam_cli import limits
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix
+from alaam_cli.inputs.dataset import match_name
+from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix, pajek, questionnaire, unread
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table
 from alaam_cli.inputs.formats.grid import Grid, HeaderTest, refuse_longer_than, split_text
-from alaam_cli.inputs.formats.pajek import is_pajek, read_pajek
+from alaam_cli.inputs.formats.naming import stem_of
+from alaam_cli.inputs.formats.nodelink import is_json, read_node_link
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
-from alaam_cli.inputs.headers import commented_header
+from alaam_cli.inputs.headers import commented_header, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
 
 _HEAD = 2**16
-_GRID_FORMATS = ("matrix", "nominations", "adjlist", "edgelist")
-_WITH_ATTRIBUTES = ("graphml", "gml", "gexf", "pajek")
+_GRID_FORMATS = ("matrix", "nominations", "roster", "adjlist", "edgelist")
+_GRAPH_FORMATS = ("graphml", "gml", "gexf", "json")
+_WITH_ATTRIBUTES = (*_GRAPH_FORMATS, "pajek")
 
 
 def markup_format(data: bytes) -> str | None:
@@ -35,7 +38,9 @@ def markup_format(data: bytes) -> str | None:
         return "gml"
     if re.match(rb"\s*dl[\s,]", head, re.IGNORECASE) and re.search(rb"\bn[rc]?\s*[= ]\s*\d", head[:400], re.IGNORECASE):
         return "dl"
-    return "pajek" if is_pajek(head) else "mtx" if coordinate.is_matrix_market(head) else None
+    if is_json(head):
+        return "json"
+    return "pajek" if pajek.is_pajek(head) else "mtx" if coordinate.is_matrix_market(head) else None
 
 
 def holds_attributes(path: Path) -> bool:
@@ -59,7 +64,8 @@ def through_a_library(source: str, kind: str, way_out: str = "Save it again, or 
 
 
 def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes: list[str]) -> Grid | Graph | None:
-    """The contents of a workbook, an R file or a statistics package's file. None for text."""
+    """The contents of a workbook, an R file, or a statistics package's or a Parquet file. None for text."""
+    unread.refuse_by_suffix(str(path), _suffix(path))
     if (
         b"\0" not in data[:_HEAD]
         and not re.match(rb"RDA\d|A\n\d|HEADER REC|<stata", data)
@@ -67,7 +73,7 @@ def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes
         and _suffix(path) != ".dta"
     ):
         return None
-    from alaam_cli.inputs.formats import rfiles, statistical, workbooks
+    from alaam_cli.inputs.formats import arrow, rfiles, statistical, workbooks
 
     source, chosen = str(path), settings.get("sheet", settings.get("relation"))
     if workbooks.is_workbook(data):
@@ -80,8 +86,19 @@ def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes
     if kind := statistical.statistical_kind(data, _suffix(path)):
         _refuse_choice(settings, source, section)
         with through_a_library(source, f"a .{kind} file"):
-            return statistical.read_statistical(data, kind, source, settings.get("categorical", []), notes)
+            return statistical.read_statistical(data, kind, source, settings, section, notes)
+    if arrow.is_arrow(data):
+        _refuse_choice(settings, source, section)
+        with through_a_library(source, "a Parquet or Feather file"):
+            return arrow.read_arrow(data, source)
     return None
+
+
+def as_text(data: bytes, source: str, settings: Settings, section: str | None, notes: list[str]) -> bytes:
+    """In UTF-8. A file in a format that is known, and is not read, is refused by its name."""
+    if not markup_format(data[:_HEAD].replace(b"\0", b"")):
+        unread.refuse_by_content(data, source)
+    return to_utf8(data, source, notes, section, settings.get("encoding"))
 
 
 def _refuse_choice(settings: Settings, source: str, section: str) -> None:
@@ -96,17 +113,35 @@ def _refuse_choice(settings: Settings, source: str, section: str) -> None:
 def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: list[str]) -> Graph:
     from alaam_cli.inputs.formats import gml, xmlgraphs
 
-    readers = {"gml": gml.read_gml, "graphml": xmlgraphs.read_graphml, "gexf": xmlgraphs.read_gexf}
+    readers = {
+        "gml": gml.read_gml,
+        "graphml": xmlgraphs.read_graphml,
+        "gexf": xmlgraphs.read_gexf,
+        "json": read_node_link,
+    }
     return readers[kind](data, source, wanted, notes)
+
+
+def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: list[str]) -> Grid | Graph | None:
+    """None for delimited text."""
+    source, kind = str(path), markup_format(data)
+    if kind == "pajek":
+        return pajek.read_vector(data, source, path.name.partition(".")[0], id_name)
+    if kind == "dl":
+        from alaam_cli.inputs.formats.ucinet import read_dl_table
+
+        return read_dl_table(data, source, id_name, notes)
+    if kind == "mtx":
+        raise InputError(f"{source} is a Matrix Market file, which has no names for its columns. Save it as CSV.")
+    return _read_graph(data, source, kind, None, notes) if kind else None
 
 
 def read_table(path: Path, settings: Settings, wanted: Sequence[str], notes: list[str]) -> Grid:
     """A table of attributes, whatever its format. `wanted` are names by which to know its header."""
     source, data = str(path), read_bytes(path, key=("attributes", "file"))
     if (found := read_binary(path, data, settings, "attributes", notes)) is None:
-        data = to_utf8(data, source, notes, "attributes", settings.get("encoding"))
-        if (kind := markup_format(data)) in ("graphml", "gml", "gexf"):
-            found = _read_graph(data, source, kind, None, notes)
+        data = as_text(data, source, settings, "attributes", notes)
+        found = _table_in_markup(data, path, settings.get("id"), notes)
     if found is not None:
         return node_table(found, source, settings.get("id")) if isinstance(found, Graph) else found
     refuse_longer_than(data, source, limits.NODES, "nodes")
@@ -123,7 +158,7 @@ def _small_square_format(grid: Grid, index: IdIndex) -> str:
     ends_with_a_tie = len(last) <= 4 and all(map(index.has, last[:2])) and not set(last[:2]) <= {"0", "1"}
     if not ends_with_a_tie:
         return "matrix"
-    has_numbered_contacts = any(map(contacts.stem_of, grid.row(0)[1:2])) and index.has(last[2])
+    has_numbered_contacts = any(map(stem_of, grid.row(0)[1:2])) and index.has(last[2])
     if len(index.ids) > len(grid) or has_numbered_contacts:
         return "edgelist"
     if grid.row(0)[0]:
@@ -131,13 +166,20 @@ def _small_square_format(grid: Grid, index: IdIndex) -> str:
     return "matrix"
 
 
-def grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
+def _grid_format(grid: Grid, settings: Settings, survey: Survey) -> str:
     """The layout of a table of ties, by the surest sign first."""
+    index = survey.ids
     if "targets" in settings:
         return "nominations"
     if grid.about.matrix:
         return "matrix"
-    if "source" in settings or "target" in settings or edgelist.names_its_ends(grid):
+    if "target" in settings or edgelist.names_its_ends(grid):
+        return "edgelist"
+    if survey.is_the_table or (
+        not matrix.has_both_labels(grid) and questionnaire.shows_a_roster(grid, settings, survey)
+    ):
+        return "nominations"  # or a roster: their reader tells them apart
+    if "source" in settings:
         return "edgelist"
     if settings.get("two_mode"):
         return "matrix" if matrix.is_incidence(grid, index) else "edgelist"
@@ -152,7 +194,7 @@ def grid_format(grid: Grid, settings: Settings, index: IdIndex | None) -> str:
 
 def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
     index = survey.ids
-    kind = kind or grid_format(grid, settings, index)
+    kind = kind or _grid_format(grid, settings, survey)
     if kind == "matrix":
         read = matrix.read_incidence if settings.get("two_mode") else matrix.read_matrix
         return read(grid, settings | {"header": True} if grid.about.matrix else settings, index, notes)
@@ -165,20 +207,20 @@ def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, n
         )
     if kind == "adjlist":
         return contacts.read_adjacency_list(edgelist.without_comments(grid, index, notes), settings, index, notes)
-    if kind == "nominations":
-        return contacts.read_nominations(grid, settings, survey, notes)
+    if kind in ("nominations", "roster"):
+        return questionnaire.read_questionnaire(grid, settings, survey, notes)
     return edgelist.read_edge_list(grid, settings, survey, notes)
 
 
 def _of_text(data: bytes, path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
     source = str(path)
     kind = settings.get("format") or markup_format(data)
-    if kind in ("graphml", "gml", "gexf"):
+    if kind in _GRAPH_FORMATS:
         graph = _read_graph(data, source, kind, settings.get("relation"), notes)
         return list_graph(graph, source, settings, survey.id_name, survey.ids, notes)
     refuse_longer_than(data, source, limits.TIES, "ties")
     if kind == "pajek":
-        return read_pajek(data, source, settings, survey.ids, survey.id_name, notes)
+        return pajek.read_pajek(data, source, settings, survey.ids, survey.id_name, notes)
     if kind == "dl":
         from alaam_cli.inputs.formats.ucinet import read_dl
 
@@ -202,6 +244,8 @@ def _header_test(settings: Settings, survey: Survey) -> HeaderTest:
     """Tells a header that starts with # from a comment."""
     if "targets" in settings:
         return commented_header([settings.get("source") or survey.id_name or "\0", *settings["targets"]])
+    if survey.is_the_table and survey.id_name and "target" not in settings:
+        return commented_header([survey.id_name])
     return edgelist.commented_ends(settings)
 
 
@@ -254,11 +298,31 @@ def read_network(path: Path, settings: Settings, survey: Survey, notes: list[str
     data = read_bytes(path, key=("network", "file"))
     found = read_binary(path, data, settings, "network", notes)
     if found is None:
-        text = to_utf8(data, source, notes, "network", settings.get("encoding"))
+        text = as_text(data, source, settings, "network", notes)
         listing = _of_text(text, path, settings, survey, notes)
     elif isinstance(found, Graph):
         listing = list_graph(found, source, settings, survey.id_name, survey.ids, notes)
     else:
-        kind = settings.get("format")
-        listing = _of_grid(found, kind if kind in _GRID_FORMATS else None, settings, survey, notes)
+        return list_grid(found, settings, survey, notes)
     return with_its_modes(listing, settings, survey.ids)
+
+
+def list_grid(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    """The ties in a table that is not text: a worksheet, say, or a DataFrame."""
+    kind = settings.get("format")
+    listing = _of_grid(grid, kind if kind in _GRID_FORMATS else None, settings, survey, notes)
+    return with_its_modes(listing, settings, survey.ids)
+
+
+def is_a_survey(path: Path, options: Settings) -> bool:
+    """Whether a network's file is a table with the column `attributes.id`, and so may hold the attributes too."""
+    if "id" not in options or not path.is_file() or holds_attributes(path):
+        return False
+    with suppress(InputError):
+        data = read_bytes(path)
+        found = read_binary(path, data, options, "network", [])
+        if found is None and not markup_format(data):
+            found = read_table(path, options, [options["id"]], [])
+        if isinstance(found, Grid) and not edgelist.names_its_ends(found):
+            return bool(match_name(options["id"], split_header(found, [options["id"]], []).names))
+    return False

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from alaam_cli.errors import InputError, first_few
 from alaam_cli.inputs.account import choose, unused
 from alaam_cli.inputs.formats.graphs import Graph
 from alaam_cli.inputs.formats.grid import About, Grid
-from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns, library
+from alaam_cli.inputs.formats.rparsing import parse
+from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns, meant_order
 
 _LATIN_1 = 4  # among the flags of a string
+_REMEMBERED = 2**24  # bytes, up to which a file is parsed once however often it is read
 _SECONDS = {"Date": 86400, "POSIXct": 1}
 
 
@@ -28,11 +31,20 @@ class _Object:
     attributes: dict[str, "_Object"]
 
     def attribute(self, name: str) -> Any:
-        return self.attributes[name].value if name in self.attributes else []
+        value = self.attributes[name].value if name in self.attributes else None
+        return [] if value is None else value
+
+    def pairs(self) -> list[tuple[str, "_Object"]]:
+        """A list's elements with their names, which may repeat."""
+        names = self.attribute("names") or [None] * len(self.value or ())
+        return [(name or str(k + 1), item) for k, (name, item) in enumerate(zip(names, self.value or (), strict=True))]
 
     def items(self) -> dict[str, "_Object"]:
-        names = self.attribute("names") or [None] * len(self.value or ())
-        return {name or str(k + 1): item for k, (name, item) in enumerate(zip(names, self.value or (), strict=True))}
+        """A name that repeats gets its place after it."""
+        found = dict[str, _Object]()
+        for place, (name, item) in enumerate(self.pairs(), 1):
+            found[f"{name} ({place})" if name in found else name] = item
+        return found
 
     def is_a(self, *classes: str) -> bool:
         return bool(set(classes) & set(self.attribute("class")))
@@ -77,6 +89,15 @@ def _joined(cell: _Object) -> Any:
     return items[0] if len(items) == 1 else "; ".join(map(cell_text, items))
 
 
+def _without_declared_missing(column: _Object) -> Any:
+    """haven keeps the codes that an SPSS file declares missing, and lists them in two attributes."""
+    values, codes, span = column.value, column.attribute("na_values"), column.attribute("na_range")
+    if isinstance(values, list):
+        return [None if cell in codes else cell for cell in values] if len(codes) else values
+    in_span = (values >= span[0]) & (values <= span[1]) if len(span) == 2 else False
+    return np.where(np.isin(values, codes) | in_span, np.nan, values)
+
+
 def _cells(column: _Object) -> Any:
     values = column.value
     if column.is_a("factor"):
@@ -88,23 +109,37 @@ def _cells(column: _Object) -> Any:
         return [None if value == -(2**63) else value for value in values.view(np.int64).tolist()]
     if isinstance(values, list) and any(isinstance(cell, _Object) for cell in values):
         return list(map(_joined, values))
-    return [] if values is None else values
+    return [] if values is None else _without_declared_missing(column)
+
+
+def _about(columns: dict[str, _Object], problems: dict[str, str]) -> About:
+    factors = {name: column for name, column in columns.items() if column.is_a("factor")}
+    codes = {
+        name: dict(zip(labels.value.tolist(), labels.attribute("names"), strict=False))
+        for name, column in columns.items()
+        if (labels := column.attributes.get("labels")) and isinstance(labels.value, np.ndarray)
+    }
+    orders = {
+        name: meant_order(list(filter(None, column.attribute("levels"))), column.is_a("ordered"))
+        for name, column in factors.items()
+    }
+    questions = {name: str(label[0]) for name, column in columns.items() if len(label := column.attribute("label"))}
+    return About(problems=problems, codes=codes, factors=frozenset(factors), orders=orders, questions=questions)
 
 
 def _frame(frame: _Object, source: str) -> Grid:
-    given, rows = frame.items(), frame.attribute("row.names")
+    rows = frame.attribute("row.names")
     count = int(abs(rows[1])) if len(rows) == 2 and rows[0] != rows[0] else len(rows)
-    columns, problems = {name: _cells(column) for name, column in given.items()}, {}
-    for name in [name for name, cells in columns.items() if len(cells) != count or given[name].is_a("data.frame")]:
-        columns[name], problems[name] = [None] * count, f"Column {name!r} of {source} is itself a table. Split it in R."
-    codes = {
-        name: dict(zip(labels.value.tolist(), labels.attribute("names"), strict=False))
-        for name, column in given.items()
-        if (labels := column.attributes.get("labels")) and isinstance(labels.value, np.ndarray)
-    }
-    about = About(problems=problems, codes=codes, factors=frozenset(n for n, c in given.items() if c.is_a("factor")))
-    named = ({"": rows} if isinstance(rows, list) else {}) | columns
-    return grid_of_columns(source, list(named), list(named.values()), about)
+    names, columns = ([""], [rows]) if isinstance(rows, list) else ([], [])
+    problems = {}
+    for name, column in frame.pairs():
+        cells = _cells(column)
+        if len(cells) != count or column.is_a("data.frame"):
+            cells = [None] * count
+            problems[name] = f"Column {name!r} of {source} is itself a table, or cannot be read. Change it in R."
+        names.append(name)
+        columns.append(cells)
+    return grid_of_columns(source, names, columns, _about(dict(frame.pairs()), problems))
 
 
 def _labels(matrix: _Object, name: str = "dimnames") -> list[list[str] | None]:
@@ -190,11 +225,30 @@ def _network(network: _Object) -> Graph:
 
 
 def _is_sparse(item: _Object) -> bool:
-    return any(re.fullmatch(r"[dln][gs][CRT]Matrix", name) for name in item.attribute("class"))
+    return any(re.fullmatch(r"[dln][gst][CRT]Matrix", name) for name in item.attribute("class"))
+
+
+def _is_dense(item: _Object) -> bool:
+    """Of the package Matrix, which chooses among these classes by itself."""
+    return any(re.fullmatch(r"[dln](ge|sy|sp|tr|tp|po|pp)Matrix", name) for name in item.attribute("class"))
+
+
+def _as_plain_matrix(matrix: _Object) -> _Object:
+    """A symmetric or a triangular one stores one triangle, or at least promises no more."""
+    height, width = map(int, matrix.attribute("Dim"))
+    layout, values = matrix.attribute("class")[0][1:3], matrix.attribute("x")
+    if layout != "ge":
+        # R stores column by column, so the rows here are its columns.
+        stored = np.tri(height, dtype=bool) if matrix.attribute("uplo") == ["U"] else np.tri(height, dtype=bool).T
+        full = np.zeros((height, width))
+        full[stored] = values if layout.endswith("p") else values.reshape(height, width)[stored]
+        values = (full if layout.startswith("t") else np.where(stored, full, full.T)).ravel()
+    return _Object(values, {"dim": matrix.attributes["Dim"], "dimnames": matrix.attributes["Dimnames"]})
 
 
 def _flattened(name: str, item: _Object) -> Iterator[tuple[str, _Object]]:
     """A list stands for its elements, and an array of waves for its matrices."""
+    item = _as_plain_matrix(item) if _is_dense(item) else item
     shape = [int(size) for size in item.attribute("dim")]
     if len(shape) == 3 and isinstance(item.value, np.ndarray):
         flat = replace(item, attributes=item.attributes | {"dim": _Object(np.array(shape[:2]), {})})
@@ -213,14 +267,22 @@ def _flattened(name: str, item: _Object) -> Iterator[tuple[str, _Object]]:
         yield name or "its object", item
 
 
-def _objects(data: bytes, source: str) -> dict[str, _Object]:
-    parsed = library("rdata.parser", source).parse_data(data, extension=".rda" if data[:2] == b"RD" else ".rds").object
+def _parsed_objects(data: bytes, source: str) -> dict[str, _Object]:
+    parsed = parse(data, source)
     top = _pairs(parsed) if data[:2] == b"RD" else {"": _converted(parsed)}
     return dict(pair for name, item in top.items() for pair in _flattened(name, item))
 
 
+_remembered_objects = lru_cache(maxsize=2)(_parsed_objects)
+
+
+def _objects(data: bytes, source: str) -> dict[str, _Object]:
+    return (_remembered_objects if len(data) <= _REMEMBERED else _parsed_objects)(data, source)
+
+
 def _is_usable(item: _Object) -> bool:
-    return item.is_a("data.frame", "igraph", "network") or len(item.attribute("dim")) == 2 or _is_sparse(item)
+    is_a_matrix = len(item.attribute("dim")) == 2 and item.value is not None
+    return item.is_a("data.frame", "igraph", "network") or is_a_matrix or _is_sparse(item)
 
 
 def object_names(data: bytes, source: str) -> list[str]:

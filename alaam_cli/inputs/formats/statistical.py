@@ -2,13 +2,24 @@
 
 import io
 import re
+from functools import partial
 from typing import Any
 
 from alaam_cli.errors import WARNING, first_few, quoted
+from alaam_cli.inputs.account import choose, unused
+from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.typed import grid_from_frame, library
 
 _SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+_MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB")
+_RECORD = 80  # bytes, in a transport file
+_AS_ICONV = {
+    "latin-1": "latin1",
+    "latin_1": "latin1",
+    "utf_8": "utf-8",
+    "mac_roman": "macintosh",
+}  # from Python's names
 _DATE_FORMAT = re.compile(r"%-?(t[cCdwmqh]|d)|.*(DATE|TIME|DDMMYY|MMDDYY|YYMMDD|YMDHMS|8601|TOD|HHMM|MOYR|QYR|WKYR)")
 
 
@@ -24,9 +35,23 @@ def statistical_kind(data: bytes, suffix: str) -> str | None:
     return "por" if b"SPSSPORT" in re.sub(rb"[\r\n]", b"", data[:600]) else None
 
 
-def _read(data: bytes, kind: str, source: str) -> tuple[Any, Any, dict[str, str]]:
+def _one_data_set(data: bytes, source: str, wanted: str | None, key: str, notes: list[str]) -> bytes:
+    """A SAS transport file may hold several, and pyreadstat would read on from one into the next."""
+    starts = [found.start() for found in _MEMBER.finditer(data) if found.start() % _RECORD == 0]
+    if len(starts) < 2:
+        return data
+    names = [data[start + 2 * _RECORD + 8 :][:32].split()[0].partition(b"SASDATA")[0].decode() for start in starts]
+    if wanted is None:
+        unused(notes, source, f"the data sets after the first: {first_few(names[1:])}. `{key}` chooses one")
+    place = 0 if wanted is None else choose(names, wanted, source, "data set", key, notes)
+    return data[: starts[0]] + data[starts[place] : [*starts, len(data)][place + 1]]
+
+
+def _read(data: bytes, kind: str, source: str, encoding: str | None) -> tuple[Any, Any, dict[str, str]]:
     """One date that Python cannot hold spoils its own column alone."""
     read = getattr(library("pyreadstat", source), f"read_{kind}")
+    if encoding and kind != "por":  # which has its own table of characters
+        read = partial(read, encoding=_AS_ICONV.get(encoding.casefold(), encoding))
     try:
         frame, metadata = read(io.BytesIO(data))
         return frame, metadata, {}
@@ -37,9 +62,12 @@ def _read(data: bytes, kind: str, source: str) -> tuple[Any, Any, dict[str, str]
     return frame, metadata, {name: f"Column {quoted(name)} of {source} {advice}" for name in dates}
 
 
-def read_statistical(data: bytes, kind: str, source: str, categorical: list[str], notes: list[str]) -> Grid:
-    frame, metadata, problems = _read(data, kind, source)
-    codes, asked = dict[str, dict[float, str]](), {name.casefold() for name in categorical}
+def read_statistical(data: bytes, kind: str, source: str, settings: Settings, section: str, notes: list[str]) -> Grid:
+    if kind == "xport":
+        data = _one_data_set(data, source, settings.get("sheet"), f"{section}.sheet", notes)
+    frame, metadata, problems = _read(data, kind, source, settings.get("encoding"))
+    codes = dict[str, dict[float, str]]()
+    asked = {name.casefold() for name in settings.get("categorical", ())}
     for name, labels in metadata.variable_value_labels.items():
         if frame[name].dtype.kind in "fiu" or any(not isinstance(code, str) for code in labels):
             codes[name] = {float(code): label.strip() for code, label in labels.items() if not isinstance(code, str)}
@@ -50,4 +78,5 @@ def read_statistical(data: bytes, kind: str, source: str, categorical: list[str]
             f"{WARNING}{source}: {first_few(as_codes)} have value labels, and were read as their numeric codes. "
             "List a column under `attributes.categorical` to use its labels."
         )
-    return grid_from_frame(frame, source, About(problems=problems, codes=codes))
+    questions = {name: label for name, label in metadata.column_names_to_labels.items() if label}
+    return grid_from_frame(frame, source, About(problems=problems, codes=codes, questions=questions))

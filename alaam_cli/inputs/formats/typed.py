@@ -140,10 +140,21 @@ def grid_of_rows(source: str, rows: Sequence[Sequence[Any]], first_line: int = 1
     return _grid(source, vocabulary, codes[filled], filled + first_line, About())
 
 
+def meant_order(levels: Sequence[str], is_ordered: bool) -> Sequence[str]:
+    """A factor's levels, if their order was chosen. R and pandas sort them by themselves, which shows nothing."""
+    is_sorted = list(levels) in (sorted(levels), sorted(levels, key=str.casefold))
+    return levels if is_ordered or not is_sorted else ()
+
+
 def grid_from_frame(frame: Any, source: str, about: About | None = None) -> Grid:
+    """A pandas DataFrame. A Categorical holds labels, also where they are numbers."""
+
     def cells(column: Any) -> Any:
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
             return column.to_numpy()
         return column.astype(object).where(column.notna(), None).tolist()
 
+    factors = {cell_text(name): column.cat for name, column in frame.items() if column.dtype.name == "category"}
+    orders = {name: meant_order(list(map(cell_text, own.categories)), own.ordered) for name, own in factors.items()}
+    about = replace(about or About(), factors=frozenset(factors), orders=orders)
     return grid_of_columns(source, list(frame.columns), [cells(column) for _, column in frame.items()], about)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alaam_cli import limits
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import choose, used
 from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.coordinate import numbered_nodes
-from alaam_cli.inputs.formats.grid import grid_from_rows
+from alaam_cli.inputs.formats.grid import Grid, grid_from_rows
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import number
@@ -206,10 +208,47 @@ def _refuse_two_mode(kind: str, square: bool, two_mode: bool, source: str) -> No
         )
 
 
-def read_dl(data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
-    text = data.decode()
+def _data_mark(text: str, source: str) -> re.Match[str]:
     if not (mark := re.search(r"(?<![^\s,])data\s*:", text, re.IGNORECASE)):
         raise InputError(f"{source} has no line `DATA:`, as a UCINET DL file needs. Is the file complete?")
+    return mark
+
+
+def is_oblong(data: bytes) -> bool:
+    """Whether its header gives other numbers of rows and of columns, as that of a table of attributes does."""
+    sizes = dict(re.findall(rb"\b(nr|nc)\s*[= ]\s*(\d+)", data[:400].lower()))
+    return len(set(sizes.values())) == 2
+
+
+def read_dl_table(data: bytes, source: str, id_name: str | None, notes: list[str]) -> Grid:
+    """An attribute file: a row for each node, and a column for each attribute. A cell that is not listed is 0."""
+    text = data.decode()
+    mark = _data_mark(text, source)
+    values, lists, embedded = _header(text[: mark.start()], source)
+    kind, height, width, count = _shape(values, len(text), source)
+    if count > 1 or kind[1] == "h" or height * width > limits.SHEET_CELLS:
+        raise InputError(f"{source} is a UCINET DL file, and not one matrix of nodes by attributes. Save that as CSV.")
+    rows, columns = _sides(lists, embedded, height, width, True, source)
+    has_diagonal = height != width or values.get("diagonal", "present") != "absent"
+    (listed,) = _matrices(_data_lines(text, mark.end()), 1, kind, has_diagonal, rows, columns, source)
+    cells = [["0" if has_diagonal or row != column else "NA" for column in range(width)] for row in range(height)]
+    for row, column, value, _ in listed:
+        cells[row][column] = value or "NA"
+    names = columns.labels if len(columns.labels) == width else [f"column_{k + 1}" for k in range(width)]
+    used(notes, source, "a UCINET DL file, as a table")
+    if len(rows.labels) not in (0, height):
+        raise InputError(f"{source} declares {height:,} rows and names {len(rows.labels):,}. List them all.")
+    if not (rows.labels or id_name) or match_name(id_name or "id", names):
+        return grid_from_rows(source, [names, *cells])
+    ids = rows.labels or [str(k + 1) for k in range(height)]
+    return grid_from_rows(
+        source, [[id_name or "id", *names], *([own, *row] for own, row in zip(ids, cells, strict=True))]
+    )
+
+
+def read_dl(data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
+    text = data.decode()
+    mark = _data_mark(text, source)
     values, lists, embedded = _header(text[: mark.start()], source)
     kind, height, width, count = _shape(values, len(text), source)
     two_mode = settings.get("two_mode", False)

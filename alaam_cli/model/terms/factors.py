@@ -16,6 +16,7 @@ from alaam_cli.model.terms.aliases import find_definition, known_names, with_arg
 from alaam_cli.model.terms.catalogue import CATALOGUE, OVER_CONTACTS, RESERVED
 from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.definition import Definition, Number
+from alaam_cli.model.terms.formulas import refuse_formula
 from alaam_cli.model.terms.spelling import is_lag
 
 _LEVEL = re.compile(r"(lag\s*\(.*\)|.+?)\[(.*)\]")
@@ -173,6 +174,8 @@ class FactorReader:
             relation = named
         call = re.fullmatch(r"([^(]+)\((.*)\)", bare)
         name, argument = (call[1].strip(), call[2].strip()) if call else with_argument(bare) or (bare, "")
+        if find_definition(name, self.dataset.relation(relation).kind) is None:
+            refuse_formula(bare)
         definition = self._definition(name, relation)
         if text in self.dataset.columns:
             self.dataset.notes.append(f"The term {text} is the built-in one. For the column, write attr({text}).")
@@ -235,6 +238,8 @@ class FactorReader:
         if events and of_events:
             columns: Sequence[Column] = [events.covariate(name, self.dataset.notes)]
         else:
+            if not self._columns.has(name):
+                refuse_formula(name)
             columns = self._columns.find(name)
             definition = OVER_CONTACTS.get(definition.name, definition) if events else definition
         arguments = dict[str, Argument]()

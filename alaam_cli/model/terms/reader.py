@@ -19,6 +19,7 @@ from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
 from alaam_cli.model.terms.factors import Factor, FactorReader, split_relation
+from alaam_cli.model.terms.formulas import refuse_formula
 from alaam_cli.model.terms.lags import History, PanelColumns
 from alaam_cli.model.terms.placing import Target
 from alaam_cli.model.terms.spelling import split_at
@@ -209,6 +210,8 @@ class TermReader:
 
     def _crossed(self, text: str) -> list[_Product]:
         """a*b is a, b and a:b, as in R."""
+        if "**" in text and not self.factors.is_column(text):
+            refuse_formula(text)
         if len(parts := self._split(text, "*")) == 1 or all(map(self.factors.is_covariate, self._split(text, ":"))):
             return [self._product(text)]
         if 2 ** len(parts) > limits.TERMS:

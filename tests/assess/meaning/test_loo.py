@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from alaam_cli.assess.meaning import loo, psis
 from alaam_cli.inference.streams import Stream
+from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 from tests.helpers import posteriors
 from tests.helpers.reference import LIMIT
@@ -36,7 +37,8 @@ def true_loo(name):
 @pytest.mark.parametrize("method", ["draws", "fresh"])
 @pytest.mark.parametrize("name", ["complete", "held_mnar", "logistic"])
 def test_loo_is_that_of_quadrature(name, method):
-    nodes, mcse = loo.by_node(posteriors.fitted(name, "exact"), method, Stream(1), Workers(1))
+    left_out = loo.by_node(posteriors.fitted(name, "exact"), method, Stream(1), Workers(1))
+    nodes, mcse = left_out.nodes, left_out.mcse
     errors = nodes.columns["elpd_loo"] - true_loo(name)
     assert mcse < 0.05 and abs(errors.sum()) < LIMIT * mcse and np.abs(errors).max() < LIMIT * mcse
 
@@ -53,3 +55,10 @@ def test_smoothing_is_arvizs():
     ours = psis.smoothed(log_weights, efficiency)
     np.testing.assert_allclose(ours[0], np.exp(theirs), rtol=1e-6)
     np.testing.assert_allclose(ours[1], shapes, atol=1e-6)
+
+
+def test_the_limit_on_k_depends_on_the_draws():
+    assert [loo.doubtful_k(draws) for draws in (100, 1000, 100_000)] == pytest.approx([0.5, 2 / 3, 0.7])
+    nodes = Table({"id": ["a", "b"], "elpd_loo": [-1.0, -1.0], "p_loo": [0.1, 0.1], "k": [0.2, 0.6]})
+    warned = [any("Pareto k" in note for note in loo.summary(loo.LeftOut(nodes, 0, own)).notes) for own in (100, 4000)]
+    assert warned == [True, False]

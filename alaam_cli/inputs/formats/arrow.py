@@ -1,0 +1,24 @@
+"""Parquet and Feather tables, through pyarrow."""
+
+import io
+
+from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.formats.typed import grid_from_frame, library
+
+
+def is_arrow(data: bytes) -> bool:
+    return data.startswith(b"ARROW1\0") or (data.startswith(b"PAR1") and data.endswith(b"PAR1"))
+
+
+def read_arrow(data: bytes, source: str) -> Grid:
+    module = library("pyarrow.parquet" if data.startswith(b"PAR1") else "pyarrow.feather", source)
+    table = module.read_table(io.BytesIO(data))
+    # Whole numbers stay whole beside a missing one, so that a long id loses no digit.
+    frame = table.to_pandas(integer_object_nulls=True)
+    # Parquet itself forgets that a column of numbers was a Categorical.
+    written = (table.schema.pandas_metadata or {}).get("columns", ())
+    labelled = [own["name"] for own in written if own["pandas_type"] == "categorical" and own["name"] in frame]
+    frame = frame.astype(dict.fromkeys(labelled, "category"))
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    return grid_from_frame(frame, source)

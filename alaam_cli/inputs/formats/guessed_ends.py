@@ -1,0 +1,156 @@
+"""Checks on the two columns that were taken for an edge list's ends: further columns may name nodes too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.formats.contacts import Survey
+from alaam_cli.inputs.formats.evidence import ContactSet, nomination_sets
+from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.formats.naming import SAMPLE, has_lists, share_of_nodes, stem_of
+from alaam_cli.inputs.formats.questionnaire import the_sure_set
+from alaam_cli.inputs.formats.telltales import telltale_of_ends
+from alaam_cli.inputs.headers import Sheet
+from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.selection import is_explained, is_weight
+from alaam_cli.inputs.ties import Listing
+from alaam_cli.inputs.values import looks_numeric
+
+
+def _unexplained(names: list[str], ends: tuple[int, int], settings: Settings, survey: Survey) -> list[int]:
+    """The columns whose purpose neither the config nor their name gives."""
+    explained = {survey.group, settings.get("group"), *survey.wanted, *settings.get("keep", ())}
+    if isinstance(rule := settings.get("weight"), dict):
+        explained.add(rule.get("column"))
+    others = (k for k, name in enumerate(names) if k not in ends and name)
+    return [k for k in others if not is_explained(names[k]) and names[k] not in explained]
+
+
+def _holds_contacts(
+    body: Grid, column: int, ends: tuple[int, int], in_series: bool, settings: Settings, index: IdIndex
+) -> bool:
+    """Whether a column beside the two ends names nodes too. `in_series`: it is named like the targets' column."""
+    share, named = share_of_nodes(body, column, index, settings.get("na", ()))
+    if share <= 0.5:
+        return False
+    if in_series or not all(map(looks_numeric, named)):
+        return True
+    # Small numbers may be weights. Contacts differ from the row's other ids, and from row to row.
+    some = body[:SAMPLE]
+    cells = some.column(column)
+    one_row_each = len(np.unique(some.column(ends[0]))) == len(some)
+    repeats_an_end = any(((cells == some.column(end)) & (cells > 0)).mean() > 0.1 for end in ends)
+    weights_expected = isinstance(settings.get("weight"), dict)
+    return share > 0.9 and one_row_each and len(set(named)) > 2 and not repeats_an_end and not weights_expected
+
+
+def _doubt_the_targets(source: str, names: list[str], target: int, holding: list[int], stated: bool) -> str:
+    """The warning for further columns of node ids. It is an error where nothing names the one column of targets."""
+    way_out = "set `network.format: adjlist`" if names[0] == "1" else "list all such columns in `network.targets`"
+    text = (
+        f"{source}: beside the target {quoted(names[target])}, {first_few(names[k] for k in holding)} also holds "
+        f"node ids. If those are contacts too, {way_out}."
+    )
+    if not stated:
+        raise InputError(f"{text} If not, set `network.format: edgelist`.", ("network",))
+    return WARNING + text
+
+
+def further_contacts(
+    body: Grid,
+    names: list[str],
+    ends: tuple[int, int],
+    stated: bool,
+    settings: Settings,
+    survey: Survey,
+    notes: list[str],
+) -> list[int]:
+    """The columns of contacts, where what passes for an edge list is nominations. None for a true edge list.
+
+    `stated` is whether its header or the config names the one column of targets.
+    """
+    if settings.get("two_mode") or not len(body):
+        return []
+    if not stated and (shown := _shown_by_evidence(body, names, ends, settings, survey, notes)):
+        return shown
+    source, target = ends
+    spare = _unexplained(names, ends, settings, survey)
+    stem = stem_of(names[target])
+    series = [k for k in spare if stem and stem_of(names[k]) == stem != stem_of(names[source])]
+    candidates = series or ([] if survey.is_the_table else spare[:SAMPLE])
+    holding = [k for k in candidates if _holds_contacts(body, k, ends, bool(series), settings, survey.index)]
+    if holding and series and not stated and not _has_a_row_each(body, names, source, settings, survey):
+        raise InputError(
+            f"{body.source} has many rows for each {quoted(names[source])}. If each row is one tie, name its two ends "
+            "in `network.source` and `network.target`. If they are a respondent's contacts, set `network.targets`.",
+            ("network",),
+        )
+    if holding and series and (not stated or survey.is_the_table):
+        targets = sorted([target, *series])
+        note = (
+            f"{body.source}: {first_few((names[k] for k in targets), 12)} hold node ids, and were all read as "
+            "nominations. `network.targets` names the columns that you mean."
+        )
+        notes.append(WARNING + note if stated else note)
+        others = [k for k in spare if k not in series]
+        if not stated and (sets := nomination_sets(Sheet(names, body), source, others, survey.index)):
+            the_sure_set([ContactSet(targets, is_sure=True), *sets], Sheet(names, body), notes)
+        return targets
+    if holding:
+        notes.append(_doubt_the_targets(body.source, names, target, holding, stated))
+    return [target] if has_lists(body, target, survey.index) else []
+
+
+def _has_a_row_each(body: Grid, names: list[str], source: int, settings: Settings, survey: Survey) -> bool:
+    """Whether a respondent has about one row, or one for each group, time or kind."""
+    spare = _unexplained(names, (source, source), settings, survey)
+    others = [own for own, name in enumerate(names) if own != source and own not in spare and not is_weight(name)]
+    some = body[:SAMPLE]
+    keys = np.column_stack([some.column(own) for own in (source, *others)])
+    return len(np.unique(keys, axis=0)) > len(some) / 2
+
+
+def _shown_by_evidence(
+    body: Grid, names: list[str], ends: tuple[int, int], settings: Settings, survey: Survey, notes: list[str]
+) -> list[int]:
+    """The columns of a survey's nominations, if there is evidence of any that is not in the second column alone."""
+    source = ends[0]
+    sheet, spare = Sheet(names, body), _unexplained(names, (source, source), settings, survey)
+    if len(spare) < 2 or not _has_a_row_each(body, names, source, settings, survey):
+        return []
+    sets = nomination_sets(sheet, source, spare, survey.index, settings.get("na", ()))
+    return the_sure_set(sets, sheet, notes).columns if any(own.is_sure and own.columns[1:] for own in sets) else []
+
+
+def _rival(body: Grid, spare: Sequence[int], ends: tuple[int, int], index: IdIndex) -> int | None:
+    """A column that ranges over far more nodes than one of the ends does."""
+    some = body[:: len(body) // SAMPLE + 1]
+    fewest = min(len(np.unique(some.column(end))) for end in ends)
+    for column in spare:
+        share, named = share_of_nodes(some, column, index)
+        if share > 0.9 and len(set(named)) > max(2 * fewest, min(len(some), len(index.ids)) / 3):
+            return column
+    return None
+
+
+def refuse_unfounded(
+    listing: Listing, body: Grid, names: list[str], ends: tuple[int, int], settings: Settings, survey: Survey
+) -> None:
+    """For a header whose names do not say which columns are the ends, so that the first two were taken."""
+    if settings.get("two_mode"):
+        return
+    spare = _unexplained(names, ends, settings, survey)
+    others = [name for own, name in enumerate(names) if own not in ends]
+    may_repeat = not spare or "repeats" in settings or len(spare) < len([own for own in others if not is_weight(own)])
+    named = listing.receivers >= 0
+    fault = telltale_of_ends(listing.senders[named], listing.receivers[named], listing.labels, may_repeat)
+    if not fault and (rival := _rival(body, spare, ends, survey.index)) is not None:
+        fault = f"{quoted(names[rival])} is left out, and it names far more nodes"
+    if fault:
+        raise InputError(
+            f"{body.source}: with ties from {quoted(names[ends[0]])} to {quoted(names[ends[1]])}, {fault}. Name the "
+            "columns of the two ends, in `network.source` and `network.target`.",
+            ("network",),
+        )

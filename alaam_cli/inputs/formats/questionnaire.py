@@ -1,0 +1,178 @@
+"""A table with a row for each respondent: finds its columns of contacts, as nominations or as a roster."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import match_name
+from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
+from alaam_cli.inputs.formats.evidence import ContactSet, described, nomination_sets
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.formats.naming import SAMPLE, share_of_nodes
+from alaam_cli.inputs.formats.roster import list_roster
+from alaam_cli.inputs.formats.roster_columns import LEAST_COVERAGE, TICKS, RosterFinder, is_unmarked
+from alaam_cli.inputs.headers import Sheet, split_header
+from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.ties import Listing
+from alaam_cli.inputs.values import looks_numeric, number
+
+_NARROWEST_ROSTER = 4  # columns, with the respondent's
+
+
+def contact_sets(
+    sheet: Sheet, source: int, columns: Sequence[int], index: IdIndex, codes: Sequence[str] = ()
+) -> list[ContactSet]:
+    """The rosters and the sets of nominations among these columns."""
+    rosters = RosterFinder(sheet, source, index, codes).contact_sets(columns)
+    taken = {column for roster in rosters for column in roster.columns}
+    return rosters + nomination_sets(sheet, source, [own for own in columns if own not in taken], index, codes)
+
+
+def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: list[str]) -> ContactSet:
+    """The one set that evidence speaks for. Where there is none, or there are several, the user must choose."""
+    source, sure = sheet.body.source, [own for own in sets if own.is_sure]
+    if len(sure) > 1:
+        raise InputError(
+            f"{source} has several sets of columns that hold node ids: {described(sure, sheet.names)}. They may be "
+            "different relations. List those that you mean in `network.targets`.",
+            ("network",),
+        )
+    if not sure:
+        hint = f"These might: {described(sets, sheet.names)}" if sets else f"It has {first_few(sheet.names, 12)}"
+        raise InputError(
+            f"Say which columns of {source} name contacts, in `network.targets`: a list, or a pattern such as "
+            f"friend*. {hint}.",
+            ("network",),
+        )
+    if others := [own for own in sets if not own.is_sure]:
+        notes.append(
+            f"{WARNING}{source}: did not use {described(others, sheet.names)}, which might name contacts too. "
+            "`network.targets` names the columns that you mean."
+        )
+    if not sure[0].is_roster:
+        columns = first_few((sheet.names[column] for column in sure[0].columns), 12)
+        notes.append(
+            f"{source}: {columns} hold node ids, and were all read as nominations. "
+            "`network.targets` names the columns that you mean."
+        )
+    return sure[0]
+
+
+def _written_targets(written: Sequence[str], sheet: Sheet, source: int) -> list[int]:
+    """The columns that `network.targets` names, each by its name, its number or a pattern."""
+    targets = []
+    for text in written:
+        pattern = text.casefold().replace("[", "[[]")
+        alike = [k for k, name in enumerate(sheet.names) if k != source and fnmatchcase(name.casefold(), pattern)]
+        targets += alike or [locate(text, sheet.names, ("network", "targets"), sheet.body.source)]
+    return list(dict.fromkeys(targets))
+
+
+def _spare(sheet: Sheet, source: int, settings: Settings, survey: Survey) -> list[int]:
+    """The columns that have no other purpose."""
+    explained = filter(None, (survey.group, settings.get("group"), *survey.times, *settings.get("keep", ())))
+    found = filter(None, (match_name(name, sheet.names) for name in explained))
+    taken = {source, *map(sheet.names.index, found)}
+    return [column for column in range(len(sheet.names)) if column not in taken]
+
+
+def _all_name_contacts(sheet: Sheet, columns: Sequence[int], settings: Settings, index: IdIndex) -> bool:
+    shares = (share_of_nodes(sheet.body, column, index, settings.get("na", ())) for column in columns)
+    return bool(columns) and (settings.get("two_mode") or all(share >= 0.5 or not named for share, named in shares))
+
+
+def _hold_ticks(body: Grid, columns: Sequence[int]) -> bool:
+    words = body.words.take(np.unique([body[:SAMPLE].column(column) for column in columns]))
+    marks = {TICKS.get(word.casefold(), number(word)) for word in words if not is_unmarked(word)}
+    return len(columns) > 2 and marks == {1}
+
+
+def _is_a_roster(sheet: Sheet, source: int, targets: list[int], settings: Settings, index: IdIndex) -> bool:
+    """Of columns that the config names, without saying of what kind they are."""
+    if settings.get("two_mode"):
+        return _hold_ticks(sheet.body, targets)
+    finder = RosterFinder(sheet, source, index, settings.get("na", ()))
+    rosters = finder.rosters(targets)
+    people = {column: own for roster in rosters for column, own in roster.people.items()}
+    if len(people) > 2 and finder.coverage(people) >= LEAST_COVERAGE:
+        by_names = any(roster.by == "its cells" for roster in rosters)
+        return by_names or finder.hold_marks(list(people))
+    if _hold_ticks(sheet.body, targets):
+        raise InputError(
+            f"In {sheet.body.source}, {first_few(sheet.names[column] for column in targets)} hold ticks, and not the "
+            "ids of contacts. If each column stands for a person, as in friends_12, set `network.format: roster`. "
+            "Else correct `network.targets`.",
+            ("network", "targets"),
+        )
+    return False
+
+
+def _unnamed_targets(sheet: Sheet, source: int, settings: Settings, survey: Survey, notes: list[str]) -> ContactSet:
+    """The columns of contacts, where the config does not name them."""
+    kind, spare, codes = settings.get("format"), _spare(sheet, source, settings, survey), settings.get("na", ())
+    is_roster = kind == "roster"
+    takes_all = (settings.get("two_mode") or kind == "nominations") and not survey.is_the_table
+    if takes_all and _all_name_contacts(sheet, spare, settings, survey.index):
+        return ContactSet(spare, True, is_roster)
+    if settings.get("two_mode"):
+        return the_sure_set([], sheet, notes)
+    sets = contact_sets(sheet, source, spare, survey.index, codes)
+    if kind in ("roster", "nominations"):
+        sets = [own for own in sets if own.is_roster == is_roster]
+    if is_roster and len(sets) == 1:  # the config gives the evidence that it lacked
+        return sets[0]
+    return the_sure_set(sets, sheet, notes)
+
+
+def _respondents_sheet(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> tuple[Sheet, int]:
+    """And its column of respondents."""
+    written = settings.get("targets", [settings["target"]] if "target" in settings else [])
+    respondent = settings.get("source") or survey.id_name
+    sheet = split_header(grid, [name for name in (respondent, *written) if name], notes)
+    if respondent and ("source" in settings or match_name(respondent, sheet.names)):
+        return sheet, locate(respondent, sheet.names, ("network", "source"), grid.source)
+    return sheet, 0
+
+
+def _has_labels_of_a_matrix(sheet: Sheet, index: IdIndex) -> bool:
+    """Whether it has no more columns than a matrix would, and those are named as a matrix's are."""
+    labelled = sum(bool(index.alike(name) or re.fullmatch(r"[XV]\d+", name)) for name in sheet.names)
+    return len(sheet.names) <= len(sheet.body) + 1 and labelled > len(sheet.names) / 2 and not sheet.questions
+
+
+def shows_a_roster(grid: Grid, settings: Settings, survey: Survey) -> bool:
+    if not survey.ids or settings.get("two_mode") or grid.sizes[:PREAMBLE_ROWS].max(initial=0) < _NARROWEST_ROSTER:
+        return False
+    with suppress(InputError):
+        sheet, source = _respondents_sheet(grid[: SAMPLE + PREAMBLE_ROWS], settings, survey, [])
+        is_wide = len(sheet.names) >= LEAST_COVERAGE * len(np.unique(sheet.body.column(source)))
+        if is_wide and not any(map(looks_numeric, sheet.problems)) and not _has_labels_of_a_matrix(sheet, survey.index):
+            finder = RosterFinder(sheet, source, survey.index, settings.get("na", ()))
+            return bool(finder.contact_sets(_spare(sheet, source, settings, survey)))
+    return False
+
+
+def read_questionnaire(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+    sheet, source = _respondents_sheet(grid, settings, survey, notes)
+    if written := settings.get("targets", [settings["target"]] if "target" in settings else []):
+        targets = _written_targets(written, sheet, source)
+        if source in targets:
+            raise InputError(
+                f"{quoted(sheet.names[source])} names the respondent, so it cannot be among the targets.",
+                ("network", "targets"),
+            )
+        kind = settings.get("format")
+        is_roster = kind == "roster" or (
+            kind != "nominations" and _is_a_roster(sheet, source, targets, settings, survey.index)
+        )
+    else:
+        found = _unnamed_targets(sheet, source, settings, survey, notes)
+        targets, is_roster = found.columns, found.is_roster
+    if is_roster:
+        return list_roster(sheet, source, targets, settings, survey, notes)
+    return list_nominations(sheet.body, sheet.names, source, targets, settings, survey, notes)

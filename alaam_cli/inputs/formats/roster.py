@@ -1,0 +1,168 @@
+"""Rosters: a row for each respondent, and a column for each person, with ticks, 0 and 1, words or ratings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from alaam_cli.arrays import Bools, Ints, pair_keys
+from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.inputs.account import passed_over, unused, used
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import match_name
+from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
+from alaam_cli.inputs.formats.grid import About
+from alaam_cli.inputs.formats.naming import is_nobody
+from alaam_cli.inputs.formats.roster_columns import TICKS, RosterFinder, events_of, is_no_person, is_unmarked
+from alaam_cli.inputs.headers import Sheet
+from alaam_cli.inputs.ids import Labels, canonical
+from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.inputs.values import MISSING_NUMBER, SPREADSHEET_ERROR, looks_numeric, number
+
+VALUE = "value"  # of a cell, for `weight`, `keep` and tie(value)
+_TIE, _NO_TIE, _BLANK = "1", "0", "NA"
+
+
+def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: list[str]) -> dict[int, str]:
+    """By column."""
+    source, rosters = sheet.body.source, finder.rosters(targets)
+    people = {column: own for roster in rosters for column, own in roster.people.items()}
+    left = [column for column in targets if column not in people]
+    if others := [sheet.names[column] for column in left if not is_no_person(sheet.names[column])]:
+        raise InputError(
+            f"{source} is read as a roster, and nothing shows whom {first_few(others)} stands for. A column needs a "
+            "person's id at the end of its name, as in friends_12, or in its label. Rename those columns, or leave "
+            "them out of `network.targets`.",
+            ("network", "targets"),
+        )
+    if left:
+        unused(notes, source, f"{first_few(sheet.names[column] for column in left)}, which stand for no person")
+    for roster in rosters:
+        column, person = next(iter(roster.people.items()))
+        example = f"{quoted(sheet.names[column])} is for {quoted(person)}, by {roster.by}"
+        notes.append(f"{source} was read as a roster, with {counted(len(roster.people), 'column')}: {example}.")
+        if roster.by == "its name" and _label_names_another(sheet, list(roster.people), roster.people):
+            notes.append(
+                f"{WARNING}{source}: the label {quoted(sheet.questions[column][-50:])} names nobody in the study, so "
+                f"{example}. Check that the numbers in these names are the ids, or add a column of people's names."
+            )
+    return people
+
+
+def _label_names_another(sheet: Sheet, columns: Sequence[int], people: dict[int, str]) -> bool:
+    """Whether the columns have labels of their own, which do not end as their names do."""
+    labels = [sheet.questions.get(column, "") for column in columns]
+    return all(labels) and len(set(labels)) > 1 and people[columns[0]] not in labels[0]
+
+
+def _meanings(cells: Ints, words: Labels, settings: Settings) -> dict[int, str]:
+    """What each distinct cell says, by its code: a tie, no tie, nothing, or a value that the config must explain."""
+    written = {code: words[code] for code in np.unique(cells).tolist()}
+    recoded = {code.casefold() for code in settings.get("recode", ())}
+    nobody = settings.get("na", ())
+
+    def meaning(word: str) -> str:
+        folded = word.casefold()
+        if folded in MISSING_NUMBER:
+            return _BLANK
+        if any(folded == code.casefold() or number(word) == number(code) for code in nobody):
+            return _NO_TIE
+        if folded in recoded or TICKS.get(folded, number(word)) not in (0, 1):
+            return word
+        return _NO_TIE if is_unmarked(word) else _TIE
+
+    meanings = {code: meaning(word) for code, word in written.items()}
+    marks = [code for code, own in meanings.items() if own not in (_BLANK, _NO_TIE)]
+    is_explained = recoded or "weight" in settings or match_name(VALUE, settings.get("keep", ()))
+    if is_explained or _NO_TIE in meanings.values() or any(SPREADSHEET_ERROR.fullmatch(written[own]) for own in marks):
+        return meanings
+    # One word among blanks is a tick, and so is each column's own word.
+    in_columns = [np.unique(column[np.isin(column, marks)]) for column in cells.T]
+    is_by_column = max(map(len, in_columns)) == 1 and sum(map(len, in_columns)) == len(marks) > 2
+    return meanings | dict.fromkeys(marks, _TIE) if len(marks) == 1 or is_by_column else meanings
+
+
+def _scopes(sheet: Sheet, settings: Settings, survey: Survey) -> Ints:
+    """A number for each row's group and time."""
+    scopes = np.zeros(len(sheet.body), np.int64)
+    for name in filter(None, (settings.get("group") or survey.group, *survey.times, *settings.get("keep", ()))):
+        if found := match_name(name, sheet.names):
+            scopes = np.unique(pair_keys(scopes, sheet.body.column(sheet.names.index(found))), return_inverse=True)[1]
+    return scopes
+
+
+def _left_open(blank: Bools, sheet: Sheet, settings: Settings, survey: Survey) -> Bools:
+    """The blank cells that should have had an answer. Those for people who were on another group's list need none."""
+    left_open, scopes = blank.copy(), _scopes(sheet, settings, survey)
+    for scope in np.unique(scopes):
+        left_open[scopes == scope] &= ~blank[scopes == scope].all(axis=0)
+    if "answered" in settings:  # which deals with the rows of those who did not
+        left_open[blank.all(axis=1)] = False
+    return left_open
+
+
+def _refuse_unexplained_words(meanings: dict[int, str], source: str, settings: Settings) -> None:
+    words = [own for own in dict.fromkeys(meanings.values()) if own != _BLANK and not looks_numeric(own)]
+    if words and "recode" not in settings and not match_name(VALUE, settings.get("keep", ())):
+        raise InputError(
+            f"The roster in {source} has the answers {first_few(words, 12)}. Say which are ties, as in "
+            f"`network.keep: {{{VALUE}: [{words[0]}]}}`; or give each a number, in `network.recode`.",
+            ("network",),
+        )
+
+
+def list_roster(
+    sheet: Sheet, source: int, targets: list[int], settings: Settings, survey: Survey, notes: list[str]
+) -> Listing:
+    """The ties from the respondent in column `source` to the people whom the columns `targets` stand for."""
+    body, index, is_two_mode = sheet.body, survey.index, settings.get("two_mode", False)
+    if is_two_mode:
+        people = events_of({column: sheet.names[column] for column in targets})
+    else:
+        people = _people(sheet, targets, RosterFinder(sheet, source, index, settings.get("na", ())), notes)
+    people = {column: own for column, own in people.items() if not is_nobody(own, index, settings.get("na", ()))}
+    for name in (sheet.names[column] for column in people):
+        if problem := sheet.problems.get(name) or body.about.problems.get(name):
+            raise InputError(problem)
+    cells = np.column_stack([body.column(column) for column in people])
+    body.about.refuse_faults(np.append(cells, body.column(source)))
+
+    numbers = dict[str, int]()
+    senders = numbered_respondents(body, source, index, numbers)
+    receivers = np.array([numbers.setdefault(canonical(own), len(numbers)) for own in people.values()], np.int32)
+    is_own = (senders[:, None] == receivers) & (not is_two_mode)
+    if marked := sum(not is_unmarked(word) for word in body.words.take(cells[is_own])):
+        passed_over(notes, body.source, f"the marks that {counted(marked, 'respondent')} gave themselves")
+    cells = np.where(is_own, 0, cells)
+
+    meanings = _meanings(cells, body.words, settings)
+    _refuse_unexplained_words(meanings, body.source, settings)
+    words = list(dict.fromkeys(["", _NO_TIE, _BLANK, *meanings.values()]))
+    codes = np.array([words.index(own) for own in meanings.values()])[np.searchsorted(list(meanings), cells)]
+    is_blank, is_no_tie = codes == words.index(_BLANK), codes == words.index(_NO_TIE)
+    listed = ~is_blank & (~is_no_tie | (_NO_TIE in settings.get("recode", ())))
+    if any(meanings[code] == _NO_TIE and is_unmarked(body.words[code]) for code in meanings):
+        listed |= _left_open(is_blank, sheet, settings, survey) & ~is_own  # where no is written, a blank is not no
+
+    rows, columns = np.nonzero(listed)
+    silent = np.setdiff1d(np.arange(len(body)), rows)  # whose ids must still be known
+    values = np.append(codes[rows, columns], np.zeros(len(silent), int))
+    ends = np.append(receivers[columns], np.full(len(silent), -1, np.int32))
+    rows = np.append(rows, silent)
+    about = About(codes={VALUE: body.about.codes.get(sheet.names[next(iter(people))], {})})
+    grid = replace(body, words=Labels.of(words), about=about)
+    labels = Labels.of(list(numbers))
+    listing = Listing(
+        body.source,
+        labels,
+        senders[rows],
+        ends,
+        body.lines[rows],
+        nominations=True,
+        columns={VALUE: value_cells(grid, VALUE, values, body.lines[rows], settings)},
+        events=labels if is_two_mode else None,
+    )
+    used(
+        notes, body.source, f"a roster by {quoted(sheet.names[source])}, in {first_few(sheet.names[k] for k in people)}"
+    )
+    return with_respondents_answers(listing, sheet, source, rows, settings, survey, notes)

@@ -1,0 +1,37 @@
+"""Spellings from R's and Python's formulas that are no terms here. Each is refused with what to write."""
+
+import re
+
+from alaam_cli.errors import InputError, quoted
+
+_NAME = r"\s*([^()^*:]+?)\s*"
+_FACTOR = re.compile(rf"(?:factor|as\.factor|as_factor|ordered|C)\({_NAME}\)|i\.(\w+)")
+_POWER = re.compile(rf"(?:I\()?{_NAME}(?:\^|\*\*)\s*([2-5])\s*\)?")
+_POLYNOMIAL = re.compile(rf"poly\({_NAME},\s*([2-5])\s*(?:,.*)?\)")
+_SCALED = re.compile(rf"(?:scale|standardi[sz]e|center)\({_NAME}\)")
+_FUNCTION = re.compile(r"(?:np\.)?(?:log|log1p|log2|log10|exp|sqrt|abs|I|cut|ifelse|bs|ns|poly)\(.*")
+
+
+def _power(name: str, exponent: int) -> str:
+    return ":".join([name] * exponent)
+
+
+def _advice(text: str) -> str | None:
+    if found := _FACTOR.fullmatch(text):
+        name = found[1] or found[2]
+        return f"Write {name}, and list it as labels: `attributes.categorical: [{name}]`."
+    if found := _POWER.fullmatch(text):
+        return f"A power is a product of a column with itself: write {_power(found[1], int(found[2]))}."
+    if found := _POLYNOMIAL.fullmatch(text):
+        return f"List each power: {', '.join(_power(found[1], own + 1) for own in range(int(found[2])))}."
+    if found := _SCALED.fullmatch(text):
+        return f"Write {found[1]}, and list it in `attributes.standardise`."
+    if _FUNCTION.fullmatch(text):
+        return "Make a column with those values in your table, and name that."
+    return "List each term by itself, with commas between them." if re.search(r"\w\s*\+\s*\w", text) else None
+
+
+def refuse_formula(text: str) -> None:
+    """For a text that is neither a column nor a built-in term."""
+    if advice := _advice(text.strip()):
+        raise InputError(f"{quoted(text.strip())} is not a term here. {advice}")
