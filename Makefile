@@ -64,8 +64,10 @@ test-versions:
 test-platforms:
 	bash validation/platforms.sh
 
-docs: .venv/installed
+# The generated pages, and then the site, in build/site.
+docs: .venv/installed-dev
 	$(BIN)/python scripts/generate_docs.py
+	$(BIN)/mkdocs build --strict --quiet
 
 clean:
 	rm -rf .venv build dist results *.egg-info alaam_cli/_core/*.so alaam_cli/_core/*.c alaam_cli/_core/*.cpp

@@ -21,6 +21,8 @@ class Table:
     problems: list[str] = field(default_factory=list)
     footnotes: tuple[str, ...] = ()  # that go with the table into a document
     printed: "Table | None" = None  # for a reader, where that is laid out otherwise than for a program
+    labels: Mapping[str, str] = field(default_factory=dict)  # the user's own, for terms and columns
+    paragraphs: tuple[str, ...] = ()  # of a result that is prose
 
     @classmethod
     def from_rows(cls, rows: Sequence[dict[str, Any]], title: str = "") -> "Table":
@@ -38,6 +40,9 @@ class Table:
 
     def annotated(self, notes: Iterable[str] = (), problems: Iterable[str] = ()) -> "Table":
         return replace(self, notes=[*self.notes, *notes], problems=[*self.problems, *problems])
+
+    def labelled(self, labels: Mapping[str, str]) -> "Table":
+        return replace(self, labels={**self.labels, **labels})
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -62,7 +67,9 @@ def stack(tables: Sequence[Table]) -> Table:
     notes, problems = (
         list(dict.fromkeys(t for table in tables for t in getattr(table, kind))) for kind in ("notes", "problems")
     )
-    return Table({name: [row.get(name) for row in rows] for name in names}, tables[0].title, notes, problems)
+    labels = {name: label for table in tables[::-1] for name, label in table.labels.items()}
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    return Table(columns, tables[0].title, notes, problems, labels=labels)
 
 
 def column_names(labels: Iterable[str]) -> list[str]:

@@ -57,6 +57,7 @@ class Outcome:
 def alaam(tmp_path, monkeypatch):
     """Runs a command line in an empty folder, and checks its exit code. An exception fails the test."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(line, code=0, stdin=None):
         result = CliRunner().invoke(group, shlex.split(line), stdin, catch_exceptions=False)

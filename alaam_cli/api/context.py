@@ -12,6 +12,7 @@ class Context:
     seed: int | None = None
     note: Callable[[str], None] = lambda text: None
     errors: list[str] = field(default_factory=list)  # that leave a table worth showing, such as a failed write
+    labels: dict[str, str] = field(default_factory=dict)  # of the config that was read, for its tables
 
     def tell(self, notes: Iterable[str]) -> None:
         for text in notes:

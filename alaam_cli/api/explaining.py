@@ -188,15 +188,25 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
 
 
 def _headings(runs: Sequence[OpenRun]) -> list[str]:
-    return [run.name if run.path else f"run {k}" for k, run in enumerate(runs, 1)]
+    return [run.name if run.path or run.title else f"run {k}" for k, run in enumerate(runs, 1)]
 
 
-def compare(runs: Sequence[OpenRun], names: Sequence[str]) -> Table:
+def compare(runs: Sequence[OpenRun]) -> Table:
     from alaam_cli.report.comparison import side_by_side
 
-    if names and not len(set(names) - {"term"}) == len(names) == len(runs):
-        raise InputError(f"Give --name once for each of the {len(runs)} runs, with names that differ.")
-    return side_by_side(dict(zip(names or _headings(runs), (run.record for run in runs), strict=True)))
+    return side_by_side(dict(zip(_headings(runs), (run.record for run in runs), strict=True)))
+
+
+def methods(run: OpenRun) -> Table:
+    from alaam_cli.report.methods import methods_section
+
+    record = run.record
+    return Table(
+        {},
+        notes=["Read it over, and add how the data were collected."],
+        problems=record.problems,
+        paragraphs=methods_section(record),
+    )
 
 
 def _over_time(run: OpenRun, context: Context) -> dict[str, Result]:

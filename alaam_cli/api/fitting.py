@@ -34,6 +34,7 @@ from alaam_cli.runs.recording import record_of
 from alaam_cli.runs.runfile import current_versions, peek
 
 Shard = tuple[int, int]  # its number, and how many there are
+_FOR_READERS = ("name", "labels")  # keys that change no result
 
 
 def default_output(study: Study, shard: Shard | None) -> Path:
@@ -161,6 +162,18 @@ def _has_enough_imputations(record: Record, study: Study) -> bool:
     return record.status == "finished" and len(record.parts) >= needed
 
 
+def _relabelled(record: Record, study: Study, path: Path, context: Context) -> Record:
+    """A new name or new labels need no new fit. They are saved with the run, which keeps its draws and results."""
+    others = {key: value for key, value in record.settings.items() if key not in _FOR_READERS}
+    settings = others | {key: value for key, value in study.config.settings.items() if key in _FOR_READERS}
+    if settings == record.settings:
+        return record
+    parts = tuple(replace(part, settings=settings) for part in record.parts)
+    record = replace(record, settings=settings, parts=parts, results=dict(record.results))
+    Saver(path, context, {record.draws_digest}, force=False).save(record, with_tables=False)
+    return record
+
+
 def fit(study: Study, path: Path | None, context: Context, force: bool = False, shard: Shard | None = None) -> Record:
     """Samples the study's posterior, and returns the run. With a path, it is also written there.
 
@@ -172,7 +185,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     told = [*model.notes, *sampler.choice.notes]
     saved = sampler.resumed(earlier.state) if earlier and earlier.state else None
     if path and earlier and (_has_enough_imputations(earlier, study) if study.gaps else saved is earlier.state):
-        return reprint(path, earlier, context)
+        return reprint(path, _relabelled(earlier, study, path, context), context)
     if path:
         has_missing = len(model.missing) > 0 or not np.array_equal(study.as_read.recorded, model.dataset.recorded)
         check_writable(path, table_kinds(has_missing, bool(model.hierarchy)), inputs_of(study.config), force)

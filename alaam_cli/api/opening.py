@@ -26,10 +26,11 @@ from alaam_cli.workers import Item
 class OpenRun:
     record: Record
     path: Path | None = None
+    title: str = ""  # that the user has given it
 
     @property
     def name(self) -> str:
-        return str(self.path or "run")
+        return self.title or str(self.path or "run")
 
     @property
     def fitted(self) -> Fitted:
@@ -64,10 +65,20 @@ class OpenRun:
         )
 
 
-def open_runs(paths: Sequence[Path]) -> list[OpenRun]:
+def with_names(runs: Sequence[OpenRun], names: Sequence[str] = ()) -> list[OpenRun]:
+    """These, or else their configs' own, where those tell the runs apart."""
+    if names and not len(set(names) - {"term"}) == len(names) == len(runs):
+        raise InputError(f"Give --name once for each of the {len(runs)} runs, with names that differ.")
+    if not names:
+        own = [run.record.settings.get("name", "") for run in runs]
+        names = [name if own.count(name) == 1 and name != "term" else "" for name in own]
+    return [replace(run, title=name) for run, name in zip(runs, names, strict=True)]
+
+
+def open_runs(paths: Sequence[Path], names: Sequence[str] = ()) -> list[OpenRun]:
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A run is listed twice. List each once.")
-    return [OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]]
+    return with_names([OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]], names)
 
 
 def examined(run: OpenRun, context: Context) -> OpenRun:

@@ -1,11 +1,13 @@
 """From a config to a model that can be estimated, and the operations that need no run file."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.api.context import Context
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
@@ -17,6 +19,7 @@ from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model
+from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.table import Table
 
@@ -53,10 +56,19 @@ class Study:
         return Stream(seed)
 
 
+def _unused_labels(labels: Settings, model: Model) -> Iterator[str]:
+    """A label may be for a parameter, a column, a statistic of `gof`, or a part of any of those."""
+    known = [*model.labels, *model.dataset.columns, *CATALOGUE] if labels else []
+    for name in labels:
+        if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", "\n".join(known)):
+            yield f"{WARNING}`labels` has {quoted(name)}, which is no term or column.{did_you_mean(name, known)}"
+
+
 def read_study(config: Config, context: Context, dataset: Dataset | None = None) -> Study:
     with context.workers.progress.stage("Reading", 0.1), config.locating_errors():
         model, gaps = model_with_gaps(dataset or load_dataset(config), config.settings)
-    context.tell(model.notes)
+    context.tell([*model.notes, *_unused_labels(config.settings.get("labels", {}), model)])
+    context.labels.update(config.settings.get("labels", {}))
     return Study(config, model, gaps)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, preparing
 from alaam_cli.api.context import Context
-from alaam_cli.api.opening import OpenRun, examined
+from alaam_cli.api.opening import OpenRun, examined, with_names
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inputs.config.settings import Config, config_from_mapping, is_over_time, load_config
 from alaam_cli.inputs.loader import A_GRAPH
@@ -135,14 +135,15 @@ class Run:
         """What to expect of the varying terms in a group that was not studied."""
         return self._run.record.new_group().to_frame()
 
-    def _with(self, others: Sequence["Run"]) -> list[OpenRun]:
+    def _with(self, others: Sequence["Run"], names: Sequence[str]) -> list[OpenRun]:
         if not all(isinstance(run, Run) for run in others):
             raise InputError("Pass each other run by itself, as in run.loo(second, third); `open_run` opens a file.")
-        return [run._run for run in (self, *others)]
+        return with_names([run._run for run in (self, *others)], arguments.texts(names, "names"))
 
     def gof(
         self,
         *others: "Run",
+        names: Sequence[str] = (),
         statistics: Sequence[str] = (),
         draws: int | None = None,
         by_group: bool = False,
@@ -151,25 +152,28 @@ class Run:
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        runs, statistics = self._with(others), arguments.texts(statistics, "statistics")
+        runs, statistics = self._with(others, names), arguments.texts(statistics, "statistics")
         table = assessing.goodness_of_fit(runs, statistics, draws, context, by_group=by_group, by_time=by_time)
         return _frame(table, context)
 
     def dic(
         self,
         *others: "Run",
+        names: Sequence[str] = (),
         method: Literal["auto", "exact", "tempered", "path"] = "auto",
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
         return _frame(
-            assessing.dic(self._with(others), _method(method, "auto", "exact", "tempered", "path"), context), context
+            assessing.dic(self._with(others, names), _method(method, "auto", "exact", "tempered", "path"), context),
+            context,
         )
 
     def evidence(
         self,
         *others: "Run",
+        names: Sequence[str] = (),
         lambdas: Sequence[float] = (),
         centre: Literal["zero", "intercept"] | None = None,
         method: Literal["auto", "exact", "tempered", "chib", "bridge"] = "auto",
@@ -178,7 +182,9 @@ class Run:
     ) -> "pd.DataFrame":
         context, chosen = _context(jobs, seed), _method(method, "auto", "exact", "tempered", "chib", "bridge")
         return _frame(
-            assessing.evidence(self._with(others), arguments.numbers(lambdas, "lambdas"), centre, chosen, context),
+            assessing.evidence(
+                self._with(others, names), arguments.numbers(lambdas, "lambdas"), centre, chosen, context
+            ),
             context,
         )
 
@@ -244,20 +250,27 @@ class Run:
     def loo(
         self,
         *others: "Run",
+        names: Sequence[str] = (),
         nodes: bool = False,
         method: Literal["auto", "draws", "fresh"] = "auto",
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context, chosen = _context(jobs, seed), _method(method, "auto", "draws", "fresh")
-        return _frame(explaining.loo(self._with(others), nodes, chosen, context), context)
+        return _frame(explaining.loo(self._with(others, names), nodes, chosen, context), context)
 
     def compare(self, *others: "Run", names: Sequence[str] = ()) -> "pd.DataFrame":
-        return _frame(explaining.compare(self._with(others), arguments.texts(names, "names")), _context(None, None))
+        return _frame(explaining.compare(self._with(others, names)), _context(None, None))
 
-    def report(self, output: PathLike, *others: "Run", force: bool = False) -> None:
+    def methods(self) -> str:
+        """A methods paragraph for a paper, and its references."""
+        table = explaining.methods(self._run)
+        _warn(table.problems, _context(None, None))
+        return "\n\n".join(table.paragraphs)
+
+    def report(self, output: PathLike, *others: "Run", names: Sequence[str] = (), force: bool = False) -> None:
         """Writes the HTML page, and its figures as PNG in a folder beside it."""
-        explaining.report(self._with(others), Path(output), ["png"], _context(None, None), force)
+        explaining.report(self._with(others, names), Path(output), ["png"], _context(None, None), force)
 
 
 def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: Context) -> Run:

@@ -16,7 +16,7 @@ from alaam_cli.assess.level_statistics import statistics_of_levels, texts_across
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
-from alaam_cli.errors import InputError, counted, first_few
+from alaam_cli.errors import DETAIL, InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
@@ -181,7 +181,7 @@ def _replicate(
 
 
 def _remarks(predictives: Sequence[Predictive]) -> tuple[list[str], list[str]]:
-    notes = [f"{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}."]
+    notes = [f"{DETAIL}{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}."]
     if any(len(part.model.missing) for part in predictives):
         notes.append("Each replicate is compared with its own draw's imputation; `observed` is their mean.")
     if predictives[0].model.dataset.panel:

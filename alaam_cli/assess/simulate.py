@@ -12,7 +12,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.assess.time.trajectories import SimulatedPanels
-from alaam_cli.errors import WARNING, InputError, first_few
+from alaam_cli.errors import DETAIL, WARNING, InputError, first_few
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
@@ -106,4 +106,6 @@ def simulated_table(
     else:
         columns = _answers(model.dataset, values)
     problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
-    return Table(columns, "Simulated", [f"{count:,} simulated draws, by {found[0].method}.", *found[0].notes], problems)
+    return Table(
+        columns, "Simulated", [f"{DETAIL}{count:,} simulated draws, by {found[0].method}.", *found[0].notes], problems
+    )

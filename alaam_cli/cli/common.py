@@ -4,7 +4,6 @@ import functools
 import math
 import os
 import re
-import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from alaam_cli import limits
-from alaam_cli.cli.console import Console, is_terminal, write
+from alaam_cli.cli.console import Console, is_terminal, screen_width, stated_width, write
 from alaam_cli.cli.interrupts import catch_signals, exit_code, ignore_signals, interrupted
-from alaam_cli.errors import InputError
+from alaam_cli.errors import InputError, printable
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -24,10 +23,18 @@ if TYPE_CHECKING:
 
 PATH = click.Path(path_type=Path, readable=False)
 BAD_INPUT, NOT_TRUSTED = 2, 3
+_WIDTH_OF_A_PIPE = 160
 
 config_argument = click.argument("config", type=PATH)
 run_argument = click.argument("run", type=PATH, default="run.h5", metavar="[RUN]")
 runs_argument = click.argument("runs", type=PATH, nargs=-1, metavar="[RUN]...")
+names_option = click.option(
+    "--name",
+    "names",
+    multiple=True,
+    metavar="TEXT",
+    help="A name for each run, in their order. Default: the config's `name`, or else the file's.",
+)
 force_option = click.option("--force", is_flag=True, help="Replace what is there.")
 draws_option = click.option(
     "--draws",
@@ -45,6 +52,7 @@ _FORMAT = click.Option(
     help="Default: a table on a terminal, CSV in a pipe. Word opens html, or takes it pasted from a browser.",
 )
 _QUIET = click.Option(["-q", "--quiet"], is_flag=True, help="Show only results and warnings.")
+_VERBOSE = click.Option(["-v", "--verbose"], is_flag=True, help="Also say how the result was computed.")
 _COMPUTING = [
     click.Option(
         ["-j", "--jobs"],
@@ -91,39 +99,57 @@ def study_of(config: Path, overrides: tuple[str, ...], context: "Context") -> "S
     )
 
 
-def _show(table: "Table", kind: str | None, console: Console) -> int:
+def _as_text(table: "Table", kind: str | None, quiet: bool) -> str:
     from alaam_cli.report.formats import render
 
-    for text in table.notes:
-        console.note(text)
+    width = screen_width(sys.stdout) or (stated_width() if kind == "table" else None)
+    is_for_a_screen = kind == "table" or (kind is None and (sys.stdout.isatty() or not table.columns))
+    if table.paragraphs and is_for_a_screen:
+        from alaam_cli.wrapping import wrapped
+
+        each = (wrapped(printable(text), width or len(text) * 8) for text in table.paragraphs)
+        return "\n\n".join("\n".join(lines) for lines in each) + "\n"
+    if not table.columns:
+        return ""
+    if is_for_a_screen:
+        from alaam_cli.report.terminal import to_terminal
+
+        return to_terminal(table, width or _WIDTH_OF_A_PIPE, is_terminal(sys.stdout), with_key=not quiet)
+    return render(table, kind or "csv")
+
+
+def _show(table: "Table", kind: str | None, console: Console) -> int:
+    """The answer comes first, and then the warnings and the notes. A reason for distrust stays in sight, at the end."""
     console.close()
-    if table.columns:
-        kind = kind or ("table" if sys.stdout.isatty() else "csv")
-        write(sys.stdout, render(table, kind, is_terminal(sys.stdout), shutil.get_terminal_size((160, 0)).columns))
-    for text in table.problems:
-        console.say(f"Not to be trusted: {text}")
+    if text := _as_text(table, kind, console.quiet):
+        write(sys.stdout, text + "\n" if sys.stdout.isatty() and not console.quiet else text)
+    console.release(table.notes)
+    for problem in table.problems:
+        console.say(f"Not to be trusted: {problem}")
     return NOT_TRUSTED if table.problems else 0
 
 
 def _execute(
     action: Callable[..., "Table"],
     quiet: bool,
+    verbose: bool,
     kind: str | None = None,
     jobs: int | None = None,
     seed: int | None = None,
     **arguments: Any,
 ) -> None:
-    console, errors = Console(quiet), list[str]()
+    console, errors = Console(quiet, verbose), list[str]()
     try:
         catch_signals()
         from alaam_cli.api.context import Context
         from alaam_cli.workers import Workers
 
         context = Context(Workers(jobs, console.progress), seed, console.note, errors)
-        code = _show(action(context, **arguments), kind, console)
+        code = _show(action(context, **arguments).labelled(context.labels), kind, console)
         ignore_signals()
     except BaseException as error:
         console.close()
+        console.release()
         if isinstance(error, KeyboardInterrupt) or interrupted():  # an import can turn the one into another error
             for text in [*errors, "Interrupted. The same command continues from the last checkpoint, if it keeps one."]:
                 console.say(text)
@@ -156,7 +182,7 @@ def subcommand(
             command.params.append(_FORMAT)
         if computes:
             command.params += _COMPUTING
-        command.params.append(_QUIET)
+        command.params += [_QUIET, _VERBOSE]
         return command
 
     return decorate

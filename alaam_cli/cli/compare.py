@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import PATH, subcommand
+from alaam_cli.cli.common import PATH, names_option, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @subcommand("compare", "alaam compare a.h5 b.h5 --format latex\nalaam compare a.h5 b.h5 --format html >table.html")
 @click.argument("runs", type=PATH, nargs=-1, required=True, metavar="RUN...")
-@click.option("--name", "names", multiple=True, metavar="TEXT", help="A heading for each run, in their order.")
+@names_option
 def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...]) -> Table:
     """Set models side by side, as a paper prints them.
 
@@ -23,4 +23,4 @@ def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...]) ->
     from alaam_cli.api.explaining import compare
     from alaam_cli.api.opening import open_runs
 
-    return compare(open_runs(runs), names)
+    return compare(open_runs(runs, names))

@@ -4,19 +4,47 @@ import os
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, TextIO
 
 from alaam_cli.cli.interrupts import interrupted
-from alaam_cli.errors import ITEM, WARNING, printable
+from alaam_cli.errors import DETAIL, ITEM, WARNING, printable
 
 _LOG_INTERVAL, _BAR_INTERVAL = 10.0, 0.25  # seconds
+_PATIENCE = 5.0  # seconds, for which notes are held so that the answer can come first
 _NEARLY_DONE = 0.99
 _ENOUGH_FOR_A_PACE = 0.02  # of a step
 
 
 def is_terminal(stream: TextIO) -> bool:
     return stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def screen_width(stream: TextIO) -> int | None:
+    """None for a file or a pipe."""
+    try:
+        columns = os.get_terminal_size(stream.fileno()).columns
+    except (OSError, ValueError):
+        return None
+    return stated_width() or columns or 80
+
+
+def stated_width() -> int | None:
+    """By the variable COLUMNS."""
+    given = os.environ.get("COLUMNS", "")
+    return int(given) if given.isdecimal() and int(given) else None
+
+
+def for_screen(text: str, width: int | None) -> str:
+    """A log keeps each message on one line, so that it can be searched."""
+    first, *items = map(printable, text.split(ITEM))
+    if width is None:
+        return ITEM.join([first, *items]) + "\n"
+    from alaam_cli.wrapping import wrapped
+
+    parts = [first, *(f"- {item}" for item in items)]
+    return "".join(line + "\n" for part in parts for line in wrapped(part, width, "  "))
 
 
 def write(stream: TextIO, text: str) -> None:
@@ -61,8 +89,10 @@ class _Step:
 class Console:
     """A thread of its own reports the progress, so that a long step is no silence."""
 
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, verbose: bool = False) -> None:
         self.quiet = quiet
+        self._verbose = verbose
+        self._held: list[str] | None = [] if is_terminal(sys.stderr) and not quiet else None
         self._bar: Any = None
         self._began, self._stage, self._share = time.monotonic(), "Starting", 0.0
         self._step: _Step | None = None
@@ -73,11 +103,22 @@ class Console:
     def say(self, text: str) -> None:
         with self._lock:
             self._clear()
-            write(sys.stderr, ITEM.join(map(printable, text.split(ITEM))) + "\n")
+            write(sys.stderr, for_screen(text, screen_width(sys.stderr)))
 
     def note(self, text: str) -> None:
-        if not self.quiet or text.startswith(WARNING):
-            self.say(text)
+        is_wanted = self._verbose if text.startswith(DETAIL) else not self.quiet or text.startswith(WARNING)
+        with self._lock:
+            if is_wanted and self._held is not None:
+                self._held.append(text)
+            elif is_wanted:
+                self.say(text)
+
+    def release(self, later: Iterable[str] = ()) -> None:
+        """Shows the notes that were held, and these. Warnings come first."""
+        with self._lock:
+            held, self._held = self._held or [], None
+            for text in sorted([*held, *later], key=lambda text: not text.startswith(WARNING)):
+                self.note(text)
 
     def progress(self, stage: str, share: float, of_step: float | None) -> None:
         if interrupted():
@@ -104,6 +145,8 @@ class Console:
             with self._lock:
                 if self._closed.is_set():
                     return
+                if time.monotonic() - self._began > _PATIENCE:
+                    self.release()
                 if terminal:
                     self._draw(self._share, elapsed + left)
                 else:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import runs_argument, subcommand
+from alaam_cli.cli.common import names_option, runs_argument, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -14,15 +14,16 @@ if TYPE_CHECKING:
 
 @subcommand("dic", "alaam dic simple.h5 interaction.h5")
 @runs_argument
+@names_option
 @click.option(
     "--method",
     type=click.Choice(["auto", "exact", "tempered", "path"]),
     default="auto",
     help="Default: the run's own likelihood; after exchange, exact or else path.",
 )
-def command(context: Context, runs: tuple[Path, ...], method: str) -> Table:
+def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...], method: str) -> Table:
     """Give the posterior deviance and DIC. Lower is better."""
     from alaam_cli.api.assessing import dic
     from alaam_cli.api.opening import open_runs
 
-    return dic(open_runs(runs), method, context)
+    return dic(open_runs(runs, names), method, context)

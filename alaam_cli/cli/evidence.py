@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import numbers, runs_argument, subcommand
+from alaam_cli.cli.common import names_option, numbers, runs_argument, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @subcommand("evidence", "alaam evidence simple.h5 interaction.h5 --lambda 4,16,64")
 @runs_argument
+@names_option
 @click.option(
     "--lambda",
     "scales",
@@ -29,9 +30,16 @@ if TYPE_CHECKING:
     default="auto",
     help="Default: the run's own likelihood; after exchange, exact or else bridge.",
 )
-def command(context: Context, runs: tuple[Path, ...], scales: list[float], centre: str | None, method: str) -> Table:
+def command(
+    context: Context,
+    runs: tuple[Path, ...],
+    names: tuple[str, ...],
+    scales: list[float],
+    centre: str | None,
+    method: str,
+) -> Table:
     """Give the log marginal likelihood and Bayes factors."""
     from alaam_cli.api.assessing import evidence
     from alaam_cli.api.opening import open_runs
 
-    return evidence(open_runs(runs), scales, centre, method, context)
+    return evidence(open_runs(runs, names), scales, centre, method, context)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import runs_argument, subcommand
+from alaam_cli.cli.common import names_option, runs_argument, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @subcommand("gof", "alaam gof run.h5 --stat 'same(sex)'\nalaam gof alaam.h5 lnam.h5")
 @runs_argument
+@names_option
 @click.option("--stat", "statistics", multiple=True, metavar="TERM", help="Check this term too.")
 @click.option(
     "--draws", type=click.IntRange(2, 10**7), metavar="N", help="Replicates. Default: 500 to 24,000, by size."
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 def command(
     context: Context,
     runs: tuple[Path, ...],
+    names: tuple[str, ...],
     statistics: tuple[str, ...],
     draws: int | None,
     average: bool,
@@ -36,4 +38,4 @@ def command(
     from alaam_cli.api.assessing import goodness_of_fit
     from alaam_cli.api.opening import open_runs
 
-    return goodness_of_fit(open_runs(runs), statistics, draws, context, average, scale, by_group, by_time)
+    return goodness_of_fit(open_runs(runs, names), statistics, draws, context, average, scale, by_group, by_time)

@@ -7,8 +7,8 @@ import click
 from alaam_cli.version import VERSION
 
 _COMMANDS = (
-    "check", "combine", "compare", "dic", "effects", "evidence", "fit", "gof", "init", "loo", "merge", "mle", "power",
-    "predict", "report", "schema", "sensitivity", "simulate", "summary", "terms",
+    "check", "combine", "compare", "dic", "effects", "evidence", "fit", "gof", "init", "loo", "merge", "methods",
+    "mle", "power", "predict", "report", "schema", "sensitivity", "simulate", "summary", "terms",
 )  # fmt: skip
 
 

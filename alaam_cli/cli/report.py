@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import PATH, force_option, runs_argument, subcommand
+from alaam_cli.cli.common import PATH, force_option, names_option, runs_argument, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @subcommand("report", "alaam report run.h5 -o report.html --figures pdf", tabular=False)
 @runs_argument
+@names_option
 @click.option("-o", "--output", type=PATH, metavar="PAGE", help="Default: run.report.html, beside the first run.")
 @click.option(
     "--figures",
@@ -25,7 +26,12 @@ if TYPE_CHECKING:
 )
 @force_option
 def command(
-    context: Context, runs: tuple[Path, ...], output: Path | None, kinds: tuple[str, ...], force: bool
+    context: Context,
+    runs: tuple[Path, ...],
+    names: tuple[str, ...],
+    output: Path | None,
+    kinds: tuple[str, ...],
+    force: bool,
 ) -> Table:
     """Write one self-contained HTML page, and its figures.
 
@@ -35,5 +41,5 @@ def command(
     from alaam_cli.api.opening import open_runs
     from alaam_cli.runs.csvfiles import beside
 
-    opened = open_runs(runs)
-    return report(opened, output or beside(Path(opened[0].name), "report.html"), kinds, context, force)
+    opened = open_runs(runs, names)
+    return report(opened, output or beside(opened[0].path or Path(), "report.html"), kinds, context, force)

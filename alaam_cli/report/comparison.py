@@ -131,4 +131,5 @@ def side_by_side(runs: dict[str, Record]) -> Table:
         columns[f"{name} prior"] = [column.prior] * len(columns["term"])
     cautions += _incomparability(runs.values())
     notes = [_KEY, *(WARNING + text for text in cautions)]
-    return Table(columns, "Models", notes, problems, (_KEY, *cautions), Table(printed))
+    labels = {term: label for run in reversed(runs.values()) for term, label in run.settings.get("labels", {}).items()}
+    return Table(columns, "Models", notes, problems, (_KEY, *cautions), Table(printed), labels)

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from alaam_cli.assess.meaning.degeneracy import most_degenerate
-from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.inputs.readings import MEAN
-from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, marker, new_figure, panels, wrapped
+from alaam_cli.report.labels import with_labels
+from alaam_cli.report.style import BLUE, GREY, ORANGE, add_legend, marker, new_figure, panels, wrapped
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
 
@@ -18,7 +18,9 @@ MOST_CHANGES = 16
 
 
 def _drawn(table: Table, effect: str) -> list[dict[str, Any]]:
-    return [row for row in table.rows() if row["effect"] == effect and row.get("level") != MEAN][:MOST_CHANGES]
+    return [row for row in with_labels(table).rows() if row["effect"] == effect and row.get("level") != MEAN][
+        :MOST_CHANGES
+    ]
 
 
 def _label(row: dict[str, Any]) -> str:
@@ -26,34 +28,30 @@ def _label(row: dict[str, Any]) -> str:
     return f"{row['column']}, {row['change']}{f': {subject}' if subject else ''}"
 
 
-def _changes(axes: Axes, table: Table) -> list[object]:
+def _changes(axes: Axes, table: Table, ink: str) -> list[object]:
     handles: list[object] = []
-    for k, effect in enumerate(EFFECTS):
+    for k, (effect, fill) in enumerate(zip(EFFECTS, (ink, "white", GREY), strict=True)):
         rows = _drawn(table, effect)
-        mean, low, high = (100 * np.array([row[name] for row in rows]) for name in ("mean", "q2.5", "q97.5"))
+        mean, low, high = (np.array([row[name] for row in rows]) for name in ("mean", "q2.5", "q97.5"))
         places = np.arange(len(rows)) + (k - 1) * 0.22
-        axes.hlines(places, low, high, marker(k)["color"], linewidth=1.1)
-        handles += axes.plot(mean, places, linestyle="", **marker(k))
+        axes.hlines(places, low, high, ink, linewidth=1.1)
+        handles += axes.plot(mean, places, linestyle="", marker=marker(k)["marker"], color=ink, markerfacecolor=fill)
     axes.set_yticks(range(len(rows)), [wrapped(_label(row), 24) for row in rows])
     axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Hundredths of a node with the outcome", title="Changing one node")
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Change in the expected number with the outcome")
     return handles
 
 
-def _curve(axes: Axes, table: Table) -> list[object]:
+def _curve(axes: Axes, table: Table, ink: str) -> list[object]:
     columns = {name: np.array(cells) for name, cells in table.columns.items()}
-    places = np.arange(len(columns["contacts"]))
-    axes.fill_between(places, columns["q2.5"], columns["q97.5"], color=PALE, linewidth=0)
-    (model,) = axes.plot(places, columns["probability"], color=BLUE)
+    places = (columns["contacts"] + columns["up_to"]) / 2
+    axes.fill_between(places, columns["q2.5"], columns["q97.5"], color=ink, alpha=0.2, linewidth=0)
+    (model,) = axes.plot(places, columns["probability"], color=ink)
     (fitted,) = axes.plot(places, columns["fitted"], color=GREY, linestyle="--", linewidth=1)
     sizes = 8 + 70 * np.sqrt(columns["nodes"] / columns["nodes"].max())
     observed = axes.scatter(places, columns["observed"], sizes, facecolors="none", edgecolors="black", zorder=3)
-    labels = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(columns["contacts"], columns["up_to"], strict=True)]
-    step = len(places) // 9 + 1
-    axes.set_xticks(places[::step], labels[::step])
-    axes.set(
-        ylim=(-0.04, 1.04), xlabel="Contacts with the outcome", ylabel="Probability", title="By contacts' outcomes"
-    )
+    axes.locator_params(axis="x", integer=True)
+    axes.set(ylim=(-0.04, 1.04), xlabel="Contacts with the outcome", ylabel="Probability of the outcome")
     return [model, fitted, observed]
 
 
@@ -61,17 +59,16 @@ def has_something_to_draw(record: Record) -> bool:
     return "effects_curve" in record.results or bool(_drawn(record.results["effects"].table, "direct"))
 
 
-def effects(record: Record) -> Figure:
-    table, curve = record.results["effects"].table, record.results.get("effects_curve")
+def effects(record: Record, ink: str) -> Figure:
+    table, curve = record.marked(record.results["effects"].table), record.results.get("effects_curve")
     count = len(_drawn(table, "direct"))
     figure, columns = new_figure(max(3.3, 1.4 + 0.42 * count)), bool(count) + bool(curve)
-    handles = _changes(figure.add_subplot(1, columns, 1), table) if count else []
+    handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []
     labels = [effect.capitalize() for effect in EFFECTS if count]
     if curve:
-        handles += _curve(figure.add_subplot(1, columns, columns), curve.table)
+        handles += _curve(figure.add_subplot(1, columns, columns), curve.table, ink)
         labels += ["What contagion adds", "Fitted", "Observed"]
     add_legend(figure, handles, labels, columns=len(labels))
-    figure.supxlabel(CAVEAT, fontsize=8, color=GREY)
     return figure
 
 

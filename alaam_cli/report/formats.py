@@ -1,4 +1,4 @@
-"""A table as text: for the terminal, or as CSV, JSON or LaTeX."""
+"""A table as CSV, JSON, LaTeX or HTML, and its cells as a person reads them."""
 
 import json
 import math
@@ -10,6 +10,7 @@ from html import escape
 from typing import Any
 
 from alaam_cli.errors import printable
+from alaam_cli.report.labels import with_labels
 from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.table import Table
 
@@ -68,6 +69,8 @@ def readable_row(row: dict[str, Any]) -> dict[str, str]:
     if 1e-9 < (spread := row.get("sd") or ("estimate" in row and row["se"])) < 1e15:
         decimals = max(1 - math.floor(math.log10(spread)), 1 if "statistic" in row or spread > 100 else 3)
         texts |= {name: f"{row[name]:.{decimals}f}" for name in _ON_THE_SCALE if name in row}
+    if str(row.get("term")).startswith("sd(") and "p_positive" in row:
+        texts["p_positive"] = ""  # an sd is never negative, so it would only mislead
     return texts
 
 
@@ -92,9 +95,10 @@ def _side_by_side(table: Table) -> Table:
 
 
 def for_reading(table: Table) -> Table:
-    """The columns that a person wants."""
+    """The columns that a person wants, with their own labels."""
     if table.printed:
-        return replace(table, columns=table.printed.columns, printed=None)
+        return with_labels(replace(table, columns=table.printed.columns, printed=None))
+    table = with_labels(table)
     if "statistic" in table.columns and "group" not in table.columns and len(set(table.columns.get("run", ()))) > 1:
         table = _side_by_side(table)
     hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()
@@ -177,39 +181,6 @@ def to_html(table: Table) -> str:
     return "\n".join([head, *grid, *foot, ""])
 
 
-def to_terminal(table: Table, styled: bool, width: int) -> str:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table as Grid
-    from rich.text import Text
-
-    table = for_reading(table)
-    grid = Grid(
-        title=Text(table.title, "bold"),
-        title_justify="left",
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    prose = "meaning" in table.columns  # the one table whose cells may wrap
-    for name, cells in table.columns.items():
-        grid.add_column(
-            Text(printable(name)),
-            justify="left" if is_text(cells) else "right",
-            overflow="fold",
-            no_wrap=name == "term",
-        )
-    for row in table.rows():
-        texts = readable_row(row).values()
-        grid.add_row(*(Text(text, "bold red" if text.split()[-1:] == ["poor"] else "") for text in texts))
-    console = Console(force_terminal=styled, width=max(width, 100) if prose else 100_000)
-    with console.capture() as captured:
-        console.print(grid)
-    return "".join(line.rstrip() + "\n" for line in captured.get().splitlines())
-
-
-def render(table: Table, kind: str, styled: bool = False, width: int = 120) -> str:
-    if kind == "table":
-        return to_terminal(table, styled, width)
+def render(table: Table, kind: str) -> str:
+    """For a file or a pipe. terminal.py has the table for a screen."""
     return {"csv": to_csv, "json": to_json, "latex": to_latex, "html": to_html}[kind](table)

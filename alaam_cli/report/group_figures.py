@@ -3,27 +3,31 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, panels, wrapped
+from alaam_cli.report.labels import label_of, with_labels
+from alaam_cli.report.style import GREY, add_legend, panels, wrapped
 from alaam_cli.runs.record import Record
 
 MOST_NAMED, MOST_TERMS = 60, 8
 
 
-def forest(record: Record) -> Figure:
+def forest(record: Record, ink: str) -> Figure:
     """Named groups keep their order. Where there are too many to name, each panel sorts them."""
     assert record.varying
     groups, count = record.varying.groups, len(record.varying.terms)
     own, named = record.groups().columns, len(groups) <= MOST_NAMED
     figure, grid = panels(min(count, MOST_TERMS), 4, 0.7 + 0.15 * len(groups) if named else 3.5)
-    for k, (axes, new) in enumerate(zip(grid, record.new_group().rows(), strict=False)):
+    for k, (axes, new) in enumerate(zip(grid, with_labels(record.new_group()).rows(), strict=False)):
         figures = np.array([own[name][k::count] for name in ("q2.5", "mean", "q97.5")])
         (low, mean, high), rows = figures if named else figures[:, np.argsort(figures[1])], np.arange(len(groups))
-        band = axes.axvspan(new["q2.5"], new["q97.5"], color=PALE, linewidth=0)
-        axes.hlines(rows, low, high, BLUE, linewidth=1.1 if named else 0.3)
-        (dots,) = axes.plot(mean, rows, "o", color=BLUE if named else "black", markersize=3.5 if named else 0.8)
-        middle = axes.axvline(new["mean"], color=ORANGE, linestyle="--", linewidth=1)
+        band = axes.axvspan(new["q2.5"], new["q97.5"], color=ink, alpha=0.15, linewidth=0)
+        axes.hlines(rows, low, high, ink, linewidth=1.1 if named else 0.3)
+        (dots,) = axes.plot(mean, rows, "o", color=ink if named else "black", markersize=3.5 if named else 0.8)
+        middle = axes.axvline(new["mean"], color=GREY, linestyle="--", linewidth=1)
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-        axes.set(ylim=(len(groups) - 0.4, -0.6), title=wrapped(new["term"]), yticks=[])
+        axes.set(ylim=(len(groups) - 0.4, -0.6), title=wrapped(new["term"]), xlabel="Log odds", yticks=[])
+        if k % 4 == 0:
+            column = label_of(record.settings["groups"]["by"], record.settings.get("labels", {}))
+            axes.set_ylabel(wrapped(column if named else f"{column}, sorted"))
         if named and k % 4 == 0:
             axes.set_yticks(rows, [wrapped(name, 200)[:24] for name in groups])
     add_legend(figure, [dots, middle, band], ["A group", "Mean of groups", "95% of new groups"])

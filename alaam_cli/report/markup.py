@@ -23,6 +23,28 @@ def bullets(texts: Iterable[str]) -> str:
     return enclose("ul", (element("li", text) for text in texts))
 
 
+def folded(summary: str, pieces: Iterable[str]) -> str:
+    """Shown on a click, and in print."""
+    return enclose("details", [element("summary", summary), *pieces])
+
+
+def swatch(colour: str) -> str:
+    return f'<span class="swatch" style="background:{colour}"></span>'
+
+
+def contents(titles: Iterable[str]) -> str:
+    links = (f'<a href="#part-{place}">{escape(title)}</a>' for place, title in enumerate(titles, 1))
+    return enclose("nav", [element("h2", "Contents"), enclose("ol", (enclose("li", [link]) for link in links))])
+
+
+def section(place: int, title: str, pieces: Iterable[str], is_folded: bool) -> str:
+    """A browser opens a folded one when a link leads into it."""
+    heading, body = element("h2", title), f'<div id="part-{place}">{"".join(pieces)}</div>'
+    return enclose(
+        "section", [enclose("details", [enclose("summary", [heading]), body]) if is_folded else heading + body]
+    )
+
+
 def table(content: Table) -> str:
     content = for_reading(content)
     kinds = {name: "text" if is_text(cells) else "number" for name, cells in content.columns.items()}

@@ -126,8 +126,9 @@ def overview(variables: Variables) -> Figure:
     handles = []
     for k, nodes in enumerate(groups.values()):
         values, counts = np.unique(network.out_degree[nodes], return_counts=True)
-        handles += degrees.plot(values + 1, np.cumsum(counts[::-1])[::-1] / nodes.sum(), **line(k))
-    degrees.set(xscale="log", yscale="log", xlabel="Ties + 1", ylabel="Share with at least as many")
+        handles += degrees.plot(values, np.cumsum(counts[::-1])[::-1] / nodes.sum(), **line(k))
+    degrees.set_xscale("symlog", linthresh=1)
+    degrees.set(yscale="log", xlim=(0, None), xlabel="Number of ties", ylabel="Share with at least as many")
     for axis in (degrees.xaxis, degrees.yaxis):
         axis.set_major_formatter("{x:g}")
     degrees.minorticks_off()

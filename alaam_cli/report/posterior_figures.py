@@ -5,14 +5,16 @@ from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.diagnostics.convergence import autocorrelation
-from alaam_cli.report.style import BLUE, GREY, PALE, add_legend, line, marker, new_figure, wrapped
+from alaam_cli.report.labels import label_of
+from alaam_cli.report.style import GREY, add_legend, marker, new_figure, wrapped
 from alaam_cli.runs.record import Record
 
 MOST_TERMS = 40
 
 
 def forest(runs: dict[str, Record]) -> Figure:
-    """Terms differ in their units, so each has its own scale; zero is always in the middle."""
+    """Terms differ in their units, so each has its own axis. Zero is always in the middle."""
+    labels = {term: label for run in reversed(runs.values()) for term, label in run.settings.get("labels", {}).items()}
     terms = list(dict.fromkeys(label for record in runs.values() for label in record.labels))[:MOST_TERMS]
     figure = new_figure(0.6 + len(terms) * (0.4 + 0.12 * len(runs)))
     handles = {}
@@ -29,10 +31,11 @@ def forest(runs: dict[str, Record]) -> Figure:
                 reach = max(reach, -low, high)
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
         axes.set(xlim=(-1.1 * reach, 1.1 * reach), ylim=(0.3 - len(runs), 0.7), yticks=[])
-        axes.set_ylabel(wrapped(term), rotation=0, ha="right", va="center")
+        axes.set_ylabel(wrapped(label_of(term, labels)), rotation=0, ha="right", va="center")
         axes.spines["left"].set_visible(False)
         axes.spines["bottom"].set_color("#BBBBBB")
         axes.tick_params(labelsize=7, length=2, pad=1, colors=GREY)
+    axes.set_xlabel("Parameter, for one unit of the term")
     if len(runs) > 1:
         add_legend(figure, [handles[name] for name in runs], list(runs))
     return figure
@@ -46,25 +49,27 @@ def _density(values: Floats) -> tuple[Floats, Floats]:
     return grid, np.exp(-(((grid[:, None] - some) / width) ** 2) / 2).mean(axis=1) / (width * np.sqrt(2 * np.pi))
 
 
-def chains(record: Record) -> Figure:
+def chains(record: Record, ink: str) -> Figure:
     terms = record.labels[:MOST_TERMS]
     figure = new_figure(0.6 + 1.05 * len(terms))
     grid = figure.subplots(len(terms), 3, squeeze=False, width_ratios=[1, 1.7, 1])
     for index, (density, trace, memory) in enumerate(grid):
         draws = record.posterior.draws[:, :, index]
         where, height = _density(draws.ravel())
-        density.fill_between(where, height, color=PALE)
-        density.plot(where, height, color=BLUE)
+        density.fill_between(where, height, color=ink, alpha=0.2, linewidth=0)
+        density.plot(where, height, color=ink)
         density.set(yticks=[], ylim=(0, None))
-        density.set_ylabel(wrapped(terms[index], 20), rotation=0, ha="right", va="center")
+        density.set_ylabel(
+            wrapped(label_of(terms[index], record.settings.get("labels", {})), 20), rotation=0, ha="right", va="center"
+        )
         density.spines["left"].set_visible(False)
         shown = np.arange(draws.shape[1])[:: draws.shape[1] // 600 + 1]
         for chain, values in enumerate(draws[:8]):  # end to end, so that none hides another
             trace.plot(
-                chain + 0.5 + shown / draws.shape[1], values[shown], linewidth=0.35, color=line(chain % 2 * 2)["color"]
+                chain + 0.5 + shown / draws.shape[1], values[shown], linewidth=0.35, color=GREY if chain % 2 else ink
             )
         trace.set(xticks=range(1, len(draws[:8]) + 1), xmargin=0.01)
-        memory.vlines(np.arange(31), 0, autocorrelation(draws, 30), BLUE)
+        memory.vlines(np.arange(31), 0, autocorrelation(draws, 30), ink)
         memory.axhline(0, color=GREY, linewidth=0.6)
         memory.set(ylim=(-0.2, 1.05), yticks=[0, 1])
     for axes, title in zip(grid[0], ("Density", "Trace", "Autocorrelation"), strict=True):

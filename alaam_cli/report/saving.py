@@ -6,7 +6,8 @@ from pathlib import Path
 
 from alaam_cli.errors import InputError
 from alaam_cli.progress import Progress
-from alaam_cli.report.page import compose, doubts_of
+from alaam_cli.report.opening import doubts_of
+from alaam_cli.report.page import compose
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import is_run_file

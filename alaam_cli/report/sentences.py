@@ -8,6 +8,7 @@ from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.inputs.readings import MEAN
+from alaam_cli.report.labels import label_of, with_labels
 from alaam_cli.runs.record import Record
 
 _MOST_COLUMNS = 3
@@ -16,6 +17,10 @@ _MOST_COLUMNS = 3
 def as_sentence(warning: str) -> str:
     text = warning.removeprefix(WARNING)
     return text[0].upper() + text[1:]
+
+
+def outcome_label(record: Record) -> str:
+    return label_of(record.dataset.outcome_name, record.settings.get("labels", {}))
 
 
 def _interval(row: dict[str, Any], scale: float = 1) -> str:
@@ -28,14 +33,14 @@ def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
     for row in [row for row in rows if row["effect"] == ODDS_RATIO][:_MOST_COLUMNS]:
         cause = "one more contact with the outcome" if row["change"] == A_CONTACT else f"a unit of {row['column']}"
         doubt = ", so the data leave its direction open" if row["q2.5"] < 1 < row["q97.5"] else ""
-        yield f"Given everyone else's outcome, {cause} multiplies a node's odds by {_interval(row)}{doubt}."
+        yield f"Given everyone else's outcome, {cause} multiplies a person's odds by {_interval(row)}{doubt}."
     rises = [row for row in rows if row["effect"] == CONDITIONAL]
     several = len({row["column"] for row in rises if row["change"] != AN_EARLIER_CONTACT}) > 1
     for row in rises:
         contact = row["change"].replace(" has the outcome", " with the outcome")
         contact = contact.replace(" had the outcome", " who had the outcome at the time before")
         where = f" (on the ties of {row['column']})" if several and row["change"] != AN_EARLIER_CONTACT else ""
-        yield (f"On average, {contact}{where} adds {_interval(row, 100)} percentage points to a node's probability.")
+        yield (f"On average, {contact}{where} adds {_interval(row, 100)} percentage points to a person's probability.")
 
 
 def _cause(row: dict[str, Any]) -> str:
@@ -49,7 +54,7 @@ def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
         :_MOST_COLUMNS
     ]:
         others = f", and the number of others with the outcome by {_interval(spillover)}" if spillover["sd"] else ""
-        yield f"{_cause(direct)} changes a node's probability by {_interval(direct, 100)} percentage points{others}."
+        yield f"{_cause(direct)} changes a person's probability by {_interval(direct, 100)} percentage points{others}."
 
 
 def _prevalence(record: Record) -> str:
@@ -60,9 +65,11 @@ def _prevalence(record: Record) -> str:
         outcome = outcome[panel.time == len(panel.times) - 1]
         when = f" at {panel.column} {panel.times[-1]}, the last of {len(panel.times)} times"
     known, ones = int((outcome >= 0).sum()), int((outcome == 1).sum())
-    share = f"{ones:,} of {known:,} {'people' if panel else 'nodes'} ({ones / max(known, 1):.0%})"
+    share = f"{ones:,} of {known:,} people ({ones / max(known, 1):.0%})"
     missing = f", and it is unknown for {len(outcome) - known:,} more" if known < len(outcome) else ""
-    what = "have adopted" if has_adoption_times(record.settings) else f"have the outcome {quoted(dataset.outcome_name)}"
+    what = (
+        "have adopted" if has_adoption_times(record.settings) else f"have the outcome {quoted(outcome_label(record))}"
+    )
     return f"{share} {what}{when}{missing}."
 
 
@@ -78,9 +85,9 @@ def _of_answers(record: Record) -> Iterator[str]:
 def _change_in(row: dict[str, Any]) -> str:
     name = quoted(row["outcome"])
     if row.get("level") == MEAN:
-        return f"a node's expected level of {name} by {_interval(row)}"
+        return f"a person's expected level of {name} by {_interval(row)}"
     what = f"being at {quoted(row['level'])} of {name}" if row.get("level") else name
-    return f"a node's probability of {what} by {_interval(row, 100)} percentage points"
+    return f"a person's probability of {what} by {_interval(row, 100)} percentage points"
 
 
 def _of_readings(rows: list[dict[str, Any]]) -> Iterator[str]:
@@ -94,8 +101,16 @@ def _of_readings(rows: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{_cause(row)} changes {_change_in(row)}."
 
 
+def answer(record: Record) -> list[str]:
+    """What it says of contacts alone, in a few sentences."""
+    rows = with_labels(record.marked(record.results["effects"].table)).rows() if "effects" in record.results else []
+    if not record.dataset.outcomes.is_plain:
+        return [text for text in _of_readings(rows) if text.startswith("Given")][:_MOST_COLUMNS]
+    return list(_of_contagion(rows))[:_MOST_COLUMNS]
+
+
 def findings(record: Record) -> list[str]:
-    rows = record.results["effects"].table.rows() if "effects" in record.results else []
+    rows = with_labels(record.marked(record.results["effects"].table)).rows() if "effects" in record.results else []
     if not record.dataset.outcomes.is_plain:
         return [*_of_answers(record), *_of_readings(rows)]
     return [_prevalence(record), *_of_contagion(rows), *_of_columns(rows)]

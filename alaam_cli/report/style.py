@@ -42,12 +42,16 @@ def applied() -> Iterator[None]:
         yield
 
 
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
 def line(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": ("-", "--", ":", "-.")[index % 4]}
+    return {"color": colour(index), "linestyle": ("-", "--", ":", "-.")[index % 4]}
 
 
 def marker(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": "os^Dv"[index % 5]}
+    return {"color": colour(index), "marker": "os^Dv"[index % 5]}
 
 
 def wrapped(label: str, width: int = 28) -> str:

@@ -8,16 +8,17 @@ from matplotlib.figure import Figure
 
 from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.time.stacking import panel_of
-from alaam_cli.report.style import BLUE, GREY, ORANGE, PALE, add_legend, panels, wrapped
+from alaam_cli.report.style import GREY, add_legend, panels, wrapped
 from alaam_cli.runs.record import Record
 
 _MOST_TICKS = 16
-_FORECASTS = {"baseline": ("Forecast", BLUE, "--"), "scenario": ("Forecast under the scenario", ORANGE, ":")}
+_FORECASTS = {"baseline": ("Forecast", "--"), "scenario": ("Forecast under the scenario", ":")}
 
 
-def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[int, float]) -> Any:
+def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[int, float], ink: str) -> Any:
     """From the `last` observed place and share."""
-    _, colour, dashes = _FORECASTS[rows[0]["total"]]
+    dashes = _FORECASTS[rows[0]["total"]][1]
+    colour = ink if rows[0]["total"] == "baseline" else GREY
     places = last[0] + np.arange(len(rows) + 1)
     mean, low, high = (
         [last[1], *(100 * row[name] / people for row in rows)] for name in ("mean", "count_q2.5", "count_q97.5")
@@ -26,7 +27,7 @@ def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[i
     return axes.plot(places, mean, color=colour, linestyle=dashes)[0]
 
 
-def _of_reading(axes: Axes, record: Record, keys: dict[str, Any]) -> dict[str, Any]:
+def _of_reading(axes: Axes, record: Record, keys: dict[str, Any], ink: str) -> dict[str, Any]:
     """Draws one panel. Returns its handles, by label."""
 
     def rows_of(kind: str) -> list[dict[str, Any]]:
@@ -38,15 +39,15 @@ def _of_reading(axes: Axes, record: Record, keys: dict[str, Any]) -> dict[str, A
         100 * np.array([row[name] for row in rows_of("shares")]) for name in ("observed", "predicted", "q2.5", "q97.5")
     )
     places, labels = np.arange(len(observed)), list(panel.times)
-    axes.vlines(places, low, high, color=PALE, linewidth=7)
+    axes.vlines(places, low, high, color=ink, alpha=0.25, linewidth=7)
     handles = {
         "Observed": axes.plot(places, observed, color="black", marker="o", markerfacecolor="white", zorder=3)[0],
-        "Predicted from the time before": axes.plot(places, predicted, "_", color=BLUE, markersize=13, mew=2)[0],
+        "Predicted from the time before": axes.plot(places, predicted, "_", color=ink, markersize=13, mew=2)[0],
     }
     people = int((panel.time == places[-1]).sum())
-    for total, (name, _, _) in _FORECASTS.items():
+    for total, (name, _) in _FORECASTS.items():
         if rows := [row for row in totals if row["total"] == total]:
-            handles[name] = _forecast(axes, rows, people, (places[-1], observed[-1]))
+            handles[name] = _forecast(axes, rows, people, (places[-1], observed[-1]), ink)
     if totals:
         axes.axvline(places[-1], color=GREY, linewidth=0.6, linestyle=":", zorder=0)
     labels += [str(row["time"]) for row in totals if row["total"] == "baseline"]
@@ -56,11 +57,11 @@ def _of_reading(axes: Axes, record: Record, keys: dict[str, Any]) -> dict[str, A
     return handles
 
 
-def shares(record: Record) -> Figure:
+def shares(record: Record, ink: str) -> Figure:
     readings = Readings(record.dataset.outcomes)
     figure, every = panels(len(readings), min(len(readings), 3), 2.7 if len(readings) == 1 else 2)
     for axes, keys, name in zip(every, readings.keys(), readings.names(), strict=True):
-        handles = _of_reading(axes, record, keys)
+        handles = _of_reading(axes, record, keys, ink)
         axes.set(title=wrapped(name), ylabel="Percent" if name else "Percent with the outcome")
     add_legend(figure, list(handles.values()), list(handles))
     return figure

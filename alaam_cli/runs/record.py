@@ -109,7 +109,8 @@ class Record:
         return warnings_of(*most_degenerate(self.counts, self.dataset))
 
     def marked(self, table: Table) -> Table:
-        """A pseudo-likelihood posterior says so wherever its figures go."""
+        """With the user's labels. A pseudo-likelihood posterior also says what it is, wherever its figures go."""
+        table = table.labelled(self.settings.get("labels", {}))
         if not self.engine.is_approximate:
             return table
         mark = {"approximation": ["pseudo-likelihood"] * len(table.rows())}

@@ -1,5 +1,6 @@
 """Makes the record of a run from its sampler's state."""
 
+from alaam_cli.errors import DETAIL
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import State
@@ -16,7 +17,7 @@ _UNFINISHED = {
 def record_of(sampler: Sampler, state: State, settings: Settings, shard: tuple[int, int] | None) -> Record:
     model, choice, finished = sampler.model, sampler.choice, state.stage == "finished"
     if finished:
-        notes, problems = sampler.move.notes(state), list(state.problems)
+        notes, problems = [DETAIL + note for note in sampler.move.notes(state)], list(state.problems)
     else:
         notes, problems = [], [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
     return Record(

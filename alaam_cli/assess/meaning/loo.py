@@ -18,7 +18,7 @@ from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.meaning.psis import smoothed
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
-from alaam_cli.errors import WARNING, InputError, counted, first_few
+from alaam_cli.errors import DETAIL, WARNING, InputError, counted, first_few
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
@@ -209,7 +209,7 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> LeftO
         "k": found.shapes.tolist(),
     }
     notes = [
-        found.method,
+        DETAIL + found.method,
         *(() if model.dataset.outcomes.is_plain else [_WHOLE]),
         *([_OVER_TIME] if model.dataset.panel else ()),
     ]

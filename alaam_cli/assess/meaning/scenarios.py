@@ -12,6 +12,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget, usual_draws
 from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, by_node, totals_of
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.errors import DETAIL
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
@@ -180,6 +181,6 @@ def predict(
         for total in totals_of(fit.posterior, rows, alike, own, time)
     ]
     sources += [other.predictive] if other and other.predictive else []
-    note = f"From {replace(design, rows=rows)}, by {sources[0].method}."
+    note = f"{DETAIL}From {replace(design, rows=rows)}, by {sources[0].method}."
     problems = [problem for own in sources for problem in own.problems]
     return Prediction(model.dataset, periods.nodes, figures[:, periods.nodes].reshape(5, -1), totals, [note], problems)

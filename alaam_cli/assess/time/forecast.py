@@ -12,7 +12,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import some_rows
 from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, Total, by_node, totals_of
 from alaam_cli.assess.time.trajectories import UNSOUND, Course, Trajectories, lags_of_its_column
-from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.errors import DETAIL, InputError, counted, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
@@ -206,6 +206,6 @@ def forecast(
     flat = halves.reshape(*halves.shape[:3], -1)
     figures = np.vstack([by_node(flat[-1], design.alike), flat[0].mean(axis=(0, 1), dtype=float)])
     totals = _totals(fit, design, course, halves, np.concatenate(counts, axis=1))
-    method = f"From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws."
+    method = f"{DETAIL}From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws."
     notes = [*_notes(fit.model, terms, course), method]
     return Prediction(future, nodes, figures, totals, notes, [] if all(sound) else [UNSOUND])

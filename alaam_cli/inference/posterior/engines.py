@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from alaam_cli import limits
-from alaam_cli.errors import InputError, counted
+from alaam_cli.errors import DETAIL, InputError, counted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import Division, divide, undivided
 from alaam_cli.inference.likelihood.exact import Order, find_order
@@ -40,7 +40,11 @@ class Choice:
 
     @property
     def notes(self) -> list[str]:
-        return [f"Engine: {self.engine.name}. {self.reason}", *self.engine.warnings]
+        return [
+            f"Engine: {self.engine.name}. {self.engine.in_plain_words}",
+            DETAIL + self.reason,
+            *self.engine.warnings,
+        ]
 
     def likelihood(self, model: Model, workers: Workers) -> Likelihood:
         """Of an engine that evaluates it."""
@@ -56,6 +60,7 @@ class Engine(ABC):
     """A way to sample the posterior."""
 
     name: str  # in a config and in a run file
+    in_plain_words = "The likelihood is replaced by an approximation."
     is_exact = False  # it computes the likelihood without error
     is_approximate = False  # its posterior is not the model's
     simulates_psi = False  # once, for all of the posterior
@@ -106,6 +111,7 @@ class Exact(Engine):
     """Sums psi by variable elimination."""
 
     name = "exact"
+    in_plain_words = "The likelihood is computed exactly."
     is_exact = True
 
     def choose(self, model: Model, instead: str) -> Choice:
@@ -139,6 +145,7 @@ class Tempered(Engine):
     """Simulates psi. Asked for by name, it does so for every component."""
 
     name = "tempered"
+    in_plain_words = "The likelihood is estimated by simulation, and its error is checked."
     simulates_psi = True
 
     def choose(self, model: Model, instead: str) -> Choice:
@@ -180,6 +187,7 @@ class Exchange(Engine):
     """The paper's algorithm."""
 
     name = "exchange"
+    in_plain_words = "The model is simulated at each step, and the error is checked."
     has_auxiliary_chain = True
 
     def choose(self, model: Model, instead: str) -> Choice:

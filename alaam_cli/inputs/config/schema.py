@@ -210,6 +210,8 @@ CONFIG: Schema = {
     **_mapping(
         "A config for alaam",
         ("network", "terms"),
+        name=_text("What tables and figures call this model; by default its run file's name"),
+        labels=_by_name("What tables and figures call a term or a column. CSV and JSON keep its name", _text()),
         network=NETWORK,
         relations=_by_name("Further networks on the same nodes, by name, each with the keys of `network`", NETWORK),
         attributes=ATTRIBUTES,

@@ -15,11 +15,11 @@ from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix, pajek, questionnaire, unread
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table
-from alaam_cli.inputs.formats.grid import Grid, HeaderTest, refuse_longer_than, split_text
+from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest, refuse_longer_than, split_text
 from alaam_cli.inputs.formats.naming import stem_of
 from alaam_cli.inputs.formats.nodelink import is_json, read_node_link
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
-from alaam_cli.inputs.headers import commented_header, split_header
+from alaam_cli.inputs.headers import commented_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
@@ -324,5 +324,6 @@ def is_a_survey(path: Path, options: Settings) -> bool:
         if found is None and not markup_format(data):
             found = read_table(path, options, [options["id"]], [])
         if isinstance(found, Grid) and not edgelist.names_its_ends(found):
-            return bool(match_name(options["id"], split_header(found, [options["id"]], []).names))
+            top = (found.row(row) for row in range(min(len(found), PREAMBLE_ROWS)))
+            return not len(found) or any(match_name(options["id"], row) for row in top)
     return False

@@ -85,8 +85,9 @@ def test_hamiltonian_steps(name, monkeypatch):
 
 
 def test_mcse_and_the_goal_include_the_simulation_error(dense):
-    result = dense("fit config.yaml")
-    assert "Engine: tempered. Elimination would be slower" in result.err and "which `mcse` includes" in result.err
+    result = dense("fit config.yaml --verbose")
+    assert "Engine: tempered" in result.err
+    assert "Elimination would be slower" in result.err and "which `mcse` includes" in result.err
     own, lasting = arviz.mcse(arviz.from_netcdf("run.h5"))["theta"].values, read_run(Path("run.h5")).posterior.errors
     mcse, sd = (np.array(list(result.column(name).values())) for name in ("mcse", "sd"))
     np.testing.assert_allclose(mcse, np.hypot(own, np.linalg.norm(lasting, axis=0)), rtol=1e-9)
@@ -111,7 +112,7 @@ def test_shards_pool_their_errors_and_later_commands_simulate_no_likelihood(dens
     np.testing.assert_allclose(merged, sum(shards) / 4)
     monkeypatch.delattr(Likelihood, "simulate")
     assert dense("dic").rows[0]["method"] == dense("evidence").rows[0]["method"] == "tempered"
-    assert "tempered states" in dense("gof --draws 100").err and len(dense("simulate -n 3").rows) == 40
+    assert "tempered states" in dense("gof --draws 100 --verbose").err and len(dense("simulate -n 3").rows) == 40
 
 
 def test_the_ways_to_a_wide_networks_answers_agree(dense):
@@ -156,8 +157,9 @@ def test_a_likelihood_that_fresh_simulations_contradict_exits_3(dense, monkeypat
 def test_auto_turns_to_exchange_where_simulation_fails_and_chains_mix(dense, monkeypatch):
     with_a_flaw(monkeypatch, lambda pool, request: replace(pool, fault="it was made to fail"))
     monkeypatch.setattr(Likelihood, "mixes", lambda *arguments: True)
-    result = dense("fit config.yaml")
-    assert "Engine: exchange. The simulated likelihood was tried first, but it was made to fail." in result.err
+    result = dense("fit config.yaml --verbose")
+    assert "Engine: exchange" in result.err
+    assert "The simulated likelihood was tried first, but it was made to fail." in result.err
     assert alaam_cli.open_run().engine == "exchange" and dense("fit config.yaml").out == result.out
     monkeypatch.setattr(Likelihood, "mixes", lambda *arguments: False)
     assert "cannot be relied on: it was made to fail" in dense("fit config.yaml --force", 3).err
@@ -200,8 +202,9 @@ def dear_pools(monkeypatch):
 @pytest.mark.usefixtures("dear_pools")
 def test_auto_takes_exchange_for_its_speed_where_chains_coalesce(dense):
     by_pools = dense("fit config.yaml --set sampler.engine=tempered -o pools.h5")
-    result = dense("fit config.yaml")
-    assert "Engine: exchange. The likelihood is too slow to compute, and this engine is the quickest" in result.err
+    result = dense("fit config.yaml --verbose")
+    assert "Engine: exchange" in result.err
+    assert "The likelihood is too slow to compute, and this engine is the quickest" in result.err
     assert alaam_cli.open_run("pools.h5").engine == "tempered"
     for term, mean in result.column("mean").items():
         error = np.hypot(result.column("mcse")[term], by_pools.column("mcse")[term])

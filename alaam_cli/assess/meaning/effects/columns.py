@@ -16,7 +16,7 @@ from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
 from alaam_cli.assess.meaning.effects.levels.columns import LevelEffects
 from alaam_cli.assess.meaning.effects.simulated import Simulated
 from alaam_cli.assess.meaning.fresh import fresh_points
-from alaam_cli.errors import first_few, quoted
+from alaam_cli.errors import DETAIL, first_few, quoted
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.shifts import Shifter
@@ -62,7 +62,9 @@ def _notes(changes: Sequence[Change], found: Sequence[Effects]) -> list[str]:
     columns_by_method = dict[str, dict[str, None]]()
     for change, effects in zip(changes, found, strict=True):
         columns_by_method.setdefault(effects.method, {})[change.contrast.column] = None
-    notes = [f"The effects of {first_few(columns)} were found {how}." for how, columns in columns_by_method.items()]
+    notes = [
+        f"{DETAIL}The effects of {first_few(columns)} were found {how}." for how, columns in columns_by_method.items()
+    ]
     notes += [
         f"The effects of {quoted(change.contrast.column)} are averaged over {len(change.nodes):,} random nodes; "
         "`mcse` allows for that."

@@ -1,0 +1,30 @@
+"""What a table's column headings mean, in a few words. The glossary says more."""
+
+from collections.abc import Iterable
+
+from alaam_cli.table import Table
+
+_MEANINGS = {
+    "q2.5": "q2.5 to q97.5 is the 95% interval",
+    "p_positive": "p_positive is the probability of being above 0",
+    "mcse": "mcse is the error that comes from simulation",
+    "ess_bulk": "ess_bulk is how many independent draws the sample is worth",
+    "rhat": "rhat is near 1 if the sampler has settled",
+    "between": "between is the share of the variance that gaps add",
+    "prior_influence": "prior_influence is below 0.2 where the prior hardly matters",
+    "dic_pd": "dic_pd is the DIC to report, and lower is better",
+    "p_d": "p_d is the effective number of parameters",
+    "elpd_loo": "elpd_loo scores the predictions, and higher is better",
+    "worst_k": "worst_k should be below 0.7",
+    "log_evidence": "log_evidence is higher for a model that the data favour",
+    "convergence_t": "convergence_t is near 0 if the search has converged",
+}
+_OF_A_POSTERIOR = "mean is the estimate, and sd is like its standard error"
+
+
+def key_to(table: Table, shown: Iterable[str]) -> str:
+    """For those of its columns that are shown."""
+    parts = [_MEANINGS[name] for name in shown if name in _MEANINGS]
+    if "p_positive" in table.columns:
+        parts.insert(0, _OF_A_POSTERIOR)
+    return f"Key: {'; '.join(parts)}." if parts else ""

@@ -1,0 +1,28 @@
+"""The user's own labels, for what a person reads. CSV and JSON keep the names."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from alaam_cli.table import Table
+
+_NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of")
+
+
+def label_of(name: str, labels: Mapping[str, str]) -> str:
+    """A term without a label of its own takes those of its parts, as lag(age) takes that of age."""
+    if name in labels or not labels:
+        return labels.get(name, name)
+    parts = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    return re.sub(rf"(?:^|(?<=[(:~ ]))({parts})(?=$|[):~@\[, ])", lambda part: labels[part[1]], name)
+
+
+def with_labels(table: Table) -> Table:
+    if not table.labels:
+        return table
+    named = {
+        name: [label_of(cell, table.labels) if isinstance(cell, str) else cell for cell in table.columns[name]]
+        for name in _NAMING_COLUMNS
+        if name in table.columns
+    }
+    return replace(table, columns=table.columns | named, labels={})

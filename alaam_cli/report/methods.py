@@ -1,0 +1,193 @@
+"""A methods paragraph for a fitted model, ready to paste. It states only what the run holds."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from alaam_cli.assess.gof import finds_fault
+from alaam_cli.errors import counted
+from alaam_cli.inputs.config.settings import has_adoption_times, outcome_rules
+from alaam_cli.report.imputations import imputed_and_observed
+from alaam_cli.report.labels import label_of
+from alaam_cli.runs.record import Record
+from alaam_cli.version import VERSION
+
+# By the words with which the paragraph cites them.
+_REFERENCES = {
+    "Koskinen & Daraganova, 2022": "Koskinen, J., & Daraganova, G. (2022). Bayesian analysis of social influence. "
+    "Journal of the Royal Statistical Society: Series A, 185(4), 1855-1881.",
+    "Murray et al., 2006": "Murray, I., Ghahramani, Z., & MacKay, D. J. C. (2006). MCMC for doubly-intractable "
+    "distributions. Proceedings of the 22nd Conference on Uncertainty in Artificial Intelligence, 359-366.",
+    "Robins et al., 2001": "Robins, G., Pattison, P., & Elliott, P. (2001). Network models for social influence "
+    "processes. Psychometrika, 66(2), 161-189.",
+    "Spiegelhalter et al., 2002": "Spiegelhalter, D. J., Best, N. G., Carlin, B. P., & van der Linde, A. (2002). "
+    "Bayesian measures of model complexity and fit. Journal of the Royal Statistical Society: Series B, 64(4), "
+    "583-639.",
+    "Vehtari et al., 2017": "Vehtari, A., Gelman, A., & Gabry, J. (2017). Practical Bayesian model evaluation using "
+    "leave-one-out cross-validation and WAIC. Statistics and Computing, 27(5), 1413-1432.",
+    "Vehtari et al., 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B., & B\u00fcrkner, P.-C. (2021). "
+    "Rank-normalization, folding, and localization: An improved R-hat for assessing convergence of MCMC. Bayesian "
+    "Analysis, 16(2), 667-718.",
+}
+
+
+def _listed(items: Iterable[str]) -> str:
+    *others, last = list(items) or ["none"]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _named(record: Record, name: str) -> str:
+    return label_of(name, record.settings.get("labels", {}))
+
+
+def _data(record: Record) -> Iterator[str]:
+    dataset = record.as_read
+    ties = f"{len(dataset.ties):,} {dataset.network.kind} ties"
+    if panel := dataset.panel:
+        yield (
+            f"We analysed {len(panel.people):,} people at {len(panel.times)} times ({dataset.size:,} observations), "
+            f"with {ties} in all."
+        )
+    else:
+        yield f"We analysed a network of {dataset.size:,} actors and {ties}."
+    if dataset.relations:
+        yield f"Further relations among them were {_listed(dataset.relations)}."
+    for outcome, rule in zip(dataset.outcomes, outcome_rules(record.settings).values(), strict=True):
+        name, keys = _named(record, outcome.column), rule if isinstance(rule, dict) else {}
+        if outcome.levels:
+            kind = "ordered" if outcome.ordered else "unordered"
+            yield f"The outcome {name} had {outcome.count} {kind} levels ({', '.join(outcome.levels)})."
+        elif has_adoption_times(record.settings):
+            yield f"The outcome was whether a person had adopted by each time, according to {name}."
+        elif "above" in keys:
+            yield f"The outcome was whether {name} was above {keys['above']:g}."
+        elif "positive" in keys:
+            yield f"The outcome was whether {name} was {' or '.join(keys['positive'])}."
+        else:
+            yield f"The outcome, {name}, was binary."
+
+
+def _model(record: Record) -> Iterator[str]:
+    model = record.model
+    if model.kind == "lnam":
+        yield "We fitted a latent network autocorrelation model, on the probit scale (Koskinen & Daraganova, 2022)."
+    else:
+        yield (
+            "We fitted a Bayesian auto-logistic actor attribute model (ALAAM; Robins et al., 2001; Koskinen & "
+            "Daraganova, 2022)."
+        )
+    yield f"Its terms were {_listed(_named(record, term) for term in model.pooled.terms)}."
+    if scaled := record.settings.get("attributes", {}).get("standardise"):
+        yield f"We standardised {_listed(_named(record, name) for name in scaled)}."
+    if record.varying:
+        varying = _listed(_named(record, term) for term in record.new_group().columns["term"])
+        yield (
+            f"We let {varying} vary between the {len(record.varying.groups)} groups of "
+            f"{_named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
+            "their standard deviations."
+        )
+    if panel := record.dataset.panel:
+        yield "Each time was modelled given the times before it."
+        if panel.irreversible:
+            yield "The outcome was irreversible, so only those who did not yet have it were modelled."
+    if record.settings.keys() & {"snowball", "fixed"}:
+        cause = "the outer waves of the snowball sample" if "snowball" in record.settings else "some actors"
+        yield f"We conditioned on the outcomes of {cause}."
+
+
+def _prior(record: Record) -> str:
+    prior = record.prior
+    if prior["type"] == "flat":
+        return "The terms' parameters had a flat prior."
+    if prior["type"] == "weak":
+        return "The prior was normal and weakly informative: a term could move a typical actor's log odds by about 2.5."
+    if prior["type"] == "scaled":
+        return (
+            "The prior was normal, with a covariance of lambda times the inverse of that of the statistics "
+            f"(lambda = {prior['lambda']:g})."
+        )
+
+    def given(value: object) -> str:
+        if isinstance(value, dict):
+            return _listed(f"{own:g} for {'other terms' if term == 'default' else term}" for term, own in value.items())
+        return f"{value:g}"
+
+    spread = f"standard deviation {given(prior['sd'])}" if "sd" in prior else "a stated covariance"
+    return f"The prior was normal, with mean {given(prior.get('mean', 0))} and {spread}."
+
+
+def _gaps(record: Record) -> Iterator[str]:
+    missing = record.settings.get("missing", {})
+    if count := record.model.missing_answers:
+        assumption = {
+            "mar": "missing at random",
+            "mnar": f"missing not at random, with a log odds ratio of {missing.get('phi')} for being missing",
+            "logistic": "missing by a logistic model that depended on the outcome",
+        }[missing.get("mechanism", "mar")]
+        yield f"Missing outcomes ({count:,}) were sampled within the model, and assumed to be {assumption}."
+    if record.observed:
+        names = dict.fromkeys(name.partition("[")[0] for name in imputed_and_observed(record).columns["of"])
+        parts = ("ties" if name.startswith(("number named", "a pair")) else _named(record, name) for name in names)
+        which = "They" if missing.get("mechanism", "mar") == "mar" else "Those other than outcomes"
+        yield (
+            f"Gaps in {_listed(dict.fromkeys(parts))} were imputed jointly with the model. {which} were assumed to be "
+            f"missing at random. We pooled {len(record.parts)} imputed data sets."
+        )
+    elif record.parts:
+        yield f"We pooled the fits to {len(record.parts)} imputed data sets."
+    rules = record.settings.get("attributes", {}).get("impute")
+    for name, rule in rules.items() if isinstance(rules, dict) else ():
+        if rule not in ("model", "hold"):
+            filling = f"its {rule}" if rule in ("mean", "median", "mode") else rule
+            yield f"Gaps in {_named(record, name)} were filled with {filling}."
+    if record.dataset.complete_in:
+        names_held = _listed(_named(record, name) for name in record.dataset.complete_in)
+        yield f"Actors who lacked {names_held} were conditioned on, and not modelled."
+
+
+def _sampler(record: Record) -> Iterator[str]:
+    engine, columns = record.engine, record.summary().columns
+    if engine.is_approximate:
+        how = "from an approximation, which replaces the likelihood by the pseudo-likelihood"
+    elif engine.has_auxiliary_chain:
+        how = "by the exchange algorithm (Murray et al., 2006)"
+    elif engine.simulates_psi:
+        how = "with the likelihood's normalising constant estimated by tempered simulation"
+    else:
+        how = "with the exact likelihood" if engine.is_exact else "with data augmentation"
+    version = record.versions.get("alaam", VERSION)
+    yield f"We sampled the posterior by Markov chain Monte Carlo, {how}, using alaam {version} (seed {record.seed})."
+    yield (
+        f"Over {len(record.posterior.points):,} draws, the largest R-hat was {np.nanmax(columns['rhat']):.3f} and the "
+        f"smallest effective sample size was {np.nanmin(columns['ess_bulk']):,.0f} (Vehtari et al., 2021)."
+    )
+    yield "We report posterior means with 95% credible intervals."
+
+
+def _checks(record: Record) -> Iterator[str]:
+    if gof := record.results.get("gof"):
+        poor = [_named(record, row["statistic"]) for row in gof.table.rows() if row["fit"] == "poor"]
+        found = "showed no misfit"
+        if finds_fault(gof.table):
+            found = f"showed a poor fit to {_listed(poor) if poor else 'them jointly'}"
+        yield f"Posterior predictive checks of {counted(len(gof.table.rows()), 'statistic')} {found}."
+    for row in record.results["dic"].table.rows() if "dic" in record.results else ():
+        yield f"The deviance information criterion was {row['dic_pd']:.1f} (Spiegelhalter et al., 2002)."
+    for row in record.results["loo"].table.rows() if "loo" in record.results else ():
+        yield (
+            f"The leave-one-out expected log predictive density was {row['elpd_loo']:.1f}, with a standard error of "
+            f"{row['se']:.1f} (Vehtari et al., 2017)."
+        )
+    if record.degeneracy:
+        yield "The fitted model was degenerate: it predicted separate states, none of them like the data."
+    if record.prior_warnings:
+        yield "The prior had a strong influence on some estimates."
+
+
+def methods_section(record: Record) -> tuple[str, ...]:
+    """The paragraph, and then each work that it cites."""
+    sentences = [*_data(record), *_model(record), _prior(record), *_gaps(record), *_sampler(record), *_checks(record)]
+    if record.problems:
+        sentences.insert(0, "[NOT TO BE TRUSTED: this fit failed its checks, and must not be reported.]")
+    paragraph = " ".join(sentences)
+    return paragraph, *(reference for citation, reference in _REFERENCES.items() if citation in paragraph)

@@ -1,0 +1,77 @@
+"""The report's first screen: the question, the answer, the models side by side, and whether to trust them."""
+
+from collections.abc import Iterator
+
+from alaam_cli.assess.gof import finds_fault
+from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.report import markup, style
+from alaam_cli.report.comparison import side_by_side
+from alaam_cli.report.markup import bullets, element, enclose
+from alaam_cli.report.sentences import answer, outcome_label
+from alaam_cli.runs.record import Record
+
+
+def doubts_of(record: Record) -> list[str]:
+    later = (
+        f"{kind}: {text}"
+        for kind, result in record.results.items()
+        for text in result.table.problems
+        if text not in record.problems
+    )
+    return [*record.problems, *later]
+
+
+def _verdict(record: Record) -> tuple[str, bool]:
+    """And whether all is well."""
+    if doubts := doubts_of(record):
+        return f"Not to be trusted. {doubts[0]}", False
+    if record.engine.is_approximate:
+        return "An approximation: the chains converged, but to the pseudo-likelihood posterior.", False
+    gof = record.results.get("gof")
+    faults = {
+        "The model is degenerate.": record.degeneracy,
+        "It fits the data poorly.": gof and finds_fault(gof.table),
+        "The prior decides some estimates.": record.prior_warnings,
+        "Its contagion depends on which value is called 1.": record.coding_warnings,
+    }
+    found = [text for text, applies in faults.items() if applies]
+    fit = (
+        []
+        if gof and finds_fault(gof.table)
+        else ["No misfit was found." if gof else "Its fit is not checked yet: run `alaam gof`."]
+    )
+    return " ".join(["The computation passed every check.", *found, *fit]), not found
+
+
+def leading_run(runs: dict[str, Record]) -> str | None:
+    """The first model that has something to say of contacts, and a trusted one if there is one."""
+    speaking = [name for name in runs if answer(runs[name])]
+    return min(speaking, key=lambda name: bool(doubts_of(runs[name])), default=None)
+
+
+def _answer(runs: dict[str, Record]) -> Iterator[str]:
+    if (name := leading_run(runs)) is None:
+        yield element("p", "No effect of contacts' outcomes is given here. The estimates are in the table.")
+        return
+    if doubts_of(runs[name]):
+        yield element("p", "These figures are not to be trusted: see below.", "poor")
+    if len(runs) > 1:
+        yield element("p", f"According to {name}:")
+    yield enclose("div", [bullets(answer(runs[name]))], "findings")
+    yield element("p", CAVEAT, "aside")
+
+
+def opening(runs: dict[str, Record]) -> str:
+    outcomes = ", ".join(dict.fromkeys(map(outcome_label, runs.values())))
+    models = side_by_side(runs)
+    pieces = [
+        element("h1", f"Does a person's outcome ({outcomes}) depend on their contacts' outcomes?"),
+        *_answer(runs),
+        markup.table(models),
+        element("p", " ".join(models.footnotes), "aside"),
+    ]
+    for place, (name, record) in enumerate(runs.items()):
+        text, is_well = _verdict(record)
+        lead = [markup.swatch(style.colour(place)), element("b", f"{name}:")] if len(runs) > 1 else []
+        pieces.append(enclose("p", [*lead, element("span", text, "" if is_well else "poor")]))
+    return enclose("header", pieces)

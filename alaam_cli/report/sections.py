@@ -1,0 +1,330 @@
+"""The parts of the report. Each gives its pieces of HTML, or none if no run has anything for it."""
+
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from alaam_cli.assess import evidence
+from alaam_cli.assess.fitted import require_comparable
+from alaam_cli.assess.gof import POOR_BELOW, finds_fault, verdict
+from alaam_cli.assess.meaning import loo
+from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.errors import DETAIL, InputError
+from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.progress import Progress
+from alaam_cli.report import (
+    assessment_figures,
+    diagrams,
+    effect_figures,
+    group_figures,
+    markup,
+    network_figures,
+    posterior_figures,
+    style,
+    time_figures,
+)
+from alaam_cli.report.comparison import described_prior
+from alaam_cli.report.formats import for_reading
+from alaam_cli.report.headings import key_to
+from alaam_cli.report.imputations import HOW_TO_READ, imputed_and_observed
+from alaam_cli.report.labels import label_of
+from alaam_cli.report.markup import bullets, element, enclose
+from alaam_cli.report.methods import methods_section
+from alaam_cli.report.opening import doubts_of, leading_run
+from alaam_cli.report.sentences import as_sentence, findings
+from alaam_cli.runs.record import Record
+from alaam_cli.table import Result, Table, stack
+
+_MOST_ROWS = 30
+
+
+def _with_key(table: Table) -> str:
+    return markup.table(table) + element("p", key_to(table, for_reading(table).columns), "aside")
+
+
+def _notes(table: Table) -> str:
+    return enclose("div", [bullets(note for note in table.notes if not note.startswith(DETAIL))], "aside")
+
+
+class Sections:
+    def __init__(self, runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> None:
+        self.runs, self.kinds, self.progress = runs, kinds, progress
+        self.files: dict[str, bytes] = {}
+
+    def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
+        """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
+        self.progress.advance(1 / max(4 + 4 * len(self.runs) - len(self.files) / len(self.kinds), 2))
+        caveats = [
+            f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine.is_approximate
+        ]
+        caveats += [f"{name}: not to be trusted" for name in shows if self.runs[name].problems]
+        caveats += [f"{name}: degenerate" for name in shows if self.runs[name].degeneracy and "effects" in stem]
+        if caveats:
+            figure.text(0, 0, style.wrapped("; ".join(caveats), 120), va="top", color=style.ORANGE, fontweight="bold")
+        images = {}
+        for kind in {"png", *self.kinds}:
+            figure.savefig(image := io.BytesIO(), format=kind, bbox_inches="tight" if caveats else None)
+            images[kind] = image.getvalue()
+        self.files |= {f"{stem}.{kind}": images[kind] for kind in self.kinds}
+        return markup.picture(images["png"], caption)
+
+    def _each(self, stem: str, names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
+        """Each run's name, the stem of its figure's file, and its heading."""
+        for name in names:
+            if len(self.runs) > 1:
+                yield (
+                    name,
+                    f"{stem}-{list(self.runs).index(name) + 1}",
+                    enclose("h3", [markup.swatch(self._ink(name)), element("span", name)]),
+                )
+            else:
+                yield name, stem, ""
+
+    def _ink(self, name: str) -> str:
+        """A run's colour, which is the same throughout."""
+        return style.colour(list(self.runs).index(name))
+
+    def _results(self, kind: str) -> dict[str, Result]:
+        stored = {name: record.results[kind] for name, record in self.runs.items() if kind in record.results}
+        return {
+            name: replace(result, table=result.table.labelled(self.runs[name].settings.get("labels", {})))
+            for name, result in stored.items()
+        }
+
+    @staticmethod
+    def _renamed(results: dict[str, Result]) -> list[Table]:
+        """A file may have been moved since its results were stored."""
+        return [result.table.led_by("run", name) for name, result in results.items()]
+
+    def _evidence_table(self, results: dict[str, Result]) -> str:
+        tables, refusal = self._renamed(results), self._incomparable(list(results))
+        if refusal or len({repr((table.columns["lambda"], table.notes)) for table in tables}) > 1:
+            table = stack(tables).only(("run", "lambda", "log_evidence", "se", "method"))
+        else:
+            table = evidence.compare(tables)
+        return refusal + markup.table(table) + element("p", " ".join(table.notes), "aside")
+
+    def _incomparable(self, names: Sequence[str]) -> str:
+        try:
+            require_comparable([self.runs[name].fitted(name) for name in names])
+        except InputError as error:
+            return element("p", str(error), "poor")
+        return ""
+
+    def _effects(self, name: str, stem: str) -> Iterator[str]:
+        record, table = self.runs[name], self._results("effects")[name].table
+        caption = (
+            "What changing one person's value does, with 95% intervals. Direct is the change in their probability, "
+            "spillover that in the number of others with the outcome, and total their sum."
+        )
+        if curve := record.results.get("effects_curve"):
+            caption += (
+                " The solid curve is for the same people throughout, and so shows what contagion adds. The dashed one "
+                "and the circles are for those who have that many contacts with the outcome; a larger circle stands "
+                "for more people."
+            )
+        if effect_figures.has_something_to_draw(record):
+            yield self._figure(stem, effect_figures.effects(record, self._ink(name)), caption, [name])
+        shown = table.only(column for column in table.columns if column != "approximation")
+        tables = [_with_key(shown), _notes(table), markup.table(curve.table) if curve else ""]
+        yield markup.folded("The figures behind it", tables)
+
+    def _findings_of(self, name: str, stem: str) -> Iterator[str]:
+        record = self.runs[name]
+        if doubts_of(record):
+            yield element("p", "These figures are not to be trusted: see What was fitted.", "poor")
+        yield bullets(findings(record))
+        for text in (*record.coding_warnings, *record.prior_warnings, *record.degeneracy):
+            yield element("p", as_sentence(text), "poor")
+        if record.degeneracy:
+            caption = "A degenerate model: the number of people with the outcome, in outcomes simulated from it."
+            yield self._figure(stem.replace("effects", "degeneracy"), effect_figures.states(record), caption, [name])
+        if "effects" in record.results and record.results["effects"].table.rows():
+            yield from self._effects(name, stem)
+
+    def findings(self) -> Iterator[str]:
+        """The model that gave the answer is open, and the others are folded."""
+        leading = leading_run(self.runs) or next(iter(self.runs))
+        for name, stem, heading in self._each("effects", sorted(self.runs, key=lambda name: name != leading)):
+            pieces = list(self._findings_of(name, stem))
+            yield heading + "".join(pieces) if name == leading else markup.folded(name, pieces)
+        yield element("p", CAVEAT, "aside")
+
+    def _terms(self) -> Iterator[str]:
+        rows = {}
+        for record in self.runs.values():
+            labels = record.settings.get("labels", {})
+            for label, name, directed in diagrams.dependence_terms(record):
+                cells = [
+                    enclose("td", [diagrams.diagram(name, directed)]),
+                    element("td", label_of(label, labels)),
+                    element("td", CATALOGUE[name].meaning),
+                ]
+                rows[label] = enclose("tr", cells)
+        if rows:
+            head = enclose("tr", (element("th", text, "text") for text in ("Pattern", "Term", "What it counts")))
+            yield enclose("table", [head, *list(rows.values())[:_MOST_ROWS]]) + element("p", diagrams.KEY, "aside")
+
+    def methods(self) -> Iterator[str]:
+        for name, _, heading in self._each("", list(self.runs)):
+            yield heading + enclose("div", (element("p", text) for text in methods_section(self.runs[name])), "methods")
+
+    def fitted(self) -> Iterator[str]:
+        for name, _, heading in self._each("", list(self.runs)):
+            record = self.runs[name]
+            chains, draws, _ = record.posterior.draws.shape
+            facts = [
+                f"Prior: {described_prior(record)}.",
+                *(note.removeprefix(DETAIL) for note in record.notes),
+                f"{chains} chains of {draws:,} draws, from seed {record.seed}.",
+            ]
+            yield heading + "".join(element("p", text, "poor") for text in doubts_of(record)) + bullets(facts)
+
+    def over_time(self) -> Iterator[str]:
+        for name, stem, heading in self._each("time", list(self._results("shares"))):
+            record = self.runs[name]
+            caption = (
+                "The share with the outcome at each time. A bar spans 95% of what the model predicts from the observed "
+                "outcomes before. A band spans 95% of simulated futures."
+            )
+            yield heading + self._figure(stem, time_figures.shares(record, self._ink(name)), caption, [name])
+            if forecast := record.results.get("forecast"):
+                yield markup.folded("The forecast's figures", [markup.table(forecast.table), _notes(forecast.table)])
+
+    def estimates(self) -> Iterator[str]:
+        caption = (
+            "Estimates with 50% and 95% intervals, each term on its own axis. In an ALAAM each is a change in the log "
+            "odds of the outcome, given everyone else's."
+        )
+        if len({label for record in self.runs.values() for label in record.labels}) > posterior_figures.MOST_TERMS:
+            caption += f" Figures show the first {posterior_figures.MOST_TERMS} terms only."
+        yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
+        yield from self._terms()
+
+    def groups(self) -> Iterator[str]:
+        for name, stem, heading in self._each("groups", [name for name, record in self.runs.items() if record.varying]):
+            record, new = self.runs[name], self.runs[name].new_group()
+            caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
+            yield heading + element("p", f"{new.title}:") + markup.table(new)
+            yield self._figure(stem, group_figures.forest(record, self._ink(name)), caption, [name])
+
+    def sampler(self) -> Iterator[str]:
+        for name, stem, heading in self._each("chains", list(self.runs)):
+            record = self.runs[name]
+            yield heading + (element("p", record.summary().title, "poor") if record.engine.is_approximate else "")
+            yield _with_key(record.summary())
+            caption = "The chains should look alike, and the autocorrelation should die away."
+            yield self._figure(stem, posterior_figures.chains(record, self._ink(name)), caption, [name])
+
+    def gaps(self) -> Iterator[str]:
+        if names := [name for name, record in self.runs.items() if record.observed]:
+            yield element("p", f"Imputed values beside the observed ones. {HOW_TO_READ}")
+        for name, _, heading in self._each("", names):
+            yield heading + markup.table(self.runs[name].marked(imputed_and_observed(self.runs[name])))
+
+    def goodness_of_fit(self) -> Iterator[str]:
+        if results := self._results("gof"):
+            for name, result in results.items():
+                text = f"{name}: {verdict(result.table)}" if len(self.runs) > 1 else verdict(result.table)
+                yield element("p", text, "poor" if finds_fault(result.table) else "")
+            yield markup.table(stack(self._renamed(results)))
+            caption = (
+                "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the "
+                "model misses."
+            )
+            yield self._figure("gof", assessment_figures.predictive(results, list(self.runs)), caption, list(results))
+        yield from self._fit_by_part("gof_groups")
+        yield from self._fit_by_part("gof_times")
+
+    def _fit_by_part(self, kind: str) -> Iterator[str]:
+        for name, _, heading in self._each("", list(self._results(kind))):
+            table = self.runs[name].results[kind].table
+            worst = [row for row in table.rows() if row["joint_p_value"] < POOR_BELOW and row["fit"] == "poor"]
+            yield heading + element("p", table.notes[0])
+            if worst:
+                yield markup.table(Table.from_rows(sorted(worst, key=lambda row: row["joint_p_value"])[:_MOST_ROWS]))
+
+    def criteria(self) -> Iterator[str]:
+        if results := self._results("dic"):
+            yield (
+                element("h3", "Deviance") + self._incomparable(list(results)) + _with_key(stack(self._renamed(results)))
+            )
+            caption = (
+                "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better "
+                "model."
+            )
+            yield self._figure("deviance", assessment_figures.deviances(results, list(self.runs)), caption)
+        if results := self._results("evidence"):
+            yield element("h3", "Evidence") + self._evidence_table(results)
+            if scaled := {
+                name: result for name, result in results.items() if not np.isnan(result.table.columns["lambda"][0])
+            }:
+                caption = (
+                    "The log marginal likelihood, with two standard errors. Higher is better; a gap of 1 is a Bayes "
+                    "factor of 2.7."
+                )
+                yield self._figure("evidence", assessment_figures.evidences(scaled, list(self.runs)), caption)
+        if results := self._results("loo"):
+            yield element("h3", "Leave-one-out prediction") + self._loo_table(results)
+
+    def _loo_table(self, results: dict[str, Result]) -> str:
+        tables, nodes = self._renamed(results), self._results("loo_nodes")
+        table = stack(tables).only(("run", "elpd_loo", "se", "p_loo", "worst_k"))
+        if len(results) > 1 and nodes.keys() == results.keys():
+            try:
+                loo.require_same_outcomes([self.runs[name].fitted(name) for name in results])
+            except InputError as error:
+                return element("p", str(error), "poor") + _with_key(table)
+            table = loo.compared(tables, [own.table for own in nodes.values()])
+        return _with_key(table) + _notes(table)
+
+    def by_person(self) -> Iterator[str]:
+        for kind in ("predict", "loo_nodes"):
+            for name, result in self._results(kind).items():
+                table, rows = result.table, result.table.rows()
+                yield element("h3", f"{table.title}: {name}") + markup.table(Table.from_rows(rows[:_MOST_ROWS]))
+                if len(rows) > _MOST_ROWS:
+                    yield element(
+                        "p", f"The first {_MOST_ROWS} of {len(rows):,} rows. The run's CSV has them all.", "aside"
+                    )
+
+    def scenarios(self) -> Iterator[str]:
+        for name, result in self._results("predict_total").items():
+            if "count_q2.5" not in result.table.columns:  # else it is a forecast, which is shown over time
+                heading = "Scenario" if "scenario" in result.table.columns["total"] else "Prediction"
+                yield element("h3", f"{heading} for {name}") + markup.table(result.table) + _notes(result.table)
+
+    def sensitivity(self) -> Iterator[str]:
+        if results := self._results("sensitivity"):
+            for name, stem, heading in self._each("sensitivity", list(results)):
+                caption = (
+                    "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are "
+                    "missing at random."
+                )
+                yield heading + self._figure(
+                    stem, assessment_figures.intervals(results[name], list(self.runs).index(name)), caption
+                )
+                yield markup.folded("The figures behind it", [markup.table(results[name].table)])
+
+    def networks(self) -> Iterator[str]:
+        distinct: dict[tuple[str, str, bytes], str] = {}
+        for name, record in self.runs.items():
+            parts = record.dataset.digests()
+            distinct.setdefault((parts["ties"], parts["outcomes"], record.model.variables.modelled.tobytes()), name)
+        for name, stem, heading in self._each("network", list(distinct.values())):
+            variables = network_figures.shown(self.runs[name].model)
+            if network_figures.is_drawable(variables.dataset):
+                figure, caption = network_figures.sociogram(variables), "People by outcome."
+                if variables.dataset.directed:
+                    caption += " The directions of ties are not shown."
+            else:
+                figure = network_figures.overview(variables)
+                caption = "Too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes."
+            if panel := variables.dataset.panel:
+                caption += f" This is the last time, {panel.column} {panel.times[-1]}."
+            if len(distinct) > 1:
+                yield heading
+            yield self._figure(stem, figure, caption)

@@ -1,0 +1,36 @@
+site_name: alaam
+site_dir: build/site
+theme:
+  name: readthedocs
+  highlightjs: false
+plugins: [search]
+validation:
+  anchors: warn
+nav:
+  - Home: index.md
+  - Start:
+      - tutorial.md
+      - choosing.md
+      - meaning.md
+      - glossary.md
+  - Your study:
+      - reading.md
+      - time.md
+      - gaps.md
+      - levels.md
+      - groups.md
+  - Reference:
+      - config.md
+      - terms.md
+      - warnings.md
+      - run-file.md
+      - python.md
+      - clusters.md
+      - other-tools.md
+  - How it works:
+      - accuracy-and-speed.md
+      - methods.md
+  - For maintainers:
+      - architecture.md
+      - tempered-fit.md
+      - code-words.md
