@@ -17,6 +17,7 @@ from benchmarks import (
     peers,
     reading,
     scale,
+    seconds,
     waves,
 )
 from benchmarks.timing import CASES
@@ -32,6 +33,7 @@ parser.add_argument("--balaam", type=Path, help="a checkout of github.com/johank
 parser.add_argument("--alaamee", type=Path, help="a checkout of github.com/stivalaa/ALAAMEE")
 arguments = parser.parse_args()
 parts = {
+    "seconds": seconds.measure,
     "building": building.measure,
     "kernel": kernel.measure,
     "clustered": networks.clustered,

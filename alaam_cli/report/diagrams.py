@@ -13,7 +13,7 @@ from alaam_cli.model.terms.factors import split_relation
 from alaam_cli.model.terms.spelling import split_at
 from alaam_cli.runs.record import Record
 
-KEY = "A filled circle is a person with the outcome, and an open one is anybody. A dashed one is a person without it."
+KEY = "A filled circle is a person with the outcome, and an open one is a person who need not have it."
 
 _PAIR, _TRIANGLE = {"a": (12, 28), "b": (68, 28)}, {"a": (12, 44), "b": (68, 44), "c": (40, 10)}
 _SQUARE = {"a": (10, 28), "b": (70, 28), "c": (40, 8), "d": (40, 48)}
@@ -60,9 +60,8 @@ def diagram(name: str, directed: bool) -> str:
     places, filled, ties = _shape(name)
     parts = [_tie(places[tie[0]], places[tie[1]], directed) for tie in ties.split()]
     for person, (x, y) in places.items():
-        dashes = ' stroke-dasharray="2"' if person == "a" and person not in filled else ""
         fill = "black" if person in filled else "white"
-        parts.append(f'<circle cx="{x}" cy="{y}" r="{_RADIUS}" fill="{fill}" stroke="black"{dashes}/>')
+        parts.append(f'<circle cx="{x}" cy="{y}" r="{_RADIUS}" fill="{fill}" stroke="black"/>')
     return f'<svg viewBox="0 0 80 56" width="80" height="56" role="img" aria-label="{name}">{"".join(parts)}</svg>'
 
 

@@ -166,7 +166,9 @@ class Sections:
                 rows[label] = enclose("tr", cells)
         if rows:
             head = enclose("tr", (element("th", text, "text") for text in ("Pattern", "Term", "What it counts")))
-            yield enclose("table", [head, *list(rows.values())[:_MOST_ROWS]]) + element("p", diagrams.KEY, "aside")
+            yield enclose("table", [enclose("thead", [head]), *list(rows.values())[:_MOST_ROWS]]) + element(
+                "p", diagrams.KEY, "aside"
+            )
 
     def methods(self) -> Iterator[str]:
         for name, _, heading in self._each("", list(self.runs)):

@@ -106,7 +106,9 @@ def answer(record: Record) -> list[str]:
     rows = with_labels(record.marked(record.results["effects"].table)).rows() if "effects" in record.results else []
     if not record.dataset.outcomes.is_plain:
         return [text for text in _of_readings(rows) if text.startswith("Given")][:_MOST_COLUMNS]
-    return list(_of_contagion(rows))[:_MOST_COLUMNS]
+    earlier = [row for row in rows if row["change"] == AN_EARLIER_CONTACT]
+    now = [row for row in rows if row["change"] == A_CONTACT]
+    return [*_of_contagion(earlier), *_of_contagion(now or [row for row in rows if row not in earlier])][:_MOST_COLUMNS]
 
 
 def findings(record: Record) -> list[str]:

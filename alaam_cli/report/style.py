@@ -1,7 +1,6 @@
 """The look of the figures. Every series differs in line or marker as well as colour, so grey print loses nothing."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,9 +10,11 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from alaam_cli import wrapping
 from alaam_cli.errors import printable
 
 WIDTH = 8.0  # inches
+_MOST_LINES = 3  # of a label
 BLUE, ORANGE, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#C9DFEE"
 _COLOURS = (BLUE, ORANGE, "#000000", "#009E73", "#CC79A7", "#E69F00")  # Okabe & Ito
 
@@ -55,7 +56,8 @@ def marker(index: int) -> dict[str, Any]:
 
 
 def wrapped(label: str, width: int = 28) -> str:
-    return "\n".join(textwrap.wrap(printable(label), width, max_lines=3, placeholder="..."))
+    lines = wrapping.wrapped(printable(label), width)
+    return "\n".join(lines[:_MOST_LINES]) + ("..." if lines[_MOST_LINES:] else "")
 
 
 def new_figure(height: float) -> Figure:

@@ -83,7 +83,7 @@ def test_bad_input_exits_2_and_leaves_nothing(karate, line, message):
 
 
 def test_check_from_standard_input(karate):
-    result = karate("check -", stdin=Path("config.yaml").read_text())
+    result = karate("check - --verbose", stdin=Path("config.yaml").read_text())
     assert result.column("observed") == {"intercept": 17, "contagion": 32, "degree": 75} and "width 5" in result.err
 
 
