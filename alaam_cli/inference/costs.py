@@ -37,6 +37,7 @@ LONG_FIT = 20 * SECOND  # that users are told of
 SIGMOID = 15
 NODE_WEIGHT = 15
 COUPLED_VISIT = 25
+COUPLED_RUN = 8e4  # the Python round one run of coupled chains, which is most of it on a small network
 COUPLED_UPDATE = 12
 COUPLED_TIE = 1
 

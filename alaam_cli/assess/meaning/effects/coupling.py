@@ -102,7 +102,8 @@ class Coupling:
         generator = stream.generator()
         self._record(chains, theta, start, generator)
         self._follow(chains, by_size[step // 2 :: step].copy(), sizes, generator)
-        return costs.COUPLED_VISIT * step * chains.visits + len(self._periods) * self._unchanged.sweep_cost
+        sweeps = len(self._periods) * self._unchanged.sweep_cost
+        return costs.COUPLED_RUN + costs.COUPLED_VISIT * step * chains.visits + sweeps
 
     def _run(
         self, chains: CoupledChains, theta: Floats, start: np.ndarray, part: float, generator: np.random.Generator

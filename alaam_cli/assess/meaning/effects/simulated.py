@@ -41,7 +41,8 @@ class _Effort:
     """Multiples of a first round's work."""
 
     rows: float = 1  # of the posterior
-    each: float = 1  # outcomes, and runs of a node's chains, at each of those
+    each: float = 1  # outcomes at each of those
+    runs: float = 1  # of a node's chains, at each of those
     sweeps: int = 1  # of those chains
     reach: Reach = Reach.QUICK
 
@@ -119,9 +120,9 @@ class Simulated:
         chain_cost = self._ways.chain_cost(ways)
         first_rows = self._first_rows(ways, chain_cost)
         rows = some_rows(self._fit, first_rows * effort.rows)
-        deeper = effort.each * max(int(first_rows * effort.rows) / len(rows), 1)  # the posterior may have too few
-        each = whole_groups(self._design.each * deeper)
-        runs = self._first_runs(first_rows * chain_cost) * deeper
+        deeper = max(int(first_rows * effort.rows) / len(rows), 1)  # the posterior may have too few
+        each = whole_groups(self._design.each * effort.each * deeper)
+        runs = self._first_runs(first_rows * chain_cost) * effort.runs * deeper
         runs = runs if runs < 1 else int(runs)
         return _Round(Design(rows, each), runs, len(rows) * (each * self._ways.outcome_cost(ways) + runs * chain_cost))
 
@@ -178,7 +179,8 @@ class Simulated:
             return replace(effort, rows=effort.rows * min(max(rows, _LEAST_GROWTH), room))
         growth = min(_LEAST_GROWTH * each * rows, room)
         each = min(_LEAST_GROWTH * each, growth)
-        return replace(effort, rows=effort.rows * growth / each, each=effort.each * each)
+        runs = min(max(_LEAST_GROWTH * (noise / _PRECISE) ** 2, 1), each)  # they cure noise, and not uneven weights
+        return replace(effort, rows=effort.rows * growth / each, each=effort.each * each, runs=effort.runs * runs)
 
     def _until_precise(self, places: Sequence[int], stream: Stream) -> dict[int, Effects]:
         found: dict[int, Effects] = {}
