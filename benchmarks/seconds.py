@@ -8,7 +8,7 @@ from validation.common import Report
 
 SEEDS = (1, 2, 3)
 STUDIES = (
-    "s50", "lawyers_partner", "korea", "polblogs", "microfinance", "deezer", "github", "korea_groups", "senate",
+    "s50", "lawyers_partner", "korea", "polblogs", "microfinance", "deezer", "github", "korea_groups",
     "vineyard", "glasgow", "polbooks", "baerveldt",
 )  # fmt: skip
 COMMANDS = ("gof", "effects", "loo")

@@ -9,6 +9,7 @@ from alaam_cli.errors import WARNING
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.report.formats import Formatted
+from alaam_cli.report.labels import labels_of
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
 
@@ -131,5 +132,5 @@ def side_by_side(runs: dict[str, Record]) -> Table:
         columns[f"{name} prior"] = [column.prior] * len(columns["term"])
     cautions += _incomparability(runs.values())
     notes = [_KEY, *(WARNING + text for text in cautions)]
-    labels = {term: label for run in reversed(runs.values()) for term, label in run.settings.get("labels", {}).items()}
+    labels = labels_of(runs.values())
     return Table(columns, "Models", notes, problems, (_KEY, *cautions), Table(printed), labels)

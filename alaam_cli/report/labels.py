@@ -1,10 +1,15 @@
 """The user's own labels, for what a person reads. CSV and JSON keep the names."""
 
 import re
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from alaam_cli.table import Table
+
+if TYPE_CHECKING:
+    from alaam_cli.runs.record import Record
 
 _NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of")
 
@@ -15,6 +20,11 @@ def label_of(name: str, labels: Mapping[str, str]) -> str:
         return labels.get(name, name)
     parts = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
     return re.sub(rf"(?:^|(?<=[(:~ ]))({parts})(?=$|[):~@\[, ])", lambda part: labels[part[1]], name)
+
+
+def labels_of(runs: Iterable["Record"]) -> dict[str, str]:
+    """Where two runs label a term differently, the first decides."""
+    return dict(ChainMap(*(run.own_labels for run in runs)))
 
 
 def with_labels(table: Table) -> Table:

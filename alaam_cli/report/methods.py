@@ -37,7 +37,7 @@ def _listed(items: Iterable[str]) -> str:
 
 
 def _named(record: Record, name: str) -> str:
-    return label_of(name, record.settings.get("labels", {}))
+    return label_of(name, record.own_labels)
 
 
 def _data(record: Record) -> Iterator[str]:

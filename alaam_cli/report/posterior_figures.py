@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.diagnostics.convergence import autocorrelation
-from alaam_cli.report.labels import label_of
+from alaam_cli.report.labels import label_of, labels_of
 from alaam_cli.report.style import GREY, add_legend, marker, new_figure, wrapped
 from alaam_cli.runs.record import Record
 
@@ -14,7 +14,7 @@ MOST_TERMS = 40
 
 def forest(runs: dict[str, Record]) -> Figure:
     """Terms differ in their units, so each has its own axis. Zero is always in the middle."""
-    labels = {term: label for run in reversed(runs.values()) for term, label in run.settings.get("labels", {}).items()}
+    labels = labels_of(runs.values())
     terms = list(dict.fromkeys(label for record in runs.values() for label in record.labels))[:MOST_TERMS]
     figure = new_figure(0.6 + len(terms) * (0.4 + 0.12 * len(runs)))
     handles = {}
@@ -59,9 +59,7 @@ def chains(record: Record, ink: str) -> Figure:
         density.fill_between(where, height, color=ink, alpha=0.2, linewidth=0)
         density.plot(where, height, color=ink)
         density.set(yticks=[], ylim=(0, None))
-        density.set_ylabel(
-            wrapped(label_of(terms[index], record.settings.get("labels", {})), 20), rotation=0, ha="right", va="center"
-        )
+        density.set_ylabel(wrapped(label_of(terms[index], record.own_labels), 20), rotation=0, ha="right", va="center")
         density.spines["left"].set_visible(False)
         shown = np.arange(draws.shape[1])[:: draws.shape[1] // 600 + 1]
         for chain, values in enumerate(draws[:8]):  # end to end, so that none hides another

@@ -90,7 +90,7 @@ class Sections:
     def _results(self, kind: str) -> dict[str, Result]:
         stored = {name: record.results[kind] for name, record in self.runs.items() if kind in record.results}
         return {
-            name: replace(result, table=result.table.labelled(self.runs[name].settings.get("labels", {})))
+            name: replace(result, table=result.table.labelled(self.runs[name].own_labels))
             for name, result in stored.items()
         }
 
@@ -156,7 +156,7 @@ class Sections:
     def _terms(self) -> Iterator[str]:
         rows = {}
         for record in self.runs.values():
-            labels = record.settings.get("labels", {})
+            labels = record.own_labels
             for label, name, directed in diagrams.dependence_terms(record):
                 cells = [
                     enclose("td", [diagrams.diagram(name, directed)]),

@@ -20,7 +20,7 @@ def as_sentence(warning: str) -> str:
 
 
 def outcome_label(record: Record) -> str:
-    return label_of(record.dataset.outcome_name, record.settings.get("labels", {}))
+    return label_of(record.dataset.outcome_name, record.own_labels)
 
 
 def _interval(row: dict[str, Any], scale: float = 1) -> str:

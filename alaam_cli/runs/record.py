@@ -108,9 +108,14 @@ class Record:
             return []
         return warnings_of(*most_degenerate(self.counts, self.dataset))
 
+    @property
+    def own_labels(self) -> dict[str, str]:
+        """What the user calls its terms and columns."""
+        return dict(self.settings.get("labels", {}))
+
     def marked(self, table: Table) -> Table:
         """With the user's labels. A pseudo-likelihood posterior also says what it is, wherever its figures go."""
-        table = table.labelled(self.settings.get("labels", {}))
+        table = table.labelled(self.own_labels)
         if not self.engine.is_approximate:
             return table
         mark = {"approximation": ["pseudo-likelihood"] * len(table.rows())}

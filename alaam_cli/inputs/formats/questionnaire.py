@@ -129,9 +129,13 @@ def _unnamed_targets(sheet: Sheet, source: int, settings: Settings, survey: Surv
     return the_sure_set(sets, sheet, notes)
 
 
+def _stated_targets(settings: Settings) -> list[str]:
+    return list(settings.get("targets", [settings["target"]] if "target" in settings else []))
+
+
 def _respondents_sheet(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> tuple[Sheet, int]:
     """And its column of respondents."""
-    written = settings.get("targets", [settings["target"]] if "target" in settings else [])
+    written = _stated_targets(settings)
     respondent = settings.get("source") or survey.id_name
     sheet = split_header(grid, [name for name in (respondent, *written) if name], notes)
     if respondent and ("source" in settings or match_name(respondent, sheet.names)):
@@ -151,7 +155,8 @@ def shows_a_roster(grid: Grid, settings: Settings, survey: Survey) -> bool:
     with suppress(InputError):
         sheet, source = _respondents_sheet(grid[: SAMPLE + PREAMBLE_ROWS], settings, survey, [])
         is_wide = len(sheet.names) >= LEAST_COVERAGE * len(np.unique(sheet.body.column(source)))
-        if is_wide and not any(map(looks_numeric, sheet.problems)) and not _has_labels_of_a_matrix(sheet, survey.index):
+        header_is_data = any(map(looks_numeric, sheet.problems))  # numbers repeat in it, as in a bare matrix's row
+        if is_wide and not header_is_data and not _has_labels_of_a_matrix(sheet, survey.index):
             finder = RosterFinder(sheet, source, survey.index, settings.get("na", ()))
             return bool(finder.contact_sets(_spare(sheet, source, settings, survey)))
     return False
@@ -159,7 +164,7 @@ def shows_a_roster(grid: Grid, settings: Settings, survey: Survey) -> bool:
 
 def read_questionnaire(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
     sheet, source = _respondents_sheet(grid, settings, survey, notes)
-    if written := settings.get("targets", [settings["target"]] if "target" in settings else []):
+    if written := _stated_targets(settings):
         targets = _written_targets(written, sheet, source)
         if source in targets:
             raise InputError(

@@ -41,7 +41,7 @@ def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: l
         column, person = next(iter(roster.people.items()))
         example = f"{quoted(sheet.names[column])} is for {quoted(person)}, by {roster.by}"
         notes.append(f"{source} was read as a roster, with {counted(len(roster.people), 'column')}: {example}.")
-        if roster.by == "its name" and _label_names_another(sheet, list(roster.people), roster.people):
+        if roster.by == "its name" and _label_names_another(sheet, roster.people):
             notes.append(
                 f"{WARNING}{source}: the label {quoted(sheet.questions[column][-50:])} names nobody in the study, so "
                 f"{example}. Check that the numbers in these names are the ids, or add a column of people's names."
@@ -49,10 +49,10 @@ def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: l
     return people
 
 
-def _label_names_another(sheet: Sheet, columns: Sequence[int], people: dict[int, str]) -> bool:
-    """Whether the columns have labels of their own, which do not end as their names do."""
-    labels = [sheet.questions.get(column, "") for column in columns]
-    return all(labels) and len(set(labels)) > 1 and people[columns[0]] not in labels[0]
+def _label_names_another(sheet: Sheet, people: dict[int, str]) -> bool:
+    """Whether the columns have labels of their own, which do not name the people that their names do."""
+    labels = [sheet.questions.get(column, "") for column in people]
+    return all(labels) and len(set(labels)) > 1 and next(iter(people.values())) not in labels[0]
 
 
 def _meanings(cells: Ints, words: Labels, settings: Settings) -> dict[int, str]:
