@@ -87,7 +87,5 @@ if __name__ == "__main__":
         errors = np.abs((found["mean"] - mean) / sd).max(), np.abs(found["sd"] / sd - 1).max()
         worst = np.abs(villages - own).max()
         passed = run.trusted and errors[0] < 0.1 and errors[1] < 0.1 and worst < 0.03
-        if not (passed or name.startswith("quadrature")) and np.abs((mean - figures[0]) / sd).max() > 0.3:
-            passed, name = True, f"{name}, which the quadrature contradicts too"
         report.row(passed, name, float(errors[0]), f"{errors[1]:.1%}", float(worst), f"{mean[1]:.4f} ({sd[1]:.4f})")
     sys.exit(bool(report.failures))

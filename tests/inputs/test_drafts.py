@@ -32,10 +32,10 @@ def outcome_of(seed):
         return "left open" if "TO SETTLE" in text else "broken"
     if set(map(tuple, dataset.column("mark").values[dataset.ties].tolist())) == survey.ties:
         return "true" if f"and {len(survey.ties)} ties" in text else "true, and miscounted"
-    return "another, with a doubt" if "TO SETTLE" in text else "another"
+    return "another, with a doubt" if "TO SETTLE: The ids in" in text else "another"
 
 
-@pytest.mark.parametrize("seeds", [range(60), slow(range(60, 1500))], ids=str)
+@pytest.mark.parametrize("seeds", [(*range(60), 753, 1326, 1462), slow(range(60, 2500))], ids=["few", "many"])
 def test_a_draft_never_gives_another_network(seeds, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcomes = {seed: outcome_of(seed) for seed in seeds}

@@ -50,7 +50,7 @@ class Pairing:
     @property
     def is_open(self) -> bool:
         """Whether the evidence leaves the choice among the sets to the user."""
-        return bool(self.sets) and sum(own.is_sure for own in self.sets) != 1
+        return len(self.sets) > 1 or any(not own.is_sure for own in self.sets)
 
 
 @dataclass(frozen=True)
@@ -175,20 +175,14 @@ def _pairings(sources: list[Source]) -> Iterator[Pairing]:
 
 
 def _doubts_about_sets(pairing: Pairing) -> list[str]:
-    names, sure = pairing.network.names, [own for own in pairing.sets if own.is_sure]
-    if len(sure) > 1:
-        return [
-            f"Several sets of columns name people, and may be different relations: {described(pairing.sets, names)}. "
-            "List those that you mean in `targets`. Another relation goes under `relations`."
-        ]
-    if pairing.sets and not sure:
-        return [
-            f"No columns are sure to name people. These might, or might be ordinary answers: "
-            f"{described(pairing.sets, names)}. List those that do in `targets`."
-        ]
-    if others := pairing.sets[1:]:
-        return [f"These columns might name people too, and are not used: {described(others, names)}."]
-    return []
+    if not pairing.is_open:
+        return []
+    sure, unsure = ([own for own in pairing.sets if own.is_sure == kind] for kind in (True, False))
+    names = pairing.network.names
+    parts = [f"These columns name people: {described(sure, names)}."] if sure else []
+    if unsure:
+        parts.append(f"These might name people, or be ordinary answers: {described(unsure, names)}.")
+    return [f"{' '.join(parts)} List those that you mean in `targets`. Another relation goes under `relations`."]
 
 
 def _doubts_about_ids(trial: Trial, others: list[Pairing]) -> list[str]:

@@ -29,7 +29,7 @@ _LISTED = 6  # columns, beyond which a pattern is easier to read
 
 _LEAST_NODES = 0.7  # of what the cells name: the rest may be people outside the study
 _LEAST_SPAN = 0.5  # of the respondents' ids, between the lowest and the highest that is named
-_WIDE_SPAN = 0.8
+_WIDE_SPAN, _WHOLE_SPAN = 0.8, 0.9
 _MOST_SLIPS = 0.1  # of the contacts: the respondent, or someone named before in the row
 _BEYOND_CHANCE = 7  # slips that chance would give, so that it gives none about once in a thousand
 _BEYOND_ANSWERS = 100  # ids above this are unlike answers
@@ -146,9 +146,13 @@ class _Judge:
         by_chance = (len(ties) / len(self._own)) ** 2 / 2
         return mutual > by_chance + 5 * math.sqrt(by_chance) + 3
 
-    def is_named_for_contacts(self, column: int) -> bool:
+    def _is_named_for_contacts(self, column: int) -> bool:
         name = self._names[column].casefold()
         return bool(_CONTACT_NAME.search(name)) and not _COUNT_NAME.search(name)
+
+    def is_a_rival(self, columns: Sequence[int]) -> bool:
+        """To a sure set. Many an ordinary answer is one small number for each respondent, so that needs its name."""
+        return self._is_named_for_contacts(columns[0]) or max(map(len, self.named(columns).rows)) > 1
 
     def _each_ranges(self, columns: Sequence[int]) -> bool:
         """A series such as Q1 to Q9 may have an ordinary question among its nominations."""
@@ -173,8 +177,9 @@ class _Judge:
         if slips > _MOST_SLIPS * len(contacts):
             return None
         may_count = max(map(len, named.rows)) == 1 and self._names[columns[0]].endswith("s")  # as `friends` may
-        by_name = self.is_named_for_contacts(columns[0]) and not may_count
-        by_slips = by_chance >= _BEYOND_CHANCE and slips <= by_chance / 5
+        by_name = self._is_named_for_contacts(columns[0]) and not may_count
+        # A ranking of a few options has no repeats either, but it stops short of the highest ids.
+        by_slips = by_chance >= _BEYOND_CHANCE and slips <= by_chance / 5 and self._span(contacts) >= _WHOLE_SPAN
         is_sure = (by_name or by_slips or self._are_returned(named)) and self._each_ranges(columns)
         return ContactSet(columns, is_sure, nobody=named.codes)
 
@@ -220,9 +225,6 @@ def nomination_sets(
     singles = list(filter(None, (judge.verdict([column]) for column in sorted(likely - taken))))
     # One column of a series that failed as a whole is at best a part of a relation.
     sets += [replace(own, is_sure=own.is_sure and own.columns[0] not in in_a_series) for own in singles]
-    if any(own.is_sure for own in sets):  # then a lone column of small numbers needs its name to be a rival
-        lone = {
-            own.columns[0] for own in singles if not own.is_sure and not judge.is_named_for_contacts(own.columns[0])
-        }
-        sets = [own for own in sets if own.columns[0] not in lone]
+    if any(own.is_sure for own in sets):
+        sets = [own for own in sets if own.is_sure or judge.is_a_rival(own.columns)]
     return sorted(_with_both_sexes(sets, sheet.names, judge), key=lambda own: own.columns)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -122,6 +123,8 @@ def _unnamed_targets(sheet: Sheet, source: int, settings: Settings, survey: Surv
     if settings.get("two_mode"):
         return the_sure_set([], sheet, notes)
     sets = contact_sets(sheet, source, spare, survey.index, codes)
+    if "targets" in settings:  # and empty, as a draft leaves it for the user
+        sets = [replace(own, is_sure=False) for own in sets]
     if kind in ("roster", "nominations"):
         sets = [own for own in sets if own.is_roster == is_roster]
     if is_roster and len(sets) == 1:  # the config gives the evidence that it lacked
