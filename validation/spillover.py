@@ -17,6 +17,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import load_config
 from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms.reader import TermReader
@@ -100,7 +101,9 @@ def real_network(name: str) -> Dataset:
         np.random.default_rng(0),
     )
     added = {"b": 1.0 * (generator.random(dataset.size) < 0.3), "w": generator.normal(size=dataset.size)}
-    return replace(dataset, outcome_name="y", columns={key: Column(key, values) for key, values in added.items()})
+    return replace(
+        dataset, outcomes=Outcomes.yes_or_no("y"), columns={key: Column(key, values) for key, values in added.items()}
+    )
 
 
 def independent(report: Report) -> None:
