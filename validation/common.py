@@ -1,6 +1,7 @@
 """Simulated studies, and fits of them that stay in memory."""
 
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -85,3 +86,15 @@ class Report:
         self.failures += not passed
         shown = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
         print(f"| {' | '.join(shown)} |{'' if passed else ' FAILED'}", flush=True)
+
+
+def run_parts(parts: dict) -> None:
+    """Those named on the command line, or all. The part `references` needs the real networks."""
+    warnings.simplefilter("ignore", UserWarning)
+    outcome = Report()
+    for name in sys.argv[1:] or parts:
+        if name == "references" and not SHARED.is_dir():
+            print(f"Skipped the references: the real networks are not at {SHARED}.")
+        else:
+            parts[name](outcome)
+    sys.exit(bool(outcome.failures))

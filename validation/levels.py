@@ -4,7 +4,6 @@ Arguments pick some of `references`, `enumeration` and `calibration`.
 """
 
 import json
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -19,7 +18,7 @@ import alaam_cli as alaam
 from alaam_cli.workers import available_cpus
 from scripts.simulate_levels import friendships, gibbs
 from tests.helpers.level_studies import distances
-from validation.common import SHARED, Report, errors
+from validation.common import SHARED, Report, errors, run_parts
 
 STUDIES, MOST_ERRORS = 200, 5  # each has hundreds of figures, so that some lie 4 errors off by chance
 REPLICATES, SIZE, PRIOR_SD, BINS = 200, 40, 0.3, 10
@@ -131,11 +130,4 @@ def calibration(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", UserWarning)
-    outcome, parts = Report(), {"references": references, "enumeration": enumeration, "calibration": calibration}
-    for name in sys.argv[1:] or parts:
-        if name == "references" and not SHARED.is_dir():
-            print(f"Skipped the references: the real networks are not at {SHARED}.")
-        else:
-            parts[name](outcome)
-    sys.exit(bool(outcome.failures))
+    run_parts({"references": references, "enumeration": enumeration, "calibration": calibration})

@@ -4,7 +4,6 @@ Arguments pick some of `references`, `calibration` and `selection`.
 """
 
 import json
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -20,7 +19,7 @@ from scipy.special import softmax
 import alaam_cli as alaam
 from alaam_cli.workers import available_cpus
 from scripts import simulate_panels
-from validation.common import SHARED, Report, errors
+from validation.common import SHARED, Report, errors, run_parts
 
 REPLICATES, DRAWS, BINS, LEVEL = 400, 99, 10, 0.001
 GROUPS, GROUP_SIZE, TIMES, PRIOR_SD = 5, 6, 4, 0.7
@@ -145,11 +144,4 @@ def selection(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", UserWarning)
-    outcome, parts = Report(), {"references": references, "calibration": calibration, "selection": selection}
-    for name in sys.argv[1:] or parts:
-        if name == "references" and not SHARED.is_dir():
-            print(f"Skipped the references: the real networks are not at {SHARED}.")
-        else:
-            parts[name](outcome)
-    sys.exit(bool(outcome.failures))
+    run_parts({"references": references, "calibration": calibration, "selection": selection})

@@ -21,7 +21,7 @@ from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
 from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.recognition import holds_attributes, is_a_survey, list_grid, read_network
-from alaam_cli.inputs.formats.typed import grid_from_frame
+from alaam_cli.inputs.formats.typed import grid_from_frame, has_row_labels
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
 from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders
@@ -267,8 +267,7 @@ def _grid_of_ties(frame: Any, source: str) -> Grid:
     is_a_matrix = set(map(str, frame.index)) == set(map(str, frame.columns)) and len(frame) == len(frame.columns)
     if is_a_matrix:
         return grid_from_frame(frame.reset_index(names=""), source, About(matrix=True))
-    has_labels = any(frame.index.names) or frame.index.dtype.kind not in "iu"
-    return grid_from_frame(frame.reset_index(allow_duplicates=True) if has_labels else frame, source)
+    return grid_from_frame(frame.reset_index(allow_duplicates=True) if has_row_labels(frame) else frame, source)
 
 
 def _table_options(network: Settings, options: Settings, path: Path) -> Settings:

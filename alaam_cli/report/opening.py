@@ -28,19 +28,20 @@ def _verdict(record: Record) -> tuple[str, bool]:
     if record.engine.is_approximate:
         return "An approximation: the chains converged, but to the pseudo-likelihood posterior.", False
     gof = record.results.get("gof")
+    fits_poorly = gof and finds_fault(gof.table)
     faults = {
         "The model is degenerate.": record.degeneracy,
-        "It fits the data poorly.": gof and finds_fault(gof.table),
+        "It fits the data poorly.": fits_poorly,
         "The prior decides some estimates.": record.prior_warnings,
         "Its contagion depends on which value is called 1.": record.coding_warnings,
     }
     found = [text for text, applies in faults.items() if applies]
-    fit = (
-        []
-        if gof and finds_fault(gof.table)
-        else ["No misfit was found." if gof else "Its fit is not checked yet: run `alaam gof`."]
-    )
-    return " ".join(["The computation passed every check.", *found, *fit]), not found
+    sentences = ["The computation passed every check.", *found]
+    if not gof:
+        sentences.append("Its fit is not checked yet: run `alaam gof`.")
+    elif not fits_poorly:
+        sentences.append("No misfit was found.")
+    return " ".join(sentences), not found
 
 
 def leading_run(runs: dict[str, Record]) -> str | None:

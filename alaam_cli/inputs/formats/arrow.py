@@ -3,7 +3,7 @@
 import io
 
 from alaam_cli.inputs.formats.grid import Grid
-from alaam_cli.inputs.formats.typed import grid_from_frame, library
+from alaam_cli.inputs.formats.typed import grid_from_frame, has_row_labels, library
 
 
 def is_arrow(data: bytes) -> bool:
@@ -19,6 +19,6 @@ def read_arrow(data: bytes, source: str) -> Grid:
     written = (table.schema.pandas_metadata or {}).get("columns", ())
     labelled = [own["name"] for own in written if own["pandas_type"] == "categorical" and own["name"] in frame]
     frame = frame.astype(dict.fromkeys(labelled, "category"))
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+    if has_row_labels(frame):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     return grid_from_frame(frame, source)

@@ -146,6 +146,11 @@ def meant_order(levels: Sequence[str], is_ordered: bool) -> Sequence[str]:
     return levels if is_ordered or not is_sorted else ()
 
 
+def has_row_labels(frame: Any) -> bool:
+    """Whether a DataFrame's index holds data, and does not just count its rows."""
+    return any(frame.index.names) or frame.index.dtype.kind not in "iu"
+
+
 def grid_from_frame(frame: Any, source: str, about: About | None = None) -> Grid:
     """A pandas DataFrame. A Categorical holds labels, also where they are numbers."""
 
