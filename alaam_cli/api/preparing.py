@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.api.context import Context
-from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import ITEM, WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
@@ -80,8 +80,7 @@ def vet(study: Study, context: Context, flat: bool, engine: Engine | None = None
     return choice
 
 
-def _account(study: Study) -> list[str]:
-    """Of the files, and then of the table's columns."""
+def _columns_used(study: Study) -> list[str]:
     settings, dataset = study.config.settings, study.as_read
     rules = [
         settings.get("groups", {}).get("by"),
@@ -99,18 +98,29 @@ def _account(study: Study) -> list[str]:
         *(name for name in rules if isinstance(name, str)),
         *(name for network in networks for name in network.get("coordinates", ())),
     ]
-    used = list(dict.fromkeys(filter(None, (match_name(name, dataset.columns) for name in named))))
-    described = (f"{quoted(name)} ({dataset.columns[name].described()})" for name in used)
-    others = [name for name in dataset.columns if name not in used]
-    account = [*dataset.account, f"Columns used: {', '.join(described)}."]
-    if others:
-        account.append(f"Columns not used by the model: {first_few(others, 12)}.")
-    if not dataset.panel:
-        return account
-    for name in used:
+    return list(dict.fromkeys(filter(None, (match_name(name, dataset.columns) for name in named))))
+
+
+def _missing_by_time(dataset: Dataset, names: list[str]) -> Iterator[str]:
+    for name in names:
         if (gaps := np.isnan(dataset.columns[name].values)).any():
-            account.append(f"{quoted(name)} is missing for {counted(gaps.sum(), 'node')}{by_time(dataset, gaps)}.")
-    return [*account, *attendance(dataset.panel, dataset.outcomes)]
+            yield f"{quoted(name)} is missing for {counted(gaps.sum(), 'node')}{by_time(dataset, gaps)}."
+
+
+def _account(study: Study) -> list[str]:
+    """Of the files, the table's columns and the times. Each is a list under a heading."""
+    dataset, used = study.as_read, _columns_used(study)
+    lists = {
+        "Files": list(dataset.account),
+        "Columns used": [f"{quoted(name)} ({dataset.columns[name].described()})" for name in used],
+    }
+    if dataset.panel:
+        lists["Missing values"] = list(_missing_by_time(dataset, used))
+        lists["Times"] = attendance(dataset.panel, dataset.outcomes)
+    account = [ITEM.join([f"{heading}:", *items]) for heading, items in lists.items() if items]
+    if others := [name for name in dataset.columns if name not in used]:
+        account.append(f"Columns not used by the model: {first_few(others, 12)}.")
+    return account
 
 
 def check(study: Study, context: Context) -> Table:

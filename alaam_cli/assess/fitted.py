@@ -10,6 +10,7 @@ from alaam_cli.inference.posterior.engines import AUTO, Choice, Engine, choose_e
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.dataset import Dataset, digest
+from alaam_cli.model.assumptions.time import surely_modelled
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
@@ -34,8 +35,7 @@ class Fitted:
     @property
     def surely_modelled(self) -> Bools:
         """The nodes that are modelled whatever the gaps hold."""
-        panel, modelled = self.as_read.panel, self.model.variables.modelled
-        return modelled & (panel.before == 0) if panel and panel.irreversible else modelled
+        return surely_modelled(self.as_read, self.model.variables.modelled)
 
     @classmethod
     def unfitted(cls, model: Model, posterior: Posterior, engine: Engine = AUTO) -> "Fitted":

@@ -132,10 +132,10 @@ def verdict(table: Table) -> str:
     joint = f"the joint p-value is {table.columns['joint_p_value'][0]:.3f}"
     allowing = "allowing for the number of statistics"
     if poor:
-        return f"Poor fit on {first_few(poor, 20)} (p < {POOR_BELOW}, {allowing}); {joint}."
+        return f"Poor fit on {first_few(poor, 20)} (p < {POOR_BELOW}, {allowing}). For all of them together, {joint}."
     if finds_fault(table):
         return f"Poor fit on the statistics together: {joint}, although no one of them stands out."
-    return f"No statistic fits poorly, {allowing}; nor do they together: {joint}."
+    return f"No statistic fits poorly, {allowing}. Nor do they together: {joint}."
 
 
 def _result(
@@ -145,8 +145,8 @@ def _result(
     columns |= _figures(observed, replicated, labels, in_model, data_sets)
     notes = [
         verdict(Table(columns)),
-        "`z_adjusted` and `p_adjusted` compare the data with replicates that match them on the model's own statistics. "
-        "They show a misfit that `p_value` misses, and they decide `fit`.",
+        "Go by `fit`. It rests on `p_adjusted`, which compares the data with replicates that match them on the model's "
+        "own terms. So it is empty for those terms, which always fit.",
     ]
     arrays = {"replicated": (("draw", "row"), replicated), "compared_with": (("draw", "row"), observed)}
     return Result(Table(columns, "Goodness of fit", notes), arrays)
@@ -182,12 +182,10 @@ def _replicate(
 
 def _remarks(predictives: Sequence[Predictive]) -> tuple[list[str], list[str]]:
     notes = [f"{DETAIL}{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}."]
-    if any(len(part.model.missing) for part in predictives):
-        notes.append("Each replicate is compared with its own draw's imputation; `observed` is their mean.")
+    if len(predictives) > 1 or len(predictives[0].model.missing):
+        notes.append("The data have gaps, so `observed` is a mean over their imputations.")
     if predictives[0].model.dataset.panel:
         notes.append("Each time is simulated given the observed outcomes before it.")
-    if len(predictives) > 1:
-        notes.append("Each replicate is compared with its own data set; `observed` is their mean.")
     return notes, list(dict.fromkeys(problem for part in predictives for problem in part.problems))
 
 
@@ -240,7 +238,7 @@ def _fit_by_part(
         f"Poor fit (joint p < {POOR_BELOW}) in {len(poor)} of {counted(len(names), noun)}, where chance would give "
         f"up to {POOR_BELOW * len(names):.1f}. The worst first: {first_few(poor, 20)}."
         if poor
-        else f"No {noun} fits poorly on its statistics together."
+        else f"No {noun} fits poorly, when each is judged by itself on all of its statistics together."
     )
     notes, problems = _remarks(predictives)
     return Table(columns, f"Goodness of fit by {noun}", [note, *notes], problems)

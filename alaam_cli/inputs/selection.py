@@ -161,16 +161,20 @@ def _tells_kinds(listing: Listing, name: str, words: list[str]) -> bool:
 
 
 def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
-    """Notes the columns that were not used, and warns of one that tells one kind of tie from another."""
-    if names:
-        notes.append(f"{listing.source}: every row counts whatever it has in {first_few(names)}.")
+    """Warns of an unused column that tells one kind of tie from another, and notes the other unused ones."""
+    others = []
     for name in names:
         words = _some_words(listing.columns[name])
         if 1 < len(words) <= _MOST_KINDS and _tells_kinds(listing, name, words):
             notes.append(
-                f"{WARNING}{listing.source}: ties with {first_few(words)} in {quoted(name)} were pooled. To choose "
-                f"among them, or to say that all are meant, set `network.keep: {{{name}: [...]}}`."
+                f"{WARNING}{listing.source}: ties with {first_few(words)} in {quoted(name)} were pooled, so they all "
+                f"count alike. List the values that you mean in `network.keep: {{{name}: [...]}}`, even if that is "
+                "all of them."
             )
+        else:
+            others.append(name)
+    if others:
+        notes.append(f"{listing.source}: every row counts as a tie, whatever it has in {first_few(others)}.")
 
 
 def _with_presence(listing: Listing, name: str, settings: Settings) -> Listing:

@@ -8,7 +8,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.recoding import is_modelled, models_any_gaps
-from alaam_cli.model.assumptions.missingness import NONE_MISSING, mechanism_terms
+from alaam_cli.model.assumptions.missingness import mechanism_terms
 from alaam_cli.model.assumptions.nominations import UnknownTies, unknown_ties
 from alaam_cli.model.assumptions.time import looking_back
 from alaam_cli.model.assumptions.unknowns import (
@@ -19,7 +19,7 @@ from alaam_cli.model.assumptions.unknowns import (
     unknown_column,
     without_gaps,
 )
-from alaam_cli.model.model import Model, build_model, summary_of_data
+from alaam_cli.model.model import Model, build_model
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.reader import TermReader
 
@@ -36,12 +36,13 @@ def _unknown_columns(dataset: Dataset, settings: Settings, notes: list[str]) -> 
     return dataset, unknowns
 
 
-def _starting_model(dataset: Dataset, settings: Settings, unknowns: list[Unknown]) -> Model:
+def _starting_model(as_read: Dataset, settings: Settings, unknowns: list[Unknown]) -> Model:
     """Adds the outcomes to the unknowns, if a lag or a contact needs any that are missing."""
+    dataset = as_read
     for unknown in unknowns:
         dataset = unknown.filled(dataset)
     try:
-        return build_model(dataset, settings)
+        return build_model(dataset, settings, as_read)
     except GapsError as error:
         if not (dataset.panel and error.has_outcomes):
             raise
@@ -49,7 +50,7 @@ def _starting_model(dataset: Dataset, settings: Settings, unknowns: list[Unknown
     unknowns += outcomes
     for unknown in outcomes:
         dataset = unknown.filled(dataset)
-    return build_model(dataset, settings)
+    return build_model(dataset, settings, as_read)
 
 
 def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: list[Unknown]) -> None:
@@ -89,7 +90,5 @@ def model_with_gaps(dataset: Dataset, settings: Settings) -> tuple[Model, Gaps |
     _refuse_what_cannot_be_imputed(model, settings, unknowns)
     notes.append(f"The fit imputes {'; '.join(own.described(observed) for own in unknowns)}.")
     terms = TermReader(model.dataset).read(settings["terms"], ("terms",))
-    has_outcomes = any(isinstance(own, UnknownOutcome) for own in unknowns)
-    of_the_model = [note for note in model.notes[1:] if not (has_outcomes and note.startswith(NONE_MISSING))]
     gaps = Gaps(observed, unknowns, terms, settings.get("missing", {}).get("phi", 0.0))
-    return replace(model, notes=[summary_of_data(observed), *of_the_model, *notes]), gaps
+    return replace(model, notes=[*model.notes, *notes]), gaps

@@ -14,10 +14,10 @@ from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.complete_cases import asking_for_complete_cases, hold_incomplete, require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
-from alaam_cli.model.assumptions.missingness import Missingness, make_missingness, mechanism_terms
+from alaam_cli.model.assumptions.missingness import Missingness, make_missingness, mechanism_terms, notes_on_missing
 from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.priors import Prior, make_prior
-from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time
+from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time, surely_modelled
 from alaam_cli.model.cautions.coding import coding_warnings
 from alaam_cli.model.cautions.dummies import dummy_warnings
 from alaam_cli.model.cautions.levels import rare_level_warnings
@@ -181,17 +181,16 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
 
 
-def summary_of_data(dataset: Dataset) -> str:
-    """A model's first note."""
+def _summary_of_data(dataset: Dataset) -> str:
     levels = dataset.outcomes.levels_of(dataset.recorded).T
     each = (outcome.described(own) for outcome, own in zip(dataset.outcomes, levels, strict=True))
     return f"{dataset.network.described(dataset.size)}. {' '.join(each)}"
 
 
-def _data_notes(variables: Variables, terms: Sequence[Term]) -> list[str]:
+def _data_notes(variables: Variables, terms: Sequence[Term], as_read: Dataset) -> list[str]:
     """What was read: the network and the outcome, and what the readers noted."""
     dataset, panel = variables.dataset, variables.dataset.panel
-    notes = [summary_of_data(dataset)]
+    notes = [_summary_of_data(as_read)]
     notes += [*(notes_on_time(panel, terms, variables.modelled) if panel else ()), *dataset.notes]
     labels = " ".join(term.label for term in terms).casefold()
     for name, relation in reversed(dataset.relations.items()):
@@ -213,10 +212,14 @@ def _with_groups(
     return replace(pooled, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
 
 
-def build_model(dataset: Dataset, settings: Settings) -> Model:
-    """Makes the model that a config describes. Its notes say what was read and assumed."""
+def build_model(dataset: Dataset, settings: Settings, as_read: Dataset | None = None) -> Model:
+    """Makes the model that a config describes. Its notes say what was read and assumed.
+
+    If the dataset's gaps have been filled, the notes are of the data `as_read`.
+    """
     kind, notes = settings.get("model", "alaam"), list[str]()
     dataset = asking_for_complete_cases(looking_back(dataset, settings), settings)
+    as_read = as_read or dataset
     by_time = held_over_time(dataset)
     reader = TermReader(dataset, for_a_model=True)
     terms = reader.read(settings["terms"], ("terms",))
@@ -236,7 +239,8 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     polynomial = variables.conditioned(whole)
     outcome = variables.take(dataset.outcome)
 
-    missingness = make_missingness(missing, reader, modelled, notes)
+    missingness = make_missingness(missing, reader, modelled)
+    notes += notes_on_missing(missing, missingness, as_read, surely_modelled(as_read, modelled))
     prior = make_prior(
         settings.get("prior", {"type": "flat"}), labels, polynomial, polynomial.indicators.shares(outcome)
     )
@@ -249,6 +253,7 @@ def build_model(dataset: Dataset, settings: Settings) -> Model:
     notes += rare_level_warnings(dataset, modelled)
     notes += coding_warnings(terms, whole, variables.free, model.hierarchy.varying.tolist())
     notes += dummy_warnings(terms, polynomial, variables)
-    notes += non_response_warnings(dataset, terms, asked=~by_design, settled=answering(settings))
+    notes += non_response_warnings(as_read, terms, asked=~by_design, settled=answering(settings))
     notes += selection_notes(dataset, terms)
-    return replace(model, columns=reader.columns, notes=list(dict.fromkeys([*_data_notes(variables, terms), *notes])))
+    notes = list(dict.fromkeys([*_data_notes(variables, terms, as_read), *notes]))
+    return replace(model, columns=reader.columns, notes=notes)

@@ -28,6 +28,9 @@ def predictive(results: dict[str, Result], order: list[str]) -> Figure:
     for name, result in results.items():
         for row, values in zip(with_labels(result.table).rows(), result.arrays["replicated"][1].T, strict=True):
             found.setdefault(row["statistic"], []).append((order.index(name), row, values))
+    poor = {name for name, entries in found.items() if any(row["fit"] == "poor" for _, row, _ in entries)}
+    if len(found) > MOST_TERMS:
+        found = dict(sorted(found.items(), key=lambda item: item[0] not in poor))
     figure, grid = panels(min(len(found), MOST_TERMS), 4, 1.35)
     handles = {}
     for axes, (statistic, entries) in zip(grid, found.items(), strict=False):
@@ -38,9 +41,8 @@ def predictive(results: dict[str, Result], order: list[str]) -> Figure:
                 axes.stairs(heights, bins, fill=True, color=PALE)
             handles[k] = axes.stairs(heights, bins, linewidth=1, **line(k))
             observed = axes.axvline(float(row["observed"]), color="black", linewidth=1.6)
-        poor = any(row["fit"] == "poor" for _, row, _ in entries)
-        title = f"{statistic} (poor)" if poor else statistic
-        axes.set_title(wrapped(title, 24), fontweight="bold" if poor else "normal")
+        title = f"Poor: {statistic}" if statistic in poor else statistic
+        axes.set_title(wrapped(title, 24), fontweight="bold" if statistic in poor else "normal")
         axes.set_yticks([])
         axes.locator_params(axis="x", nbins=3)
         axes.spines["left"].set_visible(False)

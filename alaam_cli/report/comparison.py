@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from alaam_cli.assess.meaning.loo import predicted_nodes
 from alaam_cli.errors import WARNING
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
@@ -37,9 +36,9 @@ def described_prior(record: Record) -> str:
 
 def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
     """The name, value and error of each row below the estimates."""
-    yield "n", len(predicted_nodes(record.model)), None
-    if record.missing_ids:
-        yield "missing outcomes", record.model.missing_answers, None
+    yield "n", record.respondents, None
+    if record.missing_answers:
+        yield "missing outcomes", record.missing_answers, None
     if record.model.groups:
         yield "groups", len(record.model.groups), None
     rows = {kind: record.results[kind].table.rows() for kind in _CRITERIA if kind in record.results}
@@ -69,8 +68,8 @@ def _incomparability(runs: Iterable[Record]) -> list[str]:
     """A caution, if the runs' criteria are not of the same thing."""
     outcomes, likelihoods = set(), set()
     for run in runs:
-        digests = run.dataset.digests()
-        outcomes.add((digests["nodes"], digests["outcomes"], run.model.variables.modelled.tobytes()))
+        digests = run.as_read.digests()
+        outcomes.add((digests["nodes"], digests["outcomes"], run.surely_modelled.tobytes()))
         likelihoods.add((digests["ties"], run.model.missingness.identity))
     if len(outcomes) > 1:
         return ["The runs model different outcomes, so their DIC, evidence and elpd_loo do not compare."]

@@ -10,6 +10,7 @@ from alaam_cli.assess.meaning.degeneracy import most_degenerate
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.inputs.readings import MEAN
 from alaam_cli.report.labels import with_labels
+from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import BLUE, GREY, ORANGE, add_legend, marker, new_figure, panels, wrapped
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
@@ -60,7 +61,8 @@ def has_something_to_draw(record: Record) -> bool:
 
 
 def effects(record: Record, ink: str) -> Figure:
-    table, curve = record.marked(record.results["effects"].table), record.results.get("effects_curve")
+    table = record.results["effects"].table.labelled(plain_labels(record))
+    curve = record.results.get("effects_curve")
     count = len(_drawn(table, "direct"))
     figure, columns = new_figure(max(3.3, 1.4 + 0.42 * count)), bool(count) + bool(curve)
     handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []

@@ -103,7 +103,7 @@ def for_reading(table: Table) -> Table:
         table = _side_by_side(table)
     hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()
     if len(set(table.columns.get("run", ()))) == 1 and hidden:
-        hidden = hidden | {"run", "bayes_factor", "probability"}
+        hidden = hidden | {"run", "bayes_factor", "probability", "elpd_diff", "diff_se"}
     if not any(table.columns.get("prior_influence", ())):
         hidden = hidden | {"prior_influence"}
     return table.only(name for name in table.columns if name not in hidden)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from alaam_cli.report.labels import label_of, with_labels
+from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import GREY, add_legend, panels, wrapped
 from alaam_cli.runs.record import Record
 
@@ -15,8 +16,9 @@ def forest(record: Record, ink: str) -> Figure:
     assert record.varying
     groups, count = record.varying.groups, len(record.varying.terms)
     own, named = record.groups().columns, len(groups) <= MOST_NAMED
+    new_groups = with_labels(record.new_group().labelled(plain_labels(record))).rows()
     figure, grid = panels(min(count, MOST_TERMS), 4, 0.7 + 0.15 * len(groups) if named else 3.5)
-    for k, (axes, new) in enumerate(zip(grid, with_labels(record.new_group()).rows(), strict=False)):
+    for k, (axes, new) in enumerate(zip(grid, new_groups, strict=False)):
         figures = np.array([own[name][k::count] for name in ("q2.5", "mean", "q97.5")])
         (low, mean, high), rows = figures if named else figures[:, np.argsort(figures[1])], np.arange(len(groups))
         band = axes.axvspan(new["q2.5"], new["q97.5"], color=ink, alpha=0.15, linewidth=0)

@@ -15,11 +15,15 @@ _MEANINGS = {
     "dic_pd": "dic_pd is the DIC to report, and lower is better",
     "p_d": "p_d is the effective number of parameters",
     "elpd_loo": "elpd_loo scores the predictions, and higher is better",
+    "se": "se is the standard error",
+    "p_loo": "p_loo is the effective number of parameters",
+    "elpd_diff": "elpd_diff is the distance from the best model, and matters beyond twice diff_se",
     "worst_k": "worst_k should be below 0.7",
     "log_evidence": "log_evidence is higher for a model that the data favour",
     "convergence_t": "convergence_t is near 0 if the search has converged",
 }
 _OF_A_POSTERIOR = "mean is the estimate, and sd is like its standard error"
+_OF_REPLICATES = "observed is in your data, and mean is in replicates, which are data sets simulated from the model"
 
 
 def key_to(table: Table, shown: Iterable[str]) -> str:
@@ -27,4 +31,6 @@ def key_to(table: Table, shown: Iterable[str]) -> str:
     parts = [_MEANINGS[name] for name in shown if name in _MEANINGS]
     if "p_positive" in table.columns:
         parts.insert(0, _OF_A_POSTERIOR)
+    if "p_value" in table.columns:
+        parts.insert(0, _OF_REPLICATES)
     return f"Key: {'; '.join(parts)}." if parts else ""

@@ -11,7 +11,7 @@ from alaam_cli.table import Table
 if TYPE_CHECKING:
     from alaam_cli.runs.record import Record
 
-_NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of")
+NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of")
 
 
 def label_of(name: str, labels: Mapping[str, str]) -> str:
@@ -32,7 +32,7 @@ def with_labels(table: Table) -> Table:
         return table
     named = {
         name: [label_of(cell, table.labels) if isinstance(cell, str) else cell for cell in table.columns[name]]
-        for name in _NAMING_COLUMNS
+        for name in NAMING_COLUMNS
         if name in table.columns
     }
     return replace(table, columns=table.columns | named, labels={})

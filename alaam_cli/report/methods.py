@@ -9,6 +9,7 @@ from alaam_cli.errors import counted
 from alaam_cli.inputs.config.settings import has_adoption_times, outcome_rules
 from alaam_cli.report.imputations import imputed_and_observed
 from alaam_cli.report.labels import label_of
+from alaam_cli.report.plain_names import in_words
 from alaam_cli.runs.record import Record
 from alaam_cli.version import VERSION
 
@@ -67,6 +68,24 @@ def _data(record: Record) -> Iterator[str]:
             yield f"The outcome, {name}, was binary."
 
 
+def _term(record: Record, name: str, words: str) -> str:
+    """The words for a function are far from its name. So the name follows, by which a reader finds it in the table."""
+    in_a_table = _named(record, name)
+    return f"{words} [{in_a_table}]" if "(" in in_a_table and words != in_a_table else words
+
+
+def _terms(record: Record) -> Iterator[str]:
+    terms = record.model.pooled.terms
+    yield f"Its terms were {_listed(_term(record, name, words) for name, words in in_words(record, terms).items())}."
+    if any("symmetric_contagion" in name for name in terms):
+        counts = "number of ties whose ends differ" if record.dataset.outcomes.is_plain else "distance across all ties"
+        yield f"The statistic for symmetric contagion is minus half the {counts}."
+    for outcome in record.dataset.outcomes:
+        if outcome.levels:
+            against = "the level below" if outcome.ordered else f"the level {outcome.levels[outcome.reference]}"
+            yield f"The parameters for {_named(record, outcome.column)} are log odds of a level against {against}."
+
+
 def _model(record: Record) -> Iterator[str]:
     model = record.model
     if model.kind == "lnam":
@@ -76,11 +95,11 @@ def _model(record: Record) -> Iterator[str]:
             "We fitted a Bayesian auto-logistic actor attribute model (ALAAM; Robins et al., 2001; Koskinen & "
             "Daraganova, 2022)."
         )
-    yield f"Its terms were {_listed(_named(record, term) for term in model.pooled.terms)}."
+    yield from _terms(record)
     if scaled := record.settings.get("attributes", {}).get("standardise"):
         yield f"We standardised {_listed(_named(record, name) for name in scaled)}."
     if record.varying:
-        varying = _listed(_named(record, term) for term in record.new_group().columns["term"])
+        varying = _listed(in_words(record, record.new_group().columns["term"]).values())
         yield (
             f"We let {varying} vary between the {len(record.varying.groups)} groups of "
             f"{_named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
@@ -118,7 +137,7 @@ def _prior(record: Record) -> str:
 
 def _gaps(record: Record) -> Iterator[str]:
     missing = record.settings.get("missing", {})
-    if count := record.model.missing_answers:
+    if count := record.missing_answers:
         assumption = {
             "mar": "missing at random",
             "mnar": f"missing not at random, with a log odds ratio of {missing.get('phi')} for being missing",
@@ -166,7 +185,7 @@ def _sampler(record: Record) -> Iterator[str]:
 
 def _checks(record: Record) -> Iterator[str]:
     if gof := record.results.get("gof"):
-        poor = [_named(record, row["statistic"]) for row in gof.table.rows() if row["fit"] == "poor"]
+        poor = in_words(record, (row["statistic"] for row in gof.table.rows() if row["fit"] == "poor")).values()
         found = "showed no misfit"
         if finds_fault(gof.table):
             found = f"showed a poor fit to {_listed(poor) if poor else 'them jointly'}"

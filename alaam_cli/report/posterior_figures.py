@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.diagnostics.convergence import autocorrelation
-from alaam_cli.report.labels import label_of, labels_of
+from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import GREY, add_legend, marker, new_figure, wrapped
 from alaam_cli.runs.record import Record
 
@@ -14,7 +14,7 @@ MOST_TERMS = 40
 
 def forest(runs: dict[str, Record]) -> Figure:
     """Terms differ in their units, so each has its own axis. Zero is always in the middle."""
-    labels = labels_of(runs.values())
+    labels = plain_labels(*runs.values())
     terms = list(dict.fromkeys(label for record in runs.values() for label in record.labels))[:MOST_TERMS]
     figure = new_figure(0.6 + len(terms) * (0.4 + 0.12 * len(runs)))
     handles = {}
@@ -31,7 +31,7 @@ def forest(runs: dict[str, Record]) -> Figure:
                 reach = max(reach, -low, high)
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
         axes.set(xlim=(-1.1 * reach, 1.1 * reach), ylim=(0.3 - len(runs), 0.7), yticks=[])
-        axes.set_ylabel(wrapped(label_of(term, labels)), rotation=0, ha="right", va="center")
+        axes.set_ylabel(wrapped(labels[term]), rotation=0, ha="right", va="center")
         axes.spines["left"].set_visible(False)
         axes.spines["bottom"].set_color("#BBBBBB")
         axes.tick_params(labelsize=7, length=2, pad=1, colors=GREY)
@@ -51,6 +51,7 @@ def _density(values: Floats) -> tuple[Floats, Floats]:
 
 def chains(record: Record, ink: str) -> Figure:
     terms = record.labels[:MOST_TERMS]
+    labels = plain_labels(record)
     figure = new_figure(0.6 + 1.05 * len(terms))
     grid = figure.subplots(len(terms), 3, squeeze=False, width_ratios=[1, 1.7, 1])
     for index, (density, trace, memory) in enumerate(grid):
@@ -59,7 +60,7 @@ def chains(record: Record, ink: str) -> Figure:
         density.fill_between(where, height, color=ink, alpha=0.2, linewidth=0)
         density.plot(where, height, color=ink)
         density.set(yticks=[], ylim=(0, None))
-        density.set_ylabel(wrapped(label_of(terms[index], record.own_labels), 20), rotation=0, ha="right", va="center")
+        density.set_ylabel(wrapped(labels[terms[index]], 20), rotation=0, ha="right", va="center")
         density.spines["left"].set_visible(False)
         shown = np.arange(draws.shape[1])[:: draws.shape[1] // 600 + 1]
         for chain, values in enumerate(draws[:8]):  # end to end, so that none hides another

@@ -34,6 +34,8 @@ from alaam_cli.report.labels import label_of
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.report.methods import methods_section
 from alaam_cli.report.opening import doubts_of, leading_run
+from alaam_cli.report.plain_names import plain_labels
+from alaam_cli.report.posterior_figures import MOST_TERMS
 from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, stack
@@ -93,6 +95,11 @@ class Sections:
             name: replace(result, table=result.table.labelled(self.runs[name].own_labels))
             for name, result in stored.items()
         }
+
+    def _in_words(self, kind: str) -> dict[str, Result]:
+        """For a figure."""
+        labels = plain_labels(*self.runs.values())
+        return {name: replace(own, table=own.table.labelled(labels)) for name, own in self._results(kind).items()}
 
     @staticmethod
     def _renamed(results: dict[str, Result]) -> list[Table]:
@@ -201,8 +208,8 @@ class Sections:
             "Estimates with 50% and 95% intervals, each term on its own axis. In an ALAAM each is a change in the log "
             "odds of the outcome, given everyone else's."
         )
-        if len({label for record in self.runs.values() for label in record.labels}) > posterior_figures.MOST_TERMS:
-            caption += f" Figures show the first {posterior_figures.MOST_TERMS} terms only."
+        if len({label for record in self.runs.values() for label in record.labels}) > MOST_TERMS:
+            caption += f" Figures show the first {MOST_TERMS} terms only."
         yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
         yield from self._terms()
 
@@ -237,7 +244,10 @@ class Sections:
                 "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the "
                 "model misses."
             )
-            yield self._figure("gof", assessment_figures.predictive(results, list(self.runs)), caption, list(results))
+            if len({name for own in results.values() for name in own.table.columns["statistic"]}) > MOST_TERMS:
+                caption += f" The figure shows {MOST_TERMS} statistics, with those that fit poorly first."
+            figure = assessment_figures.predictive(self._in_words("gof"), list(self.runs))
+            yield self._figure("gof", figure, caption, list(results))
         yield from self._fit_by_part("gof_groups")
         yield from self._fit_by_part("gof_times")
 
@@ -306,9 +316,8 @@ class Sections:
                     "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are "
                     "missing at random."
                 )
-                yield heading + self._figure(
-                    stem, assessment_figures.intervals(results[name], list(self.runs).index(name)), caption
-                )
+                figure = assessment_figures.intervals(self._in_words("sensitivity")[name], list(self.runs).index(name))
+                yield heading + self._figure(stem, figure, caption)
                 yield markup.folded("The figures behind it", [markup.table(results[name].table)])
 
     def networks(self) -> Iterator[str]:
@@ -327,6 +336,8 @@ class Sections:
                 caption = "Too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes."
             if panel := variables.dataset.panel:
                 caption += f" This is the last time, {panel.column} {panel.times[-1]}."
+            if self.runs[name].observed:
+                caption += " Where the fit imputed ties or outcomes, this shows the first imputation."
             if len(distinct) > 1:
                 yield heading
             yield self._figure(stem, figure, caption)

@@ -9,6 +9,7 @@ from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.inputs.readings import MEAN
 from alaam_cli.report.labels import label_of, with_labels
+from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.runs.record import Record
 
 _MOST_COLUMNS = 3
@@ -59,7 +60,7 @@ def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
 
 def _prevalence(record: Record) -> str:
     """Over time, it is that at the last time."""
-    dataset, when = record.dataset, ""
+    dataset, when = record.as_read, ""
     outcome = dataset.recorded
     if panel := dataset.panel:
         outcome = outcome[panel.time == len(panel.times) - 1]
@@ -74,7 +75,7 @@ def _prevalence(record: Record) -> str:
 
 
 def _of_answers(record: Record) -> Iterator[str]:
-    dataset = record.dataset
+    dataset = record.as_read
     levels, when = dataset.outcomes.levels_of(dataset.recorded), ""
     if panel := dataset.panel:
         levels, when = levels[panel.time == len(panel.times) - 1], f"At {panel.column} {panel.times[-1]}: "
@@ -101,9 +102,15 @@ def _of_readings(rows: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{_cause(row)} changes {_change_in(row)}."
 
 
+def _effects_in_words(record: Record) -> list[dict[str, Any]]:
+    if "effects" not in record.results:
+        return []
+    return with_labels(record.results["effects"].table.labelled(plain_labels(record))).rows()
+
+
 def answer(record: Record) -> list[str]:
     """What it says of contacts alone, in a few sentences."""
-    rows = with_labels(record.marked(record.results["effects"].table)).rows() if "effects" in record.results else []
+    rows = _effects_in_words(record)
     if not record.dataset.outcomes.is_plain:
         return [text for text in _of_readings(rows) if text.startswith("Given")][:_MOST_COLUMNS]
     earlier = [row for row in rows if row["change"] == AN_EARLIER_CONTACT]
@@ -112,7 +119,7 @@ def answer(record: Record) -> list[str]:
 
 
 def findings(record: Record) -> list[str]:
-    rows = with_labels(record.marked(record.results["effects"].table)).rows() if "effects" in record.results else []
+    rows = _effects_in_words(record)
     if not record.dataset.outcomes.is_plain:
         return [*_of_answers(record), *_of_readings(rows)]
     return [_prevalence(record), *_of_contagion(rows), *_of_columns(rows)]

@@ -14,7 +14,7 @@ from alaam_cli import wrapping
 from alaam_cli.errors import printable
 
 WIDTH = 8.0  # inches
-_MOST_LINES = 3  # of a label
+_MOST_LINES = 4  # of a label
 BLUE, ORANGE, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#C9DFEE"
 _COLOURS = (BLUE, ORANGE, "#000000", "#009E73", "#CC79A7", "#E69F00")  # Okabe & Ito
 

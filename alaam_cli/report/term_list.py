@@ -1,5 +1,6 @@
 """The catalogue of terms as a table."""
 
+import re
 from dataclasses import replace
 
 from alaam_cli.errors import InputError, did_you_mean, quoted
@@ -42,6 +43,21 @@ _SHORT_NOTES = [
     "had it then.",
     f"`alaam terms NAME` explains one term, and `alaam terms --all` lists all {len(CATALOGUE)}.",
 ]
+# What else may stand in a table's column of terms or statistics: how it is written, and what it means.
+_OTHER_NAMES = {
+    "lag": (
+        "lag(a)",
+        "The column or one-outcome term a, at the time before. lag(a, 2) goes two times back. lag(outcome) is the "
+        "person's own outcome then, and lag(alter_mean(outcome)) is the share of their contacts who had it then",
+    ),
+    "tie": ("term:tie(v)", "That term, with each tie weighted by its value in the column v"),
+    "starting": ("starting", "In `gof`: the number who have the outcome, and lacked it at the time before"),
+    "stopping": ("stopping", "In `gof`: the number who lack the outcome, and had it at the time before"),
+    "count": ("count(level)", "In `gof`: the number of people at that level"),
+    "ties": ("ties(a, b)", "In `gof`: the number of ties that join someone at level a to someone at level b"),
+    "sd": ("sd(term)", "With `groups`: how much that term's parameter varies between them, as a standard deviation"),
+    "cor": ("cor(a, b)", "With `groups`: the correlation between a group's parameters for the terms a and b"),
+}
 _TOOL_NAMES = ("balaam", "ALAAMEE", "MPNet")
 _NETWORKS = {"both": "directed and undirected", "directed": "directed", "undirected": "undirected"}
 
@@ -62,9 +78,13 @@ def _formula(term: Definition) -> list[str]:
 
 def explained(written: str) -> Table:
     """One term, by its own name or by another tool's."""
-    name = written.partition("(")[0].strip()
+    name = re.split(r"[(@:]", written.rpartition("~")[2])[0].strip()
+    if name in _OTHER_NAMES:
+        form, meaning = _OTHER_NAMES[name]
+        table = Table.from_rows([{"term": form, "meaning": meaning}], "Terms")
+        return replace(table, paragraphs=(f"{form}. {meaning}.",))
     if (term := find_definition(name, "directed")) is None:
-        hint = did_you_mean(name, CATALOGUE) or did_you_mean(name, known_names())
+        hint = did_you_mean(name, [*CATALOGUE, *_OTHER_NAMES]) or did_you_mean(name, known_names())
         raise InputError(f"There is no term {quoted(name)}.{hint} `alaam terms --all` lists them.")
     theirs = [f"{own} in {tool}" for tool, own in zip(_TOOL_NAMES, NAMES.get(term.name, ()), strict=False) if own]
     paragraphs = (

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
 import click
 from rich.cells import cell_len
@@ -23,6 +23,7 @@ _DISPENSABLE = (
     "method", "convergence_t", "in_model", "between", "p_v", "dic_pv", "delta_dic_pv", "mean_deviance", "nodes",
     "p_loo", "failed", "width", "p_value", "sd",
 )  # fmt: skip
+_SUBHEADINGS = {"run": "{}", "column": "{}", "change": "{}", "group": "group {}", "time": "time {}"}
 _KEYS = ("run", "term", "statistic", "column", "change", "effect", "group", "time", "id", "outcome", "level", "draw")
 
 
@@ -49,11 +50,25 @@ def _span(columns: list[_Column], text_width: int) -> int:
 
 
 def _that_matter(columns: list[_Column], width: int) -> list[_Column]:
-    is_of_results = not any(column.name == "draw" for column in columns)  # else the headings are the user's terms
-    for name in _DISPENSABLE if is_of_results else ():
-        if _span(columns, _ROOMY_TEXT if name != _DISPENSABLE[-1] else _NARROW_TEXT) > width:
+    names = {column.name for column in columns}
+    for name in () if "draw" in names else _DISPENSABLE:  # beside `draw`, the headings are the user's terms
+        is_worth_wrapping_for = name == "sd" and "statistic" not in names
+        if _span(columns, _NARROW_TEXT if is_worth_wrapping_for else _ROOMY_TEXT) > width:
             columns = [column for column in columns if column.name != name]
     return columns
+
+
+def _with_subheadings(columns: list[_Column], width: int) -> tuple[list[str], list[_Column]]:
+    """Each row's subheading, and the other columns.
+
+    Where text would wrap, the first columns become a line above the rows that share them.
+    """
+    leading = list(takewhile(lambda column: column.name in _SUBHEADINGS, columns))
+    rest = columns[len(leading) :]
+    if not (leading and rest and rest[0].name in _KEYS) or _span(_that_matter(columns, width), width) <= width:
+        return [""] * len(columns[0].cells), columns
+    parts = ([_SUBHEADINGS[column.name].format(cell) for cell in column.cells] for column in leading)
+    return [", ".join(own) for own in zip(*parts, strict=True)], rest
 
 
 def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:
@@ -61,7 +76,7 @@ def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:
     if _span(columns, _NARROW_TEXT) <= width:
         return [columns]
     leading = next((place for place, column in enumerate(columns) if column.name not in _KEYS), 0) or 1
-    while leading > 1 and _span(columns[:leading], _NARROW_TEXT) > width / 2:
+    while leading > 1 and _span(columns[: leading + 1], _NARROW_TEXT) > width:
         leading -= 1
     blocks = [columns[: leading + 1]]
     for column in columns[leading + 1 :]:
@@ -71,7 +86,11 @@ def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:
     return blocks
 
 
-def _lines(columns: list[_Column], width: int, styled: bool) -> list[str]:
+def _bold(lines: list[str], styled: bool) -> list[str]:
+    return [click.style(line, bold=True) if styled else line for line in lines]
+
+
+def _lines(columns: list[_Column], subheadings: list[str], width: int, styled: bool) -> list[str]:
     text_width = next((own for own in range(width, 1, -1) if _span(columns, own) <= width), 1)
     widths = [column.width(text_width) for column in columns]
 
@@ -87,8 +106,12 @@ def _lines(columns: list[_Column], width: int, styled: bool) -> list[str]:
         lines = (map(padded, line, columns, widths) for line in zip_longest(*cells, fillvalue=""))
         return [(" " * _GAP).join(line).rstrip() for line in lines]
 
-    body = (line for texts in zip(*(column.cells for column in columns), strict=True) for line in row(list(texts)))
-    return [*row([column.name for column in columns]), "\u2500" * _span(columns, text_width), *body]
+    lines = [*row([column.name for column in columns]), "\u2500" * _span(columns, text_width)]
+    for place, subheading in enumerate(subheadings):
+        if subheading and (not place or subheading != subheadings[place - 1]):
+            lines += [""] * bool(place) + _bold(wrapped(f"{subheading}:", width), styled)
+        lines += row([column.cells[place] for column in columns])
+    return lines
 
 
 def _columns(table: Table) -> list[_Column]:
@@ -100,12 +123,11 @@ def _columns(table: Table) -> list[_Column]:
 
 def to_terminal(table: Table, width: int, styled: bool = False, with_key: bool = True) -> str:
     readable = for_reading(table)
-    everything = _columns(readable)
+    subheadings, everything = _with_subheadings(_columns(readable), width)
     columns = _that_matter(everything, width)
-    title = wrapped(printable(table.title), width) if table.title else []
-    lines = [click.style(line, bold=True) if styled else line for line in title]
+    lines = _bold(wrapped(printable(table.title), width), styled) if table.title else []
     for place, block in enumerate(_blocks(columns, width)):
-        lines += [""] * bool(place) + _lines(block, width, styled)
+        lines += [""] * bool(place) + _lines(block, subheadings, width, styled)
     shown = [column.name for column in columns]
     remarks = [key_to(readable, shown)] if with_key else []
     if left_out := [column.name for column in everything if column.name not in shown]:

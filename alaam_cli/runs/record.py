@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
 from alaam_cli.errors import InputError, quoted
@@ -26,6 +26,7 @@ from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.nominations import answering
+from alaam_cli.model.assumptions.time import surely_modelled
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
@@ -83,6 +84,25 @@ class Record:
     def as_read(self) -> Dataset:
         """Its data, with any gaps that it imputed."""
         return self.observed or self.dataset
+
+    @property
+    def surely_modelled(self) -> Bools:
+        return surely_modelled(self.as_read, self.model.variables.modelled)
+
+    @cached_property
+    def _answers(self) -> Ints:
+        """The levels that the modelled nodes gave, a row each. A gap is -1, even where it was then imputed."""
+        dataset = self.as_read
+        return dataset.outcomes.levels_of(dataset.outcome)[self.surely_modelled]
+
+    @property
+    def respondents(self) -> int:
+        """The modelled nodes that gave any answer: a table's n."""
+        return int((self._answers >= 0).any(axis=1).sum())
+
+    @property
+    def missing_answers(self) -> int:
+        return int((self._answers < 0).sum())
 
     @property
     def prior(self) -> Settings:

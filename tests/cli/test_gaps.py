@@ -1,5 +1,6 @@
 """A study with gaps of every kind, through the commands."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,12 @@ import pandas as pd
 import pytest
 
 from alaam_cli import open_run
+from alaam_cli.assess.time.changes import shares_over_time
 from alaam_cli.inference import control
+from alaam_cli.inference.streams import Stream
 from alaam_cli.report.imputations import imputed_and_observed
 from alaam_cli.runs.runfile import read_run
+from alaam_cli.workers import Workers
 from scripts import simulate_panels
 from tests.helpers.marks import slow
 
@@ -53,6 +57,24 @@ def study(alaam, monkeypatch):
 
 def draws(path):
     return open_run(path).draws().to_numpy()
+
+
+def test_what_is_reported_as_observed_leaves_out_what_was_imputed(study):
+    nodes = pd.read_csv("nodes.csv")
+    later = nodes.loc[nodes["wave"] > 1, "smokes_simulated"]
+    missing = later.isna().sum()
+    assert f"{missing} of {len(later)} modelled outcomes are missing" in study("fit config.yaml --seed 1").err
+    assert f"Missing outcomes ({missing})" in study("methods").out
+
+    study("fit config.yaml --seed 2 --set terms=[lag(outcome)] -o other.h5")
+    compared = study("compare run.h5 other.h5")
+    counts = {row["term"]: row["run.h5 mean"] for row in compared.rows}
+    assert (int(counts["n"]), int(counts["missing outcomes"])) == (later.count(), missing)
+    assert "do not compare" not in compared.err
+
+    fit = read_run(Path("run.h5")).parts[0].fitted("run")
+    shares = shares_over_time(replace(fit, observed=read_run(Path("run.h5")).observed), Stream(1), Workers(1))
+    assert shares.columns["observed"] == pytest.approx(nodes.groupby("wave")["smokes_simulated"].mean().tolist())
 
 
 def test_one_fit_imputes_them_all_and_keeps_what_was_observed(study):

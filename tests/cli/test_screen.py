@@ -65,6 +65,40 @@ def test_no_line_of_any_command_is_wider_than_the_terminal(study, monkeypatch):
         assert max(map(len, study(f"{command} --help").out.splitlines())) <= 80, command
 
 
+FURTHER = {
+    "habits": ["fit both.yaml --seed 1 --set sampler.ess=400", "effects --draws 64", "predict --total"],
+    "waves": [
+        "fit config.yaml --seed 1 --set sampler.ess=400",
+        "gof --by-time --draws 100",
+        "predict --steps 1 --total",
+    ],
+}
+
+
+@pytest.mark.parametrize("example", FURTHER)
+def test_tables_of_levels_and_times_fit_too_and_keep_each_interval_whole(alaam, monkeypatch, example):
+    for module in ("console", "common"):
+        monkeypatch.setattr(f"alaam_cli.cli.{module}.screen_width", lambda stream: 80)
+    alaam(f"init --example {example}")
+    for line in ["check config.yaml", *FURTHER[example]]:
+        result = alaam(f"{line} --format table", None)
+        assert result.code in (0, 3) and max(map(cell_len, (result.out + result.err).splitlines())) <= 80, line
+        assert all("q97.5" in own for own in result.out.splitlines() if "  q2.5" in own), line
+
+
+def test_long_names_that_rows_share_stand_above_them():
+    rows = [
+        {"column": name, "change": "per unit", "effect": effect, "mean": 0.25}
+        for name in (LONG, "age")
+        for effect in ("direct", "spillover")
+    ]
+    lines = to_terminal(Table.from_rows(rows), 80).splitlines()
+    assert [line.split()[0] for line in lines[2:] if line] == [
+        *(f"{LONG},", "direct", "spillover"),
+        *("age,", "direct", "spillover"),
+    ]
+
+
 @pytest.mark.parametrize("width", [40, 61, 80])
 def test_a_number_is_never_cut_and_a_column_never_lost_in_silence(width):
     numbers = {f"a long heading, number {k}": [-0.0038 - k, 123456.5] for k in range(7)}
@@ -131,3 +165,5 @@ def test_every_term_is_explained_and_every_dependence_term_drawn(alaam):
         assert term.order == 1 or diagram(name, directed=True).count('fill="black"') >= 2
     assert "Did you mean 'contagion'" in alaam("terms contagoin", 2).err
     assert len(alaam("terms").rows) == len(CATALOGUE) > len(alaam("terms --format table").out.splitlines())
+    assert "time before" in alaam("terms 'lag(alter_mean(outcome))' --format table").out
+    assert "z = " in alaam("terms 'drinks[often]~contagion@previous' --format table").out

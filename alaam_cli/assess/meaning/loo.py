@@ -27,7 +27,10 @@ from alaam_cli.model.model import Model
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers, chunks
 
-PREDICTED = "Each node's outcome is predicted from all the others' observed outcomes, and not a new network's."
+PREDICTED = (
+    "Each node's outcome is left out, and predicted from all the others'. That does not show how well the model would "
+    "predict a new network."
+)
 _OVER_TIME = "A node is one person at one time. It is predicted from the times before, and not from what follows it."
 _WHOLE = "A node's answers are left out whole, and `probability` is that of what it answered."
 _DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
@@ -224,13 +227,16 @@ def summary(left_out: LeftOut) -> Table:
     nodes, mcse, limit = left_out.nodes, left_out.mcse, doubtful_k(left_out.draws)
     ids, elpd, shapes = nodes.columns["id"], np.array(nodes.columns["elpd_loo"]), np.array(nodes.columns["k"])
     if "time" in nodes.columns:
-        ids = [f"{person} at {time}" for person, time in zip(ids, nodes.columns["time"], strict=True)]
+        ids = [f"{person} at time {time}" for person, time in zip(ids, nodes.columns["time"], strict=True)]
     worst = float(np.nanmax(shapes)) if np.isfinite(shapes).any() else np.nan
     row = {"elpd_loo": float(elpd.sum()), "se": _sum_error(elpd), "p_loo": float(np.sum(nodes.columns["p_loo"]))}
     row |= {"elpd_diff": 0.0, "diff_se": 0.0, "worst_k": worst, "mcse": mcse, "nodes": len(ids)}
     poorest = (f"{first_few([ids[k]])} ({np.exp(elpd[k]):.2g})" for k in np.argsort(elpd, kind="stable")[:_WORST])
     notes, problems = (
-        [PREDICTED, f"Predicted worst, with the probability of what was seen: {', '.join(poorest)}."],
+        [
+            PREDICTED,
+            f"Predicted worst, with the probability that the model gave to their outcome: {', '.join(poorest)}.",
+        ],
         list[str](),
     )
     if len(doubtful := np.flatnonzero(shapes > limit)):

@@ -58,7 +58,7 @@ def shares_over_time(fit: Fitted, stream: Stream, workers: Workers) -> Table:
     """Of the nodes whose outcome is known. A predicted share is given the observed outcomes before it."""
     model, panel = fit.model, panel_of(fit.model.dataset)
     readings, first_nodes = Readings(model.dataset.outcomes), np.searchsorted(panel.time, np.arange(len(panel.times)))
-    known = readings.of_answers(panel.recorded >= 0)
+    known = readings.of_answers(fit.as_read.recorded >= 0)  # an imputed outcome is not an observed one
 
     def shares(outcomes: np.ndarray) -> Floats:
         ones = np.add.reduceat(readings.of_chances(outcomes) * known, first_nodes, axis=-2, dtype=float)

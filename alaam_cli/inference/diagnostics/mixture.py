@@ -12,8 +12,8 @@ from alaam_cli.table import Table
 def imputation_errors(means: Floats) -> Floats:
     """The standard errors of the averages of (imputation, parameter) means, which follow an autoregression."""
     centred = means - means.mean(axis=0)
-    squares = np.maximum((centred**2).sum(axis=0), 1e-300)
-    correlation = (centred[1:] * centred[:-1]).sum(axis=0) / squares
+    squares = (centred**2).sum(axis=0)
+    correlation = (centred[1:] * centred[:-1]).sum(axis=0) / np.maximum(squares, 1e-300)
     correlation += (1 + 3 * correlation) / len(means)  # its bias in a short series, to first order
     correlation = correlation.clip(0, control.Gaps.MOST_CORRELATION)
     return np.sqrt(squares / max(len(means) - 1, 1) / len(means) * (1 + correlation) / (1 - correlation))

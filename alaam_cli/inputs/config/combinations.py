@@ -45,7 +45,10 @@ def _check_outcomes(settings: Section) -> None:
     if ("outcome" in settings) == bool(settings.get("outcomes")):
         if "outcome" in settings:
             raise InputError("A config takes `outcome` or `outcomes`, not both.", ("outcomes",))
-        raise InputError("`outcome` is required. A column of 0/1, true/false or yes/no, or a rule that makes one.")
+        raise InputError(
+            "`outcome` is required. Name a column of 0/1, true/false or yes/no. Or give a rule that makes one, as in "
+            "{column: NAME, above: 1}."
+        )
     rules: dict[Key, Any] = {("outcomes", name): rule for name, rule in settings.get("outcomes", {}).items()}
     for key in rules:
         if not _OUTCOME_NAME.fullmatch(str(key[1])) or str(key[1]).casefold() == "outcome":
@@ -72,7 +75,11 @@ def _check_outcome(settings: Section) -> None:
         for name in rule.keys() & {"column", "positive", "above", "levels"}:
             raise InputError(f"`outcome.{name}` does not go with `adopted_at`. Remove one.", ("outcome", name))
     elif "column" not in rule:
-        raise InputError("`outcome.column` is required. The column; or `adopted_at`, for one of times.", ("outcome",))
+        raise InputError(
+            "`outcome.column` is required. Name the outcome's column. For a column of when each person adopted, "
+            "use `adopted_at` instead.",
+            ("outcome",),
+        )
     elif "never" in rule:
         raise InputError("`outcome.never` is for a column of times. Write `adopted_at` for `column`.", ("outcome",))
 
@@ -153,14 +160,18 @@ def _check_ties_from_file(network: Section, key: Key) -> None:
             f"`{name}.{others[0]}` needs `coordinates`. For a file of distances, use `weight: {{at_most: ...}}`.", key
         )
     if not network.get("file"):
-        raise InputError(f"`{name}.file` is required. The network file.", key)
+        raise InputError(f"`{name}.file` is required. Name the file that has the ties.", key)
     if network.get("two_mode"):
         if "symmetrise" in network:
             raise InputError(
                 "A two-mode network has no direction to remove. Remove `symmetrise`.", (*key, "symmetrise")
             )
     elif "directed" not in network:
-        raise InputError(f"`{name}.directed` is required. Whether ties have a direction; never guessed.", key)
+        raise InputError(
+            f"`{name}.directed` is required, and is never guessed. Write true if a tie has a direction, as where one "
+            "person names another. Otherwise write false.",
+            key,
+        )
     elif "events" in network:
         raise InputError(
             f"Only a two-mode network has events. Set `{name}.two_mode: true`, or remove them.", (*key, "events")

@@ -8,13 +8,12 @@ from alaam_cli._core.mechanism import Mechanism
 from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import digest
+from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import YES_OR_NO, Term
 
-NONE_MISSING = "No modelled outcome is missing"
 OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
 DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term
 DEFAULT_OUTCOME_SD = 1.0  # the data say little about this one, so a wide prior would decide the answer
@@ -44,14 +43,17 @@ class Missingness:
         return generator.random(len(outcome)) < chances
 
 
+def _fixed_assumption(phi: float) -> str:
+    if not phi:
+        return "missing at random (mar)"
+    return f"not at random (mnar, phi = {phi:g}): being missing is {np.exp(phi):.3g} times as likely with the outcome"
+
+
 def fixed_mechanism(count: int, phi: float) -> Missingness:
     mechanism = Mechanism(np.empty((0, 0)), np.empty((count, 0)), phi)
     if not phi or not count:
-        return Missingness(mechanism, "missing at random (mar)", "mar")
-    assumption = (
-        f"not at random (mnar, phi = {phi:g}): being missing is {np.exp(phi):.3g} times as likely with the outcome"
-    )
-    return Missingness(mechanism, assumption, f"mnar with phi = {phi!r}", phi=phi)
+        return Missingness(mechanism, _fixed_assumption(phi), "mar")
+    return Missingness(mechanism, _fixed_assumption(phi), f"mnar with phi = {phi!r}", phi=phi)
 
 
 def mechanism_terms(settings: Settings, reader: TermReader) -> list[Term]:
@@ -109,20 +111,21 @@ def _check_levels(outcomes: Outcomes, kind: str) -> None:
         )
 
 
-def make_missingness(settings: Settings, reader: TermReader, modelled: Bools, notes: list[str]) -> Missingness:
+def make_missingness(settings: Settings, reader: TermReader, modelled: Bools) -> Missingness:
     outcomes = reader.dataset.outcomes
     outcome = reader.dataset.outcome[outcomes.by_cell(modelled)]
     count, kind = int((outcome < 0).sum()), settings["mechanism"]
     _check_levels(outcomes, kind)
     if kind == "logistic" and count:
-        missingness = _logistic(settings, reader, modelled, outcome)
-    else:
-        missingness = fixed_mechanism(count, settings.get("phi", 0.0))
-    if count:
-        gaps = outcomes.levels_of(outcome) < 0
-        notes.append(
-            f"{gaps.sum():,} of {gaps.size:,} modelled outcomes are missing; assumed {missingness.assumption}."
-        )
-    elif kind != "mar":
-        notes.append(f"{NONE_MISSING}, so the {kind} mechanism has no effect.")
-    return missingness
+        return _logistic(settings, reader, modelled, outcome)
+    return fixed_mechanism(count, settings.get("phi", 0.0))
+
+
+def notes_on_missing(settings: Settings, missingness: Missingness, as_read: Dataset, modelled: Bools) -> list[str]:
+    """They count the gaps in the data as they were read, although the fit may impute some of those."""
+    gaps = as_read.outcomes.levels_of(as_read.outcome)[modelled] < 0
+    if gaps.any():
+        return [f"{gaps.sum():,} of {gaps.size:,} modelled outcomes are missing; assumed {missingness.assumption}."]
+    if settings["mechanism"] == "mar" or (as_read.panel and (as_read.recorded < 0).any() and settings.get("phi")):
+        return []  # over time, phi also applies to the earlier outcomes that are imputed
+    return [f"No modelled outcome is missing, so the {settings['mechanism']} mechanism has no effect."]

@@ -53,12 +53,20 @@ def held_over_time(dataset: Dataset) -> Bools:
     return ~panel.modelled
 
 
+def surely_modelled(as_read: Dataset, modelled: Bools) -> Bools:
+    """Of the nodes that are modelled in one imputation, those that are so whatever the gaps hold."""
+    panel = as_read.panel
+    return modelled & (panel.before == 0) if panel and panel.irreversible else modelled
+
+
 def _arrivals(panel: Panel, terms: Sequence[Term]) -> list[str]:
     arrivals = int((panel.in_play & ~panel.has_history).sum())
     if not arrivals:
         return []
-    note = f"{counted(arrivals, 'node')} of people who had just joined or returned"
-    notes = [f"{note} are held: they count as contacts, and are not modelled."]
+    notes = [
+        "Someone who has just joined or returned has no past, and is held: they count as a contact, and are not "
+        f"modelled. That is so for {counted(arrivals, 'node')}."
+    ]
     for term in terms:
         for use in (use for use in term.uses if isinstance(use.source, Derived) and use.column):
             if not use.is_a_column:
@@ -78,7 +86,8 @@ def notes_on_time(panel: Panel, terms: Sequence[Term], modelled: Bools) -> list[
     if panel.from_start:
         notes.append(f"Nobody is taken to have adopted before {panel.column} {first}.")
     else:
-        notes.append(f"Conditioning on {panel.column} {first_few(panel.times[: panel.depth])}.")
+        held = first_few(panel.times[: panel.depth])
+        notes.append(f"Conditioning on {panel.column} {held}: those outcomes are taken as given, and are not modelled.")
     if panel.irreversible:
         adopting = int((panel.outcome[modelled] == 1).sum())
         notes.append(f"What is modelled is adopting, among those who have not yet: there are {adopting:,} adoptions.")

@@ -116,7 +116,7 @@ def effects_of_changes(
     in_order = [found[change.contrast] for change in changes]
     notes = _notes(changes, in_order)
     if resampled:
-        notes.append("Those draws are fresh ones, resampled by the exact likelihood.")
+        notes.append(f"{DETAIL}The parameters were drawn afresh, and resampled by the exact likelihood.")
     return ColumnEffects([effects.samples for effects in in_order], notes, problems)
 
 

@@ -29,22 +29,26 @@ from alaam_cli.workers import Workers
 
 _FIGURES = ("mean", "sd", "q2.5", "q97.5", "mcse")
 _MEANINGS = {
-    "direct": "`direct` is the change in a node's own probability, and `spillover` that in the expected number of "
-    "others with the outcome; each is averaged over the modelled nodes.",
+    "direct": "Suppose that one node's column changes. `direct` is the change in its own probability of the outcome. "
+    "`spillover` is the change in the expected number of others who have it. Each is a mean over the modelled nodes.",
     ODDS_RATIO: "An `odds_ratio` is given everyone else's outcome, with the other terms' statistics as they are. On a "
     "directed network it is for each tie, so a mutual contact counts twice.",
     CONDITIONAL: "`conditional` is the rise in a node's probability if one contact who lacks the outcome had it, given "
     "everyone else's. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
 }
 _MEANINGS_OF_READINGS = {
-    "direct": "`direct` is the change in a node's own probability of that outcome or level, and `spillover` that in "
-    "the expected number of others who have it; each is averaged over the modelled nodes.",
+    "direct": "Suppose that one node's column changes. `direct` is the change in its own probability of that outcome "
+    "or level. `spillover` is the change in the expected number of others who have it. Each is a mean over the "
+    "modelled nodes.",
     ODDS_RATIO: "An `odds_ratio` is for a rise of 1 in the term's statistic, given all other answers.",
     CONDITIONAL: "`conditional` is the change in a node's probability if one contact's answer changed, given all other "
     "answers. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
 }
 _OF_THE_MEAN = (
-    "Where `level` is `mean`, the change is in the expected level itself; for `spillover`, summed over others."
+    "Where `level` is `mean`, the change is in the expected level itself. Its `spillover` is a sum over the others."
+)
+_OF_AN_EARLIER_CONTACT = (
+    f"The change '{AN_EARLIER_CONTACT}' is made at the time before. Everyone else's present outcome stays as it is."
 )
 _VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs no simulation; and the draws' bounds
 
@@ -137,7 +141,7 @@ def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence
     if any(row.get("level") == MEAN for row in rows):
         meanings.append(_OF_THE_MEAN)
     if any(row["change"] == AN_EARLIER_CONTACT for row in rows):
-        meanings.append(f"Where {AN_EARLIER_CONTACT}, that is at the time before, and everyone else's is as it is now.")
+        meanings.append(_OF_AN_EARLIER_CONTACT)
     return Table(
         columns={name: [row[name] for row in rows] for name in (*_key_columns(fit), *_FIGURES)},
         title="Effects",

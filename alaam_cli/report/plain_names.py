@@ -1,0 +1,121 @@
+"""Terms in words, for figures and prose. Tables keep the names that a config uses, and the user's labels beat both."""
+
+import re
+from collections import ChainMap, Counter
+from collections.abc import Iterable
+
+from alaam_cli.inputs.dataset import PREVIOUS
+from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.report.labels import NAMING_COLUMNS, label_of
+from alaam_cli.runs.record import Record
+
+_CALL = re.compile(r"(\w+)\((.*)\)", re.DOTALL)
+_AT_A_LEVEL = re.compile(r"([^\[]+)\[(.*)\]", re.DOTALL)
+
+# By the function's name. Each {} is one of its arguments.
+_PHRASES = {
+    "attr": "{}",
+    "alter_mean": "contacts' mean {}",
+    "alter_sum": "contacts' total {}",
+    "same": "contacts with the same {}",
+    "different": "contacts with another {}",
+    "same_contagion": "contagion within {}",
+    "different_contagion": "contagion across {}",
+    "tie": "the tie's {}",
+    "sd": "sd of {} between groups",
+    "cor": "correlation of {} and {}",
+    "count": "number at {}",
+    "ties": "ties of {} with {}",
+}
+_OF_A_YES_OR_NO = {
+    "alter_mean(outcome)": "share of contacts with the outcome",
+    "alter_sum(outcome)": "number of contacts with the outcome",
+}
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """At each mark that is outside brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == mark and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
+def _built_in(name: str) -> str:
+    name = re.sub(r"(?<![a-z])(in|out|two|three|four)_", r"\1-", name)
+    return name.replace("gw_", "geometrically weighted ").replace("_", " ")
+
+
+class _Wording:
+    """Of one run's terms. What it does not know, it leaves as it is."""
+
+    def __init__(self, record: Record) -> None:
+        self._labels = record.own_labels
+        self._dataset = record.dataset
+
+    def of(self, name: str) -> str:
+        if name in self._labels:
+            return self._labels[name]
+        if name in _OF_A_YES_OR_NO and self._dataset.outcomes.is_plain:
+            return _OF_A_YES_OR_NO[name]
+        if name in CATALOGUE:
+            return _built_in(name)
+        if name in self._dataset.columns:
+            return name
+        return self._compound(name) or self._call(name) or self._level(name) or label_of(name, self._labels)
+
+    def _compound(self, name: str) -> str | None:
+        match _split(name, "~"):
+            case [outcome, term]:
+                return f"{self.of(term)} (for {self.of(outcome)})"
+        if len(factors := _split(name, ":")) > 1:
+            return " \u00d7 ".join(map(self.of, factors))
+        term, *relations = _split(name, "@")
+        if relations:
+            kinds = ("earlier" if own == PREVIOUS else own for own in reversed(relations))
+            return f"{self.of(term)} on {' '.join(kinds)} ties"
+        return None
+
+    def _call(self, name: str) -> str | None:
+        if not (call := _CALL.fullmatch(name)):
+            return None
+        function = call[1]
+        arguments = [self.of(own) for own in _split(call[2], ",")]
+        if function == "lag":
+            term, *steps = arguments
+            return f"{term} {steps[0]} times before" if steps else f"{term} at the time before"
+        if function in _PHRASES and _PHRASES[function].count("{}") == len(arguments):
+            phrase = _PHRASES[function].format(*arguments)
+            return f"present {phrase}" if function.startswith("alter") and call[2].startswith("lag(") else phrase
+        return f"{_built_in(function)} ({', '.join(arguments)})" if function in CATALOGUE else None
+
+    def _level(self, name: str) -> str | None:
+        if not (found := _AT_A_LEVEL.fullmatch(name)):
+            return None
+        column, level = found.groups()
+        if [column] == [outcome.name for outcome in self._dataset.outcomes]:
+            return level
+        return f"{self.of(column)}: {level}"
+
+
+def in_words(record: Record, names: Iterable[str]) -> dict[str, str]:
+    """Each name's words. Two names that would read alike stay as they are, unless the user labelled them so."""
+    wording = _Wording(record)
+    words = {name: wording.of(name) for name in names}
+    uses = Counter(words.values())
+    return {name: own if uses[own] == 1 else label_of(name, record.own_labels) for name, own in words.items()}
+
+
+def plain_labels(*runs: Record) -> dict[str, str]:
+    """For every term and statistic that these runs name. Where two runs differ, the first decides."""
+
+    def names_in(record: Record) -> list[str]:
+        tables = [record.results[kind].table for kind in ("gof", "effects") if kind in record.results]
+        cells = (cell for table in tables for column in NAMING_COLUMNS for cell in table.columns.get(column, ()))
+        return [*record.labels, *(cell for cell in cells if isinstance(cell, str))]
+
+    return dict(ChainMap(*(run.own_labels | in_words(run, names_in(run)) for run in runs)))
