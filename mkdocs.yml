@@ -30,6 +30,8 @@ nav:
   - How it works:
       - accuracy-and-speed.md
       - methods.md
+      - simulation.md
+      - methods-of-results.md
   - For maintainers:
       - architecture.md
       - tempered-fit.md
