@@ -72,6 +72,21 @@ def stack(tables: Sequence[Table]) -> Table:
     return Table(columns, tables[0].title, notes, problems, labels=labels)
 
 
+def attributed(tables: Sequence[Table], names: Sequence[str]) -> list[Table]:
+    """Of several runs. Each problem, and each note that they do not all share, says whose it is."""
+    if len(tables) == 1:
+        return list(tables)
+    shared = set.intersection(*(set(table.notes) for table in tables))
+    return [
+        replace(
+            table,
+            notes=[note if note in shared else f"{note} ({name})" for note in table.notes],
+            problems=[f"{name}: {problem}" for problem in table.problems],
+        )
+        for name, table in zip(names, tables, strict=True)
+    ]
+
+
 def column_names(labels: Iterable[str]) -> list[str]:
     """For terms that stand beside the columns `chain` and `draw`."""
     return [f"attr({label})" if label in ("chain", "draw") else label for label in labels]

@@ -18,7 +18,7 @@ from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import RunChangedError, Update, add_results, current_versions, read_run
-from alaam_cli.table import Result, Table
+from alaam_cli.table import Result, Table, attributed
 from alaam_cli.workers import Item
 
 
@@ -169,14 +169,4 @@ def on_its_draws(run: OpenRun, table: Table) -> Table:
 
 
 def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:
-    if len(runs) == 1:
-        return list(tables)
-    shared = set.intersection(*(set(table.notes) for table in tables))
-    return [
-        replace(
-            table,
-            notes=[note if note in shared else f"{note} ({run.name})" for note in table.notes],
-            problems=[f"{run.name}: {p}" for p in table.problems],
-        )
-        for run, table in zip(runs, tables, strict=True)
-    ]
+    return attributed(tables, [run.name for run in runs])

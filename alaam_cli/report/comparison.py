@@ -20,7 +20,7 @@ _KEY = "Posterior means of log odds, with 95% intervals. Monte Carlo or standard
 
 def _estimate(row: dict[str, Any]) -> str:
     decimals = int(min(max(1 - math.floor(math.log10(row["sd"] or 1)), 2), 12))
-    mean, low, high = (f"{row[name]:.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
+    mean, low, high = (f"{row[name]:z.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
     return f"{mean} [{low}, {high}]"
 
 
@@ -112,19 +112,27 @@ class _Column:
         return list(map(Formatted, [*estimates, self.prior, *map(self._criterion_text, criteria)]))
 
 
+def in_reading_order(runs: Iterable[Record]) -> list[str]:
+    """All their parameters: first the terms, and then such as the sds between groups."""
+    by_run = [(run.model.terms, run.labels) for run in runs]
+    terms = (term for own, _ in by_run for term in own)
+    return list(dict.fromkeys([*terms, *(label for _, labels in by_run for label in labels)]))
+
+
 def side_by_side(runs: dict[str, Record]) -> Table:
     """A column for each run, by its name."""
     by_run = {name: _Column(run) for name, run in runs.items()}
     terms = list(dict.fromkeys(term for column in by_run.values() for term in column.estimates))
+    for_a_reader = in_reading_order(runs.values())
     criteria = list(dict.fromkeys(name for column in by_run.values() for name in column.criteria))
     criteria.sort(key=lambda name: _ORDER_OF_CRITERIA.index(name.split()[0]))
 
     columns: dict[str, list[Any]] = {"term": [*terms, *criteria]}
-    printed: dict[str, list[Any]] = {"term": [*terms, "prior", *criteria]}
+    printed: dict[str, list[Any]] = {"term": [*for_a_reader, "prior", *criteria]}
     problems, cautions = list[str](), list[str]()
     for name, column in by_run.items():
         columns |= {f"{name} {figure}": column.figures(figure, terms, criteria) for figure in _FIGURES}
-        printed[name] = column.texts(terms, criteria)
+        printed[name] = column.texts(for_a_reader, criteria)
         problems += [f"{name}: {text}" for text in _problems(runs[name])]
         cautions += _cautions_of(name, runs[name])
     for name, column in by_run.items():

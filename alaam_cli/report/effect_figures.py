@@ -13,7 +13,7 @@ from alaam_cli.report.labels import with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import BLUE, GREY, ORANGE, add_legend, marker, new_figure, panels, wrapped
 from alaam_cli.runs.record import Record
-from alaam_cli.table import Table
+from alaam_cli.table import Result, Table
 
 MOST_CHANGES = 16
 
@@ -56,13 +56,20 @@ def _curve(axes: Axes, table: Table, ink: str) -> list[object]:
     return [model, fitted, observed]
 
 
+def curve_to_draw(record: Record) -> Result | None:
+    """Over time, a model without contagion has none: a flat curve would seem to deny its lagged exposure."""
+    if record.dataset.panel and not len(record.model.polynomial.dependent_terms):
+        return None
+    return record.results.get("effects_curve")
+
+
 def has_something_to_draw(record: Record) -> bool:
-    return "effects_curve" in record.results or bool(_drawn(record.results["effects"].table, "direct"))
+    return bool(curve_to_draw(record) or _drawn(record.results["effects"].table, "direct"))
 
 
 def effects(record: Record, ink: str) -> Figure:
     table = record.results["effects"].table.labelled(plain_labels(record))
-    curve = record.results.get("effects_curve")
+    curve = curve_to_draw(record)
     count = len(_drawn(table, "direct"))
     figure, columns = new_figure(max(3.3, 1.4 + 0.42 * count)), bool(count) + bool(curve)
     handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []
@@ -82,6 +89,6 @@ def states(record: Record) -> Figure:
     bins = np.arange(counts.min() - 0.5, counts.max() + width, width)
     shape = axes.stairs(np.histogram(counts, bins)[0] / len(counts), bins, fill=True, color=BLUE)
     observed = axes.axvline(count, color=ORANGE, linewidth=2)
-    axes.set(xlabel=f"Nodes with {name}", ylabel="Share of simulations")
+    axes.set(xlabel=f"Number with {name}", ylabel="Share of simulations")
     add_legend(figure, [shape, observed], ["Simulated from the posterior", "Observed"])
     return figure

@@ -56,7 +56,7 @@ def readable(name: str, value: Any) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else str(value)
     if name in _DECIMALS:
-        return f"{value:.{_DECIMALS[name]}f}"
+        return f"{value:z.{_DECIMALS[name]}f}"
     if value.is_integer() and abs(value) < 1e15:
         return f"{value:.0f}"
     size = abs(value)
@@ -68,7 +68,7 @@ def readable_row(row: dict[str, Any]) -> dict[str, str]:
     texts = {name: readable(name, value) for name, value in row.items()}
     if 1e-9 < (spread := row.get("sd") or ("estimate" in row and row["se"])) < 1e15:
         decimals = max(1 - math.floor(math.log10(spread)), 1 if "statistic" in row or spread > 100 else 3)
-        texts |= {name: f"{row[name]:.{decimals}f}" for name in _ON_THE_SCALE if name in row}
+        texts |= {name: f"{row[name]:z.{decimals}f}" for name in _ON_THE_SCALE if name in row}
     if str(row.get("term")).startswith("sd(") and "p_positive" in row:
         texts["p_positive"] = ""  # an sd is never negative, so it would only mislead
     return texts

@@ -23,9 +23,10 @@ def bullets(texts: Iterable[str]) -> str:
     return enclose("ul", (element("li", text) for text in texts))
 
 
-def folded(summary: str, pieces: Iterable[str]) -> str:
+def folded(summary: str, pieces: Iterable[str], colour: str = "") -> str:
     """Shown on a click, and in print."""
-    return enclose("details", [element("summary", summary), *pieces])
+    mark = [swatch(colour)] if colour else []
+    return enclose("details", [enclose("summary", [*mark, escape(printable(summary))]), *pieces])
 
 
 def swatch(colour: str) -> str:

@@ -67,8 +67,6 @@ def _positions(size: int, ties: Ints) -> Floats:
 def _kinds(dataset: Dataset) -> tuple[Ints, list[tuple[int, str, Any, Any]]]:
     """Each node's level of the first outcome; and each level's label, fill and outline."""
     outcome, levels = dataset.outcomes.each[0], dataset.outcomes.levels_of(dataset.outcome)[:, 0]
-    if dataset.panel:
-        levels = np.where(dataset.panel.in_play, levels, 0)
     name = "the outcome" if dataset.outcomes.is_plain else outcome.name
     kinds: list[tuple[int, str, Any, Any]] = [(1, f"With {name}", BLUE, BLUE), (0, "Without", "white", GREY)]
     if outcome.levels:

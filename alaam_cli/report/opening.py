@@ -31,14 +31,14 @@ def _verdict(record: Record) -> tuple[str, bool]:
     fits_poorly = gof and finds_fault(gof.table)
     faults = {
         "The model is degenerate.": record.degeneracy,
-        "It fits the data poorly.": fits_poorly,
+        "The model fits the data poorly.": fits_poorly,
         "The prior decides some estimates.": record.prior_warnings,
-        "Its contagion depends on which value is called 1.": record.coding_warnings,
+        "Contagion depends on which value is called 1.": record.coding_warnings,
     }
     found = [text for text, applies in faults.items() if applies]
     sentences = ["The computation passed every check.", *found]
     if not gof:
-        sentences.append("Its fit is not checked yet: run `alaam gof`.")
+        sentences.append("The model's fit is not checked yet: run `alaam gof`.")
     elif not fits_poorly:
         sentences.append("No misfit was found.")
     return " ".join(sentences), not found
@@ -57,7 +57,7 @@ def _answer(runs: dict[str, Record]) -> Iterator[str]:
     if doubts_of(runs[name]):
         yield element("p", "These figures are not to be trusted: see below.", "poor")
     if len(runs) > 1:
-        yield element("p", f"According to {name}:")
+        yield element("p", f"According to the model '{name}':")
     yield enclose("div", [bullets(answer(runs[name]))], "findings")
     yield element("p", CAVEAT, "aside")
 

@@ -98,7 +98,7 @@ class _Wording:
             return None
         column, level = found.groups()
         if [column] == [outcome.name for outcome in self._dataset.outcomes]:
-            return level
+            return f"'{level}'"
         return f"{self.of(column)}: {level}"
 
 

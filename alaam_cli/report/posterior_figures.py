@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference.diagnostics.convergence import autocorrelation
+from alaam_cli.report.comparison import in_reading_order
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import GREY, add_legend, marker, new_figure, wrapped
 from alaam_cli.runs.record import Record
@@ -15,7 +16,7 @@ MOST_TERMS = 40
 def forest(runs: dict[str, Record]) -> Figure:
     """Terms differ in their units, so each has its own axis. Zero is always in the middle."""
     labels = plain_labels(*runs.values())
-    terms = list(dict.fromkeys(label for record in runs.values() for label in record.labels))[:MOST_TERMS]
+    terms = in_reading_order(runs.values())[:MOST_TERMS]
     figure = new_figure(0.6 + len(terms) * (0.4 + 0.12 * len(runs)))
     handles = {}
     for term, axes in zip(terms, figure.subplots(len(terms), squeeze=False)[:, 0], strict=True):

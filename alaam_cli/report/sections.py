@@ -1,7 +1,7 @@
 """The parts of the report. Each gives its pieces of HTML, or none if no run has anything for it."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,7 +38,7 @@ from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.posterior_figures import MOST_TERMS
 from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.runs.record import Record
-from alaam_cli.table import Result, Table, stack
+from alaam_cli.table import Result, Table, attributed, stack
 
 _MOST_ROWS = 30
 
@@ -85,6 +85,15 @@ class Sections:
             else:
                 yield name, stem, ""
 
+    def _by_run(self, stem: str, names: Sequence[str], part: Callable[[str, str], Iterable[str]]) -> Iterator[str]:
+        """The model that gave the answer comes first, and the others are folded. `part` takes a name and a stem."""
+        leading = leading_run(self.runs)
+        for place, (name, own_stem, heading) in enumerate(
+            self._each(stem, sorted(names, key=lambda own: own != leading))
+        ):
+            pieces = list(part(name, own_stem))
+            yield markup.folded(name, pieces, self._ink(name)) if place else heading + "".join(pieces)
+
     def _ink(self, name: str) -> str:
         """A run's colour, which is the same throughout."""
         return style.colour(list(self.runs).index(name))
@@ -127,7 +136,8 @@ class Sections:
             "What changing one person's value does, with 95% intervals. Direct is the change in their probability, "
             "spillover that in the number of others with the outcome, and total their sum."
         )
-        if curve := record.results.get("effects_curve"):
+        curve = record.results.get("effects_curve")
+        if effect_figures.curve_to_draw(record):
             caption += (
                 " The solid curve is for the same people throughout, and so shows what contagion adds. The dashed one "
                 "and the circles are for those who have that many contacts with the outcome; a larger circle stands "
@@ -153,11 +163,7 @@ class Sections:
             yield from self._effects(name, stem)
 
     def findings(self) -> Iterator[str]:
-        """The model that gave the answer is open, and the others are folded."""
-        leading = leading_run(self.runs) or next(iter(self.runs))
-        for name, stem, heading in self._each("effects", sorted(self.runs, key=lambda name: name != leading)):
-            pieces = list(self._findings_of(name, stem))
-            yield heading + "".join(pieces) if name == leading else markup.folded(name, pieces)
+        yield from self._by_run("effects", list(self.runs), self._findings_of)
         yield element("p", CAVEAT, "aside")
 
     def _terms(self) -> Iterator[str]:
@@ -168,7 +174,7 @@ class Sections:
                 cells = [
                     enclose("td", [diagrams.diagram(name, directed)]),
                     element("td", label_of(label, labels)),
-                    element("td", CATALOGUE[name].meaning),
+                    element("td", CATALOGUE[name].meaning.replace("`", "")),
                 ]
                 rows[label] = enclose("tr", cells)
         if rows:
@@ -192,16 +198,18 @@ class Sections:
             ]
             yield heading + "".join(element("p", text, "poor") for text in doubts_of(record)) + bullets(facts)
 
+    def _shares_of(self, name: str, stem: str) -> Iterator[str]:
+        record = self.runs[name]
+        caption = (
+            "The share with the outcome at each time. A bar spans 95% of what the model predicts from the observed "
+            "outcomes before. A band spans 95% of simulated futures."
+        )
+        yield self._figure(stem, time_figures.shares(record, self._ink(name)), caption, [name])
+        if forecast := record.results.get("forecast"):
+            yield markup.folded("The forecast's figures", [markup.table(forecast.table), _notes(forecast.table)])
+
     def over_time(self) -> Iterator[str]:
-        for name, stem, heading in self._each("time", list(self._results("shares"))):
-            record = self.runs[name]
-            caption = (
-                "The share with the outcome at each time. A bar spans 95% of what the model predicts from the observed "
-                "outcomes before. A band spans 95% of simulated futures."
-            )
-            yield heading + self._figure(stem, time_figures.shares(record, self._ink(name)), caption, [name])
-            if forecast := record.results.get("forecast"):
-                yield markup.folded("The forecast's figures", [markup.table(forecast.table), _notes(forecast.table)])
+        return self._by_run("time", list(self._results("shares")), self._shares_of)
 
     def estimates(self) -> Iterator[str]:
         caption = (
@@ -213,12 +221,15 @@ class Sections:
         yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
         yield from self._terms()
 
+    def _groups_of(self, name: str, stem: str) -> Iterator[str]:
+        record = self.runs[name]
+        new = record.new_group()
+        caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
+        yield element("p", f"{new.title}:") + markup.table(new)
+        yield self._figure(stem, group_figures.forest(record, self._ink(name)), caption, [name])
+
     def groups(self) -> Iterator[str]:
-        for name, stem, heading in self._each("groups", [name for name, record in self.runs.items() if record.varying]):
-            record, new = self.runs[name], self.runs[name].new_group()
-            caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
-            yield heading + element("p", f"{new.title}:") + markup.table(new)
-            yield self._figure(stem, group_figures.forest(record, self._ink(name)), caption, [name])
+        return self._by_run("groups", [name for name, record in self.runs.items() if record.varying], self._groups_of)
 
     def sampler(self) -> Iterator[str]:
         for name, stem, heading in self._each("chains", list(self.runs)):
@@ -283,7 +294,8 @@ class Sections:
             yield element("h3", "Leave-one-out prediction") + self._loo_table(results)
 
     def _loo_table(self, results: dict[str, Result]) -> str:
-        tables, nodes = self._renamed(results), self._results("loo_nodes")
+        tables = attributed(self._renamed(results), list(results))
+        nodes = self._results("loo_nodes")
         table = stack(tables).only(("run", "elpd_loo", "se", "p_loo", "worst_k"))
         if len(results) > 1 and nodes.keys() == results.keys():
             try:

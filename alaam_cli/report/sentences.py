@@ -26,7 +26,7 @@ def outcome_label(record: Record) -> str:
 
 def _interval(row: dict[str, Any], scale: float = 1) -> str:
     decimals = 1 if scale * row["sd"] >= 0.5 else 2 if scale * row["sd"] >= 0.02 else 3
-    mean, low, high = (f"{scale * row[name]:,.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
+    mean, low, high = (f"{scale * row[name]:z,.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
     return f"{mean} (95% interval {low} to {high})"
 
 

@@ -16,7 +16,7 @@ from alaam_cli.errors import printable
 WIDTH = 8.0  # inches
 _MOST_LINES = 4  # of a label
 BLUE, ORANGE, GREY, PALE = "#0072B2", "#D55E00", "#555555", "#C9DFEE"
-_COLOURS = (BLUE, ORANGE, "#000000", "#009E73", "#CC79A7", "#E69F00")  # Okabe & Ito
+_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe & Ito. Black is for what was observed
 
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's label is a dollar sign

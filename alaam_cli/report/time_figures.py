@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.report.labels import label_of
 from alaam_cli.report.style import GREY, add_legend, panels, wrapped
 from alaam_cli.runs.record import Record
 
@@ -53,7 +54,7 @@ def _of_reading(axes: Axes, record: Record, keys: dict[str, Any], ink: str) -> d
     labels += [str(row["time"]) for row in totals if row["total"] == "baseline"]
     step = len(labels) * max(3, *map(len, labels)) // (5 * _MOST_TICKS) + 1
     axes.set_xticks(np.arange(len(labels))[::step], [wrapped(label, 12) for label in labels[::step]])
-    axes.set(xlabel=wrapped(panel.column), ylim=(0, None))
+    axes.set(xlabel=wrapped(label_of(panel.column, record.own_labels)), ylim=(0, None))
     return handles
 
 

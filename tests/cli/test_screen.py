@@ -140,7 +140,11 @@ def test_labels_and_names_reach_readers_and_not_programs(karate):
         assert {row["run"] for row in karate(f"{command} run.h5 other.h5 --name A --name B").rows} == {"A", "B"}
     karate("report other.h5 run.h5")
     page = Path("other.report.html").read_text()
-    assert page.index("According to Mine") < page.index("Contents") and "elpd_diff" in page and "<svg" in page
+    assert (
+        page.index("According to the model &#x27;Mine") < page.index("Contents")
+        and "elpd_diff" in page
+        and "<svg" in page
+    )
 
 
 def test_a_term_takes_the_labels_of_its_parts():

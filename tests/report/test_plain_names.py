@@ -25,7 +25,7 @@ def words(*names, labels=None):
         ("alter_mean(lag(age))", "present contacts' mean age at the time before"),
         ("contagion@advice@previous:age", "contagion on earlier advice ties \u00d7 age"),
         ("club[chess]", "club: chess"),
-        ("smokes[often]~age", "age (for often)"),
+        ("smokes[often]~age", "age (for 'often')"),
         ("sd(intercept)", "sd of intercept between groups"),
         ("my_score", "my_score"),
         ("a:b", "a:b"),
