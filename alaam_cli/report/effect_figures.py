@@ -25,8 +25,10 @@ def _drawn(table: Table, effect: str) -> list[dict[str, Any]]:
 
 
 def _label(row: dict[str, Any]) -> str:
-    subject = row.get("level") or row.get("outcome")
-    return f"{row['column']}, {row['change']}{f': {subject}' if subject else ''}"
+    cause = f"{row['column']}, {row['change']}"
+    if row.get("level"):
+        return f"{cause} (on {row['outcome']}: {row['level']})"
+    return f"{cause} (on {row['outcome']})" if row.get("outcome") else cause
 
 
 def _changes(axes: Axes, table: Table, ink: str) -> list[object]:
@@ -37,7 +39,8 @@ def _changes(axes: Axes, table: Table, ink: str) -> list[object]:
         places = np.arange(len(rows)) + (k - 1) * 0.22
         axes.hlines(places, low, high, ink, linewidth=1.1)
         handles += axes.plot(mean, places, linestyle="", marker=marker(k)["marker"], color=ink, markerfacecolor=fill)
-    axes.set_yticks(range(len(rows)), [wrapped(_label(row), 24) for row in rows])
+    width = 40 if "outcome" in table.columns else 24  # with levels, no curve shares the figure
+    axes.set_yticks(range(len(rows)), [wrapped(_label(row), width) for row in rows])
     axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Change in the expected number with the outcome")
     return handles
@@ -71,7 +74,7 @@ def effects(record: Record, ink: str) -> Figure:
     table = record.results["effects"].table.labelled(plain_labels(record))
     curve = curve_to_draw(record)
     count = len(_drawn(table, "direct"))
-    figure, columns = new_figure(max(3.3, 1.4 + 0.42 * count)), bool(count) + bool(curve)
+    figure, columns = new_figure(max(3.3, 1.4 + 0.48 * count)), bool(count) + bool(curve)
     handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []
     labels = [effect.capitalize() for effect in EFFECTS if count]
     if curve:

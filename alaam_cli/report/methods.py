@@ -6,7 +6,8 @@ import numpy as np
 
 from alaam_cli.assess.gof import finds_fault
 from alaam_cli.errors import counted
-from alaam_cli.inputs.config.settings import has_adoption_times, outcome_rules
+from alaam_cli.inputs.config.settings import Settings, has_adoption_times, outcome_rules
+from alaam_cli.inputs.outcomes import Outcome
 from alaam_cli.report.imputations import imputed_and_observed
 from alaam_cli.report.labels import label_of
 from alaam_cli.report.plain_names import in_words
@@ -41,31 +42,39 @@ def _named(record: Record, name: str) -> str:
     return label_of(name, record.own_labels)
 
 
+def _definition(record: Record, outcome: Outcome, rule: Settings) -> str:
+    column = _named(record, outcome.column)
+    if outcome.levels:
+        kind = "ordered" if outcome.ordered else "unordered"
+        return f"was {column}, with {outcome.count} {kind} levels ({', '.join(outcome.levels)})"
+    if has_adoption_times(record.settings):
+        return f"was whether a person had adopted by each time, according to {column}"
+    if "above" in rule:
+        threshold = f"its {rule['above']}" if isinstance(rule["above"], str) else f"{rule['above']:g}"
+        return f"was whether {column} was above {threshold}"
+    if "positive" in rule:
+        return f"was whether {column} was {' or '.join(rule['positive'])}"
+    return f"was the binary variable {column}"
+
+
 def _data(record: Record) -> Iterator[str]:
     dataset = record.as_read
     ties = f"{len(dataset.ties):,} {dataset.network.kind} ties"
     if panel := dataset.panel:
         yield (
             f"We analysed {len(panel.people):,} people at {len(panel.times)} times ({dataset.size:,} observations), "
-            f"with {ties} in all."
+            f"with {ties}, summed over those times."
         )
     else:
         yield f"We analysed a network of {dataset.size:,} actors and {ties}."
     if dataset.relations:
         yield f"Further relations among them were {_listed(dataset.relations)}."
-    for outcome, rule in zip(dataset.outcomes, outcome_rules(record.settings).values(), strict=True):
-        name, keys = _named(record, outcome.column), rule if isinstance(rule, dict) else {}
-        if outcome.levels:
-            kind = "ordered" if outcome.ordered else "unordered"
-            yield f"The outcome {name} had {outcome.count} {kind} levels ({', '.join(outcome.levels)})."
-        elif has_adoption_times(record.settings):
-            yield f"The outcome was whether a person had adopted by each time, according to {name}."
-        elif "above" in keys:
-            yield f"The outcome was whether {name} was above {keys['above']:g}."
-        elif "positive" in keys:
-            yield f"The outcome was whether {name} was {' or '.join(keys['positive'])}."
-        else:
-            yield f"The outcome, {name}, was binary."
+    rules = outcome_rules(record.settings).values()
+    if len(rules) > 1:
+        yield f"We modelled {len(rules)} outcomes jointly."
+    for outcome, rule in zip(dataset.outcomes, rules, strict=True):
+        subject = f"The outcome {_named(record, outcome.name)}" if len(rules) > 1 else "The outcome"
+        yield f"{subject} {_definition(record, outcome, rule if isinstance(rule, dict) else {})}."
 
 
 def _term(record: Record, name: str, words: str) -> str:
@@ -83,7 +92,7 @@ def _terms(record: Record) -> Iterator[str]:
     for outcome in record.dataset.outcomes:
         if outcome.levels:
             against = "the level below" if outcome.ordered else f"the level {outcome.levels[outcome.reference]}"
-            yield f"The parameters for {_named(record, outcome.column)} are log odds of a level against {against}."
+            yield f"The parameters for {_named(record, outcome.name)} are log odds of a level against {against}."
 
 
 def _model(record: Record) -> Iterator[str]:
@@ -101,7 +110,7 @@ def _model(record: Record) -> Iterator[str]:
     if record.varying:
         varying = _listed(in_words(record, record.new_group().columns["term"]).values())
         yield (
-            f"We let {varying} vary between the {len(record.varying.groups)} groups of "
+            f"We let the parameters for {varying} vary between the {len(record.varying.groups)} groups of "
             f"{_named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
             "their standard deviations."
         )

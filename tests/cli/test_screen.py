@@ -163,6 +163,18 @@ def test_the_methods_paragraph_says_what_the_run_holds(karate):
     assert f"was {criterion:.1f} (Spiegelhalter" in karate("methods").out
 
 
+def test_the_methods_paragraph_defines_each_outcome(karate):
+    nodes = pd.read_csv("nodes.csv")
+    nodes.assign(score=nodes.index % 7).to_csv("nodes.csv", index=False)
+    outcomes = "outcomes: {sided: officer, high: {column: score, above: median}}"
+    config = Path("config.yaml")
+    config.write_text(re.sub(r"(?m)^outcome:.*", outcomes, config.read_text()))
+    karate("fit config.yaml --seed 1 --set terms=[] --set sampler.ess=100")
+    text = karate("methods").out
+    assert "The outcome sided was the binary variable officer" in text
+    assert "The outcome high was whether score was above its median" in text
+
+
 def test_every_term_is_explained_and_every_dependence_term_drawn(alaam):
     for name, term in CATALOGUE.items():
         assert "z = " in alaam(f"terms {name} --format table").out
