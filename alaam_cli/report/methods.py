@@ -1,5 +1,7 @@
 """A methods paragraph for a fitted model, ready to paste. It states only what the run holds."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -67,8 +69,12 @@ def _data(record: Record) -> Iterator[str]:
         )
     else:
         yield f"We analysed a network of {dataset.size:,} actors and {ties}."
+    if events := dataset.network.events:
+        yield f"The ties joined them to {counted(len(events.ids), 'event')}."
+    if rule := record.settings["network"].get("symmetrise"):
+        yield f"Two actors were tied if {'either' if rule == 'either' else 'each'} named the other."
     if dataset.relations:
-        yield f"Further relations among them were {_listed(dataset.relations)}."
+        yield f"We also used {counted(len(dataset.relations), 'further relation')} ({', '.join(dataset.relations)})."
     rules = outcome_rules(record.settings).values()
     if len(rules) > 1:
         yield f"We modelled {len(rules)} outcomes jointly."
@@ -77,15 +83,27 @@ def _data(record: Record) -> Iterator[str]:
         yield f"{subject} {_definition(record, outcome, rule if isinstance(rule, dict) else {})}."
 
 
-def _term(record: Record, name: str, words: str) -> str:
+def _term(record: Record, name: str) -> str:
     """The words for a function are far from its name. So the name follows, by which a reader finds it in the table."""
-    in_a_table = _named(record, name)
+    words, in_a_table = in_words(record, [name])[name], _named(record, name)
     return f"{words} [{in_a_table}]" if "(" in in_a_table and words != in_a_table else words
+
+
+def _listed_terms(record: Record) -> Iterator[str]:
+    """The dummies of one column are named once, and so are a term's parameters for an outcome's levels."""
+    outcomes, by_stem = record.dataset.outcomes, defaultdict[str, list[str]](list)
+    for name in record.model.pooled.terms:
+        stem = re.sub(r"\[[^\]]*\]", "", name)
+        if len(outcomes) == 1:
+            stem = stem.removeprefix(f"{outcomes.each[0].name}~")
+        by_stem[name if name in record.own_labels or name in record.dataset.columns else stem].append(name)
+    for stem, names in by_stem.items():
+        yield f"{_term(record, stem)} (by level, {len(names)} parameters)" if names[1:] else _term(record, names[0])
 
 
 def _terms(record: Record) -> Iterator[str]:
     terms = record.model.pooled.terms
-    yield f"Its terms were {_listed(_term(record, name, words) for name, words in in_words(record, terms).items())}."
+    yield f"Its terms were {_listed(_listed_terms(record))}."
     if any("symmetric_contagion" in name for name in terms):
         counts = "number of ties whose ends differ" if record.dataset.outcomes.is_plain else "distance across all ties"
         yield f"The statistic for symmetric contagion is minus half the {counts}."
@@ -130,18 +148,27 @@ def _prior(record: Record) -> str:
     if prior["type"] == "weak":
         return "The prior was normal and weakly informative: a term could move a typical actor's log odds by about 2.5."
     if prior["type"] == "scaled":
+        centre = (
+            "zero, but on the log odds of the outcome for the intercept"
+            if prior.get("centre") == "intercept"
+            else "zero"
+        )
         return (
-            "The prior was normal, with a covariance of lambda times the inverse of that of the statistics "
-            f"(lambda = {prior['lambda']:g})."
+            f"The prior was normal, and centred on {centre}. Its covariance was lambda = {prior['lambda']:g} times the "
+            "inverse of that of the statistics."
         )
 
     def given(value: object) -> str:
-        if isinstance(value, dict):
-            return _listed(f"{own:g} for {'other terms' if term == 'default' else term}" for term, own in value.items())
-        return f"{value:g}"
+        if not isinstance(value, dict):
+            return f"{value:g}"
+        words = in_words(record, value) | {"default": "other terms"}
+        return _listed(f"{own:g} for {words[term]}" for term, own in value.items())
 
+    mean = prior.get("mean", 0)
+    if isinstance(mean, dict) and "default" not in mean and len(mean) < len(record.model.terms):
+        mean = mean | {"default": 0}
     spread = f"standard deviation {given(prior['sd'])}" if "sd" in prior else "a stated covariance"
-    return f"The prior was normal, with mean {given(prior.get('mean', 0))} and {spread}."
+    return f"The prior was normal, with mean {given(mean)}, and {spread}."
 
 
 def _gaps(record: Record) -> Iterator[str]:
@@ -149,7 +176,8 @@ def _gaps(record: Record) -> Iterator[str]:
     if count := record.missing_answers:
         assumption = {
             "mar": "missing at random",
-            "mnar": f"missing not at random, with a log odds ratio of {missing.get('phi')} for being missing",
+            "mnar": "missing not at random, with a gap exp(phi) times as likely for each step up in the outcome "
+            f"(phi = {missing.get('phi', 0):g})",
             "logistic": "missing by a logistic model that depended on the outcome",
         }[missing.get("mechanism", "mar")]
         yield f"Missing outcomes ({count:,}) were sampled within the model, and assumed to be {assumption}."

@@ -165,12 +165,13 @@ def test_the_methods_paragraph_says_what_the_run_holds(karate):
 
 def test_the_methods_paragraph_defines_each_outcome(karate):
     nodes = pd.read_csv("nodes.csv")
-    nodes.assign(score=nodes.index % 7).to_csv("nodes.csv", index=False)
+    nodes.assign(score=nodes.index % 7, club=["abc"[k % 3] for k in nodes.index]).to_csv("nodes.csv", index=False)
     outcomes = "outcomes: {sided: officer, high: {column: score, above: median}}"
     config = Path("config.yaml")
     config.write_text(re.sub(r"(?m)^outcome:.*", outcomes, config.read_text()))
-    karate("fit config.yaml --seed 1 --set terms=[] --set sampler.ess=100")
+    karate("fit config.yaml --seed 1 --set terms=[sided~club] --set prior.type=weak --set sampler.ess=100")
     text = karate("methods").out
+    assert "club (for sided) (by level, 2 parameters)" in text
     assert "The outcome sided was the binary variable officer" in text
     assert "The outcome high was whether score was above its median" in text
 
