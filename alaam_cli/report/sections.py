@@ -40,7 +40,7 @@ from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, attributed, stack
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_GROUP_ROWS = 30, 200
 
 
 def _with_key(table: Table) -> str:
@@ -49,6 +49,13 @@ def _with_key(table: Table) -> str:
 
 def _notes(table: Table) -> str:
     return enclose("div", [bullets(note for note in table.notes if not note.startswith(DETAIL))], "aside")
+
+
+def _first_rows(table: Table, most: int = _MOST_ROWS) -> str:
+    shown = markup.table(replace(table, columns={name: cells[:most] for name, cells in table.columns.items()}))
+    if (count := len(table.rows())) <= most:
+        return shown
+    return shown + element("p", f"The first {most} of {count:,} rows. The run's CSV has them all.", "aside")
 
 
 class Sections:
@@ -227,6 +234,7 @@ class Sections:
         caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
         yield element("p", f"{new.title}:") + markup.table(new)
         yield self._figure(stem, group_figures.forest(record, self._ink(name)), caption, [name])
+        yield markup.folded("The figures behind it", [_first_rows(record.groups(), _MOST_GROUP_ROWS)])
 
     def groups(self) -> Iterator[str]:
         return self._by_run("groups", [name for name, record in self.runs.items() if record.varying], self._groups_of)
@@ -306,14 +314,10 @@ class Sections:
         return _with_key(table) + _notes(table)
 
     def by_person(self) -> Iterator[str]:
-        for kind in ("predict", "loo_nodes"):
-            for name, result in self._results(kind).items():
-                table, rows = result.table, result.table.rows()
-                yield element("h3", f"{table.title}: {name}") + markup.table(Table.from_rows(rows[:_MOST_ROWS]))
-                if len(rows) > _MOST_ROWS:
-                    yield element(
-                        "p", f"The first {_MOST_ROWS} of {len(rows):,} rows. The run's CSV has them all.", "aside"
-                    )
+        tables = [(name, own.table) for kind in ("predict", "loo_nodes") for name, own in self._results(kind).items()]
+        tables += [(name, record.imputations()) for name, record in self.runs.items() if record.missing_answers]
+        for name, table in tables:
+            yield element("h3", f"{table.title}: {name}") + _first_rows(table)
 
     def scenarios(self) -> Iterator[str]:
         for name, result in self._results("predict_total").items():
