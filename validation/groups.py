@@ -11,7 +11,8 @@ from scipy.special import logsumexp
 import alaam_cli
 from validation.common import SHARED, Report
 
-NODES, POINTS = 7, 3000  # of the Gauss-Hermite rule in each dimension, and of the importance sample
+NODES = 15  # of the Gauss-Hermite rule in each dimension. With 7, the rule itself lowers sd(contagion) by 0.05 sd
+POINTS = 3000  # of the importance sample
 
 
 def log_partition(fields: np.ndarray, pairs: dict[tuple[int, int], np.ndarray]) -> np.ndarray:

@@ -62,10 +62,10 @@ class _Wording:
             return self._labels[name]
         if name in _OF_A_YES_OR_NO and self._dataset.outcomes.is_plain:
             return _OF_A_YES_OR_NO[name]
-        if name in CATALOGUE:
-            return _built_in(name)
         if name in self._dataset.columns:
             return name
+        if name in CATALOGUE:
+            return _built_in(name)
         return self._compound(name) or self._call(name) or self._level(name) or label_of(name, self._labels)
 
     def _compound(self, name: str) -> str | None:
