@@ -113,7 +113,7 @@ class _Column:
 
 
 def in_reading_order(runs: Iterable[Record]) -> list[str]:
-    """All their parameters: first the terms, and then such as the sds between groups."""
+    """All their parameters: first the terms, and then the rest, such as the sds between groups."""
     by_run = [(run.model.terms, run.labels) for run in runs]
     terms = (term for own, _ in by_run for term in own)
     return list(dict.fromkeys([*terms, *(label for _, labels in by_run for label in labels)]))

@@ -148,11 +148,7 @@ def _prior(record: Record) -> str:
     if prior["type"] == "weak":
         return "The prior was normal and weakly informative: a term could move a typical actor's log odds by about 2.5."
     if prior["type"] == "scaled":
-        centre = (
-            "zero, but on the log odds of the outcome for the intercept"
-            if prior.get("centre") == "intercept"
-            else "zero"
-        )
+        centre = "zero (the intercept on the outcome's log odds)" if prior.get("centre") == "intercept" else "zero"
         return (
             f"The prior was normal, and centred on {centre}. Its covariance was lambda = {prior['lambda']:g} times the "
             "inverse of that of the statistics."

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from alaam_cli.inputs.dataset import PREVIOUS
 from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.model.terms.spelling import split_outside_brackets
 from alaam_cli.report.labels import NAMING_COLUMNS, label_of
 from alaam_cli.runs.record import Record
 
@@ -34,15 +35,7 @@ _OF_A_YES_OR_NO = {
 
 
 def _split(text: str, mark: str) -> list[str]:
-    """At each mark that is outside brackets."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == mark and not depth:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return [part.strip() for part in parts]
+    return [part.strip() for part in split_outside_brackets(text, mark)]
 
 
 def _built_in(name: str) -> str:

@@ -95,9 +95,8 @@ class Sections:
     def _by_run(self, stem: str, names: Sequence[str], part: Callable[[str, str], Iterable[str]]) -> Iterator[str]:
         """The model that gave the answer comes first, and the others are folded. `part` takes a name and a stem."""
         leading = leading_run(self.runs)
-        for place, (name, own_stem, heading) in enumerate(
-            self._each(stem, sorted(names, key=lambda own: own != leading))
-        ):
+        in_order = sorted(names, key=lambda name: name != leading)
+        for place, (name, own_stem, heading) in enumerate(self._each(stem, in_order)):
             pieces = list(part(name, own_stem))
             yield markup.folded(name, pieces, self._ink(name)) if place else heading + "".join(pieces)
 

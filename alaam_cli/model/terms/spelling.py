@@ -19,12 +19,17 @@ def _depths(text: str) -> Iterator[int]:
         yield depth
 
 
-def split_at(text: str, mark: str) -> list[str]:
-    """At each mark that is outside brackets. Only those of a lag are nested."""
-    if not _LAG.search(text):
-        return re.split(re.escape(mark) + _OUTSIDE_BRACKETS, text)
+def split_outside_brackets(text: str, mark: str) -> list[str]:
+    """At each mark that is in no bracket, however deeply those are nested."""
     cuts = [k for k, depth in enumerate(_depths(text)) if text[k] == mark and not depth]
     return [text[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
+
+
+def split_at(text: str, mark: str) -> list[str]:
+    """At each mark that is outside brackets. Only those of a lag are nested."""
+    if _LAG.search(text):
+        return split_outside_brackets(text, mark)
+    return re.split(re.escape(mark) + _OUTSIDE_BRACKETS, text)
 
 
 def _end_of_call(text: str, opening: int) -> int:
