@@ -4,7 +4,9 @@ import csv
 import gc
 import io
 import shlex
+import warnings
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,13 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     if FALSE_ALARM:  # pytest replaces the package's own filter
         config.addinivalue_line("filterwarnings", f"ignore:{FALSE_ALARM}:RuntimeWarning")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """ArviZ's first import of a day writes a file. Workers that did so together could fail, so it is done here."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import_module("arviz")
 
 
 def pytest_addoption(parser):
