@@ -71,6 +71,11 @@ def _is_rosters_header(row: list[str], body: Grid) -> bool:
     return not looks_numeric(row[0]) and _names_the_respondents(row, body[1 : _SAMPLE + 1])
 
 
+def _has_import_ids(row: list[str]) -> bool:
+    """As the last of Qualtrics's header rows has."""
+    return any(cell.startswith('{"ImportId"') for cell in row)
+
+
 def without_export_rows(body: Grid, names: list[str], notes: list[str]) -> tuple[Grid, list[str]]:
     """Skips a survey program's further header, and returns its first row too.
 
@@ -78,12 +83,12 @@ def without_export_rows(body: Grid, names: list[str], notes: list[str]) -> tuple
     give a roster's people there.
     """
     rows = [body.row(k) for k in range(min(len(body), 2))]
-    count = next((k + 1 for k, row in enumerate(rows) if any(cell.startswith('{"ImportId"') for cell in row)), 0)
+    count = next((k + 1 for k, row in enumerate(rows) if _has_import_ids(row)), 0)
     if rows and not count and (_repeats_names(rows[0], names) or _is_rosters_header(rows[0], body)):
         count = 1
     if count:
         notes.append(f"{body.source}: skipped {_lines(body, 0, count - 1)}, a survey program's further header.")
-    has_questions = count and not any(cell.startswith('{"ImportId"') for cell in rows[0])
+    has_questions = count and not _has_import_ids(rows[0])
     return body[count:], rows[0] if has_questions else []
 
 

@@ -92,7 +92,7 @@ def _term(record: Record, name: str) -> str:
 def _listed_terms(record: Record) -> Iterator[str]:
     """The dummies of one column are named once, and so are a term's parameters for an outcome's levels."""
     outcomes, by_stem = record.dataset.outcomes, defaultdict[str, list[str]](list)
-    for name in record.model.pooled.terms:
+    for name in record.model.terms:
         stem = re.sub(r"\[[^\]]*\]", "", name)
         if len(outcomes) == 1:
             stem = stem.removeprefix(f"{outcomes.each[0].name}~")
@@ -102,7 +102,7 @@ def _listed_terms(record: Record) -> Iterator[str]:
 
 
 def _terms(record: Record) -> Iterator[str]:
-    terms = record.model.pooled.terms
+    terms = record.model.terms
     yield f"Its terms were {_listed(_listed_terms(record))}."
     if any("symmetric_contagion" in name for name in terms):
         counts = "number of ties whose ends differ" if record.dataset.outcomes.is_plain else "distance across all ties"
@@ -126,7 +126,7 @@ def _model(record: Record) -> Iterator[str]:
     if scaled := record.settings.get("attributes", {}).get("standardise"):
         yield f"We standardised {_listed(_named(record, name) for name in scaled)}."
     if record.varying:
-        varying = _listed(in_words(record, record.new_group().columns["term"]).values())
+        varying = _listed(in_words(record, record.varying.terms).values())
         yield (
             f"We let the parameters for {varying} vary between the {len(record.varying.groups)} groups of "
             f"{_named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
@@ -190,8 +190,7 @@ def _gaps(record: Record) -> Iterator[str]:
     rules = record.settings.get("attributes", {}).get("impute")
     for name, rule in rules.items() if isinstance(rules, dict) else ():
         if rule not in ("model", "hold"):
-            filling = f"its {rule}" if rule in ("mean", "median", "mode") else rule
-            yield f"Gaps in {_named(record, name)} were filled with {filling}."
+            yield f"Gaps in {_named(record, name)} were filled with its {rule}."
     if record.dataset.complete_in:
         names_held = _listed(_named(record, name) for name in record.dataset.complete_in)
         yield f"Actors who lacked {names_held} were conditioned on, and not modelled."

@@ -62,6 +62,7 @@ class Sections:
     def __init__(self, runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> None:
         self.runs, self.kinds, self.progress = runs, kinds, progress
         self.files: dict[str, bytes] = {}
+        self._leading = leading_run(runs)
 
     def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
         """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
@@ -94,8 +95,7 @@ class Sections:
 
     def _by_run(self, stem: str, names: Sequence[str], part: Callable[[str, str], Iterable[str]]) -> Iterator[str]:
         """The model that gave the answer comes first, and the others are folded. `part` takes a name and a stem."""
-        leading = leading_run(self.runs)
-        in_order = sorted(names, key=lambda name: name != leading)
+        in_order = sorted(names, key=lambda name: name != self._leading)
         for place, (name, own_stem, heading) in enumerate(self._each(stem, in_order)):
             pieces = list(part(name, own_stem))
             yield markup.folded(name, pieces, self._ink(name)) if place else heading + "".join(pieces)
@@ -326,12 +326,13 @@ class Sections:
 
     def sensitivity(self) -> Iterator[str]:
         if results := self._results("sensitivity"):
+            worded = self._in_words("sensitivity")
             for name, stem, heading in self._each("sensitivity", list(results)):
                 caption = (
                     "Posterior means and 95% intervals if outcomes are missing not at random. At phi = 0 they are "
                     "missing at random."
                 )
-                figure = assessment_figures.intervals(self._in_words("sensitivity")[name], list(self.runs).index(name))
+                figure = assessment_figures.intervals(worded[name], list(self.runs).index(name))
                 yield heading + self._figure(stem, figure, caption)
                 yield markup.folded("The figures behind it", [markup.table(results[name].table)])
 

@@ -71,6 +71,11 @@ class _Named:
         return list(chain.from_iterable(self.rows))
 
 
+def _whole_numbers(ids: Sequence[str]) -> list[int]:
+    """Those of the ids that are numbers, and fit in 64 bits."""
+    return [int(own) for own in ids if own.isdecimal() and len(own) < 19]
+
+
 class _Judge:
     """Weighs the evidence in a sample of a survey's rows."""
 
@@ -78,7 +83,7 @@ class _Judge:
         self._names, self._body, self._index, self._codes = sheet.names, sheet.body[:SAMPLE], index, codes
         self._cells = dict[int, list[tuple[str, bool]]]()
         self._own = [self._id_of(word) or word for word in self._body.words.take(self._body.column(source))]
-        self._numbers = np.array([int(own) for own in self._own if own.isdecimal() and len(own) < 19])
+        self._numbers = np.array(_whole_numbers(self._own))
 
     def _id_of(self, word: str) -> str | None:
         nodes = self._index.alike(word)
@@ -111,7 +116,7 @@ class _Judge:
 
     def _span(self, contacts: Sequence[str]) -> float:
         """The share of the respondents' ids that lie between the lowest and the highest contact."""
-        numbers = [int(own) for own in contacts if own.isdecimal() and len(own) < 19]
+        numbers = _whole_numbers(contacts)
         if not (numbers and len(self._numbers)):
             return 1
         return float(((self._numbers >= min(numbers)) & (self._numbers <= max(numbers))).mean())

@@ -10,7 +10,7 @@ from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.evidence import ContactSet, nomination_sets
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.naming import SAMPLE, has_lists, share_of_nodes, stem_of
-from alaam_cli.inputs.formats.questionnaire import the_sure_set
+from alaam_cli.inputs.formats.questionnaire import note_on_nominations, the_sure_set
 from alaam_cli.inputs.formats.telltales import telltale_of_ends
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex
@@ -89,10 +89,7 @@ def further_contacts(
         )
     if holding and series and (not stated or survey.is_the_table):
         targets = sorted([target, *series])
-        note = (
-            f"{body.source}: {first_few((names[k] for k in targets), 12)} hold node ids, and were all read as "
-            "nominations. `network.targets` names the columns that you mean."
-        )
+        note = note_on_nominations(body.source, names, targets)
         notes.append(WARNING + note if stated else note)
         others = [k for k in spare if k not in series]
         if not stated and (sets := nomination_sets(Sheet(names, body), source, others, survey.index)):

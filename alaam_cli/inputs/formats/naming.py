@@ -13,10 +13,14 @@ SAMPLE = 2000  # rows, by which a column is judged
 _SEPARATORS = (r"[;|\n]", ",", r"\s+")  # the surest first: a name may have a comma in it, and often a space
 
 
-def is_nobody(word: str, index: IdIndex, codes: Sequence[str]) -> bool:
+def is_a_code(word: str, codes: Sequence[str]) -> bool:
+    """Whether it is one of these, as text in any case or as a number."""
     folded = word.casefold()
-    listed = any(folded == code.casefold() or number(word) == number(code) for code in codes)
-    return listed or (folded in MISSING_NUMBER and not index.has(word))
+    return any(folded == code.casefold() or number(word) == number(code) for code in codes)
+
+
+def is_nobody(word: str, index: IdIndex, codes: Sequence[str]) -> bool:
+    return is_a_code(word, codes) or (word.casefold() in MISSING_NUMBER and not index.has(word))
 
 
 def nobody_in(words: Labels, index: IdIndex, codes: Sequence[str]) -> list[int]:

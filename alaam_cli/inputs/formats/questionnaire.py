@@ -34,6 +34,14 @@ def contact_sets(
     return rosters + nomination_sets(sheet, source, [own for own in columns if own not in taken], index, codes)
 
 
+def note_on_nominations(source: str, names: Sequence[str], columns: Sequence[int]) -> str:
+    """For columns that the config does not name."""
+    return (
+        f"{source}: {first_few((names[column] for column in columns), 12)} hold node ids, and were all read as "
+        "nominations. `network.targets` names the columns that you mean."
+    )
+
+
 def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: list[str]) -> ContactSet:
     """The one set that evidence speaks for. Where there is none, or there are several, the user must choose."""
     source, sure = sheet.body.source, [own for own in sets if own.is_sure]
@@ -56,11 +64,7 @@ def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: list[str]) -> 
             "`network.targets` names the columns that you mean."
         )
     if not sure[0].is_roster:
-        columns = first_few((sheet.names[column] for column in sure[0].columns), 12)
-        notes.append(
-            f"{source}: {columns} hold node ids, and were all read as nominations. "
-            "`network.targets` names the columns that you mean."
-        )
+        notes.append(note_on_nominations(source, sheet.names, sure[0].columns))
     return sure[0]
 
 

@@ -12,7 +12,7 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
 from alaam_cli.inputs.formats.grid import About
-from alaam_cli.inputs.formats.naming import is_nobody
+from alaam_cli.inputs.formats.naming import is_a_code, is_nobody
 from alaam_cli.inputs.formats.roster_columns import TICKS, RosterFinder, events_of, is_no_person, is_unmarked
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import Labels, canonical
@@ -65,7 +65,7 @@ def _meanings(cells: Ints, words: Labels, settings: Settings) -> dict[int, str]:
         folded = word.casefold()
         if folded in MISSING_NUMBER:
             return _BLANK
-        if any(folded == code.casefold() or number(word) == number(code) for code in nobody):
+        if is_a_code(word, nobody):
             return _NO_TIE
         if folded in recoded or TICKS.get(folded, number(word)) not in (0, 1):
             return word
