@@ -1,4 +1,7 @@
-"""What each release promised still holds. helpers/promises.py wrote the fixtures with releases 90eab5f and 68f8a0f."""
+"""What each release promised still holds.
+
+helpers/promises.py wrote the fixtures, with releases 90eab5f, 68f8a0f and aa6dd87.
+"""
 
 import io
 import json
@@ -12,7 +15,7 @@ from alaam_cli.runs.runfile import peek, read_run
 from tests.helpers import promises
 from tests.helpers.paths import ROOT
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 FIXTURES = {version: ROOT / f"tests/fixtures/release_{version}" for version in FORMATS}
 PROMISED = {version: json.loads((folder / "interface.json").read_text()) for version, folder in FIXTURES.items()}
 RUN_FILES = [(version, name) for version in FORMATS for name in PROMISED[version]["summaries"]]

@@ -8,6 +8,7 @@ import inspect
 import json
 import os
 import sys
+from itertools import product
 from pathlib import Path
 
 from click.testing import CliRunner
@@ -23,7 +24,19 @@ terms: [contagion, x]
 prior: {type: scaled, lambda: 4}
 sampler: {seed: 1, ess: 400, chains: 2}
 """
+PANEL_CONFIG = """\
+network: {file: panel_edges.csv, directed: true}
+attributes: {file: panel_nodes.csv, id: id}
+time: {by: wave}
+outcome: y
+terms: [lag(outcome), lag(alter_mean(outcome)), symmetric_contagion@previous]
+prior: {type: weak}
+sampler: {seed: 1, ess: 100, chains: 2}
+"""
 FIT = "fit config.yaml"
+FIT_PANEL = "fit panel.yaml"
+WITH_GAPS = "--set outcome=y_with_gaps"
+WITH_LEVELS = "--set outcome={} --set outcome.column=level --set outcome.levels=ordered"
 RUNS = {
     "finished": f"{FIT} -o finished.h5",
     "unfinished": f"{FIT} -o unfinished.h5 --set sampler.engine=exchange",
@@ -34,6 +47,12 @@ RUNS = {
     "unfinished_tempered": f"{FIT} -o unfinished_tempered.h5 --set sampler.engine=tempered",
     "grouped": f"{FIT} -o grouped.h5 --set groups.by=x --set groups.vary=[intercept] --set terms=[contagion]",
     "unfinished_grouped": f"{FIT} -o unfinished_grouped.h5 --set groups.by=x --set terms=[contagion]",
+    "over_time": f"{FIT_PANEL} -o over_time.h5",
+    "unfinished_over_time": f"{FIT_PANEL} -o unfinished_over_time.h5",
+    "imputed": f"{FIT_PANEL} -o imputed.h5 {WITH_GAPS}",
+    "unfinished_imputed": f"{FIT_PANEL} -o unfinished_imputed.h5 {WITH_GAPS}",
+    "levels": f"{FIT_PANEL} -o levels.h5 {WITH_LEVELS}",
+    "unfinished_levels": f"{FIT_PANEL} -o unfinished_levels.h5 {WITH_LEVELS}",
 }
 TABLES = (
     "check config.yaml", "mle config.yaml", "terms", "summary finished.h5 --contrast contagion+x",
@@ -46,6 +65,10 @@ TABLES = (
     "effects finished.h5 --draws 256", "effects finished.h5 --curve --draws 256", "predict finished.h5 --draws 256",
     "predict finished.h5 --total --draws 256", "loo finished.h5", "loo finished.h5 --nodes", "compare finished.h5",
     "combine finished.h5 merged.h5 -o combined.h5",
+    "gof over_time.h5 --by-time --draws 20", "predict over_time.h5 --steps 1 --draws 256",
+    "predict over_time.h5 --steps 1 --total --draws 256", "loo over_time.h5 --nodes", "summary imputed.h5",
+    "effects levels.h5 --draws 256", "predict levels.h5 --draws 256",
+    "power config.yaml --theta contagion=0.2 --replicates 2",
 )  # fmt: skip
 
 
@@ -98,7 +121,21 @@ def headers():
     return printed | {path.name: path.read_text().partition("\n")[0] for path in sorted(Path().glob("merged.*.csv"))}
 
 
+def write_panel():
+    """Sixteen people at three waves, whose ties change."""
+    nodes, ties = ["id,wave,y,y_with_gaps,level"], ["source,target,wave"]
+    for wave, person in product((1, 2, 3), range(16)):
+        level = (person * person + wave * person + wave) % 5 % 3
+        is_a_gap = (person + 3 * wave) % 8 == 0
+        nodes.append(f"{person},{wave},{level % 2},{'NA' if is_a_gap else level % 2},{level}")
+        ties += [f"{person},{(person + step) % 16},{wave}" for step in (1, 2 + wave * (person % 3))]
+    Path("panel_nodes.csv").write_text("\n".join([*nodes, ""]))
+    Path("panel_edges.csv").write_text("\n".join([*ties, ""]))
+    Path("panel.yaml").write_text(PANEL_CONFIG)
+
+
 def write():
+    write_panel()
     ties = [f"{a},{b}" for a in range(24) for b in range(24) if a != b and (a * a + 5 * b + a * b) % 11 == 3]
     nodes = [f"{node},{'NA' if node in (4, 9) else int(node * node % 7 < 2)},{node * 7 % 10}" for node in range(24)]
     Path("edges.csv").write_text("\n".join(["source,target", *ties, ""]))
