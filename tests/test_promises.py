@@ -83,3 +83,13 @@ def test_a_column_that_the_model_does_not_use_strands_no_unfinished_run(released
     assert "Continuing" in released(promises.RUNS["unfinished"] + " --set sampler.max_time=0.0001", 3).err
     pd.read_csv("nodes.csv").assign(x=range(24)).to_csv("nodes.csv", index=False)
     assert "attributes" in released(promises.RUNS["unfinished"], 2).err
+
+
+@pytest.mark.parametrize("version", [3])
+@pytest.mark.parametrize("name", ["imputed", "unfinished_imputed"])
+def test_a_run_that_was_imputed_without_the_ties_stays_so_and_warns(released, name):
+    for _ in range(2):
+        assert "to fit it afresh, add --force" in released(promises.RUNS[name]).err
+        assert "that time's ties" not in released(f"methods {name}.h5").out
+    assert "afresh" not in released(promises.RUNS[name] + " --force").err
+    assert "that time's ties" in released(f"methods {name}.h5").out

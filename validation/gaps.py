@@ -36,9 +36,9 @@ PUBLISHED = {  # by netdiffuseR's vignette, as the data's SOURCE.txt has them
 
 def references(report: Report) -> None:
     own = json.loads((SHARED / "cases/expected_models.json").read_text())["s50_waves_masked"]
-    report.table("s50_waves_masked at default settings", "Seed", "Worst mean, in sds", "Worst sd", "DIC's error")
+    report.table("s50_waves_masked, without the ties", "Seed", "Worst mean, in sds", "Worst sd", "DIC's error")
     for seed in range(1, 6):
-        run = alaam.fit(SHARED / "cases/s50_waves_masked.yaml", seed=seed)
+        run = alaam.fit(SHARED / "cases/s50_waves_masked.yaml", overrides=["missing.from_ties=false"], seed=seed)
         mean, sd = (np.array([own[name][term] for term in run.terms]) for name in ("mean", "sd"))
         shift, stretch = errors(run.draws()[run.terms].to_numpy(), mean, sd)
         dic = run.dic().iloc[0]

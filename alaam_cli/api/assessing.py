@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.api.context import Context
-from alaam_cli.api.opening import OpenRun, continuing, examined, in_turn, named, on_its_draws, store, warn_of_obstacles
+from alaam_cli.api.opening import (
+    OpenRun,
+    continuing,
+    examined,
+    in_turn,
+    named,
+    on_its_draws,
+    store,
+    warn_of_obstacles,
+    with_caveats_on_the_best,
+)
 from alaam_cli.api.preparing import Study
 from alaam_cli.assess import deviance, gof
 from alaam_cli.assess import evidence as marginal
@@ -17,6 +27,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.engines import requested_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.streams import Stream
+from alaam_cli.inputs.config.options import set_option
 from alaam_cli.model.assumptions.priors import Prior, scaled_prior
 from alaam_cli.table import Result, Table, stack
 
@@ -73,7 +84,8 @@ def evidence(
         tables = _evidence_tables(runs, scales, centre, method, context)
         for run, table in zip(runs, tables, strict=True):
             store(run, context, evidence=Result(marginal.compare([table])))
-    return marginal.compare(named(runs, tables))
+    scores = [max(table.columns["log_evidence"]) for table in tables]
+    return with_caveats_on_the_best(runs, marginal.compare(named(runs, tables)), scores)
 
 
 def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
@@ -96,7 +108,10 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
     with continuing("dic", runs, context, method):
         results = in_turn(assess, runs, context)
     tables = named(runs, [result.table for result in results])
-    return deviance.compare(tables, results) if len(runs) > 1 else tables[0]
+    if len(runs) == 1:
+        return tables[0]
+    scores = [-table.columns["dic_pd"][0] for table in tables]
+    return with_caveats_on_the_best(runs, deviance.compare(tables, results), scores)
 
 
 def _model_probabilities(runs: Sequence[OpenRun], scale: float | None, context: Context) -> Table:
@@ -165,8 +180,18 @@ def goodness_of_fit(
     return stack(tables)
 
 
+def _instead_of_sensitivity(run: OpenRun) -> str:
+    dataset = run.record.as_read
+    if not (dataset.recorded < 0).any():
+        return "It is for missing outcomes, and this study has none."
+    if not all(outcome.ordered for outcome in dataset.outcomes):
+        return "Nor does phi apply to unordered levels."
+    option = set_option("missing", {"mechanism": "mnar", "phi": "1"})
+    return f"Run `alaam fit` again for each phi, and `compare` the runs. For phi = 1, add: {option} -o phi-1.h5"
+
+
 def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
-    require_alaam(run.single("sensitivity"), "sensitivity")
+    require_alaam(run.single("sensitivity", _instead_of_sensitivity(run)), "sensitivity")
     warn_of_obstacles([run], context, "sensitivity")
     options = Options.from_settings(run.record.settings.get("sampler", {}))
     table = mnar.sensitivity(

@@ -10,12 +10,14 @@ from alaam_cli.api.context import Context
 from alaam_cli.api.opening import (
     OpenRun,
     examined,
+    headings,
     in_turn,
     named,
     on_its_draws,
     store,
     store_update,
     warn_of_obstacles,
+    with_caveats_on_the_best,
 )
 from alaam_cli.assess.fitted import Fitted, require_alaam
 from alaam_cli.assess.meaning import loo as leaving
@@ -24,7 +26,7 @@ from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
 from alaam_cli.assess.meaning.imputed_loo import by_observed_node
 from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
-from alaam_cli.assess.time.changes import shares_over_time
+from alaam_cli.assess.time.changes import looks_back_to_outcomes, shares_over_time
 from alaam_cli.assess.time.forecast import forecast, future_of
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.account import separated
@@ -38,6 +40,10 @@ from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, stack
 
 _GIVEN_THE_PAST = "Each time is predicted from the observed outcomes before it. For later times, use --steps."
+_NOT_CARRIED_FORWARD = (
+    "The scenario is not carried forward: what it changes at one time does not reach the next, which starts from the "
+    "observed outcomes again. So these figures leave out all that builds up. A forecast, with --steps, includes that."
+)
 _FORECAST_IN_A_REPORT = 3  # steps
 _OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node's own observed outcome is not used."
 
@@ -50,7 +56,7 @@ def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:
 def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
     stream = run.stream(context, "effects")
     table, curve = effect_tables(_studies(run, "effects"), columns, draws, stream, context.workers)
-    warnings = run.record.coding_warnings
+    warnings = [*run.record.coding_warnings, *run.record.bias_warnings]
     tables = {"effects": table} | ({"effects_curve": curve} if curve.rows() else {})
     return {kind: Result(on_its_draws(run, own.annotated(warnings))) for kind, own in tables.items()}
 
@@ -85,10 +91,15 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
     return results["effects_curve" if curve else "effects"].table
 
 
-def _total_notes(table: Table) -> list[str]:
-    """Over time, they are for the last time."""
+def _total_notes(table: Table, is_cut_short: bool) -> list[str]:
+    """Over time, they are for the last time. Where a scenario `is_cut_short`, they are for the last that it changes."""
     rows = table.rows()
-    when = f" at {rows[-1]['time']}" if "time" in table.columns else ""
+    changed = [row for row in rows if is_cut_short and row["total"] == "change" and (row["mean"] or row["sd"])]
+    time = (changed or rows)[-1].get("time")
+    when = "" if time is None else f" at {time}"
+
+    def remark(row: Mapping[str, Any]) -> str:
+        return ", in that one step: it is not carried forward" if is_cut_short and row["total"] != "baseline" else ""
 
     def subject(row: Mapping[str, Any]) -> str:
         if row.get("level") == MEAN:
@@ -99,9 +110,9 @@ def _total_notes(table: Table) -> list[str]:
 
     notes = [
         f"Expected {subject(row)}{when}, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} "
-        f"to {row['q97.5']:,.2f}; mcse {row['mcse']:.2g})."
+        f"to {row['q97.5']:,.2f}; mcse {row['mcse']:.2g}){remark(row)}."
         for row in rows
-        if row.get("time") == rows[-1].get("time")
+        if row.get("time") == time
     ]
     if "count_q2.5" in table.columns:
         notes.append("`count_q2.5` to `count_q97.5` is the wider range in which the number itself should fall.")
@@ -114,7 +125,7 @@ def _scenario_reader(
     columns = [name for term in terms for name in term.table_columns]
     if dataset.panel:
         return PanelScenarioReader(fit.model.dataset, dataset, steps, record.settings, columns, record.notes)
-    return ScenarioReader(record.dataset, record.settings, columns, record.notes)
+    return ScenarioReader(fit.model.dataset, record.settings, columns, record.notes)
 
 
 def _predicted(
@@ -137,8 +148,10 @@ def _predicted(
     found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
     of_a_chain = run.record.observed is not None
     tables = {"predict": node_table(found, of_a_chain), "predict_total": total_table(found, of_a_chain)}
-    caveats = (CAVEAT,) if sources else ()
-    notes += _total_notes(tables["predict_total"])
+    caveats: tuple[str, ...] = (CAVEAT,) if sources else ()
+    is_cut_short = bool(sources) and not steps and looks_back_to_outcomes(*studies[0])
+    notes += _total_notes(tables["predict_total"], is_cut_short)
+    caveats += (_NOT_CARRIED_FORWARD,) if is_cut_short else ()
     if not steps:
         notes += [_OWN_OUTCOME_UNUSED, *([_GIVEN_THE_PAST] if run.record.dataset.panel else ())]
     notes += [*found[0].notes, *caveats]
@@ -184,17 +197,16 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
     summaries, nodes = zip(*in_turn(assess, runs, context), strict=True)
     if by_node:
         return stack(named(runs, [table.led_by("run", run.name) for run, table in zip(runs, nodes, strict=True)]))
-    return leaving.compared(named(runs, summaries), nodes) if len(runs) > 1 else summaries[0]
-
-
-def _headings(runs: Sequence[OpenRun]) -> list[str]:
-    return [run.name if run.path or run.title else f"run {k}" for k, run in enumerate(runs, 1)]
+    if len(runs) == 1:
+        return summaries[0]
+    scores = [summary.columns["elpd_loo"][0] for summary in summaries]
+    return with_caveats_on_the_best(runs, leaving.compared(named(runs, summaries), nodes), scores)
 
 
 def compare(runs: Sequence[OpenRun]) -> Table:
     from alaam_cli.report.comparison import side_by_side
 
-    return side_by_side(dict(zip(_headings(runs), (run.record for run in runs), strict=True)))
+    return side_by_side(dict(zip(headings(runs), (run.record for run in runs), strict=True)))
 
 
 def methods(run: OpenRun) -> Table:
@@ -241,4 +253,4 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
     check_page(page, force)
     with context.workers.progress.stage("", 0.5):
         records = [run.record for run in in_turn(completed, runs, context)]
-    return write_report(dict(zip(_headings(runs), records, strict=True)), page, kinds, context.workers.progress, force)
+    return write_report(dict(zip(headings(runs), records, strict=True)), page, kinds, context.workers.progress, force)

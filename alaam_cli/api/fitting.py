@@ -26,9 +26,11 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
+from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside
 from alaam_cli.runs.imputed import imputations_needed
+from alaam_cli.runs.migration import predates_the_ties, without_ties
 from alaam_cli.runs.record import Record, differences, identity
 from alaam_cli.runs.recording import record_of
 from alaam_cli.runs.runfile import current_versions, peek
@@ -76,6 +78,20 @@ def _retraced_run(study: Study, path: Path, shard: Shard | None, seed: int | Non
             same_goal = record.observed or (record.state and record.state.goal == goal and not record.state.extended_at)
             return record if same_goal and record.versions == current_versions() else None
     return None
+
+
+def _as_it_was_begun(study: Study, path: Path | None, context: Context) -> Study:
+    """Returns the study as the run at this path has it, if that is from before the ties weighed into imputations."""
+    if not (study.gaps and path and path.is_file()) or "from_ties" in study.config.settings.get("missing", {}):
+        return study
+    if not predates_the_ties(existing_run(path)):
+        return study
+    context.note(
+        f"{WARNING}{path} was begun by an earlier version, which imputed without regard to whom people chose. That "
+        "can show influence where there is none. It stays as it was begun: to fit it afresh, add --force."
+    )
+    config = replace(study.config, settings=without_ties(study.config.settings))
+    return Study(config, *model_with_gaps(study.as_read, config.settings))
 
 
 def _run_to_continue(
@@ -179,12 +195,15 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
 
     A run of the same study that is already there is continued, extended or reprinted. `force` replaces any other.
     """
-    began, model = time.monotonic(), study.model
+    began = time.monotonic()
+    study = study if force else _as_it_was_begun(study, path, context)
+    model = study.model
     earlier = _run_to_continue(study, path, shard, context, force)
     sampler = _make_sampler(study, earlier, shard, context)
     told = [*model.notes, *sampler.choice.notes]
     saved = sampler.resumed(earlier.state) if earlier and earlier.state else None
     if path and earlier and (_has_enough_imputations(earlier, study) if study.gaps else saved is earlier.state):
+        context.tell(earlier.control_warnings)
         return reprint(path, _relabelled(earlier, study, path, context), context)
     if path:
         has_missing = len(model.missing) > 0 or not np.array_equal(study.as_read.recorded, model.dataset.recorded)
@@ -201,6 +220,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
         record = _Fit(study, sampler, shard, saver, began).run(saved)
 
     context.tell(note for note in record.notes if note not in told)
+    context.tell(record.control_warnings)
     if record.status != "finished":
         context.note("Stopped at `sampler.max_time`.")
     if path and not context.errors:

@@ -5,9 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from alaam_cli.api.context import Context
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
+from alaam_cli.assess.time.misfit import selection_caveats
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
@@ -45,11 +48,12 @@ class OpenRun:
         share = min(control.Gaps.EFFORT / len(fits), 1)
         return [replace(fit, observed=self.record.observed, share=share) for fit in fits]
 
-    def single(self, command: str) -> Fitted:
+    def single(self, command: str, instead: str = "Compare the models by `loo` or `dic`.") -> Fitted:
+        """Returns the fit of a run that has one data set. A run that imputed its gaps is told what to do `instead`."""
         if self.record.observed:
             raise InputError(
                 f"`{command}` does not apply to {self.name}, whose gaps are imputed: each imputation has a likelihood "
-                "of its own. Compare the models by `loo` or `dic`; or use the complete cases, with `impute: hold`."
+                f"of its own. {instead}"
             )
         if self.record.parts:
             raise InputError(
@@ -166,6 +170,18 @@ def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
     record = run.record
     return record.marked(table).annotated([*record.engine.warnings, *record.degeneracy], record.problems)
+
+
+def headings(runs: Sequence[OpenRun]) -> list[str]:
+    """Returns names that tell the runs apart, even if they are only in memory."""
+    return [run.name if run.path or run.title else f"run {number}" for number, run in enumerate(runs, 1)]
+
+
+def with_caveats_on_the_best(runs: Sequence[OpenRun], table: Table, scores: Sequence[float]) -> Table:
+    """Adds to a comparison what must be said of the run with the highest score."""
+    names = headings(runs)
+    models = {name: (run.record.model, run.record.settings["terms"]) for name, run in zip(names, runs, strict=True)}
+    return table.annotated(selection_caveats(names[int(np.argmax(scores))], models) if runs[1:] else ())
 
 
 def named(runs: Sequence[OpenRun], tables: Sequence[Table]) -> list[Table]:

@@ -19,8 +19,9 @@ from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model
+from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.catalogue import CATALOGUE
-from alaam_cli.model.terms.gaps import by_time
+from alaam_cli.model.terms.gaps import GapsError, by_time
 from alaam_cli.table import Table
 
 
@@ -35,12 +36,14 @@ class Study:
         return self.gaps.observed if self.gaps else self.model.dataset
 
     def require_no_gaps(self, command: str) -> None:
-        if self.gaps:
-            raise InputError(
-                f"`{command}` needs one data set, and this study has gaps that only `fit` can impute, in "
-                f"{first_few(unknown.name for unknown in self.gaps.unknowns)}. Use `fit`. Or hold the nodes that lack "
-                "a covariate, with `impute: hold`, and leave out those who gave no answers, with `attributes.keep`."
-            )
+        if not self.gaps:
+            return
+        from alaam_cli.api.advice import way_to_one_data_set
+
+        raise InputError(
+            f"`{command}` needs one data set, and this study has gaps that only `fit` can impute: "
+            f"{self.gaps.described()}. Use `fit`.{way_to_one_data_set(self.config, self.gaps)}"
+        )
 
     @property
     def sampler(self) -> Settings:
@@ -64,9 +67,22 @@ def _unused_labels(labels: Settings, model: Model) -> Iterator[str]:
             yield f"{WARNING}`labels` has {quoted(name)}, which is no term or column.{did_you_mean(name, known)}"
 
 
+def _model_with_gaps(dataset: Dataset, settings: Settings) -> tuple[Model, Gaps | None]:
+    try:
+        return model_with_gaps(dataset, settings)
+    except GapsError as error:
+        from alaam_cli.api.advice import with_rules_that_work
+
+        raise with_rules_that_work(error, dataset, settings) from None
+
+
 def read_study(config: Config, context: Context, dataset: Dataset | None = None) -> Study:
-    with context.workers.progress.stage("Reading", 0.1), config.locating_errors():
-        model, gaps = model_with_gaps(dataset or load_dataset(config), config.settings)
+    with context.workers.progress.stage("Reading", 0.1):
+        with config.locating_errors():
+            dataset = dataset or load_dataset(config)
+            config = with_settled_terms(config, dataset)
+        with config.locating_errors():
+            model, gaps = _model_with_gaps(dataset, config.settings)
     context.tell([*model.notes, *_unused_labels(config.settings.get("labels", {}), model)])
     context.labels.update(config.settings.get("labels", {}))
     return Study(config, model, gaps)
@@ -130,6 +146,10 @@ def check(study: Study, context: Context) -> Table:
         notes += vet(study, context, flat=not model.term_prior.proper).notes
     except InputError as error:
         context.errors.append(str(error))
+    if model.dataset.panel and not (study.gaps or context.errors):
+        from alaam_cli.assess.time.controls import control_warnings
+
+        context.tell(control_warnings(study.model, study.config.settings))
     if len(model.missing):
         notes.append("The observed statistics count missing outcomes as 0.")
     if study.gaps:

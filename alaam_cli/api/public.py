@@ -100,7 +100,8 @@ class Run:
     @property
     def notes(self) -> list[str]:
         """What was read and assumed."""
-        return [*self._run.record.notes, *self._run.record.prior_warnings, *self._run.record.degeneracy]
+        record = self._run.record
+        return [*record.notes, *record.control_warnings, *record.prior_warnings, *record.degeneracy]
 
     @property
     def degenerate(self) -> bool:

@@ -16,6 +16,7 @@ from alaam_cli.assess.level_statistics import statistics_of_levels, texts_across
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
+from alaam_cli.assess.time.misfit import explained_over_time
 from alaam_cli.errors import DETAIL, InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.time.stacking import panel_of
@@ -78,21 +79,55 @@ def _weights(labels: Sequence[str], in_model: Bools) -> Floats:
     return np.where(is_contagion & ~(is_contagion & in_model).any(), _CONTAGION_WEIGHT, 1.0)
 
 
-def _adjusted(
-    observed: Floats, replicated: Floats, labels: Sequence[str], in_model: Bools, p_values: Floats, data_sets: int
+def _given_the_totals(
+    observed: Floats, replicated: Floats, totals: Sequence[Floats], in_model: Bools, data_sets: int
 ) -> Adjusted:
-    """For each group in turn, if the arrays have an axis for groups."""
+    """Judges one part's share of the model's own statistics, among replicates that match the data on their totals."""
+    both = [np.hstack([total, part[:, in_model]]) for total, part in zip(totals, (observed, replicated), strict=True)]
+    is_a_total = np.repeat([True, False], in_model.sum())
+    ones = np.ones(len(is_a_total))
+    shares = adjust(both[0], both[1], is_a_total, ones, ones, data_sets)
+    figures = np.full((3, len(in_model)), np.nan)
+    figures[:, in_model] = np.array(astuple(shares))[:, ~is_a_total]
+    return Adjusted(*figures)
+
+
+def _adjusted(
+    observed: Floats,
+    replicated: Floats,
+    labels: Sequence[str],
+    in_model: Bools,
+    p_values: Floats,
+    data_sets: int,
+    only_totals_fit: bool,
+) -> Adjusted:
+    """Adjusts each part in turn, if the arrays have an axis for parts.
+
+    Where the parts share their parameters, `only_totals_fit`: a part can misfit on the model's own statistics.
+    """
     shape = len(observed), -1, len(in_model)
-    by_group = (part.reshape(shape).swapaxes(0, 1) for part in (observed, replicated))
-    each = [
-        astuple(adjust(ours, theirs, in_model, _weights(labels, in_model), plain, data_sets))
-        for ours, theirs, plain in zip(*by_group, p_values.reshape(shape[1:]), strict=True)
-    ]
+    by_part = [values.reshape(shape).swapaxes(0, 1) for values in (observed, replicated)]
+    totals = [values.sum(axis=0)[:, in_model] for values in by_part]
+    weights, each = _weights(labels, in_model), []
+    for data, replicates, plain in zip(by_part[0], by_part[1], p_values.reshape(shape[1:]), strict=True):
+        if not only_totals_fit:
+            each.append(astuple(adjust(data, replicates, in_model, weights, plain, data_sets)))
+            continue
+        shares = _given_the_totals(data, replicates, totals, in_model, data_sets)
+        is_judged = ~np.isnan(shares.p_values)
+        others = adjust(data, replicates, in_model, weights, np.where(is_judged, shares.p_values, plain), data_sets)
+        z_scores = np.where(is_judged, shares.z_scores, others.z_scores)
+        each.append((z_scores, np.where(is_judged, shares.p_values, others.p_values), others.family_p_values))
     return Adjusted(*np.concatenate(each, axis=1))
 
 
 def _figures(
-    observed: Floats, replicated: Floats, labels: Sequence[str], in_model: Sequence[bool], data_sets: int
+    observed: Floats,
+    replicated: Floats,
+    labels: Sequence[str],
+    in_model: Sequence[bool],
+    data_sets: int,
+    only_totals_fit: bool = False,
 ) -> dict[str, list[Any]]:
     """For arrays of (replicate, ..., statistic). Imputations differ from draw to draw, and so does `observed`."""
     slack = 1e-9 if replicated.dtype == float else 1e-6
@@ -101,7 +136,7 @@ def _figures(
     p_values = np.minimum(2 * np.minimum(lower, upper), 1)
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
     distance, joint = (np.repeat(part, observed.shape[-1]) for part in joint_fit(observed, replicated))
-    adjusted = _adjusted(observed, replicated, labels, np.array(in_model), p_values, data_sets)
+    adjusted = _adjusted(observed, replicated, labels, np.array(in_model), p_values, data_sets, only_totals_fit)
     figures = {
         "observed": observed[0] + (observed - observed[0]).mean(axis=0),
         "mean": replicated.mean(axis=0, dtype=float),
@@ -198,7 +233,8 @@ def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream,
     both, predictives = _replicate([fit for fit, _ in studies], summaries, count, stream, workers)
     in_model = [k < len(model.terms) for k in range(len(terms))]
     result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1], len(studies))
-    return replace(result, table=result.table.annotated(*_remarks(predictives)))
+    table = explained_over_time(result.table, model.dataset, terms)
+    return replace(result, table=table.annotated(*_remarks(predictives)))
 
 
 def fit_by_group(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Table:
@@ -216,10 +252,7 @@ def fit_by_time(studies: Sequence[Study], count: int | None, stream: Stream, wor
 def _fit_by_part(
     studies: Sequence[Study], parts: Sequence[Groups], noun: str, count: int | None, stream: Stream, workers: Workers
 ) -> Table:
-    """A row for each part of the study and each statistic. `parts` has each data set's, and `noun` says what they are.
-
-    A part is named by its joint measure, since it has many statistics.
-    """
+    """Gives a row for each part and statistic. `parts` has each data set's, and `noun` says what they are."""
     model, terms, names = studies[0][0].model, studies[0][1], parts[0].names
     summaries = [GroupStatistics(own, groups, workers) for (_, own), groups in zip(studies, parts, strict=True)]
     usable = sorted(set.intersection(*(set(summary.places) for summary in summaries)))
@@ -231,17 +264,30 @@ def _fit_by_part(
         noun: [name for name in names for _ in usable],
         "statistic": labels * len(names),
         "in_model": in_model * len(names),
-    } | _figures(both[:, 0], both[:, 1], labels, in_model, len(studies))
-    joint, distance = (np.array(columns[name][:: len(usable)]) for name in ("joint_p_value", "mahalanobis"))
-    poor = [names[k] for k in np.lexsort([-distance, joint]) if joint[k] < POOR_BELOW]
-    note = (
-        f"Poor fit (joint p < {POOR_BELOW}) in {len(poor)} of {counted(len(names), noun)}, where chance would give "
-        f"up to {POOR_BELOW * len(names):.1f}. The worst first: {first_few(poor, 20)}."
-        if poor
-        else f"No {noun} fits poorly, when each is judged by itself on all of its statistics together."
-    )
-    notes, problems = _remarks(predictives)
-    return Table(columns, f"Goodness of fit by {noun}", [note, *notes], problems)
+    } | _figures(both[:, 0], both[:, 1], labels, in_model, len(studies), only_totals_fit=noun == "time")
+    table = Table(columns, f"Goodness of fit by {noun}", [_verdict_by_part(Table(columns), noun)])
+    return explained_over_time(table, model.dataset, terms).annotated(*_remarks(predictives))
+
+
+def _verdict_by_part(table: Table, noun: str) -> str:
+    """A part is named by its joint measure, since it has many statistics. A time is also named by the model's own."""
+    rows = table.rows()
+    parts = list({row[noun]: row for row in rows}.values())
+    parts.sort(key=lambda row: (row["joint_p_value"], -row["mahalanobis"]))
+    sentences = []
+    if poor := [row[noun] for row in parts if row["joint_p_value"] < POOR_BELOW]:
+        sentences.append(
+            f"Poor fit (joint p < {POOR_BELOW}) in {len(poor)} of {counted(len(parts), noun)}, where chance would give "
+            f"up to {POOR_BELOW * len(parts):.1f}. The worst first: {first_few(poor, 20)}."
+        )
+    if noun == "time" and (uneven := [row for row in rows if row["in_model"] and row["fit"] == "poor"]):
+        times, terms = (dict.fromkeys(row[name] for row in uneven) for name in ("time", "statistic"))
+        sentences.append(
+            f"Poor fit on the model's own {first_few(terms)}, at the times {first_few(times, 20)}. So there is a trend "
+            "or another change over time that the model lacks."
+        )
+    all_is_well = f"No {noun} fits poorly, when each is judged by itself on all of its statistics together."
+    return " ".join(sentences) or all_is_well
 
 
 def average(results: Sequence[Result], probabilities: Floats) -> Result:

@@ -47,8 +47,8 @@ class _AtLevels(Form):
         raise InputError("A count of levels is not shared among groups.")
 
 
-def _statistic(label: str, forms: list[Form]) -> Term:
-    return Term(label, Sum(tuple(forms)), 1, 0, (label,), ())
+def _statistic(label: str, forms: list[Form], order: int = 1) -> Term:
+    return Term(label, Sum(tuple(forms)), order, 0, (label,), ())
 
 
 def _of_ties(dataset: Dataset, place: int, ties: Ints) -> list[Term]:
@@ -58,7 +58,8 @@ def _of_ties(dataset: Dataset, place: int, ties: Ints) -> list[Term]:
         if pair[0] == pair[1] or outcome.count <= _MOST_LEVELS:
             ways = [pair] if dataset.directed else sorted({pair, pair[::-1]})
             ends = ", ".join(f"{outcome.name}[{outcome.levels[level]}]" for level in pair)
-            found.append(_statistic(f"ties({ends})", [_AtLevels(dataset.outcomes, place, way, ties) for way in ways]))
+            forms: list[Form] = [_AtLevels(dataset.outcomes, place, way, ties) for way in ways]
+            found.append(_statistic(f"ties({ends})", forms, order=2))
     return found
 
 

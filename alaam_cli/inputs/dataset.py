@@ -16,6 +16,7 @@ from alaam_cli.inputs.time.panel import Panel
 
 Key = Sequence[str | int]
 PREVIOUS = "previous"  # after an @, the ties of the time before
+GROUPS = "(groups)"  # the relation that joins people to their groups. No config can give a relation this name
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Column:
     source: str = ""  # the file that those lines are in
     codes: Mapping[float, str] = field(default_factory=dict)  # the labels of its codes, as SPSS and Stata keep them
     standard: Sequence[float] | None = None  # the mean and sd that `standardise` took out
+    filled: int = 0  # how many gaps got its mean, median or mode
     order: Sequence[str] = ()  # of its labels, from lowest to highest, where its file gives one
 
     def label(self, value: float) -> str:
@@ -284,6 +286,7 @@ class Origin:
     id_name: str | None = None
     rows: Ints | None = None  # by position: each node's row
     row_count: int = 0  # by position: with those that `keep` left out
+    left_out: int = 0  # the rows that `keep` left out. Run files before format 4 do not say
 
 
 @dataclass(frozen=True)
@@ -301,6 +304,7 @@ class Dataset:
     origin: Origin = Origin()
     panel: Panel | None = None  # for a study over time, whose nodes are people at times
     complete_in: tuple[str, ...] = ()  # the columns for whose gaps a model holds a node
+    groups: Relation | None = None  # ties each node to its group at that time, as to an event
 
     @property
     def outcome_name(self) -> str:
@@ -326,6 +330,8 @@ class Dataset:
 
     def relation(self, name: str) -> Relation:
         """Without a name, the network itself. Over time, a name that ends in PREVIOUS has the time before's ties."""
+        if name == GROUPS and self.groups:
+            return self.groups
         if not name or name in self.relations:
             return self.relations[name] if name else self.network
         if name not in self._earlier_relations:
@@ -344,6 +350,10 @@ class Dataset:
             first = relation.only(relation.within(self.panel.time == 0))
             moved = first.joined(moved)
         return replace(moved, places=None)
+
+    def with_relation(self, name: str, relation: Relation) -> "Dataset":
+        """Returns the data with another relation under this name. The network's name is empty."""
+        return replace(self, relations=self.relations | {name: relation}) if name else replace(self, network=relation)
 
     def with_recorded(self, recorded: Ints) -> "Dataset":
         """With other answers."""

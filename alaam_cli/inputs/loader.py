@@ -258,6 +258,7 @@ class Loader:
         outcomes, cells = make_outcomes(columns, self.settings, self.notes)
         adjusted = adjust(columns, options, [own.column for own in outcomes], self.notes)
         origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.get("id", "id"))
+        origin = replace(origin, left_out=len(roster.ids) - len(ids))
         notes, account = separated(list(dict.fromkeys(self.notes)))
         return Dataset(ids, relations.pop(""), adjusted, outcomes, cells, notes, relations, account, origin)
 

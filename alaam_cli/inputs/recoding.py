@@ -94,7 +94,18 @@ def _ones_by_list(column: Column, wanted: list[str], notes: list[str]) -> Bools:
     return ones
 
 
+def as_numbers(column: Column) -> Column:
+    """Returns a column whose labels are all numbers as those numbers. Any other column stays as it is."""
+    code_of = {label: code for code, label in column.codes.items()}
+    numbers = np.array([code_of.get(level, number(level)) for level in column.levels or ()])
+    if not len(numbers) or np.isnan(numbers).any():
+        return column
+    places = np.nan_to_num(column.values, nan=-1).astype(int)
+    return replace(column, values=np.append(numbers, np.nan)[places], levels=None)
+
+
 def _ones_above(column: Column, rule: str | float, notes: list[str]) -> Bools:
+    column = as_numbers(column)  # a scale is listed as categorical to give its lag dummies
     present = _numbers(column, "`outcome.above`", ("outcome", "above"))
     cut = _AVERAGES[rule](present) if isinstance(rule, str) else rule
     notes.append(f"The outcome is 1 where {quoted(column.name)} is above {cut:.6g}.")
@@ -150,7 +161,7 @@ def _filled(column: Column, rule: str, key: Key, notes: list[str]) -> Column:
         fill = _AVERAGES[rule](present)
     shown = quoted(column.levels[int(fill)]) if column.levels else f"{fill:.6g}"
     notes.append(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
-    return replace(column, values=np.where(gaps, fill, column.values))
+    return replace(column, values=np.where(gaps, fill, column.values), filled=int(gaps.sum()))
 
 
 def _standardised(column: Column, key: Key, notes: list[str]) -> Column:

@@ -149,6 +149,8 @@ class ScenarioReader:
         keys = {key: value for key, value in options.items() if key != "id"}
         name = str(source) if isinstance(source, Path) else "The DataFrame"
         table = with_the_fits_keys(partial(self._parsed, source), keys, name, self.notes)
+        if not table.size:
+            raise InputError(f"{table.source} has no rows, so it changes nothing. Give it a row for each person.")
         if table.index is not None:
             return table, nodes_by_id(table, self.index, "keep" in options, self.notes)
         if "id" in self.options:
@@ -178,6 +180,8 @@ class ScenarioReader:
             raise InputError(
                 f"{table.source} has none of the columns that the model uses: {first_few(self.used, 12) or 'none'}."
             )
+        if all(np.isnan(find_column(table.columns, name, (), []).values[rows]).all() for name in present):
+            raise InputError(f"{table.source} changes nothing: its cells for {first_few(present)} are all empty.")
         for name in present:
             own = columns[name]
             given = _on_its_scale(

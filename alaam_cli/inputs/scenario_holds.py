@@ -55,5 +55,7 @@ def held_cells(dataset: Dataset, table: AttributeTable, nodes: Ints, notes: list
     if not told:
         kind = "a level" if outcomes.has_levels else "0 or 1"
         raise InputError(f"{table.source} needs the columns id and outcome, which is {kind}.")
+    if (levels < 0).all():
+        raise InputError(f"{table.source} holds nobody: its outcomes are all empty. Give each row an outcome.")
     notes.append(f"{table.source} holds {', and '.join(told)}.")
     return outcomes.cells_of(levels)

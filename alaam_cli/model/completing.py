@@ -4,23 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.errors import InputError
+from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.recoding import is_modelled, models_any_gaps
 from alaam_cli.model.assumptions.missingness import mechanism_terms
 from alaam_cli.model.assumptions.nominations import UnknownTies, unknown_ties
-from alaam_cli.model.assumptions.time import looking_back
+from alaam_cli.model.assumptions.selection import revealing_relations
 from alaam_cli.model.assumptions.unknowns import (
     Gaps,
     Unknown,
     UnknownAdoption,
     UnknownOutcome,
+    UnknownScale,
     unknown_column,
     without_gaps,
 )
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.cautions.unasked import unasked_warnings
+from alaam_cli.model.model import Model, as_configured, build_model
 from alaam_cli.model.terms.gaps import GapsError
+from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
 
 
@@ -30,10 +33,32 @@ def _unknown_columns(dataset: Dataset, settings: Settings, notes: list[str]) -> 
     reader, unknowns = TermReader(without_gaps(dataset)), []
     terms = reader.read(settings["terms"], ("terms",))
     for name in reader.columns:
-        if is_modelled(settings, name) and np.isnan(dataset.columns[name].values).any():
+        has_gaps = np.isnan(dataset.columns[name].values).any()
+        if has_gaps and is_modelled(settings, name) and not dataset.is_an_outcomes_column(name):
             dataset, unknown = unknown_column(dataset, name, terms, notes)
             unknowns += [unknown] if unknown.count else []
     return dataset, unknowns
+
+
+def _unknown_scales(dataset: Dataset, settings: Settings) -> list[Unknown]:
+    """Finds the outcomes whose scale a lag needs, at a time when it has gaps."""
+    if not (panel := dataset.panel):
+        return []
+    is_earlier = panel.time < len(panel.times) - 1
+    scales = {place: scale_of(dataset, place) for place in range(len(dataset.outcomes))}
+    with_gaps = {place: scale for place, scale in scales.items() if scale and np.isnan(scale.values[is_earlier]).any()}
+    if not with_gaps:
+        return []
+    reader = TermReader(without_gaps(dataset))
+    reader.read(settings["terms"], ("terms",))
+    needed = {place: scale for place, scale in with_gaps.items() if scale.name in reader.columns}
+    if needed and panel.irreversible:
+        raise InputError(
+            f"A lag needs {quoted(needed[0].name)}, whose gaps cannot be imputed under `time.irreversible`. Leave that "
+            "term out, or remove `time.irreversible`.",
+            ("terms",),
+        )
+    return [UnknownScale.of_column(dataset, scale, place) for place, scale in needed.items()]
 
 
 def _starting_model(as_read: Dataset, settings: Settings, unknowns: list[Unknown]) -> Model:
@@ -71,24 +96,40 @@ def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: l
     used = {name for term in terms for name in term.table_columns}
     has_outcomes = any(isinstance(own, UnknownOutcome) for own in unknowns)
     is_affected = any(own.name in used for own in unknowns) or (has_ties and any(term.reach for term in terms))
-    if terms and (has_outcomes or is_affected):
+    if terms and has_outcomes:
         raise InputError(
-            "A logistic mechanism cannot be fitted where its own terms, or outcomes that a lag needs, are imputed. "
-            "Take such terms out of `missing.terms`; or use `mnar`, with several values of `phi`.",
+            "A logistic mechanism cannot be fitted where outcomes that a lag needs are imputed. Use `mnar`, with "
+            "several values of `phi`.",
             ("missing",),
         )
+    if terms and is_affected:
+        raise InputError(
+            "A logistic mechanism cannot be fitted where its own terms are imputed. Take such terms out of "
+            "`missing.terms`; or use `mnar`, with several values of `phi`.",
+            ("missing",),
+        )
+
+
+def _notes_on(gaps: Gaps) -> list[str]:
+    notes = [f"The fit imputes {gaps.described()}."]
+    if gaps.ties_weigh_in:
+        notes.append("People may choose contacts like themselves, so each time's ties weigh into its imputed outcomes.")
+    return notes
 
 
 def model_with_gaps(dataset: Dataset, settings: Settings) -> tuple[Model, Gaps | None]:
     """Where there are gaps to impute, the model's data have a plain value in each."""
     notes = list[str]()
-    observed, unknowns = _unknown_columns(looking_back(dataset, settings), settings, notes)
+    observed, unknowns = _unknown_columns(as_configured(dataset, settings), settings, notes)
     unknowns += unknown_ties(observed, settings)
+    unknowns += _unknown_scales(observed, settings)
     model = _starting_model(observed, settings, unknowns)
+    notes += unasked_warnings(observed, unknowns)
     if not unknowns:
         return replace(model, notes=[*model.notes, *notes]), None
     _refuse_what_cannot_be_imputed(model, settings, unknowns)
-    notes.append(f"The fit imputes {'; '.join(own.described(observed) for own in unknowns)}.")
     terms = TermReader(model.dataset).read(settings["terms"], ("terms",))
-    gaps = Gaps(observed, unknowns, terms, settings.get("missing", {}).get("phi", 0.0))
-    return replace(model, notes=[*model.notes, *notes]), gaps
+    unknowns.sort(key=lambda unknown: isinstance(unknown, UnknownTies))  # so that ties follow the latest outcomes
+    phi = settings.get("missing", {}).get("phi", 0.0)
+    gaps = Gaps(observed, unknowns, terms, phi, revealing_relations(observed, terms, settings))
+    return replace(model, notes=[*model.notes, *notes, *_notes_on(gaps)]), gaps

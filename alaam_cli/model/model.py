@@ -13,15 +13,16 @@ from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.complete_cases import asking_for_complete_cases, hold_incomplete, require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
-from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, make_groups, make_hierarchy
+from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, in_groups, make_groups, make_hierarchy
 from alaam_cli.model.assumptions.missingness import Missingness, make_missingness, mechanism_terms, notes_on_missing
 from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.priors import Prior, make_prior
 from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time, surely_modelled
-from alaam_cli.model.cautions.coding import coding_warnings
+from alaam_cli.model.cautions.coding import coding_warnings, degree_warnings
 from alaam_cli.model.cautions.dummies import dummy_warnings
 from alaam_cli.model.cautions.levels import rare_level_warnings
 from alaam_cli.model.cautions.ties import non_response_warnings, selection_notes
+from alaam_cli.model.census import Census
 from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
@@ -181,20 +182,15 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
         )
 
 
-def _summary_of_data(dataset: Dataset) -> str:
-    levels = dataset.outcomes.levels_of(dataset.recorded).T
-    each = (outcome.described(own) for outcome, own in zip(dataset.outcomes, levels, strict=True))
-    return f"{dataset.network.described(dataset.size)}. {' '.join(each)}"
-
-
 def _data_notes(variables: Variables, terms: Sequence[Term], as_read: Dataset) -> list[str]:
     """What was read: the network and the outcome, and what the readers noted."""
-    dataset, panel = variables.dataset, variables.dataset.panel
-    notes = [_summary_of_data(as_read)]
-    notes += [*(notes_on_time(panel, terms, variables.modelled) if panel else ()), *dataset.notes]
+    dataset = variables.dataset
+    census = Census(as_read, variables, surely_modelled(as_read, variables.modelled))
+    notes = notes_on_time(census, terms) if dataset.panel else [f"{census.described()}. {census.described_outcomes()}"]
+    notes += dataset.notes
     labels = " ".join(term.label for term in terms).casefold()
-    for name, relation in reversed(dataset.relations.items()):
-        note = f"Relation {quoted(name)}: {relation.described(dataset.size)}."
+    for name in reversed(dataset.relations):
+        note = f"Relation {quoted(name)}: {census.described(name)}."
         is_used = any(name in term.relations for term in terms) or f"@{name}".casefold() in labels
         notes.append(note if is_used else f"{note} No term uses it.")
     return notes
@@ -212,13 +208,20 @@ def _with_groups(
     return replace(pooled, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
 
 
+def as_configured(dataset: Dataset, settings: Settings) -> Dataset:
+    """Returns the data as a config's terms see them: with its groups, its complete cases, and its first times held."""
+    dataset = looking_back(dataset, settings)
+    dataset = asking_for_complete_cases(dataset, settings)
+    return in_groups(dataset, settings)
+
+
 def build_model(dataset: Dataset, settings: Settings, as_read: Dataset | None = None) -> Model:
     """Makes the model that a config describes. Its notes say what was read and assumed.
 
     If the dataset's gaps have been filled, the notes are of the data `as_read`.
     """
     kind, notes = settings.get("model", "alaam"), list[str]()
-    dataset = asking_for_complete_cases(looking_back(dataset, settings), settings)
+    dataset = as_configured(dataset, settings)
     as_read = as_read or dataset
     by_time = held_over_time(dataset)
     reader = TermReader(dataset, for_a_model=True)
@@ -252,6 +255,7 @@ def build_model(dataset: Dataset, settings: Settings, as_read: Dataset | None = 
         raise InputError("A level is drawn whole, and not toggled. Remove `sampler.update`.", ("sampler", "update"))
     notes += rare_level_warnings(dataset, modelled)
     notes += coding_warnings(terms, whole, variables.free, model.hierarchy.varying.tolist())
+    notes += degree_warnings(terms, whole, variables, polynomial.independent(model.prevalence))
     notes += dummy_warnings(terms, polynomial, variables)
     notes += non_response_warnings(as_read, terms, asked=~by_design, settled=answering(settings))
     notes += selection_notes(dataset, terms)

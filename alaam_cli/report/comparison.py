@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from alaam_cli.assess.time.misfit import selection_caveats
 from alaam_cli.errors import WARNING
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
@@ -14,7 +15,18 @@ from alaam_cli.table import Table
 
 _FIGURES = ("mean", "sd", "q2.5", "q97.5")
 _CRITERIA = ("dic", "evidence", "loo")
-_ORDER_OF_CRITERIA = ("n", "missing", "groups", "DIC", "log", "elpd_loo")  # by their first words
+_ORDER_OF_CRITERIA = (
+    "n",
+    "people",
+    "adoptions",
+    "held",
+    "missing",
+    "imputed",
+    "groups",
+    "DIC",
+    "log",
+    "elpd_loo",
+)  # by their first words
 _KEY = "Posterior means of log odds, with 95% intervals. Monte Carlo or standard errors are in round brackets."
 
 
@@ -36,9 +48,16 @@ def described_prior(record: Record) -> str:
 
 def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
     """The name, value and error of each row below the estimates."""
+    census, panel = record.census, record.dataset.panel
     yield "n", record.respondents, None
-    if record.missing_answers:
-        yield "missing outcomes", record.missing_answers, None
+    counts = {
+        "people": census.people_among(census.modelled & census.answered) if panel else 0,
+        "adoptions": census.adoptions if panel and panel.irreversible else 0,
+        "held": int(census.held.sum()),
+        "missing outcomes": record.missing_answers,
+        "imputed values": record.gaps.count_beside_outcomes() if record.gaps else 0,
+    }
+    yield from ((name, count, None) for name, count in counts.items() if count)
     if record.model.groups:
         yield "groups", len(record.model.groups), None
     rows = {kind: record.results[kind].table.rows() for kind in _CRITERIA if kind in record.results}
@@ -60,6 +79,8 @@ def _cautions_of(name: str, run: Record) -> Iterator[str]:
         yield f"In {name}, {PRIOR_DECIDES} some estimates."
     if run.coding_warnings:
         yield f"In {name}, contagion {DEPENDS_ON_THE_CODING}."
+    if run.bias_warnings:
+        yield f"In {name}, the estimate for contacts may be biased, as `fit` warned."
     if run.model.kind == "lnam":
         yield f"{name} is an LNAM, on the probit scale."
 
@@ -76,6 +97,27 @@ def _incomparability(runs: Iterable[Record]) -> list[str]:
     if len(likelihoods) > 1:
         return ["The runs differ in their ties or missingness models, so their DIC and evidence do not compare."]
     return []
+
+
+def _about_counts(runs: Iterable[Record], rows: Sequence[str]) -> Iterator[str]:
+    if panels := [run.dataset.panel for run in runs if run.dataset.panel]:
+        what = "person-periods at risk" if all(panel.irreversible for panel in panels) else "modelled person-periods"
+        yield f"n counts the {what} whose outcome is known, and people counts the people in them."
+    if "held" in rows:
+        yield "Those held count as contacts, and are not modelled."
+    if "imputed values" in rows:
+        yield "An imputed value is that of a covariate, a single tie, or one person's nominations."
+
+
+def _caveats_on_the_best(runs: dict[str, Record]) -> list[str]:
+    """Returns what must be said of the run that does best, by each criterion that all the runs have."""
+    models = {name: (run.model, run.settings["terms"]) for name, run in runs.items()}
+    caveats = list[str]()
+    for kind, column, sign in (("loo", "elpd_loo", 1), ("dic", "dic_pd", -1), ("evidence", "log_evidence", 1)):
+        if len(runs) > 1 and all(kind in run.results for run in runs.values()):
+            scores = {name: sign * run.results[kind].table.columns[column][0] for name, run in runs.items()}
+            caveats += selection_caveats(max(scores, key=scores.__getitem__), models)
+    return [text.removeprefix(WARNING) for text in dict.fromkeys(caveats)]
 
 
 def _problems(run: Record) -> list[str]:
@@ -138,6 +180,8 @@ def side_by_side(runs: dict[str, Record]) -> Table:
     for name, column in by_run.items():
         columns[f"{name} prior"] = [column.prior] * len(columns["term"])
     cautions += _incomparability(runs.values())
-    notes = [_KEY, *(WARNING + text for text in cautions)]
+    cautions += _caveats_on_the_best(runs)
+    key = [_KEY, *_about_counts(runs.values(), criteria)]
+    notes = [*key, *(WARNING + text for text in cautions)]
     labels = labels_of(runs.values())
-    return Table(columns, "Models", notes, problems, (_KEY, *cautions), Table(printed), labels)
+    return Table(columns, "Models", notes, problems, (*key, *cautions), Table(printed), labels)

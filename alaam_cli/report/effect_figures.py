@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from alaam_cli.assess.meaning.degeneracy import most_degenerate
+from alaam_cli.assess.meaning.effects.curve import Curve
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.inputs.readings import MEAN
 from alaam_cli.report.labels import with_labels
@@ -31,18 +32,25 @@ def _label(row: dict[str, Any]) -> str:
     return f"{cause} (on {row['outcome']})" if row.get("outcome") else cause
 
 
+def effects_given(table: Table) -> list[str]:
+    """Returns those of EFFECTS that have a figure for any change."""
+    return [effect for effect in EFFECTS if any(not np.isnan(row["mean"]) for row in _drawn(table, effect))]
+
+
 def _changes(axes: Axes, table: Table, ink: str) -> list[object]:
     handles: list[object] = []
-    for k, (effect, fill) in enumerate(zip(EFFECTS, (ink, "white", GREY), strict=True)):
+    given = effects_given(table)
+    for k, (effect, fill) in enumerate(zip(given, (ink, "white", GREY), strict=False)):
         rows = _drawn(table, effect)
         mean, low, high = (np.array([row[name] for row in rows]) for name in ("mean", "q2.5", "q97.5"))
-        places = np.arange(len(rows)) + (k - 1) * 0.22
+        places = np.arange(len(rows)) + (k - (len(given) - 1) / 2) * 0.22
         axes.hlines(places, low, high, ink, linewidth=1.1)
         handles += axes.plot(mean, places, linestyle="", marker=marker(k)["marker"], color=ink, markerfacecolor=fill)
     width = 40 if "outcome" in table.columns else 24  # with levels, no curve shares the figure
     axes.set_yticks(range(len(rows)), [wrapped(_label(row), width) for row in rows])
     axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
-    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Change in the expected number with the outcome")
+    quantity = "the expected number with the outcome" if given[1:] else "probability, in one step"
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"Change in {quantity}")
     return handles
 
 
@@ -55,15 +63,21 @@ def _curve(axes: Axes, table: Table, ink: str) -> list[object]:
     sizes = 8 + 70 * np.sqrt(columns["nodes"] / columns["nodes"].max())
     observed = axes.scatter(places, columns["observed"], sizes, facecolors="none", edgecolors="black", zorder=3)
     axes.locator_params(axis="x", integer=True)
-    axes.set(ylim=(-0.04, 1.04), xlabel="Contacts with the outcome", ylabel="Probability of the outcome")
+    axes.set(
+        ylim=(-0.04, 1.04),
+        xlabel=table.title.removeprefix("Probability by ").capitalize(),
+        ylabel="Probability of the outcome",
+    )
     return [model, fitted, observed]
 
 
 def curve_to_draw(record: Record) -> Result | None:
-    """Over time, a model without contagion has none: a flat curve would seem to deny its lagged exposure."""
-    if record.dataset.panel and not len(record.model.polynomial.dependent_terms):
+    """Over time, a curve by today's contacts is flat without contagion. It would seem to deny any influence."""
+    curve = record.results.get("effects_curve")
+    is_by_todays_contacts = curve and curve.table.title == Curve.title
+    if record.dataset.panel and is_by_todays_contacts and not len(record.model.polynomial.dependent_terms):
         return None
-    return record.results.get("effects_curve")
+    return curve
 
 
 def has_something_to_draw(record: Record) -> bool:
@@ -76,10 +90,14 @@ def effects(record: Record, ink: str) -> Figure:
     count = len(_drawn(table, "direct"))
     figure, columns = new_figure(max(3.3, 1.4 + 0.48 * count)), bool(count) + bool(curve)
     handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []
-    labels = [effect.capitalize() for effect in EFFECTS if count]
+    labels = [effect.capitalize() for effect in effects_given(table)]
     if curve:
         handles += _curve(figure.add_subplot(1, columns, columns), curve.table, ink)
-        labels += ["What contagion adds", "Fitted", "Observed"]
+        labels += [
+            "What contagion adds" if curve.table.title == Curve.title else "What exposure adds",
+            "Fitted",
+            "Observed",
+        ]
     add_legend(figure, handles, labels, columns=len(labels))
     return figure
 

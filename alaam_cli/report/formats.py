@@ -35,6 +35,7 @@ _FOR_PROGRAMS = {
     "se_pv",
     "mahalanobis",
     "joint_p_value",
+    "may_be_selection",
 }
 _NUMBERS, _FOOTNOTE_WIDTH = re.compile(r"[-\d.,()\[\] ]+"), 70
 _LATEX = str.maketrans(
@@ -99,6 +100,8 @@ def for_reading(table: Table) -> Table:
     if table.printed:
         return with_labels(replace(table, columns=table.printed.columns, printed=None))
     table = with_labels(table)
+    if "effect" in table.columns and (rows := [row for row in table.rows() if not math.isnan(row["mean"])]):
+        table = replace(table, columns=Table.from_rows(rows).columns)  # an effect that is not given needs no row
     if "statistic" in table.columns and "group" not in table.columns and len(set(table.columns.get("run", ()))) > 1:
         table = _side_by_side(table)
     hidden = _FOR_PROGRAMS if {"rhat", "p_value", "se"} & set(table.columns) else set()

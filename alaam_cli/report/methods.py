@@ -1,18 +1,19 @@
 """A methods paragraph for a fitted model, ready to paste. It states only what the run holds."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from alaam_cli.assess.gof import finds_fault
+from alaam_cli.assess.time.misfit import poor_by_selection
 from alaam_cli.errors import counted
+from alaam_cli.inference.posterior.engines import Engine
 from alaam_cli.inputs.config.settings import Settings, has_adoption_times, outcome_rules
 from alaam_cli.inputs.outcomes import Outcome
-from alaam_cli.report.imputations import imputed_and_observed
-from alaam_cli.report.labels import label_of
 from alaam_cli.report.plain_names import in_words
+from alaam_cli.report.study_text import listed, named, what_was_missing, who_was_modelled, who_was_studied
 from alaam_cli.runs.record import Record
 from alaam_cli.version import VERSION
 
@@ -35,17 +36,8 @@ _REFERENCES = {
 }
 
 
-def _listed(items: Iterable[str]) -> str:
-    *others, last = list(items) or ["none"]
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def _named(record: Record, name: str) -> str:
-    return label_of(name, record.own_labels)
-
-
 def _definition(record: Record, outcome: Outcome, rule: Settings) -> str:
-    column = _named(record, outcome.column)
+    column = named(record, outcome.column)
     if outcome.levels:
         kind = "ordered" if outcome.ordered else "unordered"
         return f"was {column}, with {outcome.count} {kind} levels ({', '.join(outcome.levels)})"
@@ -61,16 +53,7 @@ def _definition(record: Record, outcome: Outcome, rule: Settings) -> str:
 
 def _data(record: Record) -> Iterator[str]:
     dataset = record.as_read
-    ties = f"{len(dataset.ties):,} {dataset.network.kind} ties"
-    if panel := dataset.panel:
-        yield (
-            f"We analysed {len(panel.people):,} people at {len(panel.times)} times ({dataset.size:,} observations), "
-            f"with {ties}, summed over those times."
-        )
-    else:
-        yield f"We analysed a network of {dataset.size:,} actors and {ties}."
-    if events := dataset.network.events:
-        yield f"The ties joined them to {counted(len(events.ids), 'event')}."
+    yield from who_was_studied(record)
     if rule := record.settings["network"].get("symmetrise"):
         yield f"Two actors were tied if {'either' if rule == 'either' else 'each'} named the other."
     if dataset.relations:
@@ -79,13 +62,13 @@ def _data(record: Record) -> Iterator[str]:
     if len(rules) > 1:
         yield f"We modelled {len(rules)} outcomes jointly."
     for outcome, rule in zip(dataset.outcomes, rules, strict=True):
-        subject = f"The outcome {_named(record, outcome.name)}" if len(rules) > 1 else "The outcome"
+        subject = f"The outcome {named(record, outcome.name)}" if len(rules) > 1 else "The outcome"
         yield f"{subject} {_definition(record, outcome, rule if isinstance(rule, dict) else {})}."
 
 
 def _term(record: Record, name: str) -> str:
     """The words for a function are far from its name. So the name follows, by which a reader finds it in the table."""
-    words, in_a_table = in_words(record, [name])[name], _named(record, name)
+    words, in_a_table = in_words(record, [name])[name], named(record, name)
     return f"{words} [{in_a_table}]" if "(" in in_a_table and words != in_a_table else words
 
 
@@ -103,14 +86,14 @@ def _listed_terms(record: Record) -> Iterator[str]:
 
 def _terms(record: Record) -> Iterator[str]:
     terms = record.model.terms
-    yield f"Its terms were {_listed(_listed_terms(record))}."
+    yield f"Its terms were {listed(_listed_terms(record))}."
     if any("symmetric_contagion" in name for name in terms):
         counts = "number of ties whose ends differ" if record.dataset.outcomes.is_plain else "distance across all ties"
         yield f"The statistic for symmetric contagion is minus half the {counts}."
     for outcome in record.dataset.outcomes:
         if outcome.levels:
             against = "the level below" if outcome.ordered else f"the level {outcome.levels[outcome.reference]}"
-            yield f"The parameters for {_named(record, outcome.name)} are log odds of a level against {against}."
+            yield f"The parameters for {named(record, outcome.name)} are log odds of a level against {against}."
 
 
 def _model(record: Record) -> Iterator[str]:
@@ -124,21 +107,15 @@ def _model(record: Record) -> Iterator[str]:
         )
     yield from _terms(record)
     if scaled := record.settings.get("attributes", {}).get("standardise"):
-        yield f"We standardised {_listed(_named(record, name) for name in scaled)}."
+        yield f"We standardised {listed(named(record, name) for name in scaled)}."
     if record.varying:
-        varying = _listed(in_words(record, record.varying.terms).values())
+        varying = listed(in_words(record, record.varying.terms).values())
         yield (
             f"We let the parameters for {varying} vary between the {len(record.varying.groups)} groups of "
-            f"{_named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
+            f"{named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
             "their standard deviations."
         )
-    if panel := record.dataset.panel:
-        yield "Each time was modelled given the times before it."
-        if panel.irreversible:
-            yield "The outcome was irreversible, so only those who did not yet have it were modelled."
-    if record.settings.keys() & {"snowball", "fixed"}:
-        cause = "the outer waves of the snowball sample" if "snowball" in record.settings else "some actors"
-        yield f"We conditioned on the outcomes of {cause}."
+    yield from who_was_modelled(record)
 
 
 def _prior(record: Record) -> str:
@@ -158,7 +135,7 @@ def _prior(record: Record) -> str:
         if not isinstance(value, dict):
             return f"{value:g}"
         words = in_words(record, value) | {"default": "other terms"}
-        return _listed(f"{own:g} for {words[term]}" for term, own in value.items())
+        return listed(f"{own:g} for {words[term]}" for term, own in value.items())
 
     mean = prior.get("mean", 0)
     if isinstance(mean, dict) and "default" not in mean and len(mean) < len(record.model.terms):
@@ -167,51 +144,48 @@ def _prior(record: Record) -> str:
     return f"The prior was normal, with mean {given(mean)}, and {spread}."
 
 
-def _gaps(record: Record) -> Iterator[str]:
-    missing = record.settings.get("missing", {})
-    if count := record.missing_answers:
-        assumption = {
-            "mar": "missing at random",
-            "mnar": "missing not at random, with a gap exp(phi) times as likely for each step up in the outcome "
-            f"(phi = {missing.get('phi', 0):g})",
-            "logistic": "missing by a logistic model that depended on the outcome",
-        }[missing.get("mechanism", "mar")]
-        yield f"Missing outcomes ({count:,}) were sampled within the model, and assumed to be {assumption}."
-    if record.observed:
-        names = dict.fromkeys(name.partition("[")[0] for name in imputed_and_observed(record).columns["of"])
-        parts = ("ties" if name.startswith(("number named", "a pair")) else _named(record, name) for name in names)
-        which = "They" if missing.get("mechanism", "mar") == "mar" else "Those other than outcomes"
+def _how(engine: Engine) -> str:
+    if engine.is_approximate:
+        return "from an approximation, which replaces the likelihood by the pseudo-likelihood"
+    if engine.has_auxiliary_chain:
+        return "by the exchange algorithm (Murray et al., 2006)"
+    if engine.simulates_psi:
+        return "with the likelihood's normalising constant estimated by tempered simulation"
+    return "with the exact likelihood" if engine.is_exact else "with data augmentation"
+
+
+def _diagnostics(record: Record) -> Iterator[str]:
+    columns = record.summary().columns
+    rhat, ess = f"{np.nanmax(columns['rhat']):.3f}", f"{np.nanmin(columns['ess_bulk']):,.0f}"
+    if not record.parts:
         yield (
-            f"Gaps in {_listed(dict.fromkeys(parts))} were imputed jointly with the model. {which} were assumed to be "
-            f"missing at random. We pooled {len(record.parts)} imputed data sets."
+            f"Over {len(record.posterior.points):,} draws, the largest R-hat was {rhat} and the smallest effective "
+            f"sample size was {ess} (Vehtari et al., 2021)."
         )
-    elif record.parts:
-        yield f"We pooled the fits to {len(record.parts)} imputed data sets."
-    rules = record.settings.get("attributes", {}).get("impute")
-    for name, rule in rules.items() if isinstance(rules, dict) else ():
-        if rule not in ("model", "hold"):
-            yield f"Gaps in {_named(record, name)} were filled with its {rule}."
-    if record.dataset.complete_in:
-        names_held = _listed(_named(record, name) for name in record.dataset.complete_in)
-        yield f"Actors who lacked {names_held} were conditioned on, and not modelled."
+        return
+    draws = sum(len(part.posterior.points) for part in record.parts)
+    yield (
+        f"The {len(record.parts)} fits had {draws:,} draws in all. The largest R-hat within any one fit was {rhat} "
+        "(Vehtari et al., 2021)."
+    )
+    if record.observed:
+        yield (
+            f"The smallest effective sample size of the whole run was {ess}. It allows for the variation and the "
+            "autocorrelation between imputations."
+        )
+    else:
+        yield f"The smallest effective sample size of the mixture, given those data sets, was {ess}."
 
 
 def _sampler(record: Record) -> Iterator[str]:
-    engine, columns = record.engine, record.summary().columns
-    if engine.is_approximate:
-        how = "from an approximation, which replaces the likelihood by the pseudo-likelihood"
-    elif engine.has_auxiliary_chain:
-        how = "by the exchange algorithm (Murray et al., 2006)"
-    elif engine.simulates_psi:
-        how = "with the likelihood's normalising constant estimated by tempered simulation"
-    else:
-        how = "with the exact likelihood" if engine.is_exact else "with data augmentation"
-    version = record.versions.get("alaam", VERSION)
-    yield f"We sampled the posterior by Markov chain Monte Carlo, {how}, using alaam {version} (seed {record.seed})."
-    yield (
-        f"Over {len(record.posterior.points):,} draws, the largest R-hat was {np.nanmax(columns['rhat']):.3f} and the "
-        f"smallest effective sample size was {np.nanmin(columns['ess_bulk']):,.0f} (Vehtari et al., 2021)."
-    )
+    fits = record.parts or [record]
+    ways = Counter(_how(fit.engine) for fit in fits)
+    how = listed(f"{way} in {counted(count, 'data set')}" if len(ways) > 1 else way for way, count in ways.items())
+    versions = listed(dict.fromkeys(fit.versions.get("alaam", VERSION) for fit in fits))
+    seeds = [str(seed) for seed in dict.fromkeys(fit.seed for fit in fits)]
+    seed = f"seeds {listed(seeds)}" if seeds[1:] else f"seed {seeds[0]}"
+    yield f"We sampled the posterior by Markov chain Monte Carlo, {how}, using alaam {versions} ({seed})."
+    yield from _diagnostics(record)
     yield "We report posterior means with 95% credible intervals."
 
 
@@ -220,8 +194,10 @@ def _checks(record: Record) -> Iterator[str]:
         poor = in_words(record, (row["statistic"] for row in gof.table.rows() if row["fit"] == "poor")).values()
         found = "showed no misfit"
         if finds_fault(gof.table):
-            found = f"showed a poor fit to {_listed(poor) if poor else 'them jointly'}"
+            found = f"showed a poor fit to {listed(poor) if poor else 'them jointly'}"
         yield f"Posterior predictive checks of {counted(len(gof.table.rows()), 'statistic')} {found}."
+        if poor_by_selection(gof.table):
+            yield "Choosing contacts by the outcome is enough to explain a poor fit on the ties of the same time."
     for row in record.results["dic"].table.rows() if "dic" in record.results else ():
         yield f"The deviance information criterion was {row['dic_pd']:.1f} (Spiegelhalter et al., 2002)."
     for row in record.results["loo"].table.rows() if "loo" in record.results else ():
@@ -237,7 +213,8 @@ def _checks(record: Record) -> Iterator[str]:
 
 def methods_section(record: Record) -> tuple[str, ...]:
     """The paragraph, and then each work that it cites."""
-    sentences = [*_data(record), *_model(record), _prior(record), *_gaps(record), *_sampler(record), *_checks(record)]
+    sentences = [*_data(record), *_model(record), _prior(record), *what_was_missing(record)]
+    sentences += [*_sampler(record), *_checks(record)]
     if record.problems:
         sentences.insert(0, "[NOT TO BE TRUSTED: this fit failed its checks, and must not be reported.]")
     paragraph = " ".join(sentences)

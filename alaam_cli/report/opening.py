@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from alaam_cli.assess.gof import finds_fault
 from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.time.misfit import is_poor_by_selection_alone
 from alaam_cli.report import markup, style
 from alaam_cli.report.comparison import side_by_side
 from alaam_cli.report.markup import bullets, element, enclose
@@ -28,17 +29,21 @@ def _verdict(record: Record) -> tuple[str, bool]:
     if record.engine.is_approximate:
         return "An approximation: the chains converged, but to the pseudo-likelihood posterior.", False
     gof = record.results.get("gof")
-    fits_poorly = gof and finds_fault(gof.table)
+    is_selection = gof and is_poor_by_selection_alone(gof.table)
+    fits_poorly = gof and finds_fault(gof.table) and not is_selection
     faults = {
         "The model is degenerate.": record.degeneracy,
         "The model fits the data poorly.": fits_poorly,
         "The prior decides some estimates.": record.prior_warnings,
         "Contagion depends on which value is called 1.": record.coding_warnings,
+        "The estimate for contacts may be biased: see the warning below.": record.bias_warnings,
     }
     found = [text for text, applies in faults.items() if applies]
     sentences = ["The computation passed every check.", *found]
     if not gof:
         sentences.append("The model's fit is not checked yet: run `alaam gof`.")
+    elif is_selection:
+        sentences.append("It misses only patterns of today's ties, which choosing contacts is enough to explain.")
     elif not fits_poorly:
         sentences.append("No misfit was found.")
     return " ".join(sentences), not found

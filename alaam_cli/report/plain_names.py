@@ -18,6 +18,7 @@ _PHRASES = {
     "attr": "{}",
     "alter_mean": "contacts' mean {}",
     "alter_sum": "contacts' total {}",
+    "group_mean": "the group's mean {}",
     "same": "contacts with the same {}",
     "different": "contacts with another {}",
     "same_contagion": "contagion within {}",
@@ -31,6 +32,7 @@ _PHRASES = {
 _OF_A_YES_OR_NO = {
     "alter_mean(outcome)": "share of contacts with the outcome",
     "alter_sum(outcome)": "number of contacts with the outcome",
+    "group_mean(outcome)": "share of the group with the outcome",
 }
 
 
@@ -57,6 +59,8 @@ class _Wording:
             return _OF_A_YES_OR_NO[name]
         if name in self._dataset.columns:
             return name
+        if name == "no_contacts":
+            return "having no contacts"
         if name in CATALOGUE:
             return _built_in(name)
         return self._compound(name) or self._call(name) or self._level(name) or label_of(name, self._labels)

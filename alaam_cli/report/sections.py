@@ -12,6 +12,7 @@ from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.assess.gof import POOR_BELOW, finds_fault, verdict
 from alaam_cli.assess.meaning import loo
 from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.time.misfit import selection_notes
 from alaam_cli.errors import DETAIL, InputError
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.progress import Progress
@@ -139,13 +140,14 @@ class Sections:
     def _effects(self, name: str, stem: str) -> Iterator[str]:
         record, table = self.runs[name], self._results("effects")[name].table
         caption = (
-            "What changing one person's value does, with 95% intervals. Direct is the change in their probability, "
-            "spillover that in the number of others with the outcome, and total their sum."
+            "What changing one person's value does, with 95% intervals. Direct is the change in their probability."
         )
+        if "spillover" in effect_figures.effects_given(table):
+            caption += " Spillover is that in the number of others with the outcome, and total is their sum."
         curve = record.results.get("effects_curve")
         if effect_figures.curve_to_draw(record):
             caption += (
-                " The solid curve is for the same people throughout, and so shows what contagion adds. The dashed one "
+                " The solid curve is for the same people throughout, and so shows what contacts add. The dashed one "
                 "and the circles are for those who have that many contacts with the outcome; a larger circle stands "
                 "for more people."
             )
@@ -160,7 +162,7 @@ class Sections:
         if doubts_of(record):
             yield element("p", "These figures are not to be trusted: see What was fitted.", "poor")
         yield bullets(findings(record))
-        for text in (*record.coding_warnings, *record.prior_warnings, *record.degeneracy):
+        for text in (*record.coding_warnings, *record.bias_warnings, *record.prior_warnings, *record.degeneracy):
             yield element("p", as_sentence(text), "poor")
         if record.degeneracy:
             caption = "A degenerate model: the number of people with the outcome, in outcomes simulated from it."
@@ -257,6 +259,7 @@ class Sections:
             for name, result in results.items():
                 text = f"{name}: {verdict(result.table)}" if len(self.runs) > 1 else verdict(result.table)
                 yield element("p", text, "poor" if finds_fault(result.table) else "")
+                yield from (element("p", note) for note in selection_notes(result.table))
             yield markup.table(stack(self._renamed(results)))
             caption = (
                 "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the "

@@ -8,6 +8,8 @@ from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.inputs.readings import MEAN
+from alaam_cli.model.terms.exposures import exposure_in
+from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.report.labels import label_of, with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.runs.record import Record
@@ -30,18 +32,43 @@ def _interval(row: dict[str, Any], scale: float = 1) -> str:
     return f"{mean} (95% interval {low} to {high})"
 
 
-def _of_contagion(rows: list[dict[str, Any]]) -> Iterator[str]:
+def _doubt(row: dict[str, Any], no_effect: float = 0) -> str:
+    return ", so the data leave its direction open" if row["q2.5"] < no_effect < row["q97.5"] else ""
+
+
+def _period(record: Record) -> str:
+    """Says how long an effect has had to act."""
+    if not (panel := record.dataset.panel):
+        return ""
+    name = label_of(panel.column, record.own_labels)
+    return f" from one {'period' if name == 'time' else name} to the next"
+
+
+def _probability(record: Record) -> str:
+    panel = record.dataset.panel
+    return f"a person's probability{' of adopting' if panel and panel.irreversible else ''}{_period(record)}"
+
+
+def _people(record: Record) -> str:
+    """Says whom an effect is averaged over."""
+    panel = record.dataset.panel
+    return "people who have not yet adopted" if panel and panel.irreversible else "the people who were modelled"
+
+
+def _of_contagion(record: Record, rows: list[dict[str, Any]]) -> Iterator[str]:
     for row in [row for row in rows if row["effect"] == ODDS_RATIO][:_MOST_COLUMNS]:
         cause = "one more contact with the outcome" if row["change"] == A_CONTACT else f"a unit of {row['column']}"
-        doubt = ", so the data leave its direction open" if row["q2.5"] < 1 < row["q97.5"] else ""
-        yield f"Given everyone else's outcome, {cause} multiplies a person's odds by {_interval(row)}{doubt}."
+        yield f"Given everyone else's outcome, {cause} multiplies a person's odds by {_interval(row)}{_doubt(row, 1)}."
     rises = [row for row in rows if row["effect"] == CONDITIONAL]
     several = len({row["column"] for row in rises if row["change"] != AN_EARLIER_CONTACT}) > 1
     for row in rises:
         contact = row["change"].replace(" has the outcome", " with the outcome")
         contact = contact.replace(" had the outcome", " who had the outcome at the time before")
         where = f" (on the ties of {row['column']})" if several and row["change"] != AN_EARLIER_CONTACT else ""
-        yield (f"On average, {contact}{where} adds {_interval(row, 100)} percentage points to a person's probability.")
+        yield (
+            f"On average, {contact}{where} adds {_interval(row, 100)} percentage points to {_probability(record)}"
+            f"{_doubt(row)}. That is among {_people(record)}, and who have a contact without the outcome."
+        )
 
 
 def _cause(row: dict[str, Any]) -> str:
@@ -49,13 +76,15 @@ def _cause(row: dict[str, Any]) -> str:
     return f"A unit more of {name}" if row["change"] == "per unit" else f"{name} going from {row['change']}"
 
 
-def _of_columns(rows: list[dict[str, Any]]) -> Iterator[str]:
+def _of_columns(record: Record, rows: list[dict[str, Any]]) -> Iterator[str]:
     pairs = [(row, rows[k + 1]) for k, row in enumerate(rows) if row["effect"] == "direct"]
-    for direct, spillover in sorted(pairs, key=lambda pair: -abs(pair[0]["mean"]) / (pair[0]["sd"] or 1))[
-        :_MOST_COLUMNS
-    ]:
-        others = f", and the number of others with the outcome by {_interval(spillover)}" if spillover["sd"] else ""
-        yield f"{_cause(direct)} changes a person's probability by {_interval(direct, 100)} percentage points{others}."
+    pairs.sort(key=lambda pair: -abs(pair[0]["mean"]) / (pair[0]["sd"] or 1))
+    for direct, spillover in pairs[:_MOST_COLUMNS]:
+        text = f"{_cause(direct)} changes {_probability(record)} by {_interval(direct, 100)} percentage points"
+        text += f"{_doubt(direct)}."
+        if spillover["sd"] > 0:
+            text += f" It changes the number of others with the outcome by {_interval(spillover)}."
+        yield text
 
 
 def _prevalence(record: Record) -> str:
@@ -91,15 +120,21 @@ def _change_in(row: dict[str, Any]) -> str:
     return f"a person's probability of {what} by {_interval(row, 100)} percentage points"
 
 
-def _of_readings(rows: list[dict[str, Any]]) -> Iterator[str]:
+def _of_readings(record: Record, rows: list[dict[str, Any]]) -> Iterator[str]:
     """Where there are levels or several outcomes. An ordered outcome is told by its mean."""
     ordered = {row["outcome"] for row in rows if row.get("level") == MEAN}
     told = [row for row in rows if row.get("level") == MEAN or row["outcome"] not in ordered]
     for row in (row for row in told if row["effect"] == CONDITIONAL):
-        yield f"Given all other answers, if {row['change']}, that changes {_change_in(row)}."
+        yield (
+            f"Given all other answers, if {row['change']}, that changes {_change_in(row)}{_period(record)}"
+            f"{_doubt(row)}. That is on average among {_people(record)}, and who have such a contact."
+        )
     direct = (row for row in told if row["effect"] == "direct")
     for row in sorted(direct, key=lambda row: -abs(row["mean"]) / (row["sd"] or 1))[:_MOST_COLUMNS]:
-        yield f"{_cause(row)} changes {_change_in(row)}."
+        yield (
+            f"{_cause(row)} changes {_change_in(row)}{_period(record)}{_doubt(row)}. That is on average among "
+            f"{_people(record)}."
+        )
 
 
 def _effects_in_words(record: Record) -> list[dict[str, Any]]:
@@ -108,18 +143,31 @@ def _effects_in_words(record: Record) -> list[dict[str, Any]]:
     return with_labels(record.results["effects"].table.labelled(plain_labels(record))).rows()
 
 
+def _exposures_in_words(record: Record) -> set[str]:
+    """Returns the names that the effects give to the lagged exposures."""
+    if not record.dataset.panel:
+        return set()
+    terms, labels = TermReader(record.model.dataset).read(record.settings["terms"], ()), plain_labels(record)
+    exposures = filter(None, (exposure_in(use) for term in terms for use in term.uses))
+    return {label_of(exposure.lag.name, labels) for exposure in exposures if not exposure.is_on_todays_ties}
+
+
 def answer(record: Record) -> list[str]:
     """What it says of contacts alone, in a few sentences."""
     rows = _effects_in_words(record)
     if not record.dataset.outcomes.is_plain:
-        return [text for text in _of_readings(rows) if text.startswith("Given")][:_MOST_COLUMNS]
+        exposures = _exposures_in_words(record)
+        earlier = [row for row in rows if row["effect"] == "direct" and row["column"] in exposures]
+        now = [row for row in rows if row["effect"] == CONDITIONAL]
+        return [*_of_readings(record, earlier), *_of_readings(record, now)][:_MOST_COLUMNS]
     earlier = [row for row in rows if row["change"] == AN_EARLIER_CONTACT]
     now = [row for row in rows if row["change"] == A_CONTACT]
-    return [*_of_contagion(earlier), *_of_contagion(now or [row for row in rows if row not in earlier])][:_MOST_COLUMNS]
+    others = now or [row for row in rows if row["change"] != AN_EARLIER_CONTACT]
+    return [*_of_contagion(record, earlier), *_of_contagion(record, others)][:_MOST_COLUMNS]
 
 
 def findings(record: Record) -> list[str]:
     rows = _effects_in_words(record)
     if not record.dataset.outcomes.is_plain:
-        return [*_of_answers(record), *_of_readings(rows)]
-    return [_prevalence(record), *_of_contagion(rows), *_of_columns(rows)]
+        return [*_of_answers(record), *_of_readings(record, rows)]
+    return [_prevalence(record), *_of_contagion(record, rows), *_of_columns(record, rows)]

@@ -24,7 +24,7 @@ _NOTES = [
 # The terms that most studies need, with what a positive parameter says.
 _COMMON = {
     "intercept": "How common the outcome is. It is always in the model",
-    "symmetric_contagion": "Contacts are alike in the outcome. Start with this",
+    "symmetric_contagion": "Contacts are alike in the outcome. Start with this, and the degree terms",
     "contagion": "The outcome is likelier with each contact who has it. Add the degree terms",
     "reciprocal_contagion": "Mutual ties matter more than one-way ties",
     "indirect_contagion": "Contacts of contacts matter too",
@@ -33,8 +33,10 @@ _COMMON = {
     "degree": "The outcome is likelier with more ties",
     "out_degree": "The outcome is likelier for those who name more people",
     "in_degree": "The outcome is likelier for those who are named more",
+    "no_contacts": "The outcome is likelier for those who name nobody",
     "triangles": "The outcome is likelier where one's contacts know each other",
     "alter_mean": "The outcome is likelier if one's contacts are high in column w",
+    "group_mean": "The outcome is likelier if the others in one's group are high in column w",
     "same_contagion": "Contacts with the same value of column w matter more",
 }
 _SHORT_NOTES = [
@@ -50,9 +52,14 @@ _OTHER_NAMES = {
         "The column or one-outcome term a, at the time before. lag(a, 2) goes two times back. lag(outcome) is the "
         "person's own outcome then, and lag(alter_mean(outcome)) is the share of their contacts who had it then",
     ),
+    "degrees": (
+        "degrees",
+        "Short for the degree terms: `degree`, or `out_degree` and `in_degree` where ties have a direction",
+    ),
     "tie": ("term:tie(v)", "That term, with each tie weighted by its value in the column v"),
     "starting": ("starting", "In `gof`: the number who have the outcome, and lacked it at the time before"),
     "stopping": ("stopping", "In `gof`: the number who lack the outcome, and had it at the time before"),
+    "trend": ("trend", "In `gof`: the outcomes, each multiplied by the number of its time, from 0"),
     "count": ("count(level)", "In `gof`: the number of people at that level"),
     "ties": ("ties(a, b)", "In `gof`: the number of ties that join someone at level a to someone at level b"),
     "sd": ("sd(term)", "With `groups`: how much that term's parameter varies between them, as a standard deviation"),

@@ -100,7 +100,7 @@ def combine(fits: Sequence[tuple[str, Record]]) -> Record:
     )
     between = np.array(record.summary().columns["between"])
     notes = [
-        f"Combined with equal weight from {len(fits)} data sets: {first_few((name for name, _ in fits), 8)}.",
+        f"Mixed the draws of {len(fits)} data sets, with equal weight: {first_few((name for name, _ in fits), 8)}.",
         f"Imputation accounts for up to {between.max():.0%} of a parameter's variance "
         f"({quoted(record.labels[between.argmax()])}); see `between`.",
         *_doubts(fits),

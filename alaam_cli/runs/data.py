@@ -16,10 +16,17 @@ _PANEL_ARRAYS = ("person", "time", "recorded")
 _PANEL_SETTINGS = ("column", "irreversible", "from_start", "depth")
 
 
+def _dimension(group: h5py.Group, name: str) -> str:
+    """Names a dimension for this group alone. xarray refuses a name that a group's parent has with another size."""
+    path = group.name.partition("/data/")[2] or group.name.partition("/observed/")[2]
+    return "_".join([*filter(None, path.split("/")), name])
+
+
 def _put_columns(group: h5py.Group, columns: Mapping[str, Column], row: str, count: int) -> None:
-    put(group, "attributes", ["column", row], np.reshape([c.values for c in columns.values()], (len(columns), count)))
-    put(group, "column_name", ["column"], list(columns))
-    about = ("levels", "problem", "caution", "standard")
+    values = np.reshape([column.values for column in columns.values()], (len(columns), count))
+    put(group, "attributes", [_dimension(group, "column"), row], values)
+    put(group, "column_name", [_dimension(group, "column")], list(columns))
+    about = ("levels", "problem", "caution", "standard", "filled")
     put_json(group, columns=[{name: getattr(column, name) for name in about} for column in columns.values()])
 
 
@@ -33,17 +40,19 @@ def _get_columns(group: h5py.Group) -> dict[str, Column]:
 
 
 def _put_relation(group: h5py.Group, relation: Relation) -> None:
-    put(group, "ties", ["tie", "end"], relation.ties)
+    tie = _dimension(group, "tie")
+    put(group, "ties", [tie, "end"], relation.ties)
     put_json(group, directed=relation.directed, complete=relation.complete, on_a_globe=relation.on_a_globe)
     if relation.values:
-        _put_columns(group.create_group("tie_values"), relation.values, "tie", len(relation.ties))
+        _put_columns(group.create_group("tie_values"), relation.values, tie, len(relation.ties))
     if relation.events:
-        put(events := group.create_group("events"), "id", ["event"], relation.events.ids)
-        _put_columns(events, relation.events.columns, "event", len(relation.events.ids))
+        events, event = group.create_group("events"), _dimension(group, "event")
+        put(events, "id", [event], relation.events.ids)
+        _put_columns(events, relation.events.columns, event, len(relation.events.ids))
     if relation.places is not None:
-        put(group, "places", ["node", "axis"], relation.places)
+        put(group, "places", ["node", _dimension(group, "axis")], relation.places)
     if relation.unknown is not None:
-        put(group, "unknown", ["unknown_tie", "end"], relation.unknown)
+        put(group, "unknown", [_dimension(group, "unknown_tie"), "end"], relation.unknown)
     if relation.nominations:
         put_json(group, needs_both=relation.needs_both)
         _put_relation(group.create_group("nominations"), relation.nominations)
@@ -87,7 +96,9 @@ def put_dataset(group: h5py.Group, dataset: Dataset) -> None:
     _put_columns(group, dataset.columns, "node", dataset.size)
     _put_relation(group, dataset.network)
     put_json(group, outcome_name=dataset.outcome_name, digests=dataset.digests(), relations=list(dataset.relations))
-    put_json(group, id_name=dataset.origin.id_name, row_count=dataset.origin.row_count)
+    put_json(
+        group, id_name=dataset.origin.id_name, row_count=dataset.origin.row_count, left_out=dataset.origin.left_out
+    )
     if dataset.origin.rows is not None:
         put(group, "row", ["node"], dataset.origin.rows)
     for number, relation in enumerate(dataset.relations.values(), 1):
@@ -100,7 +111,10 @@ def _get_origin(group: h5py.Group) -> Origin:
     if "id_name" not in group.attrs:
         return Origin()
     return Origin(
-        get_json(group, "id_name"), get(group, "row") if "row" in group else None, get_json(group, "row_count")
+        id_name=get_json(group, "id_name"),
+        rows=get(group, "row") if "row" in group else None,
+        row_count=get_json(group, "row_count"),
+        left_out=get_json(group, "left_out") if "left_out" in group.attrs else 0,
     )
 
 

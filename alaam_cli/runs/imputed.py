@@ -1,6 +1,7 @@
 """The run of a study with gaps: a fit to each of a chain of imputations, mixed in equal parts."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -72,4 +73,7 @@ def mixed(parts: Sequence[Record], observed: Dataset, notes: Sequence[str], shar
         f"{_ABOUT_IMPUTATIONS}{len(parts)} imputed data sets. The gaps account for up to {between.max():.0%} of a "
         f"parameter's variance ({quoted(record.labels[between.argmax()])}); see `between`."
     )
+    engines = Counter(part.engine.name for part in parts)
+    if len(engines) > 1:
+        about += f" The engines were {', and '.join(f'{name} for {count}' for name, count in engines.items())}."
     return replace(record, notes=[*record.notes, about], problems=_problems(parts, record.settings, shards))

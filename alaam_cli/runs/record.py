@@ -11,7 +11,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
-from alaam_cli.errors import InputError, quoted
+from alaam_cli.errors import WARNING, InputError, quoted
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
 from alaam_cli.inference.diagnostics.prior_influence import prior_influence, prior_warnings
@@ -27,7 +27,11 @@ from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.time import surely_modelled
-from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
+from alaam_cli.model.assumptions.unknowns import Gaps
+from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING, MEASURES_DEGREE
+from alaam_cli.model.cautions.ties import ON_TODAYS_TIES
+from alaam_cli.model.census import Census
+from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.table import Result, Table, column_names, stack
 
@@ -176,6 +180,32 @@ class Record:
     def coding_warnings(self) -> list[str]:
         return [note for note in (self.parts or [self])[0].notes if DEPENDS_ON_THE_CODING in note]
 
+    @cached_property
+    def control_warnings(self) -> list[str]:
+        """One for each control that a lagged exposure lacks, and that matters in these data."""
+        if self.status != "finished" or not self.dataset.panel:
+            return []
+        from alaam_cli.assess.time.controls import control_warnings
+
+        return control_warnings(self.model, self.settings)
+
+    @property
+    def bias_warnings(self) -> list[str]:
+        """The reasons to think that an estimate for contacts measures something else."""
+        notes = (note for note in (self.parts or [self])[0].notes if note.startswith(WARNING))
+        return [*(note for note in notes if MEASURES_DEGREE in note or ON_TODAYS_TIES in note), *self.control_warnings]
+
+    @cached_property
+    def census(self) -> Census:
+        return Census(self.as_read, self.model.variables, self.surely_modelled)
+
+    @cached_property
+    def gaps(self) -> Gaps | None:
+        """What it imputed, beside the outcomes that a fit samples itself."""
+        if not self.observed:
+            return None
+        return model_with_gaps(replace(self.observed, notes=[]), self.settings)[1]
+
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
         weights = [contrast_weights(text, self.labels) for text in contrasts]
         sums = [self._summarised(own[:, None], [text]) for own, text in zip(weights, contrasts, strict=True)]
@@ -239,11 +269,13 @@ def model_identity(settings: Settings) -> dict[str, Any]:
         name: value for name, value in settings.get("groups", {}).items() if name in ("by", "vary", "sd", "correlated")
     }
     time = settings.get("time", {})
+    missing = settings.get("missing", {"mechanism": "mar"})
     return {
         "terms": settings["terms"],
         "model": settings.get("model", "alaam"),
         "prior": settings.get("prior", {"type": "flat"}),
-        "missing": settings.get("missing", {"mechanism": "mar"}),
+        "missing": {key: value for key, value in missing.items() if key != "from_ties"},
+        "missing.from_ties": missing.get("from_ties", True),
         "snowball": settings.get("snowball"),
         "fixed": settings.get("fixed"),
         "complete cases": held_for_gaps(settings),

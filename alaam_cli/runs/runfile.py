@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar
 import h5py
 import numpy as np
 
+from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.engines import ENGINES
@@ -18,6 +19,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.retrying import despite_stale_handles, is_stale
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.data import get_dataset, put_dataset
+from alaam_cli.runs.migration import migrated
 from alaam_cli.runs.netcdf import StoredResults, get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
@@ -25,7 +27,7 @@ from alaam_cli.table import Result
 from alaam_cli.version import VERSION
 
 Taken = TypeVar("Taken")
-FORMAT_VERSION = 3  # each adds to the last only what may be absent, so one reader serves all
+FORMAT_VERSION = 4  # each adds to the last only what may be absent, so one reader serves all
 _HDF5_FORMAT = ("v108", "v108")  # the oldest with checksums on its metadata
 
 
@@ -38,6 +40,18 @@ def is_run_file(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(8) == b"\x89HDF\r\n\x1a\n"
+
+
+def _put_deviations(file: h5py.Group, varying: Varying, deviations: Floats) -> None:
+    by_group = file.create_group("by_group")
+    put_coordinate(by_group, "group", varying.groups)
+    put_coordinate(by_group, "term", varying.terms)
+    values = deviations.reshape(*deviations.shape[:2], len(varying.groups), -1)
+    put(by_group, "deviation", ["chain", "draw", "group", "term"], values)
+    # Earlier formats have these under `groups`, which hides a method of ArviZ 0. It skips a group of coordinates.
+    groups = file.create_group("groups")
+    groups.update(by_group)
+    groups.attrs["coordinates"] = "deviation"
 
 
 def _put_record(file: h5py.Group, record: Record) -> None:
@@ -76,11 +90,7 @@ def _put_record(file: h5py.Group, record: Record) -> None:
     for name, result in record.results.items():
         put_result(file.create_group(name), result)
     if record.varying and record.posterior.deviations is not None:
-        groups, varying = file.create_group("groups"), record.varying
-        put_coordinate(groups, "group", varying.groups)
-        put_coordinate(groups, "term", varying.terms)
-        deviations = record.posterior.deviations.reshape(*draws.shape[:2], len(varying.groups), -1)
-        put(groups, "deviation", ["chain", "draw", "group", "term"], deviations)
+        _put_deviations(file, record.varying, record.posterior.deviations)
     for number, part in enumerate(record.parts, 1):
         _put_record(file.require_group("parts").create_group(f"data_{number}"), part)
 
@@ -159,7 +169,7 @@ def _get_varying(file: h5py.Group) -> Varying | None:
 def _get_record(file: h5py.Group) -> Record:
     attributes, shard = file.attrs, get_json(file, "shard")
     simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
-    return Record(
+    record = Record(
         settings=get_json(file, "config"),
         posterior=_get_posterior(file),
         dataset=get_dataset(file["data"]),
@@ -180,6 +190,7 @@ def _get_record(file: h5py.Group) -> Record:
         results=StoredResults.read(file, RESULT_GROUPS),
         **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
     )
+    return migrated(record)
 
 
 def read_run(path: Path) -> Record:

@@ -51,7 +51,8 @@ def test_scenarios_are_read_as_the_fit_was(school):
     assert abs(total["change"] - sum(held.column("difference", "id").values())) < 0.2
     for text, option, message in (
         ("id,year\n1,d\n", "attributes", "no parameter"),
-        ("id,age\n1,NA\n", "attributes", "is missing"),
+        ("id,age\n1,NA\n2,14\n", "attributes", "is missing"),
+        ("id,age\n1,NA\n", "attributes", "changes nothing"),
         ("id,height\n1,2\n", "attributes", "none of the columns"),
         ("id,outcome\n999,1\n", "hold", "not the run's"),
         ("id,outcome\n1,2\n", "hold", "0 or 1"),

@@ -64,7 +64,8 @@ def test_what_is_reported_as_observed_leaves_out_what_was_imputed(study):
     later = nodes.loc[nodes["wave"] > 1, "smokes_simulated"]
     missing = later.isna().sum()
     assert f"{missing} of {len(later)} modelled outcomes are missing" in study("fit config.yaml --seed 1").err
-    assert f"Missing outcomes ({missing})" in study("methods").out
+    in_all = nodes["smokes_simulated"].isna().sum()
+    assert f"Missing outcomes ({in_all}, with {missing} in the modelled observations)" in study("methods").out
 
     study("fit config.yaml --seed 2 --set terms=[lag(outcome)] -o other.h5")
     compared = study("compare run.h5 other.h5")

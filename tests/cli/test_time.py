@@ -41,7 +41,7 @@ def waves(alaam):
     clubs = pupils[["id", "wave"]].assign(club=(pupils.id + pupils.wave) // (2 + pupils.id % 2))
     clubs[["id", "club", "wave"]].to_csv("clubs.csv", index=False)
     with Path("config.yaml").open("a") as config:
-        config.write("prior: {type: weak}\nsampler: {seed: 1, ess: 400}\n")
+        config.write("sampler: {seed: 1, ess: 400}\n")
     Path("hold.csv").write_text("id,step,outcome\n1,1,1\n2,0,1\n")
     return alaam
 
@@ -83,7 +83,7 @@ def test_a_run_over_time_continues_and_combines(waves):
     assert "time.condition_on" in waves("fit config.yaml --set time.condition_on=2", 2).err
     waves("fit config.yaml")
     pd.read_csv("friends.csv")[1:].to_csv("friends.csv", index=False)
-    waves("fit config.yaml -o other.h5")
+    waves("fit config.yaml --seed 2 -o other.h5")
     waves("combine run.h5 other.h5 -o both.h5", None)
     assert len(waves("predict both.h5 --steps 2 --draws 64", None).rows) == 80
 

@@ -7,9 +7,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from alaam_cli.inference.diagnostics.convergence import standard_error
+from alaam_cli.model.terms.catalogue import CATALOGUE
 from validation.common import make_dataset
 
 LIMIT = 4.5  # Monte Carlo standard errors
+ON_TIES = [term for term in CATALOGUE.values() if not term.on_groups]  # test_controls.py has the one on groups
 ALIKE = {"same": lambda a, b: a == b, "different": lambda a, b: a < b or a > b}
 
 
@@ -27,6 +29,7 @@ def one_outcome(x, w, i):
     out, into = sum(x[i, j] for j in others), sum(x[j, i] for j in others)
     values = {
         "intercept": 1,
+        "no_contacts": out == 0,
         "reciprocal_degree": sum(x[i, j] * x[j, i] for j in others),
         "brokerage": sum(x[j, i] * x[i, k] for j, k in pairs),
         "indirect_ties": sum(x[i, j] * x[j, k] for j, k in pairs),

@@ -261,10 +261,10 @@ def test_percentages_and_units():
     assert dataset.column("pay").levels and "numbers with units" in notes(dataset)
 
 
-def test_messages_name_the_right_file_and_a_rule_that_works():
+def test_messages_name_the_right_file():
     with pytest.raises(InputError, match="more, line 3"):
         read(nodes="id,age\n1,1\n2,2\n3,3\n4,4\n", more="id,y\n1,1\n2,2\n3,0\n4,0\n")
-    with pytest.raises(InputError, match=r"impute: \{town: model\}"):
+    with pytest.raises(InputError, match=r"'town' of .*nodes.csv is missing"):
         TermReader(read(nodes="id,y,town\n1,1,a\n2,0,\n3,1,b\n4,0,b\n")).read(["town"], ())
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from alaam_cli import InputError
-from alaam_cli.model.terms.catalogue import CATALOGUE
-from tests.helpers.reference import written
+from tests.helpers.reference import ON_TIES, written
 from validation.common import make_dataset, make_model
 
 TIES = [(0, 1), (0, 2), (1, 2), (1, 3), (2, 4), (3, 5), (4, 6), (4, 7)]
@@ -34,7 +33,7 @@ def test_each_terms_reach_separates_the_sample_from_the_population(directed):
     seen = ties[(layer[ties].max(axis=1) <= 3) & (layer[ties].min(axis=1) < 3)]
     population = make_dataset(30, ties, directed, outcome, w=w)
     sampled = make_dataset(20, seen, directed, outcome[:20], w=w[:20], wave=layer[:20])
-    for term in CATALOGUE.values():
+    for term in ON_TIES:
         if term.networks in ("both", "directed" if directed else "undirected"):
             text = [written(term)]
             model = make_model(sampled, text, snowball={"wave": "wave"})

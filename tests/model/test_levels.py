@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 
 import alaam_cli as alaam
 from alaam_cli.inputs.outcomes import Outcome, Outcomes
-from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.reader import TermReader
+from tests.helpers.reference import ON_TIES
 from validation.common import make_dataset, make_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -48,7 +48,7 @@ def test_every_term_is_its_sum_over_the_indicators(directed, ordered):
     plain = make_dataset(12, ties[ties[:, 0] != ties[:, 1]], directed, w=generator.integers(3, size=12))
     outcomes = Outcomes((Outcome("y", "y", tuple("abcd"), ordered),))
     cells = outcomes.cells_of(generator.integers(4, size=(12, 1)))
-    for definition in (own for own in CATALOGUE.values() if own.suits(plain.network.kind) and own.name != "intercept"):
+    for definition in (own for own in ON_TIES if own.suits(plain.network.kind) and own.name != "intercept"):
         argument = getattr(definition.argument, "example", "w")
         text = f"{definition.name}({argument})" if definition.argument else definition.name
         by_indicator = [

@@ -20,7 +20,16 @@ from alaam_cli.model.terms.aliases import NAMES
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
-from tests.helpers.reference import ALIKE, Enumeration, Quadrature, assert_means, lasting_share, small_dataset, written
+from tests.helpers.reference import (
+    ALIKE,
+    ON_TIES,
+    Enumeration,
+    Quadrature,
+    assert_means,
+    lasting_share,
+    small_dataset,
+    written,
+)
 from validation.common import make_dataset, make_model, sample
 
 Y, W = np.array([1, 1, 0, 1, 0, 1, 1]), np.array([2.0, 1, 2, 2, 1, 1, 3])
@@ -167,6 +176,7 @@ def by_loops(members, y):
         "alter_sum(w)": members @ v,
         "intercept": np.ones(size),
     }
+    ones["no_contacts"] = 1 * (shared.sum(axis=1) == np.diag(shared))
     ones["alter_mean(w)"] = members @ v / np.maximum(degree, 1)
     pairs = {
         ("indirect_ties", "indirect_contagion"): shared,
@@ -191,7 +201,7 @@ def test_every_two_mode_term(shape, by_counts, monkeypatch):
     monkeypatch.setattr(paths, "_PAIRS_A_TIE", 0)
     generator = np.random.default_rng(0)
     members, outcomes = generator.random(shape) < 0.55, generator.integers(0, 2, (3, shape[0]), np.uint8)
-    names = [written(term) + by for term in CATALOGUE.values() if term.two_mode for by in ("", ":w")]
+    names = [written(term) + by for term in ON_TIES if term.two_mode for by in ("", ":w")]
     model = make_model(affiliations(members, outcomes[0]), names)
     expected = [[by_loops(members, 1 * y.astype(int))[name] for name in model.terms] for y in outcomes]
     assert bool(model.polynomial.tallies) == by_counts

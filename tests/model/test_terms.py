@@ -16,7 +16,6 @@ from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.statistics.paths import TwoPaths
 from alaam_cli.model.statistics.polynomial import Polynomial
-from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers import reference
@@ -32,7 +31,7 @@ def datasets(draw):
 
 
 def every_term(dataset):
-    names = {reference.written(term): term.order for term in CATALOGUE.values() if term.suits(dataset.network.kind)}
+    names = {reference.written(term): term.order for term in reference.ON_TIES if term.suits(dataset.network.kind)}
     return TermReader(dataset).read([*names, *(f"{name}:w" for name, order in names.items() if order < 3)], ())
 
 
@@ -90,7 +89,7 @@ def test_labels_are_as_written_with_a_dummy_for_each_later_level():
         ("alter_sum", "needs a column"),
         ("contagion(office)", "takes no argument"),
         ("office[Paris]", "no level 'Paris'"),
-        ("gap", "'gap' is missing for 1 node: '1'.*impute"),
+        ("gap", "'gap' is missing for 1 node: '1'.*fill the cells"),
         ("alter_sum(y)", "is the outcome"),
         ("contagion", "listed twice"),
     ],

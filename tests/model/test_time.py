@@ -119,7 +119,7 @@ def test_a_gap_matters_only_where_the_model_needs_its_value(tmp_path):
 @pytest.mark.parametrize(
     ("terms", "column", "wave", "message"),
     [
-        (["lag(x)"], "x", 1, r"'lag\(x\)' is unknown for 1 node .*'0 at wave 2'.*attributes.impute: {x: model}"),
+        (["lag(x)"], "x", 1, r"'lag\(x\)' is unknown for 1 node .*'0 at wave 2'.*fill the cells"),
         (["x"], "x", 2, "'x' of .* is missing for 1 node .*'0 at wave 2'"),
         (["lag(outcome)"], "y", 2, "earlier values of the outcome that are missing.*`attributes.keep`"),
         (["lag(same(outcome))"], "y", 2, "earlier values of the outcome that are missing"),

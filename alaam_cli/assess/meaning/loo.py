@@ -228,7 +228,7 @@ def summary(left_out: LeftOut) -> Table:
     ids, elpd, shapes = nodes.columns["id"], np.array(nodes.columns["elpd_loo"]), np.array(nodes.columns["k"])
     if "time" in nodes.columns:
         ids = [f"{person} at time {time}" for person, time in zip(ids, nodes.columns["time"], strict=True)]
-    worst = float(np.nanmax(shapes)) if np.isfinite(shapes).any() else np.nan
+    worst = float(np.nanmax(shapes)) if not np.isnan(shapes).all() else np.nan
     row = {"elpd_loo": float(elpd.sum()), "se": _sum_error(elpd), "p_loo": float(np.sum(nodes.columns["p_loo"]))}
     row |= {"elpd_diff": 0.0, "diff_se": 0.0, "worst_k": worst, "mcse": mcse, "nodes": len(ids)}
     poorest = (f"{first_few([ids[k]])} ({np.exp(elpd[k]):.2g})" for k in np.argsort(elpd, kind="stable")[:_WORST])
@@ -243,7 +243,8 @@ def summary(left_out: LeftOut) -> Table:
         text = (
             f"Pareto k is above {limit:.2g} for {counted(len(doubtful), 'node')}, up to {worst:.2f}: "
             f"{first_few(ids[k] for k in doubtful[np.argsort(-shapes[doubtful])])}. Each sways the posterior, so it is "
-            "predicted less well than this says. Raise `sampler.ess`, or use a proper prior or fewer terms."
+            "predicted less well than this says. Look for an extreme value in its columns. Otherwise raise "
+            "`sampler.ess`, or use a proper prior or fewer terms."
         )
         (problems if worst > HOPELESS_K else notes).append(text if worst > HOPELESS_K else WARNING + text)
     return Table.from_rows([row], "Leave-one-out prediction").annotated([*notes, *nodes.notes], problems)

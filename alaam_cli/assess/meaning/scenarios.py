@@ -18,7 +18,7 @@ from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.dataset import GROUPS, Dataset
 from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
@@ -33,7 +33,7 @@ from alaam_cli.workers import Workers, chunks
 _HOLDING = 1e6  # log odds
 
 
-def _affected(fit: Fitted, scenario: Scenario) -> Bools:
+def _affected(fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> Bools:
     """The nodes that some path joins to anything that differs."""
     old, new = fit.model.dataset, scenario.dataset
     if old.panel:  # where lags carry a change on
@@ -42,7 +42,7 @@ def _affected(fit: Fitted, scenario: Scenario) -> Bools:
     for name, column in old.columns.items():
         if (values := new.columns[name].values) is not column.values:
             differs |= (values != column.values) & ~(np.isnan(values) & np.isnan(column.values))
-    links = list[Ints]()
+    links = [old.groups.links()] if old.groups and any(GROUPS in term.relations for term in terms) else []
     for name in ("", *old.relations):
         before, after = old.relation(name), new.relation(name)
         if after is not before and (before.events or before.values):
@@ -71,7 +71,8 @@ class _Alternative:
         free = model.variables.free & (scenario.holds < 0)
         held = ~dataset.outcomes.anywhere(free)
         check_held_outcomes(replace(dataset, outcome=known), whole, held, [])
-        holds, self._affected = model.variables.take(scenario.holds), _affected(fit, scenario)[model.variables.nodes]
+        holds = model.variables.take(scenario.holds)
+        self._affected = _affected(fit, terms, scenario)[model.variables.nodes]
         pulled = widened.condition(model.variables.free, outcome).with_terms(
             np.where(holds < 0, 0, 2.0 * holds - 1)[:, None]
         )

@@ -1,5 +1,6 @@
 """How the outcome changes over time: statistics for starting and stopping, and the shares that have it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +14,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.groups import Groups
+from alaam_cli.model.assumptions.selection import has_new_ties
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Lacking, linear
 from alaam_cli.model.terms.reader import TermReader
@@ -21,6 +23,7 @@ from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
 _EXPOSURES = ("lag(alter_sum(outcome))", "lag(alter_mean(outcome))")
+_MOST_TIMES = 12  # that get a row each, where the times are labels
 _OUTCOMES, _REPLICATES = 2e7, (200, 2000)
 
 
@@ -34,17 +37,32 @@ def _starting_and_stopping(model: Model) -> list[Term]:
 
 
 def statistics_of_change(model: Model, reader: TermReader) -> list[Term]:
-    """For `gof`: how many start and stop, and the exposure of those who have the outcome."""
-    if not model.dataset.panel:
+    """Returns the rows that `gof` adds over time: how many start and stop, the exposures, the groups and the trend."""
+    if not (panel := model.dataset.panel):
         return []
     is_plain = model.dataset.outcomes.is_plain
     terms = (
         _starting_and_stopping(model) if is_plain else statistics_of_staying(model.dataset, model.variables.modelled)
     )
-    for text in _EXPOSURES:
-        with suppress(InputError):  # an earlier outcome may be missing, where the model has no lag of it
+    texts = [*_EXPOSURES, "lag(group_mean(outcome))"]
+    count = len(panel.times) - panel.first_modelled
+    if count > 1 and (count <= _MOST_TIMES or not model.dataset.columns[panel.column].levels):
+        texts.append(panel.column)
+    if has_new_ties(model.dataset, ""):
+        texts.append("symmetric_contagion@previous")
+    for text in texts:
+        with suppress(InputError):  # there may be no groups, or an earlier outcome may be missing
             terms += reader.read([text], ())
     return terms
+
+
+def looks_back_to_outcomes(fit: Fitted, terms: Sequence[Term]) -> bool:
+    """Says whether one time's outcomes matter for the next."""
+    dataset = fit.model.dataset
+    if not dataset.panel:
+        return False
+    lags_a_scale = any(dataset.is_an_outcomes_column(name) for term in terms for name in term.table_columns)
+    return dataset.panel.irreversible or lags_a_scale or any(term.follows_the_outcome for term in terms)
 
 
 def times_as_groups(model: Model) -> Groups:

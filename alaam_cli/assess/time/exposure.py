@@ -13,43 +13,56 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, PairEffect, Pairs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Derived
-from alaam_cli.inputs.time.panel import ABSENT
+from alaam_cli.inputs.time.panel import ABSENT, Panel
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.statistics.forms import Products
 from alaam_cli.model.statistics.network import Network
-from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
+from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_over_groups
+from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term, Use
 
 AN_EARLIER_CONTACT = "one more contact had the outcome"
 _NODES_REBUILT, _ROUNDS = 2e6, (32, 256)  # in all rounds together; and the fewest and the most of those
-_NOTHING = Products(np.empty((0, 1), np.int32))
+NOTHING = Products(np.empty((0, 1), np.int32))
 
 Contacts = Callable[[Bools], Floats]  # for each node, how many of its contacts were among these earlier nodes
 
 
 def _follows(use: Use) -> bool:
-    return isinstance(use.source, Derived) and use.source.follows_the_outcome
+    """Says whether a factor changes with one contact's earlier outcome. A group's mean is a control, and stays."""
+    return isinstance(use.source, Derived) and use.source.follows_the_outcome and not is_over_groups(use)
 
 
 def _inner_uses(use: Use) -> tuple[Use, ...]:
     """The factors inside it, if it is a lag of one time that earlier outcomes decide."""
     lag = use.source
-    return lag.uses if isinstance(lag, Lagged) and lag.steps == 1 and lag.follows_the_outcome else ()
+    return lag.uses if isinstance(lag, Lagged) and lag.steps == 1 and _follows(use) else ()
 
 
-def _contacts_of(use: Use, previous: Ints) -> Contacts | None:
-    """If this factor counts contacts' outcomes at the time before: either that time's contacts, or today's."""
+def contacts_of(exposure: Exposure, panel: Panel) -> Contacts:
+    """Returns the function that counts an exposure's contacts: either that time's, or today's."""
+    earlier, network = panel.earlier(exposure.lag.steps), exposure.over_contacts.network
 
     def moved_on(values: Floats) -> Floats:
-        return np.where(previous == ABSENT, 0, values[previous])
+        return np.where(earlier == ABSENT, 0, values[earlier])
 
-    of_the_outcome = [inner for inner in _inner_uses(use) if isinstance(inner.source, EarlierOutcome)]
-    if then := next((inner.network for inner in of_the_outcome if inner.factor.definition.reach), None):
-        return lambda marked: moved_on(_plain_count(then, marked))
-    if of_the_outcome and use.factor.definition.reach:
-        return lambda marked: _plain_count(use.network, moved_on(1.0 * marked))
-    return None
+    def count(marked: Bools) -> Floats:
+        if exposure.is_on_todays_ties:
+            counts = _plain_count(network, moved_on(1.0 * marked))
+        else:
+            counts = moved_on(_plain_count(network, marked))
+        return counts * (panel.time >= exposure.lag.steps)  # in a study from the start, nobody had it before
+
+    return count
+
+
+def _with_history(term: Term, reader: TermReader) -> Term:
+    """Returns the term on other earlier outcomes; or one that counts nothing, if those leave it as it is."""
+    if not any(map(_follows, term.uses)):
+        return replace(term, form=NOTHING)
+    uses = [reader.usable(use.on(reader), term.order) if _follows(use) else use for use in term.uses]
+    return replace(term, form=term.form_of([use.build() for use in uses]))
 
 
 def _plain_count(network: Network, marked: np.ndarray) -> Floats:
@@ -69,7 +82,7 @@ class _Reach:
         self._layers = []
         for products in (before, now):
             steps = max((sum(_steps(use, uses) for use in uses) for uses in products), default=0)
-            names = {use.factor.relation for uses in products for use in uses}
+            names = {use.factor.relation for uses in products for use in uses if use.is_on_ties}
             self._layers.append((steps, np.concatenate([dataset.relation(name).links() for name in {"", *names}])))
 
     @staticmethod
@@ -101,14 +114,14 @@ def _changes(
 ) -> Iterator[tuple[Ints, Floats, int]]:
     """For each round: the nodes that show one contact's effect, the rise in their change statistics, and all pairs."""
     model, panel = fit.model, panel_of(fit.model.dataset)
-    reader, reach = TermReader(model.dataset), _Reach(fit, [term for term in terms if term.follows_the_outcome])
+    reader, reach = TermReader(model.dataset), _Reach(fit, [term for term in terms if any(map(_follows, term.uses))])
     outcome = model.variables.with_held(model.completed(fit.posterior.imputed[:1]))[0].astype(float)
     outcome[model.variables.nodes[model.missing]] = fit.posterior.imputed.mean(axis=0)
     observed = model.variables.modelled & (model.dataset.outcome >= 0)
 
     def change_statistics(changed: Bools) -> Rows:
-        own = reader.with_history(lambda steps: np.where(changed & (steps == 1), 1, panel.recorded))
-        rebuilt = [term.on(own) if term.follows_the_outcome else replace(term, form=_NOTHING) for term in terms]
+        with_changes = reader.with_history(lambda steps: np.where(changed & (steps == 1), 1, panel.recorded))
+        rebuilt = [_with_history(term, with_changes) for term in terms]
         return model.polynomial_of(rebuilt).change_rows(outcome)
 
     as_observed = change_statistics(np.zeros(model.dataset.size, bool))
@@ -142,9 +155,9 @@ def exposure_effects(fit: Fitted, terms: Sequence[Term], stream: Stream) -> dict
     first = dict[frozenset[str], tuple[str, Contacts]]()
     for term in terms:
         for use in term.uses:
-            if contacts := _contacts_of(use, panel.previous):
-                relations = (own.factor.relation for own in (use, *_inner_uses(use)) if own.factor.definition.reach)
-                first.setdefault(frozenset(relations), (term.label, contacts))
+            if (exposure := exposure_in(use)) and exposure.lag.steps == 1:
+                relations = (part.factor.relation for part in (use, *_inner_uses(use)) if part.is_on_ties)
+                first.setdefault(frozenset(relations), (term.label, contacts_of(exposure, panel)))
     effects = dict[tuple[str, str, str], PairEffect]()
     for label, contacts in first.values():
         by_round, rises, counts = zip(*_changes(fit, terms, contacts, stream.child(label)), strict=True)

@@ -36,7 +36,8 @@ def future_of(model: Model, terms: Sequence[Term], steps: int) -> Dataset:
         if steps > lag.steps:
             raise InputError(
                 f"{quoted(lag.name)} needs the values of {quoted(model.dataset.outcome_name)}, and a forecast has only "
-                f"the yes/no outcome. Use --steps {lag.steps}; or fit it with `outcome` in that column's place."
+                f"the yes/no outcome. Use --steps {lag.steps}. To go further, model the whole scale: give the outcome "
+                "`levels: ordered` in place of its cut."
             )
     people = int((panel.time == len(panel.times) - 1).sum())
     if people * steps > limits.NODES:

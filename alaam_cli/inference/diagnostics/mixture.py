@@ -8,6 +8,15 @@ from alaam_cli.arrays import Floats
 from alaam_cli.inference import control
 from alaam_cli.table import Table
 
+_OF_A_CHAIN = (
+    "`rhat` is the largest within the fit to any one imputation. `ess_bulk` is for the whole run, and allows for "
+    "having only so many imputations. ArviZ takes each imputation for a chain, so its figures differ."
+)
+_COMBINED = (
+    "This mixes the fits' draws, and does not use Rubin's rules. So `between` is not mice's lambda or fmi, and with "
+    "few data sets the intervals are a little narrower than mice's. `rhat` is the largest within any one fit."
+)
+
 
 def imputation_errors(means: Floats) -> Floats:
     """The standard errors of the averages of (imputation, parameter) means, which follow an autoregression."""
@@ -43,4 +52,4 @@ def mixed_summary(summaries: Sequence[Table], draws: Sequence[Floats], of_a_chai
         effective = variance / np.maximum(figures["mcse"], 1e-150) ** 2
         figures |= {name: np.minimum(figures[name], effective) for name in ("ess_bulk", "ess_tail")}
     columns = {"term": summaries[0].columns["term"]} | {name: values.tolist() for name, values in figures.items()}
-    return Table(columns, f"Posterior, over {count} imputed data sets")
+    return Table(columns, f"Posterior, over {count} imputed data sets", [_OF_A_CHAIN if of_a_chain else _COMBINED])

@@ -57,6 +57,7 @@ class Averager:
     def __init__(self, observed: Dataset, settings: Settings, point: Floats, workers: Workers) -> None:
         model, gaps = model_with_gaps(observed, settings)
         assert gaps
+        gaps = replace(gaps, revealed_by=())  # the likelihood is of the outcomes alone, so that all models' compare
         self._settings, self._point, self._workers = settings, point, workers
         # The outcomes that a fit samples itself are averaged out here as the other gaps are.
         self._sampled = model.variables.cells[model.missing]

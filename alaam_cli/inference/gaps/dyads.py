@@ -1,6 +1,6 @@
 """What predicts that i names j, and its logistic regression among the pairs that are known."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntFlag, auto
 
@@ -10,13 +10,18 @@ from scipy import sparse
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, rows_by_value
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.regression import Regression
+from alaam_cli.inference.gaps.predictors import group_labels
+from alaam_cli.inference.gaps.proposals import other_columns
+from alaam_cli.inference.gaps.regression import NO_AND_YES, Regression
 from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.inputs.recoding import as_numbers
 from alaam_cli.inputs.time.panel import ABSENT
+from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.nominations import UnknownTies
+from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
+from alaam_cli.model.terms.lags import scale_of
 
-_NO_AND_YES = np.array([[0.0], [1.0]])
 _BYTES_A_PAIR = 400  # with its predictors
 
 
@@ -58,21 +63,28 @@ class TieRegression:
     @classmethod
     def of(cls, design: Floats, are_ties: Bools, share: float) -> "TieRegression":
         centre, scale = design.mean(axis=0), np.where(np.ptp(design, axis=0) > 0, design.std(axis=0), np.inf)
-        return cls(Regression(_NO_AND_YES, (design - centre) / scale, 1 * are_ties), centre, scale, share)
+        return cls(Regression(NO_AND_YES, (design - centre) / scale, 1 * are_ties), centre, scale, share)
 
-    def draw_log_odds(self, design: Floats, generator: np.random.Generator) -> Floats:
+    def drawn(self, generator: np.random.Generator) -> Callable[[Floats], Floats]:
+        """Draws the parameters, and returns the function that takes rows of predictors to their log odds."""
         no, yes, *slopes = self.regression.draw(generator)
         by_unit = np.array(slopes) / self.scale
-        return design @ by_unit + (yes - no + np.log(self.share) - self.centre @ by_unit)
+        intercept = yes - no + np.log(self.share) - self.centre @ by_unit
+        return lambda design: design @ by_unit + intercept
 
 
 class Dyads:
     """Of one relation as it was observed. An undirected tie counts as two that return each other."""
 
-    def __init__(self, observed: Dataset, unknown: UnknownTies, model: Model) -> None:
+    def __init__(self, gaps: Gaps, unknown: UnknownTies, model: Model) -> None:
+        observed = gaps.observed
+        self._revealed_by = () if unknown.by_person else gaps.revealed_by
+        scales = (scale_of(observed, outcome) for outcome in range(len(observed.outcomes)))
+        self._scales = [scale.name if scale and scale.name in model.columns else None for scale in scales]
         self._dataset, self._unknown, self._gaps = observed, unknown, unknown.gaps
-        self._columns = [observed.columns[name] for name in model.columns]
-        self._columns += [Column("", 1.0 * model.groups.member, ("",))] if model.groups else []
+        self._columns = [observed.columns[name] for name in other_columns(model, "")]
+        if (member := group_labels(model)) is not None:
+            self._columns.append(Column("", 1.0 * member, ("",)))
         given, size = unknown.gaps.given_in(observed), observed.size
         self._directed = given.directed
         ties, cells = (
@@ -132,20 +144,44 @@ class Dyads:
             yield from self._of_paths(senders, receivers)
 
     def _of_other_times(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
-        """The same tie, at the times before and after."""
+        """Yields the same tie at the time before, and at the time after unless people may choose by the outcome.
+
+        A later tie then tells of the later outcome. An exposure that was imputed from it would seem to cause that.
+        """
         if not (panel := self._dataset.panel) or self._unknown.by_person:
             return
-        for other in (panel.previous, panel.following):
+        for other in [panel.previous] if self._revealed_by else [panel.previous, panel.following]:
             pairs = other[senders].clip(0), other[receivers].clip(0)
             both = (other[senders] != ABSENT) & (other[receivers] != ABSENT)
             yield 1.0 * (both & self._are_ties(*pairs))
             yield 1.0 * (~both | self._are_unknown(*pairs))
 
+    def _of_outcomes(self, dataset: Dataset, senders: Ints, receivers: Ints) -> Iterator[Floats]:
+        """Yields how alike each pair is in each outcome, over time. It is 0 where contagion stands for that."""
+        levels = dataset.outcomes.levels_of(dataset.recorded)
+        for place, relations in enumerate(self._revealed_by):
+            labels = None if dataset.outcomes.each[place].ordered else ("",)
+            column = Column("", np.where(levels[:, place] < 0, np.nan, levels[:, place]), labels)
+            if scale := self._scales[place]:
+                column = as_numbers(dataset.columns[scale])
+            applies = self._gaps.relation in relations or ~panel_of(dataset).in_play[senders]
+            yield _likeness(column, senders, receivers) * applies
+
+    def with_outcomes_of(self, dataset: Dataset, design: Floats, senders: Ints, receivers: Ints) -> Floats:
+        """Puts a completion's outcomes into the pairs' predictors, in place, and returns those."""
+        for column, likeness in enumerate(self._of_outcomes(dataset, senders, receivers)):
+            design[:, column] = likeness
+        return design
+
     def predictors(self, senders: Ints, receivers: Ints, seen: Seen, named: Floats | float = 1.0) -> Floats:
         """A row for each pair. The last column is the share of their block that the sender names: `named` of it."""
-        alike = (_likeness(column, senders, receivers) for column in self._columns)
-        found = [*self._of_the_structure(senders, receivers, seen), *self._of_other_times(senders, receivers), *alike]
-        return np.column_stack([*found, np.log(named / (self._gaps.others[senders] + 1))])
+        columns = [
+            *self._of_outcomes(self._dataset, senders, receivers),
+            *self._of_the_structure(senders, receivers, seen),
+            *self._of_other_times(senders, receivers),
+            *(_likeness(column, senders, receivers) for column in self._columns),
+        ]
+        return np.column_stack([*columns, np.log(named / (self._gaps.others[senders] + 1))])
 
     def sample_of_pairs(self, senders: Ints) -> tuple[Sequence[Ints], Bools, float]:
         """Known pairs of these senders, for a regression. Also which are ties, and the share kept of the others."""

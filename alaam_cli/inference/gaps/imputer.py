@@ -1,7 +1,8 @@
 """Metropolis-Hastings updates of the unknown values, given the parameters and the outcomes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +10,21 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.completion import Completion, shares
 from alaam_cli.inference.gaps.nominations import CellProposer, NominationProposer
+from alaam_cli.inference.gaps.outcomes import AdoptionProposer, OutcomeProposer, ScaleProposer
 from alaam_cli.inference.gaps.pool import Pool, clusters
-from alaam_cli.inference.gaps.proposals import Proposal, Proposer, Trial
+from alaam_cli.inference.gaps.proposals import CovariateProposer, Proposal, Proposer, Trial
 from alaam_cli.inference.gaps.reach import reaches, uses_ties
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations, UnknownTies
-from alaam_cli.model.assumptions.unknowns import Gaps, Unknown
+from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownAdoption, UnknownOutcome, UnknownScale
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
 UNSOUND = (
     "The gaps could not be imputed well enough: contagion is so strong that whole groups switch together. Try "
-    "contagion that saturates, such as `log_contagion`; or `impute: hold`."
+    "contagion that saturates, such as `log_contagion`; or leave out the columns that have gaps."
 )
 
 
@@ -42,6 +44,7 @@ class _Sweep:
         self._chain, self._pool, self._target, self._cluster_of = chain, chain.pool, target, cluster_of.tolist()
         generator, count = stream.generator(), target.unknown.count
         self._new = trial.values
+        self._evidence = trial.evidence
         self._bars = -generator.exponential(size=count) - trial.log_odds  # that the log likelihood's rise must pass
         order = generator.permutation(count)
         self._waiting: list[int] = order[trial.differs[order]].tolist()
@@ -84,9 +87,10 @@ class _Sweep:
                 continue
             tried.add(unit)
             rise_in_psi, weights = self._pool.ratio(cluster, gains[LANES:])
-            if self._chain.power * (gains[0] - rise_in_psi) > self._bars[unit]:
+            if self._chain.power * (gains[0] - rise_in_psi) + self._evidence.log_odds(unit) > self._bars[unit]:
                 self._chain.rise += gains[0] - rise_in_psi
                 accepted.append(unit)
+                self._evidence.accept(unit)
                 self._pool.accept(cluster, weights)
         self._waiting = [unit for unit in self._waiting if unit not in tried]
         if accepted:
@@ -102,10 +106,14 @@ class _Sweep:
                 self._pool.renew(self._chain.completion)
 
 
-def _proposer(unknown: Unknown, gaps: Gaps, model: Model) -> Proposer | NominationProposer | CellProposer:
-    if isinstance(unknown, UnknownNominations):
-        return NominationProposer(unknown, gaps, model)
-    return CellProposer(unknown, gaps, model) if isinstance(unknown, UnknownCells) else Proposer(unknown, gaps, model)
+_PROPOSERS: dict[type[Unknown], Callable[[Any, Gaps, Model], Proposer]] = {
+    Unknown: CovariateProposer,
+    UnknownOutcome: OutcomeProposer,
+    UnknownAdoption: AdoptionProposer,
+    UnknownScale: ScaleProposer,
+    UnknownNominations: NominationProposer,
+    UnknownCells: CellProposer,
+}
 
 
 @dataclass
@@ -127,7 +135,7 @@ class Imputer:
         self._terms, self._first_model, self._workers = gaps.terms, model, workers
         self._targets = [_Target(own, *reaches(model.dataset, gaps.terms, own)) for own in gaps.unknowns]
         self._has_unknown_ties = any(isinstance(own, UnknownTies) for own in gaps.unknowns)
-        self._proposers = [_proposer(own, gaps, model) for own in gaps.unknowns]
+        self._proposers = [_PROPOSERS[type(unknown)](unknown, gaps, model) for unknown in gaps.unknowns]
 
     def _on_these_ties(self, target: _Target, dataset: Dataset) -> _Target:
         """A column's reach follows the ties, where those are imputed too."""

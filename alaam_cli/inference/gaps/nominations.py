@@ -5,19 +5,19 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints, pair_keys, sigmoid
 from alaam_cli.inference.gaps import predictors
 from alaam_cli.inference.gaps.dyads import Dyads, Seen, TieRegression, candidates
-from alaam_cli.inference.gaps.proposals import Classes, Proposal, Trial, draw_log_chances
+from alaam_cli.inference.gaps.proposals import Classes, Proposal, Proposer, Trial, draw_log_chances, other_columns
 from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
 
 
-class NominationProposer:
+class NominationProposer(Proposer):
     """First how many a non-respondent names, and then whom."""
 
     def __init__(self, unknown: UnknownNominations, gaps: Gaps, model: Model) -> None:
         self._unknown, self._gaps, self._model = unknown, gaps, model
-        self._dyads = dyads = Dyads(gaps.observed, unknown, model)
+        self._dyads = dyads = Dyads(gaps, unknown, model)
         self._answered = ~unknown.gaps.silent
         degrees, answerers = dyads.degrees.round(), unknown.rows[self._answered[unknown.rows]]
         self._classes = Classes.of(degrees[answerers], are_labels=False)
@@ -26,15 +26,17 @@ class NominationProposer:
         seen = ~Seen.ACTIVITY
         pairs, are_ties, share = dyads.sample_of_pairs(answerers[degrees[answerers] > 0])
         self._of_ties = TieRegression.of(dyads.predictors(pairs[0], pairs[1], seen, degrees[pairs[0]]), are_ties, share)
-        senders, self._receivers = candidates(unknown.first_nodes, unknown.gaps.blocks)
-        self._design = dyads.predictors(senders, self._receivers, seen)
-        self._by_unit = np.split(np.arange(len(senders)), np.cumsum(unknown.gaps.others[unknown.first_nodes])[:-1])
+        self._senders, self._receivers = candidates(unknown.first_nodes, unknown.gaps.blocks)
+        self._design = dyads.predictors(self._senders, self._receivers, seen)
+        self._by_unit = np.split(
+            np.arange(len(self._senders)), np.cumsum(unknown.gaps.others[unknown.first_nodes])[:-1]
+        )
 
     def _of_degrees(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
         unknown, model, known = self._unknown, self._model, (self._scores, self._answered)
         found = [
             np.log1p(self._dyads.named)[:, None],
-            *predictors.apart_from_the_ties(model, self._gaps, dataset, model.columns, *known),
+            *predictors.apart_from_the_ties(model, self._gaps, dataset, other_columns(model, ""), *known),
         ]
         found += predictors.of_own_outcome(dataset, ~model.variables.modelled)
         found += [] if unknown.by_person else predictors.of_the_person(dataset, *known)
@@ -43,11 +45,12 @@ class NominationProposer:
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
         of_degrees = self._of_degrees(dataset, generator)
-        log_odds = self._of_ties.draw_log_odds(self._design, generator)
+        of_ties = self._of_ties.drawn(generator)
 
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
             """Each names those with the highest log odds plus noise, which is Pareto sampling (Rosén 1997)."""
             degrees = self._classes.draw(of_degrees, generator).astype(int)
+            log_odds = of_ties(self._dyads.with_outcomes_of(dataset, self._design, self._senders, self._receivers))
             ranks = log_odds + generator.logistic(size=len(log_odds))
             pairs = (own[np.argsort(-ranks[own])[:degree]] for own, degree in zip(self._by_unit, degrees, strict=True))
             named = [self._unknown.people[self._receivers[own]] for own in pairs]
@@ -56,12 +59,12 @@ class NominationProposer:
         return propose
 
 
-class CellProposer:
+class CellProposer(Proposer):
     """Each cell is a tie or not by its own log odds, from a regression on the predictors that are seen for it."""
 
     def __init__(self, unknown: UnknownCells, gaps: Gaps, model: Model) -> None:
         self._unknown, self._cells = unknown, unknown.gaps.cells[unknown.first_cells]
-        dyads = Dyads(gaps.observed, unknown, model)
+        self._dyads = dyads = Dyads(gaps, unknown, model)
         pairs, are_ties, share = dyads.sample_of_pairs(unknown.rows[~unknown.gaps.silent[unknown.rows]])
         patterns = dyads.seen(*self._cells.T)
         self._parts = list[tuple[Ints, TieRegression, Floats]]()
@@ -71,11 +74,16 @@ class CellProposer:
             self._parts.append((own, regression, dyads.predictors(self._cells[own, 0], self._cells[own, 1], seen)))
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
-        unknown, chances = self._unknown, np.empty(len(self._cells))
-        for own, regression, design in self._parts:
-            chances[own] = sigmoid(regression.draw_log_odds(design, generator))
+        unknown = self._unknown
+        parts = [(places, regression.drawn(generator), design) for places, regression, design in self._parts]
 
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
+            chances = np.empty(len(self._cells))
+            for places, log_odds_of, design in parts:
+                senders, receivers = self._cells[places].T
+                chances[places] = sigmoid(
+                    log_odds_of(self._dyads.with_outcomes_of(dataset, design, senders, receivers))
+                )
             old = np.isin(pair_keys(*self._cells.T), pair_keys(*unknown.gaps.given_in(dataset).ties.T))
             new = generator.random(len(chances)) < chances
             changes = np.bincount(unknown.unit_of_cell[unknown.first_cells], new != old, unknown.count)

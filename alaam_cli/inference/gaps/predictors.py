@@ -9,6 +9,7 @@ from alaam_cli.inference import control
 from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
+from alaam_cli.model.statistics.network import Network
 
 
 def _dummies(labels: Floats | Ints) -> Floats:
@@ -30,26 +31,52 @@ def _mean_of_others(member: Ints, scores: Floats, known: Bools) -> Floats:
     return sums / np.maximum(np.bincount(member, known)[member] - known, 1)[:, None]
 
 
+def _mean_over(arcs: Ints, scores: Floats, known: Bools) -> Floats:
+    """Returns each sender's mean over the receivers whose scores are known. The others' scores must be 0."""
+    senders, receivers = arcs.T
+    sums = np.column_stack([np.bincount(senders, values[receivers], len(known)) for values in scores.T])
+    return sums / np.maximum(np.bincount(senders, known[receivers], len(known)), 1)[:, None]
+
+
 def of_the_network(dataset: Dataset, scores: Floats, known: Bools) -> Iterator[Floats]:
     """Degrees, and the mean over contacts. In a two-mode network, only the degree."""
     network, size = dataset.network, dataset.size
     if network.events:
         yield np.log1p(np.bincount(network.ties[:, 0], minlength=size))[:, None]
         return
-    own, other = np.concatenate([network.ties, network.ties[:, ::-1]]).T
-    for ends in network.ties.T if network.directed else [own]:
+    either_way = np.concatenate([network.ties, network.ties[:, ::-1]])
+    for ends in network.ties.T if network.directed else [either_way[:, 0]]:
         yield np.log1p(np.bincount(ends, minlength=size))[:, None]
-    sums = np.column_stack([np.bincount(own, values[other], size) for values in scores.T])
-    yield sums / np.maximum(np.bincount(own, known[other], size), 1)[:, None]
+    yield _mean_over(either_way, scores, known)
+
+
+def of_those_named(dataset: Dataset, scores: Floats, known: Bools) -> Iterator[Floats]:
+    """Yields the mean over those whom each node names, which is what an exposure will be made of."""
+    if not dataset.network.events:
+        yield _mean_over(Network.of(dataset.size, dataset.network).arcs, scores * known[:, None], known)
+
+
+def group_labels(model: Model) -> Ints | None:
+    """Returns each node's group, also at the times that are not modelled. Those without one share a label."""
+    if not model.groups:
+        return None
+    return np.unique(model.dataset.columns[model.groups.column].values, return_inverse=True)[1]
 
 
 def _of_the_design(model: Model, gaps: Gaps, scores: Floats, known: Bools) -> Iterator[Floats]:
-    """Groups, or else places; and times: a dummy for each of a few, or else the mean over the others in each."""
+    """Yields the groups, or else the places; and the times. A few get a dummy each, and many get their means."""
     panel = model.dataset.panel
-    for member in (model.groups.member if model.groups else gaps.places, panel and panel.time):
-        if isinstance(member, np.ndarray):
-            dummies = _dummies(member)
-            yield dummies if dummies.size else _mean_of_others(member, scores, known)
+    are_times = panel and model.groups and model.groups.column == panel.column
+    member = group_labels(model) if model.groups and not are_times else gaps.places
+    if member is not None:
+        dummies = _dummies(member)
+        yield dummies if dummies.size else _mean_of_others(member, scores, known)
+    if panel:
+        # Within one time, a mean over the others would give each node's own value away.
+        sums = np.column_stack([np.bincount(panel.time, values) for values in scores.T])
+        means = sums / np.maximum(np.bincount(panel.time, known), 1)[:, None]
+        dummies = _dummies(panel.time)
+        yield dummies if dummies.size else means[panel.time]
 
 
 def _signed(dataset: Dataset, by_cell: Ints) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
 
+NO_AND_YES = np.array([[0.0], [1.0]])  # the scores of a logistic regression
 _NEWTON_STEPS, _HALVINGS, _CONVERGED = 50, 20, 1e-4
 
 

@@ -86,6 +86,12 @@ def _check_outcome(settings: Section) -> None:
 
 def _check_time(settings: Section) -> None:
     time = settings.get("time")
+    if time is None and settings.get("missing", {}).get("from_ties"):
+        raise InputError(
+            "`missing.from_ties` is for a study with `time`. At one time, contagion makes a missing outcome like the "
+            "contacts'. Remove it.",
+            ("missing", "from_ties"),
+        )
     if isinstance(settings.get("outcome"), dict) and "adopted_at" in settings["outcome"]:
         if time and not time.get("irreversible", True):
             raise InputError("An outcome that is `adopted_at` a time is irreversible. Remove that key.", ("time",))
@@ -183,8 +189,8 @@ def _check_keys_of_each_kind(settings: Section) -> None:
     for (section, selector), allowed in _KEYS_BY_KIND.items():
         for name in settings.get(section, ()):
             kind = settings[section][selector]
-            if name != selector and name not in allowed[kind]:
-                owner = next(other for other, names in allowed.items() if name in names)
+            owner = next((other for other, names in allowed.items() if name in names), kind)
+            if owner != kind:
                 message = f"`{section}.{name}` belongs to `{selector}: {owner}`, not {kind}. Change one of them."
                 raise InputError(message, (section, name))
 

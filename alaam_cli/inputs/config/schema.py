@@ -260,9 +260,9 @@ CONFIG: Schema = {
             **{"lambda": _number("scaled: its variance, in units of the inverse information", minimum=1e-30)},
         ),
         missing=_mapping(
-            "Why outcomes are missing; default mar",
-            ("mechanism",),
-            mechanism=_choice("The assumption", "mar", "mnar", "logistic"),
+            "Why outcomes are missing, and how they are imputed",
+            mechanism=_choice("The assumption; default mar", "mar", "mnar", "logistic"),
+            from_ties=_flag("Over time: whether that time's ties weigh into an imputed outcome; default true"),
             phi=_number("mnar: being missing is exp(phi) times as likely with the outcome", minimum=-50, maximum=50),
             terms=_some("logistic: one-outcome terms that also predict being missing"),
             prior=_by_name(

@@ -92,6 +92,8 @@ def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] 
     with Config({}, folder, validator.places).locating_errors():
         try:
             settings = validator.value(root, schema.CONFIG)
+            if "missing" in settings:
+                settings["missing"].setdefault("mechanism", "mar")
             check_combinations(settings)
         except RecursionError:
             raise InputError(f"{name}: an alias refers to itself. Write the value out.") from None

@@ -39,13 +39,27 @@ def group_columns(columns: Mapping[str, Column], dataset: Dataset | None) -> lis
     return list(dict.fromkeys([*holding, *filter(GROUP_NAME.fullmatch, possible)]))
 
 
-def groups_section(needed: str | None, likely: list[str], columns: Mapping[str, Column]) -> list[str]:
-    """`needed` is the column of groups without which the ties cannot be read, if there is one."""
+def pooled_groups(likely: list[str], dataset: Dataset | None) -> str | None:
+    """Returns the first likely column that gives everyone a group and holds the ties, for use in `group_mean`."""
+    holding = (name for name in likely if _holds_the_ties(name, dataset))
+    return next((name for name in holding if dataset and not np.isnan(dataset.columns[name].values).any()), None)
+
+
+def groups_section(
+    needed: str | None, pooled: str | None, likely: list[str], columns: Mapping[str, Column]
+) -> list[str]:
+    """`needed` is the column of groups without which the ties cannot be read, and `pooled` the one that a term uses."""
     if needed:
         advice = (
             "People are found by their group and their id. To let the intercept differ between groups, remove `vary`."
         )
         return [*comment(advice), "groups:", *key_lines({"by": needed, "vary": []})]
+    if pooled:
+        advice = (
+            f"Nearly all ties stay within the {counted(_count(columns[pooled]), 'group')} of {first_few([pooled])}. "
+            "The term with group_mean allows for differences between them."
+        )
+        return [*comment(advice), "groups:", *key_lines({"by": pooled, "vary": []})]
     if not likely:
         return []
     others = f" So may {first_few(likely[1:])}." if likely[1:] else ""

@@ -12,7 +12,9 @@ from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
 from alaam_cli.inputs.drafting.sources import Source
 from alaam_cli.inputs.time.order import natural_times
+from alaam_cli.inputs.time.tables import TIME
 
+MOST_TIMES_WITH_DUMMIES = 30
 _SHOWN = 12  # lines that are only suggested
 
 
@@ -38,8 +40,18 @@ class OverTime:
 
     lines: list[str]
     columns: dict[str, Column]
-    is_certain: bool = False
+    time_column: str | None = None  # if the study is certainly over time
+    times: int = 1
     networks: list[Source] = field(default_factory=list)
+
+    @property
+    def is_certain(self) -> bool:
+        return self.time_column is not None
+
+    @property
+    def attribute_keys(self) -> Settings:
+        """Makes the times categories, so that each has its own value. Many times get a straight line instead."""
+        return {"categorical": [self.time_column]} if self.is_certain and self.times <= MOST_TIMES_WITH_DUMMIES else {}
 
 
 def time_in(sources: list[Source], trial: Trial) -> OverTime:
@@ -48,7 +60,7 @@ def time_in(sources: list[Source], trial: Trial) -> OverTime:
         networks = _networks_by_time(sources, trial)
         count = len(np.unique(table.sheet.body.column(table.sheet.names.index(time))))
         lines = ["# The table has a row for each person and time.", "time:", *key_lines({"by": time})]
-        return OverTime(lines, columns, True, networks if len(networks) == count else [])
+        return OverTime(lines, columns, time, count, networks if len(networks) == count else [])
     if not series_in(list(columns), 0):
         return OverTime([], columns)
     networks = _networks_by_time(sources, trial)
@@ -63,7 +75,8 @@ def time_in(sources: list[Source], trial: Trial) -> OverTime:
     firsts = {stem: columns[next(name for name in own if name in columns)] for stem, own in series.columns.items()}
     columns = firsts | {name: column for name, column in columns.items() if name not in taken}
     advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
-    return OverTime([*advice, *lines], columns, True, networks if len(networks) == len(series.numbers) else [])
+    count = len(series.numbers)
+    return OverTime([*advice, *lines], columns, TIME, count, networks if len(networks) == count else [])
 
 
 def network_keys(trial: Trial, over_time: OverTime, folder: Path) -> Settings:

@@ -10,7 +10,7 @@ from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
-from alaam_cli.inputs.drafting.groups import group_columns, groups_section
+from alaam_cli.inputs.drafting.groups import group_columns, groups_section, pooled_groups
 from alaam_cli.inputs.drafting.guessing import Pairing, Trial, best_trial, try_reading
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
@@ -20,8 +20,8 @@ from alaam_cli.inputs.ties import Listing
 
 _SHOWN = 12
 _IF_ADOPTION = (
-    "If {0} says when each person adopted, write {{adopted_at: {0}, never: CODE}}, and add the term "
-    "lag(alter_mean(outcome))."
+    "If {0} says when each person adopted, write {{adopted_at: {0}, never: CODE}}, and start with the terms "
+    "[lag(alter_mean(outcome)), lag(no_contacts), time]."
 )
 
 
@@ -37,33 +37,46 @@ def _direction(listing: Listing | None) -> str:
     )
 
 
-def _about_terms(over_time: bool) -> tuple[str, str]:
-    """What the first terms mean, and their list."""
-    if over_time:
+def _about_terms(time_column: str | None, has_groups: bool) -> tuple[str, list[str]]:
+    """Returns what the first terms mean, and their list."""
+    if time_column is None:
         return (
-            "lag(outcome) is having had the outcome the time before, and lag(alter_mean(outcome)) the share of one's "
-            "contacts then who had it. Add any columns, as they are or in lag(). `alaam terms` lists the rest.",
-            "[lag(outcome), lag(alter_mean(outcome))]",
+            "symmetric_contagion measures how alike contacts are. It needs `degrees` beside it, which stands for "
+            "degree, or for in_degree and out_degree if ties are directed. Add any columns. `alaam terms` lists the "
+            "rest.",
+            ["symmetric_contagion", "degrees"],
         )
+    for_groups = ["lag(group_mean(outcome))"] if has_groups else []
     return (
-        "symmetric_contagion measures how alike contacts are. Add degree, or in_degree and out_degree if ties are "
-        "directed; and any columns. `alaam terms` lists the rest.",
-        "[symmetric_contagion]",
+        "lag(alter_mean(outcome)) is the share of one's contacts who had the outcome at the time before. The other "
+        "terms are controls, without which something else can pass for influence. If you cut the outcome from a scale, "
+        "add lag(NAME) of that scale, and list it under `attributes.categorical`. Add any other columns, as they are "
+        "or in lag(). `alaam terms` lists the rest.",
+        ["lag(outcome)", "lag(alter_mean(outcome))", "lag(no_contacts)", *for_groups, as_yaml(time_column)],
     )
 
 
-def _about_columns(columns: dict[str, Column], groups: list[str], over_time: bool) -> list[str]:
+def _about_the_prior(over_time: bool) -> list[str]:
+    if over_time:
+        advice = "A weak prior keeps a control for few people, such as those without contacts, within bounds."
+        return [*comment(advice), "prior: {type: weak}"]
+    advice = "The prior is flat unless you remove the next line's #. A weak one helps where the data say little."
+    return [*comment(advice), "# prior: {type: weak}"]
+
+
+def _about_columns(over_time: OverTime, groups: list[str], has_groups: bool) -> list[str]:
     def values(column: Column) -> list[str]:
         seen = np.unique(column.values[~np.isnan(column.values)]).tolist()
         return [column.codes.get(value) or column.label(value) for value in seen[: _SHOWN + 1]]
 
+    columns = over_time.columns
     sound = {name: values(column) for name, column in columns.items() if not column.problem}
     binary = [f"{name} ({' or '.join(seen)})" for name, seen in sound.items() if len(seen) == 2]
     others = {name: seen for name, seen in sound.items() if len(seen) > 2 and name not in groups}
     numbers = [name for name in others if not columns[name].levels and not columns[name].codes]
     labels = [name for name, seen in others.items() if len(seen) <= _SHOWN and name not in numbers]
-    adoptions = [] if over_time else list(filter(ADOPTION_NAME.fullmatch, sound))
-    meaning, terms = _about_terms(over_time)
+    adoptions = [] if over_time.is_certain else list(filter(ADOPTION_NAME.fullmatch, sound))
+    meaning, terms = _about_terms(over_time.time_column, has_groups)
     return [
         *comment(
             "FILL IN: the column with the yes/no outcome. Unless it is 0/1 or yes/no, write "
@@ -77,10 +90,9 @@ def _about_columns(columns: dict[str, Column], groups: list[str], over_time: boo
         *comment(meaning),
         *(comment(f"Columns of numbers: {first_few(numbers, 2 * _SHOWN)}.") if numbers else ()),
         *(comment(f"Columns of labels or labelled codes: {first_few(labels, 2 * _SHOWN)}.") if labels else ()),
-        f"terms: {terms}",
+        f"terms: [{', '.join(terms)}]",
         "",
-        *comment("The prior is flat unless you remove the next line's #. A weak one helps where the data say little."),
-        "# prior: {type: weak}",
+        *_about_the_prior(over_time.is_certain),
     ]
 
 
@@ -110,11 +122,12 @@ def _network_section(trial: Trial, keys: Settings, reading: Reading) -> list[str
     return lines
 
 
-def _attributes_section(pairing: Pairing, folder: Path) -> list[str]:
+def _attributes_section(pairing: Pairing, folder: Path, further: Settings) -> list[str]:
     if not pairing.table:
-        return ["# The attributes are those in the network's file."]
+        section = ["attributes:", *key_lines(further)] if further else []
+        return ["# The attributes are those in the network's file.", *section]
     id_key = {"id": pairing.row_key.id_name} if pairing.row_key else {}
-    return ["attributes:", *key_lines(pairing.table.keys(folder, "sheet") | id_key)]
+    return ["attributes:", *key_lines(pairing.table.keys(folder, "sheet") | id_key | further)]
 
 
 @dataclass(frozen=True)
@@ -135,14 +148,15 @@ def _doubts_about_files(sources: list[Source], trial: Trial, over_time: OverTime
 
 def _text(sources: list[Source], trial: Trial, over_time: OverTime, reading: Reading, folder: Path) -> str:
     used = [trial.pairing.network, trial.pairing.table, *over_time.networks]
-    groups = group_columns(over_time.columns, reading.dataset)
+    groups = [name for name in group_columns(over_time.columns, reading.dataset) if name != over_time.time_column]
+    pooled = trial.pairing.group or (pooled_groups(groups, reading.dataset) if over_time.is_certain else None)
     sections = [
         _preamble([source for source in sources if source not in used], reading),
         _network_section(trial, network_keys(trial, over_time, folder), reading),
-        _attributes_section(trial.pairing, folder),
-        groups_section(trial.pairing.group, groups, over_time.columns),
+        _attributes_section(trial.pairing, folder, over_time.attribute_keys),
+        groups_section(trial.pairing.group, pooled, groups, over_time.columns),
         over_time.lines,
-        _about_columns(over_time.columns, groups, over_time.is_certain),
+        _about_columns(over_time, groups, has_groups=pooled is not None),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 

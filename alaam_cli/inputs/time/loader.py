@@ -136,6 +136,7 @@ class PanelLoader:
         options = self._tables.options
         adjusted = adjust(columns, options, [own.column for own in outcomes], self._notes)
         origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.get("id", "id"))
+        origin = replace(origin, left_out=len(rows.person) - len(panel.person))
         notes, account = separated(list(dict.fromkeys(self._notes)))
         network, ids = relations.pop(""), panel.node_names()
         return Dataset(ids, network, adjusted, outcomes, panel.outcome, notes, relations, account, origin, panel)

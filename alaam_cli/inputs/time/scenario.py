@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Ints, pair_keys, positions
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.arrays import Bools, Ints, pair_keys, positions
+from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name, take_rows
@@ -72,11 +72,39 @@ class PanelScenarioReader(ScenarioReader):
         counts_steps = name.casefold() == _STEP != self._panel.column.casefold()
         return np.array(self._places(list(map(column.label, values.tolist())), counts_steps, table.source))[which]
 
+    def _earliest(self, lasting: bool) -> int:
+        """Returns the first time at which a row can matter. Only a forecast looks back to a scenario's outcomes."""
+        return 0 if lasting or self._steps else self._panel.first_modelled
+
+    def _say_too_early(self, source: str, is_in_time: Bools, lasting: bool) -> None:
+        earliest = f"{self._panel.column} {self._panel.times[self._earliest(lasting)]}"
+        cause = "the forecast starts from" if self._steps else "the first time that is predicted is"
+        if not is_in_time.any():
+            raise InputError(
+                f"No row of {source} applies: they are all for earlier times, and {cause} {earliest}. The past is "
+                "not simulated again. Give the rows that time, or a later one."
+            )
+        count = counted(int((~is_in_time).sum()), "row")
+        self.notes.append(f"{WARNING}{source}: {count} had no effect, for being before {earliest}.")
+
+    def _holds(self, source: Any) -> Ints:
+        holds, panel = super()._holds(source), self._panel
+        if panel.irreversible and not self._steps and (holds[panel.time < len(panel.times) - 1] >= 0).any():
+            raise InputError(
+                "An adoption lasts, and this prediction cannot carry it forward: each time starts from the observed "
+                f"adopters again. To see what follows after {panel.column} {panel.times[-1]}, add --steps, and give "
+                "the held outcomes no column of times."
+            )
+        return holds
+
     def _by_node(self, table: AttributeTable, people: Ints, lasting: bool) -> tuple[AttributeTable, Ints]:
         panel, name = self._panel, self._time_in(table.columns)
         rows = np.flatnonzero(people >= 0)
         times = self._times_of_rows(table, name)[rows] if name else np.full(len(rows), self._first)
-        rows, times = rows[times >= 0], times[times >= 0]
+        is_in_time = times >= (self._earliest(lasting) if name else 0)
+        if not is_in_time.all():
+            self._say_too_early(table.source, is_in_time, lasting)
+        rows, times = rows[is_in_time], times[is_in_time]
         order = np.lexsort([times, people[rows]])
         rows, keys = rows[order], pair_keys(people[rows][order], times[order])
         if len(repeated := np.flatnonzero(np.diff(keys) == 0)):
@@ -88,6 +116,10 @@ class PanelScenarioReader(ScenarioReader):
             places = np.searchsorted(keys, own, "right") - 1
             places[np.append(people[rows], -1)[places] != panel.person] = -1
         nodes = np.flatnonzero(places >= 0)
+        if not len(nodes):
+            raise InputError(
+                f"No row of {table.source} applies: its people are not there at those times. Correct its ids or times."
+            )
         if unused := len(rows) - len(np.unique(places[nodes])):
             self.notes.append(f"{table.source}: {counted(unused, 'row')} for people who are not there at that time.")
         if name is None and self._steps:
@@ -99,6 +131,11 @@ class PanelScenarioReader(ScenarioReader):
         present = Attendance.of(panel)
         every = replace(present, listed=dict.fromkeys(self._study_times, np.empty(0, int)) | present.kept)
         found = reader.by_time(roster_of(self._people, loader.tables.group), every, strict=True)
+        if not found.keys() & {ALWAYS, *present.kept}:
+            raise InputError(
+                f"No tie of {network['file']} applies: the prediction is for {panel.column} "
+                f"{first_few(present.kept, 12)}. Give the ties one of those times, or no column of times."
+            )
         parts = []
         given: Relation | None = None
         for time, (label, people) in enumerate(present.kept.items()):

@@ -92,6 +92,7 @@ def between(dataset: Dataset, first: int, last: int) -> Dataset:
         ids=[dataset.ids[node] for node in nodes.tolist()],
         network=relation_among(dataset.network, kept),
         relations={name: relation_among(relation, kept) for name, relation in dataset.relations.items()},
+        groups=dataset.groups and relation_among(dataset.groups, kept),
         columns=take_rows(dataset.columns, nodes),
         outcome=smaller.outcome,
         panel=smaller,
@@ -104,10 +105,17 @@ def _side_by_side(datasets: Sequence[Dataset], panel: Panel, ids: list[str]) -> 
         name: stacked_relation([dataset.relation(name) for dataset in datasets], sizes)
         for name in ("", *datasets[0].relations)
     }
-    columns = _stacked_columns([dataset.columns for dataset in datasets], sizes)
     network = relations.pop("")
+    groups = [dataset.groups for dataset in datasets if dataset.groups]
     return replace(
-        datasets[0], ids=ids, network=network, relations=relations, columns=columns, outcome=panel.outcome, panel=panel
+        datasets[0],
+        ids=ids,
+        network=network,
+        relations=relations,
+        groups=stacked_relation(groups, sizes) if groups else None,
+        columns=_stacked_columns([dataset.columns for dataset in datasets], sizes),
+        outcome=panel.outcome,
+        panel=panel,
     )
 
 

@@ -69,6 +69,12 @@ def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: l
 
 def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marked: Bools, notes: list[str]) -> Bools:
     relations = sorted({""}.union(*(term.relations for term in terms)))
+    if any(use.factor.definition.on_groups for term in terms for use in term.uses):
+        raise InputError(
+            "group_mean needs all the members of each group, and a snowball has only those whom it reached. Leave the "
+            "term out.",
+            ("terms",),
+        )
     if "wave" in settings:
         waves = _given_waves(dataset, relations, settings["wave"], notes)
     else:

@@ -1,15 +1,15 @@
 """Groups of nodes, and the terms whose parameters vary normally between them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.inputs.dataset import Dataset, Events, Relation
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.statistics.forms import Part
 from alaam_cli.model.statistics.polynomial import Polynomial, parts_of
@@ -121,6 +121,20 @@ class Hierarchy:
 NOTHING_VARIES = Hierarchy(Groups("", (), np.empty(0, np.int32)), np.empty((0, 0), int), (), np.empty(0), False)
 
 
+def in_groups(dataset: Dataset, settings: Settings) -> Dataset:
+    """Returns the data with the relation that joins each node to its group, if the config names groups."""
+    if "groups" not in settings or dataset.groups:
+        return dataset
+    values = dataset.column(settings["groups"]["by"], ("groups", "by")).values
+    nodes = np.flatnonzero(~np.isnan(values))
+    group = np.unique(values[nodes], return_inverse=True)[1]
+    if dataset.panel:
+        group = np.unique(pair_keys(dataset.panel.time[nodes], group), return_inverse=True)[1]
+    events = Events([""] * (group.max(initial=-1) + 1), {})
+    ties = np.column_stack([nodes, group]).astype(np.int32)
+    return replace(dataset, groups=Relation(ties, directed=False, events=events))
+
+
 def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Groups:
     key = ("groups", "by")
     column = dataset.column(settings["by"], key)
@@ -133,10 +147,15 @@ def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Group
         )
     values, sizes = np.unique(column.values[in_play], return_counts=True)
     member = np.where(in_play, np.searchsorted(values, column.values), 0)  # other times' nodes count for nothing
-    between = dataset.network.described_between(member)
+    network, members = dataset.network, "nodes"
+    if panel := dataset.panel:
+        network = network.only(network.within(panel.time == len(panel.times) - 1))
+        memberships = key_pairs(distinct(pair_keys(member, panel.person)[in_play]))
+        sizes, members = np.bincount(memberships[:, 0]), "people"
+    between = network.described_between(member)
     notes.append(
-        f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} nodes, with "
-        f"{between} between them."
+        f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} {members}, "
+        f"with {between} between them{' at the last time' if panel else ''}."
     )
     return Groups(column.name, tuple(map(column.label, values.tolist())), member.astype(np.int32), in_play)
 

@@ -1,7 +1,7 @@
 """Ties that are unknown, not absent: all of a non-respondent's own, and the cells that `recode` calls unknown."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -32,10 +32,7 @@ class TieGaps:
         return dataset.relation(self.relation).as_given
 
     def with_ties(self, dataset: Dataset, ties: Ints) -> Dataset:
-        changed = dataset.relation(self.relation).with_given_ties(ties)
-        if self.relation:
-            return replace(dataset, relations=dataset.relations | {self.relation: changed})
-        return replace(dataset, network=changed)
+        return dataset.with_relation(self.relation, dataset.relation(self.relation).with_given_ties(ties))
 
     @cached_property
     def others(self) -> Ints:
@@ -109,6 +106,10 @@ class UnknownCells(UnknownTies):
     def first_cells(self) -> Ints:
         """Of each draw."""
         return np.unique(self.draw_of_cell, return_index=True)[1]
+
+    @property
+    def value_count(self) -> int:
+        return len(self.first_cells)
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Any) -> Dataset:
         chosen, ties = np.isin(self.unit_of_cell, units), self.gaps.given_in(dataset).ties

@@ -10,6 +10,8 @@ from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.dataset import PREVIOUS, Dataset, Derived, match_name
 from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.inputs.time.panel import ABSENT, Panel
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.census import Census
 from alaam_cli.model.terms.gaps import GapsError, way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back
 from alaam_cli.model.terms.term import Term
@@ -76,21 +78,25 @@ def _arrivals(panel: Panel, terms: Sequence[Term]) -> list[str]:
     return notes
 
 
-def notes_on_time(panel: Panel, terms: Sequence[Term], modelled: Bools) -> list[str]:
+def notes_on_time(census: Census, terms: Sequence[Term]) -> list[str]:
+    """Says who was studied, and what of that is modelled."""
+    panel = panel_of(census.variables.dataset)
     first, last = panel.times[0], panel.times[-1]
-    people = len(np.unique(panel.person))
+    modelled = int(census.modelled.sum())
     notes = [
-        f"{people:,} people at {counted(len(panel.times), 'time')}, from {panel.column} {first} to {last}. A node is a "
-        f"person at one time, and {modelled.sum():,} are modelled."
+        f"{census.people:,} people at {counted(len(panel.times), 'time')}, from {panel.column} {first} to {last}, with "
+        f"{census.described()}."
     ]
+    if panel.irreversible:
+        notes.append(f"{census.described_adoptions()} A node is a person at one time, and those at risk are modelled.")
+    else:
+        notes.append(f"A node is a person at one time. There are {len(panel.time):,}, and {modelled:,} are modelled.")
+        notes.append(f"{census.described_outcomes()} Each person counts there at each of their times.")
     if panel.from_start:
         notes.append(f"Nobody is taken to have adopted before {panel.column} {first}.")
     else:
         held = first_few(panel.times[: panel.depth])
         notes.append(f"Conditioning on {panel.column} {held}: those outcomes are taken as given, and are not modelled.")
-    if panel.irreversible:
-        adopting = int((panel.outcome[modelled] == 1).sum())
-        notes.append(f"What is modelled is adopting, among those who have not yet: there are {adopting:,} adoptions.")
     return [*notes, *_arrivals(panel, terms)]
 
 
@@ -119,6 +125,10 @@ def attendance(panel: Panel, outcomes: Outcomes) -> list[str]:
         always = ["present", "with the outcome"]
         if time or panel.from_start:
             always += ["started"] if panel.irreversible else ["started", "stopped"]
+        if by_time["missing"][time] == by_time["present"][time]:
+            always = ["present"]  # nothing is known of the rest
+        elif time and by_time["missing"][time - 1] == by_time["present"][time - 1]:
+            always = ["present", "with the outcome"]
         shown = (f"{own[time]:,} {name}" for name, own in by_time.items() if own[time] or name in always)
         lines.append(f"At {panel.column} {label}: {', '.join(shown)}.")
     return lines

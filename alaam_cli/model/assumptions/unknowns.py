@@ -12,6 +12,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid, without
+from alaam_cli.inputs.recoding import as_numbers
 from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.gaps import by_time
@@ -40,6 +41,11 @@ class Unknown:
     @property
     def count(self) -> int:
         return len(self.first_nodes)
+
+    @property
+    def value_count(self) -> int:
+        """Counts what a reader would call its missing values."""
+        return self.count
 
     @cached_property
     def first_nodes(self) -> Ints:
@@ -90,8 +96,9 @@ class UnknownOutcome(Unknown):
         """For each outcome that any of these nodes lacks."""
         found, every = [], np.arange(dataset.size)
         for place, levels in enumerate(dataset.outcomes.levels_of(dataset.recorded).T):
-            if len(own := np.flatnonzero(nodes & (levels < 0))):
-                found.append(cls(dataset.outcomes.each[place].name, own, np.arange(len(own)), every, outcome=place))
+            if len(gaps := np.flatnonzero(nodes & (levels < 0))):
+                outcome = dataset.outcomes.each[place]
+                found.append(cls(outcome.name, gaps, np.arange(len(gaps)), every, not outcome.ordered, outcome=place))
         return found
 
     @classmethod
@@ -139,6 +146,47 @@ class UnknownAdoption(UnknownOutcome):
         return self.put(dataset, self.units, np.full(self.count, np.inf))
 
 
+@dataclass(frozen=True, kw_only=True)
+class UnknownScale(UnknownOutcome):
+    """The gaps of the scale from which a yes/no outcome is cut, where a lag needs the scale itself.
+
+    Its values are the scale's, and each decides the outcome. Those of the last time are among them, for a forecast.
+    """
+
+    seen: Floats  # the scale's distinct observed values, sorted
+    outcome_of_seen: Ints
+
+    @classmethod
+    def of_column(cls, dataset: Dataset, scale: Column, outcome: int) -> "UnknownScale":
+        is_missing = np.isnan(scale.values)
+        seen, first_rows = np.unique(scale.values[~is_missing], return_index=True)
+        answers = dataset.outcomes.levels_of(dataset.recorded)[~is_missing, outcome]
+        nodes = np.flatnonzero(is_missing)
+        return cls(
+            scale.name,
+            nodes,
+            units=np.arange(len(nodes)),
+            rows=np.arange(dataset.size),
+            has_labels=as_numbers(scale).levels is not None and not scale.order,
+            outcome=outcome,
+            seen=seen,
+            outcome_of_seen=answers[first_rows],
+        )
+
+    def outcomes_at(self, values: Floats) -> Ints:
+        """Returns the outcome that each value of the scale gives, or -1 for a gap."""
+        return np.append(self.outcome_of_seen, -1)[np.searchsorted(self.seen, values)]
+
+    def is_in(self, column: Column) -> bool:
+        return super().is_in(column) or Unknown.is_in(self, column)
+
+    def values_in(self, dataset: Dataset) -> Floats:
+        return Unknown.values_in(self, dataset)
+
+    def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
+        return super()._with_values(Unknown._with_values(self, dataset, values), 1.0 * self.outcomes_at(values))
+
+
 @dataclass(frozen=True)
 class Gaps:
     """What a study's fit must impute."""
@@ -147,6 +195,22 @@ class Gaps:
     unknowns: Sequence[Unknown]
     terms: Sequence[Term]  # on some completion of the data
     phi: float = 0  # the log of how many times as likely a gap is with the outcome
+    # For each outcome, the relations whose ties weigh into it. It is empty unless the fit allows for selection.
+    revealed_by: Sequence[tuple[str, ...]] = ()
+
+    def described(self) -> str:
+        return "; ".join(unknown.described(self.observed) for unknown in self.unknowns)
+
+    def count_beside_outcomes(self) -> int:
+        return sum(unknown.value_count for unknown in self.unknowns if not isinstance(unknown, UnknownOutcome))
+
+    def relations_revealing(self, unknown: UnknownOutcome) -> tuple[str, ...]:
+        return self.revealed_by[unknown.outcome] if self.revealed_by else ()
+
+    @property
+    def ties_weigh_in(self) -> bool:
+        """Says whether they do so for any imputed outcome."""
+        return any(self.relations_revealing(gap) for gap in self.unknowns if isinstance(gap, UnknownOutcome))
 
     @cached_property
     def places(self) -> Ints | None:
@@ -230,12 +294,6 @@ def _require_enough(column: Column, observed: Floats) -> None:
 def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: list[str]) -> tuple[Dataset, Unknown]:
     """Also returns the data, in which a column that never changes has each person's value at all their times."""
     column = dataset.columns[name]
-    if dataset.is_an_outcomes_column(name):
-        raise InputError(
-            f"A lag takes the column {quoted(name)} itself, whose gaps cannot be imputed: the model has only the "
-            "yes/no outcome. Write `outcome` in that column's place.",
-            ("terms",),
-        )
     rows: Ints = np.arange(dataset.size)
     units, of_people = rows, _by_person(dataset, column.values)
     if of_people is not None:

@@ -5,26 +5,16 @@ from math import lgamma
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, pair_keys
+from alaam_cli.arrays import Bools
 from alaam_cli.errors import WARNING, counted, first_few
 from alaam_cli.inputs.dataset import Dataset, Derived
-from alaam_cli.inputs.time.panel import ABSENT
+from alaam_cli.model.assumptions.selection import as_listed, is_on_chosen_ties, relations_in
+from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.gaps import by_time
-from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.term import Term, Use
 
+ON_TODAYS_TIES = "today's are used in"
 _BY_CHANCE = 0.01  # how seldom so many of those without an outcome may name nobody, if they are like the others
-
-
-def _relations_of(uses: Sequence[Use]) -> set[str]:
-    """Those that these factors use, also inside their lags."""
-    names = {use.factor.relation for use in uses if use.factor.definition.reach}
-    return names.union(*(_relations_of(use.source.uses) for use in uses if isinstance(use.source, Lagged)))
-
-
-def _as_listed(dataset: Dataset, name: str) -> str:
-    """A relation's name without any @previous."""
-    return name if not name or name in dataset.relations else _as_listed(dataset, name.rpartition("@")[0])
 
 
 def _go_together(first: Bools, second: Bools) -> bool:
@@ -49,8 +39,8 @@ def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools,
     warnings, unanswered = [], dataset.outcomes.is_missing(dataset.recorded)
     if not unanswered.any():
         return []
-    used = _relations_of([use for term in terms for use in term.uses])
-    for name in sorted({_as_listed(dataset, name) for name in used}):
+    used = relations_in([use for term in terms for use in term.uses])
+    for name in sorted({as_listed(dataset, name) for name in used}):
         relation = dataset.relation(name)
         if name in settled or not relation.directed or relation.places is not None or relation.unknown is not None:
             continue
@@ -67,37 +57,29 @@ def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools,
     return warnings
 
 
-def _has_new_ties(dataset: Dataset, name: str) -> bool:
-    """Whether a tie appears between two people who were both there before."""
-    assert dataset.panel
-    relation = dataset.relation(name)
-    if relation.events:
-        return False
-    stayed = relation.ties[relation.within(dataset.panel.previous != ABSENT)]
-    before = dataset.one_time_later(relation).ties
-    return not np.isin(pair_keys(*stayed.T), pair_keys(*before.T)).all()
-
-
-def _counts_outcomes_on_todays_ties(dataset: Dataset, use: Use) -> bool:
-    definition, source = use.factor.definition, use.source
-    counts_outcomes = definition.order > 1 or (isinstance(source, Derived) and source.follows_the_outcome)
-    return (
-        bool(definition.reach) and counts_outcomes and _as_listed(dataset, use.factor.relation) == use.factor.relation
-    )
+def _counts_outcomes(use: Use) -> bool:
+    return use.factor.definition.order > 1 or (isinstance(use.source, Derived) and use.source.follows_the_outcome)
 
 
 def selection_notes(dataset: Dataset, terms: Sequence[Term]) -> list[str]:
-    """Over time, a new tie may have been chosen for the outcome that it is used to explain."""
+    """Over time, a new tie may have been chosen for the outcome that it is used to explain.
+
+    It is a warning where there is a lagged exposure, since that is then the estimate that suffers.
+    """
     if not dataset.panel:
         return []
-    relations = {
-        term.label: {use.factor.relation for use in term.uses if _counts_outcomes_on_todays_ties(dataset, use)}
+    labels = [
+        term.label
         for term in terms
-    }
-    changing = {name for name in set().union(*relations.values()) if _has_new_ties(dataset, name)}
-    if not (exposed := [label for label, names in relations.items() if names & changing]):
+        if any(_counts_outcomes(use) and is_on_chosen_ties(dataset, use) for use in term.uses)
+    ]
+    if not labels:
         return []
+    cause = f"ties change over time, and {ON_TODAYS_TIES} {first_few(labels)}"
+    way_out = "To use the ties of the time before, add `@previous` to a term, or put it inside lag(...)."
+    if not any(map(is_an_exposure, terms)):
+        return [f"The {cause}. If people choose contacts by the outcome, that reads as contagion. {way_out}"]
     return [
-        f"The ties change over time, and today's are used in {first_few(exposed)}. If people choose contacts by the "
-        "outcome, that reads as contagion, and biases a lagged exposure too. `@previous` uses the earlier ties."
+        f"{WARNING}the {cause}. If people choose contacts by the outcome, that reads as contagion, and can even "
+        f"reverse a lagged exposure. {way_out}"
     ]

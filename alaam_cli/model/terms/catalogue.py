@@ -137,6 +137,10 @@ def _mean_over_contacts(net: Network, w: Floats) -> Floats:
     return net.over_contacts(w) / np.maximum(net.over_contacts(np.ones(net.size)), 1)
 
 
+def _has_no_contacts(net: Network) -> Floats:
+    return 1.0 * (net.over_contacts(np.ones(net.size)) == 0)
+
+
 def _at_least(n: Floats, d: Floats, k: float) -> Floats:
     return 1.0 * (n >= k)
 
@@ -151,6 +155,8 @@ _DEFINITIONS = [
     *_by_degree("", "of"),
     *_by_degree("out_", "from"),
     *_by_degree("in_", "to"),
+    Definition("no_contacts", 1, "both", 1, "1 if i names nobody; in a two-mode network, if i shares no event",
+               _has_no_contacts, two_mode=True),
     Definition("reciprocal_degree", 1, "directed", 1, "mutual ties of i",
                lambda net: net.count(net.arcs[:, 0], net.returned * net.arc_values), "degree", valued=True),
     Definition("brokerage", 1, "directed", 1, "paths j->i->k",
@@ -182,6 +188,8 @@ _DEFINITIONS = [
     Definition("alter_mean", 1, "both", 1, "the mean of w over those whom i names; 0 without ties",
                lambda net, w: net.over_receivers(w) / np.where(net.out_strength == 0, np.inf, net.out_strength),
                argument="alters", two_mode=True, valued=True, by_tie=partial(_of_alters, mean=True)),
+    Definition("group_mean", 1, "both", 1, "the mean of w over the other members of i's group; 0 if there are none",
+               _mean_over_contacts, argument="numbers", two_mode=True, on_groups=True),
 
     Definition("contagion", 2, "both", 1, "ties i->j", lambda net: _on_ties(net, net.ties, net.tie_values),
                valued=True),

@@ -9,8 +9,8 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats
-from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import PREVIOUS, Column, Dataset, Derived, match_name
+from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.inputs.dataset import GROUPS, PREVIOUS, Column, Dataset, Derived, match_name
 from alaam_cli.inputs.values import number
 from alaam_cli.model.terms.aliases import find_definition, known_names, with_argument
 from alaam_cli.model.terms.catalogue import CATALOGUE, OVER_CONTACTS, RESERVED
@@ -177,6 +177,9 @@ class FactorReader:
         if find_definition(name, self.dataset.relation(relation).kind) is None:
             refuse_formula(bare)
         definition = self._definition(name, relation)
+        if definition.on_groups:
+            self._require_groups(text, named)
+            relation = GROUPS
         if text in self.dataset.columns:
             self.dataset.notes.append(f"The term {text} is the built-in one. For the column, write attr({text}).")
         if isinstance(definition.argument, Number):
@@ -189,6 +192,21 @@ class FactorReader:
             return written if label == argument else f"{name if call else definition.name}({label}){text[len(bare) :]}"
 
         return self._with_column(definition, relation, argument, relabel)
+
+    def _require_groups(self, text: str, relation: str | None) -> None:
+        if relation is not None:
+            raise InputError(f"{quoted(text)} is over a group, and uses no ties. Remove @{relation}.")
+        if not (groups := self.dataset.groups):
+            raise InputError(
+                f"{quoted(text)} needs to know the groups. Name their column, as in `groups: {{by: class, vary: []}}`; "
+                "or leave the term out, if the study has no groups."
+            )
+        lacks_a_group = np.bincount(groups.ties[:, 0], minlength=self.dataset.size) == 0
+        if lacks_a_group.any():
+            raise InputError(
+                f"{quoted(text)} needs everyone's group, and there is none for {counted(lacks_a_group.sum(), 'node')}: "
+                f"{self.dataset.name_nodes(lacks_a_group)}. Fill those cells, or leave the term out."
+            )
 
     def _definition(self, name: str, relation: str) -> Definition:
         kind = self.dataset.relation(relation).kind

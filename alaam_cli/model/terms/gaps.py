@@ -28,9 +28,11 @@ class Gap:
 class GapsError(InputError):
     """Terms need values that are missing."""
 
-    def __init__(self, message: str, key: Key, has_outcomes: bool) -> None:
+    def __init__(self, message: str, key: Key, has_outcomes: bool, columns: Sequence[str] = ()) -> None:
+        """`columns` are the covariates that have some values, and that a config could give a rule for their gaps."""
         super().__init__(message, key)
         self.has_outcomes = has_outcomes
+        self.columns = columns
 
 
 def by_time(dataset: Dataset, nodes: Bools | Ints) -> str:
@@ -47,8 +49,7 @@ def by_time(dataset: Dataset, nodes: Bools | Ints) -> str:
 def way_out_for_outcomes(dataset: Dataset) -> str:
     """Where one is missing at a time that a later one looks back to."""
     return (
-        "A fit imputes earlier outcomes only where a lag names them as `outcome`. Write that; or fill them "
-        "in; or leave their rows out, so that those people count as away: list the values of "
+        "Fill those outcomes in; or leave their rows out, so that those people count as away: list the values of "
         f"{first_few(outcome.column for outcome in dataset.outcomes)} under `attributes.keep`."
     )
 
@@ -72,11 +73,8 @@ def _ways_out(dataset: Dataset, causes: Sequence[Column]) -> list[str]:
     covariates = {cause.name: cause for cause in causes if not _is_the_outcome(dataset, cause)}
     empty = [name for name, column in covariates.items() if np.isnan(column.values).all()]
     ways = [f"{quoted(name)} has no values at all, so leave its terms out." for name in empty]
-    if rules := [f"{name}: model" for name in covariates if name not in empty]:
-        ways.append(
-            f"No node is dropped: fill the cells, or set `attributes.impute: {{{', '.join(rules)}}}` to have the fit "
-            "impute them. To model only the complete cases, give the rule `hold` instead."
-        )
+    if len(covariates) > len(empty):
+        ways.append("No node is dropped: fill the cells, or leave out what needs them.")
     if any(_is_the_outcome(dataset, cause) for cause in causes):
         ways.append(way_out_for_outcomes(dataset))
     return ways
@@ -92,6 +90,7 @@ def refusal(dataset: Dataset, gaps: Sequence[Gap], key: Key = ()) -> InputError:
     causes = [cause for gap in joined.values() for cause in gap.causes]
     ways_out = " ".join(_ways_out(dataset, causes))
     has_outcomes = any(isinstance(cause, Derived) for cause in causes)
-    if len(lines) == 1:
-        return GapsError(f"{lines[0]} {ways_out}", key, has_outcomes)
-    return GapsError(ITEM.join([f"The terms need values that are missing. {ways_out}", *lines]), key, has_outcomes)
+    covariates = (cause for cause in causes if not _is_the_outcome(dataset, cause))
+    columns = list(dict.fromkeys(cause.name for cause in covariates))
+    items = [f"The terms need values that are missing. {ways_out}", *lines] if lines[1:] else [f"{lines[0]} {ways_out}"]
+    return GapsError(ITEM.join(items), key, has_outcomes, columns)

@@ -58,6 +58,15 @@ def scores_in(column: Column, dataset: Dataset, outcome: int) -> tuple[float, ..
     return tuple(scores.tolist()) if is_the_same and (own.levels or column.levels is None) else None
 
 
+def scale_of(dataset: Dataset, outcome: int) -> Column | None:
+    """Returns the column from which an outcome over time is cut, if that says more than the outcome does."""
+    name = match_name(dataset.outcomes.each[outcome].column, dataset.columns)
+    if name is None or not dataset.panel or dataset.panel.from_start:
+        return None
+    column = dataset.columns[name]
+    return column if scores_in(column, dataset, outcome) is None else None
+
+
 class PanelColumns(NodeColumns):
     """As the terms see them that are `back` times before the present, which is inside a lag unless that is 0."""
 

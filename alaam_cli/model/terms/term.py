@@ -76,6 +76,10 @@ class Use:
         return self.factor.definition.name == "attr"
 
     @property
+    def is_on_ties(self) -> bool:
+        return bool(self.factor.definition.reach) and not self.factor.definition.on_groups
+
+    @property
     def takes_labels(self) -> bool:
         return self.factor.definition.argument == "labels"
 

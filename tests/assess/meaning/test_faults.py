@@ -1,20 +1,13 @@
 """The made-up cases in tests/faults/results. Each folder's expected.txt says what is right."""
 
-import shutil
-from pathlib import Path
-
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
 import alaam_cli
-from tests.helpers.paths import ROOT
+from tests.helpers.faults import take_case
 from tests.helpers.reference import LIMIT
-
-
-def take_case(name):
-    shutil.copytree(ROOT / "tests/faults/results" / name, Path(), dirs_exist_ok=True)
 
 
 def spillover_of(alaam, case, options=""):

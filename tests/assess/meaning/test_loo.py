@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from alaam_cli.assess.meaning import loo, psis
 from alaam_cli.inference.streams import Stream
@@ -62,3 +62,12 @@ def test_the_limit_on_k_depends_on_the_draws():
     nodes = Table({"id": ["a", "b"], "elpd_loo": [-1.0, -1.0], "p_loo": [0.1, 0.1], "k": [0.2, 0.6]})
     warned = [any("Pareto k" in note for note in loo.summary(loo.LeftOut(nodes, 0, own)).notes) for own in (100, 4000)]
     assert warned == [True, False]
+
+
+def test_pareto_k_is_that_of_the_loo_package():
+    """The figures are from loo 2.9.0's psis(), with r_eff = 1."""
+    shares = (np.arange(1000) + 0.5) / 1000
+    spike = np.append(np.zeros(990), np.arange(1, 11))
+    log_weights = [np.log1p(50 * shares**40), -0.8 * np.log(shares), np.log1p(np.exp(12 * ndtri(shares) - 40)), spike]
+    shapes = psis.smoothed(np.array(log_weights), 1)[1]
+    np.testing.assert_allclose(shapes, [0.3477166974, 0.7574598327, 4.539990982, np.inf], rtol=1e-6)

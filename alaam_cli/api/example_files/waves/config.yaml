@@ -3,7 +3,8 @@
 # For the other school, add: --set attributes.keep.school=B
 
 network: {file: friends.csv, directed: true}
-attributes: {file: pupils.csv, id: id, keep: {school: A}}
+attributes: {file: pupils.csv, id: id, keep: {school: A}, categorical: [wave]}
 time: {by: wave}
 outcome: smokes_simulated
-terms: [lag(outcome), lag(alter_mean(outcome)), symmetric_contagion@previous]
+terms: [lag(outcome), lag(alter_mean(outcome)), lag(no_contacts), wave]
+prior: {type: weak}

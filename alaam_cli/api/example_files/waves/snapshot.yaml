@@ -3,4 +3,4 @@
 network: {file: friends.csv, directed: true, keep: {wave: 4}}
 attributes: {file: pupils.csv, id: id, keep: {school: A, wave: 4}}
 outcome: smokes_simulated
-terms: [symmetric_contagion]
+terms: [symmetric_contagion, degrees]

@@ -1,26 +1,27 @@
 """The probability of the outcome by the number of contacts who have it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, sigmoid, spread_rows
+from alaam_cli.arrays import Floats, Ints, Rows, sigmoid, spread_rows
 from alaam_cli.assess.meaning.denoising import Sample, figures
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.contacts import dependence_by_relation, either_way
+from alaam_cli.assess.time.exposure import NOTHING, contacts_of
+from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.model.terms.exposures import exposure_in, is_an_exposure
 from alaam_cli.model.terms.term import Term
 from alaam_cli.table import Table
 
 _SINGLY = 8  # counts of contacts, beyond which they are taken in ever wider ranges
 _MOST_KINDS = 512  # of node: more are sorted by their log odds, and taken in this many equal lots
-_NOTES = (
-    "`probability` shows what contagion adds. Every row is for the same nodes: all of them, each given the log odds "
-    "that other people's outcomes add for a node with that many contacts who have the outcome.",
+_OF_THOSE_WITH_THAT_MANY = (
     "`observed` and `fitted` are the share with the outcome, and the model's mean probability, among the `nodes` who "
-    "do have that many. Those also differ in their covariates and in how many contacts they have.",
+    "do have that many. Those also differ in their covariates and in how many contacts they have."
 )
 
 Range = tuple[int, int]  # of the number of contacts, both included
@@ -44,19 +45,36 @@ def _range_starts(most: int) -> Ints:
 class Curve:
     """The observed, modelled nodes, by how many of their contacts are known to have the outcome."""
 
+    title = "Probability by contacts with the outcome"
+    meaning = (
+        "`probability` shows what contagion adds. Every row is for the same nodes: all of them, each given the log "
+        "odds that other people's outcomes add for a node with that many contacts who have the outcome."
+    )
+
     def __init__(self, model: Model, whole: Polynomial, terms: Sequence[Term]) -> None:
         """`whole` is the model's polynomial before any conditioning."""
         dataset = model.dataset
-        network = either_way(dataset, dataset.relation(next(iter(dependence_by_relation(terms)), "")))
         observed = model.variables.modelled & (dataset.outcome >= 0)
-        counts = network.over_contacts(1.0 * (dataset.outcome == 1))[observed]
+        counts = self._counts(model, terms)[observed]
         starts = _range_starts(int(counts.max()))
         used, place = np.unique(np.searchsorted(starts, counts, "right") - 1, return_inverse=True)
         self.ranges: list[Range] = [(int(starts[k]), int(starts[k + 1]) - 1) for k in used]
         self.nodes, self.ones = np.bincount(place), np.bincount(place, dataset.outcome[observed])
         order = np.argsort(place, kind="stable")
         self._columns = np.flatnonzero(model.outcome >= 0)[order]
-        self._alone = whole.change_rows(np.zeros(dataset.size))[np.flatnonzero(observed)[order]]
+        self._rows = self._change_rows(model, whole, terms)[np.flatnonzero(observed)[order]]
+
+    def _counts(self, model: Model, terms: Sequence[Term]) -> Floats:
+        dataset = model.dataset
+        network = either_way(dataset, dataset.relation(next(iter(dependence_by_relation(terms)), "")))
+        return network.over_contacts(1.0 * (dataset.outcome == 1))
+
+    def _change_rows(self, model: Model, whole: Polynomial, terms: Sequence[Term]) -> Rows:
+        return whole.change_rows(np.zeros(model.dataset.size))
+
+    def _alone(self, thetas: Floats, log_odds: Floats) -> Floats:
+        """Returns each node's log odds if none of its contacts had the outcome."""
+        return np.ascontiguousarray((self._rows @ thetas.T).T)
 
     def _means(self, values: Floats) -> Floats:
         return np.add.reduceat(values, np.cumsum(self.nodes) - self.nodes, axis=1, dtype=float) / self.nodes
@@ -64,7 +82,7 @@ class Curve:
     def at(self, thetas: Floats, log_odds: Floats) -> Floats:
         """(posterior draw, probability or fitted, range). `log_odds` are the modelled nodes' in the data."""
         log_odds = log_odds.take(self._columns, axis=1)
-        alone = np.ascontiguousarray((self._alone @ thetas.T).T)  # if nobody else had the outcome
+        alone = self._alone(thetas, log_odds)
         added = self._means(log_odds - alone)
         count = alone.shape[1]
         first = spread_rows(count, min(count, _MOST_KINDS))
@@ -74,7 +92,33 @@ class Curve:
         return np.stack([probability, self._means(sigmoid(log_odds))], axis=1)
 
 
-def curve_table(curves: Sequence[dict[Range, Point]]) -> Table:
+class LaggedCurve(Curve):
+    """The same nodes, by how many contacts had the outcome at the time that a lagged exposure looks back to."""
+
+    title = "Probability by contacts who had the outcome before"
+    meaning = (
+        "`probability` shows what the lagged exposure adds, in one step. Every row is for the same nodes: all of them, "
+        "each given the log odds that it adds for a node with that many contacts who had the outcome."
+    )
+
+    def _counts(self, model: Model, terms: Sequence[Term]) -> Floats:
+        panel = panel_of(model.dataset)
+        exposure = next(filter(None, (exposure_in(use) for term in terms for use in term.uses)))
+        return contacts_of(exposure, panel)(panel.recorded == 1)
+
+    def _change_rows(self, model: Model, whole: Polynomial, terms: Sequence[Term]) -> Rows:
+        exposures = [term if is_an_exposure(term) else replace(term, form=NOTHING) for term in terms]
+        return model.polynomial_of(exposures).change_rows(1.0 * (model.dataset.outcome == 1))
+
+    def _alone(self, thetas: Floats, log_odds: Floats) -> Floats:
+        return log_odds - (self._rows @ thetas.T).T
+
+
+def kind_of_curve(terms: Sequence[Term]) -> type[Curve]:
+    return LaggedCurve if any(map(is_an_exposure, terms)) else Curve
+
+
+def curve_table(curves: Sequence[dict[Range, Point]], kind: type[Curve]) -> Table:
     """From each data set's curve, with equal weights."""
     rows = []
     for low, high in sorted({key for curve in curves for key in curve}):
@@ -91,4 +135,4 @@ def curve_table(curves: Sequence[dict[Range, Point]]) -> Table:
             "fitted": sum(point.fitted * point.nodes for point in points) / nodes,
         })  # fmt: skip
     columns = Table.from_rows(rows).columns if rows else {"fitted": []}  # there is no curve but for one yes/no outcome
-    return Table(columns, "Probability by contacts with the outcome", [*_NOTES, CAVEAT], footnotes=(CAVEAT,))
+    return Table(columns, kind.title, [kind.meaning, _OF_THOSE_WITH_THAT_MANY, CAVEAT], footnotes=(CAVEAT,))

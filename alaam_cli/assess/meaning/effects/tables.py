@@ -15,7 +15,7 @@ from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.columns import column_effects
 from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, Samples, contact_effects, odds_ratios
 from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
-from alaam_cli.assess.meaning.effects.curve import Curve, Point, Range, curve_table
+from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, kind_of_curve
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT, exposure_effects
@@ -23,6 +23,7 @@ from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.dataset import Derived, match_name
 from alaam_cli.inputs.readings import MEAN, Readings
+from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
@@ -50,6 +51,11 @@ _OF_THE_MEAN = (
 _OF_AN_EARLIER_CONTACT = (
     f"The change '{AN_EARLIER_CONTACT}' is made at the time before. Everyone else's present outcome stays as it is."
 )
+_SPILLOVER_TO_COME = (
+    "Effects are for one step, and a change reaches others only at later times. So where no spillover is given, that "
+    "does not mean that there is none. For what builds up, use `alaam predict --steps` with a scenario."
+)
+_ROUNDING = 1e-6
 _VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs no simulation; and the draws' bounds
 
 Study = tuple[Fitted, Sequence[Term]]
@@ -68,7 +74,8 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     fit, terms = study
     model, posterior, conditionals = fit.model, fit.posterior, Conditionals(fit, workers)
     whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
-    curve, contacts = Curve(model, whole, terms), contact_effects(model, whole, terms, stream)
+    curve = kind_of_curve(terms)(model, whole, terms)
+    contacts = contact_effects(model, whole, terms, stream)
     contacts |= exposure_effects(fit, terms, stream.child("earlier"))
     count = min(int(np.clip(fit.share * _VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
     rows = spread_rows(len(posterior.points), count)
@@ -122,6 +129,20 @@ def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> lis
     ]
 
 
+def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: list[str]) -> list[dict[str, Any]]:
+    """Empties each spillover that is 0, and its total. Through a lagged exposure, it only begins a step later."""
+
+    def change_of(row: dict[str, Any]) -> tuple[Any, ...]:
+        return tuple(cell for name, cell in row.items() if name not in ("effect", *_FIGURES))
+
+    spillovers = (row for row in rows if row["effect"] == "spillover")
+    to_come = {change_of(row) for row in spillovers if abs(row["mean"]) + row["sd"] < _ROUNDING}
+    if to_come:
+        notes.append(_SPILLOVER_TO_COME)
+    empty = dict.fromkeys(_FIGURES, np.nan)
+    return [row | empty if row["effect"] != "direct" and change_of(row) in to_come else row for row in rows]
+
+
 def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> list[str]:
     columns, notes = columns_of(terms), []
     if scaled := [own.column for own in contrasts if own.is_derivative and columns[own.column].standard]:
@@ -169,7 +190,10 @@ def effect_tables(
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
     notes += _unit_notes(contrasts[0], terms)
     rows = _mixed_rows(found, not_asked, studies[0][0])
-    return _table(rows, notes, found, studies[0][0]), curve_table([own.curve for own in found])
+    if any(map(is_an_exposure, terms)):
+        rows = _without_spillovers_to_come(rows, notes)
+    curve = curve_table([data_set.curve for data_set in found], kind_of_curve(terms))
+    return _table(rows, notes, found, studies[0][0]), curve
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:

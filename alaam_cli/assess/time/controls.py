@@ -1,0 +1,208 @@
+"""The controls that a lagged exposure needs, and a warning for each that the model lacks and the data call for.
+
+Each is tried in a quick refit by pseudo-likelihood. So a warning only ever advises a model that can be built.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alaam_cli.arrays import Floats
+from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.inference.diagnostics.estimability import check_terms
+from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.posterior.modes import pseudo_mode
+from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.inputs.dataset import Column, Dataset
+from alaam_cli.inputs.drafting.groups import group_columns
+from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES
+from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.model.assumptions.priors import Prior
+from alaam_cli.model.assumptions.unknowns import with_columns
+from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposure
+from alaam_cli.model.terms.lags import scale_of
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Term
+
+_MOST_LEVELS = 10  # of a scale, that get a dummy each. More get a straight line
+_GROUPINGS_TRIED = 2  # where the config names no groups
+_NOTICEABLE_SHIFT = 0.25  # sds of the exposure
+_NORMAL_QUANTILE = 1.96
+
+
+@dataclass(frozen=True)
+class Control:
+    """A change to a model that allows for one rival to influence."""
+
+    rival: str
+    term: str | None  # to add
+    labelled: str | None = None  # the column to list as categorical
+    groups_by: str | None = None  # the column of groups to name
+
+    @property
+    def advice(self) -> str:
+        steps = [f"add the term {self.term}"] if self.term else []
+        if self.labelled:
+            steps.append(f"list {quoted(self.labelled)} under `attributes.categorical`")
+        if self.groups_by:
+            steps.append(f"add `groups: {{by: {self.groups_by}, vary: []}}`")
+        return ", and ".join(steps)
+
+
+def _distinct_values(column: Column) -> Floats:
+    return np.unique(column.values[~np.isnan(column.values)])
+
+
+def _as_labels(column: Column) -> Column:
+    values = _distinct_values(column)
+    places = np.where(np.isnan(column.values), np.nan, np.searchsorted(values, column.values))
+    return replace(column, values=places, levels=tuple(map(column.label, values.tolist())))
+
+
+def _wants_labels(column: Column, most: int) -> bool:
+    return column.levels is None and not column.standard and 2 < len(_distinct_values(column)) <= most
+
+
+def _for_time(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
+    name = panel_of(model.dataset).column
+    if model.hierarchy and model.hierarchy.groups.column == name:
+        return
+    has_a_term = any(term.columns == [name] and len(term.uses) == 1 for term in terms)
+    wants_labels = _wants_labels(model.dataset.columns[name], MOST_TIMES_WITH_DUMMIES)
+    if wants_labels or not has_a_term:
+        yield Control("changes over time", None if has_a_term else name, name if wants_labels else None)
+
+
+def _for_groups(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
+    dataset, time = model.dataset, panel_of(model.dataset).column
+    if model.groups:
+        names = [model.groups.column]
+    else:
+        others = {name: dataset.columns[name] for name in dataset.columns if not dataset.is_an_outcomes_column(name)}
+        names = [name for name in group_columns(others, dataset) if name != time][:_GROUPINGS_TRIED]
+    with_dummies = {use.column for term in terms for use in term.uses if use.level is not None}
+    for name in names:
+        if name not in (time, *with_dummies):
+            rival = f"differences between the groups of {quoted(name)}"
+            yield Control(rival, "lag(group_mean(outcome))", groups_by=None if model.groups else name)
+
+
+def _for_the_past(model: Model) -> Iterator[Control]:
+    dataset = model.dataset
+    if not panel_of(dataset).irreversible:
+        yield Control("each person's own earlier outcome", "lag(outcome)")
+    for outcome in range(len(dataset.outcomes)):
+        scale = scale_of(dataset, outcome)
+        if scale and scale.name not in model.columns and len(_distinct_values(scale)) > 2:
+            labelled = scale.name if _wants_labels(scale, _MOST_LEVELS) else None
+            yield Control(f"each person's own earlier level of {quoted(scale.name)}", f"lag({scale.name})", labelled)
+
+
+def _for_contacts(exposure: Exposure) -> Control:
+    """A share is 0 for someone without contacts, and a count grows with the number of contacts."""
+    use = exposure.over_contacts
+    if use.factor.definition.name == "alter_mean":
+        rival, term = "the people who have no contacts", "no_contacts"
+    else:
+        rival, term = "the number of contacts", "out_degree" if use.network.directed else "degree"
+    if use.factor.relation:
+        term += f"@{use.factor.relation}"
+    if exposure.is_on_todays_ties:
+        return Control(rival, term)
+    return Control(rival, f"lag({term})" if exposure.lag.steps == 1 else f"lag({term}, {exposure.lag.steps})")
+
+
+def possible_controls(model: Model, terms: Sequence[Term]) -> list[Control]:
+    """Returns those that suit a model with a lagged exposure. It may have some of them already."""
+    exposures = filter(None, (exposure_in(use) for term in terms for use in term.uses))
+    controls = [*_for_the_past(model), *_for_time(model, terms), *_for_groups(model, terms)]
+    return list(dict.fromkeys([*controls, *map(_for_contacts, exposures)]))
+
+
+def _with_whole_scales(dataset: Dataset) -> Dataset:
+    """Gives each gap in an outcome's scale the middle value of those who have the same outcome."""
+    for outcome, answers in enumerate(dataset.outcomes.levels_of(dataset.recorded).T):
+        if not (scale := scale_of(dataset, outcome)):
+            continue
+        values, is_missing = scale.values.copy(), np.isnan(scale.values)
+        for answer in np.unique(answers[~is_missing]):
+            seen = values[~is_missing & (answers == answer)]
+            values[is_missing & (answers == answer)] = np.quantile(seen, 0.5, method="lower")
+        dataset = with_columns(dataset, [replace(scale, values=values)])
+    return dataset
+
+
+def _with_control(model: Model, settings: Settings, control: Control) -> Model:
+    """Builds the model with a control, and with nothing that a quick refit has no use for."""
+    dataset = _with_whole_scales(replace(model.dataset, notes=[]))
+    if control.labelled:
+        dataset = with_columns(dataset, [_as_labels(dataset.columns[control.labelled])])
+    terms = [*settings["terms"], *filter(None, [control.term])]
+    if control.labelled and dataset.is_an_outcomes_column(control.labelled) and len(dataset.outcomes) == 1:
+        terms = [term for term in terms if term != "lag(outcome)"]  # which the scale's dummies make needless
+    changed = {key: value for key, value in settings.items() if key not in ("prior", "missing")} | {"terms": terms}
+    if by := control.groups_by or (model.groups and model.groups.column):
+        changed["groups"] = {"by": by, "vary": []}
+    controlled = build_model(dataset, changed)
+    check_terms(controlled)
+    return controlled
+
+
+@dataclass(frozen=True)
+class _QuickFit:
+    """The pseudo-likelihood's estimates of the exposures."""
+
+    means: Floats
+    sds: Floats
+    deviance: float
+    parameters: int
+
+    @classmethod
+    def of(cls, model: Model, exposures: Sequence[str]) -> "_QuickFit":
+        mode = pseudo_mode(model, Prior.flat(len(model.terms)))
+        places = [model.terms.index(label) for label in exposures]
+        log_likelihood = PseudoLikelihood(model).evaluate(mode.centre[None], with_gradient=False)[0][0]
+        return cls(mode.centre[places], mode.sd[places], -2 * log_likelihood, len(model.terms))
+
+    @property
+    def excludes_zero(self) -> np.ndarray:
+        return np.abs(self.means) > _NORMAL_QUANTILE * self.sds
+
+    def is_changed_by(self, controlled: "_QuickFit") -> bool:
+        """A control matters if it moves an exposure, and either fits clearly better or changes the conclusion."""
+        moves = np.abs(controlled.means - self.means) > _NOTICEABLE_SHIFT * self.sds
+        # For a few parameters, this is a likelihood ratio test at about 5%.
+        fits_better = self.deviance - controlled.deviance > 2 * (controlled.parameters - self.parameters) + 2
+        return bool((moves & (fits_better | (self.excludes_zero & ~controlled.excludes_zero))).any())
+
+
+def controls_that_matter(model: Model, settings: Settings) -> tuple[list[str], list[Control]]:
+    """Returns the labels of a model's lagged exposures, and the controls that it lacks and that would change them."""
+    if not model.dataset.panel:
+        return [], []
+    terms = TermReader(model.dataset).read(settings["terms"], ())
+    # A product with the time would get other labels, once the times were categories.
+    exposures = [term for term in terms if is_an_exposure(term) and model.dataset.panel.column not in term.columns]
+    if not (labels := [term.label for term in exposures]):
+        return [], []
+    as_fitted = _QuickFit.of(model.pooled, labels)
+    by_term = dict[str | None, Control]()
+    for control in possible_controls(model, terms):
+        try:
+            controlled = _with_control(model, settings, control)
+        except InputError:  # the model has it already, or these data do not allow it
+            continue
+        if as_fitted.is_changed_by(_QuickFit.of(controlled, labels)):
+            by_term.setdefault(control.term, control)
+    return labels, list(by_term.values())
+
+
+def control_warnings(model: Model, settings: Settings) -> list[str]:
+    exposures, controls = controls_that_matter(model, settings)
+    return [
+        f"{WARNING}{first_few(exposures)} may be biased: in these data it changes when the model allows for "
+        f"{control.rival}. To do so, {control.advice}."
+        for control in controls
+    ]

@@ -1,0 +1,37 @@
+"""Recognises a lagged exposure: a term that counts contacts' outcomes at an earlier time."""
+
+from dataclasses import dataclass
+
+from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
+from alaam_cli.model.terms.term import Term, Use
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A factor's count of contacts' earlier outcomes."""
+
+    lag: Lagged
+    over_contacts: Use  # the factor that goes over the contacts, such as alter_mean
+    is_on_todays_ties: bool  # as in alter_mean(lag(outcome)), and not in lag(alter_mean(outcome))
+
+
+def exposure_in(use: Use) -> Exposure | None:
+    lag = use.source
+    if not isinstance(lag, Lagged):
+        return None
+    of_the_outcome = [inner for inner in lag.uses if isinstance(inner.source, EarlierOutcome)]
+    if inner := next((inner for inner in of_the_outcome if inner.is_on_ties), None):
+        return Exposure(lag, inner, is_on_todays_ties=False)
+    if use.is_on_ties and any(inner.is_a_column for inner in of_the_outcome):
+        return Exposure(lag, use, is_on_todays_ties=True)
+    return None
+
+
+def is_an_exposure(term: Term) -> bool:
+    return any(map(exposure_in, term.uses))
+
+
+def is_over_groups(use: Use) -> bool:
+    """Says whether a factor is a group's mean, or a lag of one."""
+    inner = use.source.uses if isinstance(use.source, Lagged) else ()
+    return use.factor.definition.on_groups or (bool(inner) and all(map(is_over_groups, inner)))
