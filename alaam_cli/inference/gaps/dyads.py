@@ -1,7 +1,7 @@
 """What predicts that i names j, and its logistic regression among the pairs that are known."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntFlag, auto
 
 import numpy as np
@@ -22,6 +22,8 @@ from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.lags import scale_of
 
+Pairs = tuple[Ints, Ints]  # the senders, and the receivers
+
 _BYTES_A_PAIR = 400  # with its predictors
 
 
@@ -34,7 +36,7 @@ class Seen(IntFlag):
     ACTIVITY = auto()
 
 
-def candidates(senders: Ints, blocks: Ints) -> tuple[Ints, Ints]:
+def candidates(senders: Ints, blocks: Ints) -> Pairs:
     """Each sender with every other node of its block, as the pairs' two ends."""
     members = rows_by_value(blocks)
     pairs = sum(len(members[block]) for block in blocks[senders])
@@ -156,27 +158,36 @@ class Dyads:
             yield 1.0 * (both & self._are_ties(*pairs))
             yield 1.0 * (~both | self._are_unknown(*pairs))
 
-    def _of_outcomes(self, dataset: Dataset, senders: Ints, receivers: Ints) -> Iterator[Floats]:
-        """Yields how alike each pair is in each outcome, over time. It is 0 where contagion stands for that."""
-        levels = dataset.outcomes.levels_of(dataset.recorded)
-        for place, relations in enumerate(self._revealed_by):
-            labels = None if dataset.outcomes.each[place].ordered else ("",)
-            column = Column("", np.where(levels[:, place] < 0, np.nan, levels[:, place]), labels)
-            if scale := self._scales[place]:
-                column = as_numbers(dataset.columns[scale])
-            applies = self._gaps.relation in relations or ~panel_of(dataset).in_play[senders]
-            yield _likeness(column, senders, receivers) * applies
+    def _answers(self, dataset: Dataset, outcome: int) -> Column:
+        """Returns an outcome's levels, or its scale where the model uses that."""
+        if scale := self._scales[outcome]:
+            return as_numbers(dataset.columns[scale])
+        levels = dataset.outcomes.levels_of(dataset.recorded)[:, outcome]
+        labels = None if dataset.outcomes.each[outcome].ordered else ("",)
+        return Column("", np.where(levels < 0, np.nan, levels), labels)
 
-    def with_outcomes_of(self, dataset: Dataset, design: Floats, senders: Ints, receivers: Ints) -> Floats:
-        """Puts a completion's outcomes into the pairs' predictors, in place, and returns those."""
-        for column, likeness in enumerate(self._of_outcomes(dataset, senders, receivers)):
+    def _of_outcomes(self, dataset: Dataset, pairs: Pairs, for_senders: Dataset) -> Iterator[Floats]:
+        """Yields how alike each pair is in each outcome, over time. It is 0 where contagion stands for that."""
+        senders, receivers = pairs
+        for outcome, relations in enumerate(self._revealed_by):
+            answers = self._answers(dataset, outcome)
+            both = replace(answers, values=np.append(answers.values, self._answers(for_senders, outcome).values))
+            applies = self._gaps.relation in relations or ~panel_of(dataset).in_play[senders]
+            yield _likeness(both, dataset.size + senders, receivers) * applies
+
+    def with_outcomes_of(self, dataset: Dataset, design: Floats, pairs: Pairs, for_senders: Dataset) -> Floats:
+        """Puts a completion's outcomes into the pairs' predictors, in place, and returns those.
+
+        The senders have their outcomes from `for_senders`.
+        """
+        for column, likeness in enumerate(self._of_outcomes(dataset, pairs, for_senders)):
             design[:, column] = likeness
         return design
 
     def predictors(self, senders: Ints, receivers: Ints, seen: Seen, named: Floats | float = 1.0) -> Floats:
         """A row for each pair. The last column is the share of their block that the sender names: `named` of it."""
         columns = [
-            *self._of_outcomes(self._dataset, senders, receivers),
+            *self._of_outcomes(self._dataset, (senders, receivers), self._dataset),
             *self._of_the_structure(senders, receivers, seen),
             *self._of_other_times(senders, receivers),
             *(_likeness(column, senders, receivers) for column in self._columns),

@@ -1,6 +1,6 @@
 """Metropolis-Hastings updates of the unknown values, given the parameters and the outcomes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
+from alaam_cli.inference.gaps.absences import Absences, absences_of
 from alaam_cli.inference.gaps.completion import Completion, shares
-from alaam_cli.inference.gaps.nominations import CellProposer, NominationProposer
+from alaam_cli.inference.gaps.nominations import CellProposer, NominationProposal, NominationProposer
 from alaam_cli.inference.gaps.outcomes import AdoptionProposer, OutcomeProposer, ScaleProposer
 from alaam_cli.inference.gaps.pool import Pool, clusters
 from alaam_cli.inference.gaps.proposals import CovariateProposer, Proposal, Proposer, Trial
@@ -35,13 +36,46 @@ class _Target:
     unknown: Unknown
     places: Sequence[int]
     reaches: Sequence[Ints]
+    absences: Sequence[Absences] = ()  # whose nominations change with it
+
+    def followed_by(self, absences: Absences, nominations: "_Target") -> "_Target":
+        """Returns it with the terms and the reaches of these absentees' nominations too."""
+        wider = list(self.reaches)
+        for unit, follower in zip(absences.outcome_units, absences.nomination_units, strict=True):
+            wider[unit] = np.union1d(wider[unit], nominations.reaches[follower])
+        return _Target(self.unknown, sorted({*self.places, *nominations.places}), wider, [*self.absences, absences])
+
+
+@dataclass(frozen=True)
+class _Followers:
+    """The nominations that absentees would give, if their outcomes had the new values."""
+
+    absences: Absences
+    unknown: Unknown
+    named: Any
+
+    def put(self, dataset: Dataset, outcome_units: Sequence[int]) -> Dataset:
+        units = self.absences.following(outcome_units)
+        return self.unknown.put(dataset, units, self.named) if len(units) else dataset
 
 
 class _Sweep:
     """Tries one new value for each unit of a target, and moves the chain on."""
 
-    def __init__(self, chain: "Chain", target: _Target, cluster_of: Ints, trial: Trial, stream: Stream) -> None:
-        self._chain, self._pool, self._target, self._cluster_of = chain, chain.pool, target, cluster_of.tolist()
+    def __init__(
+        self,
+        chain: "Chain",
+        target: _Target,
+        cluster_of: Ints,
+        trial: Trial,
+        followers: Sequence[_Followers],
+        stream: Stream,
+    ) -> None:
+        self._chain = chain
+        self._pool = chain.pool
+        self._target = target
+        self._cluster_of = cluster_of.tolist()
+        self._followers = followers
         generator, count = stream.generator(), target.unknown.count
         self._new = trial.values
         self._evidence = trial.evidence
@@ -63,6 +97,8 @@ class _Sweep:
 
     def _with_new(self, units: Sequence[int]) -> Completion:
         dataset = self._target.unknown.put(self._chain.completion.dataset, np.array(units), self._new)
+        for followers in self._followers:
+            dataset = followers.put(dataset, units)
         return self._chain.completion.changed(dataset, self._target.places)
 
     def _gains(self, count: int, owners: Ints, proposed: Completion) -> Floats:
@@ -134,19 +170,33 @@ class Imputer:
         """The model is the one at which the imputation starts."""
         self._terms, self._first_model, self._workers = gaps.terms, model, workers
         self._targets = [_Target(own, *reaches(model.dataset, gaps.terms, own)) for own in gaps.unknowns]
+        self._absences = [absences_of(unknown, gaps, model) for unknown in gaps.unknowns]
         self._has_unknown_ties = any(isinstance(own, UnknownTies) for own in gaps.unknowns)
         self._proposers = [_PROPOSERS[type(unknown)](unknown, gaps, model) for unknown in gaps.unknowns]
 
-    def _on_these_ties(self, target: _Target, dataset: Dataset) -> _Target:
-        """A column's reach follows the ties, where those are imputed too."""
-        follows_ties = any(uses_ties(self._terms[place].uses) for place in target.places)
-        if not (self._has_unknown_ties and follows_ties) or isinstance(target.unknown, UnknownTies):
-            return target
-        return _Target(target.unknown, *reaches(dataset, self._terms, target.unknown))
+    def _on_these_ties(self, place: int, dataset: Dataset) -> _Target:
+        """Returns a target for one completion. A column's reach follows the ties, where those are imputed too."""
+        target = self._targets[place]
+        follows_ties = any(uses_ties(self._terms[term].uses) for term in target.places)
+        if self._has_unknown_ties and follows_ties and not isinstance(target.unknown, UnknownTies):
+            target = _Target(target.unknown, *reaches(dataset, self._terms, target.unknown))
+        for absences in self._absences[place]:
+            target = target.followed_by(absences, self._targets[absences.place])
+        return target
+
+    def _followers(
+        self, target: _Target, trial: Trial, proposals: Sequence[Proposal], dataset: Dataset, stream: Stream
+    ) -> Iterator[_Followers]:
+        for absences in target.absences:
+            proposal = proposals[absences.place]
+            assert isinstance(proposal, NominationProposal)
+            as_tried = target.unknown.put(dataset, target.unknown.units, trial.values)
+            named = proposal.for_senders_in(dataset, as_tried, stream.child(absences.place).generator()).values
+            yield _Followers(absences, self._targets[absences.place].unknown, named)
 
     def _clusters(self, model: Model) -> list[Ints]:
         """Unknown ties stay within their own reaches, so these hold however the ties change."""
-        targets = [self._on_these_ties(target, model.dataset) for target in self._targets]
+        targets = [self._on_these_ties(place, model.dataset) for place in range(len(self._targets))]
         labels = clusters(model, [nodes for target in targets for nodes in target.reaches])
         return np.split(labels, np.cumsum([target.unknown.count for target in self._targets])[:-1])
 
@@ -164,11 +214,13 @@ class Imputer:
     def sweep(self, chain: Chain, proposals: Sequence[Proposal], stream: Stream) -> None:
         """Tries a new value for every unit."""
         chain.log_mass = 0
-        for place, target in enumerate(self._targets):
-            dataset, own = chain.completion.dataset, stream.child(place)
-            trial = proposals[place](dataset, own.child("values").generator())
+        for place, proposal in enumerate(proposals):
+            dataset = chain.completion.dataset
+            target = self._on_these_ties(place, dataset)
+            trial = proposal(dataset, stream.child(place, "values").generator())
+            followers = list(self._followers(target, trial, proposals, dataset, stream.child(place, "followers")))
             chain.log_mass += trial.log_mass
-            _Sweep(chain, self._on_these_ties(target, dataset), chain.clusters[place], trial, own).run()
+            _Sweep(chain, target, chain.clusters[place], trial, followers, stream.child(place)).run()
 
     def update(
         self, model: Model, point: Floats, imputed: np.ndarray, proposals: Sequence[Proposal], stream: Stream

@@ -1,5 +1,8 @@
 """New values for unknown ties: all of a non-respondent's nominations at once, or single cells."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, pair_keys, sigmoid
@@ -10,6 +13,17 @@ from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
+
+
+@dataclass(frozen=True)
+class NominationProposal:
+    """Proposes nominations, for the senders as they are or as they would be."""
+
+    # It takes the completion, and then another that has the senders' outcomes.
+    for_senders_in: Callable[[Dataset, Dataset, np.random.Generator], Trial]
+
+    def __call__(self, dataset: Dataset, generator: np.random.Generator) -> Trial:
+        return self.for_senders_in(dataset, dataset, generator)
 
 
 class NominationProposer(Proposer):
@@ -47,16 +61,17 @@ class NominationProposer(Proposer):
         of_degrees = self._of_degrees(dataset, generator)
         of_ties = self._of_ties.drawn(generator)
 
-        def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
+        def propose(dataset: Dataset, for_senders: Dataset, generator: np.random.Generator) -> Trial:
             """Each names those with the highest log odds plus noise, which is Pareto sampling (Rosén 1997)."""
             degrees = self._classes.draw(of_degrees, generator).astype(int)
-            log_odds = of_ties(self._dyads.with_outcomes_of(dataset, self._design, self._senders, self._receivers))
+            ends = self._senders, self._receivers
+            log_odds = of_ties(self._dyads.with_outcomes_of(dataset, self._design, ends, for_senders))
             ranks = log_odds + generator.logistic(size=len(log_odds))
             pairs = (own[np.argsort(-ranks[own])[:degree]] for own, degree in zip(self._by_unit, degrees, strict=True))
             named = [self._unknown.people[self._receivers[own]] for own in pairs]
             return Trial(named, np.zeros(len(named)), np.ones(len(named), bool))
 
-        return propose
+        return NominationProposal(propose)
 
 
 class CellProposer(Proposer):
@@ -80,10 +95,8 @@ class CellProposer(Proposer):
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
             chances = np.empty(len(self._cells))
             for places, log_odds_of, design in parts:
-                senders, receivers = self._cells[places].T
-                chances[places] = sigmoid(
-                    log_odds_of(self._dyads.with_outcomes_of(dataset, design, senders, receivers))
-                )
+                ends = self._cells[places, 0], self._cells[places, 1]
+                chances[places] = sigmoid(log_odds_of(self._dyads.with_outcomes_of(dataset, design, ends, dataset)))
             old = np.isin(pair_keys(*self._cells.T), pair_keys(*unknown.gaps.given_in(dataset).ties.T))
             new = generator.random(len(chances)) < chances
             changes = np.bincount(unknown.unit_of_cell[unknown.first_cells], new != old, unknown.count)

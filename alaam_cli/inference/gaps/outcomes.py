@@ -29,6 +29,12 @@ from alaam_cli.model.assumptions.unknowns import Gaps, UnknownOutcome, UnknownSc
 from alaam_cli.model.model import Model
 
 
+def held_nodes(model: Model) -> Bools:
+    """Returns the nodes whose outcomes the ALAAM never explains, whatever the gaps hold."""
+    panel = model.dataset.panel
+    return model.variables.fixed | ~panel.has_history if panel else model.variables.fixed
+
+
 class _TieEvidence(Evidence):
     """What the ties say of each unit's new values. A unit's nodes are at different times, whose ties are apart."""
 
@@ -61,8 +67,7 @@ class OutcomeProposer(Proposer):
         self._gaps = gaps
         self._model = model
         self._outcome = model.dataset.outcomes.each[unknown.outcome]
-        panel = model.dataset.panel
-        self._held = model.variables.fixed | ~panel.has_history if panel else model.variables.fixed
+        self._held = held_nodes(model)
         self._has_a_value = ~np.isnan(unknown.values_in(model.dataset))  # the fit itself samples the others
         observed = unknown.values_in(gaps.observed)
         self._known = ~np.isnan(observed)

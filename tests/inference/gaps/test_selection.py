@@ -5,11 +5,13 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from alaam_cli.inference.gaps.choices import KINDS, NEW, PASTS, observed_choices
 from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.gaps.likeness import Likeness, TieLikelihood
+from alaam_cli.inference.gaps.nominations import NominationProposal
+from alaam_cli.inference.gaps.proposals import Trial
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
@@ -163,3 +165,44 @@ def test_an_adoption_in_a_gap_follows_the_ties(tmp_path):
     without = imputed(config | {"missing": {"from_ties": False}})
     errors = [(dataset.recorded != whole.pupils["answer"])[gaps] for dataset in (imputed(config), without)]
     assert errors[0].mean() < errors[1].mean()
+
+
+def test_an_absentees_outcome_and_nominations_against_enumeration(tmp_path):
+    """Here the outcome acts only through whom the absentee names: mostly one classmate who is like them."""
+    whole, likeness, theta = survey("selection", seed=1, classes=1), 0.9, np.array([-2.0, 0, 4])
+    answers = whole.pupils.pivot(index="wave", columns="id", values="answer").to_numpy()
+    absentee = int(np.argmax(answers[2]))  # who has the outcome at wave 3, and misses wave 2
+    classmates = [next(k for k in range(25) if answers[1, k] == level and k != absentee) for level in (0, 1)]
+    is_absent = (whole.pupils["id"] == absentee + 1) & (whole.pupils["wave"] == 2)
+    pupils = whole.pupils.assign(answer=whole.pupils["answer"].mask(is_absent), took_part=1 * ~is_absent)
+    ties = whole.ties.query(f"source != {absentee + 1} or wave != 2")
+    model, gaps = study_of(replace(whole, pupils=pupils, ties=ties).config(tmp_path, BARE_TERMS))
+
+    def likelihood(level, named):
+        outcomes, names = answers.copy(), np.zeros((4, 25, 25))
+        outcomes[1, absentee] = level
+        names[ties["wave"] - 1, ties["source"] - 1, ties["target"] - 1] = names[1, absentee, classmates[named]] = 1
+        exposure = (names @ outcomes[..., None])[..., 0] / names.sum(axis=-1)
+        log_odds = theta[0] + theta[2] * exposure[:-1]
+        return expit(np.where(outcomes[1:] == 1, log_odds, -log_odds)).prod()
+
+    def of_the_outcome(dataset, generator):
+        return Trial(1.0 - dataset.recorded[[25 + absentee]], np.zeros(1), generator.random(1) < 0.75)
+
+    def of_nominations(dataset, for_senders, generator):
+        named = for_senders.recorded[25 + absentee] ^ (generator.random() > likeness)
+        return Trial([np.array([classmates[named]])], np.zeros(1), np.ones(1, bool))
+
+    imputer = Imputer(gaps, model, Workers(1))
+    chain, draws = imputer.chain(model, theta, np.empty(0), Stream(1)), []
+    for sweep in range(SWEEPS // 2):
+        imputer.sweep(chain, [of_the_outcome, NominationProposal(of_nominations)], Stream(2).child(sweep))
+        draws.append(chain.completion.dataset.recorded[25 + absentee])
+
+    likelihoods = np.array([[likelihood(level, named) for named in (0, 1)] for level in (0, 1)])
+    weights = (likelihoods * np.where(np.eye(2), likeness, 1 - likeness)).sum(axis=1)
+    beside_old_ties = likelihoods[1, 1] / likelihoods[:, 1].sum()
+    batches = np.reshape(draws, (BATCHES, -1)).mean(axis=1)
+    error = batches.std(ddof=1) / np.sqrt(BATCHES)
+    assert abs(batches.mean() - weights[1] / weights.sum()) < LIMIT * error
+    assert abs(beside_old_ties - weights[1] / weights.sum()) > 2 * LIMIT * error
