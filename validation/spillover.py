@@ -33,6 +33,7 @@ NETWORKS = {
     "github": "github",
 }
 LIMIT = 4.5  # standard errors
+LEAST_ANSWERED = 0.75  # the share of the single nodes that must not exit 3
 
 
 def study_of(dataset: Dataset, texts: list[str], jobs: int = 1) -> Study:
@@ -123,26 +124,33 @@ def independent(report: Report) -> None:
             report.row(passed, name, text, float(truth.mean()), shift, f"{stretch:.1%}")
 
 
-def _single_nodes(report: Report, name: str, outcome: str, study: Study) -> None:
+def _single_nodes(report: Report, name: str, outcome: str, study: Study) -> list[bool]:
+    """Adds a row for each of three nodes, and says which of them were answered."""
     degrees = np.bincount(study[0].model.dataset.ties.ravel())
+    answered = []
     for node in np.argsort(-degrees, kind="stable")[[0, 10, len(degrees) // 2]]:
         ours, theirs, problems = one_node(*study, "b", node, 4096 if len(degrees) > 5000 else None, 2)
         gap = abs(ours.values.mean() - theirs.values.mean()) / np.hypot(ours.mcse, theirs.mcse)
         figures = (f"{own.values.mean():.2f} ({own.mcse:.2f})" for own in (ours, theirs))
         verdict = "exits 3" if problems else f"{gap:.1f}"
         report.row(bool(problems) or gap < LIMIT, name, outcome, degrees[node], *figures, verdict)
+        answered.append(not problems)
+    return answered
 
 
 def with_contagion(report: Report) -> None:
     columns = "Network", "Outcome", "Ties", "`effects` (mcse)", "`predict` (mcse)", "Gap, in errors"
     report.table("The total effect of single nodes, with contagion", *columns)
     texts = ["symmetric_contagion", "b", "alter_sum(b)"]
+    answered = []
     for name in NETWORKS:
         dataset = real_network(name)
         degree = 2 * len(dataset.ties) / dataset.size
         simulated = with_simulated_outcome(dataset, texts, [-1.5, 0.5 / degree, 0.5, 3 / degree])
-        _single_nodes(report, name, "simulated", study_of(simulated, texts, 2))
-        _single_nodes(report, name, "observed", study_of(dataset, ["degree", *texts], 2))
+        answered += _single_nodes(report, name, "simulated", study_of(simulated, texts, 2))
+        answered += _single_nodes(report, name, "observed", study_of(dataset, ["degree", *texts], 2))
+    report.table("A refusal is safe, but most nodes must get an answer", "Nodes", "Answered")
+    report.row(np.mean(answered) >= LEAST_ANSWERED, len(answered), sum(answered))
 
 
 if __name__ == "__main__":

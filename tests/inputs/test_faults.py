@@ -32,6 +32,11 @@ def test_the_reported_cases(alaam, case):
     assert stated or re.search(r"4 undirected|9 directed", result.err)
 
 
+def test_a_code_for_missing_counts_whatever_its_label(alaam):
+    said = alaam(f"check '{FAULTS / 'inputs/labelled-na-ignored/config.yaml'}'").err
+    assert "3 with, 2 without" in said and "1 of 6 modelled outcomes are missing" in said
+
+
 # What each of tests/faults/reading must say. Its statistics are those that its expected.txt gives first.
 SAYS = {
     "konect-removed-ties": "6 undirected ties",

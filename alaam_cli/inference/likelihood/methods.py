@@ -16,6 +16,15 @@ from alaam_cli.inference.streams import Stream
 
 Method = Callable[[Component, Request, Coalescence, Stream], Estimate]
 
+# The names of the methods' random streams. To change one is to change the draws.
+_STREAMS: dict[Method, str] = {
+    pool_by_chains: "pool_by_chains",
+    pool_by_ladders: "pool_by_ladders",
+    simulate_blocks: "simulate_blocks",
+    simulate_phases: "simulate_phases",
+    simulate_strip: "simulate_strip",
+}
+
 
 def _sweeps_to_coalesce(component: Component, request: Request) -> int:
     """The most that chains are given."""
@@ -93,7 +102,7 @@ def estimate(component: Component, request: Request, stream: Stream) -> Estimate
     failed = []
     for method in methods[:1] if request.rough else methods:
         with progress.stage("", 0.9):
-            found = method(component, request, coalescence, stream.child(method.__name__))
+            found = method(component, request, coalescence, stream.child(_STREAMS[method]))
         if not found.fault:
             return found
         failed.append(found)
