@@ -10,14 +10,14 @@ import numpy as np
 from alaam_cli.arrays import distinct, key_pairs, pair_keys
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.data.dataset import Column, Dataset, Relation
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings, config_from_mapping
-from alaam_cli.inputs.dataset import Column, Dataset, Relation
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.workers import Workers
 

@@ -62,9 +62,9 @@ def digest(result: pd.DataFrame | str | list[str]) -> str:
 
 
 def _under_a_hold(run: alaam.Run, **options: int) -> pd.DataFrame:
-    """Predicts with the first person held without the outcome."""
+    """Predicts with the first person held with the outcome, or at the level 1."""
     first = run.predict(draws=64)["id"].iloc[0]
-    return run.predict(hold={first: 0}, total=True, draws=128, **options)
+    return run.predict(hold={first: 1}, total=True, draws=128, **options)
 
 
 def _of_results(name: str, commands: dict[str, Callable[[], pd.DataFrame | str | list[str]]]) -> Digests:

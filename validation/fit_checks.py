@@ -8,8 +8,8 @@ import numpy as np
 from alaam_cli.assess import gof
 from alaam_cli.assess.power.truth import true_parameters
 from alaam_cli.assess.statistics import statistics
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from validation.common import Report, fitted, make_dataset, make_model, simulated_outcomes

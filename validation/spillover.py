@@ -13,12 +13,12 @@ from alaam_cli.assess.meaning.denoising import Sample
 from alaam_cli.assess.meaning.effects.changes import change_for
 from alaam_cli.assess.meaning.effects.columns import column_effects, effects_of_changes
 from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
+from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.data.scenario import Scenario
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import load_config
-from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.inputs.outcomes import Outcomes
-from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.api.saving import inputs_of
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import ITEM, InputError
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inputs.config.options import set_option
 from alaam_cli.inputs.config.settings import Config, Settings
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.inputs.recoding import rules_for_gaps
 from alaam_cli.model.assumptions.nominations import UnknownTies, answering

@@ -28,10 +28,10 @@ from alaam_cli.assess.meaning.imputed_loo import by_observed_node
 from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
 from alaam_cli.assess.time.changes import looks_back_to_outcomes, shares_over_time
 from alaam_cli.assess.time.forecast import forecast, future_of
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.account import separated
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.readings import MEAN
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.inputs.time.scenario import PanelScenarioReader
 from alaam_cli.model.terms.reader import TermReader

@@ -8,6 +8,7 @@ from dataclasses import replace
 from alaam_cli.api.opening import OpenRun, examined
 from alaam_cli.api.preparing import Study
 from alaam_cli.api.saving import Pacer, Saver
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.estimability import check_estimable
@@ -17,7 +18,6 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.runs import imputed
 from alaam_cli.runs.record import Record

@@ -11,10 +11,10 @@ from alaam_cli.api.context import Context
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.assess.time.misfit import selection_caveats
+from alaam_cli.data.dataset import digest
 from alaam_cli.errors import WARNING, InputError
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import digest
 from alaam_cli.journal import Journal
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.partial import resumable

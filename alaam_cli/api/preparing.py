@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.api.context import Context
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import ITEM, WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.config.settings import Config, Settings
-from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.time import attendance

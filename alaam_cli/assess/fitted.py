@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from alaam_cli.arrays import Bools
+from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.errors import InputError
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.engines import AUTO, Choice, Engine, choose_engine
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.model.assumptions.time import surely_modelled
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers

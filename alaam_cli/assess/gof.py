@@ -17,9 +17,9 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
 from alaam_cli.assess.time.misfit import explained_over_time
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import DETAIL, InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.terms.catalogue import STANDARD_STATISTICS

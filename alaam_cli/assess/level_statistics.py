@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement, permutations, product
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.statistics.forms import Form, Part, Products, Sum
 from alaam_cli.model.terms.term import Term
 

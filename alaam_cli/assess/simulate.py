@@ -12,10 +12,10 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.assess.time.trajectories import SimulatedPanels
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import DETAIL, WARNING, InputError, first_few
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader

@@ -9,15 +9,16 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Ints, pair_keys
+from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_rows
+from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Columns, find_column, match_name, overlaid, take_rows
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import Rules, kept_nodes
 from alaam_cli.inputs.rows import check_ids
-from alaam_cli.inputs.values import Cells, interpret, is_free_text, number
+from alaam_cli.inputs.values import Cells, interpret, is_free_text
 
 _WIDE = 200  # columns, beyond which free text is not worth keeping with a run
 

@@ -7,21 +7,15 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Floats, Ints, distinct, key_pairs, pair_keys
+from alaam_cli.data.dataset import Column, Relation, find_column
+from alaam_cli.data.distances import DISTANCE, EARTH_RADIUS, distances
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Relation, find_column
 
-DISTANCE = "distance"
-_EARTH = 6371.0088  # its mean radius, in kilometres
 _ROUNDING = 1e-12  # of a distance
 _DIGITS_LOST = 16 * np.finfo(float).eps  # of a coordinate, which is far more where the origin is far away
 _LATITUDE = re.compile(r"(.*[\W_])?lat(itude?|itudine)?([\W_\d].*)?|.*latitud.*|breite.*", re.IGNORECASE)
 _LONGITUDE = re.compile(r"(.*[\W_])?(long?|lng)([\W_\d].*)?|.*longitud.*|l(ae|\u00e4)nge.*", re.IGNORECASE)
-
-
-def distances(places: Floats, on_a_globe: bool, pairs: Ints) -> Floats:
-    straight = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
-    return 2 * _EARTH * np.arcsin(np.minimum(straight / 2 / _EARTH, 1)) if on_a_globe else straight
 
 
 def _latitude_first(names: list[str], values: list[Floats], notes: list[str]) -> list[Floats]:
@@ -69,7 +63,7 @@ def _places(columns: Mapping[str, Column], ids: list[str], settings: Settings, n
             )
         return np.column_stack(found)
     north, east = np.radians(_latitude_first(settings["coordinates"], found, notes))
-    return _EARTH * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return EARTH_RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
 def _refuse_many(count: float, key: str) -> None:
@@ -113,7 +107,7 @@ def from_coordinates(columns: Mapping[str, Column], ids: list[str], settings: Se
     """With neither `radius` nor `nearest` it has no ties, and only gives distances to another relation's."""
     places, globe = _places(columns, ids, settings, notes), settings.get("metric") == "great_circle"
     radius = settings.get("radius", np.inf)
-    radius = 2 * _EARTH * np.sin(min(radius / 2 / _EARTH, np.pi / 2)) if globe else radius
+    radius = 2 * EARTH_RADIUS * np.sin(min(radius / 2 / EARTH_RADIUS, np.pi / 2)) if globe else radius
     directed = "nearest" in settings and "symmetrise" not in settings
     if "nearest" in settings:
         pairs = _nearest(places, settings["nearest"], radius, notes)

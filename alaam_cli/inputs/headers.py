@@ -8,9 +8,10 @@ from itertools import chain, product
 import numpy as np
 
 from alaam_cli.arrays import Ints
+from alaam_cli.data.dataset import Column
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
-from alaam_cli.inputs.dataset import Column, match_name
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, About, Grid, HeaderTest
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import FILE_SHIFT, Source

@@ -1,7 +1,6 @@
 """Ids are labels: two spellings match where they can only mean the same node."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,23 +12,12 @@ import numpy as np
 
 from alaam_cli._core.tokens import Spelling, Words, whole_numbers
 from alaam_cli.arrays import Floats, Ints, positions, starts
+from alaam_cli.data.spelling import canonical
 
 ABSENT, AMBIGUOUS = -1, -2
 
-_WHOLE_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.0+|,0{1,2})|-?\d(\.\d+)?[eE]\+\d\d?", re.ASCII)
 _ANY_NUMBER = re.compile(r"[+-]?\d{1,40}(\.\d{0,40})?([eE]\+?\d\d?)?", re.ASCII)
 _DIGITS = re.compile(r"-?\d{1,100}(\.\d+)?", re.ASCII)
-
-
-def canonical(word: str) -> str:
-    """1.0 and 1e+00 become 1, without passing through a float; accents are composed."""
-    if (
-        word < ":"
-        and _WHOLE_NUMBER.fullmatch(word)
-        and (value := Decimal(word.replace(",", "."))) == value.to_integral_value()
-    ):
-        return f"{value.to_integral_value():f}"
-    return word if word.isascii() else unicodedata.normalize("NFC", word)
 
 
 def _loose(label: str) -> object:

@@ -8,13 +8,12 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Ints
+from alaam_cli.data.dataset import Column, Key, find_column
+from alaam_cli.data.outcomes import Outcome, Outcomes
+from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings, outcome_name, outcome_rules
-from alaam_cli.inputs.dataset import Column, Key, find_column, match_name
-from alaam_cli.inputs.ids import canonical
-from alaam_cli.inputs.outcomes import Outcome, Outcomes
 from alaam_cli.inputs.recoding import is_among, make_outcome
-from alaam_cli.inputs.values import number
 
 _KEY = ("outcome", "levels")
 _LIKELY_CODES = re.compile(r"-\d+|9{2,}|9*[78]")  # for a missing answer

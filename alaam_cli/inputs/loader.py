@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.data.dataset import PREVIOUS, Column, Dataset, Events, Origin, Relation, take_rows
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.config.settings import Config, Settings, is_over_time
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import PREVIOUS, Column, Dataset, Events, Origin, Relation, match_name, take_rows
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
 from alaam_cli.inputs.formats.grid import About, Grid

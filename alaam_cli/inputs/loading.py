@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.inputs.config.settings import Config, is_over_time
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.loader import Loader
 
 

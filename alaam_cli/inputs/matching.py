@@ -6,10 +6,11 @@ from itertools import islice
 import numpy as np
 
 from alaam_cli.arrays import Ints, positions, rows_by_value
+from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.dataset import Column, Dataset, match_name
-from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, canonical, within_groups
+from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
 from alaam_cli.inputs.ties import Listing, Listings, nodes_named
 

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from alaam_cli.data.dataset import Key
+from alaam_cli.data.spelling import canonical
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
-from alaam_cli.inputs.dataset import Key
-from alaam_cli.inputs.ids import canonical, natural_order
+from alaam_cli.inputs.ids import natural_order
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

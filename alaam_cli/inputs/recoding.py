@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.data.dataset import Column, Key, as_numbers, find_column, overlaid
+from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings, outcome_name
-from alaam_cli.inputs.dataset import Column, Key, find_column, match_name, overlaid
-from alaam_cli.inputs.ids import canonical
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.values import FLAGS, number
+from alaam_cli.inputs.values import FLAGS
 
 Rules = dict[str, list[str]]  # under `keep`: the values to keep, by column
 _HOLD, _MODEL = "hold", "model"  # under `impute`, the rules that leave the gaps for the model to deal with
@@ -92,16 +92,6 @@ def _ones_by_list(column: Column, wanted: list[str], notes: list[str]) -> Bools:
         yes, no = (first_few(_seen(column.take(np.flatnonzero(side))), 8) for side in (ones, ~ones))
         notes.append(f"The outcome is 1 for {yes}, and 0 for {no}.")
     return ones
-
-
-def as_numbers(column: Column) -> Column:
-    """Returns a column whose labels are all numbers as those numbers. Any other column stays as it is."""
-    code_of = {label: code for code, label in column.codes.items()}
-    numbers = np.array([code_of.get(level, number(level)) for level in column.levels or ()])
-    if not len(numbers) or np.isnan(numbers).any():
-        return column
-    places = np.nan_to_num(column.values, nan=-1).astype(int)
-    return replace(column, values=np.append(numbers, np.nan)[places], levels=None)
 
 
 def _ones_above(column: Column, rule: str | float, notes: list[str]) -> Bools:

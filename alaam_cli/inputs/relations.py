@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions
+from alaam_cli.data.dataset import Column, Events, Relation
+from alaam_cli.data.spelling import canonical
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Events, Relation
-from alaam_cli.inputs.ids import Labels, canonical, natural_order
+from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.recoding import adjust
 from alaam_cli.inputs.ties import UNKNOWN, Listing, settle_ties, tie_numbers, unknown_pairs

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from alaam_cli.data.spelling import canonical
 from alaam_cli.errors import WARNING, InputError, quoted
 from alaam_cli.inputs.families import families, plain_name
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
-from alaam_cli.inputs.ids import IdIndex, Labels, canonical
+from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 
 _NOTE = re.compile(

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.data.dataset import Column, Dataset, Relation, find_column
+from alaam_cli.data.scenario import Scenario
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table
 from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.loader import A_GRAPH, Loader
@@ -37,12 +39,6 @@ class Sources:
 
     def __bool__(self) -> bool:
         return any(part is not None for part in (self.attributes, self.network, self.hold))
-
-
-@dataclass(frozen=True)
-class Scenario:
-    dataset: Dataset
-    holds: Ints  # each cell's set outcome, or -1
 
 
 def _standard(column: Column, notes: Sequence[str]) -> Sequence[float]:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from alaam_cli.arrays import Ints
+from alaam_cli.data.dataset import Column, Dataset, find_column
+from alaam_cli.data.outcomes import Outcome
+from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.dataset import Column, Dataset, find_column, match_name
-from alaam_cli.inputs.ids import canonical
-from alaam_cli.inputs.outcomes import Outcome
 from alaam_cli.inputs.recoding import make_outcome
 
 

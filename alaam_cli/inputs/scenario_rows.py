@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Ints
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 
 

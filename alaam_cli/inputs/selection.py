@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Ints, pair_keys
+from alaam_cli.data.dataset import Key
+from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Key, match_name
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.ties import UNKNOWN, Listing, nodes_named, ties_by_value
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric, number
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric
 from alaam_cli.inputs.zeros import with_zeros_settled
 
 _WEIGHTS = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table, with_group_columns
 from alaam_cli.inputs.config.settings import (
@@ -17,7 +18,6 @@ from alaam_cli.inputs.config.settings import (
     outcome_rules,
     time_name,
 )
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import read_table
 from alaam_cli.inputs.formats.typed import grid_from_frame

@@ -7,13 +7,14 @@ import numpy as np
 from alaam_cli import limits
 from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, pair_keys
+from alaam_cli.data.spelling import number
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import contradicted
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing, number
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing
 
 UNKNOWN = "unknown"  # in `recode`
 

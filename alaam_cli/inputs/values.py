@@ -11,11 +11,12 @@ import numpy as np
 from alaam_cli import limits
 from alaam_cli._core.tokens import Spelling
 from alaam_cli.arrays import Floats, Ints, distinct
+from alaam_cli.data.dataset import Column
+from alaam_cli.data.spelling import NOTATIONS, canonical, number
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column
 from alaam_cli.inputs.formats.grid import About, Grid
-from alaam_cli.inputs.ids import Labels, canonical, natural_order
+from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.places import place
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})
@@ -40,32 +41,12 @@ _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINEL = re.compile(r"-?(9{2,}|9+[78]|7{2,}|8{2,})|-[1789]")
 
 
-def _notation(point: str, group: str) -> re.Pattern[str]:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{group} '\u00a0\u202f]\d{{3}})+)"
-    return re.compile(rf"[+\-\u2212]?({whole}([{point}]\d*)?|[{point}]\d+)([eE][+-]?\d+)?", re.ASCII)
-
-
-_NOTATIONS = {"point": _notation(".", ","), "comma": _notation(",", ".")}
-_TO_PLAIN = {
-    "point": str.maketrans("\u2212", "-", ", '\u00a0\u202f"),
-    "comma": str.maketrans("\u2212,", "-.", ". '\u00a0\u202f"),
-}
-
-
-def number(word: str, decimal: str = "point") -> float:
-    """NaN where the word is not a finite number in this notation."""
-    if not _NOTATIONS[decimal].fullmatch(word):
-        return np.nan
-    value = float(word.translate(_TO_PLAIN[decimal]))
-    return value if abs(value) < 1e100 else np.nan
-
-
 def is_ucinets_missing(values: Floats) -> np.ndarray:
     return (values >= UCINET_MISSING[0]) & (values <= UCINET_MISSING[1])
 
 
 def looks_numeric(word: str) -> bool:
-    return any(notation.fullmatch(word) for notation in _NOTATIONS.values())
+    return any(notation.fullmatch(word) for notation in NOTATIONS.values())
 
 
 def _decimal_marks(words: Iterable[str]) -> set[str]:
@@ -73,7 +54,7 @@ def _decimal_marks(words: Iterable[str]) -> set[str]:
     marks: set[str] = set()
     for word in words:
         if "," in word or "." in word:
-            fits = [name for name, notation in _NOTATIONS.items() if notation.fullmatch(word)]
+            fits = [name for name, notation in NOTATIONS.items() if notation.fullmatch(word)]
             marks.update(fits if len(fits) == 1 else ())
     return marks
 
@@ -138,7 +119,7 @@ class Cells:
         """The notation of this column's numbers: "point" or "comma"."""
         marks = _marks_of(words, spellings)
         if len(marks) > 1:  # the rarer notation is then reported as a stray word
-            return max(sorted(marks), key=lambda mark: sum(bool(_NOTATIONS[mark].fullmatch(word)) for word in words))
+            return max(sorted(marks), key=lambda mark: sum(bool(NOTATIONS[mark].fullmatch(word)) for word in words))
         if marks:
             return marks.pop()
         unplain = np.flatnonzero(spellings == Spelling.UNPLAIN).tolist()

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys
+from alaam_cli.data.dataset import Dataset, Relation
+from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.errors import counted
-from alaam_cli.inputs.dataset import Dataset, Relation
-from alaam_cli.inputs.time.panel import ABSENT, Panel
 from alaam_cli.model.variables import Variables
 
 _MOST_TIMES = 6  # whose numbers of ties are listed

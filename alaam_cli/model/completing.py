@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.recoding import is_modelled, models_any_gaps
 from alaam_cli.model.assumptions.missingness import mechanism_terms
 from alaam_cli.model.assumptions.nominations import UnknownTies, unknown_ties

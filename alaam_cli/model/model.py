@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings, is_over_time
-from alaam_cli.inputs.dataset import Dataset, digest
 from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.complete_cases import asking_for_complete_cases, hold_incomplete, require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, pair_keys
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Config, Settings
-from alaam_cli.inputs.dataset import Dataset, match_name
 from alaam_cli.model.assumptions.nominations import all_tie_gaps
 from alaam_cli.model.model import as_configured
 from alaam_cli.model.terms.lags import scale_of

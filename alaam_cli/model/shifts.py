@@ -9,8 +9,8 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, ranges, starts
+from alaam_cli.data.dataset import Column
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Part, Products, linear
 from alaam_cli.model.statistics.monomials import Monomials

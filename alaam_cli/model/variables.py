@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
-from alaam_cli.inputs.dataset import Dataset
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.model.statistics.polynomial import Polynomial
 
 HELD = -1  # the variable of a cell that has none

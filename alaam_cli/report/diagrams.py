@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.model.terms.aliases import find_definition
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.factors import split_relation

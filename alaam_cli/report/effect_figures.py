@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from alaam_cli.assess.meaning.degeneracy import most_degenerate
 from alaam_cli.assess.meaning.effects.curve import Curve
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
-from alaam_cli.inputs.readings import MEAN
+from alaam_cli.data.readings import MEAN
 from alaam_cli.report.labels import with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import BLUE, GREY, ORANGE, add_legend, marker, new_figure, panels, wrapped

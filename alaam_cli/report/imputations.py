@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, pair_keys
-from alaam_cli.inputs.dataset import Column, Dataset
-from alaam_cli.inputs.readings import Readings
+from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.readings import Readings
 from alaam_cli.model.assumptions.nominations import TieGaps, all_tie_gaps
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Table

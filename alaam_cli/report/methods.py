@@ -8,10 +8,10 @@ import numpy as np
 
 from alaam_cli.assess.gof import finds_fault
 from alaam_cli.assess.time.misfit import poor_by_selection
+from alaam_cli.data.outcomes import Outcome
 from alaam_cli.errors import counted
 from alaam_cli.inference.posterior.engines import Engine
 from alaam_cli.inputs.config.settings import Settings, has_adoption_times, outcome_rules
-from alaam_cli.inputs.outcomes import Outcome
 from alaam_cli.report.plain_names import in_words
 from alaam_cli.report.study_text import listed, named, what_was_missing, who_was_modelled, who_was_studied
 from alaam_cli.runs.record import Record

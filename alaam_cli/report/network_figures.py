@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.time.stacking import between
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.stacking import between
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.variables import Variables

@@ -4,7 +4,7 @@ import re
 from collections import ChainMap, Counter
 from collections.abc import Iterable
 
-from alaam_cli.inputs.dataset import PREVIOUS
+from alaam_cli.data.dataset import PREVIOUS
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.spelling import split_outside_brackets
 from alaam_cli.report.labels import NAMING_COLUMNS, label_of

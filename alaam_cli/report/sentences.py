@@ -5,9 +5,9 @@ from typing import Any
 
 from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, ODDS_RATIO
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
+from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.config.settings import has_adoption_times
-from alaam_cli.inputs.readings import MEAN
 from alaam_cli.model.terms.exposures import exposure_in
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.report.labels import label_of, with_labels

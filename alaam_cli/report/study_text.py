@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import counted
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownTies
 from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome, UnknownScale
 from alaam_cli.model.cautions.unasked import unasked_questions

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from alaam_cli.inputs.readings import Readings
-from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.data.readings import Readings
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.report.labels import label_of
 from alaam_cli.report.style import GREY, add_legend, panels, wrapped
 from alaam_cli.runs.record import Record

@@ -6,9 +6,9 @@ from dataclasses import asdict
 import h5py
 import numpy as np
 
-from alaam_cli.inputs.dataset import Column, Dataset, Events, Origin, Relation
-from alaam_cli.inputs.outcomes import Outcome, Outcomes
-from alaam_cli.inputs.time.panel import Panel
+from alaam_cli.data.dataset import Column, Dataset, Events, Origin, Relation
+from alaam_cli.data.outcomes import Outcome, Outcomes
+from alaam_cli.data.panel import Panel
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 _RELATION_FLAGS = ("directed", "complete", "on_a_globe", "needs_both")

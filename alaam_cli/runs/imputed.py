@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.posterior.options import DEFAULT_ESS
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.runs.combining import equal_parts
 from alaam_cli.runs.record import Record
 

@@ -11,6 +11,8 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
+from alaam_cli.data.dataset import Dataset, digest
+from alaam_cli.data.readings import Readings
 from alaam_cli.errors import WARNING, InputError, quoted
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
@@ -22,8 +24,6 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset, digest
-from alaam_cli.inputs.readings import Readings
 from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.time import surely_modelled

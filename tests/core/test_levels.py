@@ -8,6 +8,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from alaam_cli._core.lanes import INSTRUCTION_SETS
+from alaam_cli.data.outcomes import Outcome, Outcomes
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.simulation.coalescence import unlike_starts
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
@@ -15,7 +16,6 @@ from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.ladder import Ladders
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.outcomes import Outcome, Outcomes
 from alaam_cli.workers import Workers
 from validation.common import make_dataset, make_model
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.data.dataset import Column
 from alaam_cli.inference.posterior.engines import ENGINES
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.terms.reader import TermReader
 from tests.helpers.reference import small_dataset
 from validation.common import make_model

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError
+from alaam_cli.data.dataset import Column
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import Column
 from alaam_cli.model.terms.reader import TermReader
 from tests.helpers.paths import FAULTS, ROOT
 from tests.helpers.tiny_files import AGES, ARCS, EDGES, NODES, arcs, notes, read, values

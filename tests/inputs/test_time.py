@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError, fit_graph
+from alaam_cli.data.times import following, in_order
 from alaam_cli.inputs.config.settings import config_from_mapping, load_config
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.inputs.time.order import following, in_order
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from alaam_cli.inputs.dataset import Column
+from alaam_cli.data.dataset import Column
 from alaam_cli.model.cautions.dummies import PULLS_DOWN
 from tests.helpers.small_studies import warns
 from validation.common import make_dataset

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import alaam_cli as alaam
-from alaam_cli.inputs.outcomes import Outcome, Outcomes
+from alaam_cli.data.outcomes import Outcome, Outcomes
 from alaam_cli.model.terms.reader import TermReader
 from tests.helpers.reference import ON_TIES
 from validation.common import make_dataset, make_model

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import logit
 
+from alaam_cli.data.dataset import Column
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES, prior_influence
-from alaam_cli.inputs.dataset import Column
 from tests.helpers.posteriors import HELD
 from tests.helpers.reference import LIMIT, Enumeration, small_dataset
 from validation.common import make_dataset, make_model

@@ -14,7 +14,7 @@ import yaml
 
 from alaam_cli import InputError
 from alaam_cli.assess.statistics import statistics
-from alaam_cli.inputs.dataset import Column, Events, Relation
+from alaam_cli.data.dataset import Column, Events, Relation
 from alaam_cli.model.statistics import paths
 from alaam_cli.model.terms.aliases import NAMES
 from alaam_cli.model.terms.catalogue import CATALOGUE

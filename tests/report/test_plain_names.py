@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from alaam_cli.inputs.outcomes import Outcomes
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.report.plain_names import in_words
 

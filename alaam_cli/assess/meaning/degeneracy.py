@@ -7,10 +7,10 @@ import numpy as np
 from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.readings import Readings
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.readings import Readings
 from alaam_cli.workers import Workers
 
 _DRAWS = (256, 1024, 4096, 16384)  # tried in turn, until the answer is clear

@@ -18,11 +18,11 @@ from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.meaning.psis import smoothed
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import DETAIL, WARNING, InputError, counted, first_few
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers, chunks

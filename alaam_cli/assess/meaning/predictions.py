@@ -8,10 +8,10 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, sigmoid
 from alaam_cli.assess.meaning.denoising import Sample, denoised, figures
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.readings import Readings
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.posterior.state import Posterior
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.readings import Readings
 from alaam_cli.table import Table
 
 TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")

@@ -12,15 +12,15 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, sweeps_to_forget, usual_draws
 from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, by_node, totals_of
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.data.dataset import GROUPS, Dataset
+from alaam_cli.data.readings import Readings
+from alaam_cli.data.scenario import Scenario
 from alaam_cli.errors import DETAIL
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import GROUPS, Dataset
-from alaam_cli.inputs.readings import Readings
-from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes
 from alaam_cli.model.assumptions.missingness import fixed_mechanism

@@ -9,10 +9,10 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.level_statistics import statistics_of_staying
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.data.readings import Readings
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.readings import Readings
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.assumptions.selection import has_new_ties
 from alaam_cli.model.model import Model

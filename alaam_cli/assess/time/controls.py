@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_terms
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.modes import pseudo_mode
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.drafting.groups import group_columns
 from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.assumptions.unknowns import with_columns
 from alaam_cli.model.model import Model, build_model

@@ -11,10 +11,10 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, PairEffect, Pairs
+from alaam_cli.data.dataset import Derived
+from alaam_cli.data.panel import ABSENT, Panel
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Derived
-from alaam_cli.inputs.time.panel import ABSENT, Panel
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.statistics.forms import Products
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_over_groups

@@ -12,13 +12,13 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import some_rows
 from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, Total, by_node, totals_of
 from alaam_cli.assess.time.trajectories import UNSOUND, Course, Trajectories, lags_of_its_column
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.readings import Readings
+from alaam_cli.data.scenario import Scenario
+from alaam_cli.data.stacking import continued, panel_of
 from alaam_cli.errors import DETAIL, InputError, counted, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.readings import Readings
-from alaam_cli.inputs.scenario import Scenario
-from alaam_cli.inputs.time.stacking import continued, panel_of
 from alaam_cli.model.assumptions.complete_cases import incomplete_nodes, require_needed_values
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import WARNING, first_few, quoted
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.selection import contagion_on_chosen_ties, has_new_ties, is_on_chosen_ties
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader

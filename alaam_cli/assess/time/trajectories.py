@@ -12,12 +12,13 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.time.sampling import Drawer
+from alaam_cli.data.dataset import Dataset, Derived, overlaid
+from alaam_cli.data.panel import made_irreversible
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.stacking import between, copies, panel_of
 from alaam_cli.errors import WARNING, first_few
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset, Derived, match_name, overlaid
-from alaam_cli.inputs.time.adoption import made_irreversible
-from alaam_cli.inputs.time.stacking import between, copies, panel_of
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.indicators import Indicators
 from alaam_cli.model.statistics.polynomial import Polynomial

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.unknowns import UnknownOutcome
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model, build_model

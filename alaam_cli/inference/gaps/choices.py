@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, starts
-from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.model.assumptions.nominations import UnknownTies
 from alaam_cli.model.assumptions.unknowns import Gaps, confining
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.inference.simulation.layout import LANES
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Part
 from alaam_cli.model.statistics.indicators import Indicators

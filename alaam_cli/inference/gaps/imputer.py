@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.absences import Absences, absences_of
 from alaam_cli.inference.gaps.completion import Completion, shares
@@ -17,7 +18,6 @@ from alaam_cli.inference.gaps.proposals import CovariateProposer, Proposal, Prop
 from alaam_cli.inference.gaps.reach import reaches, uses_ties
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations, UnknownTies
 from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownAdoption, UnknownOutcome, UnknownScale
 from alaam_cli.model.model import Model

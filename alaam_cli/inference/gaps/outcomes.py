@@ -9,6 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps import predictors
 from alaam_cli.inference.gaps.choices import Choices, observed_choices
@@ -22,9 +25,6 @@ from alaam_cli.inference.gaps.proposals import (
     draw_log_chances,
     other_columns,
 )
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.unknowns import Gaps, UnknownOutcome, UnknownScale
 from alaam_cli.model.model import Model
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.inference import control
-from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network

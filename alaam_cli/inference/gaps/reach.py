@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from alaam_cli.arrays import Ints
-from alaam_cli.inputs.dataset import Column, Dataset
-from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.inputs.time.stacking import panel_of
+from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.model.assumptions.nominations import UnknownTies
 from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome
 from alaam_cli.model.terms.lags import Lagged

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import WARNING, InputError, counted
 from alaam_cli.inputs.config.settings import parse_config
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.inputs.loading import load_dataset
 
 _LEFT_OPEN = ("network.directed=true", "outcome=none")

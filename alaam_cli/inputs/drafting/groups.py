@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.errors import counted, first_few
-from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import GROUP_NAME
 

@@ -8,10 +8,11 @@ from itertools import product
 import numpy as np
 
 from alaam_cli.arrays import Ints, distinct, pair_keys
+from alaam_cli.data.dataset import Column
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import parse_table
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, match_name
 from alaam_cli.inputs.drafting.signs import GROUP_NAME, TIME_NAME
 from alaam_cli.inputs.drafting.sources import MOST_COLUMNS, RowKey, Source
 from alaam_cli.inputs.formats.contacts import Survey

@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from alaam_cli.data.dataset import Column
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.times import natural_times
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, match_name
 from alaam_cli.inputs.drafting.guessing import Trial, try_reading, usable_columns
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
 from alaam_cli.inputs.drafting.sources import Source
-from alaam_cli.inputs.time.order import natural_times
 from alaam_cli.inputs.time.tables import TIME
 
 MOST_TIMES_WITH_DUMMIES = 30

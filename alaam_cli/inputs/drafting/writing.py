@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from alaam_cli.data.dataset import Column
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
 from alaam_cli.inputs.drafting.groups import group_columns, groups_section, pooled_groups
 from alaam_cli.inputs.drafting.guessing import Pairing, Trial, best_trial, try_reading

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest
 from alaam_cli.inputs.formats.guessed_ends import further_contacts, refuse_unfounded

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from alaam_cli.data.spelling import number
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
-from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric, number
+from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 
 SAMPLE = 2000  # rows, by which a column is judged
 _SEPARATORS = (r"[;|\n]", ",", r"\s+")  # the surest first: a name may have a comma in it, and often a space

@@ -8,9 +8,9 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
+from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.evidence import ContactSet, described, nomination_sets
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
@@ -20,7 +20,7 @@ from alaam_cli.inputs.formats.roster_columns import LEAST_COVERAGE, TICKS, Roste
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing
-from alaam_cli.inputs.values import looks_numeric, number
+from alaam_cli.inputs.values import looks_numeric
 
 _NARROWEST_ROSTER = 4  # columns, with the respondent's
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from alaam_cli import limits
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix, pajek, questionnaire, unread
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys
+from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import passed_over, unused, used
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
 from alaam_cli.inputs.formats.grid import About
 from alaam_cli.inputs.formats.naming import is_a_code, is_nobody
 from alaam_cli.inputs.formats.roster_columns import TICKS, RosterFinder, events_of, is_no_person, is_unmarked
 from alaam_cli.inputs.headers import Sheet
-from alaam_cli.inputs.ids import Labels, canonical
+from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import MISSING_NUMBER, SPREADSHEET_ERROR, looks_numeric, number
+from alaam_cli.inputs.values import MISSING_NUMBER, SPREADSHEET_ERROR, looks_numeric
 
 VALUE = "value"  # of a cell, for `weight`, `keep` and tie(value)
 _TIE, _NO_TIE, _BLANK = "1", "0", "NA"

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alaam_cli.data.spelling import canonical, number
 from alaam_cli.inputs.families import Family, families, plain_name
 from alaam_cli.inputs.formats.evidence import ContactSet
 from alaam_cli.inputs.formats.naming import SAMPLE, is_nobody
 from alaam_cli.inputs.headers import Sheet
-from alaam_cli.inputs.ids import IdIndex, canonical
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric, number
+from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric
 
 TICKS = FLAGS | {
     **dict.fromkeys(("x", "\u2713", "\u2714", "\u2611", "checked", "selected", "quoted", "on"), 1.0),

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli import limits
+from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import choose, used
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import match_name
 from alaam_cli.inputs.formats.coordinate import numbered_nodes
 from alaam_cli.inputs.formats.grid import Grid, grid_from_rows
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import number
 
 Token = tuple[int, str]  # with its line
 Tie = tuple[int, int, str, int]  # its ends, value and line

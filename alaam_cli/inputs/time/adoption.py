@@ -7,36 +7,17 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats
+from alaam_cli.data.dataset import Column, find_column
+from alaam_cli.data.spelling import canonical, match_name, number
+from alaam_cli.data.times import in_order, readings_as_dates
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, find_column, match_name
-from alaam_cli.inputs.ids import canonical
 from alaam_cli.inputs.recoding import is_among
-from alaam_cli.inputs.time.order import in_order, readings_as_dates
-from alaam_cli.inputs.time.panel import Panel
-from alaam_cli.inputs.values import MISSING, number
+from alaam_cli.inputs.values import MISSING
 
 _KEY = ("outcome", "adopted_at")
 _FAR = 3  # times the span of the other times, beyond which a last one looks like a code
-
-
-def made_irreversible(panel: Panel) -> Panel:
-    """Refuses a reversal. A gap before a 0 must be 0 too, and one after a 1 must be 1."""
-    first_with, last_without = np.full(len(panel.people), len(panel.times)), np.full(len(panel.people), -1)
-    np.minimum.at(first_with, panel.person[panel.recorded == 1], panel.time[panel.recorded == 1])
-    np.maximum.at(last_without, panel.person[panel.recorded == 0], panel.time[panel.recorded == 0])
-    if len(undone := np.flatnonzero(first_with < last_without)):
-        had, lacked = panel.times[first_with[undone[0]]], panel.times[last_without[undone[0]]]
-        names = first_few(panel.people[person] for person in undone)
-        raise InputError(
-            f"The outcome is irreversible, but {quoted(panel.people[undone[0]])} has it at {panel.column} {had} and "
-            f"not at {lacked}. It is undone for {len(undone):,} of the people: {names}. Correct their rows; or remove "
-            "`time.irreversible`, and add lag(outcome) to model stopping too.",
-            ("time", "irreversible"),
-        )
-    recorded = np.select([panel.time >= first_with[panel.person], panel.time <= last_without[panel.person]], [1, 0], -1)
-    return replace(panel, recorded=recorded.astype(np.int8), irreversible=True)
 
 
 def _never(column: Column, codes: Sequence[str], notes: list[str]) -> Bools:

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, rows_by_value
+from alaam_cli.data.dataset import Column, Dataset, Origin, Relation, overlaid, take_rows, without
+from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.data.panel import Panel, made_irreversible
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.times import in_order
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.config.settings import has_adoption_times
-from alaam_cli.inputs.dataset import Column, Dataset, Origin, Relation, match_name, overlaid, take_rows, without
 from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.loader import Loader, Roster, as_relation, drops_outsiders
 from alaam_cli.inputs.matching import divide
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome
-from alaam_cli.inputs.time.adoption import adoption_times, made_irreversible
+from alaam_cli.inputs.time.adoption import adoption_times
 from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
-from alaam_cli.inputs.time.order import in_order
-from alaam_cli.inputs.time.panel import Panel
 from alaam_cli.inputs.time.tables import TIME, PanelTable, from_long, from_wide, repeated_over
 
 _ADOPTED = "\0adopted"  # whether a person has by then, under a name that no table's column has

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, rows_by_value
+from alaam_cli.data.dataset import Column, Relation, take_rows
+from alaam_cli.data.panel import Panel
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.stacking import relation_among, stacked_relation
+from alaam_cli.data.times import natural_times
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.dataset import Column, Relation, match_name, take_rows
 from alaam_cli.inputs.loader import Loader, Roster, drops_outsiders
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.time import sources
-from alaam_cli.inputs.time.order import natural_times
-from alaam_cli.inputs.time.panel import Panel
-from alaam_cli.inputs.time.stacking import relation_among, stacked_relation
 
 ALWAYS = ""  # the time of ties that are the same at every time
 

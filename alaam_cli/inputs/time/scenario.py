@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys, positions
+from alaam_cli.data.dataset import Column, Dataset, Relation, find_column, take_rows
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.stacking import panel_of, relation_among, stacked_relation
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Dataset, Relation, find_column, match_name, take_rows
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.loader import Loader, for_a_scenario, roster_of
 from alaam_cli.inputs.scenario import ScenarioReader
 from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
 from alaam_cli.inputs.time.sources import places_among
-from alaam_cli.inputs.time.stacking import panel_of, relation_among, stacked_relation
 
 _STEP = "step"  # a column that counts a forecast's times from 1
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.arrays import rows_by_value
+from alaam_cli.data.spelling import canonical
+from alaam_cli.data.times import readings_as_dates
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.formats.recognition import through_a_library
 from alaam_cli.inputs.formats.text import read_bytes
-from alaam_cli.inputs.ids import canonical
 from alaam_cli.inputs.patterns import pair_labels
 from alaam_cli.inputs.ties import Listing, Listings
-from alaam_cli.inputs.time.order import readings_as_dates
 from alaam_cli.inputs.values import MISSING
 
 _HEAD = 64  # bytes, by which an R file is known

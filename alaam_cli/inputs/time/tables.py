@@ -9,15 +9,16 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Ints, pair_keys
+from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_rows, without
+from alaam_cli.data.spelling import canonical, match_name, number
+from alaam_cli.data.times import in_order
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Columns, find_column, match_name, overlaid, take_rows, without
-from alaam_cli.inputs.ids import IdIndex, Labels, canonical, natural_order, within_groups
+from alaam_cli.inputs.ids import IdIndex, Labels, natural_order, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import Rules, kept_nodes
-from alaam_cli.inputs.time.order import in_order
-from alaam_cli.inputs.values import MISSING, number
+from alaam_cli.inputs.values import MISSING
 
 TIME = "time"  # the column of times, where the table has none
 _BY = ("time", "by")

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats
+from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Dataset
 from alaam_cli.inputs.recoding import held_for_gaps
-from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import Gap, by_time, refusal

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import GapsError

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
+from alaam_cli.data.dataset import Dataset, Events, Relation
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset, Events, Relation
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.statistics.forms import Part
 from alaam_cli.model.statistics.polynomial import Polynomial, parts_of

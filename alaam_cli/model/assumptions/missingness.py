@@ -6,10 +6,10 @@ import numpy as np
 
 from alaam_cli._core.mechanism import Mechanism
 from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
+from alaam_cli.data.dataset import Dataset, digest
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset, digest
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import YES_OR_NO, Term

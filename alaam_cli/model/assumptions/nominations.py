@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, positions
+from alaam_cli.data.dataset import Column, Dataset, Key, Relation
+from alaam_cli.data.panel import ABSENT
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Column, Dataset, Key, Relation
-from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.model.assumptions.unknowns import Unknown, confining
 from alaam_cli.model.terms.gaps import by_time
 

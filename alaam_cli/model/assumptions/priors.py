@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.data.dataset import Key
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Key
 from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
 

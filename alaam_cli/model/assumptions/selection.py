@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import pair_keys
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.panel import ABSENT
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.term import Term, Use
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools
+from alaam_cli.data.dataset import PREVIOUS, Dataset, Derived
+from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.data.panel import ABSENT, Panel
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.dataset import PREVIOUS, Dataset, Derived, match_name
-from alaam_cli.inputs.outcomes import Outcomes
-from alaam_cli.inputs.time.panel import ABSENT, Panel
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.census import Census
 from alaam_cli.model.terms.gaps import GapsError, way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back

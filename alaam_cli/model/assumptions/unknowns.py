@@ -10,11 +10,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
+from alaam_cli.data.dataset import Column, Columns, Dataset, Derived, Relation, as_numbers, overlaid, without
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.inputs.dataset import Column, Columns, Dataset, Derived, Relation, match_name, overlaid, without
-from alaam_cli.inputs.recoding import as_numbers
-from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
 from alaam_cli.model.terms.term import Term

@@ -1,8 +1,8 @@
 """Warns of levels that too few have for their parameters to be estimated well."""
 
 from alaam_cli.arrays import Bools
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import WARNING, quoted
-from alaam_cli.inputs.dataset import Dataset
 
 _FEWEST = 5  # modelled nodes at a level
 

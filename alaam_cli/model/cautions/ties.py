@@ -6,8 +6,8 @@ from math import lgamma
 import numpy as np
 
 from alaam_cli.arrays import Bools
+from alaam_cli.data.dataset import Dataset, Derived
 from alaam_cli.errors import WARNING, counted, first_few
-from alaam_cli.inputs.dataset import Dataset, Derived
 from alaam_cli.model.assumptions.selection import as_listed, is_on_chosen_ties, relations_in
 from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.gaps import by_time

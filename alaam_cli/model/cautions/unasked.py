@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.panel import Panel
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import WARNING, quoted
 from alaam_cli.inputs.config.options import set_option
-from alaam_cli.inputs.dataset import Dataset
-from alaam_cli.inputs.time.panel import Panel
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.assumptions.nominations import UnknownNominations, UnknownTies
 from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome
 

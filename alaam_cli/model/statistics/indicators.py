@@ -12,7 +12,7 @@ from itertools import islice, product
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, Rows, scaled_rows, sigmoid, starts
-from alaam_cli.inputs.outcomes import Outcome, Outcomes
+from alaam_cli.data.outcomes import Outcome, Outcomes
 
 Shares = float | Floats  # how often each of a node's indicators is 1. One number serves where it has one
 

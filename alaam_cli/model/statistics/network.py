@@ -7,8 +7,8 @@ import numpy as np
 from alaam_cli import limits
 from alaam_cli._core import graphs
 from alaam_cli.arrays import Bools, Floats, Ints, compressed, distinct, key_pairs, pair_keys, positions, ranges, starts
+from alaam_cli.data.dataset import Relation
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.dataset import Relation
 
 _BYTES_A_TRIANGLE = 48  # while a term is made of it
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from alaam_cli._core.products import add_tallies, expect_tallies
 from alaam_cli.arrays import Bools, Floats, Ints, ranges, starts
-from alaam_cli.inputs.dataset import digest
+from alaam_cli.data.dataset import digest
 from alaam_cli.model.statistics.monomials import Entries, Monomials
 
 

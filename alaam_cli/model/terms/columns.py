@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Bools
+from alaam_cli.data.dataset import Column, Dataset, Derived, Key
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import WARNING, InputError, counted, quoted
-from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key, match_name
 from alaam_cli.model.terms.gaps import Gap, refusal
 from alaam_cli.model.terms.placing import Target
 from alaam_cli.model.terms.spelling import is_lag

@@ -9,9 +9,9 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats
+from alaam_cli.data.dataset import GROUPS, PREVIOUS, Column, Dataset, Derived
+from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import GROUPS, PREVIOUS, Column, Dataset, Derived, match_name
-from alaam_cli.inputs.values import number
 from alaam_cli.model.terms.aliases import find_definition, known_names, with_argument
 from alaam_cli.model.terms.catalogue import CATALOGUE, OVER_CONTACTS, RESERVED
 from alaam_cli.model.terms.columns import NodeColumns

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.data.dataset import Column, Dataset, Derived, Key
 from alaam_cli.errors import ITEM, InputError, counted, first_few, quoted
-from alaam_cli.inputs.dataset import Column, Dataset, Derived, Key
 
 _MOST_TIMES = 6  # that a message lists
 

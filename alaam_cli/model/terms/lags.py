@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.data.dataset import Column, Dataset, Derived
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.spelling import match_name
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.dataset import Column, Dataset, Derived, match_name
-from alaam_cli.inputs.time.panel import ABSENT
-from alaam_cli.inputs.time.stacking import panel_of
 from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
 from alaam_cli.model.terms.targets import Subject

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, ranges, starts
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.statistics.forms import Form, Part, Products
 from alaam_cli.model.statistics.monomials import Monomials
 from alaam_cli.model.statistics.tallies import Tallies

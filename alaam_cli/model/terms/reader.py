@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from alaam_cli import limits
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.data.dataset import Dataset, Derived, Key
+from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import Dataset, Derived, Key, match_name
-from alaam_cli.inputs.outcomes import Outcomes
-from alaam_cli.inputs.time.panel import ABSENT
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from alaam_cli.data.dataset import PREVIOUS
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import PREVIOUS
 
 _OUTSIDE_BRACKETS = r"(?![^(\[]*[)\]])"
 _LAG = re.compile(r"\blag\s*\(")

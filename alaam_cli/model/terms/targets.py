@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.terms.placing import Target
 
 

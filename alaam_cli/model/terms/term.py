@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.data.dataset import Column, Derived
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.dataset import Column, Derived
-from alaam_cli.inputs.outcomes import Outcomes
 from alaam_cli.model.statistics.forms import Form, Products, Sum, Thin, linear
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import OtherOutcome

@@ -3,9 +3,10 @@
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, pair_keys, positions
+from alaam_cli.data.dataset import Column, Dataset, Relation
+from alaam_cli.data.distances import DISTANCE, distances
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, did_you_mean, quoted
-from alaam_cli.inputs.coordinates import DISTANCE, distances
-from alaam_cli.inputs.dataset import Column, Dataset, Relation, match_name
 
 
 def _called(name: str) -> str:

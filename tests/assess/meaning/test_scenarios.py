@@ -7,10 +7,10 @@ import pytest
 
 from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.denoising import denoised, figures
+from alaam_cli.data.dataset import Column
+from alaam_cli.data.scenario import Scenario
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Column
-from alaam_cli.inputs.scenario import Scenario
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers import posteriors

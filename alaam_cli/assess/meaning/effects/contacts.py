@@ -9,8 +9,8 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions, ranges, sigmoid, starts
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
+from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Dataset, Relation
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial

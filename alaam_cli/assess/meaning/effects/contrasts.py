@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.data.dataset import Column, Derived
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.dataset import Column, Derived, match_name
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.term import Term, Use, columns_of
 

@@ -19,10 +19,11 @@ from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, ki
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT, exposure_effects
+from alaam_cli.data.dataset import Derived
+from alaam_cli.data.readings import MEAN, Readings
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.dataset import Derived, match_name
-from alaam_cli.inputs.readings import MEAN, Readings
 from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.table import Table, stack

@@ -17,8 +17,8 @@ from alaam_cli.assess.meaning.effects.contacts import (
     either_way,
     sample_of,
 )
+from alaam_cli.data.readings import Readings, level_values
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.readings import Readings, level_values
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.indicators import normalised
 from alaam_cli.model.statistics.polynomial import Polynomial

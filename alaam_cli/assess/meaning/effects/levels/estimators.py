@@ -13,10 +13,10 @@ from alaam_cli.assess.meaning.effects.changes import Side
 from alaam_cli.assess.meaning.effects.estimates import DIRECT, DRIFT, QUANTITIES, SPILLOVER, WEIGHT_BIAS, with_both
 from alaam_cli.assess.meaning.effects.reweighting import BIAS_FACTOR
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
+from alaam_cli.data.readings import Readings
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.readings import Readings
 from alaam_cli.model.statistics.indicators import normalised
 
 _LARGEST_LOG_WEIGHT = 200

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, starts
-from alaam_cli.inputs.dataset import Column, Columns, Dataset, Events, Relation, overlaid, take_rows
-from alaam_cli.inputs.time.order import following
-from alaam_cli.inputs.time.panel import Panel
-from alaam_cli.inputs.values import number
+from alaam_cli.data.dataset import Column, Columns, Dataset, Events, Relation, overlaid, take_rows
+from alaam_cli.data.panel import Panel
+from alaam_cli.data.spelling import number
+from alaam_cli.data.times import following
 
 
 def _stacked_columns(tables: Sequence[Mapping[str, Column]], sizes: Sequence[int]) -> Columns:

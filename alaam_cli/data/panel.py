@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.errors import InputError, first_few, quoted
 
 ABSENT = -1  # the node of a person who has none at some time
 
@@ -110,3 +111,21 @@ class Panel:
         """
         counted = self.in_play & (self.before == 0) if self.irreversible else self.in_play.repeat(self._width)
         return np.where(counted, self.recorded, 0).astype(np.int8)
+
+
+def made_irreversible(panel: Panel) -> Panel:
+    """Refuses a reversal. A gap before a 0 must be 0 too, and one after a 1 must be 1."""
+    first_with, last_without = np.full(len(panel.people), len(panel.times)), np.full(len(panel.people), -1)
+    np.minimum.at(first_with, panel.person[panel.recorded == 1], panel.time[panel.recorded == 1])
+    np.maximum.at(last_without, panel.person[panel.recorded == 0], panel.time[panel.recorded == 0])
+    if len(undone := np.flatnonzero(first_with < last_without)):
+        had, lacked = panel.times[first_with[undone[0]]], panel.times[last_without[undone[0]]]
+        names = first_few(panel.people[person] for person in undone)
+        raise InputError(
+            f"The outcome is irreversible, but {quoted(panel.people[undone[0]])} has it at {panel.column} {had} and "
+            f"not at {lacked}. It is undone for {len(undone):,} of the people: {names}. Correct their rows; or remove "
+            "`time.irreversible`, and add lag(outcome) to model stopping too.",
+            ("time", "irreversible"),
+        )
+    recorded = np.select([panel.time >= first_with[panel.person], panel.time <= last_without[panel.person]], [1, 0], -1)
+    return replace(panel, recorded=recorded.astype(np.int8), irreversible=True)

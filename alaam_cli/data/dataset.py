@@ -1,8 +1,7 @@
 """The data of one study, as every later layer sees them."""
 
 import hashlib
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
+from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.data.panel import Panel
+from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.outcomes import Outcomes
-from alaam_cli.inputs.time.panel import Panel
 
 Key = Sequence[str | int]
 PREVIOUS = "previous"  # after an @, the ties of the time before
@@ -115,14 +115,6 @@ def overlaid(*layers: Mapping[str, Column]) -> Columns:
 
 def without(columns: Mapping[str, Column], *names: str | None) -> Columns:
     return Columns({name: partial(columns.__getitem__, name) for name in columns if name not in names})
-
-
-def match_name(name: str, names: Iterable[str]) -> str | None:
-    """The name itself, or else the only one that differs from it by case alone."""
-    name = unicodedata.normalize("NFC", name)
-    names = list(names)
-    alike = [name] if name in names else [other for other in names if other.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
 
 
 def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: list[str]) -> Column:
@@ -415,3 +407,13 @@ def digest(*parts: object) -> str:
     for part in parts:
         hashed.update(np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode())
     return hashed.hexdigest()[:32]
+
+
+def as_numbers(column: Column) -> Column:
+    """Returns a column whose labels are all numbers as those numbers. Any other column stays as it is."""
+    code_of = {label: code for code, label in column.codes.items()}
+    numbers = np.array([code_of.get(level, number(level)) for level in column.levels or ()])
+    if not len(numbers) or np.isnan(numbers).any():
+        return column
+    places = np.nan_to_num(column.values, nan=-1).astype(int)
+    return replace(column, values=np.append(numbers, np.nan)[places], levels=None)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inputs.outcomes import Outcome, Outcomes
-from alaam_cli.inputs.values import number
+from alaam_cli.data.outcomes import Outcome, Outcomes
+from alaam_cli.data.spelling import number
 
 MEAN = "mean"  # in the column `level`, for the mean of an ordered outcome
 

@@ -8,10 +8,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inputs.dataset import match_name
-from alaam_cli.inputs.ids import canonical
-from alaam_cli.inputs.values import number
 
 _KEY = ("time", "order")
 _UNEVEN = 1.15  # the longest gap over the shortest. Months differ by less
