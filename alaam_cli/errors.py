@@ -19,6 +19,10 @@ class InputError(ValueError):
         self.key = tuple(key)
 
 
+class NoSuchColumnError(InputError):
+    """A file lacks the column that a key names."""
+
+
 def quoted(text: object) -> str:
     """A user's text, safe to print: control characters are escaped and a long text is cut."""
     text = str(text)

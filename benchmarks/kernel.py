@@ -14,7 +14,7 @@ from alaam_cli._core.lanes import INSTRUCTION_SETS
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import load_config
+from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.model.statistics.network import Network
@@ -59,7 +59,7 @@ def measure(report: Report, folder: Path) -> None:
     for case in ("highschool_male", "deezer"):
         config = load_config(CASES / f"{case}.yaml")
         model, theta = (
-            build_model(load_dataset(config), config.settings),
+            build_model(load_dataset(config), config.spec),
             np.array(list(answers[case]["mean"].values())),
         )
         effort = Effort(UPDATES // model.dataset.size)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from alaam_cli.inputs.config.settings import Config, load_config
+from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.spec.config import Config
 from benchmarks.release import FIRST, ROOT, installed
 from benchmarks.timing import stopwatch, timed
 from validation.common import Report
@@ -19,7 +20,7 @@ import time
 from pathlib import Path
 from alaam_cli.inputs.loading import load_dataset
 try:
-    from alaam_cli.inputs.config.settings import load_config
+    from alaam_cli.inputs.config.loading import load_config
 except ImportError:
     from alaam_cli.inputs.config import load_config
 config, began = load_config(Path("config.yaml")), time.perf_counter()

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from scripts import generate_docs, simulate_levels, simulate_panels, simulate_studies
 from tests.helpers.paths import ROOT
 
@@ -47,7 +47,7 @@ def run_python(alaam, code):
 
 def check_yaml(alaam, code):
     base = {"network": {"file": "e", "directed": True}, "terms": []} | ({} if "outcomes:" in code else {"outcome": "y"})
-    assert config_from_mapping(base | yaml.safe_load(code)).settings.keys() >= yaml.safe_load(code).keys()
+    assert config_from_mapping(base | yaml.safe_load(code)).spec.as_written().keys() >= yaml.safe_load(code).keys()
 
 
 def check_shell(alaam, code):

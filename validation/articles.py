@@ -19,7 +19,7 @@ from alaam_cli.inference.simulation.jumps import Chains
 from alaam_cli.inference.simulation.ladder import Ladders, space_rungs
 from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import load_config
+from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.workers import Workers
@@ -100,7 +100,7 @@ def check(report: Report, case: str) -> None:
     means, errors = (np.array([run.summary()[column] for run in runs]) for column in ("mean", "mcse"))
     gap = (np.abs(means - means.mean(axis=0)) / np.sqrt((errors**2).mean(axis=0) * (1 - 1 / len(runs)))).max()
     config = load_config(path)
-    model = build_model(load_dataset(config), config.settings)
+    model = build_model(load_dataset(config), config.spec)
     passed = all(run.trusted for run in runs) and gap < LARGEST_GAP
     try:
         shift, error = Draws(model, [run._run.record.posterior for run in runs]).mean_score()

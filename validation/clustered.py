@@ -17,7 +17,7 @@ from alaam_cli.arrays import spread_rows
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import load_config
+from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import build_model
 from alaam_cli.workers import Workers, available_cpus
@@ -90,7 +90,7 @@ def recovery(report: Report) -> None:
     columns = "Outcomes", "Squared distance from the truth", "Its p", "Contagion's error, in sds", "Worst score, in sds"
     report.table("`microfinance_villages` on simulated outcomes, 47 terms", *columns)
     config = load_config(VILLAGES)
-    model = build_model(load_dataset(config), config.settings)
+    model = build_model(load_dataset(config), config.spec)
     chains, terms = Simulator(model.polynomial, Workers()), list(model.terms)
     truth = alaam.fit(VILLAGES, overrides=["sampler.ess=400"], seed=1).draws()[terms].mean().to_numpy()
     state = np.zeros((1, model.dataset.size), np.uint16)

@@ -17,8 +17,9 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import Settings, config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -37,19 +38,19 @@ def make_dataset(size: int, ties: object, directed: bool, outcome: object = None
 
 def make_model(dataset: Dataset, terms: list[str], outcome: np.ndarray | None = None, **keys: object) -> Model:
     network = {"file": "none", "directed": dataset.directed}
-    settings = config_from_mapping({"network": network, "outcome": "y", "terms": terms, **keys}).settings
-    return build_model(dataset if outcome is None else replace(dataset, outcome=outcome.astype(np.int8)), settings)
+    spec = config_from_mapping({"network": network, "outcome": "y", "terms": terms, **keys}).spec
+    return build_model(dataset if outcome is None else replace(dataset, outcome=outcome.astype(np.int8)), spec)
 
 
-def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: Settings | int | str) -> State:
-    options = Options.from_settings(sampler)
+def sample(model: Model, engine: str, seed: int, jobs: int = 1, **sampler: int | str) -> State:
+    options = Options.of(SamplerSpec(**sampler))
     return Sampler(model, choose_engine(model, ENGINES[engine]), options, Stream(seed), Workers(jobs)).run()
 
 
 def fitted(model: Model, seed: int, jobs: int = 1, **sampler: int) -> Fitted:
     """By the engine that `auto` takes."""
     own = Sampler(
-        model, choose_engine(model, ENGINES["auto"]), Options.from_settings(sampler), Stream(seed), Workers(jobs)
+        model, choose_engine(model, ENGINES["auto"]), Options.of(SamplerSpec(**sampler)), Stream(seed), Workers(jobs)
     )
     state = own.run()
     posterior, tuning = state.posterior(len(model.missing)), state.tuning

@@ -17,7 +17,7 @@ from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.scenario import Scenario
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import load_config
+from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms.reader import TermReader

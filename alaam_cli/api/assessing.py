@@ -27,8 +27,8 @@ from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.engines import requested_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.options import set_option
 from alaam_cli.model.assumptions.priors import Prior, scaled_prior
+from alaam_cli.spec.options import set_option
 from alaam_cli.table import Result, Table, stack
 
 
@@ -42,7 +42,7 @@ def _comparable_fits(runs: Sequence[OpenRun], command: str) -> list[Fitted]:
 
 
 def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[float, Prior]:
-    model, own = run.record.model, run.record.settings.get("prior", {})
+    model = run.record.model
     if not all(0 < scale < 1e30 for scale in scales):
         raise InputError("Each lambda must be a positive number, as in --lambda 1,2,4.")
     if scales:
@@ -55,7 +55,7 @@ def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[f
             f"{run.name} has a flat prior, under which there is no evidence. Give --lambda, as in --lambda 4,16,64; or "
             "fit it with `prior: {type: weak}`."
         )
-    return {own.get("lambda", np.nan): model.term_prior}
+    return {run.record.spec.prior.scale or np.nan: model.term_prior}
 
 
 def _evidence_tables(
@@ -96,7 +96,7 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
         if run.record.observed:
             from alaam_cli.assess.imputed_deviance import imputed_deviance
 
-            result = imputed_deviance(run.fits, run.record.settings, method, stream, context.workers)
+            result = imputed_deviance(run.fits, run.record.spec, method, stream, context.workers)
         else:
             result = deviance.deviance(fits[k], method, stream, context.workers)
         if run.record.engine.is_approximate:
@@ -136,13 +136,13 @@ def goodness_of_fit(
     by_group: bool = False,
     by_time: bool = False,
 ) -> Table:
-    fitted = [text for run in runs for text in run.record.settings["terms"]] if len(runs) > 1 else []
+    fitted = [text for run in runs for text in run.record.spec.terms] if len(runs) > 1 else []
     if by_group and (average or not all(run.record.model.groups for run in runs)):
         raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
     if by_time and (average or by_group or not all(run.record.dataset.panel for run in runs)):
         raise InputError("--by-time needs runs over time, and goes with neither --average nor --by-group.")
     chosen = [
-        [(fit, gof.choose_statistics(fit, run.record.settings["terms"], statistics, fitted)) for fit in run.fits]
+        [(fit, gof.choose_statistics(fit, run.record.spec.terms, statistics, fitted)) for fit in run.fits]
         for run in runs
     ]
 
@@ -193,7 +193,7 @@ def _instead_of_sensitivity(run: OpenRun) -> str:
 def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
     require_alaam(run.single("sensitivity", _instead_of_sensitivity(run)), "sensitivity")
     warn_of_obstacles([run], context, "sensitivity")
-    options = Options.from_settings(run.record.settings.get("sampler", {}))
+    options = Options.of(run.record.spec.sampler)
     table = mnar.sensitivity(
         run.fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
     )
@@ -214,17 +214,17 @@ def simulate_at(
     source: Study | OpenRun, theta: Mapping[str, float], count: int, statistics: bool, context: Context
 ) -> Table:
     if isinstance(source, Study):
-        models, settings, stream = [source.model], source.config.settings, source.stream(context)
+        models, spec, stream = [source.model], source.config.spec, source.stream(context)
     else:
-        models, settings = [fit.model for fit in source.fits], source.record.settings
+        models, spec = [fit.model for fit in source.fits], source.record.spec
         stream = source.stream(context, "simulate")
-    fits, engine = [], requested_engine(settings.get("sampler", {}))
+    fits, engine = [], requested_engine(spec.sampler)
     for k, model in enumerate(models):
         point, notes = point_mass(model, theta, count, stream.child("groups", k))
         fits.append(Fitted.unfitted(model, point, engine))
-    return _simulated(fits, settings["terms"], statistics, count, stream, context).annotated(notes)
+    return _simulated(fits, spec.terms, statistics, count, stream, context).annotated(notes)
 
 
 def simulate_posterior(run: OpenRun, count: int, statistics: bool, context: Context) -> Table:
-    terms, stream = run.record.settings["terms"], run.stream(context, "simulate")
+    terms, stream = run.record.spec.terms, run.stream(context, "simulate")
     return on_its_draws(run, _simulated(run.fits, terms, statistics, count, stream, context))

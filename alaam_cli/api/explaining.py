@@ -50,7 +50,7 @@ _OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node
 
 def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:
     require_alaam(run.fits[0], command)
-    return [(fit, TermReader(fit.model.dataset).read(run.record.settings["terms"], ())) for fit in run.fits]
+    return [(fit, TermReader(fit.model.dataset).read(run.record.spec.terms, ())) for fit in run.fits]
 
 
 def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
@@ -124,8 +124,8 @@ def _scenario_reader(
 ) -> ScenarioReader:
     columns = [name for term in terms for name in term.table_columns]
     if dataset.panel:
-        return PanelScenarioReader(fit.model.dataset, dataset, steps, record.settings, columns, record.notes)
-    return ScenarioReader(fit.model.dataset, record.settings, columns, record.notes)
+        return PanelScenarioReader(fit.model.dataset, dataset, steps, record.spec, columns, record.notes)
+    return ScenarioReader(fit.model.dataset, record.spec, columns, record.notes)
 
 
 def _predicted(

@@ -36,26 +36,25 @@ from alaam_cli.runs.recording import record_of
 from alaam_cli.runs.runfile import current_versions, peek
 
 Shard = tuple[int, int]  # its number, and how many there are
-_FOR_READERS = ("name", "labels")  # keys that change no result
 
 
 def default_output(study: Study, shard: Shard | None) -> Path:
-    settings = study.config.settings
-    path = study.config.path(settings["output"]) if "output" in settings else Path("run.h5")
+    spec = study.config.spec
+    path = study.config.path(spec.output) if spec.output is not None else Path("run.h5")
     return beside(path, f"shard-{shard[0]}-of-{shard[1]}.h5") if shard else path
 
 
 def _options(study: Study, shard: Shard | None) -> Options:
-    options = Options.from_settings(study.sampler)
+    options = Options.of(study.sampler)
     return replace(options, goal=merging.shard_goal(options.goal, shard[1])) if shard else options
 
 
 def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Record:
     """The run at this path, which must be this one."""
     record = existing_run(path)
-    ours = identity(study.config.settings, study.as_read) | {"shard": shard, "merging": False, "seed": seed}
+    ours = identity(study.config.spec, study.as_read) | {"shard": shard, "merging": False, "seed": seed}
     ours["imputation"] = study.gaps is not None
-    theirs = identity(record.settings, record.as_read) | {
+    theirs = identity(record.spec, record.as_read) | {
         "imputation": record.observed is not None,
         "shard": record.shard,
         "merging": bool(record.merged or (record.parts and not record.observed)),
@@ -82,7 +81,7 @@ def _retraced_run(study: Study, path: Path, shard: Shard | None, seed: int | Non
 
 def _as_it_was_begun(study: Study, path: Path | None, context: Context) -> Study:
     """Returns the study as the run at this path has it, if that is from before the ties weighed into imputations."""
-    if not (study.gaps and path and path.is_file()) or "from_ties" in study.config.settings.get("missing", {}):
+    if not (study.gaps and path and path.is_file()) or "from_ties" in study.config.spec.missing.stated:
         return study
     if not predates_the_ties(existing_run(path)):
         return study
@@ -90,8 +89,8 @@ def _as_it_was_begun(study: Study, path: Path | None, context: Context) -> Study
         f"{WARNING}{path} was begun by an earlier version, which imputed without regard to whom people chose. That "
         "can show influence where there is none. It stays as it was begun: to fit it afresh, add --force."
     )
-    config = replace(study.config, settings=without_ties(study.config.settings))
-    return Study(config, *model_with_gaps(study.as_read, config.settings))
+    config = replace(study.config, spec=without_ties(study.config.spec))
+    return Study(config, *model_with_gaps(study.as_read, config.spec))
 
 
 def _run_to_continue(
@@ -136,7 +135,7 @@ class _Fit:
         self._has_warned = False
 
     def _record(self, state: State) -> Record:
-        return record_of(self._sampler, state, self._study.config.settings, self._shard)
+        return record_of(self._sampler, state, self._study.config.spec, self._shard)
 
     def _say_if_slow(self, state: State | None) -> None:
         if not self._has_warned and (reason := self._sampler.move.why_slow(state)):
@@ -174,18 +173,17 @@ class _Fit:
 
 
 def _has_enough_imputations(record: Record, study: Study) -> bool:
-    needed = imputations_needed(record.parts, study.config.settings, record.shard[1] if record.shard else 1)
+    needed = imputations_needed(record.parts, study.config.spec, record.shard[1] if record.shard else 1)
     return record.status == "finished" and len(record.parts) >= needed
 
 
 def _relabelled(record: Record, study: Study, path: Path, context: Context) -> Record:
     """A new name or new labels need no new fit. They are saved with the run, which keeps its draws and results."""
-    others = {key: value for key, value in record.settings.items() if key not in _FOR_READERS}
-    settings = others | {key: value for key, value in study.config.settings.items() if key in _FOR_READERS}
-    if settings == record.settings:
+    spec = replace(record.spec, name=study.config.spec.name, labels=study.config.spec.labels)
+    if spec == record.spec:
         return record
-    parts = tuple(replace(part, settings=settings) for part in record.parts)
-    record = replace(record, settings=settings, parts=parts, results=dict(record.results))
+    parts = tuple(replace(part, spec=spec) for part in record.parts)
+    record = replace(record, spec=spec, parts=parts, results=dict(record.results))
     Saver(path, context, {record.draws_digest}, force=False).save(record, with_tables=False)
     return record
 

@@ -29,15 +29,15 @@ class ImputingFit:
 
     def __init__(self, study: Study, seed: int, shard: tuple[int, int] | None, saver: Saver, began: float) -> None:
         assert study.gaps
-        self._study, self._gaps, self._settings = study, study.gaps, study.config.settings
+        self._study, self._gaps, self._spec = study, study.gaps, study.config.spec
         self._shard, self._shards, self._stream = shard, shard[1] if shard else 1, Stream(seed, shard or ())
         self._saver, self._began, self._workers = saver, began, saver.context.workers
         self._imputer = Imputer(study.gaps, study.model, self._workers)
-        options = Options.from_settings(study.sampler)
+        options = Options.of(study.sampler)
         self._options = replace(options, goal=Goal(control.Gaps.ESS_OF_A_FIT, None)) if options.goal.ess else options
 
     def _model_of(self, dataset: Dataset) -> Model:
-        model, first = build_model(replace(dataset, notes=[]), self._settings), self._study.model
+        model, first = build_model(replace(dataset, notes=[]), self._spec), self._study.model
         if unlike := set(model.labels) ^ set(first.labels):
             raise InputError(f"{first_few(sorted(unlike))} is a term in only some imputations. Merge rare categories.")
         check_estimable(model.pooled, not model.term_prior.proper)
@@ -46,7 +46,7 @@ class ImputingFit:
     def _fit(self, model: Model, step: int) -> Record:
         choice, stream = engine_of_config(model, self._study.sampler), self._stream.child("fit", step)
         sampler = Sampler(model, choice, self._options, stream, self._workers)
-        record = record_of(sampler, sampler.run(), self._settings, self._shard)
+        record = record_of(sampler, sampler.run(), self._spec, self._shard)
         return replace(record, state=None, simulated=None, notes=model.notes)
 
     def _next(self, last: Record, step: int) -> Record:
@@ -72,7 +72,7 @@ class ImputingFit:
     def _extend(self, parts: list[Record]) -> bool:
         """Adds to the list. Says whether it has enough."""
         pacer = Pacer(self._saver, self._began, self._study.sampler)
-        while (wanted := imputed.imputations_needed(parts, self._settings, self._shards) - len(parts)) > 0:
+        while (wanted := imputed.imputations_needed(parts, self._spec, self._shards) - len(parts)) > 0:
             if parts and pacer.is_out_of_time():
                 return False
             last = parts[-1] if parts else self._warmed_up()
@@ -82,7 +82,7 @@ class ImputingFit:
         return True
 
     def run(self, earlier: Record | None) -> Record:
-        parts = [replace(part, settings=self._settings) for part in earlier.parts] if earlier else []
+        parts = [replace(part, spec=self._spec) for part in earlier.parts] if earlier else []
         try:
             with self._study.config.locating_errors():
                 record = self._record(parts, finished=self._extend(parts))

@@ -74,7 +74,7 @@ def with_names(runs: Sequence[OpenRun], names: Sequence[str] = ()) -> list[OpenR
     if names and not len(set(names) - {"term"}) == len(names) == len(runs):
         raise InputError(f"Give --name once for each of the {len(runs)} runs, with names that differ.")
     if not names:
-        own = [run.record.settings.get("name", "") for run in runs]
+        own = [run.record.spec.name for run in runs]
         names = [name if own.count(name) == 1 and name != "term" else "" for name in own]
     return [replace(run, title=name) for run, name in zip(runs, names, strict=True)]
 
@@ -180,7 +180,7 @@ def headings(runs: Sequence[OpenRun]) -> list[str]:
 def with_caveats_on_the_best(runs: Sequence[OpenRun], table: Table, scores: Sequence[float]) -> Table:
     """Adds to a comparison what must be said of the run with the highest score."""
     names = headings(runs)
-    models = {name: (run.record.model, run.record.settings["terms"]) for name, run in zip(names, runs, strict=True)}
+    models = {name: (run.record.model, run.record.spec.terms) for name, run in zip(names, runs, strict=True)}
     return table.annotated(selection_caveats(names[int(np.argmax(scores))], models) if runs[1:] else ())
 
 

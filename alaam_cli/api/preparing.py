@@ -1,7 +1,7 @@
 """From a config to a model that can be estimated, and the operations that need no run file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +13,7 @@ from alaam_cli.errors import ITEM, WARNING, InputError, counted, did_you_mean, f
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
-from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.completing import model_with_gaps
@@ -23,6 +21,9 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.gaps import GapsError, by_time
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.sampler import SamplerSpec
+from alaam_cli.spec.study import Spec
 from alaam_cli.table import Table
 
 
@@ -47,11 +48,11 @@ class Study:
         )
 
     @property
-    def sampler(self) -> Settings:
-        return self.config.settings.get("sampler", {})
+    def sampler(self) -> SamplerSpec:
+        return self.config.spec.sampler
 
     def seed(self, context: Context) -> int | None:
-        return self.sampler.get("seed") if context.seed is None else context.seed
+        return self.sampler.seed if context.seed is None else context.seed
 
     def stream(self, context: Context) -> Stream:
         """For a command that writes no run file, and so can only say which seed it drew."""
@@ -60,7 +61,7 @@ class Study:
         return Stream(seed)
 
 
-def _unused_labels(labels: Settings, model: Model) -> Iterator[str]:
+def _unused_labels(labels: Mapping[str, str], model: Model) -> Iterator[str]:
     """A label may be for a parameter, a column, a statistic of `gof`, or a part of any of those."""
     known = [*model.labels, *model.dataset.columns, *CATALOGUE] if labels else []
     for name in labels:
@@ -68,13 +69,13 @@ def _unused_labels(labels: Settings, model: Model) -> Iterator[str]:
             yield f"{WARNING}`labels` has {quoted(name)}, which is no term or column.{did_you_mean(name, known)}"
 
 
-def _model_with_gaps(dataset: Dataset, settings: Settings) -> tuple[Model, Gaps | None]:
+def _model_with_gaps(dataset: Dataset, spec: Spec) -> tuple[Model, Gaps | None]:
     try:
-        return model_with_gaps(dataset, settings)
+        return model_with_gaps(dataset, spec)
     except GapsError as error:
         from alaam_cli.api.advice import with_rules_that_work
 
-        raise with_rules_that_work(error, dataset, settings) from None
+        raise with_rules_that_work(error, dataset, spec) from None
 
 
 def read_study(config: Config, context: Context, dataset: Dataset | None = None) -> Study:
@@ -83,9 +84,9 @@ def read_study(config: Config, context: Context, dataset: Dataset | None = None)
             dataset = dataset or load_dataset(config)
             config = with_settled_terms(config, dataset)
         with config.locating_errors():
-            model, gaps = _model_with_gaps(dataset, config.settings)
-    context.tell([*model.notes, *_unused_labels(config.settings.get("labels", {}), model)])
-    context.labels.update(config.settings.get("labels", {}))
+            model, gaps = _model_with_gaps(dataset, config.spec)
+    context.tell([*model.notes, *_unused_labels(config.spec.labels, model)])
+    context.labels.update(config.spec.labels)
     return Study(config, model, gaps)
 
 
@@ -98,22 +99,21 @@ def vet(study: Study, context: Context, flat: bool, engine: Engine | None = None
 
 
 def _columns_used(study: Study) -> list[str]:
-    settings, dataset = study.config.settings, study.as_read
+    spec, dataset = study.config.spec, study.as_read
     rules = [
-        settings.get("groups", {}).get("by"),
-        settings.get("fixed"),
-        *answering(settings).values(),
-        *map(settings.get("snowball", {}).get, ("wave", "seeds")),
+        spec.groups and spec.groups.by,
+        spec.fixed,
+        *spec.answering.values(),
+        spec.snowball and (spec.snowball.wave or spec.snowball.seeds),
     ]
-    networks = settings["network"], *settings.get("relations", {}).values()
     named = [
         *(outcome.column for outcome in dataset.outcomes),
         *([dataset.panel.column] if dataset.panel else ()),
         *study.model.columns,
         *study.model.dataset.complete_in,
-        *settings.get("attributes", {}).get("keep", ()),
+        *spec.attributes.keep,
         *(name for name in rules if isinstance(name, str)),
-        *(name for network in networks for name in network.get("coordinates", ())),
+        *(name for network in spec.networks.values() for name in network.coordinates),
     ]
     return list(dict.fromkeys(filter(None, (match_name(name, dataset.columns) for name in named))))
 
@@ -150,7 +150,7 @@ def check(study: Study, context: Context) -> Table:
     if model.dataset.panel and not (study.gaps or context.errors):
         from alaam_cli.assess.time.controls import control_warnings
 
-        context.tell(control_warnings(study.model, study.config.settings))
+        context.tell(control_warnings(study.model, study.config.spec))
     if len(model.missing):
         notes.append("The observed statistics count missing outcomes as 0.")
     if study.gaps:
@@ -171,4 +171,4 @@ def maximum_likelihood(study: Study, context: Context) -> Table:
     if study.model.term_prior.proper:
         context.note("The prior plays no part in maximum likelihood.")
     stream = study.stream(context) if choice.engine.simulates else Stream(0)
-    return mle.maximum_likelihood(study.model, choice, study.sampler.get("update", "gibbs"), stream, context.workers)
+    return mle.maximum_likelihood(study.model, choice, study.sampler.update, stream, context.workers)

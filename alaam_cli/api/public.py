@@ -10,11 +10,12 @@ from alaam_cli.api import arguments, assessing, explaining, fitting, joining, pl
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inputs.config.settings import Config, config_from_mapping, is_over_time, load_config
+from alaam_cli.inputs.config.loading import config_from_mapping, load_config
 from alaam_cli.inputs.loader import A_GRAPH
 from alaam_cli.inputs.loading import dataset_of_objects
 from alaam_cli.inputs.scenario import Sources
 from alaam_cli.runs.runfile import read_run
+from alaam_cli.spec.config import Config
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
@@ -275,9 +276,9 @@ class Run:
 
 
 def _fit(study: preparing.Study, output: PathLike | None, force: bool, context: Context) -> Run:
-    path = (
-        Path(output) if output else fitting.default_output(study, None) if "output" in study.config.settings else None
-    )
+    path = Path(output) if output else None
+    if path is None and study.config.spec.output is not None:
+        path = fitting.default_output(study, None)
     record = fitting.fit(study, path, context, force)
     context.tell([*record.prior_warnings, *record.degeneracy])
     _warn(record.problems, context)
@@ -303,7 +304,9 @@ def _each_network(graphs: "Graphs", settings: Mapping[str, Any]) -> list[Any]:
     if arguments.is_a_network(graphs) or not isinstance(graphs, Mapping | list | tuple):
         return [arguments.network(graphs, "graph")]
     each = [arguments.network(own, "graph") for own in (graphs.values() if isinstance(graphs, Mapping) else graphs)]
-    if not (each and is_over_time(dict(settings))):
+    outcome = settings.get("outcome")
+    is_over_time = "time" in settings or (isinstance(outcome, Mapping) and "adopted_at" in outcome)
+    if not (each and is_over_time):
         raise InputError("Give one graph; or one for each time, with `settings={'time': {'by': 'wave'}}`.")
     return each
 

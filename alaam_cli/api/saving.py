@@ -1,20 +1,20 @@
 """Writes a run and its tables, and never over an input, another run, or a file of the user's."""
 
-import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from alaam_cli.api.context import Context
 from alaam_cli.errors import WARNING, InputError
-from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.runfile import peek, read_run, write_run
 from alaam_cli.runs.storage import clear_dead_lock, is_stream, remove_file
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.table import Table
 
 _TABLES: dict[str, Callable[[Record], Table]] = {
@@ -42,22 +42,9 @@ def tables_of(record: Record) -> list[str]:
     return table_kinds(bool(record.missing_ids or len(record.imputed_outcomes)), bool(record.varying))
 
 
-def _file_names(settings: object) -> Iterator[str]:
-    """The values of every key `file`, at any depth."""
-    if not isinstance(settings, dict):
-        return
-    for key, value in settings.items():
-        if key != "file":
-            yield from _file_names(value)
-        elif isinstance(value, str):
-            yield value
-        else:
-            yield from value
-
-
 def inputs_of(config: Config) -> list[Path]:
     """The config itself, and every file that it names or matches."""
-    named = [config.path(name) for name in _file_names(config.settings)]
+    named = [config.path(name) for name in config.spec.files]
     matched = [match for pattern in named if "*" in pattern.name for match in pattern.parent.glob(pattern.name)]
     return [*named, *matched, config.source] if config.source else [*named, *matched]
 
@@ -167,18 +154,18 @@ class Saver:
 class Pacer:
     """Saves checkpoints. By default one is due after half of the time so far, within bounds."""
 
-    def __init__(self, saver: Saver, began: float, sampler: Settings) -> None:
+    def __init__(self, saver: Saver, began: float, sampler: SamplerSpec) -> None:
         self._saver, self._began, self._sampler = saver, began, sampler
         self._last_save = time.monotonic()
         self._seconds_a_save = 0.0
 
     def is_out_of_time(self) -> bool:
-        return time.monotonic() - self._began > self._sampler.get("max_time", math.inf)
+        return time.monotonic() - self._began > self._sampler.max_time
 
     def checkpoint_if_due(self, record: Callable[[], Record]) -> None:
         now, (shortest, longest) = time.monotonic(), _CHECKPOINT_SECONDS
         usual = max(shortest, min((now - self._began) / 2, longest), _WORK_A_SAVE * self._seconds_a_save)
-        if not self._saver.path or now - self._last_save <= self._sampler.get("checkpoint", usual):
+        if not self._saver.path or now - self._last_save <= (self._sampler.checkpoint or usual):
             return
         self._saver.save(record(), with_tables=False)
         self._saver.context.tell(WARNING + text for text in self._saver.context.errors)

@@ -88,7 +88,7 @@ def parameter_values(context: click.Context, parameter: click.Parameter, texts: 
 
 def study_of(config: Path, overrides: tuple[str, ...], context: "Context") -> "Study":
     from alaam_cli.api.preparing import read_study
-    from alaam_cli.inputs.config.settings import load_config, parse_config
+    from alaam_cli.inputs.config.loading import load_config, parse_config
 
     if str(config) != "-":
         return read_study(load_config(config, overrides), context)

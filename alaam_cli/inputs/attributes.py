@@ -12,13 +12,13 @@ from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_rows
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.recoding import Rules, kept_nodes
+from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.rows import check_ids
 from alaam_cli.inputs.values import Cells, interpret, is_free_text
+from alaam_cli.spec.files import Keep, TableSpec
 
 _WIDE = 200  # columns, beyond which free text is not worth keeping with a run
 
@@ -86,7 +86,7 @@ def _start_again(nodes: Ints, scope: Column, kept: Bools) -> bool:
     return len(np.unique(pairs[rows])) > len(np.unique(nodes[rows]))
 
 
-def _named_by_group(table: AttributeTable, rules: Rules, notes: list[str]) -> tuple[AttributeTable, Rules]:
+def _named_by_group(table: AttributeTable, rules: Keep, notes: list[str]) -> tuple[AttributeTable, Keep]:
     """Names nodes by group and id, if ids start again in each group. Returns the rules that still choose among rows."""
     assert table.index
     scope = table.scope
@@ -101,12 +101,12 @@ def _named_by_group(table: AttributeTable, rules: Rules, notes: list[str]) -> tu
     return replace(table, index=index, local=written), others
 
 
-def _one_row_a_node(table: AttributeTable, lines: Ints, settings: Settings, notes: list[str]) -> AttributeTable:
+def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: list[str]) -> AttributeTable:
     """Chooses among the rows of a repeated id by `keep`.
 
     A node that `keep` leaves out still gets a row, so that its ties are known.
     """
-    rules = {name: wanted for name, wanted in settings.get("keep", {}).items() if match_name(name, table.columns)}
+    rules: Keep = {name: wanted for name, wanted in spec.keep.items() if match_name(name, table.columns)}
     table, rules = _named_by_group(table, rules, notes)
     assert table.index
     ids = table.index.ids
@@ -130,29 +130,29 @@ def _one_row_a_node(table: AttributeTable, lines: Ints, settings: Settings, note
     )
 
 
-def _columns(sheet: Sheet, settings: Settings, id_name: str | None, group: str | None) -> Columns:
+def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | None) -> Columns:
     """A sheet's columns, but for that of the ids."""
     names, body = sheet.names, sheet.body
-    categorical = {match_name(name, names) for name in settings.get("categorical", ())}
-    named = {match_name(name, names) for name in (*settings.get("keep", ()), group or "")} | categorical
+    categorical = {match_name(name, names) for name in spec.categorical}
+    named = {match_name(name, names) for name in (*spec.keep, group or "")} | categorical
 
     def column(place: int) -> Column:
         name = names[place]
-        cells = Cells.of(body, name, body.column(place), body.lines, "attributes", settings)
+        cells = Cells.of(body, name, body.column(place), body.lines, "attributes", spec)
         if len(names) > _WIDE and name not in named and is_free_text(cells):
             advice = "If it holds labels, list it under `attributes.categorical`."
             return Column(name, np.full(len(body), np.nan), problem=f"Column {quoted(name)} is free text. {advice}")
-        found = interpret(cells, settings.get("na", ()), name in categorical)
+        found = interpret(cells, spec.na, name in categorical)
         return replace(found, problem=sheet.problems.get(name, found.problem))
 
     return Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
 
 
-def _of_files(files: Column, name: str, settings: Settings) -> Column:
+def _of_files(files: Column, name: str, spec: TableSpec) -> Column:
     """What stands for the pattern's *, as a column. It holds numbers if it can."""
     assert files.levels
     numbers = np.array(list(map(number, files.levels)))
-    if np.isnan(numbers).any() or match_name(name, settings.get("categorical", ())):
+    if np.isnan(numbers).any() or match_name(name, spec.categorical):
         return replace(files, name=name)
     return Column(name, numbers[files.values.astype(int)])
 
@@ -164,7 +164,7 @@ def _is_one_a_file(columns: Mapping[str, Column], name: str, files: Column) -> b
 
 
 def parse_table(
-    sheet: Sheet, settings: Settings, group: str | None, notes: list[str], time: str | None = None
+    sheet: Sheet, spec: TableSpec, group: str | None, notes: list[str], time: str | None = None
 ) -> AttributeTable:
     """Finds a sheet's ids and columns. If it has the column `time`, its ids may repeat.
 
@@ -173,11 +173,11 @@ def parse_table(
     body = sheet.body
     if len(body) > limits.NODES:
         raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
-    id_name = _id_column(sheet, settings["id"], notes) if "id" in settings else None
-    columns = _columns(sheet, settings, id_name, group)
+    id_name = _id_column(sheet, spec.id, notes) if spec.id is not None else None
+    columns = _columns(sheet, spec, id_name, group)
     scope = sheet.files
     if time and scope and not match_name(time, columns) and (not group or match_name(group, columns)):
-        columns, scope = overlaid(columns, {time: _of_files(scope, time, settings)}), None
+        columns, scope = overlaid(columns, {time: _of_files(scope, time, spec)}), None
     elif time and scope and match_name(time, columns) and _is_one_a_file(columns, time, scope):
         scope = None
     if group and match_name(group, columns):
@@ -194,7 +194,7 @@ def parse_table(
     table = AttributeTable(body.source, len(body), index, columns, scope)
     if not index.has_repeats() or (time and match_name(time, columns)):
         return table
-    return _one_row_a_node(table, body.lines, settings, notes)
+    return _one_row_a_node(table, body.lines, spec, notes)
 
 
 def _refuse_absent(here: AttributeTable, there: AttributeTable) -> None:

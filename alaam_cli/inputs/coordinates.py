@@ -1,7 +1,7 @@
 """Ties between nodes that are near each other, by a k-d tree. Nothing here is n by n."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from alaam_cli.arrays import Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Column, Relation, find_column
 from alaam_cli.data.distances import DISTANCE, EARTH_RADIUS, distances
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.spec.files import NetworkSpec
 
 _ROUNDING = 1e-12  # of a distance
 _DIGITS_LOST = 16 * np.finfo(float).eps  # of a coordinate, which is far more where the origin is far away
@@ -18,7 +18,7 @@ _LATITUDE = re.compile(r"(.*[\W_])?lat(itude?|itudine)?([\W_\d].*)?|.*latitud.*|
 _LONGITUDE = re.compile(r"(.*[\W_])?(long?|lng)([\W_\d].*)?|.*longitud.*|l(ae|\u00e4)nge.*", re.IGNORECASE)
 
 
-def _latitude_first(names: list[str], values: list[Floats], notes: list[str]) -> list[Floats]:
+def _latitude_first(names: Sequence[str], values: list[Floats], notes: list[str]) -> list[Floats]:
     """Their names say which is which, or else their range: a latitude is within 90 degrees."""
     orders = [(0, 1), (1, 0)] if len(names) == 2 else []
     named = [(a, b) for a, b in orders if _LATITUDE.fullmatch(names[a]) or _LONGITUDE.fullmatch(names[b])]
@@ -42,9 +42,9 @@ def _widened(reach: Floats | float, places: Floats) -> Floats:
     return np.asarray(reach * (1 + _ROUNDING) + _DIGITS_LOST * np.abs(places).max())
 
 
-def _places(columns: Mapping[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Floats:
+def _places(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Floats:
     key, found = ("network", "coordinates"), []
-    for name in settings["coordinates"]:
+    for name in spec.coordinates:
         column = find_column(columns, name, key, notes)
         if (odd := np.isnan(column.values) | (column.levels is not None)).any():
             nodes = first_few(ids[node] for node in np.flatnonzero(odd))
@@ -54,15 +54,15 @@ def _places(columns: Mapping[str, Column], ids: list[str], settings: Settings, n
                 key,
             )
         found.append(column.values)
-    if settings.get("metric") != "great_circle":
-        if "metric" not in settings and any(map(_LATITUDE.fullmatch, settings["coordinates"])):
+    if spec.metric != "great_circle":
+        if spec.metric is None and any(map(_LATITUDE.fullmatch, spec.coordinates)):
             raise InputError(
                 "These coordinates look like latitude and longitude, whose degrees differ in length. Set "
                 "`network.metric: great_circle` for kilometres, or `euclidean` to take them as they are.",
                 key,
             )
         return np.column_stack(found)
-    north, east = np.radians(_latitude_first(settings["coordinates"], found, notes))
+    north, east = np.radians(_latitude_first(spec.coordinates, found, notes))
     return EARTH_RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
@@ -103,18 +103,18 @@ def _nearest(places: Floats, count: int, radius: float, notes: list[str]) -> Int
     return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def from_coordinates(columns: Mapping[str, Column], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
+def from_coordinates(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Relation:
     """With neither `radius` nor `nearest` it has no ties, and only gives distances to another relation's."""
-    places, globe = _places(columns, ids, settings, notes), settings.get("metric") == "great_circle"
-    radius = settings.get("radius", np.inf)
+    places, globe = _places(columns, ids, spec, notes), spec.metric == "great_circle"
+    radius = np.inf if spec.radius is None else spec.radius
     radius = 2 * EARTH_RADIUS * np.sin(min(radius / 2 / EARTH_RADIUS, np.pi / 2)) if globe else radius
-    directed = "nearest" in settings and "symmetrise" not in settings
-    if "nearest" in settings:
-        pairs = _nearest(places, settings["nearest"], radius, notes)
+    directed = spec.nearest is not None and spec.symmetrise is None
+    if spec.nearest is not None:
+        pairs = _nearest(places, spec.nearest, radius, notes)
     else:
-        pairs = _within(places, radius) if "radius" in settings else np.empty((0, 2), int)
+        pairs = _within(places, radius) if spec.radius is not None else np.empty((0, 2), int)
     keys = np.sort(pair_keys(*(pairs if directed else np.sort(pairs, axis=1)).T))
-    mutual = settings.get("symmetrise") == "both" and "nearest" in settings
+    mutual = spec.symmetrise == "both" and spec.nearest is not None
     ties = key_pairs(keys[1:][keys[1:] == keys[:-1]] if mutual else distinct(keys))
     values = {DISTANCE: Column(DISTANCE, distances(places, globe, ties))}
     return Relation(ties, directed, values, places=places, on_a_globe=globe)

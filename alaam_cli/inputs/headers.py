@@ -17,6 +17,7 @@ from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import FILE_SHIFT, Source
 from alaam_cli.inputs.rows import without_export_rows, without_footnotes
 from alaam_cli.inputs.values import Cells, header_name, looks_numeric
+from alaam_cli.spec.files import Layout
 
 ROW_NAMES = "row_names"  # what R's unnamed first column is called
 
@@ -142,7 +143,7 @@ def _problem_with(sheet: Sheet, name: str, labels: dict[str, dict[float, str]]) 
     if own in sheet.problems:
         return sheet.problems[own]
     try:
-        Cells.of(body, own, body.column(sheet.names.index(own)), body.lines, "attributes", {}).refuse_faults()
+        Cells.of(body, own, body.column(sheet.names.index(own)), body.lines, "attributes", Layout()).refuse_faults()
     except InputError as error:
         return str(error)
     return None

@@ -12,8 +12,9 @@ from alaam_cli.data.dataset import Column, Key, find_column
 from alaam_cli.data.outcomes import Outcome, Outcomes
 from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings, outcome_name, outcome_rules
 from alaam_cli.inputs.recoding import is_among, make_outcome
+from alaam_cli.spec.model import OutcomeRule
+from alaam_cli.spec.study import Spec
 
 _KEY = ("outcome", "levels")
 _LIKELY_CODES = re.compile(r"-\d+|9{2,}|9*[78]")  # for a missing answer
@@ -93,25 +94,25 @@ def _warn_of_codes(column: Column, labels: Sequence[str], notes: list[str]) -> N
             )
 
 
-def _with_levels(name: str, column: Column, rule: Settings, notes: list[str]) -> tuple[Outcome, Ints]:
-    values, ordered = _values_in_order(column, rule["levels"]), rule["levels"] != "unordered"
+def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: list[str]) -> tuple[Outcome, Ints]:
+    assert rule.levels
+    values = _values_in_order(column, rule.levels)
+    ordered = rule.levels != "unordered"
     labels = [_label(column, value) for value in values]
     labels = labels if len(set(labels)) == len(labels) else list(map(column.label, values))
     levels = np.select([column.values == value for value in values], range(len(values)), -1)
     reference = 0
-    if "reference" in rule:
-        reference = int(levels[is_among(column, [rule["reference"]], ("outcome", "reference"), notes)][0])
+    if rule.reference is not None:
+        reference = int(levels[is_among(column, [rule.reference], ("outcome", "reference"), notes)][0])
     _warn_of_codes(column, labels, notes)
     return Outcome(name, column.name, tuple(labels), ordered, reference), levels
 
 
-def _one_outcome(
-    name: str, columns: Mapping[str, Column], rule: str | Settings, notes: list[str]
-) -> tuple[Outcome, Ints]:
+def _one_outcome(name: str, columns: Mapping[str, Column], rule: OutcomeRule, notes: list[str]) -> tuple[Outcome, Ints]:
     """With each node's level, or -1."""
-    if isinstance(rule, dict) and "levels" in rule:
-        return _with_levels(name, find_column(columns, rule["column"], ("outcome",), notes), rule, notes)
-    return Outcome(name, outcome_name(rule)), make_outcome(columns, rule, notes)
+    if rule.levels is not None:
+        return _with_levels(name, find_column(columns, rule.column, ("outcome",), notes), rule, notes)
+    return Outcome(name, rule.source), make_outcome(columns, rule, notes)
 
 
 def _under(key: Key, error: InputError) -> InputError:
@@ -138,13 +139,14 @@ def _check_names(outcomes: Outcomes, columns: Mapping[str, Column]) -> None:
         )
 
 
-def make_outcomes(columns: Mapping[str, Column], settings: Settings, notes: list[str]) -> tuple[Outcomes, Ints]:
-    """And their values by cell, which are -1 where an answer is missing."""
-    if not outcome_rules(settings):  # a draft is read before it has one
+def make_outcomes(columns: Mapping[str, Column], spec: Spec, notes: list[str]) -> tuple[Outcomes, Ints]:
+    """Returns the outcomes, and their values by cell, which are -1 where an answer is missing."""
+    if not spec.outcome_rules:  # a draft is read before it has one
         size = len(next(iter(columns.values())).values) if columns else 0
         return Outcomes.yes_or_no("outcome"), np.zeros(size, np.int8)
-    is_named, found = "outcomes" in settings, []
-    for name, rule in outcome_rules(settings).items():
+    is_named = bool(spec.outcomes)
+    found = []
+    for name, rule in spec.outcome_rules.items():
         own = list[str]()
         try:
             found.append(_one_outcome(name, columns, rule, own))

@@ -16,7 +16,6 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
-from alaam_cli.inputs.config.settings import Config, Settings, is_over_time
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
@@ -33,8 +32,10 @@ from alaam_cli.inputs.relations import Listed, one_mode, two_mode
 from alaam_cli.inputs.selection import select_ties, tie_columns, with_time
 from alaam_cli.inputs.tables import TableReader
 from alaam_cli.inputs.ties import Listing, Listings
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.files import AttributesSpec, NetworkSpec
 
-A_GRAPH = "a networkx graph"  # stands for the file, in the settings of a fit from Python
+A_GRAPH = "a networkx graph"  # stands for the file, in the config of a fit from Python
 _PREVIOUS = re.compile(rf"@\s*{PREVIOUS}\b", re.IGNORECASE)
 _USUAL_TIME_NAMES = ("wave", "period", "round", "year")  # of ties, where the table has no column of times to go by
 
@@ -70,20 +71,20 @@ class Loader:
     def __init__(self, config: Config, notes: list[str] | None = None, graphs: dict[str, Any] | None = None) -> None:
         """`graphs` are networkx's or DataFrames, by relation. They stand in for those relations' files."""
         self.config = config
-        self.settings = config.settings
+        self.spec = config.spec
         self.notes = [] if notes is None else notes
-        self.tables = TableReader(config, self.settings.get("attributes", {}), self.notes)
-        self.networks: dict[str, Settings] = {"": self.settings["network"]} | self.settings.get("relations", {})
+        self.tables = TableReader(config, self.spec.attributes, self.notes)
+        self.networks = self.spec.networks
         self.graphs = graphs or {}
 
     def read_tables(
         self, read_network: Callable[[AttributeTable | None], Listings]
     ) -> tuple[list[AttributeTable], Listings | None]:
         """The attribute tables. Also returns the network's listings, if its own files had to be read for a table."""
-        network = self.settings["network"]
-        path = self.config.path(_first_file(network))
+        network = self.spec.network
+        path = self.config.path(network.first_file)
         self.tables.options = _table_options(network, self.tables.options, path)
-        files = [self.config.path(file) for file in self.tables.options.get("file", ())]
+        files = [self.config.path(file) for file in self.tables.options.file]
         holds_a_table = path in files and self._holds_attributes(path)
         tables = [self.tables.table(file) for file in files if not (holds_a_table and file == path)]
         if tables and not holds_a_table:
@@ -92,24 +93,24 @@ class Loader:
         return [*tables, self.tables.table_in(listings, str(path))], listings
 
     def from_files(self) -> Dataset:
-        network = self.settings["network"]
+        network = self.spec.network
         read_network = partial(self.listings, "", network)
         tables, listings = self.read_tables(read_network)
-        if "file" not in network:
+        if not network.file:
             return self._assemble(None, "`network`", join_tables(tables))
         listings = read_network(tables[0]) if listings is None else listings
-        return self._assemble(listings, str(self.config.path(network["file"])), join_tables(tables))
+        return self._assemble(listings, str(self.config.path(network.first_file)), join_tables(tables))
 
     def from_objects(self, frame: Any) -> Dataset:
         """Takes the network from its graph, and the table from a DataFrame or else from that graph."""
         table = None if frame is None else self.tables.table_of_frame(frame)
-        listings = self.listings("", self.settings["network"], table, self.graphs[""])
+        listings = self.listings("", self.spec.network, table, self.graphs[""])
         return self._assemble(listings, "the graph", table or self.tables.table_in(listings, "the graph"))
 
-    def other_network(self, network: Settings, dataset: Dataset) -> Relation:
+    def other_network(self, network: NetworkSpec, dataset: Dataset) -> Relation:
         """Reads a file or a graph on the nodes of a run."""
         relation = self._other_relation("", network, roster_of(dataset, self.tables.group))
-        return for_a_scenario(relation, dataset.network.events, network["file"])
+        return for_a_scenario(relation, dataset.network.events, network.first_file)
 
     def _holds_attributes(self, path: Path) -> bool:
         files = expand(self.config.folder, path, ()) or {"": path}
@@ -117,31 +118,31 @@ class Loader:
 
     def _valued_columns(self, relation: str) -> list[str]:
         """The columns of this relation's ties that the terms use."""
-        terms = (*self.settings["terms"], *self.settings.get("missing", {}).get("terms", ()))
-        over_time = is_over_time(self.settings) and not match_name(PREVIOUS, self.networks)
+        terms = self.spec.all_terms
+        over_time = self.spec.is_over_time and not match_name(PREVIOUS, self.networks)
         used = (column for term in terms for column in tie_columns(_PREVIOUS.sub("", term) if over_time else term))
         return [name for name, source in used if source.casefold() == relation.casefold()]
 
-    def _is_the_table(self, network: Settings) -> bool:
+    def _is_the_table(self, network: NetworkSpec) -> bool:
         """Whether the network's file and sheet are also read as an attribute table."""
         options = self.tables.options
-        table_files = map(self.config.path, options.get("file", ()))
-        return self.config.path(network["file"]) in table_files and network.get("sheet") == options.get("sheet")
+        table_files = map(self.config.path, options.file)
+        return self.config.path(network.first_file) in table_files and network.sheet == options.sheet
 
-    def _time_names(self, network: Settings) -> tuple[str, ...]:
+    def _time_names(self, network: NetworkSpec) -> tuple[str, ...]:
         """That the ties' column of times may have."""
-        if not is_over_time(self.settings) or network.get("time") in ("file", "none"):
+        if not self.spec.is_over_time or network.time in ("file", "none"):
             return ()
-        if "time" in network:
-            return (network["time"],)
-        return (self.settings.get("time", {}).get("by", "time"), *(() if self.tables.time else _USUAL_TIME_NAMES))
+        if network.time is not None:
+            return (network.time,)
+        return (self.spec.time.by, *(() if self.tables.time else _USUAL_TIME_NAMES))
 
-    def listings(self, name: str, network: Settings, table: AttributeTable | None, graph: Any = None) -> Listings:
+    def listings(self, name: str, network: NetworkSpec, table: AttributeTable | None, graph: Any = None) -> Listings:
         """Reads a relation's file, its file for each group, or its graph."""
         index = table.written_ids() if table else None
         chosen_by = table.chosen_by if table else ()
         valued = self._valued_columns(name)
-        id_name = self.tables.options.get("id")
+        id_name = self.tables.options.id
         times = self._time_names(network)
         wanted = [*chosen_by, *valued, *times]
         survey = Survey(index, id_name, self.tables.group, wanted, self._is_the_table(network), times=times)
@@ -157,9 +158,9 @@ class Loader:
                 listing = with_its_modes(listed, network, index)
             else:
                 listing = read_network(file, network, survey, notes)
-            return select_ties(with_time(listing, times, "time" in network), network, chosen_by, valued, notes)
+            return select_ties(with_time(listing, times, network.time is not None), network, chosen_by, valued, notes)
 
-        path = self.config.path(network["file"])
+        path = self.config.path(network.first_file)
         files = expand(self.config.folder, path, ("network", "file"))
         if not files:
             return read(path, self.notes)
@@ -167,32 +168,34 @@ class Loader:
         listings = each_alike(read, ((str(file), file) for file in files.values()), self.notes)
         return dict(zip(files, listings, strict=True))
 
-    def _relation(self, parts: list[Part], network: Settings, roster: Roster, notes: list[str]) -> Relation:
+    def _relation(self, parts: list[Part], network: NetworkSpec, roster: Roster, notes: list[str]) -> Relation:
         """Turns what a relation's files list into ties between the roster's nodes."""
 
         def find_nodes(part: Part, notes: list[str]) -> Listed:
-            listing = replace(part.listing, open_ended=drops_outsiders(network))
+            listing = replace(part.listing, open_ended=network.drops_outsiders)
             rows = rows_of(replace(part, listing=listing), roster.table, roster.by_position, notes)
             nodes = roster.numbers[rows]
             return Listed(without_outsiders(listing, nodes, notes), nodes, _prefix_of_events(part, roster.table))
 
         listed = each_alike(find_nodes, ((part.listing.source, part) for part in parts), notes)
-        if network.get("two_mode"):
+        if network.two_mode:
             events = self.tables.events(network, [part.listing for part in parts])
             return two_mode(listed, events, network, notes)
         return one_mode(listed, roster.ids, network, notes)
 
-    def matched(self, listings: Listings, source: str, network: Settings, roster: Roster, notes: list[str]) -> Relation:
+    def matched(
+        self, listings: Listings, source: str, network: NetworkSpec, roster: Roster, notes: list[str]
+    ) -> Relation:
         """Makes a relation among nodes that are known already. They are found by id, unless the table has none."""
-        parts = divide(listings, source, roster.table, notes, drops_outsiders(network))
+        parts = divide(listings, source, roster.table, notes, network.drops_outsiders)
         if roster.by_position and all(part.listing.numbered for part in parts):
             named_by_position(parts, roster.table, notes)  # which refuses another number of nodes
             return self._relation(parts, network, roster, notes)
         return self._relation(parts, network, replace(roster, by_position=False), notes)
 
-    def _other_relation(self, name: str, network: Settings, roster: Roster) -> Relation:
+    def _other_relation(self, name: str, network: NetworkSpec, roster: Roster) -> Relation:
         listings = self.listings(name, network, roster.table, self.graphs.get(name))
-        return self.matched(listings, str(self.config.path(network["file"])), network, roster, self.notes)
+        return self.matched(listings, str(self.config.path(network.first_file)), network, roster, self.notes)
 
     def roster(self, parts: list[Part], table: AttributeTable) -> Roster:
         by_position = table.index is None
@@ -207,7 +210,7 @@ class Loader:
         """The relations that files list. `parts` are the network's own."""
         relations = {}
         for name, network in self.networks.items():
-            if "coordinates" in network:
+            if network.coordinates:
                 continue
             with as_relation(name):
                 if name:
@@ -232,7 +235,7 @@ class Loader:
         for name, network in self.networks.items():
             with as_relation(name):
                 relations[name] = listed.get(name) or from_coordinates(columns, ids, network, self.notes)
-            only_distances = bool(name) and network.keys().isdisjoint({"file", "radius", "nearest"})
+            only_distances = bool(name) and not network.changed("file", "radius", "nearest")
             if not len(relations[name].ties) and not only_distances:
                 subject = f"the relation {quoted(name)}" if name else source
                 self.notes.append(f"{WARNING}{subject} gives no ties at all.")
@@ -242,23 +245,23 @@ class Loader:
         options = self.tables.options
         parts = []
         if listings is not None:
-            parts = divide(listings, source, table, self.notes, drops_outsiders(self.settings["network"]))
+            parts = divide(listings, source, table, self.notes, self.spec.network.drops_outsiders)
         roster = self.roster(parts, table)
         relations = self._listed_relations(parts, roster)
         ids = roster.ids
         rows = roster.order
         columns = roster.table.take(rows)
-        if "keep" in options:
-            kept = kept_nodes(columns, len(ids), options["keep"], self.notes)
+        if options.keep:
+            kept = kept_nodes(columns, len(ids), options.keep, self.notes)
             relations = self._among(kept, relations, table)
             ids = [ids[node] for node in np.flatnonzero(kept)]
             rows = rows[kept]
             columns = take_rows(columns, np.flatnonzero(kept))
         relations = self._all_relations(relations, columns, ids, source)
 
-        outcomes, cells = make_outcomes(columns, self.settings, self.notes)
+        outcomes, cells = make_outcomes(columns, self.spec, self.notes)
         adjusted = adjust(columns, options, [own.column for own in outcomes], self.notes)
-        origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.get("id", "id"))
+        origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(roster.ids) - len(ids))
         notes, account = separated(list(dict.fromkeys(self.notes)))
         return Dataset(ids, relations.pop(""), adjusted, outcomes, cells, notes, relations, account, origin)
@@ -272,18 +275,15 @@ def _grid_of_ties(frame: Any, source: str) -> Grid:
     return grid_from_frame(frame.reset_index(allow_duplicates=True) if has_row_labels(frame) else frame, source)
 
 
-def _table_options(network: Settings, options: Settings, path: Path) -> Settings:
-    """Completes the settings under `attributes`. A survey is its own table, unless another is named."""
-    layout = {key: network[key] for key in ("sheet", "encoding", "delimiter") if key in network}
-    respondent = {"id": network["source"]} if "source" in network else {}
-    is_stated = "targets" in network or network.get("format") in ("nominations", "roster")
-    if "file" not in options and (is_stated or is_a_survey(path, layout | respondent | options)):
-        return layout | respondent | {"file": [_first_file(network)]} | options
-    return respondent | options if is_stated and options.get("file") == [_first_file(network)] else options
-
-
-def drops_outsiders(network: Settings) -> bool:
-    return bool(network.get("outside") == "drop")
+def _table_options(network: NetworkSpec, options: AttributesSpec, path: Path) -> AttributesSpec:
+    """Completes the config's `attributes`. A survey is its own table, unless another is named."""
+    with_respondent = replace(options, id=options.id or network.source)
+    if options.file:
+        is_the_survey = network.is_of_respondents and options.file == (network.first_file,)
+        return with_respondent if is_the_survey else options
+    layout = network.without("decimal").layout() | options.layout()
+    as_a_survey = replace(with_respondent, file=(network.first_file,), **layout)
+    return as_a_survey if network.is_of_respondents or is_a_survey(path, as_a_survey) else options
 
 
 def _prefix_of_events(part: Part, table: AttributeTable) -> str:
@@ -312,11 +312,6 @@ def as_relation(name: str) -> Iterator[None]:
             raise
         key = ("relations", name, *error.key[1:]) if error.key[:1] != ("attributes",) else error.key
         raise InputError(str(error).replace("`network.", f"`relations.{name}."), key) from None
-
-
-def _first_file(network: Settings) -> str:
-    files = network.get("file", "")
-    return str(files[0] if isinstance(files, list) else files)
 
 
 def roster_of(dataset: Dataset, group: str | None) -> Roster:

@@ -3,12 +3,12 @@
 from typing import Any
 
 from alaam_cli.data.dataset import Dataset
-from alaam_cli.inputs.config.settings import Config, is_over_time
 from alaam_cli.inputs.loader import Loader
+from alaam_cli.spec.config import Config
 
 
 def load_dataset(config: Config) -> Dataset:
-    if not is_over_time(config.settings):
+    if not config.spec.is_over_time:
         return Loader(config).from_files()
     from alaam_cli.inputs.time.loader import PanelLoader
 
@@ -17,7 +17,7 @@ def load_dataset(config: Config) -> Dataset:
 
 def dataset_of_objects(config: Config, graphs: dict[str, Any], frame: Any) -> Dataset:
     """Takes networkx graphs by relation, and a DataFrame or None."""
-    if not is_over_time(config.settings):
+    if not config.spec.is_over_time:
         return Loader(config, graphs=graphs).from_objects(frame)
     from alaam_cli.inputs.time.loader import PanelLoader
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from alaam_cli.arrays import Bools
 from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.spec.files import NetworkSpec
 
 _MODE_COLUMNS = ("bipartite", "type", "mode")  # as networkx, igraph and others call it
 
@@ -62,5 +62,5 @@ def as_two_mode(listing: Listing, index: IdIndex | None, is_node: Bools | None =
     )
 
 
-def with_its_modes(listing: Listing, settings: Settings, index: IdIndex | None) -> Listing:
-    return as_two_mode(listing, index) if settings.get("two_mode") and listing.events is None else listing
+def with_its_modes(listing: Listing, spec: NetworkSpec, index: IdIndex | None) -> Listing:
+    return as_two_mode(listing, index) if spec.two_mode and listing.events is None else listing

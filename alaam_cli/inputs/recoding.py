@@ -9,12 +9,11 @@ from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.data.dataset import Column, Key, as_numbers, find_column, overlaid
 from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings, outcome_name
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS
+from alaam_cli.spec.files import HOLD, MODEL, Keep, TableSpec
+from alaam_cli.spec.model import OutcomeRule
 
-Rules = dict[str, list[str]]  # under `keep`: the values to keep, by column
-_HOLD, _MODEL = "hold", "model"  # under `impute`, the rules that leave the gaps for the model to deal with
 _AVERAGES: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "median": np.median}
 
 
@@ -51,7 +50,7 @@ def _values_of(word: str, column: Column, key: Key) -> list[float]:
     return labelled or [FLAGS.get(word.casefold(), code) if binary else code]
 
 
-def is_among(column: Column, wanted: list[str], key: Key, notes: list[str]) -> Bools:
+def is_among(column: Column, wanted: Sequence[str], key: Key, notes: list[str]) -> Bools:
     each = [_values_of(word, column, key) for word in wanted]
     codes = [code for own in each for code in own]
     absent = [word for word, own in zip(wanted, each, strict=True) if not np.isin(own, column.values).any()]
@@ -76,7 +75,7 @@ def _numbers(column: Column, purpose: str, key: Key, way_out_for_labels: str = "
     return present
 
 
-def kept_nodes(columns: Mapping[str, Column], size: int, rules: Rules, notes: list[str]) -> Bools:
+def kept_nodes(columns: Mapping[str, Column], size: int, rules: Keep, notes: list[str]) -> Bools:
     kept = np.ones(size, bool)
     for name, wanted in rules.items():
         key = ("attributes", "keep", name)
@@ -86,7 +85,7 @@ def kept_nodes(columns: Mapping[str, Column], size: int, rules: Rules, notes: li
     return kept
 
 
-def _ones_by_list(column: Column, wanted: list[str], notes: list[str]) -> Bools:
+def _ones_by_list(column: Column, wanted: Sequence[str], notes: list[str]) -> Bools:
     ones = is_among(column, wanted, ("outcome", "positive"), notes)
     if column.codes or len(_seen(column)) > 2:
         yes, no = (first_few(_seen(column.take(np.flatnonzero(side))), 8) for side in (ones, ~ones))
@@ -128,13 +127,13 @@ def _ones_as_written(column: Column) -> Bools:
     return values == 1
 
 
-def make_outcome(columns: Mapping[str, Column], rule: str | Settings, notes: list[str]) -> Ints:
+def make_outcome(columns: Mapping[str, Column], rule: OutcomeRule, notes: list[str]) -> Ints:
     """Each node's outcome: 0, 1, or -1 where it is missing."""
-    column = find_column(columns, outcome_name(rule), ("outcome",), notes)
-    if isinstance(rule, dict) and "positive" in rule:
-        ones = _ones_by_list(column, rule["positive"], notes)
-    elif isinstance(rule, dict) and "above" in rule:
-        ones = _ones_above(column, rule["above"], notes)
+    column = find_column(columns, rule.source, ("outcome",), notes)
+    if rule.positive is not None:
+        ones = _ones_by_list(column, rule.positive, notes)
+    elif rule.above is not None:
+        ones = _ones_above(column, rule.above, notes)
     else:
         ones = _ones_as_written(column)
     return np.where(np.isnan(column.values), -1, ones).astype(np.int8)
@@ -163,46 +162,23 @@ def _standardised(column: Column, key: Key, notes: list[str]) -> Column:
     return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 
 
-def rules_for_gaps(attributes: Settings) -> dict[str, str]:
-    """Those that are given by column."""
-    rules = attributes.get("impute", {})
-    return rules if isinstance(rules, dict) else {}
-
-
-def held_for_gaps(settings: Settings) -> list[str]:
-    """The columns in which a config asks for complete cases."""
-    return sorted(name for name, rule in rules_for_gaps(settings.get("attributes", {})).items() if rule == _HOLD)
-
-
-def models_any_gaps(settings: Settings) -> bool:
-    attributes = settings.get("attributes", {})
-    return attributes.get("impute") == _MODEL or _MODEL in rules_for_gaps(attributes).values()
-
-
-def is_modelled(settings: Settings, column: str) -> bool:
-    """Whether a config makes this column's gaps unknowns of the model."""
-    attributes = settings.get("attributes", {})
-    named = [name for name, rule in rules_for_gaps(attributes).items() if rule == _MODEL]
-    return attributes.get("impute") == _MODEL or match_name(column, named) is not None
-
-
 def adjust(
-    columns: Mapping[str, Column], settings: Settings, outcomes: Sequence[str], notes: list[str]
+    columns: Mapping[str, Column], spec: TableSpec, outcomes: Sequence[str], notes: list[str]
 ) -> Mapping[str, Column]:
     """Applies `impute`, and then `standardise`. `outcomes` are the columns that those are made of."""
     changed = dict[str, Column]()
-    for name in settings.get("categorical", ()):
+    for name in spec.categorical:
         find_column(columns, name, ("attributes", "categorical"), notes)
-    for name, rule in rules_for_gaps(settings).items():
+    for name, rule in spec.rules_for_gaps.items():
         key: Key = ("attributes", "impute", name)
         column = find_column(columns, name, key, notes)
         if column.name in (match_name(outcome, columns) for outcome in outcomes):
             raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
         if np.isnan(column.values).all():
             raise InputError(f"Column {quoted(column.name)} has no values at all. Leave it out, with its terms.", key)
-        if rule not in (_HOLD, _MODEL):
+        if rule not in (HOLD, MODEL):
             changed[column.name] = _filled(column, rule, key, notes)
-    for name in settings.get("standardise", ()):
+    for name in spec.standardise:
         key = ("attributes", "standardise")
         column = find_column(overlaid(columns, changed), name, key, notes)
         changed[column.name] = _standardised(column, key, notes)

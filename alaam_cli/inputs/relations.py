@@ -10,12 +10,12 @@ from alaam_cli.data.dataset import Column, Events, Relation
 from alaam_cli.data.spelling import canonical
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.recoding import adjust
 from alaam_cli.inputs.ties import UNKNOWN, Listing, settle_ties, tie_numbers, unknown_pairs
 from alaam_cli.inputs.values import MISSING_NUMBER
+from alaam_cli.spec.files import NetworkSpec, TableSpec
 
 _RULES = {"sum": np.add, "mean": np.add, "min": np.minimum, "max": np.maximum}
 
@@ -34,12 +34,12 @@ class Listed:
         return named if self.listing.present is None else named & self.listing.present
 
 
-def _listed_values(name: str, part: Listed, pairs: Ints, relation: Relation, settings: Settings) -> tuple[Ints, Floats]:
+def _listed_values(name: str, part: Listed, pairs: Ints, relation: Relation, spec: NetworkSpec) -> tuple[Ints, Floats]:
     """The key and the value of each tie that a part lists. `pairs` are their ends."""
     listing = part.listing
     if name not in listing.columns:
         raise InputError(f"{listing.source} has no column {quoted(name)}, as other groups' files do. Add it.")
-    values = tie_numbers(listing.columns[name].take(np.flatnonzero(part.real)), settings)
+    values = tie_numbers(listing.columns[name].take(np.flatnonzero(part.real)), spec)
     returned = np.broadcast_to(listing.two_way, len(part.real))[part.real] & relation.directed
     pairs = np.concatenate([pairs, pairs[returned, ::-1]])
     if not relation.directed and not relation.events:
@@ -47,9 +47,9 @@ def _listed_values(name: str, part: Listed, pairs: Ints, relation: Relation, set
     return pair_keys(*pairs.T), np.append(values, values[returned])
 
 
-def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation, settings: Settings) -> Column:
+def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation, spec: NetworkSpec) -> Column:
     """One value for each of the relation's ties. `ends` has the ends of each part's real ties."""
-    each = [_listed_values(name, part, pairs, relation, settings) for part, pairs in zip(parts, ends, strict=True)]
+    each = [_listed_values(name, part, pairs, relation, spec) for part, pairs in zip(parts, ends, strict=True)]
     keys, values = map(np.concatenate, zip(*each, strict=True))
     ties = positions(pair_keys(*relation.ties.T), keys)
     order = np.flatnonzero(ties >= 0)[np.argsort(ties[ties >= 0], kind="stable")]
@@ -57,7 +57,7 @@ def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation
     first = np.searchsorted(ties[order], np.arange(len(relation.ties)))
     if len(listed) == len(first):
         return Column(name, listed)
-    if rule := settings.get("repeats"):
+    if rule := spec.repeats:
         sizes = np.diff(first, append=len(listed)) if rule == "mean" else 1
         return Column(name, _RULES[rule].reduceat(listed, first) / sizes)
     low, high = np.minimum.reduceat(listed, first), np.maximum.reduceat(listed, first)
@@ -70,7 +70,7 @@ def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation
     return Column(name, listed[first])
 
 
-def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None, settings: Settings) -> Relation:
+def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None, spec: NetworkSpec) -> Relation:
     """Adds the columns of ties that terms use. A fault is kept in its column, and raised only when that is used."""
     values = {}
     for name in dict.fromkeys(name for part in parts for name in part.listing.valued):
@@ -78,23 +78,21 @@ def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None
             part.nodes[np.column_stack([part.listing.senders, part.listing.receivers])[part.real]] for part in parts
         ]
         try:
-            values[name] = _values(name, parts, ends, relation, settings)
+            values[name] = _values(name, parts, ends, relation, spec)
         except InputError as error:
             values[name] = Column(name, np.full(len(relation.ties), np.nan), problem=str(error))
-    unlisted = any(
-        code.casefold() in MISSING_NUMBER and not value for code, value in settings.get("recode", {}).items()
-    )
-    whole = all(part.listing.every_pair for part in parts) and not isinstance(settings.get("weight"), dict)
+    unlisted = any(code.casefold() in MISSING_NUMBER and not value for code, value in spec.recode.items())
+    whole = all(part.listing.every_pair for part in parts) and spec.threshold is None
     return replace(relation, values=values, complete=unlisted or (whole and len(parts) == 1))
 
 
-def _settled(parts: list[Listed], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
+def _settled(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Relation:
     def settle(part: Listed, notes: list[str]) -> Ints:
-        return settle_ties(part.listing, part.nodes, ids, settings, notes)
+        return settle_ties(part.listing, part.nodes, ids, spec, notes)
 
     found = each_alike(settle, ((part.listing.source, part) for part in parts), notes)
     ties = found[0] if len(found) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(found).T)))
-    return Relation(ties, settings["directed"] and "symmetrise" not in settings)
+    return Relation(ties, spec.has_direction)
 
 
 def _with_unknown(relation: Relation, parts: list[Listed]) -> Relation:
@@ -105,18 +103,18 @@ def _with_unknown(relation: Relation, parts: list[Listed]) -> Relation:
     return replace(relation, unknown=key_pairs(np.setdiff1d(pair_keys(*pairs.T), pair_keys(*relation.ties.T))))
 
 
-def one_mode(parts: list[Listed], ids: list[str], settings: Settings, notes: list[str]) -> Relation:
+def one_mode(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Relation:
     """Makes a relation among the nodes."""
-    relation = with_values(_settled(parts, ids, settings, notes), parts, None, settings)
-    may_have_gaps = "answered" in settings or UNKNOWN in settings.get("recode", {}).values()
-    if not (may_have_gaps and "symmetrise" in settings):
+    relation = with_values(_settled(parts, ids, spec, notes), parts, None, spec)
+    may_have_gaps = spec.answered is not None or UNKNOWN in spec.recode.values()
+    if not (may_have_gaps and spec.symmetrise is not None):
         return _with_unknown(relation, parts)
-    as_given = {name: value for name, value in settings.items() if name != "symmetrise"} | {"directed": True}
+    as_given = replace(spec, symmetrise=None, directed=True)
     nominations = _with_unknown(_settled(parts, ids, as_given, []), parts)
-    return replace(relation, nominations=nominations, needs_both=settings["symmetrise"] == "both")
+    return replace(relation, nominations=nominations, needs_both=spec.symmetrise == "both")
 
 
-def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, notes: list[str]) -> Mapping[str, Column]:
+def _event_columns(ids: list[str], table: AttributeTable, spec: TableSpec, notes: list[str]) -> Mapping[str, Column]:
     assert table.index
     rows = table.index.find(Labels.of(ids))[0]
     if (rows < 0).any():
@@ -126,7 +124,7 @@ def _event_columns(ids: list[str], table: AttributeTable, settings: Settings, no
             "is unknown; or correct `network.events.id`.",
             ("network", "events"),
         )
-    return adjust(table.take(rows), settings, (), notes)
+    return adjust(table.take(rows), spec, (), notes)
 
 
 def _numbered_events(parts: list[Listed]) -> tuple[list[str], list[Ints]]:
@@ -158,7 +156,7 @@ def _warn_of_twins(ids: list[str], source: str, notes: list[str]) -> None:
             return
 
 
-def two_mode(parts: list[Listed], table: AttributeTable | None, settings: Settings, notes: list[str]) -> Relation:
+def two_mode(parts: list[Listed], table: AttributeTable | None, spec: NetworkSpec, notes: list[str]) -> Relation:
     """Makes a relation between nodes and events. `table` has the events' own columns."""
     source = parts[0].listing.source
     if any(part.listing.unknown is not None for part in parts):
@@ -174,5 +172,5 @@ def two_mode(parts: list[Listed], table: AttributeTable | None, settings: Settin
     if absent := sum(int((~part.listing.present).sum()) for part in parts if part.listing.present is not None):
         notes.append(f"{source}: {counted(absent, 'value')} did not count as a tie.")
     _warn_of_twins(ids, source, notes)
-    columns = _event_columns(ids, table, settings.get("events", {}), notes) if table else {}
-    return with_values(Relation(ties, False, events=Events(ids, columns)), parts, ends, settings)
+    columns = _event_columns(ids, table, spec.events, notes) if table else {}
+    return with_values(Relation(ties, False, events=Events(ids, columns)), parts, ends, spec)

@@ -16,15 +16,16 @@ from alaam_cli.data.scenario import Scenario
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table
-from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.loader import A_GRAPH, Loader
-from alaam_cli.inputs.recoding import is_modelled, rules_for_gaps
 from alaam_cli.inputs.scenario_holds import held_cells
-from alaam_cli.inputs.scenario_keys import LAYOUT, with_the_fits_keys
+from alaam_cli.inputs.scenario_keys import with_the_fits_keys
 from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.files import AttributesSpec, NetworkSpec
+from alaam_cli.spec.study import Spec
 
 _NOT_OF_A_FILE = ("events", "coordinates", "radius", "nearest", "metric", "time")
 
@@ -82,18 +83,18 @@ class ScenarioReader:
     def __init__(
         self,
         dataset: Dataset,
-        settings: Settings,
+        spec: Spec,
         used: Sequence[str],
         fitted_notes: Sequence[str],
         people: Dataset | None = None,
     ) -> None:
         """A scenario's ids are those of the `people`, who by default are the dataset's nodes."""
-        self.dataset, self.settings, self.fitted_notes, self.notes = dataset, settings, fitted_notes, list[str]()
+        self.dataset, self.spec, self.fitted_notes, self.notes = dataset, spec, fitted_notes, list[str]()
         self._people = people or dataset
-        self.networks = {"": settings["network"]} | settings.get("relations", {})
-        places = [name for network in self.networks.values() for name in network.get("coordinates", ())]
+        self.networks = spec.networks
+        places = [name for network in self.networks.values() for name in network.coordinates]
         self.used = list(dict.fromkeys([*used, *(match_name(name, dataset.columns) or name for name in places)]))
-        self.index, self.options = IdIndex(Labels.of(self._people.ids)), settings.get("attributes", {})
+        self.index, self.options = IdIndex(Labels.of(self._people.ids)), spec.attributes
         self.group = match_name(self._loader(self.options, []).tables.group or "", dataset.columns)
 
     def _time_of(self, sheet: Sheet) -> str | None:
@@ -104,24 +105,21 @@ class ScenarioReader:
         """The table, and the node of each of its rows, from the person. `lasting` values stay for later times."""
         return table, people
 
-    def _read_network(self, loader: Loader, network: Settings) -> Relation:
+    def _read_network(self, loader: Loader, network: NetworkSpec) -> Relation:
         return loader.other_network(network, self.dataset)
 
-    def _near_each_other(self, columns: dict[str, Column], network: Settings) -> Relation:
+    def _near_each_other(self, columns: dict[str, Column], network: NetworkSpec) -> Relation:
         return from_coordinates(columns, self.dataset.ids, network, self.notes)
 
-    def _loader(self, options: Settings, notes: list[str], graph: Any = None) -> Loader:
-        return Loader(Config(self.settings | {"attributes": options}, Path()), notes, {"": graph})
-
-    def _is_of_respondents(self) -> bool:
-        return "targets" in self.networks[""] or self.networks[""].get("format") in ("nominations", "roster")
+    def _loader(self, options: AttributesSpec, notes: list[str], graph: Any = None) -> Loader:
+        return Loader(Config(replace(self.spec, attributes=options), Path()), notes, {"": graph})
 
     def _id_names(self) -> list[str]:
         """That a column of ids may have: as in the fit, or as `predict` prints them."""
-        survey = self.networks[""].get("source") if self._is_of_respondents() else None
-        return list(filter(None, (self.dataset.origin.id_name, self.options.get("id"), survey, "id")))
+        survey = self.spec.network.source if self.spec.network.is_of_respondents else None
+        return list(filter(None, (self.dataset.origin.id_name, self.options.id, survey, "id")))
 
-    def _parsed(self, source: Any, options: Settings, notes: list[str]) -> AttributeTable:
+    def _parsed(self, source: Any, options: AttributesSpec, notes: list[str]) -> AttributeTable:
         names = self._id_names()
         sheet = self._loader(options, notes).tables.sheet(source, [*names, *self.used])
         if self.dataset.origin.rows is not None and (own := match_name("id", self.dataset.columns)):
@@ -133,43 +131,43 @@ class ScenarioReader:
         found = next((name for name in names if match_name(name, sheet.names)), None)
         if found is None and sheet.names[0] == ROW_NAMES and self.dataset.origin.rows is None:
             found = names[0]
-        return parse_table(sheet, options | ({"id": found} if found else {}), self.group, notes, self._time_of(sheet))
+        return parse_table(sheet, replace(options, id=found), self.group, notes, self._time_of(sheet))
 
-    def _table(self, source: Any, options: Settings) -> tuple[AttributeTable, Ints]:
+    def _table(self, source: Any, options: AttributesSpec) -> tuple[AttributeTable, Ints]:
         """And the person of each of its rows, or -1."""
         if not isinstance(source, Path):
-            from_a_graph = self.networks[""].get("file") == A_GRAPH
+            from_a_graph = self.spec.network.file == A_GRAPH
             source = with_id_column(
                 source, self._id_names(), self._people, from_a_graph and self._id_names()[0] == "id"
             )
-        keys = {key: value for key, value in options.items() if key != "id"}
+        keys = options.without("id")
         name = str(source) if isinstance(source, Path) else "The DataFrame"
         table = with_the_fits_keys(partial(self._parsed, source), keys, name, self.notes)
         if not table.size:
             raise InputError(f"{table.source} has no rows, so it changes nothing. Give it a row for each person.")
         if table.index is not None:
-            return table, nodes_by_id(table, self.index, "keep" in options, self.notes)
-        if "id" in self.options:
-            raise needs_ids(table.source, f"the fit's table named its nodes in {quoted(self.options['id'])}")
+            return table, nodes_by_id(table, self.index, bool(options.keep), self.notes)
+        if self.options.id is not None:
+            raise needs_ids(table.source, f"the fit's table named its nodes in {quoted(self.options.id)}")
         return table, nodes_by_position(table, self._people, self.notes)
 
     def _network(self, source: Any) -> Relation:
-        own = self.networks[""]
-        keys = {key: value for key, value in own.items() if key not in _NOT_OF_A_FILE}
-        keys |= {"file": str(source), "directed": own.get("directed", "nearest" in own)}
-        if "keep" in self.options:
-            keys["outside"] = "drop"
+        fitted = self.spec.network
+        directed = fitted.nearest is not None if fitted.directed is None else fitted.directed
+        keys = replace(fitted.without(*_NOT_OF_A_FILE), file=str(source), directed=directed)
+        if self.options.keep:
+            keys = replace(keys, outside="drop")
 
         graph = None if isinstance(source, Path) else source
 
-        def read(network: Settings, notes: list[str]) -> Relation:
+        def read(network: NetworkSpec, notes: list[str]) -> Relation:
             return self._read_network(self._loader(self.options, notes, graph), network)
 
         return with_the_fits_keys(read, keys, str(source) if isinstance(source, Path) else "The graph", self.notes)
 
     def _columns(self, source: Any) -> dict[str, Column]:
         labelled = [name for name in self.used if self.dataset.columns[name].levels is not None]
-        options = self.options | {"categorical": [*self.options.get("categorical", ()), *labelled]}
+        options = replace(self.options, categorical=(*self.options.categorical, *labelled))
         table, nodes = self._by_node(*self._table(source, options), lasting=True)
         columns, rows, changed = dict(self.dataset.columns), np.flatnonzero(nodes >= 0), []
         if not (present := [name for name in self.used if match_name(name, table.columns)]):
@@ -184,7 +182,7 @@ class ScenarioReader:
                 find_column(table.columns, name, (), self.notes), own, table.source, self.fitted_notes
             )
             given, before = given[rows], own.values[nodes[rows]]
-            is_imputed = match_name(name, rules_for_gaps(options)) or is_modelled({"attributes": options}, name)
+            is_imputed = match_name(name, options.rules_for_gaps) or options.models_gaps_of(name)
             if (gaps := np.isnan(given) & ~np.isnan(before)).any() and not is_imputed:
                 raise InputError(
                     f"Column {quoted(name)} of {table.source} is missing for {counted(gaps.sum(), 'node')}: "
@@ -203,7 +201,7 @@ class ScenarioReader:
 
             answers = [own if isinstance(own, Mapping) else {"outcome": own} for own in source.values()]
             source = pd.DataFrame(answers).assign(id=list(source))
-        layout = {key: self.options[key] for key in LAYOUT if key in self.options}
+        layout = AttributesSpec.from_written(self.options.layout())
         table, nodes = self._by_node(*self._table(source, layout), lasting=False)
         return held_cells(self.dataset, table, nodes, self.notes)
 
@@ -212,7 +210,7 @@ class ScenarioReader:
         columns = dataset.columns if sources.attributes is None else self._columns(sources.attributes)
         relations = {name: dataset.relation(name) for name in self.networks}
         for name, network in self.networks.items():
-            places = [match_name(place, columns) or place for place in network.get("coordinates", ())]
+            places = [match_name(place, columns) or place for place in network.coordinates]
             if any((columns[place].values != dataset.columns[place].values).any() for place in places):
                 relations[name] = self._near_each_other(self._unscaled(columns, places), network)
         if sources.network is not None:

@@ -9,11 +9,12 @@ from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.recoding import make_outcome
+from alaam_cli.spec.model import OutcomeRule
 
 
 def _yes_or_no(column: Column, source: str) -> Ints:
     try:
-        return make_outcome({column.name: column}, column.name, [])
+        return make_outcome({column.name: column}, OutcomeRule(column=column.name), [])
     except InputError:
         raise InputError(f"In {source}, each outcome must be 0 or 1, whatever the data's codes are.") from None
 

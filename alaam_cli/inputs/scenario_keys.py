@@ -1,53 +1,57 @@
 """Reads a scenario's file with the fit's own keys, leaving out only those that the file shows cannot apply."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import replace
+from typing import TypeVar, cast
 
-from alaam_cli.errors import InputError, first_few
-from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.formats.edgelist import ENDS_MUST_BE_NAMED
+from alaam_cli.errors import InputError, NoSuchColumnError, first_few
+from alaam_cli.inputs.formats.edgelist import UnnamedEndsError
+from alaam_cli.spec.files import LAYOUT_KEYS, Layout, NetworkSpec
 
 Read = TypeVar("Read")
+Keys = TypeVar("Keys", bound=Layout)
 
-LAYOUT = ("sheet", "delimiter", "encoding", "decimal", "format", "header", "relation")  # how one file was saved
+_HOW_IT_WAS_SAVED = (*LAYOUT_KEYS, "format", "header", "relation")
 _ENDS = ("source", "target", "targets")
 
 
-def _without(keys: Settings, *names: str) -> Settings:
-    return {name: value for name, value in keys.items() if name not in names}
-
-
-def _next_keys(keys: Settings, error: InputError) -> Settings | None:
-    """Without those that the error may be due to."""
-    if any(name in keys for name in LAYOUT):
-        return _without(keys, *LAYOUT)
+def _without_the_column(keys: NetworkSpec, error: NoSuchColumnError) -> NetworkSpec | None:
     section, name = (*error.key, None, None)[:2]
-    if section != "network" or name not in keys or " no column " not in str(error):
+    if section != "network" or not keys.changed(str(name)):
         return None
     if name in _ENDS:  # the fit had to be told who names whom, so the order of the columns says nothing
-        return _without(keys, *_ENDS) | {ENDS_MUST_BE_NAMED: True}
+        return replace(keys.without(*_ENDS), needs_named_ends=True)
     if name == "keep":
-        return keys | {"keep": _without(keys["keep"], str(error.key[2]))}
-    return _without(keys, "group") if name == "group" else None
+        return replace(keys, keep={column: values for column, values in keys.keep.items() if column != error.key[2]})
+    return keys.without("group") if name == "group" else None
 
 
-def with_the_fits_keys(
-    read: Callable[[Settings, list[str]], Read], keys: Settings, name: str, notes: list[str]
-) -> Read:
-    """`read` takes keys, and a list for its notes. `name` is the file's."""
-    tried, errors = keys, list[InputError]()
+def _next_keys(keys: Keys, error: InputError) -> Keys | None:
+    """Returns the keys without those that the error may be due to, or None if it is due to none."""
+    if keys.changed(*_HOW_IT_WAS_SAVED):
+        return keys.without(*_HOW_IT_WAS_SAVED)
+    if isinstance(keys, NetworkSpec) and isinstance(error, NoSuchColumnError):
+        return cast("Keys | None", _without_the_column(keys, error))
+    return None
+
+
+def with_the_fits_keys(read: Callable[[Keys, list[str]], Read], keys: Keys, name: str, notes: list[str]) -> Read:
+    """Reads the file with this name. `read` takes keys, and a list for its notes."""
+    tried = keys
+    errors = list[InputError]()
     while True:
-        own = list[str]()
+        notes_of_this_try = list[str]()
         try:
-            found = read(tried, own)
+            contents = read(tried, notes_of_this_try)
             break
         except InputError as error:
             errors.append(error)
             if (fewer := _next_keys(tried, error)) is None:
                 # If it lacks the fit's columns, that is the fault to report; else what is wrong beyond its layout.
-                raise (errors[-2] if error.key == ("network", ENDS_MUST_BE_NAMED) else error) from None
+                raise (errors[-2] if isinstance(error, UnnamedEndsError) else error) from None
             tried = fewer
-    notes += own
-    if left_out := [key for key in keys if tried.get(key) != keys[key]]:
+    notes += notes_of_this_try
+    used = tried.as_written()
+    if left_out := [key for key, value in keys.as_written().items() if used.get(key) != value]:
         notes.append(f"{name} is laid out otherwise than the fit's file, and was read without {first_few(left_out)}.")
-    return found
+    return contents

@@ -9,13 +9,13 @@ import numpy as np
 from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.data.dataset import Key
 from alaam_cli.data.spelling import match_name, number
-from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.ties import UNKNOWN, Listing, nodes_named, ties_by_value
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric
 from alaam_cli.inputs.zeros import with_zeros_settled
+from alaam_cli.spec.files import Keep, NetworkSpec, Threshold
 
 _WEIGHTS = {
     "weight",
@@ -62,10 +62,10 @@ def _column(listing: Listing, name: str, key: Key) -> str:
     if found := match_name(name, listing.columns) or listing.numbered_columns.get(name):
         return found
     hint = did_you_mean(name, listing.columns) or f" They have: {first_few(listing.columns, 12) or 'none'}."
-    raise InputError(f"The ties of {listing.source} have no column {quoted(name)}.{hint}", key)
+    raise NoSuchColumnError(f"The ties of {listing.source} have no column {quoted(name)}.{hint}", key)
 
 
-def _kept(listing: Listing, rules: dict[str, list[str]], notes: list[str]) -> Listing:
+def _kept(listing: Listing, rules: Keep, notes: list[str]) -> Listing:
     kept = np.ones(len(listing.senders), bool)
     for name, wanted in rules.items():
         key = ("network", "keep", name)
@@ -92,7 +92,7 @@ def _has_false(cells: Cells) -> bool:
     return {FLAGS.get(word, number(word)) for word in _some_words(cells)} in ({0}, {0, 1})
 
 
-def _weights_of_a_graph(listing: Listing, spare: list[str], rule: Settings | None) -> list[str]:
+def _weights_of_a_graph(listing: Listing, spare: list[str], rule: Threshold | None) -> list[str]:
     """A graph's ties carry whatever a program has computed about them, so few of its columns count as values."""
     named = [name for name in spare if is_weight(name)]
     usual = [name for wanted in _GRAPH_WEIGHTS if (name := match_name(wanted, spare))][:1]
@@ -110,10 +110,10 @@ def _describes_ties(listing: Listing, name: str) -> bool:
     return len(listing.senders) < nodes * (nodes - 1) / 2
 
 
-def _candidates(listing: Listing, spare: list[str], rule: Settings | None) -> list[str]:
+def _candidates(listing: Listing, spare: list[str], rule: Threshold | None) -> list[str]:
     """The columns that may hold the values of ties. `rule` is the setting `network.weight`."""
-    if rule and "column" in rule:
-        return [_column(listing, rule["column"], ("network", "weight", "column"))]
+    if rule and rule.column is not None:
+        return [_column(listing, rule.column, ("network", "weight", "column"))]
     if not listing.tabular:
         return _weights_of_a_graph(listing, spare, rule)
     if named := [name for name in spare if is_weight(name)]:
@@ -132,11 +132,11 @@ def _direction_column(listing: Listing, spare: list[str]) -> str | None:
     return None
 
 
-def _with_directions(listing: Listing, name: str, settings: Settings, notes: list[str]) -> Listing:
+def _with_directions(listing: Listing, name: str, spec: NetworkSpec, notes: list[str]) -> Listing:
     meanings = _DIRECTION_COLUMNS[simplified(name)]
     words, index = listing.columns[name].compact()
     two_way = np.array([meanings.get(word.casefold(), False) for word in words], bool)[index]
-    if not two_way.all() and not settings.get("directed", True) and "symmetrise" not in settings:
+    if not two_way.all() and spec.directed is False and spec.symmetrise is None:
         notes.append(
             f"{WARNING}{listing.source}: {quoted(name)} says that {counted((~two_way).sum(), 'tie')} have a "
             "direction, and the config that none has. If that is meant, set `network.symmetrise: either`."
@@ -178,15 +178,15 @@ def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
         notes.append(f"{listing.source}: every row counts as a tie, whatever it has in {first_few(others)}.")
 
 
-def _with_presence(listing: Listing, name: str, settings: Settings) -> Listing:
+def _with_presence(listing: Listing, name: str, spec: NetworkSpec) -> Listing:
     """Marks which rows are ties and which are unknown, by their values in a column."""
     named = listing.receivers >= 0
     cells = listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named))
     weight_keys = f"column: {name}, " if len(listing.columns) > 1 or listing.tabular else ""
     present, unknown = np.ones(len(named), bool), np.zeros(len(named), bool)
-    present[named], unknown[named] = ties_by_value(cells, settings, weight_keys, name in listing.valued)
+    present[named], unknown[named] = ties_by_value(cells, spec, weight_keys, name in listing.valued)
     explained = present | unknown
-    if not ("weight" in settings or explained.all() or is_weight(name) or name.isdecimal()):
+    if not (spec.weight is not None or explained.all() or is_weight(name) or name.isdecimal()):
         raise InputError(
             f"{listing.place(explained.argmin())}: column {quoted(name)} is 0 here, which may or may not mean no tie. "
             f"Set `network.weight: {{column: {name}, at_least: 1}}`, or `network.weight: ignore`."
@@ -217,11 +217,11 @@ def _refuse_unchosen(listing: Listing, chosen_by: Sequence[str], used: set[str |
             )
 
 
-def _weight_columns(listing: Listing, spare: list[str], settings: Settings) -> list[str]:
+def _weight_columns(listing: Listing, spare: list[str], spec: NetworkSpec) -> list[str]:
     """The columns that may say whether a row is a tie."""
-    rule = settings.get("weight")
-    if rule == "ignore":
-        return _candidates(listing, spare, None) if UNKNOWN in settings.get("recode", {}).values() else []
+    rule = spec.threshold
+    if spec.weight == "ignore":
+        return _candidates(listing, spare, None) if UNKNOWN in spec.recode.values() else []
     candidates = _candidates(listing, spare, rule)
     if listing.valued and not rule:
         # A 0 that a term uses is a value, unless its column is named as the weight of a tie.
@@ -238,12 +238,11 @@ def _account_for(listing: Listing, spare: list[str], weights: list[str], notes: 
     account.used(notes, listing.source, read)
 
 
-def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: list[str]) -> Listing:
+def _by_weight(listing: Listing, spare: list[str], spec: NetworkSpec, notes: list[str]) -> Listing:
     """Marks the rows whose value says that they are no ties. `spare` are the columns that nothing has used yet."""
-    rule = settings.get("weight")
-    weights = _weight_columns(listing, spare, settings)
+    weights = _weight_columns(listing, spare, spec)
     _account_for(listing, spare, weights, notes)
-    if not len(listing.senders) or (not weights and not isinstance(rule, dict)):
+    if not len(listing.senders) or (not weights and spec.threshold is None):
         return listing
     if len(weights) != 1:
         raise InputError(
@@ -251,7 +250,7 @@ def _by_weight(listing: Listing, spare: list[str], settings: Settings, notes: li
             f"({first_few(weights or spare) or 'none'}). Name it in `network.weight: "
             "{column: ..., at_least: 1}`, or set `network.weight: ignore`."
         )
-    return with_zeros_settled(_with_presence(listing, weights[0], settings), weights[0], settings, notes)
+    return with_zeros_settled(_with_presence(listing, weights[0], spec), weights[0], spec, notes)
 
 
 def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing:
@@ -264,7 +263,7 @@ def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing
 
 
 def select_ties(
-    listing: Listing, settings: Settings, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
+    listing: Listing, spec: NetworkSpec, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
 ) -> Listing:
     """Applies `keep`, a column of directions and `weight` to what a file lists.
 
@@ -272,17 +271,17 @@ def select_ties(
     `valued` names the columns of ties that terms use.
     """
     listing = replace(listing, valued=_valued(listing, valued))
-    rules = settings.get("keep", {})
+    rules = spec.keep
     used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group, listing.time}
-    if settings.get("weight") != "ignore":
+    if spec.weight != "ignore":
         _refuse_unchosen(listing, chosen_by, used)
     if rules:
         listing = _kept(listing, rules, notes)
     spare = [name for name, cells in listing.columns.items() if name not in used and cells.codes.any()]
     if directions := _direction_column(listing, spare):
-        listing = _with_directions(listing, directions, settings, notes)
+        listing = _with_directions(listing, directions, spec, notes)
         spare.remove(directions)
-    return _by_weight(listing, spare, settings, notes)
+    return _by_weight(listing, spare, spec, notes)
 
 
 def tie_columns(term: str) -> list[tuple[str, str]]:

@@ -10,48 +10,38 @@ from typing import Any
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table, with_group_columns
-from alaam_cli.inputs.config.settings import (
-    Config,
-    Settings,
-    has_adoption_times,
-    outcome_name,
-    outcome_rules,
-    time_name,
-)
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import read_table
 from alaam_cli.inputs.formats.typed import grid_from_frame
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.ties import Listing, Listings
-
-_LAYOUT_KEYS = ("sheet", "encoding", "delimiter", "decimal")
-
-
-def _only(settings: Settings, keys: Sequence[str]) -> Settings:
-    return {key: settings[key] for key in keys if key in settings}
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.files import LAYOUT_KEYS, AttributesSpec, NetworkSpec, TableSpec
 
 
 @dataclass
 class TableReader:
-    """`options` are the settings under `attributes`, with what the network's settings imply for them."""
+    """Reads tables. `options` are the config's `attributes`, with what its network implies for them."""
 
     config: Config
-    options: Settings
+    options: AttributesSpec
     notes: list[str]
 
     @property
     def group(self) -> str | None:
         """The name of the column of groups, unless those are the times."""
-        name = self.config.settings.get("groups", {}).get("by")
-        return None if name and match_name(name, [time_name(self.config.settings)]) else name
+        spec = self.config.spec
+        if not spec.groups or (spec.is_over_time and match_name(spec.groups.by, [spec.time.by])):
+            return None
+        return spec.groups.by
 
     @property
     def time(self) -> str | None:
         """The name of the column of times, where the table has a row for each person and time."""
-        settings = self.config.settings
-        is_long = "time" in settings and "columns" not in settings["time"] and not has_adoption_times(settings)
-        return time_name(settings) if is_long else None
+        spec = self.config.spec
+        is_long = spec.is_over_time and not (spec.time.columns or spec.adoption)
+        return spec.time.by if is_long else None
 
     def sheet(self, source: Any, wanted: Sequence[str] = ()) -> Sheet:
         """Reads a file, a pattern or a DataFrame. `wanted` are further names by which to know the header."""
@@ -69,12 +59,11 @@ class TableReader:
     def table(self, source: Any) -> AttributeTable:
         return parse_table(self.sheet(source), self._labelled_options(), self.group, self.notes, self.time)
 
-    def _labelled_options(self) -> Settings:
+    def _labelled_options(self) -> TableSpec:
         """A column of adoption times is read as labels, since it may have a word for never among its numbers."""
-        if not has_adoption_times(self.config.settings):
+        if not (adoption := self.config.spec.adoption):
             return self.options
-        name = outcome_name(self.config.settings["outcome"])
-        return self.options | {"categorical": [*self.options.get("categorical", ()), name]}
+        return replace(self.options, categorical=(*self.options.categorical, adoption.source))
 
     def table_of_frame(self, frame: Any) -> AttributeTable:
         """Reads a DataFrame whose ids are the column `attributes.id`, or else its index."""
@@ -82,12 +71,12 @@ class TableReader:
             frame = frame.reset_index(match_name(self.time, map(str, frame.index.names)))
         if frame.index.nlevels > 1:
             raise InputError("The DataFrame's index has several levels. Index it by the nodes' ids alone.")
-        if "id" not in self.options:
+        if self.options.id is None:
             name = str(frame.index.name or "id")
             if name in frame.columns:
                 raise InputError(f"Are the ids the index or the column {quoted(name)}? For the column, use set_index.")
             frame = frame.reset_index(names=name)
-            self.options = self.options | {"id": name}
+            self.options = replace(self.options, id=name)
         return self.table(frame)
 
     def table_in(self, listings: Listings, source: str) -> AttributeTable:
@@ -103,33 +92,34 @@ class TableReader:
             sheet = self._stacked(source, listings, attributes)
         else:
             sheet = split_header(attributes(listings, self.notes), self._header_names(), self.notes)
-        return parse_table(sheet, {"id": "id"} | self._labelled_options(), self.group, self.notes, self.time)
+        options = replace(self._labelled_options(), id=self.options.id or "id")
+        return parse_table(sheet, options, self.group, self.notes, self.time)
 
     def with_groups(self, table: AttributeTable) -> AttributeTable:
         """Adds the columns of `groups.file`, if there is one."""
-        settings = self.config.settings.get("groups", {})
-        if "file" not in settings:
+        spec = self.config.spec.groups
+        if not (spec and spec.file):
             return table
-        name = settings["by"]
-        options = _only(self.options, ("na", "categorical")) | _only(settings, _LAYOUT_KEYS)
-        with _as_section("groups", "|".join(("file", *_LAYOUT_KEYS))):
-            grid = read_table(self.config.path(settings["file"]), options, [name], self.notes)
+        name = spec.by
+        options = TableSpec(na=self.options.na, categorical=self.options.categorical, **spec.layout())
+        with _as_section("groups", "|".join(("file", *LAYOUT_KEYS))):
+            grid = read_table(self.config.path(spec.file), options, [name], self.notes)
             sheet = split_header(grid, [name], self.notes)
-            groups = parse_table(sheet, options | {"id": name}, None, self.notes)
+            groups = parse_table(sheet, replace(options, id=name), None, self.notes)
         return with_group_columns(table, groups, name, self.notes)
 
-    def events(self, network: Settings, listings: list[Listing]) -> AttributeTable | None:
+    def events(self, network: NetworkSpec, listings: list[Listing]) -> AttributeTable | None:
         """The table of a two-mode network's events: `network.events.file`, or else what the network's file holds."""
-        options = network.get("events", {})
-        wanted = [options["id"]] if "id" in options else []
+        options = network.events
+        wanted = [options.id] if options.id is not None else []
         grid = listings[0].event_attributes if len(listings) == 1 else None
         with _as_section("network.events", r"\w+"):
-            if "file" in options:
-                grid = read_table(self.config.path(options["file"]), options, wanted, self.notes)
+            if options.file:
+                grid = read_table(self.config.path(options.file), options, wanted, self.notes)
             if grid is None:
                 return None
             sheet = split_header(grid, wanted, self.notes)
-            table = parse_table(sheet, {"id": sheet.names[0]} | options, self.group, self.notes)
+            table = parse_table(sheet, replace(options, id=options.id or sheet.names[0]), self.group, self.notes)
         columns = dict(table.columns)
         for name, column in columns.items():
             if column.problem:
@@ -137,8 +127,8 @@ class TableReader:
         return replace(table, columns=columns)
 
     def _header_names(self, wanted: Sequence[str] = ()) -> list[str]:
-        outcomes = map(outcome_name, outcome_rules(self.config.settings).values())
-        return [name for name in (self.options.get("id"), *outcomes, *wanted) if name]
+        outcomes = (rule.source for rule in self.config.spec.outcome_rules.values())
+        return [name for name in (self.options.id, *outcomes, *wanted) if name]
 
     def _stacked(self, pattern: str, by_group: dict[str, Any], read: Callable[[Any, list[str]], Grid]) -> Sheet:
         """One sheet of a file or a listing for each group."""

@@ -9,12 +9,12 @@ from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, pair_keys
 from alaam_cli.data.spelling import number
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import contradicted
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing
+from alaam_cli.spec.files import NetworkSpec, Threshold
 
 UNKNOWN = "unknown"  # in `recode`
 
@@ -69,8 +69,8 @@ class Listing:
 Listings = Listing | dict[str, Listing]  # of one file, or of a file for each group
 
 
-def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, settings: Settings) -> Cells:
-    return Cells.of(grid, name, codes, lines, "network", settings)
+def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, spec: NetworkSpec) -> Cells:
+    return Cells.of(grid, name, codes, lines, "network", spec)
 
 
 @dataclass(frozen=True)
@@ -101,13 +101,13 @@ def _refuse_contradicting_labels(cells: Cells) -> None:
         )
 
 
-def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
+def _tie_values(cells: Cells, spec: NetworkSpec) -> _TieValues:
     """Reads the values of ties, applies `recode`, and refuses any that is still not a number."""
     compact, index = cells.compact()
     written = cells.numbers(compact, index)
     written[written == R_MISSING_INTEGER] = np.nan
     words = ["NA" if word == str(R_MISSING_INTEGER) else word for word in compact]
-    if "recode" not in settings:
+    if not spec.recode:
         _refuse_contradicting_labels(cells)
     for k in np.flatnonzero(np.isnan(written)):
         written[k] = FLAGS.get(words[k].casefold(), np.nan)
@@ -115,7 +115,7 @@ def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
     words = ["NA" if missing else word for word, missing in zip(words, is_missing.tolist(), strict=True)]
     values = np.where(is_missing, np.nan, written)
     recoded, unknown = np.zeros((2, len(words)), bool)
-    for code, value in settings.get("recode", {}).items():
+    for code, value in spec.recode.items():
         spellings = MISSING_NUMBER if code.casefold() in MISSING_NUMBER else {code.casefold()}
         matches = (written == number(code)) | np.array([word.casefold() in spellings for word in words], bool)
         values[matches] = 0 if value == UNKNOWN else value
@@ -135,8 +135,8 @@ def _tie_values(cells: Cells, settings: Settings) -> _TieValues:
     return _TieValues(cells, words, index, values, recoded, unknown)
 
 
-def tie_numbers(cells: Cells, settings: Settings) -> Floats:
-    found = _tie_values(cells, settings)
+def tie_numbers(cells: Cells, spec: NetworkSpec) -> Floats:
+    found = _tie_values(cells, spec)
     return found.values[found.index]
 
 
@@ -163,28 +163,28 @@ def _refuse_unexplained(found: _TieValues, weight_keys: str) -> None:
     )
 
 
-def _within_thresholds(found: _TieValues, rule: Settings) -> Bools:
+def _within_thresholds(found: _TieValues, rule: Threshold) -> Bools:
     values = found.values
-    if "at_least" in rule:
-        high_enough = (values >= rule["at_least"]) & (values != 0)
-    else:
+    if rule.at_least is None:
         high_enough = ~(found.recoded & (values == 0))
-    return high_enough & (values <= rule.get("at_most", np.inf))
+    else:
+        high_enough = (values >= rule.at_least) & (values != 0)
+    return high_enough if rule.at_most is None else high_enough & (values <= rule.at_most)
 
 
-def ties_by_value(cells: Cells, settings: Settings, weight_keys: str = "", valued: bool = False) -> tuple[Bools, Bools]:
+def ties_by_value(cells: Cells, spec: NetworkSpec, weight_keys: str = "", valued: bool = False) -> tuple[Bools, Bools]:
     """Which values are ties, and which are unknown.
 
     `weight_keys` is what `network.weight` needs beside its threshold. With `valued`, a term uses the values, so they
     need no other explanation.
     """
-    found = _tie_values(cells, settings)
-    rule = settings.get("weight")
-    if not isinstance(rule, dict) or rule.get("at_least", np.inf) <= 1:
+    found = _tie_values(cells, spec)
+    rule = spec.threshold
+    if rule is None or (rule.at_least is not None and rule.at_least <= 1):
         _refuse_siena_codes(found)
-    if rule is None and not valued:
+    if spec.weight is None and not valued:
         _refuse_unexplained(found, weight_keys)
-    are_ties = _within_thresholds(found, rule) if isinstance(rule, dict) else found.values != 0
+    are_ties = _within_thresholds(found, rule) if rule else found.values != 0
     return are_ties[found.index], found.unknown[found.index]
 
 
@@ -249,13 +249,13 @@ def _settled_by_one_cell(listing: Listing, nodes: Ints, ties: Ints) -> int:
     return int(np.isin(pair_keys(*ties.T), pair_keys(*unknown_pairs(listing, nodes, directed=False).T)).sum())
 
 
-def settle_ties(listing: Listing, nodes: Ints, ids: list[str], settings: Settings, notes: list[str]) -> Ints:
+def settle_ties(listing: Listing, nodes: Ints, ids: list[str], spec: NetworkSpec, notes: list[str]) -> Ints:
     """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
     source = listing.source
     if len(listing.senders) > limits.TIES:
         raise InputError(f"{source} lists {len(listing.senders):,} ties, past the limit of {limits.TIES:,}.")
-    rule = settings.get("symmetrise")
-    directed = settings["directed"] and not rule
+    rule = spec.symmetrise
+    directed = spec.has_direction
     keys = _distinct_keys(listing, nodes, directed, notes)
     ties, mutual, lone = passes.to_pairs(keys, rule == "both")
     if rule:

@@ -14,10 +14,10 @@ from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import NOTATIONS, canonical, number
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.places import place
+from alaam_cli.spec.files import Layout
 
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", ".", "<na>", "#n/a", "#na", "#null!"})
 # These may be real answers in a column of labels (religion: none), so they mean missing only among numbers.
@@ -80,10 +80,8 @@ class Cells:
     about: About
 
     @classmethod
-    def of(cls, grid: Grid, name: str, codes: Ints, lines: Ints, key: str, settings: Settings) -> "Cells":
-        return cls(
-            name, grid.source, grid.words, codes, lines, key, settings.get("decimal"), grid.delimiter, grid.about
-        )
+    def of(cls, grid: Grid, name: str, codes: Ints, lines: Ints, key: str, spec: Layout) -> "Cells":
+        return cls(name, grid.source, grid.words, codes, lines, key, spec.decimal, grid.delimiter, grid.about)
 
     def take(self, rows: Ints) -> "Cells":
         return replace(self, codes=self.codes[rows], lines=self.lines[rows])

@@ -6,8 +6,8 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.errors import WARNING, counted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.ties import Listing, tie_numbers
+from alaam_cli.spec.files import NetworkSpec
 
 
 def _are_ranks(senders: Ints, values: Floats) -> bool:
@@ -34,14 +34,13 @@ def _mean_no_tie(listing: Listing, values: Floats, zeros: Bools) -> bool:
     return are_most_cells and not _could_share_places(listing.senders[zeros], listing.receivers[zeros])
 
 
-def with_zeros_settled(listing: Listing, column: str, settings: Settings, notes: list[str]) -> Listing:
+def with_zeros_settled(listing: Listing, column: str, spec: NetworkSpec, notes: list[str]) -> Listing:
     """Takes zeros for no tie where they cannot be distances, and says what it made of them."""
-    rule = settings.get("weight")
-    if not isinstance(rule, dict) or "at_least" in rule or listing.present is None:
+    if not spec.weighs_distances or listing.present is None:
         return listing
     rows = np.flatnonzero(listing.receivers >= 0)
     named = listing.take(rows)
-    values = tie_numbers(named.columns[column], settings)
+    values = tie_numbers(named.columns[column], spec)
     zeros = (values == 0) & listing.present[rows]
     if not zeros.any():
         return listing

@@ -6,8 +6,6 @@ import numpy as np
 
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.recoding import is_modelled, models_any_gaps
 from alaam_cli.model.assumptions.missingness import mechanism_terms
 from alaam_cli.model.assumptions.nominations import UnknownTies, unknown_ties
 from alaam_cli.model.assumptions.selection import revealing_relations
@@ -25,22 +23,23 @@ from alaam_cli.model.model import Model, as_configured, build_model
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.spec.study import Spec
 
 
-def _unknown_columns(dataset: Dataset, settings: Settings, notes: list[str]) -> tuple[Dataset, list[Unknown]]:
-    if not models_any_gaps(settings):
+def _unknown_columns(dataset: Dataset, spec: Spec, notes: list[str]) -> tuple[Dataset, list[Unknown]]:
+    if not spec.attributes.models_any_gaps:
         return dataset, []
     reader, unknowns = TermReader(without_gaps(dataset)), []
-    terms = reader.read(settings["terms"], ("terms",))
+    terms = reader.read(spec.terms, ("terms",))
     for name in reader.columns:
         has_gaps = np.isnan(dataset.columns[name].values).any()
-        if has_gaps and is_modelled(settings, name) and not dataset.is_an_outcomes_column(name):
+        if has_gaps and spec.attributes.models_gaps_of(name) and not dataset.is_an_outcomes_column(name):
             dataset, unknown = unknown_column(dataset, name, terms, notes)
             unknowns += [unknown] if unknown.count else []
     return dataset, unknowns
 
 
-def _unknown_scales(dataset: Dataset, settings: Settings) -> list[Unknown]:
+def _unknown_scales(dataset: Dataset, spec: Spec) -> list[Unknown]:
     """Finds the outcomes whose scale a lag needs, at a time when it has gaps."""
     if not (panel := dataset.panel):
         return []
@@ -50,7 +49,7 @@ def _unknown_scales(dataset: Dataset, settings: Settings) -> list[Unknown]:
     if not with_gaps:
         return []
     reader = TermReader(without_gaps(dataset))
-    reader.read(settings["terms"], ("terms",))
+    reader.read(spec.terms, ("terms",))
     needed = {place: scale for place, scale in with_gaps.items() if scale.name in reader.columns}
     if needed and panel.irreversible:
         raise InputError(
@@ -61,13 +60,13 @@ def _unknown_scales(dataset: Dataset, settings: Settings) -> list[Unknown]:
     return [UnknownScale.of_column(dataset, scale, place) for place, scale in needed.items()]
 
 
-def _starting_model(as_read: Dataset, settings: Settings, unknowns: list[Unknown]) -> Model:
+def _starting_model(as_read: Dataset, spec: Spec, unknowns: list[Unknown]) -> Model:
     """Adds the outcomes to the unknowns, if a lag or a contact needs any that are missing."""
     dataset = as_read
     for unknown in unknowns:
         dataset = unknown.filled(dataset)
     try:
-        return build_model(dataset, settings, as_read)
+        return build_model(dataset, spec, as_read)
     except GapsError as error:
         if not (dataset.panel and error.has_outcomes):
             raise
@@ -75,10 +74,10 @@ def _starting_model(as_read: Dataset, settings: Settings, unknowns: list[Unknown
     unknowns += outcomes
     for unknown in outcomes:
         dataset = unknown.filled(dataset)
-    return build_model(dataset, settings, as_read)
+    return build_model(dataset, spec, as_read)
 
 
-def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: list[Unknown]) -> None:
+def _refuse_what_cannot_be_imputed(model: Model, spec: Spec, unknowns: list[Unknown]) -> None:
     if model.kind == "lnam":
         raise InputError(
             "Imputing gaps needs `model: alaam`, whose likelihood guides the imputation. For an LNAM, impute "
@@ -86,13 +85,13 @@ def _refuse_what_cannot_be_imputed(model: Model, settings: Settings, unknowns: l
             ("model",),
         )
     has_ties = any(isinstance(own, UnknownTies) for own in unknowns)
-    if has_ties and "snowball" in settings:
+    if has_ties and spec.snowball is not None:
         raise InputError(
             "Unknown ties cannot be imputed in a snowball, whose waves were found by those very ties. Remove "
             "`answered`, and recode unknown cells as 0: the waves that are held need no nominations of their own.",
             ("snowball",),
         )
-    terms = mechanism_terms(settings.get("missing", {"mechanism": "mar"}), TermReader(model.dataset))
+    terms = mechanism_terms(spec.missing, TermReader(model.dataset))
     used = {name for term in terms for name in term.table_columns}
     has_outcomes = any(isinstance(own, UnknownOutcome) for own in unknowns)
     is_affected = any(own.name in used for own in unknowns) or (has_ties and any(term.reach for term in terms))
@@ -117,19 +116,19 @@ def _notes_on(gaps: Gaps) -> list[str]:
     return notes
 
 
-def model_with_gaps(dataset: Dataset, settings: Settings) -> tuple[Model, Gaps | None]:
+def model_with_gaps(dataset: Dataset, spec: Spec) -> tuple[Model, Gaps | None]:
     """Where there are gaps to impute, the model's data have a plain value in each."""
     notes = list[str]()
-    observed, unknowns = _unknown_columns(as_configured(dataset, settings), settings, notes)
-    unknowns += unknown_ties(observed, settings)
-    unknowns += _unknown_scales(observed, settings)
-    model = _starting_model(observed, settings, unknowns)
+    observed, unknowns = _unknown_columns(as_configured(dataset, spec), spec, notes)
+    unknowns += unknown_ties(observed, spec)
+    unknowns += _unknown_scales(observed, spec)
+    model = _starting_model(observed, spec, unknowns)
     notes += unasked_warnings(observed, unknowns)
     if not unknowns:
         return replace(model, notes=[*model.notes, *notes]), None
-    _refuse_what_cannot_be_imputed(model, settings, unknowns)
-    terms = TermReader(model.dataset).read(settings["terms"], ("terms",))
+    _refuse_what_cannot_be_imputed(model, spec, unknowns)
+    terms = TermReader(model.dataset).read(spec.terms, ("terms",))
     unknowns.sort(key=lambda unknown: isinstance(unknown, UnknownTies))  # so that ties follow the latest outcomes
-    phi = settings.get("missing", {}).get("phi", 0.0)
-    gaps = Gaps(observed, unknowns, terms, phi, revealing_relations(observed, terms, settings))
+    phi = spec.missing.phi
+    gaps = Gaps(observed, unknowns, terms, phi, revealing_relations(observed, terms, spec))
     return replace(model, notes=[*model.notes, *notes, *_notes_on(gaps)]), gaps

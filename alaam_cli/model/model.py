@@ -1,4 +1,4 @@
-"""A dataset and settings, put together as everything that inference needs."""
+"""A dataset and a specification, put together as everything that inference needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,13 +9,10 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings, is_over_time
-from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.assumptions.complete_cases import asking_for_complete_cases, hold_incomplete, require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes, held_nodes
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy, in_groups, make_groups, make_hierarchy
 from alaam_cli.model.assumptions.missingness import Missingness, make_missingness, mechanism_terms, notes_on_missing
-from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.priors import Prior, make_prior
 from alaam_cli.model.assumptions.time import held_over_time, looking_back, notes_on_time, surely_modelled
 from alaam_cli.model.cautions.coding import coding_warnings, degree_warnings
@@ -28,6 +25,8 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.model.variables import Variables
+from alaam_cli.spec.model import GroupsSpec
+from alaam_cli.spec.study import Spec
 
 
 @dataclass(frozen=True)
@@ -136,7 +135,7 @@ class Model:
         return outcomes
 
 
-def _check_lnam(settings: Settings, terms: list[Term]) -> None:
+def _check_lnam(spec: Spec, terms: list[Term]) -> None:
     if not terms[0].outcomes.is_plain:
         raise InputError("`model: lnam` is for one yes/no outcome. Use `model: alaam`.", ("model",))
     if dependent := [term.label for term in terms if term.order > 1]:
@@ -145,35 +144,30 @@ def _check_lnam(settings: Settings, terms: list[Term]) -> None:
             f"Remove {first_few(dependent)}.",
             ("terms",),
         )
-    if is_over_time(settings):
+    if spec.is_over_time:
         raise InputError(
             "`model: lnam` cannot be fitted over time: its sampler models every node, and the first time must be held. "
             "Use `model: alaam`.",
             ("model",),
         )
-    if settings["network"].get("two_mode"):
+    if spec.network.two_mode:
         raise InputError(
             "`model: lnam` needs ties between the nodes, and this network is two-mode. Use `model: alaam`.", ("model",)
         )
     if any(term.label == "alpha" for term in terms):
         raise InputError("In an LNAM, alpha names the network parameter. Write the column as attr(alpha).", ("terms",))
-    if settings.get("groups", {"vary": []}).get("vary") != []:
+    if spec.groups and spec.groups.vary != ():
         raise InputError(
             "No term can vary between groups in `model: lnam`, whose Gibbs sampler has common parameters only. Set "
             "`groups.vary: []` to pool the groups, or use `model: alaam`.",
             ("groups",),
         )
-    refused: list[tuple[str, ...]] = [(key,) for key in ("snowball", "fixed") if key in settings] + [
-        (section, name)
-        for section, name, neutral in (
-            ("missing", "mechanism", "mar"),
-            ("sampler", "engine", "auto"),
-            ("sampler", "sweeps", "auto"),
-            ("sampler", "update", "gibbs"),
-        )
-        if settings.get(section, {}).get(name, neutral) != neutral
+    refused: list[tuple[str, ...]] = [
+        *((key,) for key in spec.changed("snowball", "fixed")),
+        *(("missing", key) for key in spec.missing.changed("mechanism")),
+        *(("sampler", key) for key in spec.sampler.changed("engine", "sweeps", "update")),
+        *(("attributes", "impute", name) for name in spec.attributes.held_for_gaps),
     ]
-    refused += [("attributes", "impute", name) for name in held_for_gaps(settings)]
     if refused:
         raise InputError(
             f"`{'.'.join(refused[0])}` does not apply to `model: lnam`, which has its own Gibbs sampler, models every "
@@ -197,42 +191,42 @@ def _data_notes(variables: Variables, terms: Sequence[Term], as_read: Dataset) -
 
 
 def _with_groups(
-    pooled: Model, whole: Polynomial, terms: Sequence[Term], reader: TermReader, settings: Settings, notes: list[str]
+    pooled: Model, whole: Polynomial, terms: Sequence[Term], reader: TermReader, spec: GroupsSpec, notes: list[str]
 ) -> Model:
-    """`whole` is the terms' polynomial before any conditioning, and `settings` is the config's `groups`."""
-    groups = make_groups(pooled.dataset, settings, notes)
-    hierarchy = make_hierarchy(settings, groups, terms, reader, pooled.independent_root / pooled.count_sd, notes)
+    """`whole` is the terms' polynomial before any conditioning."""
+    groups = make_groups(pooled.dataset, spec, notes)
+    hierarchy = make_hierarchy(spec, groups, terms, reader, pooled.independent_root / pooled.count_sd, notes)
     if not hierarchy:
         return replace(pooled, groups=groups)
     polynomial = pooled.variables.conditioned(hierarchy.widened(whole, terms))
     return replace(pooled, polynomial=polynomial, groups=groups, hierarchy=hierarchy)
 
 
-def as_configured(dataset: Dataset, settings: Settings) -> Dataset:
+def as_configured(dataset: Dataset, spec: Spec) -> Dataset:
     """Returns the data as a config's terms see them: with its groups, its complete cases, and its first times held."""
-    dataset = looking_back(dataset, settings)
-    dataset = asking_for_complete_cases(dataset, settings)
-    return in_groups(dataset, settings)
+    dataset = looking_back(dataset, spec)
+    dataset = asking_for_complete_cases(dataset, spec)
+    return in_groups(dataset, spec)
 
 
-def build_model(dataset: Dataset, settings: Settings, as_read: Dataset | None = None) -> Model:
+def build_model(dataset: Dataset, spec: Spec, as_read: Dataset | None = None) -> Model:
     """Makes the model that a config describes. Its notes say what was read and assumed.
 
     If the dataset's gaps have been filled, the notes are of the data `as_read`.
     """
-    kind, notes = settings.get("model", "alaam"), list[str]()
-    dataset = as_configured(dataset, settings)
+    kind, notes = spec.model, list[str]()
+    dataset = as_configured(dataset, spec)
     as_read = as_read or dataset
     by_time = held_over_time(dataset)
     reader = TermReader(dataset, for_a_model=True)
-    terms = reader.read(settings["terms"], ("terms",))
+    terms = reader.read(spec.terms, ("terms",))
     labels = tuple(term.label for term in terms)
     if kind == "lnam":
-        _check_lnam(settings, terms)
+        _check_lnam(spec, terms)
 
-    missing = settings.get("missing", {"mechanism": "mar"})
+    missing = spec.missing
     all_terms = [*terms, *(mechanism_terms(missing, reader) if dataset.complete_in else ())]
-    by_design = held_nodes(dataset, settings, terms, by_time, notes)
+    by_design = held_nodes(dataset, spec, terms, by_time, notes)
     fixed = by_design | hold_incomplete(dataset, all_terms, by_design | by_time, notes)
     modelled = ~(fixed | by_time)
     require_needed_values(reader, all_terms, modelled)
@@ -244,20 +238,18 @@ def build_model(dataset: Dataset, settings: Settings, as_read: Dataset | None = 
 
     missingness = make_missingness(missing, reader, modelled)
     notes += notes_on_missing(missing, missingness, as_read, surely_modelled(as_read, modelled))
-    prior = make_prior(
-        settings.get("prior", {"type": "flat"}), labels, polynomial, polynomial.indicators.shares(outcome)
-    )
+    prior = make_prior(spec.prior, labels, polynomial, polynomial.indicators.shares(outcome))
     model = Model(kind, dataset, labels, variables, polynomial, outcome, missingness, prior, [], polynomial)
-    if "groups" in settings:
-        model = _with_groups(model, whole, terms, reader, settings["groups"], notes)
+    if spec.groups is not None:
+        model = _with_groups(model, whole, terms, reader, spec.groups, notes)
 
-    if polynomial.indicators.has_levels and settings.get("sampler", {}).get("update") == "metropolis":
+    if polynomial.indicators.has_levels and spec.sampler.update == "metropolis":
         raise InputError("A level is drawn whole, and not toggled. Remove `sampler.update`.", ("sampler", "update"))
     notes += rare_level_warnings(dataset, modelled)
     notes += coding_warnings(terms, whole, variables.free, model.hierarchy.varying.tolist())
     notes += degree_warnings(terms, whole, variables, polynomial.independent(model.prevalence))
     notes += dummy_warnings(terms, polynomial, variables)
-    notes += non_response_warnings(as_read, terms, asked=~by_design, settled=answering(settings))
+    notes += non_response_warnings(as_read, terms, asked=~by_design, settled=spec.answering)
     notes += selection_notes(dataset, terms)
     notes = list(dict.fromkeys([*_data_notes(variables, terms, as_read), *notes]))
     return replace(model, columns=reader.columns, notes=notes)

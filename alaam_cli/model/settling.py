@@ -14,11 +14,12 @@ from alaam_cli.arrays import Bools, Floats, pair_keys
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config.settings import Config, Settings
 from alaam_cli.model.assumptions.nominations import all_tie_gaps
 from alaam_cli.model.model import as_configured
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.study import Spec
 
 _DEGREES = re.compile(r"degrees(\s*@.*)?")
 _NO_CONTACTS = re.compile(r"(lag\s*\(\s*)?no_contacts\s*(@[^(),:*]*)?(,\s*\d+\s*)?\)?")
@@ -31,10 +32,10 @@ def _without_spaces(text: str) -> str:
 class _Settler:
     """Each rule takes a term as it is written, and returns those that stand in its place."""
 
-    def __init__(self, dataset: Dataset, settings: Settings) -> None:
-        self._dataset = as_configured(dataset, settings)
-        self._settings = settings
-        self._written = set(map(_without_spaces, settings["terms"]))
+    def __init__(self, dataset: Dataset, spec: Spec) -> None:
+        self._dataset = as_configured(dataset, spec)
+        self._spec = spec
+        self._written = set(map(_without_spaces, spec.terms))
         self.notes = list[str]()
 
     def _is_modelled(self) -> Bools:
@@ -49,7 +50,7 @@ class _Settler:
     def _degrees(self, relation: str) -> Iterator[str]:
         """Yields the degree terms that differ between people, and from each other."""
         counted = self._is_modelled()
-        for gaps in all_tie_gaps(self._dataset, self._settings):
+        for gaps in all_tie_gaps(self._dataset, self._spec):
             counted = counted & ~gaps.silent
         try:
             by_text = {f"degree{relation}": self._values(f"degree{relation}", self._dataset)}
@@ -73,7 +74,7 @@ class _Settler:
     def _with_a_tie_for_each_gap(self) -> Dataset:
         """Returns the data, in which nobody whose ties are unknown seems to have none."""
         dataset = self._dataset
-        for gaps in all_tie_gaps(dataset, self._settings):
+        for gaps in all_tie_gaps(dataset, self._spec):
             unsure = np.union1d(np.flatnonzero(gaps.silent), gaps.cells[:, 0])
             relation = dataset.relation(gaps.relation)
             ties = np.vstack([relation.ties, np.column_stack([unsure, unsure])]).astype(np.int32)
@@ -120,10 +121,10 @@ class _Settler:
 
 def with_settled_terms(config: Config, dataset: Dataset) -> Config:
     """Returns the config with the terms that suit these data. What changed is added to the dataset's notes."""
-    settler = _Settler(dataset, config.settings)
+    settler = _Settler(dataset, config.spec)
     terms = list[str]()
     places = dict(config.places)
-    for index, text in enumerate(config.settings["terms"]):
+    for index, text in enumerate(config.spec.terms):
         in_its_place = [text]
         with suppress(InputError):  # the model's reader reports it, with its line
             in_its_place = settler.settled(text)
@@ -132,4 +133,4 @@ def with_settled_terms(config: Config, dataset: Dataset) -> Config:
                 places["terms", len(terms)] = place
             terms.append(term)
     dataset.notes.extend(settler.notes)
-    return replace(config, settings=config.settings | {"terms": terms}, places=places)
+    return replace(config, spec=replace(config.spec, terms=tuple(terms)), places=places)

@@ -42,8 +42,8 @@ def described_prior(record: Record) -> str:
             return "(" + ", ".join(f"{term} {text(own)}" for term, own in value.items()) + ")"
         return "as given" if isinstance(value, list) else f"{value:g}" if isinstance(value, float) else str(value)
 
-    details = (f"{key} {text(value)}" for key, value in record.prior.items() if key != "type")
-    return ", ".join([record.prior["type"], *details])
+    details = (f"{key} {text(value)}" for key, value in record.spec.prior.as_written().items() if key != "type")
+    return ", ".join([record.spec.prior.type, *details])
 
 
 def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
@@ -111,7 +111,7 @@ def _about_counts(runs: Iterable[Record], rows: Sequence[str]) -> Iterator[str]:
 
 def _caveats_on_the_best(runs: dict[str, Record]) -> list[str]:
     """Returns what must be said of the run that does best, by each criterion that all the runs have."""
-    models = {name: (run.model, run.settings["terms"]) for name, run in runs.items()}
+    models = {name: (run.model, run.spec.terms) for name, run in runs.items()}
     caveats = list[str]()
     for kind, column, sign in (("loo", "elpd_loo", 1), ("dic", "dic_pd", -1), ("evidence", "log_evidence", 1)):
         if len(runs) > 1 and all(kind in run.results for run in runs.values()):

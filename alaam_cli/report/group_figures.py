@@ -28,7 +28,8 @@ def forest(record: Record, ink: str) -> Figure:
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
         axes.set(ylim=(len(groups) - 0.4, -0.6), title=wrapped(new["term"]), xlabel="Log odds", yticks=[])
         if k % 4 == 0:
-            column = label_of(record.settings["groups"]["by"], record.own_labels)
+            assert record.spec.groups
+            column = label_of(record.spec.groups.by, record.own_labels)
             axes.set_ylabel(wrapped(column if named else f"{column}, sorted"))
         if named and k % 4 == 0:
             axes.set_yticks(rows, [wrapped(name, 200)[:24] for name in groups])

@@ -67,6 +67,6 @@ def imputed_and_observed(record: Record) -> Table:
         rows += _rows(name or observed.outcome_name, own, known, ~known & ~np.isnan(own[0]))
     for name in record.model.columns:
         rows += _of_column(observed.columns[name], np.array([own.columns[name].values for own in data_sets]))
-    for gaps in all_tie_gaps(observed, record.settings):
+    for gaps in all_tie_gaps(observed, record.spec):
         rows += _of_ties(gaps, observed, data_sets)
     return Table.from_rows(rows, "Imputed and observed values")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from alaam_cli.assess.time.misfit import poor_by_selection
 from alaam_cli.data.outcomes import Outcome
 from alaam_cli.errors import counted
 from alaam_cli.inference.posterior.engines import Engine
-from alaam_cli.inputs.config.settings import Settings, has_adoption_times, outcome_rules
 from alaam_cli.report.plain_names import in_words
 from alaam_cli.report.study_text import listed, named, what_was_missing, who_was_modelled, who_was_studied
 from alaam_cli.runs.record import Record
+from alaam_cli.spec.model import ByTerm, OutcomeRule
 from alaam_cli.version import VERSION
 
 # By the words with which the paragraph cites them.
@@ -36,34 +36,34 @@ _REFERENCES = {
 }
 
 
-def _definition(record: Record, outcome: Outcome, rule: Settings) -> str:
+def _definition(record: Record, outcome: Outcome, rule: OutcomeRule) -> str:
     column = named(record, outcome.column)
     if outcome.levels:
         kind = "ordered" if outcome.ordered else "unordered"
         return f"was {column}, with {outcome.count} {kind} levels ({', '.join(outcome.levels)})"
-    if has_adoption_times(record.settings):
+    if rule.adopted_at is not None:
         return f"was whether a person had adopted by each time, according to {column}"
-    if "above" in rule:
-        threshold = f"its {rule['above']}" if isinstance(rule["above"], str) else f"{rule['above']:g}"
+    if rule.above is not None:
+        threshold = f"its {rule.above}" if isinstance(rule.above, str) else f"{rule.above:g}"
         return f"was whether {column} was above {threshold}"
-    if "positive" in rule:
-        return f"was whether {column} was {' or '.join(rule['positive'])}"
+    if rule.positive:
+        return f"was whether {column} was {' or '.join(rule.positive)}"
     return f"was the binary variable {column}"
 
 
 def _data(record: Record) -> Iterator[str]:
     dataset = record.as_read
     yield from who_was_studied(record)
-    if rule := record.settings["network"].get("symmetrise"):
-        yield f"Two actors were tied if {'either' if rule == 'either' else 'each'} named the other."
+    if symmetrise := record.spec.network.symmetrise:
+        yield f"Two actors were tied if {'either' if symmetrise == 'either' else 'each'} named the other."
     if dataset.relations:
         yield f"We also used {counted(len(dataset.relations), 'further relation')} ({', '.join(dataset.relations)})."
-    rules = outcome_rules(record.settings).values()
+    rules = record.spec.outcome_rules.values()
     if len(rules) > 1:
         yield f"We modelled {len(rules)} outcomes jointly."
     for outcome, rule in zip(dataset.outcomes, rules, strict=True):
         subject = f"The outcome {named(record, outcome.name)}" if len(rules) > 1 else "The outcome"
-        yield f"{subject} {_definition(record, outcome, rule if isinstance(rule, dict) else {})}."
+        yield f"{subject} {_definition(record, outcome, rule)}."
 
 
 def _term(record: Record, name: str) -> str:
@@ -106,41 +106,41 @@ def _model(record: Record) -> Iterator[str]:
             "Daraganova, 2022)."
         )
     yield from _terms(record)
-    if scaled := record.settings.get("attributes", {}).get("standardise"):
+    if scaled := record.spec.attributes.standardise:
         yield f"We standardised {listed(named(record, name) for name in scaled)}."
-    if record.varying:
+    if record.varying and record.spec.groups:
         varying = listed(in_words(record, record.varying.terms).values())
         yield (
             f"We let the parameters for {varying} vary between the {len(record.varying.groups)} groups of "
-            f"{named(record, record.settings['groups']['by'])}, as normal random effects with half-normal priors on "
+            f"{named(record, record.spec.groups.by)}, as normal random effects with half-normal priors on "
             "their standard deviations."
         )
     yield from who_was_modelled(record)
 
 
 def _prior(record: Record) -> str:
-    prior = record.prior
-    if prior["type"] == "flat":
+    prior = record.spec.prior
+    if prior.type == "flat":
         return "The terms' parameters had a flat prior."
-    if prior["type"] == "weak":
+    if prior.type == "weak":
         return "The prior was normal and weakly informative: a term could move a typical actor's log odds by about 2.5."
-    if prior["type"] == "scaled":
-        centre = "zero (the intercept on the outcome's log odds)" if prior.get("centre") == "intercept" else "zero"
+    if prior.type == "scaled":
+        centre = "zero (the intercept on the outcome's log odds)" if prior.centre == "intercept" else "zero"
         return (
-            f"The prior was normal, and centred on {centre}. Its covariance was lambda = {prior['lambda']:g} times the "
+            f"The prior was normal, and centred on {centre}. Its covariance was lambda = {prior.scale:g} times the "
             "inverse of that of the statistics."
         )
 
-    def given(value: object) -> str:
-        if not isinstance(value, dict):
+    def given(value: ByTerm) -> str:
+        if not isinstance(value, Mapping):
             return f"{value:g}"
         words = in_words(record, value) | {"default": "other terms"}
         return listed(f"{own:g} for {words[term]}" for term, own in value.items())
 
-    mean = prior.get("mean", 0)
-    if isinstance(mean, dict) and "default" not in mean and len(mean) < len(record.model.terms):
-        mean = mean | {"default": 0}
-    spread = f"standard deviation {given(prior['sd'])}" if "sd" in prior else "a stated covariance"
+    mean = prior.mean
+    if isinstance(mean, Mapping) and "default" not in mean and len(mean) < len(record.model.terms):
+        mean = {**mean, "default": 0}
+    spread = f"standard deviation {given(prior.sd)}" if prior.sd is not None else "a stated covariance"
     return f"The prior was normal, with mean {given(mean)}, and {spread}."
 
 

@@ -7,7 +7,6 @@ from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, OD
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import WARNING, quoted
-from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.model.terms.exposures import exposure_in
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.report.labels import label_of, with_labels
@@ -97,9 +96,7 @@ def _prevalence(record: Record) -> str:
     known, ones = int((outcome >= 0).sum()), int((outcome == 1).sum())
     share = f"{ones:,} of {known:,} people ({ones / max(known, 1):.0%})"
     missing = f", and it is unknown for {len(outcome) - known:,} more" if known < len(outcome) else ""
-    what = (
-        "have adopted" if has_adoption_times(record.settings) else f"have the outcome {quoted(outcome_label(record))}"
-    )
+    what = "have adopted" if record.spec.adoption else f"have the outcome {quoted(outcome_label(record))}"
     return f"{share} {what}{when}{missing}."
 
 
@@ -147,7 +144,7 @@ def _exposures_in_words(record: Record) -> set[str]:
     """Returns the names that the effects give to the lagged exposures."""
     if not record.dataset.panel:
         return set()
-    terms, labels = TermReader(record.model.dataset).read(record.settings["terms"], ()), plain_labels(record)
+    terms, labels = TermReader(record.model.dataset).read(record.spec.terms, ()), plain_labels(record)
     exposures = filter(None, (exposure_in(use) for term in terms for use in term.uses))
     return {label_of(exposure.lag.name, labels) for exposure in exposures if not exposure.is_on_todays_ties}
 

@@ -25,7 +25,7 @@ def _people(count: int) -> str:
 
 
 def _left_out(record: Record) -> Iterator[str]:
-    if not (rules := record.settings.get("attributes", {}).get("keep")):
+    if not (rules := record.spec.attributes.keep):
         return
     census, rows = record.census, record.as_read.origin.left_out
     conditions = listed(f"{named(record, column)} was {listed(values, 'or')}" for column, values in rules.items())
@@ -56,10 +56,10 @@ def who_was_studied(record: Record) -> Iterator[str]:
 def _holding(record: Record) -> Iterator[str]:
     """Says who was held by the config, and why."""
     reasons = []
-    if "snowball" in record.settings:
+    if record.spec.snowball is not None:
         reasons.append("were in the outer waves of the snowball sample")
-    if "fixed" in record.settings:
-        reasons.append(f"were marked by {named(record, record.settings['fixed'])}")
+    if record.spec.fixed is not None:
+        reasons.append(f"were marked by {named(record, record.spec.fixed)}")
     if columns := record.model.dataset.complete_in:
         reasons.append(f"lacked {listed((named(record, name) for name in columns), 'or')}")
     if not (held := record.census.held).any():
@@ -99,16 +99,16 @@ def who_was_modelled(record: Record) -> Iterator[str]:
 
 
 def _missing_outcomes(record: Record) -> Iterator[str]:
-    missing = record.settings.get("missing", {})
+    missing = record.spec.missing
     imputed = [gap for gap in record.gaps.unknowns if isinstance(gap, UnknownOutcome)] if record.gaps else []
     if not (count := record.census.missing_answers if imputed else record.missing_answers):
         return
     assumption = {
         "mar": "missing at random",
         "mnar": "missing not at random, with a gap exp(phi) times as likely for each step up in the outcome "
-        f"(phi = {missing.get('phi', 0):g})",
+        f"(phi = {missing.phi:g})",
         "logistic": "missing by a logistic model that depended on the outcome",
-    }[missing.get("mechanism", "mar")]
+    }[missing.mechanism]
     among = f", with {record.missing_answers:,} in the modelled observations" if count > record.missing_answers else ""
     yield f"Missing outcomes ({count:,}{among}) were sampled within the model, and assumed to be {assumption}."
     for scale in (gap for gap in imputed if isinstance(gap, UnknownScale)):
@@ -153,8 +153,7 @@ def _imputation(record: Record) -> Iterator[str]:
 def what_was_missing(record: Record) -> Iterator[str]:
     yield from _missing_outcomes(record)
     yield from _imputation(record)
-    rules = record.settings.get("attributes", {}).get("impute")
-    for name, rule in rules.items() if isinstance(rules, dict) else ():
+    for name, rule in record.spec.attributes.rules_for_gaps.items():
         if rule not in ("model", "hold"):
             count = record.as_read.column(name).filled
             yield f"Gaps in {named(record, name)}{f' ({count:,})' if count else ''} were filled with its {rule}."

@@ -9,7 +9,6 @@ import numpy as np
 from alaam_cli.arrays import spread_rows
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.posterior.state import Posterior
-from alaam_cli.inputs.config.settings import outcome_name, outcome_rules
 from alaam_cli.runs.record import Record, differences, model_identity
 
 _TOO_FEW = 0.1  # posterior sds: the error in a mean from having only so many imputations
@@ -17,16 +16,13 @@ _TOO_FEW = 0.1  # posterior sds: the error in a mean from having only so many im
 
 def _model(record: Record) -> dict[str, Any]:
     """The rule for an outcome is part of the model; the values may have been imputed too."""
-    settings, dataset = record.settings, record.dataset
-    return model_identity(settings) | {
+    spec, dataset = record.spec, record.dataset
+    return model_identity(spec) | {
         "terms": record.labels,
-        "outcome": {
-            name: rule if isinstance(rule, dict) and len(rule) > 1 else outcome_name(rule)
-            for name, rule in outcome_rules(settings).items()
-        },
+        "outcome": spec.outcome_rules,
         "direction of ties": dataset.directed,
         "kinds of network": {name: dataset.relation(name).kind for name in ("", *dataset.relations)},
-        "standardised columns": sorted(settings.get("attributes", {}).get("standardise", ())),
+        "standardised columns": sorted(spec.attributes.standardise),
         "nodes": dataset.digests()["nodes"],
         "names of groups": record.varying,
         "likelihood (one is the pseudo-likelihood)": record.engine.is_approximate,

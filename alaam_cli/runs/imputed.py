@@ -11,19 +11,17 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
-from alaam_cli.inference.posterior.options import DEFAULT_ESS
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.runs.combining import equal_parts
 from alaam_cli.runs.record import Record
+from alaam_cli.spec.study import Spec
 
 UNFINISHED = "The run is unfinished: it needs more imputations. The same `alaam fit` command continues it."
 _ABOUT_IMPUTATIONS = "The posterior mixes the fits to "
 
 
-def _allowed_error(settings: Settings, shards: int) -> float:
+def _allowed_error(spec: Spec, shards: int) -> float:
     """In posterior sds, that the choice of imputations may leave in a mean."""
-    ess = settings.get("sampler", {}).get("ess", DEFAULT_ESS)
-    return control.Gaps.ERROR_OVER_MCSE * math.sqrt(shards / ess)
+    return control.Gaps.ERROR_OVER_MCSE * math.sqrt(shards / spec.sampler.ess)
 
 
 def worst_error(parts: Sequence[Record]) -> float:
@@ -33,9 +31,9 @@ def worst_error(parts: Sequence[Record]) -> float:
     return float((imputation_errors(means) / np.sqrt(within + means.var(axis=0))).max())
 
 
-def imputations_needed(parts: Sequence[Record], settings: Settings, shards: int) -> int:
+def imputations_needed(parts: Sequence[Record], spec: Spec, shards: int) -> int:
     """As far as these can tell, within bounds."""
-    allowed = _allowed_error(settings, shards)
+    allowed = _allowed_error(spec, shards)
     fewest = max(math.ceil(control.Gaps.FEWEST_IMPUTATIONS / shards), control.Gaps.FEWEST_IN_A_SHARD)
     if len(parts) < fewest or any(part.problems for part in parts):  # more would not make it trustworthy
         return fewest
@@ -43,11 +41,11 @@ def imputations_needed(parts: Sequence[Record], settings: Settings, shards: int)
     return max(fewest, min(needed, math.ceil(control.Gaps.PATIENCE / allowed**2)))
 
 
-def _problems(parts: Sequence[Record], settings: Settings, shards: int) -> list[str]:
+def _problems(parts: Sequence[Record], spec: Spec, shards: int) -> list[str]:
     failed = [part.problems for part in parts if part.problems]
     problems = [f"In {len(failed)} of the {len(parts)} imputed data sets: {own[0]}" for own in failed[:1]]
     error = worst_error(parts)
-    if not failed and error > max(_allowed_error(settings, shards), control.Gaps.TRUSTED_ERROR * math.sqrt(shards)):
+    if not failed and error > max(_allowed_error(spec, shards), control.Gaps.TRUSTED_ERROR * math.sqrt(shards)):
         problems.append(
             f"The imputations have not converged: others could move a mean by {error:.2f} sd. The gaps hide most of "
             "what the data could say. Raise `sampler.ess` to make more, or leave out the columns with the most gaps."
@@ -56,7 +54,7 @@ def _problems(parts: Sequence[Record], settings: Settings, shards: int) -> list[
 
 
 def mixed(parts: Sequence[Record], observed: Dataset, notes: Sequence[str], shards: int, finished: bool) -> Record:
-    """`notes` are the study's. Each part has its own settings, seed and shard, which are the run's."""
+    """`notes` are the study's. Each part has its own spec, seed and shard, which are the run's."""
     posterior = equal_parts(parts)
     record = replace(
         parts[0],
@@ -76,4 +74,4 @@ def mixed(parts: Sequence[Record], observed: Dataset, notes: Sequence[str], shar
     engines = Counter(part.engine.name for part in parts)
     if len(engines) > 1:
         about += f" The engines were {', and '.join(f'{name} for {count}' for name, count in engines.items())}."
-    return replace(record, notes=[*record.notes, about], problems=_problems(parts, record.settings, shards))
+    return replace(record, notes=[*record.notes, about], problems=_problems(parts, record.spec, shards))

@@ -24,14 +24,14 @@ def shard_goal(goal: Goal, shards: int) -> Goal:
 
 def _check(shards: Sequence[tuple[str, Record]]) -> None:
     (first_name, first), seen = shards[0], dict[int, str]()
-    expected = identity(first.settings, first.as_read)
+    expected = identity(first.spec, first.as_read)
     for name, record in shards:
         if record.shard is None:
             raise InputError(f"{name} is not a shard. Make shards with `alaam fit CONFIG --shard I/N`.")
         number, count = record.shard
         unlike = differences(
             expected | {"number of shards": (first.shard or (0, 0))[1]},
-            identity(record.settings, record.as_read) | {"number of shards": count},
+            identity(record.spec, record.as_read) | {"number of shards": count},
         )
         if unlike:
             raise InputError(
@@ -65,7 +65,7 @@ def _joined(posteriors: Sequence[Posterior]) -> Posterior:
 def _problems(by_number: dict[int, Record], posterior: Posterior) -> list[str]:
     """More chains cure a short run, but not a failed check of the engine."""
     first = next(iter(by_number.values()))
-    ess = Options.from_settings(first.settings.get("sampler", {})).goal.ess
+    ess = Options.of(first.spec.sampler).goal.ess
     faults = shortfall(summarise(posterior.draws, first.labels, posterior.errors), ess, posterior.errors).faults
     failed = {number: record for number, record in by_number.items() if record.state and record.state.has_failed}
     of_shards = [f"Shard {number}: {record.problems[0]}" for number, record in failed.items()]
@@ -103,8 +103,8 @@ def extends(record: Record, earlier: Record) -> bool:
     """Whether it joins the fits that `earlier` did, since grown longer or more."""
 
     def joined(run: Record) -> list[object]:
-        shards = [(identity(run.settings, run.as_read), shard) for shard in run.merged]
-        return [*shards, *((identity(part.settings, part.dataset), part.seed) for part in run.parts)]
+        shards = [(identity(run.spec, run.as_read), shard) for shard in run.merged]
+        return [*shards, *((identity(part.spec, part.dataset), part.seed) for part in run.parts)]
 
     def draws(run: Record) -> int:
         return sum(len(part.posterior.points) for part in run.parts or [run])

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.assumptions.selection import has_new_ties
 from alaam_cli.runs.record import Record
+from alaam_cli.spec.study import Spec
 
 _IMPUTED_WITHOUT_TIES = "0.3.0"  # the release that did
 
 
-def without_ties(settings: Settings) -> Settings:
+def without_ties(spec: Spec) -> Spec:
     """Returns the settings under which the ties say nothing of an imputed outcome."""
-    return settings | {"missing": settings.get("missing", {"mechanism": "mar"}) | {"from_ties": False}}
+    return replace(spec, missing=replace(spec.missing, from_ties=False))
 
 
 def predates_the_ties(record: Record) -> bool:
@@ -25,5 +25,5 @@ def predates_the_ties(record: Record) -> bool:
 def migrated(record: Record) -> Record:
     if not predates_the_ties(record):
         return record
-    settings = without_ties(record.settings)
-    return replace(record, settings=settings, parts=tuple(replace(part, settings=settings) for part in record.parts))
+    spec = without_ties(record.spec)
+    return replace(record, spec=spec, parts=tuple(replace(part, spec=spec) for part in record.parts))

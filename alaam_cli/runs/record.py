@@ -23,9 +23,6 @@ from alaam_cli.inference.posterior.engines import Engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
-from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.recoding import held_for_gaps
-from alaam_cli.model.assumptions.nominations import answering
 from alaam_cli.model.assumptions.time import surely_modelled
 from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING, MEASURES_DEGREE
@@ -33,6 +30,8 @@ from alaam_cli.model.cautions.ties import ON_TODAYS_TIES
 from alaam_cli.model.census import Census
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.spec.files import LAYOUT_KEYS
+from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result, Table, column_names, stack
 
 RESULT_GROUPS = (
@@ -56,7 +55,7 @@ _MOST_RANGES = 8
 class Record:
     """A run: its config, data and draws, and the results of later commands."""
 
-    settings: Settings
+    spec: Spec
     dataset: Dataset
     labels: tuple[str, ...]
     missing_ids: list[str]
@@ -82,7 +81,7 @@ class Record:
 
     @cached_property
     def model(self) -> Model:
-        return self.built_model or build_model(self.dataset, self.settings)
+        return self.built_model or build_model(self.dataset, self.spec)
 
     @property
     def as_read(self) -> Dataset:
@@ -108,11 +107,6 @@ class Record:
     def missing_answers(self) -> int:
         return int((self._answers < 0).sum())
 
-    @property
-    def prior(self) -> Settings:
-        """On the terms, as the config gives it."""
-        return self.settings.get("prior", {"type": "flat"})
-
     @cached_property
     def draws_digest(self) -> str:
         return digest(self.posterior.draws)
@@ -135,7 +129,7 @@ class Record:
     @property
     def own_labels(self) -> dict[str, str]:
         """What the user calls its terms and columns."""
-        return dict(self.settings.get("labels", {}))
+        return dict(self.spec.labels)
 
     def marked(self, table: Table) -> Table:
         """With the user's labels. A pseudo-likelihood posterior also says what it is, wherever its figures go."""
@@ -164,8 +158,8 @@ class Record:
         """On the sum of parameters that each column of weights gives."""
         if self.parts:
             return np.mean([part._prior_influence(weights) for part in self.parts], axis=0)
-        has_mechanism = self.settings.get("missing", {}).get("mechanism") == "logistic"
-        if self.prior["type"] == "flat" and not (self.varying or has_mechanism):
+        has_mechanism = self.spec.missing.mechanism == "logistic"
+        if self.spec.prior.type == "flat" and not (self.varying or has_mechanism):
             return np.zeros(weights.shape[1])  # which needs no model
         return prior_influence(self.posterior.points @ weights, self.model.log_prior(self.posterior.points))
 
@@ -174,7 +168,7 @@ class Record:
         """One, if the prior decides an estimate."""
         if self.status != "finished":
             return []
-        return prior_warnings(self.labels, self._prior_influence(np.eye(len(self.labels))), self.prior["type"])
+        return prior_warnings(self.labels, self._prior_influence(np.eye(len(self.labels))), self.spec.prior.type)
 
     @property
     def coding_warnings(self) -> list[str]:
@@ -187,7 +181,7 @@ class Record:
             return []
         from alaam_cli.assess.time.controls import control_warnings
 
-        return control_warnings(self.model, self.settings)
+        return control_warnings(self.model, self.spec)
 
     @property
     def bias_warnings(self) -> list[str]:
@@ -204,7 +198,7 @@ class Record:
         """What it imputed, beside the outcomes that a fit samples itself."""
         if not self.observed:
             return None
-        return model_with_gaps(replace(self.observed, notes=[]), self.settings)[1]
+        return model_with_gaps(replace(self.observed, notes=[]), self.spec)[1]
 
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
         weights = [contrast_weights(text, self.labels) for text in contrasts]
@@ -264,35 +258,32 @@ class Record:
         return self.marked(Table(kept, "Missing outcomes"))
 
 
-def model_identity(settings: Settings) -> dict[str, Any]:
-    groups = {
-        name: value for name, value in settings.get("groups", {}).items() if name in ("by", "vary", "sd", "correlated")
-    }
-    time = settings.get("time", {})
-    missing = settings.get("missing", {"mechanism": "mar"})
+def model_identity(spec: Spec) -> dict[str, Any]:
+    """Returns the parts of a specification that make its model, by the names that a message gives them."""
     return {
-        "terms": settings["terms"],
-        "model": settings.get("model", "alaam"),
-        "prior": settings.get("prior", {"type": "flat"}),
-        "missing": {key: value for key, value in missing.items() if key != "from_ties"},
-        "missing.from_ties": missing.get("from_ties", True),
-        "snowball": settings.get("snowball"),
-        "fixed": settings.get("fixed"),
-        "complete cases": held_for_gaps(settings),
-        "answered": answering(settings),
-        "groups": groups and {"correlated": False} | groups,
-        **{f"time.{key}": value for key, value in time.items() if key in ("irreversible", "condition_on") and value},
+        "terms": spec.terms,
+        "model": spec.model,
+        "prior": spec.prior,
+        "missing": spec.missing.without("from_ties"),
+        "missing.from_ties": spec.missing.from_ties,
+        "snowball": spec.snowball,
+        "fixed": spec.fixed,
+        "complete cases": spec.attributes.held_for_gaps,
+        "answered": spec.answering,
+        "groups": spec.groups and spec.groups.without("file", *LAYOUT_KEYS),
+        "time.irreversible": spec.time.irreversible,
+        "time.condition_on": spec.time.condition_on,
     }
 
 
-def identity(settings: Settings, dataset: Dataset) -> dict[str, Any]:
+def identity(spec: Spec, dataset: Dataset) -> dict[str, Any]:
     """What two runs must share for one to continue the other. How long to run and where files lie are not in it."""
-    sampler = settings.get("sampler", {})
-    options = Options.from_settings(sampler)
+    sampler = spec.sampler
+    options = Options.of(sampler)
     return {
         **dataset.digests(),
-        **model_identity(settings),
-        "sampler.engine": sampler.get("engine", "auto"),
+        **model_identity(spec),
+        "sampler.engine": sampler.engine,
         **{f"sampler.{name}": getattr(options, name) for name in ("chains", "warmup", "thin", "sweeps", "update")},
     }
 

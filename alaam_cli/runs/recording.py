@@ -4,9 +4,9 @@ from alaam_cli.errors import DETAIL
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import State
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import current_versions
+from alaam_cli.spec.study import Spec
 
 _UNFINISHED = {
     "warmup": "The run is unfinished and still warming up, so these draws are not yet from the posterior.",
@@ -14,14 +14,14 @@ _UNFINISHED = {
 }
 
 
-def record_of(sampler: Sampler, state: State, settings: Settings, shard: tuple[int, int] | None) -> Record:
+def record_of(sampler: Sampler, state: State, spec: Spec, shard: tuple[int, int] | None) -> Record:
     model, choice, finished = sampler.model, sampler.choice, state.stage == "finished"
     if finished:
         notes, problems = [DETAIL + note for note in sampler.move.notes(state)], list(state.problems)
     else:
         notes, problems = [], [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
     return Record(
-        settings=settings,
+        spec=spec,
         dataset=model.dataset,
         labels=model.labels,
         missing_ids=model.missing_ids,

@@ -23,6 +23,7 @@ from alaam_cli.runs.migration import migrated
 from alaam_cli.runs.netcdf import StoredResults, get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
+from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result
 from alaam_cli.version import VERSION
 
@@ -65,7 +66,9 @@ def _put_record(file: h5py.Group, record: Record) -> None:
         group_flips=int(record.effort.flips),
         draws_digest=record.draws_digest,
     )
-    put_json(file, config=record.settings, notes=record.notes, problems=record.problems, versions=record.versions)
+    put_json(
+        file, config=record.spec.as_written(), notes=record.notes, problems=record.problems, versions=record.versions
+    )
     put_json(file, shard=record.shard, merged=record.merged)
     posterior, draws = file.create_group("posterior"), record.posterior.draws
     put_coordinate(posterior, "chain", np.arange(draws.shape[0]))
@@ -170,7 +173,7 @@ def _get_record(file: h5py.Group) -> Record:
     attributes, shard = file.attrs, get_json(file, "shard")
     simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
     record = Record(
-        settings=get_json(file, "config"),
+        spec=Spec.from_written(get_json(file, "config")),
         posterior=_get_posterior(file),
         dataset=get_dataset(file["data"]),
         observed=get_dataset(file["observed"]) if "observed" in file else None,

@@ -13,6 +13,7 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
 from alaam_cli.runs.runfile import read_run
+from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 from tests.helpers.grouped_studies import MEMBER, OUTCOME, reference, study
 from tests.helpers.reference import LIMIT
@@ -83,7 +84,7 @@ def test_a_checkpoint_goes_on_to_the_same_draws(tmp_path, engine):
     model = study(correlated=True, missing=[1])
 
     def sampler():
-        options = Options.from_settings({"draws": 64, "warmup": 24})
+        options = Options.of(SamplerSpec(draws=64, warmup=24))
         return Sampler(model, choose_engine(model, ENGINES[engine]), options, Stream(3), Workers(1))
 
     states = list(sampler().steps())

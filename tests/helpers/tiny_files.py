@@ -3,7 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 
 BASE = "network: {file: e.csv, directed: true}\nattributes: {file: n.csv, id: id}\noutcome: y\nterms: [contagion]\n"

@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from alaam_cli import InputError
+from alaam_cli.inputs.config.loading import parse_config
 from alaam_cli.inputs.config.schema import CONFIG
-from alaam_cli.inputs.config.settings import parse_config
 from tests.helpers.paths import ROOT
 from tests.helpers.tiny_files import BASE
 
@@ -17,7 +17,7 @@ BOMB = "prior:\n  type: normal\n  cov: [&a [" + "1," * 2000 + "1]" + ", *a" * 20
 
 
 def parse(text, *overrides):
-    return parse_config(text.encode(), "c.yaml", Path(), overrides).settings
+    return parse_config(text.encode(), "c.yaml", Path(), overrides).spec.as_written()
 
 
 def test_scalars_mean_what_the_schema_says():

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from alaam_cli import InputError
-from alaam_cli.inputs.config.settings import parse_config
+from alaam_cli.inputs.config.loading import parse_config
 from tests.helpers.marks import slow
 from tests.helpers.network_files import SAME_NETWORK, WRITERS
 from tests.helpers.survey_files import SEVERAL

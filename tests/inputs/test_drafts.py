@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.config.settings import parse_config
+from alaam_cli.inputs.config.loading import parse_config
 from alaam_cli.inputs.drafting.writing import draft
 from alaam_cli.inputs.loading import load_dataset
 from tests.helpers.marks import slow

@@ -13,6 +13,7 @@ from alaam_cli import InputError
 from alaam_cli.data.dataset import Column
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.spec.files import NetworkSpec
 from tests.helpers.paths import FAULTS, ROOT
 from tests.helpers.tiny_files import AGES, ARCS, EDGES, NODES, arcs, notes, read, values
 
@@ -191,7 +192,7 @@ def near(columns, **settings):
     told, names = [], list(columns)
     made = {name: Column(name, np.array(own, float)) for name, own in columns.items()}
     ids = list(map(str, range(len(columns[names[0]]))))
-    return from_coordinates(made, ids, {"coordinates": names} | settings, told).ties.tolist(), told
+    return from_coordinates(made, ids, NetworkSpec(coordinates=names, **settings), told).ties.tolist(), told
 
 
 @pytest.mark.parametrize("names", [("lat", "lng"), ("home_latitude", "x"), ("y", "LONG"), ("Lat_1", "Lon_1")])

@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 from alaam_cli import InputError
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from tests.helpers.tiny_files import arcs, notes, read
 

@@ -9,7 +9,7 @@ import pytest
 
 from alaam_cli import InputError, fit_graph
 from alaam_cli.data.times import following, in_order
-from alaam_cli.inputs.config.settings import config_from_mapping, load_config
+from alaam_cli.inputs.config.loading import config_from_mapping, load_config
 from alaam_cli.inputs.loading import load_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -322,10 +322,10 @@ def test_a_draft_recognises_a_panel(layout, alaam):
     alaam(f"init --from {' '.join(DRAFTS[layout]())}")
     assert "Not used" not in (text := Path("config.yaml").read_text()) and "TO SETTLE" not in text
     config = load_config(Path("config.yaml"), ["network.directed=true", "outcome=y"])
-    assert contents(load_dataset(config)) == expected() and "lag(outcome)" in config.settings["terms"]
+    assert contents(load_dataset(config)) == expected() and "lag(outcome)" in config.spec.terms
 
 
 def test_a_draft_only_suggests_numbered_columns_that_could_be_items_of_a_scale(alaam):
     alaam(f"init --from {' '.join(saved(nodes=wide(), ties=TIES[['source', 'target']].drop_duplicates()))}")
     assert "#     y: [y1, y2, y3]" in Path("config.yaml").read_text()
-    assert "time" not in load_config(Path("config.yaml"), ["network.directed=true", "outcome=y1"]).settings
+    assert not load_config(Path("config.yaml"), ["network.directed=true", "outcome=y1"]).spec.is_over_time

@@ -7,7 +7,7 @@ import pytest
 from alaam_cli import InputError, check, fit, mle
 from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.workers import Workers
@@ -171,7 +171,7 @@ def test_unknown_cells_are_proposed_as_ties_as_often_as_they_are_ties(pattern, d
     settings = {"attributes": {"file": "nodes.csv"}, "outcome": "y", "terms": ["contagion"]}
     network = {"file": "ties.txt", "directed": directed, "recode": {9: "unknown"}}
     config = config_from_mapping(settings | {"network": network})
-    model, gaps = model_with_gaps(load_dataset(config), config.settings)
+    model, gaps = model_with_gaps(load_dataset(config), config.spec)
     imputer, counts = Imputer(gaps, model, Workers(1)), []
     for step in range(8):
         proposals = imputer.proposals(model.dataset, Stream(step))

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import alaam_cli as alaam
-from alaam_cli.inputs.config.settings import config_from_mapping, parse_config
+from alaam_cli.inputs.config.loading import config_from_mapping, parse_config
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import build_model
 from alaam_cli.model.terms.spelling import times_looked_back
@@ -29,7 +29,7 @@ USUAL = SmallPanel(("lag(outcome)", "lag(alter_mean(outcome))", "contagion"))
 
 def model_of(settings):
     config = config_from_mapping(settings)
-    return build_model(load_dataset(config), config.settings)
+    return build_model(load_dataset(config), config.spec)
 
 
 def edited(settings, change):
@@ -196,6 +196,6 @@ def test_on_two_modes_exposure_goes_through_that_times_events(tmp_path):
 
 def test_a_list_in_brackets_keeps_a_lags_comma():
     text = b"{network: {file: a, directed: no}, outcome: y, terms: [lag(x, 2), lag(lag(x, 2), 3):z, degree]}"
-    terms = parse_config(text, "config", Path()).settings["terms"]
+    terms = parse_config(text, "config", Path()).spec.as_written()["terms"]
     assert terms == ["lag(x, 2)", "lag(lag(x, 2), 3):z", "degree"]
     assert times_looked_back(terms, False) == 5 and times_looked_back(["lag(degree@previous)"], False) == 2

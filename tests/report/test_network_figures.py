@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.model import build_model
 from alaam_cli.report.network_figures import overview, shown, sociogram
@@ -36,5 +36,5 @@ def test_over_time_it_has_the_last_times_outcomes(tmp_path, kind, draw):
         "attributes": {"file": tmp_path / "nodes.csv", "id": "id"},
     }
     config = config_from_mapping(files | {"time": {"by": "wave"}, "terms": ["degree"]} | keys)
-    figure = draw(shown(build_model(load_dataset(config), config.settings)))
+    figure = draw(shown(build_model(load_dataset(config), config.spec)))
     assert [text.get_text().strip() for text in figure.legends[0].get_texts()] == legend

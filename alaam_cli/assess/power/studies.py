@@ -17,9 +17,9 @@ from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
 REFUSED = "could not be estimated"
@@ -41,17 +41,18 @@ class SimulatedStudies:
     def __init__(
         self,
         model: Model,
-        settings: Settings,
+        spec: Spec,
         choice: Choice,
         truth: Floats,
         count: int,
         stream: Stream,
         workers: Workers,
     ) -> None:
-        self._model, self._settings, self._choice = model, settings, choice
+        self._model, self._spec, self._choice = model, spec, choice
         self._truth, self._stream, self._workers = truth, stream, workers
         # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
-        self._options = Options.from_settings({"ess": control.Trust.ESS} | settings.get("sampler", {}))
+        ess = spec.sampler.ess if "ess" in spec.sampler.stated else control.Trust.ESS
+        self._options = Options.of(replace(spec.sampler, ess=ess))
         if model.missingness.phi and model.polynomial.indicators.has_levels:
             raise InputError(
                 "`power` simulates gaps in levels only as the data have them. Remove `missing`.", ("missing",)
@@ -60,7 +61,7 @@ class SimulatedStudies:
         source = Fitted.unfitted(model, posterior)
         self._panels, self._shortcut = None, None
         if model.dataset.panel:  # each study then has lags of its own, and so a psi of its own
-            terms = TermReader(model.dataset).read(settings["terms"], ())
+            terms = TermReader(model.dataset).read(spec.terms, ())
             self._panels = SimulatedPanels(source, terms, count, stream.child("outcomes"), workers)
             self.notes, self.problems = self._panels.notes, self._panels.problems
             return
@@ -74,19 +75,19 @@ class SimulatedStudies:
         model, generator = self._model, self._stream.child("gaps", study).generator()
         if self._panels:
             recorded = np.where(model.dataset.recorded < 0, -1, self._panels.recorded[study])
-            return build_model(self._panels.dataset(recorded), self._settings)
+            return build_model(self._panels.dataset(recorded), self._spec)
         simulated = np.unpackbits(self._packed[study], count=len(model.outcome)).astype(np.int8)
         of_mechanism = self._truth[len(model.terms) : len(model.prior.mean)]
         gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
         outcome = model.dataset.outcome.copy()
         outcome[model.variables.cells] = np.where(gaps, -1, simulated)
-        return build_model(replace(model.dataset, outcome=outcome), self._settings)
+        return build_model(replace(model.dataset, outcome=outcome), self._spec)
 
     def _draws(self, model: Model, stream: Stream) -> Floats | None:
         """From the posterior, or None if it is not to be trusted."""
         if self._shortcut and (draws := self._shortcut.draws(model, stream.child("shortcut"))) is not None:
             return draws
-        choice = engine_of_config(model, self._settings.get("sampler", {})) if self._panels else self._choice
+        choice = engine_of_config(model, self._spec.sampler) if self._panels else self._choice
         state = Sampler(model, choice, self._options, stream, self._workers).run()
         return None if state.problems else state.posterior(len(model.missing)).points
 

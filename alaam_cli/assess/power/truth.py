@@ -22,6 +22,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.model.assumptions.priors import Prior, by_term, weak_prior
 from alaam_cli.model.model import Model
+from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 
 _HOLD = 1e3  # how many times as precise as the data a prior is, that holds a parameter
@@ -65,7 +66,7 @@ def _matching_terms(model: Model, values: Floats, stream: Stream, workers: Worke
 def _posterior(model: Model, stream: Stream, workers: Workers) -> Posterior:
     """Of the data, under a weak prior."""
     model = replace(model, term_prior=weak_prior(model.pooled_polynomial))
-    sampler = Sampler(model, choose_engine(model, AUTO), Options.from_settings({"ess": 400}), stream, workers)
+    sampler = Sampler(model, choose_engine(model, AUTO), Options.of(SamplerSpec(ess=400)), stream, workers)
     return sampler.run().posterior(len(model.missing))
 
 

@@ -15,7 +15,6 @@ from alaam_cli.errors import WARNING, InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_terms
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.modes import pseudo_mode
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.drafting.groups import group_columns
 from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES
 from alaam_cli.model.assumptions.priors import Prior
@@ -25,6 +24,8 @@ from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposur
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.spec.model import GroupsSpec
+from alaam_cli.spec.study import Spec
 
 _MOST_LEVELS = 10  # of a scale, that get a dummy each. More get a straight line
 _GROUPINGS_TRIED = 2  # where the config names no groups
@@ -134,17 +135,17 @@ def _with_whole_scales(dataset: Dataset) -> Dataset:
     return dataset
 
 
-def _with_control(model: Model, settings: Settings, control: Control) -> Model:
+def _with_control(model: Model, spec: Spec, control: Control) -> Model:
     """Builds the model with a control, and with nothing that a quick refit has no use for."""
     dataset = _with_whole_scales(replace(model.dataset, notes=[]))
     if control.labelled:
         dataset = with_columns(dataset, [_as_labels(dataset.columns[control.labelled])])
-    terms = [*settings["terms"], *filter(None, [control.term])]
+    terms = [*spec.terms, *filter(None, [control.term])]
     if control.labelled and dataset.is_an_outcomes_column(control.labelled) and len(dataset.outcomes) == 1:
         terms = [term for term in terms if term != "lag(outcome)"]  # which the scale's dummies make needless
-    changed = {key: value for key, value in settings.items() if key not in ("prior", "missing")} | {"terms": terms}
+    changed = replace(spec.without("prior", "missing"), terms=tuple(terms))
     if by := control.groups_by or (model.groups and model.groups.column):
-        changed["groups"] = {"by": by, "vary": []}
+        changed = replace(changed, groups=GroupsSpec(by=by, vary=()))
     controlled = build_model(dataset, changed)
     check_terms(controlled)
     return controlled
@@ -178,11 +179,11 @@ class _QuickFit:
         return bool((moves & (fits_better | (self.excludes_zero & ~controlled.excludes_zero))).any())
 
 
-def controls_that_matter(model: Model, settings: Settings) -> tuple[list[str], list[Control]]:
+def controls_that_matter(model: Model, spec: Spec) -> tuple[list[str], list[Control]]:
     """Returns the labels of a model's lagged exposures, and the controls that it lacks and that would change them."""
     if not model.dataset.panel:
         return [], []
-    terms = TermReader(model.dataset).read(settings["terms"], ())
+    terms = TermReader(model.dataset).read(spec.terms, ())
     # A product with the time would get other labels, once the times were categories.
     exposures = [term for term in terms if is_an_exposure(term) and model.dataset.panel.column not in term.columns]
     if not (labels := [term.label for term in exposures]):
@@ -191,7 +192,7 @@ def controls_that_matter(model: Model, settings: Settings) -> tuple[list[str], l
     by_term = dict[str | None, Control]()
     for control in possible_controls(model, terms):
         try:
-            controlled = _with_control(model, settings, control)
+            controlled = _with_control(model, spec, control)
         except InputError:  # the model has it already, or these data do not allow it
             continue
         if as_fitted.is_changed_by(_QuickFit.of(controlled, labels)):
@@ -199,8 +200,8 @@ def controls_that_matter(model: Model, settings: Settings) -> tuple[list[str], l
     return labels, list(by_term.values())
 
 
-def control_warnings(model: Model, settings: Settings) -> list[str]:
-    exposures, controls = controls_that_matter(model, settings)
+def control_warnings(model: Model, spec: Spec) -> list[str]:
+    exposures, controls = controls_that_matter(model, spec)
     return [
         f"{WARNING}{first_few(exposures)} may be biased: in these data it changes when the model allows for "
         f"{control.rival}. To do so, {control.advice}."

@@ -14,10 +14,10 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.inference import control
 from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.assumptions.unknowns import UnknownOutcome
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
 Level = Callable[[Model, Stream], float]  # the log likelihood of a model with no gaps, at the point
@@ -54,18 +54,18 @@ class _Cycle:
 
 
 class Averager:
-    def __init__(self, observed: Dataset, settings: Settings, point: Floats, workers: Workers) -> None:
+    def __init__(self, observed: Dataset, settings: Spec, point: Floats, workers: Workers) -> None:
         model, gaps = model_with_gaps(observed, settings)
         assert gaps
         gaps = replace(gaps, revealed_by=())  # the likelihood is of the outcomes alone, so that all models' compare
-        self._settings, self._point, self._workers = settings, point, workers
+        self._spec, self._point, self._workers = settings, point, workers
         # The outcomes that a fit samples itself are averaged out here as the other gaps are.
         self._sampled = model.variables.cells[model.missing]
         unknowns = [*gaps.unknowns, *UnknownOutcome.at(model.dataset, model.variables.modelled)]
         self._imputer = Imputer(replace(gaps, unknowns=unknowns), model, workers)
 
     def _model_of(self, dataset: Dataset) -> Model:
-        return build_model(replace(dataset, notes=[]), self._settings)
+        return build_model(replace(dataset, notes=[]), self._spec)
 
     def _cycle(self, model: Model, steps: int, stream: Stream) -> _Cycle:
         chain = self._imputer.chain(model, self._point, np.empty(0), stream)

@@ -22,8 +22,8 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.ridge import first_proposal
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.model import Model
+from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 
 _ASKED = "It was asked for"
@@ -252,18 +252,19 @@ def choose_engine(model: Model, requested: Engine, instead: str = "`sampler.engi
     return (LATENT_GIBBS if model.kind == "lnam" else requested).choose(model, instead)
 
 
-def requested_engine(sampler: Settings) -> Engine:
-    return ENGINES[sampler.get("engine", AUTO.name)]
+def requested_engine(sampler: SamplerSpec) -> Engine:
+    return ENGINES[sampler.engine]
 
 
-def engine_of_config(model: Model, sampler: Settings, earlier: Engine | None = None) -> Choice:
+def engine_of_config(model: Model, sampler: SamplerSpec, earlier: Engine | None = None) -> Choice:
     """Chooses as the config asks, or else keeps the engine of an `earlier` run that is being continued.
 
     Settings of the auxiliary chain ask for exchange, unless the likelihood is exact.
     """
     # Only the config says whether a tempered run was forced.
     requested = earlier if earlier and not earlier.simulates_psi else requested_engine(sampler)
-    choice, key = choose_engine(model, requested), Options.from_settings(sampler).auxiliary_key
+    choice = choose_engine(model, requested)
+    key = next(iter(sampler.changed("sweeps", "update")), None)
     if not (key and choice.engine.simulates_psi):
         return choice
     if requested is not AUTO:

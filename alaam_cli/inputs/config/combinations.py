@@ -6,6 +6,7 @@ from typing import Any
 
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config.validation import Key, dotted
+from alaam_cli.spec.model import MissingSpec
 
 Section = Mapping[str, Any]
 
@@ -188,7 +189,7 @@ def _check_keys_of_each_kind(settings: Section) -> None:
     """Refuses a key that belongs to another kind of prior or mechanism."""
     for (section, selector), allowed in _KEYS_BY_KIND.items():
         for name in settings.get(section, ()):
-            kind = settings[section][selector]
+            kind = settings[section].get(selector, MissingSpec.mechanism)  # a prior always has its type
             owner = next((other for other, names in allowed.items() if name in names), kind)
             if owner != kind:
                 message = f"`{section}.{name}` belongs to `{selector}: {owner}`, not {kind}. Change one of them."

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import WARNING, InputError, counted
-from alaam_cli.inputs.config.settings import parse_config
+from alaam_cli.inputs.config.loading import parse_config
 from alaam_cli.inputs.loading import load_dataset
 
 _LEFT_OPEN = ("network.directed=true", "outcome=none")
@@ -33,8 +33,7 @@ def read_draft(text: str) -> Reading:
     """The draft's paths must start from the working folder."""
     try:
         config = parse_config(text.encode(), "the draft", Path(), _LEFT_OPEN)
-        settings = {key: value for key, value in config.settings.items() if key != "outcome"}
-        dataset = load_dataset(replace(config, settings=settings))
+        dataset = load_dataset(replace(config, spec=config.spec.without("outcome")))
     except InputError as error:
         return Reading(None, (str(error),))
     return Reading(dataset, tuple(note.removeprefix(WARNING) for note in dataset.notes if note.startswith(WARNING)))

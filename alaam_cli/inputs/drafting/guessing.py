@@ -12,7 +12,6 @@ from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import parse_table
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.drafting.signs import GROUP_NAME, TIME_NAME
 from alaam_cli.inputs.drafting.sources import MOST_COLUMNS, RowKey, Source
 from alaam_cli.inputs.formats.contacts import Survey
@@ -24,6 +23,8 @@ from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.matching import Part, divide, rows_of
 from alaam_cli.inputs.selection import with_time
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.spec.files import NetworkSpec, TableSpec
+from alaam_cli.spec.section import Written
 
 _KEYS_TRIED = 3  # of a survey's, as its column of respondents
 
@@ -33,7 +34,7 @@ class Pairing:
     """A guess at which source is the network, with its keys, and which is the table, with the key of its rows."""
 
     network: Source
-    keys: Settings
+    keys: Written
     table: Source | None = None
     row_key: RowKey | None = None
     sets: tuple[ContactSet, ...] = ()  # of a survey's columns, which may name contacts. `keys` has the likeliest
@@ -73,7 +74,7 @@ def _ties_between_rows(listing: Listing, pairing: Pairing) -> Ints | None:
             raise InputError("Name the column that holds the ids, in `attributes.id`.")
         return None
     # At several times a person has several rows, so the ids alone are matched.
-    table = parse_table(sheet, {"id": key.id_name}, None if key.time else key.group, [], key.time)
+    table = parse_table(sheet, TableSpec(id=key.id_name), None if key.time else key.group, [], key.time)
     ties: list[Ints] = [np.empty(0, np.int64)]
     for part in divide(listing, listing.source, table, [], False) if key.group and not key.time else [Part(listing)]:
         named = part.listing.take(np.flatnonzero(part.listing.receivers >= 0))
@@ -83,12 +84,12 @@ def _ties_between_rows(listing: Listing, pairing: Pairing) -> Ints | None:
 
 def try_reading(pairing: Pairing) -> Trial:
     network, key = pairing.network, pairing.row_key
-    settings = {"directed": True} | pairing.keys | ({"sheet": network.part} if network.part else {})
+    spec = replace(NetworkSpec.from_written(pairing.keys), directed=True, sheet=network.part or None)
     times = [pairing.time] if pairing.time else []
     index, id_name = (key.index, key.id_name) if key else (None, None)
     survey = Survey(index, id_name, pairing.group, times, network is pairing.table, times=times)
     try:
-        listing = read_network(network.path, settings, survey, [])
+        listing = read_network(network.path, spec, survey, [])
         ties = _ties_between_rows(listing, pairing) if pairing.table else None
     except InputError:
         return Trial(pairing, None)
@@ -109,7 +110,7 @@ def _as_a_survey(survey: Source, table: Source) -> Iterator[Pairing]:
     for own, key in product(survey.row_keys[:_KEYS_TRIED], table.row_keys[:_KEYS_TRIED]):
         is_the_same = own is key or (survey is not table and set(own.index.ids) <= set(key.index.ids))
         if is_the_same and bool(own.group) == bool(key.group) and (sets := _sets_in(survey, own, key.index)):
-            keys: Settings = {"format": "roster"} if sets[0].is_roster else {}
+            keys: Written = {"format": "roster"} if sets[0].is_roster else {}
             keys |= {"source": own.id_name, "targets": sets[0].targets(survey.names)}
             if codes := sorted({code for one in sets if one.is_sure or one is sets[0] for code in one.nobody}):
                 keys["na"] = codes
@@ -232,5 +233,5 @@ def usable_columns(trial: Trial) -> dict[str, Column]:
     skipped = set(pairing.row_key.columns if pairing.row_key else ["id"])
     if pairing.network is pairing.table:
         skipped.update(sheet.names[column] for own in pairing.sets if own.is_sure for column in own.columns)
-    columns = parse_table(sheet, {}, None, []).columns
+    columns = parse_table(sheet, TableSpec(), None, []).columns
     return {name: columns[name] for name in list(columns)[:MOST_COLUMNS] if name not in skipped}

@@ -4,7 +4,7 @@ import json
 import re
 
 from alaam_cli.errors import printable
-from alaam_cli.inputs.config.settings import Settings
+from alaam_cli.spec.section import Written
 
 
 def as_yaml(value: object) -> str:
@@ -20,5 +20,5 @@ def comment(text: str, indent: str = "") -> list[str]:
     return [f"{indent}# {line}" for line in textwrap.wrap(printable(text), 116 - len(indent), break_on_hyphens=False)]
 
 
-def key_lines(settings: Settings) -> list[str]:
-    return [f"  {key}: {as_yaml(value)}" for key, value in settings.items()]
+def key_lines(keys: Written) -> list[str]:
+    return [f"  {key}: {as_yaml(value)}" for key, value in keys.items()]

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.drafting.signs import GROUP_NAME, ID_NAME, TIME_NAME
 from alaam_cli.inputs.formats import edgelist, matrix, pajek, rfiles, ucinet, workbooks
 from alaam_cli.inputs.formats.grid import Grid
@@ -20,6 +19,8 @@ from alaam_cli.inputs.formats.text import read_bytes
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.values import MISSING, looks_numeric
+from alaam_cli.spec.files import Layout, TableSpec
+from alaam_cli.spec.section import Written
 
 MOST_COLUMNS = 5000
 _MOST_KEYS = 12
@@ -64,7 +65,7 @@ class Source:
     def names(self) -> list[str]:
         return self.sheet.names if self.sheet else []
 
-    def keys(self, folder: Path, key: str) -> Settings:
+    def keys(self, folder: Path, key: str) -> Written:
         return {"file": os.path.relpath(self.path, folder)} | ({key: self.part} if self.part else {})
 
 
@@ -142,10 +143,10 @@ def sources_in(path: Path) -> Iterator[Source]:
         with through_a_library(str(path), "a workbook or an R file"):
             names = (rfiles.object_names if rfiles.is_r(data) else workbooks.sheet_names)(data, str(path))
     for part in [*names] if len(names) > 1 else [None]:
-        found = read_binary(path, data, {"sheet": part} if part else {}, "network", [])
-        if found is None and _is_a_table(text := as_text(data, str(path), {}, None, [])):
+        found = read_binary(path, data, Layout(sheet=part or None), "network", [])
+        if found is None and _is_a_table(text := as_text(data, str(path), Layout(), None, [])):
             # With an id, an empty line in a table is no fault. Pajek and UCINET would number the rows for it.
-            found = read_table(path, {} if markup_format(text) else {"id": "id"}, _USUAL_IDS, [])
+            found = read_table(path, TableSpec(id=None if markup_format(text) else "id"), _USUAL_IDS, [])
         if not isinstance(found, Grid):
             yield Source(path, part, None)
         elif len(found):

@@ -8,12 +8,12 @@ import numpy as np
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.times import natural_times
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.drafting.guessing import Trial, try_reading, usable_columns
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
 from alaam_cli.inputs.drafting.sources import Source
-from alaam_cli.inputs.time.tables import TIME
+from alaam_cli.spec.model import TimeSpec
+from alaam_cli.spec.section import Written
 
 MOST_TIMES_WITH_DUMMIES = 30
 _SHOWN = 12  # lines that are only suggested
@@ -50,7 +50,7 @@ class OverTime:
         return self.time_column is not None
 
     @property
-    def attribute_keys(self) -> Settings:
+    def attribute_keys(self) -> Written:
         """Makes the times categories, so that each has its own value. Many times get a straight line instead."""
         return {"categorical": [self.time_column]} if self.is_certain and self.times <= MOST_TIMES_WITH_DUMMIES else {}
 
@@ -77,10 +77,10 @@ def time_in(sources: list[Source], trial: Trial) -> OverTime:
     columns = firsts | {name: column for name, column in columns.items() if name not in taken}
     advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
     count = len(series.numbers)
-    return OverTime([*advice, *lines], columns, TIME, count, networks if len(networks) == count else [])
+    return OverTime([*advice, *lines], columns, TimeSpec.by, count, networks if len(networks) == count else [])
 
 
-def network_keys(trial: Trial, over_time: OverTime, folder: Path) -> Settings:
+def network_keys(trial: Trial, over_time: OverTime, folder: Path) -> Written:
     keys, networks = trial.pairing.network.keys(folder, "sheet"), over_time.networks
     if networks and networks[0].part:
         array = networks[0].part.rpartition("$")[0]

@@ -8,7 +8,6 @@ import numpy as np
 
 from alaam_cli.data.dataset import Column
 from alaam_cli.errors import InputError, counted, first_few
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
 from alaam_cli.inputs.drafting.groups import group_columns, groups_section, pooled_groups
 from alaam_cli.inputs.drafting.guessing import Pairing, Trial, best_trial, try_reading
@@ -17,6 +16,7 @@ from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
 from alaam_cli.inputs.drafting.sources import Source, sources_in
 from alaam_cli.inputs.drafting.time import OverTime, network_keys, time_in
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.spec.section import Written
 
 _SHOWN = 12
 _IF_ADOPTION = (
@@ -109,7 +109,7 @@ def _preamble(unused: list[Source], reading: Reading) -> list[str]:
     return lines
 
 
-def _network_section(trial: Trial, keys: Settings, reading: Reading) -> list[str]:
+def _network_section(trial: Trial, keys: Written, reading: Reading) -> list[str]:
     ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
     if trial.pairing.is_open:
         keys = {key: value for key, value in keys.items() if key != "format"} | {"targets": []}
@@ -122,7 +122,7 @@ def _network_section(trial: Trial, keys: Settings, reading: Reading) -> list[str
     return lines
 
 
-def _attributes_section(pairing: Pairing, folder: Path, further: Settings) -> list[str]:
+def _attributes_section(pairing: Pairing, folder: Path, further: Written) -> list[str]:
     if not pairing.table:
         section = ["attributes:", *key_lines(further)] if further else []
         return ["# The attributes are those in the network's file.", *section]

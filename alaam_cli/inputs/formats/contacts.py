@@ -8,9 +8,8 @@ import numpy as np
 
 from alaam_cli.arrays import Ints, ranges, starts
 from alaam_cli.data.spelling import canonical, match_name
-from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import WARNING, InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.account import used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody, stem_of
 from alaam_cli.inputs.formats.telltales import refuse_telltale_nominations
@@ -19,6 +18,7 @@ from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import Cells, looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 RANK = "rank"  # of a contact among a respondent's, for `weight` and tie(rank)
 
@@ -47,7 +47,7 @@ def locate(name: str, names: list[str], key: tuple[str, ...], source: str) -> in
     if name.isdecimal() and 1 <= int(name[:9]) <= len(names):
         return int(name) - 1
     hint = did_you_mean(name, names) or f" Its columns are {first_few(names, 12)}."
-    raise InputError(f"{source} has no column {quoted(name)}.{hint}", key)
+    raise NoSuchColumnError(f"{source} has no column {quoted(name)}.{hint}", key)
 
 
 def numbered_respondents(body: Grid, source: int, index: IdIndex, numbers: dict[str, int]) -> Ints:
@@ -61,15 +61,13 @@ def numbered_respondents(body: Grid, source: int, index: IdIndex, numbers: dict[
     return senders
 
 
-def _contacts(
-    body: Grid, cells: Ints, settings: Settings, index: IdIndex, numbers: dict[str, int]
-) -> tuple[Ints, Ints]:
+def _contacts(body: Grid, cells: Ints, spec: NetworkSpec, index: IdIndex, numbers: dict[str, int]) -> tuple[Ints, Ints]:
     """The numbers of all whom the cells name, and how many each cell names. `numbers` gains their labels."""
     distinct, which = np.unique(cells, return_inverse=True)
     named = []
     for word in body.words.take(distinct):
-        pieces = re.split(r"\s*[;|]\s*", word) if settings.get("two_mode") else contacts_in(word, index)
-        people = (piece for piece in pieces if not is_nobody(piece, index, settings.get("na", ())))
+        pieces = re.split(r"\s*[;|]\s*", word) if spec.two_mode else contacts_in(word, index)
+        people = (piece for piece in pieces if not is_nobody(piece, index, spec.na))
         named.append([numbers.setdefault(canonical(person), len(numbers)) for person in people])
     counts = np.array(list(map(len, named)), np.int64)
     flat = np.array([k for own in named for k in own], np.int32)
@@ -77,16 +75,16 @@ def _contacts(
 
 
 def _listed(
-    body: Grid, source: int, rows: Ints, cells: Ints, settings: Settings, index: IdIndex, notes: list[str]
+    body: Grid, source: int, rows: Ints, cells: Ints, spec: NetworkSpec, index: IdIndex, notes: list[str]
 ) -> tuple[Listing, Ints]:
     """The ties that `cells` name, and the row of each tie. `cells` are codes, and `rows` are their rows."""
     for own in (body.column(source), cells):
         body.about.refuse_faults(own)
-    if clash := [code for code in settings.get("na", ()) if index.has(code)]:
+    if clash := [code for code in spec.na if index.has(code)]:
         notes.append(f"{WARNING}{first_few(clash)} in `network.na` is also a node's id. It was read as nobody.")
     numbers = dict[str, int]()
     senders = numbered_respondents(body, source, index, numbers)
-    receivers, counts = _contacts(body, cells, settings, index, numbers)
+    receivers, counts = _contacts(body, cells, spec, index, numbers)
     rows = np.repeat(rows, counts)
     silent = np.setdiff1d(np.arange(len(body)), rows)  # whose ids must still be known
     if len(silent):
@@ -94,60 +92,60 @@ def _listed(
     rows = np.append(rows, silent)
     receivers = np.append(receivers, np.full(len(silent), -1, np.int32))
     labels = Labels.of(list(numbers))
-    events = labels if settings.get("two_mode") else None
+    events = labels if spec.two_mode else None
     listing = Listing(body.source, labels, senders[rows], receivers, body.lines[rows], events=events, nominations=True)
     return listing, rows
 
 
-def _ranks(body: Grid, rows: Ints, settings: Settings) -> Cells:
+def _ranks(body: Grid, rows: Ints, spec: NetworkSpec) -> Cells:
     """Each tie's place among those of its row, from 1."""
     order = np.argsort(rows, kind="stable")
     places = np.empty(len(rows))
     places[order] = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order]) + 1
     ranks = grid_of_columns(body.source, [RANK], [places])[1:]
-    return value_cells(ranks, RANK, ranks.column(0), body.lines[rows], settings)
+    return value_cells(ranks, RANK, ranks.column(0), body.lines[rows], spec)
 
 
 def _answers_by_tie(
-    body: Grid, names: list[str], rows: Ints, group: str | None, settings: Settings, survey: Survey
+    body: Grid, names: list[str], rows: Ints, group: str | None, spec: NetworkSpec, survey: Survey
 ) -> dict[str, Cells]:
     """The respondents' answers that a rule or a term uses, repeated for each of their ties."""
-    asked = [*survey.wanted, *settings.get("keep", ())]
-    if isinstance(rule := settings.get("weight"), dict):
-        asked.append(rule.get("column", RANK))
+    asked = [*survey.wanted, *spec.keep]
+    if rule := spec.threshold:
+        asked.append(rule.column or RANK)
     columns = {}
     for name in filter(None, [group, *(match_name(name, names) for name in asked)]):
-        columns[name] = value_cells(body, name, body.column(names.index(name))[rows], body.lines[rows], settings)
+        columns[name] = value_cells(body, name, body.column(names.index(name))[rows], body.lines[rows], spec)
     if RANK in asked and RANK not in columns:
-        columns[RANK] = _ranks(body, rows, settings)
+        columns[RANK] = _ranks(body, rows, spec)
     return columns
 
 
 def with_respondents_answers(
-    listing: Listing, sheet: Sheet, source: int, rows: Ints, settings: Settings, survey: Survey, notes: list[str]
+    listing: Listing, sheet: Sheet, source: int, rows: Ints, spec: NetworkSpec, survey: Survey, notes: list[str]
 ) -> Listing:
     """Gives each tie its respondent's group, time and other answers. `rows` has each tie's row of the sheet."""
     body, names = sheet.body, sheet.names
-    group = match_name(settings.get("group") or survey.group or "\0", names)
+    group = match_name(spec.group or survey.group or "\0", names)
     has_times = any(match_name(name, names) for name in survey.times)
-    if not (group or has_times or "keep" in settings) and len(np.unique(body.column(source))) < len(body):
+    if not (group or has_times or spec.keep) and len(np.unique(body.column(source))) < len(body):
         notes.append(
             f"{WARNING}{body.source}: some respondents have several rows, which were pooled. `network.keep` chooses "
             "among them."
         )
-    columns = _answers_by_tie(body, names, rows, group, settings, survey)
+    columns = _answers_by_tie(body, names, rows, group, spec, survey)
     return replace(listing, group=group, columns=columns | listing.columns)
 
 
 def list_nominations(
-    body: Grid, names: list[str], source: int, targets: list[int], settings: Settings, survey: Survey, notes: list[str]
+    body: Grid, names: list[str], source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: list[str]
 ) -> Listing:
     """The ties from the respondent in column `source` to the contacts in the columns `targets`."""
     cells = np.column_stack([body.column(k) for k in targets]).ravel()
     cell_rows = np.arange(len(body)).repeat(len(targets))
-    listing, rows = _listed(body, source, cell_rows, cells, settings, survey.index, notes)
-    refuse_telltale_nominations(listing, rows, [names[k] for k in targets], settings, survey.index)
-    listing = with_respondents_answers(listing, Sheet(names, body), source, rows, settings, survey, notes)
+    listing, rows = _listed(body, source, cell_rows, cells, spec, survey.index, notes)
+    refuse_telltale_nominations(listing, rows, [names[k] for k in targets], spec, survey.index)
+    listing = with_respondents_answers(listing, Sheet(names, body), source, rows, spec, survey, notes)
     used(notes, body.source, f"nominations by {quoted(names[source])}, in {first_few((names[k] for k in targets), 12)}")
     stems = {stem_of(names[k]) for k in targets} - {None}
     if left := [name for k, name in enumerate(names) if k not in (source, *targets) and stem_of(name) in stems]:
@@ -155,11 +153,11 @@ def list_nominations(
     return listing
 
 
-def is_adjacency_list(grid: Grid, index: IdIndex, settings: Settings) -> bool:
+def is_adjacency_list(grid: Grid, index: IdIndex, spec: NetworkSpec) -> bool:
     """Whether each node starts one row, the rows differ in length, and every cell is a node."""
     rows = [grid.row(k) for k in range(min(len(grid), SAMPLE))]
     widths = set(map(len, rows))
-    if len(widths) < 2 or max(widths) < 3 or isinstance(settings.get("weight"), dict):
+    if len(widths) < 2 or max(widths) < 3 or spec.threshold is not None:
         return False
     if len({row[0] for row in rows if row}) < len(rows):
         return False
@@ -168,8 +166,8 @@ def is_adjacency_list(grid: Grid, index: IdIndex, settings: Settings) -> bool:
     return not may_be_weights and all(len(set(row)) == len(row) for row in rows) and all(map(index.has, words))
 
 
-def read_adjacency_list(grid: Grid, settings: Settings, index: IdIndex, notes: list[str]) -> Listing:
-    if settings.get("header"):
+def read_adjacency_list(grid: Grid, spec: NetworkSpec, index: IdIndex, notes: list[str]) -> Listing:
+    if spec.header:
         grid = grid[1:]
     if not len(grid):
         raise InputError(
@@ -178,4 +176,4 @@ def read_adjacency_list(grid: Grid, settings: Settings, index: IdIndex, notes: l
     used(notes, grid.source, f"an adjacency list of {counted(len(grid), 'row')}")
     rows = np.arange(len(grid)).repeat(grid.sizes - 1)
     cells = grid.codes[ranges(grid.first + 1, grid.sizes - 1)]
-    return _listed(grid, 0, rows, cells, settings, index, notes)[0]
+    return _listed(grid, 0, rows, cells, spec, index, notes)[0]

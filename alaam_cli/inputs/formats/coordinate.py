@@ -9,10 +9,10 @@ from alaam_cli import limits
 from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.errors import WARNING, InputError, counted, quoted
 from alaam_cli.inputs.account import used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, tie_numbers, value_cells
+from alaam_cli.spec.files import NetworkSpec
 
 KONECT_COLUMNS = ("source", "target", "weight", "time")
 _KONECT = re.compile(rb"%\s*(sym|asym|bip)\s+\w+[^\n]*\n(?:%\s*(\d+)\s)?")
@@ -30,12 +30,12 @@ def without_percent_lines(data: bytes) -> bytes:
     return re.sub(rb"(?m)^[ \t]*%.*", b"", data) if b"%" in data else data
 
 
-def _after_removals(listing: Listing, settings: Settings, notes: list[str]) -> Listing:
+def _after_removals(listing: Listing, spec: NetworkSpec, notes: list[str]) -> Listing:
     """The ties that are left at the end of a dynamic file, in which +1 adds a tie and -1 removes it."""
     if "weight" not in listing.columns:
         return listing
-    changes = tie_numbers(listing.columns["weight"], settings)
-    times = tie_numbers(listing.columns["time"], {}) if "time" in listing.columns else np.zeros(len(changes))
+    changes = tie_numbers(listing.columns["weight"], spec)
+    times = tie_numbers(listing.columns["time"], NetworkSpec()) if "time" in listing.columns else np.zeros(len(changes))
     ends = np.column_stack([listing.senders, listing.receivers])
     pairs = pair_keys(*(np.sort(ends, axis=1) if listing.two_way else ends).T)
     latest_first = np.argsort(times, kind="stable")[::-1]
@@ -48,10 +48,10 @@ def _after_removals(listing: Listing, settings: Settings, notes: list[str]) -> L
     return replace(listing, columns={"weight": listing.columns["weight"]}).take(left)
 
 
-def as_konect_says(listing: Listing, data: bytes, settings: Settings, notes: list[str]) -> Listing:
+def as_konect_says(listing: Listing, data: bytes, spec: NetworkSpec, notes: list[str]) -> Listing:
     header = _KONECT.match(data)
     assert header
-    if (header[1] == b"bip") != bool(settings.get("two_mode")):
+    if (header[1] == b"bip") != bool(spec.two_mode):
         fix = "Set `network.two_mode: true`" if header[1] == b"bip" else "Remove `network.two_mode`"
         raise InputError(f"{listing.source} is a KONECT file, of the kind {header[1].decode()}. {fix}.", ("network",))
     if header[2] and int(header[2][:18]) != len(listing.senders):
@@ -59,14 +59,14 @@ def as_konect_says(listing: Listing, data: bytes, settings: Settings, notes: lis
             f"{WARNING}{listing.source} announces {int(header[2][:18]):,} ties and lists {len(listing.senders):,}."
         )
     listing = replace(listing, two_way=header[1] == b"sym", one_way=header[1] == b"asym")
-    return _after_removals(listing, settings, notes) if b"dynamic" in header[0] else listing
+    return _after_removals(listing, spec, notes) if b"dynamic" in header[0] else listing
 
 
-def numbered_nodes(size: int, place: str, index: IdIndex | None, settings: Settings) -> Labels:
+def numbered_nodes(size: int, place: str, index: IdIndex | None, spec: NetworkSpec) -> Labels:
     """The labels 1 to `size`. The size is checked first, so that a header alone cannot make us spend memory."""
     if size > limits.NODES:
         raise InputError(f"{place}: that is {size:,} nodes, past the limit of {limits.NODES:,}. Correct the number.")
-    if index and size > max(2 * len(index.ids), 2**20) and not settings.get("two_mode"):
+    if index and size > max(2 * len(index.ids), 2**20) and not spec.two_mode:
         raise InputError(
             f"{place}: that is {size:,} nodes, and the attribute table has {counted(len(index.ids), 'row')}. Each node "
             "needs one: correct the number, or the table."
@@ -134,18 +134,16 @@ def _ends(body: Grid, banner: _Banner, height: int, width: int) -> tuple[Ints, I
     return senders, receivers
 
 
-def read_matrix_market(
-    data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]
-) -> Listing:
+def read_matrix_market(data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
     banner = _banner(data, source)
     grid = split_text(without_percent_lines(data), source, "space")
     height, width, count = _sizes(grid, banner)
-    two_mode = settings.get("two_mode", False)
+    two_mode = spec.two_mode
     if height != width and (banner.symmetric or not two_mode):
         raise InputError(
             f"{grid.place(0)}: the matrix is not square. For nodes by events, set `network.two_mode: true`."
         )
-    labels = numbered_nodes(height, grid.place(0), index, settings)
+    labels = numbered_nodes(height, grid.place(0), index, spec)
     body = grid[1:]
     if len(body) != count or (body.sizes != banner.numbers_a_line).any():
         raise InputError(
@@ -156,7 +154,7 @@ def read_matrix_market(
     used(notes, source, f"a Matrix Market matrix of {height:,} by {width:,}")
     columns = {}
     if banner.valued:
-        columns["value"] = value_cells(body, "value", body.column(banner.numbers_a_line - 1), body.lines, settings)
+        columns["value"] = value_cells(body, "value", body.column(banner.numbers_a_line - 1), body.lines, spec)
     listing = Listing(
         source,
         labels,
@@ -170,6 +168,6 @@ def read_matrix_market(
         numbered=True,
         every_pair=True,
         columns=columns,
-        events=numbered_nodes(width, grid.place(0), None, settings) if two_mode else None,
+        events=numbered_nodes(width, grid.place(0), None, spec) if two_mode else None,
     )
     return listing if banner.sparse else listing.take(np.flatnonzero(body.words.plain()[0][body.column(0)] != 0))

@@ -9,7 +9,6 @@ from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest
 from alaam_cli.inputs.formats.guessed_ends import further_contacts, refuse_unfounded
@@ -19,6 +18,7 @@ from alaam_cli.inputs.rows import without_export_rows
 from alaam_cli.inputs.selection import is_weight, simplified
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import SPREADSHEET_ERROR, header_name, looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 _ENDS = (
     ("source", "target"), ("from", "to"), ("sender", "receiver"), ("ego", "alter"), ("tail", "head"), ("src", "dst"),
@@ -26,7 +26,10 @@ _ENDS = (
     ("i", "j"), ("u", "v"), ("vertex1", "vertex2"),
 )  # fmt: skip
 _MOST_ATTRIBUTES = 100
-ENDS_MUST_BE_NAMED = "ends must be named"  # a key that no config has: the first two columns are then no default
+
+
+class UnnamedEndsError(InputError):
+    """A file does not name the columns of its senders and receivers, and their order may not be relied on."""
 
 
 def usual_ends(names: list[str]) -> tuple[int, int] | None:
@@ -34,9 +37,9 @@ def usual_ends(names: list[str]) -> tuple[int, int] | None:
     return next(((simple.index(a), simple.index(b)) for a, b in _ENDS if a in simple and b in simple), None)
 
 
-def _named_header(rows: list[list[str]], settings: Settings, index: IdIndex) -> int | None:
+def _named_header(rows: list[list[str]], spec: NetworkSpec, index: IdIndex) -> int | None:
     """The first row with the config's names for the two ends, or with the usual ones."""
-    wanted = [settings[end] for end in ("source", "target") if end in settings]
+    wanted = list(spec.ends.values())
     for k, row in enumerate(rows):
         if wanted and all(match_name(name, map(header_name, row)) for name in wanted):
             return k
@@ -45,25 +48,25 @@ def _named_header(rows: list[list[str]], settings: Settings, index: IdIndex) -> 
     return None
 
 
-def _first_tie(rows: list[list[str]], settings: Settings, index: IdIndex) -> int:
+def _first_tie(rows: list[list[str]], spec: NetworkSpec, index: IdIndex) -> int:
     """The first row that starts with a number or an id."""
-    width = 1 if settings.get("two_mode") else 2
+    width = 1 if spec.two_mode else 2
     for k, row in enumerate(rows):
         if any(looks_numeric(word) or index.has(word) or index.alike(word) for word in row[:width] if word):
             return k
     return min(1, len(rows))
 
 
-def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | None, int]:
+def _header_row(grid: Grid, spec: NetworkSpec, index: IdIndex) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of data."""
-    if settings.get("header") is False:
+    if spec.header is False:
         return None, 0
     rows = [grid.row(row) for row in range(min(len(grid), PREAMBLE_ROWS))]
-    if (named := _named_header(rows, settings, index)) is not None:
+    if (named := _named_header(rows, spec, index)) is not None:
         return named, named + 1
-    if settings.get("header"):
+    if spec.header:
         return 0, 1
-    first = _first_tie(rows, settings, index)
+    first = _first_tie(rows, spec, index)
     width = max(map(len, rows[first:]), default=0)
     as_wide_above = [k for k in range(first) if len(rows[k]) > 1 and abs(len(rows[k]) - width) <= 1]
     if len(as_wide_above) > 1:  # two lines like ties cannot both be a header
@@ -71,14 +74,10 @@ def _header_row(grid: Grid, settings: Settings, index: IdIndex) -> tuple[int | N
     return (as_wide_above[0] if as_wide_above else None), first
 
 
-def _ends(names: list[str], body: Grid, settings: Settings) -> tuple[int, int]:
-    given = {
-        end: locate(settings[end], names, ("network", end), body.source)
-        for end in ("source", "target")
-        if end in settings
-    }
-    if ENDS_MUST_BE_NAMED in settings and not usual_ends(names):
-        raise InputError(f"{body.source} does not say who names whom.", ("network", ENDS_MUST_BE_NAMED))
+def _ends(names: list[str], body: Grid, spec: NetworkSpec) -> tuple[int, int]:
+    given = {end: locate(column, names, ("network", end), body.source) for end, column in spec.ends.items()}
+    if spec.needs_named_ends and not usual_ends(names):
+        raise UnnamedEndsError(f"{body.source} does not say who names whom.")
     defaults = usual_ends(names) or [k for k, name in enumerate(names) if name][:2]
     spare = [column for column in defaults if column not in given.values()]
     if len(given) + len(spare) < 2 or (len(given) == 2 and given["source"] == given["target"]):
@@ -128,7 +127,7 @@ def _header_names(grid: Grid, top: int, body: Grid, notes: list[str]) -> list[st
 
 
 def _senders_and_receivers(
-    body: Grid, ends: tuple[int, int], settings: Settings, index: IdIndex, notes: list[str]
+    body: Grid, ends: tuple[int, int], spec: NetworkSpec, index: IdIndex, notes: list[str]
 ) -> tuple[Ints, Ints]:
     """The codes of the two ends. A row that names nobody has the receiver -1."""
     senders = body.column(ends[0])
@@ -138,7 +137,7 @@ def _senders_and_receivers(
     blanks = nobody_in(body.words, index, ())
     if (sourceless := _among(senders, blanks)).any():
         raise InputError(f"{body.place(sourceless.argmax())}: this tie has no source. Give it one, or remove the row.")
-    nobody = blanks + nobody_in(body.words, index, settings["na"]) if "na" in settings else blanks
+    nobody = blanks + nobody_in(body.words, index, spec.na) if "na" in spec.stated else blanks
     if (alone := _among(receivers, nobody)).any():
         receivers = np.where(alone, -1, receivers)
         notes.append(f"{body.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
@@ -150,11 +149,11 @@ def _list_ties(
     names: list[str],
     ends: tuple[int, int],
     group_column: int,
-    settings: Settings,
+    spec: NetworkSpec,
     index: IdIndex,
     notes: list[str],
 ) -> Listing:
-    senders, receivers = _senders_and_receivers(body, ends, settings, index, notes)
+    senders, receivers = _senders_and_receivers(body, ends, spec, index, notes)
     # A repeated name gets a prime for each earlier use.
     others = {k: name + "'" * names[:k].count(name) for k, name in enumerate(names) if k not in ends}
     return Listing(
@@ -163,53 +162,53 @@ def _list_ties(
         senders,
         receivers,
         body.lines,
-        columns={name: value_cells(body, name, body.column(k), body.lines, settings) for k, name in others.items()},
+        columns={name: value_cells(body, name, body.column(k), body.lines, spec) for k, name in others.items()},
         tabular=True,
         numbered_columns={str(k + 1): name for k, name in others.items()},
         group=others.get(group_column),
-        events=body.words if settings.get("two_mode") else None,
+        events=body.words if spec.two_mode else None,
     )
 
 
-def _group_column(names: list[str], source: str, settings: Settings, survey: Survey) -> int:
+def _group_column(names: list[str], source: str, spec: NetworkSpec, survey: Survey) -> int:
     """The column that gives each tie's group, or -1."""
-    group = settings.get("group") or (survey.group and match_name(survey.group, names))
+    group = spec.group or (survey.group and match_name(survey.group, names))
     return locate(group, names, ("network", "group"), source) if group else -1
 
 
-def read_edge_list(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+def read_edge_list(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
     if not len(grid) or grid.sizes.max() < 2:
         raise InputError(
             f"{grid.source} is empty, or has one column. An edge list has a row for each tie, with two ids in it."
         )
     grid = without_comments(grid, survey.index, notes)
-    top, first = _header_row(grid, settings, survey.index)
+    top, first = _header_row(grid, spec, survey.index)
     body = grid[first:]
     names = _numbered_names(body, survey.names) if top is None else _header_names(grid, top, body, notes)
     body.refuse_wider_than(len(names), "network")
-    group_column = _group_column(names, body.source, settings, survey)
+    group_column = _group_column(names, body.source, spec, survey)
     taken = [k == group_column or bool(match_name(name, survey.times)) for k, name in enumerate(names)]
-    ends = _ends(["" if is_taken else name for name, is_taken in zip(names, taken, strict=True)], body, settings)
+    ends = _ends(["" if is_taken else name for name, is_taken in zip(names, taken, strict=True)], body, spec)
 
-    stated = "target" in settings or bool(usual_ends(names)) or settings.get("format") == "edgelist"
-    if targets := further_contacts(body, names, ends, stated, settings, survey, notes):
+    stated = spec.target is not None or bool(usual_ends(names)) or spec.format == "edgelist"
+    if targets := further_contacts(body, names, ends, stated, spec, survey, notes):
         body = without_export_rows(body, names, notes)[0]
-        return list_nominations(body, names, ends[0], targets, settings, survey, notes)
+        return list_nominations(body, names, ends[0], targets, spec, survey, notes)
 
     direction = f"{quoted(names[ends[0]])} to {quoted(names[ends[1]])}"
     used(notes, grid.source, f"an edge list, from column {direction}")
-    if top is not None and not usual_ends(names) and "source" not in settings:
+    if top is not None and not usual_ends(names) and spec.source is None:
         notes.append(f"{grid.place(top)} was taken as a header: ties go from {direction}.")
     if titles := first if top is None else first - 1:
         notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
-    listing = _list_ties(body, names, ends, group_column, settings, survey.index, notes)
+    listing = _list_ties(body, names, ends, group_column, spec, survey.index, notes)
     if top is not None and not stated:
-        refuse_unfounded(listing, body, names, ends, settings, survey)
+        refuse_unfounded(listing, body, names, ends, spec, survey)
     return listing
 
 
-def commented_ends(settings: Settings) -> HeaderTest:
-    wanted = [settings[end] for end in ("source", "target") if end in settings]
+def commented_ends(spec: NetworkSpec) -> HeaderTest:
+    wanted = list(spec.ends.values())
 
     def is_header(comment: list[str], below: list[str], width: int) -> bool:
         def names_them(row: list[str]) -> bool:
@@ -220,7 +219,7 @@ def commented_ends(settings: Settings) -> HeaderTest:
                 or (len(row) > 2 and len({stem_of(name) for name in row[1:]} | {None}) == 2)
             )
 
-        fits = len(below) <= len(comment) <= width and settings.get("header") is not False
+        fits = len(below) <= len(comment) <= width and spec.header is not False
         return fits and names_them(comment) and not names_them(below)
 
     return is_header

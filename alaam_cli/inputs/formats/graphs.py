@@ -10,7 +10,6 @@ import numpy as np
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns
 from alaam_cli.inputs.ids import IdIndex, Labels
@@ -18,6 +17,7 @@ from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.places import Source
 from alaam_cli.inputs.selection import is_weight
 from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.spec.files import NetworkSpec
 
 Record = Mapping[Any, Any]
 
@@ -108,12 +108,10 @@ def node_table(graph: Graph, source: str, id_name: str | None, index: IdIndex | 
 
 
 def list_graph(
-    graph: Graph, source: str, settings: Settings, id_name: str | None, index: IdIndex | None, notes: list[str]
+    graph: Graph, source: str, spec: NetworkSpec, id_name: str | None, index: IdIndex | None, notes: list[str]
 ) -> Listing:
     grid = grid_of_columns(Source.of(source, unit="tie"), list(graph.ties), list(graph.ties.values()))[1:]
-    columns = {
-        name: value_cells(grid, name, grid.column(k), grid.lines - 1, settings) for k, name in enumerate(graph.ties)
-    }
+    columns = {name: value_cells(grid, name, grid.column(k), grid.lines - 1, spec) for k, name in enumerate(graph.ties)}
     attributes = f"{counted(len(graph.nodes), 'attribute')}, and ties with {counted(len(graph.ties), 'attribute')}"
     what = f"a graph in {graph.kind}" if graph.kind else "a graph"
     used(notes, source, f"{what}, of {counted(len(graph.keys), 'node')} with {attributes}")
@@ -130,6 +128,6 @@ def list_graph(
         ordered=graph.kind == "R",
         columns=columns,
     )
-    if graph.first_mode and not settings.get("two_mode"):
+    if graph.first_mode and not spec.two_mode:
         raise InputError(f"{source} is a two-mode network. Set `network.two_mode: true`.")
     return as_two_mode(listing, None, np.arange(len(labels)) < graph.first_mode) if graph.first_mode else listing

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.evidence import ContactSet, nomination_sets
 from alaam_cli.inputs.formats.grid import Grid
@@ -17,22 +16,23 @@ from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.selection import is_explained, is_weight
 from alaam_cli.inputs.ties import Listing
 from alaam_cli.inputs.values import looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 
-def _unexplained(names: list[str], ends: tuple[int, int], settings: Settings, survey: Survey) -> list[int]:
+def _unexplained(names: list[str], ends: tuple[int, int], spec: NetworkSpec, survey: Survey) -> list[int]:
     """The columns whose purpose neither the config nor their name gives."""
-    explained = {survey.group, settings.get("group"), *survey.wanted, *settings.get("keep", ())}
-    if isinstance(rule := settings.get("weight"), dict):
-        explained.add(rule.get("column"))
+    explained = {survey.group, spec.group, *survey.wanted, *spec.keep}
+    if rule := spec.threshold:
+        explained.add(rule.column)
     others = (k for k, name in enumerate(names) if k not in ends and name)
     return [k for k in others if not is_explained(names[k]) and names[k] not in explained]
 
 
 def _holds_contacts(
-    body: Grid, column: int, ends: tuple[int, int], in_series: bool, settings: Settings, index: IdIndex
+    body: Grid, column: int, ends: tuple[int, int], in_series: bool, spec: NetworkSpec, index: IdIndex
 ) -> bool:
     """Whether a column beside the two ends names nodes too. `in_series`: it is named like the targets' column."""
-    share, named = share_of_nodes(body, column, index, settings.get("na", ()))
+    share, named = share_of_nodes(body, column, index, spec.na)
     if share <= 0.5:
         return False
     if in_series or not all(map(looks_numeric, named)):
@@ -42,7 +42,7 @@ def _holds_contacts(
     cells = some.column(column)
     one_row_each = len(np.unique(some.column(ends[0]))) == len(some)
     repeats_an_end = any(((cells == some.column(end)) & (cells > 0)).mean() > 0.1 for end in ends)
-    weights_expected = isinstance(settings.get("weight"), dict)
+    weights_expected = spec.threshold is not None
     return share > 0.9 and one_row_each and len(set(named)) > 2 and not repeats_an_end and not weights_expected
 
 
@@ -63,7 +63,7 @@ def further_contacts(
     names: list[str],
     ends: tuple[int, int],
     stated: bool,
-    settings: Settings,
+    spec: NetworkSpec,
     survey: Survey,
     notes: list[str],
 ) -> list[int]:
@@ -71,17 +71,17 @@ def further_contacts(
 
     `stated` is whether its header or the config names the one column of targets.
     """
-    if settings.get("two_mode") or not len(body):
+    if spec.two_mode or not len(body):
         return []
-    if not stated and (shown := _shown_by_evidence(body, names, ends, settings, survey, notes)):
+    if not stated and (shown := _shown_by_evidence(body, names, ends, spec, survey, notes)):
         return shown
     source, target = ends
-    spare = _unexplained(names, ends, settings, survey)
+    spare = _unexplained(names, ends, spec, survey)
     stem = stem_of(names[target])
     series = [k for k in spare if stem and stem_of(names[k]) == stem != stem_of(names[source])]
     candidates = series or ([] if survey.is_the_table else spare[:SAMPLE])
-    holding = [k for k in candidates if _holds_contacts(body, k, ends, bool(series), settings, survey.index)]
-    if holding and series and not stated and not _has_a_row_each(body, names, source, settings, survey):
+    holding = [k for k in candidates if _holds_contacts(body, k, ends, bool(series), spec, survey.index)]
+    if holding and series and not stated and not _has_a_row_each(body, names, source, spec, survey):
         raise InputError(
             f"{body.source} has many rows for each {quoted(names[source])}. If each row is one tie, name its two ends "
             "in `network.source` and `network.target`. If they are a respondent's contacts, set `network.targets`.",
@@ -100,9 +100,9 @@ def further_contacts(
     return [target] if has_lists(body, target, survey.index) else []
 
 
-def _has_a_row_each(body: Grid, names: list[str], source: int, settings: Settings, survey: Survey) -> bool:
+def _has_a_row_each(body: Grid, names: list[str], source: int, spec: NetworkSpec, survey: Survey) -> bool:
     """Whether a respondent has about one row, or one for each group, time or kind."""
-    spare = _unexplained(names, (source, source), settings, survey)
+    spare = _unexplained(names, (source, source), spec, survey)
     others = [own for own, name in enumerate(names) if own != source and own not in spare and not is_weight(name)]
     some = body[:SAMPLE]
     keys = np.column_stack([some.column(own) for own in (source, *others)])
@@ -110,14 +110,14 @@ def _has_a_row_each(body: Grid, names: list[str], source: int, settings: Setting
 
 
 def _shown_by_evidence(
-    body: Grid, names: list[str], ends: tuple[int, int], settings: Settings, survey: Survey, notes: list[str]
+    body: Grid, names: list[str], ends: tuple[int, int], spec: NetworkSpec, survey: Survey, notes: list[str]
 ) -> list[int]:
     """The columns of a survey's nominations, if there is evidence of any that is not in the second column alone."""
     source = ends[0]
-    sheet, spare = Sheet(names, body), _unexplained(names, (source, source), settings, survey)
-    if len(spare) < 2 or not _has_a_row_each(body, names, source, settings, survey):
+    sheet, spare = Sheet(names, body), _unexplained(names, (source, source), spec, survey)
+    if len(spare) < 2 or not _has_a_row_each(body, names, source, spec, survey):
         return []
-    sets = nomination_sets(sheet, source, spare, survey.index, settings.get("na", ()))
+    sets = nomination_sets(sheet, source, spare, survey.index, spec.na)
     return the_sure_set(sets, sheet, notes).columns if any(own.is_sure and own.columns[1:] for own in sets) else []
 
 
@@ -133,14 +133,16 @@ def _rival(body: Grid, spare: Sequence[int], ends: tuple[int, int], index: IdInd
 
 
 def refuse_unfounded(
-    listing: Listing, body: Grid, names: list[str], ends: tuple[int, int], settings: Settings, survey: Survey
+    listing: Listing, body: Grid, names: list[str], ends: tuple[int, int], spec: NetworkSpec, survey: Survey
 ) -> None:
     """For a header whose names do not say which columns are the ends, so that the first two were taken."""
-    if settings.get("two_mode"):
+    if spec.two_mode:
         return
-    spare = _unexplained(names, ends, settings, survey)
+    spare = _unexplained(names, ends, spec, survey)
     others = [name for own, name in enumerate(names) if own not in ends]
-    may_repeat = not spare or "repeats" in settings or len(spare) < len([own for own in others if not is_weight(own)])
+    may_repeat = (
+        not spare or spec.repeats is not None or len(spare) < len([own for own in others if not is_weight(own)])
+    )
     named = listing.receivers >= 0
     fault = telltale_of_ends(listing.senders[named], listing.receivers[named], listing.labels, may_repeat)
     if not fault and (rival := _rival(body, spare, ends, survey.index)) is not None:

@@ -9,11 +9,11 @@ from alaam_cli.arrays import Ints, ranges
 from alaam_cli.data.spelling import canonical, number
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.account import passed_over, used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 _DIAGONAL_MARKS = ("x", "xx", "*", "\\", "/", "self")
 
@@ -121,12 +121,12 @@ def _note_diagonal(body: Grid, skipped: int, order: Ints, notes: list[str]) -> N
         passed_over(notes, body.source, f"the diagonal, which has {first_few(sorted(odd))}")
 
 
-def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_matrix(grid: Grid, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
     """A row and a column for each node, with or without the labels of either."""
     if not len(grid):
         raise InputError(f"{grid.source} is empty. A matrix has a row and a column for each node.")
     grid = _account(grid, _without_titles(grid), notes)
-    has_header = settings.get("header", _has_header(grid, index))
+    has_header = _has_header(grid, index) if spec.header is None else spec.header
     body = grid[int(has_header) :]
     size = len(body)
     width = max(len(grid.row(k)) for k in {0, len(grid) // 2, len(grid) - 1})
@@ -140,24 +140,22 @@ def read_matrix(grid: Grid, settings: Settings, index: IdIndex | None, notes: li
     numbers = [str(k + 1) for k in range(size)]
     if labels == [f"V{k}" for k in numbers]:  # R's names for unnamed columns
         labels = []
-    listing = _listed(body, int(has_row_labels), order, settings, square=True)
+    listing = _listed(body, int(has_row_labels), order, spec, square=True)
     used(notes, grid.source, f"a matrix of {counted(size, 'row')}, {'with' if labels else 'without'} labels")
     _note_diagonal(body, int(has_row_labels), order, notes)
     return replace(listing, labels=Labels.of(labels or numbers), one_way=True, numbered=not labels)
 
 
-def _listed(body: Grid, skipped: int, order: Ints, settings: Settings, square: bool) -> Listing:
+def _listed(body: Grid, skipped: int, order: Ints, spec: NetworkSpec, square: bool) -> Listing:
     """The cells that may be ties, after the columns that are `skipped`. Among distances, 0 may be one."""
     codes = body.codes[ranges(body.first + skipped, np.full(len(body), len(order)))]
-    rule = settings.get("weight")
-    distances = isinstance(rule, dict) and "at_least" not in rule
-    listed = np.flatnonzero((body.words.numbers != 0)[codes] | distances)
+    listed = np.flatnonzero((body.words.numbers != 0)[codes] | spec.weighs_distances)
     senders, receivers = listed // len(order), order[listed % len(order)]
     if square:  # the diagonal is often blank, NA or a code: only a 1 there is a self-loop
         meant = (senders != receivers) | (body.words.numbers == 1)[codes[listed]]
         listed, senders, receivers = listed[meant], senders[meant], receivers[meant]
     lines = body.lines[senders]
-    columns = {"value": value_cells(body, "value", codes[listed], lines, settings)}
+    columns = {"value": value_cells(body, "value", codes[listed], lines, spec)}
     return Listing(
         body.source,
         body.words,
@@ -216,14 +214,14 @@ def _names_nodes(body: Grid, index: IdIndex | None) -> bool:
     return distinct and (_is_binary(body, 1) or bool(index and (index.find(first)[0] >= 0).all()))
 
 
-def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_incidence(grid: Grid, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
     """A row for each node and a column for each event, with or without the labels of either."""
     if not len(grid):
         raise InputError(
             f"{grid.source} is empty. A two-mode matrix has a row for each node, and a column for each event."
         )
     grid = _account(grid, _without_titles(grid), notes)
-    has_header = settings.get("header", _names_events(grid, index))
+    has_header = _names_events(grid, index) if spec.header is None else spec.header
     body = grid[int(has_header) :]
     has_row_labels = _names_nodes(body, index) or (has_header and _lacks_corner(grid))
     width = int(grid.sizes[-1])
@@ -240,7 +238,7 @@ def read_incidence(grid: Grid, settings: Settings, index: IdIndex | None, notes:
         raise InputError(
             f"{grid.place(0)}: two columns have the same label. If there are none, set `network.header: false`."
         )
-    listing = _listed(body, int(has_row_labels), np.arange(count), settings, square=False)
+    listing = _listed(body, int(has_row_labels), np.arange(count), spec, square=False)
     used(notes, grid.source, f"a matrix of {counted(len(body), 'node')} by {counted(count, 'event')}")
     labels = body.words.take(body.column(0)) if has_row_labels else Labels.of([], np.arange(1, len(body) + 1))
     return replace(listing, labels=labels, events=Labels.of(events), numbered=not has_row_labels)

@@ -10,13 +10,13 @@ from alaam_cli import limits
 from alaam_cli.arrays import Ints, ranges
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import choose, unused, used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.coordinate import numbered_nodes, numbers_up_to, without_percent_lines
 from alaam_cli.inputs.formats.grid import Grid, grid_from_rows, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, Cells, looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _VECTORS = ("*partition", "*vector")
@@ -179,11 +179,11 @@ def _labels(grid: Grid, network: _Network, numbered: Labels) -> Labels | None:
     return Labels(numbers, list(own), places)
 
 
-def _weights(grid: Grid, codes: Ints, lines: Ints, settings: Settings) -> Cells:
+def _weights(grid: Grid, codes: Ints, lines: Ints, spec: NetworkSpec) -> Cells:
     """The ties' values. One that is not written, with the code -1, is 1."""
     distinct, which = np.unique(codes, return_inverse=True)
     words = Labels.of(["", *("1" if code < 0 else grid.words[code] for code in distinct.tolist())])
-    return value_cells(replace(grid, words=words), "value", which + 1, lines, settings)
+    return value_cells(replace(grid, words=words), "value", which + 1, lines, spec)
 
 
 def _node_table(source: str, id_name: str, labels: Labels, vectors: dict[str, Grid]) -> Grid | None:
@@ -230,13 +230,13 @@ def read_vector(data: bytes, source: str, name: str, id_name: str | None) -> Gri
 
 
 def read_pajek(
-    data: bytes, source: str, settings: Settings, index: IdIndex | None, id_name: str | None, notes: list[str]
+    data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, id_name: str | None, notes: list[str]
 ) -> Listing:
     grid = split_text(_without_statistics(without_percent_lines(data), source, notes), source, "space")
     networks, vectors = _sections(grid, notes)
-    network, key = _chosen(networks, source, settings.get("relation"), notes)
-    size, first_mode = [*_vertex_counts(grid, network.head, settings.get("two_mode", False)), 0][:2]
-    numbered = numbered_nodes(size, grid.place(network.head), index, settings)
+    network, key = _chosen(networks, source, spec.relation, notes)
+    size, first_mode = [*_vertex_counts(grid, network.head, spec.two_mode), 0][:2]
+    numbered = numbered_nodes(size, grid.place(network.head), index, spec)
     written = _labels(grid, network, numbered)
     labels = numbered if written is None else written
 
@@ -267,6 +267,6 @@ def read_pajek(
         ordered=True,
         numbered=written is None,
         attributes=_node_table(source, id_name or "id", labels, vectors),
-        columns={"value": _weights(grid, weights, lines, settings)},
+        columns={"value": _weights(grid, weights, lines, spec)},
     )
     return as_two_mode(listing, None, np.arange(size) < first_mode) if first_mode else listing

@@ -10,7 +10,6 @@ import numpy as np
 
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import WARNING, InputError, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.evidence import ContactSet, described, nomination_sets
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
@@ -21,6 +20,7 @@ from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing
 from alaam_cli.inputs.values import looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 _NARROWEST_ROSTER = 4  # columns, with the respondent's
 
@@ -78,17 +78,17 @@ def _written_targets(written: Sequence[str], sheet: Sheet, source: int) -> list[
     return list(dict.fromkeys(targets))
 
 
-def _spare(sheet: Sheet, source: int, settings: Settings, survey: Survey) -> list[int]:
+def _spare(sheet: Sheet, source: int, spec: NetworkSpec, survey: Survey) -> list[int]:
     """The columns that have no other purpose."""
-    explained = filter(None, (survey.group, settings.get("group"), *survey.times, *settings.get("keep", ())))
+    explained = filter(None, (survey.group, spec.group, *survey.times, *spec.keep))
     found = filter(None, (match_name(name, sheet.names) for name in explained))
     taken = {source, *map(sheet.names.index, found)}
     return [column for column in range(len(sheet.names)) if column not in taken]
 
 
-def _all_name_contacts(sheet: Sheet, columns: Sequence[int], settings: Settings, index: IdIndex) -> bool:
-    shares = (share_of_nodes(sheet.body, column, index, settings.get("na", ())) for column in columns)
-    return bool(columns) and (settings.get("two_mode") or all(share >= 0.5 or not named for share, named in shares))
+def _all_name_contacts(sheet: Sheet, columns: Sequence[int], spec: NetworkSpec, index: IdIndex) -> bool:
+    shares = (share_of_nodes(sheet.body, column, index, spec.na) for column in columns)
+    return bool(columns) and (spec.two_mode or all(share >= 0.5 or not named for share, named in shares))
 
 
 def _hold_ticks(body: Grid, columns: Sequence[int]) -> bool:
@@ -97,11 +97,11 @@ def _hold_ticks(body: Grid, columns: Sequence[int]) -> bool:
     return len(columns) > 2 and marks == {1}
 
 
-def _is_a_roster(sheet: Sheet, source: int, targets: list[int], settings: Settings, index: IdIndex) -> bool:
+def _is_a_roster(sheet: Sheet, source: int, targets: list[int], spec: NetworkSpec, index: IdIndex) -> bool:
     """Of columns that the config names, without saying of what kind they are."""
-    if settings.get("two_mode"):
+    if spec.two_mode:
         return _hold_ticks(sheet.body, targets)
-    finder = RosterFinder(sheet, source, index, settings.get("na", ()))
+    finder = RosterFinder(sheet, source, index, spec.na)
     rosters = finder.rosters(targets)
     people = {column: own for roster in rosters for column, own in roster.people.items()}
     if len(people) > 2 and finder.coverage(people) >= LEAST_COVERAGE:
@@ -117,17 +117,17 @@ def _is_a_roster(sheet: Sheet, source: int, targets: list[int], settings: Settin
     return False
 
 
-def _unnamed_targets(sheet: Sheet, source: int, settings: Settings, survey: Survey, notes: list[str]) -> ContactSet:
+def _unnamed_targets(sheet: Sheet, source: int, spec: NetworkSpec, survey: Survey, notes: list[str]) -> ContactSet:
     """The columns of contacts, where the config does not name them."""
-    kind, spare, codes = settings.get("format"), _spare(sheet, source, settings, survey), settings.get("na", ())
+    kind, spare, codes = spec.format, _spare(sheet, source, spec, survey), spec.na
     is_roster = kind == "roster"
-    takes_all = (settings.get("two_mode") or kind == "nominations") and not survey.is_the_table
-    if takes_all and _all_name_contacts(sheet, spare, settings, survey.index):
+    takes_all = (spec.two_mode or kind == "nominations") and not survey.is_the_table
+    if takes_all and _all_name_contacts(sheet, spare, spec, survey.index):
         return ContactSet(spare, True, is_roster)
-    if settings.get("two_mode"):
+    if spec.two_mode:
         return the_sure_set([], sheet, notes)
     sets = contact_sets(sheet, source, spare, survey.index, codes)
-    if "targets" in settings:  # and empty, as a draft leaves it for the user
+    if spec.targets is not None:  # and empty, as a draft leaves it for the user
         sets = [replace(own, is_sure=False) for own in sets]
     if kind in ("roster", "nominations"):
         sets = [own for own in sets if own.is_roster == is_roster]
@@ -136,16 +136,18 @@ def _unnamed_targets(sheet: Sheet, source: int, settings: Settings, survey: Surv
     return the_sure_set(sets, sheet, notes)
 
 
-def _stated_targets(settings: Settings) -> list[str]:
-    return list(settings.get("targets", [settings["target"]] if "target" in settings else []))
+def _stated_targets(spec: NetworkSpec) -> list[str]:
+    if spec.targets is not None:
+        return list(spec.targets)
+    return [] if spec.target is None else [spec.target]
 
 
-def _respondents_sheet(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> tuple[Sheet, int]:
+def _respondents_sheet(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> tuple[Sheet, int]:
     """And its column of respondents."""
-    written = _stated_targets(settings)
-    respondent = settings.get("source") or survey.id_name
+    written = _stated_targets(spec)
+    respondent = spec.source or survey.id_name
     sheet = split_header(grid, [name for name in (respondent, *written) if name], notes)
-    if respondent and ("source" in settings or match_name(respondent, sheet.names)):
+    if respondent and (spec.source is not None or match_name(respondent, sheet.names)):
         return sheet, locate(respondent, sheet.names, ("network", "source"), grid.source)
     return sheet, 0
 
@@ -156,35 +158,35 @@ def _has_labels_of_a_matrix(sheet: Sheet, index: IdIndex) -> bool:
     return len(sheet.names) <= len(sheet.body) + 1 and labelled > len(sheet.names) / 2 and not sheet.questions
 
 
-def shows_a_roster(grid: Grid, settings: Settings, survey: Survey) -> bool:
-    if not survey.ids or settings.get("two_mode") or grid.sizes[:PREAMBLE_ROWS].max(initial=0) < _NARROWEST_ROSTER:
+def shows_a_roster(grid: Grid, spec: NetworkSpec, survey: Survey) -> bool:
+    if not survey.ids or spec.two_mode or grid.sizes[:PREAMBLE_ROWS].max(initial=0) < _NARROWEST_ROSTER:
         return False
     with suppress(InputError):
-        sheet, source = _respondents_sheet(grid[: SAMPLE + PREAMBLE_ROWS], settings, survey, [])
+        sheet, source = _respondents_sheet(grid[: SAMPLE + PREAMBLE_ROWS], spec, survey, [])
         is_wide = len(sheet.names) >= LEAST_COVERAGE * len(np.unique(sheet.body.column(source)))
         header_is_data = any(map(looks_numeric, sheet.problems))  # numbers repeat in it, as in a bare matrix's row
         if is_wide and not header_is_data and not _has_labels_of_a_matrix(sheet, survey.index):
-            finder = RosterFinder(sheet, source, survey.index, settings.get("na", ()))
-            return bool(finder.contact_sets(_spare(sheet, source, settings, survey)))
+            finder = RosterFinder(sheet, source, survey.index, spec.na)
+            return bool(finder.contact_sets(_spare(sheet, source, spec, survey)))
     return False
 
 
-def read_questionnaire(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
-    sheet, source = _respondents_sheet(grid, settings, survey, notes)
-    if written := _stated_targets(settings):
+def read_questionnaire(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+    sheet, source = _respondents_sheet(grid, spec, survey, notes)
+    if written := _stated_targets(spec):
         targets = _written_targets(written, sheet, source)
         if source in targets:
             raise InputError(
                 f"{quoted(sheet.names[source])} names the respondent, so it cannot be among the targets.",
                 ("network", "targets"),
             )
-        kind = settings.get("format")
+        kind = spec.format
         is_roster = kind == "roster" or (
-            kind != "nominations" and _is_a_roster(sheet, source, targets, settings, survey.index)
+            kind != "nominations" and _is_a_roster(sheet, source, targets, spec, survey.index)
         )
     else:
-        found = _unnamed_targets(sheet, source, settings, survey, notes)
+        found = _unnamed_targets(sheet, source, spec, survey, notes)
         targets, is_roster = found.columns, found.is_roster
     if is_roster:
-        return list_roster(sheet, source, targets, settings, survey, notes)
-    return list_nominations(sheet.body, sheet.names, source, targets, settings, survey, notes)
+        return list_roster(sheet, source, targets, spec, survey, notes)
+    return list_nominations(sheet.body, sheet.names, source, targets, spec, survey, notes)

@@ -11,7 +11,6 @@ from alaam_cli import limits
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.account import passed_over
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix, pajek, questionnaire, unread
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table
@@ -23,6 +22,7 @@ from alaam_cli.inputs.headers import commented_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.spec.files import Layout, NetworkSpec, TableSpec
 
 _HEAD = 2**16
 _GRID_FORMATS = ("matrix", "nominations", "roster", "adjlist", "edgelist")
@@ -63,7 +63,7 @@ def through_a_library(source: str, kind: str, way_out: str = "Save it again, or 
         raise InputError(f"{source} cannot be read as {kind} ({error}). {way_out}") from None
 
 
-def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes: list[str]) -> Grid | Graph | None:
+def read_binary(path: Path, data: bytes, spec: Layout, section: str, notes: list[str]) -> Grid | Graph | None:
     """The contents of a workbook, an R file, or a statistics package's or a Parquet file. None for text."""
     unread.refuse_by_suffix(str(path), _suffix(path))
     if (
@@ -75,34 +75,35 @@ def read_binary(path: Path, data: bytes, settings: Settings, section: str, notes
         return None
     from alaam_cli.inputs.formats import arrow, rfiles, statistical, workbooks
 
-    source, chosen = str(path), settings.get("sheet", settings.get("relation"))
+    source = str(path)
+    is_two_mode = isinstance(spec, NetworkSpec) and spec.two_mode
     if workbooks.is_workbook(data):
         with through_a_library(source, "a workbook"):
-            return workbooks.read_workbook(data, source, chosen, section, notes)
+            return workbooks.read_workbook(data, source, spec.part, section, notes)
     if rfiles.is_r(data):
         key = "network.relation" if section == "network" else f"{section}.sheet"
         with through_a_library(source, "an R file", "Save it again, or with write.csv."):
-            return rfiles.read_r(data, source, chosen, key, settings.get("two_mode", False), notes)
+            return rfiles.read_r(data, source, spec.part, key, is_two_mode, notes)
     if kind := statistical.statistical_kind(data, _suffix(path)):
-        _refuse_choice(settings, source, section)
+        _refuse_choice(spec, source, section)
         with through_a_library(source, f"a .{kind} file"):
-            return statistical.read_statistical(data, kind, source, settings, section, notes)
+            return statistical.read_statistical(data, kind, source, spec, section, notes)
     if arrow.is_arrow(data):
-        _refuse_choice(settings, source, section)
+        _refuse_choice(spec, source, section)
         with through_a_library(source, "a Parquet or Feather file"):
             return arrow.read_arrow(data, source)
     return None
 
 
-def as_text(data: bytes, source: str, settings: Settings, section: str | None, notes: list[str]) -> bytes:
+def as_text(data: bytes, source: str, spec: Layout, section: str | None, notes: list[str]) -> bytes:
     """In UTF-8. A file in a format that is known, and is not read, is refused by its name."""
     if not markup_format(data[:_HEAD].replace(b"\0", b"")):
         unread.refuse_by_content(data, source)
-    return to_utf8(data, source, notes, section, settings.get("encoding"))
+    return to_utf8(data, source, notes, section, spec.encoding)
 
 
-def _refuse_choice(settings: Settings, source: str, section: str) -> None:
-    if "relation" in settings:
+def _refuse_choice(spec: Layout, source: str, section: str) -> None:
+    if isinstance(spec, NetworkSpec) and spec.relation is not None:
         raise InputError(
             f"{source} holds one table, so `{section}.relation` has nothing to choose. Choose its rows with "
             f"`{section}.keep`, or its columns with `{section}.targets`.",
@@ -136,20 +137,20 @@ def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: list[s
     return _read_graph(data, source, kind, None, notes) if kind else None
 
 
-def read_table(path: Path, settings: Settings, wanted: Sequence[str], notes: list[str]) -> Grid:
+def read_table(path: Path, spec: TableSpec, wanted: Sequence[str], notes: list[str]) -> Grid:
     """A table of attributes, whatever its format. `wanted` are names by which to know its header."""
     source, data = str(path), read_bytes(path, key=("attributes", "file"))
-    if (found := read_binary(path, data, settings, "attributes", notes)) is None:
-        data = as_text(data, source, settings, "attributes", notes)
-        found = _table_in_markup(data, path, settings.get("id"), notes)
+    if (found := read_binary(path, data, spec, "attributes", notes)) is None:
+        data = as_text(data, source, spec, "attributes", notes)
+        found = _table_in_markup(data, path, spec.id, notes)
     if found is not None:
-        return node_table(found, source, settings.get("id")) if isinstance(found, Graph) else found
+        return node_table(found, source, spec.id) if isinstance(found, Graph) else found
     refuse_longer_than(data, source, limits.NODES, "nodes")
-    if "id" not in settings and not any(mark in data for mark in b",;\t") and b"\n\n" in data.strip():
+    if spec.id is None and not any(mark in data for mark in b",;\t") and b"\n\n" in data.strip():
         line = data[: data.index(b"\n\n", len(data) - len(data.lstrip()))].count(b"\n") + 2
         if len(data.split(None, 1)[0]) == len(data.lstrip().split(b"\n", 1)[0].strip()):  # a single column
             raise InputError(f"{path}, line {line} is empty, and rows are matched by position. Write NA, or remove it.")
-    return split_text(data, source, settings.get("delimiter"), commented_header(wanted), notes)
+    return split_text(data, source, spec.delimiter, commented_header(wanted), notes)
 
 
 def _small_square_format(grid: Grid, index: IdIndex) -> str:
@@ -166,38 +167,36 @@ def _small_square_format(grid: Grid, index: IdIndex) -> str:
     return "matrix"
 
 
-def _grid_format(grid: Grid, settings: Settings, survey: Survey) -> str:
+def _grid_format(grid: Grid, spec: NetworkSpec, survey: Survey) -> str:
     """The layout of a table of ties, by the surest sign first."""
     index = survey.ids
-    if "targets" in settings:
+    if spec.targets is not None:
         return "nominations"
     if grid.about.matrix:
         return "matrix"
-    if "target" in settings or edgelist.names_its_ends(grid):
+    if spec.target is not None or edgelist.names_its_ends(grid):
         return "edgelist"
-    if survey.is_the_table or (
-        not matrix.has_both_labels(grid) and questionnaire.shows_a_roster(grid, settings, survey)
-    ):
+    if survey.is_the_table or (not matrix.has_both_labels(grid) and questionnaire.shows_a_roster(grid, spec, survey)):
         return "nominations"  # or a roster: their reader tells them apart
-    if "source" in settings:
+    if spec.source is not None:
         return "edgelist"
-    if settings.get("two_mode"):
+    if spec.two_mode:
         return "matrix" if matrix.is_incidence(grid, index) else "edgelist"
     if matrix.has_both_labels(grid):
         return "matrix"
-    if index and contacts.is_adjacency_list(grid[~grid.hashed] if grid.hashed.any() else grid, index, settings):
+    if index and contacts.is_adjacency_list(grid[~grid.hashed] if grid.hashed.any() else grid, index, spec):
         return "adjlist"
     if not matrix.is_square(grid):
         return "edgelist"
     return _small_square_format(grid, index) if index else "matrix"
 
 
-def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+def _of_grid(grid: Grid, kind: str | None, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
     index = survey.ids
-    kind = kind or _grid_format(grid, settings, survey)
+    kind = kind or _grid_format(grid, spec, survey)
     if kind == "matrix":
-        read = matrix.read_incidence if settings.get("two_mode") else matrix.read_matrix
-        return read(grid, settings | {"header": True} if grid.about.matrix else settings, index, notes)
+        read = matrix.read_incidence if spec.two_mode else matrix.read_matrix
+        return read(grid, replace(spec, header=True) if grid.about.matrix else spec, index, notes)
     if index is None:
         raise InputError(
             f"{grid.source} is {'an edge list' if kind == 'edgelist' else 'a list of contacts'}, so its nodes are "
@@ -206,33 +205,33 @@ def _of_grid(grid: Grid, kind: str | None, settings: Settings, survey: Survey, n
             ("attributes",),
         )
     if kind == "adjlist":
-        return contacts.read_adjacency_list(edgelist.without_comments(grid, index, notes), settings, index, notes)
+        return contacts.read_adjacency_list(edgelist.without_comments(grid, index, notes), spec, index, notes)
     if kind in ("nominations", "roster"):
-        return questionnaire.read_questionnaire(grid, settings, survey, notes)
-    return edgelist.read_edge_list(grid, settings, survey, notes)
+        return questionnaire.read_questionnaire(grid, spec, survey, notes)
+    return edgelist.read_edge_list(grid, spec, survey, notes)
 
 
-def _of_text(data: bytes, path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+def _of_text(data: bytes, path: Path, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
     source = str(path)
-    kind = settings.get("format") or markup_format(data)
+    kind = spec.format or markup_format(data)
     if kind in _GRAPH_FORMATS:
-        graph = _read_graph(data, source, kind, settings.get("relation"), notes)
-        return list_graph(graph, source, settings, survey.id_name, survey.ids, notes)
+        graph = _read_graph(data, source, kind, spec.relation, notes)
+        return list_graph(graph, source, spec, survey.id_name, survey.ids, notes)
     refuse_longer_than(data, source, limits.TIES, "ties")
     if kind == "pajek":
-        return pajek.read_pajek(data, source, settings, survey.ids, survey.id_name, notes)
+        return pajek.read_pajek(data, source, spec, survey.ids, survey.id_name, notes)
     if kind == "dl":
         from alaam_cli.inputs.formats.ucinet import read_dl
 
-        return read_dl(data, source, settings, survey.ids, notes)
-    _refuse_choice(settings, source, "network")
+        return read_dl(data, source, spec, survey.ids, notes)
+    _refuse_choice(spec, source, "network")
     if kind == "r":
         raise InputError(f"{source} is not an .rds or .RData file. Save it with saveRDS, or remove `network.format`.")
     if coordinate.is_konect(data):
-        return _of_konect(data, source, settings, survey, notes)
+        return _of_konect(data, source, spec, survey, notes)
     if kind == "mtx":
-        return coordinate.read_matrix_market(data, source, settings, survey.ids, notes)
-    return _of_delimited_text(data, path, kind, settings, survey, notes)
+        return coordinate.read_matrix_market(data, source, spec, survey.ids, notes)
+    return _of_delimited_text(data, path, kind, spec, survey, notes)
 
 
 def _without_percent_comments(data: bytes, source: str, notes: list[str]) -> bytes:
@@ -240,39 +239,39 @@ def _without_percent_comments(data: bytes, source: str, notes: list[str]) -> byt
     return coordinate.without_percent_lines(data)
 
 
-def _header_test(settings: Settings, survey: Survey) -> HeaderTest:
+def _header_test(spec: NetworkSpec, survey: Survey) -> HeaderTest:
     """Tells a header that starts with # from a comment."""
-    if "targets" in settings:
-        return commented_header([settings.get("source") or survey.id_name or "\0", *settings["targets"]])
-    if survey.is_the_table and survey.id_name and "target" not in settings:
+    if spec.targets is not None:
+        return commented_header([spec.source or survey.id_name or "\0", *spec.targets])
+    if survey.is_the_table and survey.id_name and spec.target is None:
         return commented_header([survey.id_name])
-    return edgelist.commented_ends(settings)
+    return edgelist.commented_ends(spec)
 
 
-def _of_konect(data: bytes, source: str, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+def _of_konect(data: bytes, source: str, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
     text = _without_percent_comments(data, source, notes)
-    grid = split_text(text, source, settings.get("delimiter") or "space", _header_test(settings, survey), notes)
-    listing = _of_grid(grid, "edgelist", settings, replace(survey, names=coordinate.KONECT_COLUMNS), notes)
-    return coordinate.as_konect_says(listing, data, settings, notes)
+    grid = split_text(text, source, spec.delimiter or "space", _header_test(spec, survey), notes)
+    listing = _of_grid(grid, "edgelist", spec, replace(survey, names=coordinate.KONECT_COLUMNS), notes)
+    return coordinate.as_konect_says(listing, data, spec, notes)
 
 
 def _of_delimited_text(
-    text: bytes, path: Path, kind: str | None, settings: Settings, survey: Survey, notes: list[str]
+    text: bytes, path: Path, kind: str | None, spec: NetworkSpec, survey: Survey, notes: list[str]
 ) -> Listing:
     source = str(path)
     if text.startswith((b"% ", b"%%", b"%\n")):
         text = _without_percent_comments(text, source, notes)
-    named_as_adjacency_list = not kind and _suffix(path) in (".adjlist", ".adj") and "target" not in settings
+    named_as_adjacency_list = not kind and _suffix(path) in (".adjlist", ".adj") and spec.target is None
     if named_as_adjacency_list and not matrix.is_square(split_text(text, source)):
         kind = "adjlist"
     if kind == "adjlist":
         text = _without_colons(text)
     text, networkx_names = edgelist.without_networkx_data(text, source)
-    delimiter = settings.get("delimiter") or (_adjacency_delimiter(text) if kind == "adjlist" else None)
-    grid = split_text(text, source, delimiter, _header_test(settings, survey), notes)
+    delimiter = spec.delimiter or (_adjacency_delimiter(text) if kind == "adjlist" else None)
+    grid = split_text(text, source, delimiter, _header_test(spec, survey), notes)
     if not networkx_names:
-        return _of_grid(grid, kind, settings, survey, notes)
-    listing = _of_grid(grid, "edgelist", settings, replace(survey, names=networkx_names), notes)
+        return _of_grid(grid, kind, spec, survey, notes)
+    listing = _of_grid(grid, "edgelist", spec, replace(survey, names=networkx_names), notes)
     return replace(listing, tabular=False)  # networkx's ties carry whatever has been computed about them
 
 
@@ -292,38 +291,38 @@ def _without_colons(data: bytes) -> bytes:
     return re.sub(rb"(?m)^([^:\n]+):", rb"\1" + mark, data)
 
 
-def read_network(path: Path, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+def read_network(path: Path, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
     """The ties that a file lists, whatever its format."""
     source = str(path)
     data = read_bytes(path, key=("network", "file"))
-    found = read_binary(path, data, settings, "network", notes)
+    found = read_binary(path, data, spec, "network", notes)
     if found is None:
-        text = as_text(data, source, settings, "network", notes)
-        listing = _of_text(text, path, settings, survey, notes)
+        text = as_text(data, source, spec, "network", notes)
+        listing = _of_text(text, path, spec, survey, notes)
     elif isinstance(found, Graph):
-        listing = list_graph(found, source, settings, survey.id_name, survey.ids, notes)
+        listing = list_graph(found, source, spec, survey.id_name, survey.ids, notes)
     else:
-        return list_grid(found, settings, survey, notes)
-    return with_its_modes(listing, settings, survey.ids)
+        return list_grid(found, spec, survey, notes)
+    return with_its_modes(listing, spec, survey.ids)
 
 
-def list_grid(grid: Grid, settings: Settings, survey: Survey, notes: list[str]) -> Listing:
+def list_grid(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
     """The ties in a table that is not text: a worksheet, say, or a DataFrame."""
-    kind = settings.get("format")
-    listing = _of_grid(grid, kind if kind in _GRID_FORMATS else None, settings, survey, notes)
-    return with_its_modes(listing, settings, survey.ids)
+    kind = spec.format
+    listing = _of_grid(grid, kind if kind in _GRID_FORMATS else None, spec, survey, notes)
+    return with_its_modes(listing, spec, survey.ids)
 
 
-def is_a_survey(path: Path, options: Settings) -> bool:
+def is_a_survey(path: Path, options: TableSpec) -> bool:
     """Whether a network's file is a table with the column `attributes.id`, and so may hold the attributes too."""
-    if "id" not in options or not path.is_file() or holds_attributes(path):
+    if options.id is None or not path.is_file() or holds_attributes(path):
         return False
     with suppress(InputError):
         data = read_bytes(path)
         found = read_binary(path, data, options, "network", [])
         if found is None and not markup_format(data):
-            found = read_table(path, options, [options["id"]], [])
+            found = read_table(path, options, [options.id], [])
         if isinstance(found, Grid) and not edgelist.names_its_ends(found):
             top = (found.row(row) for row in range(min(len(found), PREAMBLE_ROWS)))
-            return not len(found) or any(match_name(options["id"], row) for row in top)
+            return not len(found) or any(match_name(options.id, row) for row in top)
     return False

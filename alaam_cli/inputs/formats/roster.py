@@ -9,7 +9,6 @@ from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import passed_over, unused, used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
 from alaam_cli.inputs.formats.grid import About
 from alaam_cli.inputs.formats.naming import is_a_code, is_nobody
@@ -18,6 +17,7 @@ from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, SPREADSHEET_ERROR, looks_numeric
+from alaam_cli.spec.files import NetworkSpec
 
 VALUE = "value"  # of a cell, for `weight`, `keep` and tie(value)
 _TIE, _NO_TIE, _BLANK = "1", "0", "NA"
@@ -55,11 +55,11 @@ def _label_names_another(sheet: Sheet, people: dict[int, str]) -> bool:
     return all(labels) and len(set(labels)) > 1 and next(iter(people.values())) not in labels[0]
 
 
-def _meanings(cells: Ints, words: Labels, settings: Settings) -> dict[int, str]:
+def _meanings(cells: Ints, words: Labels, spec: NetworkSpec) -> dict[int, str]:
     """What each distinct cell says, by its code: a tie, no tie, nothing, or a value that the config must explain."""
     written = {code: words[code] for code in np.unique(cells).tolist()}
-    recoded = {code.casefold() for code in settings.get("recode", ())}
-    nobody = settings.get("na", ())
+    recoded = {code.casefold() for code in spec.recode}
+    nobody = spec.na
 
     def meaning(word: str) -> str:
         folded = word.casefold()
@@ -73,7 +73,7 @@ def _meanings(cells: Ints, words: Labels, settings: Settings) -> dict[int, str]:
 
     meanings = {code: meaning(word) for code, word in written.items()}
     marks = [code for code, own in meanings.items() if own not in (_BLANK, _NO_TIE)]
-    is_explained = recoded or "weight" in settings or match_name(VALUE, settings.get("keep", ()))
+    is_explained = recoded or spec.weight is not None or match_name(VALUE, spec.keep)
     if is_explained or _NO_TIE in meanings.values() or any(SPREADSHEET_ERROR.fullmatch(written[own]) for own in marks):
         return meanings
     # One word among blanks is a tick, and so is each column's own word.
@@ -82,28 +82,28 @@ def _meanings(cells: Ints, words: Labels, settings: Settings) -> dict[int, str]:
     return meanings | dict.fromkeys(marks, _TIE) if len(marks) == 1 or is_by_column else meanings
 
 
-def _scopes(sheet: Sheet, settings: Settings, survey: Survey) -> Ints:
+def _scopes(sheet: Sheet, spec: NetworkSpec, survey: Survey) -> Ints:
     """A number for each row's group and time."""
     scopes = np.zeros(len(sheet.body), np.int64)
-    for name in filter(None, (settings.get("group") or survey.group, *survey.times, *settings.get("keep", ()))):
+    for name in filter(None, (spec.group or survey.group, *survey.times, *spec.keep)):
         if found := match_name(name, sheet.names):
             scopes = np.unique(pair_keys(scopes, sheet.body.column(sheet.names.index(found))), return_inverse=True)[1]
     return scopes
 
 
-def _left_open(blank: Bools, sheet: Sheet, settings: Settings, survey: Survey) -> Bools:
+def _left_open(blank: Bools, sheet: Sheet, spec: NetworkSpec, survey: Survey) -> Bools:
     """The blank cells that should have had an answer. Those for people who were on another group's list need none."""
-    left_open, scopes = blank.copy(), _scopes(sheet, settings, survey)
+    left_open, scopes = blank.copy(), _scopes(sheet, spec, survey)
     for scope in np.unique(scopes):
         left_open[scopes == scope] &= ~blank[scopes == scope].all(axis=0)
-    if "answered" in settings:  # which deals with the rows of those who did not
+    if spec.answered is not None:  # which deals with the rows of those who did not
         left_open[blank.all(axis=1)] = False
     return left_open
 
 
-def _refuse_unexplained_words(meanings: dict[int, str], source: str, settings: Settings) -> None:
+def _refuse_unexplained_words(meanings: dict[int, str], source: str, spec: NetworkSpec) -> None:
     words = [own for own in dict.fromkeys(meanings.values()) if own != _BLANK and not looks_numeric(own)]
-    if words and "recode" not in settings and not match_name(VALUE, settings.get("keep", ())):
+    if words and not spec.recode and not match_name(VALUE, spec.keep):
         raise InputError(
             f"The roster in {source} has the answers {first_few(words, 12)}. Say which are ties, as in "
             f"`network.keep: {{{VALUE}: [{words[0]}]}}`; or give each a number, in `network.recode`.",
@@ -112,15 +112,15 @@ def _refuse_unexplained_words(meanings: dict[int, str], source: str, settings: S
 
 
 def list_roster(
-    sheet: Sheet, source: int, targets: list[int], settings: Settings, survey: Survey, notes: list[str]
+    sheet: Sheet, source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: list[str]
 ) -> Listing:
     """The ties from the respondent in column `source` to the people whom the columns `targets` stand for."""
-    body, index, is_two_mode = sheet.body, survey.index, settings.get("two_mode", False)
+    body, index, is_two_mode = sheet.body, survey.index, spec.two_mode
     if is_two_mode:
         people = events_of({column: sheet.names[column] for column in targets})
     else:
-        people = _people(sheet, targets, RosterFinder(sheet, source, index, settings.get("na", ())), notes)
-    people = {column: own for column, own in people.items() if not is_nobody(own, index, settings.get("na", ()))}
+        people = _people(sheet, targets, RosterFinder(sheet, source, index, spec.na), notes)
+    people = {column: own for column, own in people.items() if not is_nobody(own, index, spec.na)}
     for name in (sheet.names[column] for column in people):
         if problem := sheet.problems.get(name) or body.about.problems.get(name):
             raise InputError(problem)
@@ -135,14 +135,14 @@ def list_roster(
         passed_over(notes, body.source, f"the marks that {counted(marked, 'respondent')} gave themselves")
     cells = np.where(is_own, 0, cells)
 
-    meanings = _meanings(cells, body.words, settings)
-    _refuse_unexplained_words(meanings, body.source, settings)
+    meanings = _meanings(cells, body.words, spec)
+    _refuse_unexplained_words(meanings, body.source, spec)
     words = list(dict.fromkeys(["", _NO_TIE, _BLANK, *meanings.values()]))
     codes = np.array([words.index(own) for own in meanings.values()])[np.searchsorted(list(meanings), cells)]
     is_blank, is_no_tie = codes == words.index(_BLANK), codes == words.index(_NO_TIE)
-    listed = ~is_blank & (~is_no_tie | (_NO_TIE in settings.get("recode", ())))
+    listed = ~is_blank & (~is_no_tie | (_NO_TIE in spec.recode))
     if any(meanings[code] == _NO_TIE and is_unmarked(body.words[code]) for code in meanings):
-        listed |= _left_open(is_blank, sheet, settings, survey) & ~is_own  # where no is written, a blank is not no
+        listed |= _left_open(is_blank, sheet, spec, survey) & ~is_own  # where no is written, a blank is not no
 
     rows, columns = np.nonzero(listed)
     silent = np.setdiff1d(np.arange(len(body)), rows)  # whose ids must still be known
@@ -159,10 +159,10 @@ def list_roster(
         ends,
         body.lines[rows],
         nominations=True,
-        columns={VALUE: value_cells(grid, VALUE, values, body.lines[rows], settings)},
+        columns={VALUE: value_cells(grid, VALUE, values, body.lines[rows], spec)},
         events=labels if is_two_mode else None,
     )
     used(
         notes, body.source, f"a roster by {quoted(sheet.names[source])}, in {first_few(sheet.names[k] for k in people)}"
     )
-    return with_respondents_answers(listing, sheet, source, rows, settings, survey, notes)
+    return with_respondents_answers(listing, sheet, source, rows, spec, survey, notes)

@@ -7,9 +7,9 @@ from typing import Any
 
 from alaam_cli.errors import WARNING, first_few, quoted
 from alaam_cli.inputs.account import choose, unused
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.typed import grid_from_frame, library
+from alaam_cli.spec.files import Layout, TableSpec
 
 _SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB")
@@ -62,12 +62,12 @@ def _read(data: bytes, kind: str, source: str, encoding: str | None) -> tuple[An
     return frame, metadata, {name: f"Column {quoted(name)} of {source} {advice}" for name in dates}
 
 
-def read_statistical(data: bytes, kind: str, source: str, settings: Settings, section: str, notes: list[str]) -> Grid:
+def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section: str, notes: list[str]) -> Grid:
     if kind == "xport":
-        data = _one_data_set(data, source, settings.get("sheet"), f"{section}.sheet", notes)
-    frame, metadata, problems = _read(data, kind, source, settings.get("encoding"))
+        data = _one_data_set(data, source, spec.sheet, f"{section}.sheet", notes)
+    frame, metadata, problems = _read(data, kind, source, spec.encoding)
     codes = dict[str, dict[float, str]]()
-    asked = {name.casefold() for name in settings.get("categorical", ())}
+    asked = {name.casefold() for name in spec.categorical} if isinstance(spec, TableSpec) else set()
     for name, labels in metadata.variable_value_labels.items():
         if frame[name].dtype.kind in "fiu" or any(not isinstance(code, str) for code in labels):
             codes[name] = {float(code): label.strip() for code, label in labels.items() if not isinstance(code, str)}

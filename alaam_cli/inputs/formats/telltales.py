@@ -4,9 +4,9 @@ import numpy as np
 
 from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.spec.files import NetworkSpec
 
 _FEWEST_TIES = 10  # fewer may have any shape
 
@@ -23,7 +23,7 @@ def _named_by_most(receivers: Ints, labels: Labels) -> str | None:
 
 
 def refuse_telltale_nominations(
-    listing: Listing, rows: Ints, columns: list[str], settings: Settings, index: IdIndex
+    listing: Listing, rows: Ints, columns: list[str], spec: NetworkSpec, index: IdIndex
 ) -> None:
     """`rows` has each tie's row of the file, and `columns` are those that were taken to name contacts."""
     if listing.events is not None or len(columns) < 2:
@@ -37,7 +37,7 @@ def refuse_telltale_nominations(
     )
     if _most_repeat(rows[is_node], receivers):
         raise InputError(f"{start} mostly name the same person again in a row. {way_out}", ("network",))
-    if "format" not in settings and (hub := _named_by_most(receivers, listing.labels)):
+    if spec.format is None and (hub := _named_by_most(receivers, listing.labels)):
         raise InputError(
             f"{start} send most ties to {quoted(hub)}. {way_out} If it is true, set `network.format: nominations`.",
             ("network",),

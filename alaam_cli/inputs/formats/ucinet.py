@@ -10,11 +10,11 @@ from alaam_cli import limits
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import choose, used
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.formats.coordinate import numbered_nodes
 from alaam_cli.inputs.formats.grid import Grid, grid_from_rows
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.spec.files import NetworkSpec
 
 Token = tuple[int, str]  # with its line
 Tie = tuple[int, int, str, int]  # its ends, value and line
@@ -245,21 +245,21 @@ def read_dl_table(data: bytes, source: str, id_name: str | None, notes: list[str
     )
 
 
-def read_dl(data: bytes, source: str, settings: Settings, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_dl(data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
     text = data.decode()
     mark = _data_mark(text, source)
     values, lists, embedded = _header(text[: mark.start()], source)
     kind, height, width, count = _shape(values, len(text), source)
-    two_mode = settings.get("two_mode", False)
+    two_mode = spec.two_mode
     _refuse_two_mode(kind, height == width, two_mode, source)
-    numbered_rows = numbered_nodes(height, source, index, settings)
-    numbered_columns = numbered_nodes(width, source, None, settings)
+    numbered_rows = numbered_nodes(height, source, index, spec)
+    numbered_columns = numbered_nodes(width, source, None, spec)
     rows, columns = _sides(lists, embedded, height, width, two_mode, source)
 
     has_diagonal = values.get("diagonal", "present") != "absent"
     matrices = _matrices(_data_lines(text, mark.end()), count, kind, has_diagonal, rows, columns, source)
     names = lists["mat"] if len(lists.get("mat", ())) == count else [str(k + 1) for k in range(count)]
-    ties = matrices[choose(names, settings.get("relation"), source, "relation", "network.relation", notes)]
+    ties = matrices[choose(names, spec.relation, source, "relation", "network.relation", notes)]
     senders, receivers, lines = (np.array([tie[k] for tie in ties], np.int32) for k in (0, 1, 3))
     cells = grid_from_rows(source, ([value or "NA"] for _, _, value, _ in ties))
 
@@ -277,6 +277,6 @@ def read_dl(data: bytes, source: str, settings: Settings, index: IdIndex | None,
         ordered=len(rows.labels) in (0, height),
         numbered=not rows.labels,
         every_pair=kind[1] != "l",
-        columns={"value": value_cells(cells, "value", cells.codes, lines, settings)},
+        columns={"value": value_cells(cells, "value", cells.codes, lines, spec)},
         events=events if two_mode else None,
     )

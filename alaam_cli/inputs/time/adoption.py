@@ -12,9 +12,9 @@ from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.data.times import in_order, readings_as_dates
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.values import MISSING
+from alaam_cli.spec.model import OutcomeRule
 
 _KEY = ("outcome", "adopted_at")
 _FAR = 3  # times the span of the other times, beyond which a last one looks like a code
@@ -63,14 +63,14 @@ def _listed_times(labels: list[str], column: str, listed: Sequence[str]) -> dict
 
 
 def adoption_times(
-    table: AttributeTable, kept: Bools, rule: Settings, listed: Sequence[str], notes: list[str]
+    table: AttributeTable, kept: Bools, rule: OutcomeRule, listed: Sequence[str], notes: list[str]
 ) -> tuple[list[str], Floats]:
     """The times, and the place among them at which each person adopted: infinite for never, and NaN if unknown.
 
     Only the people who are `kept` decide what the times are. `listed` is the config's `time.order`.
     """
-    column = replace(find_column(table.columns, rule["adopted_at"], _KEY, []), caution=None)
-    never = _never(column, rule.get("never", ()), notes)
+    column = replace(find_column(table.columns, rule.source, _KEY, []), caution=None)
+    never = _never(column, rule.never, notes)
     values = np.unique(column.values[kept & ~never & ~np.isnan(column.values)]).tolist()
     if not values:
         raise InputError(f"Column {quoted(column.name)} shows no adoption. Check `outcome.never`.", _KEY)

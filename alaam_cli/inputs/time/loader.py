@@ -15,14 +15,14 @@ from alaam_cli.data.times import in_order
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
-from alaam_cli.inputs.config.settings import has_adoption_times
 from alaam_cli.inputs.levels import make_outcomes
-from alaam_cli.inputs.loader import Loader, Roster, as_relation, drops_outsiders
+from alaam_cli.inputs.loader import Loader, Roster, as_relation
 from alaam_cli.inputs.matching import divide
 from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome
 from alaam_cli.inputs.time.adoption import adoption_times
 from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
-from alaam_cli.inputs.time.tables import TIME, PanelTable, from_long, from_wide, repeated_over
+from alaam_cli.inputs.time.tables import PanelTable, from_long, from_wide, repeated_over
+from alaam_cli.spec.model import OutcomeRule
 
 _ADOPTED = "\0adopted"  # whether a person has by then, under a name that no table's column has
 
@@ -32,9 +32,8 @@ class PanelLoader:
 
     def __init__(self, loader: Loader) -> None:
         self._loader, self._tables, self._notes = loader, loader.tables, loader.notes
-        self._time = loader.settings.get("time", {})
-        self._outcome = loader.settings.get("outcome", {})
-        self._has_adoptions = has_adoption_times(loader.settings)
+        self._time = loader.spec.time
+        self._adoption = loader.spec.adoption
 
     def from_files(self) -> Dataset:
         return self._dataset(self._loader.read_tables(self._network_reader().first_listings)[0])
@@ -46,17 +45,17 @@ class PanelLoader:
         return self._dataset([self._tables.table_in(self._network_reader().first_listings(None), "the graph")])
 
     def _network_reader(self) -> RelationReader:
-        return RelationReader(self._loader, "", {"file": ""} | self._loader.networks[""])
+        return RelationReader(self._loader, "", self._loader.spec.network)
 
-    def _with_adoptions(self, people: AttributeTable) -> PanelTable:
-        options, name = self._tables.options, self._time.get("by", TIME)
-        rules = {column: own for column, own in options.get("keep", {}).items() if match_name(column, people.columns)}
+    def _with_adoptions(self, people: AttributeTable, rule: OutcomeRule) -> PanelTable:
+        options, name = self._tables.options, self._time.by
+        rules = {column: own for column, own in options.keep.items() if match_name(column, people.columns)}
         kept = kept_nodes(people.columns, people.size, rules, [])
-        labels, places = adoption_times(people, kept, self._outcome, self._time.get("order", ()), self._notes)
-        if "columns" in self._time:
-            rows = from_wide(people, self._time | {"order": labels}, options.get("categorical", ()), self._notes)
+        labels, places = adoption_times(people, kept, rule, self._time.order, self._notes)
+        if self._time.columns:
+            rows = from_wide(people, replace(self._time, order=tuple(labels)), options.categorical, self._notes)
         else:
-            rows = repeated_over(people, labels, name, bool(match_name(name, options.get("categorical", ()))))
+            rows = repeated_over(people, labels, name, bool(match_name(name, options.categorical)))
         if len(rows.person) != len(labels) * people.size:
             raise InputError(f"`time.columns` needs a column for each time: {first_few(labels, 12)}.", ("time",))
         adopted = np.arange(len(labels)).repeat(people.size) >= places[rows.person]
@@ -66,37 +65,39 @@ class PanelLoader:
         """A row for each person and time, and the people."""
         options, network = self._tables.options, self._loader.networks[""]
         if self._tables.time:
-            rows = from_long(tables, self._tables.time, options.get("keep", {}), self._notes)
+            rows = from_long(tables, self._tables.time, options.keep, self._notes)
             whole = AttributeTable(rows.people.source, len(rows.person), None, rows.columns)
             return replace(rows, columns=self._tables.with_groups(whole).columns), Roster.in_order(rows.people, False)
         people, parts = join_tables(tables), []
-        if people.index is None and "file" in network:
+        if people.index is None and network.file:
             listings = self._network_reader().first_listings(people)
             first = next(iter(listings.values())) if isinstance(listings, dict) and not people.scope else listings
-            parts = divide(first, str(network["file"]), people, [], drops_outsiders(network))
+            parts = divide(first, str(network.file), people, [], network.drops_outsiders)
         roster = self._loader.roster(parts, people)
-        if self._has_adoptions:
-            return self._with_adoptions(roster.table), roster
-        return from_wide(roster.table, self._time, options.get("categorical", ()), self._notes), roster
+        if self._adoption:
+            return self._with_adoptions(roster.table, self._adoption), roster
+        return from_wide(roster.table, self._time, options.categorical, self._notes), roster
 
     def _times(self, column: Column, kept: Bools) -> tuple[tuple[str, ...], Ints]:
         """Those of the rows that are kept, in their order; and each row's place among them, or -1."""
         values, which = np.unique(column.values, return_inverse=True)
         labels = [column.label(value) for value in values.tolist()]
-        listed = self._time.get("order", ()) if self._tables.time else labels  # which the other tables have in order
+        listed = self._time.order if self._tables.time else labels  # which the other tables have in order
         times = in_order([labels[k] for k in np.unique(which[kept])], column.name, listed, column.codes)
         self._notes += times.unevenness(column.name)
         places = {label: place for place, label in enumerate(times.labels)}
         return times.labels, np.array([places.get(label, -1) for label in labels])[which]
 
     def _outcomes(self, columns: Mapping[str, Column]) -> tuple[Outcomes, Ints]:
-        if not self._has_adoptions:
-            return make_outcomes(columns, self._loader.settings, self._notes)
-        return Outcomes.yes_or_no(self._outcome["adopted_at"]), make_outcome(columns, _ADOPTED, self._notes)
+        if not self._adoption:
+            return make_outcomes(columns, self._loader.spec, self._notes)
+        return Outcomes.yes_or_no(self._adoption.source), make_outcome(
+            columns, OutcomeRule(column=_ADOPTED), self._notes
+        )
 
     def _panel(self, rows: PanelTable, roster: Roster) -> tuple[Panel, Mapping[str, Column], Outcomes]:
         """The nodes, their columns, and what they answered about."""
-        kept = kept_nodes(rows.columns, len(rows.person), self._tables.options.get("keep", {}), self._notes)
+        kept = kept_nodes(rows.columns, len(rows.person), self._tables.options.keep, self._notes)
         if not kept.all():
             self._notes.append(f"`keep` left out {counted((~kept).sum(), 'row')}, with their ties.")
         times, time = self._times(rows.columns[rows.time_name], kept)
@@ -106,9 +107,9 @@ class PanelLoader:
         columns = take_rows(rows.columns, order)
         outcomes, recorded = self._outcomes(columns)
         panel = Panel(rows.time_name, times, roster.ids, person[order], time[order], recorded)
-        if self._has_adoptions or self._time.get("irreversible"):
+        if self._adoption or self._time.irreversible:
             has_first_time = (time[: roster.table.size] == 0).any()
-            panel = replace(made_irreversible(panel), from_start=bool(self._has_adoptions and has_first_time))
+            panel = replace(made_irreversible(panel), from_start=bool(self._adoption and has_first_time))
         return panel, _with_ordered_times(without(columns, _ADOPTED), panel), outcomes
 
     def _relations(
@@ -117,11 +118,11 @@ class PanelLoader:
         relations = {}
         for name, network in self._loader.networks.items():
             with as_relation(name):
-                if "coordinates" in network:
+                if network.coordinates:
                     relations[name] = from_places(columns, panel, network, self._notes)
                 else:
                     reader = RelationReader(self._loader, name, network)
-                    relations[name] = reader.over_time(roster, attendance, strict=not self._has_adoptions)
+                    relations[name] = reader.over_time(roster, attendance, strict=not self._adoption)
         return relations
 
     def _dataset(self, tables: list[AttributeTable]) -> Dataset:
@@ -136,7 +137,7 @@ class PanelLoader:
         relations = self._relations(roster, Attendance.of(panel, _listed(rows, roster)), columns, panel)
         options = self._tables.options
         adjusted = adjust(columns, options, [own.column for own in outcomes], self._notes)
-        origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.get("id", "id"))
+        origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(rows.person) - len(panel.person))
         notes, account = separated(list(dict.fromkeys(self._notes)))
         network, ids = relations.pop(""), panel.node_names()

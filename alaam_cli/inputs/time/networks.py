@@ -13,12 +13,12 @@ from alaam_cli.data.stacking import relation_among, stacked_relation
 from alaam_cli.data.times import natural_times
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.coordinates import from_coordinates
-from alaam_cli.inputs.loader import Loader, Roster, drops_outsiders
+from alaam_cli.inputs.loader import Loader, Roster
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.time import sources
+from alaam_cli.spec.files import NetworkSpec
 
 ALWAYS = ""  # the time of ties that are the same at every time
 
@@ -44,26 +44,24 @@ class Attendance:
 
 
 class RelationReader:
-    """For the relation with this `name` and these settings. The network itself has the empty name."""
+    """Reads one relation at every time. The network itself has the empty name."""
 
-    def __init__(self, loader: Loader, name: str, network: Settings) -> None:
+    def __init__(self, loader: Loader, name: str, network: NetworkSpec) -> None:
         self._loader, self._name, self._network, self._notes = loader, name, network, loader.notes
         self._graph = loader.graphs.get(name)
-        files = network["file"]
-        self._source = "`network.file`" if isinstance(files, list) else str(loader.config.path(files))
+        files = network.file
+        self._source = str(loader.config.path(files)) if isinstance(files, str) else "`network.file`"
 
-    def _each_source(self) -> list[tuple[Settings, object]]:
+    def _each_source(self) -> list[tuple[NetworkSpec, object]]:
         """The settings and the graph for each time, where each has a file, an object or a graph of its own."""
         network = self._network
         if self._graph is not None:
             graphs = self._graph if isinstance(self._graph, list | tuple) else [self._graph]
             return [(network, graph) for graph in graphs]
-        if isinstance(network["file"], list):
-            return [(network | {"file": file}, None) for file in network["file"]]
-        chosen = network.get("sheet", network.get("relation"))
-        others = {key: value for key, value in network.items() if key not in ("sheet", "relation")}
-        layers = sources.objects_by_time(self._loader.config.path(network["file"]), chosen)
-        return [(others | {"relation": layer}, None) for layer in layers] or [(network, None)]
+        if not isinstance(network.file, str):
+            return [(replace(network, file=file), None) for file in network.file]
+        layers = sources.objects_by_time(self._loader.config.path(network.file), network.part)
+        return [(replace(network, sheet=None, relation=layer), None) for layer in layers] or [(network, None)]
 
     def first_listings(self, table: AttributeTable | None) -> Listings:
         """Of the first file. A table without ids takes them from it."""
@@ -85,8 +83,8 @@ class RelationReader:
 
     def _files_are_times(self, labels: list[str], table: AttributeTable) -> bool:
         """Whether a pattern's * stands for the time, and not for the group."""
-        if "time" in self._network or table.scope is None:
-            return bool(self._network.get("time", "file") == "file")
+        if self._network.time is not None or table.scope is None:
+            return self._network.time in (None, "file")
         groups = list(dict.fromkeys(table.scope.labels()))
         if len(labels) != len(groups) or None in sources.places_among(labels, groups):
             return True
@@ -96,7 +94,7 @@ class RelationReader:
     def _listings(self, table: AttributeTable, times: Sequence[str], every: Sequence[str]) -> dict[str, Listings]:
         """By the time as the ties write it, or under ALWAYS."""
 
-        def read(source: tuple[Settings, object]) -> Listings:
+        def read(source: tuple[NetworkSpec, object]) -> Listings:
             return self._loader.listings(self._name, source[0], table, source[1])
 
         if isinstance(self._graph, Mapping):
@@ -106,7 +104,7 @@ class RelationReader:
             return dict(zip(self._times_of(len(each), times, every), map(read, each), strict=True))
         listings = read(each[0])
         by_label = sources.by_label(listings)
-        chosen_by = self._network.get("keep", ())
+        chosen_by = self._network.keep
         if len(by_label) == 1 and isinstance(listings, Listing) and match_name(listings.time or "", chosen_by):
             return {ALWAYS: listings}
         if not by_label and isinstance(listings, dict) and self._files_are_times(list(listings), table):
@@ -134,7 +132,7 @@ class RelationReader:
         times, every = list(attendance.kept), list(attendance.kept | attendance.listed)
         listings = self._listings(roster.table, times, every)
         if ALWAYS not in listings:
-            known = self._at_known_times(listings, every, strict and not drops_outsiders(self._network))
+            known = self._at_known_times(listings, every, strict and not self._network.drops_outsiders)
             listings = {time: known[time] for time in times if time in known}
 
         def matched(own: Listings, notes: list[str]) -> Relation:
@@ -153,7 +151,7 @@ class RelationReader:
         names = first_few(attendance.people[person] for person in np.unique(ends[absent]))
         ties = f"{counted(absent.any(axis=1).sum(), 'tie')} at {attendance.column} {time}"
         cause = f"{ties} with people who have no row then: {names}."
-        if not drops_outsiders(self._network):
+        if not self._network.drops_outsiders:
             raise InputError(
                 f"{self._source} has {cause} Who has no row is not in the network at that time. Add their rows, with "
                 "NA for what is unknown; or leave those ties out, with `network.outside: drop`.",
@@ -180,7 +178,7 @@ class RelationReader:
         return stacked_relation(parts, list(map(len, attendance.kept.values())))
 
 
-def from_places(columns: Mapping[str, Column], panel: Panel, network: Settings, notes: list[str]) -> Relation:
+def from_places(columns: Mapping[str, Column], panel: Panel, network: NetworkSpec, notes: list[str]) -> Relation:
     """Ties between those who are near each other at the same time."""
 
     def at_one_time(nodes: Ints, own: list[str]) -> Relation:

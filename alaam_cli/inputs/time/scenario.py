@@ -11,12 +11,13 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of, relation_among, stacked_relation
 from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.loader import Loader, for_a_scenario, roster_of
 from alaam_cli.inputs.scenario import ScenarioReader
 from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
 from alaam_cli.inputs.time.sources import places_among
+from alaam_cli.spec.files import NetworkSpec
+from alaam_cli.spec.study import Spec
 
 _STEP = "step"  # a column that counts a forecast's times from 1
 
@@ -38,11 +39,11 @@ class PanelScenarioReader(ScenarioReader):
     """
 
     def __init__(
-        self, study: Dataset, dataset: Dataset, steps: int, settings: Settings, used: list[str], fitted_notes: list[str]
+        self, study: Dataset, dataset: Dataset, steps: int, spec: Spec, used: list[str], fitted_notes: list[str]
     ) -> None:
         self._panel, self._study_times, self._steps = panel_of(dataset), panel_of(study).times, steps
         columns = [name for name in used if name != self._panel.column]
-        super().__init__(dataset, settings, columns, fitted_notes, _people_of(study))
+        super().__init__(dataset, spec, columns, fitted_notes, _people_of(study))
         self._first = len(self._panel.times) - steps if steps else 0  # that a row without a time is for
         self._time_names = list(dict.fromkeys([self._panel.column, "time", *([_STEP] if steps else ())]))
 
@@ -127,14 +128,14 @@ class PanelScenarioReader(ScenarioReader):
             self.notes.append(f"{table.source} has no column of times, so it applies from the first step on.")
         return AttributeTable(table.source, len(nodes), None, table.take(rows[places[nodes]])), nodes
 
-    def _read_network(self, loader: Loader, network: Settings) -> Relation:
+    def _read_network(self, loader: Loader, network: NetworkSpec) -> Relation:
         panel, reader = self._panel, RelationReader(loader, "", network)
         present = Attendance.of(panel)
         every = replace(present, listed=dict.fromkeys(self._study_times, np.empty(0, int)) | present.kept)
         found = reader.by_time(roster_of(self._people, loader.tables.group), every, strict=True)
         if not found.keys() & {ALWAYS, *present.kept}:
             raise InputError(
-                f"No tie of {network['file']} applies: the prediction is for {panel.column} "
+                f"No tie of {network.file} applies: the prediction is for {panel.column} "
                 f"{first_few(present.kept, 12)}. Give the ties one of those times, or no column of times."
             )
         parts = []
@@ -146,8 +147,8 @@ class PanelScenarioReader(ScenarioReader):
                 parts.append(relation_among(self.dataset.network, panel.time == time))
             else:
                 own = given.among(present.marked(people))
-                parts.append(for_a_scenario(own, self.dataset.network.events, network["file"]))
+                parts.append(for_a_scenario(own, self.dataset.network.events, network.first_file))
         return stacked_relation(parts, list(map(len, present.kept.values())))
 
-    def _near_each_other(self, columns: dict[str, Column], network: Settings) -> Relation:
+    def _near_each_other(self, columns: dict[str, Column], network: NetworkSpec) -> Relation:
         return from_places(columns, self._panel, network, self.notes)

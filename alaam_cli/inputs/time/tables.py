@@ -14,13 +14,13 @@ from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.data.times import in_order
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order, within_groups
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.recoding import Rules, kept_nodes
+from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.values import MISSING
+from alaam_cli.spec.files import Keep
+from alaam_cli.spec.model import TimeSpec
 
-TIME = "time"  # the column of times, where the table has none
 _BY = ("time", "by")
 
 
@@ -67,7 +67,7 @@ def _refuse_repeat(table: AttributeTable, times: Column, first: int, second: int
     )
 
 
-def with_one_row_a_time(table: AttributeTable, name: str, rules: Rules, notes: list[str]) -> AttributeTable:
+def with_one_row_a_time(table: AttributeTable, name: str, rules: Keep, notes: list[str]) -> AttributeTable:
     """Refuses a repeated person and time, unless ids start again in each group. People are then named by both."""
     assert table.index
     times, written = _time_column(table, name), table.index.ids
@@ -91,7 +91,7 @@ def _by_person_and_time(table: AttributeTable, name: str) -> AttributeTable:
     return replace(table, index=IdIndex(Labels.of(ids)))
 
 
-def from_long(tables: Sequence[AttributeTable], name: str, rules: Rules, notes: list[str]) -> PanelTable:
+def from_long(tables: Sequence[AttributeTable], name: str, rules: Keep, notes: list[str]) -> PanelTable:
     """At least one table has the column of times. Any that lacks it has a row for each person."""
     long = [with_one_row_a_time(table, name, rules, notes) for table in tables if _is_long(table, name)]
     if not long:
@@ -180,16 +180,16 @@ def _labels_of_a_list(names: Sequence[str]) -> list[str]:
     return list(map(str, varying[0] if rises else range(1, len(names) + 1)))
 
 
-def _series(table: AttributeTable, settings: Settings) -> tuple[Sequence[str], dict[str, list[str | None]]]:
+def _series(table: AttributeTable, spec: TimeSpec) -> tuple[Sequence[str], dict[str, list[str | None]]]:
     """The times, and for each new column the table's column at each of them."""
-    written = settings["columns"]
+    written = spec.columns
     patterns = {
         name: _matching(own[0], table, ("time", "columns", name))
         for name, own in written.items()
         if len(own) == 1 and "*" in own[0]
     }
     lists = {name: own for name, own in written.items() if name not in patterns}
-    order = [canonical(label) for label in settings.get("order", ())]
+    order = [canonical(label) for label in spec.order]
     if patterns:
         found = list(dict.fromkeys(label for own in patterns.values() for label in own))
         labels: Sequence[str] = in_order(found, written[next(iter(patterns))][0], order, {}).labels
@@ -229,10 +229,10 @@ def _names_of_values(column: Column) -> dict[float, str]:
     return {value: (not column.levels and column.codes.get(value)) or column.label(value) for value in values}
 
 
-def from_wide(table: AttributeTable, settings: Settings, categorical: Sequence[str], notes: list[str]) -> PanelTable:
-    """`settings` are those under `time`."""
-    labels, series = _series(table, settings)
-    name = settings.get("by", TIME)
+def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str], notes: list[str]) -> PanelTable:
+    """Makes a row for each person and time, from a table that has a column for each time."""
+    labels, series = _series(table, spec)
+    name = spec.by
     rows = repeated_over(table, labels, name, bool(match_name(name, categorical)))
     makers = {}
     for new, own in series.items():

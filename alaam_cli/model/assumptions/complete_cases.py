@@ -10,21 +10,20 @@ from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
-from alaam_cli.inputs.recoding import held_for_gaps
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import Gap, by_time, refusal
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.spec.study import Spec
 
 _KEY = ("attributes", "impute")
 _ROUNDING = 1e-12
 
 
-def asking_for_complete_cases(dataset: Dataset, settings: Settings) -> Dataset:
-    names = tuple(dataset.column(name, _KEY).name for name in held_for_gaps(settings))
+def asking_for_complete_cases(dataset: Dataset, spec: Spec) -> Dataset:
+    names = tuple(dataset.column(name, _KEY).name for name in spec.attributes.held_for_gaps)
     return replace(dataset, complete_in=names) if names else dataset
 
 

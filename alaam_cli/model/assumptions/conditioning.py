@@ -7,11 +7,12 @@ import numpy as np
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.term import Term
+from alaam_cli.spec.model import SnowballSpec
+from alaam_cli.spec.study import Spec
 
 
 def _waves_from_seeds(dataset: Dataset, networks: Sequence[Network], column: str) -> Ints:
@@ -67,7 +68,7 @@ def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: l
     return waves
 
 
-def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marked: Bools, notes: list[str]) -> Bools:
+def _snowball(dataset: Dataset, spec: SnowballSpec, terms: Sequence[Term], marked: Bools, notes: list[str]) -> Bools:
     relations = sorted({""}.union(*(term.relations for term in terms)))
     if any(use.factor.definition.on_groups for term in terms for use in term.uses):
         raise InputError(
@@ -75,17 +76,17 @@ def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marke
             "term out.",
             ("terms",),
         )
-    if "wave" in settings:
-        waves = _given_waves(dataset, relations, settings["wave"], notes)
+    if spec.wave is not None:
+        waves = _given_waves(dataset, relations, spec.wave, notes)
     else:
+        assert spec.seeds is not None
         networks = [Network.of(dataset.size, dataset.relation(name)) for name in relations]
-        waves = _waves_from_seeds(dataset, networks, settings["seeds"])
+        waves = _waves_from_seeds(dataset, networks, spec.seeds)
     present = np.unique(waves).tolist()
     widest = max(terms, key=lambda term: term.reach)
     stride = dataset.network.waves_a_step(waves)
     needed = [wave for wave in present if wave > present[-1] - stride * widest.reach]
-    chosen = settings.get("condition_on", "auto")
-    chosen = needed if chosen == "auto" else sorted(set(chosen))
+    chosen = needed if isinstance(spec.condition_on, str) else sorted(set(spec.condition_on))
     key = ("snowball", "condition_on")
     if absent := set(chosen) - set(present):
         raise InputError(f"There is no wave {min(absent)}: the waves are {present[0]} to {present[-1]}.", key)
@@ -107,15 +108,15 @@ def _snowball(dataset: Dataset, settings: Settings, terms: Sequence[Term], marke
     return np.isin(waves, chosen)
 
 
-def held_nodes(dataset: Dataset, settings: Settings, terms: Sequence[Term], others: Bools, notes: list[str]) -> Bools:
+def held_nodes(dataset: Dataset, spec: Spec, terms: Sequence[Term], others: Bools, notes: list[str]) -> Bools:
     """Those that the config holds. `others` are held in any case."""
-    held = dataset.indicator(settings["fixed"], ("fixed",)) if "fixed" in settings else np.zeros(dataset.size, bool)
-    if "snowball" in settings:
-        held = held | _snowball(dataset, settings["snowball"], terms, held, notes)
+    held = dataset.indicator(spec.fixed, ("fixed",)) if spec.fixed is not None else np.zeros(dataset.size, bool)
+    if spec.snowball is not None:
+        held = held | _snowball(dataset, spec.snowball, terms, held, notes)
     modelled = int((~held & ~others).sum())
     if not modelled:
         raise InputError("Every node is held, so none is left to model. Mark fewer in `fixed`.", ("fixed",))
-    if "fixed" in settings or "snowball" in settings:
+    if spec.fixed is not None or spec.snowball is not None:
         rest = dataset.size - modelled
         notes.append(f"{counted(modelled, 'node')} modelled, {rest:,} held at their observed outcomes.")
     return held

@@ -1,6 +1,6 @@
 """Groups of nodes, and the terms whose parameters vary normally between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -9,12 +9,13 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Dataset, Events, Relation
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.statistics.forms import Part
 from alaam_cli.model.statistics.polynomial import Polynomial, parts_of
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.spec.model import ByTerm, GroupsSpec
+from alaam_cli.spec.study import Spec
 
 _MOST_NAMED = 12  # terms, in a note
 
@@ -121,11 +122,11 @@ class Hierarchy:
 NOTHING_VARIES = Hierarchy(Groups("", (), np.empty(0, np.int32)), np.empty((0, 0), int), (), np.empty(0), False)
 
 
-def in_groups(dataset: Dataset, settings: Settings) -> Dataset:
+def in_groups(dataset: Dataset, spec: Spec) -> Dataset:
     """Returns the data with the relation that joins each node to its group, if the config names groups."""
-    if "groups" not in settings or dataset.groups:
+    if spec.groups is None or dataset.groups:
         return dataset
-    values = dataset.column(settings["groups"]["by"], ("groups", "by")).values
+    values = dataset.column(spec.groups.by, ("groups", "by")).values
     nodes = np.flatnonzero(~np.isnan(values))
     group = np.unique(values[nodes], return_inverse=True)[1]
     if dataset.panel:
@@ -135,9 +136,9 @@ def in_groups(dataset: Dataset, settings: Settings) -> Dataset:
     return replace(dataset, groups=Relation(ties, directed=False, events=events))
 
 
-def make_groups(dataset: Dataset, settings: Settings, notes: list[str]) -> Groups:
+def make_groups(dataset: Dataset, spec: GroupsSpec, notes: list[str]) -> Groups:
     key = ("groups", "by")
-    column = dataset.column(settings["by"], key)
+    column = dataset.column(spec.by, key)
     in_play = dataset.panel.in_play if dataset.panel else np.ones(dataset.size, bool)
     if (gaps := np.isnan(column.values) & in_play).any():
         raise InputError(
@@ -191,16 +192,16 @@ def _with_shared_intercepts(varying: Ints, terms: Sequence[Term]) -> dict[str, l
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
-def _varying(settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: list[str]) -> Ints:
+def _varying(spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: list[str]) -> Ints:
     """Within a group, a term with a group-level covariate is a multiple of the term without it."""
     level = [k for k, term in enumerate(terms) if any(map(groups.is_level, term.covariates))]
-    if "vary" not in settings:
+    if spec.vary is None:
         if level:
             notes.append(
                 f"These terms describe whole groups, so are common: {first_few(terms[k].label for k in level)}."
             )
         return np.setdiff1d(np.arange(len(terms)), level)
-    chosen = _named(settings["vary"], terms, reader)
+    chosen = _named(spec.vary, terms, reader)
     if refused := [terms[k].label for k in chosen if k in level]:
         raise InputError(
             f"{first_few(refused)} cannot vary between groups: its covariate is the same throughout each group, and "
@@ -210,12 +211,10 @@ def _varying(settings: Settings, groups: Groups, terms: Sequence[Term], reader: 
     return np.array(chosen, int)
 
 
-def _prior_scales(
-    given: float | dict[str, float], terms: Sequence[Term], labels: Sequence[str], effects: Floats
-) -> Floats:
+def _prior_scales(given: ByTerm, terms: Sequence[Term], labels: Sequence[str], effects: Floats) -> Floats:
     """Of the half-normal prior on each sd. By default one moves a typical node's log odds by about 1."""
     for term in terms:
-        if isinstance(given, dict) and term.label in given and term.label not in labels:
+        if isinstance(given, Mapping) and term.label in given and term.label not in labels:
             raise InputError(
                 f"{quoted(term.label)} does not vary, so it has no sd between groups. Add it to `groups.vary`, or "
                 "remove it.",
@@ -237,12 +236,12 @@ def _described(hierarchy: Hierarchy) -> str:
 
 
 def make_hierarchy(
-    settings: Settings, groups: Groups, terms: Sequence[Term], reader: TermReader, root: Floats, notes: list[str]
+    spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, root: Floats, notes: list[str]
 ) -> Hierarchy:
     """Reads the config's `groups`. The length of `root` times a change in theta is how far a typical log odds moves."""
-    by_label = _with_shared_intercepts(_varying(settings, groups, terms, reader, notes), terms)
+    by_label = _with_shared_intercepts(_varying(spec, groups, terms, reader, notes), terms)
     labels, shifts = tuple(by_label), np.array([np.isin(range(len(terms)), own) for own in by_label.values()], int)
-    if settings.get("correlated") and len(labels) < 2:
+    if spec.correlated and len(labels) < 2:
         notes.append("Fewer than two terms vary, so there is no correlation to estimate.")
     if not labels:
         notes.append("No term varies between the groups: they are pooled.")
@@ -253,8 +252,8 @@ def make_hierarchy(
             "or remove `groups`.",
             ("groups", "by"),
         )
-    scales = _prior_scales(settings.get("sd", {}), terms, labels, np.linalg.norm(root @ shifts.T, axis=0))
-    hierarchy = Hierarchy(groups, shifts, labels, scales, settings.get("correlated", False))
+    scales = _prior_scales(spec.sd, terms, labels, np.linalg.norm(root @ shifts.T, axis=0))
+    hierarchy = Hierarchy(groups, shifts, labels, scales, spec.correlated)
     if clash := {term.label for term in terms} & set(hierarchy.labels):
         raise InputError(f"The term {quoted(min(clash))} has the name of a spread between groups. Rename its column.")
     notes.append(_described(hierarchy))

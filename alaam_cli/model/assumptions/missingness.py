@@ -9,10 +9,10 @@ from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
 from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import YES_OR_NO, Term
+from alaam_cli.spec.model import MissingSpec
 
 OUTCOME = 1  # the outcome's place among a logistic mechanism's parameters
 DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard deviation of the term
@@ -56,15 +56,15 @@ def fixed_mechanism(count: int, phi: float) -> Missingness:
     return Missingness(mechanism, _fixed_assumption(phi), f"mnar with phi = {phi!r}", phi=phi)
 
 
-def mechanism_terms(settings: Settings, reader: TermReader) -> list[Term]:
+def mechanism_terms(spec: MissingSpec, reader: TermReader) -> list[Term]:
     """Those that predict being missing, from the intercept on. There are none unless the mechanism is logistic."""
-    if settings["mechanism"] != "logistic":
+    if spec.mechanism != "logistic":
         return []
-    return reader.read(settings.get("terms", ()), ("missing", "terms"), YES_OR_NO)
+    return reader.read(spec.terms, ("missing", "terms"), YES_OR_NO)
 
 
-def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:
-    terms = mechanism_terms(settings, reader)
+def _logistic(spec: MissingSpec, reader: TermReader, modelled: Bools, outcome: Ints) -> Missingness:
+    terms = mechanism_terms(spec, reader)
     for term in terms:
         if term.order > 1 or term.label == "outcome":
             message = (
@@ -78,9 +78,9 @@ def _logistic(settings: Settings, reader: TermReader, modelled: Bools, outcome: 
     if not spread.all():
         message = f"{quoted(names[2 + spread.argmin()])} is constant, so it cannot predict being missing. Leave it out."
         raise InputError(message, ("missing", "terms"))
-    given, key = settings.get("prior", {}), ("missing", "prior")
-    mean = by_term({name: rule.get("mean", 0.0) for name, rule in given.items()}, names, 0.0, key)
-    sd = by_term({name: rule.get("sd", 0.0) for name, rule in given.items()}, names, 0.0, key)
+    given, key = spec.prior, ("missing", "prior")
+    mean = by_term({name: rule.mean for name, rule in given.items()}, names, 0.0, key)
+    sd = by_term({name: rule.sd or 0.0 for name, rule in given.items()}, names, 0.0, key)
     unset = sd == 0
     sd = np.where(unset, [DEFAULT_SD, DEFAULT_OUTCOME_SD, *(DEFAULT_SD / spread)], sd)
     if unset[0]:  # wide enough to offset terms that are far from zero
@@ -111,21 +111,21 @@ def _check_levels(outcomes: Outcomes, kind: str) -> None:
         )
 
 
-def make_missingness(settings: Settings, reader: TermReader, modelled: Bools) -> Missingness:
+def make_missingness(spec: MissingSpec, reader: TermReader, modelled: Bools) -> Missingness:
     outcomes = reader.dataset.outcomes
     outcome = reader.dataset.outcome[outcomes.by_cell(modelled)]
-    count, kind = int((outcome < 0).sum()), settings["mechanism"]
+    count, kind = int((outcome < 0).sum()), spec.mechanism
     _check_levels(outcomes, kind)
     if kind == "logistic" and count:
-        return _logistic(settings, reader, modelled, outcome)
-    return fixed_mechanism(count, settings.get("phi", 0.0))
+        return _logistic(spec, reader, modelled, outcome)
+    return fixed_mechanism(count, spec.phi)
 
 
-def notes_on_missing(settings: Settings, missingness: Missingness, as_read: Dataset, modelled: Bools) -> list[str]:
+def notes_on_missing(spec: MissingSpec, missingness: Missingness, as_read: Dataset, modelled: Bools) -> list[str]:
     """They count the gaps in the data as they were read, although the fit may impute some of those."""
     gaps = as_read.outcomes.levels_of(as_read.outcome)[modelled] < 0
     if gaps.any():
         return [f"{gaps.sum():,} of {gaps.size:,} modelled outcomes are missing; assumed {missingness.assumption}."]
-    if settings["mechanism"] == "mar" or (as_read.panel and (as_read.recorded < 0).any() and settings.get("phi")):
+    if spec.mechanism == "mar" or (as_read.panel and (as_read.recorded < 0).any() and spec.phi):
         return []  # over time, phi also applies to the earlier outcomes that are imputed
-    return [f"No modelled outcome is missing, so the {settings['mechanism']} mechanism has no effect."]
+    return [f"No modelled outcome is missing, so the {spec.mechanism} mechanism has no effect."]

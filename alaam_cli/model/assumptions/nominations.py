@@ -11,9 +11,9 @@ from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, positions
 from alaam_cli.data.dataset import Column, Dataset, Key, Relation
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.assumptions.unknowns import Unknown, confining
 from alaam_cli.model.terms.gaps import by_time
+from alaam_cli.spec.study import Spec
 
 _FEWEST_TIES = 10  # that are observed, for the others to be modelled
 
@@ -122,15 +122,6 @@ class UnknownCells(UnknownTies):
         return self.gaps.placed(counted(len(self.first_cells), "unknown tie"), when)
 
 
-def _networks(settings: Settings) -> dict[str, Settings]:
-    return {"": settings.get("network", {})} | settings.get("relations", {})
-
-
-def answering(settings: Settings) -> dict[str, str]:
-    """By relation, the column that says who gave its nominations."""
-    return {name: network["answered"] for name, network in _networks(settings).items() if "answered" in network}
-
-
 def _non_respondents(dataset: Dataset, given: Relation, column: str, key: Key) -> Bools:
     if given.events or given.places is not None:
         raise InputError("`answered` is for nominations among the nodes, and these ties are not that. Remove it.", key)
@@ -161,9 +152,9 @@ def _require_a_model(relation: Relation, key: Key) -> None:
         )
 
 
-def tie_gaps(dataset: Dataset, settings: Settings, name: str) -> TieGaps | None:
+def tie_gaps(dataset: Dataset, spec: Spec, name: str) -> TieGaps | None:
     """Of one relation. Someone whose every cell is unknown is a non-respondent too."""
-    given, column = dataset.relation(name).as_given, answering(settings).get(name)
+    given, column = dataset.relation(name).as_given, spec.answering.get(name)
     key = (*(("relations", name) if name else ("network",)), "answered" if column else "recode")
     silent = _non_respondents(dataset, given, column, key) if column else np.zeros(dataset.size, bool)
     cells = given.ties[:0] if given.unknown is None else given.unknown
@@ -213,9 +204,9 @@ def _unknowns(dataset: Dataset, gaps: TieGaps) -> list[UnknownTies]:
     return found
 
 
-def all_tie_gaps(dataset: Dataset, settings: Settings) -> list[TieGaps]:
-    return [gaps for name in _networks(settings) if (gaps := tie_gaps(dataset, settings, name))]
+def all_tie_gaps(dataset: Dataset, spec: Spec) -> list[TieGaps]:
+    return [gaps for name in spec.networks if (gaps := tie_gaps(dataset, spec, name))]
 
 
-def unknown_ties(dataset: Dataset, settings: Settings) -> Sequence[UnknownTies]:
-    return [unknown for gaps in all_tie_gaps(dataset, settings) for unknown in _unknowns(dataset, gaps)]
+def unknown_ties(dataset: Dataset, spec: Spec) -> Sequence[UnknownTies]:
+    return [unknown for gaps in all_tie_gaps(dataset, spec) for unknown in _unknowns(dataset, gaps)]

@@ -1,6 +1,6 @@
 """Priors. All are normal, or flat in some directions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +8,9 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Key
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
+from alaam_cli.spec.model import ByTerm, PriorSpec
 
 WEAK_SD = 2.5  # in log odds, as Gelman et al. (2008) chose for logistic regression
 A_PROPER_PRIOR = "a proper prior, such as `prior: {type: weak}`"  # for advice
@@ -74,9 +74,9 @@ def _names_of(label: str) -> list[str]:
     return [*(start + end for start in starts for end in ends), label.partition("[")[0]]
 
 
-def by_term(given: float | dict[str, float], labels: Sequence[str], default: float | None, key: Key) -> Floats:
+def by_term(given: ByTerm, labels: Sequence[str], default: float | None, key: Key) -> Floats:
     """A number for each label. A map may name a categorical column for all its dummies, and may have a `default`."""
-    if not isinstance(given, dict):
+    if not isinstance(given, Mapping):
         return np.full(len(labels), given)
     names = [_names_of(label) for label in labels]
     if unknown := [name for name in given if name != "default" and not any(name in own for own in names)]:
@@ -89,7 +89,7 @@ def by_term(given: float | dict[str, float], labels: Sequence[str], default: flo
     return np.array(values)
 
 
-def _covariance_root(rows: list[list[float]], labels: Sequence[str]) -> Floats:
+def _covariance_root(rows: Sequence[Sequence[float]], labels: Sequence[str]) -> Floats:
     key, size = ("prior", "cov"), len(labels)
     if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(f"`prior.cov` must be {size} by {size}, in the order {first_few(labels, 12)}.", key)
@@ -102,16 +102,16 @@ def _covariance_root(rows: list[list[float]], labels: Sequence[str]) -> Floats:
     raise InputError("`prior.cov` must be symmetric and positive definite.", key)
 
 
-def make_prior(settings: Settings, labels: Sequence[str], polynomial: Polynomial, prevalence: Shares) -> Prior:
-    if settings["type"] == "flat":
+def make_prior(spec: PriorSpec, labels: Sequence[str], polynomial: Polynomial, prevalence: Shares) -> Prior:
+    if spec.type == "flat":
         return Prior.flat(len(labels))
-    if settings["type"] == "weak":
+    if spec.type == "weak":
         return weak_prior(polynomial)
-    if settings["type"] == "scaled":
-        return scaled_prior(
-            polynomial, settings["lambda"], prevalence if settings.get("centre") == "intercept" else None
-        )
-    mean = by_term(settings.get("mean", 0.0), labels, 0.0, ("prior", "mean"))
-    if "cov" in settings:
-        return Prior(mean, _covariance_root(settings["cov"], labels))
-    return Prior(mean, np.diag(1 / by_term(settings["sd"], labels, None, ("prior", "sd"))))
+    if spec.type == "scaled":
+        assert spec.scale is not None
+        return scaled_prior(polynomial, spec.scale, prevalence if spec.centre == "intercept" else None)
+    mean = by_term(spec.mean, labels, 0.0, ("prior", "mean"))
+    if spec.cov is not None:
+        return Prior(mean, _covariance_root(spec.cov, labels))
+    assert spec.sd is not None
+    return Prior(mean, np.diag(1 / by_term(spec.sd, labels, None, ("prior", "sd"))))

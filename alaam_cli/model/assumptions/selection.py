@@ -7,9 +7,9 @@ import numpy as np
 from alaam_cli.arrays import pair_keys
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.spec.study import Spec
 
 
 def relations_in(uses: Sequence[Use]) -> set[str]:
@@ -53,7 +53,7 @@ def _relations_with_contagion(terms: Sequence[Term], indicators: range) -> set[s
     return {use.factor.relation for use in uses if use.factor.definition.order > 1}
 
 
-def revealing_relations(dataset: Dataset, terms: Sequence[Term], settings: Settings) -> list[tuple[str, ...]]:
+def revealing_relations(dataset: Dataset, terms: Sequence[Term], spec: Spec) -> list[tuple[str, ...]]:
     """Returns, for each outcome, the relations whose ties are to weigh into its imputed values.
 
     Contagion on a relation already makes an imputed outcome like the contacts', and that must not count twice.
@@ -61,6 +61,6 @@ def revealing_relations(dataset: Dataset, terms: Sequence[Term], settings: Setti
     """
     used = {as_listed(dataset, name) for term in terms for name in relations_in(term.uses)} or {""}
     changing = {name for name in used if has_new_ties(dataset, name)}
-    if not (changing and settings.get("missing", {}).get("from_ties", True)):
+    if not (changing and spec.missing.from_ties):
         return []
     return [tuple(sorted(changing - _relations_with_contagion(terms, places))) for places in dataset.outcomes.places]

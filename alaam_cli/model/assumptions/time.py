@@ -11,20 +11,20 @@ from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.config.settings import Settings
 from alaam_cli.model.census import Census
 from alaam_cli.model.terms.gaps import GapsError, way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back
 from alaam_cli.model.terms.term import Term
+from alaam_cli.spec.study import Spec
 
 
-def looking_back(dataset: Dataset, settings: Settings) -> Dataset:
+def looking_back(dataset: Dataset, spec: Spec) -> Dataset:
     """With as many first times conditioned on as the config's lags need."""
     if not (panel := dataset.panel):
         return dataset
-    texts = (*settings["terms"], *settings.get("missing", {}).get("terms", ()))
+    texts = spec.all_terms
     needed = max(1, times_looked_back(texts, bool(match_name(PREVIOUS, dataset.relations))))
-    depth, key = settings.get("time", {}).get("condition_on", needed), ("time", "condition_on")
+    depth, key = spec.time.condition_on or needed, ("time", "condition_on")
     if depth < needed:
         raise InputError(f"The lags look {needed} times back, so the first {needed} must be held, not {depth}.", key)
     if depth >= len(panel.times) and not panel.from_start:

@@ -9,9 +9,9 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import WARNING, quoted
-from alaam_cli.inputs.config.options import set_option
 from alaam_cli.model.assumptions.nominations import UnknownNominations, UnknownTies
 from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome
+from alaam_cli.spec.options import set_option
 
 
 def _times_without_answers(panel: Panel, is_missing: Bools) -> list[str]:

@@ -14,7 +14,7 @@ from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.gaps.proposals import Trial
 from alaam_cli.inference.gaps.regression import Regression
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import build_model
@@ -76,13 +76,13 @@ def settings_for(nodes, names, terms, network=None, **more):
 def chain(settings, theta, proposal):
     """The data sets that follow each other at fixed parameters."""
     config = config_from_mapping(settings)
-    model, gaps = model_with_gaps(load_dataset(config), config.settings)
+    model, gaps = model_with_gaps(load_dataset(config), config.spec)
     imputer = Imputer(gaps, model, Workers(1))
     for step in range(STEPS):
         point, stream = np.array(list(theta.values())), Stream(1).child(step)
         dataset, is_sound = imputer.update(model, point, np.empty(0), [proposal], stream)
         assert is_sound
-        model = build_model(dataset, config.settings)
+        model = build_model(dataset, config.spec)
         yield dataset
 
 

@@ -10,7 +10,7 @@ from alaam_cli import InputError
 from alaam_cli.inference.gaps.completion import Completion, shares
 from alaam_cli.inference.gaps.reach import reaches
 from alaam_cli.inference.simulation.layout import pack
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.terms.catalogue import CATALOGUE
@@ -93,7 +93,7 @@ def test_each_value_of_a_batch_has_its_own_gain(kind, over_time):
     for text in texts(over_time):
         config = config_from_mapping(settings | {"terms": [text, "lag(outcome)" if over_time else "x"]})
         try:
-            model, gaps = model_with_gaps(dataset, config.settings)
+            model, gaps = model_with_gaps(dataset, config.spec)
         except InputError:  # the term is not for this kind of network
             continue
         check_gains(model, gaps, generator)

@@ -13,7 +13,7 @@ from alaam_cli.inference.gaps.likeness import Likeness, TieLikelihood
 from alaam_cli.inference.gaps.nominations import NominationProposal
 from alaam_cli.inference.gaps.proposals import Trial
 from alaam_cli.inference.streams import Stream
-from alaam_cli.inputs.config.settings import config_from_mapping
+from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.workers import Workers
@@ -25,7 +25,7 @@ SWEEPS, BATCHES = 1000, 20
 
 def study_of(config):
     config = config_from_mapping(config)
-    return model_with_gaps(load_dataset(config), config.settings)
+    return model_with_gaps(load_dataset(config), config.spec)
 
 
 def log_likelihood(likeness, levels, ties, silent, wave):

@@ -2,9 +2,8 @@
 
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,60 +13,12 @@ from alaam_cli import limits
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.config import schema
 from alaam_cli.inputs.config.combinations import check_combinations
-from alaam_cli.inputs.config.validation import Key, Validator
+from alaam_cli.inputs.config.validation import Validator
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
-
-Settings = dict[str, Any]
+from alaam_cli.spec.config import Config
+from alaam_cli.spec.study import Spec
 
 _RIVALS = {"ess": "draws", "draws": "ess"}
-
-
-@dataclass(frozen=True)
-class Config:
-    settings: Settings
-    folder: Path = Path()
-    places: dict[Key, str] = field(default_factory=dict)
-    source: Path | None = None
-
-    def path(self, written: str) -> Path:
-        return self.folder / (Path(written).expanduser() if written.startswith("~/") else written)
-
-    @contextmanager
-    def locating_errors(self) -> Iterator[None]:
-        """Starts the message of an error about a key with the place where that key was written."""
-        try:
-            yield
-        except InputError as error:
-            prefixes = (error.key[:length] for length in range(len(error.key), 0, -1))
-            place = next((self.places[key] for key in prefixes if key in self.places), None)
-            if place is None:
-                raise
-            raise InputError(f"{place}: {error}") from None
-
-
-def has_adoption_times(settings: Settings) -> bool:
-    return isinstance(settings.get("outcome"), dict) and "adopted_at" in settings["outcome"]
-
-
-def outcome_name(rule: str | Settings) -> str:
-    """The column that a rule makes an outcome of."""
-    return rule if isinstance(rule, str) else rule.get("column") or rule["adopted_at"]
-
-
-def outcome_rules(settings: Settings) -> dict[str, str | Settings]:
-    """By name. A lone outcome has that of its column. A draft has none yet."""
-    if "outcome" in settings:
-        return {outcome_name(settings["outcome"]): settings["outcome"]}
-    return dict(settings.get("outcomes", {}))
-
-
-def is_over_time(settings: Settings) -> bool:
-    return "time" in settings or has_adoption_times(settings)
-
-
-def time_name(settings: Settings) -> str:
-    """That of the column of times. It is empty for a study at one time."""
-    return settings.get("time", {}).get("by", "time") if is_over_time(settings) else ""
 
 
 def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
@@ -75,8 +26,8 @@ def load_config(path: Path, overrides: Sequence[str] = ()) -> Config:
     return replace(config, source=path)
 
 
-def config_from_mapping(settings: Mapping[str, Any], overrides: Sequence[str] = ()) -> Config:
-    text = yaml.safe_dump(_plain(settings), sort_keys=False)
+def config_from_mapping(written: Mapping[str, Any], overrides: Sequence[str] = ()) -> Config:
+    text = yaml.safe_dump(_plain(written), sort_keys=False)
     return parse_config(text.encode(), "<the config>", Path(), overrides)
 
 
@@ -89,22 +40,20 @@ def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] 
     for override in overrides:
         _override(root, override)
     validator = Validator()
-    with Config({}, folder, validator.places).locating_errors():
+    with Config(Spec(), folder, validator.places).locating_errors():
         try:
-            settings = validator.value(root, schema.CONFIG)
-            if "missing" in settings:
-                settings["missing"].setdefault("mechanism", "mar")
-            check_combinations(settings)
+            written = validator.value(root, schema.CONFIG)
+            check_combinations(written)
         except RecursionError:
             raise InputError(f"{name}: an alias refers to itself. Write the value out.") from None
         except InputError as error:
             if error.key:
                 raise
             raise InputError(f"{name.strip('<>')}: {error}") from None
-    for section, key in ((settings, "terms"), (settings.get("groups"), "vary"), (settings.get("missing"), "terms")):
+    for section, key in ((written, "terms"), (written.get("groups"), "vary"), (written.get("missing"), "terms")):
         if section and key in section:
             section[key] = _with_whole_lags(section[key])
-    return Config(settings, folder, validator.places)
+    return Config(Spec.from_written(written), folder, validator.places)
 
 
 def _with_whole_lags(terms: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""A config as typed, frozen values. Each key's default is written here, and nowhere else."""
