@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-WARNING = "Warning: "  # starts a note that is shown even with --quiet
-DETAIL = "Detail: "  # starts a note on how a result was computed, which is shown only with --verbose
 ITEM = "\n- "  # starts an item of a list in a message. No other line break reaches the terminal
 
 

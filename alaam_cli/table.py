@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from alaam_cli.notes import Note, Notes
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -17,7 +19,7 @@ class Table:
 
     columns: dict[str, list[Any]]
     title: str = ""
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     problems: list[str] = field(default_factory=list)
     footnotes: tuple[str, ...] = ()  # that go with the table into a document
     printed: "Table | None" = None  # for a reader, where that is laid out otherwise than for a program
@@ -38,8 +40,8 @@ class Table:
         """With a first column that has this value in every row."""
         return replace(self, columns={name: []} | self.columns | {name: [value] * len(self.rows())})
 
-    def annotated(self, notes: Iterable[str] = (), problems: Iterable[str] = ()) -> "Table":
-        return replace(self, notes=[*self.notes, *notes], problems=[*self.problems, *problems])
+    def annotated(self, notes: Iterable[Note | str] = (), problems: Iterable[str] = ()) -> "Table":
+        return replace(self, notes=Notes([*self.notes, *notes]), problems=[*self.problems, *problems])
 
     def labelled(self, labels: Mapping[str, str]) -> "Table":
         return replace(self, labels={**self.labels, **labels})
@@ -48,7 +50,7 @@ class Table:
         import pandas as pd
 
         frame = pd.DataFrame(self.columns)
-        frame.attrs.update(notes=self.notes, problems=self.problems)
+        frame.attrs.update(notes=self.notes.as_strings(), problems=self.problems)
         return frame
 
 
@@ -64,9 +66,8 @@ def stack(tables: Sequence[Table]) -> Table:
     """One below the other. A cell is None where a table lacks the column."""
     rows = [row for table in tables for row in table.rows()]
     names = dict.fromkeys(name for table in tables for name in table.columns)
-    notes, problems = (
-        list(dict.fromkeys(t for table in tables for t in getattr(table, kind))) for kind in ("notes", "problems")
-    )
+    notes = Notes(note for table in tables for note in table.notes).distinct()
+    problems = list(dict.fromkeys(problem for table in tables for problem in table.problems))
     labels = {name: label for table in tables[::-1] for name, label in table.labels.items()}
     columns = {name: [row.get(name) for row in rows] for name in names}
     return Table(columns, tables[0].title, notes, problems, labels=labels)
@@ -80,7 +81,7 @@ def attributed(tables: Sequence[Table], names: Sequence[str]) -> list[Table]:
     return [
         replace(
             table,
-            notes=[note if note in shared else f"{note} ({name})" for note in table.notes],
+            notes=Notes(note if note in shared else note.followed_by(f"({name})") for note in table.notes),
             problems=[f"{name}: {problem}" for problem in table.problems],
         )
         for name, table in zip(names, tables, strict=True)

@@ -58,7 +58,7 @@ STUDIES = {
 
 def digest(result: pd.DataFrame | str | list[str]) -> str:
     text = result.to_csv() + repr(result.attrs) if isinstance(result, pd.DataFrame) else repr(result)
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+    return hashlib.sha256(text.replace(str(SHARED), "").encode()).hexdigest()[:12]
 
 
 def _under_a_hold(run: alaam.Run, **options: int) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from alaam_cli.model.assumptions.nominations import UnknownTies
 from alaam_cli.model.assumptions.unknowns import Gaps, UnknownOutcome
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.terms.gaps import GapsError
+from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.options import set_option
 from alaam_cli.spec.section import Written
@@ -24,7 +25,7 @@ _MOST_VALUES = 12  # of an outcome's column, for `keep` to list them
 
 def _can_be_built(dataset: Dataset, spec: Spec, may_impute: bool) -> bool:
     try:
-        model, gaps = model_with_gaps(replace(dataset, notes=[]), spec)
+        model, gaps = model_with_gaps(replace(dataset, notes=Notes()), spec)
         check_estimable(model.pooled, flat=False)
     except InputError:
         return False

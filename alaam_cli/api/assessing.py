@@ -28,6 +28,7 @@ from alaam_cli.inference.posterior.engines import requested_engine
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import Prior, scaled_prior
+from alaam_cli.notes import Kind, Notes
 from alaam_cli.spec.options import set_option
 from alaam_cli.table import Result, Table, stack
 
@@ -92,7 +93,9 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
     fits = _comparable_fits(runs, "dic")
 
     def assess(k: int) -> Result:
-        run, stream, notes = runs[k], runs[k].stream(context, "dic"), []
+        run = runs[k]
+        stream = runs[k].stream(context, "dic")
+        notes = Notes()
         if run.record.observed:
             from alaam_cli.assess.imputed_deviance import imputed_deviance
 
@@ -100,7 +103,7 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
         else:
             result = deviance.deviance(fits[k], method, stream, context.workers)
         if run.record.engine.is_approximate:
-            notes.append("These figures are for the model's true posterior, not the run's approximation.")
+            notes.add("These figures are for the model's true posterior, not the run's approximation.")
         result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
         store(run, context, dic=result)
         return result
@@ -150,14 +153,16 @@ def goodness_of_fit(
         gof.require_same_statistics(run.name, studies)
 
     def assess(k: int) -> Result:
-        run, workers, notes = examined(runs[k], context), context.workers, []
+        run = examined(runs[k], context)
+        workers = context.workers
+        notes = Notes()
         parts = {"groups": gof.fit_by_group} if run.record.model.groups else {}
         parts |= {"times": gof.fit_by_time} if run.record.dataset.panel else {}
         for kind, fit_by_part in parts.items():
             with workers.progress.stage("", 0.3):
                 table = fit_by_part(chosen[k], count, run.stream(context, "gof").child(kind), workers)
             store(run, context, **{f"gof_{kind}": Result(on_its_draws(run, table.led_by("run", run.name)))})
-            notes += table.notes[:1]
+            notes += table.notes.of_kind(Kind.VERDICT)
         result = gof.goodness_of_fit(chosen[k], count, run.stream(context, "gof"), workers)
         result = replace(result, table=on_its_draws(run, result.table.led_by("run", run.name).annotated(notes)))
         store(run, context, gof=result)
@@ -176,7 +181,7 @@ def goodness_of_fit(
             + "."
         )
         mixed = gof.average(results, np.array(shares)).table.led_by("run", "average")
-        tables.append(replace(mixed, notes=[note, *weights.notes], problems=weights.problems))
+        tables.append(replace(mixed, notes=Notes([note, *weights.notes]), problems=weights.problems))
     return stack(tables)
 
 

@@ -36,6 +36,7 @@ from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.inputs.time.scenario import PanelScenarioReader
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes
 from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, stack
 
@@ -91,7 +92,7 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
     return results["effects_curve" if curve else "effects"].table
 
 
-def _total_notes(table: Table, is_cut_short: bool) -> list[str]:
+def _total_notes(table: Table, is_cut_short: bool) -> Notes:
     """Over time, they are for the last time. Where a scenario `is_cut_short`, they are for the last that it changes."""
     rows = table.rows()
     changed = [row for row in rows if is_cut_short and row["total"] == "change" and (row["mean"] or row["sd"])]
@@ -108,14 +109,14 @@ def _total_notes(table: Table, is_cut_short: bool) -> list[str]:
             return f"number at {quoted(row['level'])} of {quoted(row['outcome'])}"
         return f"number with {quoted(row['outcome']) if 'outcome' in row else 'the outcome'}"
 
-    notes = [
+    notes = Notes(
         f"Expected {subject(row)}{when}, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} "
         f"to {row['q97.5']:,.2f}; mcse {row['mcse']:.2g}){remark(row)}."
         for row in rows
         if row.get("time") == time
-    ]
+    )
     if "count_q2.5" in table.columns:
-        notes.append("`count_q2.5` to `count_q97.5` is the wider range in which the number itself should fall.")
+        notes.add("`count_q2.5` to `count_q97.5` is the wider range in which the number itself should fall.")
     return notes
 
 
@@ -124,14 +125,16 @@ def _scenario_reader(
 ) -> ScenarioReader:
     columns = [name for term in terms for name in term.table_columns]
     if dataset.panel:
-        return PanelScenarioReader(fit.model.dataset, dataset, steps, record.spec, columns, record.notes)
-    return ScenarioReader(fit.model.dataset, record.spec, columns, record.notes)
+        return PanelScenarioReader(fit.model.dataset, dataset, steps, record.spec, columns)
+    return ScenarioReader(fit.model.dataset, record.spec, columns)
 
 
 def _predicted(
     run: OpenRun, sources: Sources, draws: int | None, steps: int | None, context: Context
 ) -> dict[str, Result]:
-    studies, records, notes = _studies(run, "predict"), run.record.parts or [run.record], list[str]()
+    studies = _studies(run, "predict")
+    records = run.record.parts or [run.record]
+    notes = Notes()
 
     def of_data_set(index: int) -> Prediction:
         fit, terms = studies[index]
@@ -215,7 +218,7 @@ def methods(run: OpenRun) -> Table:
     record = run.record
     return Table(
         {},
-        notes=["Read it over, and add how the data were collected."],
+        notes=Notes(["Read it over, and add how the data were collected."]),
         problems=record.problems,
         paragraphs=methods_section(record),
     )

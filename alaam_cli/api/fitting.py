@@ -21,12 +21,13 @@ from alaam_cli.api.saving import (
     reprint,
     table_kinds,
 )
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.model.completing import model_with_gaps
+from alaam_cli.notes import warning
 from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside
 from alaam_cli.runs.imputed import imputations_needed
@@ -86,8 +87,10 @@ def _as_it_was_begun(study: Study, path: Path | None, context: Context) -> Study
     if not predates_the_ties(existing_run(path)):
         return study
     context.note(
-        f"{WARNING}{path} was begun by an earlier version, which imputed without regard to whom people chose. That "
-        "can show influence where there is none. It stays as it was begun: to fit it afresh, add --force."
+        warning(
+            f"{path} was begun by an earlier version, which imputed without regard to whom people chose. That "
+            "can show influence where there is none. It stays as it was begun: to fit it afresh, add --force."
+        )
     )
     config = replace(study.config, spec=without_ties(study.config.spec))
     return Study(config, *model_with_gaps(study.as_read, config.spec))
@@ -120,7 +123,7 @@ def _make_sampler(study: Study, earlier: Record | None, shard: Shard | None, con
 def _announce_continuing(earlier: Record, path: Path, context: Context) -> None:
     context.note(f"{'Extending' if earlier.status == 'finished' else 'Continuing'} the run in {path}.")
     if earlier.results:
-        context.note(f"{WARNING}the draws will change, so run these again afterwards: {', '.join(earlier.results)}.")
+        context.note(warning(f"the draws will change, so run these again afterwards: {', '.join(earlier.results)}."))
 
 
 class _Fit:

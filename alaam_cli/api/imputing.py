@@ -19,6 +19,7 @@ from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.notes import Notes
 from alaam_cli.runs import imputed
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.recording import record_of
@@ -37,7 +38,7 @@ class ImputingFit:
         self._options = replace(options, goal=Goal(control.Gaps.ESS_OF_A_FIT, None)) if options.goal.ess else options
 
     def _model_of(self, dataset: Dataset) -> Model:
-        model, first = build_model(replace(dataset, notes=[]), self._spec), self._study.model
+        model, first = build_model(replace(dataset, notes=Notes()), self._spec), self._study.model
         if unlike := set(model.labels) ^ set(first.labels):
             raise InputError(f"{first_few(sorted(unlike))} is a term in only some imputations. Merge rare categories.")
         check_estimable(model.pooled, not model.term_prior.proper)

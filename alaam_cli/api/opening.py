@@ -12,10 +12,11 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.assess.time.misfit import selection_caveats
 from alaam_cli.data.dataset import digest
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.journal import Journal
+from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.permissions import obstacle
@@ -109,10 +110,10 @@ def warn_of_obstacles(runs: Sequence[OpenRun], context: Context, *kinds: str) ->
     """Before the work, so that a user can stop and remove them."""
     for path in (run.path for run in runs if run.path):
         if cause := obstacle(path):
-            context.note(f"{WARNING}{cause}, so the result is printed and not stored. To store it, use a copy.")
+            context.note(warning(f"{cause}, so the result is printed and not stored. To store it, use a copy."))
         for kind in () if cause else kinds:
             if cause := _table_obstacle(path, kind):
-                context.note(f"{WARNING}{cause}, and is left alone. Move it, to have the result written there too.")
+                context.note(warning(f"{cause}, and is left alone. Move it, to have the result written there too."))
 
 
 def store(run: OpenRun, context: Context, **results: Result) -> None:
@@ -130,7 +131,7 @@ def store_update(run: OpenRun, context: Context, update: Update) -> None:
             if not _table_obstacle(run.path, kind):
                 write_csv(run.path, kind, result.table)
     except RunChangedError:
-        context.note(f"{WARNING}{run.path} has changed since it was read, so the result is printed and not stored.")
+        context.note(warning(f"{run.path} has changed since it was read, so the result is printed and not stored."))
     except OSError as error:
         context.errors.append(
             f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."

@@ -9,7 +9,7 @@ import numpy as np
 from alaam_cli.api.context import Context
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
-from alaam_cli.errors import ITEM, WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import ITEM, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
 from alaam_cli.inference.streams import Stream, fresh_seed
@@ -21,6 +21,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.gaps import GapsError, by_time
+from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.spec.study import Spec
@@ -61,12 +62,12 @@ class Study:
         return Stream(seed)
 
 
-def _unused_labels(labels: Mapping[str, str], model: Model) -> Iterator[str]:
+def _unused_labels(labels: Mapping[str, str], model: Model) -> Iterator[Note]:
     """A label may be for a parameter, a column, a statistic of `gof`, or a part of any of those."""
     known = [*model.labels, *model.dataset.columns, *CATALOGUE] if labels else []
     for name in labels:
         if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", "\n".join(known)):
-            yield f"{WARNING}`labels` has {quoted(name)}, which is no term or column.{did_you_mean(name, known)}"
+            yield warning(f"`labels` has {quoted(name)}, which is no term or column.{did_you_mean(name, known)}")
 
 
 def _model_with_gaps(dataset: Dataset, spec: Spec) -> tuple[Model, Gaps | None]:
@@ -142,7 +143,8 @@ def _account(study: Study) -> list[str]:
 
 def check(study: Study, context: Context) -> Table:
     """The statistics are given even if the model is impossible, since they often show why."""
-    model, notes = study.model.pooled, _account(study)
+    model = study.model.pooled
+    notes = Notes(_account(study))
     try:
         notes += vet(study, context, flat=not model.term_prior.proper).notes
     except InputError as error:
@@ -152,11 +154,11 @@ def check(study: Study, context: Context) -> Table:
 
         context.tell(control_warnings(study.model, study.config.spec))
     if len(model.missing):
-        notes.append("The observed statistics count missing outcomes as 0.")
+        notes.add("The observed statistics count missing outcomes as 0.")
     if study.gaps:
-        notes.append("In the observed statistics, a gap counts as its column's median, and an unknown tie as absent.")
+        notes.add("In the observed statistics, a gap counts as its column's median, and an unknown tie as absent.")
     if model.dataset.complete_in:
-        notes.append("In the observed statistics, a held node's gap counts as 0, or as the first level.")
+        notes.add("In the observed statistics, a held node's gap counts as 0, or as the first level.")
     return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)
 
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.inputs.config.loading import config_from_mapping, load_config
 from alaam_cli.inputs.loader import A_GRAPH
 from alaam_cli.inputs.loading import dataset_of_objects
 from alaam_cli.inputs.scenario import Sources
+from alaam_cli.notes import Note
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.spec.config import Config
 from alaam_cli.table import Table
@@ -36,11 +37,11 @@ class TrustWarning(UserWarning):
 
 
 def _context(jobs: int | None, seed: int | None) -> Context:
-    def note(text: str) -> None:
-        if text.startswith(WARNING):
-            warnings.warn(text.removeprefix(WARNING), stacklevel=2)
+    def warn_of(note: Note) -> None:
+        if note.is_warning:
+            warnings.warn(note.text, stacklevel=2)
 
-    return Context(Workers(jobs), seed, note)
+    return Context(Workers(jobs), seed, warn_of)
 
 
 def _warn(problems: Sequence[str], context: Context) -> None:
@@ -102,7 +103,7 @@ class Run:
     def notes(self) -> list[str]:
         """What was read and assumed."""
         record = self._run.record
-        return [*record.notes, *record.control_warnings, *record.prior_warnings, *record.degeneracy]
+        return list(map(str, [*record.notes, *record.control_warnings, *record.prior_warnings, *record.degeneracy]))
 
     @property
     def degenerate(self) -> bool:
@@ -382,7 +383,7 @@ def check(config: ConfigLike, *, overrides: Sequence[str] = ()) -> "pd.DataFrame
     context = _context(None, None)
     study = preparing.read_study(_config(config, overrides), context)
     frame = _frame(preparing.check(study, context), context)
-    frame.attrs["notes"] = [*study.model.notes, *frame.attrs["notes"]]
+    frame.attrs["notes"] = [*study.model.notes.as_strings(), *frame.attrs["notes"]]
     return frame
 
 

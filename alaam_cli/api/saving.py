@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from alaam_cli.api.context import Context
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.errors import InputError
+from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import RESULT_GROUPS, Record
@@ -100,7 +101,7 @@ def _warn_of_stale_tables(path: Path, record: Record, context: Context) -> None:
     current = {*tables_of(record), *record.results}
     others = {kind: beside(path, f"{kind}.csv") for kind in (*RESULT_GROUPS, *_TABLES) if kind not in current}
     if stale := [table.name for kind, table in others.items() if table.is_file() and not is_foreign(path, kind)]:
-        context.note(f"{WARNING}these files are from earlier draws, not those now in {path}: {', '.join(stale)}.")
+        context.note(warning(f"these files are from earlier draws, not those now in {path}: {', '.join(stale)}."))
 
 
 def reprint(path: Path, record: Record, context: Context) -> Record:
@@ -168,6 +169,6 @@ class Pacer:
         if not self._saver.path or now - self._last_save <= (self._sampler.checkpoint or usual):
             return
         self._saver.save(record(), with_tables=False)
-        self._saver.context.tell(WARNING + text for text in self._saver.context.errors)
+        self._saver.context.tell(warning(text) for text in self._saver.context.errors)
         self._last_save = time.monotonic()
         self._seconds_a_save = self._last_save - now

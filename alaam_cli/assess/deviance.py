@@ -15,6 +15,7 @@ from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
+from alaam_cli.notes import Notes
 from alaam_cli.table import Result, Table, stack
 from alaam_cli.workers import Workers
 
@@ -143,7 +144,8 @@ def compare(tables: Sequence[Table], results: Sequence[Result]) -> Table:
     for name in ("dic_pd", "dic_pv"):
         columns[f"delta_{name}"] = [value - columns[name][best] for value in columns[name]]
     quantiles = np.array([np.quantile(result.arrays["deviance"][1], np.linspace(0.05, 0.95, 19)) for result in results])
-    gaps, notes = quantiles - quantiles[best], []
+    gaps = quantiles - quantiles[best]
+    notes = Notes()
     columns["ordered"] = ["higher" if (gap > 0).all() else "lower" if (gap < 0).all() else "crossing" for gap in gaps]
     columns["ordered"][best] = "reference"
     for name, order in zip(columns["run"], columns["ordered"], strict=True):
@@ -153,5 +155,5 @@ def compare(tables: Sequence[Table], results: Sequence[Result]) -> Table:
                 if order == "crossing"
                 else f"stochastically ordered, the first {order}"
             )
-            notes.append(f"The deviances of {name} and {columns['run'][best]} are {relation}.")
+            notes.add(f"The deviances of {name} and {columns['run'][best]} are {relation}.")
     return replace(table, columns=columns).annotated(notes)

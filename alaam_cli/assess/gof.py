@@ -18,13 +18,14 @@ from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
 from alaam_cli.assess.time.misfit import explained_over_time
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import DETAIL, InputError, counted, first_few
+from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.groups import Groups
 from alaam_cli.model.terms.catalogue import STANDARD_STATISTICS
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Kind, Note, Notes, detail
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
@@ -160,9 +161,14 @@ def finds_fault(table: Table) -> bool:
     return "poor" in table.columns["fit"] or table.columns.get("joint_p_value", [1])[0] < POOR_BELOW
 
 
+def stated_verdict(table: Table) -> str:
+    """Returns the verdict that was given when the table was made."""
+    return " ".join(table.notes.of_kind(Kind.VERDICT).as_strings())
+
+
 def verdict(table: Table) -> str:
     if "p_adjusted" not in table.columns:
-        return f"{table.notes[0]} That is from an earlier version, which missed more: run `alaam gof` again."
+        return f"{stated_verdict(table)} That is from an earlier version, which missed more: run `alaam gof` again."
     poor = [row["statistic"] for row in table.rows() if row["fit"] == "poor"]
     joint = f"the joint p-value is {table.columns['joint_p_value'][0]:.3f}"
     allowing = "allowing for the number of statistics"
@@ -178,11 +184,11 @@ def _result(
 ) -> Result:
     columns: dict[str, Any] = {"statistic": list(labels), "in_model": list(in_model)}
     columns |= _figures(observed, replicated, labels, in_model, data_sets)
-    notes = [
-        verdict(Table(columns)),
+    notes = Notes([Note(verdict(Table(columns)), kind=Kind.VERDICT)])
+    notes.add(
         "Go by `fit`. It rests on `p_adjusted`, which compares the data with replicates that match them on the model's "
-        "own terms. So it is empty for those terms, which always fit.",
-    ]
+        "own terms. So it is empty for those terms, which always fit."
+    )
     arrays = {"replicated": (("draw", "row"), replicated), "compared_with": (("draw", "row"), observed)}
     return Result(Table(columns, "Goodness of fit", notes), arrays)
 
@@ -215,12 +221,12 @@ def _replicate(
     return np.concatenate(values), list(predictives)
 
 
-def _remarks(predictives: Sequence[Predictive]) -> tuple[list[str], list[str]]:
-    notes = [f"{DETAIL}{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}."]
+def _remarks(predictives: Sequence[Predictive]) -> tuple[Notes, list[str]]:
+    notes = Notes([detail(f"{sum(part.count for part in predictives):,} replicates, by {predictives[0].method}.")])
     if len(predictives) > 1 or len(predictives[0].model.missing):
-        notes.append("The data have gaps, so `observed` is a mean over their imputations.")
+        notes.add("The data have gaps, so `observed` is a mean over their imputations.")
     if predictives[0].model.dataset.panel:
-        notes.append("Each time is simulated given the observed outcomes before it.")
+        notes.add("Each time is simulated given the observed outcomes before it.")
     return notes, list(dict.fromkeys(problem for part in predictives for problem in part.problems))
 
 
@@ -265,7 +271,9 @@ def _fit_by_part(
         "statistic": labels * len(names),
         "in_model": in_model * len(names),
     } | _figures(both[:, 0], both[:, 1], labels, in_model, len(studies), only_totals_fit=noun == "time")
-    table = Table(columns, f"Goodness of fit by {noun}", [_verdict_by_part(Table(columns), noun)])
+    table = Table(
+        columns, f"Goodness of fit by {noun}", Notes([Note(_verdict_by_part(Table(columns), noun), kind=Kind.VERDICT)])
+    )
     return explained_over_time(table, model.dataset, terms).annotated(*_remarks(predictives))
 
 

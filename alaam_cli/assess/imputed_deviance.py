@@ -23,6 +23,7 @@ from alaam_cli.inference.gaps.imputer import UNSOUND
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
+from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
@@ -120,7 +121,7 @@ def imputed_deviance(fits: Sequence[Fitted], spec: Spec, method: str, stream: St
         "method": engine_of_method(first, method).engine.name,
         "se_pv": float(errors[1]),
     }
-    notes = [_ABOUT, *([FOCUS] if first.model.hierarchy else ())]
+    notes = Notes([_ABOUT, *([FOCUS] if first.model.hierarchy else ())])
     problems = [*dict.fromkeys(likelihoods.problems), *(() if level.is_sound else [UNSOUND])]
     table = Table.from_rows([row], "Deviance information criterion").annotated(notes, problems)
     return Result(table, {"deviance": (("draw",), at_mean + excess.T.ravel())})

@@ -13,13 +13,14 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.assess.time.trajectories import SimulatedPanels
 from alaam_cli.data.dataset import Dataset
-from alaam_cli.errors import DETAIL, WARNING, InputError, first_few
+from alaam_cli.errors import InputError, first_few
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes, detail
 from alaam_cli.table import Table, column_names
 from alaam_cli.workers import Workers
 
@@ -35,7 +36,7 @@ def _new_groups(model: Model, point: Floats, count: int, stream: Stream) -> Post
     return Posterior(points[None], np.zeros((1, count, len(model.missing)), np.uint8), deviations=deviations[None])
 
 
-def point_mass(model: Model, theta: Mapping[str, float], count: int, stream: Stream) -> tuple[Posterior, list[str]]:
+def point_mass(model: Model, theta: Mapping[str, float], count: int, stream: Stream) -> tuple[Posterior, Notes]:
     """A posterior that is certain of these parameters, and notes on those left out."""
     point = by_term(dict(theta), model.labels, np.nan, ())
     unset = [
@@ -46,9 +47,12 @@ def point_mass(model: Model, theta: Mapping[str, float], count: int, stream: Str
     point = np.nan_to_num(point)
     if not (np.abs(point) < 1e15).all() or (model.kind == "lnam" and not abs(point[-1]) < 1):
         raise InputError("Parameters must be finite and below 1e15 in size, and an LNAM's alpha between -1 and 1.")
-    notes = [f"{WARNING}no value was given for {first_few(unset, 12)}, so 0 was used."] if unset else []
+    notes = Notes()
+    if unset:
+        notes.warn(f"no value was given for {first_few(unset, 12)}, so 0 was used.")
     if model.hierarchy:
-        return _new_groups(model, point, count, stream), [*notes, "Each draw has new parameters for the groups."]
+        notes.add("Each draw has new parameters for the groups.")
+        return _new_groups(model, point, count, stream), notes
     return Posterior(point[None, None], np.zeros((1, 1, len(model.missing)), np.uint8)), notes
 
 
@@ -56,7 +60,7 @@ def point_mass(model: Model, theta: Mapping[str, float], count: int, stream: Str
 class _Simulated:
     values: np.ndarray  # a row for each draw: of outcomes, or of statistics
     method: str
-    notes: list[str]
+    notes: Notes
     problems: list[str]
 
 
@@ -64,7 +68,7 @@ def _at_one_time(fit: Fitted, terms: Sequence[Term], count: int, stream: Stream,
     """Gives the statistics of the terms, if there are any."""
     predictive = Predictive(fit, count, stream, workers)
     values = predictive.summarised(lambda _, outcomes: statistics(terms, outcomes, workers) if terms else outcomes)
-    return _Simulated(values, predictive.method, [], predictive.problems)
+    return _Simulated(values, predictive.method, Notes(), predictive.problems)
 
 
 def _answers(dataset: Dataset, outcomes: np.ndarray) -> dict[str, list[Any]]:
@@ -107,5 +111,8 @@ def simulated_table(
         columns = _answers(model.dataset, values)
     problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
     return Table(
-        columns, "Simulated", [f"{DETAIL}{count:,} simulated draws, by {found[0].method}.", *found[0].notes], problems
+        columns,
+        "Simulated",
+        Notes([detail(f"{count:,} simulated draws, by {found[0].method}."), *found[0].notes]),
+        problems,
     )

@@ -9,7 +9,8 @@ from contextlib import suppress
 from typing import Any, TextIO
 
 from alaam_cli.cli.interrupts import interrupted
-from alaam_cli.errors import DETAIL, ITEM, WARNING, printable
+from alaam_cli.errors import ITEM, printable
+from alaam_cli.notes import Level, Note
 
 _LOG_INTERVAL, _BAR_INTERVAL = 10.0, 0.25  # seconds
 _PATIENCE = 5.0  # seconds, for which notes are held so that the answer can come first
@@ -92,7 +93,7 @@ class Console:
     def __init__(self, quiet: bool, verbose: bool = False) -> None:
         self.quiet = quiet
         self._verbose = verbose
-        self._held: list[str] | None = [] if is_terminal(sys.stderr) and not quiet else None
+        self._held: list[Note] | None = [] if is_terminal(sys.stderr) and not quiet else None
         self._bar: Any = None
         self._began, self._stage, self._share = time.monotonic(), "Starting", 0.0
         self._step: _Step | None = None
@@ -105,20 +106,21 @@ class Console:
             self._clear()
             write(sys.stderr, for_screen(text, screen_width(sys.stderr)))
 
-    def note(self, text: str) -> None:
-        is_wanted = self._verbose if text.startswith(DETAIL) else not self.quiet or text.startswith(WARNING)
+    def note(self, note: Note) -> None:
+        is_wanted = {Level.DETAIL: self._verbose, Level.PLAIN: not self.quiet, Level.WARNING: True}[note.level]
         with self._lock:
             if is_wanted and self._held is not None:
-                self._held.append(text)
+                self._held.append(note)
             elif is_wanted:
-                self.say(text)
+                self.say(str(note))
 
-    def release(self, later: Iterable[str] = ()) -> None:
+    def release(self, later: Iterable[Note] = ()) -> None:
         """Shows the notes that were held, and these. Warnings come first."""
         with self._lock:
-            held, self._held = self._held or [], None
-            for text in sorted([*held, *later], key=lambda text: not text.startswith(WARNING)):
-                self.note(text)
+            held = self._held or []
+            self._held = None
+            for note in sorted([*held, *later], key=lambda note: not note.is_warning):
+                self.note(note)
 
     def progress(self, stage: str, share: float, of_step: float | None) -> None:
         if interrupted():

@@ -7,6 +7,7 @@ import click
 
 from alaam_cli.cli.common import PATH, force_option, subcommand
 from alaam_cli.errors import InputError
+from alaam_cli.notes import Notes
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -49,7 +50,7 @@ def command(context: Context, folder: Path, files: tuple[Path, ...], example: st
         raise InputError("Give --from or --example, not both.")
     if not files:
         paths = write_example(example or "karate", folder, force)
-        return Table({}, notes=[f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {paths[0]}"])
+        return Table({}, notes=Notes([f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {paths[0]}"]))
     from alaam_cli.inputs.drafting.writing import draft
 
     if (path := folder / "config.yaml").exists() and any(file.exists() and path.samefile(file) for file in files):
@@ -57,5 +58,6 @@ def command(context: Context, folder: Path, files: tuple[Path, ...], example: st
     drafted = draft(files, folder)
     write_texts({path: drafted.text}, force)
     return Table(
-        {}, notes=[f"Wrote {path}.", *drafted.notes, f"Fill in what it leaves open, and then: alaam check {path}"]
+        {},
+        notes=Notes([f"Wrote {path}.", *drafted.notes, f"Fill in what it leaves open, and then: alaam check {path}"]),
     )

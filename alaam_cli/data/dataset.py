@@ -12,7 +12,8 @@ from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name, number
-from alaam_cli.errors import WARNING, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.notes import Notes
 
 Key = Sequence[str | int]
 PREVIOUS = "previous"  # after an @, the ties of the time before
@@ -117,7 +118,7 @@ def without(columns: Mapping[str, Column], *names: str | None) -> Columns:
     return Columns({name: partial(columns.__getitem__, name) for name in columns if name not in names})
 
 
-def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: list[str]) -> Column:
+def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: Notes) -> Column:
     found = match_name(name, columns)
     if found is None:
         hint = did_you_mean(name, columns) or f" Its columns are {first_few(columns, 12)}."
@@ -126,7 +127,7 @@ def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: list[
     if column.problem:
         raise InputError(column.problem)
     if column.caution:
-        notes.append(WARNING + column.caution)
+        notes.warn(column.caution)
     return column
 
 
@@ -135,7 +136,7 @@ class Events:
     ids: list[str]
     columns: Mapping[str, Column]
 
-    def covariate(self, name: str, notes: list[str]) -> Column:
+    def covariate(self, name: str, notes: Notes) -> Column:
         if match_name(name, self.columns) is None:
             hint = did_you_mean(name, self.columns) or f" They have: {first_few(self.columns, 12) or 'none'}."
             raise InputError(
@@ -290,7 +291,7 @@ class Dataset:
     columns: Mapping[str, Column]
     outcomes: Outcomes
     outcome: Ints  # by cell: 0, 1, or -1 where missing
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     relations: dict[str, Relation] = field(default_factory=dict)
     account: Sequence[str] = ()  # of what was read, for `check`
     origin: Origin = Origin()

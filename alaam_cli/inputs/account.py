@@ -6,28 +6,26 @@ The account travels among the notes. `check` shows all of it, and other commands
 from collections.abc import Sequence
 
 from alaam_cli.errors import InputError, first_few, quoted
-
-ACCOUNT = "Read "
-
-
-def used(notes: list[str], source: str, what: str) -> None:
-    notes.append(f"{ACCOUNT}{source}: {what}.")
+from alaam_cli.notes import Kind, Note, Notes
 
 
-def passed_over(notes: list[str], source: str, what: str) -> None:
-    """For a part that cannot hold data."""
-    notes.append(f"{ACCOUNT}{source}: passed over {what}.")
+def used(notes: Notes, source: str, what: str) -> None:
+    notes.add(Note(f"Read {source}: {what}.", kind=Kind.ACCOUNT))
 
 
-def unused(notes: list[str], source: str, what: str) -> None:
-    notes.append(f"{source}: did not use {what}.")
+def passed_over(notes: Notes, source: str, what: str) -> None:
+    """Accounts for a part that cannot hold data."""
+    used(notes, source, f"passed over {what}")
 
 
-def separated(notes: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The notes proper, and the account."""
-    proper = [note for note in notes if not note.startswith(ACCOUNT)]
-    account = [note for note in notes if note.startswith(ACCOUNT)]
-    return proper, list(dict.fromkeys(account))
+def unused(notes: Notes, source: str, what: str) -> None:
+    notes.add(f"{source}: did not use {what}.")
+
+
+def separated(notes: Notes) -> tuple[Notes, list[str]]:
+    """Returns the notes proper, and the account. Neither repeats itself."""
+    notes = notes.distinct()
+    return notes.without(Kind.ACCOUNT), notes.of_kind(Kind.ACCOUNT).as_strings()
 
 
 def _places_of(wanted: str, names: Sequence[str]) -> list[int]:
@@ -41,7 +39,7 @@ def _places_of(wanted: str, names: Sequence[str]) -> list[int]:
     return []
 
 
-def choose(names: Sequence[str], wanted: str | None, source: str, noun: str, key: str, notes: list[str]) -> int:
+def choose(names: Sequence[str], wanted: str | None, source: str, noun: str, key: str, notes: Notes) -> int:
     """The place of one of a file's several parts, chosen by its name or by its number from 1."""
     if wanted is None and len(names) == 1:
         return 0

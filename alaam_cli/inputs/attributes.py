@@ -18,6 +18,7 @@ from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.rows import check_ids
 from alaam_cli.inputs.values import Cells, interpret, is_free_text
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep, TableSpec
 
 _WIDE = 200  # columns, beyond which free text is not worth keeping with a run
@@ -45,13 +46,13 @@ class AttributeTable:
         return self.scope.label(float(self.scope.values[row]))
 
 
-def _id_column(sheet: Sheet, wanted: str, notes: list[str]) -> str:
+def _id_column(sheet: Sheet, wanted: str, notes: Notes) -> str:
     names, body = sheet.names, sheet.body
     name = match_name(wanted, dict.fromkeys(names))
     name = name or match_name(f"#{wanted}", names) or match_name(f"# {wanted}", names)
     if name is None and names[0] == ROW_NAMES and body.column(0).all():
         name = ROW_NAMES
-        notes.append(f"{body.source} has no column {quoted(wanted)}, so its unnamed first column gives the ids.")
+        notes.add(f"{body.source} has no column {quoted(wanted)}, so its unnamed first column gives the ids.")
     if name is None or names.count(name) > 1:
         hint = did_you_mean(wanted, names) or f" Its columns are {first_few(names, 12)}."
         raise InputError(f"{body.source} needs exactly one id column {quoted(wanted)}.{hint}", ("attributes", "id"))
@@ -86,7 +87,7 @@ def _start_again(nodes: Ints, scope: Column, kept: Bools) -> bool:
     return len(np.unique(pairs[rows])) > len(np.unique(nodes[rows]))
 
 
-def _named_by_group(table: AttributeTable, rules: Keep, notes: list[str]) -> tuple[AttributeTable, Keep]:
+def _named_by_group(table: AttributeTable, rules: Keep, notes: Notes) -> tuple[AttributeTable, Keep]:
     """Names nodes by group and id, if ids start again in each group. Returns the rules that still choose among rows."""
     assert table.index
     scope = table.scope
@@ -94,14 +95,14 @@ def _named_by_group(table: AttributeTable, rules: Keep, notes: list[str]) -> tup
         return table, rules
     others = {name: wanted for name, wanted in rules.items() if not match_name(name, [scope.name])}
     written = table.index.ids
-    if not _start_again(table.index.exact(written), scope, kept_nodes(table.columns, table.size, others, [])):
+    if not _start_again(table.index.exact(written), scope, kept_nodes(table.columns, table.size, others, Notes())):
         return table, rules
     index = IdIndex(within_groups(scope.labels(), written))
-    notes.append(f"Ids start again in each group, so nodes are named by both, as in {quoted(index.ids[0])}.")
+    notes.add(f"Ids start again in each group, so nodes are named by both, as in {quoted(index.ids[0])}.")
     return replace(table, index=index, local=written), others
 
 
-def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: list[str]) -> AttributeTable:
+def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: Notes) -> AttributeTable:
     """Chooses among the rows of a repeated id by `keep`.
 
     A node that `keep` leaves out still gets a row, so that its ties are known.
@@ -111,14 +112,14 @@ def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: 
     assert table.index
     ids = table.index.ids
     nodes = table.index.exact(ids)
-    kept = kept_nodes(table.columns, table.size, rules, [])
+    kept = kept_nodes(table.columns, table.size, rules, Notes())
     if len(np.unique(nodes[kept])) < kept.sum():
         raise _refuse_repeats(list(ids.take(np.flatnonzero(kept))), lines[kept], table)
     kept_first = np.argsort(~kept, kind="stable")
     rows = np.sort(kept_first[np.unique(nodes[kept_first], return_index=True)[1]])
     passed_over = table.size - len(rows)
     if passed_over:
-        notes.append(f"`keep` passed over {counted(passed_over, 'row')} of {table.source} with repeated ids.")
+        notes.add(f"`keep` passed over {counted(passed_over, 'row')} of {table.source} with repeated ids.")
     return AttributeTable(
         table.source,
         len(rows),
@@ -164,7 +165,7 @@ def _is_one_a_file(columns: Mapping[str, Column], name: str, files: Column) -> b
 
 
 def parse_table(
-    sheet: Sheet, spec: TableSpec, group: str | None, notes: list[str], time: str | None = None
+    sheet: Sheet, spec: TableSpec, group: str | None, notes: Notes, time: str | None = None
 ) -> AttributeTable:
     """Finds a sheet's ids and columns. If it has the column `time`, its ids may repeat.
 
@@ -241,7 +242,7 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
     return replace(first, columns=columns, scope=scope, chosen_by=chosen_by)
 
 
-def with_group_columns(table: AttributeTable, groups: AttributeTable, name: str, notes: list[str]) -> AttributeTable:
+def with_group_columns(table: AttributeTable, groups: AttributeTable, name: str, notes: Notes) -> AttributeTable:
     """Gives each node the columns of its group's row."""
     assert groups.index
     column = find_column(table.columns, name, ("groups", "by"), notes)

@@ -9,7 +9,8 @@ from alaam_cli import limits
 from alaam_cli.arrays import Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Column, Relation, find_column
 from alaam_cli.data.distances import DISTANCE, EARTH_RADIUS, distances
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 _ROUNDING = 1e-12  # of a distance
@@ -18,7 +19,7 @@ _LATITUDE = re.compile(r"(.*[\W_])?lat(itude?|itudine)?([\W_\d].*)?|.*latitud.*|
 _LONGITUDE = re.compile(r"(.*[\W_])?(long?|lng)([\W_\d].*)?|.*longitud.*|l(ae|\u00e4)nge.*", re.IGNORECASE)
 
 
-def _latitude_first(names: Sequence[str], values: list[Floats], notes: list[str]) -> list[Floats]:
+def _latitude_first(names: Sequence[str], values: list[Floats], notes: Notes) -> list[Floats]:
     """Their names say which is which, or else their range: a latitude is within 90 degrees."""
     orders = [(0, 1), (1, 0)] if len(names) == 2 else []
     named = [(a, b) for a, b in orders if _LATITUDE.fullmatch(names[a]) or _LONGITUDE.fullmatch(names[b])]
@@ -30,8 +31,8 @@ def _latitude_first(names: Sequence[str], values: list[Floats], notes: list[str]
             ("network", "coordinates"),
         )
     if len(possible) > 1:
-        notes.append(
-            f"{WARNING}{quoted(names[0])} was taken for the latitude, since it comes first. If {quoted(names[1])} is "
+        notes.warn(
+            f"{quoted(names[0])} was taken for the latitude, since it comes first. If {quoted(names[1])} is "
             "the latitude, change their order in `coordinates`."
         )
     return [values[place] for place in possible[0]]
@@ -42,7 +43,7 @@ def _widened(reach: Floats | float, places: Floats) -> Floats:
     return np.asarray(reach * (1 + _ROUNDING) + _DIGITS_LOST * np.abs(places).max())
 
 
-def _places(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Floats:
+def _places(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: Notes) -> Floats:
     key, found = ("network", "coordinates"), []
     for name in spec.coordinates:
         column = find_column(columns, name, key, notes)
@@ -80,7 +81,7 @@ def _within(places: Floats, radius: float) -> Ints:
     return tree.query_pairs(radius, output_type="ndarray")
 
 
-def _nearest(places: Floats, count: int, radius: float, notes: list[str]) -> Ints:
+def _nearest(places: Floats, count: int, radius: float, notes: Notes) -> Ints:
     """Those who are exactly as far as the last one count too, so that the order of the rows decides nothing."""
     from scipy.spatial import KDTree
 
@@ -92,9 +93,7 @@ def _nearest(places: Floats, count: int, radius: float, notes: list[str]) -> Int
     sizes = tree.query_ball_point(places, reach, return_length=True)
     _refuse_many(sizes.sum() - len(places), "nearest")
     if tied := int((sizes > count + 1).sum()):
-        notes.append(
-            f"{WARNING}for {counted(tied, 'node')}, several are equally far at the last place; all count as nearest."
-        )
+        notes.warn(f"for {counted(tied, 'node')}, several are equally far at the last place; all count as nearest.")
     found = []
     for size in np.unique(sizes[sizes > 1]):
         nodes = np.flatnonzero(sizes == size)
@@ -103,7 +102,7 @@ def _nearest(places: Floats, count: int, radius: float, notes: list[str]) -> Int
     return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def from_coordinates(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Relation:
+def from_coordinates(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: Notes) -> Relation:
     """With neither `radius` nor `nearest` it has no ties, and only gives distances to another relation's."""
     places, globe = _places(columns, ids, spec, notes), spec.metric == "great_circle"
     radius = np.inf if spec.radius is None else spec.radius

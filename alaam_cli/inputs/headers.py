@@ -10,13 +10,14 @@ import numpy as np
 from alaam_cli.arrays import Ints
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
-from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, About, Grid, HeaderTest
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import FILE_SHIFT, Source
 from alaam_cli.inputs.rows import without_export_rows, without_footnotes
 from alaam_cli.inputs.values import Cells, header_name, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout
 
 ROW_NAMES = "row_names"  # what R's unnamed first column is called
@@ -68,7 +69,7 @@ def commented_header(wanted: Sequence[str]) -> HeaderTest:
     return is_header
 
 
-def _rows_of_data(grid: Grid, top: int, names: list[str], notes: list[str]) -> tuple[Grid, list[str]]:
+def _rows_of_data(grid: Grid, top: int, names: list[str], notes: Notes) -> tuple[Grid, list[str]]:
     """The rows below the header, without comments, a survey tool's rows and footnotes; and any second header."""
     body = grid[top + 1 :]
     if (comments := body.hashed & (body.sizes < len(names))).any():
@@ -79,9 +80,7 @@ def _rows_of_data(grid: Grid, top: int, names: list[str], notes: list[str]) -> t
     if not len(body):
         raise InputError(f"{grid.source} has no rows of data below its header on line {grid.lines[top]}.")
     if body.hashed.any():
-        notes.append(
-            f"{WARNING}{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '."
-        )
+        notes.warn(f"{body.place(body.hashed.argmax())} starts with # and was read as data. A comment starts '# '.")
     return body, second
 
 
@@ -104,7 +103,7 @@ def _sheet(names: list[str], body: Grid, second_header: list[str]) -> Sheet:
     return Sheet(names, body, problems, questions={column: text for column, text in enumerate(labels) if text})
 
 
-def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
+def split_header(grid: Grid, wanted: Sequence[str], notes: Notes) -> Sheet:
     """A table's names and its rows of data. `wanted` are names by which to know its header."""
     if len(grid) < 2:
         raise InputError(f"{grid.source} has no rows of data. It needs a header and then a row for each node.")
@@ -113,12 +112,12 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: list[str]) -> Sheet:
     if all(looks_numeric(name) for name in names if name) and not set(wanted) & set(names):
         raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
     if titles := int((~grid.hashed[:top]).sum()):
-        notes.append(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
+        notes.add(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
     body, second_header = _rows_of_data(grid, top, names, notes)
     names += [""] * (len(second_header) - len(names))  # a question may stand above its first column alone
     if names[0] and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any():
         names.insert(0, "")  # R's write.table gives row names no header cell
-        notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
+        notes.add(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
     _refuse_uneven(body, len(names))
     size = f"{counted(len(body), 'row')} of {counted(len(names), 'column')}"
     used(notes, grid.source, f"a header on line {grid.lines[top]}, and {size}")

@@ -11,8 +11,9 @@ from alaam_cli.arrays import Ints
 from alaam_cli.data.dataset import Column, Key, find_column
 from alaam_cli.data.outcomes import Outcome, Outcomes
 from alaam_cli.data.spelling import canonical, match_name, number
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.recoding import is_among, make_outcome
+from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule
 from alaam_cli.spec.study import Spec
 
@@ -40,7 +41,7 @@ def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> 
     values, shown = [], first_few((_label(column, value) for value in present), 12)
     for word in listed:
         try:
-            own = np.unique(column.values[is_among(column, [word], _KEY, [])])
+            own = np.unique(column.values[is_among(column, [word], _KEY, Notes())])
         except InputError:
             raise InputError(
                 f"Nobody has the level {quoted(word)} of {quoted(column.name)}, which has {shown}. An empty level "
@@ -83,18 +84,18 @@ def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
     return [present[place] for place in np.argsort(places or present, kind="stable")]
 
 
-def _warn_of_codes(column: Column, labels: Sequence[str], notes: list[str]) -> None:
+def _warn_of_codes(column: Column, labels: Sequence[str], notes: Notes) -> None:
     """Of a first or last level that looks like a code for a missing answer."""
     numbers = list(map(number, labels))
     for end, inner in ((0, 1), (-1, -2)):
         if len(labels) > 2 and _LIKELY_CODES.fullmatch(labels[end]) and abs(numbers[end] - numbers[inner]) >= _APART:
-            notes.append(
-                f"{WARNING}{labels[end]} counts as a level of {quoted(column.name)}. If it means a missing answer, "
+            notes.warn(
+                f"{labels[end]} counts as a level of {quoted(column.name)}. If it means a missing answer, "
                 "list it under `attributes.na`."
             )
 
 
-def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: list[str]) -> tuple[Outcome, Ints]:
+def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: Notes) -> tuple[Outcome, Ints]:
     assert rule.levels
     values = _values_in_order(column, rule.levels)
     ordered = rule.levels != "unordered"
@@ -108,11 +109,13 @@ def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: list[str])
     return Outcome(name, column.name, tuple(labels), ordered, reference), levels
 
 
-def _one_outcome(name: str, columns: Mapping[str, Column], rule: OutcomeRule, notes: list[str]) -> tuple[Outcome, Ints]:
-    """With each node's level, or -1."""
+def _one_outcome(
+    name: str, columns: Mapping[str, Column], rule: OutcomeRule, subject: str, notes: Notes
+) -> tuple[Outcome, Ints]:
+    """Returns the outcome, and each node's level or -1. `subject` is what a note calls it."""
     if rule.levels is not None:
         return _with_levels(name, find_column(columns, rule.column, ("outcome",), notes), rule, notes)
-    return Outcome(name, rule.source), make_outcome(columns, rule, notes)
+    return Outcome(name, rule.source), make_outcome(columns, rule, notes, subject)
 
 
 def _under(key: Key, error: InputError) -> InputError:
@@ -139,7 +142,7 @@ def _check_names(outcomes: Outcomes, columns: Mapping[str, Column]) -> None:
         )
 
 
-def make_outcomes(columns: Mapping[str, Column], spec: Spec, notes: list[str]) -> tuple[Outcomes, Ints]:
+def make_outcomes(columns: Mapping[str, Column], spec: Spec, notes: Notes) -> tuple[Outcomes, Ints]:
     """Returns the outcomes, and their values by cell, which are -1 where an answer is missing."""
     if not spec.outcome_rules:  # a draft is read before it has one
         size = len(next(iter(columns.values())).values) if columns else 0
@@ -147,12 +150,11 @@ def make_outcomes(columns: Mapping[str, Column], spec: Spec, notes: list[str]) -
     is_named = bool(spec.outcomes)
     found = []
     for name, rule in spec.outcome_rules.items():
-        own = list[str]()
+        subject = f"The outcome {quoted(name)}" if is_named else "The outcome"
         try:
-            found.append(_one_outcome(name, columns, rule, own))
+            found.append(_one_outcome(name, columns, rule, subject, notes))
         except InputError as error:
             raise _under(("outcomes", name), error) if is_named else error from None
-        notes += (note.replace("The outcome ", f"The outcome {quoted(name)} ") if is_named else note for note in own)
     outcomes = Outcomes(tuple(outcome for outcome, _ in found), is_named)
     if is_named:
         _check_names(outcomes, columns)

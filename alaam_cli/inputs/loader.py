@@ -13,7 +13,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.dataset import PREVIOUS, Column, Dataset, Events, Origin, Relation, take_rows
 from alaam_cli.data.spelling import match_name
-from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.coordinates import from_coordinates
@@ -32,6 +32,7 @@ from alaam_cli.inputs.relations import Listed, one_mode, two_mode
 from alaam_cli.inputs.selection import select_ties, tie_columns, with_time
 from alaam_cli.inputs.tables import TableReader
 from alaam_cli.inputs.ties import Listing, Listings
+from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.files import AttributesSpec, NetworkSpec
 
@@ -68,11 +69,11 @@ class Loader:
     Relations are known by name, and the network itself has the empty name.
     """
 
-    def __init__(self, config: Config, notes: list[str] | None = None, graphs: dict[str, Any] | None = None) -> None:
+    def __init__(self, config: Config, notes: Notes | None = None, graphs: dict[str, Any] | None = None) -> None:
         """`graphs` are networkx's or DataFrames, by relation. They stand in for those relations' files."""
         self.config = config
         self.spec = config.spec
-        self.notes = [] if notes is None else notes
+        self.notes = Notes() if notes is None else notes
         self.tables = TableReader(config, self.spec.attributes, self.notes)
         self.networks = self.spec.networks
         self.graphs = graphs or {}
@@ -147,7 +148,7 @@ class Loader:
         wanted = [*chosen_by, *valued, *times]
         survey = Survey(index, id_name, self.tables.group, wanted, self._is_the_table(network), times=times)
 
-        def read(file: Path, notes: list[str]) -> Listing:
+        def read(file: Path, notes: Notes) -> Listing:
             if hasattr(graph, "columns"):
                 listing = list_grid(
                     _grid_of_ties(graph, f"the DataFrame of ties {name}".strip()), network, survey, notes
@@ -164,14 +165,14 @@ class Loader:
         files = expand(self.config.folder, path, ("network", "file"))
         if not files:
             return read(path, self.notes)
-        self.notes.append(f"{path} matches {counted(len(files), 'file')}.")
+        self.notes.add(f"{path} matches {counted(len(files), 'file')}.")
         listings = each_alike(read, ((str(file), file) for file in files.values()), self.notes)
         return dict(zip(files, listings, strict=True))
 
-    def _relation(self, parts: list[Part], network: NetworkSpec, roster: Roster, notes: list[str]) -> Relation:
+    def _relation(self, parts: list[Part], network: NetworkSpec, roster: Roster, notes: Notes) -> Relation:
         """Turns what a relation's files list into ties between the roster's nodes."""
 
-        def find_nodes(part: Part, notes: list[str]) -> Listed:
+        def find_nodes(part: Part, notes: Notes) -> Listed:
             listing = replace(part.listing, open_ended=network.drops_outsiders)
             rows = rows_of(replace(part, listing=listing), roster.table, roster.by_position, notes)
             nodes = roster.numbers[rows]
@@ -183,9 +184,7 @@ class Loader:
             return two_mode(listed, events, network, notes)
         return one_mode(listed, roster.ids, network, notes)
 
-    def matched(
-        self, listings: Listings, source: str, network: NetworkSpec, roster: Roster, notes: list[str]
-    ) -> Relation:
+    def matched(self, listings: Listings, source: str, network: NetworkSpec, roster: Roster, notes: Notes) -> Relation:
         """Makes a relation among nodes that are known already. They are found by id, unless the table has none."""
         parts = divide(listings, source, roster.table, notes, network.drops_outsiders)
         if roster.by_position and all(part.listing.numbered for part in parts):
@@ -224,7 +223,7 @@ class Loader:
         smaller = {name: relation.among(kept) for name, relation in relations.items()}
         lost = sum(len(relations[name].ties) - len(smaller[name].ties) for name in relations)
         if not (table.chosen_by and kept.all()):
-            self.notes.append(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted(lost, 'tie')}.")
+            self.notes.add(f"`keep` left out {counted((~kept).sum(), 'node')} and {counted(lost, 'tie')}.")
         return smaller
 
     def _all_relations(
@@ -238,7 +237,7 @@ class Loader:
             only_distances = bool(name) and not network.changed("file", "radius", "nearest")
             if not len(relations[name].ties) and not only_distances:
                 subject = f"the relation {quoted(name)}" if name else source
-                self.notes.append(f"{WARNING}{subject} gives no ties at all.")
+                self.notes.warn(f"{subject} gives no ties at all.")
         return relations
 
     def _assemble(self, listings: Listings | None, source: str, table: AttributeTable) -> Dataset:
@@ -263,7 +262,7 @@ class Loader:
         adjusted = adjust(columns, options, [own.column for own in outcomes], self.notes)
         origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(roster.ids) - len(ids))
-        notes, account = separated(list(dict.fromkeys(self.notes)))
+        notes, account = separated(self.notes)
         return Dataset(ids, relations.pop(""), adjusted, outcomes, cells, notes, relations, account, origin)
 
 

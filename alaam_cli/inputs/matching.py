@@ -8,11 +8,12 @@ import numpy as np
 from alaam_cli.arrays import Ints, positions, rows_by_value
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.spelling import canonical, match_name
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
 from alaam_cli.inputs.ties import Listing, Listings, nodes_named
+from alaam_cli.notes import Notes
 
 _MOST_ID_COLUMNS = 200  # of a table, that are searched for ids in another order
 
@@ -38,7 +39,7 @@ def _refuse_ids_in_another_order(ids: list[str], table: AttributeTable) -> None:
             )
 
 
-def _ids_by_position(listing: Listing, table: AttributeTable, notes: list[str]) -> Labels:
+def _ids_by_position(listing: Listing, table: AttributeTable, notes: Notes) -> Labels:
     """The ids that a table without any takes from the network: row k is node k."""
     if not listing.ordered:
         raise InputError(f"Name the column of {table.source} that holds the ids, in `attributes.id`.", ("attributes",))
@@ -49,7 +50,7 @@ def _ids_by_position(listing: Listing, table: AttributeTable, notes: list[str]) 
         )
     index = IdIndex(listing.labels)
     _refuse_ids_in_another_order(list(index.ids), table)
-    notes.append(f"There is no `attributes.id`, so row k of {table.source} is node k of {listing.source}.")
+    notes.add(f"There is no `attributes.id`, so row k of {table.source} is node k of {listing.source}.")
     return Labels.of([str(k + 1) for k in range(table.size)]) if index.has_repeats() else index.ids
 
 
@@ -104,28 +105,28 @@ def _check_found(listing: Listing, codes: Ints, found: Ints, index: IdIndex, tab
             raise InputError(f"{listing.source}: nodes share an id: {names}. Give each its own.")
 
 
-def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: list[str]) -> Ints:
+def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: Notes) -> Ints:
     """The table's row for each of the listing's labels, or -1 for one that is no node."""
     codes = nodes_named(listing)
     labels = listing.labels.take(codes)
     found, loosely = index.find(labels)
     _check_found(listing, codes, found, index, table)
     if loosely:
-        notes.append(
-            f"{WARNING}{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros"
+        notes.warn(
+            f"{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros"
             f" were ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
         )
     unlisted = len(index.ids) - len(labels)
     if listing.complete and not listing.partial and unlisted > 0:
-        notes.append(f"{counted(unlisted, 'node')} of {table} not in {listing.source} are isolates.")
+        notes.add(f"{counted(unlisted, 'node')} of {table} not in {listing.source} are isolates.")
     if listing.numbered and (np.diff(found) < 0).any():
-        notes.append(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
+        notes.add(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
     rows = np.full(len(listing.labels), -1, np.int32)
     rows[codes] = found
     return rows
 
 
-def without_outsiders(listing: Listing, nodes: Ints, notes: list[str]) -> Listing:
+def without_outsiders(listing: Listing, nodes: Ints, notes: Notes) -> Listing:
     """Drops the ties with people outside the table. `nodes` has the node of each of the listing's labels, or -1."""
     if not listing.open_ended:
         return listing
@@ -133,8 +134,8 @@ def without_outsiders(listing: Listing, nodes: Ints, notes: list[str]) -> Listin
     outside = (ends >= 0) & (nodes[ends] < 0)
     if outside.any():
         names = first_few(listing.labels.take(np.unique(ends[outside])))
-        notes.append(
-            f"{WARNING}{listing.source}: dropped {counted(outside.any(axis=1).sum(), 'tie')} with people who are "
+        notes.warn(
+            f"{listing.source}: dropped {counted(outside.any(axis=1).sum(), 'tie')} with people who are "
             f"outside the table: {names}."
         )
     return listing.take(np.flatnonzero(~outside.any(axis=1)))
@@ -171,16 +172,16 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
 
 
 def _without_outside_groups(
-    by_group: dict[str, Listing], known: list[str], source: str, notes: list[str]
+    by_group: dict[str, Listing], known: list[str], source: str, notes: Notes
 ) -> dict[str, Listing]:
     outside = [name for name in by_group if name not in known]
     if not outside or len(outside) == len(by_group):
         return by_group
-    notes.append(f"{WARNING}{source}: dropped the ties of groups that are outside the table: {first_few(outside)}.")
+    notes.warn(f"{source}: dropped the ties of groups that are outside the table: {first_few(outside)}.")
     return {name: listing for name, listing in by_group.items() if name in known}
 
 
-def divide(listings: Listings, source: str, table: AttributeTable, notes: list[str], drop: bool) -> list[Part]:
+def divide(listings: Listings, source: str, table: AttributeTable, notes: Notes, drop: bool) -> list[Part]:
     """Pairs each group's ties with its rows of the table. With `drop`, a group outside the table is left out."""
     if isinstance(listings, dict):
         by_group = listings
@@ -202,14 +203,14 @@ def divide(listings: Listings, source: str, table: AttributeTable, notes: list[s
     if places is None:
         if isinstance(listings, dict) or table.local is not None:
             raise refuse_unpaired(source, list(by_group), table.source, known)
-        notes.append(f"{source}: the ids alone say who is tied, whatever a row has in {quoted(listings.group)}.")
+        notes.add(f"{source}: the ids alone say who is tied, whatever a row has in {quoted(listings.group)}.")
         return [Part(listings)]
     warn_of_absent(source, [known[k] for k in np.setdiff1d(np.arange(len(known)), places)], notes)
     rows = rows_by_value(member)
     return [Part(listing, rows[place]) for listing, place in zip(by_group.values(), places, strict=True)]
 
 
-def named_by_position(parts: list[Part], table: AttributeTable, notes: list[str]) -> AttributeTable:
+def named_by_position(parts: list[Part], table: AttributeTable, notes: Notes) -> AttributeTable:
     """Gives a table without ids those of the network."""
     if parts[0].rows is None:
         return replace(table, index=IdIndex(_ids_by_position(parts[0].listing, table, notes)))
@@ -217,11 +218,11 @@ def named_by_position(parts: list[Part], table: AttributeTable, notes: list[str]
     ids = [""] * table.size
     groups = table.scope.labels()
 
-    def name(part: Part, own: list[str]) -> None:
+    def name(part: Part, notes: Notes) -> None:
         assert part.rows is not None
         source = f"group {quoted(groups[part.rows[0]])} of {table.source}"
         some = AttributeTable(source, len(part.rows), None, table.take(part.rows))
-        for row, label in zip(part.rows.tolist(), _ids_by_position(part.listing, some, own), strict=True):
+        for row, label in zip(part.rows.tolist(), _ids_by_position(part.listing, some, notes), strict=True):
             ids[row] = label
 
     each_alike(name, ((part.listing.source, part) for part in parts), notes)
@@ -248,7 +249,7 @@ def _check_inside(part: Part, rows: Ints, table: AttributeTable) -> None:
         )
 
 
-def rows_of(part: Part, table: AttributeTable, by_position: bool, notes: list[str]) -> Ints:
+def rows_of(part: Part, table: AttributeTable, by_position: bool, notes: Notes) -> Ints:
     """The table's row for each of the listing's labels, or -1 for one that is no node."""
     assert table.index
     if by_position:

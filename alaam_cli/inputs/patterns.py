@@ -4,13 +4,15 @@ import glob
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from alaam_cli.data.dataset import Key
 from alaam_cli.data.spelling import canonical
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.ids import natural_order
+from alaam_cli.notes import Note, Notes
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -39,23 +41,23 @@ def expand(folder: Path, path: Path, key: Key) -> dict[str, Path] | None:
 
 
 def each_alike(
-    task: Callable[[Item, list[str]], Result], items: Iterable[tuple[str, Item]], notes: list[str], noun: str = "group"
+    task: Callable[[Item, Notes], Result], items: Iterable[tuple[str, Item]], notes: Notes, noun: str = "group"
 ) -> list[Result]:
     """Runs a task on each item, given with its source. Each is of one group, or of one time, as `noun` says.
 
     Of notes that differ only in their source and figures, the first stands for all.
     """
     results = []
-    by_kind = defaultdict[str, list[str]](list)
+    alike = defaultdict[Note, list[Note]](list)
     for source, item in items:
-        own: list[str] = []
-        results.append(task(item, own))
-        for note in own:
-            kind = re.sub(r"'[^']*'|[\d,]+|s\b", "", note.replace(source, ""))
-            by_kind[kind].append(note)
-    for first, *others in by_kind.values():
-        likewise = f" Likewise {'at' if noun == 'time' else 'in'} {counted(len(others), 'other ' + noun)}."
-        notes.append(first + likewise if others else first)
+        notes_of_item = Notes()
+        results.append(task(item, notes_of_item))
+        for note in notes_of_item:
+            outline = re.sub(r"'[^']*'|[\d,]+|s\b", "", note.text.replace(source, ""))
+            alike[replace(note, text=outline)].append(note)
+    for first, *others in alike.values():
+        likewise = f"Likewise {'at' if noun == 'time' else 'in'} {counted(len(others), 'other ' + noun)}."
+        notes.add(first.followed_by(likewise) if others else first)
     return results
 
 
@@ -64,7 +66,7 @@ def _number_in(label: str) -> str | None:
     return numbers[0].lstrip("0") if len(numbers) == 1 else None
 
 
-def pair_labels(labels: Sequence[str], known: Sequence[str], notes: list[str]) -> list[int] | None:
+def pair_labels(labels: Sequence[str], known: Sequence[str], notes: Notes) -> list[int] | None:
     """Each label's place among those known: as written, or else by case or by the one number in it."""
     spellings: list[Callable[[str], str | None]] = [canonical, str.casefold, _number_in]
     for spelling in spellings:
@@ -72,9 +74,7 @@ def pair_labels(labels: Sequence[str], known: Sequence[str], notes: list[str]) -
         found = [places.get(spelling(label), -1) for label in labels]
         if len(places) == len(known) and None not in places and -1 not in found:
             if spelling is not canonical:
-                notes.append(
-                    f"Groups were paired by their names, as {quoted(labels[0])} with {quoted(known[found[0]])}."
-                )
+                notes.add(f"Groups were paired by their names, as {quoted(labels[0])} with {quoted(known[found[0]])}.")
             return found
     return None
 
@@ -87,6 +87,6 @@ def refuse_unpaired(source: str, labels: Sequence[str], table: str, known: Seque
     )
 
 
-def warn_of_absent(source: str, absent: Sequence[str], notes: list[str]) -> None:
+def warn_of_absent(source: str, absent: Sequence[str], notes: Notes) -> None:
     if absent:
-        notes.append(f"{WARNING}{source} gives no ties for {counted(len(absent), 'group')}: {first_few(absent)}.")
+        notes.warn(f"{source} gives no ties for {counted(len(absent), 'group')}: {first_few(absent)}.")

@@ -11,6 +11,7 @@ from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import HOLD, MODEL, Keep, TableSpec
 from alaam_cli.spec.model import OutcomeRule
 
@@ -50,7 +51,7 @@ def _values_of(word: str, column: Column, key: Key) -> list[float]:
     return labelled or [FLAGS.get(word.casefold(), code) if binary else code]
 
 
-def is_among(column: Column, wanted: Sequence[str], key: Key, notes: list[str]) -> Bools:
+def is_among(column: Column, wanted: Sequence[str], key: Key, notes: Notes) -> Bools:
     each = [_values_of(word, column, key) for word in wanted]
     codes = [code for own in each for code in own]
     absent = [word for word, own in zip(wanted, each, strict=True) if not np.isin(own, column.values).any()]
@@ -60,7 +61,7 @@ def is_among(column: Column, wanted: Sequence[str], key: Key, notes: list[str]) 
         )
         if column.levels is not None or len(absent) == len(wanted):
             raise InputError(message, key)
-        notes.append(message)
+        notes.add(message)
     return np.isin(column.values, codes)
 
 
@@ -75,7 +76,7 @@ def _numbers(column: Column, purpose: str, key: Key, way_out_for_labels: str = "
     return present
 
 
-def kept_nodes(columns: Mapping[str, Column], size: int, rules: Keep, notes: list[str]) -> Bools:
+def kept_nodes(columns: Mapping[str, Column], size: int, rules: Keep, notes: Notes) -> Bools:
     kept = np.ones(size, bool)
     for name, wanted in rules.items():
         key = ("attributes", "keep", name)
@@ -85,19 +86,19 @@ def kept_nodes(columns: Mapping[str, Column], size: int, rules: Keep, notes: lis
     return kept
 
 
-def _ones_by_list(column: Column, wanted: Sequence[str], notes: list[str]) -> Bools:
+def _ones_by_list(column: Column, wanted: Sequence[str], subject: str, notes: Notes) -> Bools:
     ones = is_among(column, wanted, ("outcome", "positive"), notes)
     if column.codes or len(_seen(column)) > 2:
         yes, no = (first_few(_seen(column.take(np.flatnonzero(side))), 8) for side in (ones, ~ones))
-        notes.append(f"The outcome is 1 for {yes}, and 0 for {no}.")
+        notes.add(f"{subject} is 1 for {yes}, and 0 for {no}.")
     return ones
 
 
-def _ones_above(column: Column, rule: str | float, notes: list[str]) -> Bools:
+def _ones_above(column: Column, rule: str | float, subject: str, notes: Notes) -> Bools:
     column = as_numbers(column)  # a scale is listed as categorical to give its lag dummies
     present = _numbers(column, "`outcome.above`", ("outcome", "above"))
     cut = _AVERAGES[rule](present) if isinstance(rule, str) else rule
-    notes.append(f"The outcome is 1 where {quoted(column.name)} is above {cut:.6g}.")
+    notes.add(f"{subject} is 1 where {quoted(column.name)} is above {cut:.6g}.")
     return column.values > cut
 
 
@@ -127,19 +128,19 @@ def _ones_as_written(column: Column) -> Bools:
     return values == 1
 
 
-def make_outcome(columns: Mapping[str, Column], rule: OutcomeRule, notes: list[str]) -> Ints:
-    """Each node's outcome: 0, 1, or -1 where it is missing."""
+def make_outcome(columns: Mapping[str, Column], rule: OutcomeRule, notes: Notes, subject: str = "The outcome") -> Ints:
+    """Returns each node's outcome: 0, 1, or -1 where it is missing. `subject` is what a note calls it."""
     column = find_column(columns, rule.source, ("outcome",), notes)
     if rule.positive is not None:
-        ones = _ones_by_list(column, rule.positive, notes)
+        ones = _ones_by_list(column, rule.positive, subject, notes)
     elif rule.above is not None:
-        ones = _ones_above(column, rule.above, notes)
+        ones = _ones_above(column, rule.above, subject, notes)
     else:
         ones = _ones_as_written(column)
     return np.where(np.isnan(column.values), -1, ones).astype(np.int8)
 
 
-def _filled(column: Column, rule: str, key: Key, notes: list[str]) -> Column:
+def _filled(column: Column, rule: str, key: Key, notes: Notes) -> Column:
     """Fills a column's gaps with its mean, median or mode."""
     gaps = np.isnan(column.values)
     if rule == "mode":
@@ -149,21 +150,21 @@ def _filled(column: Column, rule: str, key: Key, notes: list[str]) -> Column:
         present = _numbers(column, f"Imputing the {rule}", key, " Use `mode`.")
         fill = _AVERAGES[rule](present)
     shown = quoted(column.levels[int(fill)]) if column.levels else f"{fill:.6g}"
-    notes.append(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
+    notes.add(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
     return replace(column, values=np.where(gaps, fill, column.values), filled=int(gaps.sum()))
 
 
-def _standardised(column: Column, key: Key, notes: list[str]) -> Column:
+def _standardised(column: Column, key: Key, notes: Notes) -> Column:
     present = _numbers(column, "`standardise`", key)
     if np.ptp(present) == 0:
         raise InputError(f"Column {quoted(column.name)} is constant, so it has no scale.", key)
     mean, sd = present.mean(), present.std(ddof=1)
-    notes.append(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
+    notes.add(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
     return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 
 
 def adjust(
-    columns: Mapping[str, Column], spec: TableSpec, outcomes: Sequence[str], notes: list[str]
+    columns: Mapping[str, Column], spec: TableSpec, outcomes: Sequence[str], notes: Notes
 ) -> Mapping[str, Column]:
     """Applies `impute`, and then `standardise`. `outcomes` are the columns that those are made of."""
     changed = dict[str, Column]()

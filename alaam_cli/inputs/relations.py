@@ -8,13 +8,14 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions
 from alaam_cli.data.dataset import Column, Events, Relation
 from alaam_cli.data.spelling import canonical
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.recoding import adjust
 from alaam_cli.inputs.ties import UNKNOWN, Listing, settle_ties, tie_numbers, unknown_pairs
 from alaam_cli.inputs.values import MISSING_NUMBER
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec, TableSpec
 
 _RULES = {"sum": np.add, "mean": np.add, "min": np.minimum, "max": np.maximum}
@@ -86,8 +87,8 @@ def with_values(relation: Relation, parts: list[Listed], ends: list[Ints] | None
     return replace(relation, values=values, complete=unlisted or (whole and len(parts) == 1))
 
 
-def _settled(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Relation:
-    def settle(part: Listed, notes: list[str]) -> Ints:
+def _settled(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: Notes) -> Relation:
+    def settle(part: Listed, notes: Notes) -> Ints:
         return settle_ties(part.listing, part.nodes, ids, spec, notes)
 
     found = each_alike(settle, ((part.listing.source, part) for part in parts), notes)
@@ -103,18 +104,18 @@ def _with_unknown(relation: Relation, parts: list[Listed]) -> Relation:
     return replace(relation, unknown=key_pairs(np.setdiff1d(pair_keys(*pairs.T), pair_keys(*relation.ties.T))))
 
 
-def one_mode(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: list[str]) -> Relation:
+def one_mode(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: Notes) -> Relation:
     """Makes a relation among the nodes."""
     relation = with_values(_settled(parts, ids, spec, notes), parts, None, spec)
     may_have_gaps = spec.answered is not None or UNKNOWN in spec.recode.values()
     if not (may_have_gaps and spec.symmetrise is not None):
         return _with_unknown(relation, parts)
     as_given = replace(spec, symmetrise=None, directed=True)
-    nominations = _with_unknown(_settled(parts, ids, as_given, []), parts)
+    nominations = _with_unknown(_settled(parts, ids, as_given, Notes()), parts)
     return replace(relation, nominations=nominations, needs_both=spec.symmetrise == "both")
 
 
-def _event_columns(ids: list[str], table: AttributeTable, spec: TableSpec, notes: list[str]) -> Mapping[str, Column]:
+def _event_columns(ids: list[str], table: AttributeTable, spec: TableSpec, notes: Notes) -> Mapping[str, Column]:
     assert table.index
     rows = table.index.find(Labels.of(ids))[0]
     if (rows < 0).any():
@@ -145,18 +146,18 @@ def _numbered_events(parts: list[Listed]) -> tuple[list[str], list[Ints]]:
     return [labels[k] for k in order], ends
 
 
-def _warn_of_twins(ids: list[str], source: str, notes: list[str]) -> None:
+def _warn_of_twins(ids: list[str], source: str, notes: Notes) -> None:
     """Warns of two events that differ only in case or leading zeros."""
     first: dict[str, str] = {}
     for label in ids:
         key = label.casefold().lstrip("0")
         if key and first.setdefault(key, label) != label:
             both = f"{quoted(first[key])} and {quoted(label)}"
-            notes.append(f"{WARNING}{source} has both {both} as events. They count as two.")
+            notes.warn(f"{source} has both {both} as events. They count as two.")
             return
 
 
-def two_mode(parts: list[Listed], table: AttributeTable | None, spec: NetworkSpec, notes: list[str]) -> Relation:
+def two_mode(parts: list[Listed], table: AttributeTable | None, spec: NetworkSpec, notes: Notes) -> Relation:
     """Makes a relation between nodes and events. `table` has the events' own columns."""
     source = parts[0].listing.source
     if any(part.listing.unknown is not None for part in parts):
@@ -168,9 +169,9 @@ def two_mode(parts: list[Listed], table: AttributeTable | None, spec: NetworkSpe
     ids, ends = _numbered_events(parts)
     ties = key_pairs(distinct(pair_keys(*np.concatenate(ends).T)))
     if repeats := sum(map(len, ends)) - len(ties):
-        notes.append(f"{WARNING}{source}: dropped {counted(repeats, 'repeated tie')}.")
+        notes.warn(f"{source}: dropped {counted(repeats, 'repeated tie')}.")
     if absent := sum(int((~part.listing.present).sum()) for part in parts if part.listing.present is not None):
-        notes.append(f"{source}: {counted(absent, 'value')} did not count as a tie.")
+        notes.add(f"{source}: {counted(absent, 'value')} did not count as a tie.")
     _warn_of_twins(ids, source, notes)
     columns = _event_columns(ids, table, spec.events, notes) if table else {}
     return with_values(Relation(ties, False, events=Events(ids, columns)), parts, ends, spec)

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from alaam_cli.data.spelling import canonical
-from alaam_cli.errors import WARNING, InputError, quoted
+from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.families import families, plain_name
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
+from alaam_cli.notes import Notes
 
 _NOTE = re.compile(
     r"(notes?|sources?|nb|n\.b\.|key|legend|codes?|quelle|anmerkung(en)?)\s*[:.]|[*\u2020]|.*\s=\s|.*\w=\w.*\s",
@@ -77,7 +78,7 @@ def _has_import_ids(row: list[str]) -> bool:
     return any(cell.startswith('{"ImportId"') for cell in row)
 
 
-def without_export_rows(body: Grid, names: list[str], notes: list[str]) -> tuple[Grid, list[str]]:
+def without_export_rows(body: Grid, names: list[str], notes: Notes) -> tuple[Grid, list[str]]:
     """Skips a survey program's further header, and returns its first row too.
 
     Qualtrics puts the questions below the header, and then in a CSV their ids. Other programs repeat the names, or
@@ -88,7 +89,7 @@ def without_export_rows(body: Grid, names: list[str], notes: list[str]) -> tuple
     if rows and not count and (_repeats_names(rows[0], names) or _is_rosters_header(rows[0], body)):
         count = 1
     if count:
-        notes.append(f"{body.source}: skipped {_lines(body, 0, count - 1)}, a survey program's further header.")
+        notes.add(f"{body.source}: skipped {_lines(body, 0, count - 1)}, a survey program's further header.")
     has_questions = count and not _has_import_ids(rows[0])
     return body[count:], rows[0] if has_questions else []
 
@@ -104,7 +105,7 @@ def _is_remark(text: str, above: list[str]) -> bool:
     return bool(_NOTE.match(text)) and not any(map(_NOTE.match, above))
 
 
-def without_footnotes(body: Grid, width: int, notes: list[str]) -> Grid:
+def without_footnotes(body: Grid, width: int, notes: Notes) -> Grid:
     """Skips lines at the end that have one cell, from the first that reads as a remark."""
     end = len(body)
     while width > 1 and end > max(len(body) - PREAMBLE_ROWS, 1) and len(body.row(end - 1)) == 1:
@@ -114,7 +115,7 @@ def without_footnotes(body: Grid, width: int, notes: list[str]) -> Grid:
         (text,) = body.row(first)
         if _is_remark(text, above):
             lines = _lines(body, first, len(body) - 1)
-            notes.append(f"{WARNING}{body.source}: skipped {lines}, a note: {quoted(text)}.")
+            notes.warn(f"{body.source}: skipped {lines}, a note: {quoted(text)}.")
             return body[:first]
     return body
 

@@ -1,7 +1,5 @@
 """Other data for a run's nodes, read as its own were."""
 
-import ast
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,6 +21,7 @@ from alaam_cli.inputs.loader import A_GRAPH, Loader
 from alaam_cli.inputs.scenario_holds import held_cells
 from alaam_cli.inputs.scenario_keys import with_the_fits_keys
 from alaam_cli.inputs.scenario_rows import needs_ids, nodes_by_id, nodes_by_position, repeats_a_column, with_id_column
+from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.files import AttributesSpec, NetworkSpec
 from alaam_cli.spec.study import Spec
@@ -42,13 +41,6 @@ class Sources:
         return any(part is not None for part in (self.attributes, self.network, self.hold))
 
 
-def _standard(column: Column, notes: Sequence[str]) -> Sequence[float]:
-    """A run of format 1 has the mean and sd only in its notes."""
-    pattern = re.compile(r"Standardised (.*): its mean was (\S+) and its sd (\S+)\.")
-    stated = (m for m in map(pattern.fullmatch, notes) if m and ast.literal_eval(m[1])[:57] == column.name[:57])
-    return column.standard or next(([float(m[2]), float(m[3])] for m in stated), (0, 1))
-
-
 def _refuse_beyond_yes_and_no(fitted: Floats, given: Column, source: str) -> None:
     """A column of 0 and 1 may be given a share between them, but a 2 or a 9 is a code from another scheme."""
     seen = np.unique(fitted[~np.isnan(fitted)].round(3))
@@ -60,11 +52,11 @@ def _refuse_beyond_yes_and_no(fitted: Floats, given: Column, source: str) -> Non
         )
 
 
-def _on_its_scale(given: Column, own: Column, source: str, fitted_notes: Sequence[str]) -> Floats:
+def _on_its_scale(given: Column, own: Column, source: str) -> Floats:
     if own.levels is None:
         if given.levels is not None:
             raise InputError(f"Column {quoted(own.name)} of {source} holds labels, and the fit's held numbers.")
-        mean, sd = _standard(own, fitted_notes)
+        mean, sd = own.standard or (0, 1)
         _refuse_beyond_yes_and_no(own.values * sd + mean, given, source)
         return (given.values - mean) / sd
     values, index = np.unique(given.values, return_inverse=True)
@@ -78,24 +70,25 @@ def _on_its_scale(given: Column, own: Column, source: str, fitted_notes: Sequenc
 
 
 class ScenarioReader:
-    """`used` names the columns that the terms use, and `fitted_notes` are the run's."""
+    """Reads a scenario's files. `used` names the columns that the terms use."""
 
     def __init__(
         self,
         dataset: Dataset,
         spec: Spec,
         used: Sequence[str],
-        fitted_notes: Sequence[str],
         people: Dataset | None = None,
     ) -> None:
         """A scenario's ids are those of the `people`, who by default are the dataset's nodes."""
-        self.dataset, self.spec, self.fitted_notes, self.notes = dataset, spec, fitted_notes, list[str]()
+        self.dataset = dataset
+        self.spec = spec
+        self.notes = Notes()
         self._people = people or dataset
         self.networks = spec.networks
         places = [name for network in self.networks.values() for name in network.coordinates]
         self.used = list(dict.fromkeys([*used, *(match_name(name, dataset.columns) or name for name in places)]))
         self.index, self.options = IdIndex(Labels.of(self._people.ids)), spec.attributes
-        self.group = match_name(self._loader(self.options, []).tables.group or "", dataset.columns)
+        self.group = match_name(self._loader(self.options, Notes()).tables.group or "", dataset.columns)
 
     def _time_of(self, sheet: Sheet) -> str | None:
         """Its column of times."""
@@ -111,7 +104,7 @@ class ScenarioReader:
     def _near_each_other(self, columns: dict[str, Column], network: NetworkSpec) -> Relation:
         return from_coordinates(columns, self.dataset.ids, network, self.notes)
 
-    def _loader(self, options: AttributesSpec, notes: list[str], graph: Any = None) -> Loader:
+    def _loader(self, options: AttributesSpec, notes: Notes, graph: Any = None) -> Loader:
         return Loader(Config(replace(self.spec, attributes=options), Path()), notes, {"": graph})
 
     def _id_names(self) -> list[str]:
@@ -119,14 +112,14 @@ class ScenarioReader:
         survey = self.spec.network.source if self.spec.network.is_of_respondents else None
         return list(filter(None, (self.dataset.origin.id_name, self.options.id, survey, "id")))
 
-    def _parsed(self, source: Any, options: AttributesSpec, notes: list[str]) -> AttributeTable:
+    def _parsed(self, source: Any, options: AttributesSpec, notes: Notes) -> AttributeTable:
         names = self._id_names()
         sheet = self._loader(options, notes).tables.sheet(source, [*names, *self.used])
         if self.dataset.origin.rows is not None and (own := match_name("id", self.dataset.columns)):
             # The fit's table had a column `id` too, but did not use it. A copy of that table is read as it was.
-            table = parse_table(sheet, options, self.group, [])
+            table = parse_table(sheet, options, self.group, Notes())
             whole = table.size == self.dataset.origin.row_count and own in table.columns
-            if whole and repeats_a_column(table, own, self._people, nodes_by_position(table, self._people, [])):
+            if whole and repeats_a_column(table, own, self._people, nodes_by_position(table, self._people, Notes())):
                 return table
         found = next((name for name in names if match_name(name, sheet.names)), None)
         if found is None and sheet.names[0] == ROW_NAMES and self.dataset.origin.rows is None:
@@ -160,7 +153,7 @@ class ScenarioReader:
 
         graph = None if isinstance(source, Path) else source
 
-        def read(network: NetworkSpec, notes: list[str]) -> Relation:
+        def read(network: NetworkSpec, notes: Notes) -> Relation:
             return self._read_network(self._loader(self.options, notes, graph), network)
 
         return with_the_fits_keys(read, keys, str(source) if isinstance(source, Path) else "The graph", self.notes)
@@ -174,13 +167,11 @@ class ScenarioReader:
             raise InputError(
                 f"{table.source} has none of the columns that the model uses: {first_few(self.used, 12) or 'none'}."
             )
-        if all(np.isnan(find_column(table.columns, name, (), []).values[rows]).all() for name in present):
+        if all(np.isnan(find_column(table.columns, name, (), Notes()).values[rows]).all() for name in present):
             raise InputError(f"{table.source} changes nothing: its cells for {first_few(present)} are all empty.")
         for name in present:
             own = columns[name]
-            given = _on_its_scale(
-                find_column(table.columns, name, (), self.notes), own, table.source, self.fitted_notes
-            )
+            given = _on_its_scale(find_column(table.columns, name, (), self.notes), own, table.source)
             given, before = given[rows], own.values[nodes[rows]]
             is_imputed = match_name(name, options.rules_for_gaps) or options.models_gaps_of(name)
             if (gaps := np.isnan(given) & ~np.isnan(before)).any() and not is_imputed:
@@ -192,7 +183,7 @@ class ScenarioReader:
             columns[name] = replace(own, values=own.values.copy())
             columns[name].values[nodes[rows][differs]] = given[differs]
             changed.append(f"{quoted(name)} for {counted(differs.sum(), 'node')}")
-        self.notes.append(f"{table.source} changes {', '.join(changed)}. All else is as in the fit.")
+        self.notes.add(f"{table.source} changes {', '.join(changed)}. All else is as in the fit.")
         return columns
 
     def _holds(self, source: Any) -> Ints:
@@ -215,12 +206,12 @@ class ScenarioReader:
                 relations[name] = self._near_each_other(self._unscaled(columns, places), network)
         if sources.network is not None:
             relations[""] = self._network(sources.network)
-            self.notes.append(f"The scenario's network has {relations[''].described(dataset.size)}.")
+            self.notes.add(f"The scenario's network has {relations[''].described(dataset.size)}.")
         holds = np.full(len(dataset.outcome), -1, np.int8) if sources.hold is None else self._holds(sources.hold)
         return Scenario(replace(dataset, network=relations.pop(""), relations=relations, columns=columns), holds)
 
     def _unscaled(self, columns: Mapping[str, Column], names: Sequence[str]) -> dict[str, Column]:
-        scales = {name: _standard(columns[name], self.fitted_notes) for name in names}
+        scales = {name: columns[name].standard or (0, 1) for name in names}
         return {
             name: replace(columns[name], values=columns[name].values * sd + mean) for name, (mean, sd) in scales.items()
         }

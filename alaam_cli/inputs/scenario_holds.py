@@ -9,12 +9,13 @@ from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.recoding import make_outcome
+from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule
 
 
 def _yes_or_no(column: Column, source: str) -> Ints:
     try:
-        return make_outcome({column.name: column}, OutcomeRule(column=column.name), [])
+        return make_outcome({column.name: column}, OutcomeRule(column=column.name), Notes())
     except InputError:
         raise InputError(f"In {source}, each outcome must be 0 or 1, whatever the data's codes are.") from None
 
@@ -33,7 +34,7 @@ def _levels(outcome: Outcome, column: Column, source: str) -> Ints:
     return levels
 
 
-def held_cells(dataset: Dataset, table: AttributeTable, nodes: Ints, notes: list[str]) -> Ints:
+def held_cells(dataset: Dataset, table: AttributeTable, nodes: Ints, notes: Notes) -> Ints:
     """By cell, or -1 where none is set. `nodes` has each row's. An empty cell of the table sets nothing."""
     outcomes = dataset.outcomes
     levels, told = np.full((dataset.size, len(outcomes)), -1), []
@@ -58,5 +59,5 @@ def held_cells(dataset: Dataset, table: AttributeTable, nodes: Ints, notes: list
         raise InputError(f"{table.source} needs the columns id and outcome, which is {kind}.")
     if (levels < 0).all():
         raise InputError(f"{table.source} holds nobody: its outcomes are all empty. Give each row an outcome.")
-    notes.append(f"{table.source} holds {', and '.join(told)}.")
+    notes.add(f"{table.source} holds {', and '.join(told)}.")
     return outcomes.cells_of(levels)

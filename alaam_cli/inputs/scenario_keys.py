@@ -6,6 +6,7 @@ from typing import TypeVar, cast
 
 from alaam_cli.errors import InputError, NoSuchColumnError, first_few
 from alaam_cli.inputs.formats.edgelist import UnnamedEndsError
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import LAYOUT_KEYS, Layout, NetworkSpec
 
 Read = TypeVar("Read")
@@ -35,12 +36,12 @@ def _next_keys(keys: Keys, error: InputError) -> Keys | None:
     return None
 
 
-def with_the_fits_keys(read: Callable[[Keys, list[str]], Read], keys: Keys, name: str, notes: list[str]) -> Read:
+def with_the_fits_keys(read: Callable[[Keys, Notes], Read], keys: Keys, name: str, notes: Notes) -> Read:
     """Reads the file with this name. `read` takes keys, and a list for its notes."""
     tried = keys
     errors = list[InputError]()
     while True:
-        notes_of_this_try = list[str]()
+        notes_of_this_try = Notes()
         try:
             contents = read(tried, notes_of_this_try)
             break
@@ -53,5 +54,5 @@ def with_the_fits_keys(read: Callable[[Keys, list[str]], Read], keys: Keys, name
     notes += notes_of_this_try
     used = tried.as_written()
     if left_out := [key for key, value in keys.as_written().items() if used.get(key) != value]:
-        notes.append(f"{name} is laid out otherwise than the fit's file, and was read without {first_few(left_out)}.")
+        notes.add(f"{name} is laid out otherwise than the fit's file, and was read without {first_few(left_out)}.")
     return contents

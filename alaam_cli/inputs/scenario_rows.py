@@ -10,6 +10,7 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
+from alaam_cli.notes import Notes
 
 
 def needs_ids(source: str, why: str) -> InputError:
@@ -36,7 +37,7 @@ def with_id_column(frame: Any, names: list[str], dataset: Dataset, indexed_by_no
     return frame.reset_index(names="id")
 
 
-def nodes_by_id(table: AttributeTable, run: IdIndex, some_left_out: bool, notes: list[str]) -> Ints:
+def nodes_by_id(table: AttributeTable, run: IdIndex, some_left_out: bool, notes: Notes) -> Ints:
     """Or -1 for a node that `keep` left out, if there are `some_left_out`."""
     assert table.index
     ids = table.index.ids
@@ -49,7 +50,7 @@ def nodes_by_id(table: AttributeTable, run: IdIndex, some_left_out: bool, notes:
             f"scenario is for the same nodes, such as {quoted(run.ids[0])}. Correct or remove those rows."
         )
     if (nodes < 0).any():
-        notes.append(f"{table.source}: {counted((nodes < 0).sum(), 'row')} for nodes that `keep` left out.")
+        notes.add(f"{table.source}: {counted((nodes < 0).sum(), 'row')} for nodes that `keep` left out.")
     return nodes
 
 
@@ -60,7 +61,7 @@ def repeats_a_column(table: AttributeTable, name: str, dataset: Dataset, nodes: 
     return given == own and len(set(own)) > 1
 
 
-def nodes_by_position(table: AttributeTable, dataset: Dataset, notes: list[str]) -> Ints:
+def nodes_by_position(table: AttributeTable, dataset: Dataset, notes: Notes) -> Ints:
     """For a table without ids, where the fit's had none either. A node that `keep` left out is -1."""
     origin = dataset.origin
     if origin.id_name is not None:
@@ -81,5 +82,5 @@ def nodes_by_position(table: AttributeTable, dataset: Dataset, notes: list[str])
         (rows >= 0).all() and any(repeats_a_column(table, n, dataset, nodes) for n in shared)
     ):
         raise needs_ids(table.source, "nothing shows which node each row is for")
-    notes.append(f"{table.source} has no ids, so its rows are for the same nodes as those of the fit's table.")
+    notes.add(f"{table.source} has no ids, so its rows are for the same nodes as those of the fit's table.")
     return nodes

@@ -9,12 +9,13 @@ import numpy as np
 from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.data.dataset import Key
 from alaam_cli.data.spelling import match_name, number
-from alaam_cli.errors import WARNING, InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.ties import UNKNOWN, Listing, nodes_named, ties_by_value
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric
 from alaam_cli.inputs.zeros import with_zeros_settled
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep, NetworkSpec, Threshold
 
 _WEIGHTS = {
@@ -65,7 +66,7 @@ def _column(listing: Listing, name: str, key: Key) -> str:
     raise NoSuchColumnError(f"The ties of {listing.source} have no column {quoted(name)}.{hint}", key)
 
 
-def _kept(listing: Listing, rules: Keep, notes: list[str]) -> Listing:
+def _kept(listing: Listing, rules: Keep, notes: Notes) -> Listing:
     kept = np.ones(len(listing.senders), bool)
     for name, wanted in rules.items():
         key = ("network", "keep", name)
@@ -74,7 +75,7 @@ def _kept(listing: Listing, rules: Keep, notes: list[str]) -> Listing:
         kept &= is_among(column, wanted, key, notes)
     if not kept.any():
         raise InputError(f"No tie of {listing.source} meets every rule under `keep`. Loosen them.", ("network", "keep"))
-    notes.append(f"{listing.source}: `keep` left out {counted((~kept).sum(), 'row')}.")
+    notes.add(f"{listing.source}: `keep` left out {counted((~kept).sum(), 'row')}.")
     return listing.take(np.flatnonzero(kept))
 
 
@@ -132,13 +133,13 @@ def _direction_column(listing: Listing, spare: list[str]) -> str | None:
     return None
 
 
-def _with_directions(listing: Listing, name: str, spec: NetworkSpec, notes: list[str]) -> Listing:
+def _with_directions(listing: Listing, name: str, spec: NetworkSpec, notes: Notes) -> Listing:
     meanings = _DIRECTION_COLUMNS[simplified(name)]
     words, index = listing.columns[name].compact()
     two_way = np.array([meanings.get(word.casefold(), False) for word in words], bool)[index]
     if not two_way.all() and spec.directed is False and spec.symmetrise is None:
-        notes.append(
-            f"{WARNING}{listing.source}: {quoted(name)} says that {counted((~two_way).sum(), 'tie')} have a "
+        notes.warn(
+            f"{listing.source}: {quoted(name)} says that {counted((~two_way).sum(), 'tie')} have a "
             "direction, and the config that none has. If that is meant, set `network.symmetrise: either`."
         )
     return replace(listing, two_way=two_way | listing.two_way)
@@ -161,21 +162,21 @@ def _tells_kinds(listing: Listing, name: str, words: list[str]) -> bool:
     return not any(_is_the_same_for_each(ends, cells.codes) for ends in (listing.senders, listing.receivers))
 
 
-def _note_unused(listing: Listing, names: list[str], notes: list[str]) -> None:
+def _note_unused(listing: Listing, names: list[str], notes: Notes) -> None:
     """Warns of an unused column that tells one kind of tie from another, and notes the other unused ones."""
     others = []
     for name in names:
         words = _some_words(listing.columns[name])
         if 1 < len(words) <= _MOST_KINDS and _tells_kinds(listing, name, words):
-            notes.append(
-                f"{WARNING}{listing.source}: ties with {first_few(words)} in {quoted(name)} were pooled, so they all "
+            notes.warn(
+                f"{listing.source}: ties with {first_few(words)} in {quoted(name)} were pooled, so they all "
                 f"count alike. List the values that you mean in `network.keep: {{{name}: [...]}}`, even if that is "
                 "all of them."
             )
         else:
             others.append(name)
     if others:
-        notes.append(f"{listing.source}: every row counts as a tie, whatever it has in {first_few(others)}.")
+        notes.add(f"{listing.source}: every row counts as a tie, whatever it has in {first_few(others)}.")
 
 
 def _with_presence(listing: Listing, name: str, spec: NetworkSpec) -> Listing:
@@ -229,7 +230,7 @@ def _weight_columns(listing: Listing, spare: list[str], spec: NetworkSpec) -> li
     return candidates
 
 
-def _account_for(listing: Listing, spare: list[str], weights: list[str], notes: list[str]) -> None:
+def _account_for(listing: Listing, spare: list[str], weights: list[str], notes: Notes) -> None:
     with_values = dict.fromkeys([*weights, *listing.valued])
     _note_unused(listing, [name for name in spare if name and name not in with_values], notes)
     read = counted(int(np.count_nonzero(listing.receivers >= 0)), "listed tie")
@@ -238,7 +239,7 @@ def _account_for(listing: Listing, spare: list[str], weights: list[str], notes: 
     account.used(notes, listing.source, read)
 
 
-def _by_weight(listing: Listing, spare: list[str], spec: NetworkSpec, notes: list[str]) -> Listing:
+def _by_weight(listing: Listing, spare: list[str], spec: NetworkSpec, notes: Notes) -> Listing:
     """Marks the rows whose value says that they are no ties. `spare` are the columns that nothing has used yet."""
     weights = _weight_columns(listing, spare, spec)
     _account_for(listing, spare, weights, notes)
@@ -263,7 +264,7 @@ def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing
 
 
 def select_ties(
-    listing: Listing, spec: NetworkSpec, chosen_by: Sequence[str], valued: Sequence[str], notes: list[str]
+    listing: Listing, spec: NetworkSpec, chosen_by: Sequence[str], valued: Sequence[str], notes: Notes
 ) -> Listing:
     """Applies `keep`, a column of directions and `weight` to what a file lists.
 

@@ -16,6 +16,7 @@ from alaam_cli.inputs.formats.typed import grid_from_frame
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.ties import Listing, Listings
+from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.files import LAYOUT_KEYS, AttributesSpec, NetworkSpec, TableSpec
 
@@ -26,7 +27,7 @@ class TableReader:
 
     config: Config
     options: AttributesSpec
-    notes: list[str]
+    notes: Notes
 
     @property
     def group(self) -> str | None:
@@ -49,7 +50,7 @@ class TableReader:
         if not isinstance(source, Path):
             return split_header(grid_from_frame(source, "the DataFrame"), names, self.notes)
 
-        def read(file: Path, notes: list[str]) -> Grid:
+        def read(file: Path, notes: Notes) -> Grid:
             return read_table(file, self.options, names, notes)
 
         if files := expand(self.config.folder, source, ("attributes", "file")):
@@ -82,7 +83,7 @@ class TableReader:
     def table_in(self, listings: Listings, source: str) -> AttributeTable:
         """The attributes that the network's own files hold."""
 
-        def attributes(listing: Listing, notes: list[str]) -> Grid:
+        def attributes(listing: Listing, notes: Notes) -> Grid:
             if listing.attributes is None:
                 message = f"{listing.source} holds no attributes. Name a table in `attributes.file`."
                 raise InputError(message, ("attributes",))
@@ -130,10 +131,10 @@ class TableReader:
         outcomes = (rule.source for rule in self.config.spec.outcome_rules.values())
         return [name for name in (self.options.id, *outcomes, *wanted) if name]
 
-    def _stacked(self, pattern: str, by_group: dict[str, Any], read: Callable[[Any, list[str]], Grid]) -> Sheet:
+    def _stacked(self, pattern: str, by_group: dict[str, Any], read: Callable[[Any, Notes], Grid]) -> Sheet:
         """One sheet of a file or a listing for each group."""
 
-        def sheet(item: Any, notes: list[str]) -> Sheet:
+        def sheet(item: Any, notes: Notes) -> Sheet:
             return split_header(read(item, notes), self._header_names(), notes)
 
         items = ((str(getattr(item, "source", item)), item) for item in by_group.values())

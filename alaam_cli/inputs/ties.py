@@ -8,12 +8,13 @@ from alaam_cli import limits
 from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, pair_keys
 from alaam_cli.data.spelling import number
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import contradicted
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec, Threshold
 
 UNKNOWN = "unknown"  # in `recode`
@@ -207,7 +208,7 @@ def _table_or_shift(nodes: Ints) -> tuple[Ints | None, int]:
     return nodes, 0
 
 
-def _distinct_keys(listing: Listing, nodes: Ints, directed: bool, notes: list[str]) -> Ints:
+def _distinct_keys(listing: Listing, nodes: Ints, directed: bool, notes: Notes) -> Ints:
     """A sorted key for each tie, without self-loops and repeats."""
     source = listing.source
     table, shift = _table_or_shift(nodes)
@@ -216,19 +217,19 @@ def _distinct_keys(listing: Listing, nodes: Ints, directed: bool, notes: list[st
     present = np.broadcast_to(True if listing.present is None else listing.present, len(senders))
     unknown = 0 if listing.unknown is None else int(listing.unknown.sum())
     if listing.present is not None and (absent := int((~present).sum()) - unknown):
-        notes.append(f"{source}: {counted(absent, 'value')} did not count as a tie.")
+        notes.add(f"{source}: {counted(absent, 'value')} did not count as a tie.")
     keys, loops = passes.make_keys(table, shift, senders, receivers, present.view(np.uint8), directed)
     keys.sort()
     count = passes.drop_repeats(keys)
     for dropped, kind in ((loops, "self-loop"), (len(keys) - count, "repeated tie")):
         if dropped:
-            notes.append(f"{WARNING}{source}: dropped {counted(dropped, kind)}.")
+            notes.warn(f"{source}: dropped {counted(dropped, kind)}.")
     if not np.any(listing.two_way):
         return keys[:count]
     returned = present & listing.two_way
     back, _ = passes.make_keys(table, shift, receivers, senders, returned.view(np.uint8), directed)
     if directed:
-        notes.append(f"{source} has undirected ties; each was read as a tie in both directions.")
+        notes.add(f"{source} has undirected ties; each was read as a tie in both directions.")
     return distinct(np.concatenate([keys[:count], back]))
 
 
@@ -249,7 +250,7 @@ def _settled_by_one_cell(listing: Listing, nodes: Ints, ties: Ints) -> int:
     return int(np.isin(pair_keys(*ties.T), pair_keys(*unknown_pairs(listing, nodes, directed=False).T)).sum())
 
 
-def settle_ties(listing: Listing, nodes: Ints, ids: list[str], spec: NetworkSpec, notes: list[str]) -> Ints:
+def settle_ties(listing: Listing, nodes: Ints, ids: list[str], spec: NetworkSpec, notes: Notes) -> Ints:
     """Distinct, sorted ties between node numbers. `nodes` gives the node of each of the listing's labels, or -1."""
     source = listing.source
     if len(listing.senders) > limits.TIES:
@@ -259,7 +260,7 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], spec: NetworkSpec
     keys = _distinct_keys(listing, nodes, directed, notes)
     ties, mutual, lone = passes.to_pairs(keys, rule == "both")
     if rule:
-        notes.append(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")
+        notes.add(f"The network was made undirected, with a tie where {rule} of two nodes named the other.")
     elif not directed and listing.one_way and mutual + _settled_by_one_cell(listing, nodes, ties) < len(ties):
         raise InputError(
             f"{source} is asymmetric, but the config says undirected. Ties that go one way only: "
@@ -268,5 +269,5 @@ def settle_ties(listing: Listing, nodes: Ints, ids: list[str], spec: NetworkSpec
             ("network", "directed"),
         )
     elif mutual and not listing.one_way and not np.any(listing.two_way):
-        notes.append(f"{source}: {counted(mutual, 'tie')} listed in both directions count once.")
+        notes.add(f"{source}: {counted(mutual, 'tie')} listed in both directions count once.")
     return ties

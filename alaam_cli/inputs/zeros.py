@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
-from alaam_cli.errors import WARNING, counted
+from alaam_cli.errors import counted
 from alaam_cli.inputs.ties import Listing, tie_numbers
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 
@@ -34,7 +35,7 @@ def _mean_no_tie(listing: Listing, values: Floats, zeros: Bools) -> bool:
     return are_most_cells and not _could_share_places(listing.senders[zeros], listing.receivers[zeros])
 
 
-def with_zeros_settled(listing: Listing, column: str, spec: NetworkSpec, notes: list[str]) -> Listing:
+def with_zeros_settled(listing: Listing, column: str, spec: NetworkSpec, notes: Notes) -> Listing:
     """Takes zeros for no tie where they cannot be distances, and says what it made of them."""
     if not spec.weighs_distances or listing.present is None:
         return listing
@@ -46,13 +47,13 @@ def with_zeros_settled(listing: Listing, column: str, spec: NetworkSpec, notes: 
         return listing
     cells = f"{listing.source}: {counted(int(zeros.sum()), 'value')} of 0"
     if not _mean_no_tie(named, values, zeros):
-        notes.append(
-            f"{WARNING}{cells} counted as ties, as a distance of 0 would. If 0 means no tie, add `at_least: 1` to "
+        notes.warn(
+            f"{cells} counted as ties, as a distance of 0 would. If 0 means no tie, add `at_least: 1` to "
             "`network.weight`."
         )
         return listing
-    notes.append(
-        f"{WARNING}{cells} did not count as ties, since they cannot be distances. To say so yourself, add "
+    notes.warn(
+        f"{cells} did not count as ties, since they cannot be distances. To say so yourself, add "
         "`at_least: 1` to `network.weight`."
     )
     present = listing.present.copy()

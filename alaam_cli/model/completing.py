@@ -23,10 +23,11 @@ from alaam_cli.model.model import Model, as_configured, build_model
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 
 
-def _unknown_columns(dataset: Dataset, spec: Spec, notes: list[str]) -> tuple[Dataset, list[Unknown]]:
+def _unknown_columns(dataset: Dataset, spec: Spec, notes: Notes) -> tuple[Dataset, list[Unknown]]:
     if not spec.attributes.models_any_gaps:
         return dataset, []
     reader, unknowns = TermReader(without_gaps(dataset)), []
@@ -109,26 +110,26 @@ def _refuse_what_cannot_be_imputed(model: Model, spec: Spec, unknowns: list[Unkn
         )
 
 
-def _notes_on(gaps: Gaps) -> list[str]:
-    notes = [f"The fit imputes {gaps.described()}."]
+def _notes_on(gaps: Gaps) -> Notes:
+    notes = Notes([f"The fit imputes {gaps.described()}."])
     if gaps.ties_weigh_in:
-        notes.append("People may choose contacts like themselves, so each time's ties weigh into its imputed outcomes.")
+        notes.add("People may choose contacts like themselves, so each time's ties weigh into its imputed outcomes.")
     return notes
 
 
 def model_with_gaps(dataset: Dataset, spec: Spec) -> tuple[Model, Gaps | None]:
     """Where there are gaps to impute, the model's data have a plain value in each."""
-    notes = list[str]()
+    notes = Notes()
     observed, unknowns = _unknown_columns(as_configured(dataset, spec), spec, notes)
     unknowns += unknown_ties(observed, spec)
     unknowns += _unknown_scales(observed, spec)
     model = _starting_model(observed, spec, unknowns)
     notes += unasked_warnings(observed, unknowns)
     if not unknowns:
-        return replace(model, notes=[*model.notes, *notes]), None
+        return replace(model, notes=Notes([*model.notes, *notes])), None
     _refuse_what_cannot_be_imputed(model, spec, unknowns)
     terms = TermReader(model.dataset).read(spec.terms, ("terms",))
     unknowns.sort(key=lambda unknown: isinstance(unknown, UnknownTies))  # so that ties follow the latest outcomes
     phi = spec.missing.phi
     gaps = Gaps(observed, unknowns, terms, phi, revealing_relations(observed, terms, spec))
-    return replace(model, notes=[*model.notes, *notes, *_notes_on(gaps)]), gaps
+    return replace(model, notes=Notes([*model.notes, *notes, *_notes_on(gaps)])), gaps

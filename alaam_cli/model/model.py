@@ -25,6 +25,7 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.model.variables import Variables
+from alaam_cli.notes import Kind, Note, Notes
 from alaam_cli.spec.model import GroupsSpec
 from alaam_cli.spec.study import Spec
 
@@ -45,7 +46,7 @@ class Model:
     outcome: Ints
     missingness: Missingness
     term_prior: Prior
-    notes: list[str]
+    notes: Notes
     pooled_polynomial: Polynomial  # of the terms alone
     groups: Groups | None = None
     hierarchy: Hierarchy = NOTHING_VARIES
@@ -176,22 +177,25 @@ def _check_lnam(spec: Spec, terms: list[Term]) -> None:
         )
 
 
-def _data_notes(variables: Variables, terms: Sequence[Term], as_read: Dataset) -> list[str]:
+def _data_notes(variables: Variables, terms: Sequence[Term], as_read: Dataset) -> Notes:
     """What was read: the network and the outcome, and what the readers noted."""
     dataset = variables.dataset
     census = Census(as_read, variables, surely_modelled(as_read, variables.modelled))
-    notes = notes_on_time(census, terms) if dataset.panel else [f"{census.described()}. {census.described_outcomes()}"]
+    if dataset.panel:
+        notes = notes_on_time(census, terms)
+    else:
+        notes = Notes([Note(f"{census.described()}. {census.described_outcomes()}", kind=Kind.STUDY)])
     notes += dataset.notes
     labels = " ".join(term.label for term in terms).casefold()
     for name in reversed(dataset.relations):
         note = f"Relation {quoted(name)}: {census.described(name)}."
         is_used = any(name in term.relations for term in terms) or f"@{name}".casefold() in labels
-        notes.append(note if is_used else f"{note} No term uses it.")
+        notes.add(note if is_used else f"{note} No term uses it.")
     return notes
 
 
 def _with_groups(
-    pooled: Model, whole: Polynomial, terms: Sequence[Term], reader: TermReader, spec: GroupsSpec, notes: list[str]
+    pooled: Model, whole: Polynomial, terms: Sequence[Term], reader: TermReader, spec: GroupsSpec, notes: Notes
 ) -> Model:
     """`whole` is the terms' polynomial before any conditioning."""
     groups = make_groups(pooled.dataset, spec, notes)
@@ -214,7 +218,8 @@ def build_model(dataset: Dataset, spec: Spec, as_read: Dataset | None = None) ->
 
     If the dataset's gaps have been filled, the notes are of the data `as_read`.
     """
-    kind, notes = spec.model, list[str]()
+    kind = spec.model
+    notes = Notes()
     dataset = as_configured(dataset, spec)
     as_read = as_read or dataset
     by_time = held_over_time(dataset)
@@ -239,7 +244,7 @@ def build_model(dataset: Dataset, spec: Spec, as_read: Dataset | None = None) ->
     missingness = make_missingness(missing, reader, modelled)
     notes += notes_on_missing(missing, missingness, as_read, surely_modelled(as_read, modelled))
     prior = make_prior(spec.prior, labels, polynomial, polynomial.indicators.shares(outcome))
-    model = Model(kind, dataset, labels, variables, polynomial, outcome, missingness, prior, [], polynomial)
+    model = Model(kind, dataset, labels, variables, polynomial, outcome, missingness, prior, Notes(), polynomial)
     if spec.groups is not None:
         model = _with_groups(model, whole, terms, reader, spec.groups, notes)
 
@@ -251,5 +256,5 @@ def build_model(dataset: Dataset, spec: Spec, as_read: Dataset | None = None) ->
     notes += dummy_warnings(terms, polynomial, variables)
     notes += non_response_warnings(as_read, terms, asked=~by_design, settled=spec.answering)
     notes += selection_notes(dataset, terms)
-    notes = list(dict.fromkeys([*_data_notes(variables, terms, as_read), *notes]))
+    notes = Notes([*_data_notes(variables, terms, as_read), *notes]).distinct()
     return replace(model, columns=reader.columns, notes=notes)

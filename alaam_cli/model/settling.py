@@ -18,6 +18,7 @@ from alaam_cli.model.assumptions.nominations import all_tie_gaps
 from alaam_cli.model.model import as_configured
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.study import Spec
 
@@ -36,7 +37,7 @@ class _Settler:
         self._dataset = as_configured(dataset, spec)
         self._spec = spec
         self._written = set(map(_without_spaces, spec.terms))
-        self.notes = list[str]()
+        self.notes = Notes()
 
     def _is_modelled(self) -> Bools:
         panel = self._dataset.panel
@@ -60,7 +61,7 @@ class _Settler:
         earlier: Floats = np.empty(0)
         for text, values in by_text.items():
             if len(np.unique(values[counted])) < 2:
-                self.notes.append(f"{quoted(text)} is the same for everyone, so `degrees` leaves it out.")
+                self.notes.add(f"{quoted(text)} is the same for everyone, so `degrees` leaves it out.")
             elif not np.array_equal(values, earlier):
                 yield text
             earlier = values
@@ -86,14 +87,14 @@ class _Settler:
             return [text]
         if self._values(text, self._with_a_tie_for_each_gap())[self._is_modelled()].any():
             return [text]
-        self.notes.append(f"Nobody who is modelled lacks contacts, so {quoted(text)} is not needed, and is left out.")
+        self.notes.add(f"Nobody who is modelled lacks contacts, so {quoted(text)} is not needed, and is left out.")
         return []
 
     def time(self, text: str) -> list[str]:
         panel = self._dataset.panel
         if not (panel and match_name(text.strip(), [panel.column])) or len(panel.times) > panel.first_modelled + 1:
             return [text]
-        self.notes.append(f"Only one time is modelled, so {quoted(text)} is not needed, and is left out.")
+        self.notes.add(f"Only one time is modelled, so {quoted(text)} is not needed, and is left out.")
         return []
 
     def earlier_outcome(self, text: str) -> list[str]:
@@ -103,7 +104,7 @@ class _Settler:
         scale = scale_of(self._dataset, 0)
         if not (scale and scale.levels and _without_spaces(f"lag({scale.name})") in self._written):
             return [text]
-        self.notes.append(
+        self.notes.add(
             f"The dummies of {quoted(f'lag({scale.name})')} tell who had the outcome, so {quoted(text)} is not "
             "needed, and is left out."
         )

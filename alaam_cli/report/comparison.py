@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from alaam_cli.assess.time.misfit import selection_caveats
-from alaam_cli.errors import WARNING
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
+from alaam_cli.notes import Notes, warning
 from alaam_cli.report.formats import Formatted
 from alaam_cli.report.labels import labels_of
 from alaam_cli.runs.record import Record
@@ -112,12 +112,12 @@ def _about_counts(runs: Iterable[Record], rows: Sequence[str]) -> Iterator[str]:
 def _caveats_on_the_best(runs: dict[str, Record]) -> list[str]:
     """Returns what must be said of the run that does best, by each criterion that all the runs have."""
     models = {name: (run.model, run.spec.terms) for name, run in runs.items()}
-    caveats = list[str]()
+    caveats = Notes()
     for kind, column, sign in (("loo", "elpd_loo", 1), ("dic", "dic_pd", -1), ("evidence", "log_evidence", 1)):
         if len(runs) > 1 and all(kind in run.results for run in runs.values()):
             scores = {name: sign * run.results[kind].table.columns[column][0] for name, run in runs.items()}
             caveats += selection_caveats(max(scores, key=scores.__getitem__), models)
-    return [text.removeprefix(WARNING) for text in dict.fromkeys(caveats)]
+    return [note.text for note in caveats.distinct()]
 
 
 def _problems(run: Record) -> list[str]:
@@ -182,6 +182,6 @@ def side_by_side(runs: dict[str, Record]) -> Table:
     cautions += _incomparability(runs.values())
     cautions += _caveats_on_the_best(runs)
     key = [_KEY, *_about_counts(runs.values(), criteria)]
-    notes = [*key, *(WARNING + text for text in cautions)]
+    notes = Notes([*key, *(warning(text) for text in cautions)])
     labels = labels_of(runs.values())
     return Table(columns, "Models", notes, problems, (*key, *cautions), Table(printed), labels)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from alaam_cli.errors import InputError
+from alaam_cli.notes import Notes
 from alaam_cli.progress import Progress
 from alaam_cli.report.opening import doubts_of
 from alaam_cli.report.page import compose
@@ -54,6 +55,6 @@ def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], prog
     except OSError as error:
         raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
     problems = [f"{name}: {text}" for name, record in runs.items() for text in doubts_of(record)]
-    notes = [f"{text} ({name})" for name, record in runs.items() for text in record.degeneracy]
+    notes = Notes(note.followed_by(f"({name})") for name, record in runs.items() for note in record.degeneracy)
     wrote = f"Wrote {path}, and its figures in {folder}." if files else f"Wrote {path}."
-    return Table({}, notes=[wrote, *notes], problems=problems)
+    return Table({}, notes=Notes([wrote, *notes]), problems=problems)

@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
-from alaam_cli.assess.gof import POOR_BELOW, finds_fault, verdict
+from alaam_cli.assess.gof import POOR_BELOW, finds_fault, stated_verdict, verdict
 from alaam_cli.assess.meaning import loo
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.time.misfit import selection_notes
-from alaam_cli.errors import DETAIL, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.model.terms.catalogue import CATALOGUE
+from alaam_cli.notes import Level
 from alaam_cli.progress import Progress
 from alaam_cli.report import (
     assessment_figures,
@@ -49,7 +50,7 @@ def _with_key(table: Table) -> str:
 
 
 def _notes(table: Table) -> str:
-    return enclose("div", [bullets(note for note in table.notes if not note.startswith(DETAIL))], "aside")
+    return enclose("div", [bullets(str(note) for note in table.notes if note.level is not Level.DETAIL)], "aside")
 
 
 def _first_rows(table: Table, most: int = _MOST_ROWS) -> str:
@@ -128,7 +129,7 @@ class Sections:
             table = stack(tables).only(("run", "lambda", "log_evidence", "se", "method"))
         else:
             table = evidence.compare(tables)
-        return refusal + markup.table(table) + element("p", " ".join(table.notes), "aside")
+        return refusal + markup.table(table) + element("p", " ".join(table.notes.as_strings()), "aside")
 
     def _incomparable(self, names: Sequence[str]) -> str:
         try:
@@ -162,8 +163,8 @@ class Sections:
         if doubts_of(record):
             yield element("p", "These figures are not to be trusted: see What was fitted.", "poor")
         yield bullets(findings(record))
-        for text in (*record.coding_warnings, *record.bias_warnings, *record.prior_warnings, *record.degeneracy):
-            yield element("p", as_sentence(text), "poor")
+        for note in (*record.coding_warnings, *record.bias_warnings, *record.prior_warnings, *record.degeneracy):
+            yield element("p", as_sentence(note), "poor")
         if record.degeneracy:
             caption = "A degenerate model: the number of people with the outcome, in outcomes simulated from it."
             yield self._figure(stem.replace("effects", "degeneracy"), effect_figures.states(record), caption, [name])
@@ -201,7 +202,7 @@ class Sections:
             chains, draws, _ = record.posterior.draws.shape
             facts = [
                 f"Prior: {described_prior(record)}.",
-                *(note.removeprefix(DETAIL) for note in record.notes),
+                *(note.text if note.level is Level.DETAIL else str(note) for note in record.notes),
                 f"{chains} chains of {draws:,} draws, from seed {record.seed}.",
             ]
             yield heading + "".join(element("p", text, "poor") for text in doubts_of(record)) + bullets(facts)
@@ -276,7 +277,7 @@ class Sections:
         for name, _, heading in self._each("", list(self._results(kind))):
             table = self.runs[name].results[kind].table
             worst = [row for row in table.rows() if row["joint_p_value"] < POOR_BELOW and row["fit"] == "poor"]
-            yield heading + element("p", table.notes[0])
+            yield heading + element("p", stated_verdict(table))
             if worst:
                 yield markup.table(Table.from_rows(sorted(worst, key=lambda row: row["joint_p_value"])[:_MOST_ROWS]))
 

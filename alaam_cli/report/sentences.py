@@ -6,9 +6,10 @@ from typing import Any
 from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, ODDS_RATIO
 from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.data.readings import MEAN
-from alaam_cli.errors import WARNING, quoted
+from alaam_cli.errors import quoted
 from alaam_cli.model.terms.exposures import exposure_in
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.notes import Note
 from alaam_cli.report.labels import label_of, with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.runs.record import Record
@@ -16,9 +17,8 @@ from alaam_cli.runs.record import Record
 _MOST_COLUMNS = 3
 
 
-def as_sentence(warning: str) -> str:
-    text = warning.removeprefix(WARNING)
-    return text[0].upper() + text[1:]
+def as_sentence(note: Note) -> str:
+    return note.text[0].upper() + note.text[1:]
 
 
 def outcome_label(record: Record) -> str:

@@ -7,6 +7,7 @@ from alaam_cli.errors import InputError, did_you_mean, quoted
 from alaam_cli.model.terms.aliases import NAMES, TOOLS, find_definition, known_names
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.definition import Definition
+from alaam_cli.notes import Notes
 from alaam_cli.table import Table
 
 _NOTES = [
@@ -113,7 +114,7 @@ def term_list(is_whole: bool) -> Table:
     if is_whole:
         return replace(table, printed=table.only(("term", "networks", "meaning")))
     rows = [{"term": CATALOGUE[name].written, "a positive value means": text} for name, text in _COMMON.items()]
-    return replace(table, title="Common terms", notes=_SHORT_NOTES, printed=Table.from_rows(rows))
+    return replace(table, title="Common terms", notes=Notes(_SHORT_NOTES), printed=Table.from_rows(rows))
 
 
 def catalogue_table() -> Table:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import spread_rows
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.notes import Kind, Notes
 from alaam_cli.runs.record import Record, differences, model_identity
 
 _TOO_FEW = 0.1  # posterior sds: the error in a mean from having only so many imputations
@@ -48,16 +49,17 @@ def _check(fits: Sequence[tuple[str, Record]]) -> None:
         seen[record.draws_digest] = name
 
 
-def _doubts(fits: Sequence[tuple[str, Record]]) -> list[str]:
-    digests, notes = [record.dataset.digests() for _, record in fits], []
+def _doubts(fits: Sequence[tuple[str, Record]]) -> Notes:
+    digests = [record.dataset.digests() for _, record in fits]
+    notes = Notes()
     if len({repr(digest) for digest in digests}) < len(digests):
-        notes.append(
-            f"{WARNING}some of these fits are to the same data. Check that each fit chose its own imputation; shards "
+        notes.warn(
+            "some of these fits are to the same data. Check that each fit chose its own imputation; shards "
             "of one fit are joined by `alaam merge`."
         )
     if len({digest["outcomes"] for digest in digests}) > 1:
-        notes.append(
-            f"{WARNING}the outcomes differ between the data sets. An outcome imputed without the network weakens "
+        notes.warn(
+            "the outcomes differ between the data sets. An outcome imputed without the network weakens "
             "contagion: leave it missing, and the model imputes it."
         )
     return notes
@@ -95,15 +97,18 @@ def combine(fits: Sequence[tuple[str, Record]]) -> Record:
         simulated=None,
     )
     between = np.array(record.summary().columns["between"])
-    notes = [
-        f"Mixed the draws of {len(fits)} data sets, with equal weight: {first_few((name for name, _ in fits), 8)}.",
-        f"Imputation accounts for up to {between.max():.0%} of a parameter's variance "
-        f"({quoted(record.labels[between.argmax()])}); see `between`.",
-        *_doubts(fits),
-    ]
+    notes = Notes(
+        [
+            f"Mixed the draws of {len(fits)} data sets, with equal weight: {first_few((name for name, _ in fits), 8)}.",
+            f"Imputation accounts for up to {between.max():.0%} of a parameter's variance "
+            f"({quoted(record.labels[between.argmax()])}); see `between`.",
+            *_doubts(fits),
+        ]
+    )
     if (error := np.sqrt(between.max() / (len(fits) - 1))) > _TOO_FEW:
-        notes.append(
-            f"{WARNING}other imputations could move that mean by about {error:.2f} sd, which `mcse` leaves out. About "
+        notes.warn(
+            f"other imputations could move that mean by about {error:.2f} sd, which `mcse` leaves out. About "
             f"{np.ceil(between.max() / _TOO_FEW**2) + 1:.0f} data sets would bring it to {_TOO_FEW} sd."
         )
-    return replace(record, notes=[*notes, *(f"First data set: {text}" for text in parts[0].notes[:1])])
+    notes += (f"First data set: {note}" for note in parts[0].notes.of_kind(Kind.STUDY))
+    return replace(record, notes=notes)

@@ -11,12 +11,12 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
+from alaam_cli.notes import Kind, Note, Notes
 from alaam_cli.runs.combining import equal_parts
 from alaam_cli.runs.record import Record
 from alaam_cli.spec.study import Spec
 
 UNFINISHED = "The run is unfinished: it needs more imputations. The same `alaam fit` command continues it."
-_ABOUT_IMPUTATIONS = "The posterior mixes the fits to "
 
 
 def _allowed_error(spec: Spec, shards: int) -> float:
@@ -53,7 +53,7 @@ def _problems(parts: Sequence[Record], spec: Spec, shards: int) -> list[str]:
     return problems
 
 
-def mixed(parts: Sequence[Record], observed: Dataset, notes: Sequence[str], shards: int, finished: bool) -> Record:
+def mixed(parts: Sequence[Record], observed: Dataset, notes: Notes, shards: int, finished: bool) -> Record:
     """`notes` are the study's. Each part has its own spec, seed and shard, which are the run's."""
     posterior = equal_parts(parts)
     record = replace(
@@ -62,16 +62,20 @@ def mixed(parts: Sequence[Record], observed: Dataset, notes: Sequence[str], shar
         missing_ids=parts[0].missing_ids if posterior.imputations.size else [],
         parts=tuple(parts),
         observed=observed,
-        notes=[note for note in notes if not note.startswith(_ABOUT_IMPUTATIONS)],
+        notes=notes.without(Kind.IMPUTATIONS),
     )
     if not finished:
         return replace(record, status="sampling", problems=[UNFINISHED])
     between = np.array(record.summary().columns["between"])
     about = (
-        f"{_ABOUT_IMPUTATIONS}{len(parts)} imputed data sets. The gaps account for up to {between.max():.0%} of a "
-        f"parameter's variance ({quoted(record.labels[between.argmax()])}); see `between`."
+        f"The posterior mixes the fits to {len(parts)} imputed data sets. The gaps account for up to "
+        f"{between.max():.0%} of a parameter's variance ({quoted(record.labels[between.argmax()])}); see `between`."
     )
     engines = Counter(part.engine.name for part in parts)
     if len(engines) > 1:
         about += f" The engines were {', and '.join(f'{name} for {count}' for name, count in engines.items())}."
-    return replace(record, notes=[*record.notes, about], problems=_problems(parts, record.spec, shards))
+    return replace(
+        record,
+        notes=Notes([*record.notes, Note(about, kind=Kind.IMPUTATIONS)]),
+        problems=_problems(parts, record.spec, shards),
+    )

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import spread_rows
-from alaam_cli.errors import WARNING, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.summary import convergence_problems, shortfall, summarise
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Goal, Posterior
+from alaam_cli.notes import Notes
 from alaam_cli.runs import imputed
 from alaam_cli.runs.record import Record, differences, identity
 
@@ -80,9 +81,9 @@ def merge(shards: Sequence[tuple[str, Record]]) -> Record:
     first = records[0]
     assert first.shard
     count = first.shard[1]
-    notes = [*first.notes, f"Merged from {len(records)} of {count} shards."]
+    notes = Notes([*first.notes, f"Merged from {len(records)} of {count} shards."])
     if absent := sorted(set(range(1, count + 1)) - set(by_number)):
-        notes.append(f"{WARNING}these shards are missing: {', '.join(map(str, absent[:20]))}.")
+        notes.warn(f"these shards are missing: {', '.join(map(str, absent[:20]))}.")
     if first.observed:
         parts = [part for record in records for part in record.parts]
         joined = imputed.mixed(parts, first.observed, notes, shards=1, finished=True)

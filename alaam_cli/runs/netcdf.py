@@ -11,6 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from alaam_cli.notes import Kind
+from alaam_cli.runs.stored_notes import get_notes, put_notes
 from alaam_cli.table import Result, Table
 
 _NO_COORDINATE = "This is a netCDF dimension but not a netCDF variable."
@@ -60,9 +62,8 @@ def get_json(node: h5py.Group, name: str) -> Any:
 def put_result(group: h5py.Group, result: Result) -> None:
     table = result.table
     arrays = {name: dimensions for name, (dimensions, _) in result.arrays.items()}
-    put_json(
-        group, columns=list(table.columns), title=table.title, notes=table.notes, problems=table.problems, arrays=arrays
-    )
+    put_json(group, columns=list(table.columns), title=table.title, problems=table.problems, arrays=arrays)
+    put_notes(group, table.notes)
     for name, cells in table.columns.items():
         put(group, name, ["row"], cells)
     for name, (dimensions, values) in result.arrays.items():
@@ -73,8 +74,15 @@ def _unlisted_result(group: h5py.Group) -> Callable[[], Result]:
     """Reads a result now, and makes its table when it is called. Lists take four times the memory of arrays."""
     columns = {name: get(group, name) for name in get_json(group, "columns")}
     arrays = {name: (tuple(dimensions), get(group, name)) for name, dimensions in get_json(group, "arrays").items()}
-    texts = [get_json(group, name) for name in ("title", "notes", "problems")]
-    return lambda: Result(Table({name: np.asarray(own).tolist() for name, own in columns.items()}, *texts), arrays)
+    title = get_json(group, "title")
+    notes = get_notes(group, Kind.VERDICT if group.name.startswith("/gof") else Kind.OTHER)
+    problems = get_json(group, "problems")
+
+    def listed() -> Result:
+        cells = {name: np.asarray(values).tolist() for name, values in columns.items()}
+        return Result(Table(cells, title, notes, problems), arrays)
+
+    return listed
 
 
 def get_result(group: h5py.Group) -> Result:

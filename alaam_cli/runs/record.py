@@ -13,7 +13,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
 from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.data.readings import Readings
-from alaam_cli.errors import WARNING, InputError, quoted
+from alaam_cli.errors import InputError, quoted
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
 from alaam_cli.inference.diagnostics.prior_influence import prior_influence, prior_warnings
@@ -25,11 +25,10 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.model.assumptions.time import surely_modelled
 from alaam_cli.model.assumptions.unknowns import Gaps
-from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING, MEASURES_DEGREE
-from alaam_cli.model.cautions.ties import ON_TODAYS_TIES
 from alaam_cli.model.census import Census
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.notes import Kind, Note, Notes
 from alaam_cli.spec.files import LAYOUT_KEYS
 from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result, Table, column_names, stack
@@ -65,7 +64,7 @@ class Record:
     engine_reason: str
     effort: Effort
     seed: int
-    notes: list[str]
+    notes: Notes
     problems: list[str]
     shard: tuple[int, int] | None = None
     merged: list[dict[str, int]] = field(default_factory=list)  # the number and seed of each shard
@@ -115,13 +114,16 @@ class Record:
         return Fitted(name, self.model, self.posterior, self.engine, self.effort, self.simulated, self.observed)
 
     @property
-    def degeneracy(self) -> list[str]:
+    def degeneracy(self) -> list[Note]:
         """A warning, if the model is degenerate."""
         if self.observed:
             return self.parts[0].degeneracy
         if self.parts:
             found = [text for part in self.parts for text in part.degeneracy]
-            return [f"{text} That is so in {len(found)} of the {len(self.parts)} data sets." for text in found[:1]]
+            return [
+                note.followed_by(f"That is so in {len(found)} of the {len(self.parts)} data sets.")
+                for note in found[:1]
+            ]
         if self.counts is None or not len(self.counts):
             return []
         return warnings_of(*most_degenerate(self.counts, self.dataset))
@@ -164,18 +166,18 @@ class Record:
         return prior_influence(self.posterior.points @ weights, self.model.log_prior(self.posterior.points))
 
     @cached_property
-    def prior_warnings(self) -> list[str]:
+    def prior_warnings(self) -> list[Note]:
         """One, if the prior decides an estimate."""
         if self.status != "finished":
             return []
         return prior_warnings(self.labels, self._prior_influence(np.eye(len(self.labels))), self.spec.prior.type)
 
     @property
-    def coding_warnings(self) -> list[str]:
-        return [note for note in (self.parts or [self])[0].notes if DEPENDS_ON_THE_CODING in note]
+    def coding_warnings(self) -> list[Note]:
+        return list((self.parts or [self])[0].notes.of_kind(Kind.CODING))
 
     @cached_property
-    def control_warnings(self) -> list[str]:
+    def control_warnings(self) -> list[Note]:
         """One for each control that a lagged exposure lacks, and that matters in these data."""
         if self.status != "finished" or not self.dataset.panel:
             return []
@@ -184,10 +186,9 @@ class Record:
         return control_warnings(self.model, self.spec)
 
     @property
-    def bias_warnings(self) -> list[str]:
+    def bias_warnings(self) -> list[Note]:
         """The reasons to think that an estimate for contacts measures something else."""
-        notes = (note for note in (self.parts or [self])[0].notes if note.startswith(WARNING))
-        return [*(note for note in notes if MEASURES_DEGREE in note or ON_TODAYS_TIES in note), *self.control_warnings]
+        return [*(self.parts or [self])[0].notes.of_kind(Kind.BIAS), *self.control_warnings]
 
     @cached_property
     def census(self) -> Census:
@@ -198,7 +199,7 @@ class Record:
         """What it imputed, beside the outcomes that a fit samples itself."""
         if not self.observed:
             return None
-        return model_with_gaps(replace(self.observed, notes=[]), self.spec)[1]
+        return model_with_gaps(replace(self.observed, notes=Notes()), self.spec)[1]
 
     def summary(self, contrasts: tuple[str, ...] = ()) -> Table:
         weights = [contrast_weights(text, self.labels) for text in contrasts]

@@ -1,9 +1,9 @@
 """Makes the record of a run from its sampler's state."""
 
-from alaam_cli.errors import DETAIL
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import State
+from alaam_cli.notes import Notes, detail
 from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import current_versions
 from alaam_cli.spec.study import Spec
@@ -17,9 +17,11 @@ _UNFINISHED = {
 def record_of(sampler: Sampler, state: State, spec: Spec, shard: tuple[int, int] | None) -> Record:
     model, choice, finished = sampler.model, sampler.choice, state.stage == "finished"
     if finished:
-        notes, problems = [DETAIL + note for note in sampler.move.notes(state)], list(state.problems)
+        notes = Notes(detail(note) for note in sampler.move.notes(state))
+        problems = list(state.problems)
     else:
-        notes, problems = [], [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
+        notes = Notes()
+        problems = [f"{_UNFINISHED[state.stage]} The same `alaam fit` command continues it."]
     return Record(
         spec=spec,
         dataset=model.dataset,
@@ -31,7 +33,7 @@ def record_of(sampler: Sampler, state: State, spec: Spec, shard: tuple[int, int]
         engine_reason=choice.reason,
         effort=state.tuning.effort,
         seed=sampler.stream.seed,
-        notes=[*model.notes, *choice.notes, *notes],
+        notes=Notes([*model.notes, *choice.notes, *notes]),
         problems=problems,
         shard=shard,
         state=state,

@@ -16,6 +16,7 @@ from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.engines import ENGINES
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
+from alaam_cli.notes import Kind
 from alaam_cli.retrying import despite_stale_handles, is_stale
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.data import get_dataset, put_dataset
@@ -23,6 +24,7 @@ from alaam_cli.runs.migration import migrated
 from alaam_cli.runs.netcdf import StoredResults, get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
+from alaam_cli.runs.stored_notes import get_notes, put_notes
 from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result
 from alaam_cli.version import VERSION
@@ -66,9 +68,8 @@ def _put_record(file: h5py.Group, record: Record) -> None:
         group_flips=int(record.effort.flips),
         draws_digest=record.draws_digest,
     )
-    put_json(
-        file, config=record.spec.as_written(), notes=record.notes, problems=record.problems, versions=record.versions
-    )
+    put_json(file, config=record.spec.as_written(), problems=record.problems, versions=record.versions)
+    put_notes(file, record.notes)
     put_json(file, shard=record.shard, merged=record.merged)
     posterior, draws = file.create_group("posterior"), record.posterior.draws
     put_coordinate(posterior, "chain", np.arange(draws.shape[0]))
@@ -191,9 +192,10 @@ def _get_record(file: h5py.Group) -> Record:
         state=get_state(file["sampler"], simulated) if "sampler" in file else None,
         simulated=simulated,
         results=StoredResults.read(file, RESULT_GROUPS),
-        **{name: get_json(file, name) for name in ("notes", "problems", "merged", "versions")},
+        notes=get_notes(file, Kind.STUDY),
+        **{name: get_json(file, name) for name in ("problems", "merged", "versions")},
     )
-    return migrated(record)
+    return migrated(record, int(attributes["format_version"]))
 
 
 def read_run(path: Path) -> Record:

@@ -58,4 +58,4 @@ VARYING = {"groups": {"by": "g"}}
 
 
 def warns(dataset, terms, text, **keys):
-    return any(text in note for note in make_model(dataset, terms, **keys).notes)
+    return any(text in str(note) for note in make_model(dataset, terms, **keys).notes)

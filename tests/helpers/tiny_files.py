@@ -39,7 +39,7 @@ def values(dataset, name="age"):
 
 
 def notes(dataset):
-    return "\n".join(dataset.notes)
+    return "\n".join(dataset.notes.as_strings())
 
 
 def write_dense_study(folder=Path()):

@@ -166,7 +166,7 @@ def test_a_column_of_what_the_ends_share_describes_ties_unless_every_pair_is_lis
     nodes = "id,y\n1,0\n2,1\n3,0\n4,1\n"
     dataset = read("from,to,same_class\n1,2,1\n2,3,0\n3,4,1\n", nodes)
     assert arcs(dataset) == {("1", "2"), ("2", "3"), ("3", "4")}
-    assert any("same_class" in note for note in dataset.notes)
+    assert any("same_class" in note.text for note in dataset.notes)
     every_pair = "".join(f"{a},{b},{(a + b) % 2}\n" for a in range(1, 5) for b in range(1, a))
     with pytest.raises(InputError, match=r"same_class(.|\n)*network\.weight"):
         read("from,to,same_class\n" + every_pair, nodes)

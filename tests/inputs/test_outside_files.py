@@ -13,6 +13,7 @@ from alaam_cli import InputError
 from alaam_cli.data.dataset import Column
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 from tests.helpers.paths import FAULTS, ROOT
 from tests.helpers.tiny_files import AGES, ARCS, EDGES, NODES, arcs, notes, read, values
@@ -166,7 +167,9 @@ def test_a_zero_under_at_most_is_a_tie_only_among_distances():
 
 def test_kinds_of_tie_draw_a_warning_and_a_senders_attribute_does_not():
     ties = "from,to,how,sex\n1,2,close,f\n2,1,close,m\n2,3,far,m\n4,1,far,f\n1,3,far,f\n3,1,close,m\n"
-    assert [note for note in read(ties).notes if "pooled" in note and "'how'" in note and "'sex'" not in note]
+    assert [
+        note for note in read(ties).notes.as_strings() if "pooled" in note and "'how'" in note and "'sex'" not in note
+    ]
     assert notes(read(ties)).count("pooled") == 1
 
 
@@ -189,10 +192,12 @@ def test_an_error_is_found_where_rows_have_no_address_either():
 
 
 def near(columns, **settings):
-    told, names = [], list(columns)
+    told, names = Notes(), list(columns)
     made = {name: Column(name, np.array(own, float)) for name, own in columns.items()}
     ids = list(map(str, range(len(columns[names[0]]))))
-    return from_coordinates(made, ids, NetworkSpec(coordinates=names, **settings), told).ties.tolist(), told
+    return from_coordinates(
+        made, ids, NetworkSpec(coordinates=names, **settings), told
+    ).ties.tolist(), told.as_strings()
 
 
 @pytest.mark.parametrize("names", [("lat", "lng"), ("home_latitude", "x"), ("y", "LONG"), ("Lat_1", "Lon_1")])

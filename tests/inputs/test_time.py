@@ -201,7 +201,7 @@ def test_times_are_put_in_their_true_order(labels, uneven):
     named = dict(zip(WAVES, labels, strict=True))
     dataset = read(NODES.assign(wave=NODES.wave.map(named))[::-1], TIES.assign(wave=TIES.wave.map(named)))
     assert dataset.panel.times == tuple(labels) and contents(dataset) == expected()
-    assert any("uneven" in note for note in dataset.notes) == uneven
+    assert any("uneven" in note.text for note in dataset.notes) == uneven
 
 
 @pytest.mark.parametrize(
@@ -299,7 +299,7 @@ def test_a_fault_gets_its_cause_and_the_way_out(message):
 def test_ties_to_the_absent_can_be_dropped_with_a_warning():
     dataset = read(NODES.drop(index=7), network={"outside": "drop"})
     assert ("cy", 2) not in {(end, wave) for *ends, wave in contents(dataset)[1] for end in ends}
-    assert any(note.startswith("Warning") and "'cy'" in note for note in dataset.notes)
+    assert any(note.is_warning and "'cy'" in note.text for note in dataset.notes)
 
 
 def saved(**tables):

@@ -20,7 +20,7 @@ def snowball(terms, ties=TIES, waves=WAVES, outcome=None, **keys):
 def test_auto_holds_the_fewest_waves(term, modelled):
     for model in (snowball([term]), snowball([term], seeds="seed")):
         assert model.variables.modelled.tolist() == [True] * modelled + [False] * (8 - modelled)
-        assert f"{modelled} nodes modelled, {8 - modelled} held" in " ".join(model.notes)
+        assert f"{modelled} nodes modelled, {8 - modelled} held" in " ".join(model.notes.as_strings())
 
 
 @pytest.mark.parametrize("directed", [False, True])
@@ -69,4 +69,4 @@ def test_a_faulty_design_names_its_nodes_or_term(keys, message):
 
 def test_a_missing_outcome_that_does_not_matter_is_noted():
     model = snowball(["contagion"], outcome=[0, 1, 0, 1, 0, -1, 1, 0], condition_on=[2, 3])
-    assert not len(model.missing) and "no modelled node depends on ('5')" in " ".join(model.notes)
+    assert not len(model.missing) and "no modelled node depends on ('5')" in " ".join(model.notes.as_strings())

@@ -158,7 +158,7 @@ def test_symmetric_contagion_warns_where_it_mostly_measures_degree(share, terms,
     generator = np.random.default_rng(1)
     dataset = make_dataset(300, generator.integers(300, size=(600, 2)), False, generator.random(300) < share)
     notes = make_model(dataset, ["symmetric_contagion", *terms]).notes
-    assert any("mostly measures how many ties" in note for note in notes) == warns
+    assert any("mostly measures how many ties" in note.text for note in notes) == warns
 
 
 @pytest.mark.parametrize("directed", ["true", "false"])

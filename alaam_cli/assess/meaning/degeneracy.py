@@ -9,8 +9,9 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
-from alaam_cli.errors import WARNING, quoted
+from alaam_cli.errors import quoted
 from alaam_cli.inference.streams import Stream
+from alaam_cli.notes import Note, warning
 from alaam_cli.workers import Workers
 
 _DRAWS = (256, 1024, 4096, 16384)  # tried in turn, until the answer is clear
@@ -116,7 +117,7 @@ def most_degenerate(counts: Ints, dataset: Dataset) -> tuple[Ints, int, str]:
     return max(each, key=lambda own: _deepest_trough(*own[:2]).evidence)
 
 
-def warnings_of(counts: Ints, observed: int, name: str = "the outcome") -> list[str]:
+def warnings_of(counts: Ints, observed: int, name: str = "the outcome") -> list[Note]:
     """One, if the model is degenerate."""
     if not len(counts) or (trough := _deepest_trough(counts, observed)).evidence <= _ERRORS:
         return []
@@ -125,9 +126,11 @@ def warnings_of(counts: Ints, observed: int, name: str = "the outcome") -> list[
         for window in (*trough.sides, trough.data)
     )
     return [
-        f"{WARNING}the model is degenerate: it predicts separate states, and the data are in none of them. Of "
-        f"{len(counts):,} simulated outcomes, {below} nodes with {name} and {above}, but only {around}, around "
-        f"the observed {observed:,}. The posterior is right for this model, but effects and predictions average over "
-        "those states. Try contagion that saturates, as log_contagion or mean_contagion does; the covariate that "
-        "clusters share; or `groups`."
+        warning(
+            f"the model is degenerate: it predicts separate states, and the data are in none of them. Of "
+            f"{len(counts):,} simulated outcomes, {below} nodes with {name} and {above}, but only {around}, around "
+            f"the observed {observed:,}. The posterior is right for this model, but effects and predictions average "
+            "over those states. Try contagion that saturates, as log_contagion or mean_contagion does; the covariate "
+            "that clusters share; or `groups`."
+        )
     ]

@@ -8,9 +8,10 @@ import numpy as np
 from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.loo import LeftOut, by_node, predicted_nodes, probabilities
-from alaam_cli.errors import DETAIL, InputError
+from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.streams import Stream
+from alaam_cli.notes import Kind, Notes, detail
 from alaam_cli.workers import Workers
 
 
@@ -50,5 +51,5 @@ def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, worker
         "p_loo": (np.log(np.exp(elpds + penalties).mean(axis=0)) - elpd).tolist(),
         "k": (np.nansum(shapes, axis=0) / np.where(measured, measured, np.nan)).tolist(),
     }
-    notes = [f"{DETAIL}From the draws of {len(fits)} imputed data sets.", *tables[0].notes[1:]]
+    notes = Notes([detail(f"From the draws of {len(fits)} imputed data sets."), *tables[0].notes.without(Kind.METHOD)])
     return LeftOut(replace(tables[0], columns=columns, notes=notes), float(mcse), sum(own.draws for own in each))

@@ -19,11 +19,12 @@ from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.assess.meaning.psis import smoothed
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
 from alaam_cli.data.dataset import Dataset
-from alaam_cli.errors import DETAIL, WARNING, InputError, counted, first_few
+from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
+from alaam_cli.notes import Kind, Level, Note, Notes
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers, chunks
 
@@ -211,11 +212,13 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> LeftO
         "p_loo": (np.log(found.fitted) - elpd).tolist(),
         "k": found.shapes.tolist(),
     }
-    notes = [
-        DETAIL + found.method,
-        *(() if model.dataset.outcomes.is_plain else [_WHOLE]),
-        *([_OVER_TIME] if model.dataset.panel else ()),
-    ]
+    notes = Notes(
+        [
+            Note(found.method, Level.DETAIL, Kind.METHOD),
+            *(() if model.dataset.outcomes.is_plain else [_WHOLE]),
+            *([_OVER_TIME] if model.dataset.panel else ()),
+        ]
+    )
     return LeftOut(Table(columns, "Leave-one-out prediction by node", notes), found.mcse, found.draws)
 
 
@@ -232,13 +235,13 @@ def summary(left_out: LeftOut) -> Table:
     row = {"elpd_loo": float(elpd.sum()), "se": _sum_error(elpd), "p_loo": float(np.sum(nodes.columns["p_loo"]))}
     row |= {"elpd_diff": 0.0, "diff_se": 0.0, "worst_k": worst, "mcse": mcse, "nodes": len(ids)}
     poorest = (f"{first_few([ids[k]])} ({np.exp(elpd[k]):.2g})" for k in np.argsort(elpd, kind="stable")[:_WORST])
-    notes, problems = (
+    notes = Notes(
         [
             PREDICTED,
             f"Predicted worst, with the probability that the model gave to their outcome: {', '.join(poorest)}.",
-        ],
-        list[str](),
+        ]
     )
+    problems = list[str]()
     if len(doubtful := np.flatnonzero(shapes > limit)):
         text = (
             f"Pareto k is above {limit:.2g} for {counted(len(doubtful), 'node')}, up to {worst:.2f}: "
@@ -246,7 +249,10 @@ def summary(left_out: LeftOut) -> Table:
             "predicted less well than this says. Look for an extreme value in its columns. Otherwise raise "
             "`sampler.ess`, or use a proper prior or fewer terms."
         )
-        (problems if worst > HOPELESS_K else notes).append(text if worst > HOPELESS_K else WARNING + text)
+        if worst > HOPELESS_K:
+            problems.append(text)
+        else:
+            notes.warn(text)
     return Table.from_rows([row], "Leave-one-out prediction").annotated([*notes, *nodes.notes], problems)
 
 

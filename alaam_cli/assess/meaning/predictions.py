@@ -12,6 +12,7 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.notes import Notes
 from alaam_cli.table import Table
 
 TOTALS = ("baseline", "scenario", "change", "change among the nodes not held")
@@ -37,7 +38,7 @@ class Prediction:
     nodes: Ints  # that it is for
     figures: Floats  # the probability, the ends of its interval, its mcse, and the baseline; each by node and reading
     totals: list[Total]
-    notes: list[str]
+    notes: Notes
     problems: list[str]
 
 

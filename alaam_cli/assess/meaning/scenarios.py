@@ -15,7 +15,6 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.data.dataset import GROUPS, Dataset
 from alaam_cli.data.readings import Readings
 from alaam_cli.data.scenario import Scenario
-from alaam_cli.errors import DETAIL
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
@@ -28,6 +27,7 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.model.variables import Variables
+from alaam_cli.notes import Notes, detail
 from alaam_cli.workers import Workers, chunks
 
 _HOLDING = 1e6  # log odds
@@ -70,7 +70,7 @@ class _Alternative:
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
         free = model.variables.free & (scenario.holds < 0)
         held = ~dataset.outcomes.anywhere(free)
-        check_held_outcomes(replace(dataset, outcome=known), whole, held, [])
+        check_held_outcomes(replace(dataset, outcome=known), whole, held, Notes())
         holds = model.variables.take(scenario.holds)
         self._affected = _affected(fit, terms, scenario)[model.variables.nodes]
         pulled = widened.condition(model.variables.free, outcome).with_terms(
@@ -182,6 +182,8 @@ def predict(
         for total in totals_of(fit.posterior, rows, alike, own, time)
     ]
     sources += [other.predictive] if other and other.predictive else []
-    note = f"{DETAIL}From {replace(design, rows=rows)}, by {sources[0].method}."
+    note = detail(f"From {replace(design, rows=rows)}, by {sources[0].method}.")
     problems = [problem for own in sources for problem in own.problems]
-    return Prediction(model.dataset, periods.nodes, figures[:, periods.nodes].reshape(5, -1), totals, [note], problems)
+    return Prediction(
+        model.dataset, periods.nodes, figures[:, periods.nodes].reshape(5, -1), totals, Notes([note]), problems
+    )

@@ -19,6 +19,7 @@ from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model, build_model
 from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
@@ -67,7 +68,8 @@ class SimulatedStudies:
             return
         predictive = Predictive(source, count, stream.child("outcomes"), workers)
         self._packed = predictive.summarised(lambda _, outcomes: np.packbits(model.variables.take(outcomes), axis=1))
-        self.notes, self.problems = [], predictive.problems
+        self.notes = Notes()
+        self.problems = predictive.problems
         self._shortcut = Shortcut.if_possible(source, choice, stream.child("shortcut"), workers)
 
     def model(self, study: int) -> Model:

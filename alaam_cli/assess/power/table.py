@@ -8,8 +8,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.power.studies import Estimate
-from alaam_cli.errors import WARNING, InputError, first_few
+from alaam_cli.errors import InputError, first_few
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
+from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.table import Table
 
 _FEW_FAILURES, _TOO_MANY_FAILURES = 0.05, 0.5  # of the studies
@@ -29,25 +30,29 @@ def _failures(causes: Sequence[str], total: int) -> str:
     )
 
 
-def _bias_warnings(labels: Sequence[str], columns: dict[str, Floats]) -> list[str]:
+def _bias_warnings(labels: Sequence[str], columns: dict[str, Floats]) -> list[Note]:
     size = np.abs(columns["bias"])
     clear = (size > _CLEAR_BIAS * columns["sd"]) & (size > 3 * columns["bias_mcse"])
     if not clear.any():
         return []
     return [
-        f"{WARNING}this model's estimates of {first_few(compress(labels, clear))} are biased, by up to "
-        f"{(size / columns['sd'])[clear].max():.1f} of their sd. A prior that is too tight does that. So do many "
-        "terms for few nodes, such as a dummy for each group: let the intercept vary with `groups` instead."
+        warning(
+            f"this model's estimates of {first_few(compress(labels, clear))} are biased, by up to "
+            f"{(size / columns['sd'])[clear].max():.1f} of their sd. A prior that is too tight does that. So do many "
+            "terms for few nodes, such as a dummy for each group: let the intercept vary with `groups` instead."
+        )
     ]
 
 
-def _coverage_warnings(labels: Sequence[str], coverage: Floats, count: int) -> list[str]:
+def _coverage_warnings(labels: Sequence[str], coverage: Floats, count: int) -> list[Note]:
     short = coverage < 0.95 - 3 * np.sqrt(0.95 * 0.05 / count)
     if not short.any():
         return []
     return [
-        f"{WARNING}the 95% intervals of {first_few(compress(labels, short))} hold the truth as seldom as "
-        f"{coverage.min():.0%} of the time. So they also exclude a true 0 more often than 5% of the time."
+        warning(
+            f"the 95% intervals of {first_few(compress(labels, short))} hold the truth as seldom as "
+            f"{coverage.min():.0%} of the time. So they also exclude a true 0 more often than 5% of the time."
+        )
     ]
 
 
@@ -75,13 +80,13 @@ def power_table(labels: Sequence[str], truth: Floats, results: Sequence[Estimate
         "sd": means.std(axis=0, ddof=1),
         "bias_mcse": means.std(axis=0, ddof=1) / np.sqrt(count),
     }
-    notes = [_LEGEND, *_bias_warnings(labels, figures), *_coverage_warnings(labels, figures["coverage"], count)]
+    notes = Notes([_LEGEND, *_bias_warnings(labels, figures), *_coverage_warnings(labels, figures["coverage"], count)])
     problems = []
     if causes:
         text = f"{_failures(causes, len(results))} The figures are for the other {count:,}."
         if len(causes) > _TOO_MANY_FAILURES * len(results):
             problems.append(text)
         else:
-            notes.append(WARNING + text[0].lower() + text[1:] if len(causes) > _FEW_FAILURES * len(results) else text)
+            notes.add(warning(text[0].lower() + text[1:]) if len(causes) > _FEW_FAILURES * len(results) else text)
     columns = {"term": list(labels)} | {name: values.tolist() for name, values in figures.items()}
     return Table(columns, f"Power, over {len(results):,} simulated studies", notes, problems)

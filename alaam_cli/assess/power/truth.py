@@ -1,7 +1,7 @@
 """The true parameters of a simulated study. Those that the user does not name keep the study like the data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -22,6 +22,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.model.assumptions.priors import Prior, by_term, weak_prior
 from alaam_cli.model.model import Model
+from alaam_cli.notes import Notes
 from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 
@@ -34,7 +35,7 @@ _MATCHED = 0.1  # in sds of a statistic
 @dataclass(frozen=True)
 class Truth:
     point: Floats  # a value for each of the model's labels
-    notes: Sequence[str] = ()
+    notes: Notes = field(default_factory=Notes)
     problems: Sequence[str] = ()
 
 
@@ -113,12 +114,14 @@ def _given_values(model: Model, theta: Mapping[str, float]) -> Floats:
 def true_parameters(model: Model, theta: Mapping[str, float], stream: Stream, workers: Workers) -> Truth:
     """The parameters in `theta`, and values for all the others."""
     point, count = _given_values(model, theta), len(model.terms)
-    free, notes, problems = np.isnan(point[:count]), list[str](), list[str]()
+    free = np.isnan(point[:count])
+    notes = Notes()
+    problems = list[str]()
     if free.any():
         with workers.progress.stage("", 0.5):
             matching = _matching_terms(model, point[:count], stream.child("terms"), workers)
         point[:count], problems = matching.point, list(matching.problems)
-        notes.append(
+        notes.add(
             f"The true values of {first_few(compress(model.terms, free), 8)} were set so that their statistics keep "
             "their observed values on average."
         )
@@ -129,7 +132,7 @@ def true_parameters(model: Model, theta: Mapping[str, float], stream: Stream, wo
         posterior = _posterior(model, stream.child("posterior"), workers)
     if others.any():
         point[others] = np.median(posterior.points, axis=0)[others]
-        notes.append(f"Those of {first_few(compress(model.labels, others), 8)} are their estimates from the data.")
+        notes.add(f"Those of {first_few(compress(model.labels, others), 8)} are their estimates from the data.")
     if model.hierarchy and free.any():
         completed = model.completed(posterior.imputed[:: len(posterior.imputed) // 64 + 1])
         observed = np.mean([model.pooled_polynomial.evaluate(outcome) for outcome in completed], axis=0)

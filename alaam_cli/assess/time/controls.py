@@ -11,7 +11,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_terms
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.modes import pseudo_mode
@@ -24,6 +24,7 @@ from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposur
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.spec.model import GroupsSpec
 from alaam_cli.spec.study import Spec
 
@@ -137,7 +138,7 @@ def _with_whole_scales(dataset: Dataset) -> Dataset:
 
 def _with_control(model: Model, spec: Spec, control: Control) -> Model:
     """Builds the model with a control, and with nothing that a quick refit has no use for."""
-    dataset = _with_whole_scales(replace(model.dataset, notes=[]))
+    dataset = _with_whole_scales(replace(model.dataset, notes=Notes()))
     if control.labelled:
         dataset = with_columns(dataset, [_as_labels(dataset.columns[control.labelled])])
     terms = [*spec.terms, *filter(None, [control.term])]
@@ -200,10 +201,12 @@ def controls_that_matter(model: Model, spec: Spec) -> tuple[list[str], list[Cont
     return labels, list(by_term.values())
 
 
-def control_warnings(model: Model, spec: Spec) -> list[str]:
+def control_warnings(model: Model, spec: Spec) -> list[Note]:
     exposures, controls = controls_that_matter(model, spec)
     return [
-        f"{WARNING}{first_few(exposures)} may be biased: in these data it changes when the model allows for "
-        f"{control.rival}. To do so, {control.advice}."
+        warning(
+            f"{first_few(exposures)} may be biased: in these data it changes when the model allows for "
+            f"{control.rival}. To do so, {control.advice}."
+        )
         for control in controls
     ]

@@ -16,13 +16,14 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
 from alaam_cli.data.scenario import Scenario
 from alaam_cli.data.stacking import continued, panel_of
-from alaam_cli.errors import DETAIL, InputError, counted, quoted
+from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.complete_cases import incomplete_nodes, require_needed_values
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes, detail
 from alaam_cli.workers import Workers, chunks
 
 
@@ -141,21 +142,23 @@ class _Forecaster:
         return np.concatenate(chances, axis=3, dtype=np.float32), np.stack(counts, axis=2), is_sound
 
 
-def _notes(model: Model, terms: Sequence[Term], course: Course) -> list[str]:
+def _notes(model: Model, terms: Sequence[Term], course: Course) -> Notes:
     future = course.dataset
     panel, last = panel_of(future), panel_of(model.dataset).times[-1]
-    notes = [f"The forecast is for those who were there at {panel.column} {last}, with that time's ties and columns."]
+    notes = Notes(
+        [f"The forecast is for those who were there at {panel.column} {last}, with that time's ties and columns."]
+    )
     if held := int(course.fixed[panel.time == len(panel.times) - 1].sum()):
-        notes.append(f"The model holds {held:,} of them, who keep their last outcomes and are counted in the totals.")
+        notes.add(f"The model holds {held:,} of them, who keep their last outcomes and are counted in the totals.")
     if panel.irreversible:
-        notes.append("A probability is that of having adopted by then.")
+        notes.add("A probability is that of having adopted by then.")
     if any(panel.column in term.table_columns for term in terms):
         if future.columns[panel.column].levels:
-            notes.append(f"The model has no parameter for a later {quoted(panel.column)}, so the last one's is used.")
+            notes.add(f"The model has no parameter for a later {quoted(panel.column)}, so the last one's is used.")
         else:
-            notes.append(f"{quoted(panel.column)} goes on to {panel.times[-1]}, so its trend is taken to continue.")
+            notes.add(f"{quoted(panel.column)} goes on to {panel.times[-1]}, so its trend is taken to continue.")
     if model.hierarchy and model.hierarchy.groups.column == panel.column:
-        notes.append("Each later time has new parameters, drawn as for a new group.")
+        notes.add("Each later time has new parameters, drawn as for a new group.")
     return notes
 
 
@@ -207,6 +210,6 @@ def forecast(
     flat = halves.reshape(*halves.shape[:3], -1)
     figures = np.vstack([by_node(flat[-1], design.alike), flat[0].mean(axis=(0, 1), dtype=float)])
     totals = _totals(fit, design, course, halves, np.concatenate(counts, axis=1))
-    method = f"{DETAIL}From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws."
-    notes = [*_notes(fit.model, terms, course), method]
+    method = detail(f"From {design.each:,} simulated futures at each of {len(design.rows):,} posterior draws.")
+    notes = Notes([*_notes(fit.model, terms, course), method])
     return Prediction(future, nodes, figures, totals, notes, [] if all(sound) else [UNSOUND])

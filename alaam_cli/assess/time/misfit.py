@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from alaam_cli.data.dataset import Dataset
-from alaam_cli.errors import WARNING, first_few, quoted
+from alaam_cli.errors import first_few, quoted
 from alaam_cli.model.assumptions.selection import contagion_on_chosen_ties, has_new_ties, is_on_chosen_ties
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Kind, Note, Notes, warning
 from alaam_cli.table import Table
 
 SELECTION = "may_be_selection"  # the column of gof's table that marks the rows on ties that were just chosen
@@ -60,11 +61,13 @@ def explained_over_time(table: Table, dataset: Dataset, terms: Sequence[Term]) -
     on_chosen_ties = _labels_on_chosen_ties(dataset, terms)
     marks = [row["statistic"] in on_chosen_ties and not row["in_model"] for row in table.rows()]
     table = replace(table, columns=table.columns | {SELECTION: marks})
-    verdict, *others = table.notes
-    return replace(table, notes=[verdict, *_trend_notes(table, panel.column, terms), *selection_notes(table), *others])
+    advice = [*_trend_notes(table, panel.column, terms), *selection_notes(table)]
+    return replace(
+        table, notes=Notes([*table.notes.of_kind(Kind.VERDICT), *advice, *table.notes.without(Kind.VERDICT)])
+    )
 
 
-def selection_caveats(winner: str, models: Mapping[str, tuple[Model, Sequence[str]]]) -> list[str]:
+def selection_caveats(winner: str, models: Mapping[str, tuple[Model, Sequence[str]]]) -> list[Note]:
     """Warns if the best of some models has contagion on today's ties that another lacks. Each comes with its terms."""
 
     def on_chosen_ties(model: Model, texts: Sequence[str]) -> set[str]:
@@ -77,7 +80,9 @@ def selection_caveats(winner: str, models: Mapping[str, tuple[Model, Sequence[st
     if not (labels := by_name[winner] - set.intersection(*by_name.values())):
         return []
     return [
-        f"{WARNING}{quoted(winner)} does best with {first_few(sorted(labels))}, on today's ties. Selection alone, "
-        "which is choosing contacts like oneself, is enough to make such a model win. So that is no evidence of "
-        "influence, and no reason to prefer its lagged exposure."
+        warning(
+            f"{quoted(winner)} does best with {first_few(sorted(labels))}, on today's ties. Selection alone, "
+            "which is choosing contacts like oneself, is enough to make such a model win. So that is no evidence of "
+            "influence, and no reason to prefer its lagged exposure."
+        )
     ]

@@ -16,7 +16,7 @@ from alaam_cli.data.dataset import Dataset, Derived, overlaid
 from alaam_cli.data.panel import made_irreversible
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import between, copies, panel_of
-from alaam_cli.errors import WARNING, first_few
+from alaam_cli.errors import first_few
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -25,6 +25,7 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.lags import scores_in
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes, warning
 from alaam_cli.workers import Workers, chunks
 
 UNSOUND = (
@@ -121,7 +122,7 @@ class Trajectories:
     def advance(self, time: int, stream: Stream, workers: Workers, scan: Ints | None = None) -> Step:
         course, count = self._course, len(self.recorded)
         window, nodes = course.nodes(time - self._panel.depth, time), course.nodes(time, time)
-        stack, cells = replace(copies(course.windows[time], count), notes=[]), course.cells(time, time)
+        stack, cells = replace(copies(course.windows[time], count), notes=Notes()), course.cells(time, time)
         recorded = self.recorded[:, course.cells(time - self._panel.depth, time)]
         panel, by_cell = replace(panel_of(stack), recorded=recorded.ravel()), stack.outcomes.by_cell
         now = panel.time == len(panel.times) - 1
@@ -169,10 +170,10 @@ class SimulatedPanels:
         found, sound = zip(*workers.map(task, chunks(count, course.copies_at_a_time), "Simulating"), strict=True)
         self._dataset, self.recorded = model.dataset, np.concatenate(found)
         self.problems = [] if all(sound) else [UNSOUND]
-        self.notes = [
-            f"{WARNING}{first_few([lag.name])} keeps its observed values, since only the outcome is simulated."
+        self.notes = Notes(
+            warning(f"{first_few([lag.name])} keeps its observed values, since only the outcome is simulated.")
             for lag in lags_of_its_column(model, terms)
-        ]
+        )
 
     def dataset(self, recorded: Ints) -> Dataset:
         """The study, if these had been its outcomes."""

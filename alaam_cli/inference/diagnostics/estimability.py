@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Floats, Rows, dense, root_of_rows
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.pseudo import Logistic, PseudoLikelihood
 from alaam_cli.inference.posterior.modes import climb, independent_start, stride_limit
@@ -14,6 +14,7 @@ from alaam_cli.inference.simulation.layout import LANES, pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.model.model import Model
+from alaam_cli.notes import Note, warning
 from alaam_cli.workers import Workers
 
 _WAY_OUT = f"Leave out or merge the terms named, or sample under {A_PROPER_PRIOR}."
@@ -166,7 +167,7 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
         raise _refuse(model.terms, direction, cause)
 
 
-def _near_separation(model: Model) -> list[str]:
+def _near_separation(model: Model) -> list[Note]:
     """Warns where the pseudo-likelihood leaves the typical node's log odds all but free in some direction."""
     stride = stride_limit(model)
     fit = climb(PseudoLikelihood(model).score, Prior.flat(len(model.terms)), independent_start(model), stride, 1e-4, 40)
@@ -176,13 +177,15 @@ def _near_separation(model: Model) -> list[str]:
     widths[list(map(_is_intercept, model.terms))] = 0  # the intercept is not what users can drop
     named = [model.terms[k] for k in np.argsort(-widths, kind="stable") if widths[k] >= widths.max() / 5]
     return [
-        f"{WARNING}the data nearly separate: {first_few(named, 8)} predict the outcomes almost perfectly. Under a flat "
-        f"prior or by maximum likelihood, expect large, skewed and slow estimates. Use {A_PROPER_PRIOR}, or fewer "
-        "terms."
+        warning(
+            f"the data nearly separate: {first_few(named, 8)} predict the outcomes almost perfectly. Under a flat "
+            f"prior or by maximum likelihood, expect large, skewed and slow estimates. Use {A_PROPER_PRIOR}, or fewer "
+            "terms."
+        )
     ]
 
 
-def check_estimable(model: Model, flat: bool) -> list[str]:
+def check_estimable(model: Model, flat: bool) -> list[Note]:
     """Refuses a model with no posterior, under a `flat` prior or another. Returns warnings of what is nearly so."""
     _check_outcomes(model)
     check_terms(model)

@@ -6,6 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference import control
+from alaam_cli.notes import Notes
 from alaam_cli.table import Table
 
 _OF_A_CHAIN = (
@@ -52,4 +53,6 @@ def mixed_summary(summaries: Sequence[Table], draws: Sequence[Floats], of_a_chai
         effective = variance / np.maximum(figures["mcse"], 1e-150) ** 2
         figures |= {name: np.minimum(figures[name], effective) for name in ("ess_bulk", "ess_tail")}
     columns = {"term": summaries[0].columns["term"]} | {name: values.tolist() for name, values in figures.items()}
-    return Table(columns, f"Posterior, over {count} imputed data sets", [_OF_A_CHAIN if of_a_chain else _COMBINED])
+    return Table(
+        columns, f"Posterior, over {count} imputed data sets", Notes([_OF_A_CHAIN if of_a_chain else _COMBINED])
+    )

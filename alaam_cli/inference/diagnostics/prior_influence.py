@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.errors import WARNING, first_few
+from alaam_cli.errors import first_few
+from alaam_cli.notes import Note, warning
 
 DECIDES = 0.5  # an influence
 PRIOR_DECIDES = "the prior decides"
@@ -26,7 +27,7 @@ def prior_influence(values: Floats, log_prior: Floats) -> Floats:
     return np.maximum(np.abs(centred @ scores), np.abs(centred @ scores**2))
 
 
-def prior_warnings(labels: Sequence[str], influences: Floats, kind: str) -> list[str]:
+def prior_warnings(labels: Sequence[str], influences: Floats, kind: str) -> list[Note]:
     """`kind` is the type of the prior on the terms."""
     decided = [labels[k] for k in np.argsort(-influences, kind="stable") if influences[k] >= DECIDES]
     if not decided:
@@ -36,6 +37,8 @@ def prior_warnings(labels: Sequence[str], influences: Floats, kind: str) -> list
     else:
         advice = "Unless that prior is what you believe, fit again with `prior: {type: weak}` and compare."
     return [
-        f"{WARNING}{PRIOR_DECIDES} much of the estimates of {first_few(decided, 8)}: `prior_influence` is up to "
-        f"{influences.max():.2f}, where {DECIDES} is much. {advice}"
+        warning(
+            f"{PRIOR_DECIDES} much of the estimates of {first_few(decided, 8)}: `prior_influence` is up to "
+            f"{influences.max():.2f}, where {DECIDES} is much. {advice}"
+        )
     ]

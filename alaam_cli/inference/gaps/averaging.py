@@ -17,6 +17,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.unknowns import UnknownOutcome
 from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model, build_model
+from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
@@ -65,7 +66,7 @@ class Averager:
         self._imputer = Imputer(replace(gaps, unknowns=unknowns), model, workers)
 
     def _model_of(self, dataset: Dataset) -> Model:
-        return build_model(replace(dataset, notes=[]), self._spec)
+        return build_model(replace(dataset, notes=Notes()), self._spec)
 
     def _cycle(self, model: Model, steps: int, stream: Stream) -> _Cycle:
         chain = self._imputer.chain(model, self._point, np.empty(0), stream)

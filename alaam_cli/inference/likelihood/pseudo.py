@@ -3,14 +3,14 @@
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, Rows, dense, scaled_rows, sigmoid
-from alaam_cli.errors import WARNING
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
+from alaam_cli.notes import warning
 from alaam_cli.workers import chunks
 
-APPROXIMATION = (
-    f"{WARNING}this is a pseudo-likelihood approximation: its intervals are usually too narrow. "
+APPROXIMATION = warning(
+    "this is a pseudo-likelihood approximation: its intervals are usually too narrow. "
     "Use another `sampler.engine` for results to report."
 )
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from alaam_cli import limits
-from alaam_cli.errors import DETAIL, InputError, counted
+from alaam_cli.errors import InputError, counted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import Division, divide, undivided
 from alaam_cli.inference.likelihood.exact import Order, find_order
@@ -23,6 +23,7 @@ from alaam_cli.inference.posterior.ridge import first_proposal
 from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
+from alaam_cli.notes import Note, detail
 from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 
@@ -39,10 +40,10 @@ class Choice:
     division: Division | None = None  # if the engine evaluates the likelihood
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note | str]:
         return [
             f"Engine: {self.engine.name}. {self.engine.in_plain_words}",
-            DETAIL + self.reason,
+            detail(self.reason),
             *self.engine.warnings,
         ]
 
@@ -65,7 +66,7 @@ class Engine(ABC):
     is_approximate = False  # its posterior is not the model's
     simulates_psi = False  # once, for all of the posterior
     has_auxiliary_chain = False  # it simulates outcomes at every step, and never has the likelihood's value
-    warnings: tuple[str, ...] = ()  # that go with all of its results
+    warnings: tuple[Note, ...] = ()  # that go with all of its results
 
     @property
     def simulates(self) -> bool:

@@ -31,6 +31,7 @@ from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR, Prior
 from alaam_cli.model.model import Model
+from alaam_cli.notes import Notes
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
 
@@ -151,4 +152,4 @@ def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream
             f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."
         )
     title = "Maximum pseudo-likelihood (an approximation)" if choice.engine.is_approximate else "Maximum likelihood"
-    return Table(columns, title, list(found.notes), [*problems, *found.problems])
+    return Table(columns, title, Notes(found.notes), [*problems, *found.problems])

@@ -15,6 +15,7 @@ from alaam_cli.inputs.config import schema
 from alaam_cli.inputs.config.combinations import check_combinations
 from alaam_cli.inputs.config.validation import Validator
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
+from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.study import Spec
 
@@ -34,7 +35,7 @@ def config_from_mapping(written: Mapping[str, Any], overrides: Sequence[str] = (
 def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] = ()) -> Config:
     if len(data) > limits.CONFIG_BYTES:
         raise InputError(f"{name} is past the limit of {limits.CONFIG_BYTES:,} bytes for a config. Is it the config?")
-    root = _compose(to_utf8(data, name, [], key=None).decode(), name)
+    root = _compose(to_utf8(data, name, Notes(), key=None).decode(), name)
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{name} is not a config: it needs the keys network, attributes, outcome and terms.")
     for override in overrides:

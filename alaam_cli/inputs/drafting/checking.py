@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from alaam_cli.data.dataset import Dataset
-from alaam_cli.errors import WARNING, InputError, counted
+from alaam_cli.errors import InputError, counted
 from alaam_cli.inputs.config.loading import parse_config
 from alaam_cli.inputs.loading import load_dataset
 
@@ -36,4 +36,4 @@ def read_draft(text: str) -> Reading:
         dataset = load_dataset(replace(config, spec=config.spec.without("outcome")))
     except InputError as error:
         return Reading(None, (str(error),))
-    return Reading(dataset, tuple(note.removeprefix(WARNING) for note in dataset.notes if note.startswith(WARNING)))
+    return Reading(dataset, tuple(note.text for note in dataset.notes if note.is_warning))

@@ -23,6 +23,7 @@ from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.matching import Part, divide, rows_of
 from alaam_cli.inputs.selection import with_time
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec, TableSpec
 from alaam_cli.spec.section import Written
 
@@ -74,11 +75,13 @@ def _ties_between_rows(listing: Listing, pairing: Pairing) -> Ints | None:
             raise InputError("Name the column that holds the ids, in `attributes.id`.")
         return None
     # At several times a person has several rows, so the ids alone are matched.
-    table = parse_table(sheet, TableSpec(id=key.id_name), None if key.time else key.group, [], key.time)
+    table = parse_table(sheet, TableSpec(id=key.id_name), None if key.time else key.group, Notes(), key.time)
     ties: list[Ints] = [np.empty(0, np.int64)]
-    for part in divide(listing, listing.source, table, [], False) if key.group and not key.time else [Part(listing)]:
+    for part in (
+        divide(listing, listing.source, table, Notes(), False) if key.group and not key.time else [Part(listing)]
+    ):
         named = part.listing.take(np.flatnonzero(part.listing.receivers >= 0))
-        ties.append(pair_keys(*rows_of(part, table, False, [])[named.node_ends].T))
+        ties.append(pair_keys(*rows_of(part, table, False, Notes())[named.node_ends].T))
     return distinct(np.concatenate(ties))
 
 
@@ -89,7 +92,7 @@ def try_reading(pairing: Pairing) -> Trial:
     index, id_name = (key.index, key.id_name) if key else (None, None)
     survey = Survey(index, id_name, pairing.group, times, network is pairing.table, times=times)
     try:
-        listing = read_network(network.path, spec, survey, [])
+        listing = read_network(network.path, spec, survey, Notes())
         ties = _ties_between_rows(listing, pairing) if pairing.table else None
     except InputError:
         return Trial(pairing, None)
@@ -227,11 +230,11 @@ def usable_columns(trial: Trial) -> dict[str, Column]:
     if pairing.table and pairing.table.sheet:
         sheet = pairing.table.sheet
     elif trial.listing and trial.listing.attributes:
-        sheet = split_header(trial.listing.attributes, ["id"], [])
+        sheet = split_header(trial.listing.attributes, ["id"], Notes())
     else:
         return {}
     skipped = set(pairing.row_key.columns if pairing.row_key else ["id"])
     if pairing.network is pairing.table:
         skipped.update(sheet.names[column] for own in pairing.sets if own.is_sure for column in own.columns)
-    columns = parse_table(sheet, TableSpec(), None, []).columns
+    columns = parse_table(sheet, TableSpec(), None, Notes()).columns
     return {name: columns[name] for name in list(columns)[:MOST_COLUMNS] if name not in skipped}

@@ -19,6 +19,7 @@ from alaam_cli.inputs.formats.text import read_bytes
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.values import MISSING, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, TableSpec
 from alaam_cli.spec.section import Written
 
@@ -121,7 +122,7 @@ def _as_source(path: Path, part: str | None, grid: Grid) -> Source:
     source = Source(path, part, grid)
     if not _is_plainly_a_network(grid):
         with suppress(InputError):
-            source.sheet = split_header(grid, _USUAL_IDS, [])
+            source.sheet = split_header(grid, _USUAL_IDS, Notes())
             source.row_keys = _KeyFinder(source.sheet).keys()
     return source
 
@@ -143,10 +144,10 @@ def sources_in(path: Path) -> Iterator[Source]:
         with through_a_library(str(path), "a workbook or an R file"):
             names = (rfiles.object_names if rfiles.is_r(data) else workbooks.sheet_names)(data, str(path))
     for part in [*names] if len(names) > 1 else [None]:
-        found = read_binary(path, data, Layout(sheet=part or None), "network", [])
-        if found is None and _is_a_table(text := as_text(data, str(path), Layout(), None, [])):
+        found = read_binary(path, data, Layout(sheet=part or None), "network", Notes())
+        if found is None and _is_a_table(text := as_text(data, str(path), Layout(), None, Notes())):
             # With an id, an empty line in a table is no fault. Pajek and UCINET would number the rows for it.
-            found = read_table(path, TableSpec(id=None if markup_format(text) else "id"), _USUAL_IDS, [])
+            found = read_table(path, TableSpec(id=None if markup_format(text) else "id"), _USUAL_IDS, Notes())
         if not isinstance(found, Grid):
             yield Source(path, part, None)
         elif len(found):

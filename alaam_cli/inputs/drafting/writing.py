@@ -16,6 +16,7 @@ from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
 from alaam_cli.inputs.drafting.sources import Source, sources_in
 from alaam_cli.inputs.drafting.time import OverTime, network_keys, time_in
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.notes import Notes
 from alaam_cli.spec.section import Written
 
 _SHOWN = 12
@@ -133,7 +134,7 @@ def _attributes_section(pairing: Pairing, folder: Path, further: Written) -> lis
 @dataclass(frozen=True)
 class Draft:
     text: str
-    notes: list[str]  # what it gives, and how much is in doubt
+    notes: Notes  # what it gives, and how much is in doubt
 
 
 def _doubts_about_files(sources: list[Source], trial: Trial, over_time: OverTime) -> list[str]:
@@ -176,5 +177,5 @@ def draft(files: Sequence[Path], folder: Path) -> Draft:
     text = _text(sources, trial, over_time, reading, folder)
     doubts = text.count("# TO SETTLE:")
     return Draft(
-        text, [reading.summary, *([f"It has {counted(doubts, 'doubt')}, marked TO SETTLE."] if doubts else ())]
+        text, Notes([reading.summary, *([f"It has {counted(doubts, 'doubt')}, marked TO SETTLE."] if doubts else ())])
     )

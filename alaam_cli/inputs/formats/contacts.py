@@ -8,7 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Ints, ranges, starts
 from alaam_cli.data.spelling import canonical, match_name
-from alaam_cli.errors import WARNING, InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
+from alaam_cli.errors import InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody, stem_of
@@ -18,6 +18,7 @@ from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import Cells, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 RANK = "rank"  # of a contact among a respondent's, for `weight` and tie(rank)
@@ -75,20 +76,20 @@ def _contacts(body: Grid, cells: Ints, spec: NetworkSpec, index: IdIndex, number
 
 
 def _listed(
-    body: Grid, source: int, rows: Ints, cells: Ints, spec: NetworkSpec, index: IdIndex, notes: list[str]
+    body: Grid, source: int, rows: Ints, cells: Ints, spec: NetworkSpec, index: IdIndex, notes: Notes
 ) -> tuple[Listing, Ints]:
     """The ties that `cells` name, and the row of each tie. `cells` are codes, and `rows` are their rows."""
     for own in (body.column(source), cells):
         body.about.refuse_faults(own)
     if clash := [code for code in spec.na if index.has(code)]:
-        notes.append(f"{WARNING}{first_few(clash)} in `network.na` is also a node's id. It was read as nobody.")
+        notes.warn(f"{first_few(clash)} in `network.na` is also a node's id. It was read as nobody.")
     numbers = dict[str, int]()
     senders = numbered_respondents(body, source, index, numbers)
     receivers, counts = _contacts(body, cells, spec, index, numbers)
     rows = np.repeat(rows, counts)
     silent = np.setdiff1d(np.arange(len(body)), rows)  # whose ids must still be known
     if len(silent):
-        notes.append(f"{body.source}: nobody is named in {counted(len(silent), 'row')}.")
+        notes.add(f"{body.source}: nobody is named in {counted(len(silent), 'row')}.")
     rows = np.append(rows, silent)
     receivers = np.append(receivers, np.full(len(silent), -1, np.int32))
     labels = Labels.of(list(numbers))
@@ -122,23 +123,22 @@ def _answers_by_tie(
 
 
 def with_respondents_answers(
-    listing: Listing, sheet: Sheet, source: int, rows: Ints, spec: NetworkSpec, survey: Survey, notes: list[str]
+    listing: Listing, sheet: Sheet, source: int, rows: Ints, spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> Listing:
     """Gives each tie its respondent's group, time and other answers. `rows` has each tie's row of the sheet."""
     body, names = sheet.body, sheet.names
     group = match_name(spec.group or survey.group or "\0", names)
     has_times = any(match_name(name, names) for name in survey.times)
     if not (group or has_times or spec.keep) and len(np.unique(body.column(source))) < len(body):
-        notes.append(
-            f"{WARNING}{body.source}: some respondents have several rows, which were pooled. `network.keep` chooses "
-            "among them."
+        notes.warn(
+            f"{body.source}: some respondents have several rows, which were pooled. `network.keep` chooses among them."
         )
     columns = _answers_by_tie(body, names, rows, group, spec, survey)
     return replace(listing, group=group, columns=columns | listing.columns)
 
 
 def list_nominations(
-    body: Grid, names: list[str], source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: list[str]
+    body: Grid, names: list[str], source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> Listing:
     """The ties from the respondent in column `source` to the contacts in the columns `targets`."""
     cells = np.column_stack([body.column(k) for k in targets]).ravel()
@@ -149,7 +149,7 @@ def list_nominations(
     used(notes, body.source, f"nominations by {quoted(names[source])}, in {first_few((names[k] for k in targets), 12)}")
     stems = {stem_of(names[k]) for k in targets} - {None}
     if left := [name for k, name in enumerate(names) if k not in (source, *targets) and stem_of(name) in stems]:
-        notes.append(f"{body.source}: did not use {first_few(left)}, which are named like the columns of contacts.")
+        notes.add(f"{body.source}: did not use {first_few(left)}, which are named like the columns of contacts.")
     return listing
 
 
@@ -166,7 +166,7 @@ def is_adjacency_list(grid: Grid, index: IdIndex, spec: NetworkSpec) -> bool:
     return not may_be_weights and all(len(set(row)) == len(row) for row in rows) and all(map(index.has, words))
 
 
-def read_adjacency_list(grid: Grid, spec: NetworkSpec, index: IdIndex, notes: list[str]) -> Listing:
+def read_adjacency_list(grid: Grid, spec: NetworkSpec, index: IdIndex, notes: Notes) -> Listing:
     if spec.header:
         grid = grid[1:]
     if not len(grid):

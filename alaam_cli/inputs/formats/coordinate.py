@@ -7,11 +7,12 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Ints, pair_keys
-from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.formats.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, tie_numbers, value_cells
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 KONECT_COLUMNS = ("source", "target", "weight", "time")
@@ -30,7 +31,7 @@ def without_percent_lines(data: bytes) -> bytes:
     return re.sub(rb"(?m)^[ \t]*%.*", b"", data) if b"%" in data else data
 
 
-def _after_removals(listing: Listing, spec: NetworkSpec, notes: list[str]) -> Listing:
+def _after_removals(listing: Listing, spec: NetworkSpec, notes: Notes) -> Listing:
     """The ties that are left at the end of a dynamic file, in which +1 adds a tie and -1 removes it."""
     if "weight" not in listing.columns:
         return listing
@@ -41,23 +42,21 @@ def _after_removals(listing: Listing, spec: NetworkSpec, notes: list[str]) -> Li
     latest_first = np.argsort(times, kind="stable")[::-1]
     last = latest_first[np.unique(pairs[latest_first], return_index=True)[1]]
     left = np.sort(last[changes[last] > 0])
-    notes.append(
-        f"{WARNING}{listing.source} lists ties as they come and go. The network is that at its end: "
+    notes.warn(
+        f"{listing.source} lists ties as they come and go. The network is that at its end: "
         f"{counted(len(left), 'tie')} are left, and {len(last) - len(left):,} were removed."
     )
     return replace(listing, columns={"weight": listing.columns["weight"]}).take(left)
 
 
-def as_konect_says(listing: Listing, data: bytes, spec: NetworkSpec, notes: list[str]) -> Listing:
+def as_konect_says(listing: Listing, data: bytes, spec: NetworkSpec, notes: Notes) -> Listing:
     header = _KONECT.match(data)
     assert header
     if (header[1] == b"bip") != bool(spec.two_mode):
         fix = "Set `network.two_mode: true`" if header[1] == b"bip" else "Remove `network.two_mode`"
         raise InputError(f"{listing.source} is a KONECT file, of the kind {header[1].decode()}. {fix}.", ("network",))
     if header[2] and int(header[2][:18]) != len(listing.senders):
-        notes.append(
-            f"{WARNING}{listing.source} announces {int(header[2][:18]):,} ties and lists {len(listing.senders):,}."
-        )
+        notes.warn(f"{listing.source} announces {int(header[2][:18]):,} ties and lists {len(listing.senders):,}.")
     listing = replace(listing, two_way=header[1] == b"sym", one_way=header[1] == b"asym")
     return _after_removals(listing, spec, notes) if b"dynamic" in header[0] else listing
 
@@ -134,7 +133,7 @@ def _ends(body: Grid, banner: _Banner, height: int, width: int) -> tuple[Ints, I
     return senders, receivers
 
 
-def read_matrix_market(data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_matrix_market(data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, notes: Notes) -> Listing:
     banner = _banner(data, source)
     grid = split_text(without_percent_lines(data), source, "space")
     height, width, count = _sizes(grid, banner)

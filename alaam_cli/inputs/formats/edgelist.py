@@ -18,6 +18,7 @@ from alaam_cli.inputs.rows import without_export_rows
 from alaam_cli.inputs.selection import is_weight, simplified
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import SPREADSHEET_ERROR, header_name, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 _ENDS = (
@@ -94,7 +95,7 @@ def _among(codes: Ints, wanted: list[int]) -> Bools:
     return np.zeros(len(codes), bool) if absent else np.isin(codes, wanted)
 
 
-def without_comments(grid: Grid, index: IdIndex, notes: list[str]) -> Grid:
+def without_comments(grid: Grid, index: IdIndex, notes: Notes) -> Grid:
     """The grid without its comment lines. A # may also start an id, a header, or an error such as #REF!."""
 
     def is_comment(k: int) -> bool:
@@ -114,7 +115,7 @@ def _numbered_names(body: Grid, known: Sequence[str]) -> list[str]:
     return [known[k] if k < len(known) else str(k + 1) for k in range(width)]
 
 
-def _header_names(grid: Grid, top: int, body: Grid, notes: list[str]) -> list[str]:
+def _header_names(grid: Grid, top: int, body: Grid, notes: Notes) -> list[str]:
     """The header's names, with an empty one in front where R has written row names."""
     names = [header_name(word) for word in grid.row(top)]
     has_extra_cell = len(body) and (body.sizes == grid.sizes[top] + 1).all() and body.column(len(names)).any()
@@ -122,12 +123,12 @@ def _header_names(grid: Grid, top: int, body: Grid, notes: list[str]) -> list[st
         return names
     if len(np.unique(body.column(0))) < len(body):
         raise InputError(f"{body.place(0)}: every row has a cell more than the header. Name that column too.")
-    notes.append(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
+    notes.add(f"{grid.source}: every row has a cell more than the header, so the first is taken as a row name.")
     return ["", *names]
 
 
 def _senders_and_receivers(
-    body: Grid, ends: tuple[int, int], spec: NetworkSpec, index: IdIndex, notes: list[str]
+    body: Grid, ends: tuple[int, int], spec: NetworkSpec, index: IdIndex, notes: Notes
 ) -> tuple[Ints, Ints]:
     """The codes of the two ends. A row that names nobody has the receiver -1."""
     senders = body.column(ends[0])
@@ -140,7 +141,7 @@ def _senders_and_receivers(
     nobody = blanks + nobody_in(body.words, index, spec.na) if "na" in spec.stated else blanks
     if (alone := _among(receivers, nobody)).any():
         receivers = np.where(alone, -1, receivers)
-        notes.append(f"{body.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
+        notes.add(f"{body.source}: {counted(alone.sum(), 'row')} without a target name no tie.")
     return senders, receivers
 
 
@@ -151,7 +152,7 @@ def _list_ties(
     group_column: int,
     spec: NetworkSpec,
     index: IdIndex,
-    notes: list[str],
+    notes: Notes,
 ) -> Listing:
     senders, receivers = _senders_and_receivers(body, ends, spec, index, notes)
     # A repeated name gets a prime for each earlier use.
@@ -176,7 +177,7 @@ def _group_column(names: list[str], source: str, spec: NetworkSpec, survey: Surv
     return locate(group, names, ("network", "group"), source) if group else -1
 
 
-def read_edge_list(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def read_edge_list(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     if not len(grid) or grid.sizes.max() < 2:
         raise InputError(
             f"{grid.source} is empty, or has one column. An edge list has a row for each tie, with two ids in it."
@@ -198,9 +199,9 @@ def read_edge_list(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[st
     direction = f"{quoted(names[ends[0]])} to {quoted(names[ends[1]])}"
     used(notes, grid.source, f"an edge list, from column {direction}")
     if top is not None and not usual_ends(names) and spec.source is None:
-        notes.append(f"{grid.place(top)} was taken as a header: ties go from {direction}.")
+        notes.add(f"{grid.place(top)} was taken as a header: ties go from {direction}.")
     if titles := first if top is None else first - 1:
-        notes.append(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
+        notes.add(f"{grid.source}: skipped {counted(titles, 'line')} of title.")
     listing = _list_ties(body, names, ends, group_column, spec, survey.index, notes)
     if top is not None and not stated:
         refuse_unfounded(listing, body, names, ends, spec, survey)

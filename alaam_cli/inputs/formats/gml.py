@@ -7,6 +7,7 @@ from typing import Any
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.account import choose, passed_over
 from alaam_cli.inputs.formats.graphs import Graph, make_graph
+from alaam_cli.notes import Notes
 
 Items = list[tuple[str, Any]]
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
@@ -70,7 +71,7 @@ def _other_blocks(graph: Items) -> list[str]:
     return list(dict.fromkeys([*outer, *nested]))
 
 
-def read_gml(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Graph:
+def read_gml(data: bytes, source: str, wanted: str | None, notes: Notes) -> Graph:
     graphs = _blocks(_parsed(data.decode(), source), "graph")
     if not graphs:
         raise InputError(f"{source} is not valid GML: it has no graph. Export it again, or set `network.format`.")

@@ -17,6 +17,7 @@ from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.places import Source
 from alaam_cli.inputs.selection import is_weight
 from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 Record = Mapping[Any, Any]
@@ -108,7 +109,7 @@ def node_table(graph: Graph, source: str, id_name: str | None, index: IdIndex | 
 
 
 def list_graph(
-    graph: Graph, source: str, spec: NetworkSpec, id_name: str | None, index: IdIndex | None, notes: list[str]
+    graph: Graph, source: str, spec: NetworkSpec, id_name: str | None, index: IdIndex | None, notes: Notes
 ) -> Listing:
     grid = grid_of_columns(Source.of(source, unit="tie"), list(graph.ties), list(graph.ties.values()))[1:]
     columns = {name: value_cells(grid, name, grid.column(k), grid.lines - 1, spec) for k, name in enumerate(graph.ties)}

@@ -15,6 +15,7 @@ from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
+from alaam_cli.notes import Notes
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 PREAMBLE_ROWS = 30  # how far down a header is looked for
@@ -167,7 +168,7 @@ def split_text(
     source: str,
     delimiter: str | None = None,
     is_header: HeaderTest | None = None,
-    notes: list[str] | None = None,
+    notes: Notes | None = None,
 ) -> Grid:
     """`data` is from `to_utf8`, and `delimiter` is a key of DELIMITERS."""
     mark = DELIMITERS[delimiter] if delimiter else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.evidence import ContactSet, nomination_sets
 from alaam_cli.inputs.formats.grid import Grid
@@ -16,6 +16,7 @@ from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.selection import is_explained, is_weight
 from alaam_cli.inputs.ties import Listing
 from alaam_cli.inputs.values import looks_numeric
+from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.spec.files import NetworkSpec
 
 
@@ -46,7 +47,7 @@ def _holds_contacts(
     return share > 0.9 and one_row_each and len(set(named)) > 2 and not repeats_an_end and not weights_expected
 
 
-def _doubt_the_targets(source: str, names: list[str], target: int, holding: list[int], stated: bool) -> str:
+def _doubt_the_targets(source: str, names: list[str], target: int, holding: list[int], stated: bool) -> Note:
     """The warning for further columns of node ids. It is an error where nothing names the one column of targets."""
     way_out = "set `network.format: adjlist`" if names[0] == "1" else "list all such columns in `network.targets`"
     text = (
@@ -55,7 +56,7 @@ def _doubt_the_targets(source: str, names: list[str], target: int, holding: list
     )
     if not stated:
         raise InputError(f"{text} If not, set `network.format: edgelist`.", ("network",))
-    return WARNING + text
+    return warning(text)
 
 
 def further_contacts(
@@ -65,7 +66,7 @@ def further_contacts(
     stated: bool,
     spec: NetworkSpec,
     survey: Survey,
-    notes: list[str],
+    notes: Notes,
 ) -> list[int]:
     """The columns of contacts, where what passes for an edge list is nominations. None for a true edge list.
 
@@ -90,13 +91,13 @@ def further_contacts(
     if holding and series and (not stated or survey.is_the_table):
         targets = sorted([target, *series])
         note = note_on_nominations(body.source, names, targets)
-        notes.append(WARNING + note if stated else note)
+        notes.add(warning(note) if stated else note)
         others = [k for k in spare if k not in series]
         if not stated and (sets := nomination_sets(Sheet(names, body), source, others, survey.index)):
             the_sure_set([ContactSet(targets, is_sure=True), *sets], Sheet(names, body), notes)
         return targets
     if holding:
-        notes.append(_doubt_the_targets(body.source, names, target, holding, stated))
+        notes.add(_doubt_the_targets(body.source, names, target, holding, stated))
     return [target] if has_lists(body, target, survey.index) else []
 
 
@@ -110,7 +111,7 @@ def _has_a_row_each(body: Grid, names: list[str], source: int, spec: NetworkSpec
 
 
 def _shown_by_evidence(
-    body: Grid, names: list[str], ends: tuple[int, int], spec: NetworkSpec, survey: Survey, notes: list[str]
+    body: Grid, names: list[str], ends: tuple[int, int], spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> list[int]:
     """The columns of a survey's nominations, if there is evidence of any that is not in the second column alone."""
     source = ends[0]

@@ -13,6 +13,7 @@ from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 _DIAGONAL_MARKS = ("x", "xx", "*", "\\", "/", "self")
@@ -81,9 +82,9 @@ def _is_header(top: list[str], named: list[str]) -> bool:
     return not _all_values(top) or len(named) > 2 or not top[0]
 
 
-def _account(whole: Grid, grid: Grid, notes: list[str]) -> Grid:
+def _account(whole: Grid, grid: Grid, notes: Notes) -> Grid:
     if len(grid) < len(whole):
-        notes.append(f"{grid.source}: skipped {counted(len(whole) - len(grid), 'line')} of title or comment.")
+        notes.add(f"{grid.source}: skipped {counted(len(whole) - len(grid), 'line')} of title or comment.")
     return grid
 
 
@@ -115,13 +116,13 @@ def _refuse_unless_square(grid: Grid, has_header: bool, has_row_labels: bool, wi
     body.refuse_wider_than(cells, "network")
 
 
-def _note_diagonal(body: Grid, skipped: int, order: Ints, notes: list[str]) -> None:
+def _note_diagonal(body: Grid, skipped: int, order: Ints, notes: Notes) -> None:
     codes = body.codes[body.first + skipped + np.argsort(order)]
     if odd := set(body.words.take(np.unique(codes))) - {"0", "1"}:
         passed_over(notes, body.source, f"the diagonal, which has {first_few(sorted(odd))}")
 
 
-def read_matrix(grid: Grid, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_matrix(grid: Grid, spec: NetworkSpec, index: IdIndex | None, notes: Notes) -> Listing:
     """A row and a column for each node, with or without the labels of either."""
     if not len(grid):
         raise InputError(f"{grid.source} is empty. A matrix has a row and a column for each node.")
@@ -214,7 +215,7 @@ def _names_nodes(body: Grid, index: IdIndex | None) -> bool:
     return distinct and (_is_binary(body, 1) or bool(index and (index.find(first)[0] >= 0).all()))
 
 
-def read_incidence(grid: Grid, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_incidence(grid: Grid, spec: NetworkSpec, index: IdIndex | None, notes: Notes) -> Listing:
     """A row for each node and a column for each event, with or without the labels of either."""
     if not len(grid):
         raise InputError(

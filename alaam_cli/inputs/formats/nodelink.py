@@ -7,6 +7,7 @@ from typing import Any
 
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.formats.graphs import Graph, make_graph
+from alaam_cli.notes import Notes
 
 _ENDS = (("source", "target"), ("from", "to"))
 _LINKS = ("links", "edges")
@@ -60,7 +61,7 @@ def _ends(links: list[Record], keys: list[str], source: str) -> tuple[tuple[str,
     return names, [[str(link[name]) for name in names] for link in links]
 
 
-def read_node_link(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Graph:
+def read_node_link(data: bytes, source: str, wanted: str | None, notes: Notes) -> Graph:
     if wanted is not None:
         raise InputError(f"{source} holds one network, so `network.relation` has nothing to choose. Remove it.")
     try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Ints, ranges
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import choose, unused, used
 from alaam_cli.inputs.formats.coordinate import numbered_nodes, numbers_up_to, without_percent_lines
 from alaam_cli.inputs.formats.grid import Grid, grid_from_rows, split_text
@@ -16,6 +16,7 @@ from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, Cells, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -122,7 +123,7 @@ def _without_suffix(title: str) -> str:
     return re.sub(r"\.(clu|vec)$", "", title, flags=re.IGNORECASE)
 
 
-def _sections(grid: Grid, notes: list[str]) -> tuple[list[_Network], dict[str, Grid]]:
+def _sections(grid: Grid, notes: Notes) -> tuple[list[_Network], dict[str, Grid]]:
     """A file's networks, and the partitions and vectors of a project."""
     heads = _heads(grid)
     if heads and heads[0]:
@@ -150,7 +151,7 @@ def _sections(grid: Grid, notes: list[str]) -> tuple[list[_Network], dict[str, G
     return networks, vectors
 
 
-def _chosen(networks: list[_Network], source: str, wanted: str | None, notes: list[str]) -> tuple[_Network, str]:
+def _chosen(networks: list[_Network], source: str, wanted: str | None, notes: Notes) -> tuple[_Network, str]:
     """The network to read, and the key of its relation."""
 
     def name_of(network: _Network, key: str) -> str:
@@ -200,7 +201,7 @@ def _has_times(data: bytes) -> bool:
     return b"[" in data and bool(re.search(rb"(?m)^[ \t]*\d+[ \t]+\d+[^\n\"]*\[[\d*]", data))
 
 
-def _without_statistics(data: bytes, source: str, notes: list[str]) -> bytes:
+def _without_statistics(data: bytes, source: str, notes: Notes) -> bytes:
     """MPNet and PNet end a network with an empty line and its statistics. No tie and no section may follow those."""
     start = max(len(data) - _LONGEST_STATISTICS, 0)
     for gap in _GAP_BEFORE_A_WORD.finditer(data, start):
@@ -230,7 +231,7 @@ def read_vector(data: bytes, source: str, name: str, id_name: str | None) -> Gri
 
 
 def read_pajek(
-    data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, id_name: str | None, notes: list[str]
+    data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, id_name: str | None, notes: Notes
 ) -> Listing:
     grid = split_text(_without_statistics(without_percent_lines(data), source, notes), source, "space")
     networks, vectors = _sections(grid, notes)
@@ -246,11 +247,9 @@ def read_pajek(
     two_way = np.repeat([kind.startswith("*edges") for kind, _ in sections], [len(part[0]) for part in parts])
 
     if _has_times(data):
-        notes.append(
-            f"{WARNING}{source} has times for its ties. All were pooled: save one moment if that is not meant."
-        )
+        notes.warn(f"{source} has times for its ties. All were pooled: save one moment if that is not meant.")
     if vectors:
-        notes.append(
+        notes.add(
             f"{source}: its *Partition and *Vector sections are used only where it is also `attributes.file`, or "
             f"there is none: {first_few(vectors)}."
         )

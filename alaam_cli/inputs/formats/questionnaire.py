@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from alaam_cli.data.spelling import match_name, number
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.evidence import ContactSet, described, nomination_sets
 from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
@@ -20,6 +20,7 @@ from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing
 from alaam_cli.inputs.values import looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 _NARROWEST_ROSTER = 4  # columns, with the respondent's
@@ -42,7 +43,7 @@ def note_on_nominations(source: str, names: Sequence[str], columns: Sequence[int
     )
 
 
-def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: list[str]) -> ContactSet:
+def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: Notes) -> ContactSet:
     """The one set that evidence speaks for. Where there is none, or there are several, the user must choose."""
     source, sure = sheet.body.source, [own for own in sets if own.is_sure]
     if len(sure) > 1:
@@ -59,12 +60,12 @@ def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: list[str]) -> 
             ("network",),
         )
     if others := [own for own in sets if not own.is_sure]:
-        notes.append(
-            f"{WARNING}{source}: did not use {described(others, sheet.names)}, which might name contacts too. "
+        notes.warn(
+            f"{source}: did not use {described(others, sheet.names)}, which might name contacts too. "
             "`network.targets` names the columns that you mean."
         )
     if not sure[0].is_roster:
-        notes.append(note_on_nominations(source, sheet.names, sure[0].columns))
+        notes.add(note_on_nominations(source, sheet.names, sure[0].columns))
     return sure[0]
 
 
@@ -117,7 +118,7 @@ def _is_a_roster(sheet: Sheet, source: int, targets: list[int], spec: NetworkSpe
     return False
 
 
-def _unnamed_targets(sheet: Sheet, source: int, spec: NetworkSpec, survey: Survey, notes: list[str]) -> ContactSet:
+def _unnamed_targets(sheet: Sheet, source: int, spec: NetworkSpec, survey: Survey, notes: Notes) -> ContactSet:
     """The columns of contacts, where the config does not name them."""
     kind, spare, codes = spec.format, _spare(sheet, source, spec, survey), spec.na
     is_roster = kind == "roster"
@@ -142,7 +143,7 @@ def _stated_targets(spec: NetworkSpec) -> list[str]:
     return [] if spec.target is None else [spec.target]
 
 
-def _respondents_sheet(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> tuple[Sheet, int]:
+def _respondents_sheet(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Notes) -> tuple[Sheet, int]:
     """And its column of respondents."""
     written = _stated_targets(spec)
     respondent = spec.source or survey.id_name
@@ -162,7 +163,7 @@ def shows_a_roster(grid: Grid, spec: NetworkSpec, survey: Survey) -> bool:
     if not survey.ids or spec.two_mode or grid.sizes[:PREAMBLE_ROWS].max(initial=0) < _NARROWEST_ROSTER:
         return False
     with suppress(InputError):
-        sheet, source = _respondents_sheet(grid[: SAMPLE + PREAMBLE_ROWS], spec, survey, [])
+        sheet, source = _respondents_sheet(grid[: SAMPLE + PREAMBLE_ROWS], spec, survey, Notes())
         is_wide = len(sheet.names) >= LEAST_COVERAGE * len(np.unique(sheet.body.column(source)))
         header_is_data = any(map(looks_numeric, sheet.problems))  # numbers repeat in it, as in a bare matrix's row
         if is_wide and not header_is_data and not _has_labels_of_a_matrix(sheet, survey.index):
@@ -171,7 +172,7 @@ def shows_a_roster(grid: Grid, spec: NetworkSpec, survey: Survey) -> bool:
     return False
 
 
-def read_questionnaire(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def read_questionnaire(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     sheet, source = _respondents_sheet(grid, spec, survey, notes)
     if written := _stated_targets(spec):
         targets = _written_targets(written, sheet, source)

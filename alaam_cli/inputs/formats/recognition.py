@@ -22,6 +22,7 @@ from alaam_cli.inputs.headers import commented_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.modes import with_its_modes
 from alaam_cli.inputs.ties import Listing
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, NetworkSpec, TableSpec
 
 _HEAD = 2**16
@@ -63,7 +64,7 @@ def through_a_library(source: str, kind: str, way_out: str = "Save it again, or 
         raise InputError(f"{source} cannot be read as {kind} ({error}). {way_out}") from None
 
 
-def read_binary(path: Path, data: bytes, spec: Layout, section: str, notes: list[str]) -> Grid | Graph | None:
+def read_binary(path: Path, data: bytes, spec: Layout, section: str, notes: Notes) -> Grid | Graph | None:
     """The contents of a workbook, an R file, or a statistics package's or a Parquet file. None for text."""
     unread.refuse_by_suffix(str(path), _suffix(path))
     if (
@@ -95,7 +96,7 @@ def read_binary(path: Path, data: bytes, spec: Layout, section: str, notes: list
     return None
 
 
-def as_text(data: bytes, source: str, spec: Layout, section: str | None, notes: list[str]) -> bytes:
+def as_text(data: bytes, source: str, spec: Layout, section: str | None, notes: Notes) -> bytes:
     """In UTF-8. A file in a format that is known, and is not read, is refused by its name."""
     if not markup_format(data[:_HEAD].replace(b"\0", b"")):
         unread.refuse_by_content(data, source)
@@ -111,7 +112,7 @@ def _refuse_choice(spec: Layout, source: str, section: str) -> None:
         )
 
 
-def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: list[str]) -> Graph:
+def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: Notes) -> Graph:
     from alaam_cli.inputs.formats import gml, xmlgraphs
 
     readers = {
@@ -123,7 +124,7 @@ def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: 
     return readers[kind](data, source, wanted, notes)
 
 
-def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: list[str]) -> Grid | Graph | None:
+def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: Notes) -> Grid | Graph | None:
     """None for delimited text."""
     source, kind = str(path), markup_format(data)
     if kind == "pajek":
@@ -137,7 +138,7 @@ def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: list[s
     return _read_graph(data, source, kind, None, notes) if kind else None
 
 
-def read_table(path: Path, spec: TableSpec, wanted: Sequence[str], notes: list[str]) -> Grid:
+def read_table(path: Path, spec: TableSpec, wanted: Sequence[str], notes: Notes) -> Grid:
     """A table of attributes, whatever its format. `wanted` are names by which to know its header."""
     source, data = str(path), read_bytes(path, key=("attributes", "file"))
     if (found := read_binary(path, data, spec, "attributes", notes)) is None:
@@ -191,7 +192,7 @@ def _grid_format(grid: Grid, spec: NetworkSpec, survey: Survey) -> str:
     return _small_square_format(grid, index) if index else "matrix"
 
 
-def _of_grid(grid: Grid, kind: str | None, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def _of_grid(grid: Grid, kind: str | None, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     index = survey.ids
     kind = kind or _grid_format(grid, spec, survey)
     if kind == "matrix":
@@ -211,7 +212,7 @@ def _of_grid(grid: Grid, kind: str | None, spec: NetworkSpec, survey: Survey, no
     return edgelist.read_edge_list(grid, spec, survey, notes)
 
 
-def _of_text(data: bytes, path: Path, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def _of_text(data: bytes, path: Path, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     source = str(path)
     kind = spec.format or markup_format(data)
     if kind in _GRAPH_FORMATS:
@@ -234,7 +235,7 @@ def _of_text(data: bytes, path: Path, spec: NetworkSpec, survey: Survey, notes: 
     return _of_delimited_text(data, path, kind, spec, survey, notes)
 
 
-def _without_percent_comments(data: bytes, source: str, notes: list[str]) -> bytes:
+def _without_percent_comments(data: bytes, source: str, notes: Notes) -> bytes:
     passed_over(notes, source, "the comment lines that start with %")
     return coordinate.without_percent_lines(data)
 
@@ -248,7 +249,7 @@ def _header_test(spec: NetworkSpec, survey: Survey) -> HeaderTest:
     return edgelist.commented_ends(spec)
 
 
-def _of_konect(data: bytes, source: str, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def _of_konect(data: bytes, source: str, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     text = _without_percent_comments(data, source, notes)
     grid = split_text(text, source, spec.delimiter or "space", _header_test(spec, survey), notes)
     listing = _of_grid(grid, "edgelist", spec, replace(survey, names=coordinate.KONECT_COLUMNS), notes)
@@ -256,7 +257,7 @@ def _of_konect(data: bytes, source: str, spec: NetworkSpec, survey: Survey, note
 
 
 def _of_delimited_text(
-    text: bytes, path: Path, kind: str | None, spec: NetworkSpec, survey: Survey, notes: list[str]
+    text: bytes, path: Path, kind: str | None, spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> Listing:
     source = str(path)
     if text.startswith((b"% ", b"%%", b"%\n")):
@@ -291,7 +292,7 @@ def _without_colons(data: bytes) -> bytes:
     return re.sub(rb"(?m)^([^:\n]+):", rb"\1" + mark, data)
 
 
-def read_network(path: Path, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def read_network(path: Path, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     """The ties that a file lists, whatever its format."""
     source = str(path)
     data = read_bytes(path, key=("network", "file"))
@@ -306,7 +307,7 @@ def read_network(path: Path, spec: NetworkSpec, survey: Survey, notes: list[str]
     return with_its_modes(listing, spec, survey.ids)
 
 
-def list_grid(grid: Grid, spec: NetworkSpec, survey: Survey, notes: list[str]) -> Listing:
+def list_grid(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Notes) -> Listing:
     """The ties in a table that is not text: a worksheet, say, or a DataFrame."""
     kind = spec.format
     listing = _of_grid(grid, kind if kind in _GRID_FORMATS else None, spec, survey, notes)
@@ -319,9 +320,9 @@ def is_a_survey(path: Path, options: TableSpec) -> bool:
         return False
     with suppress(InputError):
         data = read_bytes(path)
-        found = read_binary(path, data, options, "network", [])
+        found = read_binary(path, data, options, "network", Notes())
         if found is None and not markup_format(data):
-            found = read_table(path, options, [options.id], [])
+            found = read_table(path, options, [options.id], Notes())
         if isinstance(found, Grid) and not edgelist.names_its_ends(found):
             top = (found.row(row) for row in range(min(len(found), PREAMBLE_ROWS)))
             return not len(found) or any(match_name(options.id, row) for row in top)

@@ -15,6 +15,7 @@ from alaam_cli.inputs.formats.graphs import Graph
 from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.rparsing import parse
 from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns, meant_order
+from alaam_cli.notes import Notes
 
 _LATIN_1 = 4  # among the flags of a string
 _REMEMBERED = 2**24  # bytes, up to which a file is parsed once however often it is read
@@ -299,7 +300,7 @@ def series_of_networks(data: bytes, source: str) -> dict[str, list[str]]:
     return {name: layers for name, layers in series.items() if len(layers) > 1}
 
 
-def _chosen(objects: dict[str, _Object], wanted: str | None, source: str, key: str, notes: list[str]) -> str:
+def _chosen(objects: dict[str, _Object], wanted: str | None, source: str, key: str, notes: Notes) -> str:
     """The object to read. Unasked, attributes come from the one data frame, and ties from the one other object."""
     of_ties = key == "network.relation"
     likely = [name for name, item in objects.items() if item.is_a("data.frame") != of_ties]
@@ -308,7 +309,7 @@ def _chosen(objects: dict[str, _Object], wanted: str | None, source: str, key: s
     return list(objects)[choose(list(objects), wanted, source, "object", key, notes)]
 
 
-def read_r(data: bytes, source: str, wanted: str | None, key: str, two_mode: bool, notes: list[str]) -> Grid | Graph:
+def read_r(data: bytes, source: str, wanted: str | None, key: str, two_mode: bool, notes: Notes) -> Grid | Graph:
     """One object of an R file. `key` is the config's key that chooses it."""
     everything = _objects(data, source)
     objects = {name: item for name, item in everything.items() if _is_usable(item)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.spelling import canonical, match_name, number
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import passed_over, unused, used
 from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
 from alaam_cli.inputs.formats.grid import About
@@ -17,13 +17,14 @@ from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, SPREADSHEET_ERROR, looks_numeric
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 VALUE = "value"  # of a cell, for `weight`, `keep` and tie(value)
 _TIE, _NO_TIE, _BLANK = "1", "0", "NA"
 
 
-def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: list[str]) -> dict[int, str]:
+def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: Notes) -> dict[int, str]:
     """By column."""
     source, rosters = sheet.body.source, finder.rosters(targets)
     people = {column: own for roster in rosters for column, own in roster.people.items()}
@@ -40,10 +41,10 @@ def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: l
     for roster in rosters:
         column, person = next(iter(roster.people.items()))
         example = f"{quoted(sheet.names[column])} is for {quoted(person)}, by {roster.by}"
-        notes.append(f"{source} was read as a roster, with {counted(len(roster.people), 'column')}: {example}.")
+        notes.add(f"{source} was read as a roster, with {counted(len(roster.people), 'column')}: {example}.")
         if roster.by == "its name" and _label_names_another(sheet, roster.people):
-            notes.append(
-                f"{WARNING}{source}: the label {quoted(sheet.questions[column][-50:])} names nobody in the study, so "
+            notes.warn(
+                f"{source}: the label {quoted(sheet.questions[column][-50:])} names nobody in the study, so "
                 f"{example}. Check that the numbers in these names are the ids, or add a column of people's names."
             )
     return people
@@ -112,7 +113,7 @@ def _refuse_unexplained_words(meanings: dict[int, str], source: str, spec: Netwo
 
 
 def list_roster(
-    sheet: Sheet, source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: list[str]
+    sheet: Sheet, source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> Listing:
     """The ties from the respondent in column `source` to the people whom the columns `targets` stand for."""
     body, index, is_two_mode = sheet.body, survey.index, spec.two_mode

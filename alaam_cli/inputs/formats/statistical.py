@@ -5,10 +5,11 @@ import re
 from functools import partial
 from typing import Any
 
-from alaam_cli.errors import WARNING, first_few, quoted
+from alaam_cli.errors import first_few, quoted
 from alaam_cli.inputs.account import choose, unused
 from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.typed import grid_from_frame, library
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, TableSpec
 
 _SAS = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
@@ -35,7 +36,7 @@ def statistical_kind(data: bytes, suffix: str) -> str | None:
     return "por" if b"SPSSPORT" in re.sub(rb"[\r\n]", b"", data[:600]) else None
 
 
-def _one_data_set(data: bytes, source: str, wanted: str | None, key: str, notes: list[str]) -> bytes:
+def _one_data_set(data: bytes, source: str, wanted: str | None, key: str, notes: Notes) -> bytes:
     """A SAS transport file may hold several, and pyreadstat would read on from one into the next."""
     starts = [found.start() for found in _MEMBER.finditer(data) if found.start() % _RECORD == 0]
     if len(starts) < 2:
@@ -62,7 +63,7 @@ def _read(data: bytes, kind: str, source: str, encoding: str | None) -> tuple[An
     return frame, metadata, {name: f"Column {quoted(name)} of {source} {advice}" for name in dates}
 
 
-def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section: str, notes: list[str]) -> Grid:
+def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section: str, notes: Notes) -> Grid:
     if kind == "xport":
         data = _one_data_set(data, source, spec.sheet, f"{section}.sheet", notes)
     frame, metadata, problems = _read(data, kind, source, spec.encoding)
@@ -74,8 +75,8 @@ def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section:
         elif name.casefold() in asked:
             frame[name] = frame[name].astype(object).replace(labels)
     if as_codes := [name for name in metadata.variable_value_labels if name.casefold() not in asked]:
-        notes.append(
-            f"{WARNING}{source}: {first_few(as_codes)} have value labels, and were read as their numeric codes. "
+        notes.warn(
+            f"{source}: {first_few(as_codes)} have value labels, and were read as their numeric codes. "
             "List a column under `attributes.categorical` to use its labels."
         )
     questions = {name: label for name, label in metadata.column_names_to_labels.items() if label}

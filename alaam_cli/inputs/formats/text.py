@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from alaam_cli import limits
-from alaam_cli.errors import WARNING, InputError, did_you_mean, quoted
+from alaam_cli.errors import InputError, did_you_mean, quoted
+from alaam_cli.notes import Notes
 from alaam_cli.retrying import despite_stale_handles
 
 _MARKS = (
@@ -88,7 +89,7 @@ def _recognise(data: bytes) -> str | None:
     return None
 
 
-def to_utf8(data: bytes, name: str, notes: list[str], key: str | None, encoding: str | None = None) -> bytes:
+def to_utf8(data: bytes, name: str, notes: Notes, key: str | None, encoding: str | None = None) -> bytes:
     """`key` is the config section whose `encoding` settles a doubt."""
     encoding = encoding or _recognise(data)
     way_out = f"Save it as UTF-8 text{f', or set `{key}.encoding`' if key else ''}."
@@ -103,9 +104,7 @@ def to_utf8(data: bytes, name: str, notes: list[str], key: str | None, encoding:
                 if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
                     raise  # mostly UTF-8: any one code page would garble the rest
                 data = data.decode("cp1252").encode()
-                notes.append(
-                    f"{WARNING}{name} is not UTF-8, and was read as Windows-1252. If names look wrong: {way_out}"
-                )
+                notes.warn(f"{name} is not UTF-8, and was read as Windows-1252. If names look wrong: {way_out}")
     except LookupError:
         raise InputError(
             f"{quoted(encoding)} is not an encoding. Try utf-8 or cp1252.", (str(key), "encoding")

@@ -14,6 +14,7 @@ from alaam_cli.inputs.formats.coordinate import numbered_nodes
 from alaam_cli.inputs.formats.grid import Grid, grid_from_rows
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 Token = tuple[int, str]  # with its line
@@ -219,7 +220,7 @@ def is_oblong(data: bytes) -> bool:
     return len(set(sizes.values())) == 2
 
 
-def read_dl_table(data: bytes, source: str, id_name: str | None, notes: list[str]) -> Grid:
+def read_dl_table(data: bytes, source: str, id_name: str | None, notes: Notes) -> Grid:
     """An attribute file: a row for each node, and a column for each attribute. A cell that is not listed is 0."""
     text = data.decode()
     mark = _data_mark(text, source)
@@ -245,7 +246,7 @@ def read_dl_table(data: bytes, source: str, id_name: str | None, notes: list[str
     )
 
 
-def read_dl(data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, notes: list[str]) -> Listing:
+def read_dl(data: bytes, source: str, spec: NetworkSpec, index: IdIndex | None, notes: Notes) -> Listing:
     text = data.decode()
     mark = _data_mark(text, source)
     values, lists, embedded = _header(text[: mark.start()], source)

@@ -6,11 +6,12 @@ import zipfile
 from typing import Any
 
 from alaam_cli import limits
-from alaam_cli.errors import WARNING, InputError, counted, first_few
+from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.account import choose, passed_over, unused
 from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.sheet_extras import Cell, Extras, cell_name, extras_of, refuse_far_cells_in_ods
 from alaam_cli.inputs.formats.typed import Fault, grid_of_rows, library
+from alaam_cli.notes import Notes
 
 _NODEXL = {"network": "Edges", "attributes": "Vertices"}
 
@@ -57,14 +58,14 @@ def _rectangle(rows: list[list[Any]], special: dict[Cell, Any]) -> list[list[Any
     return rows
 
 
-def _note_hidden(rows: list[list[Any]], extras: Extras, source: str, notes: list[str]) -> None:
+def _note_hidden(rows: list[list[Any]], extras: Extras, source: str, notes: Notes) -> None:
     if hidden := [row + 1 for row in extras.hidden_rows if row < len(rows) and any(cell != "" for cell in rows[row])]:
-        notes.append(
-            f"{WARNING}{source}: {counted(len(hidden), 'hidden or filtered row')} were read like the rest, from row "
+        notes.warn(
+            f"{source}: {counted(len(hidden), 'hidden or filtered row')} were read like the rest, from row "
             f"{hidden[0]}. To leave them out, delete them or use `keep`."
         )
     if hidden := [column for column in extras.hidden_columns if rows and column < len(rows[0])]:
-        notes.append(f"{source}: hidden columns were read like the rest, from column {cell_name((0, hidden[0]))[:-1]}.")
+        notes.add(f"{source}: hidden columns were read like the rest, from column {cell_name((0, hidden[0]))[:-1]}.")
 
 
 def _without_margin(rows: list[list[Any]]) -> list[list[Any]]:
@@ -74,7 +75,7 @@ def _without_margin(rows: list[list[Any]]) -> list[list[Any]]:
     return [row[margin:] for row in rows] if margin else rows
 
 
-def _sheet(book: Any, data: bytes, name: str, source: str, notes: list[str]) -> Grid:
+def _sheet(book: Any, data: bytes, name: str, source: str, notes: Notes) -> Grid:
     extras = extras_of(data, name, source)
     sheet = book.get_sheet_by_name(name)
     rows = _rectangle(sheet.to_python(skip_empty_area=False), _special_cells(extras, source))
@@ -84,7 +85,7 @@ def _sheet(book: Any, data: bytes, name: str, source: str, notes: list[str]) -> 
         if inside and _merge(rows, first, last, source):
             filled.append(f"{cell_name(first)}:{cell_name(last)}")
     if filled:
-        notes.append(f"{source}: each row of the merged cells {first_few(filled)} was given their value.")
+        notes.add(f"{source}: each row of the merged cells {first_few(filled)} was given their value.")
     _note_hidden(rows, extras, source, notes)
     return grid_of_rows(source, _without_margin(rows))
 
@@ -110,7 +111,7 @@ def sheet_names(data: bytes, source: str) -> list[str]:
     return _worksheets(_opened(data, source), visible=True)
 
 
-def read_workbook(data: bytes, source: str, wanted: str | None, section: str, notes: list[str]) -> Grid:
+def read_workbook(data: bytes, source: str, wanted: str | None, section: str, notes: Notes) -> Grid:
     """The sheet that is `wanted`, or the only one with anything on it."""
     book = _opened(data, source)
     names = _worksheets(book, visible=False)
@@ -123,9 +124,9 @@ def read_workbook(data: bytes, source: str, wanted: str | None, section: str, no
     return _sheet(book, data, name, source if len(names) == 1 else f"{source}[{name}]", notes)
 
 
-def _only_filled_sheet(book: Any, data: bytes, source: str, key: str, notes: list[str]) -> Grid:
+def _only_filled_sheet(book: Any, data: bytes, source: str, key: str, notes: Notes) -> Grid:
     shown = _worksheets(book, visible=True)
-    remarks = {name: list[str]() for name in shown}
+    remarks = {name: Notes() for name in shown}
     grids = {name: grid for name in shown if len(grid := _sheet(book, data, name, source, remarks[name]))}
     if not grids:
         raise InputError(f"{source} has nothing on its visible sheets. For a hidden one, set `{key}`.")

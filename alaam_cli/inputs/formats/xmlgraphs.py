@@ -8,9 +8,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from alaam_cli.errors import WARNING, InputError, first_few, quoted
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.account import choose, passed_over
 from alaam_cli.inputs.formats.graphs import Graph, make_graph
+from alaam_cli.notes import Notes
 
 _NUMERIC = ("int", "integer", "long", "short", "byte", "float", "double", "bigdecimal")
 _LOOKS = ("desc", "port", "color", "position", "size", "shape", "thickness")
@@ -41,14 +42,14 @@ def _typed(text: str | None, kind: str | None) -> Any:
     return text.capitalize() if kind == "boolean" else text or None
 
 
-def _one_graph(root: Element, source: str, kind: str, wanted: str | None, notes: list[str]) -> Element:
+def _one_graph(root: Element, source: str, kind: str, wanted: str | None, notes: Notes) -> Element:
     if not (graphs := root.findall("graph")):
         raise InputError(f"{source} is not valid {kind}: it has no <graph>. Export it again, or set `network.format`.")
     names = [graph.get("id") or graph.get("name") or str(k + 1) for k, graph in enumerate(graphs)]
     return graphs[choose(names, wanted, source, "graph", "network.relation", notes)]
 
 
-def _account(parents: list[Element], known: tuple[str, ...], source: str, notes: list[str]) -> None:
+def _account(parents: list[Element], known: tuple[str, ...], source: str, notes: Notes) -> None:
     others = Counter(child.tag for parent in parents for child in parent if child.tag not in known)
     if unknown := [tag for tag in others if tag not in _LOOKS]:
         way_out = "Save a two-mode network" if "hyperedge" in unknown else "Save it with plain nodes and edges"
@@ -59,7 +60,7 @@ def _account(parents: list[Element], known: tuple[str, ...], source: str, notes:
         passed_over(notes, source, f"elements that describe or draw it: {first_few(others)}")
 
 
-def read_graphml(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Graph:
+def read_graphml(data: bytes, source: str, wanted: str | None, notes: Notes) -> Graph:
     root = _parsed(data, source, "GraphML")
     graph, keys = (
         _one_graph(root, source, "GraphML", wanted, notes),
@@ -89,9 +90,7 @@ def read_graphml(data: bytes, source: str, wanted: str | None, notes: list[str])
     nodes, edges, graphs = (list(graph.iter(tag)) for tag in ("node", "edge", "graph"))
     _account([*graphs, *nodes, *edges], ("node", "edge", "graph", "data"), source, notes)
     if len(graphs) > 1:
-        notes.append(
-            f"{WARNING}{source} has graphs inside nodes. Their nodes were read beside the nodes that hold them."
-        )
+        notes.warn(f"{source} has graphs inside nodes. Their nodes were read beside the nodes that hold them.")
     directed = {
         edge: edge.get("directed", "true" if own.get("edgedefault") == "directed" else "false") in ("true", "1")
         for own in graphs
@@ -103,7 +102,7 @@ def read_graphml(data: bytes, source: str, wanted: str | None, notes: list[str])
     return make_graph("GraphML", source, listed, ties, two_way, (defaults("node"), defaults("edge")))
 
 
-def read_gexf(data: bytes, source: str, wanted: str | None, notes: list[str]) -> Graph:
+def read_gexf(data: bytes, source: str, wanted: str | None, notes: Notes) -> Graph:
     graph = _one_graph(_parsed(data, source, "GEXF"), source, "GEXF", wanted, notes)
     declared = {
         kind: {
@@ -138,9 +137,7 @@ def read_gexf(data: bytes, source: str, wanted: str | None, notes: list[str]) ->
     nodes, edges = list(graph.iter("node")), list(graph.iter("edge"))
     _account([graph, *nodes, *edges], ("attributes", "nodes", "edges", "attvalues", "spells", "parents"), source, notes)
     if any(set(edge.attrib) & set(_TIMES) or edge.find("spells") is not None for edge in edges):
-        notes.append(
-            f"{WARNING}{source} has times for its ties. All were pooled: export one moment if that is not meant."
-        )
+        notes.warn(f"{source} has times for its ties. All were pooled: export one moment if that is not meant.")
     default = graph.get("defaultedgetype", "undirected")
     two_way = np.array([edge.get("type", default) != "directed" for edge in edges]) if edges else default != "directed"
     ties = [(edge.get("source"), edge.get("target"), record(edge)) for edge in edges]

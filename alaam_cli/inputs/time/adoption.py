@@ -14,13 +14,14 @@ from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.values import MISSING
+from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule
 
 _KEY = ("outcome", "adopted_at")
 _FAR = 3  # times the span of the other times, beyond which a last one looks like a code
 
 
-def _never(column: Column, codes: Sequence[str], notes: list[str]) -> Bools:
+def _never(column: Column, codes: Sequence[str], notes: Notes) -> Bools:
     written = [code for code in codes if code.casefold() not in MISSING]
     never = is_among(column, written, ("outcome", "never"), notes) if written else np.zeros(len(column.values), bool)
     return never | np.isnan(column.values) if len(written) < len(codes) else never
@@ -63,13 +64,13 @@ def _listed_times(labels: list[str], column: str, listed: Sequence[str]) -> dict
 
 
 def adoption_times(
-    table: AttributeTable, kept: Bools, rule: OutcomeRule, listed: Sequence[str], notes: list[str]
+    table: AttributeTable, kept: Bools, rule: OutcomeRule, listed: Sequence[str], notes: Notes
 ) -> tuple[list[str], Floats]:
     """The times, and the place among them at which each person adopted: infinite for never, and NaN if unknown.
 
     Only the people who are `kept` decide what the times are. `listed` is the config's `time.order`.
     """
-    column = replace(find_column(table.columns, rule.source, _KEY, []), caution=None)
+    column = replace(find_column(table.columns, rule.source, _KEY, Notes()), caution=None)
     never = _never(column, rule.never, notes)
     values = np.unique(column.values[kept & ~never & ~np.isnan(column.values)]).tolist()
     if not values:
@@ -90,5 +91,5 @@ def adoption_times(
             _KEY,
         )
     if not never[kept].any():
-        notes.append(f"Everyone adopts by {list(times)[-1]}. If that value means never, say so in `outcome.never`.")
+        notes.add(f"Everyone adopts by {list(times)[-1]}. If that value means never, say so in `outcome.never`.")
     return list(times), places

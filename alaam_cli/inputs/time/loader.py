@@ -22,6 +22,7 @@ from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome
 from alaam_cli.inputs.time.adoption import adoption_times
 from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
 from alaam_cli.inputs.time.tables import PanelTable, from_long, from_wide, repeated_over
+from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule
 
 _ADOPTED = "\0adopted"  # whether a person has by then, under a name that no table's column has
@@ -31,7 +32,9 @@ class PanelLoader:
     """Reads a config that has `time`, or an outcome that is `adopted_at`."""
 
     def __init__(self, loader: Loader) -> None:
-        self._loader, self._tables, self._notes = loader, loader.tables, loader.notes
+        self._loader = loader
+        self._tables = loader.tables
+        self._notes = loader.notes
         self._time = loader.spec.time
         self._adoption = loader.spec.adoption
 
@@ -50,7 +53,7 @@ class PanelLoader:
     def _with_adoptions(self, people: AttributeTable, rule: OutcomeRule) -> PanelTable:
         options, name = self._tables.options, self._time.by
         rules = {column: own for column, own in options.keep.items() if match_name(column, people.columns)}
-        kept = kept_nodes(people.columns, people.size, rules, [])
+        kept = kept_nodes(people.columns, people.size, rules, Notes())
         labels, places = adoption_times(people, kept, rule, self._time.order, self._notes)
         if self._time.columns:
             rows = from_wide(people, replace(self._time, order=tuple(labels)), options.categorical, self._notes)
@@ -72,7 +75,7 @@ class PanelLoader:
         if people.index is None and network.file:
             listings = self._network_reader().first_listings(people)
             first = next(iter(listings.values())) if isinstance(listings, dict) and not people.scope else listings
-            parts = divide(first, str(network.file), people, [], network.drops_outsiders)
+            parts = divide(first, str(network.file), people, Notes(), network.drops_outsiders)
         roster = self._loader.roster(parts, people)
         if self._adoption:
             return self._with_adoptions(roster.table, self._adoption), roster
@@ -99,7 +102,7 @@ class PanelLoader:
         """The nodes, their columns, and what they answered about."""
         kept = kept_nodes(rows.columns, len(rows.person), self._tables.options.keep, self._notes)
         if not kept.all():
-            self._notes.append(f"`keep` left out {counted((~kept).sum(), 'row')}, with their ties.")
+            self._notes.add(f"`keep` left out {counted((~kept).sum(), 'row')}, with their ties.")
         times, time = self._times(rows.columns[rows.time_name], kept)
         person = roster.numbers[rows.person]
         order = np.lexsort([person, time])
@@ -139,7 +142,7 @@ class PanelLoader:
         adjusted = adjust(columns, options, [own.column for own in outcomes], self._notes)
         origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(rows.person) - len(panel.person))
-        notes, account = separated(list(dict.fromkeys(self._notes)))
+        notes, account = separated(self._notes)
         network, ids = relations.pop(""), panel.node_names()
         return Dataset(ids, network, adjusted, outcomes, panel.outcome, notes, relations, account, origin, panel)
 

@@ -11,13 +11,14 @@ from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import relation_among, stacked_relation
 from alaam_cli.data.times import natural_times
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.loader import Loader, Roster
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.time import sources
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 ALWAYS = ""  # the time of ties that are the same at every time
@@ -47,7 +48,10 @@ class RelationReader:
     """Reads one relation at every time. The network itself has the empty name."""
 
     def __init__(self, loader: Loader, name: str, network: NetworkSpec) -> None:
-        self._loader, self._name, self._network, self._notes = loader, name, network, loader.notes
+        self._loader = loader
+        self._name = name
+        self._network = network
+        self._notes = loader.notes
         self._graph = loader.graphs.get(name)
         files = network.file
         self._source = str(loader.config.path(files)) if isinstance(files, str) else "`network.file`"
@@ -88,7 +92,7 @@ class RelationReader:
         groups = list(dict.fromkeys(table.scope.labels()))
         if len(labels) != len(groups) or None in sources.places_among(labels, groups):
             return True
-        self._notes.append(f"The * in {self._source} was taken for the group. For the time, set `network.time: file`.")
+        self._notes.add(f"The * in {self._source} was taken for the group. For the time, set `network.time: file`.")
         return False
 
     def _listings(self, table: AttributeTable, times: Sequence[str], every: Sequence[str]) -> dict[str, Listings]:
@@ -121,7 +125,7 @@ class RelationReader:
                 ("network",),
             )
         if strays:
-            self._notes.append(f"{self._source}: did not use its ties at other times: {first_few(strays)}.")
+            self._notes.add(f"{self._source}: did not use its ties at other times: {first_few(strays)}.")
         return {every[place]: listings[label] for label, place in places.items() if place is not None}
 
     def by_time(self, roster: Roster, attendance: Attendance, strict: bool) -> dict[str, Relation]:
@@ -135,7 +139,7 @@ class RelationReader:
             known = self._at_known_times(listings, every, strict and not self._network.drops_outsiders)
             listings = {time: known[time] for time in times if time in known}
 
-        def matched(own: Listings, notes: list[str]) -> Relation:
+        def matched(own: Listings, notes: Notes) -> Relation:
             if isinstance(own, Listing) and roster.table.local is None:
                 own = replace(own, group=None)  # the ids alone say who is tied, and people may change group
             return self._loader.matched(own, self._source, self._network, roster, notes)
@@ -157,7 +161,7 @@ class RelationReader:
                 "NA for what is unknown; or leave those ties out, with `network.outside: drop`.",
                 ("network",),
             )
-        self._notes.append(f"{WARNING}{self._source}: dropped {cause}")
+        self._notes.warn(f"{self._source}: dropped {cause}")
 
     def over_time(self, roster: Roster, attendance: Attendance, strict: bool) -> Relation:
         """The relation on the study's nodes."""
@@ -166,9 +170,9 @@ class RelationReader:
         if not found:
             raise InputError(f"No tie of {subject} is at a time that `attributes.keep` keeps.", ("network",))
         if ALWAYS in found:
-            self._notes.append(f"The ties of {subject} are the same at every time, among those who are there.")
+            self._notes.add(f"The ties of {subject} are the same at every time, among those who are there.")
         elif tieless := [time for time in attendance.kept if time not in found]:
-            self._notes.append(f"{WARNING}{subject} has no ties at {attendance.column} {first_few(tieless)}.")
+            self._notes.warn(f"{subject} has no ties at {attendance.column} {first_few(tieless)}.")
         parts = []
         for time, people in attendance.kept.items():
             if time in found:
@@ -178,11 +182,11 @@ class RelationReader:
         return stacked_relation(parts, list(map(len, attendance.kept.values())))
 
 
-def from_places(columns: Mapping[str, Column], panel: Panel, network: NetworkSpec, notes: list[str]) -> Relation:
+def from_places(columns: Mapping[str, Column], panel: Panel, network: NetworkSpec, notes: Notes) -> Relation:
     """Ties between those who are near each other at the same time."""
 
-    def at_one_time(nodes: Ints, own: list[str]) -> Relation:
-        return from_coordinates(take_rows(columns, nodes), panel.keys(nodes)["id"], network, own)
+    def at_one_time(nodes: Ints, notes: Notes) -> Relation:
+        return from_coordinates(take_rows(columns, nodes), panel.keys(nodes)["id"], network, notes)
 
     each = rows_by_value(panel.time)
     relations = each_alike(at_one_time, ((panel.column, nodes) for nodes in each), notes, "time")

@@ -9,13 +9,14 @@ from alaam_cli.arrays import Bools, Ints, pair_keys, positions
 from alaam_cli.data.dataset import Column, Dataset, Relation, find_column, take_rows
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of, relation_among, stacked_relation
-from alaam_cli.errors import WARNING, InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.loader import Loader, for_a_scenario, roster_of
 from alaam_cli.inputs.scenario import ScenarioReader
 from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
 from alaam_cli.inputs.time.sources import places_among
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 from alaam_cli.spec.study import Spec
 
@@ -38,12 +39,10 @@ class PanelScenarioReader(ScenarioReader):
     In a forecast a column's value, and a network, last until another is given.
     """
 
-    def __init__(
-        self, study: Dataset, dataset: Dataset, steps: int, spec: Spec, used: list[str], fitted_notes: list[str]
-    ) -> None:
+    def __init__(self, study: Dataset, dataset: Dataset, steps: int, spec: Spec, used: list[str]) -> None:
         self._panel, self._study_times, self._steps = panel_of(dataset), panel_of(study).times, steps
         columns = [name for name in used if name != self._panel.column]
-        super().__init__(dataset, spec, columns, fitted_notes, _people_of(study))
+        super().__init__(dataset, spec, columns, _people_of(study))
         self._first = len(self._panel.times) - steps if steps else 0  # that a row without a time is for
         self._time_names = list(dict.fromkeys([self._panel.column, "time", *([_STEP] if steps else ())]))
 
@@ -67,7 +66,7 @@ class PanelScenarioReader(ScenarioReader):
         return [place + len(self._panel.times) - len(every) for place in places if place is not None]
 
     def _times_of_rows(self, table: AttributeTable, name: str) -> Ints:
-        column = find_column(table.columns, name, (), [])
+        column = find_column(table.columns, name, (), Notes())
         if np.isnan(column.values).any():
             raise InputError(f"Some rows of {table.source} have no {quoted(name)}. Give each its time.")
         values, which = np.unique(column.values, return_inverse=True)
@@ -87,7 +86,7 @@ class PanelScenarioReader(ScenarioReader):
                 "not simulated again. Give the rows that time, or a later one."
             )
         count = counted(int((~is_in_time).sum()), "row")
-        self.notes.append(f"{WARNING}{source}: {count} had no effect, for being before {earliest}.")
+        self.notes.warn(f"{source}: {count} had no effect, for being before {earliest}.")
 
     def _holds(self, source: Any) -> Ints:
         holds, panel = super()._holds(source), self._panel
@@ -123,9 +122,9 @@ class PanelScenarioReader(ScenarioReader):
                 f"No row of {table.source} applies: its people are not there at those times. Correct its ids or times."
             )
         if unused := len(rows) - len(np.unique(places[nodes])):
-            self.notes.append(f"{table.source}: {counted(unused, 'row')} for people who are not there at that time.")
+            self.notes.add(f"{table.source}: {counted(unused, 'row')} for people who are not there at that time.")
         if name is None and self._steps:
-            self.notes.append(f"{table.source} has no column of times, so it applies from the first step on.")
+            self.notes.add(f"{table.source} has no column of times, so it applies from the first step on.")
         return AttributeTable(table.source, len(nodes), None, table.take(rows[places[nodes]])), nodes
 
     def _read_network(self, loader: Loader, network: NetworkSpec) -> Relation:

@@ -15,6 +15,7 @@ from alaam_cli.inputs.formats.text import read_bytes
 from alaam_cli.inputs.patterns import pair_labels
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.values import MISSING
+from alaam_cli.notes import Notes
 
 _HEAD = 64  # bytes, by which an R file is known
 
@@ -70,7 +71,7 @@ def places_among(labels: Sequence[str], times: Sequence[str]) -> list[int | None
     """Each label's place among the times, or None. The two may spell them otherwise, as in w1 and 1."""
     if (dates := _as_the_same_dates(labels, times)) is not None:
         return dates
-    found = [pair_labels([label], times, []) for label in labels]
+    found = [pair_labels([label], times, Notes()) for label in labels]
     places = [own[0] if own else None for own in found]
     known = [place for place in places if place is not None]
     return places if len(set(known)) == len(known) else [times.index(own) if own in times else None for own in labels]

@@ -18,6 +18,7 @@ from alaam_cli.inputs.ids import IdIndex, Labels, natural_order, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.values import MISSING
+from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep
 from alaam_cli.spec.model import TimeSpec
 
@@ -35,7 +36,7 @@ class PanelTable:
 
 
 def _time_column(table: AttributeTable, name: str) -> Column:
-    column = find_column(table.columns, name, _BY, [])
+    column = find_column(table.columns, name, _BY, Notes())
     if (gaps := np.isnan(column.values)).any():
         where = place(column.source, column.lines[gaps].min()) if column.lines is not None else table.source
         raise InputError(f"{where}: this row has no {quoted(column.name)}. Give it its time, or remove the row.", _BY)
@@ -67,18 +68,18 @@ def _refuse_repeat(table: AttributeTable, times: Column, first: int, second: int
     )
 
 
-def with_one_row_a_time(table: AttributeTable, name: str, rules: Keep, notes: list[str]) -> AttributeTable:
+def with_one_row_a_time(table: AttributeTable, name: str, rules: Keep, notes: Notes) -> AttributeTable:
     """Refuses a repeated person and time, unless ids start again in each group. People are then named by both."""
     assert table.index
     times, written = _time_column(table, name), table.index.ids
     own_rules = {column: wanted for column, wanted in rules.items() if match_name(column, table.columns)}
-    kept = kept_nodes(table.columns, table.size, own_rules, [])
+    kept = kept_nodes(table.columns, table.size, own_rules, Notes())
     repeat = _first_repeat(table.index.exact(written), times, kept)
     if repeat and table.scope and not np.isnan(table.scope.values).any():
         index = IdIndex(within_groups(table.scope.labels(), written))
         table = replace(table, index=index, local=written)
         repeat = _first_repeat(index.exact(index.ids), times, kept)
-        notes.append(f"Ids start again in each group, so people are named by both, as in {quoted(index.ids[0])}.")
+        notes.add(f"Ids start again in each group, so people are named by both, as in {quoted(index.ids[0])}.")
     if repeat:
         raise _refuse_repeat(table, times, *repeat)
     return table
@@ -91,7 +92,7 @@ def _by_person_and_time(table: AttributeTable, name: str) -> AttributeTable:
     return replace(table, index=IdIndex(Labels.of(ids)))
 
 
-def from_long(tables: Sequence[AttributeTable], name: str, rules: Keep, notes: list[str]) -> PanelTable:
+def from_long(tables: Sequence[AttributeTable], name: str, rules: Keep, notes: Notes) -> PanelTable:
     """At least one table has the column of times. Any that lacks it has a row for each person."""
     long = [with_one_row_a_time(table, name, rules, notes) for table in tables if _is_long(table, name)]
     if not long:
@@ -229,7 +230,7 @@ def _names_of_values(column: Column) -> dict[float, str]:
     return {value: (not column.levels and column.codes.get(value)) or column.label(value) for value in values}
 
 
-def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str], notes: list[str]) -> PanelTable:
+def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str], notes: Notes) -> PanelTable:
     """Makes a row for each person and time, from a table that has a column for each time."""
     labels, series = _series(table, spec)
     name = spec.by
@@ -239,7 +240,7 @@ def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str],
         key = ("time", "columns", new)
         parts = [_present(table, column, key) if column else None for column in own]
         makers[new] = partial(_as_one_column, new, parts, table.size, bool(match_name(new, categorical)))
-        notes.append(f"{quoted(new)} at each time is {first_few((column or 'NA' for column in own), 12)}.")
+        notes.add(f"{quoted(new)} at each time is {first_few((column or 'NA' for column in own), 12)}.")
     taken = {match_name(column, table.columns) for own in series.values() for column in own if column}
     return replace(rows, columns=overlaid(without(rows.columns, *taken), Columns(makers)))
 
@@ -247,4 +248,4 @@ def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str],
 def _present(table: AttributeTable, name: str, key: tuple[str, ...]) -> Column:
     """A fault of the column's is raised only if the series is used."""
     found = match_name(name, table.columns)
-    return table.columns[found] if found else find_column(table.columns, name, key, [])
+    return table.columns[found] if found else find_column(table.columns, name, key, Notes())

@@ -16,6 +16,7 @@ from alaam_cli.model.terms.gaps import Gap, by_time, refusal
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 
 _KEY = ("attributes", "impute")
@@ -54,7 +55,7 @@ def incomplete_nodes(dataset: Dataset, terms: Sequence[Term]) -> Bools:
     return incomplete
 
 
-def hold_incomplete(dataset: Dataset, terms: Sequence[Term], held: Bools, notes: list[str]) -> Bools:
+def hold_incomplete(dataset: Dataset, terms: Sequence[Term], held: Bools, notes: Notes) -> Bools:
     """The nodes to hold for their gaps. Those that are `held` already are not counted in the note."""
     incomplete = incomplete_nodes(dataset, terms)
     if not dataset.complete_in:
@@ -62,7 +63,7 @@ def hold_incomplete(dataset: Dataset, terms: Sequence[Term], held: Bools, notes:
     names, further = first_few(dataset.complete_in, 12), incomplete & ~held
     if (incomplete | held).all():
         raise InputError(f"Every node has a gap in {names}, so none is left to model. Leave a column out.", _KEY)
-    notes.append(
+    notes.add(
         f"Complete cases: {counted(further.sum(), 'node')} held for gaps in {names}{by_time(dataset, further)}, and "
         f"{(~incomplete & ~held).sum():,} modelled. A held node's outcome still counts for its contacts."
     )

@@ -11,6 +11,7 @@ from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes
 from alaam_cli.spec.model import SnowballSpec
 from alaam_cli.spec.study import Spec
 
@@ -32,7 +33,7 @@ def _waves_from_seeds(dataset: Dataset, networks: Sequence[Network], column: str
     return waves
 
 
-def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: list[str]) -> Ints:
+def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: Notes) -> Ints:
     key = ("snowball", "wave")
     column = dataset.column(name, key)
     values = column.values
@@ -64,11 +65,11 @@ def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: l
             )
         recruited[ties[ends > ends[:, ::-1]]] = True
     if not recruited.all():
-        notes.append(f"These nodes have no tie to the wave before their own: {dataset.name_nodes(~recruited)}.")
+        notes.add(f"These nodes have no tie to the wave before their own: {dataset.name_nodes(~recruited)}.")
     return waves
 
 
-def _snowball(dataset: Dataset, spec: SnowballSpec, terms: Sequence[Term], marked: Bools, notes: list[str]) -> Bools:
+def _snowball(dataset: Dataset, spec: SnowballSpec, terms: Sequence[Term], marked: Bools, notes: Notes) -> Bools:
     relations = sorted({""}.union(*(term.relations for term in terms)))
     if any(use.factor.definition.on_groups for term in terms for use in term.uses):
         raise InputError(
@@ -102,13 +103,13 @@ def _snowball(dataset: Dataset, spec: SnowballSpec, terms: Sequence[Term], marke
             "hold fewer, or use terms that reach less far.",
             key,
         )
-    notes.append(
+    notes.add(
         f"Snowball of waves {present[0]} to {present[-1]}: conditioning on {chosen or 'none, as no term needs it'}."
     )
     return np.isin(waves, chosen)
 
 
-def held_nodes(dataset: Dataset, spec: Spec, terms: Sequence[Term], others: Bools, notes: list[str]) -> Bools:
+def held_nodes(dataset: Dataset, spec: Spec, terms: Sequence[Term], others: Bools, notes: Notes) -> Bools:
     """Those that the config holds. `others` are held in any case."""
     held = dataset.indicator(spec.fixed, ("fixed",)) if spec.fixed is not None else np.zeros(dataset.size, bool)
     if spec.snowball is not None:
@@ -118,11 +119,11 @@ def held_nodes(dataset: Dataset, spec: Spec, terms: Sequence[Term], others: Bool
         raise InputError("Every node is held, so none is left to model. Mark fewer in `fixed`.", ("fixed",))
     if spec.fixed is not None or spec.snowball is not None:
         rest = dataset.size - modelled
-        notes.append(f"{counted(modelled, 'node')} modelled, {rest:,} held at their observed outcomes.")
+        notes.add(f"{counted(modelled, 'node')} modelled, {rest:,} held at their observed outcomes.")
     return held
 
 
-def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, notes: list[str]) -> None:
+def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, notes: Notes) -> None:
     """A held node's outcome must be known if the model of the other nodes depends on it."""
     outcomes = dataset.outcomes
     unknown = held & outcomes.is_missing(dataset.outcome)
@@ -140,7 +141,7 @@ def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, n
             has_outcomes=True,
         )
     names = first_few(dataset.ids[node] for node in np.flatnonzero(unknown))
-    notes.append(
+    notes.add(
         f"The outcome is missing for {counted(unknown.sum(), 'held node')} that no modelled node depends on ({names}). "
         "They count as 0 in statistics of the whole network."
     )

@@ -14,6 +14,7 @@ from alaam_cli.model.statistics.forms import Part
 from alaam_cli.model.statistics.polynomial import Polynomial, parts_of
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes
 from alaam_cli.spec.model import ByTerm, GroupsSpec
 from alaam_cli.spec.study import Spec
 
@@ -136,7 +137,7 @@ def in_groups(dataset: Dataset, spec: Spec) -> Dataset:
     return replace(dataset, groups=Relation(ties, directed=False, events=events))
 
 
-def make_groups(dataset: Dataset, spec: GroupsSpec, notes: list[str]) -> Groups:
+def make_groups(dataset: Dataset, spec: GroupsSpec, notes: Notes) -> Groups:
     key = ("groups", "by")
     column = dataset.column(spec.by, key)
     in_play = dataset.panel.in_play if dataset.panel else np.ones(dataset.size, bool)
@@ -154,7 +155,7 @@ def make_groups(dataset: Dataset, spec: GroupsSpec, notes: list[str]) -> Groups:
         memberships = key_pairs(distinct(pair_keys(member, panel.person)[in_play]))
         sizes, members = np.bincount(memberships[:, 0]), "people"
     between = network.described_between(member)
-    notes.append(
+    notes.add(
         f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} {members}, "
         f"with {between} between them{' at the last time' if panel else ''}."
     )
@@ -192,14 +193,12 @@ def _with_shared_intercepts(varying: Ints, terms: Sequence[Term]) -> dict[str, l
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 
-def _varying(spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: list[str]) -> Ints:
+def _varying(spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: Notes) -> Ints:
     """Within a group, a term with a group-level covariate is a multiple of the term without it."""
     level = [k for k, term in enumerate(terms) if any(map(groups.is_level, term.covariates))]
     if spec.vary is None:
         if level:
-            notes.append(
-                f"These terms describe whole groups, so are common: {first_few(terms[k].label for k in level)}."
-            )
+            notes.add(f"These terms describe whole groups, so are common: {first_few(terms[k].label for k in level)}.")
         return np.setdiff1d(np.arange(len(terms)), level)
     chosen = _named(spec.vary, terms, reader)
     if refused := [terms[k].label for k in chosen if k in level]:
@@ -236,15 +235,15 @@ def _described(hierarchy: Hierarchy) -> str:
 
 
 def make_hierarchy(
-    spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, root: Floats, notes: list[str]
+    spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, root: Floats, notes: Notes
 ) -> Hierarchy:
     """Reads the config's `groups`. The length of `root` times a change in theta is how far a typical log odds moves."""
     by_label = _with_shared_intercepts(_varying(spec, groups, terms, reader, notes), terms)
     labels, shifts = tuple(by_label), np.array([np.isin(range(len(terms)), own) for own in by_label.values()], int)
     if spec.correlated and len(labels) < 2:
-        notes.append("Fewer than two terms vary, so there is no correlation to estimate.")
+        notes.add("Fewer than two terms vary, so there is no correlation to estimate.")
     if not labels:
-        notes.append("No term varies between the groups: they are pooled.")
+        notes.add("No term varies between the groups: they are pooled.")
         return NOTHING_VARIES
     if len(groups) < 2:
         raise InputError(
@@ -256,5 +255,5 @@ def make_hierarchy(
     hierarchy = Hierarchy(groups, shifts, labels, scales, spec.correlated)
     if clash := {term.label for term in terms} & set(hierarchy.labels):
         raise InputError(f"The term {quoted(min(clash))} has the name of a spread between groups. Rename its column.")
-    notes.append(_described(hierarchy))
+    notes.add(_described(hierarchy))
     return hierarchy

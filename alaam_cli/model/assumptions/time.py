@@ -15,6 +15,7 @@ from alaam_cli.model.census import Census
 from alaam_cli.model.terms.gaps import GapsError, way_out_for_outcomes
 from alaam_cli.model.terms.spelling import times_looked_back
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Kind, Note, Notes
 from alaam_cli.spec.study import Spec
 
 
@@ -62,43 +63,44 @@ def surely_modelled(as_read: Dataset, modelled: Bools) -> Bools:
     return modelled & (panel.before == 0) if panel and panel.irreversible else modelled
 
 
-def _arrivals(panel: Panel, terms: Sequence[Term]) -> list[str]:
+def _arrivals(panel: Panel, terms: Sequence[Term]) -> Notes:
     arrivals = int((panel.in_play & ~panel.has_history).sum())
     if not arrivals:
-        return []
-    notes = [
-        "Someone who has just joined or returned has no past, and is held: they count as a contact, and are not "
-        f"modelled. That is so for {counted(arrivals, 'node')}."
-    ]
+        return Notes()
+    notes = Notes(
+        [
+            "Someone who has just joined or returned has no past, and is held: they count as a contact, and are not "
+            f"modelled. That is so for {counted(arrivals, 'node')}."
+        ]
+    )
     for term in terms:
         for use in (use for use in term.uses if isinstance(use.source, Derived) and use.column):
             if not use.is_a_column:
-                notes.append(f"{quoted(use.factor.labels[use.choice])} leaves out contacts who were not there before.")
+                notes.add(f"{quoted(use.factor.labels[use.choice])} leaves out contacts who were not there before.")
             elif term.order > 1:
-                notes.append(f"In {quoted(term.label)}, the lag counts as 0 for someone who was not there before.")
+                notes.add(f"In {quoted(term.label)}, the lag counts as 0 for someone who was not there before.")
     return notes
 
 
-def notes_on_time(census: Census, terms: Sequence[Term]) -> list[str]:
+def notes_on_time(census: Census, terms: Sequence[Term]) -> Notes:
     """Says who was studied, and what of that is modelled."""
     panel = panel_of(census.variables.dataset)
     first, last = panel.times[0], panel.times[-1]
     modelled = int(census.modelled.sum())
-    notes = [
-        f"{census.people:,} people at {counted(len(panel.times), 'time')}, from {panel.column} {first} to {last}, with "
-        f"{census.described()}."
-    ]
+    when = f"at {counted(len(panel.times), 'time')}, from {panel.column} {first} to {last}"
+    notes = Notes([Note(f"{census.people:,} people {when}, with {census.described()}.", kind=Kind.STUDY)])
     if panel.irreversible:
-        notes.append(f"{census.described_adoptions()} A node is a person at one time, and those at risk are modelled.")
+        notes.add(f"{census.described_adoptions()} A node is a person at one time, and those at risk are modelled.")
     else:
-        notes.append(f"A node is a person at one time. There are {len(panel.time):,}, and {modelled:,} are modelled.")
-        notes.append(f"{census.described_outcomes()} Each person counts there at each of their times.")
+        notes.add(f"A node is a person at one time. There are {len(panel.time):,}, and {modelled:,} are modelled.")
+        notes.add(f"{census.described_outcomes()} Each person counts there at each of their times.")
     if panel.from_start:
-        notes.append(f"Nobody is taken to have adopted before {panel.column} {first}.")
+        notes.add(f"Nobody is taken to have adopted before {panel.column} {first}.")
     else:
         held = first_few(panel.times[: panel.depth])
-        notes.append(f"Conditioning on {panel.column} {held}: those outcomes are taken as given, and are not modelled.")
-    return [*notes, *_arrivals(panel, terms)]
+        notes.add(f"Conditioning on {panel.column} {held}: those outcomes are taken as given, and are not modelled.")
+    notes += _arrivals(panel, terms)
+    return notes
 
 
 def _changes(panel: Panel, outcomes: Outcomes) -> dict[str, Bools]:

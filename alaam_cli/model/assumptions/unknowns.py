@@ -18,6 +18,7 @@ from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes
 
 _KEY = ("attributes", "impute")
 _FEWEST_VALUES = 10  # that are observed, for a column to be modelled
@@ -240,7 +241,7 @@ def without_gaps(dataset: Dataset) -> Dataset:
         column = dataset.columns[name]
         return replace(column, values=np.nan_to_num(column.values, nan=_middle(column.values)))
 
-    full = replace(dataset, columns=Columns({name: partial(filled, name) for name in dataset.columns}), notes=[])
+    full = replace(dataset, columns=Columns({name: partial(filled, name) for name in dataset.columns}), notes=Notes())
     return full.with_recorded(full.recorded.clip(0)) if full.panel else full
 
 
@@ -291,7 +292,7 @@ def _require_enough(column: Column, observed: Floats) -> None:
         )
 
 
-def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: list[str]) -> tuple[Dataset, Unknown]:
+def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: Notes) -> tuple[Dataset, Unknown]:
     """Also returns the data, in which a column that never changes has each person's value at all their times."""
     column = dataset.columns[name]
     rows: Ints = np.arange(dataset.size)
@@ -299,7 +300,7 @@ def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: li
     if of_people is not None:
         units = panel_of(dataset).person
         if copied := int((np.isnan(column.values) & ~np.isnan(of_people[units])).sum()):
-            notes.append(
+            notes.add(
                 f"{quoted(name)} never changes, so {counted(copied, 'gap')} got the person's value at another time."
             )
         column = replace(column, values=of_people[units])

@@ -12,15 +12,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, dense
-from alaam_cli.errors import WARNING, first_few, quoted
+from alaam_cli.errors import first_few, quoted
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.monomials import Monomials
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.model.variables import Variables
+from alaam_cli.notes import Kind, Note, warning
 
 DEPENDS_ON_THE_CODING = "depends on which value of the outcome is called 1"
-MEASURES_DEGREE = "mostly measures how many ties people have"
 _TAKEN_UP = 1e-6  # the share of the degrees' length that may be left, as rounding
 
 
@@ -83,7 +83,7 @@ def _symmetric(term: Term) -> str:
 def _without_degrees(term: Term, terms: Sequence[Term]) -> str:
     use = _contagion_in(term)
     assert use
-    start = f"{WARNING}the answer for {quoted(term.label)} {DEPENDS_ON_THE_CODING}"
+    start = f"the answer for {quoted(term.label)} {DEPENDS_ON_THE_CODING}"
     if len(term.uses) > 1 or use.values:
         return (
             f"{start}: it mixes how alike contacts are with how common the outcome is. Use "
@@ -94,18 +94,18 @@ def _without_degrees(term: Term, terms: Sequence[Term]) -> str:
 
 def _varying(terms: Sequence[Term]) -> str:
     return (
-        f"{WARNING}each group's {first_few(term.label for term in terms)} {DEPENDS_ON_THE_CODING}: it takes up how "
+        f"each group's {first_few(term.label for term in terms)} {DEPENDS_ON_THE_CODING}: it takes up how "
         f"common the outcome is there, so the groups' order can reverse. Use and vary {quoted(_symmetric(terms[0]))} "
         "instead."
     )
 
 
-def coding_warnings(terms: Sequence[Term], whole: Polynomial, modelled: Bools, varying: Sequence[int]) -> list[str]:
+def coding_warnings(terms: Sequence[Term], whole: Polynomial, modelled: Bools, varying: Sequence[int]) -> list[Note]:
     """`whole` is the terms' polynomial before any conditioning, and `varying` has their places that vary by group."""
     contagions = {index: term for index, term in enumerate(terms) if _contagion_in(term)}
     by_group = [term for index, term in contagions.items() if index in varying]
     common = [term for index, term in contagions.items() if index not in varying]
-    warnings = [_varying(by_group)] if by_group else []
+    warnings = [warning(_varying(by_group), Kind.CODING)] if by_group else []
     if not common:
         return warnings
     degrees = np.column_stack([_degrees(term.form, whole.size) for term in common])
@@ -114,7 +114,7 @@ def coding_warnings(terms: Sequence[Term], whole: Polynomial, modelled: Bools, v
     for term, is_taken_up in zip(common, taken_up, strict=True):
         if not is_taken_up:
             named.setdefault((*term.columns, *term.relations), term)
-    return [*warnings, *(_without_degrees(term, terms) for term in named.values())]
+    return [*warnings, *(warning(_without_degrees(term, terms), Kind.CODING) for term in named.values())]
 
 
 def _mostly_measures_degree(term: Term, terms: Sequence[Term], whole: Polynomial, free: Bools, shares: Floats) -> bool:
@@ -127,9 +127,9 @@ def _mostly_measures_degree(term: Term, terms: Sequence[Term], whole: Polynomial
     return bool(variances @ from_degrees > variances @ from_outcomes)
 
 
-def degree_warnings(terms: Sequence[Term], whole: Polynomial, variables: Variables, shares: Floats) -> list[str]:
+def degree_warnings(terms: Sequence[Term], whole: Polynomial, variables: Variables, shares: Floats) -> list[Note]:
     """Warns of `symmetric_contagion` without the degree terms. `shares` are the variables' prevalences."""
-    panel, warnings = variables.dataset.panel, list[str]()
+    panel, warnings = variables.dataset.panel, list[Note]()
     for term in terms:
         use, *others = term.uses
         if use.factor.definition.name != "symmetric_contagion" or others or use.values:
@@ -142,8 +142,9 @@ def degree_warnings(terms: Sequence[Term], whole: Polynomial, variables: Variabl
             is_degree = _mostly_measures_degree(term, terms, whole, variables.free, shares)
             cause = "one answer is much commoner than another, and people differ much in their ties"
         if is_degree:
-            warnings.append(
-                f"{WARNING}{quoted(term.label)} {MEASURES_DEGREE} here, because {cause}. Even its sign can be wrong. "
-                f"Add the degree terms beside it: {_degree_terms(use, terms)}."
+            text = (
+                f"{quoted(term.label)} mostly measures how many ties people have here, because {cause}. Even its sign "
+                f"can be wrong. Add the degree terms beside it: {_degree_terms(use, terms)}."
             )
+            warnings.append(warning(text, Kind.BIAS))
     return warnings

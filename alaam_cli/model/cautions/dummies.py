@@ -10,10 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, distinct, key_pairs, pair_keys
-from alaam_cli.errors import WARNING, quoted
+from alaam_cli.errors import quoted
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.model.variables import Variables
+from alaam_cli.notes import Note, warning
 
 PULLS_DOWN = "pulls the estimate of contagion down"
 _FEWEST_GROUPS = 5  # from which an sd between them can be estimated instead
@@ -28,7 +29,7 @@ def _pull(ties: Ints, labels: Floats) -> float:
     return float((mean_degrees - 2 * len(ties) / len(labels)) / np.sqrt(max(len(ties), 1)))
 
 
-def dummy_warnings(terms: Sequence[Term], polynomial: Polynomial, variables: Variables) -> list[str]:
+def dummy_warnings(terms: Sequence[Term], polynomial: Polynomial, variables: Variables) -> list[Note]:
     """`polynomial` is that of the modelled nodes."""
     plain = [term.uses[0] for term in terms if len(term.uses) == 1 and term.uses[0].factor.definition.name == "attr"]
     dummies = Counter(
@@ -42,8 +43,10 @@ def dummy_warnings(terms: Sequence[Term], polynomial: Polynomial, variables: Var
         labels = columns_of(terms)[name].values[variables.modelled]
         if (pull := _pull(ties[ties[:, 0] != ties[:, 1]], labels)) >= _CLEAR_PULL:
             warnings.append(
-                f"{WARNING}a dummy for each {quoted(name)} {PULLS_DOWN}, here by very roughly {pull:.0f} of its sds. "
-                f"Take {quoted(name)} out of `terms`, and add `groups: {{by: {name}, vary: [intercept]}}`, which "
-                "avoids most of that. `alaam power` measures the bias."
+                warning(
+                    f"a dummy for each {quoted(name)} {PULLS_DOWN}, here by very roughly {pull:.0f} of its sds. "
+                    f"Take {quoted(name)} out of `terms`, and add `groups: {{by: {name}, vary: [intercept]}}`, which "
+                    "avoids most of that. `alaam power` measures the bias."
+                )
             )
     return warnings

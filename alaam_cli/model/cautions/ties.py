@@ -7,13 +7,13 @@ import numpy as np
 
 from alaam_cli.arrays import Bools
 from alaam_cli.data.dataset import Dataset, Derived
-from alaam_cli.errors import WARNING, counted, first_few
+from alaam_cli.errors import counted, first_few
 from alaam_cli.model.assumptions.selection import as_listed, is_on_chosen_ties, relations_in
 from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.notes import Kind, Note, warning
 
-ON_TODAYS_TIES = "today's are used in"
 _BY_CHANCE = 0.01  # how seldom so many of those without an outcome may name nobody, if they are like the others
 
 
@@ -31,7 +31,9 @@ def _go_together(first: Bools, second: Bools) -> bool:
     return bool(np.exp(np.array(logs) - log_choose(size, others)).sum() < _BY_CHANCE)
 
 
-def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools, settled: Collection[str]) -> list[str]:
+def non_response_warnings(
+    dataset: Dataset, terms: Sequence[Term], asked: Bools, settled: Collection[str]
+) -> list[Note]:
     """Of those who were `asked` for nominations, which a snowball's last wave was not.
 
     The config says who answered in the relations that are `settled`.
@@ -49,10 +51,12 @@ def non_response_warnings(dataset: Dataset, terms: Sequence[Term], asked: Bools,
             continue
         silent, where = asked & names_nobody & unanswered, f" in {first_few([name])}" if name else ""
         warnings.append(
-            f"{WARNING}there seem to be non-respondents, with no outcome and no ties of their own{where}. That is so "
-            f"for {counted(silent.sum(), 'node')}{by_time(dataset, silent)}: {dataset.name_nodes(silent)}. They were "
-            "read as naming nobody, which can bias contagion and the terms for degree. If they were absent, name "
-            "a 0/1 column of who answered in `network.answered`, and their ties are imputed."
+            warning(
+                f"there seem to be non-respondents, with no outcome and no ties of their own{where}. That is so "
+                f"for {counted(silent.sum(), 'node')}{by_time(dataset, silent)}: {dataset.name_nodes(silent)}. They "
+                "were read as naming nobody, which can bias contagion and the terms for degree. If they were absent, "
+                "name a 0/1 column of who answered in `network.answered`, and their ties are imputed."
+            )
         )
     return warnings
 
@@ -61,7 +65,7 @@ def _counts_outcomes(use: Use) -> bool:
     return use.factor.definition.order > 1 or (isinstance(use.source, Derived) and use.source.follows_the_outcome)
 
 
-def selection_notes(dataset: Dataset, terms: Sequence[Term]) -> list[str]:
+def selection_notes(dataset: Dataset, terms: Sequence[Term]) -> list[Note]:
     """Over time, a new tie may have been chosen for the outcome that it is used to explain.
 
     It is a warning where there is a lagged exposure, since that is then the estimate that suffers.
@@ -75,11 +79,9 @@ def selection_notes(dataset: Dataset, terms: Sequence[Term]) -> list[str]:
     ]
     if not labels:
         return []
-    cause = f"ties change over time, and {ON_TODAYS_TIES} {first_few(labels)}"
+    cause = f"ties change over time, and today's are used in {first_few(labels)}"
+    risk = "If people choose contacts by the outcome, that reads as contagion"
     way_out = "To use the ties of the time before, add `@previous` to a term, or put it inside lag(...)."
     if not any(map(is_an_exposure, terms)):
-        return [f"The {cause}. If people choose contacts by the outcome, that reads as contagion. {way_out}"]
-    return [
-        f"{WARNING}the {cause}. If people choose contacts by the outcome, that reads as contagion, and can even "
-        f"reverse a lagged exposure. {way_out}"
-    ]
+        return [Note(f"The {cause}. {risk}. {way_out}")]
+    return [warning(f"the {cause}. {risk}, and can even reverse a lagged exposure. {way_out}", Kind.BIAS)]

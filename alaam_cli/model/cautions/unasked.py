@@ -8,9 +8,10 @@ from alaam_cli.arrays import Bools
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import WARNING, quoted
+from alaam_cli.errors import quoted
 from alaam_cli.model.assumptions.nominations import UnknownNominations, UnknownTies
 from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome
+from alaam_cli.notes import Note, warning
 from alaam_cli.spec.options import set_option
 
 
@@ -38,7 +39,7 @@ def unasked_questions(dataset: Dataset, unknowns: Sequence[Unknown]) -> Iterator
             yield question, times
 
 
-def unasked_warnings(dataset: Dataset, unknowns: Sequence[Unknown]) -> list[str]:
+def unasked_warnings(dataset: Dataset, unknowns: Sequence[Unknown]) -> list[Note]:
     warnings = []
     for question, unasked in unasked_questions(dataset, unknowns):
         panel = panel_of(dataset)
@@ -47,7 +48,9 @@ def unasked_warnings(dataset: Dataset, unknowns: Sequence[Unknown]) -> list[str]
         if len(asked) <= panel.depth:
             way_out = "Too few times have answers for a study of change. Leave that question out, or study one time."
         warnings.append(
-            f"{WARNING}at {panel.column} {', '.join(unasked)}, nobody has an answer for {question}, as if it was never "
-            f"asked. That whole wave is imputed, and rests on the model alone. {way_out}"
+            warning(
+                f"at {panel.column} {', '.join(unasked)}, nobody has an answer for {question}, as if it was never "
+                f"asked. That whole wave is imputed, and rests on the model alone. {way_out}"
+            )
         )
     return warnings

@@ -9,7 +9,7 @@ import numpy as np
 from alaam_cli.arrays import Bools
 from alaam_cli.data.dataset import Column, Dataset, Derived, Key
 from alaam_cli.data.spelling import match_name
-from alaam_cli.errors import WARNING, InputError, counted, quoted
+from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.model.terms.gaps import Gap, refusal
 from alaam_cli.model.terms.placing import Target
 from alaam_cli.model.terms.spelling import is_lag
@@ -65,8 +65,8 @@ class NodeColumns:
 
     def _note_gaps_in_labels(self, column: Column, gaps: Bools) -> None:
         if gaps.any():
-            self.dataset.notes.append(
-                f"{WARNING}column {quoted(column.name)} is missing for {counted(gaps.sum(), 'node')}, who count as "
+            self.dataset.notes.warn(
+                f"column {quoted(column.name)} is missing for {counted(gaps.sum(), 'node')}, who count as "
                 f"neither the same nor different: {self.dataset.name_nodes(gaps)}."
             )
 

@@ -159,7 +159,7 @@ class FactorReader:
         if not self.is_covariate(text):
             return self._built_in(written, relation)
         if text in CATALOGUE:
-            self.dataset.notes.append(f"The term {text} is the column. For the built-in one, rename the column.")
+            self.dataset.notes.add(f"The term {text} is the column. For the built-in one, rename the column.")
         return self._with_column(CATALOGUE["attr"], "", text, lambda label: written if label == text else label)
 
     def _built_in(self, written: str, relation: str) -> Factor:
@@ -181,7 +181,7 @@ class FactorReader:
             self._require_groups(text, named)
             relation = GROUPS
         if text in self.dataset.columns:
-            self.dataset.notes.append(f"The term {text} is the built-in one. For the column, write attr({text}).")
+            self.dataset.notes.add(f"The term {text} is the built-in one. For the column, write attr({text}).")
         if isinstance(definition.argument, Number):
             return Factor(definition, relation, [written], [_number(definition.argument, argument, name, text)])
         _check_argument(definition, argument, name, text)

@@ -163,6 +163,6 @@ def test_a_sample_of_nodes_stands_for_all(monkeypatch):
     whole = columns.column_effects(*arguments).samples[0][2]
     monkeypatch.setattr(changes, "_ROWS_REBUILT", 1)
     found = columns.column_effects(*arguments)
-    part, notes = found.samples[0][2], found.notes
+    part, notes = found.samples[0][2], found.notes.as_strings()
     assert "64 random nodes" in notes[-1] and part.mcse > 1.5 * whole.mcse
     assert abs(part.values.mean() - whole.values.mean()) < LIMIT * np.hypot(part.mcse, whole.mcse)

@@ -60,7 +60,9 @@ def test_smoothing_is_arvizs():
 def test_the_limit_on_k_depends_on_the_draws():
     assert [loo.doubtful_k(draws) for draws in (100, 1000, 100_000)] == pytest.approx([0.5, 2 / 3, 0.7])
     nodes = Table({"id": ["a", "b"], "elpd_loo": [-1.0, -1.0], "p_loo": [0.1, 0.1], "k": [0.2, 0.6]})
-    warned = [any("Pareto k" in note for note in loo.summary(loo.LeftOut(nodes, 0, own)).notes) for own in (100, 4000)]
+    warned = [
+        any("Pareto k" in note.text for note in loo.summary(loo.LeftOut(nodes, 0, own)).notes) for own in (100, 4000)
+    ]
     assert warned == [True, False]
 
 

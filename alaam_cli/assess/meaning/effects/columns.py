@@ -16,11 +16,12 @@ from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
 from alaam_cli.assess.meaning.effects.levels.columns import LevelEffects
 from alaam_cli.assess.meaning.effects.simulated import Simulated
 from alaam_cli.assess.meaning.fresh import fresh_points
-from alaam_cli.errors import DETAIL, first_few, quoted
+from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms.term import Term, columns_of
+from alaam_cli.notes import Notes, detail
 from alaam_cli.workers import Workers, chunks
 
 _RESAMPLED = 4096, 16384  # the fewest and the most parameter draws
@@ -31,7 +32,7 @@ _VALUES_A_TASK = 2**15
 @dataclass(frozen=True)
 class ColumnEffects:
     samples: list[list[Sample]]  # for each contrast: each of EFFECTS, for each reading in turn
-    notes: list[str]
+    notes: Notes
     problems: list[str]
 
 
@@ -58,20 +59,20 @@ def _computed(fit: Fitted, way: Exact, workers: Workers) -> list[Effects]:
     ]
 
 
-def _notes(changes: Sequence[Change], found: Sequence[Effects]) -> list[str]:
+def _notes(changes: Sequence[Change], found: Sequence[Effects]) -> Notes:
     columns_by_method = dict[str, dict[str, None]]()
     for change, effects in zip(changes, found, strict=True):
         columns_by_method.setdefault(effects.method, {})[change.contrast.column] = None
-    notes = [
-        f"{DETAIL}The effects of {first_few(columns)} were found {how}." for how, columns in columns_by_method.items()
-    ]
+    notes = Notes(
+        detail(f"The effects of {first_few(columns)} were found {how}.") for how, columns in columns_by_method.items()
+    )
     notes += [
         f"The effects of {quoted(change.contrast.column)} are averaged over {len(change.nodes):,} random nodes; "
         "`mcse` allows for that."
         for change in changes
         if change.is_sampled
     ]
-    return list(dict.fromkeys(notes))
+    return notes.distinct()
 
 
 def _problem(change: Change, effects: Effects) -> str:
@@ -116,7 +117,7 @@ def effects_of_changes(
     in_order = [found[change.contrast] for change in changes]
     notes = _notes(changes, in_order)
     if resampled:
-        notes.append(f"{DETAIL}The parameters were drawn afresh, and resampled by the exact likelihood.")
+        notes.add(detail("The parameters were drawn afresh, and resampled by the exact likelihood."))
     return ColumnEffects([effects.samples for effects in in_order], notes, problems)
 
 
@@ -130,7 +131,7 @@ def column_effects(
 ) -> ColumnEffects:
     """Averaged over the modelled nodes."""
     if not contrasts:
-        return ColumnEffects([], [], [])
+        return ColumnEffects([], Notes(), [])
     model = fit.model
     shifters = {name: Shifter(model, terms, columns_of(terms)[name]) for name in {c.column for c in contrasts}}
 

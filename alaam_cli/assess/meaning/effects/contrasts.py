@@ -11,6 +11,7 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.term import Term, Use, columns_of
+from alaam_cli.notes import Notes
 
 MOST_LEVELS = 20  # of a column that was not asked for by name
 _STEP = 1e-6  # of a column's sd, for its derivative
@@ -91,7 +92,7 @@ def _in_play(model: Model, column: Column) -> Column:
 
 
 def choose_contrasts(
-    model: Model, terms: Sequence[Term], asked: Sequence[str], notes: list[str], others: Sequence[Sequence[Term]] = ()
+    model: Model, terms: Sequence[Term], asked: Sequence[str], notes: Notes, others: Sequence[Sequence[Term]] = ()
 ) -> list[Contrast]:
     """For the columns that are asked for, or else all that the terms use. `others` are those on further imputations."""
     columns, contrasts = columns_of(terms), []
@@ -109,21 +110,21 @@ def choose_contrasts(
         try:
             own = of_column(name)
         except InputError as error:
-            notes.append(str(error))
+            notes.add(str(error))
             continue
         if len(own) < MOST_LEVELS:
             contrasts += own
         else:
-            notes.append(f"{quoted(name)} has over {MOST_LEVELS} levels, and is left out unless you name it with --of.")
+            notes.add(f"{quoted(name)} has over {MOST_LEVELS} levels, and is left out unless you name it with --of.")
     return list(dict.fromkeys(contrasts))
 
 
 def common_contrasts(
-    data_sets: Sequence[tuple[Model, Sequence[Term]]], asked: Sequence[str], notes: list[str]
+    data_sets: Sequence[tuple[Model, Sequence[Term]]], asked: Sequence[str], notes: Notes
 ) -> list[list[Contrast]]:
     """For each imputed data set. They must be the same changes in all."""
     others = [terms for _, terms in data_sets]
-    each = [choose_contrasts(*own, asked, [] if k else notes, others) for k, own in enumerate(data_sets)]
+    each = [choose_contrasts(*own, asked, Notes() if k else notes, others) for k, own in enumerate(data_sets)]
     named = [{(contrast.column, contrast.change) for contrast in contrasts} for contrasts in each]
     if unlike := sorted({column for column, _ in set.union(*named) - set.intersection(*named)}):
         raise InputError(

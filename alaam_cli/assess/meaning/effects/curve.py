@@ -15,6 +15,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.exposures import exposure_in, is_an_exposure
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes
 from alaam_cli.table import Table
 
 _SINGLY = 8  # counts of contacts, beyond which they are taken in ever wider ranges
@@ -135,4 +136,4 @@ def curve_table(curves: Sequence[dict[Range, Point]], kind: type[Curve]) -> Tabl
             "fitted": sum(point.fitted * point.nodes for point in points) / nodes,
         })  # fmt: skip
     columns = Table.from_rows(rows).columns if rows else {"fitted": []}  # there is no curve but for one yes/no outcome
-    return Table(columns, kind.title, [kind.meaning, _OF_THOSE_WITH_THAT_MANY, CAVEAT], footnotes=(CAVEAT,))
+    return Table(columns, kind.title, Notes([kind.meaning, _OF_THOSE_WITH_THAT_MANY, CAVEAT]), footnotes=(CAVEAT,))

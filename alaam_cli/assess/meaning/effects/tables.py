@@ -26,6 +26,7 @@ from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.term import Term, columns_of
+from alaam_cli.notes import Note, Notes
 from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 
@@ -66,7 +67,7 @@ Study = tuple[Fitted, Sequence[Term]]
 class _Found:
     effects: Samples
     curve: dict[Range, Point]
-    notes: list[str]
+    notes: Notes
     problems: list[str]
 
 
@@ -130,7 +131,7 @@ def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> lis
     ]
 
 
-def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: list[str]) -> list[dict[str, Any]]:
+def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: Notes) -> list[dict[str, Any]]:
     """Empties each spillover that is 0, and its total. Through a lagged exposure, it only begins a step later."""
 
     def change_of(row: dict[str, Any]) -> tuple[Any, ...]:
@@ -139,24 +140,25 @@ def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: list[str]
     spillovers = (row for row in rows if row["effect"] == "spillover")
     to_come = {change_of(row) for row in spillovers if abs(row["mean"]) + row["sd"] < _ROUNDING}
     if to_come:
-        notes.append(_SPILLOVER_TO_COME)
+        notes.add(_SPILLOVER_TO_COME)
     empty = dict.fromkeys(_FIGURES, np.nan)
     return [row | empty if row["effect"] != "direct" and change_of(row) in to_come else row for row in rows]
 
 
-def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> list[str]:
-    columns, notes = columns_of(terms), []
+def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
+    columns = columns_of(terms)
+    notes = Notes()
     if scaled := [own.column for own in contrasts if own.is_derivative and columns[own.column].standard]:
-        notes.append(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
+        notes.add(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
     if any(isinstance(columns[own.column], Derived) for own in contrasts):
-        notes.append(
+        notes.add(
             "A lag is changed by itself, with the other lags as they are, and its effects are those at one time. For "
             "all that follows from one person's outcome, use `alaam predict --steps` with --hold."
         )
     return notes
 
 
-def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence[_Found], fit: Fitted) -> Table:
+def _table(rows: Sequence[dict[str, Any]], notes: Notes, found: Sequence[_Found], fit: Fitted) -> Table:
     effects = {row["effect"] for row in rows}
     known = _MEANINGS if fit.model.dataset.outcomes.is_plain else _MEANINGS_OF_READINGS
     meanings = [text for effect, text in known.items() if effect in effects]
@@ -167,7 +169,7 @@ def _table(rows: Sequence[dict[str, Any]], notes: Sequence[str], found: Sequence
     return Table(
         columns={name: [row[name] for row in rows] for name in (*_key_columns(fit), *_FIGURES)},
         title="Effects",
-        notes=[*meanings, *notes, *found[0].notes, CAVEAT],
+        notes=Notes([*meanings, *notes, *found[0].notes, CAVEAT]),
         problems=list(dict.fromkeys(problem for own in found for problem in own.problems)),
         footnotes=(CAVEAT,),
     )
@@ -177,7 +179,8 @@ def effect_tables(
     studies: Sequence[Study], asked: Sequence[str], draws: int | None, stream: Stream, workers: Workers
 ) -> tuple[Table, Table]:
     """The effects and the curve. `asked` names columns, or dependence terms; without any, all are given."""
-    terms, notes = studies[0][1], list[str]()
+    terms = studies[0][1]
+    notes = Notes()
     dependent = {term.label for term in terms if term.order > 1}
     columns = [name for name in asked if not match_name(name, dependent)]
     data_sets = [(fit.model, own) for fit, own in studies]
@@ -203,10 +206,10 @@ def with_earlier_effects(table: Table, earlier: Table) -> Table:
     if not kept:
         return table
 
-    def about_them(texts: Sequence[str]) -> list[str]:
-        return [text for text in texts if any(quoted(row["column"]) in text for row in kept)]
+    def names_them(remark: Note | str) -> bool:
+        return any(quoted(row["column"]) in str(remark) for row in kept)
 
-    others = Table.from_rows(kept).annotated(about_them(earlier.notes), about_them(earlier.problems))
+    others = Table.from_rows(kept).annotated(filter(names_them, earlier.notes), filter(names_them, earlier.problems))
     both = stack([table, others])
     order = {name: k for k, name in enumerate(dict.fromkeys([*earlier.columns["column"], *table.columns["column"]]))}
     rows = sorted(both.rows(), key=lambda row: order[row["column"]])
