@@ -16,7 +16,8 @@ from alaam_cli.inference.simulation.layout import LANES, in_every_lane
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.building import build_model
+from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.workers import Workers
 from benchmarks.timing import CASES, stopwatch
@@ -33,7 +34,7 @@ def scalar_loop(model: Model, theta: np.ndarray, library: ctypes.CDLL) -> partia
     rows = Network(size, ties, True).rows(arcs[np.argsort(arcs[:, 0], kind="stable")])
     arrays = [*rows, model.polynomial.changes(np.zeros(size)) @ theta, model.outcome.astype(np.uint8)]
     start, neighbours, field, outcome = (array.ctypes.data_as(ctypes.c_void_p) for array in arrays)
-    contagion = ctypes.c_double(theta[model.terms.index("contagion")])
+    contagion = ctypes.c_double(theta[model.term_labels.index("contagion")])
     return partial(
         library.metropolis, ctypes.c_int64(size), start, neighbours, field, contagion, outcome, ctypes.c_int64(UPDATES)
     )

@@ -21,7 +21,8 @@ from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.building import build_model
+from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 from validation.common import SHARED, Report
 
@@ -66,7 +67,9 @@ class Draws:
         self.thetas = np.vstack([posterior.widened(model) for posterior in posteriors])[:, : model.polynomial.terms]
         self.scales = np.ones_like(self.thetas)
         if model.hierarchy:
-            self.scales[:, terms:] = np.tile(model.hierarchy.sds(self.points), len(model.hierarchy.groups))
+            self.scales[:, terms:] = np.tile(
+                model.hierarchy.sds(model.spreads(self.points)), len(model.hierarchy.groups)
+            )
         self.coordinates = self.thetas / self.scales
 
     def scores(self, rows: np.ndarray, stream: Stream) -> np.ndarray:

@@ -19,7 +19,7 @@ from alaam_cli.inference.simulation.layout import LANES, in_every_lane, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import load_config
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.model import build_model
+from alaam_cli.model.building import build_model
 from alaam_cli.workers import Workers, available_cpus
 from validation.common import SHARED, Report
 
@@ -91,7 +91,7 @@ def recovery(report: Report) -> None:
     report.table("`microfinance_villages` on simulated outcomes, 47 terms", *columns)
     config = load_config(VILLAGES)
     model = build_model(load_dataset(config), config.spec)
-    chains, terms = Simulator(model.polynomial, Workers()), list(model.terms)
+    chains, terms = Simulator(model.polynomial, Workers()), list(model.term_labels)
     truth = alaam.fit(VILLAGES, overrides=["sampler.ess=400"], seed=1).draws()[terms].mean().to_numpy()
     state = np.zeros((1, model.dataset.size), np.uint16)
     chains.run(

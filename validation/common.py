@@ -18,7 +18,8 @@ from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import config_from_mapping
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.building import build_model
+from alaam_cli.model.model import Model
 from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.workers import Workers
 

@@ -61,7 +61,7 @@ def finds_fault(setting: Setting, terms: list[str], outcome: np.ndarray, seed: i
     gaps = np.random.default_rng(seed).random(len(outcome)) < setting.missing
     dataset = replace(setting.dataset, outcome=np.where(gaps, -1, outcome.astype(np.int8)))
     fit = fitted(make_model(dataset, terms, prior={"type": "weak"}), seed, ess=400)
-    study = fit, gof.choose_statistics(fit, terms, (), ())
+    study = fit, gof.choose_statistics(fit, (), ())
     return gof.finds_fault(gof.goodness_of_fit([study], None, Stream(seed), Workers(1)).table)
 
 

@@ -62,7 +62,7 @@ def closed_form(fit: Fitted, name: str, most_draws: int = 4000) -> np.ndarray:
     shares = 1 / np.bincount(named.row)[named.row]
     found = []
     for point in fit.posterior.points[:: len(fit.posterior.points) // most_draws + 1]:
-        theta = dict(zip(fit.model.terms, point, strict=True))
+        theta = dict(zip(fit.model.term_labels, point, strict=True))
         own, by_tie = (
             theta.get(name, 0),
             theta.get(f"alter_sum({name})", 0) + theta.get(f"alter_mean({name})", 0) * shares,

@@ -99,7 +99,7 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
         if run.record.observed:
             from alaam_cli.assess.imputed_deviance import imputed_deviance
 
-            result = imputed_deviance(run.fits, run.record.spec, method, stream, context.workers)
+            result = imputed_deviance(run.fits, method, stream, context.workers)
         else:
             result = deviance.deviance(fits[k], method, stream, context.workers)
         if run.record.engine.is_approximate:
@@ -144,10 +144,7 @@ def goodness_of_fit(
         raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
     if by_time and (average or by_group or not all(run.record.dataset.panel for run in runs)):
         raise InputError("--by-time needs runs over time, and goes with neither --average nor --by-group.")
-    chosen = [
-        [(fit, gof.choose_statistics(fit, run.record.spec.terms, statistics, fitted)) for fit in run.fits]
-        for run in runs
-    ]
+    chosen = [[(fit, gof.choose_statistics(fit, statistics, fitted)) for fit in run.fits] for run in runs]
 
     for run, studies in zip(runs, chosen, strict=True):
         gof.require_same_statistics(run.name, studies)
@@ -206,13 +203,11 @@ def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
     return table
 
 
-def _simulated(
-    fits: Sequence[Fitted], texts: Sequence[str], statistics: bool, count: int, stream: Stream, context: Context
-) -> Table:
-    """The data sets share the draws. `texts` are the model's terms."""
+def _simulated(fits: Sequence[Fitted], statistics: bool, count: int, stream: Stream, context: Context) -> Table:
+    """The data sets share the draws."""
     counts = np.bincount(np.arange(count) % len(fits)).tolist()
     streams = [stream.child(k) if k else stream for k in range(len(counts))]
-    return simulated_table(list(zip(fits, counts, streams, strict=False)), texts, statistics, context.workers)
+    return simulated_table(list(zip(fits, counts, streams, strict=False)), statistics, context.workers)
 
 
 def simulate_at(
@@ -227,9 +222,9 @@ def simulate_at(
     for k, model in enumerate(models):
         point, notes = point_mass(model, theta, count, stream.child("groups", k))
         fits.append(Fitted.unfitted(model, point, engine))
-    return _simulated(fits, spec.terms, statistics, count, stream, context).annotated(notes)
+    return _simulated(fits, statistics, count, stream, context).annotated(notes)
 
 
 def simulate_posterior(run: OpenRun, count: int, statistics: bool, context: Context) -> Table:
-    terms, stream = run.record.spec.terms, run.stream(context, "simulate")
-    return on_its_draws(run, _simulated(run.fits, terms, statistics, count, stream, context))
+    stream = run.stream(context, "simulate")
+    return on_its_draws(run, _simulated(run.fits, statistics, count, stream, context))

@@ -34,7 +34,6 @@ from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.inputs.time.scenario import PanelScenarioReader
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Notes
 from alaam_cli.runs.record import Record
@@ -49,9 +48,9 @@ _FORECAST_IN_A_REPORT = 3  # steps
 _OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node's own observed outcome is not used."
 
 
-def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, list[Term]]]:
+def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, Sequence[Term]]]:
     require_alaam(run.fits[0], command)
-    return [(fit, TermReader(fit.model.dataset).read(run.record.spec.terms, ())) for fit in run.fits]
+    return [(fit, fit.model.terms) for fit in run.fits]
 
 
 def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:

@@ -18,7 +18,8 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.building import build_model
+from alaam_cli.model.model import Model
 from alaam_cli.notes import Notes
 from alaam_cli.runs import imputed
 from alaam_cli.runs.record import Record

@@ -181,7 +181,7 @@ def headings(runs: Sequence[OpenRun]) -> list[str]:
 def with_caveats_on_the_best(runs: Sequence[OpenRun], table: Table, scores: Sequence[float]) -> Table:
     """Adds to a comparison what must be said of the run with the highest score."""
     names = headings(runs)
-    models = {name: (run.record.model, run.record.spec.terms) for name, run in zip(names, runs, strict=True)}
+    models = {name: run.record.model for name, run in zip(names, runs, strict=True)}
     return table.annotated(selection_caveats(names[int(np.argmax(scores))], models) if runs[1:] else ())
 
 

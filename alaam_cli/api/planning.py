@@ -39,7 +39,7 @@ def power(study: Study, theta: Mapping[str, float], replicates: int, context: Co
     with workers.progress.stage("Setting the other parameters", 0.1):
         truth = true_parameters(model, theta, stream.child("truth"), workers)
     with workers.progress.stage("Simulating outcomes", 0.05):
-        studies = SimulatedStudies(model, study.config.spec, choice, truth.point, replicates, stream, workers)
+        studies = SimulatedStudies(model, choice, truth.point, replicates, stream, workers)
     estimates = workers.map(studies.fit, range(replicates), stage="Fitting")
     table = power_table(model.labels, truth.point, estimates)
     return table.annotated([*truth.notes, *studies.notes], [*truth.problems, *studies.problems])

@@ -152,14 +152,14 @@ def check(study: Study, context: Context) -> Table:
     if model.dataset.panel and not (study.gaps or context.errors):
         from alaam_cli.assess.time.controls import control_warnings
 
-        context.tell(control_warnings(study.model, study.config.spec))
+        context.tell(control_warnings(study.model))
     if len(model.missing):
         notes.add("The observed statistics count missing outcomes as 0.")
     if study.gaps:
         notes.add("In the observed statistics, a gap counts as its column's median, and an unknown tie as absent.")
     if model.dataset.complete_in:
         notes.add("In the observed statistics, a held node's gap counts as 0, or as the first level.")
-    return Table({"term": list(model.terms), "observed": model.observed.tolist()}, "Observed statistics", notes)
+    return Table({"term": list(model.term_labels), "observed": model.observed.tolist()}, "Observed statistics", notes)
 
 
 def maximum_likelihood(study: Study, context: Context) -> Table:

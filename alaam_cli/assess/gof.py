@@ -37,11 +37,9 @@ _GROUP_VALUES, _GROUP_REPLICATES = 1e7, (400, 4000)
 Study = tuple[Fitted, Sequence[Term]]  # one data set's fit, and its statistics
 
 
-def choose_statistics(
-    fit: Fitted, fitted: Sequence[str], asked: Sequence[str], of_other_runs: Sequence[str]
-) -> list[Term]:
+def choose_statistics(fit: Fitted, asked: Sequence[str], of_other_runs: Sequence[str]) -> list[Term]:
     reader = TermReader(fit.model.dataset)
-    terms = reader.read(fitted, ())
+    terms = list(fit.model.terms)
     dataset = fit.model.dataset
     terms += statistics_of_levels(dataset)
     for text in (*STANDARD_STATISTICS[dataset.network.kind], *texts_across_outcomes(dataset.outcomes)):

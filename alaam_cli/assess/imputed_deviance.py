@@ -24,7 +24,6 @@ from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.notes import Notes
-from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
@@ -88,7 +87,7 @@ class _Likelihoods:
         return float(likelihood(self._centre[None])[0])
 
 
-def imputed_deviance(fits: Sequence[Fitted], spec: Spec, method: str, stream: Stream, workers: Workers) -> Result:
+def imputed_deviance(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> Result:
     """As `deviance`, from the fit to each imputation."""
     first = fits[0]
     require_own_draws(first, method, "gaps are imputed")
@@ -104,7 +103,7 @@ def imputed_deviance(fits: Sequence[Fitted], spec: Spec, method: str, stream: St
             lambda k: likelihoods.log_ratios(fits[k].model, stream.child("shape", k)), chosen, "", side_by_side=False
         )
     excess, shared_error = _excess_deviances(np.array(log_ratios))
-    level = Averager(first.as_read, spec, centre, workers).log_likelihood(
+    level = Averager(first.as_read, first.model.spec, centre, workers).log_likelihood(
         first.model.dataset, first.posterior.imputed[0], likelihoods.level, stream.child("level")
     )
 

@@ -18,6 +18,7 @@ from alaam_cli.inference.simulation.chains import Simulation
 from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.workers import Workers, chunks
 
 if TYPE_CHECKING:
@@ -89,7 +90,8 @@ class Predictive:
         """The modelled outcomes, at these rows of the posterior."""
         if self._source:
             points = self.posterior.widened(self.model, rows)
-            return self._source.draw(points[:, : points.shape[1] - len(self.model.missingness.labels)], stream)
+            blocks = Parameters.TERMS, Parameters.DEVIATIONS, Parameters.ALPHA
+            return self._source.draw(self.model.wide_blocks.take(points, *blocks), stream)
         padded = np.resize(rows, whole_groups(len(rows)))
         imputed = pack(self.posterior.imputed[padded])
         state, _ = self._simulation.replicate(self.posterior.widened(self.model, padded), imputed, self._effort, stream)

@@ -18,7 +18,6 @@ from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.model import Model
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Notes, detail
 from alaam_cli.table import Table, column_names
@@ -29,10 +28,11 @@ _MOST_CELLS = 200_000_000
 
 def _new_groups(model: Model, point: Floats, count: int, stream: Stream) -> Posterior:
     hierarchy, points = model.hierarchy, np.tile(point, (count, 1))
-    if (hierarchy.sds(point) < 0).any() or np.linalg.eigvalsh(hierarchy.correlations(point[None])).min() < -1e-12:
+    spreads = model.spreads(point)
+    if (hierarchy.sds(spreads) < 0).any() or np.linalg.eigvalsh(hierarchy.correlations(spreads[None])).min() < -1e-12:
         raise InputError("An sd between groups cannot be negative, and the correlations must be possible together.")
     limits.check_coefficients(count * hierarchy.size, f"That is {count:,} draws of {hierarchy.size:,} parameters")
-    deviations = hierarchy.new_deviations(points, stream.generator())
+    deviations = hierarchy.new_deviations(model.spreads(points), stream.generator())
     return Posterior(points[None], np.zeros((1, count, len(model.missing)), np.uint8), deviations=deviations[None])
 
 
@@ -84,28 +84,25 @@ def _answers(dataset: Dataset, outcomes: np.ndarray) -> dict[str, list[Any]]:
     return keys | {f"draw_{k}": row for k, row in enumerate(cells.reshape(len(cells), -1).tolist(), 1)}
 
 
-def simulated_table(
-    sources: Sequence[tuple[Fitted, int, Stream]], texts: Sequence[str], as_statistics: bool, workers: Workers
-) -> Table:
+def simulated_table(sources: Sequence[tuple[Fitted, int, Stream]], as_statistics: bool, workers: Workers) -> Table:
     """Some draws from each data set: a row of outcomes for each node, or one of statistics for each draw."""
     model, count = sources[0][0].model, sum(own for _, own, _ in sources)
     if not as_statistics and count * len(model.dataset.outcome) > _MOST_CELLS:
         raise InputError(f"That is over {_MOST_CELLS:,} outcomes to print. Ask for fewer --draws, or for --statistics.")
 
     def draw(source: tuple[Fitted, int, Stream]) -> _Simulated:
-        fit, own, stream = source
-        dataset = fit.model.dataset
-        terms = TermReader(dataset).read(texts, ()) if as_statistics or dataset.panel else []
-        if not dataset.panel:
-            return _at_one_time(fit, terms, own, stream, workers)
-        panels = SimulatedPanels(fit, terms, own, stream, workers)
+        fit, draws, stream = source
+        terms = fit.model.terms
+        if not fit.model.dataset.panel:
+            return _at_one_time(fit, terms if as_statistics else (), draws, stream, workers)
+        panels = SimulatedPanels(fit, terms, draws, stream, workers)
         values = np.array(list(panels.statistics(terms))) if as_statistics else panels.recorded
         return _Simulated(values, panels.method, panels.notes, panels.problems)
 
     found = workers.map(draw, sources, stage="", side_by_side=False)
     values = np.concatenate([own.values for own in found])
     if as_statistics:
-        names = column_names(model.terms)
+        names = column_names(model.term_labels)
         columns = {"draw": list(range(1, count + 1))} | dict(zip(names, values.T.tolist(), strict=True))
     else:
         columns = _answers(model.dataset, values)

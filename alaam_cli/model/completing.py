@@ -18,8 +18,9 @@ from alaam_cli.model.assumptions.unknowns import (
     unknown_column,
     without_gaps,
 )
+from alaam_cli.model.building import as_configured, build_model
 from alaam_cli.model.cautions.unasked import unasked_warnings
-from alaam_cli.model.model import Model, as_configured, build_model
+from alaam_cli.model.model import Model
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader
@@ -128,8 +129,7 @@ def model_with_gaps(dataset: Dataset, spec: Spec) -> tuple[Model, Gaps | None]:
     if not unknowns:
         return replace(model, notes=Notes([*model.notes, *notes])), None
     _refuse_what_cannot_be_imputed(model, spec, unknowns)
-    terms = TermReader(model.dataset).read(spec.terms, ("terms",))
     unknowns.sort(key=lambda unknown: isinstance(unknown, UnknownTies))  # so that ties follow the latest outcomes
     phi = spec.missing.phi
-    gaps = Gaps(observed, unknowns, terms, phi, revealing_relations(observed, terms, spec))
+    gaps = Gaps(observed, unknowns, model.terms, phi, revealing_relations(observed, model.terms, spec))
     return replace(model, notes=Notes([*model.notes, *notes, *_notes_on(gaps)])), gaps

@@ -169,7 +169,7 @@ class Shifter:
         hierarchy = self.model.hierarchy
         if not (places := hierarchy.places_of(index)):
             return None
-        return len(self.model.terms) + hierarchy.groups.member * len(hierarchy.varying) + places[0]
+        return self.model.deviation_places(hierarchy.groups.member, places[0])
 
     def _by_ties(self, term: Term) -> list[Use]:
         return [use for use in term.uses if use.column == self.column.name and use.factor.definition.name != "attr"]

@@ -111,7 +111,7 @@ def _about_counts(runs: Iterable[Record], rows: Sequence[str]) -> Iterator[str]:
 
 def _caveats_on_the_best(runs: dict[str, Record]) -> list[str]:
     """Returns what must be said of the run that does best, by each criterion that all the runs have."""
-    models = {name: (run.model, run.spec.terms) for name, run in runs.items()}
+    models = {name: run.model for name, run in runs.items()}
     caveats = Notes()
     for kind, column, sign in (("loo", "elpd_loo", 1), ("dic", "dic_pd", -1), ("evidence", "log_evidence", 1)):
         if len(runs) > 1 and all(kind in run.results for run in runs.values()):
@@ -156,7 +156,7 @@ class _Column:
 
 def in_reading_order(runs: Iterable[Record]) -> list[str]:
     """All their parameters: first the terms, and then the rest, such as the sds between groups."""
-    by_run = [(run.model.terms, run.labels) for run in runs]
+    by_run = [(run.model.term_labels, run.labels) for run in runs]
     terms = (term for own, _ in by_run for term in own)
     return list(dict.fromkeys([*terms, *(label for _, labels in by_run for label in labels)]))
 

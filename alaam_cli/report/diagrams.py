@@ -68,7 +68,7 @@ def diagram(name: str, directed: bool) -> str:
 def dependence_terms(record: Record) -> Iterator[tuple[str, str, bool]]:
     """Each one's label, its name in the catalogue, and whether its ties have a direction."""
     dataset = record.dataset
-    for label in record.model.terms:
+    for label in record.model.term_labels:
         for factor in split_at(label.rpartition("~")[2], ":"):
             if match_name(factor, dataset.columns):
                 continue

@@ -75,7 +75,7 @@ def _term(record: Record, name: str) -> str:
 def _listed_terms(record: Record) -> Iterator[str]:
     """The dummies of one column are named once, and so are a term's parameters for an outcome's levels."""
     outcomes, by_stem = record.dataset.outcomes, defaultdict[str, list[str]](list)
-    for name in record.model.terms:
+    for name in record.model.term_labels:
         stem = re.sub(r"\[[^\]]*\]", "", name)
         if len(outcomes) == 1:
             stem = stem.removeprefix(f"{outcomes.each[0].name}~")
@@ -85,7 +85,7 @@ def _listed_terms(record: Record) -> Iterator[str]:
 
 
 def _terms(record: Record) -> Iterator[str]:
-    terms = record.model.terms
+    terms = record.model.term_labels
     yield f"Its terms were {listed(_listed_terms(record))}."
     if any("symmetric_contagion" in name for name in terms):
         counts = "number of ties whose ends differ" if record.dataset.outcomes.is_plain else "distance across all ties"

@@ -8,7 +8,6 @@ from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
 from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import quoted
 from alaam_cli.model.terms.exposures import exposure_in
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.notes import Note
 from alaam_cli.report.labels import label_of, with_labels
 from alaam_cli.report.plain_names import plain_labels
@@ -144,7 +143,7 @@ def _exposures_in_words(record: Record) -> set[str]:
     """Returns the names that the effects give to the lagged exposures."""
     if not record.dataset.panel:
         return set()
-    terms, labels = TermReader(record.model.dataset).read(record.spec.terms, ()), plain_labels(record)
+    terms, labels = record.model.terms, plain_labels(record)
     exposures = filter(None, (exposure_in(use) for term in terms for use in term.uses))
     return {label_of(exposure.lag.name, labels) for exposure in exposures if not exposure.is_on_todays_ties}
 

@@ -25,9 +25,10 @@ from alaam_cli.inference.posterior.state import Posterior, State
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.model.assumptions.time import surely_modelled
 from alaam_cli.model.assumptions.unknowns import Gaps
+from alaam_cli.model.building import build_model
 from alaam_cli.model.census import Census
 from alaam_cli.model.completing import model_with_gaps
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.model import Model
 from alaam_cli.notes import Kind, Note, Notes
 from alaam_cli.spec.files import LAYOUT_KEYS
 from alaam_cli.spec.study import Spec
@@ -183,7 +184,7 @@ class Record:
             return []
         from alaam_cli.assess.time.controls import control_warnings
 
-        return control_warnings(self.model, self.spec)
+        return control_warnings(self.model)
 
     @property
     def bias_warnings(self) -> list[Note]:

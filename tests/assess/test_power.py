@@ -11,7 +11,6 @@ from alaam_cli.assess.power.studies import SimulatedStudies
 from alaam_cli.assess.power.truth import true_parameters
 from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
 from alaam_cli.inference.streams import Stream
-from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 from tests.helpers.paths import ROOT
 from tests.helpers.reference import LIMIT, Enumeration, small_dataset
@@ -23,9 +22,9 @@ TERMS = ["symmetric_contagion", "x"]
 
 
 def studies_of(dataset, engine, count, **keys):
-    model, spec = make_model(dataset, TERMS, **keys), Spec.from_written({"terms": TERMS, **keys})
+    model = make_model(dataset, TERMS, **keys)
     truth = np.resize([-0.5, 0.4, 0.5], len(model.labels))
-    return SimulatedStudies(model, spec, choose_engine(model, ENGINES[engine]), truth, count, Stream(1), Workers(1))
+    return SimulatedStudies(model, choose_engine(model, ENGINES[engine]), truth, count, Stream(1), Workers(1))
 
 
 @pytest.mark.parametrize("named", [{"contagion": 0.7}, {"contagion": -0.3, "w": 1}, {}], ids=str)

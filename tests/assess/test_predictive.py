@@ -14,7 +14,7 @@ from tests.helpers.reference import Enumeration, assert_means
 @pytest.mark.parametrize("name", ["triples", "held_mnar"])
 def test_predictive_draws_are_fresh(name, engine):
     fit, truth = fitted(name, engine), scenario(name)[1]
-    terms = gof.choose_statistics(fit, fit.model.terms, [], [])
+    terms = gof.choose_statistics(fit, [], [])
     result = gof.goodness_of_fit([(fit, terms)], len(fit.posterior.points), Stream(1), Workers(1))
     everything = Enumeration(fit.model.dataset, [term.label for term in terms[1:]], HELD if "held" in name else ())
     chances = truth.weights @ np.exp(truth.enumeration.log_probabilities(truth.points))

@@ -231,7 +231,7 @@ class Reference:
     def __init__(self, study, record):
         self._study, generator = study, np.random.default_rng(0)
         points, log_weights, self._labelled = proposals(study, record, generator)
-        self._trios = [list(completions(study, record.model.terms, trio)) for trio in range(TRIOS)]
+        self._trios = [list(completions(study, record.model.term_labels, trio)) for trio in range(TRIOS)]
         by_trio = [
             np.array([weight + sum(own.log_likelihood(points) for own in times) for weight, times in each])
             for each in self._trios

@@ -203,7 +203,7 @@ def test_every_two_mode_term(shape, by_counts, monkeypatch):
     members, outcomes = generator.random(shape) < 0.55, generator.integers(0, 2, (3, shape[0]), np.uint8)
     names = [written(term) + by for term in ON_TIES if term.two_mode for by in ("", ":w")]
     model = make_model(affiliations(members, outcomes[0]), names)
-    expected = [[by_loops(members, 1 * y.astype(int))[name] for name in model.terms] for y in outcomes]
+    expected = [[by_loops(members, 1 * y.astype(int))[name] for name in model.term_labels] for y in outcomes]
     assert bool(model.polynomial.tallies) == by_counts
     np.testing.assert_allclose([model.polynomial.evaluate(y) for y in outcomes], expected, atol=1e-9)
     np.testing.assert_allclose(

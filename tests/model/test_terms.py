@@ -71,7 +71,7 @@ def test_labels_are_as_written_with_a_dummy_for_each_later_level():
         office_data(),
         ["Density", "Sender", "office", "simple:office", "attr(degree)", "office[Boston]", "gw_in_degree"],
     )
-    assert dict(zip(model.terms, model.observed, strict=True)) == pytest.approx({
+    assert dict(zip(model.term_labels, model.observed, strict=True)) == pytest.approx({
         "intercept": 3, "Sender": 3, "office[Hartford]": 2, "office[Providence]": 0, "simple:office[Hartford]": 1,
         "simple:office[Providence]": 0, "attr(degree)": 19, "office[Boston]": 1, "gw_in_degree": 1 + 0.25 + 0.5,
     })  # fmt: skip

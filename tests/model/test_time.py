@@ -11,7 +11,7 @@ import pytest
 import alaam_cli as alaam
 from alaam_cli.inputs.config.loading import config_from_mapping, parse_config
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.model import build_model
+from alaam_cli.model.building import build_model
 from alaam_cli.model.terms.spelling import times_looked_back
 from tests.helpers.likelihoods import likelihood_of
 from tests.helpers.panels import SmallPanel
@@ -166,7 +166,7 @@ def test_dummies_and_groups_are_of_the_modelled_times(tmp_path):
     model = model_of(
         edited(settings, lambda nodes: nodes.assign(kind=np.array(list("abc"))[(nodes.id + nodes.wave) % 3]))
     )
-    assert model.terms[1:] == (
+    assert model.term_labels[1:] == (
         "wave[3]", "wave[4]", "lag(kind)[b]", "lag(kind)[c]", "lag(alter_sum(kind[b]))", "lag(alter_sum(kind[c]))",
         "alter_sum(lag(kind)[b])", "alter_sum(lag(kind)[c])",
     )  # fmt: skip

@@ -5,7 +5,7 @@ import pytest
 
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.model import build_model
+from alaam_cli.model.building import build_model
 from alaam_cli.report.network_figures import overview, shown, sociogram
 
 PEOPLE = range(12)

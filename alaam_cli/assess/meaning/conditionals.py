@@ -29,7 +29,7 @@ class Conditionals:
         return Simulator(self.model.polynomial, self.workers)
 
     def thetas(self, rows: Ints) -> Floats:
-        return self.posterior.widened(self.model, rows)[:, : self.model.polynomial.terms]
+        return self.model.theta(self.posterior.widened(self.model, rows))
 
     def at_the_data(self, rows: Ints) -> Floats:
         """(row of the posterior, node), with that row's imputations."""

@@ -23,6 +23,8 @@ from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.missingness import OUTCOME
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.notes import Kind, Level, Note, Notes
 from alaam_cli.table import Table, stack
@@ -89,9 +91,9 @@ class _Surprises:
         """The log odds of the answers that were not seen."""
         model, posterior = self.fit.model, self.fit.posterior
         if (design := model.missingness.design) is not None:  # that a node answered says something of its outcome
-            mechanism = posterior.points[rows, len(model.terms) :][:, : design.shape[1]]
+            mechanism = model.blocks.take(posterior.points[rows], Parameters.MECHANISM)
             without = mechanism @ design.T
-            log_odds = log_odds + _softplus(without) - _softplus(without + mechanism[:, 1:2])
+            log_odds = log_odds + _softplus(without) - _softplus(without + mechanism[:, OUTCOME, None])
         if self._whole:
             thetas, outcomes = self.conditionals.thetas(rows), model.completed(posterior.imputed[rows])
             return self._whole.against(thetas, outcomes, log_odds, model.outcome)[:, nodes]

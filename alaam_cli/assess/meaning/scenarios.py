@@ -23,6 +23,7 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.conditioning import check_held_outcomes
 from alaam_cli.model.assumptions.missingness import fixed_mechanism
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
@@ -85,6 +86,7 @@ class _Alternative:
             own = replace(
                 model,
                 dataset=dataset,
+                terms=tuple(terms),
                 variables=Variables(dataset, ~held, held),
                 polynomial=widened.condition(free, outcome),
                 outcome=outcome[free],
@@ -92,7 +94,9 @@ class _Alternative:
                 pooled_polynomial=whole.condition(free, outcome),
             )
             complete = np.empty((*draws.shape[:2], 0), np.uint8)
-            posterior = Posterior(draws[..., : len(terms)], complete, deviations=fit.posterior.deviations)
+            posterior = Posterior(
+                model.blocks.take(draws, Parameters.TERMS), complete, deviations=fit.posterior.deviations
+            )
             self.predictive = Predictive(Fitted.unfitted(own, posterior), 2048, stream, base.workers)
 
     @staticmethod

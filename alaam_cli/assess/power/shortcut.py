@@ -48,7 +48,7 @@ class Shortcut:
     def if_possible(cls, source: Fitted, choice: Choice, stream: Stream, workers: Workers) -> "Shortcut | None":
         """It needs a likelihood that can be evaluated, and no parameters but the terms'."""
         model = source.model
-        if not choice.division or model.labels != model.terms:
+        if not choice.division or model.labels != model.term_labels:
             return None
         typical = _typical_posterior(source, stream.child("pilot"), workers)
         likelihood = choice.likelihood(model, workers)

@@ -17,10 +17,10 @@ from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.model import Model, build_model
-from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.blocks import Parameters
+from alaam_cli.model.building import on_other_data
+from alaam_cli.model.model import Model
 from alaam_cli.notes import Notes
-from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
 REFUSED = "could not be estimated"
@@ -42,18 +42,19 @@ class SimulatedStudies:
     def __init__(
         self,
         model: Model,
-        spec: Spec,
         choice: Choice,
         truth: Floats,
         count: int,
         stream: Stream,
         workers: Workers,
     ) -> None:
-        self._model, self._spec, self._choice = model, spec, choice
+        self._model = model
+        self._choice = choice
+        sampler = model.spec.sampler
         self._truth, self._stream, self._workers = truth, stream, workers
         # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
-        ess = spec.sampler.ess if "ess" in spec.sampler.stated else control.Trust.ESS
-        self._options = Options.of(replace(spec.sampler, ess=ess))
+        ess = sampler.ess if "ess" in sampler.stated else control.Trust.ESS
+        self._options = Options.of(replace(sampler, ess=ess))
         if model.missingness.phi and model.polynomial.indicators.has_levels:
             raise InputError(
                 "`power` simulates gaps in levels only as the data have them. Remove `missing`.", ("missing",)
@@ -62,8 +63,7 @@ class SimulatedStudies:
         source = Fitted.unfitted(model, posterior)
         self._panels, self._shortcut = None, None
         if model.dataset.panel:  # each study then has lags of its own, and so a psi of its own
-            terms = TermReader(model.dataset).read(spec.terms, ())
-            self._panels = SimulatedPanels(source, terms, count, stream.child("outcomes"), workers)
+            self._panels = SimulatedPanels(source, model.terms, count, stream.child("outcomes"), workers)
             self.notes, self.problems = self._panels.notes, self._panels.problems
             return
         predictive = Predictive(source, count, stream.child("outcomes"), workers)
@@ -77,19 +77,19 @@ class SimulatedStudies:
         model, generator = self._model, self._stream.child("gaps", study).generator()
         if self._panels:
             recorded = np.where(model.dataset.recorded < 0, -1, self._panels.recorded[study])
-            return build_model(self._panels.dataset(recorded), self._spec)
+            return on_other_data(model, self._panels.dataset(recorded))
         simulated = np.unpackbits(self._packed[study], count=len(model.outcome)).astype(np.int8)
-        of_mechanism = self._truth[len(model.terms) : len(model.prior.mean)]
+        of_mechanism = model.blocks.take(self._truth, Parameters.MECHANISM)
         gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
         outcome = model.dataset.outcome.copy()
         outcome[model.variables.cells] = np.where(gaps, -1, simulated)
-        return build_model(replace(model.dataset, outcome=outcome), self._spec)
+        return on_other_data(model, replace(model.dataset, outcome=outcome))
 
     def _draws(self, model: Model, stream: Stream) -> Floats | None:
         """From the posterior, or None if it is not to be trusted."""
         if self._shortcut and (draws := self._shortcut.draws(model, stream.child("shortcut"))) is not None:
             return draws
-        choice = engine_of_config(model, self._spec.sampler) if self._panels else self._choice
+        choice = engine_of_config(model, model.spec.sampler) if self._panels else self._choice
         state = Sampler(model, choice, self._options, stream, self._workers).run()
         return None if state.problems else state.posterior(len(model.missing)).points
 

@@ -21,6 +21,7 @@ from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.model.assumptions.priors import Prior, by_term, weak_prior
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.notes import Notes
 from alaam_cli.spec.sampler import SamplerSpec
@@ -59,7 +60,7 @@ def _matching_terms(model: Model, values: Floats, stream: Stream, workers: Worke
         pooled = replace(pooled, missingness=fixed_mechanism(len(model.missing), 0))
     check_estimable(pooled, flat=False)
     found = maximise(pooled, choose_engine(pooled, AUTO), _holding(model, values, named), "gibbs", stream, workers)
-    if unsettled := list(compress(model.terms, found.unsettled & ~named)):
+    if unsettled := list(compress(model.term_labels, found.unsettled & ~named)):
         raise _cannot_match(unsettled)
     return Truth(np.where(named, values, found.mode.centre), problems=found.problems)
 
@@ -97,33 +98,34 @@ def _matching_across_groups(
         far = np.abs(gaps) > 2 * _MATCHED * simulated.std(axis=(0, 1))
         if not far.any():
             return point
-    raise _cannot_match([model.terms[term] for term in terms[far]])
+    raise _cannot_match([model.term_labels[term] for term in terms[far]])
 
 
 def _given_values(model: Model, theta: Mapping[str, float]) -> Floats:
     """NaN for the parameters that are not named."""
     values = by_term(dict(theta), model.labels, np.nan, ()).astype(float)
-    log_odds = 2 * np.abs(values[: len(model.terms)]) * np.linalg.norm(stride_limit(model), axis=0)
+    log_odds = 2 * np.abs(model.blocks.take(values, Parameters.TERMS)) * np.linalg.norm(stride_limit(model), axis=0)
     if not np.isfinite(list(theta.values())).all():
         raise InputError("Each true parameter must be a finite number.")
-    if strong := list(compress(model.terms, log_odds > _LARGEST_LOG_ODDS)):
+    if strong := list(compress(model.term_labels, log_odds > _LARGEST_LOG_ODDS)):
         raise InputError(f"The value of {first_few(strong)} would decide every outcome. Give a smaller one.")
     return values
 
 
 def true_parameters(model: Model, theta: Mapping[str, float], stream: Stream, workers: Workers) -> Truth:
     """The parameters in `theta`, and values for all the others."""
-    point, count = _given_values(model, theta), len(model.terms)
-    free = np.isnan(point[:count])
+    point = _given_values(model, theta)
+    terms = model.blocks.places(Parameters.TERMS)
+    free = np.isnan(point[terms])
     notes = Notes()
     problems = list[str]()
     if free.any():
         with workers.progress.stage("", 0.5):
-            matching = _matching_terms(model, point[:count], stream.child("terms"), workers)
-        point[:count], problems = matching.point, list(matching.problems)
+            matching = _matching_terms(model, point[terms], stream.child("terms"), workers)
+        point[terms], problems = matching.point, list(matching.problems)
         notes.add(
-            f"The true values of {first_few(compress(model.terms, free), 8)} were set so that their statistics keep "
-            "their observed values on average."
+            f"The true values of {first_few(compress(model.term_labels, free), 8)} were set so that their "
+            "statistics keep their observed values on average."
         )
     others = np.isnan(point)  # the missingness mechanism's parameters, and the spreads between groups
     if not (others.any() or (model.hierarchy and free.any())):

@@ -19,14 +19,13 @@ from alaam_cli.inputs.drafting.groups import group_columns
 from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES
 from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.assumptions.unknowns import with_columns
-from alaam_cli.model.model import Model, build_model
+from alaam_cli.model.building import build_model
+from alaam_cli.model.model import Model
 from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposure
 from alaam_cli.model.terms.lags import scale_of
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.spec.model import GroupsSpec
-from alaam_cli.spec.study import Spec
 
 _MOST_LEVELS = 10  # of a scale, that get a dummy each. More get a straight line
 _GROUPINGS_TRIED = 2  # where the config names no groups
@@ -136,15 +135,15 @@ def _with_whole_scales(dataset: Dataset) -> Dataset:
     return dataset
 
 
-def _with_control(model: Model, spec: Spec, control: Control) -> Model:
+def _with_control(model: Model, control: Control) -> Model:
     """Builds the model with a control, and with nothing that a quick refit has no use for."""
     dataset = _with_whole_scales(replace(model.dataset, notes=Notes()))
     if control.labelled:
         dataset = with_columns(dataset, [_as_labels(dataset.columns[control.labelled])])
-    terms = [*spec.terms, *filter(None, [control.term])]
+    terms = [*model.spec.terms, *filter(None, [control.term])]
     if control.labelled and dataset.is_an_outcomes_column(control.labelled) and len(dataset.outcomes) == 1:
         terms = [term for term in terms if term != "lag(outcome)"]  # which the scale's dummies make needless
-    changed = replace(spec.without("prior", "missing"), terms=tuple(terms))
+    changed = replace(model.spec.without("prior", "missing"), terms=tuple(terms))
     if by := control.groups_by or (model.groups and model.groups.column):
         changed = replace(changed, groups=GroupsSpec(by=by, vary=()))
     controlled = build_model(dataset, changed)
@@ -164,7 +163,7 @@ class _QuickFit:
     @classmethod
     def of(cls, model: Model, exposures: Sequence[str]) -> "_QuickFit":
         mode = pseudo_mode(model, Prior.flat(len(model.terms)))
-        places = [model.terms.index(label) for label in exposures]
+        places = [model.term_labels.index(label) for label in exposures]
         log_likelihood = PseudoLikelihood(model).evaluate(mode.centre[None], with_gradient=False)[0][0]
         return cls(mode.centre[places], mode.sd[places], -2 * log_likelihood, len(model.terms))
 
@@ -180,11 +179,11 @@ class _QuickFit:
         return bool((moves & (fits_better | (self.excludes_zero & ~controlled.excludes_zero))).any())
 
 
-def controls_that_matter(model: Model, spec: Spec) -> tuple[list[str], list[Control]]:
+def controls_that_matter(model: Model) -> tuple[list[str], list[Control]]:
     """Returns the labels of a model's lagged exposures, and the controls that it lacks and that would change them."""
     if not model.dataset.panel:
         return [], []
-    terms = TermReader(model.dataset).read(spec.terms, ())
+    terms = model.terms
     # A product with the time would get other labels, once the times were categories.
     exposures = [term for term in terms if is_an_exposure(term) and model.dataset.panel.column not in term.columns]
     if not (labels := [term.label for term in exposures]):
@@ -193,7 +192,7 @@ def controls_that_matter(model: Model, spec: Spec) -> tuple[list[str], list[Cont
     by_term = dict[str | None, Control]()
     for control in possible_controls(model, terms):
         try:
-            controlled = _with_control(model, spec, control)
+            controlled = _with_control(model, control)
         except InputError:  # the model has it already, or these data do not allow it
             continue
         if as_fitted.is_changed_by(_QuickFit.of(controlled, labels)):
@@ -201,8 +200,8 @@ def controls_that_matter(model: Model, spec: Spec) -> tuple[list[str], list[Cont
     return labels, list(by_term.values())
 
 
-def control_warnings(model: Model, spec: Spec) -> list[Note]:
-    exposures, controls = controls_that_matter(model, spec)
+def control_warnings(model: Model) -> list[Note]:
+    exposures, controls = controls_that_matter(model)
     return [
         warning(
             f"{first_few(exposures)} may be biased: in these data it changes when the model allows for "

@@ -20,6 +20,7 @@ from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.complete_cases import incomplete_nodes, require_needed_values
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
@@ -116,8 +117,11 @@ class _Forecaster:
         if not self._has_new_groups:
             return parameters
         hierarchy, steps, generator = fit.model.hierarchy, len(self.courses[0].times), stream.generator()
-        each = (hierarchy.new_deviations(fit.posterior.points[rows], generator) for _ in range(steps))
-        return np.hstack([parameters[:, : len(self._terms)], *(own[:, : len(hierarchy.terms)] for own in each)])
+        each = (
+            hierarchy.new_deviations(fit.model.spreads(fit.posterior.points[rows]), generator) for _ in range(steps)
+        )
+        of_one_group = (deviations[:, : len(hierarchy.terms)] for deviations in each)
+        return np.hstack([fit.model.wide_blocks.take(parameters, Parameters.TERMS), *of_one_group])
 
     def _starts(self, rows: Ints) -> Ints:
         """Every node's outcome as last recorded, with each row's imputations."""

@@ -7,7 +7,6 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.model.assumptions.selection import contagion_on_chosen_ties, has_new_ties, is_on_chosen_ties
 from alaam_cli.model.model import Model
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Kind, Note, Notes, warning
 from alaam_cli.table import Table
@@ -67,16 +66,15 @@ def explained_over_time(table: Table, dataset: Dataset, terms: Sequence[Term]) -
     )
 
 
-def selection_caveats(winner: str, models: Mapping[str, tuple[Model, Sequence[str]]]) -> list[Note]:
-    """Warns if the best of some models has contagion on today's ties that another lacks. Each comes with its terms."""
+def selection_caveats(winner: str, models: Mapping[str, Model]) -> list[Note]:
+    """Warns if the best of some models has contagion on today's ties that another lacks."""
 
-    def on_chosen_ties(model: Model, texts: Sequence[str]) -> set[str]:
-        terms = TermReader(model.dataset).read(texts, ())
-        return {term.label for term in contagion_on_chosen_ties(model.dataset, terms)}
+    def on_chosen_ties(model: Model) -> set[str]:
+        return {term.label for term in contagion_on_chosen_ties(model.dataset, model.terms)}
 
-    if not models[winner][0].dataset.panel:
+    if not models[winner].dataset.panel:
         return []
-    by_name = {name: on_chosen_ties(*model) for name, model in models.items()}
+    by_name = {name: on_chosen_ties(model) for name, model in models.items()}
     if not (labels := by_name[winner] - set.intersection(*by_name.values())):
         return []
     return [

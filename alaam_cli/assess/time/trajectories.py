@@ -113,7 +113,7 @@ class Trajectories:
         """theta . z of the nodes that are `now`, with each copy's own theta."""
         reader, member, parts = TermReader(stack), self._course.member[window], []
         for index, term in enumerate(self._terms):
-            weights = self._model.hierarchy.by_node(self._parameters, len(self._terms), index, member).ravel() * now
+            weights = self._model.by_node(self._parameters, index, member).ravel() * now
             parts += term.on(reader).form.weighted(weights).parts(0)
         return Polynomial.among(
             stack.outcomes.by_cell(now), np.zeros(1), parts, Indicators.of(stack.outcomes, stack.size)

@@ -41,7 +41,7 @@ def check_terms(model: Model) -> None:
     """Refuses a term that is constant, or collinear with others."""
     if not (found := _first_dependent(model.independent_root)):
         return
-    label, others = quoted(model.terms[found[0]]), [model.terms[k] for k in found[1]]
+    label, others = quoted(model.term_labels[found[0]]), [model.term_labels[k] for k in found[1]]
     if not others:
         cause = "is constant: its statistic is the same whatever the outcomes"
     elif all(map(_is_intercept, others)):
@@ -122,7 +122,7 @@ def _refuse(labels: Sequence[str], direction: Floats, cause: str) -> InputError:
 def _check_covariates(model: Model) -> None:
     """Among the one-outcome terms and the observed nodes, this is separation in a logistic regression."""
     own = np.setdiff1d(np.arange(len(model.terms)), model.polynomial.dependent_terms)
-    labels, known = [model.terms[k] for k in own], model.outcome >= 0
+    labels, known = [model.term_labels[k] for k in own], model.outcome >= 0
     rows = PseudoLikelihood(model).signed[:, own]
     root = root_of_rows(rows)
     if found := _first_dependent(root):
@@ -164,7 +164,7 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
         if len(model.missing):
             value = f"{outcome[model.missing[0]]:.0f}" if model.dataset.outcomes.is_plain else "alike"
             cause = f"if the {model.missing_answers:,} missing outcomes are all {value}, {cause}"
-        raise _refuse(model.terms, direction, cause)
+        raise _refuse(model.term_labels, direction, cause)
 
 
 def _near_separation(model: Model) -> list[Note]:
@@ -174,8 +174,8 @@ def _near_separation(model: Model) -> list[Note]:
     if fit.converged and 2 * np.linalg.norm(stride @ fit.root, 2) < _NEARLY_FREE:
         return []
     widths = fit.sd * np.linalg.norm(stride, axis=0)
-    widths[list(map(_is_intercept, model.terms))] = 0  # the intercept is not what users can drop
-    named = [model.terms[k] for k in np.argsort(-widths, kind="stable") if widths[k] >= widths.max() / 5]
+    widths[list(map(_is_intercept, model.term_labels))] = 0  # the intercept is not what users can drop
+    named = [model.term_labels[k] for k in np.argsort(-widths, kind="stable") if widths[k] >= widths.max() / 5]
     return [
         warning(
             f"the data nearly separate: {first_few(named, 8)} predict the outcomes almost perfectly. Under a flat "
@@ -216,4 +216,4 @@ def check_runaway(model: Model, spread: Gaussian) -> None:
         if len(model.missing):
             raise flat_prior_fails(model)
         widths = spread.sd[:terms] * np.linalg.norm(model.independent_root, axis=0)
-        raise _refuse(model.terms, 1.0 * (widths > widths.max() / 5), "the draws drift without bound")
+        raise _refuse(model.term_labels, 1.0 * (widths > widths.max() / 5), "the draws drift without bound")

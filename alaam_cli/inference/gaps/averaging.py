@@ -15,9 +15,9 @@ from alaam_cli.inference import control
 from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.unknowns import UnknownOutcome
+from alaam_cli.model.building import on_other_data
 from alaam_cli.model.completing import model_with_gaps
-from alaam_cli.model.model import Model, build_model
-from alaam_cli.notes import Notes
+from alaam_cli.model.model import Model
 from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
@@ -55,18 +55,20 @@ class _Cycle:
 
 
 class Averager:
-    def __init__(self, observed: Dataset, settings: Spec, point: Floats, workers: Workers) -> None:
-        model, gaps = model_with_gaps(observed, settings)
+    def __init__(self, observed: Dataset, spec: Spec, point: Floats, workers: Workers) -> None:
+        model, gaps = model_with_gaps(observed, spec)
         assert gaps
         gaps = replace(gaps, revealed_by=())  # the likelihood is of the outcomes alone, so that all models' compare
-        self._spec, self._point, self._workers = settings, point, workers
+        self._model = model
+        self._point = point
+        self._workers = workers
         # The outcomes that a fit samples itself are averaged out here as the other gaps are.
         self._sampled = model.variables.cells[model.missing]
         unknowns = [*gaps.unknowns, *UnknownOutcome.at(model.dataset, model.variables.modelled)]
         self._imputer = Imputer(replace(gaps, unknowns=unknowns), model, workers)
 
     def _model_of(self, dataset: Dataset) -> Model:
-        return build_model(replace(dataset, notes=Notes()), self._spec)
+        return on_other_data(self._model, dataset)
 
     def _cycle(self, model: Model, steps: int, stream: Stream) -> _Cycle:
         chain = self._imputer.chain(model, self._point, np.empty(0), stream)

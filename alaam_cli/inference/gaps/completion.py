@@ -53,7 +53,7 @@ class Completion:
         sampled[model.variables.cells[model.missing]] = imputed
         reader = TermReader(model.dataset)
         member = model.groups.member if model.groups else np.zeros(model.dataset.size, int)
-        parameters = [model.hierarchy.by_node(point[None], len(terms), term, member)[0] for term in range(len(terms))]
+        parameters = [model.by_node(point[None], term, member)[0] for term in range(len(terms))]
         forms = [term.on(reader).form.weighted(own) for term, own in zip(terms, parameters, strict=True)]
         return cls(reader, terms, parameters, forms, sampled)
 

@@ -21,6 +21,7 @@ from alaam_cli.inference.likelihood.packing import KINDS, pack_estimates, unpack
 from alaam_cli.inference.likelihood.partition import Leverage, Partition
 from alaam_cli.inference.streams import Stream
 from alaam_cli.journal import Entry
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, chunks
 
@@ -100,7 +101,7 @@ class Likelihood:
 
     def theta(self, points: Floats) -> Floats:
         """The points without the mechanism's parameters."""
-        return points[:, : self.model.polynomial.terms]
+        return self.model.theta(points)
 
     def _mechanism(self, points: Floats) -> tuple[Floats, Floats]:
         """A logistic mechanism's log probability: a constant, and an offset for each missing outcome that is 1."""
@@ -127,7 +128,7 @@ class Likelihood:
 
     def _mechanism_gradient(self, points: Floats, chances: Floats) -> Floats:
         """In the mechanism's parameters, by central differences. `chances` are the missing outcomes' means."""
-        first = self.model.polynomial.terms
+        first = self.model.wide_blocks.places(Parameters.MECHANISM).start
         gradient = np.zeros((len(points), points.shape[1] - first))
         for index, precision in enumerate(np.diag(self.model.missingness.prior.root)):
             step = np.eye(points.shape[1])[first + index] * control.Mechanism.DIFFERENCE / precision

@@ -12,6 +12,7 @@ from alaam_cli.inference.posterior.move import Block, Move
 from alaam_cli.inference.posterior.state import Lanes, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.workers import Workers, chunks
@@ -106,18 +107,20 @@ class LnamMove(Move):
             )
 
         self.workers.map(run, range(len(hidden)))
-        kept[..., :-1] = kept[..., :-1] @ self.root.T
+        terms = self.model.blocks.places(Parameters.TERMS)
+        kept[..., terms] = kept[..., terms] @ self.root.T
         return Block(Lanes(kept[:, -1:], hidden), kept[:, :, None], imputations[:, :, None], 1.0)
 
     def draw(self, points: Floats, stream: Stream) -> np.ndarray:
         """Outcomes from the model at each point."""
         rows = self.network.rows(self.network.arcs)
+        alphas = self.model.blocks.take(points, Parameters.ALPHA)[:, 0]
 
         def task(part: slice) -> np.ndarray:
-            shock = points[part, :-1] @ self.design.T
+            shock = self.model.theta(points[part]) @ self.design.T
             shock += stream.child(part.start).generator().standard_normal(shock.shape)
             values = shock.copy()
-            latent.spread(*rows, points[part, -1].copy(), shock, values)
+            latent.spread(*rows, alphas[part].copy(), shock, values)
             return (values >= 0).astype(np.uint8)
 
         return np.concatenate(self.workers.map(task, chunks(len(points), max(1, 2**16 // self.network.size))))

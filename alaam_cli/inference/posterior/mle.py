@@ -139,14 +139,14 @@ def maximise(model: Model, choice: Choice, prior: Prior, update: str, stream: St
 def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream, workers: Workers) -> Table:
     found = maximise(model, choice, Prior.flat(len(model.terms)), update, stream, workers)
     columns = {
-        "term": list(model.terms),
+        "term": list(model.term_labels),
         "estimate": found.mode.centre.tolist(),
         "se": found.mode.sd.tolist(),
         "convergence_t": found.ratios.tolist(),
         "method": [found.method] * len(model.terms),
     }
     problems = []
-    if unsettled := list(compress(model.terms, found.unsettled)):
+    if unsettled := list(compress(model.term_labels, found.unsettled)):
         problems.append(
             f"The estimate has not converged (see {first_few(unsettled)}). It may not exist, or the model may be "
             f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."

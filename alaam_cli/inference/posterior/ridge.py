@@ -19,6 +19,7 @@ from alaam_cli.inference.posterior.search import LogDensity, LogPosterior, Trust
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.missingness import OUTCOME
 from alaam_cli.model.assumptions.priors import Prior
+from alaam_cli.model.blocks import Parameters
 
 Start = Callable[[Likelihood], tuple[Likelihood, Gaussian]]  # finds a mode, and simulates near it if need be
 
@@ -93,8 +94,8 @@ class _Trace:
 
 def _trust_region(likelihood: Likelihood, root: Floats) -> TrustRegion:
     """A simulated likelihood holds only within a few sds of the terms' parameters that it was made for."""
-    terms = len(likelihood.model.terms)
-    metric = np.linalg.inv(triangular_root(root[:terms].T).T) @ np.eye(terms, len(root))
+    terms = likelihood.model.blocks.places(Parameters.TERMS)
+    metric = np.linalg.inv(triangular_root(root[terms].T).T) @ np.eye(len(root))[terms]
     return TrustRegion(metric, np.inf if likelihood.exact else control.Ridges.RADIUS)
 
 
@@ -130,7 +131,8 @@ def first_proposal(likelihood: Likelihood, start: Start, stream: Stream) -> tupl
     if not likelihood.has_ridge:
         return start(likelihood)
     settings, model = control.Ridges, likelihood.model
-    axis, progress = len(model.terms) + OUTCOME, likelihood.workers.progress
+    axis = model.blocks.places(Parameters.MECHANISM).start + OUTCOME
+    progress = likelihood.workers.progress
     with progress.stage("", 0.2):
         held, mode = start(_held(likelihood))
     if held.simulated:

@@ -24,7 +24,7 @@ def sweeps_to_forget(simulator: Simulator, model: Model, points: Floats, stream:
     """
     settings, polynomial = control.Method, model.polynomial
     everybody = polynomial.evaluate(np.ones(polynomial.size))
-    thetas = spread_along(points[:, : polynomial.terms], everybody, settings.PROBED_POINTS, settings.TRIMMED_SHARE)
+    thetas = spread_along(model.theta(points), everybody, settings.PROBED_POINTS, settings.TRIMMED_SHARE)
     longest = 0
     for index, outcome in enumerate([model.outcome, patchwork(simulator, 1, stream.child("patches"))[0]]):
         sweeps = plain_coalescence(simulator, thetas, outcome, stream.child(index), control.Rivalry.MOST_SWEEPS)

@@ -25,7 +25,7 @@ class Simulation:
         return in_every_lane(self.model.outcome)
 
     def theta(self, points: Floats) -> Floats:
-        return points[:, : self.model.polynomial.terms]
+        return self.model.theta(points)
 
     def with_offsets(self, points: Floats) -> Floats:
         """Points for the imputing chain: theta, and what the mechanism adds to each missing node's log odds."""

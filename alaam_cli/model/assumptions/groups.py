@@ -71,44 +71,39 @@ class Hierarchy:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """Of the spreads, which end a model's parameters."""
+        """The names of the *spreads*: the sds, and then any correlations."""
         pairs = combinations(self.terms, 2) if self.correlated else ()
         return (*(f"sd({term})" for term in self.terms), *(f"cor({first}, {second})" for first, second in pairs))
 
-    def sds(self, points: Floats) -> Floats:
-        return points[..., -len(self.labels) :][..., : len(self.terms)]
+    def sds(self, spreads: Floats) -> Floats:
+        return spreads[..., : len(self.terms)]
 
-    def correlations(self, points: Floats) -> Floats:
+    def correlations(self, spreads: Floats) -> Floats:
+        """Returns a matrix for each row of spreads."""
         count = len(self.terms)
-        matrices = np.tile(np.eye(count), (len(points), 1, 1))
+        matrices = np.tile(np.eye(count), (len(spreads), 1, 1))
         if len(self.labels) > count:
             first, second = np.triu_indices(count, 1)
-            matrices[:, first, second] = matrices[:, second, first] = points[:, -len(first) :]
+            matrices[:, first, second] = matrices[:, second, first] = spreads[:, count:]
         return matrices
 
-    def log_prior(self, points: Floats) -> Floats:
-        """Of the spreads, up to a constant: half-normal sds, and LKJ(2) correlations."""
+    def log_prior(self, spreads: Floats) -> Floats:
+        """Returns the log density of half-normal sds and LKJ(2) correlations, up to a constant."""
         if not self:
-            return np.zeros(len(points))
-        of_sds = -((self.sds(points) / self.scales) ** 2).sum(axis=1) / 2
-        return of_sds + np.linalg.slogdet(self.correlations(points))[1]
+            return np.zeros(len(spreads))
+        of_sds = -((self.sds(spreads) / self.scales) ** 2).sum(axis=1) / 2
+        return of_sds + np.linalg.slogdet(self.correlations(spreads))[1]
 
-    def new_deviations(self, points: Floats, generator: np.random.Generator) -> Floats:
-        """Of fresh groups, for each row of parameters."""
-        values, vectors = np.linalg.eigh(self.correlations(points))
-        roots = self.sds(points)[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None]
-        normal = generator.standard_normal((len(points), len(self.groups), len(self.terms)))
-        return (normal @ roots.swapaxes(1, 2)).reshape(len(points), -1)
+    def new_deviations(self, spreads: Floats, generator: np.random.Generator) -> Floats:
+        """Draws the deviations of fresh groups, for each row of spreads."""
+        values, vectors = np.linalg.eigh(self.correlations(spreads))
+        roots = self.sds(spreads)[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None]
+        normal = generator.standard_normal((len(spreads), len(self.groups), len(self.terms)))
+        return (normal @ roots.swapaxes(1, 2)).reshape(len(spreads), -1)
 
-    def by_node(self, points: Floats, terms: int, term: int, member: Ints) -> Floats:
-        """(point, node): a term's parameter, for nodes in these groups.
-
-        The points have the model's `terms`, and then the deviations.
-        """
-        own = np.repeat(points[:, term, None], len(member), axis=1)
-        for place in self.places_of(term):
-            own += points[:, terms + member * len(self.varying) + place]
-        return own
+    def deviation_of(self, member: Ints, varying_term: int) -> Ints:
+        """Returns the place among the deviations of this term's, for nodes in these groups."""
+        return member * len(self.terms) + varying_term
 
     def widened(self, pooled: Polynomial, terms: Sequence[Term]) -> Polynomial:
         """With a further term for each deviation: that group's share of the statistic."""
@@ -116,7 +111,7 @@ class Hierarchy:
             return pooled
         pieces: list[Part] = [*pooled.orders, pooled.tallies]
         for place, index in np.argwhere(self.shifts).tolist():
-            pieces += parts_of(terms[index], pooled.terms + self.groups.member * len(self.varying) + place)
+            pieces += parts_of(terms[index], pooled.terms + self.deviation_of(self.groups.member, place))
         return pooled.with_parts(np.append(pooled.constant, np.zeros(self.size)), pieces)
 
 

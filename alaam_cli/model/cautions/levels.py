@@ -19,8 +19,8 @@ def rare_level_warnings(dataset: Dataset, modelled: Bools) -> list[Note]:
             warnings.append(
                 warning(
                     f"few modelled nodes are at these levels of {quoted(outcome.name)}: {', '.join(rare)}. Their "
-                    "own parameters will be very uncertain, and the prior may decide them. Merge each with a level like "
-                    "it."
+                    "own parameters will be very uncertain, and the prior may decide them. Merge each with a level "
+                    "like it."
                 )
             )
     return warnings

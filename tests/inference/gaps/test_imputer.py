@@ -16,8 +16,8 @@ from alaam_cli.inference.gaps.regression import Regression
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.model.building import build_model
 from alaam_cli.model.completing import model_with_gaps
-from alaam_cli.model.model import build_model
 from alaam_cli.workers import Workers
 from tests.helpers.marks import slow
 

@@ -75,7 +75,7 @@ def check_gains(model, gaps, generator):
             alone = before.changed(unknown.put(model.dataset, np.array([unit]), new), range(len(gaps.terms)))
             expected = sum(form.values(masks(alone)) for form in alone.forms)
             expected -= sum(form.values(masks(before)) for form in before.forms)
-            assert np.ptp(gains - expected) < 1e-8, (model.terms, unknown.name)  # a constant cancels in the ratio
+            assert np.ptp(gains - expected) < 1e-8, (model.term_labels, unknown.name)  # a constant cancels in the ratio
 
 
 @pytest.mark.parametrize("over_time", [False, True])

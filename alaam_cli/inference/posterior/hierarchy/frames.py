@@ -96,7 +96,7 @@ class Density:
     quadratic: Quadratic
 
     def split(self, top: Floats) -> tuple[Floats, Floats]:
-        return top[:, : -self.spreads.size], top[:, -self.spreads.size :]
+        return self.spreads.split(top)
 
     def frame(self, top: Floats) -> Frame:
         shared, free = self.split(top)

@@ -20,6 +20,7 @@ from alaam_cli.inference.posterior.tempered import TemperedMove
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
@@ -33,8 +34,8 @@ class _Joint:
 
     def evaluate(self, shared: Floats, deviations: Floats, with_gradient: bool) -> tuple[Floats, Floats, Floats]:
         values, gradient = self.likelihood.evaluate(self.model.widened(shared, deviations), with_gradient)
-        own = slice(len(self.model.terms), self.model.polynomial.terms)
-        return values, np.delete(gradient, own, axis=1), gradient[:, own]
+        of_deviations = self.model.wide_blocks.places(Parameters.DEVIATIONS)
+        return values, np.delete(gradient, of_deviations, axis=1), gradient[:, of_deviations]
 
 
 class Coordinates:
@@ -62,7 +63,8 @@ class Coordinates:
 
 def unbounded(spreads: Spreads, points: Floats) -> Floats:
     """The parameters, with the sds and correlations in their free coordinates."""
-    return np.hstack([points[:, : -spreads.size], spreads.freed(points)])
+    shared, reported = spreads.split(points)
+    return np.hstack([shared, spreads.freed(reported)])
 
 
 def block_of(lanes: Lanes, kept: list[tuple[Floats, Floats]], imputed: np.ndarray, acceptance: float) -> Block:
@@ -129,7 +131,7 @@ class GroupMove(DirectMove):
         """Fits the quadratic approximation again, where the lanes now are. One fit is noisy beside a transition."""
         lanes = state.lanes
         assert lanes.deviations is not None
-        shared = lanes.positions.reshape(-1, lanes.positions.shape[2])[:, : -self._spreads.size]
+        shared, _ = self._spreads.split(lanes.positions.reshape(-1, lanes.positions.shape[2]))
         joint = _Joint(self.likelihood(state.tuning), self.model)
         latest = approximate(joint, self.model, shared, lanes.deviations.reshape(len(shared), -1))
         assert state.tuning.quadratic

@@ -8,6 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.inference import control
 from alaam_cli.model.assumptions.groups import Hierarchy
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 
 
@@ -92,10 +93,13 @@ def _probed(joint: Joint, model: Model, shared: Floats, deviations: Floats, unit
 
     `units` has about the sd of each deviation in a block.
     """
-    difference, size, terms = control.Hierarchy.DIFFERENCE, len(units), len(model.terms)
+    difference = control.Hierarchy.DIFFERENCE
+    size = len(units)
+    terms = model.blocks.places(Parameters.TERMS)
+    mechanism = model.blocks.places(Parameters.MECHANISM)
     axes = np.zeros((shared.shape[1],) * 2)
-    axes[:terms, :terms] = model.independent_root
-    axes[terms:, terms:] = model.missingness.prior.root
+    axes[terms, terms] = model.independent_root
+    axes[mechanism, mechanism] = model.missingness.prior.root
     signs = np.repeat([-difference, difference], len(shared))[:, None]
 
     def bend(along_shared: Floats | float, along_deviations: Floats | float) -> tuple[Floats, Floats]:

@@ -60,11 +60,15 @@ class Spreads:
         first, second = np.triu_indices(self.count if self.hierarchy.correlated else 0, 1)
         return np.hstack([sds, (rows[:, first] * rows[:, second]).sum(axis=2)])
 
-    def freed(self, points: Floats) -> Floats:
-        """From a model's parameters, which end in the spreads."""
+    def split(self, tops: Floats) -> tuple[Floats, Floats]:
+        """Returns the shared parameters, and the spreads that follow them."""
+        return tops[:, : -self.size], tops[:, -self.size :]
+
+    def freed(self, reported: Floats) -> Floats:
+        """Undoes `reported`."""
         from scipy.special import erf, erfc, ndtri
 
-        halves = self.hierarchy.sds(points) / self.hierarchy.scales / np.sqrt(2)
+        halves = self.hierarchy.sds(reported) / self.hierarchy.scales / np.sqrt(2)
         scores = np.where(halves < 0.5, ndtri(erf(halves)), -ndtri(erfc(halves)))
-        rows = np.linalg.cholesky(self.hierarchy.correlations(points) + 1e-13 * np.eye(self.count))
+        rows = np.linalg.cholesky(self.hierarchy.correlations(reported) + 1e-13 * np.eye(self.count))
         return np.hstack([scores, np.arcsinh((rows / np.diagonal(rows, 0, 1, 2)[:, :, None])[:, *self._below])])

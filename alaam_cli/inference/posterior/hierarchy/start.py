@@ -17,6 +17,7 @@ from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.inference.posterior.modes import stride_limit
 from alaam_cli.inference.posterior.search import LogDensity, TrustRegion
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.model import Model
 from alaam_cli.progress import Progress
 
@@ -54,8 +55,8 @@ def _safe_length(model: Model, step: Floats) -> float:
 
     A longer one can leave a group all 0 or all 1. The likelihood has no curvature there, and the next step is endless.
     """
-    hierarchy, terms = model.hierarchy, len(model.terms)
-    by_group = np.tile(step[:terms], (len(hierarchy.groups), 1))
+    hierarchy = model.hierarchy
+    by_group = np.tile(model.blocks.take(step, Parameters.TERMS), (len(hierarchy.groups), 1))
     by_group += step[-hierarchy.size :].reshape(len(by_group), -1) @ hierarchy.shifts
     longest = np.linalg.norm(by_group @ stride_limit(model).T, axis=1).max()
     return control.Hierarchy.LONGEST_STRIDE / max(float(longest), 1e-300)
