@@ -106,7 +106,7 @@ def check(report: Report, case: str) -> None:
     model = build_model(load_dataset(config), config.spec)
     passed = all(run.trusted for run in runs) and gap < LARGEST_GAP
     try:
-        shift, error = Draws(model, [run._run.record.posterior for run in runs]).mean_score()
+        shift, error = Draws(model, [run._run.fit.posterior for run in runs]).mean_score()
         passed, score = passed and max(shift, 2 * error) < LARGEST_SCORE, f"{shift:.3f} ({error:.3f})"
     except BarrierError:
         score = "unknown: the ladders do not cross"

@@ -34,7 +34,7 @@ from alaam_cli.table import Result, Table, stack
 
 
 def _comparable_fits(runs: Sequence[OpenRun], command: str) -> list[Fitted]:
-    fits = [run.fitted if command == "dic" and run.record.observed else run.single(command) for run in runs]
+    fits = [run.for_comparing(command) if command == "dic" else run.single(command) for run in runs]
     for fit in fits:
         require_alaam(fit, command)
     if len(fits) > 1:
@@ -43,7 +43,7 @@ def _comparable_fits(runs: Sequence[OpenRun], command: str) -> list[Fitted]:
 
 
 def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[float, Prior]:
-    model = run.record.model
+    model = run.fit.model
     if not all(0 < scale < 1e30 for scale in scales):
         raise InputError("Each lambda must be a positive number, as in --lambda 1,2,4.")
     if scales:
@@ -56,7 +56,7 @@ def _priors(run: OpenRun, scales: Sequence[float], centre: str | None) -> dict[f
             f"{run.name} has a flat prior, under which there is no evidence. Give --lambda, as in --lambda 4,16,64; or "
             "fit it with `prior: {type: weak}`."
         )
-    return {run.record.spec.prior.scale or np.nan: model.term_prior}
+    return {run.fit.spec.prior.scale or np.nan: model.term_prior}
 
 
 def _evidence_tables(
@@ -90,21 +90,16 @@ def evidence(
 
 
 def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
-    fits = _comparable_fits(runs, "dic")
+    _comparable_fits(runs, "dic")
 
     def assess(k: int) -> Result:
         run = runs[k]
         stream = runs[k].stream(context, "dic")
         notes = Notes()
-        if run.record.observed:
-            from alaam_cli.assess.imputed_deviance import imputed_deviance
-
-            result = imputed_deviance(run.fits, method, stream, context.workers)
-        else:
-            result = deviance.deviance(fits[k], method, stream, context.workers)
-        if run.record.engine.is_approximate:
+        result = run.fit.deviance(run.name, method, stream, context.workers)
+        if run.fit.engine.is_approximate:
             notes.add("These figures are for the model's true posterior, not the run's approximation.")
-        result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.record.problems))
+        result = replace(result, table=result.table.led_by("run", run.name).annotated(notes, run.fit.problems))
         store(run, context, dic=result)
         return result
 
@@ -119,8 +114,8 @@ def dic(runs: Sequence[OpenRun], method: str, context: Context) -> Table:
 
 def _model_probabilities(runs: Sequence[OpenRun], scale: float | None, context: Context) -> Table:
     _comparable_fits(runs, "gof --average")
-    if scale is None and not all(run.record.model.term_prior.proper for run in runs):
-        stored = [run.record.results["evidence"].table for run in runs if "evidence" in run.record.results]
+    if scale is None and not all(run.fit.model.term_prior.proper for run in runs):
+        stored = [run.fit.results["evidence"].table for run in runs if "evidence" in run.fit.results]
         if (
             len(stored) == len(runs)
             and len({(*t.columns["lambda"], *t.notes) for t in stored}) == len(stored[0].rows()) == 1
@@ -139,10 +134,10 @@ def goodness_of_fit(
     by_group: bool = False,
     by_time: bool = False,
 ) -> Table:
-    fitted = [text for run in runs for text in run.record.spec.terms] if len(runs) > 1 else []
-    if by_group and (average or not all(run.record.model.groups for run in runs)):
+    fitted = [text for run in runs for text in run.fit.spec.terms] if len(runs) > 1 else []
+    if by_group and (average or not all(run.fit.model.groups for run in runs)):
         raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
-    if by_time and (average or by_group or not all(run.record.dataset.panel for run in runs)):
+    if by_time and (average or by_group or not all(run.fit.dataset.panel for run in runs)):
         raise InputError("--by-time needs runs over time, and goes with neither --average nor --by-group.")
     chosen = [[(fit, gof.choose_statistics(fit, statistics, fitted)) for fit in run.fits] for run in runs]
 
@@ -153,8 +148,8 @@ def goodness_of_fit(
         run = examined(runs[k], context)
         workers = context.workers
         notes = Notes()
-        parts = {"groups": gof.fit_by_group} if run.record.model.groups else {}
-        parts |= {"times": gof.fit_by_time} if run.record.dataset.panel else {}
+        parts = {"groups": gof.fit_by_group} if run.fit.model.groups else {}
+        parts |= {"times": gof.fit_by_time} if run.fit.dataset.panel else {}
         for kind, fit_by_part in parts.items():
             with workers.progress.stage("", 0.3):
                 table = fit_by_part(chosen[k], count, run.stream(context, "gof").child(kind), workers)
@@ -163,7 +158,7 @@ def goodness_of_fit(
         result = gof.goodness_of_fit(chosen[k], count, run.stream(context, "gof"), workers)
         result = replace(result, table=on_its_draws(run, result.table.led_by("run", run.name).annotated(notes)))
         store(run, context, gof=result)
-        return run.record.results["gof_groups" if by_group else "gof_times" if by_time else "gof"]
+        return run.fit.results["gof_groups" if by_group else "gof_times" if by_time else "gof"]
 
     with continuing("gof", runs, context, list(statistics), count, average, scale):
         with context.workers.progress.stage("", 0.5 if average else 0):
@@ -183,7 +178,7 @@ def goodness_of_fit(
 
 
 def _instead_of_sensitivity(run: OpenRun) -> str:
-    dataset = run.record.as_read
+    dataset = run.fit.as_read
     if not (dataset.recorded < 0).any():
         return "It is for missing outcomes, and this study has none."
     if not all(outcome.ordered for outcome in dataset.outcomes):
@@ -193,11 +188,12 @@ def _instead_of_sensitivity(run: OpenRun) -> str:
 
 
 def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
-    require_alaam(run.single("sensitivity", _instead_of_sensitivity(run)), "sensitivity")
+    fitted = run.single("sensitivity", _instead_of_sensitivity(run))
+    require_alaam(fitted, "sensitivity")
     warn_of_obstacles([run], context, "sensitivity")
-    options = Options.of(run.record.spec.sampler)
+    options = Options.of(run.fit.spec.sampler)
     table = mnar.sensitivity(
-        run.fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
+        fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
     )
     store(run, context, sensitivity=Result(table))
     return table
@@ -216,7 +212,7 @@ def simulate_at(
     if isinstance(source, Study):
         models, spec, stream = [source.model], source.config.spec, source.stream(context)
     else:
-        models, spec = [fit.model for fit in source.fits], source.record.spec
+        models, spec = [fit.model for fit in source.fits], source.fit.spec
         stream = source.stream(context, "simulate")
     fits, engine = [], requested_engine(spec.sampler)
     for k, model in enumerate(models):

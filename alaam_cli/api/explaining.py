@@ -24,7 +24,6 @@ from alaam_cli.assess.meaning import loo as leaving
 from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
-from alaam_cli.assess.meaning.imputed_loo import by_observed_node
 from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
 from alaam_cli.assess.time.changes import looks_back_to_outcomes, shares_over_time
 from alaam_cli.assess.time.forecast import forecast, future_of
@@ -36,7 +35,6 @@ from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.inputs.time.scenario import PanelScenarioReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Notes
-from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, stack
 
 _GIVEN_THE_PAST = "Each time is predicted from the observed outcomes before it. For later times, use --steps."
@@ -56,7 +54,7 @@ def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, Sequence[Term]]]:
 def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
     stream = run.stream(context, "effects")
     table, curve = effect_tables(_studies(run, "effects"), columns, draws, stream, context.workers)
-    warnings = [*run.record.coding_warnings, *run.record.bias_warnings]
+    warnings = [*run.fit.coding_warnings, *run.fit.bias_warnings]
     tables = {"effects": table} | ({"effects_curve": curve} if curve.rows() else {})
     return {kind: Result(on_its_draws(run, own.annotated(warnings))) for kind, own in tables.items()}
 
@@ -68,7 +66,7 @@ def _current_effects(stored: Callable[[str], Result | None]) -> Result | None:
 
 
 def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool, context: Context) -> Table:
-    if curve and not run.record.dataset.outcomes.is_plain:
+    if curve and not run.fit.dataset.outcomes.is_plain:
         raise InputError(
             "The curve counts contacts who have one yes/no outcome, and this run has levels or several outcomes. "
             "Without --curve, the rows `conditional` give what one contact adds."
@@ -119,26 +117,23 @@ def _total_notes(table: Table, is_cut_short: bool) -> Notes:
     return notes
 
 
-def _scenario_reader(
-    record: Record, fit: Fitted, terms: Sequence[Term], dataset: Dataset, steps: int
-) -> ScenarioReader:
+def _scenario_reader(fit: Fitted, terms: Sequence[Term], dataset: Dataset, steps: int) -> ScenarioReader:
     columns = [name for term in terms for name in term.table_columns]
     if dataset.panel:
-        return PanelScenarioReader(fit.model.dataset, dataset, steps, record.spec, columns)
-    return ScenarioReader(fit.model.dataset, record.spec, columns)
+        return PanelScenarioReader(fit.model.dataset, dataset, steps, fit.model.spec, columns)
+    return ScenarioReader(fit.model.dataset, fit.model.spec, columns)
 
 
 def _predicted(
     run: OpenRun, sources: Sources, draws: int | None, steps: int | None, context: Context
 ) -> dict[str, Result]:
     studies = _studies(run, "predict")
-    records = run.record.parts or [run.record]
     notes = Notes()
 
     def of_data_set(index: int) -> Prediction:
         fit, terms = studies[index]
         dataset = fit.model.dataset if steps is None else future_of(fit.model, terms, steps)
-        reader = _scenario_reader(records[index], fit, terms, dataset, steps or 0)
+        reader = _scenario_reader(fit, terms, dataset, steps or 0)
         scenario = reader.read(sources) if sources else None
         if index == 0:
             notes.extend(separated(reader.notes)[0])
@@ -148,14 +143,14 @@ def _predicted(
         return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
 
     found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
-    of_a_chain = run.record.observed is not None
+    of_a_chain = run.fit.is_a_chain
     tables = {"predict": node_table(found, of_a_chain), "predict_total": total_table(found, of_a_chain)}
     caveats: tuple[str, ...] = (CAVEAT,) if sources else ()
     is_cut_short = bool(sources) and not steps and looks_back_to_outcomes(*studies[0])
     notes += _total_notes(tables["predict_total"], is_cut_short)
     caveats += (_NOT_CARRIED_FORWARD,) if is_cut_short else ()
     if not steps:
-        notes += [_OWN_OUTCOME_UNUSED, *([_GIVEN_THE_PAST] if run.record.dataset.panel else ())]
+        notes += [_OWN_OUTCOME_UNUSED, *([_GIVEN_THE_PAST] if run.fit.dataset.panel else ())]
     notes += [*found[0].notes, *caveats]
     problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))
     return {
@@ -179,7 +174,7 @@ def predict(
 
 
 def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -> Table:
-    fits = [run.fitted if run.record.observed else run.single("loo") for run in runs]
+    fits = [run.for_comparing("loo") for run in runs]
     for fit in fits:
         require_alaam(fit, "loo")
     leaving.require_same_outcomes(fits)
@@ -187,12 +182,9 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
 
     def assess(k: int) -> tuple[Table, Table]:
         run, stream = runs[k], runs[k].stream(context, "loo")
-        if run.record.observed:
-            left_out = by_observed_node(run.fits, method, stream, context.workers)
-        else:
-            left_out = leaving.by_node(fits[k], method, stream, context.workers)
+        left_out = run.fit.left_out(run.name, method, stream, context.workers)
         summary = on_its_draws(run, leaving.summary(left_out).led_by("run", run.name))
-        nodes = replace(run.record.marked(left_out.nodes), notes=summary.notes, problems=summary.problems)
+        nodes = replace(run.fit.marked(left_out.nodes), notes=summary.notes, problems=summary.problems)
         store(run, context, loo=Result(summary), loo_nodes=Result(nodes))
         return summary, nodes
 
@@ -208,13 +200,13 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
 def compare(runs: Sequence[OpenRun]) -> Table:
     from alaam_cli.report.comparison import side_by_side
 
-    return side_by_side(dict(zip(headings(runs), (run.record for run in runs), strict=True)))
+    return side_by_side(dict(zip(headings(runs), (run.fit for run in runs), strict=True)))
 
 
 def methods(run: OpenRun) -> Table:
     from alaam_cli.report.methods import methods_section
 
-    record = run.record
+    record = run.fit
     return Table(
         {},
         notes=Notes(["Read it over, and add how the data were collected."]),
@@ -226,7 +218,7 @@ def methods(run: OpenRun) -> Table:
 def _over_time(run: OpenRun, context: Context) -> dict[str, Result]:
     """For the page alone: the shares at each time, and the run's forecast, or else a short one."""
     results = {"shares": Result(shares_over_time(run.fits[0], run.stream(context, "shares"), context.workers))}
-    stored = run.record.results.get("predict_total")
+    stored = run.fit.results.get("predict_total")
     if stored and "count_q2.5" in stored.table.columns:
         return results | {"forecast": stored}
     for steps in (_FORECAST_IN_A_REPORT, 1):
@@ -241,18 +233,18 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
 
     def completed(k: int) -> OpenRun:
         run = runs[k]
-        if not _current_effects(run.record.results.get):
-            run.record.results.pop("effects", None)
-        if run.record.status == "finished":
+        if not _current_effects(run.fit.results.get):
+            run.fit.results.pop("effects", None)
+        if run.fit.status == "finished":
             with suppress(InputError):  # as for an LNAM
                 run = examined(run, context)
-                if "effects" not in run.record.results:
-                    run.record.results.update(_effects(run, (), None, context))
-            if run.record.dataset.panel:
-                run.record.results.update(_over_time(run, context))
+                if "effects" not in run.fit.results:
+                    run.fit.results.update(_effects(run, (), None, context))
+            if run.fit.dataset.panel:
+                run.fit.results.update(_over_time(run, context))
         return run
 
     check_page(page, force)
     with context.workers.progress.stage("", 0.5):
-        records = [run.record for run in in_turn(completed, runs, context)]
+        records = [run.fit for run in in_turn(completed, runs, context)]
     return write_report(dict(zip(headings(runs), records, strict=True)), page, kinds, context.workers.progress, force)

@@ -22,18 +22,20 @@ from alaam_cli.api.saving import (
     table_kinds,
 )
 from alaam_cli.errors import InputError
+from alaam_cli.fits import merging
+from alaam_cli.fits.fit import Fit
+from alaam_cli.fits.identity import differences, identity
+from alaam_cli.fits.imputed import imputations_needed
+from alaam_cli.fits.single import fit_of
+from alaam_cli.imputation.augmentation import StoppingRule
+from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream, fresh_seed
-from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.notes import warning
-from alaam_cli.runs import merging
 from alaam_cli.runs.csvfiles import beside
-from alaam_cli.runs.imputed import imputations_needed
 from alaam_cli.runs.migration import predates_the_ties, without_ties
-from alaam_cli.runs.record import Record, differences, identity
-from alaam_cli.runs.recording import record_of
 from alaam_cli.runs.runfile import current_versions, peek
 
 Shard = tuple[int, int]  # its number, and how many there are
@@ -50,15 +52,15 @@ def _options(study: Study, shard: Shard | None) -> Options:
     return replace(options, goal=merging.shard_goal(options.goal, shard[1])) if shard else options
 
 
-def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Record:
+def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Fit:
     """The run at this path, which must be this one."""
     record = existing_run(path)
     ours = identity(study.config.spec, study.as_read) | {"shard": shard, "merging": False, "seed": seed}
     ours["imputation"] = study.gaps is not None
     theirs = identity(record.spec, record.as_read) | {
-        "imputation": record.observed is not None,
+        "imputation": record.is_a_chain,
         "shard": record.shard,
-        "merging": bool(record.merged or (record.parts and not record.observed)),
+        "merging": bool(record.merged or (record.parts and not record.is_a_chain)),
         "seed": None if seed is None else record.seed,
     }
     unlike = differences(ours, theirs)
@@ -69,13 +71,15 @@ def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -
     return record
 
 
-def _retraced_run(study: Study, path: Path, shard: Shard | None, seed: int | None, goal: Goal) -> Record | None:
+def _retraced_run(study: Study, path: Path, shard: Shard | None, seed: int | None, goal: Goal) -> Fit | None:
     """The unfinished run at this path, if a fresh start would retrace it. A requeued job so keeps its progress."""
     with suppress(InputError):
         if peek(path, "status") != "finished":
             record = _same_run(study, path, shard, seed)
             # Imputations follow each other alike whatever the goal.
-            same_goal = record.observed or (record.state and record.state.goal == goal and not record.state.extended_at)
+            same_goal = record.is_a_chain or (
+                record.state and record.state.goal == goal and not record.state.extended_at
+            )
             return record if same_goal and record.versions == current_versions() else None
     return None
 
@@ -96,9 +100,7 @@ def _as_it_was_begun(study: Study, path: Path | None, context: Context) -> Study
     return Study(config, *model_with_gaps(study.as_read, config.spec))
 
 
-def _run_to_continue(
-    study: Study, path: Path | None, shard: Shard | None, context: Context, force: bool
-) -> Record | None:
+def _run_to_continue(study: Study, path: Path | None, shard: Shard | None, context: Context, force: bool) -> Fit | None:
     if not (path and path.is_file()):
         return None
     if force:
@@ -106,7 +108,7 @@ def _run_to_continue(
     return _same_run(study, path, shard, study.seed(context))
 
 
-def _make_sampler(study: Study, earlier: Record | None, shard: Shard | None, context: Context) -> Sampler:
+def _make_sampler(study: Study, earlier: Fit | None, shard: Shard | None, context: Context) -> Sampler:
     """With the earlier run's engine and seed, if there is one."""
     choice = vet(
         study, context, not study.model.term_prior.proper, earlier.engine if earlier and not study.gaps else None
@@ -120,13 +122,13 @@ def _make_sampler(study: Study, earlier: Record | None, shard: Shard | None, con
     return Sampler(study.model, choice, _options(study, shard), Stream(seed, shard or ()), context.workers)
 
 
-def _announce_continuing(earlier: Record, path: Path, context: Context) -> None:
+def _announce_continuing(earlier: Fit, path: Path, context: Context) -> None:
     context.note(f"{'Extending' if earlier.status == 'finished' else 'Continuing'} the run in {path}.")
     if earlier.results:
         context.note(warning(f"the draws will change, so run these again afterwards: {', '.join(earlier.results)}."))
 
 
-class _Fit:
+class _Sampling:
     """Runs a sampler to its end, its time limit or an interrupt, and saves what it has."""
 
     def __init__(self, study: Study, sampler: Sampler, shard: Shard | None, saver: Saver, began: float) -> None:
@@ -137,22 +139,22 @@ class _Fit:
         self._pacer = Pacer(saver, began, study.sampler)
         self._has_warned = False
 
-    def _record(self, state: State) -> Record:
-        return record_of(self._sampler, state, self._study.config.spec, self._shard)
+    def _record(self, state: State) -> Fit:
+        return fit_of(self._sampler, state, self._shard)
 
     def _say_if_slow(self, state: State | None) -> None:
         if not self._has_warned and (reason := self._sampler.move.why_slow(state)):
             self._has_warned = True
             self._saver.context.note(f"This fit may be slow, because {reason}.")
 
-    def _final_record(self, state: State) -> Record:
+    def _final_record(self, state: State) -> Fit:
         """A posterior that can be trusted is also examined for degeneracy."""
         record = self._record(state)
         if record.problems or record.engine.is_approximate:
             return record
-        return examined(OpenRun(record), self._saver.context).record
+        return examined(OpenRun(record), self._saver.context).fit
 
-    def run(self, saved: State | None) -> Record:
+    def run(self, saved: State | None) -> Fit:
         latest = saved
         self._say_if_slow(None)
         try:
@@ -175,12 +177,14 @@ class _Fit:
         return record
 
 
-def _has_enough_imputations(record: Record, study: Study) -> bool:
-    needed = imputations_needed(record.parts, study.config.spec, record.shard[1] if record.shard else 1)
+def _has_enough_imputations(record: Fit, study: Study) -> bool:
+    needed = imputations_needed(
+        record.data_sets, StoppingRule(study.sampler.ess, record.shard[1] if record.shard else 1)
+    )
     return record.status == "finished" and len(record.parts) >= needed
 
 
-def _relabelled(record: Record, study: Study, path: Path, context: Context) -> Record:
+def _relabelled(record: Fit, study: Study, path: Path, context: Context) -> Fit:
     """A new name or new labels need no new fit. They are saved with the run, which keeps its draws and results."""
     spec = replace(record.spec, name=study.config.spec.name, labels=study.config.spec.labels)
     if spec == record.spec:
@@ -191,7 +195,7 @@ def _relabelled(record: Record, study: Study, path: Path, context: Context) -> R
     return record
 
 
-def fit(study: Study, path: Path | None, context: Context, force: bool = False, shard: Shard | None = None) -> Record:
+def fit(study: Study, path: Path | None, context: Context, force: bool = False, shard: Shard | None = None) -> Fit:
     """Samples the study's posterior, and returns the run. With a path, it is also written there.
 
     A run of the same study that is already there is continued, extended or reprinted. `force` replaces any other.
@@ -218,7 +222,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
 
         record = ImputingFit(study, sampler.stream.seed, shard, saver, began).run(earlier)
     else:
-        record = _Fit(study, sampler, shard, saver, began).run(saved)
+        record = _Sampling(study, sampler, shard, saver, began).run(saved)
 
     context.tell(note for note in record.notes if note not in told)
     context.tell(record.control_warnings)

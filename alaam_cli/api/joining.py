@@ -7,12 +7,13 @@ from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun
 from alaam_cli.api.saving import Saver, check_writable, different_run, existing_run, reprint, tables_of
 from alaam_cli.errors import InputError
-from alaam_cli.runs import combining, merging
-from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import read_run
+from alaam_cli.fits import combined as combining
+from alaam_cli.fits import merging
+from alaam_cli.fits.fit import Fit
+from alaam_cli.fits.reading import read_fit
 
 
-def _save(record: Record, output: Path | None, context: Context, force: bool) -> Record:
+def _save(record: Fit, output: Path | None, context: Context, force: bool) -> Fit:
     """It may replace an earlier joining of the same fits, if they have since grown longer or more."""
     context.tell(record.notes)
     if output is None:
@@ -31,14 +32,14 @@ def _save(record: Record, output: Path | None, context: Context, force: bool) ->
     return record
 
 
-def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = False) -> Record:
+def merge(paths: Sequence[Path], output: Path, context: Context, force: bool = False) -> Fit:
     if any(path.resolve() == output.resolve() for path in paths):
         raise InputError(f"{output} is one of the shards. Write the merged run to another file with -o.")
-    return _save(merging.merge([(str(path), read_run(path)) for path in paths]), output, context, force)
+    return _save(merging.merge([(str(path), read_fit(path)) for path in paths]), output, context, force)
 
 
-def combine(runs: Sequence[OpenRun], output: Path | None, context: Context, force: bool = False) -> Record:
+def combine(runs: Sequence[OpenRun], output: Path | None, context: Context, force: bool = False) -> Fit:
     if output and any(run.path and run.path.resolve() == output.resolve() for run in runs):
         raise InputError(f"{output} is one of the fits. Write the combined run to another file with -o.")
-    named = [(run.name if run.path else f"run {number}", run.record) for number, run in enumerate(runs, 1)]
+    named = [(run.name if run.path else f"run {number}", run.fit) for number, run in enumerate(runs, 1)]
     return _save(combining.combine(named), output, context, force)

@@ -8,27 +8,30 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.api.context import Context
+from alaam_cli.arrays import Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.assess.time.misfit import selection_caveats
 from alaam_cli.data.dataset import digest
 from alaam_cli.errors import InputError
-from alaam_cli.inference import control
+from alaam_cli.fits.fit import Fit
+from alaam_cli.fits.reading import read_fit
 from alaam_cli.inference.streams import Stream
 from alaam_cli.journal import Journal
 from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.partial import resumable
 from alaam_cli.runs.permissions import obstacle
-from alaam_cli.runs.record import Record
-from alaam_cli.runs.runfile import RunChangedError, Update, add_results, current_versions, read_run
+from alaam_cli.runs.runfile import RunChangedError, Update, add_results, current_versions
 from alaam_cli.table import Result, Table, attributed
 from alaam_cli.workers import Item
 
 
 @dataclass(frozen=True)
 class OpenRun:
-    record: Record
+    """A fit, with the file that it is kept in, if any."""
+
+    fit: Fit
     path: Path | None = None
     title: str = ""  # that the user has given it
 
@@ -37,37 +40,19 @@ class OpenRun:
         return self.title or str(self.path or "run")
 
     @property
-    def fitted(self) -> Fitted:
-        return self.record.fitted(self.name)
-
-    @property
     def fits(self) -> list[Fitted]:
-        """One for each data set."""
-        fits = [record.fitted(self.name) for record in self.record.parts or [self.record]]
-        if not self.record.observed:
-            return fits
-        share = min(control.Gaps.EFFORT / len(fits), 1)
-        return [replace(fit, observed=self.record.observed, share=share) for fit in fits]
+        """The fit to each data set."""
+        return self.fit.each_fitted(self.name)
 
     def single(self, command: str, instead: str = "Compare the models by `loo` or `dic`.") -> Fitted:
-        """Returns the fit of a run that has one data set. A run that imputed its gaps is told what to do `instead`."""
-        if self.record.observed:
-            raise InputError(
-                f"`{command}` does not apply to {self.name}, whose gaps are imputed: each imputation has a likelihood "
-                f"of its own. {instead}"
-            )
-        if self.record.parts:
-            raise InputError(
-                f"`{command}` does not apply to {self.name}, which combines imputed data sets: each has a likelihood "
-                f"of its own. Run `{command}` on the fits that were combined."
-            )
-        return self.fitted
+        return self.fit.only_fitted(self.name, command, instead)
+
+    def for_comparing(self, command: str) -> Fitted:
+        return self.fit.for_comparing(self.name, command)
 
     def stream(self, context: Context, purpose: str) -> Stream:
         """Without a seed of its own, a command gives the same answer each time for the same run."""
-        return Stream(self.record.seed if context.seed is None else context.seed).child(
-            purpose, self.record.draws_digest
-        )
+        return Stream(self.fit.seed if context.seed is None else context.seed).child(purpose, self.fit.draws_digest)
 
 
 def with_names(runs: Sequence[OpenRun], names: Sequence[str] = ()) -> list[OpenRun]:
@@ -75,7 +60,7 @@ def with_names(runs: Sequence[OpenRun], names: Sequence[str] = ()) -> list[OpenR
     if names and not len(set(names) - {"term"}) == len(names) == len(runs):
         raise InputError(f"Give --name once for each of the {len(runs)} runs, with names that differ.")
     if not names:
-        own = [run.record.spec.name for run in runs]
+        own = [run.fit.spec.name for run in runs]
         names = [name if own.count(name) == 1 and name != "term" else "" for name in own]
     return [replace(run, title=name) for run, name in zip(runs, names, strict=True)]
 
@@ -83,22 +68,17 @@ def with_names(runs: Sequence[OpenRun], names: Sequence[str] = ()) -> list[OpenR
 def open_runs(paths: Sequence[Path], names: Sequence[str] = ()) -> list[OpenRun]:
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A run is listed twice. List each once.")
-    return with_names([OpenRun(read_run(path), path) for path in paths or [Path("run.h5")]], names)
+    return with_names([OpenRun(read_fit(path), path) for path in paths or [Path("run.h5")]], names)
 
 
 def examined(run: OpenRun, context: Context) -> OpenRun:
-    """For degeneracy, in each data set whose fit was not."""
-    record = run.record
-    if record.parts:
-        some = record.parts[:1] if record.observed else record.parts  # its own imputations differ too little to matter
-        parts = (*(examined(OpenRun(part, run.path), context).record for part in some), *record.parts[len(some) :])
-        shown = next((part for part in parts if part.degeneracy), parts[0])
-        return replace(run, record=replace(record, parts=parts, counts=shown.counts, built_model=parts[0].model))
-    if record.counts is not None:
-        return run
-    with context.workers.progress.stage("Looking for separate modes", 0.1):
-        counts = predicted_counts(run.fitted, Stream(record.seed).child("degeneracy"), context.workers)
-    return replace(run, record=replace(record, counts=counts, built_model=record.model))
+    """Returns the run, examined for degeneracy if it was not yet."""
+
+    def counts_of(fitted: Fitted, seed: int) -> Ints:
+        with context.workers.progress.stage("Looking for separate modes", 0.1):
+            return predicted_counts(fitted, Stream(seed).child("degeneracy"), context.workers)
+
+    return replace(run, fit=run.fit.examined(counts_of))
 
 
 def _table_obstacle(path: Path, kind: str) -> str | None:
@@ -123,11 +103,11 @@ def store(run: OpenRun, context: Context, **results: Result) -> None:
 
 def store_update(run: OpenRun, context: Context, update: Update) -> None:
     """In the record; and in its files, where `warn_of_obstacles` found none."""
-    run.record.results.update(update(run.record.results.get))
+    run.fit.results.update(update(run.fit.results.get))
     if run.path is None or obstacle(run.path):
         return
     try:
-        for kind, result in add_results(run.path, run.record, update).items():
+        for kind, result in add_results(run.path, run.fit, update).items():
             if not _table_obstacle(run.path, kind):
                 write_csv(run.path, kind, result.table)
     except RunChangedError:
@@ -147,9 +127,7 @@ def continuing(command: str, runs: Sequence[OpenRun], context: Context, *options
     if runs[0].path is None:
         yield
         return
-    stored = [
-        run.record.results["evidence"].table for run in runs if command == "gof" and "evidence" in run.record.results
-    ]
+    stored = [run.fit.results["evidence"].table for run in runs if command == "gof" and "evidence" in run.fit.results]
     identity = digest(
         [run.stream(context, command) for run in runs], options, current_versions(), len(runs) > 1 and stored
     )
@@ -169,7 +147,7 @@ def in_turn(task: Callable[[int], Item], runs: Sequence[OpenRun], context: Conte
 
 def on_its_draws(run: OpenRun, table: Table) -> Table:
     """What is computed from a posterior is no more trustworthy than the posterior."""
-    record = run.record
+    record = run.fit
     return record.marked(table).annotated([*record.engine.warnings, *record.degeneracy], record.problems)
 
 
@@ -181,7 +159,7 @@ def headings(runs: Sequence[OpenRun]) -> list[str]:
 def with_caveats_on_the_best(runs: Sequence[OpenRun], table: Table, scores: Sequence[float]) -> Table:
     """Adds to a comparison what must be said of the run with the highest score."""
     names = headings(runs)
-    models = {name: run.record.model for name, run in zip(names, runs, strict=True)}
+    models = {name: run.fit.model for name, run in zip(names, runs, strict=True)}
     return table.annotated(selection_caveats(names[int(np.argmax(scores))], models) if runs[1:] else ())
 
 

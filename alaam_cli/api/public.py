@@ -10,12 +10,12 @@ from alaam_cli.api import arguments, assessing, explaining, fitting, joining, pl
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
 from alaam_cli.errors import InputError
+from alaam_cli.fits.reading import read_fit
 from alaam_cli.inputs.config.loading import config_from_mapping, load_config
 from alaam_cli.inputs.loader import A_GRAPH
 from alaam_cli.inputs.loading import dataset_of_objects
 from alaam_cli.inputs.scenario import Sources
 from alaam_cli.notes import Note
-from alaam_cli.runs.runfile import read_run
 from alaam_cli.spec.config import Config
 from alaam_cli.table import Table
 from alaam_cli.workers import Workers
@@ -93,50 +93,50 @@ class Run:
 
     @property
     def terms(self) -> list[str]:
-        return list(self._run.record.labels)
+        return list(self._run.fit.labels)
 
     @property
     def engine(self) -> str:
-        return self._run.record.engine.name
+        return self._run.fit.engine.name
 
     @property
     def notes(self) -> list[str]:
         """What was read and assumed."""
-        record = self._run.record
+        record = self._run.fit
         return list(map(str, [*record.notes, *record.control_warnings, *record.prior_warnings, *record.degeneracy]))
 
     @property
     def degenerate(self) -> bool:
         """Whether the model predicts separate states, and the data are in none of them."""
         self._run = examined(self._run, _context(None, None))
-        return bool(self._run.record.degeneracy)
+        return bool(self._run.fit.degeneracy)
 
     @property
     def problems(self) -> list[str]:
         """Reasons not to trust the posterior."""
-        return list(self._run.record.problems)
+        return list(self._run.fit.problems)
 
     @property
     def trusted(self) -> bool:
         return not self.problems
 
     def summary(self, contrasts: Sequence[str] = ()) -> "pd.DataFrame":
-        return self._run.record.summary(tuple(arguments.texts(contrasts, "contrasts"))).to_frame()
+        return self._run.fit.summary(tuple(arguments.texts(contrasts, "contrasts"))).to_frame()
 
     def draws(self) -> "pd.DataFrame":
-        return self._run.record.chains().to_frame()
+        return self._run.fit.chains().to_frame()
 
     def imputations(self) -> "pd.DataFrame":
         """Each missing outcome's posterior probability of being 1."""
-        return self._run.record.imputations().to_frame()
+        return self._run.fit.imputations().to_frame()
 
     def groups(self) -> "pd.DataFrame":
         """Each group's own parameters."""
-        return self._run.record.groups().to_frame()
+        return self._run.fit.groups().to_frame()
 
     def new_group(self) -> "pd.DataFrame":
         """What to expect of the varying terms in a group that was not studied."""
-        return self._run.record.new_group().to_frame()
+        return self._run.fit.new_group().to_frame()
 
     def _with(self, others: Sequence["Run"], names: Sequence[str]) -> list[OpenRun]:
         if not all(isinstance(run, Run) for run in others):
@@ -365,7 +365,7 @@ def fit_graph(
 
 
 def open_run(path: PathLike = "run.h5") -> Run:
-    return Run(OpenRun(read_run(arguments.path(path, "path")), Path(path)))
+    return Run(OpenRun(read_fit(arguments.path(path, "path")), Path(path)))
 
 
 def combine(runs: Sequence[Run | PathLike], output: PathLike | None = None, *, force: bool = False) -> Run:

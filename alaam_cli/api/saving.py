@@ -8,22 +8,24 @@ from pathlib import Path
 
 from alaam_cli.api.context import Context
 from alaam_cli.errors import InputError
+from alaam_cli.fits.fit import Fit
+from alaam_cli.fits.reading import read_fit
 from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.permissions import obstacle
-from alaam_cli.runs.record import RESULT_GROUPS, Record
-from alaam_cli.runs.runfile import peek, read_run, write_run
+from alaam_cli.runs.record import RESULT_GROUPS
+from alaam_cli.runs.runfile import peek, write_run
 from alaam_cli.runs.storage import clear_dead_lock, is_stream, remove_file
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.sampler import SamplerSpec
 from alaam_cli.table import Table
 
-_TABLES: dict[str, Callable[[Record], Table]] = {
-    "summary": Record.summary,
-    "chains": Record.chains,
-    "missing": Record.imputations,
-    "groups": Record.groups,
-    "new_group": Record.new_group,
+_TABLES: dict[str, Callable[[Fit], Table]] = {
+    "summary": Fit.summary,
+    "chains": Fit.chains,
+    "missing": Fit.imputations,
+    "groups": Fit.groups,
+    "new_group": Fit.new_group,
 }
 _CHECKPOINT_SECONDS = (2, 60)  # the shortest and the longest interval
 _WORK_A_SAVE = 20  # the least time between checkpoints, over the time that one takes
@@ -39,7 +41,7 @@ def table_kinds(has_missing: bool, has_varying: bool) -> list[str]:
     return kinds
 
 
-def tables_of(record: Record) -> list[str]:
+def tables_of(record: Fit) -> list[str]:
     return table_kinds(bool(record.missing_ids or len(record.imputed_outcomes)), bool(record.varying))
 
 
@@ -75,10 +77,10 @@ def check_writable(path: Path, kinds: Sequence[str], inputs: Sequence[Path], for
             )
 
 
-def existing_run(path: Path) -> Record:
+def existing_run(path: Path) -> Fit:
     """Reads the run that a command would replace."""
     try:
-        return read_run(path)
+        return read_fit(path)
     except InputError as error:
         way_out = "It was left alone: choose another file with -o, or replace it with --force."
         raise InputError(f"{error} {way_out}") from None
@@ -91,20 +93,20 @@ def different_run(path: Path, unlike: Sequence[str]) -> InputError:
     )
 
 
-def _write_tables(path: Path, record: Record, force: bool) -> None:
+def _write_tables(path: Path, record: Fit, force: bool) -> None:
     for kind in tables_of(record):
         if force or not is_foreign(path, kind):
             write_csv(path, kind, _TABLES[kind](record))
 
 
-def _warn_of_stale_tables(path: Path, record: Record, context: Context) -> None:
+def _warn_of_stale_tables(path: Path, record: Fit, context: Context) -> None:
     current = {*tables_of(record), *record.results}
     others = {kind: beside(path, f"{kind}.csv") for kind in (*RESULT_GROUPS, *_TABLES) if kind not in current}
     if stale := [table.name for kind, table in others.items() if table.is_file() and not is_foreign(path, kind)]:
         context.note(warning(f"these files are from earlier draws, not those now in {path}: {', '.join(stale)}."))
 
 
-def reprint(path: Path, record: Record, context: Context) -> Record:
+def reprint(path: Path, record: Fit, context: Context) -> Fit:
     """For a run that is already in its file. That is left alone, since other commands may be adding to it."""
     context.note(f"{path} already holds this run, finished.")
     with suppress(OSError):  # the tables are written again, in case it was stopped before them
@@ -133,7 +135,7 @@ class Saver:
             if self.path and peek(self.path, "draws_digest") in self.ours and peek(self.path, "status") != "finished":
                 remove_file(self.path)
 
-    def save(self, record: Record, with_tables: bool) -> None:
+    def save(self, record: Fit, with_tables: bool) -> None:
         """A failure goes to the context's errors, so that the results can still be shown."""
         if self.path is None:
             return
@@ -163,7 +165,7 @@ class Pacer:
     def is_out_of_time(self) -> bool:
         return time.monotonic() - self._began > self._sampler.max_time
 
-    def checkpoint_if_due(self, record: Callable[[], Record]) -> None:
+    def checkpoint_if_due(self, record: Callable[[], Fit]) -> None:
         now, (shortest, longest) = time.monotonic(), _CHECKPOINT_SECONDS
         usual = max(shortest, min((now - self._began) / 2, longest), _WORK_A_SAVE * self._seconds_a_save)
         if not self._saver.path or now - self._last_save <= (self._sampler.checkpoint or usual):

@@ -15,11 +15,11 @@ from alaam_cli.assess.group_deviance import FOCUS, likelihood_across, require_ow
 from alaam_cli.assess.methods import engine_of_method
 from alaam_cli.assess.reuse import LEVEL_ERROR
 from alaam_cli.errors import InputError
+from alaam_cli.imputation.averaging import Averager
+from alaam_cli.imputation.imputer import UNSOUND
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
-from alaam_cli.inference.gaps.averaging import Averager
-from alaam_cli.inference.gaps.imputer import UNSOUND
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model

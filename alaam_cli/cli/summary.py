@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 @click.option("--new-group", "part", flag_value="new_group", help="Print what to expect in a new group instead.")
 def command(context: Context, run: Path, contrasts: tuple[str, ...], part: str | None) -> Table:
     """Print the posterior table again, with contrasts."""
-    from alaam_cli.runs.runfile import read_run
+    from alaam_cli.fits.reading import read_fit
 
-    record = read_run(run)
+    fit = read_fit(run)
     if part and contrasts:
         raise InputError("--contrast is for the posterior table. Give it without --groups and --new-group.")
     if part:
-        return record.groups() if part == "groups" else record.new_group()
-    return record.summary(contrasts).annotated(record.notes)
+        return fit.groups() if part == "groups" else fit.new_group()
+    return fit.summary(contrasts).annotated(fit.notes)

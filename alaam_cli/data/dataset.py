@@ -418,3 +418,11 @@ def as_numbers(column: Column) -> Column:
         return column
     places = np.nan_to_num(column.values, nan=-1).astype(int)
     return replace(column, values=np.append(numbers, np.nan)[places], levels=None)
+
+
+def with_columns(dataset: Dataset, columns: Sequence[Column]) -> Dataset:
+    """In place of their namesakes. However often that is done, the layers do not pile up."""
+    changed = {column.name: column for column in columns}
+    if isinstance(dataset.columns, Columns):
+        return replace(dataset, columns=dataset.columns.replaced(changed))
+    return replace(dataset, columns=overlaid(dataset.columns, changed))

@@ -8,11 +8,13 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset, digest
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy
 from alaam_cli.model.assumptions.missingness import Missingness
 from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.blocks import ParameterBlocks, Parameters
 from alaam_cli.model.statistics.indicators import Shares
+from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.term import Term
 from alaam_cli.model.variables import Variables
@@ -46,6 +48,15 @@ class Model:
     def kind(self) -> str:
         """Either alaam or lnam."""
         return self.spec.model
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return self.dataset.outcomes
+
+    @cached_property
+    def network(self) -> Network:
+        """The ties among all nodes."""
+        return Network.of(self.dataset.size, self.dataset.network)
 
     @cached_property
     def term_labels(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from alaam_cli.arrays import Bools, Floats, pair_keys
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.assumptions.nominations import all_tie_gaps
+from alaam_cli.model.assumptions.tie_gaps import all_tie_gaps
 from alaam_cli.model.building import as_configured
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.reader import TermReader

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from alaam_cli.assess.time.misfit import selection_caveats
+from alaam_cli.fits.fit import Fit
 from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
 from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.notes import Notes, warning
 from alaam_cli.report.formats import Formatted
 from alaam_cli.report.labels import labels_of
-from alaam_cli.runs.record import Record
 from alaam_cli.table import Table
 
 _FIGURES = ("mean", "sd", "q2.5", "q97.5")
@@ -36,31 +36,31 @@ def _estimate(row: dict[str, Any]) -> str:
     return f"{mean} [{low}, {high}]"
 
 
-def described_prior(record: Record) -> str:
+def described_prior(fit: Fit) -> str:
     def text(value: Any) -> str:
         if isinstance(value, dict):
             return "(" + ", ".join(f"{term} {text(own)}" for term, own in value.items()) + ")"
         return "as given" if isinstance(value, list) else f"{value:g}" if isinstance(value, float) else str(value)
 
-    details = (f"{key} {text(value)}" for key, value in record.spec.prior.as_written().items() if key != "type")
-    return ", ".join([record.spec.prior.type, *details])
+    details = (f"{key} {text(value)}" for key, value in fit.spec.prior.as_written().items() if key != "type")
+    return ", ".join([fit.spec.prior.type, *details])
 
 
-def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
+def _criteria(fit: Fit) -> Iterator[tuple[str, float, float | None]]:
     """The name, value and error of each row below the estimates."""
-    census, panel = record.census, record.dataset.panel
-    yield "n", record.respondents, None
+    census, panel = fit.census, fit.dataset.panel
+    yield "n", fit.respondents, None
     counts = {
         "people": census.people_among(census.modelled & census.answered) if panel else 0,
         "adoptions": census.adoptions if panel and panel.irreversible else 0,
         "held": int(census.held.sum()),
-        "missing outcomes": record.missing_answers,
-        "imputed values": record.gaps.count_beside_outcomes() if record.gaps else 0,
+        "missing outcomes": fit.missing_answers,
+        "imputed values": fit.gaps.count_beside_outcomes() if fit.gaps else 0,
     }
     yield from ((name, count, None) for name, count in counts.items() if count)
-    if record.model.groups:
-        yield "groups", len(record.model.groups), None
-    rows = {kind: record.results[kind].table.rows() for kind in _CRITERIA if kind in record.results}
+    if fit.model.groups:
+        yield "groups", len(fit.model.groups), None
+    rows = {kind: fit.results[kind].table.rows() for kind in _CRITERIA if kind in fit.results}
     for row in rows.get("dic", ()):
         yield "DIC", row["dic_pd"], row["se"]
     for row in rows.get("evidence", ()):
@@ -70,7 +70,7 @@ def _criteria(record: Record) -> Iterator[tuple[str, float, float | None]]:
         yield "elpd_loo", row["elpd_loo"], row["se"]
 
 
-def _cautions_of(name: str, run: Record) -> Iterator[str]:
+def _cautions_of(name: str, run: Fit) -> Iterator[str]:
     if run.engine.is_approximate:
         yield f"{name} is a pseudo-likelihood approximation."
     if run.degeneracy:
@@ -85,7 +85,7 @@ def _cautions_of(name: str, run: Record) -> Iterator[str]:
         yield f"{name} is an LNAM, on the probit scale."
 
 
-def _incomparability(runs: Iterable[Record]) -> list[str]:
+def _incomparability(runs: Iterable[Fit]) -> list[str]:
     """A caution, if the runs' criteria are not of the same thing."""
     outcomes, likelihoods = set(), set()
     for run in runs:
@@ -99,7 +99,7 @@ def _incomparability(runs: Iterable[Record]) -> list[str]:
     return []
 
 
-def _about_counts(runs: Iterable[Record], rows: Sequence[str]) -> Iterator[str]:
+def _about_counts(runs: Iterable[Fit], rows: Sequence[str]) -> Iterator[str]:
     if panels := [run.dataset.panel for run in runs if run.dataset.panel]:
         what = "person-periods at risk" if all(panel.irreversible for panel in panels) else "modelled person-periods"
         yield f"n counts the {what} whose outcome is known, and people counts the people in them."
@@ -109,7 +109,7 @@ def _about_counts(runs: Iterable[Record], rows: Sequence[str]) -> Iterator[str]:
         yield "An imputed value is that of a covariate, a single tie, or one person's nominations."
 
 
-def _caveats_on_the_best(runs: dict[str, Record]) -> list[str]:
+def _caveats_on_the_best(runs: dict[str, Fit]) -> list[str]:
     """Returns what must be said of the run that does best, by each criterion that all the runs have."""
     models = {name: run.model for name, run in runs.items()}
     caveats = Notes()
@@ -120,7 +120,7 @@ def _caveats_on_the_best(runs: dict[str, Record]) -> list[str]:
     return [note.text for note in caveats.distinct()]
 
 
-def _problems(run: Record) -> list[str]:
+def _problems(run: Fit) -> list[str]:
     """Of the fit, and of the criteria that are shown."""
     shown = [run.results[kind].table for kind in _CRITERIA if kind in run.results]
     return list(dict.fromkeys([*run.problems, *(text for table in shown for text in table.problems)]))
@@ -129,7 +129,7 @@ def _problems(run: Record) -> list[str]:
 class _Column:
     """One run's cells, for rows of terms and then of criteria."""
 
-    def __init__(self, run: Record) -> None:
+    def __init__(self, run: Fit) -> None:
         self.estimates = {row["term"]: row for row in run.summary().rows()}
         self.criteria = {name: (value, error) for name, value, error in _criteria(run)}
         self.prior = described_prior(run)
@@ -154,14 +154,14 @@ class _Column:
         return list(map(Formatted, [*estimates, self.prior, *map(self._criterion_text, criteria)]))
 
 
-def in_reading_order(runs: Iterable[Record]) -> list[str]:
+def in_reading_order(runs: Iterable[Fit]) -> list[str]:
     """All their parameters: first the terms, and then the rest, such as the sds between groups."""
     by_run = [(run.model.term_labels, run.labels) for run in runs]
     terms = (term for own, _ in by_run for term in own)
     return list(dict.fromkeys([*terms, *(label for _, labels in by_run for label in labels)]))
 
 
-def side_by_side(runs: dict[str, Record]) -> Table:
+def side_by_side(runs: dict[str, Fit]) -> Table:
     """A column for each run, by its name."""
     by_run = {name: _Column(run) for name, run in runs.items()}
     terms = list(dict.fromkeys(term for column in by_run.values() for term in column.estimates))

@@ -7,11 +7,11 @@ from contextlib import suppress
 
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError
+from alaam_cli.fits.fit import Fit
 from alaam_cli.model.terms.aliases import find_definition
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.factors import split_relation
 from alaam_cli.model.terms.spelling import split_at
-from alaam_cli.runs.record import Record
 
 KEY = "A filled circle is a person with the outcome, and an open one is a person who need not have it."
 
@@ -65,10 +65,10 @@ def diagram(name: str, directed: bool) -> str:
     return f'<svg viewBox="0 0 80 56" width="80" height="56" role="img" aria-label="{name}">{"".join(parts)}</svg>'
 
 
-def dependence_terms(record: Record) -> Iterator[tuple[str, str, bool]]:
+def dependence_terms(fit: Fit) -> Iterator[tuple[str, str, bool]]:
     """Each one's label, its name in the catalogue, and whether its ties have a direction."""
-    dataset = record.dataset
-    for label in record.model.term_labels:
+    dataset = fit.dataset
+    for label in fit.model.term_labels:
         for factor in split_at(label.rpartition("~")[2], ":"):
             if match_name(factor, dataset.columns):
                 continue

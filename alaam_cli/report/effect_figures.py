@@ -10,10 +10,10 @@ from alaam_cli.assess.meaning.degeneracy import most_degenerate
 from alaam_cli.assess.meaning.effects.curve import Curve
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.data.readings import MEAN
+from alaam_cli.fits.fit import Fit
 from alaam_cli.report.labels import with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import BLUE, GREY, ORANGE, add_legend, marker, new_figure, panels, wrapped
-from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table
 
 MOST_CHANGES = 16
@@ -71,22 +71,22 @@ def _curve(axes: Axes, table: Table, ink: str) -> list[object]:
     return [model, fitted, observed]
 
 
-def curve_to_draw(record: Record) -> Result | None:
+def curve_to_draw(fit: Fit) -> Result | None:
     """Over time, a curve by today's contacts is flat without contagion. It would seem to deny any influence."""
-    curve = record.results.get("effects_curve")
+    curve = fit.results.get("effects_curve")
     is_by_todays_contacts = curve and curve.table.title == Curve.title
-    if record.dataset.panel and is_by_todays_contacts and not len(record.model.polynomial.dependent_terms):
+    if fit.dataset.panel and is_by_todays_contacts and not len(fit.model.polynomial.dependent_terms):
         return None
     return curve
 
 
-def has_something_to_draw(record: Record) -> bool:
-    return bool(curve_to_draw(record) or _drawn(record.results["effects"].table, "direct"))
+def has_something_to_draw(fit: Fit) -> bool:
+    return bool(curve_to_draw(fit) or _drawn(fit.results["effects"].table, "direct"))
 
 
-def effects(record: Record, ink: str) -> Figure:
-    table = record.results["effects"].table.labelled(plain_labels(record))
-    curve = curve_to_draw(record)
+def effects(fit: Fit, ink: str) -> Figure:
+    table = fit.results["effects"].table.labelled(plain_labels(fit))
+    curve = curve_to_draw(fit)
     count = len(_drawn(table, "direct"))
     figure, columns = new_figure(max(3.3, 1.4 + 0.48 * count)), bool(count) + bool(curve)
     handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []
@@ -102,9 +102,9 @@ def effects(record: Record, ink: str) -> Figure:
     return figure
 
 
-def states(record: Record) -> Figure:
-    assert record.counts is not None
-    counts, count, name = most_degenerate(record.counts, record.dataset)
+def states(fit: Fit) -> Figure:
+    assert fit.counts is not None
+    counts, count, name = most_degenerate(fit.counts, fit.dataset)
     figure, (axes,) = panels(1, 1, 1.9)
     width = np.ceil((np.ptp(counts) + 1) / 40)
     bins = np.arange(counts.min() - 0.5, counts.max() + width, width)

@@ -3,20 +3,20 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from alaam_cli.fits.fit import Fit
 from alaam_cli.report.labels import label_of, with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import GREY, add_legend, panels, wrapped
-from alaam_cli.runs.record import Record
 
 MOST_NAMED, MOST_TERMS = 60, 8
 
 
-def forest(record: Record, ink: str) -> Figure:
+def forest(fit: Fit, ink: str) -> Figure:
     """Named groups keep their order. Where there are too many to name, each panel sorts them."""
-    assert record.varying
-    groups, count = record.varying.groups, len(record.varying.terms)
-    own, named = record.groups().columns, len(groups) <= MOST_NAMED
-    new_groups = with_labels(record.new_group().labelled(plain_labels(record))).rows()
+    assert fit.varying
+    groups, count = fit.varying.groups, len(fit.varying.terms)
+    own, named = fit.groups().columns, len(groups) <= MOST_NAMED
+    new_groups = with_labels(fit.new_group().labelled(plain_labels(fit))).rows()
     figure, grid = panels(min(count, MOST_TERMS), 4, 0.7 + 0.15 * len(groups) if named else 3.5)
     for k, (axes, new) in enumerate(zip(grid, new_groups, strict=False)):
         figures = np.array([own[name][k::count] for name in ("q2.5", "mean", "q97.5")])
@@ -28,8 +28,8 @@ def forest(record: Record, ink: str) -> Figure:
         axes.axvline(0, color=GREY, linewidth=0.8, linestyle=":")
         axes.set(ylim=(len(groups) - 0.4, -0.6), title=wrapped(new["term"]), xlabel="Log odds", yticks=[])
         if k % 4 == 0:
-            assert record.spec.groups
-            column = label_of(record.spec.groups.by, record.own_labels)
+            assert fit.spec.groups
+            column = label_of(fit.spec.groups.by, fit.own_labels)
             axes.set_ylabel(wrapped(column if named else f"{column}, sorted"))
         if named and k % 4 == 0:
             axes.set_yticks(rows, [wrapped(name, 200)[:24] for name in groups])

@@ -8,8 +8,8 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, pair_keys
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.readings import Readings
-from alaam_cli.model.assumptions.nominations import TieGaps, all_tie_gaps
-from alaam_cli.runs.record import Record
+from alaam_cli.fits.fit import Fit
+from alaam_cli.model.assumptions.tie_gaps import TieGaps, all_tie_gaps
 from alaam_cli.table import Table
 
 HOW_TO_READ = (
@@ -58,15 +58,15 @@ def _of_ties(gaps: TieGaps, observed: Dataset, data_sets: Sequence[Dataset]) -> 
         yield _row(f"a pair is tied{where}", imputed[0], imputed) | of_the_known
 
 
-def imputed_and_observed(record: Record) -> Table:
+def imputed_and_observed(fit: Fit) -> Table:
     """Of a run that imputed its gaps."""
-    observed, data_sets = record.as_read, [part.dataset for part in record.parts]
+    observed, data_sets = fit.as_read, [part.dataset for part in fit.data_sets]
     readings, rows = Readings(observed.outcomes), list[dict[str, Any]]()
     answers = np.stack([readings.observed(own.recorded).T for own in data_sets], axis=1)
     for name, own, known in zip(readings.names(), answers, readings.of_answers(observed.recorded >= 0).T, strict=True):
         rows += _rows(name or observed.outcome_name, own, known, ~known & ~np.isnan(own[0]))
-    for name in record.model.columns:
+    for name in fit.model.columns:
         rows += _of_column(observed.columns[name], np.array([own.columns[name].values for own in data_sets]))
-    for gaps in all_tie_gaps(observed, record.spec):
+    for gaps in all_tie_gaps(observed, fit.spec):
         rows += _of_ties(gaps, observed, data_sets)
     return Table.from_rows(rows, "Imputed and observed values")

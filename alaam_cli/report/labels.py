@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from alaam_cli.table import Table
 
 if TYPE_CHECKING:
-    from alaam_cli.runs.record import Record
+    from alaam_cli.fits.fit import Fit
 
 NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of")
 
@@ -22,7 +22,7 @@ def label_of(name: str, labels: Mapping[str, str]) -> str:
     return re.sub(rf"(?:^|(?<=[(:~ ]))({parts})(?=$|[):~@\[, ])", lambda part: labels[part[1]], name)
 
 
-def labels_of(runs: Iterable["Record"]) -> dict[str, str]:
+def labels_of(runs: Iterable["Fit"]) -> dict[str, str]:
     """Where two runs label a term differently, the first decides."""
     return dict(ChainMap(*(run.own_labels for run in runs)))
 

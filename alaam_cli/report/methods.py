@@ -10,10 +10,10 @@ from alaam_cli.assess.gof import finds_fault
 from alaam_cli.assess.time.misfit import poor_by_selection
 from alaam_cli.data.outcomes import Outcome
 from alaam_cli.errors import counted
+from alaam_cli.fits.fit import Fit
 from alaam_cli.inference.posterior.engines import Engine
 from alaam_cli.report.plain_names import in_words
 from alaam_cli.report.study_text import listed, named, what_was_missing, who_was_modelled, who_was_studied
-from alaam_cli.runs.record import Record
 from alaam_cli.spec.model import ByTerm, OutcomeRule
 from alaam_cli.version import VERSION
 
@@ -36,8 +36,8 @@ _REFERENCES = {
 }
 
 
-def _definition(record: Record, outcome: Outcome, rule: OutcomeRule) -> str:
-    column = named(record, outcome.column)
+def _definition(fit: Fit, outcome: Outcome, rule: OutcomeRule) -> str:
+    column = named(fit, outcome.column)
     if outcome.levels:
         kind = "ordered" if outcome.ordered else "unordered"
         return f"was {column}, with {outcome.count} {kind} levels ({', '.join(outcome.levels)})"
@@ -51,53 +51,53 @@ def _definition(record: Record, outcome: Outcome, rule: OutcomeRule) -> str:
     return f"was the binary variable {column}"
 
 
-def _data(record: Record) -> Iterator[str]:
-    dataset = record.as_read
-    yield from who_was_studied(record)
-    if symmetrise := record.spec.network.symmetrise:
+def _data(fit: Fit) -> Iterator[str]:
+    dataset = fit.as_read
+    yield from who_was_studied(fit)
+    if symmetrise := fit.spec.network.symmetrise:
         yield f"Two actors were tied if {'either' if symmetrise == 'either' else 'each'} named the other."
     if dataset.relations:
         yield f"We also used {counted(len(dataset.relations), 'further relation')} ({', '.join(dataset.relations)})."
-    rules = record.spec.outcome_rules.values()
+    rules = fit.spec.outcome_rules.values()
     if len(rules) > 1:
         yield f"We modelled {len(rules)} outcomes jointly."
     for outcome, rule in zip(dataset.outcomes, rules, strict=True):
-        subject = f"The outcome {named(record, outcome.name)}" if len(rules) > 1 else "The outcome"
-        yield f"{subject} {_definition(record, outcome, rule)}."
+        subject = f"The outcome {named(fit, outcome.name)}" if len(rules) > 1 else "The outcome"
+        yield f"{subject} {_definition(fit, outcome, rule)}."
 
 
-def _term(record: Record, name: str) -> str:
+def _term(fit: Fit, name: str) -> str:
     """The words for a function are far from its name. So the name follows, by which a reader finds it in the table."""
-    words, in_a_table = in_words(record, [name])[name], named(record, name)
+    words, in_a_table = in_words(fit, [name])[name], named(fit, name)
     return f"{words} [{in_a_table}]" if "(" in in_a_table and words != in_a_table else words
 
 
-def _listed_terms(record: Record) -> Iterator[str]:
+def _listed_terms(fit: Fit) -> Iterator[str]:
     """The dummies of one column are named once, and so are a term's parameters for an outcome's levels."""
-    outcomes, by_stem = record.dataset.outcomes, defaultdict[str, list[str]](list)
-    for name in record.model.term_labels:
+    outcomes, by_stem = fit.dataset.outcomes, defaultdict[str, list[str]](list)
+    for name in fit.model.term_labels:
         stem = re.sub(r"\[[^\]]*\]", "", name)
         if len(outcomes) == 1:
             stem = stem.removeprefix(f"{outcomes.each[0].name}~")
-        by_stem[name if name in record.own_labels or name in record.dataset.columns else stem].append(name)
+        by_stem[name if name in fit.own_labels or name in fit.dataset.columns else stem].append(name)
     for stem, names in by_stem.items():
-        yield f"{_term(record, stem)} (by level, {len(names)} parameters)" if names[1:] else _term(record, names[0])
+        yield f"{_term(fit, stem)} (by level, {len(names)} parameters)" if names[1:] else _term(fit, names[0])
 
 
-def _terms(record: Record) -> Iterator[str]:
-    terms = record.model.term_labels
-    yield f"Its terms were {listed(_listed_terms(record))}."
+def _terms(fit: Fit) -> Iterator[str]:
+    terms = fit.model.term_labels
+    yield f"Its terms were {listed(_listed_terms(fit))}."
     if any("symmetric_contagion" in name for name in terms):
-        counts = "number of ties whose ends differ" if record.dataset.outcomes.is_plain else "distance across all ties"
+        counts = "number of ties whose ends differ" if fit.dataset.outcomes.is_plain else "distance across all ties"
         yield f"The statistic for symmetric contagion is minus half the {counts}."
-    for outcome in record.dataset.outcomes:
+    for outcome in fit.dataset.outcomes:
         if outcome.levels:
             against = "the level below" if outcome.ordered else f"the level {outcome.levels[outcome.reference]}"
-            yield f"The parameters for {named(record, outcome.name)} are log odds of a level against {against}."
+            yield f"The parameters for {named(fit, outcome.name)} are log odds of a level against {against}."
 
 
-def _model(record: Record) -> Iterator[str]:
-    model = record.model
+def _model(fit: Fit) -> Iterator[str]:
+    model = fit.model
     if model.kind == "lnam":
         yield "We fitted a latent network autocorrelation model, on the probit scale (Koskinen & Daraganova, 2022)."
     else:
@@ -105,21 +105,21 @@ def _model(record: Record) -> Iterator[str]:
             "We fitted a Bayesian auto-logistic actor attribute model (ALAAM; Robins et al., 2001; Koskinen & "
             "Daraganova, 2022)."
         )
-    yield from _terms(record)
-    if scaled := record.spec.attributes.standardise:
-        yield f"We standardised {listed(named(record, name) for name in scaled)}."
-    if record.varying and record.spec.groups:
-        varying = listed(in_words(record, record.varying.terms).values())
+    yield from _terms(fit)
+    if scaled := fit.spec.attributes.standardise:
+        yield f"We standardised {listed(named(fit, name) for name in scaled)}."
+    if fit.varying and fit.spec.groups:
+        varying = listed(in_words(fit, fit.varying.terms).values())
         yield (
-            f"We let the parameters for {varying} vary between the {len(record.varying.groups)} groups of "
-            f"{named(record, record.spec.groups.by)}, as normal random effects with half-normal priors on "
+            f"We let the parameters for {varying} vary between the {len(fit.varying.groups)} groups of "
+            f"{named(fit, fit.spec.groups.by)}, as normal random effects with half-normal priors on "
             "their standard deviations."
         )
-    yield from who_was_modelled(record)
+    yield from who_was_modelled(fit)
 
 
-def _prior(record: Record) -> str:
-    prior = record.spec.prior
+def _prior(fit: Fit) -> str:
+    prior = fit.spec.prior
     if prior.type == "flat":
         return "The terms' parameters had a flat prior."
     if prior.type == "weak":
@@ -134,11 +134,11 @@ def _prior(record: Record) -> str:
     def given(value: ByTerm) -> str:
         if not isinstance(value, Mapping):
             return f"{value:g}"
-        words = in_words(record, value) | {"default": "other terms"}
+        words = in_words(fit, value) | {"default": "other terms"}
         return listed(f"{own:g} for {words[term]}" for term, own in value.items())
 
     mean = prior.mean
-    if isinstance(mean, Mapping) and "default" not in mean and len(mean) < len(record.model.terms):
+    if isinstance(mean, Mapping) and "default" not in mean and len(mean) < len(fit.model.terms):
         mean = {**mean, "default": 0}
     spread = f"standard deviation {given(prior.sd)}" if prior.sd is not None else "a stated covariance"
     return f"The prior was normal, with mean {given(mean)}, and {spread}."
@@ -154,21 +154,21 @@ def _how(engine: Engine) -> str:
     return "with the exact likelihood" if engine.is_exact else "with data augmentation"
 
 
-def _diagnostics(record: Record) -> Iterator[str]:
-    columns = record.summary().columns
+def _diagnostics(fit: Fit) -> Iterator[str]:
+    columns = fit.summary().columns
     rhat, ess = f"{np.nanmax(columns['rhat']):.3f}", f"{np.nanmin(columns['ess_bulk']):,.0f}"
-    if not record.parts:
+    if not fit.parts:
         yield (
-            f"Over {len(record.posterior.points):,} draws, the largest R-hat was {rhat} and the smallest effective "
+            f"Over {len(fit.posterior.points):,} draws, the largest R-hat was {rhat} and the smallest effective "
             f"sample size was {ess} (Vehtari et al., 2021)."
         )
         return
-    draws = sum(len(part.posterior.points) for part in record.parts)
+    draws = sum(len(part.posterior.points) for part in fit.parts)
     yield (
-        f"The {len(record.parts)} fits had {draws:,} draws in all. The largest R-hat within any one fit was {rhat} "
+        f"The {len(fit.parts)} fits had {draws:,} draws in all. The largest R-hat within any one fit was {rhat} "
         "(Vehtari et al., 2021)."
     )
-    if record.observed:
+    if fit.is_a_chain:
         yield (
             f"The smallest effective sample size of the whole run was {ess}. It allows for the variation and the "
             "autocorrelation between imputations."
@@ -177,45 +177,45 @@ def _diagnostics(record: Record) -> Iterator[str]:
         yield f"The smallest effective sample size of the mixture, given those data sets, was {ess}."
 
 
-def _sampler(record: Record) -> Iterator[str]:
-    fits = record.parts or [record]
-    ways = Counter(_how(fit.engine) for fit in fits)
+def _sampler(fit: Fit) -> Iterator[str]:
+    parts = fit.data_sets
+    ways = Counter(_how(part.engine) for part in parts)
     how = listed(f"{way} in {counted(count, 'data set')}" if len(ways) > 1 else way for way, count in ways.items())
-    versions = listed(dict.fromkeys(fit.versions.get("alaam", VERSION) for fit in fits))
-    seeds = [str(seed) for seed in dict.fromkeys(fit.seed for fit in fits)]
+    versions = listed(dict.fromkeys(part.versions.get("alaam", VERSION) for part in parts))
+    seeds = [str(seed) for seed in dict.fromkeys(part.seed for part in parts)]
     seed = f"seeds {listed(seeds)}" if seeds[1:] else f"seed {seeds[0]}"
     yield f"We sampled the posterior by Markov chain Monte Carlo, {how}, using alaam {versions} ({seed})."
-    yield from _diagnostics(record)
+    yield from _diagnostics(fit)
     yield "We report posterior means with 95% credible intervals."
 
 
-def _checks(record: Record) -> Iterator[str]:
-    if gof := record.results.get("gof"):
-        poor = in_words(record, (row["statistic"] for row in gof.table.rows() if row["fit"] == "poor")).values()
+def _checks(fit: Fit) -> Iterator[str]:
+    if gof := fit.results.get("gof"):
+        poor = in_words(fit, (row["statistic"] for row in gof.table.rows() if row["fit"] == "poor")).values()
         found = "showed no misfit"
         if finds_fault(gof.table):
             found = f"showed a poor fit to {listed(poor) if poor else 'them jointly'}"
         yield f"Posterior predictive checks of {counted(len(gof.table.rows()), 'statistic')} {found}."
         if poor_by_selection(gof.table):
             yield "Choosing contacts by the outcome is enough to explain a poor fit on the ties of the same time."
-    for row in record.results["dic"].table.rows() if "dic" in record.results else ():
+    for row in fit.results["dic"].table.rows() if "dic" in fit.results else ():
         yield f"The deviance information criterion was {row['dic_pd']:.1f} (Spiegelhalter et al., 2002)."
-    for row in record.results["loo"].table.rows() if "loo" in record.results else ():
+    for row in fit.results["loo"].table.rows() if "loo" in fit.results else ():
         yield (
             f"The leave-one-out expected log predictive density was {row['elpd_loo']:.1f}, with a standard error of "
             f"{row['se']:.1f} (Vehtari et al., 2017)."
         )
-    if record.degeneracy:
+    if fit.degeneracy:
         yield "The fitted model was degenerate: it predicted separate states, none of them like the data."
-    if record.prior_warnings:
+    if fit.prior_warnings:
         yield "The prior had a strong influence on some estimates."
 
 
-def methods_section(record: Record) -> tuple[str, ...]:
+def methods_section(fit: Fit) -> tuple[str, ...]:
     """The paragraph, and then each work that it cites."""
-    sentences = [*_data(record), *_model(record), _prior(record), *what_was_missing(record)]
-    sentences += [*_sampler(record), *_checks(record)]
-    if record.problems:
+    sentences = [*_data(fit), *_model(fit), _prior(fit), *what_was_missing(fit)]
+    sentences += [*_sampler(fit), *_checks(fit)]
+    if fit.problems:
         sentences.insert(0, "[NOT TO BE TRUSTED: this fit failed its checks, and must not be reported.]")
     paragraph = " ".join(sentences)
     return paragraph, *(reference for citation, reference in _REFERENCES.items() if citation in paragraph)

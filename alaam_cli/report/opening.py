@@ -5,38 +5,38 @@ from collections.abc import Iterator
 from alaam_cli.assess.gof import finds_fault
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.time.misfit import is_poor_by_selection_alone
+from alaam_cli.fits.fit import Fit
 from alaam_cli.report import markup, style
 from alaam_cli.report.comparison import side_by_side
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.report.sentences import answer, outcome_label
-from alaam_cli.runs.record import Record
 
 
-def doubts_of(record: Record) -> list[str]:
+def doubts_of(fit: Fit) -> list[str]:
     later = (
         f"{kind}: {text}"
-        for kind, result in record.results.items()
+        for kind, result in fit.results.items()
         for text in result.table.problems
-        if text not in record.problems
+        if text not in fit.problems
     )
-    return [*record.problems, *later]
+    return [*fit.problems, *later]
 
 
-def _verdict(record: Record) -> tuple[str, bool]:
+def _verdict(fit: Fit) -> tuple[str, bool]:
     """And whether all is well."""
-    if doubts := doubts_of(record):
+    if doubts := doubts_of(fit):
         return f"Not to be trusted. {doubts[0]}", False
-    if record.engine.is_approximate:
+    if fit.engine.is_approximate:
         return "An approximation: the chains converged, but to the pseudo-likelihood posterior.", False
-    gof = record.results.get("gof")
+    gof = fit.results.get("gof")
     is_selection = gof and is_poor_by_selection_alone(gof.table)
     fits_poorly = gof and finds_fault(gof.table) and not is_selection
     faults = {
-        "The model is degenerate.": record.degeneracy,
+        "The model is degenerate.": fit.degeneracy,
         "The model fits the data poorly.": fits_poorly,
-        "The prior decides some estimates.": record.prior_warnings,
-        "Contagion depends on which value is called 1.": record.coding_warnings,
-        "The estimate for contacts may be biased: see the warning below.": record.bias_warnings,
+        "The prior decides some estimates.": fit.prior_warnings,
+        "Contagion depends on which value is called 1.": fit.coding_warnings,
+        "The estimate for contacts may be biased: see the warning below.": fit.bias_warnings,
     }
     found = [text for text, applies in faults.items() if applies]
     sentences = ["The computation passed every check.", *found]
@@ -49,13 +49,13 @@ def _verdict(record: Record) -> tuple[str, bool]:
     return " ".join(sentences), not found
 
 
-def leading_run(runs: dict[str, Record]) -> str | None:
+def leading_run(runs: dict[str, Fit]) -> str | None:
     """The first model that has something to say of contacts, and a trusted one if there is one."""
     speaking = [name for name in runs if answer(runs[name])]
     return min(speaking, key=lambda name: bool(doubts_of(runs[name])), default=None)
 
 
-def _answer(runs: dict[str, Record]) -> Iterator[str]:
+def _answer(runs: dict[str, Fit]) -> Iterator[str]:
     if (name := leading_run(runs)) is None:
         yield element("p", "No effect of contacts' outcomes is given here. The estimates are in the table.")
         return
@@ -67,7 +67,7 @@ def _answer(runs: dict[str, Record]) -> Iterator[str]:
     yield element("p", CAVEAT, "aside")
 
 
-def opening(runs: dict[str, Record]) -> str:
+def opening(runs: dict[str, Fit]) -> str:
     outcomes = ", ".join(dict.fromkeys(map(outcome_label, runs.values())))
     models = side_by_side(runs)
     pieces = [
@@ -76,8 +76,8 @@ def opening(runs: dict[str, Record]) -> str:
         markup.table(models),
         element("p", " ".join(models.footnotes), "aside"),
     ]
-    for place, (name, record) in enumerate(runs.items()):
-        text, is_well = _verdict(record)
+    for place, (name, fit) in enumerate(runs.items()):
+        text, is_well = _verdict(fit)
         lead = [markup.swatch(style.colour(place)), element("b", f"{name}:")] if len(runs) > 1 else []
         pieces.append(enclose("p", [*lead, element("span", text, "" if is_well else "poor")]))
     return enclose("header", pieces)

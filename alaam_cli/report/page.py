@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Sequence
 
+from alaam_cli.fits.fit import Fit
 from alaam_cli.progress import Progress
 from alaam_cli.report import markup, style
 from alaam_cli.report.opening import opening
 from alaam_cli.report.sections import Sections
 from alaam_cli.report.sentences import outcome_label
-from alaam_cli.runs.record import Record
 from alaam_cli.version import VERSION
 
 _OPEN = (
@@ -31,7 +31,7 @@ _FOLDED = (
 )
 
 
-def compose(runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> tuple[str, dict[str, bytes]]:
+def compose(runs: dict[str, Fit], kinds: Sequence[str], progress: Progress) -> tuple[str, dict[str, bytes]]:
     """The page, and its figures by the names of their files."""
     sections = Sections(runs, kinds, progress)
     # Matplotlib warns of missing glyphs.

@@ -5,10 +5,10 @@ from collections import ChainMap, Counter
 from collections.abc import Iterable
 
 from alaam_cli.data.dataset import PREVIOUS
+from alaam_cli.fits.fit import Fit
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.spelling import split_outside_brackets
 from alaam_cli.report.labels import NAMING_COLUMNS, label_of
-from alaam_cli.runs.record import Record
 
 _CALL = re.compile(r"(\w+)\((.*)\)", re.DOTALL)
 _AT_A_LEVEL = re.compile(r"([^\[]+)\[(.*)\]", re.DOTALL)
@@ -48,9 +48,9 @@ def _built_in(name: str) -> str:
 class _Wording:
     """Of one run's terms. What it does not know, it leaves as it is."""
 
-    def __init__(self, record: Record) -> None:
-        self._labels = record.own_labels
-        self._dataset = record.dataset
+    def __init__(self, fit: Fit) -> None:
+        self._labels = fit.own_labels
+        self._dataset = fit.dataset
 
     def of(self, name: str) -> str:
         if name in self._labels:
@@ -99,20 +99,20 @@ class _Wording:
         return f"{self.of(column)}: {level}"
 
 
-def in_words(record: Record, names: Iterable[str]) -> dict[str, str]:
+def in_words(fit: Fit, names: Iterable[str]) -> dict[str, str]:
     """Each name's words. Two names that would read alike stay as they are, unless the user labelled them so."""
-    wording = _Wording(record)
+    wording = _Wording(fit)
     words = {name: wording.of(name) for name in names}
     uses = Counter(words.values())
-    return {name: own if uses[own] == 1 else label_of(name, record.own_labels) for name, own in words.items()}
+    return {name: own if uses[own] == 1 else label_of(name, fit.own_labels) for name, own in words.items()}
 
 
-def plain_labels(*runs: Record) -> dict[str, str]:
+def plain_labels(*runs: Fit) -> dict[str, str]:
     """For every term and statistic that these runs name. Where two runs differ, the first decides."""
 
-    def names_in(record: Record) -> list[str]:
-        tables = [record.results[kind].table for kind in ("gof", "effects") if kind in record.results]
+    def names_in(fit: Fit) -> list[str]:
+        tables = [fit.results[kind].table for kind in ("gof", "effects") if kind in fit.results]
         cells = (cell for table in tables for column in NAMING_COLUMNS for cell in table.columns.get(column, ()))
-        return [*record.labels, *(cell for cell in cells if isinstance(cell, str))]
+        return [*fit.labels, *(cell for cell in cells if isinstance(cell, str))]
 
     return dict(ChainMap(*(run.own_labels | in_words(run, names_in(run)) for run in runs)))

@@ -4,16 +4,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from alaam_cli.arrays import Floats
+from alaam_cli.fits.fit import Fit
 from alaam_cli.inference.diagnostics.convergence import autocorrelation
 from alaam_cli.report.comparison import in_reading_order
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import GREY, add_legend, marker, new_figure, wrapped
-from alaam_cli.runs.record import Record
 
 MOST_TERMS = 40
 
 
-def forest(runs: dict[str, Record]) -> Figure:
+def forest(runs: dict[str, Fit]) -> Figure:
     """Terms differ in their units, so each has its own axis. Zero is always in the middle."""
     labels = plain_labels(*runs.values())
     terms = in_reading_order(runs.values())[:MOST_TERMS]
@@ -21,9 +21,9 @@ def forest(runs: dict[str, Record]) -> Figure:
     handles = {}
     for term, axes in zip(terms, figure.subplots(len(terms), squeeze=False)[:, 0], strict=True):
         reach = 1e-300
-        for k, (name, record) in enumerate(runs.items()):
-            if term in record.labels:
-                draws = record.posterior.points[:, record.labels.index(term)]
+        for k, (name, fit) in enumerate(runs.items()):
+            if term in fit.labels:
+                draws = fit.posterior.points[:, fit.labels.index(term)]
                 low, lower, upper, high = np.quantile(draws, [0.025, 0.25, 0.75, 0.975])
                 axes.hlines([-k, -k], [low, lower], [high, upper], marker(k)["color"], linewidth=[1.2, 3.5])
                 (handles[name],) = axes.plot(
@@ -50,13 +50,13 @@ def _density(values: Floats) -> tuple[Floats, Floats]:
     return grid, np.exp(-(((grid[:, None] - some) / width) ** 2) / 2).mean(axis=1) / (width * np.sqrt(2 * np.pi))
 
 
-def chains(record: Record, ink: str) -> Figure:
-    terms = record.labels[:MOST_TERMS]
-    labels = plain_labels(record)
+def chains(fit: Fit, ink: str) -> Figure:
+    terms = fit.labels[:MOST_TERMS]
+    labels = plain_labels(fit)
     figure = new_figure(0.6 + 1.05 * len(terms))
     grid = figure.subplots(len(terms), 3, squeeze=False, width_ratios=[1, 1.7, 1])
     for index, (density, trace, memory) in enumerate(grid):
-        draws = record.posterior.draws[:, :, index]
+        draws = fit.posterior.draws[:, :, index]
         where, height = _density(draws.ravel())
         density.fill_between(where, height, color=ink, alpha=0.2, linewidth=0)
         density.plot(where, height, color=ink)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from alaam_cli.errors import InputError
+from alaam_cli.fits.fit import Fit
 from alaam_cli.notes import Notes
 from alaam_cli.progress import Progress
 from alaam_cli.report.opening import doubts_of
 from alaam_cli.report.page import compose
 from alaam_cli.runs.permissions import obstacle
-from alaam_cli.runs.record import Record
 from alaam_cli.runs.runfile import is_run_file
 from alaam_cli.runs.storage import head_of, is_stream, write_file
 from alaam_cli.table import Table
@@ -41,7 +41,7 @@ def check_page(path: Path, force: bool) -> None:
     _refuse_foreign(path, _A_PAGE, 4096, force)
 
 
-def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], progress: Progress, force: bool) -> Table:
+def write_report(runs: dict[str, Fit], path: Path, kinds: Sequence[str], progress: Progress, force: bool) -> Table:
     """Returns a table that has only notes and problems. A pipe or a device gets the page alone."""
     page, figures = compose(runs, kinds, progress)
     folder = path.with_name(f"{path.stem}.figures")
@@ -54,7 +54,7 @@ def write_report(runs: dict[str, Record], path: Path, kinds: Sequence[str], prog
             write_file(file, content)
     except OSError as error:
         raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
-    problems = [f"{name}: {text}" for name, record in runs.items() for text in doubts_of(record)]
-    notes = Notes(note.followed_by(f"({name})") for name, record in runs.items() for note in record.degeneracy)
+    problems = [f"{name}: {text}" for name, fit in runs.items() for text in doubts_of(fit)]
+    notes = Notes(note.followed_by(f"({name})") for name, fit in runs.items() for note in fit.degeneracy)
     wrote = f"Wrote {path}, and its figures in {folder}." if files else f"Wrote {path}."
     return Table({}, notes=Notes([wrote, *notes]), problems=problems)

@@ -14,6 +14,7 @@ from alaam_cli.assess.meaning import loo
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.time.misfit import selection_notes
 from alaam_cli.errors import InputError
+from alaam_cli.fits.fit import Fit
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.notes import Level
 from alaam_cli.progress import Progress
@@ -39,7 +40,6 @@ from alaam_cli.report.opening import doubts_of, leading_run
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.posterior_figures import MOST_TERMS
 from alaam_cli.report.sentences import as_sentence, findings
-from alaam_cli.runs.record import Record
 from alaam_cli.table import Result, Table, attributed, stack
 
 _MOST_ROWS, _MOST_GROUP_ROWS = 30, 200
@@ -61,7 +61,7 @@ def _first_rows(table: Table, most: int = _MOST_ROWS) -> str:
 
 
 class Sections:
-    def __init__(self, runs: dict[str, Record], kinds: Sequence[str], progress: Progress) -> None:
+    def __init__(self, runs: dict[str, Fit], kinds: Sequence[str], progress: Progress) -> None:
         self.runs, self.kinds, self.progress = runs, kinds, progress
         self.files: dict[str, bytes] = {}
         self._leading = leading_run(runs)
@@ -107,7 +107,7 @@ class Sections:
         return style.colour(list(self.runs).index(name))
 
     def _results(self, kind: str) -> dict[str, Result]:
-        stored = {name: record.results[kind] for name, record in self.runs.items() if kind in record.results}
+        stored = {name: fit.results[kind] for name, fit in self.runs.items() if kind in fit.results}
         return {
             name: replace(result, table=result.table.labelled(self.runs[name].own_labels))
             for name, result in stored.items()
@@ -139,36 +139,36 @@ class Sections:
         return ""
 
     def _effects(self, name: str, stem: str) -> Iterator[str]:
-        record, table = self.runs[name], self._results("effects")[name].table
+        fit, table = self.runs[name], self._results("effects")[name].table
         caption = (
             "What changing one person's value does, with 95% intervals. Direct is the change in their probability."
         )
         if "spillover" in effect_figures.effects_given(table):
             caption += " Spillover is that in the number of others with the outcome, and total is their sum."
-        curve = record.results.get("effects_curve")
-        if effect_figures.curve_to_draw(record):
+        curve = fit.results.get("effects_curve")
+        if effect_figures.curve_to_draw(fit):
             caption += (
                 " The solid curve is for the same people throughout, and so shows what contacts add. The dashed one "
                 "and the circles are for those who have that many contacts with the outcome; a larger circle stands "
                 "for more people."
             )
-        if effect_figures.has_something_to_draw(record):
-            yield self._figure(stem, effect_figures.effects(record, self._ink(name)), caption, [name])
+        if effect_figures.has_something_to_draw(fit):
+            yield self._figure(stem, effect_figures.effects(fit, self._ink(name)), caption, [name])
         shown = table.only(column for column in table.columns if column != "approximation")
         tables = [_with_key(shown), _notes(table), markup.table(curve.table) if curve else ""]
         yield markup.folded("The figures behind it", tables)
 
     def _findings_of(self, name: str, stem: str) -> Iterator[str]:
-        record = self.runs[name]
-        if doubts_of(record):
+        fit = self.runs[name]
+        if doubts_of(fit):
             yield element("p", "These figures are not to be trusted: see What was fitted.", "poor")
-        yield bullets(findings(record))
-        for note in (*record.coding_warnings, *record.bias_warnings, *record.prior_warnings, *record.degeneracy):
+        yield bullets(findings(fit))
+        for note in (*fit.coding_warnings, *fit.bias_warnings, *fit.prior_warnings, *fit.degeneracy):
             yield element("p", as_sentence(note), "poor")
-        if record.degeneracy:
+        if fit.degeneracy:
             caption = "A degenerate model: the number of people with the outcome, in outcomes simulated from it."
-            yield self._figure(stem.replace("effects", "degeneracy"), effect_figures.states(record), caption, [name])
-        if "effects" in record.results and record.results["effects"].table.rows():
+            yield self._figure(stem.replace("effects", "degeneracy"), effect_figures.states(fit), caption, [name])
+        if "effects" in fit.results and fit.results["effects"].table.rows():
             yield from self._effects(name, stem)
 
     def findings(self) -> Iterator[str]:
@@ -177,9 +177,9 @@ class Sections:
 
     def _terms(self) -> Iterator[str]:
         rows = {}
-        for record in self.runs.values():
-            labels = record.own_labels
-            for label, name, directed in diagrams.dependence_terms(record):
+        for fit in self.runs.values():
+            labels = fit.own_labels
+            for label, name, directed in diagrams.dependence_terms(fit):
                 cells = [
                     enclose("td", [diagrams.diagram(name, directed)]),
                     element("td", label_of(label, labels)),
@@ -198,23 +198,23 @@ class Sections:
 
     def fitted(self) -> Iterator[str]:
         for name, _, heading in self._each("", list(self.runs)):
-            record = self.runs[name]
-            chains, draws, _ = record.posterior.draws.shape
+            fit = self.runs[name]
+            chains, draws, _ = fit.posterior.draws.shape
             facts = [
-                f"Prior: {described_prior(record)}.",
-                *(note.text if note.level is Level.DETAIL else str(note) for note in record.notes),
-                f"{chains} chains of {draws:,} draws, from seed {record.seed}.",
+                f"Prior: {described_prior(fit)}.",
+                *(note.text if note.level is Level.DETAIL else str(note) for note in fit.notes),
+                f"{chains} chains of {draws:,} draws, from seed {fit.seed}.",
             ]
-            yield heading + "".join(element("p", text, "poor") for text in doubts_of(record)) + bullets(facts)
+            yield heading + "".join(element("p", text, "poor") for text in doubts_of(fit)) + bullets(facts)
 
     def _shares_of(self, name: str, stem: str) -> Iterator[str]:
-        record = self.runs[name]
+        fit = self.runs[name]
         caption = (
             "The share with the outcome at each time. A bar spans 95% of what the model predicts from the observed "
             "outcomes before. A band spans 95% of simulated futures."
         )
-        yield self._figure(stem, time_figures.shares(record, self._ink(name)), caption, [name])
-        if forecast := record.results.get("forecast"):
+        yield self._figure(stem, time_figures.shares(fit, self._ink(name)), caption, [name])
+        if forecast := fit.results.get("forecast"):
             yield markup.folded("The forecast's figures", [markup.table(forecast.table), _notes(forecast.table)])
 
     def over_time(self) -> Iterator[str]:
@@ -225,32 +225,32 @@ class Sections:
             "Estimates with 50% and 95% intervals, each term on its own axis. In an ALAAM each is a change in the log "
             "odds of the outcome, given everyone else's."
         )
-        if len({label for record in self.runs.values() for label in record.labels}) > MOST_TERMS:
+        if len({label for fit in self.runs.values() for label in fit.labels}) > MOST_TERMS:
             caption += f" Figures show the first {MOST_TERMS} terms only."
         yield self._figure("forest", posterior_figures.forest(self.runs), caption, list(self.runs))
         yield from self._terms()
 
     def _groups_of(self, name: str, stem: str) -> Iterator[str]:
-        record = self.runs[name]
-        new = record.new_group()
+        fit = self.runs[name]
+        new = fit.new_group()
         caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
         yield element("p", f"{new.title}:") + markup.table(new)
-        yield self._figure(stem, group_figures.forest(record, self._ink(name)), caption, [name])
-        yield markup.folded("The figures behind it", [_first_rows(record.groups(), _MOST_GROUP_ROWS)])
+        yield self._figure(stem, group_figures.forest(fit, self._ink(name)), caption, [name])
+        yield markup.folded("The figures behind it", [_first_rows(fit.groups(), _MOST_GROUP_ROWS)])
 
     def groups(self) -> Iterator[str]:
-        return self._by_run("groups", [name for name, record in self.runs.items() if record.varying], self._groups_of)
+        return self._by_run("groups", [name for name, fit in self.runs.items() if fit.varying], self._groups_of)
 
     def sampler(self) -> Iterator[str]:
         for name, stem, heading in self._each("chains", list(self.runs)):
-            record = self.runs[name]
-            yield heading + (element("p", record.summary().title, "poor") if record.engine.is_approximate else "")
-            yield _with_key(record.summary())
+            fit = self.runs[name]
+            yield heading + (element("p", fit.summary().title, "poor") if fit.engine.is_approximate else "")
+            yield _with_key(fit.summary())
             caption = "The chains should look alike, and the autocorrelation should die away."
-            yield self._figure(stem, posterior_figures.chains(record, self._ink(name)), caption, [name])
+            yield self._figure(stem, posterior_figures.chains(fit, self._ink(name)), caption, [name])
 
     def gaps(self) -> Iterator[str]:
-        if names := [name for name, record in self.runs.items() if record.observed]:
+        if names := [name for name, fit in self.runs.items() if fit.is_a_chain]:
             yield element("p", f"Imputed values beside the observed ones. {HOW_TO_READ}")
         for name, _, heading in self._each("", names):
             yield heading + markup.table(self.runs[name].marked(imputed_and_observed(self.runs[name])))
@@ -318,7 +318,7 @@ class Sections:
 
     def by_person(self) -> Iterator[str]:
         tables = [(name, own.table) for kind in ("predict", "loo_nodes") for name, own in self._results(kind).items()]
-        tables += [(name, record.imputations()) for name, record in self.runs.items() if record.missing_answers]
+        tables += [(name, fit.imputations()) for name, fit in self.runs.items() if fit.missing_answers]
         for name, table in tables:
             yield element("h3", f"{table.title}: {name}") + _first_rows(table)
 
@@ -342,9 +342,9 @@ class Sections:
 
     def networks(self) -> Iterator[str]:
         distinct: dict[tuple[str, str, bytes], str] = {}
-        for name, record in self.runs.items():
-            parts = record.dataset.digests()
-            distinct.setdefault((parts["ties"], parts["outcomes"], record.model.variables.modelled.tobytes()), name)
+        for name, fit in self.runs.items():
+            parts = fit.dataset.digests()
+            distinct.setdefault((parts["ties"], parts["outcomes"], fit.model.variables.modelled.tobytes()), name)
         for name, stem, heading in self._each("network", list(distinct.values())):
             variables = network_figures.shown(self.runs[name].model)
             if network_figures.is_drawable(variables.dataset):
@@ -356,7 +356,7 @@ class Sections:
                 caption = "Too large to draw. Left: its degrees. Right: the outcome against contacts' outcomes."
             if panel := variables.dataset.panel:
                 caption += f" This is the last time, {panel.column} {panel.times[-1]}."
-            if self.runs[name].observed:
+            if self.runs[name].is_a_chain:
                 caption += " Where the fit imputed ties or outcomes, this shows the first imputation."
             if len(distinct) > 1:
                 yield heading

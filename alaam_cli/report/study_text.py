@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import counted
-from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownTies
-from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome, UnknownScale
-from alaam_cli.model.cautions.unasked import unasked_questions
+from alaam_cli.fits.fit import Fit
+from alaam_cli.imputation.unasked import unasked_questions
+from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownTies
+from alaam_cli.imputation.unknowns import Unknown, UnknownOutcome, UnknownScale
 from alaam_cli.report.labels import label_of
-from alaam_cli.runs.record import Record
 
 
 def listed(items: Iterable[str], word: str = "and") -> str:
@@ -16,57 +16,57 @@ def listed(items: Iterable[str], word: str = "and") -> str:
     return f"{', '.join(others)} {word} {last}" if others else last
 
 
-def named(record: Record, name: str) -> str:
-    return label_of(name, record.own_labels)
+def named(fit: Fit, name: str) -> str:
+    return label_of(name, fit.own_labels)
 
 
 def _people(count: int) -> str:
     return f"{count:,} {'person' if count == 1 else 'people'}"
 
 
-def _left_out(record: Record) -> Iterator[str]:
-    if not (rules := record.spec.attributes.keep):
+def _left_out(fit: Fit) -> Iterator[str]:
+    if not (rules := fit.spec.attributes.keep):
         return
-    census, rows = record.census, record.as_read.origin.left_out
-    conditions = listed(f"{named(record, column)} was {listed(values, 'or')}" for column, values in rules.items())
-    which = "observations in which" if record.dataset.panel else "actors for whom"
+    census, rows = fit.census, fit.as_read.origin.left_out
+    conditions = listed(f"{named(fit, column)} was {listed(values, 'or')}" for column, values in rules.items())
+    which = "observations in which" if fit.dataset.panel else "actors for whom"
     loss = f", which left out {counted(rows, 'other')} and their ties" if rows else ""
     yield f"Those were the {which} {conditions}{loss}."
-    if record.dataset.panel and census.people_left_out:
+    if fit.dataset.panel and census.people_left_out:
         yield f"That removed {_people(census.people_left_out)} altogether."
 
 
-def who_was_studied(record: Record) -> Iterator[str]:
-    dataset, census = record.as_read, record.census
+def who_was_studied(fit: Fit) -> Iterator[str]:
+    dataset, census = fit.as_read, fit.census
     if not (panel := dataset.panel):
         yield f"We analysed a network of {dataset.size:,} actors and {len(dataset.ties):,} {dataset.network.kind} ties."
-        yield from _left_out(record)
+        yield from _left_out(fit)
     else:
-        span = f"{named(record, panel.column)} {panel.times[0]} to {panel.times[-1]}"
+        span = f"{named(fit, panel.column)} {panel.times[0]} to {panel.times[-1]}"
         # With dates of adoption, people were not observed again and again.
         observations = "" if panel.from_start and not dataset.origin.left_out else f", in {dataset.size:,} observations"
         yield f"We analysed {_people(census.people)} at {len(panel.times)} times ({span}){observations}."
-        yield from _left_out(record)
+        yield from _left_out(fit)
         yield f"They had {census.described()}."
     if events := dataset.network.events:
         count = len(set(events.ids) if panel else events.ids)  # each time has the events again
         yield f"The ties joined them to {counted(count, 'event')}."
 
 
-def _holding(record: Record) -> Iterator[str]:
+def _holding(fit: Fit) -> Iterator[str]:
     """Says who was held by the config, and why."""
     reasons = []
-    if record.spec.snowball is not None:
+    if fit.spec.snowball is not None:
         reasons.append("were in the outer waves of the snowball sample")
-    if record.spec.fixed is not None:
-        reasons.append(f"were marked by {named(record, record.spec.fixed)}")
-    if columns := record.model.dataset.complete_in:
-        reasons.append(f"lacked {listed((named(record, name) for name in columns), 'or')}")
-    if not (held := record.census.held).any():
+    if fit.spec.fixed is not None:
+        reasons.append(f"were marked by {named(fit, fit.spec.fixed)}")
+    if columns := fit.model.dataset.complete_in:
+        reasons.append(f"lacked {listed((named(fit, name) for name in columns), 'or')}")
+    if not (held := fit.census.held).any():
         return
-    people = record.census.people_among(held)
+    people = fit.census.people_among(held)
     who = counted(people, "actor")
-    if record.dataset.panel:
+    if fit.dataset.panel:
         who = f"{counted(int(held.sum()), 'observation')} of {_people(people)}"
     yield (
         f"We conditioned on the outcomes of {who} who {listed(reasons, 'or')}: they counted as contacts, and were not "
@@ -74,22 +74,22 @@ def _holding(record: Record) -> Iterator[str]:
     )
 
 
-def who_was_modelled(record: Record) -> Iterator[str]:
-    census, panel = record.census, record.model.dataset.panel
+def who_was_modelled(fit: Fit) -> Iterator[str]:
+    census, panel = fit.census, fit.model.dataset.panel
     modelled = int(census.modelled.sum())
     if not panel:
-        yield from _holding(record)
+        yield from _holding(fit)
         if census.held.any():
             yield f"That left {counted(modelled, 'actor')} to model."
         return
     yield "Each time was modelled given the times before it."
     if census.at_first_times:
-        times = f"{named(record, panel.column)} {listed(panel.times[: panel.depth])}"
+        times = f"{named(fit, panel.column)} {listed(panel.times[: panel.depth])}"
         yield f"We conditioned on the {counted(census.at_first_times, 'observation')} at {times}."
     if census.arrivals:
         arrivals = counted(census.arrivals, "later observation")
         yield f"We also conditioned on {arrivals} of people who had just joined or returned."
-    yield from _holding(record)
+    yield from _holding(fit)
     if panel.irreversible:
         yield "The outcome was irreversible, so only those who did not yet have it were modelled."
         yield f"In all, {census.described_adoptions()}"
@@ -98,10 +98,10 @@ def who_was_modelled(record: Record) -> Iterator[str]:
         yield f"That left {counted(modelled, 'observation')} of {people} to model."
 
 
-def _missing_outcomes(record: Record) -> Iterator[str]:
-    missing = record.spec.missing
-    imputed = [gap for gap in record.gaps.unknowns if isinstance(gap, UnknownOutcome)] if record.gaps else []
-    if not (count := record.census.missing_answers if imputed else record.missing_answers):
+def _missing_outcomes(fit: Fit) -> Iterator[str]:
+    missing = fit.spec.missing
+    imputed = [gap for gap in fit.gaps.unknowns if isinstance(gap, UnknownOutcome)] if fit.gaps else []
+    if not (count := fit.census.missing_answers if imputed else fit.missing_answers):
         return
     assumption = {
         "mar": "missing at random",
@@ -109,51 +109,51 @@ def _missing_outcomes(record: Record) -> Iterator[str]:
         f"(phi = {missing.phi:g})",
         "logistic": "missing by a logistic model that depended on the outcome",
     }[missing.mechanism]
-    among = f", with {record.missing_answers:,} in the modelled observations" if count > record.missing_answers else ""
+    among = f", with {fit.missing_answers:,} in the modelled observations" if count > fit.missing_answers else ""
     yield f"Missing outcomes ({count:,}{among}) were sampled within the model, and assumed to be {assumption}."
     for scale in (gap for gap in imputed if isinstance(gap, UnknownScale)):
-        yield f"The value of {named(record, scale.name)} was imputed with each."
-    if record.gaps and record.gaps.ties_weigh_in:
+        yield f"The value of {named(fit, scale.name)} was imputed with each."
+    if fit.gaps and fit.gaps.ties_weigh_in:
         yield (
             "Where a later time depended on one, its imputation took account of that time's ties, since people may "
             "choose contacts like themselves."
         )
 
 
-def _gaps_in(record: Record, unknown: Unknown) -> str:
+def _gaps_in(fit: Fit, unknown: Unknown) -> str:
     if not isinstance(unknown, UnknownTies):
         amount = _people(unknown.count) if unknown.by_person else counted(unknown.count, "value")
-        return f"{named(record, unknown.name)} ({amount})"
+        return f"{named(fit, unknown.name)} ({amount})"
     where = f" in {unknown.gaps.relation}" if unknown.gaps.relation else ""
     if isinstance(unknown, UnknownCells):
         return f"single ties{where} ({unknown.value_count:,})"
-    is_by_time = record.dataset.panel and not unknown.by_person
+    is_by_time = fit.dataset.panel and not unknown.by_person
     return f"nominations{where} ({counted(unknown.count, 'observation') if is_by_time else _people(unknown.count)})"
 
 
-def _imputation(record: Record) -> Iterator[str]:
-    unknowns = record.gaps.unknowns if record.gaps else ()
+def _imputation(fit: Fit) -> Iterator[str]:
+    unknowns = fit.gaps.unknowns if fit.gaps else ()
     if others := [unknown for unknown in unknowns if not isinstance(unknown, UnknownOutcome)]:
         yield (
-            f"Gaps in {listed(_gaps_in(record, unknown) for unknown in others)} were imputed jointly with the model, "
+            f"Gaps in {listed(_gaps_in(fit, unknown) for unknown in others)} were imputed jointly with the model, "
             "and assumed to be missing at random."
         )
-    for question, times in unasked_questions(record.as_read, unknowns):
-        when = f"{named(record, panel_of(record.as_read).column)} {listed(times)}"
+    for question, times in unasked_questions(fit.as_read, unknowns):
+        when = f"{named(fit, panel_of(fit.as_read).column)} {listed(times)}"
         yield f"At {when} there were no answers for {question}, so that whole wave was imputed."
-    if record.observed:
-        yield f"The posterior mixed the draws from {len(record.parts)} imputed data sets."
-    elif record.parts:
+    if fit.is_a_chain:
+        yield f"The posterior mixed the draws from {len(fit.parts)} imputed data sets."
+    elif fit.parts:
         yield (
-            f"We fitted each of {len(record.parts)} imputed data sets, and mixed their posterior draws with equal "
+            f"We fitted each of {len(fit.parts)} imputed data sets, and mixed their posterior draws with equal "
             "weight. We did not use Rubin's rules."
         )
 
 
-def what_was_missing(record: Record) -> Iterator[str]:
-    yield from _missing_outcomes(record)
-    yield from _imputation(record)
-    for name, rule in record.spec.attributes.rules_for_gaps.items():
+def what_was_missing(fit: Fit) -> Iterator[str]:
+    yield from _missing_outcomes(fit)
+    yield from _imputation(fit)
+    for name, rule in fit.spec.attributes.rules_for_gaps.items():
         if rule not in ("model", "hold"):
-            count = record.as_read.column(name).filled
-            yield f"Gaps in {named(record, name)}{f' ({count:,})' if count else ''} were filled with its {rule}."
+            count = fit.as_read.column(name).filled
+            yield f"Gaps in {named(fit, name)}{f' ({count:,})' if count else ''} were filled with its {rule}."

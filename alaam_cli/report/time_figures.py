@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from alaam_cli.data.readings import Readings
 from alaam_cli.data.stacking import panel_of
+from alaam_cli.fits.fit import Fit
 from alaam_cli.report.labels import label_of
 from alaam_cli.report.style import GREY, add_legend, panels, wrapped
-from alaam_cli.runs.record import Record
 
 _MOST_TICKS = 16
 _FORECASTS = {"baseline": ("Forecast", "--"), "scenario": ("Forecast under the scenario", ":")}
@@ -28,14 +28,14 @@ def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[i
     return axes.plot(places, mean, color=colour, linestyle=dashes)[0]
 
 
-def _of_reading(axes: Axes, record: Record, keys: dict[str, Any], ink: str) -> dict[str, Any]:
+def _of_reading(axes: Axes, fit: Fit, keys: dict[str, Any], ink: str) -> dict[str, Any]:
     """Draws one panel. Returns its handles, by label."""
 
     def rows_of(kind: str) -> list[dict[str, Any]]:
-        rows = record.results[kind].table.rows() if kind in record.results else []
+        rows = fit.results[kind].table.rows() if kind in fit.results else []
         return [row for row in rows if keys.items() <= row.items()]
 
-    panel, totals = panel_of(record.dataset), rows_of("forecast")
+    panel, totals = panel_of(fit.dataset), rows_of("forecast")
     observed, predicted, low, high = (
         100 * np.array([row[name] for row in rows_of("shares")]) for name in ("observed", "predicted", "q2.5", "q97.5")
     )
@@ -54,15 +54,15 @@ def _of_reading(axes: Axes, record: Record, keys: dict[str, Any], ink: str) -> d
     labels += [str(row["time"]) for row in totals if row["total"] == "baseline"]
     step = len(labels) * max(3, *map(len, labels)) // (5 * _MOST_TICKS) + 1
     axes.set_xticks(np.arange(len(labels))[::step], [wrapped(label, 12) for label in labels[::step]])
-    axes.set(xlabel=wrapped(label_of(panel.column, record.own_labels)), ylim=(0, None))
+    axes.set(xlabel=wrapped(label_of(panel.column, fit.own_labels)), ylim=(0, None))
     return handles
 
 
-def shares(record: Record, ink: str) -> Figure:
-    readings = Readings(record.dataset.outcomes)
+def shares(fit: Fit, ink: str) -> Figure:
+    readings = Readings(fit.dataset.outcomes)
     figure, every = panels(len(readings), min(len(readings), 3), 2.7 if len(readings) == 1 else 2)
     for axes, keys, name in zip(every, readings.keys(), readings.names(), strict=True):
-        handles = _of_reading(axes, record, keys, ink)
+        handles = _of_reading(axes, fit, keys, ink)
         axes.set(title=wrapped(name), ylabel="Percent" if name else "Percent with the outcome")
     add_legend(figure, list(handles.values()), list(handles))
     return figure

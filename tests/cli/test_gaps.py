@@ -9,10 +9,10 @@ import pytest
 
 from alaam_cli import open_run
 from alaam_cli.assess.time.changes import shares_over_time
+from alaam_cli.fits.reading import read_fit
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.report.imputations import imputed_and_observed
-from alaam_cli.runs.runfile import read_run
 from alaam_cli.workers import Workers
 from scripts import simulate_panels
 from tests.helpers.marks import slow
@@ -73,8 +73,8 @@ def test_what_is_reported_as_observed_leaves_out_what_was_imputed(study):
     assert (int(counts["n"]), int(counts["missing outcomes"])) == (later.count(), missing)
     assert "do not compare" not in compared.err
 
-    fit = read_run(Path("run.h5")).parts[0].fitted("run")
-    shares = shares_over_time(replace(fit, observed=read_run(Path("run.h5")).observed), Stream(1), Workers(1))
+    fit = read_fit(Path("run.h5")).parts[0].fitted("run")
+    shares = shares_over_time(replace(fit, observed=read_fit(Path("run.h5")).observed), Stream(1), Workers(1))
     assert shares.columns["observed"] == pytest.approx(nodes.groupby("wave")["smokes_simulated"].mean().tolist())
 
 
@@ -87,7 +87,7 @@ def test_one_fit_imputes_them_all_and_keeps_what_was_observed(study):
         "3 values of",
     ):
         assert part in told
-    record = read_run(Path("run.h5"))
+    record = read_fit(Path("run.h5"))
     observed, silent = record.observed, record.observed.columns["answered"].values == 0
     for data in (part.dataset for part in record.parts):
         known = ~np.isnan(observed.columns["money"].values)
@@ -112,7 +112,7 @@ def test_loo_and_dic_compare_models_on_the_observed_outcomes(study):
 
 def test_the_report_sets_imputed_values_beside_the_observed(study):
     study("fit config.yaml --seed 1")
-    table = imputed_and_observed(read_run(Path("run.h5"))).to_frame().set_index("of")
+    table = imputed_and_observed(read_fit(Path("run.h5"))).to_frame().set_index("of")
     assert table["imputed"].to_dict() == {
         "smokes_simulated": 3,
         "money": 4,
@@ -191,7 +191,7 @@ def test_unknown_cells_are_imputed_and_the_known_ones_kept(study, code, more):
     network = f"{{file: 'wave*.txt', directed: true, recode: {{{code}: unknown}}{more}}}"
     told = study(f'fit config.yaml --seed 1 --set "network={network}"').err
     assert "nominations of 4 nodes" in told and f"{3 * (PUPILS - 1) - 4} unknown ties" in told
-    record = read_run(Path("run.h5"))
+    record = read_fit(Path("run.h5"))
     observed = record.observed.network.as_given
     for network in (part.dataset.network for part in record.parts):
         named = set(map(tuple, network.as_given.ties.tolist()))

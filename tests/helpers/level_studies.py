@@ -13,7 +13,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
 import alaam_cli as alaam
-from alaam_cli.runs.runfile import read_run
+from alaam_cli.fits.reading import read_fit
 
 TRIOS, PRIOR_SD, GROUP_SCALE, PHI = 8, 0.7, 0.5, 0.6
 POINTS, RESAMPLED = 12_000, 400
@@ -288,7 +288,7 @@ def distances(seed, folder):
     run = alaam.fit(study.config(Path(folder)), output=path, seed=seed, jobs=1)
     if not run.trusted:
         return None
-    reference, summary = Reference(study, read_run(path)), run.summary()
+    reference, summary = Reference(study, read_fit(path)), run.summary()
 
     def worst(ours, mcse, theirs, error):
         return float(

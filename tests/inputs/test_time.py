@@ -147,7 +147,7 @@ def test_from_python_each_time_has_a_graph(by_time):
     run = fit_graph(
         graphs, NODES.set_index(["id", "wave"]), outcome="y", terms=["lag(outcome)"], settings=settings, seed=1
     )
-    assert contents(run._run.record.dataset) == expected()
+    assert contents(run._run.fit.dataset) == expected()
 
 
 def test_ties_without_times_hold_among_those_who_are_there():

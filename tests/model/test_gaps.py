@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError, check, fit, mle
-from alaam_cli.inference.gaps.imputer import Imputer
+from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.imputer import Imputer
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.workers import Workers
 from tests.helpers.marks import slow
 

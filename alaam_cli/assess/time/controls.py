@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.data.dataset import Column, Dataset, with_columns
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inference.diagnostics.estimability import check_terms
@@ -18,7 +18,6 @@ from alaam_cli.inference.posterior.modes import pseudo_mode
 from alaam_cli.inputs.drafting.groups import group_columns
 from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES
 from alaam_cli.model.assumptions.priors import Prior
-from alaam_cli.model.assumptions.unknowns import with_columns
 from alaam_cli.model.building import build_model
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposure

@@ -52,7 +52,7 @@ def check_terms(model: Model) -> None:
 
 
 def _check_outcomes(model: Model) -> None:
-    outcomes = model.dataset.outcomes
+    outcomes = model.outcomes
     for outcome, levels in zip(outcomes, outcomes.levels_of(model.outcome).T, strict=True):
         counts, key = outcome.counts(levels), ("outcomes", outcome.name) if outcomes.are_named else ("outcome",)
         if np.count_nonzero(counts) < 2:
@@ -162,7 +162,7 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
         if np.count_nonzero(direction) == 1 and direction.min() < 0 and not observed[direction.argmin()]:
             cause = "its observed statistic is 0, on the boundary: no such ties join nodes that have the outcome"
         if len(model.missing):
-            value = f"{outcome[model.missing[0]]:.0f}" if model.dataset.outcomes.is_plain else "alike"
+            value = f"{outcome[model.missing[0]]:.0f}" if model.outcomes.is_plain else "alike"
             cause = f"if the {model.missing_answers:,} missing outcomes are all {value}, {cause}"
         raise _refuse(model.term_labels, direction, cause)
 

@@ -121,7 +121,7 @@ def untrusted(likelihood: Likelihood, cause: str) -> str:
         advice.append(f"fewer terms than its {len(model.terms)}")
     if len(model.polynomial.orders[2].nodes):
         advice.append("leaving out the terms on three outcomes, which sharpen transitions")
-    if not model.polynomial.tallies and not model.dataset.network.events:
+    if not model.polynomial.tallies and not model.network.two_mode:
         advice.append("contagion that saturates, such as `log_contagion`")
     if likelihood.forced:
         advice.append("`sampler.engine: auto`")

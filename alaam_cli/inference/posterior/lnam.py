@@ -64,8 +64,8 @@ class LnamMove(Move):
 
     def __init__(self, model: Model, workers: Workers) -> None:
         self.model, self.workers = model, workers
-        self.network = Network(model.dataset.size, model.dataset.ties, model.dataset.directed)
-        self.design = model.polynomial.changes(np.zeros(model.dataset.size))
+        self.network = model.network
+        self.design = model.polynomial.changes(np.zeros(self.network.size))
         self.root = np.linalg.inv(triangular_root(np.vstack([self.design, model.prior.root])))
 
     @cached_property

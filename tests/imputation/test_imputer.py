@@ -10,14 +10,14 @@ from scipy.special import expit, log_expit, logsumexp, softmax
 from scipy.stats import multivariate_t
 
 from alaam_cli import fit
-from alaam_cli.inference.gaps.imputer import Imputer
-from alaam_cli.inference.gaps.proposals import Trial
-from alaam_cli.inference.gaps.regression import Regression
+from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.imputer import Imputer
+from alaam_cli.imputation.proposals import Trial
+from alaam_cli.imputation.regression import Regression
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.building import build_model
-from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.workers import Workers
 from tests.helpers.marks import slow
 

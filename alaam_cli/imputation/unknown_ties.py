@@ -1,4 +1,4 @@
-"""Ties that are unknown, not absent: all of a non-respondent's own, and the cells that `recode` calls unknown."""
+"""Unknown ties as units to impute: all of a non-respondent's nominations, or single cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,42 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, positions
-from alaam_cli.data.dataset import Column, Dataset, Key, Relation
+from alaam_cli.arrays import Floats, Ints, pair_keys, positions
+from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.panel import ABSENT
-from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.model.assumptions.unknowns import Unknown, confining
+from alaam_cli.errors import counted
+from alaam_cli.imputation.unknowns import Unknown
+from alaam_cli.model.assumptions.tie_gaps import TieGaps, all_tie_gaps
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.spec.study import Spec
-
-_FEWEST_TIES = 10  # that are observed, for the others to be modelled
-
-
-@dataclass(frozen=True)
-class TieGaps:
-    """What is unknown of one relation, as it was given: before any `symmetrise`."""
-
-    relation: str
-    silent: Bools  # by node: who gave no nominations
-    cells: Ints  # the other pairs that are unknown
-    blocks: Ints  # a label for each node. No tie joins two blocks
-    confined_by: str | None  # the column that the blocks have beside their time
-
-    def given_in(self, dataset: Dataset) -> Relation:
-        return dataset.relation(self.relation).as_given
-
-    def with_ties(self, dataset: Dataset, ties: Ints) -> Dataset:
-        return dataset.with_relation(self.relation, dataset.relation(self.relation).with_given_ties(ties))
-
-    @cached_property
-    def others(self) -> Ints:
-        """How many each node could name."""
-        return np.bincount(self.blocks)[self.blocks] - 1
-
-    def placed(self, text: str, when: str) -> str:
-        where = f" in {quoted(self.relation)}" if self.relation else ""
-        within = f", within each {quoted(self.confined_by)}, which no observed tie leaves" if self.confined_by else ""
-        return f"{text}{where}{when}{within}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,53 +94,6 @@ class UnknownCells(UnknownTies):
         return self.gaps.placed(counted(len(self.first_cells), "unknown tie"), when)
 
 
-def _non_respondents(dataset: Dataset, given: Relation, column: str, key: Key) -> Bools:
-    if given.events or given.places is not None:
-        raise InputError("`answered` is for nominations among the nodes, and these ties are not that. Remove it.", key)
-    if not given.directed:
-        raise InputError(
-            "`answered` is for nominations, which have a direction, and these were read without one. Set `directed: "
-            "true`; or `symmetrise`, to make them undirected after the unknown ones are imputed.",
-            key,
-        )
-    silent = ~dataset.indicator(column, key)
-    if (have_ties := silent & (np.bincount(given.ties[:, 0], minlength=dataset.size) > 0)).any():
-        raise InputError(
-            f"The column `answered` is 0 for {counted(have_ties.sum(), 'node')} with ties of their own: "
-            f"{dataset.name_nodes(have_ties)}. It must be 1 for all who gave nominations.",
-            key,
-        )
-    return silent
-
-
-def _require_a_model(relation: Relation, key: Key) -> None:
-    if relation.values:
-        raise InputError("The values of unknown ties cannot be imputed. Leave out the terms with tie(...).", key)
-    if (count := len(relation.as_given.ties)) < _FEWEST_TIES:
-        raise InputError(
-            f"There are {counted(count, 'observed tie')}, and a model of the unknown ones needs at least "
-            f"{_FEWEST_TIES}.",
-            key,
-        )
-
-
-def tie_gaps(dataset: Dataset, spec: Spec, name: str) -> TieGaps | None:
-    """Of one relation. Someone whose every cell is unknown is a non-respondent too."""
-    given, column = dataset.relation(name).as_given, spec.answering.get(name)
-    key = (*(("relations", name) if name else ("network",)), "answered" if column else "recode")
-    silent = _non_respondents(dataset, given, column, key) if column else np.zeros(dataset.size, bool)
-    cells = given.ties[:0] if given.unknown is None else given.unknown
-    if not (silent.any() or len(cells)):
-        return None
-    _require_a_model(dataset.relation(name), key)
-    confined_by, blocks = confining(dataset, given)
-    cells = cells[blocks[cells[:, 0]] == blocks[cells[:, 1]]]
-    if given.directed:
-        unknown = np.bincount(cells[:, 0], minlength=dataset.size)
-        silent = silent | ((unknown > 0) & (unknown == np.bincount(blocks)[blocks] - 1))
-    return TieGaps(name, silent, cells[~silent[cells[:, 0]]], blocks, confined_by)
-
-
 def _never_change(dataset: Dataset, gaps: TieGaps) -> bool:
     """Whether a study over time has one set of nominations, which serves for all of its times."""
     if not (panel := dataset.panel):
@@ -202,10 +127,6 @@ def _unknowns(dataset: Dataset, gaps: TieGaps) -> list[UnknownTies]:
         units, draws = _numbered(owners[ends]), _numbered(pair_keys(*owners[cells].T))
         found.append(UnknownCells("", nodes, units[first], unit_of_cell=units, draw_of_cell=draws, **shared))
     return found
-
-
-def all_tie_gaps(dataset: Dataset, spec: Spec) -> list[TieGaps]:
-    return [gaps for name in spec.networks if (gaps := tie_gaps(dataset, spec, name))]
 
 
 def unknown_ties(dataset: Dataset, spec: Spec) -> Sequence[UnknownTies]:

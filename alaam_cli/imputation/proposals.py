@@ -9,10 +9,10 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.imputation import predictors
+from alaam_cli.imputation.regression import Regression
+from alaam_cli.imputation.unknowns import Gaps, Unknown
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps import predictors
-from alaam_cli.inference.gaps.regression import Regression
-from alaam_cli.model.assumptions.unknowns import Gaps, Unknown
 from alaam_cli.model.model import Model
 
 

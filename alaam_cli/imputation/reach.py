@@ -10,8 +10,8 @@ from alaam_cli.arrays import Ints
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.model.assumptions.nominations import UnknownTies
-from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome
+from alaam_cli.imputation.unknown_ties import UnknownTies
+from alaam_cli.imputation.unknowns import Unknown, UnknownOutcome
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.term import Term, Use
 

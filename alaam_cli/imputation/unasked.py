@@ -9,8 +9,8 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import quoted
-from alaam_cli.model.assumptions.nominations import UnknownNominations, UnknownTies
-from alaam_cli.model.assumptions.unknowns import Unknown, UnknownOutcome
+from alaam_cli.imputation.unknown_ties import UnknownNominations, UnknownTies
+from alaam_cli.imputation.unknowns import Unknown, UnknownOutcome
 from alaam_cli.notes import Note, warning
 from alaam_cli.spec.options import set_option
 

@@ -12,11 +12,10 @@ from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.inference import control
-from alaam_cli.inference.gaps import predictors
-from alaam_cli.inference.gaps.choices import Choices, observed_choices
-from alaam_cli.inference.gaps.likeness import Likeness, TieLikelihood
-from alaam_cli.inference.gaps.proposals import (
+from alaam_cli.imputation import predictors
+from alaam_cli.imputation.choices import Choices, observed_choices
+from alaam_cli.imputation.likeness import Likeness, TieLikelihood
+from alaam_cli.imputation.proposals import (
     Classes,
     Evidence,
     Proposal,
@@ -25,7 +24,8 @@ from alaam_cli.inference.gaps.proposals import (
     draw_log_chances,
     other_columns,
 )
-from alaam_cli.model.assumptions.unknowns import Gaps, UnknownOutcome, UnknownScale
+from alaam_cli.imputation.unknowns import Gaps, UnknownOutcome, UnknownScale
+from alaam_cli.inference import control
 from alaam_cli.model.model import Model
 
 

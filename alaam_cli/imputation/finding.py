@@ -6,10 +6,9 @@ import numpy as np
 
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.assumptions.missingness import mechanism_terms
-from alaam_cli.model.assumptions.nominations import UnknownTies, unknown_ties
-from alaam_cli.model.assumptions.selection import revealing_relations
-from alaam_cli.model.assumptions.unknowns import (
+from alaam_cli.imputation.unasked import unasked_warnings
+from alaam_cli.imputation.unknown_ties import UnknownTies, unknown_ties
+from alaam_cli.imputation.unknowns import (
     Gaps,
     Unknown,
     UnknownAdoption,
@@ -18,8 +17,9 @@ from alaam_cli.model.assumptions.unknowns import (
     unknown_column,
     without_gaps,
 )
+from alaam_cli.model.assumptions.missingness import mechanism_terms
+from alaam_cli.model.assumptions.selection import revealing_relations
 from alaam_cli.model.building import as_configured, build_model
-from alaam_cli.model.cautions.unasked import unasked_warnings
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.model.terms.lags import scale_of

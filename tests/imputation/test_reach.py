@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError
-from alaam_cli.inference.gaps.completion import Completion, shares
-from alaam_cli.inference.gaps.reach import reaches
+from alaam_cli.imputation.completion import Completion, shares
+from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.reach import reaches
 from alaam_cli.inference.simulation.layout import pack
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.reader import TermReader
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.data.dataset import Column, Dataset
+from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference import control
-from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Ints
-from alaam_cli.inference.gaps.outcomes import held_nodes
-from alaam_cli.model.assumptions.nominations import UnknownNominations
-from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownOutcome
+from alaam_cli.imputation.outcomes import held_nodes
+from alaam_cli.imputation.unknown_ties import UnknownNominations
+from alaam_cli.imputation.unknowns import Gaps, Unknown, UnknownOutcome
 from alaam_cli.model.model import Model
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, pair_keys, sigmoid
 from alaam_cli.data.dataset import Dataset
-from alaam_cli.inference.gaps import predictors
-from alaam_cli.inference.gaps.dyads import Dyads, Seen, TieRegression, candidates
-from alaam_cli.inference.gaps.proposals import Classes, Proposal, Proposer, Trial, draw_log_chances, other_columns
-from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations
-from alaam_cli.model.assumptions.unknowns import Gaps
+from alaam_cli.imputation import predictors
+from alaam_cli.imputation.dyads import Dyads, Seen, TieRegression, candidates
+from alaam_cli.imputation.proposals import Classes, Proposal, Proposer, Trial, draw_log_chances, other_columns
+from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownNominations
+from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.model.model import Model
 
 

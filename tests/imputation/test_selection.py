@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 from scipy.special import expit, softmax
 
-from alaam_cli.inference.gaps.choices import KINDS, NEW, PASTS, observed_choices
-from alaam_cli.inference.gaps.imputer import Imputer
-from alaam_cli.inference.gaps.likeness import Likeness, TieLikelihood
-from alaam_cli.inference.gaps.nominations import NominationProposal
-from alaam_cli.inference.gaps.proposals import Trial
+from alaam_cli.imputation.choices import KINDS, NEW, PASTS, observed_choices
+from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.imputer import Imputer
+from alaam_cli.imputation.likeness import Likeness, TieLikelihood
+from alaam_cli.imputation.nominations import NominationProposal
+from alaam_cli.imputation.proposals import Trial
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.workers import Workers
 from tests.helpers.reference import LIMIT
 from validation.schools import BARE_TERMS, survey

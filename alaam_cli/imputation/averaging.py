@@ -11,12 +11,12 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.imputer import Imputer
+from alaam_cli.imputation.unknowns import UnknownOutcome
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.imputer import Imputer
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.assumptions.unknowns import UnknownOutcome
 from alaam_cli.model.building import on_other_data
-from alaam_cli.model.completing import model_with_gaps
 from alaam_cli.model.model import Model
 from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers

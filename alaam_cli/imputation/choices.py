@@ -9,8 +9,9 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, starts
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.model.assumptions.nominations import UnknownTies
-from alaam_cli.model.assumptions.unknowns import Gaps, confining
+from alaam_cli.imputation.unknown_ties import UnknownTies
+from alaam_cli.imputation.unknowns import Gaps
+from alaam_cli.model.assumptions.tie_gaps import confining
 
 NEW, STANDING = KINDS = range(2)  # of choice: by someone whose earlier ties are known, and by anyone else
 # What a pair had at the time before: the sender's tie, both ties, or the receiver's.

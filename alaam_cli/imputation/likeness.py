@@ -11,9 +11,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.panel import ABSENT
+from alaam_cli.imputation.choices import KINDS, NAMED_BY, PASTS, Choices
+from alaam_cli.imputation.regression import NO_AND_YES, Regression
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.choices import KINDS, NAMED_BY, PASTS, Choices
-from alaam_cli.inference.gaps.regression import NO_AND_YES, Regression
 
 _NEWTON_STEPS = 30
 _CONVERGED = 1e-4

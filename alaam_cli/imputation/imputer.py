@@ -8,18 +8,18 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.imputation.absences import Absences, absences_of
+from alaam_cli.imputation.completion import Completion, shares
+from alaam_cli.imputation.nominations import CellProposer, NominationProposal, NominationProposer
+from alaam_cli.imputation.outcomes import AdoptionProposer, OutcomeProposer, ScaleProposer
+from alaam_cli.imputation.pool import Pool, clusters
+from alaam_cli.imputation.proposals import CovariateProposer, Proposal, Proposer, Trial
+from alaam_cli.imputation.reach import reaches, uses_ties
+from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownNominations, UnknownTies
+from alaam_cli.imputation.unknowns import Gaps, Unknown, UnknownAdoption, UnknownOutcome, UnknownScale
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.absences import Absences, absences_of
-from alaam_cli.inference.gaps.completion import Completion, shares
-from alaam_cli.inference.gaps.nominations import CellProposer, NominationProposal, NominationProposer
-from alaam_cli.inference.gaps.outcomes import AdoptionProposer, OutcomeProposer, ScaleProposer
-from alaam_cli.inference.gaps.pool import Pool, clusters
-from alaam_cli.inference.gaps.proposals import CovariateProposer, Proposal, Proposer, Trial
-from alaam_cli.inference.gaps.reach import reaches, uses_ties
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.assumptions.nominations import UnknownCells, UnknownNominations, UnknownTies
-from alaam_cli.model.assumptions.unknowns import Gaps, Unknown, UnknownAdoption, UnknownOutcome, UnknownScale
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 

@@ -9,12 +9,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
-from alaam_cli.data.dataset import Column, Columns, Dataset, Derived, Relation, as_numbers, overlaid, without
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.data.dataset import Column, Columns, Dataset, Derived, as_numbers, with_columns
 from alaam_cli.data.panel import ABSENT
-from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.model.assumptions.tie_gaps import confining
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
 from alaam_cli.model.terms.term import Term
@@ -23,7 +23,6 @@ from alaam_cli.notes import Notes
 _KEY = ("attributes", "impute")
 _FEWEST_VALUES = 10  # that are observed, for a column to be modelled
 _MOST_LEVELS = 20
-_MOST_BY_CHANCE = 1e-6  # that no tie would cross a column's values, if those did not confine the ties
 _FEWEST_REPEATS = 10  # people whose value is the same whenever it is observed, to show that a column never changes
 
 
@@ -226,14 +225,6 @@ def _middle(values: Floats) -> float:
     return float(known[len(known) // 2]) if len(known) else 0.0
 
 
-def with_columns(dataset: Dataset, columns: Sequence[Column]) -> Dataset:
-    """In place of their namesakes. However often that is done, the layers do not pile up."""
-    changed = {column.name: column for column in columns}
-    if isinstance(dataset.columns, Columns):
-        return replace(dataset, columns=dataset.columns.replaced(changed))
-    return replace(dataset, columns=overlaid(dataset.columns, changed))
-
-
 def without_gaps(dataset: Dataset) -> Dataset:
     """With any value in every gap, for finding out which columns some terms use."""
 
@@ -243,24 +234,6 @@ def without_gaps(dataset: Dataset) -> Dataset:
 
     full = replace(dataset, columns=Columns({name: partial(filled, name) for name in dataset.columns}), notes=Notes())
     return full.with_recorded(full.recorded.clip(0)) if full.panel else full
-
-
-def confining(dataset: Dataset, relation: Relation) -> tuple[str | None, Ints]:
-    """The finest column whose values no tie crosses, as in the villages of a study; and each node's block.
-
-    A block is the nodes with one of those values at one time.
-    """
-    ties, times = relation.links(), dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
-    best: tuple[str | None, Ints] = None, times
-    for name in without(dataset.columns, *(match_name(own.column, dataset.columns) for own in dataset.outcomes)):
-        column = dataset.columns[name]
-        if column.problem or np.isnan(column.values).any() or np.diff(column.values[ties]).any():
-            continue
-        blocks = np.unique(pair_keys(times, np.unique(column.values, return_inverse=True)[1]), return_inverse=True)[1]
-        shares = (np.bincount(blocks)[blocks] / np.bincount(times)[times])[ties[:, 0]]
-        if blocks.max() > best[1].max() and np.log(shares).sum() < np.log(_MOST_BY_CHANCE):
-            best = name, blocks
-    return best
 
 
 def _by_person(dataset: Dataset, values: Floats) -> Floats | None:

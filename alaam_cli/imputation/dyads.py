@@ -12,12 +12,12 @@ from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, rows_by_value
 from alaam_cli.data.dataset import Column, Dataset, as_numbers
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
+from alaam_cli.imputation.predictors import group_labels
+from alaam_cli.imputation.proposals import other_columns
+from alaam_cli.imputation.regression import NO_AND_YES, Regression
+from alaam_cli.imputation.unknown_ties import UnknownTies
+from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.predictors import group_labels
-from alaam_cli.inference.gaps.proposals import other_columns
-from alaam_cli.inference.gaps.regression import NO_AND_YES, Regression
-from alaam_cli.model.assumptions.nominations import UnknownTies
-from alaam_cli.model.assumptions.unknowns import Gaps
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.lags import scale_of
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from alaam_cli._core.graphs import components
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.imputation.completion import Completion
 from alaam_cli.inference import control
-from alaam_cli.inference.gaps.completion import Completion
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.simulation.coalescence import plain_coalescence
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator

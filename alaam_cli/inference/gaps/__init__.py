@@ -1,1 +1,0 @@
-"""Imputes covariates and earlier outcomes, given the parameters. Each such value changes psi."""
