@@ -19,7 +19,7 @@ if FALSE_ALARM:
 
 
 def starts(counts: Ints) -> Ints:
-    """Where each of consecutive runs of these lengths starts, and where the last one ends."""
+    """Returns where each of consecutive runs of these lengths starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
@@ -51,8 +51,10 @@ def pair_keys(first: Ints, second: Ints) -> Ints:
 
 
 def key_pairs(keys: Ints) -> Ints:
-    pairs, halves = np.empty((len(keys), 2), np.int32), np.ascontiguousarray(keys, "<i8").view("<i4")
-    pairs[:, 0], pairs[:, 1] = halves[1::2], halves[::2]
+    pairs = np.empty((len(keys), 2), np.int32)
+    halves = np.ascontiguousarray(keys, "<i8").view("<i4")
+    pairs[:, 0] = halves[1::2]
+    pairs[:, 1] = halves[::2]
     return pairs
 
 
@@ -96,7 +98,10 @@ def scaled_rows(rows: Rows, factors: Floats) -> Rows:
 
 
 def root_of_rows(rows: Rows) -> Floats:
-    """As `triangular_root`, and square. Sparse rows go by their products, in which rounding is taken for 0."""
+    """Returns a square `triangular_root` of rows that may be sparse.
+
+    Sparse rows go by their products, in which rounding is taken for 0.
+    """
     if isinstance(rows, np.ndarray):
         return triangular_root(np.vstack([rows, np.zeros((rows.shape[1], rows.shape[1]))]))
     products = (rows.T @ rows).toarray()

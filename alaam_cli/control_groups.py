@@ -15,8 +15,8 @@ def _groups(controller: str, membership: Path) -> set[Path]:
         for line in membership.read_text().splitlines():
             _, controllers, place = line.split(":", 2)
             if {"", controller} & set(controllers.split(",")):
-                own = Path(place.lstrip("/"))
-                groups |= {own, *own.parents}
+                group_path = Path(place.lstrip("/"))
+                groups |= {group_path, *group_path.parents}
     return groups
 
 

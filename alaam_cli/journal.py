@@ -12,7 +12,9 @@ class Journal:
     """Steps follow from the seed alone, so their place in the order names them. Without `on_entry`, none is kept."""
 
     def __init__(self, entries: Iterable[Entry] = (), on_entry: Callable[[], None] | None = None) -> None:
-        self.entries, self._on_entry, self._place = list(entries), on_entry, 0
+        self.entries = list(entries)
+        self._on_entry = on_entry
+        self._place = 0
         self._thread: int | None = threading.get_ident()
 
     def step(self, compute: Callable[[], Entry]) -> Entry:

@@ -34,15 +34,21 @@ def check_coefficients(count: int, cause: str) -> None:
 
 def available_memory() -> float:
     """The bytes that the machine, a control group and this process's own limit leave."""
-    page, mapped, resident = os.sysconf("SC_PAGE_SIZE"), 0, 0
+    page = os.sysconf("SC_PAGE_SIZE")
+    mapped = 0
+    resident = 0
     with suppress(OSError):
         mapped, resident = (page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2])
-    own, whole = resource.getrlimit(resource.RLIMIT_AS)[0], page * os.sysconf("SC_PHYS_PAGES")
-    return min(min(whole, cgroup_memory()) - resident, math.inf if own == resource.RLIM_INFINITY else own - mapped)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    whole = page * os.sysconf("SC_PHYS_PAGES")
+    return min(
+        min(whole, cgroup_memory()) - resident,
+        math.inf if address_space == resource.RLIM_INFINITY else address_space - mapped,
+    )
 
 
 def check_memory(size: float, cause: str, way_out: str = "Use fewer terms") -> None:
-    """For what could only end in running out of it."""
+    """Refuses work that could only end in running out of memory."""
     if size > _SURELY_THERE and size > (left := available_memory()):
         raise InputError(
             f"{cause}, which needs about {size / 1e9:.1f} GB: past the limit of this process's memory, of which "

@@ -18,7 +18,8 @@ class Progress:
     def __init__(self, listener: Listener | None = None) -> None:
         self._listener: Listener = listener or (lambda stage, share, of_step: None)
         self._name = _FIRST
-        self._done, self._end = 0.0, 1.0
+        self._done = 0.0
+        self._end = 1.0
         self._of_step: float | None = None
         self._thread = threading.get_ident()
 
@@ -26,14 +27,14 @@ class Progress:
         return threading.get_ident() == self._thread
 
     def advance(self, share: float) -> None:
-        """By this share of what is left of the stage."""
+        """Advances by this share of what is left of the stage."""
         if self._moves():
             self._done += min(max(share, 0), 1) * (self._end - self._done)
         self._listener(self._name, self._done, self._of_step)
 
     @contextmanager
     def counted(self, share_done: float) -> Iterator[None]:
-        """For one piece of a step whose pieces are alike, with this share of them done. The outermost step counts."""
+        """Marks one piece of a step whose pieces are alike, with this share of them done. The outermost step counts."""
         if not self._moves() or self._of_step is not None:
             yield
             return
@@ -49,7 +50,8 @@ class Progress:
         if not self._moves():
             yield
             return
-        outer_name, outer_end = self._name, self._end
+        outer_name = self._name
+        outer_end = self._end
         self._name, self._end = name or self._name, self._done + min(share, 1) * (self._end - self._done)
         try:
             self.advance(0)

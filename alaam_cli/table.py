@@ -37,7 +37,7 @@ class Table:
         return replace(self, columns={name: self.columns[name] for name in names if name in self.columns})
 
     def led_by(self, name: str, value: Any) -> "Table":
-        """With a first column that has this value in every row."""
+        """Adds a first column that has this value in every row."""
         return replace(self, columns={name: []} | self.columns | {name: [value] * len(self.rows())})
 
     def annotated(self, notes: Iterable[Note | str] = (), problems: Iterable[str] = ()) -> "Table":
@@ -74,7 +74,7 @@ def stack(tables: Sequence[Table]) -> Table:
 
 
 def attributed(tables: Sequence[Table], names: Sequence[str]) -> list[Table]:
-    """Of several runs. Each problem, and each note that they do not all share, says whose it is."""
+    """Says whose the problems and notes of several runs' tables are. A note that they all share is left as it is."""
     if len(tables) == 1:
         return list(tables)
     shared = set.intersection(*(set(table.notes) for table in tables))
@@ -89,5 +89,5 @@ def attributed(tables: Sequence[Table], names: Sequence[str]) -> list[Table]:
 
 
 def column_names(labels: Iterable[str]) -> list[str]:
-    """For terms that stand beside the columns `chain` and `draw`."""
+    """Returns the column names of terms that stand beside the columns `chain` and `draw`."""
     return [f"attr({label})" if label in ("chain", "draw") else label for label in labels]

@@ -36,7 +36,8 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 class Workers:
     def __init__(self, jobs: int | None = None, listener: Listener | None = None) -> None:
-        self.jobs, self.progress = jobs or available_cpus(), Progress(listener)
+        self.jobs = jobs or available_cpus()
+        self.progress = Progress(listener)
         self.journal = Journal()
 
     def map(
@@ -50,7 +51,8 @@ class Workers:
 
         A task that maps in its turn does so in its own thread. With a `stage`, the tasks are all the work that is left.
         """
-        tasks, results = list(items), []
+        tasks = list(items)
+        results = []
         nested = threading.current_thread().name.startswith(_WORKER)
         parallel = side_by_side and self.jobs > 1 and len(tasks) > 1 and not nested
         pending = _pool(self.jobs, os.getpid()).map(function, tasks) if parallel else (function(task) for task in tasks)
@@ -71,7 +73,7 @@ class Workers:
             yield
 
     def stack(self, function: Callable[[Item], tuple[Floats, Floats]], items: Iterable[Item]) -> tuple[Floats, Floats]:
-        """As `map`, for tasks that each give some rows of two arrays."""
+        """Does what `map` does, for tasks that each give some rows of two arrays."""
         first, second = zip(*self.map(function, items), strict=True)
         return np.concatenate(first), np.concatenate(second)
 

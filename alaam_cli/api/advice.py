@@ -83,7 +83,8 @@ def _for_outcomes(dataset: Dataset) -> Iterator[_Change]:
 
 def _candidates(gaps: Gaps, spec: Spec) -> Iterator[Sequence[_Change]]:
     """Yields sets of changes that may leave no gaps, with the mildest first."""
-    ties, outcomes = list(_for_ties(gaps, spec)), list(_for_outcomes(gaps.observed))
+    ties = list(_for_ties(gaps, spec))
+    outcomes = list(_for_outcomes(gaps.observed))
     covariates = [gap for gap in gaps.unknowns if not isinstance(gap, UnknownTies | UnknownOutcome)]
     holding = [_Change(("attributes", "impute", gap.name), "hold", "model the complete cases") for gap in covariates]
     filling = [

@@ -27,7 +27,7 @@ def texts(given: Any, name: str) -> list[str]:
     if isinstance(given, str):
         return [given]
     listed = list(given) if isinstance(given, Iterable) else [given]
-    if not all(isinstance(own, str) for own in listed):
+    if not all(isinstance(item, str) for item in listed):
         raise _refusal(name, given, "a list of names")
     return listed
 
@@ -36,7 +36,7 @@ def numbers(given: Any, name: str) -> list[float]:
     """One number stands for a list of one."""
     try:
         return [
-            float(own) for own in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+            float(item) for item in (given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
         ]
     except (TypeError, ValueError):
         raise _refusal(name, given, "a list of numbers") from None
@@ -66,9 +66,9 @@ def table(given: Any, name: str, is_a_node: Callable[[Any], bool]) -> Any:
             raise InputError(f"`{name}` is a Series without a name. Name its column, as in series.rename('age').")
         return given.to_frame()
     try:
-        if isinstance(given, Mapping) and given and all(isinstance(own, Mapping) for own in given.values()):
+        if isinstance(given, Mapping) and given and all(isinstance(item, Mapping) for item in given.values()):
             return pd.DataFrame.from_dict(given, "index" if all(map(is_a_node, given)) else "columns")
-        if isinstance(given, Mapping) or (isinstance(given, list) and all(isinstance(own, Mapping) for own in given)):
+        if isinstance(given, Mapping) or (isinstance(given, list) and all(isinstance(item, Mapping) for item in given)):
             return pd.DataFrame(given)
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` cannot be made a table ({error}). Pass a DataFrame.") from None
@@ -87,7 +87,7 @@ def holds(given: Any) -> Any:
         return _with_plain_columns(given, "hold")
     if not isinstance(given, Mapping):
         raise _refusal("hold", given, "outcomes by id, as in {'ann': 1}: a dict, a Series or a DataFrame")
-    are_columns = "id" in given and all(pd.api.types.is_list_like(own) for own in given.values())
+    are_columns = "id" in given and all(pd.api.types.is_list_like(item) for item in given.values())
     return table(given, "hold", lambda _: False) if are_columns else given
 
 

@@ -72,8 +72,8 @@ def _evidence_tables(
     note = f"Under the scaled prior, centred at {centre or 'zero'}." if scales else "Under the run's own prior."
 
     def table(k: int) -> Table:
-        found = marginal.evidence(fits[k], priors[k], method, runs[k].stream(context, "evidence"), context.workers)
-        return found.led_by("run", runs[k].name).annotated([note])
+        of_run = marginal.evidence(fits[k], priors[k], method, runs[k].stream(context, "evidence"), context.workers)
+        return of_run.led_by("run", runs[k].name).annotated([note])
 
     return in_turn(table, runs, context)
 
@@ -124,6 +124,36 @@ def _model_probabilities(runs: Sequence[OpenRun], scale: float | None, context: 
     return marginal.compare(_evidence_tables(runs, [] if scale is None else [scale], None, "auto", context))
 
 
+def _require_parts(runs: Sequence[OpenRun], average: bool, by_group: bool, by_time: bool) -> None:
+    if by_group and (average or not all(run.fit.model.groups for run in runs)):
+        raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
+    if by_time and (average or by_group or not all(run.fit.dataset.panel for run in runs)):
+        raise InputError("--by-time needs runs over time, and goes with neither --average nor --by-group.")
+
+
+def _store_checks(run: OpenRun, studies: Sequence[gof.Study], count: int | None, context: Context) -> None:
+    """Checks a run by group and by time where it has those, and then as a whole."""
+    stream = run.stream(context, "gof")
+    verdicts = Notes()
+    parts = {"groups": gof.fit_by_group} if run.fit.model.groups else {}
+    parts |= {"times": gof.fit_by_time} if run.fit.dataset.panel else {}
+    for kind, fit_by_part in parts.items():
+        with context.workers.progress.stage("", 0.3):
+            table = fit_by_part(studies, count, stream.child(kind), context.workers)
+        store(run, context, **{f"gof_{kind}": Result(on_its_draws(run, table.led_by("run", run.name)))})
+        verdicts += table.notes.of_kind(Kind.VERDICT)
+    result = gof.goodness_of_fit(studies, count, stream, context.workers)
+    table = on_its_draws(run, result.table.led_by("run", run.name).annotated(verdicts))
+    store(run, context, gof=replace(result, table=table))
+
+
+def _averaged(runs: Sequence[OpenRun], results: Sequence[Result], weights: Table) -> Table:
+    shares = weights.columns["probability"]
+    listed = ", ".join(f"{run.name} {share:.3f}" for run, share in zip(runs, shares, strict=True))
+    table = gof.average(results, np.array(shares)).table.led_by("run", "average")
+    return replace(table, notes=Notes([f"The average weighs {listed}.", *weights.notes]), problems=weights.problems)
+
+
 def goodness_of_fit(
     runs: Sequence[OpenRun],
     statistics: Sequence[str],
@@ -134,47 +164,25 @@ def goodness_of_fit(
     by_group: bool = False,
     by_time: bool = False,
 ) -> Table:
-    fitted = [text for run in runs for text in run.fit.spec.terms] if len(runs) > 1 else []
-    if by_group and (average or not all(run.fit.model.groups for run in runs)):
-        raise InputError("--by-group needs runs that were fitted with `groups`, and does not go with --average.")
-    if by_time and (average or by_group or not all(run.fit.dataset.panel for run in runs)):
-        raise InputError("--by-time needs runs over time, and goes with neither --average nor --by-group.")
-    chosen = [[(fit, gof.choose_statistics(fit, statistics, fitted)) for fit in run.fits] for run in runs]
-
+    """Checks each run, and with `average` their mixture too. `scale` is the lambda of the evidence that weighs them."""
+    _require_parts(runs, average, by_group, by_time)
+    of_all_runs = [text for run in runs for text in run.fit.spec.terms] if len(runs) > 1 else []
+    chosen = [[(fit, gof.choose_statistics(fit, statistics, of_all_runs)) for fit in run.fits] for run in runs]
     for run, studies in zip(runs, chosen, strict=True):
         gof.require_same_statistics(run.name, studies)
+    shown = "gof_groups" if by_group else "gof_times" if by_time else "gof"
 
     def assess(k: int) -> Result:
         run = examined(runs[k], context)
-        workers = context.workers
-        notes = Notes()
-        parts = {"groups": gof.fit_by_group} if run.fit.model.groups else {}
-        parts |= {"times": gof.fit_by_time} if run.fit.dataset.panel else {}
-        for kind, fit_by_part in parts.items():
-            with workers.progress.stage("", 0.3):
-                table = fit_by_part(chosen[k], count, run.stream(context, "gof").child(kind), workers)
-            store(run, context, **{f"gof_{kind}": Result(on_its_draws(run, table.led_by("run", run.name)))})
-            notes += table.notes.of_kind(Kind.VERDICT)
-        result = gof.goodness_of_fit(chosen[k], count, run.stream(context, "gof"), workers)
-        result = replace(result, table=on_its_draws(run, result.table.led_by("run", run.name).annotated(notes)))
-        store(run, context, gof=result)
-        return run.fit.results["gof_groups" if by_group else "gof_times" if by_time else "gof"]
+        _store_checks(run, chosen[k], count, context)
+        return run.fit.results[shown]
 
     with continuing("gof", runs, context, list(statistics), count, average, scale):
         with context.workers.progress.stage("", 0.5 if average else 0):
             weights = _model_probabilities(runs, scale, context) if average else None
         results = in_turn(assess, runs, context)
     tables = named(runs, [result.table for result in results])
-    if weights:
-        shares = weights.columns["probability"]
-        note = (
-            "The average weighs "
-            + ", ".join(f"{run.name} {share:.3f}" for run, share in zip(runs, shares, strict=True))
-            + "."
-        )
-        mixed = gof.average(results, np.array(shares)).table.led_by("run", "average")
-        tables.append(replace(mixed, notes=Notes([note, *weights.notes]), problems=weights.problems))
-    return stack(tables)
+    return stack([*tables, _averaged(runs, results, weights)] if weights else tables)
 
 
 def _instead_of_sensitivity(run: OpenRun) -> str:
@@ -210,11 +218,15 @@ def simulate_at(
     source: Study | OpenRun, theta: Mapping[str, float], count: int, statistics: bool, context: Context
 ) -> Table:
     if isinstance(source, Study):
-        models, spec, stream = [source.model], source.config.spec, source.stream(context)
+        models = [source.model]
+        spec = source.config.spec
+        stream = source.stream(context)
     else:
-        models, spec = [fit.model for fit in source.fits], source.fit.spec
+        models = [fit.model for fit in source.fits]
+        spec = source.fit.spec
         stream = source.stream(context, "simulate")
-    fits, engine = [], requested_engine(spec.sampler)
+    fits = []
+    engine = requested_engine(spec.sampler)
     for k, model in enumerate(models):
         point, notes = point_mass(model, theta, count, stream.child("groups", k))
         fits.append(Fitted.unfitted(model, point, engine))

@@ -56,7 +56,7 @@ def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: C
     table, curve = effect_tables(_studies(run, "effects"), columns, draws, stream, context.workers)
     warnings = [*run.fit.coding_warnings, *run.fit.bias_warnings]
     tables = {"effects": table} | ({"effects_curve": curve} if curve.rows() else {})
-    return {kind: Result(on_its_draws(run, own.annotated(warnings))) for kind, own in tables.items()}
+    return {kind: Result(on_its_draws(run, by_kind.annotated(warnings))) for kind, by_kind in tables.items()}
 
 
 def _current_effects(stored: Callable[[str], Result | None]) -> Result | None:
@@ -142,17 +142,17 @@ def _predicted(
             return forecast(fit, terms, dataset, steps, scenario, draws, stream, context.workers)
         return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
 
-    found = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
+    predictions = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
     of_a_chain = run.fit.is_a_chain
-    tables = {"predict": node_table(found, of_a_chain), "predict_total": total_table(found, of_a_chain)}
+    tables = {"predict": node_table(predictions, of_a_chain), "predict_total": total_table(predictions, of_a_chain)}
     caveats: tuple[str, ...] = (CAVEAT,) if sources else ()
     is_cut_short = bool(sources) and not steps and looks_back_to_outcomes(*studies[0])
     notes += _total_notes(tables["predict_total"], is_cut_short)
     caveats += (_NOT_CARRIED_FORWARD,) if is_cut_short else ()
     if not steps:
         notes += [_OWN_OUTCOME_UNUSED, *([_GIVEN_THE_PAST] if run.fit.dataset.panel else ())]
-    notes += [*found[0].notes, *caveats]
-    problems = list(dict.fromkeys(problem for prediction in found for problem in prediction.problems))
+    notes += [*predictions[0].notes, *caveats]
+    problems = list(dict.fromkeys(problem for prediction in predictions for problem in prediction.problems))
     return {
         kind: Result(on_its_draws(run, replace(table, footnotes=caveats).annotated(notes, problems)))
         for kind, table in tables.items()
@@ -181,7 +181,8 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
     warn_of_obstacles(runs, context, "loo", "loo_nodes")
 
     def assess(k: int) -> tuple[Table, Table]:
-        run, stream = runs[k], runs[k].stream(context, "loo")
+        run = runs[k]
+        stream = runs[k].stream(context, "loo")
         left_out = run.fit.left_out(run.name, method, stream, context.workers)
         summary = on_its_draws(run, leaving.summary(left_out).led_by("run", run.name))
         nodes = replace(run.fit.marked(left_out.nodes), notes=summary.notes, problems=summary.problems)
@@ -216,7 +217,7 @@ def methods(run: OpenRun) -> Table:
 
 
 def _over_time(run: OpenRun, context: Context) -> dict[str, Result]:
-    """For the page alone: the shares at each time, and the run's forecast, or else a short one."""
+    """Computes what only the page shows: the shares at each time, and the run's forecast or else a short one."""
     results = {"shares": Result(shares_over_time(run.fits[0], run.stream(context, "shares"), context.workers))}
     stored = run.fit.results.get("predict_total")
     if stored and "count_q2.5" in stored.table.columns:

@@ -27,8 +27,8 @@ from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.identity import differences, identity
 from alaam_cli.fits.imputed import imputations_needed
 from alaam_cli.fits.single import fit_of
-from alaam_cli.imputation.augmentation import StoppingRule
 from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.stopping import StoppingRule
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
@@ -55,15 +55,15 @@ def _options(study: Study, shard: Shard | None) -> Options:
 def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -> Fit:
     """The run at this path, which must be this one."""
     record = existing_run(path)
-    ours = identity(study.config.spec, study.as_read) | {"shard": shard, "merging": False, "seed": seed}
-    ours["imputation"] = study.gaps is not None
-    theirs = identity(record.spec, record.as_read) | {
+    wanted = identity(study.config.spec, study.as_read) | {"shard": shard, "merging": False, "seed": seed}
+    wanted["imputation"] = study.gaps is not None
+    stored = identity(record.spec, record.as_read) | {
         "imputation": record.is_a_chain,
         "shard": record.shard,
         "merging": bool(record.merged or (record.parts and not record.is_a_chain)),
         "seed": None if seed is None else record.seed,
     }
-    unlike = differences(ours, theirs)
+    unlike = differences(wanted, stored)
     # An upgrade may read a column otherwise. If the model has no use for it, that must not strand a run.
     harmless = unlike == ["attributes"] and record.status != "finished" and record.model.equals(study.model)
     if unlike and not harmless:
@@ -109,13 +109,14 @@ def _run_to_continue(study: Study, path: Path | None, shard: Shard | None, conte
 
 
 def _make_sampler(study: Study, earlier: Fit | None, shard: Shard | None, context: Context) -> Sampler:
-    """With the earlier run's engine and seed, if there is one."""
+    """Makes the sampler, with the earlier run's engine and seed if there is one."""
     choice = vet(
         study, context, not study.model.term_prior.proper, earlier.engine if earlier and not study.gaps else None
     )
     seed = study.seed(context)
     if earlier:
-        choice, seed = replace(choice, reason=earlier.engine_reason), earlier.seed
+        choice = replace(choice, reason=earlier.engine_reason)
+        seed = earlier.seed
     if seed is None:
         seed = fresh_seed()
     context.tell([*choice.notes, f"Seed: {seed}."])

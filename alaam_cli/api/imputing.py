@@ -9,8 +9,9 @@ from alaam_cli.errors import InputError
 from alaam_cli.fits import imputed
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.single import fit_of
-from alaam_cli.imputation.augmentation import Augmentation, StoppingRule
+from alaam_cli.imputation.augmentation import Augmentation
 from alaam_cli.imputation.imputer import UNSOUND
+from alaam_cli.imputation.stopping import StoppingRule
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.engines import engine_of_config
 from alaam_cli.inference.posterior.options import Options

@@ -18,7 +18,7 @@ def _save(record: Fit, output: Path | None, context: Context, force: bool) -> Fi
     context.tell(record.notes)
     if output is None:
         return record
-    ours = {record.draws_digest}
+    replaceable = {record.draws_digest}
     if output.is_file() and not force:
         earlier = existing_run(output)
         if earlier.draws_digest == record.draws_digest:
@@ -26,9 +26,9 @@ def _save(record: Fit, output: Path | None, context: Context, force: bool) -> Fi
         if not merging.extends(record, earlier):
             raise different_run(output, ["draws"])
         context.note(f"Extending the run in {output}.")
-        ours.add(earlier.draws_digest)
+        replaceable.add(earlier.draws_digest)
     check_writable(output, tables_of(record), (), force)
-    Saver(output, context, ours, force).save(record, with_tables=True)
+    Saver(output, context, replaceable, force).save(record, with_tables=True)
     return record
 
 

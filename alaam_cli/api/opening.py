@@ -51,7 +51,7 @@ class OpenRun:
         return self.fit.for_comparing(self.name, command)
 
     def stream(self, context: Context, purpose: str) -> Stream:
-        """Without a seed of its own, a command gives the same answer each time for the same run."""
+        """Returns a command's random stream. Without a seed of its own, it is the same each time for the same run."""
         return Stream(self.fit.seed if context.seed is None else context.seed).child(purpose, self.fit.draws_digest)
 
 
@@ -60,8 +60,8 @@ def with_names(runs: Sequence[OpenRun], names: Sequence[str] = ()) -> list[OpenR
     if names and not len(set(names) - {"term"}) == len(names) == len(runs):
         raise InputError(f"Give --name once for each of the {len(runs)} runs, with names that differ.")
     if not names:
-        own = [run.fit.spec.name for run in runs]
-        names = [name if own.count(name) == 1 and name != "term" else "" for name in own]
+        configured = [run.fit.spec.name for run in runs]
+        names = [name if configured.count(name) == 1 and name != "term" else "" for name in configured]
     return [replace(run, title=name) for run, name in zip(runs, names, strict=True)]
 
 
@@ -97,12 +97,12 @@ def warn_of_obstacles(runs: Sequence[OpenRun], context: Context, *kinds: str) ->
 
 
 def store(run: OpenRun, context: Context, **results: Result) -> None:
-    """In place of the run's earlier results of these kinds."""
+    """Stores results, in place of the run's earlier ones of these kinds."""
     store_update(run, context, lambda _: results)
 
 
 def store_update(run: OpenRun, context: Context, update: Update) -> None:
-    """In the record; and in its files, where `warn_of_obstacles` found none."""
+    """Stores results in the fit, and in those of its files where `warn_of_obstacles` found none."""
     run.fit.results.update(update(run.fit.results.get))
     if run.path is None or obstacle(run.path):
         return

@@ -17,7 +17,8 @@ REPLICATES = 200
 
 def power(study: Study, theta: Mapping[str, float], replicates: int, context: Context) -> Table:
     """Simulates outcomes at the true parameters, fits each set, and sums up the estimates."""
-    model, workers = study.model, context.workers
+    model = study.model
+    workers = context.workers
     study.require_no_gaps("power")
     if model.kind == "lnam":
         raise InputError(

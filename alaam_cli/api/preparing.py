@@ -56,7 +56,7 @@ class Study:
         return self.sampler.seed if context.seed is None else context.seed
 
     def stream(self, context: Context) -> Stream:
-        """For a command that writes no run file, and so can only say which seed it drew."""
+        """Returns the random stream of a command that writes no run file, and so must say which seed it drew."""
         if (seed := self.seed(context)) is None:
             context.note(f"Seed: {(seed := fresh_seed())}.")
         return Stream(seed)
@@ -100,7 +100,8 @@ def vet(study: Study, context: Context, flat: bool, engine: Engine | None = None
 
 
 def _columns_used(study: Study) -> list[str]:
-    spec, dataset = study.config.spec, study.as_read
+    spec = study.config.spec
+    dataset = study.as_read
     rules = [
         spec.groups and spec.groups.by,
         spec.fixed,
@@ -126,8 +127,9 @@ def _missing_by_time(dataset: Dataset, names: list[str]) -> Iterator[str]:
 
 
 def _account(study: Study) -> list[str]:
-    """Of the files, the table's columns and the times. Each is a list under a heading."""
-    dataset, used = study.as_read, _columns_used(study)
+    """Describes the files, the table's columns and the times. Each is a list under a heading."""
+    dataset = study.as_read
+    used = _columns_used(study)
     lists = {
         "Files": list(dataset.account),
         "Columns used": [f"{quoted(name)} ({dataset.columns[name].described()})" for name in used],

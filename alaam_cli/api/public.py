@@ -155,7 +155,8 @@ class Run:
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         context = _context(jobs, seed)
-        runs, statistics = self._with(others, names), arguments.texts(statistics, "statistics")
+        runs = self._with(others, names)
+        statistics = arguments.texts(statistics, "statistics")
         table = assessing.goodness_of_fit(runs, statistics, draws, context, by_group=by_group, by_time=by_time)
         return _frame(table, context)
 
@@ -183,7 +184,8 @@ class Run:
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
-        context, chosen = _context(jobs, seed), _method(method, "auto", "exact", "tempered", "chib", "bridge")
+        context = _context(jobs, seed)
+        chosen = _method(method, "auto", "exact", "tempered", "chib", "bridge")
         return _frame(
             assessing.evidence(
                 self._with(others, names), arguments.numbers(lambdas, "lambdas"), centre, chosen, context
@@ -204,7 +206,7 @@ class Run:
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
-        """From the posterior, or at `theta`."""
+        """Simulates outcomes from the posterior, or at `theta`."""
         context = _context(jobs, seed)
         if theta is None:
             return _frame(assessing.simulate_posterior(self._run, draws, statistics, context), context)
@@ -259,7 +261,8 @@ class Run:
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
-        context, chosen = _context(jobs, seed), _method(method, "auto", "draws", "fresh")
+        context = _context(jobs, seed)
+        chosen = _method(method, "auto", "draws", "fresh")
         return _frame(explaining.loo(self._with(others, names), nodes, chosen, context), context)
 
     def compare(self, *others: "Run", names: Sequence[str] = ()) -> "pd.DataFrame":
@@ -304,7 +307,7 @@ def _each_network(graphs: "Graphs", settings: Mapping[str, Any]) -> list[Any]:
     """The one network, or one for each time."""
     if arguments.is_a_network(graphs) or not isinstance(graphs, Mapping | list | tuple):
         return [arguments.network(graphs, "graph")]
-    each = [arguments.network(own, "graph") for own in (graphs.values() if isinstance(graphs, Mapping) else graphs)]
+    each = [arguments.network(graph, "graph") for graph in (graphs.values() if isinstance(graphs, Mapping) else graphs)]
     outcome = settings.get("outcome")
     is_over_time = "time" in settings or (isinstance(outcome, Mapping) and "adopted_at" in outcome)
     if not (each and is_over_time):
@@ -347,19 +350,18 @@ def fit_graph(
     With `time` among them, a graph may be a list with one for each time, or a dict of them by time.
     """
     given = dict(settings or {})
-    given |= {name: own for name, own in (("outcome", outcome), ("outcomes", outcomes)) if own is not None}
+    given |= {name: rule for name, rule in (("outcome", outcome), ("outcomes", outcomes)) if rule is not None}
 
-    network, others = _described(graph, given.get("network", {}), given), dict(given.get("relations", {}))
+    network = _described(graph, given.get("network", {}), given)
+    others = dict(given.get("relations", {}))
     if relations:
-        described = {name: _described(own, others.get(name, {}), given) for name, own in relations.items()}
+        described = {name: _described(ties, others.get(name, {}), given) for name, ties in relations.items()}
         given["relations"] = others | described
     if attributes is not None:
         nodes = getattr(_each_network(graph, given)[0], "adj", {})
         attributes = arguments.table(attributes, "attributes", lambda key: key in nodes or not isinstance(key, str))
-    config, context = (
-        config_from_mapping(given | {"network": network, "terms": arguments.texts(terms, "terms")}),
-        _context(jobs, seed),
-    )
+    config = config_from_mapping(given | {"network": network, "terms": arguments.texts(terms, "terms")})
+    context = _context(jobs, seed)
     dataset = dataset_of_objects(config, {"": graph, **(relations or {})}, attributes)
     return _fit(preparing.read_study(config, context, dataset), output, force, context)
 
@@ -370,7 +372,8 @@ def open_run(path: PathLike = "run.h5") -> Run:
 
 def combine(runs: Sequence[Run | PathLike], output: PathLike | None = None, *, force: bool = False) -> Run:
     """Pools fits of one model to imputed data sets, with equal weight."""
-    context, path = _context(None, None), Path(output) if output else None
+    context = _context(None, None)
+    path = Path(output) if output else None
     record = joining.combine(
         [(run if isinstance(run, Run) else open_run(run))._run for run in runs], path, context, force
     )

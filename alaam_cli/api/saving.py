@@ -32,7 +32,7 @@ _WORK_A_SAVE = 20  # the least time between checkpoints, over the time that one 
 
 
 def table_kinds(has_missing: bool, has_varying: bool) -> list[str]:
-    """Of the CSV files that a fit writes."""
+    """Lists the kinds of CSV file that a fit writes."""
     kinds = ["summary", "chains"]
     if has_missing:
         kinds.append("missing")
@@ -107,7 +107,10 @@ def _warn_of_stale_tables(path: Path, record: Fit, context: Context) -> None:
 
 
 def reprint(path: Path, record: Fit, context: Context) -> Fit:
-    """For a run that is already in its file. That is left alone, since other commands may be adding to it."""
+    """Writes the tables of a run that is already in its file.
+
+    The file is left alone, since others may be adding to it.
+    """
     context.note(f"{path} already holds this run, finished.")
     with suppress(OSError):  # the tables are written again, in case it was stopped before them
         if not obstacle(path):
@@ -158,7 +161,9 @@ class Pacer:
     """Saves checkpoints. By default one is due after half of the time so far, within bounds."""
 
     def __init__(self, saver: Saver, began: float, sampler: SamplerSpec) -> None:
-        self._saver, self._began, self._sampler = saver, began, sampler
+        self._saver = saver
+        self._began = began
+        self._sampler = sampler
         self._last_save = time.monotonic()
         self._seconds_a_save = 0.0
 
@@ -166,7 +171,8 @@ class Pacer:
         return time.monotonic() - self._began > self._sampler.max_time
 
     def checkpoint_if_due(self, record: Callable[[], Fit]) -> None:
-        now, (shortest, longest) = time.monotonic(), _CHECKPOINT_SECONDS
+        now = time.monotonic()
+        (shortest, longest) = _CHECKPOINT_SECONDS
         usual = max(shortest, min((now - self._began) / 2, longest), _WORK_A_SAVE * self._seconds_a_save)
         if not self._saver.path or now - self._last_save <= (self._sampler.checkpoint or usual):
             return

@@ -22,7 +22,10 @@ _TIE_BREAK = 1e-3
 
 @dataclass(frozen=True)
 class Adjusted:
-    """By statistic. The first two are NaN for the model's own statistics, and for those that follow from them."""
+    """Each statistic's fit, given the model's own statistics.
+
+    The first two are NaN for the model's own statistics, and for those that follow from them.
+    """
 
     z_scores: Floats
     p_values: Floats  # two-sided
@@ -54,7 +57,10 @@ def _regressors(places: Floats, counts: Floats, rows: int) -> Floats:
 
 
 def _residuals(observed: Floats, replicated: Floats, in_model: Bools) -> tuple[Floats, Floats]:
-    """Of the data and of the nearest replicates, as many of each, on one scale. NaN where there is none."""
+    """Returns the residuals of the data and of the nearest replicates, as many of each, on one scale.
+
+    NaN where there is none.
+    """
     places, data_places = _whitened(replicated[:, in_model], observed[:, in_model])
     count_sd = float(replicated[:, 0].std()) or 1.0
     counts, data_counts = ((part[:, 0] - observed[:, 0].mean()) / count_sd for part in (replicated, observed))
@@ -69,23 +75,26 @@ def _residuals(observed: Floats, replicated: Floats, in_model: Bools) -> tuple[F
     slopes = inverse @ (replicated[near] - centre)
     # Each replicate is predicted without itself, as the data are.
     leverage = np.einsum("rk,kr->r", design, inverse)
-    theirs = (replicated[near] - centre - design @ slopes) / np.maximum(1 - leverage, 0.05)[:, None]
-    ours = observed[paired] - centre - data_design @ slopes
-    variances = np.mean(theirs**2, axis=0)
+    of_replicates = (replicated[near] - centre - design @ slopes) / np.maximum(1 - leverage, 0.05)[:, None]
+    of_data = observed[paired] - centre - data_design @ slopes
+    variances = np.mean(of_replicates**2, axis=0)
     determined = np.sqrt(variances) <= _DETERMINED * replicated.std(axis=0) + 1e-7 * np.abs(centre)
     variances = np.where(determined, 1, variances)
     # The residuals' spread changes with the count too.
-    by_count, data_by_count = (np.vander(own, 3) for own in (counts[near], data_counts[paired]))
-    log_spread = np.linalg.lstsq(by_count, np.log(theirs**2 / variances + _SCALE_FLOOR))[0]
+    by_count, data_by_count = (np.vander(values, 3) for values in (counts[near], data_counts[paired]))
+    log_spread = np.linalg.lstsq(by_count, np.log(of_replicates**2 / variances + _SCALE_FLOOR))[0]
     lowest, highest = (extreme(by_count @ log_spread, axis=0) for extreme in (np.min, np.max))
-    theirs = theirs / np.exp(by_count @ log_spread / 2)
-    ours = ours / np.exp(np.clip(data_by_count @ log_spread, lowest, highest) / 2)
-    scales = np.where(determined, np.nan, theirs.std(axis=0))
-    return ours / scales, theirs / scales
+    of_replicates = of_replicates / np.exp(by_count @ log_spread / 2)
+    of_data = of_data / np.exp(np.clip(data_by_count @ log_spread, lowest, highest) / 2)
+    scales = np.where(determined, np.nan, of_replicates.std(axis=0))
+    return of_data / scales, of_replicates / scales
 
 
 def _two_sided(below: Ints, above: Ints, count: int) -> Floats:
-    """From how many replicates lie at or beyond a value on each side. The value counts among them."""
+    """Returns a p-value, from how many replicates lie at or beyond a value on each side.
+
+    The value counts among them.
+    """
     return np.minimum(2 * (1 + np.minimum(below, above)) / (1 + count), 1)
 
 
@@ -97,22 +106,28 @@ def _extremeness(p_values: Floats, z_scores: Floats) -> Floats:
 def adjust(
     observed: Floats, replicated: Floats, in_model: Bools, weights: Floats, plain_p_values: Floats, data_sets: int
 ) -> Adjusted:
-    """For (replicate, statistic) arrays that have an equal share from each data set, and the intercept first.
+    """Judges each statistic given the model's own.
+
+    The arrays are by (replicate, statistic), with an equal share from each data set, and the intercept first.
 
     The chance of a false alarm is shared among the statistics by their `weights`. A statistic that has no residual is
     judged by its plain p-value.
     """
     shares = zip(*(np.array_split(part.astype(float), data_sets) for part in (observed, replicated)), strict=True)
     by_set = [_residuals(data, replicates, in_model) for data, replicates in shares]
-    ours, theirs = (np.concatenate(parts) for parts in zip(*by_set, strict=True))
-    judged = ~np.isnan(ours).any(axis=0)
+    of_data, theirs = (np.concatenate(parts) for parts in zip(*by_set, strict=True))
+    judged = ~np.isnan(of_data).any(axis=0)
     count = len(theirs)
-    z_scores = np.where(judged, ours.mean(axis=0), np.nan)
-    p_values = np.where(judged, _two_sided((theirs <= ours).sum(axis=0), (theirs >= ours).sum(axis=0), count), np.nan)
+    z_scores = np.where(judged, of_data.mean(axis=0), np.nan)
+    p_values = np.where(
+        judged, _two_sided((theirs <= of_data).sum(axis=0), (theirs >= of_data).sum(axis=0), count), np.nan
+    )
     if not judged.any():
         return Adjusted(z_scores, p_values, np.minimum(plain_p_values * len(judged), 1))
     ranks = theirs[:, judged].argsort(axis=0, kind="stable").argsort(axis=0)
     of_replicates = _extremeness(_two_sided(ranks, count - 1 - ranks, count) / weights[judged], theirs[:, judged])
     worst = np.sort(of_replicates.max(axis=1))
-    own = np.where(judged, _extremeness(p_values / weights, z_scores), -np.log(np.maximum(plain_p_values, 1e-300)))
-    return Adjusted(z_scores, p_values, (1 + count - np.searchsorted(worst, own)) / (1 + count))
+    of_the_data = np.where(
+        judged, _extremeness(p_values / weights, z_scores), -np.log(np.maximum(plain_p_values, 1e-300))
+    )
+    return Adjusted(z_scores, p_values, (1 + count - np.searchsorted(worst, of_the_data)) / (1 + count))

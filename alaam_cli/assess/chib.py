@@ -45,7 +45,9 @@ def _arriving(
     stream: Stream,
 ) -> tuple[float, float]:
     """The numerator's logarithm and its variance: the density of a random walk's moves from the draws to their mean."""
-    simulation, points, imputed = ordinates.simulation, posterior.points, posterior.imputed
+    simulation = ordinates.simulation
+    points = posterior.points
+    imputed = posterior.imputed
     spread = Gaussian.of_draws(points)
     centre = np.tile(spread.centre, (len(points), 1))
     _, replicates = simulation.sample_at(spread.centre, count, ordinates.effort, stream)
@@ -67,9 +69,11 @@ def _leaving(
     ordinates: PathOrdinates, model: Model, spread: Gaussian, count: int, generator: np.random.Generator, stream: Stream
 ) -> tuple[float, float]:
     """The denominator's logarithm and its variance: the chance of leaving the mean, with imputations drawn there."""
-    simulation, log_ratios = ordinates.simulation, []
+    simulation = ordinates.simulation
+    log_ratios = []
     for part in simulation.batches(count):
-        source, size = stream.child(part.start), part.stop - part.start
+        source = stream.child(part.start)
+        size = part.stop - part.start
         centre = np.tile(spread.centre, (size, 1))
         proposed = spread.colour(generator.standard_normal((size, spread.size)))
         masks, observed = simulation.impute(centre, ordinates.effort, source)
@@ -82,7 +86,8 @@ def _leaving(
 
 def posterior_ordinate(ordinates: PathOrdinates, prior: Prior, stream: Stream) -> PosteriorOrdinate:
     """Fits the model under this prior, and estimates the posterior's density at its mean."""
-    simulation, generator = ordinates.simulation, stream.generator()
+    simulation = ordinates.simulation
+    generator = stream.generator()
     model = replace(simulation.model, term_prior=prior)
     count = simulation.affordable(ordinates.effort, costs.Budget.CHIB, 2048, 32768)
     options = Options(Goal(min(count // 2, 4000), None))

@@ -20,7 +20,8 @@ from alaam_cli.table import Result, Table, stack
 from alaam_cli.workers import Workers
 
 _MOST_POINTS = 20_000
-_STORED, _TYPICAL = 4000, 512
+_STORED = 4000
+_TYPICAL = 512
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ class _Weighted:
 
 def _weighted_points(fit: Fitted, ordinates: Ordinates, stream: Stream) -> _Weighted:
     """A fresh importance sample, which is far more precise than a fit's draws; or those, where its weights fail."""
-    prior, posterior, progress = fit.model.prior, fit.posterior, ordinates.workers.progress
+    prior = fit.model.prior
+    posterior = fit.posterior
+    progress = ordinates.workers.progress
     with progress.stage("Finding the mode", 0.5 if ordinates.serves_one_prior else 0.05):
         proposal = ordinates.mode(fit.model.term_prior, stream.child("mode"))
     draws_worth = min(effective_size(chains) for chains in np.moveaxis(posterior.draws, 2, 0))
@@ -66,7 +69,8 @@ class _Deviances:
     """The deviance at each point and at their mean, with the errors of what is made of them."""
 
     def __init__(self, sample: _Weighted, ordinates: Ordinates, stream: Stream) -> None:
-        self._sample, weights = sample, sample.weights
+        self._sample = sample
+        weights = sample.weights
         with ordinates.workers.progress.stage("Evaluating the deviance", 0.5):
             level = ordinates.levels(sample.mean[None], sample.proposal, stream.child("level"))
         differences, noise = ordinates.differences(
@@ -87,7 +91,8 @@ class _Deviances:
         An error that the points share moves each one's weight, and also its deviance and that at the mean, on which
         the figure depends `by_value` and `by_mean`.
         """
-        at_mean, at_points = self._shared[:, 0], self._shared[:, 1:]
+        at_mean = self._shared[:, 0]
+        at_points = self._shared[:, 1:]
         through_weights = (at_points - at_points.mean(axis=1, keepdims=True)) * influence[self._typical]
         lasting = (through_weights - 2 * by_value * at_points).mean(axis=1) - 2 * by_mean * at_mean
         of_sampling = self._sample.inflation * ((self._sample.weights * influence) ** 2).sum()
@@ -95,7 +100,8 @@ class _Deviances:
 
     @property
     def error_of_dic_pd(self) -> float:
-        sample, centred = self._sample, self.values - self.mean
+        sample = self._sample
+        centred = self.values - self.mean
         places = sample.proposal.whiten(sample.points) - sample.proposal.whiten(sample.mean)
         slope = np.linalg.solve((places.T * sample.weights) @ places, (sample.weights * centred) @ places)
         return self._error(2 * centred - places @ slope, 2, -1)
@@ -117,23 +123,23 @@ def deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -> Resu
         return group_deviance(fit, method, stream, workers)
     method, ordinates = choose_ordinates(fit, method, "path", stream, workers)
     sample = _weighted_points(fit, ordinates, stream)
-    found = _Deviances(sample, ordinates, stream)
+    deviances = _Deviances(sample, ordinates, stream)
     row = {
-        "mean_deviance": float(found.mean),
-        "p_d": float(found.mean - found.at_mean),
-        "p_v": float(found.variance / 2),
-        "dic_pd": float(2 * found.mean - found.at_mean),
-        "dic_pv": float(found.mean + found.variance / 2),
-        "se": found.error_of_dic_pd,
+        "mean_deviance": float(deviances.mean),
+        "p_d": float(deviances.mean - deviances.at_mean),
+        "p_v": float(deviances.variance / 2),
+        "dic_pd": float(2 * deviances.mean - deviances.at_mean),
+        "dic_pv": float(deviances.mean + deviances.variance / 2),
+        "se": deviances.error_of_dic_pd,
         "method": method,
-        "se_pv": found.error_of_dic_pv,
+        "se_pv": deviances.error_of_dic_pv,
     }
     kept = stream.child("order").generator().permutation(resample(sample.weights, _STORED))
     problems = ordinates.problems(sample.points[kept], stream.child("check"))
     if effective_count(sample.weights) < FEWEST_EFFECTIVE:
         problems.append("Too few points carry the weight for a reliable DIC. Refit with another `sampler.engine`.")
     table = Table.from_rows([row], "Deviance information criterion").annotated(problems=problems)
-    return Result(table, {"deviance": (("draw",), found.without_noise(kept))})
+    return Result(table, {"deviance": (("draw",), deviances.without_noise(kept))})
 
 
 def compare(tables: Sequence[Table], results: Sequence[Result]) -> Table:

@@ -48,7 +48,10 @@ def _by_importance(
         + levels.values[owner]
         - np.logaddexp.reduce(densities)
     )
-    estimates, variances, typical, problems = [], [], [], []
+    estimates = []
+    variances = []
+    typical = []
+    problems = []
     for prior in joint:
         log_weights = unweighted + prior.log_density(points)
         weights = normalised(log_weights)
@@ -80,7 +83,7 @@ def _one_by_one(
         with workers.progress.stage("", 1 / (k + 1)):
             found.append(_by_importance(model, ordinates, [priors[k]], stream.child(k), workers))
     estimates, errors, problems = zip(*reversed(found), strict=True)
-    return np.concatenate(estimates), np.concatenate(errors), [text for some in problems for text in some]
+    return np.concatenate(estimates), np.concatenate(errors), [text for of_prior in problems for text in of_prior]
 
 
 def _by_chib(model: Model, ordinates: PathOrdinates, priors: Sequence[Prior], stream: Stream) -> Estimates:

@@ -39,7 +39,7 @@ class Fitted:
 
     @classmethod
     def unfitted(cls, model: Model, posterior: Posterior, engine: Engine = AUTO) -> "Fitted":
-        """For parameters that no fit of this model gave."""
+        """Makes one at parameters that no fit of this model gave."""
         return cls("", model, posterior, engine, Effort(0))
 
     def choice(self) -> Choice:
@@ -48,7 +48,7 @@ class Fitted:
         return choose_engine(self.model, AUTO if unforced else self.engine)
 
     def likelihood(self, choice: Choice, workers: Workers) -> Likelihood:
-        """With what the fit simulated, if that was for this choice."""
+        """Returns the likelihood, with what the fit simulated if that was for this choice."""
         likelihood = choice.likelihood(self.model, workers)
         reusable = self.simulated and not likelihood.exact and self.simulated.forced == likelihood.forced
         return likelihood.using(self.simulated) if self.simulated and reusable else likelihood

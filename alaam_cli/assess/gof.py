@@ -32,7 +32,8 @@ from alaam_cli.workers import Workers
 POOR_BELOW = 0.05
 _CONTAGION_WEIGHT = 5  # other statistics. It then has about half of the chance of a false alarm
 _ROWS_A_NODE = 24  # of a statistic, that take as long as simulating a node
-_GROUP_VALUES, _GROUP_REPLICATES = 1e7, (400, 4000)
+_GROUP_VALUES = 1e7
+_GROUP_REPLICATES = (400, 4000)
 
 Study = tuple[Fitted, Sequence[Term]]  # one data set's fit, and its statistics
 
@@ -48,9 +49,9 @@ def choose_statistics(fit: Fitted, asked: Sequence[str], of_other_runs: Sequence
     terms += statistics_of_change(fit.model, reader)
 
     def further(text: str) -> list[Term]:
-        own = reader.read([text], ())
-        require_needed_values(reader, own, fit.model.variables.modelled)
-        return own
+        statistics = reader.read([text], ())
+        require_needed_values(reader, statistics, fit.model.variables.modelled)
+        return statistics
 
     for text in asked:
         terms += further(text)
@@ -73,7 +74,10 @@ def require_same_statistics(name: str, studies: Sequence[Study]) -> None:
 
 
 def _weights(labels: Sequence[str], in_model: Bools) -> Floats:
-    """Where the model has no contagion, that is the misfit most worth finding."""
+    """Returns each statistic's weight among the tests.
+
+    Where the model has no contagion, that is the misfit most worth finding.
+    """
     is_contagion = np.isin([label.rpartition("~")[2] for label in labels], ("contagion", "symmetric_contagion"))
     return np.where(is_contagion & ~(is_contagion & in_model).any(), _CONTAGION_WEIGHT, 1.0)
 
@@ -107,7 +111,8 @@ def _adjusted(
     shape = len(observed), -1, len(in_model)
     by_part = [values.reshape(shape).swapaxes(0, 1) for values in (observed, replicated)]
     totals = [values.sum(axis=0)[:, in_model] for values in by_part]
-    weights, each = _weights(labels, in_model), []
+    weights = _weights(labels, in_model)
+    each = []
     for data, replicates, plain in zip(by_part[0], by_part[1], p_values.reshape(shape[1:]), strict=True):
         if not only_totals_fit:
             each.append(astuple(adjust(data, replicates, in_model, weights, plain, data_sets)))
@@ -128,10 +133,14 @@ def _figures(
     data_sets: int,
     only_totals_fit: bool = False,
 ) -> dict[str, list[Any]]:
-    """For arrays of (replicate, ..., statistic). Imputations differ from draw to draw, and so does `observed`."""
+    """Returns the table's columns of figures, from arrays of (replicate, ..., statistic).
+
+    Imputations differ from draw to draw, and so does `observed`.
+    """
     slack = 1e-9 if replicated.dtype == float else 1e-6
     tied = np.abs(replicated - observed) <= slack * (np.abs(observed) + replicated.std(axis=0))
-    lower, upper = ((replicated < observed) | tied).mean(axis=0), ((replicated > observed) | tied).mean(axis=0)
+    lower = ((replicated < observed) | tied).mean(axis=0)
+    upper = ((replicated > observed) | tied).mean(axis=0)
     p_values = np.minimum(2 * np.minimum(lower, upper), 1)
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
     distance, joint = (np.repeat(part, observed.shape[-1]) for part in joint_fit(observed, replicated))
@@ -155,7 +164,7 @@ def _figures(
 
 
 def finds_fault(table: Table) -> bool:
-    """With some statistic, or with all of them together."""
+    """Says whether a table of `gof` finds fault with some statistic, or with all of them together."""
     return "poor" in table.columns["fit"] or table.columns.get("joint_p_value", [1])[0] < POOR_BELOW
 
 
@@ -201,7 +210,8 @@ def _replicate(
     """(replicate, the data or the replicate, ...) values, with an equal share from each data set."""
 
     def of_one(k: int) -> tuple[Floats, Predictive]:
-        fit, summary = fits[k], summaries[k]
+        fit = fits[k]
+        summary = summaries[k]
         predictive = Predictive(fit, -(-count // len(fits)), stream.child(k) if k else stream, workers)
 
         def of_data(rows: Ints) -> Floats:
@@ -229,11 +239,12 @@ def _remarks(predictives: Sequence[Predictive]) -> tuple[Notes, list[str]]:
 
 
 def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Result:
-    model, terms = studies[0][0].model, studies[0][1]
+    model = studies[0][0].model
+    terms = studies[0][1]
     size = len(model.dataset.outcome) + sum(term.form.rows for term in terms) // _ROWS_A_NODE
     # Small networks have the heaviest predictive tails, and the cheapest replicates.
     count = count or (24_000 if size < 500 else int(np.clip(9e7 // size, 500, 12_000)))
-    summaries = [partial(statistics, own, workers=workers) for _, own in studies]
+    summaries = [partial(statistics, chosen, workers=workers) for _, chosen in studies]
     both, predictives = _replicate([fit for fit, _ in studies], summaries, count, stream, workers)
     in_model = [k < len(model.terms) for k in range(len(terms))]
     result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1], len(studies))
@@ -257,13 +268,16 @@ def _fit_by_part(
     studies: Sequence[Study], parts: Sequence[Groups], noun: str, count: int | None, stream: Stream, workers: Workers
 ) -> Table:
     """Gives a row for each part and statistic. `parts` has each data set's, and `noun` says what they are."""
-    model, terms, names = studies[0][0].model, studies[0][1], parts[0].names
-    summaries = [GroupStatistics(own, groups, workers) for (_, own), groups in zip(studies, parts, strict=True)]
+    model = studies[0][0].model
+    terms = studies[0][1]
+    names = parts[0].names
+    summaries = [GroupStatistics(chosen, groups, workers) for (_, chosen), groups in zip(studies, parts, strict=True)]
     usable = sorted(set.intersection(*(set(summary.places) for summary in summaries)))
     most = int(np.clip(_GROUP_VALUES / len(names) / len(usable), *_GROUP_REPLICATES))
     chosen = [summary.only(usable) for summary in summaries]
     both, predictives = _replicate([fit for fit, _ in studies], chosen, min(count or most, most), stream, workers)
-    labels, in_model = [terms[k].label for k in usable], [k < len(model.terms) for k in usable]
+    labels = [terms[k].label for k in usable]
+    in_model = [k < len(model.terms) for k in usable]
     columns: dict[str, Any] = {
         noun: [name for name in names for _ in usable],
         "statistic": labels * len(names),
@@ -300,16 +314,16 @@ def average(results: Sequence[Result], probabilities: Floats) -> Result:
     """The mixture of several runs' replicates, on the statistics that all of them have."""
     labelled = [result.table.columns["statistic"] for result in results]
     labels = [label for label in labelled[0] if all(label in others for others in labelled)]
-    columns = [[own.index(label) for label in labels] for own in labelled]
+    columns = [[of_run.index(label) for label in labels] for of_run in labelled]
     total = min(len(result.arrays["replicated"][1]) for result in results)
 
     def mixed(name: str) -> Floats:
-        arrays = [result.arrays[name][1][:, some] for result, some in zip(results, columns, strict=True)]
+        arrays = [result.arrays[name][1][:, places] for result, places in zip(results, columns, strict=True)]
         return np.concatenate(
             [a[spread_rows(len(a), round(total * p))] for a, p in zip(arrays, probabilities, strict=True)]
         )
 
     fitted = np.all(
-        [np.array(r.table.columns["in_model"])[some] for r, some in zip(results, columns, strict=True)], axis=0
+        [np.array(r.table.columns["in_model"])[places] for r, places in zip(results, columns, strict=True)], axis=0
     )
     return _result(labels, fitted.tolist(), mixed("compared_with"), mixed("replicated"))

@@ -17,14 +17,16 @@ from alaam_cli.inference.streams import Stream
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
-_MOST_DRAWS, _TYPICAL, _SIZE = 8000, 256, 4000
+_MOST_DRAWS = 8000
+_TYPICAL = 256
+_SIZE = 4000
 FOCUS = (
     "The deviance is given each group's own parameters, so `p_d` counts those: it judges prediction in these groups."
 )
 
 
 def require_own_draws(fit: Fitted, method: str, where: str) -> None:
-    """For a DIC that is computed at the fit's own draws. `where` says when that is so."""
+    """Refuses what does not suit a DIC that is computed at the fit's own draws. `where` says when that is so."""
     if method == "path":
         raise InputError(f"--method path does not apply where {where}. Use --method auto.")
     if fit.engine.is_approximate:
@@ -49,16 +51,18 @@ def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -
     chains, length, _ = fit.posterior.draws.shape
     rows = length * np.arange(chains)[:, None] + spread_rows(length, min(length, max(_MOST_DRAWS // chains, 4)))
     points = fit.posterior.widened(fit.model, rows.ravel())
-    centre, typical = points.mean(axis=0), spread_rows(len(points), _TYPICAL)
+    centre = points.mean(axis=0)
+    typical = spread_rows(len(points), _TYPICAL)
     likelihood = likelihood_across(fit, choice, points, stream, workers)
     with workers.progress.stage("Measuring the likelihood's level", 0 if likelihood.exact else 0.6):
         likelihood = likelihood.with_level(centre, LEVEL_ERROR, costs.Budget.LEVEL, stream.child("level"))
     at_mean, slope = (-2 * part[0] for part in likelihood.evaluate(centre[None], True))
     with workers.progress.stage("Evaluating the draws", 0.9):
         values = at_mean - 2 * ExactOrdinates(likelihood).log_ratios(points, centre, stream)
-    mean, squares = values.mean(), (values - values.mean()) ** 2
+    mean = values.mean()
+    squares = (values - values.mean()) ** 2
     shared = -2 * likelihood.errors(np.vstack([centre, points[typical]])).reshape(-1, 1 + _TYPICAL)
-    own = shared[:, 1:].mean(axis=1)
+    at_draws = shared[:, 1:].mean(axis=1)
 
     def error(influence: np.ndarray, lasting: np.ndarray) -> float:
         return float(np.hypot(standard_error(influence.reshape(rows.shape)), np.linalg.norm(lasting)))
@@ -69,10 +73,10 @@ def group_deviance(fit: Fitted, method: str, stream: Stream, workers: Workers) -
         "p_v": float(squares.mean() / 2),
         "dic_pd": float(2 * mean - at_mean),
         "dic_pv": float(mean + squares.mean() / 2),
-        "se": error(2 * values - points @ slope, 2 * own - shared[:, 0]),
+        "se": error(2 * values - points @ slope, 2 * at_draws - shared[:, 0]),
         "method": choice.engine.name,
         "se_pv": error(
-            values + squares / 2, own + (shared[:, 1:] - own[:, None]) @ (values - mean)[typical] / _TYPICAL
+            values + squares / 2, at_draws + (shared[:, 1:] - at_draws[:, None]) @ (values - mean)[typical] / _TYPICAL
         ),
     }
     problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults] if likelihood.simulated else []

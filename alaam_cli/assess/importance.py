@@ -14,7 +14,7 @@ FEWEST_EFFECTIVE = 150
 
 
 @dataclass(frozen=True)
-class Sample:
+class ImportanceSample:
     proposal: Gaussian
     points: Floats
     log_ratios: Floats  # of the likelihood at each point to that at the proposal's centre
@@ -36,9 +36,9 @@ def resample(weights: Floats, count: int) -> Ints:
     return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
 
 
-def draw_sample(ordinates: Ordinates, proposal: Gaussian, count: int, stream: Stream) -> Sample:
+def draw_sample(ordinates: Ordinates, proposal: Gaussian, count: int, stream: Stream) -> ImportanceSample:
     points = proposal.sample_t(count, stream.child("points").generator())
-    return Sample(proposal, points, ordinates.log_ratios(points, proposal.centre, stream))
+    return ImportanceSample(proposal, points, ordinates.log_ratios(points, proposal.centre, stream))
 
 
 def adapt(ordinates: Ordinates, proposal: Gaussian, prior: Prior, count: int, stream: Stream) -> Gaussian:

@@ -27,7 +27,8 @@ from alaam_cli.notes import Notes
 from alaam_cli.table import Result, Table
 from alaam_cli.workers import Workers
 
-_MOST_IMPUTATIONS, _DRAWS_OF_EACH = 32, 200
+_MOST_IMPUTATIONS = 32
+_DRAWS_OF_EACH = 200
 _ITERATIONS = 200
 _ABOUT = "The deviance is of the observed outcomes, with the gaps averaged out under their own models."
 
@@ -37,13 +38,17 @@ def _log_mean(log_values: Floats, axis: int) -> Floats:
 
 
 def _log_normalisers(log_ratios: Floats) -> Floats:
-    """Of each imputation's posterior, by MBAR, from (imputation, point) log likelihoods at draws from them all."""
-    found = _log_mean(log_ratios, 1)
+    """Returns the log normaliser of each imputation's posterior, by MBAR.
+
+    It takes (imputation, point) log likelihoods at draws from them all.
+    """
+    normalisers = _log_mean(log_ratios, 1)
     for _ in range(_ITERATIONS):
-        earlier, found = found, _log_mean(log_ratios - _log_mean(log_ratios - found[:, None], 0), 1)
-        if np.ptp(found - earlier) < 1e-3:
+        earlier = normalisers
+        normalisers = _log_mean(log_ratios - _log_mean(log_ratios - normalisers[:, None], 0), 1)
+        if np.ptp(normalisers - earlier) < 1e-3:
             break
-    return found
+    return normalisers
 
 
 def _excess_deviances(log_ratios: Floats) -> tuple[Floats, float]:
@@ -51,7 +56,8 @@ def _excess_deviances(log_ratios: Floats) -> tuple[Floats, float]:
 
     `log_ratios` is (imputation, point), against the centre. The points are each imputation's draws in turn.
     """
-    count, at_centre = len(log_ratios), -_log_normalisers(log_ratios)
+    count = len(log_ratios)
+    at_centre = -_log_normalisers(log_ratios)
     densities = (log_ratios + at_centre[:, None] - _log_mean(at_centre, 0)).reshape(count, count, -1)
     # A draw's own imputation makes its density too high, and leaving that out makes it as much too low.
     with_own = _log_mean(densities, 0)
@@ -62,10 +68,14 @@ def _excess_deviances(log_ratios: Floats) -> tuple[Floats, float]:
 
 
 class _Likelihoods:
-    """Of any completion of a run's data, across these points."""
+    """The likelihood of any completion of a run's data, across these points."""
 
     def __init__(self, fit: Fitted, method: str, points: Floats, centre: Floats, workers: Workers) -> None:
-        self._fit, self._method, self._points, self._centre, self._workers = fit, method, points, centre, workers
+        self._fit = fit
+        self._method = method
+        self._points = points
+        self._centre = centre
+        self._workers = workers
         self.problems = list[str]()
 
     def _of(self, model: Model, stream: Stream) -> Likelihood:
@@ -88,7 +98,7 @@ class _Likelihoods:
 
 
 def imputed_deviance(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> Result:
-    """As `deviance`, from the fit to each imputation."""
+    """Computes what `deviance` does, from the fit to each imputation."""
     first = fits[0]
     require_own_draws(first, method, "gaps are imputed")
     if first.model.missingness.labels:
@@ -96,7 +106,8 @@ def imputed_deviance(fits: Sequence[Fitted], method: str, stream: Stream, worker
             f"`dic` cannot average out the gaps of {first.name} under a logistic mechanism. Compare by `loo`."
         )
     draws = [fit.posterior.widened(fit.model, spread_rows(len(fit.posterior.points), _DRAWS_OF_EACH)) for fit in fits]
-    centre, chosen = np.mean(draws, axis=(0, 1)), spread_rows(len(fits), min(len(fits), _MOST_IMPUTATIONS)).tolist()
+    centre = np.mean(draws, axis=(0, 1))
+    chosen = spread_rows(len(fits), min(len(fits), _MOST_IMPUTATIONS)).tolist()
     likelihoods = _Likelihoods(first, method, np.concatenate([draws[k] for k in chosen]), centre, workers)
     with workers.progress.stage("Evaluating the draws", 0.3):
         log_ratios = workers.map(
@@ -107,7 +118,9 @@ def imputed_deviance(fits: Sequence[Fitted], method: str, stream: Stream, worker
         first.model.dataset, first.posterior.imputed[0], likelihoods.level, stream.child("level")
     )
 
-    at_mean, p_d, squares = -2 * level.value, float(excess.mean()), (excess - excess.mean()) ** 2
+    at_mean = -2 * level.value
+    p_d = float(excess.mean())
+    squares = (excess - excess.mean()) ** 2
     influences = np.column_stack([2 * excess.mean(axis=1), (excess + squares / 2).mean(axis=1)])
     errors = np.sqrt(imputation_errors(influences) ** 2 + (np.array([2, 1]) * shared_error) ** 2 + 4 * level.error**2)
     row = {

@@ -14,12 +14,15 @@ def joint_fit(observed: Floats, replicated: Floats) -> tuple[Floats, Floats]:
     """
     observed, replicated = (np.moveaxis(part, 0, -2).astype(float) for part in (observed, replicated))
     everything = np.concatenate([observed[..., :1, :], replicated], axis=-2)
-    centre, scale = everything.mean(axis=-2, keepdims=True), everything.std(axis=-2, keepdims=True)
+    centre = everything.mean(axis=-2, keepdims=True)
+    scale = everything.std(axis=-2, keepdims=True)
     scale = np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)
     everything = (everything - centre) / scale
     values, vectors = np.linalg.eigh(everything.swapaxes(-1, -2) @ everything / everything.shape[-2])
     root = vectors / np.sqrt(np.where(values > _FLAT * values[..., -1:], values, np.inf))[..., None, :]
-    ours, theirs = (
+    of_data, of_replicates = (
         np.linalg.norm(part @ root, axis=-1) for part in ((observed - centre) / scale, everything[..., 1:, :])
     )
-    return ours.mean(axis=-1), (1 + (theirs >= ours * (1 - 1e-7)).sum(axis=-1)) / (1 + theirs.shape[-1])
+    return of_data.mean(axis=-1), (1 + (of_replicates >= of_data * (1 - 1e-7)).sum(axis=-1)) / (
+        1 + of_replicates.shape[-1]
+    )

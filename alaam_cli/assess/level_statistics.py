@@ -29,11 +29,12 @@ class _AtLevels(Form):
         return len(self.nodes)
 
     def _masks(self, by_node: np.ndarray, level: int) -> np.ndarray:
-        own, first = self.outcomes.each[self.outcome], self.outcomes.places[self.outcome].start
-        if not own.ordered:
+        modelled_outcome = self.outcomes.each[self.outcome]
+        first = self.outcomes.places[self.outcome].start
+        if not modelled_outcome.ordered:
             return by_node[..., first + level]
         at_least = by_node[..., first + level - 1] if level else np.uint16(0xFFFF)
-        return at_least & ~by_node[..., first + level] if level < own.width else np.asarray(at_least)
+        return at_least & ~by_node[..., first + level] if level < modelled_outcome.width else np.asarray(at_least)
 
     def values(self, masks: np.ndarray) -> Floats:
         by_node = self.outcomes.by_node(masks)
@@ -52,39 +53,42 @@ def _statistic(label: str, forms: list[Form], order: int = 1) -> Term:
 
 
 def _of_ties(dataset: Dataset, place: int, ties: Ints) -> list[Term]:
-    outcome, found = dataset.outcomes.each[place], []
+    outcome = dataset.outcomes.each[place]
+    statistics = []
     levels = range(outcome.count)
     for pair in product(levels, repeat=2) if dataset.directed else combinations_with_replacement(levels, 2):
         if pair[0] == pair[1] or outcome.count <= _MOST_LEVELS:
             ways = [pair] if dataset.directed else sorted({pair, pair[::-1]})
             ends = ", ".join(f"{outcome.name}[{outcome.levels[level]}]" for level in pair)
             forms: list[Form] = [_AtLevels(dataset.outcomes, place, way, ties) for way in ways]
-            found.append(_statistic(f"ties({ends})", forms, order=2))
-    return found
+            statistics.append(_statistic(f"ties({ends})", forms, order=2))
+    return statistics
 
 
 def statistics_of_levels(dataset: Dataset) -> list[Term]:
     in_play = dataset.panel.in_play if dataset.panel else np.ones(dataset.size, bool)
-    nodes, found = np.flatnonzero(in_play)[:, None], []
+    nodes = np.flatnonzero(in_play)[:, None]
+    statistics = []
     for place, outcome in enumerate(dataset.outcomes):
         for level, label in enumerate(outcome.levels):
-            found.append(
+            statistics.append(
                 _statistic(f"count({outcome.name}[{label}])", [_AtLevels(dataset.outcomes, place, (level,), nodes)])
             )
         if outcome.levels and not dataset.network.events:
-            found += _of_ties(dataset, place, dataset.ties[dataset.network.within(in_play)])
-    return found
+            statistics += _of_ties(dataset, place, dataset.ties[dataset.network.within(in_play)])
+    return statistics
 
 
 def statistics_of_staying(dataset: Dataset, modelled: np.ndarray) -> list[Term]:
     """Over time: for each outcome, how many answer as they did at the time before."""
     assert dataset.panel
-    outcomes, found = dataset.outcomes, []
+    outcomes = dataset.outcomes
+    statistics = []
     for place, (outcome, before) in enumerate(zip(outcomes, outcomes.levels_of(dataset.panel.before).T, strict=True)):
         each = (np.flatnonzero(modelled & (before == level))[:, None] for level in range(outcome.count))
         forms: list[Form] = [_AtLevels(outcomes, place, (level,), nodes) for level, nodes in enumerate(each)]
-        found.append(_statistic(f"staying({outcome.name})", forms))
-    return found
+        statistics.append(_statistic(f"staying({outcome.name})", forms))
+    return statistics
 
 
 def texts_across_outcomes(outcomes: Outcomes) -> list[str]:

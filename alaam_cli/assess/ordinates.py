@@ -65,7 +65,8 @@ class Ordinates(ABC):
 
 class ExactOrdinates(Ordinates):
     def __init__(self, likelihood: Likelihood) -> None:
-        self.likelihood, self.workers = likelihood, likelihood.workers
+        self.likelihood = likelihood
+        self.workers = likelihood.workers
 
     def mode(self, prior: Prior, stream: Stream) -> Gaussian:
         return exact_mode(self.likelihood, prior)
@@ -75,7 +76,8 @@ class ExactOrdinates(Ordinates):
         return whole_groups(np.clip(affordable, _FEWEST_POINTS, max(most, _FEWEST_POINTS)))
 
     def log_ratios(self, points: Floats, anchor: Floats, stream: Stream) -> Floats:
-        values, size = [], whole_groups(np.clip(costs.Task.JOURNAL_STEP / self.likelihood.cost, 64, 4096))
+        values = []
+        size = whole_groups(np.clip(costs.Task.JOURNAL_STEP / self.likelihood.cost, 64, 4096))
         for part in chunks(len(points), size):
             values.append(self.workers.journal.array(lambda: self.likelihood(points[part])))  # noqa: B023
             self.workers.progress.advance(size / (len(points) - part.start))

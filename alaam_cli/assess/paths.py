@@ -27,7 +27,8 @@ _CALL_PART = 0.3  # of what is left of a stage, for the report of progress
 
 
 def _independent_log_partition(polynomial: Polynomial, point: Floats) -> float:
-    single, theta = polynomial.orders[0], point[: polynomial.terms]
+    single = polynomial.orders[0]
+    theta = point[: polynomial.terms]
     fields = single.coefficients @ theta[single.terms]
     np.add.at(fields, single.entries.rows, single.entries.values * theta[single.entries.terms])
     fields[: len(point) - len(theta)] += point[len(theta) :]
@@ -35,7 +36,7 @@ def _independent_log_partition(polynomial: Polynomial, point: Floats) -> float:
 
 
 def log_mean_exp(values: Floats) -> tuple[float, float]:
-    """And its variance."""
+    """Returns the log of the mean of the values' exponentials, and its variance."""
     weights = np.exp(values - values.max())
     return float(values.max() + np.log(weights.mean())), float(weights.var(ddof=1) / weights.mean() ** 2 / len(values))
 
@@ -44,31 +45,33 @@ class PathOrdinates(Ordinates):
     """Every estimate comes from annealed importance sampling along straight lines in the parameters."""
 
     def __init__(self, simulation: Simulation, effort: Effort) -> None:
-        self.simulation, self.effort, self.workers = simulation, effort, simulation.workers
+        self.simulation = simulation
+        self.effort = effort
+        self.workers = simulation.workers
         self._steps = 8
 
     def mode(self, prior: Prior, stream: Stream) -> Gaussian:
         return simulated_mode(self.simulation, prior, self.effort, stream)
 
     def _batch(self, top: Floats, bottom: Floats, steps: int, stream: Stream) -> Floats:
-        simulation, step = self.simulation, replace(self.effort, sweeps=1)
+        simulation = self.simulation
+        step = replace(self.effort, sweeps=1)
         imputed, observed = simulation.impute(bottom, self.effort, stream)
         state, _ = simulation.replicate(top, imputed, self.effort, stream)
         ends = simulation.theta(top), simulation.theta(bottom)
         work = simulation.complete.anneal(*ends, state, steps, step, stream.child("complete"))
         if not len(simulation.model.missing):
             return work + ((ends[0] - ends[1]) * observed).sum(axis=1)
-        ends, mechanism = (
-            (simulation.with_offsets(bottom), simulation.with_offsets(top)),
-            simulation.model.missingness.mechanism,
-        )
+        ends = (simulation.with_offsets(bottom), simulation.with_offsets(top))
+        mechanism = simulation.model.missingness.mechanism
         work += simulation.imputing.anneal(*ends, imputed, steps, step, stream.child("imputing"))
         return work + mechanism.evaluate(top)[0] - mechanism.evaluate(bottom)[0]
 
     def _work(self, tops: Floats, bottoms: Floats, steps: int, stream: Stream) -> Floats:
         """Logs of unbiased estimates of L(top) / L(bottom)."""
         tops, bottoms = (np.ascontiguousarray(points) for points in np.broadcast_arrays(tops, bottoms))
-        work, most = np.empty(len(tops)), whole_groups(max(self._paths_in_budget(steps), 4 * LANES))
+        work = np.empty(len(tops))
+        most = whole_groups(max(self._paths_in_budget(steps), 4 * LANES))
         for part in self.simulation.batches(len(tops), most):
             batch = partial(self._batch, tops[part], bottoms[part], steps, stream.child(part.start))
             work[part] = self.workers.journal.array(batch)
@@ -76,11 +79,12 @@ class PathOrdinates(Ordinates):
         return work
 
     def _paths_in_budget(self, steps: float) -> float:
-        both, step = (self.simulation.complete, self.simulation.imputing), replace(self.effort, sweeps=1)
+        both = (self.simulation.complete, self.simulation.imputing)
+        step = replace(self.effort, sweeps=1)
         return costs.Budget.PATHS / sum(chains.cost(self.effort) + steps * chains.cost(step) for chains in both)
 
     def affordable(self, spread: Gaussian, most: int, stream: Stream) -> int:
-        """Also sets the length of the paths within this spread."""
+        """Returns how many paths there is time for, and sets their length within this spread."""
         points = spread.colour(stream.generator().standard_normal((64, spread.size)))
         first, second = (self._work(points, spread.centre, 16, stream.child(k)) for k in range(2))
         self._steps = int(np.clip(16 * np.mean((first - second) ** 2) / 2 / _NOISE, 8, 2000))
@@ -92,7 +96,10 @@ class PathOrdinates(Ordinates):
     def differences(
         self, points: Floats, anchor: Floats, known: Floats, known_anchor: Floats, stream: Stream
     ) -> tuple[Floats, Floats]:
-        """By new paths. A path's log weight lags behind the truth, and going both ways cancels the lag."""
+        """Estimates differences in the log likelihood by new paths.
+
+        A path's log weight lags behind the truth, and going both ways cancels the lag.
+        """
         there = self._work(points, anchor, self._steps, stream.child("differences", "there"))
         back = self._work(anchor, points, self._steps, stream.child("differences", "back"))
         return (there - back) / 2, (there + back) / 2
@@ -112,12 +119,17 @@ class PathOrdinates(Ordinates):
         there, back = both_ways(count, steps, "main")
         if there.var() > 4:  # too noisy to exponentiate, but near enough to normal for the midpoint
             return float((there - back).mean() / 2), float((there - back).var(ddof=1) / 4 / count)
-        (up, up_variance), (down, down_variance) = log_mean_exp(there / 2), log_mean_exp(back / 2)
+        (up, up_variance) = log_mean_exp(there / 2)
+        (down, down_variance) = log_mean_exp(back / 2)
         return up - down, up_variance + down_variance  # the geometric bridge (Meng & Wong 1996)
 
     def levels(self, anchors: Floats, spread: Gaussian, stream: Stream) -> Levels:
-        """From the independent model nearest to the first anchor, whose likelihood has a closed form."""
-        simulation, model = self.simulation, self.simulation.model
+        """Estimates the anchors' levels.
+
+        It starts from the independent model nearest to the first anchor, whose likelihood has a closed form.
+        """
+        simulation = self.simulation
+        model = self.simulation.model
         dependent = model.polynomial.dependent_terms
         rows = spread.root[dependent] / spread.sd[dependent, None]
         origin = anchors[0] - spread.root @ np.linalg.pinv(rows) @ (anchors[0][dependent] / spread.sd[dependent])
@@ -142,7 +154,8 @@ class PathOrdinates(Ordinates):
 
 
 def path_ordinates(fit: Fitted, stream: Stream, workers: Workers) -> PathOrdinates:
-    simulation, posterior = Simulation(fit.model, workers), fit.posterior
+    simulation = Simulation(fit.model, workers)
+    posterior = fit.posterior
     effort, _ = auxiliary.settle_effort(
         simulation, posterior.points, posterior.imputed, starting_effort(simulation, fit.effort), stream
     )

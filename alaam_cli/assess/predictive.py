@@ -24,7 +24,8 @@ from alaam_cli.workers import Workers, chunks
 if TYPE_CHECKING:
     from alaam_cli.inference.posterior.lnam import LnamMove
 
-_STATES_A_DRAW, _STATES = 8, (2048, 16384)
+_STATES_A_DRAW = 8
+_STATES = (2048, 16384)
 _LEVEL_ERROR = 0.03
 
 
@@ -34,7 +35,10 @@ def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
 
 
 def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stream) -> Likelihood:
-    """For parameters that no fit has simulated at. Where phases compete, their weights need psi itself."""
+    """Simulates the likelihood at parameters that no fit has simulated at.
+
+    Where phases compete, their weights need psi itself.
+    """
     points = fit.posterior.widened(fit.model)
     points = np.resize(points, (max(len(points), control.Simulation.DESIGN_POINTS), points.shape[1]))
     with likelihood.workers.progress.stage("Simulating the model's phases", 0.4):
@@ -45,7 +49,10 @@ def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stre
 
 
 class Predictive:
-    """For `count` draws. Chains, where they are needed, are checked and lengthened as a fit's are."""
+    """A source of `count` draws of the outcomes.
+
+    Chains, where they are needed, are checked and lengthened as a fit's are.
+    """
 
     def __init__(self, fit: Fitted, count: int, stream: Stream, workers: Workers) -> None:
         self.model = fit.model
@@ -54,7 +61,8 @@ class Predictive:
         self.stream = stream
         self.workers = workers
         self.problems: list[str] = []
-        self.method, choice = "perfect draws", fit.choice()
+        self.method = "perfect draws"
+        choice = fit.choice()
         self._source: Partition | LnamMove | None = None
         if fit.model.kind == "lnam":
             from alaam_cli.inference.posterior import lnam
@@ -100,7 +108,8 @@ class Predictive:
     def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray], count: int = 0) -> np.ndarray:
         """`summary` takes some of the posterior's rows, and outcomes for the whole network, held nodes included."""
         count = count or self.count
-        rows, parts = spread_rows(len(self.posterior.points), count), []
+        rows = spread_rows(len(self.posterior.points), count)
+        parts = []
 
         def batch(part: slice) -> np.ndarray:
             outcomes = self.draw(rows[part], self.stream.child("draw", part.start))

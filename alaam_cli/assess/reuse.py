@@ -17,7 +17,9 @@ from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import Prior
 
-_SIZE, _ATTEMPTS, _PILOT = 1500, 3, 1024
+_SIZE = 1500
+_ATTEMPTS = 3
+_PILOT = 1024
 _MOST_TO_WEIGH, _LEAST_EFFICIENCY = 20, 0.1  # parameters, and the share of the points that count
 LEVEL_ERROR = 0.015  # of the log likelihood
 
@@ -30,7 +32,8 @@ class SimulatedOrdinates(ExactOrdinates):
     def __init__(self, likelihood: Likelihood, choice: Choice, priors: int) -> None:
         super().__init__(likelihood)
         self._choice = choice
-        self._budget, self._fitted = costs.Budget.LEVEL / priors, likelihood.simulated
+        self._budget = costs.Budget.LEVEL / priors
+        self._fitted = likelihood.simulated
 
     def _reused(self, prior: Prior, stream: Stream) -> Gaussian | None:
         if not (simulated := self.likelihood.simulated):
@@ -43,7 +46,8 @@ class SimulatedOrdinates(ExactOrdinates):
 
     def _warmed_up(self, prior: Prior, stream: Stream) -> Gaussian:
         """A fit's warm-up finds a posterior whatever its shape."""
-        model, options = replace(self.likelihood.model, term_prior=prior), Options(Goal(control.Trust.ESS, None))
+        model = replace(self.likelihood.model, term_prior=prior)
+        options = Options(Goal(control.Trust.ESS, None))
         steps = Sampler(model, self._choice, options, stream, self.workers).steps()
         tuning = next(state.tuning for state in steps if state.stage != "warmup")
         assert tuning.simulated
@@ -52,7 +56,8 @@ class SimulatedOrdinates(ExactOrdinates):
 
     def _weighed(self, prior: Prior, stream: Stream) -> Gaussian | None:
         """Weights find it sooner, where it is near enough to normal."""
-        progress, earlier = self.workers.progress, self.likelihood.simulated
+        progress = self.workers.progress
+        earlier = self.likelihood.simulated
         if len(self.likelihood.model.labels) > _MOST_TO_WEIGH:
             return None
         with progress.stage("", 0.5):
@@ -60,7 +65,8 @@ class SimulatedOrdinates(ExactOrdinates):
                 self.likelihood, prior, stream.child("search"), earlier.region if earlier else None
             )
         spread: Gaussian = mode
-        joint, region = prior.joined(self.likelihood.model.missingness.prior), None
+        joint = prior.joined(self.likelihood.model.missingness.prior)
+        region = None
         for attempt in range(_ATTEMPTS + 1):
             with progress.stage("", 0.05):
                 proposal = adapt(self, spread, joint, _PILOT, stream.child("adapt", attempt))

@@ -27,7 +27,8 @@ _MOST_CELLS = 200_000_000
 
 
 def _new_groups(model: Model, point: Floats, count: int, stream: Stream) -> Posterior:
-    hierarchy, points = model.hierarchy, np.tile(point, (count, 1))
+    hierarchy = model.hierarchy
+    points = np.tile(point, (count, 1))
     spreads = model.spreads(point)
     if (hierarchy.sds(spreads) < 0).any() or np.linalg.eigvalsh(hierarchy.correlations(spreads[None])).min() < -1e-12:
         raise InputError("An sd between groups cannot be negative, and the correlations must be possible together.")
@@ -73,7 +74,8 @@ def _at_one_time(fit: Fitted, terms: Sequence[Term], count: int, stream: Stream,
 
 def _answers(dataset: Dataset, outcomes: np.ndarray) -> dict[str, list[Any]]:
     """A row for each node and outcome, and a column for each of these draws."""
-    each, keys = dataset.outcomes.each, dataset.keys()
+    each = dataset.outcomes.each
+    keys = dataset.keys()
     levels = dataset.outcomes.levels_of(outcomes.astype(np.int8))
     cells = np.empty(levels.shape, object)
     for place, outcome in enumerate(each):
@@ -86,7 +88,8 @@ def _answers(dataset: Dataset, outcomes: np.ndarray) -> dict[str, list[Any]]:
 
 def simulated_table(sources: Sequence[tuple[Fitted, int, Stream]], as_statistics: bool, workers: Workers) -> Table:
     """Some draws from each data set: a row of outcomes for each node, or one of statistics for each draw."""
-    model, count = sources[0][0].model, sum(own for _, own, _ in sources)
+    model = sources[0][0].model
+    count = sum(share for _, share, _ in sources)
     if not as_statistics and count * len(model.dataset.outcome) > _MOST_CELLS:
         raise InputError(f"That is over {_MOST_CELLS:,} outcomes to print. Ask for fewer --draws, or for --statistics.")
 
@@ -99,17 +102,17 @@ def simulated_table(sources: Sequence[tuple[Fitted, int, Stream]], as_statistics
         values = np.array(list(panels.statistics(terms))) if as_statistics else panels.recorded
         return _Simulated(values, panels.method, panels.notes, panels.problems)
 
-    found = workers.map(draw, sources, stage="", side_by_side=False)
-    values = np.concatenate([own.values for own in found])
+    by_data_set = workers.map(draw, sources, stage="", side_by_side=False)
+    values = np.concatenate([simulated.values for simulated in by_data_set])
     if as_statistics:
         names = column_names(model.term_labels)
         columns = {"draw": list(range(1, count + 1))} | dict(zip(names, values.T.tolist(), strict=True))
     else:
         columns = _answers(model.dataset, values)
-    problems = list(dict.fromkeys(problem for own in found for problem in own.problems))
+    problems = list(dict.fromkeys(problem for simulated in by_data_set for problem in simulated.problems))
     return Table(
         columns,
         "Simulated",
-        Notes([detail(f"{count:,} simulated draws, by {found[0].method}."), *found[0].notes]),
+        Notes([detail(f"{count:,} simulated draws, by {by_data_set[0].method}."), *by_data_set[0].notes]),
         problems,
     )

@@ -35,7 +35,9 @@ class GroupStatistics:
     """Each group's share of the statistics. `places` leaves out a term with too many pairs to be shared out."""
 
     def __init__(self, terms: Sequence[Term], groups: Groups, workers: Workers) -> None:
-        self._count, self._workers, self._shares = len(groups), workers, {}
+        self._count = len(groups)
+        self._workers = workers
+        self._shares = {}
         for place, term in enumerate(terms):
             with suppress(InputError):
                 self._shares[place] = term.form.parts(groups.member)

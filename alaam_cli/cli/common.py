@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 PATH = click.Path(path_type=Path, readable=False)
-BAD_INPUT, NOT_TRUSTED = 2, 3
+BAD_INPUT = 2
+NOT_TRUSTED = 3
 _WIDTH_OF_A_PIPE = 160
 
 config_argument = click.argument("config", type=PATH)
@@ -138,7 +139,8 @@ def _execute(
     seed: int | None = None,
     **arguments: Any,
 ) -> None:
-    console, errors = Console(quiet, verbose), list[str]()
+    console = Console(quiet, verbose)
+    errors = list[str]()
     try:
         catch_signals()
         from alaam_cli.api.context import Context

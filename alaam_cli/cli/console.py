@@ -32,7 +32,7 @@ def screen_width(stream: TextIO) -> int | None:
 
 
 def stated_width() -> int | None:
-    """By the variable COLUMNS."""
+    """Returns the width that the variable COLUMNS gives, if any."""
     given = os.environ.get("COLUMNS", "")
     return int(given) if given.isdecimal() and int(given) else None
 
@@ -76,10 +76,14 @@ class _Step:
 
     def update(self, share: float, now: float) -> None:
         if share > self.share:
-            self.share, self._time = share, now
+            self.share = share
+            self._time = now
 
     def seconds_left(self, now: float) -> float | None:
-        """At its pace so far. None while that is not known, and once the step has outlasted it."""
+        """Returns the time left, at its pace so far.
+
+        None while that is not known, and once the step has outlasted it.
+        """
         gained = self.share - self._first_share
         if gained < _ENOUGH_FOR_A_PACE:
             return None
@@ -95,9 +99,12 @@ class Console:
         self._verbose = verbose
         self._held: list[Note] | None = [] if is_terminal(sys.stderr) and not quiet else None
         self._bar: Any = None
-        self._began, self._stage, self._share = time.monotonic(), "Starting", 0.0
+        self._began = time.monotonic()
+        self._stage = "Starting"
+        self._share = 0.0
         self._step: _Step | None = None
-        self._lock, self._closed = threading.RLock(), threading.Event()
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
         if not quiet:
             threading.Thread(target=self._tick, daemon=True).start()
 
@@ -125,8 +132,10 @@ class Console:
     def progress(self, stage: str, share: float, of_step: float | None) -> None:
         if interrupted():
             raise KeyboardInterrupt
-        self._stage, self._share = stage, min(share, _NEARLY_DONE)
-        step, now = self._step, time.monotonic()
+        self._stage = stage
+        self._share = min(share, _NEARLY_DONE)
+        step = self._step
+        now = time.monotonic()
         if of_step is None:
             self._step = None
         elif step and step.name == stage and of_step >= step.share:
@@ -136,7 +145,8 @@ class Console:
 
     def _times(self) -> tuple[str, str]:
         """The time so far; and the time left in this step, or nothing if that is not known."""
-        now, step = time.monotonic(), self._step
+        now = time.monotonic()
+        step = self._step
         left = step.seconds_left(now) if step else None
         return _duration(now - self._began), f", about {_duration(left)} left in this step" if left else ""
 

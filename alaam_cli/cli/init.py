@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 class _TakesSeveralFiles(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """--from takes every name up to the next option."""
-        spelled, listing = list[str](), False
+        spelled = list[str]()
+        listing = False
         for word in args:
             if listing and not word.startswith("-") and spelled[-1] != "--from":
                 spelled.append("--from")

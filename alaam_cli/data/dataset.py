@@ -82,7 +82,7 @@ class Columns(Mapping[str, Column]):
         self._made: dict[str, Column] = {}
 
     def replaced(self, changed: Mapping[str, Column]) -> "Columns":
-        """With these in place of their namesakes."""
+        """Returns the columns with these in place of their namesakes."""
         columns = Columns(self._makers)
         columns._made = self._made | dict(changed)
         return columns
@@ -119,11 +119,11 @@ def without(columns: Mapping[str, Column], *names: str | None) -> Columns:
 
 
 def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: Notes) -> Column:
-    found = match_name(name, columns)
-    if found is None:
+    matched = match_name(name, columns)
+    if matched is None:
         hint = did_you_mean(name, columns) or f" Its columns are {first_few(columns, 12)}."
         raise InputError(f"The attribute table has no column {quoted(name)}.{hint}", key)
-    column = columns[found]
+    column = columns[matched]
     if column.problem:
         raise InputError(column.problem)
     if column.caution:
@@ -178,7 +178,7 @@ class Relation:
         return self.nominations or self
 
     def with_given_ties(self, ties: Ints) -> "Relation":
-        """With these in place of the ties as they were given. They need not be sorted."""
+        """Returns the relation with these in place of the ties as they were given. They need not be sorted."""
         ties = key_pairs(distinct(pair_keys(*ties.T)))
         if not self.nominations:
             return replace(self, ties=ties)
@@ -218,11 +218,14 @@ class Relation:
         return counted(across.sum(), "tie")
 
     def waves_a_step(self, waves: Ints) -> int:
-        """Of a snowball, from a node to its contacts. It is 2 where the events have waves of their own."""
+        """Returns how many waves of a snowball lie between a node and its contacts.
+
+        It is 2 where the events have waves of their own.
+        """
         return 2 if self.events and len(np.unique(waves % 2)) == 1 else 1
 
     def only(self, rows: Ints) -> "Relation":
-        """With these of its ties."""
+        """Returns the relation with only these of its ties."""
         values = {name: column.take(rows) for name, column in self.values.items()}
         return replace(self, ties=self.ties[rows], values=values)
 
@@ -232,7 +235,8 @@ class Relation:
 
     def renumbered(self, numbers: Ints) -> "Relation":
         """Each node gets its new number, which keeps the order among tied nodes. One that is -1 loses its ties."""
-        smaller, modes = self.only(self.within(numbers >= 0)), 1 if self.events else 2
+        smaller = self.only(self.within(numbers >= 0))
+        modes = 1 if self.events else 2
         smaller.ties[:, :modes] = numbers[smaller.ties[:, :modes]]
         if self.unknown is not None:
             unknown = numbers[self.unknown].astype(np.int32)
@@ -240,7 +244,7 @@ class Relation:
         return replace(smaller, nominations=self.nominations and self.nominations.renumbered(numbers))
 
     def emptied(self) -> "Relation":
-        """Of the same kind, with no ties and none unknown."""
+        """Returns a relation of the same kind, with no ties and none unknown."""
         nominations = self.nominations and self.nominations.emptied()
         return replace(self.only(np.empty(0, int)), unknown=None, nominations=nominations)
 
@@ -249,8 +253,9 @@ class Relation:
         return self.renumbered(np.where(kept, np.cumsum(kept) - 1, -1))
 
     def joined(self, other: "Relation") -> "Relation":
-        """With the other's ties too, which are among other nodes. Its events are others too."""
-        ties, events = other.ties, self.events
+        """Returns the relation with the other's ties too, which are among other nodes. Its events are others too."""
+        ties = other.ties
+        events = self.events
         if events:
             ties = ties + np.array([0, len(events.ids)], np.int32)
             twice = np.tile(np.arange(len(events.ids)), 2)
@@ -301,12 +306,14 @@ class Dataset:
 
     @property
     def outcome_name(self) -> str:
-        """Of them all, for a message."""
+        """The names of all its outcomes, for a message."""
         return " and ".join(outcome.name for outcome in self.outcomes)
 
     def is_an_outcomes_column(self, name: str) -> bool:
-        found = match_name(name, self.columns)
-        return found is not None and any(match_name(own.column, self.columns) == found for own in self.outcomes)
+        matched = match_name(name, self.columns)
+        return matched is not None and any(
+            match_name(outcome.column, self.columns) == matched for outcome in self.outcomes
+        )
 
     @property
     def ties(self) -> Ints:
@@ -322,7 +329,10 @@ class Dataset:
         return self.panel.recorded if self.panel else self.outcome
 
     def relation(self, name: str) -> Relation:
-        """Without a name, the network itself. Over time, a name that ends in PREVIOUS has the time before's ties."""
+        """Returns the relation with this name, or the network itself for the empty name.
+
+        Over time, a name that ends in PREVIOUS has the time before's ties.
+        """
         if name == GROUPS and self.groups:
             return self.groups
         if not name or name in self.relations:
@@ -349,7 +359,7 @@ class Dataset:
         return replace(self, relations=self.relations | {name: relation}) if name else replace(self, network=relation)
 
     def with_recorded(self, recorded: Ints) -> "Dataset":
-        """With other answers."""
+        """Returns the data with other answers."""
         return (
             self.with_panel(replace(self.panel, recorded=recorded)) if self.panel else replace(self, outcome=recorded)
         )
@@ -393,12 +403,14 @@ class Dataset:
             "attributes": _digest_columns(self.columns),
         }
         if not self.outcomes.is_plain:
-            parts["outcomes"] = digest(parts["outcomes"], [(own.count, own.ordered) for own in self.outcomes])
+            parts["outcomes"] = digest(
+                parts["outcomes"], [(outcome.count, outcome.ordered) for outcome in self.outcomes]
+            )
             parts["names of outcomes or levels"] = digest(self.outcomes.each)
         if self.network.values or self.network.events:
             parts["values of ties or events"] = self.network.digest()
         given = [self.relation(name).as_given for name in ("", *self.relations)]
-        if unknown := [own.unknown for own in given if own.unknown is not None]:
+        if unknown := [relation.unknown for relation in given if relation.unknown is not None]:
             parts["unknown ties"] = digest(*unknown)
         return parts | {f"relation {quoted(name)}": relation.digest() for name, relation in self.relations.items()}
 
@@ -421,7 +433,10 @@ def as_numbers(column: Column) -> Column:
 
 
 def with_columns(dataset: Dataset, columns: Sequence[Column]) -> Dataset:
-    """In place of their namesakes. However often that is done, the layers do not pile up."""
+    """Returns the data with these columns in place of their namesakes.
+
+    However often that is done, the layers do not pile up.
+    """
     changed = {column.name: column for column in columns}
     if isinstance(dataset.columns, Columns):
         return replace(dataset, columns=dataset.columns.replaced(changed))

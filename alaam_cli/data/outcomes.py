@@ -26,7 +26,7 @@ class Outcome:
 
     @property
     def count(self) -> int:
-        """Of its levels, which are no and yes if it has none."""
+        """The number of its levels, which are no and yes if it has none."""
         return len(self.levels) or 2
 
     @cached_property
@@ -49,11 +49,11 @@ class Outcome:
         return [place for place in range(self.width) if self.ordered or place != self.reference]
 
     def counts(self, levels: Ints) -> Ints:
-        """At each level, of these answers. The missing ones are negative."""
+        """Counts these answers at each level. The missing ones are negative."""
         return np.bincount(levels[levels >= 0], minlength=self.count)
 
     def labels(self, levels: np.ndarray) -> list[Any]:
-        """For a table: each level's name, or 0 and 1; and None for a missing answer."""
+        """Returns a table's cells for these answers: each level's name, or 0 and 1; and None for a missing answer."""
         return np.array([*(self.levels or (0, 1)), None], object)[levels].tolist()
 
     def described(self, levels: Ints) -> str:
@@ -69,7 +69,7 @@ class Outcome:
         return f"Outcome {quoted(self.name)}, {kind}: {each}."
 
     def level_chances(self, chances: Floats) -> Floats:
-        """From those of its indicators, along the last axis."""
+        """Returns the levels' chances from those of its indicators, along the last axis."""
         return -np.diff(chances, prepend=1, append=0) if self.ordered else chances
 
     def fields_of(self, log_weights: Floats) -> Floats:
@@ -103,7 +103,7 @@ class Outcomes:
 
     @cached_property
     def places(self) -> list[range]:
-        """Of each outcome's indicators, among a node's."""
+        """The places of each outcome's indicators, among a node's."""
         first = starts(np.array([outcome.width for outcome in self])).tolist()
         return list(map(range, first, first[1:]))
 
@@ -117,7 +117,7 @@ class Outcomes:
         return [name for outcome in self for name in outcome.indicator_names]
 
     def by_node(self, by_cell: np.ndarray) -> np.ndarray:
-        """With the last axis split into (node, indicator)."""
+        """Splits the last axis into (node, indicator)."""
         return by_cell.reshape(*by_cell.shape[:-1], -1, self.width)
 
     def by_cell(self, by_node: np.ndarray) -> np.ndarray:
@@ -130,12 +130,13 @@ class Outcomes:
 
     def levels_of(self, by_cell: np.ndarray) -> Ints:
         """(..., node, outcome): each answer's level, from 0; or -1 where it is missing."""
-        by_node, found = self.by_node(by_cell), []
-        for outcome, own in zip(self, self.places, strict=True):
-            cells = by_node[..., own.start : own.stop]
+        by_node = self.by_node(by_cell)
+        by_outcome = []
+        for outcome, indicators in zip(self, self.places, strict=True):
+            cells = by_node[..., indicators.start : indicators.stop]
             levels = cells.sum(axis=-1, dtype=np.int8) if outcome.ordered else cells.argmax(axis=-1).astype(np.int8)
-            found.append(np.where(cells[..., 0] < 0, -1, levels))
-        return np.stack(found, axis=-1)
+            by_outcome.append(np.where(cells[..., 0] < 0, -1, levels))
+        return np.stack(by_outcome, axis=-1)
 
     def cells_of(self, levels: np.ndarray) -> Ints:
         """The reverse of `levels_of`."""
@@ -144,9 +145,9 @@ class Outcomes:
         return cells.reshape(*levels.shape[:-2], -1)
 
     def anywhere(self, by_cell: Bools) -> Bools:
-        """By node, whether any of its cells is marked."""
+        """Says of each node whether any of its cells is marked."""
         return np.asarray(self.by_node(by_cell).any(axis=-1))
 
     def is_missing(self, by_cell: Ints) -> Bools:
-        """By node, whether any of its answers is."""
+        """Says of each node whether any of its answers is missing."""
         return by_cell < 0 if self.width == 1 else self.anywhere(by_cell < 0)

@@ -31,7 +31,7 @@ class Panel:
         return len(self.recorded) // max(len(self.time), 1)
 
     def recorded_at(self, nodes: Ints) -> Ints:
-        """By the cells of these nodes."""
+        """Returns what is recorded in the cells of these nodes."""
         return self.recorded.reshape(-1, self._width)[nodes].ravel()
 
     def node_names(self) -> list[str]:
@@ -39,7 +39,7 @@ class Panel:
         return [self.people[who] + endings[when] for who, when in zip(self.person.tolist(), self.time, strict=True)]
 
     def time_cells(self, times: Ints) -> list[Any]:
-        """For a table: whole numbers where all the times are, and else text."""
+        """Returns a table's cells for these times: whole numbers where all the times are, and else text."""
         whole = all(label.lstrip("-").isdecimal() and label == str(int(label)) for label in self.times)
         cells = list(map(int, self.times)) if whole else self.times
         return [cells[time] for time in times.tolist()]
@@ -60,7 +60,8 @@ class Panel:
     @cached_property
     def following(self) -> Ints:
         """The same person's node at the time after, or ABSENT."""
-        following, stayed = np.full(len(self.time), ABSENT), self.previous != ABSENT
+        following = np.full(len(self.time), ABSENT)
+        stayed = self.previous != ABSENT
         following[self.previous[stayed]] = np.flatnonzero(stayed)
         return following
 
@@ -115,11 +116,13 @@ class Panel:
 
 def made_irreversible(panel: Panel) -> Panel:
     """Refuses a reversal. A gap before a 0 must be 0 too, and one after a 1 must be 1."""
-    first_with, last_without = np.full(len(panel.people), len(panel.times)), np.full(len(panel.people), -1)
+    first_with = np.full(len(panel.people), len(panel.times))
+    last_without = np.full(len(panel.people), -1)
     np.minimum.at(first_with, panel.person[panel.recorded == 1], panel.time[panel.recorded == 1])
     np.maximum.at(last_without, panel.person[panel.recorded == 0], panel.time[panel.recorded == 0])
     if len(undone := np.flatnonzero(first_with < last_without)):
-        had, lacked = panel.times[first_with[undone[0]]], panel.times[last_without[undone[0]]]
+        had = panel.times[first_with[undone[0]]]
+        lacked = panel.times[last_without[undone[0]]]
         names = first_few(panel.people[person] for person in undone)
         raise InputError(
             f"The outcome is irreversible, but {quoted(panel.people[undone[0]])} has it at {panel.column} {had} and "

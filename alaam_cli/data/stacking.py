@@ -19,7 +19,8 @@ def _stacked_columns(tables: Sequence[Mapping[str, Column]], sizes: Sequence[int
     def column(name: str) -> Column:
         parts = [table[name] for table in tables if name in table]
         values = [
-            own[name].values if name in own else np.full(size, np.nan) for own, size in zip(tables, sizes, strict=True)
+            table[name].values if name in table else np.full(size, np.nan)
+            for table, size in zip(tables, sizes, strict=True)
         ]
         problem = next(filter(None, (part.problem for part in parts)), None)
         return replace(parts[0], values=np.concatenate(values), lines=None, problem=problem)
@@ -35,21 +36,25 @@ def _shifted(pairs: Sequence[Ints], shifts: Ints) -> Ints:
 def stacked_relation(relations: Sequence[Relation], sizes: Sequence[int]) -> Relation:
     """One relation on all their nodes, of which they have these numbers. Each keeps events of its own."""
     first_nodes = first_alters = starts(np.array(sizes))[:-1]
-    first, counts = relations[0], [len(relation.ties) for relation in relations]
+    first = relations[0]
+    counts = [len(relation.ties) for relation in relations]
     events = None
     if each := [relation.events for relation in relations if relation.events]:
-        event_counts = [len(own.ids) for own in each]
+        event_counts = [len(of_relation.ids) for of_relation in each]
         first_alters = starts(np.array(event_counts))[:-1]
-        columns = _stacked_columns([own.columns for own in each], event_counts)
-        events = Events([label for own in each for label in own.ids], columns)
+        columns = _stacked_columns([of_relation.columns for of_relation in each], event_counts)
+        events = Events([label for of_relation in each for label in of_relation.ids], columns)
     shifts = np.column_stack([first_nodes, first_alters])
     ties = _shifted([relation.ties for relation in relations], shifts)
     if any(relation.unknown is not None for relation in relations):
         first = replace(
-            first, unknown=_shifted([ties[:0] if own.unknown is None else own.unknown for own in relations], shifts)
+            first,
+            unknown=_shifted(
+                [ties[:0] if relation.unknown is None else relation.unknown for relation in relations], shifts
+            ),
         )
     if first.nominations:
-        first = replace(first, nominations=stacked_relation([own.as_given for own in relations], sizes))
+        first = replace(first, nominations=stacked_relation([relation.as_given for relation in relations], sizes))
     values = _stacked_columns([relation.values for relation in relations], counts)
     places = [relation.places for relation in relations if relation.places is not None]
     return replace(first, ties=ties, values=values, events=events, places=np.concatenate(places) if places else None)
@@ -120,12 +125,12 @@ def _side_by_side(datasets: Sequence[Dataset], panel: Panel, ids: list[str]) -> 
 
 
 def copies(dataset: Dataset, count: int) -> Dataset:
-    """As one study, in which each copy has people of its own."""
+    """Puts copies of a study side by side as one study, in which each copy has people of its own."""
     panel = panel_of(dataset)
     present, person = np.unique(panel.person, return_inverse=True)
     many = replace(
         panel,
-        people=[panel.people[own] for own in present] * count,
+        people=[panel.people[number] for number in present] * count,
         person=(person + len(present) * np.arange(count)[:, None]).ravel(),
         time=np.tile(panel.time, count),
         recorded=np.tile(panel.recorded, count),
@@ -146,9 +151,12 @@ def _at_time(last: Dataset, label: str) -> Dataset:
 def continued(dataset: Dataset, steps: int) -> Dataset:
     """The times that the model looks back to, and then further ones, at which all is as at the last."""
     panel = panel_of(dataset)
-    end, labels = len(panel.times) - 1, following(panel.times, steps)
-    recent, last = between(dataset, max(end + 1 - panel.depth, 0), end), between(dataset, end, end)
-    old, latest = panel_of(recent), panel_of(last)
+    end = len(panel.times) - 1
+    labels = following(panel.times, steps)
+    recent = between(dataset, max(end + 1 - panel.depth, 0), end)
+    last = between(dataset, end, end)
+    old = panel_of(recent)
+    latest = panel_of(last)
     longer = replace(
         old,
         times=(*old.times, *labels),

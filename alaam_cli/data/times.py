@@ -16,7 +16,10 @@ _UNEVEN = 1.15  # the longest gap over the shortest. Months differ by less
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH_NAME = re.compile(rf"\b({'|'.join(_MONTHS)})(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])\.?")
 _CLOCK = r"(?:[ t](?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.\d*)?)?z?)?"
-_YEAR, _MONTH, _DAY, _NAMED = r"(?P<year>\d{4})", r"(?P<month>\d\d?)", r"(?P<day>\d\d?)", r"m(?P<month>\d\d?)"
+_YEAR = r"(?P<year>\d{4})"
+_MONTH = r"(?P<month>\d\d?)"
+_DAY = r"(?P<day>\d\d?)"
+_NAMED = r"m(?P<month>\d\d?)"
 _DATE_LAYOUTS = [
     re.compile("[-/., ]+".join(parts) + _CLOCK)
     for parts in (
@@ -97,14 +100,14 @@ def _as_dates(labels: Sequence[str]) -> Times | None:
 
 
 def _as_numbered_labels(labels: Sequence[str]) -> Times | None:
-    """As in wave1, wave2; or with a year and a part of it, as in 2020Q4, 2021Q1."""
+    """Orders labels such as wave1, wave2; or with a year and a part of it, such as 2020Q4, 2021Q1."""
     if len({re.sub(r"\d+", "0", label.casefold()) for label in labels}) > 1:
         return None
     numbers = [re.findall(r"\d+", label) for label in labels]
-    varying = [own for own in zip(*numbers, strict=True) if len(set(own)) > 1]
+    varying = [digits for digits in zip(*numbers, strict=True) if len(set(digits)) > 1]
     if len(varying) == 1:
         return _sorted(labels, list(map(float, varying[0])))
-    years = [own for own in varying if all(len(digits) == 4 for digits in own)]
+    years = [by_label for by_label in varying if all(len(digits) == 4 for digits in by_label)]
     if len(varying) != 2 or len(years) != 1:
         return None
     parts = varying[1 - varying.index(years[0])]
@@ -116,15 +119,15 @@ _READERS: tuple[Callable[[Sequence[str]], Times | None], ...] = (_as_numbers, _a
 
 
 def natural_times(labels: Sequence[str]) -> Times | None:
-    """In the order that the labels themselves show, if they show one."""
+    """Returns the times in the order that the labels themselves show, if they show one."""
     return next(filter(None, (read(labels) for read in _READERS)), None)
 
 
 def _as_listed(labels: Sequence[str], listed: Sequence[str], column: str) -> Times:
-    found = dict.fromkeys(match_name(canonical(label), labels) for label in listed)
-    if unlisted := [label for label in labels if label not in found]:
+    matched = dict.fromkeys(match_name(canonical(label), labels) for label in listed)
+    if unlisted := [label for label in labels if label not in matched]:
         raise InputError(f"`time.order` lacks {first_few(unlisted)}, which {quoted(column)} has. List them all.", _KEY)
-    ordered = tuple(label for label in found if label is not None)
+    ordered = tuple(label for label in matched if label is not None)
     natural = natural_times(labels)
     return natural if natural and natural.labels == ordered else Times(ordered)
 
@@ -162,7 +165,8 @@ def _next_dates(labels: Sequence[str], count: int) -> list[str] | None:
 
 def following(labels: Sequence[str], count: int) -> list[str]:
     """Labels for the next times, which are as far apart as the last two."""
-    steps, last = range(1, count + 1), labels[-1]
+    steps = range(1, count + 1)
+    last = labels[-1]
     if len(labels) > 1 and (numbers := _as_numbers(labels)) and numbers.labels == tuple(labels):
         before, latest = numbers.places[-2:]
         return [f"{latest + step * (latest - before):.12g}" for step in steps]

@@ -19,7 +19,8 @@ _TOO_FEW = 0.1  # posterior sds: the error in a mean from having only so many im
 
 def _model(fit: Fit) -> dict[str, Any]:
     """The rule for an outcome is part of the model; the values may have been imputed too."""
-    spec, dataset = fit.spec, fit.dataset
+    spec = fit.spec
+    dataset = fit.dataset
     return model_identity(spec) | {
         "terms": fit.labels,
         "outcome": spec.outcome_rules,
@@ -35,7 +36,8 @@ def _model(fit: Fit) -> dict[str, Any]:
 def _check(fits: Sequence[tuple[str, Fit]]) -> None:
     if len(fits) < 2:
         raise InputError("`combine` pools two or more fits, one for each imputed data set. List them all.")
-    (first_name, first), seen = fits[0], dict[str, str]()
+    (first_name, first) = fits[0]
+    seen = dict[str, str]()
     for name, fit in fits:
         if fit.parts:
             raise InputError(f"{name} is combined already, and would weigh as one data set. List its fits instead.")

@@ -194,7 +194,8 @@ class Fit(Record, ABC):
         return self.varying
 
     def groups(self) -> Table:
-        varying, posterior = self._varying(), self.posterior
+        varying = self._varying()
+        posterior = self.posterior
         assert posterior.deviations is not None
         table = varying.own_table(posterior.points, posterior.deviations, self.labels)
         return self.marked(table).annotated(self.coding_warnings, self.problems)
@@ -220,14 +221,16 @@ class Fit(Record, ABC):
 
     def imputations(self) -> Table:
         """Each missing answer's probabilities."""
-        chances, dataset = self.posterior.imputed.mean(axis=0), self.dataset
+        chances = self.posterior.imputed.mean(axis=0)
+        dataset = self.dataset
         if dataset.outcomes.is_plain and not dataset.panel:
             return self.marked(Table({"id": self.missing_ids, "probability": chances.tolist()}, "Missing outcomes"))
         earlier = np.mean([part.dataset.recorded[self.imputed_outcomes] for part in self.data_sets], axis=0)
         cells = np.append(self.imputed_outcomes, self.model.variables.cells[self.model.missing][: len(chances)])
         by_cell = np.full(len(dataset.outcome), -1.0)
         by_cell[cells] = np.append(earlier, chances)
-        readings, nodes = Readings(dataset.outcomes), np.unique(cells // dataset.outcomes.width)
+        readings = Readings(dataset.outcomes)
+        nodes = np.unique(cells // dataset.outcomes.width)
         by_reading = readings.observed(by_cell)[nodes].ravel()
         columns = readings.beside(dataset.keys(nodes)) | {"probability": by_reading.clip(0, 1).tolist()}
         kept = {name: list(compress(values, ~np.isnan(by_reading))) for name, values in columns.items()}

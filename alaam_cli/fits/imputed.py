@@ -11,8 +11,8 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.fits.fit import Examiner, Fit
 from alaam_cli.fits.mixture import Mixture
-from alaam_cli.imputation.augmentation import StoppingRule
 from alaam_cli.imputation.finding import model_with_gaps
+from alaam_cli.imputation.stopping import StoppingRule
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream

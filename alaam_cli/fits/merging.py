@@ -19,7 +19,8 @@ def shard_goal(goal: Goal, shards: int) -> Goal:
 
 
 def _check(shards: Sequence[tuple[str, Fit]]) -> None:
-    (first_name, first), seen = shards[0], dict[int, str]()
+    (first_name, first) = shards[0]
+    seen = dict[int, str]()
     expected = identity(first.spec, first.as_read)
     for name, fit in shards:
         if fit.shard is None:
@@ -71,5 +72,6 @@ def extends(fit: Fit, earlier: Fit) -> bool:
     def draws(run: Fit) -> int:
         return sum(len(part.posterior.points) for part in run.data_sets)
 
-    ours, theirs = joined(fit), joined(earlier)
-    return bool(theirs) and all(part in ours for part in theirs) and draws(fit) >= draws(earlier)
+    in_this_run = joined(fit)
+    in_the_earlier = joined(earlier)
+    return bool(in_the_earlier) and all(part in in_this_run for part in in_the_earlier) and draws(fit) >= draws(earlier)

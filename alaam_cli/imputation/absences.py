@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Ints
-from alaam_cli.imputation.outcomes import held_nodes
+from alaam_cli.imputation.outcomes import always_held
 from alaam_cli.imputation.unknown_ties import UnknownNominations
 from alaam_cli.imputation.unknowns import Gaps, Unknown, UnknownOutcome
 from alaam_cli.model.model import Model
@@ -36,7 +36,7 @@ def absences_of(outcome: Unknown, gaps: Gaps, model: Model) -> list[Absences]:
     """
     if not isinstance(outcome, UnknownOutcome):
         return []
-    is_held = held_nodes(model)
+    is_held = always_held(model)
     each = []
     for place, ties in enumerate(gaps.unknowns):
         if isinstance(ties, UnknownNominations) and ties.gaps.relation in gaps.relations_revealing(outcome):

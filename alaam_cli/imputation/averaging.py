@@ -33,7 +33,10 @@ class Averaged:
 
 @dataclass(frozen=True)
 class _Cycle:
-    """Of the power, from 1 to 0 and back. The chain lags behind it, which the two ways cancel between them."""
+    """One cycle of the power, from 1 to 0 and back.
+
+    The chain lags behind it, which the two ways cancel between them.
+    """
 
     model: Model  # of the completion at which it ends
     rises: Floats  # of the log likelihood since its start, at each step
@@ -48,7 +51,8 @@ class _Cycle:
 
     def next_steps(self) -> int:
         """Each way, for the error that is aimed at, as far as time allows."""
-        settings, sweeps = control.Gaps, len(self.rises) - 1
+        settings = control.Gaps
+        sweeps = len(self.rises) - 1
         needed = np.mean(np.diff(self.rises) ** 2) / settings.LEVEL_ERROR**2
         affordable = settings.MOST_BATCHES * sweeps / max(self.work, 1)
         return int(np.clip(min(needed, affordable) / (2 * settings.CYCLES), *settings.POWERS))
@@ -72,12 +76,14 @@ class Averager:
 
     def _cycle(self, model: Model, steps: int, stream: Stream) -> _Cycle:
         chain = self._imputer.chain(model, self._point, np.empty(0), stream)
-        proposals, rises = self._imputer.proposals(model.dataset, stream), [0.0]
+        proposals = self._imputer.proposals(model.dataset, stream)
+        rises = [0.0]
         for step in range(1, 2 * steps + 1):
             chain.power = abs(1 - step / steps)
             self._imputer.sweep(chain, proposals, stream.child(step))
             rises.append(chain.rise)
-        last, work = self._model_of(chain.completion.dataset), chain.batches + chain.pool.renewals
+        last = self._model_of(chain.completion.dataset)
+        work = chain.batches + chain.pool.renewals
         return _Cycle(last, np.array(rises), chain.log_mass, work, chain.pool.is_sound)
 
     def log_likelihood(self, completed: Dataset, imputed: np.ndarray, level: Level, stream: Stream) -> Averaged:

@@ -68,7 +68,8 @@ def _keys(pairs: Ints, both_ways: bool) -> Ints:
 
 def _choices_in(gaps: Gaps, name: str, has_a_level: Bools, counted: Ints) -> Choices:
     """`counted` has the keys of ties that another relation has spoken for."""
-    dataset, panel = gaps.observed, panel_of(gaps.observed)
+    dataset = gaps.observed
+    panel = panel_of(gaps.observed)
     relation = dataset.relation(name).as_given
     tie_gaps = [gap.gaps for gap in gaps.unknowns if isinstance(gap, UnknownTies) and gap.gaps.relation == name]
     is_silent = tie_gaps[0].silent if tie_gaps else np.zeros(dataset.size, bool)
@@ -79,7 +80,8 @@ def _choices_in(gaps: Gaps, name: str, has_a_level: Bools, counted: Ints) -> Cho
     both_ways = not relation.directed
     now = _keys(relation.ties, both_ways)
     earlier_ties = dataset.one_time_later(relation).ties
-    named, named_by = _keys(earlier_ties, both_ways), _keys(earlier_ties[:, ::-1], both_ways)
+    named = _keys(earlier_ties, both_ways)
+    named_by = _keys(earlier_ties[:, ::-1], both_ways)
     hidden = np.union1d(_keys(unknown_cells, both_ways), counted)
     has_a_past = (panel.previous != ABSENT) & ~is_silent[panel.previous]
 

@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 
 
 def _acting(part: Part) -> Part:
-    """Without the rows whose coefficient is 0."""
+    """Returns a part without the rows whose coefficient is 0."""
     if not isinstance(part, Monomials):
         return part
     counts, terms, values = part.sparse()
@@ -38,7 +38,7 @@ def shares(parts: Sequence[Part], masks: np.ndarray, count: int) -> Floats:
 
 @dataclass(frozen=True)
 class Completion:
-    """At one point of the parameters."""
+    """A data set whose gaps are filled, at one point of the parameters."""
 
     reader: TermReader
     terms: Sequence[Term]
@@ -54,7 +54,7 @@ class Completion:
         reader = TermReader(model.dataset)
         member = model.groups.member if model.groups else np.zeros(model.dataset.size, int)
         parameters = [model.by_node(point[None], term, member)[0] for term in range(len(terms))]
-        forms = [term.on(reader).form.weighted(own) for term, own in zip(terms, parameters, strict=True)]
+        forms = [term.on(reader).form.weighted(by_node) for term, by_node in zip(terms, parameters, strict=True)]
         return cls(reader, terms, parameters, forms, sampled)
 
     @property
@@ -66,8 +66,9 @@ class Completion:
         return np.maximum(np.maximum(self.dataset.outcome, self.sampled), 0)
 
     def changed(self, dataset: Dataset, places: Sequence[int]) -> "Completion":
-        """With other values, which change the terms at these places."""
-        reader, forms = self.reader.on_dataset(dataset), list(self.forms)
+        """Returns the completion with other values, which change the terms at these places."""
+        reader = self.reader.on_dataset(dataset)
+        forms = list(self.forms)
         for place in places:
             forms[place] = self.terms[place].on(reader).form.weighted(self.parameters[place])
         return replace(self, reader=reader, forms=forms)
@@ -79,6 +80,10 @@ class Completion:
         return Polynomial.from_pieces(len(self.outcome), np.zeros(1), parts, indicators)
 
     def parts(self, places: Sequence[int], owners: Ints, sign: float = 1.0) -> list[Part]:
-        """Of these terms' theta . z, with each node's owner as its term. A node whose owner is -1 is left out."""
-        weights, labels = sign * (owners >= 0), owners.clip(0).astype(np.int32)
+        """Returns the parts of these terms' theta . z, with each node's owner as its term.
+
+        A node whose owner is -1 is left out.
+        """
+        weights = sign * (owners >= 0)
+        labels = owners.clip(0).astype(np.int32)
         return [_acting(part) for place in places for part in self.forms[place].weighted(weights).parts(labels)]

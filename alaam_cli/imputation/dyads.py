@@ -63,7 +63,8 @@ class TieRegression:
 
     @classmethod
     def of(cls, design: Floats, are_ties: Bools, share: float) -> "TieRegression":
-        centre, scale = design.mean(axis=0), np.where(np.ptp(design, axis=0) > 0, design.std(axis=0), np.inf)
+        centre = design.mean(axis=0)
+        scale = np.where(np.ptp(design, axis=0) > 0, design.std(axis=0), np.inf)
         return cls(Regression(NO_AND_YES, (design - centre) / scale, 1 * are_ties), centre, scale, share)
 
     def drawn(self, generator: np.random.Generator) -> Callable[[Floats], Floats]:
@@ -75,24 +76,28 @@ class TieRegression:
 
 
 class Dyads:
-    """Of one relation as it was observed. An undirected tie counts as two that return each other."""
+    """The pairs of one relation, as it was observed. An undirected tie counts as two that return each other."""
 
     def __init__(self, gaps: Gaps, unknown: UnknownTies, model: Model) -> None:
         observed = gaps.observed
         self._revealed_by = () if unknown.by_person else gaps.revealed_by
         scales = (scale_of(observed, outcome) for outcome in range(len(observed.outcomes)))
         self._scales = [scale.name if scale and scale.name in model.columns else None for scale in scales]
-        self._dataset, self._unknown, self._gaps = observed, unknown, unknown.gaps
+        self._dataset = observed
+        self._unknown = unknown
+        self._gaps = unknown.gaps
         self._columns = [observed.columns[name] for name in other_columns(model, "")]
         if (member := group_labels(model)) is not None:
             self._columns.append(Column("", 1.0 * member, ("",)))
-        given, size = unknown.gaps.given_in(observed), observed.size
+        given = unknown.gaps.given_in(observed)
+        size = observed.size
         self._directed = given.directed
         ties, cells = (
-            own if given.directed else np.vstack([own, own[:, ::-1]]) for own in (given.ties, self._gaps.cells)
+            pairs if given.directed else np.vstack([pairs, pairs[:, ::-1]]) for pairs in (given.ties, self._gaps.cells)
         )
         self._names = sparse.csr_array((np.ones(len(ties)), tuple(ties.T)), (size, size))
-        self._keys, self._unknown_keys = pair_keys(*ties.T), pair_keys(*cells.T)
+        self._keys = pair_keys(*ties.T)
+        self._unknown_keys = pair_keys(*cells.T)
 
         others = np.maximum(self._gaps.others, 1)
         hidden_out, hidden_in = (np.bincount(ends, minlength=size) / others for ends in cells.T)
@@ -109,7 +114,7 @@ class Dyads:
         return self._gaps.silent[senders] | np.isin(pair_keys(senders, receivers), self._unknown_keys)
 
     def seen(self, senders: Ints, receivers: Ints) -> Ints:
-        """For each pair, the kinds of predictor that its gaps leave."""
+        """Returns the kinds of predictor that each pair's gaps leave."""
         has_paths = self._namers_are_seen[senders] & self._namers_are_seen[receivers]
         return (
             Seen.RETURNED * (self._directed & ~self._are_unknown(receivers, senders))
@@ -120,8 +125,10 @@ class Dyads:
 
     def _of_paths(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
         """None uses i's own nominations, so they mean the same whether or not i answered."""
-        names, (people, rows) = self._names, np.unique(senders, return_inverse=True)
-        named_by, either = sparse.csr_array(names.T)[people], sparse.csr_array(names + names.T)
+        names = self._names
+        (people, rows) = np.unique(senders, return_inverse=True)
+        named_by = sparse.csr_array(names.T)[people]
+        either = sparse.csr_array(names + names.T)
 
         def at(matrix: sparse.csr_array, columns: Ints = receivers) -> Floats:
             return np.asarray(matrix[rows, columns]).ravel()
@@ -129,18 +136,19 @@ class Dyads:
         yield np.log1p(at(named_by @ names))  # someone names both
         if self._directed:
             yield np.log1p(at(named_by @ names.T))  # j names someone who names i
-            two_steps, direct = named_by @ either, self._are_ties(senders, receivers) + at(named_by)
+            two_steps = named_by @ either
+            direct = self._are_ties(senders, receivers) + at(named_by)
             yield np.log1p(at(two_steps @ either) - at(two_steps, senders) * direct)  # three steps, not through i
 
     def _of_the_structure(self, senders: Ints, receivers: Ints, seen: Seen) -> Iterator[Floats]:
-        own = self._are_ties(senders, receivers)
+        is_tied = self._are_ties(senders, receivers)
         if Seen.RETURNED in seen:
             yield 1.0 * self._are_ties(receivers, senders)
             yield 1.0 * self._are_unknown(receivers, senders)
         if Seen.POPULARITY in seen:
-            yield np.log1p(self.named[receivers] - own)
+            yield np.log1p(self.named[receivers] - is_tied)
         if Seen.ACTIVITY in seen:
-            yield np.log1p(self.degrees[senders] - own)
+            yield np.log1p(self.degrees[senders] - is_tied)
         if Seen.PATHS in seen:
             yield from self._of_paths(senders, receivers)
 
@@ -195,8 +203,10 @@ class Dyads:
 
     def sample_of_pairs(self, senders: Ints) -> tuple[Sequence[Ints], Bools, float]:
         """Known pairs of these senders, for a regression. Also which are ties, and the share kept of the others."""
-        generator, settings = np.random.default_rng(0), control.Gaps
-        pairs, ties = self._gaps.others[senders].sum(), self.degrees[senders].sum()
+        generator = np.random.default_rng(0)
+        settings = control.Gaps
+        pairs = self._gaps.others[senders].sum()
+        ties = self.degrees[senders].sum()
         chosen = senders[generator.random(len(senders)) < min(settings.MOST_PAIRS / pairs, settings.MOST_TIES / ties)]
         ends = np.array(candidates(chosen, self._gaps.blocks))
         ends = ends[:, ~self._are_unknown(*ends)]

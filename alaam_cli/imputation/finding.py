@@ -31,7 +31,8 @@ from alaam_cli.spec.study import Spec
 def _unknown_columns(dataset: Dataset, spec: Spec, notes: Notes) -> tuple[Dataset, list[Unknown]]:
     if not spec.attributes.models_any_gaps:
         return dataset, []
-    reader, unknowns = TermReader(without_gaps(dataset)), []
+    reader = TermReader(without_gaps(dataset))
+    unknowns = []
     terms = reader.read(spec.terms, ("terms",))
     for name in reader.columns:
         has_gaps = np.isnan(dataset.columns[name].values).any()
@@ -86,7 +87,7 @@ def _refuse_what_cannot_be_imputed(model: Model, spec: Spec, unknowns: list[Unkn
             "elsewhere and `combine` the fits.",
             ("model",),
         )
-    has_ties = any(isinstance(own, UnknownTies) for own in unknowns)
+    has_ties = any(isinstance(unknown, UnknownTies) for unknown in unknowns)
     if has_ties and spec.snowball is not None:
         raise InputError(
             "Unknown ties cannot be imputed in a snowball, whose waves were found by those very ties. Remove "
@@ -95,8 +96,8 @@ def _refuse_what_cannot_be_imputed(model: Model, spec: Spec, unknowns: list[Unkn
         )
     terms = mechanism_terms(spec.missing, TermReader(model.dataset))
     used = {name for term in terms for name in term.table_columns}
-    has_outcomes = any(isinstance(own, UnknownOutcome) for own in unknowns)
-    is_affected = any(own.name in used for own in unknowns) or (has_ties and any(term.reach for term in terms))
+    has_outcomes = any(isinstance(unknown, UnknownOutcome) for unknown in unknowns)
+    is_affected = any(unknown.name in used for unknown in unknowns) or (has_ties and any(term.reach for term in terms))
     if terms and has_outcomes:
         raise InputError(
             "A logistic mechanism cannot be fitted where outcomes that a lag needs are imputed. Use `mnar`, with "
@@ -119,7 +120,10 @@ def _notes_on(gaps: Gaps) -> Notes:
 
 
 def model_with_gaps(dataset: Dataset, spec: Spec) -> tuple[Model, Gaps | None]:
-    """Where there are gaps to impute, the model's data have a plain value in each."""
+    """Returns a study's model, and its gaps if any are to be imputed.
+
+    The model's data then have a plain value in each.
+    """
     notes = Notes()
     observed, unknowns = _unknown_columns(as_configured(dataset, spec), spec, notes)
     unknowns += unknown_ties(observed, spec)

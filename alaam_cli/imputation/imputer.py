@@ -12,7 +12,7 @@ from alaam_cli.imputation.absences import Absences, absences_of
 from alaam_cli.imputation.completion import Completion, shares
 from alaam_cli.imputation.nominations import CellProposer, NominationProposal, NominationProposer
 from alaam_cli.imputation.outcomes import AdoptionProposer, OutcomeProposer, ScaleProposer
-from alaam_cli.imputation.pool import Pool, clusters
+from alaam_cli.imputation.pool import OutcomePool, clusters
 from alaam_cli.imputation.proposals import CovariateProposer, Proposal, Proposer, Trial
 from alaam_cli.imputation.reach import reaches, uses_ties
 from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownNominations, UnknownTies
@@ -76,7 +76,8 @@ class _Sweep:
         self._target = target
         self._cluster_of = cluster_of.tolist()
         self._followers = followers
-        generator, count = stream.generator(), target.unknown.count
+        generator = stream.generator()
+        count = target.unknown.count
         self._new = trial.values
         self._evidence = trial.evidence
         self._bars = -generator.exponential(size=count) - trial.log_odds  # that the log likelihood's rise must pass
@@ -85,7 +86,8 @@ class _Sweep:
 
     def _next_batch(self) -> tuple[list[int], Ints]:
         """Units whose reaches do not meet; and for each node, its unit's place among them."""
-        batch, owners = list[int](), np.full(self._chain.completion.dataset.size, -1)
+        batch = list[int]()
+        owners = np.full(self._chain.completion.dataset.size, -1)
         for unit in self._waiting:
             nodes = self._target.reaches[unit]
             if self._pool.serves(self._cluster_of[unit]) and (owners[nodes] < 0).all():
@@ -103,8 +105,10 @@ class _Sweep:
 
     def _gains(self, count: int, owners: Ints, proposed: Completion) -> Floats:
         """(unit, lane): what its new value adds to theta . z. The first lanes have the data's outcomes."""
-        current, places = self._chain.completion, self._target.places
-        lost, won = current.parts(places, owners, sign=-1.0), proposed.parts(places, owners)
+        current = self._chain.completion
+        places = self._target.places
+        lost = current.parts(places, owners, sign=-1.0)
+        won = proposed.parts(places, owners)
         masks = self._pool.masks(current)
         of_spares = self._pool.spare_gains(current, proposed, owners, count)
         if of_spares is None and np.array_equal(current.outcome, proposed.outcome):
@@ -116,8 +120,13 @@ class _Sweep:
         return np.ascontiguousarray(gains.T)
 
     def _try(self, batch: Sequence[int], owners: Ints) -> None:
-        """In turn, each given those before it. Where that wears the pool out, the rest wait."""
-        accepted, tried, proposed = [], set(), self._with_new(batch)
+        """Tries a batch's new values in turn, each given those before it.
+
+        Where that wears the pool out, the rest wait.
+        """
+        accepted = []
+        tried = set()
+        proposed = self._with_new(batch)
         for unit, gains in zip(batch, self._gains(len(batch), owners, proposed), strict=True):
             if not self._pool.serves(cluster := self._cluster_of[unit]):
                 continue
@@ -154,10 +163,10 @@ _PROPOSERS: dict[type[Unknown], Callable[[Any, Gaps, Model], Proposer]] = {
 
 @dataclass
 class Chain:
-    """Of completions, at one point of the parameters."""
+    """A chain of completions, at one point of the parameters."""
 
     completion: Completion
-    pool: Pool
+    pool: OutcomePool
     clusters: Sequence[Ints]  # of each target's units
     power: float = 1  # of the likelihood. With 0, the values come from the gaps' own models alone
     rise: float = 0  # of the log likelihood, since the chain began
@@ -168,10 +177,12 @@ class Chain:
 class Imputer:
     def __init__(self, gaps: Gaps, model: Model, workers: Workers) -> None:
         """The model is the one at which the imputation starts."""
-        self._terms, self._first_model, self._workers = gaps.terms, model, workers
-        self._targets = [_Target(own, *reaches(model.dataset, gaps.terms, own)) for own in gaps.unknowns]
+        self._terms = gaps.terms
+        self._first_model = model
+        self._workers = workers
+        self._targets = [_Target(unknown, *reaches(model.dataset, gaps.terms, unknown)) for unknown in gaps.unknowns]
         self._absences = [absences_of(unknown, gaps, model) for unknown in gaps.unknowns]
-        self._has_unknown_ties = any(isinstance(own, UnknownTies) for own in gaps.unknowns)
+        self._has_unknown_ties = any(isinstance(unknown, UnknownTies) for unknown in gaps.unknowns)
         self._proposers = [_PROPOSERS[type(unknown)](unknown, gaps, model) for unknown in gaps.unknowns]
 
     def _on_these_ties(self, place: int, dataset: Dataset) -> _Target:
@@ -201,14 +212,14 @@ class Imputer:
         return np.split(labels, np.cumsum([target.unknown.count for target in self._targets])[:-1])
 
     def proposals(self, dataset: Dataset, stream: Stream) -> list[Proposal]:
-        """At one draw of the gaps' own models, given this completion."""
+        """Returns a way to propose each unknown's values, at one draw of the gaps' own models given this completion."""
         generator = stream.child("regressions").generator()
         return [proposer.proposal(dataset, generator) for proposer in self._proposers]
 
     def chain(self, model: Model, point: Floats, imputed: np.ndarray, stream: Stream) -> Chain:
-        """From the model's own completion. `imputed` are the outcomes that it still lacks."""
+        """Starts a chain from the model's own completion. `imputed` are the outcomes that it still lacks."""
         completion = Completion.of(model, self._terms, point, imputed)
-        pool = Pool(self._first_model, completion, stream.child("pool"), self._workers)
+        pool = OutcomePool(self._first_model, completion, stream.child("pool"), self._workers)
         return Chain(completion, pool, self._clusters(model))
 
     def sweep(self, chain: Chain, proposals: Sequence[Proposal], stream: Stream) -> None:

@@ -29,7 +29,8 @@ def _draw_aversion(
     apart = distances[levels[choosers]]
     senders, receivers = choices.chosen[choices.kinds[choices.chosen[:, 0]] == kind].T
     observed = choices.share * distances[levels[senders], levels[receivers]].sum()
-    aversion, prior_precision = 0.0, control.Gaps.SLOPE_SD**-2
+    aversion = 0.0
+    prior_precision = control.Gaps.SLOPE_SD**-2
     for _ in range(_NEWTON_STEPS):
         chances = candidates * np.exp(-aversion * apart)
         chances /= chances.sum(axis=1, keepdims=True)
@@ -112,7 +113,8 @@ class TieLikelihood:
 
     def _count(self, node: int, sign: int) -> None:
         """Adds a node to its block's sums, or takes it out."""
-        block, level = self._choices.blocks[node], self._levels[node]
+        block = self._choices.blocks[node]
+        level = self._levels[node]
         self._people[block, level] += sign
         self._summed_rates[block, self._choices.kinds[node], level] += sign * self._rates[node]
 

@@ -30,10 +30,13 @@ class NominationProposer(Proposer):
     """First how many a non-respondent names, and then whom."""
 
     def __init__(self, unknown: UnknownNominations, gaps: Gaps, model: Model) -> None:
-        self._unknown, self._gaps, self._model = unknown, gaps, model
+        self._unknown = unknown
+        self._gaps = gaps
+        self._model = model
         self._dyads = dyads = Dyads(gaps, unknown, model)
         self._answered = ~unknown.gaps.silent
-        degrees, answerers = dyads.degrees.round(), unknown.rows[self._answered[unknown.rows]]
+        degrees = dyads.degrees.round()
+        answerers = unknown.rows[self._answered[unknown.rows]]
         self._classes = Classes.of(degrees[answerers], are_labels=False)
         self._scores = self._classes.centred_scores(degrees, self._answered)
 
@@ -47,15 +50,17 @@ class NominationProposer(Proposer):
         )
 
     def _of_degrees(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
-        unknown, model, known = self._unknown, self._model, (self._scores, self._answered)
-        found = [
+        unknown = self._unknown
+        model = self._model
+        known = (self._scores, self._answered)
+        columns = [
             np.log1p(self._dyads.named)[:, None],
             *predictors.apart_from_the_ties(model, self._gaps, dataset, other_columns(model, ""), *known),
         ]
-        found += predictors.of_own_outcome(dataset, ~model.variables.modelled)
-        found += [] if unknown.by_person else predictors.of_the_person(dataset, *known)
+        columns += predictors.of_own_outcome(dataset, ~model.variables.modelled)
+        columns += [] if unknown.by_person else predictors.of_the_person(dataset, *known)
         values = unknown.values_in(dataset)
-        return draw_log_chances(self._classes, found, values, unknown.rows, unknown.first_nodes, generator)
+        return draw_log_chances(self._classes, columns, values, unknown.rows, unknown.first_nodes, generator)
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
         of_degrees = self._of_degrees(dataset, generator)
@@ -67,8 +72,10 @@ class NominationProposer(Proposer):
             ends = self._senders, self._receivers
             log_odds = of_ties(self._dyads.with_outcomes_of(dataset, self._design, ends, for_senders))
             ranks = log_odds + generator.logistic(size=len(log_odds))
-            pairs = (own[np.argsort(-ranks[own])[:degree]] for own, degree in zip(self._by_unit, degrees, strict=True))
-            named = [self._unknown.people[self._receivers[own]] for own in pairs]
+            pairs = (
+                rows[np.argsort(-ranks[rows])[:degree]] for rows, degree in zip(self._by_unit, degrees, strict=True)
+            )
+            named = [self._unknown.people[self._receivers[rows]] for rows in pairs]
             return Trial(named, np.zeros(len(named)), np.ones(len(named), bool))
 
         return NominationProposal(propose)
@@ -78,15 +85,18 @@ class CellProposer(Proposer):
     """Each cell is a tie or not by its own log odds, from a regression on the predictors that are seen for it."""
 
     def __init__(self, unknown: UnknownCells, gaps: Gaps, model: Model) -> None:
-        self._unknown, self._cells = unknown, unknown.gaps.cells[unknown.first_cells]
+        self._unknown = unknown
+        self._cells = unknown.gaps.cells[unknown.first_cells]
         self._dyads = dyads = Dyads(gaps, unknown, model)
         pairs, are_ties, share = dyads.sample_of_pairs(unknown.rows[~unknown.gaps.silent[unknown.rows]])
         patterns = dyads.seen(*self._cells.T)
         self._parts = list[tuple[Ints, TieRegression, Floats]]()
         for seen in map(Seen, np.unique(patterns).tolist()):
-            own = np.flatnonzero(patterns == seen)
+            places = np.flatnonzero(patterns == seen)
             regression = TieRegression.of(dyads.predictors(pairs[0], pairs[1], seen), are_ties, share)
-            self._parts.append((own, regression, dyads.predictors(self._cells[own, 0], self._cells[own, 1], seen)))
+            self._parts.append(
+                (places, regression, dyads.predictors(self._cells[places, 0], self._cells[places, 1], seen))
+            )
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
         unknown = self._unknown

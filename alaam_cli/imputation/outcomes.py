@@ -29,7 +29,7 @@ from alaam_cli.inference import control
 from alaam_cli.model.model import Model
 
 
-def held_nodes(model: Model) -> Bools:
+def always_held(model: Model) -> Bools:
     """Returns the nodes whose outcomes the ALAAM never explains, whatever the gaps hold."""
     panel = model.dataset.panel
     return model.variables.fixed | ~panel.has_history if panel else model.variables.fixed
@@ -67,7 +67,7 @@ class OutcomeProposer(Proposer):
         self._gaps = gaps
         self._model = model
         self._outcome = model.dataset.outcomes.each[unknown.outcome]
-        self._held = held_nodes(model)
+        self._held = always_held(model)
         self._has_a_value = ~np.isnan(unknown.values_in(model.dataset))  # the fit itself samples the others
         observed = unknown.values_in(gaps.observed)
         self._known = ~np.isnan(observed)
@@ -139,7 +139,8 @@ class OutcomeProposer(Proposer):
         propose = self._proposal_from(self._log_weights(dataset, generator))
         if not self._choices:
             return propose
-        unknown, levels = self._unknown, self._levels(dataset)
+        unknown = self._unknown
+        levels = self._levels(dataset)
         likenesses = [Likeness.drawn(choices, self._distances, levels, generator) for choices in self._choices]
         nodes_of_unit = [unknown.nodes[rows] for rows in rows_by_value(unknown.units)]
 
@@ -156,8 +157,10 @@ class AdoptionProposer(OutcomeProposer):
     """Each person adopts at one of their gaps' times, or at none of them."""
 
     def _proposal_from(self, log_weights: Floats) -> Proposal:
-        unknown, panel = self._unknown, panel_of(self._model.dataset)
-        times, never = panel.time[unknown.nodes], len(panel.times)
+        unknown = self._unknown
+        panel = panel_of(self._model.dataset)
+        times = panel.time[unknown.nodes]
+        never = len(panel.times)
         without, having = log_weights.T[:, :, None]
         delays = np.arange(never + 1) - times[:, None]  # (gap, time of adoption): how long after the gap that is
         by_gap = np.select([delays > 0, (delays == 0) | ~self._held[unknown.nodes, None]], [without, having], 0)

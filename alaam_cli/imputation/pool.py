@@ -24,8 +24,8 @@ def clusters(model: Model, reaches: list[Ints]) -> Ints:
     return components(size + len(reaches), ties)[size:]
 
 
-class Pool:
-    """Its states are weighted as values are accepted, and simulated again once the weights are uneven.
+class OutcomePool:
+    """Simulated outcomes, which are weighted as values are accepted, and simulated again once the weights are uneven.
 
     Who is still able to adopt may depend on the gaps. A node that is not has a *spare* outcome in each state, drawn
     by itself. So all completions have the same variables, and the ratio of two psis is still a mean of weights.
@@ -33,13 +33,16 @@ class Pool:
 
     def __init__(self, model: Model, completion: Completion, stream: Stream, workers: Workers) -> None:
         """The model has every node that any completion may model."""
-        self._may_be_modelled, self._stream, self._workers = model.variables.free, stream, workers
+        self._may_be_modelled = model.variables.free
+        self._stream = stream
+        self._workers = workers
         self._spare_chance = float(np.mean(model.prevalence))
         self._scan: Ints | None = None
         self.renewals = 0
         self._weights = dict[int, Floats]()  # by cluster, and summing to 1
         self._states = np.tile(in_every_lane(completion.outcome), (control.Gaps.POOL // LANES, 1))
-        simulator, outcome = self._simulator(completion), completion.outcome[self._modelled(completion)]
+        simulator = self._simulator(completion)
+        outcome = completion.outcome[self._modelled(completion)]
         # None, where chains do not forget their start
         self._sweeps = plain_coalescence(
             simulator, np.ones((1, 1)), outcome, stream.child("trial"), control.Gaps.MOST_SWEEPS
@@ -48,7 +51,7 @@ class Pool:
         self._run(simulator, self._modelled(completion))
 
     def _modelled(self, completion: Completion) -> Bools:
-        """By cell."""
+        """Says of each cell whether this completion models it."""
         panel = completion.dataset.panel
         return self._may_be_modelled & panel.modelled if panel and panel.irreversible else self._may_be_modelled
 
@@ -61,7 +64,7 @@ class Pool:
         return simulator
 
     def _simulated(self, simulator: Simulator, states: np.ndarray, stream: Stream) -> np.ndarray:
-        """By chains from these states if they mix, and else by elimination if that fits."""
+        """Simulates new states: by chains from these if they mix, and else by elimination if that fits."""
         points = np.ones((control.Gaps.POOL, 1))
         if self._sweeps is None:
             order = find_order(simulator.polynomial, control.Gaps.MOST_ENTRIES)
@@ -84,7 +87,10 @@ class Pool:
         self._run(self._simulator(completion), self._modelled(completion))
 
     def masks(self, completion: Completion) -> np.ndarray:
-        """Of all nodes. The first row has the data's outcomes, and the others the pool's."""
+        """Returns bit masks of all nodes' outcomes.
+
+        The first row has the data's outcomes, and the others the pool's.
+        """
         data = in_every_lane(completion.outcome)
         return np.vstack([data, np.where(self._modelled(completion), self._states, data)])
 
@@ -101,7 +107,7 @@ class Pool:
         return weights is None or 1 / float(weights @ weights) >= control.Gaps.LEAST_EFFECTIVE
 
     def ratio(self, cluster: int, gains: Floats) -> tuple[float, Floats]:
-        """If each state's theta . z gained so much: the rise in psi, and the states' new weights."""
+        """Returns the rise in psi and the states' new weights, if each state's theta . z gained so much."""
         highest = gains.max()
         weights = np.exp(gains - highest) * self._weights.get(cluster, 1 / len(gains)) + np.finfo(float).tiny
         total = weights.sum()

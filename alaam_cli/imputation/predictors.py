@@ -27,7 +27,7 @@ def _of_column(column: Column) -> Floats:
 
 def _mean_of_others(member: Ints, scores: Floats, known: Bools) -> Floats:
     """Over the other nodes of each one's set, where there are any."""
-    sums = np.column_stack([np.bincount(member, own)[member] - own for own in scores.T])
+    sums = np.column_stack([np.bincount(member, values)[member] - values for values in scores.T])
     return sums / np.maximum(np.bincount(member, known)[member] - known, 1)[:, None]
 
 
@@ -40,7 +40,8 @@ def _mean_over(arcs: Ints, scores: Floats, known: Bools) -> Floats:
 
 def of_the_network(dataset: Dataset, scores: Floats, known: Bools) -> Iterator[Floats]:
     """Degrees, and the mean over contacts. In a two-mode network, only the degree."""
-    network, size = dataset.network, dataset.size
+    network = dataset.network
+    size = dataset.size
     if network.events:
         yield np.log1p(np.bincount(network.ties[:, 0], minlength=size))[:, None]
         return
@@ -90,7 +91,10 @@ def of_the_person(dataset: Dataset, scores: Floats, known: Bools) -> list[Floats
 
 
 def of_own_outcome(dataset: Dataset, given: Bools) -> list[Floats]:
-    """At the nodes where the outcome is `given`. Elsewhere the ALAAM explains it by the missing value."""
+    """Returns each node's own outcome as a predictor, where it is `given`.
+
+    Elsewhere the ALAAM explains it by the missing value.
+    """
     return [np.column_stack([given, given[:, None] * _signed(dataset, dataset.recorded)])]
 
 
@@ -98,11 +102,11 @@ def apart_from_the_ties(
     model: Model, gaps: Gaps, dataset: Dataset, others: Sequence[str], scores: Floats, known: Bools
 ) -> list[Floats]:
     """`scores` are those of the observed values, less their mean, and are 0 where the value is not `known`."""
-    found = [_of_column(dataset.columns[name]) for name in others]
-    found += _of_the_design(model, gaps, scores, known)
+    columns = [_of_column(dataset.columns[name]) for name in others]
+    columns += _of_the_design(model, gaps, scores, known)
     if dataset.panel:
-        found.append(_signed(dataset, dataset.panel.before))
-    return found
+        columns.append(_signed(dataset, dataset.panel.before))
+    return columns
 
 
 def standardised(predictors: Sequence[Floats], rows: Ints) -> Floats:

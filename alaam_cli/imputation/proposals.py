@@ -43,7 +43,10 @@ Proposal = Callable[[Dataset, np.random.Generator], Trial]
 
 @dataclass(frozen=True)
 class Classes:
-    """Of a column's observed values. Where it has many, each class is a range, and its values stand for it."""
+    """The classes of a column's observed values.
+
+    Where it has many, each class is a range, and its values stand for it.
+    """
 
     lowest: Floats  # value of each
     scores: Floats
@@ -52,7 +55,8 @@ class Classes:
     @classmethod
     def of(cls, observed: Floats, are_labels: bool, breaks: Floats | None = None) -> "Classes":
         """Cuts the observed values into classes. A class begins at each of the `breaks`."""
-        settings, lowest = control.Gaps, np.unique(observed)
+        settings = control.Gaps
+        lowest = np.unique(observed)
         count = int(np.clip(len(observed) // settings.VALUES_A_CLASS, *settings.CLASSES))
         if not are_labels and len(lowest) > count:
             lowest = np.unique(np.quantile(observed, np.arange(count) / count, method="inverted_cdf"))
@@ -61,7 +65,7 @@ class Classes:
         which = np.searchsorted(lowest, observed, "right") - 1
         members = [observed[rows] for rows in rows_by_value(which)]
         has_dummies = are_labels and len(lowest) > 2
-        scores = np.eye(len(lowest)) if has_dummies else np.array([[own.mean()] for own in members])
+        scores = np.eye(len(lowest)) if has_dummies else np.array([[in_class.mean()] for in_class in members])
         scores = scores - scores[which].mean(axis=0)
         return cls(lowest, scores if has_dummies else scores / (scores[which].std() or 1), members)
 
@@ -69,7 +73,7 @@ class Classes:
         return np.maximum(np.searchsorted(self.lowest, values, "right") - 1, 0)
 
     def centred_scores(self, values: Floats, known: Bools) -> Floats:
-        """Of each value that is known, less their mean; and 0 for the others."""
+        """Returns the scores of each value that is known, less their mean; and 0 for the others."""
         scores = self.scores[self.containing(np.where(known, values, np.inf))]
         return (scores - scores[known].mean(axis=0)) * known[:, None]
 
@@ -81,10 +85,13 @@ class Classes:
 
 
 def draw_log_chances(
-    classes: Classes, found: Sequence[Floats], values: Floats, rows: Ints, nodes: Ints, generator: np.random.Generator
+    classes: Classes, columns: Sequence[Floats], values: Floats, rows: Ints, nodes: Ints, generator: np.random.Generator
 ) -> Floats:
-    """Of each class for these nodes, at one draw from the regression of the `rows`' values on the predictors found."""
-    design = predictors.standardised(found, rows)
+    """Returns each class's log chance for these nodes.
+
+    That is at one draw from a regression of the `rows`' values on the predictors.
+    """
+    design = predictors.standardised(columns, rows)
     regression = Regression(classes.scores, design, classes.containing(values[rows]))
     return regression.log_chances(regression.draw(generator)[None], design[np.searchsorted(rows, nodes)])[0]
 
@@ -115,7 +122,8 @@ class CovariateProposer(Proposer):
         self._scores = self._classes.centred_scores(observed, self._known)
 
     def _predictors(self, dataset: Dataset) -> list[Floats]:
-        unknown, model = self._unknown, self._model
+        unknown = self._unknown
+        model = self._model
         others = other_columns(model, unknown.name)
         columns = predictors.apart_from_the_ties(model, self._gaps, dataset, others, self._scores, self._known)
         columns += predictors.of_the_network(dataset, self._scores, self._known)
@@ -125,7 +133,8 @@ class CovariateProposer(Proposer):
         return columns
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
-        unknown, nodes = self._unknown, self._unknown.first_nodes
+        unknown = self._unknown
+        nodes = self._unknown.first_nodes
         values = unknown.values_in(dataset)
         log_chances = draw_log_chances(self._classes, self._predictors(dataset), values, unknown.rows, nodes, generator)
 

@@ -43,13 +43,15 @@ class _Tracer:
     """Follows the units of one unknown through the factors of terms."""
 
     def __init__(self, dataset: Dataset, unknown: Unknown) -> None:
-        self._dataset, self._unknown = dataset, unknown
+        self._dataset = dataset
+        self._unknown = unknown
         shape = dataset.size, unknown.count
         self.cells = _marks(*unknown.cells(dataset), shape)
         self.nothing = sparse.csr_array(shape, dtype=bool)
 
     def within_reach(self, marks: Marks, use: Use) -> Marks:
-        relation, size = self._dataset.relation(use.factor.relation), self._dataset.size
+        relation = self._dataset.relation(use.factor.relation)
+        size = self._dataset.size
         steps = use.network.reach(use.factor.definition.reach)
         if not (steps and marks.nnz):
             return marks

@@ -14,7 +14,9 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference import control
 
 NO_AND_YES = np.array([[0.0], [1.0]])  # the scores of a logistic regression
-_NEWTON_STEPS, _HALVINGS, _CONVERGED = 50, 20, 1e-4
+_NEWTON_STEPS = 50
+_HALVINGS = 20
+_CONVERGED = 1e-4
 
 
 def _normalised(logits: Floats) -> Floats:
@@ -48,7 +50,8 @@ class Regression:
         return of_rows.sum(axis=1) - points**2 @ self._prior_precisions / 2
 
     def _gradient_and_information(self, point: Floats) -> tuple[Floats, Floats]:
-        predictors, rows = self.predictors, len(self.classes)
+        predictors = self.predictors
+        rows = len(self.classes)
         chances = np.exp(self.log_chances(point[None], predictors)[0])
         residuals = np.eye(len(self.scores))[self.classes] - chances
         gradient = np.append(residuals.sum(axis=0), predictors.T @ residuals @ self.scores)
@@ -66,7 +69,7 @@ class Regression:
 
     @cached_property
     def _mode(self) -> tuple[Floats, Floats]:
-        """By Newton's method, with the information there."""
+        """The posterior's mode by Newton's method, and the information there."""
         point = np.zeros(len(self._prior_precisions))
         counts = np.log1p(np.bincount(self.classes, minlength=len(self.scores)))
         point[: len(counts)] = counts - counts.mean()
@@ -80,7 +83,8 @@ class Regression:
                 if (reached := self._log_posterior((point + step)[None])[0]) >= height:
                     break
                 step /= 2
-            point, height = point + step, reached
+            point = point + step
+            height = reached
         return point, information
 
     def draw(self, generator: np.random.Generator) -> Floats:

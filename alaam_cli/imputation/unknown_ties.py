@@ -19,7 +19,10 @@ from alaam_cli.spec.study import Spec
 
 @dataclass(frozen=True, kw_only=True)
 class UnknownTies(Unknown):
-    """Of either kind. A unit is one node's, or a person's at all times where the ties never change."""
+    """Unknown nominations, or unknown cells.
+
+    A unit is one node's, or a person's at all times where the ties never change.
+    """
 
     gaps: TieGaps
 
@@ -46,12 +49,13 @@ class UnknownNominations(UnknownTies):
         return np.sort(keys), np.argsort(keys)
 
     def _nodes_of(self, blocks: Ints, people: Ints) -> Ints:
-        """Or ABSENT."""
+        """Returns the node of each person in each block, or ABSENT."""
         keys, order = self._by_key
         return np.append(order, ABSENT)[positions(keys, pair_keys(blocks, people))]
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Any) -> Dataset:
-        chosen, ties = np.isin(self.units, units), self.gaps.given_in(dataset).ties
+        chosen = np.isin(self.units, units)
+        ties = self.gaps.given_in(dataset).ties
         named = [by_unit[unit] for unit in self.units[chosen].tolist()]
         senders = np.repeat(self.nodes[chosen], list(map(len, named)))
         receivers = self._nodes_of(self.gaps.blocks[senders], np.concatenate(named))
@@ -76,7 +80,7 @@ class UnknownCells(UnknownTies):
 
     @cached_property
     def first_cells(self) -> Ints:
-        """Of each draw."""
+        """The first cell of each draw."""
         return np.unique(self.draw_of_cell, return_index=True)[1]
 
     @property
@@ -84,7 +88,8 @@ class UnknownCells(UnknownTies):
         return len(self.first_cells)
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Any) -> Dataset:
-        chosen, ties = np.isin(self.unit_of_cell, units), self.gaps.given_in(dataset).ties
+        chosen = np.isin(self.unit_of_cell, units)
+        ties = self.gaps.given_in(dataset).ties
         cells = self.gaps.cells[chosen]
         kept = ties[~np.isin(pair_keys(*ties.T), pair_keys(*cells.T))]
         return self.gaps.with_ties(dataset, np.concatenate([kept, cells[by_unit[self.draw_of_cell[chosen]]]]))
@@ -101,7 +106,8 @@ def _never_change(dataset: Dataset, gaps: TieGaps) -> bool:
     stayed = panel.previous != ABSENT
 
     def are_as_before(pairs: Ints) -> bool:
-        now, before = pairs[stayed[pairs].all(axis=1)], panel.following[pairs]
+        now = pairs[stayed[pairs].all(axis=1)]
+        before = panel.following[pairs]
         return np.array_equal(pair_keys(*now.T), np.sort(pair_keys(*before[(before != ABSENT).all(axis=1)].T)))
 
     same_people = np.array_equal(gaps.silent[stayed], gaps.silent[panel.previous[stayed]])
@@ -113,20 +119,22 @@ def _numbered(labels: Ints) -> Ints:
 
 
 def _unknowns(dataset: Dataset, gaps: TieGaps) -> list[UnknownTies]:
-    by_person, found = _never_change(dataset, gaps), list[UnknownTies]()
+    by_person = _never_change(dataset, gaps)
+    unknowns = list[UnknownTies]()
     people = dataset.panel.person if dataset.panel else np.arange(dataset.size)
     owners = people if by_person else np.arange(dataset.size)
     shared: dict[str, Any] = {"gaps": gaps, "by_person": by_person}
     shared["rows"] = np.sort(np.unique(owners, return_index=True)[1])
     if len(nodes := np.flatnonzero(gaps.silent)):
-        found.append(UnknownNominations("", nodes, _numbered(owners[nodes]), people=people, **shared))
+        unknowns.append(UnknownNominations("", nodes, _numbered(owners[nodes]), people=people, **shared))
     if len(cells := gaps.cells):
         # A cell goes with the end that has more of them, so that a column of unknown cells is one unit.
         ends = cells[np.arange(len(cells)), np.bincount(owners[cells].ravel())[owners[cells]].argmax(axis=1)]
         nodes, first = np.unique(ends, return_index=True)
-        units, draws = _numbered(owners[ends]), _numbered(pair_keys(*owners[cells].T))
-        found.append(UnknownCells("", nodes, units[first], unit_of_cell=units, draw_of_cell=draws, **shared))
-    return found
+        units = _numbered(owners[ends])
+        draws = _numbered(pair_keys(*owners[cells].T))
+        unknowns.append(UnknownCells("", nodes, units[first], unit_of_cell=units, draw_of_cell=draws, **shared))
+    return unknowns
 
 
 def unknown_ties(dataset: Dataset, spec: Spec) -> Sequence[UnknownTies]:

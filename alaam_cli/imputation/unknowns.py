@@ -49,7 +49,7 @@ class Unknown:
 
     @cached_property
     def first_nodes(self) -> Ints:
-        """Of each unit."""
+        """The first node of each unit."""
         return self.nodes[np.unique(self.units, return_index=True)[1]]
 
     def is_in(self, column: Column) -> bool:
@@ -60,20 +60,21 @@ class Unknown:
         return self.nodes, self.units
 
     def values_in(self, dataset: Dataset) -> Floats:
-        """By node, and NaN where missing."""
+        """Returns its value for each node, or NaN where that is missing."""
         return dataset.columns[self.name].values
 
     def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
         return with_columns(dataset, [replace(dataset.columns[self.name], values=values)])
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Floats) -> Dataset:
-        """With these units' values taken from `by_unit`, which has one for every unit."""
-        values, chosen = self.values_in(dataset).copy(), np.isin(self.units, units)
+        """Returns the data with these units' values taken from `by_unit`, which has one for every unit."""
+        values = self.values_in(dataset).copy()
+        chosen = np.isin(self.units, units)
         values[self.nodes[chosen]] = by_unit[self.units[chosen]]
         return self._with_values(dataset, values)
 
     def filled(self, dataset: Dataset) -> Dataset:
-        """Where the imputation starts."""
+        """Returns the data with the values at which the imputation starts."""
         return self.put(dataset, self.units, np.full(self.count, _middle(self.values_in(dataset))))
 
     def described(self, dataset: Dataset) -> str:
@@ -93,13 +94,16 @@ class UnknownOutcome(Unknown):
 
     @classmethod
     def at(cls, dataset: Dataset, nodes: Bools) -> list["UnknownOutcome"]:
-        """For each outcome that any of these nodes lacks."""
-        found, every = [], np.arange(dataset.size)
+        """Returns an unknown for each outcome that any of these nodes lacks."""
+        unknowns = []
+        every = np.arange(dataset.size)
         for place, levels in enumerate(dataset.outcomes.levels_of(dataset.recorded).T):
             if len(gaps := np.flatnonzero(nodes & (levels < 0))):
                 outcome = dataset.outcomes.each[place]
-                found.append(cls(outcome.name, gaps, np.arange(len(gaps)), every, not outcome.ordered, outcome=place))
-        return found
+                unknowns.append(
+                    cls(outcome.name, gaps, np.arange(len(gaps)), every, not outcome.ordered, outcome=place)
+                )
+        return unknowns
 
     @classmethod
     def of(cls, dataset: Dataset) -> Sequence["UnknownOutcome"]:
@@ -120,7 +124,10 @@ class UnknownOutcome(Unknown):
 
 
 class UnknownAdoption(UnknownOutcome):
-    """Where the outcome is irreversible. A unit is a person's gaps, and its value the first of those times with it."""
+    """The gaps of an irreversible outcome.
+
+    A unit is a person's gaps, and its value the first of those times with it.
+    """
 
     @classmethod
     def of(cls, dataset: Dataset) -> Sequence[UnknownOutcome]:
@@ -137,7 +144,8 @@ class UnknownAdoption(UnknownOutcome):
         return np.append(self.nodes, following[stayed]), np.append(self.units, self.units[stayed])
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Floats) -> Dataset:
-        values, chosen = self.values_in(dataset).copy(), np.isin(self.units, units)
+        values = self.values_in(dataset).copy()
+        chosen = np.isin(self.units, units)
         values[self.nodes[chosen]] = panel_of(dataset).time[self.nodes[chosen]] >= by_unit[self.units[chosen]]
         return self._with_values(dataset, values)
 
@@ -226,7 +234,7 @@ def _middle(values: Floats) -> float:
 
 
 def without_gaps(dataset: Dataset) -> Dataset:
-    """With any value in every gap, for finding out which columns some terms use."""
+    """Returns the data with any value in every gap, for finding out which columns some terms use."""
 
     def filled(name: str) -> Column:
         column = dataset.columns[name]
@@ -241,14 +249,19 @@ def _by_person(dataset: Dataset, values: Floats) -> Floats | None:
     if not (panel := dataset.panel):
         return None
     known = ~np.isnan(values)
-    own = np.full(len(panel.people), np.nan)
-    own[panel.person[known]] = values[known]
+    by_person = np.full(len(panel.people), np.nan)
+    by_person[panel.person[known]] = values[known]
     repeated = (np.bincount(panel.person[known]) > 1).sum()
-    return own if repeated >= _FEWEST_REPEATS and np.array_equal(own[panel.person[known]], values[known]) else None
+    return (
+        by_person
+        if repeated >= _FEWEST_REPEATS and np.array_equal(by_person[panel.person[known]], values[known])
+        else None
+    )
 
 
 def _require_enough(column: Column, observed: Floats) -> None:
-    name, distinct = quoted(column.name), len(np.unique(observed))
+    name = quoted(column.name)
+    distinct = len(np.unique(observed))
     if len(observed) < _FEWEST_VALUES:
         raise InputError(
             f"Column {name} has {counted(len(observed), 'observed value')}, and a model of its gaps needs at least "
@@ -266,10 +279,14 @@ def _require_enough(column: Column, observed: Floats) -> None:
 
 
 def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: Notes) -> tuple[Dataset, Unknown]:
-    """Also returns the data, in which a column that never changes has each person's value at all their times."""
+    """Returns the data, and a column's gaps.
+
+    There, a column that never changes has each person's value at all their times.
+    """
     column = dataset.columns[name]
     rows: Ints = np.arange(dataset.size)
-    units, of_people = rows, _by_person(dataset, column.values)
+    units = rows
+    of_people = _by_person(dataset, column.values)
     if of_people is not None:
         units = panel_of(dataset).person
         if copied := int((np.isnan(column.values) & ~np.isnan(of_people[units])).sum()):

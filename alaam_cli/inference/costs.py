@@ -43,7 +43,7 @@ COUPLED_TIE = 1
 
 
 def chain(sweeps: float, nodes: int, pairs: float, triples: float, tallies: int, tally_members: int) -> float:
-    """Of one lane's sweeps, and then its statistics, which cost about one more."""
+    """Returns the cost of one lane's sweeps, and then of its statistics, which cost about one more."""
     of_tallies = TALLY_VISIT * tallies + TALLY_MEMBER_VISIT * tally_members
     one_sweep = SITE_UPDATE * nodes + PAIR_VISIT * pairs + TRIPLE_VISIT * triples + of_tallies
     return (sweeps + 1) * one_sweep + CHAIN_START
@@ -62,7 +62,7 @@ def expansion_value(curvature_entries: int, bending_nodes: int) -> float:
 
 
 def latent_sweep(nodes: int, ties: int, design_entries: int) -> float:
-    """Of an LNAM's Gibbs sampler."""
+    """Returns the cost of one sweep of an LNAM's Gibbs sampler."""
     return 80.0 * nodes + 8.0 * ties + 3.0 * design_entries
 
 

@@ -80,7 +80,8 @@ class Gaussian:
         """
         whitened = self.whiten(points)
         weights = np.full(len(points), 1 / len(points)) if weights is None else weights
-        mean, identity = weights @ whitened, np.eye(self.size)
+        mean = weights @ whitened
+        identity = np.eye(self.size)
         excess = (weights * (whitened - mean).T) @ (whitened - mean) - identity
         mean *= max(0, 1 - self.size / effective / max(float(mean @ mean), 1e-300))
         excess *= np.clip(1 - self.size * (self.size + 1) / effective / (excess**2).sum(), 0, 0.98)

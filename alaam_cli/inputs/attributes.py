@@ -47,7 +47,8 @@ class AttributeTable:
 
 
 def _id_column(sheet: Sheet, wanted: str, notes: Notes) -> str:
-    names, body = sheet.names, sheet.body
+    names = sheet.names
+    body = sheet.body
     name = match_name(wanted, dict.fromkeys(names))
     name = name or match_name(f"#{wanted}", names) or match_name(f"# {wanted}", names)
     if name is None and names[0] == ROW_NAMES and body.column(0).all():
@@ -133,7 +134,8 @@ def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: 
 
 def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | None) -> Columns:
     """A sheet's columns, but for that of the ids."""
-    names, body = sheet.names, sheet.body
+    names = sheet.names
+    body = sheet.body
     categorical = {match_name(name, names) for name in spec.categorical}
     named = {match_name(name, names) for name in (*spec.keep, group or "")} | categorical
 
@@ -143,8 +145,8 @@ def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | No
         if len(names) > _WIDE and name not in named and is_free_text(cells):
             advice = "If it holds labels, list it under `attributes.categorical`."
             return Column(name, np.full(len(body), np.nan), problem=f"Column {quoted(name)} is free text. {advice}")
-        found = interpret(cells, spec.na, name in categorical)
-        return replace(found, problem=sheet.problems.get(name, found.problem))
+        interpreted = interpret(cells, spec.na, name in categorical)
+        return replace(interpreted, problem=sheet.problems.get(name, interpreted.problem))
 
     return Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
 
@@ -178,7 +180,8 @@ def parse_table(
     columns = _columns(sheet, spec, id_name, group)
     scope = sheet.files
     if time and scope and not match_name(time, columns) and (not group or match_name(group, columns)):
-        columns, scope = overlaid(columns, {time: _of_files(scope, time, spec)}), None
+        columns = overlaid(columns, {time: _of_files(scope, time, spec)})
+        scope = None
     elif time and scope and match_name(time, columns) and _is_one_a_file(columns, time, scope):
         scope = None
     if group and match_name(group, columns):
@@ -235,9 +238,11 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
     for table in others:
         rows = _matching_rows(first, table)
         scope = scope or (table.scope and table.scope.take(rows))
-        own = table.take(rows)
-        shared = {name: _one_of_namesakes(columns[name], own[name], table.source) for name in set(columns) & set(own)}
-        columns = overlaid(columns, own, shared)
+        matched = table.take(rows)
+        shared = {
+            name: _one_of_namesakes(columns[name], matched[name], table.source) for name in set(columns) & set(matched)
+        }
+        columns = overlaid(columns, matched, shared)
     chosen_by = tuple(name for table in tables for name in table.chosen_by)
     return replace(first, columns=columns, scope=scope, chosen_by=chosen_by)
 

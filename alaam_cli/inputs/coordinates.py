@@ -39,12 +39,13 @@ def _latitude_first(names: Sequence[str], values: list[Floats], notes: Notes) ->
 
 
 def _widened(reach: Floats | float, places: Floats) -> Floats:
-    """So that rounding does not decide whether a node at just this distance is within it."""
+    """Widens a reach a little, so that rounding does not decide whether a node at just this distance is within it."""
     return np.asarray(reach * (1 + _ROUNDING) + _DIGITS_LOST * np.abs(places).max())
 
 
 def _places(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: Notes) -> Floats:
-    key, found = ("network", "coordinates"), []
+    key = ("network", "coordinates")
+    coordinates = []
     for name in spec.coordinates:
         column = find_column(columns, name, key, notes)
         if (odd := np.isnan(column.values) | (column.levels is not None)).any():
@@ -54,7 +55,7 @@ def _places(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, no
                 "number, or leave them out with `attributes.keep`.",
                 key,
             )
-        found.append(column.values)
+        coordinates.append(column.values)
     if spec.metric != "great_circle":
         if spec.metric is None and any(map(_LATITUDE.fullmatch, spec.coordinates)):
             raise InputError(
@@ -62,8 +63,8 @@ def _places(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, no
                 "`network.metric: great_circle` for kilometres, or `euclidean` to take them as they are.",
                 key,
             )
-        return np.column_stack(found)
-    north, east = np.radians(_latitude_first(spec.coordinates, found, notes))
+        return np.column_stack(coordinates)
+    north, east = np.radians(_latitude_first(spec.coordinates, coordinates, notes))
     return EARTH_RADIUS * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
@@ -76,7 +77,8 @@ def _refuse_many(count: float, key: str) -> None:
 def _within(places: Floats, radius: float) -> Ints:
     from scipy.spatial import KDTree
 
-    tree, radius = KDTree(places), float(_widened(radius, places))
+    tree = KDTree(places)
+    radius = float(_widened(radius, places))
     _refuse_many((tree.count_neighbors(tree, radius) - len(places)) / 2, "radius")
     return tree.query_pairs(radius, output_type="ndarray")
 
@@ -94,17 +96,21 @@ def _nearest(places: Floats, count: int, radius: float, notes: Notes) -> Ints:
     _refuse_many(sizes.sum() - len(places), "nearest")
     if tied := int((sizes > count + 1).sum()):
         notes.warn(f"for {counted(tied, 'node')}, several are equally far at the last place; all count as nearest.")
-    found = []
+    by_batch = []
     for size in np.unique(sizes[sizes > 1]):
         nodes = np.flatnonzero(sizes == size)
-        found.append(np.column_stack([nodes.repeat(size), tree.query(places[nodes], size)[1].ravel()]))
-    pairs = np.concatenate([np.empty((0, 2), int), *found])
+        by_batch.append(np.column_stack([nodes.repeat(size), tree.query(places[nodes], size)[1].ravel()]))
+    pairs = np.concatenate([np.empty((0, 2), int), *by_batch])
     return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
 def from_coordinates(columns: Mapping[str, Column], ids: list[str], spec: NetworkSpec, notes: Notes) -> Relation:
-    """With neither `radius` nor `nearest` it has no ties, and only gives distances to another relation's."""
-    places, globe = _places(columns, ids, spec, notes), spec.metric == "great_circle"
+    """Makes a relation from coordinates.
+
+    With neither `radius` nor `nearest` it has no ties, and only gives distances to another relation's.
+    """
+    places = _places(columns, ids, spec, notes)
+    globe = spec.metric == "great_circle"
     radius = np.inf if spec.radius is None else spec.radius
     radius = 2 * EARTH_RADIUS * np.sin(min(radius / 2 / EARTH_RADIUS, np.pi / 2)) if globe else radius
     directed = spec.nearest is not None and spec.symmetrise is None

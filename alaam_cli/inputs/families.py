@@ -33,7 +33,7 @@ def plain_name(text: str) -> str:
 
 
 def _places_of_a_name(text: str) -> Iterator[tuple[int, int]]:
-    """Where one could stand: at the start, or near the end."""
+    """Yields the spans of a text where a name could stand: at the start, or near the end."""
     spans = [token.span() for token in _TOKEN.finditer(text)]
     yield 0, len(text)
     for last, (_, end) in enumerate(spans):
@@ -45,8 +45,8 @@ def _places_of_a_name(text: str) -> Iterator[tuple[int, int]]:
 
 def families(headings: Mapping[int, str], fewest: int) -> list[Family]:
     """Every family with at least this many columns. A column is in several."""
-    found = defaultdict[tuple[str, str], dict[int, str]](dict)
+    by_frame = defaultdict[tuple[str, str], dict[int, str]](dict)
     for column, text in headings.items():
         for start, end in _places_of_a_name(text):
-            found[text[:start].casefold(), text[end:].casefold()][column] = text[start:end]
-    return [Family(*template, parts) for template, parts in found.items() if len(parts) >= fewest]
+            by_frame[text[:start].casefold(), text[end:].casefold()][column] = text[start:end]
+    return [Family(*template, parts) for template, parts in by_frame.items() if len(parts) >= fewest]

@@ -38,7 +38,7 @@ def _header_row(grid: Grid, wanted: Sequence[str]) -> int:
     usual = Counter(map(len, rows)).most_common(1)[0][0]
 
     def is_completed_below(k: int) -> bool:
-        """As the upper of two header rows is, where the lower starts with an empty cell."""
+        """Says whether a row is the upper of two header rows, where the lower starts with an empty cell."""
         return names_a_column(k) and k + 1 < len(rows) and rows[k + 1][:1] == [""] and len(rows[k + 1]) >= usual
 
     def is_wide(k: int) -> bool:
@@ -127,22 +127,24 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: Notes) -> Sheet:
 def _problem_with(sheet: Sheet, name: str, labels: dict[str, dict[float, str]]) -> str | None:
     """Why one group's file cannot give the column `name`. `labels` gains the labels of its codes."""
     body = sheet.body
-    own = match_name(name, sheet.names)
-    if own is None:
+    matched = match_name(name, sheet.names)
+    if matched is None:
         return (
             f"{body.source} has no column {quoted(name)}, as other groups' files do. Add it, with NA for what is "
             "unknown."
         )
-    for code, label in body.about.codes.get(own, {}).items():
+    for code, label in body.about.codes.get(matched, {}).items():
         if labels.setdefault(name, {}).setdefault(code, label) != label:
             return (
                 f"In {body.source}, code {code:g} of {quoted(name)} is {quoted(label)}, and in another group's "
                 f"file {quoted(labels[name][code])}. Make them agree."
             )
-    if own in sheet.problems:
-        return sheet.problems[own]
+    if matched in sheet.problems:
+        return sheet.problems[matched]
     try:
-        Cells.of(body, own, body.column(sheet.names.index(own)), body.lines, "attributes", Layout()).refuse_faults()
+        Cells.of(
+            body, matched, body.column(sheet.names.index(matched)), body.lines, "attributes", Layout()
+        ).refuse_faults()
     except InputError as error:
         return str(error)
     return None
@@ -153,8 +155,8 @@ def _in_common_codes(sheet: Sheet, names: list[str], vocabulary: dict[str, int])
     codes = np.array([vocabulary.setdefault(word, len(vocabulary)) for word in sheet.body.words], np.int32)
     block = np.zeros((len(sheet.body), len(names)), np.int32)
     for k, name in enumerate(names):
-        if (own := match_name(name, sheet.names)) is not None:
-            block[:, k] = codes[sheet.body.column(sheet.names.index(own))]
+        if (matched := match_name(name, sheet.names)) is not None:
+            block[:, k] = codes[sheet.body.column(sheet.names.index(matched))]
     return block
 
 
@@ -184,7 +186,9 @@ def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
         About(
             codes=labels,
             factors=frozenset(name for body in bodies for name in body.about.factors),
-            orders=bodies[0].about.orders if all(own.about.orders == bodies[0].about.orders for own in bodies) else {},
+            orders=bodies[0].about.orders
+            if all(other.about.orders == bodies[0].about.orders for other in bodies)
+            else {},
         ),
     )
     return Sheet(names, joined, problems, Column("the file", file.astype(float), tuple(sheets)))

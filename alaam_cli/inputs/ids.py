@@ -14,7 +14,8 @@ from alaam_cli._core.tokens import Spelling, Words, whole_numbers
 from alaam_cli.arrays import Floats, Ints, positions, starts
 from alaam_cli.data.spelling import canonical
 
-ABSENT, AMBIGUOUS = -1, -2
+ABSENT = -1
+AMBIGUOUS = -2
 
 _ANY_NUMBER = re.compile(r"[+-]?\d{1,40}(\.\d{0,40})?([eE]\+?\d\d?)?", re.ASCII)
 _DIGITS = re.compile(r"-?\d{1,100}(\.\d+)?", re.ASCII)
@@ -43,7 +44,7 @@ class Texts(Protocol):
 
 
 def plain_numbers(texts: Sequence[str]) -> tuple[Floats, Ints]:
-    """As `Words.plain`."""
+    """Returns what `Words.plain` does, for a list of texts."""
     encoded = [text.encode("utf-8", "replace") for text in texts]
     words = Words(b"".join(encoded), starts(np.array(list(map(len, encoded)), np.int64)))
     return words.plain(np.arange(len(texts), dtype=np.int32))
@@ -68,9 +69,11 @@ class Labels:
         return cls(numbers, texts, np.arange(len(numbers), dtype=np.int32))
 
     def plain(self) -> tuple[Floats, Ints]:
-        """As `Words.plain`."""
-        values, spellings = self.numbers.astype(float), np.full(len(self), Spelling.NEUTRAL, np.uint8)
-        others, texts = np.flatnonzero(self.numbers < 0), self._texts
+        """Returns what `Words.plain` does, for these labels."""
+        values = self.numbers.astype(float)
+        spellings = np.full(len(self), Spelling.NEUTRAL, np.uint8)
+        others = np.flatnonzero(self.numbers < 0)
+        texts = self._texts
         values[others], spellings[others] = (
             plain_numbers(list(self.take(others))) if isinstance(texts, list) else texts.plain(self._places[others])
         )
@@ -98,8 +101,11 @@ class Labels:
 
     def canonical(self) -> "Labels":
         others = np.flatnonzero(self.numbers < 0)
-        texts, numbers, places = list(map(canonical, self.take(others))), self.numbers.copy(), self._places.copy()
-        numbers[others], places[others] = whole_numbers(texts), np.arange(len(others))
+        texts = list(map(canonical, self.take(others)))
+        numbers = self.numbers.copy()
+        places = self._places.copy()
+        numbers[others] = whole_numbers(texts)
+        places[others] = np.arange(len(others))
         return Labels(numbers, texts, places)
 
 
@@ -133,7 +139,8 @@ class IdIndex:
             places = labels.numbers - self._numbers[0]
             places[(places < 0) | (places >= len(self._numbers))] = -1
         else:
-            order, places = np.argsort(labels.numbers), np.empty(len(labels), np.int64)
+            order = np.argsort(labels.numbers)
+            places = np.empty(len(labels), np.int64)
             places[order] = positions(self._numbers, labels.numbers[order])  # a sorted search stays in the cache
         nodes = np.append(self._numbered, ABSENT).astype(np.int32)[places]
         others = np.flatnonzero(labels.numbers < 0)
@@ -150,10 +157,11 @@ class IdIndex:
 
     def find(self, labels: Labels) -> tuple[Ints, list[int]]:
         """Each label's node, or ABSENT or AMBIGUOUS; and the labels that matched only by being alike."""
-        nodes, loosely = self.exact(labels), []
+        nodes = self.exact(labels)
+        loosely = []
         for k in np.flatnonzero(nodes == ABSENT).tolist():
-            if found := self.alike(labels[k]):
-                nodes[k] = found[0] if len(found) == 1 else AMBIGUOUS
+            if matches := self.alike(labels[k]):
+                nodes[k] = matches[0] if len(matches) == 1 else AMBIGUOUS
                 loosely.append(k)
         return nodes, loosely
 

@@ -38,21 +38,22 @@ def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | N
 
 def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> list[float]:
     """The value that each listed level stands for."""
-    values, shown = [], first_few((_label(column, value) for value in present), 12)
+    values = []
+    shown = first_few((_label(column, value) for value in present), 12)
     for word in listed:
         try:
-            own = np.unique(column.values[is_among(column, [word], _KEY, Notes())])
+            matched = np.unique(column.values[is_among(column, [word], _KEY, Notes())])
         except InputError:
             raise InputError(
                 f"Nobody has the level {quoted(word)} of {quoted(column.name)}, which has {shown}. An empty level "
                 "cannot be estimated: take it out of `levels`, or correct its spelling.",
                 _KEY,
             ) from None
-        if len(own) > 1 or own[0] in values:
+        if len(matched) > 1 or matched[0] in values:
             raise InputError(
                 f"In `levels`, {quoted(word)} does not stand for one value of its own. List each once.", _KEY
             )
-        values.append(float(own[0]))
+        values.append(float(matched[0]))
     if others := [_label(column, value) for value in present if value not in values]:
         raise InputError(
             f"Column {quoted(column.name)} also has {first_few(others, 12)}, which `levels` does not list. Add each in "
@@ -85,7 +86,7 @@ def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
 
 
 def _warn_of_codes(column: Column, labels: Sequence[str], notes: Notes) -> None:
-    """Of a first or last level that looks like a code for a missing answer."""
+    """Warns of a first or last level that looks like a code for a missing answer."""
     numbers = list(map(number, labels))
     for end, inner in ((0, 1), (-1, -2)):
         if len(labels) > 2 and _LIKELY_CODES.fullmatch(labels[end]) and abs(numbers[end] - numbers[inner]) >= _APART:
@@ -124,15 +125,15 @@ def _under(key: Key, error: InputError) -> InputError:
 
 def _check_names(outcomes: Outcomes, columns: Mapping[str, Column]) -> None:
     own_columns = [match_name(outcome.column, columns) for outcome in outcomes]
-    for outcome, own in zip(outcomes, own_columns, strict=True):
+    for outcome, its_column in zip(outcomes, own_columns, strict=True):
         key = ("outcomes", outcome.name)
-        if own_columns.count(own) > 1:
+        if own_columns.count(its_column) > 1:
             raise InputError(
                 f"Two outcomes are made from the column {quoted(outcome.column)}, so one limits what the other can be. "
                 "Make them one outcome, with `levels`.",
                 key,
             )
-        if match_name(outcome.name, columns) not in (None, own):
+        if match_name(outcome.name, columns) not in (None, its_column):
             raise InputError(f"The outcome {quoted(outcome.name)} has the name of another column. Rename it.", key)
     if (combinations := math.prod(outcome.count for outcome in outcomes)) > limits.WHOLE_ANSWERS:
         raise InputError(
@@ -148,16 +149,16 @@ def make_outcomes(columns: Mapping[str, Column], spec: Spec, notes: Notes) -> tu
         size = len(next(iter(columns.values())).values) if columns else 0
         return Outcomes.yes_or_no("outcome"), np.zeros(size, np.int8)
     is_named = bool(spec.outcomes)
-    found = []
+    each = []
     for name, rule in spec.outcome_rules.items():
         subject = f"The outcome {quoted(name)}" if is_named else "The outcome"
         try:
-            found.append(_one_outcome(name, columns, rule, subject, notes))
+            each.append(_one_outcome(name, columns, rule, subject, notes))
         except InputError as error:
             raise _under(("outcomes", name), error) if is_named else error from None
-    outcomes = Outcomes(tuple(outcome for outcome, _ in found), is_named)
+    outcomes = Outcomes(tuple(outcome for outcome, _ in each), is_named)
     if is_named:
         _check_names(outcomes, columns)
     if outcomes.is_plain:
-        return outcomes, found[0][1]
-    return outcomes, outcomes.cells_of(np.column_stack([levels for _, levels in found]))
+        return outcomes, each[0][1]
+    return outcomes, outcomes.cells_of(np.column_stack([levels for _, levels in each]))

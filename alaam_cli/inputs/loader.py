@@ -131,7 +131,7 @@ class Loader:
         return self.config.path(network.first_file) in table_files and network.sheet == options.sheet
 
     def _time_names(self, network: NetworkSpec) -> tuple[str, ...]:
-        """That the ties' column of times may have."""
+        """Returns the names that the ties' column of times may have."""
         if not self.spec.is_over_time or network.time in ("file", "none"):
             return ()
         if network.time is not None:
@@ -259,7 +259,7 @@ class Loader:
         relations = self._all_relations(relations, columns, ids, source)
 
         outcomes, cells = make_outcomes(columns, self.spec, self.notes)
-        adjusted = adjust(columns, options, [own.column for own in outcomes], self.notes)
+        adjusted = adjust(columns, options, [outcome.column for outcome in outcomes], self.notes)
         origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(roster.ids) - len(ids))
         notes, account = separated(self.notes)

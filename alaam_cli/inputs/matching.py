@@ -55,7 +55,7 @@ def _ids_by_position(listing: Listing, table: AttributeTable, notes: Notes) -> L
 
 
 def _first_place(listing: Listing, code: int) -> str:
-    """Where a label is first used in a tie."""
+    """Says where a label is first used in a tie."""
     ties = np.flatnonzero((listing.node_ends == code).any(axis=1))
     return listing.place(ties[0]) if len(ties) else listing.source
 
@@ -86,12 +86,12 @@ def _refuse_absent(listing: Listing, absent: Ints, table: str) -> InputError:
     )
 
 
-def _check_found(listing: Listing, codes: Ints, found: Ints, index: IdIndex, table: str) -> None:
+def _check_found(listing: Listing, codes: Ints, matched_rows: Ints, index: IdIndex, table: str) -> None:
     """Refuses labels that have no row, that could have several, or that share one."""
-    absent = found == ABSENT
+    absent = matched_rows == ABSENT
     if absent.any() and (absent.all() or not listing.open_ended):
         raise _refuse_absent(listing, codes[absent], table)
-    unclear = codes[found == AMBIGUOUS]
+    unclear = codes[matched_rows == AMBIGUOUS]
     if len(unclear):
         label = listing.labels[unclear[0]]
         options = first_few(index.ids[node] for node in index.alike(label))
@@ -99,7 +99,7 @@ def _check_found(listing: Listing, codes: Ints, found: Ints, index: IdIndex, tab
             f"{_first_place(listing, unclear[0])}: the id {quoted(label)} could be any of {options}. Spell it as one."
         )
     if listing.complete:
-        shared = (np.bincount(found + 1)[found + 1] > 1) & (found >= 0)
+        shared = (np.bincount(matched_rows + 1)[matched_rows + 1] > 1) & (matched_rows >= 0)
         if shared.any():
             names = first_few(listing.labels.take(codes[shared]))
             raise InputError(f"{listing.source}: nodes share an id: {names}. Give each its own.")
@@ -109,20 +109,20 @@ def _rows_by_id(listing: Listing, index: IdIndex, table: str, notes: Notes) -> I
     """The table's row for each of the listing's labels, or -1 for one that is no node."""
     codes = nodes_named(listing)
     labels = listing.labels.take(codes)
-    found, loosely = index.find(labels)
-    _check_found(listing, codes, found, index, table)
+    matched_rows, loosely = index.find(labels)
+    _check_found(listing, codes, matched_rows, index, table)
     if loosely:
         notes.warn(
             f"{listing.source}: {counted(len(loosely), 'id')} matched {table} only when case and leading zeros"
-            f" were ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[found[loosely[0]]])}."
+            f" were ignored, as {quoted(labels[loosely[0]])} did {quoted(index.ids[matched_rows[loosely[0]]])}."
         )
     unlisted = len(index.ids) - len(labels)
     if listing.complete and not listing.partial and unlisted > 0:
         notes.add(f"{counted(unlisted, 'node')} of {table} not in {listing.source} are isolates.")
-    if listing.numbered and (np.diff(found) < 0).any():
+    if listing.numbered and (np.diff(matched_rows) < 0).any():
         notes.add(f"Node k of {listing.source} is the row of {table} with id k, which is not always row k.")
     rows = np.full(len(listing.labels), -1, np.int32)
-    rows[codes] = found
+    rows[codes] = matched_rows
     return rows
 
 
@@ -147,10 +147,10 @@ def table_of(dataset: Dataset, group: str | None) -> AttributeTable:
     scope = dataset.columns[name] if name else None
     local = None
     if all("|" in label for label in dataset.ids):
-        groups, _, own = zip(*(label.partition("|") for label in dataset.ids), strict=True)
+        groups, _, local_ids = zip(*(label.partition("|") for label in dataset.ids), strict=True)
         levels, values = np.unique(groups, return_inverse=True)
         scope = Column(name or "the file", values.astype(float), tuple(levels.tolist()))
-        local = Labels.of(own)
+        local = Labels.of(local_ids)
     return AttributeTable("the run", dataset.size, IdIndex(Labels.of(dataset.ids)), dataset.columns, scope, local)
 
 
@@ -168,7 +168,7 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
     words, index = listing.columns[listing.group].compact()
     labels, same = np.unique([canonical(word) for word in words], return_inverse=True)
     rows = rows_by_value(same[index])
-    return {label: listing.take(some) for label, some in zip(labels.tolist(), rows, strict=False)}
+    return {label: listing.take(of_group) for label, of_group in zip(labels.tolist(), rows, strict=False)}
 
 
 def _without_outside_groups(
@@ -221,8 +221,8 @@ def named_by_position(parts: list[Part], table: AttributeTable, notes: Notes) ->
     def name(part: Part, notes: Notes) -> None:
         assert part.rows is not None
         source = f"group {quoted(groups[part.rows[0]])} of {table.source}"
-        some = AttributeTable(source, len(part.rows), None, table.take(part.rows))
-        for row, label in zip(part.rows.tolist(), _ids_by_position(part.listing, some, notes), strict=True):
+        of_group = AttributeTable(source, len(part.rows), None, table.take(part.rows))
+        for row, label in zip(part.rows.tolist(), _ids_by_position(part.listing, of_group, notes), strict=True):
             ids[row] = label
 
     each_alike(name, ((part.listing.source, part) for part in parts), notes)

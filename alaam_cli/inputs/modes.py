@@ -50,7 +50,8 @@ def as_two_mode(listing: Listing, index: IdIndex | None, is_node: Bools | None =
             f"{'nodes' if forward[within.argmax()] else 'events'}, and a two-mode tie joins one of each "
             f"({counted(within.sum(), 'such tie')}). Save ties among nodes as a file of their own, under `relations`."
         )
-    number, grid = np.where(is_node, np.cumsum(is_node), np.cumsum(~is_node)) - 1, listing.attributes
+    number = np.where(is_node, np.cumsum(is_node), np.cumsum(~is_node)) - 1
+    grid = listing.attributes
     return replace(
         listing,
         labels=listing.labels.take(np.flatnonzero(is_node)),

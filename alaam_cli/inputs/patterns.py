@@ -71,11 +71,11 @@ def pair_labels(labels: Sequence[str], known: Sequence[str], notes: Notes) -> li
     spellings: list[Callable[[str], str | None]] = [canonical, str.casefold, _number_in]
     for spelling in spellings:
         places = {spelling(label): k for k, label in enumerate(known)}
-        found = [places.get(spelling(label), -1) for label in labels]
-        if len(places) == len(known) and None not in places and -1 not in found:
+        paired = [places.get(spelling(label), -1) for label in labels]
+        if len(places) == len(known) and None not in places and -1 not in paired:
             if spelling is not canonical:
-                notes.add(f"Groups were paired by their names, as {quoted(labels[0])} with {quoted(known[found[0]])}.")
-            return found
+                notes.add(f"Groups were paired by their names, as {quoted(labels[0])} with {quoted(known[paired[0]])}.")
+            return paired
     return None
 
 

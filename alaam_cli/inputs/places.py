@@ -14,7 +14,8 @@ class Source(str):
     @classmethod
     def of(cls, name: str, files: tuple[str, ...] = (), unit: str = "line") -> "Source":
         source = cls(name)
-        source.files, source.unit = files, unit
+        source.files = files
+        source.unit = unit
         return source
 
 

@@ -53,8 +53,8 @@ def _values_of(word: str, column: Column, key: Key) -> list[float]:
 
 def is_among(column: Column, wanted: Sequence[str], key: Key, notes: Notes) -> Bools:
     each = [_values_of(word, column, key) for word in wanted]
-    codes = [code for own in each for code in own]
-    absent = [word for word, own in zip(wanted, each, strict=True) if not np.isin(own, column.values).any()]
+    codes = [code for values in each for code in values]
+    absent = [word for word, values in zip(wanted, each, strict=True) if not np.isin(values, column.values).any()]
     if absent:
         message = (
             f"Column {quoted(column.name)} has no value {first_few(absent)}. It has {first_few(_seen(column), 12)}."
@@ -103,7 +103,7 @@ def _ones_above(column: Column, rule: str | float, subject: str, notes: Notes) -
 
 
 def _ones_as_written(column: Column) -> Bools:
-    """For a column of 0 and 1, or of yes and no."""
+    """Says who has the outcome, in a column of 0 and 1 or of yes and no."""
     values = column.values
     missing = np.isnan(values)
     if column.levels is not None:
@@ -158,7 +158,8 @@ def _standardised(column: Column, key: Key, notes: Notes) -> Column:
     present = _numbers(column, "`standardise`", key)
     if np.ptp(present) == 0:
         raise InputError(f"Column {quoted(column.name)} is constant, so it has no scale.", key)
-    mean, sd = present.mean(), present.std(ddof=1)
+    mean = present.mean()
+    sd = present.std(ddof=1)
     notes.add(f"Standardised {quoted(column.name)}: its mean was {mean:.6g} and its sd {sd:.6g}.")
     return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 

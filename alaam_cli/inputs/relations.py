@@ -61,7 +61,8 @@ def _values(name: str, parts: list[Listed], ends: list[Ints], relation: Relation
     if rule := spec.repeats:
         sizes = np.diff(first, append=len(listed)) if rule == "mean" else 1
         return Column(name, _RULES[rule].reduceat(listed, first) / sizes)
-    low, high = np.minimum.reduceat(listed, first), np.maximum.reduceat(listed, first)
+    low = np.minimum.reduceat(listed, first)
+    high = np.maximum.reduceat(listed, first)
     if (differing := high - low > 1e-9 * np.abs(high)).any():
         raise InputError(
             f"{parts[0].listing.source}: {quoted(name)} has more than one value for "
@@ -91,8 +92,8 @@ def _settled(parts: list[Listed], ids: list[str], spec: NetworkSpec, notes: Note
     def settle(part: Listed, notes: Notes) -> Ints:
         return settle_ties(part.listing, part.nodes, ids, spec, notes)
 
-    found = each_alike(settle, ((part.listing.source, part) for part in parts), notes)
-    ties = found[0] if len(found) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(found).T)))
+    by_part = each_alike(settle, ((part.listing.source, part) for part in parts), notes)
+    ties = by_part[0] if len(by_part) == 1 else key_pairs(distinct(pair_keys(*np.concatenate(by_part).T)))
     return Relation(ties, spec.has_direction)
 
 
@@ -136,8 +137,10 @@ def _numbered_events(parts: list[Listed]) -> tuple[list[str], list[Ints]]:
         listing = part.listing
         assert listing.events is not None
         codes, which = np.unique(listing.receivers[part.real], return_inverse=True)
-        own = [numbers.setdefault(part.scope + canonical(label), len(numbers)) for label in listing.events.take(codes)]
-        ends.append(np.column_stack([part.nodes[listing.senders[part.real]], np.array(own, np.int32)[which]]))
+        event_numbers = [
+            numbers.setdefault(part.scope + canonical(label), len(numbers)) for label in listing.events.take(codes)
+        ]
+        ends.append(np.column_stack([part.nodes[listing.senders[part.real]], np.array(event_numbers, np.int32)[which]]))
     labels = list(numbers)
     order = natural_order(labels)
     rank = np.argsort(order).astype(np.int32)

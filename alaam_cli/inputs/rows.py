@@ -49,12 +49,12 @@ def _names_the_respondents(row: list[str], below: Grid) -> bool:
     headings = {
         k: cell for k, cell in headings.items() if not row[0] or cell not in below.words.take(np.unique(columns[k]))
     }
-    found = families(headings, _FEWEST_PEOPLE)
-    if any(own.before.endswith((" - ", "[")) and not any(map(looks_numeric, row)) for own in found):
+    frames = families(headings, _FEWEST_PEOPLE)
+    if any(family.before.endswith((" - ", "[")) and not any(map(looks_numeric, row)) for family in frames):
         return True  # as Qualtrics and LimeSurvey write a question before each choice
-    for source, ids in enumerate(columns[:PREAMBLE_ROWS] if found else ()):
+    for source, ids in enumerate(columns[:PREAMBLE_ROWS] if frames else ()):
         people = set(map(plain_name, below.words.take(np.unique(ids)))) - {""}
-        for family in found:
+        for family in frames:
             named = [k for k, part in family.parts.items() if k != source and plain_name(part) in people]
             if len(named) >= max(_FEWEST_PEOPLE, len(people) / 2):
                 answers = set(map(plain_name, below.words.take(np.unique([columns[k] for k in named])))) - {""}
@@ -74,7 +74,7 @@ def _is_rosters_header(row: list[str], body: Grid) -> bool:
 
 
 def _has_import_ids(row: list[str]) -> bool:
-    """As the last of Qualtrics's header rows has."""
+    """Says whether a row has import ids, as the last of Qualtrics's header rows has."""
     return any(cell.startswith('{"ImportId"') for cell in row)
 
 
@@ -125,8 +125,10 @@ def _is_question(body: Grid) -> bool:
     first = body.row(0)
     below = [body.row(k) for k in range(1, min(len(body), _SAMPLE))]
     others = [{row[k] for row in below if k < len(row)} for k in range(min(len(first), _SAMPLE))]
-    filled = [(cell, own) for cell, own in zip(first, others, strict=False) if cell.casefold() not in MISSING_NUMBER]
-    return len(filled) > 1 and not any(looks_numeric(cell) or cell in own for cell, own in filled)
+    filled = [
+        (cell, below) for cell, below in zip(first, others, strict=False) if cell.casefold() not in MISSING_NUMBER
+    ]
+    return len(filled) > 1 and not any(looks_numeric(cell) or cell in below for cell, below in filled)
 
 
 def _refuse_blank(index: IdIndex, body: Grid) -> None:

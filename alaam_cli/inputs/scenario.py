@@ -52,21 +52,21 @@ def _refuse_beyond_yes_and_no(fitted: Floats, given: Column, source: str) -> Non
         )
 
 
-def _on_its_scale(given: Column, own: Column, source: str) -> Floats:
-    if own.levels is None:
+def _on_its_scale(given: Column, fitted: Column, source: str) -> Floats:
+    if fitted.levels is None:
         if given.levels is not None:
-            raise InputError(f"Column {quoted(own.name)} of {source} holds labels, and the fit's held numbers.")
-        mean, sd = own.standard or (0, 1)
-        _refuse_beyond_yes_and_no(own.values * sd + mean, given, source)
+            raise InputError(f"Column {quoted(fitted.name)} of {source} holds labels, and the fit's held numbers.")
+        mean, sd = fitted.standard or (0, 1)
+        _refuse_beyond_yes_and_no(fitted.values * sd + mean, given, source)
         return (given.values - mean) / sd
     values, index = np.unique(given.values, return_inverse=True)
     labels = [given.label(value) if value == value else None for value in values.tolist()]
-    if unknown := [label for label in labels if label is not None and label not in own.levels]:
+    if unknown := [label for label in labels if label is not None and label not in fitted.levels]:
         raise InputError(
-            f"Column {quoted(own.name)} of {source} has {first_few(unknown)}, for which the fit has no parameter. Its "
-            f"levels are {first_few(own.levels, 12)}."
+            f"Column {quoted(fitted.name)} of {source} has {first_few(unknown)}, for which the fit has no "
+            f"parameter. Its levels are {first_few(fitted.levels, 12)}."
         )
-    return np.array([np.nan if label is None else own.levels.index(label) for label in labels])[index]
+    return np.array([np.nan if label is None else fitted.levels.index(label) for label in labels])[index]
 
 
 class ScenarioReader:
@@ -87,7 +87,8 @@ class ScenarioReader:
         self.networks = spec.networks
         places = [name for network in self.networks.values() for name in network.coordinates]
         self.used = list(dict.fromkeys([*used, *(match_name(name, dataset.columns) or name for name in places)]))
-        self.index, self.options = IdIndex(Labels.of(self._people.ids)), spec.attributes
+        self.index = IdIndex(Labels.of(self._people.ids))
+        self.options = spec.attributes
         self.group = match_name(self._loader(self.options, Notes()).tables.group or "", dataset.columns)
 
     def _time_of(self, sheet: Sheet) -> str | None:
@@ -108,26 +109,28 @@ class ScenarioReader:
         return Loader(Config(replace(self.spec, attributes=options), Path()), notes, {"": graph})
 
     def _id_names(self) -> list[str]:
-        """That a column of ids may have: as in the fit, or as `predict` prints them."""
+        """Returns the names that a column of ids may have: as in the fit, or as `predict` prints them."""
         survey = self.spec.network.source if self.spec.network.is_of_respondents else None
         return list(filter(None, (self.dataset.origin.id_name, self.options.id, survey, "id")))
 
     def _parsed(self, source: Any, options: AttributesSpec, notes: Notes) -> AttributeTable:
         names = self._id_names()
         sheet = self._loader(options, notes).tables.sheet(source, [*names, *self.used])
-        if self.dataset.origin.rows is not None and (own := match_name("id", self.dataset.columns)):
+        if self.dataset.origin.rows is not None and (id_column := match_name("id", self.dataset.columns)):
             # The fit's table had a column `id` too, but did not use it. A copy of that table is read as it was.
             table = parse_table(sheet, options, self.group, Notes())
-            whole = table.size == self.dataset.origin.row_count and own in table.columns
-            if whole and repeats_a_column(table, own, self._people, nodes_by_position(table, self._people, Notes())):
+            whole = table.size == self.dataset.origin.row_count and id_column in table.columns
+            if whole and repeats_a_column(
+                table, id_column, self._people, nodes_by_position(table, self._people, Notes())
+            ):
                 return table
-        found = next((name for name in names if match_name(name, sheet.names)), None)
-        if found is None and sheet.names[0] == ROW_NAMES and self.dataset.origin.rows is None:
-            found = names[0]
-        return parse_table(sheet, replace(options, id=found), self.group, notes, self._time_of(sheet))
+        id_name = next((name for name in names if match_name(name, sheet.names)), None)
+        if id_name is None and sheet.names[0] == ROW_NAMES and self.dataset.origin.rows is None:
+            id_name = names[0]
+        return parse_table(sheet, replace(options, id=id_name), self.group, notes, self._time_of(sheet))
 
     def _table(self, source: Any, options: AttributesSpec) -> tuple[AttributeTable, Ints]:
-        """And the person of each of its rows, or -1."""
+        """Returns a scenario's table, and the person of each of its rows or -1."""
         if not isinstance(source, Path):
             from_a_graph = self.spec.network.file == A_GRAPH
             source = with_id_column(
@@ -162,7 +165,9 @@ class ScenarioReader:
         labelled = [name for name in self.used if self.dataset.columns[name].levels is not None]
         options = replace(self.options, categorical=(*self.options.categorical, *labelled))
         table, nodes = self._by_node(*self._table(source, options), lasting=True)
-        columns, rows, changed = dict(self.dataset.columns), np.flatnonzero(nodes >= 0), []
+        columns = dict(self.dataset.columns)
+        rows = np.flatnonzero(nodes >= 0)
+        changed = []
         if not (present := [name for name in self.used if match_name(name, table.columns)]):
             raise InputError(
                 f"{table.source} has none of the columns that the model uses: {first_few(self.used, 12) or 'none'}."
@@ -170,17 +175,20 @@ class ScenarioReader:
         if all(np.isnan(find_column(table.columns, name, (), Notes()).values[rows]).all() for name in present):
             raise InputError(f"{table.source} changes nothing: its cells for {first_few(present)} are all empty.")
         for name in present:
-            own = columns[name]
-            given = _on_its_scale(find_column(table.columns, name, (), self.notes), own, table.source)
-            given, before = given[rows], own.values[nodes[rows]]
+            fitted = columns[name]
+            given = _on_its_scale(find_column(table.columns, name, (), self.notes), fitted, table.source)
+            given = given[rows]
+            before = fitted.values[nodes[rows]]
             is_imputed = match_name(name, options.rules_for_gaps) or options.models_gaps_of(name)
             if (gaps := np.isnan(given) & ~np.isnan(before)).any() and not is_imputed:
                 raise InputError(
                     f"Column {quoted(name)} of {table.source} is missing for {counted(gaps.sum(), 'node')}: "
                     f"{first_few(self.dataset.ids[node] for node in nodes[rows][gaps])}. Fill the cells."
                 )
-            differs = ~gaps & ~np.isclose(given, before, 1e-9, 1e-9 if own.standard or own.levels else 1e-12, True)
-            columns[name] = replace(own, values=own.values.copy())
+            differs = ~gaps & ~np.isclose(
+                given, before, 1e-9, 1e-9 if fitted.standard or fitted.levels else 1e-12, True
+            )
+            columns[name] = replace(fitted, values=fitted.values.copy())
             columns[name].values[nodes[rows][differs]] = given[differs]
             changed.append(f"{quoted(name)} for {counted(differs.sum(), 'node')}")
         self.notes.add(f"{table.source} changes {', '.join(changed)}. All else is as in the fit.")
@@ -190,7 +198,7 @@ class ScenarioReader:
         if isinstance(source, Mapping):
             import pandas as pd
 
-            answers = [own if isinstance(own, Mapping) else {"outcome": own} for own in source.values()]
+            answers = [answer if isinstance(answer, Mapping) else {"outcome": answer} for answer in source.values()]
             source = pd.DataFrame(answers).assign(id=list(source))
         layout = AttributesSpec.from_written(self.options.layout())
         table, nodes = self._by_node(*self._table(source, layout), lasting=False)

@@ -35,16 +35,20 @@ def _levels(outcome: Outcome, column: Column, source: str) -> Ints:
 
 
 def held_cells(dataset: Dataset, table: AttributeTable, nodes: Ints, notes: Notes) -> Ints:
-    """By cell, or -1 where none is set. `nodes` has each row's. An empty cell of the table sets nothing."""
+    """Returns the outcome that a table sets for each cell, or -1.
+
+    `nodes` has each row's. An empty cell of the table sets nothing.
+    """
     outcomes = dataset.outcomes
-    levels, told = np.full((dataset.size, len(outcomes)), -1), []
+    levels = np.full((dataset.size, len(outcomes)), -1)
+    told = []
     for place, outcome in enumerate(outcomes):
         names = ["outcome", "level", outcome.name] if len(outcomes) == 1 else [outcome.name]
-        if not (name := next((own for own in names if match_name(own, table.columns)), None)):
+        if not (name := next((name for name in names if match_name(name, table.columns)), None)):
             continue
         column = find_column(table.columns, name, (), notes)
-        own = _levels(outcome, column, table.source) if outcome.levels else _yes_or_no(column, table.source)
-        levels[nodes[nodes >= 0], place] = own[nodes >= 0]
+        held = _levels(outcome, column, table.source) if outcome.levels else _yes_or_no(column, table.source)
+        levels[nodes[nodes >= 0], place] = held[nodes >= 0]
         counts = outcome.counts(levels[:, place]).tolist()
         if outcomes.is_plain:
             told.append(f"{counted(counts[1], 'node')} at 1 and {counts[0]:,} at 0")
@@ -52,7 +56,7 @@ def held_cells(dataset: Dataset, table: AttributeTable, nodes: Ints, notes: Note
             told.append(f"{quoted(outcome.name)} for {counted(sum(counts), 'node')}")
     if not told and len(outcomes) > 1:
         raise InputError(
-            f"{table.source} needs the column id, and one or more of {first_few(own.name for own in outcomes)}."
+            f"{table.source} needs the column id, and one or more of {first_few(outcome.name for outcome in outcomes)}."
         )
     if not told:
         kind = "a level" if outcomes.has_levels else "0 or 1"

@@ -38,7 +38,7 @@ def with_id_column(frame: Any, names: list[str], dataset: Dataset, indexed_by_no
 
 
 def nodes_by_id(table: AttributeTable, run: IdIndex, some_left_out: bool, notes: Notes) -> Ints:
-    """Or -1 for a node that `keep` left out, if there are `some_left_out`."""
+    """Returns each row's node by its id. It is -1 for a node that `keep` left out, if there are `some_left_out`."""
     assert table.index
     ids = table.index.ids
     if table.scope and table.local is None and (run.exact(ids) < 0).all():
@@ -57,12 +57,16 @@ def nodes_by_id(table: AttributeTable, run: IdIndex, some_left_out: bool, notes:
 def repeats_a_column(table: AttributeTable, name: str, dataset: Dataset, nodes: Ints) -> bool:
     """Whether, with these nodes for its rows, its column is the run's own and tells nodes apart."""
     rows = np.flatnonzero(nodes >= 0)
-    given, own = table.columns[name].take(rows).labels(), dataset.columns[name].take(nodes[rows]).labels()
-    return given == own and len(set(own)) > 1
+    given = table.columns[name].take(rows).labels()
+    in_the_fit = dataset.columns[name].take(nodes[rows]).labels()
+    return given == in_the_fit and len(set(in_the_fit)) > 1
 
 
 def nodes_by_position(table: AttributeTable, dataset: Dataset, notes: Notes) -> Ints:
-    """For a table without ids, where the fit's had none either. A node that `keep` left out is -1."""
+    """Returns each row's node, for a table without ids where the fit's had none either.
+
+    A node that `keep` left out is -1.
+    """
     origin = dataset.origin
     if origin.id_name is not None:
         raise needs_ids(table.source, f"the fit's table named its nodes in {quoted(origin.id_name)}")

@@ -60,8 +60,8 @@ def is_explained(name: str) -> bool:
 
 
 def _column(listing: Listing, name: str, key: Key) -> str:
-    if found := match_name(name, listing.columns) or listing.numbered_columns.get(name):
-        return found
+    if matched := match_name(name, listing.columns) or listing.numbered_columns.get(name):
+        return matched
     hint = did_you_mean(name, listing.columns) or f" They have: {first_few(listing.columns, 12) or 'none'}."
     raise NoSuchColumnError(f"The ties of {listing.source} have no column {quoted(name)}.{hint}", key)
 
@@ -184,7 +184,8 @@ def _with_presence(listing: Listing, name: str, spec: NetworkSpec) -> Listing:
     named = listing.receivers >= 0
     cells = listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named))
     weight_keys = f"column: {name}, " if len(listing.columns) > 1 or listing.tabular else ""
-    present, unknown = np.ones(len(named), bool), np.zeros(len(named), bool)
+    present = np.ones(len(named), bool)
+    unknown = np.zeros(len(named), bool)
     present[named], unknown[named] = ties_by_value(cells, spec, weight_keys, name in listing.valued)
     explained = present | unknown
     if not (spec.weight is not None or explained.all() or is_weight(name) or name.isdecimal()):
@@ -197,7 +198,7 @@ def _with_presence(listing: Listing, name: str, spec: NetworkSpec) -> Listing:
 
 def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
     """The columns that terms use. tie(value) stands for the one column of numbers, whatever its name."""
-    named = [found for name in wanted if (found := match_name(name, listing.columns))]
+    named = [matched for name in wanted if (matched := match_name(name, listing.columns))]
     if not named and "value" in map(str.casefold, wanted):
         named = _candidates(
             listing, [name for name in listing.columns if name not in (listing.group, listing.time)], None
@@ -207,7 +208,7 @@ def _valued(listing: Listing, wanted: Sequence[str]) -> tuple[str, ...]:
 
 
 def _refuse_unchosen(listing: Listing, chosen_by: Sequence[str], used: set[str | None]) -> None:
-    """Where a column such as the wave chose among a node's rows, it must choose among the ties too."""
+    """Refuses ties that a column such as the wave does not choose among, where it chose among a node's rows."""
     for name in filter(None, (match_name(name, listing.columns) for name in chosen_by)):
         if name not in used and len(np.unique(listing.columns[name].codes)) > 1:
             raise InputError(
@@ -294,7 +295,7 @@ def tie_columns(term: str) -> list[tuple[str, str]]:
     any_of_the_term = ["", *re.findall(r"@([^():*]*)", term)]
     columns = []
     for before, name, inside, after in re.findall(pattern, term):
-        own = inside or after or before
-        relations = [own] if own else any_of_the_term
+        relation_name = inside or after or before
+        relations = [relation_name] if relation_name else any_of_the_term
         columns += [(name.strip(), relation.strip()) for relation in relations]
     return columns

@@ -137,37 +137,37 @@ def _tie_values(cells: Cells, spec: NetworkSpec) -> _TieValues:
 
 
 def tie_numbers(cells: Cells, spec: NetworkSpec) -> Floats:
-    found = _tie_values(cells, spec)
-    return found.values[found.index]
+    read = _tie_values(cells, spec)
+    return read.values[read.index]
 
 
-def _refuse_siena_codes(found: _TieValues) -> None:
-    siena = np.isin(found.values, (9, 10, 11)) & ~found.recoded
-    if siena.any() and np.isin(found.values[~siena], (0, 1)).all():
+def _refuse_siena_codes(read: _TieValues) -> None:
+    siena = np.isin(read.values, (9, 10, 11)) & ~read.recoded
+    if siena.any() and np.isin(read.values[~siena], (0, 1)).all():
         raise InputError(
-            f"{found.place_of(siena)}: beside 0 and 1 there is {found.shown(siena)}. In SIENA, 9 "
+            f"{read.place_of(siena)}: beside 0 and 1 there is {read.shown(siena)}. In SIENA, 9 "
             "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
             "`network.recode: {9: unknown, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
         )
 
 
-def _refuse_unexplained(found: _TieValues, weight_keys: str) -> None:
-    others = ~np.isin(found.values, (0, 1))
+def _refuse_unexplained(read: _TieValues, weight_keys: str) -> None:
+    others = ~np.isin(read.values, (0, 1))
     if not others.any():
         return
     way_out = f"Say which are ties with `network.weight: {{{weight_keys}at_least: 1}}`"
-    if not (found.values < 0).any():  # ignoring negative values would count dislike as a tie
+    if not (read.values < 0).any():  # ignoring negative values would count dislike as a tie
         way_out += ", or set `network.weight: ignore`"
     raise InputError(
-        f"{found.place_of(others)}: ties have values other than 0 and 1 ({found.shown(others)}). {way_out}; or use the "
-        f"values, as in contagion:tie({found.cells.name})."
+        f"{read.place_of(others)}: ties have values other than 0 and 1 ({read.shown(others)}). {way_out}; or use the "
+        f"values, as in contagion:tie({read.cells.name})."
     )
 
 
-def _within_thresholds(found: _TieValues, rule: Threshold) -> Bools:
-    values = found.values
+def _within_thresholds(read: _TieValues, rule: Threshold) -> Bools:
+    values = read.values
     if rule.at_least is None:
-        high_enough = ~(found.recoded & (values == 0))
+        high_enough = ~(read.recoded & (values == 0))
     else:
         high_enough = (values >= rule.at_least) & (values != 0)
     return high_enough if rule.at_most is None else high_enough & (values <= rule.at_most)
@@ -179,14 +179,14 @@ def ties_by_value(cells: Cells, spec: NetworkSpec, weight_keys: str = "", valued
     `weight_keys` is what `network.weight` needs beside its threshold. With `valued`, a term uses the values, so they
     need no other explanation.
     """
-    found = _tie_values(cells, spec)
+    read = _tie_values(cells, spec)
     rule = spec.threshold
     if rule is None or (rule.at_least is not None and rule.at_least <= 1):
-        _refuse_siena_codes(found)
+        _refuse_siena_codes(read)
     if spec.weight is None and not valued:
-        _refuse_unexplained(found, weight_keys)
-    are_ties = _within_thresholds(found, rule) if rule else found.values != 0
-    return are_ties[found.index], found.unknown[found.index]
+        _refuse_unexplained(read, weight_keys)
+    are_ties = _within_thresholds(read, rule) if rule else read.values != 0
+    return are_ties[read.index], read.unknown[read.index]
 
 
 def nodes_named(listing: Listing) -> Ints:

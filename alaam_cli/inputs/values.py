@@ -97,7 +97,8 @@ class Cells:
         if len(self.words) > 8 * len(self.codes):
             used, index = np.unique(self.codes, return_inverse=True)
             return self.words.take(used), index
-        used, renumbered = distinct(self.codes), np.zeros(len(self.words), np.int32)
+        used = distinct(self.codes)
+        renumbered = np.zeros(len(self.words), np.int32)
         renumbered[used] = np.arange(len(used))
         return self.words.take(used), renumbered[self.codes]
 
@@ -211,44 +212,44 @@ def _sorted_words(cells: Cells, extra_missing: Sequence[str], categorical: bool,
     return _Words(words, index, values, missing, others[is_text], list(compress(folded, is_text.tolist())))
 
 
-def _refuse_spreadsheet_errors(cells: Cells, found: _Words) -> None:
-    if "#" not in "".join(found.folded):
+def _refuse_spreadsheet_errors(cells: Cells, kinds: _Words) -> None:
+    if "#" not in "".join(kinds.folded):
         return
-    for k in found.texts.tolist():
-        if SPREADSHEET_ERROR.fullmatch(found.words[k]):
+    for k in kinds.texts.tolist():
+        if SPREADSHEET_ERROR.fullmatch(kinds.words[k]):
             raise InputError(
-                f"{cells.place_of(found.index == k)}: column {quoted(cells.name)} has a spreadsheet's error, "
-                f"{quoted(found.words[k])}. Correct the cell, or list it under `attributes.na` if it means missing."
+                f"{cells.place_of(kinds.index == k)}: column {quoted(cells.name)} has a spreadsheet's error, "
+                f"{quoted(kinds.words[k])}. Correct the cell, or list it under `attributes.na` if it means missing."
             )
 
 
-def _as_numbers(cells: Cells, found: _Words) -> Column | None:
+def _as_numbers(cells: Cells, kinds: _Words) -> Column | None:
     """Reads plain numbers, or yes and no beside at most 0 and 1."""
-    if found.folded and not (all(map(FLAGS.__contains__, found.folded)) and np.isin(found.numbers, (0, 1)).all()):
+    if kinds.folded and not (all(map(FLAGS.__contains__, kinds.folded)) and np.isin(kinds.numbers, (0, 1)).all()):
         return None
-    values = found.with_texts_as([FLAGS[word] for word in found.folded])
-    return Column(cells.name, values[found.index], caution=_odd_codes(cells, values, found.index))
+    values = kinds.with_texts_as([FLAGS[word] for word in kinds.folded])
+    return Column(cells.name, values[kinds.index], caution=_odd_codes(cells, values, kinds.index))
 
 
-def _as_percentages(cells: Cells, found: _Words) -> Column | None:
+def _as_percentages(cells: Cells, kinds: _Words) -> Column | None:
     """Reads cells such as 12%, beside which the only plain number may be 0."""
-    if found.numbers.any() or not all(text.endswith("%") for text in found.folded):
+    if kinds.numbers.any() or not all(text.endswith("%") for text in kinds.folded):
         return None
-    shares = cells.numbers(Labels.of([text[:-1].strip() for text in found.folded]), found.index) / 100
+    shares = cells.numbers(Labels.of([text[:-1].strip() for text in kinds.folded]), kinds.index) / 100
     if np.isnan(shares).any():
         return None
-    caution = f"Column {quoted(cells.name)} holds percentages: {quoted(found.folded[0])} was read as {shares[0]:g}."
-    return Column(cells.name, found.with_texts_as(shares)[found.index], caution=caution)
+    caution = f"Column {quoted(cells.name)} holds percentages: {quoted(kinds.folded[0])} was read as {shares[0]:g}."
+    return Column(cells.name, kinds.with_texts_as(shares)[kinds.index], caution=caution)
 
 
-def _as_labels(cells: Cells, found: _Words) -> Column | None:
-    if not found.mostly_text():
+def _as_labels(cells: Cells, kinds: _Words) -> Column | None:
+    if not kinds.mostly_text():
         return None
-    column = _labels(cells, list(found.words), found.index, found.missing)
+    column = _labels(cells, list(kinds.words), kinds.index, kinds.missing)
     for kind, form in _NOT_LABELS.items():
-        if all(map(form.fullmatch, found.folded[:_SAMPLE])):
+        if all(map(form.fullmatch, kinds.folded[:_SAMPLE])):
             caution = (
-                f"Column {quoted(cells.name)} holds {kind}, such as {quoted(found.words[found.texts[0]])}, which were "
+                f"Column {quoted(cells.name)} holds {kind}, such as {quoted(kinds.words[kinds.texts[0]])}, which were "
                 "read as labels. If that is meant, list it under `attributes.categorical`; else make plain numbers of "
                 "it."
             )
@@ -256,29 +257,29 @@ def _as_labels(cells: Cells, found: _Words) -> Column | None:
     return column
 
 
-def _with_stray_words(cells: Cells, found: _Words) -> Column:
-    stray = np.isin(found.index, found.texts)
+def _with_stray_words(cells: Cells, kinds: _Words) -> Column:
+    stray = np.isin(kinds.index, kinds.texts)
     first_row = np.flatnonzero(stray)[cells.lines[stray].argmin()]
-    word = found.words[found.index[first_row]]
+    word = kinds.words[kinds.index[first_row]]
     problem = (
         f"{cells.place_of(stray)}: column {quoted(cells.name)} holds numbers, but here it has {quoted(word)}. "
         "Correct the cell; or list it under `attributes.na` if it means missing; or list the column under "
         "`attributes.categorical` if it holds labels."
     )
-    return Column(cells.name, found.values[found.index], problem=problem)
+    return Column(cells.name, kinds.values[kinds.index], problem=problem)
 
 
 def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, codes: Mapping[float, str]) -> Column:
-    found = _sorted_words(cells, extra_missing, categorical, codes)
-    _refuse_spreadsheet_errors(cells, found)
+    kinds = _sorted_words(cells, extra_missing, categorical, codes)
+    _refuse_spreadsheet_errors(cells, kinds)
     if categorical:
-        labels = [codes.get(value, word) for value, word in zip(found.values.tolist(), found.words, strict=True)]
-        return _labels(cells, labels, found.index, found.missing)
+        labels = [codes.get(value, word) for value, word in zip(kinds.values.tolist(), kinds.words, strict=True)]
+        return _labels(cells, labels, kinds.index, kinds.missing)
     return (
-        _as_numbers(cells, found)
-        or _as_percentages(cells, found)
-        or _as_labels(cells, found)
-        or _with_stray_words(cells, found)
+        _as_numbers(cells, kinds)
+        or _as_percentages(cells, kinds)
+        or _as_labels(cells, kinds)
+        or _with_stray_words(cells, kinds)
     )
 
 

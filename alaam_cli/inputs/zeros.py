@@ -13,7 +13,8 @@ from alaam_cli.spec.files import NetworkSpec
 
 def _are_ranks(senders: Ints, values: Floats) -> bool:
     """Whether each sender's values, without its zeros, are 1, 2, 3 and so on."""
-    senders, values = senders[values != 0], values[values != 0]
+    senders = senders[values != 0]
+    values = values[values != 0]
     order = np.lexsort([values, senders])
     places = np.arange(len(order)) - np.searchsorted(senders[order], senders[order]) + 1
     return bool(len(order)) and np.array_equal(values[order], places)

@@ -90,7 +90,7 @@ class Model:
 
     @cached_property
     def pooled(self) -> "Model":
-        """With nothing varying between groups."""
+        """The model with nothing varying between groups."""
         return replace(self, polynomial=self.pooled_polynomial, hierarchy=NOTHING_VARIES) if self.hierarchy else self
 
     def widened(self, points: Floats, deviations: Floats | None) -> Floats:
@@ -123,7 +123,10 @@ class Model:
         return self.term_prior.joined(self.missingness.prior)
 
     def polynomial_of(self, terms: Sequence[Term]) -> Polynomial:
-        """Of its own terms, perhaps on other data: with the groups' deviations, and before any conditioning."""
+        """Returns the polynomial of its own terms, perhaps on other data.
+
+        It has the groups' deviations, and no conditioning.
+        """
         return self.hierarchy.widened(Polynomial.from_terms(self.dataset.size, terms), terms)
 
     def log_prior(self, points: Floats) -> Floats:
@@ -168,10 +171,11 @@ class Model:
         return self.pooled_polynomial.independent_root(self.prevalence)
 
     def equals(self, other: "Model") -> bool:
-        """For two of one config, on the same ties and outcomes."""
+        """Says whether two models are the same, if they are of one config and on the same ties and outcomes."""
 
         def parts(model: Model) -> str:
-            blocks, tallies = [block.one_by_one() for block in model.polynomial.orders], model.polynomial.tallies
+            blocks = [block.one_by_one() for block in model.polynomial.orders]
+            tallies = model.polynomial.tallies
             arrays = (array for block in blocks for array in (block.nodes, block.entries.rows, block.entries.values))
             identities = model.labels, model.variables.modelled, model.missingness.identity
             return digest(*arrays, tallies.entries.values, *identities)

@@ -66,8 +66,10 @@ class Shift:
 
     def __init__(self, size: int, changes: Sequence[_Change], width: int = 1) -> None:
         """Each node has `width` cells."""
-        self.size, self._width = size, width
-        self._own, self._shared = list[_Change](), list[_Change]()
+        self.size = size
+        self._width = width
+        self._own = list[_Change]()
+        self._shared = list[_Change]()
         for change in (change for change in changes if change.part.entries):
             part = change.part
             alone = isinstance(part, Monomials) and (part.nodes // width == part.entries.terms[:, None]).all()
@@ -89,13 +91,13 @@ class Shift:
             yield np.column_stack([change.part.entries.terms[rows], cells // self._width])
 
     def as_terms(self, model: Model) -> ShiftTerms:
-        """With held outcomes put in, and without the changes to held nodes."""
+        """Returns the shift as terms, with held outcomes put in and without the changes to held nodes."""
         changes = [change.of_owners(model.variables.modelled) for change in (*self._own, *self._shared)]
         keys = [pair_keys(change.part.entries.terms, change.parameters) for change in changes]
         terms = distinct(np.concatenate([np.empty(0, np.int64), *keys]))
         parts = [
-            change.with_terms(np.searchsorted(terms, own).astype(np.int32))
-            for change, own in zip(changes, keys, strict=True)
+            change.with_terms(np.searchsorted(terms, its_keys).astype(np.int32))
+            for change, its_keys in zip(changes, keys, strict=True)
         ]
         whole = Polynomial.from_pieces(self.size * self._width, np.zeros(len(terms)), parts)
         owners, parameters = key_pairs(terms).T
@@ -111,9 +113,11 @@ class Shift:
         gains = np.zeros((len(states), self.size))
         for change in self._own:
             assert isinstance(change.part, Monomials)
-            entries, acts = change.part.entries, states[:, change.part.nodes % self._width].prod(axis=2)
+            entries = change.part.entries
+            acts = states[:, change.part.nodes % self._width].prod(axis=2)
             gains += [
-                np.bincount(entries.terms, own, self.size) for own in acts * entries.values * theta[change.parameters]
+                np.bincount(entries.terms, by_entry, self.size)
+                for by_entry in acts * entries.values * theta[change.parameters]
             ]
         return gains.T
 
@@ -128,7 +132,9 @@ class Shift:
     @cached_property
     def _by_own_outcome(self) -> tuple[list[_Change], list[_Change], list[_Change]]:
         """The changes in which the changed node's outcome has no part; and the others, with it as 0 and as 1."""
-        apart, without, with_it = list[_Change](), list[_Change](), list[_Change]()
+        apart = list[_Change]()
+        without = list[_Change]()
+        with_it = list[_Change]()
         for change in self._shared:
             nodes, rows = change.part.memberships()
             owners = change.part.entries.terms
@@ -154,14 +160,16 @@ class Shifter:
     """Terms on single ties are shifted for all nodes at once. Others are rebuilt for each node that is asked for."""
 
     def __init__(self, model: Model, terms: Sequence[Term], column: Column) -> None:
-        self.model, self.column, self.size = model, column, model.dataset.size
+        self.model = model
+        self.column = column
+        self.size = model.dataset.size
         self._width = model.dataset.outcomes.width
         self.terms = {index: term for index, term in enumerate(terms) if column.name in term.columns}
         self._at_once = {index for index, term in self.terms.items() if self._is_local(index, term)}
 
     @property
     def rows_to_rebuild(self) -> int:
-        """For each node that is asked for."""
+        """The rows that must be built again for each node that is asked for."""
         return sum(self.size + term.form.rows for index, term in self.terms.items() if index not in self._at_once)
 
     def _deviations(self, index: int) -> Ints | None:
@@ -192,8 +200,10 @@ class Shifter:
         return bool((deviations[links[:, 0]] == deviations[links[:, 1]]).all())
 
     def _tie_changes(self, use: Use, new: Column) -> tuple[Ints, Products]:
-        """For each end of each tie: that end, and the change in the tie's part of the factor."""
-        by_tie, before, after = use.factor.definition.by_tie, use.argument(self.column), use.argument(new)
+        """Returns each end of each tie, and the change in the tie's part of the factor."""
+        by_tie = use.factor.definition.by_tie
+        before = use.argument(self.column)
+        after = use.argument(new)
         assert by_tie
         ends, old = by_tie(use.network, before, before)
         sides = (by_tie(use.network, *given)[1].coefficients for given in ((after, before), (before, after)))
@@ -202,8 +212,8 @@ class Shifter:
         return ends.T.ravel()[used], replace(old, nodes=old.nodes[used % len(ends)], coefficients=changes[used])
 
     def _product_of_columns(self, factors: Sequence[tuple[Use, Floats]], new: Column | None) -> Floats:
-        """Of the factors that are a value for each node; with the new column in its place, if one is given."""
-        values = [use.argument(new) if new and use.column == new.name else own for use, own in factors]
+        """Multiplies the factors that are a value for each node. The new column takes its place, if one is given."""
+        values = [use.argument(new) if new and use.column == new.name else factor for use, factor in factors]
         return np.prod([np.ones(self.size), *values], axis=0)
 
     def _spread_over(self, form: Form, owners: Ints, weighed: Ints, changes: Floats) -> Iterator[tuple[Part, Ints]]:
@@ -223,8 +233,9 @@ class Shifter:
         """Parts by changed node, each with a node of every row, which says what group the row is in."""
         by_ties = self._by_ties(term)  # one factor at most
         others = [(use, use.build()) for use in term.uses if not (by_ties and use is by_ties[0])]
-        columns = [(use, own) for use, own in others if not isinstance(own, Form)]
-        before, after = self._product_of_columns(columns, None), self._product_of_columns(columns, new)
+        columns = [(use, factor) for use, factor in others if not isinstance(factor, Form)]
+        before = self._product_of_columns(columns, None)
+        after = self._product_of_columns(columns, new)
         owners = weighed = np.arange(self.size)
         changes = after - before
         for use in by_ties:
@@ -234,11 +245,12 @@ class Shifter:
                 yield Monomials.of_entries(nodes, ends, coefficients), nodes[:, 0]
                 return
             at = ties.nodes[:, 0]
-            owners, weighed = np.append(owners, ends), np.append(weighed, at)
+            owners = np.append(owners, ends)
+            weighed = np.append(weighed, at)
             changes = np.append(
                 changes * np.asarray(use.build()), ties.coefficients * np.where(ends == at, after[at], before[at])
             )
-        form = next((own for _, own in others if isinstance(own, Form)), linear(np.ones(self.size)))
+        form = next((factor for _, factor in others if isinstance(factor, Form)), linear(np.ones(self.size)))
         acts = changes != 0
         yield from self._spread_over(form, owners[acts], weighed[acts], changes[acts])
 
@@ -247,31 +259,33 @@ class Shifter:
         return [*form.parts(index), *([] if deviations is None else form.parts(deviations))]
 
     def _rebuilt(self, index: int, term: Term, new: Column, nodes: Ints) -> Iterator[_Change]:
-        built, zero = [use.build() for use in term.uses], np.zeros(self.model.polynomial.terms)
+        built = [use.build() for use in term.uses]
+        zero = np.zeros(self.model.polynomial.terms)
         old = [part.row_by_entry() for part in self._parts(index, term.form)]
         scale = max(np.abs(part.entries.values).max(initial=0) for part in old)
         old = [replace(part, entries=replace(part.entries, values=-part.entries.values)) for part in old]
-        found: dict[int, list[Part]] = {}
+        by_kind: dict[int, list[Part]] = {}
         parameters: dict[int, list[Ints]] = {}
         for node in nodes[new.values[nodes] != self.column.values[nodes]].tolist():
             column = replace(new, values=np.where(np.arange(self.size) == node, new.values, self.column.values))
             factors = [
-                use.build(use.argument(column)) if use.column == new.name else own
-                for use, own in zip(term.uses, built, strict=True)
+                use.build(use.argument(column)) if use.column == new.name else factor
+                for use, factor in zip(term.uses, built, strict=True)
             ]
             parts = (part.row_by_entry() for part in self._parts(index, term.form_of(factors)))
             difference = Polynomial.from_pieces(self.size * self._width, zero, [*parts, *old])
             for kind, part in enumerate(block.row_by_entry() for block in difference.blocks):
                 rows = np.flatnonzero(np.abs(part.entries.values) > _ROUNDING * scale)
                 changed = part.with_new_entries(rows, np.full(len(rows), node), part.entries.values[rows])
-                found.setdefault(kind, []).append(changed)
+                by_kind.setdefault(kind, []).append(changed)
                 parameters.setdefault(kind, []).append(part.entries.terms[rows])
-        for kind, some in found.items():
-            yield _Change(_concatenated(some), np.concatenate(parameters[kind]))
+        for kind, of_kind in by_kind.items():
+            yield _Change(_concatenated(of_kind), np.concatenate(parameters[kind]))
 
     def shift(self, values: Floats, nodes: Ints) -> Shift:
         """It is right for these nodes at least."""
-        new, changes = replace(self.column, values=values), list[_Change]()
+        new = replace(self.column, values=values)
+        changes = list[_Change]()
         for index, term in self.terms.items():
             try:
                 if index not in self._at_once:
@@ -288,6 +302,6 @@ class Shifter:
 
 
 def _concatenated(parts: list[Part]) -> Part:
-    """Of blocks of one kind, which have a row for each entry."""
+    """Concatenates blocks of one kind, which have a row for each entry."""
     owners = np.concatenate([part.entries.terms for part in parts])
     return parts[0].concatenated(parts, owners, np.concatenate([part.entries.values for part in parts]))

@@ -26,7 +26,7 @@ class Variables:
 
     @cached_property
     def free(self) -> Bools:
-        """For each cell, whether it is a variable."""
+        """Whether each cell is a variable."""
         return self.dataset.outcomes.by_cell(self.modelled)
 
     @cached_property
@@ -74,11 +74,12 @@ class Variables:
         return whole.condition(self.free, self.cell_outcomes)
 
     def names(self, variables: Ints) -> list[str]:
-        """As a message would give them. Where a node has several, each has its indicator's name too."""
-        outcomes, names = self.dataset.outcomes, [self.dataset.ids[node] for node in self.nodes[variables].tolist()]
+        """Names variables as a message would. Where a node has several, each has its indicator's name too."""
+        outcomes = self.dataset.outcomes
+        names = [self.dataset.ids[node] for node in self.nodes[variables].tolist()]
         if outcomes.width == 1:
             return names
-        indicators = [outcomes.indicator_names[own] for own in (variables % outcomes.width).tolist()]
+        indicators = [outcomes.indicator_names[indicator] for indicator in (variables % outcomes.width).tolist()]
         return [f"{name}: {indicator}" for name, indicator in zip(names, indicators, strict=True)]
 
     def keys(self, variables: Ints) -> dict[str, list[Any]]:

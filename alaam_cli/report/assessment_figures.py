@@ -16,7 +16,8 @@ from alaam_cli.table import Result
 def _bins(values: Floats, observed: float) -> Floats:
     """Counts get bins of a whole width, or the bars would alternate in height."""
     low, high = np.quantile(values, [0.001, 0.995])
-    low, high = min(low, observed), max(high, observed)
+    low = min(low, observed)
+    high = max(high, observed)
     if (values == np.round(values)).all():
         width = max(1, np.ceil((high - low) / 25))
         return np.arange(np.floor(low) - 0.5, high + width, width)
@@ -24,16 +25,16 @@ def _bins(values: Floats, observed: float) -> Floats:
 
 
 def predictive(results: dict[str, Result], order: list[str]) -> Figure:
-    found: dict[str, list[tuple[int, dict[str, float | str], Floats]]] = {}
+    by_statistic: dict[str, list[tuple[int, dict[str, float | str], Floats]]] = {}
     for name, result in results.items():
         for row, values in zip(with_labels(result.table).rows(), result.arrays["replicated"][1].T, strict=True):
-            found.setdefault(row["statistic"], []).append((order.index(name), row, values))
-    poor = {name for name, entries in found.items() if any(row["fit"] == "poor" for _, row, _ in entries)}
-    if len(found) > MOST_TERMS:
-        found = dict(sorted(found.items(), key=lambda item: item[0] not in poor))
-    figure, grid = panels(min(len(found), MOST_TERMS), 4, 1.35)
+            by_statistic.setdefault(row["statistic"], []).append((order.index(name), row, values))
+    poor = {name for name, entries in by_statistic.items() if any(row["fit"] == "poor" for _, row, _ in entries)}
+    if len(by_statistic) > MOST_TERMS:
+        by_statistic = dict(sorted(by_statistic.items(), key=lambda item: item[0] not in poor))
+    figure, grid = panels(min(len(by_statistic), MOST_TERMS), 4, 1.35)
     handles = {}
-    for axes, (statistic, entries) in zip(grid, found.items(), strict=False):
+    for axes, (statistic, entries) in zip(grid, by_statistic.items(), strict=False):
         bins = _bins(np.concatenate([values for _, _, values in entries]), float(entries[0][1]["observed"]))
         for k, row, values in entries:
             heights = np.histogram(values, bins)[0] / len(values)
@@ -68,7 +69,8 @@ def deviances(results: dict[str, Result], order: list[str]) -> Figure:
 
 def evidences(results: dict[str, Result], order: list[str]) -> Figure:
     figure, (axes,) = panels(1, 1, 2.8)
-    handles, ticks = [], set()
+    handles = []
+    ticks = set()
     for name, result in results.items():
         k = order.index(name)
         scales, values, errors = np.array(

@@ -39,7 +39,7 @@ def _estimate(row: dict[str, Any]) -> str:
 def described_prior(fit: Fit) -> str:
     def text(value: Any) -> str:
         if isinstance(value, dict):
-            return "(" + ", ".join(f"{term} {text(own)}" for term, own in value.items()) + ")"
+            return "(" + ", ".join(f"{term} {text(number)}" for term, number in value.items()) + ")"
         return "as given" if isinstance(value, list) else f"{value:g}" if isinstance(value, float) else str(value)
 
     details = (f"{key} {text(value)}" for key, value in fit.spec.prior.as_written().items() if key != "type")
@@ -48,7 +48,8 @@ def described_prior(fit: Fit) -> str:
 
 def _criteria(fit: Fit) -> Iterator[tuple[str, float, float | None]]:
     """The name, value and error of each row below the estimates."""
-    census, panel = fit.census, fit.dataset.panel
+    census = fit.census
+    panel = fit.dataset.panel
     yield "n", fit.respondents, None
     counts = {
         "people": census.people_among(census.modelled & census.answered) if panel else 0,
@@ -87,7 +88,8 @@ def _cautions_of(name: str, run: Fit) -> Iterator[str]:
 
 def _incomparability(runs: Iterable[Fit]) -> list[str]:
     """A caution, if the runs' criteria are not of the same thing."""
-    outcomes, likelihoods = set(), set()
+    outcomes = set()
+    likelihoods = set()
     for run in runs:
         digests = run.as_read.digests()
         outcomes.add((digests["nodes"], digests["outcomes"], run.surely_modelled.tobytes()))
@@ -121,7 +123,7 @@ def _caveats_on_the_best(runs: dict[str, Fit]) -> list[str]:
 
 
 def _problems(run: Fit) -> list[str]:
-    """Of the fit, and of the criteria that are shown."""
+    """Returns the problems of the fit, and of the criteria that are shown."""
     shown = [run.results[kind].table for kind in _CRITERIA if kind in run.results]
     return list(dict.fromkeys([*run.problems, *(text for table in shown for text in table.problems)]))
 
@@ -149,7 +151,7 @@ class _Column:
         return str(value) if error is None else f"{value:.2f} ({error:.2f})"
 
     def texts(self, terms: Sequence[str], criteria: Sequence[str]) -> list[Formatted]:
-        """For a reader, with the prior between the terms and the criteria."""
+        """Returns its cells for a reader, with the prior between the terms and the criteria."""
         estimates = [_estimate(self.estimates[term]) if term in self.estimates else "" for term in terms]
         return list(map(Formatted, [*estimates, self.prior, *map(self._criterion_text, criteria)]))
 
@@ -157,7 +159,7 @@ class _Column:
 def in_reading_order(runs: Iterable[Fit]) -> list[str]:
     """All their parameters: first the terms, and then the rest, such as the sds between groups."""
     by_run = [(run.model.term_labels, run.labels) for run in runs]
-    terms = (term for own, _ in by_run for term in own)
+    terms = (term for terms_of_run, _ in by_run for term in terms_of_run)
     return list(dict.fromkeys([*terms, *(label for _, labels in by_run for label in labels)]))
 
 
@@ -171,7 +173,8 @@ def side_by_side(runs: dict[str, Fit]) -> Table:
 
     columns: dict[str, list[Any]] = {"term": [*terms, *criteria]}
     printed: dict[str, list[Any]] = {"term": [*for_a_reader, "prior", *criteria]}
-    problems, cautions = list[str](), list[str]()
+    problems = list[str]()
+    cautions = list[str]()
     for name, column in by_run.items():
         columns |= {f"{name} {figure}": column.figures(figure, terms, criteria) for figure in _FIGURES}
         printed[name] = column.texts(for_a_reader, criteria)

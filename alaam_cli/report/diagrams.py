@@ -15,10 +15,12 @@ from alaam_cli.model.terms.spelling import split_at
 
 KEY = "A filled circle is a person with the outcome, and an open one is a person who need not have it."
 
-_PAIR, _TRIANGLE = {"a": (12, 28), "b": (68, 28)}, {"a": (12, 44), "b": (68, 44), "c": (40, 10)}
+_PAIR = {"a": (12, 28), "b": (68, 28)}
+_TRIANGLE = {"a": (12, 44), "b": (68, 44), "c": (40, 10)}
 _SQUARE = {"a": (10, 28), "b": (70, 28), "c": (40, 8), "d": (40, 48)}
 _STAR = {"a": (14, 28), "b": (64, 8), "c": (68, 28), "d": (64, 48)}
-_RADIUS, _ARROW = 6, 7
+_RADIUS = 6
+_ARROW = 7
 
 # Where the people are, who has the outcome, and the ties.
 _SHAPES = {
@@ -56,7 +58,7 @@ def _tie(start: tuple[int, int], end: tuple[int, int], directed: bool) -> str:
 
 
 def diagram(name: str, directed: bool) -> str:
-    """As SVG, for a term of the catalogue that ties outcomes together."""
+    """Draws, as SVG, a term of the catalogue that ties outcomes together."""
     places, filled, ties = _shape(name)
     parts = [_tie(places[tie[0]], places[tie[1]], directed) for tie in ties.split()]
     for person, (x, y) in places.items():
@@ -75,5 +77,5 @@ def dependence_terms(fit: Fit) -> Iterator[tuple[str, str, bool]]:
             with suppress(InputError):  # as for a dummy, which is no term of the catalogue
                 call, relation = split_relation(factor.strip(), dataset)
                 ties = dataset.relation(relation or "")
-                if (found := find_definition(call.partition("(")[0].strip(), ties.kind)) and found.order > 1:
-                    yield label, found.name, ties.directed
+                if (definition := find_definition(call.partition("(")[0].strip(), ties.kind)) and definition.order > 1:
+                    yield label, definition.name, ties.directed

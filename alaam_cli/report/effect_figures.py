@@ -88,7 +88,8 @@ def effects(fit: Fit, ink: str) -> Figure:
     table = fit.results["effects"].table.labelled(plain_labels(fit))
     curve = curve_to_draw(fit)
     count = len(_drawn(table, "direct"))
-    figure, columns = new_figure(max(3.3, 1.4 + 0.48 * count)), bool(count) + bool(curve)
+    figure = new_figure(max(3.3, 1.4 + 0.48 * count))
+    columns = bool(count) + bool(curve)
     handles = _changes(figure.add_subplot(1, columns, 1), table, ink) if count else []
     labels = [effect.capitalize() for effect in effects_given(table)]
     if curve:

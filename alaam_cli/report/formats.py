@@ -37,7 +37,8 @@ _FOR_PROGRAMS = {
     "joint_p_value",
     "may_be_selection",
 }
-_NUMBERS, _FOOTNOTE_WIDTH = re.compile(r"[-\d.,()\[\] ]+"), 70
+_NUMBERS = re.compile(r"[-\d.,()\[\] ]+")
+_FOOTNOTE_WIDTH = 70
 _LATEX = str.maketrans(
     {mark: "\\" + mark for mark in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -185,5 +186,5 @@ def to_html(table: Table) -> str:
 
 
 def render(table: Table, kind: str) -> str:
-    """For a file or a pipe. terminal.py has the table for a screen."""
+    """Formats a table for a file or a pipe."""
     return {"csv": to_csv, "json": to_json, "latex": to_latex, "html": to_html}[kind](table)

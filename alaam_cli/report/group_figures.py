@@ -8,19 +8,23 @@ from alaam_cli.report.labels import label_of, with_labels
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.style import GREY, add_legend, panels, wrapped
 
-MOST_NAMED, MOST_TERMS = 60, 8
+MOST_NAMED = 60
+MOST_TERMS = 8
 
 
 def forest(fit: Fit, ink: str) -> Figure:
     """Named groups keep their order. Where there are too many to name, each panel sorts them."""
     assert fit.varying
-    groups, count = fit.varying.groups, len(fit.varying.terms)
-    own, named = fit.groups().columns, len(groups) <= MOST_NAMED
+    groups = fit.varying.groups
+    count = len(fit.varying.terms)
+    by_group = fit.groups().columns
+    named = len(groups) <= MOST_NAMED
     new_groups = with_labels(fit.new_group().labelled(plain_labels(fit))).rows()
     figure, grid = panels(min(count, MOST_TERMS), 4, 0.7 + 0.15 * len(groups) if named else 3.5)
     for k, (axes, new) in enumerate(zip(grid, new_groups, strict=False)):
-        figures = np.array([own[name][k::count] for name in ("q2.5", "mean", "q97.5")])
-        (low, mean, high), rows = figures if named else figures[:, np.argsort(figures[1])], np.arange(len(groups))
+        figures = np.array([by_group[name][k::count] for name in ("q2.5", "mean", "q97.5")])
+        (low, mean, high) = figures if named else figures[:, np.argsort(figures[1])]
+        rows = np.arange(len(groups))
         band = axes.axvspan(new["q2.5"], new["q97.5"], color=ink, alpha=0.15, linewidth=0)
         axes.hlines(rows, low, high, ink, linewidth=1.1 if named else 0.3)
         (dots,) = axes.plot(mean, rows, "o", color=ink if named else "black", markersize=3.5 if named else 0.8)

@@ -27,7 +27,7 @@ _OF_REPLICATES = "observed is in your data, and mean is in replicates, which are
 
 
 def key_to(table: Table, shown: Iterable[str]) -> str:
-    """For those of its columns that are shown."""
+    """Words the key to those of a table's columns that are shown."""
     parts = [_MEANINGS[name] for name in shown if name in _MEANINGS]
     if "p_positive" in table.columns:
         parts.insert(0, _OF_A_POSTERIOR)

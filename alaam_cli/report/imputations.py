@@ -46,7 +46,8 @@ def _of_column(column: Column, completed: Floats) -> Iterator[dict[str, Any]]:
 
 
 def _of_ties(gaps: TieGaps, observed: Dataset, data_sets: Sequence[Dataset]) -> Iterator[dict[str, Any]]:
-    where, completed = f" in {gaps.relation}" if gaps.relation else "", [gaps.given_in(own).ties for own in data_sets]
+    where = f" in {gaps.relation}" if gaps.relation else ""
+    completed = [gaps.given_in(dataset).ties for dataset in data_sets]
     degrees = [1.0 * np.bincount(ties[:, 0], minlength=observed.size) for ties in completed]
     yield from _rows(f"number named{where}", degrees, ~gaps.silent, gaps.silent)
     if len(gaps.cells):
@@ -59,14 +60,18 @@ def _of_ties(gaps: TieGaps, observed: Dataset, data_sets: Sequence[Dataset]) -> 
 
 
 def imputed_and_observed(fit: Fit) -> Table:
-    """Of a run that imputed its gaps."""
-    observed, data_sets = fit.as_read, [part.dataset for part in fit.data_sets]
-    readings, rows = Readings(observed.outcomes), list[dict[str, Any]]()
-    answers = np.stack([readings.observed(own.recorded).T for own in data_sets], axis=1)
-    for name, own, known in zip(readings.names(), answers, readings.of_answers(observed.recorded >= 0).T, strict=True):
-        rows += _rows(name or observed.outcome_name, own, known, ~known & ~np.isnan(own[0]))
+    """Compares the imputed with the observed values, for a run that imputed its gaps."""
+    observed = fit.as_read
+    data_sets = [part.dataset for part in fit.data_sets]
+    readings = Readings(observed.outcomes)
+    rows = list[dict[str, Any]]()
+    answers = np.stack([readings.observed(dataset.recorded).T for dataset in data_sets], axis=1)
+    for name, completed, known in zip(
+        readings.names(), answers, readings.of_answers(observed.recorded >= 0).T, strict=True
+    ):
+        rows += _rows(name or observed.outcome_name, completed, known, ~known & ~np.isnan(completed[0]))
     for name in fit.model.columns:
-        rows += _of_column(observed.columns[name], np.array([own.columns[name].values for own in data_sets]))
+        rows += _of_column(observed.columns[name], np.array([dataset.columns[name].values for dataset in data_sets]))
     for gaps in all_tie_gaps(observed, fit.spec):
         rows += _of_ties(gaps, observed, data_sets)
     return Table.from_rows(rows, "Imputed and observed values")

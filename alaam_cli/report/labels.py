@@ -23,7 +23,7 @@ def label_of(name: str, labels: Mapping[str, str]) -> str:
 
 
 def labels_of(runs: Iterable["Fit"]) -> dict[str, str]:
-    """Where two runs label a term differently, the first decides."""
+    """Returns the user's labels in these runs. Where two label a term differently, the first decides."""
     return dict(ChainMap(*(run.own_labels for run in runs)))
 
 

@@ -40,7 +40,8 @@ def contents(titles: Iterable[str]) -> str:
 
 def section(place: int, title: str, pieces: Iterable[str], is_folded: bool) -> str:
     """A browser opens a folded one when a link leads into it."""
-    heading, body = element("h2", title), f'<div id="part-{place}">{"".join(pieces)}</div>'
+    heading = element("h2", title)
+    body = f'<div id="part-{place}">{"".join(pieces)}</div>'
     return enclose(
         "section", [enclose("details", [enclose("summary", [heading]), body]) if is_folded else heading + body]
     )

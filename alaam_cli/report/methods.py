@@ -68,13 +68,15 @@ def _data(fit: Fit) -> Iterator[str]:
 
 def _term(fit: Fit, name: str) -> str:
     """The words for a function are far from its name. So the name follows, by which a reader finds it in the table."""
-    words, in_a_table = in_words(fit, [name])[name], named(fit, name)
+    words = in_words(fit, [name])[name]
+    in_a_table = named(fit, name)
     return f"{words} [{in_a_table}]" if "(" in in_a_table and words != in_a_table else words
 
 
 def _listed_terms(fit: Fit) -> Iterator[str]:
     """The dummies of one column are named once, and so are a term's parameters for an outcome's levels."""
-    outcomes, by_stem = fit.dataset.outcomes, defaultdict[str, list[str]](list)
+    outcomes = fit.dataset.outcomes
+    by_stem = defaultdict[str, list[str]](list)
     for name in fit.model.term_labels:
         stem = re.sub(r"\[[^\]]*\]", "", name)
         if len(outcomes) == 1:
@@ -135,7 +137,7 @@ def _prior(fit: Fit) -> str:
         if not isinstance(value, Mapping):
             return f"{value:g}"
         words = in_words(fit, value) | {"default": "other terms"}
-        return listed(f"{own:g} for {words[term]}" for term, own in value.items())
+        return listed(f"{number:g} for {words[term]}" for term, number in value.items())
 
     mean = prior.mean
     if isinstance(mean, Mapping) and "default" not in mean and len(mean) < len(fit.model.terms):
@@ -156,7 +158,8 @@ def _how(engine: Engine) -> str:
 
 def _diagnostics(fit: Fit) -> Iterator[str]:
     columns = fit.summary().columns
-    rhat, ess = f"{np.nanmax(columns['rhat']):.3f}", f"{np.nanmin(columns['ess_bulk']):,.0f}"
+    rhat = f"{np.nanmax(columns['rhat']):.3f}"
+    ess = f"{np.nanmin(columns['ess_bulk']):,.0f}"
     if not fit.parts:
         yield (
             f"Over {len(fit.posterior.points):,} draws, the largest R-hat was {rhat} and the smallest effective "
@@ -192,10 +195,10 @@ def _sampler(fit: Fit) -> Iterator[str]:
 def _checks(fit: Fit) -> Iterator[str]:
     if gof := fit.results.get("gof"):
         poor = in_words(fit, (row["statistic"] for row in gof.table.rows() if row["fit"] == "poor")).values()
-        found = "showed no misfit"
+        finding = "showed no misfit"
         if finds_fault(gof.table):
-            found = f"showed a poor fit to {listed(poor) if poor else 'them jointly'}"
-        yield f"Posterior predictive checks of {counted(len(gof.table.rows()), 'statistic')} {found}."
+            finding = f"showed a poor fit to {listed(poor) if poor else 'them jointly'}"
+        yield f"Posterior predictive checks of {counted(len(gof.table.rows()), 'statistic')} {finding}."
         if poor_by_selection(gof.table):
             yield "Choosing contacts by the outcome is enough to explain a poor fit on the ties of the same time."
     for row in fit.results["dic"].table.rows() if "dic" in fit.results else ():

@@ -33,7 +33,8 @@ def shown(model: Model) -> Variables:
     if not (panel := model.dataset.panel):
         return variables
     end = len(panel.times) - 1
-    last, nodes = between(model.dataset, end, end), panel.time == end
+    last = between(model.dataset, end, end)
+    nodes = panel.time == end
     modelled = panel.has_history[nodes] & ~variables.fixed[nodes]
     return Variables(replace(last, outcome=last.recorded), modelled, variables.fixed[nodes])
 
@@ -51,10 +52,15 @@ def _positions(size: int, ties: Ints) -> Floats:
     components = sorted(map(sorted, nx.connected_components(graph)), key=len, reverse=True)
     sides = [np.sqrt(len(nodes)) for nodes in components]
     width = max(sides[0], 1.25 * np.sqrt(size))
-    positions, left, top, height = np.zeros((size, 2)), 0.0, 0.0, sides[0]
+    positions = np.zeros((size, 2))
+    left = 0.0
+    top = 0.0
+    height = sides[0]
     for nodes, side in zip(components, sides, strict=True):
         if left + side > width + 1e-9:
-            left, top, height = 0, top + height, side
+            left = 0
+            top = top + height
+            height = side
         part = graph.subgraph(nodes).copy()  # a view is many times slower
         layout = nx.kamada_kawai_layout(part) if 2 < len(nodes) <= 200 else nx.spring_layout(part, seed=1)
         points = np.array([layout[node] for node in nodes])
@@ -66,11 +72,13 @@ def _positions(size: int, ties: Ints) -> Floats:
 
 def _kinds(dataset: Dataset) -> tuple[Ints, list[tuple[int, str, Any, Any]]]:
     """Each node's level of the first outcome; and each level's label, fill and outline."""
-    outcome, levels = dataset.outcomes.each[0], dataset.outcomes.levels_of(dataset.outcome)[:, 0]
+    outcome = dataset.outcomes.each[0]
+    levels = dataset.outcomes.levels_of(dataset.outcome)[:, 0]
     name = "the outcome" if dataset.outcomes.is_plain else outcome.name
     kinds: list[tuple[int, str, Any, Any]] = [(1, f"With {name}", BLUE, BLUE), (0, "Without", "white", GREY)]
     if outcome.levels:
-        ordered, unordered = colormaps["Blues"](np.linspace(0, 1, outcome.count)), colormaps["tab20"]
+        ordered = colormaps["Blues"](np.linspace(0, 1, outcome.count))
+        unordered = colormaps["tab20"]
         fills = ordered if outcome.ordered else unordered(np.argsort(np.arange(20) % 2, kind="stable"))
         kinds = [(level, label, tuple(fills[level]), GREY) for level, label in enumerate(outcome.levels)]
     return levels, [*kinds, (-1, "Missing", "#FBD9BF", ORANGE)]
@@ -84,7 +92,9 @@ def sociogram(variables: Variables) -> Figure:
     figure = new_figure(0.5 + min(WIDTH * down / across, 3 + dataset.size / 30, 7.5))
     axes = figure.add_subplot(aspect="equal")
     axes.add_collection(LineCollection(list(positions[ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
-    handles, labels, area = [], [], float(np.clip(9000 / size, 9, 70))
+    handles = []
+    labels = []
+    area = float(np.clip(9000 / size, 9, 70))
     levels, kinds = _kinds(dataset)
     for value, label, face, edge in kinds:
         for modelled in (True, False):
@@ -114,7 +124,8 @@ def sociogram(variables: Variables) -> Figure:
 
 def overview(variables: Variables) -> Figure:
     dataset = variables.dataset
-    network, (levels, kinds) = Network.of(dataset.size, dataset.network), _kinds(dataset)
+    network = Network.of(dataset.size, dataset.network)
+    (levels, kinds) = _kinds(dataset)
     # The second panel is for a yes, or else for the last level.
     outcome = np.where(levels < 0, -1, levels == dataset.outcomes.each[0].count - 1)
     name = "the outcome" if dataset.outcomes.is_plain else dataset.outcomes.each[0].indicator_names[-1]

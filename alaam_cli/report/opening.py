@@ -23,7 +23,7 @@ def doubts_of(fit: Fit) -> list[str]:
 
 
 def _verdict(fit: Fit) -> tuple[str, bool]:
-    """And whether all is well."""
+    """Returns the verdict on a run, and whether all is well."""
     if doubts := doubts_of(fit):
         return f"Not to be trusted. {doubts[0]}", False
     if fit.engine.is_approximate:
@@ -38,15 +38,15 @@ def _verdict(fit: Fit) -> tuple[str, bool]:
         "Contagion depends on which value is called 1.": fit.coding_warnings,
         "The estimate for contacts may be biased: see the warning below.": fit.bias_warnings,
     }
-    found = [text for text, applies in faults.items() if applies]
-    sentences = ["The computation passed every check.", *found]
+    applying = [text for text, applies in faults.items() if applies]
+    sentences = ["The computation passed every check.", *applying]
     if not gof:
         sentences.append("The model's fit is not checked yet: run `alaam gof`.")
     elif is_selection:
         sentences.append("It misses only patterns of today's ties, which choosing contacts is enough to explain.")
     elif not fits_poorly:
         sentences.append("No misfit was found.")
-    return " ".join(sentences), not found
+    return " ".join(sentences), not applying
 
 
 def leading_run(runs: dict[str, Fit]) -> str | None:

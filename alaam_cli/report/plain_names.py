@@ -46,7 +46,7 @@ def _built_in(name: str) -> str:
 
 
 class _Wording:
-    """Of one run's terms. What it does not know, it leaves as it is."""
+    """Puts one run's terms into words. What it does not know, it leaves as it is."""
 
     def __init__(self, fit: Fit) -> None:
         self._labels = fit.own_labels
@@ -73,7 +73,7 @@ class _Wording:
             return " \u00d7 ".join(map(self.of, factors))
         term, *relations = _split(name, "@")
         if relations:
-            kinds = ("earlier" if own == PREVIOUS else own for own in reversed(relations))
+            kinds = ("earlier" if relation == PREVIOUS else relation for relation in reversed(relations))
             return f"{self.of(term)} on {' '.join(kinds)} ties"
         return None
 
@@ -81,7 +81,7 @@ class _Wording:
         if not (call := _CALL.fullmatch(name)):
             return None
         function = call[1]
-        arguments = [self.of(own) for own in _split(call[2], ",")]
+        arguments = [self.of(argument) for argument in _split(call[2], ",")]
         if function == "lag":
             term, *steps = arguments
             return f"{term} {steps[0]} times before" if steps else f"{term} at the time before"
@@ -91,9 +91,9 @@ class _Wording:
         return f"{_built_in(function)} ({', '.join(arguments)})" if function in CATALOGUE else None
 
     def _level(self, name: str) -> str | None:
-        if not (found := _AT_A_LEVEL.fullmatch(name)):
+        if not (match := _AT_A_LEVEL.fullmatch(name)):
             return None
-        column, level = found.groups()
+        column, level = match.groups()
         if [column] == [outcome.name for outcome in self._dataset.outcomes]:
             return f"'{level}'"
         return f"{self.of(column)}: {level}"
@@ -104,11 +104,11 @@ def in_words(fit: Fit, names: Iterable[str]) -> dict[str, str]:
     wording = _Wording(fit)
     words = {name: wording.of(name) for name in names}
     uses = Counter(words.values())
-    return {name: own if uses[own] == 1 else label_of(name, fit.own_labels) for name, own in words.items()}
+    return {name: wording if uses[wording] == 1 else label_of(name, fit.own_labels) for name, wording in words.items()}
 
 
 def plain_labels(*runs: Fit) -> dict[str, str]:
-    """For every term and statistic that these runs name. Where two runs differ, the first decides."""
+    """Returns words for every term and statistic that these runs name. Where two runs differ, the first decides."""
 
     def names_in(fit: Fit) -> list[str]:
         tables = [fit.results[kind].table for kind in ("gof", "effects") if kind in fit.results]

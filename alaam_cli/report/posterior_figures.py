@@ -46,8 +46,8 @@ def _density(values: Floats) -> tuple[Floats, Floats]:
     width = 1.06 * values.std() * len(values) ** -0.2 or 1.0
     low, high = np.quantile(values, [0.0005, 0.9995])
     grid = np.linspace(low - 2 * width, high + 2 * width, 200)
-    some = values[:: len(values) // 8000 + 1]
-    return grid, np.exp(-(((grid[:, None] - some) / width) ** 2) / 2).mean(axis=1) / (width * np.sqrt(2 * np.pi))
+    sample = values[:: len(values) // 8000 + 1]
+    return grid, np.exp(-(((grid[:, None] - sample) / width) ** 2) / 2).mean(axis=1) / (width * np.sqrt(2 * np.pi))
 
 
 def chains(fit: Fit, ink: str) -> Figure:

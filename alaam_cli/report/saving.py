@@ -20,8 +20,8 @@ _A_FIGURE = re.compile(rb"Matplotlib v", re.IGNORECASE)  # which signs its files
 _FIGURE_BYTES = 2**26
 
 
-def _refuse_foreign(path: Path, ours: re.Pattern[bytes], size: int, force: bool) -> None:
-    if not force and (head := head_of(path, size)) and not ours.search(head):
+def _refuse_foreign(path: Path, our_mark: re.Pattern[bytes], size: int, force: bool) -> None:
+    if not force and (head := head_of(path, size)) and not our_mark.search(head):
         raise InputError(
             f"{path} is not part of a report, and was left alone. Name another page with -o, or replace it with "
             "--force."

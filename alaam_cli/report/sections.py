@@ -12,7 +12,7 @@ from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.assess.gof import POOR_BELOW, finds_fault, stated_verdict, verdict
 from alaam_cli.assess.meaning import loo
 from alaam_cli.assess.meaning.effects import CAVEAT
-from alaam_cli.assess.time.misfit import selection_notes
+from alaam_cli.assess.time.misfit import notes_on_selection
 from alaam_cli.errors import InputError
 from alaam_cli.fits.fit import Fit
 from alaam_cli.model.terms.catalogue import CATALOGUE
@@ -42,7 +42,8 @@ from alaam_cli.report.posterior_figures import MOST_TERMS
 from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.table import Result, Table, attributed, stack
 
-_MOST_ROWS, _MOST_GROUP_ROWS = 30, 200
+_MOST_ROWS = 30
+_MOST_GROUP_ROWS = 200
 
 
 def _with_key(table: Table) -> str:
@@ -62,7 +63,9 @@ def _first_rows(table: Table, most: int = _MOST_ROWS) -> str:
 
 class Sections:
     def __init__(self, runs: dict[str, Fit], kinds: Sequence[str], progress: Progress) -> None:
-        self.runs, self.kinds, self.progress = runs, kinds, progress
+        self.runs = runs
+        self.kinds = kinds
+        self.progress = progress
         self.files: dict[str, bytes] = {}
         self._leading = leading_run(runs)
 
@@ -114,9 +117,11 @@ class Sections:
         }
 
     def _in_words(self, kind: str) -> dict[str, Result]:
-        """For a figure."""
+        """Returns the results of this kind with their terms in words, for a figure."""
         labels = plain_labels(*self.runs.values())
-        return {name: replace(own, table=own.table.labelled(labels)) for name, own in self._results(kind).items()}
+        return {
+            name: replace(result, table=result.table.labelled(labels)) for name, result in self._results(kind).items()
+        }
 
     @staticmethod
     def _renamed(results: dict[str, Result]) -> list[Table]:
@@ -124,7 +129,8 @@ class Sections:
         return [result.table.led_by("run", name) for name, result in results.items()]
 
     def _evidence_table(self, results: dict[str, Result]) -> str:
-        tables, refusal = self._renamed(results), self._incomparable(list(results))
+        tables = self._renamed(results)
+        refusal = self._incomparable(list(results))
         if refusal or len({repr((table.columns["lambda"], table.notes)) for table in tables}) > 1:
             table = stack(tables).only(("run", "lambda", "log_evidence", "se", "method"))
         else:
@@ -139,7 +145,8 @@ class Sections:
         return ""
 
     def _effects(self, name: str, stem: str) -> Iterator[str]:
-        fit, table = self.runs[name], self._results("effects")[name].table
+        fit = self.runs[name]
+        table = self._results("effects")[name].table
         caption = (
             "What changing one person's value does, with 95% intervals. Direct is the change in their probability."
         )
@@ -260,13 +267,13 @@ class Sections:
             for name, result in results.items():
                 text = f"{name}: {verdict(result.table)}" if len(self.runs) > 1 else verdict(result.table)
                 yield element("p", text, "poor" if finds_fault(result.table) else "")
-                yield from (element("p", note) for note in selection_notes(result.table))
+                yield from (element("p", note) for note in notes_on_selection(result.table))
             yield markup.table(stack(self._renamed(results)))
             caption = (
                 "Statistics of outcomes simulated from the posterior. An observed value far in a tail is one that the "
                 "model misses."
             )
-            if len({name for own in results.values() for name in own.table.columns["statistic"]}) > MOST_TERMS:
+            if len({name for result in results.values() for name in result.table.columns["statistic"]}) > MOST_TERMS:
                 caption += f" The figure shows {MOST_TERMS} statistics, with those that fit poorly first."
             figure = assessment_figures.predictive(self._in_words("gof"), list(self.runs))
             yield self._figure("gof", figure, caption, list(results))
@@ -313,11 +320,13 @@ class Sections:
                 loo.require_same_outcomes([self.runs[name].fitted(name) for name in results])
             except InputError as error:
                 return element("p", str(error), "poor") + _with_key(table)
-            table = loo.compared(tables, [own.table for own in nodes.values()])
+            table = loo.compared(tables, [result.table for result in nodes.values()])
         return _with_key(table) + _notes(table)
 
     def by_person(self) -> Iterator[str]:
-        tables = [(name, own.table) for kind in ("predict", "loo_nodes") for name, own in self._results(kind).items()]
+        tables = [
+            (name, result.table) for kind in ("predict", "loo_nodes") for name, result in self._results(kind).items()
+        ]
         tables += [(name, fit.imputations()) for name, fit in self.runs.items() if fit.missing_answers]
         for name, table in tables:
             yield element("h3", f"{table.title}: {name}") + _first_rows(table)
@@ -348,7 +357,8 @@ class Sections:
         for name, stem, heading in self._each("network", list(distinct.values())):
             variables = network_figures.shown(self.runs[name].model)
             if network_figures.is_drawable(variables.dataset):
-                figure, caption = network_figures.sociogram(variables), "People by outcome."
+                figure = network_figures.sociogram(variables)
+                caption = "People by outcome."
                 if variables.dataset.directed:
                     caption += " The directions of ties are not shown."
             else:

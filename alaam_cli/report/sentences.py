@@ -87,12 +87,14 @@ def _of_columns(fit: Fit, rows: list[dict[str, Any]]) -> Iterator[str]:
 
 def _prevalence(fit: Fit) -> str:
     """Over time, it is that at the last time."""
-    dataset, when = fit.as_read, ""
+    dataset = fit.as_read
+    when = ""
     outcome = dataset.recorded
     if panel := dataset.panel:
         outcome = outcome[panel.time == len(panel.times) - 1]
         when = f" at {panel.column} {panel.times[-1]}, the last of {len(panel.times)} times"
-    known, ones = int((outcome >= 0).sum()), int((outcome == 1).sum())
+    known = int((outcome >= 0).sum())
+    ones = int((outcome == 1).sum())
     share = f"{ones:,} of {known:,} people ({ones / max(known, 1):.0%})"
     missing = f", and it is unknown for {len(outcome) - known:,} more" if known < len(outcome) else ""
     what = "have adopted" if fit.spec.adoption else f"have the outcome {quoted(outcome_label(fit))}"
@@ -101,11 +103,13 @@ def _prevalence(fit: Fit) -> str:
 
 def _of_answers(fit: Fit) -> Iterator[str]:
     dataset = fit.as_read
-    levels, when = dataset.outcomes.levels_of(dataset.recorded), ""
+    levels = dataset.outcomes.levels_of(dataset.recorded)
+    when = ""
     if panel := dataset.panel:
-        levels, when = levels[panel.time == len(panel.times) - 1], f"At {panel.column} {panel.times[-1]}: "
-    for outcome, own in zip(dataset.outcomes, levels.T, strict=True):
-        yield when + outcome.described(own)
+        levels = levels[panel.time == len(panel.times) - 1]
+        when = f"At {panel.column} {panel.times[-1]}: "
+    for outcome, answers in zip(dataset.outcomes, levels.T, strict=True):
+        yield when + outcome.described(answers)
 
 
 def _change_in(row: dict[str, Any]) -> str:
@@ -117,7 +121,10 @@ def _change_in(row: dict[str, Any]) -> str:
 
 
 def _of_readings(fit: Fit, rows: list[dict[str, Any]]) -> Iterator[str]:
-    """Where there are levels or several outcomes. An ordered outcome is told by its mean."""
+    """Yields the sentences on effects, where there are levels or several outcomes.
+
+    An ordered outcome is told by its mean.
+    """
     ordered = {row["outcome"] for row in rows if row.get("level") == MEAN}
     told = [row for row in rows if row.get("level") == MEAN or row["outcome"] not in ordered]
     for row in (row for row in told if row["effect"] == CONDITIONAL):
@@ -143,7 +150,8 @@ def _exposures_in_words(fit: Fit) -> set[str]:
     """Returns the names that the effects give to the lagged exposures."""
     if not fit.dataset.panel:
         return set()
-    terms, labels = fit.model.terms, plain_labels(fit)
+    terms = fit.model.terms
+    labels = plain_labels(fit)
     exposures = filter(None, (exposure_in(use) for term in terms for use in term.uses))
     return {label_of(exposure.lag.name, labels) for exposure in exposures if not exposure.is_on_todays_ties}
 

@@ -27,7 +27,8 @@ def _people(count: int) -> str:
 def _left_out(fit: Fit) -> Iterator[str]:
     if not (rules := fit.spec.attributes.keep):
         return
-    census, rows = fit.census, fit.as_read.origin.left_out
+    census = fit.census
+    rows = fit.as_read.origin.left_out
     conditions = listed(f"{named(fit, column)} was {listed(values, 'or')}" for column, values in rules.items())
     which = "observations in which" if fit.dataset.panel else "actors for whom"
     loss = f", which left out {counted(rows, 'other')} and their ties" if rows else ""
@@ -37,7 +38,8 @@ def _left_out(fit: Fit) -> Iterator[str]:
 
 
 def who_was_studied(fit: Fit) -> Iterator[str]:
-    dataset, census = fit.as_read, fit.census
+    dataset = fit.as_read
+    census = fit.census
     if not (panel := dataset.panel):
         yield f"We analysed a network of {dataset.size:,} actors and {len(dataset.ties):,} {dataset.network.kind} ties."
         yield from _left_out(fit)
@@ -75,7 +77,8 @@ def _holding(fit: Fit) -> Iterator[str]:
 
 
 def who_was_modelled(fit: Fit) -> Iterator[str]:
-    census, panel = fit.census, fit.model.dataset.panel
+    census = fit.census
+    panel = fit.model.dataset.panel
     modelled = int(census.modelled.sum())
     if not panel:
         yield from _holding(fit)

@@ -94,7 +94,9 @@ def explained(written: str) -> Table:
     if (term := find_definition(name, "directed")) is None:
         hint = did_you_mean(name, [*CATALOGUE, *_OTHER_NAMES]) or did_you_mean(name, known_names())
         raise InputError(f"There is no term {quoted(name)}.{hint} `alaam terms --all` lists them.")
-    theirs = [f"{own} in {tool}" for tool, own in zip(_TOOL_NAMES, NAMES.get(term.name, ()), strict=False) if own]
+    aliases = [
+        f"{alias} in {tool}" for tool, alias in zip(_TOOL_NAMES, NAMES.get(term.name, ()), strict=False) if alias
+    ]
     paragraphs = (
         f"{term.written}: {_COMMON[term.name]}." if term.name in _COMMON else term.written,
         *_formula(term),
@@ -102,7 +104,7 @@ def explained(written: str) -> Table:
         "times its parameter to their log odds.",
         f"It is for {_NETWORKS[term.networks]} networks{', and for two-mode ones' if term.two_mode else ''}.",
         *([f"To weigh each tie by its value v, write {term.written}:tie(v)."] if term.valued else ()),
-        *([f"Its other names: {'; '.join(theirs)}."] if theirs else ()),
+        *([f"Its other names: {'; '.join(aliases)}."] if aliases else ()),
     )
     row = next(row for row in catalogue_table().rows() if row["term"] == term.written)
     return replace(Table.from_rows([row], "Terms"), paragraphs=paragraphs)
@@ -120,9 +122,9 @@ def term_list(is_whole: bool) -> Table:
 def catalogue_table() -> Table:
     rows = []
     for term in CATALOGUE.values():
-        theirs = dict(zip(TOOLS, NAMES.get(term.name, ("", "", "")), strict=True))
+        aliases = dict(zip(TOOLS, NAMES.get(term.name, ("", "", "")), strict=True))
         rows.append(
             {"term": term.written, "outcomes": term.order, "networks": term.networks, "reach": term.reach}
-            | {"meaning": term.meaning, **theirs, "two_mode": term.two_mode, "valued": term.valued}
+            | {"meaning": term.meaning, **aliases, "two_mode": term.two_mode, "valued": term.valued}
         )
     return Table.from_rows(rows, "Terms").annotated(_NOTES)

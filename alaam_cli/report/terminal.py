@@ -39,7 +39,7 @@ class _Column:
         self._widest_number = max(map(cell_len, numbers), default=0)
 
     def width(self, text_width: int) -> int:
-        """If text, and a long heading, are wrapped to `text_width`."""
+        """Returns its width if text, and a long heading, are wrapped to `text_width`."""
         cells = max(min(self._widest, text_width), self._widest_number)
         heading = cell_len(self.name)
         return max(cells, heading if self.name.isidentifier() and heading <= 16 else min(heading, text_width), 1)
@@ -68,7 +68,7 @@ def _with_subheadings(columns: list[_Column], width: int) -> tuple[list[str], li
     if not (leading and rest and rest[0].name in _KEYS) or _span(_that_matter(columns, width), width) <= width:
         return [""] * len(columns[0].cells), columns
     parts = ([_SUBHEADINGS[column.name].format(cell) for cell in column.cells] for column in leading)
-    return [", ".join(own) for own in zip(*parts, strict=True)], rest
+    return [", ".join(cells) for cells in zip(*parts, strict=True)], rest
 
 
 def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:
@@ -91,7 +91,7 @@ def _bold(lines: list[str], styled: bool) -> list[str]:
 
 
 def _lines(columns: list[_Column], subheadings: list[str], width: int, styled: bool) -> list[str]:
-    text_width = next((own for own in range(width, 1, -1) if _span(columns, own) <= width), 1)
+    text_width = next((narrower for narrower in range(width, 1, -1) if _span(columns, narrower) <= width), 1)
     widths = [column.width(text_width) for column in columns]
 
     def padded(text: str, column: _Column, room: int) -> str:

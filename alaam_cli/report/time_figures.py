@@ -17,7 +17,7 @@ _FORECASTS = {"baseline": ("Forecast", "--"), "scenario": ("Forecast under the s
 
 
 def _forecast(axes: Axes, rows: list[dict[str, Any]], people: int, last: tuple[int, float], ink: str) -> Any:
-    """From the `last` observed place and share."""
+    """Draws the forecast, from the `last` observed place and share."""
     dashes = _FORECASTS[rows[0]["total"]][1]
     colour = ink if rows[0]["total"] == "baseline" else GREY
     places = last[0] + np.arange(len(rows) + 1)
@@ -35,11 +35,13 @@ def _of_reading(axes: Axes, fit: Fit, keys: dict[str, Any], ink: str) -> dict[st
         rows = fit.results[kind].table.rows() if kind in fit.results else []
         return [row for row in rows if keys.items() <= row.items()]
 
-    panel, totals = panel_of(fit.dataset), rows_of("forecast")
+    panel = panel_of(fit.dataset)
+    totals = rows_of("forecast")
     observed, predicted, low, high = (
         100 * np.array([row[name] for row in rows_of("shares")]) for name in ("observed", "predicted", "q2.5", "q97.5")
     )
-    places, labels = np.arange(len(observed)), list(panel.times)
+    places = np.arange(len(observed))
+    labels = list(panel.times)
     axes.vlines(places, low, high, color=ink, alpha=0.25, linewidth=7)
     handles = {
         "Observed": axes.plot(places, observed, color="black", marker="o", markerfacecolor="white", zorder=3)[0],

@@ -26,7 +26,8 @@ def _put_proposal(group: h5py.Group, proposal: Gaussian) -> None:
 
 
 def _get_proposal(group: h5py.Group) -> Gaussian:
-    centre, root = get(group, "proposal_centre"), get(group, "proposal_root")
+    centre = get(group, "proposal_centre")
+    root = get(group, "proposal_root")
     if "proposal_bend" not in group:
         return Gaussian(centre, root)
     along = get_json(group, "bent_along")
@@ -62,7 +63,8 @@ def put_state(group: h5py.Group, state: State) -> None:
 
 
 def get_state(group: h5py.Group, simulated: Simulated | None) -> State:
-    tuning, verdict = get_json(group, "tuning"), get_json(group, "auxiliary_check")
+    tuning = get_json(group, "tuning")
+    verdict = get_json(group, "auxiliary_check")
     grouped = "lane_deviations" in group
     quadratic = Quadratic(*(get(group, f"quadratic_{part.name}") for part in fields(Quadratic))) if grouped else None
     return State(

@@ -46,7 +46,8 @@ def _put_relation(group: h5py.Group, relation: Relation) -> None:
     if relation.values:
         _put_columns(group.create_group("tie_values"), relation.values, tie, len(relation.ties))
     if relation.events:
-        events, event = group.create_group("events"), _dimension(group, "event")
+        events = group.create_group("events")
+        event = _dimension(group, "event")
         put(events, "id", [event], relation.events.ids)
         _put_columns(events, relation.events.columns, event, len(relation.events.ids))
     if relation.places is not None:
@@ -121,7 +122,7 @@ def _get_origin(group: h5py.Group) -> Origin:
 def _get_outcomes(group: h5py.Group) -> Outcomes:
     if "outcomes" not in group.attrs:
         return Outcomes.yes_or_no(get_json(group, "outcome_name"))
-    each = (Outcome(**own | {"levels": tuple(own["levels"])}) for own in get_json(group, "outcomes"))
+    each = (Outcome(**written | {"levels": tuple(written["levels"])}) for written in get_json(group, "outcomes"))
     return Outcomes(tuple(each), get_json(group, "outcomes_are_named"))
 
 

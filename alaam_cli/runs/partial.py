@@ -30,7 +30,8 @@ def _load(path: Path, identity: str) -> list[Entry]:
 @contextmanager
 def resumable(run: Path, command: str, identity: str) -> Iterator[Journal]:
     """`identity` stands for everything that the command's steps depend on."""
-    path, due = run.with_name(f".{run.name}.{command}.partial"), time.monotonic() + _INTERVAL
+    path = run.with_name(f".{run.name}.{command}.partial")
+    due = time.monotonic() + _INTERVAL
 
     def save(now: bool = False) -> None:
         nonlocal due

@@ -37,9 +37,11 @@ def _would_shut_out(status: os.stat_result, folder: os.stat_result) -> bool:
 
 
 def _obstacle_to_replacing(path: Path, marked: bool) -> str | None:
-    """For a file that exists, in a folder that may be written to."""
-    real, user = path.resolve(), os.geteuid()
-    status, folder = real.stat(), real.parent.stat()
+    """Says what stands in the way of replacing a file, in a folder that may be written to."""
+    real = path.resolve()
+    user = os.geteuid()
+    status = real.stat()
+    folder = real.parent.stat()
     is_writable = status.st_mode & 0o222 and os.access(real, os.W_OK)
     if marked and not is_writable:
         return f"{path} is read-only"

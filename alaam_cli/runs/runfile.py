@@ -71,7 +71,8 @@ def _put_record(file: h5py.Group, record: Record) -> None:
     put_json(file, config=record.spec.as_written(), problems=record.problems, versions=record.versions)
     put_notes(file, record.notes)
     put_json(file, shard=record.shard, merged=record.merged)
-    posterior, draws = file.create_group("posterior"), record.posterior.draws
+    posterior = file.create_group("posterior")
+    draws = record.posterior.draws
     put_coordinate(posterior, "chain", np.arange(draws.shape[0]))
     put_coordinate(posterior, "draw", np.arange(draws.shape[1]))
     put_coordinate(posterior, "term", record.labels)
@@ -171,7 +172,8 @@ def _get_varying(file: h5py.Group) -> Varying | None:
 
 
 def _get_record(file: h5py.Group) -> Record:
-    attributes, shard = file.attrs, get_json(file, "shard")
+    attributes = file.attrs
+    shard = get_json(file, "shard")
     simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
     record = Record(
         spec=Spec.from_written(get_json(file, "config")),

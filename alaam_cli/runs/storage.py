@@ -69,7 +69,8 @@ def _died_here(token: str) -> bool:
 
 def _acquire(lock: Path, token: str) -> bool:
     """False where a dead lock cannot be removed. Patience is by our own clock, since the nodes' may disagree."""
-    seen, since = None, time.monotonic()
+    seen = None
+    since = time.monotonic()
     while True:
         with suppress(FileExistsError), lock.open("x") as file:
             with suppress(OSError):
@@ -77,7 +78,8 @@ def _acquire(lock: Path, token: str) -> bool:
             file.write(token)
             return True
         if (holder := _holder(lock)) != seen:
-            seen, since = holder, time.monotonic()
+            seen = holder
+            since = time.monotonic()
         if holder and (
             _died_here(holder[0])
             or time.monotonic() - since > (_PATIENCE if holder[0] else _HEARTBEAT)
@@ -93,8 +95,10 @@ def _acquire(lock: Path, token: str) -> bool:
 @contextmanager
 def _locked(path: Path) -> Iterator[Callable[[], bool]]:
     """Gives a test of whether the lock is still ours."""
-    lock, token = _beside(path, "lock"), f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(6)}"
-    done, spares = threading.Event(), (_beside(path, f"lock{number}") for number in count(2))
+    lock = _beside(path, "lock")
+    token = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(6)}"
+    done = threading.Event()
+    spares = (_beside(path, f"lock{number}") for number in count(2))
 
     def holder_is(*tokens: str) -> bool:
         return (_holder(lock) or [None])[0] in tokens
@@ -128,7 +132,7 @@ def _clear_drafts(path: Path) -> None:
 
 
 def remove_file(path: Path) -> None:
-    """And whatever a killed writer of it left."""
+    """Removes a file, and whatever a killed writer of it left."""
     path = path.resolve()
     if path.exists() or _beside(path, "lock").exists():
         with _locked(path):
@@ -156,7 +160,7 @@ def is_stream(path: Path) -> bool:
 
 
 def head_of(path: Path, size: int = 4096) -> bytes:
-    """Of a file that writing there would replace; else nothing."""
+    """Returns the first bytes of a file that writing there would replace, and else nothing."""
     if is_stream(path) or not path.exists():
         return b""
     with suppress(OSError), path.open("rb") as file:

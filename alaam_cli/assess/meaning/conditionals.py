@@ -17,12 +17,15 @@ from alaam_cli.workers import Result, Workers, chunks
 
 _OUTCOMES, _DRAWS = 1.3e7, (12 * LANES, 65536)  # that are simulated, unless the user says how many draws
 _OUTCOMES_A_TASK = 2**19
-_SPARE_ROWS, _MOST_REGRESSED = 9, 64
+_SPARE_ROWS = 9
+_MOST_REGRESSED = 64
 
 
 class Conditionals:
     def __init__(self, fit: Fitted, workers: Workers) -> None:
-        self.model, self.posterior, self.workers = fit.model, fit.posterior, workers
+        self.model = fit.model
+        self.posterior = fit.posterior
+        self.workers = workers
 
     @cached_property
     def simulator(self) -> Simulator:
@@ -47,8 +50,8 @@ class Conditionals:
 
 def sweeps_to_forget(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream) -> int | None:
     """The sweeps after which plain chains from any start have coalesced; or None, if they are slow to."""
-    found = coalesce(simulator, thetas, outcome, stream, control.Coalescence.QUICK_SWEEPS)
-    return found.sweeps if found.complete else None
+    coalescence = coalesce(simulator, thetas, outcome, stream, control.Coalescence.QUICK_SWEEPS)
+    return coalescence.sweeps if coalescence.complete else None
 
 
 def usual_draws(fit: Fitted, cost: float) -> int:
@@ -73,7 +76,7 @@ class Design:
 
     @classmethod
     def of(cls, fit: Fitted, draws: int, depth: float) -> "Design":
-        """For about this many draws in all. `each` is about `depth` times the root of their number."""
+        """Makes a design with about this many draws in all. `each` is about `depth` times the root of their number."""
         each = whole_groups(max(depth * np.sqrt(draws), draws / len(fit.posterior.points), 1))
         return cls(some_rows(fit, draws // each), each)
 

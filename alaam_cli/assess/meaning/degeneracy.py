@@ -40,7 +40,7 @@ def _counts(dataset: Dataset, outcomes: np.ndarray) -> Ints:
 
 
 def observed_counts(dataset: Dataset) -> Ints:
-    """Of each reading."""
+    """Returns the observed count of each reading."""
     return _counts(dataset, dataset.outcome)
 
 
@@ -84,8 +84,13 @@ class _Trough:
     @property
     def evidence(self) -> float:
         """The standard errors by which the lesser side is fuller than _DEPTH times the data's window."""
-        own, lesser = self.data.simulations, min(side.simulations for side in self.sides)
-        return float((lesser - _DEPTH * own) / np.sqrt(max(lesser + _DEPTH**2 * own, 1))) if lesser else -np.inf
+        near_the_data = self.data.simulations
+        lesser = min(side.simulations for side in self.sides)
+        return (
+            float((lesser - _DEPTH * near_the_data) / np.sqrt(max(lesser + _DEPTH**2 * near_the_data, 1)))
+            if lesser
+            else -np.inf
+        )
 
 
 def _trough(ordered: Ints, observed: int, half_width: int) -> _Trough:
@@ -114,7 +119,7 @@ def most_degenerate(counts: Ints, dataset: Dataset) -> tuple[Ints, int, str]:
     """The reading whose observed count lies in the deepest trough: its predicted counts, that count, and its name."""
     names = [quoted(name) if name else "the outcome" for name in Readings(dataset.outcomes).names()]
     each = zip(counts.reshape(len(counts), -1).T, observed_counts(dataset).tolist(), names, strict=True)
-    return max(each, key=lambda own: _deepest_trough(*own[:2]).evidence)
+    return max(each, key=lambda trough: _deepest_trough(*trough[:2]).evidence)
 
 
 def warnings_of(counts: Ints, observed: int, name: str = "the outcome") -> list[Note]:

@@ -27,7 +27,7 @@ class Sample:
 
 
 def _regressors(posterior: Posterior, count: int, products: Sequence[tuple[int, int]]) -> Floats:
-    """For every draw: the parameters and then these products of them, as far as `count` estimates allow."""
+    """Returns every draw's parameters and then these products of them, as far as `count` estimates allow."""
     standard, _ = posterior.standardised
     room = count - _SPARE - 1 - standard.shape[1]
     if room < 0:
@@ -37,12 +37,16 @@ def _regressors(posterior: Posterior, count: int, products: Sequence[tuple[int, 
 
 
 class _Regression:
-    """Of estimates at some rows of the posterior. `trend` is what it predicts at every row, less `level`."""
+    """A regression of estimates at some rows of the posterior.
+
+    `trend` is what it predicts at every row, less `level`.
+    """
 
     def __init__(self, regressors: Floats, rows: Ints, values: Floats) -> None:
         inverse = np.linalg.pinv(np.column_stack([np.ones(len(rows)), regressors[rows]]))
         coefficients = inverse @ values
-        self.level, self.slopes = float(coefficients[0]), coefficients[1:]
+        self.level = float(coefficients[0])
+        self.slopes = coefficients[1:]
         self.trend = regressors @ self.slopes
         freedom = len(rows) - len(coefficients)
         self.residuals = (values - self.level - self.trend[rows]) * np.sqrt(len(rows) / freedom)
@@ -66,7 +70,7 @@ def _without_noise(values: Floats, noise: Floats) -> Floats:
 
 
 def _mcse(posterior: Posterior, fitted: _Regression, sd: float, shared_noise: float) -> float:
-    """From the estimates, from the posterior's own draws, and from a simulated likelihood."""
+    """Returns the Monte Carlo error from the estimates, the posterior's own draws, and a simulated likelihood."""
     variance = (fitted.residual_variance + shared_noise) * fitted.level_leverage
     if fitted.trend.std() > 0:
         by_chain = fitted.trend.reshape(posterior.draws.shape[:2])
@@ -91,7 +95,8 @@ def denoised(
     simulations. `alike` estimates share their noise. `products` are pairs of parameters that the quantity multiplies.
     """
     noise = np.zeros(len(rows)) if noise is None else noise
-    noise_variance, centred = float(np.mean(noise**2)), values - values.mean()
+    noise_variance = float(np.mean(noise**2))
+    centred = values - values.mean()
     fitted = _Regression(_regressors(posterior, len(rows), products), rows, values)
     explained = max(float(fitted.trend.var()) - fitted.trend_noise, 0)
     unexplained = max(fitted.residual_variance - noise_variance, 0)
@@ -109,7 +114,8 @@ def denoised(
         variance_by_row = true_share * (centred**2 - (centred - fitted.residuals) ** 2)
     from_rows = variance_by_row.var() * (1 - len(rows) / len(posterior.points))
     from_noise = 4 * np.mean((centred * noise) ** 2)
-    sd, variance_error = float(sample.std()), float(np.sqrt((from_rows + from_noise) / len(rows)))
+    sd = float(sample.std())
+    variance_error = float(np.sqrt((from_rows + from_noise) / len(rows)))
     return Sample(
         fitted.level + sample - sample.mean(),
         _mcse(posterior, fitted, sd, (alike - 1) * noise_variance),
@@ -118,7 +124,7 @@ def denoised(
 
 
 def figures(samples: Sequence[Sample], of_a_chain: bool = False) -> dict[str, float]:
-    """Of their mixture with equal weights: there is one for each imputed data set.
+    """Summarises the samples' mixture, with equal weights. There is one sample for each imputed data set.
 
     If those are `of_a_chain` of our own imputations, `mcse` includes the noise of having only so many.
     """

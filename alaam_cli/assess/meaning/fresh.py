@@ -29,7 +29,7 @@ class Fresh:
         return normalised(self.log_weights)
 
     def as_fit(self, rows: Ints | slice, stream: Stream) -> Fitted:
-        """With these points in place of its draws."""
+        """Returns the fit with these points in place of its draws."""
         points = self.points[rows]
         posterior = Posterior(points[None], self.likelihood.impute(points, stream)[None])
         return replace(self.fit, posterior=posterior, engine=EXACT, simulated=None)
@@ -38,11 +38,15 @@ class Fresh:
 def fresh_points(
     fit: Fitted, counts: tuple[int, int], nanoseconds: float, stream: Stream, workers: Workers
 ) -> Fresh | None:
-    """From a t distribution that is wider than the posterior: as many as there is time for, within `counts`."""
+    """Draws points from a t distribution that is wider than the posterior.
+
+    They are as many as there is time for, within `counts`.
+    """
     model = fit.model
     if model.hierarchy or not (choice := choose_engine(model, AUTO)).engine.is_exact:
         return None
-    likelihood, spread = choice.likelihood(model, workers), Gaussian.of_draws(fit.posterior.points)
+    likelihood = choice.likelihood(model, workers)
+    spread = Gaussian.of_draws(fit.posterior.points)
     count = int(min(nanoseconds / likelihood.cost, counts[1]))
     moved = np.linalg.matrix_rank(spread.root / np.maximum(spread.sd, 1e-300)[:, None]) == spread.size
     if count < counts[0] or not moved:

@@ -16,14 +16,17 @@ from alaam_cli.workers import Workers
 
 
 def _observed_rows(fit: Fitted) -> Ints:
-    """Of its own table."""
+    """Returns the rows of a fit's table by node whose outcomes were observed."""
     model = fit.model
     is_imputed = model.dataset.outcomes.anywhere((fit.as_read.outcome < 0) & (model.dataset.outcome >= 0))
     return np.flatnonzero((fit.surely_modelled & ~is_imputed)[model.variables.modelled][predicted_nodes(model)])
 
 
 def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, workers: Workers) -> LeftOut:
-    """As `loo.by_node`, from the fit to each imputation. An outcome that was imputed is not predicted."""
+    """Computes what `loo.by_node` does, from the fit to each imputation.
+
+    An outcome that was imputed is not predicted.
+    """
     if method == "fresh":
         raise InputError("Fresh points are for one data set, and this run imputes its gaps. Use --method draws.")
     each = workers.map(
@@ -32,10 +35,12 @@ def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, worker
         stage="",
         side_by_side=False,
     )
-    tables = [own.nodes for own in each]
+    tables = [left_out.nodes for left_out in each]
     rows = list(map(_observed_rows, fits))
     elpds, penalties, shapes = (
-        np.array([np.array(table.columns[name])[own] for table, own in zip(tables, rows, strict=True)])
+        np.array(
+            [np.array(table.columns[name])[observed_rows] for table, observed_rows in zip(tables, rows, strict=True)]
+        )
         for name in ("elpd_loo", "p_loo", "k")
     )
     weights = np.exp(-elpds)
@@ -52,4 +57,6 @@ def by_observed_node(fits: Sequence[Fitted], method: str, stream: Stream, worker
         "k": (np.nansum(shapes, axis=0) / np.where(measured, measured, np.nan)).tolist(),
     }
     notes = Notes([detail(f"From the draws of {len(fits)} imputed data sets."), *tables[0].notes.without(Kind.METHOD)])
-    return LeftOut(replace(tables[0], columns=columns, notes=notes), float(mcse), sum(own.draws for own in each))
+    return LeftOut(
+        replace(tables[0], columns=columns, notes=notes), float(mcse), sum(left_out.draws for left_out in each)
+    )

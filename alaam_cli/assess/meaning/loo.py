@@ -36,13 +36,17 @@ PREDICTED = (
 )
 _OVER_TIME = "A node is one person at one time. It is predicted from the times before, and not from what follows it."
 _WHOLE = "A node's answers are left out whole, and `probability` is that of what it answered."
-_DOUBTFUL_K, HOPELESS_K = 0.7, 1.0
-_VALUES, _FEWEST_ROWS = 2e7, 256
-_SMOOTHED_VALUES, _HELD_VALUES = 1e6, 2e7
+_DOUBTFUL_K = 0.7
+HOPELESS_K = 1.0
+_VALUES = 2e7
+_FEWEST_ROWS = 256
+_SMOOTHED_VALUES = 1e6
+_HELD_VALUES = 2e7
 _NARROW = 1.0  # the range of a node's log weights, below which they need no smoothing
 _WORST = 5
 _HEAVY_K = 0.4  # near where weights cease to have a variance
-_MOST_POINTS, _FEWEST_EFFECTIVE = 40_000, 1000
+_MOST_POINTS = 40_000
+_FEWEST_EFFECTIVE = 1000
 
 
 @dataclass(frozen=True)
@@ -82,27 +86,33 @@ class _Surprises:
     """Minus the log probability of each node's observed answers, given all else."""
 
     def __init__(self, fit: Fitted, workers: Workers) -> None:
-        self.fit, self.conditionals, available = fit, Conditionals(fit, workers), len(fit.posterior.points)
-        self.nodes, width = predicted_nodes(fit.model), fit.model.dataset.outcomes.width
+        self.fit = fit
+        self.conditionals = Conditionals(fit, workers)
+        available = len(fit.posterior.points)
+        self.nodes = predicted_nodes(fit.model)
+        width = fit.model.dataset.outcomes.width
         self._whole = WholeAnswers(fit.model) if width > 1 else None
         self.rows = spread_rows(available, min(available, max(int(_VALUES / len(self.nodes) / width), _FEWEST_ROWS)))
 
     def _against(self, rows: Ints, log_odds: Floats, nodes: Ints) -> Floats:
         """The log odds of the answers that were not seen."""
-        model, posterior = self.fit.model, self.fit.posterior
+        model = self.fit.model
+        posterior = self.fit.posterior
         if (design := model.missingness.design) is not None:  # that a node answered says something of its outcome
             mechanism = model.blocks.take(posterior.points[rows], Parameters.MECHANISM)
             without = mechanism @ design.T
             log_odds = log_odds + _softplus(without) - _softplus(without + mechanism[:, OUTCOME, None])
         if self._whole:
-            thetas, outcomes = self.conditionals.thetas(rows), model.completed(posterior.imputed[rows])
+            thetas = self.conditionals.thetas(rows)
+            outcomes = model.completed(posterior.imputed[rows])
             return self._whole.against(thetas, outcomes, log_odds, model.outcome)[:, nodes]
         log_odds = log_odds if len(nodes) == log_odds.shape[1] else log_odds[:, nodes]
         return log_odds * (1 - 2 * model.outcome[nodes]).astype(np.float32)
 
     def unsmoothed(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """By node: the mean weight, the mean probability and the range of the log weights. Then each draw's sum."""
-        totals, sums = list[Floats](), list[Floats]()
+        """Returns each node's mean weight, mean probability and range of log weights. Then each draw's sum."""
+        totals = list[Floats]()
+        sums = list[Floats]()
 
         def task(rows: Ints, log_odds: Floats) -> tuple[Floats, Floats]:
             weights = self._against(rows, log_odds, self.nodes)
@@ -122,9 +132,9 @@ class _Surprises:
         progress = self.conditionals.workers.progress
         for part in chunks(len(self.rows), 32 * max(1, int(_HELD_VALUES / 32 / len(self.nodes)))):
             with progress.stage("", (part.stop - part.start) / (len(self.rows) - part.start)):
-                found = self.conditionals.over_the_data(self.rows[part], task, "Predicting")
-            totals = [reduce(joined, [*totals, *(own for own, _ in found)])]
-            sums += [own for _, own in found]
+                by_task = self.conditionals.over_the_data(self.rows[part], task, "Predicting")
+            totals = [reduce(joined, [*totals, *(first for first, _ in by_task)])]
+            sums += [second for _, second in by_task]
         weights, chances, most, least = totals[0].astype(float)
         return weights / len(self.rows), chances / len(self.rows), most + least, np.concatenate(sums)
 
@@ -137,17 +147,20 @@ class _Surprises:
 
 
 def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
-    surprises, chains = _Surprises(fit, workers), fit.posterior.draws.shape[0]
+    surprises = _Surprises(fit, workers)
+    chains = fit.posterior.draws.shape[0]
     with workers.progress.stage("", 0.5):
         weights, chances, spans, sums = surprises.unsmoothed()
     draws = len(surprises.rows)
-    elpd, shapes, influence = -np.log(weights), np.full(len(weights), np.nan), sums - sums.mean()
+    elpd = -np.log(weights)
+    shapes = np.full(len(weights), np.nan)
+    influence = sums - sums.mean()
     efficiency = min(effective_size(sums[: draws // chains * chains].reshape(chains, -1)) / draws, 1)
     widest = np.sort(np.argsort(-spans, kind="stable")[: max(int(_SMOOTHED_VALUES / draws), (spans > _NARROW).sum())])
     for part in chunks(len(widest), max(1, int(_HELD_VALUES / draws))):
         with workers.progress.stage("Smoothing", (part.stop - part.start) / (len(widest) - part.start)):
             values = surprises.by_draw(places := widest[part])
-        pieces = workers.map(lambda some: smoothed(values[some], efficiency), chunks(len(places), 256))  # noqa: B023
+        pieces = workers.map(lambda rows: smoothed(values[rows], efficiency), chunks(len(places), 256))  # noqa: B023
         smooth, shapes[places] = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
         least = values.min(axis=1, keepdims=True)
         elpd[places] = np.log((smooth * np.exp(least - values)).sum(axis=1) + 1e-300) - least[:, 0]
@@ -158,14 +171,18 @@ def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
 
 
 def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimates | None:
-    """From a distribution that is wider than the posterior, and so covers those without each node. It needs psi."""
+    """Estimates from a distribution that is wider than the posterior, and so covers those without each node.
+
+    It needs psi.
+    """
     most = int(min(2 * _SMOOTHED_VALUES / len(fit.model.outcome), _MOST_POINTS))
     fresh = fresh_points(fit, (_FEWEST_EFFECTIVE, most), costs.Budget.LOO_POINTS, stream, workers)
     if fresh is None or effective_count(fresh.weights) < _FEWEST_EFFECTIVE:
         return None
     surprises = _Surprises(fresh.as_fit(slice(None), stream), workers)
     values = surprises.by_draw(np.arange(len(surprises.nodes)))
-    (smooth, shapes), chances = smoothed(values + fresh.log_weights, 1), np.exp(-values)
+    (smooth, shapes) = smoothed(values + fresh.log_weights, 1)
+    chances = np.exp(-values)
     predicted = (smooth * chances).sum(axis=1)
     mcse = float(np.linalg.norm((smooth * (chances / predicted[:, None] - 1)).sum(axis=0)))
     method = f"From {len(fresh.points):,} fresh points, weighed by the exact likelihood."
@@ -178,26 +195,30 @@ def _answers(dataset: Dataset, nodes: Ints) -> dict[str, list[Any]]:
     if outcomes.is_plain:
         return {"outcome": dataset.outcome[nodes].tolist()}
     each = [
-        outcome.labels(own) for outcome, own in zip(outcomes, outcomes.levels_of(dataset.outcome)[nodes].T, strict=True)
+        outcome.labels(levels)
+        for outcome, levels in zip(outcomes, outcomes.levels_of(dataset.outcome)[nodes].T, strict=True)
     ]
     if len(outcomes) == 1:
         return {"outcome": [dataset.outcome_name] * len(nodes), "level": each[0]}
     named = [
-        [f"{outcome.name}: {own}" for outcome, own in zip(outcomes, row, strict=True) if own is not None]
+        [f"{outcome.name}: {label}" for outcome, label in zip(outcomes, row, strict=True) if label is not None]
         for row in zip(*each, strict=True)
     ]
     return {"outcome": list(map("; ".join, named))}
 
 
 def probabilities(outcomes: Sequence[Any], elpd: Floats) -> list[float]:
-    """Of a yes, where there is one yes/no outcome; and else of what was answered."""
-    return np.where([own == 0 for own in outcomes], -np.expm1(elpd), np.exp(elpd)).tolist()
+    """Returns the probability of a yes where there is one yes/no outcome, and else of what was answered."""
+    return np.where([answer == 0 for answer in outcomes], -np.expm1(elpd), np.exp(elpd)).tolist()
 
 
 def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> LeftOut:
     """Predicts each node's outcome from the others'. A logistic regression keeps its draws, as in other programs."""
-    model, found = fit.model, _on_its_draws(fit, workers)
-    heavy = len(model.polynomial.dependent_terms) and (found.shapes > _HEAVY_K).any() and not fit.engine.is_approximate
+    model = fit.model
+    estimates = _on_its_draws(fit, workers)
+    heavy = (
+        len(model.polynomial.dependent_terms) and (estimates.shapes > _HEAVY_K).any() and not fit.engine.is_approximate
+    )
     if method == "fresh" or (method == "auto" and heavy):
         fresh = _on_fresh_points(fit, stream, workers)
         if fresh is None and method == "fresh":
@@ -205,23 +226,24 @@ def by_node(fit: Fitted, method: str, stream: Stream, workers: Workers) -> LeftO
                 f"Fresh points need an exact likelihood that is quick, few terms, and none that vary; {fit.name} lacks "
                 "one of these. Use --method draws, after a fit with a high `sampler.ess`."
             )
-        found = fresh if fresh and (method == "fresh" or fresh.mcse < 2 * found.mcse) else found
-    nodes, elpd = np.flatnonzero(model.variables.modelled)[predicted_nodes(model)], found.elpd
+        estimates = fresh if fresh and (method == "fresh" or fresh.mcse < 2 * estimates.mcse) else estimates
+    nodes = np.flatnonzero(model.variables.modelled)[predicted_nodes(model)]
+    elpd = estimates.elpd
     columns = model.dataset.keys(nodes) | _answers(model.dataset, nodes)
     columns |= {
         "probability": probabilities(columns["outcome"], elpd),
         "elpd_loo": elpd.tolist(),
-        "p_loo": (np.log(found.fitted) - elpd).tolist(),
-        "k": found.shapes.tolist(),
+        "p_loo": (np.log(estimates.fitted) - elpd).tolist(),
+        "k": estimates.shapes.tolist(),
     }
     notes = Notes(
         [
-            Note(found.method, Level.DETAIL, Kind.METHOD),
+            Note(estimates.method, Level.DETAIL, Kind.METHOD),
             *(() if model.dataset.outcomes.is_plain else [_WHOLE]),
             *([_OVER_TIME] if model.dataset.panel else ()),
         ]
     )
-    return LeftOut(Table(columns, "Leave-one-out prediction by node", notes), found.mcse, found.draws)
+    return LeftOut(Table(columns, "Leave-one-out prediction by node", notes), estimates.mcse, estimates.draws)
 
 
 def _sum_error(values: Floats) -> float:
@@ -229,8 +251,12 @@ def _sum_error(values: Floats) -> float:
 
 
 def summary(left_out: LeftOut) -> Table:
-    nodes, mcse, limit = left_out.nodes, left_out.mcse, doubtful_k(left_out.draws)
-    ids, elpd, shapes = nodes.columns["id"], np.array(nodes.columns["elpd_loo"]), np.array(nodes.columns["k"])
+    nodes = left_out.nodes
+    mcse = left_out.mcse
+    limit = doubtful_k(left_out.draws)
+    ids = nodes.columns["id"]
+    elpd = np.array(nodes.columns["elpd_loo"])
+    shapes = np.array(nodes.columns["k"])
     if "time" in nodes.columns:
         ids = [f"{person} at time {time}" for person, time in zip(ids, nodes.columns["time"], strict=True)]
     worst = float(np.nanmax(shapes)) if not np.isnan(shapes).all() else np.nan
@@ -275,7 +301,8 @@ def require_same_outcomes(fits: Sequence[Fitted]) -> None:
 
 def compared(summaries: Sequence[Table], nodes: Sequence[Table]) -> Table:
     """Against the best run, node by node."""
-    each, table = np.array([own.columns["elpd_loo"] for own in nodes]), stack(summaries)
+    each = np.array([table.columns["elpd_loo"] for table in nodes])
+    table = stack(summaries)
     differences = each - each[each.sum(axis=1).argmax()]
     paired = {"elpd_diff": differences.sum(axis=1).tolist(), "diff_se": list(map(_sum_error, differences))}
     note = "Higher is better. `se` and `diff_se` take the nodes to be independent, and so are rough."

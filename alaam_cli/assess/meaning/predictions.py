@@ -45,24 +45,29 @@ class Prediction:
 def totals_of(
     posterior: Posterior, rows: Ints, alike: int, sums: Floats, time: int | None, counts: np.ndarray | None = None
 ) -> list[Total]:
-    """At one time, from (one of TOTALS, row, half, reading) sums. `counts` is (one of them, draw, reading)."""
+    """Returns the totals at one time, from (one of TOTALS, row, half, reading) sums.
+
+    `counts` is (one of them, draw, reading).
+    """
     return [
         Total(
             TOTALS[kind],
-            denoised(posterior, rows, own.mean(axis=1), np.diff(own)[:, 0] / 2, alike),
+            denoised(posterior, rows, of_reading.mean(axis=1), np.diff(of_reading)[:, 0] / 2, alike),
             time,
             counts[kind, :, reading] if counts is not None and kind < len(counts) else None,
             reading,
         )
         for kind, of_kind in enumerate(sums)
-        for reading, own in enumerate(np.moveaxis(of_kind, 2, 0))
+        for reading, of_reading in enumerate(np.moveaxis(of_kind, 2, 0))
     ]
 
 
 def by_node(halves: Floats, alike: int) -> Floats:
-    """For (parameter draw, half, node) estimates: their mean, its interval without their noise, and its error."""
-    values, noise = halves.mean(axis=1), (halves[:, 0] - halves[:, 1]) / 2
-    mean, count = values.mean(axis=0, dtype=float), len(values)
+    """Returns the mean of (parameter draw, half, node) estimates, its interval without their noise, and its error."""
+    values = halves.mean(axis=1)
+    noise = (halves[:, 0] - halves[:, 1]) / 2
+    mean = values.mean(axis=0, dtype=float)
+    count = len(values)
     error = ((noise**2).mean(axis=0) * (alike - 1) + values.var(axis=0)) / count
     if alike > 1:
         blocks = (part.reshape(-1, alike, part.shape[1]) for part in (values, noise))
@@ -84,7 +89,8 @@ def _mixed(predictions: Sequence[Prediction], of_a_chain: bool) -> Floats:
     if len(predictions) == 1:
         return predictions[0].figures
     each = np.array([prediction.figures for prediction in predictions])
-    mean, between = each[:, 0].mean(axis=0), NORMAL_QUANTILE**2 * each[:, 0].var(axis=0)
+    mean = each[:, 0].mean(axis=0)
+    between = NORMAL_QUANTILE**2 * each[:, 0].var(axis=0)
     below, above = (np.sqrt(((each[:, end] - each[:, 0]) ** 2).mean(axis=0) + between) for end in (1, 2))
     ends = np.clip([mean - below, mean + above], 0, 1)
     mcse = np.linalg.norm(each[:, 3], axis=0) / len(each)
@@ -94,7 +100,7 @@ def _mixed(predictions: Sequence[Prediction], of_a_chain: bool) -> Floats:
 
 
 def _mean_levels(readings: Readings, chances: Floats) -> Floats:
-    """For each row of an ordered outcome, its node's."""
+    """Returns, for each row of an ordered outcome, its node's mean level."""
     by_node = chances.reshape(-1, len(readings))
     found = np.full_like(by_node, np.nan)
     for outcome, means in zip(readings.ordered, readings.with_means(by_node)[:, len(readings) :].T, strict=True):
@@ -103,7 +109,10 @@ def _mean_levels(readings: Readings, chances: Floats) -> Floats:
 
 
 def node_table(predictions: Sequence[Prediction], of_a_chain: bool = False) -> Table:
-    """From one prediction for each data set. Those may be `of_a_chain` of our own imputations."""
+    """Makes the table by node, from one prediction for each data set.
+
+    Those may be `of_a_chain` of our own imputations.
+    """
     probability, low, high, mcse, baseline = _mixed(predictions, of_a_chain)
     columns = {
         "probability": probability,
@@ -116,8 +125,8 @@ def node_table(predictions: Sequence[Prediction], of_a_chain: bool = False) -> T
     readings = Readings(predictions[0].dataset.outcomes)
     if readings.ordered:
         columns |= {
-            name: _mean_levels(readings, own)
-            for name, own in (("mean_level", probability), ("mean_level_baseline", baseline))
+            name: _mean_levels(readings, chances)
+            for name, chances in (("mean_level", probability), ("mean_level_baseline", baseline))
         }
     rounded = {name: np.round(values, _DECIMALS).tolist() for name, values in columns.items()}
     return Table(readings.beside(predictions[0].dataset.keys(predictions[0].nodes)) | rounded, "Probabilities")

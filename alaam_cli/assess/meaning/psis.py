@@ -4,7 +4,8 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 
-_PRIOR_SHAPE, _PRIOR_COUNT = 0.5, 10
+_PRIOR_SHAPE = 0.5
+_PRIOR_COUNT = 10
 _FLAT = 1e-6  # the range of a tail's weights, over the largest, below which there is nothing to fit
 
 
@@ -29,11 +30,13 @@ def _fit_tails(excess: Floats) -> tuple[Floats, Floats]:
 
 def smoothed(log_weights: Floats, efficiency: float) -> tuple[Floats, Floats]:
     """Each row's normalised weights, and its k. `efficiency` is the effective share of the draws."""
-    weights, draws = np.exp(log_weights - log_weights.max(axis=1, keepdims=True)), log_weights.shape[1]
+    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+    draws = log_weights.shape[1]
     count = int(np.ceil(min(draws / 5, 3 * np.sqrt(draws / efficiency))))
     largest = np.argpartition(weights, -count - 1, axis=1)[:, -count - 1 :]
     largest = np.take_along_axis(largest, np.take_along_axis(weights, largest, axis=1).argsort(axis=1), axis=1)
-    tails, shapes = np.take_along_axis(weights, largest, axis=1), np.full(len(weights), np.nan)
+    tails = np.take_along_axis(weights, largest, axis=1)
+    shapes = np.full(len(weights), np.nan)
     has_a_tail = (tails[:, -1] - tails[:, 0] > _FLAT) & (count >= 5)
     # Where a quarter of the tail does not rise above its start, no shape fits. The loo package says so by infinity.
     is_a_spike = tails[:, 1 + _quartile(count)] - tails[:, 0] < np.finfo(float).tiny / _FLAT

@@ -36,7 +36,8 @@ _HOLDING = 1e6  # log odds
 
 def _affected(fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> Bools:
     """The nodes that some path joins to anything that differs."""
-    old, new = fit.model.dataset, scenario.dataset
+    old = fit.model.dataset
+    new = scenario.dataset
     if old.panel:  # where lags carry a change on
         return np.ones(old.size, bool)
     differs = old.outcomes.anywhere(scenario.holds >= 0)
@@ -45,7 +46,8 @@ def _affected(fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> Bools:
             differs |= (values != column.values) & ~(np.isnan(values) & np.isnan(column.values))
     links = [old.groups.links()] if old.groups and any(GROUPS in term.relations for term in terms) else []
     for name in ("", *old.relations):
-        before, after = old.relation(name), new.relation(name)
+        before = old.relation(name)
+        after = new.relation(name)
         if after is not before and (before.events or before.values):
             return np.ones(old.size, bool)
         links += [before.links()] if after is before else [before.links(), after.links()]
@@ -61,7 +63,8 @@ class _Alternative:
     def __init__(
         self, fit: Fitted, terms: Sequence[Term], scenario: Scenario, base: Conditionals, rows: Ints, stream: Stream
     ) -> None:
-        model, self._base = fit.model, base
+        model = fit.model
+        self._base = base
         outcome = np.where(scenario.holds >= 0, scenario.holds, np.maximum(model.dataset.outcome, 0)).astype(np.int8)
         reader = TermReader(dataset := replace(scenario.dataset, outcome=outcome))
         terms = [term.on(reader) for term in terms]
@@ -77,13 +80,15 @@ class _Alternative:
         pulled = widened.condition(model.variables.free, outcome).with_terms(
             np.where(holds < 0, 0, 2.0 * holds - 1)[:, None]
         )
-        self._simulator, self._free = Simulator(pulled, base.workers, scan=base.simulator.scan), holds < 0
+        self._simulator = Simulator(pulled, base.workers, scan=base.simulator.scan)
+        self._free = holds < 0
         self._holds = holds
         sweeps = sweeps_to_forget(self._simulator, self._points(base.thetas(rows)), model.outcome, stream)
-        self._sweeps, self.predictive = sweeps or control.Coalescence.QUICK_SWEEPS, None
+        self._sweeps = sweeps or control.Coalescence.QUICK_SWEEPS
+        self.predictive = None
         if not sweeps and self._free.any() and self._affected.any():  # it may favour a phase that chains cannot reach
             draws = fit.posterior.draws
-            own = replace(
+            changed_model = replace(
                 model,
                 dataset=dataset,
                 terms=tuple(terms),
@@ -97,7 +102,7 @@ class _Alternative:
             posterior = Posterior(
                 model.blocks.take(draws, Parameters.TERMS), complete, deviations=fit.posterior.deviations
             )
-            self.predictive = Predictive(Fitted.unfitted(own, posterior), 2048, stream, base.workers)
+            self.predictive = Predictive(Fitted.unfitted(changed_model, posterior), 2048, stream, base.workers)
 
     @staticmethod
     def _points(thetas: Floats) -> Floats:
@@ -105,15 +110,17 @@ class _Alternative:
 
     def chances(self, rows: Ints, thetas: Floats, state: np.ndarray, stream: Stream) -> Floats:
         """`state` is the baseline's, which is advanced too."""
-        own, points = state.copy(), self._points(thetas)
+        changed_state = state.copy()
+        points = self._points(thetas)
         if self.predictive:
-            outcomes, redrawn = unpack(state), self._affected[self._free]
+            outcomes = unpack(state)
+            redrawn = self._affected[self._free]
             outcomes[:, self._free & self._affected] = self.predictive.draw(rows, stream)[:, redrawn]
-            own = pack(outcomes)
-        own[:, ~self._free] = in_every_lane(self._holds[~self._free])
-        self._simulator.run(points, own, Effort(self._sweeps), stream.child("together"))
+            changed_state = pack(outcomes)
+        changed_state[:, ~self._free] = in_every_lane(self._holds[~self._free])
+        self._simulator.run(points, changed_state, Effort(self._sweeps), stream.child("together"))
         self._base.simulator.run(thetas, state, Effort(self._sweeps), stream.child("together"))
-        return self._simulator.chances(points, own)
+        return self._simulator.chances(points, changed_state)
 
 
 class _Periods:
@@ -134,31 +141,38 @@ class _Periods:
 def predict(
     fit: Fitted, terms: Sequence[Term], scenario: Scenario | None, draws: int | None, stream: Stream, workers: Workers
 ) -> Prediction:
-    model, base = fit.model, Conditionals(fit, workers)
+    model = fit.model
+    base = Conditionals(fit, workers)
     with workers.progress.stage("Preparing", 0.1):
         sources = [Predictive(fit, 2048, stream, workers)]
     design = Design.of(fit, draws or usual_draws(fit, sources[0].cost), depth=1 / 2)
     alike = ALIKE if design.each < FEW_DRAWS else 1
-    rows, each = design.rows[: len(design.rows) // alike * alike], design.each
+    rows = design.rows[: len(design.rows) // alike * alike]
+    each = design.each
     limits.check_coefficients(
         4 * len(rows) * len(model.outcome), f"That is {draws} draws of {len(model.outcome):,} nodes"
     )
     base.simulator  # noqa: B018  laid out before the threads need it
     with workers.progress.stage("Preparing the scenario", 0.2 if scenario else 0):
         other = scenario and _Alternative(fit, terms, scenario, base, rows, stream.child("scenario"))
-    readings, periods = Readings(model.dataset.outcomes), _Periods(model.dataset)
+    readings = Readings(model.dataset.outcomes)
+    periods = _Periods(model.dataset)
     holds = scenario.holds if scenario else np.full(len(model.dataset.outcome), -1)
-    free, modelled = readings.of_answers(model.variables.take(holds) < 0), np.flatnonzero(model.variables.modelled)
+    free = readings.of_answers(model.variables.take(holds) < 0)
+    modelled = np.flatnonzero(model.variables.modelled)
 
     def by_half(chances: Floats) -> Floats:
         return readings.of_chances(chances.reshape(-1, 2, each // 2, len(model.outcome)).mean(axis=2))
 
     def task(part: slice) -> tuple[Floats, Floats, Floats]:
-        some, source = rows[part].repeat(each), stream.child("draw", part.start // alike)
-        thetas, state = base.thetas(some), pack(sources[0].draw(some, source))
-        halves = [by_half(other.chances(some, thetas, state, source))] if other else []
+        repeated_rows = rows[part].repeat(each)
+        source = stream.child("draw", part.start // alike)
+        thetas = base.thetas(repeated_rows)
+        state = pack(sources[0].draw(repeated_rows, source))
+        halves = [by_half(other.chances(repeated_rows, thetas, state, source))] if other else []
         halves.append(by_half(base.simulator.chances(thetas, state)))
-        new, old = halves[0], halves[-1]
+        new = halves[0]
+        old = halves[-1]
         sums = [periods.sums(modelled, values) for values in (old, new, new - old, (new - old) * free)]
         return new.reshape(len(new), 2, -1), old.sum(axis=(0, 1), dtype=float) / 2 / len(rows), np.stack(sums)
 
@@ -166,15 +180,16 @@ def predict(
     halves, baselines, sums = zip(*workers.map(task, parts, "Simulating"), strict=True)
     joined = np.concatenate(halves)
     before, after = (
-        readings.observed(own) for own in (model.dataset.recorded, np.where(holds >= 0, holds, model.dataset.recorded))
+        readings.observed(answers)
+        for answers in (model.dataset.recorded, np.where(holds >= 0, holds, model.dataset.recorded))
     )
     figures = np.array([after, after, after, np.zeros_like(after), before], float)
-    pieces = workers.map(lambda some: by_node(joined[..., some], alike), chunks(free.size, 2**14))
+    pieces = workers.map(lambda part: by_node(joined[..., part], alike), chunks(free.size, 2**14))
     figures[:4, modelled] = np.where(free, np.hstack(pieces).reshape(4, *free.shape), figures[:4, modelled])
     figures[4, modelled] = np.sum(baselines, axis=0) if other else figures[0, modelled]
 
     held = np.flatnonzero(~model.variables.modelled)
-    old, new = (periods.sums(held, np.nan_to_num(own[held])) for own in (before, after))
+    old, new = (periods.sums(held, np.nan_to_num(answers[held])) for answers in (before, after))
     with_held = np.concatenate(sums, axis=1) + np.array([old, new, new - old, 0 * old])[:, None, None]
     counted = periods.sums(np.arange(model.dataset.size), 1.0 * np.isfinite(figures[0]))
     by_time = np.moveaxis(
@@ -182,12 +197,12 @@ def predict(
     )
     totals = [
         total
-        for time, own in zip(periods.times, by_time, strict=True)
-        for total in totals_of(fit.posterior, rows, alike, own, time)
+        for time, at_time in zip(periods.times, by_time, strict=True)
+        for total in totals_of(fit.posterior, rows, alike, at_time, time)
     ]
     sources += [other.predictive] if other and other.predictive else []
     note = detail(f"From {replace(design, rows=rows)}, by {sources[0].method}.")
-    problems = [problem for own in sources for problem in own.problems]
+    problems = [problem for predictive in sources for problem in predictive.problems]
     return Prediction(
         model.dataset, periods.nodes, figures[:, periods.nodes].reshape(5, -1), totals, Notes([note]), problems
     )

@@ -17,7 +17,8 @@ class _Joint:
     ) -> None:
         from scipy import sparse
 
-        self.indicators, self._others = indicators, others
+        self.indicators = indicators
+        self._others = others
         self._coefficients = sparse.csr_array(block.take(rows, block.nodes[rows]).matrix(model.polynomial.terms))
         shape = len(model.outcome) // model.dataset.outcomes.width, len(rows)
         self._of_people = sparse.csr_array((np.ones(len(rows)), (people, np.arange(len(rows)))), shape)
@@ -29,7 +30,8 @@ class _Joint:
 
 
 def _joints(model: Model) -> list[_Joint]:
-    width, found = model.dataset.outcomes.width, []
+    width = model.dataset.outcomes.width
+    joints = []
     for block in model.polynomial.orders[1:]:
         people, indicators = np.divmod(block.nodes, width)
         person = people[:, 1]  # a row is sorted, so two of one person include its second
@@ -38,9 +40,11 @@ def _joints(model: Model) -> list[_Joint]:
         others = np.where(is_own, -1, block.nodes).max(axis=1)
         patterns, which = np.unique(np.where(is_own, indicators, -1)[rows], axis=0, return_inverse=True)
         for number, pattern in enumerate(patterns):
-            own = rows[which.ravel() == number]
-            found.append(_Joint(block, own, pattern[pattern >= 0], person[own], others[own], model))
-    return found
+            joint_rows = rows[which.ravel() == number]
+            joints.append(
+                _Joint(block, joint_rows, pattern[pattern >= 0], person[joint_rows], others[joint_rows], model)
+            )
+    return joints
 
 
 class WholeAnswers:
@@ -48,19 +52,22 @@ class WholeAnswers:
 
     def __init__(self, model: Model) -> None:
         self._outcomes = outcomes = model.dataset.outcomes
-        self.levels = np.array(list(product(*(range(own.count) for own in outcomes))))
+        self.levels = np.array(list(product(*(range(outcome.count) for outcome in outcomes))))
         self.states = outcomes.cells_of(self.levels[:, None]).astype(np.float32)
         self._joints = _joints(model) if len(outcomes) > 1 else []
 
     def log_weights(self, thetas: Floats, outcomes: np.ndarray, fields: Floats) -> Floats:
         """(row, person, state), for rows of parameters, of the variables, and of the fields that those give."""
-        fields, cells = self._outcomes.by_node(fields).copy(), self._outcomes.by_node(outcomes)
+        fields = self._outcomes.by_node(fields).copy()
+        cells = self._outcomes.by_node(outcomes)
         joint: Floats | float = 0
-        for own in self._joints:
-            weights = own.weights(thetas, outcomes).astype(np.float32)
-            for indicator in own.indicators:  # whose field has this weight in it, if the others are 1 now
-                fields[..., indicator] -= weights * cells[..., np.setdiff1d(own.indicators, indicator)].prod(axis=-1)
-            joint = joint + weights[..., None] * self.states[:, own.indicators].prod(axis=1)
+        for monomials in self._joints:
+            weights = monomials.weights(thetas, outcomes).astype(np.float32)
+            for indicator in monomials.indicators:  # whose field has this weight in it, if the others are 1 now
+                fields[..., indicator] -= weights * cells[..., np.setdiff1d(monomials.indicators, indicator)].prod(
+                    axis=-1
+                )
+            joint = joint + weights[..., None] * self.states[:, monomials.indicators].prod(axis=1)
         return (fields.reshape(-1, self._outcomes.width) @ self.states.T).reshape(*fields.shape[:2], -1) + joint
 
     def against(self, thetas: Floats, outcomes: np.ndarray, fields: Floats, observed: Ints) -> Floats:

@@ -42,7 +42,8 @@ class Shortcut:
     """Importance sampling from around a study's mode. Where that fails its checks, the study gets a whole fit."""
 
     def __init__(self, likelihood: Likelihood, typical: Gaussian) -> None:
-        self._likelihood, self._typical = likelihood, typical
+        self._likelihood = likelihood
+        self._typical = typical
 
     @classmethod
     def if_possible(cls, source: Fitted, choice: Choice, stream: Stream, workers: Workers) -> "Shortcut | None":
@@ -70,10 +71,11 @@ class Shortcut:
         return error.shift <= _LARGEST_SHIFT and error.roughness <= _ROUGHEST
 
     def draws(self, model: Model, stream: Stream) -> Floats | None:
-        """From the posterior of this study's model, or None where they cannot be relied on."""
+        """Returns draws from the posterior of this study's model, or None where they cannot be relied on."""
         if (likelihood := self._likelihood.of_other_outcomes(model)) is None:
             return None
-        target, generator = LogPosterior(likelihood, model.prior), stream.generator()
+        target = LogPosterior(likelihood, model.prior)
+        generator = stream.generator()
         proposal: Gaussian = target.mode(self._typical)
         for count in _POINTS:
             points = proposal.sample_t(count, generator)

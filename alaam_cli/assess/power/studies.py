@@ -28,8 +28,8 @@ UNTRUSTED = "gave an answer that was not to be trusted"
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """By parameter: the posterior mean, and the ends of the 95% interval."""
+class StudyEstimate:
+    """One study's posterior mean of each parameter, and the ends of its 95% interval."""
 
     means: Floats
     lower: Floats
@@ -51,7 +51,9 @@ class SimulatedStudies:
         self._model = model
         self._choice = choice
         sampler = model.spec.sampler
-        self._truth, self._stream, self._workers = truth, stream, workers
+        self._truth = truth
+        self._stream = stream
+        self._workers = workers
         # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
         ess = sampler.ess if "ess" in sampler.stated else control.Trust.ESS
         self._options = Options.of(replace(sampler, ess=ess))
@@ -61,7 +63,8 @@ class SimulatedStudies:
             )
         posterior, _ = point_mass(model, dict(zip(model.labels, truth, strict=True)), count, stream.child("groups"))
         source = Fitted.unfitted(model, posterior)
-        self._panels, self._shortcut = None, None
+        self._panels = None
+        self._shortcut = None
         if model.dataset.panel:  # each study then has lags of its own, and so a psi of its own
             self._panels = SimulatedPanels(source, model.terms, count, stream.child("outcomes"), workers)
             self.notes, self.problems = self._panels.notes, self._panels.problems
@@ -74,7 +77,8 @@ class SimulatedStudies:
 
     def model(self, study: int) -> Model:
         """The model of one study's outcomes."""
-        model, generator = self._model, self._stream.child("gaps", study).generator()
+        model = self._model
+        generator = self._stream.child("gaps", study).generator()
         if self._panels:
             recorded = np.where(model.dataset.recorded < 0, -1, self._panels.recorded[study])
             return on_other_data(model, self._panels.dataset(recorded))
@@ -86,14 +90,14 @@ class SimulatedStudies:
         return on_other_data(model, replace(model.dataset, outcome=outcome))
 
     def _draws(self, model: Model, stream: Stream) -> Floats | None:
-        """From the posterior, or None if it is not to be trusted."""
+        """Returns draws from the posterior, or None if it is not to be trusted."""
         if self._shortcut and (draws := self._shortcut.draws(model, stream.child("shortcut"))) is not None:
             return draws
         choice = engine_of_config(model, model.spec.sampler) if self._panels else self._choice
         state = Sampler(model, choice, self._options, stream, self._workers).run()
         return None if state.problems else state.posterior(len(model.missing)).points
 
-    def fit(self, study: int) -> Estimate | str:
+    def fit(self, study: int) -> StudyEstimate | str:
         """One study's estimate, or else why it has none."""
         try:
             model = self.model(study)
@@ -105,4 +109,4 @@ class SimulatedStudies:
             return UNTRUSTED
         if model.labels != self._model.labels:  # no outcome went missing, so the mechanism has no parameters
             return REFUSED
-        return Estimate(draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0))
+        return StudyEstimate(draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0))

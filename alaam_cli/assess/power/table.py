@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.assess.power.studies import Estimate
+from alaam_cli.assess.power.studies import StudyEstimate
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
 from alaam_cli.notes import Note, Notes, warning
@@ -56,9 +56,9 @@ def _coverage_warnings(labels: Sequence[str], coverage: Floats, count: int) -> l
     ]
 
 
-def power_table(labels: Sequence[str], truth: Floats, results: Sequence[Estimate | str]) -> Table:
+def power_table(labels: Sequence[str], truth: Floats, results: Sequence[StudyEstimate | str]) -> Table:
     """The figures are over the studies that gave an estimate. The others are counted as `failed`."""
-    estimates = [result for result in results if isinstance(result, Estimate)]
+    estimates = [result for result in results if isinstance(result, StudyEstimate)]
     causes = [result for result in results if isinstance(result, str)]
     count = len(estimates)
     if count < 2:

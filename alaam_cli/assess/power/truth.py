@@ -54,19 +54,23 @@ def _cannot_match(labels: Sequence[str]) -> InputError:
 
 
 def _matching_terms(model: Model, values: Floats, stream: Stream, workers: Workers) -> Truth:
-    """With groups pooled. A statistic has its observed mean where the likelihood is highest along its parameter."""
-    named, pooled = ~np.isnan(values), model.pooled
+    """Sets the other terms so that their statistics keep their observed means, with groups pooled.
+
+    A statistic has its observed mean where the likelihood is highest along its parameter.
+    """
+    named = ~np.isnan(values)
+    pooled = model.pooled
     if model.missingness.labels:
         pooled = replace(pooled, missingness=fixed_mechanism(len(model.missing), 0))
     check_estimable(pooled, flat=False)
-    found = maximise(pooled, choose_engine(pooled, AUTO), _holding(model, values, named), "gibbs", stream, workers)
-    if unsettled := list(compress(model.term_labels, found.unsettled & ~named)):
+    maximum = maximise(pooled, choose_engine(pooled, AUTO), _holding(model, values, named), "gibbs", stream, workers)
+    if unsettled := list(compress(model.term_labels, maximum.unsettled & ~named)):
         raise _cannot_match(unsettled)
-    return Truth(np.where(named, values, found.mode.centre), problems=found.problems)
+    return Truth(np.where(named, values, maximum.mode.centre), problems=maximum.problems)
 
 
 def _posterior(model: Model, stream: Stream, workers: Workers) -> Posterior:
-    """Of the data, under a weak prior."""
+    """Samples the posterior of the data, under a weak prior."""
     model = replace(model, term_prior=weak_prior(model.pooled_polynomial))
     sampler = Sampler(model, choose_engine(model, AUTO), Options.of(SamplerSpec(ess=400)), stream, workers)
     return sampler.run().posterior(len(model.missing))
@@ -87,7 +91,8 @@ def _matching_across_groups(
     model: Model, start: Floats, free: Bools, observed: Floats, stream: Stream, workers: Workers
 ) -> Floats:
     """Newton's method on the statistics' means over new groups, which differ from those of the pooled model."""
-    point, terms = start.copy(), np.flatnonzero(free)
+    point = start.copy()
+    terms = np.flatnonzero(free)
     for turn in range(_NEWTON_STEPS):
         with workers.progress.stage("", 0.4):
             simulated = _paired_statistics(model, point, stream.child(turn), workers)[..., terms]
@@ -122,7 +127,8 @@ def true_parameters(model: Model, theta: Mapping[str, float], stream: Stream, wo
     if free.any():
         with workers.progress.stage("", 0.5):
             matching = _matching_terms(model, point[terms], stream.child("terms"), workers)
-        point[terms], problems = matching.point, list(matching.problems)
+        point[terms] = matching.point
+        problems = list(matching.problems)
         notes.add(
             f"The true values of {first_few(compress(model.term_labels, free), 8)} were set so that their "
             "statistics keep their observed values on average."

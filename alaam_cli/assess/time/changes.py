@@ -24,7 +24,8 @@ from alaam_cli.workers import Workers
 
 _EXPOSURES = ("lag(alter_sum(outcome))", "lag(alter_mean(outcome))")
 _MOST_TIMES = 12  # that get a row each, where the times are labels
-_OUTCOMES, _REPLICATES = 2e7, (200, 2000)
+_OUTCOMES = 2e7
+_REPLICATES = (200, 2000)
 
 
 def _starting_and_stopping(model: Model) -> list[Term]:
@@ -73,9 +74,14 @@ def times_as_groups(model: Model) -> Groups:
 
 
 def shares_over_time(fit: Fitted, stream: Stream, workers: Workers) -> Table:
-    """Of the nodes whose outcome is known. A predicted share is given the observed outcomes before it."""
-    model, panel = fit.model, panel_of(fit.model.dataset)
-    readings, first_nodes = Readings(model.dataset.outcomes), np.searchsorted(panel.time, np.arange(len(panel.times)))
+    """Tabulates each time's share with the outcome, among the nodes whose outcome is known.
+
+    A predicted share is given the observed outcomes before it.
+    """
+    model = fit.model
+    panel = panel_of(fit.model.dataset)
+    readings = Readings(model.dataset.outcomes)
+    first_nodes = np.searchsorted(panel.time, np.arange(len(panel.times)))
     known = readings.of_answers(fit.as_read.recorded >= 0)  # an imputed outcome is not an observed one
 
     def shares(outcomes: np.ndarray) -> Floats:
@@ -92,5 +98,6 @@ def shares_over_time(fit: Fitted, stream: Stream, workers: Workers) -> Table:
     figures = {"observed": shares(panel.recorded), "predicted": replicated.mean(axis=0), "q2.5": low, "q97.5": high}
     columns = readings.beside({"time": panel.time_cells(np.arange(len(panel.times)))})
     return Table(
-        columns | {name: own.ravel().tolist() for name, own in figures.items()}, "Share with the outcome at each time"
+        columns | {name: values.ravel().tolist() for name, values in figures.items()},
+        "Share with the outcome at each time",
     )

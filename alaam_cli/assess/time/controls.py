@@ -76,7 +76,8 @@ def _for_time(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
 
 
 def _for_groups(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
-    dataset, time = model.dataset, panel_of(model.dataset).column
+    dataset = model.dataset
+    time = panel_of(model.dataset).column
     if model.groups:
         names = [model.groups.column]
     else:
@@ -104,9 +105,11 @@ def _for_contacts(exposure: Exposure) -> Control:
     """A share is 0 for someone without contacts, and a count grows with the number of contacts."""
     use = exposure.over_contacts
     if use.factor.definition.name == "alter_mean":
-        rival, term = "the people who have no contacts", "no_contacts"
+        rival = "the people who have no contacts"
+        term = "no_contacts"
     else:
-        rival, term = "the number of contacts", "out_degree" if use.network.directed else "degree"
+        rival = "the number of contacts"
+        term = "out_degree" if use.network.directed else "degree"
     if use.factor.relation:
         term += f"@{use.factor.relation}"
     if exposure.is_on_todays_ties:
@@ -126,7 +129,8 @@ def _with_whole_scales(dataset: Dataset) -> Dataset:
     for outcome, answers in enumerate(dataset.outcomes.levels_of(dataset.recorded).T):
         if not (scale := scale_of(dataset, outcome)):
             continue
-        values, is_missing = scale.values.copy(), np.isnan(scale.values)
+        values = scale.values.copy()
+        is_missing = np.isnan(scale.values)
         for answer in np.unique(answers[~is_missing]):
             seen = values[~is_missing & (answers == answer)]
             values[is_missing & (answers == answer)] = np.quantile(seen, 0.5, method="lower")

@@ -42,7 +42,8 @@ def _inner_uses(use: Use) -> tuple[Use, ...]:
 
 def contacts_of(exposure: Exposure, panel: Panel) -> Contacts:
     """Returns the function that counts an exposure's contacts: either that time's, or today's."""
-    earlier, network = panel.earlier(exposure.lag.steps), exposure.over_contacts.network
+    earlier = panel.earlier(exposure.lag.steps)
+    network = exposure.over_contacts.network
 
     def moved_on(values: Floats) -> Floats:
         return np.where(earlier == ABSENT, 0, values[earlier])
@@ -89,8 +90,8 @@ class _Reach:
     def _highest_within(values: Ints, steps: int, links: Ints) -> Ints:
         for _ in range(steps):
             values, old = values.copy(), values
-            for own, other in (links.T, links.T[::-1]):
-                np.maximum.at(values, own, old[other])
+            for ends, other in (links.T, links.T[::-1]):
+                np.maximum.at(values, ends, old[other])
         return values
 
     def _highest(self, values: Ints) -> Ints:
@@ -99,7 +100,7 @@ class _Reach:
 
     def by_one_alone(self, marked: Bools) -> Bools:
         numbers = 1 + np.arange(len(marked))
-        rising, falling = (self._highest(own * marked) for own in (numbers, numbers[::-1]))
+        rising, falling = (self._highest(ranks * marked) for ranks in (numbers, numbers[::-1]))
         return rising + falling == len(marked) + 1
 
 
@@ -112,9 +113,11 @@ def _steps(use: Use, uses: Sequence[Use]) -> int:
 def _changes(
     fit: Fitted, terms: Sequence[Term], contacts: Contacts, stream: Stream
 ) -> Iterator[tuple[Ints, Floats, int]]:
-    """For each round: the nodes that show one contact's effect, the rise in their change statistics, and all pairs."""
-    model, panel = fit.model, panel_of(fit.model.dataset)
-    reader, reach = TermReader(model.dataset), _Reach(fit, [term for term in terms if any(map(_follows, term.uses))])
+    """Yields each round's nodes that show one contact's effect, the rise in their change statistics, and all pairs."""
+    model = fit.model
+    panel = panel_of(fit.model.dataset)
+    reader = TermReader(model.dataset)
+    reach = _Reach(fit, [term for term in terms if any(map(_follows, term.uses))])
     outcome = model.variables.with_held(model.completed(fit.posterior.imputed[:1]))[0].astype(float)
     outcome[model.variables.nodes[model.missing]] = fit.posterior.imputed.mean(axis=0)
     observed = model.variables.modelled & (model.dataset.outcome >= 0)
@@ -144,12 +147,15 @@ class ExposureEffect(PairEffect):
         self._rises = rises[:, self._acting]
 
     def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
-        own = log_odds[:, self._columns].astype(float)
-        return (sigmoid(own + thetas[:, self._acting] @ self._rises.T) - sigmoid(own)) @ self._shares
+        of_nodes = log_odds[:, self._columns].astype(float)
+        return (sigmoid(of_nodes + thetas[:, self._acting] @ self._rises.T) - sigmoid(of_nodes)) @ self._shares
 
 
 def exposure_effects(fit: Fitted, terms: Sequence[Term], stream: Stream) -> dict[tuple[str, str, str], PairEffect]:
-    """For each relation on which earlier outcomes are counted, under the label of its first such term."""
+    """Returns an effect for each relation on which earlier outcomes are counted.
+
+    A relation has the label of its first such term.
+    """
     if not (panel := fit.model.dataset.panel):
         return {}
     first = dict[frozenset[str], tuple[str, Contacts]]()

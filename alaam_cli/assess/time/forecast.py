@@ -72,8 +72,10 @@ class _Forecaster:
     def __init__(
         self, fit: Fitted, terms: Sequence[Term], future: Dataset, scenario: Scenario | None, steps: int
     ) -> None:
-        self._fit, self._terms = fit, terms
-        model, panel = fit.model, panel_of(future)
+        self._fit = fit
+        self._terms = terms
+        model = fit.model
+        panel = panel_of(future)
         study = Course.of_the_study(model)
         first = len(panel.times) - steps
         self._past = np.flatnonzero(panel.time < first)
@@ -93,15 +95,17 @@ class _Forecaster:
             self._refuse_gaps(course)
 
     def _refuse_gaps(self, course: Course) -> None:
-        """In the columns. The outcomes, which will be simulated, may be anything."""
-        dataset, panel = course.dataset, panel_of(course.dataset)
+        """Refuses gaps in the columns that a forecast needs. The outcomes, which will be simulated, may be anything."""
+        dataset = course.dataset
+        panel = panel_of(course.dataset)
         everyone = np.ones(len(dataset.outcome), np.int8)
         reader = TermReader(replace(dataset, outcome=everyone), history=lambda _: everyone)
         terms = [term.on(reader) for term in self._terms]
         require_needed_values(reader, terms, (panel.time >= course.first) & panel.has_history & ~course.fixed)
 
     def _refuse_unknown_starts(self) -> None:
-        variables, course = self._fit.model.variables, self.courses[0]
+        variables = self._fit.model.variables
+        course = self.courses[0]
         panel = panel_of(course.dataset)
         is_held = ~variables.modelled[self._sources] & (panel.time == course.first - 1)
         unknown = is_held & course.dataset.outcomes.is_missing(panel.recorded)
@@ -112,11 +116,14 @@ class _Forecaster:
             )
 
     def _parameters(self, rows: Ints, stream: Stream) -> Floats:
-        """Where the groups are the times, each new time is a new group."""
-        fit, parameters = self._fit, self._fit.posterior.widened(self._fit.model, rows)
+        """Returns wide points for these rows. Where the groups are the times, each new time is a new group."""
+        fit = self._fit
+        parameters = self._fit.posterior.widened(self._fit.model, rows)
         if not self._has_new_groups:
             return parameters
-        hierarchy, steps, generator = fit.model.hierarchy, len(self.courses[0].times), stream.generator()
+        hierarchy = fit.model.hierarchy
+        steps = len(self.courses[0].times)
+        generator = stream.generator()
         each = (
             hierarchy.new_deviations(fit.model.spreads(fit.posterior.points[rows]), generator) for _ in range(steps)
         )
@@ -134,9 +141,12 @@ class _Forecaster:
         """(course, row, half, cell) chances, (course, trajectory, time, reading) counts, and if they are sound."""
         readings = Readings(self._fit.model.dataset.outcomes)
         repeated = rows.repeat(each)
-        parameters, starts = self._parameters(repeated, stream.child("groups")), self._starts(repeated)
-        sides = [Trajectories(self._fit.model, self._terms, own, parameters, starts) for own in self.courses]
-        chances, counts, is_sound = [], [], True
+        parameters = self._parameters(repeated, stream.child("groups"))
+        starts = self._starts(repeated)
+        sides = [Trajectories(self._fit.model, self._terms, course, parameters, starts) for course in self.courses]
+        chances = []
+        counts = []
+        is_sound = True
         for time in self.courses[0].times:
             steps = [sides[0].advance(time, stream.child(time), workers)]
             steps += [side.advance(time, stream.child(time), workers, sides[0].scan) for side in sides[1:]]
@@ -148,7 +158,8 @@ class _Forecaster:
 
 def _notes(model: Model, terms: Sequence[Term], course: Course) -> Notes:
     future = course.dataset
-    panel, last = panel_of(future), panel_of(model.dataset).times[-1]
+    panel = panel_of(future)
+    last = panel_of(model.dataset).times[-1]
     notes = Notes(
         [f"The forecast is for those who were there at {panel.column} {last}, with that time's ties and columns."]
     )
@@ -173,11 +184,13 @@ def _totals(fit: Fitted, design: _Design, course: Course, halves: Floats, counts
     """
     readings = Readings(course.dataset.outcomes)
     free = readings.of_answers(course.holds[course.cells(course.first, course.first).start :] < 0)
-    old, new = halves[0], halves[-1]
+    old = halves[0]
+    new = halves[-1]
     kinds = [old, new, new - old, (new - old) * free][: 1 if len(halves) == 1 else 3 + (course.holds >= 0).any()]
     totals = []
     for step, nodes in enumerate(np.split(np.arange(len(free)), len(course.times))):
-        sums, size = np.array([own[:, :, nodes].sum(axis=2, dtype=float) for own in kinds]), np.array(1.0 * len(nodes))
+        sums = np.array([values[:, :, nodes].sum(axis=2, dtype=float) for values in kinds])
+        size = np.array(1.0 * len(nodes))
         by_draw = readings.with_means(counts[:, :, step], size)
         totals += totals_of(
             fit.posterior, design.rows, design.alike, readings.with_means(sums, size), course.first + step, by_draw

@@ -27,7 +27,7 @@ def poor_by_selection(table: Table) -> list[str]:
     return list(dict.fromkeys(poor))
 
 
-def selection_notes(table: Table) -> list[str]:
+def notes_on_selection(table: Table) -> list[str]:
     if not (statistics := poor_by_selection(table)):
         return []
     return [
@@ -60,7 +60,7 @@ def explained_over_time(table: Table, dataset: Dataset, terms: Sequence[Term]) -
     on_chosen_ties = _labels_on_chosen_ties(dataset, terms)
     marks = [row["statistic"] in on_chosen_ties and not row["in_model"] for row in table.rows()]
     table = replace(table, columns=table.columns | {SELECTION: marks})
-    advice = [*_trend_notes(table, panel.column, terms), *selection_notes(table)]
+    advice = [*_trend_notes(table, panel.column, terms), *notes_on_selection(table)]
     return replace(
         table, notes=Notes([*table.notes.of_kind(Kind.VERDICT), *advice, *table.notes.without(Kind.VERDICT)])
     )

@@ -30,7 +30,10 @@ class Drawn:
 
 
 class Drawer:
-    """For a polynomial with one term, whose parameter is 1. A node's entry in `held` is its outcome, or -1."""
+    """Draws outcomes from a polynomial with one term, whose parameter is 1.
+
+    A node's entry in `held` is its outcome, or -1.
+    """
 
     def __init__(self, energy: Polynomial, held: Ints, workers: Workers, scan: Ints | None = None) -> None:
         # A pull holds those nodes. Conditioning would give each scenario another layout, and other random numbers.

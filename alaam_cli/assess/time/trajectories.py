@@ -65,12 +65,13 @@ class Course:
         return slice(self._first_nodes[max(first, 0)], self._first_nodes[last + 1])
 
     def cells(self, first: int, last: int) -> slice:
-        nodes, width = self.nodes(first, last), self.dataset.outcomes.width
+        nodes = self.nodes(first, last)
+        width = self.dataset.outcomes.width
         return slice(nodes.start * width, nodes.stop * width)
 
     @cached_property
     def windows(self) -> dict[int, Dataset]:
-        """For each time, the study at that time and at those that it looks back to."""
+        """The study at each time, together with the times that it looks back to."""
         depth = panel_of(self.dataset).depth
         return {time: between(self.dataset, max(time - depth, 0), time) for time in self.times}
 
@@ -94,7 +95,10 @@ class Trajectories:
 
     def __init__(self, model: Model, terms: Sequence[Term], course: Course, parameters: Floats, recorded: Ints) -> None:
         """`parameters` has a row for each: the terms', and then the groups' deviations."""
-        self._model, self._terms, self._course, self._parameters = model, terms, course, parameters
+        self._model = model
+        self._terms = terms
+        self._course = course
+        self._parameters = parameters
         self.recorded = np.where(course.holds >= 0, course.holds, recorded).astype(np.int8)
         self.scan: Ints | None = None  # of the last step, which another scenario can share
         self._panel = panel_of(course.dataset)
@@ -111,7 +115,9 @@ class Trajectories:
 
     def _energy(self, stack: Dataset, window: slice, now: Bools) -> Polynomial:
         """theta . z of the nodes that are `now`, with each copy's own theta."""
-        reader, member, parts = TermReader(stack), self._course.member[window], []
+        reader = TermReader(stack)
+        member = self._course.member[window]
+        parts = []
         for index, term in enumerate(self._terms):
             weights = self._model.by_node(self._parameters, index, member).ravel() * now
             parts += term.on(reader).form.weighted(weights).parts(0)
@@ -120,17 +126,22 @@ class Trajectories:
         )
 
     def advance(self, time: int, stream: Stream, workers: Workers, scan: Ints | None = None) -> Step:
-        course, count = self._course, len(self.recorded)
-        window, nodes = course.nodes(time - self._panel.depth, time), course.nodes(time, time)
-        stack, cells = replace(copies(course.windows[time], count), notes=Notes()), course.cells(time, time)
+        course = self._course
+        count = len(self.recorded)
+        window = course.nodes(time - self._panel.depth, time)
+        nodes = course.nodes(time, time)
+        stack = replace(copies(course.windows[time], count), notes=Notes())
+        cells = course.cells(time, time)
         recorded = self.recorded[:, course.cells(time - self._panel.depth, time)]
-        panel, by_cell = replace(panel_of(stack), recorded=recorded.ravel()), stack.outcomes.by_cell
+        panel = replace(panel_of(stack), recorded=recorded.ravel())
+        by_cell = stack.outcomes.by_cell
         now = panel.time == len(panel.times) - 1
         is_free = by_cell(panel.modelled[now] & np.tile(~course.fixed[nodes], count))
         is_free = is_free & np.tile(course.holds[cells] < 0, count)
         held = np.where(is_free, -1, panel.outcome[by_cell(now)].clip(0))
         drawer = Drawer(self._energy(stack.with_panel(panel), window, now), held, workers, scan)
-        drawn, self.scan = drawer.draw(stream), drawer.simulator.scan
+        drawn = drawer.draw(stream)
+        self.scan = drawer.simulator.scan
 
         is_free = is_free.reshape(count, -1)
         self.recorded[:, cells] = np.where(is_free, drawn.outcome.reshape(count, -1), self.recorded[:, cells])
@@ -156,19 +167,22 @@ class SimulatedPanels:
     method = "simulating each time from the one before"
 
     def __init__(self, fit: Fitted, terms: Sequence[Term], count: int, stream: Stream, workers: Workers) -> None:
-        model, course = fit.model, Course.of_the_study(fit.model)
-        panel, rows = panel_of(model.dataset), spread_rows(len(fit.posterior.points), count)
+        model = fit.model
+        course = Course.of_the_study(fit.model)
+        panel = panel_of(model.dataset)
+        rows = spread_rows(len(fit.posterior.points), count)
 
         def task(part: slice) -> tuple[Ints, bool]:
             recorded = np.tile(panel.recorded, (len(rows[part]), 1))
             if panel.irreversible:  # who adopted in the data may not have in a simulation
                 recorded[:, panel.has_history & ~course.fixed] = 0
-            own = Trajectories(model, terms, course, fit.posterior.widened(model, rows[part]), recorded)
-            steps = [own.advance(time, stream.child(part.start, time), workers) for time in course.times]
-            return own.recorded, all(step.is_sound for step in steps)
+            trajectories = Trajectories(model, terms, course, fit.posterior.widened(model, rows[part]), recorded)
+            steps = [trajectories.advance(time, stream.child(part.start, time), workers) for time in course.times]
+            return trajectories.recorded, all(step.is_sound for step in steps)
 
-        found, sound = zip(*workers.map(task, chunks(count, course.copies_at_a_time), "Simulating"), strict=True)
-        self._dataset, self.recorded = model.dataset, np.concatenate(found)
+        by_task, sound = zip(*workers.map(task, chunks(count, course.copies_at_a_time), "Simulating"), strict=True)
+        self._dataset = model.dataset
+        self.recorded = np.concatenate(by_task)
         self.problems = [] if all(sound) else [UNSOUND]
         self.notes = Notes(
             warning(f"{first_few([lag.name])} keeps its observed values, since only the outcome is simulated.")
@@ -179,7 +193,8 @@ class SimulatedPanels:
         """The study, if these had been its outcomes."""
         panel = replace(panel_of(self._dataset), recorded=recorded.astype(np.int8))
         dataset = self._dataset.with_panel(made_irreversible(panel) if panel.irreversible else panel)
-        changed, levels = {}, dataset.outcomes.levels_of(recorded)
+        changed = {}
+        levels = dataset.outcomes.levels_of(recorded)
         for place, outcome in enumerate(dataset.outcomes):
             name = match_name(outcome.column, dataset.columns)
             if name and (scores := scores_in(dataset.columns[name], self._dataset, place)):
@@ -187,9 +202,10 @@ class SimulatedPanels:
         return replace(dataset, columns=overlaid(dataset.columns, changed))
 
     def statistics(self, terms: Sequence[Term]) -> Iterator[Floats]:
-        """Of each study, with its own lags."""
+        """Yields each study's statistics, with its own lags."""
         for recorded in self.recorded:
             dataset = self.dataset(recorded)
-            reader, masks = TermReader(dataset), (dataset.outcome[None] == 1).astype(np.uint16)
-            own = (term.on(reader) if term.follows_the_outcome else term for term in terms)
-            yield np.array([term.form.values(masks)[0] for term in own])
+            reader = TermReader(dataset)
+            masks = (dataset.outcome[None] == 1).astype(np.uint16)
+            moved = (term.on(reader) if term.follows_the_outcome else term for term in terms)
+            yield np.array([term.form.values(masks)[0] for term in moved])

@@ -16,7 +16,7 @@ def _split(chains: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=2)
 def _normal_scores(count: int) -> Floats:
-    """For the ranks 1, 1.5, 2, ..., count."""
+    """Returns the normal scores of the ranks 1, 1.5, 2, ..., count."""
     shares = (np.arange(2, count + 2) / 2 - 3 / 8) / (count + 1 / 4)
     lower = np.array(list(map(NormalDist().inv_cdf, shares.tolist())))
     return np.concatenate([lower, -lower[-2::-1]])
@@ -52,7 +52,8 @@ def effective_size(chains: np.ndarray) -> float:
 
 
 def _scale_reduction(chains: Floats) -> float:
-    length, within = chains.shape[1], chains.var(axis=1, ddof=1).mean()
+    length = chains.shape[1]
+    within = chains.var(axis=1, ddof=1).mean()
     return float(np.sqrt(chains.mean(axis=1).var(ddof=1) / within + (length - 1) / length)) if within else np.inf
 
 
@@ -84,7 +85,7 @@ def _quantile(ordered: Floats, share: float) -> float:
 
 
 def autocorrelation(chains: Floats, lags: int) -> Floats:
-    """At lags 0 to `lags`; NaN where the chains are too short."""
+    """Returns the autocorrelation at lags 0 to `lags`, or NaN where the chains are too short."""
     covariance = np.concatenate([_autocovariance(chains), np.full(lags, np.nan)])[: lags + 1]
     return covariance / (covariance[0] or np.nan)
 

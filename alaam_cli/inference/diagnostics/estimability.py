@@ -39,9 +39,10 @@ def _is_intercept(label: str) -> bool:
 
 def check_terms(model: Model) -> None:
     """Refuses a term that is constant, or collinear with others."""
-    if not (found := _first_dependent(model.independent_root)):
+    if not (dependent := _first_dependent(model.independent_root)):
         return
-    label, others = quoted(model.term_labels[found[0]]), [model.term_labels[k] for k in found[1]]
+    label = quoted(model.term_labels[dependent[0]])
+    others = [model.term_labels[k] for k in dependent[1]]
     if not others:
         cause = "is constant: its statistic is the same whatever the outcomes"
     elif all(map(_is_intercept, others)):
@@ -54,7 +55,8 @@ def check_terms(model: Model) -> None:
 def _check_outcomes(model: Model) -> None:
     outcomes = model.outcomes
     for outcome, levels in zip(outcomes, outcomes.levels_of(model.outcome).T, strict=True):
-        counts, key = outcome.counts(levels), ("outcomes", outcome.name) if outcomes.are_named else ("outcome",)
+        counts = outcome.counts(levels)
+        key = ("outcomes", outcome.name) if outcomes.are_named else ("outcome",)
         if np.count_nonzero(counts) < 2:
             shown = quoted(outcome.levels[counts.argmax()]) if outcome.levels else counts.argmax()
             state = (
@@ -121,14 +123,15 @@ def _refuse(labels: Sequence[str], direction: Floats, cause: str) -> InputError:
 
 def _check_covariates(model: Model) -> None:
     """Among the one-outcome terms and the observed nodes, this is separation in a logistic regression."""
-    own = np.setdiff1d(np.arange(len(model.terms)), model.polynomial.dependent_terms)
-    labels, known = [model.term_labels[k] for k in own], model.outcome >= 0
-    rows = PseudoLikelihood(model).signed[:, own]
+    single_terms = np.setdiff1d(np.arange(len(model.terms)), model.polynomial.dependent_terms)
+    labels = [model.term_labels[k] for k in single_terms]
+    known = model.outcome >= 0
+    rows = PseudoLikelihood(model).signed[:, single_terms]
     root = root_of_rows(rows)
-    if found := _first_dependent(root):
-        involved = np.isin(np.arange(len(own)), [found[0], *found[1]]) * 1.0
+    if dependent := _first_dependent(root):
+        involved = np.isin(np.arange(len(single_terms)), [dependent[0], *dependent[1]]) * 1.0
         raise _refuse(labels, involved, "among the nodes whose outcome is known, there is a constant or a collinearity")
-    start = Gaussian(np.zeros(len(own)), 2 * np.linalg.inv(root))
+    start = Gaussian(np.zeros(len(single_terms)), 2 * np.linalg.inv(root))
     if _looks_separated(rows, start, root / (2 * np.sqrt(known.sum()))):
         direction = _unbounded_direction(rows, rows.sum(axis=0), lambda _: dense(rows[:0]))
         if direction is not None:
@@ -141,18 +144,19 @@ def _check_boundary(model: Model, outcome: np.ndarray) -> None:
     rows, _ = polynomial.indicators.contrasts(outcome, polynomial.change_rows(outcome))
     if not _looks_separated(rows, independent_start(model), stride_limit(model)):
         return
-    observed, simulator = polynomial.evaluate(outcome), Simulator(polynomial, Workers(1))
+    observed = polynomial.evaluate(outcome)
+    simulator = Simulator(polynomial, Workers(1))
 
     def better_outcomes(direction: Floats) -> Floats:
         """No single toggle improves on the data, so look further by simulated annealing."""
         alike = polynomial.indicators.uniform_states(polynomial.size)
         state = pack(alike[np.arange(4 * LANES) % len(alike)])
         unit = direction / max(np.abs(rows @ direction).mean(), 1e-3 * abs(rows * direction).max(), 1e-300)
-        found = [simulator.statistics(state)]
+        visited = [simulator.statistics(state)]
         for step, coldness in enumerate(np.geomspace(0.3, 1000, 30)):
             points = np.tile(coldness * unit, (len(state) * LANES, 1))
-            found.append(simulator.run(points, state, Effort(3, flips=True), Stream(step)))
-        cuts = np.unique(observed - np.concatenate(found), axis=0)
+            visited.append(simulator.run(points, state, Effort(3, flips=True), Stream(step)))
+        cuts = np.unique(observed - np.concatenate(visited), axis=0)
         return cuts[np.argsort(cuts @ direction)[:50]]
 
     inward = observed - polynomial.evaluate(polynomial.independent(polynomial.indicators.even))

@@ -26,16 +26,16 @@ class Varying:
 
     def _columns(self, points: Floats, labels: Sequence[str], pattern: str = "{}") -> Floats:
         """An intercept that ordered levels share is the mean of theirs."""
-        found = []
+        figures = []
         for term in map(pattern.format, self.terms):
             start = term.removesuffix("intercept").removesuffix("~")
             shared = (
                 k
-                for k, own in enumerate(labels)
-                if own.startswith(f"{start}[" if start else "") and own.endswith("]~intercept")
+                for k, name in enumerate(labels)
+                if name.startswith(f"{start}[" if start else "") and name.endswith("]~intercept")
             )
-            found.append(points[:, [labels.index(term)] if term in labels else list(shared)].mean(axis=1))
-        return np.column_stack(found)
+            figures.append(points[:, [labels.index(term)] if term in labels else list(shared)].mean(axis=1))
+        return np.column_stack(figures)
 
     def own_table(self, points: Floats, deviations: Floats, labels: Sequence[str]) -> Table:
         values = np.tile(self._columns(points, labels), len(self.groups)) + deviations.reshape(len(points), -1)
@@ -52,12 +52,15 @@ class Varying:
         """The mixture, over the draws, of the normal distribution between groups."""
         from scipy.special import ndtr
 
-        means, sds = self._columns(points, labels), self._columns(points, labels, "sd({})")
+        means = self._columns(points, labels)
+        sds = self._columns(points, labels, "sd({})")
         figures = {"mean": means.mean(axis=0), "sd": np.sqrt(means.var(axis=0) + (sds**2).mean(axis=0))}
         for name, share in _SHARES.items():
-            middle, step = figures["mean"], 4 * figures["sd"]
+            middle = figures["mean"]
+            step = 4 * figures["sd"]
             for _ in range(_HALVINGS):
-                middle, step = middle + step * np.sign(share - ndtr((middle - means) / sds).mean(axis=0)), step / 2
+                middle = middle + step * np.sign(share - ndtr((middle - means) / sds).mean(axis=0))
+                step = step / 2
             figures[name] = middle
         figures["p_positive"] = ndtr(means / sds).mean(axis=0)
         columns = {"term": list(self.terms)} | {name: column.tolist() for name, column in figures.items()}

@@ -30,26 +30,29 @@ def imputation_errors(means: Floats) -> Floats:
 
 
 def mixed_summary(summaries: Sequence[Table], draws: Sequence[Floats], of_a_chain: bool = False) -> Table:
-    """From each one's own table, and its (draw, parameter) values.
+    """Summarises a mixture of data sets, from each one's own table and its (draw, parameter) values.
 
     If the data sets are `of_a_chain` of our own imputations, the errors include that of having only so many.
     """
-    own = {name: np.array([table.columns[name] for table in summaries]) for name in list(summaries[0].columns)[1:]}
-    between, count = own["mean"].var(axis=0), len(summaries)
-    variance = between + (own["sd"] ** 2).mean(axis=0)
-    weights = np.concatenate([np.full(len(some), 1 / len(some)) for some in draws])
+    by_data_set = {
+        name: np.array([table.columns[name] for table in summaries]) for name in list(summaries[0].columns)[1:]
+    }
+    between = by_data_set["mean"].var(axis=0)
+    count = len(summaries)
+    variance = between + (by_data_set["sd"] ** 2).mean(axis=0)
+    weights = np.concatenate([np.full(len(of_data_set), 1 / len(of_data_set)) for of_data_set in draws])
     quantiles = np.quantile(np.concatenate(draws), [0.025, 0.5, 0.975], 0, method="inverted_cdf", weights=weights)
-    figures = {name: values.mean(axis=0) for name, values in own.items()}
+    figures = {name: values.mean(axis=0) for name, values in by_data_set.items()}
     figures |= dict(zip(("q2.5", "q50", "q97.5"), quantiles, strict=True))
-    figures |= {name: count**2 / (1 / own[name]).sum(axis=0) for name in ("ess_bulk", "ess_tail")}
+    figures |= {name: count**2 / (1 / by_data_set[name]).sum(axis=0) for name in ("ess_bulk", "ess_tail")}
     figures |= {
         "sd": np.sqrt(variance),
-        "mcse": np.linalg.norm(own["mcse"], axis=0) / count,
-        "rhat": own["rhat"].max(axis=0),
+        "mcse": np.linalg.norm(by_data_set["mcse"], axis=0) / count,
+        "rhat": by_data_set["rhat"].max(axis=0),
         "between": between / np.maximum(variance, 1e-300),
     }
     if of_a_chain:
-        figures["mcse"] = np.maximum(figures["mcse"], imputation_errors(own["mean"]))
+        figures["mcse"] = np.maximum(figures["mcse"], imputation_errors(by_data_set["mean"]))
         effective = variance / np.maximum(figures["mcse"], 1e-150) ** 2
         figures |= {name: np.minimum(figures[name], effective) for name in ("ess_bulk", "ess_tail")}
     columns = {"term": summaries[0].columns["term"]} | {name: values.tolist() for name, values in figures.items()}

@@ -17,7 +17,9 @@ PRIOR_DECIDES = "the prior decides"
 
 
 def prior_influence(values: Floats, log_prior: Floats) -> Floats:
-    """For each column of (draw, quantity) values, the larger of two rates as the prior's power grows from 1.
+    """Returns the prior's influence on each column of (draw, quantity) values.
+
+    It is the larger of two rates, as the prior's power grows from 1.
 
     One is that at which the mean moves, in posterior sds. The other is that at which the variance shrinks, which for a
     normal posterior is the prior's share of the precision.

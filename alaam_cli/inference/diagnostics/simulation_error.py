@@ -25,14 +25,17 @@ def _effects(points: Floats, changes: Floats) -> tuple[Floats, Floats]:
 
 
 def _covariance_root(shifts: Floats, variances: Floats, sds: Floats) -> Floats:
-    """Of the errors in the means themselves: the shifts' correlations, with these (component, parameter) variances."""
+    """Returns a root of the covariance of the means' errors.
+
+    It has the shifts' correlations, with these (component, parameter) variances.
+    """
     size = len(sds)
     scale = sds * np.sqrt(variances.sum(axis=0) / np.maximum((shifts**2).sum(axis=1).sum(axis=0), 1e-300))
     return triangular_root(np.vstack([shifts.reshape(-1, size), np.zeros((size, size))])) * scale
 
 
 def _is_localised(changes: Floats) -> bool:
-    """For (component, replicate, point) deviations."""
+    """Says whether (component, replicate, point) deviations lie mostly at a few points."""
     by_point = ((changes - np.median(changes, axis=2, keepdims=True)) ** 2).sum(axis=(0, 1))
     return bool(by_point.mean() > control.Simulation.LOCALISED * np.median(by_point))
 
@@ -56,7 +59,8 @@ class SimulationError:
         """Measures them by the jackknife, at some of the draws. Those are worth `effective` independent ones."""
         assert likelihood.simulated
         rows = spread_rows(len(draws), min(len(draws), control.Simulation.ERROR_POINTS))
-        points, reported = draws[rows], reported[rows]
+        points = draws[rows]
+        reported = reported[rows]
         smoothness = np.array([estimate.smoothness for estimate in likelihood.simulated.estimates])
         grouped = bool(likelihood.model.hierarchy)
         # Among few points, roughness passes for a shift. An expansion's is quadratic, and cancels between opposite
@@ -97,9 +101,9 @@ def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likeliho
     shifts, stretches = (np.abs(effect[0]) for effect in _effects(error.reported, change[None]))
     of_few_points = 2 * change.var() / len(change)
 
-    def severity(found: Floats, variances: Floats) -> float:
+    def severity(errors: Floats, variances: Floats) -> float:
         noise = np.sqrt(variances.sum(axis=0) + of_few_points)
-        return float((found / (control.Trust.DISAGREEMENT_ERRORS * noise + control.Trust.DISAGREEMENT_SLACK)).max())
+        return float((errors / (control.Trust.DISAGREEMENT_ERRORS * noise + control.Trust.DISAGREEMENT_SLACK)).max())
 
     of_means = severity(shifts, error.shifts + fresh_error.shifts)
     of_sds = severity(stretches, error.stretches + fresh_error.stretches)
@@ -108,13 +112,15 @@ def disagreement(likelihood: Likelihood, error: SimulationError, fresh: Likeliho
 
 def strayed(region: Gaussian, posterior: Gaussian) -> float:
     """How far a posterior lies from the region that was simulated for, as a multiple of what is allowed."""
-    moved, widened = np.abs(posterior.centre - region.centre) / region.sd, posterior.sd / region.sd
+    moved = np.abs(posterior.centre - region.centre) / region.sd
+    widened = posterior.sd / region.sd
     return float(max(moved.max() / control.Trust.FARTHEST_MEAN, widened.max() / control.Trust.WIDEST_SD))
 
 
 def untrusted(likelihood: Likelihood, cause: str) -> str:
     """The reason not to trust a result, with the advice that suits this model."""
-    model, advice = likelihood.model, []
+    model = likelihood.model
+    advice = []
     if not model.term_prior.proper:
         advice.append(A_PROPER_PRIOR)
     if len(model.terms) > 10:

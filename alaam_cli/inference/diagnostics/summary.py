@@ -22,7 +22,8 @@ def _sizes(errors: Floats | None, count: int) -> Floats:
 
 def summarise(draws: Floats, labels: Sequence[str], errors: Floats | None = None) -> Table:
     """A row for each parameter of (chain, draw, parameter) draws. `mcse` includes a simulated likelihood's `errors`."""
-    rows, by_parameter = [], np.ascontiguousarray(np.moveaxis(draws, 2, 0))
+    rows = []
+    by_parameter = np.ascontiguousarray(np.moveaxis(draws, 2, 0))
     for label, chains, error in zip(labels, by_parameter, _sizes(errors, len(labels)), strict=True):
         low, median, high = np.quantile(chains, [0.025, 0.5, 0.975])
         lagged = autocorrelation(chains, 30)
@@ -73,7 +74,8 @@ def _with_simulation_error(summary: Table, errors: Floats, needed: float) -> Sho
 
 
 def _of_rhat(summary: Table) -> Shortfall:
-    rhat, limit = np.nan_to_num(summary.columns["rhat"], nan=1, posinf=99), control.Trust.RHAT
+    rhat = np.nan_to_num(summary.columns["rhat"], nan=1, posinf=99)
+    limit = control.Trust.RHAT
     if rhat.max() <= limit:
         return Shortfall(np.inf, [])
     terms = first_few(np.array(summary.columns["term"])[rhat > limit], 3)
@@ -111,7 +113,8 @@ def contrast_weights(expression: str, labels: Sequence[str]) -> Floats:
     """Reads `a + 2*b - c/2`. Labels may hold signs and spaces themselves, so the longest that fits is taken."""
     names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
     item = re.compile(rf"\s*([+-]?)\s*(?:({_NUMBER})\s*\*\s*)?({names})\s*(?:([*/])\s*({_NUMBER})\s*)?(?=[+-]|\Z)")
-    weights, position = np.zeros(len(labels)), 0
+    weights = np.zeros(len(labels))
+    position = 0
     while position < len(expression):
         match = item.match(expression, position)
         if not match or (match[4] == "/" and not float(match[5])):

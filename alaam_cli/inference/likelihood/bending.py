@@ -33,7 +33,7 @@ def bending_moments(odds: Floats, rows: Floats, shifts: Floats, weights: Floats)
     """
     chances = sigmoid(odds + shifts @ rows.T)
     variances = weights @ (chances * (1 - chances))
-    return chances @ rows, np.array([(rows.T * own) @ rows for own in variances])
+    return chances @ rows, np.array([(rows.T * by_node) @ rows for by_node in variances])
 
 
 def bending_nodes(
@@ -51,8 +51,9 @@ def bending_nodes(
     importance = np.where((sds > control.Expansion.BENDING_SD) & undecided, sds, 0)
     chosen = np.flatnonzero(importance)
     chosen = chosen[np.argsort(-importance[chosen], kind="stable")[: control.Expansion.MOST_BENDING]]
-    odds, rows = fields[chosen], component.whiten(dense(changes[chosen]))
+    odds = fields[chosen]
+    rows = component.whiten(dense(changes[chosen]))
     scale = _inverse_root(covariance)
-    _, (own,) = bending_moments(odds, rows, shifts, np.full((1, len(shifts)), 1 / len(shifts)))
-    claimed, axes = np.linalg.eigh(scale.T @ own @ scale)
+    _, (of_nodes,) = bending_moments(odds, rows, shifts, np.full((1, len(shifts)), 1 / len(shifts)))
+    claimed, axes = np.linalg.eigh(scale.T @ of_nodes @ scale)
     return odds, rows @ scale @ (axes / np.sqrt(np.maximum(claimed, 1))) @ axes.T @ np.linalg.inv(scale)

@@ -29,7 +29,7 @@ def _pool_of_block(block: Component, request: Request, stream: Stream) -> Pool:
 
 
 def _clusters(samples: Floats, most: int) -> Ints:
-    """By k-means, from centres that are evenly spaced along the samples' longest axis."""
+    """Clusters samples by k-means, from centres that are evenly spaced along their longest axis."""
     axis = np.linalg.eigh(np.atleast_2d(np.cov(samples.T)))[1][:, -1]
     along = samples @ (axis * np.sign(axis[np.abs(axis).argmax()]))
     centres = samples[[np.abs(along - place).argmin() for place in np.linspace(along.min(), along.max(), most)]]
@@ -49,11 +49,11 @@ def _border_outcomes(separation: Separation, index: int, pool: Pool) -> Floats:
 def _border_chances(separation: Separation, borders: list[Floats], clusters: list[Ints]) -> Floats:
     """(cluster, border node): the node's mean outcome in that cluster of its block, and 0 in other blocks' clusters."""
     rows = []
-    for index, (outcomes, own) in enumerate(zip(borders, clusters, strict=True)):
+    for index, (outcomes, of_block) in enumerate(zip(borders, clusters, strict=True)):
         _, in_border = separation.on_the_border(index)
-        for cluster in range(own.max() + 1):
+        for cluster in range(of_block.max() + 1):
             rows.append(np.zeros(len(separation.border), np.float32))
-            rows[-1][in_border] = outcomes[own == cluster].mean(axis=0)
+            rows[-1][in_border] = outcomes[of_block == cluster].mean(axis=0)
     return np.array(rows)
 
 
@@ -69,11 +69,14 @@ def _clusters_to_try(blocks: int) -> dict[int, int]:
 
 
 def _joined(component: Component, labels: Ints, parts: list[Pool], most: int) -> Blocks:
-    """With at most this many clusters in a block. Within a combination, a link's ends are taken as independent."""
+    """Joins the blocks' pools, with at most this many clusters in a block.
+
+    Within a combination, a link's ends are taken as independent.
+    """
     separation = separate(component, labels)
     borders = [_border_outcomes(separation, index, pool) for index, pool in enumerate(parts)]
     clusters = [_clusters(outcomes, most) for outcomes in borders]
-    firsts = np.cumsum([0, *(own.max() + 1 for own in clusters)])
+    firsts = np.cumsum([0, *(of_block.max() + 1 for of_block in clusters)])
     combinations = np.array(list(itertools.product(*itertools.starmap(range, itertools.pairwise(firsts)))), np.int16)
     chances = _border_chances(separation, borders, clusters)[combinations].sum(axis=1)
     return Blocks(
@@ -83,7 +86,9 @@ def _joined(component: Component, labels: Ints, parts: list[Pool], most: int) ->
         jump_places=np.zeros(0, np.int32),
         labels=labels,
         parts=tuple(parts),
-        clusters=np.concatenate([own + first for own, first in zip(clusters, firsts, strict=False)]).astype(np.int16),
+        clusters=np.concatenate([of_block + first for of_block, first in zip(clusters, firsts, strict=False)]).astype(
+            np.int16
+        ),
         combinations=combinations,
         remainders=separation.mean_remainder(chances).astype(np.float32),
         offsets=np.zeros(len(combinations)),
@@ -96,7 +101,8 @@ def _what_is_missed(blocks: Blocks, evaluator: BlockSum, points: Floats, stream:
 
     It is found by importance sampling: draws from the clusters are weighted by what their links really give.
     """
-    each, separation = control.Blocks.DRAWS_A_POINT, evaluator.separation
+    each = control.Blocks.DRAWS_A_POINT
+    separation = evaluator.separation
     rows = np.repeat(np.arange(len(points)), each)
     chosen, outcomes = evaluator.draw(points, rows, stream)
     excess = separation.remainder(outcomes[:, separation.border]) - blocks.remainders[chosen]
@@ -131,7 +137,8 @@ def _corrected(blocks: Blocks, component: Component, request: Request, stream: S
     evaluator = BlockSum(blocks, component, extrapolated=False)
     missed, noise = _what_is_missed(blocks, evaluator, points, stream)
 
-    centre, scale = points.mean(axis=0), np.maximum(points.std(axis=0), 1e-9)
+    centre = points.mean(axis=0)
+    scale = np.maximum(points.std(axis=0), 1e-9)
     linear = np.column_stack([np.ones(count), (points - centre) / scale])
     chances = evaluator.cluster_chances(points)
     ridge = np.diag(np.append(np.full(linear.shape[1], 1e-6), np.full(chances.shape[1], settings.RIDGE)))
@@ -141,7 +148,7 @@ def _corrected(blocks: Blocks, component: Component, request: Request, stream: S
 
     # Those offsets act as the regression says only to first order, so the rest is fitted to what they really do.
     with_offsets = BlockSum(blocks, component, extrapolated=False)
-    before, after = (own.evaluate(points, False, component.workers)[0] for own in (evaluator, with_offsets))
+    before, after = (each_way.evaluate(points, False, component.workers)[0] for each_way in (evaluator, with_offsets))
     left = missed - (after - before)
     fits = np.array([np.linalg.lstsq(linear[kept], left[kept])[0] for kept in memberships(count)])
     slopes = fits[:, 1:] / scale
@@ -151,20 +158,20 @@ def _corrected(blocks: Blocks, component: Component, request: Request, stream: S
 
 
 def simulate_blocks(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Blocks:
-    """For a component in which `find_blocks` has found some."""
+    """Estimates psi block by block, for a component in which `find_blocks` has found some."""
     labels = find_blocks(component)
     assert labels is not None
     separation = separate(component, labels)
 
     def pool(index: int) -> Pool:
         block = separation.blocks[index]
-        own = replace(
+        of_block = replace(
             request,
             design_points=request.design_points @ separation.loadings[index],
             leverage=min(request.leverage / len(separation.blocks), block.dimensions),
             states=2 * control.Pools.MOST_SAMPLES,  # which is all of them
         )
-        return _pool_of_block(block, own, stream.child(index))
+        return _pool_of_block(block, of_block, stream.child(index))
 
     with component.workers.progress.stage("", 0.8):
         parts = component.workers.map(pool, range(len(separation.blocks)), stage="")

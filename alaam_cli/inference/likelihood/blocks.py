@@ -61,7 +61,10 @@ class Blocks(Estimate):
 
     @classmethod
     def summands(cls, pairs: Sequence[tuple[Component, "Blocks"]], extrapolated: bool) -> list[Summand]:
-        return [Summand(BlockSum(blocks, own, extrapolated), own.columns, own.loading) for own, blocks in pairs]
+        return [
+            Summand(BlockSum(blocks, component, extrapolated), component.columns, component.loading)
+            for component, blocks in pairs
+        ]
 
     def _each(self, component: Component) -> list[tuple[Pool, Component, Floats]]:
         separation = separate(component, self.labels)
@@ -72,11 +75,12 @@ class Blocks(Estimate):
         return sum((pool.errors(block, points @ to) for pool, block, to in self._each(component)), of_correction)
 
     def with_level(self, component: Component, point: Floats, error: float, budget: float, stream: Stream) -> "Blocks":
-        count, parts = len(self.parts), []
+        count = len(self.parts)
+        parts = []
         for index, (pool, block, loading) in enumerate(self._each(component)):
             with component.workers.progress.stage("", 1 / (count - index)):
-                own = point @ loading, error / np.sqrt(count), budget / count
-                parts.append(pool.with_level(block, *own, stream.child(index)))
+                of_block = point @ loading, error / np.sqrt(count), budget / count
+                parts.append(pool.with_level(block, *of_block, stream.child(index)))
         return replace(self, parts=tuple(parts))
 
     def draw(self, component: Component, points: Floats, stream: Stream) -> np.ndarray:
@@ -103,7 +107,9 @@ class BlockSum:
         self._extrapolation = Extrapolation(parts, self._workers) if extrapolated else None
 
         # The kernel takes each cluster as a pool, with its own copy of its block's coordinates.
-        self._members, self._block_of, columns = list[Ints](), list[int](), []
+        self._members = list[Ints]()
+        self._block_of = list[int]()
+        columns = []
         first_columns = np.cumsum([0, *(len(pool.centre) for pool in parts)])
         for index, clusters in enumerate(blocks.clusters_by_block):
             for cluster in np.unique(clusters):
@@ -127,7 +133,8 @@ class BlockSum:
 
     def _samples_of(self, cluster: int) -> tuple[Floats, Floats]:
         """Their log weights, and their statistics."""
-        pool, members = self._blocks.parts[self._block_of[cluster]], self._members[cluster]
+        pool = self._blocks.parts[self._block_of[cluster]]
+        members = self._members[cluster]
         return pool.log_weights(self._workers)[members, 0], pool.samples[members]
 
     def _within_blocks(self, shifts: Floats, with_means: bool) -> tuple[Floats, Floats, Floats]:
@@ -181,8 +188,8 @@ class BlockSum:
         """Draws a combination at each of these sorted `rows` of the points, and a stored state from each cluster."""
 
         def task(part: slice) -> tuple[Ints, np.ndarray]:
-            own = rows[slice(*np.searchsorted(rows, [part.start, part.stop]))]
-            return self._draw_some(points[part], own - part.start, stream.child(part.start).generator())
+            in_part = rows[slice(*np.searchsorted(rows, [part.start, part.stop]))]
+            return self._draw_some(points[part], in_part - part.start, stream.child(part.start).generator())
 
         chosen, outcomes = zip(*self._workers.map(task, chunks(len(points), _POINTS_AT_A_TIME)), strict=True)
         return np.concatenate(chosen), np.concatenate(outcomes)

@@ -31,7 +31,8 @@ def _offset_basis(examples: Floats) -> Floats:
 
 def _gram_schmidt(root: Floats) -> tuple[Ints, Floats]:
     """The columns that earlier ones do not span, and each column's coordinates on their orthonormal basis."""
-    kept, basis = [], np.empty((len(root), 0))
+    kept = []
+    basis = np.empty((len(root), 0))
     for index, column in enumerate(root.T):
         rest = column
         for _ in range(2):  # the second pass restores what rounding took
@@ -85,7 +86,7 @@ class Component:
 
     @property
     def dimensions(self) -> int:
-        """Of its local coordinates."""
+        """The number of its local coordinates."""
         return len(self._kept_terms)
 
     @cached_property
@@ -115,7 +116,7 @@ class Component:
         return self.whiten(statistics - self._centre)
 
     def local_psi(self, psi: Floats, local: Floats) -> Floats:
-        """From its polynomial's psi at these local points."""
+        """Returns psi in local coordinates, from its polynomial's psi at these local points."""
         return psi - self.theta(local) @ self._centre
 
     def spanning(self, local: Floats, count: int, trimmed: float = 0) -> Floats:

@@ -25,13 +25,13 @@ class Division:
 
 
 def undivided(polynomial: Polynomial, order: Order) -> Division:
-    """With all of it exact."""
+    """Returns the division in which all of the polynomial is exact."""
     whole = replace(polynomial, constant=np.zeros(polynomial.terms))
     return Division(Piece(np.arange(polynomial.size), np.arange(polynomial.terms), whole), order, [])
 
 
 def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> Bools:
-    """For each component's label, whether simulation is quicker than elimination.
+    """Says for each component's label whether simulation is quicker than elimination.
 
     None is, if the whole is affordable.
     """
@@ -44,24 +44,26 @@ def _too_wide(polynomial: Polynomial, labels: Ints, sizes: Ints, ties: Ints) -> 
         hopeless[labels[tallies.hubs[tallies.sizes > np.log2(budget)]]] = True
         ties = polynomial.dependence_ties(~hopeless[labels])
 
-    indicators, ties = polynomial.indicators, polynomial.between_answers(ties)
-    first, levels = indicators.first(len(labels))[:-1], indicators.level_counts(len(labels))
+    indicators = polynomial.indicators
+    ties = polynomial.between_answers(ties)
+    first = indicators.first(len(labels))[:-1]
+    levels = indicators.level_counts(len(labels))
     components = indicators.answer_of(len(labels))[labels[first]]  # of each answer, by one of its answers
     tried = ~hopeless[labels[first]]
     number = np.cumsum(tried, dtype=np.int32) - 1  # of each answer, among those that are tried
-    found = ordering.entries_by_component(
+    needed = ordering.entries_by_component(
         number[components[tried]],
         number[ties[tried[ties[:, 0]]]],
         0 if hopeless.any() else budget,
         1.0 * allowed[labels[first[tried]]],
         1.0 * levels[tried],
     )
-    entries = np.where(hopeless, np.inf, np.bincount(labels[first[tried]], found, len(labels)))
+    entries = np.where(hopeless, np.inf, np.bincount(labels[first[tried]], needed, len(labels)))
     return (entries > allowed) & (entries.sum() > budget)
 
 
 def _simulated_pieces(sizes: Ints, wide: Bools) -> Ints:
-    """For each component's label, the number of its piece. A large one is a piece, and small ones are lumped."""
+    """Returns the number of each component's piece, by its label. A large one is a piece, and small ones are lumped."""
     settings = control.Division
     small = wide & (sizes < settings.SMALL_SIZE)
     alone = wide & ~small
@@ -81,7 +83,8 @@ def _divided(polynomial: Polynomial, forced: bool) -> Division:
     if not wide.any():
         return undivided(polynomial, find_order(polynomial, np.inf))
     numbers = _simulated_pieces(sizes, wide)[labels]
-    count, is_exact = numbers.max() + 1, numbers == _EXACT
+    count = numbers.max() + 1
+    is_exact = numbers == _EXACT
     if not is_exact.any():
         return Division(None, None, polynomial.split(numbers, count), forced)
     *simulated, exact = polynomial.split(np.where(is_exact, count, numbers), count + 1)

@@ -91,7 +91,7 @@ class Estimate(ABC):
 
     @property
     def least_sweeps(self) -> int:
-        """That a plain chain has been seen to need, to forget its start."""
+        """The sweeps that a plain chain has been seen to need, to forget its start."""
         return 0
 
     @property

@@ -78,8 +78,9 @@ def _weights(polynomial: Polynomial, with_offsets: bool) -> tuple[Ints, Ints, Fl
     )
     if with_offsets:
         counts, columns, values = rows[0]
-        ends, own = starts(counts)[1:], polynomial.terms + np.arange(polynomial.size)
-        rows[0] = counts + 1, np.insert(columns, ends, own), np.insert(values, ends, 1)
+        ends = starts(counts)[1:]
+        offset_terms = polynomial.terms + np.arange(polynomial.size)
+        rows[0] = counts + 1, np.insert(columns, ends, offset_terms), np.insert(values, ends, 1)
     counts, columns, values = (np.concatenate(part) for part in zip(*rows, strict=True))
     return counts, columns, values
 
@@ -89,7 +90,8 @@ class _Steps:
 
     def __init__(self, order: Order) -> None:
         assert order.scope_start is not None and order.scope is not None
-        self.first, self.scope = order.scope_start, order.scope
+        self.first = order.scope_start
+        self.scope = order.scope
         self.count = len(order.nodes)
         self.of_node = np.argsort(order.nodes)
         self.widths = np.diff(self.first)
@@ -101,7 +103,7 @@ class _Steps:
         return 1 << (np.searchsorted(self._keys, pair_keys(step, member)) - self.first[step])
 
     def bit_or_own(self, step: Ints, member: Ints) -> Ints:
-        """Likewise, with the step's own node as a further lowest bit. It is 0 for no node."""
+        """Returns a member's bit, with the step's own node as a further lowest bit. It is 0 for no node."""
         later = member > step
         bits = 1 * (member == step)
         bits[later] = 2 * self.bit(step[later], member[later])
@@ -120,7 +122,8 @@ class _Steps:
 
     def of_monomials(self, polynomial: Polynomial) -> tuple[Ints, Ints]:
         """Each monomial's home, which is the first step that it is in, and the bits of its other members there."""
-        homes, masks = [], []
+        homes = []
+        masks = []
         for block in polynomial.orders:
             home, *others = np.sort(self.of_node[block.nodes], axis=1).T
             homes.append(home)
@@ -172,20 +175,25 @@ class Eliminator:
     """Evaluates psi and draws outcomes. A point is theta, and `with_offsets` an offset to each node's log odds."""
 
     def __init__(self, polynomial: Polynomial, order: Order, workers: Workers, with_offsets: bool = False) -> None:
-        self.polynomial, self.order, self.workers = polynomial, order, workers
+        self.polynomial = polynomial
+        self.order = order
+        self.workers = workers
         self._plan, weights = (_plan_of_levels if polynomial.indicators.has_levels else _plan)(
             polynomial, order, with_offsets
         )
         self._isa = 0 if order.needs_narrow_vectors else instruction_set()
-        self._local, self._constant = threading.local(), polynomial.constant.copy()
+        self._local = threading.local()
+        self._constant = polynomial.constant.copy()
         polynomial.tallies.entries.add_to(self._constant, -polynomial.tallies.at_zero)
         self.cost = costs.elimination(order.entries, weights)  # roughly, in nanoseconds a point
 
     def _run(self, points: Floats, with_means: bool = False, **draws: np.ndarray) -> tuple[Floats, Floats]:
         if not hasattr(self._local, "memory"):
             self._local.memory = self._plan.memory(self._isa)
-        vectors, terms = to_vectors(points, 2 << self._isa), self.polynomial.terms
-        log_partition, means = np.empty(vectors.shape[::2]), np.zeros_like(vectors)
+        vectors = to_vectors(points, 2 << self._isa)
+        terms = self.polynomial.terms
+        log_partition = np.empty(vectors.shape[::2])
+        means = np.zeros_like(vectors)
         self._plan.run(self._isa, self._local.memory, vectors, log_partition, means if with_means else None, **draws)
         means[:, :terms] += self._constant[:, None]
         values = log_partition.ravel()[: len(points)] + points[:, :terms] @ self._constant
@@ -206,10 +214,10 @@ class Eliminator:
 
         def task(part: slice) -> None:
             rows = slice(first[part.start], first[part.stop])
-            own = first[part.start : part.stop + 1] - first[part.start]
+            part_start = first[part.start : part.stop + 1] - first[part.start]
             uniform = stream.child(part.start).generator().random(outcomes[rows].shape)
             by_step = np.empty(uniform.shape, np.uint8)
-            self._run(distinct[part], False, uniform=uniform, draws=by_step, first=own)
+            self._run(distinct[part], False, uniform=uniform, draws=by_step, first=part_start)
             outcomes[rows, self.order.nodes] = by_step
 
         self.workers.map(task, self._chunks(len(distinct)))

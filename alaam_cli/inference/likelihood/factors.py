@@ -16,17 +16,18 @@ from alaam_cli.model.statistics.potentials import Potentials
 
 
 def table_sizes(levels: Ints, start: Ints, members: Ints) -> Floats:
-    """Of tables over these compressed rows of steps, which have so many levels."""
+    """Returns the sizes of tables over these compressed rows of steps, which have so many levels."""
     owners = np.repeat(np.arange(len(start) - 1), np.diff(start))
     return np.exp(np.bincount(owners, np.log(levels[members]), len(start) - 1)).round()
 
 
 def _strides(levels: Ints, start: Ints, members: Ints) -> Ints:
-    """Of each member in its table, where the first changes fastest."""
-    strides, places = np.ones(len(members), np.int64), np.arange(len(members)) - np.repeat(start[:-1], np.diff(start))
+    """Returns the stride of each member in its table, where the first changes fastest."""
+    strides = np.ones(len(members), np.int64)
+    places = np.arange(len(members)) - np.repeat(start[:-1], np.diff(start))
     for place in range(1, places.max(initial=0) + 1):
-        own = np.flatnonzero(places == place)
-        strides[own] = strides[own - 1] * levels[members[own - 1]]
+        at_place = np.flatnonzero(places == place)
+        strides[at_place] = strides[at_place - 1] * levels[members[at_place - 1]]
     return strides
 
 
@@ -46,10 +47,14 @@ class _Variables:
     """Each one's step, and the levels of that step at which it is 1: `counts` of them from the `lowest`."""
 
     def __init__(self, polynomial: Polynomial, answers: Ints) -> None:
-        indicators, size = polynomial.indicators, polynomial.size
-        answer_of, first, levels = indicators.answer_of(size), indicators.first(size), indicators.level_counts(size)
+        indicators = polynomial.indicators
+        size = polynomial.size
+        answer_of = indicators.answer_of(size)
+        first = indicators.first(size)
+        levels = indicators.level_counts(size)
         is_ordered = (levels > np.diff(first))[answer_of]
-        self.levels, self.steps = levels[answers], np.argsort(answers)[answer_of]
+        self.levels = levels[answers]
+        self.steps = np.argsort(answers)[answer_of]
         self.lowest = np.arange(size) - first[answer_of] + is_ordered
         self.counts = np.where(is_ordered, levels[answer_of] - self.lowest, 1)
 
@@ -59,12 +64,15 @@ class _Variables:
             distinct_rows(self.steps[nodes]) if nodes.shape[1] > 1 else (self._alone, self.steps[nodes[:, 0]])
         )
         products = self.levels[members].cumprod(axis=1)
-        strides, first = products // self.levels[members], starts(products[:, -1])
-        sources, cells = np.arange(len(nodes)), first[factor]
+        strides = products // self.levels[members]
+        first = starts(products[:, -1])
+        sources = np.arange(len(nodes))
+        cells = first[factor]
         for place in range(nodes.shape[1]):
-            own = nodes[sources, place]
-            sources, cells = sources.repeat(self.counts[own]), cells.repeat(self.counts[own])
-            cells += ranges(self.lowest[own], self.counts[own]) * strides[factor[sources], place]
+            at_place = nodes[sources, place]
+            sources = sources.repeat(self.counts[at_place])
+            cells = cells.repeat(self.counts[at_place])
+            cells += ranges(self.lowest[at_place], self.counts[at_place]) * strides[factor[sources], place]
         widths = np.full(len(members), nodes.shape[1])
         return _Factors(widths, members.ravel(), int(first[-1]), cells, sources, np.ones(len(cells)))
 
@@ -73,11 +81,14 @@ class _Variables:
         return np.arange(len(self.levels))[:, None]
 
     def of_tally(self, potentials: Potentials, tally: int) -> _Factors:
-        own = slice(potentials.start[tally], potentials.start[tally + 1])
-        members, places = np.unique(self.steps[potentials.members[own]]), potentials.offsets[tally, None]
+        members_of_tally = slice(potentials.start[tally], potentials.start[tally + 1])
+        members = np.unique(self.steps[potentials.members[members_of_tally]])
+        places = potentials.offsets[tally, None]
         for step in members:
             moves = np.zeros(self.levels[step], int)
-            for variable, stride in zip(potentials.members[own], potentials.strides[own], strict=True):
+            for variable, stride in zip(
+                potentials.members[members_of_tally], potentials.strides[members_of_tally], strict=True
+            ):
                 if self.steps[variable] == step:
                     moves[self.lowest[variable] :][: self.counts[variable]] += stride
             places = np.add.outer(moves, places).ravel()
@@ -89,7 +100,8 @@ class _Variables:
 def _inputs(levels: Ints, scope_start: Ints, scope: Ints, start: Ints, members: Ints, tables: Ints) -> dict[str, Ints]:
     """Each of these tables goes to the first of its members' steps. They start at these places."""
     widths = np.diff(start)
-    used, homes = np.flatnonzero(widths), members[start[:-1][widths > 0]]
+    used = np.flatnonzero(widths)
+    homes = members[start[:-1][widths > 0]]
     stride_start = starts(1 + np.diff(scope_start)[homes])
     keys = pair_keys(np.repeat(np.arange(len(levels)), np.diff(scope_start)), scope)
     home_of = homes.repeat(widths[used])
@@ -110,20 +122,22 @@ def _inputs(levels: Ints, scope_start: Ints, scope: Ints, start: Ints, members: 
 def factor_plan(
     polynomial: Polynomial, answers: Ints, scope_start: Ints, scope: Ints, weights: tuple[Ints, Ints, Floats]
 ) -> tuple[factors.Plan, float]:
-    """For this order of the answers. Also returns the work beside the tables, in coefficients.
+    """Plans the elimination for this order of the answers. Also returns the work beside the tables, in coefficients.
 
     `weights` has a sparse row for each monomial, and then each tally, which gives its weight from a point.
     """
     from scipy import sparse
 
-    variables, tallies = _Variables(polynomial, answers), Potentials.of([polynomial.tallies])
+    variables = _Variables(polynomial, answers)
+    tallies = Potentials.of([polynomial.tallies])
     parts = [variables.of_monomials(block.nodes) for block in polynomial.orders]
     parts += [variables.of_tally(tallies, tally) for tally in range(len(tallies))]
     first_cells = starts(np.array([part.size for part in parts]))
     first_sources = starts(np.array([*(len(block.nodes) for block in polynomial.orders), *[1] * len(tallies)]))
     cells = np.concatenate([part.cells + first for part, first in zip(parts, first_cells, strict=False)])
     sources = np.concatenate([part.sources + first for part, first in zip(parts, first_sources, strict=False)])
-    values, (counts, columns, coefficients) = np.concatenate([part.values for part in parts]), weights
+    values = np.concatenate([part.values for part in parts])
+    (counts, columns, coefficients) = weights
     by_source = sparse.csr_array((coefficients, columns, starts(counts)), (len(counts), columns.max(initial=0) + 1))
     by_cell = sparse.csr_array((values, (cells, sources)), (first_cells[-1], len(counts))) @ by_source
 

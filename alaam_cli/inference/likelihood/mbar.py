@@ -27,7 +27,8 @@ class Mbar:
         self.anchors = len(anchors)
         self.rough_psi = rough_psi
         self.workers = workers
-        directions, shifts = anchors.T.astype(np.float32), rough_psi.astype(np.float32)
+        directions = anchors.T.astype(np.float32)
+        shifts = rough_psi.astype(np.float32)
 
         def scaled_densities(records: slice) -> tuple[Floats, Floats]:
             """(sample, anchor) densities over each sample's largest, and the log of that."""
@@ -53,7 +54,10 @@ class Mbar:
         return np.where(np.tile(corrections, (self.records, 1)) > 0, log_weights, -np.inf)
 
     def _expected_counts(self, psi: Floats) -> Floats:
-        """For each row of psis, how many samples each anchor accounts for. At the solution, as many as it gave."""
+        """Returns how many samples each anchor accounts for, at each row of psis.
+
+        At the solution, as many as it gave.
+        """
         corrections = self._corrections(psi).T
 
         def of_block(table: Floats) -> Floats:
@@ -90,7 +94,8 @@ class Mbar:
         """
         settings = control.Mbar
         tolerance = settings.PRECISION * (settings.ROUGH_FACTOR if rough else 1)
-        lowest, highest = self.rough_psi + _FAINTEST / 2, self.rough_psi - _FAINTEST / 2
+        lowest = self.rough_psi + _FAINTEST / 2
+        highest = self.rough_psi - _FAINTEST / 2
         psi = self.rough_psi[None]
         for done in range(settings.MOST_STEPS):
             overlap = self._overlap(psi[0])

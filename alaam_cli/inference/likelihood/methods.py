@@ -96,14 +96,15 @@ def estimate(component: Component, request: Request, stream: Stream) -> Estimate
     progress = component.workers.progress
     probed = component.spanning(request.design_points, control.Method.PROBED_POINTS, control.Method.TRIMMED_SHARE)
     with progress.stage("", 0.1):
-        thetas, sweeps = component.theta(probed), _sweeps_to_coalesce(component, request)
+        thetas = component.theta(probed)
+        sweeps = _sweeps_to_coalesce(component, request)
         coalescence = coalesce(component.simulator, thetas, component.outcome, stream.child("meet"), sweeps)
     methods = _methods_in_order(component, request, coalescence)
     failed = []
     for method in methods[:1] if request.rough else methods:
         with progress.stage("", 0.9):
-            found = method(component, request, coalescence, stream.child(_STREAMS[method]))
-        if not found.fault:
-            return found
-        failed.append(found)
-    return min(failed, key=lambda found: found.ASSUMES_A_SHAPE)
+            attempt = method(component, request, coalescence, stream.child(_STREAMS[method]))
+        if not attempt.fault:
+            return attempt
+        failed.append(attempt)
+    return min(failed, key=lambda attempt: attempt.ASSUMES_A_SHAPE)

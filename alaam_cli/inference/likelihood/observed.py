@@ -39,7 +39,10 @@ class Simulated:
     attempt: int = 0  # how many times the fit has simulated since its search, which is attempt 0
 
     def __str__(self) -> str:
-        by_kind = {kind: [own for own in self.estimates if isinstance(own, kind)] for kind in reversed(KINDS.values())}
+        by_kind = {
+            kind: [estimate for estimate in self.estimates if isinstance(estimate, kind)]
+            for kind in reversed(KINDS.values())
+        }
         return ", and ".join(kind.described(estimates) for kind, estimates in by_kind.items() if estimates)
 
     @property
@@ -69,7 +72,8 @@ class Likelihood:
         model = self.model
         if not len(model.missing):
             return None
-        polynomial, offsets = model.given_observed, None
+        polynomial = model.given_observed
+        offsets = None
         if parameters := len(model.missingness.labels):
             normal = Stream(0).generator().standard_normal((control.Mechanism.EXAMPLES, parameters))
             examples = mechanism.colour(control.Mechanism.EXAMPLE_SPREAD * normal) if mechanism else normal[:0]
@@ -127,7 +131,10 @@ class Likelihood:
         return partitions
 
     def _mechanism_gradient(self, points: Floats, chances: Floats) -> Floats:
-        """In the mechanism's parameters, by central differences. `chances` are the missing outcomes' means."""
+        """Returns the gradient in the mechanism's parameters, by central differences.
+
+        `chances` are the missing outcomes' means.
+        """
         first = self.model.wide_blocks.places(Parameters.MECHANISM).start
         gradient = np.zeros((len(points), points.shape[1] - first))
         for index, precision in enumerate(np.diag(self.model.missingness.prior.root)):
@@ -140,7 +147,8 @@ class Likelihood:
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
         """The log likelihood at each point, and its gradient, which means nothing unless it is asked for."""
-        theta, terms = self.theta(points), self.model.polynomial.terms
+        theta = self.theta(points)
+        terms = self.model.polynomial.terms
         psi, means = self.complete.evaluate(theta, with_gradient)
         if not self.given:
             return theta @ self.model.observed - psi, self.model.observed - means
@@ -161,7 +169,7 @@ class Likelihood:
     def errors(self, points: Floats) -> Floats:
         """(component, replicate, point) deviations of the log likelihood, whose squares sum to its variance."""
         with self.workers.progress.stage("", 0):
-            complete, *given = (partition.errors(own) for partition, own in self._partitions(points))
+            complete, *given = (partition.errors(its_points) for partition, its_points in self._partitions(points))
         return np.concatenate([-complete, *given])
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray:
@@ -174,18 +182,24 @@ class Likelihood:
         """Whether plain chains at these points soon forget their starts."""
         partitions = enumerate(self._partitions(points))
         with self.workers.progress.stage("", 0):
-            return all(partition.mixes(own, stream.child(index)) for index, (partition, own) in partitions)
+            return all(
+                partition.mixes(its_points, stream.child(index)) for index, (partition, its_points) in partitions
+            )
 
     def using(self, simulated: Simulated) -> "Likelihood":
         """The same likelihood, evaluated by these simulations."""
-        other, count = copy(self), len(self.complete.components)
+        other = copy(self)
+        count = len(self.complete.components)
         other.simulated = simulated
         other.complete = self.complete.with_estimates(simulated.estimates[:count])
         other.given = self.given and self.given.with_estimates(simulated.estimates[count:])
         return other
 
     def of_other_outcomes(self, model: Model) -> "Likelihood | None":
-        """For the same model of other outcomes, with psi shared. None if their missing ones need simulating too."""
+        """Returns the likelihood of the same model for other outcomes, with psi shared.
+
+        None if their missing ones need simulating too.
+        """
         other = copy(self)
         other.model = model
         other.given = other._given_observed(None)
@@ -202,12 +216,12 @@ class Likelihood:
         shares_of_progress = [1 - missing / (missing + self.complete.size), 1]
         estimates = list[Estimate]()
 
-        def packed(index: int, partition: Partition, own: Floats) -> Entry:
-            return pack_estimates(work(partition, own, len(estimates), stream.child(index)))
+        def packed(index: int, partition: Partition, its_points: Floats) -> Entry:
+            return pack_estimates(work(partition, its_points, len(estimates), stream.child(index)))
 
-        for index, (partition, own) in enumerate(self._partitions(points)):
+        for index, (partition, its_points) in enumerate(self._partitions(points)):
             with self.workers.progress.stage("", shares_of_progress[index]):
-                estimates += unpack_estimates(self.workers.journal.step(partial(packed, index, partition, own)))
+                estimates += unpack_estimates(self.workers.journal.step(partial(packed, index, partition, its_points)))
         return tuple(estimates)
 
     def _leverage(self) -> Leverage:
@@ -223,7 +237,8 @@ class Likelihood:
         `size` may differ by component. A `rough` simulation is for the search, and is not checked.
         """
         components = len(self.complete.components) + (len(self.given.components) if self.given else 0)
-        sizes, leverage = np.full(components, size, float), self._leverage()
+        sizes = np.full(components, size, float)
+        leverage = self._leverage()
 
         def work(partition: Partition, points: Floats, first: int, source: Stream) -> list[Estimate]:
             return partition.simulate(points, sizes[first:], rough, self.has_ridge, leverage, source)

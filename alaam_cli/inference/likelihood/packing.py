@@ -50,7 +50,8 @@ def unpack_estimates(packed: Entry) -> list[Estimate]:
         if "parts" in about:
             values["parts"] = tuple(map(unpacked, about["parts"]))
         for name, shape in about["shapes"].items():
-            key, size = f"{about['kind']}_{name}", int(np.prod(shape))
+            key = f"{about['kind']}_{name}"
+            size = int(np.prod(shape))
             values[name] = packed[key][used[key] : used[key] + size].reshape(shape)
             used[key] += size
         kind = KINDS[about["kind"]]

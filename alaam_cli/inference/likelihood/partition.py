@@ -69,7 +69,8 @@ class Partition:
         self.estimates: Sequence[Estimate] = ()
         self._extrapolated = extrapolated
         self._summands: list[Summand] | None = None
-        terms, with_offsets = polynomial.terms, offsets is not None
+        terms = polynomial.terms
+        with_offsets = offsets is not None
         examples = np.empty((0, self.size)) if offsets is None else offsets
         self.components = [
             Component(piece, outcome[piece.nodes], examples[:, piece.nodes], terms, prevalence, workers)
@@ -94,9 +95,10 @@ class Partition:
     def summands(self) -> list[Summand]:
         """What the simulated components add to psi. They are prepared when they are first needed."""
         if self._summands is None:
-            pairs, summands = list(zip(self.components, self.estimates, strict=True)), []
+            pairs = list(zip(self.components, self.estimates, strict=True))
+            summands = []
             for kind in KINDS.values():
-                if of_kind := [(component, own) for component, own in pairs if isinstance(own, kind)]:
+                if of_kind := [(component, estimate) for component, estimate in pairs if isinstance(estimate, kind)]:
                     summands += kind.summands(of_kind, self._extrapolated)
             self._summands = summands
         return self._summands
@@ -132,7 +134,8 @@ class Partition:
             return []
         sizes = np.array([component.size for component in self.components])
         large = sizes > control.Simulation.OWN_THREADS_SHARE * sizes.sum()
-        results, nodes_left = dict[int, Result](), sizes.sum()
+        results = dict[int, Result]()
+        nodes_left = sizes.sum()
         for batch in [*np.flatnonzero(large)[:, None], np.flatnonzero(~large)]:
             with self.workers.progress.stage("", sizes[batch].sum() / max(nodes_left, 1)):
                 found = self.workers.map(lambda index: task(index, self.components[index]), batch.tolist(), stage="")
@@ -178,7 +181,8 @@ class Partition:
         """Whether plain chains at these points soon coalesce, in every component."""
 
         def task(index: int, component: Component) -> bool:
-            thetas, sweeps = component.theta(component.local(points)), control.Coalescence.QUICK_SWEEPS
+            thetas = component.theta(component.local(points))
+            sweeps = control.Coalescence.QUICK_SWEEPS
             return coalesce(component.simulator, thetas, component.outcome, stream.child(index), sweeps).complete
 
         return all(self._for_each(task))
@@ -191,9 +195,10 @@ class Partition:
         shares = np.resize([1, -1], (REPLICATES, 1)) / np.sqrt(REPLICATES)
 
         def task(index: int, component: Component) -> Floats:
-            own, local = self.estimates[index], component.local(points)
-            deviations = own.errors(component, local)
-            return deviations + shares * own.guessed(component, local) if self._extrapolated else deviations
+            estimate = self.estimates[index]
+            local = component.local(points)
+            deviations = estimate.errors(component, local)
+            return deviations + shares * estimate.guessed(component, local) if self._extrapolated else deviations
 
         return np.reshape(self._for_each(task), (-1, REPLICATES, len(points)))
 
@@ -202,9 +207,10 @@ class Partition:
         total = sum(component.size for component in self.components)
 
         def task(index: int, component: Component) -> Estimate:
-            share, local = component.size / total, component.local(point[None])[0]
-            own = self.estimates[index]
-            return own.with_level(component, local, error * np.sqrt(share), budget * share, stream.child(index))
+            share = component.size / total
+            local = component.local(point[None])[0]
+            estimate = self.estimates[index]
+            return estimate.with_level(component, local, error * np.sqrt(share), budget * share, stream.child(index))
 
         return self._for_each(task)
 

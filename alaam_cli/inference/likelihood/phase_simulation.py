@@ -42,7 +42,8 @@ def _anchors(design_points: Floats, count: int) -> Floats:
     An expansion that is right on average over them gives the posterior's mean and covariance, whatever small skew it
     leaves out. The pairs are half the list apart, so that a jackknife replicate leaves out whole pairs.
     """
-    centre, total = design_points.mean(axis=0), len(design_points)
+    centre = design_points.mean(axis=0)
+    total = len(design_points)
     scores, sizes, axes = np.linalg.svd((design_points - centre) / np.sqrt(total), full_matrices=False)
     chosen = scores[spread_rows(total, count // 2)] * np.sqrt(total)
     if len(chosen) >= len(sizes):  # the nearest scores whose covariance is the identity
@@ -97,21 +98,24 @@ def _marginals(state: np.ndarray, members: Bools) -> Floats:
 
 
 def _joined(expansions: list[_Expansion], coalescence: Coalescence) -> Phases:
-    """With all levels 0. Each phase is padded to the same number of bending nodes, with ones that nothing moves."""
-    most = max(len(own.odds) for own in expansions)
-    slopes = np.stack([own.slopes for own in expansions], axis=1)
+    """Joins the phases' expansions, with all levels 0.
+
+    Each phase is padded to the same number of bending nodes, with ones that nothing moves.
+    """
+    most = max(len(expansion.odds) for expansion in expansions)
+    slopes = np.stack([expansion.slopes for expansion in expansions], axis=1)
     return Phases(
         fault="",
         sweeps=coalescence.sweeps,
         jump_start=coalescence.taken.start,
         jump_places=coalescence.taken.places,
-        centres=np.stack([own.centre for own in expansions]),
+        centres=np.stack([expansion.centre for expansion in expansions]),
         levels=np.zeros(slopes.shape[:2]),
         slopes=slopes,
-        curvatures=np.stack([own.curvatures for own in expansions], axis=1),
-        odds=np.stack([np.pad(own.odds, (0, most - len(own.odds))) for own in expansions]),
-        rows=np.stack([np.pad(own.rows, ((0, most - len(own.odds)), (0, 0))) for own in expansions]),
-        fields=np.stack([own.fields for own in expansions]),
+        curvatures=np.stack([expansion.curvatures for expansion in expansions], axis=1),
+        odds=np.stack([np.pad(expansion.odds, (0, most - len(expansion.odds))) for expansion in expansions]),
+        rows=np.stack([np.pad(expansion.rows, ((0, most - len(expansion.odds)), (0, 0))) for expansion in expansions]),
+        fields=np.stack([expansion.fields for expansion in expansions]),
     )
 
 
@@ -124,7 +128,7 @@ def _mean_field_psi(polynomial: Polynomial, theta: Floats, outcome: np.ndarray) 
 
 
 def _are_familiar(outcomes: np.ndarray, known: np.ndarray, labels: Ints) -> Bools:
-    """For each row of outcomes, whether it is about as near to some phase's marginals as that phase's own chains."""
+    """Says of each row of outcomes whether it is about as near to some phase's marginals as that phase's own chains."""
     familiar = np.zeros(len(outcomes), bool)
     for label in np.unique(labels[labels != STRAY]):
         distance = 1 - 2 * _marginals(known, labels == label).astype(np.float32)
@@ -135,7 +139,8 @@ def _are_familiar(outcomes: np.ndarray, known: np.ndarray, labels: Ints) -> Bool
 
 def _has_other_phases(chains: Chains, labels: Ints, coalescence: Coalescence, thetas: Floats, stream: Stream) -> bool:
     """Whether chains that start as a patchwork settle in a phase of some weight that none of these chains is in."""
-    simulator, known = chains.simulator, chains.state
+    simulator = chains.simulator
+    known = chains.state
     if len(simulator.groups[0]) == 1:  # with no groups to make patches of, there is no telling
         return True
     state = pack(patchwork(simulator, 2 * LANES, stream))
@@ -164,12 +169,15 @@ def _chains_a_phase(component: Component, request: Request, thin: int, settling_
 def _chains_by_phase(labels: Ints, phases: int) -> list[Bools]:
     """The chains of each phase that enough of them stayed in; or all together, if there is no such phase."""
     members = [labels == label for label in range(phases)]
-    return [own for own in members if own.sum() >= control.Expansion.FEWEST_CHAINS] or [np.ones(len(labels), bool)]
+    return [in_phase for in_phase in members if in_phase.sum() >= control.Expansion.FEWEST_CHAINS] or [
+        np.ones(len(labels), bool)
+    ]
 
 
 def simulate_phases(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Phases:
     """Runs a chain at each anchor in each phase that coalescence found. A lone phase is left without its level."""
-    settings, starts = control.Expansion, coalescence.starts
+    settings = control.Expansion
+    starts = coalescence.starts
     thin = coalescence.thin + min(component.dimensions // settings.TERMS_A_SWEEP, coalescence.sweeps // 4)
     count = _chains_a_phase(component, request, thin, coalescence.sweeps)
     anchors = np.tile(_anchors(request.design_points, count), (len(starts), 1))
@@ -183,7 +191,8 @@ def simulate_phases(component: Component, request: Request, coalescence: Coalesc
         chains.advance(coalescence.sweeps)
         first_labels = coalescence.phases_of(chains.state)
         recorded, _ = chains.record(records, thin)
-    statistics, state = component.local_statistics(recorded), chains.state
+    statistics = component.local_statistics(recorded)
+    state = chains.state
     labels = np.where(coalescence.phases_of(state) == first_labels, first_labels, STRAY)
 
     expansions = [
@@ -199,6 +208,6 @@ def simulate_phases(component: Component, request: Request, coalescence: Coalesc
     suspects_more = not request.rough and shares[2:].sum() > settings.THIRD_PHASE_WEIGHT
     if suspects_more and _has_other_phases(chains, labels, coalescence, thetas, stream.child("others")):
         return replace(phases, fault=MANY_PHASES)
-    if np.mean(labels == STRAY) > settings.MOST_STRAYS or shares @ [own.misfit for own in expansions] > 1:
+    if np.mean(labels == STRAY) > settings.MOST_STRAYS or shares @ [expansion.misfit for expansion in expansions] > 1:
         return replace(phases, fault=NOT_NORMAL)
     return phases

@@ -24,7 +24,8 @@ from alaam_cli.workers import Workers, chunks
 
 def phase_level(component: Component, point: Floats, fields: Floats, burn: int, scans: int, stream: Stream) -> Floats:
     """psi of the phase that has these mean-field log odds, at a local point: for the whole and each replicate."""
-    theta, kept = component.theta(point), memberships(REPLICATES)
+    theta = component.theta(point)
+    kept = memberships(REPLICATES)
     psi = integrate(component.simulator, theta, fields, REPLICATES // LANES, max(4, burn), scans, stream)
     return kept @ component.local_psi(psi, point) / kept.sum(axis=1)
 
@@ -102,7 +103,10 @@ class Phases(Estimate):
         shifts = points - self.centres[:, None]
 
         def psi_of(replicate: int) -> Floats:
-            level, slope, curvature = (own[replicate] - own[0] for own in (self.levels, self.slopes, self.curvatures))
+            level, slope, curvature = (
+                by_replicate[replicate] - by_replicate[0]
+                for by_replicate in (self.levels, self.slopes, self.curvatures)
+            )
             polynomial = (shifts * (slope[:, None] + shifts @ curvature / 2)).sum(axis=2)
             return np.logaddexp.reduce(values + level[:, None] + polynomial)
 
@@ -128,7 +132,8 @@ class Phases(Estimate):
 
     def integrated_levels(self, component: Component, scans: int, stream: Stream, share: float) -> Floats:
         """Measures each phase's psi at its centre, as `levels` holds it. It takes this share of the progress left."""
-        progress, levels = component.workers.progress, []
+        progress = component.workers.progress
+        levels = []
         with progress.stage("", share):
             for phase, (centre, fields) in enumerate(zip(self.centres, self.fields, strict=True)):
                 with progress.stage("", 1 / (len(self.centres) - phase)):

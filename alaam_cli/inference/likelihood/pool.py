@@ -92,12 +92,16 @@ class Pool(Estimate):
     def log_weights(self, workers: Workers) -> Floats:
         """(sample, the whole and each replicate)."""
         if not self._log_weights:
-            found = np.full((*self.records.shape[:2], len(self.anchor_psi)), _STRAY_LOG_WEIGHT, np.float32)
+            by_anchor = np.full((*self.records.shape[:2], len(self.anchor_psi)), _STRAY_LOG_WEIGHT, np.float32)
             for chains in self.strata:
-                own = chains if len(self.phases) else slice(None)  # a slice spares copies
-                mbar = Mbar(self.records[:, own], self.anchors[own], self.anchor_psi[0, own], workers)
-                found[:, own] = mbar.log_weights(self.anchor_psi[:, own]).reshape(len(found), len(chains), -1)
-            self._log_weights.append(found.reshape(-1, len(self.anchor_psi)))
+                its_chains = chains if len(self.phases) else slice(None)  # a slice spares copies
+                mbar = Mbar(
+                    self.records[:, its_chains], self.anchors[its_chains], self.anchor_psi[0, its_chains], workers
+                )
+                by_anchor[:, its_chains] = mbar.log_weights(self.anchor_psi[:, its_chains]).reshape(
+                    len(by_anchor), len(chains), -1
+                )
+            self._log_weights.append(by_anchor.reshape(-1, len(self.anchor_psi)))
         return self._log_weights[0]
 
     def _measured_level(self, component: Component, chains: Ints, scans: int, stream: Stream) -> Floats:
@@ -107,7 +111,8 @@ class Pool(Estimate):
         """
         spreads = self.records[:, chains].var(axis=0).sum(axis=1)
         chosen = chains[np.argsort(spreads, kind="stable")[len(chains) // 4]]
-        point, shift = self.centre + self.anchors[chosen], self.anchors[chosen]
+        point = self.centre + self.anchors[chosen]
+        shift = self.anchors[chosen]
         outcomes = self.stored_outcomes(chosen + len(self.anchors) * np.arange(min(len(self.states), LANES)))
         fields = component.polynomial.change_rows(outcomes.mean(axis=0)) @ component.theta(point)
         measured = phase_level(component, point, fields, self.burn // 4, scans, stream)
@@ -141,14 +146,15 @@ class Pool(Estimate):
         return Extrapolation([self], component.workers).evaluate(points - self.centre)[0]
 
     def _choose_states(self, points: Floats, generator: np.random.Generator, workers: Workers) -> Ints:
-        """For each point, one of the stored states, by its weight there."""
+        """Draws one of the stored states for each point, by its weight there."""
         stored = len(self.states) * len(self.anchors)
-        samples, log_weights = self.samples[-stored:].T, self.log_weights(workers)[-stored:, 0].copy()
+        samples = self.samples[-stored:].T
+        log_weights = self.log_weights(workers)[-stored:, 0].copy()
         distinct, rows = runs_of((points - self.centre).astype(np.float32))
         chosen = np.empty(len(points), np.int64)
         for part in chunks(len(distinct), max(1, _WEIGHTS_AT_A_TIME // stored)):
-            own = slice(*np.searchsorted(rows, [part.start, part.stop]))
-            chosen[own] = choose(distinct[part] @ samples + log_weights, rows[own] - part.start, generator)
+            in_part = slice(*np.searchsorted(rows, [part.start, part.stop]))
+            chosen[in_part] = choose(distinct[part] @ samples + log_weights, rows[in_part] - part.start, generator)
         return chosen
 
     def stored_outcomes(self, chosen: Ints) -> np.ndarray:
@@ -168,7 +174,8 @@ class Pool(Estimate):
         """
         if len(self.phases):  # ladders might not cross between them
             return self.with_phase_levels(component, control.Pools.LEVEL_GENEROSITY * budget, stream)
-        simulator, starts = component.simulator, component.unlike_starts(point[None])
+        simulator = component.simulator
+        starts = component.unlike_starts(point[None])
         thetas = component.theta(np.tile(point, (REPLICATES, 1)))
         heats = space_rungs(simulator, thetas, self.reference, starts, self.jumps, stream.child("rungs"))
         ladders = Ladders(simulator, thetas, self.reference, heats, starts, self.jumps, stream)
@@ -195,8 +202,9 @@ class Kernel:
     cost: float  # for one point
 
     def weigh(self, shifts: Floats, columns: int, workers: Workers) -> tuple[Floats, Floats]:
-        """At these distances from the centres: the (point, pool) log sums, and the weighted means of some columns."""
-        vectors, isa = to_vectors(shifts.astype(np.float32), pools.GROUP), instruction_set()
+        """Returns the (point, pool) log sums at these distances from the centres, and some columns' weighted means."""
+        vectors = to_vectors(shifts.astype(np.float32), pools.GROUP)
+        isa = instruction_set()
         log_sums = np.empty((len(vectors), self.count, pools.GROUP))
         effective = np.empty(log_sums.shape, np.float32)
         means = np.empty((len(vectors), columns, pools.GROUP), np.float32)
@@ -241,7 +249,8 @@ class Extrapolation:
         padded = np.zeros((len(shifts), *self._used.shape))
         padded[:, self._used] = shifts
         padded = padded.swapaxes(0, 1)
-        outward, curved = padded @ self._metrics, padded @ self._curvatures
+        outward = padded @ self._metrics
+        curved = padded @ self._curvatures
         radius = np.sqrt(np.maximum((outward * padded).sum(axis=2, keepdims=True), 1))
         share_beyond = 1 - 1 / radius
         quadratic = (curved * padded).sum(axis=2, keepdims=True)

@@ -78,7 +78,7 @@ def _balanced_reference(component: Component, anchors: Floats, coalescence: Coal
 
 
 def _most_samples(cost: float) -> int:
-    """That memory and time allow, where each has this cost."""
+    """Returns the most samples that memory and time allow, where each has this cost."""
     return int(min(control.Pools.MOST_SAMPLES, costs.Budget.POOL / cost))
 
 
@@ -103,14 +103,15 @@ def _reweighted(
     strata: Sequence[Ints | slice] = (slice(None),),
 ) -> partial[Pool]:
     """A pool with the fields that MBAR settles. `psi` is a guess at each anchor, with this precision."""
-    centre, mean = anchors.mean(axis=0), statistics.mean(axis=(0, 1))
+    centre = anchors.mean(axis=0)
+    mean = statistics.mean(axis=(0, 1))
     records = (statistics - mean).astype(np.float32)
     centred_psi = psi - anchors @ mean
     level = np.median(centred_psi)
     anchor_psi = np.full((1 if rough else 1 + REPLICATES, len(anchors)), np.inf)
-    for own in strata:
-        mbar = Mbar(records[:, own], anchors[own] - centre, centred_psi[own] - level, component.workers)
-        anchor_psi[:, own] = mbar.solve(precision, rough)
+    for stratum in strata:
+        mbar = Mbar(records[:, stratum], anchors[stratum] - centre, centred_psi[stratum] - level, component.workers)
+        anchor_psi[:, stratum] = mbar.solve(precision, rough)
     return partial(
         Pool,
         sweeps=control.Pools.REFRESH_SWEEPS,
@@ -126,9 +127,10 @@ def _reweighted(
 def _trapezoid_psi(anchors: Floats, means: Floats, strata: list[Ints]) -> Floats:
     """A guess at each anchor's psi from its chain's mean statistics, up to a constant for each stratum."""
     psi = np.zeros(len(anchors))
-    for own in strata:
-        shifts, slopes = anchors[own] - anchors[own].mean(axis=0), (means[own] + means[own].mean(axis=0)) / 2
-        psi[own] = (shifts * slopes).sum(axis=1)
+    for stratum in strata:
+        shifts = anchors[stratum] - anchors[stratum].mean(axis=0)
+        slopes = (means[stratum] + means[stratum].mean(axis=0)) / 2
+        psi[stratum] = (shifts * slopes).sum(axis=1)
     return psi
 
 
@@ -152,8 +154,10 @@ def _pilot(
     component: Component, chains: Chains, anchors: Floats, sweeps: int, stream: Stream
 ) -> tuple[Floats, Floats, np.ndarray]:
     """Runs chains that trade their anchors. Returns those anchors, and each record's statistics and states."""
-    thin, generator = math.ceil(sweeps / control.Strata.PILOT_RECORDS), stream.generator()
-    statistics, states = [], []
+    thin = math.ceil(sweeps / control.Strata.PILOT_RECORDS)
+    generator = stream.generator()
+    statistics = []
+    states = []
     for _ in range(control.Strata.PILOT_RECORDS):
         with component.workers.progress.stage("", 0):
             recorded, state = chains.record(1, thin, 1)
@@ -168,10 +172,13 @@ def _settled_chains(
     component: Component, anchors: Floats, coalescence: Coalescence, rough: bool, stream: Stream
 ) -> tuple[Floats, Chains, bool]:
     """Burns in a chain at each anchor. Also returns the anchors as they then are, and whether each phase was found."""
-    jumps, sweeps = coalescence.jumps, coalescence.sweeps
+    jumps = coalescence.jumps
+    sweeps = coalescence.sweeps
     if not coalescence.complete:
-        jumps, sweeps = coalescence.taken, coalescence.settling_sweeps
-    state, generator = in_turn(component.unlike_starts(anchors), len(anchors) // LANES), stream.generator()
+        jumps = coalescence.taken
+        sweeps = coalescence.settling_sweeps
+    state = in_turn(component.unlike_starts(anchors), len(anchors) // LANES)
+    generator = stream.generator()
     chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
     if not _may_have_phases(coalescence, rough):
         chains.advance(sweeps * (1 if rough else 2))
@@ -181,7 +188,8 @@ def _settled_chains(
     anchors, pilot, states = _pilot(component, chains, anchors, sweeps, stream.child("pilot"))
     has_all_phases = rough or _phases_explain(component, coalescence, pilot, states)
     sources = replenished(find_phases(pilot))
-    anchors, state = anchors[sources], pack(unpack(chains.state)[sources])
+    anchors = anchors[sources]
+    state = pack(unpack(chains.state)[sources])
     chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
     return anchors, chains, has_all_phases
 
@@ -234,10 +242,13 @@ def _ladder_thin(component: Component, ladders: Ladders, request: Request) -> in
 
 def pool_by_ladders(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Pool:
     """Runs one ladder up to each anchor."""
-    simulator, progress, jumps = component.simulator, component.workers.progress, coalescence.jumps
+    simulator = component.simulator
+    progress = component.workers.progress
+    jumps = coalescence.jumps
     cheap = simulator.cost(Effort(1)) < costs.Cheap.SWEEP
     anchors = _anchors(component, request, control.Pools.MOST_ANCHORS if cheap else control.Pools.MOST_DEAR_ANCHORS)
-    thetas, starts = component.theta(anchors), component.unlike_starts(anchors)
+    thetas = component.theta(anchors)
+    starts = component.unlike_starts(anchors)
     reference = _balanced_reference(component, anchors, coalescence)
     heats = space_rungs(simulator, thetas, reference, starts, jumps, stream.child("rungs"))
     ladders = Ladders(simulator, thetas, reference, heats, starts, jumps, stream.child("ladders"))

@@ -23,7 +23,8 @@ class Logistic:
     """
 
     def __init__(self, signed: Rows, first: Ints | None = None) -> None:
-        self.signed, self._first = signed, first
+        self.signed = signed
+        self._first = first
         self.cost = costs.LOGISTIC_TERM * signed.shape[0]
 
     def _losses(self, margins: Floats) -> tuple[Floats, Floats]:
@@ -35,7 +36,8 @@ class Logistic:
         return losses, np.exp(-margins - losses.repeat(np.diff(self._first, append=margins.shape[-1]), axis=-1))
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
-        values, gradient = np.empty(len(points)), np.zeros_like(points)
+        values = np.empty(len(points))
+        gradient = np.zeros_like(points)
         for part in chunks(len(points), max(1, 2**21 // self.signed.shape[0])):
             losses, misfit = self._losses(points[part] @ self.signed.T)
             values[part] = -losses.sum(axis=1)
@@ -44,7 +46,8 @@ class Logistic:
         return values, gradient
 
     def _multinomial_score(self, theta: Floats, root: Floats, first: Ints) -> tuple[Floats, Floats]:
-        misfit, design = self._losses(self.signed @ theta)[1], self.signed @ root
+        misfit = self._losses(self.signed @ theta)[1]
+        design = self.signed @ root
         means = np.add.reduceat(misfit[:, None] * design, first)
         return means.sum(axis=0), (design.T * misfit) @ design - means.T @ means
 
@@ -56,8 +59,8 @@ class Logistic:
         if not isinstance(self.signed, np.ndarray):
             information = np.zeros((len(theta), len(theta)))
             for part in chunks(len(misfit), 2**15):  # that stay in the cache
-                some = self.signed[part]
-                information += dense(some.T @ scaled_rows(some, misfit[part] * (1 - misfit[part])))
+                signed = self.signed[part]
+                information += dense(signed.T @ scaled_rows(signed, misfit[part] * (1 - misfit[part])))
             return misfit @ self.signed @ root, root.T @ information @ root
         design = self.signed @ root
         return misfit @ design, (design.T * (misfit * (1 - misfit))) @ design
@@ -68,9 +71,11 @@ class PseudoLikelihood(Logistic):
     rows as the prevalence."""
 
     def __init__(self, model: Model) -> None:
-        known, polynomial = model.outcome >= 0, model.polynomial
+        known = model.outcome >= 0
+        polynomial = model.polynomial
         changes = polynomial.change_rows(np.where(known, model.outcome, polynomial.independent(model.prevalence)))
-        self._missing_rows, self._of_missing = changes[~known], polynomial.indicators.take(~known)
+        self._missing_rows = changes[~known]
+        self._of_missing = polynomial.indicators.take(~known)
         super().__init__(*polynomial.indicators.contrasts(model.outcome, changes))
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray:

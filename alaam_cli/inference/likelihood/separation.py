@@ -19,7 +19,8 @@ _NO_BLOCK = -1
 
 def _first_labels(component: Component, arcs: Ints) -> Ints:
     """Each node's block, where it is in one of the smallest tight groups that have few links out."""
-    settings, simulator = control.Blocks, component.simulator
+    settings = control.Blocks
+    simulator = component.simulator
     first_arc, neighbours = compressed(arcs, component.size)
     degrees = np.diff(first_arc)
     start, places = simulator.groups
@@ -104,8 +105,10 @@ class Separation:
 
     @classmethod
     def of(cls, component: Component, labels: Ints) -> "Separation":
-        whole, size = component.polynomial, component.size
-        inner, links = list[Monomials](), list[Monomials]()
+        whole = component.polynomial
+        size = component.size
+        inner = list[Monomials]()
+        links = list[Monomials]()
         for block in whole.orders[1:]:
             crosses = np.ptp(labels[block.nodes], axis=1) > 0
             for side, rows in ((inner, np.flatnonzero(~crosses)), (links, np.flatnonzero(crosses))):
@@ -114,7 +117,8 @@ class Separation:
         border = np.unique(np.concatenate([*(block.nodes.ravel() for block in links), tallies.memberships()[0]]))
 
         # About where the other end of a link is likely to be: between its outcome and the prevalence.
-        outcome, prevalence = component.outcome, whole.independent(component.prevalence)
+        outcome = component.outcome
+        prevalence = whole.independent(component.prevalence)
         typical = (np.where(outcome < 0, prevalence, outcome) + prevalence) / 2
         linear = whole.with_parts(np.zeros(whole.terms), [*links, tallies]).changes(typical)[border]
         taken = Monomials(border[:, None], np.arange(whole.terms, dtype=np.int32), linear)
@@ -171,7 +175,8 @@ _SEPARATIONS = WeakKeyDictionary[Component, dict[bytes, Separation]]()
 
 
 def separate(component: Component, labels: Ints) -> Separation:
-    known, key = _SEPARATIONS.setdefault(component, {}), labels.tobytes()
+    known = _SEPARATIONS.setdefault(component, {})
+    key = labels.tobytes()
     if key not in known:
         known[key] = Separation.of(component, labels)
     return known[key]

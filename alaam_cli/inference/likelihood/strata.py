@@ -18,7 +18,8 @@ def _sides(places: Floats) -> tuple[Bools, Bools] | None:
 
     There is a barrier where no more chains cross than stay on its emptier side.
     """
-    lows, highs = places.min(axis=0), places.max(axis=0)
+    lows = places.min(axis=0)
+    highs = places.max(axis=0)
     below, above = highs <= highs[:, None], lows > highs[:, None]  # a row for a cut just above each chain
     staying = np.minimum(below.sum(axis=1), above.sum(axis=1))
     crossing = (~below & ~above).sum(axis=1)
@@ -28,7 +29,7 @@ def _sides(places: Floats) -> tuple[Bools, Bools] | None:
 
 
 def _axes(statistics: Floats) -> list[Floats]:
-    """Where a barrier may lie: along the records' longest axes, and along one on which chains hardly move."""
+    """Returns the axes where a barrier may lie: the records' longest, and one on which chains hardly move."""
     records = statistics.reshape(-1, statistics.shape[2])
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(records.T)))
     whitening = axes / np.sqrt(np.maximum(variances, 1e-9 * variances.max() + 1e-30))
@@ -41,9 +42,9 @@ def _axes(statistics: Floats) -> list[Floats]:
 
 def _split(statistics: Floats, chains: Ints) -> list[Ints]:
     """Those of these chains that stay in each phase."""
-    own = statistics[:, chains]
-    for axis in _axes(own):
-        if sides := _sides(own @ (axis * np.sign(axis[np.abs(axis).argmax()]))):
+    of_chains = statistics[:, chains]
+    for axis in _axes(of_chains):
+        if sides := _sides(of_chains @ (axis * np.sign(axis[np.abs(axis).argmax()]))):
             return [phase for side in sides for phase in _split(statistics, chains[side])]
     return [chains]
 
@@ -65,8 +66,10 @@ def chains_by_phase(labels: Ints) -> list[Ints]:
 
 def replenished(labels: Ints) -> Ints:
     """The chain that each should go on from. Copies of a rare phase's chains take the place of strays and of others."""
-    sources, phases = np.arange(len(labels)), chains_by_phase(labels)
-    commonest, strays = max(phases, key=len), np.flatnonzero(labels == STRAY)
+    sources = np.arange(len(labels))
+    phases = chains_by_phase(labels)
+    commonest = max(phases, key=len)
+    strays = np.flatnonzero(labels == STRAY)
     sources[strays] = np.resize(commonest, len(strays))
     spare = np.append(strays, commonest[1::2])
     for chains in phases:
@@ -77,7 +80,7 @@ def replenished(labels: Ints) -> Ints:
 
 
 def nearest_phases(statistics: Floats, labels: Ints, others: Floats) -> Ints:
-    """For each row of `others`, the phase of the nearest of these records."""
+    """Returns, for each row of `others`, the phase of the nearest of these records."""
     records = statistics[:, labels != STRAY].reshape(-1, statistics.shape[2])
     nearest = ((records**2).sum(axis=1) / 2 - others @ records.T).argmin(axis=1)
     return np.resize(labels[labels != STRAY], len(records))[nearest]
@@ -105,6 +108,7 @@ def traded(anchors: Floats, statistics: Floats, generator: np.random.Generator) 
         first, second = generator.permutation(len(anchors)).reshape(2, -1)
         log_ratios = ((anchors[first] - anchors[second]) * (statistics[second] - statistics[first])).sum(axis=1)
         accepted = np.log(generator.random(len(first))) < log_ratios
-        first, second = first[accepted], second[accepted]
+        first = first[accepted]
+        second = second[accepted]
         anchors[first], anchors[second] = anchors[second], anchors[first]
     return anchors

@@ -25,8 +25,8 @@ _POINTS_A_TASK = 64
 
 def series(coefficients: Floats, places: Floats, derivative: int = 0) -> Floats:
     """A Chebyshev series, whose terms run along the first axis, at each place. Places come first in the result."""
-    own = chebyshev.chebder(coefficients, derivative)
-    return np.tensordot(chebyshev.chebvander(places, len(own) - 1), own, 1)
+    derived = chebyshev.chebder(coefficients, derivative)
+    return np.tensordot(chebyshev.chebvander(places, len(derived) - 1), derived, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,9 @@ class Strip(Estimate):
 
     @classmethod
     def summands(cls, pairs: Sequence[tuple[Component, "Strip"]], extrapolated: bool) -> list[Summand]:
-        return [Summand(_Walled(strip, extrapolated), own.columns, own.loading) for own, strip in pairs]
+        return [
+            Summand(_Walled(strip, extrapolated), component.columns, component.loading) for component, strip in pairs
+        ]
 
     def nearest(self, points: Floats) -> tuple[Floats, Floats]:
         """The t and w of a point on the strip, near each of these."""
@@ -74,12 +76,13 @@ class Strip(Estimate):
         """psi without the bending nodes' part, and its gradient along the axes."""
 
         def parts(derivative: int) -> tuple[Floats, Floats]:
-            own = self.heights[replicate], self.slopes[replicate], self.curvatures[replicate]
-            height, slope, curvature = (series(coefficients, places, derivative) for coefficients in own)
+            of_replicate = self.heights[replicate], self.slopes[replicate], self.curvatures[replicate]
+            height, slope, curvature = (series(coefficients, places, derivative) for coefficients in of_replicate)
             curved = np.einsum("pij,pj->pi", curvature, across)
             return height + ((slope + curved / 2) * across).sum(axis=1), slope + curved
 
-        (values, by_across), (by_place, _) = parts(0), parts(1)
+        (values, by_across) = parts(0)
+        (by_place, _) = parts(1)
         along = by_place - (by_across * series(self.middle, places, 1)).sum(axis=1)
         return values, np.column_stack([along, by_across])
 
@@ -125,6 +128,7 @@ class _Walled:
         nearest = strip.points_at(places, across)
         values, by_axis = strip.on_the_strip(places, across)
         rises, of_bending = bending_psi(strip.odds, strip.rows, nearest - strip.centre, True)
-        gradients, beyond = by_axis @ strip.axes.T + of_bending, points - nearest
+        gradients = by_axis @ strip.axes.T + of_bending
+        beyond = points - nearest
         pull = control.Strips.WALL * strip.stiffness * beyond * self.too_high
         return values + rises + (beyond * (gradients + pull / 2)).sum(axis=1), gradients + pull

@@ -35,7 +35,8 @@ def _fitted(places: Floats, values: Floats, degree: int) -> Floats:
 
 def _smoothed(places: Floats, values: Floats, degree: int) -> Floats:
     """A Chebyshev series that is everywhere a weighted mean of these values. So a curvature stays positive."""
-    powers, shares = np.arange(degree + 1), (1 + places[:, None]) / 2
+    powers = np.arange(degree + 1)
+    shares = (1 + places[:, None]) / 2
     bernstein = [math.comb(degree, power) for power in powers] * shares**powers * (1 - shares) ** (degree - powers)
     weights = bernstein @ (bernstein / bernstein.sum(axis=0)).T
     return _fitted(places, np.tensordot(weights, values, 1), degree)
@@ -43,7 +44,8 @@ def _smoothed(places: Floats, values: Floats, degree: int) -> Floats:
 
 def _outline(design_points: Floats, coalescence: Coalescence) -> Strip:
     """A strip that holds these points, with a margin all round. Nothing of psi is filled in."""
-    settings, mean = control.Strips, design_points.mean(axis=0)
+    settings = control.Strips
+    mean = design_points.mean(axis=0)
     axes = np.linalg.eigh(np.atleast_2d(np.cov(design_points.T)))[1][:, ::-1].copy()
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
     along = (design_points - mean) @ axes[:, 0]
@@ -136,12 +138,13 @@ def _replicated(
     for kept in memberships(len(places)):
         curvatures = _smoothed(places[kept], covariances[kept, 1:, 1:], control.Strips.CURVATURE_DEGREE)
         fits.append(_series(strip, places, arms, means + noise * ~kept[:, None], curvatures))
-    return [np.array(own) for own in zip(*fits, strict=True)]
+    return [np.array(by_place) for by_place in zip(*fits, strict=True)]
 
 
 def _is_misfit(strip: Strip, places: Floats, arms: Floats, means: Floats, noise: Floats) -> bool:
     """Judges each chain's gradient across the strip, and each place's along the length that one coefficient governs."""
-    by_chain, across = np.tile(places, len(arms)), arms.repeat(len(places), axis=0)
+    by_chain = np.tile(places, len(arms))
+    across = arms.repeat(len(places), axis=0)
 
     def along_and_across(gradients: Floats) -> Floats:
         along = _along_the_middle(strip, places, gradients.mean(axis=0))
@@ -156,7 +159,8 @@ def _record(
     component: Component, anchors: Floats, request: Request, coalescence: Coalescence, stream: Stream
 ) -> tuple[Floats, Floats, Floats]:
     """The (record, arm, place, dimension) statistics and control variates, and each node's change statistics."""
-    settings, thetas = control.Strips, component.theta(anchors.reshape(-1, component.dimensions))
+    settings = control.Strips
+    thetas = component.theta(anchors.reshape(-1, component.dimensions))
     state = in_turn(component.unlike_starts(anchors[0]), len(thetas) // LANES)
     chains = Chains(component.simulator, thetas, state, lane_seeds(stream.generator(), len(state)), coalescence.taken)
     chains.advance(coalescence.sweeps * (1 if request.rough else 2))
@@ -171,21 +175,24 @@ def _record(
 
 
 def simulate_strip(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Strip:
-    """For a component whose chains coalesce. Its level is left at 0."""
+    """Estimates psi along a strip, for a component whose chains coalesce. Its level is left at 0."""
     strip = _outline(request.design_points, coalescence)
-    places, arms = _places(strip, request.design_points), _arms(strip, request.design_points)
+    places = _places(strip, request.design_points)
+    arms = _arms(strip, request.design_points)
     anchors = np.array([strip.points_at(places, arm) for arm in arms])
     statistics, controls, changes = _record(component, anchors, request, coalescence, stream)
     means, noise, covariances = _moments(statistics, controls)
 
-    fields, shifts = changes @ component.theta(strip.centre), anchors - strip.centre
+    fields = changes @ component.theta(strip.centre)
+    shifts = anchors - strip.centre
     around = shifts[:, len(places) // 2] - shifts[:, len(places) // 2].mean(axis=0)
     odds, rows = bending_nodes(component, changes, fields, around, covariances.mean(axis=0))
     by_place = np.tile(np.eye(len(places)), len(arms)) / len(arms)
     bending_means, bending_covariances = bending_moments(odds, rows, shifts.reshape(-1, len(strip.centre)), by_place)
 
     turn = np.linalg.inv(strip.axes).T  # from the statistics to the gradient along the axes
-    means, noise = (means - bending_means.reshape(means.shape)) @ turn, noise @ turn
+    means = (means - bending_means.reshape(means.shape)) @ turn
+    noise = noise @ turn
     rest = turn.T @ (covariances - bending_covariances) @ turn
     heights, slopes, curvatures = _replicated(strip, places, arms, means.mean(axis=0), noise.mean(axis=0), rest)
     strip = replace(

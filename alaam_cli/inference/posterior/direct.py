@@ -75,7 +75,8 @@ class DirectMove(Move):
 
     def switch_proposal(self, state: State) -> State | None:
         """Many terms, or much skew, defeat a proposal that knows only the posterior's mean and covariance."""
-        settings, tuning = control.Proposal, state.tuning
+        settings = control.Proposal
+        tuning = state.tuning
         slow = settings.SLOW_TIME if tuning.proposal.size > settings.FEW_PARAMETERS else settings.SLOW_TIME_WITH_FEW
         if tuning.hamiltonian or state.warmup < settings.FAIR_TRIAL or state.autocorrelation_time < slow:
             return None
@@ -104,7 +105,8 @@ class DirectMove(Move):
 
     def _hamiltonian(self, points: Floats, tuning: Tuning, count: int, stream: Stream) -> Iterations:
         """Moves the points in place."""
-        proposal, likelihood = tuning.proposal, self.likelihood(tuning)
+        proposal = tuning.proposal
+        likelihood = self.likelihood(tuning)
 
         def evaluate(whitened: Floats) -> tuple[Floats, Floats]:
             at = proposal.colour(whitened)
@@ -118,14 +120,17 @@ class DirectMove(Move):
             yield log_posteriors, int(accepted.sum())
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        chains_and_lanes, size, count = lanes.hidden.shape, tuning.proposal.size, draws * tuning.thin
+        chains_and_lanes = lanes.hidden.shape
+        size = tuning.proposal.size
+        count = draws * tuning.thin
         points = lanes.positions.reshape(-1, size).copy()
         log_posteriors = lanes.hidden.flatten()
         if tuning.hamiltonian:
             iterations = self._hamiltonian(points, tuning, count, stream)
         else:
             iterations = self._crank_nicolson(points, log_posteriors, tuning, count, stream)
-        kept, accepted = np.empty((draws, *points.shape)), 0
+        kept = np.empty((draws, *points.shape))
+        accepted = 0
         for done, (latest, moved) in enumerate(iterations):
             kept[done // tuning.thin] = points
             log_posteriors = latest

@@ -48,7 +48,7 @@ class Choice:
         ]
 
     def likelihood(self, model: Model, workers: Workers) -> Likelihood:
-        """Of an engine that evaluates it."""
+        """Returns the likelihood, for an engine that evaluates it."""
         assert self.division
         return Likelihood(model, self.division, workers, mechanism_mode(model) if self.division.simulated else None)
 
@@ -80,7 +80,7 @@ class Engine(ABC):
     def move(self, model: Model, choice: Choice, options: Options, workers: Workers) -> Move: ...
 
     def group_move(self, model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
-        """For a model whose terms vary between groups."""
+        """Returns the move for a model whose terms vary between groups."""
         raise NotImplementedError(f"{self.name} has no move for groups")
 
 
@@ -129,8 +129,8 @@ class Exact(Engine):
     def move(self, model: Model, choice: Choice, options: Options, workers: Workers) -> Move:
         likelihood = choice.likelihood(model, workers)
 
-        def start(own: Likelihood) -> tuple[Likelihood, Gaussian]:
-            return own, exact_mode(own, model.term_prior)
+        def start(climbed: Likelihood) -> tuple[Likelihood, Gaussian]:
+            return climbed, exact_mode(climbed, model.term_prior)
 
         return DirectMove(likelihood, model.prior, lambda: first_proposal(likelihood, start, Stream(0))[1])
 
@@ -245,7 +245,12 @@ class LatentGibbs(Engine):
         return LnamMove(model, workers)
 
 
-AUTO, EXACT, TEMPERED, EXCHANGE, PSEUDO, LATENT_GIBBS = Auto(), Exact(), Tempered(), Exchange(), Pseudo(), LatentGibbs()
+AUTO = Auto()
+EXACT = Exact()
+TEMPERED = Tempered()
+EXCHANGE = Exchange()
+PSEUDO = Pseudo()
+LATENT_GIBBS = LatentGibbs()
 ENGINES = {engine.name: engine for engine in (AUTO, EXACT, TEMPERED, EXCHANGE, PSEUDO, LATENT_GIBBS)}
 
 

@@ -13,7 +13,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.posterior.modes import simulated_mode
 from alaam_cli.inference.posterior.move import Block, Move, proposal_noise, scatter
-from alaam_cli.inference.posterior.rivalry import sweeps_to_forget
+from alaam_cli.inference.posterior.rivalry import typical_sweeps
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
 from alaam_cli.inference.simulation import auxiliary
 from alaam_cli.inference.simulation.chains import Simulation
@@ -28,7 +28,10 @@ def imputing_sweeps(effort: Effort) -> int:
 
 
 def _effort_at_a_glance(simulation: Simulation, points: Floats, imputed: np.ndarray, stream: Stream) -> Effort:
-    """From one batch at the starting points. The posterior's own draws check it later."""
+    """Guesses the auxiliary chain's effort from one batch at the starting points.
+
+    The posterior's own draws check it later.
+    """
     least = auxiliary.least_effort(simulation)
     brief = Effort(least.sweeps // 2)
     verdict = auxiliary.check_exchange(simulation, points, imputed, brief, stream.child("glance"), batches=1)
@@ -47,7 +50,8 @@ class ExchangeMove(Move):
         self.first_round = 3 * len(simulation.model.labels) + 4
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
-        simulation, least = self.simulation, auxiliary.least_effort(self.simulation)
+        simulation = self.simulation
+        least = auxiliary.least_effort(self.simulation)
         prior = simulation.model.term_prior
         proposal = simulated_mode(simulation, prior, Effort(2 * least.sweeps), stream.child("mode"))
         positions = scatter(proposal, chains, stream.child("scatter"))
@@ -69,9 +73,12 @@ class ExchangeMove(Move):
         return cost
 
     def _kernel(self, tuning: Tuning) -> Exchange:
-        """For one thread. It knows nodes by their places in each chain's scan."""
-        model, complete, imputing = self.simulation.model, self.simulation.complete, self.simulation.imputing
-        proposal, prior = tuning.proposal, model.prior
+        """Makes the kernel for one thread. It knows nodes by their places in each chain's scan."""
+        model = self.simulation.model
+        complete = self.simulation.complete
+        imputing = self.simulation.imputing
+        proposal = tuning.proposal
+        prior = model.prior
         return Exchange(
             auxiliary=complete.workspace(tuning.effort, with_offsets=False),
             imputing=imputing.workspace(tuning.effort, with_offsets=True),
@@ -88,7 +95,8 @@ class ExchangeMove(Move):
         )
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        imputing, missing = self.simulation.imputing, len(self.simulation.model.missing)
+        imputing = self.simulation.imputing
+        missing = len(self.simulation.model.missing)
         whitened = np.ascontiguousarray(tuning.proposal.whiten(lanes.positions))
         imputed = lanes.hidden.take(imputing.scan, axis=1)
         kept = np.empty((len(whitened), draws, LANES, tuning.proposal.size))
@@ -107,12 +115,13 @@ class ExchangeMove(Move):
         return Block(
             lanes=Lanes(kept[:, -1], imputed.take(imputing.place, axis=1)),
             draws=kept,
-            imputations=np.stack([unpack(own).reshape(draws, LANES, missing) for own in by_chain]),
+            imputations=np.stack([unpack(of_chain).reshape(draws, LANES, missing) for of_chain in by_chain]),
             acceptance=accepted / (lanes.count * draws * tuning.thin),
         )
 
     def check(self, state: State, stream: Stream) -> State:
-        model, effort = self.simulation.model, state.tuning.effort
+        model = self.simulation.model
+        effort = state.tuning.effort
         posterior = state.posterior(len(model.missing))
         with self.simulation.workers.progress.stage(f"Checking {effort}", 0.05):
             points = posterior.widened(model)
@@ -132,7 +141,7 @@ class ExchangeMove(Move):
             return False
         model = self.simulation.model
         points = state.posterior(len(model.missing)).widened(model)
-        return state.has_failed or sweeps_to_forget(self.simulation.complete, model, points, stream) is None
+        return state.has_failed or typical_sweeps(self.simulation.complete, model, points, stream) is None
 
     def complaints(self, state: State) -> list[str]:
         return auxiliary.complaints(state.verdict, state.tuning.effort, bool(self.sweeps)) if state.verdict else []

@@ -23,7 +23,8 @@ def leaps(step: float) -> int:
 
 
 def _rotated(position: Floats, momentum: Floats, angle: Floats) -> tuple[Floats, Floats]:
-    cosine, sine = np.cos(angle), np.sin(angle)
+    cosine = np.cos(angle)
+    sine = np.sin(angle)
     return (cosine * position + sine * momentum).clip(-_FARTHEST, _FARTHEST), cosine * momentum - sine * position
 
 
@@ -36,7 +37,8 @@ def trajectories(
     for _ in range(count):
         jitter = generator.uniform(*control.Proposal.JITTER, (len(whitened), 1))
         angle = min(step, control.Proposal.TRAJECTORY) * jitter
-        position, force = whitened, forces
+        position = whitened
+        force = forces
         momentum: Floats = generator.standard_normal(whitened.shape)
         first_energy = (momentum**2).sum(axis=1) / 2 - log_densities
         for _ in range(leaps(step)):

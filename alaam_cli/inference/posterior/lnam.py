@@ -25,7 +25,9 @@ _PROBES = 128  # random vectors that estimate its traces
 
 def _log_determinants_by_series(block: Rows, alphas: Floats) -> Floats:
     """Minus the sum of alpha^k tr(W^k) / k (Barry & Pace 1999). Its first two traces are exact."""
-    size, generator, traces = block.shape[0], Stream(0).generator(), np.zeros(_POWERS)
+    size = block.shape[0]
+    generator = Stream(0).generator()
+    traces = np.zeros(_POWERS)
     batches = max(1, min(_PROBES, 2**23 // size) // 16)
     for _ in range(batches):
         probes = powered = generator.choice([-1.0, 1.0], (size, 16))
@@ -46,8 +48,10 @@ def log_determinants(network: Network, alphas: Floats) -> Floats:
     start, named = network.rows(network.arcs)
     weights = sparse.csr_array((1 / network.out_degree[network.arcs[:, 0]], named, start), (network.size,) * 2)
     _, component = connected_components(weights, connection="strong")
-    order, sizes = np.argsort(component, kind="stable"), np.bincount(component)
-    weights, total = weights[order][:, order], np.zeros(len(alphas))
+    order = np.argsort(component, kind="stable")
+    sizes = np.bincount(component)
+    weights = weights[order][:, order]
+    total = np.zeros(len(alphas))
     for size, end in zip(sizes[sizes > 1], np.cumsum(sizes)[sizes > 1], strict=True):
         block = weights[end - size : end, end - size : end]
         if size <= _LARGEST_DENSE:
@@ -63,14 +67,16 @@ class LnamMove(Move):
     first_round = 256
 
     def __init__(self, model: Model, workers: Workers) -> None:
-        self.model, self.workers = model, workers
+        self.model = model
+        self.workers = workers
         self.network = model.network
         self.design = model.polynomial.changes(np.zeros(self.network.size))
         self.root = np.linalg.inv(triangular_root(np.vstack([self.design, model.prior.root])))
 
     @cached_property
     def _sampler(self) -> latent.Latent:
-        network, prior = self.network, self.model.prior
+        network = self.network
+        prior = self.model.prior
         return latent.Latent(
             *network.rows(network.reversed_arcs), 1 / np.maximum(network.out_degree, 1), self.design @ self.root,
             (prior.root @ self.root).T @ (prior.root @ prior.mean),
@@ -78,7 +84,8 @@ class LnamMove(Move):
         )  # fmt: skip
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
-        generator, outcome = stream.generator(), self.model.outcome
+        generator = stream.generator()
+        outcome = self.model.outcome
         scale = Gaussian(np.zeros(len(self.root)), self.root).joined(Gaussian(np.zeros(1), np.full((1, 1), 0.3)))
         positions = np.zeros((chains, 1, scale.size))
         positions[:, 0, -1] = generator.uniform(-0.8, 0.8, chains)
@@ -90,7 +97,9 @@ class LnamMove(Move):
         return costs.latent_sweep(self.network.size, len(self.network.ties), self.design.size)
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        hidden, sampler, missing = lanes.hidden.copy(), self._sampler, self.model.missing
+        hidden = lanes.hidden.copy()
+        sampler = self._sampler
+        missing = self.model.missing
         kept = np.empty((len(hidden), draws, tuning.proposal.size))
         imputations = np.empty((len(hidden), draws, len(missing)), np.uint8)
 

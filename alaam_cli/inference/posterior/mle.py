@@ -67,13 +67,13 @@ class Maximum:
 
     @property
     def unsettled(self) -> Bools:
-        """For each term, whether the estimate may not have converged. All may not, if the search failed."""
+        """Whether each term's estimate may not have converged. All may not, if the search failed."""
         far = ~(np.abs(self.ratios) < control.Mle.LARGEST_RATIO)
         return far if far.any() or self.mode.converged else ~far
 
 
 def _by_simulation(model: Model, prior: Prior, update: str, stream: Stream, workers: Workers) -> Maximum:
-    """By Newton's method on moments from checked chains."""
+    """Maximises the likelihood by Newton's method, on moments from checked chains."""
     simulation = Simulation(model, workers, update)
     effort = Effort(2 * auxiliary.least_effort(simulation).sweeps)
     with workers.progress.stage("Finding a start", 0.1):
@@ -102,8 +102,12 @@ def _ratios(gradient: Floats, mode: Mode) -> Floats:
 
 
 def _by_simulated_likelihood(likelihood: Likelihood, prior: Prior, stream: Stream) -> Maximum:
-    """By a simulated psi. The ratios come from a further simulation, which gives the next estimate if they fail."""
-    model, progress = likelihood.model, likelihood.workers.progress
+    """Maximises the likelihood with a simulated psi.
+
+    The ratios come from a further simulation, which gives the next estimate if they fail.
+    """
+    model = likelihood.model
+    progress = likelihood.workers.progress
     with progress.stage("Finding a start", 0.3):
         likelihood, mode = search(likelihood, prior, stream.child("search"))
     size = float(np.clip(control.Mle.NODE_SIMULATIONS / model.polynomial.size, *control.Mle.SIMULATIONS))
@@ -115,8 +119,8 @@ def _by_simulated_likelihood(likelihood: Likelihood, prior: Prior, stream: Strea
         ratios = _ratios(target.gradients(mode.centre[None])[0] @ mode.root, mode)
         if attempt == control.Mle.MOST_ATTEMPTS - 1 or (attempt and np.abs(ratios).max() < control.Mle.LARGEST_RATIO):
             break
-        found = target.mode(mode, control.Mle.PRECISION)
-        mode = replace(found, root=target.newton_step(found)[0].root)
+        next_mode = target.mode(mode, control.Mle.PRECISION)
+        mode = replace(next_mode, root=target.newton_step(next_mode)[0].root)
     assert likelihood.simulated
     problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
     return Maximum(mode, ratios, "simulation", [f"The ratios are from {likelihood.simulated}."], problems)
@@ -137,19 +141,19 @@ def maximise(model: Model, choice: Choice, prior: Prior, update: str, stream: St
 
 
 def maximum_likelihood(model: Model, choice: Choice, update: str, stream: Stream, workers: Workers) -> Table:
-    found = maximise(model, choice, Prior.flat(len(model.terms)), update, stream, workers)
+    maximum = maximise(model, choice, Prior.flat(len(model.terms)), update, stream, workers)
     columns = {
         "term": list(model.term_labels),
-        "estimate": found.mode.centre.tolist(),
-        "se": found.mode.sd.tolist(),
-        "convergence_t": found.ratios.tolist(),
-        "method": [found.method] * len(model.terms),
+        "estimate": maximum.mode.centre.tolist(),
+        "se": maximum.mode.sd.tolist(),
+        "convergence_t": maximum.ratios.tolist(),
+        "method": [maximum.method] * len(model.terms),
     }
     problems = []
-    if unsettled := list(compress(model.term_labels, found.unsettled)):
+    if unsettled := list(compress(model.term_labels, maximum.unsettled)):
         problems.append(
             f"The estimate has not converged (see {first_few(unsettled)}). It may not exist, or the model may be "
             f"near a phase transition. Use fewer terms, or `alaam fit` with {A_PROPER_PRIOR}."
         )
     title = "Maximum pseudo-likelihood (an approximation)" if choice.engine.is_approximate else "Maximum likelihood"
-    return Table(columns, title, Notes(found.notes), [*problems, *found.problems])
+    return Table(columns, title, Notes(maximum.notes), [*problems, *maximum.problems])

@@ -38,20 +38,24 @@ def climb(
 
     No step is longer than 1 when multiplied by `stride`. `tolerance` is on the squared distance left, in sds.
     """
-    point, root = start.centre, start.root
-    step, slope = np.zeros(start.size), 0.0
+    point = start.centre
+    root = start.root
+    step = np.zeros(start.size)
+    slope = 0.0
     for _ in range(steps):
         gradient, information = score(point + root @ step, root)
         pull = prior.root @ root
         gradient = gradient - pull.T @ (prior.root @ (point + root @ step - prior.mean))
         if gradient @ step < -max(0.6 * slope, 3 * tolerance):  # overshot: go back towards where the slope is zero
             shrink = max(slope / (slope - float(gradient @ step)), 0.1)
-            step, slope = step * shrink, slope * shrink
+            step = step * shrink
+            slope = slope * shrink
             continue
         point = point + root @ step
         values, vectors = np.linalg.eigh(information + pull.T @ pull)
         rescale = vectors / np.sqrt(np.maximum(np.abs(values), control.Newton.FLATTEST))
-        root, gradient = root @ rescale, gradient @ rescale
+        root = root @ rescale
+        gradient = gradient @ rescale
         step = gradient / max(1, np.linalg.norm(stride @ root @ gradient))
         slope = float(gradient @ step)
         if gradient @ gradient < tolerance and values.min() > control.Newton.FLATTEST:
@@ -97,7 +101,8 @@ def independent_mode(model: Model, prior: Prior) -> Mode:
 
 def mechanism_mode(model: Model) -> Gaussian:
     """The mode of the mechanism's parameters, as if missing outcomes were independent at the prevalence."""
-    prior, mechanism = model.missingness.prior, model.missingness.mechanism
+    prior = model.missingness.prior
+    mechanism = model.missingness.mechanism
     start = Gaussian(prior.mean, np.linalg.inv(prior.root))
     if not start.size:
         return start
@@ -118,7 +123,10 @@ def mechanism_mode(model: Model) -> Gaussian:
 
 
 def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
-    """With the mechanism's parameters at `phi`. The information is from differences of the gradient."""
+    """Returns the score, with the mechanism's parameters at `phi`.
+
+    The information is from differences of the gradient.
+    """
 
     def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
         points = theta + 1e-3 * np.vstack([np.zeros(len(theta)), root.T, -root.T])
@@ -130,7 +138,10 @@ def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
 
 
 def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Effort, stream: Stream) -> Score:
-    """From the moments of `count` fresh simulations at each call, with the mechanism's parameters at `phi`."""
+    """Returns a score that takes the moments of `count` fresh simulations at each call.
+
+    The mechanism's parameters are at `phi`.
+    """
     calls = itertools.count()
 
     def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
@@ -138,7 +149,8 @@ def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Eff
             np.concatenate([theta, phi]), count, effort, stream.child(next(calls))
         )
         origin = observed.mean(axis=0)
-        observed, simulated = (observed - origin) @ root, (simulated - origin) @ root
+        observed = (observed - origin) @ root
+        simulated = (simulated - origin) @ root
         return -simulated.mean(axis=0), np.atleast_2d(np.cov(simulated.T) - np.cov(observed.T))
 
     return score
@@ -153,9 +165,10 @@ def exact_mode(likelihood: Likelihood, prior: Prior, tolerance: float = 1e-2) ->
 
 
 def simulated_mode(simulation: Simulation, prior: Prior, effort: Effort, stream: Stream) -> Gaussian:
-    """Likewise, roughly, from simulated moments."""
+    """Finds the mode roughly, from simulated moments."""
     model = simulation.model
-    phi, size = mechanism_mode(model), len(model.terms)
+    phi = mechanism_mode(model)
+    size = len(model.terms)
     count = simulation.affordable(effort, costs.Budget.NEWTON_STEP, max(128, 16 * size), 2048)
     score = simulated_score(simulation, phi.centre, count, effort, stream)
     tolerance = 0.5 + 4 * size / count  # the second part is what the simulation's noise leaves

@@ -63,7 +63,8 @@ class _Trace:
 
     def next_values(self) -> tuple[Floats, bool]:
         """Those that cover the posterior, going further where it is open. Also says whether these ones did."""
-        settings, (values, log_masses) = control.Ridges, self._finely()
+        settings = control.Ridges
+        (values, log_masses) = self._finely()
         low, high = values[log_masses > -settings.NEGLIGIBLE][[0, -1]]
         growth = settings.GROWTH * (1 + log_masses[[0, -1]] / settings.NEGLIGIBLE).clip(0) * np.ptp(values)
         covered = log_masses[[0, -1]].max() < -settings.SMALL and high - low > settings.FILLED * np.ptp(values)
@@ -117,7 +118,7 @@ def _traced(posterior: LogPosterior, axis: int, values: Floats, guesses: Floats,
 
 
 def _held(likelihood: Likelihood) -> Likelihood:
-    """With a prior that holds the outcome's parameter in the mechanism at its mean."""
+    """Returns the likelihood with a prior that holds the outcome's parameter in the mechanism at its mean."""
     missingness = likelihood.model.missingness
     root = missingness.prior.root.copy()
     root[OUTCOME, OUTCOME] = max(root[OUTCOME, OUTCOME], np.sqrt(len(likelihood.model.missing)))
@@ -130,7 +131,8 @@ def first_proposal(likelihood: Likelihood, start: Start, stream: Stream) -> tupl
     """The normal approximation from `start`, or one that is bent along the ridge, if the model has one."""
     if not likelihood.has_ridge:
         return start(likelihood)
-    settings, model = control.Ridges, likelihood.model
+    settings = control.Ridges
+    model = likelihood.model
     axis = model.blocks.places(Parameters.MECHANISM).start + OUTCOME
     progress = likelihood.workers.progress
     with progress.stage("", 0.2):

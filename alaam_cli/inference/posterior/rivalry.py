@@ -17,12 +17,13 @@ from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
 
-def sweeps_to_forget(simulator: Simulator, model: Model, points: Floats, stream: Stream) -> int | None:
+def typical_sweeps(simulator: Simulator, model: Model, points: Floats, stream: Stream) -> int | None:
     """The sweeps in which most plain chains coalesce across these points. None, if any start leads to another phase.
 
     Beside the usual four starts there is a patchwork of the tight groups, and its opposite.
     """
-    settings, polynomial = control.Method, model.polynomial
+    settings = control.Method
+    polynomial = model.polynomial
     everybody = polynomial.evaluate(np.ones(polynomial.size))
     thetas = spread_along(model.theta(points), everybody, settings.PROBED_POINTS, settings.TRIMMED_SHARE)
     longest = 0
@@ -47,7 +48,8 @@ class Rival:
 
     def _cost(self, coalescence_sweeps: int, ess: float) -> float:
         """The nanoseconds of a whole fit."""
-        settings, model = control.Rivalry, self._model
+        settings = control.Rivalry
+        model = self._model
         observed_share = 1 - len(model.missing) / len(model.outcome)
         autocorrelation_time = settings.TIME_A_PARAMETER * len(model.labels) / observed_share
         sweeps = max(settings.FEWEST_SWEEPS, round(coalescence_sweeps * settings.SHARE_OF_COALESCENCE))
@@ -67,5 +69,5 @@ class Rival:
         if cost < costs.EXCHANGE_CHECKS or cost < self._cost(least_sweeps, ess):
             return False
         with self._workers.progress.stage("", 0):
-            sweeps = sweeps_to_forget(self._simulator, self._model, points, stream)
+            sweeps = typical_sweeps(self._simulator, self._model, points, stream)
         return sweeps is not None and self._cost(sweeps, ess) < cost

@@ -62,7 +62,8 @@ class Sampler:
         return replace(state, stage="sampling", goal=goal, extended_at=(*state.extended_at, state.kept), problems=())
 
     def _meets_the_goal(self, finished: State) -> bool:
-        goal, earlier = self.options.goal, finished.goal
+        goal = self.options.goal
+        earlier = finished.goal
         if goal.draws:
             return goal.draws <= finished.posterior(len(self.model.missing)).draws.shape[1]
         already_tried = earlier.ess is not None and goal.ess is not None and goal.ess <= earlier.ess
@@ -100,7 +101,7 @@ class Sampler:
         return self._begin_warmup_round(state, self.move.first_round)
 
     def _start_again(self, choice: Choice, state: State) -> State:
-        """With another engine."""
+        """Starts the run again with another engine."""
         self.choice = choice
         self.move = choice.move(self.model, self.options, self.workers)
         return replace(self._start(), blocks=state.blocks, trial=state.trial)
@@ -130,9 +131,11 @@ class Sampler:
         Neither stage knows its end, so a round takes a part of what is left.
         """
         if state.stage == "warmup":
-            name, share = "Warming up", _WARMUP_SHARE
+            name = "Warming up"
+            share = _WARMUP_SHARE
         else:
-            name, share = "Sampling", self.move.sampling_share
+            name = "Sampling"
+            share = self.move.sampling_share
         if state.tuning.effort.sweeps:
             name += f" ({state.tuning.effort})"
         return self.workers.progress.stage(name, count / (state.wanted / share - state.kept))
@@ -152,7 +155,8 @@ class Sampler:
 
     def _advance(self, state: State) -> State:
         """Adds one block of draws."""
-        count, tuning = self._draws_in_a_block(state), state.tuning
+        count = self._draws_in_a_block(state)
+        tuning = state.tuning
         with self.workers.progress.counted(state.kept / state.wanted), self._stage(state, count):
             block = self.move.advance(state.lanes, tuning, count, self.stream.child("block", state.blocks))
         return replace(
@@ -180,12 +184,14 @@ class Sampler:
 
     def _learn_from_round(self, state: State) -> tuple[State, float]:
         """Fits the proposal to the round's draws. Also returns how much that changed it."""
-        draws, lanes = state.by_lane, state.lanes.count
+        draws = state.by_lane
+        lanes = state.lanes.count
         if state.kept >= control.Warmup.FEWEST_FOR_ESS:
             effective = min(map(effective_size, draws))
             time = min(lanes * state.iterations / effective, self._longest_time)
         else:
-            effective, time = lanes, state.autocorrelation_time
+            effective = lanes
+            time = state.autocorrelation_time
         points = self.move.unbounded(draws.reshape(len(draws), -1).T)
         proposal, change = state.tuning.proposal.refit(points, effective)
         check_runaway(self.model, proposal)
@@ -200,9 +206,11 @@ class Sampler:
         if state.warmup <= state.iterations:  # a first round is never enough
             return False
         if self._is_cheap(state):
-            iterations, times = state.iterations, settings.THOROUGH_TIMES
+            iterations = state.iterations
+            times = settings.THOROUGH_TIMES
         else:
-            iterations, times = state.warmup, settings.BRIEF_TIMES
+            iterations = state.warmup
+            times = settings.BRIEF_TIMES
         long_enough = iterations >= max(times, settings.ESS / state.lanes.count) * state.autocorrelation_time
         out_of_patience = state.iterations * self.move.steps(state.tuning) >= 2 * self._longest_time
         return (long_enough and change < settings.SETTLED) or out_of_patience
@@ -251,7 +259,8 @@ class Sampler:
         return self.options.thin or max(1, round(state.autocorrelation_time * times))
 
     def _begin_sampling(self, state: State) -> State:
-        thin, lanes = self._thin(state), state.lanes
+        thin = self._thin(state)
+        lanes = state.lanes
         if state.goal.draws:
             return state.new_round("sampling", thin, math.ceil(state.goal.draws / lanes.per_chain))
         draws_an_effective = max(state.autocorrelation_time / thin, 1)
@@ -261,18 +270,21 @@ class Sampler:
 
     def _diagnose(self, state: State, ess: int | None) -> Shortfall:
         """The usual diagnostics, and two that need the lanes apart."""
-        found = self._shortfall(state, ess)
+        lacking = self._shortfall(state, ess)
         if moving := [label for label, draws in zip(self.model.labels, state.by_lane, strict=True) if drifting(draws)]:
-            found = found.with_fault(control.Sampling.DRIFTING_SHARE, f"the draws of {moving[0]!r} are still drifting")
+            lacking = lacking.with_fault(
+                control.Sampling.DRIFTING_SHARE, f"the draws of {moving[0]!r} are still drifting"
+            )
         needed = control.Trust.GROUP_ESS
         if state.deviations and (reached := least_effective(state.deviations)) < needed:
             fault = f"the ESS of a group's own parameter is about {reached:.0f}, short of {needed}"
-            found = found.with_fault(reached / needed, fault)
-        return found
+            lacking = lacking.with_fault(reached / needed, fault)
+        return lacking
 
     def _longer_round(self, state: State, ess: int, share: float) -> State | None:
         """Asks for the draws that should meet the goal, of which it has this share. None, if it is time to give up."""
-        settings, tuning = control.Sampling, state.tuning
+        settings = control.Sampling
+        tuning = state.tuning
         draws_an_effective = max(self._longest_time / tuning.thin / self.move.steps(tuning), settings.LEAST_PATIENCE)
         most = max(max(ess, control.Trust.ESS) * draws_an_effective, settings.FEWEST_TO_GIVE_UP) / state.lanes.count
         has_waited = state.iterations > settings.HOPELESS_TIMES * state.autocorrelation_time
@@ -289,10 +301,10 @@ class Sampler:
         if state.goal.draws and state.kept * state.lanes.per_chain < state.goal.draws:
             return replace(state, wanted=math.ceil(state.goal.draws / state.lanes.per_chain))
         ess = self._ess_for_now(state)
-        found = self._diagnose(state, ess)
-        if ess and found.share < 1 and (longer := self._longer_round(state, ess, found.share)):
+        lacking = self._diagnose(state, ess)
+        if ess and lacking.share < 1 and (longer := self._longer_round(state, ess, lacking.share)):
             return longer
-        return self._finish(self._check(state), ess, found.faults)
+        return self._finish(self._check(state), ess, lacking.faults)
 
     def _finish(self, state: State, ess: int | None, faults: list[str]) -> State:
         """Acts on the final check. The draws were judged against `ess`, and have these faults."""

@@ -54,13 +54,15 @@ class LogDensity(ABC):
 
     def _line_search(self, point: Floats, step: Floats) -> tuple[float, float]:
         """The best multiple of the step, and its gain. Where a phase sets in there is a corner, which it must hit."""
-        lengths, at_start = _STEP_LENGTHS, None
+        lengths = _STEP_LENGTHS
+        at_start = None
         for _ in range(_LINE_REFINEMENTS):
             values = self.values(point + lengths[:, None] * step)
             if at_start is None:
                 at_start = values[0]
             best = int(values.argmax())
-            length, around = lengths[best], slice(max(best - 1, 0), best + 2)
+            length = lengths[best]
+            around = slice(max(best - 1, 0), best + 2)
             if np.ptp(values[around]) < control.Search.LEVEL_GROUND:
                 break
             lengths = np.linspace(lengths[around][0], lengths[around][-1], len(lengths))
@@ -107,7 +109,8 @@ def _start(likelihood: Likelihood, prior: Prior, stream: Stream) -> Gaussian:
     The pseudo-likelihood overstates a clustered outcome's contagion.
     """
     model = likelihood.model
-    pseudo, mechanism = pseudo_mode(model, prior), mechanism_mode(model)
+    pseudo = pseudo_mode(model, prior)
+    mechanism = mechanism_mode(model)
     for share in control.Search.RETREATS:
         independent = pseudo if share == 1 else independent_mode(model, prior)
         centre = share * pseudo.centre + (1 - share) * independent.centre
@@ -149,9 +152,10 @@ class _Stepper:
         return control.Search.RETREAT_SHARE
 
     def share_to_take(self, wanted: Floats, region: TrustRegion) -> float:
-        """Of the step that is wanted."""
+        """Returns the share to take of the step that is wanted."""
         step = self._stride @ wanted
-        length, last_length = float(np.linalg.norm(step)), float(np.linalg.norm(self._last_step))
+        length = float(np.linalg.norm(step))
+        last_length = float(np.linalg.norm(self._last_step))
         share = min(1, self._radius / max(region.length(wanted), 1e-300))
         if step @ self._last_step < -0.5 * length * last_length:  # it has turned back, so the last step was too long
             self._radius = min(self._radius, last_length) / 2
@@ -174,13 +178,15 @@ def search(
     likelihood: Likelihood, prior: Prior, stream: Stream, start: Gaussian | None = None
 ) -> tuple[Likelihood, Mode]:
     """Finds the mode under this prior on the terms. Also returns the likelihood, as roughly simulated near it."""
-    settings, model = control.Search, likelihood.model
+    settings = control.Search
+    model = likelihood.model
     spread = start or _start(likelihood, prior, stream.child("start"))
     joint_prior = prior.joined(model.missingness.prior)
     stride = np.pad(stride_limit(model), ((0, 0), (0, spread.size - len(model.terms))))
     stepper = _Stepper(stride, concave=not len(model.missing))
     size = settings.SIMULATIONS + settings.SIMULATIONS_A_PARAMETER * spread.size
-    last_centre, last_gain = spread.centre, np.inf
+    last_centre = spread.centre
+    last_gain = np.inf
     for turn in range(settings.MOST_ROUNDS):
         with likelihood.workers.progress.stage("", 0.25):
             points = design_points(spread, stream.child("cloud", turn))
@@ -197,7 +203,8 @@ def search(
             spread = Gaussian(last_centre + stepper.retreat() * (spread.centre - last_centre), spread.root)
             last_gain *= settings.OVERSHOT  # lest it retreat for ever, if that round had missed the phase
             continue
-        last_centre, last_gain = spread.centre, gain
+        last_centre = spread.centre
+        last_gain = gain
         wanted = mode.centre - spread.centre
         share = stepper.share_to_take(wanted, region)
         arrived = share == 1 and gain < far_gain

@@ -18,22 +18,27 @@ def _one_sweep(components: Sequence[Component]) -> float:
 
 
 def slow_sweeps(components: Sequence[Component]) -> str | None:
-    """Where the model's size is enough to make it slow."""
+    """Says why a fit is slow, where the model's size is enough to make it so."""
     if _one_sweep(components) * costs.SWEEPS_IN_A_FIT < costs.LONG_FIT:
         return None
-    nodes, pairs, triples = (sum(len(own.polynomial.orders[order].nodes) for own in components) for order in range(3))
+    nodes, pairs, triples = (
+        sum(len(component.polynomial.orders[order].nodes) for component in components) for order in range(3)
+    )
     if triples > pairs:
         return f"its terms link {triples:,} triples of nodes. It is quicker without the terms on three outcomes"
     return f"it must simulate {nodes:,} nodes many times over"
 
 
 def slow_phases(components: Sequence[Component], simulated: Simulated) -> str | None:
-    """Where a method has failed, which the next one takes long to mend. The search's rough ones often fail."""
+    """Says why a fit is slow, where a method has failed and the next one takes long to mend that.
+
+    The search's rough ones often fail.
+    """
     if not simulated.attempt:
         return None
     pairs = zip(components, simulated.estimates, strict=False)
-    hard = [own for own, estimate in pairs if estimate.fault]
-    if sum(own.simulator.cost(Effort(0)) for own in hard) * costs.SWEEPS_IN_A_HARD_FIT < costs.LONG_FIT:
+    hard = [component for component, estimate in pairs if estimate.fault]
+    if sum(component.simulator.cost(Effort(0)) for component in hard) * costs.SWEEPS_IN_A_HARD_FIT < costs.LONG_FIT:
         return None
     return (
         "the outcome is so clustered that whole groups switch together. A covariate that explains why groups share "

@@ -38,7 +38,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Lanes:
-    """Where each lane is. A chain is several lanes, which move independently."""
+    """The place of each lane. A chain is several lanes, which move independently."""
 
     positions: Floats  # chain, lane, parameter
     hidden: np.ndarray  # by chain: whatever else the engine needs to go on
@@ -50,11 +50,14 @@ class Lanes:
 
     @property
     def count(self) -> int:
-        """In all chains together."""
+        """The number of lanes in all chains together."""
         return len(self.positions) * self.per_chain
 
     def copies(self, sources: Ints) -> "Lanes":
-        """With each lane where its source is, and the hidden state as it was. Lanes are numbered through the chains."""
+        """Returns the lanes with each where its source is, and the hidden state as it was.
+
+        Lanes are numbered through the chains.
+        """
 
         def taken(values: Floats) -> Floats:
             return values.reshape(self.count, -1)[sources].reshape(values.shape)
@@ -138,7 +141,7 @@ class State:
 
     @property
     def iterations(self) -> int:
-        """Of each lane in this round."""
+        """The iterations of each lane in this round."""
         return self.kept * self.tuning.thin
 
     @property
@@ -147,7 +150,7 @@ class State:
         return self.verdict is not None and not self.verdict.passed
 
     def new_round(self, stage: Literal["warmup", "sampling"], thin: int, wanted: int) -> "State":
-        """With no draws yet."""
+        """Returns the state at the start of a round, with no draws yet."""
         tuning = replace(self.tuning, thin=thin)
         return replace(self, stage=stage, tuning=tuning, wanted=wanted, draws=(), imputations=(), deviations=())
 

@@ -124,7 +124,7 @@ class TemperedMove(DirectMove):
         return state.posterior(len(self.model.missing)).widened(self.model)
 
     def _distance(self, state: State) -> float:
-        """Of the round's draws from what was simulated, as a multiple of what is allowed."""
+        """Returns how far the round's draws are from what was simulated, as a multiple of what is allowed."""
         return strayed(_simulated(state).region, Gaussian.of_draws(self._points(state)))
 
     def _error(self, state: State) -> SimulationError:
@@ -132,13 +132,15 @@ class TemperedMove(DirectMove):
         key = state.blocks, _simulated(state)
         if key not in self._last_error:
             effective = state.lanes.count * state.iterations / state.autocorrelation_time
-            posterior, likelihood = state.posterior(len(self.model.missing)), self.likelihood(state.tuning)
+            posterior = state.posterior(len(self.model.missing))
+            likelihood = self.likelihood(state.tuning)
             error = SimulationError.across(likelihood, posterior.widened(self.model), posterior.points, effective)
             self._last_error = {key: error}
         return self._last_error[key]
 
     def _against_fresh_simulations(self, state: State, stream: Stream) -> Verdict:
-        likelihood, error = self.likelihood(state.tuning), self._error(state)
+        likelihood = self.likelihood(state.tuning)
+        error = self._error(state)
         sizes = np.maximum(control.Simulation.FRESH_SHARE * _simulated(state).sizes, control.Simulation.FEWEST_FRESH)
         with self.progress.stage("Checking against fresh simulations", 0.8):
             fresh = likelihood.simulate(error.points, sizes, stream)
@@ -176,7 +178,7 @@ class TemperedMove(DirectMove):
         return sizes
 
     def _simulate_again(self, state: State, stream: Stream) -> State:
-        """With the round's draws as design points."""
+        """Simulates the likelihood again, with the round's draws as design points."""
         sizes = np.minimum(self._sizes_to_simulate(state), control.Simulation.LARGEST_SIZE)
         with self.progress.stage("Simulating the likelihood", 0.35):
             self._current = self._current.simulate(self._points(state), sizes, stream)
@@ -198,7 +200,8 @@ class TemperedMove(DirectMove):
 
     def _needs_more(self, state: State) -> bool:
         """Whether to simulate again, after a check."""
-        settings, simulated = control.Simulation, _simulated(state)
+        settings = control.Simulation
+        simulated = _simulated(state)
         if simulated.attempt and self._is_as_good_as_it_gets(state):
             return False
         most_attempts = settings.MOST_ATTEMPTS_AT_FAULT if simulated.faults else settings.MOST_ATTEMPTS
@@ -247,7 +250,9 @@ class TemperedMove(DirectMove):
         """A likelihood that proves too rough for the goal is followed by a better. The draws so far keep its error."""
         if not _simulated(state).attempt:  # no warm-up was allowed, and the check will ask for one
             return state
-        settings, error, ess = control.Simulation, self._error(state), _goal_ess(state)
+        settings = control.Simulation
+        error = self._error(state)
+        ess = _goal_ess(state)
         first_draw = state.errors[-1][0] if state.errors else 0
         state = replace(state, errors=(*state.errors[:-1], (first_draw, error.of_means)))
         if error.shift**2 <= settings.TOO_LARGE_SHARE / ess or not self._may_simulate_while_sampling(state):

@@ -30,8 +30,8 @@ def _posterior_influence(posterior: Gaussian, terms: int) -> Influence:
     along_terms = posterior.root / posterior.sd[:, None]
     directions = np.hstack([along_terms.T, np.linalg.svd(along_terms)[2].T])  # the principal axes cover contrasts
 
-    def influence(points: Floats, own: Floats, reference: Floats) -> tuple[Floats, Floats]:
-        gap = (own - reference) @ posterior.root[:terms]
+    def influence(points: Floats, of_these_chains: Floats, reference: Floats) -> tuple[Floats, Floats]:
+        gap = (of_these_chains - reference) @ posterior.root[:terms]
         largest = control.Auxiliary.LARGEST_GAP
         gap *= largest / np.maximum(np.linalg.norm(gap, axis=1, keepdims=True), largest)
         shift = gap @ directions
@@ -40,19 +40,22 @@ def _posterior_influence(posterior: Gaussian, terms: int) -> Influence:
     return influence
 
 
-def _predictive_influence(points: Floats, own: Floats, reference: Floats) -> tuple[Floats, Floats]:
+def _predictive_influence(points: Floats, of_these_chains: Floats, reference: Floats) -> tuple[Floats, Floats]:
     """The errors in the simulated statistics themselves."""
-    both = np.vstack([own, reference])
-    centre, spread = both.mean(axis=0), np.maximum(both.std(axis=0), 1e-300)
-    own, reference = (own - centre) / spread, (reference - centre) / spread
-    return own - reference, (own**2 - reference**2) / 2
+    both = np.vstack([of_these_chains, reference])
+    centre = both.mean(axis=0)
+    spread = np.maximum(both.std(axis=0), 1e-300)
+    of_these_chains = (of_these_chains - centre) / spread
+    reference = (reference - centre) / spread
+    return of_these_chains - reference, (of_these_chains**2 - reference**2) / 2
 
 
 def _beside_references(
     simulation: Simulation, points: Floats, imputations: np.ndarray, effort: Effort, stream: Stream
 ) -> list[Floats]:
     """The statistics of the chain from the data, and of the two references."""
-    chains, thetas = simulation.complete, simulation.theta(points)
+    chains = simulation.complete
+    thetas = simulation.theta(points)
     states = [simulation.from_data(pack(imputations))]
     for extreme in uniform_starts(chains.polynomial, thetas)[:2]:
         states.append(np.tile(in_every_lane(extreme), (len(states[0]), 1)))
@@ -71,19 +74,20 @@ def _judge(
 ) -> Verdict:
     """Adds batches of chains until their error is clearly large, clearly small, or precisely known."""
     count = simulation.affordable(effort, costs.Budget.AUXILIARY_CHECK, 64, 1024)
-    chosen, runs = [], []
+    chosen = []
+    runs = []
     for batch in range(batches):
         source = stream.child(batch)
         rows = source.generator().permutation(max(count, len(points)))[:count] % len(points)
         chosen.append(points[rows])
         runs.append(_beside_references(simulation, points[rows], imputations[rows], effort, source))
-        own, *references = np.concatenate(runs, axis=1)
-        parts = np.array([influence(np.concatenate(chosen), own, reference) for reference in references])
+        of_these_chains, *references = np.concatenate(runs, axis=1)
+        parts = np.array([influence(np.concatenate(chosen), of_these_chains, reference) for reference in references])
         # Both are (reference, kind of error, direction), as multiples of the tolerance.
         errors = np.abs(parts.mean(axis=2)) / _TOLERANCES[:, None]
-        noise = parts.std(axis=2) / np.sqrt(len(own)) / _TOLERANCES[:, None]
+        noise = parts.std(axis=2) / np.sqrt(len(of_these_chains)) / _TOLERANCES[:, None]
         severity = float((errors - 2 * noise).max())
-        clearly_large = len(own) >= 256 and severity > 2
+        clearly_large = len(of_these_chains) >= 256 and severity > 2
         clearly_small = (errors + 2 * noise).max() < 0.8
         if clearly_large or clearly_small or noise.max() < 0.2:
             break
@@ -169,9 +173,11 @@ def complaints(verdict: Verdict, effort: Effort, chosen_by_user: bool = False) -
     """The reason not to trust a result, if the verdict is a failure."""
     if verdict.passed:
         return []
-    cause, remedy = "The model is near a phase transition", ""
+    cause = "The model is near a phase transition"
+    remedy = ""
     if chosen_by_user:
-        cause, remedy = "Either that is too few, or the model is near a phase transition", "`sampler.sweeps: auto`; "
+        cause = "Either that is too few, or the model is near a phase transition"
+        remedy = "`sampler.sweeps: auto`; "
     return [
         f"The auxiliary chain does not forget its start in {effort}: means may be off by about {verdict.shift:.2f} sd "
         f"and sds by {verdict.stretch:.0%}. {cause}, where whole groups switch together. Try {remedy}`sampler.engine: "

@@ -16,7 +16,8 @@ class Simulation:
     """A model's two chains. Points here are all of its parameters, the missingness mechanism's included."""
 
     def __init__(self, model: Model, workers: Workers, update: str = "gibbs") -> None:
-        self.model, self.workers = model, workers
+        self.model = model
+        self.workers = workers
         self.complete = Simulator(model.polynomial, workers, update)
         self.imputing = Simulator(model.given_observed, workers, update)
 
@@ -59,19 +60,21 @@ class Simulation:
         return state, self.complete.run(self.theta(points), state, effort, stream.child("replicate"))
 
     def batches(self, count: int, most: int = 2**29) -> list[slice]:
-        """As many chains at a time as keep their states and offsets within a few hundred megabytes."""
+        """Splits chains into batches whose states and offsets take a few hundred megabytes at most."""
         fitting = whole_groups(max(4 * LANES, 2**29 // (len(self.data) + 200 * len(self.model.missing))))
         return chunks(count, min(fitting, most))
 
     def sample_at(self, point: Floats, count: int, effort: Effort, stream: Stream) -> tuple[Floats, Floats]:
         """`count` statistics of the completed data, and as many of the model."""
         points = np.tile(point, (whole_groups(count), 1))
-        observed, simulated = [], []
+        observed = []
+        simulated = []
         for part in self.batches(len(points)):
-            some, source = points[part], stream.child(part.start)
-            imputed, statistics = self.impute(some, effort, source)
+            of_part = points[part]
+            source = stream.child(part.start)
+            imputed, statistics = self.impute(of_part, effort, source)
             observed.append(statistics)
-            simulated.append(self.replicate(some, imputed, effort, source)[1])
+            simulated.append(self.replicate(of_part, imputed, effort, source)[1])
         return np.concatenate(observed), np.concatenate(simulated)
 
     def affordable(self, effort: Effort, budget: float, least: int, most: int) -> int:

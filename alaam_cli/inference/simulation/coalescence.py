@@ -24,7 +24,8 @@ def _few_are_apart(apart: Bools) -> bool:
 
 
 def _thin(sweeps: int) -> int:
-    quick, records = control.Coalescence.QUICK_SWEEPS, control.Coalescence.RECORDS
+    quick = control.Coalescence.QUICK_SWEEPS
+    records = control.Coalescence.RECORDS
     return max(1, round(min(sweeps, (sweeps + quick) / 2) / records))
 
 
@@ -63,12 +64,15 @@ class Coalescence:
         return self.thin if self.complete else _thin(self.settling_sweeps)
 
     def phases_of(self, state: np.ndarray) -> Ints:
-        """For each lane, the row of `starts` whose phase it is in. Each pair of phases votes for the nearer one."""
-        found = np.flatnonzero(self.apart.any(axis=0))
+        """Returns, for each lane, the row of `starts` whose phase it is in.
+
+        Each pair of phases votes for the nearer one.
+        """
+        of_phases = np.flatnonzero(self.apart.any(axis=0))
         votes = np.zeros((len(state) * LANES, len(self.starts)))
-        for first, second in combinations(range(len(found)), 2):
-            ends = self.ends[self.apart[:, found[second]]]
-            marginals = ends[:, found[[first, second]]].mean(axis=0, dtype=np.float32)
+        for first, second in combinations(range(len(of_phases)), 2):
+            ends = self.ends[self.apart[:, of_phases[second]]]
+            marginals = ends[:, of_phases[[first, second]]].mean(axis=0, dtype=np.float32)
             direction = marginals[1] - marginals[0]
             places = np.concatenate([unpack(group[None]) @ direction for group in state])
             nearer_second = places > marginals.mean(axis=0) @ direction
@@ -104,7 +108,8 @@ def in_turn(starts: np.ndarray, groups: int) -> np.ndarray:
 def patchwork(simulator: Simulator, count: int, stream: Stream) -> np.ndarray:
     """Rows of outcomes in which each of the largest tight groups is all 0 or all 1, at random."""
     start, places = simulator.groups
-    indicators, size = simulator.polynomial.indicators, len(simulator.scan)
+    indicators = simulator.polynomial.indicators
+    size = len(simulator.scan)
     leader = indicators.first(size)[indicators.answer_of(size)]
     for group in np.argsort(np.diff(start), kind="stable"):
         members = simulator.scan[places[start[group] : start[group + 1]]]
@@ -145,7 +150,8 @@ class _Trial:
         """Whether many chains are apart, and keep this share of the distance that they had at half the sweeps."""
         if self.sweeps < control.Coalescence.FEWEST_TO_GIVE_UP * self.chains.jumps.interval(self.chains.simulator):
             return False
-        now, at_half = self.history[-1].sum(axis=0), self.history[-3].sum(axis=0)
+        now = self.history[-1].sum(axis=0)
+        at_half = self.history[-3].sum(axis=0)
         return not self.nearly_complete and bool((now >= share * at_half).all())
 
     @property
@@ -209,7 +215,8 @@ def plain_coalescence(
 
 def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int) -> Coalescence:
     """Runs chains from each of the unlike starts, at a few of these thetas."""
-    settings, starts = control.Coalescence, unlike_starts(simulator.polynomial, thetas, outcome)
+    settings = control.Coalescence
+    starts = unlike_starts(simulator.polynomial, thetas, outcome)
     trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
     quickly = trial.run(min(most_sweeps, settings.QUICK_SWEEPS), settings.STALLED)
     jumping = trial

@@ -35,7 +35,10 @@ def lane_seeds(generator: np.random.Generator, groups: int) -> np.ndarray:
 
 
 def common_seeds(generator: np.random.Generator, groups: int, together: int) -> np.ndarray:
-    """As `lane_seeds`, but each run of this many lanes has the same, and so draws the same random numbers."""
+    """Returns seeds as `lane_seeds` does.
+
+    Each run of this many lanes has the same, and so draws the same random numbers.
+    """
     by_lane = generator.integers(1, 2**32, (groups * LANES // together, 4), np.uint32).repeat(together, axis=0)
     return np.ascontiguousarray(by_lane.reshape(groups, LANES, 4).swapaxes(1, 2)).reshape(groups, -1)
 
@@ -55,7 +58,9 @@ class Simulator:
     def __init__(
         self, polynomial: Polynomial, workers: Workers, update: str = "gibbs", scan: Ints | None = None
     ) -> None:
-        self.polynomial, self.workers, self.update = polynomial, workers, update
+        self.polynomial = polynomial
+        self.workers = workers
+        self.update = update
         self.scan = scan_order(polynomial) if scan is None else scan  # the nodes, in the order of a sweep
         self.place = np.argsort(self.scan).astype(np.int32)  # each node's place in that order
         self._graph = lay_out(polynomial, self.place)
@@ -78,7 +83,8 @@ class Simulator:
     @cached_property
     def shares_of_a_sweep(self) -> Floats:
         """Each node's share of a sweep's time, by its place in the scan. A hub's can be hundreds of times another's."""
-        size, tallies = self.polynomial.size, self.polynomial.tallies
+        size = self.polynomial.size
+        tallies = self.polynomial.tallies
         pairs, triples = (np.bincount(block.nodes.ravel(), minlength=size) for block in self.polynomial.orders[1:])
         visits = costs.PAIR_VISIT * pairs / 2 + costs.TRIPLE_VISIT * triples / 3
         work = costs.SITE_UPDATE + visits + costs.TALLY_MEMBER_VISIT * np.bincount(tallies.members, minlength=size)
@@ -104,7 +110,7 @@ class Simulator:
         return start, key_pairs(np.sort(pair_keys(owner, self.place[nodes])))[:, 1].copy()
 
     def _by_lane(self, points: Floats) -> Floats:
-        """As the kernel takes them: (group, parameter, lane), with any offsets in the order of the scan."""
+        """Lays points out for the kernel as (group, parameter, lane), with any offsets in the order of the scan."""
         terms = self.polynomial.terms
         if points.shape[1] > terms:
             points = np.hstack([points[:, :terms], points[:, terms + self.scan]])
@@ -127,8 +133,8 @@ class Simulator:
         def task(part: slice) -> None:
             space = self.workspace(effort, with_offsets)
             scanned = state[part].take(self.scan, axis=1)
-            own = [points[part] for points in parameters]
-            kernel(space, *own, scanned, seeds[part], *steps, effort.sweeps, output[part])
+            of_part = [points[part] for points in parameters]
+            kernel(space, *of_part, scanned, seeds[part], *steps, effort.sweeps, output[part])
             state[part] = scanned.take(self.place, axis=1)
 
         groups_a_task = costs.Task.SWEEPS / (LANES * max(steps, default=1) * self.cost(effort))
@@ -136,7 +142,8 @@ class Simulator:
 
     def run(self, points: Floats, state: np.ndarray, effort: Effort, stream: Stream, together: int = 1) -> Floats:
         """Advances the states, and returns their statistics. Each run of `together` lanes shares its random numbers."""
-        generator, groups = stream.generator(), len(state)
+        generator = stream.generator()
+        groups = len(state)
         seeds = lane_seeds(generator, groups) if together == 1 else common_seeds(generator, groups, together)
         statistics = np.empty((len(state), self.polynomial.terms, LANES))
         self._call_kernel(lanes.simulate, [points], state, effort, seeds, statistics)
@@ -146,10 +153,10 @@ class Simulator:
         return self.run(np.zeros((len(state) * LANES, self.polynomial.terms)), state, Effort(0), Stream(0))
 
     def _fields(self, points: Floats, state: np.ndarray, as_chances: bool) -> Floats:
-        found = np.empty((len(points), len(self.scan)), np.float32)
+        fields = np.empty((len(points), len(self.scan)), np.float32)
         space = self.workspace(Effort(0), False)
-        lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, as_chances, found)
-        return found
+        lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, as_chances, fields)
+        return fields
 
     def log_odds(self, points: Floats, state: np.ndarray) -> Floats:
         """The (lane, node) log odds of the outcome, given all other nodes. With levels, they are the fields."""

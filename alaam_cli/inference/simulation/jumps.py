@@ -83,7 +83,8 @@ class Chains:
         self, sweeps: int, interval: int, records: int = 0, thin: int = 1, kept: int = 0
     ) -> tuple[Floats, np.ndarray]:
         """Runs `sweeps`, and then `thin` more for each record. Returns what `record` does."""
-        groups, simulator = len(self.scanned), self.simulator
+        groups = len(self.scanned)
+        simulator = self.simulator
         statistics = np.empty((groups, records, *self._thetas.shape[1:]))
         states = np.empty((groups, kept, self.size), np.uint16)
 
@@ -123,14 +124,16 @@ class Chains:
         Those are the sums of these (node, control) rows, each times its node's outcome less its chance given the
         others. They have mean 0, and follow a statistic closely where the dependence is weak.
         """
-        simulator, interval = self.simulator, self.jumps.interval(self.simulator)
+        simulator = self.simulator
+        interval = self.jumps.interval(self.simulator)
         scanned_rows = np.ascontiguousarray(rows[simulator.scan], np.float32)
 
         def controls(group: int) -> Floats:
             space = simulator.workspace(Effort(0), False)
             return lanes.residual_sums(space, self._thetas[group], self.scanned[group], scanned_rows).T
 
-        statistics, sums = [], []
+        statistics = []
+        sums = []
         for done in range(count):
             statistics.append(self._run(0, interval, 1, thin)[0][0])
             sums.append(np.concatenate(simulator.workers.map(controls, range(len(self.scanned)))))

@@ -34,7 +34,7 @@ class Records:
     log_sums: Floats  # (half of the run, way up or down, step, ladder): the two sides of each step's bridge
 
     def _psi(self, log_sums: Floats) -> Floats:
-        """By a geometric bridge between each pair of rungs (Meng & Wong 1996)."""
+        """Estimates psi by a geometric bridge between each pair of rungs (Meng & Wong 1996)."""
         upward, downward = log_sums
         return self.reference_psi + (upward - downward).sum(axis=0)
 
@@ -83,7 +83,7 @@ class Ladders:
 
     @property
     def renewed_share(self) -> float:
-        """Of the states in the upper half: those that have been at the foot, and so have forgotten their start."""
+        """The share of the states in the upper half that have been at the foot, and so have forgotten their start."""
         return float(np.bitwise_count(self._renewed[:, self.rungs // 2 :]).mean() / LANES)
 
     @property
@@ -155,7 +155,8 @@ class Ladders:
             log_sums[half, group] = np.logaddexp(log_sums[half, group], self._bridge_sums(gaps))
             return values.transpose(0, 2, 1), last.take(self.simulator.place, axis=1)
 
-        statistics, states = [], []
+        statistics = []
+        states = []
         calls = [(half, part) for half in (0, 1) for part in self._calls(count // 2, thin)]
         for done, (half, part) in enumerate(calls):
             values, last = zip(*workers.map(partial(task, half, part), range(self.groups)), strict=True)

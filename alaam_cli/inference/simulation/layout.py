@@ -36,7 +36,8 @@ def _classes(block: Monomials) -> tuple[Ints, Ints, Ints, Floats]:
                 return block.nodes, np.arange(count + 1), block.terms, block.coefficients
     if not classes.any():
         return block.nodes, np.array([0, count][: 1 + bool(count)]), block.terms, block.coefficients[:1]
-    order, first = np.argsort(classes, kind="stable"), starts(np.bincount(classes))
+    order = np.argsort(classes, kind="stable")
+    first = starts(np.bincount(classes))
     return block.nodes[order], first, block.terms, block.coefficients[order[first[:-1]]]
 
 
@@ -46,25 +47,26 @@ def scan_order(polynomial: Polynomial) -> Ints:
     counts = [np.bincount(nodes, minlength=polynomial.size) for nodes in listed if len(nodes)]
     if polynomial.indicators.has_levels:  # an answer's variables stay together
         answers = polynomial.indicators.answer_of(polynomial.size)
-        counts = [np.bincount(answers, own)[answers] for own in counts]
+        counts = [np.bincount(answers, by_variable)[answers] for by_variable in counts]
     return np.lexsort(counts or [np.zeros(polynomial.size)])
 
 
 def _set_tallies(graph: lanes.Graph, tallies: Tallies, classes: Ints, size: int) -> None:
     """Fills the kernel's tallies_t, which lanes_types.h describes."""
     gates = np.where(tallies.centres < 0, -0x10000, np.where(tallies.wanted, 0xFFFF, -1))
-    own = np.column_stack([np.arange(len(tallies)), np.maximum(tallies.centres, 0), gates, tallies.offsets, classes])
-    own, centred = own.astype(np.int32), np.flatnonzero(tallies.centres >= 0)
+    table = np.column_stack([np.arange(len(tallies)), np.maximum(tallies.centres, 0), gates, tallies.offsets, classes])
+    table = table.astype(np.int32)
+    centred = np.flatnonzero(tallies.centres >= 0)
     as_member = key_pairs(np.sort(pair_keys(tallies.members, tallies.owners)))
     as_centre = key_pairs(np.sort(pair_keys(tallies.centres[centred], centred)))
     graph.set_tallies(
         start=tallies.start,
         members=tallies.members,
-        own=own,
+        own=table,
         member_start=compressed(as_member, size)[0],
-        as_member=own[as_member[:, 1]],
+        as_member=table[as_member[:, 1]],
         centre_start=compressed(as_centre, size)[0],
-        as_centre=own[as_centre[:, 1]],
+        as_centre=table[as_centre[:, 1]],
         tables=tallies.tables,
     )
 
@@ -96,7 +98,8 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
     of_tallies = _kernel_block(coefficients, numbers, tallies.hubs)
     graph = lanes.Graph(polynomial.terms, polynomial.size, [*blocks, of_tallies])
     if tallies:
-        order, class_start = of_tallies[0][:, 0], of_tallies[1]
+        order = of_tallies[0][:, 0]
+        class_start = of_tallies[1]
         earlier_classes = sum(len(block[1]) - 1 for block in blocks)
         classes = earlier_classes + np.repeat(np.arange(len(class_start) - 1), np.diff(class_start))
         _set_tallies(graph, tallies.take(order), classes, polynomial.size)

@@ -34,7 +34,8 @@ def check_combinations(settings: Section) -> None:
 def _check_levels(rule: Section, key: Key) -> None:
     name = dotted(key)
     if (
-        len(given := [own for own in ("positive", "above", "levels", "adopted_at") if own in rule]) > 1
+        len(given := [given_key for given_key in ("positive", "above", "levels", "adopted_at") if given_key in rule])
+        > 1
         and "adopted_at" not in rule
     ):
         raise InputError(f"`{name}` takes `{given[0]}` or `{given[1]}`, not both.", (*key, given[1]))
@@ -103,7 +104,7 @@ def _check_time(settings: Section) -> None:
             ("time",),
         )
     elif time is None:
-        others = {("relations", name): own for name, own in settings.get("relations", {}).items()}
+        others = {("relations", name): network for name, network in settings.get("relations", {}).items()}
         for key, network in ({("network",): settings["network"]} | others).items():
             if isinstance(network.get("file"), list) or "time" in network:
                 raise InputError(

@@ -58,7 +58,7 @@ def parse_config(data: bytes, name: str, folder: Path, overrides: Sequence[str] 
 
 
 def _with_whole_lags(terms: list[str]) -> list[str]:
-    """In a list in brackets, YAML splits lag(x, 2) at its comma."""
+    """Rejoins terms such as lag(x, 2), which YAML splits at the comma in a list in brackets."""
     whole = list[str]()
     for term in terms:
         if whole and re.search(r"(lag|poly)\(", whole[-1]) and whole[-1].count("(") > whole[-1].count(")"):

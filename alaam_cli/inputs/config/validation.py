@@ -107,8 +107,8 @@ class Validator:
     def value(self, node: Node, schema: Schema, key: Key = ()) -> Any:
         self._visit(node, key)
         if not _suits(node, schema):
-            found = quoted(node.value) if isinstance(node, ScalarNode) else f"a {node.id}"  # type: ignore[attr-defined]
-            raise InputError(f"`{dotted(key)}` must be {_expected(schema)}, not {found}.", key)
+            given = quoted(node.value) if isinstance(node, ScalarNode) else f"a {node.id}"  # type: ignore[attr-defined]
+            raise InputError(f"`{dotted(key)}` must be {_expected(schema)}, not {given}.", key)
         if "anyOf" in schema:
             value = self.value(node, next(option for option in schema["anyOf"] if _suits(node, option)), key)
             return [value] if "x-list" in schema and not isinstance(value, list) else value
@@ -133,20 +133,20 @@ class Validator:
         if not isinstance(node, MappingNode):
             raise InputError("`<<` merges mappings only.", key)
         merged: dict[str, tuple[Node, Node]] = {}
-        own: dict[str, tuple[Node, Node]] = {}
+        written: dict[str, tuple[Node, Node]] = {}
         for name_node, value in node.value:
             if name_node.tag.endswith(":merge"):
                 for source in value.value if isinstance(value, SequenceNode) else [value]:
                     merged = self._entries(source, key) | merged
             elif not isinstance(name_node, ScalarNode):
                 raise InputError(f"The keys of `{dotted(key)}` must be plain names.", key)
-            elif (name := name_node.value) in own:
+            elif (name := name_node.value) in written:
                 self.places[(*key, name)] = _place(name_node)
-                message = f"The key {quoted(name)} is repeated (first at {_place(own[name][0])}). Keep one."
+                message = f"The key {quoted(name)} is repeated (first at {_place(written[name][0])}). Keep one."
                 raise InputError(message, (*key, name))
             else:
-                own[name] = name_node, value
-        return merged | own
+                written[name] = name_node, value
+        return merged | written
 
     def _mapping(self, node: MappingNode, schema: Schema, key: Key) -> Any:
         known = schema.get("properties", {})

@@ -22,9 +22,11 @@ class Reading:
     def summary(self) -> str:
         if self.dataset is None:
             return "It does not give a network yet: see TO SETTLE."
-        dataset, ties = self.dataset, counted(len(self.dataset.ties), "tie")
+        dataset = self.dataset
+        ties = counted(len(self.dataset.ties), "tie")
         if dataset.panel:
-            people, times = len(dataset.panel.people), len(dataset.panel.times)
+            people = len(dataset.panel.people)
+            times = len(dataset.panel.times)
             return f"With `directed: true`, it gives {people:,} people at {times} times, and {ties} in all."
         return f"With `directed: true`, it gives {counted(dataset.size, 'node')} and {ties}."
 

@@ -53,11 +53,11 @@ class Pairing:
     @property
     def is_open(self) -> bool:
         """Whether the evidence leaves the choice among the sets to the user."""
-        return len(self.sets) > 1 or any(not own.is_sure for own in self.sets)
+        return len(self.sets) > 1 or any(not contacts.is_sure for contacts in self.sets)
 
 
 @dataclass(frozen=True)
-class Trial:
+class TriedPairing:
     """How a pairing reads. It has a listing only if that matches the table."""
 
     pairing: Pairing
@@ -69,7 +69,8 @@ class Trial:
 def _ties_between_rows(listing: Listing, pairing: Pairing) -> Ints | None:
     """Refuses a listing that does not match the table."""
     assert pairing.table and pairing.table.sheet
-    sheet, key = pairing.table.sheet, pairing.row_key
+    sheet = pairing.table.sheet
+    key = pairing.row_key
     if key is None:
         if not (listing.ordered and len(listing.labels) == len(sheet.body)):
             raise InputError("Name the column that holds the ids, in `attributes.id`.")
@@ -85,8 +86,9 @@ def _ties_between_rows(listing: Listing, pairing: Pairing) -> Ints | None:
     return distinct(np.concatenate(ties))
 
 
-def try_reading(pairing: Pairing) -> Trial:
-    network, key = pairing.network, pairing.row_key
+def try_reading(pairing: Pairing) -> TriedPairing:
+    network = pairing.network
+    key = pairing.row_key
     spec = replace(NetworkSpec.from_written(pairing.keys), directed=True, sheet=network.part or None)
     times = [pairing.time] if pairing.time else []
     index, id_name = (key.index, key.id_name) if key else (None, None)
@@ -95,8 +97,10 @@ def try_reading(pairing: Pairing) -> Trial:
         listing = read_network(network.path, spec, survey, Notes())
         ties = _ties_between_rows(listing, pairing) if pairing.table else None
     except InputError:
-        return Trial(pairing, None)
-    return Trial(pairing, with_time(listing, [*times, *filter(TIME_NAME.fullmatch, listing.columns)], False), ties)
+        return TriedPairing(pairing, None)
+    return TriedPairing(
+        pairing, with_time(listing, [*times, *filter(TIME_NAME.fullmatch, listing.columns)], False), ties
+    )
 
 
 @cache
@@ -105,20 +109,24 @@ def _sets_in(survey: Source, key: RowKey, index: IdIndex) -> tuple[ContactSet, .
     assert survey.sheet
     spare = [column for column, name in enumerate(survey.names) if name not in key.columns]
     sets = contact_sets(survey.sheet, survey.names.index(key.id_name), spare, index)
-    return tuple(sorted(sets, key=lambda own: (not own.is_sure, -len(own.columns))))
+    return tuple(sorted(sets, key=lambda contacts: (not contacts.is_sure, -len(contacts.columns))))
 
 
 def _as_a_survey(survey: Source, table: Source) -> Iterator[Pairing]:
-    """With a row for each respondent, and columns of nominations or a roster."""
-    for own, key in product(survey.row_keys[:_KEYS_TRIED], table.row_keys[:_KEYS_TRIED]):
-        is_the_same = own is key or (survey is not table and set(own.index.ids) <= set(key.index.ids))
-        if is_the_same and bool(own.group) == bool(key.group) and (sets := _sets_in(survey, own, key.index)):
+    """Yields ways to read a file as a survey, with a row for each respondent and columns of contacts."""
+    for survey_key, key in product(survey.row_keys[:_KEYS_TRIED], table.row_keys[:_KEYS_TRIED]):
+        is_the_same = survey_key is key or (survey is not table and set(survey_key.index.ids) <= set(key.index.ids))
+        if (
+            is_the_same
+            and bool(survey_key.group) == bool(key.group)
+            and (sets := _sets_in(survey, survey_key, key.index))
+        ):
             keys: Written = {"format": "roster"} if sets[0].is_roster else {}
-            keys |= {"source": own.id_name, "targets": sets[0].targets(survey.names)}
+            keys |= {"source": survey_key.id_name, "targets": sets[0].targets(survey.names)}
             if codes := sorted({code for one in sets if one.is_sure or one is sets[0] for code in one.nobody}):
                 keys["na"] = codes
-            if own.group and not match_name(own.group, [key.group or ""]):
-                keys["group"] = own.group
+            if survey_key.group and not match_name(survey_key.group, [key.group or ""]):
+                keys["group"] = survey_key.group
             yield Pairing(survey, keys, table, key, sets)
 
 
@@ -127,7 +135,7 @@ def _answers_in(table: Source) -> int:
     if not table.row_keys:
         return len(table.names)
     key = table.row_keys[0]
-    contacts = sum(len(own.columns) for own in _sets_in(table, key, key.index) if own.is_sure)
+    contacts = sum(len(contacts.columns) for contacts in _sets_in(table, key, key.index) if contacts.is_sure)
     return len(table.names) - len(key.columns) - contacts
 
 
@@ -174,7 +182,13 @@ def _pairings(sources: list[Source]) -> Iterator[Pairing]:
     yield from as_lists([network for network in networks if not network.sheet])
     yield from sure
     is_a_survey = {pairing.network for pairing in sure}
-    yield from as_lists([own for own in networks if own.sheet and own not in is_a_survey and not _has_a_row_each(own)])
+    yield from as_lists(
+        [
+            network
+            for network in networks
+            if network.sheet and network not in is_a_survey and not _has_a_row_each(network)
+        ]
+    )
     yield from (Pairing(network, {}) for network in networks if network.grid is None)
     yield from (pairing for pairing in surveys if not pairing.sets[0].is_sure)
 
@@ -182,7 +196,7 @@ def _pairings(sources: list[Source]) -> Iterator[Pairing]:
 def _doubts_about_sets(pairing: Pairing) -> list[str]:
     if not pairing.is_open:
         return []
-    sure, unsure = ([own for own in pairing.sets if own.is_sure == kind] for kind in (True, False))
+    sure, unsure = ([contacts for contacts in pairing.sets if contacts.is_sure == kind] for kind in (True, False))
     names = pairing.network.names
     parts = [f"These columns name people: {described(sure, names)}."] if sure else []
     if unsure:
@@ -190,8 +204,8 @@ def _doubts_about_sets(pairing: Pairing) -> list[str]:
     return [f"{' '.join(parts)} List those that you mean in `targets`. Another relation goes under `relations`."]
 
 
-def _doubts_about_ids(trial: Trial, others: list[Pairing]) -> list[str]:
-    """Where another column of the table could be the ids too, and gives other ties."""
+def _doubts_about_ids(trial: TriedPairing, others: list[Pairing]) -> list[str]:
+    """Returns a doubt if another column of the table could be the ids too, and gives other ties."""
     key = trial.pairing.row_key
     for other in others:
         rival = other.row_key
@@ -212,7 +226,7 @@ def _doubts_about_ids(trial: Trial, others: list[Pairing]) -> list[str]:
     return []
 
 
-def best_trial(sources: list[Source]) -> Trial | None:
+def best_trial(sources: list[Source]) -> TriedPairing | None:
     """The first pairing that reads, else the first of all."""
     try:
         pairings = list(_pairings(sources))
@@ -220,11 +234,14 @@ def best_trial(sources: list[Source]) -> Trial | None:
         _sets_in.cache_clear()
     if not pairings:
         return None
-    trial = next((own for own in map(try_reading, pairings) if own.listing), Trial(pairings[0], None))
+    trial = next(
+        (other_trial for other_trial in map(try_reading, pairings) if other_trial.listing),
+        TriedPairing(pairings[0], None),
+    )
     return replace(trial, doubts=(*_doubts_about_sets(trial.pairing), *_doubts_about_ids(trial, pairings)))
 
 
-def usable_columns(trial: Trial) -> dict[str, Column]:
+def usable_columns(trial: TriedPairing) -> dict[str, Column]:
     """The table's columns, but for its ids and its contacts."""
     pairing = trial.pairing
     if pairing.table and pairing.table.sheet:
@@ -235,6 +252,8 @@ def usable_columns(trial: Trial) -> dict[str, Column]:
         return {}
     skipped = set(pairing.row_key.columns if pairing.row_key else ["id"])
     if pairing.network is pairing.table:
-        skipped.update(sheet.names[column] for own in pairing.sets if own.is_sure for column in own.columns)
+        skipped.update(
+            sheet.names[column] for contacts in pairing.sets if contacts.is_sure for column in contacts.columns
+        )
     columns = parse_table(sheet, TableSpec(), None, Notes()).columns
     return {name: columns[name] for name in list(columns)[:MOST_COLUMNS] if name not in skipped}

@@ -29,26 +29,26 @@ class Series:
 
 
 def _by_stem(names: Sequence[str]) -> dict[tuple[str, bool], dict[int, str]]:
-    found = dict[tuple[str, bool], dict[int, str]]()
+    by_stem = dict[tuple[str, bool], dict[int, str]]()
     for name in names:
         if match := _NUMBER_FIRST.fullmatch(name) or _NUMBER_LAST.fullmatch(name):
             number = int(match["number"][:9])
             is_marked = bool(match["mark"] or match.groupdict().get("joined")) or number in _YEARS
-            found.setdefault((match["stem"], is_marked), {})[number] = name
-    return {key: own for key, own in found.items() if len(own) > 1}
+            by_stem.setdefault((match["stem"], is_marked), {})[number] = name
+    return {key: by_number for key, by_number in by_stem.items() if len(by_number) > 1}
 
 
 def series_in(names: Sequence[str], times: int) -> Series | None:
     """Those whose names mark them as times; or else those with one column for each of the network's `times`, or all."""
     stems = _by_stem(names)
-    marked = {stem: own for (stem, is_marked), own in stems.items() if is_marked}
-    others = {stem: own for (stem, _), own in stems.items() if times < 2 or len(own) == times}
+    marked = {stem: by_number for (stem, is_marked), by_number in stems.items() if is_marked}
+    others = {stem: by_number for (stem, _), by_number in stems.items() if times < 2 or len(by_number) == times}
     if not (chosen := marked or others):
         return None
-    numbers = max((tuple(sorted(own)) for own in chosen.values()), key=len)
+    numbers = max((tuple(sorted(by_number)) for by_number in chosen.values()), key=len)
     columns = {
-        stem: [own.get(number, "NA") for number in numbers]
-        for stem, own in chosen.items()
-        if set(own) == set(numbers) or (marked and set(own) < set(numbers))
+        stem: [by_number.get(number, "NA") for number in numbers]
+        for stem, by_number in chosen.items()
+        if set(by_number) == set(numbers) or (marked and set(by_number) < set(numbers))
     }
     return Series(numbers, columns, bool(marked))

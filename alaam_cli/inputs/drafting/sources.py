@@ -91,8 +91,9 @@ class _KeyFinder:
             yield RowKey(id_name, IdIndex(words), group, time)
 
     def _repeating(self) -> Iterator[RowKey]:
-        """For each id that repeats: the time, the group, or both, that tell its rows apart."""
-        names, rows = list(self._codes), len(self._body)
+        """Yields a key for each id that repeats, with the time, the group, or both, that tell its rows apart."""
+        names = list(self._codes)
+        rows = len(self._body)
         ids = [name for name in list(filter(ID_NAME.fullmatch, names)) or names[:2] if self._counts[name] < rows]
         times = [name for name in names if TIME_NAME.fullmatch(name) and self._counts[name] > 1]
         groups = list(dict.fromkeys([*filter(GROUP_NAME.fullmatch, names), *names[:_GROUP_COLUMNS]]))
@@ -139,16 +140,17 @@ def _is_a_table(text: bytes) -> bool:
 
 
 def sources_in(path: Path) -> Iterator[Source]:
-    data, names = read_bytes(path), list[str]()
+    data = read_bytes(path)
+    names = list[str]()
     if workbooks.is_workbook(data) or rfiles.is_r(data):
         with through_a_library(str(path), "a workbook or an R file"):
             names = (rfiles.object_names if rfiles.is_r(data) else workbooks.sheet_names)(data, str(path))
     for part in [*names] if len(names) > 1 else [None]:
-        found = read_binary(path, data, Layout(sheet=part or None), "network", Notes())
-        if found is None and _is_a_table(text := as_text(data, str(path), Layout(), None, Notes())):
+        contents = read_binary(path, data, Layout(sheet=part or None), "network", Notes())
+        if contents is None and _is_a_table(text := as_text(data, str(path), Layout(), None, Notes())):
             # With an id, an empty line in a table is no fault. Pajek and UCINET would number the rows for it.
-            found = read_table(path, TableSpec(id=None if markup_format(text) else "id"), _USUAL_IDS, Notes())
-        if not isinstance(found, Grid):
+            contents = read_table(path, TableSpec(id=None if markup_format(text) else "id"), _USUAL_IDS, Notes())
+        if not isinstance(contents, Grid):
             yield Source(path, part, None)
-        elif len(found):
-            yield _as_source(path, part, found)
+        elif len(contents):
+            yield _as_source(path, part, contents)

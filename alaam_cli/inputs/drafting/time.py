@@ -8,7 +8,7 @@ import numpy as np
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.times import natural_times
-from alaam_cli.inputs.drafting.guessing import Trial, try_reading, usable_columns
+from alaam_cli.inputs.drafting.guessing import TriedPairing, try_reading, usable_columns
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
 from alaam_cli.inputs.drafting.sources import Source
@@ -19,7 +19,7 @@ MOST_TIMES_WITH_DUMMIES = 30
 _SHOWN = 12  # lines that are only suggested
 
 
-def _networks_by_time(sources: list[Source], trial: Trial) -> list[Source]:
+def _networks_by_time(sources: list[Source], trial: TriedPairing) -> list[Source]:
     """The network and those like it, in order, if their names differ as those of times do."""
     pairing = trial.pairing
     if pairing.network is pairing.table:
@@ -31,8 +31,8 @@ def _networks_by_time(sources: list[Source], trial: Trial) -> list[Source]:
     }
     times = natural_times(list(named)) if len(named) > 1 else None
     ordered = [named[label] for label in times.labels] if times else []
-    is_an_array = all("$" in (own.part or "$") or (own.part or "").isdecimal() for own in ordered)
-    return ordered if is_an_array and len({own.path for own in ordered if own.part}) < 2 else []
+    is_an_array = all("$" in (network.part or "$") or (network.part or "").isdecimal() for network in ordered)
+    return ordered if is_an_array and len({network.path for network in ordered if network.part}) < 2 else []
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,10 @@ class OverTime:
         return {"categorical": [self.time_column]} if self.is_certain and self.times <= MOST_TIMES_WITH_DUMMIES else {}
 
 
-def time_in(sources: list[Source], trial: Trial) -> OverTime:
-    table, listing, columns = trial.pairing.table, trial.listing, usable_columns(trial)
+def time_in(sources: list[Source], trial: TriedPairing) -> OverTime:
+    table = trial.pairing.table
+    listing = trial.listing
+    columns = usable_columns(trial)
     if table and table.sheet and (time := trial.pairing.time):
         networks = _networks_by_time(sources, trial)
         count = len(np.unique(table.sheet.body.column(table.sheet.names.index(time))))
@@ -68,25 +70,30 @@ def time_in(sources: list[Source], trial: Trial) -> OverTime:
     count = len(np.unique(listing.columns[listing.time].codes)) if listing and listing.time else len(networks)
     if not (series := series_in(list(columns), count)):
         return OverTime([], columns)
-    lines = ["time:", "  columns:", *(f"    {as_yaml(stem)}: {as_yaml(own)}" for stem, own in series.columns.items())]
+    lines = [
+        "time:",
+        "  columns:",
+        *(f"    {as_yaml(stem)}: {as_yaml(names)}" for stem, names in series.columns.items()),
+    ]
     if not (series.is_marked or count > 1):
         advice = comment("If these columns are the same questions at several times, remove the # from these lines.")
         return OverTime([*advice, *(f"# {line}" for line in lines[:_SHOWN])], columns)
-    taken = {name for own in series.columns.values() for name in own}
-    firsts = {stem: columns[next(name for name in own if name in columns)] for stem, own in series.columns.items()}
+    taken = {name for names in series.columns.values() for name in names}
+    firsts = {stem: columns[next(name for name in names if name in columns)] for stem, names in series.columns.items()}
     columns = firsts | {name: column for name, column in columns.items() if name not in taken}
     advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
     count = len(series.numbers)
     return OverTime([*advice, *lines], columns, TimeSpec.by, count, networks if len(networks) == count else [])
 
 
-def network_keys(trial: Trial, over_time: OverTime, folder: Path) -> Written:
-    keys, networks = trial.pairing.network.keys(folder, "sheet"), over_time.networks
+def network_keys(trial: TriedPairing, over_time: OverTime, folder: Path) -> Written:
+    keys = trial.pairing.network.keys(folder, "sheet")
+    networks = over_time.networks
     if networks and networks[0].part:
         array = networks[0].part.rpartition("$")[0]
         keys = {"file": keys["file"]} | ({"relation": array} if array else {})
     elif networks:
-        keys = {"file": [own.keys(folder, "sheet")["file"] for own in networks]}
+        keys = {"file": [network.keys(folder, "sheet")["file"] for network in networks]}
     column = trial.listing and trial.listing.time
     if over_time.is_certain and column and not match_name(trial.pairing.time or "", [column]):
         keys["time"] = column

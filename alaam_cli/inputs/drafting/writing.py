@@ -10,7 +10,7 @@ from alaam_cli.data.dataset import Column
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
 from alaam_cli.inputs.drafting.groups import group_columns, groups_section, pooled_groups
-from alaam_cli.inputs.drafting.guessing import Pairing, Trial, best_trial, try_reading
+from alaam_cli.inputs.drafting.guessing import Pairing, TriedPairing, best_trial, try_reading
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
 from alaam_cli.inputs.drafting.sources import Source, sources_in
@@ -110,7 +110,7 @@ def _preamble(unused: list[Source], reading: Reading) -> list[str]:
     return lines
 
 
-def _network_section(trial: Trial, keys: Written, reading: Reading) -> list[str]:
+def _network_section(trial: TriedPairing, keys: Written, reading: Reading) -> list[str]:
     ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
     if trial.pairing.is_open:
         keys = {key: value for key, value in keys.items() if key != "format"} | {"targets": []}
@@ -137,17 +137,19 @@ class Draft:
     notes: Notes  # what it gives, and how much is in doubt
 
 
-def _doubts_about_files(sources: list[Source], trial: Trial, over_time: OverTime) -> list[str]:
-    """Where several networks match the table, nothing says which is meant."""
+def _doubts_about_files(sources: list[Source], trial: TriedPairing, over_time: OverTime) -> list[str]:
+    """Returns a doubt if several networks match the table, since nothing says which is meant."""
     pairing = trial.pairing
     taken = [pairing.network, pairing.table, *over_time.networks]
-    others = (replace(pairing, network=own, keys={}) for own in sources if own not in taken and not own.row_keys)
-    if rival := next((own.network for own in others if try_reading(own).listing), None):
+    others = (
+        replace(pairing, network=source, keys={}) for source in sources if source not in taken and not source.row_keys
+    )
+    if rival := next((other.network for other in others if try_reading(other).listing), None):
         return [f"{pairing.network.name} is taken for the network, and {rival.name} would do too. Check the choice."]
     return []
 
 
-def _text(sources: list[Source], trial: Trial, over_time: OverTime, reading: Reading, folder: Path) -> str:
+def _text(sources: list[Source], trial: TriedPairing, over_time: OverTime, reading: Reading, folder: Path) -> str:
     used = [trial.pairing.network, trial.pairing.table, *over_time.networks]
     groups = [name for name in group_columns(over_time.columns, reading.dataset) if name != over_time.time_column]
     pooled = trial.pairing.group or (pooled_groups(groups, reading.dataset) if over_time.is_certain else None)

@@ -17,7 +17,9 @@ def read_arrow(data: bytes, source: str) -> Grid:
     frame = table.to_pandas(integer_object_nulls=True)
     # Parquet itself forgets that a column of numbers was a Categorical.
     written = (table.schema.pandas_metadata or {}).get("columns", ())
-    labelled = [own["name"] for own in written if own["pandas_type"] == "categorical" and own["name"] in frame]
+    labelled = [
+        column["name"] for column in written if column["pandas_type"] == "categorical" and column["name"] in frame
+    ]
     frame = frame.astype(dict.fromkeys(labelled, "category"))
     if has_row_labels(frame):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)

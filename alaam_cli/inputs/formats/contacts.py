@@ -43,8 +43,8 @@ class Survey:
 
 
 def locate(name: str, names: list[str], key: tuple[str, ...], source: str) -> int:
-    if found := match_name(name, names):
-        return names.index(found)
+    if matched := match_name(name, names):
+        return names.index(matched)
     if name.isdecimal() and 1 <= int(name[:9]) <= len(names):
         return int(name) - 1
     hint = did_you_mean(name, names) or f" Its columns are {first_few(names, 12)}."
@@ -71,7 +71,7 @@ def _contacts(body: Grid, cells: Ints, spec: NetworkSpec, index: IdIndex, number
         people = (piece for piece in pieces if not is_nobody(piece, index, spec.na))
         named.append([numbers.setdefault(canonical(person), len(numbers)) for person in people])
     counts = np.array(list(map(len, named)), np.int64)
-    flat = np.array([k for own in named for k in own], np.int32)
+    flat = np.array([k for is_named in named for k in is_named], np.int32)
     return flat[ranges(starts(counts)[which], counts[which])], counts[which]
 
 
@@ -79,8 +79,8 @@ def _listed(
     body: Grid, source: int, rows: Ints, cells: Ints, spec: NetworkSpec, index: IdIndex, notes: Notes
 ) -> tuple[Listing, Ints]:
     """The ties that `cells` name, and the row of each tie. `cells` are codes, and `rows` are their rows."""
-    for own in (body.column(source), cells):
-        body.about.refuse_faults(own)
+    for codes in (body.column(source), cells):
+        body.about.refuse_faults(codes)
     if clash := [code for code in spec.na if index.has(code)]:
         notes.warn(f"{first_few(clash)} in `network.na` is also a node's id. It was read as nobody.")
     numbers = dict[str, int]()
@@ -126,7 +126,8 @@ def with_respondents_answers(
     listing: Listing, sheet: Sheet, source: int, rows: Ints, spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> Listing:
     """Gives each tie its respondent's group, time and other answers. `rows` has each tie's row of the sheet."""
-    body, names = sheet.body, sheet.names
+    body = sheet.body
+    names = sheet.names
     group = match_name(spec.group or survey.group or "\0", names)
     has_times = any(match_name(name, names) for name in survey.times)
     if not (group or has_times or spec.keep) and len(np.unique(body.column(source))) < len(body):

@@ -98,17 +98,19 @@ class _Banner:
 
 
 def _banner(data: bytes, source: str) -> _Banner:
-    found = re.match(
+    banner = re.match(
         rb"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+"
         rb"(pattern|(?:unsigned-)?integer|real|double)\s+(general|symmetric)\s",
         data[:200].lower(),
     )
-    if not found:
+    if not banner:
         raise InputError(
             f"{source}, line 1: a Matrix Market file of ties starts as `%%MatrixMarket matrix coordinate pattern "
             "general` does, with integer or real for pattern, or symmetric for general. Correct that line."
         )
-    return _Banner(sparse=found[1] == b"coordinate", valued=found[2] != b"pattern", symmetric=found[3] == b"symmetric")
+    return _Banner(
+        sparse=banner[1] == b"coordinate", valued=banner[2] != b"pattern", symmetric=banner[3] == b"symmetric"
+    )
 
 
 def _sizes(grid: Grid, banner: _Banner) -> tuple[int, int, int]:

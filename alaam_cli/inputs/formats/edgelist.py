@@ -239,7 +239,7 @@ def without_networkx_data(data: bytes, source: str) -> tuple[bytes, list[str]]:
         return data, []
     item = re.compile(rb"'([^']*)': (?:np\.\w+\()?('[^']*'|[^,})]+)")
     mark = data[first.start() - 1 : first.start()]
-    named = (key for found in pattern.finditer(data) for key, _ in item.findall(found[0]))
+    named = (key for match in pattern.finditer(data) for key, _ in item.findall(match[0]))
     keys = list(dict.fromkeys(named)) or [b"weight"]
     if len(keys) > _MOST_ATTRIBUTES:
         raise InputError(f"{source} has over {_MOST_ATTRIBUTES} attributes of ties. Write it with data=['weight'].")

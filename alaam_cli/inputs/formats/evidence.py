@@ -29,7 +29,8 @@ _LISTED = 6  # columns, beyond which a pattern is easier to read
 
 _LEAST_NODES = 0.7  # of what the cells name: the rest may be people outside the study
 _LEAST_SPAN = 0.5  # of the respondents' ids, between the lowest and the highest that is named
-_WIDE_SPAN, _WHOLE_SPAN = 0.8, 0.9
+_WIDE_SPAN = 0.8
+_WHOLE_SPAN = 0.9
 _MOST_SLIPS = 0.1  # of the contacts: the respondent, or someone named before in the row
 _BEYOND_CHANCE = 7  # slips that chance would give, so that it gives none about once in a thousand
 _BEYOND_ANSWERS = 100  # ids above this are unlike answers
@@ -46,16 +47,16 @@ class ContactSet:
     nobody: tuple[str, ...] = ()  # the codes in it that seem to mean nobody
 
     def targets(self, names: Sequence[str]) -> list[str]:
-        """As `network.targets` takes them."""
-        own = [names[column] for column in self.columns]
-        shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*own, strict=False))
+        """Returns its columns as `network.targets` takes them."""
+        its_names = [names[column] for column in self.columns]
+        shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*its_names, strict=False))
         pattern = "".join(letters[0] for letters in shared).rstrip("0123456789") + "*"
         matched = [name for name in names if name.casefold().startswith(pattern[:-1].casefold())]
-        return [pattern] if len(own) > _LISTED and matched == own else own
+        return [pattern] if len(its_names) > _LISTED and matched == its_names else its_names
 
 
 def described(sets: Sequence[ContactSet], names: Sequence[str]) -> str:
-    return "; ".join(first_few(own.targets(names), _LISTED) for own in sets[: 2 * _LISTED])
+    return "; ".join(first_few(contacts.targets(names), _LISTED) for contacts in sets[: 2 * _LISTED])
 
 
 @dataclass(frozen=True)
@@ -73,14 +74,17 @@ class _Named:
 
 def _whole_numbers(ids: Sequence[str]) -> list[int]:
     """Those of the ids that are numbers, and fit in 64 bits."""
-    return [int(own) for own in ids if own.isdecimal() and len(own) < 19]
+    return [int(label) for label in ids if label.isdecimal() and len(label) < 19]
 
 
 class _Judge:
     """Weighs the evidence in a sample of a survey's rows."""
 
     def __init__(self, sheet: Sheet, source: int, index: IdIndex, codes: Sequence[str]) -> None:
-        self._names, self._body, self._index, self._codes = sheet.names, sheet.body[:SAMPLE], index, codes
+        self._names = sheet.names
+        self._body = sheet.body[:SAMPLE]
+        self._index = index
+        self._codes = codes
         self._cells = dict[int, list[tuple[str, bool]]]()
         self._own = [self._id_of(word) or word for word in self._body.words.take(self._body.column(source))]
         self._numbers = np.array(_whole_numbers(self._own))
@@ -139,15 +143,22 @@ class _Judge:
         total = counts.total()
         twice = sum((count / total) ** 2 for count in counts.values())
         pairs = list(zip(self._own, named.rows, strict=True))
-        seen = sum(len(row) - len(set(row) - {own}) for own, row in pairs)
-        return seen, sum(len(row) * counts[own] / total + math.comb(len(row), 2) * twice for own, row in pairs)
+        seen = sum(len(row) - len(set(row) - {respondent}) for respondent, row in pairs)
+        return seen, sum(
+            len(row) * counts[respondent] / total + math.comb(len(row), 2) * twice for respondent, row in pairs
+        )
 
     def _are_returned(self, named: _Named) -> bool:
         """Whether far more nominations are mutual than chance would make. It needs ids that do not repeat."""
         if len(set(self._own)) < len(self._own):
             return False
-        ties = {(own, other) for own, row in zip(self._own, named.rows, strict=True) for other in row if other != own}
-        mutual = sum((other, own) in ties for own, other in ties) / 2
+        ties = {
+            (respondent, other)
+            for respondent, row in zip(self._own, named.rows, strict=True)
+            for other in row
+            if other != respondent
+        }
+        mutual = sum((other, respondent) in ties for respondent, other in ties) / 2
         by_chance = (len(ties) / len(self._own)) ** 2 / 2
         return mutual > by_chance + 5 * math.sqrt(by_chance) + 3
 
@@ -156,16 +167,19 @@ class _Judge:
         return bool(_CONTACT_NAME.search(name)) and not _COUNT_NAME.search(name)
 
     def is_a_rival(self, columns: Sequence[int]) -> bool:
-        """To a sure set. Many an ordinary answer is one small number for each respondent, so that needs its name."""
+        """Says whether some columns are a rival to a sure set.
+
+        Many an ordinary answer is one small number for each respondent, so that needs its name.
+        """
         return self._is_named_for_contacts(columns[0]) or max(map(len, self.named(columns).rows)) > 1
 
     def _each_ranges(self, columns: Sequence[int]) -> bool:
         """A series such as Q1 to Q9 may have an ordinary question among its nominations."""
         each = (self.named([column]) for column in columns)
         return all(
-            len(own.everyone) + own.outside < _ENOUGH
-            or (len(own.everyone) > own.outside and self._range_over_ids(own.everyone))
-            for own in each
+            len(named.everyone) + named.outside < _ENOUGH
+            or (len(named.everyone) > named.outside and self._range_over_ids(named.everyone))
+            for named in each
         )
 
     def verdict(self, columns: list[int]) -> ContactSet | None:
@@ -193,8 +207,8 @@ def _series(names: dict[int, str]) -> Iterator[list[int]]:
     """Columns whose names differ by one number: first by their last, and then by an earlier one."""
     by_place = defaultdict[int, dict[tuple[str, str], list[int]]](lambda: defaultdict(list))
     for column, name in names.items():
-        for place, found in enumerate(reversed(list(re.finditer(r"\d+", name)))):
-            by_place[place][name[: found.start()].casefold(), name[found.end() :].casefold()].append(column)
+        for place, digits in enumerate(reversed(list(re.finditer(r"\d+", name)))):
+            by_place[place][name[: digits.start()].casefold(), name[digits.end() :].casefold()].append(column)
     for series in by_place.values():
         yield from (columns for columns in series.values() if len(columns) > 1)
 
@@ -202,8 +216,8 @@ def _series(names: dict[int, str]) -> Iterator[list[int]]:
 def _with_both_sexes(sets: list[ContactSet], names: Sequence[str], judge: _Judge) -> list[ContactSet]:
     """Some surveys ask for boys and for girls apart. Their names differ by that alone, and nobody is in both."""
     by_question = defaultdict[str, list[ContactSet]](list)
-    for own in sets:
-        by_question[_SEX.sub("\0", names[own.columns[0]].casefold())].append(own)
+    for contacts in sets:
+        by_question[_SEX.sub("\0", names[contacts.columns[0]].casefold())].append(contacts)
     joined = []
     for halves in by_question.values():
         people = [set(judge.named(half.columns).everyone) for half in halves]
@@ -221,15 +235,19 @@ def nomination_sets(
     judge = _Judge(sheet, source, index, codes)
     names = {column: sheet.names[column] for column in candidates[:_MOST_COLUMNS]}
     likely = set(filter(judge.could_name_people, names))
-    sets, taken, in_a_series = list[ContactSet](), set[int](), set[int]()
+    sets = list[ContactSet]()
+    taken = set[int]()
+    in_a_series = set[int]()
     for columns in _series(names):
         in_a_series.update(columns)
-        if taken.isdisjoint(columns) and likely.intersection(columns) and (found := judge.verdict(columns)):
-            sets.append(found)
+        if taken.isdisjoint(columns) and likely.intersection(columns) and (verdict := judge.verdict(columns)):
+            sets.append(verdict)
             taken.update(columns)
     singles = list(filter(None, (judge.verdict([column]) for column in sorted(likely - taken))))
     # One column of a series that failed as a whole is at best a part of a relation.
-    sets += [replace(own, is_sure=own.is_sure and own.columns[0] not in in_a_series) for own in singles]
-    if any(own.is_sure for own in sets):
-        sets = [own for own in sets if own.is_sure or judge.is_a_rival(own.columns)]
-    return sorted(_with_both_sexes(sets, sheet.names, judge), key=lambda own: own.columns)
+    sets += [
+        replace(contacts, is_sure=contacts.is_sure and contacts.columns[0] not in in_a_series) for contacts in singles
+    ]
+    if any(contacts.is_sure for contacts in sets):
+        sets = [contacts for contacts in sets if contacts.is_sure or judge.is_a_rival(contacts.columns)]
+    return sorted(_with_both_sexes(sets, sheet.names, judge), key=lambda contacts: contacts.columns)

@@ -17,7 +17,7 @@ _ENTITY = re.compile(r"&#?\w+;")
 
 def _value(token: str) -> Any:
     if token.startswith('"'):
-        return _ENTITY.sub(lambda found: html.unescape(found[0]), token[1:-1])
+        return _ENTITY.sub(lambda match: html.unescape(match[0]), token[1:-1])
     return float(token) if _DECIMAL.fullmatch(token) and not token.lstrip("+-").isdecimal() else token
 
 
@@ -52,11 +52,11 @@ def _parsed(text: str, source: str) -> Items:
 
 def _record(items: Items) -> dict[str, Any]:
     """The plain values by their keys. Those of a repeated key are joined."""
-    found = dict[str, Any]()
+    record = dict[str, Any]()
     for key, value in items:
         if not isinstance(value, list):
-            found[key] = f"{found[key]}; {value}" if key in found else value
-    return found
+            record[key] = f"{record[key]}; {value}" if key in record else value
+    return record
 
 
 def _blocks(items: Items, kind: str) -> list[Items]:
@@ -67,7 +67,7 @@ def _other_blocks(graph: Items) -> list[str]:
     """The keys of the blocks that are neither nodes nor edges, and of those nested in any block."""
     blocks = [(key, value) for key, value in graph if isinstance(value, list)]
     outer = [key for key, _ in blocks if key not in ("node", "edge")]
-    nested = [inner for _, own in blocks for inner, value in own if isinstance(value, list)]
+    nested = [inner for _, block in blocks for inner, value in block if isinstance(value, list)]
     return list(dict.fromkeys([*outer, *nested]))
 
 
@@ -75,7 +75,7 @@ def read_gml(data: bytes, source: str, wanted: str | None, notes: Notes) -> Grap
     graphs = _blocks(_parsed(data.decode(), source), "graph")
     if not graphs:
         raise InputError(f"{source} is not valid GML: it has no graph. Export it again, or set `network.format`.")
-    names = [str(own.get("name", own.get("label", k + 1))) for k, own in enumerate(map(_record, graphs))]
+    names = [str(record.get("name", record.get("label", k + 1))) for k, record in enumerate(map(_record, graphs))]
     graph = graphs[choose(names, wanted, source, "graph", "network.relation", notes)]
     if others := _other_blocks(graph):
         passed_over(notes, source, f"the nested blocks {first_few(others)}")

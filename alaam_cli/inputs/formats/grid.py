@@ -62,7 +62,7 @@ class Grid:
         )
 
     def row(self, index: int) -> list[str]:
-        """Without its trailing empty cells."""
+        """Returns a row without its trailing empty cells."""
         cells = list(self.words.take(self.codes[self.first[index] :][: self.sizes[index]]))
         while cells and not cells[-1]:
             cells.pop()
@@ -70,7 +70,10 @@ class Grid:
 
     @cached_property
     def _width(self) -> int:
-        """Of a rectangle that lies in one piece, whose columns need no copying; else 0."""
+        """The width of a rectangle that lies in one piece, whose columns need no copying.
+
+        It is 0 for any other grid.
+        """
         even = len(self) and self.sizes.min() == self.sizes.max()
         return int(self.sizes[0]) if even and self.first[-1] - self.first[0] == (len(self) - 1) * self.sizes[0] else 0
 
@@ -136,12 +139,12 @@ def _with_its_header(data: bytes, mark: str, is_header: HeaderTest) -> bytes:
     if not comments or b"#" not in comments[0]:
         return data
     below = data[comments.end() : data.find(b"\n", comments.end()) + 1]
-    for found in list(re.finditer(rb"(?m)^[ \t]*#+[ \t]+(\S.*\n)", comments[0]))[:-PREAMBLE_ROWS:-1]:
+    for comment in list(re.finditer(rb"(?m)^[ \t]*#+[ \t]+(\S.*\n)", comments[0]))[:-PREAMBLE_ROWS:-1]:
         with suppress(InputError):
-            if len(rows := _split(found[1] + below, "", mark)) == 2 and is_header(
+            if len(rows := _split(comment[1] + below, "", mark)) == 2 and is_header(
                 rows.row(0), rows.row(1), rows.sizes[1]
             ):
-                return data[: found.start()] + data[found.start(1) :]
+                return data[: comment.start()] + data[comment.start(1) :]
     return data
 
 
@@ -173,7 +176,8 @@ def split_text(
     """`data` is from `to_utf8`, and `delimiter` is a key of DELIMITERS."""
     mark = DELIMITERS[delimiter] if delimiter else None
     if hint := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', data, re.IGNORECASE):
-        mark, data = mark or hint[1].decode(), data[hint.end() - 1 :]
+        mark = mark or hint[1].decode()
+        data = data[hint.end() - 1 :]
     if not mark:
         sample = data[: data.find(b"\n", 2**16) + 1 or None]
         mark = max(DELIMITERS.values(), key=lambda candidate: _regularity(sample, candidate))

@@ -39,10 +39,10 @@ def _holds_contacts(
     if in_series or not all(map(looks_numeric, named)):
         return True
     # Small numbers may be weights. Contacts differ from the row's other ids, and from row to row.
-    some = body[:SAMPLE]
-    cells = some.column(column)
-    one_row_each = len(np.unique(some.column(ends[0]))) == len(some)
-    repeats_an_end = any(((cells == some.column(end)) & (cells > 0)).mean() > 0.1 for end in ends)
+    sample = body[:SAMPLE]
+    cells = sample.column(column)
+    one_row_each = len(np.unique(sample.column(ends[0]))) == len(sample)
+    repeats_an_end = any(((cells == sample.column(end)) & (cells > 0)).mean() > 0.1 for end in ends)
     weights_expected = spec.threshold is not None
     return share > 0.9 and one_row_each and len(set(named)) > 2 and not repeats_an_end and not weights_expected
 
@@ -104,10 +104,12 @@ def further_contacts(
 def _has_a_row_each(body: Grid, names: list[str], source: int, spec: NetworkSpec, survey: Survey) -> bool:
     """Whether a respondent has about one row, or one for each group, time or kind."""
     spare = _unexplained(names, (source, source), spec, survey)
-    others = [own for own, name in enumerate(names) if own != source and own not in spare and not is_weight(name)]
-    some = body[:SAMPLE]
-    keys = np.column_stack([some.column(own) for own in (source, *others)])
-    return len(np.unique(keys, axis=0)) > len(some) / 2
+    others = [
+        column for column, name in enumerate(names) if column != source and column not in spare and not is_weight(name)
+    ]
+    sample = body[:SAMPLE]
+    keys = np.column_stack([sample.column(column) for column in (source, *others)])
+    return len(np.unique(keys, axis=0)) > len(sample) / 2
 
 
 def _shown_by_evidence(
@@ -115,20 +117,25 @@ def _shown_by_evidence(
 ) -> list[int]:
     """The columns of a survey's nominations, if there is evidence of any that is not in the second column alone."""
     source = ends[0]
-    sheet, spare = Sheet(names, body), _unexplained(names, (source, source), spec, survey)
+    sheet = Sheet(names, body)
+    spare = _unexplained(names, (source, source), spec, survey)
     if len(spare) < 2 or not _has_a_row_each(body, names, source, spec, survey):
         return []
     sets = nomination_sets(sheet, source, spare, survey.index, spec.na)
-    return the_sure_set(sets, sheet, notes).columns if any(own.is_sure and own.columns[1:] for own in sets) else []
+    return (
+        the_sure_set(sets, sheet, notes).columns
+        if any(contacts.is_sure and contacts.columns[1:] for contacts in sets)
+        else []
+    )
 
 
 def _rival(body: Grid, spare: Sequence[int], ends: tuple[int, int], index: IdIndex) -> int | None:
     """A column that ranges over far more nodes than one of the ends does."""
-    some = body[:: len(body) // SAMPLE + 1]
-    fewest = min(len(np.unique(some.column(end))) for end in ends)
+    sample = body[:: len(body) // SAMPLE + 1]
+    fewest = min(len(np.unique(sample.column(end))) for end in ends)
     for column in spare:
-        share, named = share_of_nodes(some, column, index)
-        if share > 0.9 and len(set(named)) > max(2 * fewest, min(len(some), len(index.ids)) / 3):
+        share, named = share_of_nodes(sample, column, index)
+        if share > 0.9 and len(set(named)) > max(2 * fewest, min(len(sample), len(index.ids)) / 3):
             return column
     return None
 
@@ -136,13 +143,13 @@ def _rival(body: Grid, spare: Sequence[int], ends: tuple[int, int], index: IdInd
 def refuse_unfounded(
     listing: Listing, body: Grid, names: list[str], ends: tuple[int, int], spec: NetworkSpec, survey: Survey
 ) -> None:
-    """For a header whose names do not say which columns are the ends, so that the first two were taken."""
+    """Refuses the first two columns as the ends, if the header does not name them and the data speak against it."""
     if spec.two_mode:
         return
     spare = _unexplained(names, ends, spec, survey)
-    others = [name for own, name in enumerate(names) if own not in ends]
+    others = [name for column, name in enumerate(names) if column not in ends]
     may_repeat = (
-        not spare or spec.repeats is not None or len(spare) < len([own for own in others if not is_weight(own)])
+        not spare or spec.repeats is not None or len(spare) < len([other for other in others if not is_weight(other)])
     )
     named = listing.receivers >= 0
     fault = telltale_of_ends(listing.senders[named], listing.receivers[named], listing.labels, may_repeat)

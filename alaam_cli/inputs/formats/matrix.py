@@ -151,10 +151,13 @@ def _listed(body: Grid, skipped: int, order: Ints, spec: NetworkSpec, square: bo
     """The cells that may be ties, after the columns that are `skipped`. Among distances, 0 may be one."""
     codes = body.codes[ranges(body.first + skipped, np.full(len(body), len(order)))]
     listed = np.flatnonzero((body.words.numbers != 0)[codes] | spec.weighs_distances)
-    senders, receivers = listed // len(order), order[listed % len(order)]
+    senders = listed // len(order)
+    receivers = order[listed % len(order)]
     if square:  # the diagonal is often blank, NA or a code: only a 1 there is a self-loop
         meant = (senders != receivers) | (body.words.numbers == 1)[codes[listed]]
-        listed, senders, receivers = listed[meant], senders[meant], receivers[meant]
+        listed = listed[meant]
+        senders = senders[meant]
+        receivers = receivers[meant]
     lines = body.lines[senders]
     columns = {"value": value_cells(body, "value", codes[listed], lines, spec)}
     return Listing(

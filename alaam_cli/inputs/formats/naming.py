@@ -28,11 +28,11 @@ def nobody_in(words: Labels, index: IdIndex, codes: Sequence[str]) -> list[int]:
     """The words that are blank or NA, or one of these codes."""
     others = np.flatnonzero(words.numbers < 0)
     texts = zip(others.tolist(), words.take(others), strict=True)
-    found = [k for k, word in texts if (codes or word.casefold() in MISSING_NUMBER) and is_nobody(word, index, codes)]
+    nobody = [k for k, word in texts if (codes or word.casefold() in MISSING_NUMBER) and is_nobody(word, index, codes)]
     if codes:
         numeric_codes = [value for value in map(number, codes) if value >= 0]
-        found += np.flatnonzero(np.isin(words.numbers, numeric_codes)).tolist()
-    return found
+        nobody += np.flatnonzero(np.isin(words.numbers, numeric_codes)).tolist()
+    return nobody
 
 
 def is_node(word: str, index: IdIndex) -> bool:
@@ -61,8 +61,8 @@ def contacts_in(word: str, index: IdIndex, level: int = 0) -> list[str]:
 
 def stem_of(name: str) -> str | None:
     """A column's name without its last number, which friend1 and friend2 share."""
-    found = re.fullmatch(r"(.*\D)\d+(\D*)", name.casefold())
-    return found and f"{found[1]}#{found[2]}"
+    match = re.fullmatch(r"(.*\D)\d+(\D*)", name.casefold())
+    return match and f"{match[1]}#{match[2]}"
 
 
 def share_of_nodes(body: Grid, column: int, index: IdIndex, codes: Sequence[str] = ()) -> tuple[float, list[str]]:
@@ -80,7 +80,7 @@ def share_of_nodes(body: Grid, column: int, index: IdIndex, codes: Sequence[str]
 
 def has_lists(body: Grid, column: int, index: IdIndex) -> bool:
     """Whether some cell of the column names several contacts."""
-    some = body[:SAMPLE]
-    cells = (cell for cell in some.words.take(np.unique(some.column(column))) if not cell.isdecimal())
+    sample = body[:SAMPLE]
+    cells = (cell for cell in sample.words.take(np.unique(sample.column(column))) if not cell.isdecimal())
     lists = (contacts_in(cell, index) for cell in cells)
     return any(len(pieces) > 1 and any(is_node(piece, index) for piece in pieces) for pieces in lists)

@@ -33,7 +33,7 @@ def _lists(content: Any, source: str) -> tuple[list[Record], list[Record]]:
     parts = content if isinstance(content, dict) else {}
     nodes = parts.get("nodes")
     links = next((parts[name] for name in _LINKS if name in parts), None)
-    if isinstance(nodes, list) and isinstance(links, list) and all(isinstance(own, dict) for own in nodes + links):
+    if isinstance(nodes, list) and isinstance(links, list) and all(isinstance(item, dict) for item in nodes + links):
         return nodes, links
     raise InputError(
         f"{source} is JSON, of which only the node-link layout is read: {_LAYOUT}. Save it so, or as GraphML or CSV."

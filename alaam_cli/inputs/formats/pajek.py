@@ -61,7 +61,8 @@ def _section(kind: str, body: Grid, size: int, first_mode: int) -> tuple[Ints, I
     """The senders, receivers, lines and weight codes of its ties; -1 is no weight."""
     rows: Ints = np.arange(len(body))
     if kind == "*matrix":
-        height, width = first_mode or size, size - first_mode
+        height = first_mode or size
+        width = size - first_mode
         if len(body) != height or (body.sizes != width).any():
             raise InputError(f"{body.source}: *Matrix needs {height} rows of {width} cells.")
         codes = body.codes[ranges(body.first, body.sizes)]
@@ -69,9 +70,11 @@ def _section(kind: str, body: Grid, size: int, first_mode: int) -> tuple[Ints, I
         return listed // width, first_mode + listed % width, body.lines[listed // width], codes[listed]
     if kind.endswith("list"):
         rows = np.repeat(rows, body.sizes - 1)
-        targets, weights = body.codes[ranges(body.first + 1, body.sizes - 1)], np.full(len(rows), -1)
+        targets = body.codes[ranges(body.first + 1, body.sizes - 1)]
+        weights = np.full(len(rows), -1)
     else:
-        targets, weights = body.column(1), body.column(2)
+        targets = body.column(1)
+        weights = body.column(2)
         # What follows the two vertices may be drawing options, such as `c Blue`.
         seen = np.unique(weights).tolist()
         values = [k for k in seen if k and (looks_numeric(body.words[k]) or body.words[k].casefold() in MISSING_NUMBER)]
@@ -136,7 +139,8 @@ def _sections(grid: Grid, notes: Notes) -> tuple[list[_Network], dict[str, Grid]
         kind = header[0].lower()
         body = grid[head + 1 : end]
         if kind in ("*network", *_VECTORS, *_OTHER_PARTS):
-            part, name = kind, " ".join(header[1:])
+            part = kind
+            name = " ".join(header[1:])
             if kind in _OTHER_PARTS:
                 unused(notes, grid.source, f"the section {header[0]} on line {grid.lines[head]}")
         elif kind == "*vertices":
@@ -174,10 +178,12 @@ def _labels(grid: Grid, network: _Network, numbered: Labels) -> Labels | None:
         raise InputError(f"{grid.place(network.head)}: a vertex number is listed twice below this line. Keep one.")
     if not (named := body.column(1) != 0).any():
         return None
-    numbers, places = numbered.numbers.copy(), np.zeros(len(numbered), np.int32)
-    own = body.words.take(body.column(1)[named])
-    numbers[vertices[named]], places[vertices[named]] = own.numbers, np.arange(len(own))
-    return Labels(numbers, list(own), places)
+    numbers = numbered.numbers.copy()
+    places = np.zeros(len(numbered), np.int32)
+    written_labels = body.words.take(body.column(1)[named])
+    numbers[vertices[named]] = written_labels.numbers
+    places[vertices[named]] = np.arange(len(written_labels))
+    return Labels(numbers, list(written_labels), places)
 
 
 def _weights(grid: Grid, codes: Ints, lines: Ints, spec: NetworkSpec) -> Cells:

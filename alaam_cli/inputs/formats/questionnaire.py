@@ -32,11 +32,11 @@ def contact_sets(
     """The rosters and the sets of nominations among these columns."""
     rosters = RosterFinder(sheet, source, index, codes).contact_sets(columns)
     taken = {column for roster in rosters for column in roster.columns}
-    return rosters + nomination_sets(sheet, source, [own for own in columns if own not in taken], index, codes)
+    return rosters + nomination_sets(sheet, source, [column for column in columns if column not in taken], index, codes)
 
 
 def note_on_nominations(source: str, names: Sequence[str], columns: Sequence[int]) -> str:
-    """For columns that the config does not name."""
+    """Words the note on columns of nominations that the config does not name."""
     return (
         f"{source}: {first_few((names[column] for column in columns), 12)} hold node ids, and were all read as "
         "nominations. `network.targets` names the columns that you mean."
@@ -45,7 +45,8 @@ def note_on_nominations(source: str, names: Sequence[str], columns: Sequence[int
 
 def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: Notes) -> ContactSet:
     """The one set that evidence speaks for. Where there is none, or there are several, the user must choose."""
-    source, sure = sheet.body.source, [own for own in sets if own.is_sure]
+    source = sheet.body.source
+    sure = [contacts for contacts in sets if contacts.is_sure]
     if len(sure) > 1:
         raise InputError(
             f"{source} has several sets of columns that hold node ids: {described(sure, sheet.names)}. They may be "
@@ -59,7 +60,7 @@ def the_sure_set(sets: Sequence[ContactSet], sheet: Sheet, notes: Notes) -> Cont
             f"friend*. {hint}.",
             ("network",),
         )
-    if others := [own for own in sets if not own.is_sure]:
+    if others := [contacts for contacts in sets if not contacts.is_sure]:
         notes.warn(
             f"{source}: did not use {described(others, sheet.names)}, which might name contacts too. "
             "`network.targets` names the columns that you mean."
@@ -82,8 +83,8 @@ def _written_targets(written: Sequence[str], sheet: Sheet, source: int) -> list[
 def _spare(sheet: Sheet, source: int, spec: NetworkSpec, survey: Survey) -> list[int]:
     """The columns that have no other purpose."""
     explained = filter(None, (survey.group, spec.group, *survey.times, *spec.keep))
-    found = filter(None, (match_name(name, sheet.names) for name in explained))
-    taken = {source, *map(sheet.names.index, found)}
+    matched = filter(None, (match_name(name, sheet.names) for name in explained))
+    taken = {source, *map(sheet.names.index, matched)}
     return [column for column in range(len(sheet.names)) if column not in taken]
 
 
@@ -99,12 +100,12 @@ def _hold_ticks(body: Grid, columns: Sequence[int]) -> bool:
 
 
 def _is_a_roster(sheet: Sheet, source: int, targets: list[int], spec: NetworkSpec, index: IdIndex) -> bool:
-    """Of columns that the config names, without saying of what kind they are."""
+    """Says whether some columns are a roster, where the config names them without their kind."""
     if spec.two_mode:
         return _hold_ticks(sheet.body, targets)
     finder = RosterFinder(sheet, source, index, spec.na)
     rosters = finder.rosters(targets)
-    people = {column: own for roster in rosters for column, own in roster.people.items()}
+    people = {column: person for roster in rosters for column, person in roster.people.items()}
     if len(people) > 2 and finder.coverage(people) >= LEAST_COVERAGE:
         by_names = any(roster.by == "its cells" for roster in rosters)
         return by_names or finder.hold_marks(list(people))
@@ -120,7 +121,9 @@ def _is_a_roster(sheet: Sheet, source: int, targets: list[int], spec: NetworkSpe
 
 def _unnamed_targets(sheet: Sheet, source: int, spec: NetworkSpec, survey: Survey, notes: Notes) -> ContactSet:
     """The columns of contacts, where the config does not name them."""
-    kind, spare, codes = spec.format, _spare(sheet, source, spec, survey), spec.na
+    kind = spec.format
+    spare = _spare(sheet, source, spec, survey)
+    codes = spec.na
     is_roster = kind == "roster"
     takes_all = (spec.two_mode or kind == "nominations") and not survey.is_the_table
     if takes_all and _all_name_contacts(sheet, spare, spec, survey.index):
@@ -129,9 +132,9 @@ def _unnamed_targets(sheet: Sheet, source: int, spec: NetworkSpec, survey: Surve
         return the_sure_set([], sheet, notes)
     sets = contact_sets(sheet, source, spare, survey.index, codes)
     if spec.targets is not None:  # and empty, as a draft leaves it for the user
-        sets = [replace(own, is_sure=False) for own in sets]
+        sets = [replace(contacts, is_sure=False) for contacts in sets]
     if kind in ("roster", "nominations"):
-        sets = [own for own in sets if own.is_roster == is_roster]
+        sets = [contacts for contacts in sets if contacts.is_roster == is_roster]
     if is_roster and len(sets) == 1:  # the config gives the evidence that it lacked
         return sets[0]
     return the_sure_set(sets, sheet, notes)
@@ -144,7 +147,7 @@ def _stated_targets(spec: NetworkSpec) -> list[str]:
 
 
 def _respondents_sheet(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Notes) -> tuple[Sheet, int]:
-    """And its column of respondents."""
+    """Returns the sheet, and its column of respondents."""
     written = _stated_targets(spec)
     respondent = spec.source or survey.id_name
     sheet = split_header(grid, [name for name in (respondent, *written) if name], notes)
@@ -186,8 +189,9 @@ def read_questionnaire(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Not
             kind != "nominations" and _is_a_roster(sheet, source, targets, spec, survey.index)
         )
     else:
-        found = _unnamed_targets(sheet, source, spec, survey, notes)
-        targets, is_roster = found.columns, found.is_roster
+        contacts = _unnamed_targets(sheet, source, spec, survey, notes)
+        targets = contacts.columns
+        is_roster = contacts.is_roster
     if is_roster:
         return list_roster(sheet, source, targets, spec, survey, notes)
     return list_nominations(sheet.body, sheet.names, source, targets, spec, survey, notes)

@@ -97,7 +97,7 @@ def read_binary(path: Path, data: bytes, spec: Layout, section: str, notes: Note
 
 
 def as_text(data: bytes, source: str, spec: Layout, section: str | None, notes: Notes) -> bytes:
-    """In UTF-8. A file in a format that is known, and is not read, is refused by its name."""
+    """Returns a file's text in UTF-8. A file in a format that is known, and is not read, is refused by its name."""
     if not markup_format(data[:_HEAD].replace(b"\0", b"")):
         unread.refuse_by_content(data, source)
     return to_utf8(data, source, notes, section, spec.encoding)
@@ -126,7 +126,8 @@ def _read_graph(data: bytes, source: str, kind: str, wanted: str | None, notes: 
 
 def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: Notes) -> Grid | Graph | None:
     """None for delimited text."""
-    source, kind = str(path), markup_format(data)
+    source = str(path)
+    kind = markup_format(data)
     if kind == "pajek":
         return pajek.read_vector(data, source, path.name.partition(".")[0], id_name)
     if kind == "dl":
@@ -140,12 +141,13 @@ def _table_in_markup(data: bytes, path: Path, id_name: str | None, notes: Notes)
 
 def read_table(path: Path, spec: TableSpec, wanted: Sequence[str], notes: Notes) -> Grid:
     """A table of attributes, whatever its format. `wanted` are names by which to know its header."""
-    source, data = str(path), read_bytes(path, key=("attributes", "file"))
-    if (found := read_binary(path, data, spec, "attributes", notes)) is None:
+    source = str(path)
+    data = read_bytes(path, key=("attributes", "file"))
+    if (contents := read_binary(path, data, spec, "attributes", notes)) is None:
         data = as_text(data, source, spec, "attributes", notes)
-        found = _table_in_markup(data, path, spec.id, notes)
-    if found is not None:
-        return node_table(found, source, spec.id) if isinstance(found, Graph) else found
+        contents = _table_in_markup(data, path, spec.id, notes)
+    if contents is not None:
+        return node_table(contents, source, spec.id) if isinstance(contents, Graph) else contents
     refuse_longer_than(data, source, limits.NODES, "nodes")
     if spec.id is None and not any(mark in data for mark in b",;\t") and b"\n\n" in data.strip():
         line = data[: data.index(b"\n\n", len(data) - len(data.lstrip()))].count(b"\n") + 2
@@ -296,14 +298,14 @@ def read_network(path: Path, spec: NetworkSpec, survey: Survey, notes: Notes) ->
     """The ties that a file lists, whatever its format."""
     source = str(path)
     data = read_bytes(path, key=("network", "file"))
-    found = read_binary(path, data, spec, "network", notes)
-    if found is None:
+    contents = read_binary(path, data, spec, "network", notes)
+    if contents is None:
         text = as_text(data, source, spec, "network", notes)
         listing = _of_text(text, path, spec, survey, notes)
-    elif isinstance(found, Graph):
-        listing = list_graph(found, source, spec, survey.id_name, survey.ids, notes)
+    elif isinstance(contents, Graph):
+        listing = list_graph(contents, source, spec, survey.id_name, survey.ids, notes)
     else:
-        return list_grid(found, spec, survey, notes)
+        return list_grid(contents, spec, survey, notes)
     return with_its_modes(listing, spec, survey.ids)
 
 
@@ -320,10 +322,10 @@ def is_a_survey(path: Path, options: TableSpec) -> bool:
         return False
     with suppress(InputError):
         data = read_bytes(path)
-        found = read_binary(path, data, options, "network", Notes())
-        if found is None and not markup_format(data):
-            found = read_table(path, options, [options.id], Notes())
-        if isinstance(found, Grid) and not edgelist.names_its_ends(found):
-            top = (found.row(row) for row in range(min(len(found), PREAMBLE_ROWS)))
-            return not len(found) or any(match_name(options.id, row) for row in top)
+        contents = read_binary(path, data, options, "network", Notes())
+        if contents is None and not markup_format(data):
+            contents = read_table(path, options, [options.id], Notes())
+        if isinstance(contents, Grid) and not edgelist.names_its_ends(contents):
+            top = (contents.row(row) for row in range(min(len(contents), PREAMBLE_ROWS)))
+            return not len(contents) or any(match_name(options.id, row) for row in top)
     return False

@@ -42,10 +42,10 @@ class _Object:
 
     def items(self) -> dict[str, "_Object"]:
         """A name that repeats gets its place after it."""
-        found = dict[str, _Object]()
+        by_name = dict[str, _Object]()
         for place, (name, item) in enumerate(self.pairs(), 1):
-            found[f"{name} ({place})" if name in found else name] = item
-        return found
+            by_name[f"{name} ({place})" if name in by_name else name] = item
+        return by_name
 
     def is_a(self, *classes: str) -> bool:
         return bool(set(classes) & set(self.attribute("class")))
@@ -61,10 +61,11 @@ def _text(parsed: Any) -> str | None:
 
 
 def _pairs(parsed: Any) -> dict[str, _Object]:
-    found = {}
+    pairs = {}
     while parsed is not None and parsed.info.type.name == "LIST":
-        found[_text(parsed.tag) or ""], parsed = _converted(parsed.value[0]), parsed.value[1]
-    return found
+        pairs[_text(parsed.tag) or ""] = _converted(parsed.value[0])
+        parsed = parsed.value[1]
+    return pairs
 
 
 def _converted(parsed: Any) -> _Object:
@@ -92,7 +93,9 @@ def _joined(cell: _Object) -> Any:
 
 def _without_declared_missing(column: _Object) -> Any:
     """haven keeps the codes that an SPSS file declares missing, and lists them in two attributes."""
-    values, codes, span = column.value, column.attribute("na_values"), column.attribute("na_range")
+    values = column.value
+    codes = column.attribute("na_values")
+    span = column.attribute("na_range")
     if isinstance(values, list):
         return [None if cell in codes else cell for cell in values] if len(codes) else values
     in_span = (values >= span[0]) & (values <= span[1]) if len(span) == 2 else False
@@ -144,7 +147,7 @@ def _frame(frame: _Object, source: str) -> Grid:
 
 
 def _labels(matrix: _Object, name: str = "dimnames") -> list[list[str] | None]:
-    return [own.value for own in matrix.attribute(name)] or [None, None, None]
+    return [item.value for item in matrix.attribute(name)] or [None, None, None]
 
 
 def _numbers(count: int) -> list[str]:
@@ -204,7 +207,10 @@ def _igraph(graph: _Object) -> Graph:
 
 def _by_name(records: list[_Object]) -> dict[str, Any]:
     each = [{name: next(iter(_cells(value)), None) for name, value in record.items().items()} for record in records]
-    return {name: [own.get(name) for own in each] for name in dict.fromkeys(name for own in each for name in own)}
+    return {
+        name: [record.get(name) for record in each]
+        for name in dict.fromkeys(name for record in each for name in record)
+    }
 
 
 def _network(network: _Object) -> Graph:
@@ -214,7 +220,8 @@ def _network(network: _Object) -> Graph:
     if about["hyper"][0]:
         raise ValueError("it is a hypergraph; save it as a two-mode network")
     ends = np.array([[edge[end].value[0] - 1 for end in ("outl", "inl")] for edge in edges], int).reshape(-1, 2)
-    nodes, ties = _by_name(parts["val"].value), _by_name([edge["atl"] for edge in edges])
+    nodes = _by_name(parts["val"].value)
+    ties = _by_name([edge["atl"] for edge in edges])
     if any(unknown := ties.pop("na", ())):  # statnet's missing ties
         ties["value"] = [
             None if flag else value for flag, value in zip(unknown, ties.get("value", [1.0] * len(edges)), strict=True)
@@ -230,14 +237,15 @@ def _is_sparse(item: _Object) -> bool:
 
 
 def _is_dense(item: _Object) -> bool:
-    """Of the package Matrix, which chooses among these classes by itself."""
+    """Says whether an object is a dense matrix of the package Matrix, which chooses among these classes by itself."""
     return any(re.fullmatch(r"[dln](ge|sy|sp|tr|tp|po|pp)Matrix", name) for name in item.attribute("class"))
 
 
 def _as_plain_matrix(matrix: _Object) -> _Object:
     """A symmetric or a triangular one stores one triangle, or at least promises no more."""
     height, width = map(int, matrix.attribute("Dim"))
-    layout, values = matrix.attribute("class")[0][1:3], matrix.attribute("x")
+    layout = matrix.attribute("class")[0][1:3]
+    values = matrix.attribute("x")
     if layout != "ge":
         # R stores column by column, so the rows here are its columns.
         stored = np.tri(height, dtype=bool) if matrix.attribute("uplo") == ["U"] else np.tri(height, dtype=bool).T

@@ -21,13 +21,16 @@ from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 VALUE = "value"  # of a cell, for `weight`, `keep` and tie(value)
-_TIE, _NO_TIE, _BLANK = "1", "0", "NA"
+_TIE = "1"
+_NO_TIE = "0"
+_BLANK = "NA"
 
 
 def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: Notes) -> dict[int, str]:
-    """By column."""
-    source, rosters = sheet.body.source, finder.rosters(targets)
-    people = {column: own for roster in rosters for column, own in roster.people.items()}
+    """Returns the person whom each column is about."""
+    source = sheet.body.source
+    rosters = finder.rosters(targets)
+    people = {column: person for roster in rosters for column, person in roster.people.items()}
     left = [column for column in targets if column not in people]
     if others := [sheet.names[column] for column in left if not is_no_person(sheet.names[column])]:
         raise InputError(
@@ -73,9 +76,13 @@ def _meanings(cells: Ints, words: Labels, spec: NetworkSpec) -> dict[int, str]:
         return _NO_TIE if is_unmarked(word) else _TIE
 
     meanings = {code: meaning(word) for code, word in written.items()}
-    marks = [code for code, own in meanings.items() if own not in (_BLANK, _NO_TIE)]
+    marks = [code for code, meaning in meanings.items() if meaning not in (_BLANK, _NO_TIE)]
     is_explained = recoded or spec.weight is not None or match_name(VALUE, spec.keep)
-    if is_explained or _NO_TIE in meanings.values() or any(SPREADSHEET_ERROR.fullmatch(written[own]) for own in marks):
+    if (
+        is_explained
+        or _NO_TIE in meanings.values()
+        or any(SPREADSHEET_ERROR.fullmatch(written[mark]) for mark in marks)
+    ):
         return meanings
     # One word among blanks is a tick, and so is each column's own word.
     in_columns = [np.unique(column[np.isin(column, marks)]) for column in cells.T]
@@ -87,14 +94,15 @@ def _scopes(sheet: Sheet, spec: NetworkSpec, survey: Survey) -> Ints:
     """A number for each row's group and time."""
     scopes = np.zeros(len(sheet.body), np.int64)
     for name in filter(None, (spec.group or survey.group, *survey.times, *spec.keep)):
-        if found := match_name(name, sheet.names):
-            scopes = np.unique(pair_keys(scopes, sheet.body.column(sheet.names.index(found))), return_inverse=True)[1]
+        if matched := match_name(name, sheet.names):
+            scopes = np.unique(pair_keys(scopes, sheet.body.column(sheet.names.index(matched))), return_inverse=True)[1]
     return scopes
 
 
 def _left_open(blank: Bools, sheet: Sheet, spec: NetworkSpec, survey: Survey) -> Bools:
     """The blank cells that should have had an answer. Those for people who were on another group's list need none."""
-    left_open, scopes = blank.copy(), _scopes(sheet, spec, survey)
+    left_open = blank.copy()
+    scopes = _scopes(sheet, spec, survey)
     for scope in np.unique(scopes):
         left_open[scopes == scope] &= ~blank[scopes == scope].all(axis=0)
     if spec.answered is not None:  # which deals with the rows of those who did not
@@ -103,7 +111,9 @@ def _left_open(blank: Bools, sheet: Sheet, spec: NetworkSpec, survey: Survey) ->
 
 
 def _refuse_unexplained_words(meanings: dict[int, str], source: str, spec: NetworkSpec) -> None:
-    words = [own for own in dict.fromkeys(meanings.values()) if own != _BLANK and not looks_numeric(own)]
+    words = [
+        meaning for meaning in dict.fromkeys(meanings.values()) if meaning != _BLANK and not looks_numeric(meaning)
+    ]
     if words and not spec.recode and not match_name(VALUE, spec.keep):
         raise InputError(
             f"The roster in {source} has the answers {first_few(words, 12)}. Say which are ties, as in "
@@ -116,12 +126,14 @@ def list_roster(
     sheet: Sheet, source: int, targets: list[int], spec: NetworkSpec, survey: Survey, notes: Notes
 ) -> Listing:
     """The ties from the respondent in column `source` to the people whom the columns `targets` stand for."""
-    body, index, is_two_mode = sheet.body, survey.index, spec.two_mode
+    body = sheet.body
+    index = survey.index
+    is_two_mode = spec.two_mode
     if is_two_mode:
         people = events_of({column: sheet.names[column] for column in targets})
     else:
         people = _people(sheet, targets, RosterFinder(sheet, source, index, spec.na), notes)
-    people = {column: own for column, own in people.items() if not is_nobody(own, index, spec.na)}
+    people = {column: person for column, person in people.items() if not is_nobody(person, index, spec.na)}
     for name in (sheet.names[column] for column in people):
         if problem := sheet.problems.get(name) or body.about.problems.get(name):
             raise InputError(problem)
@@ -130,7 +142,7 @@ def list_roster(
 
     numbers = dict[str, int]()
     senders = numbered_respondents(body, source, index, numbers)
-    receivers = np.array([numbers.setdefault(canonical(own), len(numbers)) for own in people.values()], np.int32)
+    receivers = np.array([numbers.setdefault(canonical(person), len(numbers)) for person in people.values()], np.int32)
     is_own = (senders[:, None] == receivers) & (not is_two_mode)
     if marked := sum(not is_unmarked(word) for word in body.words.take(cells[is_own])):
         passed_over(notes, body.source, f"the marks that {counted(marked, 'respondent')} gave themselves")
@@ -139,8 +151,9 @@ def list_roster(
     meanings = _meanings(cells, body.words, spec)
     _refuse_unexplained_words(meanings, body.source, spec)
     words = list(dict.fromkeys(["", _NO_TIE, _BLANK, *meanings.values()]))
-    codes = np.array([words.index(own) for own in meanings.values()])[np.searchsorted(list(meanings), cells)]
-    is_blank, is_no_tie = codes == words.index(_BLANK), codes == words.index(_NO_TIE)
+    codes = np.array([words.index(meaning) for meaning in meanings.values()])[np.searchsorted(list(meanings), cells)]
+    is_blank = codes == words.index(_BLANK)
+    is_no_tie = codes == words.index(_NO_TIE)
     listed = ~is_blank & (~is_no_tie | (_NO_TIE in spec.recode))
     if any(meanings[code] == _NO_TIE and is_unmarked(body.words[code]) for code in meanings):
         listed |= _left_open(is_blank, sheet, spec, survey) & ~is_own  # where no is written, a blank is not no

@@ -45,14 +45,17 @@ class Roster:
 
 
 class RosterFinder:
-    """For a survey whose column `source` names the respondent. `codes` mean nobody."""
+    """Finds the columns of a roster, in a survey whose column `source` names the respondent. `codes` mean nobody."""
 
     def __init__(self, sheet: Sheet, source: int, index: IdIndex, codes: Sequence[str] = ()) -> None:
-        self._sheet, self._body, self._index, self._codes = sheet, sheet.body[:SAMPLE], index, codes
+        self._sheet = sheet
+        self._body = sheet.body[:SAMPLE]
+        self._index = index
+        self._codes = codes
         self._respondents = list(map(canonical, self._words(source)))
         ids = self._respondents + (list(index.ids) if len(index.ids) <= _MOST_IDS else [])
         self._exact = set(ids)
-        self._by_plain_name = self._names_of_respondents(source) | {plain_name(own): own for own in reversed(ids)}
+        self._by_plain_name = self._names_of_respondents(source) | {plain_name(label): label for label in reversed(ids)}
 
     def _words(self, column: int) -> list[str]:
         return list(self._body.words.take(self._body.column(column)))
@@ -62,13 +65,13 @@ class RosterFinder:
         ids = dict[str, set[str]]()
         for column in range(min(len(self._sheet.names), _NAME_COLUMNS)):
             if column != source and len(np.unique(self._body.column(column))) >= 0.9 * len(set(self._respondents)):
-                for name, own in zip(self._words(column), self._respondents, strict=True):
+                for name, respondent in zip(self._words(column), self._respondents, strict=True):
                     if name and not looks_numeric(name):
-                        ids.setdefault(plain_name(name), set()).add(own)
-        return {name: own.pop() for name, own in ids.items() if len(own) == 1}
+                        ids.setdefault(plain_name(name), set()).add(respondent)
+        return {name: respondents.pop() for name, respondents in ids.items() if len(respondents) == 1}
 
     def _person(self, part: str) -> str | None:
-        return own if (own := canonical(part)) in self._exact else self._by_plain_name.get(plain_name(part))
+        return spelled if (spelled := canonical(part)) in self._exact else self._by_plain_name.get(plain_name(part))
 
     def _with_outsiders(self, family: Family, known: dict[int, str]) -> dict[int, str]:
         """A roster also lists those who did not answer. Their headings are like the others, or stand among them."""
@@ -85,11 +88,12 @@ class RosterFinder:
         """Each column goes to the family that names the most people."""
         matched = []
         for family in families(headings, fewest=2):
-            known = {column: own for column, part in family.parts.items() if (own := self._person(part))}
+            known = {column: person for column, part in family.parts.items() if (person := self._person(part))}
             if len(set(known.values())) > 1:
                 matched.append((family, known))
         matched.sort(key=lambda pair: (-len(set(pair[1].values())), len(pair[0].after), len(pair[0].before)))
-        rosters, taken = [], set[int]()
+        rosters = []
+        taken = set[int]()
         for family, known in matched:
             if taken.isdisjoint(known):
                 people = self._with_outsiders(family, known)
@@ -107,18 +111,21 @@ class RosterFinder:
 
     def rosters(self, columns: Sequence[int]) -> list[Roster]:
         """Among these columns. What respondents saw comes first, since a column's number need not be an id."""
-        questions, names = self._sheet.questions, self._sheet.names
-        found = self._by_headings({own: questions[own] for own in columns if own in questions}, "its label")
-        found = [roster for roster in found if len(roster.people) > 2]
-        left = [own for own in columns if not any(own in roster.people for roster in found)]
-        by_name = self._by_headings({own: names[own] for own in left}, "its name")
-        return found + [self._by_its_ticks(roster) for roster in by_name]
+        questions = self._sheet.questions
+        names = self._sheet.names
+        candidates = self._by_headings(
+            {other: questions[other] for other in columns if other in questions}, "its label"
+        )
+        candidates = [roster for roster in candidates if len(roster.people) > 2]
+        left = [other for other in columns if not any(other in roster.people for roster in candidates)]
+        by_name = self._by_headings({other: names[other] for other in left}, "its name")
+        return candidates + [self._by_its_ticks(roster) for roster in by_name]
 
     def _by_its_ticks(self, roster: Roster) -> Roster:
         sole = self._sole_words(list(roster.people))
         if sum(bool(self._person(word)) for word in sole.values()) <= len(sole) / 2:
             return roster
-        return Roster(roster.people | {own: self._person(word) or word for own, word in sole.items()}, "its cells")
+        return Roster(roster.people | {place: self._person(word) or word for place, word in sole.items()}, "its cells")
 
     def coverage(self, people: Mapping[int, str]) -> float:
         """The share of the respondents who have a column."""
@@ -141,10 +148,12 @@ class RosterFinder:
 
     def _has_plain_diagonal(self, people: Mapping[int, str]) -> bool:
         """Respondents do not mark themselves, or all do so alike. The items of a scale show no such pattern."""
-        columns = {own: column for column, own in people.items()}
+        columns = {person: column for column, person in people.items()}
         body = self._body
         cells = [
-            body.words[body.column(columns[own])[row]] for row, own in enumerate(self._respondents) if own in columns
+            body.words[body.column(columns[respondent])[row]]
+            for row, respondent in enumerate(self._respondents)
+            if respondent in columns
         ]
         marks = Counter(word for word in cells if not (is_unmarked(word) or word in self._codes))
         return marks.total() <= _MOST_SELF_MARKS * len(cells) or marks.most_common(1)[0][1] == len(cells)
@@ -157,15 +166,19 @@ class RosterFinder:
         """The rosters that these columns show by themselves."""
         sets = []
         for roster in self.rosters(columns):
-            own, coverage = list(roster.people), self.coverage(roster.people)
+            its_columns = list(roster.people)
+            coverage = self.coverage(roster.people)
             are_small_numbers = all(person.isdecimal() and len(person) < 3 for person in roster.people.values())
             is_wide_enough = coverage >= (LEAST_COVERAGE if are_small_numbers else _LEAST_COVERAGE_BY_NAME)
             if not (
-                is_wide_enough and len(own) > 2 and self._has_marks(own) and self._has_plain_diagonal(roster.people)
+                is_wide_enough
+                and len(its_columns) > 2
+                and self._has_marks(its_columns)
+                and self._has_plain_diagonal(roster.people)
             ):
                 continue
-            if roster.by == "its cells" or self.hold_marks(own):
-                sets.append(ContactSet(own, coverage >= _SURE_COVERAGE, is_roster=True))
+            if roster.by == "its cells" or self.hold_marks(its_columns):
+                sets.append(ContactSet(its_columns, coverage >= _SURE_COVERAGE, is_roster=True))
         return sets
 
 
@@ -175,6 +188,6 @@ def is_no_person(heading: str) -> bool:
 
 
 def events_of(names: Mapping[int, str]) -> dict[int, str]:
-    """In a two-mode roster, each column's event: its name, without what all the names share."""
+    """Returns each column's event in a two-mode roster: its name, without what all the names share."""
     whole = [family for family in families(names, len(names)) if len(set(family.parts.values())) == len(names)]
     return max(whole, key=lambda family: len(family.before + family.after)).parts if whole[1:] else dict(names)

@@ -14,9 +14,12 @@ _PARSERS = {b"X": ("_xdr", "ParserXDR"), b"A": ("_ascii", "ParserASCII"), b"B": 
 _DEPTH = 100_000  # of calls: rdata recurses once for each object of a workspace
 
 # The types of R's serialize.c that rdata lacks.
-_WEAK_REFERENCE, _RAW = 23, 24
-_PERSISTENT, _PACKAGE = 247, 248
-_BASE_NAMESPACE, _UNBOUND = 250, 252
+_WEAK_REFERENCE = 23
+_RAW = 24
+_PERSISTENT = 247
+_PACKAGE = 248
+_BASE_NAMESPACE = 250
+_UNBOUND = 252
 _HAS_ATTRIBUTES = 1 << 9
 
 
@@ -57,7 +60,8 @@ def _tolerant(base: Any, rdata: Any, is_text: bool) -> Any:
         _unread: int | None = None
 
         def parse_int(self) -> int:
-            value, self._unread = self._unread, None
+            value = self._unread
+            self._unread = None
             return int(super().parse_int()) if value is None else value
 
         def parse_R_object(self, references: Any = None, bytecode: Any = None, info_int: int | None = None) -> Any:

@@ -26,7 +26,8 @@ _FAR_REPEAT = re.compile(rb'-repeated="\d{3}')
 
 
 def cell_name(cell: Cell) -> str:
-    letters, column = "", cell[1] + 1
+    letters = ""
+    column = cell[1] + 1
     while column:
         column, last = divmod(column - 1, 26)
         letters = chr(65 + last) + letters
@@ -60,13 +61,15 @@ def _with_addresses(xml: bytes) -> bytes:
     """A row or a cell may leave out its address, and then follows the one before it."""
     if not _WITHOUT_ADDRESS.search(xml):
         return xml
-    row, column = -1, -1
+    row = -1
+    column = -1
 
     def addressed(tag: re.Match[bytes]) -> bytes:
         nonlocal row, column
         given = re.search(rb'\br="([A-Z]*)(\d+)"', tag[3])
         if tag[2] == b"row":
-            row, column = int(given[2]) - 1 if given else row + 1, -1
+            row = int(given[2]) - 1 if given else row + 1
+            column = -1
         else:
             row, column = _cell(given[1], given[2]) if given else (row, column + 1)
         address = str(row + 1) if tag[2] == b"row" else cell_name((row, column))
@@ -81,7 +84,7 @@ def _extent(xml: bytes) -> Cell:
     last = _cell(*stated.groups()) if stated else (limits.SHEET_CELLS, 1)
     if (last[0] + 1) * (last[1] + 1) <= limits.SHEET_CELLS:
         return 0, 0
-    cells = [_cell(*found) for found in _FILLED.findall(xml)] or [(0, 0)]  # the stated size counts formatted cells
+    cells = [_cell(*address) for address in _FILLED.findall(xml)] or [(0, 0)]  # the stated size counts formatted cells
     return max(row for row, _ in cells), max(column for _, column in cells)
 
 
@@ -89,7 +92,7 @@ def _of_xlsx(archive: zipfile.ZipFile, sheet: str) -> Extras:
     xml = _with_addresses(_sheet_xml(archive, sheet))
     extras = Extras(extent=_extent(xml))
     if re.search(rb"[<:]f[ >/]", xml):
-        extras.uncalculated = [_cell(*found) for found in _UNCALCULATED.findall(xml)]
+        extras.uncalculated = [_cell(*address) for address in _UNCALCULATED.findall(xml)]
     if b't="e"' in xml:
         extras.errors = {_cell(letters, row): text.decode() for letters, row, text in _ERROR.findall(xml)}
     if b"hidden=" in xml:
@@ -107,7 +110,8 @@ def _is_hidden(element: ElementTree.Element) -> bool:
 
 
 def _add_ods_cell(extras: Extras, cell: ElementTree.Element, row: int, column: int) -> None:
-    down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
+    down = _count(cell, "rows-spanned")
+    across = _count(cell, "columns-spanned")
     if down * across > 1:
         extras.merged.append(((row, column), (row + down - 1, column + across - 1)))
     if not cell.get(f"{_TABLE}formula"):
@@ -120,7 +124,8 @@ def _add_ods_cell(extras: Extras, cell: ElementTree.Element, row: int, column: i
 
 
 def _of_ods_table(table: ElementTree.Element) -> Extras:
-    extras, column = Extras(), 0
+    extras = Extras()
+    column = 0
     for columns in table.iter(f"{_TABLE}table-column"):
         if _is_hidden(columns):
             extras.hidden_columns.append(column)
@@ -129,7 +134,8 @@ def _of_ods_table(table: ElementTree.Element) -> Extras:
     for line in table.iter(f"{_TABLE}table-row"):
         if _is_hidden(line):
             extras.hidden_rows.append(row)
-        column, next_row = 0, row + _count(line, "rows-repeated")
+        column = 0
+        next_row = row + _count(line, "rows-repeated")
         for cell in line:
             _add_ods_cell(extras, cell, row, column)
             column += _count(cell, "columns-repeated")

@@ -38,7 +38,7 @@ def statistical_kind(data: bytes, suffix: str) -> str | None:
 
 def _one_data_set(data: bytes, source: str, wanted: str | None, key: str, notes: Notes) -> bytes:
     """A SAS transport file may hold several, and pyreadstat would read on from one into the next."""
-    starts = [found.start() for found in _MEMBER.finditer(data) if found.start() % _RECORD == 0]
+    starts = [member.start() for member in _MEMBER.finditer(data) if member.start() % _RECORD == 0]
     if len(starts) < 2:
         return data
     names = [data[start + 2 * _RECORD + 8 :][:32].split()[0].partition(b"SASDATA")[0].decode() for start in starts]

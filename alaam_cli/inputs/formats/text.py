@@ -19,7 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PIECE, _SURELY_FITS = 2**24, 2**28
+_PIECE = 2**24
+_SURELY_FITS = 2**28
 
 
 def _unpacking(file: Any, layers: int = 2) -> Any:
@@ -37,14 +38,17 @@ def _unpacking(file: Any, layers: int = 2) -> Any:
 
 def _content(path: Path, at_most: int) -> bytes:
     with path.open("rb") as file:
-        size, stream, room = path.stat().st_size, _unpacking(file), limits.TEXT_BYTES
+        size = path.stat().st_size
+        stream = _unpacking(file)
+        room = limits.TEXT_BYTES
         packed = stream is not file
         if at_most >= 0:
             return stream.read(at_most)
         if not packed and 0 < size <= room:
             return file.read(size)
         room = min(room, max(_SURELY_FITS, size * limits.COMPRESSION_RATIO)) if packed else room
-        pieces, length = list[bytes](), 0
+        pieces = list[bytes]()
+        length = 0
         while max(size, length) <= room:
             if not (piece := stream.read(_PIECE)):
                 if len(pieces) * _PIECE >= length:
@@ -81,7 +85,8 @@ def _recognise(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:400:2], data[1:400:2]
+    even = data[:400:2]
+    odd = data[1:400:2]
     if odd.count(0) > len(odd) / 2 and 0 not in even:
         return "utf-16-le"
     if even.count(0) > len(even) / 2 and 0 not in odd:

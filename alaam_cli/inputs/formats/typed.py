@@ -57,7 +57,8 @@ class _Texts:
         return list(map(self.__getitem__, places.tolist()))
 
     def plain(self, places: Ints) -> tuple[Floats, Ints]:
-        values, spellings = self.values[places], np.full(len(places), Spelling.NEUTRAL, np.uint8)
+        values = self.values[places]
+        spellings = np.full(len(places), Spelling.NEUTRAL, np.uint8)
         others = np.flatnonzero(np.isnan(values))
         values[others], spellings[others] = plain_numbers([self.texts[place] for place in places[others].tolist()])
         return values, spellings
@@ -65,20 +66,27 @@ class _Texts:
 
 class _Vocabulary:
     def __init__(self, blank: str) -> None:
-        self._codes, self._values, self._count = dict[Any, int](), [np.full(1, np.nan)], 1
-        self._texts, self.faults, self._blank = {0: ""}, dict[int, str](), blank
+        self._codes = dict[Any, int]()
+        self._values = [np.full(1, np.nan)]
+        self._count = 1
+        self._texts = {0: ""}
+        self.faults = dict[int, str]()
+        self._blank = blank
 
     def numbers(self, values: Floats) -> Ints:
         known = np.abs(values) < 1e100
         distinct, index = np.unique(values[known] + 0.0, return_inverse=True)
         codes = np.empty(len(values), np.int32)
-        codes[known], self._count = self._count + index, self._count + len(distinct)
+        codes[known] = self._count + index
+        self._count = self._count + len(distinct)
         self._values.append(distinct)
         codes[~known] = self.cells([None if value != value else str(value) for value in values[~known].tolist()])
         return codes
 
     def cells(self, cells: Iterable[Any]) -> list[int]:
-        codes, found, values = self._codes, list[int](), list[float]()
+        codes = self._codes
+        numbered = list[int]()
+        values = list[float]()
         for cell in cells:
             key = cell if type(cell) in (str, float, Fault) or cell is None else _as_key(cell)
             if (code := codes.get(key)) is None:
@@ -94,10 +102,10 @@ class _Vocabulary:
                 else:
                     code = 0
                 codes[key] = code
-            found.append(code)
+            numbered.append(code)
         self._values.append(np.array(values, float))
         self._count += len(values)
-        return found
+        return numbered
 
     def words(self) -> Labels:
         values = np.concatenate(self._values)
@@ -121,7 +129,8 @@ def _grid(source: str, vocabulary: _Vocabulary, codes: Ints, lines: Ints, about:
 
 def grid_of_columns(source: str, names: Sequence[Any], columns: Sequence[Any], about: About | None = None) -> Grid:
     """Each column is an array of numbers, with NaN for missing, or a sequence of any cells, with None."""
-    vocabulary, count = _Vocabulary("NA"), len(columns[0]) if len(columns) else 0
+    vocabulary = _Vocabulary("NA")
+    count = len(columns[0]) if len(columns) else 0
     codes = np.zeros((count + 1, len(names)), np.int32)
     for k, column in enumerate(columns):
         kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
@@ -160,6 +169,8 @@ def grid_from_frame(frame: Any, source: str, about: About | None = None) -> Grid
         return column.astype(object).where(column.notna(), None).tolist()
 
     factors = {cell_text(name): column.cat for name, column in frame.items() if column.dtype.name == "category"}
-    orders = {name: meant_order(list(map(cell_text, own.categories)), own.ordered) for name, own in factors.items()}
+    orders = {
+        name: meant_order(list(map(cell_text, levels.categories)), levels.ordered) for name, levels in factors.items()
+    }
     about = replace(about or About(), factors=frozenset(factors), orders=orders)
     return grid_of_columns(source, list(frame.columns), [cells(column) for _, column in frame.items()], about)

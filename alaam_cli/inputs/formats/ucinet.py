@@ -62,13 +62,13 @@ class _Side:
 
 def _header(text: str, source: str) -> tuple[dict[str, str], dict[str, list[str]], set[str]]:
     """Its settings, its lists of labels, and the sides whose labels are embedded."""
-    found = list(_KEYWORD.finditer(text + "\n"))
+    keywords = list(_KEYWORD.finditer(text + "\n"))
     values = dict[str, str]()
     lists = dict[str, list[str]]()
     embedded = set[str]()
-    stray = _tokens(text[: found[0].start()] if found else text)[1:]
+    stray = _tokens(text[: keywords[0].start()] if keywords else text)[1:]
     last = None  # the side whose list of labels is open
-    for match, following in zip(found, [*found[1:], None], strict=False):
+    for match, following in zip(keywords, [*keywords[1:], None], strict=False):
         rest = _tokens(text[match.end() : following and following.start()])
         side = (match[3] or "both").lower()[:3]
         if match[1] and last is not None and "=" not in match[0] and match[1].lower() != "diagonal":
@@ -116,9 +116,11 @@ def _of_list(lines: list[list[Token]], kind: str, rows: _Side, columns: _Side, s
             )
         line = first[0]
         if kind.startswith("el"):
-            receivers, value = rest[:1], rest[1][1] if len(rest) == 2 else "1"
+            receivers = rest[:1]
+            value = rest[1][1] if len(rest) == 2 else "1"
         else:
-            receivers, value = rest, "1"
+            receivers = rest
+            value = "1"
         for token in receivers:
             yield sender, columns.find(token, source), value, line
 
@@ -135,15 +137,15 @@ def _matrices(
                 blocks[-1].append(line)
         if len(blocks) > count and not blocks[-1]:
             blocks.pop()
-        found = [list(_of_list(block, kind, rows, columns, source)) for block in blocks]
-        if len(found) == count:
-            return found
+        by_matrix = [list(_of_list(block, kind, rows, columns, source)) for block in blocks]
+        if len(by_matrix) == count:
+            return by_matrix
     else:
         tokens = (token for line in lines for token in line if token[1] != "!")
         try:
-            found = [list(_of_matrix(tokens, kind, diagonal, rows, columns, source)) for _ in range(count)]
+            by_matrix = [list(_of_matrix(tokens, kind, diagonal, rows, columns, source)) for _ in range(count)]
             if next(tokens, None) is None:
-                return found
+                return by_matrix
         except RuntimeError:  # a generator's way of saying that the tokens ran out
             pass
     raise InputError(
@@ -242,7 +244,7 @@ def read_dl_table(data: bytes, source: str, id_name: str | None, notes: Notes) -
         return grid_from_rows(source, [names, *cells])
     ids = rows.labels or [str(k + 1) for k in range(height)]
     return grid_from_rows(
-        source, [[id_name or "id", *names], *([own, *row] for own, row in zip(ids, cells, strict=True))]
+        source, [[id_name or "id", *names], *([label, *row] for label, row in zip(ids, cells, strict=True))]
     )
 
 

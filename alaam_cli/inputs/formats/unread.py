@@ -47,14 +47,17 @@ def _refusal(source: str, kind: str, way_out: str) -> InputError:
 
 
 def refuse_by_suffix(source: str, suffix: str) -> None:
-    """For formats that their first bytes do not show. Many are zip archives, as a workbook is."""
+    """Refuses by their suffix the formats that their first bytes do not show.
+
+    Many are zip archives, as a workbook is.
+    """
     for suffixes, (kind, way_out) in _BY_SUFFIX.items():
         if suffix in suffixes:
             raise _refusal(source, kind, way_out)
 
 
 def refuse_by_content(data: bytes, source: str) -> None:
-    """For a file in none of the formats that are read, before it is taken for a table."""
+    """Refuses a file in none of the formats that are read, before it is taken for a table."""
     for sign, kind, way_out in _SIGNS:
         if re.match(sign, data[:_HEAD], re.DOTALL):
             raise _refusal(source, kind, way_out)

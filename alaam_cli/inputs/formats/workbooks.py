@@ -25,7 +25,8 @@ def _merge(rows: list[list[Any]], first: Cell, last: Cell, source: str) -> bool:
 
     A value that is merged down stands for each row. Merged across a row of data, it stands for no one column.
     """
-    span, value = f"{cell_name(first)}:{cell_name(last)}", rows[first[0]][first[1]]
+    span = f"{cell_name(first)}:{cell_name(last)}"
+    value = rows[first[0]][first[1]]
     if value == "" or (sum(cell != "" for cell in rows[first[0]]) == 1 and last[1] > first[1]):  # a title, or a note
         return False
     fault = Fault(f"{source}: the cells {span} are merged across columns. Unmerge them, and give each its value.")

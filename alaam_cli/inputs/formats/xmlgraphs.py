@@ -62,39 +62,37 @@ def _account(parents: list[Element], known: tuple[str, ...], source: str, notes:
 
 def read_graphml(data: bytes, source: str, wanted: str | None, notes: Notes) -> Graph:
     root = _parsed(data, source, "GraphML")
-    graph, keys = (
-        _one_graph(root, source, "GraphML", wanted, notes),
-        {key.get("id"): key for key in root.findall("key")},
-    )
+    graph = _one_graph(root, source, "GraphML", wanted, notes)
+    keys = {key.get("id"): key for key in root.findall("key")}
 
     def name(key: Element) -> str | None:
         return key.get("attr.name") or key.get("yfiles.type") or key.get("id")
 
     def record(element: Element) -> dict[Any, Any]:
-        found = dict[Any, Any]()
+        attributes = dict[Any, Any]()
         for item in element.findall("data"):
             if (key := keys.get(item.get("key"))) is None:
                 raise InputError(f"{source}: the key {quoted(item.get('key'))} is not declared. Export it again.")
             if not len(item):
-                found[name(key)] = _typed(item.text, key.get("attr.type"))
+                attributes[name(key)] = _typed(item.text, key.get("attr.type"))
             elif (label := item.find(".//NodeLabel")) is not None:  # as yEd keeps it
-                found["label"] = label.text
-        return found
+                attributes["label"] = label.text
+        return attributes
 
     def defaults(kind: str) -> dict[Any, Any]:
-        own = (
+        with_defaults = (
             key for key in keys.values() if key.get("for", "all") in (kind, "all") and key.find("default") is not None
         )
-        return {name(key): _typed(key.findtext("default"), key.get("attr.type")) for key in own}
+        return {name(key): _typed(key.findtext("default"), key.get("attr.type")) for key in with_defaults}
 
     nodes, edges, graphs = (list(graph.iter(tag)) for tag in ("node", "edge", "graph"))
     _account([*graphs, *nodes, *edges], ("node", "edge", "graph", "data"), source, notes)
     if len(graphs) > 1:
         notes.warn(f"{source} has graphs inside nodes. Their nodes were read beside the nodes that hold them.")
     directed = {
-        edge: edge.get("directed", "true" if own.get("edgedefault") == "directed" else "false") in ("true", "1")
-        for own in graphs
-        for edge in own.findall("edge")
+        edge: edge.get("directed", "true" if graph.get("edgedefault") == "directed" else "false") in ("true", "1")
+        for graph in graphs
+        for edge in graph.findall("edge")
     }
     two_way = np.array([not directed.get(edge) for edge in edges]) if edges else graph.get("edgedefault") != "directed"
     ties = [(edge.get("source"), edge.get("target"), record(edge)) for edge in edges]
@@ -115,7 +113,7 @@ def read_gexf(data: bytes, source: str, wanted: str | None, notes: Notes) -> Gra
     }
 
     def record(element: Element) -> dict[Any, Any]:
-        found = {
+        attributes = {
             name: _typed(element.get(name), kind)
             for name, kind in (("label", None), ("kind", None), ("weight", "float"))
             if name in element.attrib
@@ -123,18 +121,23 @@ def read_gexf(data: bytes, source: str, wanted: str | None, notes: Notes) -> Gra
         seen = dict[Any, Any]()
         for item in element.findall("attvalues/attvalue"):
             key = declared[element.tag].get(given := item.get("for", item.get("id")), Element("attribute"))
-            title, value = key.get("title", given), _typed(item.get("value"), key.get("type"))
+            title = key.get("title", given)
+            value = _typed(item.get("value"), key.get("type"))
             if seen.setdefault(title, value) != value:
                 raise InputError(
                     f"{source}: {quoted(title)} changes over time for {quoted(element.get('id'))}. Export one moment."
                 )
-        return found | seen
+        return attributes | seen
 
     def defaults(kind: str) -> dict[Any, Any]:
-        own = (item for item in declared[kind].values() if item.find("default") is not None)
-        return {item.get("title", item.get("id")): _typed(item.findtext("default"), item.get("type")) for item in own}
+        with_defaults = (item for item in declared[kind].values() if item.find("default") is not None)
+        return {
+            item.get("title", item.get("id")): _typed(item.findtext("default"), item.get("type"))
+            for item in with_defaults
+        }
 
-    nodes, edges = list(graph.iter("node")), list(graph.iter("edge"))
+    nodes = list(graph.iter("node"))
+    edges = list(graph.iter("edge"))
     _account([graph, *nodes, *edges], ("attributes", "nodes", "edges", "attvalues", "spells", "parents"), source, notes)
     if any(set(edge.attrib) & set(_TIMES) or edge.find("spells") is not None for edge in edges):
         notes.warn(f"{source} has times for its ties. All were pooled: export one moment if that is not meant.")

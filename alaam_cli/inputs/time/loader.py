@@ -51,8 +51,9 @@ class PanelLoader:
         return RelationReader(self._loader, "", self._loader.spec.network)
 
     def _with_adoptions(self, people: AttributeTable, rule: OutcomeRule) -> PanelTable:
-        options, name = self._tables.options, self._time.by
-        rules = {column: own for column, own in options.keep.items() if match_name(column, people.columns)}
+        options = self._tables.options
+        name = self._time.by
+        rules = {column: values for column, values in options.keep.items() if match_name(column, people.columns)}
         kept = kept_nodes(people.columns, people.size, rules, Notes())
         labels, places = adoption_times(people, kept, rule, self._time.order, self._notes)
         if self._time.columns:
@@ -66,12 +67,14 @@ class PanelLoader:
 
     def _rows(self, tables: list[AttributeTable]) -> tuple[PanelTable, Roster]:
         """A row for each person and time, and the people."""
-        options, network = self._tables.options, self._loader.networks[""]
+        options = self._tables.options
+        network = self._loader.networks[""]
         if self._tables.time:
             rows = from_long(tables, self._tables.time, options.keep, self._notes)
             whole = AttributeTable(rows.people.source, len(rows.person), None, rows.columns)
             return replace(rows, columns=self._tables.with_groups(whole).columns), Roster.in_order(rows.people, False)
-        people, parts = join_tables(tables), []
+        people = join_tables(tables)
+        parts = []
         if people.index is None and network.file:
             listings = self._network_reader().first_listings(people)
             first = next(iter(listings.values())) if isinstance(listings, dict) and not people.scope else listings
@@ -139,23 +142,25 @@ class PanelLoader:
             )
         relations = self._relations(roster, Attendance.of(panel, _listed(rows, roster)), columns, panel)
         options = self._tables.options
-        adjusted = adjust(columns, options, [own.column for own in outcomes], self._notes)
+        adjusted = adjust(columns, options, [outcome.column for outcome in outcomes], self._notes)
         origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(rows.person) - len(panel.person))
         notes, account = separated(self._notes)
-        network, ids = relations.pop(""), panel.node_names()
+        network = relations.pop("")
+        ids = panel.node_names()
         return Dataset(ids, network, adjusted, outcomes, panel.outcome, notes, relations, account, origin, panel)
 
 
 def _listed(rows: PanelTable, roster: Roster) -> dict[str, Ints]:
     """The people who have a row at each time, whether or not it is kept."""
-    column, person = rows.columns[rows.time_name], roster.numbers[rows.person]
+    column = rows.columns[rows.time_name]
+    person = roster.numbers[rows.person]
     values, which = np.unique(column.values, return_inverse=True)
-    return dict(zip(map(column.label, values.tolist()), (person[own] for own in rows_by_value(which)), strict=True))
+    return dict(zip(map(column.label, values.tolist()), (person[rows] for rows in rows_by_value(which)), strict=True))
 
 
 def _with_ordered_times(columns: Mapping[str, Column], panel: Panel) -> Mapping[str, Column]:
-    """If the column of times holds labels, its levels are put in their order."""
+    """Puts the levels of the column of times in their order, if it holds labels."""
     column = replace(columns[panel.column], caution=None)
     if column.levels:
         column = replace(column, values=panel.time.astype(float), levels=panel.times)

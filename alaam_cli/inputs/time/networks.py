@@ -35,7 +35,7 @@ class Attendance:
 
     @classmethod
     def of(cls, panel: Panel, listed: dict[str, Ints] | None = None) -> "Attendance":
-        kept = {time: panel.person[own] for time, own in zip(panel.times, rows_by_value(panel.time), strict=True)}
+        kept = {time: panel.person[nodes] for time, nodes in zip(panel.times, rows_by_value(panel.time), strict=True)}
         return cls(panel.column, panel.people, kept, listed or kept)
 
     def marked(self, people: Ints) -> Bools:
@@ -68,13 +68,13 @@ class RelationReader:
         return [(replace(network, sheet=None, relation=layer), None) for layer in layers] or [(network, None)]
 
     def first_listings(self, table: AttributeTable | None) -> Listings:
-        """Of the first file. A table without ids takes them from it."""
+        """Reads the first file's listings. A table without ids takes them from it."""
         network, graph = self._each_source()[0]
         graph = next(iter(graph.values())) if isinstance(graph, Mapping) else graph
         return self._loader.listings(self._name, network, table, graph)
 
     def _times_of(self, count: int, times: Sequence[str], every: Sequence[str]) -> Sequence[str]:
-        """Of this many files or objects, which may include times that `keep` leaves out."""
+        """Returns the times of this many files or objects, which may include times that `keep` leaves out."""
         if count == len(times):
             return times
         if count == len(every) and (ordered := natural_times(every)):
@@ -96,7 +96,7 @@ class RelationReader:
         return False
 
     def _listings(self, table: AttributeTable, times: Sequence[str], every: Sequence[str]) -> dict[str, Listings]:
-        """By the time as the ties write it, or under ALWAYS."""
+        """Reads the listings, by the time as the ties write it or under ALWAYS."""
 
         def read(source: tuple[NetworkSpec, object]) -> Listings:
             return self._loader.listings(self._name, source[0], table, source[1])
@@ -133,18 +133,21 @@ class RelationReader:
 
         With `strict`, ties at a time that the table lacks are refused.
         """
-        times, every = list(attendance.kept), list(attendance.kept | attendance.listed)
+        times = list(attendance.kept)
+        every = list(attendance.kept | attendance.listed)
         listings = self._listings(roster.table, times, every)
         if ALWAYS not in listings:
             known = self._at_known_times(listings, every, strict and not self._network.drops_outsiders)
             listings = {time: known[time] for time in times if time in known}
 
-        def matched(own: Listings, notes: Notes) -> Relation:
-            if isinstance(own, Listing) and roster.table.local is None:
-                own = replace(own, group=None)  # the ids alone say who is tied, and people may change group
-            return self._loader.matched(own, self._source, self._network, roster, notes)
+        def matched(at_time: Listings, notes: Notes) -> Relation:
+            if isinstance(at_time, Listing) and roster.table.local is None:
+                at_time = replace(at_time, group=None)  # the ids alone say who is tied, and people may change group
+            return self._loader.matched(at_time, self._source, self._network, roster, notes)
 
-        items = ((own.source if isinstance(own, Listing) else self._source, own) for own in listings.values())
+        items = (
+            (at_time.source if isinstance(at_time, Listing) else self._source, at_time) for at_time in listings.values()
+        )
         return dict(zip(listings, each_alike(matched, items, self._notes, "time"), strict=True))
 
     def _check_present(self, relation: Relation, time: str, attendance: Attendance) -> None:
@@ -165,19 +168,19 @@ class RelationReader:
 
     def over_time(self, roster: Roster, attendance: Attendance, strict: bool) -> Relation:
         """The relation on the study's nodes."""
-        found = self.by_time(roster, attendance, strict)
+        by_time = self.by_time(roster, attendance, strict)
         subject = f"the relation {quoted(self._name)}" if self._name else "the network"
-        if not found:
+        if not by_time:
             raise InputError(f"No tie of {subject} is at a time that `attributes.keep` keeps.", ("network",))
-        if ALWAYS in found:
+        if ALWAYS in by_time:
             self._notes.add(f"The ties of {subject} are the same at every time, among those who are there.")
-        elif tieless := [time for time in attendance.kept if time not in found]:
+        elif tieless := [time for time in attendance.kept if time not in by_time]:
             self._notes.warn(f"{subject} has no ties at {attendance.column} {first_few(tieless)}.")
         parts = []
         for time, people in attendance.kept.items():
-            if time in found:
-                self._check_present(found[time], time, attendance)
-            relation = found.get(time) or found.get(ALWAYS) or next(iter(found.values())).emptied()
+            if time in by_time:
+                self._check_present(by_time[time], time, attendance)
+            relation = by_time.get(time) or by_time.get(ALWAYS) or next(iter(by_time.values())).emptied()
             parts.append(relation_among(relation, attendance.marked(people)))
         return stacked_relation(parts, list(map(len, attendance.kept.values())))
 

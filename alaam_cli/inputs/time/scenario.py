@@ -24,23 +24,29 @@ _STEP = "step"  # a column that counts a forecast's times from 1
 
 
 def _people_of(study: Dataset) -> Dataset:
-    """With a node for each person, who has the columns of their last time. One that `keep` left out has anyone's."""
+    """Returns a dataset with a node for each person, who has the columns of their last time.
+
+    One that `keep` left out has anyone's.
+    """
     panel = panel_of(study)
     last = np.zeros(len(panel.people), int)
     last[panel.person] = np.arange(study.size)
     no_ties = study.network.emptied()
-    columns, outcome = take_rows(study.columns, last), panel.recorded_at(last)
+    columns = take_rows(study.columns, last)
+    outcome = panel.recorded_at(last)
     return Dataset(panel.people, no_ties, columns, study.outcomes, outcome, origin=study.origin)
 
 
 class PanelScenarioReader(ScenarioReader):
-    """For the `study` itself, or for a forecast, whose dataset ends with this many `steps`.
+    """Reads a scenario for the `study` itself, or for a forecast, whose dataset ends with this many `steps`.
 
     In a forecast a column's value, and a network, last until another is given.
     """
 
     def __init__(self, study: Dataset, dataset: Dataset, steps: int, spec: Spec, used: list[str]) -> None:
-        self._panel, self._study_times, self._steps = panel_of(dataset), panel_of(study).times, steps
+        self._panel = panel_of(dataset)
+        self._study_times = panel_of(study).times
+        self._steps = steps
         columns = [name for name in used if name != self._panel.column]
         super().__init__(dataset, spec, columns, _people_of(study))
         self._first = len(self._panel.times) - steps if steps else 0  # that a row without a time is for
@@ -89,7 +95,8 @@ class PanelScenarioReader(ScenarioReader):
         self.notes.warn(f"{source}: {count} had no effect, for being before {earliest}.")
 
     def _holds(self, source: Any) -> Ints:
-        holds, panel = super()._holds(source), self._panel
+        holds = super()._holds(source)
+        panel = self._panel
         if panel.irreversible and not self._steps and (holds[panel.time < len(panel.times) - 1] >= 0).any():
             raise InputError(
                 "An adoption lasts, and this prediction cannot carry it forward: each time starts from the observed "
@@ -99,22 +106,24 @@ class PanelScenarioReader(ScenarioReader):
         return holds
 
     def _by_node(self, table: AttributeTable, people: Ints, lasting: bool) -> tuple[AttributeTable, Ints]:
-        panel, name = self._panel, self._time_in(table.columns)
+        panel = self._panel
+        name = self._time_in(table.columns)
         rows = np.flatnonzero(people >= 0)
         times = self._times_of_rows(table, name)[rows] if name else np.full(len(rows), self._first)
         is_in_time = times >= (self._earliest(lasting) if name else 0)
         if not is_in_time.all():
             self._say_too_early(table.source, is_in_time, lasting)
-        rows, times = rows[is_in_time], times[is_in_time]
+        rows = rows[is_in_time]
+        times = times[is_in_time]
         order = np.lexsort([times, people[rows]])
         rows, keys = rows[order], pair_keys(people[rows][order], times[order])
         if len(repeated := np.flatnonzero(np.diff(keys) == 0)):
             who = quoted(panel.people[people[rows[repeated[0]]]])
             raise InputError(f"{table.source} has two rows for {who} at one time. Keep one.")
-        own = pair_keys(panel.person, panel.time)
-        places = positions(keys, own)
+        node_keys = pair_keys(panel.person, panel.time)
+        places = positions(keys, node_keys)
         if name is None or (lasting and self._steps):
-            places = np.searchsorted(keys, own, "right") - 1
+            places = np.searchsorted(keys, node_keys, "right") - 1
             places[np.append(people[rows], -1)[places] != panel.person] = -1
         nodes = np.flatnonzero(places >= 0)
         if not len(nodes):
@@ -128,11 +137,12 @@ class PanelScenarioReader(ScenarioReader):
         return AttributeTable(table.source, len(nodes), None, table.take(rows[places[nodes]])), nodes
 
     def _read_network(self, loader: Loader, network: NetworkSpec) -> Relation:
-        panel, reader = self._panel, RelationReader(loader, "", network)
+        panel = self._panel
+        reader = RelationReader(loader, "", network)
         present = Attendance.of(panel)
         every = replace(present, listed=dict.fromkeys(self._study_times, np.empty(0, int)) | present.kept)
-        found = reader.by_time(roster_of(self._people, loader.tables.group), every, strict=True)
-        if not found.keys() & {ALWAYS, *present.kept}:
+        by_time = reader.by_time(roster_of(self._people, loader.tables.group), every, strict=True)
+        if not by_time.keys() & {ALWAYS, *present.kept}:
             raise InputError(
                 f"No tie of {network.file} applies: the prediction is for {panel.column} "
                 f"{first_few(present.kept, 12)}. Give the ties one of those times, or no column of times."
@@ -141,12 +151,12 @@ class PanelScenarioReader(ScenarioReader):
         given: Relation | None = None
         for time, (label, people) in enumerate(present.kept.items()):
             lasting = given if self._steps else None
-            given = found.get(label) or (found.get(ALWAYS) if time >= self._first else None) or lasting
+            given = by_time.get(label) or (by_time.get(ALWAYS) if time >= self._first else None) or lasting
             if given is None:
                 parts.append(relation_among(self.dataset.network, panel.time == time))
             else:
-                own = given.among(present.marked(people))
-                parts.append(for_a_scenario(own, self.dataset.network.events, network.first_file))
+                among_present = given.among(present.marked(people))
+                parts.append(for_a_scenario(among_present, self.dataset.network.events, network.first_file))
         return stacked_relation(parts, list(map(len, present.kept.values())))
 
     def _near_each_other(self, columns: dict[str, Column], network: NetworkSpec) -> Relation:

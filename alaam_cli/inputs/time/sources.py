@@ -43,7 +43,10 @@ def _split_by_column(listing: Listing) -> dict[str, Listing]:
         raise InputError(f"{cells.place_of(blank)}: this tie has no {quoted(cells.name)}. Give it its time.")
     labels, same = np.unique([canonical(word) for word in words], return_inverse=True)
     rows = rows_by_value(same[index])
-    return {label: replace(listing.take(own), partial=True) for label, own in zip(labels.tolist(), rows, strict=False)}
+    return {
+        label: replace(listing.take(at_time), partial=True)
+        for label, at_time in zip(labels.tolist(), rows, strict=False)
+    }
 
 
 def by_label(listings: Listings) -> dict[str, Listings]:
@@ -53,15 +56,16 @@ def by_label(listings: Listings) -> dict[str, Listings]:
     timeless = [listing.source for listing in listings.values() if not listing.time]
     if timeless and len(timeless) < len(listings):
         raise InputError(f"{timeless[0]} does not say at what time each tie is, as the other files do. Add that.")
-    found = dict[str, dict[str, Listing]]()
+    by_time = dict[str, dict[str, Listing]]()
     for group, listing in () if timeless else listings.items():
-        for label, own in _split_by_column(listing).items():
-            found.setdefault(label, {})[group] = own
-    return dict(found)
+        for label, at_time in _split_by_column(listing).items():
+            by_time.setdefault(label, {})[group] = at_time
+    return dict(by_time)
 
 
 def _as_the_same_dates(labels: Sequence[str], times: Sequence[str]) -> list[int | None] | None:
-    readings, known = readings_as_dates(labels), readings_as_dates(times)
+    readings = readings_as_dates(labels)
+    known = readings_as_dates(times)
     if len(readings) != 1 or len(known) != 1:
         return None
     return [known[0].index(date) if date in known[0] else None for date in readings[0]]
@@ -71,7 +75,11 @@ def places_among(labels: Sequence[str], times: Sequence[str]) -> list[int | None
     """Each label's place among the times, or None. The two may spell them otherwise, as in w1 and 1."""
     if (dates := _as_the_same_dates(labels, times)) is not None:
         return dates
-    found = [pair_labels([label], times, Notes()) for label in labels]
-    places = [own[0] if own else None for own in found]
+    pairings = [pair_labels([label], times, Notes()) for label in labels]
+    places = [paired[0] if paired else None for paired in pairings]
     known = [place for place in places if place is not None]
-    return places if len(set(known)) == len(known) else [times.index(own) if own in times else None for own in labels]
+    return (
+        places
+        if len(set(known)) == len(known)
+        else [times.index(label) if label in times else None for label in labels]
+    )

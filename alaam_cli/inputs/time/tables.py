@@ -57,7 +57,8 @@ def _first_repeat(people: Ints, times: Column, kept: Bools) -> tuple[int, int] |
 
 def _refuse_repeat(table: AttributeTable, times: Column, first: int, second: int) -> InputError:
     assert table.index
-    where, earlier = table.source, ""
+    where = table.source
+    earlier = ""
     if times.lines is not None:
         where = place(times.source, times.lines[second])
         earlier = f" (first on {place(times.source, times.lines[first]).removeprefix(f'{times.source}, ')})"
@@ -71,7 +72,8 @@ def _refuse_repeat(table: AttributeTable, times: Column, first: int, second: int
 def with_one_row_a_time(table: AttributeTable, name: str, rules: Keep, notes: Notes) -> AttributeTable:
     """Refuses a repeated person and time, unless ids start again in each group. People are then named by both."""
     assert table.index
-    times, written = _time_column(table, name), table.index.ids
+    times = _time_column(table, name)
+    written = table.index.ids
     own_rules = {column: wanted for column, wanted in rules.items() if match_name(column, table.columns)}
     kept = kept_nodes(table.columns, table.size, own_rules, Notes())
     repeat = _first_repeat(table.index.exact(written), times, kept)
@@ -93,14 +95,15 @@ def _by_person_and_time(table: AttributeTable, name: str) -> AttributeTable:
 
 
 def from_long(tables: Sequence[AttributeTable], name: str, rules: Keep, notes: Notes) -> PanelTable:
-    """At least one table has the column of times. Any that lacks it has a row for each person."""
+    """Joins tables, of which at least one has the column of times. Any that lacks it has a row for each person."""
     long = [with_one_row_a_time(table, name, rules, notes) for table in tables if _is_long(table, name)]
     if not long:
         raise _refuse_timeless(tables[0], name)
     rows = long[0]
     assert rows.index
     _, first, person = np.unique(rows.index.exact(rows.index.ids), return_index=True, return_inverse=True)
-    scope, local = rows.scope and rows.scope.take(first), rows.local and rows.local.take(first)
+    scope = rows.scope and rows.scope.take(first)
+    local = rows.local and rows.local.take(first)
     people = AttributeTable(rows.source, len(first), IdIndex(rows.index.ids.take(first)), {}, scope, local)
     joined = join_tables([_by_person_and_time(table, name) for table in long]) if len(long) > 1 else rows
     for table in tables:
@@ -158,25 +161,25 @@ def repeated_over(people: AttributeTable, labels: Sequence[str], name: str, as_l
 def _matching(pattern: str, table: AttributeTable, key: tuple[str, ...]) -> dict[str, str]:
     """A pattern's columns, by what stands for its *. Where some differ only in a number, they are the times."""
     form = re.compile("(.+)".join(map(re.escape, pattern.split("*", 1))), re.IGNORECASE)
-    found = {match[1].strip("._- "): name for name in table.columns if (match := form.fullmatch(name))}
-    if len(found) < 2:
+    by_label = {match[1].strip("._- "): name for name in table.columns if (match := form.fullmatch(name))}
+    if len(by_label) < 2:
         hint = f"Its columns are {first_few(table.columns, 12)}."
-        raise InputError(f"{quoted(pattern)} matches {counted(len(found), 'column')} of {table.source}. {hint}", key)
+        raise InputError(f"{quoted(pattern)} matches {counted(len(by_label), 'column')} of {table.source}. {hint}", key)
     by_form = dict[str, list[str]]()
-    for label in filter(re.compile(r".*\d").match, found):
+    for label in filter(re.compile(r".*\d").match, by_label):
         by_form.setdefault(re.sub(r"\d+", "0", label.casefold()), []).append(label)
     alike = max(sorted(by_form.values(), key=lambda labels: len(labels[0])), key=len, default=[])
     if len(alike) < 2:
-        return found
+        return by_label
     numbers = [re.findall(r"\d+", label) for label in alike]
-    labels = [str(int(own[0])) for own in numbers] if len(numbers[0]) == 1 else alike
-    return dict(zip(labels, map(found.__getitem__, alike), strict=True))
+    labels = [str(int(digits[0])) for digits in numbers] if len(numbers[0]) == 1 else alike
+    return dict(zip(labels, map(by_label.__getitem__, alike), strict=True))
 
 
 def _labels_of_a_list(names: Sequence[str]) -> list[str]:
     """The one number in which the names differ, if it rises. Otherwise 1, 2, 3."""
     numbers = [re.findall(r"\d+", name) for name in names]
-    varying = [list(map(int, own)) for own in zip(*numbers, strict=False) if len(set(own)) > 1]
+    varying = [list(map(int, digits)) for digits in zip(*numbers, strict=False) if len(set(digits)) > 1]
     rises = len(varying) == 1 and (np.diff(varying[0]) > 0).all()
     return list(map(str, varying[0] if rises else range(1, len(names) + 1)))
 
@@ -185,47 +188,50 @@ def _series(table: AttributeTable, spec: TimeSpec) -> tuple[Sequence[str], dict[
     """The times, and for each new column the table's column at each of them."""
     written = spec.columns
     patterns = {
-        name: _matching(own[0], table, ("time", "columns", name))
-        for name, own in written.items()
-        if len(own) == 1 and "*" in own[0]
+        name: _matching(columns[0], table, ("time", "columns", name))
+        for name, columns in written.items()
+        if len(columns) == 1 and "*" in columns[0]
     }
-    lists = {name: own for name, own in written.items() if name not in patterns}
+    lists = {name: columns for name, columns in written.items() if name not in patterns}
     order = [canonical(label) for label in spec.order]
     if patterns:
-        found = list(dict.fromkeys(label for own in patterns.values() for label in own))
-        labels: Sequence[str] = in_order(found, written[next(iter(patterns))][0], order, {}).labels
+        in_patterns = list(dict.fromkeys(label for by_label in patterns.values() for label in by_label))
+        labels: Sequence[str] = in_order(in_patterns, written[next(iter(patterns))][0], order, {}).labels
     else:
-        labels = order or _labels_of_a_list(max(lists.values(), key=lambda own: len(set(own))))
-    for name, own in lists.items():
-        if len(own) != len(labels):
+        labels = order or _labels_of_a_list(max(lists.values(), key=lambda label: len(set(label))))
+    for name, columns in lists.items():
+        if len(columns) != len(labels):
             raise InputError(
-                f"{quoted(name)} has {counted(len(own), 'column')}, and there are {counted(len(labels), 'time')}. List "
-                "one for each time, with NA for a time at which it was not asked.",
+                f"{quoted(name)} has {counted(len(columns), 'column')}, and there are {counted(len(labels), 'time')}. "
+                "List one for each time, with NA for a time at which it was not asked.",
                 ("time", "columns", name),
             )
-    series = {name: [own.get(label) for label in labels] for name, own in patterns.items()}
-    return labels, series | {name: [None if c.casefold() in MISSING else c for c in own] for name, own in lists.items()}
+    series = {name: [by_label.get(label) for label in labels] for name, by_label in patterns.items()}
+    return labels, series | {
+        name: [None if c.casefold() in MISSING else c for c in columns] for name, columns in lists.items()
+    }
 
 
 def _as_one_column(name: str, parts: Sequence[Column | None], size: int, as_labels: bool) -> Column:
     """One time's values after another's. If any time has labels, all do."""
     given = [part for part in parts if part]
     codes = {code: label for part in given for code, label in part.codes.items()}
-    levels, values = None, [part.values if part else np.full(size, np.nan) for part in parts]
+    levels = None
+    values = [part.values if part else np.full(size, np.nan) for part in parts]
     if as_labels or any(part.levels for part in given):
         names = [_names_of_values(part) if part else {} for part in parts]
-        found = list({label for own in names for label in own.values()})
-        levels = tuple(found[k] for k in natural_order(found))
-        for k, own in enumerate(names):
-            recoded = [*map(levels.index, own.values()), np.nan]
-            values[k] = np.array(recoded, float)[np.searchsorted(list(own), values[k])]
+        all_labels = list({label for at_time in names for label in at_time.values()})
+        levels = tuple(all_labels[k] for k in natural_order(all_labels))
+        for k, at_time in enumerate(names):
+            recoded = [*map(levels.index, at_time.values()), np.nan]
+            values[k] = np.array(recoded, float)[np.searchsorted(list(at_time), values[k])]
     caution = next(filter(None, (part.caution for part in given)), None)
     problem = next(filter(None, (part.problem for part in given)), None)
     return Column(name, np.concatenate(values), levels, problem, caution, source=given[0].source, codes=codes)
 
 
 def _names_of_values(column: Column) -> dict[float, str]:
-    """In the order of the values."""
+    """Returns the name of each of a column's values, in their order."""
     values = np.unique(column.values[~np.isnan(column.values)]).tolist()
     return {value: (not column.levels and column.codes.get(value)) or column.label(value) for value in values}
 
@@ -236,16 +242,16 @@ def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str],
     name = spec.by
     rows = repeated_over(table, labels, name, bool(match_name(name, categorical)))
     makers = {}
-    for new, own in series.items():
+    for new, by_time in series.items():
         key = ("time", "columns", new)
-        parts = [_present(table, column, key) if column else None for column in own]
+        parts = [_present(table, column, key) if column else None for column in by_time]
         makers[new] = partial(_as_one_column, new, parts, table.size, bool(match_name(new, categorical)))
-        notes.add(f"{quoted(new)} at each time is {first_few((column or 'NA' for column in own), 12)}.")
-    taken = {match_name(column, table.columns) for own in series.values() for column in own if column}
+        notes.add(f"{quoted(new)} at each time is {first_few((column or 'NA' for column in by_time), 12)}.")
+    taken = {match_name(column, table.columns) for by_time in series.values() for column in by_time if column}
     return replace(rows, columns=overlaid(without(rows.columns, *taken), Columns(makers)))
 
 
 def _present(table: AttributeTable, name: str, key: tuple[str, ...]) -> Column:
     """A fault of the column's is raised only if the series is used."""
-    found = match_name(name, table.columns)
-    return table.columns[found] if found else find_column(table.columns, name, key, Notes())
+    matched = match_name(name, table.columns)
+    return table.columns[matched] if matched else find_column(table.columns, name, key, Notes())

@@ -36,8 +36,8 @@ def _lacks_its_own(dataset: Dataset, column: Column) -> Bools:
         return np.zeros(dataset.size, bool)
     inner = [use.source for use in column.uses if use.source and use.is_a_column] if column.uses else column.made_of
     lacked_then = np.zeros(dataset.size, bool)
-    for own in inner:
-        lacked_then |= _lacks_its_own(dataset, own)
+    for inner_column in inner:
+        lacked_then |= _lacks_its_own(dataset, inner_column)
     earlier = panel_of(dataset).earlier(column.steps)
     return (earlier != ABSENT) & lacked_then[earlier]
 
@@ -60,7 +60,8 @@ def hold_incomplete(dataset: Dataset, terms: Sequence[Term], held: Bools, notes:
     incomplete = incomplete_nodes(dataset, terms)
     if not dataset.complete_in:
         return incomplete
-    names, further = first_few(dataset.complete_in, 12), incomplete & ~held
+    names = first_few(dataset.complete_in, 12)
+    further = incomplete & ~held
     if (incomplete | held).all():
         raise InputError(f"Every node has a gap in {names}, so none is left to model. Leave a column out.", _KEY)
     notes.add(
@@ -73,7 +74,7 @@ def hold_incomplete(dataset: Dataset, terms: Sequence[Term], held: Bools, notes:
 def _changes_with(term: Term, use: Use, values: Floats, outcomes: Floats) -> Floats:
     """Each cell's change statistic with these values in one factor's column, and with no other columns."""
     others = (other.build() for other in term.uses)
-    built: list[Form | Floats] = [own if isinstance(own, Form) else np.ones(len(values)) for own in others]
+    built: list[Form | Floats] = [factor if isinstance(factor, Form) else np.ones(len(values)) for factor in others]
     built[[other is use for other in term.uses].index(True)] = use.build(values)
     return Polynomial.from_terms(len(values), [replace(term, form=term.form_of(built))]).changes(outcomes)[:, 0]
 

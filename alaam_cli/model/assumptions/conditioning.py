@@ -19,11 +19,13 @@ from alaam_cli.spec.study import Spec
 def _waves_from_seeds(dataset: Dataset, networks: Sequence[Network], column: str) -> Ints:
     key = ("snowball", "seeds")
     waves = np.full(dataset.size, -1)
-    frontier, wave = np.flatnonzero(dataset.indicator(column, key)), 0
+    frontier = np.flatnonzero(dataset.indicator(column, key))
+    wave = 0
     while len(frontier):
         waves[frontier] = wave
         reached = np.concatenate([network.neighbours(frontier) for network in networks])
-        frontier, wave = np.unique(reached[waves[reached] < 0]), wave + 1
+        frontier = np.unique(reached[waves[reached] < 0])
+        wave = wave + 1
     if (waves < 0).any():
         raise InputError(
             f"No path leads from a seed to {counted((waves < 0).sum(), 'node')}, so they have no wave: "

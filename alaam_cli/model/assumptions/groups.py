@@ -33,9 +33,10 @@ class Groups:
 
     def is_level(self, values: Floats) -> bool:
         """Whether these values differ only between groups."""
-        some, member = np.empty(len(self)), self.member[self.counted]
-        some[member] = values[self.counted]
-        return bool((some[member] == values[self.counted]).all())
+        by_group = np.empty(len(self))
+        member = self.member[self.counted]
+        by_group[member] = values[self.counted]
+        return bool((by_group[member] == values[self.counted]).all())
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Hierarchy:
         return member * len(self.terms) + varying_term
 
     def widened(self, pooled: Polynomial, terms: Sequence[Term]) -> Polynomial:
-        """With a further term for each deviation: that group's share of the statistic."""
+        """Adds a term to the polynomial for each deviation: that group's share of the statistic."""
         if not self:
             return pooled
         pieces: list[Part] = [*pooled.orders, pooled.tallies]
@@ -144,11 +145,13 @@ def make_groups(dataset: Dataset, spec: GroupsSpec, notes: Notes) -> Groups:
         )
     values, sizes = np.unique(column.values[in_play], return_counts=True)
     member = np.where(in_play, np.searchsorted(values, column.values), 0)  # other times' nodes count for nothing
-    network, members = dataset.network, "nodes"
+    network = dataset.network
+    members = "nodes"
     if panel := dataset.panel:
         network = network.only(network.within(panel.time == len(panel.times) - 1))
         memberships = key_pairs(distinct(pair_keys(member, panel.person)[in_play]))
-        sizes, members = np.bincount(memberships[:, 0]), "people"
+        sizes = np.bincount(memberships[:, 0])
+        members = "people"
     between = network.described_between(member)
     notes.add(
         f"{counted(len(values), 'group')} by {quoted(column.name)}, of {sizes.min():,} to {sizes.max():,} {members}, "
@@ -159,7 +162,8 @@ def make_groups(dataset: Dataset, spec: GroupsSpec, notes: Notes) -> Groups:
 
 def _named(texts: Sequence[str], terms: Sequence[Term], reader: TermReader) -> list[int]:
     """Any spelling of a term will do. A category stands for its dummies, and a bare term for each outcome's."""
-    identities, chosen = [term.identity for term in terms], set()
+    identities = [term.identity for term in terms]
+    chosen = set()
     for index, text in enumerate(texts):
         try:
             wanted = reader.terms_of(text)
@@ -178,14 +182,15 @@ def _named(texts: Sequence[str], terms: Sequence[Term], reader: TermReader) -> l
 
 
 def _with_shared_intercepts(varying: Ints, terms: Sequence[Term]) -> dict[str, list[int]]:
-    """By label, the places of the terms that each deviation is added to."""
-    outcomes, found = terms[0].outcomes, {terms[place].label: [place] for place in varying.tolist()}
+    """Returns the places of the terms that each deviation is added to, by its label."""
+    outcomes = terms[0].outcomes
+    by_label = {terms[place].label: [place] for place in varying.tolist()}
     for outcome, indicators in zip(outcomes, outcomes.places, strict=True):
-        own = [k for k, term in enumerate(terms) if term.is_intercept and term.target[0] in indicators]
-        if outcome.levels and outcome.ordered and set(own) <= set(varying.tolist()):
-            found = {label: places for label, places in found.items() if places[0] not in own}
-            found[f"{outcome.name}~intercept" if outcomes.are_named else "intercept"] = own
-    return dict(sorted(found.items(), key=lambda item: item[1]))
+        intercepts = [k for k, term in enumerate(terms) if term.is_intercept and term.target[0] in indicators]
+        if outcome.levels and outcome.ordered and set(intercepts) <= set(varying.tolist()):
+            by_label = {label: places for label, places in by_label.items() if places[0] not in intercepts}
+            by_label[f"{outcome.name}~intercept" if outcomes.are_named else "intercept"] = intercepts
+    return dict(sorted(by_label.items(), key=lambda item: item[1]))
 
 
 def _varying(spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: TermReader, notes: Notes) -> Ints:
@@ -206,7 +211,10 @@ def _varying(spec: GroupsSpec, groups: Groups, terms: Sequence[Term], reader: Te
 
 
 def _prior_scales(given: ByTerm, terms: Sequence[Term], labels: Sequence[str], effects: Floats) -> Floats:
-    """Of the half-normal prior on each sd. By default one moves a typical node's log odds by about 1."""
+    """Returns the scale of the half-normal prior on each sd.
+
+    By default one moves a typical node's log odds by about 1.
+    """
     for term in terms:
         if isinstance(given, Mapping) and term.label in given and term.label not in labels:
             raise InputError(
@@ -234,7 +242,8 @@ def make_hierarchy(
 ) -> Hierarchy:
     """Reads the config's `groups`. The length of `root` times a change in theta is how far a typical log odds moves."""
     by_label = _with_shared_intercepts(_varying(spec, groups, terms, reader, notes), terms)
-    labels, shifts = tuple(by_label), np.array([np.isin(range(len(terms)), own) for own in by_label.values()], int)
+    labels = tuple(by_label)
+    shifts = np.array([np.isin(range(len(terms)), places) for places in by_label.values()], int)
     if spec.correlated and len(labels) < 2:
         notes.add("Fewer than two terms vary, so there is no correlation to estimate.")
     if not labels:

@@ -78,7 +78,8 @@ def _logistic(spec: MissingSpec, reader: TermReader, modelled: Bools, outcome: I
     if not spread.all():
         message = f"{quoted(names[2 + spread.argmin()])} is constant, so it cannot predict being missing. Leave it out."
         raise InputError(message, ("missing", "terms"))
-    given, key = spec.prior, ("missing", "prior")
+    given = spec.prior
+    key = ("missing", "prior")
     mean = by_term({name: rule.mean for name, rule in given.items()}, names, 0.0, key)
     sd = by_term({name: rule.sd or 0.0 for name, rule in given.items()}, names, 0.0, key)
     unset = sd == 0
@@ -114,7 +115,8 @@ def _check_levels(outcomes: Outcomes, kind: str) -> None:
 def make_missingness(spec: MissingSpec, reader: TermReader, modelled: Bools) -> Missingness:
     outcomes = reader.dataset.outcomes
     outcome = reader.dataset.outcome[outcomes.by_cell(modelled)]
-    count, kind = int((outcome < 0).sum()), spec.mechanism
+    count = int((outcome < 0).sum())
+    kind = spec.mechanism
     _check_levels(outcomes, kind)
     if kind == "logistic" and count:
         return _logistic(spec, reader, modelled, outcome)

@@ -66,11 +66,12 @@ def weak_prior(polynomial: Polynomial) -> Prior:
 
 
 def _names_of(label: str) -> list[str]:
-    """That stand for a term, from the most exact: itself, without its levels, and without its outcome."""
+    """Returns the names for a term, from the most exact: itself, without its levels, and without its outcome."""
     subject, mark, term = label.partition("~")
     if not mark:
         return [label, label.partition("[")[0]]
-    starts, ends = (f"{subject}~", f"{subject.partition('[')[0]}~", ""), (term, term.partition("[")[0])
+    starts = (f"{subject}~", f"{subject.partition('[')[0]}~", "")
+    ends = (term, term.partition("[")[0])
     return [*(start + end for start in starts for end in ends), label.partition("[")[0]]
 
 
@@ -79,18 +80,19 @@ def by_term(given: ByTerm, labels: Sequence[str], default: float | None, key: Ke
     if not isinstance(given, Mapping):
         return np.full(len(labels), given)
     names = [_names_of(label) for label in labels]
-    if unknown := [name for name in given if name != "default" and not any(name in own for own in names)]:
+    if unknown := [name for name in given if name != "default" and not any(name in of_term for of_term in names)]:
         hint = did_you_mean(unknown[0], labels) or f" The terms are {first_few(labels, 12)}."
         raise InputError(f"{quoted(unknown[0])} is not a term of the model.{hint}", (*key, unknown[0]))
     default = given.get("default", default)
-    values = [next((given[name] for name in own if name in given), default) for own in names]
+    values = [next((given[name] for name in of_term if name in given), default) for of_term in names]
     if absent := [label for label, value in zip(labels, values, strict=True) if value is None]:
         raise InputError(f"No value is given for {first_few(absent)}. Give each term one, or add a `default`.", key)
     return np.array(values)
 
 
 def _covariance_root(rows: Sequence[Sequence[float]], labels: Sequence[str]) -> Floats:
-    key, size = ("prior", "cov"), len(labels)
+    key = ("prior", "cov")
+    size = len(labels)
     if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(f"`prior.cov` must be {size} by {size}, in the order {first_few(labels, 12)}.", key)
     covariance = np.array(rows)

@@ -73,8 +73,9 @@ def _require_a_model(relation: Relation, key: Key) -> None:
 
 
 def tie_gaps(dataset: Dataset, spec: Spec, name: str) -> TieGaps | None:
-    """Of one relation. Someone whose every cell is unknown is a non-respondent too."""
-    given, column = dataset.relation(name).as_given, spec.answering.get(name)
+    """Finds what is unknown of one relation. Someone whose every cell is unknown is a non-respondent too."""
+    given = dataset.relation(name).as_given
+    column = spec.answering.get(name)
     key = (*(("relations", name) if name else ("network",)), "answered" if column else "recode")
     silent = _non_respondents(dataset, given, column, key) if column else np.zeros(dataset.size, bool)
     cells = given.ties[:0] if given.unknown is None else given.unknown
@@ -98,9 +99,12 @@ def confining(dataset: Dataset, relation: Relation) -> tuple[str | None, Ints]:
 
     A block is the nodes with one of those values at one time.
     """
-    ties, times = relation.links(), dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
+    ties = relation.links()
+    times = dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
     best: tuple[str | None, Ints] = None, times
-    for name in without(dataset.columns, *(match_name(own.column, dataset.columns) for own in dataset.outcomes)):
+    for name in without(
+        dataset.columns, *(match_name(outcome.column, dataset.columns) for outcome in dataset.outcomes)
+    ):
         column = dataset.columns[name]
         if column.problem or np.isnan(column.values).any() or np.diff(column.values[ties]).any():
             continue

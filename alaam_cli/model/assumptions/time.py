@@ -20,12 +20,13 @@ from alaam_cli.spec.study import Spec
 
 
 def looking_back(dataset: Dataset, spec: Spec) -> Dataset:
-    """With as many first times conditioned on as the config's lags need."""
+    """Returns the data with as many first times conditioned on as the config's lags need."""
     if not (panel := dataset.panel):
         return dataset
     texts = spec.all_terms
     needed = max(1, times_looked_back(texts, bool(match_name(PREVIOUS, dataset.relations))))
-    depth, key = spec.time.condition_on or needed, ("time", "condition_on")
+    depth = spec.time.condition_on or needed
+    key = ("time", "condition_on")
     if depth < needed:
         raise InputError(f"The lags look {needed} times back, so the first {needed} must be held, not {depth}.", key)
     if depth >= len(panel.times) and not panel.from_start:
@@ -58,7 +59,7 @@ def held_over_time(dataset: Dataset) -> Bools:
 
 
 def surely_modelled(as_read: Dataset, modelled: Bools) -> Bools:
-    """Of the nodes that are modelled in one imputation, those that are so whatever the gaps hold."""
+    """Returns those of one imputation's modelled nodes that are modelled whatever the gaps hold."""
     panel = as_read.panel
     return modelled & (panel.before == 0) if panel and panel.irreversible else modelled
 
@@ -85,7 +86,8 @@ def _arrivals(panel: Panel, terms: Sequence[Term]) -> Notes:
 def notes_on_time(census: Census, terms: Sequence[Term]) -> Notes:
     """Says who was studied, and what of that is modelled."""
     panel = panel_of(census.variables.dataset)
-    first, last = panel.times[0], panel.times[-1]
+    first = panel.times[0]
+    last = panel.times[-1]
     modelled = int(census.modelled.sum())
     when = f"at {counted(len(panel.times), 'time')}, from {panel.column} {first} to {last}"
     notes = Notes([Note(f"{census.people:,} people {when}, with {census.described()}.", kind=Kind.STUDY)])
@@ -104,8 +106,9 @@ def notes_on_time(census: Census, terms: Sequence[Term]) -> Notes:
 
 
 def _changes(panel: Panel, outcomes: Outcomes) -> dict[str, Bools]:
-    """By node."""
-    now, before = panel.recorded, panel.before
+    """Returns the nodes that show each kind of change, by the words for it."""
+    now = panel.recorded
+    before = panel.before
     if outcomes.is_plain:
         return {"started": (now == 1) & (before == 0), "stopped": (now == 0) & (before == 1)}
     return {"changed an answer": outcomes.anywhere(now + before == 1)}
@@ -121,7 +124,7 @@ def attendance(panel: Panel, outcomes: Outcomes) -> list[str]:
         "joined": (panel.previous == ABSENT) & (panel.time > 0),
         **_changes(panel, outcomes),
     }
-    by_time = {name: np.bincount(panel.time[own], minlength=len(panel.times)) for name, own in counts.items()}
+    by_time = {name: np.bincount(panel.time[marked], minlength=len(panel.times)) for name, marked in counts.items()}
     by_time["left"] = np.bincount(panel.time[~stays] + 1, minlength=len(panel.times))
     lines = []
     for time, label in enumerate(panel.times):
@@ -132,6 +135,10 @@ def attendance(panel: Panel, outcomes: Outcomes) -> list[str]:
             always = ["present"]  # nothing is known of the rest
         elif time and by_time["missing"][time - 1] == by_time["present"][time - 1]:
             always = ["present", "with the outcome"]
-        shown = (f"{own[time]:,} {name}" for name, own in by_time.items() if own[time] or name in always)
+        shown = (
+            f"{counts_by_time[time]:,} {name}"
+            for name, counts_by_time in by_time.items()
+            if counts_by_time[time] or name in always
+        )
         lines.append(f"At {panel.column} {label}: {', '.join(shown)}.")
     return lines

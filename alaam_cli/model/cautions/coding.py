@@ -27,8 +27,8 @@ _TAKEN_UP = 1e-6  # the share of the degrees' length that may be left, as roundi
 def _contagion_in(term: Term) -> Use | None:
     """Over all unordered levels it counts the ties whose ends agree, which no coding changes."""
     is_over_all_levels = any(
-        not own.ordered and term.target == tuple(places)
-        for own, places in zip(term.outcomes, term.outcomes.places, strict=True)
+        not outcome.ordered and term.target == tuple(places)
+        for outcome, places in zip(term.outcomes, term.outcomes.places, strict=True)
     )
     if is_over_all_levels or term.is_crossed:
         return None
@@ -76,8 +76,8 @@ def _symmetric(term: Term) -> str:
     use = _contagion_in(term)
     assert use
     relation = f"@{use.factor.relation}" if use.factor.relation else ""
-    start, mark, own = term.label.rpartition("~") if not term.outcomes.is_plain else ("", "", term.label)
-    return start + mark + own.replace(use.factor.labels[0], f"symmetric_contagion{relation}", 1)
+    start, mark, bare = term.label.rpartition("~") if not term.outcomes.is_plain else ("", "", term.label)
+    return start + mark + bare.replace(use.factor.labels[0], f"symmetric_contagion{relation}", 1)
 
 
 def _without_degrees(term: Term, terms: Sequence[Term]) -> str:
@@ -129,7 +129,8 @@ def _mostly_measures_degree(term: Term, terms: Sequence[Term], whole: Polynomial
 
 def degree_warnings(terms: Sequence[Term], whole: Polynomial, variables: Variables, shares: Floats) -> list[Note]:
     """Warns of `symmetric_contagion` without the degree terms. `shares` are the variables' prevalences."""
-    panel, warnings = variables.dataset.panel, list[Note]()
+    panel = variables.dataset.panel
+    warnings = list[Note]()
     for term in terms:
         use, *others = term.uses
         if use.factor.definition.name != "symmetric_contagion" or others or use.values:

@@ -22,7 +22,7 @@ _CLEAR_PULL = 0.75  # sds
 
 
 def _pull(ties: Ints, labels: Floats) -> float:
-    """In sds of contagion, beyond that of a lone intercept."""
+    """Returns how far dummies for these labels bias contagion, in its sds and beyond what a lone intercept does."""
     _, group, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     first, second = group[ties].T
     mean_degrees = (2 / sizes[first[first == second]]).sum()

@@ -18,27 +18,33 @@ _BY_CHANCE = 0.01  # how seldom so many of those without an outcome may name nob
 
 
 def _go_together(first: Bools, second: Bools) -> bool:
-    """By Fisher's exact test."""
+    """Says whether two marks go together, by Fisher's exact test."""
     if not (first & second).any():
         return False
 
-    def log_choose(count: int, some: int) -> float:
-        return lgamma(count + 1) - lgamma(some + 1) - lgamma(count - some + 1)
+    def log_choose(count: int, chosen: int) -> float:
+        return lgamma(count + 1) - lgamma(chosen + 1) - lgamma(count - chosen + 1)
 
-    size, ones, others, both = len(first), int(first.sum()), int(second.sum()), int((first & second).sum())
+    size = len(first)
+    ones = int(first.sum())
+    others = int(second.sum())
+    both = int((first & second).sum())
     as_many = range(both, min(ones, others) + 1)
-    logs = [log_choose(ones, own) + log_choose(size - ones, others - own) for own in as_many]
+    logs = [log_choose(ones, overlap) + log_choose(size - ones, others - overlap) for overlap in as_many]
     return bool(np.exp(np.array(logs) - log_choose(size, others)).sum() < _BY_CHANCE)
 
 
 def non_response_warnings(
     dataset: Dataset, terms: Sequence[Term], asked: Bools, settled: Collection[str]
 ) -> list[Note]:
-    """Of those who were `asked` for nominations, which a snowball's last wave was not.
+    """Warns of likely non-respondents among those who were `asked` for nominations.
+
+    A snowball's last wave was not asked.
 
     The config says who answered in the relations that are `settled`.
     """
-    warnings, unanswered = [], dataset.outcomes.is_missing(dataset.recorded)
+    warnings = []
+    unanswered = dataset.outcomes.is_missing(dataset.recorded)
     if not unanswered.any():
         return []
     used = relations_in([use for term in terms for use in term.uses])
@@ -49,7 +55,8 @@ def non_response_warnings(
         names_nobody = np.bincount(relation.ties[:, 0], minlength=dataset.size) == 0
         if not _go_together(names_nobody[asked], unanswered[asked]):
             continue
-        silent, where = asked & names_nobody & unanswered, f" in {first_few([name])}" if name else ""
+        silent = asked & names_nobody & unanswered
+        where = f" in {first_few([name])}" if name else ""
         warnings.append(
             warning(
                 f"there seem to be non-respondents, with no outcome and no ties of their own{where}. That is so "

@@ -29,7 +29,7 @@ class Form(ABC):
 
     @abstractmethod
     def values(self, masks: np.ndarray) -> Floats:
-        """For each lane of (group, node) bit masks of outcomes."""
+        """Returns the statistic for each lane of (group, node) bit masks of outcomes."""
 
     def at_zero(self, terms: Ints, count: int) -> Floats:
         """What its parts leave out, for each of `count` terms that the nodes are shared among. Few have any."""
@@ -41,7 +41,10 @@ class Form(ABC):
 
     @abstractmethod
     def parts(self, terms: int | Ints) -> list[Part]:
-        """As this term; or with a term for each node, shared out as products with those terms' dummies would be."""
+        """Returns its parts as this term.
+
+        Given a term for each node, it is shared out as products with those terms' dummies would be.
+        """
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Products(Form):
         return self.nodes[:, self.ignored :], np.broadcast_to(self.coefficients, len(self.nodes))
 
     def values(self, masks: np.ndarray) -> Floats:
-        (nodes, coefficients), totals = self.expand(), np.zeros((len(masks), 2, 256))
+        (nodes, coefficients) = self.expand()
+        totals = np.zeros((len(masks), 2, 256))
         add_by_pattern(np.asarray(nodes, np.int32), np.asarray(coefficients, float), masks, totals)
         return (totals.reshape(-1, 256) @ _LANES_OF_PATTERN).ravel()
 
@@ -170,7 +174,7 @@ Function = Callable[[Floats, Floats], Floats]  # of a count, and of the most tha
 
 
 def tallied(function: Function, centres: Ints, wanted: bool, start: Ints, members: Ints, scales: Floats) -> Tallies:
-    """With a table for each size, and an entry for each tally."""
+    """Makes tallies, with a table for each size and an entry for each tally."""
     sizes, which = np.unique(np.diff(start), return_inverse=True)
     tables = function(1.0 * ranges(np.zeros_like(sizes), sizes + 1), 1.0 * np.repeat(sizes, sizes + 1))
     entries = Entries(np.arange(len(centres)), np.zeros(len(centres), np.int32), np.asarray(scales, float))

@@ -41,17 +41,17 @@ class Indicators:
 
     @staticmethod
     def of(outcomes: Outcomes, nodes: int) -> "Indicators":
-        """For all the cells of so many nodes."""
+        """Makes the indicators of all the cells of so many nodes."""
         if outcomes.width == 1:
             return YES_OR_NO
         return SeveralIndicators(outcomes, np.tile(np.arange(outcomes.width, dtype=np.int16), nodes))
 
     def take(self, variables: Ints | Bools) -> "Indicators":
-        """For some whole answers."""
+        """Returns the indicators of some whole answers."""
         return self
 
     def answer_of(self, size: int) -> Ints:
-        """For each variable. Answers are numbered from 0, in the order of their variables."""
+        """Returns each variable's answer. Answers are numbered from 0, in the order of their variables."""
         return np.arange(size, dtype=np.int32)
 
     def first(self, size: int) -> Ints:
@@ -59,7 +59,7 @@ class Indicators:
         return np.arange(size + 1)
 
     def level_counts(self, size: int) -> Ints:
-        """Of each answer."""
+        """Returns each answer's number of levels."""
         return np.full(size, 2)
 
     def links(self) -> Ints:
@@ -73,8 +73,9 @@ class Indicators:
     # Independent answers
 
     def shares(self, outcome: Ints) -> Shares:
-        """In these outcomes, of which the missing ones are negative. None is 0 or 1."""
-        ones, known = int((outcome == 1).sum()), int((outcome >= 0).sum())
+        """Returns the levels' shares in these outcomes, of which the missing ones are negative. None is 0 or 1."""
+        ones = int((outcome == 1).sum())
+        known = int((outcome >= 0).sum())
         return ones / known if 0 < ones < known else 0.5
 
     @property
@@ -86,11 +87,11 @@ class Indicators:
         return np.full(size, shares)
 
     def intercepts(self, shares: Shares) -> Floats:
-        """That give independent answers these shares."""
+        """Returns the intercepts that give independent answers these shares."""
         return np.atleast_1d(np.log(shares / (1 - shares)))
 
     def chances(self, fields: Floats) -> Floats:
-        """That each variable is 1, along the last axis."""
+        """Returns the chance that each variable is 1, along the last axis."""
         return sigmoid(fields)
 
     def log_partition(self, fields: Floats) -> float:
@@ -111,7 +112,9 @@ class Indicators:
     # Other answers than the observed
 
     def contrasts(self, outcome: np.ndarray, rows: Rows) -> tuple[Rows, Ints | None]:
-        """For each known answer and each other level: the sum of these rows for the one, less that for the other.
+        """Returns a row for each known answer and each other level.
+
+        That is the sum of these rows for the one, less that for the other.
 
         Also gives where each answer's contrasts start, unless all have one.
         """
@@ -123,11 +126,11 @@ class Indicators:
         return np.repeat(np.array([[0], [1]], np.uint8), size, axis=1)
 
     def completed(self, outcome: Ints, generator: np.random.Generator) -> np.ndarray:
-        """With any level for a missing answer."""
+        """Returns the outcomes with any level for a missing answer."""
         return np.where(outcome < 0, generator.integers(0, 2, len(outcome), np.int8), outcome).astype(np.uint8)
 
     def opposite(self, outcome: np.ndarray) -> np.ndarray:
-        """With each answer at another level: ordered ones are reversed."""
+        """Returns the outcomes with each answer at another level. Ordered ones are reversed."""
         return 1 - outcome
 
     def patchwork(self, leaders: Ints, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -140,7 +143,7 @@ YES_OR_NO = Indicators()
 
 @dataclass(frozen=True, eq=False)
 class SeveralIndicators(Indicators):
-    """For several outcomes, or for levels. An answer's variables are consecutive."""
+    """The indicators of several outcomes, or of levels. An answer's variables are consecutive."""
 
     outcomes: Outcomes
     kinds: Ints = field(repr=False)  # each variable's place among a node's indicators
@@ -158,8 +161,11 @@ class SeveralIndicators(Indicators):
 
     @cached_property
     def _variables(self) -> list[Ints]:
-        """For each outcome, (answer, indicator)."""
-        return [np.flatnonzero(self.kinds == own.start)[:, None] + np.arange(len(own)) for own in self.outcomes.places]
+        """Each outcome's variables, by (answer, indicator)."""
+        return [
+            np.flatnonzero(self.kinds == places.start)[:, None] + np.arange(len(places))
+            for places in self.outcomes.places
+        ]
 
     def by_outcome(self) -> Iterator[tuple[Outcome, Ints]]:
         """Each outcome, with the (answer, indicator) variables of its answers."""
@@ -167,7 +173,7 @@ class SeveralIndicators(Indicators):
 
     @cached_property
     def _is_first(self) -> Bools:
-        return np.isin(self.kinds, [own.start for own in self.outcomes.places])
+        return np.isin(self.kinds, [places.start for places in self.outcomes.places])
 
     def answer_of(self, size: int) -> Ints:
         return np.cumsum(self._is_first, dtype=np.int32) - 1
@@ -176,7 +182,9 @@ class SeveralIndicators(Indicators):
         return np.append(np.flatnonzero(self._is_first), size)
 
     def level_counts(self, size: int) -> Ints:
-        return np.array([own.count for own in self.outcomes for _ in range(own.width)])[self.kinds[self._is_first]]
+        return np.array([outcome.count for outcome in self.outcomes for _ in range(outcome.width)])[
+            self.kinds[self._is_first]
+        ]
 
     def links(self) -> Ints:
         later = np.flatnonzero(~self._is_first).astype(np.int32)
@@ -184,27 +192,27 @@ class SeveralIndicators(Indicators):
 
     def _each(self, work: Callable[[Outcome, np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
         """Applies this to each outcome's (..., answer, indicator) values, and gives its results by variable."""
-        parts = [work(outcome, values[..., own]) for outcome, own in self.by_outcome()]
-        found = np.empty((*parts[0].shape[:-2], len(self.kinds)), parts[0].dtype)
-        for part, own in zip(parts, self._variables, strict=True):
-            found[..., own] = part
-        return found
+        parts = [work(outcome, values[..., variables]) for outcome, variables in self.by_outcome()]
+        by_variable = np.empty((*parts[0].shape[:-2], len(self.kinds)), parts[0].dtype)
+        for part, variables in zip(parts, self._variables, strict=True):
+            by_variable[..., variables] = part
+        return by_variable
 
     def of_levels(self, levels: np.ndarray) -> np.ndarray:
         by_variable = levels[..., self.answer_of(len(self.kinds))]
-        return self._each(lambda outcome, own: outcome.table[own[..., 0]].view(np.uint8), by_variable)
+        return self._each(lambda outcome, of_outcome: outcome.table[of_outcome[..., 0]].view(np.uint8), by_variable)
 
     def _level_shares(self, shares: Shares) -> list[Floats]:
         each = zip(self.outcomes, self.outcomes.places, strict=True)
-        return [outcome.level_chances(np.asarray(shares)[own]) for outcome, own in each]
+        return [outcome.level_chances(np.asarray(shares)[places]) for outcome, places in each]
 
     def shares(self, outcome: Ints) -> Shares:
-        found = []
-        for own, variables in self.by_outcome():
+        by_outcome = []
+        for each_outcome, variables in self.by_outcome():
             answers = outcome[variables]
-            counts = own.level_chances(1.0 * answers[answers[:, 0] >= 0]).sum(axis=0).clip(0.5)
-            found.append(counts / counts.sum() @ own.table)
-        return np.concatenate(found)
+            counts = each_outcome.level_chances(1.0 * answers[answers[:, 0] >= 0]).sum(axis=0).clip(0.5)
+            by_outcome.append(counts / counts.sum() @ each_outcome.table)
+        return np.concatenate(by_outcome)
 
     @property
     def even(self) -> Shares:
@@ -215,52 +223,60 @@ class SeveralIndicators(Indicators):
 
     def intercepts(self, shares: Shares) -> Floats:
         each = zip(self.outcomes, self._level_shares(shares), strict=True)
-        return np.concatenate([outcome.fields_of(np.log(own))[outcome.with_parameters] for outcome, own in each])
+        return np.concatenate(
+            [outcome.fields_of(np.log(chances))[outcome.with_parameters] for outcome, chances in each]
+        )
 
     def chances(self, fields: Floats) -> Floats:
-        return self._each(lambda outcome, own: normalised(own @ outcome.table.T) @ outcome.table, fields)
+        return self._each(lambda outcome, of_outcome: normalised(of_outcome @ outcome.table.T) @ outcome.table, fields)
 
     def log_partition(self, fields: Floats) -> float:
-        log_weights = (fields[own] @ outcome.table.T for outcome, own in self.by_outcome())
-        return float(sum(np.logaddexp.reduce(own, axis=1).sum() for own in log_weights))
+        log_weights = (fields[variables] @ outcome.table.T for outcome, variables in self.by_outcome())
+        return float(sum(np.logaddexp.reduce(of_outcome, axis=1).sum() for of_outcome in log_weights))
 
     def mean_fields(self, fields: Floats) -> Floats:
-        def of_outcome(outcome: Outcome, own: Floats) -> Floats:
-            return outcome.fields_of(np.log(normalised(own @ outcome.table.T).mean(axis=0) + _TINY))
+        def of_outcome(outcome: Outcome, its_fields: Floats) -> Floats:
+            return outcome.fields_of(np.log(normalised(its_fields @ outcome.table.T).mean(axis=0) + _TINY))
 
         return self._each(of_outcome, fields)
 
     def draw(self, chances: Floats, generator: np.random.Generator) -> Bools:
-        def of_outcome(outcome: Outcome, own: Floats) -> Bools:
-            uniform = generator.random((*own.shape[:-1], 1), np.float32)
+        def of_outcome(outcome: Outcome, its_fields: Floats) -> Bools:
+            uniform = generator.random((*its_fields.shape[:-1], 1), np.float32)
             if outcome.ordered:
-                return uniform < own
-            return (uniform >= own[..., :-1].cumsum(axis=-1)).sum(axis=-1, keepdims=True) == np.arange(outcome.count)
+                return uniform < its_fields
+            return (uniform >= its_fields[..., :-1].cumsum(axis=-1)).sum(axis=-1, keepdims=True) == np.arange(
+                outcome.count
+            )
 
         return self._each(of_outcome, chances)
 
     def covariance_rows(self, rows: Floats, shares: Shares) -> Floats:
         parts = []
-        for (outcome, variables), own in zip(self.by_outcome(), self._level_shares(shares), strict=True):
-            root = np.sqrt(own)[:, None] * (outcome.table - own @ outcome.table)
+        for (outcome, variables), chances in zip(self.by_outcome(), self._level_shares(shares), strict=True):
+            root = np.sqrt(chances)[:, None] * (outcome.table - chances @ outcome.table)
             parts.append((root @ rows[variables]).reshape(-1, rows.shape[1]))
         return np.concatenate(parts)
 
     def contrasts(self, outcome: np.ndarray, rows: Rows) -> tuple[Rows, Ints | None]:
         from scipy import sparse
 
-        matrices, counts = [], []
-        for own, variables in self.by_outcome():
+        matrices = []
+        counts = []
+        for each_outcome, variables in self.by_outcome():
             variables = variables[outcome[variables[:, 0]] >= 0]
-            differences = outcome[variables][:, None] - own.table
+            differences = outcome[variables][:, None] - each_outcome.table
             differences = differences[differences.any(axis=2)]
-            places = np.repeat(np.arange(len(differences)), own.width), variables.repeat(own.count - 1, axis=0).ravel()
+            places = (
+                np.repeat(np.arange(len(differences)), each_outcome.width),
+                variables.repeat(each_outcome.count - 1, axis=0).ravel(),
+            )
             matrices.append(sparse.csr_array((1.0 * differences.ravel(), places), (len(differences), len(outcome))))
-            counts.append(np.full(len(variables), own.count - 1))
+            counts.append(np.full(len(variables), each_outcome.count - 1))
         return sparse.vstack(matrices, "csr") @ rows, starts(np.concatenate(counts))[:-1]
 
     def uniform_states(self, size: int) -> np.ndarray:
-        choices = ((0, own.count - 1) if own.ordered else range(own.count) for own in self.outcomes)
+        choices = ((0, outcome.count - 1) if outcome.ordered else range(outcome.count) for outcome in self.outcomes)
         levels = np.array([*islice(product(*choices), _MOST_UNIFORM_STATES)])
         return self.outcomes.cells_of(levels[:, None]).view(np.uint8)[:, self.kinds]
 
@@ -269,7 +285,9 @@ class SeveralIndicators(Indicators):
         return np.where(outcome < 0, anything, outcome).astype(np.uint8)
 
     def opposite(self, outcome: np.ndarray) -> np.ndarray:
-        return self._each(lambda own, cells: 1 - cells[..., ::-1] if own.ordered else np.roll(cells, 1, -1), outcome)
+        return self._each(
+            lambda of_outcome, cells: 1 - cells[..., ::-1] if of_outcome.ordered else np.roll(cells, 1, -1), outcome
+        )
 
     def patchwork(self, leaders: Ints, count: int, generator: np.random.Generator) -> np.ndarray:
         states = self.uniform_states(len(leaders))

@@ -39,9 +39,10 @@ class Entries:
     def of_rows(self, rows: Ints) -> "Entries":
         if not self:
             return self
-        first, last = np.searchsorted(self.rows, rows), np.searchsorted(self.rows, rows, "right")
-        own = ranges(first, last - first)
-        return Entries(np.repeat(np.arange(len(rows)), last - first), self.terms[own], self.values[own])
+        first = np.searchsorted(self.rows, rows)
+        last = np.searchsorted(self.rows, rows, "right")
+        entry_rows = ranges(first, last - first)
+        return Entries(np.repeat(np.arange(len(rows)), last - first), self.terms[entry_rows], self.values[entry_rows])
 
     def add_to(self, statistics: Floats, by_row: Floats | Bools) -> None:
         if self:
@@ -82,7 +83,8 @@ class Monomials:
 
     def values(self, masks: np.ndarray, terms: int) -> Floats:
         """(lane, term), for (group, node) bit masks of outcomes."""
-        totals, (counts, columns, values) = np.zeros((len(masks), terms, 16)), self.sparse()
+        totals = np.zeros((len(masks), terms, 16))
+        (counts, columns, values) = self.sparse()
         add_by_owner(np.repeat(self.nodes, counts, axis=0).astype(np.int32), values, columns, masks, totals)
         return totals.swapaxes(1, 2).reshape(-1, terms)
 
@@ -106,7 +108,7 @@ class Monomials:
         return self.nodes.ravel(), np.repeat(np.arange(len(self.nodes)), self.nodes.shape[1])
 
     def substituted(self, nodes: Ints, stand_in: int) -> "Monomials":
-        """With each row's own one of `nodes` replaced."""
+        """Replaces each row's own one of `nodes`."""
         return replace(self, nodes=np.where(self.nodes == nodes[:, None], stand_in, self.nodes))
 
     @staticmethod
@@ -121,17 +123,17 @@ class Monomials:
         return self.nodes[has_free_node & ~is_cancelled]
 
     def trimmed(self) -> "Monomials":
-        """Without the columns that are all zero."""
+        """Drops the columns that are all zero."""
         used = self.coefficients.any(axis=0)
         return self if used.all() else replace(self, terms=self.terms[used], coefficients=self.coefficients[:, used])
 
     def among(self, terms: Ints) -> "Monomials":
-        """With its terms numbered by their places among these."""
+        """Numbers its terms by their places among these."""
         entries = replace(self.entries, terms=np.searchsorted(terms, self.entries.terms))
         return replace(self, terms=np.searchsorted(terms, self.terms), entries=entries)
 
     def dense(self) -> "Monomials":
-        """With a column for every term."""
+        """Returns the monomials with a column for every term."""
         if not (entries := self.entries):
             return self
         terms = self.acting
@@ -141,7 +143,7 @@ class Monomials:
         return Monomials(self.nodes, terms, table)
 
     def one_by_one(self) -> "Monomials":
-        """With entries alone."""
+        """Returns the monomials with entries alone."""
         counts, terms, values = self.sparse()
         entries = Entries(np.repeat(np.arange(len(counts)), counts), terms, values)
         return Monomials(self.nodes, np.empty(0, np.int32), np.empty((len(counts), 0)), entries)
@@ -162,7 +164,7 @@ class Monomials:
         return sparse.csr_array((values, columns, starts(counts)), (len(counts), terms))
 
     def sparse(self) -> tuple[Ints, Ints, Floats]:
-        """As `sparse_rows`."""
+        """Returns its coefficients as `sparse_rows` does."""
         if self.entries and not len(self.terms):
             entries = self.entries
             return np.bincount(entries.rows, minlength=len(self.nodes)), entries.terms.astype(np.int32), entries.values
@@ -175,7 +177,7 @@ class Monomials:
 
 
 def distinct_rows(nodes: Ints) -> tuple[Ints, Ints]:
-    """As np.unique along the rows, with each row's rank, in less time and memory."""
+    """Returns what np.unique does along the rows, with each row's rank, in less time and memory."""
     rank = nodes[:, 0]
     for column in nodes.T[1:]:
         keys = pair_keys(rank, column)
@@ -198,7 +200,7 @@ def _merged_rows(size: int, order: int, pieces: Sequence[Monomials]) -> tuple[In
 
 
 def _sparse_where_large(pieces: list[Monomials], rows: int) -> list[Monomials]:
-    """If a table of this many rows would be large, pieces that fill little of it keep their coefficients one by one."""
+    """Keeps the coefficients of thin pieces one by one, if a table of this many rows would be large."""
     if rows * sum(len(piece.terms) for piece in pieces) <= limits.DENSE_COEFFICIENTS:
         return pieces
     return [piece.one_by_one() if _THIN * len(piece.nodes) < rows else piece for piece in pieces]

@@ -39,7 +39,7 @@ class Network:
         return Network(size, relation.ties, relation.directed)
 
     def _afresh(self) -> "Network":
-        """With nothing computed yet."""
+        """Returns the network with nothing computed yet."""
         return Network(self.size, self.ties, self.directed)
 
     def valued(self, values: Floats) -> "Network":
@@ -104,7 +104,7 @@ class Network:
         return self.count(self.arcs[:, 0], values[self.arcs[:, 1]] * self.arc_values)
 
     def over_contacts(self, values: Floats) -> Floats:
-        """For each node, the sum of its contacts' values."""
+        """Sums each node's contacts' values."""
         return self.over_receivers(values)
 
     def neighbours(self, nodes: Ints) -> Ints:
@@ -116,7 +116,10 @@ class Network:
         return ties
 
     def contacts_through_alters(self, chosen: Bools) -> tuple[Ints, Ints]:
-        """For each alter, as compressed rows, the chosen nodes that a tie to it makes a contact: here, itself."""
+        """Returns the chosen nodes that a tie to each alter makes a contact, as compressed rows.
+
+        Here that is the alter itself.
+        """
         return starts(1 * chosen), np.flatnonzero(chosen)
 
     def _has(self, senders: Ints, receivers: Ints) -> Bools:
@@ -124,7 +127,7 @@ class Network:
 
     @cached_property
     def returned(self) -> Bools:
-        """For each arc, whether its receiver names its sender."""
+        """Whether each arc's receiver names its sender."""
         return self._has(self.arcs[:, 1], self.arcs[:, 0])
 
     @cached_property
@@ -143,17 +146,17 @@ class Network:
         if count > limits.MONOMIALS:
             raise InputError(f"The network has {count:,} triangles, past the limit of {limits.MONOMIALS:,}.")
         limits.check_memory(_BYTES_A_TRIANGLE * count, f"The network has {count:,} triangles", "Leave the term out")
-        found = np.empty((count, 3), np.int32)
-        graphs.triangles(*rows, found)
-        return found
+        corners = np.empty((count, 3), np.int32)
+        graphs.triangles(*rows, corners)
+        return corners
 
     def _oriented(self, orders: list[tuple[int, int, int]], closing: slice) -> Ints:
-        found = []
+        oriented = []
         for order in orders:
             triples = self.triangles[:, order]
             a, b, c = triples.T
-            found.append(triples[self._has(a, b) & self._has(b, c) & self._has(*(a, c)[closing])])
-        return np.concatenate(found)
+            oriented.append(triples[self._has(a, b) & self._has(b, c) & self._has(*(a, c)[closing])])
+        return np.concatenate(oriented)
 
     @cached_property
     def transitive_triples(self) -> Ints:
@@ -175,7 +178,7 @@ class Network:
         return self.outgoing
 
     def second_neighbours(self) -> Floats:
-        """For each node, the number of others that are two ties from it and no nearer."""
+        """Counts, for each node, the others that are two ties from it and no nearer."""
         count = np.zeros(self.size)
         graphs.second_neighbours(*self._rows_for_paths(), count)
         return count
@@ -211,5 +214,6 @@ class TwoModeNetwork(Network):
 
     def _rows_for_paths(self) -> tuple[Ints, Ints]:
         """The events follow the nodes, as further rows."""
-        (node_start, events), (event_start, members) = self.outgoing, self.incoming
+        (node_start, events) = self.outgoing
+        (event_start, members) = self.incoming
         return np.append(node_start, node_start[-1] + event_start[1:]), np.append(events + np.int32(self.size), members)

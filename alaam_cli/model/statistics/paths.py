@@ -26,7 +26,7 @@ def _refuse(pairs: float, busiest: int, events: bool) -> InputError:
 
 
 def _pairs_within(rows: Ints, count: int) -> tuple[Ints, Ints]:
-    """For sorted rows (k, i): the places of each two that share their k."""
+    """Returns the places of each two sorted rows (k, i) that share their k."""
     later = starts(np.bincount(rows[:, 0], minlength=count))[rows[:, 0] + 1] - np.arange(len(rows)) - 1
     return np.repeat(np.arange(len(rows)), later), ranges(np.arange(len(rows)) + 1, later)
 
@@ -70,7 +70,7 @@ class TwoPaths(Form):
         return self.left if self.right is None else self.right
 
     def _by_middle(self, values: Floats) -> Floats | None:
-        """For each middle, the value that all of its first ends have. None, unless they agree at every middle."""
+        """Returns the value that all first ends of each middle have. None, unless they agree at every middle."""
         shared = np.zeros(len(self.via))
         shared[self.left[:, 0]] = values[self.left[:, 1]]
         return shared if np.array_equal(shared[self.left[:, 0]], values[self.left[:, 1]]) else None
@@ -98,14 +98,14 @@ class TwoPaths(Form):
         keys = [pair_keys(rows[:, 0], codes[rows[:, 1]]) for rows in sides]
         middles = np.unique(np.concatenate(keys))
         left, right = (
-            key_pairs(np.sort(pair_keys(np.searchsorted(middles, own), rows[:, 1])))
-            for own, rows in zip(keys, sides, strict=True)
+            key_pairs(np.sort(pair_keys(np.searchsorted(middles, side_keys), rows[:, 1])))
+            for side_keys, rows in zip(keys, sides, strict=True)
         )
         return replace(self, left=left, right=None if self.right is None else right, via=self.via[middles >> 32])
 
     @cached_property
     def _returning(self) -> Floats:
-        """For each node, the paths that come back to it, which do not count."""
+        """The paths that come back to each node, which do not count."""
         left = self.left
         if self.right is not None:
             left = left[positions(pair_keys(*self.right.T), pair_keys(*left.T)) >= 0]
@@ -123,7 +123,8 @@ class TwoPaths(Form):
         """Each pair of `left` once, with the middles that it shares. Memory goes with the distinct pairs."""
         from scipy import sparse
 
-        lengths, (start, members) = self._lengths(), compressed(self.left, len(self.via))
+        lengths = self._lengths()
+        (start, members) = compressed(self.left, len(self.via))
         if (pairs := min((lengths * (lengths - 1)).sum(), self.size * (self.size - 1)) / 2) > limits.MONOMIALS:
             raise _refuse(pairs, lengths.max(), self.events)
         ties = sparse.csr_array((np.ones(len(members)), members, start), (len(self.via), self.size))
@@ -159,7 +160,8 @@ class TwoPaths(Form):
             return (self._thinned() if isinstance(terms, int) else self)._products().parts(terms)
         by_node = np.broadcast_to(terms, self.size)
         large = (counted := self._counted(by_node))[self.left[:, 0]]
-        start, members = starts(self._lengths()[counted]), np.ascontiguousarray(self.left[large, 1])
+        start = starts(self._lengths()[counted])
+        members = np.ascontiguousarray(self.left[large, 1])
         firsts = members[start[:-1]]
         scales = self.via[counted] * (1 if self.weights is None else self.weights[firsts])
         tallies = tallied(
@@ -183,7 +185,8 @@ class TwoPaths(Form):
 
     def _by_pairs_of_middles(self) -> "TwoPaths | None":
         """Two nodes that share two events share that pair of events. None where nodes have fewer pairs than that."""
-        degrees, lengths = np.bincount(self.left[:, 1], minlength=self.size), self._lengths()
+        degrees = np.bincount(self.left[:, 1], minlength=self.size)
+        lengths = self._lengths()
         of_events = (degrees * (degrees - 1)).sum() / 2
         if of_events > min((lengths * (lengths - 1)).sum() / 2, self.size**2 / 2, limits.MONOMIALS):
             return None
@@ -193,7 +196,7 @@ class TwoPaths(Form):
         return replace(self, left=key_pairs(np.sort(pair_keys(which, by_node[first, 0]))), via=np.ones(len(middles)))
 
     def four_cycles(self) -> "TwoPaths | Products":
-        """For each pair of nodes, the pairs of middles that it shares."""
+        """Counts, for each pair of nodes, the pairs of middles that it shares."""
         if paths := self._by_pairs_of_middles():
             return paths
         pairs, shared = self._shared()

@@ -29,7 +29,8 @@ from alaam_cli.model.statistics.tallies import Tallies, join
 from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import chunks
 
-_RESIDUAL_OUTCOMES, _RESIDUAL_DRAWS = 2e7, (256, 65536)
+_RESIDUAL_OUTCOMES = 2e7
+_RESIDUAL_DRAWS = (256, 65536)
 _RESIDUAL_OUTCOMES_OF_PRODUCTS = 1e6  # without tallies, the linear part is nearly all of the covariance
 _BYTES_A_LINK = 64  # while pairs or triples are merged
 
@@ -43,7 +44,8 @@ def parts_of(term: Term, terms: int | Ints) -> list[Part]:
 
 def _entry_changes(block: Monomials, outcomes: np.ndarray) -> tuple[tuple[Ints, Ints], Floats]:
     """Each entry's part in the change statistics: the nodes and terms, and the values."""
-    nodes, entries = block.nodes[block.entries.rows], block.entries
+    nodes = block.nodes[block.entries.rows]
+    entries = block.entries
     values = [entries.values * outcomes[np.delete(nodes, k, axis=1)].prod(axis=1) for k in range(nodes.shape[1])]
     return (nodes.T.ravel(), np.tile(entries.terms, nodes.shape[1])), np.concatenate(values)
 
@@ -69,7 +71,7 @@ class Polynomial:
         tallies, singles = join([part for part in parts if isinstance(part, Tallies)]).simplified()
         pieces = [singles, *(part for part in parts if isinstance(part, Monomials))]
         by_order = ([piece for piece in pieces if piece.nodes.shape[1] == order] for order in (1, 2, 3))
-        orders = tuple(merge(size, order, some) for order, some in enumerate(by_order, 1))
+        orders = tuple(merge(size, order, of_order) for order, of_order in enumerate(by_order, 1))
         return cls(size, constant, orders, tallies, indicators)
 
     def with_parts(self, constant: Floats, parts: Sequence[Part]) -> "Polynomial":
@@ -78,7 +80,7 @@ class Polynomial:
 
     @classmethod
     def among(cls, kept: Bools, constant: Floats, parts: Sequence[Part], indicators: Indicators) -> "Polynomial":
-        """Of some nodes, numbered afresh, that these parts do not link to the others."""
+        """Makes the polynomial of some nodes, numbered afresh, that these parts do not link to the others."""
         number = np.cumsum(kept, dtype=np.int32) - 1
 
         def kept_rows(part: Part) -> Part:
@@ -91,7 +93,7 @@ class Polynomial:
 
     @classmethod
     def from_terms(cls, nodes: int, terms: Sequence[Term]) -> "Polynomial":
-        """In all the cells of so many nodes."""
+        """Makes the terms' polynomial in all the cells of so many nodes."""
         outcomes = terms[0].outcomes
         size = nodes * outcomes.width
         linked = np.cumsum([min(term.form.linked, limits.MONOMIALS) for term in terms])
@@ -121,15 +123,16 @@ class Polynomial:
         return np.unique(np.concatenate([block.acting for block in self.blocks[1:]]))
 
     def dense(self) -> "Polynomial":
-        """As far as it is small enough."""
+        """Returns the polynomial with dense coefficients, as far as it is small enough."""
         return replace(self, orders=tuple(block if block.is_large else block.dense() for block in self.orders))
 
     def _ties(self, more: Ints) -> Ints:
-        pairs, triples = self.orders[1].nodes, self.orders[2].nodes
+        pairs = self.orders[1].nodes
+        triples = self.orders[2].nodes
         if not len(triples) and not len(more):
             return pairs
         listed = [pairs, triples[:, :2], triples[:, 1:], triples[:, ::2], np.sort(more, axis=1)]
-        return key_pairs(distinct(np.concatenate([pair_keys(*some.T) for some in listed])))
+        return key_pairs(distinct(np.concatenate([pair_keys(*pairs.T) for pairs in listed])))
 
     def links(self) -> Ints:
         """Distinct pairs of nodes, enough to connect those that depend on each other."""
@@ -156,11 +159,12 @@ class Polynomial:
         return statistics
 
     def changes(self, outcomes: np.ndarray) -> Floats:
-        """For each node, the change in the statistics when its outcome goes from 0 to 1."""
+        """Returns the change in the statistics when each node's outcome goes from 0 to 1."""
         cause = f"The model has {self.terms:,} terms on {self.size:,} nodes"
         limits.check_coefficients(self.size * self.terms, cause)
         limits.check_memory(16 * self.size * self.terms, cause)
-        changes, outcomes = np.zeros((self.size, self.terms)), np.ascontiguousarray(outcomes, float)
+        changes = np.zeros((self.size, self.terms))
+        outcomes = np.ascontiguousarray(outcomes, float)
         for block in self.dense().orders:
             if block.entries:
                 places, values = _entry_changes(block, outcomes)
@@ -172,7 +176,7 @@ class Polynomial:
         return changes
 
     def change_rows(self, outcomes: np.ndarray) -> Rows:
-        """As `changes`, but sparse where dummies would make them large."""
+        """Returns what `changes` does, but sparse where dummies would make that large."""
         if self.tallies or self.size * self.terms <= limits.DENSE_COEFFICIENTS or not self.orders[0].entries:
             return self.changes(outcomes)
         from scipy import sparse
@@ -206,29 +210,34 @@ class Polynomial:
         return matters
 
     def split(self, labels: Ints, count: int) -> list["Piece"]:
-        """By a label for each node, which the nodes of a monomial share. The constant is left out."""
-        by_label, first = np.argsort(labels, kind="stable"), starts(np.bincount(labels, minlength=count))
+        """Splits it by a label for each node, which the nodes of a monomial share. The constant is left out."""
+        by_label = np.argsort(labels, kind="stable")
+        first = starts(np.bincount(labels, minlength=count))
         number = np.empty(self.size, np.int32)
         number[by_label] = np.arange(self.size) - first[labels[by_label]]
         blocks: list[list[Monomials]] = [[] for _ in range(count)]
         for block in self.orders:
-            for own, rows in zip(blocks, rows_by_value(labels[block.nodes[:, 0]], count), strict=True):
-                own.append(block.take(rows, block.nodes if count == 1 else number[block.nodes[rows]]).trimmed())
-        pieces, owner, renumbered = [], labels[self.tallies.hubs], self.tallies.renumbered(number)
+            for of_piece, rows in zip(blocks, rows_by_value(labels[block.nodes[:, 0]], count), strict=True):
+                of_piece.append(block.take(rows, block.nodes if count == 1 else number[block.nodes[rows]]).trimmed())
+        pieces = []
+        owner = labels[self.tallies.hubs]
+        renumbered = self.tallies.renumbered(number)
         by_owner = rows_by_value(owner, count)
-        for members, own, rows in zip(np.split(by_label, first[1:-1]), blocks, by_owner, strict=True):
+        for members, of_piece, rows in zip(np.split(by_label, first[1:-1]), blocks, by_owner, strict=True):
             tallies = renumbered.take(rows) if len(rows) else Tallies()
-            terms = np.unique(np.concatenate([*(block.acting for block in own), tallies.acting]))
+            terms = np.unique(np.concatenate([*(block.acting for block in of_piece), tallies.acting]))
             tallies = tallies.with_terms(np.searchsorted(terms, tallies.entries.terms))
-            orders = tuple(block.among(terms) for block in own)
+            orders = tuple(block.among(terms) for block in of_piece)
             polynomial = Polynomial(len(members), np.zeros(len(terms)), orders, tallies, self.indicators.take(members))
             pieces.append(Piece(members, terms, polynomial))
         return pieces
 
     def with_terms(self, values: Floats) -> "Polynomial":
-        """With a further one-outcome term for each column."""
-        single, added = self.orders[0], self.terms + np.arange(values.shape[1])
-        terms, coefficients = np.append(single.terms, added), np.hstack([single.coefficients, values])
+        """Adds a one-outcome term for each column."""
+        single = self.orders[0]
+        added = self.terms + np.arange(values.shape[1])
+        terms = np.append(single.terms, added)
+        coefficients = np.hstack([single.coefficients, values])
         single = replace(single, terms=terms, coefficients=coefficients)
         return replace(self, constant=np.append(self.constant, np.zeros(len(added))), orders=(single, *self.orders[1:]))
 
@@ -238,7 +247,8 @@ class Polynomial:
 
     def _simulated_root(self, shares: Shares, rough: bool) -> Floats:
         """The part that is linear in the outcomes is exact. The rest is uncorrelated with it, and has a fixed seed."""
-        chances, terms = self.independent(shares), self.dependent_terms
+        chances = self.independent(shares)
+        terms = self.dependent_terms
         linear = self.changes(chances)
         root: Floats = np.zeros((0, self.terms))
         of_linear = self.indicators.covariance_rows(linear, shares)
@@ -246,7 +256,9 @@ class Polynomial:
             root = triangular_root(np.vstack([root, of_linear[rows]]))
         outcomes = _RESIDUAL_OUTCOMES if self.tallies else _RESIDUAL_OUTCOMES_OF_PRODUCTS
         count = np.clip(0 if rough else outcomes / (self.size + len(self.tallies.members)), *_RESIDUAL_DRAWS)
-        groups, generator, rests = int(max(count, 4 * len(terms))) // 16 + 1, np.random.default_rng(0), []
+        groups = int(max(count, 4 * len(terms))) // 16 + 1
+        generator = np.random.default_rng(0)
+        rests = []
         for part in chunks(groups, max(1, 2**16 // self.size)):
             bits = self.indicators.draw(np.broadcast_to(chances, (part.stop - part.start, 16, self.size)), generator)
             masks = np.ascontiguousarray(np.packbits(bits.swapaxes(1, 2), axis=2, bitorder="little")).view("<u2")[

@@ -57,16 +57,23 @@ class Potentials:
 
     def _of_rows(self, rows: Ints, entries: Entries) -> "Potentials":
         sizes = self.sizes[rows]
-        own = ranges(self.start[rows], sizes)
-        return Potentials(starts(sizes), self.members[own], self.strides[own], self.offsets[rows], self.tables, entries)
+        member_rows = ranges(self.start[rows], sizes)
+        return Potentials(
+            starts(sizes),
+            self.members[member_rows],
+            self.strides[member_rows],
+            self.offsets[rows],
+            self.tables,
+            entries,
+        )
 
     def take(self, rows: Ints) -> "Potentials":
         return self._of_rows(rows, self.entries.of_rows(rows))
 
     def one_for_each(self, entries: Ints) -> "Potentials":
         """A potential for each of these entries, in their order."""
-        own = Entries(np.arange(len(entries)), self.entries.terms[entries], self.entries.values[entries])
-        return self._of_rows(self.entries.rows[entries], own)
+        single_entries = Entries(np.arange(len(entries)), self.entries.terms[entries], self.entries.values[entries])
+        return self._of_rows(self.entries.rows[entries], single_entries)
 
     @cached_property
     def _holders(self) -> Ints:
@@ -74,7 +81,7 @@ class Potentials:
         return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
 
     def places(self, outcome: np.ndarray) -> Ints:
-        """Where in `tables` these outcomes put each potential."""
+        """Returns where in `tables` these outcomes put each potential."""
         return self.offsets + np.bincount(self._holders, self.strides * outcome[self.members], len(self)).astype(int)
 
     def weights(self, theta: Floats) -> Floats:
@@ -87,7 +94,7 @@ class Potentials:
         return np.maximum(np.abs(self.tables[full] - self.tables[full - 1]), 1)
 
     def by_node(self, size: int) -> tuple[Ints, Ints, Ints]:
-        """As compressed rows: the potentials that each node is in, and its stride in each."""
+        """Returns the potentials that each node is in, and its stride in each, as compressed rows."""
         order = np.argsort(self.members, kind="stable")
         return starts(np.bincount(self.members, minlength=size)), self._holders[order], self.strides[order]
 

@@ -28,7 +28,7 @@ class Tallies:
 
     @classmethod
     def stacked(cls, parts: Sequence["Tallies"]) -> "Tallies":
-        """Without their entries."""
+        """Stacks tallies, without their entries."""
         tables = starts(np.array([len(part.tables) for part in parts]))
         return cls(
             np.concatenate([part.centres for part in parts]),
@@ -48,7 +48,7 @@ class Tallies:
 
     @cached_property
     def owners(self) -> Ints:
-        """For each of `members`."""
+        """The tally of each of `members`."""
         return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
 
     @property
@@ -91,7 +91,7 @@ class Tallies:
         return self.with_new_entries(self.entries.rows, self.entries.terms, self.entries.values)
 
     def one_by_one(self) -> "Tallies":
-        """With entries alone, which is all that tallies ever have."""
+        """Returns the tallies with entries alone, which is all that they ever have."""
         return self
 
     def memberships(self) -> tuple[Ints, Ints]:
@@ -99,7 +99,7 @@ class Tallies:
         return np.append(self.hubs, self.members), np.append(np.arange(len(self)), self.owners)
 
     def substituted(self, nodes: Ints, stand_in: int) -> "Tallies":
-        """With each tally's own one of `nodes` replaced."""
+        """Replaces each tally's own one of `nodes`."""
         centres = np.where(self.centres == nodes, stand_in, self.centres)
         members = np.where(self.members == nodes[self.owners], stand_in, self.members)
         return replace(self, centres=centres.astype(np.int32), members=members.astype(np.int32))
@@ -121,12 +121,14 @@ class Tallies:
         return replace(self, centres=np.where(self.centres < 0, -1, number[self.centres]), members=number[self.members])
 
     def with_terms(self, terms: Ints) -> "Tallies":
-        """With each entry's term replaced."""
+        """Replaces each entry's term."""
         return replace(self, entries=replace(self.entries, terms=terms))
 
     def values(self, masks: np.ndarray, terms: int) -> Floats:
         """(lane, term), for (group, node) bit masks of outcomes."""
-        totals, entries, at_zero = np.zeros((len(masks), terms, 16)), self.entries, np.zeros(terms)
+        totals = np.zeros((len(masks), terms, 16))
+        entries = self.entries
+        at_zero = np.zeros(terms)
         entries.add_to(at_zero, self.at_zero)
         add_tallies(
             self.centres, self.wanted.view(np.uint8), self.start, np.append(self.members, np.int32(0)), self.offsets,
@@ -148,17 +150,21 @@ class Tallies:
     def add_changes(self, changes: Floats, chances: Floats) -> None:
         if not self:
             return
-        (gates, means, steps), entries = self._expected(chances), self.entries
-        rows, flat, width = entries.rows, changes.reshape(-1), np.int64(changes.shape[1])
-        own, sizes = self.centres[rows] >= 0, self.sizes[rows]
+        (gates, means, steps) = self._expected(chances)
+        entries = self.entries
+        rows = entries.rows
+        flat = changes.reshape(-1)
+        width = np.int64(changes.shape[1])
+        has_a_centre = self.centres[rows] >= 0
+        sizes = self.sizes[rows]
         rises = entries.values * np.where(self.wanted, means, -means)[rows]
-        np.add.at(flat, self.centres[rows][own] * width + entries.terms[own], rises[own])
+        np.add.at(flat, self.centres[rows][has_a_centre] * width + entries.terms[has_a_centre], rises[has_a_centre])
         places = ranges(self.start[rows], sizes)
         weights = np.repeat(entries.values * gates[rows], sizes) * steps[places]
         np.add.at(flat, self.members[places] * width + np.repeat(entries.terms, sizes), weights)
 
     def without(self, leaves: Bools, outcomes: np.ndarray) -> "Tallies":
-        """Without those of `members` that leave. Their outcomes go on counting."""
+        """Drops those of `members` that leave. Their outcomes go on counting."""
         ones = np.bincount(self.owners[leaves & (outcomes[self.members] == 1)], minlength=len(self))
         sizes = np.bincount(self.owners[~leaves], minlength=len(self))
         return replace(self, start=starts(sizes), members=self.members[~leaves], offsets=self.offsets + ones)
@@ -175,8 +181,10 @@ class Tallies:
         """Those that tie outcomes together, and the rest as coefficients of single nodes."""
         moves = starts(np.diff(self.tables) != 0)
         varies = moves[self.offsets + self.sizes] > moves[self.offsets]
-        centred, used = self.centres >= 0, np.bincount(self.entries.rows, minlength=len(self)) > 0
-        single, level = np.where(centred, ~varies, varies & (self.sizes == 1)), self.tables[self.offsets]
+        centred = self.centres >= 0
+        used = np.bincount(self.entries.rows, minlength=len(self)) > 0
+        single = np.where(centred, ~varies, varies & (self.sizes == 1))
+        level = self.tables[self.offsets]
         slope = np.where(
             centred, np.where(self.wanted, level, -level), self.tables.take(self.offsets + 1, mode="clip") - level
         )

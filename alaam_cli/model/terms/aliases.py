@@ -110,8 +110,10 @@ def find_definition(name: str, kind: str) -> Definition | None:
     for pattern, kinds, reason in _REFUSED:
         if re.fullmatch(pattern, key) and re.fullmatch(kinds, kind):
             raise InputError(f"The name {quoted(name)} could be mistaken: {reason}.")
-    found = _DEFINITIONS.get(key, [])
-    return next((definition for definition in found if definition.suits(kind)), found[0] if found else None)
+    definitions = _DEFINITIONS.get(key, [])
+    return next(
+        (definition for definition in definitions if definition.suits(kind)), definitions[0] if definitions else None
+    )
 
 
 def with_argument(name: str) -> tuple[str, str] | None:
@@ -121,4 +123,4 @@ def with_argument(name: str) -> tuple[str, str] | None:
 
 
 def known_names() -> list[str]:
-    return [*CATALOGUE, *(alias for theirs in NAMES.values() for alias in ", ".join(theirs).split(", ") if alias)]
+    return [*CATALOGUE, *(alias for of_tools in NAMES.values() for alias in ", ".join(of_tools).split(", ") if alias)]

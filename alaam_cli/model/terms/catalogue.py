@@ -23,7 +23,8 @@ def _choose(degree: Floats, count: int) -> Floats:
 
 def _alike(pairs: Ints, senders: Floats, receivers: Floats, same: bool) -> Floats:
     """A missing label is neither the same nor different."""
-    first, second = senders[pairs[:, 0]], receivers[pairs[:, 1]]
+    first = senders[pairs[:, 0]]
+    second = receivers[pairs[:, 1]]
     return 1.0 * (first == second if same else np.abs(first - second) > 0)
 
 
@@ -53,7 +54,7 @@ def _unlike_paths(net: Network, labels: Floats) -> tuple[TwoPaths, TwoPaths]:
 
 
 def _shares(net: Network) -> Floats:
-    """Of each arc, among its sender's."""
+    """Returns each arc's share of its sender's."""
     totals = net.out_strength[net.arcs[:, 0]]
     return net.arc_values / np.where(totals == 0, np.inf, totals)
 
@@ -101,7 +102,8 @@ def _matching(name: str, same: bool) -> list[Definition]:
     def paths(net: Network, w: Floats) -> tuple[TwoPaths, ...]:
         return (_indirect(net).within(w),) if same else _unlike_paths(net, w)
 
-    label, define = "the same w" if same else "another w", partial(Definition, argument="labels")
+    label = "the same w" if same else "another w"
+    define = partial(Definition, argument="labels")
     return [
         define(name, 1, "both", 1, f"ties from i to nodes with {label}", **_by_tie(sent)),
         define(f"in_{name}", 1, "directed", 1, f"ties to i from nodes with {label}", instead=name,
@@ -128,9 +130,9 @@ def _of_count(name: str, meaning: str, function: Callable[..., Floats], argument
 
 
 def _saturating(name: str, meaning: str, function: Callable[..., Floats], argument: Number | None) -> list[Definition]:
-    own = _of_count(name, meaning, function, argument)
+    definition = _of_count(name, meaning, function, argument)
     both = _of_count(f"two_way_{name}", f"`{name}`, and the same over ties to i", function, argument)
-    return [own, replace(both, networks="directed", instead=name)]
+    return [definition, replace(both, networks="directed", instead=name)]
 
 
 def _mean_over_contacts(net: Network, w: Floats) -> Floats:

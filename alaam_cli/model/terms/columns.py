@@ -25,7 +25,7 @@ class OtherOutcome(Derived):
 
 
 class NodeColumns:
-    """For a study at one time."""
+    """The columns that terms may use, in a study at one time."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
@@ -43,8 +43,10 @@ class NodeColumns:
         """Ordered levels count as a number, and unordered ones have a dummy each."""
         each = targets(self.dataset.outcomes, subject, is_intercept=False, order=1)
         return [
-            OtherOutcome(label[:-1] or name, np.ones(self.dataset.size), identity=str(own), subject=subject, target=own)
-            for label, own in each.items()
+            OtherOutcome(
+                label[:-1] or name, np.ones(self.dataset.size), identity=str(target), subject=subject, target=target
+            )
+            for label, target in each.items()
         ]
 
     def explain_absence(self, text: str) -> None:
@@ -58,7 +60,7 @@ class NodeColumns:
 
     def _refuse_outcome(self, name: str, way_out: str = "For its spread, use contagion.") -> None:
         if self.dataset.is_an_outcomes_column(name):
-            names = [own.name for own in self.dataset.outcomes if match_name(name, [own.column])]
+            names = [outcome.name for outcome in self.dataset.outcomes if match_name(name, [outcome.column])]
             if len(self.dataset.outcomes) > 1 and names:
                 way_out = f"For its association with another outcome, write {quoted(names[0])}."
             raise InputError(f"{quoted(name)} is the outcome, so it cannot be a covariate. {way_out}")

@@ -74,7 +74,7 @@ class Factor:
 
 
 def _on_previous_ties(text: str, dataset: Dataset) -> tuple[str, str]:
-    """For the text before @previous."""
+    """Splits the text before @previous into its term and the earlier relation."""
     if not dataset.panel:
         raise InputError(
             f"@{PREVIOUS} means the ties of the time before, and the config has no `time`. Add it, as in "
@@ -126,7 +126,7 @@ def _two_mode_counterpart(definition: Definition) -> str:
 
 
 def _dummies(column: Column, name: str, level: str | None, nodes: Bools | slice) -> list[Argument]:
-    """For the level that is named; or else for each that occurs among these nodes, but the first."""
+    """Returns the dummy of the level that is named; or else one for each level among these nodes but the first."""
     values = column.values[nodes]
     codes = [column.levels[int(code)] for code in np.unique(values[~np.isnan(values)])] if column.levels else []
     if level is not None and level not in codes:
@@ -139,12 +139,13 @@ def _dummies(column: Column, name: str, level: str | None, nodes: Bools | slice)
             f"same({name})."
         )
     levels = codes[1:] if level is None else [level]
-    return [Argument(column, own) for own in levels]
+    return [Argument(column, each_level) for each_level in levels]
 
 
 class FactorReader:
     def __init__(self, columns: NodeColumns) -> None:
-        self.dataset, self._columns = columns.dataset, columns
+        self.dataset = columns.dataset
+        self._columns = columns
 
     def is_column(self, text: str) -> bool:
         return text not in RESERVED and self._columns.has(text)
@@ -241,7 +242,7 @@ class FactorReader:
     def _arguments(
         self, definition: Definition, column: Column, name: str, level: str | None, of_events: bool
     ) -> dict[str, Argument]:
-        """By label: the column itself, or its dummies."""
+        """Returns the column itself or its dummies, by label."""
         if level is None and (column.levels is None or definition.argument == "labels"):
             return {name: Argument(column)}
         nodes = slice(None) if of_events else self._columns.nodes_with_levels(definition.name == "attr")

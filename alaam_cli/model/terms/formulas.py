@@ -17,21 +17,21 @@ def _power(name: str, exponent: int) -> str:
 
 
 def _advice(text: str) -> str | None:
-    if found := _FACTOR.fullmatch(text):
-        name = found[1] or found[2]
+    if match := _FACTOR.fullmatch(text):
+        name = match[1] or match[2]
         return f"Write {name}, and list it as labels: `attributes.categorical: [{name}]`."
-    if found := _POWER.fullmatch(text):
-        return f"A power is a product of a column with itself: write {_power(found[1], int(found[2]))}."
-    if found := _POLYNOMIAL.fullmatch(text):
-        return f"List each power: {', '.join(_power(found[1], own + 1) for own in range(int(found[2])))}."
-    if found := _SCALED.fullmatch(text):
-        return f"Write {found[1]}, and list it in `attributes.standardise`."
+    if match := _POWER.fullmatch(text):
+        return f"A power is a product of a column with itself: write {_power(match[1], int(match[2]))}."
+    if match := _POLYNOMIAL.fullmatch(text):
+        return f"List each power: {', '.join(_power(match[1], power + 1) for power in range(int(match[2])))}."
+    if match := _SCALED.fullmatch(text):
+        return f"Write {match[1]}, and list it in `attributes.standardise`."
     if _FUNCTION.fullmatch(text):
         return "Make a column with those values in your table, and name that."
     return "List each term by itself, with commas between them." if re.search(r"\w\s*\+\s*\w", text) else None
 
 
 def refuse_formula(text: str) -> None:
-    """For a text that is neither a column nor a built-in term."""
+    """Refuses a text that is neither a column nor a built-in term, with advice if it looks like a formula."""
     if advice := _advice(text.strip()):
         raise InputError(f"{quoted(text.strip())} is not a term here. {advice}")

@@ -47,7 +47,7 @@ def by_time(dataset: Dataset, nodes: Bools | Ints) -> str:
 
 
 def way_out_for_outcomes(dataset: Dataset) -> str:
-    """Where one is missing at a time that a later one looks back to."""
+    """Words the advice for an outcome that is missing at a time that a later one looks back to."""
     return (
         "Fill those outcomes in; or leave their rows out, so that those people count as away: list the values of "
         f"{first_few(outcome.column for outcome in dataset.outcomes)} under `attributes.keep`."

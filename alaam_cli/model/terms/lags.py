@@ -34,7 +34,7 @@ class EarlierOutcome(Derived):
     scores: tuple[float, ...] = (0, 1)
 
     def given(self, levels: Ints) -> "EarlierOutcome":
-        """For these (node, outcome) levels."""
+        """Returns the column for these (node, outcome) levels."""
         return replace(self, values=np.array([*self.scores, np.nan])[levels[:, self.outcome]])
 
 
@@ -50,13 +50,14 @@ class Lagged(Derived):
 
 def scores_in(column: Column, dataset: Dataset, outcome: int) -> tuple[float, ...] | None:
     """The value that an outcome's own column has at each level, if the outcome is just that column."""
-    levels, known = dataset.outcomes.levels_of(dataset.recorded)[:, outcome], ~np.isnan(column.values)
-    own = dataset.outcomes.each[outcome]
-    scores = np.arange(own.count, dtype=float)
-    if own.levels:
+    levels = dataset.outcomes.levels_of(dataset.recorded)[:, outcome]
+    known = ~np.isnan(column.values)
+    modelled = dataset.outcomes.each[outcome]
+    scores = np.arange(modelled.count, dtype=float)
+    if modelled.levels:
         scores[levels[known]] = column.values[known]
     is_the_same = np.array_equal(column.values[known], scores[levels[known]])
-    return tuple(scores.tolist()) if is_the_same and (own.levels or column.levels is None) else None
+    return tuple(scores.tolist()) if is_the_same and (modelled.levels or column.levels is None) else None
 
 
 def scale_of(dataset: Dataset, outcome: int) -> Column | None:
@@ -69,11 +70,16 @@ def scale_of(dataset: Dataset, outcome: int) -> Column | None:
 
 
 class PanelColumns(NodeColumns):
-    """As the terms see them that are `back` times before the present, which is inside a lag unless that is 0."""
+    """The columns of a study over time, as terms see them `back` times before the present.
+
+    That is inside a lag, unless it is 0.
+    """
 
     def __init__(self, dataset: Dataset, reader: "TermReader", back: int, history: History | None) -> None:
         super().__init__(dataset)
-        self._panel, self._reader, self._back = panel_of(dataset), reader, back
+        self._panel = panel_of(dataset)
+        self._reader = reader
+        self._back = back
         self._history = history or (lambda _: self._panel.recorded)
         self._lags = dict[str, Lagged]()  # by identity, so that two spellings are one column
 
@@ -104,32 +110,39 @@ class PanelColumns(NodeColumns):
 
     def _outcome(self, subject: Subject) -> EarlierOutcome:
         """Ordered levels count from 0, and unordered ones are labels with the reference first."""
-        outcomes, place = self.dataset.outcomes, subject.outcome
-        own, levels = outcomes.each[place], None
-        name = own.name if outcomes.are_named else OUTCOME
-        scores: Ints = np.arange(own.count)
+        outcomes = self.dataset.outcomes
+        place = subject.outcome
+        modelled = outcomes.each[place]
+        levels = None
+        name = modelled.name if outcomes.are_named else OUTCOME
+        scores: Ints = np.arange(modelled.count)
         if subject.indicator is not None:
             name = outcomes.indicator_names[subject.indicator]
-            scores = own.table[:, subject.indicator - outcomes.places[place].start]
-        elif not own.ordered:
-            order = [own.reference, *own.with_parameters]
-            scores, levels = np.argsort(order), tuple(own.levels[level] for level in order)
+            scores = modelled.table[:, subject.indicator - outcomes.places[place].start]
+        elif not modelled.ordered:
+            order = [modelled.reference, *modelled.with_parameters]
+            scores = np.argsort(order)
+            levels = tuple(modelled.levels[level] for level in order)
         column = EarlierOutcome(name, np.empty(0), levels, identity=name, outcome=place, scores=tuple(scores.tolist()))
         return self._as_it_was(column)
 
     def _column_of_the_outcome(self, name: str) -> Column:
-        """Where the outcome is all that it holds, it follows that in a forecast."""
-        column, outcomes = self.dataset.column(name), self.dataset.outcomes
-        place = [match_name(own.column, self.dataset.columns) for own in outcomes].index(column.name)
+        """Returns the column that an outcome is made from.
+
+        Where the outcome is all that it holds, it follows that in a forecast.
+        """
+        column = self.dataset.column(name)
+        outcomes = self.dataset.outcomes
+        place = [match_name(outcome.column, self.dataset.columns) for outcome in outcomes].index(column.name)
         scores = scores_in(column, self.dataset, place)
         if scores is None:
             return column
         if not outcomes.each[place].levels:
             return self._outcome(Subject(place))
-        own = EarlierOutcome(
+        earlier = EarlierOutcome(
             column.name, column.values, column.levels, identity=f"attr {column.name}", standard=column.standard
         )
-        return self._as_it_was(replace(own, outcome=place, scores=scores))
+        return self._as_it_was(replace(earlier, outcome=place, scores=scores))
 
     def find(self, name: str) -> Sequence[Column]:
         if subject := self._earlier_subject(name):
@@ -156,7 +169,7 @@ class PanelColumns(NodeColumns):
     # Lags
 
     def _product(self, lag: Lagged, history: History) -> Floats:
-        """At each node's own time."""
+        """Returns a lag's product at each node's own time."""
         reader = self._reader.earlier(lag.steps, history)
         if not lag.uses:
             return reader.node_columns.again(lag.made_of[0]).values
@@ -177,7 +190,7 @@ class PanelColumns(NodeColumns):
         return values
 
     def _lag(self, name: str, steps: int, uses: tuple[Use, ...], labels: Column | None = None) -> Lagged:
-        """Of a product, or else of a column of `labels`."""
+        """Makes the lag of a product, or else of a column of `labels`."""
         made_of = (labels,) if labels else tuple(use.source for use in uses if use.source and use.column)
         inner = [use.identity for use in uses] or [made_of[0].name]
         identity = f"lag({':'.join(sorted(inner))}, {steps})"

@@ -16,7 +16,7 @@ Target = tuple[int, ...]  # the indicators over which a term is summed
 
 
 def on_indicator(part: Part, indicator: int, width: int) -> Part:
-    """With cells in place of its nodes."""
+    """Returns a part with cells in place of its nodes."""
     if isinstance(part, Tallies):
         centres = np.where(part.centres < 0, -1, part.centres * width + indicator)
         return replace(part, centres=centres, members=part.members * width + indicator)
@@ -40,7 +40,9 @@ class Summed(Form):
         return len(self.target) * self.form.linked
 
     def values(self, masks: np.ndarray) -> Floats:
-        return np.sum([self.form.values(np.ascontiguousarray(masks[:, own :: self.width])) for own in self.target], 0)
+        return np.sum(
+            [self.form.values(np.ascontiguousarray(masks[:, indicator :: self.width])) for indicator in self.target], 0
+        )
 
     def at_zero(self, terms: Ints, count: int) -> Floats:
         return len(self.target) * self.form.at_zero(terms, count)
@@ -49,7 +51,9 @@ class Summed(Form):
         return replace(self, form=self.form.weighted(values))
 
     def parts(self, terms: int | Ints) -> list[Part]:
-        return [on_indicator(part, own, self.width) for part in self.form.parts(terms) for own in self.target]
+        return [
+            on_indicator(part, indicator, self.width) for part in self.form.parts(terms) for indicator in self.target
+        ]
 
 
 @dataclass(frozen=True)
@@ -82,9 +86,13 @@ class Crossed(Form):
     def times(self, factor: "OutcomeFactor", width: int, size: int) -> "Crossed":
         counts = np.bincount(factor.pairs[:, 0], minlength=size)
         rows = np.repeat(np.arange(self.rows), counts[self.owners])
-        own = np.argsort(factor.pairs[:, 0], kind="stable")[ranges(starts(counts)[self.owners], counts[self.owners])]
-        each = [np.column_stack([self.cells[rows], factor.pairs[own, 1] * width + place]) for place in factor.target]
-        coefficients = np.tile(self.coefficients[rows] * factor.weights[own], len(each))
+        pair_rows = np.argsort(factor.pairs[:, 0], kind="stable")[
+            ranges(starts(counts)[self.owners], counts[self.owners])
+        ]
+        each = [
+            np.column_stack([self.cells[rows], factor.pairs[pair_rows, 1] * width + place]) for place in factor.target
+        ]
+        coefficients = np.tile(self.coefficients[rows] * factor.weights[pair_rows], len(each))
         return Crossed(np.concatenate(each).astype(np.int32), np.tile(self.owners[rows], len(each)), coefficients)
 
 
@@ -111,7 +119,7 @@ def crossed(
     label: str, form: Form, factors: Sequence[OutcomeFactor], target: Target, outcomes: Outcomes, size: int
 ) -> list[Crossed]:
     """The product of a form, which no column has multiplied yet, and other outcomes."""
-    found = []
+    forms = []
     for part in Summed(form, target, outcomes.width).parts(np.arange(size, dtype=np.int32)):
         if isinstance(part, Tallies) or part.nodes.shape[1] + len(factors) > 3:
             raise InputError(
@@ -123,5 +131,5 @@ def crossed(
         for factor in factors:
             product = product.times(factor, outcomes.width, size)
         _require_separate_answers(label, product, outcomes)
-        found.append(product)
-    return found
+        forms.append(product)
+    return forms

@@ -47,11 +47,11 @@ class _Product:
     def other_outcomes(self) -> list[Subject]:
         """Those that it takes in place of columns."""
         first = (factor.arguments[0] for factor in self.factors)
-        return [own.column.subject for own in first if own and isinstance(own.column, OtherOutcome)]
+        return [argument.column.subject for argument in first if argument and isinstance(argument.column, OtherOutcome)]
 
     @property
     def count(self) -> int:
-        """Of the terms that it gives."""
+        """The number of terms that it gives."""
         return math.prod(len(factor.labels) for factor in self.factors)
 
     @property
@@ -59,13 +59,13 @@ class _Product:
         return [factor.definition.name for factor in self.factors] == ["intercept"]
 
     def label(self, choices: Sequence[int]) -> str:
-        """Of the term with these of each factor's dummies."""
+        """Returns the label of the term with these of each factor's dummies."""
         parts = (part if isinstance(part, str) else self.factors[part].labels[choices[part]] for part in self.pattern)
         return ":".join(parts)
 
 
 class _TieValues(NamedTuple):
-    """As in tie(column@source)@relation."""
+    """The parts of tie(column@source)@relation."""
 
     column: str
     source: str | None
@@ -80,16 +80,19 @@ class TermReader:
 
         Over time, `history` has other outcomes for the lags than the data's. Inside a lag, it looks `back` some times.
         """
-        self.dataset, self._for_a_model, self._back = dataset, for_a_model, back
+        self.dataset = dataset
+        self._for_a_model = for_a_model
+        self._back = back
         self.node_columns = PanelColumns(dataset, self, back, history) if dataset.panel else NodeColumns(dataset)
         self.factors = FactorReader(self.node_columns)
         self._columns = dict[str, None]()
         self._networks: dict[tuple[str, tuple[str, str] | None, int], Network] = {}
 
     def earlier(self, steps: int, history: History) -> "TermReader":
-        """For the terms inside a lag."""
+        """Returns the reader for the terms inside a lag."""
         reader = TermReader(self.dataset, history=history, back=self._back + steps)
-        reader._networks, reader.node_columns.own = self._networks, self.node_columns.own
+        reader._networks = self._networks
+        reader.node_columns.own = self.node_columns.own
         return reader
 
     def with_history(self, history: History) -> "TermReader":
@@ -105,7 +108,7 @@ class TermReader:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Of the attribute table, that the terms read so far have used."""
+        """The columns of the attribute table that the terms read so far have used."""
         return tuple(self._columns)
 
     def _network(self, name: str, values: tuple[str, str] | None, steps: int) -> Network:
@@ -128,14 +131,14 @@ class TermReader:
         return self._networks[key]
 
     def usable(self, use: Use, order: int) -> Use:
-        """With the gaps in its column dealt with, for a term that ties this many outcomes together."""
+        """Deals with the gaps in a factor's column, for a term that ties this many outcomes together."""
         if not (use.source and use.column):
             return use
         own_only = use.is_a_column and order == 1
         return use.with_source(self.node_columns.usable(use.source, use.takes_labels, own_only))
 
     def one_outcome_products(self, text: str, lag: str) -> dict[str, tuple[Use, ...]]:
-        """By label, the factors of each term that the text inside this lag gives."""
+        """Returns the factors of each term that the text inside this lag gives, by label."""
         if len(products := self._crossed(text)) > 1:
             raise InputError(f"{quoted(lag)} has several terms inside. Lag each by itself, as in lag(a)*lag(b).")
         if any(factor.definition.order > 1 for factor in products[0].factors):
@@ -146,7 +149,7 @@ class TermReader:
         return dict(self._uses(products[0]))
 
     def _products_of(self, text: str, outcomes: Outcomes) -> list[_Product]:
-        """For each outcome that the text is for."""
+        """Returns a text's products, for each outcome that it is for."""
         is_a_column = match_name(text, self.dataset.columns) is not None
         subjects = [Subject(place, is_written=False) for place in range(len(outcomes))]
         if not (outcomes.is_plain or is_a_column):
@@ -171,9 +174,12 @@ class TermReader:
         products = [(0, replace(self._product("intercept"), subject=Subject(place))) for place in range(len(outcomes))]
         for index, text in enumerate(texts):
             with _located(key, index):
-                products += [(index, own) for own in self._products_of(text, outcomes) if not own.is_intercept]
+                products += [
+                    (index, product) for product in self._products_of(text, outcomes) if not product.is_intercept
+                ]
             count = sum(
-                own.count * len(targets(outcomes, own.subject, own.is_intercept, own.order)) for _, own in products
+                product.count * len(targets(outcomes, product.subject, product.is_intercept, product.order))
+                for _, product in products
             )
             if count > limits.TERMS:
                 raise InputError(
@@ -193,7 +199,8 @@ class TermReader:
 
         They are for the dataset's outcomes, unless others are given.
         """
-        listed, outcomes = [], outcomes or self.dataset.outcomes
+        listed = []
+        outcomes = outcomes or self.dataset.outcomes
         with self.node_columns.gathering_gaps(key):
             for index, product in self._products(texts, key, outcomes):
                 with _located(key, index):
@@ -217,8 +224,8 @@ class TermReader:
             return [self._product(text)]
         if 2 ** len(parts) > limits.TERMS:
             raise InputError(f"{quoted(text)} crosses {len(parts)} terms, past the limit of {limits.TERMS} in all.")
-        chosen = (some for count in range(len(parts)) for some in itertools.combinations(parts, count + 1))
-        return [self._product(":".join(map(str.strip, some)), implied=True) for some in chosen]
+        chosen = (subset for count in range(len(parts)) for subset in itertools.combinations(parts, count + 1))
+        return [self._product(":".join(map(str.strip, subset)), implied=True) for subset in chosen]
 
     def _tie_values(self, part: str) -> _TieValues | None:
         if not re.fullmatch(r"\s*tie\s*\(.*\)\s*(@.*)?", part) or self.factors.is_covariate(part.strip()):
@@ -229,22 +236,22 @@ class TermReader:
     def _product(self, text: str, implied: bool = False) -> _Product:
         """Reads factors with colons between them, of which one may be tie(v)."""
         parts = self._split(text, ":")
-        valued = {place: found for place, part in enumerate(parts) if (found := self._tie_values(part))}
+        valued = {place: tie_values for place, part in enumerate(parts) if (tie_values := self._tie_values(part))}
         if len(valued) > 1:
             raise InputError(f"{quoted(text)} has two values for each tie. Make one column of their product.")
         places = [place for place in range(len(parts)) if place not in valued]
         pattern = [part if place in valued else places.index(place) for place, part in enumerate(parts)]
-        relation = next((found.relation or "" for found in valued.values()), "")
+        relation = next((tie_values.relation or "" for tie_values in valued.values()), "")
         factors = [self.factors.read(parts[place], relation) for place in places]
         _check_orders(text, factors)
         values = {}
-        for place, found in valued.items():
-            weighed = _factor_to_weigh(text, found.column, factors, places, place)
-            values[weighed] = found.column, found.source or relation or factors[weighed].relation
+        for place, tie_values in valued.items():
+            weighed = _factor_to_weigh(text, tie_values.column, factors, places, place)
+            values[weighed] = tie_values.column, tie_values.source or relation or factors[weighed].relation
         return _Product(factors, pattern, values, implied)
 
     def _check_size(self, built: Sequence[Form | Floats], count: int) -> None:
-        """Of a product that gives this many terms, from its first."""
+        """Refuses a product that is too large, judging by the first of the terms that it gives."""
         rows = max((part.linked for part in built if isinstance(part, Form)), default=0)
         rows = max(min(rows, limits.MONOMIALS), self.dataset.size)  # more pairs get a refusal of their own
         limits.check_coefficients(rows * count, f"That is {count} terms on {rows:,} sets of nodes")
@@ -258,7 +265,8 @@ class TermReader:
             yield product.label(choices), tuple(map(Use, factors, choices, networks, values))
 
     def _multiply(self, product: _Product, outcomes: Outcomes) -> list[Term]:
-        order, terms = product.order + len(product.other_outcomes), list[Term]()
+        order = product.order + len(product.other_outcomes)
+        terms = list[Term]()
         by_start = targets(outcomes, product.subject, product.is_intercept, product.order)
         is_shared = [len(factor.labels) == 1 for factor in product.factors]
         shared = dict[int, Form | Floats]()  # the factors that are the same for all of its dummies, built once
@@ -268,7 +276,8 @@ class TermReader:
             if self._for_a_model and not terms:
                 self._check_size(built, product.count)
             for start, target in by_start.items():
-                form, identity = placed(start + label, uses, built, outcomes, target), _identity(uses, target)
+                form = placed(start + label, uses, built, outcomes, target)
+                identity = _identity(uses, target)
                 terms.append(Term(start + label, form, order, _reach(uses), identity, uses, outcomes, target))
         return terms
 
@@ -296,7 +305,8 @@ def _refuse_mirrors(terms: Sequence[Term], key: Key) -> None:
 
 def _without_implied_repeats(listed: Sequence[tuple[Term, bool]]) -> list[Term]:
     """Each term comes with whether a * implied it. Such a one is left out if the list has it otherwise, or earlier."""
-    terms, seen = [], {term.identity for term, implied in listed if not implied}
+    terms = []
+    seen = {term.identity for term, implied in listed if not implied}
     for term, implied in listed:
         if not (implied and term.identity in seen):
             terms.append(term)
@@ -326,8 +336,9 @@ def _factor_to_weigh(text: str, column: str, factors: Sequence[Factor], places: 
 
 
 def _reach(uses: Sequence[Use]) -> int:
-    """Of a product: that of its dependence term, and beyond it the farthest of its one-outcome factors."""
-    of_dependence, of_singles = 0, 0
+    """Returns a product's reach: that of its dependence term, and beyond it the farthest of its one-outcome factors."""
+    of_dependence = 0
+    of_singles = 0
     for use in uses:
         reach = use.network.reach(use.factor.definition.reach)
         if use.factor.definition.order > 1:

@@ -20,13 +20,13 @@ def _depths(text: str) -> Iterator[int]:
 
 
 def split_outside_brackets(text: str, mark: str) -> list[str]:
-    """At each mark that is in no bracket, however deeply those are nested."""
+    """Splits a text at each mark that is in no bracket, however deeply those are nested."""
     cuts = [k for k, depth in enumerate(_depths(text)) if text[k] == mark and not depth]
     return [text[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
 def split_at(text: str, mark: str) -> list[str]:
-    """At each mark that is outside brackets. Only those of a lag are nested."""
+    """Splits a text at each mark that is outside brackets. Only those of a lag are nested."""
     if _LAG.search(text):
         return split_outside_brackets(text, mark)
     return re.split(re.escape(mark) + _OUTSIDE_BRACKETS, text)

@@ -20,19 +20,19 @@ THE_FIRST = Subject(0)
 
 
 def find_subject(outcomes: Outcomes, text: str) -> Subject | None:
-    """For an outcome's name, with or without a level."""
+    """Returns the subject that an outcome's name stands for, with or without a level."""
     names = [outcome.name for outcome in outcomes]
     if name := match_name(text, names):
         return Subject(names.index(name))
     if name := match_name(text, outcomes.indicator_names):
         indicator = outcomes.indicator_names.index(name)
-        return Subject(next(k for k, own in enumerate(outcomes.places) if indicator in own), indicator)
+        return Subject(next(k for k, places in enumerate(outcomes.places) if indicator in places), indicator)
     return None
 
 
 def _unknown(outcomes: Outcomes, name: str) -> InputError:
     known = list(dict.fromkeys([*(outcome.name for outcome in outcomes), *outcomes.indicator_names]))
-    lowest = [f"{own.name}[{own.levels[0]}]" for own in outcomes if own.levels and own.ordered]
+    lowest = [f"{outcome.name}[{outcome.levels[0]}]" for outcome in outcomes if outcome.levels and outcome.ordered]
     if match_name(name, lowest):
         return InputError(
             f"{quoted(name)} is the lowest level. A term for an ordered level is for being at least there, which "
@@ -54,16 +54,18 @@ def split_subjects(outcomes: Outcomes, text: str) -> tuple[list[Subject], str]:
 
 
 def targets(outcomes: Outcomes, subject: Subject, is_intercept: bool, order: int) -> dict[str, Target]:
-    """By the start of its label, the indicators of each term that a product gives.
+    """Returns the indicators of each term that a product gives, by the start of its label.
 
     Ordered levels have an intercept each, and share every other parameter. Unordered ones share only those of
     dependence terms.
     """
     if outcomes.is_plain:
         return {"": (0,)}
-    outcome, places, names = outcomes.each[subject.outcome], outcomes.places[subject.outcome], outcomes.indicator_names
+    outcome = outcomes.each[subject.outcome]
+    places = outcomes.places[subject.outcome]
+    names = outcomes.indicator_names
     if subject.indicator is not None:
         return {f"{names[subject.indicator]}~": (subject.indicator,)}
     if is_intercept or (order == 1 and not outcome.ordered):
-        return {f"{names[places[own]]}~": (places[own],) for own in outcome.with_parameters}
+        return {f"{names[places[level]]}~": (places[level],) for level in outcome.with_parameters}
     return {f"{outcome.name}~" if outcomes.are_named else "": tuple(places)}

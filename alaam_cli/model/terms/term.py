@@ -35,12 +35,12 @@ class Use:
     @property
     def source(self) -> Column | None:
         """The column that it takes, whether of the nodes or of the events."""
-        own = self.factor.arguments[self.choice]
-        return own.column if own else None
+        argument = self.factor.arguments[self.choice]
+        return argument.column if argument else None
 
     @property
     def column(self) -> str | None:
-        """Of the nodes, if it takes one."""
+        """The column of the nodes that it takes, if any."""
         of_events = self.factor.definition.argument == "alters" and self.network.two_mode
         return self.source.name if self.source and not of_events and not self.other_outcome else None
 
@@ -51,7 +51,8 @@ class Use:
 
     def as_outcome_factor(self, label: str) -> OutcomeFactor:
         assert self.other_outcome
-        definition, ones = self.factor.definition, np.ones(self.network.size)
+        definition = self.factor.definition
+        ones = np.ones(self.network.size)
         if self.is_a_column:
             return OutcomeFactor(np.arange(len(ones)).repeat(2).reshape(-1, 2), ones, self.other_outcome.target)
         if definition.argument != "alters" or not definition.by_tie:
@@ -64,8 +65,8 @@ class Use:
 
     @property
     def level(self) -> str | None:
-        own = self.factor.arguments[self.choice]
-        return own.level if own else None
+        argument = self.factor.arguments[self.choice]
+        return argument.level if argument else None
 
     @property
     def identity(self) -> str:
@@ -84,23 +85,24 @@ class Use:
         return self.factor.definition.argument == "labels"
 
     def argument(self, column: Column) -> Floats:
-        """As it would be with other values in its column."""
-        own = self.factor.arguments[self.choice]
-        assert own
-        return own.of(column)
+        """Returns its argument as it would be with other values in its column."""
+        its_argument = self.factor.arguments[self.choice]
+        assert its_argument
+        return its_argument.of(column)
 
     def build(self, argument: Floats | float | None = None) -> Form | Floats:
-        """With its own argument, unless another is given."""
-        own = self.factor.arguments[self.choice]
+        """Builds the factor with its own argument, unless another is given."""
+        its_argument = self.factor.arguments[self.choice]
         return self.factor.definition.build(
-            self.network, *([own.value if argument is None else argument] if own else [])
+            self.network, *([its_argument.value if argument is None else argument] if its_argument else [])
         )
 
     def with_source(self, column: Column) -> "Use":
         if column is self.source:
             return self
-        label, own = self.factor.labels[self.choice], Argument(column, self.level)
-        return replace(self, factor=replace(self.factor, labels=[label], arguments=[own]), choice=0)
+        label = self.factor.labels[self.choice]
+        argument = Argument(column, self.level)
+        return replace(self, factor=replace(self.factor, labels=[label], arguments=[argument]), choice=0)
 
     def on(self, reader: "TermReader") -> "Use":
         """On other data, where a level may have nobody in it."""
@@ -137,7 +139,7 @@ class Term:
         return any(use.other_outcome for use in self.uses)
 
     def form_of(self, built: Sequence[Form | Floats]) -> Form:
-        """With these values for its factors."""
+        """Returns its form with these values for its factors."""
         return placed(self.label, self.uses, built, self.outcomes, self.target)
 
     @property
@@ -147,7 +149,7 @@ class Term:
 
     @property
     def columns(self) -> list[str]:
-        """Of the nodes. A lag is one."""
+        """The columns of the nodes that it takes. A lag is one."""
         return [use.column for use in self.uses if use.column is not None]
 
     @property
@@ -186,12 +188,10 @@ def placed(label: str, uses: Sequence[Use], built: Sequence[Form | Floats], outc
             if outcomes.width == 1
             else Summed(multiplied(label, built), target, outcomes.width)
         )
-    others, ones = (
-        [own for use, own in zip(uses, built, strict=True) if not use.other_outcome],
-        np.ones(uses[0].network.size),
-    )
-    base = next((own for own in others if isinstance(own, Form)), linear(ones))
-    columns = np.prod([ones, *(own for own in others if not isinstance(own, Form))], axis=0)
+    others = [factor for use, factor in zip(uses, built, strict=True) if not use.other_outcome]
+    ones = np.ones(uses[0].network.size)
+    base = next((factor for factor in others if isinstance(factor, Form)), linear(ones))
+    columns = np.prod([ones, *(factor for factor in others if not isinstance(factor, Form))], axis=0)
     return Sum(tuple(crossed(label, base, factors, target, outcomes, len(ones)))).weighted(columns)
 
 

@@ -14,18 +14,18 @@ def _called(name: str) -> str:
 
 
 def _column(relation: Relation, name: str, source: str) -> Column:
-    found = match_name(name, relation.values)
-    if found is None and name.casefold() == "value" and len(relation.values) == 1:
-        (found,) = relation.values
-    if found is None:
+    matched = match_name(name, relation.values)
+    if matched is None and name.casefold() == "value" and len(relation.values) == 1:
+        (matched,) = relation.values
+    if matched is None:
         raise InputError(
             f"The ties of {_called(source)} have no values {quoted(name)}.{did_you_mean(name, relation.values)} Name "
             "a column of its edge list, or write tie(value) for a matrix. A run keeps only the values that its own "
             "terms use."
         )
-    if problem := relation.values[found].problem:
+    if problem := relation.values[matched].problem:
         raise InputError(problem.replace("`network.", f"`relations.{source}.") if source else problem)
-    return relation.values[found]
+    return relation.values[matched]
 
 
 def _looked_up(relation: Relation, column: Column, pairs: Ints) -> Floats:
@@ -34,8 +34,9 @@ def _looked_up(relation: Relation, column: Column, pairs: Ints) -> Floats:
 
 
 def values_on(dataset: Dataset, name: str, column_name: str, source_name: str) -> Floats:
-    """For each tie of the relation `name`."""
-    relation, source = dataset.relation(name), dataset.relation(source_name)
+    """Returns a column's value for each tie of the relation `name`."""
+    relation = dataset.relation(name)
+    source = dataset.relation(source_name)
     column = _column(source, column_name, source_name)
     if name == source_name:
         return column.values

@@ -188,7 +188,7 @@ def test_data_that_nearly_separate_get_a_warning_under_a_flat_prior():
     ring = [(node, (node * 7 + 1) % 200) for node in range(200)]
     dataset = make_dataset(200, ring, False, outcome, x=x, noise=np.random.default_rng(0).normal(size=200))
     (warning,) = check_estimable(make_model(dataset, ["x"]), flat=True)
-    assert "nearly separate: 'x' predict" in warning and "proper prior" in warning
+    assert "nearly separate: 'x' predict" in warning.text and "proper prior" in warning.text
     assert not check_estimable(make_model(dataset, ["x"]), flat=False)
     assert not check_estimable(make_model(dataset, ["noise"]), flat=True)
 

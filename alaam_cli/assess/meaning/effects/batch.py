@@ -45,7 +45,9 @@ class Batch:
     """`each` outcome vectors at each of these rows of the posterior, in two halves that are independent."""
 
     def __init__(self, simulation: Simulation, rows: Ints, each: int, stream: Stream) -> None:
-        self.simulation, self.each, self.stream = simulation, each, stream
+        self.simulation = simulation
+        self.each = each
+        self.stream = stream
         self.thetas = simulation.conditionals.thetas(rows)
         self._points = self.thetas.repeat(each, axis=0)
         self.outcomes = self.by_half(simulation.predictive.draw(rows.repeat(each), stream))
@@ -54,7 +56,7 @@ class Batch:
         self._later = dict[tuple[int, int], np.ndarray]()
 
     def by_half(self, values: np.ndarray) -> np.ndarray:
-        """As (draw, half, outcome, node)."""
+        """Reshapes values to (draw, half, outcome, node)."""
         return values.reshape(len(self.thetas), 2, self.each // 2, -1)
 
     def _chances(self, state: np.ndarray) -> Floats:
@@ -62,7 +64,7 @@ class Batch:
         return self.by_half(self.simulation.conditionals.simulator.chances(self._points, state))
 
     def counts(self, state: np.ndarray) -> Floats:
-        """For each node, how many in its component have the outcome."""
+        """Counts, for each node, how many in its component have the outcome."""
         return self.by_half(self.simulation.components.sums_by_person(unpack(state)))
 
     def later(self, sweeps: int, nudge: int = 0) -> np.ndarray:
@@ -71,7 +73,8 @@ class Batch:
         Without a nudge it is the chains of a half that share theirs, so that they differ by what they remember.
         """
         if (sweeps, nudge) not in self._later:
-            points, state = self._points.copy(), self.state.copy()
+            points = self._points.copy()
+            state = self.state.copy()
             points[:, 0] += nudge * _NUDGE / sweeps
             stream, together = (self.stream.child("nudge"), 1) if nudge else (self.stream.child("on"), self.each // 2)
             self.simulation.conditionals.simulator.run(points, state, Effort(sweeps), stream, together)
@@ -79,7 +82,7 @@ class Batch:
         return self._later[sweeps, nudge]
 
     def others(self) -> Floats:
-        """For each node, how many others in its component have the outcome."""
+        """Counts, for each node, how many others in its component have the outcome."""
         return self.counts(self.state) - self.outcomes
 
     @cached_property
@@ -97,7 +100,7 @@ class Batch:
 
     @cached_property
     def covariances_with_others(self) -> Floats:
-        """Of each node's outcome with the number of others who have it.
+        """The covariance of each node's outcome with the number of others who have it.
 
         The covariance with the number of all is a derivative by the intercept. Nudged chains give the part of that
         which acts within some sweeps, with little noise. The rest is the covariance with what chains still remember

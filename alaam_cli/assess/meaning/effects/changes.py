@@ -38,7 +38,8 @@ class Side:
 
     def with_model(self) -> Polynomial:
         """The model's polynomial, with the shift's terms after its own."""
-        own, added = self.model.polynomial, self.terms.polynomial
+        own = self.model.polynomial
+        added = self.terms.polynomial
         parts = [*own.blocks, *(_numbered_from(own.terms, part) for part in added.blocks)]
         return own.with_parts(np.zeros(own.terms + added.terms), parts)
 

@@ -14,7 +14,7 @@ from alaam_cli.assess.meaning.effects.contrasts import Contrast
 from alaam_cli.assess.meaning.effects.estimates import Effects, summarised
 from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
 from alaam_cli.assess.meaning.effects.levels.columns import LevelEffects
-from alaam_cli.assess.meaning.effects.simulated import Simulated
+from alaam_cli.assess.meaning.effects.simulated import SimulatedEffects
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference import costs
@@ -103,13 +103,14 @@ def effects_of_changes(
         return _on_all_readings(fit, changes, draws, stream, workers)
     resampled = _resampled(fit, stream.child("fresh"), workers)
     fit = resampled or fit
-    found, problems = dict[Contrast, Effects](), list[str]()
+    found = dict[Contrast, Effects]()
+    problems = list[str]()
     for way in exact_ways(fit.model, changes, workers):
         with workers.progress.stage("", len(way.changes) / (len(changes) - len(found))):
             found |= zip((change.contrast for change in way.changes), _computed(fit, way, workers), strict=True)
     if rest := [change for change in changes if change.contrast not in found]:
         with workers.progress.stage("Preparing", 0.15):
-            simulated = Simulated(fit, rest, draws, stream, workers)
+            simulated = SimulatedEffects(fit, rest, draws, stream, workers)
         found |= zip((change.contrast for change in rest), simulated.effects(), strict=True)
         problems += simulated.problems
         if np.ptp(fit.posterior.points, axis=0).any():  # faults are measured against the posterior's spread

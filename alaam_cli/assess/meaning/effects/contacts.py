@@ -17,7 +17,8 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.statistics.potentials import Potentials
 from alaam_cli.model.terms.term import Term
 
-ODDS_RATIO, CONDITIONAL = "odds_ratio", "conditional"
+ODDS_RATIO = "odds_ratio"
+CONDITIONAL = "conditional"
 A_CONTACT = "one more contact has the outcome"
 A_MUTUAL_CONTACT = "one more mutual contact has the outcome"
 A_ONE_WAY_CONTACT = "one more one-way contact has the outcome"
@@ -39,7 +40,8 @@ def _is_plain(term: Term) -> bool:
 
 def odds_ratios(fit: Fitted, terms: Sequence[Term]) -> Samples:
     """Given all other outcomes. Where a term varies, this is for the mean of the groups."""
-    rows, samples = np.arange(len(fit.posterior.points)), Samples()
+    rows = np.arange(len(fit.posterior.points))
+    samples = Samples()
     for index, term in enumerate(terms):
         if term.order > 1:
             ratios = np.exp(np.minimum(fit.posterior.points[:, index], 300))
@@ -67,7 +69,7 @@ def either_way(dataset: Dataset, relation: Relation) -> Network:
 
 @dataclass(frozen=True)
 class Pairs:
-    """Of a node and a contact who lacks the outcome. Each node's pairs together weigh as much as any other's."""
+    """Pairs of a node and a contact who lacks the outcome. Each node's pairs together weigh as much as any other's."""
 
     nodes: Ints
     contacts: Ints
@@ -85,7 +87,8 @@ class Pairs:
             nodes = np.resize(generator.permutation(np.flatnonzero(np.diff(first_of_node))), _MOST_PAIRS)
             chosen = np.sort(generator.integers(first_of_node[nodes], first_of_node[nodes + 1]))
         arc = np.searchsorted(first_of_arc, chosen, "right") - 1
-        nodes, own = arcs[arc, 0], contacts[first_contact[arcs[arc, 1]] + chosen - first_of_arc[arc]]
+        nodes = arcs[arc, 0]
+        own = contacts[first_contact[arcs[arc, 1]] + chosen - first_of_arc[arc]]
         return cls(nodes[nodes != own], own[nodes != own], 1 - len(chosen) / max(count, 1))
 
     def shares(self) -> Floats:
@@ -98,7 +101,8 @@ class Pairs:
 
 def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Generator) -> Iterator[tuple[str, Pairs]]:
     dataset = model.dataset
-    observed, lacking = model.variables.modelled & (dataset.outcome >= 0), dataset.outcome == 0
+    observed = model.variables.modelled & (dataset.outcome >= 0)
+    lacking = dataset.outcome == 0
     network = either_way(dataset, relation)
     arcs = network.arcs[observed[network.arcs[:, 0]]]
     reached = network.contacts_through_alters(lacking)
@@ -119,7 +123,7 @@ def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
 
 
 def sample_of(fit: Fitted, rows: Ints, values: Floats, pairs: Pairs) -> Sample:
-    """From (row of the posterior, fold) means over these pairs."""
+    """Makes a sample from (row of the posterior, fold) means over these pairs."""
     sample = denoised(fit.posterior, rows, values.mean(axis=1))
     if values.shape[1] == 1:
         return sample
@@ -130,7 +134,9 @@ class PairEffect(ABC):
     """A rise in a node's probability, averaged over its contacts and then over the nodes."""
 
     def __init__(self, model: Model, pairs: Pairs) -> None:
-        self._model, self._pairs, self._shares = model, pairs, pairs.shares()
+        self._model = model
+        self._pairs = pairs
+        self._shares = pairs.shares()
         self._columns = model.variables.of_node[pairs.nodes]
 
     @abstractmethod
@@ -138,16 +144,17 @@ class PairEffect(ABC):
         """(posterior draw, fold). `log_odds` are the modelled nodes' in the data, with these imputations."""
 
     def sample(self, fit: Fitted, rows: Ints, values: Floats) -> Sample:
-        """From what `at` gave for these rows."""
+        """Makes a sample from what `at` gave for these rows."""
         return sample_of(fit, rows, values, self._pairs)
 
 
 class SharedTerms:
-    """For pairs of cells: what the second's being 1 adds to the first's log odds, through all terms that they share."""
+    """What one cell's being 1 adds to another's log odds, through all terms that the pair shares."""
 
     def __init__(self, model: Model, whole: Polynomial, firsts: Ints, seconds: Ints) -> None:
         """`whole` is the model's polynomial before any conditioning."""
-        self._model, self._count = model, len(firsts)
+        self._model = model
+        self._count = len(firsts)
         potentials = _touching(whole, firsts)
         start, incident, strides = potentials.by_node(whole.size)
         counts = np.diff(start)
@@ -158,19 +165,23 @@ class SharedTerms:
         pair = np.repeat(np.arange(len(firsts)), counts[ends[0]])
         keys = pair_keys(np.repeat(np.arange(whole.size), counts), incident)
         other = positions(keys, pair_keys(ends[1][pair], incident[own]))
-        self._pair, own, other = pair[other >= 0], own[other >= 0], other[other >= 0]
-        self._ends, self._strides = ends[:, self._pair], np.array([strides[own], strides[other]])
+        self._pair = pair[other >= 0]
+        own = own[other >= 0]
+        other = other[other >= 0]
+        self._ends = ends[:, self._pair]
+        self._strides = np.array([strides[own], strides[other]])
         used, self._potential = np.unique(incident[own], return_inverse=True)
         self._potentials = potentials.take(used)
 
     def _second_differences(self, outcome: np.ndarray) -> Floats:
-        """Of each common potential: what the pair's both having the outcome adds, beyond what each does."""
+        """Returns, for each common potential, what the pair's both having the outcome adds beyond what each does."""
         neither = self._potentials.places(outcome)[self._potential] - (self._strides * outcome[self._ends]).sum(axis=0)
-        (first, second), tables = self._strides, self._potentials.tables
+        (first, second) = self._strides
+        tables = self._potentials.tables
         return tables[neither + first + second] - tables[neither + first] - tables[neither + second] + tables[neither]
 
     def added(self, thetas: Floats, imputed: np.ndarray) -> Iterator[Floats]:
-        """By pair, for each row of parameters and of imputations in turn."""
+        """Yields the log odds that are added for each pair, at each row of parameters and of imputations in turn."""
         differences = None
         for theta, imputations in zip(thetas, imputed, strict=True):
             if differences is None or len(imputations):
@@ -195,7 +206,10 @@ class ContactEffect(PairEffect):
 def contact_effects(
     model: Model, whole: Polynomial, terms: Sequence[Term], stream: Stream
 ) -> dict[tuple[str, str, str], PairEffect]:
-    """For each relation on which outcomes depend, under the label of its first such term; and each kind of contact."""
+    """Returns an effect for each relation on which outcomes depend, and each kind of contact.
+
+    A relation has the label of its first such term.
+    """
     return {
         (own[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs)
         for name, own in dependence_by_relation(terms).items()

@@ -19,7 +19,10 @@ _STEP = 1e-6  # of a column's sd, for its derivative
 
 @dataclass(frozen=True)
 class Contrast:
-    """From `start` to `end` for one node at a time. A derivative has no `start`: it is a small `step` from the data."""
+    """A change in a column from `start` to `end`, for one node at a time.
+
+    A derivative has no `start`: it is a small `step` from the data.
+    """
 
     column: str
     change: str
@@ -43,7 +46,10 @@ def _is_binary(column: Column) -> bool:
 
 
 def _between_levels(column: Column, uses: Sequence[Use]) -> list[Contrast]:
-    """From the reference, which is the first level without a dummy, to each level that the terms tell from it."""
+    """Returns a contrast from the reference to each level that the terms tell from it.
+
+    The reference is the first level without a dummy.
+    """
     values = np.unique(column.values[~np.isnan(column.values)]).tolist()
     dummies = {use.level for use in uses}
     reference = next((value for value in values if column.label(value) not in dummies), values[0])
@@ -94,8 +100,12 @@ def _in_play(model: Model, column: Column) -> Column:
 def choose_contrasts(
     model: Model, terms: Sequence[Term], asked: Sequence[str], notes: Notes, others: Sequence[Sequence[Term]] = ()
 ) -> list[Contrast]:
-    """For the columns that are asked for, or else all that the terms use. `others` are those on further imputations."""
-    columns, contrasts = columns_of(terms), []
+    """Returns the contrasts of the columns that are asked for, or else of all that the terms use.
+
+    `others` are those on further imputations.
+    """
+    columns = columns_of(terms)
+    contrasts = []
 
     def of_column(name: str) -> list[Contrast]:
         namesakes = [column for own in others if (column := columns_of(own).get(name))]
@@ -122,7 +132,7 @@ def choose_contrasts(
 def common_contrasts(
     data_sets: Sequence[tuple[Model, Sequence[Term]]], asked: Sequence[str], notes: Notes
 ) -> list[list[Contrast]]:
-    """For each imputed data set. They must be the same changes in all."""
+    """Returns the contrasts of each imputed data set. They must be the same changes in all."""
     others = [terms for _, terms in data_sets]
     each = [choose_contrasts(*own, asked, Notes() if k else notes, others) for k, own in enumerate(data_sets)]
     named = [{(contrast.column, contrast.change) for contrast in contrasts} for contrasts in each]

@@ -29,7 +29,8 @@ class Unchanged:
 
     def __init__(self, polynomial: Polynomial) -> None:
         singles, pairs, triples = polynomial.orders
-        self.singles, self.pairs = Potentials.of([singles]), Potentials.of([pairs])
+        self.singles = Potentials.of([singles])
+        self.pairs = Potentials.of([pairs])
         self.others = Potentials.of([triples, polynomial.tallies])
         self.incidence = self.others.by_node(polynomial.size)
         self.pair_start, self.pair_of, _ = self.pairs.by_node(polynomial.size)
@@ -46,7 +47,8 @@ class Changed:
     """One side of a change, as potentials in the order of the nodes that they belong to."""
 
     def __init__(self, side: Side) -> None:
-        self.side, terms = side, side.terms
+        self.side = side
+        terms = side.terms
         listed = Potentials.of(terms.polynomial.blocks)
         self.potentials = listed.one_for_each(np.argsort(listed.entries.terms, kind="stable"))
         self.owners = terms.owners[self.potentials.entries.terms]
@@ -59,16 +61,22 @@ class Changed:
         return self.potentials.steepness()
 
     def sizes(self, theta: Floats) -> Floats:
-        """Of each node's change: the root of the sum of the squares of what it adds to log odds."""
+        """Returns the size of each node's change: the root of the sum of the squares of what it adds to log odds."""
         squares = (self.weights(theta) * self._steepness) ** 2
         return np.sqrt(np.bincount(self.owners, squares, len(self.side.model.outcome)))
 
 
 class Coupling:
-    """For the nodes that have a share. Chains burn in for `sweeps`, and are then measured for as long again."""
+    """Pairs of chains, with a change and without it, for the nodes that have a share.
+
+    Chains burn in for `sweeps`, and are then measured for as long again.
+    """
 
     def __init__(self, unchanged: Unchanged, changed: Changed, shares: Floats, sweeps: int, derivative: bool) -> None:
-        self._unchanged, self._changed, self._shares, self._derivative = unchanged, changed, shares, derivative
+        self._unchanged = unchanged
+        self._changed = changed
+        self._shares = shares
+        self._derivative = derivative
         self._nodes = np.intersect1d(changed.owners, np.flatnonzero(shares.any(axis=1))).astype(np.int32)
         self._potentials = Potentials.joined([unchanged.others, changed.potentials])
         self._owner_start = len(unchanged.others) + starts(np.bincount(changed.owners, minlength=len(shares)))
@@ -96,7 +104,8 @@ class Coupling:
 
     def cost(self, theta: Floats, start: np.ndarray, stream: Stream) -> float:
         """Roughly the nanoseconds for one run of all its nodes, from the work that some of them take."""
-        chains, sizes = self._chains(), self._changed.sizes(theta)
+        chains = self._chains()
+        sizes = self._changed.sizes(theta)
         step = len(self._nodes) // _TRIAL_NODES + 1
         by_size = self._nodes[np.argsort(sizes[self._nodes], kind="stable")]
         generator = stream.generator()
@@ -109,7 +118,8 @@ class Coupling:
         self, chains: CoupledChains, theta: Floats, start: np.ndarray, part: float, generator: np.random.Generator
     ) -> Floats:
         """(period, the node or all others, fold). About this part of the nodes stands for all, the large ones first."""
-        sizes, nodes = self._changed.sizes(theta), self._nodes
+        sizes = self._changed.sizes(theta)
+        nodes = self._nodes
         chances = np.ones(len(nodes))
         if part < 1:
             chances = np.clip(part * sizes[nodes] / max(sizes[nodes].mean(), 1e-300), part / 10, 1)
@@ -119,8 +129,9 @@ class Coupling:
         return np.tensordot(self._follow(chains, nodes[chosen], sizes, generator), shares, (0, 0))
 
     def estimates(self, batch: Batch, runs: float, stream: Stream) -> list[Parts]:
-        """From this many runs of each node in each half; and then what lies beyond the chains' reach."""
-        chains, generator = self._chains(), stream.generator()
+        """Returns the estimates from this many runs of each node in each half, and what lies beyond their reach."""
+        chains = self._chains()
+        generator = stream.generator()
 
         def of_half(theta: Floats, outcomes: np.ndarray) -> Floats:
             some = outcomes[: max(int(runs), 1)]

@@ -60,7 +60,8 @@ class Curve:
         starts = _range_starts(int(counts.max()))
         used, place = np.unique(np.searchsorted(starts, counts, "right") - 1, return_inverse=True)
         self.ranges: list[Range] = [(int(starts[k]), int(starts[k + 1]) - 1) for k in used]
-        self.nodes, self.ones = np.bincount(place), np.bincount(place, dataset.outcome[observed])
+        self.nodes = np.bincount(place)
+        self.ones = np.bincount(place, dataset.outcome[observed])
         order = np.argsort(place, kind="stable")
         self._columns = np.flatnonzero(model.outcome >= 0)[order]
         self._rows = self._change_rows(model, whole, terms)[np.flatnonzero(observed)[order]]
@@ -120,11 +121,12 @@ def kind_of_curve(terms: Sequence[Term]) -> type[Curve]:
 
 
 def curve_table(curves: Sequence[dict[Range, Point]], kind: type[Curve]) -> Table:
-    """From each data set's curve, with equal weights."""
+    """Makes the table from each data set's curve, with equal weights."""
     rows = []
     for low, high in sorted({key for curve in curves for key in curve}):
         points = [curve[low, high] for curve in curves if (low, high) in curve]
-        nodes, summary = sum(point.nodes for point in points), figures([point.probability for point in points])
+        nodes = sum(point.nodes for point in points)
+        summary = figures([point.probability for point in points])
         rows.append({
             "contacts": low,
             "up_to": high,

@@ -37,12 +37,15 @@ def no_estimates(rows: int, change: Change) -> Floats:
 
 
 def with_both(halves: Floats) -> Floats:
-    """For means by (posterior draw, half, ...): adds their mean, as a third half."""
+    """Adds the mean of the two halves as a third, to means by (posterior draw, half, ...)."""
     return np.concatenate([halves, halves.mean(axis=1, keepdims=True)], axis=1)
 
 
 def of_periods(changes: Floats) -> Parts:
-    """From chains' changes in probability, by (posterior draw, half, early or late, the node or all others, fold)."""
+    """Splits chains' changes in probability into parts.
+
+    They are by (posterior draw, half, early or late, the node or all others, fold).
+    """
     early, late = np.moveaxis(with_both(changes), 2, 0)
     mean = (early + late) / 2
     return {DIRECT: mean[:, :, 0], SPILLOVER: mean[:, :, 1], DRIFT: (late - early).sum(axis=2)}
@@ -61,7 +64,7 @@ class Effects:
         return max(self.faults.values())
 
     def widened(self, share: float) -> "Effects":
-        """With a further error of this share of each mean."""
+        """Returns the effects with a further error of this share of each mean."""
         return replace(self, samples=[sample.widened(share * sample.values.mean()) for sample in self.samples])
 
     @property
@@ -70,14 +73,17 @@ class Effects:
 
 
 def _jackknifed(posterior: Posterior, rows: Ints, estimates: Floats, change: Change) -> Sample:
-    """From (posterior draw, half, fold) estimates. A ratio's bias is twice as large in each half as in both."""
+    """Makes a sample from (posterior draw, half, fold) estimates, less their bias.
+
+    A ratio's bias is twice as large in each half as in both.
+    """
     first, second, both = estimates.mean(axis=2).T
     values = 2 * both - (first + second) / 2
     return denoised(posterior, rows, values, (first - second) / 2, products=change.products)
 
 
 def _sampling_error(estimates: Floats, change: Change) -> float:
-    """From averaging over a sample of the nodes."""
+    """Returns the error that comes of averaging over a sample of the nodes."""
     if not change.is_sampled:
         return 0
     by_fold = estimates[:, BOTH_HALVES].mean(axis=0)

@@ -32,11 +32,12 @@ class Exact(ABC):
 
     @abstractmethod
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
-        """For each side of each change, in turn."""
+        """Yields the effects by node, for each side of each change in turn."""
 
     def estimates(self, thetas: Floats) -> list[Floats]:
-        """For each change, as `no_estimates` lays them out."""
-        by_side, found = self._by_side(thetas), []
+        """Returns each change's estimates, as `no_estimates` lays them out."""
+        by_side = self._by_side(thetas)
+        found = []
         for change in self.changes:
             estimates = no_estimates(len(thetas), change)
             for side in change.sides:
@@ -54,7 +55,8 @@ class _Reach:
         entries = side.terms.polynomial.orders[0].entries
         pairs, self._pair = np.unique(pair_keys(side.terms.owners[entries.terms], entries.rows), return_inverse=True)
         self._owners, self._nodes = key_pairs(pairs).T.astype(np.intp)
-        self._values, self._parameters = entries.values, side.terms.parameters[entries.terms]
+        self._values = entries.values
+        self._parameters = side.terms.parameters[entries.terms]
         self._cells = 2 * self._owners + (self._owners != self._nodes)
 
     def __len__(self) -> int:
@@ -96,7 +98,8 @@ def _eliminator(polynomial: Polynomial, workers: Workers) -> Eliminator | None:
 
 def _probabilities(eliminator: Eliminator, thetas: Floats) -> Floats:
     """(theta, node). Parameters that are left out are 0."""
-    terms, size = eliminator.polynomial.terms, eliminator.polynomial.size
+    terms = eliminator.polynomial.terms
+    size = eliminator.polynomial.size
     points = np.pad(thetas, ((0, 0), (0, terms + size - thetas.shape[1])))
     return eliminator.evaluate(points, with_means=True)[1][:, terms:]
 
@@ -110,7 +113,8 @@ class OwnLogOdds(Exact):
     method = "exactly, by elimination"
 
     def __init__(self, eliminator: Eliminator, changes: Sequence[Change]) -> None:
-        self.changes, self._eliminator = changes, eliminator
+        self.changes = changes
+        self._eliminator = eliminator
         self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (2 * _PASSES * eliminator.cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
@@ -127,7 +131,10 @@ class OwnLogOdds(Exact):
 
 
 def odds_scale(gains: Floats, chances: Floats) -> Floats:
-    """Where a node's log odds rise by its gain, any mean changes by this times its covariance with that outcome."""
+    """Returns a factor for each node whose log odds rise by its gain.
+
+    Any mean changes by this times its covariance with that node's outcome.
+    """
     excess = np.expm1(np.clip(gains, -30, 200))
     return excess / (1 + excess * np.clip(chances, 0, 1))
 
@@ -138,14 +145,16 @@ class NodeByNode(Exact):
     method = "exactly, by elimination"
 
     def __init__(self, eliminators: Sequence[Eliminator], change: Change) -> None:
-        self.changes, self._eliminators = [change], eliminators
+        self.changes = [change]
+        self._eliminators = eliminators
         self._changed = [np.intersect1d(side.terms.owners, change.nodes) for side in change.sides]
         cost = sum((1 + len(nodes)) * own.cost for nodes, own in zip(self._changed, eliminators, strict=True))
         self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (_PASSES * cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
         for side, eliminator, changed in zip(self.changes[0].sides, self._eliminators, self._changed, strict=True):
-            before, parameters = _probabilities(eliminator, thetas), thetas[:, side.terms.parameters]
+            before = _probabilities(eliminator, thetas)
+            parameters = thetas[:, side.terms.parameters]
             direct, total = np.zeros((2, *before.shape))
             for node in changed:
                 after = _probabilities(eliminator, np.hstack([thetas, parameters * (side.terms.owners == node)]))
@@ -168,7 +177,7 @@ def _by_elimination(model: Model, changes: Sequence[Change], workers: Workers) -
 
 
 def exact_ways(model: Model, changes: Sequence[Change], workers: Workers) -> list[Exact]:
-    """For those of the changes that need no simulation."""
+    """Returns exact ways for those of the changes that need no simulation."""
     if not len(model.polynomial.dependent_terms) and all(s.terms.is_linear for c in changes for s in c.sides):
         return [ClosedForm(model, changes)]
     return [way for way in _by_elimination(model, changes, workers) if way.affordable_draws >= _FEWEST_DRAWS]

@@ -19,11 +19,12 @@ QUICK = 16  # sweeps
 _STOPS = (3, 4, 6, 8, 12, QUICK, 24, 32, 48, 64, 96, 128, 192, 256)
 _FORGOTTEN = 0.002  # of the variance of a component's count, that may still be due to the start
 _STALLED = 0.8  # of that variance at half the sweeps
-_TRIAL_OUTCOMES, _TRIAL_ROWS = 2**21, (1, 32)
+_TRIAL_OUTCOMES = 2**21
+_TRIAL_ROWS = (1, 32)
 
 
 class Components:
-    """Of the modelled nodes that depend on each other, before a change or after it."""
+    """The sets of modelled nodes that depend on each other, before a change or after it."""
 
     def __init__(self, model: Model, changes: Sequence[Change]) -> None:
         number = model.variables.of_node
@@ -33,14 +34,15 @@ class Components:
             model.variables.modelled.sum(), np.ascontiguousarray(links[links.min(axis=1) >= 0], np.int32)
         )
         _, self.of_node, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        self._order, self._first = np.argsort(self.of_node, kind="stable"), np.cumsum(sizes) - sizes
+        self._order = np.argsort(self.of_node, kind="stable")
+        self._first = np.cumsum(sizes) - sizes
 
     def counts(self, outcomes: np.ndarray) -> Floats:
         """(row of outcomes, component): how many have the outcome."""
         return np.add.reduceat(outcomes.take(self._order, axis=1), self._first, axis=1, dtype=np.float32)
 
     def sums_by_person(self, values: np.ndarray) -> Floats:
-        """For each entry of (row, node) values, their sum over its component."""
+        """Sums (row, node) values over each node's component."""
         return self.counts(values).take(self.of_node, axis=1)
 
 
@@ -59,7 +61,8 @@ def measure_forgetting(
     """
     count = int(np.clip(_TRIAL_OUTCOMES / LANES / len(components.of_node), *_TRIAL_ROWS))
     rows = spread_rows(len(conditionals.posterior.points), count).repeat(LANES)
-    thetas, state = conditionals.thetas(rows), pack(predictive.draw(rows, stream.child("start")))
+    thetas = conditionals.thetas(rows)
+    state = pack(predictive.draw(rows, stream.child("start")))
 
     def variances() -> Floats:
         return components.counts(unpack(state)).reshape(count, LANES, -1).var(axis=1, dtype=float).sum(axis=0)

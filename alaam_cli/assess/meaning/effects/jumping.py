@@ -18,11 +18,17 @@ _STOPS = 4  # at which chains are measured, in each of two periods
 
 
 class Jumping:
-    """As `Coupling`: chains burn in for `sweeps`, and are then measured for as long again."""
+    """Pairs of chains as in `Coupling`, that also jump.
+
+    They burn in for `sweeps`, and are then measured for as long again.
+    """
 
     def __init__(self, unchanged: Simulator, jumps: Jumps, side: Side, shares: Floats, sweeps: int) -> None:
         self._simulator = Simulator(side.with_model(), unchanged.workers, scan=unchanged.scan)
-        self._jumps, self._terms, self._shares, self._sweeps = jumps, side.terms, shares, sweeps
+        self._jumps = jumps
+        self._terms = side.terms
+        self._shares = shares
+        self._sweeps = sweeps
         self._nodes = np.intersect1d(side.terms.owners, np.flatnonzero(shares.any(axis=1)))
 
     def cost(self, theta: Floats, start: np.ndarray, stream: Stream) -> float:
@@ -57,7 +63,7 @@ class Jumping:
         return np.stack([direct, spillover], axis=1) @ self._shares[nodes] * (len(self._nodes) / len(nodes))
 
     def estimates(self, batch: Batch, runs: float, stream: Stream) -> list[Parts]:
-        """From about this many runs of each node in each half."""
+        """Returns the estimates from about this many runs of each node in each half."""
         generator = stream.generator()
         by_draw = zip(batch.thetas, batch.outcomes, strict=True)
         found = [[self._of_half(theta, half, runs, generator) for half in halves] for theta, halves in by_draw]

@@ -20,7 +20,7 @@ BIAS_FACTOR = 4
 
 
 def _parts(batch: Batch, direct: Floats, spillover: Floats, unevenness: Floats, shares: Floats) -> Parts:
-    """From estimates by node. `unevenness` is the variance of the weights over the square of their mean."""
+    """Sums estimates by node into parts. `unevenness` is the variance of the weights over the square of their mean."""
     relative_bias = BIAS_FACTOR * (unevenness[:, BOTH_HALVES, None] / batch.each) ** 2
     return {DIRECT: direct @ shares, SPILLOVER: spillover @ shares, WEIGHT_BIAS: relative_bias * spillover @ shares}
 
@@ -37,11 +37,12 @@ def _of_own_log_odds(batch: Batch, side: Side, shares: Floats) -> Parts:
 
 
 def _log_weights(batch: Batch, side: Side) -> tuple[Floats, Floats]:
-    """Of each node's change, if that node lacks the outcome and if it has it."""
+    """Returns the log weights of each node's change, if that node lacks the outcome and if it has it."""
     own = side.own(batch.thetas)[:, None, None]
     if not side.shift.spreads:
         return np.zeros_like(own), own
-    model, groups = side.model, batch.each // LANES
+    model = side.model
+    groups = batch.each // LANES
     masks = model.variables.spread(batch.state, in_every_lane(model.variables.cell_outcomes))
     by_draw = masks.reshape(len(batch.thetas), groups, -1)
     shared = np.array(list(map(side.shift.shared, batch.thetas, by_draw)))

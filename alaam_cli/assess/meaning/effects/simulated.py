@@ -83,13 +83,19 @@ class _Estimates:
         return _Estimates(rows[order], np.concatenate([self.values, other.values], axis=1)[:, order])
 
 
-class Simulated:
-    """With `draws`, that many outcomes are simulated. Without, more follow for the changes that need them."""
+class SimulatedEffects:
+    """The effects of changes on one yes/no outcome, by simulation.
+
+    With `draws`, that many outcomes are simulated. Without, more follow for the changes that need them.
+    """
 
     def __init__(
         self, fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
     ) -> None:
-        self._fit, self._changes, self._stream, self._workers = fit, changes, stream, workers
+        self._fit = fit
+        self._changes = changes
+        self._stream = stream
+        self._workers = workers
         self._ways = Ways(fit, changes, stream, workers)
         self.problems = self._ways.predictive.problems
         usual = usual_draws(fit, self._ways.predictive.cost)
@@ -135,7 +141,7 @@ class Simulated:
         return estimates
 
     def _simulate(self, places: Sequence[int], plan: _Round, stream: Stream) -> dict[int, _Estimates]:
-        """For the changes at these places, from the same outcomes."""
+        """Estimates the changes at these places, all from the same outcomes."""
         rows = plan.design.rows
 
         def task(part: slice) -> list[Floats]:
@@ -201,11 +207,15 @@ class Simulated:
             next_plan = self._plan(self._ways_of(places), more)
             if not (replace(more, rows=effort.rows) == effort and next_plan.extends(plan)):
                 kept = {}
-            effort, plan = more, next_plan
+            effort = more
+            plan = next_plan
         return found
 
     def effects(self) -> list[Effects]:
-        """For each change. Small ones to a node's own log odds are cheap, and so get more outcomes of their own."""
+        """Returns each change's effects.
+
+        Small ones to a node's own log odds are cheap, and so get more outcomes of their own.
+        """
         dear = [any(way.side.shift.spreads or way.large.any() for way in ways) for ways in self._ways.of_change]
         found = dict[int, Effects]()
         for kind in sorted(set(dear)):

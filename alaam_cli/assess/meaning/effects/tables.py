@@ -74,7 +74,9 @@ class _Found:
 def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Samples, dict[Range, Point]]:
     """The effects of one contact, and the curve. Both are given the observed outcomes."""
     fit, terms = study
-    model, posterior, conditionals = fit.model, fit.posterior, Conditionals(fit, workers)
+    model = fit.model
+    posterior = fit.posterior
+    conditionals = Conditionals(fit, workers)
     whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
     curve = kind_of_curve(terms)(model, whole, terms)
     contacts = contact_effects(model, whole, terms, stream)
@@ -124,7 +126,8 @@ def _key_columns(fit: Fitted) -> list[str]:
 def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
     keys = [key for key in found[0].effects if key[0] not in left_out and all(key in own.effects for own in found)]
-    names, of_a_chain = _key_columns(fit), fit.observed is not None
+    names = _key_columns(fit)
+    of_a_chain = fit.observed is not None
     return [
         dict(zip_longest(names, key, fillvalue="")) | figures([own.effects[key] for own in found], of_a_chain)
         for key in keys
@@ -201,7 +204,7 @@ def effect_tables(
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:
-    """With the earlier table's rows for other columns, and what was said of those."""
+    """Adds an earlier table's rows for other columns, and what was said of those."""
     kept = [row for row in earlier.rows() if row["column"] not in table.columns["column"]]
     if not kept:
         return table

@@ -45,7 +45,8 @@ class Way:
 
     def __init__(self, change: Change, side: Side, typical: Floats) -> None:
         """`typical` has the parameters' typical sizes."""
-        self.change, self.side = change, side
+        self.change = change
+        self.side = side
         sizes = self.changed.sizes(typical) if side.shift.spreads else np.abs(side.own(typical[None])[0])
         self.acts: Bools = (sizes > 0) & change.shares.any(axis=1)
         self.large: Bools = self.acts & (sizes > _LARGE_CHANGE)
@@ -77,7 +78,8 @@ class Ways:
     """Tries how well the fitted model's chains mix, and then gives each way the chains that suit it."""
 
     def __init__(self, fit: Fitted, changes: Sequence[Change], stream: Stream, workers: Workers) -> None:
-        self._model, self._stream = fit.model, stream
+        self._model = fit.model
+        self._stream = stream
         self._conditionals = Conditionals(fit, workers)
         self._components = Components(fit.model, changes)
         self.predictive = Predictive(fit, 2048, stream, workers)
@@ -94,7 +96,8 @@ class Ways:
         return int(np.clip(self._forgetting.sweeps.max(), _FEWEST_SWEEPS, QUICK))
 
     def _measure(self, awaited: Bools) -> Forgetting:
-        nodes, stream = np.flatnonzero(awaited), self._stream.child("forget")
+        nodes = np.flatnonzero(awaited)
+        stream = self._stream.child("forget")
         return measure_forgetting(self._conditionals, self.predictive, self._components, nodes, stream)
 
     @cached_property
@@ -103,7 +106,8 @@ class Ways:
 
     @cached_property
     def _coalescence(self) -> Coalescence:
-        simulator, stream = self._conditionals.simulator, self._stream.child("meet")
+        simulator = self._conditionals.simulator
+        stream = self._stream.child("meet")
         return coalesce(simulator, self._thetas, self._model.outcome, stream, _MOST_JUMPING_SWEEPS)
 
     @cached_property
@@ -114,7 +118,8 @@ class Ways:
         """Its chains run for `lengthening` times the sweeps that they seem to need."""
         derivative = way.change.contrast.is_derivative
         if reach == Reach.JUMPING and not derivative and way.acts.any():
-            simulator, sweeps = self._conditionals.simulator, lengthening * self._coalescence.sweeps
+            simulator = self._conditionals.simulator
+            sweeps = lengthening * self._coalescence.sweeps
             way.followed = way.acts
             way.chains = Jumping(simulator, self._coalescence.jumps, way.side, way.change.shares, sweeps)
             return
@@ -129,7 +134,7 @@ class Ways:
             way.chains = Coupling(self._unchanged, way.changed, way.shares_of(way.followed), sweeps, derivative)
 
     def further_reach(self, reach: Reach, ways: Sequence[Way], weights_are_hopeless: bool) -> Reach | None:
-        """That would spare some nodes their weights."""
+        """Returns the next wider way to simulate, if it would replace some nodes' weights by chains."""
         left = np.any([way.reweighted for way in ways], axis=0)
         if reach < Reach.PATIENT and np.isfinite(self._patient_forgetting.sweeps[left]).any():
             return Reach.PATIENT

@@ -21,7 +21,7 @@ from alaam_cli.inference.streams import Stream
 
 @dataclass(frozen=True)
 class _Places:
-    """Where the lanes are, or are proposed to go."""
+    """The places where the lanes are, or are proposed to go."""
 
     whitened: Floats
     points: Floats  # of the likelihood, with the mechanism's offsets in place of its parameters
@@ -33,13 +33,15 @@ class GroupExchangeMove(ExchangeMove):
 
     def __init__(self, simulation: Simulation, sweeps: int | None, guide: Callable[[], Move]) -> None:
         super().__init__(simulation, sweeps)
-        self._guide, self._spreads = guide, Spreads(simulation.model.hierarchy)
+        self._guide = guide
+        self._spreads = Spreads(simulation.model.hierarchy)
         self.first_round += 3 * simulation.model.hierarchy.size
 
     def start(self, chains: int, stream: Stream) -> tuple[Tuning, Lanes]:
         simulation = self.simulation
         tuning, lanes = self._guide().start(chains, stream)
-        effort, points = Effort(self.sweeps or least_effort(simulation).sweeps), lanes.points(simulation.model)
+        effort = Effort(self.sweeps or least_effort(simulation).sweeps)
+        points = lanes.points(simulation.model)
         step = control.Proposal.EXCHANGE_STEP / np.sqrt(points.shape[1])
         tuning = Tuning(tuning.proposal, step, effort, quadratic=tuning.quadratic)
         return tuning, replace(lanes, hidden=simulation.impute(points, effort, stream)[0])
@@ -60,10 +62,16 @@ class GroupExchangeMove(ExchangeMove):
         return _Places(whitened, np.hstack([self.simulation.theta(points), offsets]), log_densities)
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        simulation, coordinates = self.simulation, Coordinates(self.simulation.model, tuning)
-        here, imputed = self._places(coordinates, coordinates.whiten(lanes)), lanes.hidden.copy()
-        observed, generator = simulation.model.observed, stream.generator()
-        kept, imputations, accepted, count = [], [], 0, len(here.log_densities)
+        simulation = self.simulation
+        coordinates = Coordinates(self.simulation.model, tuning)
+        here = self._places(coordinates, coordinates.whiten(lanes))
+        imputed = lanes.hidden.copy()
+        observed = simulation.model.observed
+        generator = stream.generator()
+        kept = []
+        imputations = []
+        accepted = 0
+        count = len(here.log_densities)
         for iteration in range(draws * tuning.thin):
             source = stream.child(iteration)
             if len(simulation.model.missing):

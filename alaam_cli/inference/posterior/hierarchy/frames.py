@@ -40,7 +40,8 @@ class Frame:
     """
 
     def __init__(self, quadratic: Quadratic, shared: Floats, roots: Floats) -> None:
-        self.quadratic, self._count = quadratic, roots.shape[1]
+        self.quadratic = quadratic
+        self._count = roots.shape[1]
         self._roots = np.kron(np.eye(len(quadratic.slopes) // self._count), roots)
         self._root = self._roots.transpose(1, 2, 0)[..., None]
         self._bent = _times(quadratic.curvatures[:, :, None], self._root)
@@ -70,9 +71,14 @@ class Frame:
         )
 
     def gradient(self, normal: Floats, by_deviations: Floats) -> tuple[Floats, Floats, Floats]:
-        """Of `log_density` plus a function of the deviations: in the shared parameters, the roots and `normal`."""
-        (shifted, effects), given = self._effects(normal), self.quadratic.blocks(by_deviations)
-        turned, size = self._inverse.swapaxes(0, 1), len(given)
+        """Returns the gradient of `log_density` plus a function of the deviations.
+
+        It is in the shared parameters, the roots and `normal`.
+        """
+        (shifted, effects) = self._effects(normal)
+        given = self.quadratic.blocks(by_deviations)
+        turned = self._inverse.swapaxes(0, 1)
+        size = len(given)
         by_normal = _apply(self._inverse, _apply(self._root.swapaxes(0, 1), given) - effects)
         by_pull = _apply(turned, by_normal)
         # Through the Cholesky factor (Murray 2016), whose lower triangle is mirrored.
@@ -107,8 +113,9 @@ class Density:
         return self.prior.log_density(shared) + self.spreads.log_density(free) + frame.log_density(normal)
 
     def evaluate(self, joint: Joint, top: Floats, normal: Floats) -> tuple[Floats, Floats, Floats]:
-        """With its gradients in the two."""
-        (shared, free), frame = self.split(top), self.frame(top)
+        """Returns the log posterior, and its gradients in `top` and in `normal`."""
+        (shared, free) = self.split(top)
+        frame = self.frame(top)
         values, direct, by_deviations = joint.evaluate(shared, frame.deviations(normal), True)
         by_shared, by_roots, by_normal = frame.gradient(normal, by_deviations)
         by_top = direct + by_shared + self.prior.gradient(shared), self.spreads.gradient(free, by_roots)

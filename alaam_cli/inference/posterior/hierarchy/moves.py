@@ -43,7 +43,8 @@ class Coordinates:
 
     def __init__(self, model: Model, tuning: Tuning) -> None:
         assert tuning.quadratic
-        self.proposal, self.density = tuning.proposal, Density(model.prior, Spreads(model.hierarchy), tuning.quadratic)
+        self.proposal = tuning.proposal
+        self.density = Density(model.prior, Spreads(model.hierarchy), tuning.quadratic)
 
     def parts(self, whitened: Floats) -> tuple[Floats, Floats]:
         return self.proposal.colour(whitened[:, : self.proposal.size]), whitened[:, self.proposal.size :]
@@ -75,7 +76,7 @@ def block_of(lanes: Lanes, kept: list[tuple[Floats, Floats]], imputed: np.ndarra
         return values.reshape(*shape, values.shape[-1]).swapaxes(0, 1)
 
     draws = by_chain(np.array([parameters for parameters, _ in kept]))
-    deviations = by_chain(np.array([own for _, own in kept]))
+    deviations = by_chain(np.array([of_step for _, of_step in kept]))
     ended = Lanes(draws[:, -1].copy(), lanes.hidden, deviations[:, -1].copy())
     return Block(ended, draws, by_chain(imputed), acceptance, deviations.astype(np.float32))
 
@@ -87,8 +88,11 @@ class GroupMove(DirectMove):
 
     def __init__(self, likelihood: Evaluable, model: Model, pooled: Callable[[], Move], workers: Workers) -> None:
         DirectMove.__init__(self, likelihood, model.prior)
-        self.model, self.progress, self._pooled = model, workers.progress, pooled
-        self._spreads, self._size = Spreads(model.hierarchy), model.hierarchy.size
+        self.model = model
+        self.progress = workers.progress
+        self._pooled = pooled
+        self._spreads = Spreads(model.hierarchy)
+        self._size = model.hierarchy.size
 
     def _near(self, shared: Floats, deviations: Floats, stream: Stream) -> Joint:
         """The likelihood, ready to be evaluated across these design points."""
@@ -139,14 +143,18 @@ class GroupMove(DirectMove):
         return replace(state, tuning=replace(state.tuning, quadratic=quadratic))
 
     def advance(self, lanes: Lanes, tuning: Tuning, draws: int, stream: Stream) -> Block:
-        coordinates, likelihood = Coordinates(self.model, tuning), self.likelihood(tuning)
-        whitened, joint = coordinates.whiten(lanes), _Joint(likelihood, self.model)
+        coordinates = Coordinates(self.model, tuning)
+        likelihood = self.likelihood(tuning)
+        whitened = coordinates.whiten(lanes)
+        joint = _Joint(likelihood, self.model)
 
         def evaluate(at: Floats) -> tuple[Floats, Floats]:
             values, by_top, by_normal = coordinates.density.evaluate(joint, *coordinates.parts(at))
             return values, np.hstack([by_top @ tuning.proposal.root, by_normal])
 
-        kept, accepted, count = [], 0, draws * tuning.thin
+        kept = []
+        accepted = 0
+        count = draws * tuning.thin
         with np.errstate(over="ignore", invalid="ignore"):  # in trajectories that fly off, and are rejected
             iterations = trajectories(evaluate, whitened, tuning.step, count, stream.generator())
             for done, (_, moved) in enumerate(iterations, 1):

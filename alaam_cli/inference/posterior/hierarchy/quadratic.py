@@ -32,7 +32,7 @@ class Quadratic:
     mixed: Floats  # deviation, block, shared parameter
 
     def blocks(self, deviations: Floats) -> Floats:
-        """As (deviation, point, block)."""
+        """Reshapes deviations to (deviation, point, block)."""
         return deviations.reshape(len(deviations), -1, len(self.slopes)).transpose(2, 0, 1)
 
     @staticmethod
@@ -51,16 +51,21 @@ class Quadratic:
             slopes=self.slopes_at(other.centre[None])[:, 0],
         )
         pairs = zip(astuple(moved), astuple(other), strict=True)
-        return Quadratic(*((1 - share) * ours + share * theirs for ours, theirs in pairs))
+        return Quadratic(*((1 - share) * current + share * latest for current, latest in pairs))
 
     def through_mixed(self, blocks: Floats) -> Floats:
         return (blocks @ self.mixed).sum(axis=0)
 
     def evaluate(self, shared: Floats, deviations: Floats, with_gradient: bool) -> tuple[Floats, Floats, Floats]:
-        shift, blocks, slopes = shared - self.centre, self.blocks(deviations), self.slopes_at(shared)
-        bent, own = shift @ self.shared_curvature, np.einsum("ijb,jpb->ipb", self.curvatures, blocks)
-        values = (shift * (self.shared_slope - bent / 2)).sum(axis=1) + (blocks * (slopes - own / 2)).sum(axis=(0, 2))
-        return values, self.shared_slope - bent - self.through_mixed(blocks), self.rows(slopes - own)
+        shift = shared - self.centre
+        blocks = self.blocks(deviations)
+        slopes = self.slopes_at(shared)
+        bent = shift @ self.shared_curvature
+        curved = np.einsum("ijb,jpb->ipb", self.curvatures, blocks)
+        values = (shift * (self.shared_slope - bent / 2)).sum(axis=1) + (blocks * (slopes - curved / 2)).sum(
+            axis=(0, 2)
+        )
+        return values, self.shared_slope - bent - self.through_mixed(blocks), self.rows(slopes - curved)
 
 
 def _block_size(model: Model) -> int:
@@ -105,37 +110,41 @@ def _probed(joint: Joint, model: Model, shared: Floats, deviations: Floats, unit
     def bend(along_shared: Floats | float, along_deviations: Floats | float) -> tuple[Floats, Floats]:
         at = np.tile(shared, (2, 1)) + signs * along_shared, np.tile(deviations, (2, 1)) + signs * along_deviations
         _, *gradients = joint.evaluate(*at, True)
-        of_shared, of_deviations = (-(own / signs).mean(axis=0) for own in gradients)
+        of_shared, of_deviations = (-(gradient / signs).mean(axis=0) for gradient in gradients)
         return of_shared, of_deviations.reshape(-1, size)
 
     of_shared, mixed = zip(*(bend(axis, 0) for axis in np.linalg.inv(axes).T), strict=True)
-    own = np.stack([bend(0, np.resize(step, model.hierarchy.size))[1] for step in np.diag(units)], -1) / units
-    return _Curvatures(np.stack(of_shared, -1) @ axes, np.stack(mixed, -1) @ axes, _without_negative_part(own, units))
+    by_block = np.stack([bend(0, np.resize(step, model.hierarchy.size))[1] for step in np.diag(units)], -1) / units
+    return _Curvatures(
+        np.stack(of_shared, -1) @ axes, np.stack(mixed, -1) @ axes, _without_negative_part(by_block, units)
+    )
 
 
-def _consistent(found: _Curvatures, hierarchy: Hierarchy) -> _Curvatures:
+def _consistent(probed: _Curvatures, hierarchy: Hierarchy) -> _Curvatures:
     """Makes the quadratic flat where the likelihood is: along a rise in a mean, with a fall in all of its deviations.
 
     Near a transition the curvatures are large, and their rounding would otherwise pull the search along that line.
     """
-    varying, axes = hierarchy.varying, np.eye(len(found.shared))  # each mean's axis moves all of its terms
+    varying, axes = hierarchy.varying, np.eye(len(probed.shared))  # each mean's axis moves all of its terms
     axes[: hierarchy.shifts.shape[1], varying] = hierarchy.shifts.T
-    mixed, shared = found.mixed @ axes, axes.T @ (found.shared + found.shared.T) @ axes / 2
-    sums = np.tile(np.eye(len(varying)), (found.own.shape[1] // len(varying), 1))  # (deviation, its term)
-    mixed[:, :, varying] = found.own @ sums
+    mixed = probed.mixed @ axes
+    shared = axes.T @ (probed.shared + probed.shared.T) @ axes / 2
+    sums = np.tile(np.eye(len(varying)), (probed.own.shape[1] // len(varying), 1))  # (deviation, its term)
+    mixed[:, :, varying] = probed.own @ sums
     shared[varying] = sums.T @ mixed.sum(axis=0)
     shared[:, varying] = shared[varying].T
     back = np.linalg.inv(axes)
-    return _Curvatures(back.T @ shared @ back, mixed @ back, found.own)
+    return _Curvatures(back.T @ shared @ back, mixed @ back, probed.own)
 
 
 def approximate(joint: Joint, model: Model, shared: Floats, deviations: Floats) -> Quadratic:
     """The quadratic with the likelihood's mean slope and curvature across these points."""
-    hierarchy, size = model.hierarchy, _block_size(model)
+    hierarchy = model.hierarchy
+    size = _block_size(model)
     stiffness = np.linalg.norm(model.independent_root @ hierarchy.shifts.T, axis=0) / np.sqrt(len(hierarchy.groups))
     units = np.resize(1 / np.maximum(stiffness, 1e-3 / hierarchy.scales), size)
-    some = spread_rows(len(shared), min(control.Hierarchy.PROBED_POINTS, len(shared)))
-    curvatures = _consistent(_probed(joint, model, shared[some], deviations[some], units), hierarchy)
+    rows = spread_rows(len(shared), min(control.Hierarchy.PROBED_POINTS, len(shared)))
+    curvatures = _consistent(_probed(joint, model, shared[rows], deviations[rows], units), hierarchy)
 
     # The slopes are wanted where the deviations are 0.
     _, shared_slopes, slopes = joint.evaluate(shared, deviations, True)

@@ -6,7 +6,8 @@ from alaam_cli.arrays import Floats
 from alaam_cli.model.assumptions.groups import Hierarchy
 
 _LKJ = 2
-_SD_BOUNDS, _CORRELATION_BOUND = (-12.0, 36.0), 8.0
+_SD_BOUNDS = (-12.0, 36.0)
+_CORRELATION_BOUND = 8.0
 
 
 class Spreads:
@@ -14,14 +15,17 @@ class Spreads:
     reaches zero has no long tail. A row of the correlations' Cholesky factor is (sinh(coordinates), 1), scaled."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
-        self.hierarchy, self.count, self.size = hierarchy, len(hierarchy.terms), len(hierarchy.labels)
+        self.hierarchy = hierarchy
+        self.count = len(hierarchy.terms)
+        self.size = len(hierarchy.labels)
         self._below = np.tril_indices(self.count if hierarchy.correlated else 0, -1)
 
     def _parts(self, free: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The sds' coordinates, the sds over their scales, the other coordinates, and the unscaled rows."""
         from scipy.special import erfcinv, erfinv, ndtr
 
-        scores, angles = free[:, : self.count].clip(*_SD_BOUNDS), free[:, self.count :]
+        scores = free[:, : self.count].clip(*_SD_BOUNDS)
+        angles = free[:, self.count :]
         angles = angles.clip(-_CORRELATION_BOUND, _CORRELATION_BOUND)
         tail = ndtr(-np.abs(scores))
         rows = np.tile(np.eye(self.count), (len(free), 1, 1))
@@ -44,10 +48,11 @@ class Spreads:
         return self.count + 2 * _LKJ - 1
 
     def gradient(self, free: Floats, by_roots: Floats) -> Floats:
-        """Of the log prior, plus a function with these derivatives in the roots."""
+        """Returns the gradient of the log prior, plus a function with these derivatives in the roots."""
         scores, sds, angles, rows = self._parts(free)
         lengths = np.linalg.norm(rows, axis=2, keepdims=True)
-        rows, by_roots = rows / lengths, by_roots * self.hierarchy.scales[:, None]
+        rows = rows / lengths
+        by_roots = by_roots * self.hierarchy.scales[:, None]
         by_sds = (by_roots * rows).sum(axis=2)
         by_rows = (sds[:, :, None] * (by_roots - rows * by_sds[:, :, None]) - self._power * rows) / lengths
         by_angles = by_rows[:, *self._below] * np.cosh(angles) + np.tanh(angles)

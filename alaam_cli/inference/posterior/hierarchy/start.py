@@ -79,7 +79,9 @@ def find_start(
 
     `near` takes a round's design points, as shared parameters and deviations, and gives the likelihood across them.
     """
-    settings, hierarchy, shared = control.Hierarchy, model.hierarchy, pooled.size
+    settings = control.Hierarchy
+    hierarchy = model.hierarchy
+    shared = pooled.size
     spreads = Spreads(hierarchy)
     top = _first_top(pooled, spreads)
     noise = stream.generator().standard_normal((settings.DESIGN_POINTS // 2, top.size + hierarchy.size))
@@ -100,8 +102,11 @@ def find_start(
         top = _Marginal(density).mode(top, region=region)
         tops = top.colour(top_noise)
         wanted = np.hstack([tops[:, :shared], density.frame(tops).deviations(group_noise)])
-        old, new, sds = points.mean(axis=0), wanted.mean(axis=0), wanted.std(axis=0)
-        shifts, stretches = (new - old) / sds, np.log(sds / points.std(axis=0))
+        old = points.mean(axis=0)
+        new = wanted.mean(axis=0)
+        sds = wanted.std(axis=0)
+        shifts = (new - old) / sds
+        stretches = np.log(sds / points.std(axis=0))
         if _root_mean_square(shifts) < settings.SETTLED_MEAN and _root_mean_square(stretches) < settings.SETTLED_SD:
             break
         is_near = turn >= settings.ROUNDS_ALONE and _root_mean_square(shifts) < settings.NEAR_MEAN

@@ -24,7 +24,8 @@ from alaam_cli.workers import Workers
 _OUTCOMES, _DRAWS = 8e6, (32 * LANES, 32768)  # variables times outcome vectors in a first round; and those vectors
 _MOST_OUTCOMES = 1.5e8  # the same in the last round
 _EACH = 2 * LANES, 256  # outcome vectors at a row of the posterior, in a first round
-_ROUNDS, _MOST_GROWTH = 3, 8
+_ROUNDS = 3
+_MOST_GROWTH = 8
 _PRECISE = 0.8  # the severity at which it stops trying harder. An effect fails above 1
 _UNEVEN = 1.0  # the variance of a person's log weights, above which chains follow their change
 _PILOT = 64
@@ -40,7 +41,7 @@ class _Effort:
 
 @dataclass(frozen=True)
 class _Way:
-    """Of one side of a change."""
+    """How one side of a change is estimated."""
 
     side: Side
     reweighted: Floats  # the change's shares, without the people who are followed
@@ -48,16 +49,24 @@ class _Way:
 
 
 class LevelEffects:
-    """With `draws`, that many outcomes are simulated. Without, more follow for the changes that need them."""
+    """The effects of changes on every reading, by simulation.
+
+    With `draws`, that many outcomes are simulated. Without, more follow for the changes that need them.
+    """
 
     def __init__(
         self, fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
     ) -> None:
-        self._fit, self._changes, self._stream, self._workers = fit, changes, stream, workers
-        self._whole, conditionals = WholeAnswers(fit.model), Conditionals(fit, workers)
+        self._fit = fit
+        self._changes = changes
+        self._stream = stream
+        self._workers = workers
+        self._whole = WholeAnswers(fit.model)
+        conditionals = Conditionals(fit, workers)
         predictive = Predictive(fit, 2048, stream, workers)
         self._simulation = Simulation(conditionals, predictive, Components(fit.model, changes), 0)
-        self.problems, self._may_grow = predictive.problems, draws is None
+        self.problems = predictive.problems
+        self._may_grow = draws is None
         thetas = conditionals.thetas(some_rows(fit, LANES))
         self._sweeps = sweeps_to_forget(conditionals.simulator, thetas, fit.model.outcome, stream.child("meet"))
         self._size = len(fit.model.outcome) * max(len(self._whole.states) / fit.model.dataset.outcomes.width, 1)
@@ -91,7 +100,8 @@ class LevelEffects:
         return np.sum(found, axis=0)
 
     def _summarised(self, place: int, rows: Ints, estimates: Floats, method: str) -> list[Effects]:
-        by_reading, change = np.moveaxis(estimates, -1, 0), self._changes[place]
+        by_reading = np.moveaxis(estimates, -1, 0)
+        change = self._changes[place]
         first = [summarised(self._fit, rows, own, change, method) for own in by_reading]
         least = _MINOR * np.max([[sample.values.std() for sample in own.samples] for own in first], axis=0)
         return [summarised(self._fit, rows, own, change, method, least) for own in by_reading]
@@ -123,9 +133,10 @@ class LevelEffects:
         return replace(effort, draws=effort.draws * growth, each=effort.each * (growth if bias > 1 else growth**0.5))
 
     def effects(self) -> list[list[Effects]]:
-        """For each change, and each reading."""
+        """Returns the effects for each change, and each reading."""
         effort: _Effort | None = _Effort(self._draws, float(np.clip(self._draws / 128, *_EACH)), self._sweeps or 0)
-        found, places = dict[int, list[Effects]](), list(range(len(self._changes)))
+        found = dict[int, list[Effects]]()
+        places = list(range(len(self._changes)))
         for number in range(_ROUNDS):
             if not effort:
                 break

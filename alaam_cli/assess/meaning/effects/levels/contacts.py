@@ -32,7 +32,7 @@ _VALUES, _ROWS = 4e6, (48, 1024)  # pairs of indicators times posterior draws; a
 
 @dataclass(frozen=True)
 class _Move:
-    """Of a contact to another level."""
+    """A contact's move to another level."""
 
     outcome: int
     change: str
@@ -55,7 +55,9 @@ def _moves(model: Model, outcome: int) -> Iterator[_Move]:
 class _Effect:
     def __init__(self, model: Model, whole: Polynomial, pairs: Pairs, move: _Move) -> None:
         outcomes = model.dataset.outcomes
-        self._outcome, self._move, self._shares = outcomes.each[move.outcome], move, pairs.shares()
+        self._outcome = outcomes.each[move.outcome]
+        self._move = move
+        self._shares = pairs.shares()
         places = np.array(outcomes.places[move.outcome])
         theirs = pairs.contacts[:, None] * outcomes.width + places
         steps = self._outcome.table[move.to[pairs.contacts]] - model.dataset.outcome[theirs]
@@ -69,7 +71,8 @@ class _Effect:
 
     def at(self, thetas: Floats, imputed: np.ndarray, fields: Floats) -> Floats:
         """(posterior draw, fold, reported level)"""
-        found, table = [], self._outcome.table
+        found = []
+        table = self._outcome.table
         for added, own in zip(
             self._shared.added(thetas, imputed), fields[:, self._variables].astype(float), strict=True
         ):
@@ -92,7 +95,9 @@ def contact_effects(
     fit: Fitted, terms: Sequence[Term], stream: Stream, workers: Workers
 ) -> Iterator[tuple[str, str, int, Sample]]:
     """The label of the first term on each relation and outcome, the change, the reading, and the effect."""
-    model, conditionals, readings = fit.model, Conditionals(fit, workers), Readings(fit.model.dataset.outcomes)
+    model = fit.model
+    conditionals = Conditionals(fit, workers)
+    readings = Readings(fit.model.dataset.outcomes)
     whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
     for outcome, places in enumerate(model.dataset.outcomes.places):
         own_terms = [term for term in terms if term.target[0] in places]

@@ -31,7 +31,9 @@ class Draw:
     """`each` outcome vectors at one row of the posterior, in two independent halves. Arrays start (half, outcome)."""
 
     def __init__(self, simulation: Simulation, whole: WholeAnswers, row: int, each: int, stream: Stream) -> None:
-        self._simulation, self._whole, self.each = simulation, whole, each
+        self._simulation = simulation
+        self._whole = whole
+        self.each = each
         self._model = simulation.conditionals.model
         self._readings = Readings(self._model.dataset.outcomes)
         self.theta = simulation.conditionals.thetas(np.array([row]))[0]
@@ -52,14 +54,15 @@ class Draw:
 
     @cached_property
     def _others(self) -> Floats:
-        """Likewise, their sums over the others in each person's component."""
-        components, by_reading = self._simulation.components, np.moveaxis(self._own, 3, 2)
+        """The sums of the readings over the others in each person's component."""
+        components = self._simulation.components
+        by_reading = np.moveaxis(self._own, 3, 2)
         sums = components.sums_by_person(by_reading.reshape(-1, by_reading.shape[3])).reshape(by_reading.shape)
         return np.moveaxis(sums, 2, 3) - self._own
 
     @cached_property
     def _state_chances(self) -> Floats:
-        """Of each person's whole answers, given everybody else's."""
+        """The chances of each person's whole answers, given everybody else's."""
         thetas = np.tile(self.theta, (self.each, 1))
         fields = self._simulation.conditionals.simulator.log_odds(thetas, self._state)
         return self._by_half(normalised(self._whole.log_weights(thetas, self.outcomes, fields).astype(float)))
@@ -78,8 +81,10 @@ class Draw:
     def _of_own_answers(self, side: Side) -> tuple[Floats, Floats]:
         """The weights, with each person's own answers summed out; and the direct effect times their mean."""
         by_state = side.shift.gains_by_state(self.theta, self._whole.states)[self._model.variables.modelled]
-        factors, chances = np.exp(by_state - by_state.max(axis=1, keepdims=True)), self._state_chances
-        weights, mean_chances = np.einsum("hops,ps->hop", chances, factors), with_both(chances.mean(axis=1)[None])[0]
+        factors = np.exp(by_state - by_state.max(axis=1, keepdims=True))
+        chances = self._state_chances
+        weights = np.einsum("hops,ps->hop", chances, factors)
+        mean_chances = with_both(chances.mean(axis=1)[None])[0]
         rises = mean_chances * (factors - (mean_chances * factors).sum(axis=2, keepdims=True))
         return weights, rises @ self.read(self._whole.states)[:, 0]
 
@@ -105,7 +110,9 @@ class Follower:
 
     def __init__(self, unchanged: Simulator, side: Side, people: Ints, shares: Floats) -> None:
         self._simulator = Simulator(side.with_model(), unchanged.workers, scan=unchanged.scan)
-        self._terms, self.people, self._shares = side.terms, people, shares
+        self._terms = side.terms
+        self.people = people
+        self._shares = shares
 
     def cost(self, sweeps: int) -> float:
         """Roughly the nanoseconds for one person's pair of chains."""
@@ -125,27 +132,27 @@ class Follower:
             stream.child("people").generator().permutation(self.people), whole_groups(max(chains, LANES))
         )
         outcomes = np.split(draw.outcomes, 2)[half]
-        state, thetas = (
-            pack(np.resize(outcomes, (len(people), outcomes.shape[1]))),
-            np.tile(draw.theta, (len(people), 1)),
-        )
+        state = pack(np.resize(outcomes, (len(people), outcomes.shape[1])))
+        thetas = np.tile(draw.theta, (len(people), 1))
         shifts = draw.theta[self._terms.parameters] * (self._terms.owners == people[:, None])
         after, before = (
             draw.read(self._chances(np.hstack([thetas, own]), state.copy(), sweeps, stream))
             for own in (shifts, 0 * shifts)
         )
-        direct, total = (after - before)[:, np.arange(len(people)), people], (after - before).sum(axis=2)
+        direct = (after - before)[:, np.arange(len(people)), people]
+        total = (after - before).sum(axis=2)
         found = np.zeros((len(QUANTITIES), *direct.shape[1:]))
-        found[DIRECT], found[SPILLOVER], found[DRIFT] = (
-            direct.mean(axis=0),
-            (total - direct).mean(axis=0),
-            total[1] - total[0],
-        )
+        found[DIRECT] = direct.mean(axis=0)
+        found[SPILLOVER] = (total - direct).mean(axis=0)
+        found[DRIFT] = total[1] - total[0]
         repeats = np.bincount(people)
         return (self._shares[people] / repeats[people, None]).T @ found * (len(self.people) / np.count_nonzero(repeats))
 
     def estimates(self, draw: Draw, chains: int, sweeps: int, stream: Stream) -> Floats:
-        """From so many chains in each half. They burn in for `sweeps`, and are then measured for as long again."""
+        """Returns the estimates from so many chains in each half.
+
+        They burn in for `sweeps`, and are then measured for as long again.
+        """
         return with_both(
             np.stack([self._of_half(draw, half, chains, sweeps, stream.child(half)) for half in (0, 1)], 1)
         )
