@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -13,12 +13,10 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError
 from alaam_cli.model.terms.columns import NodeColumns
+from alaam_cli.model.terms.factors import FactorReader
 from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
 from alaam_cli.model.terms.targets import Subject
-from alaam_cli.model.terms.term import Use
-
-if TYPE_CHECKING:
-    from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.model.terms.term import Setting, Use
 
 OUTCOME = "outcome"  # inside a lag, the outcome as it is modelled
 
@@ -69,13 +67,24 @@ def scale_of(dataset: Dataset, outcome: int) -> Column | None:
     return column if scores_in(column, dataset, outcome) is None else None
 
 
+class LagReader(Setting, Protocol):
+    """What the terms inside a lag need of a `TermReader`."""
+
+    @property
+    def factors(self) -> FactorReader: ...
+
+    def earlier(self, steps: int, history: History) -> "LagReader": ...
+
+    def one_outcome_products(self, text: str, lag: str) -> dict[str, tuple[Use, ...]]: ...
+
+
 class PanelColumns(NodeColumns):
     """The columns of a study over time, as terms see them `back` times before the present.
 
     That is inside a lag, unless it is 0.
     """
 
-    def __init__(self, dataset: Dataset, reader: "TermReader", back: int, history: History | None) -> None:
+    def __init__(self, dataset: Dataset, reader: LagReader, back: int, history: History | None) -> None:
         super().__init__(dataset)
         self._panel = panel_of(dataset)
         self._reader = reader

@@ -2,25 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.data.dataset import Column, Derived
+from alaam_cli.data.dataset import Column, Dataset, Derived
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.model.statistics.forms import Form, Products, Sum, Thin, linear
 from alaam_cli.model.statistics.network import Network
-from alaam_cli.model.terms.columns import OtherOutcome
+from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
 from alaam_cli.model.terms.factors import Argument, Factor
 from alaam_cli.model.terms.placing import OutcomeFactor, Summed, Target, crossed
 
-if TYPE_CHECKING:
-    from alaam_cli.model.terms.reader import TermReader
-
 YES_OR_NO = Outcomes.yes_or_no("")
 _THIN = 8  # a column is mostly 0 where no more than one in this many is not
+
+
+class Setting(Protocol):
+    """The data that a term can be put on, as a `TermReader` has them."""
+
+    @property
+    def dataset(self) -> Dataset: ...
+
+    @property
+    def node_columns(self) -> NodeColumns: ...
+
+    def network_for(self, factor: Factor, values: tuple[str, str] | None) -> Network: ...
+
+    def usable(self, use: "Use", order: int) -> "Use": ...
 
 
 @dataclass(frozen=True)
@@ -104,7 +115,7 @@ class Use:
         argument = Argument(column, self.level)
         return replace(self, factor=replace(self.factor, labels=[label], arguments=[argument]), choice=0)
 
-    def on(self, reader: "TermReader") -> "Use":
+    def on(self, reader: Setting) -> "Use":
         """On other data, where a level may have nobody in it."""
         moved = replace(self, network=reader.network_for(self.factor, self.values))
         if not self.source or self.other_outcome:
@@ -163,7 +174,7 @@ class Term:
         """Whether it changes with earlier outcomes."""
         return any(isinstance(use.source, Derived) and use.source.follows_the_outcome for use in self.uses)
 
-    def on(self, reader: "TermReader") -> "Term":
+    def on(self, reader: Setting) -> "Term":
         """On other data."""
         uses = tuple(reader.usable(use.on(reader), self.order) for use in self.uses)
         form = placed(self.label, uses, [use.build() for use in uses], self.outcomes, self.target)
