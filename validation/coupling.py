@@ -9,8 +9,8 @@ import networkx as nx
 import numpy as np
 
 from alaam_cli.errors import InputError
-from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers, available_cpus

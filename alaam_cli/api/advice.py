@@ -11,7 +11,7 @@ from alaam_cli.errors import ITEM, InputError
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknown_ties import UnknownTies
 from alaam_cli.imputation.unknowns import Gaps, UnknownOutcome
-from alaam_cli.inference.diagnostics.estimability import check_estimable
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.terms.gaps import GapsError
 from alaam_cli.notes import Notes

@@ -8,8 +8,8 @@ from alaam_cli.assess.power.studies import SimulatedStudies
 from alaam_cli.assess.power.table import power_table
 from alaam_cli.assess.power.truth import true_parameters
 from alaam_cli.errors import InputError
-from alaam_cli.inference.diagnostics.estimability import check_terms
 from alaam_cli.inference.posterior.engines import engine_of_config
+from alaam_cli.inference.posterior.estimability import check_terms
 from alaam_cli.table import Table
 
 REPLICATES = 200

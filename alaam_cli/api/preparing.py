@@ -12,8 +12,8 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import ITEM, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknowns import Gaps
-from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.assumptions.time import attendance

@@ -6,7 +6,7 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.imputation.imputer import Imputer
 from alaam_cli.imputation.unknowns import Gaps
-from alaam_cli.inference.diagnostics.estimability import check_estimable
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.building import build_model

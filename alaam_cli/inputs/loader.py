@@ -19,9 +19,9 @@ from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import from_networkx, list_graph
-from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.recognition import holds_attributes, is_a_survey, list_grid, read_network
 from alaam_cli.inputs.formats.typed import grid_from_frame, has_row_labels
+from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
 from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders

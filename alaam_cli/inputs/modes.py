@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools
 from alaam_cli.errors import InputError, counted, quoted
-from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing
 from alaam_cli.spec.files import NetworkSpec

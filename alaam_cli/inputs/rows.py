@@ -7,7 +7,7 @@ import numpy as np
 from alaam_cli.data.spelling import canonical
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.families import families, plain_name
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 from alaam_cli.notes import Notes

@@ -10,9 +10,9 @@ from typing import Any
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.inputs.attributes import AttributeTable, parse_table, with_group_columns
-from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import read_table
 from alaam_cli.inputs.formats.typed import grid_from_frame
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.ties import Listing, Listings

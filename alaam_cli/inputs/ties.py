@@ -9,7 +9,7 @@ from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, pair_keys
 from alaam_cli.data.spelling import number
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import contradicted

@@ -14,7 +14,7 @@ from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import NOTATIONS, canonical, number
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.formats.grid import About, Grid
+from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.places import place
 from alaam_cli.spec.files import Layout

@@ -8,7 +8,7 @@ import numpy as np
 from alaam_cli.inference.gaussian import Bent, Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.likelihood.packing import pack_estimates, unpack_estimates
-from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
+from alaam_cli.inference.posterior.group_quadratic import Quadratic
 from alaam_cli.inference.posterior.state import Goal, Lanes, State, Tuning
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.verdict import Verdict

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alaam_cli.inputs.formats.grid import split_text
+from alaam_cli.inputs.grid import split_text
 from tests.helpers.network_files import table
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from alaam_cli import InputError, limits
 from alaam_cli.assess.statistics import statistics
 from alaam_cli.data.dataset import Column
-from alaam_cli.inference.diagnostics.estimability import check_terms
+from alaam_cli.inference.posterior.estimability import check_terms
 from alaam_cli.inference.posterior.modes import pseudo_mode
 from alaam_cli.inference.simulation.gibbs import Simulator
 from alaam_cli.inference.simulation.layout import pack

@@ -12,8 +12,8 @@ from alaam_cli.assess.simulate import point_mass
 from alaam_cli.assess.time.trajectories import SimulatedPanels
 from alaam_cli.errors import InputError
 from alaam_cli.inference import control
-from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import Choice, engine_of_config
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.streams import Stream

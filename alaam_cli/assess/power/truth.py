@@ -11,8 +11,8 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
 from alaam_cli.errors import InputError, first_few
-from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import AUTO, choose_engine
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.posterior.mle import maximise
 from alaam_cli.inference.posterior.modes import stride_limit
 from alaam_cli.inference.posterior.options import Options

@@ -12,8 +12,8 @@ from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Dataset, with_columns
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inference.diagnostics.estimability import check_terms
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
+from alaam_cli.inference.posterior.estimability import check_terms
 from alaam_cli.inference.posterior.modes import pseudo_mode
 from alaam_cli.inputs.drafting.groups import group_columns
 from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES

@@ -10,9 +10,9 @@ import numpy as np
 
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.convergence import drifting, effective_size, least_effective
-from alaam_cli.inference.diagnostics.estimability import check_runaway
 from alaam_cli.inference.diagnostics.summary import Shortfall, convergence_problems, shortfall, summarise
 from alaam_cli.inference.posterior.engines import AUTO, Choice, choose_engine, fallback, on_trial
+from alaam_cli.inference.posterior.estimability import check_runaway
 from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import State, Tuning

@@ -10,7 +10,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
-from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
+from alaam_cli.inference.posterior.group_quadratic import Quadratic
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.verdict import Verdict
 from alaam_cli.model.model import Model

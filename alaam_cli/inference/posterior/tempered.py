@@ -11,11 +11,11 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference import control, costs
-from alaam_cli.inference.diagnostics.estimability import flat_prior_fails
 from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.direct import DirectMove
+from alaam_cli.inference.posterior.estimability import flat_prior_fails
 from alaam_cli.inference.posterior.move import INDEPENDENT_STEP
 from alaam_cli.inference.posterior.ridge import first_proposal
 from alaam_cli.inference.posterior.rivalry import Rival

@@ -13,9 +13,9 @@ import numpy as np
 from alaam_cli.errors import InputError
 from alaam_cli.inputs.drafting.signs import GROUP_NAME, ID_NAME, TIME_NAME
 from alaam_cli.inputs.formats import edgelist, matrix, pajek, rfiles, ucinet, workbooks
-from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.recognition import as_text, markup_format, read_binary, read_table, through_a_library
 from alaam_cli.inputs.formats.text import read_bytes
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.values import MISSING, looks_numeric

@@ -2,8 +2,8 @@
 
 import io
 
-from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.typed import grid_from_frame, has_row_labels, library
+from alaam_cli.inputs.grid import Grid
 
 
 def is_arrow(data: bytes) -> bool:

@@ -9,7 +9,7 @@ from alaam_cli import limits
 from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import used
-from alaam_cli.inputs.formats.grid import Grid, split_text
+from alaam_cli.inputs.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, tie_numbers, value_cells
 from alaam_cli.notes import Notes

@@ -10,9 +10,9 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest
 from alaam_cli.inputs.formats.guessed_ends import further_contacts, refuse_unfounded
 from alaam_cli.inputs.formats.naming import nobody_in, stem_of
+from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid, HeaderTest
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.rows import without_export_rows
 from alaam_cli.inputs.selection import is_weight, simplified

@@ -10,8 +10,8 @@ import numpy as np
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import used
-from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.places import Source

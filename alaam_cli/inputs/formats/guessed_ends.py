@@ -7,10 +7,10 @@ import numpy as np
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.evidence import ContactSet, nomination_sets
-from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.naming import SAMPLE, has_lists, share_of_nodes, stem_of
 from alaam_cli.inputs.formats.questionnaire import note_on_nominations, the_sure_set
 from alaam_cli.inputs.formats.telltales import telltale_of_ends
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.selection import is_explained, is_weight

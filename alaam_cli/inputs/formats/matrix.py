@@ -9,7 +9,7 @@ from alaam_cli.arrays import Ints, ranges
 from alaam_cli.data.spelling import canonical, number
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.account import passed_over, used
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
+from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, looks_numeric

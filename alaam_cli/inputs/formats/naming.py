@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.data.spelling import number
-from alaam_cli.inputs.formats.grid import Grid
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 

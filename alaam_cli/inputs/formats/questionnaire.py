@@ -12,10 +12,10 @@ from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.evidence import ContactSet, described, nomination_sets
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.formats.naming import SAMPLE, share_of_nodes
 from alaam_cli.inputs.formats.roster import list_roster
 from alaam_cli.inputs.formats.roster_columns import LEAST_COVERAGE, TICKS, RosterFinder, is_unmarked
+from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing

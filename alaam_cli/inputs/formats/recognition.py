@@ -14,10 +14,10 @@ from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.formats import contacts, coordinate, edgelist, matrix, pajek, questionnaire, unread
 from alaam_cli.inputs.formats.contacts import Survey
 from alaam_cli.inputs.formats.graphs import Graph, list_graph, node_table
-from alaam_cli.inputs.formats.grid import PREAMBLE_ROWS, Grid, HeaderTest, refuse_longer_than, split_text
 from alaam_cli.inputs.formats.naming import stem_of
 from alaam_cli.inputs.formats.nodelink import is_json, read_node_link
 from alaam_cli.inputs.formats.text import read_bytes, to_utf8
+from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid, HeaderTest, refuse_longer_than, split_text
 from alaam_cli.inputs.headers import commented_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.modes import with_its_modes

@@ -12,9 +12,9 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.inputs.account import choose, unused
 from alaam_cli.inputs.formats.graphs import Graph
-from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.rparsing import parse
 from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns, meant_order
+from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.notes import Notes
 
 _LATIN_1 = 4  # among the flags of a string

@@ -10,9 +10,9 @@ from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import passed_over, unused, used
 from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
-from alaam_cli.inputs.formats.grid import About
 from alaam_cli.inputs.formats.naming import is_a_code, is_nobody
 from alaam_cli.inputs.formats.roster_columns import TICKS, RosterFinder, events_of, is_no_person, is_unmarked
+from alaam_cli.inputs.grid import About
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.ties import Listing, value_cells

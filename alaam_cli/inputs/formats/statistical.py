@@ -7,8 +7,8 @@ from typing import Any
 
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inputs.account import choose, unused
-from alaam_cli.inputs.formats.grid import About, Grid
 from alaam_cli.inputs.formats.typed import grid_from_frame, library
+from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, TableSpec
 

@@ -10,7 +10,7 @@ import numpy as np
 from alaam_cli._core.tokens import Spelling, whole_numbers
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError
-from alaam_cli.inputs.formats.grid import About, Grid
+from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.inputs.ids import Labels, plain_numbers
 
 _EXACT = 2**53  # whole numbers beyond this are kept as text

@@ -11,7 +11,7 @@ from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import choose, used
 from alaam_cli.inputs.formats.coordinate import numbered_nodes
-from alaam_cli.inputs.formats.grid import Grid, grid_from_rows
+from alaam_cli.inputs.grid import Grid, grid_from_rows
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.notes import Notes

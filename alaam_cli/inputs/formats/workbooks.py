@@ -8,9 +8,9 @@ from typing import Any
 from alaam_cli import limits
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.account import choose, passed_over, unused
-from alaam_cli.inputs.formats.grid import Grid
 from alaam_cli.inputs.formats.sheet_extras import Cell, Extras, cell_name, extras_of, refuse_far_cells_in_ods
 from alaam_cli.inputs.formats.typed import Fault, grid_of_rows, library
+from alaam_cli.inputs.grid import Grid
 from alaam_cli.notes import Notes
 
 _NODEXL = {"network": "Edges", "attributes": "Vertices"}

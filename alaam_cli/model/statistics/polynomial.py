@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -21,12 +22,12 @@ from alaam_cli.arrays import (
     starts,
     triangular_root,
 )
+from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.model.statistics.forms import Part
+from alaam_cli.model.statistics.forms import Form, Part
 from alaam_cli.model.statistics.indicators import YES_OR_NO, Indicators, Shares
 from alaam_cli.model.statistics.monomials import Monomials, merge
 from alaam_cli.model.statistics.tallies import Tallies, join
-from alaam_cli.model.terms.term import Term
 from alaam_cli.workers import chunks
 
 _RESIDUAL_OUTCOMES = 2e7
@@ -35,7 +36,20 @@ _RESIDUAL_OUTCOMES_OF_PRODUCTS = 1e6  # without tallies, the linear part is near
 _BYTES_A_LINK = 64  # while pairs or triples are merged
 
 
-def parts_of(term: Term, terms: int | Ints) -> list[Part]:
+class Statistic(Protocol):
+    """What a polynomial needs of a term."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def form(self) -> Form: ...
+
+    @property
+    def outcomes(self) -> Outcomes: ...
+
+
+def parts_of(term: Statistic, terms: int | Ints) -> list[Part]:
     try:
         return term.form.parts(terms)
     except InputError as error:
@@ -92,7 +106,7 @@ class Polynomial:
         return cls.from_pieces(int(kept.sum()), constant, list(map(kept_rows, parts)), indicators.take(kept))
 
     @classmethod
-    def from_terms(cls, nodes: int, terms: Sequence[Term]) -> "Polynomial":
+    def from_terms(cls, nodes: int, terms: Sequence[Statistic]) -> "Polynomial":
         """Makes the terms' polynomial in all the cells of so many nodes."""
         outcomes = terms[0].outcomes
         size = nodes * outcomes.width

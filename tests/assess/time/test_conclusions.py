@@ -10,7 +10,7 @@ import pytest
 from scipy.special import expit
 
 import alaam_cli as alaam
-from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT
+from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT
 from alaam_cli.assess.time.sampling import Drawer
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream

@@ -7,8 +7,8 @@ import pytest
 
 from alaam_cli import InputError
 from alaam_cli._core.lanes import INSTRUCTION_SETS
-from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.posterior.engines import ENGINES, choose_engine
+from alaam_cli.inference.posterior.estimability import check_estimable
 from tests.helpers.posteriors import assert_posterior, fitted, scenario
 from tests.helpers.reference import assert_means, lasting_share, small_dataset
 from validation.common import make_dataset, make_model, sample

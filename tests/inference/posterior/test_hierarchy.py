@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from alaam_cli.inference.diagnostics.convergence import standard_error
+from alaam_cli.inference.posterior.group_quadratic import Quadratic
 from alaam_cli.inference.posterior.hierarchy.frames import Density
-from alaam_cli.inference.posterior.hierarchy.quadratic import Quadratic
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.model.assumptions.priors import Prior
 from tests.helpers.grouped_studies import CASES, MEMBER, reference, study

@@ -12,10 +12,10 @@ from scipy.special import softmax
 import alaam_cli
 from alaam_cli.assess import reuse
 from alaam_cli.inference import control, costs
-from alaam_cli.inference.diagnostics.estimability import check_estimable
 from alaam_cli.inference.likelihood import partition
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior import direct, exchange
+from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.streams import Stream
 from alaam_cli.runs.runfile import read_run
 from tests.helpers.likelihoods import clique_psi, cliques, likelihood_of

@@ -9,7 +9,7 @@ from alaam_cli.arrays import Floats, Ints, Rows, sigmoid, spread_rows
 from alaam_cli.assess.meaning.denoising import Sample, figures
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.contacts import dependence_by_relation, either_way
-from alaam_cli.assess.time.exposure import NOTHING, contacts_of
+from alaam_cli.assess.meaning.effects.exposure import NOTHING, contacts_of
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.polynomial import Polynomial

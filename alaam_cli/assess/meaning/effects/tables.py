@@ -17,8 +17,8 @@ from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, S
 from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
 from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, kind_of_curve
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT, exposure_effects
 from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
-from alaam_cli.assess.time.exposure import AN_EARLIER_CONTACT, exposure_effects
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.readings import MEAN, Readings
 from alaam_cli.data.spelling import match_name

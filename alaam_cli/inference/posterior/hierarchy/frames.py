@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, Quadratic
+from alaam_cli.inference.posterior.group_quadratic import Joint, Quadratic
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.model.assumptions.priors import Prior
 

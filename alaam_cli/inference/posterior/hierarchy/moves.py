@@ -9,9 +9,9 @@ from alaam_cli.arrays import Floats
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.direct import DirectMove, Evaluable
+from alaam_cli.inference.posterior.group_quadratic import Joint, approximate
 from alaam_cli.inference.posterior.hamiltonian import trajectories
 from alaam_cli.inference.posterior.hierarchy.frames import Density
-from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, approximate
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.inference.posterior.hierarchy.start import find_start
 from alaam_cli.inference.posterior.move import Block, Move

@@ -11,8 +11,8 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.posterior.group_quadratic import Joint, Quadratic, approximate
 from alaam_cli.inference.posterior.hierarchy.frames import Density
-from alaam_cli.inference.posterior.hierarchy.quadratic import Joint, Quadratic, approximate
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.inference.posterior.modes import stride_limit
 from alaam_cli.inference.posterior.search import LogDensity, TrustRegion

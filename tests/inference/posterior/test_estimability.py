@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from alaam_cli import InputError
-from alaam_cli.inference.diagnostics.estimability import check_estimable
+from alaam_cli.inference.posterior.estimability import check_estimable
 from tests.helpers.reference import Enumeration, small_dataset
 from validation.common import make_dataset, make_model, sample
 
