@@ -13,6 +13,7 @@ from benchmarks import (
     groups,
     kernel,
     levels,
+    methods,
     networks,
     peers,
     reading,
@@ -64,4 +65,5 @@ with TemporaryDirectory() as scratch:  # one for all parts, which then share the
             parts[name](report, Path(scratch))
         else:
             print(f"\nSkipped {name}: the reference cases are not at {CASES}.")
+methods.measure(report)
 sys.exit(bool(report.failures))

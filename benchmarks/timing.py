@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks import methods
 from validation.common import SHARED
 
 CASES = SHARED / "cases"
@@ -52,7 +53,10 @@ def alaam(folder: Path, *arguments: object, may_be_untrusted: bool = False) -> T
 
 def fit(folder: Path, case: str, seed: int, *options: object, may_be_untrusted: bool = False) -> Timed:
     line = "fit", CASES / f"{case}.yaml", "--force", "--seed", seed, *options
-    return alaam(folder, *line, may_be_untrusted=may_be_untrusted)
+    timing = alaam(folder, *line, may_be_untrusted=may_be_untrusted)
+    if not {"-o", "--shard"} & set(options):
+        methods.record(case, folder / "run.h5")
+    return timing
 
 
 def median_seconds(runs: list[Timed]) -> float:
