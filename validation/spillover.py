@@ -22,6 +22,7 @@ from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.shifts import Shifter
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term
+from alaam_cli.notes import Notes
 from alaam_cli.workers import Workers
 from validation.common import SHARED, Report, fitted, make_dataset, make_model, simulated_outcomes
 
@@ -84,7 +85,7 @@ def one_node(
 ) -> tuple[Sample, Sample, list[str]]:
     """The total effect of one node's going from 0 to 1: as `effects` finds it, and as `predict` does. Then problems."""
     model, column, workers = fit.model, fit.model.dataset.columns[name], Workers(jobs)
-    (contrast,) = choose_contrasts(model, terms, [name], [])
+    (contrast,) = choose_contrasts(model, terms, [name], Notes())
     change = change_for(model, Shifter(model, terms, column), contrast, np.array([[node]]))
     found = effects_of_changes(fit, [change], None, Stream(1), workers)
     switched = replace(column, values=np.where(np.arange(model.dataset.size) == node, 1 - column.values, column.values))
@@ -117,7 +118,9 @@ def independent(report: Report) -> None:
         for text, size in (("alter_sum(b)", 4 / degree), ("alter_mean(b)", 2), ("alter_sum(w)", 0.3)):
             texts = [column := text[-2], text]
             fit, terms = study_of(with_simulated_outcome(dataset, texts, [-1.5, 0.5, size]), texts, 2)
-            found = column_effects(fit, terms, choose_contrasts(fit.model, terms, [], []), None, Stream(1), Workers(2))
+            found = column_effects(
+                fit, terms, choose_contrasts(fit.model, terms, [], Notes()), None, Stream(1), Workers(2)
+            )
             ours, truth = found.samples[0][1].values, closed_form(fit, column)[1]
             shift, stretch = abs(ours.mean() - truth.mean()) / truth.std(), abs(ours.std() / truth.std() - 1)
             passed = shift < 0.2 and stretch < 0.15 and not found.problems
