@@ -169,3 +169,11 @@ def test_a_draft_of_a_panel_is_the_starting_model(alaam, directed):
     alone = ["lag(no_contacts)"] if "is not needed" not in checked.err else []
     assert list(checked.column("observed")) == ["intercept", *BARE_TERMS, *alone, GROUP_MEAN, "wave[3]", "wave[4]"]
     assert alone or directed == "false"
+
+
+@pytest.mark.parametrize("categorical", [[], ["answer"]])
+def test_a_scale_is_advised_as_a_control_whether_or_not_it_is_categorical(tmp_path, categorical):
+    config = survey("cut_scale", seed=1).config(tmp_path, BARE_TERMS)
+    config["attributes"]["categorical"] = categorical
+    with pytest.warns(UserWarning, match=r"may be biased.*add the term lag\(answer\)"):
+        alaam_cli.check(config)

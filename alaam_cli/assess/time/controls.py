@@ -20,10 +20,12 @@ from alaam_cli.inputs.drafting.time import MOST_TIMES_WITH_DUMMIES
 from alaam_cli.model.assumptions.priors import Prior
 from alaam_cli.model.building import build_model
 from alaam_cli.model.model import Model
+from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposure
 from alaam_cli.model.terms.lags import scale_of
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Note, Notes, warning
+from alaam_cli.spec.config import Config
 from alaam_cli.spec.model import GroupsSpec
 
 _MOST_LEVELS = 10  # of a scale, that get a dummy each. More get a straight line
@@ -143,13 +145,12 @@ def _with_control(model: Model, control: Control) -> Model:
     dataset = _with_whole_scales(replace(model.dataset, notes=Notes()))
     if control.labelled:
         dataset = with_columns(dataset, [_as_labels(dataset.columns[control.labelled])])
-    terms = [*model.spec.terms, *filter(None, [control.term])]
-    if control.labelled and dataset.is_an_outcomes_column(control.labelled) and len(dataset.outcomes) == 1:
-        terms = [term for term in terms if term != "lag(outcome)"]  # which the scale's dummies make needless
-    changed = replace(model.spec.without("prior", "missing"), terms=tuple(terms))
+    terms = (*model.spec.terms, *filter(None, [control.term]))
+    changed = replace(model.spec.without("prior", "missing"), terms=terms)
     if by := control.groups_by or (model.groups and model.groups.column):
         changed = replace(changed, groups=GroupsSpec(by=by, vary=()))
-    controlled = build_model(dataset, changed)
+    # As when the advice is followed, a scale's dummies take the place of lag(outcome).
+    controlled = build_model(dataset, with_settled_terms(Config(changed), dataset).spec)
     check_terms(controlled)
     return controlled
 
