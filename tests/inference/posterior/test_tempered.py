@@ -222,7 +222,7 @@ def test_auto_keeps_to_tempered_where_there_are_two_phases():
 
 @pytest.mark.usefixtures("dear_pools")
 def test_a_failed_trial_of_exchange_turns_back_even_after_a_stop(dense, monkeypatch):
-    monkeypatch.setattr(exchange, "sweeps_to_forget", lambda *arguments: None)
+    monkeypatch.setattr(exchange, "typical_sweeps", lambda *arguments: None)
     whole = dense("fit config.yaml --set sampler.ess=400 -o whole.h5")
     assert read_run(Path("whole.h5")).state.trial == "failed" and alaam_cli.open_run("whole.h5").engine == "tempered"
     trials = set()
