@@ -33,8 +33,8 @@ class Adjusted:
 
 
 def _whitened(replicated: Floats, observed: Floats) -> tuple[Floats, Floats]:
-    """Both, in units of the replicates' spread and about the data."""
-    scales = np.maximum(replicated.std(axis=0), 1e-300)
+    """Returns both in units of the replicates' spread, and about the data. A constant statistic is left out."""
+    scales = np.where(np.ptp(replicated, axis=0) > 0, replicated.std(axis=0), np.inf)
     standard = (replicated - replicated.mean(axis=0)) / scales
     variances, axes = np.linalg.eigh(standard.T @ standard / len(standard))
     root = (axes / np.sqrt(np.maximum(variances, 1e-300)))[:, variances > 1e-9] / scales[:, None]

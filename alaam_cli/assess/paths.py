@@ -8,7 +8,6 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.ordinates import Levels, Ordinates
-from alaam_cli.assess.predictive import starting_effort
 from alaam_cli.inference import costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.modes import simulated_mode
@@ -153,10 +152,15 @@ class PathOrdinates(Ordinates):
         )
 
 
+def _starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
+    """Twice a fit's: a draw that is used for itself has to forget more than one that only decides a move."""
+    return replace(fitted, sweeps=2 * max(fitted.sweeps, auxiliary.least_effort(simulation).sweeps))
+
+
 def path_ordinates(fit: Fitted, stream: Stream, workers: Workers) -> PathOrdinates:
     simulation = Simulation(fit.model, workers)
     posterior = fit.posterior
     effort, _ = auxiliary.settle_effort(
-        simulation, posterior.points, posterior.imputed, starting_effort(simulation, fit.effort), stream
+        simulation, posterior.points, posterior.imputed, _starting_effort(simulation, fit.effort), stream
     )
     return PathOrdinates(simulation, effort)

@@ -1,37 +1,28 @@
-"""Fresh outcomes from a model, at given parameters, by whichever means suits its engine."""
+"""Fresh outcomes from a fitted model, at rows of its posterior."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from alaam_cli.arrays import Ints, spread_rows
+from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.drawing.sampler import OutcomeSampler
+from alaam_cli.inference.drawing.sources import PERFECT, TEMPERED, Direct
+from alaam_cli.inference.drawing.target import Target
 from alaam_cli.inference.likelihood.observed import Likelihood
-from alaam_cli.inference.likelihood.partition import Partition
-from alaam_cli.inference.simulation import auxiliary
-from alaam_cli.inference.simulation.chains import Simulation
-from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
-from alaam_cli.inference.simulation.layout import LANES, pack, unpack
+from alaam_cli.inference.posterior.engines import AUTO, choose_engine
+from alaam_cli.inference.simulation.gibbs import whole_groups
+from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.blocks import Parameters
 from alaam_cli.workers import Workers, chunks
 
-if TYPE_CHECKING:
-    from alaam_cli.inference.posterior.lnam import LnamMove
-
 _STATES_A_DRAW = 8
 _STATES = (2048, 16384)
 _LEVEL_ERROR = 0.03
-
-
-def starting_effort(simulation: Simulation, fitted: Effort) -> Effort:
-    """Twice a fit's: a draw that is used for itself has to forget more than one that only decides a move."""
-    return replace(fitted, sweeps=2 * max(fitted.sweeps, auxiliary.least_effort(simulation).sweeps))
 
 
 def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stream) -> Likelihood:
@@ -48,11 +39,29 @@ def _at_its_points(fit: Fitted, likelihood: Likelihood, count: int, stream: Stre
         return simulated.with_level(points.mean(axis=0), _LEVEL_ERROR, budget, stream.child("level"))
 
 
-class Predictive:
-    """A source of `count` draws of the outcomes.
+def by_likelihood(fit: Fitted, count: int, stream: Stream, workers: Workers) -> Direct:
+    """Returns the draws that a likelihood gives: perfect where it is exact, and else from tempered states."""
+    choice = fit.choice()
+    likelihood = fit.likelihood(choice if choice.division else choose_engine(fit.model, AUTO), workers)
+    if not (likelihood.exact or likelihood.simulated):
+        likelihood = _at_its_points(fit, likelihood, count, stream.child("phases"))
+    partition = likelihood.complete
+    faults = likelihood.simulated.faults if likelihood.simulated else []
+    problems = [untrusted(likelihood, fault) for fault in faults]
+    return Direct(partition.draw, PERFECT if likelihood.exact else TEMPERED, problems, partition.exact_cost / LANES)
 
-    Chains, where they are needed, are checked and lengthened as a fit's are.
-    """
+
+def _ready_source(fit: Fitted, count: int, stream: Stream, workers: Workers) -> Direct | None:
+    """Returns the source that the fit's engine has. The exchange engine has none."""
+    if fit.model.kind == "lnam":
+        from alaam_cli.inference.posterior.lnam import LnamMove
+
+        return Direct(LnamMove(fit.model, workers).draw)
+    return by_likelihood(fit, count, stream, workers) if fit.choice().division else None
+
+
+class Predictive:
+    """The sampler of a fitted model's outcomes, for about `count` draws."""
 
     def __init__(self, fit: Fitted, count: int, stream: Stream, workers: Workers) -> None:
         self.model = fit.model
@@ -60,53 +69,33 @@ class Predictive:
         self.count = count
         self.stream = stream
         self.workers = workers
-        self.problems: list[str] = []
-        self.method = "perfect draws"
-        choice = fit.choice()
-        self._source: Partition | LnamMove | None = None
-        if fit.model.kind == "lnam":
-            from alaam_cli.inference.posterior import lnam
+        typical = self.points(spread_rows(len(fit.posterior.points), LANES))
+        self.sampler = OutcomeSampler(
+            Target(fit.model.polynomial, typical, fit.model.outcome),
+            count,
+            stream.child("check"),
+            workers,
+            ready=_ready_source(fit, count, stream, workers),
+            tempering=partial(by_likelihood, fit, count, stream, workers),
+        )
+        self.method = self.sampler.source.method
+        self.problems = list(self.sampler.source.problems)
+        self.cost = self.sampler.source.cost
 
-            self._source = lnam.LnamMove(fit.model, workers)
-        elif choice.division:
-            likelihood = fit.likelihood(choice, workers)
-            if not (likelihood.exact or likelihood.simulated):
-                likelihood = _at_its_points(fit, likelihood, count, stream.child("phases"))
-            if likelihood.simulated:
-                self.method = "chains from tempered states"
-                self.problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
-            self._source = likelihood.complete
-        else:
-            self._simulation = Simulation(fit.model, workers)
-            self._effort, verdict = auxiliary.settle_effort(
-                self._simulation,
-                fit.posterior.widened(fit.model),
-                fit.posterior.imputed,
-                starting_effort(self._simulation, fit.effort),
-                stream.child("check"),
-            )
-            self.problems, self.method = auxiliary.complaints(verdict, self._effort), f"chains of {self._effort}"
-
-    @property
-    def cost(self) -> float:
-        """Roughly the nanoseconds of a draw, where that does not go with the number of nodes, if many share a point."""
-        if self._source is None:
-            return self._simulation.complete.cost(self._effort)
-        return self._source.exact_cost / LANES if isinstance(self._source, Partition) else 0
+    def points(self, rows: Ints) -> Floats:
+        """Returns the parameters that outcomes depend on, at these rows of the posterior."""
+        blocks = Parameters.TERMS, Parameters.DEVIATIONS, Parameters.ALPHA
+        return self.model.wide_blocks.take(self.posterior.widened(self.model, rows), *blocks)
 
     def draw(self, rows: Ints, stream: Stream) -> np.ndarray:
-        """The modelled outcomes, at these rows of the posterior."""
-        if self._source:
-            points = self.posterior.widened(self.model, rows)
-            blocks = Parameters.TERMS, Parameters.DEVIATIONS, Parameters.ALPHA
-            return self._source.draw(self.model.wide_blocks.take(points, *blocks), stream)
-        padded = np.resize(rows, whole_groups(len(rows)))
-        imputed = pack(self.posterior.imputed[padded])
-        state, _ = self._simulation.replicate(self.posterior.widened(self.model, padded), imputed, self._effort, stream)
-        return unpack(state)[: len(rows)]
+        """Draws the modelled outcomes, at these rows of the posterior."""
+        return self.sampler.draw(self.points(rows), stream)
 
     def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray], count: int = 0) -> np.ndarray:
-        """`summary` takes some of the posterior's rows, and outcomes for the whole network, held nodes included."""
+        """Draws outcomes in batches, and joins their summaries.
+
+        `summary` takes some of the posterior's rows, and outcomes for the whole network, held nodes included.
+        """
         count = count or self.count
         rows = spread_rows(len(self.posterior.points), count)
         parts = []

@@ -6,9 +6,8 @@ from alaam_cli._core.graphs import components
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.imputation.completion import Completion
 from alaam_cli.inference import control
-from alaam_cli.inference.likelihood.exact import Eliminator, find_order
-from alaam_cli.inference.simulation.coalescence import plain_coalescence
-from alaam_cli.inference.simulation.gibbs import Effort, Simulator
+from alaam_cli.inference.drawing.sampler import OutcomeSampler, side_by_side
+from alaam_cli.inference.drawing.target import Target
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -41,50 +40,38 @@ class OutcomePool:
         self.renewals = 0
         self._weights = dict[int, Floats]()  # by cluster, and summing to 1
         self._states = np.tile(in_every_lane(completion.outcome), (control.Gaps.POOL // LANES, 1))
-        simulator = self._simulator(completion)
-        outcome = completion.outcome[self._modelled(completion)]
-        # None, where chains do not forget their start
-        self._sweeps = plain_coalescence(
-            simulator, np.ones((1, 1)), outcome, stream.child("trial"), control.Gaps.MOST_SWEEPS
-        )
         self.is_sound = True
-        self._run(simulator, self._modelled(completion))
+        self.renew(completion)
 
     def _modelled(self, completion: Completion) -> Bools:
         """Says of each cell whether this completion models it."""
         panel = completion.dataset.panel
         return self._may_be_modelled & panel.modelled if panel and panel.irreversible else self._may_be_modelled
 
-    def _simulator(self, completion: Completion) -> Simulator:
+    def _sampler(self, completion: Completion, stream: Stream) -> OutcomeSampler:
         modelled = self._modelled(completion)
         energy = completion.energy().condition(modelled, completion.outcome)
+        target = Target.of_energy(energy, completion.outcome[modelled])
         has_scan = self._scan is not None and len(self._scan) == energy.size
-        simulator = Simulator(energy, self._workers, scan=self._scan if has_scan else None)
-        self._scan = simulator.scan
-        return simulator
+        sampler = OutcomeSampler(
+            target, control.Gaps.POOL, stream, self._workers, scan=self._scan if has_scan else None
+        )
+        self._scan = sampler.simulator.scan
+        return sampler
 
-    def _simulated(self, simulator: Simulator, states: np.ndarray, stream: Stream) -> np.ndarray:
-        """Simulates new states: by chains from these if they mix, and else by elimination if that fits."""
-        points = np.ones((control.Gaps.POOL, 1))
-        if self._sweeps is None:
-            order = find_order(simulator.polynomial, control.Gaps.MOST_ENTRIES)
-            if order.fits:
-                return pack(Eliminator(simulator.polynomial, order, self._workers).draw(points, stream))
-            self.is_sound = False
-        simulator.run(points, states, Effort(self._sweeps or control.Gaps.MOST_SWEEPS), stream)
-        return states
-
-    def _run(self, simulator: Simulator, modelled: Bools) -> None:
+    def renew(self, completion: Completion) -> None:
+        """Draws the states again, for this completion."""
         stream = self._stream.child(self.renewals)
         self.renewals += 1
         self._weights.clear()
-        self._states[:, modelled] = self._simulated(simulator, self._states.compress(modelled, axis=1), stream)
+        modelled = self._modelled(completion)
+        sampler = self._sampler(completion, stream.child("trial"))
+        self.is_sound &= not sampler.source.problems
+        last = self._states.compress(modelled, axis=1)
+        (self._states[:, modelled],) = side_by_side([sampler], np.ones((control.Gaps.POOL, 1)), stream, last)
         if (spare := self._may_be_modelled & ~modelled).any():
             uniform = stream.child("spare").generator().random((control.Gaps.POOL, spare.sum()))
             self._states[:, spare] = pack(uniform < self._spare_chance)
-
-    def renew(self, completion: Completion) -> None:
-        self._run(self._simulator(completion), self._modelled(completion))
 
     def masks(self, completion: Completion) -> np.ndarray:
         """Returns bit masks of all nodes' outcomes.

@@ -226,6 +226,10 @@ class Coalescence:
     DEAR_JUMPS = 1.5  # the slowdown from which plain chains get a chance too [trial]
     PLAIN_TRIAL = 64  # sweeps with jumps, whose time that chance may take [trial]
     LARGE_SIZE = 10_000  # nodes, above which four points are tried and not sixteen [bound]
+    TRIAL_NODES = 2**14  # nodes times groups of chains, in a trial that draws will rest on [trial]
+    DRAWS_A_GROUP = 64  # of those chains [trial]
+    MARGIN = 1.5  # on the sweeps of a small network, where a trial can miss a rare slow chain [trial]
+    MARGIN_IF_SLOW = 2  # slow chains wait at a barrier, and their times have a long tail [theory]
     RECORDS = 5  # that are made in the time that chains take to coalesce [trial]
     STRAGGLERS = 0.1  # of the chains that coalesce at all: the share that is not waited for within a phase [trial]
 
@@ -399,16 +403,23 @@ class Auxiliary:
     LARGE_SIZE = 10_000  # nodes, above which a glance chooses the first sweeps, since each is dear [trial]
 
 
+class Drawing:
+    """Choosing how outcomes are drawn."""
+
+    QUICK_SWEEPS = 32  # within which chains that forget are used at once [trial]
+    SWEEPS_BEFORE_TEMPERING = 64  # [trial]
+    MOST_SWEEPS = 1024  # [bound]
+    UNSOUND_SWEEPS = 256  # of chains that never forgot, and are reported [bound]
+    MOST_ENTRIES = 2**24  # of an elimination's tables [bound]
+    ELIMINATED_ENTRIES = 2**25  # those, times the groups of draws [bound]
+
+
 class Forecasts:
     """Simulating a study forwards, with many copies of the network side by side."""
 
     OUTCOMES = 2_000_000  # of nodes, that a forecast simulates unless the user says how many draws [trial]
     TRAJECTORIES = (256, 32768)  # the fewest and the most of those [bound]
     NODES_AT_A_TIME = 2**13  # of all copies. More have less overhead, and wait longer for their slowest [trial]
-    STRETCHES = (12, 20, 32, 64, 128, 256, 512)  # sweeps, each of which comes before the last [trial]
-    STRETCHES_BEFORE_ELIMINATION = 3  # [trial]
-    MOST_ENTRIES = 2**24  # of that elimination's tables [bound]
-    MOST_APART = 2e-4  # the share of outcomes that may depend on their start, which bounds the bias [theory]
 
 
 class Mle:
@@ -434,8 +445,6 @@ class Gaps:
     TURNED = 0.75  # the share of outcomes for which the other value is tried. With all, even odds would cycle [theory]
     POOL = 512  # simulated states [trial]
     LEAST_EFFECTIVE = 128  # of them, for the pool to serve [trial]
-    MOST_SWEEPS = 256  # of the pool's chains [bound]
-    MOST_ENTRIES = 2**20  # of the tables of an elimination that takes their place [bound]
     MOST_IN_A_BATCH = 2048  # units [bound]
     SWEEPS = 2  # over all units, between two fits [trial]
     WARM_UP = 4  # fits that are not kept [trial]

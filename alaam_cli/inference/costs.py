@@ -36,6 +36,7 @@ LONG_FIT = 20 * SECOND  # that users are told of
 # Effects, for one node in one outcome vector
 SIGMOID = 15
 NODE_WEIGHT = 15
+ANSWER_WEIGHT = 200  # the same with levels, for each whole answer that a person may give
 COUPLED_VISIT = 25
 COUPLED_RUN = 8e4  # the Python round one run of coupled chains, which is most of it on a small network
 COUPLED_UPDATE = 12

@@ -48,3 +48,13 @@ def test_the_schools_independent_model_fails_and_its_true_one_does_not(alaam, te
     if fails:
         alaam("report")
         assert "Poor fit" in Path("run.report.html").read_text()
+
+
+def test_a_statistic_that_no_replicate_varies_in_is_left_out_of_the_match():
+    replicated = np.random.default_rng(1).normal(size=(400, 4))
+    replicated[:, 1] = 0.1
+    observed = np.tile([0.3, 2, 0, 0], (400, 1))
+    in_model = np.array([True, True, True, False])
+    with_it = adjust(observed, replicated, in_model, np.ones(4), np.ones(4), 1)
+    without = adjust(observed[:, [0, 2, 3]], replicated[:, [0, 2, 3]], in_model[1:], np.ones(3), np.ones(3), 1)
+    assert with_it.z_scores[3] == pytest.approx(without.z_scores[2])

@@ -8,11 +8,9 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.inference import control, costs
-from alaam_cli.inference.simulation.coalescence import coalesce
+from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.gibbs import Simulator, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
-from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Result, Workers, chunks
 
 _OUTCOMES, _DRAWS = 1.3e7, (12 * LANES, 65536)  # that are simulated, unless the user says how many draws
@@ -46,12 +44,6 @@ class Conditionals:
         parts = chunks(len(rows), whole_groups(max(1, _OUTCOMES_A_TASK // len(self.model.outcome))))
         self.simulator  # noqa: B018  laid out before the threads need it
         return self.workers.map(lambda part: task(rows[part], self.at_the_data(rows[part])), parts, stage)
-
-
-def sweeps_to_forget(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream) -> int | None:
-    """The sweeps after which plain chains from any start have coalesced; or None, if they are slow to."""
-    coalescence = coalesce(simulator, thetas, outcome, stream, control.Coalescence.QUICK_SWEEPS)
-    return coalescence.sweeps if coalescence.complete else None
 
 
 def usual_draws(fit: Fitted, cost: float) -> int:

@@ -11,13 +11,14 @@ from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import some_rows
 from alaam_cli.assess.meaning.predictions import ALIKE, FEW_DRAWS, Prediction, Total, by_node, totals_of
-from alaam_cli.assess.time.trajectories import UNSOUND, Course, Trajectories, lags_of_its_column
+from alaam_cli.assess.time.trajectories import Course, Trajectories, advance, lags_of_its_column
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
 from alaam_cli.data.scenario import Scenario
 from alaam_cli.data.stacking import continued, panel_of
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inference import control
+from alaam_cli.inference.drawing.sources import UNSOUND
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.complete_cases import incomplete_nodes, require_needed_values
 from alaam_cli.model.blocks import Parameters
@@ -148,8 +149,7 @@ class _Forecaster:
         counts = []
         is_sound = True
         for time in self.courses[0].times:
-            steps = [sides[0].advance(time, stream.child(time), workers)]
-            steps += [side.advance(time, stream.child(time), workers, sides[0].scan) for side in sides[1:]]
+            steps = advance(sides, time, stream.child(time), workers)
             chances.append([step.chances.reshape(len(rows), 2, each // 2, -1).mean(axis=2) for step in steps])
             counts.append([readings.of_chances(step.outcomes).sum(axis=1) for step in steps])
             is_sound &= all(step.is_sound for step in steps)

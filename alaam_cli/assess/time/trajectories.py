@@ -11,13 +11,16 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.time.sampling import Drawer
 from alaam_cli.data.dataset import Dataset, Derived, overlaid
 from alaam_cli.data.panel import made_irreversible
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import between, copies, panel_of
 from alaam_cli.errors import first_few
 from alaam_cli.inference import control
+from alaam_cli.inference.drawing.sampler import OutcomeSampler, side_by_side
+from alaam_cli.inference.drawing.sources import UNSOUND
+from alaam_cli.inference.drawing.target import FREE, Target
+from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.indicators import Indicators
@@ -28,10 +31,7 @@ from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Notes, warning
 from alaam_cli.workers import Workers, chunks
 
-UNSOUND = (
-    "The outcomes of one time could not be simulated well enough: contagion is so strong that whole groups switch "
-    "together. Try contagion that saturates, such as `log_contagion`; lag(outcome); or a covariate that groups share."
-)
+_ONE_GROUP = np.ones((LANES, 1))  # of draws, from a polynomial that has its parameters in it
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Step:
 
 
 class Trajectories:
-    """Some that go through one course. `recorded` has a row of all its nodes' outcomes for each, and is filled in."""
+    """Trajectories through one course. `recorded` has a row of all its nodes' outcomes for each, and is filled in."""
 
     def __init__(self, model: Model, terms: Sequence[Term], course: Course, parameters: Floats, recorded: Ints) -> None:
         """`parameters` has a row for each: the terms', and then the groups' deviations."""
@@ -100,7 +100,6 @@ class Trajectories:
         self._course = course
         self._parameters = parameters
         self.recorded = np.where(course.holds >= 0, course.holds, recorded).astype(np.int8)
-        self.scan: Ints | None = None  # of the last step, which another scenario can share
         self._panel = panel_of(course.dataset)
         self._have_adopted = np.zeros((len(recorded), len(self._panel.people)), bool)
         for time in range(course.first):
@@ -125,7 +124,8 @@ class Trajectories:
             stack.outcomes.by_cell(now), np.zeros(1), parts, Indicators.of(stack.outcomes, stack.size)
         )
 
-    def advance(self, time: int, stream: Stream, workers: Workers, scan: Ints | None = None) -> Step:
+    def target_at(self, time: int) -> Target:
+        """Returns the distribution of all trajectories' outcomes at this time, given those before it."""
         course = self._course
         count = len(self.recorded)
         window = course.nodes(time - self._panel.depth, time)
@@ -138,16 +138,31 @@ class Trajectories:
         now = panel.time == len(panel.times) - 1
         is_free = by_cell(panel.modelled[now] & np.tile(~course.fixed[nodes], count))
         is_free = is_free & np.tile(course.holds[cells] < 0, count)
-        held = np.where(is_free, -1, panel.outcome[by_cell(now)].clip(0))
-        drawer = Drawer(self._energy(stack.with_panel(panel), window, now), held, workers, scan)
-        drawn = drawer.draw(stream)
-        self.scan = drawer.simulator.scan
+        start = panel.outcome[by_cell(now)].clip(0)
+        energy = self._energy(stack.with_panel(panel), window, now)
+        return Target.of_energy(energy, start, np.where(is_free, FREE, start))
 
-        is_free = is_free.reshape(count, -1)
-        self.recorded[:, cells] = np.where(is_free, drawn.outcome.reshape(count, -1), self.recorded[:, cells])
-        self._keep_adoptions(nodes)
+    def record(self, time: int, sampler: OutcomeSampler, state: np.ndarray) -> Step:
+        """Takes a state's first draw for this time's outcomes. All of its draws go into the chances."""
+        count = len(self.recorded)
+        cells = self._course.cells(time, time)
+        is_free = ~sampler.target.held.reshape(count, -1)
+        drawn = unpack(state)[0].reshape(count, -1)
+        chances = sampler.chances(_ONE_GROUP, state).mean(axis=0).reshape(count, -1)
+        self.recorded[:, cells] = np.where(is_free, drawn, self.recorded[:, cells])
+        self._keep_adoptions(self._course.nodes(time, time))
         outcomes = self.recorded[:, cells]
-        return Step(outcomes, np.where(is_free, drawn.chances.reshape(count, -1), outcomes), drawn.is_sound)
+        return Step(outcomes, np.where(is_free, chances, outcomes), not sampler.source.problems)
+
+
+def advance(sides: Sequence[Trajectories], time: int, stream: Stream, workers: Workers) -> list[Step]:
+    """Simulates one time of the baseline, which is first, and of each scenario on the same random numbers."""
+    samplers = list[OutcomeSampler]()
+    for side in sides:
+        scan = samplers[0].simulator.scan if samplers else None
+        samplers.append(OutcomeSampler(side.target_at(time), LANES, stream.child("trial"), workers, scan=scan))
+    states = side_by_side(samplers, _ONE_GROUP, stream)
+    return [side.record(time, sampler, state) for side, sampler, state in zip(sides, samplers, states, strict=True)]
 
 
 def lags_of_its_column(model: Model, terms: Sequence[Term]) -> list[Derived]:
@@ -177,7 +192,7 @@ class SimulatedPanels:
             if panel.irreversible:  # who adopted in the data may not have in a simulation
                 recorded[:, panel.has_history & ~course.fixed] = 0
             trajectories = Trajectories(model, terms, course, fit.posterior.widened(model, rows[part]), recorded)
-            steps = [trajectories.advance(time, stream.child(part.start, time), workers) for time in course.times]
+            steps = [advance([trajectories], time, stream.child(part.start, time), workers)[0] for time in course.times]
             return trajectories.recorded, all(step.is_sound for step in steps)
 
         by_task, sound = zip(*workers.map(task, chunks(count, course.copies_at_a_time), "Simulating"), strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, spread_along
 from alaam_cli.inference import control, costs
-from alaam_cli.inference.simulation.coalescence import patchwork, plain_coalescence
+from alaam_cli.inference.simulation.coalescence import PlainTrial, patchwork
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -28,7 +28,7 @@ def typical_sweeps(simulator: Simulator, model: Model, points: Floats, stream: S
     thetas = spread_along(model.theta(points), everybody, settings.PROBED_POINTS, settings.TRIMMED_SHARE)
     longest = 0
     for index, outcome in enumerate([model.outcome, patchwork(simulator, 1, stream.child("patches"))[0]]):
-        sweeps = plain_coalescence(simulator, thetas, outcome, stream.child(index), control.Rivalry.MOST_SWEEPS)
+        sweeps = PlainTrial(simulator, thetas, outcome, stream.child(index)).typical_sweeps(control.Rivalry.MOST_SWEEPS)
         if sweeps is None:
             return None
         longest = max(longest, sweeps)

@@ -188,9 +188,12 @@ def _with_jumps_if_they_help(jumping: _Trial, plain: _Trial, most_sweeps: int) -
     return plain if plain.nearly_complete or plain.apart.sum() <= jumping.apart.sum() else jumping
 
 
-def _first_chains(simulator: Simulator, thetas: Floats, starts: np.ndarray, stream: Stream) -> Chains:
+def _usual_groups(size: int) -> int:
+    return 1 if size > control.Coalescence.LARGE_SIZE else STARTS
+
+
+def _first_chains(simulator: Simulator, thetas: Floats, starts: np.ndarray, stream: Stream, groups: int) -> Chains:
     """A chain from each start at each of a few of these thetas. The chains at one theta share their random numbers."""
-    groups = 1 if starts.shape[1] > control.Coalescence.LARGE_SIZE else STARTS
     count = groups * LANES // STARTS
     seeds = lane_seeds(stream.generator(), groups).reshape(-1, STARTS)[:, :1].repeat(STARTS, 1).reshape(groups, -1)
     points = thetas[np.linspace(0, len(thetas) - 1, count).round().astype(int)].repeat(STARTS, axis=0)
@@ -198,26 +201,45 @@ def _first_chains(simulator: Simulator, thetas: Floats, starts: np.ndarray, stre
     return Chains(simulator, points, state, seeds, Jumps())
 
 
-def plain_coalescence(
-    simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int
-) -> int | None:
-    """The sweeps after which most chains without jumps have coalesced. None, unless they all do in the end."""
-    settings = control.Coalescence
-    starts = unlike_starts(simulator.polynomial, thetas, outcome)
-    trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
-    for stop in settings.STOPS:
-        trial.run(min(stop, most_sweeps), settings.STALLED)
-        if trial.nearly_complete:
-            break
-    typical = trial.sweeps
-    return typical if trial.run(most_sweeps, settings.STALLED) else None
+class PlainTrial:
+    """The test of whether chains without jumps mix. It can be asked again with more patience."""
+
+    def __init__(self, simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, draws: int = 0) -> None:
+        """The more `draws` will rest on it, the more chains it tries, as far as they are cheap."""
+        settings = control.Coalescence
+        self._is_large = len(outcome) > settings.LARGE_SIZE
+        groups = _usual_groups(len(outcome))
+        if draws:
+            groups = max(min(draws // settings.DRAWS_A_GROUP, settings.TRIAL_NODES // len(outcome)), 1)
+        starts = unlike_starts(simulator.polynomial, thetas, outcome)
+        self._trial = _Trial(_first_chains(simulator, thetas, starts, stream, groups), [])
+
+    def typical_sweeps(self, most_sweeps: int) -> int | None:
+        """Returns the sweeps after which most chains have coalesced; or None, unless they all do in the end."""
+        settings = control.Coalescence
+        for stop in settings.STOPS:
+            self._trial.run(min(stop, most_sweeps), settings.STALLED)
+            if self._trial.nearly_complete:
+                break
+        typical = self._trial.sweeps
+        return typical if self._trial.run(most_sweeps, settings.STALLED) else None
+
+    def sweeps_to_forget(self, most_sweeps: int) -> int | None:
+        """Returns the sweeps after which a chain has forgotten any start; or None, if chains stay apart so long."""
+        settings = control.Coalescence
+        if not self._trial.run(most_sweeps, settings.STALLED):
+            return None
+        sweeps = self._trial.sweeps
+        if self._is_large:
+            return sweeps
+        return round(sweeps * (settings.MARGIN if sweeps <= settings.QUICK_SWEEPS else settings.MARGIN_IF_SLOW))
 
 
 def coalesce(simulator: Simulator, thetas: Floats, outcome: Ints, stream: Stream, most_sweeps: int) -> Coalescence:
     """Runs chains from each of the unlike starts, at a few of these thetas."""
     settings = control.Coalescence
     starts = unlike_starts(simulator.polynomial, thetas, outcome)
-    trial = _Trial(_first_chains(simulator, thetas, starts, stream), [])
+    trial = _Trial(_first_chains(simulator, thetas, starts, stream, _usual_groups(len(outcome))), [])
     quickly = trial.run(min(most_sweeps, settings.QUICK_SWEEPS), settings.STALLED)
     jumping = trial
     if not quickly and most_sweeps > settings.QUICK_SWEEPS:

@@ -14,9 +14,10 @@ from itertools import chain, takewhile
 import numpy as np
 
 from alaam_cli.errors import first_few
-from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody
+from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody, stem_of
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.values import looks_numeric
 
 _CONTACT_NAME = re.compile(
     r"friend|nomin|alter|contact|advi[cs]|peer|partner|buddy|like|freund|amig|talk|mate|^b?fr?_?\d"
@@ -86,8 +87,8 @@ class _Judge:
         self._index = index
         self._codes = codes
         self._cells = dict[int, list[tuple[str, bool]]]()
-        self._own = [self._id_of(word) or word for word in self._body.words.take(self._body.column(source))]
-        self._numbers = np.array(_whole_numbers(self._own))
+        self._respondents = [self._id_of(word) or word for word in self._body.words.take(self._body.column(source))]
+        self._numbers = np.array(_whole_numbers(self._respondents))
 
     def _id_of(self, word: str) -> str | None:
         nodes = self._index.alike(word)
@@ -102,7 +103,7 @@ class _Judge:
         return self._cells[code]
 
     def named(self, columns: Sequence[int]) -> _Named:
-        rows: list[list[str]] = [[] for _ in self._own]
+        rows: list[list[str]] = [[] for _ in self._respondents]
         others = Counter[str]()
         for column in columns:
             for row, code in zip(rows, self._body.column(column).tolist(), strict=True):
@@ -126,7 +127,7 @@ class _Judge:
         return float(((self._numbers >= min(numbers)) & (self._numbers <= max(numbers))).mean())
 
     def _range_over_ids(self, contacts: Sequence[str]) -> bool:
-        varied = len(set(contacts)) >= max(3, min(len(contacts), len(set(self._own))) / 3)
+        varied = len(set(contacts)) >= max(3, min(len(contacts), len(set(self._respondents))) / 3)
         return varied and self._span(contacts) >= _LEAST_SPAN
 
     def _unlike_answers(self, contacts: Sequence[str]) -> bool:
@@ -142,7 +143,7 @@ class _Judge:
         counts = Counter(named.everyone)
         total = counts.total()
         twice = sum((count / total) ** 2 for count in counts.values())
-        pairs = list(zip(self._own, named.rows, strict=True))
+        pairs = list(zip(self._respondents, named.rows, strict=True))
         seen = sum(len(row) - len(set(row) - {respondent}) for respondent, row in pairs)
         return seen, sum(
             len(row) * counts[respondent] / total + math.comb(len(row), 2) * twice for respondent, row in pairs
@@ -150,16 +151,16 @@ class _Judge:
 
     def _are_returned(self, named: _Named) -> bool:
         """Whether far more nominations are mutual than chance would make. It needs ids that do not repeat."""
-        if len(set(self._own)) < len(self._own):
+        if len(set(self._respondents)) < len(self._respondents):
             return False
         ties = {
             (respondent, other)
-            for respondent, row in zip(self._own, named.rows, strict=True)
+            for respondent, row in zip(self._respondents, named.rows, strict=True)
             for other in row
             if other != respondent
         }
         mutual = sum((other, respondent) in ties for respondent, other in ties) / 2
-        by_chance = (len(ties) / len(self._own)) ** 2 / 2
+        by_chance = (len(ties) / len(self._respondents)) ** 2 / 2
         return mutual > by_chance + 5 * math.sqrt(by_chance) + 3
 
     def _is_named_for_contacts(self, column: int) -> bool:
@@ -181,6 +182,20 @@ class _Judge:
             or (len(named.everyone) > named.outside and self._range_over_ids(named.everyone))
             for named in each
         )
+
+    def continues(self, target: int, column: int, in_its_series: bool) -> bool:
+        """Says whether a column may name further contacts, beside a target that is taken to name some."""
+        named = self.named([column])
+        contacts = named.everyone
+        if len(contacts) <= named.outside:
+            return False
+        if in_its_series or not all(map(looks_numeric, contacts)):
+            return True
+        # Small numbers may be weights, which an edge list has in many rows for each respondent.
+        has_a_row_each = len(set(self._respondents)) == len(self._respondents)
+        slips = self._slips(self.named([target, column]))[0] - self._slips(self.named([target]))[0]
+        are_nodes = named.outside < _MOST_SLIPS * len(contacts)
+        return has_a_row_each and are_nodes and len(set(contacts)) > 2 and slips <= _MOST_SLIPS * len(contacts)
 
     def verdict(self, columns: list[int]) -> ContactSet | None:
         named = self.named(columns)
@@ -251,3 +266,19 @@ def nomination_sets(
     if any(contacts.is_sure for contacts in sets):
         sets = [contacts for contacts in sets if contacts.is_sure or judge.is_a_rival(contacts.columns)]
     return sorted(_with_both_sexes(sets, sheet.names, judge), key=lambda contacts: contacts.columns)
+
+
+def in_the_series_of(target: int, source: int, names: Sequence[str], candidates: Sequence[int]) -> list[int]:
+    """Returns the columns that are named like the target, as `friend2` is like `friend1`, and unlike the source."""
+    stem = stem_of(names[target])
+    return [column for column in candidates if stem and stem_of(names[column]) == stem != stem_of(names[source])]
+
+
+def naming_further_contacts(
+    sheet: Sheet, ends: tuple[int, int], candidates: Sequence[int], index: IdIndex, codes: Sequence[str]
+) -> list[int]:
+    """Returns those of the candidates that may name contacts, beside the two ends of an edge list."""
+    source, target = ends
+    judge = _Judge(sheet, source, index, codes)
+    series = in_the_series_of(target, source, sheet.names, candidates)
+    return [column for column in candidates if judge.continues(target, column, column in series)]

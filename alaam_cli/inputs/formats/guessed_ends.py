@@ -6,8 +6,8 @@ import numpy as np
 
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.formats.contacts import Survey
-from alaam_cli.inputs.formats.evidence import ContactSet, nomination_sets
-from alaam_cli.inputs.formats.naming import SAMPLE, has_lists, share_of_nodes, stem_of
+from alaam_cli.inputs.formats.evidence import ContactSet, in_the_series_of, naming_further_contacts, nomination_sets
+from alaam_cli.inputs.formats.naming import SAMPLE, has_lists, share_of_nodes
 from alaam_cli.inputs.formats.questionnaire import note_on_nominations, the_sure_set
 from alaam_cli.inputs.formats.telltales import telltale_of_ends
 from alaam_cli.inputs.grid import Grid
@@ -29,22 +29,9 @@ def _unexplained(names: list[str], ends: tuple[int, int], spec: NetworkSpec, sur
     return [k for k in others if not is_explained(names[k]) and names[k] not in explained]
 
 
-def _holds_contacts(
-    body: Grid, column: int, ends: tuple[int, int], in_series: bool, spec: NetworkSpec, index: IdIndex
-) -> bool:
-    """Whether a column beside the two ends names nodes too. `in_series`: it is named like the targets' column."""
-    share, named = share_of_nodes(body, column, index, spec.na)
-    if share <= 0.5:
-        return False
-    if in_series or not all(map(looks_numeric, named)):
-        return True
-    # Small numbers may be weights. Contacts differ from the row's other ids, and from row to row.
-    sample = body[:SAMPLE]
-    cells = sample.column(column)
-    one_row_each = len(np.unique(sample.column(ends[0]))) == len(sample)
-    repeats_an_end = any(((cells == sample.column(end)) & (cells > 0)).mean() > 0.1 for end in ends)
-    weights_expected = spec.threshold is not None
-    return share > 0.9 and one_row_each and len(set(named)) > 2 and not repeats_an_end and not weights_expected
+def _is_numeric(body: Grid, column: int) -> bool:
+    words = body.words.take(np.unique(body[:SAMPLE].column(column)))
+    return all(looks_numeric(word) for word in words if word)
 
 
 def _doubt_the_targets(source: str, names: list[str], target: int, holding: list[int], stated: bool) -> Note:
@@ -78,10 +65,11 @@ def further_contacts(
         return shown
     source, target = ends
     spare = _unexplained(names, ends, spec, survey)
-    stem = stem_of(names[target])
-    series = [k for k in spare if stem and stem_of(names[k]) == stem != stem_of(names[source])]
+    series = in_the_series_of(target, source, names, spare)
     candidates = series or ([] if survey.is_the_table else spare[:SAMPLE])
-    holding = [k for k in candidates if _holds_contacts(body, k, ends, bool(series), spec, survey.index)]
+    if spec.threshold and not series:  # weights are expected
+        candidates = [column for column in candidates if not _is_numeric(body, column)]
+    holding = naming_further_contacts(Sheet(names, body), ends, candidates, survey.index, spec.na)
     if holding and series and not stated and not _has_a_row_each(body, names, source, spec, survey):
         raise InputError(
             f"{body.source} has many rows for each {quoted(names[source])}. If each row is one tie, name its two ends "

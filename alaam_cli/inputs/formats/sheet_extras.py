@@ -46,6 +46,7 @@ class Extras:
     hidden_rows: list[int] = field(default_factory=list)
     hidden_columns: list[int] = field(default_factory=list)
     extent: Cell = (0, 0)
+    has_every_merge: bool = False  # calamine gives none for OpenDocument, and its later versions refuse to be asked
 
 
 def _sheet_xml(archive: zipfile.ZipFile, sheet: str) -> bytes:
@@ -124,7 +125,7 @@ def _add_ods_cell(extras: Extras, cell: ElementTree.Element, row: int, column: i
 
 
 def _of_ods_table(table: ElementTree.Element) -> Extras:
-    extras = Extras()
+    extras = Extras(has_every_merge=True)
     column = 0
     for columns in table.iter(f"{_TABLE}table-column"):
         if _is_hidden(columns):
@@ -152,7 +153,7 @@ def _ods_tables(xml: bytes) -> dict[str, ElementTree.Element]:
 def _of_ods(archive: zipfile.ZipFile, sheet: str) -> Extras:
     xml = archive.read("content.xml")
     if not re.search(rb"-spanned=|table:visibility=|table:formula=", xml):
-        return Extras()
+        return Extras(has_every_merge=True)
     return _of_ods_table(_ods_tables(xml)[sheet])
 
 

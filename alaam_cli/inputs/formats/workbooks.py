@@ -81,7 +81,7 @@ def _sheet(book: Any, data: bytes, name: str, source: str, notes: Notes) -> Grid
     sheet = book.get_sheet_by_name(name)
     rows = _rectangle(sheet.to_python(skip_empty_area=False), _special_cells(extras, source))
     filled = []
-    for first, last in [*(sheet.merged_cell_ranges or ()), *extras.merged]:
+    for first, last in extras.merged if extras.has_every_merge else sheet.merged_cell_ranges or ():
         inside = first[0] < len(rows) and first[1] < len(rows[0])
         if inside and _merge(rows, first, last, source):
             filled.append(f"{cell_name(first)}:{cell_name(last)}")

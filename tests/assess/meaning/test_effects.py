@@ -46,7 +46,7 @@ def use_only(way, monkeypatch):
         monkeypatch.setattr(ways.Ways, "choose", lambda *_: None)
         monkeypatch.setattr(ways, "_MOSTLY_FORGOTTEN", 1 if way == "weights" else -1)
     else:
-        reach = ways.Reach.PATIENT if way == "coupling" else ways.Reach.JUMPING
+        reach = ways.Following.PATIENT if way == "coupling" else ways.Following.JUMPING
         monkeypatch.setattr(ways.Ways, "choose", lambda self, own, _, longer: choose(self, own, reach, 2 * longer))
 
 

@@ -9,7 +9,9 @@ from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.denoising import denoised, figures
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.scenario import Scenario
+from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
+from alaam_cli.inference.simulation.coalescence import PlainTrial
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
@@ -32,11 +34,13 @@ def test_noise_is_taken_out_of_a_posterior(count):
     assert 0.7 < np.hypot(means.std(), truth.std() / 4000**0.5) / np.mean([own["mcse"] for own in found]) < 1.3
 
 
-@pytest.mark.parametrize("slow", [False, True])
+@pytest.mark.parametrize("method", ["chains", "elimination", "likelihood"])
 @pytest.mark.parametrize("keys", [{}, {"fixed": "f"}, VARYING], ids=str)
-def test_scenarios_are_those_of_enumeration(keys, slow, monkeypatch):
-    if slow:
-        monkeypatch.setattr(scenarios, "sweeps_to_forget", lambda *_: None)
+def test_scenarios_are_those_of_enumeration(keys, method, monkeypatch):
+    if method != "chains":
+        monkeypatch.setattr(PlainTrial, "sweeps_to_forget", lambda *_: None)
+    if method == "likelihood":
+        monkeypatch.setattr(control.Drawing, "MOST_ENTRIES", 1)
     dataset, texts, holds = (
         study(),
         ["contagion", "alter_sum(b)", "contagion:w", "c"],

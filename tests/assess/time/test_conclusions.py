@@ -11,14 +11,8 @@ from scipy.special import expit
 
 import alaam_cli as alaam
 from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT
-from alaam_cli.assess.time.sampling import Drawer
-from alaam_cli.inference import control
-from alaam_cli.inference.streams import Stream
-from alaam_cli.workers import Workers
-from tests.helpers.likelihoods import cliques
 from tests.helpers.panels import SmallPanel
 from tests.helpers.reference import LIMIT
-from validation.common import make_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -138,14 +132,14 @@ def test_the_effect_of_a_lagged_column():
 
 @pytest.mark.parametrize("panel", [USUAL, ADOPTION])
 def test_leaving_out_one_person_at_one_time(panel):
-    (run, _), (thetas, weights), expected = fitted(panel), panel.posterior(), {}
+    (run, _), (thetas, weights), expected = fitted(panel), panel.posterior(500_000), {}
     for time, now, past in panel.modelled_times():
         for person in panel.free(now, past):
             chances = expit(panel.log_odds(thetas, person, now, past) * (2 * now.outcome[person] - 1))
             expected[str(person), time + 1] = -np.log(weights @ (1 / chances))
     found = run.loo(nodes=True, jobs=1).set_index(["id", "time"])["elpd_loo"]
     assert list(found.index) == list(expected)
-    np.testing.assert_allclose(found, list(expected.values()), atol=0.06)  # four errors of the reference's own
+    np.testing.assert_allclose(found, list(expected.values()), atol=0.06)  # four errors of the two together
 
 
 @pytest.mark.parametrize("panel", [USUAL, ADOPTION])
@@ -183,14 +177,3 @@ def test_gof_counts_starting_and_stopping_at_each_time():
             assert abs(row["mean"] - chances.mean(axis=0) @ counts[1:]) <= LIMIT * row["sd"] / np.sqrt(4000)
     whole = run.gof(draws=400, jobs=1).set_index("statistic")["observed"]
     assert whole["stopping"] == by_time["observed"].xs("stopping", level=1).sum()
-
-
-@pytest.mark.parametrize(("entries", "is_sound"), [(2**24, True), (1, False)])
-def test_phases_that_chains_cannot_cross_are_summed_exactly_or_else_reported(entries, is_sound, monkeypatch):
-    monkeypatch.setattr(control.Forecasts, "MOST_ENTRIES", entries)
-    polynomial = make_model(cliques(12), ["contagion"]).polynomial
-    single, pairs, triples = polynomial.orders
-    parts = [replace(block, terms=0 * block.terms).scaled(weight) for block, weight in ((single, -10.9), (pairs, 2))]
-    energy = replace(polynomial, constant=np.zeros(1), orders=(*parts, triples))
-    drawn = Drawer(energy, np.full(12, -1), Workers(1)).draw(Stream(1))
-    assert drawn.is_sound == is_sound and len(set(drawn.outcome)) == 1

@@ -1,6 +1,6 @@
 """Effects of changing a column for one node at a time: exactly where that is quick, and else by simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,12 @@ from alaam_cli.assess.meaning.conditionals import Conditionals, some_rows
 from alaam_cli.assess.meaning.denoising import Sample
 from alaam_cli.assess.meaning.effects.changes import Change, average_change
 from alaam_cli.assess.meaning.effects.contrasts import Contrast
-from alaam_cli.assess.meaning.effects.estimates import Effects, summarised
+from alaam_cli.assess.meaning.effects.estimates import Effects, least_sure, summarised
+from alaam_cli.assess.meaning.effects.estimator import Estimator
 from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
-from alaam_cli.assess.meaning.effects.levels.columns import LevelEffects
+from alaam_cli.assess.meaning.effects.levels.ways import LevelWays
 from alaam_cli.assess.meaning.effects.simulated import SimulatedEffects
+from alaam_cli.assess.meaning.effects.ways import Ways
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inference import costs
@@ -83,43 +85,54 @@ def _problem(change: Change, effects: Effects) -> str:
     )
 
 
-def _on_all_readings(
-    fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
-) -> ColumnEffects:
-    with workers.progress.stage("Preparing", 0.15):
-        simulated = LevelEffects(fit, changes, draws, stream, workers)
-    found = simulated.effects()
-    worst = [max(own, key=lambda effects: effects.severity) for own in found]
-    problems = [_problem(*pair) for pair in zip(changes, worst, strict=True) if pair[1].severity > 1]
-    samples = [[sample for effects in own for sample in effects.samples] for own in found]
-    has_spread = np.ptp(fit.posterior.points, axis=0).any()
-    return ColumnEffects(samples, _notes(changes, worst), [*simulated.problems, *(problems if has_spread else ())])
+@dataclass(frozen=True)
+class _Kind:
+    """What a kind of outcome has for its effects."""
+
+    estimator: Callable[[Fitted, Sequence[Change], Stream, Workers], Estimator]
+    has_exact_ways: bool
+
+
+_YES_OR_NO = _Kind(Ways, has_exact_ways=True)
+_WITH_READINGS = _Kind(LevelWays, has_exact_ways=False)
+
+
+def _exactly(fit: Fitted, changes: Sequence[Change], workers: Workers) -> dict[Contrast, list[Effects]]:
+    """Returns the effects of those changes that need no simulation."""
+    by_contrast = dict[Contrast, list[Effects]]()
+    for way in exact_ways(fit.model, changes, workers):
+        with workers.progress.stage("", len(way.changes) / (len(changes) - len(by_contrast))):
+            for change, effects in zip(way.changes, _computed(fit, way, workers), strict=True):
+                by_contrast[change.contrast] = [effects]
+    return by_contrast
 
 
 def effects_of_changes(
     fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
 ) -> ColumnEffects:
-    if not fit.model.dataset.outcomes.is_plain:
-        return _on_all_readings(fit, changes, draws, stream, workers)
-    resampled = _resampled(fit, stream.child("fresh"), workers)
+    """Finds the effects of any changes: exactly where that is quick, and else by simulation."""
+    kind = _YES_OR_NO if fit.model.dataset.outcomes.is_plain else _WITH_READINGS
+    resampled = _resampled(fit, stream.child("fresh"), workers) if kind.has_exact_ways else None
     fit = resampled or fit
-    found = dict[Contrast, Effects]()
+    by_contrast = _exactly(fit, changes, workers) if kind.has_exact_ways else {}
     problems = list[str]()
-    for way in exact_ways(fit.model, changes, workers):
-        with workers.progress.stage("", len(way.changes) / (len(changes) - len(found))):
-            found |= zip((change.contrast for change in way.changes), _computed(fit, way, workers), strict=True)
-    if rest := [change for change in changes if change.contrast not in found]:
+    if rest := [change for change in changes if change.contrast not in by_contrast]:
         with workers.progress.stage("Preparing", 0.15):
-            simulated = SimulatedEffects(fit, rest, draws, stream, workers)
-        found |= zip((change.contrast for change in rest), simulated.effects(), strict=True)
-        problems += simulated.problems
-        if np.ptp(fit.posterior.points, axis=0).any():  # faults are measured against the posterior's spread
-            problems += [_problem(own, found[own.contrast]) for own in rest if found[own.contrast].severity > 1]
-    in_order = [found[change.contrast] for change in changes]
-    notes = _notes(changes, in_order)
+            estimator = kind.estimator(fit, rest, stream, workers)
+        problems += estimator.predictive.problems
+        has_spread = np.ptp(fit.posterior.points, axis=0).any()  # against which faults are measured
+        simulated = SimulatedEffects(fit, rest, estimator, draws, stream, workers).effects()
+        for change, by_reading in zip(rest, simulated, strict=True):
+            by_contrast[change.contrast] = by_reading
+            if has_spread and least_sure(by_reading).severity > 1:
+                problems.append(_problem(change, least_sure(by_reading)))
+
+    in_order = [by_contrast[change.contrast] for change in changes]
+    notes = _notes(changes, [by_reading[0] for by_reading in in_order])
     if resampled:
         notes.add(detail("The parameters were drawn afresh, and resampled by the exact likelihood."))
-    return ColumnEffects([effects.samples for effects in in_order], notes, problems)
+    samples = [[sample for effects in by_reading for sample in effects.samples] for by_reading in in_order]
+    return ColumnEffects(samples, notes, problems)
 
 
 def column_effects(
@@ -130,7 +143,7 @@ def column_effects(
     stream: Stream,
     workers: Workers,
 ) -> ColumnEffects:
-    """Averaged over the modelled nodes."""
+    """Finds the effects of these contrasts, averaged over the modelled nodes."""
     if not contrasts:
         return ColumnEffects([], Notes(), [])
     model = fit.model

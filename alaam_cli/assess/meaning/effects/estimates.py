@@ -1,5 +1,6 @@
 """From estimates of an effect at some posterior draws to its posterior, with the reasons to doubt that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,6 +71,10 @@ class Effects:
     @property
     def worst_fault(self) -> str:
         return max(self.faults, key=self.faults.__getitem__)
+
+
+def least_sure(by_reading: Sequence[Effects]) -> Effects:
+    return max(by_reading, key=lambda effects: effects.severity)
 
 
 def _jackknifed(posterior: Posterior, rows: Ints, estimates: Floats, change: Change) -> Sample:

@@ -7,30 +7,26 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.conditionals import Design, some_rows, usual_draws
-from alaam_cli.assess.meaning.effects.batch import Batch
+from alaam_cli.assess.meaning.conditionals import Design, some_rows
 from alaam_cli.assess.meaning.effects.changes import Change
-from alaam_cli.assess.meaning.effects.coupling import DERIVATIVE_ERROR
 from alaam_cli.assess.meaning.effects.estimates import (
     NOISY,
     UNEVEN_WEIGHTS,
     UNSETTLED,
     Effects,
-    no_estimates,
+    least_sure,
     summarised,
 )
-from alaam_cli.assess.meaning.effects.ways import Reach, Way, Ways
+from alaam_cli.assess.meaning.effects.estimator import Estimator, Following, Places
 from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
-_DEPTH = 1 / 8  # as `Design.of` takes it
-_ROWS_NEAR_A_TRANSITION = 128  # of the posterior: enough for `denoised` to do without a regression
-_MOST_FOR_A_NODE = 1e5  # the same for each node, in a very large network
+_MOST_FOR_A_NODE = 1e5  # nanoseconds of chains, in a very large network
 _ROUNDS = 4
-_PRECISE = 0.5  # the severity at which it stops trying harder
-_ACCEPTABLE = 0.8  # and the one up to which it tries only briefly. An effect fails above 1
+_MINOR = 0.3  # of the largest sd among the readings: one with less is judged as if it had this much
+_ACCEPTABLE = 0.8  # the severity up to which it tries only briefly. An effect fails above 1
 _WORTHWHILE_GROWTH = 1.6  # of the rows, in such a brief try
 _OUTCOMES_A_TASK = 2**21  # nodes times outcome vectors. Fewer spend their time on Python, where components are many
 _LEAST_GROWTH = 2  # of the effort, for a further round to be worth making; and the margin on what seems enough
@@ -44,7 +40,7 @@ class _Effort:
     each: float = 1  # outcomes at each of those
     runs: float = 1  # of a node's chains, at each of those
     sweeps: int = 1  # of those chains
-    reach: Reach = Reach.QUICK
+    following: Following = Following.QUICK
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,7 @@ class _Estimates:
     """Those of one change, at some rows of the posterior."""
 
     rows: Ints
-    values: Floats  # as `no_estimates` lays them out
+    values: Floats  # as `Estimator.estimates` lays them out
 
     def joined(self, other: "_Estimates") -> "_Estimates":
         rows = np.concatenate([self.rows, other.rows])
@@ -83,34 +79,40 @@ class _Estimates:
         return _Estimates(rows[order], np.concatenate([self.values, other.values], axis=1)[:, order])
 
 
+def _worst(by_reading: Sequence[Effects], fault: str) -> float:
+    return max(effects.faults[fault] for effects in by_reading)
+
+
 class SimulatedEffects:
-    """The effects of changes on one yes/no outcome, by simulation.
+    """The effects of changes on each reading of any kind of outcome, by simulation.
 
     With `draws`, that many outcomes are simulated. Without, more follow for the changes that need them.
     """
 
     def __init__(
-        self, fit: Fitted, changes: Sequence[Change], draws: int | None, stream: Stream, workers: Workers
+        self,
+        fit: Fitted,
+        changes: Sequence[Change],
+        estimator: Estimator,
+        draws: int | None,
+        stream: Stream,
+        workers: Workers,
     ) -> None:
         self._fit = fit
         self._changes = changes
+        self._estimator = estimator
         self._stream = stream
         self._workers = workers
-        self._ways = Ways(fit, changes, stream, workers)
-        self.problems = self._ways.predictive.problems
-        usual = usual_draws(fit, self._ways.predictive.cost)
+        usual = estimator.usual_draws
         self._may_grow = draws is None
         self._scale = fit.share * (draws or usual) / usual
-        self._design = Design.of(fit, draws or usual, _DEPTH)
+        self._design = estimator.design(draws or usual)
 
-    def _ways_of(self, places: Sequence[int]) -> list[Way]:
-        return [way for place in places for way in self._ways.of_change[place]]
-
-    def _first_rows(self, ways: Sequence[Way], chain_cost: float) -> int:
+    def _first_rows(self, places: Places, chain_cost: float) -> int:
         rows = len(self._design.rows)
-        if chain_cost and not any(way.reweighted.any() for way in ways):  # better on fewer rows, with every node
+        if chain_cost and not self._estimator.reweights(places):  # better on fewer rows, with every node
             rows = len(some_rows(self._fit, min(self._scale * costs.Budget.FIRST_ROUND / chain_cost, rows)))
-        return max(rows, _ROWS_NEAR_A_TRANSITION) if self._ways.near_a_transition else rows
+        return max(rows, self._estimator.fewest_rows)
 
     def _first_runs(self, cost_of_one: float) -> float:
         if not cost_of_one:
@@ -120,33 +122,24 @@ class SimulatedEffects:
         most = max(costs.Budget.EVERY_NODE, _MOST_FOR_A_NODE * len(self._fit.model.outcome))
         return min(self._scale * most / cost_of_one, 1)
 
-    def _plan(self, ways: Sequence[Way], effort: _Effort) -> _Round:
-        for way in ways:
-            self._ways.choose(way, effort.reach, effort.sweeps)
-        chain_cost = self._ways.chain_cost(ways)
-        first_rows = self._first_rows(ways, chain_cost)
+    def _plan(self, places: Places, effort: _Effort) -> _Round:
+        self._estimator.choose(places, effort.following, effort.sweeps)
+        chain_cost = self._estimator.chain_cost(places)
+        first_rows = self._first_rows(places, chain_cost)
         rows = some_rows(self._fit, first_rows * effort.rows)
         deeper = max(int(first_rows * effort.rows) / len(rows), 1)  # the posterior may have too few
         each = whole_groups(self._design.each * effort.each * deeper)
         runs = self._first_runs(first_rows * chain_cost) * effort.runs * deeper
         runs = runs if runs < 1 else int(runs)
-        return _Round(Design(rows, each), runs, len(rows) * (each * self._ways.outcome_cost(ways) + runs * chain_cost))
+        cost_of_a_row = each * self._estimator.outcome_cost(places) + runs * chain_cost
+        return _Round(Design(rows, each), runs, len(rows) * cost_of_a_row)
 
-    def _estimates(self, batch: Batch, place: int, runs: float) -> Floats:
-        estimates = no_estimates(len(batch.thetas), self._changes[place])
-        for number, way in enumerate(self._ways.of_change[place]):
-            for parts in way.parts(batch, runs, batch.stream.child("chains", place, number)):
-                for quantity, values in parts.items():
-                    estimates[quantity] += way.side.weight * values
-        return estimates
-
-    def _simulate(self, places: Sequence[int], plan: _Round, stream: Stream) -> dict[int, _Estimates]:
+    def _simulate(self, places: Places, plan: _Round, stream: Stream) -> dict[int, _Estimates]:
         """Estimates the changes at these places, all from the same outcomes."""
         rows = plan.design.rows
 
         def task(part: slice) -> list[Floats]:
-            batch = Batch(self._ways.simulation, rows[part], plan.design.each, stream.child(part.start))
-            return [self._estimates(batch, place, plan.runs) for place in places]
+            return self._estimator.estimates(places, rows[part], plan.design.each, plan.runs, stream.child(part.start))
 
         in_memory = _OUTCOMES_A_TASK / (self._fit.model.dataset.size * plan.design.each)
         in_time = costs.Task.EFFECTS * len(rows) / plan.cost
@@ -154,30 +147,41 @@ class SimulatedEffects:
         by_place = zip(places, zip(*batches, strict=True), strict=True)
         return {place: _Estimates(rows, np.concatenate(parts, axis=1)) for place, parts in by_place}
 
-    def _summarised(self, place: int, estimates: _Estimates, plan: _Round) -> Effects:
+    def _summarised(self, place: int, estimates: _Estimates, plan: _Round) -> list[Effects]:
+        """Returns a change's effects on each reading."""
         change = self._changes[place]
-        method = f"{plan}, by {self._ways.predictive.method}"
-        effects = summarised(self._fit, estimates.rows, estimates.values, change, method)
-        return effects.widened(DERIVATIVE_ERROR) if plan.runs and change.contrast.is_derivative else effects
+        method = f"{plan}, by {self._estimator.predictive.method}"
 
-    def _next(self, effort: _Effort, plan: _Round, found: dict[int, Effects]) -> _Effort | None:
-        """The effort that should cure the faults of these effects, or None if there is no hope of that in the time."""
-        ways = self._ways_of(list(found))
-        bias, drift, noise = (
-            max(effects.faults[fault] for effects in found.values()) for fault in (UNEVEN_WEIGHTS, UNSETTLED, NOISY)
-        )
+        def by_reading(least_sds: Floats | float) -> list[Effects]:
+            each = np.moveaxis(estimates.values, -1, 0)
+            return [summarised(self._fit, estimates.rows, values, change, method, least_sds) for values in each]
+
+        readings = by_reading(0)
+        if len(readings) > 1:
+            sds = [[sample.values.std() for sample in effects.samples] for effects in readings]
+            readings = by_reading(_MINOR * np.max(sds, axis=0))
+        if plan.runs and change.contrast.is_derivative:
+            return [effects.widened(self._estimator.chain_error) for effects in readings]
+        return readings
+
+    def _next(self, effort: _Effort, plan: _Round, rough: dict[int, list[Effects]]) -> _Effort | None:
+        """Returns the effort that should cure these effects' faults; or None, if there is no hope of that in time."""
+        places = list(rough)
+        precise = self._estimator.precise
+        every_reading = [effects for by_reading in rough.values() for effects in by_reading]
+        bias, drift, noise = (_worst(every_reading, fault) for fault in (UNEVEN_WEIGHTS, UNSETTLED, NOISY))
         room = max(costs.Budget.LATER_ROUND / plan.cost, 1) if self._may_grow else 1
-        if max(bias, drift) <= _PRECISE and noise <= _ACCEPTABLE:
+        if max(bias, drift) <= precise and noise <= _ACCEPTABLE:
             # Nothing is in doubt, so only a little more time is worth spending on precision.
-            growth = min(_LEAST_GROWTH * (noise / _PRECISE) ** 2, 1 + costs.Budget.FIRST_ROUND / plan.cost, room)
+            growth = min(_LEAST_GROWTH * (noise / precise) ** 2, 1 + costs.Budget.FIRST_ROUND / plan.cost, room)
             return replace(effort, rows=effort.rows * growth) if growth >= _WORTHWHILE_GROWTH else None
         # Noise falls with the root of the work, and the bias of weights at least in proportion to their number.
-        each = max(bias / _PRECISE, 1)
-        rows = max((noise / _PRECISE) ** 2 / each, 1)
-        weights_fail = each > 1 or (rows > room and any(way.side.shift.spreads for way in ways))
-        if weights_fail and (reach := self._ways.further_reach(effort.reach, ways, bias > room)):
-            return _Effort(reach=reach)
-        if drift > _PRECISE:
+        each = max(bias / precise, 1)
+        rows = max((noise / precise) ** 2 / each, 1)
+        weights_fail = each > 1 or (rows > room and any(self._changes[place].spreads for place in places))
+        if weights_fail and (wider := self._estimator.wider_following(places, effort.following, bias > room)):
+            return _Effort(following=wider)
+        if drift > precise:
             return replace(effort, sweeps=2 * effort.sweeps)
         if room < max(_LEAST_GROWTH, max(bias, 1) * max(noise, 1) ** 2):
             return None
@@ -185,41 +189,40 @@ class SimulatedEffects:
             return replace(effort, rows=effort.rows * min(max(rows, _LEAST_GROWTH), room))
         growth = min(_LEAST_GROWTH * each * rows, room)
         each = min(_LEAST_GROWTH * each, growth)
-        runs = min(max(_LEAST_GROWTH * (noise / _PRECISE) ** 2, 1), each)  # they cure noise, and not uneven weights
+        runs = min(max(_LEAST_GROWTH * (noise / precise) ** 2, 1), each)  # they cure noise, and not uneven weights
         return replace(effort, rows=effort.rows * growth / each, each=effort.each * each, runs=effort.runs * runs)
 
-    def _until_precise(self, places: Sequence[int], stream: Stream) -> dict[int, Effects]:
-        found: dict[int, Effects] = {}
+    def _until_precise(self, places: Places, stream: Stream) -> dict[int, list[Effects]]:
+        by_place: dict[int, list[Effects]] = {}
         kept: dict[int, _Estimates] = {}  # of earlier rounds, if this one only adds rows
         effort = _Effort()
-        plan = self._plan(self._ways_of(places), effort)
+        plan = self._plan(places, effort)
         for number in range(_ROUNDS):
             left = plan.without(kept[places[0]].rows) if kept else plan
             with self._workers.progress.stage("", 0.6):
                 new = self._simulate(places, left, stream.child(number))
-            kept = {place: kept[place].joined(own) if kept else own for place, own in new.items()}
-            found |= {place: self._summarised(place, own, plan) for place, own in kept.items()}
-            rough = {place: found[place] for place in places if found[place].severity > _PRECISE}
+            kept = {place: kept[place].joined(estimates) if kept else estimates for place, estimates in new.items()}
+            by_place |= {place: self._summarised(place, estimates, plan) for place, estimates in kept.items()}
+            rough = {
+                place: by_place[place]
+                for place in places
+                if least_sure(by_place[place]).severity > self._estimator.precise
+            }
             more = self._next(effort, plan, rough) if rough else None
             if more is None:
                 break
             places = list(rough)
-            next_plan = self._plan(self._ways_of(places), more)
+            next_plan = self._plan(places, more)
             if not (replace(more, rows=effort.rows) == effort and next_plan.extends(plan)):
                 kept = {}
             effort = more
             plan = next_plan
-        return found
+        return by_place
 
-    def effects(self) -> list[Effects]:
-        """Returns each change's effects.
-
-        Small ones to a node's own log odds are cheap, and so get more outcomes of their own.
-        """
-        dear = [any(way.side.shift.spreads or way.large.any() for way in ways) for ways in self._ways.of_change]
-        found = dict[int, Effects]()
-        for kind in sorted(set(dear)):
-            places = [place for place, own in enumerate(dear) if own == kind]
-            with self._workers.progress.stage("", len(places) / (len(dear) - len(found))):
-                found |= self._until_precise(places, self._stream.child("draw", int(kind)))
-        return [found[place] for place in range(len(dear))]
+    def effects(self) -> list[list[Effects]]:
+        """Returns the effects for each change, and each reading."""
+        by_place = dict[int, list[Effects]]()
+        for number, places in self._estimator.batches().items():
+            with self._workers.progress.stage("", len(places) / (len(self._changes) - len(by_place))):
+                by_place |= self._until_precise(places, self._stream.child("draw", number))
+        return [by_place[place] for place in range(len(self._changes))]
