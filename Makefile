@@ -39,6 +39,7 @@ validate: .venv/built
 	$(BIN)/python -m validation.waves
 	$(BIN)/python -m validation.gaps
 	$(BIN)/python -m validation.influence
+	$(BIN)/python -m validation.robustness
 	$(BIN)/python -m validation.levels
 	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.spillover

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from alaam_cli.decompositions import eigh
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
@@ -106,7 +108,7 @@ def root_of_rows(rows: Rows) -> Floats:
         return triangular_root(np.vstack([rows, np.zeros((rows.shape[1], rows.shape[1]))]))
     products = (rows.T @ rows).toarray()
     norms = np.sqrt(np.diag(products))
-    values, vectors = np.linalg.eigh(products / np.outer(*[np.where(norms > 0, norms, 1)] * 2))
+    values, vectors = eigh(products / np.outer(*[np.where(norms > 0, norms, 1)] * 2))
     return triangular_root((vectors * np.sqrt(np.where(values > 1e-11, values, 0))).T * norms)
 
 

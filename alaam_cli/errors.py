@@ -46,3 +46,9 @@ def counted(count: int, noun: str) -> str:
 def printable(text: str) -> str:
     """Control characters are spelled out, so that a user's text cannot drive the terminal."""
     return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)
+
+
+def listed(items: Iterable[str], word: str = "and") -> str:
+    """Joins items as a sentence does: a, b and c."""
+    *others, last = list(items) or ["none"]
+    return f"{', '.join(others)} {word} {last}" if others else last

@@ -36,9 +36,8 @@ from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside
 from alaam_cli.runs.migration import predates_the_ties, without_ties
+from alaam_cli.runs.record import Shard
 from alaam_cli.runs.runfile import current_versions, peek
-
-Shard = tuple[int, int]  # its number, and how many there are
 
 
 def default_output(study: Study, shard: Shard | None) -> Path:
@@ -219,9 +218,9 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
 
     saver = Saver(path, context, {earlier.draws_digest} if earlier else set(), force)
     if study.gaps:
-        from alaam_cli.api.imputing import ImputingFit
+        from alaam_cli.api.imputing import fit_with_gaps
 
-        record = ImputingFit(study, sampler.stream.seed, shard, saver, began).run(earlier)
+        record = fit_with_gaps(study, earlier, sampler.stream.seed, shard, saver, began)
     else:
         record = _Sampling(study, sampler, shard, saver, began).run(saved)
 

@@ -265,6 +265,34 @@ class Run:
         chosen = _method(method, "auto", "draws", "fresh")
         return _frame(explaining.loo(self._with(others, names), nodes, chosen, context), context)
 
+    def robustness(
+        self,
+        term: str | None = None,
+        *,
+        hidden_trait: bool = False,
+        variants: Mapping[str, str | Sequence[str]] | None = None,
+        folder: PathLike | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        """Refits the run, to ask whether something other than influence could explain a term's estimate.
+
+        `variants` has further refits by name, each as overrides of the config. The first note is the verdict.
+        With `hidden_trait`, it gives how strong a hidden trait would have to be instead.
+        """
+        from alaam_cli.api import robustness
+
+        context = _context(jobs, seed)
+        if hidden_trait and variants:
+            raise InputError("`hidden_trait` makes no refits, so it takes no `variants`. Ask for the two apart.")
+        if hidden_trait:
+            return _frame(robustness.hidden_trait(self._run, term, context), context)
+        if not isinstance(variants or {}, Mapping):
+            raise InputError("`variants` must be a dict by name, as in {'girls': ['attributes.keep.sex=F']}.")
+        by_name = {str(name): arguments.texts(texts, "variants") for name, texts in (variants or {}).items()}
+        where = None if folder is None else arguments.path(folder, "folder")
+        return _frame(robustness.robustness(self._run, term, by_name, where, context), context)
+
     def compare(self, *others: "Run", names: Sequence[str] = ()) -> "pd.DataFrame":
         return _frame(explaining.compare(self._with(others, names)), _context(None, None))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.decompositions import eigh
 
 _NEAREST_SHARE, _FEWEST_NEAREST = 0.2, 2000  # of the replicates. Fewer match better, and resolve the tails less
 _COUNT_WEIGHT = 4  # in the distance, of the number with the outcome against all the model's statistics together
@@ -36,7 +37,7 @@ def _whitened(replicated: Floats, observed: Floats) -> tuple[Floats, Floats]:
     """Returns both in units of the replicates' spread, and about the data. A constant statistic is left out."""
     scales = np.where(np.ptp(replicated, axis=0) > 0, replicated.std(axis=0), np.inf)
     standard = (replicated - replicated.mean(axis=0)) / scales
-    variances, axes = np.linalg.eigh(standard.T @ standard / len(standard))
+    variances, axes = eigh(standard.T @ standard / len(standard))
     root = (axes / np.sqrt(np.maximum(variances, 1e-300)))[:, variances > 1e-9] / scales[:, None]
     centre = observed.mean(axis=0)
     return (replicated - centre) @ root, (observed - centre) @ root

@@ -3,6 +3,7 @@
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.decompositions import eigh
 
 _FLAT = 1e-9  # of the largest variance; statistics that others determine add no direction
 
@@ -18,7 +19,7 @@ def joint_fit(observed: Floats, replicated: Floats) -> tuple[Floats, Floats]:
     scale = everything.std(axis=-2, keepdims=True)
     scale = np.where(scale > 1e-9 * np.abs(centre), scale, np.inf)
     everything = (everything - centre) / scale
-    values, vectors = np.linalg.eigh(everything.swapaxes(-1, -2) @ everything / everything.shape[-2])
+    values, vectors = eigh(everything.swapaxes(-1, -2) @ everything / everything.shape[-2])
     root = vectors / np.sqrt(np.where(values > _FLAT * values[..., -1:], values, np.inf))[..., None, :]
     of_data, of_replicates = (
         np.linalg.norm(part @ root, axis=-1) for part in ((observed - centre) / scale, everything[..., 1:, :])

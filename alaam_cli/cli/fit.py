@@ -44,6 +44,9 @@ def command(
     finished one; a higher ess extends it.
     """
     from alaam_cli.api.fitting import default_output, fit
+    from alaam_cli.robustness.pointer import pointers
 
     study = study_of(config, overrides, context)
-    return fit(study, output or default_output(study, shard), context, force, shard).summary()
+    path = output or default_output(study, shard)
+    run = fit(study, path, context, force, shard)
+    return run.summary().annotated(pointers(run, path))

@@ -94,6 +94,11 @@ class Fit(Record, ABC):
         """Pools the draws of shards by number, of which it is the first."""
 
     @property
+    def studies(self) -> Sequence["Fit"]:
+        """The fit to each study as it was read. A chain of imputations is of one study."""
+        return [self] if self.is_a_chain else self.data_sets
+
+    @property
     def gaps(self) -> Gaps | None:
         """What it imputed, beside the outcomes that a fit samples itself."""
         return None

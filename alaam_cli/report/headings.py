@@ -20,6 +20,10 @@ _MEANINGS = {
     "elpd_diff": "elpd_diff is the distance from the best model, and matters beyond twice diff_se",
     "worst_k": "worst_k should be below 0.7",
     "log_evidence": "log_evidence is higher for a model that the data favour",
+    "likeness": "likeness is the correlation between contacts",
+    "strength": "strength is the share of the outcome's variance that is explained",
+    "verdict": "holds means that the interval is clear of 0; falls, that it is not, and that it excludes the fitted "
+    "estimate; undecided, that it has both in it",
     "convergence_t": "convergence_t is near 0 if the search has converged",
 }
 _OF_A_POSTERIOR = "mean is the estimate, and sd is like its standard error"

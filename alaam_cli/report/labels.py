@@ -11,7 +11,7 @@ from alaam_cli.table import Table
 if TYPE_CHECKING:
     from alaam_cli.fits.fit import Fit
 
-NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of")
+NAMING_COLUMNS = ("term", "statistic", "column", "outcome", "of", "source")
 
 
 def label_of(name: str, labels: Mapping[str, str]) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 from alaam_cli.assess.gof import finds_fault
 from alaam_cli.assess.time.misfit import poor_by_selection
 from alaam_cli.data.outcomes import Outcome
-from alaam_cli.errors import counted
+from alaam_cli.errors import counted, listed
 from alaam_cli.fits.fit import Fit
 from alaam_cli.inference.posterior.engines import Engine
 from alaam_cli.report.plain_names import in_words
-from alaam_cli.report.study_text import listed, named, what_was_missing, who_was_modelled, who_was_studied
+from alaam_cli.report.robustness_text import in_a_methods_paragraph
+from alaam_cli.report.study_text import named, what_was_missing, who_was_modelled, who_was_studied
 from alaam_cli.spec.model import ByTerm, OutcomeRule
 from alaam_cli.version import VERSION
 
@@ -217,7 +218,7 @@ def _checks(fit: Fit) -> Iterator[str]:
 def methods_section(fit: Fit) -> tuple[str, ...]:
     """The paragraph, and then each work that it cites."""
     sentences = [*_data(fit), *_model(fit), _prior(fit), *what_was_missing(fit)]
-    sentences += [*_sampler(fit), *_checks(fit)]
+    sentences += [*_sampler(fit), *_checks(fit), *in_a_methods_paragraph(fit)]
     if fit.problems:
         sentences.insert(0, "[NOT TO BE TRUSTED: this fit failed its checks, and must not be reported.]")
     paragraph = " ".join(sentences)

@@ -9,6 +9,7 @@ from alaam_cli.fits.fit import Fit
 from alaam_cli.report import markup, style
 from alaam_cli.report.comparison import side_by_side
 from alaam_cli.report.markup import bullets, element, enclose
+from alaam_cli.report.robustness_text import verdict_of
 from alaam_cli.report.sentences import answer, outcome_label
 
 
@@ -67,12 +68,24 @@ def _answer(runs: dict[str, Fit]) -> Iterator[str]:
     yield element("p", CAVEAT, "aside")
 
 
+def _is_it_influence(runs: dict[str, Fit]) -> Iterator[str]:
+    checked = {name: sentences for name, fit in runs.items() if (sentences := verdict_of(fit))}
+    for name, (main, *others) in checked.items():
+        lead = f"Is it influence? In '{name}':" if len(runs) > 1 else "Is it influence?"
+        yield enclose("p", [element("b", f"{lead} {main}"), element("span", " ".join(others))])
+    if not checked and leading_run(runs) is not None:
+        yield element(
+            "p", "Whether something other than influence could explain this is not checked yet: run `alaam robustness`."
+        )
+
+
 def opening(runs: dict[str, Fit]) -> str:
     outcomes = ", ".join(dict.fromkeys(map(outcome_label, runs.values())))
     models = side_by_side(runs)
     pieces = [
         element("h1", f"Does a person's outcome ({outcomes}) depend on their contacts' outcomes?"),
         *_answer(runs),
+        *_is_it_influence(runs),
         markup.table(models),
         element("p", " ".join(models.footnotes), "aside"),
     ]

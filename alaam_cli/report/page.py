@@ -12,6 +12,7 @@ from alaam_cli.report.sentences import outcome_label
 from alaam_cli.version import VERSION
 
 _OPEN = (
+    ("Is it influence?", Sections.robustness),
     ("Effects", Sections.findings),
     ("Estimates", Sections.estimates),
     ("Over time", Sections.over_time),

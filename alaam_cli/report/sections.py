@@ -26,6 +26,7 @@ from alaam_cli.report import (
     markup,
     network_figures,
     posterior_figures,
+    robustness_figures,
     style,
     time_figures,
 )
@@ -39,6 +40,7 @@ from alaam_cli.report.methods import methods_section
 from alaam_cli.report.opening import doubts_of, leading_run
 from alaam_cli.report.plain_names import plain_labels
 from alaam_cli.report.posterior_figures import MOST_TERMS
+from alaam_cli.report.robustness_text import details_of, for_a_reader, term_in_words, verdict_of
 from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.table import Result, Table, attributed, stack
 
@@ -181,6 +183,22 @@ class Sections:
     def findings(self) -> Iterator[str]:
         yield from self._by_run("effects", list(self.runs), self._findings_of)
         yield element("p", CAVEAT, "aside")
+
+    def _robustness_of(self, name: str, stem: str) -> Iterator[str]:
+        fit = self.runs[name]
+        if result := fit.results.get("robustness"):
+            caption = "The estimate under each check, with 95% intervals. The dotted line is the estimate as fitted."
+            figure = robustness_figures.checks(result.table, term_in_words(fit, result.table), self._ink(name))
+            table = for_a_reader(result.table)
+            yield self._figure(stem, figure, caption, [name]) + element("p", " ".join(verdict_of(fit)))
+            yield markup.folded("The figures behind it", [markup.table(table), bullets(details_of(table))])
+        if result := fit.results.get("hidden_trait"):
+            table = result.table.labelled(fit.own_labels)
+            yield element("p", f"{table.title}:") + markup.table(table) + _notes(table)
+
+    def robustness(self) -> Iterator[str]:
+        checked = [name for name, fit in self.runs.items() if {"robustness", "hidden_trait"} & set(fit.results)]
+        return self._by_run("robustness", checked, self._robustness_of)
 
     def _terms(self) -> Iterator[str]:
         rows = {}

@@ -1,19 +1,14 @@
 """The sentences of a methods paragraph that count the study: who was in it, who was modelled, and what was missing."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import counted
+from alaam_cli.errors import counted, listed
 from alaam_cli.fits.fit import Fit
 from alaam_cli.imputation.unasked import unasked_questions
 from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownTies
 from alaam_cli.imputation.unknowns import Unknown, UnknownOutcome, UnknownScale
 from alaam_cli.report.labels import label_of
-
-
-def listed(items: Iterable[str], word: str = "and") -> str:
-    *others, last = list(items) or ["none"]
-    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def named(fit: Fit, name: str) -> str:

@@ -16,6 +16,8 @@ from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 from alaam_cli.table import Result
 
+Shard = tuple[int, int]  # its number, and how many there are
+
 RESULT_GROUPS = (
     "gof",
     "gof_groups",
@@ -29,6 +31,8 @@ RESULT_GROUPS = (
     "predict_total",
     "loo",
     "loo_nodes",
+    "robustness",
+    "hidden_trait",
 )
 
 

@@ -64,9 +64,10 @@ def test_outcomes_go_missing_as_the_mechanism_says():
 
 def test_at_no_contagion_power_is_five_percent_and_it_grows_with_contagion(alaam):
     alaam("init --example school")
-    none, clear = (alaam(f"power config.yaml --theta contagion={value} --seed 1") for value in (0, 0.6))
+    none = alaam("power config.yaml --theta contagion=0 --seed 1 --replicates 800")
+    clear = alaam("power config.yaml --theta contagion=0.6 --seed 1")
     assert list(none.rows[0])[: len(COLUMNS)] == COLUMNS and not any(none.column("failed").values())
-    error = np.sqrt(0.05 * 0.95 / 200)
+    error = np.sqrt(0.05 * 0.95 / 800)
     assert abs(none.column("power")["contagion"] - 0.05) < 3 * error and clear.column("power")["contagion"] > 0.8
     assert none.column("coverage")["contagion"] == pytest.approx(1 - none.column("power")["contagion"])
 

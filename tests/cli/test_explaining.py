@@ -41,7 +41,8 @@ def test_scenarios_are_read_as_the_fit_was(school):
     nodes.query("year != 'c'").assign(year="c").to_csv("some.csv", index=False)
     moved = differences("--attributes some.csv")
     assert differences("--attributes last.csv").equals(moved)
-    assert c < min(b, 0) and (moved[(nodes["year"] != "c").to_numpy()] < 0).all()  # c is still the third level
+    by_year = moved.groupby(nodes["year"].to_numpy()).mean()
+    assert c < b < 0 and by_year["a"] < by_year["b"] < by_year["c"] < 0  # c is still the third level
     Path("none.csv").write_text("source,target\n")
     assert (differences("--network none.csv") <= 0).all()
     Path("held.csv").write_text("id,outcome\n1,1\n2,0\n")

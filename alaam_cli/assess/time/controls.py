@@ -43,6 +43,19 @@ class Control:
     labelled: str | None = None  # the column to list as categorical
     groups_by: str | None = None  # the column of groups to name
 
+    def labelling(self, dataset: Dataset) -> Dataset:
+        """Returns the data with its column as labels, if it needs that."""
+        if not self.labelled or dataset.columns[self.labelled].levels:
+            return dataset
+        return with_columns(dataset, [_as_labels(dataset.columns[self.labelled])])
+
+    @property
+    def in_words(self) -> str:
+        """What it adds to a model."""
+        if self.groups_by:
+            return f"{self.term} by {quoted(self.groups_by)}"
+        return f"dummies for {self.term or self.labelled}" if self.labelled else self.term or ""
+
     @property
     def advice(self) -> str:
         steps = [f"add the term {self.term}"] if self.term else []
@@ -77,17 +90,20 @@ def _for_time(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
         yield Control("changes over time", None if has_a_term else name, name if wants_labels else None)
 
 
-def _for_groups(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
+def likely_groups(model: Model) -> list[str]:
+    """Returns the column of the model's groups; or else those that look like classes, with the likeliest first."""
     dataset = model.dataset
-    time = panel_of(model.dataset).column
+    time = dataset.panel and dataset.panel.column
     if model.groups:
-        names = [model.groups.column]
-    else:
-        others = {name: dataset.columns[name] for name in dataset.columns if not dataset.is_an_outcomes_column(name)}
-        names = [name for name in group_columns(others, dataset) if name != time][:_GROUPINGS_TRIED]
+        return [model.groups.column] if model.groups.column != time else []
+    others = {name: dataset.columns[name] for name in dataset.columns if not dataset.is_an_outcomes_column(name)}
+    return [name for name in group_columns(others, dataset) if name != time][:_GROUPINGS_TRIED]
+
+
+def _for_groups(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
     with_dummies = {use.column for term in terms for use in term.uses if use.level is not None}
-    for name in names:
-        if name not in (time, *with_dummies):
+    for name in likely_groups(model):
+        if name not in with_dummies:
             rival = f"differences between the groups of {quoted(name)}"
             yield Control(rival, "lag(group_mean(outcome))", groups_by=None if model.groups else name)
 
@@ -103,27 +119,33 @@ def _for_the_past(model: Model) -> Iterator[Control]:
             yield Control(f"each person's own earlier level of {quoted(scale.name)}", f"lag({scale.name})", labelled)
 
 
-def _for_contacts(exposure: Exposure) -> Control:
+def _on_the_ties_of(exposure: Exposure, term: str) -> str:
+    """Writes a one-outcome term for the relation and the time of an exposure's ties."""
+    if relation := exposure.over_contacts.factor.relation:
+        term += f"@{relation}"
+    if exposure.is_on_todays_ties:
+        return term
+    return f"lag({term})" if exposure.lag.steps == 1 else f"lag({term}, {exposure.lag.steps})"
+
+
+def no_contacts_term(exposure: Exposure) -> str:
+    return _on_the_ties_of(exposure, "no_contacts")
+
+
+def control_for_contacts(exposure: Exposure) -> Control:
     """A share is 0 for someone without contacts, and a count grows with the number of contacts."""
     use = exposure.over_contacts
     if use.factor.definition.name == "alter_mean":
-        rival = "the people who have no contacts"
-        term = "no_contacts"
-    else:
-        rival = "the number of contacts"
-        term = "out_degree" if use.network.directed else "degree"
-    if use.factor.relation:
-        term += f"@{use.factor.relation}"
-    if exposure.is_on_todays_ties:
-        return Control(rival, term)
-    return Control(rival, f"lag({term})" if exposure.lag.steps == 1 else f"lag({term}, {exposure.lag.steps})")
+        return Control("the people who have no contacts", no_contacts_term(exposure))
+    degree = "out_degree" if use.network.directed else "degree"
+    return Control("the number of contacts", _on_the_ties_of(exposure, degree))
 
 
 def possible_controls(model: Model, terms: Sequence[Term]) -> list[Control]:
     """Returns those that suit a model with a lagged exposure. It may have some of them already."""
     exposures = filter(None, (exposure_in(use) for term in terms for use in term.uses))
     controls = [*_for_the_past(model), *_for_time(model, terms), *_for_groups(model, terms)]
-    return list(dict.fromkeys([*controls, *map(_for_contacts, exposures)]))
+    return list(dict.fromkeys([*controls, *map(control_for_contacts, exposures)]))
 
 
 def _with_whole_scales(dataset: Dataset) -> Dataset:
@@ -142,9 +164,7 @@ def _with_whole_scales(dataset: Dataset) -> Dataset:
 
 def _with_control(model: Model, control: Control) -> Model:
     """Builds the model with a control, and with nothing that a quick refit has no use for."""
-    dataset = _with_whole_scales(replace(model.dataset, notes=Notes()))
-    if control.labelled:
-        dataset = with_columns(dataset, [_as_labels(dataset.columns[control.labelled])])
+    dataset = control.labelling(_with_whole_scales(replace(model.dataset, notes=Notes())))
     terms = (*model.spec.terms, *filter(None, [control.term]))
     changed = replace(model.spec.without("prior", "missing"), terms=terms)
     if by := control.groups_by or (model.groups and model.groups.column):

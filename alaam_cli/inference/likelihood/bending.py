@@ -6,6 +6,7 @@ Each adds log(1 + exp(odds + row . shift)), as it would if the others held still
 import numpy as np
 
 from alaam_cli.arrays import Floats, Rows, dense, sigmoid, triangular_root
+from alaam_cli.decompositions import eigh
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.workers import chunks
@@ -22,7 +23,7 @@ def bending_psi(odds: Floats, rows: Floats, shifts: Floats, with_means: bool) ->
 
 
 def _inverse_root(covariance: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = eigh(covariance)
     return vectors / np.sqrt(np.maximum(values, 1e-9 * values.max() + 1e-12))
 
 
@@ -55,5 +56,5 @@ def bending_nodes(
     rows = component.whiten(dense(changes[chosen]))
     scale = _inverse_root(covariance)
     _, (of_nodes,) = bending_moments(odds, rows, shifts, np.full((1, len(shifts)), 1 / len(shifts)))
-    claimed, axes = np.linalg.eigh(scale.T @ of_nodes @ scale)
+    claimed, axes = eigh(scale.T @ of_nodes @ scale)
     return odds, rows @ scale @ (axes / np.sqrt(np.maximum(claimed, 1))) @ axes.T @ np.linalg.inv(scale)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.decompositions import eigh
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.blocks import Blocks, BlockSum
 from alaam_cli.inference.likelihood.component import Component
@@ -30,7 +31,7 @@ def _pool_of_block(block: Component, request: Request, stream: Stream) -> Pool:
 
 def _clusters(samples: Floats, most: int) -> Ints:
     """Clusters samples by k-means, from centres that are evenly spaced along their longest axis."""
-    axis = np.linalg.eigh(np.atleast_2d(np.cov(samples.T)))[1][:, -1]
+    axis = eigh(np.atleast_2d(np.cov(samples.T)))[1][:, -1]
     along = samples @ (axis * np.sign(axis[np.abs(axis).argmax()]))
     centres = samples[[np.abs(along - place).argmin() for place in np.linspace(along.min(), along.max(), most)]]
     for _ in range(control.Blocks.CLUSTERING_STEPS):

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_along
+from alaam_cli.decompositions import svd
 from alaam_cli.inference import control
 from alaam_cli.inference.simulation.coalescence import unlike_starts
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds, whole_groups
@@ -22,7 +23,7 @@ def _offset_basis(examples: Floats) -> Floats:
     """(node, pattern): a few patterns that make up any offsets like these (example, node) ones."""
     if not examples.any():
         return np.zeros((examples.shape[1], 0))
-    _, sizes, patterns = np.linalg.svd(examples, full_matrices=False)
+    _, sizes, patterns = svd(examples)
     patterns = patterns[sizes > control.Mechanism.PRECISION * sizes[0]][: control.Mechanism.MOST_TERMS]
     # A sign that does not depend on the linear algebra library
     largest_entries = patterns[np.arange(len(patterns)), np.abs(patterns).argmax(axis=1)]

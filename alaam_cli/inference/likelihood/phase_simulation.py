@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows, triangular_root
+from alaam_cli.decompositions import eigh, svd
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.bending import bending_moments, bending_nodes
 from alaam_cli.inference.likelihood.component import Component
@@ -44,10 +45,10 @@ def _anchors(design_points: Floats, count: int) -> Floats:
     """
     centre = design_points.mean(axis=0)
     total = len(design_points)
-    scores, sizes, axes = np.linalg.svd((design_points - centre) / np.sqrt(total), full_matrices=False)
+    scores, sizes, axes = svd((design_points - centre) / np.sqrt(total))
     chosen = scores[spread_rows(total, count // 2)] * np.sqrt(total)
     if len(chosen) >= len(sizes):  # the nearest scores whose covariance is the identity
-        left, _, right = np.linalg.svd(chosen, full_matrices=False)
+        left, _, right = svd(chosen)
         chosen = left @ right * np.sqrt(len(chosen))
     shifts = chosen * sizes @ axes
     return centre + np.vstack([shifts, -shifts])
@@ -83,7 +84,7 @@ def _expand(component: Component, statistics: Floats, anchors: Floats, marginals
 
     # The quadratic takes the rest, and must be convex.
     curvatures = covariances - bending_covariances
-    values, vectors = np.linalg.eigh(curvatures[0])
+    values, vectors = eigh(curvatures[0])
     curvatures -= (vectors * np.minimum(values, 0)) @ vectors.T
     slopes = weights @ (means - bending_means) - np.einsum("rd,rde->re", weights @ shifts, curvatures)
     residuals = means - bending_means - slopes[0] - shifts @ curvatures[0]

@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.decompositions import svd
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
@@ -45,7 +46,7 @@ def _independent_share(request: Request) -> float:
 
 def _with_far_points(anchors: Floats, points: Floats) -> Floats:
     """Some anchors give way to the points in a long tail, which a random few would leave bare."""
-    scores, sizes, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    scores, sizes, _ = svd(points - points.mean(axis=0))
     scores = scores[:, sizes > 1e-9 * sizes[0]] * np.sqrt(len(points))
     distances = np.linalg.norm(scores, axis=1) - np.sqrt(scores.shape[1])
     far = np.argsort(-distances, kind="stable")[: (distances > control.Pools.FAR_SDS).sum()]

@@ -7,6 +7,7 @@ level is measured apart (after Tan 2017).
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.decompositions import eigh
 from alaam_cli.inference import control
 from alaam_cli.inference.simulation.layout import unpack
 
@@ -31,11 +32,11 @@ def _sides(places: Floats) -> tuple[Bools, Bools] | None:
 def _axes(statistics: Floats) -> list[Floats]:
     """Returns the axes where a barrier may lie: the records' longest, and one on which chains hardly move."""
     records = statistics.reshape(-1, statistics.shape[2])
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(records.T)))
+    variances, axes = eigh(np.atleast_2d(np.cov(records.T)))
     whitening = axes / np.sqrt(np.maximum(variances, 1e-9 * variances.max() + 1e-30))
     whitening = whitening[:, variances >= 1e-9 * variances.max()]
     steps = np.diff(statistics, axis=0).reshape(-1, len(axes)) @ whitening
-    moves, turns = np.linalg.eigh(steps.T @ steps / (2 * len(steps)))  # 1 where records are independent
+    moves, turns = eigh(steps.T @ steps / (2 * len(steps)))  # 1 where records are independent
     slowest = [whitening @ turns[:, 0]] if moves[0] < control.Strata.STILL else []
     return [*axes.T[::-1][: control.Strata.AXES], *slowest]
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from alaam_cli.arrays import Floats, dense
+from alaam_cli.decompositions import eigh, svd
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.bending import bending_moments, bending_nodes
 from alaam_cli.inference.likelihood.component import Component
@@ -46,7 +47,7 @@ def _outline(design_points: Floats, coalescence: Coalescence) -> Strip:
     """A strip that holds these points, with a margin all round. Nothing of psi is filled in."""
     settings = control.Strips
     mean = design_points.mean(axis=0)
-    axes = np.linalg.eigh(np.atleast_2d(np.cov(design_points.T)))[1][:, ::-1].copy()
+    axes = eigh(np.atleast_2d(np.cov(design_points.T)))[1][:, ::-1].copy()
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(len(axes))])
     along = (design_points - mean) @ axes[:, 0]
     centre = mean + axes[:, 0] * (along.max() + along.min()) / 2
@@ -86,7 +87,7 @@ def _arms(strip: Strip, design_points: Floats) -> Floats:
     So the mean of their gradients is the mean across the strip, whatever small skew psi has there.
     """
     _, across = strip.nearest(design_points)
-    _, sds, axes = np.linalg.svd(across / np.sqrt(len(across)), full_matrices=False)
+    _, sds, axes = svd(across / np.sqrt(len(across)))
     count = int(np.clip((sds > control.Strips.SHORTEST_ARM).sum(), 1, control.Strips.MOST_ARMS))
     arms = np.sqrt(count) * sds[:count, None] * axes[:count]
     return np.vstack([arms, -arms])

@@ -37,6 +37,10 @@ def _is_intercept(label: str) -> bool:
     return label.rpartition("~")[2] == "intercept"
 
 
+class RedundantTermError(InputError):
+    """A term adds nothing to the others."""
+
+
 def check_terms(model: Model) -> None:
     """Refuses a term that is constant, or collinear with others."""
     if not (dependent := _first_dependent(model.independent_root)):
@@ -49,7 +53,7 @@ def check_terms(model: Model) -> None:
         cause = "is constant over the modelled nodes, so it is collinear with the intercept"
     else:
         cause = f"is collinear with {first_few(others, 8)}"
-    raise InputError(f"The term {label} {cause}. It cannot be estimated: leave it out.", ("terms",))
+    raise RedundantTermError(f"The term {label} {cause}. It cannot be estimated: leave it out.", ("terms",))
 
 
 def _check_outcomes(model: Model) -> None:

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.decompositions import eigh
 from alaam_cli.inference import control
 from alaam_cli.model.assumptions.groups import Hierarchy
 from alaam_cli.model.blocks import Parameters
@@ -89,7 +90,7 @@ class _Curvatures:
 def _without_negative_part(matrices: Floats, units: Floats) -> Floats:
     """The nearest positive semidefinite matrices, where each coordinate is measured in its unit."""
     scales = np.outer(units, units)
-    values, vectors = np.linalg.eigh((matrices + matrices.swapaxes(-1, -2)) / 2 * scales)
+    values, vectors = eigh((matrices + matrices.swapaxes(-1, -2)) / 2 * scales)
     return (vectors * np.maximum(values, 0)[..., None, :]) @ vectors.swapaxes(-1, -2) / scales
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.decompositions import eigh
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -52,7 +53,7 @@ def climb(
             slope = slope * shrink
             continue
         point = point + root @ step
-        values, vectors = np.linalg.eigh(information + pull.T @ pull)
+        values, vectors = eigh(information + pull.T @ pull)
         rescale = vectors / np.sqrt(np.maximum(np.abs(values), control.Newton.FLATTEST))
         root = root @ rescale
         gradient = gradient @ rescale
@@ -122,19 +123,24 @@ def mechanism_mode(model: Model) -> Gaussian:
     return climb(score, prior, start, prior.root, 1e-4)
 
 
-def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
-    """Returns the score, with the mechanism's parameters at `phi`.
-
-    The information is from differences of the gradient.
-    """
+def score_by_differences(gradient: Callable[[Floats], Floats], step: float) -> Score:
+    """Returns a score whose information is from differences of the gradient, over this many sds."""
 
     def score(theta: Floats, root: Floats) -> tuple[Floats, Floats]:
-        points = theta + 1e-3 * np.vstack([np.zeros(len(theta)), root.T, -root.T])
-        gradients = likelihood.theta(likelihood.gradient(np.hstack([points, np.tile(phi, (len(points), 1))]))) @ root
+        gradients = gradient(theta + step * np.vstack([np.zeros(len(theta)), root.T, -root.T])) @ root
         ahead, behind = np.split(gradients[1:], 2)
-        return gradients[0], ((behind - ahead) + (behind - ahead).T) / 4e-3
+        return gradients[0], ((behind - ahead) + (behind - ahead).T) / (4 * step)
 
     return score
+
+
+def exact_score(likelihood: Likelihood, phi: Floats) -> Score:
+    """Returns the score, with the mechanism's parameters at `phi`."""
+
+    def gradient(thetas: Floats) -> Floats:
+        return likelihood.theta(likelihood.gradient(np.hstack([thetas, np.tile(phi, (len(thetas), 1))])))
+
+    return score_by_differences(gradient, 1e-3)
 
 
 def simulated_score(simulation: Simulation, phi: Floats, count: int, effort: Effort, stream: Stream) -> Score:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.decompositions import eigh, svd
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -47,7 +48,7 @@ class LogDensity(ABC):
         moves = difference * near.root.T
         gradients = self.gradients(near.centre + np.vstack([np.zeros(near.size), moves, -moves])) @ near.root
         ahead, behind = np.split(gradients[1:], 2)
-        curvatures, axes = np.linalg.eigh((behind - ahead + (behind - ahead).T) / (4 * difference))
+        curvatures, axes = eigh((behind - ahead + (behind - ahead).T) / (4 * difference))
         rescale = axes / np.sqrt(np.maximum(np.abs(curvatures), control.Search.FLATTEST))
         root = near.root @ rescale
         return Gaussian(near.centre, root), root @ (gradients[0] @ rescale)
@@ -138,8 +139,7 @@ class _Stepper:
 
     def narrowed(self, root: Floats) -> Floats:
         """A spread that stays within the trust region. Where a group is all 0 or all 1, it would grow without end."""
-        _, lengths, axes = np.linalg.svd(self._stride @ root)
-        lengths = np.pad(lengths, (0, len(root) - len(lengths)))
+        _, lengths, axes = svd(np.vstack([self._stride @ root, 0 * root]))  # with an axis for every direction
         widest = control.Search.WIDEST_SD * max(self._radius, control.Search.FIRST_RADIUS)
         if lengths.max() <= widest:
             return root
@@ -169,7 +169,7 @@ class _Stepper:
 def _has_settled(spread: Gaussian, mode: Gaussian, gain: float) -> bool:
     """Whether the mode lies within what was simulated for, and is not much wider."""
     settings = control.Search
-    scales = np.linalg.svd(np.linalg.solve(spread.root, mode.root), compute_uv=False)
+    scales = np.linalg.svdvals(np.linalg.solve(spread.root, mode.root))
     small_gain = gain < settings.SETTLED_GAIN + settings.SETTLED_GAIN_A_PARAMETER * spread.size
     return bool(small_gain and scales.max() < settings.SETTLED_SCALE)
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.decompositions import svd
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.simulation.chains import Simulation
@@ -28,7 +29,7 @@ Influence = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 def _posterior_influence(posterior: Gaussian, terms: int) -> Influence:
     """A gap in the statistics is an error in the score, which the posterior covariance turns into one in theta."""
     along_terms = posterior.root / posterior.sd[:, None]
-    directions = np.hstack([along_terms.T, np.linalg.svd(along_terms)[2].T])  # the principal axes cover contrasts
+    directions = np.hstack([along_terms.T, svd(along_terms)[2].T])  # the principal axes cover contrasts
 
     def influence(points: Floats, of_these_chains: Floats, reference: Floats) -> tuple[Floats, Floats]:
         gap = (of_these_chains - reference) @ posterior.root[:terms]

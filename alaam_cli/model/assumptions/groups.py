@@ -8,6 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Dataset, Events, Relation
+from alaam_cli.decompositions import eigh
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.statistics.forms import Part
@@ -97,7 +98,7 @@ class Hierarchy:
 
     def new_deviations(self, spreads: Floats, generator: np.random.Generator) -> Floats:
         """Draws the deviations of fresh groups, for each row of spreads."""
-        values, vectors = np.linalg.eigh(self.correlations(spreads))
+        values, vectors = eigh(self.correlations(spreads))
         roots = self.sds(spreads)[:, :, None] * vectors * np.sqrt(np.maximum(values, 0))[:, None]
         normal = generator.standard_normal((len(spreads), len(self.groups), len(self.terms)))
         return (normal @ roots.swapaxes(1, 2)).reshape(len(spreads), -1)

@@ -236,7 +236,8 @@ class FactorReader:
         events = self.dataset.relation(relation).events
         if not events or definition.argument != "alters":
             return False
-        is_derived = self._columns.has(text) and not match_name(text, self.dataset.columns)
+        name = match_name(text, self.dataset.columns)
+        is_derived = isinstance(self.dataset.columns[name], Derived) if name else self._columns.has(text)
         return not (is_derived and definition.name in OVER_CONTACTS)
 
     def _arguments(

@@ -126,6 +126,9 @@ def test_uneven_weights_are_a_problem_where_no_other_way_serves(monkeypatch):
 def test_too_few_draws_for_the_sd_are_a_problem(monkeypatch):
     use_only("plain weights", monkeypatch)
     fit, terms = hub_study(1000, ["contagion", "w"], [-1, 0.05, 0.5])
+    draws = fit.posterior.draws
+    narrow = draws.mean(axis=(0, 1)) + (draws - draws.mean(axis=(0, 1))) / 5  # so that any seed's noise swamps it
+    fit = replace(fit, posterior=replace(fit.posterior, draws=narrow))
     found = columns.column_effects(fit, terms, choose_contrasts(fit.model, terms, [], []), 64, Stream(1), Workers(1))
     assert "noise is too large" in found.problems[0]
 

@@ -26,7 +26,7 @@ AN_EARLIER_CONTACT = "one more contact had the outcome"
 _NODES_REBUILT, _ROUNDS = 2e6, (32, 256)  # in all rounds together; and the fewest and the most of those
 NOTHING = Products(np.empty((0, 1), np.int32))
 
-Contacts = Callable[[Bools], Floats]  # for each node, how many of its contacts were among these earlier nodes
+Contacts = Callable[[np.ndarray], Floats]  # for each node, how many of its contacts were among these earlier nodes
 
 
 def _follows(use: Use) -> bool:
@@ -48,7 +48,7 @@ def contacts_of(exposure: Exposure, panel: Panel) -> Contacts:
     def moved_on(values: Floats) -> Floats:
         return np.where(earlier == ABSENT, 0, values[earlier])
 
-    def count(marked: Bools) -> Floats:
+    def count(marked: np.ndarray) -> Floats:
         if exposure.is_on_todays_ties:
             counts = _plain_count(network, moved_on(1.0 * marked))
         else:
