@@ -13,6 +13,7 @@ nav:
       - tutorial.md
       - choosing.md
       - meaning.md
+      - influence.md
       - glossary.md
   - Your study:
       - reading.md

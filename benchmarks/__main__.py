@@ -17,6 +17,7 @@ from benchmarks import (
     networks,
     peers,
     reading,
+    robustness,
     scale,
     seconds,
     waves,
@@ -53,6 +54,7 @@ parts = {
     "wide": reading.wide,
     "meaning": networks.meaning,
     "conclusions": conclusions.measure,
+    "robustness": robustness.measure,
     "scale": scale.measure,
     "peers": lambda report, folder: peers.measure(report, folder, arguments.balaam, arguments.alaamee),
 }

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from alaam_cli.inputs.config.loading import config_from_mapping
-from scripts import generate_docs, simulate_levels, simulate_panels, simulate_studies
+from scripts import generate_docs, simulate_levels, simulate_panels, simulate_rivals, simulate_studies
 from tests.helpers.paths import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -81,6 +81,8 @@ def test_every_snippet_of_a_page_runs(alaam, page):
         RUNNERS[language](alaam, code)
     if page.name == "time.md":
         assert_the_two_schools_are_as_stated(page.read_text())
+    if page.name == "influence.md":
+        assert_the_four_schools_are_as_stated(page.read_text())
     if page.name == "tutorial.md":
         fitted, stated = (
             pd.read_csv("run.summary.csv", index_col="term"),
@@ -107,6 +109,23 @@ def assert_the_two_schools_are_as_stated(text):
             # An outer quantile has about 2.7 times the mean's error, and the page rounds to 0.1.
             allowed = 0.05 + 4.5 * fitted["mcse"] * np.array([1, 2.7, 2.7])
             assert (abs(fitted[["mean", "q2.5", "q97.5"]] - np.array(figures, float)) < allowed).all()
+
+
+def assert_the_four_schools_are_as_stated(text):
+    rows = re.findall(r"(?m)^\| ([ABCD]) \| [^|]+ \| (.*) \| (holds|falls) \|$", text)
+    assert len(rows) == 4
+    for school, estimates, verdict in rows:
+        checks = pd.read_csv(f"{school}.robustness.csv")
+        assert checks["verdict"].iloc[-1] == verdict
+        for stated, (_, check) in zip(estimates.split(" | "), checks.iterrows(), strict=False):
+            assert abs(check["mean"] - float(stated.strip("*"))) < 0.07 + 4.5 * check["mcse"]
+            # An end of the interval that is within its own error of 0 may lie on either side.
+            assert stated.startswith("**") == (check["q2.5"] < 0) or abs(check["q2.5"]) < 4.5 * 2.7 * check["mcse"]
+
+
+def test_the_four_schools_files_are_the_scripts():
+    for name, content in simulate_rivals.example_files().items():
+        assert (ROOT / "alaam_cli/api/example_files/rivals" / name).read_text() == content
 
 
 def test_the_lines_for_r_take_one_term_and_one_chain(karate):

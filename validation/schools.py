@@ -186,7 +186,11 @@ STARTING_TERMS = [*BARE_TERMS, "lag(no_contacts)", "lag(group_mean(outcome))", "
 
 def survey(name: str, seed: int, classes: int = 12) -> Survey:
     """Simulates one school of the world with this name."""
-    school = School(ALL_WORLDS[name], classes, np.random.default_rng([seed, 0, *name.encode()]))
+    return survey_of(ALL_WORLDS[name], classes, np.random.default_rng([seed, 0, *name.encode()]))
+
+
+def survey_of(world: World, classes: int, generator: np.random.Generator) -> Survey:
+    school = School(world, classes, generator)
     ids = 1 + np.arange(classes * PUPILS).reshape(classes, PUPILS)
     pupils, ties = [], []
     for wave in range(-UNSEEN_WAVES, WAVES):
@@ -201,4 +205,4 @@ def survey(name: str, seed: int, classes: int = 12) -> Survey:
         pupils.append(pd.DataFrame(columns).assign(wave=wave + 1))
         group, sender, receiver = np.nonzero(school.ties)
         ties.append(pd.DataFrame({"source": ids[group, sender], "target": ids[group, receiver], "wave": wave + 1}))
-    return Survey(ALL_WORLDS[name], pd.concat(pupils, ignore_index=True), pd.concat(ties, ignore_index=True))
+    return Survey(world, pd.concat(pupils, ignore_index=True), pd.concat(ties, ignore_index=True))

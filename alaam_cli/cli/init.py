@@ -38,8 +38,9 @@ class _TakesSeveralFiles(click.Command):
 @click.option("--from", "files", type=PATH, multiple=True, metavar="FILE...", help="Write a config for your own files.")
 @click.option(
     "--example",
-    type=click.Choice(["karate", "school", "waves", "habits"]),
-    help="Zachary's karate club (the default); or a simulated school, schools over time, or habits with levels.",
+    type=click.Choice(["karate", "school", "waves", "rivals", "habits"]),
+    help="Zachary's karate club (the default); or a simulated school, schools over time, schools with rivals to "
+    "influence, or habits with levels.",
 )
 @force_option
 def command(context: Context, folder: Path, files: tuple[Path, ...], example: str | None, force: bool) -> Table:

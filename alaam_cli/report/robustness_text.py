@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from alaam_cli.errors import listed
 from alaam_cli.fits.fit import Fit
 from alaam_cli.report.plain_names import in_words
@@ -60,12 +58,12 @@ def in_a_methods_paragraph(fit: Fit) -> Iterator[str]:
     for row in table.rows():
         if row["check"] in RIVALS and row["verdict"] != Verdict.NOT_CHECKED:
             interval = f"{row['mean']:z.2f} (95% interval {row['q2.5']:z.2f} to {row['q97.5']:z.2f})"
-            share = row["wrong_answers"]
-            wrong = "" if np.isnan(share) else f", and an estimated {share:.1%} of the answers were wrong"
-            yield f"{_REFITS[row['check']]}, it was {interval}{wrong}."
+            yield f"{_REFITS[row['check']]}, it was {interval}."
+            if row["check"] != STABLE_TRAITS:  # whose detail says the same
+                yield row["detail"]
     yield from on_the_rivals(by_check)
     if choices := choices_in(by_check):
         held = sum(verdict == Verdict.HOLDS for verdict in choices.values())
-        yield f"Under {held} of {len(choices)} other choices ({listed(choices)}), the interval was on the same side of 0."
+        yield f"Under {held} of {len(choices)} other choices ({listed(choices)}), the interval still excluded 0."
     if by_check[STABLE_TRAITS] != Verdict.NOT_CHECKED:
         yield LIMITS

@@ -94,7 +94,7 @@ class Controlled:
         except RedundantTermError:
             return
         except InputError as error:
-            self._failures.append(f"It could not add {addition.words}. {error}")
+            self._failures.append(f"The refit could not add {addition.words}. {error}")
             return
         if after.labels != before.labels and self._question.label in after.labels:
             texts = [text for text in after.spec.terms if text not in before.spec.terms]
@@ -104,7 +104,7 @@ class Controlled:
     @property
     def remarks(self) -> list[str]:
         if self._added:
-            return [f"Adds {listed(self._added)}.", *self._failures]
+            return [f"The refit adds {listed(self._added)}.", *self._failures]
         return self._failures or ["The model has every control already."]
 
     @cached_property
@@ -125,7 +125,7 @@ class Controlled:
 
 
 class Controls(Check):
-    """Adds the controls that the model lacks. It keeps each study with them, for the other rivals."""
+    """The refit adds the controls that the model lacks. It keeps each study with them, for the other rivals."""
 
     name = "controls"
 

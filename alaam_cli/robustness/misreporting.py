@@ -43,14 +43,14 @@ def _kept_terms(model: Model) -> list[Term]:
 
 def _what_is_left_out(model: Model) -> Iterator[str]:
     if contagion := [term.label for term in model.terms if term.order > 1]:
-        yield f"It leaves out {listed(contagion)}, since it takes people's answers at one time to be independent."
+        yield f"The refit leaves out {listed(contagion)}, since it takes answers at one time to be independent."
     of_the_scale = (term.label.partition("[")[0] for term in model.terms if _takes_the_scale(term, model))
     if levels := list(dict.fromkeys(of_the_scale)):
-        yield f"It leaves out {listed(levels)}, which would give the earlier answer away."
+        yield f"The refit leaves out {listed(levels)}, which would give the earlier answer away."
     if model.hierarchy:
-        yield "No term varies between groups in it."
+        yield "No term varies between groups in the refit."
     if model.missingness.identity != "mar":
-        yield "It takes missing answers to be missing at random."
+        yield "The refit takes missing answers to be missing at random."
 
 
 def _completed_models(controlled: Controlled) -> Sequence[Model]:

@@ -13,7 +13,7 @@ from alaam_cli.data.stacking import panel_of
 from alaam_cli.decompositions import eigh
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.misreported import MisreportedLikelihood, Reports
-from alaam_cli.inference.posterior.direct import DirectMove
+from alaam_cli.inference.posterior.direct import HamiltonianMove
 from alaam_cli.inference.posterior.loop import SamplingLoop
 from alaam_cli.inference.posterior.modes import climb, score_by_differences
 from alaam_cli.inference.posterior.options import Options
@@ -27,11 +27,10 @@ from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.robustness.question import earlier_contacts
 from alaam_cli.workers import Workers
 
-# The log odds of the share of wrong answers. Its median is 3%, and 95% of it lies between 0.2% and 17%.
-_PRIOR_OF_THE_SHARE = Prior(np.array([-2.0]), np.array([[2**-0.5]]))
 _RANK_TOLERANCE = 1e-9
 _MODE_TOLERANCE = 1e-2
 _MOST_NEWTON_STEPS = 60
+_SHARE_AT_THE_START = Prior(np.array([2.0]), np.array([[0.3]]))  # its coordinate, and how far that may stride
 _DIFFERENCE = 0.05  # sds, for the curvature. A gradient in single precision allows no smaller one
 
 
@@ -129,7 +128,7 @@ class NoisyAnswers:
         count = reports.earlier_design.shape[-1]
         polynomial = model.variables.conditioned(Polynomial.from_terms(as_read.size, terms))
         of_earlier = Prior(np.zeros(count), np.eye(count) / WEAK_SD)
-        prior = weak_prior(polynomial).joined(of_earlier).joined(_PRIOR_OF_THE_SHARE)
+        prior = weak_prior(polynomial).joined(of_earlier).joined(Prior.flat(1))
         labels = (*(term.label for term in terms), *(f"earlier level {place + 1}" for place in range(count)))
         return cls((*labels, "wrong answers"), reports, prior)
 
@@ -138,9 +137,10 @@ class NoisyAnswers:
         prior = self.prior
 
         def mode() -> Gaussian:
-            start = Gaussian(prior.mean, np.linalg.inv(prior.root) / np.sqrt(len(self.reports.later)))
+            guess = Prior(prior.mean[:-1], prior.root[:, :-1]).joined(_SHARE_AT_THE_START)
+            start = Gaussian(guess.mean, np.linalg.inv(guess.root) / np.sqrt(len(self.reports.later)))
             score = score_by_differences(lambda points: likelihood.evaluate(points, True)[1], _DIFFERENCE)
-            return climb(score, prior, start, 2 * prior.root, _MODE_TOLERANCE, _MOST_NEWTON_STEPS)
+            return climb(score, prior, start, 2 * guess.root, _MODE_TOLERANCE, _MOST_NEWTON_STEPS)
 
-        move = DirectMove(likelihood, prior, mode)
+        move = HamiltonianMove(likelihood, prior, mode)
         return SamplingLoop(move, self.labels, 0, Options(Goal(ess, None)), stream, workers).run()

@@ -90,7 +90,7 @@ class Revision:
         return replace(self, spec=replace(self.spec, prior=prior))
 
     def with_terms(self, texts: Sequence[str]) -> "Revision":
-        """Adds terms. Any that has nothing to do in these data is left out, as in a user's config."""
+        """The refit adds terms. Any that has nothing to do in these data is left out, as in a user's config."""
         spec = replace(self.spec, terms=(*self.spec.terms, *texts))
         return replace(self, spec=with_settled_terms(Config(spec), replace(self.dataset, notes=Notes())).spec)
 
@@ -106,7 +106,7 @@ class Revision:
         try:
             revised.model  # noqa: B018
         except InputError:
-            return self.saying("It has the weak prior, since a flat one fails here.")
+            return self.saying("The refit has the weak prior, since a flat one fails here.")
         return revised
 
     def fitted(self, stream: Stream, workers: Workers) -> Fit:

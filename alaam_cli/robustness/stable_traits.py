@@ -38,7 +38,7 @@ def means_over_time(values: Floats, dataset: Dataset) -> Floats:
 
 
 def _with_means(dataset: Dataset, contacts: EarlierContacts) -> tuple[Dataset, str]:
-    """Adds each person's mean as a column, and also returns its name."""
+    """The refit adds each person's mean as a column, and also returns its name."""
     name = "mean_over_time"
     while match_name(name, dataset.columns):
         name += "_"
@@ -56,7 +56,7 @@ def _twin(term: Term, contacts: EarlierContacts, column: str) -> str:
 
 
 class StableTraits(Check):
-    """Adds to the controls the mean, among the same contacts, of each one's mean outcome over all times."""
+    """The refit adds to the controls the mean, among the same contacts, of each one's mean outcome over all times."""
 
     name = "stable traits"
 
@@ -76,5 +76,5 @@ class StableTraits(Check):
             if (its_contacts := earlier_contacts(term)) and its_contacts.factor.identity == contacts.factor.identity
         ]
         revised = replace(revision, dataset=dataset).with_terms(twins)
-        revised = revised.saying("Adds to the controls the same contacts' mean over all times.")
+        revised = revised.saying("The refit adds to the controls the same contacts' mean over all times.")
         return revised.with_the_prior_of(question).estimate(question.label, stream, workers)

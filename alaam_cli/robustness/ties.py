@@ -56,14 +56,14 @@ def _on_undirected_ties(revision: Revision, reader: TermReader) -> Revision:
     revision = replace(revision, spec=spec)
     for new in dict.fromkeys(filter(None, becomes.values())):
         if replaced := [text for text in becomes if becomes[text] == new != text]:
-            revision = revision.saying(f"It has {new} in place of {listed(replaced)}.")
+            revision = revision.saying(f"The refit has {new} in place of {listed(replaced)}.")
     if left_out := [text for text, new in becomes.items() if not new]:
-        revision = revision.saying(f"It leaves out {listed(left_out)}, which needs a direction.")
+        revision = revision.saying(f"The refit leaves out {listed(left_out)}, which needs a direction.")
     return revision
 
 
 def _with_the_lonely(revision: Revision, question: Question) -> Revision:
-    """Adds the control for people without contacts, if they exist only on the new ties."""
+    """The refit adds the control for people without contacts, if they exist only on the new ties."""
     contacts = question.contacts
     if not contacts or contacts.exposure.over_contacts.factor.definition.name != "alter_mean":
         return revision
@@ -72,7 +72,7 @@ def _with_the_lonely(revision: Revision, question: Question) -> Revision:
     if as_fitted.with_terms([text]).spec.terms != as_fitted.spec.terms:
         return revision
     controlled = revision.with_terms([text])
-    return revision if controlled.spec.terms == revision.spec.terms else controlled.saying(f"It adds {text}.")
+    return revision if controlled.spec.terms == revision.spec.terms else controlled.saying(f"The refit adds {text}.")
 
 
 class OtherTies(Check):

@@ -16,11 +16,12 @@ _OPENINGS = {
     Verdict.FALLS: "The verdict on {}: it falls. That does not show that influence is absent.",
     Verdict.UNDECIDED: "The verdict on {}: it is undecided.",
 }
+# How a sentence starts, and what stands before each rival in it.
 _BY_VERDICT = {
-    Verdict.FALLS: "These data cannot tell influence from",
-    Verdict.HOLDS: "It is not explained by",
-    Verdict.UNDECIDED: "The data are too few to rule out",
-    Verdict.NOT_CHECKED: "The checks could not test for",
+    Verdict.FALLS: ("These data cannot tell influence", "from"),
+    Verdict.HOLDS: ("The estimate is not explained", "by"),
+    Verdict.UNDECIDED: ("The data are too few", "to rule out"),
+    Verdict.NOT_CHECKED: ("The checks could not test", "for"),
 }
 LIMITS = (
     "Real influence that acts faster than the waves can fail these checks. A shared trait whose effect changes over "
@@ -32,8 +33,8 @@ Verdicts = Mapping[str, str]  # by check
 
 def on_the_rivals(by_check: Verdicts) -> Iterator[str]:
     """Yields the sentences that say what was ruled out, and what was not."""
-    for verdict, opening in _BY_VERDICT.items():
-        if rivals := [_RIVALS_IN_WORDS[rival] for rival in RIVALS if by_check[rival] == verdict]:
+    for verdict, (opening, link) in _BY_VERDICT.items():
+        if rivals := [f"{link} {_RIVALS_IN_WORDS[rival]}" for rival in RIVALS if by_check[rival] == verdict]:
             yield f"{opening} {', or '.join(rivals)}."
 
 

@@ -31,7 +31,18 @@ LINES = [
     f"combine {FIRST} merged.h5 -o combined.h5",
     f"summary {FIRST} --contrast 'contagion + {LONG}'",
     *(f"{command} {BOTH}" for command in ("gof --draws 100", "dic", "evidence --lambda 1,4", "loo", "compare")),
-    *(f"{command} {FIRST}" for command in ("effects", "predict", "sensitivity --phi 0,1", "methods", "report")),
+    *(
+        f"{command} {FIRST}"
+        for command in (
+            "effects",
+            "predict",
+            "robustness",
+            "robustness --hidden-trait",
+            "sensitivity --phi 0,1",
+            "methods",
+            "report",
+        )
+    ),
     f"simulate {FIRST} -n 3 --statistics",
     f"power config.yaml --replicates 4 --theta intercept=0,contagion=0,degree=0,{LONG}=0",
     "terms",

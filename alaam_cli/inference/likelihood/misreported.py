@@ -1,7 +1,8 @@
 """The likelihood of two answers in a row, each of which is a noisy report of a true level.
 
 The earlier true level has a regression of its own. The later one has the model's terms, given the earlier true level.
-A point is those terms' parameters, the earlier regression's, and the log odds of the share of wrong answers.
+A point is those terms' parameters, the earlier regression's, and a coordinate for the share of wrong answers. The
+share's prior is not normal in that coordinate, and so is a part of this likelihood.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
-MOST_WRONG = 0.25  # of the answers. Near a half, a true level would mean nothing
+PRIOR_SHARE = 0.05  # the mean of the exponential prior on the share of wrong answers
+_UNIT = 0.01  # of that share
+_MOST_WRONG = 0.49  # at a half, an answer would say nothing
 _LARGEST_LOG_ODDS = 60  # that single precision can sum
 _VALUES_A_TASK = 2**16  # which stay in the cache
 
@@ -30,8 +33,19 @@ class Reports:
     mistakes: Floats  # (true level, answer): where a wrong answer goes. Each row sums to 1
 
 
-def share_wrong(log_odds: Floats) -> Floats:
-    return MOST_WRONG * sigmoid(log_odds)
+def share_wrong(coordinates: Floats) -> Floats:
+    """Returns the share of wrong answers. It is linear in its coordinate but near 0.
+
+    The other parameters go with the share itself, so in its log odds the posterior would be bent, and slow to sample.
+    """
+    return np.minimum(_UNIT * np.logaddexp(0, coordinates), _MOST_WRONG)
+
+
+def _prior_of_the_share(coordinates: Floats) -> tuple[Floats, Floats]:
+    """Returns the log density of the coordinate up to a constant, and its slope."""
+    rate = _UNIT / PRIOR_SHARE
+    log_density = -rate * np.logaddexp(0, coordinates) - np.logaddexp(0, -coordinates)
+    return log_density, sigmoid(-coordinates) - rate * sigmoid(coordinates)
 
 
 class _Design:
@@ -99,16 +113,19 @@ class MisreportedLikelihood:
         by_earlier_level = both_answers[1:] / likelihoods - earlier_chances[1:]
         by_share = weights * (transitions * later_slope).sum(axis=1)
         by_share += earlier_chances * earlier_slope * later_answer / likelihoods
-        by_log_odds = by_share.sum(axis=(0, 1), dtype=float) * share * (1 - share / MOST_WRONG)
+        by_coordinate = by_share.sum(axis=(0, 1), dtype=float) * _UNIT * sigmoid(points[:, -1])
         gradients = self._later.gradient(rows, by_transition), self._earlier.gradient(rows, by_earlier_level)
-        return values, np.column_stack([*gradients, by_log_odds])
+        return values, np.column_stack([*gradients, by_coordinate])
 
     def evaluate(self, points: Floats, with_gradient: bool) -> tuple[Floats, Floats]:
         parts = chunks(self._rows, max(_VALUES_A_TASK // self._cells // len(points), 1))
         values, gradients = zip(
             *self._workers.map(lambda rows: self._of_rows(rows, points, with_gradient), parts), strict=True
         )
-        return np.sum(values, axis=0), np.sum(gradients, axis=0)
+        log_prior, slope = _prior_of_the_share(points[:, -1])
+        gradient = np.sum(gradients, axis=0)
+        gradient[:, -1] += slope
+        return np.sum(values, axis=0) + log_prior, gradient
 
     def impute(self, points: Floats, stream: Stream) -> np.ndarray:
         return np.empty((len(points), 0), np.uint8)

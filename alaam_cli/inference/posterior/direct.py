@@ -142,3 +142,10 @@ class DirectMove(Move):
             imputations=imputations.reshape(draws, *chains_and_lanes, imputations.shape[1]).swapaxes(0, 1),
             acceptance=accepted / (count * len(points)),
         )
+
+
+class HamiltonianMove(DirectMove):
+    """Takes Hamiltonian steps from the start. That suits a posterior with a long, bent tail, where others get stuck."""
+
+    def first_tuning(self, stream: Stream) -> Tuning:
+        return replace(super().first_tuning(stream), hamiltonian=True, step=control.Proposal.FIRST_LEAP)
