@@ -34,7 +34,7 @@ def covariance(first: Floats, second: Floats) -> Floats:
     """Over the outcomes of each half."""
 
     def of_some(nodes: slice) -> Floats:
-        centred = (own - own.mean(axis=2, keepdims=True) for own in (first[..., nodes], second[..., nodes]))
+        centred = (values - values.mean(axis=2, keepdims=True) for values in (first[..., nodes], second[..., nodes]))
         return np.einsum("dhon,dhon->dhn", *centred) / np.float32(first.shape[2] - 1)
 
     first, second = np.broadcast_arrays(first, second)

@@ -38,12 +38,12 @@ class Side:
 
     def with_model(self) -> Polynomial:
         """The model's polynomial, with the shift's terms after its own."""
-        own = self.model.polynomial
+        unchanged = self.model.polynomial
         added = self.terms.polynomial
-        parts = [*own.blocks, *(_numbered_from(own.terms, part) for part in added.blocks)]
-        return own.with_parts(np.zeros(own.terms + added.terms), parts)
+        parts = [*unchanged.blocks, *(_numbered_from(unchanged.terms, part) for part in added.blocks)]
+        return unchanged.with_parts(np.zeros(unchanged.terms + added.terms), parts)
 
-    def own(self, thetas: Floats) -> Floats:
+    def own_gains(self, thetas: Floats) -> Floats:
         """(theta, modelled node): the part of the shift that adds to the changed node's own log odds."""
         gains = np.array([self.shift.own(theta) for theta in thetas])
         return self.model.variables.take(gains)

@@ -88,8 +88,8 @@ class Pairs:
             chosen = np.sort(generator.integers(first_of_node[nodes], first_of_node[nodes + 1]))
         arc = np.searchsorted(first_of_arc, chosen, "right") - 1
         nodes = arcs[arc, 0]
-        own = contacts[first_contact[arcs[arc, 1]] + chosen - first_of_arc[arc]]
-        return cls(nodes[nodes != own], own[nodes != own], 1 - len(chosen) / max(count, 1))
+        reached_nodes = contacts[first_contact[arcs[arc, 1]] + chosen - first_of_arc[arc]]
+        return cls(nodes[nodes != reached_nodes], reached_nodes[nodes != reached_nodes], 1 - len(chosen) / max(count, 1))
 
     def shares(self) -> Floats:
         """(pair, fold): each column gives the mean over one fold's nodes. Only a sample has several folds."""
@@ -118,7 +118,7 @@ def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
     """The pairs and triples that any of these nodes are in, and the tallies."""
     marked = np.isin(np.arange(whole.size), nodes)
     rows = [np.flatnonzero(marked[block.nodes].any(axis=1)) for block in whole.orders[1:]]
-    blocks = [block.take(own, block.nodes[own]) for block, own in zip(whole.orders[1:], rows, strict=True)]
+    blocks = [block.take(touched, block.nodes[touched]) for block, touched in zip(whole.orders[1:], rows, strict=True)]
     return Potentials.of([*blocks, whole.tallies])
 
 
@@ -161,16 +161,16 @@ class SharedTerms:
         # A pair's common potentials are sought among those of whichever end has fewer.
         ends = np.array([firsts, seconds])
         ends = np.where(counts[firsts] <= counts[seconds], ends, ends[::-1])
-        own = ranges(start[ends[0]], counts[ends[0]])
+        of_the_first = ranges(start[ends[0]], counts[ends[0]])
         pair = np.repeat(np.arange(len(firsts)), counts[ends[0]])
         keys = pair_keys(np.repeat(np.arange(whole.size), counts), incident)
-        other = positions(keys, pair_keys(ends[1][pair], incident[own]))
+        other = positions(keys, pair_keys(ends[1][pair], incident[of_the_first]))
         self._pair = pair[other >= 0]
-        own = own[other >= 0]
+        of_the_first = of_the_first[other >= 0]
         other = other[other >= 0]
         self._ends = ends[:, self._pair]
-        self._strides = np.array([strides[own], strides[other]])
-        used, self._potential = np.unique(incident[own], return_inverse=True)
+        self._strides = np.array([strides[of_the_first], strides[other]])
+        used, self._potential = np.unique(incident[of_the_first], return_inverse=True)
         self._potentials = potentials.take(used)
 
     def _second_differences(self, outcome: np.ndarray) -> Floats:
@@ -200,7 +200,7 @@ class ContactEffect(PairEffect):
 
     def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
         each = zip(self._shared.added(thetas, imputed), log_odds[:, self._columns].astype(float), strict=True)
-        return np.array([sigmoid(own + added) - sigmoid(own) for added, own in each]) @ self._shares
+        return np.array([sigmoid(as_observed + added) - sigmoid(as_observed) for added, as_observed in each]) @ self._shares
 
 
 def contact_effects(
@@ -211,8 +211,8 @@ def contact_effects(
     A relation has the label of its first such term.
     """
     return {
-        (own[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs)
-        for name, own in dependence_by_relation(terms).items()
+        (terms_on_it[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs)
+        for name, terms_on_it in dependence_by_relation(terms).items()
         for kind, pairs in _kinds_of_contact(model, model.dataset.relation(name), stream.child(name).generator())
         if len(pairs.nodes)
     }

@@ -89,7 +89,7 @@ def _usual_columns(model: Model, columns: dict[str, Column]) -> list[str]:
         follows = isinstance(column, Derived) and column.follows_the_outcome
         return follows and not column.values[model.variables.modelled].any()
 
-    return [name for name, own in columns.items() if not (panel and (name == panel.column or is_ruled_out(own)))]
+    return [name for name, column in columns.items() if not (panel and (name == panel.column or is_ruled_out(column)))]
 
 
 def _in_play(model: Model, column: Column) -> Column:
@@ -108,7 +108,7 @@ def choose_contrasts(
     contrasts = []
 
     def of_column(name: str) -> list[Contrast]:
-        namesakes = [column for own in others if (column := columns_of(own).get(name))]
+        namesakes = [column for other_terms in others if (column := columns_of(other_terms).get(name))]
         return _of_column(_in_play(model, columns[name]), terms, namesakes)
 
     for text in dict.fromkeys(asked):
@@ -118,12 +118,12 @@ def choose_contrasts(
         contrasts += of_column(name)
     for name in () if asked else _usual_columns(model, columns):
         try:
-            own = of_column(name)
+            of_this_column = of_column(name)
         except InputError as error:
             notes.add(str(error))
             continue
-        if len(own) < MOST_LEVELS:
-            contrasts += own
+        if len(of_this_column) < MOST_LEVELS:
+            contrasts += of_this_column
         else:
             notes.add(f"{quoted(name)} has over {MOST_LEVELS} levels, and is left out unless you name it with --of.")
     return list(dict.fromkeys(contrasts))
@@ -134,7 +134,7 @@ def common_contrasts(
 ) -> list[list[Contrast]]:
     """Returns the contrasts of each imputed data set. They must be the same changes in all."""
     others = [terms for _, terms in data_sets]
-    each = [choose_contrasts(*own, asked, Notes() if k else notes, others) for k, own in enumerate(data_sets)]
+    each = [choose_contrasts(*data_set, asked, Notes() if k else notes, others) for k, data_set in enumerate(data_sets)]
     named = [{(contrast.column, contrast.change) for contrast in contrasts} for contrasts in each]
     if unlike := sorted({column for column, _ in set.union(*named) - set.intersection(*named)}):
         raise InputError(

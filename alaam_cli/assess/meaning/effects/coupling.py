@@ -85,15 +85,15 @@ class Coupling:
         self._periods = np.repeat([_BURN_IN, _EARLY, _LATE], lengths).astype(np.int32)
 
     def _chains(self) -> CoupledChains:
-        own = self._unchanged
-        return CoupledChains(own.pair_start, own.contacts, self._potentials, own.incidence, self._owner_start)
+        unchanged = self._unchanged
+        return CoupledChains(unchanged.pair_start, unchanged.contacts, self._potentials, unchanged.incidence, self._owner_start)
 
     def _record(self, chains: CoupledChains, theta: Floats, start: np.ndarray, generator: np.random.Generator) -> None:
-        own = self._unchanged
-        pair_weights = own.pairs.weights(theta).astype(np.float32)[own.pair_of]
-        weights = np.append(own.others.weights(theta), self._changed.weights(theta))
+        unchanged = self._unchanged
+        pair_weights = unchanged.pairs.weights(theta).astype(np.float32)[unchanged.pair_of]
+        weights = np.append(unchanged.others.weights(theta), self._changed.weights(theta))
         uniforms = generator.random((len(self._periods), len(start)), np.float32)
-        chains.record(own.singles.weights(theta), pair_weights, weights, start, uniforms)
+        chains.record(unchanged.singles.weights(theta), pair_weights, weights, start, uniforms)
 
     def _follow(self, chains: CoupledChains, nodes: Ints, sizes: Floats, generator: np.random.Generator) -> Floats:
         """(node, period, the node or all others): the changes in probability."""

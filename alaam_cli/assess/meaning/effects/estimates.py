@@ -102,12 +102,12 @@ def summarised(
     """`estimates` is by (quantity, one of `rows`, half, fold). Its faults are judged against at least these sds."""
     posterior = fit.posterior
     samples = [
-        _jackknifed(posterior, rows, own, change).widened(_sampling_error(own, change))
-        for own in (estimates[DIRECT], estimates[SPILLOVER], estimates[DIRECT] + estimates[SPILLOVER])
+        _jackknifed(posterior, rows, of_effect, change).widened(_sampling_error(of_effect, change))
+        for of_effect in (estimates[DIRECT], estimates[SPILLOVER], estimates[DIRECT] + estimates[SPILLOVER])
     ]
     sds = np.array([sample.values.std() for sample in samples])
     sds = np.maximum(np.maximum(sds, least_sds), max(_MINOR * sds.max(), _NEGLIGIBLE))
-    noisiness = np.array([[own.mcse / _LARGEST_MCSE, own.sd_error / _LARGEST_SD_ERROR] for own in samples]).T / sds
+    noisiness = np.array([[sample.mcse / _LARGEST_MCSE, sample.sd_error / _LARGEST_SD_ERROR] for sample in samples]).T / sds
     sd = float(sds[SPILLOVER])
     bias = _jackknifed(posterior, rows, estimates[WEIGHT_BIAS], change).values
     drifts = estimates[DRIFT, :, BOTH_HALVES].mean(axis=1)

@@ -126,7 +126,7 @@ class OwnLogOdds(Exact):
         with_others = (above - below) / (2 * _STEP) - variances
         for change in self.changes:
             for side in change.sides:
-                scale = odds_scale(side.own(thetas), chances)
+                scale = odds_scale(side.own_gains(thetas), chances)
                 yield scale * variances, scale * with_others
 
 
@@ -148,7 +148,7 @@ class NodeByNode(Exact):
         self.changes = [change]
         self._eliminators = eliminators
         self._changed = [np.intersect1d(side.terms.owners, change.nodes) for side in change.sides]
-        cost = sum((1 + len(nodes)) * own.cost for nodes, own in zip(self._changed, eliminators, strict=True))
+        cost = sum((1 + len(nodes)) * eliminator.cost for nodes, eliminator in zip(self._changed, eliminators, strict=True))
         self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (_PASSES * cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:
@@ -166,8 +166,8 @@ class NodeByNode(Exact):
 def _by_elimination(model: Model, changes: Sequence[Change], workers: Workers) -> Iterator[Exact]:
     if not (eliminator := _eliminator(model.polynomial, workers)):
         return
-    if own := [change for change in changes if not change.spreads]:
-        yield OwnLogOdds(eliminator, own)
+    if local := [change for change in changes if not change.spreads]:
+        yield OwnLogOdds(eliminator, local)
     for change in changes:
         least_cost = _FEWEST_DRAWS * _PASSES * eliminator.cost * len(change.nodes)
         if change.spreads and least_cost <= costs.Budget.ELIMINATED_CHANGE:

@@ -27,7 +27,7 @@ def _parts(batch: Batch, direct: Floats, spillover: Floats, unevenness: Floats, 
 
 def _of_own_log_odds(batch: Batch, side: Side, shares: Floats) -> Parts:
     """The weight is then linear in the node's outcome, so moments that all columns share are enough."""
-    gains = side.own(batch.thetas)
+    gains = side.own_gains(batch.thetas)
     if np.abs(gains).max() < _SLIGHT:
         weighted = gains[..., None] * shares
         return {DIRECT: batch.variances @ weighted, SPILLOVER: batch.covariances_with_others @ weighted}
@@ -38,16 +38,16 @@ def _of_own_log_odds(batch: Batch, side: Side, shares: Floats) -> Parts:
 
 def _log_weights(batch: Batch, side: Side) -> tuple[Floats, Floats]:
     """Returns the log weights of each node's change, if that node lacks the outcome and if it has it."""
-    own = side.own(batch.thetas)[:, None, None]
+    own_gains = side.own_gains(batch.thetas)[:, None, None]
     if not side.shift.spreads:
-        return np.zeros_like(own), own
+        return np.zeros_like(own_gains), own_gains
     model = side.model
     groups = batch.each // LANES
     masks = model.variables.spread(batch.state, in_every_lane(model.variables.cell_outcomes))
     by_draw = masks.reshape(len(batch.thetas), groups, -1)
     shared = np.array(list(map(side.shift.shared, batch.thetas, by_draw)))
     shared = model.variables.take(shared)
-    return batch.by_half(shared[:, 0]), batch.by_half(shared[:, 1]) + own
+    return batch.by_half(shared[:, 0]), batch.by_half(shared[:, 1]) + own_gains
 
 
 def _weights(log_weights: Floats, level: Floats) -> Floats:

@@ -95,7 +95,7 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
         probability, fitted = (denoised(posterior, rows, values) for values in by_range[:, :, k].T)
         points[key] = Point(int(curve.nodes[k]), int(curve.ones[k]), probability, float(fitted.values.mean()))
     samples: Samples = {
-        key: effect.sample(fit, rows, own) for (key, effect), own in zip(contacts.items(), rises, strict=True)
+        key: effect.sample(fit, rows, by_row) for (key, effect), by_row in zip(contacts.items(), rises, strict=True)
     }
     return samples, points
 
@@ -125,11 +125,11 @@ def _key_columns(fit: Fitted) -> list[str]:
 
 def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
-    keys = [key for key in found[0].effects if key[0] not in left_out and all(key in own.effects for own in found)]
+    keys = [key for key in found[0].effects if key[0] not in left_out and all(key in data_set.effects for data_set in found)]
     names = _key_columns(fit)
     of_a_chain = fit.observed is not None
     return [
-        dict(zip_longest(names, key, fillvalue="")) | figures([own.effects[key] for own in found], of_a_chain)
+        dict(zip_longest(names, key, fillvalue="")) | figures([data_set.effects[key] for data_set in found], of_a_chain)
         for key in keys
     ]
 
@@ -151,9 +151,9 @@ def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: Notes) ->
 def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
     columns = columns_of(terms)
     notes = Notes()
-    if scaled := [own.column for own in contrasts if own.is_derivative and columns[own.column].standard]:
+    if scaled := [contrast.column for contrast in contrasts if contrast.is_derivative and columns[contrast.column].standard]:
         notes.add(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
-    if any(isinstance(columns[own.column], Derived) for own in contrasts):
+    if any(isinstance(columns[contrast.column], Derived) for contrast in contrasts):
         notes.add(
             "A lag is changed by itself, with the other lags as they are, and its effects are those at one time. For "
             "all that follows from one person's outcome, use `alaam predict --steps` with --hold."
@@ -173,7 +173,7 @@ def _table(rows: Sequence[dict[str, Any]], notes: Notes, found: Sequence[_Found]
         columns={name: [row[name] for row in rows] for name in (*_key_columns(fit), *_FIGURES)},
         title="Effects",
         notes=Notes([*meanings, *notes, *found[0].notes, CAVEAT]),
-        problems=list(dict.fromkeys(problem for own in found for problem in own.problems)),
+        problems=list(dict.fromkeys(problem for data_set in found for problem in data_set.problems)),
         footnotes=(CAVEAT,),
     )
 
@@ -186,7 +186,7 @@ def effect_tables(
     notes = Notes()
     dependent = {term.label for term in terms if term.order > 1}
     columns = [name for name in asked if not match_name(name, dependent)]
-    data_sets = [(fit.model, own) for fit, own in studies]
+    data_sets = [(fit.model, its_terms) for fit, its_terms in studies]
     wants_columns = columns or not asked
     contrasts = common_contrasts(data_sets, columns, notes) if wants_columns else [[]] * len(studies)
 

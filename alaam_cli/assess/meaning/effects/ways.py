@@ -55,7 +55,7 @@ class Way:
         """`typical` has the parameters' typical sizes."""
         self.change = change
         self.side = side
-        sizes = self.changed.sizes(typical) if side.shift.spreads else np.abs(side.own(typical[None])[0])
+        sizes = self.changed.sizes(typical) if side.shift.spreads else np.abs(side.own_gains(typical[None])[0])
         self.acts: Bools = (sizes > 0) & change.shares.any(axis=1)
         self.large: Bools = self.acts & (sizes > _LARGE_CHANGE)
         self.followed: Bools = np.zeros(len(sizes), bool)

@@ -41,14 +41,14 @@ class _Move:
 
 
 def _moves(model: Model, outcome: int) -> Iterator[_Move]:
-    own = model.dataset.outcomes.each[outcome]
+    modelled = model.dataset.outcomes.each[outcome]
     now = model.dataset.outcomes.levels_of(model.dataset.outcome)[:, outcome]
-    if own.ordered:
-        higher = np.where((now >= 0) & (now < own.count - 1), now + 1, -1)
+    if modelled.ordered:
+        higher = np.where((now >= 0) & (now < modelled.count - 1), now + 1, -1)
         yield _Move(
-            outcome, A_LEVEL_HIGHER if own.levels else A_CONTACT, higher, range(own.count + 1) if own.levels else [1]
+            outcome, A_LEVEL_HIGHER if modelled.levels else A_CONTACT, higher, range(modelled.count + 1) if modelled.levels else [1]
         )
-    for level in () if own.ordered else range(own.count):
+    for level in () if modelled.ordered else range(modelled.count):
         yield _Move(outcome, TO_THIS_LEVEL, np.where((now >= 0) & (now != level), level, -1), [level])
 
 
@@ -63,8 +63,8 @@ class _Effect:
         steps = self._outcome.table[move.to[pairs.contacts]] - model.dataset.outcome[theirs]
         pair, changed = np.nonzero(steps)
         # A row for each of the contact's indicators that changes, with each of the node's own.
-        own = pairs.nodes[pair, None] * outcomes.width + places
-        self._shared = SharedTerms(model, whole, own.ravel(), theirs[pair, changed].repeat(len(places)))
+        own_cells = pairs.nodes[pair, None] * outcomes.width + places
+        self._shared = SharedTerms(model, whole, own_cells.ravel(), theirs[pair, changed].repeat(len(places)))
         self._signs = steps[pair, changed].repeat(len(places))
         self._cells = (pair[:, None] * len(places) + np.arange(len(places))).ravel()
         self._variables = model.variables.of_node[pairs.nodes, None] * outcomes.width + places
@@ -73,11 +73,11 @@ class _Effect:
         """(posterior draw, fold, reported level)"""
         found = []
         table = self._outcome.table
-        for added, own in zip(
+        for added, of_people in zip(
             self._shared.added(thetas, imputed), fields[:, self._variables].astype(float), strict=True
         ):
-            moved = own + np.bincount(self._cells, self._signs * added, own.size).reshape(own.shape)
-            found.append(self._shares.T @ (normalised(moved @ table.T) - normalised(own @ table.T)))
+            moved = of_people + np.bincount(self._cells, self._signs * added, of_people.size).reshape(of_people.shape)
+            found.append(self._shares.T @ (normalised(moved @ table.T) - normalised(of_people @ table.T)))
         rises = np.array(found)
         mean = rises @ level_values(self._outcome) if self._outcome.levels else rises[..., 0]
         return np.dstack([rises, mean])[..., self._move.levels]
@@ -114,10 +114,10 @@ def contact_effects(
                 values = effect.at(
                     conditionals.thetas(rows), fit.posterior.imputed[rows], conditionals.at_the_data(rows)
                 )
-                for level, own in zip(move.levels, np.moveaxis(values, 2, 0), strict=True):
+                for level, at_level in zip(move.levels, np.moveaxis(values, 2, 0), strict=True):
                     yield (
                         first.label,
                         move.change,
                         reported[min(level, len(reported) - 1)],
-                        sample_of(fit, rows, own, pairs),
+                        sample_of(fit, rows, at_level, pairs),
                     )
