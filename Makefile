@@ -45,6 +45,7 @@ validate: .venv/built
 	$(BIN)/python -m validation.spillover
 	$(BIN)/python -m validation.fit_checks
 	$(BIN)/python -m validation.power
+	$(BIN)/python -m validation.spellings
 	$(BIN)/python -m validation.faults
 	$(BIN)/python -m validation.limits
 	$(BIN)/python -m validation.peers $(PEERS)

@@ -19,6 +19,7 @@ class Kind(StrEnum):
 
     OTHER = auto()
     ACCOUNT = auto()  # a part of a file that was read or passed over. Only `check` shows these
+    CODES = auto()  # what the codes of a column were taken to mean. Only `check` shows these
     STUDY = auto()  # the count of people and ties
     CODING = auto()  # an estimate depends on which value of the outcome is called 1
     BIAS = auto()  # an estimate for contacts may measure something else

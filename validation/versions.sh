@@ -11,7 +11,8 @@ import tomllib
 
 with open(sys.argv[1], "rb") as file:
     project = tomllib.load(file)["project"]
-print("\n".join([*project["dependencies"], *project["optional-dependencies"]["formats"]]).replace(">=", "=="))
+extras = [pin for name, pins in project["optional-dependencies"].items() if name != "dev" for pin in pins]
+print("\n".join([*project["dependencies"], *extras]).replace(">=", "=="))
 PINS
 touch "$scratch/newest.txt"
 for kind in ${KINDS:-lowest newest}; do

@@ -9,6 +9,7 @@ import numpy as np
 from alaam_cli.api.context import Context
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
+from alaam_cli.data.waves import tables_by_time
 from alaam_cli.errors import ITEM, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknowns import Gaps
@@ -16,7 +17,6 @@ from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_conf
 from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.streams import Stream, fresh_seed
 from alaam_cli.inputs.loading import load_dataset
-from alaam_cli.model.assumptions.time import attendance
 from alaam_cli.model.model import Model
 from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.catalogue import CATALOGUE
@@ -131,12 +131,12 @@ def _account(study: Study) -> list[str]:
     dataset = study.as_read
     used = _columns_used(study)
     lists = {
-        "Files": list(dataset.account),
+        **dataset.account,
         "Columns used": [f"{quoted(name)} ({dataset.columns[name].described()})" for name in used],
     }
     if dataset.panel:
         lists["Missing values"] = list(_missing_by_time(dataset, used))
-        lists["Times"] = attendance(dataset.panel, dataset.outcomes)
+        lists |= tables_by_time(dataset, dataset.panel, study.config.spec.network.answered)
     account = [ITEM.join([f"{heading}:", *items]) for heading, items in lists.items() if items]
     if others := [name for name in dataset.columns if name not in used]:
         account.append(f"Columns not used by the model: {first_few(others, 12)}.")

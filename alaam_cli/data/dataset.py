@@ -35,6 +35,8 @@ class Column:
     standard: Sequence[float] | None = None  # the mean and sd that `standardise` took out
     filled: int = 0  # how many gaps got its mean, median or mode
     order: Sequence[str] = ()  # of its labels, from lowest to highest, where its file gives one
+    is_ordered: bool = False  # whether its file says that this is their order, and does not just list them so
+    missing_words: Sequence[str] = ()  # the distinct cells that were read as missing
 
     def label(self, value: float) -> str:
         if self.levels and value == value:
@@ -298,7 +300,7 @@ class Dataset:
     outcome: Ints  # by cell: 0, 1, or -1 where missing
     notes: Notes = field(default_factory=Notes)
     relations: dict[str, Relation] = field(default_factory=dict)
-    account: Sequence[str] = ()  # of what was read, for `check`
+    account: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of what was read, under headings for `check`
     origin: Origin = Origin()
     panel: Panel | None = None  # for a study over time, whose nodes are people at times
     complete_in: tuple[str, ...] = ()  # the columns for whose gaps a model holds a node

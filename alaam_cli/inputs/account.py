@@ -3,10 +3,13 @@
 The account travels among the notes. `check` shows all of it, and other commands what could change an answer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.notes import Kind, Note, Notes
+
+_HEADINGS = {"Files": Kind.ACCOUNT, "Codes": Kind.CODES}
+_SHOWN = 8  # values with one meaning
 
 
 def used(notes: Notes, source: str, what: str) -> None:
@@ -22,10 +25,17 @@ def unused(notes: Notes, source: str, what: str) -> None:
     notes.add(f"{source}: did not use {what}.")
 
 
-def separated(notes: Notes) -> tuple[Notes, list[str]]:
-    """Returns the notes proper, and the account. Neither repeats itself."""
+def explain_codes(notes: Notes, subject: str, meanings: Mapping[str, Sequence[str]]) -> None:
+    """Accounts for a column's distinct values, which `meanings` lists under what they were taken for."""
+    parts = [f"{first_few(values, _SHOWN)} as {meaning}" for meaning, values in meanings.items() if values]
+    notes.add(Note(f"{subject}: {'; '.join(parts)}.", kind=Kind.CODES))
+
+
+def separated(notes: Notes) -> tuple[Notes, dict[str, list[str]]]:
+    """Returns the notes proper, and the account under its headings. Neither repeats itself."""
     notes = notes.distinct()
-    return notes.without(Kind.ACCOUNT), notes.of_kind(Kind.ACCOUNT).as_strings()
+    account = {heading: notes.of_kind(kind).as_strings() for heading, kind in _HEADINGS.items()}
+    return Notes(note for note in notes if note.kind not in _HEADINGS.values()), account
 
 
 def _places_of(wanted: str, names: Sequence[str]) -> list[int]:

@@ -11,16 +11,18 @@ from alaam_cli import limits
 from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_rows
 from alaam_cli.data.spelling import match_name, number
+from alaam_cli.data.times import are_more_than_numbers
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.rows import check_ids
-from alaam_cli.inputs.values import Cells, interpret, is_free_text
+from alaam_cli.inputs.values import Cells, interpret, interpret_times, is_free_text
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep, TableSpec
 
+_STRAY_REPEATS = 0.25  # of the ids outside the largest group, up to which repeats look like slips
 _WIDE = 200  # columns, beyond which free text is not worth keeping with a run
 
 
@@ -33,6 +35,7 @@ class AttributeTable:
     scope: Column | None = None  # each row's file or group
     local: Labels | None = None  # the ids as written, where they start again in each scope
     chosen_by: tuple[str, ...] = ()  # the columns by which `keep` chose among rows with the same id
+    by_vertex: bool = False  # its ids are only the numbers of its lines, as in a Pajek partition
 
     def take(self, rows: Ints) -> Columns:
         return take_rows(self.columns, rows)
@@ -88,6 +91,34 @@ def _start_again(nodes: Ints, scope: Column, kept: Bools) -> bool:
     return len(np.unique(pairs[rows])) > len(np.unique(nodes[rows]))
 
 
+def stray_repeats(table: AttributeTable) -> str | None:
+    """Describes the ids that are in several groups, if they are too few for ids that start again in each."""
+    assert table.local and table.scope
+    nodes = IdIndex(table.local).exact(table.local)
+    member = np.unique(table.scope.values, return_inverse=True)[1]
+    rows = np.sort(np.unique(pair_keys(member, nodes), return_index=True)[1])
+    repeated = np.flatnonzero(np.bincount(nodes[rows]) > 1)
+    outside_the_largest = len(rows) - np.bincount(member[rows]).max()
+    if not len(repeated) or len(rows) - len(np.unique(nodes)) > _STRAY_REPEATS * outside_the_largest:
+        return None
+    first, second = rows[nodes[rows] == repeated[0]][:2]
+    lines = table.scope.lines
+    where = "" if lines is None else f" ({place(table.source, lines[first])}, and {place(table.source, lines[second])})"
+    others = f" So are {first_few(table.local.take(repeated[1:]))}." if len(repeated) > 1 else ""
+    return (
+        f"The id {quoted(table.local[first])} is in the groups {quoted(table.group_of(first))} and "
+        f"{quoted(table.group_of(second))}{where}.{others} If that is one person, keep one row."
+    )
+
+
+def note_ids_starting_again(table: AttributeTable, noun: str, notes: Notes) -> None:
+    """Says that a table's rows are now named by group and id."""
+    assert table.index
+    if repeats := stray_repeats(table):
+        notes.warn(f"a few ids are in several groups, and were taken for different people. {repeats}")
+    notes.add(f"Ids start again in each group, so {noun} are named by both, as in {quoted(table.index.ids[0])}.")
+
+
 def _named_by_group(table: AttributeTable, rules: Keep, notes: Notes) -> tuple[AttributeTable, Keep]:
     """Names nodes by group and id, if ids start again in each group. Returns the rules that still choose among rows."""
     assert table.index
@@ -99,8 +130,9 @@ def _named_by_group(table: AttributeTable, rules: Keep, notes: Notes) -> tuple[A
     if not _start_again(table.index.exact(written), scope, kept_nodes(table.columns, table.size, others, Notes())):
         return table, rules
     index = IdIndex(within_groups(scope.labels(), written))
-    notes.add(f"Ids start again in each group, so nodes are named by both, as in {quoted(index.ids[0])}.")
-    return replace(table, index=index, local=written), others
+    table = replace(table, index=index, local=written)
+    note_ids_starting_again(table, "nodes", notes)
+    return table, others
 
 
 def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: Notes) -> AttributeTable:
@@ -129,14 +161,16 @@ def _one_row_a_node(table: AttributeTable, lines: Ints, spec: TableSpec, notes: 
         table.scope and table.scope.take(rows),
         table.local and table.local.take(rows),
         tuple(rules) if passed_over else (),
+        table.by_vertex,
     )
 
 
-def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | None) -> Columns:
+def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | None, time: str | None) -> Columns:
     """A sheet's columns, but for that of the ids."""
     names = sheet.names
     body = sheet.body
     categorical = {match_name(name, names) for name in spec.categorical}
+    time_name = time and match_name(time, names)
     named = {match_name(name, names) for name in (*spec.keep, group or "")} | categorical
 
     def column(place: int) -> Column:
@@ -145,7 +179,8 @@ def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | No
         if len(names) > _WIDE and name not in named and is_free_text(cells):
             advice = "If it holds labels, list it under `attributes.categorical`."
             return Column(name, np.full(len(body), np.nan), problem=f"Column {quoted(name)} is free text. {advice}")
-        interpreted = interpret(cells, spec.na, name in categorical)
+        read = interpret_times if name == time_name else interpret
+        interpreted = read(cells, spec.na, name in categorical)
         return replace(interpreted, problem=sheet.problems.get(name, interpreted.problem))
 
     return Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})
@@ -155,7 +190,7 @@ def _of_files(files: Column, name: str, spec: TableSpec) -> Column:
     """What stands for the pattern's *, as a column. It holds numbers if it can."""
     assert files.levels
     numbers = np.array(list(map(number, files.levels)))
-    if np.isnan(numbers).any() or match_name(name, spec.categorical):
+    if np.isnan(numbers).any() or match_name(name, spec.categorical) or are_more_than_numbers(files.levels):
         return replace(files, name=name)
     return Column(name, numbers[files.values.astype(int)])
 
@@ -177,7 +212,7 @@ def parse_table(
     if len(body) > limits.NODES:
         raise InputError(f"{body.source} has {len(body):,} rows, past the limit of {limits.NODES:,} nodes.")
     id_name = _id_column(sheet, spec.id, notes) if spec.id is not None else None
-    columns = _columns(sheet, spec, id_name, group)
+    columns = _columns(sheet, spec, id_name, group, time)
     scope = sheet.files
     if time and scope and not match_name(time, columns) and (not group or match_name(group, columns)):
         columns = overlaid(columns, {time: _of_files(scope, time, spec)})
@@ -195,7 +230,7 @@ def parse_table(
     body.about.refuse_faults(codes)
     index = IdIndex(body.words.take(codes))
     check_ids(index, body, id_name)
-    table = AttributeTable(body.source, len(body), index, columns, scope)
+    table = AttributeTable(body.source, len(body), index, columns, scope, by_vertex=body.about.by_vertex)
     if not index.has_repeats() or (time and match_name(time, columns)):
         return table
     return _one_row_a_node(table, body.lines, spec, notes)
@@ -244,7 +279,8 @@ def join_tables(tables: Sequence[AttributeTable]) -> AttributeTable:
         }
         columns = overlaid(columns, matched, shared)
     chosen_by = tuple(name for table in tables for name in table.chosen_by)
-    return replace(first, columns=columns, scope=scope, chosen_by=chosen_by)
+    by_vertex = any(table.by_vertex for table in tables)
+    return replace(first, columns=columns, scope=scope, chosen_by=chosen_by, by_vertex=by_vertex)
 
 
 def with_group_columns(table: AttributeTable, groups: AttributeTable, name: str, notes: Notes) -> AttributeTable:

@@ -32,8 +32,11 @@ class About:
     codes: Mapping[str, Mapping[float, str]] = field(default_factory=dict)  # by column: the labels of its codes
     factors: frozenset[str] = frozenset()  # columns that hold labels, however those look
     orders: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by column: its labels, from lowest to highest
+    ordered: frozenset[str] = frozenset()  # the columns whose order is declared, as an ordered factor's is
+    cautions: Mapping[str, str] = field(default_factory=dict)  # by column: a warning, to be given if it is used
     questions: Mapping[str, str] = field(default_factory=dict)  # by column: its own label, as SPSS and Stata keep it
     matrix: bool = False  # it is known to be a matrix, with labels on both sides
+    by_vertex: bool = False  # its ids are only the numbers of its lines, as in a Pajek partition
     learnt: dict[str, set[str]] = field(default_factory=dict)
 
     def refuse_faults(self, codes: Ints) -> None:

@@ -16,7 +16,7 @@ from alaam_cli.inputs.grid import PREAMBLE_ROWS, About, Grid, HeaderTest
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import FILE_SHIFT, Source
 from alaam_cli.inputs.rows import without_export_rows, without_footnotes
-from alaam_cli.inputs.values import Cells, header_name, looks_numeric
+from alaam_cli.inputs.values import MISSING, Cells, header_name, looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout
 
@@ -109,8 +109,12 @@ def split_header(grid: Grid, wanted: Sequence[str], notes: Notes) -> Sheet:
         raise InputError(f"{grid.source} has no rows of data. It needs a header and then a row for each node.")
     top = _header_row(grid, wanted)
     names = [header_name(word) for word in grid.row(top)]
-    if all(looks_numeric(name) for name in names if name) and not set(wanted) & set(names):
-        raise InputError(f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns.")
+    is_data = all(looks_numeric(name) or name.casefold() in MISSING for name in names)
+    if is_data and not set(wanted) & set(names):
+        raise InputError(
+            f"{grid.place(top)}: this is data, not a header. Add a first line that names the columns; or set "
+            "`attributes.header: false`, which names them after the file."
+        )
     if titles := int((~grid.hashed[:top]).sum()):
         notes.add(f"{grid.place(top)} was taken as the header, after {counted(titles, 'line')} of title.")
     body, second_header = _rows_of_data(grid, top, names, notes)
@@ -189,6 +193,9 @@ def stack_sheets(pattern: str, sheets: dict[str, Sheet]) -> Sheet:
             orders=bodies[0].about.orders
             if all(other.about.orders == bodies[0].about.orders for other in bodies)
             else {},
+            ordered=frozenset.intersection(*(body.about.ordered for body in bodies)),
+            cautions={name: text for body in bodies for name, text in body.about.cautions.items()},
+            by_vertex=any(body.about.by_vertex for body in bodies),
         ),
     )
     return Sheet(names, joined, problems, Column("the file", file.astype(float), tuple(sheets)))

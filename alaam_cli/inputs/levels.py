@@ -1,7 +1,6 @@
 """Makes a study's outcomes from its config: yes or no, or with levels; one, or several."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,18 +11,14 @@ from alaam_cli.data.dataset import Column, Key, find_column
 from alaam_cli.data.outcomes import Outcome, Outcomes
 from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, first_few, quoted
-from alaam_cli.inputs.recoding import is_among, make_outcome
+from alaam_cli.inputs.account import explain_codes
+from alaam_cli.inputs.recoding import is_among, label_of
+from alaam_cli.inputs.yes_or_no import check_scale, make_outcome
 from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule
 from alaam_cli.spec.study import Spec
 
 _KEY = ("outcome", "levels")
-_LIKELY_CODES = re.compile(r"-\d+|9{2,}|9*[78]")  # for a missing answer
-_APART = 3  # steps, by which such a code stands off from the other levels
-
-
-def _label(column: Column, value: float) -> str:
-    return column.label(value) if column.levels else column.codes.get(value, column.label(value))
 
 
 def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | None:
@@ -39,7 +34,7 @@ def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | N
 def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> list[float]:
     """The value that each listed level stands for."""
     values = []
-    shown = first_few((_label(column, value) for value in present), 12)
+    shown = first_few((label_of(column, value) for value in present), 12)
     for word in listed:
         try:
             matched = np.unique(column.values[is_among(column, [word], _KEY, Notes())])
@@ -54,7 +49,7 @@ def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> 
                 f"In `levels`, {quoted(word)} does not stand for one value of its own. List each once.", _KEY
             )
         values.append(float(matched[0]))
-    if others := [_label(column, value) for value in present if value not in values]:
+    if others := [label_of(column, value) for value in present if value not in values]:
         raise InputError(
             f"Column {quoted(column.name)} also has {first_few(others, 12)}, which `levels` does not list. Add each in "
             "its place; or, if it means a missing answer, list it under `attributes.na`.",
@@ -65,7 +60,7 @@ def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> 
 
 def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
     present = np.unique(column.values[~np.isnan(column.values)]).tolist()
-    shown = first_few((_label(column, value) for value in present), 8)
+    shown = first_few((label_of(column, value) for value in present), 8)
     if not 2 <= len(present) <= limits.OUTCOME_LEVELS:
         way_out = "Merge some into ranges; or cut it in two, with `above`." if present[1:] else "Choose another column."
         raise InputError(
@@ -85,28 +80,19 @@ def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
     return [present[place] for place in np.argsort(places or present, kind="stable")]
 
 
-def _warn_of_codes(column: Column, labels: Sequence[str], notes: Notes) -> None:
-    """Warns of a first or last level that looks like a code for a missing answer."""
-    numbers = list(map(number, labels))
-    for end, inner in ((0, 1), (-1, -2)):
-        if len(labels) > 2 and _LIKELY_CODES.fullmatch(labels[end]) and abs(numbers[end] - numbers[inner]) >= _APART:
-            notes.warn(
-                f"{labels[end]} counts as a level of {quoted(column.name)}. If it means a missing answer, "
-                "list it under `attributes.na`."
-            )
-
-
 def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: Notes) -> tuple[Outcome, Ints]:
     assert rule.levels
+    if rule.levels == "ordered":
+        check_scale(column, _KEY, "Otherwise list all the levels, from the lowest to the highest, in `levels`.", notes)
     values = _values_in_order(column, rule.levels)
     ordered = rule.levels != "unordered"
-    labels = [_label(column, value) for value in values]
+    labels = [label_of(column, value) for value in values]
     labels = labels if len(set(labels)) == len(labels) else list(map(column.label, values))
     levels = np.select([column.values == value for value in values], range(len(values)), -1)
     reference = 0
     if rule.reference is not None:
         reference = int(levels[is_among(column, [rule.reference], ("outcome", "reference"), notes)][0])
-    _warn_of_codes(column, labels, notes)
+    explain_codes(notes, quoted(column.name), {"levels": labels, "missing": column.missing_words})
     return Outcome(name, column.name, tuple(labels), ordered, reference), levels
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.dataset import PREVIOUS, Column, Dataset, Events, Origin, Relation, take_rows
 from alaam_cli.data.spelling import match_name
-from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.coordinates import from_coordinates
@@ -26,7 +26,8 @@ from alaam_cli.inputs.ids import IdIndex, Labels, natural_order
 from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.matching import Part, divide, named_by_position, rows_of, table_of, without_outsiders
 from alaam_cli.inputs.modes import with_its_modes
-from alaam_cli.inputs.patterns import each_alike, expand
+from alaam_cli.inputs.parts import groups_of, networks_in
+from alaam_cli.inputs.patterns import each_alike, expand, pair_labels
 from alaam_cli.inputs.recoding import adjust, kept_nodes
 from alaam_cli.inputs.relations import Listed, one_mode, two_mode
 from alaam_cli.inputs.selection import select_ties, tie_columns, with_time
@@ -77,6 +78,7 @@ class Loader:
         self.tables = TableReader(config, self.spec.attributes, self.notes)
         self.networks = self.spec.networks
         self.graphs = graphs or {}
+        self._recoded = set[str]()  # the relations in which `recode` has met a value
 
     def read_tables(
         self, read_network: Callable[[AttributeTable | None], Listings]
@@ -87,7 +89,9 @@ class Loader:
         self.tables.options = _table_options(network, self.tables.options, path)
         files = [self.config.path(file) for file in self.tables.options.file]
         holds_a_table = path in files and self._holds_attributes(path)
-        tables = [self.tables.table(file) for file in files if not (holds_a_table and file == path)]
+        tables = [
+            table for file in files if not (holds_a_table and file == path) for table in self.tables.in_file(file)
+        ]
         if tables and not holds_a_table:
             return tables, None
         listings = read_network(tables[0] if tables else None)
@@ -136,7 +140,7 @@ class Loader:
             return ()
         if network.time is not None:
             return (network.time,)
-        return (self.spec.time.by, *(() if self.tables.time else _USUAL_TIME_NAMES))
+        return (self.spec.time.by, *(() if self.tables.is_long else _USUAL_TIME_NAMES))
 
     def listings(self, name: str, network: NetworkSpec, table: AttributeTable | None, graph: Any = None) -> Listings:
         """Reads a relation's file, its file for each group, or its graph."""
@@ -148,7 +152,7 @@ class Loader:
         wanted = [*chosen_by, *valued, *times]
         survey = Survey(index, id_name, self.tables.group, wanted, self._is_the_table(network), times=times)
 
-        def read(file: Path, notes: Notes) -> Listing:
+        def read(network: NetworkSpec, file: Path, notes: Notes) -> Listing:
             if hasattr(graph, "columns"):
                 listing = list_grid(
                     _grid_of_ties(graph, f"the DataFrame of ties {name}".strip()), network, survey, notes
@@ -159,15 +163,36 @@ class Loader:
                 listing = with_its_modes(listed, network, index)
             else:
                 listing = read_network(file, network, survey, notes)
-            return select_ties(with_time(listing, times, network.time is not None), network, chosen_by, valued, notes)
+            listing = select_ties(
+                with_time(listing, times, network.time is not None), network, chosen_by, valued, notes
+            )
+            self._recoded.update([name] if listing.is_recoded else ())
+            return listing
 
         path = self.config.path(network.first_file)
-        files = expand(self.config.folder, path, ("network", "file"))
-        if not files:
-            return read(path, self.notes)
-        self.notes.add(f"{path} matches {counted(len(files), 'file')}.")
-        listings = each_alike(read, ((str(file), file) for file in files.values()), self.notes)
-        return dict(zip(files, listings, strict=True))
+        if files := expand(self.config.folder, path, ("network", "file")):
+            self.notes.add(f"{path} matches {counted(len(files), 'file')}.")
+            listings = each_alike(partial(read, network), ((str(file), file) for file in files.values()), self.notes)
+            return dict(zip(files, listings, strict=True))
+        parts = networks_in(path, network) if graph is None and self.tables.group else {}
+        if parts and ("*" in (network.part or "") or not table or pair_labels(list(parts), groups_of(table), Notes())):
+            sources = ((f"{path}[{part.part}]", part) for part in parts.values())
+            listings = each_alike(lambda part, notes: read(part, path, notes), sources, self.notes)
+            return dict(zip(parts, listings, strict=True))
+        return read(network, path, self.notes)
+
+    def closing_notes(self) -> tuple[Notes, dict[str, list[str]]]:
+        """Returns the notes and the account of all that was read, with a warning for each setting that met nothing."""
+        for name, network in self.networks.items():
+            if network.recode and name not in self._recoded:
+                key = f"relations.{name}" if name else "network"
+                self.notes.warn(
+                    f"`{key}.recode` has no effect: no tie has the value {first_few(network.recode)}. Correct it, or "
+                    "remove it."
+                )
+        if (codes := self.tables.options.na) and not self.tables.has_met_na:
+            self.notes.warn(f"`attributes.na` has no effect: no cell is {first_few(codes)}. Correct it, or remove it.")
+        return separated(self.notes)
 
     def _relation(self, parts: list[Part], network: NetworkSpec, roster: Roster, notes: Notes) -> Relation:
         """Turns what a relation's files list into ties between the roster's nodes."""
@@ -262,7 +287,7 @@ class Loader:
         adjusted = adjust(columns, options, [outcome.column for outcome in outcomes], self.notes)
         origin = Origin(None, rows, table.size) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(roster.ids) - len(ids))
-        notes, account = separated(self.notes)
+        notes, account = self.closing_notes()
         return Dataset(ids, relations.pop(""), adjusted, outcomes, cells, notes, relations, account, origin)
 
 

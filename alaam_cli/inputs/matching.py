@@ -9,7 +9,7 @@ from alaam_cli.arrays import Ints, positions, rows_by_value
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.attributes import AttributeTable
+from alaam_cli.inputs.attributes import AttributeTable, stray_repeats
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
 from alaam_cli.inputs.ties import Listing, Listings, nodes_named
@@ -159,6 +159,8 @@ def _split_by_column(listing: Listing, table: AttributeTable) -> dict[str, Listi
     if listing.group is None:
         if table.local is None:
             return None
+        if repeats := stray_repeats(table):
+            raise InputError(f"{repeats} If they are two, give each an id of their own.", ("attributes",))
         raise InputError(
             f"Ids start again in each group of {table.source}, and {listing.source} does not say which group a tie is "
             "in. Give it that column, and name it in `network.group`; or keep a file for each group, as in "
@@ -249,11 +251,23 @@ def _check_inside(part: Part, rows: Ints, table: AttributeTable) -> None:
         )
 
 
+def _check_vertices_are_their_labels(listing: Listing, table: AttributeTable) -> None:
+    if not np.array_equal(listing.labels.numbers, np.arange(1, len(listing.labels) + 1)):
+        raise InputError(
+            f"Line k of a Pajek partition or vector is for vertex k, and {listing.source} has other labels for its "
+            f"vertices, such as {first_few(listing.labels, 3)}. Remove `attributes.id`, so that the rows of "
+            f"{table.source} go by position.",
+            ("attributes", "id"),
+        )
+
+
 def rows_of(part: Part, table: AttributeTable, by_position: bool, notes: Notes) -> Ints:
     """The table's row for each of the listing's labels, or -1 for one that is no node."""
     assert table.index
     if by_position:
         return np.arange(table.size) if part.rows is None else part.rows
+    if table.by_vertex and part.listing.ordered:
+        _check_vertices_are_their_labels(part.listing, table)
     if part.rows is None:
         return _rows_by_id(part.listing, table.index, table.source, notes)
     if table.local is None:

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -90,3 +91,17 @@ def refuse_unpaired(source: str, labels: Sequence[str], table: str, known: Seque
 def warn_of_absent(source: str, absent: Sequence[str], notes: Notes) -> None:
     if absent:
         notes.warn(f"{source} gives no ties for {counted(len(absent), 'group')}: {first_few(absent)}.")
+
+
+def shared_start(words: Sequence[Sequence[str]]) -> str:
+    """Returns the start that some texts share. Each is a string, or a list of its parts."""
+    alike = takewhile(lambda parts: len(set(parts)) == 1, zip(*words, strict=False))
+    return "".join(parts[0] for parts in alike)
+
+
+def common_pattern(names: Sequence[str], by_letter: bool = False) -> str:
+    """Returns a pattern whose * stands for the part in which some names differ: whole words and numbers, or letters."""
+    token = "." if by_letter else r"\d+|[^\W\d_]+|."
+    start = shared_start([re.findall(token, name) for name in names])
+    end = shared_start([re.findall(token, name[len(start) :][::-1]) for name in names])[::-1]
+    return f"{start}*{end}"

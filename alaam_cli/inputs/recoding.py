@@ -1,29 +1,33 @@
-"""What the config asks to be done to columns: keep, impute, standardise, and make the outcome."""
+"""What the config asks to be done to columns: keep, impute and standardise."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints
-from alaam_cli.data.dataset import Column, Key, as_numbers, find_column, overlaid
+from alaam_cli.arrays import Bools, Floats
+from alaam_cli.data.dataset import Column, Key, find_column, overlaid
 from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.places import place
 from alaam_cli.inputs.values import FLAGS
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import HOLD, MODEL, Keep, TableSpec
-from alaam_cli.spec.model import OutcomeRule
 
-_AVERAGES: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "median": np.median}
+AVERAGES: dict[str, Callable[[Floats], float]] = {"mean": np.mean, "median": np.median}
 
 
-def _seen(column: Column) -> list[str]:
-    """A column's distinct values, as a message shows them."""
-    values = np.unique(column.values[~np.isnan(column.values)]).tolist()
+def shown_values(column: Column, among: Bools | None = None) -> list[str]:
+    """Returns a column's distinct values as a message shows them, from all its rows or from some."""
+    chosen = column.values if among is None else column.values[among]
+    values = np.unique(chosen[~np.isnan(chosen)]).tolist()
     if column.levels:
         return [column.levels[int(value)] for value in values]
     return [f"{value:g} = {column.codes[value]}" if value in column.codes else f"{value:g}" for value in values]
+
+
+def label_of(column: Column, value: float) -> str:
+    """Returns a value's label, also where the column is read as its codes."""
+    return column.label(value) if column.levels else column.codes.get(value, column.label(value))
 
 
 def contradicted(codes: Mapping[float, str]) -> bool:
@@ -56,23 +60,22 @@ def is_among(column: Column, wanted: Sequence[str], key: Key, notes: Notes) -> B
     codes = [code for values in each for code in values]
     absent = [word for word, values in zip(wanted, each, strict=True) if not np.isin(values, column.values).any()]
     if absent:
-        message = (
-            f"Column {quoted(column.name)} has no value {first_few(absent)}. It has {first_few(_seen(column), 12)}."
-        )
+        known = first_few(shown_values(column), 12)
+        message = f"Column {quoted(column.name)} has no value {first_few(absent)}. It has {known}."
         if column.levels is not None or len(absent) == len(wanted):
             raise InputError(message, key)
         notes.add(message)
     return np.isin(column.values, codes)
 
 
-def _numbers(column: Column, purpose: str, key: Key, way_out_for_labels: str = "") -> Floats:
+def numbers_of(column: Column, purpose: str, key: Key, way_out_for_labels: str = "") -> Floats:
     """The values that are not missing, of a column that must hold numbers."""
     present = column.values[~np.isnan(column.values)]
     start = f"{purpose} needs numbers, and column {quoted(column.name)} has"
     if not len(present):
         raise InputError(f"{start} no values.", key)
     if column.levels is not None:
-        raise InputError(f"{start} labels ({first_few(_seen(column), 3)}).{way_out_for_labels}", key)
+        raise InputError(f"{start} labels ({first_few(shown_values(column), 3)}).{way_out_for_labels}", key)
     return present
 
 
@@ -86,60 +89,6 @@ def kept_nodes(columns: Mapping[str, Column], size: int, rules: Keep, notes: Not
     return kept
 
 
-def _ones_by_list(column: Column, wanted: Sequence[str], subject: str, notes: Notes) -> Bools:
-    ones = is_among(column, wanted, ("outcome", "positive"), notes)
-    if column.codes or len(_seen(column)) > 2:
-        yes, no = (first_few(_seen(column.take(np.flatnonzero(side))), 8) for side in (ones, ~ones))
-        notes.add(f"{subject} is 1 for {yes}, and 0 for {no}.")
-    return ones
-
-
-def _ones_above(column: Column, rule: str | float, subject: str, notes: Notes) -> Bools:
-    column = as_numbers(column)  # a scale is listed as categorical to give its lag dummies
-    present = _numbers(column, "`outcome.above`", ("outcome", "above"))
-    cut = _AVERAGES[rule](present) if isinstance(rule, str) else rule
-    notes.add(f"{subject} is 1 where {quoted(column.name)} is above {cut:.6g}.")
-    return column.values > cut
-
-
-def _ones_as_written(column: Column) -> Bools:
-    """Says who has the outcome, in a column of 0 and 1 or of yes and no."""
-    values = column.values
-    missing = np.isnan(values)
-    if column.levels is not None:
-        by_level = np.array([*(FLAGS.get(level.casefold(), number(level)) for level in column.levels), 0])
-        values = by_level[np.where(missing, -1, values).astype(int)]
-    elif contradicted(column.codes):
-        raise InputError(
-            f"The outcome {quoted(column.name)} has {first_few(_seen(column), 8)}, so 1 does not mean yes. Say "
-            f"which values count as 1, with {{column: {column.name}, positive: [...]}}.",
-            ("outcome",),
-        )
-    odd = ~np.isin(values, (0, 1)) & ~missing
-    if odd.any():
-        line = "" if column.lines is None else f" (first at {place(column.source, column.lines[odd].min())})"
-        raise InputError(
-            f"The outcome {quoted(column.name)} is not binary: it has {first_few(_seen(column), 8)}{line}. "
-            f"To model them all, write {{column: {column.name}, levels: ordered}}, or `levels: unordered`. Or say "
-            f"which values count as 1, with {{column: {column.name}, positive: [...]}} or "
-            f"{{column: {column.name}, above: mean}}; or list codes for missing under `attributes.na`.",
-            ("outcome",),
-        )
-    return values == 1
-
-
-def make_outcome(columns: Mapping[str, Column], rule: OutcomeRule, notes: Notes, subject: str = "The outcome") -> Ints:
-    """Returns each node's outcome: 0, 1, or -1 where it is missing. `subject` is what a note calls it."""
-    column = find_column(columns, rule.source, ("outcome",), notes)
-    if rule.positive is not None:
-        ones = _ones_by_list(column, rule.positive, subject, notes)
-    elif rule.above is not None:
-        ones = _ones_above(column, rule.above, subject, notes)
-    else:
-        ones = _ones_as_written(column)
-    return np.where(np.isnan(column.values), -1, ones).astype(np.int8)
-
-
 def _filled(column: Column, rule: str, key: Key, notes: Notes) -> Column:
     """Fills a column's gaps with its mean, median or mode."""
     gaps = np.isnan(column.values)
@@ -147,15 +96,15 @@ def _filled(column: Column, rule: str, key: Key, notes: Notes) -> Column:
         values, counts = np.unique(column.values[~gaps], return_counts=True)
         fill = values[counts.argmax()]
     else:
-        present = _numbers(column, f"Imputing the {rule}", key, " Use `mode`.")
-        fill = _AVERAGES[rule](present)
+        present = numbers_of(column, f"Imputing the {rule}", key, " Use `mode`.")
+        fill = AVERAGES[rule](present)
     shown = quoted(column.levels[int(fill)]) if column.levels else f"{fill:.6g}"
     notes.add(f"Imputed {counted(gaps.sum(), 'value')} of {quoted(column.name)} with its {rule}, {shown}.")
     return replace(column, values=np.where(gaps, fill, column.values), filled=int(gaps.sum()))
 
 
 def _standardised(column: Column, key: Key, notes: Notes) -> Column:
-    present = _numbers(column, "`standardise`", key)
+    present = numbers_of(column, "`standardise`", key)
     if np.ptp(present) == 0:
         raise InputError(f"Column {quoted(column.name)} is constant, so it has no scale.", key)
     mean = present.mean()

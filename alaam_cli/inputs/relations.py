@@ -13,7 +13,8 @@ from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.recoding import adjust
-from alaam_cli.inputs.ties import UNKNOWN, Listing, settle_ties, tie_numbers, unknown_pairs
+from alaam_cli.inputs.tie_values import UNKNOWN, tie_numbers
+from alaam_cli.inputs.ties import Listing, settle_ties, unknown_pairs
 from alaam_cli.inputs.values import MISSING_NUMBER
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec, TableSpec

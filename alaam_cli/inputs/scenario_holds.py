@@ -8,7 +8,7 @@ from alaam_cli.data.outcomes import Outcome
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.recoding import make_outcome
+from alaam_cli.inputs.yes_or_no import make_outcome
 from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule
 

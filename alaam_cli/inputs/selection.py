@@ -12,7 +12,8 @@ from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
 from alaam_cli.inputs.recoding import is_among
-from alaam_cli.inputs.ties import UNKNOWN, Listing, nodes_named, ties_by_value
+from alaam_cli.inputs.tie_values import UNKNOWN, TieValues, refuse_ignored_codes, ties_by_value
+from alaam_cli.inputs.ties import Listing, nodes_named
 from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric
 from alaam_cli.inputs.zeros import with_zeros_settled
 from alaam_cli.notes import Notes
@@ -38,6 +39,8 @@ _BOOKKEEPING = re.compile(
     r"|color|width|style|opacity|label(textcolor|fontsize)|dynamicfilter|reciprocated"  # NodeXL's
 )
 _KINDS = re.compile(r".*(type|kind|relation(ship)?|layer|network|wave|year|valence|sign)|time|visibility")
+_SPELLS = ("onset", "terminus")  # as networkDynamic names them
+_FEWEST_NODES = 5  # among fewer, all pairs may well be tied
 _MOST_KINDS = 50
 _MOST_UNNAMED_KINDS = 12  # in a column whose name does not say that it has kinds
 _DENIAL = re.compile(r"-.*|0(\.0*)?|false|no|neg(ative)?")
@@ -157,7 +160,7 @@ def _tells_kinds(listing: Listing, name: str, words: list[str]) -> bool:
     if _KINDS.fullmatch(simplified(name)) or _has_false(cells):
         return True
     are_labels = not any(map(looks_numeric, words)) and len(words) <= min(_MOST_UNNAMED_KINDS, len(cells.codes) / 2)
-    if not are_labels or _BOOKKEEPING.fullmatch(simplified(name)):
+    if not are_labels or (_BOOKKEEPING.fullmatch(simplified(name)) and name != "key"):  # a multigraph's kinds
         return False
     return not any(_is_the_same_for_each(ends, cells.codes) for ends in (listing.senders, listing.receivers))
 
@@ -165,6 +168,11 @@ def _tells_kinds(listing: Listing, name: str, words: list[str]) -> bool:
 def _note_unused(listing: Listing, names: list[str], notes: Notes) -> None:
     """Warns of an unused column that tells one kind of tie from another, and notes the other unused ones."""
     others = []
+    if set(_SPELLS) <= set(names):
+        notes.warn(
+            f"{listing.source} has spells for its ties, which were all pooled. With `time`, each time has its own."
+        )
+        names = [name for name in names if name not in _SPELLS]
     for name in names:
         words = _some_words(listing.columns[name])
         if 1 < len(words) <= _MOST_KINDS and _tells_kinds(listing, name, words):
@@ -179,14 +187,31 @@ def _note_unused(listing: Listing, names: list[str], notes: Notes) -> None:
         notes.add(f"{listing.source}: every row counts as a tie, whatever it has in {first_few(others)}.")
 
 
-def _with_presence(listing: Listing, name: str, spec: NetworkSpec) -> Listing:
+def _values_of(listing: Listing, name: str, spec: NetworkSpec) -> TieValues:
+    """Returns a column's values, for the rows that name someone."""
+    named = listing.receivers >= 0
+    return TieValues.of(
+        listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named)), spec
+    )
+
+
+def _lists_every_pair(listing: Listing) -> bool:
+    if listing.events is not None or listing.is_a_roster:
+        return False
+    nodes = len(nodes_named(listing))
+    return nodes >= _FEWEST_NODES and nodes * (nodes - 1) <= len(listing.senders) <= nodes * nodes
+
+
+def _with_presence(listing: Listing, name: str, spec: NetworkSpec, notes: Notes) -> Listing:
     """Marks which rows are ties and which are unknown, by their values in a column."""
     named = listing.receivers >= 0
-    cells = listing.columns[name] if named.all() else listing.columns[name].take(np.flatnonzero(named))
-    weight_keys = f"column: {name}, " if len(listing.columns) > 1 or listing.tabular else ""
+    read = _values_of(listing, name, spec)
+    lacks_zeros = listing.lacks_zeros or (read.written.all() and _lists_every_pair(listing))
+    listing = replace(listing, lacks_zeros=bool(lacks_zeros), is_recoded=bool(read.recoded.any()))
     present = np.ones(len(named), bool)
     unknown = np.zeros(len(named), bool)
-    present[named], unknown[named] = ties_by_value(cells, spec, weight_keys, name in listing.valued)
+    present[named] = ties_by_value(read, listing, spec, notes)[read.index]
+    unknown[named] = read.unknown[read.index]
     explained = present | unknown
     if not (spec.weight is not None or explained.all() or is_weight(name) or name.isdecimal()):
         raise InputError(
@@ -223,7 +248,7 @@ def _weight_columns(listing: Listing, spare: list[str], spec: NetworkSpec) -> li
     """The columns that may say whether a row is a tie."""
     rule = spec.threshold
     if spec.weight == "ignore":
-        return _candidates(listing, spare, None) if UNKNOWN in spec.recode.values() else []
+        return _candidates(listing, spare, None) if {UNKNOWN, 0} & set(spec.recode.values()) else []
     candidates = _candidates(listing, spare, rule)
     if listing.valued and not rule:
         # A 0 that a term uses is a value, unless its column is named as the weight of a tie.
@@ -244,6 +269,8 @@ def _by_weight(listing: Listing, spare: list[str], spec: NetworkSpec, notes: Not
     """Marks the rows whose value says that they are no ties. `spare` are the columns that nothing has used yet."""
     weights = _weight_columns(listing, spare, spec)
     _account_for(listing, spare, weights, notes)
+    if spec.weight == "ignore" and not weights and (listing.every_pair or listing.is_a_roster) and "value" in spare:
+        refuse_ignored_codes(_values_of(listing, "value", spec), spec)
     if not len(listing.senders) or (not weights and spec.threshold is None):
         return listing
     if len(weights) != 1:
@@ -252,16 +279,18 @@ def _by_weight(listing: Listing, spare: list[str], spec: NetworkSpec, notes: Not
             f"({first_few(weights or spare) or 'none'}). Name it in `network.weight: "
             "{column: ..., at_least: 1}`, or set `network.weight: ignore`."
         )
-    return with_zeros_settled(_with_presence(listing, weights[0], spec), weights[0], spec, notes)
+    return with_zeros_settled(_with_presence(listing, weights[0], spec, notes), weights[0], spec, notes)
 
 
 def with_time(listing: Listing, names: Sequence[str], required: bool) -> Listing:
-    """Marks its column of times, which is the first of these that it has."""
+    """Marks its column of times, which is the first of these that it has. Failing that, it marks any spells."""
     if names and required:
         time: str | None = _column(listing, names[0], ("network", "time"))
     else:
         time = next(filter(None, (match_name(name, listing.columns) for name in names)), None)
-    return replace(listing, time=time, group=None if listing.group == time else listing.group)
+    onset, terminus = (match_name(name, listing.columns) for name in _SPELLS)
+    spells = (onset, terminus) if names and not time and onset and terminus else None
+    return replace(listing, time=time, spells=spells, group=None if listing.group == time else listing.group)
 
 
 def select_ties(
@@ -275,6 +304,7 @@ def select_ties(
     listing = replace(listing, valued=_valued(listing, valued))
     rules = spec.keep
     used = {_column(listing, name, ("network", "keep", name)) for name in rules} | {listing.group, listing.time}
+    used.update(listing.spells or ())
     if spec.weight != "ignore":
         _refuse_unchosen(listing, chosen_by, used)
     if rules:

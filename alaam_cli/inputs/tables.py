@@ -1,7 +1,7 @@
 """Reads a study's tables: that of the nodes, and those of its groups and events."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +16,8 @@ from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.headers import Sheet, split_header, stack_sheets
 from alaam_cli.inputs.patterns import each_alike, expand
 from alaam_cli.inputs.ties import Listing, Listings
+from alaam_cli.inputs.unnamed import starts_with_data, with_names_after, with_times_named_after
+from alaam_cli.inputs.values import has_any
 from alaam_cli.notes import Notes
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.files import LAYOUT_KEYS, AttributesSpec, NetworkSpec, TableSpec
@@ -28,6 +30,7 @@ class TableReader:
     config: Config
     options: AttributesSpec
     notes: Notes
+    has_met_na: bool = False  # whether a table so far has one of the codes in `na`
 
     @property
     def group(self) -> str | None:
@@ -38,11 +41,16 @@ class TableReader:
         return spec.groups.by
 
     @property
-    def time(self) -> str | None:
-        """The name of the column of times, where the table has a row for each person and time."""
+    def is_long(self) -> bool:
+        """Says whether the config shows that the table has a row for each person and time."""
         spec = self.config.spec
-        is_long = spec.is_over_time and not (spec.time.columns or spec.adoption)
-        return spec.time.by if is_long else None
+        return spec.is_over_time and not (spec.time.columns or spec.adoption)
+
+    def _time_in(self, names: Iterable[str]) -> str | None:
+        """Returns the name of the column of times, if a table with these columns may have a row for each time."""
+        spec = self.config.spec
+        has_adoptions_by_time = spec.adoption and not spec.time.columns and match_name(spec.time.by, names)
+        return spec.time.by if self.is_long or has_adoptions_by_time else None
 
     def sheet(self, source: Any, wanted: Sequence[str] = ()) -> Sheet:
         """Reads a file, a pattern or a DataFrame. `wanted` are further names by which to know the header."""
@@ -51,25 +59,43 @@ class TableReader:
             return split_header(grid_from_frame(source, "the DataFrame"), names, self.notes)
 
         def read(file: Path, notes: Notes) -> Grid:
-            return read_table(file, self.options, names, notes)
+            grid = read_table(file, self._labelled_options(), names, notes)
+            is_bare = not self.options.header and (len(self.options.file) < 2 or starts_with_data(grid))
+            return with_names_after(grid, source.name.partition(".")[0]) if is_bare else grid
 
         if files := expand(self.config.folder, source, ("attributes", "file")):
             return self._stacked(str(source), files, read)
         return split_header(read(source, self.notes), names, self.notes)
 
-    def table(self, source: Any) -> AttributeTable:
-        return parse_table(self.sheet(source), self._labelled_options(), self.group, self.notes, self.time)
+    def _parsed(self, sheet: Sheet, options: TableSpec) -> AttributeTable:
+        self.has_met_na = self.has_met_na or has_any(sheet.body, options.na)
+        return parse_table(sheet, options, self.group, self.notes, self._time_in(sheet.names))
 
-    def _labelled_options(self) -> TableSpec:
+    def table(self, source: Any) -> AttributeTable:
+        return self._parsed(self.sheet(source), self._labelled_options())
+
+    def in_file(self, path: Path) -> list[AttributeTable]:
+        """Reads a file's one table, or each of those that `attributes.sheets` lists."""
+        if not self.options.sheets:
+            return [self.table(path)]
+        tables = []
+        for part in self.options.sheets:
+            sheet = replace(self, options=replace(self.options, sheet=part)).sheet(path)
+            tables.append(self._parsed(with_times_named_after(sheet, part), self._labelled_options()))
+        return tables
+
+    def _labelled_options(self) -> AttributesSpec:
         """A column of adoption times is read as labels, since it may have a word for never among its numbers."""
         if not (adoption := self.config.spec.adoption):
             return self.options
-        return replace(self.options, categorical=(*self.options.categorical, adoption.source))
+        categorical = (*self.options.categorical, adoption.source)
+        return replace(self.options, categorical=categorical, answers={adoption.source: adoption.never})
 
     def table_of_frame(self, frame: Any) -> AttributeTable:
         """Reads a DataFrame whose ids are the column `attributes.id`, or else its index."""
-        if self.time and match_name(self.time, map(str, frame.index.names)):
-            frame = frame.reset_index(match_name(self.time, map(str, frame.index.names)))
+        levels = list(map(str, frame.index.names))
+        if (time := self._time_in(levels)) and match_name(time, levels):
+            frame = frame.reset_index(match_name(time, levels))
         if frame.index.nlevels > 1:
             raise InputError("The DataFrame's index has several levels. Index it by the nodes' ids alone.")
         if self.options.id is None:
@@ -94,7 +120,7 @@ class TableReader:
         else:
             sheet = split_header(attributes(listings, self.notes), self._header_names(), self.notes)
         options = replace(self._labelled_options(), id=self.options.id or "id")
-        return parse_table(sheet, options, self.group, self.notes, self.time)
+        return self._parsed(sheet, options)
 
     def with_groups(self, table: AttributeTable) -> AttributeTable:
         """Adds the columns of `groups.file`, if there is one."""
@@ -106,6 +132,7 @@ class TableReader:
         with _as_section("groups", "|".join(("file", *LAYOUT_KEYS))):
             grid = read_table(self.config.path(spec.file), options, [name], self.notes)
             sheet = split_header(grid, [name], self.notes)
+            self.has_met_na = self.has_met_na or has_any(sheet.body, options.na)
             groups = parse_table(sheet, replace(options, id=name), None, self.notes)
         return with_group_columns(table, groups, name, self.notes)
 

@@ -1,23 +1,20 @@
 """What every network reader returns, and the rules that turn it into a set of ties."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli._core import ties as passes
-from alaam_cli.arrays import Bools, Floats, Ints, distinct, pair_keys
-from alaam_cli.data.spelling import number
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.arrays import Bools, Ints, distinct, pair_keys
+from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.recoding import contradicted
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing
+from alaam_cli.inputs.values import Cells
 from alaam_cli.notes import Notes
-from alaam_cli.spec.files import NetworkSpec, Threshold
-
-UNKNOWN = "unknown"  # in `recode`
+from alaam_cli.spec.files import NetworkSpec
 
 
 @dataclass(frozen=True)
@@ -49,6 +46,11 @@ class Listing:
     event_attributes: Grid | None = None
     group: str | None = None  # the column that says which group a tie is in
     time: str | None = None  # and at what time
+    spells: tuple[str, str] | None = None  # or from when until when
+    contact_columns: Sequence[str] = ()  # of a survey, which these ties come from
+    is_a_roster: bool = False
+    lacks_zeros: bool = False  # every pair that was asked about has a value, and none is 0
+    is_recoded: bool = False  # whether `recode` changed or confirmed any value
 
     @property
     def node_ends(self) -> Ints:
@@ -72,121 +74,6 @@ Listings = Listing | dict[str, Listing]  # of one file, or of a file for each gr
 
 def value_cells(grid: Grid, name: str, codes: Ints, lines: Ints, spec: NetworkSpec) -> Cells:
     return Cells.of(grid, name, codes, lines, "network", spec)
-
-
-@dataclass(frozen=True)
-class _TieValues:
-    """A column of ties' values, by the distinct words in it."""
-
-    cells: Cells
-    words: list[str]
-    index: Ints  # each tie's word
-    values: Floats  # each word's value
-    recoded: Bools  # whether `recode` gave that value
-    unknown: Bools  # whether `recode` calls it unknown. Its value is then 0
-
-    def place_of(self, marked: Bools) -> str:
-        return self.cells.place_of(marked[self.index])
-
-    def shown(self, marked: Bools) -> str:
-        return first_few(np.array(self.words)[marked])
-
-
-def _refuse_contradicting_labels(cells: Cells) -> None:
-    codes = cells.about.codes.get(cells.name, {})
-    if contradicted(codes):
-        meanings = " and ".join(f"{code:g} is {quoted(codes[code])}" for code in list(codes)[:3])
-        raise InputError(
-            f"{cells.source}: in column {quoted(cells.name)}, {meanings}. Say which are ties, "
-            "as in `network.recode: {1: 0, 2: 1}`."
-        )
-
-
-def _tie_values(cells: Cells, spec: NetworkSpec) -> _TieValues:
-    """Reads the values of ties, applies `recode`, and refuses any that is still not a number."""
-    compact, index = cells.compact()
-    written = cells.numbers(compact, index)
-    written[written == R_MISSING_INTEGER] = np.nan
-    words = ["NA" if word == str(R_MISSING_INTEGER) else word for word in compact]
-    if not spec.recode:
-        _refuse_contradicting_labels(cells)
-    for k in np.flatnonzero(np.isnan(written)):
-        written[k] = FLAGS.get(words[k].casefold(), np.nan)
-    is_missing = is_ucinets_missing(written)
-    words = ["NA" if missing else word for word, missing in zip(words, is_missing.tolist(), strict=True)]
-    values = np.where(is_missing, np.nan, written)
-    recoded, unknown = np.zeros((2, len(words)), bool)
-    for code, value in spec.recode.items():
-        spellings = MISSING_NUMBER if code.casefold() in MISSING_NUMBER else {code.casefold()}
-        matches = (written == number(code)) | np.array([word.casefold() in spellings for word in words], bool)
-        values[matches] = 0 if value == UNKNOWN else value
-        unknown[matches] = value == UNKNOWN
-        recoded |= matches
-    unread = np.isnan(values)
-    if unread.any():
-        first = index[unread[index].argmax()]
-        word = words[first]
-        shown = compact[first] if is_missing[first] else word
-        code = "NA" if word.casefold() in MISSING_NUMBER else word
-        raise InputError(
-            f"{cells.place_of(unread[index])}: the value of a tie is {quoted(shown)}, and missing ties are not guessed "
-            f"at. Correct it, or say what it stands for: `network.recode: {{{code}: 0}}` makes it no tie, and "
-            f"`{{{code}: unknown}}` has the fit impute it."
-        )
-    return _TieValues(cells, words, index, values, recoded, unknown)
-
-
-def tie_numbers(cells: Cells, spec: NetworkSpec) -> Floats:
-    read = _tie_values(cells, spec)
-    return read.values[read.index]
-
-
-def _refuse_siena_codes(read: _TieValues) -> None:
-    siena = np.isin(read.values, (9, 10, 11)) & ~read.recoded
-    if siena.any() and np.isin(read.values[~siena], (0, 1)).all():
-        raise InputError(
-            f"{read.place_of(siena)}: beside 0 and 1 there is {read.shown(siena)}. In SIENA, 9 "
-            "is a missing tie, 10 a structural zero and 11 a structural one. Say what they stand for, as in "
-            "`network.recode: {9: unknown, 10: 0, 11: 1}`; a threshold in `network.weight` would count them as ties."
-        )
-
-
-def _refuse_unexplained(read: _TieValues, weight_keys: str) -> None:
-    others = ~np.isin(read.values, (0, 1))
-    if not others.any():
-        return
-    way_out = f"Say which are ties with `network.weight: {{{weight_keys}at_least: 1}}`"
-    if not (read.values < 0).any():  # ignoring negative values would count dislike as a tie
-        way_out += ", or set `network.weight: ignore`"
-    raise InputError(
-        f"{read.place_of(others)}: ties have values other than 0 and 1 ({read.shown(others)}). {way_out}; or use the "
-        f"values, as in contagion:tie({read.cells.name})."
-    )
-
-
-def _within_thresholds(read: _TieValues, rule: Threshold) -> Bools:
-    values = read.values
-    if rule.at_least is None:
-        high_enough = ~(read.recoded & (values == 0))
-    else:
-        high_enough = (values >= rule.at_least) & (values != 0)
-    return high_enough if rule.at_most is None else high_enough & (values <= rule.at_most)
-
-
-def ties_by_value(cells: Cells, spec: NetworkSpec, weight_keys: str = "", valued: bool = False) -> tuple[Bools, Bools]:
-    """Which values are ties, and which are unknown.
-
-    `weight_keys` is what `network.weight` needs beside its threshold. With `valued`, a term uses the values, so they
-    need no other explanation.
-    """
-    read = _tie_values(cells, spec)
-    rule = spec.threshold
-    if rule is None or (rule.at_least is not None and rule.at_least <= 1):
-        _refuse_siena_codes(read)
-    if spec.weight is None and not valued:
-        _refuse_unexplained(read, weight_keys)
-    are_ties = _within_thresholds(read, rule) if rule else read.values != 0
-    return are_ties[read.index], read.unknown[read.index]
 
 
 def nodes_named(listing: Listing) -> Ints:

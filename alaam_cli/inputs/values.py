@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import chain, compress
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from alaam_cli._core.tokens import Spelling
 from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import NOTATIONS, canonical, number
-from alaam_cli.errors import InputError, quoted
+from alaam_cli.data.times import are_more_than_numbers
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.inputs.ids import Labels, natural_order
+from alaam_cli.inputs.meanings import is_no_answer
 from alaam_cli.inputs.places import place
 from alaam_cli.spec.files import Layout
 
@@ -33,10 +35,12 @@ SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _SAMPLE = 20  # of its labels, by which a column is judged
 _NOT_LABELS = {
     "dates or times": re.compile(r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[ t]?)?(\d\d?:\d\d.*)?"),
+    "numbers with brackets or a minus after them": re.compile(r"\(\d+\)|\d+-"),
     "numbers with units": re.compile(
         r"[-+]?([$\u20ac\u00a3\u00a5] ?[\d.,]+|[\d.,]+ ?([%$\u20ac\u00a3]|[kc]?m|kg|years?|yrs?))"
     ),
 }
+_WRITTEN_NEGATIVE = re.compile(r"\( ?[\d.,' ]*\d ?\)|[\d.,' ]*\d ?[-\u2212]")
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SENTINEL = re.compile(r"-?(9{2,}|9+[78]|7{2,}|8{2,})|-[1789]")
 
@@ -163,8 +167,25 @@ def interpret(cells: Cells, extra_missing: Sequence[str] = (), categorical: bool
         column = _interpreted(cells, extra_missing, categorical or cells.name in cells.about.factors, codes)
     except InputError as error:
         return Column(cells.name, np.full(len(cells.codes), np.nan), problem=str(error))
-    order = cells.about.orders.get(cells.name, ())
-    return replace(column, lines=cells.lines, source=cells.source, codes=codes, order=order)
+    about = cells.about
+    return replace(
+        column,
+        lines=cells.lines,
+        source=cells.source,
+        codes=codes,
+        order=about.orders.get(cells.name, ()),
+        is_ordered=cells.name in about.ordered,
+        caution=about.cautions.get(cells.name, column.caution),
+    )
+
+
+def interpret_times(cells: Cells, extra_missing: Sequence[str], categorical: bool) -> Column:
+    """Reads a column of times. Numbers stay as they were written, if they could be dates such as 2020.10."""
+    column = interpret(cells, extra_missing, categorical)
+    if column.levels is not None or column.problem:
+        return column
+    as_written = interpret(cells, extra_missing, categorical=True)
+    return as_written if not column.codes and are_more_than_numbers(as_written.levels or ()) else column
 
 
 @dataclass(frozen=True)
@@ -228,7 +249,44 @@ def _as_numbers(cells: Cells, kinds: _Words) -> Column | None:
     if kinds.folded and not (all(map(FLAGS.__contains__, kinds.folded)) and np.isin(kinds.numbers, (0, 1)).all()):
         return None
     values = kinds.with_texts_as([FLAGS[word] for word in kinds.folded])
-    return Column(cells.name, values[kinds.index], caution=_odd_codes(cells, values, kinds.index))
+    caution = _no_answers(cells, values) or _odd_codes(cells, values, kinds.index)
+    return Column(cells.name, values[kinds.index], caution=caution)
+
+
+def no_answers_count(name: str, shown: Sequence[str]) -> str:
+    """Words the doubt about values such as "Don't know" in the column `name`."""
+    return (
+        f"Column {quoted(name)} has {first_few(shown, 8)}, which would count as answers. If they mean missing, list "
+        "them under `attributes.na`."
+    )
+
+
+def _no_answers(cells: Cells, values: Floats) -> str | None:
+    """Warns of codes whose labels say that they are no answers."""
+    codes = cells.about.codes.get(cells.name, {})
+    shown = [f"{code:g} = {label}" for code, label in codes.items() if is_no_answer(label) and code in values]
+    return no_answers_count(cells.name, shown) if shown else None
+
+
+def _as_an_accountants(cells: Cells, kinds: _Words) -> Column | None:
+    """Reads numbers whose negatives are written (1.75) or 1.75-."""
+    if not all(map(_WRITTEN_NEGATIVE.fullmatch, kinds.folded)):
+        return None
+    sizes = [text.strip("()-\u2212 ") for text in kinds.folded]
+    if not len(kinds.numbers) and all(map(str.isdecimal, sizes)):  # which may number some labels
+        return None
+    words = list(kinds.words)
+    for text, size in zip(kinds.texts.tolist(), sizes, strict=True):
+        words[text] = f"-{size}"
+    values = np.where(kinds.missing, np.nan, cells.numbers(Labels.of(words), kinds.index))
+    if np.isnan(values[kinds.texts]).any():
+        return None
+    first = kinds.texts[0]
+    caution = (
+        f"Column {quoted(cells.name)} writes negative numbers as accounts do: {quoted(kinds.words[first])} was read as "
+        f"{values[first]:g}."
+    )
+    return Column(cells.name, values[kinds.index], caution=caution)
 
 
 def _as_percentages(cells: Cells, kinds: _Words) -> Column | None:
@@ -274,13 +332,12 @@ def _interpreted(cells: Cells, extra_missing: Sequence[str], categorical: bool, 
     _refuse_spreadsheet_errors(cells, kinds)
     if categorical:
         labels = [codes.get(value, word) for value, word in zip(kinds.values.tolist(), kinds.words, strict=True)]
-        return _labels(cells, labels, kinds.index, kinds.missing)
-    return (
-        _as_numbers(cells, kinds)
-        or _as_percentages(cells, kinds)
-        or _as_labels(cells, kinds)
-        or _with_stray_words(cells, kinds)
-    )
+        column = _labels(cells, labels, kinds.index, kinds.missing)
+    else:
+        readings = (read(cells, kinds) for read in (_as_numbers, _as_percentages, _as_an_accountants, _as_labels))
+        column = next(filter(None, readings), None) or _with_stray_words(cells, kinds)
+    missing = np.unique(kinds.index[np.isnan(column.values)])[:_SAMPLE]
+    return replace(column, missing_words=[word or "NA" for word in kinds.words.take(missing)])
 
 
 def _labels(cells: Cells, words: list[str], index: Ints, missing: np.ndarray) -> Column:
@@ -336,3 +393,15 @@ def _odd_codes(cells: Cells, values: Floats, index: Ints) -> str | None:
 
 def header_name(word: str) -> str:
     return unicodedata.normalize("NFC", word)
+
+
+def has_any(grid: Grid, codes: Sequence[str]) -> bool:
+    """Says whether a table has one of these codes anywhere, as a number, a text or a label."""
+    if not codes:
+        return False
+    values = grid.words.plain()[0]
+    if np.isin(values, list(map(number, codes))).any():
+        return True
+    labels = (label for by_code in grid.about.codes.values() for label in by_code.values())
+    texts = chain(labels, map(canonical, grid.words.take(np.flatnonzero(np.isnan(values)))))
+    return not {code.casefold() for code in codes}.isdisjoint(map(str.casefold, texts))

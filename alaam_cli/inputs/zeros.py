@@ -6,7 +6,8 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.errors import counted
-from alaam_cli.inputs.ties import Listing, tie_numbers
+from alaam_cli.inputs.tie_values import tie_numbers
+from alaam_cli.inputs.ties import Listing
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 

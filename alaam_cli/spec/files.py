@@ -41,6 +41,7 @@ class TableSpec(Layout):
     standardise: tuple[str, ...] = ()
     impute: str | Mapping[str, str] = field(default_factory=dict)  # MODEL for every column, or a rule for each
     keep: Keep = field(default_factory=dict)
+    answers: Keep = field(default_factory=dict)  # no config has this key. By column: "missing" codes that are answers
 
     @property
     def rules_for_gaps(self) -> Mapping[str, str]:
@@ -67,6 +68,8 @@ class AttributesSpec(TableSpec):
     """The section `attributes`."""
 
     file: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
+    header: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)

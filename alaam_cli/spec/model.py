@@ -34,6 +34,7 @@ class TimeSpec(Section):
     by: str = "time"
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     order: tuple[str, ...] = ()
+    step: int | None = None  # between the periods of adoption. By default it is the data's own
     irreversible: bool = False
     condition_on: int | None = None  # by default, as many times as the lags need
 

@@ -1,5 +1,6 @@
 """What the commands say of a study is so, and answers only what was asked. The cases are in tests/faults/results."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -78,7 +79,7 @@ def test_the_headline_says_when_the_direction_is_open(alaam):
 def test_a_wave_that_was_never_asked(alaam):
     take_case("wave-never-asked")
     checked = alaam("check config.yaml")
-    assert "At wave 1: 20 present, 20 missing." in checked.err
+    assert re.search(r"with +without +missing.*\n- +1 +- +- +20 ", checked.err)
     warned = alaam("fit config.yaml -q").err
     assert "attributes.keep.wave=[2,3]" in warned
     assert "At wave 1 there were no answers for the outcome 'y', so that whole wave was imputed" in alaam("methods").out

@@ -1,5 +1,6 @@
 """Every command on a study over time, beside the other features."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,7 @@ def waves(alaam):
 @pytest.mark.parametrize("feature", [*list(FEATURES)[:3], slow("times as groups")])
 def test_every_command_works_over_time(waves, feature):
     changes = FEATURES[feature]
-    assert "At wave 3: 40 present" in waves(f"check config.yaml {changes}").err
+    assert re.search(r"people .*\n(.*\n){2}- +3 +40 ", waves(f"check config.yaml {changes}").err)
     waves(f"fit config.yaml {changes}")
     assert {row["time"] for row in waves("gof --by-time --draws 400").rows} == {"2", "3", "4"}
     assert "one more contact had the outcome" in waves("effects").out

@@ -270,7 +270,7 @@ def test_messages_name_the_right_file():
 
 @pytest.mark.parametrize("form", SAME_NETWORK)
 def test_every_reader_gives_an_account(form):
-    account = read(SAME_NETWORK[form]).account
+    account = read(SAME_NETWORK[form]).account["Files"]
     assert sum("edges.txt" in line for line in account) >= 2 and any("5 rows of 3 columns" in line for line in account)
 
 

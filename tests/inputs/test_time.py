@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError, fit_graph
-from alaam_cli.data.times import following, in_order
+from alaam_cli.data.dataset import Column
+from alaam_cli.data.times import following
 from alaam_cli.inputs.config.loading import config_from_mapping, load_config
 from alaam_cli.inputs.loading import load_dataset
+from alaam_cli.inputs.time.order import column_in_order
+from alaam_cli.notes import Notes
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -213,7 +216,8 @@ def test_an_order_that_would_be_a_guess_is_asked_for(labels):
     with pytest.raises(InputError, match=r"cannot be told.*`time.order: "):
         read(*tables)
     assert contents(read(*tables, time={"by": "wave", "order": labels})) == expected()
-    assert in_order(sorted(labels), "wave", (), dict(enumerate(labels))).labels == tuple(labels)
+    coded = Column("wave", np.arange(3.0), codes=dict(enumerate(labels)))
+    assert column_in_order(coded, [2.0, 0.0, 1.0], (), Notes()) == ["0", "1", "2"]
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,8 @@ def check_combinations(settings: Section) -> None:
         _one_of(settings, "snowball", ("wave", "seeds"), required=True)
     if "sampler" in settings:
         _one_of(settings, "sampler", ("ess", "draws"), required=False)
+    if "attributes" in settings:
+        _one_of(settings, "attributes", ("sheet", "sheets"), required=False)
     _check_outcomes(settings)
     _check_time(settings)
 
@@ -94,7 +96,13 @@ def _check_time(settings: Section) -> None:
             "contacts'. Remove it.",
             ("missing", "from_ties"),
         )
-    if isinstance(settings.get("outcome"), dict) and "adopted_at" in settings["outcome"]:
+    is_adoption = isinstance(settings.get("outcome"), dict) and "adopted_at" in settings["outcome"]
+    if time and "step" in time and ("order" in time or not is_adoption):
+        raise InputError(
+            "`time.step` spaces the periods of `outcome.adopted_at`, where no `time.order` lists them. Remove it.",
+            ("time", "step"),
+        )
+    if is_adoption:
         if time and not time.get("irreversible", True):
             raise InputError("An outcome that is `adopted_at` a time is irreversible. Remove that key.", ("time",))
     elif time is not None and not (time.get("by") or time.get("columns")):

@@ -117,7 +117,7 @@ NETWORK = _mapping(
         "mtx",
         "r",
     ),
-    relation=_text("One network among several in a file, by its name or number"),
+    relation=_text("One network among several in a file, by its name or number; or a pattern, for each time or group"),
     source=_text("An edge list's column of senders; by default a usual name, or the first column"),
     target=_text("An edge list's column of receivers; by default a usual name, or the second column"),
     targets=_some(
@@ -153,6 +153,8 @@ NETWORK = _mapping(
 ATTRIBUTES = _mapping(
     "The table that says who exists",
     file=_some("A table in any format, or several; without it, the attributes in the network's file"),
+    sheets=_list(_text(), "Several worksheets or R objects of the one file, which are joined as several files are"),
+    header=_flag("false for files of values alone, as RSiena's are. Their columns are then named after the file"),
     id=_text("The column that names nodes; without it, row k is node k of a matrix or Pajek file"),
     **_COLUMNS,
     impute=_either(
@@ -237,10 +239,15 @@ CONFIG: Schema = {
             "For a study at several times",
             by=_text("The column of times, in a table with a row for each person and time"),
             columns=_by_name(
-                "For a table with one row a person: each name's column at each time",
+                "For a table with one row a person: each name's column at each time. `targets` may use the name",
                 _some("A list from first to last, or a pattern such as smokes*"),
             ),
             order=_some("The times from first to last; needed only where they are neither numbers nor dates"),
+            step=_count(
+                "With `adopted_at`: the length of a period, in the column's unit, or in months or days for dates",
+                1,
+                10**15,
+            ),
             irreversible=_flag("Who has the outcome keeps it, and adopting is what is modelled; default false"),
             condition_on=_count("How many first times are held; by default as many as the lags need", 1, limits.NODES),
         ),

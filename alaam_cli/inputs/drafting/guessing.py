@@ -53,7 +53,10 @@ class Pairing:
     @property
     def is_open(self) -> bool:
         """Whether the evidence leaves the choice among the sets to the user."""
-        return len(self.sets) > 1 or any(not contacts.is_sure for contacts in self.sets)
+        sure = [contacts for contacts in self.sets if contacts.is_sure]
+        if len(sure) == 1 and sure[0].is_roster:  # whose evidence is conclusive, whatever other columns may be
+            return False
+        return len(self.sets) > 1 or len(sure) < len(self.sets)
 
 
 @dataclass(frozen=True)
@@ -175,7 +178,7 @@ def _pairings(sources: list[Source]) -> Iterator[Pairing]:
 
     def as_lists(candidates: list[Source]) -> Iterator[Pairing]:
         for table, network in product(tables, candidates):
-            if network is not table:
+            if network is not table and not network.members:
                 keys = (_with_the_ties_group(key, table, network) for key in table.row_keys)
                 yield from (Pairing(network, {}, table, key) for key in [*keys, None])
 
@@ -194,7 +197,7 @@ def _pairings(sources: list[Source]) -> Iterator[Pairing]:
 
 
 def _doubts_about_sets(pairing: Pairing) -> list[str]:
-    if not pairing.is_open:
+    if not (pairing.is_open or len(pairing.sets) > 1):
         return []
     sure, unsure = ([contacts for contacts in pairing.sets if contacts.is_sure == kind] for kind in (True, False))
     names = pairing.network.names

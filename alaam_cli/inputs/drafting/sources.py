@@ -18,6 +18,7 @@ from alaam_cli.inputs.formats.text import read_bytes
 from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
+from alaam_cli.inputs.unnamed import with_names_after
 from alaam_cli.inputs.values import MISSING, looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, TableSpec
@@ -57,6 +58,8 @@ class Source:
     grid: Grid | None
     sheet: Sheet | None = None
     row_keys: list[RowKey] = field(default_factory=list)  # the likeliest first
+    lacks_header: bool = False
+    members: tuple["Source", ...] = ()  # the tables that it was joined from
 
     @property
     def name(self) -> str:
@@ -67,7 +70,13 @@ class Source:
         return self.sheet.names if self.sheet else []
 
     def keys(self, folder: Path, key: str) -> Written:
-        return {"file": os.path.relpath(self.path, folder)} | ({key: self.part} if self.part else {})
+        """Returns the keys of a config in `folder` that read it. `key` is the one that chooses a part."""
+        file = os.path.relpath(self.path, folder)
+        if self.members and self.part:
+            return {"file": file, "sheets": [member.part for member in self.members]}
+        files = [os.path.relpath(member.path, folder) for member in self.members]
+        keys: Written = {"file": files if len(files) > 1 else file} | ({key: self.part} if self.part else {})
+        return keys | ({"header": "false"} if any(member.lacks_header for member in self.members) else {})
 
 
 def _could_be_an_id(word: str) -> bool:
@@ -119,9 +128,23 @@ def _is_plainly_a_network(grid: Grid) -> bool:
     return grid.about.matrix or matrix.has_both_labels(grid) or edgelist.names_its_ends(grid)
 
 
+def _is_a_bare_table(grid: Grid) -> bool:
+    """Says whether a text has answers alone, as RSiena's files do. Their rows repeat, as ties do not."""
+    if not grid.delimiter or np.ptp(grid.sizes) or not grid.sizes[0] < len(grid) - 1:
+        return False
+    words = list(grid.words.take(np.unique(grid.codes)))
+    if not all(looks_numeric(word) or word.casefold() in MISSING for word in words):
+        return False
+    pairs = np.column_stack([grid.column(0), grid.column(1)])
+    return bool(grid.sizes[0] == 1 or len(np.unique(pairs, axis=0)) <= len(grid) / 2)
+
+
 def _as_source(path: Path, part: str | None, grid: Grid) -> Source:
     source = Source(path, part, grid)
-    if not _is_plainly_a_network(grid):
+    if _is_a_bare_table(grid):
+        source.lacks_header = True
+        source.sheet = split_header(with_names_after(grid, path.name.partition(".")[0]), (), Notes())
+    elif not _is_plainly_a_network(grid):
         with suppress(InputError):
             source.sheet = split_header(grid, _USUAL_IDS, Notes())
             source.row_keys = _KeyFinder(source.sheet).keys()

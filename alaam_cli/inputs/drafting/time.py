@@ -1,5 +1,7 @@
 """What a draft says of time, where the files show a study over time."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -7,32 +9,46 @@ import numpy as np
 
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
-from alaam_cli.data.times import natural_times
+from alaam_cli.data.times import natural_order_of
 from alaam_cli.inputs.drafting.guessing import TriedPairing, try_reading, usable_columns
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
 from alaam_cli.inputs.drafting.sources import Source
+from alaam_cli.inputs.parts import WITHIN
+from alaam_cli.inputs.patterns import common_pattern
+from alaam_cli.inputs.time.nominations import ByTime, as_series, splits_by_time
 from alaam_cli.spec.model import TimeSpec
 from alaam_cli.spec.section import Written
 
 MOST_TIMES_WITH_DUMMIES = 30
+_DIFFNETS_OUTCOME = "toa"  # netdiffuseR's time of adoption, in which NA is never
 _SHOWN = 12  # lines that are only suggested
 
 
+def _is_of_one_set(first: Source, other: Source) -> bool:
+    """Says whether two networks are files of their own, or parts of one list or one file."""
+    if first.part is None or other.part is None:
+        return first.part == other.part
+    return first.path == other.path and first.part.rpartition(WITHIN)[0] == other.part.rpartition(WITHIN)[0]
+
+
 def _networks_by_time(sources: list[Source], trial: TriedPairing) -> list[Source]:
-    """The network and those like it, in order, if their names differ as those of times do."""
+    """Returns the network and those like it, in order, if their names differ as those of times do."""
     pairing = trial.pairing
     if pairing.network is pairing.table:
         return []
     named = {
-        f"{source.path}{source.part or ''}": source
+        source.part or str(source.path): source
         for source in sources
-        if source is not pairing.table and try_reading(replace(pairing, network=source)).listing
+        if source is not pairing.table
+        and _is_of_one_set(pairing.network, source)
+        and try_reading(replace(pairing, network=source)).listing
     }
-    times = natural_times(list(named)) if len(named) > 1 else None
-    ordered = [named[label] for label in times.labels] if times else []
-    is_an_array = all("$" in (network.part or "$") or (network.part or "").isdecimal() for network in ordered)
-    return ordered if is_an_array and len({network.path for network in ordered if network.part}) < 2 else []
+    form = re.sub(r"\d+", "0", pairing.network.part or str(pairing.network.path))
+    ordered = natural_order_of(list(named)) or natural_order_of(
+        [name for name in named if re.sub(r"\d+", "0", name) == form]
+    )
+    return [named[name] for name in ordered or ()]
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,8 @@ class OverTime:
     time_column: str | None = None  # if the study is certainly over time
     times: int = 1
     networks: list[Source] = field(default_factory=list)
+    has_contacts: bool = False  # whether `lines` have the series of contacts
+    adopted_at: str | None = None  # the outcome's column, where the file itself says that it is that
 
     @property
     def is_certain(self) -> bool:
@@ -55,6 +73,25 @@ class OverTime:
         return {"categorical": [self.time_column]} if self.is_certain and self.times <= MOST_TIMES_WITH_DUMMIES else {}
 
 
+def _of_a_diffnet(columns: dict[str, Column], networks: list[Source]) -> OverTime:
+    periods = [(network.part or "").rpartition(WITHIN)[2] for network in networks]
+    lines = ["# The periods are those of the networks.", "time:", *key_lines({"order": periods})]
+    are_named = all(map(str.isdecimal, periods))
+    return OverTime(
+        lines if are_named else [], columns, TimeSpec.by, len(periods), networks, adopted_at=_DIFFNETS_OUTCOME
+    )
+
+
+def _splits_of_contacts(trial: TriedPairing, numbers: Sequence[int]) -> list[ByTime]:
+    """Returns the ways to divide a survey's columns of contacts among the times, if they are one relation."""
+    names = trial.pairing.network.names
+    sure = [contacts for contacts in trial.pairing.sets if contacts.is_sure]
+    columns = [names[column] for contacts in sure for column in contacts.columns]
+    if len({re.sub(r"\d+", "0", name) for name in columns}) != 1:
+        return []
+    return splits_by_time(columns, list(map(str, numbers)), sure[0].is_roster)
+
+
 def time_in(sources: list[Source], trial: TriedPairing) -> OverTime:
     table = trial.pairing.table
     listing = trial.listing
@@ -64,18 +101,19 @@ def time_in(sources: list[Source], trial: TriedPairing) -> OverTime:
         count = len(np.unique(table.sheet.body.column(table.sheet.names.index(time))))
         lines = ["# The table has a row for each person and time.", "time:", *key_lines({"by": time})]
         return OverTime(lines, columns, time, count, networks if len(networks) == count else [])
+    if _DIFFNETS_OUTCOME in columns and (networks := _networks_by_time(sources, trial)):
+        return _of_a_diffnet(columns, networks)
     if not series_in(list(columns), 0):
         return OverTime([], columns)
     networks = _networks_by_time(sources, trial)
     count = len(np.unique(listing.columns[listing.time].codes)) if listing and listing.time else len(networks)
     if not (series := series_in(list(columns), count)):
         return OverTime([], columns)
-    lines = [
-        "time:",
-        "  columns:",
-        *(f"    {as_yaml(stem)}: {as_yaml(names)}" for stem, names in series.columns.items()),
-    ]
-    if not (series.is_marked or count > 1):
+    splits = _splits_of_contacts(trial, series.numbers)
+    contacts = as_series(splits[0], trial.pairing.network.names) if len(splits) == 1 else {}
+    by_stem = series.columns | contacts
+    lines = ["time:", "  columns:", *(f"    {as_yaml(stem)}: {as_yaml(names)}" for stem, names in by_stem.items())]
+    if not (series.is_marked or count > 1 or splits):
         advice = comment("If these columns are the same questions at several times, remove the # from these lines.")
         return OverTime([*advice, *(f"# {line}" for line in lines[:_SHOWN])], columns)
     taken = {name for names in series.columns.values() for name in names}
@@ -83,18 +121,20 @@ def time_in(sources: list[Source], trial: TriedPairing) -> OverTime:
     columns = firsts | {name: column for name, column in columns.items() if name not in taken}
     advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
     count = len(series.numbers)
-    return OverTime([*advice, *lines], columns, TimeSpec.by, count, networks if len(networks) == count else [])
+    networks = networks if len(networks) == count else []
+    return OverTime([*advice, *lines], columns, TimeSpec.by, count, networks, has_contacts=bool(contacts))
 
 
 def network_keys(trial: TriedPairing, over_time: OverTime, folder: Path) -> Written:
     keys = trial.pairing.network.keys(folder, "sheet")
     networks = over_time.networks
     if networks and networks[0].part:
-        array = networks[0].part.rpartition("$")[0]
+        parts = [network.part or "" for network in networks]
+        array = parts[0].rpartition(WITHIN)[0] or (None if parts[0].isdecimal() else common_pattern(parts))
         keys = {"file": keys["file"]} | ({"relation": array} if array else {})
     elif networks:
         keys = {"file": [network.keys(folder, "sheet")["file"] for network in networks]}
     column = trial.listing and trial.listing.time
     if over_time.is_certain and column and not match_name(trial.pairing.time or "", [column]):
         keys["time"] = column
-    return keys | trial.pairing.keys
+    return keys | trial.pairing.keys | ({"targets": "contacts*"} if over_time.has_contacts else {})

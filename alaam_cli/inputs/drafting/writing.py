@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from alaam_cli.data.dataset import Column
+from alaam_cli.data.dataset import Column, Relation
+from alaam_cli.data.waves import are_returned
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
 from alaam_cli.inputs.drafting.groups import group_columns, groups_section, pooled_groups
-from alaam_cli.inputs.drafting.guessing import Pairing, TriedPairing, best_trial, try_reading
+from alaam_cli.inputs.drafting.guessing import Pairing, TriedPairing, best_trial, try_reading, usable_columns
+from alaam_cli.inputs.drafting.joining import FileSets, file_sets, with_tables_joined
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import ADOPTION_NAME
 from alaam_cli.inputs.drafting.sources import Source, sources_in
@@ -26,16 +29,13 @@ _IF_ADOPTION = (
 )
 
 
-def _direction(listing: Listing | None) -> str:
-    if listing is None or not (named := listing.receivers >= 0).any():
-        return ""
-    if np.all(listing.two_way):
+def _direction(listing: Listing | None, ties: Relation | None) -> str:
+    """Words what the files show of the ties' direction."""
+    if listing is not None and len(listing.senders) and np.all(listing.two_way):
         return " The file says that its ties have none."
-    pairs = set(zip(listing.senders[named].tolist(), listing.receivers[named].tolist(), strict=True))
-    return (
-        f" {sum((b, a) in pairs for a, b in pairs):,} of {counted(len(pairs), 'listed tie')} are listed the other way "
-        "too."
-    )
+    if ties is None or not len(ties.ties):
+        return ""
+    return f" {are_returned(ties).sum():,} of {counted(len(ties.ties), 'listed tie')} are listed the other way too."
 
 
 def _about_terms(time_column: str | None, has_groups: bool) -> tuple[str, list[str]]:
@@ -78,6 +78,14 @@ def _about_columns(over_time: OverTime, groups: list[str], has_groups: bool) -> 
     labels = [name for name, seen in others.items() if len(seen) <= _SHOWN and name not in numbers]
     adoptions = [] if over_time.is_certain else list(filter(ADOPTION_NAME.fullmatch, sound))
     meaning, terms = _about_terms(over_time.time_column, has_groups)
+    if over_time.adopted_at:
+        return [
+            *comment("The outcome is when each person adopted. Add any columns to the terms."),
+            f"outcome: {{adopted_at: {over_time.adopted_at}, never: NA}}",
+            f"terms: [{', '.join(terms[1:])}]",
+            "",
+            *_about_the_prior(over_time=True),
+        ]
     return [
         *comment(
             "FILL IN: the column with the yes/no outcome. Unless it is 0/1 or yes/no, write "
@@ -111,7 +119,8 @@ def _preamble(unused: list[Source], reading: Reading) -> list[str]:
 
 
 def _network_section(trial: TriedPairing, keys: Written, reading: Reading) -> list[str]:
-    ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{_direction(trial.listing)}"
+    evidence = _direction(trial.listing, reading.ties)
+    ask = f"FILL IN: true if a tie has a direction, as where one names another; else false.{evidence}"
     if trial.pairing.is_open:
         keys = {key: value for key, value in keys.items() if key != "format"} | {"targets": []}
     lines = ["network:", *key_lines(keys)]
@@ -129,6 +138,23 @@ def _attributes_section(pairing: Pairing, folder: Path, further: Written) -> lis
         return ["# The attributes are those in the network's file.", *section]
     id_key = {"id": pairing.row_key.id_name} if pairing.row_key else {}
     return ["attributes:", *key_lines(pairing.table.keys(folder, "sheet") | id_key | further)]
+
+
+def _with_file_sets(trial: TriedPairing, sets: FileSets) -> tuple[TriedPairing, OverTime]:
+    """Puts patterns in place of the first group's or the first time's files."""
+    pairing = trial.pairing
+    assert pairing.table
+    columns = usable_columns(trial)
+    key = pairing.row_key
+    over_time = OverTime([], columns)
+    if sets.are_times:
+        lines = ["# Each time has its own files.", "time:", *key_lines({"by": "wave"})]
+        over_time = OverTime(lines, columns, "wave", len(sets.files) // 2)
+    elif key:
+        key = replace(key, group=key.group or "group")
+    table = replace(pairing.table, path=sets.table)
+    network = table if pairing.network is pairing.table else replace(pairing.network, path=sets.network)
+    return replace(trial, pairing=replace(pairing, network=network, table=table, row_key=key)), over_time
 
 
 @dataclass(frozen=True)
@@ -166,16 +192,25 @@ def _text(sources: list[Source], trial: TriedPairing, over_time: OverTime, readi
 
 def draft(files: Sequence[Path], folder: Path) -> Draft:
     """A config for these files, to be saved in `folder`."""
-    sources = [source for path in dict.fromkeys(files) for source in sources_in(path)]
+    sources = with_tables_joined([source for path in dict.fromkeys(files) for source in sources_in(path)])
     trial = best_trial(sources)
     if not trial or (not trial.pairing.table and trial.listing and trial.listing.attributes is None):
         raise InputError(
             f"{first_few(map(str, files))} did not show both a network and a table with a row for each node. Name "
-            "both files. If one file has both, its columns of contacts must use the values of its id column."
+            "both files. A table needs a header. If one file has both, its columns of contacts must use the values of "
+            "its id column."
         )
-    over_time = time_in(sources, trial)
-    trial = replace(trial, doubts=(*trial.doubts, *_doubts_about_files(sources, trial, over_time)))
-    reading = read_draft(_text(sources, trial, over_time, Reading(), Path()))
+    if sets := file_sets(sources, trial):
+        sources = [source for source in sources if source not in sets.files]
+        trial, over_time = _with_file_sets(trial, sets)
+    else:
+        over_time = time_in(sources, trial)
+        trial = replace(trial, doubts=(*trial.doubts, *_doubts_about_files(sources, trial, over_time)))
+    if over_time.has_contacts:
+        trial = replace(trial, pairing=replace(trial.pairing, sets=()), doubts=())
+    read = partial(read_draft, _text(sources, trial, over_time, Reading(), Path()), over_time.adopted_at is not None)
+    reading = read()
+    reading = reading if reading.dataset else replace(reading, ties=read(["network.weight=ignore"]).ties)
     text = _text(sources, trial, over_time, reading, folder)
     doubts = text.count("# TO SETTLE:")
     return Draft(

@@ -146,6 +146,7 @@ def list_nominations(
     cell_rows = np.arange(len(body)).repeat(len(targets))
     listing, rows = _listed(body, source, cell_rows, cells, spec, survey.index, notes)
     refuse_telltale_nominations(listing, rows, [names[k] for k in targets], spec, survey.index)
+    listing = replace(listing, contact_columns=[names[k] for k in targets])
     listing = with_respondents_answers(listing, Sheet(names, body), source, rows, spec, survey, notes)
     used(notes, body.source, f"nominations by {quoted(names[source])}, in {first_few((names[k] for k in targets), 12)}")
     stems = {stem_of(names[k]) for k in targets} - {None}

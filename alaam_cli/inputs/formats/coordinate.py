@@ -11,7 +11,8 @@ from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
-from alaam_cli.inputs.ties import Listing, tie_numbers, value_cells
+from alaam_cli.inputs.tie_values import tie_numbers
+from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 

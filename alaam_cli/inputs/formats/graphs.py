@@ -1,7 +1,7 @@
 """Graphs whose nodes and ties carry attributes, from any file that holds them or from networkx."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,11 +69,17 @@ def make_graph(
     return Graph(kind, list(map(cell_text, number)), of_nodes, ends, of_ties, two_way)
 
 
+def are_counters(keys: Iterable[Any]) -> bool:
+    """Says whether a multigraph's keys only count its repeated ties. Other keys may name kinds of tie."""
+    return all(isinstance(key, int) for key in keys)
+
+
 def from_networkx(graph: Any, source: str) -> Graph:
     defaults = graph.graph.get("node_default", {}), graph.graph.get("edge_default", {})
-    return make_graph(
-        "", source, list(graph.nodes(data=True)), list(graph.edges(data=True)), not graph.is_directed(), defaults
-    )
+    ties = list(graph.edges(data=True))
+    if graph.is_multigraph() and not are_counters(key for *_, key in graph.edges(keys=True)):
+        ties = [(*ends, {"key": key} | record) for *ends, key, record in graph.edges(keys=True, data=True)]
+    return make_graph("", source, list(graph.nodes(data=True)), ties, not graph.is_directed(), defaults)
 
 
 def _whole_attribute(graph: Graph, name: str | None) -> list[str]:

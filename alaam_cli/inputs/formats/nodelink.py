@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.formats.graphs import Graph, make_graph
+from alaam_cli.inputs.formats.graphs import Graph, are_counters, make_graph
 from alaam_cli.notes import Notes
 
 _ENDS = (("source", "target"), ("from", "to"))
@@ -48,17 +48,37 @@ def _keys(nodes: list[Record]) -> list[str]:
     return [str(place) for place in range(len(nodes))]
 
 
-def _ends(links: list[Record], keys: list[str], source: str) -> tuple[tuple[str, ...], list[list[str]]]:
-    """The names of a link's two ends, and each link's two nodes."""
+def _key_of(end: Any) -> Any:
+    """Returns what a link's end names. Once D3 has drawn a graph, the end is a copy of its node."""
+    if not isinstance(end, dict):
+        return end
+    return next((str(end[name]) for name in ("id", "name") if name in end), end.get("index", str(end)))
+
+
+def _are_places(ends: list[Any], keys: list[str], source: str, notes: Notes) -> bool:
+    """Says whether the links give places in the list of nodes, as D3's do. Where they may be ids, they are."""
+    if not ends or not all(type(end) is int and 0 <= end < len(keys) for end in ends):
+        return False
+    if not set(map(str, ends)) <= set(keys):
+        if any(map(str.isdecimal, keys)):
+            notes.add(f"{source}: its links cannot be ids, so they were read as places in the list of nodes, from 0.")
+        return True
+    if any(keys[end] != str(end) for end in ends):
+        notes.warn(
+            f"{source}: its links were read as ids. They could also be places in the list of nodes, as D3 and "
+            "networkx 1 write them. If so, write each node's id in the links, in quotes."
+        )
+    return False
+
+
+def _ends(links: list[Record], keys: list[str], source: str, notes: Notes) -> tuple[tuple[str, ...], list[list[str]]]:
+    """Returns the names of a link's two ends, and each link's two nodes."""
     names = next((pair for pair in _ENDS if all(set(pair) <= link.keys() for link in links)), None)
     if names is None:
         raise InputError(f"{source}: a link has no {quoted('source')} or no {quoted('target')}. Give each both.")
-    written = [link[name] for link in links for name in names]
-    # D3's links give places in the list of nodes. That is taken only where they cannot be ids.
-    are_places = all(type(end) is int and 0 <= end < len(keys) for end in written)
-    if are_places and not any(key.isdecimal() for key in keys):
-        return names, [[keys[link[name]] for name in names] for link in links]
-    return names, [[str(link[name]) for name in names] for link in links]
+    written = [[_key_of(link[name]) for name in names] for link in links]
+    are_places = _are_places([end for ends in written for end in ends], keys, source, notes)
+    return names, [[keys[end] if are_places else str(end) for end in ends] for ends in written]
 
 
 def read_node_link(data: bytes, source: str, wanted: str | None, notes: Notes) -> Graph:
@@ -70,12 +90,13 @@ def read_node_link(data: bytes, source: str, wanted: str | None, notes: Notes) -
         raise InputError(f"{source} starts as JSON, but cannot be read as that ({error}). Is it complete?") from None
     nodes, links = _lists(content, source)
     keys = _keys(nodes)
-    names, ends = _ends(links, keys, source)
+    names, ends = _ends(links, keys, source, notes)
+    skipped = (*names, "key") if are_counters(link.get("key", 0) for link in links) else names
     graph = make_graph(
         "JSON",
         source,
         [(key or None, _plain(node, ("id",))) for key, node in zip(keys, nodes, strict=True)],
-        [(*pair, _plain(link, (*names, "key"))) for pair, link in zip(ends, links, strict=True)],  # type: ignore[misc]
+        [(*pair, _plain(link, skipped)) for pair, link in zip(ends, links, strict=True)],  # type: ignore[misc]
         two_way=content.get("directed") is False,
     )
     return replace(graph, tells_direction="directed" in content)

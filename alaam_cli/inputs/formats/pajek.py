@@ -8,10 +8,11 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Ints, ranges
+from alaam_cli.data.spelling import number
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import choose, unused, used
 from alaam_cli.inputs.formats.coordinate import numbered_nodes, numbers_up_to, without_percent_lines
-from alaam_cli.inputs.grid import Grid, grid_from_rows, split_text
+from alaam_cli.inputs.grid import About, Grid, grid_from_rows, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.ties import Listing, value_cells
@@ -22,7 +23,7 @@ from alaam_cli.spec.files import NetworkSpec
 _TIE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _VECTORS = ("*partition", "*vector")
 _OTHER_PARTS = ("*permutation", "*cluster", "*hierarchy", "*description")
-_MISSING = ("9999998", "999999998")  # in a partition, by Pajek's version
+_MISSING = (9999998, 999999998)  # in a partition or a vector, by Pajek's version
 _TIE_SECTION = re.compile(rb"(?im)^[ \t]*\*(arcs|edges|matrix)")
 _TIE_OR_SECTION = re.compile(rb"(?im)^[ \t]*(\d+:?[ \t]+\d|\*[a-z]+\b)")
 _GAP_BEFORE_A_WORD = re.compile(rb"\n\s*\n(?=[ \t]*\S)")
@@ -193,11 +194,13 @@ def _weights(grid: Grid, codes: Ints, lines: Ints, spec: NetworkSpec) -> Cells:
     return value_cells(replace(grid, words=words), "value", which + 1, lines, spec)
 
 
+def _values(vector: Grid) -> list[str]:
+    return ["NA" if number(word) in _MISSING else word for word in vector.words.take(vector.column(0))]
+
+
 def _node_table(source: str, id_name: str, labels: Labels, vectors: dict[str, Grid]) -> Grid | None:
     """The partitions and vectors that have a value for each vertex, as a table of attributes."""
-    columns = {
-        name: list(body.words.take(body.column(0))) for name, body in vectors.items() if len(body) == len(labels)
-    }
+    columns = {name: _values(body) for name, body in vectors.items() if len(body) == len(labels)}
     if not columns:
         return None
     return grid_from_rows(source, [[id_name, *columns], *zip(labels, *columns.values(), strict=True)])
@@ -230,10 +233,10 @@ def read_vector(data: bytes, source: str, name: str, id_name: str | None) -> Gri
             f"{source} is a Pajek file, and as a table it must be one partition or vector: *Vertices and its number, "
             "and then that many lines with one value each. For a project's partitions, remove `attributes.file`."
         )
-    values = ["NA" if word in _MISSING else word for word in body.words.take(body.column(0))]
     columns = {id_name: [str(k + 1) for k in range(size)]} if id_name else {}
-    columns[_without_suffix(titles[0] if titles else "") or name] = values
-    return grid_from_rows(source, [list(columns), *zip(*columns.values(), strict=True)])
+    columns[_without_suffix(titles[0] if titles else "") or name] = _values(body)
+    table = grid_from_rows(source, [list(columns), *zip(*columns.values(), strict=True)])
+    return replace(table, about=About(by_vertex=True))
 
 
 def read_pajek(

@@ -8,22 +8,44 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from alaam_cli.data.spelling import match_name, number
+from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.formats.contacts import Survey, list_nominations, locate
 from alaam_cli.inputs.formats.evidence import ContactSet, described, nomination_sets
-from alaam_cli.inputs.formats.naming import SAMPLE, share_of_nodes
+from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, share_of_nodes
 from alaam_cli.inputs.formats.roster import list_roster
 from alaam_cli.inputs.formats.roster_columns import LEAST_COVERAGE, TICKS, RosterFinder, is_unmarked
 from alaam_cli.inputs.grid import PREAMBLE_ROWS, Grid
 from alaam_cli.inputs.headers import Sheet, split_header
 from alaam_cli.inputs.ids import IdIndex
 from alaam_cli.inputs.ties import Listing
-from alaam_cli.inputs.values import looks_numeric
+from alaam_cli.inputs.values import MISSING, looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 _NARROWEST_ROSTER = 4  # columns, with the respondent's
+
+
+def _summaries(sheet: Sheet, columns: Sequence[int], index: IdIndex) -> set[int]:
+    """Returns the columns that only list again what a roster ticks, as `friends` does beside ODK's `friends/12`."""
+    by_question = dict[str, dict[int, str]]()
+    for column in columns:
+        if split := re.fullmatch(r"(.+?)[/_.]+([^/_.]+)", sheet.names[column]):
+            by_question.setdefault(split[1], {})[column] = canonical(split[2])
+    body = sheet.body
+
+    def says_the_same(summary: int, people: dict[int, str]) -> bool:
+        ticked: list[set[str]] = [set() for _ in range(len(body))]
+        for column, person in people.items():
+            for row, word in enumerate(body.words.take(body.column(column))):
+                ticked[row].update(() if is_unmarked(word) else [person])
+        lists = (contacts_in(cell, index) for cell in body.words.take(body.column(summary)))
+        named = [{canonical(word) for word in words if word.casefold() not in MISSING} for words in lists]
+        return named == ticked
+
+    questions = ((column, by_question.get(sheet.names[column], {})) for column in columns)
+    return {column for column, people in questions if len(people) > 2 and says_the_same(column, people)}
 
 
 def contact_sets(
@@ -32,6 +54,7 @@ def contact_sets(
     """The rosters and the sets of nominations among these columns."""
     rosters = RosterFinder(sheet, source, index, codes).contact_sets(columns)
     taken = {column for roster in rosters for column in roster.columns}
+    taken |= _summaries(sheet, columns, index)
     return rosters + nomination_sets(sheet, source, [column for column in columns if column not in taken], index, codes)
 
 
@@ -184,6 +207,10 @@ def read_questionnaire(grid: Grid, spec: NetworkSpec, survey: Survey, notes: Not
                 f"{quoted(sheet.names[source])} names the respondent, so it cannot be among the targets.",
                 ("network", "targets"),
             )
+        if summaries := _summaries(sheet, targets, survey.index):
+            repeated = first_few(sheet.names[column] for column in summaries)
+            passed_over(notes, grid.source, f"{repeated}, which lists the same people as the columns for each person")
+            targets = [column for column in targets if column not in summaries]
         kind = spec.format
         is_roster = kind == "roster" or (
             kind != "nominations" and _is_a_roster(sheet, source, targets, spec, survey.index)

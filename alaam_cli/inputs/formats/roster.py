@@ -1,7 +1,7 @@
 """Rosters: a row for each respondent, and a column for each person, with ticks, 0 and 1, words or ratings."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from alaam_cli.inputs.formats.roster_columns import TICKS, RosterFinder, events_
 from alaam_cli.inputs.grid import About
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.meanings import is_no_answer, says_no
 from alaam_cli.inputs.ties import Listing, value_cells
 from alaam_cli.inputs.values import MISSING_NUMBER, SPREADSHEET_ERROR, looks_numeric
 from alaam_cli.notes import Notes
@@ -24,6 +25,7 @@ VALUE = "value"  # of a cell, for `weight`, `keep` and tie(value)
 _TIE = "1"
 _NO_TIE = "0"
 _BLANK = "NA"
+_MOST_SKIPPED = 0.1  # cells for each answer, in a roster that is filled in
 
 
 def _people(sheet: Sheet, targets: Sequence[int], finder: RosterFinder, notes: Notes) -> dict[int, str]:
@@ -110,16 +112,54 @@ def _left_open(blank: Bools, sheet: Sheet, spec: NetworkSpec, survey: Survey) ->
     return left_open
 
 
+def _is_filled_in(answers: Ints, is_blank: Bools, left_open: Bools) -> bool:
+    """Says whether those who answered at all gave nearly everyone a value, so that some value must mean no."""
+    skipped = left_open[~is_blank.all(axis=1)].sum()
+    return bool(len(np.unique(answers)) > 1 and skipped <= _MOST_SKIPPED * len(answers))
+
+
 def _refuse_unexplained_words(meanings: dict[int, str], source: str, spec: NetworkSpec) -> None:
     words = [
         meaning for meaning in dict.fromkeys(meanings.values()) if meaning != _BLANK and not looks_numeric(meaning)
     ]
     if words and not spec.recode and not match_name(VALUE, spec.keep):
+        words.sort(key=lambda word: says_no(word) or is_no_answer(word))
         raise InputError(
             f"The roster in {source} has the answers {first_few(words, 12)}. Say which are ties, as in "
             f"`network.keep: {{{VALUE}: [{words[0]}]}}`; or give each a number, in `network.recode`.",
             ("network",),
         )
+
+
+@dataclass(frozen=True)
+class _Answers:
+    """What a roster's cells say."""
+
+    words: list[str]
+    codes: Ints  # (row, column): each cell's word
+    listed: Bools  # the cells that may be ties, or unknown
+    labels: Mapping[float, str]  # of the words that are codes
+    lacks_zeros: bool
+
+
+def _answers(cells: Ints, is_own: Bools, sheet: Sheet, column: int, spec: NetworkSpec, survey: Survey) -> _Answers:
+    """Reads a roster's cells. `column` is one of its columns, whose labels stand for all."""
+    body = sheet.body
+    meanings = _meanings(cells, body.words, spec)
+    _refuse_unexplained_words(meanings, body.source, spec)
+    words = list(dict.fromkeys(["", _NO_TIE, _BLANK, *meanings.values()]))
+    codes = np.array([words.index(meaning) for meaning in meanings.values()])[np.searchsorted(list(meanings), cells)]
+    is_blank = codes == words.index(_BLANK)
+    is_no_tie = codes == words.index(_NO_TIE)
+    listed = ~is_blank & (~is_no_tie | (_NO_TIE in spec.recode))
+    labels_of_codes = body.about.codes.get(sheet.names[column], {})
+    left_open = _left_open(is_blank, sheet, spec, survey) & ~is_own
+    is_filled_in = _is_filled_in(codes[~is_blank], is_blank, left_open)
+    has_zeros = any(meanings[code] == _NO_TIE and is_unmarked(body.words[code]) for code in meanings)
+    has_denials = any(says_no(labels_of_codes.get(number(word), word)) for word in meanings.values())
+    if has_zeros or has_denials or is_filled_in:
+        listed |= left_open  # where no is written, a blank is not no
+    return _Answers(words, codes, listed, labels_of_codes, is_filled_in and not is_no_tie.any())
 
 
 def list_roster(
@@ -148,23 +188,14 @@ def list_roster(
         passed_over(notes, body.source, f"the marks that {counted(marked, 'respondent')} gave themselves")
     cells = np.where(is_own, 0, cells)
 
-    meanings = _meanings(cells, body.words, spec)
-    _refuse_unexplained_words(meanings, body.source, spec)
-    words = list(dict.fromkeys(["", _NO_TIE, _BLANK, *meanings.values()]))
-    codes = np.array([words.index(meaning) for meaning in meanings.values()])[np.searchsorted(list(meanings), cells)]
-    is_blank = codes == words.index(_BLANK)
-    is_no_tie = codes == words.index(_NO_TIE)
-    listed = ~is_blank & (~is_no_tie | (_NO_TIE in spec.recode))
-    if any(meanings[code] == _NO_TIE and is_unmarked(body.words[code]) for code in meanings):
-        listed |= _left_open(is_blank, sheet, spec, survey) & ~is_own  # where no is written, a blank is not no
-
-    rows, columns = np.nonzero(listed)
+    answers = _answers(cells, is_own, sheet, next(iter(people)), spec, survey)
+    rows, columns = np.nonzero(answers.listed)
     silent = np.setdiff1d(np.arange(len(body)), rows)  # whose ids must still be known
-    values = np.append(codes[rows, columns], np.zeros(len(silent), int))
+    values = np.append(answers.codes[rows, columns], np.zeros(len(silent), int))
     ends = np.append(receivers[columns], np.full(len(silent), -1, np.int32))
     rows = np.append(rows, silent)
-    about = About(codes={VALUE: body.about.codes.get(sheet.names[next(iter(people))], {})})
-    grid = replace(body, words=Labels.of(words), about=about)
+    about = About(codes={VALUE: answers.labels})
+    grid = replace(body, words=Labels.of(answers.words), about=about)
     labels = Labels.of(list(numbers))
     listing = Listing(
         body.source,
@@ -175,6 +206,9 @@ def list_roster(
         nominations=True,
         columns={VALUE: value_cells(grid, VALUE, values, body.lines[rows], spec)},
         events=labels if is_two_mode else None,
+        contact_columns=[sheet.names[column] for column in people],
+        is_a_roster=True,
+        lacks_zeros=answers.lacks_zeros,
     )
     used(
         notes, body.source, f"a roster by {quoted(sheet.names[source])}, in {first_few(sheet.names[k] for k in people)}"

@@ -2,13 +2,19 @@
 
 import io
 import re
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.inputs.account import choose, unused
-from alaam_cli.inputs.formats.typed import grid_from_frame, library
+from alaam_cli.inputs.formats.typed import cell_text, grid_from_frame, library
 from alaam_cli.inputs.grid import About, Grid
+from alaam_cli.inputs.meanings import is_no_answer
+from alaam_cli.inputs.values import MISSING
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, TableSpec
 
@@ -48,11 +54,53 @@ def _one_data_set(data: bytes, source: str, wanted: str | None, key: str, notes:
     return data[: starts[0]] + data[starts[place] : [*starts, len(data)][place + 1]]
 
 
-def _read(data: bytes, kind: str, source: str, encoding: str | None) -> tuple[Any, Any, dict[str, str]]:
-    """One date that Python cannot hold spoils its own column alone."""
+def _reader(kind: str, source: str, encoding: str | None) -> Any:
     read = getattr(library("pyreadstat", source), f"read_{kind}")
     if encoding and kind != "por":  # which has its own table of characters
-        read = partial(read, encoding=_AS_ICONV.get(encoding.casefold(), encoding))
+        return partial(read, encoding=_AS_ICONV.get(encoding.casefold(), encoding))
+    return read
+
+
+def _in_single_precision(frame: Any, metadata: Any) -> list[str]:
+    types = metadata.readstat_variable_types
+    return [name for name in frame if types.get(name) == "float" and frame[name].dtype.kind == "f"]
+
+
+def _declared_missing(data: bytes, kind: str, source: str, encoding: str | None, column: Any) -> dict[int, list[str]]:
+    """Returns the code and the label of each cell of a column that the file declares missing, by its row."""
+    if kind not in ("sav", "dta", "sas7bdat"):
+        return {}
+    read = _reader(kind, source, encoding)
+    frame, metadata = read(io.BytesIO(data), usecols=[column.name], user_missing=True, disable_datetime_conversion=True)
+    labels = metadata.variable_value_labels.get(column.name, {})
+    codes = frame[column.name][column.isna()].dropna()
+    return {
+        row: [f".{code}" if isinstance(code, str) else cell_text(code), labels.get(code, "").strip()]
+        for row, code in codes.items()
+    }
+
+
+def _with_answers(column: Any, declared: dict[int, list[str]], words: Sequence[str], notes: Notes) -> Any:
+    """Puts back the cells that are declared missing, and that the config names by their code or their label."""
+    spelled = {word.casefold(): word for word in words if word.casefold() not in MISSING}
+    column = column.astype(object)
+    swept_up = set()
+    for row, (code, label) in declared.items():
+        if word := spelled.get(code.casefold()) or spelled.get(label.casefold()):
+            column[row] = word
+        elif is_no_answer(label) and len(spelled) < len(words):
+            swept_up.add(label)
+    if swept_up:
+        notes.warn(
+            f"in {quoted(column.name)}, NA also stands for {first_few(sorted(swept_up))}. In `outcome.never`, name "
+            "the code or the label that means never."
+        )
+    return column
+
+
+def _read(data: bytes, kind: str, source: str, encoding: str | None) -> tuple[Any, Any, dict[str, str]]:
+    """One date that Python cannot hold spoils its own column alone."""
+    read = _reader(kind, source, encoding)
     try:
         frame, metadata = read(io.BytesIO(data))
         return frame, metadata, {}
@@ -67,6 +115,11 @@ def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section:
     if kind == "xport":
         data = _one_data_set(data, source, spec.sheet, f"{section}.sheet", notes)
     frame, metadata, problems = _read(data, kind, source, spec.encoding)
+    frame = frame.astype(dict.fromkeys(_in_single_precision(frame, metadata), np.float32))
+    for wanted, words in spec.answers.items() if isinstance(spec, TableSpec) else ():
+        if (name := match_name(wanted, frame.columns)) and name not in problems and frame[name].isna().any():
+            declared = _declared_missing(data, kind, source, spec.encoding, frame[name])
+            frame[name] = _with_answers(frame[name], declared, words, notes)
     codes = dict[str, dict[float, str]]()
     asked = {name.casefold() for name in spec.categorical} if isinstance(spec, TableSpec) else set()
     for name, labels in metadata.variable_value_labels.items():

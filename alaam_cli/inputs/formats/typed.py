@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,19 @@ class _Vocabulary:
         return Labels.unspelled(_Texts(values, self._texts), numbers)
 
 
+def widened(values: np.ndarray) -> Floats:
+    """Returns numbers in double precision. One in single precision becomes its shortest decimal, so 0.1 stays 0.1."""
+    if values.dtype.kind != "f" or values.dtype.itemsize >= np.dtype(float).itemsize:
+        return values.astype(float)
+    distinct, index = np.unique(values, return_inverse=True)
+    return distinct.astype(str).astype(float)[index]
+
+
 def _as_key(cell: Any) -> str | float:
+    if isinstance(cell, np.float32):
+        return float(str(cell))
+    if isinstance(cell, Decimal) and cell.is_finite() and abs(cell) < _EXACT:
+        return float(cell)
     if isinstance(cell, float | np.floating) or (type(cell) is int and abs(cell) < _EXACT):
         return float(cell)
     return str(cell)
@@ -136,7 +149,7 @@ def grid_of_columns(source: str, names: Sequence[Any], columns: Sequence[Any], a
         kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
         numeric = kind == "f" or (kind in "iu" and np.abs(column.astype(float)).max(initial=0) < _EXACT)
         cells = column.tolist() if kind in "biu" and not numeric else column
-        codes[1:, k] = vocabulary.numbers(column.astype(float)) if numeric else vocabulary.cells(cells)
+        codes[1:, k] = vocabulary.numbers(widened(column)) if numeric else vocabulary.cells(cells)
     codes[0] = np.where([name != "" for name in names], vocabulary.cells(names), 0)
     return _grid(source, vocabulary, codes, np.arange(1, count + 2), about or About())
 
@@ -166,11 +179,14 @@ def grid_from_frame(frame: Any, source: str, about: About | None = None) -> Grid
     def cells(column: Any) -> Any:
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
             return column.to_numpy()
+        if getattr(column.dtype, "numpy_dtype", None) == np.float32:  # with pandas' own missing value
+            return column.to_numpy(np.float32, na_value=np.nan)
         return column.astype(object).where(column.notna(), None).tolist()
 
     factors = {cell_text(name): column.cat for name, column in frame.items() if column.dtype.name == "category"}
     orders = {
         name: meant_order(list(map(cell_text, levels.categories)), levels.ordered) for name, levels in factors.items()
     }
-    about = replace(about or About(), factors=frozenset(factors), orders=orders)
+    ordered = frozenset(name for name, levels in factors.items() if levels.ordered)
+    about = replace(about or About(), factors=frozenset(factors), orders=orders, ordered=ordered)
     return grid_of_columns(source, list(frame.columns), [cells(column) for _, column in frame.items()], about)

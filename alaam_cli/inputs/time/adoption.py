@@ -1,95 +1,158 @@
-"""Outcomes that cannot be undone: from a panel, or from a column that says when each person adopted."""
+"""An outcome that is a column of when each person adopted, in a table with a row for each person or for each time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats
 from alaam_cli.data.dataset import Column, find_column
-from alaam_cli.data.spelling import canonical, match_name, number
-from alaam_cli.data.times import in_order, readings_as_dates
+from alaam_cli.data.panel import ABSENT, Panel
+from alaam_cli.data.spelling import canonical, match_name
+from alaam_cli.data.times import natural_order_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.account import explain_codes
 from alaam_cli.inputs.attributes import AttributeTable
-from alaam_cli.inputs.recoding import is_among
+from alaam_cli.inputs.ids import Labels
+from alaam_cli.inputs.meanings import is_no_answer, says_no
+from alaam_cli.inputs.recoding import is_among, shown_values
+from alaam_cli.inputs.time.order import KnownTimes, column_in_order, other_names
+from alaam_cli.inputs.time.periods import periods_of
+from alaam_cli.inputs.time.tables import PanelTable
 from alaam_cli.inputs.values import MISSING
 from alaam_cli.notes import Notes
-from alaam_cli.spec.model import OutcomeRule
+from alaam_cli.spec.model import OutcomeRule, TimeSpec
 
 _KEY = ("outcome", "adopted_at")
-_FAR = 3  # times the span of the other times, beyond which a last one looks like a code
+_FEWEST_LEAVERS = 3  # adopters, whose rows all end as they adopt
 
 
 def _never(column: Column, codes: Sequence[str], notes: Notes) -> Bools:
     written = [code for code in codes if code.casefold() not in MISSING]
-    never = is_among(column, written, ("outcome", "never"), notes) if written else np.zeros(len(column.values), bool)
-    return never | np.isnan(column.values) if len(written) < len(codes) else never
+    is_empty = np.isnan(column.values)
+    never = is_empty if len(written) < len(codes) else np.zeros(len(is_empty), bool)
+    if not written:
+        return never
+    try:
+        return never | is_among(column, written, ("outcome", "never"), notes)
+    except InputError as error:
+        hint = " A code that is declared missing, or listed under `attributes.na`, is read as NA."
+        raise InputError(f"{error}{hint if is_empty.any() else ''}", error.key) from None
 
 
-def _whole_numbers_between(places: Floats, column: str) -> list[str]:
-    first, *_, before, last = np.append(places.min(), np.sort(places)).tolist()
-    if last - first > limits.NODES or (len(places) > 3 and last - before > _FAR * (before - first)):
+def _times_and_never(column: Column, kept: Bools, rule: OutcomeRule, notes: Notes) -> tuple[list[float], Bools]:
+    """Returns the values that are times of adoption, and the rows that say never."""
+    never = _never(column, rule.never, notes)
+    adopts = kept & ~never & ~np.isnan(column.values)
+    values = np.unique(column.values[adopts]).tolist()
+    if not values:
+        raise InputError(f"Column {quoted(column.name)} shows no adoption. Check `outcome.never`.", _KEY)
+    if words := [label for label in map(column.label, values) if is_no_answer(label) or says_no(label)]:
         raise InputError(
-            f"In {quoted(column)}, {last:g} is far beyond the other times, which end at {before:g}. If it means never, "
-            f"set `outcome.never: {last:g}`. If it is a time, list all the times in `time.order`.",
+            f"Column {quoted(column.name)} has {first_few(words)}, which is no time. If it means never, add it to "
+            "`outcome.never`. If it means unknown, fill those cells, or leave those people out with `attributes.keep`.",
             _KEY,
         )
-    return list(map(str, range(int(first), int(last) + 1)))
+    meanings = {"a time of adoption": shown_values(column, adopts), "never": list(rule.never)}
+    explain_codes(notes, quoted(column.name), meanings)
+    return values, never
 
 
-def _every_time(labels: list[str], column: str) -> dict[str, str]:
-    """Each time from the first adoption to the last, and how the column writes it."""
-    places = np.array(list(map(number, labels)))
-    if (places == np.round(places)).all():
-        written = {f"{place:.0f}": label for place, label in zip(places, labels, strict=True)}
-        return {time: written.get(time, "") for time in _whole_numbers_between(places, column)}
-    readings = readings_as_dates(labels)
-    monthly = [dates for dates in readings if len({(date.day, date.time()) for date in dates}) == 1]
-    if len(monthly) != 1:
+def _refuse_unknown(column: Column, unknown: Bools, ids: Labels) -> None:
+    if unknown.any():
         raise InputError(
-            f"Column {quoted(column)} has {first_few(labels)}, which are not whole periods. Give each adoption the "
-            "number of its period, or its month as in 2024-03; or list all the periods in `time.order`. A value that "
-            "means never goes in `outcome.never`.",
+            f"Column {quoted(column.name)} is empty for {counted(unknown.sum(), 'node')}: "
+            f"{first_few(ids.take(np.flatnonzero(unknown)))}. If that means never, add NA to `outcome.never`. If it "
+            "means unknown, fill the cells, or leave those people out with `attributes.keep`.",
             _KEY,
         )
-    months = dict(zip((12 * date.year + date.month - 1 for date in monthly[0]), labels, strict=True))
-    stride = 12 if len({month % 12 for month in months}) == 1 else 1
-    return {f"{k // 12}-{k % 12 + 1:02}": months.get(k, "") for k in range(min(months), max(months) + 1, stride)}
 
 
-def _listed_times(labels: list[str], column: str, listed: Sequence[str]) -> dict[str, str]:
-    in_order(labels, column, listed, {})  # which refuses a time that is not listed
-    return {time: match_name(time, labels) or "" for time in map(canonical, listed)}
+def _listed_periods(column: Column, values: list[float], listed: Sequence[str]) -> dict[str, float | None]:
+    column_in_order(column, values, listed, Notes())  # which refuses a time that is not listed
+    value_of = {column.label(value): value for value in values}
+    value_of = {name: value_of[label] for name, label in other_names(column).items() if label in value_of} | value_of
+    return {time: value_of.get(match_name(time, value_of) or "") for time in map(canonical, listed)}
+
+
+def _periods(column: Column, values: list[float], time: TimeSpec, people: int, notes: Notes) -> dict[str, float | None]:
+    """Returns each period, with the column's value for it if somebody adopts then."""
+    if time.order:
+        return _listed_periods(column, values, time.order)
+    labels = list(map(column.label, values))
+    if column.order and (declared := column_in_order(column, values, (), notes)) != natural_order_of(labels):
+        levels = list(map(canonical, column.order))
+        return _listed_periods(column, values, levels[levels.index(declared[0]) : levels.index(declared[-1]) + 1])
+    code_of = {label: code for code, label in other_names(column).items()}
+    value_of = {code_of.get(label, label): value for label, value in zip(labels, values, strict=True)}
+    written = periods_of(list(value_of), column.name, time.step, people, notes)
+    return {period: value_of.get(label) for period, label in written.items()}
+
+
+def _remark_on_everyone_adopting(periods: list[str], notes: Notes) -> None:
+    if periods[0] == "0":
+        notes.warn("everyone adopts, and some at time 0. If 0 means never, say so in `outcome.never`.")
+    else:
+        notes.add(f"Everyone adopts by {periods[-1]}. If that value means never, say so in `outcome.never`.")
 
 
 def adoption_times(
-    table: AttributeTable, kept: Bools, rule: OutcomeRule, listed: Sequence[str], notes: Notes
+    table: AttributeTable, kept: Bools, rule: OutcomeRule, time: TimeSpec, notes: Notes
 ) -> tuple[list[str], Floats]:
-    """The times, and the place among them at which each person adopted: infinite for never, and NaN if unknown.
+    """Returns the periods, and the place among them at which each person adopted. That is infinite for never.
 
-    Only the people who are `kept` decide what the times are. `listed` is the config's `time.order`.
+    Only the people who are `kept` decide what the periods are.
     """
+    assert table.index
     column = replace(find_column(table.columns, rule.source, _KEY, Notes()), caution=None)
-    never = _never(column, rule.never, notes)
-    values = np.unique(column.values[kept & ~never & ~np.isnan(column.values)]).tolist()
-    if not values:
-        raise InputError(f"Column {quoted(column.name)} shows no adoption. Check `outcome.never`.", _KEY)
-    code_of = {canonical(label): f"{code:g}" for code, label in column.codes.items()}
-    labels = [code_of.get(column.label(value), column.label(value)) for value in values]
-    times = _listed_times(labels, column.name, listed) if listed else _every_time(labels, column.name)
+    values, never = _times_and_never(column, kept, rule, notes)
+    periods = _periods(column, values, time, table.size, notes)
     places = np.where(never, np.inf, np.nan)
-    for place, label in enumerate(times.values()):
-        if label:
-            places[column.values == values[labels.index(label)]] = place
-    if (unknown := kept & np.isnan(places)).any():
-        assert table.index
+    for place, value in enumerate(periods.values()):
+        if value is not None:
+            places[column.values == value] = place
+    _refuse_unknown(column, kept & np.isnan(places), table.index.ids)
+    if not never[kept].any():
+        _remark_on_everyone_adopting(list(periods), notes)
+    return list(periods), places
+
+
+def adoption_times_of_rows(rows: PanelTable, times: KnownTimes, rule: OutcomeRule, notes: Notes) -> Floats:
+    """Returns the place among a long table's times at which each person adopted. One of a person's rows may say it."""
+    assert rows.people.index
+    ids = rows.people.index.ids
+    column = replace(find_column(rows.columns, rule.source, _KEY, Notes()), caution=None)
+    values, never = _times_and_never(column, np.ones(len(rows.person), bool), rule, notes)
+    labels = list(map(column.label, values))
+    found = times.places(labels)
+    if strays := [label for label, place in zip(labels, found, strict=True) if place is None]:
         raise InputError(
-            f"Column {quoted(column.name)} is empty for {counted(unknown.sum(), 'node')}: "
-            f"{first_few(table.index.ids.take(np.flatnonzero(unknown)))}. If that means never, add NA to "
-            "`outcome.never`. If it means unknown, fill the cells, or leave those people out with `attributes.keep`.",
+            f"Column {quoted(column.name)} has {first_few(strays)}, and the table has no such time: it has "
+            f"{first_few(times.labels, 12)}. A value that means never goes in `outcome.never`. Otherwise make a yes/no "
+            "column of who has adopted by each time, and set `time.irreversible: true`.",
             _KEY,
         )
-    if not never[kept].any():
-        notes.add(f"Everyone adopts by {list(times)[-1]}. If that value means never, say so in `outcome.never`.")
-    return list(times), places
+    by_row = np.select([column.values == value for value in values], np.array(found, float), np.nan)
+    earliest, latest = np.full((2, rows.people.size), np.nan)
+    np.fmin.at(earliest, rows.person, by_row)
+    np.fmax.at(latest, rows.person, by_row)
+    if len(differing := np.flatnonzero(earliest < latest)):
+        raise InputError(
+            f"Column {quoted(column.name)} has several times of adoption for {first_few(ids.take(differing))}. Give "
+            "each person one.",
+            _KEY,
+        )
+    says_never = np.bincount(rows.person[never], minlength=rows.people.size) > 0
+    places = np.where(np.isnan(earliest) & says_never, np.inf, earliest)
+    _refuse_unknown(column, np.isnan(places), ids)
+    return places
+
+
+def warn_of_vanishing_adopters(panel: Panel, notes: Notes) -> None:
+    """Warns of a table for event history, whose rows end as each person adopts."""
+    with_a_time_left = (panel.recorded == 1) & (panel.time < len(panel.times) - 1)
+    if with_a_time_left.sum() >= _FEWEST_LEAVERS and (panel.following[with_a_time_left] == ABSENT).all():
+        notes.warn(
+            "nobody has a row after adopting, so adopters leave the network, and expose their contacts for one step "
+            "alone. If they stayed, add their later rows; or give one row a person, with `outcome.adopted_at`."
+        )

@@ -1,31 +1,31 @@
 """Makes the dataset of a study over time. Its nodes are in the order of the times, and then of the people's ids."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, rows_by_value
-from alaam_cli.data.dataset import Column, Dataset, Origin, Relation, overlaid, take_rows, without
+from alaam_cli.data.dataset import Column, Dataset, Origin, Relation, overlaid, take_rows
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.panel import Panel, made_irreversible
 from alaam_cli.data.spelling import match_name
-from alaam_cli.data.times import in_order
+from alaam_cli.data.times import time_readings
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.loader import Loader, Roster, as_relation
 from alaam_cli.inputs.matching import divide
-from alaam_cli.inputs.recoding import adjust, kept_nodes, make_outcome
-from alaam_cli.inputs.time.adoption import adoption_times
+from alaam_cli.inputs.recoding import adjust, kept_nodes
+from alaam_cli.inputs.time.adoption import adoption_times, adoption_times_of_rows, warn_of_vanishing_adopters
 from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
-from alaam_cli.inputs.time.tables import PanelTable, from_long, from_wide, repeated_over
+from alaam_cli.inputs.time.nominations import series_of_contacts
+from alaam_cli.inputs.time.order import KnownTimes, column_in_order, other_names, unevenness, warn_of_times_not_there
+from alaam_cli.inputs.time.tables import PanelTable, from_long, repeated_over
+from alaam_cli.inputs.time.wide import from_wide
 from alaam_cli.notes import Notes
-from alaam_cli.spec.model import OutcomeRule
-
-_ADOPTED = "\0adopted"  # whether a person has by then, under a name that no table's column has
+from alaam_cli.spec.model import OutcomeRule, TimeSpec
 
 
 class PanelLoader:
@@ -50,29 +50,47 @@ class PanelLoader:
     def _network_reader(self) -> RelationReader:
         return RelationReader(self._loader, "", self._loader.spec.network)
 
+    def _from_wide(self, people: AttributeTable, time: TimeSpec) -> PanelTable:
+        networks = self._loader.networks.values()
+        of_contacts = {name for network in networks for name in series_of_contacts(network, time.columns)}
+        return from_wide(people, time, self._tables.options.categorical, of_contacts, self._notes)
+
     def _with_adoptions(self, people: AttributeTable, rule: OutcomeRule) -> PanelTable:
         options = self._tables.options
         name = self._time.by
         rules = {column: values for column, values in options.keep.items() if match_name(column, people.columns)}
         kept = kept_nodes(people.columns, people.size, rules, Notes())
-        labels, places = adoption_times(people, kept, rule, self._time.order, self._notes)
+        labels, places = adoption_times(people, kept, rule, self._time, self._notes)
         if self._time.columns:
-            rows = from_wide(people, replace(self._time, order=tuple(labels)), options.categorical, self._notes)
+            rows = self._from_wide(people, replace(self._time, order=tuple(labels)))
         else:
             rows = repeated_over(people, labels, name, bool(match_name(name, options.categorical)))
         if len(rows.person) != len(labels) * people.size:
             raise InputError(f"`time.columns` needs a column for each time: {first_few(labels, 12)}.", ("time",))
-        adopted = np.arange(len(labels)).repeat(people.size) >= places[rows.person]
-        return replace(rows, columns=overlaid(rows.columns, {_ADOPTED: Column(_ADOPTED, 1.0 * adopted)}))
+        return replace(rows, adopted=np.arange(len(labels)).repeat(people.size) >= places[rows.person])
+
+    def _with_adoptions_in_rows(self, rows: PanelTable, rule: OutcomeRule) -> PanelTable:
+        column = rows.columns[rows.time_name]
+        times, time = self._times(rows, np.ones(len(rows.person), bool))
+        places = adoption_times_of_rows(rows, KnownTimes.of(times, (), other_names(column)), rule, self._notes)
+        return replace(rows, adopted=time >= places[rows.person])
+
+    def _is_long(self, tables: list[AttributeTable]) -> bool:
+        """Says whether the tables have a row for each person and time. A config of adoptions allows either."""
+        if self._time.columns:
+            return False
+        with_times = (table for table in tables if match_name(self._time.by, table.columns))
+        return not self._adoption or any(table.index and table.index.has_repeats() for table in with_times)
 
     def _rows(self, tables: list[AttributeTable]) -> tuple[PanelTable, Roster]:
-        """A row for each person and time, and the people."""
-        options = self._tables.options
+        """Returns a row for each person and time, and the people."""
         network = self._loader.networks[""]
-        if self._tables.time:
-            rows = from_long(tables, self._tables.time, options.keep, self._notes)
+        if self._is_long(tables):
+            rows = from_long(tables, self._time.by, self._tables.options.keep, self._notes)
             whole = AttributeTable(rows.people.source, len(rows.person), None, rows.columns)
-            return replace(rows, columns=self._tables.with_groups(whole).columns), Roster.in_order(rows.people, False)
+            rows = replace(rows, columns=self._tables.with_groups(whole).columns)
+            rows = self._with_adoptions_in_rows(rows, self._adoption) if self._adoption else rows
+            return rows, Roster.in_order(rows.people, False)
         people = join_tables(tables)
         parts = []
         if people.index is None and network.file:
@@ -82,41 +100,46 @@ class PanelLoader:
         roster = self._loader.roster(parts, people)
         if self._adoption:
             return self._with_adoptions(roster.table, self._adoption), roster
-        return from_wide(roster.table, self._time, options.categorical, self._notes), roster
+        return self._from_wide(roster.table, self._time), roster
 
-    def _times(self, column: Column, kept: Bools) -> tuple[tuple[str, ...], Ints]:
-        """Those of the rows that are kept, in their order; and each row's place among them, or -1."""
+    def _times(self, rows: PanelTable, kept: Bools) -> tuple[tuple[str, ...], Ints]:
+        """Returns the times of the rows that are kept, in their order; and each row's place among them, or -1."""
+        column = rows.columns[rows.time_name]
         values, which = np.unique(column.values, return_inverse=True)
         labels = [column.label(value) for value in values.tolist()]
-        listed = self._time.order if self._tables.time else labels  # which the other tables have in order
-        times = in_order([labels[k] for k in np.unique(which[kept])], column.name, listed, column.codes)
-        self._notes += times.unevenness(column.name)
-        places = {label: place for place, label in enumerate(times.labels)}
-        return times.labels, np.array([places.get(label, -1) for label in labels])[which]
-
-    def _outcomes(self, columns: Mapping[str, Column]) -> tuple[Outcomes, Ints]:
-        if not self._adoption:
-            return make_outcomes(columns, self._loader.spec, self._notes)
-        return Outcomes.yes_or_no(self._adoption.source), make_outcome(
-            columns, OutcomeRule(column=_ADOPTED), self._notes
-        )
+        listed = rows.order or self._time.order
+        times = column_in_order(column, values[np.unique(which[kept])].tolist(), listed, self._notes)
+        warn_of_times_not_there(self._time.order, column, [*labels, *rows.order], self._notes)
+        places = {label: place for place, label in enumerate(times)}
+        return tuple(times), np.array([places.get(label, -1) for label in labels])[which]
 
     def _panel(self, rows: PanelTable, roster: Roster) -> tuple[Panel, Mapping[str, Column], Outcomes]:
-        """The nodes, their columns, and what they answered about."""
+        """Returns the nodes, their columns, and what they answered about."""
         kept = kept_nodes(rows.columns, len(rows.person), self._tables.options.keep, self._notes)
         if not kept.all():
             self._notes.add(f"`keep` left out {counted((~kept).sum(), 'row')}, with their ties.")
-        times, time = self._times(rows.columns[rows.time_name], kept)
+        times, time = self._times(rows, kept)
+        self._notes += unevenness(times, rows.time_name)
         person = roster.numbers[rows.person]
         order = np.lexsort([person, time])
         order = order[kept[order]]
         columns = take_rows(rows.columns, order)
-        outcomes, recorded = self._outcomes(columns)
+        if self._adoption and rows.adopted is not None:
+            outcomes = Outcomes.yes_or_no(self._adoption.source)
+            recorded: Ints = rows.adopted[order].astype(np.int8)
+        else:
+            outcomes, recorded = make_outcomes(columns, self._loader.spec, self._notes)
         panel = Panel(rows.time_name, times, roster.ids, person[order], time[order], recorded)
         if self._adoption or self._time.irreversible:
-            has_first_time = (time[: roster.table.size] == 0).any()
-            panel = replace(made_irreversible(panel), from_start=bool(self._adoption and has_first_time))
-        return panel, _with_ordered_times(without(columns, _ADOPTED), panel), outcomes
+            panel = replace(made_irreversible(panel), from_start=self._runs_from_the_start(rows, times))
+            warn_of_vanishing_adopters(panel, self._notes)
+        return panel, _with_ordered_times(columns, panel), outcomes
+
+    def _runs_from_the_start(self, rows: PanelTable, times: Sequence[str]) -> bool:
+        """Says whether the first time is modelled, as the first of all adoptions."""
+        if not self._adoption or self._time.condition_on is not None:
+            return False
+        return times[0] == self._times(rows, np.ones(len(rows.person), bool))[0][0]
 
     def _relations(
         self, roster: Roster, attendance: Attendance, columns: Mapping[str, Column], panel: Panel
@@ -140,12 +163,13 @@ class PanelLoader:
                 "or remove `time`.",
                 ("time",),
             )
-        relations = self._relations(roster, Attendance.of(panel, _listed(rows, roster)), columns, panel)
+        attendance = Attendance.of(panel, _listed(rows, roster), other_names(rows.columns[rows.time_name]))
+        relations = self._relations(roster, replace(attendance, contacts=rows.contacts), columns, panel)
         options = self._tables.options
         adjusted = adjust(columns, options, [outcome.column for outcome in outcomes], self._notes)
         origin = Origin(None, roster.order, len(roster.ids)) if roster.by_position else Origin(options.id or "id")
         origin = replace(origin, left_out=len(rows.person) - len(panel.person))
-        notes, account = separated(self._notes)
+        notes, account = self._loader.closing_notes()
         network = relations.pop("")
         ids = panel.node_names()
         return Dataset(ids, network, adjusted, outcomes, panel.outcome, notes, relations, account, origin, panel)
@@ -159,9 +183,25 @@ def _listed(rows: PanelTable, roster: Roster) -> dict[str, Ints]:
     return dict(zip(map(column.label, values.tolist()), (person[rows] for rows in rows_by_value(which)), strict=True))
 
 
+def _caution_on_packed_dates(panel: Panel) -> str | None:
+    """Warns that dates such as 202012 and 202101 are no straight line, for a term that would take them as numbers."""
+    readings = time_readings(panel.times)
+    if len(panel.times) < 3 or not readings or not readings[0].is_of_the_calendar:
+        return None
+    ratios = np.diff(readings[-1].places) / np.diff(readings[0].places)
+    if ratios.max() < 2 * ratios.min():
+        return None
+    return (
+        f"Column {quoted(panel.column)} holds dates such as {panel.times[0]}, whose size as numbers means little. List "
+        "it under `attributes.categorical`."
+    )
+
+
 def _with_ordered_times(columns: Mapping[str, Column], panel: Panel) -> Mapping[str, Column]:
     """Puts the levels of the column of times in their order, if it holds labels."""
-    column = replace(columns[panel.column], caution=None)
+    column = columns[panel.column]
     if column.levels:
-        column = replace(column, values=panel.time.astype(float), levels=panel.times)
+        column = replace(column, values=panel.time.astype(float), levels=panel.times, caution=None)
+    else:
+        column = replace(column, caution=_caution_on_packed_dates(panel))
     return overlaid(columns, {panel.column: column})

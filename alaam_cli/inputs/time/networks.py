@@ -1,7 +1,8 @@
 """Reads a relation of a study over time. Each time's ties are read against the people, as a single network's are."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from alaam_cli.data.dataset import Column, Relation, take_rows
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import relation_among, stacked_relation
-from alaam_cli.data.times import natural_times
+from alaam_cli.data.times import names_a_time, natural_order_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.inputs.account import used
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.loader import Loader, Roster
+from alaam_cli.inputs.parts import groups_of, networks_in, turned_inside_out
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.time import sources
+from alaam_cli.inputs.time.nominations import refuse_pooled_times, targets_by_time
+from alaam_cli.inputs.time.order import KnownTimes, warn_of_names_out_of_order
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
@@ -32,16 +37,28 @@ class Attendance:
     people: list[str]
     kept: dict[str, Ints]
     listed: dict[str, Ints]
+    aliases: Mapping[str, str] = field(default_factory=dict)  # the times, by their other names
+    contacts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # a wide survey's series of contacts
 
     @classmethod
-    def of(cls, panel: Panel, listed: dict[str, Ints] | None = None) -> "Attendance":
+    def of(
+        cls, panel: Panel, listed: dict[str, Ints] | None = None, aliases: Mapping[str, str] | None = None
+    ) -> "Attendance":
         kept = {time: panel.person[nodes] for time, nodes in zip(panel.times, rows_by_value(panel.time), strict=True)}
-        return cls(panel.column, panel.people, kept, listed or kept)
+        return cls(panel.column, panel.people, kept, listed or kept, aliases or {})
+
+    @property
+    def times(self) -> KnownTimes:
+        return KnownTimes.of(list(self.kept), self.listed, self.aliases)
 
     def marked(self, people: Ints) -> Bools:
         marks = np.zeros(len(self.people), bool)
         marks[people] = True
         return marks
+
+
+def _is_a_list(graphs: object) -> bool:
+    return isinstance(graphs, list | tuple)
 
 
 class RelationReader:
@@ -52,93 +69,144 @@ class RelationReader:
         self._name = name
         self._network = network
         self._notes = loader.notes
-        self._graph = loader.graphs.get(name)
+        self._graph: Any = loader.graphs.get(name)
         files = network.file
         self._source = str(loader.config.path(files)) if isinstance(files, str) else "`network.file`"
 
-    def _each_source(self) -> list[tuple[NetworkSpec, object]]:
-        """The settings and the graph for each time, where each has a file, an object or a graph of its own."""
-        network = self._network
-        if self._graph is not None:
-            graphs = self._graph if isinstance(self._graph, list | tuple) else [self._graph]
-            return [(network, graph) for graph in graphs]
-        if not isinstance(network.file, str):
-            return [(replace(network, file=file), None) for file in network.file]
-        layers = sources.objects_by_time(self._loader.config.path(network.file), network.part)
-        return [(replace(network, sheet=None, relation=layer), None) for layer in layers] or [(network, None)]
-
-    def first_listings(self, table: AttributeTable | None) -> Listings:
-        """Reads the first file's listings. A table without ids takes them from it."""
-        network, graph = self._each_source()[0]
-        graph = next(iter(graph.values())) if isinstance(graph, Mapping) else graph
+    def _read(self, network: NetworkSpec, table: AttributeTable | None, graph: object = None) -> Listings:
         return self._loader.listings(self._name, network, table, graph)
 
-    def _times_of(self, count: int, times: Sequence[str], every: Sequence[str]) -> Sequence[str]:
+    def _parts(self, table: AttributeTable | None) -> dict[str, NetworkSpec]:
+        """Returns the settings for each time's network, by its label, if one file holds them all."""
+        path = self._loader.config.path(self._network.first_file)
+        parts = networks_in(path, self._network)
+        are_groups = parts and set(parts) <= set(groups_of(table)) and not all(map(str.isdecimal, parts))
+        return turned_inside_out(path, parts) if are_groups else parts
+
+    def first_listings(self, table: AttributeTable | None) -> Listings:
+        """Reads the first time's listings. A table without ids takes them from it."""
+        graph = self._graph
+        if graph is not None:
+            graphs = graph.values() if isinstance(graph, Mapping) else graph if _is_a_list(graph) else [graph]
+            return self._read(self._network, table, next(iter(graphs)))
+        network = replace(self._network, file=self._network.first_file)
+        return self._read(next(iter(self._parts(table).values()), network), table)
+
+    def _by_position(self, count: int, attendance: Attendance) -> Sequence[str]:
         """Returns the times of this many files or objects, which may include times that `keep` leaves out."""
+        times = list(attendance.kept)
+        every = attendance.times.labels
         if count == len(times):
             return times
-        if count == len(every) and (ordered := natural_times(every)):
-            return ordered.labels
+        if count == len(every) and (ordered := natural_order_of(every)) and attendance.times.by_their_numbers:
+            return ordered
         raise InputError(
             f"{self._source} gives {counted(count, 'network')}, and the table has {counted(len(times), 'time')}: "
             f"{first_few(times, 12)}. Give one for each time, in their order; or one alone, if the ties stay the same.",
             ("network", "file"),
         )
 
+    def _times_of_parts(self, labels: list[str], attendance: Attendance) -> dict[str, str]:
+        """Returns the time of each of a file's networks. Its name wins over its position."""
+        if labels == [str(place + 1) for place in range(len(labels))] and len(labels) <= len(attendance.times.labels):
+            return dict(zip(labels, self._by_position(len(labels), attendance), strict=True))
+        known = attendance.times
+        places = known.places(labels)
+        ordered = natural_order_of(labels)
+        if None not in places or set(places) >= set(range(len(known.labels))):
+            times = {
+                label: label if place is None else known.labels[place]
+                for label, place in zip(labels, places, strict=True)
+            }
+        elif ordered or self._network.time == "file" or all(map(names_a_time, labels)):
+            times = dict(zip(ordered or labels, self._by_position(len(labels), attendance), strict=True))
+        else:
+            raise InputError(
+                f"{self._source} holds the networks {first_few(labels, 12)}, and those names are not the table's "
+                "times. Choose one with `network.relation`. If they are the times in order, set `network.time: file`.",
+                ("network", "relation"),
+            )
+        said = ", ".join(f"{quoted(label)} at {time}" for label, time in list(times.items())[:12])
+        kept = [times[label] for label in labels if times[label] in attendance.kept]
+        if kept == [time for time in attendance.kept if time in kept] or set(labels) <= set(known.labels):
+            used(self._notes, self._source, f"its networks {said}")
+        else:
+            self._notes.warn(f"{self._source}: its networks were taken by their names, and not in their order: {said}.")
+        return times
+
     def _files_are_times(self, labels: list[str], table: AttributeTable) -> bool:
-        """Whether a pattern's * stands for the time, and not for the group."""
+        """Says whether a pattern's * stands for the time, and not for the group."""
         if self._network.time is not None or table.scope is None:
             return self._network.time in (None, "file")
-        groups = list(dict.fromkeys(table.scope.labels()))
-        if len(labels) != len(groups) or None in sources.places_among(labels, groups):
+        groups = groups_of(table)
+        if len(labels) != len(groups) or None in KnownTimes(groups).places(labels):
             return True
         self._notes.add(f"The * in {self._source} was taken for the group. For the time, set `network.time: file`.")
         return False
 
-    def _listings(self, table: AttributeTable, times: Sequence[str], every: Sequence[str]) -> dict[str, Listings]:
-        """Reads the listings, by the time as the ties write it or under ALWAYS."""
+    def _of_graphs(self, table: AttributeTable, attendance: Attendance) -> dict[str, Listings]:
+        graphs = self._graph
+        if not isinstance(graphs, Mapping):
+            graphs = dict(zip(self._by_position(len(graphs), attendance), graphs, strict=True))
+        return {str(time): self._read(self._network, table, graph) for time, graph in graphs.items()}
 
-        def read(source: tuple[NetworkSpec, object]) -> Listings:
-            return self._loader.listings(self._name, source[0], table, source[1])
-
-        if isinstance(self._graph, Mapping):
-            return {str(time): read((self._network, graph)) for time, graph in self._graph.items()}
-        each = self._each_source()
-        if len(each) > 1:
-            return dict(zip(self._times_of(len(each), times, every), map(read, each), strict=True))
-        listings = read(each[0])
+    def _of_one_source(
+        self, network: NetworkSpec, table: AttributeTable, attendance: Attendance
+    ) -> dict[str, Listings]:
+        """Reads one file, pattern or graph, which may itself say when each tie holds."""
+        listings = self._read(network, table, self._graph[0] if _is_a_list(self._graph) else self._graph)
         by_label = sources.by_label(listings)
-        chosen_by = self._network.keep
-        if len(by_label) == 1 and isinstance(listings, Listing) and match_name(listings.time or "", chosen_by):
-            return {ALWAYS: listings}
-        if not by_label and isinstance(listings, dict) and self._files_are_times(list(listings), table):
-            return dict(listings)
-        return by_label or {ALWAYS: listings}
+        if isinstance(listings, dict):
+            are_times = not by_label and self._files_are_times(list(listings), table)
+            return dict(listings) if are_times else by_label or {ALWAYS: listings}
+        if listings.spells:
+            return sources.by_spells(listings, attendance.times.labels, self._notes)
+        if not by_label and network.time is None:
+            refuse_pooled_times(listings, list(attendance.kept), table.columns)
+        is_one_time_chosen = len(by_label) == 1 and match_name(listings.time or "", network.keep)
+        return by_label if by_label and not is_one_time_chosen else {ALWAYS: listings}
 
-    def _at_known_times(self, listings: dict[str, Listings], every: list[str], strict: bool) -> dict[str, Listings]:
-        places = dict(zip(listings, sources.places_among(list(listings), every), strict=True))
+    def _listings(self, table: AttributeTable, attendance: Attendance) -> dict[str, Listings]:
+        """Reads the listings, by the time as the ties write it or under ALWAYS."""
+        network = self._network
+        if isinstance(self._graph, Mapping) or (_is_a_list(self._graph) and len(self._graph) > 1):
+            return self._of_graphs(table, attendance)
+        if self._graph is not None:
+            return self._of_one_source(network, table, attendance)
+        if not isinstance(network.file, str) and len(network.file) > 1:
+            warn_of_names_out_of_order(network.file, "network.file", self._notes)
+            files = zip(self._by_position(len(network.file), attendance), network.file, strict=True)
+            return {time: self._read(replace(network, file=file), table) for time, file in files}
+        if by_time := targets_by_time(network, attendance.contacts):
+            return {time: self._read(replace(network, targets=tuple(names)), table) for time, names in by_time.items()}
+        if len(parts := self._parts(table)) > 1:
+            times = self._times_of_parts(list(parts), attendance)
+            return {time: self._read(parts[label], table) for label, time in times.items()}
+        return self._of_one_source(next(iter(parts.values()), network), table, attendance)
+
+    def _at_known_times(self, listings: dict[str, Listings], known: KnownTimes, strict: bool) -> dict[str, Listings]:
+        places = dict(zip(listings, known.places(list(listings)), strict=True))
         strays = [label for label, place in places.items() if place is None]
         if len(strays) == len(places) or (strays and strict):
             raise InputError(
                 f"{self._source} has ties at {first_few(strays)}, and the table has no such time: it has "
-                f"{first_few(every, 12)}. Write the times alike in both; or leave those ties out, with `network.keep`.",
+                f"{first_few(known.labels, 12)}. Write the times alike in both; or leave those ties out, with "
+                "`network.keep`.",
                 ("network",),
             )
         if strays:
             self._notes.add(f"{self._source}: did not use its ties at other times: {first_few(strays)}.")
-        return {every[place]: listings[label] for label, place in places.items() if place is not None}
+        return {known.labels[place]: listings[label] for label, place in places.items() if place is not None}
 
     def by_time(self, roster: Roster, attendance: Attendance, strict: bool) -> dict[str, Relation]:
-        """A relation among all the people, for each time that has ties; or one under ALWAYS.
+        """Returns a relation among all the people, for each time that has ties; or one under ALWAYS.
 
         With `strict`, ties at a time that the table lacks are refused.
         """
-        times = list(attendance.kept)
-        every = list(attendance.kept | attendance.listed)
-        listings = self._listings(roster.table, times, every)
+        listings = self._listings(roster.table, attendance)
         if ALWAYS not in listings:
-            known = self._at_known_times(listings, every, strict and not self._network.drops_outsiders)
-            listings = {time: known[time] for time in times if time in known}
+            known = self._at_known_times(listings, attendance.times, strict and not self._network.drops_outsiders)
+            listings = {time: known[time] for time in attendance.kept if time in known}
 
         def matched(at_time: Listings, notes: Notes) -> Relation:
             if isinstance(at_time, Listing) and roster.table.local is None:

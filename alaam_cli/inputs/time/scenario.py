@@ -15,7 +15,7 @@ from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.loader import Loader, for_a_scenario, roster_of
 from alaam_cli.inputs.scenario import ScenarioReader
 from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
-from alaam_cli.inputs.time.sources import places_among
+from alaam_cli.inputs.time.order import KnownTimes
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 from alaam_cli.spec.study import Spec
@@ -64,7 +64,7 @@ class PanelScenarioReader(ScenarioReader):
         every = [*self._study_times, *self._panel.times[len(self._panel.times) - steps :]]
         if counts_steps:
             every = list(map(str, range(steps + 1)))
-        places = places_among(labels, every)
+        places = KnownTimes.of(every, (), {}).places(labels)
         if strays := [label for label, place in zip(labels, places, strict=True) if place is None]:
             known = first_few(every[-steps - 1 :] if steps else every, 12)
             more = " Ask for more --steps, or correct them." if steps else " For later times, add --steps."

@@ -1,38 +1,18 @@
-"""Finds each time's ties: in a column of an edge list, in a file for each time, or in an R array or list."""
+"""Finds each time's ties: by a column of times, or by each tie's spells."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from alaam_cli.arrays import rows_by_value
-from alaam_cli.data.spelling import canonical
-from alaam_cli.data.times import readings_as_dates
-from alaam_cli.errors import InputError, quoted
-from alaam_cli.inputs.formats.recognition import through_a_library
-from alaam_cli.inputs.formats.text import read_bytes
-from alaam_cli.inputs.patterns import pair_labels
+from alaam_cli.arrays import Floats, rows_by_value
+from alaam_cli.data.spelling import canonical, number
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.values import MISSING
 from alaam_cli.notes import Notes
 
-_HEAD = 64  # bytes, by which an R file is known
-
-
-def objects_by_time(path: Path, chosen: str | None) -> list[str]:
-    """The layers of an R file's array or list of networks, if the file has one, or `chosen` names one."""
-    if not path.is_file():
-        return []
-    from alaam_cli.inputs.formats import rfiles
-
-    if not rfiles.is_r(read_bytes(path, _HEAD)):
-        return []
-    with through_a_library(str(path), "an R file"):
-        series = rfiles.series_of_networks(read_bytes(path), str(path))
-    if chosen is not None:
-        return series.get(chosen, [])
-    return next(iter(series.values())) if len(series) == 1 else []
+_ENDLESS = {"inf": np.inf, "-inf": -np.inf}
 
 
 def _split_by_column(listing: Listing) -> dict[str, Listing]:
@@ -63,23 +43,39 @@ def by_label(listings: Listings) -> dict[str, Listings]:
     return dict(by_time)
 
 
-def _as_the_same_dates(labels: Sequence[str], times: Sequence[str]) -> list[int | None] | None:
-    readings = readings_as_dates(labels)
-    known = readings_as_dates(times)
-    if len(readings) != 1 or len(known) != 1:
-        return None
-    return [known[0].index(date) if date in known[0] else None for date in readings[0]]
+def _spell_ends(listing: Listing, name: str) -> Floats:
+    words, index = listing.columns[name].compact()
+    ends = np.array([_ENDLESS.get(word.casefold(), number(word)) for word in words])[index]
+    if np.isnan(ends).any():
+        where = listing.columns[name].place_of(np.isnan(ends))
+        raise InputError(f"{where}: this tie's {quoted(name)} is no number. Give it one, or Inf if it has no end.")
+    return ends
 
 
-def places_among(labels: Sequence[str], times: Sequence[str]) -> list[int | None]:
-    """Each label's place among the times, or None. The two may spell them otherwise, as in w1 and 1."""
-    if (dates := _as_the_same_dates(labels, times)) is not None:
-        return dates
-    pairings = [pair_labels([label], times, Notes()) for label in labels]
-    places = [paired[0] if paired else None for paired in pairings]
-    known = [place for place in places if place is not None]
-    return (
-        places
-        if len(set(known)) == len(known)
-        else [times.index(label) if label in times else None for label in labels]
-    )
+def by_spells(listing: Listing, times: Sequence[str], notes: Notes) -> dict[str, Listings]:
+    """Returns the ties at each time. As in networkDynamic, a spell holds from its onset until just before its end."""
+    assert listing.spells
+    moments = np.array(list(map(number, times)))
+    if np.isnan(moments).any():
+        raise InputError(
+            f"{listing.source} gives each tie's spells as numbers, and the table's times are {first_few(times)}. Write "
+            "those as numbers too; or save a network for each time, with network.collapse.",
+            ("network",),
+        )
+    onset, terminus = (_spell_ends(listing, name)[:, None] for name in listing.spells)
+    is_active = (onset <= moments) & ((moments < terminus) | (onset == moments))
+    is_missed = ~is_active.any(axis=1)
+    if not is_active[:, moments.argmax()].any() and (onset < moments.min()).any() and is_missed.any():
+        raise InputError(
+            f"The spells in {listing.source} start at {onset.min():g} and are over by {moments.max():g}, and the "
+            f"table's times are {first_few(times, 12)}. A spell does not hold at its end. Count the times "
+            "alike in both.",
+            ("network",),
+        )
+    if is_missed.any():
+        notes.warn(f"{listing.source}: did not use {counted(is_missed.sum(), 'spell')} between or outside the times.")
+    return {
+        time: replace(listing.take(np.flatnonzero(active)), partial=True)
+        for time, active in zip(times, is_active.T, strict=True)
+        if active.any()
+    }

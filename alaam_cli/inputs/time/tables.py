@@ -1,26 +1,23 @@
-"""A study's tables as a row for each person and time, whether they are long or wide."""
+"""A study's tables as a row for each person and time."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Ints, pair_keys
-from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_rows, without
-from alaam_cli.data.spelling import canonical, match_name, number
-from alaam_cli.data.times import in_order
-from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
-from alaam_cli.inputs.attributes import AttributeTable, join_tables
-from alaam_cli.inputs.ids import IdIndex, Labels, natural_order, within_groups
+from alaam_cli.data.dataset import Column, find_column, overlaid, take_rows
+from alaam_cli.data.spelling import match_name, number
+from alaam_cli.data.times import are_more_than_numbers
+from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.inputs.attributes import AttributeTable, join_tables, note_ids_starting_again
+from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
-from alaam_cli.inputs.values import MISSING
+from alaam_cli.inputs.values import looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep
-from alaam_cli.spec.model import TimeSpec
 
 _BY = ("time", "by")
 
@@ -33,13 +30,19 @@ class PanelTable:
     person: Ints  # each row's row in `people`
     columns: Mapping[str, Column]
     time_name: str
+    order: Sequence[str] = ()  # of the times, where the table has a row for each person
+    contacts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # a series' columns of contacts, by time
+    adopted: Bools | None = None  # whether each row's person has by then, where a column gives times of adoption
 
 
 def _time_column(table: AttributeTable, name: str) -> Column:
     column = find_column(table.columns, name, _BY, Notes())
     if (gaps := np.isnan(column.values)).any():
         where = place(column.source, column.lines[gaps].min()) if column.lines is not None else table.source
-        raise InputError(f"{where}: this row has no {quoted(column.name)}. Give it its time, or remove the row.", _BY)
+        codes = list(filter(looks_numeric, column.missing_words))
+        by_na = f" {first_few(codes)} is under `attributes.na`, which holds for every column." if codes else ""
+        message = f"{where}: this row has no {quoted(column.name)}.{by_na} Give it its time, or remove the row."
+        raise InputError(message, _BY)
     return column
 
 
@@ -81,7 +84,7 @@ def with_one_row_a_time(table: AttributeTable, name: str, rules: Keep, notes: No
         index = IdIndex(within_groups(table.scope.labels(), written))
         table = replace(table, index=index, local=written)
         repeat = _first_repeat(index.exact(index.ids), times, kept)
-        notes.add(f"Ids start again in each group, so people are named by both, as in {quoted(index.ids[0])}.")
+        note_ids_starting_again(table, "people", notes)
     if repeat:
         raise _refuse_repeat(table, times, *repeat)
     return table
@@ -151,107 +154,9 @@ def repeated_over(people: AttributeTable, labels: Sequence[str], name: str, as_l
     person = np.tile(np.arange(people.size), len(labels))
     time = np.arange(len(labels)).repeat(people.size)
     places = np.array(list(map(number, labels)))
-    if as_labels or np.isnan(places).any():
+    if as_labels or np.isnan(places).any() or are_more_than_numbers(labels):
         times = Column(name, time.astype(float), tuple(labels))
     else:
         times = Column(name, places[time])
-    return PanelTable(people, person, overlaid(take_rows(people.columns, person), {name: times}), name)
-
-
-def _matching(pattern: str, table: AttributeTable, key: tuple[str, ...]) -> dict[str, str]:
-    """A pattern's columns, by what stands for its *. Where some differ only in a number, they are the times."""
-    form = re.compile("(.+)".join(map(re.escape, pattern.split("*", 1))), re.IGNORECASE)
-    by_label = {match[1].strip("._- "): name for name in table.columns if (match := form.fullmatch(name))}
-    if len(by_label) < 2:
-        hint = f"Its columns are {first_few(table.columns, 12)}."
-        raise InputError(f"{quoted(pattern)} matches {counted(len(by_label), 'column')} of {table.source}. {hint}", key)
-    by_form = dict[str, list[str]]()
-    for label in filter(re.compile(r".*\d").match, by_label):
-        by_form.setdefault(re.sub(r"\d+", "0", label.casefold()), []).append(label)
-    alike = max(sorted(by_form.values(), key=lambda labels: len(labels[0])), key=len, default=[])
-    if len(alike) < 2:
-        return by_label
-    numbers = [re.findall(r"\d+", label) for label in alike]
-    labels = [str(int(digits[0])) for digits in numbers] if len(numbers[0]) == 1 else alike
-    return dict(zip(labels, map(by_label.__getitem__, alike), strict=True))
-
-
-def _labels_of_a_list(names: Sequence[str]) -> list[str]:
-    """The one number in which the names differ, if it rises. Otherwise 1, 2, 3."""
-    numbers = [re.findall(r"\d+", name) for name in names]
-    varying = [list(map(int, digits)) for digits in zip(*numbers, strict=False) if len(set(digits)) > 1]
-    rises = len(varying) == 1 and (np.diff(varying[0]) > 0).all()
-    return list(map(str, varying[0] if rises else range(1, len(names) + 1)))
-
-
-def _series(table: AttributeTable, spec: TimeSpec) -> tuple[Sequence[str], dict[str, list[str | None]]]:
-    """The times, and for each new column the table's column at each of them."""
-    written = spec.columns
-    patterns = {
-        name: _matching(columns[0], table, ("time", "columns", name))
-        for name, columns in written.items()
-        if len(columns) == 1 and "*" in columns[0]
-    }
-    lists = {name: columns for name, columns in written.items() if name not in patterns}
-    order = [canonical(label) for label in spec.order]
-    if patterns:
-        in_patterns = list(dict.fromkeys(label for by_label in patterns.values() for label in by_label))
-        labels: Sequence[str] = in_order(in_patterns, written[next(iter(patterns))][0], order, {}).labels
-    else:
-        labels = order or _labels_of_a_list(max(lists.values(), key=lambda label: len(set(label))))
-    for name, columns in lists.items():
-        if len(columns) != len(labels):
-            raise InputError(
-                f"{quoted(name)} has {counted(len(columns), 'column')}, and there are {counted(len(labels), 'time')}. "
-                "List one for each time, with NA for a time at which it was not asked.",
-                ("time", "columns", name),
-            )
-    series = {name: [by_label.get(label) for label in labels] for name, by_label in patterns.items()}
-    return labels, series | {
-        name: [None if c.casefold() in MISSING else c for c in columns] for name, columns in lists.items()
-    }
-
-
-def _as_one_column(name: str, parts: Sequence[Column | None], size: int, as_labels: bool) -> Column:
-    """One time's values after another's. If any time has labels, all do."""
-    given = [part for part in parts if part]
-    codes = {code: label for part in given for code, label in part.codes.items()}
-    levels = None
-    values = [part.values if part else np.full(size, np.nan) for part in parts]
-    if as_labels or any(part.levels for part in given):
-        names = [_names_of_values(part) if part else {} for part in parts]
-        all_labels = list({label for at_time in names for label in at_time.values()})
-        levels = tuple(all_labels[k] for k in natural_order(all_labels))
-        for k, at_time in enumerate(names):
-            recoded = [*map(levels.index, at_time.values()), np.nan]
-            values[k] = np.array(recoded, float)[np.searchsorted(list(at_time), values[k])]
-    caution = next(filter(None, (part.caution for part in given)), None)
-    problem = next(filter(None, (part.problem for part in given)), None)
-    return Column(name, np.concatenate(values), levels, problem, caution, source=given[0].source, codes=codes)
-
-
-def _names_of_values(column: Column) -> dict[float, str]:
-    """Returns the name of each of a column's values, in their order."""
-    values = np.unique(column.values[~np.isnan(column.values)]).tolist()
-    return {value: (not column.levels and column.codes.get(value)) or column.label(value) for value in values}
-
-
-def from_wide(table: AttributeTable, spec: TimeSpec, categorical: Sequence[str], notes: Notes) -> PanelTable:
-    """Makes a row for each person and time, from a table that has a column for each time."""
-    labels, series = _series(table, spec)
-    name = spec.by
-    rows = repeated_over(table, labels, name, bool(match_name(name, categorical)))
-    makers = {}
-    for new, by_time in series.items():
-        key = ("time", "columns", new)
-        parts = [_present(table, column, key) if column else None for column in by_time]
-        makers[new] = partial(_as_one_column, new, parts, table.size, bool(match_name(new, categorical)))
-        notes.add(f"{quoted(new)} at each time is {first_few((column or 'NA' for column in by_time), 12)}.")
-    taken = {match_name(column, table.columns) for by_time in series.values() for column in by_time if column}
-    return replace(rows, columns=overlaid(without(rows.columns, *taken), Columns(makers)))
-
-
-def _present(table: AttributeTable, name: str, key: tuple[str, ...]) -> Column:
-    """A fault of the column's is raised only if the series is used."""
-    matched = match_name(name, table.columns)
-    return table.columns[matched] if matched else find_column(table.columns, name, key, Notes())
+    order = [times.label(value) for value in times.values[:: people.size].tolist()]
+    return PanelTable(people, person, overlaid(take_rows(people.columns, person), {name: times}), name, order)

@@ -6,8 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools
 from alaam_cli.data.dataset import PREVIOUS, Dataset, Derived
-from alaam_cli.data.outcomes import Outcomes
-from alaam_cli.data.panel import ABSENT, Panel
+from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
@@ -103,42 +102,3 @@ def notes_on_time(census: Census, terms: Sequence[Term]) -> Notes:
         notes.add(f"Conditioning on {panel.column} {held}: those outcomes are taken as given, and are not modelled.")
     notes += _arrivals(panel, terms)
     return notes
-
-
-def _changes(panel: Panel, outcomes: Outcomes) -> dict[str, Bools]:
-    """Returns the nodes that show each kind of change, by the words for it."""
-    now = panel.recorded
-    before = panel.before
-    if outcomes.is_plain:
-        return {"started": (now == 1) & (before == 0), "stopped": (now == 0) & (before == 1)}
-    return {"changed an answer": outcomes.anywhere(now + before == 1)}
-
-
-def attendance(panel: Panel, outcomes: Outcomes) -> list[str]:
-    """A line for each time: who is there, and whose outcome changes."""
-    stays = panel.following != ABSENT
-    counts = {
-        "present": np.ones(len(stays), bool),
-        **({"with the outcome": panel.recorded == 1} if outcomes.is_plain else {}),
-        "missing": outcomes.is_missing(panel.recorded),
-        "joined": (panel.previous == ABSENT) & (panel.time > 0),
-        **_changes(panel, outcomes),
-    }
-    by_time = {name: np.bincount(panel.time[marked], minlength=len(panel.times)) for name, marked in counts.items()}
-    by_time["left"] = np.bincount(panel.time[~stays] + 1, minlength=len(panel.times))
-    lines = []
-    for time, label in enumerate(panel.times):
-        always = ["present", "with the outcome"]
-        if time or panel.from_start:
-            always += ["started"] if panel.irreversible else ["started", "stopped"]
-        if by_time["missing"][time] == by_time["present"][time]:
-            always = ["present"]  # nothing is known of the rest
-        elif time and by_time["missing"][time - 1] == by_time["present"][time - 1]:
-            always = ["present", "with the outcome"]
-        shown = (
-            f"{counts_by_time[time]:,} {name}"
-            for name, counts_by_time in by_time.items()
-            if counts_by_time[time] or name in always
-        )
-        lines.append(f"At {panel.column} {label}: {', '.join(shown)}.")
-    return lines

@@ -89,7 +89,9 @@ class Pairs:
         arc = np.searchsorted(first_of_arc, chosen, "right") - 1
         nodes = arcs[arc, 0]
         reached_nodes = contacts[first_contact[arcs[arc, 1]] + chosen - first_of_arc[arc]]
-        return cls(nodes[nodes != reached_nodes], reached_nodes[nodes != reached_nodes], 1 - len(chosen) / max(count, 1))
+        return cls(
+            nodes[nodes != reached_nodes], reached_nodes[nodes != reached_nodes], 1 - len(chosen) / max(count, 1)
+        )
 
     def shares(self) -> Floats:
         """(pair, fold): each column gives the mean over one fold's nodes. Only a sample has several folds."""
@@ -200,7 +202,10 @@ class ContactEffect(PairEffect):
 
     def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
         each = zip(self._shared.added(thetas, imputed), log_odds[:, self._columns].astype(float), strict=True)
-        return np.array([sigmoid(as_observed + added) - sigmoid(as_observed) for added, as_observed in each]) @ self._shares
+        return (
+            np.array([sigmoid(as_observed + added) - sigmoid(as_observed) for added, as_observed in each])
+            @ self._shares
+        )
 
 
 def contact_effects(

@@ -86,7 +86,9 @@ class Coupling:
 
     def _chains(self) -> CoupledChains:
         unchanged = self._unchanged
-        return CoupledChains(unchanged.pair_start, unchanged.contacts, self._potentials, unchanged.incidence, self._owner_start)
+        return CoupledChains(
+            unchanged.pair_start, unchanged.contacts, self._potentials, unchanged.incidence, self._owner_start
+        )
 
     def _record(self, chains: CoupledChains, theta: Floats, start: np.ndarray, generator: np.random.Generator) -> None:
         unchanged = self._unchanged

@@ -107,7 +107,9 @@ def summarised(
     ]
     sds = np.array([sample.values.std() for sample in samples])
     sds = np.maximum(np.maximum(sds, least_sds), max(_MINOR * sds.max(), _NEGLIGIBLE))
-    noisiness = np.array([[sample.mcse / _LARGEST_MCSE, sample.sd_error / _LARGEST_SD_ERROR] for sample in samples]).T / sds
+    noisiness = (
+        np.array([[sample.mcse / _LARGEST_MCSE, sample.sd_error / _LARGEST_SD_ERROR] for sample in samples]).T / sds
+    )
     sd = float(sds[SPILLOVER])
     bias = _jackknifed(posterior, rows, estimates[WEIGHT_BIAS], change).values
     drifts = estimates[DRIFT, :, BOTH_HALVES].mean(axis=1)

@@ -148,7 +148,9 @@ class NodeByNode(Exact):
         self.changes = [change]
         self._eliminators = eliminators
         self._changed = [np.intersect1d(side.terms.owners, change.nodes) for side in change.sides]
-        cost = sum((1 + len(nodes)) * eliminator.cost for nodes, eliminator in zip(self._changed, eliminators, strict=True))
+        cost = sum(
+            (1 + len(nodes)) * eliminator.cost for nodes, eliminator in zip(self._changed, eliminators, strict=True)
+        )
         self.affordable_draws = costs.Budget.ELIMINATED_CHANGE / (_PASSES * cost)
 
     def _by_side(self, thetas: Floats) -> Iterator[ByNode]:

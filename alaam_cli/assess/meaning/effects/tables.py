@@ -125,7 +125,9 @@ def _key_columns(fit: Fitted) -> list[str]:
 
 def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
-    keys = [key for key in found[0].effects if key[0] not in left_out and all(key in data_set.effects for data_set in found)]
+    keys = [
+        key for key in found[0].effects if key[0] not in left_out and all(key in data_set.effects for data_set in found)
+    ]
     names = _key_columns(fit)
     of_a_chain = fit.observed is not None
     return [
@@ -151,7 +153,9 @@ def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: Notes) ->
 def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
     columns = columns_of(terms)
     notes = Notes()
-    if scaled := [contrast.column for contrast in contrasts if contrast.is_derivative and columns[contrast.column].standard]:
+    if scaled := [
+        contrast.column for contrast in contrasts if contrast.is_derivative and columns[contrast.column].standard
+    ]:
         notes.add(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
     if any(isinstance(columns[contrast.column], Derived) for contrast in contrasts):
         notes.add(

@@ -46,7 +46,10 @@ def _moves(model: Model, outcome: int) -> Iterator[_Move]:
     if modelled.ordered:
         higher = np.where((now >= 0) & (now < modelled.count - 1), now + 1, -1)
         yield _Move(
-            outcome, A_LEVEL_HIGHER if modelled.levels else A_CONTACT, higher, range(modelled.count + 1) if modelled.levels else [1]
+            outcome,
+            A_LEVEL_HIGHER if modelled.levels else A_CONTACT,
+            higher,
+            range(modelled.count + 1) if modelled.levels else [1],
         )
     for level in () if modelled.ordered else range(modelled.count):
         yield _Move(outcome, TO_THIS_LEVEL, np.where((now >= 0) & (now != level), level, -1), [level])
