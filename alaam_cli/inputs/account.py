@@ -28,7 +28,8 @@ def unused(notes: Notes, source: str, what: str) -> None:
 def explain_codes(notes: Notes, subject: str, meanings: Mapping[str, Sequence[str]]) -> None:
     """Accounts for a column's distinct values, which `meanings` lists under what they were taken for."""
     parts = [f"{first_few(values, _SHOWN)} as {meaning}" for meaning, values in meanings.items() if values]
-    notes.add(Note(f"{subject}: {'; '.join(parts)}.", kind=Kind.CODES))
+    if parts:
+        notes.add(Note(f"Read in {subject}: {'; '.join(parts)}.", kind=Kind.CODES))
 
 
 def separated(notes: Notes) -> tuple[Notes, dict[str, list[str]]]:

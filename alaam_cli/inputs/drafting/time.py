@@ -25,6 +25,11 @@ _DIFFNETS_OUTCOME = "toa"  # netdiffuseR's time of adoption, in which NA is neve
 _SHOWN = 12  # lines that are only suggested
 
 
+def _form(name: str) -> str:
+    """Returns what names share if they differ only in their numbers."""
+    return re.sub(r"\d+", "0", name)
+
+
 def _is_of_one_set(first: Source, other: Source) -> bool:
     """Says whether two networks are files of their own, or parts of one list or one file."""
     if first.part is None or other.part is None:
@@ -44,10 +49,8 @@ def _networks_by_time(sources: list[Source], trial: TriedPairing) -> list[Source
         and _is_of_one_set(pairing.network, source)
         and try_reading(replace(pairing, network=source)).listing
     }
-    form = re.sub(r"\d+", "0", pairing.network.part or str(pairing.network.path))
-    ordered = natural_order_of(list(named)) or natural_order_of(
-        [name for name in named if re.sub(r"\d+", "0", name) == form]
-    )
+    form = _form(pairing.network.part or str(pairing.network.path))
+    ordered = natural_order_of(list(named)) or natural_order_of([name for name in named if _form(name) == form])
     return [named[name] for name in ordered or ()]
 
 
@@ -85,16 +88,40 @@ def _of_a_diffnet(columns: dict[str, Column], networks: list[Source]) -> OverTim
 def _splits_of_contacts(trial: TriedPairing, numbers: Sequence[int]) -> list[ByTime]:
     """Returns the ways to divide a survey's columns of contacts among the times, if they are one relation."""
     names = trial.pairing.network.names
-    sure = [contacts for contacts in trial.pairing.sets if contacts.is_sure]
-    columns = [names[column] for contacts in sure for column in contacts.columns]
-    if len({re.sub(r"\d+", "0", name) for name in columns}) != 1:
+    sets = trial.pairing.sets
+    forms = {_form(names[column]) for contacts in sets for column in contacts.columns}
+    if len(forms) != 1 or not sets[0].is_sure:
         return []
-    return splits_by_time(columns, list(map(str, numbers)), sure[0].is_roster)
+    columns = [name for name in names if _form(name) in forms]
+    return splits_by_time(columns, list(map(str, numbers)), sets[0].is_roster)
+
+
+def _of_a_wide_table(sources: list[Source], trial: TriedPairing, columns: dict[str, Column]) -> OverTime:
+    listing = trial.listing
+    networks = _networks_by_time(sources, trial)
+    count = len(np.unique(listing.columns[listing.time].codes)) if listing and listing.time else len(networks)
+    if not (series := series_in(list(columns), count)):
+        return OverTime([], columns)
+    splits = _splits_of_contacts(trial, series.numbers)
+    contacts = as_series(splits[0], trial.pairing.network.names) if len(splits) == 1 else {}
+    of_contacts = {name for split in splits for names in split.values() for name in names}
+    answers = {stem: names for stem, names in series.columns.items() if of_contacts.isdisjoint(names)}
+    lines = ["time:", "  columns:"]
+    lines += [f"    {as_yaml(stem)}: {as_yaml(names)}" for stem, names in (answers | contacts).items()]
+    if not (series.is_marked or count > 1 or splits):
+        advice = comment("If these columns are the same questions at several times, remove the # from these lines.")
+        return OverTime([*advice, *(f"# {line}" for line in lines[:_SHOWN])], columns)
+    taken = of_contacts.union(*answers.values())
+    firsts = {stem: columns[next(name for name in names if name in columns)] for stem, names in answers.items()}
+    columns = firsts | {name: column for name, column in columns.items() if name not in taken}
+    advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
+    count = len(series.numbers)
+    networks = networks if len(networks) == count else []
+    return OverTime([*advice, *lines], columns, TimeSpec.by, count, networks, has_contacts=bool(contacts))
 
 
 def time_in(sources: list[Source], trial: TriedPairing) -> OverTime:
     table = trial.pairing.table
-    listing = trial.listing
     columns = usable_columns(trial)
     if table and table.sheet and (time := trial.pairing.time):
         networks = _networks_by_time(sources, trial)
@@ -103,26 +130,7 @@ def time_in(sources: list[Source], trial: TriedPairing) -> OverTime:
         return OverTime(lines, columns, time, count, networks if len(networks) == count else [])
     if _DIFFNETS_OUTCOME in columns and (networks := _networks_by_time(sources, trial)):
         return _of_a_diffnet(columns, networks)
-    if not series_in(list(columns), 0):
-        return OverTime([], columns)
-    networks = _networks_by_time(sources, trial)
-    count = len(np.unique(listing.columns[listing.time].codes)) if listing and listing.time else len(networks)
-    if not (series := series_in(list(columns), count)):
-        return OverTime([], columns)
-    splits = _splits_of_contacts(trial, series.numbers)
-    contacts = as_series(splits[0], trial.pairing.network.names) if len(splits) == 1 else {}
-    by_stem = series.columns | contacts
-    lines = ["time:", "  columns:", *(f"    {as_yaml(stem)}: {as_yaml(names)}" for stem, names in by_stem.items())]
-    if not (series.is_marked or count > 1 or splits):
-        advice = comment("If these columns are the same questions at several times, remove the # from these lines.")
-        return OverTime([*advice, *(f"# {line}" for line in lines[:_SHOWN])], columns)
-    taken = {name for names in series.columns.values() for name in names}
-    firsts = {stem: columns[next(name for name in names if name in columns)] for stem, names in series.columns.items()}
-    columns = firsts | {name: column for name, column in columns.items() if name not in taken}
-    advice = comment("The table has a column for each time. Remove any line whose columns are something else.")
-    count = len(series.numbers)
-    networks = networks if len(networks) == count else []
-    return OverTime([*advice, *lines], columns, TimeSpec.by, count, networks, has_contacts=bool(contacts))
+    return _of_a_wide_table(sources, trial, columns) if series_in(list(columns), 0) else OverTime([], columns)
 
 
 def network_keys(trial: TriedPairing, over_time: OverTime, folder: Path) -> Written:
