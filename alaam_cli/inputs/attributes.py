@@ -13,12 +13,13 @@ from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.data.times import are_more_than_numbers
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.rows import check_ids
-from alaam_cli.inputs.values import Cells, interpret, interpret_times, is_free_text
+from alaam_cli.inputs.values import interpret, interpret_times, is_free_text
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep, TableSpec
 

@@ -12,11 +12,12 @@ from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
 from alaam_cli.inputs.account import passed_over, used
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.grid import PREAMBLE_ROWS, About, Grid, HeaderTest
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import FILE_SHIFT, Source
 from alaam_cli.inputs.rows import without_export_rows, without_footnotes
-from alaam_cli.inputs.values import MISSING, Cells, header_name, looks_numeric
+from alaam_cli.inputs.values import MISSING, header_name, looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout
 

@@ -11,10 +11,11 @@ from alaam_cli.data.dataset import Key
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs import account
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.recoding import is_among
 from alaam_cli.inputs.tie_values import UNKNOWN, TieValues, refuse_ignored_codes, ties_by_value
 from alaam_cli.inputs.ties import Listing, nodes_named
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, Cells, interpret, looks_numeric
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, interpret, looks_numeric
 from alaam_cli.inputs.zeros import with_zeros_settled
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep, NetworkSpec, Threshold

@@ -12,10 +12,11 @@ from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.data.spelling import number
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.inputs.account import explain_codes
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.meanings import codes_apart, is_no_answer, says_no
 from alaam_cli.inputs.recoding import contradicted
 from alaam_cli.inputs.ties import Listing
-from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, Cells, is_ucinets_missing
+from alaam_cli.inputs.values import FLAGS, MISSING_NUMBER, R_MISSING_INTEGER, is_ucinets_missing
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec, Threshold
 

@@ -9,10 +9,10 @@ from alaam_cli import limits
 from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Ints, distinct, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
-from alaam_cli.inputs.values import Cells
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 

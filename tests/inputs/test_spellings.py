@@ -163,6 +163,13 @@ def test_a_wide_survey_has_each_times_nominations(alaam):
     assert f"5 people at 3 times, and {len(TIES)} ties" in Path("config.yaml").read_text()
 
 
+def test_nominations_at_some_of_the_times_are_not_pooled_either():
+    early = wide_survey().filter(regex="^(?!friend.*w3)").iloc[:, ::-1]
+    network = {"file": "nodes.csv", "source": "id", "targets": "friend*"}
+    with pytest.raises(InputError, match=r"`contacts: \[friend\*_w1, friend\*_w2, NA\]`"):
+        read(early, network=network, time={"columns": {"y": "y_w*"}})
+
+
 def test_a_draft_takes_a_table_and_ties_for_each_time(alaam):
     for wave in WAVES:
         NODES[NODES.wave == wave].drop(columns="wave").to_csv(f"people_w{wave}.csv", index=False)

@@ -10,6 +10,7 @@ from alaam_cli.arrays import Ints, ranges, starts
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
 from alaam_cli.inputs.account import used
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody, stem_of
 from alaam_cli.inputs.formats.telltales import refuse_telltale_nominations
 from alaam_cli.inputs.formats.typed import grid_of_columns
@@ -17,7 +18,7 @@ from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import Cells, looks_numeric
+from alaam_cli.inputs.values import looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 

@@ -11,12 +11,13 @@ from alaam_cli.arrays import Ints, ranges
 from alaam_cli.data.spelling import number
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.account import choose, unused, used
+from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.formats.coordinate import numbered_nodes, numbers_up_to, without_percent_lines
 from alaam_cli.inputs.grid import About, Grid, grid_from_rows, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
 from alaam_cli.inputs.modes import as_two_mode
 from alaam_cli.inputs.ties import Listing, value_cells
-from alaam_cli.inputs.values import MISSING_NUMBER, Cells, looks_numeric
+from alaam_cli.inputs.values import MISSING_NUMBER, looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 

@@ -111,17 +111,12 @@ def _read(data: bytes, kind: str, source: str, encoding: str | None) -> tuple[An
     return frame, metadata, {name: f"Column {quoted(name)} of {source} {advice}" for name in dates}
 
 
-def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section: str, notes: Notes) -> Grid:
-    if kind == "xport":
-        data = _one_data_set(data, source, spec.sheet, f"{section}.sheet", notes)
-    frame, metadata, problems = _read(data, kind, source, spec.encoding)
-    frame = frame.astype(dict.fromkeys(_in_single_precision(frame, metadata), np.float32))
-    for wanted, words in spec.answers.items() if isinstance(spec, TableSpec) else ():
-        if (name := match_name(wanted, frame.columns)) and name not in problems and frame[name].isna().any():
-            declared = _declared_missing(data, kind, source, spec.encoding, frame[name])
-            frame[name] = _with_answers(frame[name], declared, words, notes)
+def _labels_of_codes(
+    frame: Any, metadata: Any, categorical: Sequence[str], source: str, notes: Notes
+) -> dict[str, dict[float, str]]:
+    """Returns the labels of each column's numbers. A categorical column of text gets its labels in place."""
     codes = dict[str, dict[float, str]]()
-    asked = {name.casefold() for name in spec.categorical} if isinstance(spec, TableSpec) else set()
+    asked = {name.casefold() for name in categorical}
     for name, labels in metadata.variable_value_labels.items():
         if frame[name].dtype.kind in "fiu" or any(not isinstance(code, str) for code in labels):
             codes[name] = {float(code): label.strip() for code, label in labels.items() if not isinstance(code, str)}
@@ -132,5 +127,18 @@ def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section:
             f"{source}: {first_few(as_codes)} have value labels, and were read as their numeric codes. "
             "List a column under `attributes.categorical` to use its labels."
         )
+    return codes
+
+
+def read_statistical(data: bytes, kind: str, source: str, spec: Layout, section: str, notes: Notes) -> Grid:
+    if kind == "xport":
+        data = _one_data_set(data, source, spec.sheet, f"{section}.sheet", notes)
+    frame, metadata, problems = _read(data, kind, source, spec.encoding)
+    frame = frame.astype(dict.fromkeys(_in_single_precision(frame, metadata), np.float32))
+    for wanted, words in spec.answers.items() if isinstance(spec, TableSpec) else ():
+        if (name := match_name(wanted, frame.columns)) and name not in problems and frame[name].isna().any():
+            declared = _declared_missing(data, kind, source, spec.encoding, frame[name])
+            frame[name] = _with_answers(frame[name], declared, words, notes)
+    codes = _labels_of_codes(frame, metadata, spec.categorical if isinstance(spec, TableSpec) else (), source, notes)
     questions = {name: label for name, label in metadata.column_names_to_labels.items() if label}
     return grid_from_frame(frame, source, About(problems=problems, codes=codes, questions=questions))

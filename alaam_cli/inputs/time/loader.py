@@ -19,7 +19,8 @@ from alaam_cli.inputs.loader import Loader, Roster, as_relation
 from alaam_cli.inputs.matching import divide
 from alaam_cli.inputs.recoding import adjust, kept_nodes
 from alaam_cli.inputs.time.adoption import adoption_times, adoption_times_of_rows, warn_of_vanishing_adopters
-from alaam_cli.inputs.time.networks import Attendance, RelationReader, from_places
+from alaam_cli.inputs.time.attendance import Attendance
+from alaam_cli.inputs.time.networks import RelationReader, from_places
 from alaam_cli.inputs.time.nominations import series_of_contacts
 from alaam_cli.inputs.time.order import KnownTimes, column_in_order, other_names, unevenness, warn_of_times_not_there
 from alaam_cli.inputs.time.tables import PanelTable, from_long, repeated_over

@@ -1,19 +1,17 @@
 """Reads a relation of a study over time. Each time's ties are read against the people, as a single network's are."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Ints, rows_by_value
+from alaam_cli.arrays import Ints, rows_by_value
 from alaam_cli.data.dataset import Column, Relation, take_rows
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import relation_among, stacked_relation
-from alaam_cli.data.times import names_a_time, natural_order_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
-from alaam_cli.inputs.account import used
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.loader import Loader, Roster
@@ -21,6 +19,7 @@ from alaam_cli.inputs.parts import groups_of, networks_in, turned_inside_out
 from alaam_cli.inputs.patterns import each_alike
 from alaam_cli.inputs.ties import Listing, Listings
 from alaam_cli.inputs.time import sources
+from alaam_cli.inputs.time.attendance import Attendance
 from alaam_cli.inputs.time.nominations import refuse_pooled_times, targets_by_time
 from alaam_cli.inputs.time.order import KnownTimes, warn_of_names_out_of_order
 from alaam_cli.notes import Notes
@@ -29,36 +28,15 @@ from alaam_cli.spec.files import NetworkSpec
 ALWAYS = ""  # the time of ties that are the same at every time
 
 
-@dataclass(frozen=True)
-class Attendance:
-    """The people who have a row at each time: those that are `kept`, and all that are `listed`."""
-
-    column: str
-    people: list[str]
-    kept: dict[str, Ints]
-    listed: dict[str, Ints]
-    aliases: Mapping[str, str] = field(default_factory=dict)  # the times, by their other names
-    contacts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # a wide survey's series of contacts
-
-    @classmethod
-    def of(
-        cls, panel: Panel, listed: dict[str, Ints] | None = None, aliases: Mapping[str, str] | None = None
-    ) -> "Attendance":
-        kept = {time: panel.person[nodes] for time, nodes in zip(panel.times, rows_by_value(panel.time), strict=True)}
-        return cls(panel.column, panel.people, kept, listed or kept, aliases or {})
-
-    @property
-    def times(self) -> KnownTimes:
-        return KnownTimes.of(list(self.kept), self.listed, self.aliases)
-
-    def marked(self, people: Ints) -> Bools:
-        marks = np.zeros(len(self.people), bool)
-        marks[people] = True
-        return marks
-
-
 def _is_a_list(graphs: object) -> bool:
     return isinstance(graphs, list | tuple)
+
+
+def _first_of(graphs: Any) -> object:
+    """Returns the first time's graph, from a dict or a list of them. One graph stands for itself."""
+    if isinstance(graphs, Mapping):
+        return next(iter(graphs.values()))
+    return graphs[0] if _is_a_list(graphs) else graphs
 
 
 class RelationReader:
@@ -85,54 +63,10 @@ class RelationReader:
 
     def first_listings(self, table: AttributeTable | None) -> Listings:
         """Reads the first time's listings. A table without ids takes them from it."""
-        graph = self._graph
-        if graph is not None:
-            graphs = graph.values() if isinstance(graph, Mapping) else graph if _is_a_list(graph) else [graph]
-            return self._read(self._network, table, next(iter(graphs)))
+        if self._graph is not None:
+            return self._read(self._network, table, _first_of(self._graph))
         network = replace(self._network, file=self._network.first_file)
         return self._read(next(iter(self._parts(table).values()), network), table)
-
-    def _by_position(self, count: int, attendance: Attendance) -> Sequence[str]:
-        """Returns the times of this many files or objects, which may include times that `keep` leaves out."""
-        times = list(attendance.kept)
-        every = attendance.times.labels
-        if count == len(times):
-            return times
-        if count == len(every) and (ordered := natural_order_of(every)) and attendance.times.by_their_numbers:
-            return ordered
-        raise InputError(
-            f"{self._source} gives {counted(count, 'network')}, and the table has {counted(len(times), 'time')}: "
-            f"{first_few(times, 12)}. Give one for each time, in their order; or one alone, if the ties stay the same.",
-            ("network", "file"),
-        )
-
-    def _times_of_parts(self, labels: list[str], attendance: Attendance) -> dict[str, str]:
-        """Returns the time of each of a file's networks. Its name wins over its position."""
-        if labels == [str(place + 1) for place in range(len(labels))] and len(labels) <= len(attendance.times.labels):
-            return dict(zip(labels, self._by_position(len(labels), attendance), strict=True))
-        known = attendance.times
-        places = known.places(labels)
-        ordered = natural_order_of(labels)
-        if None not in places or set(places) >= set(range(len(known.labels))):
-            times = {
-                label: label if place is None else known.labels[place]
-                for label, place in zip(labels, places, strict=True)
-            }
-        elif ordered or self._network.time == "file" or all(map(names_a_time, labels)):
-            times = dict(zip(ordered or labels, self._by_position(len(labels), attendance), strict=True))
-        else:
-            raise InputError(
-                f"{self._source} holds the networks {first_few(labels, 12)}, and those names are not the table's "
-                "times. Choose one with `network.relation`. If they are the times in order, set `network.time: file`.",
-                ("network", "relation"),
-            )
-        said = ", ".join(f"{quoted(label)} at {time}" for label, time in list(times.items())[:12])
-        kept = [times[label] for label in labels if times[label] in attendance.kept]
-        if kept == [time for time in attendance.kept if time in kept] or set(labels) <= set(known.labels):
-            used(self._notes, self._source, f"its networks {said}")
-        else:
-            self._notes.warn(f"{self._source}: its networks were taken by their names, and not in their order: {said}.")
-        return times
 
     def _files_are_times(self, labels: list[str], table: AttributeTable) -> bool:
         """Says whether a pattern's * stands for the time, and not for the group."""
@@ -147,14 +81,14 @@ class RelationReader:
     def _of_graphs(self, table: AttributeTable, attendance: Attendance) -> dict[str, Listings]:
         graphs = self._graph
         if not isinstance(graphs, Mapping):
-            graphs = dict(zip(self._by_position(len(graphs), attendance), graphs, strict=True))
+            graphs = dict(zip(attendance.by_position(len(graphs), self._source), graphs, strict=True))
         return {str(time): self._read(self._network, table, graph) for time, graph in graphs.items()}
 
     def _of_one_source(
         self, network: NetworkSpec, table: AttributeTable, attendance: Attendance
     ) -> dict[str, Listings]:
         """Reads one file, pattern or graph, which may itself say when each tie holds."""
-        listings = self._read(network, table, self._graph[0] if _is_a_list(self._graph) else self._graph)
+        listings = self._read(network, table, _first_of(self._graph))
         by_label = sources.by_label(listings)
         if isinstance(listings, dict):
             are_times = not by_label and self._files_are_times(list(listings), table)
@@ -175,12 +109,12 @@ class RelationReader:
             return self._of_one_source(network, table, attendance)
         if not isinstance(network.file, str) and len(network.file) > 1:
             warn_of_names_out_of_order(network.file, "network.file", self._notes)
-            files = zip(self._by_position(len(network.file), attendance), network.file, strict=True)
+            files = zip(attendance.by_position(len(network.file), self._source), network.file, strict=True)
             return {time: self._read(replace(network, file=file), table) for time, file in files}
         if by_time := targets_by_time(network, attendance.contacts):
             return {time: self._read(replace(network, targets=tuple(names)), table) for time, names in by_time.items()}
         if len(parts := self._parts(table)) > 1:
-            times = self._times_of_parts(list(parts), attendance)
+            times = attendance.times_of_parts(list(parts), self._source, network.time == "file", self._notes)
             return {time: self._read(parts[label], table) for label, time in times.items()}
         return self._of_one_source(next(iter(parts.values()), network), table, attendance)
 

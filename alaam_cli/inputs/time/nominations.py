@@ -52,8 +52,10 @@ def _split_at(place: int, names: Sequence[str], by_digit: bool, times: Mapping[f
     first, *others = rests.values()
     # friend1 and friend2 are two nominations. A second number, or a mark as in friend_w1, shows that they are times.
     has_evidence = is_marked or (len(first) > 1 and all(re.search(r"\d", rest) for rest in first))
-    is_whole = len(by_time) == len(times) and (is_marked or all(rest == first for rest in others))
-    return by_time if has_evidence and is_whole else None
+    is_whole = len(by_time) == len(times) and all(rest == first for rest in others)
+    if not (has_evidence and others and (is_marked or is_whole)):
+        return None
+    return {time: by_time.get(time, []) for time in times.values()}
 
 
 def splits_by_time(names: Sequence[str], times: Sequence[str], are_a_roster: bool) -> list[ByTime]:
@@ -70,12 +72,19 @@ def splits_by_time(names: Sequence[str], times: Sequence[str], are_a_roster: boo
 
 def _is_marked(split: ByTime) -> bool:
     """Says whether the times' columns first differ just after a mark such as w or wave."""
-    return bool(_MARK_OF_A_TIME.search(shared_start([columns[0] for columns in split.values()]).casefold()))
+    start = shared_start([columns[0] for columns in split.values() if columns])
+    return bool(_MARK_OF_A_TIME.search(start.casefold()))
+
+
+def _pattern(columns: list[str]) -> str:
+    if len(columns) > 1:
+        return common_pattern(columns, by_letter=True)
+    return columns[0] if columns else "NA"
 
 
 def as_series(split: ByTime, all_columns: Collection[str]) -> dict[str, list[str]]:
     """Returns a split as `time.columns` takes it: one series of patterns, or else a series for each nomination."""
-    patterns = [common_pattern(columns, by_letter=True) if columns[1:] else columns[0] for columns in split.values()]
+    patterns = list(map(_pattern, split.values()))
     matched = [[name for name in all_columns if fnmatchcase(name, pattern)] for pattern in patterns]
     if list(map(sorted, matched)) == list(map(sorted, split.values())):
         return {"contacts": patterns}

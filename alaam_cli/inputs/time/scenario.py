@@ -14,7 +14,8 @@ from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.loader import Loader, for_a_scenario, roster_of
 from alaam_cli.inputs.scenario import ScenarioReader
-from alaam_cli.inputs.time.networks import ALWAYS, Attendance, RelationReader, from_places
+from alaam_cli.inputs.time.attendance import Attendance
+from alaam_cli.inputs.time.networks import ALWAYS, RelationReader, from_places
 from alaam_cli.inputs.time.order import KnownTimes
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec

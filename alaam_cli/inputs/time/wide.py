@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, without
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.data.times import names_a_time, time_readings
@@ -137,8 +136,7 @@ def _shared_order(parts: Sequence[Column]) -> Sequence[str]:
     return longest if are_within and all(part.order for part in parts) else ()
 
 
-def _by_their_labels(parts: Sequence[Column | None], size: int) -> tuple[list[Floats], tuple[str, ...]]:
-    """Returns each time's values as places among all the times' labels, and those labels."""
+def _by_their_labels(name: str, parts: Sequence[Column | None], size: int) -> Column:
     names = [_names_of_values(part) if part else {} for part in parts]
     labels = list({label for at_time in names for label in at_time.values()})
     levels = tuple(labels[k] for k in natural_order(labels))
@@ -146,34 +144,32 @@ def _by_their_labels(parts: Sequence[Column | None], size: int) -> tuple[list[Fl
     for part, at_time in zip(parts, names, strict=True):
         places = np.array([*map(levels.index, at_time.values()), np.nan], float)
         values.append(places[np.searchsorted(list(at_time), part.values if part else np.full(size, np.nan))])
-    return values, levels
+    return Column(name, np.concatenate(values), levels)
+
+
+def _by_their_codes(name: str, parts: Sequence[Column | None], size: int) -> Column:
+    given = list(filter(None, parts))
+    column = Column(name, np.concatenate([part.values if part else np.full(size, np.nan) for part in parts]))
+    way_out = f"To go by the labels, list {quoted(name)} under `attributes.categorical`."
+    if moved := _moved_label(given):
+        return replace(column, problem=f"The codes of {quoted(name)} differ between times: {moved}. {way_out}")
+    if changed := _changed_label(given):
+        caution = f"The labels of {quoted(name)} differ between times: {changed}. It was read by code. {way_out}"
+        return replace(column, caution=caution)
+    return column
 
 
 def _as_one_column(name: str, parts: Sequence[Column | None], size: int, as_labels: bool) -> Column:
     """Returns one time's values after another's. If any time has labels, all do."""
-    given = [part for part in parts if part]
-    caution = next(filter(None, (part.caution for part in given)), None)
-    problem = next(filter(None, (part.problem for part in given)), None)
-    moved = _moved_label(given)
-    codes = {} if moved else {code: label for part in given for code, label in part.codes.items()}
-    levels = None
-    if as_labels or any(part.levels for part in given):
-        values, levels = _by_their_labels(parts, size)
-    else:
-        values = [part.values if part else np.full(size, np.nan) for part in parts]
-        way_out = f"To go by the labels, list {quoted(name)} under `attributes.categorical`."
-        if moved:
-            problem = problem or f"The codes of {quoted(name)} differ between times: {moved}. {way_out}"
-        elif changed := _changed_label(given):
-            caution = f"The labels of {quoted(name)} differ between times: {changed}. It was read by code. {way_out}"
-    return Column(
-        name,
-        np.concatenate(values),
-        levels,
-        problem,
-        caution,
+    given = list(filter(None, parts))
+    has_labels = as_labels or any(part.levels for part in given)
+    column = _by_their_labels(name, parts, size) if has_labels else _by_their_codes(name, parts, size)
+    return replace(
+        column,
+        problem=next(filter(None, (part.problem for part in given)), column.problem),
+        caution=column.caution or next(filter(None, (part.caution for part in given)), None),
         source=given[0].source,
-        codes=codes,
+        codes={} if _moved_label(given) else {code: label for part in given for code, label in part.codes.items()},
         order=_shared_order(given),
         is_ordered=all(part.is_ordered for part in given),
         missing_words=list(dict.fromkeys(word for part in given for word in part.missing_words)),
