@@ -34,15 +34,20 @@ def test_scenarios_are_read_as_the_fit_was(school):
         return pd.Series(school(f"predict {FEW} {options}").column("difference", "id"))
 
     assert not differences("").any() and not differences("--attributes nodes.csv --network edges.csv").any()
-    nodes, (age, b, c) = pd.read_csv("nodes.csv"), pd.read_csv("run.summary.csv")["mean"][3:]
+    nodes, age = pd.read_csv("nodes.csv"), pd.read_csv("run.summary.csv")["mean"][3]
     nodes.assign(age=nodes["age"] + 1).to_csv("older.csv", index=False)
     nodes[["id"]].assign(year="c")[::-1].to_csv("last.csv", index=False, sep=";")
     assert (np.sign(differences("--attributes older.csv")) == np.sign(age)).all()  # not standardised afresh
     nodes.query("year != 'c'").assign(year="c").to_csv("some.csv", index=False)
     moved = differences("--attributes some.csv")
     assert differences("--attributes last.csv").equals(moved)
-    by_year = moved.groupby(nodes["year"].to_numpy()).mean()
-    assert c < b < 0 and by_year["a"] < by_year["b"] < by_year["c"] < 0  # c is still the third level
+    # A table with c alone must mean the third level, as one with all three levels does.
+    one_of_each = nodes.groupby("year").head(1)
+    others = nodes.drop(one_of_each.index).assign(year="c")
+    others.to_csv("c_alone.csv", index=False)
+    pd.concat([one_of_each, others]).to_csv("all_levels.csv", index=False)
+    with_c_alone = differences("--attributes c_alone.csv")
+    assert with_c_alone.any() and with_c_alone.equals(differences("--attributes all_levels.csv"))
     Path("none.csv").write_text("source,target\n")
     assert (differences("--network none.csv") <= 0).all()
     Path("held.csv").write_text("id,outcome\n1,1\n2,0\n")

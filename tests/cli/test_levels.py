@@ -1,5 +1,6 @@
 """A study over time with levels, two outcomes and groups, through the commands."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ def study(alaam):
 
 
 def test_every_command_speaks_of_outcomes_and_levels(study):
-    assert "changed an answer" in study("check config.yaml").err
+    assert re.search("=drinks:often .* missing +changed", study("check config.yaml").err)
     study("fit config.yaml --seed 1")
     missing = pd.read_csv("run.missing.csv")
     assert missing["level"].tolist() == ["never", "sometimes", "often"] and missing[
