@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.decompositions import eigh
 from alaam_cli.inference.gaussian import Gaussian
-from alaam_cli.inference.likelihood.misreported import MisreportedLikelihood, Reports
+from alaam_cli.inference.likelihood.misreported import MisreportedLikelihood, Reports, share_wrong
 from alaam_cli.inference.posterior.direct import HamiltonianMove
 from alaam_cli.inference.posterior.loop import SamplingLoop
-from alaam_cli.inference.posterior.modes import climb, score_by_differences
+from alaam_cli.inference.posterior.modes import Score, climb, score_by_differences
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Goal, State
 from alaam_cli.inference.streams import Stream
@@ -31,6 +32,7 @@ _RANK_TOLERANCE = 1e-9
 _MODE_TOLERANCE = 1e-2
 _MOST_NEWTON_STEPS = 60
 _SHARE_AT_THE_START = Prior(np.array([2.0]), np.array([[0.3]]))  # its coordinate, and how far that may stride
+_RIDGE_STEP = 0.25  # sds of the share, to either side of the mode
 _DIFFERENCE = 0.05  # sds, for the curvature. A gradient in single precision allows no smaller one
 
 
@@ -132,15 +134,36 @@ class NoisyAnswers:
         labels = (*(term.label for term in terms), *(f"earlier level {place + 1}" for place in range(count)))
         return cls((*labels, "wrong answers"), reports, prior)
 
-    def sampled(self, ess: int, stream: Stream, workers: Workers) -> State:
+    def _score(self, likelihood: MisreportedLikelihood) -> Score:
+        return score_by_differences(lambda points: likelihood.evaluate(points, True)[1], _DIFFERENCE)
+
+    def _mode(self, likelihood: MisreportedLikelihood) -> Gaussian:
+        guess = Prior(self.prior.mean[:-1], self.prior.root[:, :-1]).joined(_SHARE_AT_THE_START)
+        start = Gaussian(guess.mean, np.linalg.inv(guess.root) / np.sqrt(len(self.reports.later)))
+        return climb(self._score(likelihood), self.prior, start, 2 * guess.root, _MODE_TOLERANCE, _MOST_NEWTON_STEPS)
+
+    def widening(self, workers: Workers) -> float:
+        """Returns how fast the log volume of the coefficients' posterior grows with the share of wrong answers.
+
+        Where more answers are wrong, every coefficient is less certain. That alone would favour a larger share, the
+        more so the more terms there are. Jeffreys's prior cancels it, and this is that prior's slope at the mode.
+        """
         likelihood = MisreportedLikelihood(self.reports, workers)
-        prior = self.prior
+        mode = self._mode(likelihood)
+        covariance = mode.root @ mode.root.T
+        along_the_ridge = _RIDGE_STEP * covariance[-1] / np.sqrt(covariance[-1, -1])
+        root = np.linalg.qr(mode.root.T[:, ::-1])[1].T[::-1, 1:]  # of the coefficients, given the share
+        pull = self.prior.root @ root
 
-        def mode() -> Gaussian:
-            guess = Prior(prior.mean[:-1], prior.root[:, :-1]).joined(_SHARE_AT_THE_START)
-            start = Gaussian(guess.mean, np.linalg.inv(guess.root) / np.sqrt(len(self.reports.later)))
-            score = score_by_differences(lambda points: likelihood.evaluate(points, True)[1], _DIFFERENCE)
-            return climb(score, prior, start, 2 * guess.root, _MODE_TOLERANCE, _MOST_NEWTON_STEPS)
+        def log_volume(point: Floats) -> float:
+            information = self._score(likelihood)(point, root)[1] + pull.T @ pull
+            return -np.linalg.slogdet(information)[1] / 2
 
-        move = HamiltonianMove(likelihood, prior, mode)
+        low, high = mode.centre - along_the_ridge, mode.centre + along_the_ridge
+        rise = float(np.diff(share_wrong(np.array([low[-1], high[-1]])))[0])
+        return max((log_volume(high) - log_volume(low)) / rise, 0) if rise else 0
+
+    def sampled(self, ess: int, stream: Stream, workers: Workers) -> State:
+        likelihood = MisreportedLikelihood(self.reports, workers, self.widening(workers))
+        move = HamiltonianMove(likelihood, self.prior, partial(self._mode, likelihood))
         return SamplingLoop(move, self.labels, 0, Options(Goal(ess, None)), stream, workers).run()

@@ -41,9 +41,9 @@ def share_wrong(coordinates: Floats) -> Floats:
     return np.minimum(_UNIT * np.logaddexp(0, coordinates), _MOST_WRONG)
 
 
-def _prior_of_the_share(coordinates: Floats) -> tuple[Floats, Floats]:
+def _prior_of_the_share(coordinates: Floats, offset: float) -> tuple[Floats, Floats]:
     """Returns the log density of the coordinate up to a constant, and its slope."""
-    rate = _UNIT / PRIOR_SHARE
+    rate = _UNIT * (1 / PRIOR_SHARE + offset)
     log_density = -rate * np.logaddexp(0, coordinates) - np.logaddexp(0, -coordinates)
     return log_density, sigmoid(-coordinates) - rate * sigmoid(coordinates)
 
@@ -74,8 +74,10 @@ class _Design:
 class MisreportedLikelihood:
     """Sums both true levels out."""
 
-    def __init__(self, reports: Reports, workers: Workers) -> None:
+    def __init__(self, reports: Reports, workers: Workers, offset: float = 0) -> None:
+        """`offset` is added to the rate of the share's exponential prior."""
         levels = len(reports.mistakes)
+        self._offset = offset
         self._workers = workers
         self._later = _Design(reports.later_design)
         self._earlier = _Design(reports.earlier_design)
@@ -122,7 +124,7 @@ class MisreportedLikelihood:
         values, gradients = zip(
             *self._workers.map(lambda rows: self._of_rows(rows, points, with_gradient), parts), strict=True
         )
-        log_prior, slope = _prior_of_the_share(points[:, -1])
+        log_prior, slope = _prior_of_the_share(points[:, -1], self._offset)
         gradient = np.sum(gradients, axis=0)
         gradient[:, -1] += slope
         return np.sum(values, axis=0) + log_prior, gradient
