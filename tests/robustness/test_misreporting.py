@@ -10,6 +10,7 @@ from scipy.stats import multivariate_t
 
 import alaam_cli as alaam
 from alaam_cli.inference.likelihood.misreported import MisreportedLikelihood, Reports
+from alaam_cli.robustness.noisy_answers import NoisyAnswers
 from alaam_cli.workers import Workers
 from tests.helpers.reference import LIMIT
 from validation.schools import EXPOSURE, Survey, survey
@@ -83,6 +84,16 @@ class Reference:
             likelihood += of_before * np.where(self.now, says_yes, 1 - says_yes)
         return np.log(likelihood).sum(axis=1) - ((points @ self.precision) * points).sum(axis=1) / 2 - share / 0.05
 
+    def log_volume(self, share):
+        """Returns the log volume of the coefficients' posterior at this share, by Laplace's approximation."""
+        mode = minimize(lambda point: -self.log_density(point[None], share)[0], np.zeros(9)).x
+        steps = 1e-3 * np.eye(9)
+        corners = [
+            first * second * self.log_density(mode + (first * steps[:, None] + second * steps).reshape(-1, 9), share)
+            for first, second in product((1, -1), repeat=2)
+        ]
+        return -np.linalg.slogdet(-sum(corners).reshape(9, 9) / 4e-6)[1] / 2
+
     def at_a_share(self, share, seed):
         """Returns the exposure's draws, and the logs of their importance weights."""
         mode = minimize(lambda point: -self.log_density(point[None], share)[0], np.zeros(9))
@@ -96,7 +107,10 @@ class Reference:
         return points[:, 1], self.log_density(points, share) - proposal.logpdf(points)
 
 
-def test_the_posterior_is_that_of_quadrature_and_importance_sampling(tmp_path):
+def test_the_posterior_is_that_of_quadrature_and_importance_sampling(tmp_path, monkeypatch):
+    offsets = []
+    widening = NoisyAnswers.widening
+    monkeypatch.setattr(NoisyAnswers, "widening", lambda *given: offsets.append(widening(*given)) or offsets[-1])
     whole = survey("misreport", 1, classes=6)
     study = Survey(whole.world, whole.pupils.query("wave < 4").drop(columns="class"), whole.ties.query("wave < 4"))
     config = study.config(tmp_path, ["lag(outcome)", EXPOSURE, "wave"])
@@ -108,6 +122,8 @@ def test_the_posterior_is_that_of_quadrature_and_importance_sampling(tmp_path):
     exposures, log_weights = np.array(
         [reference.at_a_share(share, seed) for seed, share in enumerate(shares)]
     ).swapaxes(0, 1)
+    (offset,) = offsets
+    log_weights -= offset * shares[:, None]
     weights = np.exp(log_weights - logsumexp(log_weights))
     effective = 1 / (weights**2).sum()
     mean = (weights * exposures).sum()
@@ -118,3 +134,7 @@ def test_the_posterior_is_that_of_quadrature_and_importance_sampling(tmp_path):
     share = weights.sum(axis=1) @ shares
     share_sd = np.sqrt(weights.sum(axis=1) @ (shares - share) ** 2)
     assert abs(row["wrong_answers"] - share) < LIMIT * share_sd / np.sqrt(400)
+    # The prior's offset is the slope of the log volume, somewhere within the share's posterior.
+    ends = max(share - share_sd, 0.005), share + share_sd
+    low, high = ((reference.log_volume(end + 0.002) - reference.log_volume(end - 0.002)) / 0.004 for end in ends)
+    assert min(low, high) < offset < max(low, high)
