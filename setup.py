@@ -1,26 +1,38 @@
-"""Builds the kernels. Set ALAAM_BOUNDS_CHECK=1 to check every index in the Cython code."""
+"""Builds the kernels. These variables change the build:
+
+ALAAM_BOUNDS_CHECK=1   checks every index in the Cython code.
+ALAAM_STABLE_ABI=1     makes one wheel for every Python from 3.11.
+ALAAM_WHEEL=TAG        makes such a wheel for any system. ALAAM_WHEEL_PYTHON is the folder of that system's Python.
+"""
 
 import os
 import re
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
+sys.path.insert(0, str(Path(__file__).parent / "scripts"))
+import zig_compiler
+
 CORE = Path("alaam_cli/_core")
 CHECKED = os.environ.get("ALAAM_BOUNDS_CHECK") == "1"
+WHEEL = os.environ.get("ALAAM_WHEEL")
+STABLE_ABI = bool(WHEEL) or os.environ.get("ALAAM_STABLE_ABI") == "1"
+ABI = {"define_macros": [("Py_LIMITED_API", "0x030B0000")], "py_limited_api": True} if STABLE_ABI else {}
 RUNTIME = "alaam_cli._core.runtime"  # Cython's own code for typed arrays, which the kernels share
 FUSED = ("elimination", "pools")
 
 
 def headers_of(source: Path) -> set[Path]:
     """The headers that a file needs, directly or through others. A kernel is rebuilt only if one of its own changes."""
-    text = source.read_text()
+    text = source.read_text(encoding="utf-8")
     named = [CORE / name for name in re.findall(r'(?:#include|extern from) "(\w+\.h)"', text)]
     named += [CORE / f"{name}.pxd" for name in re.findall(r"from \.(\w+) cimport", text)]
     if source.suffix == ".pyx":
         named.append(source.with_suffix(".pxd"))
-    return {header for own in named if own.exists() for header in (own, *headers_of(own))}
+    return {header for file in named if file.exists() for header in (file, *headers_of(file))}
 
 
 def kernel(source: Path) -> Extension:
@@ -33,6 +45,7 @@ def kernel(source: Path) -> Extension:
         include_dirs=[str(CORE)],
         depends=sorted(map(str, headers_of(source))),
         extra_compile_args=["-O3", "-g0", f"-ffp-contract={contraction}"],
+        **ABI,
     )
 
 
@@ -40,7 +53,24 @@ def slowest_first(source: Path) -> tuple[int, str]:
     return -sum(path.stat().st_size for path in (source, *headers_of(source))), source.name
 
 
-runtime = Extension(RUNTIME, [str(CORE / "runtime.c")], extra_compile_args=["-O1", "-g0"])
+def choice_of_compiler() -> dict[str, object]:
+    """Returns the arguments that make `setup` use zig, where it is needed."""
+    if WHEEL:
+        target = zig_compiler.other_system(WHEEL, Path(os.environ["ALAAM_WHEEL_PYTHON"]))
+    elif zig_compiler.has_a_compiler():
+        return {}
+    else:
+        target = zig_compiler.this_system(STABLE_ABI)
+    command = zig_compiler.built_by_zig(target, STABLE_ABI)
+    return {"cmdclass": {"build_ext": command}, "setup_requires": [zig_compiler.REQUIREMENT]}
+
+
+def wheel_tags() -> dict[str, str]:
+    tags = {"py_limited_api": "cp311"} if STABLE_ABI else {}
+    return tags | {"plat_name": WHEEL} if WHEEL else tags
+
+
+runtime = Extension(RUNTIME, [str(CORE / "runtime.c")], extra_compile_args=["-O1", "-g0"], **ABI)
 setup(
     ext_modules=cythonize(
         [*map(kernel, sorted(CORE.glob("*.pyx"), key=slowest_first)), runtime],
@@ -56,5 +86,6 @@ setup(
             "binding": False,
         },
     ),
-    options={"build_ext": {"parallel": True}},
+    options={"build_ext": {"parallel": True}, "bdist_wheel": wheel_tags()},
+    **choice_of_compiler(),
 )

@@ -8,6 +8,7 @@
 enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 
 #if defined(__x86_64__)
+#include <cpuid.h>
 #include <immintrin.h>
 #define ALAAM_X86 1
 #define TARGET_AVX2 __attribute__((target("avx2,fma,popcnt")))
@@ -21,14 +22,31 @@ enum { ISA_PORTABLE, ISA_AVX2, ISA_AVX512 };
 
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
-static inline int best_isa(void) {
 #ifdef ALAAM_X86
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
-        return ISA_AVX512;
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return ISA_AVX2;
+static inline int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
+
+/* The CPU is asked directly, since __builtin_cpu_supports always says no in what zig links. */
+static inline int isa_of_cpu(void) {
+    enum { SAVES_AVX = 0x06, SAVES_AVX512 = 0xe6 }; /* the registers that the system keeps for each thread */
+    unsigned eax, ebx, ecx, edx, saved;
+    if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx)) return ISA_PORTABLE;
+    if (!has_all(ecx, bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT)) return ISA_PORTABLE;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(edx) : "c"(0));
+    if (!__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx)) return ISA_PORTABLE;
+    if (!has_all(saved, SAVES_AVX) || !has_all(ebx, bit_AVX2)) return ISA_PORTABLE;
+    unsigned avx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512BW | bit_AVX512VL;
+    return has_all(saved, SAVES_AVX512) && has_all(ebx, avx512) ? ISA_AVX512 : ISA_AVX2;
+}
+#else
+static inline int isa_of_cpu(void) { return ISA_PORTABLE; }
 #endif
-    return ISA_PORTABLE;
+
+/* The answer is kept, since asking takes microseconds in a virtual machine. */
+static inline int best_isa(void) {
+    static int known = -1;
+    int isa = __atomic_load_n(&known, __ATOMIC_RELAXED);
+    if (isa < 0) __atomic_store_n(&known, isa = isa_of_cpu(), __ATOMIC_RELAXED);
+    return isa;
 }
 
 #ifdef ALAAM_X86
