@@ -27,6 +27,7 @@ from alaam_cli.spec.study import Spec
 from alaam_cli.workers import Workers
 
 WEAK = PriorSpec(type="weak")
+_ESS_WITH_GAPS = 400  # the imputations then leave at most 0.1 sd in a mean, which is what any fit must reach
 
 
 def _covariance(prior: Prior) -> np.ndarray:
@@ -62,7 +63,8 @@ class Revision:
     def of(cls, question: Question) -> "Revision":
         """Returns the study as it was fitted, but with the weak prior, which suits any terms."""
         fit = question.fit
-        sampler = SamplerSpec(ess=min(fit.spec.sampler.ess, SamplerSpec.ess))
+        most_ess = _ESS_WITH_GAPS if fit.observed else SamplerSpec.ess
+        sampler = SamplerSpec(ess=min(fit.spec.sampler.ess, most_ess))
         spec = replace(fit.spec, prior=WEAK, sampler=sampler)
         if spec.groups and spec.groups.vary is None:  # so that no new term varies
             spec = replace(spec, groups=replace(spec.groups, vary=fit.model.hierarchy.terms))
