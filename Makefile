@@ -6,7 +6,7 @@ KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_cor
 PEERS := $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo paper test lint validate bench test-slurm test-package test-versions test-platforms docs clean
+.PHONY: demo paper test lint validate bench test-slurm test-package test-versions test-platforms test-windows wheels docs clean
 
 demo: .venv/installed
 	$(BIN)/alaam fit configs/karate.yaml -o results/karate.h5 --seed 1 --force --format table
@@ -25,7 +25,7 @@ lint: .venv/built
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint alaam_cli/_core
-	$(BIN)/mypy
+	for system in linux win32 darwin; do $(BIN)/mypy --platform $$system --cache-dir .mypy_cache/$$system || exit 1; done
 	$(BIN)/lint-imports --no-cache
 
 validate: .venv/built
@@ -66,6 +66,13 @@ test-versions:
 
 test-platforms:
 	bash validation/platforms.sh
+
+test-windows: .venv/installed-dev
+	bash validation/windows.sh
+
+# TAGS picks some of the wheels, as in TAGS=win_amd64.
+wheels: .venv/installed-dev
+	$(BIN)/python scripts/build_wheels.py dist $(TAGS)
 
 # The generated pages, and then the site, in build/site.
 docs: .venv/installed-dev

@@ -1,6 +1,5 @@
 """Array types, and the few index tricks that several layers need."""
 
-import platform
 import warnings
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from alaam_cli.decompositions import eigh
+from alaam_cli.system.resources import is_arm
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -15,7 +15,7 @@ Bools = NDArray[np.bool_]
 Rows = Any  # a matrix of floats: NumPy's, or SciPy's compressed rows
 
 # On ARM with matrix units, as Apple's M4, NumPy warns of faults in products that are right (its issue 28687).
-FALSE_ALARM = ".* encountered in matmul" if platform.machine() in ("arm64", "aarch64") else None
+FALSE_ALARM = ".* encountered in matmul" if is_arm() else None
 if FALSE_ALARM:
     warnings.filterwarnings("ignore", FALSE_ALARM, RuntimeWarning, r"alaam_cli\.|numpy\.linalg")
 

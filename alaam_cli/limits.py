@@ -1,13 +1,7 @@
 """Sizes past which input is refused before memory is spent on it. docs/reading.md lists them."""
 
-import math
-import os
-import resource
-from contextlib import suppress
-from pathlib import Path
-
-from alaam_cli.control_groups import cgroup_memory
 from alaam_cli.errors import InputError
+from alaam_cli.system.resources import available_memory
 
 CONFIG_BYTES = 512 * 1024
 CONFIG_VALUES = 300_000  # after aliases are expanded
@@ -30,21 +24,6 @@ _SURELY_THERE = 2**28  # bytes
 def check_coefficients(count: int, cause: str) -> None:
     if count > COEFFICIENTS:
         raise InputError(f"{cause}, past the limit of {COEFFICIENTS:,} coefficients. Use fewer terms.")
-
-
-def available_memory() -> float:
-    """The bytes that the machine, a control group and this process's own limit leave."""
-    page = os.sysconf("SC_PAGE_SIZE")
-    mapped = 0
-    resident = 0
-    with suppress(OSError):
-        mapped, resident = (page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2])
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    whole = page * os.sysconf("SC_PHYS_PAGES")
-    return min(
-        min(whole, cgroup_memory()) - resident,
-        math.inf if address_space == resource.RLIM_INFINITY else address_space - mapped,
-    )
 
 
 def check_memory(size: float, cause: str, way_out: str = "Use fewer terms") -> None:

@@ -11,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.control_groups import cgroup_cpus
 from alaam_cli.journal import Journal
 from alaam_cli.progress import Listener, Progress
+from alaam_cli.system.resources import allowed_cpus
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,9 +24,8 @@ SCHEDULER_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS"
 
 def available_cpus() -> int:
     """The CPUs that this process may use: its affinity mask, its control group and its scheduler all have a say."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     granted = [os.environ.get(name, "") for name in SCHEDULER_CPUS]
-    return max(1, int(min(allowed, cgroup_cpus(), *(int(text) for text in granted if text.isdecimal()))))
+    return max(1, min([allowed_cpus(), *(int(text) for text in granted if text.isdecimal())]))
 
 
 @cache

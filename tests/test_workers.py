@@ -2,13 +2,12 @@
 
 import pytest
 
-from alaam_cli.control_groups import cgroup_cpus, cgroup_memory
+from alaam_cli.system.control_groups import cgroup_cpus, cgroup_memory
 from alaam_cli.workers import SCHEDULER_CPUS, available_cpus
 
 
 def test_threads_follow_the_allocation(monkeypatch):
-    monkeypatch.setattr("os.sched_getaffinity", lambda process: set(range(64)), raising=False)
-    monkeypatch.setattr("alaam_cli.workers.cgroup_cpus", lambda: 8)
+    monkeypatch.setattr("alaam_cli.workers.allowed_cpus", lambda: 8)
     for name in SCHEDULER_CPUS:
         monkeypatch.delenv(name, raising=False)
     assert available_cpus() == 8

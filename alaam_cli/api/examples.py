@@ -43,6 +43,7 @@ def write_texts(contents: dict[Path, str], force: bool) -> list[Path]:
 
 def write_example(name: str, folder: Path, force: bool) -> list[Path]:
     shipped = files(__package__).joinpath("example_files", name).iterdir()
-    texts = {file.name: file.read_text() for file in sorted(shipped, key=lambda file: file.name != "config.yaml")}
+    config_first = sorted(shipped, key=lambda file: (file.name != "config.yaml", file.name))
+    texts = {file.name: file.read_text(encoding="utf-8") for file in config_first}
     texts |= karate_files() if name == "karate" else {}
     return write_texts({folder / file: text for file, text in texts.items()}, force)

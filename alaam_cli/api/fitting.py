@@ -229,5 +229,6 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     if record.status != "finished":
         context.note("Stopped at `sampler.max_time`.")
     if path and not context.errors:
-        context.note(f"Wrote {path} and its CSV files in {time.monotonic() - began:.1f} s.")
+        written = f"{path} and its CSV files" if saver.wrote_the_tables else path
+        context.note(f"Wrote {written} in {time.monotonic() - began:.1f} s.")
     return record

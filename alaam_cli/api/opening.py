@@ -21,8 +21,9 @@ from alaam_cli.journal import Journal
 from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
 from alaam_cli.runs.partial import resumable
-from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.runfile import RunChangedError, Update, add_results, current_versions
+from alaam_cli.system.files import FileInUseError
+from alaam_cli.system.permissions import obstacle
 from alaam_cli.table import Result, Table, attributed
 from alaam_cli.workers import Item
 
@@ -101,6 +102,15 @@ def store(run: OpenRun, context: Context, **results: Result) -> None:
     store_update(run, context, lambda _: results)
 
 
+def _write_table(path: Path, kind: str, result: Result, context: Context) -> None:
+    try:
+        write_csv(path, kind, result.table)
+    except FileInUseError:
+        table = beside(path, f"{kind}.csv")
+        cause = f"another program, such as Excel, has {table} open, so what you see there is out of date."
+        context.note(warning(f"{cause} The result is safe in {path}. Close it, and run the same command again."))
+
+
 def store_update(run: OpenRun, context: Context, update: Update) -> None:
     """Stores results in the fit, and in those of its files where `warn_of_obstacles` found none."""
     run.fit.results.update(update(run.fit.results.get))
@@ -109,9 +119,14 @@ def store_update(run: OpenRun, context: Context, update: Update) -> None:
     try:
         for kind, result in add_results(run.path, run.fit, update).items():
             if not _table_obstacle(run.path, kind):
-                write_csv(run.path, kind, result.table)
+                _write_table(run.path, kind, result, context)
     except RunChangedError:
         context.note(warning(f"{run.path} has changed since it was read, so the result is printed and not stored."))
+    except FileInUseError:
+        context.errors.append(
+            f"Could not store the result: {run.path} is open in another program. Close it there, and run the same "
+            "command again."
+        )
     except OSError as error:
         context.errors.append(
             f"Could not store the result in {run.path} or its CSV: {error.strerror}. The run is intact."

@@ -3,21 +3,23 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
 from alaam_cli.api.context import Context
-from alaam_cli.errors import InputError
+from alaam_cli.errors import InputError, listed
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.reading import read_fit
 from alaam_cli.notes import warning
 from alaam_cli.runs.csvfiles import beside, is_foreign, write_csv
-from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.record import RESULT_GROUPS
 from alaam_cli.runs.runfile import peek, write_run
-from alaam_cli.runs.storage import clear_dead_lock, is_stream, remove_file
+from alaam_cli.runs.storage import clear_dead_lock, remove_file
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.sampler import SamplerSpec
+from alaam_cli.system.files import FileInUseError, is_stream
+from alaam_cli.system.permissions import obstacle
 from alaam_cli.table import Table
 
 _TABLES: dict[str, Callable[[Fit], Table]] = {
@@ -93,10 +95,38 @@ def different_run(path: Path, unlike: Sequence[str]) -> InputError:
     )
 
 
-def _write_tables(path: Path, record: Fit, force: bool) -> None:
+def _write_tables(path: Path, record: Fit, force: bool, context: Context) -> bool:
+    """Says whether none was kept from us by another program."""
+    in_use = []
     for kind in tables_of(record):
-        if force or not is_foreign(path, kind):
-            write_csv(path, kind, _TABLES[kind](record))
+        try:
+            if force or not is_foreign(path, kind):
+                write_csv(path, kind, _TABLES[kind](record))
+        except FileInUseError:
+            in_use.append(str(beside(path, f"{kind}.csv")))
+    if in_use:
+        cause = f"another program, such as Excel, has {listed(in_use)} open, so what you see there is out of date."
+        way_out = "Close it, and run the same command again without --force. That writes the tables, with no new fit."
+        context.note(warning(f"{cause} The results are safe in {path}. {way_out}"))
+    return not in_use
+
+
+def _spare_name(path: Path) -> Path:
+    names = (beside(path, f"new{number or ''}.h5") for number in count())
+    return next(name for name in names if not name.exists())
+
+
+def _way_round_a_run_in_use(path: Path, record: Fit, is_the_last_save: bool) -> str:
+    """Keeps a fit's results under another name, and says so. A mere checkpoint is not kept."""
+    cause = f"{path} is open in another program, and could not be replaced."
+    if not is_the_last_save:
+        return f"{cause} Close it there, so that this run can be saved."
+    spare = _spare_name(path)
+    write_run(spare, record)
+    return (
+        f"{cause} The results are safe in {spare}. Close {path} there, and move {spare} into its place. Then run the "
+        "same command again without --force. That writes the tables, with no new fit."
+    )
 
 
 def _warn_of_stale_tables(path: Path, record: Fit, context: Context) -> None:
@@ -115,7 +145,7 @@ def reprint(path: Path, record: Fit, context: Context) -> Fit:
     with suppress(OSError):  # the tables are written again, in case it was stopped before them
         if not obstacle(path):
             clear_dead_lock(path)
-            _write_tables(path, record, force=False)
+            _write_tables(path, record, False, context)
     return record
 
 
@@ -127,6 +157,11 @@ class Saver:
     context: Context
     ours: set[str]  # digests of the draws that may be replaced: those that it started from, and those that it wrote
     force: bool
+    wrote_the_tables: bool = field(init=False, default=False)
+    _replaces_any_table: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._replaces_any_table = self.force
 
     def _check_unchanged(self) -> None:
         if self.path and self.path.exists() and not self.force and peek(self.path, "draws_digest") not in self.ours:
@@ -138,6 +173,17 @@ class Saver:
             if self.path and peek(self.path, "draws_digest") in self.ours and peek(self.path, "status") != "finished":
                 remove_file(self.path)
 
+    def _write(self, path: Path, record: Fit, with_tables: bool) -> None:
+        try:
+            write_run(path, record, self._check_unchanged)
+        except FileInUseError:
+            self.context.errors.append(_way_round_a_run_in_use(path, record, is_the_last_save=with_tables))
+            return
+        self.force = False
+        if with_tables:
+            self.wrote_the_tables = _write_tables(path, record, self._replaces_any_table, self.context)
+            _warn_of_stale_tables(path, record, self.context)
+
     def save(self, record: Fit, with_tables: bool) -> None:
         """A failure goes to the context's errors, so that the results can still be shown."""
         if self.path is None:
@@ -145,11 +191,7 @@ class Saver:
         self.context.errors.clear()
         self.ours.add(record.draws_digest)
         try:
-            write_run(self.path, record, self._check_unchanged)
-            self.force = False
-            if with_tables:
-                _write_tables(self.path, record, force=True)  # which was checked before the work
-                _warn_of_stale_tables(self.path, record, self.context)
+            self._write(self.path, record, with_tables)
         except OSError as error:
             self.context.errors.append(
                 f"Could not write {self.path} or its tables: {error.strerror}. What was on disk is intact. "

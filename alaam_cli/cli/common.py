@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from alaam_cli import limits
-from alaam_cli.cli.console import Console, is_terminal, screen_width, stated_width, write
+from alaam_cli.cli.console import Console
 from alaam_cli.cli.interrupts import catch_signals, exit_code, ignore_signals, interrupted
-from alaam_cli.errors import InputError, printable
+from alaam_cli.cli.output import Output
+from alaam_cli.errors import InputError
+from alaam_cli.system.console import is_a_screen
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 PATH = click.Path(path_type=Path, readable=False)
 BAD_INPUT = 2
 NOT_TRUSTED = 3
-_WIDTH_OF_A_PIPE = 160
 
 config_argument = click.argument("config", type=PATH)
 run_argument = click.argument("run", type=PATH, default="run.h5", metavar="[RUN]")
@@ -37,6 +38,10 @@ names_option = click.option(
     help="A name for each run, in their order. Default: the config's `name`, or else the file's.",
 )
 force_option = click.option("--force", is_flag=True, help="Replace what is there.")
+output_option = click.option(
+    "-o", "--output", "destination", type=PATH, metavar="FILE", help="Write to this file, and not to the screen."
+)
+replace_option = click.option("--force", "replaces", is_flag=True, help="Replace that file.")
 draws_option = click.option(
     "--draws",
     type=click.IntRange(64, 10**7),
@@ -93,37 +98,17 @@ def study_of(config: Path, overrides: tuple[str, ...], context: "Context") -> "S
 
     if str(config) != "-":
         return read_study(load_config(config, overrides), context)
-    if sys.stdin is None or sys.stdin.isatty():
+    if sys.stdin is None or is_a_screen(sys.stdin):
         raise InputError("`-` reads a config from standard input, and nothing is piped in. Name a file instead.")
     return read_study(
         parse_config(sys.stdin.buffer.read(limits.CONFIG_BYTES + 1), "standard input", Path(), overrides), context
     )
 
 
-def _as_text(table: "Table", kind: str | None, quiet: bool) -> str:
-    from alaam_cli.report.formats import render
-
-    width = screen_width(sys.stdout) or (stated_width() if kind == "table" else None)
-    is_for_a_screen = kind == "table" or (kind is None and (sys.stdout.isatty() or not table.columns))
-    if table.paragraphs and is_for_a_screen:
-        from alaam_cli.wrapping import wrapped
-
-        each = (wrapped(printable(text), width or len(text) * 8) for text in table.paragraphs)
-        return "\n\n".join("\n".join(lines) for lines in each) + "\n"
-    if not table.columns:
-        return ""
-    if is_for_a_screen:
-        from alaam_cli.report.terminal import to_terminal
-
-        return to_terminal(table, width or _WIDTH_OF_A_PIPE, is_terminal(sys.stdout), with_key=not quiet)
-    return render(table, kind or "csv")
-
-
-def _show(table: "Table", kind: str | None, console: Console) -> int:
+def _show(table: "Table", kind: str | None, console: Console, output: Output) -> int:
     """The answer comes first, and then the warnings and the notes. A reason for distrust stays in sight, at the end."""
     console.close()
-    if text := _as_text(table, kind, console.quiet):
-        write(sys.stdout, text + "\n" if sys.stdout.isatty() and not console.quiet else text)
+    output.put_table(table, kind, console.quiet)
     console.release(table.notes)
     for problem in table.problems:
         console.say(f"Not to be trusted: {problem}")
@@ -137,6 +122,8 @@ def _execute(
     kind: str | None = None,
     jobs: int | None = None,
     seed: int | None = None,
+    destination: Path | None = None,
+    replaces: bool = False,
     **arguments: Any,
 ) -> None:
     console = Console(quiet, verbose)
@@ -147,7 +134,9 @@ def _execute(
         from alaam_cli.workers import Workers
 
         context = Context(Workers(jobs, console.progress), seed, console.note, errors)
-        code = _show(action(context, **arguments).labelled(context.labels), kind, console)
+        code = _show(
+            action(context, **arguments).labelled(context.labels), kind, console, Output(destination, replaces)
+        )
         ignore_signals()
     except BaseException as error:
         console.close()

@@ -5,16 +5,18 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import PATH, names_option, subcommand
+from alaam_cli.cli.common import PATH, names_option, output_option, replace_option, subcommand
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
     from alaam_cli.table import Table
 
 
-@subcommand("compare", "alaam compare a.h5 b.h5 --format latex\nalaam compare a.h5 b.h5 --format html >table.html")
+@subcommand("compare", "alaam compare a.h5 b.h5 --format latex\nalaam compare a.h5 b.h5 --format html -o table.html")
 @click.argument("runs", type=PATH, nargs=-1, required=True, metavar="RUN...")
 @names_option
+@output_option
+@replace_option
 def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...]) -> Table:
     """Set models side by side, as a paper prints them.
 

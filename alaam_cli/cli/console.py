@@ -11,15 +11,12 @@ from typing import Any, TextIO
 from alaam_cli.cli.interrupts import interrupted
 from alaam_cli.errors import ITEM, printable
 from alaam_cli.notes import Level, Note
+from alaam_cli.system.console import is_a_closed_pipe, takes_escape_codes
 
 _LOG_INTERVAL, _BAR_INTERVAL = 10.0, 0.25  # seconds
 _PATIENCE = 5.0  # seconds, for which notes are held so that the answer can come first
 _NEARLY_DONE = 0.99
 _ENOUGH_FOR_A_PACE = 0.02  # of a step
-
-
-def is_terminal(stream: TextIO) -> bool:
-    return stream.isatty() and os.environ.get("TERM") != "dumb"
 
 
 def screen_width(stream: TextIO) -> int | None:
@@ -56,7 +53,7 @@ def write(stream: TextIO, text: str) -> None:
     except OSError as error:
         with suppress(OSError):  # else Python tries again at exit, and complains
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+        if stream is sys.stdout and not is_a_closed_pipe(error):
             raise
 
 
@@ -97,7 +94,7 @@ class Console:
     def __init__(self, quiet: bool, verbose: bool = False) -> None:
         self.quiet = quiet
         self._verbose = verbose
-        self._held: list[Note] | None = [] if is_terminal(sys.stderr) and not quiet else None
+        self._held: list[Note] | None = [] if takes_escape_codes(sys.stderr) and not quiet else None
         self._bar: Any = None
         self._began = time.monotonic()
         self._stage = "Starting"
@@ -151,7 +148,7 @@ class Console:
         return _duration(now - self._began), f", about {_duration(left)} left in this step" if left else ""
 
     def _tick(self) -> None:
-        terminal = is_terminal(sys.stderr)
+        terminal = takes_escape_codes(sys.stderr)
         while not self._closed.wait(_BAR_INTERVAL if terminal else _LOG_INTERVAL):
             elapsed, left = self._times()
             with self._lock:

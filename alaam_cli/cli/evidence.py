@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 
-@subcommand("evidence", "alaam evidence simple.h5 interaction.h5 --lambda 4,16,64")
+@subcommand("evidence", 'alaam evidence simple.h5 interaction.h5 --lambda "4,16,64"')
 @runs_argument
 @names_option
 @click.option(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 
-@subcommand("gof", "alaam gof run.h5 --stat 'same(sex)'\nalaam gof alaam.h5 lnam.h5")
+@subcommand("gof", 'alaam gof run.h5 --stat "same(sex)"\nalaam gof alaam.h5 lnam.h5')
 @runs_argument
 @names_option
 @click.option("--stat", "statistics", multiple=True, metavar="TERM", help="Check this term too.")

@@ -8,6 +8,7 @@ import click
 from alaam_cli.cli.common import PATH, force_option, subcommand
 from alaam_cli.errors import InputError
 from alaam_cli.notes import Notes
+from alaam_cli.system.shell import as_a_word
 
 if TYPE_CHECKING:
     from alaam_cli.api.context import Context
@@ -52,7 +53,9 @@ def command(context: Context, folder: Path, files: tuple[Path, ...], example: st
         raise InputError("Give --from or --example, not both.")
     if not files:
         paths = write_example(example or "karate", folder, force)
-        return Table({}, notes=Notes([f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {paths[0]}"]))
+        return Table(
+            {}, notes=Notes([f"Wrote {', '.join(map(str, paths))}.", f"Next: alaam fit {as_a_word(paths[0])}"])
+        )
     from alaam_cli.inputs.drafting.writing import draft
 
     if (path := folder / "config.yaml").exists() and any(file.exists() and path.samefile(file) for file in files):
@@ -61,5 +64,7 @@ def command(context: Context, folder: Path, files: tuple[Path, ...], example: st
     write_texts({path: drafted.text}, force)
     return Table(
         {},
-        notes=Notes([f"Wrote {path}.", *drafted.notes, f"Fill in what it leaves open, and then: alaam check {path}"]),
+        notes=Notes(
+            [f"Wrote {path}.", *drafted.notes, f"Fill in what it leaves open, and then: alaam check {as_a_word(path)}"]
+        ),
     )

@@ -4,6 +4,8 @@ import signal
 import sys
 from types import FrameType
 
+from alaam_cli.system.console import terminate_with_the_window
+
 _received: list[int] = []
 
 
@@ -19,6 +21,7 @@ def catch_signals() -> None:
         return
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    terminate_with_the_window()
     default_hook = sys.unraisablehook
     sys.unraisablehook = lambda lost: None if lost.exc_type is KeyboardInterrupt else default_hook(lost)
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 
-@subcommand("sensitivity", "alaam sensitivity run.h5 --phi=-4,-2,0,2,4")
+@subcommand("sensitivity", 'alaam sensitivity run.h5 --phi "-4,-2,0,2,4"')
 @run_argument
 @click.option(
     "--phi",

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @subcommand(
-    "simulate", "alaam simulate config.yaml --theta intercept=-1,contagion=0.4\nalaam simulate run.h5 --statistics"
+    "simulate", 'alaam simulate config.yaml --theta "intercept=-1,contagion=0.4"\nalaam simulate run.h5 --statistics'
 )
 @click.argument("source", type=PATH, default="run.h5", metavar="[CONFIG|RUN]")
 @click.option(

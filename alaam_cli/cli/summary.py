@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 
-@subcommand("summary", "alaam summary run.h5 --contrast 'contagion + contagion:low_ses'")
+@subcommand("summary", 'alaam summary run.h5 --contrast "contagion + contagion:low_ses"')
 @run_argument
 @click.option(
     "--contrast", "contrasts", multiple=True, metavar="EXPR", help="A weighted sum of terms, as in 'a - 2*b'."

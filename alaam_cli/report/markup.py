@@ -69,6 +69,6 @@ def document(title: str, body: Iterable[str]) -> str:
     head = [
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">',
         element("title", title),
-        enclose("style", [files(__package__).joinpath("page.css").read_text()]),
+        enclose("style", [files(__package__).joinpath("page.css").read_text(encoding="utf-8")]),
     ]
     return f'<!doctype html>\n<html lang="en">\n{enclose("head", head)}{enclose("body", body)}</html>\n'

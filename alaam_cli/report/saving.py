@@ -10,9 +10,10 @@ from alaam_cli.notes import Notes
 from alaam_cli.progress import Progress
 from alaam_cli.report.opening import doubts_of
 from alaam_cli.report.page import compose
-from alaam_cli.runs.permissions import obstacle
 from alaam_cli.runs.runfile import is_run_file
-from alaam_cli.runs.storage import head_of, is_stream, write_file
+from alaam_cli.runs.storage import head_of, write_file
+from alaam_cli.system.files import FileInUseError, is_stream
+from alaam_cli.system.permissions import obstacle
 from alaam_cli.table import Table
 
 _A_PAGE = re.compile(rb"<!doctype html>.*<title>alaam report: ", re.DOTALL)
@@ -52,6 +53,8 @@ def write_report(runs: dict[str, Fit], path: Path, kinds: Sequence[str], progres
         for file, content in (files | {path: page.encode()}).items():
             file.parent.mkdir(parents=True, exist_ok=True)
             write_file(file, content)
+    except FileInUseError:
+        raise
     except OSError as error:
         raise OSError(error.errno, f"{error.strerror}. Make room, or name another page with -o", str(path)) from None
     problems = [f"{name}: {text}" for name, fit in runs.items() for text in doubts_of(fit)]

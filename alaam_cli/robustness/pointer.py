@@ -4,12 +4,9 @@ from pathlib import Path
 
 from alaam_cli.fits.fit import Fit
 from alaam_cli.robustness.question import influence_terms
+from alaam_cli.system.shell import as_a_word
 
 _DEFAULT_RUN = Path("run.h5")
-
-
-def _in_a_command(text: str) -> str:
-    return text if text.replace(".", "").replace("/", "").replace("-", "").replace("_", "").isalnum() else f'"{text}"'
 
 
 def pointers(fit: Fit, path: Path) -> list[str]:
@@ -23,7 +20,7 @@ def pointers(fit: Fit, path: Path) -> list[str]:
         return []
     words = ["alaam robustness"]
     if path != _DEFAULT_RUN:
-        words.append(_in_a_command(str(path)))
+        words.append(as_a_word(path))
     if clear[0] != labels[0]:
-        words.append(f"--term {_in_a_command(clear[0])}")
+        words.append(f"--term {as_a_word(clear[0])}")
     return [f"Is {clear[0]} influence, or could something else explain it? To ask, run `{' '.join(words)}`."]

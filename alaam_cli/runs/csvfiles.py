@@ -11,6 +11,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from alaam_cli.runs.storage import head_of, write_file
+from alaam_cli.system.files import FileInUseError
 from alaam_cli.table import Table
 
 # A spreadsheet may split on semicolons, and would then run what follows one as a formula too.
@@ -68,7 +69,11 @@ def beside(run: Path, ending: str) -> Path:
 
 def is_foreign(run: Path, kind: str) -> bool:
     """Whether something other than such a table has its name. A spreadsheet may have saved it again."""
-    head = head_of(beside(run, f"{kind}.csv")).removeprefix(codecs.BOM_UTF8).replace(b'"', b"").replace(b";", b",")
+    try:
+        head = head_of(beside(run, f"{kind}.csv"))
+    except FileInUseError:  # nor can it be replaced, and writing says so
+        return False
+    head = head.removeprefix(codecs.BOM_UTF8).replace(b'"', b"").replace(b";", b",")
     head = head.replace(b",time,", b",", 1)  # which a study over time adds
     return bool(head) and not head.startswith(_HEADS[kind].encode())
 

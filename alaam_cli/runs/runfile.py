@@ -17,7 +17,6 @@ from alaam_cli.inference.posterior.engines import ENGINES
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.notes import Kind
-from alaam_cli.retrying import despite_stale_handles, is_stale
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.data import get_dataset, put_dataset
 from alaam_cli.runs.migration import migrated
@@ -26,6 +25,7 @@ from alaam_cli.runs.record import RESULT_GROUPS, Record
 from alaam_cli.runs.storage import update_file
 from alaam_cli.runs.stored_notes import get_notes, put_notes
 from alaam_cli.spec.study import Spec
+from alaam_cli.system.retrying import despite_passing_faults, is_stale, may_be_in_use, once_free
 from alaam_cli.table import Result
 from alaam_cli.version import VERSION
 
@@ -41,7 +41,7 @@ def current_versions() -> dict[str, str]:
 def is_run_file(path: Path) -> bool:
     if not path.is_file():
         return False
-    with path.open("rb") as file:
+    with once_free(lambda: path.open("rb")) as file:
         return file.read(8) == b"\x89HDF\r\n\x1a\n"
 
 
@@ -134,11 +134,12 @@ def _read(path: Path, take: Callable[[h5py.File], Taken]) -> Taken:
             return take(file)
 
     try:
-        return despite_stale_handles(attempt)
+        return despite_passing_faults(attempt)
     except InputError:
         raise
-    except PermissionError:
-        raise InputError(f"{path} cannot be read: permission denied.") from None
+    except PermissionError as error:
+        advice = " If it is open in another program, close it there." if may_be_in_use(error) else ""
+        raise InputError(f"{path} cannot be read: permission denied.{advice}") from None
     except Exception as error:  # HDF5 raises many kinds for a damaged file
         if is_stale(error) or getattr(error, "errno", None) == errno.EIO:
             cause = "a stale NFS handle" if is_stale(error) else "an input/output error"

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 import secrets
 import socket
 import threading
@@ -12,59 +11,59 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from alaam_cli.retrying import despite_stale_handles
-from alaam_cli.runs.permissions import copy_access
+from alaam_cli.system import files
+from alaam_cli.system.permissions import copy_access
+from alaam_cli.system.resources import has_ended
+from alaam_cli.system.retrying import despite_passing_faults, once_free
 
 _PATIENCE = 20.0  # seconds without a heartbeat, after which a lock's holder is taken for dead
 _HEARTBEAT = 2.0
 _LONG_DEAD = 600.0  # seconds since a heartbeat, which no disagreement of clocks explains
 _UNREADABLE = "?"
+_WAIT_FOR_READERS = 10.0  # seconds, on Windows, where a file that is being read cannot be replaced
+_WAIT_FOR_A_SCANNER = 1.0  # likewise, for a table. Excel would keep it for hours
 
 
 def _beside(path: Path, ending: str) -> Path:
     return path.with_name(f".{path.name}.{ending}")
 
 
-def _replace(path: Path, content: bytes | memoryview, allowed: Callable[[], bool], like: Path | None) -> bool:
+def _replace(
+    path: Path, content: bytes | memoryview, allowed: Callable[[], bool], like: Path | None, patience: float
+) -> bool:
     """`allowed` has the last word, once the content is safely on disk."""
     draft = _beside(path, f"{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
             copy_access(path if path.exists() else like, draft)
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            files.flush_to_disk(file)
         if not allowed():
             return False
         try:
-            draft.replace(path)
+            files.replace(draft, path, patience)
         except FileNotFoundError:  # whoever breaks a lock clears the drafts before reading, so no update is lost
             return False
         return True
     finally:
-        draft.unlink(missing_ok=True)
+        files.remove(draft)
 
 
 def _holder(lock: Path) -> tuple[str, int] | None:
     def read() -> tuple[str, int]:
         with suppress(PermissionError):
-            return lock.read_text(errors="replace"), lock.stat().st_mtime_ns
+            return once_free(lambda: lock.read_text("utf-8", errors="replace")), lock.stat().st_mtime_ns
         return _UNREADABLE, lock.stat().st_mtime_ns
 
     try:
-        return despite_stale_handles(read)
+        return despite_passing_faults(read)
     except FileNotFoundError:
         return None
 
 
 def _died_here(token: str) -> bool:
     host, _, process = token.rpartition(" ")[0].rpartition(" ")
-    if host == socket.gethostname() and process.isdecimal():
-        try:
-            os.kill(int(process), 0)
-        except (OSError, OverflowError) as error:
-            return isinstance(error, ProcessLookupError)
-    return False
+    return host == socket.gethostname() and process.isdecimal() and has_ended(int(process))
 
 
 def _acquire(lock: Path, token: str) -> bool:
@@ -72,7 +71,7 @@ def _acquire(lock: Path, token: str) -> bool:
     seen = None
     since = time.monotonic()
     while True:
-        with suppress(FileExistsError), lock.open("x") as file:
+        with suppress(FileExistsError), once_free(lambda: lock.open("x", encoding="utf-8")) as file:
             with suppress(OSError):
                 lock.chmod(0o644)  # whatever the umask, so that others can see who holds it
             file.write(token)
@@ -86,7 +85,7 @@ def _acquire(lock: Path, token: str) -> bool:
             or (time.time() - holder[1] / 1e9 > _LONG_DEAD and time.monotonic() - since > 1.5 * _HEARTBEAT)
         ):
             try:
-                lock.unlink(missing_ok=True)
+                files.remove(lock)
             except PermissionError:  # another user's, in a sticky folder
                 return False
         time.sleep(0.02)
@@ -116,7 +115,7 @@ def _locked(path: Path) -> Iterator[Callable[[], bool]]:
     finally:
         done.set()
         if holder_is(token, ""):  # empty, if the disk was too full for the token
-            lock.unlink(missing_ok=True)
+            files.remove(lock)
 
 
 def clear_dead_lock(path: Path) -> None:
@@ -137,10 +136,15 @@ def remove_file(path: Path) -> None:
     if path.exists() or _beside(path, "lock").exists():
         with _locked(path):
             _clear_drafts(path)
-            path.unlink(missing_ok=True)
+            files.remove(path)
 
 
-def update_file(path: Path, make_content: Callable[[], bytes | memoryview], like: Path | None = None) -> None:
+def update_file(
+    path: Path,
+    make_content: Callable[[], bytes | memoryview],
+    like: Path | None = None,
+    patience: float = _WAIT_FOR_READERS,
+) -> None:
     """`make_content` may read the file: no other writer comes between that and the replacement.
 
     The file keeps its group and mode, or if it is new takes those of `like`.
@@ -149,28 +153,29 @@ def update_file(path: Path, make_content: Callable[[], bytes | memoryview], like
     while True:
         with _locked(path) as still_ours:
             _clear_drafts(path)
-            if _replace(path, despite_stale_handles(make_content), still_ours, like):
+            if _replace(path, despite_passing_faults(make_content), still_ours, like, patience):
                 return
 
 
-def is_stream(path: Path) -> bool:
-    """A pipe, a device or an open descriptor, which is written to and never replaced."""
-    descriptor = re.match(r"/dev/(std(out|err)$|fd/)|/proc/[^/]+/fd/", str(path.absolute()))
-    return bool(descriptor) or (path.exists() and not path.is_file() and not path.is_dir())
-
-
 def head_of(path: Path, size: int = 4096) -> bytes:
-    """Returns the first bytes of a file that writing there would replace, and else nothing."""
-    if is_stream(path) or not path.exists():
+    """Returns the first bytes of a file that writing there would replace, and else nothing.
+
+    Raises FileInUseError if another program keeps us from reading it.
+    """
+    if files.is_stream(path) or not path.exists():
         return b""
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(size)
-    return b"unreadable"
+    try:
+        with files.naming_a_file_in_use(path), once_free(lambda: path.open("rb")) as file:
+            return file.read(size)
+    except files.FileInUseError:
+        raise
+    except OSError:
+        return b"unreadable"
 
 
 def write_file(path: Path, content: bytes, like: Path | None = None) -> None:
-    if is_stream(path):
+    if files.is_stream(path):
         with path.open("ab") as stream:
             stream.write(content)
     else:
-        update_file(path, lambda: content, like)
+        update_file(path, lambda: content, like, _WAIT_FOR_A_SCANNER)

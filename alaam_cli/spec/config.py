@@ -7,6 +7,7 @@ from pathlib import Path
 
 from alaam_cli.errors import InputError
 from alaam_cli.spec.study import Spec
+from alaam_cli.system.files import path_from
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Config:
     source: Path | None = None
 
     def path(self, written: str) -> Path:
-        return self.folder / (Path(written).expanduser() if written.startswith("~/") else written)
+        return path_from(written, self.folder)
 
     @contextmanager
     def locating_errors(self) -> Iterator[None]:

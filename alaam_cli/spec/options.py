@@ -1,8 +1,9 @@
 """Writes a change to a config as the option `--set`, so that advice can be pasted into a command."""
 
 import re
-import shlex
 from collections.abc import Mapping, Sequence
+
+from alaam_cli.system.shell import in_quotes
 
 Value = str | Sequence["Value"] | Mapping[str, "Value"]
 
@@ -24,5 +25,4 @@ def override(key: str, value: Value) -> str:
 
 def set_option(key: str, value: Value) -> str:
     """Returns the whole option, in quotes that keep a shell from reading its brackets."""
-    text = override(key, value)
-    return f"--set {shlex.quote(text)}" if re.search(r'["$`\\!]', text) else f'--set "{text}"'
+    return f"--set {in_quotes(override(key, value))}"

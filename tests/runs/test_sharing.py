@@ -14,10 +14,10 @@ import matplotlib as mpl
 import pandas as pd
 import pytest
 
-from alaam_cli import retrying
 from alaam_cli.runs import storage
 from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.runs.runfile import read_run
+from alaam_cli.system import retrying
 from alaam_cli.table import Table
 
 OWNER, COLLEAGUE, PROJECT = 61001, 61002, 61000

@@ -1,6 +1,5 @@
 """The tables and networks in a user's files, and the columns that could name a table's rows."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -23,6 +22,7 @@ from alaam_cli.inputs.values import MISSING, looks_numeric
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Layout, TableSpec
 from alaam_cli.spec.section import Written
+from alaam_cli.system.files import portable_path
 
 MOST_COLUMNS = 5000
 _MOST_KEYS = 12
@@ -71,10 +71,10 @@ class Source:
 
     def keys(self, folder: Path, key: str) -> Written:
         """Returns the keys of a config in `folder` that read it. `key` is the one that chooses a part."""
-        file = os.path.relpath(self.path, folder)
+        file = portable_path(self.path, folder)
         if self.members and self.part:
             return {"file": file, "sheets": [member.part for member in self.members]}
-        files = [os.path.relpath(member.path, folder) for member in self.members]
+        files = [portable_path(member.path, folder) for member in self.members]
         keys: Written = {"file": files if len(files) > 1 else file} | ({key: self.part} if self.part else {})
         return keys | ({"header": "false"} if any(member.lacks_header for member in self.members) else {})
 

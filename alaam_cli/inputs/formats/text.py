@@ -10,7 +10,7 @@ from typing import Any
 from alaam_cli import limits
 from alaam_cli.errors import InputError, did_you_mean, quoted
 from alaam_cli.notes import Notes
-from alaam_cli.retrying import despite_stale_handles
+from alaam_cli.system.retrying import despite_passing_faults, may_be_in_use
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,7 +64,7 @@ def _content(path: Path, at_most: int) -> bytes:
 def read_bytes(path: Path, at_most: int = -1, key: tuple[str, ...] = ()) -> bytes:
     """The file's content, unpacked if it is gzip, bzip2 or xz."""
     try:
-        return despite_stale_handles(lambda: _content(path, at_most))
+        return despite_passing_faults(lambda: _content(path, at_most))
     except InputError:
         raise
     except FileNotFoundError:
@@ -74,7 +74,8 @@ def read_bytes(path: Path, at_most: int = -1, key: tuple[str, ...] = ()) -> byte
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Copy or compress it again.") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.", key) from None
+        advice = " If it is open in another program, close it there." if may_be_in_use(error) and path.is_file() else ""
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}.{advice}", key) from None
     except Exception as error:  # lzma's own kind, whose module is imported only when it is needed
         if type(error).__name__ != "LZMAError":
             raise

@@ -1,4 +1,8 @@
-"""Who may use a file. Replacing one makes a new file, which must not shut out those who shared the old."""
+"""The owners, groups and modes of Linux and macOS."""
+
+import sys
+
+assert sys.platform != "win32"
 
 import os
 import pwd
@@ -6,21 +10,30 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
+REPLACES_READ_ONLY_FILES = True
 _ACCESS_LIST = "system.posix_acl_access"
 
 
-def copy_access(source: Path | None, target: Path) -> None:
-    """The group, the mode and the access list; and the owner, where we may give files away."""
-    if source is None or not source.exists():
-        return
+def copy_access(source: Path, target: Path) -> None:
+    """Copies the group, the mode and the access list; and the owner, where we may give files away."""
     status = source.stat()
     for owner in (-1, status.st_uid):
         with suppress(OSError):
             os.chown(target, owner, status.st_gid)
-    with suppress(OSError, AttributeError):  # macOS keeps its lists elsewhere
-        os.setxattr(target, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
+    if sys.platform == "linux":  # macOS keeps its lists elsewhere
+        with suppress(OSError):
+            os.setxattr(target, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
     with suppress(OSError):
         target.chmod(stat.S_IMODE(status.st_mode))
+
+
+def may_write_in(folder: Path) -> bool:
+    return os.access(folder, os.W_OK)
+
+
+def obstacle_to_making(path: Path) -> str | None:
+    """Any name will do here."""
+    return None
 
 
 def _would_shut_out(status: os.stat_result, folder: os.stat_result) -> bool:
@@ -36,27 +49,14 @@ def _would_shut_out(status: os.stat_result, folder: os.stat_result) -> bool:
     return False
 
 
-def _obstacle_to_replacing(path: Path, marked: bool) -> str | None:
+def obstacle_to_replacing(path: Path, marked: bool) -> str | None:
     """Says what stands in the way of replacing a file, in a folder that may be written to."""
     real = path.resolve()
     user = os.geteuid()
     status = real.stat()
     folder = real.parent.stat()
-    is_writable = status.st_mode & 0o222 and os.access(real, os.W_OK)
-    if marked and not is_writable:
-        return f"{path} is read-only"
     if folder.st_mode & stat.S_ISVTX and user not in (0, status.st_uid, folder.st_uid):
         return f"{path} is another user's, in a sticky folder"
     if marked and user and _would_shut_out(status, folder):
         return f"replacing {path} would shut out its owner or its group"
     return None
-
-
-def obstacle(path: Path, marked: bool = True) -> str | None:
-    """Why we may not write it, if so. A rename could replace a read-only file, so with `marked` its mode counts too."""
-    if path.exists() and not path.is_file() and not path.is_dir():
-        return None
-    folder = next(parent for parent in path.resolve().parents if parent.exists())
-    if not os.access(folder, os.W_OK):
-        return f"the folder of {path} is read-only"
-    return _obstacle_to_replacing(path, marked) if path.exists() else None
