@@ -51,13 +51,13 @@ validate: .venv/built
 	$(BIN)/python -m validation.peers $(PEERS)
 
 # PARTS picks some of the benchmarks.
-bench: .venv/built
+bench: .venv/built .venv/installed-zig
 	$(BIN)/python -m benchmarks $(PEERS) $(PARTS)
 
 test-slurm: .venv/installed
 	bash validation/slurm.sh
 
-test-package:
+test-package: .venv/installed-zig
 	bash validation/package.sh
 
 # NEWEST is a Python of 3.12 or later, which ArviZ 1 needs.
@@ -67,11 +67,11 @@ test-versions:
 test-platforms:
 	bash validation/platforms.sh
 
-test-windows: .venv/installed-dev
+test-windows: .venv/built .venv/installed-zig
 	bash validation/windows.sh
 
 # TAGS picks some of the wheels, as in TAGS=win_amd64.
-wheels: .venv/installed-dev
+wheels: .venv/installed-zig
 	$(BIN)/python scripts/build_wheels.py dist $(TAGS)
 
 # The generated pages, and then the site, in build/site.
@@ -94,6 +94,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	$(BIN)/python -m compileall -q alaam_cli
 	touch $@ .venv/installed
+
+.venv/installed-zig: scripts/zig_compiler.py .venv/installed-dev
+	$(BIN)/python -m pip install --quiet "$$($(BIN)/python -c 'from scripts.zig_compiler import REQUIREMENT; print(REQUIREMENT)')"
+	touch $@
 
 # After the first install, only the kernels whose own files have changed are built again.
 .venv/built: .venv/installed-dev $(KERNELS)

@@ -40,12 +40,25 @@ def scalar_loop(model: Model, theta: np.ndarray, library: ctypes.CDLL) -> partia
     )
 
 
+def at_its_answer(case: str) -> tuple[Model, np.ndarray]:
+    """Returns a case's model, and its posterior mean."""
+    config = load_config(CASES / f"{case}.yaml")
+    answers = json.loads((CASES / "expected.json").read_text())
+    return build_model(load_dataset(config), config.spec), np.array(list(answers[case]["mean"].values()))
+
+
+def lanes_loop(model: Model, theta: np.ndarray, update: str = "gibbs") -> partial:
+    simulator = Simulator(model.polynomial, Workers(1), update)
+    effort = Effort(UPDATES // model.dataset.size)
+    return partial(simulator.run, np.tile(theta, (LANES, 1)), in_every_lane(model.outcome)[None], effort, Stream(1))
+
+
 def measure(report: Report, folder: Path) -> None:
     source = Path(__file__).with_name("scalar.c")
     subprocess.run(
         [os.environ.get("CC", "cc"), "-O3", "-shared", "-fPIC", source, "-o", folder / "scalar.so", "-lm"], check=True
     )
-    library, answers = ctypes.CDLL(folder / "scalar.so"), json.loads((CASES / "expected.json").read_text())
+    library = ctypes.CDLL(folder / "scalar.so")
     report.table(
         "Nanoseconds for a single-site update",
         "Network",
@@ -58,21 +71,13 @@ def measure(report: Report, folder: Path) -> None:
         "Target",
     )
     for case in ("highschool_male", "deezer"):
-        config = load_config(CASES / f"{case}.yaml")
-        model, theta = (
-            build_model(load_dataset(config), config.spec),
-            np.array(list(answers[case]["mean"].values())),
-        )
-        effort = Effort(UPDATES // model.dataset.size)
+        model, theta = at_its_answer(case)
+        updates = UPDATES // model.dataset.size * model.dataset.size
         for name in reversed(INSTRUCTION_SETS):
             with mock.patch.dict(os.environ, ALAAM_ISA=name):
-                simulators = [Simulator(model.polynomial, Workers(1), update) for update in ("gibbs", "metropolis")]
-            arguments = np.tile(theta, (LANES, 1)), in_every_lane(model.outcome)[None], effort, Stream(1)
-            actions = [
-                scalar_loop(model, theta, library),
-                *(partial(simulator.run, *arguments) for simulator in simulators),
-            ]
-            counts = [UPDATES, *[LANES * effort.sweeps * model.dataset.size] * 2]
+                in_lanes = [lanes_loop(model, theta, update) for update in ("gibbs", "metropolis")]
+            actions = [scalar_loop(model, theta, library), *in_lanes]
+            counts = [UPDATES, LANES * updates, LANES * updates]
             scalar, gibbs, metropolis = (
                 np.median([list(map(stopwatch, actions)) for _ in range(REPEATS)], axis=0) / counts * 1e9
             )

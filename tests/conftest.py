@@ -25,6 +25,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    # The tests' own files are UTF-8 on Windows too. tests/system checks that the package never relies on this.
+    io.text_encoding = lambda encoding, stacklevel=2: encoding or "utf-8"
     if FALSE_ALARM:  # pytest replaces the package's own filter
         config.addinivalue_line("filterwarnings", f"ignore:{FALSE_ALARM}:RuntimeWarning")
 

@@ -24,12 +24,7 @@ def run_console(alaam, code):
     for line in code.splitlines():
         prompt, program, *words = shlex.split(line, comments=True)
         assert (prompt, program) == ("$", "alaam")
-        target = words.pop()[1:] if words[-1].startswith(">") else None
-        result = alaam(
-            shlex.join(name for word in words for name in (sorted(glob.glob(word)) if "*" in word else [word]))
-        )
-        if target:
-            Path(target).write_text(result.out)
+        alaam(shlex.join(name for word in words for name in (sorted(glob.glob(word)) if "*" in word else [word])))
 
 
 def run_r(alaam, code):
@@ -55,8 +50,9 @@ def check_shell(alaam, code):
     for words in (shlex.split(line, comments=True) for line in code.splitlines()):
         if words[0] == "make":
             assert f"\n{words[1]}:" in (ROOT / "Makefile").read_text()
-        elif words[0] == "pip":
-            assert f"\n{words[2].strip('.[]')} = [" in (ROOT / "pyproject.toml").read_text()
+        elif words[0] in ("pip", "uv", "pipx"):
+            for extra in re.findall(r"\[(\w+)\]", " ".join(words)):
+                assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
         else:
             assert words[words.index("bash") + 1] in (ROOT / "validation/slurm.sh").read_text()
 
@@ -73,7 +69,7 @@ def snippets(page):
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
 def test_every_snippet_of_a_page_runs(alaam, page):
     for folder in ("configs", "data"):
-        Path(folder).symlink_to(ROOT / folder)
+        shutil.copytree(ROOT / folder, folder)
     if page.name == "run-file.md":
         alaam("init")
         alaam("fit config.yaml --seed 1")

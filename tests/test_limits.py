@@ -3,6 +3,7 @@
 import pytest
 
 from alaam_cli import InputError, limits
+from tests.helpers.marks import unix_only
 from tests.helpers.tiny_files import NODES, read
 from validation.limits import CASES, check
 
@@ -10,6 +11,7 @@ from validation.limits import CASES, check
 @pytest.mark.parametrize(
     "name", ["Pairs of a term", "Pairs of a model", "Coefficients, at a hub", "Below, but past the memory"]
 )
+@unix_only("ulimit")
 def test_a_refusal_within_2_gb(tmp_path, name):
     CASES[name][1](tmp_path)
     code, _, message = check(tmp_path)

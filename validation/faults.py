@@ -1,5 +1,6 @@
 """Kills commands at random moments. Nothing may be lost, and the same command must end as an unbroken one does."""
 
+import os
 import random
 import shutil
 import signal
@@ -7,15 +8,19 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import psutil
 
 from alaam_cli.errors import InputError
 from alaam_cli.runs.runfile import read_run
 from validation.common import Report
 
 COMMAND = [sys.executable, "-m", "alaam_cli"]
-SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
+KILL = 9  # SIGKILL. On Windows, which sends no signals, it is the exit code of a killed process
+SIGNALS = (KILL, KILL, KILL) if sys.platform == "win32" else (KILL, signal.SIGTERM, signal.SIGINT)
 DATA = Path(__file__).resolve().parents[1] / "data/simulated_classes"
 # A checkpoint after every step makes it likely that a kill lands inside a write.
 CONFIG = f"""
@@ -38,6 +43,22 @@ class FaultError(Exception):
 def _require(condition: object, fault: str) -> None:
     if not condition:
         raise FaultError(fault)
+
+
+def own_process(process: subprocess.Popen) -> int:
+    """Returns the number of the process that does the work. On Windows, a venv's python.exe starts another."""
+    with suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(process.pid).children() if sys.platform == "win32" else ():
+            return child.pid
+    return process.pid
+
+
+def send(process: subprocess.Popen, number: int) -> None:
+    if sys.platform != "win32":
+        process.send_signal(number)
+        return
+    with suppress(OSError):  # it has ended
+        os.kill(own_process(process), number)
 
 
 class Trial:
@@ -83,13 +104,13 @@ class Trial:
         complaint = process.communicate(timeout=_HUNG)[1]
         # Ctrl-C while Python itself starts gives its own exit code and traceback.
         early = number == signal.SIGINT and "KeyboardInterrupt" in complaint and "main()" not in complaint
-        stopped = number and process.returncode in (-number, 128 + number) and "Traceback" not in complaint
+        stopped = number and process.returncode in (number, -number, 128 + number) and "Traceback" not in complaint
         _require(not process.returncode or stopped or early, f"exit {process.returncode}: {complaint}")
         return bool(process.returncode)
 
     def _kill(self, process: subprocess.Popen, number: int, kind: str) -> bool:
         before = self._litter()
-        process.send_signal(number)
+        send(process, number)
         if landed := self._wait(process, number):
             self.tally[kind] += 1
             self.tally[kind, "writing"] += any(name.endswith(".lock") for name in before)
@@ -142,8 +163,8 @@ class Trial:
 
     def _holds_lock(self, process: subprocess.Popen) -> bool:
         try:
-            return f" {process.pid} " in (self.folder / ".run.h5.lock").read_text()
-        except FileNotFoundError:
+            return f" {own_process(process)} " in (self.folder / ".run.h5.lock").read_text()
+        except (FileNotFoundError, PermissionError):
             return False
 
 
@@ -152,7 +173,7 @@ def main() -> int:
     report.table("Kills at random moments", "Command", "Kills", "During a write", "Left a checkpoint", "Faults")
     with TemporaryDirectory() as scratch:
         trial = Trial(Path(scratch), seed=1)
-        signals = [signal.SIGKILL, *SIGNALS]
+        signals = [KILL, *SIGNALS]
         rounds = {
             "fit": lambda: trial.kill_fit(tuple(trial.random.sample(signals, len(signals)))),
             "assessments": lambda: trial.kill_assessment(trial.random.choice(signals)),

@@ -1,7 +1,6 @@
 """Each stated limit, just above it and where it matters below, in a process with 2 GB and 10 seconds."""
 
 import gzip
-import resource
 import subprocess
 import sys
 import time
@@ -93,6 +92,8 @@ CASES: dict[str, tuple[int, Callable[[Path], None]]] = {
 
 
 def check(folder: Path) -> tuple[int | None, float, str]:
+    import resource  # which Windows lacks
+
     def cap() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
 

@@ -34,7 +34,7 @@ on_arm() {
     quietly tools/bin/pip install cython "setuptools>=77"
     quietly tools/bin/pip install --target site --only-binary :all: --python-version 3.11 \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-        click h5py hypothesis networkx numpy pandas pytest pyyaml rich scipy setuptools
+        click h5py hypothesis networkx numpy pandas psutil pytest pyyaml rich scipy setuptools
     cp -r tools/lib/python3*/site-packages/Cython tools/lib/python3*/site-packages/cython.py site
     find site/Cython -name '*.so' -delete  # the host's; Cython also runs as plain Python
     local python=(qemu-aarch64 -L "$system" -E "PYTHONPATH=$PWD/site" "$system/usr/bin/python3.11")

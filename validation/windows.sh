@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the committed project on Windows, under Wine, as a user would. Then it runs the tutorial and the tests there.
 # Needs x86-64 Linux and micromamba. On Debian, root gets Wine installed.
-# PARTS picks some of: from_source from_wheel tests. TESTS has arguments for pytest.
+# PARTS picks some of: from_source from_wheel tests same_results. TESTS has arguments for pytest.
 # WORK names a folder to keep Wine and Python in, between runs.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -87,5 +87,14 @@ print(*(name for names in extras for name in names if not name.startswith("alaam
     echo "Passed: the tests"
 }
 
+same_results() {
+    rm -rf "$drive/seeds"
+    cd "$root"
+    python -m validation.same_results begin "$drive/seeds"
+    cd "$drive/tested"
+    PYTHONPATH='C:\tested' on_windows 'C:\source\Scripts\python.exe' -m validation.same_results finish 'C:\seeds'
+    echo "Passed: the same seeds give the same results as on Linux"
+}
+
 set_up
-for part in ${PARTS:-from_source from_wheel tests}; do ($part); done
+for part in ${PARTS:-from_source from_wheel tests same_results}; do ($part); done

@@ -143,7 +143,7 @@ def update_file(
     path: Path,
     make_content: Callable[[], bytes | memoryview],
     like: Path | None = None,
-    patience: float = _WAIT_FOR_READERS,
+    patience: float | None = None,
 ) -> None:
     """`make_content` may read the file: no other writer comes between that and the replacement.
 
@@ -153,7 +153,7 @@ def update_file(
     while True:
         with _locked(path) as still_ours:
             _clear_drafts(path)
-            if _replace(path, despite_passing_faults(make_content), still_ours, like, patience):
+            if _replace(path, despite_passing_faults(make_content), still_ours, like, patience or _WAIT_FOR_READERS):
                 return
 
 

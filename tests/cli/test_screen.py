@@ -16,6 +16,7 @@ from alaam_cli.report.diagrams import diagram
 from alaam_cli.report.labels import label_of
 from alaam_cli.report.terminal import to_terminal
 from alaam_cli.table import Table
+from tests.helpers.marks import unix_only
 
 LONG = "hours_of_organised_sport_in_a_usual_week_of_the_last_school_year_\u904b\u52d5"
 FIRST, SECOND = "a_model_with_contagion_and_a_long_name_for_its_file.h5", "another_model_with_a_long_name_too.h5"
@@ -119,6 +120,7 @@ def test_a_number_is_never_cut_and_a_column_never_lost_in_silence(width):
     assert re.findall(r"-\d[\d.]*", text) == ["-0.0038", *(f"-{k}.004" for k in range(1, 7))]
 
 
+@unix_only("pseudo-terminals")
 def test_on_a_terminal_the_answer_comes_first_and_details_are_asked_for(karate):
     def screen(*options):
         reader, terminal = os.openpty()

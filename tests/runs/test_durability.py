@@ -1,11 +1,11 @@
 """No run is ever lost."""
 
 import os
-import resource
 import shutil
-import signal
 import socket
 import subprocess
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import h5py
@@ -18,6 +18,7 @@ from alaam_cli.runs import storage
 from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.table import Table
+from tests.helpers.marks import unix_only
 from tests.helpers.paths import ROOT
 from validation import faults
 from validation.faults import COMMAND
@@ -59,7 +60,7 @@ def test_kills_at_random_moments(tmp_path):
     trial = faults.Trial(tmp_path, seed=1)
     while trial.tally["fit"] < len(faults.SIGNALS):
         trial.kill_fit()
-    trial.kill_assessment(signal.SIGKILL)
+    trial.kill_assessment(faults.KILL)
     assert set(read_run(trial.run).results) == {"gof", "dic", "evidence"}
 
 
@@ -67,7 +68,7 @@ def test_a_kill_between_the_run_file_and_its_tables_is_made_good(karate):
     karate("fit config.yaml --seed 1")
     whole = {path: path.read_bytes() for path in Path().iterdir()}
     Path("run.chains.csv").unlink()
-    with subprocess.Popen(["true"]) as dead:
+    with subprocess.Popen([sys.executable, "-c", ""]) as dead:
         Path(".run.h5.lock").write_text(f"{socket.gethostname()} {dead.pid} abc")
     karate("fit config.yaml")
     assert whole == {path: path.read_bytes() for path in Path().iterdir()}
@@ -126,7 +127,8 @@ def test_max_time_stops_with_what_there_is(karate):
 
 def test_commands_started_together_all_keep_their_results(karate):
     karate("fit config.yaml --seed 1")
-    with h5py.File("run.h5"):  # a reader that holds HDF5's lock
+    # A reader holds HDF5's lock. On Windows no reader could be passed, and tests/system has what happens then.
+    with nullcontext() if sys.platform == "win32" else h5py.File("run.h5"):
         processes = [
             subprocess.Popen([*COMMAND, *line.split(), "-q"], stdout=subprocess.DEVNULL)
             for line in ("gof --draws 99", "dic", "evidence --lambda 1")
@@ -152,7 +154,7 @@ def test_a_dead_writers_lock_and_draft_are_cleared(tmp_path, monkeypatch):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"whole"]
 
 
-@pytest.mark.parametrize("step", ["chmod", "replace"])
+@pytest.mark.parametrize("step", [pytest.param("chmod", marks=unix_only("modes to copy")), "replace"])
 def test_a_writer_that_stalls_and_loses_its_lock_undoes_nothing(tmp_path, monkeypatch, step):
     (path := tmp_path / "log").write_bytes(b"")
     proceed = getattr(Path, step)
@@ -173,7 +175,10 @@ def test_a_writer_that_stalls_and_loses_its_lock_undoes_nothing(tmp_path, monkey
 @pytest.mark.parametrize(
     "line", ["gof --draws 50", "fit config.yaml --set sampler.ess=2000", "fit config.yaml --force"]
 )
+@unix_only("ulimit")
 def test_a_full_disk_leaves_the_last_good_file_and_still_prints(karate, line):
+    import resource
+
     karate("fit config.yaml --seed 1")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     result = subprocess.run(

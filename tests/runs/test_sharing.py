@@ -5,6 +5,7 @@ import io
 import os
 import shutil
 import stat
+import sys
 import tempfile
 import threading
 from pathlib import Path
@@ -19,9 +20,12 @@ from alaam_cli.runs.csvfiles import to_csv
 from alaam_cli.runs.runfile import read_run
 from alaam_cli.system import retrying
 from alaam_cli.table import Table
+from tests.helpers.marks import unix_only
 
 OWNER, COLLEAGUE, PROJECT = 61001, 61002, 61000
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")
+as_root = pytest.mark.skipif(
+    sys.platform == "win32" or os.geteuid() != 0, reason="only Unix's root can act as other users"
+)
 
 
 @pytest.fixture
@@ -48,6 +52,7 @@ def test_a_report_replaces_only_a_report(fitted):
     assert contents() == first  # and so whatever a matplotlibrc says
 
 
+@unix_only("FIFOs")
 def test_pipes_and_devices_are_written_to(fitted):
     os.mkfifo("pipe")
     received = []
@@ -134,6 +139,7 @@ def test_in_a_sticky_folder_a_colleague_is_told_first_and_the_owner_goes_on(proj
 
 
 @pytest.mark.parametrize("failures", [2, 99])
+@unix_only("stale NFS handles")
 def test_a_stale_handle_is_retried_and_never_called_damage(fitted, monkeypatch, failures):
     table, left, proceed = fitted("summary").out, [failures], h5py.File
 
