@@ -1,7 +1,7 @@
 # Every target makes the virtual environment that it needs.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_core/*.h)
+KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_core/*.pxi alaam_cli/_core/*.h)
 # BALAAM and ALAAMEE are the paths of the peers' checkouts, for `validate` and `bench`.
 PEERS := $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)

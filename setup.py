@@ -28,7 +28,7 @@ FUSED = ("elimination", "pools")
 def headers_of(source: Path) -> set[Path]:
     """The headers that a file needs, directly or through others. A kernel is rebuilt only if one of its own changes."""
     text = source.read_text(encoding="utf-8")
-    named = [CORE / name for name in re.findall(r'(?:#include|extern from) "(\w+\.h)"', text)]
+    named = [CORE / name for name in re.findall(r'(?:include|extern from) "(\w+\.(?:h|pxi))"', text)]
     named += [CORE / f"{name}.pxd" for name in re.findall(r"from \.(\w+) cimport", text)]
     if source.suffix == ".pyx":
         named.append(source.with_suffix(".pxd"))

@@ -1,4 +1,3 @@
-# distutils: language = c++
 """Follows a change to one node through a Gibbs chain, on the random numbers of the chain without that change.
 
 The two chains differ in few nodes. So the unchanged one is run once and recorded, and each changed one is updated
@@ -10,7 +9,6 @@ import numpy as np
 cimport cython
 from libc.math cimport expf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libcpp.vector cimport vector
 
 cdef extern from * nogil:
     int lowest_bit "__builtin_ctzll" (uint64_t word)
@@ -53,17 +51,22 @@ cdef class CoupledChains:
     cdef const double[::1] tables, weights
     cdef const float[::1] pair_weights
     cdef Py_ssize_t size, sweeps, of_model
-    cdef vector[Update] updates  # by node, then sweep
-    cdef vector[Node] nodes
-    cdef vector[Live] live
-    cdef vector[Link] links
-    cdef vector[int32_t] differing, still_differing
-    cdef vector[int64_t] live_in  # for each potential of the model, the turn in which it last came alive
-    cdef vector[uint64_t] due, due_words  # a bit for each node that needs an update, and for each word of those
+    cdef Update *updates  # by node, then sweep
+    cdef Node *nodes
+    cdef Live *live
+    cdef Link *links
+    cdef int32_t *differing
+    cdef int32_t *still_differing
+    cdef Py_ssize_t live_count, link_count, differing_count, still_differing_count
+    cdef int64_t *live_in  # for each potential of the model, the turn in which it last came alive
+    cdef uint64_t *due  # a bit for each node that needs an update
+    cdef uint64_t *due_words  # a bit for each word of those
+    cdef dict memory  # the arrays that those point into
     cdef int64_t turn
     cdef readonly int64_t visits  # of nodes and potentials so far, as a measure of work that needs no clock
 
     def __init__(self, pair_start, contacts, potentials, incidence, owner_start):
+        cdef Py_ssize_t node
         self.pair_start, self.contacts = pair_start, contacts
         self.member_start, self.members, self.strides = potentials.start, potentials.members, potentials.strides
         self.offsets, self.tables = potentials.offsets, potentials.tables
@@ -71,10 +74,24 @@ cdef class CoupledChains:
         self.owner_start = owner_start
         self.size = len(pair_start) - 1
         self.of_model = owner_start[0]
-        self.nodes.assign(self.size, Node(0, -1, 0))
-        self.live_in.assign(self.of_model, -1)
-        self.due.assign(self.size // 64 + 1, 0)
-        self.due_words.assign(self.size // 4096 + 1, 0)
+        self.memory = {}
+        self.nodes = <Node *> self._zeros("nodes", self.size * sizeof(Node))
+        for node in range(self.size):
+            self.nodes[node].first_link = -1
+        # A potential comes alive at most once in a sweep. Memory that is never touched costs nothing.
+        self.live = <Live *> self._zeros("live", len(self.member_start) * sizeof(Live))
+        self.links = <Link *> self._zeros("links", len(self.members) * sizeof(Link))
+        self.differing = <int32_t *> self._zeros("differing", self.size * sizeof(int32_t))
+        self.still_differing = <int32_t *> self._zeros("still differing", self.size * sizeof(int32_t))
+        self.live_in = <int64_t *> self._zeros("live in", self.of_model * sizeof(int64_t))
+        self.due = <uint64_t *> self._zeros("due", (self.size // 64 + 1) * sizeof(uint64_t))
+        self.due_words = <uint64_t *> self._zeros("due words", (self.size // 4096 + 1) * sizeof(uint64_t))
+
+    cdef void *_zeros(self, str name, size_t size) except NULL:
+        """Returns so many bytes, which are kept until others take their name."""
+        cdef uint64_t[::1] words = np.zeros(size // 8 + 1, np.uint64)
+        self.memory[name] = words
+        return &words[0]
 
     def record(self, const double[::1] fields, const float[::1] pair_weights, const double[::1] weights,
                const uint8_t[::1] start, const float[:, ::1] uniforms):
@@ -86,8 +103,9 @@ cdef class CoupledChains:
         cdef double log_odds
         cdef Update *update
         self.pair_weights, self.weights = pair_weights, weights
-        self.sweeps = uniforms.shape[0]
-        self.updates.resize(self.size * self.sweeps)
+        if uniforms.shape[0] != self.sweeps:
+            self.updates = <Update *> self._zeros("updates", self.size * uniforms.shape[0] * sizeof(Update))
+            self.sweeps = uniforms.shape[0]
         with nogil:
             for node in range(self.size):
                 for k in range(self.incidence_start[node], self.incidence_start[node + 1]):
@@ -118,16 +136,15 @@ cdef class CoupledChains:
         """
         changes = np.zeros((owners.shape[0], np.max(periods) + 1, 2))
         cdef double[:, :, ::1] sums = changes
-        cdef Py_ssize_t row, sweep
-        cdef int32_t node
+        cdef Py_ssize_t row, sweep, index
         with nogil:
             for row in range(owners.shape[0]):
                 for sweep in range(self.sweeps):
                     self._begin_sweep(owners[row], scales[row], sweep)
                     self._sweep(owners[row], sweep, &sums[row, periods[sweep], 0])
-                for node in self.differing:
-                    self.nodes[node].differs = False
-                self.differing.clear()
+                for index in range(self.differing_count):
+                    self.nodes[self.differing[index]].differs = False
+                self.differing_count = 0
         return changes
 
     cdef inline Update *_update(self, Py_ssize_t node, Py_ssize_t sweep) noexcept nogil:
@@ -159,11 +176,13 @@ cdef class CoupledChains:
             live.unchanged_place += outcome * self.strides[k]
             live.changed_place += (outcome ^ self.nodes[member].differs) * self.strides[k]
             if member > done:
-                self.links.push_back(Link(self.live.size(), self.strides[k], self.nodes[member].first_link))
-                self.nodes[member].first_link = self.links.size() - 1
+                self.links[self.link_count] = Link(self.live_count, self.strides[k], self.nodes[member].first_link)
+                self.nodes[member].first_link = self.link_count
+                self.link_count += 1
                 self._mark_due(member)
         self.visits += self.member_start[potential + 1] - self.member_start[potential]
-        self.live.push_back(live)
+        self.live[self.live_count] = live
+        self.live_count += 1
 
     cdef void _spread(self, int32_t node, int sign, Py_ssize_t sweep, int32_t done) noexcept nogil:
         """Tells those who depend on a differing node, and are updated before it is again. `sign` is its difference."""
@@ -181,10 +200,11 @@ cdef class CoupledChains:
     cdef void _begin_sweep(self, int32_t owner, double scale, Py_ssize_t sweep) noexcept nogil:
         cdef int64_t potential, first
         cdef double rise
+        cdef Py_ssize_t index
         cdef int32_t node
         self.turn += 1
-        self.live.clear()
-        self.links.clear()
+        self.live_count = 0
+        self.link_count = 0
         for potential in range(self.owner_start[owner], self.owner_start[owner + 1]):
             first = self.member_start[potential]
             if self.member_start[potential + 1] > first + 1:
@@ -192,7 +212,8 @@ cdef class CoupledChains:
             else:  # the commonest kind, which adds the same whatever the outcomes
                 rise = self._rise(self.offsets[potential], self.strides[first])
                 self._push(self.members[first], scale * self.weights[potential] * rise)
-        for node in self.differing:
+        for index in range(self.differing_count):
+            node = self.differing[index]
             self._mark_due(node)
             self._spread(node, 1 - 2 * self._update(node, sweep).before, sweep, -1)
 
@@ -200,8 +221,8 @@ cdef class CoupledChains:
         """Updates the nodes that are due, in order. An update can only make later ones due."""
         cdef size_t block, word
         cdef int32_t node
-        self.still_differing.clear()
-        for block in range(self.due_words.size()):
+        self.still_differing_count = 0
+        for block in range(<size_t> self.size // 4096 + 1):
             while self.due_words[block]:
                 word = 64 * block + lowest_bit(self.due_words[block])
                 while self.due[word]:
@@ -209,16 +230,17 @@ cdef class CoupledChains:
                     self.due[word] &= self.due[word] - 1
                     sums[node != owner] += self._visit(node, sweep)
                 self.due_words[block] &= self.due_words[block] - 1
-        self.differing.swap(self.still_differing)
+        self.differing, self.still_differing = self.still_differing, self.differing
+        self.differing_count = self.still_differing_count
 
     cdef inline double _visit(self, int32_t node, Py_ssize_t sweep) noexcept nogil:
         """Updates a node of the changed chain. Returns how much likelier its outcome is than in the unchanged one."""
         cdef Update *update = self._update(node, sweep)
-        cdef Node *own = &self.nodes[node]
-        cdef uint8_t before = update.before ^ own.differs
-        cdef double extra = own.pushed
+        cdef Node *changed = &self.nodes[node]
+        cdef uint8_t before = update.before ^ changed.differs
+        cdef double extra = changed.pushed
         cdef Live *live
-        cdef int32_t link = own.first_link, stride
+        cdef int32_t link = changed.first_link, stride
         while link >= 0:
             live, stride = &self.live[self.links[link].live], self.links[link].stride
             extra += live.changed_weight * self._rise(live.changed_place - before * stride, stride)
@@ -226,15 +248,16 @@ cdef class CoupledChains:
             link = self.links[link].next
         cdef float chance = _sigmoid(update.log_odds + <float> extra)
         cdef uint8_t after = update.uniform < chance
-        link = own.first_link
+        link = changed.first_link
         while link >= 0:
             live, stride = &self.live[self.links[link].live], self.links[link].stride
             live.changed_place += (after - before) * stride
             live.unchanged_place += (update.after - update.before) * stride
             link = self.links[link].next
-        own[0] = Node(0, -1, after != update.after)
-        if own.differs:
-            self.still_differing.push_back(node)
+        changed[0] = Node(0, -1, after != update.after)
+        if changed.differs:
+            self.still_differing[self.still_differing_count] = node
+            self.still_differing_count += 1
             self._spread(node, after - update.after, sweep, node)
         self.visits += 1
         return chance - update.chance

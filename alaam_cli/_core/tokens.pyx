@@ -1,14 +1,12 @@
-# distutils: language = c++
 """Splits delimited UTF-8 text into cells, and numbers the distinct ones, so that Python sees each only once."""
 
 import numpy as np
 
-cimport cython
+include "buffer.pxi"
+
 from libc.math cimport NAN, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy
-from libcpp.string cimport string
-from libcpp.vector cimport vector
+from libc.string cimport memcmp
 
 cdef enum:
     NEWLINE = 10
@@ -152,14 +150,15 @@ cdef class Words:
         cdef double[::1] value = values
         cdef uint8_t[::1] spelling = spellings
         cdef const char *text = self.text
-        cdef string word
+        cdef Buffer word = Buffer()
         cdef Py_ssize_t index, first, last
         for index in range(places.shape[0]):
             first, last = self.ends[places[index]], self.ends[places[index] + 1]
             spelling[index], value[index] = _spelling(text + first, text + last), NAN
             if NEUTRAL <= spelling[index] <= DOUBTFUL:
-                word.assign(text + first, <size_t> (last - first))
-                value[index] = PyOS_string_to_double(word.c_str(), NULL, NULL)
+                word.clear()
+                word.append(text + first, last - first)
+                value[index] = PyOS_string_to_double(word.data, NULL, NULL)
                 if not fabs(value[index]) < 1e100:
                     value[index] = NAN
         return values, spellings
@@ -169,22 +168,25 @@ cdef class Words:
 cdef class _Vocabulary:
     """Cells are looked up in batches, so that the cache misses of a large table overlap."""
 
-    cdef string text
-    cdef vector[size_t] ends
-    cdef vector[int64_t] keys
+    cdef Buffer text
+    cdef Buffer ends, keys  # of int64
+    cdef size_t count  # of the codes
     cdef object memory
     cdef Slot *slots
     cdef size_t last, filled
-    cdef vector[uint64_t] small  # a bit for each small whole number seen; those need no hashing
+    cdef uint64_t[::1] small  # a bit for each small whole number seen; those need no hashing
     cdef uint64_t smallest_hashed
     cdef Pending pending[BATCH]
     cdef int waiting
 
     def __cinit__(self, int64_t length):
-        self.ends.resize(2)  # code 0 is the empty cell
-        self.keys.push_back(-1)
-        self.small.resize(min(length, 2 ** 26) // 64 + 1)
-        self.smallest_hashed = 64 * self.small.size()
+        self.text = Buffer()
+        self.ends = Buffer()
+        self.keys = Buffer()
+        self.mark_end()
+        self.append(-1, "", 0)  # code 0 is the empty cell
+        self.small = np.zeros(min(length, 2 ** 26) // 64 + 1, np.uint64)
+        self.smallest_hashed = 64 * self.small.shape[0]
         self.grow(1024)
 
     cdef inline int add(self, const char *text, size_t size, int32_t *code) except -1:
@@ -204,10 +206,15 @@ cdef class _Vocabulary:
         return self.enter(<int64_t> (mixed | 1ULL << 63), text, size, code)
 
     cdef inline int32_t append(self, int64_t key, const char *text, size_t size) except -1:
-        self.keys.push_back(key)
+        self.keys.append(&key, sizeof(key))
         self.text.append(text, size)
-        self.ends.push_back(self.text.size())
-        return self.keys.size() - 1
+        self.mark_end()
+        self.count += 1
+        return self.count - 1
+
+    cdef inline int mark_end(self) except -1:
+        cdef int64_t end = self.text.size
+        return self.ends.append(&end, sizeof(end))
 
     cdef inline int enter(self, int64_t key, const char *text, size_t size, int32_t *code) except -1:
         if <uint64_t> key < self.smallest_hashed:
@@ -236,44 +243,47 @@ cdef class _Vocabulary:
         return self.grow(4 * (self.last + 1)) if 2 * self.filled > self.last else 0
 
     cdef inline bint holds(self, Slot slot, const Pending *cell) noexcept:
+        cdef const int64_t *ends = <int64_t *> self.ends.data
         return slot.key == cell.key and (cell.key >= 0 or (
-            self.ends[slot.code + 1] - self.ends[slot.code] == cell.size
-            and memcmp(self.text.data() + self.ends[slot.code], cell.text, cell.size) == 0))
+            ends[slot.code + 1] - ends[slot.code] == <int64_t> cell.size
+            and memcmp(self.text.data + ends[slot.code], cell.text, cell.size) == 0))
 
     cdef int grow(self, size_t count) except -1:
         cdef uint8_t[::1] memory = np.zeros(count * sizeof(Slot), np.uint8)  # NumPy asks for huge pages
+        cdef const int64_t *keys = <int64_t *> self.keys.data
         cdef size_t code, place
         self.memory, self.slots, self.last = memory, <Slot *> &memory[0], count - 1
-        for code in range(1, self.keys.size()):
-            if self.keys[code] == UNHASHED:
+        for code in range(1, self.count):
+            if keys[code] == UNHASHED:
                 continue
-            place = _scatter(self.keys[code]) & self.last
+            place = _scatter(keys[code]) & self.last
             while self.slots[place].code:
                 place = (place + 1) & self.last
-            self.slots[place] = Slot(self.keys[code], code)
+            self.slots[place] = Slot(keys[code], code)
         return 0
 
     cdef tuple finish(self, int32_t[::1] codes):
         """Gives the small numbers their codes, and returns the words and their values."""
         self.flush()
-        cdef const char *text = self.text.data()
-        cdef Py_ssize_t index, hashed = self.keys.size()
-        while self.small.size() > 1 and not self.small.back():
-            self.small.pop_back()
-        bits = np.asarray(<uint8_t[:8 * self.small.size()]> <uint8_t *> self.small.data())
+        cdef const char *text = self.text.data
+        cdef Py_ssize_t index, hashed = self.count
+        cdef Py_ssize_t used = self.small.shape[0]
+        while used > 1 and not self.small[used - 1]:
+            used -= 1
+        bits = np.asarray(self.small[:used]).view(np.uint8)
         small = np.flatnonzero(np.unpackbits(bits, bitorder="little").view(bool))
         # Where few are skipped, listing them all spares a look-up in memory for every cell.
         cdef bint dense = len(small) > 1000 and 2 * len(small) > small.max()
         if dense:
             small = np.arange(small.max() + 1)
-        words = Words(text[:self.text.size()], np.array(<size_t[:hashed + 1]> self.ends.data(), np.int64))
+        words = Words(text[:self.text.size], np.array(<int64_t[:hashed + 1]> <int64_t *> self.ends.data, np.int64))
         ranks = np.empty(small.max(initial=0) + 1, np.int32)
         ranks[small] = np.arange(hashed, hashed + len(small))
         cdef const int32_t[::1] rank = ranks
         for index in range(codes.shape[0]):
             if codes[index] < 0:
                 codes[index] = hashed + ~codes[index] if dense else rank[~codes[index]]
-        return words, np.concatenate([np.maximum(<int64_t[:hashed]> self.keys.data(), -1), small])
+        return words, np.concatenate([np.maximum(<int64_t[:hashed]> <int64_t *> self.keys.data, -1), small])
 
 
 cdef Py_ssize_t _count(const char *text, const char *end, char first, char second) noexcept:
@@ -314,7 +324,7 @@ def split(bytes data, char delimiter):
     cdef Py_ssize_t rows = 0, cells = 0, most_rows = _count(at, end, NEWLINE, NEWLINE) + 1
     cdef uint32_t line = 1, opened = 0
     cdef int64_t value
-    cdef string unquoted
+    cdef Buffer unquoted = Buffer()
     cdef _Vocabulary vocabulary = _Vocabulary(len(data))
     codes = np.empty(_count(at, end, delimiter, other) + most_rows, np.int32)
     row_start, lines = np.zeros(most_rows + 1, np.int32), np.empty(most_rows, np.int32)
@@ -346,7 +356,7 @@ def split(bytes data, char delimiter):
                     while at[0] != QUOTE or at[1] == QUOTE:
                         at += at[0] == QUOTE
                         line += at[0] == NEWLINE
-                        unquoted.push_back(at[0])
+                        unquoted.append(at, 1)
                         at += 1
                         if at >= end:
                             raise UnclosedQuoteError(opened)
@@ -357,20 +367,20 @@ def split(bytes data, char delimiter):
                 last = at
                 while last > first and ((last - 1)[0] == SPACE or (last - 1)[0] == blank):
                     last -= 1
-                if _is_blank(first, last - first) and _is_blank(unquoted.data(), unquoted.size()):
+                if _is_blank(first, last - first) and _is_blank(unquoted.data, unquoted.size):
                     last = first
                     unquoted.clear()
-                filled |= last > first or unquoted.size() > 0
-                if not unquoted.size():
+                filled |= last > first or unquoted.size > 0
+                if not unquoted.size:
                     vocabulary.add(first, last - first, &code_view[cells])
-                elif last == first and first[-2 - <Py_ssize_t> unquoted.size()] == QUOTE and memcmp(
-                        first - 1 - unquoted.size(), unquoted.data(), unquoted.size()) == 0:
-                    vocabulary.add(first - 1 - unquoted.size(), unquoted.size(), &code_view[cells])
+                elif last == first and first[-2 - <Py_ssize_t> unquoted.size] == QUOTE and memcmp(
+                        first - 1 - unquoted.size, unquoted.data, unquoted.size) == 0:
+                    vocabulary.add(first - 1 - unquoted.size, unquoted.size, &code_view[cells])
                 elif last > first and line > opened:
                     raise UnclosedQuoteError(opened)
                 else:  # its text is not in the file as it stands, so it cannot wait
                     unquoted.append(first, last - first)
-                    vocabulary.add(unquoted.c_str(), unquoted.size(), &code_view[cells])
+                    vocabulary.add(unquoted.data, unquoted.size, &code_view[cells])
                     vocabulary.flush()
             cells += 1
             if at[0] == NEWLINE:
