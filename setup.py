@@ -1,8 +1,8 @@
 """Builds the kernels. These variables change the build:
 
 ALAAM_BOUNDS_CHECK=1   checks every index in the Cython code.
-ALAAM_STABLE_ABI=1     makes one wheel for every Python from 3.11.
-ALAAM_WHEEL=TAG        makes such a wheel for any system. ALAAM_WHEEL_PYTHON is the folder of that system's Python.
+ALAAM_WHEEL=TAG        makes a wheel for that system, which serves every Python from 3.11 through the stable ABI.
+ALAAM_WHEEL_PYTHON     is then the folder of that system's Python 3.11.
 """
 
 import os
@@ -19,8 +19,8 @@ import zig_compiler
 CORE = Path("alaam_cli/_core")
 CHECKED = os.environ.get("ALAAM_BOUNDS_CHECK") == "1"
 WHEEL = os.environ.get("ALAAM_WHEEL")
-STABLE_ABI = bool(WHEEL) or os.environ.get("ALAAM_STABLE_ABI") == "1"
-ABI = {"define_macros": [("Py_LIMITED_API", "0x030B0000")], "py_limited_api": True} if STABLE_ABI else {}
+ABI = {"define_macros": [("Py_LIMITED_API", "0x030B0000")], "py_limited_api": True} if WHEEL else {}
+WHEEL_TAGS = {"py_limited_api": "cp311", "plat_name": WHEEL} if WHEEL else {}
 RUNTIME = "alaam_cli._core.runtime"  # Cython's own code for typed arrays, which the kernels share
 FUSED = ("elimination", "pools")
 
@@ -60,14 +60,9 @@ def choice_of_compiler() -> dict[str, object]:
     elif zig_compiler.has_a_compiler():
         return {}
     else:
-        target = zig_compiler.this_system(STABLE_ABI)
-    command = zig_compiler.built_by_zig(target, STABLE_ABI)
+        target = zig_compiler.this_system()
+    command = zig_compiler.built_by_zig(target, stable_abi=bool(WHEEL))
     return {"cmdclass": {"build_ext": command}, "setup_requires": [zig_compiler.REQUIREMENT]}
-
-
-def wheel_tags() -> dict[str, str]:
-    tags = {"py_limited_api": "cp311"} if STABLE_ABI else {}
-    return tags | {"plat_name": WHEEL} if WHEEL else tags
 
 
 runtime = Extension(RUNTIME, [str(CORE / "runtime.c")], extra_compile_args=["-O1", "-g0"], **ABI)
@@ -86,6 +81,6 @@ setup(
             "binding": False,
         },
     ),
-    options={"build_ext": {"parallel": True}, "bdist_wheel": wheel_tags()},
+    options={"build_ext": {"parallel": True}, "bdist_wheel": WHEEL_TAGS},
     **choice_of_compiler(),
 )

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the kernels' tests as clang builds them, and as gcc builds them for 64-bit ARM, with NEON, under qemu-user.
-# Needs Debian 12 with its clang, g++-aarch64-linux-gnu and qemu-user. ARM's Python is fetched into a scratch folder.
+# Needs Debian 12 with its clang, gcc-aarch64-linux-gnu and qemu-user. ARM's Python is fetched into a scratch folder.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -12,7 +12,7 @@ by_clang() {
     git clone --quiet "$root" "$scratch/clang"
     cd "$scratch/clang"
     python3 -m venv .venv
-    CC=clang CXX=clang++ quietly .venv/bin/pip install --editable '.[dev]'
+    CC=clang quietly .venv/bin/pip install --editable '.[dev]'
     grep -aq "clang version" alaam_cli/_core/lanes.*.so
     .venv/bin/pytest -n auto "${tests[@]}" tests/inference/likelihood tests/inference/simulation tests/inputs/test_networks.py
     echo "Passed: built by $(clang --version | head -n 1)"
