@@ -67,11 +67,17 @@ class ThisWindows(Target):
     """
 
     def build(self, extension: Extension, output: Path) -> None:
+        try:
+            self._build_directly(extension, output)
+        except subprocess.CalledProcessError:  # a later Cython may need more of zig's library
+            super().build(extension, output)
+
+    def _build_directly(self, extension: Extension, output: Path) -> None:
         zig_files = Path(find_spec("ziglang").origin).parent / "lib"
         headers = ["-isystem", zig_files / "include", "-isystem", zig_files / "libc/include/any-windows-any"]
-        universal_runtime = ["-D__MSVCRT_VERSION__=0xE00", "-D__CRT__NO_INLINE"]
+        universal_runtime = "-D__MSVCRT_VERSION__=0xE00"
         compiled = output.with_suffix(".obj")
-        compiling = ["-c", "-nostdinc", *headers, *universal_runtime, *self._compiling(extension)]
+        compiling = ["-c", "-nostdinc", *headers, universal_runtime, *self._compiling(extension)]
         _zig("clang", *compiling, "-o", compiled, scratch=output.parent)
 
         system = Path(os.environ["SYSTEMROOT"], "System32")
