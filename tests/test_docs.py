@@ -108,7 +108,7 @@ def assert_the_two_schools_are_as_stated(text):
 
 
 def assert_the_four_schools_are_as_stated(text):
-    rows = re.findall(r"(?m)^\| ([ABCD]) \| [^|]+ \| (.*) \| (holds|falls) \|$", text)
+    rows = re.findall(r"(?m)^\| ([ABCD]) \| [^|]+ \| (.*) \| (holds|falls|undecided) \|$", text)
     assert len(rows) == 4
     for school, estimates, verdict in rows:
         checks = pd.read_csv(f"{school}.robustness.csv")

@@ -66,7 +66,7 @@ def study(karate):
 
 def test_no_line_of_any_command_is_wider_than_the_terminal(study, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")  # for click's help
-    for module in ("console", "common"):
+    for module in ("console", "output"):
         monkeypatch.setattr(f"alaam_cli.cli.{module}.screen_width", lambda stream: 80)
     assert {line.split()[0] for line in LINES} == set(group.commands) - {"schema"}  # which prints JSON for an editor
     for line in LINES:
@@ -89,7 +89,7 @@ FURTHER = {
 
 @pytest.mark.parametrize("example", FURTHER)
 def test_tables_of_levels_and_times_fit_too_and_keep_each_interval_whole(alaam, monkeypatch, example):
-    for module in ("console", "common"):
+    for module in ("console", "output"):
         monkeypatch.setattr(f"alaam_cli.cli.{module}.screen_width", lambda stream: 80)
     alaam(f"init --example {example}")
     for line in ["check config.yaml", *FURTHER[example]]:

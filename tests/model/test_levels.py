@@ -144,4 +144,4 @@ def test_a_rare_level_and_a_likely_code_get_warnings():
     with pytest.warns(UserWarning) as told:
         alaam.check(config(["x"], nodes, outcome=ORDERED))
     text = " ".join(str(own.message) for own in told)
-    assert "'99' (2)" in text and "If it means a missing answer" in text
+    assert "'99' (2)" in text and "has 99, far from its other values (0 to 2). If it means missing" in text

@@ -47,13 +47,15 @@ def test_of_two_fits_to_one_file_one_is_refused_and_the_other_is_whole(alaam):
 
 @windows_only("has Ctrl-Break, which takes the same way as closing the window")
 def test_ctrl_break_saves_a_checkpoint(alaam):
+    import ctypes
     import signal
 
+    ctypes.windll.kernel32.AllocConsole()  # the event goes through one, and a test runner may have none
     Path("config.yaml").write_text(CONFIG)
     fit = started("fit config.yaml --set sampler.ess=100000", creationflags=subprocess.CREATE_NEW_PROCESS_GROUP)
     await_a_checkpoint(fit)
-    fit.send_signal(signal.CTRL_BREAK_EVENT)
     try:
+        fit.send_signal(signal.CTRL_BREAK_EVENT)
         assert b"Interrupted" in fit.communicate(timeout=30)[1] and fit.returncode == 143
     finally:
         fit.kill()

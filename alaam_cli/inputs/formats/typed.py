@@ -29,7 +29,11 @@ def library(name: str, source: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         package = name.partition(".")[0].replace("_", "-")
-        raise InputError(f"Reading {source} needs {package}. Run `pip install {package}`, or save it as CSV.") from None
+        extra = "parquet" if package == "pyarrow" else "formats"
+        raise InputError(
+            f"Reading {source} needs {package}. Install alaam again with its extra `{extra}`, as in "
+            f'`uv tool install --force ".[{extra}]"` from its folder. Or save the file as CSV.'
+        ) from None
 
 
 def cell_text(value: Any) -> str:

@@ -127,10 +127,12 @@ def test_too_few_draws_for_the_sd_are_a_problem(monkeypatch):
     use_only("plain weights", monkeypatch)
     fit, terms = hub_study(1000, ["contagion", "w"], [-1, 0.05, 0.5])
     draws = fit.posterior.draws
-    narrow = draws.mean(axis=(0, 1)) + (draws - draws.mean(axis=(0, 1))) / 5  # so that any seed's noise swamps it
+    narrow = draws.mean(axis=(0, 1)) + (draws - draws.mean(axis=(0, 1))) / 100  # far below the noise of 64 draws
     fit = replace(fit, posterior=replace(fit.posterior, draws=narrow))
-    found = columns.column_effects(fit, terms, choose_contrasts(fit.model, terms, [], []), 64, Stream(1), Workers(1))
-    assert "noise is too large" in found.problems[0]
+    contrasts = choose_contrasts(fit.model, terms, [], [])
+    for seed in range(5):
+        found = columns.column_effects(fit, terms, contrasts, 64, Stream(seed), Workers(1))
+        assert "noise is too large" in found.problems[0]
 
 
 @pytest.mark.parametrize("name", ["complete", "mar"])
