@@ -158,8 +158,9 @@ class _Sampling:
         latest = saved
         self._say_if_slow(None)
         try:
-            for latest in self._sampler.steps(saved):
-                if latest.stage == "finished" or self._pacer.is_out_of_time():
+            for steps_taken, latest in enumerate(self._sampler.steps(saved)):
+                has_got_further = steps_taken > 0 or not saved  # or a job that is requeued might never end
+                if latest.stage == "finished" or (has_got_further and self._pacer.is_out_of_time()):
                     break
                 self._say_if_slow(latest)
                 self._pacer.checkpoint_if_due(partial(self._record, latest))

@@ -18,9 +18,10 @@ def fit_with_gaps(study: Study, earlier: Fit | None, seed: int, shard: Shard | N
     parts = [replace(part, spec=study.config.spec) for part in earlier.data_sets] if earlier else []
     chain = ImputationChain(study.model, study.gaps, parts, shard, Stream(seed, shard or ()), saver.context.workers)
     pacer = Pacer(saver, began, study.sampler)
+    saved = len(parts)
     try:
         with study.config.locating_errors():
-            while chain.still_needed() and not (parts and pacer.is_out_of_time()):
+            while chain.still_needed() and not (len(parts) > saved and pacer.is_out_of_time()):
                 chain.extend()
                 pacer.checkpoint_if_due(lambda: chain.mixed(finished=False))
             fit = chain.mixed(finished=not chain.still_needed())

@@ -119,6 +119,14 @@ def test_a_higher_goal_extends_a_finished_run(karate, short, long):
     assert "again afterwards: dic" in result.err and not read_run(Path("run.h5")).results
 
 
+def test_a_fit_gets_further_however_short_its_time(karate):
+    reached = []
+    for _ in range(3):
+        karate("fit config.yaml --seed 1 --set sampler.max_time=0.0001", 3)
+        reached.append(read_run(Path("run.h5")).state.blocks)
+    assert reached == [0, 1, 2]
+
+
 def test_max_time_stops_with_what_there_is(karate):
     result = karate("fit config.yaml --seed 1 --set sampler.max_time=0.0001", 3)
     assert len(result.rows) == 3 and "max_time" in result.err
