@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -89,9 +90,8 @@ def test_posteriors_are_the_references(case, engine):
 
 @pytest.mark.parametrize(("case", "sweeps"), [("highschool_male", 1), slow("highschool_bio3", 30)])
 def test_a_short_auxiliary_chain_exits_3(alaam, case, sweeps):
-    result = alaam(
-        f"fit {SHARED}/cases/{case}.yaml --set sampler.engine=exchange --set sampler.sweeps={sweeps} --seed 1", 3
-    )
+    config = shlex.quote(str(SHARED / f"cases/{case}.yaml"))
+    result = alaam(f"fit {config} --set sampler.engine=exchange --set sampler.sweeps={sweeps} --seed 1", 3)
     assert "phase transition" in result.err and len(result.rows) == 4
     alaam("gof --draws 100", 3)
 

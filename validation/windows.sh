@@ -16,6 +16,18 @@ trap 'wineserver --kill 2>/dev/null || true; [ -n "${WORK:-}" ] || rm -rf "$work
 on_windows() { : | wine "$@" 2>&1 | tr -d '\r'; }
 quietly() { "$@" >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }; }
 
+# Rust's libraries, such as the reader of workbooks, need a function of Windows 10 that Wine 8 lacks.
+add_random_numbers() {
+    local library=$drive/windows/system32/bcryptprimitives.dll
+    [ ! -e "$library" ] || return 0
+    cat >"$work/random.c" <<'C'
+unsigned char SystemFunction036(void *buffer, unsigned long size);
+__declspec(dllexport) int ProcessPrng(void *buffer, unsigned long long size) { return SystemFunction036(buffer, size); }
+C
+    quietly python -m ziglang cc -target x86_64-windows-gnu -shared -s "$work/random.c" -ladvapi32 -o "$work/random.dll"
+    cp "$work/random.dll" "$library"
+}
+
 set_up() {
     if ! command -v wine >/dev/null; then
         quietly apt-get update
@@ -27,6 +39,7 @@ set_up() {
         CONDA_OVERRIDE_WIN=10 quietly micromamba create --yes --prefix "$drive/Python" --platform win-64 \
             --channel conda-forge python=3.11
     fi
+    add_random_numbers
     # Keeps Wine running, or each command would start it again, and wait for its helpers to close the pipes.
     wineserver --kill 2>/dev/null || true
     wineserver --wait

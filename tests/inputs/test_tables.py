@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alaam_cli import InputError
+from alaam_cli.inputs.formats import typed
 from tests.helpers.table_files import SAME_TABLE
 from tests.helpers.tiny_files import AGES, ARCS, NODES, arcs, notes, read, values
 
@@ -195,3 +196,13 @@ def test_keep_then_impute_then_standardise():
         "9",
         "10",
     )
+
+
+@pytest.mark.parametrize(("fault", "words"), [(ModuleNotFoundError, "pyarrow. Install"), (ImportError, "no DLL")])
+def test_a_reader_that_is_lacking_or_broken_is_named_with_its_extra(fault, words, monkeypatch):
+    def refuse(name):
+        raise fault("no DLL")
+
+    monkeypatch.setattr(typed.importlib, "import_module", refuse)
+    with pytest.raises(InputError, match=rf"{words}.*\.\[parquet\]"):
+        typed.library("pyarrow.parquet", "nodes.parquet")

@@ -12,9 +12,23 @@ from alaam_cli.system.resources import available_memory, has_ended
 from tests.helpers.marks import windows_only
 from validation.faults import COMMAND, CONFIG, own_process
 
+# A test runner may have no console to send the event. So a thread does what Windows then does.
+WITH_A_BREAK = """
+import ctypes, os, signal, threading, time
+from alaam_cli.cli import main
 
-def started(line, **options):
-    return subprocess.Popen([*COMMAND, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+def send():
+    while not os.path.exists("break"):
+        time.sleep(0.01)
+    ctypes.windll.kernelbase.CtrlRoutine(signal.CTRL_BREAK_EVENT)
+
+threading.Thread(target=send, daemon=True).start()
+main()
+"""
+
+
+def started(line):
+    return subprocess.Popen([*COMMAND, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
 def await_a_checkpoint(process):
@@ -47,15 +61,12 @@ def test_of_two_fits_to_one_file_one_is_refused_and_the_other_is_whole(alaam):
 
 @windows_only("has Ctrl-Break, which takes the same way as closing the window")
 def test_ctrl_break_saves_a_checkpoint(alaam):
-    import ctypes
-    import signal
-
-    ctypes.windll.kernel32.AllocConsole()  # the event goes through one, and a test runner may have none
     Path("config.yaml").write_text(CONFIG)
-    fit = started("fit config.yaml --set sampler.ess=100000", creationflags=subprocess.CREATE_NEW_PROCESS_GROUP)
+    command = [sys.executable, "-c", WITH_A_BREAK, *["fit", "config.yaml", "--set", "sampler.ess=100000"]]
+    fit = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     await_a_checkpoint(fit)
     try:
-        fit.send_signal(signal.CTRL_BREAK_EVENT)
+        Path("break").touch()
         assert b"Interrupted" in fit.communicate(timeout=30)[1] and fit.returncode == 143
     finally:
         fit.kill()

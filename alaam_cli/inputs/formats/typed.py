@@ -27,11 +27,12 @@ class Fault:
 def library(name: str, source: str) -> Any:
     try:
         return importlib.import_module(name)
-    except ImportError:
+    except ImportError as error:
         package = name.partition(".")[0].replace("_", "-")
+        fault = "" if isinstance(error, ModuleNotFoundError) else f", which is installed but does not load ({error})"
         extra = "parquet" if package == "pyarrow" else "formats"
         raise InputError(
-            f"Reading {source} needs {package}. Install alaam again with its extra `{extra}`, as in "
+            f"Reading {source} needs {package}{fault}. Install alaam again with its extra `{extra}`, as in "
             f'`uv tool install --force ".[{extra}]"` from its folder. Or save the file as CSV.'
         ) from None
 
