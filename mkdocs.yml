@@ -10,6 +10,7 @@ validation:
 nav:
   - Home: index.md
   - Start:
+      - installing.md
       - tutorial.md
       - choosing.md
       - meaning.md

@@ -67,8 +67,8 @@ def example_files() -> dict[str, str]:
     pupils = {"id": np.arange(PUPILS) + 1, "older": older, "drinking_simulated": np.array(DRINKING)[drinking]}
     pupils |= {"smokes_simulated": smokes, "club_simulated": np.array(CLUBS)[club]}
     return {
-        "pupils.csv": pd.DataFrame(pupils).to_csv(index=False),
-        "friends.csv": pd.DataFrame(ties + 1, columns=["source", "target"]).to_csv(index=False),
+        "pupils.csv": pd.DataFrame(pupils).to_csv(index=False, lineterminator="\n"),
+        "friends.csv": pd.DataFrame(ties + 1, columns=["source", "target"]).to_csv(index=False, lineterminator="\n"),
         "SOURCE.txt": (
             "SIMULATED DATA: no row is a real person. Written by alaam's scripts/simulate_levels.py.\n\n"
             f"{PUPILS} pupils in classes of {CLASS_SIZE}, who each name {FRIENDS} classmates. The true parameters:\n"

@@ -56,9 +56,9 @@ def example_files() -> dict[str, str]:
     quitters = pd.DataFrame({"id": sorted(named.nlargest(20).index), "outcome": 0})
     generated = (", ".join(f"{name} {value}" for name, value in truth.items()) for truth in (SWAYING, CHOOSING))
     return {
-        "pupils.csv": pupils.to_csv(index=False),
-        "friends.csv": pd.concat([first_ties, second_ties]).to_csv(index=False),
-        "quitters.csv": quitters.to_csv(index=False),
+        "pupils.csv": pupils.to_csv(index=False, lineterminator="\n"),
+        "friends.csv": pd.concat([first_ties, second_ties]).to_csv(index=False, lineterminator="\n"),
+        "quitters.csv": quitters.to_csv(index=False, lineterminator="\n"),
         "SOURCE.txt": (
             "SIMULATED DATA: no row is a real person. Written by alaam's scripts/simulate_panels.py.\n\n"
             f"Two schools of {PUPILS} pupils, who each name {FRIENDS} friends at {WAVES} waves.\n"

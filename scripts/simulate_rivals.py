@@ -33,8 +33,8 @@ def example_files() -> dict[str, str]:
         ties.append(study.ties + np.array([first, first, 0]))
     truths = "".join(f"In school {school}, {truth}.\n" for school, (truth, _) in SCHOOLS.items())
     return {
-        "pupils.csv": pd.concat(pupils).to_csv(index=False),
-        "friends.csv": pd.concat(ties).to_csv(index=False),
+        "pupils.csv": pd.concat(pupils).to_csv(index=False, lineterminator="\n"),
+        "friends.csv": pd.concat(ties).to_csv(index=False, lineterminator="\n"),
         "SOURCE.txt": (
             "SIMULATED DATA: no row is a real person. Written by alaam's scripts/simulate_rivals.py.\n\n"
             f"Four schools, each with {CLASSES} classes of {PUPILS} pupils, who name classmates at {WAVES} waves.\n"

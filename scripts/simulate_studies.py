@@ -159,10 +159,10 @@ def group_files(count: int, sizes: tuple[int, int] = (18, 31)) -> dict[str, str]
         people.append(nodes.assign(smokes_simulated=outcome))
         ties += [(room, sender + 1, receiver + 1) for sender, receiver in sorted(graph.edges)]
     return {
-        "nodes.csv": pd.concat(people).to_csv(index=False),
-        "edges.csv": pd.DataFrame(ties, columns=["class", "source", "target"]).to_csv(index=False),
-        "classes.csv": pd.DataFrame(rooms).to_csv(index=False),
-        "generating.csv": pd.Series(VARYING, name="generating").to_csv(index_label="term"),
+        "nodes.csv": pd.concat(people).to_csv(index=False, lineterminator="\n"),
+        "edges.csv": pd.DataFrame(ties, columns=["class", "source", "target"]).to_csv(index=False, lineterminator="\n"),
+        "classes.csv": pd.DataFrame(rooms).to_csv(index=False, lineterminator="\n"),
+        "generating.csv": pd.Series(VARYING, name="generating").to_csv(index_label="term", lineterminator="\n"),
         "SOURCE.txt": (
             "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\n\n"
             f"{count} classes whose pupils name up to four classmates. Outcome: smokes; 5% are missing at random.\n"
@@ -182,9 +182,14 @@ def tutorial_files() -> dict[str, str]:
     programme = nodes[np.array([graph.degree(k) >= 5 for k in range(size)]) & (sport == 0)]
     values = ", ".join(f"{name} {value}" for name, value in TUTORIAL.items())
     return {
-        "nodes.csv": nodes.to_csv(),
-        "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(index=False),
-        "programme.csv": programme.nlargest(20, "age")[["sport"]].assign(sport=1).sort_index().to_csv(),
+        "nodes.csv": nodes.to_csv(lineterminator="\n"),
+        "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(
+            index=False, lineterminator="\n"
+        ),
+        "programme.csv": programme.nlargest(20, "age")[["sport"]]
+        .assign(sport=1)
+        .sort_index()
+        .to_csv(lineterminator="\n"),
         "SOURCE.txt": (
             "SIMULATED DATA: no row is a real person. Written by alaam's scripts/simulate_studies.py.\n\n"
             f"{size} pupils and their friendships. Generated with {values},\nwhere age is less 15.\n"
@@ -198,9 +203,13 @@ def write_all(root: Path) -> None:
     for index, study in enumerate((school, classes, snowball)):
         graph, nodes = study(np.random.default_rng([SEED, index]))
         folders[f"simulated_{study.__name__}"] = {
-            "nodes.csv": nodes.set_axis(nodes.index + 1).to_csv(index_label="id"),
-            "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(index=False),
-            "generating.csv": pd.Series(GENERATING[study.__name__], name="generating").to_csv(index_label="term"),
+            "nodes.csv": nodes.set_axis(nodes.index + 1).to_csv(index_label="id", lineterminator="\n"),
+            "edges.csv": (pd.DataFrame(sorted(graph.edges), columns=["source", "target"]) + 1).to_csv(
+                index=False, lineterminator="\n"
+            ),
+            "generating.csv": pd.Series(GENERATING[study.__name__], name="generating").to_csv(
+                index_label="term", lineterminator="\n"
+            ),
             "SOURCE.txt": (
                 "SIMULATED DATA: no row is a real person. Written by scripts/simulate_studies.py.\nA stand-in for a "
                 "study in Koskinen & Daraganova (2022), JRSS A 185(4), generated from its posterior "

@@ -17,7 +17,9 @@ from validation.common import make_dataset, make_model, sample
 def assert_agrees(chains, values, weights, lasting=0.0):
     mean = weights @ values
     theirs = np.linalg.norm(weights * (values - mean))
-    assert abs(chains.mean() - mean) < LIMIT * np.linalg.norm([standard_error(chains), theirs, lasting * chains.std()])
+    sd = np.sqrt(weights @ (values - mean) ** 2)  # the true one: draws that miss a long tail understate it too
+    ours = standard_error(chains) / chains.std() * sd
+    assert abs(chains.mean() - mean) < LIMIT * np.linalg.norm([ours, theirs, lasting * sd])
 
 
 @pytest.mark.parametrize("engine", ["exact", "tempered", "exchange"])
