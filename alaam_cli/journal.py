@@ -17,6 +17,11 @@ class Journal:
         self._place = 0
         self._thread: int | None = threading.get_ident()
 
+    @property
+    def steps_ahead(self) -> int:
+        """Counts the next steps that it has already."""
+        return len(self.entries) - self._place
+
     def step(self, compute: Callable[[], Entry]) -> Entry:
         """Steps within a step, and those of other threads, are not kept."""
         if self._on_entry is None or threading.get_ident() != self._thread:

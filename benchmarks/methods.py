@@ -14,7 +14,8 @@ def methods_of(run: Path) -> set[str]:
     """Returns a run's engines, and the kinds of estimate that its simulated likelihood has."""
     fit = read_fit(run)
     estimates = fit.simulated.estimates if fit.simulated else ()
-    return {part.engine.name for part in fit.data_sets} | {f"tempered: {estimate.KIND}" for estimate in estimates}
+    parts = [fit] if fit.has_draws_of_its_own else fit.data_sets
+    return {part.engine.name for part in parts} | {f"tempered: {estimate.KIND}" for estimate in estimates}
 
 
 def record(case: str, run: Path) -> None:

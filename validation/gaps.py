@@ -23,7 +23,7 @@ from validation.common import SHARED, Report, errors
 
 REPLICATES, MASKINGS, MISSING = 300, 20, 0.25
 GROUP_SIZE, PRIOR_SD = 6, 0.7
-QUICK = {"ess": 100}  # which makes about the fewest imputations
+QUICK = {"ess": 100}  # which makes about the fewest rounds
 EVERY = np.array(list(product((0, 1), repeat=GROUP_SIZE)))
 PUBLISHED = {  # by netdiffuseR's vignette, as the data's SOURCE.txt has them
     "intercept": -4.86017,

@@ -29,7 +29,6 @@ from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import Prior, scaled_prior
 from alaam_cli.notes import Kind, Notes
-from alaam_cli.spec.options import set_option
 from alaam_cli.table import Result, Table, stack
 
 
@@ -185,24 +184,18 @@ def goodness_of_fit(
     return stack([*tables, _averaged(runs, results, weights)] if weights else tables)
 
 
-def _instead_of_sensitivity(run: OpenRun) -> str:
-    dataset = run.fit.as_read
-    if not (dataset.recorded < 0).any():
-        return "It is for missing outcomes, and this study has none."
-    if not all(outcome.ordered for outcome in dataset.outcomes):
-        return "Nor does phi apply to unordered levels."
-    option = set_option("missing", {"mechanism": "mnar", "phi": "1"})
-    return f"Run `alaam fit` again for each phi, and `compare` the runs. For phi = 1, add: {option} -o phi-1.h5"
-
-
 def sensitivity(run: OpenRun, grid: Sequence[float], context: Context) -> Table:
-    fitted = run.single("sensitivity", _instead_of_sensitivity(run))
-    require_alaam(fitted, "sensitivity")
+    grid = list(dict.fromkeys(grid))
     warn_of_obstacles([run], context, "sensitivity")
-    options = Options.of(run.fit.spec.sampler)
-    table = mnar.sensitivity(
-        fitted, list(dict.fromkeys(grid)), options, run.stream(context, "sensitivity"), context.workers
-    )
+    stream = run.stream(context, "sensitivity")
+    if run.fit.is_a_chain:
+        from alaam_cli.fits.sensitivity import sensitivity_with_gaps
+
+        table = sensitivity_with_gaps(run.fit, run.name, grid, stream, context.workers)
+    else:
+        fitted = run.single("sensitivity", "Run it on each of the fits that were combined.")
+        require_alaam(fitted, "sensitivity")
+        table = mnar.sensitivity(fitted, grid, Options.of(run.fit.spec.sampler), stream, context.workers)
     store(run, context, sensitivity=Result(table))
     return table
 

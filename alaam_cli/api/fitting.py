@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -25,10 +26,9 @@ from alaam_cli.errors import InputError
 from alaam_cli.fits import merging
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.identity import differences, identity
-from alaam_cli.fits.imputed import imputations_needed
 from alaam_cli.fits.single import fit_of
 from alaam_cli.imputation.finding import model_with_gaps
-from alaam_cli.imputation.stopping import StoppingRule
+from alaam_cli.inference.posterior.engines import Choice
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
 from alaam_cli.inference.posterior.state import Goal, State
@@ -70,16 +70,19 @@ def _same_run(study: Study, path: Path, shard: Shard | None, seed: int | None) -
     return record
 
 
+def _has_this_goal(record: Fit, goal: Goal) -> bool:
+    """Says whether a run has had no other. Refits follow each other alike whatever the goal."""
+    if state := record.state or record.joint:
+        return state.goal == goal and not state.extended_at
+    return record.is_a_chain
+
+
 def _retraced_run(study: Study, path: Path, shard: Shard | None, seed: int | None, goal: Goal) -> Fit | None:
     """The unfinished run at this path, if a fresh start would retrace it. A requeued job so keeps its progress."""
     with suppress(InputError):
         if peek(path, "status") != "finished":
             record = _same_run(study, path, shard, seed)
-            # Imputations follow each other alike whatever the goal.
-            same_goal = record.is_a_chain or (
-                record.state and record.state.goal == goal and not record.state.extended_at
-            )
-            return record if same_goal and record.versions == current_versions() else None
+            return record if _has_this_goal(record, goal) and record.versions == current_versions() else None
     return None
 
 
@@ -107,8 +110,10 @@ def _run_to_continue(study: Study, path: Path | None, shard: Shard | None, conte
     return _same_run(study, path, shard, study.seed(context))
 
 
-def _make_sampler(study: Study, earlier: Fit | None, shard: Shard | None, context: Context) -> Sampler:
-    """Makes the sampler, with the earlier run's engine and seed if there is one."""
+def _choice_and_stream(
+    study: Study, earlier: Fit | None, shard: Shard | None, context: Context
+) -> tuple[Choice, Stream]:
+    """An earlier run keeps its engine and its seed."""
     choice = vet(
         study, context, not study.model.term_prior.proper, earlier.engine if earlier and not study.gaps else None
     )
@@ -118,14 +123,22 @@ def _make_sampler(study: Study, earlier: Fit | None, shard: Shard | None, contex
         seed = earlier.seed
     if seed is None:
         seed = fresh_seed()
-    context.tell([*choice.notes, f"Seed: {seed}."])
-    return Sampler(study.model, choice, _options(study, shard), Stream(seed, shard or ()), context.workers)
+    context.tell([*(choice.engine.warnings if study.gaps else choice.notes), f"Seed: {seed}."])
+    return choice, Stream(seed, shard or ())
 
 
 def _announce_continuing(earlier: Fit, path: Path, context: Context) -> None:
     context.note(f"{'Extending' if earlier.status == 'finished' else 'Continuing'} the run in {path}.")
     if earlier.results:
         context.note(warning(f"the draws will change, so run these again afterwards: {', '.join(earlier.results)}."))
+
+
+class Fitting(Protocol):
+    """A way to fit a study, which goes on from an earlier run if there is one."""
+
+    def has_enough(self, earlier: Fit) -> bool: ...
+
+    def run(self, earlier: Fit | None) -> Fit: ...
 
 
 class _Sampling:
@@ -154,8 +167,11 @@ class _Sampling:
             return record
         return examined(OpenRun(record), self._saver.context).fit
 
-    def run(self, saved: State | None) -> Fit:
-        latest = saved
+    def has_enough(self, earlier: Fit) -> bool:
+        return earlier.state is None or self._sampler.resumed(earlier.state) is earlier.state
+
+    def run(self, earlier: Fit | None) -> Fit:
+        latest = saved = self._sampler.resumed(earlier.state) if earlier and earlier.state else None
         self._say_if_slow(None)
         try:
             for steps_taken, latest in enumerate(self._sampler.steps(saved)):
@@ -178,13 +194,6 @@ class _Sampling:
         return record
 
 
-def _has_enough_imputations(record: Fit, study: Study) -> bool:
-    needed = imputations_needed(
-        record.data_sets, StoppingRule(study.sampler.ess, record.shard[1] if record.shard else 1)
-    )
-    return record.status == "finished" and len(record.parts) >= needed
-
-
 def _relabelled(record: Fit, study: Study, path: Path, context: Context) -> Fit:
     """A new name or new labels need no new fit. They are saved with the run, which keeps its draws and results."""
     spec = replace(record.spec, name=study.config.spec.name, labels=study.config.spec.labels)
@@ -205,10 +214,18 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     study = study if force else _as_it_was_begun(study, path, context)
     model = study.model
     earlier = _run_to_continue(study, path, shard, context, force)
-    sampler = _make_sampler(study, earlier, shard, context)
-    told = [*model.notes, *sampler.choice.notes]
-    saved = sampler.resumed(earlier.state) if earlier and earlier.state else None
-    if path and earlier and (_has_enough_imputations(earlier, study) if study.gaps else saved is earlier.state):
+    choice, stream = _choice_and_stream(study, earlier, shard, context)
+    told = [*model.notes, *choice.notes]
+    saver = Saver(path, context, {earlier.draws_digest} if earlier else set(), force)
+    fitting: Fitting
+    if study.gaps:
+        from alaam_cli.api.imputing import Imputing
+
+        fitting = Imputing(study, study.gaps, _options(study, shard), shard, stream, saver, began)
+    else:
+        sampler = Sampler(model, choice, _options(study, shard), stream, context.workers)
+        fitting = _Sampling(study, sampler, shard, saver, began)
+    if path and earlier and fitting.has_enough(earlier):
         context.tell(earlier.control_warnings)
         return reprint(path, _relabelled(earlier, study, path, context), context)
     if path:
@@ -217,14 +234,7 @@ def fit(study: Study, path: Path | None, context: Context, force: bool = False, 
     if path and earlier:
         _announce_continuing(earlier, path, context)
 
-    saver = Saver(path, context, {earlier.draws_digest} if earlier else set(), force)
-    if study.gaps:
-        from alaam_cli.api.imputing import fit_with_gaps
-
-        record = fit_with_gaps(study, earlier, sampler.stream.seed, shard, saver, began)
-    else:
-        record = _Sampling(study, sampler, shard, saver, began).run(saved)
-
+    record = fitting.run(earlier)
     context.tell(note for note in record.notes if note not in told)
     context.tell(record.control_warnings)
     if record.status != "finished":

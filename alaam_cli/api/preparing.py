@@ -148,7 +148,8 @@ def check(study: Study, context: Context) -> Table:
     model = study.model.pooled
     notes = Notes(_account(study))
     try:
-        notes += vet(study, context, flat=not model.term_prior.proper).notes
+        choice = vet(study, context, flat=not model.term_prior.proper)
+        notes += choice.engine.warnings if study.gaps else choice.notes  # with gaps, only the fit can tell its engine
     except InputError as error:
         context.errors.append(str(error))
     if model.dataset.panel and not (study.gaps or context.errors):

@@ -14,22 +14,34 @@ from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 
 
-def sensitivity(fit: Fitted, grid: Sequence[float], options: Options, stream: Stream, workers: Workers) -> Table:
-    missing = len(fit.model.missing)
+def check_grid(name: str, missing: int, grid: Sequence[float]) -> None:
     if not missing:
-        raise InputError(f"{fit.name} has no missing outcomes, so phi changes nothing and there is nothing to vary.")
+        raise InputError(f"{name} has no missing outcomes, so phi changes nothing and there is nothing to vary.")
     if not all(abs(phi) <= 50 for phi in grid):
         raise InputError("Each phi must lie between -50 and 50.")
+
+
+def against_phi(grid: Sequence[float], summaries: Sequence[Table], how: str) -> Table:
+    """Stacks the summary at each phi."""
+    tables = [
+        replace(summary.led_by("phi", phi), problems=[f"At phi = {phi:g}: {problem}" for problem in summary.problems])
+        for phi, summary in zip(grid, summaries, strict=True)
+    ]
+    table = replace(stack(tables), title="Posterior against phi")
+    return table.annotated([f"Refitted under mnar {how}; phi = 0 is missing at random."])
+
+
+def sensitivity(fit: Fitted, grid: Sequence[float], options: Options, stream: Stream, workers: Workers) -> Table:
+    missing = len(fit.model.missing)
+    check_grid(fit.name, missing, grid)
     choice = fit.choice()
 
     def refit(index: int) -> Table:
         model = replace(fit.model, missingness=fixed_mechanism(missing, grid[index]))
         state = Sampler(model, choice, options, stream.child(index), workers).run()
         posterior = state.posterior(missing)
-        table = summarise(posterior.draws, model.labels, posterior.errors).led_by("phi", grid[index])
-        return table.annotated(problems=[f"At phi = {grid[index]:g}: {problem}" for problem in state.problems])
+        return summarise(posterior.draws, model.labels, posterior.errors).annotated(problems=state.problems)
 
     # With more threads than values, each fit in turn uses them all.
     tables = workers.map(refit, range(len(grid)), "Refitting", side_by_side=len(grid) >= workers.jobs)
-    table = replace(stack(tables), title="Posterior against phi")
-    return table.annotated([f"Refitted under mnar with the {choice.engine.name} engine; phi = 0 is missing at random."])
+    return against_phi(grid, tables, f"with the {choice.engine.name} engine")

@@ -362,9 +362,7 @@ class Dataset:
 
     def with_recorded(self, recorded: Ints) -> "Dataset":
         """Returns the data with other answers."""
-        return (
-            self.with_panel(replace(self.panel, recorded=recorded)) if self.panel else replace(self, outcome=recorded)
-        )
+        return self.with_panel(self.panel.with_recorded(recorded)) if self.panel else replace(self, outcome=recorded)
 
     def with_panel(self, panel: Panel) -> "Dataset":
         return replace(self, panel=panel, outcome=panel.outcome)

@@ -131,12 +131,13 @@ class Outcomes:
     def levels_of(self, by_cell: np.ndarray) -> Ints:
         """(..., node, outcome): each answer's level, from 0; or -1 where it is missing."""
         by_node = self.by_node(by_cell)
-        by_outcome = []
-        for outcome, indicators in zip(self, self.places, strict=True):
-            cells = by_node[..., indicators.start : indicators.stop]
-            levels = cells.sum(axis=-1, dtype=np.int8) if outcome.ordered else cells.argmax(axis=-1).astype(np.int8)
-            by_outcome.append(np.where(cells[..., 0] < 0, -1, levels))
-        return np.stack(by_outcome, axis=-1)
+        levels = np.zeros((*by_node.shape[:-1], len(self)), np.int8)
+        for place, (outcome, indicators) in enumerate(zip(self, self.places, strict=True)):
+            of_outcome = levels[..., place]
+            for level, indicator in enumerate(indicators):  # NumPy is slow along a short axis
+                of_outcome += (by_node[..., indicator] > 0) * np.int8(1 if outcome.ordered else level)
+            of_outcome[by_node[..., indicators.start] < 0] = -1
+        return levels
 
     def cells_of(self, levels: np.ndarray) -> Ints:
         """The reverse of `levels_of`."""

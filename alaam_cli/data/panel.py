@@ -10,6 +10,7 @@ from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, first_few, quoted
 
 ABSENT = -1  # the node of a person who has none at some time
+_WHATEVER_THE_ANSWERS = ("previous", "following", "in_play", "has_history")
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,12 @@ class Panel:
 
     def looking_back(self, depth: int) -> "Panel":
         return replace(self, depth=depth)
+
+    def with_recorded(self, recorded: Ints) -> "Panel":
+        """Returns it with other answers. It keeps what it has worked out about who is who."""
+        panel = replace(self, recorded=recorded)
+        vars(panel).update({name: value for name, value in vars(self).items() if name in _WHATEVER_THE_ANSWERS})
+        return panel
 
     @property
     def first_modelled(self) -> int:

@@ -94,6 +94,11 @@ class Fit(Record, ABC):
         """Pools the draws of shards by number, of which it is the first."""
 
     @property
+    def has_draws_of_its_own(self) -> bool:
+        """Whether its posterior has true chains, and is not a mixture of its parts' draws."""
+        return not self.parts
+
+    @property
     def studies(self) -> Sequence["Fit"]:
         """The fit to each study as it was read. A chain of imputations is of one study."""
         return [self] if self.is_a_chain else self.data_sets
@@ -228,7 +233,7 @@ class Fit(Record, ABC):
         """Each missing answer's probabilities."""
         chances = self.posterior.imputed.mean(axis=0)
         dataset = self.dataset
-        if dataset.outcomes.is_plain and not dataset.panel:
+        if dataset.outcomes.is_plain and not (dataset.panel or len(self.imputed_outcomes)):
             return self.marked(Table({"id": self.missing_ids, "probability": chances.tolist()}, "Missing outcomes"))
         earlier = np.mean([part.dataset.recorded[self.imputed_outcomes] for part in self.data_sets], axis=0)
         cells = np.append(self.imputed_outcomes, self.model.variables.cells[self.model.missing][: len(chances)])

@@ -14,4 +14,10 @@ def read_fit(path: Path) -> Fit:
     if not record.parts:
         return SingleFit.like(record)
     parts = tuple(map(SingleFit.like, record.parts))
-    return ImputedFit.like(record, parts=parts) if record.observed else CombinedFit.like(record, parts=parts)
+    if not record.observed:
+        return CombinedFit.like(record, parts=parts)
+    if not record.engine.imputes_gaps:
+        return ImputedFit.like(record, parts=parts)
+    from alaam_cli.fits.joint import JointFit
+
+    return JointFit.like(record, parts=parts)

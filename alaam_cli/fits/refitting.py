@@ -1,4 +1,4 @@
-"""Fits a model in memory: at once, or through a chain of imputations. Nothing here is saved."""
+"""Fits a study with gaps by a whole fit to each of a chain of imputations. That is slow, but serves any model."""
 
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ from alaam_cli.runs.record import Shard
 from alaam_cli.workers import Workers
 
 
-def _sampled(model: Model, options: Options, shard: Shard | None, stream: Stream, workers: Workers) -> Fit:
+def sampled(model: Model, options: Options, shard: Shard | None, stream: Stream, workers: Workers) -> Fit:
     sampler = Sampler(model, engine_of_config(model, model.spec.sampler), options, stream, workers)
     return fit_of(sampler, sampler.run(), shard)
 
@@ -43,7 +43,7 @@ class ImputationChain:
         self._options = replace(options, goal=Goal(control.Gaps.ESS_OF_A_FIT, None)) if options.goal.ess else options
 
     def _fit(self, model: Model, step: int) -> Fit:
-        fit = _sampled(model, self._options, self._shard, self._stream.child("fit", step), self._workers)
+        fit = sampled(model, self._options, self._shard, self._stream.child("fit", step), self._workers)
         return replace(fit, state=None, simulated=None, notes=model.notes)
 
     def _next(self, last: Fit, step: int) -> Fit:
@@ -73,13 +73,3 @@ class ImputationChain:
 
     def mixed(self, finished: bool) -> Fit:
         return imputed.mixed(self.parts, self._gaps.observed, self._model.notes, self._rule, finished)
-
-
-def refit(model: Model, gaps: Gaps | None, stream: Stream, workers: Workers) -> Fit:
-    """Samples a model's posterior to the end, as its specification asks."""
-    if not gaps:
-        return _sampled(model, Options.of(model.spec.sampler), None, stream, workers)
-    chain = ImputationChain(model, gaps, [], None, stream, workers)
-    while chain.still_needed():
-        chain.extend()
-    return chain.mixed(finished=True)

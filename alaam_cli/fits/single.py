@@ -1,13 +1,13 @@
 """The fit to one data set."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, spread_rows
+from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
 from alaam_cli.fits.fit import Examiner, Fit
@@ -16,7 +16,7 @@ from alaam_cli.inference.diagnostics.prior_influence import prior_influence
 from alaam_cli.inference.diagnostics.summary import convergence_problems, shortfall, summarise
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.sampling import Sampler
-from alaam_cli.inference.posterior.state import Posterior, State
+from alaam_cli.inference.posterior.state import State, side_by_side
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.building import build_model
 from alaam_cli.model.model import Model
@@ -32,24 +32,6 @@ _UNFINISHED = {
     "warmup": "The run is unfinished and still warming up, so these draws are not yet from the posterior.",
     "sampling": "The run is unfinished: it has not yet reached its goal or had its final checks.",
 }
-
-
-def _as_further_chains(posteriors: Sequence[Posterior]) -> Posterior:
-    """Puts the shards' chains side by side. Longer ones are thinned evenly to the length of the shortest."""
-    length = min(posterior.draws.shape[1] for posterior in posteriors)
-
-    def chains(arrays: Iterable[np.ndarray]) -> np.ndarray:
-        return np.concatenate([array[:, spread_rows(array.shape[1], length)] for array in arrays])
-
-    # Each shard simulated its shard likelihood, so their errors are independent.
-    errors = [shard.errors / len(posteriors) for shard in posteriors if shard.errors is not None]
-    deviations = [shard.deviations for shard in posteriors if shard.deviations is not None]
-    return Posterior(
-        draws=chains(shard.draws for shard in posteriors),
-        imputations=chains(shard.imputations for shard in posteriors),
-        errors=np.vstack(errors) if errors else None,
-        deviations=chains(deviations) if deviations else None,
-    )
 
 
 @dataclass(frozen=True)
@@ -107,7 +89,7 @@ class SingleFit(Fit):
         return by_node(self.fitted(name), method, stream, workers)
 
     def joined(self, shards: Mapping[int, Fit], notes: Notes) -> Fit:
-        posterior = _as_further_chains([shard.posterior for shard in shards.values()])
+        posterior = side_by_side([shard.posterior for shard in shards.values()])
         goal = Options.of(self.spec.sampler).goal
         summary = summarise(posterior.draws, self.labels, posterior.errors)
         problems = convergence_problems(

@@ -24,7 +24,7 @@ class Absences:
     outcome_units: Ints
     nomination_units: Ints
 
-    def following(self, outcome_units: Sequence[int]) -> Ints:
+    def following(self, outcome_units: Ints | Sequence[int]) -> Ints:
         """Returns the units of nominations that change with these units of the outcome."""
         return self.nomination_units[np.isin(self.outcome_units, outcome_units)]
 

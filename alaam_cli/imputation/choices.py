@@ -46,20 +46,28 @@ class Choices:
         """Lists the `pairs` that each node is in: where its entries start, each one's row, and the other end."""
         ends = self.pairs.ravel()
         order = np.argsort(ends, kind="stable")
-        return starts(np.bincount(ends, minlength=len(self.blocks))), order // 2, ends[order ^ 1]
+        return starts(np.bincount(ends, minlength=len(self.blocks))), order // 2, ends[order ^ 1].astype(np.int32)
+
+    @cached_property
+    def tables(self) -> Ints:
+        """Numbers each entry's table: by the kind of a choice, by an acquaintance's past and tie, or as barred."""
+        of_pairs = [
+            self.kinds[self.chosen[:, 0]],
+            len(KINDS) + 2 * self.pasts + self.are_tied,
+            len(KINDS) + 2 * len(PASTS) + self.kinds[self.barred[:, 0]],
+        ]
+        return np.concatenate(of_pairs)[self.by_node[1]].astype(np.int32)
 
     def level_counts(self, levels: Ints, count: int) -> Floats:
         """Returns how many are at each level, by (block, level)."""
         takes_part = self.blocks != ABSENT
-        counts = np.zeros((self.blocks.max() + 1, count))
-        np.add.at(counts, (self.blocks[takes_part], levels[takes_part]), 1)
-        return counts
+        cells = self.blocks[takes_part] * count + levels[takes_part]
+        return 1.0 * np.bincount(cells, minlength=max(self.blocks.max() + 1, 1) * count).reshape(-1, count)
 
     def candidates(self, levels: Ints, count: int) -> Floats:
         """Returns how many each node could have chosen at each level, by (node, level)."""
-        candidates = self.level_counts(levels, count)[self.blocks] - np.eye(count)[levels]
-        np.subtract.at(candidates, (self.barred[:, 0], levels[self.barred[:, 1]]), 1)
-        return candidates
+        barred = np.bincount(self.barred[:, 0] * count + levels[self.barred[:, 1]], minlength=len(levels) * count)
+        return self.level_counts(levels, count)[self.blocks] - np.eye(count)[levels] - barred.reshape(-1, count)
 
 
 def _keys(pairs: Ints, both_ways: bool) -> Ints:

@@ -1,6 +1,6 @@
 """What predicts that i names j, and its logistic regression among the pairs that are known."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import IntFlag, auto
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from alaam_cli import limits
-from alaam_cli.arrays import Bools, Floats, Ints, pair_keys, rows_by_value
+from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions, ranges, starts
 from alaam_cli.data.dataset import Column, Dataset, as_numbers
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
@@ -20,10 +20,12 @@ from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference import control
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.lags import scale_of
+from alaam_cli.workers import chunks
 
 Pairs = tuple[Ints, Ints]  # the senders, and the receivers
 
 _BYTES_A_PAIR = 400  # with its predictors
+_PAIRS_AT_ONCE, _SENDERS_AT_ONCE = 20_000, 256  # whose paths are counted
 
 
 class Seen(IntFlag):
@@ -35,13 +37,49 @@ class Seen(IntFlag):
     ACTIVITY = auto()
 
 
-def candidates(senders: Ints, blocks: Ints) -> Pairs:
-    """Each sender with every other node of its block, as the pairs' two ends."""
-    members = rows_by_value(blocks)
-    pairs = sum(len(members[block]) for block in blocks[senders])
-    limits.check_memory(_BYTES_A_PAIR * pairs, f"There are {pairs:,} pairs whose tie is unknown")
-    each = [members[blocks[sender]][members[blocks[sender]] != sender] for sender in senders.tolist()]
-    return np.repeat(senders, list(map(len, each))), np.concatenate(each)
+@dataclass(frozen=True)
+class Candidates:
+    """Pairs that stand for all those of some senders. They are sorted by the sender's place among those."""
+
+    senders: Ints
+    receivers: Ints
+    first: Ints  # where each sender's pairs start
+    is_close: Bools
+    far_weights: Floats  # by sender: how many far pairs each of its listed ones stands for
+
+    @property
+    def pairs(self) -> Pairs:
+        return self.senders, self.receivers
+
+    @property
+    def log_weights(self) -> Floats:
+        return np.where(self.is_close, 0, np.log(self.far_weights).repeat(np.diff(self.first)))
+
+
+class _Sets:
+    """Nodes that share a label."""
+
+    def __init__(self, labels: Ints) -> None:
+        self._labels = labels
+        self._members = np.argsort(labels, kind="stable")
+        self._first = starts(np.bincount(labels))
+
+    def sizes(self, nodes: Ints) -> Ints:
+        return np.diff(self._first)[self._labels[nodes]]
+
+    def small_ones(self, nodes: Ints, most: int) -> Ints:
+        """Returns a key for each of these nodes' places and each member of its set, if that has at most so many."""
+        sizes = self.sizes(nodes) * (self.sizes(nodes) <= most)
+        members = self._members[ranges(self._first[self._labels[nodes]], sizes)]
+        return pair_keys(np.arange(len(nodes)).repeat(sizes), members)
+
+    def at_random(self, nodes: Ints, count: int, generator: np.random.Generator) -> Ints:
+        """Returns such keys for random members."""
+        places = np.arange(len(nodes)).repeat(count)
+        members = self._members[
+            self._first[self._labels[nodes]][places] + generator.integers(self.sizes(nodes)[places])
+        ]
+        return pair_keys(places, members)
 
 
 def _likeness(column: Column, senders: Ints, receivers: Ints) -> Floats:
@@ -53,26 +91,36 @@ def _likeness(column: Column, senders: Ints, receivers: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
+class Sample:
+    """All ties of some senders, and a share of their other pairs."""
+
+    pairs: Pairs
+    are_ties: Bools
+    log_weights: Floats  # by how much the sampling has raised each pair's log odds
+
+
+@dataclass(frozen=True)
 class TieRegression:
-    """Fitted to all ties of some senders, and a share of their other pairs. That changes only the intercept."""
+    """The logistic regression of a sample's ties."""
 
     regression: Regression
     centre: Floats
     scale: Floats
-    share: float
 
     @classmethod
-    def of(cls, design: Floats, are_ties: Bools, share: float) -> "TieRegression":
+    def of(cls, design: Floats, sample: Sample) -> "TieRegression":
         centre = design.mean(axis=0)
         scale = np.where(np.ptp(design, axis=0) > 0, design.std(axis=0), np.inf)
-        return cls(Regression(NO_AND_YES, (design - centre) / scale, 1 * are_ties), centre, scale, share)
+        offsets = sample.log_weights[:, None] * NO_AND_YES.T
+        return cls(
+            Regression(NO_AND_YES, (design - centre) / scale, 1 * sample.are_ties, offsets=offsets), centre, scale
+        )
 
-    def drawn(self, generator: np.random.Generator) -> Callable[[Floats], Floats]:
-        """Draws the parameters, and returns the function that takes rows of predictors to their log odds."""
+    def drawn(self, generator: np.random.Generator) -> tuple[float, Floats]:
+        """Draws the intercept and the slopes of the log odds."""
         no, yes, *slopes = self.regression.draw(generator)
         by_unit = np.array(slopes) / self.scale
-        intercept = yes - no + np.log(self.share) - self.centre @ by_unit
-        return lambda design: design @ by_unit + intercept
+        return yes - no - self.centre @ by_unit, by_unit
 
 
 class Dyads:
@@ -96,8 +144,10 @@ class Dyads:
             pairs if given.directed else np.vstack([pairs, pairs[:, ::-1]]) for pairs in (given.ties, self._gaps.cells)
         )
         self._names = sparse.csr_array((np.ones(len(ties)), tuple(ties.T)), (size, size))
-        self._keys = pair_keys(*ties.T)
-        self._unknown_keys = pair_keys(*cells.T)
+        self._named_by = sparse.csr_array(self._names.T)
+        self._either = sparse.csr_array(self._names + self._named_by)
+        self._keys = np.sort(pair_keys(*ties.T))
+        self._unknown_keys = np.sort(pair_keys(*cells.T))
 
         others = np.maximum(self._gaps.others, 1)
         hidden_out, hidden_in = (np.bincount(ends, minlength=size) / others for ends in cells.T)
@@ -108,10 +158,10 @@ class Dyads:
         self.named = self._names.sum(axis=0) + hidden_in * len(ties) / (1 - hidden_in).sum()
 
     def _are_ties(self, senders: Ints, receivers: Ints) -> Bools:
-        return np.isin(pair_keys(senders, receivers), self._keys)
+        return positions(self._keys, pair_keys(senders, receivers)) >= 0
 
     def _are_unknown(self, senders: Ints, receivers: Ints) -> Bools:
-        return self._gaps.silent[senders] | np.isin(pair_keys(senders, receivers), self._unknown_keys)
+        return self._gaps.silent[senders] | (positions(self._unknown_keys, pair_keys(senders, receivers)) >= 0)
 
     def seen(self, senders: Ints, receivers: Ints) -> Ints:
         """Returns the kinds of predictor that each pair's gaps leave."""
@@ -123,22 +173,25 @@ class Dyads:
             + Seen.ACTIVITY * self._names_are_seen[senders]
         )
 
-    def _of_paths(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
-        """None uses i's own nominations, so they mean the same whether or not i answered."""
-        names = self._names
+    def _paths_of_some(self, senders: Ints, receivers: Ints) -> Floats:
         (people, rows) = np.unique(senders, return_inverse=True)
-        named_by = sparse.csr_array(names.T)[people]
-        either = sparse.csr_array(names + names.T)
+        named_by = self._named_by[people]
 
         def at(matrix: sparse.csr_array, columns: Ints = receivers) -> Floats:
             return np.asarray(matrix[rows, columns]).ravel()
 
-        yield np.log1p(at(named_by @ names))  # someone names both
+        counts = [at(named_by @ self._names)]  # someone names both
         if self._directed:
-            yield np.log1p(at(named_by @ names.T))  # j names someone who names i
-            two_steps = named_by @ either
+            counts.append(at(named_by @ self._named_by))  # j names someone who names i
+            two_steps = named_by @ self._either
             direct = self._are_ties(senders, receivers) + at(named_by)
-            yield np.log1p(at(two_steps @ either) - at(two_steps, senders) * direct)  # three steps, not through i
+            counts.append(at(two_steps @ self._either) - at(two_steps, senders) * direct)  # three, not through i
+        return np.log1p(counts)
+
+    def _of_paths(self, senders: Ints, receivers: Ints) -> Floats:
+        """None uses i's own nominations, so they mean the same whether or not i answered."""
+        parts = chunks(len(senders), _PAIRS_AT_ONCE)
+        return np.hstack([self._paths_of_some(senders[part], receivers[part]) for part in parts])
 
     def _of_the_structure(self, senders: Ints, receivers: Ints, seen: Seen) -> Iterator[Floats]:
         is_tied = self._are_ties(senders, receivers)
@@ -152,14 +205,19 @@ class Dyads:
         if Seen.PATHS in seen:
             yield from self._of_paths(senders, receivers)
 
-    def _of_other_times(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
-        """Yields the same tie at the time before, and at the time after unless people may choose by the outcome.
+    def _other_times(self) -> list[tuple[Ints, Ints]]:
+        """Returns each node's at the times whose ties predict its own, with the way back.
 
-        A later tie then tells of the later outcome. An exposure that was imputed from it would seem to cause that.
+        A later tie tells of the later outcome, where people choose by that. An exposure that was imputed from it would
+        seem to cause that outcome.
         """
         if not (panel := self._dataset.panel) or self._unknown.by_person:
-            return
-        for other in [panel.previous] if self._revealed_by else [panel.previous, panel.following]:
+            return []
+        before = panel.previous, panel.following
+        return [before] if self._revealed_by else [before, before[::-1]]
+
+    def _of_other_times(self, senders: Ints, receivers: Ints) -> Iterator[Floats]:
+        for other, _ in self._other_times():
             pairs = other[senders].clip(0), other[receivers].clip(0)
             both = (other[senders] != ABSENT) & (other[receivers] != ABSENT)
             yield 1.0 * (both & self._are_ties(*pairs))
@@ -173,8 +231,11 @@ class Dyads:
         labels = None if dataset.outcomes.each[outcome].ordered else ("",)
         return Column("", np.where(levels < 0, np.nan, levels), labels)
 
-    def _of_outcomes(self, dataset: Dataset, pairs: Pairs, for_senders: Dataset) -> Iterator[Floats]:
-        """Yields how alike each pair is in each outcome, over time. It is 0 where contagion stands for that."""
+    def of_outcomes(self, dataset: Dataset, pairs: Pairs, for_senders: Dataset) -> Iterator[Floats]:
+        """Yields how alike each pair is in each outcome, over time. It is 0 where contagion stands for that.
+
+        These are the first of the predictors. The senders have their outcomes from `for_senders`.
+        """
         senders, receivers = pairs
         for outcome, relations in enumerate(self._revealed_by):
             answers = self._answers(dataset, outcome)
@@ -182,35 +243,92 @@ class Dyads:
             applies = self._gaps.relation in relations or ~panel_of(dataset).in_play[senders]
             yield _likeness(both, dataset.size + senders, receivers) * applies
 
-    def with_outcomes_of(self, dataset: Dataset, design: Floats, pairs: Pairs, for_senders: Dataset) -> Floats:
-        """Puts a completion's outcomes into the pairs' predictors, in place, and returns those.
+    def log_odds(
+        self, design: Floats, pairs: Pairs, drawn: tuple[float, Floats]
+    ) -> Callable[[Dataset, Dataset], Floats]:
+        """Returns the pairs' log odds, as a function of the data that `of_outcomes` takes."""
+        intercept, slopes = drawn
+        count = len(self._revealed_by)
+        lasting = design[:, count:] @ slopes[count:] + intercept
 
-        The senders have their outcomes from `for_senders`.
-        """
-        for column, likeness in enumerate(self._of_outcomes(dataset, pairs, for_senders)):
-            design[:, column] = likeness
-        return design
+        def given(dataset: Dataset, for_senders: Dataset) -> Floats:
+            of_outcomes = zip(slopes, self.of_outcomes(dataset, pairs, for_senders), strict=False)
+            return sum((slope * likeness for slope, likeness in of_outcomes), lasting)
+
+        return given
 
     def predictors(self, senders: Ints, receivers: Ints, seen: Seen, named: Floats | float = 1.0) -> Floats:
         """A row for each pair. The last column is the share of their block that the sender names: `named` of it."""
         columns = [
-            *self._of_outcomes(self._dataset, (senders, receivers), self._dataset),
+            *self.of_outcomes(self._dataset, (senders, receivers), self._dataset),
             *self._of_the_structure(senders, receivers, seen),
             *self._of_other_times(senders, receivers),
+            1.0 * self._are_close(senders, receivers),  # so that the many far pairs get the right share of ties
             *(_likeness(column, senders, receivers) for column in self._columns),
         ]
         return np.column_stack([*columns, np.log(named / (self._gaps.others[senders] + 1))])
 
-    def sample_of_pairs(self, senders: Ints) -> tuple[Sequence[Ints], Bools, float]:
-        """Known pairs of these senders, for a regression. Also which are ties, and the share kept of the others."""
+    def _by_many_paths(self, senders: Ints) -> Pairs:
+        """Returns each sender's place with those to whom a good share of its paths of three steps lead."""
+        two_steps = sparse.coo_array(self._named_by[senders] @ self._either)
+        two_steps.data[two_steps.col == senders[two_steps.row]] = 0  # or its own ties would count
+        paths = sparse.coo_array(sparse.csr_array(two_steps) @ self._either)
+        totals = np.bincount(paths.row, paths.data, len(senders))
+        is_many = (paths.data > 0) & (paths.data * control.Gaps.MOST_BY_PATHS >= totals[paths.row])
+        return paths.row[is_many], paths.col[is_many]
+
+    def _close_keys(self, senders: Ints) -> Iterator[Ints]:
+        """Yields keys of each sender's place and those who are close: the likely ones. All are in a small block."""
+        settings = control.Gaps
+        yield _Sets(self._gaps.blocks).small_ones(senders, settings.SMALL_BLOCK)
+        places = np.flatnonzero(self._gaps.others[senders] >= settings.SMALL_BLOCK)
+        named_by = self._named_by[senders[places]]
+        rows, receivers = (named_by + named_by @ self._either).nonzero()
+        yield pair_keys(places[rows], receivers)
+        for part in chunks(len(places), _SENDERS_AT_ONCE):
+            rows, receivers = self._by_many_paths(senders[places[part]])
+            yield pair_keys(places[part][rows], receivers)
+        for other, back in self._other_times():
+            were_there = places[other[senders[places]] != ABSENT]
+            rows, receivers = self._either[other[senders[were_there]]].nonzero()
+            yield pair_keys(were_there[rows], back[receivers])[back[receivers] != ABSENT]
+        for column in (column for column in self._columns if column.levels and len(places)):
+            labels = np.unique(np.column_stack([self._gaps.blocks, column.values]), axis=0, return_inverse=True)[1]
+            yield _Sets(labels).small_ones(senders, settings.SMALL_SET)
+
+    def _are_close(self, senders: Ints, receivers: Ints) -> Bools:
+        people, places = np.unique(senders, return_inverse=True)
+        return positions(self._close(people), pair_keys(places, receivers)) >= 0
+
+    def _close(self, senders: Ints) -> Ints:
+        return distinct(np.concatenate(list(self._close_keys(senders))))
+
+    def candidates(self, senders: Ints, generator: np.random.Generator) -> Candidates:
+        """Lists each sender's close pairs, and a random sample of the far ones in its block."""
+        blocks = self._gaps.blocks
+        close = self._close(senders)
+        count = max(control.Gaps.FAR_PAIRS, round(2 * np.quantile(self.degrees, 0.99)))
+        keys = distinct(np.append(close, _Sets(blocks).at_random(senders, count, generator)))
+        limits.check_memory(_BYTES_A_PAIR * len(keys), f"There are {len(keys):,} likely pairs whose tie is unknown")
+        places, receivers = key_pairs(keys).T
+        is_kept = (blocks[receivers] == blocks[senders[places]]) & (receivers != senders[places])
+        places, receivers, is_close = places[is_kept], receivers[is_kept], positions(close, keys[is_kept]) >= 0
+        listed = np.bincount(places, minlength=len(senders))
+        close_counts = np.bincount(places, is_close, len(senders))
+        far_weights = np.maximum(self._gaps.others[senders] - close_counts, 1) / np.maximum(listed - close_counts, 1)
+        return Candidates(senders[places], receivers, starts(listed), is_close, far_weights)
+
+    def sample(self, senders: Ints) -> Sample:
+        """Samples the known pairs of these senders, which must be sorted."""
         generator = np.random.default_rng(0)
         settings = control.Gaps
-        pairs = self._gaps.others[senders].sum()
-        ties = self.degrees[senders].sum()
-        chosen = senders[generator.random(len(senders)) < min(settings.MOST_PAIRS / pairs, settings.MOST_TIES / ties)]
-        ends = np.array(candidates(chosen, self._gaps.blocks))
-        ends = ends[:, ~self._are_unknown(*ends)]
-        are_ties = self._are_ties(*ends)
-        share = min(settings.OTHER_PAIRS_A_TIE * are_ties.mean(), 1)
-        kept = are_ties | (generator.random(len(are_ties)) < share)
-        return list(ends[:, kept]), are_ties[kept], share
+        chosen = senders[generator.random(len(senders)) < settings.MOST_TIES / self.degrees[senders].sum()]
+        listed = self.candidates(chosen, generator)
+        places, named = self._names[chosen].nonzero()
+        is_far = ~self._are_close(chosen[places], named)
+        lacks_a_tie = ~self._are_ties(*listed.pairs) & ~self._are_unknown(*listed.pairs)
+        share = min(settings.OTHER_PAIRS_A_TIE * len(named) / max(lacks_a_tie.sum(), 1), 1)
+        is_kept = lacks_a_tie & (generator.random(len(lacks_a_tie)) < share)
+        pairs = np.append(chosen[places], listed.senders[is_kept]), np.append(named, listed.receivers[is_kept])
+        log_weights = np.append(is_far * np.log(listed.far_weights[places]), listed.log_weights[is_kept])
+        return Sample(pairs, np.arange(len(log_weights)) < len(named), log_weights - np.log(share))

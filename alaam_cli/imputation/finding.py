@@ -1,5 +1,6 @@
 """Finds which of a study's gaps are to be imputed, and makes the model at which their imputation starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -63,21 +64,45 @@ def _unknown_scales(dataset: Dataset, spec: Spec) -> list[Unknown]:
     return [UnknownScale.of_column(dataset, scale, place) for place, scale in needed.items()]
 
 
-def _starting_model(as_read: Dataset, spec: Spec, unknowns: list[Unknown]) -> Model:
-    """Adds the outcomes to the unknowns, if a lag or a contact needs any that are missing."""
-    dataset = as_read
+def _filled(dataset: Dataset, unknowns: Sequence[Unknown]) -> Dataset:
     for unknown in unknowns:
         dataset = unknown.filled(dataset)
+    return dataset
+
+
+def _unknown_outcomes(dataset: Dataset, spec: Spec, as_read: Dataset) -> Sequence[Unknown]:
+    """Finds the missing outcomes that a fit cannot sample itself: at earlier times, and of those who are held."""
+    kind = UnknownAdoption if dataset.panel and dataset.panel.irreversible else UnknownOutcome
+    is_fixed = np.zeros(dataset.size, bool)
+    if spec.fixed or spec.snowball or dataset.complete_in:
+        everyone = kind.of(dataset, is_fixed=~is_fixed)
+        is_fixed = build_model(_filled(dataset, everyone), spec, as_read).variables.fixed
+    return kind.of(dataset, is_fixed)
+
+
+def _may_need_outcomes(model: Model, unknowns: Sequence[Unknown]) -> bool:
+    """Says whether an imputed tie may lead to someone whose missing outcome no observed tie needs."""
+    if not any(isinstance(unknown, UnknownTies) for unknown in unknowns):
+        return False
+    dataset = model.dataset
+    is_held = dataset.outcomes.is_missing(dataset.outcome) & ~model.variables.modelled
+    has_a_lag = any(term.follows_the_outcome for term in model.terms)
+    return has_a_lag or (bool(is_held.any()) and any(term.order > 1 for term in model.terms))
+
+
+def _starting_model(as_read: Dataset, spec: Spec, unknowns: list[Unknown]) -> Model:
+    """Adds the outcomes to the unknowns, if a lag or a contact needs any that are missing."""
+    dataset = _filled(as_read, unknowns)
     try:
-        return build_model(dataset, spec, as_read)
+        model = build_model(dataset, spec, as_read)
+        if not _may_need_outcomes(model, unknowns):
+            return model
     except GapsError as error:
-        if not (dataset.panel and error.has_outcomes):
+        if not error.has_outcomes:
             raise
-        outcomes = (UnknownAdoption if dataset.panel.irreversible else UnknownOutcome).of(dataset)
+    outcomes = _unknown_outcomes(dataset, spec, as_read)
     unknowns += outcomes
-    for unknown in outcomes:
-        dataset = unknown.filled(dataset)
-    return build_model(dataset, spec, as_read)
+    return build_model(_filled(dataset, outcomes), spec, as_read)
 
 
 def _refuse_what_cannot_be_imputed(model: Model, spec: Spec, unknowns: list[Unknown]) -> None:
@@ -100,8 +125,8 @@ def _refuse_what_cannot_be_imputed(model: Model, spec: Spec, unknowns: list[Unkn
     is_affected = any(unknown.name in used for unknown in unknowns) or (has_ties and any(term.reach for term in terms))
     if terms and has_outcomes:
         raise InputError(
-            "A logistic mechanism cannot be fitted where outcomes that a lag needs are imputed. Use `mnar`, with "
-            "several values of `phi`.",
+            "A logistic mechanism cannot be fitted where the outcomes of earlier times, or of those who are held, are "
+            "imputed. Use `mnar`, with several values of `phi`.",
             ("missing",),
         )
     if terms and is_affected:

@@ -1,6 +1,6 @@
 """Metropolis-Hastings updates of the unknown values, given the parameters and the outcomes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +10,13 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.imputation.absences import Absences, absences_of
 from alaam_cli.imputation.completion import Completion, shares
-from alaam_cli.imputation.nominations import CellProposer, NominationProposal, NominationProposer
-from alaam_cli.imputation.outcomes import AdoptionProposer, OutcomeProposer, ScaleProposer
+from alaam_cli.imputation.models import proposers_of
+from alaam_cli.imputation.nominations import NominationProposal
 from alaam_cli.imputation.pool import OutcomePool, clusters
-from alaam_cli.imputation.proposals import CovariateProposer, Proposal, Proposer, Trial
+from alaam_cli.imputation.proposals import Proposal, Trial
 from alaam_cli.imputation.reach import reaches, uses_ties
-from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownNominations, UnknownTies
-from alaam_cli.imputation.unknowns import Gaps, Unknown, UnknownAdoption, UnknownOutcome, UnknownScale
+from alaam_cli.imputation.unknown_ties import UnknownTies
+from alaam_cli.imputation.unknowns import Gaps, Unknown
 from alaam_cli.inference import control
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
@@ -76,13 +76,10 @@ class _Sweep:
         self._target = target
         self._cluster_of = cluster_of.tolist()
         self._followers = followers
-        generator = stream.generator()
-        count = target.unknown.count
         self._new = trial.values
         self._evidence = trial.evidence
-        self._bars = -generator.exponential(size=count) - trial.log_odds  # that the log likelihood's rise must pass
-        order = generator.permutation(count)
-        self._waiting: list[int] = order[trial.differs[order]].tolist()
+        order, self._bars = trial.order_and_bars(stream.generator())
+        self._waiting: list[int] = order.tolist()
 
     def _next_batch(self) -> tuple[list[int], Ints]:
         """Units whose reaches do not meet; and for each node, its unit's place among them."""
@@ -132,11 +129,13 @@ class _Sweep:
                 continue
             tried.add(unit)
             rise_in_psi, weights = self._pool.ratio(cluster, gains[LANES:])
-            if self._chain.power * (gains[0] - rise_in_psi) + self._evidence.log_odds(unit) > self._bars[unit]:
+            log_odds = self._evidence.log_odds(unit) if self._evidence else 0
+            if self._chain.power * (gains[0] - rise_in_psi) + log_odds > self._bars[unit]:
                 self._chain.rise += gains[0] - rise_in_psi
                 accepted.append(unit)
-                self._evidence.accept(unit)
                 self._pool.accept(cluster, weights)
+                if self._evidence:
+                    self._evidence.accept(unit)
         self._waiting = [unit for unit in self._waiting if unit not in tried]
         if accepted:
             self._chain.completion = proposed if len(accepted) == len(batch) else self._with_new(accepted)
@@ -149,16 +148,6 @@ class _Sweep:
                 self._try(batch, owners)
             else:
                 self._pool.renew(self._chain.completion)
-
-
-_PROPOSERS: dict[type[Unknown], Callable[[Any, Gaps, Model], Proposer]] = {
-    Unknown: CovariateProposer,
-    UnknownOutcome: OutcomeProposer,
-    UnknownAdoption: AdoptionProposer,
-    UnknownScale: ScaleProposer,
-    UnknownNominations: NominationProposer,
-    UnknownCells: CellProposer,
-}
 
 
 @dataclass
@@ -183,7 +172,7 @@ class Imputer:
         self._targets = [_Target(unknown, *reaches(model.dataset, gaps.terms, unknown)) for unknown in gaps.unknowns]
         self._absences = [absences_of(unknown, gaps, model) for unknown in gaps.unknowns]
         self._has_unknown_ties = any(isinstance(unknown, UnknownTies) for unknown in gaps.unknowns)
-        self._proposers = [_PROPOSERS[type(unknown)](unknown, gaps, model) for unknown in gaps.unknowns]
+        self._proposers = proposers_of(gaps, model)
 
     def _on_these_ties(self, place: int, dataset: Dataset) -> _Target:
         """Returns a target for one completion. A column's reach follows the ties, where those are imputed too."""
@@ -214,7 +203,7 @@ class Imputer:
     def proposals(self, dataset: Dataset, stream: Stream) -> list[Proposal]:
         """Returns a way to propose each unknown's values, at one draw of the gaps' own models given this completion."""
         generator = stream.child("regressions").generator()
-        return [proposer.proposal(dataset, generator) for proposer in self._proposers]
+        return [proposer.for_a_while(generator).proposal(dataset, generator) for proposer in self._proposers]
 
     def chain(self, model: Model, point: Floats, imputed: np.ndarray, stream: Stream) -> Chain:
         """Starts a chain from the model's own completion. `imputed` are the outcomes that it still lacks."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alaam_cli._core.live import TieScore
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.data.panel import ABSENT
 from alaam_cli.imputation.choices import KINDS, NAMED_BY, PASTS, Choices
 from alaam_cli.imputation.regression import NO_AND_YES, Regression
 from alaam_cli.inference import control
@@ -54,9 +54,12 @@ def _draw_keeping(choices: Choices, distances: Floats, levels: Ints, generator: 
     once = (senders < receivers) | (choices.share == 1)
     if not once.any():
         return np.zeros((len(PASTS), 2, *distances.shape))
-    design = _of_acquaintance(choices.pasts, distances[levels[senders], levels[receivers]])
-    regression = Regression(NO_AND_YES, design[once], 1 * choices.are_tied[once])
+    count = len(distances)
+    cases = ((choices.pasts * count + levels[senders]) * count + levels[receivers]) * 2 + choices.are_tied
+    counts = np.bincount(cases[once])
+    seen = np.flatnonzero(counts)
     every_case = _of_acquaintance(np.repeat(PASTS, distances.size), np.tile(distances.ravel(), len(PASTS)))
+    regression = Regression(NO_AND_YES, every_case[seen // 2], seen % 2, counts=1.0 * counts[seen])
     log_chances = regression.log_chances(regression.draw(generator)[None], every_case)[0]
     return np.moveaxis(log_chances.reshape(len(PASTS), *distances.shape, 2), 3, 1)
 
@@ -76,69 +79,26 @@ class Likeness:
         log_appeal = -np.multiply.outer(aversions, distances)
         return cls(choices, log_appeal, _draw_keeping(choices, distances, levels, generator))
 
+    def score(self, levels: Ints, generator: np.random.Generator, rest: TieScore | None = None) -> TieScore:
+        """Returns what follows the log likelihood of the ties, while the nodes' levels change one by one.
 
-class TieLikelihood:
-    """Follows the log likelihood of the ties while the nodes' levels change one by one.
+        A chooser's logit divides by the appeal of all their candidates. Each chooser gets a latent gamma-distributed
+        rate in place of that sum (Caron & Doucet 2012). Then one change costs only as much as that node has pairs.
+        """
+        choices = self.choices
+        appeal = np.exp(self.log_appeal)
+        count = appeal.shape[1]
+        total_appeal = (choices.candidates(levels, count) * appeal[choices.kinds, levels]).sum(axis=1)
+        rates = generator.gamma(choices.counts) / np.where(choices.counts > 0, total_appeal, 1)
+        people = choices.level_counts(levels, count)
+        summed_rates = np.zeros((len(people), len(KINDS), count))
+        np.add.at(summed_rates, (choices.blocks, choices.kinds, levels), rates)
 
-    A chooser's logit divides by the appeal of all their candidates. Each chooser gets a latent gamma-distributed rate
-    in place of that sum (Caron & Doucet 2012). Then one change costs only as much as that node has pairs.
-    """
-
-    def __init__(self, likeness: Likeness, levels: Ints, generator: np.random.Generator) -> None:
-        choices = self._choices = likeness.choices
-        self._levels = levels.copy()
-        self._appeal = np.exp(likeness.log_appeal)
-        level_count = self._appeal.shape[1]
-        total_appeal = (choices.candidates(levels, level_count) * self._appeal[choices.kinds, levels]).sum(axis=1)
-        self._rates = generator.gamma(choices.counts) / np.where(choices.counts > 0, total_appeal, 1)
-
-        self._people = choices.level_counts(levels, level_count)
-        self._summed_rates = np.zeros((len(self._people), len(KINDS), level_count))
-        np.add.at(self._summed_rates, (choices.blocks, choices.kinds, levels), self._rates)
-
-        # Each of the choices' pairs adds its weight times an entry of its table. A barred pair takes back what the
-        # sums over its block count for it.
-        keeping = likeness.log_keeping.reshape(-1, level_count, level_count)
-        self._tables = np.concatenate([likeness.log_appeal, keeping, self._appeal])
+        # A barred pair takes back what the sums over its block count for it.
         barred_senders = choices.barred[:, 0]
-        self._table_of_pair = np.concatenate(
-            [
-                choices.kinds[choices.chosen[:, 0]],
-                len(KINDS) + 2 * choices.pasts + choices.are_tied,
-                len(KINDS) + len(keeping) + choices.kinds[barred_senders],
-            ]
-        )
         shares = np.full(len(choices.pairs) - len(barred_senders), choices.share)
-        self._weight_of_pair = np.append(shares, self._rates[barred_senders])
-
-    def _count(self, node: int, sign: int) -> None:
-        """Adds a node to its block's sums, or takes it out."""
-        block = self._choices.blocks[node]
-        level = self._levels[node]
-        self._people[block, level] += sign
-        self._summed_rates[block, self._choices.kinds[node], level] += sign * self._rates[node]
-
-    def _by_level(self, node: int) -> Floats:
-        """Returns the log likelihood with the node at each level, up to a constant."""
-        first, pairs, others = self._choices.by_node
-        entries = slice(first[node], first[node + 1])
-        tables = self._tables[self._table_of_pair[pairs[entries]], :, self._levels[others[entries]]]
-        block = self._choices.blocks[node]
-        self._count(node, -1)
-        as_a_chooser = self._rates[node] * self._appeal[self._choices.kinds[node]] @ self._people[block]
-        as_a_candidate = np.einsum("kl,klm->m", self._summed_rates[block], self._appeal)
-        self._count(node, 1)
-        return self._weight_of_pair[pairs[entries]] @ tables - as_a_chooser - as_a_candidate
-
-    def rise(self, node: int, level: int) -> float:
-        """Returns what the log likelihood would gain if the node were at this level."""
-        if self._choices.blocks[node] == ABSENT:
-            return 0.0
-        by_level = self._by_level(node)
-        return float(by_level[level] - by_level[self._levels[node]])
-
-    def put(self, node: int, level: int) -> None:
-        if self._choices.blocks[node] != ABSENT:
-            self._count(node, -1)
-            self._levels[node] = level
-            self._count(node, 1)
+        first, pairs, others = choices.by_node
+        weights = np.append(shares, rates[barred_senders])[pairs]
+        tables = np.concatenate([self.log_appeal, self.log_keeping.reshape(-1, count, count), appeal])
+        nodes = levels.astype(np.int32), choices.blocks.astype(np.int32), choices.kinds.astype(np.int32), rates
+        return TieScore(nodes, (first, others, choices.tables, weights), (people, summed_rates), appeal, tables, rest)

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, pair_keys, sigmoid
+from alaam_cli._core.live import choose_highest
+from alaam_cli.arrays import Floats, Ints, pair_keys, positions, sigmoid
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.imputation import predictors
-from alaam_cli.imputation.dyads import Dyads, Seen, TieRegression, candidates
-from alaam_cli.imputation.proposals import Classes, Proposal, Proposer, Trial, draw_log_chances, other_columns
+from alaam_cli.imputation.dyads import Dyads, Seen, TieRegression
+from alaam_cli.imputation.proposals import Classes, Proposal, Proposer, Trial, other_columns
 from alaam_cli.imputation.unknown_ties import UnknownCells, UnknownNominations
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.model.model import Model
+
+_SEEN = ~Seen.ACTIVITY  # of a non-respondent
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class NominationProposal:
 class NominationProposer(Proposer):
     """First how many a non-respondent names, and then whom."""
 
+    sweeps = 1  # nearly all are accepted
+
     def __init__(self, unknown: UnknownNominations, gaps: Gaps, model: Model) -> None:
         self._unknown = unknown
         self._gaps = gaps
@@ -40,14 +45,15 @@ class NominationProposer(Proposer):
         self._classes = Classes.of(degrees[answerers], are_labels=False)
         self._scores = self._classes.centred_scores(degrees, self._answered)
 
-        seen = ~Seen.ACTIVITY
-        pairs, are_ties, share = dyads.sample_of_pairs(answerers[degrees[answerers] > 0])
-        self._of_ties = TieRegression.of(dyads.predictors(pairs[0], pairs[1], seen, degrees[pairs[0]]), are_ties, share)
-        self._senders, self._receivers = candidates(unknown.first_nodes, unknown.gaps.blocks)
-        self._design = dyads.predictors(self._senders, self._receivers, seen)
-        self._by_unit = np.split(
-            np.arange(len(self._senders)), np.cumsum(unknown.gaps.others[unknown.first_nodes])[:-1]
-        )
+        sample = dyads.sample(answerers[degrees[answerers] > 0])
+        self._of_ties = TieRegression.of(dyads.predictors(*sample.pairs, _SEEN, degrees[sample.pairs[0]]), sample)
+
+    def _refresh(self, generator: np.random.Generator) -> None:
+        super()._refresh(generator)
+        self._candidates = self._dyads.candidates(self._unknown.first_nodes, generator)
+        self._design = self._dyads.predictors(*self._candidates.pairs, _SEEN)
+        self._weights = np.exp(self._candidates.log_weights)
+        self._people = self._unknown.people[self._candidates.receivers].astype(np.int64)
 
     def _of_degrees(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
         unknown = self._unknown
@@ -60,23 +66,22 @@ class NominationProposer(Proposer):
         columns += predictors.of_own_outcome(dataset, ~model.variables.modelled)
         columns += [] if unknown.by_person else predictors.of_the_person(dataset, *known)
         values = unknown.values_in(dataset)
-        return draw_log_chances(self._classes, columns, values, unknown.rows, unknown.first_nodes, generator)
+        return self._regressions.log_chances(
+            self._classes, columns, values, unknown.rows, unknown.first_nodes, generator
+        )
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
         of_degrees = self._of_degrees(dataset, generator)
-        of_ties = self._of_ties.drawn(generator)
+        log_odds = self._dyads.log_odds(self._design, self._candidates.pairs, self._of_ties.drawn(generator))
+        count = self._unknown.count
 
         def propose(dataset: Dataset, for_senders: Dataset, generator: np.random.Generator) -> Trial:
-            """Each names those with the highest log odds plus noise, which is Pareto sampling (Rosén 1997)."""
-            degrees = self._classes.draw(of_degrees, generator).astype(int)
-            ends = self._senders, self._receivers
-            log_odds = of_ties(self._dyads.with_outcomes_of(dataset, self._design, ends, for_senders))
-            ranks = log_odds + generator.logistic(size=len(log_odds))
-            pairs = (
-                rows[np.argsort(-ranks[rows])[:degree]] for rows, degree in zip(self._by_unit, degrees, strict=True)
-            )
-            named = [self._unknown.people[self._receivers[rows]] for rows in pairs]
-            return Trial(named, np.zeros(len(named)), np.ones(len(named), bool))
+            """Each names those with the highest odds times noise, which is Pareto sampling (Rosén 1997)."""
+            degrees = self._classes.draw(of_degrees, generator).astype(np.int64)
+            uniform = generator.random(len(self._weights))
+            ranks = self._weights * np.exp(log_odds(dataset, for_senders)) * uniform / (1 - uniform)
+            named = choose_highest(ranks, self._candidates.first, degrees, self._people)
+            return Trial(named, np.zeros(count), np.ones(count, bool))
 
         return NominationProposal(propose)
 
@@ -88,26 +93,29 @@ class CellProposer(Proposer):
         self._unknown = unknown
         self._cells = unknown.gaps.cells[unknown.first_cells]
         self._dyads = dyads = Dyads(gaps, unknown, model)
-        pairs, are_ties, share = dyads.sample_of_pairs(unknown.rows[~unknown.gaps.silent[unknown.rows]])
+        sample = dyads.sample(unknown.rows[~unknown.gaps.silent[unknown.rows]])
         patterns = dyads.seen(*self._cells.T)
         self._parts = list[tuple[Ints, TieRegression, Floats]]()
         for seen in map(Seen, np.unique(patterns).tolist()):
             places = np.flatnonzero(patterns == seen)
-            regression = TieRegression.of(dyads.predictors(pairs[0], pairs[1], seen), are_ties, share)
+            regression = TieRegression.of(dyads.predictors(*sample.pairs, seen), sample)
             self._parts.append(
                 (places, regression, dyads.predictors(self._cells[places, 0], self._cells[places, 1], seen))
             )
 
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
         unknown = self._unknown
-        parts = [(places, regression.drawn(generator), design) for places, regression, design in self._parts]
+        senders, receivers = self._cells.T
+        parts = [
+            (places, self._dyads.log_odds(design, (senders[places], receivers[places]), regression.drawn(generator)))
+            for places, regression, design in self._parts
+        ]
 
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
             chances = np.empty(len(self._cells))
-            for places, log_odds_of, design in parts:
-                ends = self._cells[places, 0], self._cells[places, 1]
-                chances[places] = sigmoid(log_odds_of(self._dyads.with_outcomes_of(dataset, design, ends, dataset)))
-            old = np.isin(pair_keys(*self._cells.T), pair_keys(*unknown.gaps.given_in(dataset).ties.T))
+            for places, log_odds in parts:
+                chances[places] = sigmoid(log_odds(dataset, dataset))
+            old = positions(pair_keys(*unknown.gaps.given_in(dataset).ties.T), pair_keys(*self._cells.T)) >= 0
             new = generator.random(len(chances)) < chances
             changes = np.bincount(unknown.unit_of_cell[unknown.first_cells], new != old, unknown.count)
             return Trial(new, np.zeros(unknown.count), changes > 0)

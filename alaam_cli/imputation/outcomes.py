@@ -8,55 +8,33 @@ from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value
+from alaam_cli._core.live import TieEvidence
+from alaam_cli.arrays import Bools, Floats, Ints, starts
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.imputation import predictors
-from alaam_cli.imputation.choices import Choices, observed_choices
-from alaam_cli.imputation.likeness import Likeness, TieLikelihood
+from alaam_cli.imputation.choices import observed_choices
+from alaam_cli.imputation.likeness import Likeness
 from alaam_cli.imputation.proposals import (
     Classes,
-    Evidence,
     Proposal,
     Proposer,
+    Regressions,
     Trial,
-    draw_log_chances,
     other_columns,
 )
 from alaam_cli.imputation.unknowns import Gaps, UnknownOutcome, UnknownScale
 from alaam_cli.inference import control
 from alaam_cli.model.model import Model
 
+_MOST_SWEEPS = 4
+
 
 def always_held(model: Model) -> Bools:
     """Returns the nodes whose outcomes the ALAAM never explains, whatever the gaps hold."""
     panel = model.dataset.panel
     return model.variables.fixed | ~panel.has_history if panel else model.variables.fixed
-
-
-class _TieEvidence(Evidence):
-    """What the ties say of each unit's new values. A unit's nodes are at different times, whose ties are apart."""
-
-    def __init__(
-        self, likelihoods: list[TieLikelihood], nodes_of_unit: list[Ints], new_levels: Ints, held: Bools
-    ) -> None:
-        """They say nothing of a `held` node, whose regression has its contacts' outcomes already."""
-        self._held = held
-        self._likelihoods = likelihoods
-        self._nodes_of_unit = nodes_of_unit
-        self._new_levels = new_levels
-
-    def _changes(self, unit: int) -> list[tuple[TieLikelihood, int, int]]:
-        nodes = self._nodes_of_unit[unit].tolist()
-        return [(ties, node, int(self._new_levels[node])) for ties in self._likelihoods for node in nodes]
-
-    def log_odds(self, unit: int) -> float:
-        return sum(ties.rise(node, level) for ties, node, level in self._changes(unit) if not self._held[node])
-
-    def accept(self, unit: int) -> None:
-        for ties, node, level in self._changes(unit):
-            ties.put(node, level)
 
 
 class OutcomeProposer(Proposer):
@@ -68,10 +46,12 @@ class OutcomeProposer(Proposer):
         self._model = model
         self._outcome = model.dataset.outcomes.each[unknown.outcome]
         self._held = always_held(model)
+        self.sweeps = min(self._outcome.count, _MOST_SWEEPS)  # since each tries only one other level
         self._has_a_value = ~np.isnan(unknown.values_in(model.dataset))  # the fit itself samples the others
         observed = unknown.values_in(gaps.observed)
         self._known = ~np.isnan(observed)
         self._scores = self._classes.centred_scores(observed, self._known)
+        self._choices = observed_choices(gaps, gaps.relations_revealing(unknown), self._has_a_value)
 
     @cached_property
     def _classes(self) -> Classes:
@@ -84,8 +64,9 @@ class OutcomeProposer(Proposer):
         return np.abs(steps[:, None] - steps) if self._outcome.ordered else 1 - np.eye(len(steps))
 
     @cached_property
-    def _choices(self) -> list[Choices]:
-        return observed_choices(self._gaps, self._gaps.relations_revealing(self._unknown), self._has_a_value)
+    def _tilt(self) -> Floats:
+        """The log of how much likelier a gap is in each class, than in the lowest."""
+        return self._gaps.phi * self._classes.lowest
 
     def _levels(self, dataset: Dataset) -> Ints:
         """Returns each node's class. Those without a value play no part, and have any."""
@@ -95,31 +76,44 @@ class OutcomeProposer(Proposer):
         others = other_columns(self._model, self._unknown.name)
         return predictors.apart_from_the_ties(self._model, self._gaps, dataset, others, self._scores, self._known)
 
+    def _refresh(self, generator: np.random.Generator) -> None:
+        self._by_held = {True: Regressions(), False: Regressions()}
+
     def _regression(
-        self, dataset: Dataset, among: Bools, columns: list[Floats], generator: np.random.Generator
+        self, dataset: Dataset, held: bool, columns: list[Floats], generator: np.random.Generator
     ) -> Floats:
-        """Returns (gap, class) log chances for the gaps among these nodes, from a regression on them all."""
+        """Returns (gap, class) log chances for the held nodes' gaps or the others', from a regression on such nodes."""
+        among = self._held == held
         nodes = self._unknown.nodes[among[self._unknown.nodes]]
         if not len(nodes):
             return np.empty((0, len(self._classes.lowest)))
-        rows = np.flatnonzero(among & self._has_a_value)
-        return draw_log_chances(self._classes, columns, self._unknown.values_in(dataset), rows, nodes, generator)
+        # At one time, the held may all be absentees. The others then show what such people answer.
+        rows = np.flatnonzero((among | (dataset.panel is None)) & self._has_a_value)
+        values = self._unknown.values_in(dataset)
+        return self._by_held[held].log_chances(self._classes, columns, values, rows, nodes, generator)
 
     def _log_weights_if_modelled(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
         """Returns the weights that the ALAAM leaves out, by class or by (gap, class)."""
-        return self._gaps.phi * self._classes.lowest
+        return self._tilt
 
     def _log_weights(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
         """Returns (gap, class) weights, beside those of the ALAAM and of the ties."""
         is_held = self._held[self._unknown.nodes]
         log_weights = np.empty((len(is_held), len(self._classes.lowest)))
         log_weights[~is_held] = self._log_weights_if_modelled(dataset, generator)
-        columns = [*self._predictors(dataset), *predictors.of_the_network(dataset, self._scores, self._known)]
+        if not is_held.any():
+            return log_weights
+        # At one time, the ALAAM already says how a held outcome goes with those of its modelled contacts.
+        counts = self._known & (self._held | (dataset.panel is not None))
+        columns = [
+            *self._predictors(dataset),
+            *predictors.of_the_network(dataset, self._scores * counts[:, None], counts),
+        ]
         if self._gaps.revealed_by:
             columns += predictors.of_those_named(
                 dataset, self._classes.scores[self._levels(dataset)], self._has_a_value
             )
-        log_weights[is_held] = self._regression(dataset, self._held, columns, generator)
+        log_weights[is_held] = self._regression(dataset, True, columns, generator) + self._tilt
         return log_weights
 
     def _proposal_from(self, log_weights: Floats) -> Proposal:
@@ -142,13 +136,18 @@ class OutcomeProposer(Proposer):
         unknown = self._unknown
         levels = self._levels(dataset)
         likenesses = [Likeness.drawn(choices, self._distances, levels, generator) for choices in self._choices]
-        nodes_of_unit = [unknown.nodes[rows] for rows in rows_by_value(unknown.units)]
+        by_unit = starts(np.bincount(unknown.units)), unknown.nodes[np.argsort(unknown.units)].astype(np.int32)
 
         def propose_with_ties(dataset: Dataset, generator: np.random.Generator) -> Trial:
             trial = propose(dataset, generator)
-            likelihoods = [TieLikelihood(likeness, self._levels(dataset), generator) for likeness in likenesses]
-            new_levels = self._levels(unknown.put(dataset, unknown.units, trial.values))
-            return replace(trial, evidence=_TieEvidence(likelihoods, nodes_of_unit, new_levels, self._held))
+            levels = self._levels(dataset)
+            score = None
+            for likeness in likenesses:
+                score = likeness.score(levels, generator, rest=score)
+            assert score
+            new_levels = levels.astype(np.int32)
+            new_levels[unknown.nodes] = self._classes.containing(unknown.at_its_nodes(dataset, trial.values))
+            return replace(trial, evidence=TieEvidence(score, *by_unit, new_levels, self._held.view(np.uint8)))
 
         return propose_with_ties
 
@@ -197,6 +196,10 @@ class ScaleProposer(OutcomeProposer):
         scores = self._classes.scores
         return 1 - np.eye(len(scores)) if self._unknown.has_labels else np.abs(scores - scores.T)
 
+    @cached_property
+    def _tilt(self) -> Floats:
+        return self._gaps.phi * self._unknown.outcomes_at(self._classes.lowest)
+
     def _predictors(self, dataset: Dataset) -> list[Floats]:
         previous = panel_of(dataset).previous
         earlier_scores = self._classes.scores[self._levels(dataset)[previous]] * (previous != ABSENT)[:, None]
@@ -206,11 +209,11 @@ class ScaleProposer(OutcomeProposer):
         columns = self._predictors(dataset)
         if not self._choices:
             columns += predictors.of_the_network(dataset, self._scores, self._known)
-        log_chances = self._regression(dataset, ~self._held, columns, generator)
+        log_chances = self._regression(dataset, False, columns, generator)
         sides = self._unknown.outcomes_at(self._classes.lowest)
         for side in np.unique(sides):
             log_chances[:, sides == side] -= np.logaddexp.reduce(log_chances[:, sides == side], axis=1, keepdims=True)
-        return log_chances + self._gaps.phi * sides
+        return log_chances + self._tilt
 
     def _proposal_from(self, log_weights: Floats) -> Proposal:
         log_mass = np.logaddexp.reduce(log_weights, axis=1).sum()

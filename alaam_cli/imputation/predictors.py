@@ -111,6 +111,8 @@ def apart_from_the_ties(
 
 def standardised(predictors: Sequence[Floats], rows: Ints) -> Floats:
     """These rows, without the predictors that are constant in them."""
-    table = np.hstack(predictors)[rows]
-    table = table[:, np.ptp(table, axis=0) > 0]
-    return (table - table.mean(axis=0)) / table.std(axis=0)
+    table = np.vstack([columns.T for columns in predictors]).take(rows, axis=1)  # NumPy is quicker along rows
+    table = table[np.ptp(table, axis=1) > 0]
+    table -= table.mean(axis=1, keepdims=True)
+    table /= np.sqrt(np.einsum("pr,pr->p", table, table) / len(rows))[:, None]
+    return table.T

@@ -2,29 +2,21 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value
+from alaam_cli._core.live import TieEvidence
+from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value, starts
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.imputation import predictors
-from alaam_cli.imputation.regression import Regression
+from alaam_cli.imputation.regression import Mode, Regression
 from alaam_cli.imputation.unknowns import Gaps, Unknown
 from alaam_cli.inference import control
 from alaam_cli.model.model import Model
-
-
-class Evidence:
-    """What speaks for a unit's new value and depends on the other units' values. By default nothing does."""
-
-    def log_odds(self, unit: int) -> float:
-        """Returns the log odds for the new value against the old, given the values that were accepted so far."""
-        return 0.0
-
-    def accept(self, unit: int) -> None:
-        """Takes note that the unit now has its new value."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +27,16 @@ class Trial:
     log_odds: Floats  # for the new value against the old, that the ALAAM and the way of proposing both leave out
     differs: Bools
     log_mass: float = 0  # of all units' values together, under the weights that their own model gives them
-    evidence: Evidence = field(default_factory=Evidence)
+    evidence: TieEvidence | None = None  # what speaks for a unit's new value, and depends on the other units' values
+
+    def order_and_bars(self, generator: np.random.Generator) -> tuple[Ints, Floats]:
+        """Draws the order in which to try the units that differ, and each unit's *bar*.
+
+        A value is accepted if the rise in the log likelihood, and its evidence, pass that.
+        """
+        bars = -generator.exponential(size=len(self.differs)) - self.log_odds
+        order = generator.permutation(len(bars))
+        return order[self.differs[order]], bars
 
 
 Proposal = Callable[[Dataset, np.random.Generator], Trial]
@@ -77,27 +78,55 @@ class Classes:
         scores = self.scores[self.containing(np.where(known, values, np.inf))]
         return (scores - scores[known].mean(axis=0)) * known[:, None]
 
+    @cached_property
+    def _in_a_row(self) -> tuple[Floats, Ints]:
+        """All the members, and where each class's start."""
+        return np.concatenate(self.members), starts(np.array(list(map(len, self.members))))
+
     def draw(self, log_chances: Floats, generator: np.random.Generator) -> Floats:
-        chosen = np.argmax(log_chances + generator.gumbel(size=log_chances.shape), axis=1)
-        sizes = np.array(list(map(len, self.members)))
-        first = np.cumsum(sizes) - sizes
-        return np.concatenate(self.members)[first[chosen] + generator.integers(sizes[chosen])]
+        """Draws a class by each row of log weights, and then one of its members."""
+        cumulative = np.exp(log_chances - log_chances.max(axis=1, keepdims=True)).cumsum(axis=1)
+        of_class, of_member = generator.random((2, len(cumulative)))
+        chosen = (cumulative < (of_class * cumulative[:, -1])[:, None]).sum(axis=1)
+        values, first = self._in_a_row
+        return values[first[chosen] + (of_member * (first[chosen + 1] - first[chosen])).astype(int)]
 
 
-def draw_log_chances(
-    classes: Classes, columns: Sequence[Floats], values: Floats, rows: Ints, nodes: Ints, generator: np.random.Generator
-) -> Floats:
-    """Returns each class's log chance for these nodes.
+class Regressions:
+    """Draws from one regression again and again, as the gaps change. Each search begins where the last one ended."""
 
-    That is at one draw from a regression of the `rows`' values on the predictors.
-    """
-    design = predictors.standardised(columns, rows)
-    regression = Regression(classes.scores, design, classes.containing(values[rows]))
-    return regression.log_chances(regression.draw(generator)[None], design[np.searchsorted(rows, nodes)])[0]
+    def __init__(self) -> None:
+        self._last: Mode | None = None
+
+    def log_chances(
+        self,
+        classes: Classes,
+        columns: Sequence[Floats],
+        values: Floats,
+        rows: Ints,
+        nodes: Ints,
+        generator: np.random.Generator,
+    ) -> Floats:
+        """Returns each class's log chance for these nodes, at one draw from a regression of the `rows`' values."""
+        design = predictors.standardised(columns, rows)
+        regression = Regression(classes.scores, design, classes.containing(values[rows]), near=self._last)
+        self._last = regression.mode
+        return regression.log_chances(regression.draw(generator)[None], design[np.searchsorted(rows, nodes)])[0]
 
 
 class Proposer(ABC):
     """The model of one unknown's gaps."""
+
+    sweeps = 2  # over its units that a joint chain makes, for each draw of its parameters
+
+    def _refresh(self, generator: np.random.Generator) -> None:
+        self._regressions = Regressions()
+
+    def for_a_while(self, generator: np.random.Generator) -> Self:
+        """Returns a copy for one stretch of one chain. Only such a copy can propose, and it may remember things."""
+        fresh = copy(self)
+        fresh._refresh(generator)
+        return fresh
 
     @abstractmethod
     def proposal(self, dataset: Dataset, generator: np.random.Generator) -> Proposal:
@@ -136,7 +165,8 @@ class CovariateProposer(Proposer):
         unknown = self._unknown
         nodes = self._unknown.first_nodes
         values = unknown.values_in(dataset)
-        log_chances = draw_log_chances(self._classes, self._predictors(dataset), values, unknown.rows, nodes, generator)
+        columns = self._predictors(dataset)
+        log_chances = self._regressions.log_chances(self._classes, columns, values, unknown.rows, nodes, generator)
 
         def propose(dataset: Dataset, generator: np.random.Generator) -> Trial:
             new = self._classes.draw(log_chances, generator)

@@ -15,14 +15,20 @@ from alaam_cli.inference import control
 
 NO_AND_YES = np.array([[0.0], [1.0]])  # the scores of a logistic regression
 _NEWTON_STEPS = 50
+_BORROWED_STEPS = 6  # with an earlier mode's information
 _HALVINGS = 20
-_CONVERGED = 1e-4
+_CONVERGED = 1e-2  # the squared distance to the mode, in sds
 
 
-def _normalised(logits: Floats) -> Floats:
-    """Log probabilities, along the last axis."""
-    shifted = logits - logits.max(axis=-1, keepdims=True)
-    return shifted - np.log(np.exp(shifted).sum(axis=-1, keepdims=True))
+@dataclass(frozen=True)
+class Mode:
+    """A normal approximation to the posterior."""
+
+    point: Floats
+    root: Floats  # of the covariance
+
+    def step(self, gradient: Floats) -> Floats:
+        return self.root @ (gradient @ self.root)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,9 @@ class Regression:
     scores: Floats  # (class, score)
     predictors: Floats  # (row, predictor), standardised
     classes: Ints  # of each row
+    counts: Floats | None = None  # how many cases each row stands for
+    offsets: Floats | None = None  # (row, class): added to the log weights
+    near: Mode | None = None  # the mode for data that are much the same
 
     @cached_property
     def _prior_precisions(self) -> Floats:
@@ -39,60 +48,106 @@ class Regression:
         sds = np.repeat([control.Gaps.INTERCEPT_SD, control.Gaps.SLOPE_SD], [len(self.scores), slopes])
         return 1 / sds**2
 
-    def log_chances(self, points: Floats, predictors: Floats) -> Floats:
-        """(point, row, class)"""
-        count, width = self.scores.shape
-        slopes = points[:, count:].reshape(len(points), predictors.shape[1], width)
-        return _normalised(points[:, None, :count] + predictors @ slopes @ self.scores.T)
-
-    def _log_posterior(self, points: Floats) -> Floats:
-        of_rows = self.log_chances(points, self.predictors)[:, np.arange(len(self.classes)), self.classes]
-        return of_rows.sum(axis=1) - points**2 @ self._prior_precisions / 2
-
-    def _gradient_and_information(self, point: Floats) -> tuple[Floats, Floats]:
-        predictors = self.predictors
-        rows = len(self.classes)
-        chances = np.exp(self.log_chances(point[None], predictors)[0])
-        residuals = np.eye(len(self.scores))[self.classes] - chances
-        gradient = np.append(residuals.sum(axis=0), predictors.T @ residuals @ self.scores)
-
-        centred = self.scores - (chances @ self.scores)[:, None]
-        weighted = chances[:, :, None] * centred
-        covariances = weighted.swapaxes(1, 2) @ centred
-        of_classes = np.diag(chances.sum(axis=0)) - chances.T @ chances
-        mixed = np.tensordot(predictors, weighted, (0, 0)).swapaxes(0, 1).reshape(len(self.scores), -1)
-        products = (predictors[:, :, None] * predictors[:, None, :]).reshape(rows, -1)
-        shape = (predictors.shape[1],) * 2 + (self.scores.shape[1],) * 2
-        of_slopes = (products.T @ covariances.reshape(rows, -1)).reshape(shape).swapaxes(1, 2)
-        information = np.block([[of_classes, mixed], [mixed.T, of_slopes.reshape(mixed.shape[1], mixed.shape[1])]])
-        return gradient - self._prior_precisions * point, information + np.diag(self._prior_precisions)
+    @cached_property
+    def _counts(self) -> Floats:
+        return np.ones(len(self.classes)) if self.counts is None else self.counts
 
     @cached_property
-    def _mode(self) -> tuple[Floats, Floats]:
-        """The posterior's mode by Newton's method, and the information there."""
+    def _observed(self) -> Floats:
+        """The sufficient statistics."""
+        by_slope = self.predictors.T @ (self.scores[self.classes] * self._counts[:, None])
+        return np.append(np.bincount(self.classes, self._counts, len(self.scores)), by_slope)
+
+    def _log_weights(self, points: Floats, predictors: Floats) -> Floats:
+        """(point, class, row). The rows are last, since NumPy is slow along a short axis."""
+        count, width = self.scores.shape
+        slopes = points[:, count:].reshape(len(points), predictors.shape[1], width)
+        log_weights = (self.scores @ slopes.swapaxes(1, 2)) @ predictors.T
+        log_weights += points[:, :count, None]
+        return log_weights
+
+    def log_chances(self, points: Floats, predictors: Floats) -> Floats:
+        """(point, row, class)"""
+        log_weights = self._log_weights(points, predictors)
+        log_weights -= log_weights.max(axis=1, keepdims=True)
+        return (log_weights - np.log(np.exp(log_weights).sum(axis=1, keepdims=True))).swapaxes(1, 2)
+
+    def _evaluated(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """Returns each point's log posterior, its (class, row) weights, and their sums by row."""
+        weights = self._log_weights(points, self.predictors)
+        if self.offsets is not None:
+            weights += self.offsets.T
+        highest = weights.max(axis=1)
+        weights -= highest[:, None]
+        sums = np.exp(weights, out=weights).sum(axis=1)
+        log_likelihoods = points @ self._observed - (highest + np.log(sums)) @ self._counts
+        return log_likelihoods - points**2 @ self._prior_precisions / 2, weights, sums
+
+    def _at(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """Returns the log posterior, its gradient, and the (class, row) chances."""
+        (height,), (weights,), (sums,) = self._evaluated(point[None])
+        weights /= sums
+        expected = np.append(weights @ self._counts, ((self.scores.T @ weights * self._counts) @ self.predictors).T)
+        return height, self._observed - expected - self._prior_precisions * point, weights
+
+    def _root(self, chances: Floats) -> Floats:
+        """Returns a root of the inverse of the information."""
+        predictors = self.predictors
+        count = len(self.scores)
+        counted = chances * self._counts
+        centred = self.scores.T[:, :, None] - (self.scores.T @ chances)[:, None]  # (score, class, row)
+        weighted = counted * centred
+        of_classes = np.diag(counted.sum(axis=1)) - counted @ chances.T
+        mixed = (weighted @ predictors).transpose(1, 2, 0).reshape(count, -1)
+        covariances = np.einsum("scr,tcr->str", weighted, centred)
+        of_slopes = np.array([[(predictors.T * of_rows) @ predictors for of_rows in row] for row in covariances])
+        of_slopes = of_slopes.transpose(2, 0, 3, 1).reshape(mixed.shape[1], mixed.shape[1])
+        information = np.block([[of_classes, mixed], [mixed.T, of_slopes]]) + np.diag(self._prior_precisions)
+        return np.linalg.inv(np.linalg.cholesky(information)).T
+
+    def _from_near(self) -> Mode | None:
+        """Climbs with the information of an earlier mode. It returns None, unless that soon arrives."""
+        if self.near is None or len(self.near.point) != len(self._prior_precisions):
+            return None
+        point = self.near.point
+        for _ in range(_BORROWED_STEPS):
+            gradient = self._at(point)[1]
+            step = self.near.step(gradient)
+            point = point + step
+            if gradient @ step < control.Gaps.NEAR_ENOUGH:
+                return Mode(point, self.near.root)
+        return None
+
+    @cached_property
+    def mode(self) -> Mode:
+        """The posterior's mode, by Newton's method."""
+        if mode := self._from_near():
+            return mode
         point = np.zeros(len(self._prior_precisions))
-        counts = np.log1p(np.bincount(self.classes, minlength=len(self.scores)))
+        counts = np.log1p(self._observed[: len(self.scores)])
         point[: len(counts)] = counts - counts.mean()
-        height = self._log_posterior(point[None])[0]
+        height, gradient, chances = self._at(point)
         for _ in range(_NEWTON_STEPS):
-            gradient, information = self._gradient_and_information(point)
-            step = np.linalg.solve(information, gradient)
+            mode = Mode(point, self._root(chances))
+            step = mode.step(gradient)
             if gradient @ step < _CONVERGED:
-                break
+                return Mode(point + step, mode.root)
             for _ in range(_HALVINGS):
-                if (reached := self._log_posterior((point + step)[None])[0]) >= height:
+                reached, gradient, chances = self._at(point + step)
+                if reached >= height:
                     break
                 step /= 2
             point = point + step
             height = reached
-        return point, information
+        return Mode(point, self._root(chances))
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """One point from the posterior, resampled from its normal approximation. Small data need, and get, more."""
-        mode, information = self._mode
         cells = len(self.classes) * len(self.scores)
         count = int(np.clip(control.Gaps.CANDIDATE_CELLS / cells, *control.Gaps.CANDIDATES))
-        normal = generator.standard_normal((count, len(mode)))
-        points = mode + np.linalg.solve(np.linalg.cholesky(information).T, normal.T).T
-        log_weights = self._log_posterior(points) + (normal**2).sum(axis=1) / 2
+        normal = generator.standard_normal((count, len(self.mode.point)))
+        points = self.mode.point + normal @ self.mode.root.T
+        if count == 1:
+            return points[0]
+        log_weights = self._evaluated(points)[0] + (normal**2).sum(axis=1) / 2
         return points[np.argmax(log_weights + generator.gumbel(size=count))]

@@ -28,11 +28,12 @@ class StoppingRule:
     @property
     def _allowed_error(self) -> float:
         """What the choice of imputations may leave in a mean, in posterior sds."""
-        return control.Gaps.ERROR_OVER_MCSE * math.sqrt(self.shards / self.ess)
+        return math.sqrt(self.shards / self.ess)
 
     @property
     def fewest(self) -> int:
-        return max(math.ceil(control.Gaps.FEWEST_IMPUTATIONS / self.shards), control.Gaps.FEWEST_IN_A_SHARD)
+        in_all = max(control.Gaps.FEWEST_IMPUTATIONS, self.ess / control.Gaps.ESS_OF_A_FIT)
+        return max(math.ceil(in_all / self.shards), control.Gaps.FEWEST_IN_A_SHARD)
 
     def needed(self, draws: Sequence[Floats]) -> int:
         """Returns how many are needed in all, as far as these can tell, and within bounds."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, pair_keys, positions
+from alaam_cli.arrays import Floats, Ints, pair_keys
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.errors import counted
@@ -26,6 +26,10 @@ class UnknownTies(Unknown):
 
     gaps: TieGaps
 
+    @property
+    def columns(self) -> list[str]:
+        return []
+
     def is_in(self, column: Column) -> bool:
         return False
 
@@ -39,28 +43,37 @@ class UnknownTies(Unknown):
 
 @dataclass(frozen=True, kw_only=True)
 class UnknownNominations(UnknownTies):
-    """A unit is all of a non-respondent's nominations, as an array of people."""
+    """A unit is all of a non-respondent's nominations, as a row of people that is filled up with ABSENT."""
 
     people: Ints = field(repr=False)  # each node's person
+    times: Ints = field(repr=False)  # and its time
 
     @cached_property
-    def _by_key(self) -> tuple[Ints, Ints]:
-        keys = pair_keys(self.gaps.blocks, self.people)
-        return np.sort(keys), np.argsort(keys)
+    def _by_time_and_person(self) -> Ints:
+        nodes = np.full((self.times.max() + 1, self.people.max() + 1), ABSENT)
+        nodes[self.times, self.people] = np.arange(len(self.people))
+        return nodes
 
-    def _nodes_of(self, blocks: Ints, people: Ints) -> Ints:
-        """Returns the node of each person in each block, or ABSENT."""
-        keys, order = self._by_key
-        return np.append(order, ABSENT)[positions(keys, pair_keys(blocks, people))]
+    def _nodes_of(self, senders: Ints, people: Ints) -> Ints:
+        """Returns the node of each person in each sender's block, or ABSENT."""
+        nodes = self._by_time_and_person[self.times[senders], people]
+        return np.where((nodes != ABSENT) & (self.gaps.blocks[nodes] == self.gaps.blocks[senders]), nodes, ABSENT)
+
+    def ties_of(self, by_unit: Ints) -> Ints:
+        """Returns the ties of all its nodes, if the units name these people."""
+        named = by_unit[self.units]
+        is_someone = named != ABSENT
+        senders = np.repeat(self.nodes, is_someone.sum(axis=1))
+        receivers = self._nodes_of(senders, named[is_someone])
+        return np.column_stack([senders, receivers])[receivers != ABSENT]
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Any) -> Dataset:
-        chosen = np.isin(self.units, units)
-        ties = self.gaps.given_in(dataset).ties
-        named = [by_unit[unit] for unit in self.units[chosen].tolist()]
-        senders = np.repeat(self.nodes[chosen], list(map(len, named)))
-        receivers = self._nodes_of(self.gaps.blocks[senders], np.concatenate(named))
-        new = np.column_stack([senders, receivers])[receivers != ABSENT]
-        return self.gaps.with_ties(dataset, np.concatenate([ties[~np.isin(ties[:, 0], self.nodes[chosen])], new]))
+        is_chosen = np.zeros(dataset.size, bool)
+        is_chosen[self.nodes] = self._marks(units)[self.units]
+        old = self.gaps.given_in(dataset).ties
+        new = self.ties_of(by_unit)
+        kept = [old.compress(~is_chosen[old[:, 0]], axis=0), new.compress(is_chosen[new[:, 0]], axis=0)]
+        return self.gaps.with_ties(dataset, np.concatenate(kept))
 
     def described(self, dataset: Dataset) -> str:
         if self.by_person:
@@ -88,7 +101,7 @@ class UnknownCells(UnknownTies):
         return len(self.first_cells)
 
     def put(self, dataset: Dataset, units: Ints, by_unit: Any) -> Dataset:
-        chosen = np.isin(self.unit_of_cell, units)
+        chosen = self._marks(units)[self.unit_of_cell]
         ties = self.gaps.given_in(dataset).ties
         cells = self.gaps.cells[chosen]
         kept = ties[~np.isin(pair_keys(*ties.T), pair_keys(*cells.T))]
@@ -126,7 +139,8 @@ def _unknowns(dataset: Dataset, gaps: TieGaps) -> list[UnknownTies]:
     shared: dict[str, Any] = {"gaps": gaps, "by_person": by_person}
     shared["rows"] = np.sort(np.unique(owners, return_index=True)[1])
     if len(nodes := np.flatnonzero(gaps.silent)):
-        unknowns.append(UnknownNominations("", nodes, _numbered(owners[nodes]), people=people, **shared))
+        times = dataset.panel.time if dataset.panel else np.zeros(dataset.size, int)
+        unknowns.append(UnknownNominations("", nodes, _numbered(owners[nodes]), people=people, times=times, **shared))
     if len(cells := gaps.cells):
         # A cell goes with the end that has more of them, so that a column of unknown cells is one unit.
         ends = cells[np.arange(len(cells)), np.bincount(owners[cells].ravel())[owners[cells]].argmax(axis=1)]

@@ -52,6 +52,11 @@ class Unknown:
         """The first node of each unit."""
         return self.nodes[np.unique(self.units, return_index=True)[1]]
 
+    @property
+    def columns(self) -> list[str]:
+        """The column of the table that it fills, if it fills one."""
+        return [self.name]
+
     def is_in(self, column: Column) -> bool:
         return not isinstance(column, Derived) and column.name == self.name
 
@@ -66,11 +71,21 @@ class Unknown:
     def _with_values(self, dataset: Dataset, values: Floats) -> Dataset:
         return with_columns(dataset, [replace(dataset.columns[self.name], values=values)])
 
+    def at_its_nodes(self, dataset: Dataset, by_unit: Floats) -> Floats:
+        """Returns the value of each of its nodes, if the units have these."""
+        return by_unit[self.units]
+
+    def _marks(self, units: Ints) -> Bools:
+        """Says of each unit whether it is among these."""
+        marks = np.zeros(self.count, bool)
+        marks[units] = True
+        return marks
+
     def put(self, dataset: Dataset, units: Ints, by_unit: Floats) -> Dataset:
         """Returns the data with these units' values taken from `by_unit`, which has one for every unit."""
         values = self.values_in(dataset).copy()
-        chosen = np.isin(self.units, units)
-        values[self.nodes[chosen]] = by_unit[self.units[chosen]]
+        chosen = self._marks(units)[self.units]
+        values[self.nodes[chosen]] = self.at_its_nodes(dataset, by_unit)[chosen]
         return self._with_values(dataset, values)
 
     def filled(self, dataset: Dataset) -> Dataset:
@@ -83,9 +98,16 @@ class Unknown:
         return f"{counted(len(self.nodes), 'value')} of {quoted(self.name)}{by_time(dataset, self.nodes)}"
 
 
+def _is_last(dataset: Dataset) -> Bools:
+    """Says of each node whether it has a past, and is at the last time. In a study at one time, all are."""
+    if not (panel := dataset.panel):
+        return np.ones(dataset.size, bool)
+    return panel.has_history & (panel.time == len(panel.times) - 1)
+
+
 @dataclass(frozen=True)
 class UnknownOutcome(Unknown):
-    """Those of a study over time that a fit cannot sample itself: at earlier times, and of people who are held.
+    """Those that a fit cannot sample itself: at earlier times, and of people who are held.
 
     It is for one of the outcomes, and its values are levels.
     """
@@ -106,9 +128,13 @@ class UnknownOutcome(Unknown):
         return unknowns
 
     @classmethod
-    def of(cls, dataset: Dataset) -> Sequence["UnknownOutcome"]:
-        panel = panel_of(dataset)
-        return cls.at(dataset, ~(panel.has_history & (panel.time == len(panel.times) - 1)))
+    def of(cls, dataset: Dataset, is_fixed: Bools) -> Sequence["UnknownOutcome"]:
+        """`is_fixed` marks the nodes that the config holds."""
+        return cls.at(dataset, is_fixed | ~_is_last(dataset))
+
+    @property
+    def columns(self) -> list[str]:
+        return []
 
     def is_in(self, column: Column) -> bool:
         return isinstance(column, EarlierOutcome) and column.outcome == self.outcome
@@ -130,12 +156,12 @@ class UnknownAdoption(UnknownOutcome):
     """
 
     @classmethod
-    def of(cls, dataset: Dataset) -> Sequence[UnknownOutcome]:
+    def of(cls, dataset: Dataset, is_fixed: Bools) -> Sequence[UnknownOutcome]:
         panel = panel_of(dataset)
-        can_be_sampled = panel.has_history & (panel.time == len(panel.times) - 1) & (panel.before == 0)
+        can_be_sampled = _is_last(dataset) & ~is_fixed & (panel.before == 0)
         nodes = np.flatnonzero((panel.recorded < 0) & ~can_be_sampled)
         units = np.unique(panel.person[nodes], return_inverse=True)[1]
-        return [cls(dataset.outcome_name, nodes, units, np.arange(dataset.size))]
+        return [cls(dataset.outcome_name, nodes, units, np.arange(dataset.size))] if len(nodes) else []
 
     def cells(self, dataset: Dataset) -> tuple[Ints, Ints]:
         """Whether someone adopts just after a gap depends on it too."""
@@ -143,11 +169,8 @@ class UnknownAdoption(UnknownOutcome):
         stayed = following != ABSENT
         return np.append(self.nodes, following[stayed]), np.append(self.units, self.units[stayed])
 
-    def put(self, dataset: Dataset, units: Ints, by_unit: Floats) -> Dataset:
-        values = self.values_in(dataset).copy()
-        chosen = np.isin(self.units, units)
-        values[self.nodes[chosen]] = panel_of(dataset).time[self.nodes[chosen]] >= by_unit[self.units[chosen]]
-        return self._with_values(dataset, values)
+    def at_its_nodes(self, dataset: Dataset, by_unit: Floats) -> Floats:
+        return 1.0 * (panel_of(dataset).time[self.nodes] >= by_unit[self.units])
 
     def filled(self, dataset: Dataset) -> Dataset:
         """Nobody adopts in a gap. So the first model has every node that a later one may have."""
@@ -185,6 +208,10 @@ class UnknownScale(UnknownOutcome):
         """Returns the outcome that each value of the scale gives, or -1 for a gap."""
         return np.append(self.outcome_of_seen, -1)[np.searchsorted(self.seen, values)]
 
+    @property
+    def columns(self) -> list[str]:
+        return [self.name]
+
     def is_in(self, column: Column) -> bool:
         return super().is_in(column) or Unknown.is_in(self, column)
 
@@ -208,6 +235,10 @@ class Gaps:
 
     def described(self) -> str:
         return "; ".join(unknown.described(self.observed) for unknown in self.unknowns)
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for unknown in self.unknowns for name in unknown.columns]
 
     def count_beside_outcomes(self) -> int:
         return sum(unknown.value_count for unknown in self.unknowns if not isinstance(unknown, UnknownOutcome))

@@ -67,6 +67,16 @@ def latent_sweep(nodes: int, ties: int, design_entries: int) -> float:
     return 80.0 * nodes + 8.0 * ties + 3.0 * design_entries
 
 
+def joint_gaps(unknowns: int, nodes: int) -> float:
+    """Returns the cost of a joint chain's update of all gaps."""
+    return unknowns * (4e5 + 1500.0 * nodes)
+
+
+def joint_move(visits: int, has_groups: bool) -> float:
+    """Returns the cost of one move of its parameters, which visits so many variables."""
+    return 8e4 + 8e5 * has_groups + 60.0 * visits
+
+
 class Task:
     """The size of the pieces that work is cut into. Smaller ones share threads better and report progress sooner;
     larger ones have less overhead."""
@@ -74,6 +84,7 @@ class Task:
     POOL_VALUES = 5e5
     VALUES = 1e6  # of an elimination or an expansion
     RECORDING = 1e6
+    JOINT_STRETCH = 2 * SECOND  # of one chain
     SWEEPS = 2e6
     EFFECTS = 2.5e8
     LADDER_SCANS = 1e8  # between reports of progress

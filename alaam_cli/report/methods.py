@@ -150,6 +150,11 @@ def _prior(fit: Fit) -> str:
 def _how(engine: Engine) -> str:
     if engine.is_approximate:
         return "from an approximation, which replaces the likelihood by the pseudo-likelihood"
+    if engine.imputes_gaps:
+        return (
+            "drawing the gaps and the parameters in turn (Tanner & Wong, 1987), with ratios of the likelihood's "
+            "normalising constants estimated by simulation"
+        )
     if engine.has_auxiliary_chain:
         return "by the exchange algorithm (Murray et al., 2006)"
     if engine.simulates_psi:
@@ -161,7 +166,7 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
     columns = fit.summary().columns
     rhat = f"{np.nanmax(columns['rhat']):.3f}"
     ess = f"{np.nanmin(columns['ess_bulk']):,.0f}"
-    if not fit.parts:
+    if fit.has_draws_of_its_own:
         yield (
             f"Over {len(fit.posterior.points):,} draws, the largest R-hat was {rhat} and the smallest effective "
             f"sample size was {ess} (Vehtari et al., 2021)."
@@ -182,7 +187,7 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
 
 
 def _sampler(fit: Fit) -> Iterator[str]:
-    parts = fit.data_sets
+    parts = [fit] if fit.has_draws_of_its_own else fit.data_sets
     ways = Counter(_how(part.engine) for part in parts)
     how = listed(f"{way} in {counted(count, 'data set')}" if len(ways) > 1 else way for way, count in ways.items())
     versions = listed(dict.fromkeys(part.versions.get("alaam", VERSION) for part in parts))

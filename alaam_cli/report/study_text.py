@@ -139,9 +139,11 @@ def _imputation(fit: Fit) -> Iterator[str]:
     for question, times in unasked_questions(fit.as_read, unknowns):
         when = f"{named(fit, panel_of(fit.as_read).column)} {listed(times)}"
         yield f"At {when} there were no answers for {question}, so that whole wave was imputed."
+    if fit.has_draws_of_its_own:
+        return
     if fit.is_a_chain:
         yield f"The posterior mixed the draws from {len(fit.parts)} imputed data sets."
-    elif fit.parts:
+    else:
         yield (
             f"We fitted each of {len(fit.parts)} imputed data sets, and mixed their posterior draws with equal "
             "weight. We did not use Rubin's rules."

@@ -55,6 +55,9 @@ class Check(ABC):
 
     name: str
 
+    def prepare(self, question: Question, workers: Workers) -> None:  # noqa: B027
+        """Does what other checks will need too. The estimates may then be made in copies of this process."""
+
     @abstractmethod
     def estimate(self, question: Question, stream: Stream, workers: Workers) -> Estimate:
         """Estimates the term under this check, or raises NotApplicableError."""

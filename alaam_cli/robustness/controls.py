@@ -139,5 +139,10 @@ class Controls(Check):
             self._by_draws[draws] = Controlled(question, self._stream.child(draws), workers)
         return self._by_draws[draws]
 
+    def prepare(self, question: Question, workers: Workers) -> None:
+        controlled = self.of(question, workers)
+        if controlled.revision.has_gaps:
+            controlled.fit  # noqa: B018 (the check of misreporting takes its imputations)
+
     def estimate(self, question: Question, stream: Stream, workers: Workers) -> Estimate:
         return self.of(question, workers).estimate()

@@ -9,7 +9,7 @@ import numpy as np
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError
 from alaam_cli.fits.fit import Fit
-from alaam_cli.fits.refitting import refit
+from alaam_cli.fits.with_gaps import refit
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference.posterior.estimability import check_estimable
@@ -112,7 +112,7 @@ class Revision:
         return revised
 
     def fitted(self, stream: Stream, workers: Workers) -> Fit:
-        return refit(*self._built, stream, workers)
+        return refit(*self._built, stream, workers, keeps_imputations=False)
 
     def estimate(self, label: str, stream: Stream, workers: Workers) -> Estimate:
         if label not in self.model.term_labels:

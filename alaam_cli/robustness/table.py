@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -77,14 +79,19 @@ def _findings(
 ) -> dict[str, _Finding]:
     """Each is a step of the journal, so that an interrupted command goes on from the check that it had reached."""
 
-    def as_entry(check: Check) -> Entry:
-        return {"finding": np.array(json.dumps(asdict(_find(check, questions, stream, workers))))}
+    def as_entry(check: Check, its_workers: Workers) -> Entry:
+        return {"finding": np.array(json.dumps(asdict(_find(check, questions, stream, its_workers))))}
 
+    with workers.progress.stage("Adding the controls", 1 / len(checks)):
+        for check, question in product(checks, questions):
+            with suppress(InputError):  # the check will meet it again, and report it
+                check.prepare(question, workers)
     by_check = {}
-    for place, check in enumerate(checks):
-        with workers.progress.stage(f"Checking: {check.name}", 1 / (len(checks) - place)):
-            entry = workers.journal.step(partial(as_entry, check))
-        by_check[check.name] = _Finding(**json.loads(str(entry["finding"])))
+    with closing(workers.apart(as_entry, checks[workers.journal.steps_ahead :])) as entries:
+        for place, check in enumerate(checks):
+            with workers.progress.stage(f"Checking: {check.name}", 1 / (len(checks) - place)):
+                entry = workers.journal.step(partial(next, entries))
+            by_check[check.name] = _Finding(**json.loads(str(entry["finding"])))
     return by_check
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 from alaam_cli.arrays import Ints
 from alaam_cli.data.dataset import Dataset, digest
+from alaam_cli.imputation.joint.state import JointState
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.engines import Engine
@@ -55,6 +56,7 @@ class Record:
     shard: tuple[int, int] | None = None
     merged: list[dict[str, int]] = field(default_factory=list)  # the number and seed of each shard
     state: State | None = None  # a merged run has none
+    joint: JointState | None = None  # in its place, where joint chains imputed the gaps
     simulated: Simulated | None = None  # the tempered engine's likelihood; of a merged run, its first shard's
     versions: dict[str, str] = field(default_factory=dict)
     results: MutableMapping[str, Result] = field(default_factory=dict)

@@ -11,6 +11,8 @@ import h5py
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.imputation import Imputation
 from alaam_cli.errors import InputError
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.posterior.engines import ENGINES
@@ -19,6 +21,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.notes import Kind
 from alaam_cli.runs.checkpoint import get_simulated, get_state, put_simulated, put_state
 from alaam_cli.runs.data import get_dataset, put_dataset
+from alaam_cli.runs.imputations import get_imputations, get_joint, put_imputations, put_joint
 from alaam_cli.runs.migration import migrated
 from alaam_cli.runs.netcdf import StoredResults, get, get_json, get_result, put, put_coordinate, put_json, put_result
 from alaam_cli.runs.record import RESULT_GROUPS, Record
@@ -57,7 +60,7 @@ def _put_deviations(file: h5py.Group, varying: Varying, deviations: Floats) -> N
     groups.attrs["coordinates"] = "deviation"
 
 
-def _put_record(file: h5py.Group, record: Record) -> None:
+def _put_record(file: h5py.Group, record: Record, with_data: bool = True) -> None:
     file.attrs.update(
         format_version=FORMAT_VERSION,
         status=record.status,
@@ -81,9 +84,15 @@ def _put_record(file: h5py.Group, record: Record) -> None:
         imputations = file.create_group("imputations")
         put_coordinate(imputations, "id", record.missing_ids)
         put(imputations, "outcome", ["chain", "draw", "id"], record.posterior.imputations, compress=True)
-    put_dataset(file.create_group("data"), record.dataset)
-    if record.observed:
-        put_dataset(file.create_group("observed"), record.observed)
+    if with_data:
+        put_dataset(file.create_group("data"), record.dataset)
+    if observed := record.observed:
+        put_dataset(file.create_group("observed"), observed)
+        put_imputations(
+            file.create_group("gaps"), [Imputation.between(observed, part.dataset) for part in record.parts]
+        )
+    if record.joint:
+        put_joint(file.create_group("joint"), record.joint)
     if record.simulated:
         put_simulated(file.create_group("likelihood"), record.simulated)
     if record.posterior.errors is not None:
@@ -97,7 +106,7 @@ def _put_record(file: h5py.Group, record: Record) -> None:
     if record.varying and record.posterior.deviations is not None:
         _put_deviations(file, record.varying, record.posterior.deviations)
     for number, part in enumerate(record.parts, 1):
-        _put_record(file.require_group("parts").create_group(f"data_{number}"), part)
+        _put_record(file.require_group("parts").create_group(f"data_{number}"), part, with_data=not observed)
 
 
 def _image(record: Record) -> memoryview:
@@ -172,20 +181,30 @@ def _get_varying(file: h5py.Group) -> Varying | None:
     return Varying(tuple(get(file, "groups/group")), tuple(get(file, "groups/term"))) if "groups" in file else None
 
 
-def _get_record(file: h5py.Group) -> Record:
+def _get_parts(file: h5py.Group, observed: Dataset | None) -> tuple[Record, ...]:
+    groups = [file[f"parts/data_{number + 1}"] for number in range(len(file.get("parts", ())))]
+    if not (observed and "gaps" in file):
+        return tuple(map(_get_record, groups))
+    return tuple(map(_get_record, groups, (each.put_into(observed) for each in get_imputations(file["gaps"]))))
+
+
+def _get_record(file: h5py.Group, dataset: Dataset | None = None) -> Record:
+    """A part of a run that imputed its gaps is given its dataset."""
     attributes = file.attrs
+    observed = get_dataset(file["observed"]) if "observed" in file else None
+    posterior = _get_posterior(file)
     shard = get_json(file, "shard")
     simulated = get_simulated(file["likelihood"]) if "likelihood" in file else None
     record = Record(
         spec=Spec.from_written(get_json(file, "config")),
-        posterior=_get_posterior(file),
-        dataset=get_dataset(file["data"]),
-        observed=get_dataset(file["observed"]) if "observed" in file else None,
+        posterior=posterior,
+        dataset=dataset or get_dataset(file["data"]),
+        observed=observed,
         labels=tuple(get(file, "posterior/term")),
         missing_ids=_get_optional(file, "imputations/id") or [],
         varying=_get_varying(file),
         counts=_get_optional(file, "predictive/count"),
-        parts=tuple(_get_record(file[f"parts/data_{k + 1}"]) for k in range(len(file.get("parts", ())))),
+        parts=_get_parts(file, observed),
         status=attributes["status"],
         engine=ENGINES[attributes["engine"]],
         engine_reason=attributes["engine_reason"],
@@ -193,6 +212,7 @@ def _get_record(file: h5py.Group) -> Record:
         seed=int(attributes["seed"]),
         shard=shard and tuple(shard),
         state=get_state(file["sampler"], simulated) if "sampler" in file else None,
+        joint=get_joint(file["joint"], posterior) if "joint" in file else None,
         simulated=simulated,
         results=StoredResults.read(file, RESULT_GROUPS),
         notes=get_notes(file, Kind.STUDY),

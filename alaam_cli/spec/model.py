@@ -20,6 +20,8 @@ class OutcomeRule(Section):
     reference: str | None = None
     adopted_at: str | None = None
     never: tuple[str, ...] = ()
+    unknown: tuple[str, ...] = ()
+    undated: tuple[str, ...] = ()
 
     @property
     def source(self) -> str:

@@ -44,9 +44,9 @@ def test_the_shortcut_gives_the_posterior_of_a_whole_fit(engine, missing):
     dataset = replace(dataset, outcome=np.where(np.arange(100) % 20 < missing / 5, -1, dataset.outcome).astype(np.int8))
     studies = studies_of(dataset, engine, 3)
     assert studies._shortcut.draws(studies.model(0), Stream(2)) is not None
-    quick = [studies.fit(study) for study in range(3)]
+    quick = [studies.fit(study, Workers(1)) for study in range(3)]
     studies._shortcut = None
-    for own, whole in zip(quick, map(studies.fit, range(3)), strict=True):
+    for own, whole in zip(quick, map(studies.fit, range(3), [Workers(1)] * 3), strict=True):
         error = (whole.upper - whole.lower) / 4 * np.sqrt(2 / 400)
         assert (np.abs(own.means - whole.means) < LIMIT * error).all()
         assert (np.abs([own.lower - whole.lower, own.upper - whole.upper]) < LIMIT * 2.7 * error).all()

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +11,11 @@ import pytest
 from alaam_cli import open_run
 from alaam_cli.assess.time.changes import shares_over_time
 from alaam_cli.fits.reading import read_fit
+from alaam_cli.imputation.stopping import StoppingRule
 from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.report.imputations import imputed_and_observed
+from alaam_cli.system import processes
 from alaam_cli.workers import Workers
 from scripts import simulate_panels
 from tests.helpers.marks import slow
@@ -32,8 +35,11 @@ sampler: {ess: 100}
 @pytest.fixture
 def study(alaam, monkeypatch):
     """With few imputations, since these tests are not of their accuracy."""
-    for name, value in {"FEWEST_IMPUTATIONS": 4, "FEWEST_IN_A_SHARD": 3, "WARM_UP": 1, "ERROR_OVER_MCSE": 50}.items():
+    for name, value in {"FEWEST_IMPUTATIONS": 4, "FEWEST_IN_A_SHARD": 3, "WARM_UP": 1}.items():
         monkeypatch.setattr(control.Gaps, name, value)
+    monkeypatch.setattr(StoppingRule, "_allowed_error", 5)
+    monkeypatch.setattr(control.Joint, "IMPUTATIONS", 6)
+    monkeypatch.setattr(control.Trust, "RHAT", 1.1)
     monkeypatch.setattr(control.Gaps, "MOST_BATCHES", 1)
     monkeypatch.setattr(control.Gaps, "EFFORT", 0.2)
     generator = np.random.default_rng(0)
@@ -133,32 +139,73 @@ def test_later_commands_work_or_say_why_not(study):
     assert study("effects --of money").rows
     assert study("predict --steps 1 --draws 64 --total").rows
     assert "whose gaps are imputed" in study("evidence", 2).err
-    for command in ("mle config.yaml", "power config.yaml --theta symmetric_contagion=0"):
-        assert "only `fit` can impute" in study(command, 2).err
+    assert "only `fit` can impute" in study("mle config.yaml", 2).err
+    assert study("sensitivity --phi=1").rows
+    assert study("power config.yaml --theta symmetric_contagion=0 --replicates 3").rows
     assert "'money' is missing for 4 nodes (1 at wave 1, 2 at wave 2, 1 at wave 3)" in study("check config.yaml").err
 
 
-def test_a_stopped_fit_continues_to_the_same_draws_whatever_the_jobs(study):
-    study("fit config.yaml --seed 1 --jobs 1 -o whole.h5")
-    assert "needs more imputations" in study("fit config.yaml --seed 1 --set sampler.max_time=0.001", 3).err
-    assert "Continuing" in study("fit config.yaml --jobs 2").err
+@pytest.mark.parametrize(
+    "setting",
+    ["sampler.engine=auto", "sampler.engine=exact", "groups={by: side, vary: [intercept]}", "sampler.thin=2"],
+)
+def test_a_stopped_fit_continues_to_the_same_draws_whatever_the_jobs(study, setting):
+    fit = f"fit config.yaml --seed 1 --set '{setting}'"
+    study(f"{fit} --jobs 1 -o whole.h5")
+    assert "The run is unfinished" in study(f"{fit} --set sampler.max_time=0.001", 3).err
+    assert study("gof --draws 64", 3).rows
+    assert "Continuing" in study(f"{fit} --jobs 2").err
     assert np.array_equal(draws("run.h5"), draws("whole.h5"))
-    assert "already holds this run" in study("fit config.yaml").err
+    assert study("summary").out == study("summary whole.h5").out
+    assert "already holds this run" in study(fit).err
 
 
-def test_shards_merge_their_imputations(study):
+def test_threads_give_the_draws_that_processes_do(study, monkeypatch):
+    study("fit config.yaml --seed 1 --jobs 2 -o usual.h5")
+    monkeypatch.setattr(processes, "CAN_FORK", False)
+    study("fit config.yaml --seed 1 --jobs 3")
+    assert np.array_equal(draws("run.h5"), draws("usual.h5"))
+
+
+def test_a_fit_reaches_the_ess_or_the_draws_that_were_asked_for(study):
+    study("fit config.yaml --seed 1")
+    first = read_fit(Path("run.h5")).posterior.draws
+    longer = study("fit config.yaml --set sampler.ess=700")
+    assert "Extending" in longer.err and min(longer.column("ess_bulk").values()) >= 700
+    assert np.array_equal(read_fit(Path("run.h5")).posterior.draws[:, : first.shape[1]], first)
+    for count in (4, 50):
+        study(f"fit config.yaml --seed 1 -o fixed.h5 --set 'sampler={{draws: {count}, chains: 3}}'", 3)
+        assert read_fit(Path("fixed.h5")).posterior.draws.shape[:2] == (3, count)
+
+
+def test_the_run_file_has_the_data_once_and_not_for_each_imputation(study):
+    study("fit config.yaml --seed 1")
+    with h5py.File("run.h5") as file:
+        assert not any("data" in part for part in file["parts"].values())
+        assert file["gaps/column_1"].shape[0] == len(file["parts"]) > 1
+
+
+@pytest.mark.parametrize(("engine", "said"), [("auto", "The gaps account for"), ("exact", "6 imputed data sets")])
+def test_shards_merge_their_imputations(study, engine, said):
     for number in (1, 2):
-        study(f"fit config.yaml --seed 1 --shard {number}/2")
-    assert "6 imputed data sets" in study("merge run.shard-1-of-2.h5 run.shard-2-of-2.h5").err
+        study(f"fit config.yaml --seed 1 --shard {number}/2 --set sampler.engine={engine}")
+    assert said in study("merge run.shard-1-of-2.h5 run.shard-2-of-2.h5").err
+    assert read_fit(Path("run.h5")).posterior.draws.shape[0] == (8 if engine == "auto" else 6)
+    assert study("gof --draws 64").rows
 
 
 @pytest.mark.parametrize(
-    "change",
-    ["groups={by: side, vary: [intercept]}", "sampler.engine=exchange", "missing={mechanism: mnar, phi: 1}"],
+    ("change", "said"),
+    [
+        ("groups={by: side, vary: [intercept, symmetric_contagion]}", "Engine: joint"),
+        ("missing={mechanism: mnar, phi: 1}", "Engine: joint"),
+        ("sampler.engine=exchange", "`sampler.engine` is set"),
+        ("terms=[lag(outcome), lag(out_triangles)]", "cannot follow 'out_triangles'"),
+    ],
 )
-def test_gaps_with_other_features(study, change):
+def test_gaps_with_other_features(study, change, said):
     terms = "terms=[lag(outcome), symmetric_contagion, lag(money)]"
-    assert "4 imputed data sets" in study(f"fit config.yaml --seed 1 --set '{change}' --set '{terms}'").err
+    assert said in study(f"fit config.yaml --seed 1 --set '{terms}' --set '{change}'").err
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from alaam_cli.imputation.stopping import StoppingRule
 from alaam_cli.inference import control
 from tests.helpers.marks import slow
 
@@ -72,8 +73,9 @@ def test_a_groups_intercept_shifts_all_ordered_levels(study):
 
 @pytest.mark.parametrize("engine", ["exact", slow("pseudo")])
 def test_gaps_in_a_covariate_and_in_earlier_levels(study, monkeypatch, engine):
-    for name, value in {"FEWEST_IMPUTATIONS": 4, "WARM_UP": 1, "ERROR_OVER_MCSE": 50, "MOST_BATCHES": 1}.items():
+    for name, value in {"FEWEST_IMPUTATIONS": 4, "WARM_UP": 1, "MOST_BATCHES": 1}.items():
         monkeypatch.setattr(control.Gaps, name, value)
+    monkeypatch.setattr(StoppingRule, "_allowed_error", 5)
     nodes = pd.read_csv("nodes.csv")
     nodes.loc[[3, 40], "drinking"] = nodes.loc[[50, 90], "age"] = None
     nodes.to_csv("nodes.csv", index=False)

@@ -12,6 +12,7 @@ import pytest
 
 from alaam_cli import open_run
 from tests.helpers.faults import options_advised, take_case
+from tests.helpers.reference import LIMIT
 from validation.schools import BARE_TERMS, survey
 
 
@@ -175,7 +176,12 @@ def test_scenarios_work_on_complete_cases(alaam, scenario):
 
 def test_an_imputed_runs_diagnostics_are_named_as_what_they_are(alaam):
     take_case("imputed-diagnostics")
-    fitted = alaam("fit config.yaml --set sampler.ess=100")
+    joint = alaam("fit config.yaml --set sampler.ess=100")
+    paragraph = alaam("methods").out
+    assert f"the largest R-hat was {max(joint.column('rhat').values()):.3f}" in paragraph and "in turn" in paragraph
+
+    fitted = alaam("fit config.yaml --set sampler.ess=100 --set sampler.engine=exact --force")
+    assert "`sampler.engine` is set" in fitted.err and min(fitted.column("ess_bulk").values()) >= 100
     assert "ArviZ takes each imputation for a chain" in fitted.err
     paragraph = alaam("methods").out
     assert f"R-hat within any one fit was {max(fitted.column('rhat').values()):.3f}" in paragraph
@@ -232,10 +238,10 @@ def test_arviz_reads_every_kind_of_run(alaam, case, config):
 # Advice
 
 
-@pytest.mark.parametrize("command", ["mle config.yaml", "power config.yaml --theta x=0.5 --replicates 4"])
 @pytest.mark.parametrize("case", ["absentees-circular-advice", "empty-name-in-refusal", "waves-missing-outcome-advice"])
-def test_the_way_to_one_data_set_works(alaam, case, command):
+def test_the_way_to_one_data_set_works(alaam, case):
     take_case(case)
+    command = "mle config.yaml"
     refusal = alaam(command, 2).err
     assert "''" not in refusal and ("hold" in refusal) == (case == "absentees-circular-advice")
     assert ("the nominations of 3 nodes" in refusal.rpartition("Error")[2]) == (case == "empty-name-in-refusal")
@@ -249,19 +255,25 @@ def test_gaps_that_contacts_need_are_filled_for_one_data_set(alaam):
     assert shlex.split(options) == ["--set", "attributes.impute.sport=median"] and alaam(f"{command} {options}").rows
 
 
-def test_what_replaces_sensitivity_works(alaam):
+def test_sensitivity_and_power_take_absentees(alaam):
     take_case("absentees-circular-advice")
-    alaam("fit config.yaml")
-    refusal = alaam("sensitivity", 2).err
-    assert "hold" not in refusal and "phi = 1" in alaam(f"fit config.yaml {options_advised(refusal)}").err
+    fitted = alaam("fit config.yaml")
+    tilted = pd.DataFrame(alaam("sensitivity --phi=-3,0,3").rows).set_index("term").loc["intercept"].astype(float)
+    low, middle, high = tilted["mean"]
+    error = np.hypot(tilted["mcse"].max(), fitted.column("mcse")["intercept"])
+    assert abs(middle - fitted.column("mean")["intercept"]) < LIMIT * error < min(middle - low, high - middle)
+    planned = alaam("power config.yaml --theta x=0.5 --replicates 4 --set sampler.ess=100")
+    assert planned.column("truth")["x"] == 0.5 and "lacks what the data do" in planned.err
     assert "hold" not in alaam("evidence", 2).err
 
 
 @pytest.mark.parametrize(
-    ("case", "can_hold"), [("absentees-circular-advice", False), ("predict-hold-complete-cases", True)]
+    ("case", "terms", "can_hold"),
+    [("absentees-circular-advice", "[contagion, x]", True), ("absentees-circular-advice", "[alter_sum(x)]", False)],
 )
-def test_a_rule_for_gaps_is_offered_only_if_it_works(alaam, case, can_hold):
+def test_a_rule_for_gaps_is_offered_only_if_it_works(alaam, case, terms, can_hold):
     take_case(case)
-    refusal = alaam("check config.yaml --set attributes.impute=", 2).err
+    check = f"check config.yaml --set 'terms={terms}'"
+    refusal = alaam(f"{check} --set attributes.impute=", 2).err
     assert "{x: model}" in refusal and ("{x: hold}" in refusal) == can_hold
-    alaam("check config.yaml --set attributes.impute.x=hold", 0 if can_hold else 2)
+    alaam(f"{check} --set attributes.impute.x=hold", 0 if can_hold else 2)

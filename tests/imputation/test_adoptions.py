@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.special import logsumexp, softmax
 
-from alaam_cli import fit
+from alaam_cli import InputError, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -71,3 +71,31 @@ def test_the_posterior_and_the_deviance(tmp_path, monkeypatch):
     assert len(run.predict(draws=64)) == SIZE * (TIMES - 1)
     assert len(run.gof(draws=200)) and len(run.simulate(draws=40))
     assert len(run.predict(steps=1, draws=64)) == SIZE
+
+
+def test_dates_that_are_unknown_or_undated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    adopts = np.maximum(ADOPTS, 1)
+    by_choice = []
+    for unknown, undated in product((1, 2, 3, 4), (1, 2, 3)):
+        adopts[[3, 6]] = unknown, undated
+        by_choice.append(log_likelihoods(adopts))
+    joint = softmax(by_choice - (GRID**2).sum(axis=1) / (2 * 1.2**2))
+
+    years = pd.Series(adopts, dtype="Int64").mask(lambda year: year.index == 3).mask(lambda year: year.index == 6, 9)
+    years.rename("year").rename_axis("id").to_csv("nodes.csv")
+    pd.DataFrame(TIES, columns=["from", "to"]).to_csv("ties.csv", index=False)
+    settings = {
+        "network": {"file": "ties.csv", "directed": True},
+        "attributes": {"file": "nodes.csv", "id": "id"},
+        "outcome": {"adopted_at": "year", "never": 4, "undated": 9},
+        "terms": ["lag(alter_mean(outcome))", "contagion"],
+        "prior": {"type": "normal", "mean": 0, "sd": 1.2},
+    }
+    with pytest.raises(InputError, match=r"add NA to `outcome\.unknown`"):
+        fit(settings)
+    settings["outcome"]["unknown"] = "NA"
+    run = fit(settings, seed=1)
+    summary = run.summary()
+    assert run.trusted and (np.abs(summary["mean"] - joint.sum(axis=0) @ GRID) < 4 * summary["mcse"]).all()
+    assert run.imputations().groupby("id").size().to_dict() == {"3": 3, "6": 2}

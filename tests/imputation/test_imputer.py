@@ -12,6 +12,7 @@ from scipy.stats import multivariate_t
 from alaam_cli import fit
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.imputer import Imputer
+from alaam_cli.imputation.joint.study import Blueprint, Completing
 from alaam_cli.imputation.proposals import Trial
 from alaam_cli.imputation.regression import Regression
 from alaam_cli.inference.streams import Stream
@@ -73,22 +74,33 @@ def settings_for(nodes, names, terms, network=None, **more):
     } | more
 
 
-def chain(settings, theta, proposal):
-    """The data sets that follow each other at fixed parameters."""
-    config = config_from_mapping(settings)
-    model, gaps = model_with_gaps(load_dataset(config), config.spec)
+def for_refits(model, gaps, point, proposal):
     imputer = Imputer(gaps, model, Workers(1))
     for step in range(STEPS):
-        point, stream = np.array(list(theta.values())), Stream(1).child(step)
-        dataset, is_sound = imputer.update(model, point, np.empty(0), [proposal], stream)
+        dataset, is_sound = imputer.update(model, point, np.empty(0), [proposal], Stream(1).child(step))
         assert is_sound
-        model = build_model(dataset, config.spec)
+        model = build_model(dataset, model.spec)
         yield dataset
 
 
+def in_a_joint_chain(model, gaps, point, proposal):
+    generator = np.random.default_rng(1)
+    study = Completing(Blueprint.of(model, gaps), model.dataset, generator)
+    for _ in range(10 * STEPS):
+        study.settle_at(point[None], 8)
+        study.sweep(0, proposal(study.dataset, generator))
+        yield study.dataset
+
+
+def chain(way, settings, theta, proposal):
+    """The data sets that follow each other at fixed parameters."""
+    config = config_from_mapping(settings)
+    return way(*model_with_gaps(load_dataset(config), config.spec), np.array(list(theta.values())), proposal)
+
+
 def assert_means(draws, expected):
-    batches = np.array(draws, float).reshape(BATCHES, STEPS // BATCHES, -1).mean(axis=1)
-    errors = np.maximum(batches.std(axis=0, ddof=1) / np.sqrt(BATCHES), np.sqrt(expected * (1 - expected) / STEPS))
+    batches = np.array(draws, float).reshape(BATCHES, len(draws) // BATCHES, -1).mean(axis=1)
+    errors = np.maximum(batches.std(axis=0, ddof=1) / np.sqrt(BATCHES), np.sqrt(expected * (1 - expected) / len(draws)))
     assert (np.abs(batches.mean(axis=0) - expected) < 4 * errors).all()
     assert (np.abs(expected - 0.5) > 8 * errors).any()  # so the proposals alone, which are even, would fail
 
@@ -99,16 +111,15 @@ def with_values(values):
     return x
 
 
+OWN = {"intercept": -1.5, "x": 1.5, "contagion": 0.9}
+CONTACTS = {"intercept": -1.0, "alter_sum(x)": -2.0, "contagion:x": 2.0, "contagion": 0.4}
+TWO_PHASES = {"intercept": -10.0, "x": 1.5, "contagion": 5.0}
+
+
 @pytest.mark.parametrize(
-    "theta",
-    [
-        {"intercept": -1.5, "x": 1.5, "contagion": 0.9},
-        {"intercept": -1.0, "alter_sum(x)": -2.0, "contagion:x": 2.0, "contagion": 0.4},
-        {"intercept": -10.0, "x": 1.5, "contagion": 5.0},
-    ],
-    ids=["own", "contacts", "two phases"],
+    ("way", "theta"), [*product([for_refits, in_a_joint_chain], [OWN, CONTACTS]), (for_refits, TWO_PHASES)]
 )
-def test_a_covariate_given_the_parameters(theta):
+def test_a_covariate_given_the_parameters(way, theta):
     choices = np.array(list(product((0, 1), repeat=len(GAPS))))
     expected = softmax([log_likelihood(theta, with_values(own), NAMES) for own in choices]) @ choices
 
@@ -117,11 +128,12 @@ def test_a_covariate_given_the_parameters(theta):
         return Trial(new, np.zeros(len(GAPS)), new != dataset.columns["x"].values[GAPS])
 
     settings = settings_for(pd.DataFrame({"y": Y, "x": with_values(np.nan)}), NAMES, list(theta)[1:])
-    assert_means([own.columns["x"].values[GAPS] for own in chain(settings, theta, proposal)], expected)
+    assert_means([own.columns["x"].values[GAPS] for own in chain(way, settings, theta, proposal)], expected)
 
 
 @pytest.mark.parametrize("symmetrise", [None, slow("either"), "both"])
-def test_ties_given_the_parameters(symmetrise):
+@pytest.mark.parametrize("way", [for_refits, in_a_joint_chain])
+def test_ties_given_the_parameters(way, symmetrise):
     theta = {"intercept": -1.0, "contagion": 1.5, "degree" if symmetrise else "in_degree": -1.2, "alter_mean(x)": 2.0}
     senders, candidates = [0, 2], np.array([1, 3, 12])
     choices = np.array(list(product((0, 1), repeat=6)))
@@ -133,7 +145,7 @@ def test_ties_given_the_parameters(symmetrise):
         return names
 
     def proposal(dataset, generator):
-        return Trial([candidates[generator.random(3) < 0.5] for _ in senders], np.zeros(2), np.ones(2, bool))
+        return Trial(np.where(generator.random((2, 3)) < 0.5, candidates, -1), np.zeros(2), np.ones(2, bool))
 
     def imputed(dataset):
         names = np.zeros((SIZE, SIZE))
@@ -150,7 +162,7 @@ def test_ties_given_the_parameters(symmetrise):
     network = {"answered": "answered"} | ({"symmetrise": symmetrise} if symmetrise else {})
     nodes = pd.DataFrame({"y": Y, "x": X, "answered": 1 - np.isin(range(SIZE), senders)})
     settings = settings_for(nodes, with_ties(np.zeros(6)), list(theta)[1:], network)
-    assert_means(list(map(imputed, chain(settings, theta, proposal))), expected)
+    assert_means(list(map(imputed, chain(way, settings, theta, proposal))), expected)
 
 
 def test_the_regression_against_quadrature():

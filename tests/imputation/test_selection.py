@@ -4,15 +4,18 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit, softmax
 
+from alaam_cli import fit
 from alaam_cli.imputation.choices import KINDS, NEW, PASTS, observed_choices
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.imputer import Imputer
-from alaam_cli.imputation.likeness import Likeness, TieLikelihood
-from alaam_cli.imputation.nominations import NominationProposal
+from alaam_cli.imputation.likeness import Likeness
+from alaam_cli.imputation.nominations import NominationProposal, NominationProposer
 from alaam_cli.imputation.proposals import Trial
+from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
@@ -74,7 +77,7 @@ def test_the_ties_likelihood_against_enumeration(tmp_path, directed):
 
     weights, nodes, draws = softmax(list(map(of_levels, every))), 25 + np.array(unknown), []
     for _ in range(SWEEPS):
-        likelihood = TieLikelihood(likeness, levels, generator)
+        likelihood = likeness.score(levels, generator)
         for node in nodes:
             levels[node] = np.argmax([likelihood.rise(node, level) for level in range(3)] + generator.gumbel(size=3))
             likelihood.put(node, levels[node])
@@ -191,7 +194,7 @@ def test_an_absentees_outcome_and_nominations_against_enumeration(tmp_path):
 
     def of_nominations(dataset, for_senders, generator):
         named = for_senders.recorded[25 + absentee] ^ (generator.random() > likeness)
-        return Trial([np.array([classmates[named]])], np.zeros(1), np.ones(1, bool))
+        return Trial(np.array([[classmates[named]]]), np.zeros(1), np.ones(1, bool))
 
     imputer = Imputer(gaps, model, Workers(1))
     chain, draws = imputer.chain(model, theta, np.empty(0), Stream(1)), []
@@ -206,3 +209,48 @@ def test_an_absentees_outcome_and_nominations_against_enumeration(tmp_path):
     error = batches.std(ddof=1) / np.sqrt(BATCHES)
     assert abs(batches.mean() - weights[1] / weights.sum()) < LIMIT * error
     assert abs(beside_old_ties - weights[1] / weights.sum()) > 2 * LIMIT * error
+
+
+def test_in_a_large_school_few_pairs_are_listed_and_they_stand_for_all(tmp_path, monkeypatch):
+    """The classes are unknown to the model, so the whole school is one block."""
+    whole = survey("selection", seed=1, classes=24)
+    config = whole.with_absentees(0.2, 1, lose_nominations=True).config(tmp_path, BARE_TERMS)
+    pd.read_csv(tmp_path / "pupils.csv").drop(columns="class").to_csv(tmp_path / "pupils.csv", index=False)
+    del config["groups"]
+    model, gaps = study_of(config)
+    unknown = gaps.unknowns[-1]
+
+    fitted = NominationProposer(unknown, gaps, model)
+
+    def shares_in_own_class(far_pairs):
+        monkeypatch.setattr(control.Gaps, "FAR_PAIRS", far_pairs)
+        generator = np.random.default_rng(1)
+        proposer = fitted.for_a_while(generator)
+        trials = (proposer.proposal(model.dataset, generator)(model.dataset, generator) for _ in range(20))
+        each = (model.dataset.panel.person[unknown.ties_of(trial.values)] // 25 for trial in trials)
+        return len(proposer._weights) / unknown.count, np.array([np.mean(ends[:, 0] == ends[:, 1]) for ends in each])
+
+    (few, sampled), (every, exact) = shares_in_own_class(32), shares_in_own_class(6000)
+    assert few < 60 and every > 598 and exact.mean() > 0.8  # in truth all are classmates
+    assert abs(sampled.mean() - exact.mean()) < LIMIT * np.hypot(sampled.std(), exact.std()) / np.sqrt(len(exact))
+
+
+def test_a_held_outcome_is_imputed_like_its_contacts(tmp_path):
+    """It is in a study at one time, and is held for a gap in a covariate."""
+    whole = survey("trait_homophily", seed=1, classes=16)
+    pupils = whole.pupils.query("wave == 4").drop(columns="wave")
+    is_absent = pupils["id"] % 5 == 0
+    gone = pupils.assign(answer=pupils["answer"].mask(is_absent), x=(pupils["id"] % 3).mask(is_absent))
+    gone.to_csv(tmp_path / "pupils.csv", index=False)
+    whole.ties.query("wave == 4").drop(columns="wave").to_csv(tmp_path / "ties.csv", index=False)
+    config = {
+        "network": {"file": tmp_path / "ties.csv", "directed": True},
+        "attributes": {"file": tmp_path / "pupils.csv", "id": "id", "impute": {"x": "hold"}},
+        "outcome": "answer",
+        "terms": ["symmetric_contagion", "degrees", "x"],
+        "sampler": {"ess": 400},
+    }
+    run = fit(config, seed=1)
+    chances = run.imputations().astype({"id": int}).merge(pupils)
+    assert run.trusted and len(chances) == is_absent.sum()
+    assert np.corrcoef(chances["probability"], chances["answer"])[0, 1] > 2 / np.sqrt(len(chances))

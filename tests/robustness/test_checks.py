@@ -190,7 +190,9 @@ def test_a_combined_run_is_checked_on_each_of_its_data_sets():
 def test_a_refit_that_cannot_be_trusted_never_holds(monkeypatch):
     run = fit(survey("influence_2", 1, classes=6).config(".", BARE_TERMS))
     refit = revision.refit
-    monkeypatch.setattr(revision, "refit", lambda *given: replace(refit(*given), problems=["It failed."]))
+    monkeypatch.setattr(
+        revision, "refit", lambda *given, **more: replace(refit(*given, **more), problems=["It failed."])
+    )
     with pytest.warns(UserWarning, match="'controls' could not be made"):
         rows = run.robustness(jobs=1).set_index("check")
     assert rows["verdict"]["controls"] == "not checked" and pd.isna(rows["mean"]["controls"])
@@ -200,7 +202,7 @@ def test_a_refit_that_cannot_be_trusted_never_holds(monkeypatch):
 def test_an_interrupted_command_goes_on_from_the_check_that_it_had_reached(alaam, monkeypatch):
     Path("config.yaml").write_text(yaml.safe_dump(survey("selection", 1, classes=3).config(".", BARE_TERMS) | QUICK))
     alaam("fit config.yaml --seed 1")
-    unbroken = alaam("robustness --jobs 1").out
+    unbroken = alaam("robustness --jobs 2").out
     made = []
     find = table._find
 
@@ -212,6 +214,6 @@ def test_an_interrupted_command_goes_on_from_the_check_that_it_had_reached(alaam
 
     monkeypatch.setattr(table, "_find", interrupting)
     with pytest.raises(KeyboardInterrupt):
-        alaam_cli.open_run().robustness()
-    continued = alaam("robustness --jobs 2")
+        alaam_cli.open_run().robustness(jobs=1)
+    continued = alaam("robustness --jobs 1")
     assert continued.out == unbroken and "Continuing" in continued.err and made[3:5] == ["misreporting"] * 2

@@ -46,7 +46,8 @@ def test_a_snapshot_needs_about_the_lower_limit_of_the_residuals_covariance(tmp_
 def test_an_estimate_that_is_not_clear_of_zero_needs_nothing(tmp_path):
     villages = Villages.simulated(4, 0, 1)
     config = villages.config(tmp_path, villages.snapshot(0, 1))
-    summary, table = table_of(config | {"outcome": "answer", "terms": ["contagion", "in_degree"]})
+    prior = {"type": "normal", "sd": {"contagion": 0.02, "default": 2}}  # which holds the interval around 0
+    summary, table = table_of(config | {"outcome": "answer", "terms": ["contagion", "in_degree"], "prior": prior})
     assert summary["q2.5"]["contagion"] < 0 < summary["q97.5"]["contagion"]
     assert table["product"][0] == 0 and "faint" in table.attrs["notes"][0]
 

@@ -9,7 +9,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.power.shortcut import Shortcut
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
-from alaam_cli.assess.time.trajectories import SimulatedPanels
+from alaam_cli.assess.time.trajectories import SimulatedPanels, with_answers
 from alaam_cli.errors import InputError
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.engines import Choice, engine_of_config
@@ -35,6 +35,10 @@ class StudyEstimate:
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def of(cls, draws: Floats) -> "StudyEstimate":
+        return cls(draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0))
+
 
 class SimulatedStudies:
     """Outcomes are missing, and held, as in the data."""
@@ -53,7 +57,6 @@ class SimulatedStudies:
         sampler = model.spec.sampler
         self._truth = truth
         self._stream = stream
-        self._workers = workers
         # The intervals' noise averages out over the studies, so each needs only the fewest draws that are trusted.
         ess = sampler.ess if "ess" in sampler.stated else control.Trust.ESS
         self._options = Options.of(replace(sampler, ess=ess))
@@ -81,7 +84,7 @@ class SimulatedStudies:
         generator = self._stream.child("gaps", study).generator()
         if self._panels:
             recorded = np.where(model.dataset.recorded < 0, -1, self._panels.recorded[study])
-            return on_other_data(model, self._panels.dataset(recorded))
+            return on_other_data(model, with_answers(model.dataset, recorded))
         simulated = np.unpackbits(self._packed[study], count=len(model.outcome)).astype(np.int8)
         of_mechanism = model.blocks.take(self._truth, Parameters.MECHANISM)
         gaps = model.missingness.draw_gaps(model.outcome < 0, simulated, of_mechanism, generator)
@@ -89,24 +92,24 @@ class SimulatedStudies:
         outcome[model.variables.cells] = np.where(gaps, -1, simulated)
         return on_other_data(model, replace(model.dataset, outcome=outcome))
 
-    def _draws(self, model: Model, stream: Stream) -> Floats | None:
+    def _draws(self, model: Model, stream: Stream, workers: Workers) -> Floats | None:
         """Returns draws from the posterior, or None if it is not to be trusted."""
         if self._shortcut and (draws := self._shortcut.draws(model, stream.child("shortcut"))) is not None:
             return draws
         choice = engine_of_config(model, model.spec.sampler) if self._panels else self._choice
-        state = Sampler(model, choice, self._options, stream, self._workers).run()
+        state = Sampler(model, choice, self._options, stream, workers).run()
         return None if state.problems else state.posterior(len(model.missing)).points
 
-    def fit(self, study: int) -> StudyEstimate | str:
+    def fit(self, study: int, workers: Workers) -> StudyEstimate | str:
         """One study's estimate, or else why it has none."""
         try:
             model = self.model(study)
             check_estimable(model.pooled, flat=not model.term_prior.proper)
-            draws = self._draws(model, self._stream.child("fit", study))
+            draws = self._draws(model, self._stream.child("fit", study), workers)
         except InputError:
             return REFUSED
         if draws is None:
             return UNTRUSTED
         if model.labels != self._model.labels:  # no outcome went missing, so the mechanism has no parameters
             return REFUSED
-        return StudyEstimate(draws.mean(axis=0), *np.quantile(draws, [0.025, 0.975], axis=0))
+        return StudyEstimate.of(draws)

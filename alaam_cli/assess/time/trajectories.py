@@ -176,6 +176,20 @@ def lags_of_its_column(model: Model, terms: Sequence[Term]) -> list[Derived]:
     ]
 
 
+def with_answers(study: Dataset, recorded: Ints) -> Dataset:
+    """Returns the study, if these had been its outcomes."""
+    dataset = study.with_recorded(recorded.astype(np.int8))
+    if dataset.panel and dataset.panel.irreversible:
+        dataset = dataset.with_panel(made_irreversible(dataset.panel))
+    changed = {}
+    levels = dataset.outcomes.levels_of(recorded)
+    for place, outcome in enumerate(dataset.outcomes):
+        name = match_name(outcome.column, dataset.columns)
+        if name and (scores := scores_in(dataset.columns[name], study, place)):
+            changed[name] = replace(dataset.columns[name], values=np.array([*scores, np.nan])[levels[:, place]])
+    return replace(dataset, columns=overlaid(dataset.columns, changed))
+
+
 class SimulatedPanels:
     """The whole study again, from its first time. Joiners and held nodes keep their observed outcomes."""
 
@@ -204,22 +218,10 @@ class SimulatedPanels:
             for lag in lags_of_its_column(model, terms)
         )
 
-    def dataset(self, recorded: Ints) -> Dataset:
-        """The study, if these had been its outcomes."""
-        panel = replace(panel_of(self._dataset), recorded=recorded.astype(np.int8))
-        dataset = self._dataset.with_panel(made_irreversible(panel) if panel.irreversible else panel)
-        changed = {}
-        levels = dataset.outcomes.levels_of(recorded)
-        for place, outcome in enumerate(dataset.outcomes):
-            name = match_name(outcome.column, dataset.columns)
-            if name and (scores := scores_in(dataset.columns[name], self._dataset, place)):
-                changed[name] = replace(dataset.columns[name], values=np.array([*scores, np.nan])[levels[:, place]])
-        return replace(dataset, columns=overlaid(dataset.columns, changed))
-
     def statistics(self, terms: Sequence[Term]) -> Iterator[Floats]:
         """Yields each study's statistics, with its own lags."""
         for recorded in self.recorded:
-            dataset = self.dataset(recorded)
+            dataset = with_answers(self._dataset, recorded)
             reader = TermReader(dataset)
             masks = (dataset.outcome[None] == 1).astype(np.uint16)
             moved = (term.on(reader) if term.follows_the_outcome else term for term in terms)

@@ -66,6 +66,7 @@ class Engine(ABC):
     is_approximate = False  # its posterior is not the model's
     simulates_psi = False  # once, for all of the posterior
     has_auxiliary_chain = False  # it simulates outcomes at every step, and never has the likelihood's value
+    imputes_gaps = False  # its draws are from the whole posterior, and not from that of one imputation
     warnings: tuple[Note, ...] = ()  # that go with all of its results
 
     @property
@@ -184,6 +185,14 @@ class Auto(Tempered):
         return Choice(TEMPERED, reason, division)
 
 
+class Joint(Auto):
+    """Updates the gaps and the parameters in turn. `auto` takes it for a study with gaps, and no config names it."""
+
+    name = "joint"
+    in_plain_words = "The gaps and the parameters are drawn in turn, and the error is checked."
+    imputes_gaps = True
+
+
 class Exchange(Engine):
     """The paper's algorithm."""
 
@@ -249,9 +258,10 @@ AUTO = Auto()
 EXACT = Exact()
 TEMPERED = Tempered()
 EXCHANGE = Exchange()
+JOINT = Joint()
 PSEUDO = Pseudo()
 LATENT_GIBBS = LatentGibbs()
-ENGINES = {engine.name: engine for engine in (AUTO, EXACT, TEMPERED, EXCHANGE, PSEUDO, LATENT_GIBBS)}
+ENGINES = {engine.name: engine for engine in (AUTO, EXACT, TEMPERED, EXCHANGE, JOINT, PSEUDO, LATENT_GIBBS)}
 
 
 def choose_engine(model: Model, requested: Engine, instead: str = "`sampler.engine: auto`") -> Choice:

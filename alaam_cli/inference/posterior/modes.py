@@ -54,7 +54,8 @@ def climb(
             continue
         point = point + root @ step
         values, vectors = eigh(information + pull.T @ pull)
-        rescale = vectors / np.sqrt(np.maximum(np.abs(values), control.Newton.FLATTEST))
+        # This root is symmetric. The axes by themselves turn with rounding, where their values are nearly equal.
+        rescale = vectors / np.sqrt(np.maximum(np.abs(values), control.Newton.FLATTEST)) @ vectors.T
         root = root @ rescale
         gradient = gradient @ rescale
         step = gradient / max(1, np.linalg.norm(stride @ root @ gradient))

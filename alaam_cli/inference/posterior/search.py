@@ -49,7 +49,7 @@ class LogDensity(ABC):
         gradients = self.gradients(near.centre + np.vstack([np.zeros(near.size), moves, -moves])) @ near.root
         ahead, behind = np.split(gradients[1:], 2)
         curvatures, axes = eigh((behind - ahead + (behind - ahead).T) / (4 * difference))
-        rescale = axes / np.sqrt(np.maximum(np.abs(curvatures), control.Search.FLATTEST))
+        rescale = axes / np.sqrt(np.maximum(np.abs(curvatures), control.Search.FLATTEST)) @ axes.T  # as in `climb`
         root = near.root @ rescale
         return Gaussian(near.centre, root), root @ (gradients[0] @ rescale)
 

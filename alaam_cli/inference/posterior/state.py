@@ -1,5 +1,6 @@
 """The sampler's state, which is all that a run needs to go on, and the posterior that it holds so far."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -7,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.group_quadratic import Quadratic
@@ -15,7 +16,7 @@ from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.verdict import Verdict
 from alaam_cli.model.model import Model
 
-_FEWEST_DRAWS = 4  # of a chain, that the diagnostics need. Fewer are repeated
+FEWEST_DRAWS = 4  # of a chain, that the diagnostics need. Fewer are repeated
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,38 @@ class Posterior:
         """A row for each of `points`."""
         return self.imputations.reshape(len(self.points), self.imputations.shape[2])
 
+    def taken(self, kept: Ints | slice) -> "Posterior":
+        """Returns these draws of each chain."""
+        deviations = None if self.deviations is None else self.deviations[:, kept]
+        return Posterior(np.ascontiguousarray(self.draws[:, kept]), self.imputations[:, kept], self.errors, deviations)
+
+    def at_least_a_few(self) -> "Posterior":
+        """Returns the draws, repeated if they are too few for the diagnostics."""
+        length = self.draws.shape[1]
+        return self if length >= FEWEST_DRAWS else self.taken(spread_rows(length, FEWEST_DRAWS))
+
     def widened(self, model: Model, rows: Ints | slice = slice(None)) -> Floats:
         """These rows of `points`, as the likelihood takes them."""
         deviations = None if self.deviations is None else self.deviations.reshape(len(self.points), -1)[rows]
         return model.widened(self.points[rows], deviations)
+
+
+def side_by_side(posteriors: Sequence[Posterior]) -> Posterior:
+    """Puts these chains side by side. Longer ones are thinned evenly to the length of the shortest."""
+    length = min(posterior.draws.shape[1] for posterior in posteriors)
+
+    def chains(arrays: Iterable[np.ndarray]) -> np.ndarray:
+        return np.concatenate([array[:, spread_rows(array.shape[1], length)] for array in arrays])
+
+    # Each shard simulated its own likelihood, so their errors are independent.
+    errors = [shard.errors / len(posteriors) for shard in posteriors if shard.errors is not None]
+    deviations = [shard.deviations for shard in posteriors if shard.deviations is not None]
+    return Posterior(
+        draws=chains(shard.draws for shard in posteriors),
+        imputations=chains(shard.imputations for shard in posteriors),
+        errors=np.vstack(errors) if errors else None,
+        deviations=chains(deviations) if deviations else None,
+    )
 
 
 @dataclass(frozen=True)
@@ -107,6 +136,10 @@ class Goal:
 
     ess: int | None
     draws: int | None
+
+    def includes(self, other: "Goal") -> bool:
+        """Says whether the other asks for no more, in the same terms."""
+        return (other.ess or 0) <= (self.ess or 0) and (other.draws or 0) <= (self.draws or 0)
 
 
 @dataclass(frozen=True)
@@ -169,8 +202,8 @@ class State:
             for first, last in pairwise((0, *self.extended_at, length))
         ]
         laid = np.concatenate(parts, axis=1)
-        if length * lanes < _FEWEST_DRAWS:
-            return np.tile(laid, (1, _FEWEST_DRAWS, 1))
+        if length * lanes < FEWEST_DRAWS:
+            return np.tile(laid, (1, FEWEST_DRAWS, 1))
         return laid if self.stage == "warmup" else laid[:, : self.goal.draws]
 
     def _simulation_errors(self) -> Floats | None:
@@ -181,7 +214,7 @@ class State:
         return np.vstack([share * rows for share, (_, rows) in zip(shares, self.errors, strict=True)])
 
     def _positions_as_posterior(self, missing: int) -> Posterior:
-        repeats = (1, _FEWEST_DRAWS, 1)
+        repeats = (1, FEWEST_DRAWS, 1)
         draws = np.tile(self.lanes.positions, repeats)
         deviations = None if self.lanes.deviations is None else np.tile(self.lanes.deviations, repeats)
         return Posterior(draws, np.zeros((*draws.shape[:2], missing), np.uint8), None, deviations)

@@ -84,8 +84,8 @@ def _check_outcome(settings: Section) -> None:
             "use `adopted_at` instead.",
             ("outcome",),
         )
-    elif "never" in rule:
-        raise InputError("`outcome.never` is for a column of times. Write `adopted_at` for `column`.", ("outcome",))
+    elif key := next((key for key in ("never", "unknown", "undated") if key in rule), None):
+        raise InputError(f"`outcome.{key}` is for a column of times. Write `adopted_at` for `column`.", ("outcome",))
 
 
 def _check_time(settings: Section) -> None:

@@ -225,6 +225,10 @@ CONFIG: Schema = {
                 **_OUTCOME,
                 adopted_at=_text("In place of `column`: the column that says at what time each person adopted"),
                 never=_some("With `adopted_at`: the values that mean never; NA for an empty cell"),
+                unknown=_some("With `adopted_at`: the values that leave open whether and when someone adopted"),
+                undated=_some(
+                    "With `adopted_at`: the values that mean adopting in one of the periods, not known which"
+                ),
             ),
         ),
         outcomes=_by_name(

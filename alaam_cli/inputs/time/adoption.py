@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.data.dataset import Column, find_column
 from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.data.spelling import canonical, match_name
@@ -24,48 +24,66 @@ from alaam_cli.notes import Notes
 from alaam_cli.spec.model import OutcomeRule, TimeSpec
 
 _KEY = ("outcome", "adopted_at")
+UNKNOWN, UNDATED = -2.0, -1.0  # in place of the place of a time
+_PLACES = {"never": np.inf, "unknown": UNKNOWN, "undated": UNDATED}
 _FEWEST_LEAVERS = 3  # adopters, whose rows all end as they adopt
 
 
-def _never(column: Column, codes: Sequence[str], notes: Notes) -> Bools:
+def _among(column: Column, codes: Sequence[str], key: str, notes: Notes) -> Bools:
     written = [code for code in codes if code.casefold() not in MISSING]
     is_empty = np.isnan(column.values)
-    never = is_empty if len(written) < len(codes) else np.zeros(len(is_empty), bool)
+    among = is_empty if len(written) < len(codes) else np.zeros(len(is_empty), bool)
     if not written:
-        return never
+        return among
     try:
-        return never | is_among(column, written, ("outcome", "never"), notes)
+        return among | is_among(column, written, ("outcome", key), notes)
     except InputError as error:
         hint = " A code that is declared missing, or listed under `attributes.na`, is read as NA."
         raise InputError(f"{error}{hint if is_empty.any() else ''}", error.key) from None
 
 
-def _times_and_never(column: Column, kept: Bools, rule: OutcomeRule, notes: Notes) -> tuple[list[float], Bools]:
-    """Returns the values that are times of adoption, and the rows that say never."""
-    never = _never(column, rule.never, notes)
-    adopts = kept & ~never & ~np.isnan(column.values)
+def _times_and_others(column: Column, kept: Bools, rule: OutcomeRule, notes: Notes) -> tuple[list[float], Floats]:
+    """Returns the values that are times of adoption, and the place of each row that has no time. Others have NaN."""
+    places = np.full(len(kept), np.nan)
+    for key, place in _PLACES.items():
+        among = _among(column, getattr(rule, key), key, notes)
+        if (among & ~np.isnan(places)).any():
+            raise InputError(f"A value under `outcome.{key}` has another meaning too. List it once.", ("outcome", key))
+        places[among] = place
+    adopts = kept & np.isnan(places) & ~np.isnan(column.values)
     values = np.unique(column.values[adopts]).tolist()
     if not values:
         raise InputError(f"Column {quoted(column.name)} shows no adoption. Check `outcome.never`.", _KEY)
     if words := [label for label in map(column.label, values) if is_no_answer(label) or says_no(label)]:
         raise InputError(
-            f"Column {quoted(column.name)} has {first_few(words)}, which is no time. If it means never, add it to "
-            "`outcome.never`. If it means unknown, fill those cells, or leave those people out with `attributes.keep`.",
-            _KEY,
+            f"Column {quoted(column.name)} has {first_few(words)}, which is no time. {_ways_out('it')}", _KEY
         )
     meanings = {"a time of adoption": shown_values(column, adopts), "never": list(rule.never)}
+    meanings |= {key: list(codes) for key, codes in (("unknown", rule.unknown), ("undated", rule.undated)) if codes}
     explain_codes(notes, quoted(column.name), meanings)
-    return values, never
+    return values, places
 
 
-def _refuse_unknown(column: Column, unknown: Bools, ids: Labels) -> None:
-    if unknown.any():
+def _ways_out(value: str) -> str:
+    return (
+        f"If it means never, add {value} to `outcome.never`. If it means unknown, add {value} to `outcome.unknown`; or "
+        "to `outcome.undated`, if those people are known to have adopted."
+    )
+
+
+def _refuse_empty(column: Column, is_empty: Bools, ids: Labels) -> None:
+    if is_empty.any():
         raise InputError(
-            f"Column {quoted(column.name)} is empty for {counted(unknown.sum(), 'node')}: "
-            f"{first_few(ids.take(np.flatnonzero(unknown)))}. If that means never, add NA to `outcome.never`. If it "
-            "means unknown, fill the cells, or leave those people out with `attributes.keep`.",
+            f"Column {quoted(column.name)} is empty for {counted(is_empty.sum(), 'node')}: "
+            f"{first_few(ids.take(np.flatnonzero(is_empty)))}. {_ways_out('NA')}",
             _KEY,
         )
+
+
+def has_adopted(places: Floats, times: Ints, time_count: int) -> Ints:
+    """Says whether people with these places have adopted by these times: 1, 0, or -1 where that is unknown."""
+    is_open = (places == UNKNOWN) | ((places == UNDATED) & (times < time_count - 1))
+    return np.where(is_open, -1, times >= places).astype(np.int8)
 
 
 def _listed_periods(column: Column, values: list[float], listed: Sequence[str]) -> dict[str, float | None]:
@@ -105,14 +123,13 @@ def adoption_times(
     """
     assert table.index
     column = replace(find_column(table.columns, rule.source, _KEY, Notes()), caution=None)
-    values, never = _times_and_never(column, kept, rule, notes)
+    values, places = _times_and_others(column, kept, rule, notes)
     periods = _periods(column, values, time, table.size, notes)
-    places = np.where(never, np.inf, np.nan)
     for place, value in enumerate(periods.values()):
         if value is not None:
             places[column.values == value] = place
-    _refuse_unknown(column, kept & np.isnan(places), table.index.ids)
-    if not never[kept].any():
+    _refuse_empty(column, kept & np.isnan(places), table.index.ids)
+    if not np.isin(places[kept], (np.inf, UNKNOWN)).any():
         _remark_on_everyone_adopting(list(periods), notes)
     return list(periods), places
 
@@ -122,7 +139,7 @@ def adoption_times_of_rows(rows: PanelTable, times: KnownTimes, rule: OutcomeRul
     assert rows.people.index
     ids = rows.people.index.ids
     column = replace(find_column(rows.columns, rule.source, _KEY, Notes()), caution=None)
-    values, never = _times_and_never(column, np.ones(len(rows.person), bool), rule, notes)
+    values, others = _times_and_others(column, np.ones(len(rows.person), bool), rule, notes)
     labels = list(map(column.label, values))
     found = times.places(labels)
     if strays := [label for label, place in zip(labels, found, strict=True) if place is None]:
@@ -142,9 +159,11 @@ def adoption_times_of_rows(rows: PanelTable, times: KnownTimes, rule: OutcomeRul
             "each person one.",
             _KEY,
         )
-    says_never = np.bincount(rows.person[never], minlength=rows.people.size) > 0
-    places = np.where(np.isnan(earliest) & says_never, np.inf, earliest)
-    _refuse_unknown(column, np.isnan(places), ids)
+    places = earliest
+    for place in (UNDATED, np.inf, UNKNOWN):  # the row that says most counts
+        says_so = np.bincount(rows.person[others == place], minlength=rows.people.size) > 0
+        places = np.where(np.isnan(places) & says_so, place, places)
+    _refuse_empty(column, np.isnan(places), ids)
     return places
 
 

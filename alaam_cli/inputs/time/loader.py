@@ -18,7 +18,12 @@ from alaam_cli.inputs.levels import make_outcomes
 from alaam_cli.inputs.loader import Loader, Roster, as_relation
 from alaam_cli.inputs.matching import divide
 from alaam_cli.inputs.recoding import adjust, kept_nodes
-from alaam_cli.inputs.time.adoption import adoption_times, adoption_times_of_rows, warn_of_vanishing_adopters
+from alaam_cli.inputs.time.adoption import (
+    adoption_times,
+    adoption_times_of_rows,
+    has_adopted,
+    warn_of_vanishing_adopters,
+)
 from alaam_cli.inputs.time.attendance import Attendance
 from alaam_cli.inputs.time.networks import RelationReader, from_places
 from alaam_cli.inputs.time.nominations import series_of_contacts
@@ -68,13 +73,14 @@ class PanelLoader:
             rows = repeated_over(people, labels, name, bool(match_name(name, options.categorical)))
         if len(rows.person) != len(labels) * people.size:
             raise InputError(f"`time.columns` needs a column for each time: {first_few(labels, 12)}.", ("time",))
-        return replace(rows, adopted=np.arange(len(labels)).repeat(people.size) >= places[rows.person])
+        times = np.arange(len(labels)).repeat(people.size)
+        return replace(rows, adopted=has_adopted(places[rows.person], times, len(labels)))
 
     def _with_adoptions_in_rows(self, rows: PanelTable, rule: OutcomeRule) -> PanelTable:
         column = rows.columns[rows.time_name]
         times, time = self._times(rows, np.ones(len(rows.person), bool))
         places = adoption_times_of_rows(rows, KnownTimes.of(times, (), other_names(column)), rule, self._notes)
-        return replace(rows, adopted=time >= places[rows.person])
+        return replace(rows, adopted=has_adopted(places[rows.person], time, len(times)))
 
     def _is_long(self, tables: list[AttributeTable]) -> bool:
         """Says whether the tables have a row for each person and time. A config of adoptions allows either."""
@@ -127,7 +133,7 @@ class PanelLoader:
         columns = take_rows(rows.columns, order)
         if self._adoption and rows.adopted is not None:
             outcomes = Outcomes.yes_or_no(self._adoption.source)
-            recorded: Ints = rows.adopted[order].astype(np.int8)
+            recorded: Ints = rows.adopted[order]
         else:
             outcomes, recorded = make_outcomes(columns, self._loader.spec, self._notes)
         panel = Panel(rows.time_name, times, roster.ids, person[order], time[order], recorded)

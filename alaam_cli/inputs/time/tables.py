@@ -32,7 +32,7 @@ class PanelTable:
     time_name: str
     order: Sequence[str] = ()  # of the times, where the table has a row for each person
     contacts: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # a series' columns of contacts, by time
-    adopted: Bools | None = None  # whether each row's person has by then, where a column gives times of adoption
+    adopted: Ints | None = None  # whether each row's person has by then, where a column gives times of adoption
 
 
 def _time_column(table: AttributeTable, name: str) -> Column:

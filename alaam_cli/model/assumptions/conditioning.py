@@ -134,11 +134,9 @@ def check_held_outcomes(dataset: Dataset, polynomial: Polynomial, held: Bools, n
     missing_and_needed = polynomial.nodes_that_matter(outcomes.by_cell(held), dataset.outcome) & (dataset.outcome < 0)
     matters = outcomes.anywhere(missing_and_needed)
     if (unknown & matters).any():
-        other_way = " Where `impute: hold` holds them, use `impute: model`." if dataset.complete_in else ""
         raise GapsError(
             f"The outcome is missing for {counted((unknown & matters).sum(), 'held node')} that modelled nodes depend "
-            f"on: {dataset.name_nodes(unknown & matters)}. Fill those outcomes in, or hold the nodes next to them too."
-            + other_way,
+            f"on: {dataset.name_nodes(unknown & matters)}. Fill those outcomes in, or hold the nodes next to them too.",
             (),
             has_outcomes=True,
         )

@@ -60,22 +60,22 @@ def _shares(net: Network) -> Floats:
 
 
 def _by_degree(prefix: str, which: str) -> list[Definition]:
-    def degree(net: Network) -> Floats:
-        return net.in_strength if prefix == "in_" else net.out_strength
+    def built_from(function: Callable[..., Floats]) -> Callable[..., Floats]:
+        return lambda net, *given: function(net.in_strength if prefix == "in_" else net.out_strength, *given)
 
     terms: list[tuple[str, str, Callable[..., Floats]]] = [
-        ("{}degree", f"ties {which} i", degree),
-        ("{}two_star", f"pairs of ties {which} i", lambda net: _choose(degree(net), 2)),
-        ("{}three_star", f"triples of ties {which} i", lambda net: _choose(degree(net), 3)),
-        ("gw_{}degree", f"exp(-a * ties {which} i); a defaults to log 2", lambda net, a: np.exp(-a * degree(net))),
+        ("{}degree", f"ties {which} i", lambda degree: degree),
+        ("{}two_star", f"pairs of ties {which} i", lambda degree: _choose(degree, 2)),
+        ("{}three_star", f"triples of ties {which} i", lambda degree: _choose(degree, 3)),
+        ("gw_{}degree", f"exp(-a * ties {which} i); a defaults to log 2", lambda degree, a: np.exp(-a * degree)),
     ]
     return [
         Definition(
-            name.format(prefix), 1, "directed" if prefix else "undirected", 1, meaning, build,
+            name.format(prefix), 1, "directed" if prefix else "undirected", 1, meaning, built_from(function),
             name.format("") if prefix else f"{name.format('out_')} or {name.format('in_')}",
-            DECAY if name.startswith("gw") else "", two_mode=not prefix, valued=build is degree,
+            DECAY if name.startswith("gw") else "", two_mode=not prefix, valued=name == "{}degree", of_count=function,
         )
-        for name, meaning, build in terms
+        for name, meaning, function in terms
     ]  # fmt: skip
 
 
@@ -126,7 +126,11 @@ def _of_count(name: str, meaning: str, function: Callable[..., Floats], argument
         wanted = not name.endswith("exposure")
         return Sum(tuple(Counted.of(lambda n, d: function(n, d, *given), net.rows(arcs), wanted) for arcs in sides))
 
-    return Definition(name, "count", "both", 2, meaning, build, argument=argument or "")
+    def of_count(n: Floats, *given: float) -> Floats:
+        return function(n, np.nan, *given)
+
+    definition = Definition(name, "count", "both", 2, meaning, build, argument=argument or "")
+    return definition if argument is SHARE else replace(definition, of_count=of_count)
 
 
 def _saturating(name: str, meaning: str, function: Callable[..., Floats], argument: Number | None) -> list[Definition]:

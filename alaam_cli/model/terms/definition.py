@@ -49,6 +49,7 @@ class Definition:
     valued: bool = False  # it is on single ties, which can count with their values
     # Where its column acts tie by tie: the ties, and the term's row for each, given the column at either end
     by_tie: Callable[[Network, Floats, Floats], tuple[Ints, Products]] | None = None
+    of_count: Callable[..., Floats] | None = None  # its value by the degree, or by n, if nothing else decides that
     on_groups: bool = False  # it looks at the other members of a group, and not along ties
 
     @property

@@ -62,11 +62,12 @@ def test_combine_refuses_a_relation_of_another_kind(alaam):
     assert "kinds of network" in alaam("combine a.h5 b.h5 -o both.h5", 2).err
 
 
-def test_a_scenario_that_needs_a_held_nodes_missing_outcome_is_refused_as_check_refuses_it(alaam):
+def test_a_scenario_that_needs_a_held_nodes_missing_outcome_is_refused(alaam):
+    """The fit had no need of it, and so did not impute it."""
     take_case("scenario-held-missing")
     alaam("fit config.yaml")
-    for line in ("check config.yaml --set network.file=new.csv", "predict --network new.csv"):
-        assert "The outcome is missing for 1 held node" in alaam(line, 2).err
+    assert "The outcome is missing for 1 held node" in alaam("predict --network new.csv", 2).err
+    assert "The fit imputes 1 value of 'y'" in alaam("check config.yaml --set network.file=new.csv").err
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""The joint chain, which updates the gaps and the parameters in turn."""
