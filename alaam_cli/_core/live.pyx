@@ -265,7 +265,7 @@ cdef class LiveStudy:
         return is_accepted, self.energy.noise
 
     def try_apart(self, const double[:, ::1] parameters, const double[::1] bars, int steps):
-        """Tries each group's new parameters by themselves. Returns which were accepted, and the gains' mean variance."""
+        """Tries each group's new parameters by themselves. Returns which were accepted, and the mean variance."""
         accepted = np.zeros(len(bars), bool)
         cdef unsigned char[::1] is_accepted = accepted.view(np.uint8)
         cdef double noise = 0

@@ -1,4 +1,5 @@
-# The log likelihood of the observed ties, while the nodes' levels change one by one. imputation/likeness.py has the model.
+# The log likelihood of the observed ties, while the nodes' levels change one by one.
+# imputation/likeness.py has the model.
 
 
 @cython.final

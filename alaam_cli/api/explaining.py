@@ -30,12 +30,14 @@ from alaam_cli.assess.time.forecast import forecast, future_of
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.inference import control
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.scenario import ScenarioReader, Sources
 from alaam_cli.inputs.time.scenario import PanelScenarioReader
 from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Notes
 from alaam_cli.table import Result, Table, stack
+from alaam_cli.workers import Workers
 
 _GIVEN_THE_PAST = "Each time is predicted from the observed outcomes before it. For later times, use --steps."
 _NOT_CARRIED_FORWARD = (
@@ -47,8 +49,9 @@ _OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node
 
 
 def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, Sequence[Term]]]:
-    require_alaam(run.fits[0], command)
-    return [(fit, fit.model.terms) for fit in run.fits]
+    fits = run.fit.with_at_most(control.Gaps.IN_EFFECTS).each_fitted(run.name)
+    require_alaam(fits[0], command)
+    return [(fit, fit.model.terms) for fit in fits]
 
 
 def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
@@ -128,21 +131,19 @@ def _predicted(
     run: OpenRun, sources: Sources, draws: int | None, steps: int | None, context: Context
 ) -> dict[str, Result]:
     studies = _studies(run, "predict")
-    notes = Notes()
 
-    def of_data_set(index: int) -> Prediction:
+    def of_data_set(index: int, workers: Workers) -> tuple[Prediction, Notes]:
         fit, terms = studies[index]
         dataset = fit.model.dataset if steps is None else future_of(fit.model, terms, steps)
         reader = _scenario_reader(fit, terms, dataset, steps or 0)
         scenario = reader.read(sources) if sources else None
-        if index == 0:
-            notes.extend(separated(reader.notes)[0])
         stream = run.stream(context, "predict").child(index)
         if steps:
-            return forecast(fit, terms, dataset, steps, scenario, draws, stream, context.workers)
-        return scenarios.predict(fit, terms, scenario, draws, stream, context.workers)
+            return forecast(fit, terms, dataset, steps, scenario, draws, stream, workers), reader.notes
+        return scenarios.predict(fit, terms, scenario, draws, stream, workers), reader.notes
 
-    predictions = context.workers.map(of_data_set, range(len(studies)), stage="", side_by_side=False)
+    predictions, read = zip(*context.workers.in_batches(of_data_set, range(len(studies)), ""), strict=True)
+    notes = Notes(separated(read[0])[0])
     of_a_chain = run.fit.is_a_chain
     tables = {"predict": node_table(predictions, of_a_chain), "predict_total": total_table(predictions, of_a_chain)}
     caveats: tuple[str, ...] = (CAVEAT,) if sources else ()
@@ -216,6 +217,11 @@ def methods(run: OpenRun) -> Table:
     )
 
 
+def _lighter(run: OpenRun) -> OpenRun:
+    """Returns the run with the few imputations that a figure needs."""
+    return replace(run, fit=run.fit.with_at_most(control.Gaps.IN_A_REPORT))
+
+
 def _over_time(run: OpenRun, context: Context) -> dict[str, Result]:
     """Computes what only the page shows: the shares at each time, and the run's forecast or else a short one."""
     results = {"shares": Result(shares_over_time(run.fits[0], run.stream(context, "shares"), context.workers))}
@@ -240,9 +246,9 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
             with suppress(InputError):  # as for an LNAM
                 run = examined(run, context)
                 if "effects" not in run.fit.results:
-                    run.fit.results.update(_effects(run, (), None, context))
+                    run.fit.results.update(_effects(_lighter(run), (), None, context))
             if run.fit.dataset.panel:
-                run.fit.results.update(_over_time(run, context))
+                run.fit.results.update(_over_time(_lighter(run), context))
         return run
 
     check_page(page, force)

@@ -57,7 +57,10 @@ def _ready_source(fit: Fitted, count: int, stream: Stream, workers: Workers) -> 
         from alaam_cli.inference.posterior.lnam import LnamMove
 
         return Direct(LnamMove(fit.model, workers).draw)
-    return by_likelihood(fit, count, stream, workers) if fit.choice().division else None
+    choice = fit.choice()
+    if fit.observed and not (choice.engine.is_exact or fit.simulated):  # each imputation would need a new simulation
+        return None
+    return by_likelihood(fit, count, stream, workers) if choice.division else None
 
 
 class Predictive:

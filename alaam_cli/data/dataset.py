@@ -94,6 +94,10 @@ class Columns(Mapping[str, Column]):
             self._made[name] = self._makers[name]()
         return self._made[name]
 
+    def __reduce__(self) -> tuple[type, tuple[object]]:
+        """It goes to another process as a plain dict, since its makers cannot."""
+        return dict, (dict(self),)
+
     def __contains__(self, name: object) -> bool:
         return name in self._makers
 

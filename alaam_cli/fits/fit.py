@@ -108,6 +108,10 @@ class Fit(Record, ABC):
         """What it imputed, beside the outcomes that a fit samples itself."""
         return None
 
+    def with_at_most(self, imputations: int) -> Self:
+        """Returns it with only so many of its own imputations, for work that is slow for each."""
+        return self
+
     def fitted(self, name: str) -> Fitted:
         return Fitted(name, self.model, self.posterior, self.engine, self.effort, self.simulated, self.observed)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NoReturn, Self
 
+from alaam_cli.arrays import spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, quoted
@@ -43,6 +44,10 @@ class ImputedFit(Mixture):
 
     def examined(self, examine: Examiner) -> Self:
         return self._with_examined(1, examine)
+
+    def with_at_most(self, imputations: int) -> Self:
+        rows = spread_rows(len(self.parts), min(imputations, len(self.parts)))
+        return replace(self, parts=tuple(self.parts[row] for row in rows))
 
     def each_fitted(self, name: str) -> list[Fitted]:
         share = min(control.Gaps.EFFORT / len(self.parts), 1)

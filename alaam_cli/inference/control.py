@@ -418,7 +418,7 @@ class Forecasts:
     """Simulating a study forwards, with many copies of the network side by side."""
 
     OUTCOMES = 2_000_000  # of nodes, that a forecast simulates unless the user says how many draws [trial]
-    TRAJECTORIES = (256, 32768)  # the fewest and the most of those [bound]
+    TRAJECTORIES = (256, 4096)  # the fewest and the most of those [bound]
     NODES_AT_A_TIME = 2**13  # of all copies. More have less overhead, and wait longer for their slowest [trial]
 
 
@@ -459,7 +459,8 @@ class Gaps:
     SMALL_SET = 64  # nodes, up to which all who share a label, such as a class, are [trial]
     MOST_BY_PATHS = 400  # of those who are three steps away [trial]
     FAR_PAIRS = 32  # that stand for the rest of a larger block [trial]
-    EFFORT = 4  # that later commands spend on all imputations, in multiples of that on one data set [trial]
+    IN_EFFECTS, IN_A_REPORT = 16, 6  # imputations, at most, for effects and predictions; and for a page's own [trial]
+    EFFORT = 1.5  # that later commands spend on all imputations, in multiples of that on one data set [trial]
     LEVEL_ERROR = 0.05  # that is aimed at, in the log likelihood with the gaps averaged out [convention]
     CYCLES, POWERS = 8, (4, 64)  # of the power, from 1 to 0 and back; and the fewest and most steps each way [trial]
     MOST_BATCHES = 3000  # of units, in all those cycles, unless the fewest steps need more [bound]

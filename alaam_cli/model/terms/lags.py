@@ -1,5 +1,6 @@
 """The columns of a study over time. A lag is a one-outcome term on an earlier time's data, and is then a column."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -86,10 +87,10 @@ class PanelColumns(NodeColumns):
 
     def __init__(self, dataset: Dataset, reader: LagReader, back: int, history: History | None) -> None:
         super().__init__(dataset)
-        self._panel = panel_of(dataset)
-        self._reader = reader
+        panel = self._panel = panel_of(dataset)
+        self._reader = weakref.proxy(reader)  # which owns this. In a circle, their arrays would long outlive them
         self._back = back
-        self._history = history or (lambda _: self._panel.recorded)
+        self._history = history or (lambda _: panel.recorded)
         self._lags = dict[str, Lagged]()  # by identity, so that two spellings are one column
 
     def _earlier_subject(self, name: str) -> Subject | None:

@@ -3,6 +3,7 @@
 The terms are built again with some earlier outcomes changed. A node that only one of those can reach shows its effect.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -130,7 +131,7 @@ def _changes(
     as_observed = change_statistics(np.zeros(model.dataset.size, bool))
     rounds = min(int(np.clip(_NODES_REBUILT / model.dataset.size, *_ROUNDS)), len(panel.people))
     round_of = (stream.generator().permutation(len(panel.people)) % rounds)[panel.person]
-    for turn in range(rounds):
+    for turn in range(math.ceil(fit.share * rounds)):  # each imputation has other people in these
         changed = (round_of == turn) & (panel.recorded == 0)
         counts = contacts(changed) * observed
         nodes = np.flatnonzero((counts > 0) & reach.by_one_alone(changed))

@@ -194,10 +194,10 @@ def effect_tables(
     wants_columns = columns or not asked
     contrasts = common_contrasts(data_sets, columns, notes) if wants_columns else [[]] * len(studies)
 
-    def find(index: int) -> _Found:
-        return _find(studies[index], contrasts[index], draws, stream.child(index), workers)
+    def find(index: int, its_workers: Workers) -> _Found:
+        return _find(studies[index], contrasts[index], draws, stream.child(index), its_workers)
 
-    found = workers.map(find, range(len(studies)), "", side_by_side=False)
+    found = workers.in_batches(find, range(len(studies)), "")
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
     notes += _unit_notes(contrasts[0], terms)
     rows = _mixed_rows(found, not_asked, studies[0][0])
