@@ -27,7 +27,7 @@ class _Copy:
 
 
 def _work_and_exit(task: Callable[[], object], pipe: int) -> NoReturn:
-    """If the parent is killed, this ends with its one task."""
+    """Does one task in a copy, and sends its outcome. So a copy ends soon, even if its parent is killed."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and stops its copies
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

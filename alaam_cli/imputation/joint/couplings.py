@@ -15,7 +15,7 @@ _COMPARISONS = {"same_contagion": Operation.SAME, "different_contagion": Operati
 
 @dataclass(frozen=True)
 class Coupling:
-    """At each node it is weight * ((both * y + other_alone) * F(n) + own_alone * y * d).
+    """A statistic on arcs. At each node it is weight * ((both * y + other_alone) * F(n) + own_alone * y * d).
 
     There y is the node's outcome, d counts its arcs, and n counts their receivers who have the outcome.
     """

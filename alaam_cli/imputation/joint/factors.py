@@ -142,7 +142,7 @@ class Factors:
         return self.features.looked_up(values, 1.0 * (np.array(use.source.levels) == use.level))
 
     def _over_contacts(self, use: Use, values: Feature) -> Feature:
-        """In a two-mode network, contacts are the others at each of one's events."""
+        """Sums a feature over contacts. In a two-mode network, those are the others at each of one's events."""
         features = self.features
         if not use.network.two_mode:
             return features.over(self.views.of(use), values)

@@ -21,7 +21,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Position:
-    """Where one chain is."""
+    """One chain's imputation and parameters."""
 
     imputation: Imputation
     point: Point

@@ -64,7 +64,7 @@ Study = tuple[Fitted, Sequence[Term]]
 
 
 @dataclass(frozen=True)
-class _Found:
+class _Result:
     effects: Samples
     curve: dict[Range, Point]
     notes: Notes
@@ -100,38 +100,41 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     return samples, points
 
 
-def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers) -> _Found:
+def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers) -> _Result:
     outcomes = study[0].model.dataset.outcomes
     readings = [tuple(keys.values()) for keys in Readings(outcomes).keys(with_means=True)]
     with workers.progress.stage("", 0.85 if contrasts else 0):
-        found = column_effects(*study, contrasts, draws, stream, workers)
+        of_columns = column_effects(*study, contrasts, draws, stream, workers)
     effects: Samples = {
         (contrast.column, contrast.change, effect, *reading): sample
-        for contrast, samples in zip(contrasts, found.samples, strict=True)
+        for contrast, samples in zip(contrasts, of_columns.samples, strict=True)
         for (reading, effect), sample in zip(product(readings, EFFECTS), samples, strict=True)
     }
     effects |= odds_ratios(*study)
     if outcomes.is_plain:
         rises, curve = _at_the_data(study, stream.child("contacts"), workers)
-        return _Found(effects | rises, curve, found.notes, found.problems)
+        return _Result(effects | rises, curve, of_columns.notes, of_columns.problems)
     for label, change, reading, sample in level_contact_effects(*study, stream.child("contacts"), workers):
         effects[label, change, CONDITIONAL, *readings[reading]] = sample
-    return _Found(effects, {}, found.notes, found.problems)
+    return _Result(effects, {}, of_columns.notes, of_columns.problems)
 
 
 def _key_columns(fit: Fitted) -> list[str]:
     return ["column", "change", "effect", *Readings(fit.model.dataset.outcomes).keys()[0]]
 
 
-def _mixed_rows(found: Sequence[_Found], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
+def _mixed_rows(results: Sequence[_Result], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
     keys = [
-        key for key in found[0].effects if key[0] not in left_out and all(key in data_set.effects for data_set in found)
+        key
+        for key in results[0].effects
+        if key[0] not in left_out and all(key in data_set.effects for data_set in results)
     ]
     names = _key_columns(fit)
     of_a_chain = fit.observed is not None
     return [
-        dict(zip_longest(names, key, fillvalue="")) | figures([data_set.effects[key] for data_set in found], of_a_chain)
+        dict(zip_longest(names, key, fillvalue=""))
+        | figures([data_set.effects[key] for data_set in results], of_a_chain)
         for key in keys
     ]
 
@@ -165,7 +168,7 @@ def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
     return notes
 
 
-def _table(rows: Sequence[dict[str, Any]], notes: Notes, found: Sequence[_Found], fit: Fitted) -> Table:
+def _table(rows: Sequence[dict[str, Any]], notes: Notes, results: Sequence[_Result], fit: Fitted) -> Table:
     effects = {row["effect"] for row in rows}
     known = _MEANINGS if fit.model.dataset.outcomes.is_plain else _MEANINGS_OF_READINGS
     meanings = [text for effect, text in known.items() if effect in effects]
@@ -176,8 +179,8 @@ def _table(rows: Sequence[dict[str, Any]], notes: Notes, found: Sequence[_Found]
     return Table(
         columns={name: [row[name] for row in rows] for name in (*_key_columns(fit), *_FIGURES)},
         title="Effects",
-        notes=Notes([*meanings, *notes, *found[0].notes, CAVEAT]),
-        problems=list(dict.fromkeys(problem for data_set in found for problem in data_set.problems)),
+        notes=Notes([*meanings, *notes, *results[0].notes, CAVEAT]),
+        problems=list(dict.fromkeys(problem for data_set in results for problem in data_set.problems)),
         footnotes=(CAVEAT,),
     )
 
@@ -194,17 +197,17 @@ def effect_tables(
     wants_columns = columns or not asked
     contrasts = common_contrasts(data_sets, columns, notes) if wants_columns else [[]] * len(studies)
 
-    def find(index: int, its_workers: Workers) -> _Found:
+    def find(index: int, its_workers: Workers) -> _Result:
         return _find(studies[index], contrasts[index], draws, stream.child(index), its_workers)
 
-    found = workers.in_batches(find, range(len(studies)), "")
+    results = workers.in_batches(find, range(len(studies)), "")
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
     notes += _unit_notes(contrasts[0], terms)
-    rows = _mixed_rows(found, not_asked, studies[0][0])
+    rows = _mixed_rows(results, not_asked, studies[0][0])
     if any(map(is_an_exposure, terms)):
         rows = _without_spillovers_to_come(rows, notes)
-    curve = curve_table([data_set.curve for data_set in found], kind_of_curve(terms))
-    return _table(rows, notes, found, studies[0][0]), curve
+    curve = curve_table([data_set.curve for data_set in results], kind_of_curve(terms))
+    return _table(rows, notes, results, studies[0][0]), curve
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:
