@@ -45,7 +45,7 @@ def _copied(case: str, folder: Path) -> Path:
     for copy in range(COPIES):
         classes = {"class": nodes["class"] + copy * (nodes["class"].max() + 1)} if "groups" in config else {}
         each_nodes.append(nodes.assign(id=nodes["id"] + copy * people, **classes))
-        each_ties.append(ties.assign(source=ties["source"] + copy * people, target=ties["target"] + copy * people))
+        each_ties.append(ties.assign(**{end: ties[end] + copy * people for end in ("from", "to")}))
     for section, tables in (("attributes", each_nodes), ("network", each_ties)):
         config[section]["file"] = f"{case}-{section}.csv"
         pd.concat(tables).to_csv(folder / config[section]["file"], index=False)

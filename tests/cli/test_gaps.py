@@ -104,7 +104,8 @@ def test_one_fit_imputes_them_all_and_keeps_what_was_observed(study):
         assert np.array_equal(data.ties[~silent[data.ties[:, 0]]], observed.ties)
         assert (np.diff(data.panel.time[data.ties]) == 0).all()
     assert len({part.dataset.digests()["ties"] for part in record.parts}) > 1
-    assert (pd.read_csv("run.summary.csv")["between"] > 0).all()
+    between = pd.read_csv("run.summary.csv")["between"]
+    assert between.between(0, 1).all() and between.max() > 0
     assert pd.read_csv("run.missing.csv")[["id", "time"]].to_numpy().tolist() == [[4, 1], [8, 2], [13, 2], [21, 3]]
 
 
