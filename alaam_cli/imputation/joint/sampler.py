@@ -18,7 +18,7 @@ from alaam_cli.imputation.joint.study import Blueprint
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.convergence import least_effective
-from alaam_cli.inference.diagnostics.summary import Shortfall, convergence_problems, shortfall, summarise
+from alaam_cli.inference.diagnostics.summary import Shortfall, convergence_problems, rounded, shortfall, summarise
 from alaam_cli.inference.posterior.options import Options
 from alaam_cli.inference.posterior.state import Posterior, side_by_side
 from alaam_cli.inference.simulation.coalescence import PlainTrial
@@ -60,7 +60,7 @@ class JointSampler:
                 raise NotLiveError(_TOO_STRONG)
 
     def _shortfall(self, posterior: Posterior) -> Shortfall:
-        lacking = shortfall(summarise(posterior.draws, self.blueprint.model.labels), self._options.goal.ess)
+        lacking = shortfall(summarise(rounded(posterior.draws), self.blueprint.model.labels), self._options.goal.ess)
         if posterior.deviations is None:
             return lacking
         chains, length, size = posterior.deviations.shape

@@ -39,6 +39,14 @@ def summarise(draws: Floats, labels: Sequence[str], errors: Floats | None = None
     return Table.from_rows(rows, "Posterior")
 
 
+def rounded(draws: Floats) -> Floats:
+    """Returns draws without the last digits, in which systems differ.
+
+    Those decide on which side of a quantile a repeated draw falls, and so could decide when a run stops.
+    """
+    return draws.astype(np.float32).astype(float)
+
+
 @dataclass(frozen=True)
 class Shortfall:
     """How far draws are from their goal."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.convergence import drifting, effective_size, least_effective
-from alaam_cli.inference.diagnostics.summary import Shortfall, convergence_problems, shortfall, summarise
+from alaam_cli.inference.diagnostics.summary import Shortfall, convergence_problems, rounded, shortfall, summarise
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.move import INDEPENDENT_STEP, Move
 from alaam_cli.inference.posterior.options import Options
@@ -72,7 +72,7 @@ class SamplingLoop:
 
     def _shortfall(self, state: State, ess: int | None) -> Shortfall:
         posterior = state.posterior(self._missing)
-        return shortfall(summarise(posterior.draws, self._labels, posterior.errors), ess, posterior.errors)
+        return shortfall(summarise(rounded(posterior.draws), self._labels, posterior.errors), ess, posterior.errors)
 
     def _is_cheap(self, state: State) -> bool:
         return self.move.cost(state.tuning) < costs.Cheap.ITERATION
