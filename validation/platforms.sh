@@ -6,7 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 quietly() { "$@" >"$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }; }
-tests=(-q --tb=short -p no:cacheprovider tests/core)
+tests=(-q --tb=short -p no:cacheprovider tests/core tests/imputation/test_live.py::test_simulated_outcomes_and_a_walks_gain_against_enumeration)
 
 by_clang() {
     git clone --quiet "$root" "$scratch/clang"
