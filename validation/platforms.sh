@@ -12,7 +12,7 @@ by_clang() {
     git clone --quiet "$root" "$scratch/clang"
     cd "$scratch/clang"
     python3 -m venv .venv
-    CC=clang quietly .venv/bin/pip install --editable '.[dev]'
+    CC=clang quietly .venv/bin/pip install --editable '.[test]'
     grep -aq "clang version" alaam_cli/_core/lanes.*.so
     .venv/bin/pytest -n auto "${tests[@]}" tests/inference/likelihood tests/inference/simulation tests/inputs/test_networks.py
     echo "Passed: built by $(clang --version | head -n 1)"

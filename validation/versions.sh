@@ -11,7 +11,7 @@ import tomllib
 
 with open(sys.argv[1], "rb") as file:
     project = tomllib.load(file)["project"]
-extras = [pin for name, pins in project["optional-dependencies"].items() if name != "dev" for pin in pins]
+extras = [pin for name, pins in project["optional-dependencies"].items() if name not in ("test", "dev") for pin in pins]
 print("\n".join([*project["dependencies"], *extras]).replace(">=", "=="))
 PINS
 touch "$scratch/newest.txt"
@@ -19,7 +19,7 @@ for kind in ${KINDS:-lowest newest}; do
     git clone --quiet "$root" "$scratch/$kind"
     cd "$scratch/$kind"
     if [ $kind = lowest ]; then "$1" -m venv .venv; else "$2" -m venv .venv; fi
-    .venv/bin/pip install --quiet --constraint "../$kind.txt" --editable '.[dev]' >log 2>&1 || { cat log; exit 1; }
+    .venv/bin/pip install --quiet --constraint "../$kind.txt" --editable '.[test]' >log 2>&1 || { cat log; exit 1; }
     echo "The $kind:" "$(.venv/bin/python --version)" \
         $(.venv/bin/pip freeze | grep -iE '^(arviz|h5py|matplotlib|numpy|pandas|scipy)==')
     .venv/bin/pytest -n auto --dist worksteal -q --tb=short ${TESTS:-}

@@ -87,7 +87,7 @@ tests() {
     local extra
     extra=$(python -c 'import sys, tomllib
 project = tomllib.load(open(sys.argv[1], "rb"))["project"]
-extras = project["optional-dependencies"].values()
+extras = [names for extra, names in project["optional-dependencies"].items() if extra != "dev"]
 print(*(name for names in extras for name in names if not name.startswith("alaam")), sep="\n")' "$root/pyproject.toml")
     echo "$extra" >"$drive/requirements.txt"
     install source --requirement 'C:\requirements.txt'

@@ -32,7 +32,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: python -m pip install --editable ".[dev]"
+      - run: python -m pip install --editable ".[test]"
       - run: python -m pytest -n auto --dist worksteal -q
 
   wheels:
