@@ -44,16 +44,11 @@ class Candidates:
     senders: Ints
     receivers: Ints
     first: Ints  # where each sender's pairs start
-    is_close: Bools
-    far_weights: Floats  # by sender: how many far pairs each of its listed ones stands for
+    counts: Floats  # of the pairs that each stands for. A close one stands for itself
 
     @property
     def pairs(self) -> Pairs:
         return self.senders, self.receivers
-
-    @property
-    def log_weights(self) -> Floats:
-        return np.where(self.is_close, 0, np.log(self.far_weights).repeat(np.diff(self.first)))
 
 
 class _Sets:
@@ -96,7 +91,7 @@ class Sample:
 
     pairs: Pairs
     are_ties: Bools
-    log_weights: Floats  # by how much the sampling has raised each pair's log odds
+    counts: Floats  # of the pairs that each stands for
 
 
 @dataclass(frozen=True)
@@ -111,10 +106,8 @@ class TieRegression:
     def of(cls, design: Floats, sample: Sample) -> "TieRegression":
         centre = design.mean(axis=0)
         scale = np.where(np.ptp(design, axis=0) > 0, design.std(axis=0), np.inf)
-        offsets = sample.log_weights[:, None] * NO_AND_YES.T
-        return cls(
-            Regression(NO_AND_YES, (design - centre) / scale, 1 * sample.are_ties, offsets=offsets), centre, scale
-        )
+        regression = Regression(NO_AND_YES, (design - centre) / scale, 1 * sample.are_ties, sample.counts)
+        return cls(regression, centre, scale)
 
     def drawn(self, generator: np.random.Generator) -> tuple[float, Floats]:
         """Draws the intercept and the slopes of the log odds."""
@@ -149,8 +142,10 @@ class Dyads:
         self._keys = np.sort(pair_keys(*ties.T))
         self._unknown_keys = np.sort(pair_keys(*cells.T))
 
-        others = np.maximum(self._gaps.others, 1)
-        hidden_out, hidden_in = (np.bincount(ends, minlength=size) / others for ends in cells.T)
+        answered = ~self._gaps.silent
+        possible_namers = np.bincount(self._gaps.blocks, answered)[self._gaps.blocks] - answered
+        hidden_out = np.bincount(cells[:, 0], minlength=size) / np.maximum(self._gaps.others, 1)
+        hidden_in = np.bincount(cells[:, 1], minlength=size) / np.maximum(possible_namers, 1)
         self._names_are_seen = hidden_out <= control.Gaps.MOST_HIDDEN
         self._namers_are_seen = hidden_in <= control.Gaps.MOST_HIDDEN
         # Unknown cells count as the average cell does.
@@ -204,6 +199,7 @@ class Dyads:
             yield np.log1p(self.degrees[senders] - is_tied)
         if Seen.PATHS in seen:
             yield from self._of_paths(senders, receivers)
+            yield 1.0 * self._are_close(senders, receivers)  # so that the many far pairs get their share of the ties
 
     def _other_times(self) -> list[tuple[Ints, Ints]]:
         """Returns each node's at the times whose ties predict its own, with the way back.
@@ -263,7 +259,6 @@ class Dyads:
             *self.of_outcomes(self._dataset, (senders, receivers), self._dataset),
             *self._of_the_structure(senders, receivers, seen),
             *self._of_other_times(senders, receivers),
-            1.0 * self._are_close(senders, receivers),  # so that the many far pairs get the right share of ties
             *(_likeness(column, senders, receivers) for column in self._columns),
         ]
         return np.column_stack([*columns, np.log(named / (self._gaps.others[senders] + 1))])
@@ -316,7 +311,7 @@ class Dyads:
         listed = np.bincount(places, minlength=len(senders))
         close_counts = np.bincount(places, is_close, len(senders))
         far_weights = np.maximum(self._gaps.others[senders] - close_counts, 1) / np.maximum(listed - close_counts, 1)
-        return Candidates(senders[places], receivers, starts(listed), is_close, far_weights)
+        return Candidates(senders[places], receivers, starts(listed), np.where(is_close, 1, far_weights[places]))
 
     def sample(self, senders: Ints) -> Sample:
         """Samples the known pairs of these senders, which must be sorted."""
@@ -325,10 +320,9 @@ class Dyads:
         chosen = senders[generator.random(len(senders)) < settings.MOST_TIES / self.degrees[senders].sum()]
         listed = self.candidates(chosen, generator)
         places, named = self._names[chosen].nonzero()
-        is_far = ~self._are_close(chosen[places], named)
         lacks_a_tie = ~self._are_ties(*listed.pairs) & ~self._are_unknown(*listed.pairs)
         share = min(settings.OTHER_PAIRS_A_TIE * len(named) / max(lacks_a_tie.sum(), 1), 1)
         is_kept = lacks_a_tie & (generator.random(len(lacks_a_tie)) < share)
         pairs = np.append(chosen[places], listed.senders[is_kept]), np.append(named, listed.receivers[is_kept])
-        log_weights = np.append(is_far * np.log(listed.far_weights[places]), listed.log_weights[is_kept])
-        return Sample(pairs, np.arange(len(log_weights)) < len(named), log_weights - np.log(share))
+        counts = np.append(np.ones(len(named)), listed.counts[is_kept] / share)
+        return Sample(pairs, np.arange(len(counts)) < len(named), counts)

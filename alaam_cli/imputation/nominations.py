@@ -52,7 +52,6 @@ class NominationProposer(Proposer):
         super()._refresh(generator)
         self._candidates = self._dyads.candidates(self._unknown.first_nodes, generator)
         self._design = self._dyads.predictors(*self._candidates.pairs, _SEEN)
-        self._weights = np.exp(self._candidates.log_weights)
         self._people = self._unknown.people[self._candidates.receivers].astype(np.int64)
 
     def _of_degrees(self, dataset: Dataset, generator: np.random.Generator) -> Floats:
@@ -78,8 +77,8 @@ class NominationProposer(Proposer):
         def propose(dataset: Dataset, for_senders: Dataset, generator: np.random.Generator) -> Trial:
             """Each names those with the highest odds times noise, which is Pareto sampling (Rosén 1997)."""
             degrees = self._classes.draw(of_degrees, generator).astype(np.int64)
-            uniform = generator.random(len(self._weights))
-            ranks = self._weights * np.exp(log_odds(dataset, for_senders)) * uniform / (1 - uniform)
+            uniform = generator.random(len(self._people))
+            ranks = self._candidates.counts * np.exp(log_odds(dataset, for_senders)) * uniform / (1 - uniform)
             named = choose_highest(ranks, self._candidates.first, degrees, self._people)
             return Trial(named, np.zeros(count), np.ones(count, bool))
 

@@ -39,7 +39,6 @@ class Regression:
     predictors: Floats  # (row, predictor), standardised
     classes: Ints  # of each row
     counts: Floats | None = None  # how many cases each row stands for
-    offsets: Floats | None = None  # (row, class): added to the log weights
     near: Mode | None = None  # the mode for data that are much the same
 
     @cached_property
@@ -75,8 +74,6 @@ class Regression:
     def _evaluated(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """Returns each point's log posterior, its (class, row) weights, and their sums by row."""
         weights = self._log_weights(points, self.predictors)
-        if self.offsets is not None:
-            weights += self.offsets.T
         highest = weights.max(axis=1)
         weights -= highest[:, None]
         sums = np.exp(weights, out=weights).sum(axis=1)

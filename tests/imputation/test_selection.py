@@ -228,7 +228,7 @@ def test_in_a_large_school_few_pairs_are_listed_and_they_stand_for_all(tmp_path,
         proposer = fitted.for_a_while(generator)
         trials = (proposer.proposal(model.dataset, generator)(model.dataset, generator) for _ in range(20))
         each = (model.dataset.panel.person[unknown.ties_of(trial.values)] // 25 for trial in trials)
-        return len(proposer._weights) / unknown.count, np.array([np.mean(ends[:, 0] == ends[:, 1]) for ends in each])
+        return len(proposer._people) / unknown.count, np.array([np.mean(ends[:, 0] == ends[:, 1]) for ends in each])
 
     (few, sampled), (every, exact) = shares_in_own_class(32), shares_in_own_class(6000)
     assert few < 60 and every > 598 and exact.mean() > 0.8  # in truth all are classmates

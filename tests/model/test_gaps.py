@@ -173,9 +173,10 @@ def test_unknown_cells_are_proposed_as_ties_as_often_as_they_are_ties(pattern, d
     config = config_from_mapping(settings | {"network": network})
     model, gaps = model_with_gaps(load_dataset(config), config.spec)
     imputer, counts = Imputer(gaps, model, Workers(1)), []
-    for step in range(8):
-        proposals = imputer.proposals(model.dataset, Stream(step))
+    dataset = model.dataset
+    for step in range(14):
+        proposals = imputer.proposals(dataset, Stream(step))
         dataset, _ = imputer.update(model, np.zeros(2), np.empty(0), proposals, Stream(step))
-        counts.append(len(dataset.ties))
+        counts += [len(dataset.ties)] if step >= 6 else []  # at the start, absentees name nobody
     true = ties.sum() / (1 if directed else 2)
     assert abs(np.mean(counts) - true) < 4 * np.hypot(np.std(counts), np.sqrt(true - len(model.dataset.ties)))
