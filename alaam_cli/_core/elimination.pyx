@@ -60,8 +60,8 @@ cdef class Plan:
                  row_start, column, coefficient, tally_start, tallies, tally_tables):
         sizes = np.int64(1) << np.diff(scope_start)
         cdef int64_t[::1] table_start = np.empty(len(sizes) + 1, np.int64)
-        cdef const double[::1] coefficients = np.append(coefficient, 0)
-        cdef const double[::1] tables = np.append(tally_tables, 0)
+        cdef const double[::1] coefficients = np.append(coefficient, [0])
+        cdef const double[::1] tables = np.append(tally_tables, [0])
         self.arrays = [table_start, coefficients, tables]
         self.data.tally_start, self.data.tally_tables = self.keep(tally_start), &tables[0]
         self.data.tallies = <const tally_t *> self.keep(tallies)
@@ -76,7 +76,7 @@ cdef class Plan:
         self.space = _place_tables(&self.data, table_start)
 
     cdef const int32_t *keep(self, array) except NULL:
-        cdef const int32_t[::1] padded = np.append(array, 0).astype(np.int32)
+        cdef const int32_t[::1] padded = np.append(array, [0]).astype(np.int32)
         self.arrays.append(padded)
         return &padded[0]
 

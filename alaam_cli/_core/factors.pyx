@@ -35,7 +35,7 @@ cdef class Plan:
 
     def __init__(self, *, levels, scope_start, scope, table_start, input_start, input_table, stride_start, strides,
                  row_start, column, coefficient):
-        cdef const double[::1] coefficients = np.append(coefficient, 0.0)
+        cdef const double[::1] coefficients = np.append(coefficient, [0.0])
         self.arrays = [coefficients]
         self.tables, self.chances = table_start[len(levels)], np.diff(table_start) @ levels
         self.data = factor_plan_t(
@@ -45,12 +45,12 @@ cdef class Plan:
             &coefficients[0])
 
     cdef const int32_t *keep(self, array) except NULL:
-        cdef const int32_t[::1] padded = np.append(array, 0).astype(np.int32)
+        cdef const int32_t[::1] padded = np.append(array, [0]).astype(np.int32)
         self.arrays.append(padded)
         return &padded[0]
 
     cdef const int64_t *keep_wide(self, array) except NULL:
-        cdef const int64_t[::1] padded = np.append(array, 0).astype(np.int64)
+        cdef const int64_t[::1] padded = np.append(array, [0]).astype(np.int64)
         self.arrays.append(padded)
         return &padded[0]
 

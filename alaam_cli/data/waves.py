@@ -89,7 +89,7 @@ def _of_outcomes(counter: _Counter, outcomes: Outcomes) -> dict[str, list[str]]:
 def _of_turnover(counter: _Counter) -> dict[str, list[str]]:
     panel = counter.panel
     joined = counter.count((panel.previous == ABSENT) & (panel.time > 0))
-    left = np.append(0, counter.count(panel.following == ABSENT)[:-1])
+    left = np.append([0], counter.count(panel.following == ABSENT)[:-1])
     return {"joined": _written(joined), "left": _written(left)} if joined.any() or left.any() else {}
 
 

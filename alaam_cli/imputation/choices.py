@@ -95,7 +95,7 @@ def _choices_in(gaps: Gaps, name: str, has_a_level: Bools, counted: Ints) -> Cho
 
     # Where nobody is seen to name anyone new, the ties were not measured again.
     new_senders = key_pairs(np.setdiff1d(now, np.union1d(named, hidden)))[:, 0]
-    times_measured = np.append(0, panel.time[new_senders[has_a_past[new_senders]]])
+    times_measured = np.append([0], panel.time[new_senders[has_a_past[new_senders]]])
     blocks = np.where(has_a_level & np.isin(panel.time, times_measured), confining(dataset, relation)[1], ABSENT)
 
     def usable(keys: Ints) -> Ints:

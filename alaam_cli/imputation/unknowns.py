@@ -206,7 +206,7 @@ class UnknownScale(UnknownOutcome):
 
     def outcomes_at(self, values: Floats) -> Ints:
         """Returns the outcome that each value of the scale gives, or -1 for a gap."""
-        return np.append(self.outcome_of_seen, -1)[np.searchsorted(self.seen, values)]
+        return np.append(self.outcome_of_seen, [-1])[np.searchsorted(self.seen, values)]
 
     @property
     def columns(self) -> list[str]:

@@ -142,7 +142,7 @@ class IdIndex:
             order = np.argsort(labels.numbers)
             places = np.empty(len(labels), np.int64)
             places[order] = positions(self._numbers, labels.numbers[order])  # a sorted search stays in the cache
-        nodes = np.append(self._numbered, ABSENT).astype(np.int32)[places]
+        nodes = np.append(self._numbered, [ABSENT]).astype(np.int32)[places]
         others = np.flatnonzero(labels.numbers < 0)
         nodes[others] = [self._by_text.get(text, ABSENT) for text in labels.take(others)]
         return nodes

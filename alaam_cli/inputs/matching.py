@@ -78,7 +78,7 @@ def _refuse_absent(listing: Listing, absent: Ints, table: str) -> InputError:
     """`absent` indexes the labels that the table lacks. The error names them in the file's order."""
     listed = listing.node_ends.ravel()
     in_ties, first_use = np.unique(listed[np.isin(listed, absent)], return_index=True)
-    first_use = np.append(first_use, len(listed))  # for a label that is in no tie
+    first_use = np.append(first_use, [len(listed)])  # for a label that is in no tie
     absent = absent[np.argsort(first_use[positions(in_ties, absent)], kind="stable")]
     return InputError(
         f"{_first_place(listing, absent[0])}: no row in {table} for {counted(len(absent), 'id')}: "
@@ -239,7 +239,7 @@ def _check_inside(part: Part, rows: Ints, table: AttributeTable) -> None:
     assert table.index and part.rows is not None
     inside = np.zeros(table.size + 1, bool)
     inside[part.rows] = True
-    ends = np.append(rows, -1)[part.listing.node_ends.T]
+    ends = np.append(rows, [-1])[part.listing.node_ends.T]
     outside = ~inside[ends].any(axis=0)
     if outside.any():
         tie = outside.argmax()
@@ -276,4 +276,4 @@ def rows_of(part: Part, table: AttributeTable, by_position: bool, notes: Notes) 
         return rows
     source = f"group {quoted(table.group_of(part.rows[0]))} of {table.source}"
     within_group = _rows_by_id(part.listing, IdIndex(table.local.take(part.rows)), source, notes)
-    return np.append(part.rows, -1)[within_group]
+    return np.append(part.rows, [-1])[within_group]

@@ -30,7 +30,7 @@ def with_names_after(grid: Grid, title: str) -> Grid:
         grid.words.take(grid.codes[first : first + size]) for first, size in zip(grid.first, grid.sizes, strict=True)
     )
     headed = grid_from_rows(grid.source, [header, *map(list, rows)])
-    lines = np.append(0, grid.lines)[: len(headed)]
+    lines = np.append([0], grid.lines)[: len(headed)]
     return replace(headed, lines=lines, delimiter=grid.delimiter)
 
 

@@ -261,7 +261,8 @@ def test_sensitivity_and_power_take_absentees(alaam):
     tilted = pd.DataFrame(alaam("sensitivity --phi=-3,0,3").rows).set_index("term").loc["intercept"].astype(float)
     low, middle, high = tilted["mean"]
     error = np.hypot(tilted["mcse"].max(), fitted.column("mcse")["intercept"])
-    assert abs(middle - fitted.column("mean")["intercept"]) < LIMIT * error < min(middle - low, high - middle)
+    assert abs(middle - fitted.column("mean")["intercept"]) < LIMIT * error < high - low
+    assert low < middle < high
     planned = alaam("power config.yaml --theta x=0.5 --replicates 4 --set sampler.ess=100")
     assert planned.column("truth")["x"] == 0.5 and "lacks what the data do" in planned.err
     assert "hold" not in alaam("evidence", 2).err

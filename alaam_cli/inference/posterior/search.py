@@ -18,7 +18,7 @@ from alaam_cli.inference.posterior.modes import Mode, independent_mode, mechanis
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import Prior
 
-_STEP_LENGTHS = np.append(0, np.geomspace(1e-4, 2, 15))  # that a line search tries, as multiples of Newton's step
+_STEP_LENGTHS = np.append([0], np.geomspace(1e-4, 2, 15))  # that a line search tries, as multiples of Newton's step
 _LINE_REFINEMENTS = 3
 
 

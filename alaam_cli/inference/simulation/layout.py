@@ -107,7 +107,7 @@ def lay_out(polynomial: Polynomial, place: Ints) -> lanes.Graph:
         first = indicators.first(polynomial.size)
         is_ordered = indicators.level_counts(polynomial.size) > np.diff(first)
         places = place[first[:-1]]
-        graph.set_answers(np.append(np.sort(places), polynomial.size), is_ordered[np.argsort(places)])
+        graph.set_answers(np.append(np.sort(places), [polynomial.size]), is_ordered[np.argsort(places)])
     return graph
 
 

@@ -125,7 +125,7 @@ class PanelScenarioReader(ScenarioReader):
         places = positions(keys, node_keys)
         if name is None or (lasting and self._steps):
             places = np.searchsorted(keys, node_keys, "right") - 1
-            places[np.append(people[rows], -1)[places] != panel.person] = -1
+            places[np.append(people[rows], [-1])[places] != panel.person] = -1
         nodes = np.flatnonzero(places >= 0)
         if not len(nodes):
             raise InputError(

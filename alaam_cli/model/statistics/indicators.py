@@ -179,7 +179,7 @@ class SeveralIndicators(Indicators):
         return np.cumsum(self._is_first, dtype=np.int32) - 1
 
     def first(self, size: int) -> Ints:
-        return np.append(np.flatnonzero(self._is_first), size)
+        return np.append(np.flatnonzero(self._is_first), [size])
 
     def level_counts(self, size: int) -> Ints:
         return np.array([outcome.count for outcome in self.outcomes for _ in range(outcome.width)])[

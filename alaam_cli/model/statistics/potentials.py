@@ -101,7 +101,7 @@ class Potentials:
 
 def _of_monomials(block: Monomials) -> Potentials:
     count, order = block.nodes.shape
-    only_when_all_are_one = np.append(np.zeros(order), 1)
+    only_when_all_are_one = np.append(np.zeros(order), [1])
     return Potentials(
         start=order * np.arange(count + 1),
         members=block.nodes.ravel(),

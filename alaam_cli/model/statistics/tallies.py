@@ -112,8 +112,8 @@ class Tallies:
     def nodes_that_matter(self, held: Bools, outcomes: Ints) -> Ints:
         """Those of the tallies that have a node that is not held, and that a held centre does not switch off."""
         # The appended entry is that of a centre of -1.
-        known_centres = np.append(np.where(held & (outcomes >= 0), outcomes, -1), -1)[self.centres]
-        free_nodes = np.bincount(self.owners, ~held[self.members], len(self)) + np.append(~held, 0)[self.centres]
+        known_centres = np.append(np.where(held & (outcomes >= 0), outcomes, -1), [-1])[self.centres]
+        free_nodes = np.bincount(self.owners, ~held[self.members], len(self)) + np.append(~held, [0])[self.centres]
         live = (free_nodes > 0) & ((known_centres < 0) | (known_centres == self.wanted))
         return np.append(self.members[live[self.owners]], self.hubs[live])
 
@@ -189,7 +189,7 @@ class Tallies:
             centred, np.where(self.wanted, level, -level), self.tables.take(self.offsets + 1, mode="clip") - level
         )
         rows = np.flatnonzero(single)
-        nodes = np.where(centred, self.centres, np.append(self.members, 0)[self.start[:-1]])[rows]
+        nodes = np.where(centred, self.centres, np.append(self.members, [0])[self.start[:-1]])[rows]
         entries = self.entries.of_rows(rows)
         singles = Monomials.of_entries(
             nodes[entries.rows, None], entries.terms, entries.values * slope[rows][entries.rows]
