@@ -1,5 +1,6 @@
 """The Linux wheel beside this system's own build. Its compiler is zig, as on Windows, and it has the stable ABI."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -45,6 +46,8 @@ def one_round(build: Path, folder: Path) -> dict[str, float]:
 
 def measure(report: Report, folder: Path) -> None:
     builds = unpacked_wheel(folder), ROOT
+    for build in builds:
+        compileall.compile_dir(build / "alaam_cli", quiet=1)  # as an install does
     rounds = [[one_round(build, folder) for build in builds] for _ in range(ROUNDS)]
     report.table(f"The wheel's time over this build's: medians of {ROUNDS} pairs", "Work", "Ratio", "Target")
     for work in rounds[0][0]:
