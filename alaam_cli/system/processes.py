@@ -15,6 +15,7 @@ Result = TypeVar("Result")
 
 CAN_FORK = sys.platform == "linux"  # Windows cannot, and macOS's own libraries do not survive it
 _CHUNK = 1 << 20
+_LINUX_ONLY = "A process is copied only where CAN_FORK is true."
 
 
 @dataclass
@@ -44,7 +45,8 @@ def _work_and_exit(task: Callable[[], object], pipe: int) -> NoReturn:
 
 def _begin(task: Callable[[], object], others: Sequence[int]) -> tuple[int, int]:
     """Returns the end of the pipe that its result will come from, and the new process."""
-    assert sys.platform == "linux"
+    if sys.platform != "linux":
+        raise NotImplementedError(_LINUX_ONLY)
     reading, writing = os.pipe()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # about our idle threads, whose locks no task needs
@@ -66,7 +68,8 @@ def _outcome(copy: _Copy) -> tuple[Any, BaseException | None]:
 
 
 def _end(pipe: int, copy: _Copy) -> None:
-    assert sys.platform == "linux"
+    if sys.platform != "linux":
+        raise NotImplementedError(_LINUX_ONLY)
     os.close(pipe)
     with suppress(ProcessLookupError, ChildProcessError):
         os.kill(copy.process, signal.SIGKILL)
