@@ -315,7 +315,7 @@ def write_adoptions(spelling):
         spelling.set("outcome", never=never)
     frame = _adoption_table(spelling, times, [[*times, never][place] for place in places])
     spelling.set("attributes", file=spelling.save(frame, "people"))
-    spelling.causes.append("could be swapped")
+    spelling.causes += ["could be swapped", "between the study's periods"]
     ties = _random_ties(random, count)
     spelling.pick(one_edge_list, edge_list_for_each_time, sienas_matrices)(spelling, times, ties)
     spelling.choices.append(times)

@@ -72,6 +72,18 @@ def test_periods_are_never_invented(cells, cause):
         adoptions([*cells, "never"])
 
 
+def test_a_period_that_the_stride_misplaces_does_not_lose_its_ties():
+    quarters = [44075, 44166, 44256, 44348]  # as Excel's days. Without the third, they seem to be 91 apart.
+    people = pd.DataFrame({"id": PEOPLE, "when": [44075, 44166, 44348, 44348, 0]})
+    ties = pd.concat(STATIC.assign(time=day) for day in quarters)
+    outcome = {"adopted_at": "when", "never": 0}
+    with pytest.raises(InputError, match=r"ties at '44256', which is between.*none at '44257'.*`time.order`"):
+        read(people, ties, time=None, outcome=outcome)
+    assert len(read(people, ties, time={"order": quarters}, outcome=outcome).ties) == len(ties)
+    kept = {"keep": {"time": [44075, 44166, 44348]}}
+    assert len(read(people, ties, time=None, outcome=outcome, network=kept).ties) == 3 * len(STATIC)
+
+
 def test_a_stated_step_takes_the_place_of_the_doubts():
     assert len(adoptions(["1", "2", "3", "40", "never"], step=1).panel.times) == 40
     assert len(adoptions(["2", "4", "6", "6", "never"], step=1).panel.times) == 5

@@ -1,6 +1,6 @@
 """Reads a relation of a study over time. Each time's ties are read against the people, as a single network's are."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from alaam_cli.data.dataset import Column, Relation, take_rows
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import relation_among, stacked_relation
+from alaam_cli.data.times import time_readings
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.coordinates import from_coordinates
@@ -37,6 +38,12 @@ def _first_of(graphs: Any) -> object:
     if isinstance(graphs, Mapping):
         return next(iter(graphs.values()))
     return graphs[0] if _is_a_list(graphs) else graphs
+
+
+def _lies_among(label: str, times: Sequence[str]) -> bool:
+    """Says whether a label comes after the first of the times and before the last, however they are read."""
+    readings = time_readings([label, *times])
+    return bool(readings) and all(0 not in (reading.order[0], reading.order[-1]) for reading in readings)
 
 
 class RelationReader:
@@ -118,6 +125,17 @@ class RelationReader:
             return {time: self._read(parts[label], table) for label, time in times.items()}
         return self._of_one_source(next(iter(parts.values()), network), table, attendance)
 
+    def _refuse_misplaced(self, strays: list[str], tieless: list[str], known: KnownTimes) -> None:
+        """Refuses ties between two periods while a period has none. The periods' stride is then likely wrong."""
+        between = [label for label in strays if _lies_among(label, known.labels)]
+        if between and tieless:
+            raise InputError(
+                f"{self._source} has ties at {first_few(between)}, which is between the study's periods, and none at "
+                f"{first_few(tieless)}. If the periods are uneven, list them all in `time.order`. Or else leave those "
+                "ties out, with `network.keep`.",
+                ("network",),
+            )
+
     def _at_known_times(self, listings: dict[str, Listings], known: KnownTimes, strict: bool) -> dict[str, Listings]:
         places = dict(zip(listings, known.places(list(listings)), strict=True))
         strays = [label for label, place in places.items() if place is None]
@@ -129,6 +147,8 @@ class RelationReader:
                 ("network",),
             )
         if strays:
+            tieless = [time for place, time in enumerate(known.labels) if place not in places.values()]
+            self._refuse_misplaced(strays, tieless, known)
             self._notes.add(f"{self._source}: did not use its ties at other times: {first_few(strays)}.")
         return {known.labels[place]: listings[label] for label, place in places.items() if place is not None}
 
