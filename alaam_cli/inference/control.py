@@ -299,6 +299,10 @@ class Strata:
     STILL = 0.02  # a chain's squared step, over that between two chains, below which an axis is tried too [trial]
     MOST = 4  # phases [bound]
     LEAST_SHARE = 1 / 8  # of the chains, that each phase gets [trial]
+    OUTWEIGHED = 50  # in log weight: a phase that is so far below another at every anchor gets no chains [trial]
+    WEIGHING_SCANS = 4  # from which that is judged, after as many to settle [trial]
+    MOST_WEIGHED = 12  # phases, for which it is judged [bound]
+    WEIGHED_ANCHORS = 32  # at which it is judged [trial]
     LEVEL_SHARE = 0.15  # of the time for the records, that the levels take [trial]
 
 

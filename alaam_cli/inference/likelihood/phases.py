@@ -17,16 +17,15 @@ from alaam_cli.inference.likelihood.estimate import Estimate, Summand, choose, r
 from alaam_cli.inference.likelihood.jackknife import REPLICATES, deviations, memberships
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.ladder import integrate
-from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
 
 def phase_level(component: Component, point: Floats, fields: Floats, burn: int, scans: int, stream: Stream) -> Floats:
     """psi of the phase that has these mean-field log odds, at a local point: for the whole and each replicate."""
-    theta = component.theta(point)
+    thetas = np.tile(component.theta(point), (REPLICATES, 1))
     kept = memberships(REPLICATES)
-    psi = integrate(component.simulator, theta, fields, REPLICATES // LANES, max(4, burn), scans, stream)
+    psi, _ = integrate(component.simulator, thetas, fields, max(4, burn), scans, stream)
     return kept @ component.local_psi(psi, point) / kept.sum(axis=1)
 
 

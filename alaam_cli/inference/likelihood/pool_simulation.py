@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 
@@ -15,11 +15,14 @@ from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
 from alaam_cli.inference.likelihood.jackknife import REPLICATES
 from alaam_cli.inference.likelihood.mbar import Mbar
+from alaam_cli.inference.likelihood.outweighing import outweighed_chains
 from alaam_cli.inference.likelihood.pool import Pool
 from alaam_cli.inference.likelihood.strata import (
+    STRAY,
     chains_by_phase,
     find_phases,
     is_bridged,
+    moved_out,
     nearest_phases,
     replenished,
     traded,
@@ -56,6 +59,15 @@ def _with_far_points(anchors: Floats, points: Floats) -> Floats:
     return anchors
 
 
+def _shares_in_range(starts: Floats, steps: Floats, points: Floats) -> Floats:
+    """Returns the share of each step that keeps every parameter within the range of the points.
+
+    A skewed posterior ends at a wall. An anchor beyond it would overlap with no other, and its psi would be a guess.
+    """
+    room = np.where(steps > 0, points.max(axis=0) - starts, starts - points.min(axis=0))
+    return np.divide(room, np.abs(steps), out=np.ones_like(room), where=np.abs(steps) > room).min(axis=1)
+
+
 def _anchors(component: Component, request: Request, most: int) -> Floats:
     """Some of the design points, spread a little wider so that the posterior's tails are covered."""
     settings = control.Pools
@@ -64,7 +76,10 @@ def _anchors(component: Component, request: Request, most: int) -> Floats:
     chosen = component.spanning(request.design_points, min(2 * LANES << doublings, most))
     centre = request.design_points.mean(axis=0)
     widening = settings.LEAST_WIDENING + settings.MORE_WIDENING / (2 + request.leverage)
-    return _with_far_points(centre + (chosen - centre) * widening, request.design_points)
+    steps = (chosen - centre) * (widening - 1)
+    if not request.rough:
+        steps *= _shares_in_range(*map(component.theta, (chosen, steps, request.design_points)))[:, None]
+    return _with_far_points(chosen + steps, request.design_points)
 
 
 def _balanced_reference(component: Component, anchors: Floats, coalescence: Coalescence) -> Floats:
@@ -135,19 +150,29 @@ def _trapezoid_psi(anchors: Floats, means: Floats, strata: list[Ints]) -> Floats
     return psi
 
 
-def _phases_explain(component: Component, coalescence: Coalescence, pilot: Floats, states: np.ndarray) -> bool:
+def _phases_explain(
+    component: Component,
+    coalescence: Coalescence,
+    pilot: Floats,
+    states: np.ndarray,
+    labels: Ints,
+    is_outweighed: Bools,
+) -> bool:
     """Whether any two chains that did not coalesce are in different phases of a pilot, or its chains bridge the gap.
 
     If not, some phase hides others.
     """
     statistics = component.simulator.statistics(pack(coalescence.ends.reshape(-1, component.size)))
-    phases = nearest_phases(pilot, find_phases(pilot), component.local_statistics(statistics))
+    if len(np.unique(labels[~is_outweighed & (labels != STRAY)])) > control.Strata.MOST:
+        labels = np.zeros_like(labels)
+    phases = nearest_phases(pilot, labels, component.local_statistics(statistics)).reshape(coalescence.apart.shape)
+    matters = ~np.isin(phases, labels[is_outweighed])
 
     def hides_a_phase(ends: np.ndarray, phases: Ints, apart: Bools) -> bool:
         alike = [pair for pair in combinations(np.flatnonzero(apart), 2) if phases[pair[0]] == phases[pair[1]]]
         return not all(is_bridged(states, ends[first], ends[second]) for first, second in alike)
 
-    hidden = map(hides_a_phase, coalescence.ends, phases.reshape(coalescence.apart.shape), coalescence.apart)
+    hidden = map(hides_a_phase, coalescence.ends, phases, coalescence.apart & matters)
     return bool(np.mean(list(hidden)) <= control.Strata.MOST_HIDDEN)
 
 
@@ -169,30 +194,51 @@ def _pilot(
     return anchors, np.array(statistics), np.array(states)
 
 
+@dataclass(frozen=True)
+class _Settled:
+    """Chains that are burnt in, one at each anchor."""
+
+    anchors: Floats
+    chains: Chains
+    has_all_phases: bool = True  # whether each phase was found
+    has_left_a_phase: bool = False  # because it has no weight
+
+
 def _settled_chains(
     component: Component, anchors: Floats, coalescence: Coalescence, rough: bool, stream: Stream
-) -> tuple[Floats, Chains, bool]:
-    """Burns in a chain at each anchor. Also returns the anchors as they then are, and whether each phase was found."""
+) -> _Settled:
     jumps = coalescence.jumps
     sweeps = coalescence.sweeps
     if not coalescence.complete:
         jumps = coalescence.taken
         sweeps = coalescence.settling_sweeps
-    state = in_turn(component.unlike_starts(anchors), len(anchors) // LANES)
     generator = stream.generator()
-    chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
+
+    def chains_from(state: np.ndarray, points: Floats) -> Chains:
+        return Chains(component.simulator, component.theta(points), state, lane_seeds(generator, len(state)), jumps)
+
+    chains = chains_from(in_turn(component.unlike_starts(anchors), len(anchors) // LANES), anchors)
     if not _may_have_phases(coalescence, rough):
         chains.advance(sweeps * (1 if rough else 2))
-        return anchors, chains, True
+        return _Settled(anchors, chains)
     sweeps = sweeps // 2 if rough else sweeps
     chains.advance(sweeps)
     anchors, pilot, states = _pilot(component, chains, anchors, sweeps, stream.child("pilot"))
-    has_all_phases = rough or _phases_explain(component, coalescence, pilot, states)
-    sources = replenished(find_phases(pilot))
-    anchors = anchors[sources]
-    state = pack(unpack(chains.state)[sources])
-    chains = Chains(component.simulator, component.theta(anchors), state, lane_seeds(generator, len(state)), jumps)
-    return anchors, chains, has_all_phases
+    outcomes = unpack(chains.state)
+    labels = find_phases(pilot, control.Strata.MOST_WEIGHED)
+    is_outweighed = outweighed_chains(component, anchors, labels, outcomes, stream.child("weighing"))
+    has_all_phases = rough or _phases_explain(component, coalescence, pilot, states, labels, is_outweighed)
+    if is_outweighed.any():
+        sources, labels = moved_out(labels, is_outweighed, anchors)
+        chains = chains_from(pack(outcomes[sources]), anchors)
+        chains.advance(sweeps // 2)
+        outcomes = unpack(chains.state)
+    if labels.max() >= control.Strata.MOST:
+        labels = np.zeros_like(labels)
+
+    sources = replenished(labels)
+    chains = chains_from(pack(outcomes[sources]), anchors[sources])
+    return _Settled(anchors[sources], chains, has_all_phases, bool(is_outweighed.any()))
 
 
 def _may_have_phases(coalescence: Coalescence, rough: bool) -> bool:
@@ -203,7 +249,10 @@ def _may_have_phases(coalescence: Coalescence, rough: bool) -> bool:
 def pool_by_chains(component: Component, request: Request, coalescence: Coalescence, stream: Stream) -> Pool:
     """Runs one plain chain at each anchor. Where some stay in another phase, each phase is a stratum."""
     anchors = _anchors(component, request, control.Pools.MOST_ANCHORS)
-    anchors, chains, has_all_phases = _settled_chains(component, anchors, coalescence, request.rough, stream)
+    settled = _settled_chains(component, anchors, coalescence, request.rough, stream)
+    anchors = settled.anchors
+    chains = settled.chains
+    has_all_phases = settled.has_all_phases
 
     needed_thin = coalescence.thin_within_a_phase * _independent_share(request)
     cheap_thin = 0 if request.rough else min(_cheap_thin(component, chains.cost(1)), coalescence.sweeps)
@@ -227,9 +276,10 @@ def pool_by_chains(component: Component, request: Request, coalescence: Coalesce
         most_samples=_most_samples(chains.cost(thin)),
         burn=coalescence.sweeps if coalescence.complete else coalescence.settling_sweeps,
     )
-    if len(strata) == 1:
+    if len(strata) == 1 and not settled.has_left_a_phase:
         return pool
-    budget = control.Strata.LEVEL_SHARE * count * len(anchors) * chains.cost(thin)
+    # A lone stratum's level is of no use to a fit. It is marked as a phase, so that no ladder measures it later.
+    budget = control.Strata.LEVEL_SHARE * count * len(anchors) * chains.cost(thin) * (len(strata) > 1)
     return replace(pool, phases=labels).with_phase_levels(component, budget, stream.child("levels"))
 
 

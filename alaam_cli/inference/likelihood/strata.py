@@ -50,10 +50,10 @@ def _split(statistics: Floats, chains: Ints) -> list[Ints]:
     return [chains]
 
 
-def find_phases(statistics: Floats) -> Ints:
+def find_phases(statistics: Floats, most: int = control.Strata.MOST) -> Ints:
     """Each chain's phase, from its (record, chain, dimension) statistics. If there are too many, all count as one."""
     phases = _split(statistics, np.arange(statistics.shape[1]))
-    if len(phases) > control.Strata.MOST:
+    if len(phases) > most:
         return np.zeros(statistics.shape[1], np.int8)
     labels = np.full(statistics.shape[1], STRAY, np.int8)
     for label, chains in enumerate(phases):
@@ -78,6 +78,17 @@ def replenished(labels: Ints) -> Ints:
         taken, spare = np.split(spare, [lacking])
         sources[taken] = np.resize(chains, len(taken))
     return sources
+
+
+def moved_out(labels: Ints, is_leaving: Bools, anchors: Floats) -> tuple[Ints, Ints]:
+    """Lets the chains that leave their phase, and the strays, go on from the nearest that stays.
+
+    Returns the chain that each goes on from, and the phases, numbered anew.
+    """
+    staying = np.flatnonzero(~is_leaving & (labels != STRAY))
+    sources = staying[np.linalg.norm(anchors[:, None] - anchors[staying], axis=2).argmin(axis=1)]
+    sources[staying] = staying
+    return sources, np.unique(labels[sources], return_inverse=True)[1]
 
 
 def nearest_phases(statistics: Floats, labels: Ints, others: Floats) -> Ints:

@@ -17,7 +17,7 @@ from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.coalescence import in_turn
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
 from alaam_cli.inference.simulation.jumps import Jumps
-from alaam_cli.inference.simulation.layout import LANES
+from alaam_cli.inference.simulation.layout import LANES, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import chunks
 
@@ -85,6 +85,11 @@ class Ladders:
     def renewed_share(self) -> float:
         """The share of the states in the upper half that have been at the foot, and so have forgotten their start."""
         return float(np.bitwise_count(self._renewed[:, self.rungs // 2 :]).mean() / LANES)
+
+    @property
+    def top_outcomes(self) -> np.ndarray:
+        """A row for each ladder."""
+        return unpack(self._states[:, -1].take(self.simulator.place, axis=1))
 
     @property
     def reference_psi(self) -> float:
@@ -189,17 +194,17 @@ def space_rungs(
 
 
 def integrate(
-    simulator: Simulator, theta: Floats, reference: Floats, groups: int, burn: int, scans: int, stream: Stream
-) -> Floats:
-    """Each lane's estimate of one phase's psi, by thermodynamic integration with Gauss-Legendre points.
+    simulator: Simulator, thetas: Floats, reference: Floats, burn: int, scans: int, stream: Stream
+) -> tuple[Floats, np.ndarray]:
+    """Estimates one phase's psi at each row of `thetas`, by thermodynamic integration with Gauss-Legendre points.
 
     The reference is that phase's mean field. It holds the chains in their phase, and makes the path short (after
-    Frenkel & Ladd 1984).
+    Frenkel & Ladd 1984). It also returns the outcomes at which each path ends.
     """
     points, weights = np.polynomial.legendre.leggauss(control.Ladder.QUADRATURE_POINTS)
-    thetas = np.tile(theta, (groups * LANES, 1))
     likeliest = simulator.polynomial.indicators.chances(reference) > 0.5
     ladders = Ladders(simulator, thetas, reference, (1 + points) / 2, likeliest[None], Jumps(), stream)
     with simulator.workers.progress.stage("", burn / (burn + scans)):
         ladders.mean_gaps(burn, swaps=False)
-    return ladders.reference_psi + weights / 2 @ ladders.mean_gaps(scans, swaps=False)
+    psi = ladders.reference_psi + weights / 2 @ ladders.mean_gaps(scans, swaps=False)
+    return psi, ladders.top_outcomes

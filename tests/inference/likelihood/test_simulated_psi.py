@@ -92,6 +92,17 @@ def test_a_pool_weighs_phases_that_its_chains_never_cross(tilt, monkeypatch):
     assert_within_its_error(likelihood, points[:40], points[:40] @ model.observed - clique_psi(size, points[:40]), 0.1)
 
 
+def test_a_phase_without_weight_gets_no_chains(monkeypatch):
+    monkeypatch.setattr(Chains, "learn_jumps", lambda chains: None)
+    size, coupling = 250, 0.028
+    model = make_model(cliques(size), ["contagion"])
+    points = design_points([0.4 - coupling * (size - 1) / 2, coupling], [0.01, 5e-5])
+    likelihood = by_method(pool_by_chains, model, points)
+    (pool,) = likelihood.simulated.estimates
+    assert not pool.fault and set(pool.phases) == {0}
+    assert_within_its_error(likelihood, points[:40], points[:40] @ model.observed - clique_psi(size, points[:40]), 0.1)
+
+
 def test_a_pool_covers_a_long_tail_and_counts_what_it_guesses_beyond():
     model = make_model(cliques(40), ["contagion"])
     points = design_points([0, 0.01], [0, 0.002], 1000)
