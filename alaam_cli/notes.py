@@ -1,9 +1,11 @@
 """Notes: what a command says beside its result. Code tells them apart by level and kind, and never by their words."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import StrEnum, auto
 from typing import Self
+
+from alaam_cli.frozen import frozen
 
 
 class Level(StrEnum):
@@ -31,7 +33,7 @@ class Kind(StrEnum):
 _PREFIXES = {Level.DETAIL: "Detail: ", Level.PLAIN: "", Level.WARNING: "Warning: "}
 
 
-@dataclass(frozen=True)
+@frozen
 class Note:
     """One remark. As a string, it starts with its level."""
 

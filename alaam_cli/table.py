@@ -1,16 +1,17 @@
 """A table of results: what commands print and save."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Any
 
+from alaam_cli.frozen import frozen
 from alaam_cli.notes import Note, Notes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Table:
     """Columns of results.
 
@@ -54,7 +55,7 @@ class Table:
         return frame
 
 
-@dataclass(frozen=True)
+@frozen
 class Result:
     """A table, and the draws behind it that a report plots. Each array comes with the names of its dimensions."""
 

@@ -1,13 +1,14 @@
 """Ways out of a refusal about gaps. Each is tried on the user's own data before it is recommended."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.api.saving import inputs_of
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import ITEM, InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknown_ties import UnknownTies
 from alaam_cli.imputation.unknowns import Gaps, UnknownOutcome
@@ -45,7 +46,7 @@ def with_rules_that_work(error: GapsError, dataset: Dataset, spec: Spec) -> Inpu
     return InputError(ITEM.join([first_line, *items]), error.key)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Change:
     """A key of the config with a new value, and what that does to the study."""
 

@@ -1,13 +1,14 @@
 """What every operation is handed: threads, a seed, and somewhere to send notes."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from alaam_cli.frozen import frozen
 from alaam_cli.notes import Note, as_note
 from alaam_cli.workers import Workers
 
 
-@dataclass(frozen=True)
+@frozen
 class Context:
     workers: Workers = field(default_factory=Workers)
     seed: int | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from alaam_cli.data.dataset import digest
 from alaam_cli.errors import InputError
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.reading import read_fit
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.journal import Journal
 from alaam_cli.notes import warning
@@ -28,7 +29,7 @@ from alaam_cli.table import Result, Table, attributed
 from alaam_cli.workers import Item
 
 
-@dataclass(frozen=True)
+@frozen
 class OpenRun:
     """A fit, with the file that it is kept in, if any."""
 

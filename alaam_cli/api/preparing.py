@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.waves import tables_by_time
 from alaam_cli.errors import ITEM, InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference.posterior.engines import Choice, Engine, engine_of_config
@@ -28,7 +28,7 @@ from alaam_cli.spec.study import Spec
 from alaam_cli.table import Table
 
 
-@dataclass(frozen=True)
+@frozen
 class Study:
     config: Config
     model: Model

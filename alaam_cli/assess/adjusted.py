@@ -5,12 +5,11 @@ own statistics are sufficient, so given them nothing depends on the parameters. 
 So the nearest are taken, and a regression removes what difference is left (Beaumont, Zhang & Balding 2002).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.decompositions import eigh
+from alaam_cli.frozen import frozen
 
 _NEAREST_SHARE, _FEWEST_NEAREST = 0.2, 2000  # of the replicates. Fewer match better, and resolve the tails less
 _COUNT_WEIGHT = 4  # in the distance, of the number with the outcome against all the model's statistics together
@@ -21,7 +20,7 @@ _SCALE_FLOOR = 0.1  # of the residual variance, which keeps the logarithm of a s
 _TIE_BREAK = 1e-3
 
 
-@dataclass(frozen=True)
+@frozen
 class Adjusted:
     """Each statistic's fit, given the model's own statistics.
 

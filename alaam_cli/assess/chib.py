@@ -1,11 +1,12 @@
 """The paper's Chib-Jeliazkov estimate of the posterior's density at one point, with its missing-data form."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.paths import PathOrdinates, log_mean_exp
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.gaussian import Gaussian
@@ -22,7 +23,7 @@ from alaam_cli.model.model import Model
 _PAIRINGS = 16  # auxiliary draws that each posterior draw is tried against
 
 
-@dataclass(frozen=True)
+@frozen
 class PosteriorOrdinate:
     spread: Gaussian  # the density is at its centre
     log_density: float

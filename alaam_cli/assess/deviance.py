@@ -1,7 +1,7 @@
 """The posterior distribution of the deviance, and both versions of DIC."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from alaam_cli.assess.group_deviance import group_deviance
 from alaam_cli.assess.importance import FEWEST_EFFECTIVE, adapt, draw_sample, effective_count, resample
 from alaam_cli.assess.methods import choose_ordinates
 from alaam_cli.assess.ordinates import Ordinates
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.simulation.layout import LANES
@@ -24,7 +25,7 @@ _STORED = 4000
 _TYPICAL = 512
 
 
-@dataclass(frozen=True)
+@frozen
 class _Weighted:
     """Points that stand for the posterior."""
 

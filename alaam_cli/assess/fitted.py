@@ -1,11 +1,11 @@
 """A fitted model, as the assessments see it, and the rule for when two can be compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from alaam_cli.arrays import Bools
 from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.engines import AUTO, Choice, Engine, choose_engine
 from alaam_cli.inference.posterior.state import Posterior
@@ -15,7 +15,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
 
-@dataclass(frozen=True)
+@frozen
 class Fitted:
     """A model with draws of its parameters, and what its engine learnt that later commands can use."""
 

@@ -1,11 +1,10 @@
 """Importance sampling of the parameters from a t distribution, with exact or unbiased likelihood ratios."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.ordinates import Ordinates
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import Prior
@@ -13,7 +12,7 @@ from alaam_cli.model.assumptions.priors import Prior
 FEWEST_EFFECTIVE = 150
 
 
-@dataclass(frozen=True)
+@frozen
 class ImportanceSample:
     proposal: Gaussian
     points: Floats

@@ -1,6 +1,5 @@
 """For `gof`, where there are levels or several outcomes: who is at each level, and the ties between the levels."""
 
-from dataclasses import dataclass
 from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
@@ -9,13 +8,14 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form, Part, Products, Sum
 from alaam_cli.model.terms.term import Term
 
 _MOST_LEVELS = 8  # for the whole table of ties. With more, only the ties within each level are counted
 
 
-@dataclass(frozen=True)
+@frozen
 class _AtLevels(Form):
     """How many of these rows of nodes have these levels of one outcome, from the first column to the last."""
 

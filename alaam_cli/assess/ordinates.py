@@ -1,11 +1,11 @@
 """Values of the likelihood, for the deviance and the evidence: what they ask, and an evaluable likelihood's answers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -18,7 +18,7 @@ from alaam_cli.workers import Workers, chunks
 _FEWEST_POINTS = 2000
 
 
-@dataclass(frozen=True)
+@frozen
 class Levels:
     """Log likelihoods along a chain of anchors. The error of leg k is in every value from k on."""
 

@@ -94,13 +94,16 @@ class Predictive:
         """Draws the modelled outcomes, at these rows of the posterior."""
         return self.sampler.draw(self.points(rows), stream)
 
-    def summarised(self, summary: Callable[[Ints, np.ndarray], np.ndarray], count: int = 0) -> np.ndarray:
+    def summarised(
+        self, summary: Callable[[Ints, np.ndarray], np.ndarray], count: int = 0, most_points: int = 0
+    ) -> np.ndarray:
         """Draws outcomes in batches, and joins their summaries.
 
         `summary` takes some of the posterior's rows, and outcomes for the whole network, held nodes included.
         """
         count = count or self.count
-        rows = spread_rows(len(self.posterior.points), count)
+        rows = spread_rows(len(self.posterior.points), min(count, most_points or count))
+        rows = rows[np.arange(count) * len(rows) // count]
         parts = []
 
         def batch(part: slice) -> np.ndarray:

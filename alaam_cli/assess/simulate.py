@@ -1,7 +1,6 @@
 """Simulated outcomes or their statistics, as a table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from alaam_cli.assess.statistics import statistics
 from alaam_cli.assess.time.trajectories import SimulatedPanels
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.priors import by_term
@@ -57,7 +57,7 @@ def point_mass(model: Model, theta: Mapping[str, float], count: int, stream: Str
     return Posterior(point[None, None], np.zeros((1, 1, len(model.missing)), np.uint8)), notes
 
 
-@dataclass(frozen=True)
+@frozen
 class _Simulated:
     values: np.ndarray  # a row for each draw: of outcomes, or of statistics
     method: str

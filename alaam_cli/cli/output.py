@@ -2,12 +2,12 @@
 
 import io
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from alaam_cli.cli.console import screen_width, stated_width, write
 from alaam_cli.errors import InputError, printable
+from alaam_cli.frozen import frozen
 from alaam_cli.system.console import is_a_screen, takes_escape_codes
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def _as_text(table: "Table", kind: str | None, quiet: bool, stream: TextIO) -> s
     return render(table, kind or "csv")
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     """Standard output, unless it has a path. Windows PowerShell's own `>` writes UTF-16, and garbles some letters."""
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.notes import Notes
 
 Key = Sequence[str | int]
@@ -20,7 +21,7 @@ PREVIOUS = "previous"  # after an @, the ties of the time before
 GROUPS = "(groups)"  # the relation that joins people to their groups. No config can give a relation this name
 
 
-@dataclass(frozen=True)
+@frozen
 class Column:
     """A column of a table. `values` is NaN where missing. With `levels`, it holds their indices."""
 
@@ -63,7 +64,7 @@ class Column:
         return [self]
 
 
-@dataclass(frozen=True)
+@frozen
 class Derived(Column):
     """A column that no table has, such as a lag."""
 
@@ -137,7 +138,7 @@ def find_column(columns: Mapping[str, Column], name: str, key: Key, notes: Notes
     return column
 
 
-@dataclass(frozen=True)
+@frozen
 class Events:
     ids: list[str]
     columns: Mapping[str, Column]
@@ -159,7 +160,7 @@ class Events:
         return column
 
 
-@dataclass(frozen=True)
+@frozen
 class Relation:
     """One kind of tie among the nodes.
 
@@ -283,7 +284,7 @@ def _digest_columns(columns: Mapping[str, Column]) -> str:
     return digest(*(part for column in parts for part in column))
 
 
-@dataclass(frozen=True)
+@frozen
 class Origin:
     """How the table told its nodes apart: by the column `id_name`, or by position. Older run files say neither."""
 
@@ -293,7 +294,7 @@ class Origin:
     left_out: int = 0  # the rows that `keep` left out. Run files before format 4 do not say
 
 
-@dataclass(frozen=True)
+@frozen
 class Dataset:
     """The nodes, sorted by id, with their ties, columns and outcomes."""
 

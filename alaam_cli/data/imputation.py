@@ -1,16 +1,17 @@
 """What one imputation put into a data set's gaps. It is much smaller than the completed data."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, pair_keys, positions
 from alaam_cli.data.dataset import Dataset, with_columns
+from alaam_cli.frozen import frozen
 from alaam_cli.notes import Notes
 
 
-@dataclass(frozen=True)
+@frozen
 class Imputation:
     """Each array follows the order of the gaps in the data as they were observed."""
 

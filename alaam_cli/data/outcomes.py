@@ -6,7 +6,6 @@ with one yes/no outcome the cells are the nodes.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +13,10 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, starts
 from alaam_cli.errors import quoted
+from alaam_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     name: str
     column: str
@@ -77,7 +77,7 @@ class Outcome:
         return np.diff(log_weights) if self.ordered else log_weights - log_weights[..., self.reference, None]
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcomes:
     each: tuple[Outcome, ...]
     are_named: bool = False  # by the config's `outcomes`, so that every term's label has its outcome's name

@@ -1,6 +1,6 @@
 """Who each node of a study over time is, and when."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.frozen import frozen
 
 ABSENT = -1  # the node of a person who has none at some time
 _WHATEVER_THE_ANSWERS = ("previous", "following", "in_play", "has_history")
 
 
-@dataclass(frozen=True)
+@frozen
 class Panel:
     """People at times. Each array has an entry for each node, and those of outcomes for each cell."""
 

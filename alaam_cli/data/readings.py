@@ -1,6 +1,5 @@
 """What is reported of a node's answers: whether each outcome is yes, or whether it is at each of its levels."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Floats
 from alaam_cli.data.outcomes import Outcome, Outcomes
 from alaam_cli.data.spelling import number
+from alaam_cli.frozen import frozen
 
 MEAN = "mean"  # in the column `level`, for the mean of an ordered outcome
 
@@ -19,7 +19,7 @@ def level_values(outcome: Outcome) -> Floats:
     return values if (np.diff(values) > 0).all() else np.arange(1.0, outcome.count + 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Readings:
     """A *reading* is 1 for a node at one level of one outcome. With one yes/no outcome, the readings are the cells."""
 

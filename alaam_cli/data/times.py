@@ -3,7 +3,6 @@
 import re
 from calendar import monthrange
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from enum import StrEnum
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from alaam_cli.data.dates import MONTH_NAME, readings_as_dates, readings_with_short_years
 from alaam_cli.data.spelling import number
+from alaam_cli.frozen import frozen
 
 _DAY_LENGTH = timedelta(days=1)
 _EXCELS_DAY_ZERO = datetime(1899, 12, 30)
@@ -35,7 +35,7 @@ class Unit(StrEnum):
     RANK = "rank"  # they give the order alone
 
 
-@dataclass(frozen=True)
+@frozen
 class TimeReading:
     """One way to read some labels as times."""
 

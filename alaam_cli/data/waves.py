@@ -1,13 +1,12 @@
 """Counts of a study at each of its times, by which a wrong reading shows at a glance."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.panel import ABSENT, Panel
+from alaam_cli.frozen import frozen
 
 _MOST_ROWS = 40  # beyond which the middle times are left out
 
@@ -17,7 +16,7 @@ def are_returned(relation: Relation) -> Bools:
     return np.isin(pair_keys(*relation.ties.T[::-1]), pair_keys(*relation.ties.T))
 
 
-@dataclass(frozen=True)
+@frozen
 class _Counter:
     panel: Panel
 

@@ -1,7 +1,7 @@
 """Pools fits of one model to several imputations of the ties or covariates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.fits.fit import Examiner, Fit
 from alaam_cli.fits.identity import differences, model_identity
 from alaam_cli.fits.mixture import Mixture
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.notes import Kind, Note, Notes
 from alaam_cli.workers import Workers
@@ -76,7 +77,7 @@ def _refuse(name: str, command: str) -> NoReturn:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class CombinedFit(Mixture):
     """Fits to data sets that were imputed elsewhere. Each has a likelihood of its own, so none stands for it."""
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,6 +14,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.prior_influence import prior_warnings
@@ -35,7 +36,7 @@ Examiner = Callable[[Fitted, int], Ints]  # from one data set's fit and its seed
 _MOST_RANGES = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit(Record, ABC):
     """A record, with all that can be made of it. Each kind of fit says how its data sets are weighed and pooled."""
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NoReturn, Self
 
@@ -12,6 +12,7 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, quoted
 from alaam_cli.fits.fit import Examiner, Fit
 from alaam_cli.fits.mixture import Mixture
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.stopping import StoppingRule
 from alaam_cli.imputation.unknowns import Gaps
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _UNFINISHED = "The run is unfinished: it needs more imputations. The same `alaam fit` command continues it."
 
 
-@dataclass(frozen=True)
+@frozen
 class ImputedFit(Mixture):
     """Its data sets are its own imputations of the data that it keeps in `observed`."""
 

@@ -1,7 +1,7 @@
 """The fit of a study with gaps by joint chains. Its draws are the chains', and it keeps some of their imputations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from alaam_cli.errors import quoted
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.imputed import ImputedFit
 from alaam_cli.fits.single import SingleFit
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint.quadratic import Shape
 from alaam_cli.imputation.joint.sampler import JointSampler
 from alaam_cli.imputation.joint.state import JointState, Position
@@ -34,7 +35,7 @@ _UNFINISHED = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class JointFit(ImputedFit):
     """Each of its parts has draws given one imputation. Later commands use those."""
 

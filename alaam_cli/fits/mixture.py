@@ -1,13 +1,14 @@
 """What a combined and an imputed fit share: the fits to several data sets, mixed in equal parts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.fits.fit import Examiner, Fit
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.model.model import Model
@@ -30,7 +31,7 @@ def _equal_parts(fits: Sequence[Fit]) -> Posterior:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Mixture(Fit):
     """A fit whose posterior is the mean of its data sets'. Its own data are the first's."""
 

@@ -1,7 +1,7 @@
 """The fit to one data set."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -11,6 +11,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.degeneracy import most_degenerate, warnings_of
 from alaam_cli.fits.fit import Examiner, Fit
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.diagnostics.prior_influence import prior_influence
 from alaam_cli.inference.diagnostics.summary import convergence_problems, shortfall, summarise
@@ -34,7 +35,7 @@ _UNFINISHED = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class SingleFit(Fit):
     """The draws of one sampler, or of its merged shards."""
 

@@ -1,13 +1,14 @@
 """Fits a study with gaps, step by step: by joint chains where they serve, and otherwise by refits. Nothing is saved."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.imputed import imputations_needed
 from alaam_cli.fits.joint import joint_fit
 from alaam_cli.fits.refitting import ImputationChain, sampled
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint.features import NotLiveError
 from alaam_cli.imputation.joint.sampler import JointSampler
 from alaam_cli.imputation.stopping import StoppingRule
@@ -19,7 +20,7 @@ from alaam_cli.runs.record import Shard
 from alaam_cli.workers import Workers
 
 
-@dataclass(frozen=True)
+@frozen
 class Step:
     """How far a fit has got."""
 
@@ -39,7 +40,7 @@ class Step:
         return self.make_fit(False, False)
 
 
-@dataclass(frozen=True)
+@frozen
 class GapFitter:
     """`model` is the one at which the imputation starts."""
 

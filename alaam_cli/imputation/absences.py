@@ -5,18 +5,18 @@ it does through them, and the exposure would take that up.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.outcomes import always_held
 from alaam_cli.imputation.unknown_ties import UnknownNominations
 from alaam_cli.imputation.unknowns import Gaps, Unknown, UnknownOutcome
 from alaam_cli.model.model import Model
 
 
-@dataclass(frozen=True)
+@frozen
 class Absences:
     """Pairs the units of an unknown outcome with those of one relation's unknown nominations."""
 

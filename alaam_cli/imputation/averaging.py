@@ -5,12 +5,13 @@ of the completed data, where the imputations follow the likelihood raised to tha
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.imputer import Imputer
 from alaam_cli.imputation.unknowns import UnknownOutcome
@@ -24,14 +25,14 @@ from alaam_cli.workers import Workers
 Level = Callable[[Model, Stream], float]  # the log likelihood of a model with no gaps, at the point
 
 
-@dataclass(frozen=True)
+@frozen
 class Averaged:
     value: float
     error: float
     is_sound: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class _Cycle:
     """One cycle of the power, from 1 to 0 and back.
 

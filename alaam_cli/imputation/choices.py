@@ -1,7 +1,6 @@
 """What people were seen to do with their ties: whom they chose at each time, and which ties they kept or returned."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, starts
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.unknown_ties import UnknownTies
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.model.assumptions.tie_gaps import confining
@@ -19,7 +19,7 @@ NEW, STANDING = KINDS = range(2)  # of choice: by someone whose earlier ties are
 NAMED, MUTUAL, NAMED_BY, NAMED_BY_UNSURE = PASTS = range(4)
 
 
-@dataclass(frozen=True)
+@frozen
 class Choices:
     """The observed ties of one relation. Each pair is a sender and a receiver, who are in one block."""
 

@@ -1,13 +1,14 @@
 """A data set whose gaps are filled, with theta . z as a function of the outcomes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Part
@@ -36,7 +37,7 @@ def shares(parts: Sequence[Part], masks: np.ndarray, count: int) -> Floats:
     return sum((block.values(masks, count) for block in blocks), np.zeros((LANES * len(masks), count)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Completion:
     """A data set whose gaps are filled, at one point of the parameters."""
 

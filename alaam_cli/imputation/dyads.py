@@ -1,7 +1,7 @@
 """What predicts that i names j, and its logistic regression among the pairs that are known."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntFlag, auto
 
 import numpy as np
@@ -12,6 +12,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Column, Dataset, as_numbers
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.predictors import group_labels
 from alaam_cli.imputation.proposals import other_columns
 from alaam_cli.imputation.regression import NO_AND_YES, Regression
@@ -37,7 +38,7 @@ class Seen(IntFlag):
     ACTIVITY = auto()
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidates:
     """Pairs that stand for all those of some senders. They are sorted by the sender's place among those."""
 
@@ -85,7 +86,7 @@ def _likeness(column: Column, senders: Ints, receivers: Ints) -> Floats:
     return np.where(known, values, values[known].mean() if known.any() else 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """All ties of some senders, and a share of their other pairs."""
 
@@ -94,7 +95,7 @@ class Sample:
     counts: Floats  # of the pairs that each stands for
 
 
-@dataclass(frozen=True)
+@frozen
 class TieRegression:
     """The logistic regression of a sample's ties."""
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.absences import Absences, absences_of
 from alaam_cli.imputation.completion import Completion, shares
 from alaam_cli.imputation.models import proposers_of
@@ -29,7 +30,7 @@ UNSOUND = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Target:
     """An unknown, with the places of the terms that it changes, and each unit's reach."""
 
@@ -46,7 +47,7 @@ class _Target:
         return _Target(self.unknown, sorted({*self.places, *nominations.places}), wider, [*self.absences, absences])
 
 
-@dataclass(frozen=True)
+@frozen
 class _Followers:
     """The nominations that absentees would give, if their outcomes had the new values."""
 

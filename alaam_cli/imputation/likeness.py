@@ -5,12 +5,11 @@ Whether an earlier tie is kept, or returned, is a logistic regression on that di
 because they follow the earlier outcomes. As fresh choices, they would carry those into today's.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli._core.live import TieScore
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.choices import KINDS, NAMED_BY, PASTS, Choices
 from alaam_cli.imputation.regression import NO_AND_YES, Regression
 from alaam_cli.inference import control
@@ -64,7 +63,7 @@ def _draw_keeping(choices: Choices, distances: Floats, levels: Ints, generator: 
     return np.moveaxis(log_chances.reshape(len(PASTS), *distances.shape, 2), 3, 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Likeness:
     """The parameters of the model for ties, as tables by the levels of a pair's two ends."""
 

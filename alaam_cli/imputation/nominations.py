@@ -1,13 +1,13 @@
 """New values for unknown ties: all of a non-respondent's nominations at once, or single cells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli._core.live import choose_highest
 from alaam_cli.arrays import Floats, Ints, pair_keys, positions, sigmoid
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation import predictors
 from alaam_cli.imputation.dyads import Dyads, Seen, TieRegression
 from alaam_cli.imputation.proposals import Classes, Proposal, Proposer, Trial, other_columns
@@ -18,7 +18,7 @@ from alaam_cli.model.model import Model
 _SEEN = ~Seen.ACTIVITY  # of a non-respondent
 
 
-@dataclass(frozen=True)
+@frozen
 class NominationProposal:
     """Proposes nominations, for the senders as they are or as they would be."""
 

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ import numpy as np
 from alaam_cli._core.live import TieEvidence
 from alaam_cli.arrays import Bools, Floats, Ints, rows_by_value, starts
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation import predictors
 from alaam_cli.imputation.regression import Mode, Regression
 from alaam_cli.imputation.unknowns import Gaps, Unknown
@@ -19,7 +19,7 @@ from alaam_cli.inference import control
 from alaam_cli.model.model import Model
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """A new value for each unit. The first three fields have an entry for each."""
 
@@ -42,7 +42,7 @@ class Trial:
 Proposal = Callable[[Dataset, np.random.Generator], Trial]
 
 
-@dataclass(frozen=True)
+@frozen
 class Classes:
     """The classes of a column's observed values.
 

@@ -5,12 +5,12 @@ up to a constant. For two classes that is logistic regression, for dummies as sc
 score the adjacent-category logit. With many classes of a normal column, it comes close to linear regression.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 
 NO_AND_YES = np.array([[0.0], [1.0]])  # the scores of a logistic regression
@@ -20,7 +20,7 @@ _HALVINGS = 20
 _CONVERGED = 1e-2  # the squared distance to the mode, in sds
 
 
-@dataclass(frozen=True)
+@frozen
 class Mode:
     """A normal approximation to the posterior."""
 
@@ -31,7 +31,7 @@ class Mode:
         return self.root @ (gradient @ self.root)
 
 
-@dataclass(frozen=True)
+@frozen
 class Regression:
     """A point is each class's a, and then B by rows."""
 

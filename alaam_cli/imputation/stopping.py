@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 
@@ -18,7 +18,7 @@ def _worst_error(draws: Sequence[Floats]) -> float:
     return float((imputation_errors(means) / np.sqrt(within + means.var(axis=0))).max())
 
 
-@dataclass(frozen=True)
+@frozen
 class StoppingRule:
     """Says how many imputations one of a run's shards needs. Its methods take the draws of each fit so far."""
 

@@ -1,7 +1,7 @@
 """Unknown ties as units to impute: all of a non-respondent's nominations, or single cells."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,14 @@ from alaam_cli.arrays import Floats, Ints, pair_keys
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.unknowns import Unknown
 from alaam_cli.model.assumptions.tie_gaps import TieGaps, all_tie_gaps
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.spec.study import Spec
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class UnknownTies(Unknown):
     """Unknown nominations, or unknown cells.
 
@@ -41,7 +42,7 @@ class UnknownTies(Unknown):
         return dataset
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class UnknownNominations(UnknownTies):
     """A unit is all of a non-respondent's nominations, as a row of people that is filled up with ABSENT."""
 
@@ -81,7 +82,7 @@ class UnknownNominations(UnknownTies):
         return self.gaps.placed(f"the nominations of {counted(self.count, 'node')}", by_time(dataset, self.gaps.silent))
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class UnknownCells(UnknownTies):
     """A unit is some cells that share a node. Its values are given for all units at once: whether each draw is a tie.
 

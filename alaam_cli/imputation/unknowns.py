@@ -4,7 +4,7 @@ A *unit* is one unknown value. It is one node's, or a person's at all times wher
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from alaam_cli.data.dataset import Column, Columns, Dataset, Derived, as_numbers
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.assumptions.tie_gaps import confining
 from alaam_cli.model.terms.gaps import by_time
 from alaam_cli.model.terms.lags import EarlierOutcome
@@ -26,7 +27,7 @@ _MOST_LEVELS = 20
 _FEWEST_REPEATS = 10  # people whose value is the same whenever it is observed, to show that a column never changes
 
 
-@dataclass(frozen=True)
+@frozen
 class Unknown:
     """The gaps of one column."""
 
@@ -105,7 +106,7 @@ def _is_last(dataset: Dataset) -> Bools:
     return panel.has_history & (panel.time == len(panel.times) - 1)
 
 
-@dataclass(frozen=True)
+@frozen
 class UnknownOutcome(Unknown):
     """Those that a fit cannot sample itself: at earlier times, and of people who are held.
 
@@ -177,7 +178,7 @@ class UnknownAdoption(UnknownOutcome):
         return self.put(dataset, self.units, np.full(self.count, np.inf))
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class UnknownScale(UnknownOutcome):
     """The gaps of the scale from which a yes/no outcome is cut, where a lag needs the scale itself.
 
@@ -222,7 +223,7 @@ class UnknownScale(UnknownOutcome):
         return super()._with_values(Unknown._with_values(self, dataset, values), 1.0 * self.outcomes_at(values))
 
 
-@dataclass(frozen=True)
+@frozen
 class Gaps:
     """What a study's fit must impute."""
 

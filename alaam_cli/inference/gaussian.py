@@ -1,15 +1,16 @@
 """A normal approximation to a posterior. It whitens the parameters, and its t distribution proposes them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from alaam_cli.arrays import Floats, triangular_root
+from alaam_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Gaussian:
     """A mean, and the root of a covariance.
 
@@ -89,7 +90,7 @@ class Gaussian:
         return moved, float(mean @ mean + (excess**2).sum() / 2) / self.size
 
 
-@dataclass(frozen=True)
+@frozen
 class Bent(Gaussian):
     """A normal distribution that is bent along a curve: each point is shifted by a function of one parameter.
 

@@ -2,12 +2,13 @@
 
 import secrets
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 
+from alaam_cli.frozen import frozen
 
-@dataclass(frozen=True)
+
+@frozen
 class Stream:
     seed: int
     path: tuple[int, ...] = ()

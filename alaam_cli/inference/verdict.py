@@ -1,9 +1,9 @@
 """The result of an engine's check on its own simulations."""
 
-from dataclasses import dataclass
+from alaam_cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Verdict:
     """Run files store these fields by name."""
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from alaam_cli.data.dataset import Column, Columns, find_column, overlaid, take_
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.data.times import are_more_than_numbers
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
@@ -27,7 +28,7 @@ _STRAY_REPEATS = 0.25  # of the ids outside the largest group, up to which repea
 _WIDE = 200  # columns, beyond which free text is not worth keeping with a run
 
 
-@dataclass(frozen=True)
+@frozen
 class AttributeTable:
     source: str
     size: int

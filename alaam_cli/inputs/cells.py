@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from alaam_cli._core.tokens import Spelling
 from alaam_cli.arrays import Floats, Ints, distinct
 from alaam_cli.data.spelling import NOTATIONS, number
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
@@ -34,7 +35,7 @@ def _marks_of(words: Labels, spellings: Ints) -> set[str]:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """A column as it was written. `key` is the config section that can settle a doubt about it."""
 

@@ -7,14 +7,15 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+
+from alaam_cli.frozen import frozen
 
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _LONGEST_NAME = 5  # tokens
 _LONGEST_ENDING = 2  # tokens, after the person
 
 
-@dataclass(frozen=True)
+@frozen
 class Family:
     before: str
     after: str

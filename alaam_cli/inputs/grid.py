@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from alaam_cli._core import tokens
 from alaam_cli.arrays import Bools, Ints, ranges, starts
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import passed_over
 from alaam_cli.inputs.ids import Labels
 from alaam_cli.inputs.places import place
@@ -23,7 +24,7 @@ PREAMBLE_ROWS = 30  # how far down a header is looked for
 HeaderTest = Callable[[list[str], list[str], int], bool]  # of a comment's cells, the first row's, and that row's width
 
 
-@dataclass(frozen=True)
+@frozen
 class About:
     """What a file says beside its cells, and what is learnt of them. All parts of a grid share it."""
 
@@ -44,7 +45,7 @@ class About:
             raise InputError(self.faults[int(codes[faulty.argmax()])])
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     source: str
     words: Labels  # code 0 is the empty cell

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import chain, product
 
 import numpy as np
@@ -11,6 +11,7 @@ from alaam_cli.arrays import Ints
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import passed_over, used
 from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.grid import PREAMBLE_ROWS, About, Grid, HeaderTest
@@ -24,7 +25,7 @@ from alaam_cli.spec.files import Layout
 ROW_NAMES = "row_names"  # what R's unnamed first column is called
 
 
-@dataclass(frozen=True)
+@frozen
 class Sheet:
     names: list[str]
     body: Grid

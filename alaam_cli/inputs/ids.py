@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from typing import Protocol
@@ -13,6 +12,7 @@ import numpy as np
 from alaam_cli._core.tokens import Spelling, Words, whole_numbers
 from alaam_cli.arrays import Floats, Ints, positions, starts
 from alaam_cli.data.spelling import canonical
+from alaam_cli.frozen import frozen
 
 ABSENT = -1
 AMBIGUOUS = -2
@@ -50,7 +50,7 @@ def plain_numbers(texts: Sequence[str]) -> tuple[Floats, Ints]:
     return words.plain(np.arange(len(texts), dtype=np.int32))
 
 
-@dataclass(frozen=True)
+@frozen
 class Labels:
     """Texts, of which plain whole numbers are kept as numbers: a million of those then match as arrays."""
 

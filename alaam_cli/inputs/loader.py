@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.dataset import PREVIOUS, Column, Dataset, Events, Origin, Relation, take_rows
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import separated
 from alaam_cli.inputs.attributes import AttributeTable, join_tables
 from alaam_cli.inputs.coordinates import from_coordinates
@@ -42,7 +43,7 @@ _PREVIOUS = re.compile(rf"@\s*{PREVIOUS}\b", re.IGNORECASE)
 _USUAL_TIME_NAMES = ("wave", "period", "round", "year")  # of ties, where the table has no column of times to go by
 
 
-@dataclass(frozen=True)
+@frozen
 class Roster:
     """The attribute table, and its rows as nodes in the order of their ids."""
 

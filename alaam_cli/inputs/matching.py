@@ -1,6 +1,6 @@
 """Finds the table's row for each node that a network's files name: by id or by position, overall or group by group."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,6 +9,7 @@ from alaam_cli.arrays import Ints, positions, rows_by_value
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.attributes import AttributeTable, stray_repeats
 from alaam_cli.inputs.ids import ABSENT, AMBIGUOUS, IdIndex, Labels, within_groups
 from alaam_cli.inputs.patterns import each_alike, pair_labels, refuse_unpaired, warn_of_absent
@@ -18,7 +19,7 @@ from alaam_cli.notes import Notes
 _MOST_ID_COLUMNS = 200  # of a table, that are searched for ids in another order
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """A listing, and the table's rows for its group where it has one."""
 

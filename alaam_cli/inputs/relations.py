@@ -1,7 +1,7 @@
 """Makes a relation of what a network's files list: its ties, their values, and its events if it has two modes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Column, Events, Relation
 from alaam_cli.data.spelling import canonical
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.attributes import AttributeTable
 from alaam_cli.inputs.ids import Labels, natural_order
 from alaam_cli.inputs.patterns import each_alike
@@ -22,7 +23,7 @@ from alaam_cli.spec.files import NetworkSpec, TableSpec
 _RULES = {"sum": np.add, "mean": np.add, "min": np.minimum, "max": np.maximum}
 
 
-@dataclass(frozen=True)
+@frozen
 class Listed:
     """A listing, and the node of each of its labels. `scope` sets its events apart from other groups'."""
 

@@ -1,7 +1,7 @@
 """Other data for a run's nodes, read as its own were."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from alaam_cli.data.dataset import Column, Dataset, Relation, find_column
 from alaam_cli.data.scenario import Scenario
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.attributes import AttributeTable, parse_table
 from alaam_cli.inputs.coordinates import from_coordinates
 from alaam_cli.inputs.headers import ROW_NAMES, Sheet
@@ -29,7 +30,7 @@ from alaam_cli.spec.study import Spec
 _NOT_OF_A_FILE = ("events", "coordinates", "radius", "nearest", "metric", "time")
 
 
-@dataclass(frozen=True)
+@frozen
 class Sources:
     """Each is a path, or from Python a DataFrame, a graph, and outcomes by id."""
 

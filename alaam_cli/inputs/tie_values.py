@@ -4,13 +4,13 @@ A threshold orders amounts. It is never left to decide a code, such as SIENA's 1
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.data.spelling import number
 from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import explain_codes
 from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.meanings import codes_apart, is_no_answer, says_no
@@ -26,7 +26,7 @@ _LONGEST_SCALE = 6  # ratings up to this are too far below SIENA's codes to run 
 _SHOWN = 200  # distinct values, beyond which they are amounts and need no listing
 
 
-@dataclass(frozen=True)
+@frozen
 class TieValues:
     """A column of ties' values, by the distinct words in it."""
 

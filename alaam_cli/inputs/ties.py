@@ -1,7 +1,7 @@
 """What every network reader returns, and the rules that turn it into a set of ties."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from alaam_cli import limits
 from alaam_cli._core import ties as passes
 from alaam_cli.arrays import Bools, Ints, distinct, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import Labels
@@ -17,7 +18,7 @@ from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 
 
-@dataclass(frozen=True)
+@frozen
 class Listing:
     """Ties as a file lists them. `senders` and `receivers` index `labels`; a receiver of -1 is no tie."""
 

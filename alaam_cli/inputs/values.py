@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, compress
 
 import numpy as np
@@ -15,6 +15,7 @@ from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import NOTATIONS, canonical, number
 from alaam_cli.data.times import are_more_than_numbers
 from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.grid import Grid
 from alaam_cli.inputs.ids import Labels, natural_order
@@ -87,7 +88,7 @@ def interpret_times(cells: Cells, extra_missing: Sequence[str], categorical: boo
     return as_written if not column.codes and are_more_than_numbers(as_written.levels or ()) else column
 
 
-@dataclass(frozen=True)
+@frozen
 class _Words:
     """A column's distinct words, sorted into numbers, texts and those that mean missing."""
 

@@ -1,12 +1,12 @@
 """Blocks of parameters. A *point* is a row of parameters, in which each block has a name and a place."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 
 
 class Parameters(Enum):
@@ -19,7 +19,7 @@ class Parameters(Enum):
     ALPHA = auto()  # an LNAM's network parameter
 
 
-@dataclass(frozen=True)
+@frozen
 class ParameterBlocks:
     """The blocks of one kind of point, in their order. A block that a model lacks has the size 0."""
 

@@ -1,6 +1,5 @@
 """Counts a study as its reader would: people as people, and ties as they were measured."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +8,13 @@ from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.variables import Variables
 
 _MOST_TIMES = 6  # whose numbers of ties are listed
 
 
-@dataclass(frozen=True)
+@frozen
 class TieCount:
     """How many ties a relation has at each time. Ties that were measured once have one number."""
 
@@ -47,7 +47,7 @@ class TieCount:
         return f"{', '.join(f'{count:,}' for count in earlier)} and {last:,} {self.kind} ties at those times"
 
 
-@dataclass(frozen=True)
+@frozen
 class Census:
     """The numbers of a study, from its data as they were read. An *observation* is a person at one time."""
 

@@ -1,7 +1,7 @@
 """A model: everything that inference needs. `building.py` makes one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.data.outcomes import Outcomes
+from alaam_cli.frozen import frozen
 from alaam_cli.model.assumptions.groups import NOTHING_VARIES, Groups, Hierarchy
 from alaam_cli.model.assumptions.missingness import Missingness
 from alaam_cli.model.assumptions.priors import Prior
@@ -22,7 +23,7 @@ from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     """An ALAAM or an LNAM of one data set.
 

@@ -1,7 +1,7 @@
 """How theta . z(y) changes when one node's value in a column does, for every node at once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
@@ -11,6 +11,7 @@ from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, ranges, starts
 from alaam_cli.data.dataset import Column
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.forms import Form, Part, Products, linear
 from alaam_cli.model.statistics.monomials import Monomials
@@ -21,7 +22,7 @@ from alaam_cli.model.terms.term import Term, Use
 _ROUNDING = 1e-13
 
 
-@dataclass(frozen=True)
+@frozen
 class _Change:
     """A row of `part` for each entry, whose term is the node that is changed. It is multiplied by its parameter."""
 
@@ -44,7 +45,7 @@ class _Change:
         return replace(self.part, entries=replace(self.part.entries, terms=terms))
 
 
-@dataclass(frozen=True)
+@frozen
 class ShiftTerms:
     """A shift as a polynomial in the modelled outcomes.
 

@@ -1,6 +1,5 @@
 """A model's variables: the outcomes that it treats as random. Inference knows only these, numbered from 0."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +7,13 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.dataset import Dataset
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.polynomial import Polynomial
 
 HELD = -1  # the variable of a cell that has none
 
 
-@dataclass(frozen=True)
+@frozen
 class Variables:
     """Maps the variables to the dataset's cells, and back. Every result for a node passes through it.
 

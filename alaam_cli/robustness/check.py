@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.fits.fit import Fit
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.diagnostics.mixture import mixed_summary
 from alaam_cli.inference.streams import Stream
 from alaam_cli.robustness.question import Question
@@ -19,7 +19,7 @@ class NotApplicableError(Exception):
     """A check does not apply to this study. The message says why, in whole sentences."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimate:
     """One term's posterior under a check."""
 

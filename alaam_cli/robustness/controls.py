@@ -1,12 +1,13 @@
 """The first rival: something ordinary that the model leaves out, such as the time or the class."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from alaam_cli.assess.time.controls import Control, control_for_contacts, likely_groups, possible_controls
 from alaam_cli.errors import InputError, listed, quoted
 from alaam_cli.fits.fit import Fit
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.estimability import RedundantTermError
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.terms.reader import TermReader
@@ -19,7 +20,7 @@ from alaam_cli.workers import Workers
 _FEWEST_RANDOM_GROUPS = 6  # fewer say too little about their sd, and get a dummy each
 
 
-@dataclass(frozen=True)
+@frozen
 class _Addition:
     words: str
     revision: Revision

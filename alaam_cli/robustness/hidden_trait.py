@@ -5,7 +5,6 @@ explains. It adds about their product to the covariance of contacts' outcomes, a
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from alaam_cli.assess.meaning.effects.exposure import contacts_of
 from alaam_cli.assess.time.controls import likely_groups
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.term import Term
 from alaam_cli.robustness.check import Estimate
@@ -33,7 +33,7 @@ def _centred_within(values: Floats, member: np.ndarray) -> Floats:
     return values - (np.bincount(group, values) / sizes)[group]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Pairs:
     """The pairs of a person whose outcome was modelled and observed, and one of that person's contacts."""
 

@@ -1,7 +1,6 @@
 """A model's terms as a regression on true levels, of which the answers are noisy reports; and its posterior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,6 +11,7 @@ from alaam_cli.data.outcomes import Outcome
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.decompositions import eigh
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.misreported import MisreportedLikelihood, Reports, share_wrong
 from alaam_cli.inference.posterior.direct import HamiltonianMove
@@ -115,7 +115,7 @@ def _reports(terms: Sequence[Term], model: Model, as_read: Dataset) -> Reports:
     return Reports(later_design, earlier_design, answers[rows], answers[panel.previous[rows]], _mistakes(outcome))
 
 
-@dataclass(frozen=True)
+@frozen
 class NoisyAnswers:
     """The model of one outcome's true levels. Its parameters are the terms', the earlier level's, and the share's."""
 

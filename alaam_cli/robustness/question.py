@@ -1,7 +1,6 @@
 """The term that is in question, and the contacts whom it counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +10,7 @@ from alaam_cli.data.dataset import PREVIOUS, Column, Dataset, Derived
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.fits.fit import Fit
+from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.exposures import Exposure
 from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
@@ -20,7 +20,7 @@ from alaam_cli.model.terms.term import Term, Use
 _SUMS_AND_MEANS = ("alter_mean", "alter_sum")
 
 
-@dataclass(frozen=True)
+@frozen
 class EarlierContacts:
     """A factor that sums or averages a column over a person's contacts, as that column was at an earlier time."""
 
@@ -112,7 +112,7 @@ def chosen_label(model: Model, text: str | None) -> str:
     return terms[0].label
 
 
-@dataclass(frozen=True)
+@frozen
 class Question:
     """One term of the fit to one study. That study may have gaps, which the fit imputed."""
 

@@ -1,7 +1,7 @@
 """The user's study with some changes, and its refit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.with_gaps import refit
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.finding import model_with_gaps
 from alaam_cli.imputation.unknowns import Gaps
 from alaam_cli.inference.posterior.estimability import check_estimable
@@ -51,7 +52,7 @@ def _carried_over(fitted: Model, revised: Model) -> PriorSpec:
     return PriorSpec(type="normal", mean=dict(zip(revised.term_labels, means.tolist(), strict=True)), cov=rows)
 
 
-@dataclass(frozen=True)
+@frozen
 class Revision:
     """A study to fit: data that still have their gaps, and a specification."""
 

@@ -3,13 +3,14 @@
 import json
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.journal import Entry
 from alaam_cli.notes import Notes, warning
@@ -31,7 +32,7 @@ _FIGURES = ("mean", "sd", "q2.5", "q97.5")
 _DIAGNOSTICS = ("mcse", "ess_bulk", "rhat")
 
 
-@dataclass(frozen=True)
+@frozen
 class _Finding:
     """What one check gave. It has no figures if the check does not apply, or has failed."""
 

@@ -1,12 +1,13 @@
 """What a run file holds."""
 
 from collections.abc import MutableMapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Literal
 
 from alaam_cli.arrays import Ints
 from alaam_cli.data.dataset import Dataset, digest
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint.state import JointState
 from alaam_cli.inference.diagnostics.group_summary import Varying
 from alaam_cli.inference.likelihood.observed import Simulated
@@ -37,7 +38,7 @@ RESULT_GROUPS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Record:
     """What is stored of a run: its config, data and draws, and the results of later commands. `fits/` uses it."""
 

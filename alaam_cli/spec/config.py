@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.spec.study import Spec
 from alaam_cli.system.files import path_from
 
 
-@dataclass(frozen=True)
+@frozen
 class Config:
     """A specification, and where it was written. Its paths start from `folder`."""
 

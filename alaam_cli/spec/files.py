@@ -1,9 +1,10 @@
 """The sections of a config that say how to read a network or a table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from alaam_cli.data.spelling import match_name
+from alaam_cli.frozen import frozen
 from alaam_cli.spec.section import Section, Written
 
 Keep = Mapping[str, tuple[str, ...]]  # the values to keep, by column
@@ -12,7 +13,7 @@ HOLD, MODEL = "hold", "model"  # under `impute`, the rules that leave the gaps f
 LAYOUT_KEYS = ("sheet", "encoding", "delimiter", "decimal")
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Layout(Section):
     """How a file was saved. What is None is recognised."""
 
@@ -31,7 +32,7 @@ class Layout(Section):
         return {key: value for key, value in self.as_written().items() if key in LAYOUT_KEYS}
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class TableSpec(Layout):
     """How to read a table's columns, and what to do to them."""
 
@@ -63,7 +64,7 @@ class TableSpec(Layout):
         return self.impute == MODEL or match_name(column, named) is not None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class AttributesSpec(TableSpec):
     """The section `attributes`."""
 
@@ -72,14 +73,14 @@ class AttributesSpec(TableSpec):
     header: bool = True
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class EventsSpec(TableSpec):
     """The section `network.events`."""
 
     file: str | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Threshold(Section):
     """The values on ties that make a tie, as `network.weight` gives them."""
 
@@ -88,7 +89,7 @@ class Threshold(Section):
     at_most: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class NetworkSpec(Layout):
     """The section `network`, or one relation's."""
 

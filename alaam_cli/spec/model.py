@@ -1,15 +1,16 @@
 """The sections of a config that say what the model is."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from alaam_cli.frozen import frozen
 from alaam_cli.spec.files import Layout
 from alaam_cli.spec.section import Section
 
 ByTerm = float | Mapping[str, float]  # one number for all terms, or one for each
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class OutcomeRule(Section):
     """How an outcome is made from a column. With only the column, that must be yes or no already."""
 
@@ -29,7 +30,7 @@ class OutcomeRule(Section):
         return self.adopted_at or self.column
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class TimeSpec(Section):
     """The section `time`."""
 
@@ -41,7 +42,7 @@ class TimeSpec(Section):
     condition_on: int | None = None  # by default, as many times as the lags need
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class PriorSpec(Section):
     """The section `prior`."""
 
@@ -53,7 +54,7 @@ class PriorSpec(Section):
     scale: float | None = field(default=None, metadata={"key": "lambda"})
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class NormalSpec(Section):
     """The prior of one parameter of a logistic mechanism."""
 
@@ -61,7 +62,7 @@ class NormalSpec(Section):
     sd: float | None = None  # by default it suits the term's spread
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class MissingSpec(Section):
     """The section `missing`."""
 
@@ -72,7 +73,7 @@ class MissingSpec(Section):
     prior: Mapping[str, NormalSpec] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class SnowballSpec(Section):
     """The section `snowball`. It has either the column of waves or that of seeds."""
 
@@ -81,7 +82,7 @@ class SnowballSpec(Section):
     condition_on: str | tuple[int, ...] = "auto"
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class GroupsSpec(Layout):
     """The section `groups`. Its layout is that of its own file."""
 

@@ -1,14 +1,14 @@
 """The section of a config that says how the posterior is sampled."""
 
 import math
-from dataclasses import dataclass
 
+from alaam_cli.frozen import frozen
 from alaam_cli.spec.section import Section
 
 AUTO = "auto"
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class SamplerSpec(Section):
     """The section `sampler`. None leaves a choice to the sampler."""
 

@@ -1,14 +1,16 @@
 """What every section of a config shares: being made from checked YAML or JSON, and being written back."""
 
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields, replace
+from dataclasses import Field, field, fields, replace
 from types import UnionType
 from typing import Any, Self, get_args, get_origin
+
+from alaam_cli.frozen import frozen
 
 Written = dict[str, Any]  # a section as YAML or JSON has it
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Section:
     """A mapping in a config. Each field is a key, and None stands for a key that has no default and was not given."""
 

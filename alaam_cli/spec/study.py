@@ -1,8 +1,9 @@
 """A whole config."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
+from alaam_cli.frozen import frozen
 from alaam_cli.spec.files import AttributesSpec, NetworkSpec
 from alaam_cli.spec.model import GroupsSpec, MissingSpec, OutcomeRule, PriorSpec, SnowballSpec, TimeSpec
 from alaam_cli.spec.sampler import SamplerSpec
@@ -13,7 +14,7 @@ def _as_a_rule(written: str | OutcomeRule) -> OutcomeRule:
     return OutcomeRule(column=written) if isinstance(written, str) else written
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Spec(Section):
     """The specification of a study: its files, its model and its sampler. `inputs/config/` reads and checks it."""
 

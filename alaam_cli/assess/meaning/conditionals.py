@@ -1,13 +1,13 @@
 """Each modelled node's log odds given all other outcomes, and the draws over which they are averaged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.gibbs import Simulator, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, pack
@@ -59,7 +59,7 @@ def some_rows(fit: Fitted, wanted: float) -> Ints:
     return spread_rows(available, int(min(max(wanted, fewest), available)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     """`each` outcome vectors are drawn at each of the posterior's `rows`."""
 

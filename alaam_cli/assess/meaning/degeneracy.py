@@ -1,7 +1,5 @@
 """A model is degenerate where it predicts separate numbers of nodes with the outcome, and the data lie between."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Ints
@@ -10,11 +8,13 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
 from alaam_cli.errors import quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.notes import Note, warning
 from alaam_cli.workers import Workers
 
-_DRAWS = (256, 1024, 4096, 16384)  # tried in turn, until the answer is clear
+_DRAWS = (256, 2048, 16384)  # tried in turn, until the answer is clear
+_MOST_POINTS = 512  # of the posterior, among which the draws are shared. Each costs more than a draw
 _MOST_OUTCOMES = 2**23  # of nodes, in one try after the first
 _HALF_WIDTHS = (0.15, 0.075)  # of a window, in predictive sds. The more modes there are, the narrower each is
 _DEPTH = 2  # a mode has over this many times the data's share
@@ -58,14 +58,14 @@ def predicted_counts(fit: Fitted, stream: Stream, workers: Workers) -> Ints:
 
     for count in tries:
         with workers.progress.stage("", 0.4):
-            counts = predictive.summarised(lambda _, outcomes: _counts(dataset, outcomes), count)
+            counts = predictive.summarised(lambda _, outcomes: _counts(dataset, outcomes), count, _MOST_POINTS)
         evidence = max(trough.evidence for trough in map(_deepest_trough, counts.T, observed.tolist()))
         if evidence < -_ERRORS / 2 or (evidence > _ERRORS and count > _DRAWS[0]):
             break
     return counts[:, 0] if dataset.outcomes.is_plain else counts
 
 
-@dataclass(frozen=True)
+@frozen
 class _Window:
     """A range of the number with the outcome, and the simulations that fall in it."""
 
@@ -74,7 +74,7 @@ class _Window:
     simulations: int
 
 
-@dataclass(frozen=True)
+@frozen
 class _Trough:
     """The window around the data, and the fullest of its width on each side. There may be further modes."""
 

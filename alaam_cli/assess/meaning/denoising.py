@@ -1,11 +1,12 @@
 """A quantity's posterior, from noisy estimates of it at some of the posterior's draws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.diagnostics.convergence import standard_error
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.posterior.state import Posterior
@@ -16,7 +17,7 @@ _NONLINEAR_SHARE = 0.1
 _SPARE = 4  # estimates beyond a regression's coefficients
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     values: Floats
     mcse: float  # of their mean

@@ -1,12 +1,13 @@
 """Fresh parameter points, weighed by the exact likelihood. They reach further into the tails than a fit's draws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import normalised
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.engines import AUTO, EXACT, choose_engine
@@ -17,7 +18,7 @@ from alaam_cli.workers import Workers
 _WIDENING = 1.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Fresh:
     fit: Fitted
     likelihood: Likelihood

@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -20,6 +20,7 @@ from alaam_cli.assess.meaning.psis import smoothed
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, counted, first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.diagnostics.convergence import effective_size
 from alaam_cli.inference.streams import Stream
@@ -49,7 +50,7 @@ _MOST_POINTS = 40_000
 _FEWEST_EFFECTIVE = 1000
 
 
-@dataclass(frozen=True)
+@frozen
 class _Estimates:
     elpd: Floats
     fitted: Floats  # the probability of each outcome, under the posterior that has seen it
@@ -59,7 +60,7 @@ class _Estimates:
     draws: int
 
 
-@dataclass(frozen=True)
+@frozen
 class LeftOut:
     """A row for each node, the Monte Carlo error of their sum, and the number of draws that they rest on."""
 

@@ -1,7 +1,6 @@
 """Predictions for nodes and their totals, from noisy estimates at some posterior draws; and their tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from alaam_cli.arrays import Floats, Ints, sigmoid
 from alaam_cli.assess.meaning.denoising import Sample, denoised, figures
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.readings import Readings
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.diagnostics.mixture import imputation_errors
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.notes import Notes
@@ -21,7 +21,7 @@ NORMAL_QUANTILE = 1.959964
 _DECIMALS = 6  # of a node's probability, which is computed in single precision
 
 
-@dataclass(frozen=True)
+@frozen
 class Total:
     """The expected number with the outcome, or a change in that."""
 
@@ -32,7 +32,7 @@ class Total:
     reading: int = 0  # with the mean levels after the readings
 
 
-@dataclass(frozen=True)
+@frozen
 class Prediction:
     dataset: Dataset
     nodes: Ints  # that it is for

@@ -1,6 +1,6 @@
 """Studies simulated at true parameters, each fitted as the user's config would fit it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
 from alaam_cli.assess.time.trajectories import SimulatedPanels, with_answers
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.engines import Choice, engine_of_config
 from alaam_cli.inference.posterior.estimability import check_estimable
@@ -27,7 +28,7 @@ REFUSED = "could not be estimated"
 UNTRUSTED = "gave an answer that was not to be trusted"
 
 
-@dataclass(frozen=True)
+@frozen
 class StudyEstimate:
     """One study's posterior mean of each parameter, and the ends of its 95% interval."""
 

@@ -1,7 +1,7 @@
 """The true parameters of a simulated study. Those that the user does not name keep the study like the data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import compress
 
 import numpy as np
@@ -11,6 +11,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
 from alaam_cli.errors import InputError, first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.engines import AUTO, choose_engine
 from alaam_cli.inference.posterior.estimability import check_estimable
 from alaam_cli.inference.posterior.mle import maximise
@@ -33,7 +34,7 @@ _PAIRS, _NEWTON_STEPS = 512, 8  # of simulated studies with the same groups' par
 _MATCHED = 0.1  # in sds of a statistic
 
 
-@dataclass(frozen=True)
+@frozen
 class Truth:
     point: Floats  # a value for each of the model's labels
     notes: Notes = field(default_factory=Notes)

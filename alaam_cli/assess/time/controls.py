@@ -4,7 +4,7 @@ Each is tried in a quick refit by pseudo-likelihood. So a warning only ever advi
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Dataset, with_columns
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
 from alaam_cli.inference.posterior.estimability import check_terms
 from alaam_cli.inference.posterior.modes import pseudo_mode
@@ -34,7 +35,7 @@ _NOTICEABLE_SHIFT = 0.25  # sds of the exposure
 _NORMAL_QUANTILE = 1.96
 
 
-@dataclass(frozen=True)
+@frozen
 class Control:
     """A change to a model that allows for one rival to influence."""
 
@@ -175,7 +176,7 @@ def _with_control(model: Model, control: Control) -> Model:
     return controlled
 
 
-@dataclass(frozen=True)
+@frozen
 class _QuickFit:
     """The pseudo-likelihood's estimates of the exposures."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from alaam_cli.data.readings import Readings
 from alaam_cli.data.scenario import Scenario
 from alaam_cli.data.stacking import continued, panel_of
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.drawing.sources import UNSOUND
 from alaam_cli.inference.streams import Stream
@@ -48,7 +49,7 @@ def future_of(model: Model, terms: Sequence[Term], steps: int) -> Dataset:
     return continued(model.dataset, steps)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Design:
     """`each` trajectories at each of the posterior's `rows`. Each run of `alike` rows shares its random numbers."""
 

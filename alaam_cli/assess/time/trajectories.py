@@ -4,7 +4,7 @@ Each trajectory has lags of its own, and so a model of its own. Many are laid si
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from alaam_cli.data.panel import made_irreversible
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import between, copies, panel_of
 from alaam_cli.errors import first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.drawing.sampler import OutcomeSampler, side_by_side
 from alaam_cli.inference.drawing.sources import UNSOUND
@@ -34,7 +35,7 @@ from alaam_cli.workers import Workers, chunks
 _ONE_GROUP = np.ones((LANES, 1))  # of draws, from a polynomial that has its parameters in it
 
 
-@dataclass(frozen=True)
+@frozen
 class Course:
     """The times to go through, from `first` on. Each array has an entry for each of the dataset's nodes, or cells."""
 
@@ -81,7 +82,7 @@ class Course:
         return max(1, control.Forecasts.NODES_AT_A_TIME // cells)
 
 
-@dataclass(frozen=True)
+@frozen
 class Step:
     """One time of some trajectories, a row each. The outcome is having it then, also where it is irreversible."""
 

@@ -1,10 +1,10 @@
 """Stretches of one chain. Each starts afresh from a position, so it can run anywhere, and after any checkpoint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint.moves import Mover
 from alaam_cli.imputation.joint.quadratic import Shape
 from alaam_cli.imputation.joint.state import Point, Position
@@ -14,7 +14,7 @@ from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
 
 
-@dataclass(frozen=True)
+@frozen
 class Stretch:
     end: Position
     snapshots: list[Position]

@@ -1,11 +1,12 @@
 """Translates the part of a term that ties two outcomes together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli._core.live import Feeding, Operation
 from alaam_cli.data.panel import ABSENT
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint.factors import Factors, number_of, too_wide
 from alaam_cli.imputation.joint.features import Feature, Graph
 from alaam_cli.model.terms.term import Use
@@ -13,7 +14,7 @@ from alaam_cli.model.terms.term import Use
 _COMPARISONS = {"same_contagion": Operation.SAME, "different_contagion": Operation.DIFFERENT}
 
 
-@dataclass(frozen=True)
+@frozen
 class Coupling:
     """A statistic on arcs. At each node it is weight * ((both * y + other_alone) * F(n) + own_alone * y * d).
 

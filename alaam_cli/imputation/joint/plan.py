@@ -1,13 +1,13 @@
 """A study with gaps, as the arrays that the kernel takes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, distinct, pair_keys, starts
 from alaam_cli.data.panel import ABSENT
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint import couplings
 from alaam_cli.imputation.joint.couplings import Coupling
 from alaam_cli.imputation.joint.factors import Factors, Views, too_wide
@@ -19,7 +19,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.terms.term import Term, Use
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """The kernel's files name the columns of each table. Its *groups* are those whose parameters differ."""
 

@@ -4,11 +4,12 @@ Given the spreads, it is normal. The parameters then have standard normal coordi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.joint.state import Point, Tuning
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
@@ -34,7 +35,7 @@ def one_among(log_weights: Floats, generator: np.random.Generator) -> int:
     return int(np.argmax(log_weights + generator.gumbel(size=len(log_weights))))
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """The change of coordinates, for one value of the spreads. For several values, each array has a first axis."""
 

@@ -1,16 +1,15 @@
 """What a checkpoint of the joint chains holds."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.data.imputation import Imputation
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Goal, Posterior
 
 
-@dataclass(frozen=True)
+@frozen
 class Point:
     """The parameters. Without groups the last two are empty."""
 
@@ -19,7 +18,7 @@ class Point:
     deviations: Floats  # (group, varying term)
 
 
-@dataclass(frozen=True)
+@frozen
 class Position:
     """One chain's imputation and parameters."""
 
@@ -27,7 +26,7 @@ class Position:
     point: Point
 
 
-@dataclass(frozen=True)
+@frozen
 class Tuning:
     """What the pilot chain learns, for all chains. It shapes their moves, and is no part of the posterior."""
 
@@ -42,7 +41,7 @@ class Tuning:
     settling: int = 2  # sweeps of the simulated outcomes, after each move
 
 
-@dataclass(frozen=True)
+@frozen
 class JointState:
     """A run so far. It is never changed in place, and its random numbers follow from the seed and `rounds`."""
 

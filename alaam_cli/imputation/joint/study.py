@@ -1,6 +1,5 @@
 """A study in the kernel, with its completed data kept in step, and the update of its gaps."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +8,7 @@ from alaam_cli._core.live import Edits, LiveStudy
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.imputation import Imputation
+from alaam_cli.frozen import frozen
 from alaam_cli.imputation.absences import Absences, absences_of
 from alaam_cli.imputation.joint.editors import Editor, NominationEditor, editor_of
 from alaam_cli.imputation.joint.plan import Plan, plan_of
@@ -24,7 +24,7 @@ from alaam_cli.model.model import Model
 _DATA_LANE = np.uint16(1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Blueprint:
     """What all chains of a study share. The model is the one at which the imputation starts."""
 

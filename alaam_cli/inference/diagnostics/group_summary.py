@@ -1,11 +1,11 @@
 """Tables of the groups' own parameters, and of what to expect in a new group."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.model.assumptions.groups import Hierarchy
 from alaam_cli.table import Table
 
@@ -13,7 +13,7 @@ _SHARES = {"q2.5": 0.025, "q50": 0.5, "q97.5": 0.975}
 _HALVINGS = 50
 
 
-@dataclass(frozen=True)
+@frozen
 class Varying:
     """The names of a posterior's deviations."""
 

@@ -1,10 +1,9 @@
 """Measures what a simulated likelihood's error does to the posterior, and whether fresh simulations agree with it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows, triangular_root
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -40,7 +39,7 @@ def _is_localised(changes: Floats) -> bool:
     return bool(by_point.mean() > control.Simulation.LOCALISED * np.median(by_point))
 
 
-@dataclass(frozen=True)
+@frozen
 class SimulationError:
     """The variances of the errors that simulation leaves in a posterior, with a row for each simulated component."""
 

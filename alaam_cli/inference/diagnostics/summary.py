@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.diagnostics.convergence import autocorrelation, convergence
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
@@ -47,7 +47,7 @@ def rounded(draws: Floats) -> Floats:
     return draws.astype(np.float32).astype(float)
 
 
-@dataclass(frozen=True)
+@frozen
 class Shortfall:
     """How far draws are from their goal."""
 

@@ -1,18 +1,18 @@
 """The distribution that outcomes are drawn from."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.polynomial import Polynomial
 
 FREE = -1  # in `Target.holds`
 _PULL = 1e6  # the log odds that hold a variable
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Target:
     """A polynomial, of which some variables may be held. Each array but `thetas` has an entry for each variable."""
 

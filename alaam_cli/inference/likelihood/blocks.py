@@ -6,13 +6,14 @@ sorted into a few clusters, by the outcomes at its ends of the links. A combinat
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from alaam_cli._core import pools
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Summand, choose, runs_of
@@ -27,7 +28,7 @@ _LEAST_LOG_SHARE = -200.0  # of a cluster in its block. A smaller one would cost
 _POINTS_AT_A_TIME = 128
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Blocks(Estimate):
     """psi(point) = point . origin + the blocks' own psis + a linear correction + log(sum of the combinations' weights).
 

@@ -1,12 +1,13 @@
 """Divides a polynomial by connected components, into what is summed exactly and what is simulated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from alaam_cli._core import graphs, ordering
 from alaam_cli.arrays import Bools, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.exact import Order, find_order
 from alaam_cli.model.statistics.polynomial import Piece, Polynomial
@@ -14,7 +15,7 @@ from alaam_cli.model.statistics.polynomial import Piece, Polynomial
 _EXACT = -1  # the piece of a node that is not simulated
 
 
-@dataclass(frozen=True)
+@frozen
 class Division:
     """The pieces of a polynomial."""
 

@@ -3,12 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.simulation.jumps import Jumps
 from alaam_cli.inference.simulation.layout import LANES
@@ -19,7 +19,7 @@ _COLUMNS_A_BLOCK = 64
 _NEGLIGIBLE_LOG_WEIGHT = -60
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What to simulate for one component."""
 
@@ -42,7 +42,7 @@ class Evaluator(Protocol):
     def evaluate(self, points: Floats, with_means: bool, workers: Workers) -> tuple[Floats, Floats]: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Summand:
     """A part of psi, whose evaluator takes `points[:, columns] @ loading`."""
 
@@ -51,7 +51,7 @@ class Summand:
     loading: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Estimate(ABC):
     """One component's simulated psi, for points in its local coordinates.
 

@@ -5,12 +5,12 @@ Where answers have levels, it sums out a whole answer at a time, by the plan in 
 """
 
 import threading
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli._core import elimination, ordering
 from alaam_cli.arrays import Floats, Ints, from_vectors, pair_keys, ranges, starts, to_vectors
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.estimate import runs_of
 from alaam_cli.inference.likelihood.factors import factor_plan, table_sizes
@@ -22,7 +22,7 @@ from alaam_cli.workers import Workers, chunks
 _VECTOR = 8  # thetas in the widest vector
 
 
-@dataclass(frozen=True)
+@frozen
 class Order:
     """An elimination order. Without `scope`, it passed its budget, and the figures are lower bounds unless `whole`."""
 

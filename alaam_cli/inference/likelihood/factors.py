@@ -4,12 +4,11 @@ A *factor* is a table over a few answers' levels, whose cells are linear in thet
 one, and each tally has its own.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli._core import factors
 from alaam_cli.arrays import Floats, Ints, pair_keys, ranges, starts
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.monomials import distinct_rows
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.statistics.potentials import Potentials
@@ -31,7 +30,7 @@ def _strides(levels: Ints, start: Ints, members: Ints) -> Ints:
     return strides
 
 
-@dataclass(frozen=True)
+@frozen
 class _Factors:
     """Some tables, one after another. A cell is the sum of some monomials' or tallies' weights, each times a value."""
 

@@ -5,12 +5,11 @@ A point is those terms' parameters, the earlier regression's, and a coordinate f
 share's prior is not normal in that coordinate, and so is a part of this likelihood.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, sigmoid
 from alaam_cli.decompositions import eigh
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
@@ -22,7 +21,7 @@ _LARGEST_LOG_ODDS = 60  # that single precision can sum
 _VALUES_A_TASK = 2**16  # which stay in the cache
 
 
-@dataclass(frozen=True)
+@frozen
 class Reports:
     """What is known of each row. The designs give the log odds of each level but the first, against the first."""
 

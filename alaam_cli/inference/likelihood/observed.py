@@ -6,12 +6,13 @@ which sums over the missing outcomes alone.
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import Division, divide, undivided
@@ -28,7 +29,7 @@ from alaam_cli.workers import Workers, chunks
 _MECHANISM_VALUES_A_TASK = 2**16  # nodes times points
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Simulated:
     """All that was simulated for a likelihood. A run file keeps it, and later commands use it again."""
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.division import Division
@@ -25,14 +25,14 @@ from alaam_cli.workers import Workers
 Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
+@frozen
 class _ExactPart:
     eliminator: Eliminator
     nodes: Ints
     columns: Ints  # of a point, that it reads
 
 
-@dataclass(frozen=True)
+@frozen
 class Leverage:
     """Measures how many of the parameters a component determines: its share of the information on each, summed."""
 

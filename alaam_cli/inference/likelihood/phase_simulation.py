@@ -1,11 +1,12 @@
 """Simulates a component in each of its phases, fits their expansions (see phases.py), and checks that those fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows, triangular_root
 from alaam_cli.decompositions import eigh, svd
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.bending import bending_moments, bending_nodes
 from alaam_cli.inference.likelihood.component import Component
@@ -24,7 +25,7 @@ NOT_NORMAL = "its statistics are far from normal within a phase"
 MANY_PHASES = "it has many groups that each switch as a whole"
 
 
-@dataclass(frozen=True)
+@frozen
 class _Expansion:
     """One phase's share of the fields of `Phases`."""
 

@@ -4,12 +4,13 @@ phase_simulation.py fits the expansions.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.bending import bending_psi
 from alaam_cli.inference.likelihood.component import Component
@@ -35,7 +36,7 @@ def level_scan_cost(component: Component) -> float:
     return sweeps // 2 * component.simulator.cost(Effort(1))  # that cost counts the statistics too
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Phases(Estimate):
     """exp(psi) is the sum over the phases of exp(their own psi). With d = point - centre, that of one phase is
 

@@ -4,13 +4,14 @@ This is Monte Carlo maximum likelihood (Geyer & Thompson 1992) with many anchors
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from alaam_cli._core import pools
 from alaam_cli.arrays import Floats, Ints, from_vectors, to_vectors
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Estimate, Summand, choose, runs_of
@@ -28,7 +29,7 @@ _WEIGHTS_AT_A_TIME = 2**18  # points times stored states
 _STRAY_LOG_WEIGHT = -1e6
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Pool(Estimate):
     """psi(point) = point . mean + level + log sum_k weight_k exp((point - centre) . sample_k)."""
 
@@ -193,7 +194,7 @@ class Pool(Estimate):
         return replace(self, level=self.level + (1 - self.scans / total) * (measured - earlier), scans=total)
 
 
-@dataclass(frozen=True)
+@frozen
 class Kernel:
     """Some pools, as the compiled code holds them."""
 

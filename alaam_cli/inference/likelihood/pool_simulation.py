@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.decompositions import svd
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.estimate import Request
@@ -194,7 +195,7 @@ def _pilot(
     return anchors, np.array(statistics), np.array(states)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Settled:
     """Chains that are burnt in, one at each anchor."""
 

@@ -1,11 +1,12 @@
 """Finds a component's nearly separate blocks: large sets of nodes with few links between them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, compressed, key_pairs, pair_keys, ranges
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.simulation.gibbs import whole_groups
@@ -87,7 +88,7 @@ def _cut_tallies(tallies: Tallies, labels: Ints, outcome: Ints) -> tuple[Tallies
     return within, join([tallies.take(crossing), negated])
 
 
-@dataclass(frozen=True)
+@frozen
 class Separation:
     """A component as independent blocks, and a small remainder that links them.
 

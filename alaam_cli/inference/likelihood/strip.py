@@ -4,13 +4,14 @@ A logistic missingness mechanism gives a large study such a posterior. strip_sim
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from alaam_cli.arrays import Floats
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.bending import bending_psi
 from alaam_cli.inference.likelihood.component import Component
@@ -29,7 +30,7 @@ def series(coefficients: Floats, places: Floats, derivative: int = 0) -> Floats:
     return np.tensordot(chebyshev.chebvander(places, len(derived) - 1), derived, 1)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Strip(Estimate):
     """A point has a place t along the strip, from -1 to 1, and lies w across from its middle line. Then
 
@@ -107,7 +108,7 @@ class Strip(Estimate):
         return replace(self, heights=heights)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Walled:
     """Off the strip psi is made too high, or else too low, so that the likelihood there is too low."""
 

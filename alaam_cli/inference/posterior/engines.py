@@ -6,10 +6,10 @@ used, since start-up is most of a small fit.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from alaam_cli import limits
 from alaam_cli.errors import InputError, counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.division import Division, divide, undivided
 from alaam_cli.inference.likelihood.exact import Order, find_order
@@ -31,7 +31,7 @@ _ASKED = "It was asked for"
 _KEY = ("sampler", "engine")
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice:
     """The engine for one model, and why."""
 

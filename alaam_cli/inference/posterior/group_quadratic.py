@@ -1,12 +1,13 @@
 """A quadratic approximation to the likelihood, group by group. It shapes the moves, and is no part of the posterior."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, replace
 from typing import Protocol
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, spread_rows
 from alaam_cli.decompositions import eigh
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.model.assumptions.groups import Hierarchy
 from alaam_cli.model.blocks import Parameters
@@ -21,7 +22,7 @@ class Joint(Protocol):
         ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Quadratic:
     """Deviations come in blocks that do not interact. Slopes are at the `centre`, with no deviation."""
 
@@ -80,7 +81,7 @@ def _block_size(model: Model) -> int:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Curvatures:
     shared: Floats  # shared parameter, shared parameter
     mixed: Floats  # block, deviation, shared parameter

@@ -1,13 +1,14 @@
 """Maximum likelihood, with standard errors and the convergence t-ratios that MPNet and ALAAMEE report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats
 from alaam_cli.errors import InputError, first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
 from alaam_cli.inference.gaussian import Gaussian
@@ -55,7 +56,7 @@ def check_applies(model: Model) -> None:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class Maximum:
     """An estimate. A ratio is a statistic's mean at the estimate, less the observed one, in sds of the statistic."""
 

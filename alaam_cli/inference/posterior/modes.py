@@ -5,12 +5,12 @@ The score may be exact, simulated there, or the pseudo-likelihood's. search.py i
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.decompositions import eigh
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -25,7 +25,7 @@ from alaam_cli.model.model import Model
 Score = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Mode(Gaussian):
     """The normal approximation at a mode."""
 

@@ -1,11 +1,11 @@
 """The interface between the sampling loop and an engine. A move starts some lanes, advances them, and checks them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.state import Lanes, State, Tuning
@@ -15,7 +15,7 @@ from alaam_cli.inference.streams import Stream
 INDEPENDENT_STEP = 1 / control.Proposal.JITTER[0]  # so long that every proposal is an independent one
 
 
-@dataclass(frozen=True)
+@frozen
 class Block:
     """The draws of one call to `Move.advance`."""
 

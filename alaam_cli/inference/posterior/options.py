@@ -1,12 +1,11 @@
 """What one sampler is asked for."""
 
-from dataclasses import dataclass
-
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.state import Goal
 from alaam_cli.spec.sampler import SamplerSpec
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     """A sampler's goal and its settings. None leaves a choice to the sampler."""
 

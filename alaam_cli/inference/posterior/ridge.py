@@ -6,12 +6,13 @@ So the posterior is a long, thin and curved ridge, which is traced here and then
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from alaam_cli.arrays import Floats, triangular_root
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Bent, Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -24,7 +25,7 @@ from alaam_cli.model.blocks import Parameters
 Start = Callable[[Likelihood], tuple[Likelihood, Gaussian]]  # finds a mode, and simulates near it if need be
 
 
-@dataclass(frozen=True)
+@frozen
 class _Slice(LogDensity):
     """The posterior of the other parameters, where the one at `axis` has this value."""
 
@@ -42,7 +43,7 @@ class _Slice(LogDensity):
         return np.delete(self.posterior.gradients(self._whole(points)), self.axis, axis=1)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Trace:
     """The ridge at some values of the parameter at `axis`."""
 

@@ -5,12 +5,12 @@ as far as a trust region allows, and simulate there.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.decompositions import eigh, svd
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
@@ -22,7 +22,7 @@ _STEP_LENGTHS = np.append([0], np.geomspace(1e-4, 2, 15))  # that a line search 
 _LINE_REFINEMENTS = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class TrustRegion:
     """The steps whose length, once they are multiplied by `metric`, is within the radius."""
 
@@ -85,7 +85,7 @@ class LogDensity(ABC):
         return Mode(near.centre, near.root, converged=False)
 
 
-@dataclass(frozen=True)
+@frozen
 class LogPosterior(LogDensity):
     likelihood: Likelihood
     prior: Prior

@@ -1,7 +1,7 @@
 """The sampler's state, which is all that a run needs to go on, and the posterior that it holds so far."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Literal
@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Simulated
 from alaam_cli.inference.posterior.group_quadratic import Quadratic
@@ -19,7 +20,7 @@ from alaam_cli.model.model import Model
 FEWEST_DRAWS = 4  # of a chain, that the diagnostics need. Fewer are repeated
 
 
-@dataclass(frozen=True)
+@frozen
 class Tuning:
     """What the warm-up adapts.
 
@@ -37,7 +38,7 @@ class Tuning:
     quadratic: Quadratic | None = None  # with groups; `proposal` is then in unbounded coordinates
 
 
-@dataclass(frozen=True)
+@frozen
 class Lanes:
     """The place of each lane. A chain is several lanes, which move independently."""
 
@@ -70,7 +71,7 @@ class Lanes:
         return Posterior(self.positions, self.hidden, deviations=self.deviations).widened(model)
 
 
-@dataclass(frozen=True)
+@frozen
 class Posterior:
     """Draws, as users see them."""
 
@@ -130,7 +131,7 @@ def side_by_side(posteriors: Sequence[Posterior]) -> Posterior:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Goal:
     """When to stop: at an effective sample size, or at a number of draws for each chain. One of the two is set."""
 
@@ -142,7 +143,7 @@ class Goal:
         return (other.ess or 0) <= (self.ess or 0) and (other.draws or 0) <= (self.draws or 0)
 
 
-@dataclass(frozen=True)
+@frozen
 class State:
     """A run so far. It is never changed in place, so whichever one was last returned is a sound checkpoint.
 

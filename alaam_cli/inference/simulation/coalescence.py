@@ -3,12 +3,12 @@
 Chains in one phase then coalesce: they become one chain. Those that stay apart are in different phases.
 """
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.simulation.gibbs import Simulator, lane_seeds
 from alaam_cli.inference.simulation.jumps import Chains, Jumps
@@ -29,7 +29,7 @@ def _thin(sweeps: int) -> int:
     return max(1, round(min(sweeps, (sweeps + quick) / 2) / records))
 
 
-@dataclass(frozen=True)
+@frozen
 class Coalescence:
     """What became of the chains, which ran from each start at each of a few points."""
 

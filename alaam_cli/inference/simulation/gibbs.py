@@ -1,7 +1,6 @@
 """Simulates outcomes by Gibbs sweeps. The kernel runs a group of LANES chains at once, each with its own theta."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Floats, Ints, key_pairs, pair_keys
 from alaam_cli.errors import counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.clusters import tight_sets
 from alaam_cli.inference.simulation.layout import LANES, instruction_set, lay_out, scan_order
@@ -17,7 +17,7 @@ from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.workers import Workers, chunks
 
 
-@dataclass(frozen=True)
+@frozen
 class Effort:
     """How long a chain runs, and whether each sweep also flips whole groups."""
 

@@ -1,12 +1,13 @@
 """Gibbs chains that go on from call to call, with jumps for tight groups that single updates cannot turn over."""
 
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Bools, Floats, Ints, ranges, starts, to_vectors
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
 from alaam_cli.inference.simulation.layout import LANES
@@ -16,7 +17,7 @@ _HELD_BOTH_PHASES, _TAKEN = 0, 1  # what the kernel counts, for each group that 
 _FEWEST_RECORDS_A_CALL = 8
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Jumps:
     """The groups of nodes that may jump, as compressed rows of places in the scan. By default there are none."""
 

@@ -6,13 +6,13 @@ The foot is the reference: independent outcomes with given log odds. A rung at h
 (1 - t) reference . y + t theta . z(y). The gap of a state is its second energy less its first.
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from alaam_cli._core import lanes
 from alaam_cli.arrays import Bools, Floats, spread_rows, to_vectors
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.simulation.coalescence import in_turn
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds
@@ -24,7 +24,7 @@ from alaam_cli.workers import chunks
 _FEWEST_SCANS_A_CALL = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Records:
     """What a run of ladders gives: draws from their top rungs, and bridges that measure psi there."""
 

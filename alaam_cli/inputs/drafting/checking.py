@@ -1,16 +1,17 @@
 """Reads a draft as `alaam check` will, so that it can say what it gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.errors import InputError, counted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.config.loading import parse_config
 from alaam_cli.inputs.loading import load_dataset
 
 
-@dataclass(frozen=True)
+@frozen
 class Reading:
     """It has no dataset if an error stopped it. That error, and any warning, is among its doubts."""
 

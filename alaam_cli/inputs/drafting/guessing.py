@@ -1,7 +1,7 @@
 """Finds which of a user's files is the network, and which is the table. Each guess needs positive evidence."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -11,6 +11,7 @@ from alaam_cli.arrays import Ints, distinct, pair_keys
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.attributes import parse_table
 from alaam_cli.inputs.drafting.signs import GROUP_NAME, TIME_NAME
 from alaam_cli.inputs.drafting.sources import MOST_COLUMNS, RowKey, Source
@@ -30,7 +31,7 @@ from alaam_cli.spec.section import Written
 _KEYS_TRIED = 3  # of a survey's, as its column of respondents
 
 
-@dataclass(frozen=True)
+@frozen
 class Pairing:
     """A guess at which source is the network, with its keys, and which is the table, with the key of its rows."""
 
@@ -59,7 +60,7 @@ class Pairing:
         return len(self.sets) > 1 or len(sure) < len(self.sets)
 
 
-@dataclass(frozen=True)
+@frozen
 class TriedPairing:
     """How a pairing reads. It has a listing only if that matches the table."""
 

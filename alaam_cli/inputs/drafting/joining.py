@@ -1,10 +1,11 @@
 """Joins a user's files where several make one table or one network."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.drafting.guessing import TriedPairing
 from alaam_cli.inputs.drafting.sources import Source
 from alaam_cli.inputs.grid import grid_from_rows
@@ -46,7 +47,7 @@ def with_tables_joined(sources: list[Source]) -> list[Source]:
     return [*(source for source in sources if source not in tables), joined]
 
 
-@dataclass(frozen=True)
+@frozen
 class FileSets:
     """A table and a network for each group, or for each time."""
 

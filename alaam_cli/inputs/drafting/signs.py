@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+
+from alaam_cli.frozen import frozen
 
 _PERSON_WORDS = "id|name|label|node|vertex|index|respondent|pupil|student|person|number|no|nr|row_names"
 _GROUP_WORDS = "class(room)?|school|village|city|town|team|group|site|cluster|community|firm|office|ego|klasse|schule"
@@ -19,7 +20,7 @@ _NUMBER_FIRST = re.compile(rf"(?P<mark>[wt]|{_TIME_WORDS})[\W_]?(?P<number>\d+)[
 _YEARS = range(1800, 2200)
 
 
-@dataclass(frozen=True)
+@frozen
 class Series:
     """Columns that differ by a number, which may count the times."""
 

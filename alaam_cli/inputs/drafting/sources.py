@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.drafting.signs import GROUP_NAME, ID_NAME, TIME_NAME
 from alaam_cli.inputs.formats import edgelist, matrix, pajek, rfiles, ucinet, workbooks
 from alaam_cli.inputs.formats.recognition import as_text, markup_format, read_binary, read_table, through_a_library
@@ -31,7 +32,7 @@ _RESTARTING = 0.8  # ids for each row, at most, where they start again in each g
 _USUAL_IDS = ("id", "index", "name")  # by which to know a header below a title
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class RowKey:
     """The columns that tell a table's rows apart: an id, which may start again in each group, and perhaps a time."""
 

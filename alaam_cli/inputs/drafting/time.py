@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from alaam_cli.data.dataset import Column
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.times import natural_order_of
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.drafting.guessing import TriedPairing, try_reading, usable_columns
 from alaam_cli.inputs.drafting.lines import as_yaml, comment, key_lines
 from alaam_cli.inputs.drafting.signs import series_in
@@ -54,7 +55,7 @@ def _networks_by_time(sources: list[Source], trial: TriedPairing) -> list[Source
     return [named[name] for name in ordered or ()]
 
 
-@dataclass(frozen=True)
+@frozen
 class OverTime:
     """What a draft says of time. Without `networks`, the one network is read as it is."""
 

@@ -1,7 +1,7 @@
 """Drafts a config from a user's files. What must not be guessed is left empty, with what the files suggest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from alaam_cli.data.dataset import Column, Relation
 from alaam_cli.data.waves import are_returned
 from alaam_cli.errors import InputError, counted, first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
 from alaam_cli.inputs.drafting.groups import group_columns, groups_section, pooled_groups
 from alaam_cli.inputs.drafting.guessing import Pairing, TriedPairing, best_trial, try_reading, usable_columns
@@ -157,7 +158,7 @@ def _with_file_sets(trial: TriedPairing, sets: FileSets) -> tuple[TriedPairing, 
     return replace(trial, pairing=replace(pairing, network=network, table=table, row_key=key)), over_time
 
 
-@dataclass(frozen=True)
+@frozen
 class Draft:
     text: str
     notes: Notes  # what it gives, and how much is in doubt

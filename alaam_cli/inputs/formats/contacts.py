@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Ints, ranges, starts
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.errors import InputError, NoSuchColumnError, counted, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.cells import Cells
 from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody, stem_of
@@ -25,7 +26,7 @@ from alaam_cli.spec.files import NetworkSpec
 RANK = "rank"  # of a contact among a respondent's, for `weight` and tie(rank)
 
 
-@dataclass(frozen=True)
+@frozen
 class Survey:
     """What the rest of the study says about a file of ties."""
 

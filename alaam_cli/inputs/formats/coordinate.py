@@ -1,13 +1,14 @@
 """Matrix Market and KONECT: numbered nodes, under a first line that says what kind of network it is."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Ints, pair_keys
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.grid import Grid, split_text
 from alaam_cli.inputs.ids import IdIndex, Labels
@@ -85,7 +86,7 @@ def numbers_up_to(size: int, grid: Grid, codes: Ints, rows: Ints, stated: str) -
     return numbers - 1
 
 
-@dataclass(frozen=True)
+@frozen
 class _Banner:
     """What the first line of a Matrix Market file says."""
 

@@ -8,12 +8,13 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain, takewhile
 
 import numpy as np
 
 from alaam_cli.errors import first_few
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.formats.naming import SAMPLE, contacts_in, is_nobody, stem_of
 from alaam_cli.inputs.headers import Sheet
 from alaam_cli.inputs.ids import IdIndex
@@ -38,7 +39,7 @@ _BEYOND_ANSWERS = 100  # ids above this are unlike answers
 _ENOUGH = 8  # cells, to judge one column by
 
 
-@dataclass(frozen=True)
+@frozen
 class ContactSet:
     """Columns that together may hold one relation. Without `is_sure`, nothing speaks for it or against it."""
 
@@ -60,7 +61,7 @@ def described(sets: Sequence[ContactSet], names: Sequence[str]) -> str:
     return "; ".join(first_few(contacts.targets(names), _LISTED) for contacts in sets[: 2 * _LISTED])
 
 
-@dataclass(frozen=True)
+@frozen
 class _Named:
     """Whom some columns name."""
 

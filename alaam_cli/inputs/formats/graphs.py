@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.formats.typed import cell_text, grid_of_columns
 from alaam_cli.inputs.grid import Grid
@@ -23,7 +23,7 @@ from alaam_cli.spec.files import NetworkSpec
 Record = Mapping[Any, Any]
 
 
-@dataclass(frozen=True)
+@frozen
 class Graph:
     kind: str  # of file; empty for an object
     keys: list[str]

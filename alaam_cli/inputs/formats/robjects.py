@@ -1,12 +1,12 @@
 """R's objects, once they are parsed, and the cells of its vectors."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.formats.typed import cell_text
 
 _LATIN_1 = 4  # among the flags of a string
@@ -14,7 +14,7 @@ _SECONDS = {"Date": 86400, "POSIXct": 1}
 _WITH_ZONES = 9e9  # seconds from 1970, within which pandas knows the zones
 
 
-@dataclass(frozen=True)
+@frozen
 class RObject:
     value: Any
     attributes: dict[str, "RObject"]

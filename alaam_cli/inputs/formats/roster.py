@@ -1,13 +1,14 @@
 """Rosters: a row for each respondent, and a column for each person, with ticks, 0 and 1, words or ratings."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import passed_over, unused, used
 from alaam_cli.inputs.formats.contacts import Survey, numbered_respondents, with_respondents_answers
 from alaam_cli.inputs.formats.naming import is_a_code, is_nobody
@@ -131,7 +132,7 @@ def _refuse_unexplained_words(meanings: dict[int, str], source: str, spec: Netwo
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Answers:
     """What a roster's cells say."""
 

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.data.spelling import canonical, number
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.families import Family, families, plain_name
 from alaam_cli.inputs.formats.evidence import ContactSet
 from alaam_cli.inputs.formats.naming import SAMPLE, is_nobody
@@ -35,7 +35,7 @@ def is_unmarked(word: str) -> bool:
     return folded in MISSING_NUMBER or TICKS.get(folded, number(word)) == 0
 
 
-@dataclass(frozen=True)
+@frozen
 class Roster:
     people: dict[int, str]  # by column. Some may be outside the study
     by: str  # what in the file says so

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -11,13 +11,14 @@ import numpy as np
 from alaam_cli._core.tokens import Spelling, whole_numbers
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.grid import About, Grid
 from alaam_cli.inputs.ids import Labels, plain_numbers
 
 _EXACT = 2**53  # whole numbers beyond this are kept as text
 
 
-@dataclass(frozen=True)
+@frozen
 class Fault:
     """A cell without a value that can be used."""
 
@@ -49,7 +50,7 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Texts:
     """A true number is spelled out only if it is asked for, and is the same whatever the decimal mark."""
 

@@ -1,7 +1,7 @@
 """Who is there at each time, and which of several networks belongs to which time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from alaam_cli.arrays import Bools, Ints, rows_by_value
 from alaam_cli.data.panel import Panel
 from alaam_cli.data.times import names_a_time, natural_order_of
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.account import used
 from alaam_cli.inputs.time.order import KnownTimes
 from alaam_cli.notes import Notes
@@ -16,7 +17,7 @@ from alaam_cli.notes import Notes
 _SHOWN = 12  # times
 
 
-@dataclass(frozen=True)
+@frozen
 class Attendance:
     """The people who have a row at each time: those that are `kept`, and all that are `listed`."""
 

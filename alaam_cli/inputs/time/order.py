@@ -4,7 +4,7 @@ The config's order wins, and then one that the file declares. Failing those, all
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from alaam_cli.data.dates import readings_as_dates
 from alaam_cli.data.spelling import canonical, match_name
 from alaam_cli.data.times import TimeReading, Unit, in_days, natural_order_of, time_readings
 from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.patterns import pair_labels
 from alaam_cli.notes import Notes
 
@@ -147,7 +148,7 @@ def _calendar_readings(labels: Sequence[str]) -> list[TimeReading]:
     return readings + [in_days("dates", dates) for dates in readings_as_dates(labels)]
 
 
-@dataclass(frozen=True)
+@frozen
 class KnownTimes:
     """A table's times, among which other files' are looked for."""
 

@@ -5,12 +5,12 @@ They run from the first adoption to the last, at the data's own stride. A readin
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 from alaam_cli import limits
 from alaam_cli.data.times import TimeReading, Unit, time_readings
 from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.meanings import looks_like_a_code
 from alaam_cli.notes import Notes
 
@@ -25,7 +25,7 @@ def _stride(places: Sequence[int]) -> int:
     return math.gcd(*(later - earlier for earlier, later in pairwise(places))) or 1
 
 
-@dataclass(frozen=True)
+@frozen
 class _Scale:
     """The labels of a column, as whole places in their order."""
 

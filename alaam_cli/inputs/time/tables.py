@@ -1,7 +1,7 @@
 """A study's tables as a row for each person and time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from alaam_cli.data.dataset import Column, find_column, overlaid, take_rows
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.data.times import are_more_than_numbers
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inputs.attributes import AttributeTable, join_tables, note_ids_starting_again
 from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
@@ -22,7 +23,7 @@ from alaam_cli.spec.files import Keep
 _BY = ("time", "by")
 
 
-@dataclass(frozen=True)
+@frozen
 class PanelTable:
     """A row for each person and time, in any order."""
 

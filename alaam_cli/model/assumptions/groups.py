@@ -1,7 +1,7 @@
 """Groups of nodes, and the terms whose parameters vary normally between them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +10,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.data.dataset import Dataset, Events, Relation
 from alaam_cli.decompositions import eigh
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.assumptions.priors import by_term
 from alaam_cli.model.statistics.forms import Part
 from alaam_cli.model.statistics.polynomial import Polynomial, parts_of
@@ -22,7 +23,7 @@ from alaam_cli.spec.study import Spec
 _MOST_NAMED = 12  # terms, in a note
 
 
-@dataclass(frozen=True)
+@frozen
 class Groups:
     column: str
     names: tuple[str, ...]
@@ -40,7 +41,7 @@ class Groups:
         return bool((by_group[member] == values[self.counted]).all())
 
 
-@dataclass(frozen=True)
+@frozen
 class Hierarchy:
     """The terms that vary between groups. If none does it is false, and adds nothing to a model.
 

@@ -1,6 +1,6 @@
 """What is assumed about why outcomes are missing."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, sigmoid
 from alaam_cli.data.dataset import Dataset, digest
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.assumptions.priors import Prior, by_term
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import YES_OR_NO, Term
@@ -19,7 +20,7 @@ DEFAULT_SD = 2.5  # of the intercept, and of a term's effect across one standard
 DEFAULT_OUTCOME_SD = 1.0  # the data say little about this one, so a wide prior would decide the answer
 
 
-@dataclass(frozen=True)
+@frozen
 class Missingness:
     """`labels` and `prior` belong to the parameters that are sampled. Likelihoods compare only if `identity` agrees."""
 

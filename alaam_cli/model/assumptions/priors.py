@@ -1,13 +1,13 @@
 """Priors. All are normal, or flat in some directions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Key
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.indicators import Shares
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.spec.model import ByTerm, PriorSpec
@@ -16,7 +16,7 @@ WEAK_SD = 2.5  # in log odds, as Gelman et al. (2008) chose for logistic regress
 A_PROPER_PRIOR = "a proper prior, such as `prior: {type: weak}`"  # for advice
 
 
-@dataclass(frozen=True)
+@frozen
 class Prior:
     """The log density is -|root (theta - mean)|^2 / 2. A flat prior's root has no rows."""
 

@@ -1,6 +1,5 @@
 """Ties that are unknown, not absent: all of a non-respondent's own, and the cells that `recode` calls unknown."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +8,14 @@ from alaam_cli.arrays import Bools, Ints, pair_keys
 from alaam_cli.data.dataset import Dataset, Key, Relation, without
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.spec.study import Spec
 
 _MOST_BY_CHANCE = 1e-6  # that no tie would cross a column's values, if those did not confine the ties
 _FEWEST_TIES = 10  # that are observed, for the others to be modelled
 
 
-@dataclass(frozen=True)
+@frozen
 class TieGaps:
     """What is unknown of one relation, as it was given: before any `symmetrise`."""
 

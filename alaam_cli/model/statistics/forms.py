@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli._core.products import add_by_pattern
 from alaam_cli.arrays import Floats, Ints, ranges, starts
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.monomials import Entries, Monomials
 from alaam_cli.model.statistics.tallies import Tallies
 
@@ -47,7 +48,7 @@ class Form(ABC):
         """
 
 
-@dataclass(frozen=True)
+@frozen
 class Products(Form):
     """The sum over rows of the coefficient times the outcomes of the row's nodes. Rows may repeat."""
 
@@ -93,7 +94,7 @@ def linear(values: Floats) -> Products:
     return Products(np.arange(len(values), dtype=np.int32)[:, None], values, sender_first=True)
 
 
-@dataclass(frozen=True)
+@frozen
 class Lacking(Form):
     """The sum of the weights of the nodes that lack the outcome."""
 
@@ -116,7 +117,7 @@ class Lacking(Form):
         return linear(-self.weights).parts(terms)
 
 
-@dataclass(frozen=True)
+@frozen
 class Sum(Form):
     forms: tuple[Form, ...]
 
@@ -138,7 +139,7 @@ class Sum(Form):
         return [part for form in self.forms for part in form.parts(terms)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Thin(Form):
     """A form's product with a column that is mostly 0, as a dummy is. It is formed only while it is used."""
 
@@ -183,7 +184,7 @@ def tallied(function: Function, centres: Ints, wanted: bool, start: Ints, member
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Counted(Form):
     """The sum, over the nodes that have the outcome or lack it, of a function of how many of their contacts have it."""
 

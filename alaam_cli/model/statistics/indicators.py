@@ -5,7 +5,7 @@ is a sum of its indicators' *fields*. For a yes/no answer, the field is the log 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from itertools import islice, product
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, Rows, scaled_rows, sigmoid, starts
 from alaam_cli.data.outcomes import Outcome, Outcomes
+from alaam_cli.frozen import frozen
 
 Shares = float | Floats  # how often each of a node's indicators is 1. One number serves where it has one
 
@@ -26,7 +27,7 @@ def normalised(log_weights: Floats) -> Floats:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Indicators:
     """This class is for variables that are all of one yes/no outcome, each of which is an answer by itself."""
 
@@ -141,7 +142,7 @@ class Indicators:
 YES_OR_NO = Indicators()
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class SeveralIndicators(Indicators):
     """The indicators of several outcomes, or of levels. An answer's variables are consecutive."""
 

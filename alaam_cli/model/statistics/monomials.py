@@ -1,7 +1,7 @@
 """Products of one, two or three outcomes, with their coefficients in each statistic."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import reduce
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 from alaam_cli import limits
 from alaam_cli._core.products import add_by_owner
 from alaam_cli.arrays import Bools, Floats, Ints, Rows, key_pairs, pair_keys, ranges, sparse_rows, starts
+from alaam_cli.frozen import frozen
 
 _THIN = 4  # a term on no more than one row in this many is kept as entries, in a large table
 
 
-@dataclass(frozen=True)
+@frozen
 class Entries:
     """Coefficients one by one, for terms that each act on few rows, as a group's own do."""
 
@@ -55,7 +56,7 @@ def _table(rows: int, terms: int, order: int) -> Floats:
     return np.zeros((rows, terms))
 
 
-@dataclass(frozen=True)
+@frozen
 class Monomials:
     """Row r adds coefficients[r, c] times the product of the outcomes of nodes[r] to the statistic terms[c]."""
 

@@ -1,6 +1,6 @@
 """Statistics of paths of two steps. A busy middle makes their coefficients quadratic in its ties; values are not."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from alaam_cli import limits
 from alaam_cli._core.products import add_two_paths
 from alaam_cli.arrays import Bools, Floats, Ints, compressed, key_pairs, pair_keys, positions, ranges, starts
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form, Part, Products, linear, tallied
 
 _LARGEST_PAIRED = 32  # members of an event, above which its count is quicker than its pairs
@@ -31,7 +32,7 @@ def _pairs_within(rows: Ints, count: int) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(rows)), later), ranges(np.arange(len(rows)) + 1, later)
 
 
-@dataclass(frozen=True)
+@frozen
 class TwoPaths(Form):
     """The sum of w_i v_k y_i y_j over sorted rows (k, i) of `left` and (k, j) of `right`, with i and j distinct.
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +24,7 @@ from alaam_cli.arrays import (
 )
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form, Part
 from alaam_cli.model.statistics.indicators import YES_OR_NO, Indicators, Shares
 from alaam_cli.model.statistics.monomials import Monomials, merge
@@ -64,7 +65,7 @@ def _entry_changes(block: Monomials, outcomes: np.ndarray) -> tuple[tuple[Ints, 
     return (nodes.T.ravel(), np.tile(entries.terms, nodes.shape[1])), np.concatenate(values)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Polynomial:
     """The statistics of all terms, as functions of `size` 0/1 variables.
 
@@ -316,7 +317,7 @@ class Polynomial:
         return root
 
 
-@dataclass(frozen=True)
+@frozen
 class Piece:
     """The polynomial of some nodes that depend on no others, in the terms that act among them."""
 

@@ -1,18 +1,18 @@
 """Monomials and tallies in one form: a potential is a table that some nodes' outcomes pick an entry from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, ranges, starts
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Part
 from alaam_cli.model.statistics.monomials import Entries, Monomials
 from alaam_cli.model.statistics.tallies import Tallies
 
 
-@dataclass(frozen=True)
+@frozen
 class Potentials:
     """Potential p has the value tables[offsets[p] + the sum of the strides of its members that are 1].
 

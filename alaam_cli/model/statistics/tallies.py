@@ -1,7 +1,7 @@
 """Statistics that are any function of a count of outcomes, such as how many of a node's contacts have it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,11 @@ import numpy as np
 from alaam_cli._core.products import add_tallies, expect_tallies
 from alaam_cli.arrays import Bools, Floats, Ints, ranges, starts
 from alaam_cli.data.dataset import digest
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.monomials import Entries, Monomials
 
 
-@dataclass(frozen=True)
+@frozen
 class Tallies:
     """Tally t is tables[offsets[t] + the number of its members that are 1], where its centre has the outcome that is
     `wanted`, and else 0. A centre of -1 always counts. Each is measured from its value where all outcomes are 0."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from alaam_cli.arrays import Bools
 from alaam_cli.data.dataset import Column, Dataset, Derived, Key
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, counted, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.terms.gaps import Gap, refusal
 from alaam_cli.model.terms.placing import Target
 from alaam_cli.model.terms.spelling import is_lag
 from alaam_cli.model.terms.targets import THE_FIRST, Subject, find_subject, targets
 
 
-@dataclass(frozen=True)
+@frozen
 class OtherOutcome(Derived):
     """An outcome at the same time, where a column could stand. It has no values: it is the sum of some indicators."""
 

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form, Products
 from alaam_cli.model.statistics.network import Network
 
 
-@dataclass(frozen=True)
+@frozen
 class Number:
     """A term's numeric argument."""
 
@@ -28,7 +28,7 @@ THRESHOLD = Number("k", "threshold", "a whole number from 1", lambda k: k >= 1 a
 SHARE = Number("q", "share", "above 0 and at most 1", lambda q: 0 < q <= 1, 0.5)
 
 
-@dataclass(frozen=True)
+@frozen
 class Definition:
     """`build` takes the network and the argument, if any. For one outcome it returns u, in the sum of y_i u_i.
 

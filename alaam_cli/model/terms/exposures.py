@@ -1,12 +1,11 @@
 """Recognises a lagged exposure: a term that counts contacts' outcomes at an earlier time."""
 
-from dataclasses import dataclass
-
+from alaam_cli.frozen import frozen
 from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
 from alaam_cli.model.terms.term import Term, Use
 
 
-@dataclass(frozen=True)
+@frozen
 class Exposure:
     """A factor's count of contacts' earlier outcomes."""
 

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from alaam_cli.arrays import Bools, Floats
 from alaam_cli.data.dataset import GROUPS, PREVIOUS, Column, Dataset, Derived
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.terms.aliases import find_definition, known_names, with_argument
 from alaam_cli.model.terms.catalogue import CATALOGUE, OVER_CONTACTS, RESERVED
 from alaam_cli.model.terms.columns import NodeColumns
@@ -28,7 +28,7 @@ _ON_TWO_MODES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Argument:
     """A number, or a column: for a dummy, one `level` of it."""
 
@@ -57,7 +57,7 @@ class Argument:
         return self.given.identity if isinstance(self.given, Derived) else self.given.name, self.level
 
 
-@dataclass(frozen=True)
+@frozen
 class Factor:
     """What a term multiplies. It has an alternative for each dummy of a categorical column, and otherwise just one."""
 

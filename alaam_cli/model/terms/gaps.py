@@ -1,18 +1,18 @@
 """Says which values that terms need are missing: all of them at once, by column and time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
 from alaam_cli.data.dataset import Column, Dataset, Derived, Key
 from alaam_cli.errors import ITEM, InputError, counted, first_few, quoted
+from alaam_cli.frozen import frozen
 
 _MOST_TIMES = 6  # that a message lists
 
 
-@dataclass(frozen=True)
+@frozen
 class Gap:
     """A column that terms need, which may be a lag, and the nodes for which it is unknown."""
 

@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +13,7 @@ from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError
+from alaam_cli.frozen import frozen
 from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.factors import FactorReader
 from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
@@ -24,7 +25,7 @@ OUTCOME = "outcome"  # inside a lag, the outcome as it is modelled
 History = Callable[[int], Ints]  # every cell's outcome, as a lag of this many steps is to see it
 
 
-@dataclass(frozen=True)
+@frozen
 class EarlierOutcome(Derived):
     """Inside a lag, each person's answer. A yes is 1, and a level has its entry in `scores`."""
 
@@ -37,7 +38,7 @@ class EarlierOutcome(Derived):
         return replace(self, values=np.array([*self.scores, np.nan])[levels[:, self.outcome]])
 
 
-@dataclass(frozen=True)
+@frozen
 class Lagged(Derived):
     """The product of `uses`, taken `steps` times before. Without any, it is the one column of labels in `made_of`.
 

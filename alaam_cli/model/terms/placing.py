@@ -1,13 +1,14 @@
 """Puts a term on the indicators that it is for. The catalogue knows only one yes/no outcome, and so needs no change."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, ranges, starts
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form, Part, Products
 from alaam_cli.model.statistics.monomials import Monomials
 from alaam_cli.model.statistics.tallies import Tallies
@@ -23,7 +24,7 @@ def on_indicator(part: Part, indicator: int, width: int) -> Part:
     return replace(part, nodes=part.nodes * width + indicator)
 
 
-@dataclass(frozen=True)
+@frozen
 class Summed(Form):
     """A form of one yes/no outcome, summed over some indicators. Masks are by cell, and columns still by node."""
 
@@ -56,7 +57,7 @@ class Summed(Form):
         ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Crossed(Form):
     """Products of cells of different outcomes. Each row has an owner, which is the node whose columns multiply it."""
 
@@ -96,7 +97,7 @@ class Crossed(Form):
         return Crossed(np.concatenate(each).astype(np.int32), np.tile(self.owners[rows], len(each)), coefficients)
 
 
-@dataclass(frozen=True)
+@frozen
 class OutcomeFactor:
     """Another outcome, where a column could stand: for each node, a weighted sum of some nodes' indicators."""
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import NamedTuple
 
 from alaam_cli import limits
@@ -16,6 +16,7 @@ from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
@@ -29,7 +30,7 @@ from alaam_cli.model.terms.term import Term, Use, placed
 from alaam_cli.model.terms.tie_values import values_on
 
 
-@dataclass(frozen=True)
+@frozen
 class _Product:
     """`pattern` has a place for each factor's label. `values` are those of one factor's ties, with their name."""
 

@@ -1,7 +1,7 @@
 """A term of a model: a product of factors, and the statistic that it gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Dataset, Derived
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.errors import InputError, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form, Products, Sum, Thin, linear
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
@@ -34,7 +35,7 @@ class Setting(Protocol):
     def usable(self, use: "Use", order: int) -> "Use": ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Use:
     """A factor, as one term has it."""
 
@@ -127,7 +128,7 @@ class Use:
         return moved.with_source(events.columns[self.source.name])
 
 
-@dataclass(frozen=True)
+@frozen
 class Term:
     """One statistic of a model, as a product of factors."""
 

@@ -1,6 +1,5 @@
 """Outcomes simulated at some posterior draws, and their covariances with the number who have the outcome."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +9,7 @@ from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.effects.estimates import with_both
 from alaam_cli.assess.meaning.effects.forgetting import Components
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import pack, unpack
 from alaam_cli.inference.streams import Stream
@@ -20,7 +20,7 @@ _NODES_AT_A_TIME = 2**15  # whose centred copies stay small
 _NUDGE = 0.3  # of the intercept, times the sweeps that it acts for. A larger one is less noisy, and less linear
 
 
-@dataclass(frozen=True)
+@frozen
 class Simulation:
     """What all batches share. `sweeps` is for how long the intercept is nudged, or 0 where that would not help."""
 

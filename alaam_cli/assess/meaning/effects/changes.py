@@ -1,6 +1,6 @@
 """A contrast as changes to the model, one for each node, and the nodes that its effects are averaged over."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.meaning.effects.contrasts import Contrast
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.shifts import Shift, Shifter, ShiftTerms
@@ -24,7 +25,7 @@ def _numbered_from(first: int, part: Part) -> Part:
     return replace(part, entries=replace(part.entries, terms=first + part.entries.terms))
 
 
-@dataclass(frozen=True)
+@frozen
 class Side:
     """One end of a contrast. The contrast's effect is the sum over its sides of `weight` times the shift's effect."""
 
@@ -49,7 +50,7 @@ class Side:
         return self.model.variables.take(gains)
 
 
-@dataclass(frozen=True)
+@frozen
 class Change:
     """`shares` is (modelled node, fold): each column weighs the nodes of one fold equally, and sums to 1."""
 

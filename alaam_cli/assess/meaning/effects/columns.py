@@ -1,7 +1,6 @@
 """Effects of changing a column for one node at a time: exactly where that is quick, and else by simulation."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from alaam_cli.assess.meaning.effects.simulated import SimulatedEffects
 from alaam_cli.assess.meaning.effects.ways import Ways
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.shifts import Shifter
@@ -31,7 +31,7 @@ _RESAMPLED_VALUES = 1e6  # those draws times the nodes
 _VALUES_A_TASK = 2**15
 
 
-@dataclass(frozen=True)
+@frozen
 class ColumnEffects:
     samples: list[list[Sample]]  # for each contrast: each of EFFECTS, for each reading in turn
     notes: Notes
@@ -85,7 +85,7 @@ def _problem(change: Change, effects: Effects) -> str:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Kind:
     """What a kind of outcome has for its effects."""
 

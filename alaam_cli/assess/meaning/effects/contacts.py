@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.data.dataset import Dataset, Relation
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
@@ -67,7 +67,7 @@ def either_way(dataset: Dataset, relation: Relation) -> Network:
     return Network(dataset.size, key_pairs(distinct(pair_keys(*np.sort(relation.ties, axis=1).T))), False)
 
 
-@dataclass(frozen=True)
+@frozen
 class Pairs:
     """Pairs of a node and a contact who lacks the outcome. Each node's pairs together weigh as much as any other's."""
 

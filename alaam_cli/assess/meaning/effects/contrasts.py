@@ -1,7 +1,6 @@
 """The changes to a column whose effects are reported."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Derived
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
 from alaam_cli.model.terms.term import Term, Use, columns_of
 from alaam_cli.notes import Notes
@@ -17,7 +17,7 @@ MOST_LEVELS = 20  # of a column that was not asked for by name
 _STEP = 1e-6  # of a column's sd, for its derivative
 
 
-@dataclass(frozen=True)
+@frozen
 class Contrast:
     """A change in a column from `start` to `end`, for one node at a time.
 

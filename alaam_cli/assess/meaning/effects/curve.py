@@ -1,7 +1,7 @@
 """The probability of the outcome by the number of contacts who have it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.contacts import dependence_by_relation, either_way
 from alaam_cli.assess.meaning.effects.exposure import NOTHING, contacts_of
 from alaam_cli.data.stacking import panel_of
+from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.exposures import exposure_in, is_an_exposure
@@ -28,7 +29,7 @@ _OF_THOSE_WITH_THAT_MANY = (
 Range = tuple[int, int]  # of the number of contacts, both included
 
 
-@dataclass(frozen=True)
+@frozen
 class Point:
     nodes: int
     ones: int  # of them, that have the outcome

@@ -1,7 +1,7 @@
 """From estimates of an effect at some posterior draws to its posterior, with the reasons to doubt that."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.assess.meaning.effects.changes import Change
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.state import Posterior
 
 EFFECTS = ("direct", "spillover", "total")
@@ -52,7 +53,7 @@ def of_periods(changes: Floats) -> Parts:
     return {DIRECT: mean[:, :, 0], SPILLOVER: mean[:, :, 1], DRIFT: (late - early).sum(axis=2)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Effects:
     """A sample for each of EFFECTS. `faults` gives each reason for doubt as a multiple of what may be tolerated."""
 

@@ -1,7 +1,6 @@
 """How soon chains forget where they started, component by component. That decides how a change is simulated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.effects.changes import Change
 from alaam_cli.assess.predictive import Predictive
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.simulation.gibbs import Effort
 from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
@@ -46,7 +46,7 @@ class Components:
         return self.counts(values).take(self.of_node, axis=1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Forgetting:
     sweeps: Floats  # by node: that its component takes to forget, or infinity if it was not seen to
     remembered: float  # the share of all components' variance that is still due to the start after QUICK sweeps

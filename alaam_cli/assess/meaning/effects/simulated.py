@@ -1,7 +1,7 @@
 """Effects by simulation, in rounds: each has more effort or a better way, until the effects are precise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from alaam_cli.assess.meaning.effects.estimates import (
     summarised,
 )
 from alaam_cli.assess.meaning.effects.estimator import Estimator, Following, Places
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.gibbs import whole_groups
 from alaam_cli.inference.streams import Stream
@@ -32,7 +33,7 @@ _OUTCOMES_A_TASK = 2**21  # nodes times outcome vectors. Fewer spend their time 
 _LEAST_GROWTH = 2  # of the effort, for a further round to be worth making; and the margin on what seems enough
 
 
-@dataclass(frozen=True)
+@frozen
 class _Effort:
     """Multiples of a first round's work."""
 
@@ -43,7 +44,7 @@ class _Effort:
     following: Following = Following.QUICK
 
 
-@dataclass(frozen=True)
+@frozen
 class _Round:
     design: Design
     runs: float  # of each followed node, for each half of a row's outcomes
@@ -66,7 +67,7 @@ class _Round:
         return f"from {self.design}{followed}"
 
 
-@dataclass(frozen=True)
+@frozen
 class _Estimates:
     """Those of one change, at some rows of the posterior."""
 

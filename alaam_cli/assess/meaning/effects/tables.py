@@ -1,7 +1,7 @@
 """The effects of a run, and its curve, as tables. Imputed data sets are mixed with equal weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product, zip_longest
 from typing import Any
 
@@ -23,6 +23,7 @@ from alaam_cli.data.dataset import Derived
 from alaam_cli.data.readings import MEAN, Readings
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import first_few, quoted
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.term import Term, columns_of
@@ -63,7 +64,7 @@ _VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs 
 Study = tuple[Fitted, Sequence[Term]]
 
 
-@dataclass(frozen=True)
+@frozen
 class _Result:
     effects: Samples
     curve: dict[Range, Point]

@@ -1,11 +1,12 @@
 """The exchange engine's move for a model with groups. It proposes in the coordinates that frames.py gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.posterior.exchange import ExchangeMove, imputing_sweeps
 from alaam_cli.inference.posterior.hierarchy.moves import Coordinates, block_of, unbounded
@@ -19,7 +20,7 @@ from alaam_cli.inference.simulation.layout import unpack
 from alaam_cli.inference.streams import Stream
 
 
-@dataclass(frozen=True)
+@frozen
 class _Places:
     """The places where the lanes are, or are proposed to go."""
 

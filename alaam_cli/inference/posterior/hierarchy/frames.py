@@ -4,11 +4,10 @@ They are non-centred where the sd between groups is small, centred where it is l
 group as its own data require (after Papaspiliopoulos, Roberts & Skold 2003). So there is no funnel.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.group_quadratic import Joint, Quadratic
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.model.assumptions.priors import Prior
@@ -93,7 +92,7 @@ class Frame:
         return by_shared, np.einsum("pgigj->pij", parts), self.quadratic.rows(by_normal)
 
 
-@dataclass(frozen=True)
+@frozen
 class Density:
     """The posterior in these coordinates. A `top` holds the shared parameters, and then the spreads' coordinates."""
 

@@ -1,11 +1,12 @@
 """The moves for a model with groups, where the likelihood can be evaluated: Hamiltonian steps on all parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.posterior.direct import DirectMove, Evaluable
@@ -25,7 +26,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.workers import Workers
 
 
-@dataclass(frozen=True)
+@frozen
 class _Joint:
     """The likelihood, with the groups' deviations apart from the shared parameters."""
 

@@ -4,11 +4,11 @@ Each round approximates the likelihood across some design points, and moves thos
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from alaam_cli.arrays import Floats
+from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.posterior.group_quadratic import Joint, Quadratic, approximate
@@ -24,7 +24,7 @@ from alaam_cli.progress import Progress
 _LENGTHS = np.array([0.02, 0.06, 0.15, 0.3, 0.5, 0.7, 0.85, 1])  # shares of a step, that are tried
 
 
-@dataclass(frozen=True)
+@frozen
 class _Marginal(LogDensity):
     """The log posterior of the top, with the deviations integrated out of the quadratic."""
 

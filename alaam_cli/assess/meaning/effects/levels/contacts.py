@@ -1,7 +1,6 @@
 """What one contact's answer adds to a person's probabilities of the same outcome, given all other answers."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from alaam_cli.assess.meaning.effects.contacts import (
     sample_of,
 )
 from alaam_cli.data.readings import Readings, level_values
+from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.indicators import normalised
@@ -30,7 +30,7 @@ TO_THIS_LEVEL = "one more contact is at this level"
 _VALUES, _ROWS = 4e6, (48, 1024)  # pairs of indicators times posterior draws; and the draws' bounds
 
 
-@dataclass(frozen=True)
+@frozen
 class _Move:
     """A contact's move to another level."""
 
