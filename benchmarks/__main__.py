@@ -49,6 +49,7 @@ parts = {
     "gaps": gaps.measure,
     "levels": levels.measure,
     "released": networks.released,
+    "plain": networks.plain_fits,
     "groups": groups.measure,
     "terms": networks.terms,
     "commands": commands.measure,

@@ -1,4 +1,4 @@
-"""Models as articles specify them. U is the time that the last release takes for `microfinance`."""
+"""Models as articles specify them. U is the time that the second release takes for `microfinance`."""
 
 import statistics
 from functools import cache
@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.release import LATEST, release
+from benchmarks.release import SECOND, release
 from benchmarks.timing import CASES, Timed, fit, median_seconds
 from validation.common import SHARED, Report
 
 USUAL_TARGET, MEDIAN_TARGET = 3, 0.7
-OTHER_TARGETS = {"article_twitch_triangles": 8, "article_legislators_groups": 8}
+OTHER_TARGETS = {"article_twitch_triangles": 8, "article_legislators_groups": 8, "article_twitch_log": 4}
 LONG = 2  # in U: the time on one core from which a second must help
 CORES_TARGET, AUTO_TARGET = 1.6, 2
 
@@ -20,7 +20,7 @@ CORES_TARGET, AUTO_TARGET = 1.6, 2
 @cache
 def unit(folder: Path) -> float:
     line = "fit", CASES / "microfinance.yaml", "--force", "-o", "release.h5", "--seed"
-    return median_seconds([release(folder, *line, seed, commit=LATEST) for seed in (1, 2, 3)])
+    return median_seconds([release(folder, *line, seed, commit=SECOND) for seed in (1, 2, 3)])
 
 
 def _cases() -> list[str]:

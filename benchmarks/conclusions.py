@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.release import LATEST, release
+from benchmarks.release import SECOND, release
 from benchmarks.timing import CASES, alaam, fit, median_seconds
 from validation.common import Report
 
@@ -17,13 +17,13 @@ EFFECTS = {
 
 
 def measure(report: Report, folder: Path) -> None:
-    report.table(f"`effects`, beside release {LATEST}", "Case", "Seconds", "The release", "Ratio", "Target")
+    report.table(f"`effects`, beside release {SECOND}", "Case", "Seconds", "The release", "Ratio", "Target")
     for case, terms in EFFECTS.items():
         options = "--set", f"terms={terms}"
         fit(folder, case, 1, *options)
-        release(folder, "fit", CASES / f"{case}.yaml", *options, "--seed", 1, "--force", "-o", "old.h5", commit=LATEST)
+        release(folder, "fit", CASES / f"{case}.yaml", *options, "--seed", 1, "--force", "-o", "old.h5", commit=SECOND)
         ours = median_seconds([alaam(folder, "effects", "--seed", seed) for seed in SEEDS])
-        theirs = median_seconds([release(folder, "effects", "old.h5", "--seed", seed, commit=LATEST) for seed in SEEDS])
+        theirs = median_seconds([release(folder, "effects", "old.h5", "--seed", seed, commit=SECOND) for seed in SEEDS])
         report.row(ours <= 3 * theirs, case, ours, theirs, f"{ours / theirs:.2f}", "at most 3")
     report.table("`power`, 200 replicates", "Case", "Seconds", "One fit", "Ratio", "Target")
     line = "power", CASES / "s50.yaml", "--theta", "contagion=0.5", "--seed"

@@ -7,7 +7,7 @@ import yaml
 
 from benchmarks.articles import unit
 from benchmarks.timing import CASES, alaam, fit, median_seconds
-from validation.common import Report
+from validation.common import SHARED, Report
 
 SEEDS = (1, 2, 3)
 TARGETS = {"glasgow": 2, "knecht_ordered": 3, "absent_school": 10, "absent_classes": 15}  # in U
@@ -17,6 +17,7 @@ WITHOUT_GAPS = (
     "attributes.file=../data/absent_classes/nodes_full.csv",
 )
 COPIES, MOST_TIME, MOST_MEMORY = 10, 15, 12  # each as a multiple
+MOST_IN_A_FORECAST = 1.5
 LEAST_GAIN = 1.6  # from a second core
 
 
@@ -71,6 +72,14 @@ def _cores(report: Report, folder: Path) -> None:
     report.row(one / two >= LEAST_GAIN, "`robustness` on glasgow", f"{one / two:.2f}")
 
 
+def _forecast(report: Report, folder: Path) -> None:
+    report.table("A forecast of 30 steps for ten people, over their fit", "Memory", "Target")
+    config = SHARED / "faults/results/forecast-cost/config.yaml"
+    of_the_fit = alaam(folder, "fit", config, "--force", "-o", "run.h5").gigabytes
+    ratio = alaam(folder, "predict", "--steps", 30, "--total").gigabytes / of_the_fit
+    report.row(ratio <= MOST_IN_A_FORECAST, f"{ratio:.2f}", MOST_IN_A_FORECAST)
+
+
 def measure(report: Report, folder: Path) -> None:
-    for part in (_fits_and_reports, _cores, _sizes):
+    for part in (_fits_and_reports, _cores, _forecast, _sizes):
         part(report, folder)

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.release import release_fit, unit
+from benchmarks.release import SECOND, THIRD, release, release_fit, unit
 from benchmarks.timing import CASES, Timed, alaam, fit, median_seconds
 from validation.common import SHARED, Report
 
+PLAIN_CASES = ("s50", "deezer", "lawyers_partner", "polblogs", "microfinance", "github")
+MOST_RATIO = 1.1
 TARGETS = {
     "lawyers_partner": 0.5,
     "lawyers_boston": 0.5,
@@ -57,6 +59,22 @@ def released(report: Report, folder: Path) -> None:
         runs = [(fit(folder, case, seed), release_fit(folder, case, seed)) for seed in range(1, 8)]
         ours, theirs = map(median_seconds, zip(*runs, strict=True))
         report.row(ours <= theirs, case, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}")
+
+
+def plain_fits(report: Report, folder: Path) -> None:
+    title = f"Beside the quicker of the last two releases, over 5 seeds (target: {MOST_RATIO})"
+    report.table(title, "Case", "Now, s", SECOND, THIRD, "Ratio")
+
+    def each_version(case: str, seed: int) -> list[Timed]:
+        line = "fit", CASES / f"{case}.yaml", "--force", "--seed", seed
+        released = [release(folder, *line, "-o", f"{commit}.h5", commit=commit) for commit in (SECOND, THIRD)]
+        return [fit(folder, case, seed), *released]
+
+    for case in PLAIN_CASES:
+        runs = [each_version(case, seed) for seed in range(1, 6)]
+        ours, *theirs = map(median_seconds, zip(*runs, strict=True))
+        ratio = ours / min(theirs)
+        report.row(ratio <= MOST_RATIO, case, *(f"{figure:.2f}" for figure in (ours, *theirs, ratio)))
 
 
 def terms(report: Report, folder: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.timing import CASES, Timed, median_seconds, timed
 
-FIRST, LATEST = "90eab5f", "68f8a0f"
+FIRST, SECOND, THIRD = "90eab5f", "68f8a0f", "aa6dd87"
 ROOT = Path(__file__).resolve().parents[1]
 
 

@@ -14,6 +14,7 @@ TRIPLE_VISIT = 0.4
 VISIT_IN_A_RUN = 0.4  # of a pair or a triple that is counted in bytes, as a share of the usual
 TALLY_VISIT = 0.6
 TALLY_MEMBER_VISIT = 0.4
+JOINT_VISIT = 60  # of one variable by the joint engine, in all its lanes
 UPDATES_A_JUMP = 5  # a jump costs about as much as this many updates of each of its nodes
 
 # Evaluating, for one point
@@ -74,7 +75,7 @@ def joint_gaps(unknowns: int, nodes: int) -> float:
 
 def joint_move(visits: int, has_groups: bool) -> float:
     """Returns the cost of one move of its parameters, which visits so many variables."""
-    return 8e4 + 8e5 * has_groups + 60.0 * visits
+    return 8e4 + 8e5 * has_groups + JOINT_VISIT * visits
 
 
 class Task:
@@ -98,6 +99,7 @@ class Cheap:
 
     ITERATION = 3e4
     SWEEP = 1500
+    JOINT_SWEEPS = 3e4  # in each half of a move
 
 
 class Budget:

@@ -13,7 +13,7 @@ from alaam_cli.inference.posterior.state import Goal, Posterior
 from alaam_cli.runs.netcdf import get, get_json, put, put_json
 
 _PLAIN = ("wanted", "rounds", "noise", "extended_at", "is_finished")
-_TUNING_ARRAYS = ("centre", "information", "spread_steps")
+_TUNING_ARRAYS = ("information", "skews", "spread_steps")
 
 
 def _put_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
@@ -64,9 +64,10 @@ def put_joint(group: h5py.Group, state: JointState) -> None:
     ]
     put_imputations(group, [position.imputation for position in positions])
     _put_points(group, [position.point for position in positions])
-    _put_array(group, "information", tuning.information)
-    _put_array(group, "spread_steps", tuning.spread_steps)
-    settings = {each.name: getattr(tuning, each.name) for each in fields(Tuning) if each.name not in _TUNING_ARRAYS}
+    for name in _TUNING_ARRAYS:
+        _put_array(group, name, getattr(tuning, name))
+    numbers = (each.name for each in fields(Tuning) if each.name not in ("centre", *_TUNING_ARRAYS))
+    settings = {name: getattr(tuning, name) for name in numbers}
     progress = {name: getattr(state, name) for name in _PLAIN}
     put_json(group, tuning=settings, progress=progress, goal=asdict(state.goal), problems=state.problems)
     put_json(group, chains=len(state.positions))
@@ -87,7 +88,7 @@ def get_joint(group: h5py.Group, posterior: Posterior) -> JointState:
     further = Posterior(get(group, "further_draws"), get(group, "further_imputations"), deviations=deviations)
     return JointState(
         goal=Goal(**get_json(group, "goal")),
-        tuning=Tuning(first.point, get(group, "information"), get(group, "spread_steps"), **get_json(group, "tuning")),
+        tuning=Tuning(first.point, *(get(group, name) for name in _TUNING_ARRAYS), **get_json(group, "tuning")),
         typical=first.imputation,
         positions=current,
         snapshots=tuple(snapshots),

@@ -15,8 +15,8 @@ from alaam_cli.imputation.joint.study import Completing
 from alaam_cli.inference import control
 
 _FIRST_SETTLING = 6  # times the usual sweeps, for simulated outcomes that start from nothing
-_SHARE_SHORT, _SHORT = 0.35, 0.55  # of the steps, and of the usual length
-_SHARE_KEEPING = 0.4  # of the moves, that leave the spreads alone
+_SHARE_SHORT, _SHORT = 0.25, 0.55  # of the steps, and of the usual length
+_SHARE_KEEPING = 0.2  # of the moves, that leave the spreads alone
 _EXTRA_FREEDOM = 5  # of the proposals' t distribution, beyond the number of terms
 
 
@@ -92,7 +92,9 @@ class Mover:
         new_frame = frame if keeps_the_spreads else quadratic.next_frame(frame, step, self._generator)
         point = quadratic.colour(new_frame, new_theta, deviations)
         parameters = self._shape.by_group(point)
-        bar = self._quadratic_gains(quadratic, parameters).sum() - log_ratio - self._generator.exponential()
+        of_tilts = quadratic.tilted(new_frame, point) - quadratic.tilted(frame, self.point)
+        expected = self._quadratic_gains(quadratic, parameters).sum() + of_tilts
+        bar = expected - log_ratio - self._generator.exponential()
         is_accepted, noise = self._kernel.try_together(parameters, bar, self._tuning.walk_steps)
         self.together.add(is_accepted, noise)
         self._kernel.settle(self._tuning.settling)

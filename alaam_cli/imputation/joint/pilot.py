@@ -32,6 +32,16 @@ def _information(samples: Floats, model: Model) -> Floats:
     return covariances + (0.1 if is_short else _LEAST_INFORMATION) * independent
 
 
+def _skews(samples: Floats, model: Model) -> Floats:
+    """Returns the third moments of each group's statistics, as (group, varying term, varying term, term)."""
+    lanes = samples.shape[3]
+    centred = np.moveaxis(samples - samples.mean(axis=3, keepdims=True), 0, 2)
+    centred = centred.reshape(*centred.shape[:2], -1)
+    varying = model.hierarchy.shifts.reshape(-1, len(model.terms)) @ centred
+    products = varying[:, :, None] * varying[:, None]
+    return products @ centred.swapaxes(1, 2)[:, None] / len(samples) * lanes / (lanes - 1) / (lanes - 2)
+
+
 def _settling(runs: Sequence[Floats]) -> int:
     """Returns the sweeps in which simulated statistics forget their past. Each run has consecutive samples."""
     totals = np.array(runs).sum(axis=2)  # (run, sample, term, lane)
@@ -79,7 +89,8 @@ class Pilot:
         deviations = np.zeros((blueprint.plan.group_count, len(model.hierarchy.terms)))
         self._point = Point(pseudo_mode(model.pooled, model.term_prior).centre, spreads, deviations)
         information = np.tile(model.independent_root.T @ model.independent_root, (len(deviations), 1, 1))
-        self.tuning = Tuning(self._point, information, spread_steps=np.full(len(spreads), 0.5))
+        skews = np.zeros((*deviations.shape, deviations.shape[1], len(model.terms)))
+        self.tuning = Tuning(self._point, information, skews, spread_steps=np.full(len(spreads), 0.5))
         self.points = list[Point]()  # of its last stage
         self.noise = 0.0
         self.best_moves = 1
@@ -91,6 +102,11 @@ class Pilot:
     @property
     def wide_points(self) -> Floats:
         return np.array([np.append(point.theta, point.deviations) for point in self.points])
+
+    @property
+    def _cheap_sweeps(self) -> int:
+        """The sweeps that cost next to nothing. A small study needs them in the long tail of strong contagion."""
+        return int(costs.Cheap.JOINT_SWEEPS / costs.JOINT_VISIT / len(self._blueprint.model.outcome))
 
     def _newton_step(self, model: Model) -> Floats:
         """Moves to the mode of a quadratic at the present point, or part of the way. Returns its samples."""
@@ -133,8 +149,9 @@ class Pilot:
             self.tuning,
             centre=_mean(self.points),
             information=_information(np.concatenate(runs), model),
+            skews=_skews(np.concatenate(runs), model),
             spread_steps=_SPREAD_STEP * spreads.std(axis=0).clip(0.03, 1) / np.sqrt(max(spreads.shape[1], 1)),
-            settling=_settling(runs) if len(self._blueprint.plan.pairs) else 0,
+            settling=max(_settling(runs), self._cheap_sweeps) if len(self._blueprint.plan.pairs) else 0,
         )
 
     def tune(self, model: Model, rounds: int) -> None:
@@ -153,7 +170,7 @@ class Pilot:
         progress = np.mean(mover.together.acceptances) * min(tuning.step, 1) ** 2 * _PROGRESS
         step, walk_steps = _adapted(mover.together, tuning.step, tuning.walk_steps)
         group_step, group_walk_steps = _adapted(mover.apart, tuning.group_step, tuning.group_walk_steps)
-        tuning = replace(tuning, step=step, walk_steps=walk_steps)
+        tuning = replace(tuning, step=step, walk_steps=max(walk_steps, self._cheap_sweeps))
         self.tuning = replace(tuning, group_step=group_step, group_walk_steps=group_walk_steps)
         self._learn(runs, model)
         self.best_moves = _moves(self.tuning, max(progress, _LEAST_PROGRESS), self._blueprint)

@@ -15,6 +15,7 @@ from alaam_cli.inference import control
 from alaam_cli.inference.posterior.hierarchy.spreads import Spreads
 from alaam_cli.model.model import Model
 
+_FREEDOM = 4  # of the t distribution of fresh spreads
 _STEP_FACTORS = (0.7, 1.5, 3)  # the pilot knows the spreads' own spread only roughly
 
 
@@ -46,6 +47,7 @@ class Frame:
     group_roots: Floats  # deviations = group_roots @ (group_means - group_slopes @ shift + whitened)
     group_means: Floats
     group_slopes: Floats
+    tilt: Floats  # that is added to the slope of theta
 
     def __getitem__(self, place: int) -> "Frame":
         return Frame(*(getattr(self, each.name)[place] for each in fields(self)))
@@ -93,6 +95,20 @@ class Quadratic:
         change = parameters - self._shape.reference
         return ((self._slopes - _times(self._shape.tuning.information, change) / 2) * change).sum(axis=1)
 
+    def _tilt(self, roots: Floats, means: Floats) -> Floats:
+        """Returns what the deviations' squares add to the slope of theta, on average, for each row of spreads.
+
+        That is the one cubic term that adds up over the groups. It is how contagion and an sd stand in for each other.
+        """
+        away = _times(roots, means) - self._centre.deviations
+        squares = roots @ roots.swapaxes(2, 3) + away[..., None] * away[..., None, :]
+        skews = self._shape.tuning.skews
+        return -squares.reshape(len(roots), -1) @ skews.reshape(-1, skews.shape[3]) / 2
+
+    def tilted(self, frame: Frame, point: Point) -> float:
+        """Returns what a frame's tilt adds to the log likelihood."""
+        return float(frame.tilt @ (point.theta - self._centre.theta))
+
     def _frames(self, spreads: Floats) -> Frame:
         """Integrates out the deviations, and then theta, for each row of spreads."""
         shape = self._shape
@@ -103,23 +119,39 @@ class Quadratic:
         slopes = turned @ shape.mixed
         stacked = slopes.reshape(len(spreads), -1, slopes.shape[3]).swapaxes(1, 2)
         inverse = np.linalg.inv(np.linalg.cholesky(shape.precision - stacked @ stacked.swapaxes(1, 2)))
-        pull = _times(inverse, self._slope - _times(stacked, means.reshape(len(spreads), -1)))
+        tilt = self._tilt(turned.swapaxes(2, 3), means)
+        pull = _times(inverse, self._slope + tilt - _times(stacked, means.reshape(len(spreads), -1)))
         of_groups = ((means**2) / 2 - np.log(np.diagonal(lower, 0, 2, 3))).sum(axis=(1, 2))
         of_theta = (pull**2 / 2 + np.log(np.diagonal(inverse, 0, 1, 2))).sum(axis=1)
         root = inverse.swapaxes(1, 2)
         log_density = shape.spreads.log_density(spreads) + of_groups + of_theta
-        return Frame(spreads, log_density, _times(root, pull), root, turned.swapaxes(2, 3), means, slopes)
+        return Frame(spreads, log_density, _times(root, pull), root, turned.swapaxes(2, 3), means, slopes, tilt)
 
     def frame(self, spreads: Floats) -> Frame:
         if len(spreads):
             return self._frames(spreads[None])[0]
         root = self._shape.root
         mean = root @ (self._slope @ root)
-        return Frame(spreads, np.zeros(()), mean, root, np.empty((1, 0, 0)), self._group_slopes, self._shape.mixed)
+        return Frame(
+            spreads, np.zeros(()), mean, root, np.empty((1, 0, 0)), self._group_slopes, self._shape.mixed, 0 * mean
+        )
+
+    def _fresh_frame(self, frame: Frame, generator: np.random.Generator) -> Frame:
+        """Resamples the spreads, among the present ones and candidates from a t distribution."""
+        centre = self._centre.spreads
+        scales = self._shape.tuning.spread_steps * np.sqrt(len(centre))
+        scores = generator.standard_t(_FREEDOM, (control.Joint.FRESH_CANDIDATES, len(centre)))
+        frames = self._frames(centre + scales * scores)
+        scores = np.vstack([scores, (frame.spreads - centre) / scales])
+        of_candidates = -(_FREEDOM + 1) / 2 * np.log1p(scores**2 / _FREEDOM).sum(axis=1)
+        chosen = one_among(np.append(frames.log_density, frame.log_density) - of_candidates, generator)
+        return frames[chosen] if chosen < len(frames.spreads) else frame
 
     def next_frame(self, frame: Frame, scale: float, generator: np.random.Generator) -> Frame:
-        """Moves the spreads, in a way that is reversible under their own density."""
+        """Moves the spreads, in a way that is reversible under their own density. A full step may go anywhere."""
         size = len(frame.spreads)
+        if size and scale == 1 and generator.random() < 1 / size:
+            return self._fresh_frame(frame, generator)
         for _ in range(size):
             steps = scale * self._shape.tuning.spread_steps * generator.choice(_STEP_FACTORS)
             frames = self._frames(around(frame.spreads, steps, generator))

@@ -32,6 +32,7 @@ class Tuning:
 
     centre: Point  # about the posterior's mean. The proposals come from the likelihood's slope there
     information: Floats  # (group, term, term), of completed data
+    skews: Floats  # (group, varying term, varying term, term): third moments of the statistics
     spread_steps: Floats
     step: float = 1  # of all parameters together. From 1 on, a proposal is independent of the last point
     group_step: float = 1
