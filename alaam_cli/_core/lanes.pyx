@@ -211,12 +211,16 @@ cdef class Workspace:
         lanes_statistics(&self.graph, &self.lanes, statistics)
 
 
-cdef void _settle(Workspace space, const double *theta, const double *offsets, int sweeps) noexcept nogil:
+cdef void _take_point(Workspace space, const double *theta, const double *offsets) noexcept nogil:
     cdef Py_ssize_t index
     if space.lanes.offsets:
         for index in range(<Py_ssize_t> space.graph.size * LANES):
             space.lanes.offsets[index] = <float> offsets[index]
     space.fold(theta)
+
+
+cdef void _settle(Workspace space, const double *theta, const double *offsets, int sweeps) noexcept nogil:
+    _take_point(space, theta, offsets)
     space.sweep(sweeps)
 
 
@@ -242,7 +246,7 @@ def fields(Workspace space, const double[:, :, ::1] theta, uint16_t[:, ::1] stat
     with nogil:
         for group in range(state.shape[0]):
             space.lanes.state = &state[group, 0]
-            space.fold(&theta[group, 0, 0])
+            _take_point(space, &theta[group, 0, 0], &theta[group, 0, 0] + space.graph.terms * LANES)
             lanes_fields(&space.graph, &space.lanes, as_chances, &scanned[0, 0])
             for node in range(place.shape[0]):
                 for lane in range(LANES):

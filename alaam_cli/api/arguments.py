@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -105,3 +106,21 @@ def network(given: Any, name: str) -> Any:
     if not is_a_network(given):
         raise _refusal(name, given, "a networkx graph, or a DataFrame with a row for each tie")
     return _with_plain_columns(given, name) if isinstance(given, pd.DataFrame) else given
+
+
+def whole(given: object, name: str) -> int:
+    if isinstance(given, bool) or not isinstance(given, Integral):
+        raise InputError(f"`{name}` must be a whole number, not {given!r}.")
+    return int(given)
+
+
+def cell(given: object) -> str:
+    """Returns a value as a table would have it. True is 1."""
+    return str(int(given) if isinstance(given, bool) else given)
+
+
+def column_and_value(given: object, name: str) -> tuple[str, str]:
+    if not isinstance(given, Mapping) or len(given) != 1:
+        raise InputError(f"`{name}` must be a dict of one column and its value, as in {{'club': 1}}.")
+    ((column, value),) = given.items()
+    return str(column), cell(value)

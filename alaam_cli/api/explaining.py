@@ -1,10 +1,9 @@
 """What a fitted run means: effects, scenarios, leave-one-out prediction, and the tables and page for a reader."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import (
@@ -19,44 +18,28 @@ from alaam_cli.api.opening import (
     warn_of_obstacles,
     with_caveats_on_the_best,
 )
-from alaam_cli.assess.fitted import Fitted, require_alaam
+from alaam_cli.api.predicting import predicted
+from alaam_cli.assess.fitted import require_alaam
 from alaam_cli.assess.meaning import loo as leaving
-from alaam_cli.assess.meaning import scenarios
-from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
-from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
-from alaam_cli.assess.time.changes import looks_back_to_outcomes, shares_over_time
-from alaam_cli.assess.time.forecast import forecast, future_of
-from alaam_cli.data.dataset import Dataset
-from alaam_cli.data.readings import MEAN
-from alaam_cli.errors import InputError, quoted
+from alaam_cli.assess.meaning.named import is_a_forecast
+from alaam_cli.assess.time.changes import shares_over_time
+from alaam_cli.data.scenario import Span
+from alaam_cli.errors import InputError
 from alaam_cli.inference import control
-from alaam_cli.inputs.account import separated
-from alaam_cli.inputs.scenario import ScenarioReader, Sources
-from alaam_cli.inputs.time.scenario import PanelScenarioReader
-from alaam_cli.model.terms.term import Term
+from alaam_cli.inputs.scenario import Sources
 from alaam_cli.notes import Notes
 from alaam_cli.table import Result, Table, stack
-from alaam_cli.workers import Workers
 
-_GIVEN_THE_PAST = "Each time is predicted from the observed outcomes before it. For later times, use --steps."
-_NOT_CARRIED_FORWARD = (
-    "The scenario is not carried forward: what it changes at one time does not reach the next, which starts from the "
-    "observed outcomes again. So these figures leave out all that builds up. A forecast, with --steps, includes that."
-)
 _FORECAST_IN_A_REPORT = 3  # steps
-_OWN_OUTCOME_UNUSED = "Probabilities are in the model's own distribution: a node's own observed outcome is not used."
 
 
-def _studies(run: OpenRun, command: str) -> list[tuple[Fitted, Sequence[Term]]]:
-    fits = run.fit.with_at_most(control.Gaps.IN_EFFECTS).each_fitted(run.name)
-    require_alaam(fits[0], command)
-    return [(fit, fit.model.terms) for fit in fits]
-
-
-def _effects(run: OpenRun, columns: Sequence[str], draws: int | None, context: Context) -> dict[str, Result]:
+def _effects(
+    run: OpenRun, columns: Sequence[str], draws: int | None, context: Context, replays: bool = True
+) -> dict[str, Result]:
     stream = run.stream(context, "effects")
-    table, curve = effect_tables(_studies(run, "effects"), columns, draws, stream, context.workers)
+    studies = [(fit, fit.model.terms) for fit in run.some_fits("effects")]
+    table, curve = effect_tables(studies, columns, draws, stream, context.workers, replays)
     warnings = [*run.fit.coding_warnings, *run.fit.bias_warnings]
     tables = {"effects": table} | ({"effects_curve": curve} if curve.rows() else {})
     return {kind: Result(on_its_draws(run, by_kind.annotated(warnings))) for kind, by_kind in tables.items()}
@@ -90,88 +73,6 @@ def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool
 
     store_update(run, context, with_other_columns)
     return results["effects_curve" if curve else "effects"].table
-
-
-def _total_notes(table: Table, is_cut_short: bool) -> Notes:
-    """Over time, they are for the last time. Where a scenario `is_cut_short`, they are for the last that it changes."""
-    rows = table.rows()
-    changed = [row for row in rows if is_cut_short and row["total"] == "change" and (row["mean"] or row["sd"])]
-    time = (changed or rows)[-1].get("time")
-    when = "" if time is None else f" at {time}"
-
-    def remark(row: Mapping[str, Any]) -> str:
-        return ", in that one step: it is not carried forward" if is_cut_short and row["total"] != "baseline" else ""
-
-    def subject(row: Mapping[str, Any]) -> str:
-        if row.get("level") == MEAN:
-            return f"mean level of {quoted(row['outcome'])}"
-        if row.get("level"):
-            return f"number at {quoted(row['level'])} of {quoted(row['outcome'])}"
-        return f"number with {quoted(row['outcome']) if 'outcome' in row else 'the outcome'}"
-
-    notes = Notes(
-        f"Expected {subject(row)}{when}, {row['total']}: {row['mean']:,.2f} (95% interval {row['q2.5']:,.2f} "
-        f"to {row['q97.5']:,.2f}; mcse {row['mcse']:.2g}){remark(row)}."
-        for row in rows
-        if row.get("time") == time
-    )
-    if "count_q2.5" in table.columns:
-        notes.add("`count_q2.5` to `count_q97.5` is the wider range in which the number itself should fall.")
-    return notes
-
-
-def _scenario_reader(fit: Fitted, terms: Sequence[Term], dataset: Dataset, steps: int) -> ScenarioReader:
-    columns = [name for term in terms for name in term.table_columns]
-    if dataset.panel:
-        return PanelScenarioReader(fit.model.dataset, dataset, steps, fit.model.spec, columns)
-    return ScenarioReader(fit.model.dataset, fit.model.spec, columns)
-
-
-def _predicted(
-    run: OpenRun, sources: Sources, draws: int | None, steps: int | None, context: Context
-) -> dict[str, Result]:
-    studies = _studies(run, "predict")
-
-    def of_data_set(index: int, workers: Workers) -> tuple[Prediction, Notes]:
-        fit, terms = studies[index]
-        dataset = fit.model.dataset if steps is None else future_of(fit.model, terms, steps)
-        reader = _scenario_reader(fit, terms, dataset, steps or 0)
-        scenario = reader.read(sources) if sources else None
-        stream = run.stream(context, "predict").child(index)
-        if steps:
-            return forecast(fit, terms, dataset, steps, scenario, draws, stream, workers), reader.notes
-        return scenarios.predict(fit, terms, scenario, draws, stream, workers), reader.notes
-
-    predictions, read = zip(*context.workers.in_batches(of_data_set, range(len(studies)), ""), strict=True)
-    notes = Notes(separated(read[0])[0])
-    of_a_chain = run.fit.is_a_chain
-    tables = {"predict": node_table(predictions, of_a_chain), "predict_total": total_table(predictions, of_a_chain)}
-    caveats: tuple[str, ...] = (CAVEAT,) if sources else ()
-    is_cut_short = bool(sources) and not steps and looks_back_to_outcomes(*studies[0])
-    notes += _total_notes(tables["predict_total"], is_cut_short)
-    caveats += (_NOT_CARRIED_FORWARD,) if is_cut_short else ()
-    if not steps:
-        notes += [_OWN_OUTCOME_UNUSED, *([_GIVEN_THE_PAST] if run.fit.dataset.panel else ())]
-    notes += [*predictions[0].notes, *caveats]
-    problems = list(dict.fromkeys(problem for prediction in predictions for problem in prediction.problems))
-    return {
-        kind: Result(on_its_draws(run, replace(table, footnotes=caveats).annotated(notes, problems)))
-        for kind, table in tables.items()
-    }
-
-
-def predict(
-    run: OpenRun, sources: Sources, draws: int | None, total: bool, context: Context, steps: int | None = None
-) -> Table:
-    """Each node's probability, or the `total` expected; under the scenario that the sources give, if any.
-
-    With `steps`, it is a forecast for that many times past the last.
-    """
-    warn_of_obstacles([run], context, "predict", "predict_total")
-    run = examined(run, context)
-    results = _predicted(run, sources, draws, steps, context)
-    store(run, context, **results)
-    return results["predict_total" if total else "predict"].table
 
 
 def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -> Table:
@@ -226,11 +127,11 @@ def _over_time(run: OpenRun, context: Context) -> dict[str, Result]:
     """Computes what only the page shows: the shares at each time, and the run's forecast or else a short one."""
     results = {"shares": Result(shares_over_time(run.fits[0], run.stream(context, "shares"), context.workers))}
     stored = run.fit.results.get("predict_total")
-    if stored and "count_q2.5" in stored.table.columns:
+    if stored and is_a_forecast(stored.table, run.fit.dataset):
         return results | {"forecast": stored}
     for steps in (_FORECAST_IN_A_REPORT, 1):
         with suppress(InputError):  # some lags allow only one step, and a gap may allow none
-            return results | {"forecast": _predicted(run, Sources(), None, steps, context)["predict_total"]}
+            return results | {"forecast": predicted(run, Sources(), None, Span(steps=steps), context)["predict_total"]}
     return results
 
 
@@ -246,7 +147,7 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
             with suppress(InputError):  # as for an LNAM
                 run = examined(run, context)
                 if "effects" not in run.fit.results:
-                    run.fit.results.update(_effects(_lighter(run), (), None, context))
+                    run.fit.results.update(_effects(_lighter(run), (), None, context, replays=False))
             if run.fit.dataset.panel:
                 run.fit.results.update(_over_time(_lighter(run), context))
         return run

@@ -9,7 +9,7 @@ import numpy as np
 
 from alaam_cli.api.context import Context
 from alaam_cli.arrays import Ints
-from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.fitted import Fitted, require_alaam
 from alaam_cli.assess.meaning.degeneracy import predicted_counts
 from alaam_cli.assess.time.misfit import selection_caveats
 from alaam_cli.data.dataset import digest
@@ -17,6 +17,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.fits.fit import Fit
 from alaam_cli.fits.reading import read_fit
 from alaam_cli.frozen import frozen
+from alaam_cli.inference import control
 from alaam_cli.inference.streams import Stream
 from alaam_cli.journal import Journal
 from alaam_cli.notes import warning
@@ -45,6 +46,12 @@ class OpenRun:
     def fits(self) -> list[Fitted]:
         """The fit to each data set."""
         return self.fit.each_fitted(self.name)
+
+    def some_fits(self, command: str, most: int = control.Gaps.IN_EFFECTS) -> list[Fitted]:
+        """Returns the fits to as many data sets as a command needs, which simulates from an ALAAM."""
+        fits = self.fit.with_at_most(most).each_fitted(self.name)
+        require_alaam(fits[0], command)
+        return fits
 
     def single(self, command: str, instead: str = "Compare the models by `loo` or `dic`.") -> Fitted:
         return self.fit.only_fitted(self.name, command, instead)

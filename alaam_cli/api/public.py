@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, preparing
+from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, predicting, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
 from alaam_cli.errors import InputError
@@ -233,14 +233,17 @@ class Run:
         network: "PathLike | Ties | None" = None,
         hold: "PathLike | Columns | None" = None,
         total: bool = False,
+        start: object = None,
         steps: int | None = None,
+        name: str | None = None,
         draws: int | None = None,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
         """Each node's probability, or with `total` the number expected. `hold` gives outcomes by id.
 
-        With `steps`, it is a forecast for that many times past the last.
+        With `start`, the study is replayed from that time. With `steps`, it is forecast for so many times past the
+        last. The run keeps a scenario's totals under its `name`.
         """
         context = _context(jobs, seed)
         dataset = self._run.fits[0].model.dataset
@@ -250,7 +253,52 @@ class Run:
             _file_or(network, lambda given: arguments.network(given, "network")),
             _file_or(hold, arguments.holds),
         )
-        return _frame(explaining.predict(self._run, sources, draws, total, context, steps), context)
+        span = predicting.span_of(self._run.fit.model, start, steps)
+        return _frame(predicting.predict(self._run, sources, draws, total, context, span, name), context)
+
+    def scenarios(self, forget: Sequence[str] = ()) -> "pd.DataFrame":
+        """The totals of the scenarios that `predict` has kept, after those in `forget` are dropped."""
+        context = _context(None, None)
+        return _frame(predicting.kept_scenarios(self._run, context, arguments.texts(forget, "forget")), context)
+
+    def target(
+        self,
+        count: int,
+        *,
+        to: int | str | None = None,
+        give: Mapping[str, Any] | None = None,
+        of: str | None = None,
+        among: str | None = None,
+        each_group: bool = False,
+        start: object = None,
+        steps: int | None = None,
+        people: str | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+        jobs: int | None = None,
+    ) -> "pd.DataFrame":
+        """Compares ways to choose `count` people. They are held at the outcome `to`; or `give` has a column's value.
+
+        With `people`, it returns those of that strategy instead, as `predict` takes them.
+        """
+        from alaam_cli.api import targeting
+
+        context = _context(jobs, seed)
+        if people is not None:
+            targeting.require_a_strategy(people)
+        level = None if to is None else arguments.cell(to)
+        given = None if give is None else arguments.column_and_value(give, "give")
+        brief = targeting.Brief(
+            arguments.whole(count, "count"), level, given, of, among, each_group, start, steps, draws
+        )
+        table = targeting.target(self._run, brief, context)
+        return _frame(table if people is None else targeting.people(self._run, people), context)
+
+    def chosen(self, strategy: str = "model") -> "pd.DataFrame":
+        """The people whom a strategy chose in the last `target`, as `predict` takes them."""
+        from alaam_cli.api import targeting
+
+        return _frame(targeting.people(self._run, strategy), _context(None, None))
 
     def loo(
         self,

@@ -10,7 +10,7 @@ from alaam_cli.arrays import Floats
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.statistics import statistics
-from alaam_cli.assess.time.trajectories import SimulatedPanels
+from alaam_cli.assess.time.panels import SimulatedPanels
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.frozen import frozen
@@ -98,7 +98,7 @@ def simulated_table(sources: Sequence[tuple[Fitted, int, Stream]], as_statistics
         terms = fit.model.terms
         if not fit.model.dataset.panel:
             return _at_one_time(fit, terms if as_statistics else (), draws, stream, workers)
-        panels = SimulatedPanels(fit, terms, draws, stream, workers)
+        panels = SimulatedPanels(fit, draws, stream, workers)
         values = np.array(list(panels.statistics(terms))) if as_statistics else panels.recorded
         return _Simulated(values, panels.method, panels.notes, panels.problems)
 

@@ -70,6 +70,13 @@ _COMPUTING = [
 ]
 
 
+def span_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds the options that say which times to simulate."""
+    start = click.option("--from", "start", metavar="TIME", help="Replay the study from this time on.")
+    steps = click.option("--steps", type=click.IntRange(1, 10_000), metavar="K", help="Forecast K times past the last.")
+    return start(steps(command))
+
+
 def numbers(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> list[float]:
     """A callback for options that take comma-separated numbers."""
     try:

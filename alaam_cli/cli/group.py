@@ -8,7 +8,8 @@ from alaam_cli.version import VERSION
 
 _COMMANDS = (
     "check", "combine", "compare", "dic", "effects", "evidence", "fit", "gof", "init", "loo", "merge", "methods",
-    "mle", "power", "predict", "report", "robustness", "schema", "sensitivity", "simulate", "summary", "terms",
+    "mle", "power", "predict", "report", "robustness", "scenarios", "schema", "sensitivity", "simulate", "summary",
+    "target", "terms",
 )  # fmt: skip
 
 

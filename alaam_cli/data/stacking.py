@@ -149,19 +149,19 @@ def _at_time(last: Dataset, label: str) -> Dataset:
 
 
 def continued(dataset: Dataset, steps: int) -> Dataset:
-    """The times that the model looks back to, and then further ones, at which all is as at the last."""
+    """Returns the study with further times, at which all is as at the last."""
+    if not steps:
+        return dataset
     panel = panel_of(dataset)
     end = len(panel.times) - 1
     labels = following(panel.times, steps)
-    recent = between(dataset, max(end + 1 - panel.depth, 0), end)
     last = between(dataset, end, end)
-    old = panel_of(recent)
     latest = panel_of(last)
     longer = replace(
-        old,
-        times=(*old.times, *labels),
-        person=np.append(old.person, np.tile(latest.person, steps)),
-        time=np.append(old.time, len(old.times) + np.arange(steps).repeat(last.size)),
-        recorded=np.append(old.recorded, np.tile(latest.recorded, steps)),
+        panel,
+        times=(*panel.times, *labels),
+        person=np.append(panel.person, np.tile(latest.person, steps)),
+        time=np.append(panel.time, len(panel.times) + np.arange(steps).repeat(last.size)),
+        recorded=np.append(panel.recorded, np.tile(latest.recorded, steps)),
     )
-    return _side_by_side([recent, *(_at_time(last, label) for label in labels)], longer, longer.node_names())
+    return _side_by_side([dataset, *(_at_time(last, label) for label in labels)], longer, longer.node_names())

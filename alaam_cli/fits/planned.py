@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.assess.power.studies import REFUSED, UNTRUSTED, SimulatedStudies, StudyEstimate
-from alaam_cli.assess.time.trajectories import with_answers
+from alaam_cli.assess.time.panels import with_answers
 from alaam_cli.errors import InputError
 from alaam_cli.fits.with_gaps import refit
 from alaam_cli.imputation.finding import model_with_gaps

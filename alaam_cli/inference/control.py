@@ -423,7 +423,10 @@ class Forecasts:
 
     OUTCOMES = 2_000_000  # of nodes, that a forecast simulates unless the user says how many draws [trial]
     TRAJECTORIES = (256, 4096)  # the fewest and the most of those [bound]
-    NODES_AT_A_TIME = 2**13  # of all copies. More have less overhead, and wait longer for their slowest [trial]
+    CELLS_AS_COPIES = 2**13  # in one polynomial. More have less overhead, and wait longer for their slowest [trial]
+    CELLS_IN_LANES = 2**15  # whose lags are computed together, and stay in the cache [trial]
+    CELLS_A_TASK = 2**16  # of one time, in all the trajectories that one core follows together [trial]
+    REHEARSED = (2, 16)  # the fewest and the most trajectories on which plain chains are tested [trial]
 
 
 class Mle:
@@ -464,6 +467,8 @@ class Gaps:
     MOST_BY_PATHS = 400  # of those who are three steps away [trial]
     FAR_PAIRS = 32  # that stand for the rest of a larger block [trial]
     IN_EFFECTS = 16  # imputations, at most, for effects and predictions [trial]
+    IN_A_PROGRAMME = 8  # for choosing people [trial]
+    IN_REPLAYED_EFFECTS = 4  # each of which takes many replays [trial]
     IN_A_REPORT = 6  # for those that a report computes for itself [trial]
     EFFORT = 1.5  # that later commands spend on all imputations, in multiples of that on one data set [trial]
     LEVEL_ERROR = 0.05  # that is aimed at, in the log likelihood with the gaps averaged out [convention]

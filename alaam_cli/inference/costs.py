@@ -78,6 +78,11 @@ def joint_move(visits: int, has_groups: bool) -> float:
     return 8e4 + 8e5 * has_groups + JOINT_VISIT * visits
 
 
+def arm(times: int, outcomes: int) -> float:
+    """Returns the cost of preparing one scenario at so many times, and of simulating so many outcomes under it."""
+    return 3e6 * times + 60.0 * outcomes
+
+
 class Task:
     """The size of the pieces that work is cut into. Smaller ones share threads better and report progress sooner;
     larger ones have less overhead."""
@@ -126,6 +131,7 @@ class Budget:
     CHIB = 1e9
     PREDICTIVE_DRAWS = 1.5e9
     LOO_POINTS = 1.5e9
+    RACE = 2e9  # the first heat of one race between sets of people
 
     # Effects
     EFFECT_POINTS = 5e8

@@ -1,5 +1,6 @@
 """Other data for a run's nodes, read as its own were."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.data.dataset import Column, Dataset, Relation, find_column
 from alaam_cli.data.scenario import Scenario
-from alaam_cli.data.spelling import match_name
+from alaam_cli.data.spelling import canonical, match_name, number
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.inputs.attributes import AttributeTable, parse_table
@@ -68,6 +69,17 @@ def _on_its_scale(given: Column, fitted: Column, source: str) -> Floats:
             f"parameter. Its levels are {first_few(fitted.levels, 12)}."
         )
     return np.array([np.nan if label is None else fitted.levels.index(label) for label in labels])[index]
+
+
+def on_the_fits_scale(text: str, fitted: Column, source: str) -> float:
+    """Reads one new value of a column. It is in the units of the user's data."""
+    text = canonical(text)
+    is_a_number = not math.isnan(number(text))
+    if fitted.levels is None and not math.isfinite(number(text)):
+        raise InputError(f"{source} has {quoted(text)}, and in the fit {quoted(fitted.name)} holds numbers.")
+    label = match_name(text, fitted.levels or ()) or text
+    given = Column(fitted.name, np.array([number(text) if is_a_number else 0]), None if is_a_number else (label,))
+    return float(_on_its_scale(given, fitted, source)[0])
 
 
 class ScenarioReader:

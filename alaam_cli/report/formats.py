@@ -69,7 +69,9 @@ def readable_row(row: dict[str, Any]) -> dict[str, str]:
     """An estimate and its interval get as many decimals as its spread warrants."""
     texts = {name: readable(name, value) for name, value in row.items()}
     if 1e-9 < (spread := row.get("sd") or ("estimate" in row and row["se"])) < 1e15:
-        decimals = max(1 - math.floor(math.log10(spread)), 1 if "statistic" in row or spread > 100 else 3)
+        decimals = max(
+            1 - math.floor(math.log10(spread)), 1 if {"statistic", "total"} & set(row) or spread > 100 else 3
+        )
         texts |= {name: f"{row[name]:z.{decimals}f}" for name in _ON_THE_SCALE if name in row}
     if str(row.get("term")).startswith("sd(") and "p_positive" in row:
         texts["p_positive"] = ""  # an sd is never negative, so it would only mislead

@@ -24,6 +24,11 @@ _MEANINGS = {
     "strength": "strength is the share of the outcome's variance that is explained",
     "verdict": "holds means that the interval is clear of 0; falls, that it is not, and that it excludes the fitted "
     "estimate; undecided, that it has both in it",
+    "gain": "gain is the expected change in the number with the outcome, with its 95% interval",
+    "direct": "direct is its part among those chosen, and spillover that among the rest",
+    "vs_model": "vs_model is the gain less that of the strategy `model`",
+    "more_at_random": "more_at_random is how many more people, chosen at random, would do as well",
+    "gain_if_half": "gain_if_half is the gain if half of the contagion were really a trait that contacts share",
     "convergence_t": "convergence_t is near 0 if the search has converged",
 }
 _OF_A_POSTERIOR = "mean is the estimate, and sd is like its standard error"

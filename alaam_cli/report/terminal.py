@@ -24,7 +24,22 @@ _DISPENSABLE = (
     "p_loo", "failed", "width", "p_value", "sd",
 )  # fmt: skip
 _SUBHEADINGS = {"run": "{}", "column": "{}", "change": "{}", "group": "group {}", "time": "time {}"}
-_KEYS = ("run", "term", "statistic", "column", "change", "effect", "group", "time", "id", "outcome", "level", "draw")
+_KEYS = (
+    "strategy",
+    "scenario",
+    "run",
+    "term",
+    "statistic",
+    "column",
+    "change",
+    "effect",
+    "group",
+    "time",
+    "id",
+    "outcome",
+    "level",
+    "draw",
+)
 
 
 @dataclass

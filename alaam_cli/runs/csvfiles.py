@@ -25,7 +25,8 @@ _HEADS = {
     "evidence": "run,lambda", "sensitivity": "phi,term", "effects": "column,change", "effects_curve": "contacts,up_to",
     "predict": "id,probability,q2.5", "predict_total": "total,mean", "loo": "run,elpd_loo",
     "loo_nodes": "id,outcome,probability,elpd_loo", "gof_times": "run,statistic", "robustness": "check,term,mean",
-    "hidden_trait": "source,likeness",
+    "hidden_trait": "source,likeness", "scenarios": "scenario,", "target": "strategy,gain",
+    "target_people": "strategy,id", "target_times": "strategy,mean",
 }  # fmt: skip
 
 

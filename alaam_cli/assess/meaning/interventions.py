@@ -1,12 +1,11 @@
 """A scenario as a sampler of outcomes, which draws beside the baseline's on the same random numbers."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from alaam_cli._core import graphs
-from alaam_cli.arrays import Bools, key_pairs, pair_keys
+from alaam_cli.arrays import Bools, Floats, key_pairs, pair_keys
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.predictive import Predictive, by_likelihood
 from alaam_cli.data.dataset import GROUPS
@@ -22,12 +21,11 @@ from alaam_cli.model.assumptions.missingness import fixed_mechanism
 from alaam_cli.model.blocks import Parameters
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.reader import TermReader
-from alaam_cli.model.terms.term import Term
 from alaam_cli.model.variables import Variables
 from alaam_cli.notes import Notes
 
 
-def _affected(fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> Bools:
+def _affected(fit: Fitted, scenario: Scenario) -> Bools:
     """The nodes that some path joins to anything that differs."""
     old = fit.model.dataset
     new = scenario.dataset
@@ -37,7 +35,7 @@ def _affected(fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> Bools:
     for name, column in old.columns.items():
         if (values := new.columns[name].values) is not column.values:
             differs |= (values != column.values) & ~(np.isnan(values) & np.isnan(column.values))
-    links = [old.groups.links()] if old.groups and any(GROUPS in term.relations for term in terms) else []
+    links = [old.groups.links()] if old.groups and any(GROUPS in term.relations for term in fit.model.terms) else []
     for name in ("", *old.relations):
         before = old.relation(name)
         after = new.relation(name)
@@ -53,13 +51,13 @@ def _affected(fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> Bools:
 class _Changed:
     """The fitted model's terms on a scenario's data. Making it checks that those data have what the terms need."""
 
-    def __init__(self, fit: Fitted, terms: Sequence[Term], scenario: Scenario) -> None:
+    def __init__(self, fit: Fitted, scenario: Scenario) -> None:
         model = fit.model
         known = np.where(scenario.holds >= 0, scenario.holds, model.dataset.outcome)
         self._fit = fit
         self._dataset = replace(scenario.dataset, outcome=np.maximum(known, 0).astype(np.int8))
         reader = TermReader(self._dataset)
-        self._terms = tuple(term.on(reader) for term in terms)
+        self._terms = tuple(term.on(reader) for term in fit.model.terms)
         require_needed_values(reader, self._terms, model.variables.modelled)
         self._pooled = Polynomial.from_terms(self._dataset.size, self._terms)
         self._widened = model.hierarchy.widened(self._pooled, self._terms)
@@ -90,23 +88,27 @@ class _Changed:
         return Fitted.unfitted(model, Posterior(draws, none_missing, deviations=fit.posterior.deviations))
 
 
-def sampler_under(
-    scenario: Scenario, fit: Fitted, terms: Sequence[Term], baseline: Predictive, stream: Stream
-) -> OutcomeSampler:
-    """Returns the sampler of a scenario's outcomes. Any number of them can be drawn `side_by_side`."""
-    variables = fit.model.variables
-    changed = _Changed(fit, terms, scenario)
-    target = Target(
-        changed.polynomial(),
-        baseline.sampler.target.thetas,
-        fit.model.outcome,
+def target_under(scenario: Scenario, fit: Fitted, thetas: Floats) -> Target:
+    """Returns the distribution of a scenario's outcomes. `thetas` are typical parameters."""
+    model = fit.model
+    variables = model.variables
+    only_holds_variables = scenario.dataset is model.dataset and (scenario.holds[~variables.free] < 0).all()
+    return Target(
+        model.polynomial if only_holds_variables else _Changed(fit, scenario).polynomial(),
+        thetas,
+        model.outcome,
         holds=variables.take(scenario.holds),
-        affected=_affected(fit, terms, scenario)[variables.nodes],
+        affected=_affected(fit, scenario)[variables.nodes],
     )
+
+
+def sampler_under(scenario: Scenario, fit: Fitted, baseline: Predictive, stream: Stream) -> OutcomeSampler:
+    """Returns the sampler of a scenario's outcomes. Any number of them can be drawn `side_by_side`."""
+    target = target_under(scenario, fit, baseline.sampler.target.thetas)
 
     def tempering() -> Direct:
         """A scenario may favour a phase that chains from the baseline cannot reach."""
-        return by_likelihood(changed.conditioned(), baseline.count, stream, baseline.workers)
+        return by_likelihood(_Changed(fit, scenario).conditioned(), baseline.count, stream, baseline.workers)
 
     scan = baseline.sampler.simulator.scan
     return OutcomeSampler(target, baseline.count, stream, baseline.workers, tempering=tempering, scan=scan)

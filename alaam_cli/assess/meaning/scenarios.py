@@ -17,7 +17,6 @@ from alaam_cli.data.readings import Readings
 from alaam_cli.data.scenario import Scenario
 from alaam_cli.inference.drawing.sampler import OutcomeSampler, side_by_side
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.terms.term import Term
 from alaam_cli.notes import Notes, detail
 from alaam_cli.workers import Workers, chunks
 
@@ -65,9 +64,7 @@ class _Predictor:
         return new.reshape(len(new), 2, -1), old.sum(axis=(0, 1), dtype=float) / 2, np.stack(sums)
 
 
-def predict(
-    fit: Fitted, terms: Sequence[Term], scenario: Scenario | None, draws: int | None, stream: Stream, workers: Workers
-) -> Prediction:
+def predict(fit: Fitted, scenario: Scenario | None, draws: int | None, stream: Stream, workers: Workers) -> Prediction:
     model = fit.model
     with workers.progress.stage("Preparing", 0.1):
         baseline = Predictive(fit, 2048, stream, workers)
@@ -81,7 +78,7 @@ def predict(
     baseline.sampler.simulator  # noqa: B018  laid out before the threads need it
     if scenario:
         with workers.progress.stage("Preparing the scenario", 0.2):
-            samplers.append(sampler_under(scenario, fit, terms, baseline, stream.child("scenario")))
+            samplers.append(sampler_under(scenario, fit, baseline, stream.child("scenario")))
     holds = scenario.holds if scenario else np.full(len(model.dataset.outcome), -1)
     predictor = _Predictor(baseline, samplers, holds, design.each)
     readings = predictor.readings

@@ -9,7 +9,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.power.shortcut import Shortcut
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.assess.simulate import point_mass
-from alaam_cli.assess.time.trajectories import SimulatedPanels, with_answers
+from alaam_cli.assess.time.panels import SimulatedPanels, with_answers
 from alaam_cli.errors import InputError
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
@@ -70,7 +70,7 @@ class SimulatedStudies:
         self._panels = None
         self._shortcut = None
         if model.dataset.panel:  # each study then has lags of its own, and so a psi of its own
-            self._panels = SimulatedPanels(source, model.terms, count, stream.child("outcomes"), workers)
+            self._panels = SimulatedPanels(source, count, stream.child("outcomes"), workers)
             self.notes, self.problems = self._panels.notes, self._panels.problems
             return
         predictive = Predictive(source, count, stream.child("outcomes"), workers)

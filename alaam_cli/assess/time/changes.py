@@ -1,6 +1,5 @@
 """How the outcome changes over time: statistics for starting and stopping, and the shares that have it."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -57,9 +56,10 @@ def statistics_of_change(model: Model, reader: TermReader) -> list[Term]:
     return terms
 
 
-def looks_back_to_outcomes(fit: Fitted, terms: Sequence[Term]) -> bool:
+def looks_back_to_outcomes(model: Model) -> bool:
     """Says whether one time's outcomes matter for the next."""
-    dataset = fit.model.dataset
+    dataset = model.dataset
+    terms = model.terms
     if not dataset.panel:
         return False
     lags_a_scale = any(dataset.is_an_outcomes_column(name) for term in terms for name in term.table_columns)

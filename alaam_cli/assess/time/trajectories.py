@@ -1,61 +1,48 @@
 """Simulates a study forwards: each time's outcomes given the simulated ones before it.
 
-Each trajectory has lags of its own, and so a model of its own. Many are laid side by side, as copies of the network.
+There are two ways to draw a time. *As copies*, all trajectories are one polynomial, which any sampler can draw from.
+*In lanes*, they share the dependence terms and differ in their offsets. That is many times quicker. It serves where
+earlier outcomes change no dependence term, and a rehearsal as copies has shown that plain chains mix.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
-from alaam_cli.assess.fitted import Fitted
-from alaam_cli.data.dataset import Dataset, Derived, overlaid
-from alaam_cli.data.panel import made_irreversible
-from alaam_cli.data.spelling import match_name
-from alaam_cli.data.stacking import between, copies, panel_of
-from alaam_cli.errors import first_few
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.assess.time.windows import Window
+from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.stacking import panel_of
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.drawing.sampler import OutcomeSampler, side_by_side
-from alaam_cli.inference.drawing.sources import UNSOUND
-from alaam_cli.inference.drawing.target import FREE, Target
-from alaam_cli.inference.simulation.layout import LANES, unpack
+from alaam_cli.inference.drawing.sources import PlainChains
+from alaam_cli.inference.drawing.target import FREE, PULL, Target
+from alaam_cli.inference.simulation.gibbs import Effort, whole_groups
+from alaam_cli.inference.simulation.layout import LANES, pack, unpack
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.model import Model
-from alaam_cli.model.statistics.indicators import Indicators
-from alaam_cli.model.statistics.polynomial import Polynomial
-from alaam_cli.model.terms.lags import scores_in
 from alaam_cli.model.terms.reader import TermReader
-from alaam_cli.model.terms.term import Term
-from alaam_cli.notes import Notes, warning
 from alaam_cli.workers import Workers, chunks
 
 _ONE_GROUP = np.ones((LANES, 1))  # of draws, from a polynomial that has its parameters in it
 
 
-@frozen
+@frozen(eq=False)
 class Course:
-    """The times to go through, from `first` on. Each array has an entry for each of the dataset's nodes, or cells."""
+    """The times to go through. Each array has an entry for each of the dataset's nodes, or cells."""
 
     dataset: Dataset
-    first: int
+    windows: Mapping[int, Window]  # for each of those times
     fixed: Bools  # whether its outcome stays as it is recorded
-    member: Ints  # its group
-    holds: Ints  # by cell: the outcome that a scenario sets, or -1
-
-    @classmethod
-    def of_the_study(cls, model: Model) -> "Course":
-        dataset = model.dataset
-        member = model.groups.member if model.groups else np.zeros(dataset.size, np.int32)
-        return cls(
-            dataset, panel_of(dataset).first_modelled, model.variables.fixed, member, np.full(len(dataset.outcome), -1)
-        )
+    holds: Ints  # by cell: the outcome that a scenario sets, or FREE
+    offsets: Floats  # by cell: what is added to its log odds
+    sweeps: Mapping[int, int] = field(default_factory=dict)  # by time: that plain chains need, where lanes serve
 
     @property
-    def times(self) -> range:
-        return range(self.first, len(panel_of(self.dataset).times))
+    def times(self) -> list[int]:
+        return list(self.windows)
 
     @cached_property
     def _first_nodes(self) -> Ints:
@@ -70,16 +57,9 @@ class Course:
         width = self.dataset.outcomes.width
         return slice(nodes.start * width, nodes.stop * width)
 
-    @cached_property
-    def windows(self) -> dict[int, Dataset]:
-        """The study at each time, together with the times that it looks back to."""
-        depth = panel_of(self.dataset).depth
-        return {time: between(self.dataset, max(time - depth, 0), time) for time in self.times}
-
-    @property
-    def copies_at_a_time(self) -> int:
-        cells = int(np.diff(self._first_nodes).max()) * self.dataset.outcomes.width
-        return max(1, control.Forecasts.NODES_AT_A_TIME // cells)
+    def copies_within(self, cells: int) -> int:
+        """Returns how many copies of its largest time have no more than so many cells, or else 1."""
+        return max(1, cells // (int(np.diff(self._first_nodes).max()) * self.dataset.outcomes.width))
 
 
 @frozen
@@ -88,142 +68,116 @@ class Step:
 
     outcomes: np.ndarray
     chances: Floats
-    is_sound: bool
+    is_sound: bool = True
+    sweeps: int | None = None  # where plain chains were tested, and mixed
+
+
+def _joined(steps: Sequence[Step]) -> Step:
+    outcomes = np.concatenate([step.outcomes for step in steps])
+    chances = np.concatenate([step.chances for step in steps])
+    sweeps = [step.sweeps for step in steps if step.sweeps]
+    is_sound = all(step.is_sound for step in steps)
+    return Step(outcomes, chances, is_sound, max(sweeps) if len(sweeps) == len(steps) else None)
 
 
 class Trajectories:
-    """Trajectories through one course. `recorded` has a row of all its nodes' outcomes for each, and is filled in."""
+    """Trajectories through one course. `recorded` has a row of all its cells' outcomes for each, and is filled in."""
 
-    def __init__(self, model: Model, terms: Sequence[Term], course: Course, parameters: Floats, recorded: Ints) -> None:
+    def __init__(self, course: Course, parameters: Floats, recorded: Ints) -> None:
         """`parameters` has a row for each: the terms', and then the groups' deviations."""
-        self._model = model
-        self._terms = terms
-        self._course = course
+        self.course = course
         self._parameters = parameters
         self.recorded = np.where(course.holds >= 0, course.holds, recorded).astype(np.int8)
         self._panel = panel_of(course.dataset)
         self._have_adopted = np.zeros((len(recorded), len(self._panel.people)), bool)
-        for time in range(course.first):
-            self._keep_adoptions(course.nodes(time, time))
+        for time in range(course.times[0]):
+            self._keep_adoptions(slice(None), time)
 
-    def _keep_adoptions(self, nodes: slice) -> None:
+    def _keep_adoptions(self, rows: slice, time: int) -> None:
         """Who has an irreversible outcome has it whenever they are next there."""
         if self._panel.irreversible:
+            nodes = self.course.nodes(time, time)
             people = self._panel.person[nodes]
-            self.recorded[:, nodes][self._have_adopted[:, people]] = 1
-            self._have_adopted[:, people] = self.recorded[:, nodes] == 1
+            self.recorded[rows, nodes][self._have_adopted[rows, people]] = 1
+            self._have_adopted[rows, people] = self.recorded[rows, nodes] == 1
 
-    def _energy(self, stack: Dataset, window: slice, now: Bools) -> Polynomial:
-        """theta . z of the nodes that are `now`, with each copy's own theta."""
-        reader = TermReader(stack)
-        member = self._course.member[window]
-        parts = []
-        for index, term in enumerate(self._terms):
-            weights = self._model.by_node(self._parameters, index, member).ravel() * now
-            parts += term.on(reader).form.weighted(weights).parts(0)
-        return Polynomial.among(
-            stack.outcomes.by_cell(now), np.zeros(1), parts, Indicators.of(stack.outcomes, stack.size)
-        )
+    def _before(self, rows: slice, time: int) -> tuple[TermReader, Ints, Bools]:
+        """Returns the reader of these trajectories so far, their (row, cell) outcomes now, and which are free."""
+        course = self.course
+        window = course.windows[time]
+        reader = window.reader_for(self.recorded[rows, course.cells(time - self._panel.depth, time)])
+        by_cell = course.dataset.outcomes.by_cell
+        may_change = by_cell(~course.fixed[course.nodes(time, time)]) & (course.holds[course.cells(time, time)] < 0)
+        is_free = window.now(by_cell(panel_of(reader.dataset).modelled)) & may_change
+        return reader, window.now(reader.dataset.outcome).clip(0), is_free
 
-    def target_at(self, time: int) -> Target:
-        """Returns the distribution of all trajectories' outcomes at this time, given those before it."""
-        course = self._course
-        count = len(self.recorded)
-        window = course.nodes(time - self._panel.depth, time)
-        nodes = course.nodes(time, time)
-        stack = replace(copies(course.windows[time], count), notes=Notes())
-        cells = course.cells(time, time)
-        recorded = self.recorded[:, course.cells(time - self._panel.depth, time)]
-        panel = replace(panel_of(stack), recorded=recorded.ravel())
-        by_cell = stack.outcomes.by_cell
-        now = panel.time == len(panel.times) - 1
-        is_free = by_cell(panel.modelled[now] & np.tile(~course.fixed[nodes], count))
-        is_free = is_free & np.tile(course.holds[cells] < 0, count)
-        start = panel.outcome[by_cell(now)].clip(0)
-        energy = self._energy(stack.with_panel(panel), window, now)
-        return Target.of_energy(energy, start, np.where(is_free, FREE, start))
+    def _record(
+        self, rows: slice, time: int, is_free: Bools, drawn: np.ndarray, chances: Floats
+    ) -> tuple[Ints, Floats]:
+        cells = self.course.cells(time, time)
+        self.recorded[rows, cells] = np.where(is_free, drawn, self.recorded[rows, cells])
+        self._keep_adoptions(rows, time)
+        outcomes = self.recorded[rows, cells].clip(0)
+        return outcomes, np.where(is_free, chances, outcomes)
 
-    def record(self, time: int, sampler: OutcomeSampler, state: np.ndarray) -> Step:
+    def target_at(self, rows: slice, time: int) -> Target:
+        """Returns the distribution of these trajectories' outcomes at this time, as copies."""
+        course = self.course
+        reader, start, is_free = self._before(rows, time)
+        energy = course.windows[time].energy(reader, self._parameters[rows], course.offsets[course.cells(time, time)])
+        return Target.of_energy(energy, start.ravel(), np.where(is_free, FREE, start).ravel())
+
+    def record_copies(self, rows: slice, time: int, sampler: OutcomeSampler, state: np.ndarray) -> Step:
         """Takes a state's first draw for this time's outcomes. All of its draws go into the chances."""
-        count = len(self.recorded)
-        cells = self._course.cells(time, time)
+        count = rows.stop - rows.start
         is_free = ~sampler.target.held.reshape(count, -1)
         drawn = unpack(state)[0].reshape(count, -1)
         chances = sampler.chances(_ONE_GROUP, state).mean(axis=0).reshape(count, -1)
-        self.recorded[:, cells] = np.where(is_free, drawn, self.recorded[:, cells])
-        self._keep_adoptions(self._course.nodes(time, time))
-        outcomes = self.recorded[:, cells]
-        return Step(outcomes, np.where(is_free, chances, outcomes), not sampler.source.problems)
+        source = sampler.source
+        sweeps = source.sweeps if isinstance(source, PlainChains) and not source.problems else None
+        return Step(*self._record(rows, time, is_free, drawn, chances), not source.problems, sweeps)
+
+    def step_in_lanes(self, rows: slice, time: int, sweeps: int, stream: Stream, workers: Workers) -> Step:
+        course = self.course
+        window = course.windows[time]
+        parameters = self._parameters[rows]
+        reader, start, is_free = self._before(rows, time)
+        fields = window.fields(reader, parameters) + course.offsets[course.cells(time, time)]
+        points = np.hstack([parameters, np.where(is_free, fields, PULL * (2 * start - 1))])
+
+        count = len(points)
+        padded = np.minimum(np.arange(whole_groups(count)), count - 1)
+        points = points[padded]
+        state = pack(start[padded])
+        simulator = window.simulator(parameters.shape[1], workers)
+        simulator.run(points, state, Effort(sweeps), stream)
+        drawn = unpack(state)[:count]
+        return Step(*self._record(rows, time, is_free, drawn, simulator.chances(points, state)[:count]))
+
+
+def _as_copies(sides: Sequence[Trajectories], rows: slice, time: int, stream: Stream, workers: Workers) -> list[Step]:
+    samplers = list[OutcomeSampler]()
+    for side in sides:
+        scan = samplers[0].simulator.scan if samplers else None
+        samplers.append(OutcomeSampler(side.target_at(rows, time), LANES, stream.child("trial"), workers, scan=scan))
+    states = side_by_side(samplers, _ONE_GROUP, stream)
+    each = zip(sides, samplers, states, strict=True)
+    return [side.record_copies(rows, time, sampler, state) for side, sampler, state in each]
 
 
 def advance(sides: Sequence[Trajectories], time: int, stream: Stream, workers: Workers) -> list[Step]:
     """Simulates one time of the baseline, which is first, and of each scenario on the same random numbers."""
-    samplers = list[OutcomeSampler]()
-    for side in sides:
-        scan = samplers[0].simulator.scan if samplers else None
-        samplers.append(OutcomeSampler(side.target_at(time), LANES, stream.child("trial"), workers, scan=scan))
-    states = side_by_side(samplers, _ONE_GROUP, stream)
-    return [side.record(time, sampler, state) for side, sampler, state in zip(sides, samplers, states, strict=True)]
+    course = sides[0].course
+    count = len(sides[0].recorded)
+    needs = [side.course.sweeps.get(time, 0) for side in sides]
 
+    def in_lanes(rows: slice, its_stream: Stream) -> list[Step]:
+        return [side.step_in_lanes(rows, time, max(needs), its_stream, workers) for side in sides]
 
-def lags_of_its_column(model: Model, terms: Sequence[Term]) -> list[Derived]:
-    """Those that take the outcome's own column where it has other values than 0 and 1. Those are not simulated."""
-    lags = {use.source.name: use.source for term in terms for use in term.uses if isinstance(use.source, Derived)}
-    is_its_column = model.dataset.is_an_outcomes_column
-    return [
-        lag
-        for lag in lags.values()
-        if any(not isinstance(origin, Derived) and is_its_column(origin.name) for origin in lag.origins())
-    ]
-
-
-def with_answers(study: Dataset, recorded: Ints) -> Dataset:
-    """Returns the study, if these had been its outcomes."""
-    dataset = study.with_recorded(recorded.astype(np.int8))
-    if dataset.panel and dataset.panel.irreversible:
-        dataset = dataset.with_panel(made_irreversible(dataset.panel))
-    changed = {}
-    levels = dataset.outcomes.levels_of(recorded)
-    for place, outcome in enumerate(dataset.outcomes):
-        name = match_name(outcome.column, dataset.columns)
-        if name and (scores := scores_in(dataset.columns[name], study, place)):
-            changed[name] = replace(dataset.columns[name], values=np.array([*scores, np.nan])[levels[:, place]])
-    return replace(dataset, columns=overlaid(dataset.columns, changed))
-
-
-class SimulatedPanels:
-    """The whole study again, from its first time. Joiners and held nodes keep their observed outcomes."""
-
-    method = "simulating each time from the one before"
-
-    def __init__(self, fit: Fitted, terms: Sequence[Term], count: int, stream: Stream, workers: Workers) -> None:
-        model = fit.model
-        course = Course.of_the_study(fit.model)
-        panel = panel_of(model.dataset)
-        rows = spread_rows(len(fit.posterior.points), count)
-
-        def task(part: slice) -> tuple[Ints, bool]:
-            recorded = np.tile(panel.recorded, (len(rows[part]), 1))
-            if panel.irreversible:  # who adopted in the data may not have in a simulation
-                recorded[:, panel.has_history & ~course.fixed] = 0
-            trajectories = Trajectories(model, terms, course, fit.posterior.widened(model, rows[part]), recorded)
-            steps = [advance([trajectories], time, stream.child(part.start, time), workers)[0] for time in course.times]
-            return trajectories.recorded, all(step.is_sound for step in steps)
-
-        by_task, sound = zip(*workers.map(task, chunks(count, course.copies_at_a_time), "Simulating"), strict=True)
-        self._dataset = model.dataset
-        self.recorded = np.concatenate(by_task)
-        self.problems = [] if all(sound) else [UNSOUND]
-        self.notes = Notes(
-            warning(f"{first_few([lag.name])} keeps its observed values, since only the outcome is simulated.")
-            for lag in lags_of_its_column(model, terms)
-        )
-
-    def statistics(self, terms: Sequence[Term]) -> Iterator[Floats]:
-        """Yields each study's statistics, with its own lags."""
-        for recorded in self.recorded:
-            dataset = with_answers(self._dataset, recorded)
-            reader = TermReader(dataset)
-            masks = (dataset.outcome[None] == 1).astype(np.uint16)
-            moved = (term.on(reader) if term.follows_the_outcome else term for term in terms)
-            yield np.array([term.form.values(masks)[0] for term in moved])
+    if all(needs):
+        parts = chunks(count, whole_groups(course.copies_within(control.Forecasts.CELLS_IN_LANES)))
+        by_part = [in_lanes(rows, stream.child(rows.start)) for rows in parts]
+    else:
+        parts = chunks(count, course.copies_within(control.Forecasts.CELLS_AS_COPIES))
+        by_part = [_as_copies(sides, rows, time, stream.child(rows.start), workers) for rows in parts]
+    return [_joined(of_side) for of_side in zip(*by_part, strict=True)]

@@ -9,7 +9,7 @@ from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.polynomial import Polynomial
 
 FREE = -1  # in `Target.holds`
-_PULL = 1e6  # the log odds that hold a variable
+PULL = 1e6  # the log odds that hold a variable
 
 
 @frozen(eq=False)
@@ -48,4 +48,4 @@ class Target:
 
     def points(self, thetas: Floats) -> Floats:
         """Returns these parameters as `pulled` takes them."""
-        return thetas if self.holds is None else np.column_stack([thetas, np.full(len(thetas), _PULL)])
+        return thetas if self.holds is None else np.column_stack([thetas, np.full(len(thetas), PULL)])

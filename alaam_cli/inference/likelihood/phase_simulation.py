@@ -187,11 +187,10 @@ def simulate_phases(component: Component, request: Request, coalescence: Coalesc
     state = np.array([in_every_lane(start) for start in starts]).repeat(count // LANES, axis=0)
     chains = Chains(component.simulator, thetas, state, lane_seeds(stream.generator(), len(state)), coalescence.taken)
 
-    is_hasty = request.rough and not coalescence.complete  # it need not wait for the stragglers
     size = min(request.size, costs.Budget.EXPANSION / chains.cost(thin))
     records = 2 * int(max(size / count, settings.FEWEST_RECORDS) / 2)
     with component.workers.progress.stage("", 0.8 if coalescence.complete else 0.5):
-        chains.advance(coalescence.settling_sweeps if is_hasty else coalescence.sweeps)
+        chains.advance(coalescence.sweeps)
         first_labels = coalescence.phases_of(chains.state)
         recorded, _ = chains.record(records, thin)
     statistics = component.local_statistics(recorded)

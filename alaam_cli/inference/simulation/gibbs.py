@@ -154,7 +154,7 @@ class Simulator:
 
     def _fields(self, points: Floats, state: np.ndarray, as_chances: bool) -> Floats:
         fields = np.empty((len(points), len(self.scan)), np.float32)
-        space = self.workspace(Effort(0), False)
+        space = self.workspace(Effort(0), with_offsets=points.shape[1] > self.polynomial.terms)
         lanes.fields(space, self._by_lane(points), state.take(self.scan, axis=1), self.place, as_chances, fields)
         return fields
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Ints, pair_keys, positions
 from alaam_cli.data.dataset import Column, Dataset, Relation, find_column, take_rows
+from alaam_cli.data.scenario import Span
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of, relation_among, stacked_relation
 from alaam_cli.errors import InputError, counted, first_few, quoted
@@ -20,6 +21,7 @@ from alaam_cli.inputs.time.order import KnownTimes
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import NetworkSpec
 from alaam_cli.spec.study import Spec
+from alaam_cli.system.shell import as_a_word
 
 _STEP = "step"  # a column that counts a forecast's times from 1
 
@@ -39,19 +41,22 @@ def _people_of(study: Dataset) -> Dataset:
 
 
 class PanelScenarioReader(ScenarioReader):
-    """Reads a scenario for the `study` itself, or for a forecast, whose dataset ends with this many `steps`.
+    """Reads a scenario for the `dataset`, which has the span's times and perhaps only some of the `study`'s.
 
-    In a forecast a column's value, and a network, last until another is given.
+    From the study's last time on, a column's value, and a network, last until another is given.
     """
 
-    def __init__(self, study: Dataset, dataset: Dataset, steps: int, spec: Spec, used: list[str]) -> None:
-        self._panel = panel_of(dataset)
+    def __init__(self, study: Dataset, dataset: Dataset, span: Span, spec: Spec, used: list[str]) -> None:
+        panel = self._panel = panel_of(dataset)
         self._study_times = panel_of(study).times
-        self._steps = steps
-        columns = [name for name in used if name != self._panel.column]
+        self._span = span
+        self._steps = span.steps
+        columns = [name for name in used if name != panel.column]
         super().__init__(dataset, spec, columns, _people_of(study))
-        self._first = len(self._panel.times) - steps if steps else 0  # that a row without a time is for
-        self._time_names = list(dict.fromkeys([self._panel.column, "time", *([_STEP] if steps else ())]))
+        past = len(panel.times) - span.steps
+        self._first = span.first if span.first is not None else past if span else 0  # that a row without a time is for
+        self._lasting_from = past - 1 if span.is_a_replay else 0 if span else past  # of the rows and ties that last
+        self._time_names = list(dict.fromkeys([panel.column, "time", *([_STEP] if span.steps else ())]))
 
     def _time_in(self, names: Any) -> str | None:
         return next(filter(None, (match_name(name, names) for name in self._time_names)), None)
@@ -67,7 +72,7 @@ class PanelScenarioReader(ScenarioReader):
             every = list(map(str, range(steps + 1)))
         places = KnownTimes.of(every, (), {}).places(labels)
         if strays := [label for label, place in zip(labels, places, strict=True) if place is None]:
-            known = first_few(every[-steps - 1 :] if steps else every, 12)
+            known = first_few(every if self._span.is_a_replay or not steps else every[-steps - 1 :], 12)
             more = " Ask for more --steps, or correct them." if steps else " For later times, add --steps."
             raise InputError(f"{source} has the times {first_few(strays)}, and the prediction is for {known}.{more}")
         return [place + len(self._panel.times) - len(every) for place in places if place is not None]
@@ -82,15 +87,19 @@ class PanelScenarioReader(ScenarioReader):
 
     def _earliest(self, lasting: bool) -> int:
         """Returns the first time at which a row can matter. Only a forecast looks back to a scenario's outcomes."""
+        if self._span.is_a_replay:
+            return self._first
         return 0 if lasting or self._steps else self._panel.first_modelled
 
     def _say_too_early(self, source: str, is_in_time: Bools, lasting: bool) -> None:
         earliest = f"{self._panel.column} {self._panel.times[self._earliest(lasting)]}"
         cause = "the forecast starts from" if self._steps else "the first time that is predicted is"
+        cause = "the replay starts from" if self._span.is_a_replay else cause
         if not is_in_time.any():
             raise InputError(
                 f"No row of {source} applies: they are all for earlier times, and {cause} {earliest}. The past is "
-                "not simulated again. Give the rows that time, or a later one."
+                "not simulated again. Give the rows that time or a later one; or replay the study from their own time, "
+                "with --from."
             )
         count = counted(int((~is_in_time).sum()), "row")
         self.notes.warn(f"{source}: {count} had no effect, for being before {earliest}.")
@@ -98,11 +107,13 @@ class PanelScenarioReader(ScenarioReader):
     def _holds(self, source: Any) -> Ints:
         holds = super()._holds(source)
         panel = self._panel
-        if panel.irreversible and not self._steps and (holds[panel.time < len(panel.times) - 1] >= 0).any():
+        is_early = (holds >= 0) & (panel.time < len(panel.times) - 1) if panel.irreversible else np.zeros(0, bool)
+        if not self._span and is_early.any():
+            first = as_a_word(panel.times[panel.time[is_early].min()])
             raise InputError(
                 "An adoption lasts, and this prediction cannot carry it forward: each time starts from the observed "
-                f"adopters again. To see what follows after {panel.column} {panel.times[-1]}, add --steps, and give "
-                "the held outcomes no column of times."
+                f"adopters again. To replay the study, add --from {first}. To see what follows after {panel.column} "
+                f"{panel.times[-1]}, add --steps, and give the held outcomes no column of times."
             )
         return holds
 
@@ -123,9 +134,11 @@ class PanelScenarioReader(ScenarioReader):
             raise InputError(f"{table.source} has two rows for {who} at one time. Keep one.")
         node_keys = pair_keys(panel.person, panel.time)
         places = positions(keys, node_keys)
-        if name is None or (lasting and self._steps):
-            places = np.searchsorted(keys, node_keys, "right") - 1
-            places[np.append(people[rows], [-1])[places] != panel.person] = -1
+        if name is None or lasting:
+            latest = np.searchsorted(keys, node_keys, "right") - 1
+            is_theirs = np.append(people[rows], [-1])[latest] == panel.person
+            lasts = (name is None) | (np.append(times[order], [-1])[latest] >= self._lasting_from)
+            places = np.where(is_theirs & lasts, latest, places)
         nodes = np.flatnonzero(places >= 0)
         if not len(nodes):
             raise InputError(
@@ -133,8 +146,9 @@ class PanelScenarioReader(ScenarioReader):
             )
         if unused := len(rows) - len(np.unique(places[nodes])):
             self.notes.add(f"{table.source}: {counted(unused, 'row')} for people who are not there at that time.")
-        if name is None and self._steps:
-            self.notes.add(f"{table.source} has no column of times, so it applies from the first step on.")
+        if name is None and self._span:
+            start = f"{panel.column} {panel.times[self._first]}" if self._span.is_a_replay else "the first step"
+            self.notes.add(f"{table.source} has no column of times, so it applies from {start} on.")
         return AttributeTable(table.source, len(nodes), None, table.take(rows[places[nodes]])), nodes
 
     def _read_network(self, loader: Loader, network: NetworkSpec) -> Relation:
@@ -151,8 +165,10 @@ class PanelScenarioReader(ScenarioReader):
         parts = []
         given: Relation | None = None
         for time, (label, people) in enumerate(present.kept.items()):
-            lasting = given if self._steps else None
+            lasting = given if time > self._lasting_from else None
             given = by_time.get(label) or (by_time.get(ALWAYS) if time >= self._first else None) or lasting
+            if time < self._first and self._span.is_a_replay:
+                given = None
             if given is None:
                 parts.append(relation_among(self.dataset.network, panel.time == time))
             else:

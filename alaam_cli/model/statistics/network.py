@@ -107,6 +107,10 @@ class Network:
         """Sums each node's contacts' values."""
         return self.over_receivers(values)
 
+    def over_senders(self, values: Floats) -> Floats:
+        """Sums, for each node, the values of those who have it as a contact."""
+        return self.count(self.arcs[:, 1], values[self.arcs[:, 0]] * self.arc_values)
+
     def neighbours(self, nodes: Ints) -> Ints:
         """The nodes that are one step from these, whatever the direction of ties."""
         return np.append(_step(self.outgoing, nodes), _step(self.incoming, nodes))
@@ -200,6 +204,9 @@ class TwoModeNetwork(Network):
     def over_contacts(self, values: Floats) -> Floats:
         by_event = np.bincount(self.ties[:, 1], values[self.ties[:, 0]], self.alters).astype(float)
         return self.over_receivers(by_event) - values * self.out_degree
+
+    def over_senders(self, values: Floats) -> Floats:
+        return self.over_contacts(values)
 
     def neighbours(self, nodes: Ints) -> Ints:
         return _step(self.incoming, _step(self.outgoing, nodes))

@@ -1,6 +1,6 @@
 """A term of a model: a product of factors, and the statistic that it gives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -108,6 +108,12 @@ class Use:
         return self.factor.definition.build(
             self.network, *([its_argument.value if argument is None else argument] if its_argument else [])
         )
+
+    def with_inner_uses(self) -> Iterator["Use"]:
+        """Yields itself, and then the factors that its column is made of, however deep."""
+        yield self
+        for inner in getattr(self.source, "uses", ()):
+            yield from inner.with_inner_uses()
 
     def with_source(self, column: Column) -> "Use":
         if column is self.source:

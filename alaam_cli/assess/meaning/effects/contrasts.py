@@ -74,10 +74,11 @@ def _of_numbers(column: Column, uses: Sequence[Use]) -> list[Contrast]:
     return _between_levels(column, uses)
 
 
-def _of_column(column: Column, terms: Sequence[Term], others: Sequence[Column]) -> list[Contrast]:
+def contrasts_of(column: Column, terms: Sequence[Term], others: Sequence[Column]) -> list[Contrast]:
     if all(map(_is_binary, (column, *others))):
         return [Contrast(column.name, "0 to 1", 0, 1)]
-    uses = [use for term in terms for use in term.uses if use.column == column.name]
+    every_use = (inner for term in terms for use in term.uses for inner in use.with_inner_uses())
+    uses = [use for use in every_use if use.column == column.name]
     return _of_numbers(column, uses) if column.levels is None else _between_levels(column, uses)
 
 
@@ -109,7 +110,7 @@ def choose_contrasts(
 
     def of_column(name: str) -> list[Contrast]:
         namesakes = [column for other_terms in others if (column := columns_of(other_terms).get(name))]
-        return _of_column(_in_play(model, columns[name]), terms, namesakes)
+        return contrasts_of(_in_play(model, columns[name]), terms, namesakes)
 
     for text in dict.fromkeys(asked):
         if (name := match_name(text, columns) or match_name(f"lag({text})", columns)) is None:

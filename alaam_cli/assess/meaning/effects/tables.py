@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product, zip_longest
+from itertools import chain, product, zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.denoising import denoised, figures
 from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning.effects.building_up import BY_THE_END, can_build_up, effects_by_the_end, lasting_contrasts
 from alaam_cli.assess.meaning.effects.columns import column_effects
 from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, Samples, contact_effects, odds_ratios
 from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
@@ -19,12 +20,17 @@ from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, ki
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT, exposure_effects
 from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
+from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.readings import MEAN, Readings
 from alaam_cli.data.spelling import match_name
-from alaam_cli.errors import first_few, quoted
+from alaam_cli.data.stacking import panel_of
+from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.frozen import frozen
+from alaam_cli.inference import control
+from alaam_cli.inference.drawing.sources import UNSOUND
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.model import Model
 from alaam_cli.model.terms.exposures import is_an_exposure
 from alaam_cli.model.terms.term import Term, columns_of
 from alaam_cli.notes import Note, Notes
@@ -56,8 +62,13 @@ _OF_AN_EARLIER_CONTACT = (
 )
 _SPILLOVER_TO_COME = (
     "Effects are for one step, and a change reaches others only at later times. So where no spillover is given, that "
-    "does not mean that there is none. For what builds up, use `alaam predict --steps` with a scenario."
+    "does not mean that there is none."
 )
+_OF_WHAT_BUILDS_UP = (
+    "For the effects `by the last time`, one person's column is changed at every time, and the study is replayed. So "
+    "they include all that builds up, in that person and in others."
+)
+_NOTHING_BUILDS_UP = "For what builds up, use `alaam predict` with a scenario, and --from or --steps."
 _ROUNDING = 1e-6
 _VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs no simulation; and the draws' bounds
 
@@ -164,7 +175,7 @@ def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
     if any(isinstance(columns[contrast.column], Derived) for contrast in contrasts):
         notes.add(
             "A lag is changed by itself, with the other lags as they are, and its effects are those at one time. For "
-            "all that follows from one person's outcome, use `alaam predict --steps` with --hold."
+            "all that follows from one person's outcome, use `alaam target`, or `alaam predict --from` with --hold."
         )
     return notes
 
@@ -186,10 +197,55 @@ def _table(rows: Sequence[dict[str, Any]], notes: Notes, results: Sequence[_Resu
     )
 
 
+def _lasting_columns(model: Model, changed: Sequence[Contrast]) -> list[str]:
+    """Returns the table's columns that these contrasts are of, or are lags of."""
+    columns = columns_of(model.terms)
+    origins = (origin for contrast in changed for origin in columns[contrast.column].origins())
+    names = dict.fromkeys(origin.name for origin in origins if not isinstance(origin, Derived))
+    dataset = model.dataset
+    return [name for name in names if name != panel_of(dataset).column and not dataset.is_an_outcomes_column(name)]
+
+
+def _built_up(
+    fits: Sequence[Fitted], changed: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers
+) -> Table:
+    """Returns the rows of the effects by the last time, of the columns that are changed. There may be none."""
+    model = fits[0].model
+    try:
+        contrasts = lasting_contrasts([fit.model for fit in fits], _lasting_columns(model, changed))
+    except InputError:
+        return Table({}, notes=Notes(["What builds up is not given: the model lags a scale that it cannot simulate."]))
+    if not contrasts:
+        return Table({})
+    some = [fits[row] for row in spread_rows(len(fits), min(len(fits), control.Gaps.IN_REPLAYED_EFFECTS))]
+    readings = [tuple(keys.values()) for keys in Readings(model.outcomes).keys(with_means=True)]
+    keys = [
+        (contrast.column, contrast.change, effect, *reading)
+        for contrast, reading, effect in product(contrasts, readings, BY_THE_END)
+    ]
+
+    def find(index: int, its_workers: Workers) -> _Result:
+        fit = replace(some[index], share=1 / len(some))
+        samples, is_sound = effects_by_the_end(fit, contrasts, draws, stream.child(index), its_workers)
+        return _Result(dict(zip(keys, chain(*samples), strict=True)), {}, Notes(), [] if is_sound else [UNSOUND])
+
+    results = workers.in_batches(find, range(len(some)), "")
+    problems = dict.fromkeys(problem for result in results for problem in result.problems)
+    return Table.from_rows(_mixed_rows(results, set(), fits[0])).annotated([_OF_WHAT_BUILDS_UP], problems)
+
+
 def effect_tables(
-    studies: Sequence[Study], asked: Sequence[str], draws: int | None, stream: Stream, workers: Workers
+    studies: Sequence[Study],
+    asked: Sequence[str],
+    draws: int | None,
+    stream: Stream,
+    workers: Workers,
+    replays: bool = True,
 ) -> tuple[Table, Table]:
-    """The effects and the curve. `asked` names columns, or dependence terms; without any, all are given."""
+    """The effects and the curve. `asked` names columns, or dependence terms; without any, all are given.
+
+    Unless it `replays` the study, what builds up over time is left out.
+    """
     terms = studies[0][1]
     notes = Notes()
     dependent = {term.label for term in terms if term.order > 1}
@@ -201,14 +257,21 @@ def effect_tables(
     def find(index: int, its_workers: Workers) -> _Result:
         return _find(studies[index], contrasts[index], draws, stream.child(index), its_workers)
 
-    results = workers.in_batches(find, range(len(studies)), "")
+    builds_up = replays and can_build_up(studies[0][0].model)
+    with workers.progress.stage("", 0.5 if builds_up else 1):
+        results = workers.in_batches(find, range(len(studies)), "")
     not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
     notes += _unit_notes(contrasts[0], terms)
     rows = _mixed_rows(results, not_asked, studies[0][0])
     if any(map(is_an_exposure, terms)):
         rows = _without_spillovers_to_come(rows, notes)
+    fits = [fit for fit, _ in studies]
+    later = _built_up(fits, contrasts[0], draws, stream.child("replays"), workers) if builds_up else Table({})
+    notes += later.notes
+    if looks_back_to_outcomes(fits[0].model) and not later.rows():
+        notes.add(_NOTHING_BUILDS_UP)
     curve = curve_table([data_set.curve for data_set in results], kind_of_curve(terms))
-    return _table(rows, notes, results, studies[0][0]), curve
+    return _table([*rows, *later.rows()], notes, results, fits[0]).annotated(problems=later.problems), curve
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:
