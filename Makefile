@@ -43,6 +43,7 @@ validate: .venv/built
 	$(BIN)/python -m validation.levels
 	$(BIN)/python -m validation.meaning
 	$(BIN)/python -m validation.spillover
+	$(BIN)/python -m validation.programmes
 	$(BIN)/python -m validation.fit_checks
 	$(BIN)/python -m validation.power
 	$(BIN)/python -m validation.spellings

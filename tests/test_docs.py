@@ -14,7 +14,14 @@ import pytest
 import yaml
 
 from alaam_cli.inputs.config.loading import config_from_mapping
-from scripts import generate_docs, simulate_levels, simulate_panels, simulate_rivals, simulate_studies
+from scripts import (
+    generate_docs,
+    simulate_levels,
+    simulate_panels,
+    simulate_rivals,
+    simulate_studies,
+    simulate_villages,
+)
 from tests.helpers.paths import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -146,6 +153,11 @@ def test_the_two_schools_files_are_the_scripts():
 def test_the_habits_files_are_the_scripts():
     for name, content in simulate_levels.example_files().items():
         assert (ROOT / "alaam_cli/api/example_files/habits" / name).read_text() == content
+
+
+def test_the_villages_files_are_the_scripts():
+    for name, content in simulate_villages.example_files().items():
+        assert (ROOT / "alaam_cli/api/example_files/villages" / name).read_text() == content
 
 
 def test_generated_pages_are_current():

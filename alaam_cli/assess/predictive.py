@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.inference import control, costs
 from alaam_cli.inference.diagnostics.simulation_error import untrusted
@@ -51,6 +51,12 @@ def by_likelihood(fit: Fitted, count: int, stream: Stream, workers: Workers) -> 
     return Direct(partition.draw, PERFECT if likelihood.exact else TEMPERED, problems, partition.exact_cost / LANES)
 
 
+def _tempered(fit: Fitted, count: int, stream: Stream, workers: Workers, variables: Bools) -> Direct:
+    """Returns the likelihood's draws of some variables."""
+    whole = by_likelihood(fit, count, stream, workers)
+    return Direct(lambda *arguments: whole.draw(*arguments)[:, variables], whole.method, whole.problems, whole.cost)
+
+
 def _ready_source(fit: Fitted, count: int, stream: Stream, workers: Workers) -> Direct | None:
     """Returns the source that the fit's engine has. The exchange engine has none."""
     if fit.model.kind == "lnam":
@@ -79,7 +85,7 @@ class Predictive:
             stream.child("check"),
             workers,
             ready=_ready_source(fit, count, stream, workers),
-            tempering=partial(by_likelihood, fit, count, stream, workers),
+            tempering=partial(_tempered, fit, count, stream, workers),
         )
         self.method = self.sampler.source.method
         self.problems = list(self.sampler.source.problems)

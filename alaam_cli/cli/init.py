@@ -39,9 +39,9 @@ class _TakesSeveralFiles(click.Command):
 @click.option("--from", "files", type=PATH, multiple=True, metavar="FILE...", help="Write a config for your own files.")
 @click.option(
     "--example",
-    type=click.Choice(["karate", "school", "waves", "rivals", "habits"]),
+    type=click.Choice(["karate", "school", "waves", "rivals", "habits", "villages"]),
     help="Zachary's karate club (the default); or a simulated school, schools over time, schools with rivals to "
-    "influence, or habits with levels.",
+    "influence, habits with levels, or villages in which a seed spreads.",
 )
 @force_option
 def command(context: Context, folder: Path, files: tuple[Path, ...], example: str | None, force: bool) -> Table:

@@ -148,14 +148,16 @@ def _at_time(last: Dataset, label: str) -> Dataset:
     return replace(last, columns=overlaid(last.columns, {column.name: moved}))
 
 
-def continued(dataset: Dataset, steps: int) -> Dataset:
-    """Returns the study with further times, at which all is as at the last."""
+def continued(dataset: Dataset, first: int, steps: int) -> Dataset:
+    """Returns the study from its `first` time on, with further times at which all is as at the last."""
+    times = panel_of(dataset).times
+    end = len(times) - 1
+    last = between(dataset, end, end)
+    dataset = between(dataset, first, end) if first else dataset
     if not steps:
         return dataset
     panel = panel_of(dataset)
-    end = len(panel.times) - 1
-    labels = following(panel.times, steps)
-    last = between(dataset, end, end)
+    labels = following(times, steps)
     latest = panel_of(last)
     longer = replace(
         panel,

@@ -412,6 +412,8 @@ class Drawing:
 
     QUICK_SWEEPS = 32  # within which chains that forget are used at once [trial]
     SWEEPS_BEFORE_TEMPERING = 64  # [trial]
+    MOST_TEMPERED_APART = 0.5  # the share of the variables up to which only the slow components are tempered [trial]
+    MARGIN = 1.5  # on the sweeps in which the other components' chains met [trial]
     MOST_SWEEPS = 1024  # [bound]
     UNSOUND_SWEEPS = 256  # of chains that never forgot, and are reported [bound]
     MOST_ENTRIES = 2**24  # of an elimination's tables [bound]

@@ -1,20 +1,27 @@
 """The network, drawn if it is small and summarised if it is not."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli._core import graphs
+from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.assess.programmes.rules import relation_of_influence, times_named
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.stacking import between
 from alaam_cli.model.model import Model
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.variables import Variables
 from alaam_cli.report.style import BLUE, GREY, ORANGE, WIDTH, add_legend, line, marker, new_figure, panels
+
+_MOST_VERTICES, _MOST_TIES = 1500, 8000  # in a drawing
 
 
 def _vertices(dataset: Dataset) -> tuple[int, Ints]:
@@ -40,7 +47,7 @@ def shown(model: Model) -> Variables:
 
 
 def is_drawable(dataset: Dataset) -> bool:
-    return _vertices(dataset)[0] <= 1500 and len(dataset.ties) <= 8000
+    return _vertices(dataset)[0] <= _MOST_VERTICES and len(dataset.ties) <= _MOST_TIES
 
 
 def _positions(size: int, ties: Ints) -> Floats:
@@ -84,17 +91,64 @@ def _kinds(dataset: Dataset) -> tuple[Ints, list[tuple[int, str, Any, Any]]]:
     return levels, [*kinds, (-1, "Missing", "#FBD9BF", ORANGE)]
 
 
+@lru_cache(maxsize=2)  # a page may draw one network twice
+def _layout(size: int, ties: bytes) -> Floats:
+    return _positions(size, np.frombuffer(ties, np.int64).reshape(-1, 2))
+
+
+def _with_ties_drawn(size: int, ties: Ints) -> tuple[Figure, Axes, Floats, float]:
+    """Starts a drawing. Also returns the vertices' positions, and the area of a vertex's mark."""
+    positions = _layout(size, ties.astype(np.int64).tobytes())
+    across, down = np.ptp(positions, axis=0) + 1
+    figure = new_figure(0.5 + min(WIDTH * down / across, 3 + size / 30, 7.5))
+    axes = figure.add_subplot(aspect="equal")
+    axes.add_collection(LineCollection(list(positions[ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
+    axes.set_axis_off()
+    return figure, axes, positions, float(np.clip(9000 / size, 9, 70))
+
+
+def _drawable_part(size: int, ties: Ints, is_chosen: Bools) -> Bools:
+    """Marks the components with the most chosen people, as many as can be drawn."""
+    component = graphs.components(size, np.ascontiguousarray(ties, np.int32))
+    order = np.argsort(-np.bincount(component, is_chosen), kind="stable")
+    vertices = np.bincount(component)[order].cumsum()
+    links = np.bincount(component[ties[:, 0]], minlength=len(order))[order].cumsum()
+    return np.isin(component, order[(vertices <= _MOST_VERTICES) & (links <= _MOST_TIES)])
+
+
+def chosen_on_the_network(model: Model, ids: Sequence[str], time: str | None) -> tuple[Figure, bool] | None:
+    """Draws these people among the rest, at this time or else the last. Also says whether all could be drawn."""
+    dataset = model.dataset
+    if panel := dataset.panel:
+        place = panel.times.index(time) if time in panel.times else len(panel.times) - 1
+        dataset = between(dataset, place, place)
+    dataset = dataset.with_relation("", dataset.relation(relation_of_influence(model)))
+    size, ties = _vertices(dataset)
+    is_person = np.arange(size) < dataset.size
+    is_chosen = np.pad(np.isin(dataset.keys()["id"], ids), (0, size - dataset.size))
+    named = np.pad(times_named(Network.of(dataset.size, dataset.network)), (0, size - dataset.size))
+    is_drawn = _drawable_part(size, ties, is_chosen)
+    if not is_drawn.any():
+        return None
+    numbers = np.cumsum(is_drawn) - 1
+    figure, axes, positions, area = _with_ties_drawn(int(is_drawn.sum()), numbers[ties[is_drawn[ties[:, 0]]]])
+    areas = area * np.sqrt((named + 1) / (named.mean() + 1))
+    kinds = {"Not chosen": (is_person & ~is_chosen, "white", GREY), "Chosen": (is_chosen, ORANGE, "black")}
+    handles = {}
+    for label, (nodes, face, edge) in kinds.items():
+        across, up = positions[nodes[is_drawn]].T
+        marks = axes.scatter(across, up, areas[nodes & is_drawn], color=face, edgecolors=edge, linewidths=0.6)
+        handles[f"{label} ({len(across):,})"] = marks
+    add_legend(figure, list(handles.values()), list(handles))
+    return figure, bool(is_drawn.all())
+
+
 def sociogram(variables: Variables) -> Figure:
     dataset = variables.dataset
     size, ties = _vertices(dataset)
-    positions = _positions(size, ties)
-    across, down = np.ptp(positions, axis=0) + 1
-    figure = new_figure(0.5 + min(WIDTH * down / across, 3 + dataset.size / 30, 7.5))
-    axes = figure.add_subplot(aspect="equal")
-    axes.add_collection(LineCollection(list(positions[ties]), colors="#B5B5B5", linewidths=0.5, zorder=0))
+    figure, axes, positions, area = _with_ties_drawn(size, ties)
     handles = []
     labels = []
-    area = float(np.clip(9000 / size, 9, 70))
     levels, kinds = _kinds(dataset)
     for value, label, face, edge in kinds:
         for modelled in (True, False):
@@ -117,7 +171,6 @@ def sociogram(variables: Variables) -> Figure:
         across, up = positions[dataset.size :].T
         handles.append(axes.scatter(across, up, area / 2, marker="D", color="black", linewidths=0))
         labels.append(f"Events ({size - dataset.size:,})")
-    axes.set_axis_off()
     add_legend(figure, handles, labels)
     return figure
 

@@ -18,6 +18,7 @@ _OPEN = (
     ("Over time", Sections.over_time),
     ("Groups", Sections.groups),
     ("Scenarios", Sections.scenarios),
+    ("Whom to reach", Sections.strategies),
 )
 _FOLDED = (
     ("A methods paragraph", Sections.methods),

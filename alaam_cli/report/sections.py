@@ -1,11 +1,8 @@
 """The parts of the report. Each gives its pieces of HTML, or none if no run has anything for it."""
 
-import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
@@ -14,10 +11,8 @@ from alaam_cli.assess.meaning import loo
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.time.misfit import notes_on_selection
 from alaam_cli.errors import InputError
-from alaam_cli.fits.fit import Fit
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.notes import Level
-from alaam_cli.progress import Progress
 from alaam_cli.report import (
     assessment_figures,
     diagrams,
@@ -27,104 +22,25 @@ from alaam_cli.report import (
     network_figures,
     posterior_figures,
     robustness_figures,
-    style,
     time_figures,
 )
 from alaam_cli.report.comparison import described_prior
-from alaam_cli.report.formats import for_reading
-from alaam_cli.report.headings import key_to
 from alaam_cli.report.imputations import HOW_TO_READ, imputed_and_observed
 from alaam_cli.report.labels import label_of
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.report.methods import methods_section
-from alaam_cli.report.opening import doubts_of, leading_run
-from alaam_cli.report.plain_names import plain_labels
+from alaam_cli.report.opening import doubts_of
+from alaam_cli.report.pieces import MOST_ROWS, first_rows, notes_of, with_key
 from alaam_cli.report.posterior_figures import MOST_TERMS
+from alaam_cli.report.programme_sections import ProgrammeSections
 from alaam_cli.report.robustness_text import details_of, for_a_reader, term_in_words, verdict_of
 from alaam_cli.report.sentences import as_sentence, findings
 from alaam_cli.table import Result, Table, attributed, stack
 
-_MOST_ROWS = 30
 _MOST_GROUP_ROWS = 200
 
 
-def _with_key(table: Table) -> str:
-    return markup.table(table) + element("p", key_to(table, for_reading(table).columns), "aside")
-
-
-def _notes(table: Table) -> str:
-    return enclose("div", [bullets(str(note) for note in table.notes if note.level is not Level.DETAIL)], "aside")
-
-
-def _first_rows(table: Table, most: int = _MOST_ROWS) -> str:
-    shown = markup.table(replace(table, columns={name: cells[:most] for name, cells in table.columns.items()}))
-    if (count := len(table.rows())) <= most:
-        return shown
-    return shown + element("p", f"The first {most} of {count:,} rows. The run's CSV has them all.", "aside")
-
-
-class Sections:
-    def __init__(self, runs: dict[str, Fit], kinds: Sequence[str], progress: Progress) -> None:
-        self.runs = runs
-        self.kinds = kinds
-        self.progress = progress
-        self.files: dict[str, bytes] = {}
-        self._leading = leading_run(runs)
-
-    def _figure(self, stem: str, figure: Figure, caption: str, shows: Sequence[str] = ()) -> str:
-        """`shows` names the runs whose posterior it rests on, so that a saved figure carries their caveats."""
-        self.progress.advance(1 / max(4 + 4 * len(self.runs) - len(self.files) / len(self.kinds), 2))
-        caveats = [
-            f"{name}: pseudo-likelihood approximation" for name in shows if self.runs[name].engine.is_approximate
-        ]
-        caveats += [f"{name}: not to be trusted" for name in shows if self.runs[name].problems]
-        caveats += [f"{name}: degenerate" for name in shows if self.runs[name].degeneracy and "effects" in stem]
-        if caveats:
-            figure.text(0, 0, style.wrapped("; ".join(caveats), 120), va="top", color=style.ORANGE, fontweight="bold")
-        images = {}
-        for kind in {"png", *self.kinds}:
-            figure.savefig(image := io.BytesIO(), format=kind, bbox_inches="tight" if caveats else None)
-            images[kind] = image.getvalue()
-        self.files |= {f"{stem}.{kind}": images[kind] for kind in self.kinds}
-        return markup.picture(images["png"], caption)
-
-    def _each(self, stem: str, names: Sequence[str]) -> Iterator[tuple[str, str, str]]:
-        """Each run's name, the stem of its figure's file, and its heading."""
-        for name in names:
-            if len(self.runs) > 1:
-                yield (
-                    name,
-                    f"{stem}-{list(self.runs).index(name) + 1}",
-                    enclose("h3", [markup.swatch(self._ink(name)), element("span", name)]),
-                )
-            else:
-                yield name, stem, ""
-
-    def _by_run(self, stem: str, names: Sequence[str], part: Callable[[str, str], Iterable[str]]) -> Iterator[str]:
-        """The model that gave the answer comes first, and the others are folded. `part` takes a name and a stem."""
-        in_order = sorted(names, key=lambda name: name != self._leading)
-        for place, (name, own_stem, heading) in enumerate(self._each(stem, in_order)):
-            pieces = list(part(name, own_stem))
-            yield markup.folded(name, pieces, self._ink(name)) if place else heading + "".join(pieces)
-
-    def _ink(self, name: str) -> str:
-        """A run's colour, which is the same throughout."""
-        return style.colour(list(self.runs).index(name))
-
-    def _results(self, kind: str) -> dict[str, Result]:
-        stored = {name: fit.results[kind] for name, fit in self.runs.items() if kind in fit.results}
-        return {
-            name: replace(result, table=result.table.labelled(self.runs[name].own_labels))
-            for name, result in stored.items()
-        }
-
-    def _in_words(self, kind: str) -> dict[str, Result]:
-        """Returns the results of this kind with their terms in words, for a figure."""
-        labels = plain_labels(*self.runs.values())
-        return {
-            name: replace(result, table=result.table.labelled(labels)) for name, result in self._results(kind).items()
-        }
-
+class Sections(ProgrammeSections):
     @staticmethod
     def _renamed(results: dict[str, Result]) -> list[Table]:
         """A file may have been moved since its results were stored."""
@@ -164,7 +80,7 @@ class Sections:
         if effect_figures.has_something_to_draw(fit):
             yield self._figure(stem, effect_figures.effects(fit, self._ink(name)), caption, [name])
         shown = table.only(column for column in table.columns if column != "approximation")
-        tables = [_with_key(shown), _notes(table), markup.table(curve.table) if curve else ""]
+        tables = [with_key(shown), notes_of(table), markup.table(curve.table) if curve else ""]
         yield markup.folded("The figures behind it", tables)
 
     def _findings_of(self, name: str, stem: str) -> Iterator[str]:
@@ -194,7 +110,7 @@ class Sections:
             yield markup.folded("The figures behind it", [markup.table(table), bullets(details_of(table))])
         if result := fit.results.get("hidden_trait"):
             table = result.table.labelled(fit.own_labels)
-            yield element("p", f"{table.title}:") + markup.table(table) + _notes(table)
+            yield element("p", f"{table.title}:") + markup.table(table) + notes_of(table)
 
     def robustness(self) -> Iterator[str]:
         checked = [name for name, fit in self.runs.items() if {"robustness", "hidden_trait"} & set(fit.results)]
@@ -213,7 +129,7 @@ class Sections:
                 rows[label] = enclose("tr", cells)
         if rows:
             head = enclose("tr", (element("th", text, "text") for text in ("Pattern", "Term", "What it counts")))
-            yield enclose("table", [enclose("thead", [head]), *list(rows.values())[:_MOST_ROWS]]) + element(
+            yield enclose("table", [enclose("thead", [head]), *list(rows.values())[:MOST_ROWS]]) + element(
                 "p", diagrams.KEY, "aside"
             )
 
@@ -240,7 +156,7 @@ class Sections:
         )
         yield self._figure(stem, time_figures.shares(fit, self._ink(name)), caption, [name])
         if forecast := fit.results.get("forecast"):
-            yield markup.folded("The forecast's figures", [markup.table(forecast.table), _notes(forecast.table)])
+            yield markup.folded("The forecast's figures", [markup.table(forecast.table), notes_of(forecast.table)])
 
     def over_time(self) -> Iterator[str]:
         return self._by_run("time", list(self._results("shares")), self._shares_of)
@@ -261,7 +177,7 @@ class Sections:
         caption = "Each group's own parameters, with 95% intervals. They are drawn towards the mean of the groups."
         yield element("p", f"{new.title}:") + markup.table(new)
         yield self._figure(stem, group_figures.forest(fit, self._ink(name)), caption, [name])
-        yield markup.folded("The figures behind it", [_first_rows(fit.groups(), _MOST_GROUP_ROWS)])
+        yield markup.folded("The figures behind it", [first_rows(fit.groups(), _MOST_GROUP_ROWS)])
 
     def groups(self) -> Iterator[str]:
         return self._by_run("groups", [name for name, fit in self.runs.items() if fit.varying], self._groups_of)
@@ -270,7 +186,7 @@ class Sections:
         for name, stem, heading in self._each("chains", list(self.runs)):
             fit = self.runs[name]
             yield heading + (element("p", fit.summary().title, "poor") if fit.engine.is_approximate else "")
-            yield _with_key(fit.summary())
+            yield with_key(fit.summary())
             caption = "The chains should look alike, and the autocorrelation should die away."
             yield self._figure(stem, posterior_figures.chains(fit, self._ink(name)), caption, [name])
 
@@ -304,12 +220,12 @@ class Sections:
             worst = [row for row in table.rows() if row["joint_p_value"] < POOR_BELOW and row["fit"] == "poor"]
             yield heading + element("p", stated_verdict(table))
             if worst:
-                yield markup.table(Table.from_rows(sorted(worst, key=lambda row: row["joint_p_value"])[:_MOST_ROWS]))
+                yield markup.table(Table.from_rows(sorted(worst, key=lambda row: row["joint_p_value"])[:MOST_ROWS]))
 
     def criteria(self) -> Iterator[str]:
         if results := self._results("dic"):
             yield (
-                element("h3", "Deviance") + self._incomparable(list(results)) + _with_key(stack(self._renamed(results)))
+                element("h3", "Deviance") + self._incomparable(list(results)) + with_key(stack(self._renamed(results)))
             )
             caption = (
                 "The posterior distribution of the deviance. Further left is a better fit; a lower DIC is a better "
@@ -337,9 +253,9 @@ class Sections:
             try:
                 loo.require_same_outcomes([self.runs[name].fitted(name) for name in results])
             except InputError as error:
-                return element("p", str(error), "poor") + _with_key(table)
+                return element("p", str(error), "poor") + with_key(table)
             table = loo.compared(tables, [result.table for result in nodes.values()])
-        return _with_key(table) + _notes(table)
+        return with_key(table) + notes_of(table)
 
     def by_person(self) -> Iterator[str]:
         tables = [
@@ -347,13 +263,7 @@ class Sections:
         ]
         tables += [(name, fit.imputations()) for name, fit in self.runs.items() if fit.missing_answers]
         for name, table in tables:
-            yield element("h3", f"{table.title}: {name}") + _first_rows(table)
-
-    def scenarios(self) -> Iterator[str]:
-        for name, result in self._results("predict_total").items():
-            if "count_q2.5" not in result.table.columns:  # else it is a forecast, which is shown over time
-                heading = "Scenario" if "scenario" in result.table.columns["total"] else "Prediction"
-                yield element("h3", f"{heading} for {name}") + markup.table(result.table) + _notes(result.table)
+            yield element("h3", f"{table.title}: {name}") + first_rows(table)
 
     def sensitivity(self) -> Iterator[str]:
         if results := self._results("sensitivity"):

@@ -137,6 +137,35 @@ class SmallPanel:
         weights = np.exp(self.log_likelihood(thetas))
         return thetas, weights / weights.sum()
 
+    def replay(self, thetas, first, holds=None, x=None):
+        """For each time from `first` on, each person's probability by theta. `holds` and `x` are by (person, time).
+
+        Who has an irreversible outcome keeps it, and stays counted after they leave.
+        """
+        paths, found = {tuple(tuple(own.outcome.items()) for own in self.moments[:first]): np.ones(len(thetas))}, []
+        templates = [
+            Moment(own.outcome, {i: (x or {}).get((i, time), value) for i, value in own.x.items()}, own.ties)
+            for time, own in enumerate(self.moments)
+        ]
+        for time, template in list(enumerate(templates))[first:]:
+            held = {i: value for (i, when), value in (holds or {}).items() if when == time and i in template.x}
+            later = {}
+            for path, weight in paths.items():
+                past = [Moment(dict(own), base.x, base.ties) for own, base in zip(path, templates, strict=False)]
+                adopted = {i: 1 for own in past for i in template.x if self.irreversible and own.outcome.get(i)}
+                now = Moment(template.outcome | held | adopted, template.x, template.ties)
+                outcomes, chances = [now.outcome], np.ones((len(thetas), 1))
+                if time >= self.depth:
+                    outcomes, chances = self.chances(thetas, now, past, held)
+                for outcome, chance in zip(outcomes, chances.T, strict=True):
+                    forgotten = 0 if self.irreversible else max(len(path) - self.depth + 1, 0)
+                    key = (*[()] * forgotten, *path[forgotten:], tuple(outcome.items()))
+                    later[key] = later.get(key, 0) + weight * chance
+            paths = later
+            counted = dict(found[-1]) if found and self.irreversible else {}
+            found.append(counted | {i: sum(w * dict(path[-1])[i] for path, w in paths.items()) for i in template.x})
+        return found
+
     def forecast(self, thetas, steps, holds=None, x=None):
         """(theta, step, person) probabilities. `holds` has outcomes by person for each step, and `x` lasting values."""
         last = self.moments[-1]

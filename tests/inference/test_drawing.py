@@ -46,10 +46,24 @@ def test_chains_serve_where_they_forget_and_elimination_where_they_do_not(theta,
 
 def test_tempering_is_asked_for_only_as_a_last_resort(monkeypatch):
     tempered = Direct(None, "tempered")
-    assert sampler(TWO_PHASES, tempering=lambda: tempered).source.method == PERFECT
+    assert sampler(TWO_PHASES, tempering=lambda _: tempered).source.method == PERFECT
     monkeypatch.setattr(control.Drawing, "MOST_ENTRIES", 1)
-    assert sampler(TWO_PHASES, tempering=lambda: tempered).source is tempered
-    assert sampler(WEAK, tempering=lambda: tempered).source is not tempered
+    assert sampler(TWO_PHASES, tempering=lambda _: tempered).source is tempered
+    assert sampler(WEAK, tempering=lambda _: tempered).source is not tempered
+
+
+def test_only_a_slow_component_is_tempered(monkeypatch):
+    monkeypatch.setattr(control.Drawing, "MOST_ENTRIES", 1)
+    polynomial = make_model(cliques(SIZE, *[2] * SIZE), ["contagion"]).polynomial
+    target = Target(polynomial, np.array([TWO_PHASES] * 2, float), np.zeros(3 * SIZE, int))
+    asked = []
+
+    def tempering(variables):
+        asked.append(np.flatnonzero(variables).tolist())
+        return Direct(lambda thetas, _: np.ones((len(thetas), SIZE), np.uint8), "tempered")
+
+    outcomes = OutcomeSampler(target, DRAWS, Stream(1), Workers(1), tempering=tempering).draw(target.thetas, Stream(2))
+    assert asked == [list(range(SIZE))] and outcomes[:, :SIZE].all() and not outcomes[:, SIZE:].any()
 
 
 def test_phases_that_no_method_crosses_are_reported(monkeypatch):

@@ -61,27 +61,28 @@ class _Changed:
         require_needed_values(reader, self._terms, model.variables.modelled)
         self._pooled = Polynomial.from_terms(self._dataset.size, self._terms)
         self._widened = model.hierarchy.widened(self._pooled, self._terms)
-        self._free = model.variables.free & (scenario.holds < 0)
-        self._held = ~self._dataset.outcomes.anywhere(self._free)
-        check_held_outcomes(replace(self._dataset, outcome=known), self._pooled, self._held, Notes())
+        held = ~self._dataset.outcomes.anywhere(model.variables.free & (scenario.holds < 0))
+        check_held_outcomes(replace(self._dataset, outcome=known), self._pooled, held, Notes())
 
     def polynomial(self) -> Polynomial:
         """Returns its polynomial in the fitted model's own variables."""
         return self._widened.condition(self._fit.model.variables.free, self._dataset.outcome)
 
-    def conditioned(self) -> Fitted:
-        """Returns it as a model of those whom the scenario does not hold, at the fit's parameters."""
+    def of_some(self, variables: Bools) -> Fitted:
+        """Returns it as a model of some of the variables that the scenario does not hold, at the fit's parameters."""
         fit = self._fit
         outcome = self._dataset.outcome
+        free = fit.model.variables.spread(variables[None], np.zeros(len(outcome), bool))[0]
+        held = ~self._dataset.outcomes.anywhere(free)
         model = replace(
             fit.model,
             dataset=self._dataset,
             terms=self._terms,
-            variables=Variables(self._dataset, ~self._held, self._held),
-            polynomial=self._widened.condition(self._free, outcome),
-            outcome=outcome[self._free],
+            variables=Variables(self._dataset, ~held, held),
+            polynomial=self._widened.condition(free, outcome),
+            outcome=outcome[free],
             missingness=fixed_mechanism(0, 0),
-            pooled_polynomial=self._pooled.condition(self._free, outcome),
+            pooled_polynomial=self._pooled.condition(free, outcome),
         )
         draws = fit.model.blocks.take(fit.posterior.draws, Parameters.TERMS)
         none_missing = np.empty((*draws.shape[:2], 0), np.uint8)
@@ -106,9 +107,9 @@ def sampler_under(scenario: Scenario, fit: Fitted, baseline: Predictive, stream:
     """Returns the sampler of a scenario's outcomes. Any number of them can be drawn `side_by_side`."""
     target = target_under(scenario, fit, baseline.sampler.target.thetas)
 
-    def tempering() -> Direct:
+    def tempering(variables: Bools) -> Direct:
         """A scenario may favour a phase that chains from the baseline cannot reach."""
-        return by_likelihood(_Changed(fit, scenario).conditioned(), baseline.count, stream, baseline.workers)
+        return by_likelihood(_Changed(fit, scenario).of_some(variables), baseline.count, stream, baseline.workers)
 
     scan = baseline.sampler.simulator.scan
     return OutcomeSampler(target, baseline.count, stream, baseline.workers, tempering=tempering, scan=scan)

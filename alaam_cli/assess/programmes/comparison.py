@@ -33,13 +33,12 @@ class Comparison:
 class _Judge:
     """Measures plans on draws that played no part in choosing them."""
 
-    def __init__(self, programmes: Sequence[Programme], draws: int | None, stream: Stream, workers: Workers) -> None:
+    def __init__(self, programmes: Sequence[Programme], draws: int, stream: Stream, workers: Workers) -> None:
         self._programmes = programmes
         self._stream = stream
         self._workers = workers
         count = len(programmes)
-        each_draws = draws / count if draws else programmes[0].experiment.usual_draws
-        self._rounds = [Rounds.for_judging(programme.experiment, each_draws, count) for programme in programmes]
+        self._rounds = [Rounds.for_judging(programme.experiment, draws / count, count) for programme in programmes]
         self.sets_wanted = count * self._rounds[0].count  # of a random strategy
 
     def measured(self, plans: Sequence[Plan], doubted_share: float = 0) -> list[Gains]:
@@ -159,9 +158,10 @@ def compare_strategies(
     """There is a programme for each data set."""
     progress = workers.progress
     first = programmes[0]
+    draws = draws or sum(programme.experiment.usual_draws for programme in programmes)
     judge = _Judge(programmes, draws, stream.child("judge"), workers)
     with progress.stage("Choosing people", 0.35):
-        search = Search(programmes, stream.child("search"), workers)
+        search = Search(programmes, draws, stream.child("search"), workers)
         chooser = _Chooser(programmes, search, judge.sets_wanted, stream.child("rules"))
         plans, sets = chooser.plans()
     with progress.stage("Comparing the strategies", 0.5):

@@ -17,7 +17,7 @@ from alaam_cli.inference.simulation.layout import LANES
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers, chunks
 
-_CHANCES_AT_A_TIME = 2**23  # of all arms
+_CHANCES_AT_A_TIME = 2**22  # of all arms
 _ROWS, _ROUNDS = (32, 1024), (4, 32)  # the fewest and the most, for judging
 
 Plan = Sequence[Ints]  # a strategy's one set; or for a random strategy, a set for each round

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from alaam_cli._core import graphs
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.experiments import Experiment
 from alaam_cli.assess.programmes.candidates import Candidates
@@ -47,20 +48,24 @@ def chance_of_being_the_friend(network: Network) -> Floats:
     return network.over_senders(1 / np.maximum(network.over_contacts(np.ones(network.size)), 1))
 
 
-def _largest_eigenvalue(network: Network) -> float:
-    """It is that of the ties with half their weight in each direction, which any network with a tie has."""
-    vector = np.ones(network.size)
-    growth = 1.0
+def _largest_eigenvalues(network: Network) -> Floats:
+    """Returns that of each node's component, with half of each tie in each direction."""
+    links = network.ties + np.array([0, network.size * network.two_mode], np.int32)  # events follow the nodes
+    component = graphs.components(network.size + network.alters, np.ascontiguousarray(links, np.int32))[: network.size]
+
+    def lengths(vector: Floats) -> Floats:
+        return np.sqrt(np.bincount(component, vector**2))[component]
+
+    vector = 1 / lengths(np.ones(network.size))
     for _ in range(_POWER_STEPS):
-        moved = vector + (network.over_contacts(vector) + network.over_senders(vector)) / 2
-        growth = float(np.linalg.norm(moved) / np.linalg.norm(vector))
-        vector = moved / growth
-    return max(growth - 1, 1)
+        moved = vector + (network.over_contacts(vector) + network.over_senders(vector)) / 2  # so that it cannot cycle
+        vector = moved / lengths(moved)
+    return np.maximum(lengths(moved) - 1, 1)
 
 
 def diffusion_centrality(network: Network) -> Floats:
     """Counts the walks along which news from a node reaches those who name it, and so on (Banerjee et al. 2013)."""
-    discount = 1 / _largest_eigenvalue(network)
+    discount = 1 / _largest_eigenvalues(network)
     walks: Floats = np.ones(network.size)
     centrality = np.zeros(network.size)
     for _ in range(WALK_STEPS):

@@ -61,7 +61,9 @@ class Guide:
 class Search:
     """Looks for the best set, on all the data sets together. A larger score is always a better one."""
 
-    def __init__(self, programmes: Sequence[Programme], stream: Stream, workers: Workers) -> None:
+    def __init__(self, programmes: Sequence[Programme], draws: int, stream: Stream, workers: Workers) -> None:
+        """Each finalist of a race gets so many `draws`."""
+        self._draws = draws
         self._programmes = programmes
         self._candidates = programmes[0].candidates
         self._stream = stream
@@ -108,15 +110,14 @@ class Search:
     def _winner(self, entrants: Iterable[Ints], stream: Stream) -> Ints:
         """Drops the worst sets after each heat, and gives the rest more draws. The first always reaches the final."""
         sets = list({chosen.tobytes(): chosen for chosen in entrants}.values())
-        most_draws = sum(programme.experiment.usual_draws for programme in self._programmes)
         draws = _HEAT_DRAWS
         while len(sets) > _FINALISTS:
-            scores = self._heat(sets, min(draws, most_draws / 4), stream.child(draws))
+            scores = self._heat(sets, min(draws, self._draws / 4), stream.child(draws))
             scores[0] = np.inf
             kept = max(int(_KEPT * len(sets)), _FINALISTS)
             sets = [sets[place] for place in np.argsort(-scores, kind="stable")[:kept]]
             draws *= _MORE_DRAWS
-        return sets[int(self._heat(sets, most_draws, stream.child("final")).argmax())] if sets[1:] else sets[0]
+        return sets[int(self._heat(sets, self._draws, stream.child("final")).argmax())] if sets[1:] else sets[0]
 
     def _affordable_sets(self) -> int:
         experiment = self._programmes[0].experiment

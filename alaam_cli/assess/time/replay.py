@@ -76,7 +76,7 @@ class Replay:
         study = panel_of(model.dataset)
         end = len(study.times) - 1
         skipped = 0 if span.is_a_replay else max(end + 1 - study.depth, 0)
-        dataset = continued(between(model.dataset, skipped, end) if skipped else model.dataset, span.steps)
+        dataset = continued(model.dataset, skipped, span.steps)
         panel = panel_of(dataset)
         self.fit = fit
         self.first = end + 1 - skipped if span.first is None else span.first

@@ -5,7 +5,7 @@ The methods are tried in this order:
 1. What is ready, such as a fit's own elimination or its tempered states.
 2. Plain chains, if they forget their start sooner than the next method would draw.
 3. Elimination, if its tables fit.
-4. Tempered states, if the caller can make them.
+4. Tempered states, if the caller can make them. Where few components are slow, only those get them.
 5. Plain chains that did not forget, with a problem that says so.
 """
 
@@ -14,9 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
-from alaam_cli.arrays import Floats, Ints
+from alaam_cli._core import graphs
+from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.inference import control
-from alaam_cli.inference.drawing.sources import Direct, PlainChains, Source
+from alaam_cli.inference.drawing.sources import Direct, PartlyDirect, PlainChains, Source
 from alaam_cli.inference.drawing.target import Target
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.inference.simulation.coalescence import PlainTrial
@@ -24,6 +25,8 @@ from alaam_cli.inference.simulation.gibbs import Effort, Simulator, whole_groups
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, unpack
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
+
+Tempering = Callable[[Bools], Direct]  # makes the source of some variables, which are whole components
 
 
 class OutcomeSampler:
@@ -37,7 +40,7 @@ class OutcomeSampler:
         workers: Workers,
         *,
         ready: Direct | None = None,
-        tempering: Callable[[], Direct] | None = None,
+        tempering: Tempering | None = None,
         scan: Ints | None = None,
     ) -> None:
         """`count` is roughly how many draws will be asked for. Samplers that draw side by side must share a `scan`."""
@@ -63,7 +66,7 @@ class OutcomeSampler:
 
         return Direct(draw, cost=eliminator.cost / LANES)
 
-    def _choose(self, count: int, tempering: Callable[[], Direct] | None, stream: Stream) -> Source:
+    def _choose(self, count: int, tempering: Tempering | None, stream: Stream) -> Source:
         target = self.target
         settings = control.Drawing
         if not (len(target.polynomial.dependent_terms) and target.drawn.any()):
@@ -79,7 +82,19 @@ class OutcomeSampler:
             return PlainChains(self.simulator, sweeps)
         if elimination:
             return elimination
-        return tempering() if tempering else PlainChains(self.simulator, settings.UNSOUND_SWEEPS, is_sound=False)
+        if not tempering:
+            return PlainChains(self.simulator, settings.UNSOUND_SWEEPS, is_sound=False)
+        is_slow = self._components_of(trial.still_differing())
+        if is_slow.sum() > settings.MOST_TEMPERED_APART * (~target.held).sum():
+            return tempering(~target.held)
+        return PartlyDirect(PlainChains(self.simulator, round(settings.MARGIN * patience)), tempering(is_slow), is_slow)
+
+    def _components_of(self, marked: Bools) -> Bools:
+        """Marks the free variables that depend on these, however indirectly."""
+        is_free = ~self.target.held
+        links = self.target.polynomial.links()
+        labels = graphs.components(len(marked), np.ascontiguousarray(links, np.int32))
+        return np.isin(labels, labels[marked & is_free]) & is_free
 
     @cached_property
     def _start(self) -> np.ndarray:

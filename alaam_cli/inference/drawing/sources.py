@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from alaam_cli.arrays import Floats
+from alaam_cli.arrays import Bools, Floats
 from alaam_cli.inference import control
 from alaam_cli.inference.drawing.target import Target
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator
@@ -74,3 +74,21 @@ class Direct(Source):
         outcomes = unpack(state)
         outcomes[:, target.drawn] = fresh[:, target.drawn[~target.held]]
         return pack(outcomes)
+
+
+class PartlyDirect(Source):
+    """A direct method for a few slow components, and plain chains for the rest."""
+
+    def __init__(self, chains: PlainChains, direct: Direct, is_direct: Bools) -> None:
+        self._direct = direct
+        self._is_direct = is_direct
+        self.method = f"{chains.method}, in part from tempered states"
+        self.problems = direct.problems
+        self.cost = chains.cost + direct.cost
+        self.sweeps = chains.sweeps
+        self.shared_sweeps = chains.sweeps
+
+    def begin(self, target: Target, thetas: Floats, state: np.ndarray, stream: Stream) -> np.ndarray:
+        state = state.copy()
+        state[:, self._is_direct] = pack(self._direct.draw(thetas, stream))
+        return state

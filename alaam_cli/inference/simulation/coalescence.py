@@ -224,6 +224,11 @@ class PlainTrial:
         typical = self._trial.sweeps
         return typical if self._trial.run(most_sweeps, settings.STALLED) else None
 
+    def still_differing(self) -> Bools:
+        """Marks the nodes on which any two chains at one point differ so far."""
+        ends = unpack(self._trial.chains.state).reshape(-1, STARTS, self._trial.chains.size)
+        return np.asarray((ends != ends[:, :1]).any(axis=(0, 1)))
+
     def sweeps_to_forget(self, most_sweeps: int) -> int | None:
         """Returns the sweeps after which a chain has forgotten any start; or None, if chains stay apart so long."""
         settings = control.Coalescence
