@@ -12,6 +12,8 @@ class Operation(IntEnum):
     OVER_ARCS = 5
     SAME = 6
     DIFFERENT = 7
+    LOG = 7
+    IS_POSITIVE = 7
 
 class Feeding(IntEnum):
     FORWARDS = 0

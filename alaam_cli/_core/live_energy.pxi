@@ -4,7 +4,7 @@
 # simulated outcomes of a ratio of two sums over that answer's levels. The answer is then drawn again. That is annealed
 # importance sampling (Neal 2001), and has no error at all where outcomes do not depend on each other.
 
-from libc.math cimport exp, log
+from libc.math cimport exp
 
 cdef enum:
     DATA_LANE = 1

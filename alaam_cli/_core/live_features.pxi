@@ -1,5 +1,7 @@
 # A number for each node is a *feature*. Each is made from earlier ones, and is kept up to date as the gaps change.
 
+from libc.math cimport NAN, log
+
 cpdef enum Operation:
     GIVEN  # a constant, or the values of a column with gaps
     SUM
@@ -9,6 +11,8 @@ cpdef enum Operation:
     OVER_ARCS  # the sum of the first over a node's receivers
     SAME  # how many of its receivers have its value of the first
     DIFFERENT
+    LOG  # of the first
+    IS_POSITIVE
 
 cpdef enum Feeding:  # how a tie as it was given becomes arcs
     FORWARDS
@@ -115,6 +119,10 @@ cdef class Features:
             return self._over_arcs(rule, node)
         if rule[OPERATION] == LOOKUP:
             return self.tables[rule[TABLE] + <Py_ssize_t> first] if first == first else first
+        if rule[OPERATION] == LOG:
+            return log(first) if first > 0 else NAN
+        if rule[OPERATION] == IS_POSITIVE:
+            return first > 0 if first == first else first
         second = self.values[rule[SECOND], node]
         if rule[OPERATION] == SUM:
             return first + second

@@ -69,12 +69,8 @@ class Derived(Column):
     """A column that no table has, such as a lag."""
 
     identity: str = ""  # the same however it is spelled
-    steps: int = 0  # how many times back it looks
-    made_of: tuple[Column, ...] = ()
+    steps: int = 0  # how many times back it looks, apart from any lag inside a lag
     follows_the_outcome: bool = False  # whether earlier outcomes decide it
-
-    def origins(self) -> list[Column]:
-        return [origin for column in self.made_of for origin in column.origins()] if self.steps else [self]
 
 
 class Columns(Mapping[str, Column]):
@@ -310,6 +306,7 @@ class Dataset:
     panel: Panel | None = None  # for a study over time, whose nodes are people at times
     complete_in: tuple[str, ...] = ()  # the columns for whose gaps a model holds a node
     groups: Relation | None = None  # ties each node to its group at that time, as to an event
+    before_imputation: "Dataset | None" = None  # the same data with their gaps, if those have been filled
 
     @property
     def outcome_name(self) -> str:

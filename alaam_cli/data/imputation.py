@@ -38,7 +38,7 @@ class Imputation:
         """Returns the completed data."""
         recorded = observed.recorded.copy()
         recorded[recorded < 0] = self.answers
-        dataset = replace(observed.with_recorded(recorded), notes=Notes())
+        dataset = replace(observed.with_recorded(recorded), notes=Notes(), before_imputation=observed)
         for name, imputed in self.columns.items():
             values = observed.columns[name].values.copy()
             values[np.isnan(values)] = imputed

@@ -65,6 +65,8 @@ def _unknown_scales(dataset: Dataset, spec: Spec) -> list[Unknown]:
 
 
 def _filled(dataset: Dataset, unknowns: Sequence[Unknown]) -> Dataset:
+    if unknowns:
+        dataset = replace(dataset, before_imputation=dataset.before_imputation or dataset)
     for unknown in unknowns:
         dataset = unknown.filled(dataset)
     return dataset

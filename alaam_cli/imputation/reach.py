@@ -13,6 +13,7 @@ from alaam_cli.data.stacking import panel_of
 from alaam_cli.imputation.unknown_ties import UnknownTies
 from alaam_cli.imputation.unknowns import Unknown, UnknownOutcome
 from alaam_cli.model.terms.lags import Lagged
+from alaam_cli.model.terms.nested import Made
 from alaam_cli.model.terms.term import Term, Use
 
 Marks: TypeAlias = sparse.csr_array  # (node, unit)
@@ -34,9 +35,7 @@ def _by_unit(marks: Marks) -> list[Ints]:
 
 
 def uses_ties(uses: Sequence[Use]) -> bool:
-    return any(
-        use.factor.definition.reach or (isinstance(use.source, Lagged) and uses_ties(use.source.uses)) for use in uses
-    )
+    return any(use.reach for use in uses)
 
 
 class _Tracer:
@@ -62,10 +61,13 @@ class _Tracer:
         return marks
 
     def _of_column(self, column: Column) -> Marks:
-        if not isinstance(column, Lagged):
+        if not isinstance(column, Made):
             return self.cells if self._unknown.is_in(column) else self.nothing
         inner = [self.of_factor(use) for use in column.uses] or [self._of_column(column.made_of[0])]
-        return _moving_on(panel_of(self._dataset).earlier(column.steps)) @ sum(inner, self.nothing)
+        marks = sum(inner, self.nothing)
+        return (
+            _moving_on(panel_of(self._dataset).earlier(column.steps)) @ marks if isinstance(column, Lagged) else marks
+        )
 
     def of_factor(self, use: Use) -> Marks:
         return self.within_reach(self._of_column(use.source), use) if use.source and use.column else self.nothing

@@ -329,7 +329,7 @@ def unknown_column(dataset: Dataset, name: str, terms: Sequence[Term], notes: No
         rows = np.sort(np.unique(units, return_index=True)[1])
     gaps = np.isnan(column.values)
     _require_enough(column, column.values[rows][~gaps[rows]])
-    uses = [use for term in terms for use in term.uses if use.column == name]
+    uses = [leaf for term in terms for use in term.uses for leaf in use.leaves() if leaf.column == name]
     unknown = Unknown(
         name,
         np.flatnonzero(gaps),

@@ -19,6 +19,7 @@ from alaam_cli.spec.model import OutcomeRule
 from alaam_cli.spec.study import Spec
 
 _KEY = ("outcome", "levels")
+_MERGED = "+"  # stands between the values in a merged level's name
 
 
 def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | None:
@@ -31,38 +32,47 @@ def _places_in_order(column: Column, values: Sequence[float]) -> list[float] | N
     return None if any(map(math.isnan, places)) else places
 
 
-def _listed(column: Column, listed: Sequence[str], present: Sequence[float]) -> list[float]:
-    """The value that each listed level stands for."""
-    values = []
-    shown = first_few((label_of(column, value) for value in present), 12)
-    for word in listed:
-        try:
-            matched = np.unique(column.values[is_among(column, [word], _KEY, Notes())])
-        except InputError:
-            raise InputError(
-                f"Nobody has the level {quoted(word)} of {quoted(column.name)}, which has {shown}. An empty level "
-                "cannot be estimated: take it out of `levels`, or correct its spelling.",
-                _KEY,
-            ) from None
-        if len(matched) > 1 or matched[0] in values:
-            raise InputError(
-                f"In `levels`, {quoted(word)} does not stand for one value of its own. List each once.", _KEY
-            )
-        values.append(float(matched[0]))
-    if others := [label_of(column, value) for value in present if value not in values]:
+def _value_of(column: Column, word: str, taken: Sequence[float], present: Sequence[float]) -> float:
+    try:
+        matched = np.unique(column.values[is_among(column, [word], _KEY, Notes())])
+    except InputError:
+        shown = first_few((label_of(column, value) for value in present), 12)
+        raise InputError(
+            f"Nobody has the level {quoted(word)} of {quoted(column.name)}, which has {shown}. An empty level "
+            "cannot be estimated: take it out of `levels`, or correct its spelling.",
+            _KEY,
+        ) from None
+    if len(matched) > 1 or matched[0] in taken:
+        raise InputError(f"In `levels`, {quoted(word)} does not stand for one value of its own. List each once.", _KEY)
+    return float(matched[0])
+
+
+def _listed(column: Column, listed: Sequence[str | Sequence[str]], present: Sequence[float]) -> list[list[float]]:
+    """Returns the values that each listed level stands for. An inner list merges several."""
+    levels = list[list[float]]()
+    taken = list[float]()
+    for entry in listed:
+        levels.append([])
+        for word in [entry] if isinstance(entry, str) else entry:
+            taken.append(_value_of(column, word, taken, present))
+            levels[-1].append(taken[-1])
+    if others := [label_of(column, value) for value in present if value not in taken]:
         raise InputError(
             f"Column {quoted(column.name)} also has {first_few(others, 12)}, which `levels` does not list. Add each in "
             "its place; or, if it means a missing answer, list it under `attributes.na`.",
             _KEY,
         )
-    return values
+    return levels
 
 
-def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
+def _values_in_order(column: Column, rule: str | Sequence[str | Sequence[str]]) -> list[list[float]]:
+    """Returns the values of each level."""
     present = np.unique(column.values[~np.isnan(column.values)]).tolist()
     shown = first_few((label_of(column, value) for value in present), 8)
-    if not 2 <= len(present) <= limits.OUTCOME_LEVELS:
-        way_out = "Merge some into ranges; or cut it in two, with `above`." if present[1:] else "Choose another column."
+    count = len(present) if isinstance(rule, str) else min(len(present), len(rule))
+    if not 2 <= count <= limits.OUTCOME_LEVELS:
+        way_out = "Merge some, as in `levels: [1, 2, [3, 4, 5]]`; or cut it in two, with `above`."
+        way_out = way_out if present[1:] else "Choose another column."
         raise InputError(
             f"An outcome needs from 2 to {limits.OUTCOME_LEVELS} levels, and {quoted(column.name)} has "
             f"{len(present):,}{f' ({shown})' if present else ''}. {way_out}",
@@ -77,7 +87,7 @@ def _values_in_order(column: Column, rule: str | Sequence[str]) -> list[float]:
             "from the lowest to the highest, as in `levels: [never, sometimes, often]`; or set `levels: unordered`.",
             _KEY,
         )
-    return [present[place] for place in np.argsort(places or present, kind="stable")]
+    return [[present[place]] for place in np.argsort(places or present, kind="stable")]
 
 
 def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: Notes) -> tuple[Outcome, Ints]:
@@ -85,10 +95,11 @@ def _with_levels(name: str, column: Column, rule: OutcomeRule, notes: Notes) -> 
     if rule.levels == "ordered":
         check_scale(column, _KEY, "Otherwise list all the levels, from the lowest to the highest, in `levels`.", notes)
     values = _values_in_order(column, rule.levels)
-    ordered = rule.levels != "unordered"
-    labels = [label_of(column, value) for value in values]
-    labels = labels if len(set(labels)) == len(labels) else list(map(column.label, values))
-    levels = np.select([column.values == value for value in values], range(len(values)), -1)
+    ordered = rule.levels != "unordered" and rule.ordered
+    labels = [_MERGED.join(label_of(column, value) for value in of_level) for of_level in values]
+    if len(set(labels)) < len(labels):
+        labels = [_MERGED.join(map(column.label, of_level)) for of_level in values]
+    levels = np.select([np.isin(column.values, of_level) for of_level in values], range(len(values)), -1)
     reference = 0
     if rule.reference is not None:
         reference = int(levels[is_among(column, [rule.reference], ("outcome", "reference"), notes)][0])

@@ -181,16 +181,18 @@ class Shifter:
         return self.model.deviation_places(hierarchy.groups.member, places[0])
 
     def _by_ties(self, term: Term) -> list[Use]:
-        return [use for use in term.uses if use.column == self.column.name and use.factor.definition.name != "attr"]
+        return [use for use in term.uses if use.takes(self.column.name) and not use.is_a_column]
 
     def _is_local(self, index: int, term: Term) -> bool:
         by_ties = self._by_ties(term)
+        if not all(use.takes_only_its_own(self.column.name) for use in term.uses):
+            return False
         if term.is_crossed or len(by_ties) > 1 or any(use.factor.definition.by_tie is None for use in by_ties):
             return False
         if term.order == 1:
             return True
         if by_ties and by_ties[0].factor.definition.order > 1:
-            if sum(use.column == self.column.name for use in term.uses) > 1:
+            if sum(use.takes(self.column.name) for use in term.uses) > 1:
                 return False
         elif by_ties and term.form.rows * (by_ties[0].network.in_degree.mean() + 1) > limits.MONOMIALS / 4:
             return False
@@ -214,7 +216,7 @@ class Shifter:
 
     def _product_of_columns(self, factors: Sequence[tuple[Use, Floats]], new: Column | None) -> Floats:
         """Multiplies the factors that are a value for each node. The new column takes its place, if one is given."""
-        values = [use.argument(new) if new and use.column == new.name else factor for use, factor in factors]
+        values = [use.argument(new) if new and use.takes(new.name) else factor for use, factor in factors]
         return np.prod([np.ones(self.size), *values], axis=0)
 
     def _spread_over(self, form: Form, owners: Ints, weighed: Ints, changes: Floats) -> Iterator[tuple[Part, Ints]]:
@@ -267,10 +269,10 @@ class Shifter:
         old = [replace(part, entries=replace(part.entries, values=-part.entries.values)) for part in old]
         by_kind: dict[int, list[Part]] = {}
         parameters: dict[int, list[Ints]] = {}
-        for node in nodes[new.values[nodes] != self.column.values[nodes]].tolist():
+        for node in nodes[np.abs(new.values[nodes] - self.column.values[nodes]) > 0].tolist():
             column = replace(new, values=np.where(np.arange(self.size) == node, new.values, self.column.values))
             factors = [
-                use.build(use.argument(column)) if use.column == new.name else factor
+                use.build_with(column) if use.takes(new.name) else factor
                 for use, factor in zip(term.uses, built, strict=True)
             ]
             parts = (part.row_by_entry() for part in self._parts(index, term.form_of(factors)))

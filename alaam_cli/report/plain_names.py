@@ -18,6 +18,13 @@ _PHRASES = {
     "attr": "{}",
     "alter_mean": "contacts' mean {}",
     "alter_sum": "contacts' total {}",
+    "in_alter_mean": "mean {} of those who name one",
+    "in_alter_sum": "total {} of those who name one",
+    "above": "{} above {}",
+    "log": "log of {}",
+    "log1p": "log of 1 + {}",
+    "centre": "{}, centred",
+    "center": "{}, centred",
     "group_mean": "the group's mean {}",
     "same": "contacts with the same {}",
     "different": "contacts with another {}",
@@ -32,6 +39,8 @@ _PHRASES = {
 _OF_A_YES_OR_NO = {
     "alter_mean(outcome)": "share of contacts with the outcome",
     "alter_sum(outcome)": "number of contacts with the outcome",
+    "in_alter_mean(outcome)": "share with the outcome among those who name one",
+    "in_alter_sum(outcome)": "number with the outcome among those who name one",
     "group_mean(outcome)": "share of the group with the outcome",
 }
 

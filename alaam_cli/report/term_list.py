@@ -1,5 +1,6 @@
 """The catalogue of terms as a table."""
 
+from alaam_cli.model.terms.transforms import TRANSFORMS
 import re
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ _NOTES = [
     "term@name is on another relation, and a `valued` term takes :tie(v).",
     "In a study over time, lag(a) is a column or a one-outcome term at the time before, as in "
     "lag(alter_mean(outcome)), and term@previous is on that time's ties.",
+    "Any one-outcome term or product stands wherever a column can, as in alter_mean(in_degree). So do the transforms "
+    f"{', '.join(transform.written for transform in TRANSFORMS.values())}.",
     "Other tools' names are accepted where they have that tool's value, and else refused with the term to write.",
 ]
 
@@ -44,6 +47,8 @@ _SHORT_NOTES = [
     "Any column of your table is a term too, as in a logistic regression. a:b is a product, as in contagion:age.",
     "Over time, lag(outcome) is the outcome at the time before, and lag(alter_mean(outcome)) the share of contacts who "
     "had it then.",
+    "Terms nest: alter_sum(lag(outcome):member) counts the contacts who are members and had the outcome. A column or "
+    f"a term may also go through {', '.join(TRANSFORMS)}.",
     f"`alaam terms NAME` explains one term, and `alaam terms --all` lists all {len(CATALOGUE)}.",
 ]
 # What else may stand in a table's column of terms or statistics: how it is written, and what it means.
@@ -58,6 +63,7 @@ _OTHER_NAMES = {
         "Short for the degree terms: `degree`, or `out_degree` and `in_degree` where ties have a direction",
     ),
     "tie": ("term:tie(v)", "That term, with each tie weighted by its value in the column v"),
+    **{name: (transform.written, f"The column that is {transform.meaning}") for name, transform in TRANSFORMS.items()},
     "starting": ("starting", "In `gof`: the number who have the outcome, and lacked it at the time before"),
     "stopping": ("stopping", "In `gof`: the number who lack the outcome, and had it at the time before"),
     "trend": ("trend", "In `gof`: the outcomes, each multiplied by the number of its time, from 0"),

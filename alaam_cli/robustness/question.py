@@ -12,21 +12,30 @@ from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.fits.fit import Fit
 from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
-from alaam_cli.model.terms.exposures import Exposure
-from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
+from alaam_cli.model.terms.exposures import Exposure, Path, paths_in, paths_to_the_outcome
+from alaam_cli.model.terms.lags import EarlierOutcome
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term, Use
 
-_SUMS_AND_MEANS = ("alter_mean", "alter_sum")
+_SUMS_AND_MEANS = ("alter_mean", "alter_sum", "in_alter_mean", "in_alter_sum")
 
 
 @frozen
 class EarlierContacts:
     """A factor that sums or averages a column over a person's contacts, as that column was at an earlier time."""
 
-    factor: Use  # of the term
+    path: Path
     exposure: Exposure
-    counted: Use  # the factor that takes the column itself
+
+    @property
+    def factor(self) -> Use:
+        """The term's own."""
+        return self.path[0]
+
+    @property
+    def counted(self) -> Use:
+        """The factor that takes the column itself."""
+        return self.path[-1]
 
     @property
     def column(self) -> Column:
@@ -46,14 +55,15 @@ def _takes_a_measured_column(use: Use) -> bool:
 
 
 def _earlier_contacts_in(use: Use) -> EarlierContacts | None:
-    lag = use.source
-    if not isinstance(lag, Lagged):
-        return None
-    for inner in filter(_takes_a_measured_column, lag.uses):
-        if inner.factor.definition.name in _SUMS_AND_MEANS:
-            return EarlierContacts(use, Exposure(lag, inner, is_on_todays_ties=False), inner)
-        if use.factor.definition.name in _SUMS_AND_MEANS and inner.is_a_column and len(lag.uses) == 1:
-            return EarlierContacts(use, Exposure(lag, use, is_on_todays_ties=True), inner)
+    """Where a product of columns is counted, an earlier outcome among them goes first."""
+    for path in (*paths_to_the_outcome(use), *paths_in(use)):
+        exposure = Exposure.along(path)
+        if (
+            exposure
+            and _takes_a_measured_column(path[-1])
+            and exposure.over_contacts.factor.definition.name in _SUMS_AND_MEANS
+        ):
+            return EarlierContacts(path, exposure)
     return None
 
 
@@ -62,8 +72,7 @@ def earlier_contacts(term: Term) -> EarlierContacts | None:
 
 
 def _factors_on_ties(term: Term) -> list[Use]:
-    inside_lags = (inner for use in term.uses if isinstance(use.source, Lagged) for inner in use.source.uses)
-    return [use for use in (*term.uses, *inside_lags) if use.is_on_ties]
+    return [inner for use in term.uses for inner in use.with_inner_uses() if inner.is_on_ties]
 
 
 def _counts_earlier_outcomes(term: Term, dataset: Dataset) -> bool:

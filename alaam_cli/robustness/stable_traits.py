@@ -4,6 +4,7 @@ Such a trait shows in the contacts' outcomes at every time. Influence comes only
 holds the contacts' mean over all times fixed, and asks what that one time adds.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from alaam_cli.data.dataset import Dataset, Derived, overlaid
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.terms.term import Term
+from alaam_cli.model.terms.nested import Nested
+from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.robustness.check import Check, Estimate, NotApplicableError
 from alaam_cli.robustness.controls import Controls
 from alaam_cli.robustness.question import EarlierContacts, Question, earlier_contacts
@@ -46,13 +48,30 @@ def _with_means(dataset: Dataset, contacts: EarlierContacts) -> tuple[Dataset, s
     return replace(dataset, columns=overlaid(dataset.columns, {name: column})), name
 
 
-def _twin(term: Term, contacts: EarlierContacts, column: str) -> str:
-    """Writes the term with this column in place of the one that it counts, so that it has the very same contacts."""
-    exposure = contacts.exposure
-    use = exposure.over_contacts
-    argument = f"lag({column}, {exposure.lag.steps})" if exposure.is_on_todays_ties else column
-    relation = f"@{use.factor.relation}" if use.factor.relation else ""
-    return term.label.replace(use.factor.labels[use.choice], f"{use.factor.definition.name}({argument}){relation}")
+def _label(use: Use) -> str:
+    return use.factor.labels[use.choice].strip()
+
+
+def _with_another(text: str, old: str, new: str) -> str:
+    """Replaces a factor's label, where it stands whole."""
+    return re.sub(rf"(?<![\w.]){re.escape(old)}(?![\w.])", lambda _: new, text, count=1)
+
+
+def _twins(term: Term, contacts: EarlierContacts, column: str) -> list[str]:
+    """Writes the term with this column in place of the one that it counts, so that it has the very same contacts.
+
+    Where a transform bends the count, there is a straight twin too.
+    """
+    *outer, innermost = contacts.path
+    relation = f"@{innermost.factor.relation}" if innermost.factor.relation else ""
+    bent = straight = column if innermost.is_a_column else f"{innermost.factor.definition.name}({column}){relation}"
+    old = _label(innermost)
+    for use in reversed(outer):
+        is_a_transform = use.is_a_column and isinstance(use.source, Nested) and use.source.transform
+        straight = straight if is_a_transform else _with_another(_label(use), old, straight)
+        bent = _with_another(_label(use), old, bent)
+        old = _label(use)
+    return list(dict.fromkeys(_with_another(term.label, old, new) for new in (bent, straight)))
 
 
 class StableTraits(Check):
@@ -71,9 +90,10 @@ class StableTraits(Check):
         revision = self._controls.of(question, workers).revision
         dataset, column = _with_means(revision.dataset, contacts)
         twins = [
-            _twin(term, its_contacts, column)
+            twin
             for term in revision.model.terms
             if (its_contacts := earlier_contacts(term)) and its_contacts.factor.identity == contacts.factor.identity
+            for twin in _twins(term, its_contacts, column)
         ]
         revised = replace(revision, dataset=dataset).with_terms(twins)
         revised = revised.saying("The refit adds to the controls the same contacts' mean over all times.")

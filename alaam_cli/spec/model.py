@@ -17,7 +17,8 @@ class OutcomeRule(Section):
     column: str = ""
     positive: tuple[str, ...] | None = None
     above: str | float | None = None
-    levels: str | tuple[str, ...] | None = None
+    levels: str | tuple[str | tuple[str, ...], ...] | None = None
+    ordered: bool = True
     reference: str | None = None
     adopted_at: str | None = None
     never: tuple[str, ...] = ()

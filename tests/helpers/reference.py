@@ -43,6 +43,8 @@ def one_outcome(x, w, i):
         "attr(w)": w[i],
         "alter_sum(w)": sum(x[i, j] * w[j] for j in others),
         "alter_mean(w)": sum(x[i, j] * w[j] for j in others) / out if out else 0,
+        "in_alter_sum(w)": sum(x[j, i] * w[j] for j in others),
+        "in_alter_mean(w)": sum(x[j, i] * w[j] for j in others) / into if into else 0,
         "indirect_ties_via(w)": sum(x[i, j] * w[j] * x[j, k] for j, k in pairs),
         "four_cycles": sum(math.comb(sum(x[i] * x[j]), 2) for j in others),
     }

@@ -192,3 +192,21 @@ def test_every_instruction_set_gives_the_same_chain(monkeypatch):
         study.update_gaps()
         ends.append((study.kernel.lanes.tobytes(), study.dataset.digests()))
     assert all(end == ends[0] for end in ends)
+
+
+NESTED = [
+    "alter_sum(lag(outcome):x)",
+    "lag(alter_mean(alter_mean(outcome)))",
+    "above(lag(alter_sum(outcome)), 1)",
+    "alter_mean(in_degree)",
+    "log1p(in_alter_sum(x))",
+    "centre(x):centre(out_degree)",
+    "contagion:above(x, 0)",
+    "lag(log1p(alter_sum(outcome:x)))",
+]
+
+
+@pytest.mark.parametrize("term", NESTED)
+def test_a_gap_is_followed_through_any_nesting(term):
+    blueprint = blueprint_of(write_study("directed", 4) | OUTCOMES["yes or no"], [term, "x"])
+    assert_the_statistics_follow(blueprint, np.random.default_rng(0))

@@ -12,11 +12,11 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.assess.experiments import Experiment
 from alaam_cli.assess.programmes.treatments import Aim
-from alaam_cli.data.dataset import Derived
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.exposures import carries_influence, paths_to_the_outcome
+from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Use
 
@@ -62,8 +62,8 @@ def _along(path: Sequence[Use], strengths: Floats, reader: TermReader) -> _Map:
     for use in path:
         definition = use.factor.definition
         if definition.reach:
-            maps.append(_mean_over(reader.network_for(use.factor, use.values), definition.name.startswith("in_")))
-        if isinstance(use.source, Derived) and use.source.steps and reader.dataset.panel:
+            maps.append(_mean_over(reader.network_for(use.factor, use.values), definition.is_over_senders))
+        if isinstance(use.source, Lagged) and reader.dataset.panel:
             maps.append(_from_earlier(reader.dataset.panel.earlier(use.source.steps)))
 
     def forwards(values: Floats) -> Floats:

@@ -120,10 +120,10 @@ def _for_the_past(model: Model) -> Iterator[Control]:
             yield Control(f"each person's own earlier level of {quoted(scale.name)}", f"lag({scale.name})", labelled)
 
 
-def _on_the_ties_of(exposure: Exposure, term: str) -> str:
+def _on_the_ties_of(exposure: Exposure, built_in: str, around: str = "{}") -> str:
     """Writes a one-outcome term for the relation and the time of an exposure's ties."""
-    if relation := exposure.over_contacts.factor.relation:
-        term += f"@{relation}"
+    relation = exposure.over_contacts.factor.relation
+    term = around.format(f"{built_in}@{relation}" if relation else built_in)
     if exposure.is_on_todays_ties:
         return term
     return f"lag({term})" if exposure.lag.steps == 1 else f"lag({term}, {exposure.lag.steps})"
@@ -136,6 +136,10 @@ def no_contacts_term(exposure: Exposure) -> str:
 def control_for_contacts(exposure: Exposure) -> Control:
     """A share is 0 for someone without contacts, and a count grows with the number of contacts."""
     use = exposure.over_contacts
+    if use.factor.definition.name == "in_alter_mean":
+        return Control("the people whom nobody names", _on_the_ties_of(exposure, "in_degree", "above({}, 0)"))
+    if use.factor.definition.is_over_senders:
+        return Control("the number of people who name someone", _on_the_ties_of(exposure, "in_degree"))
     if use.factor.definition.name == "alter_mean":
         return Control("the people who have no contacts", no_contacts_term(exposure))
     degree = "out_degree" if use.network.directed else "degree"

@@ -26,7 +26,7 @@ from alaam_cli.workers import Workers
 
 def lags_of_its_column(model: Model) -> list[Derived]:
     """Those that take the outcome's own column where it has other values than 0 and 1. Those are not simulated."""
-    sources = (use.source for term in model.terms for use in term.uses)
+    sources = (leaf.source for term in model.terms for use in term.uses for leaf in use.leaves())
     lags = {column.name: column for column in sources if isinstance(column, Derived)}
     is_its_column = model.dataset.is_an_outcomes_column
     return [

@@ -79,5 +79,8 @@ def of_another_outcome(use: Use, factors: Factors, oneself: Graph) -> Coupling:
     """Translates a factor that takes another outcome. `oneself` has an arc from each node to itself."""
     if use.is_a_column:
         return _plain(factors, oneself)
-    coupling = _plain(factors, factors.views.of(use))
-    return _as_a_mean(coupling, factors) if use.factor.definition.name == "alter_mean" else coupling
+    definition = use.factor.definition
+    coupling = _plain(
+        factors, factors.views.of(use, Feeding.BACKWARDS if definition.is_over_senders else Feeding.FORWARDS)
+    )
+    return _as_a_mean(coupling, factors) if definition.name.endswith("alter_mean") else coupling

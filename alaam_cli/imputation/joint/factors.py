@@ -13,7 +13,9 @@ from alaam_cli.errors import quoted
 from alaam_cli.imputation.joint.features import Feature, Features, Graph, NotLiveError
 from alaam_cli.model.assumptions.selection import as_listed
 from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
+from alaam_cli.model.terms.nested import Made, Nested
 from alaam_cli.model.terms.term import Use
+from alaam_cli.model.terms.transforms import ROUNDING, Transform
 
 
 def too_wide(use: Use) -> NotLiveError:
@@ -91,7 +93,7 @@ class Factors:
         self._lags = dict[tuple[int, int, int], Graph]()
 
     def _column_can_change(self, column: Column) -> bool:
-        if isinstance(column, Lagged):
+        if isinstance(column, Made):
             return any(map(self._can_change, column.uses)) or any(map(self._column_can_change, column.made_of))
         if isinstance(column, EarlierOutcome):
             return column.outcome in self._levels
@@ -124,11 +126,29 @@ class Factors:
             self.earlier(self._inside(lag), lag.steps, lag.steps, len(panel.times)),
         )
 
+    def _transformed(self, values: Feature, transform: Transform) -> Feature:
+        features = self.features
+        k = transform.k or 0
+
+        def plus(number: float) -> Feature:
+            return features.sum(values, features.constant(np.full(features.size, number)))
+
+        recipes = {
+            "above": lambda: features.mapped(Operation.IS_POSITIVE, plus(-k - ROUNDING)),
+            "log": lambda: features.mapped(Operation.LOG, values),
+            "log1p": lambda: features.mapped(Operation.LOG, plus(1)),
+            "centre": lambda: plus(-k),
+        }
+        return recipes[transform.name]()
+
     def _of_column(self, column: Column) -> Feature:
         if not self._column_can_change(column):
             return self.features.constant(column.values)
         if isinstance(column, Lagged):
             return self._of_lag(column)
+        if isinstance(column, Nested):
+            product = self.features.product(*map(self.of_use, column.uses))
+            return self._transformed(product, column.transform) if column.transform else product
         if isinstance(column, EarlierOutcome):
             return self.features.looked_up(self._levels[column.outcome], np.array(column.scores, float))
         return self._slots[column.name]
@@ -155,6 +175,12 @@ class Factors:
 
     def _alter_mean(self, use: Use) -> Feature:
         return self.features.ratio(self._alter_sum(use), self._over_contacts(use, self.features.ones))
+
+    def _in_alter_sum(self, use: Use) -> Feature:
+        return self.features.over(self.views.of(use, Feeding.BACKWARDS), self.argument(use))
+
+    def _in_alter_mean(self, use: Use) -> Feature:
+        return self.features.ratio(self._in_alter_sum(use), self._degree(use, Feeding.BACKWARDS))
 
     def _degree(self, use: Use, feeding: Feeding) -> Feature:
         return self.features.degree(self.views.of(use, feeding))
@@ -190,6 +216,8 @@ class Factors:
             "attr": self.argument,
             "alter_sum": self._alter_sum,
             "alter_mean": self._alter_mean,
+            "in_alter_sum": self._in_alter_sum,
+            "in_alter_mean": self._in_alter_mean,
             "group_mean": self._alter_mean,
             "no_contacts": self._no_contacts,
             "reciprocal_degree": lambda use: self._degree(use, Feeding.BOTH_WAYS),

@@ -74,6 +74,10 @@ class Features:
         """It is 0 where the second is."""
         return self._derived(Operation.RATIO, first, second)
 
+    def mapped(self, operation: Operation, feature: Feature) -> Feature:
+        """Puts a feature through a function of one value."""
+        return self._derived(operation, feature)
+
     def looked_up(self, places: Feature, table: Floats) -> Feature:
         key = places, table.tobytes()
         if key not in self._made:

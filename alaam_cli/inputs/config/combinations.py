@@ -41,7 +41,9 @@ def _check_levels(rule: Section, key: Key) -> None:
         and "adopted_at" not in rule
     ):
         raise InputError(f"`{name}` takes `{given[0]}` or `{given[1]}`, not both.", (*key, given[1]))
-    if "reference" in rule and rule.get("levels") != "unordered":
+    if "ordered" in rule and not isinstance(rule.get("levels"), list):
+        raise InputError(f"`{name}.ordered` goes with a list of `levels`. Remove it, or list them.", (*key, "ordered"))
+    if "reference" in rule and rule.get("levels") != "unordered" and rule.get("ordered", True):
         raise InputError(f"`{name}.reference` is for `levels: unordered`. Remove it.", (*key, "reference"))
 
 

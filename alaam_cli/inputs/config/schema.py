@@ -200,10 +200,11 @@ _OUTCOME: dict[str, Any] = {
     "positive": _some("The values that count as 1"),
     "above": _either("Larger values count as 1", _choice("A summary", "mean", "median"), _number()),
     "levels": _either(
-        "Keeps all its values: `ordered`, `unordered`, or a list from the lowest to the highest",
+        "Keeps all its values: `ordered`, `unordered`, or a list from the lowest up, in which an inner list merges",
         _choice("A kind", "ordered", "unordered"),
-        _list(_text(), minItems=2),
+        _list(_either("A value, or several that are merged", _text(), _list(_text(), minItems=1)), minItems=2),
     ),
+    "ordered": _flag("With a list of `levels`: false if they have no order"),
     "reference": _text("The unordered level that the others are compared with; by default the first"),
 }
 

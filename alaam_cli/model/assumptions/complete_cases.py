@@ -14,6 +14,7 @@ from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import Gap, by_time, refusal
 from alaam_cli.model.terms.lags import Lagged
+from alaam_cli.model.terms.nested import Made
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.notes import Notes
@@ -30,16 +31,18 @@ def asking_for_complete_cases(dataset: Dataset, spec: Spec) -> Dataset:
 
 def _lacks_its_own(dataset: Dataset, column: Column) -> Bools:
     """The nodes that lack a value of their own, as opposed to one of their contacts'."""
-    if not isinstance(column, Lagged):
+    if not isinstance(column, Made):
         if column.name in dataset.complete_in:
             return np.isnan(dataset.columns[column.name].values)
         return np.zeros(dataset.size, bool)
     inner = [use.source for use in column.uses if use.source and use.is_a_column] if column.uses else column.made_of
-    lacked_then = np.zeros(dataset.size, bool)
+    is_lacking = np.zeros(dataset.size, bool)
     for inner_column in inner:
-        lacked_then |= _lacks_its_own(dataset, inner_column)
+        is_lacking |= _lacks_its_own(dataset, inner_column)
+    if not isinstance(column, Lagged):
+        return is_lacking
     earlier = panel_of(dataset).earlier(column.steps)
-    return (earlier != ABSENT) & lacked_then[earlier]
+    return (earlier != ABSENT) & is_lacking[earlier]
 
 
 def incomplete_nodes(dataset: Dataset, terms: Sequence[Term]) -> Bools:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Ints
-from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.dataset import GROUPS, Dataset
 from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.statistics.polynomial import Polynomial
@@ -73,7 +73,7 @@ def _given_waves(dataset: Dataset, relations: Sequence[str], name: str, notes: N
 
 def _snowball(dataset: Dataset, spec: SnowballSpec, terms: Sequence[Term], marked: Bools, notes: Notes) -> Bools:
     relations = sorted({""}.union(*(term.relations for term in terms)))
-    if any(use.factor.definition.on_groups for term in terms for use in term.uses):
+    if GROUPS in relations:
         raise InputError(
             "group_mean needs all the members of each group, and a snowball has only those whom it reached. Leave the "
             "term out.",

@@ -7,15 +7,14 @@ import numpy as np
 from alaam_cli.arrays import pair_keys
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
-from alaam_cli.model.terms.lags import Lagged
+from alaam_cli.model.terms.nested import Nested
 from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.spec.study import Spec
 
 
 def relations_in(uses: Sequence[Use]) -> set[str]:
-    """Returns the relations whose ties these factors use, also inside their lags."""
-    names = {use.factor.relation for use in uses if use.is_on_ties}
-    return names.union(*(relations_in(use.source.uses) for use in uses if isinstance(use.source, Lagged)))
+    """Returns the relations whose ties these factors use, however deeply they are nested."""
+    return {inner.factor.relation for use in uses for inner in use.with_inner_uses() if inner.is_on_ties}
 
 
 def as_listed(dataset: Dataset, name: str) -> str:
@@ -34,7 +33,9 @@ def has_new_ties(dataset: Dataset, name: str) -> bool:
 
 
 def is_on_chosen_ties(dataset: Dataset, use: Use) -> bool:
-    """Says whether a factor uses today's ties, of which some are new."""
+    """Says whether a factor uses today's ties, of which some are new. So may one that is nested in it."""
+    if isinstance(use.source, Nested) and any(is_on_chosen_ties(dataset, inner) for inner in use.source.uses):
+        return True
     name = use.factor.relation
     return use.is_on_ties and as_listed(dataset, name) == name and has_new_ties(dataset, name)
 

@@ -74,7 +74,7 @@ def _arrivals(panel: Panel, terms: Sequence[Term]) -> Notes:
         ]
     )
     for term in terms:
-        for use in (use for use in term.uses if isinstance(use.source, Derived) and use.column):
+        for use in (use for use in term.uses if isinstance(use.source, Derived) and use.source.steps):
             if not use.is_a_column:
                 notes.add(f"{quoted(use.factor.labels[use.choice])} leaves out contacts who were not there before.")
             elif term.order > 1:

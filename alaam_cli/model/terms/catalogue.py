@@ -91,6 +91,13 @@ def _of_alters(net: Network, _: Floats, w: Floats, mean: bool = False) -> tuple[
     return net.arcs, Products(net.arcs[:, :1], w[net.arcs[:, 1]] * (_shares(net) if mean else net.arc_values))
 
 
+def _of_senders(net: Network, w: Floats, _: Floats, mean: bool = False) -> tuple[Ints, Products]:
+    totals = net.in_strength[net.arcs[:, 1]] if mean else 1
+    return net.arcs, Products(
+        net.arcs[:, 1:], w[net.arcs[:, 0]] * net.arc_values / np.where(totals == 0, np.inf, totals)
+    )
+
+
 def _matching(name: str, same: bool) -> list[Definition]:
     def sent(net: Network, w: Floats, v: Floats, end: int = 0, mutual: bool = False) -> tuple[Ints, Products]:
         values = _alike(net.arcs, w, v, same) * net.arc_values * (net.returned if mutual else 1)
@@ -194,6 +201,11 @@ _DEFINITIONS = [
     Definition("alter_mean", 1, "both", 1, "the mean of w over those whom i names; 0 without ties",
                lambda net, w: net.over_receivers(w) / np.where(net.out_strength == 0, np.inf, net.out_strength),
                argument="alters", two_mode=True, valued=True, by_tie=partial(_of_alters, mean=True)),
+    Definition("in_alter_sum", 1, "directed", 1, "the sum of w over those who name i", Network.over_senders,
+               "alter_sum", "alters", valued=True, by_tie=_of_senders),
+    Definition("in_alter_mean", 1, "directed", 1, "the mean of w over those who name i; 0 if nobody does",
+               lambda net, w: net.over_senders(w) / np.where(net.in_strength == 0, np.inf, net.in_strength),
+               "alter_mean", "alters", valued=True, by_tie=partial(_of_senders, mean=True)),
     Definition("group_mean", 1, "both", 1, "the mean of w over the other members of i's group; 0 if there are none",
                _mean_over_contacts, argument="numbers", two_mode=True, on_groups=True),
 

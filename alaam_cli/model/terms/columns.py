@@ -1,4 +1,4 @@
-"""The columns of the nodes, as terms take them. lags.py extends this for a study over time."""
+"""The columns of the nodes, as terms take them. nesting.py extends this, and lags.py that."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -80,6 +80,10 @@ class NodeColumns:
         self.explain_absence("" if self.has(name) else name)
         self._refuse_outcome(name)
         return [self.dataset.column(name)]
+
+    def made_of_terms(self, text: str, whole: str) -> Sequence[Column]:
+        """Returns the columns that a term or a product gives, inside a `whole` term. nesting.py makes them."""
+        raise NotImplementedError
 
     def again(self, column: Column) -> Column:
         """A column that was found in other data, as it is in these."""

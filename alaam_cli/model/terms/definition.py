@@ -63,5 +63,10 @@ class Definition:
         """A function of a count multiplies as a two-outcome term does."""
         return 2 if self.outcomes == "count" else self.outcomes
 
+    @property
+    def is_over_senders(self) -> bool:
+        """Whether it looks at those who name a node, and not at those whom it names."""
+        return self.name.startswith("in_")
+
     def suits(self, kind: str) -> bool:
         return self.two_mode if kind == "two-mode" else self.networks in ("both", kind)

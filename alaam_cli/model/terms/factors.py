@@ -8,7 +8,7 @@ import numpy as np
 
 from alaam_cli import limits
 from alaam_cli.arrays import Bools, Floats
-from alaam_cli.data.dataset import GROUPS, PREVIOUS, Column, Dataset, Derived
+from alaam_cli.data.dataset import GROUPS, PREVIOUS, Column, Dataset, Derived, Events
 from alaam_cli.data.spelling import match_name, number
 from alaam_cli.errors import InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.frozen import frozen
@@ -17,7 +17,8 @@ from alaam_cli.model.terms.catalogue import CATALOGUE, OVER_CONTACTS, RESERVED
 from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.definition import Definition, Number
 from alaam_cli.model.terms.formulas import refuse_formula
-from alaam_cli.model.terms.spelling import is_lag
+from alaam_cli.model.terms.spelling import is_lag, split_at
+from alaam_cli.model.terms.transforms import is_a_transform
 
 _LEVEL = re.compile(r"(lag\s*\(.*\)|.+?)\[(.*)\]")
 _ON_TWO_MODES = {
@@ -168,8 +169,8 @@ class FactorReader:
         bare, named = split_relation(text, self.dataset)
         self._columns.explain_absence("" if self._columns.has(bare) else bare)
         if named is not None:
-            if is_lag(bare):
-                raise InputError(f"In {quoted(text)}, put @{named} inside the lag, after the term that it is for.")
+            if is_lag(bare) or is_a_transform(bare):
+                raise InputError(f"In {quoted(text)}, put @{named} inside the brackets, after the term that it is for.")
             if self.is_covariate(bare) and bare not in CATALOGUE:
                 raise InputError(f"{quoted(bare)} is a column, which is the same on every relation. Remove @{named}.")
             relation = named
@@ -231,6 +232,23 @@ class FactorReader:
             "two-mode; or list a one-mode network under `relations`."
         )
 
+    def _is_a_term(self, text: str) -> bool:
+        """Says whether an argument that is no column is a built-in term or a product."""
+        if self._columns.has(text):
+            return False
+        if len(split_at(text, ":")) > 1 or len(split_at(text, "*")) > 1:
+            return True
+        name = re.split(r"[(@]", text)[0].strip()
+        return not self.is_covariate(text) and any(find_definition(name, kind) for kind in ("directed", "undirected"))
+
+    def _refuse_nested_events(self, text: str, events: Events) -> None:
+        for word in re.findall(r"[^(),:@\[\]]+", text):
+            if match_name(word.strip(), events.columns) and not self._columns.has(word.strip()):
+                raise InputError(
+                    f"{quoted(word.strip())} is a column of the events, and only those of the nodes can be nested. "
+                    f"Put {quoted(text)} into the events' table as a column."
+                )
+
     def _is_of_events(self, definition: Definition, relation: str, text: str) -> bool:
         """Whether a term takes its column from the events of a two-mode network."""
         events = self.dataset.relation(relation).events
@@ -238,6 +256,9 @@ class FactorReader:
             return False
         name = match_name(text, self.dataset.columns)
         is_derived = isinstance(self.dataset.columns[name], Derived) if name else self._columns.has(text)
+        if not match_name(text, events.columns) and (is_a_transform(text) or self._is_a_term(text)):
+            self._refuse_nested_events(text, events)
+            is_derived = True
         return not (is_derived and definition.name in OVER_CONTACTS)
 
     def _arguments(
@@ -253,16 +274,18 @@ class FactorReader:
         events = self.dataset.relation(relation).events
         of_events = self._is_of_events(definition, relation, text)
         is_whole = match_name(text, events.columns) if events and of_events else self._columns.has(text)
-        dummy = None if is_whole else _LEVEL.fullmatch(text)
+        is_a_term = not of_events and self._is_a_term(text)
+        dummy = None if is_whole or is_a_term else _LEVEL.fullmatch(text)
         name, level = dummy.groups() if dummy else (text, None)
         if events and of_events:
             columns: Sequence[Column] = [events.covariate(name, self.dataset.notes)]
         else:
-            if not self._columns.has(name):
+            if not (is_a_term or self._columns.has(name)):
                 refuse_formula(name)
-            columns = self._columns.find(name)
+            columns = self._columns.made_of_terms(text, relabel(text)) if is_a_term else self._columns.find(name)
             definition = OVER_CONTACTS.get(definition.name, definition) if events else definition
         arguments = dict[str, Argument]()
         for column in columns:
-            arguments |= self._arguments(definition, column, column.name if columns[1:] else name, level, of_events)
+            label = column.name if columns[1:] or is_a_term else name
+            arguments |= self._arguments(definition, column, label, level, of_events)
         return Factor(definition, relation, list(map(relabel, arguments)), list(arguments.values()))

@@ -8,8 +8,9 @@ _NAME = r"\s*([^()^*:]+?)\s*"
 _FACTOR = re.compile(rf"(?:factor|as\.factor|as_factor|ordered|C)\({_NAME}\)|i\.(\w+)")
 _POWER = re.compile(rf"(?:I\()?{_NAME}(?:\^|\*\*)\s*([2-5])\s*\)?")
 _POLYNOMIAL = re.compile(rf"poly\({_NAME},\s*([2-5])\s*(?:,.*)?\)")
-_SCALED = re.compile(rf"(?:scale|standardi[sz]e|center)\({_NAME}\)")
-_FUNCTION = re.compile(r"(?:np\.)?(?:log|log1p|log2|log10|exp|sqrt|abs|I|cut|ifelse|bs|ns|poly)\(.*")
+_SCALED = re.compile(rf"(?:scale|standardi[sz]e)\({_NAME}\)")
+_OF_NUMPY = re.compile(r"np\.(log(?:1p)?\(.*)")
+_FUNCTION = re.compile(r"(?:np\.)?(?:log2|log10|exp|sqrt|abs|I|cut|ifelse|bs|ns|poly)\(.*")
 
 
 def _power(name: str, exponent: int) -> str:
@@ -26,8 +27,10 @@ def _advice(text: str) -> str | None:
         return f"List each power: {', '.join(_power(match[1], power + 1) for power in range(int(match[2])))}."
     if match := _SCALED.fullmatch(text):
         return f"Write {match[1]}, and list it in `attributes.standardise`."
+    if match := _OF_NUMPY.fullmatch(text):
+        return f"Write {match[1]}."
     if _FUNCTION.fullmatch(text):
-        return "Make a column with those values in your table, and name that."
+        return "The functions here are log, log1p, centre and above. For another, make a column in your table."
     return "List each term by itself, with commas between them." if re.search(r"\w\s*\+\s*\w", text) else None
 
 

@@ -65,8 +65,9 @@ def _described(dataset: Dataset, gap: Gap) -> str:
         where = f" of {column.source}" if column.source else ""
         return f"Column {quoted(column.name)}{where} is missing for {nodes}."
     causes = ("the outcome" if _is_the_outcome(dataset, cause) else quoted(cause.name) for cause in gap.causes)
+    values = "earlier values" if column.steps else "values"
     needed = " and ".join(dict.fromkeys(causes))
-    return f"{quoted(column.name)} is unknown for {nodes}. It needs earlier values of {needed} that are missing."
+    return f"{quoted(column.name)} is unknown for {nodes}. It needs {values} of {needed} that are missing."
 
 
 def _ways_out(dataset: Dataset, causes: Sequence[Column]) -> list[str]:

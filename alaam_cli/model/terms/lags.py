@@ -14,11 +14,12 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError
 from alaam_cli.frozen import frozen
-from alaam_cli.model.terms.columns import NodeColumns
-from alaam_cli.model.terms.factors import FactorReader
+from alaam_cli.model.terms.nested import Made
+from alaam_cli.model.terms.nesting import InnerReader, NestingColumns
 from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
 from alaam_cli.model.terms.targets import Subject
-from alaam_cli.model.terms.term import Setting, Use
+from alaam_cli.model.terms.term import Use
+from alaam_cli.model.terms.transforms import is_a_transform
 
 OUTCOME = "outcome"  # inside a lag, the outcome as it is modelled
 
@@ -39,13 +40,11 @@ class EarlierOutcome(Derived):
 
 
 @frozen
-class Lagged(Derived):
+class Lagged(Made):
     """The product of `uses`, taken `steps` times before. Without any, it is the one column of labels in `made_of`.
 
     It is 0 for someone who was not there then, and NaN where it needs a value that is missing.
     """
-
-    uses: tuple[Use, ...] = ()
 
 
 def scores_in(column: Column, dataset: Dataset, outcome: int) -> tuple[float, ...] | None:
@@ -69,27 +68,22 @@ def scale_of(dataset: Dataset, outcome: int) -> Column | None:
     return column if scores_in(column, dataset, outcome) is None else None
 
 
-class LagReader(Setting, Protocol):
+class LagReader(InnerReader, Protocol):
     """What the terms inside a lag need of a `TermReader`."""
-
-    @property
-    def factors(self) -> FactorReader: ...
 
     def earlier(self, steps: int, history: History) -> "LagReader": ...
 
-    def one_outcome_products(self, text: str, lag: str) -> dict[str, tuple[Use, ...]]: ...
 
-
-class PanelColumns(NodeColumns):
+class PanelColumns(NestingColumns):
     """The columns of a study over time, as terms see them `back` times before the present.
 
     That is inside a lag, unless it is 0.
     """
 
     def __init__(self, dataset: Dataset, reader: LagReader, back: int, history: History | None) -> None:
-        super().__init__(dataset)
+        super().__init__(dataset, reader)
         panel = self._panel = panel_of(dataset)
-        self._reader = weakref.proxy(reader)  # which owns this. In a circle, their arrays would long outlive them
+        self._reader: LagReader = weakref.proxy(reader)
         self._back = back
         self._history = history or (lambda _: panel.recorded)
         self._lags = dict[str, Lagged]()  # by identity, so that two spellings are one column
@@ -158,8 +152,11 @@ class PanelColumns(NodeColumns):
     def find(self, name: str) -> Sequence[Column]:
         if subject := self._earlier_subject(name):
             return [self._outcome(subject)]
-        if is_lag(name) and not super().has(name):
+        is_in_the_table = match_name(name, self.dataset.columns) is not None
+        if is_lag(name) and not is_in_the_table:
             return self._lagged(name)
+        if is_a_transform(name) and not is_in_the_table:
+            return super().find(name)
         self.explain_absence("" if self.has(name) else name)
         may_be_the_outcome = self._back and not self._panel.from_start
         if may_be_the_outcome and self.dataset.is_an_outcomes_column(name):
@@ -174,12 +171,15 @@ class PanelColumns(NodeColumns):
             return replace(column, values=self._values(column))
         return self._as_it_was(column) if isinstance(column, EarlierOutcome) else super().again(column)
 
+    def _nodes_of_a_mean(self) -> Bools | slice:
+        return slice(None) if self._back else self._panel.has_history
+
     def nodes_with_levels(self, own_only: bool) -> Bools | slice:
         return slice(None) if self._back else self._panel.modelled if own_only else self._panel.in_play
 
     # Lags
 
-    def _product(self, lag: Lagged, history: History) -> Floats:
+    def _lagged_product(self, lag: Lagged, history: History) -> Floats:
         """Returns a lag's product at each node's own time."""
         reader = self._reader.earlier(lag.steps, history)
         if not lag.uses:
@@ -194,10 +194,12 @@ class PanelColumns(NodeColumns):
 
     def _values(self, lag: Lagged) -> Floats:
         earlier = self._panel.earlier(lag.steps)
-        values = np.where(earlier == ABSENT, 0, self._product(lag, self._history)[earlier])
+        values = np.where(earlier == ABSENT, 0, self._lagged_product(lag, self._history)[earlier])
         if self._panel.from_start and lag.follows_the_outcome:
             nobody = np.zeros(self.dataset.size, np.int8)
-            values = np.where(self._panel.time < lag.steps, self._product(lag, lambda _: nobody)[earlier], values)
+            values = np.where(
+                self._panel.time < lag.steps, self._lagged_product(lag, lambda _: nobody)[earlier], values
+            )
         return values
 
     def _lag(self, name: str, steps: int, uses: tuple[Use, ...], labels: Column | None = None) -> Lagged:
@@ -225,7 +227,7 @@ class PanelColumns(NodeColumns):
         """There are several where the term inside has dummies."""
         inner, steps = parts_of_lag(text)
         reader = self._reader.earlier(steps, self._history)
-        if reader.factors.is_column(inner):
+        if reader.factors.is_column(inner) and not is_a_transform(inner):
             first, *others = reader.node_columns.find(inner)
             if first.levels and not others:
                 return [self._lag(text, steps, (), first)]

@@ -19,12 +19,13 @@ from alaam_cli.errors import InputError, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.network import Network
-from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
+from alaam_cli.model.terms.columns import OtherOutcome
 from alaam_cli.model.terms.factors import Factor, FactorReader, split_relation
 from alaam_cli.model.terms.formulas import refuse_formula
 from alaam_cli.model.terms.lags import History, PanelColumns
+from alaam_cli.model.terms.nesting import NestingColumns
 from alaam_cli.model.terms.placing import Target
-from alaam_cli.model.terms.spelling import split_at
+from alaam_cli.model.terms.spelling import is_lag, split_at
 from alaam_cli.model.terms.targets import THE_FIRST, Subject, split_subjects, targets
 from alaam_cli.model.terms.term import Term, Use, placed
 from alaam_cli.model.terms.tie_values import values_on
@@ -84,7 +85,9 @@ class TermReader:
         self.dataset = dataset
         self._for_a_model = for_a_model
         self._back = back
-        self.node_columns = PanelColumns(dataset, self, back, history) if dataset.panel else NodeColumns(dataset)
+        self.node_columns = (
+            PanelColumns(dataset, self, back, history) if dataset.panel else NestingColumns(dataset, self)
+        )
         self.factors = FactorReader(self.node_columns)
         self._columns = dict[str, None]()
         self._networks: dict[tuple[str, tuple[str, str] | None, int], Network] = {}
@@ -102,7 +105,7 @@ class TermReader:
 
     def on_dataset(self, dataset: Dataset) -> "TermReader":
         """On other data. It keeps what it has made of the ties, if those are the same."""
-        reader = TermReader(dataset)
+        reader = TermReader(dataset, back=self._back)
         if dataset.network is self.dataset.network and dataset.relations is self.dataset.relations:
             reader._networks = self._networks
         return reader
@@ -138,15 +141,19 @@ class TermReader:
         own_only = use.is_a_column and order == 1
         return use.with_source(self.node_columns.usable(use.source, use.takes_labels, own_only))
 
-    def one_outcome_products(self, text: str, lag: str) -> dict[str, tuple[Use, ...]]:
-        """Returns the factors of each term that the text inside this lag gives, by label."""
+    def one_outcome_products(self, text: str, whole: str) -> dict[str, tuple[Use, ...]]:
+        """Returns the factors of each term that a text gives, by label. It stands inside the `whole`, as a column."""
         if len(products := self._crossed(text)) > 1:
-            raise InputError(f"{quoted(lag)} has several terms inside. Lag each by itself, as in lag(a)*lag(b).")
+            example = "lag(a)*lag(b)" if is_lag(whole) else "alter_mean(a:b)"
+            raise InputError(f"{quoted(whole)} has several terms inside. Give each its own, as in {example}.")
         if any(factor.definition.order > 1 for factor in products[0].factors):
-            raise InputError(
-                f"{quoted(lag)} needs a one-outcome term or a column inside. For contacts' earlier outcomes, use "
-                "lag(alter_sum(outcome)) or lag(alter_mean(outcome)); for the earlier ties, contagion@previous."
-            )
+            advice = "Put a product outside, as in contagion:alter_mean(age)."
+            if self.dataset.panel:
+                advice = (
+                    "For contacts' earlier outcomes, use lag(alter_sum(outcome)) or lag(alter_mean(outcome)); for the "
+                    "earlier ties, contagion@previous."
+                )
+            raise InputError(f"{quoted(whole)} needs a one-outcome term or a column inside. {advice}")
         return dict(self._uses(products[0]))
 
     def _products_of(self, text: str, outcomes: Outcomes) -> list[_Product]:
@@ -341,7 +348,7 @@ def _reach(uses: Sequence[Use]) -> int:
     of_dependence = 0
     of_singles = 0
     for use in uses:
-        reach = use.network.reach(use.factor.definition.reach)
+        reach = use.reach
         if use.factor.definition.order > 1:
             of_dependence += reach
         else:

@@ -26,8 +26,9 @@ def split_outside_brackets(text: str, mark: str) -> list[str]:
 
 
 def split_at(text: str, mark: str) -> list[str]:
-    """Splits a text at each mark that is outside brackets. Only those of a lag are nested."""
-    if _LAG.search(text):
+    """Splits a text at each mark that is outside brackets. A column's name may have a bracket without its partner."""
+    depths = [0, *_depths(text)]
+    if _LAG.search(text) or min(depths) == depths[-1] == 0:
         return split_outside_brackets(text, mark)
     return re.split(re.escape(mark) + _OUTSIDE_BRACKETS, text)
 
@@ -35,6 +36,14 @@ def split_at(text: str, mark: str) -> list[str]:
 def _end_of_call(text: str, opening: int) -> int:
     """The place of the bracket that closes the one at `opening`, or else the text's length."""
     return next((opening + k for k, depth in enumerate(_depths(text[opening:])) if not depth), len(text))
+
+
+def arguments_of_call(text: str) -> list[str] | None:
+    """Returns what stands between the commas of name(...), if the whole text is one such call."""
+    opening = text.find("(")
+    if opening < 1 or _end_of_call(text, opening) != len(text) - 1:
+        return None
+    return [part.strip() for part in split_outside_brackets(text[opening + 1 : -1], ",")]
 
 
 def is_lag(text: str) -> bool:

@@ -15,6 +15,7 @@ from alaam_cli.model.statistics.forms import Form, Products, Sum, Thin, linear
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
 from alaam_cli.model.terms.factors import Argument, Factor
+from alaam_cli.model.terms.nested import Made, Nested
 from alaam_cli.model.terms.placing import OutcomeFactor, Summed, Target, crossed
 
 YES_OR_NO = Outcomes.yes_or_no("")
@@ -70,9 +71,10 @@ class Use:
         if definition.argument != "alters" or not definition.by_tie:
             raise InputError(
                 f"In {quoted(label)}, {definition.name} takes an outcome. An outcome can stand by itself, or inside "
-                "alter_sum or alter_mean on a one-mode network."
+                "alter_sum, alter_mean, in_alter_sum or in_alter_mean on a one-mode network."
             )
         pairs, rows = definition.by_tie(self.network, ones, ones)
+        pairs = pairs[:, ::-1] if definition.is_over_senders else pairs
         return OutcomeFactor(pairs, rows.expand()[1], self.other_outcome.target)
 
     @property
@@ -97,10 +99,21 @@ class Use:
         return self.factor.definition.argument == "labels"
 
     def argument(self, column: Column) -> Floats:
-        """Returns its argument as it would be with other values in its column."""
+        """Returns its argument as it would be with other values in its column, or in one that is nested in that."""
         its_argument = self.factor.arguments[self.choice]
         assert its_argument
+        source = self.source
+        if isinstance(source, Nested) and column.name != source.name:
+            factors = [np.asarray(inner.build_with(column)) for inner in source.uses]
+            values = source.computed(factors)
+            column = replace(
+                source, values=np.where(np.isnan(values), source.values, values)
+            )  # a gap keeps its filling
         return its_argument.of(column)
+
+    def build_with(self, column: Column) -> Form | Floats:
+        """Builds the factor as it would be with other values in a column, which it need not take."""
+        return self.build(self.argument(column)) if self.takes(column.name) else self.build()
 
     def build(self, argument: Floats | float | None = None) -> Form | Floats:
         """Builds the factor with its own argument, unless another is given."""
@@ -112,8 +125,29 @@ class Use:
     def with_inner_uses(self) -> Iterator["Use"]:
         """Yields itself, and then the factors that its column is made of, however deep."""
         yield self
-        for inner in getattr(self.source, "uses", ()):
+        for inner in self.source.uses if isinstance(self.source, Made) else ():
             yield from inner.with_inner_uses()
+
+    def leaves(self) -> Iterator["Use"]:
+        """Yields the factors through which it takes columns at its own time. A lag counts as one such column."""
+        if isinstance(self.source, Nested):
+            yield from (leaf for inner in self.source.uses for leaf in inner.leaves())
+        elif self.column:
+            yield self
+
+    def takes(self, name: str) -> bool:
+        return any(leaf.column == name for leaf in self.leaves())
+
+    def takes_only_its_own(self, name: str) -> bool:
+        """Says whether each node's value in its column depends on no other node's value in the named one."""
+        inner_uses = self.source.uses if isinstance(self.source, Nested) else ()
+        return all(inner.is_a_column and inner.takes_only_its_own(name) for inner in inner_uses if inner.takes(name))
+
+    @property
+    def reach(self) -> int:
+        """How many ties away from a node it looks, with all that is nested in it."""
+        inner_uses = self.source.uses if isinstance(self.source, Made) else ()
+        return self.network.reach(self.factor.definition.reach) + max((inner.reach for inner in inner_uses), default=0)
 
     def with_source(self, column: Column) -> "Use":
         if column is self.source:
@@ -167,8 +201,8 @@ class Term:
 
     @property
     def columns(self) -> list[str]:
-        """The columns of the nodes that it takes. A lag is one."""
-        return [use.column for use in self.uses if use.column is not None]
+        """The columns of the nodes that it takes, however they are nested. A lag is one."""
+        return [leaf.column for use in self.uses for leaf in use.leaves() if leaf.column]
 
     @property
     def table_columns(self) -> list[str]:
@@ -189,12 +223,17 @@ class Term:
 
     @property
     def relations(self) -> set[str]:
-        return {use.factor.relation for use in self.uses if use.factor.definition.reach}
+        every_use = (inner for use in self.uses for inner in use.with_inner_uses())
+        return {use.factor.relation for use in every_use if use.factor.definition.reach}
 
 
 def columns_of(terms: Sequence[Term]) -> dict[str, Column]:
     """The columns of the nodes, as these terms have them."""
-    return {use.column: use.source for term in terms for use in term.uses if use.column and use.source}
+    uses = [use for term in terms for use in term.uses]
+    leaves = [leaf for use in uses for leaf in use.leaves()]
+    columns = {leaf.column: leaf.source for leaf in leaves if leaf.column and leaf.source}
+    # A nested column keeps its gaps, and one that a term takes itself has them filled.
+    return columns | {use.column: use.source for use in uses if use.column in columns and use.column and use.source}
 
 
 def placed(label: str, uses: Sequence[Use], built: Sequence[Form | Floats], outcomes: Outcomes, target: Target) -> Form:

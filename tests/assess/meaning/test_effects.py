@@ -57,6 +57,8 @@ MODELS = [
     (["contagion", "b", "same(b)"], VARYING, "exact"),
     (["transitive_contagion", "log_contagion:b", "threshold_exposure(1):w"], {"fixed": "f"}, "exact"),
     (["alter_sum(b)", "w", "alter_mean(w)"], {}, "exact"),
+    (["contagion", "alter_mean(alter_sum(b:w))", "in_alter_mean(centre(w, 1))"], {}, "exact"),
+    (["contagion:above(alter_sum(b), 0)", "log1p(in_alter_sum(b))", "alter_mean(in_degree:w)"], {}, "exact"),
 ]
 
 

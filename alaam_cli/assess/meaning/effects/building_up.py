@@ -4,7 +4,7 @@ One replay changes a few people who are picked at random, and each person is in 
 person alone would take too long.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from alaam_cli.arrays import Bools, Floats, Ints
 from alaam_cli.assess.experiments import OverTime
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
-from alaam_cli.assess.meaning.effects.contrasts import MOST_LEVELS, Contrast, contrasts_of
+from alaam_cli.assess.meaning.effects.contrasts import MOST_LEVELS, Contrast, contrasts_of, transforms_around
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.assess.time.forecast import Design
@@ -101,14 +101,16 @@ class _Folds:
         return np.array([direct, 1 - direct, np.ones(len(direct))]) / len(direct)
 
 
-def _sides(contrast: Contrast, column: Column) -> Iterator[tuple[float, Floats]]:
-    """Yields each end of a contrast, with its weight in the effect."""
+def _sides(contrast: Contrast, column: Column, model: Model) -> list[tuple[float, Floats]]:
+    """Returns the two ends of a contrast, each with its weight in the effect."""
+    if contrast.start is not None:
+        return contrast.sides(column)
     if not contrast.is_derivative:
-        yield from contrast.sides(column)
-        return
+        return [*contrast.sides(column), (-1, column.values)]
     step = _HALF_STEP * (float(np.nanstd(column.values)) or 1)
-    for sign in (1, -1):
-        yield sign / (2 * step), column.values + sign * step
+    has_a_floor = any(np.isfinite(transform.floor) for transform in transforms_around(column, model.terms))
+    down = 0 if has_a_floor else step
+    return [(1 / (step + down), column.values + step), (-1 / (step + down), column.values - down)]
 
 
 def effects_by_the_end(
@@ -123,7 +125,11 @@ def effects_by_the_end(
     design = Design.of(fit, max((draws or 2 * experiment.usual_draws) // folds.count, 32))
     rows = design.rows
     repeated = rows.repeat(design.each)
-    sides = [(contrast, *side) for contrast in contrasts for side in _sides(contrast, dataset.columns[contrast.column])]
+    sides = [
+        (contrast, *side)
+        for contrast in contrasts
+        for side in _sides(contrast, dataset.columns[contrast.column], fit.model)
+    ]
 
     def scenario(column: Column, values: Floats, changed: Bools) -> Scenario:
         new = replace(column, values=np.where(changed, values, column.values))

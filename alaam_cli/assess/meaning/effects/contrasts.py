@@ -10,7 +10,9 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
+from alaam_cli.model.terms.nested import Nested
 from alaam_cli.model.terms.term import Term, Use, columns_of
+from alaam_cli.model.terms.transforms import Transform
 from alaam_cli.notes import Notes
 
 MOST_LEVELS = 20  # of a column that was not asked for by name
@@ -21,7 +23,7 @@ _STEP = 1e-6  # of a column's sd, for its derivative
 class Contrast:
     """A change in a column from `start` to `end`, for one node at a time.
 
-    A derivative has no `start`: it is a small `step` from the data.
+    Without those, it is a `step` up from the data. For a derivative, that is small.
     """
 
     column: str
@@ -29,15 +31,16 @@ class Contrast:
     start: float | None
     end: float | None
     step: float = 1.0
+    is_per_unit: bool = True  # whether the effect of a step is divided by its size
 
     @property
     def is_derivative(self) -> bool:
-        return self.start is None
+        return self.start is None and self.is_per_unit
 
     def sides(self, column: Column) -> list[tuple[float, Floats]]:
         """Each new value of the column, with its weight in the effect."""
         if self.start is None or self.end is None:
-            return [(1 / self.step, column.values + self.step)]
+            return [(1 / self.step if self.is_per_unit else 1, column.values + self.step)]
         return [(sign, np.full(len(column.values), value)) for sign, value in ((1, self.end), (-1, self.start))]
 
 
@@ -61,11 +64,32 @@ def _between_levels(column: Column, uses: Sequence[Use]) -> list[Contrast]:
     ]
 
 
-def _of_numbers(column: Column, uses: Sequence[Use]) -> list[Contrast]:
-    """A derivative, unless a term takes the numbers for labels."""
+def transforms_around(column: Column, terms: Sequence[Term]) -> list[Transform]:
+    """Returns the transforms that a column passes through."""
+    sources = (inner.source for term in terms for use in term.uses for inner in use.with_inner_uses())
+    nested = (source for source in sources if isinstance(source, Nested))
+    return [
+        source.transform
+        for source in nested
+        if source.transform
+        and any(inner.column == column.name for use in source.uses for inner in use.with_inner_uses())
+    ]
+
+
+def _past_a_threshold(column: Column) -> Contrast:
+    """A threshold has no slope, so the column rises by a whole step."""
+    values = column.values[~np.isnan(column.values)]
+    step = 1 if (values == values.round()).all() else float(f"{values.std():.1g}")
+    return Contrast(column.name, f"{step:g} more", None, None, step, is_per_unit=False)
+
+
+def _of_numbers(column: Column, uses: Sequence[Use], terms: Sequence[Term]) -> list[Contrast]:
+    """A derivative, unless a term takes the numbers for labels or has a threshold on them."""
     as_labels = [use.factor.definition.argument == "labels" for use in uses]
+    if not any(as_labels) and any(transform.is_a_step for transform in transforms_around(column, terms)):
+        return [_past_a_threshold(column)]
     if not any(as_labels):
-        return [Contrast(column.name, "per unit", None, None, _STEP * (float(column.values.std()) or 1))]
+        return [Contrast(column.name, "per unit", None, None, _STEP * (float(np.nanstd(column.values)) or 1))]
     if not all(as_labels) and len(np.unique(column.values[~np.isnan(column.values)])) > 2:
         raise InputError(
             f"{quoted(column.name)} is a number in one term and a label in another, so it has neither a derivative nor "
@@ -79,7 +103,7 @@ def contrasts_of(column: Column, terms: Sequence[Term], others: Sequence[Column]
         return [Contrast(column.name, "0 to 1", 0, 1)]
     every_use = (inner for term in terms for use in term.uses for inner in use.with_inner_uses())
     uses = [use for use in every_use if use.column == column.name]
-    return _of_numbers(column, uses) if column.levels is None else _between_levels(column, uses)
+    return _of_numbers(column, uses, terms) if column.levels is None else _between_levels(column, uses)
 
 
 def _usual_columns(model: Model, columns: dict[str, Column]) -> list[str]:

@@ -16,9 +16,9 @@ from alaam_cli.data.dataset import Derived
 from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.inference.streams import Stream
+from alaam_cli.model.assumptions.selection import relations_in
 from alaam_cli.model.statistics.forms import Products
-from alaam_cli.model.statistics.network import Network
-from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_over_groups
+from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_over_groups, paths_to_the_outcome
 from alaam_cli.model.terms.lags import Lagged
 from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.model.terms.term import Term, Use
@@ -35,25 +35,19 @@ def _follows(use: Use) -> bool:
     return isinstance(use.source, Derived) and use.source.follows_the_outcome and not is_over_groups(use)
 
 
-def _inner_uses(use: Use) -> tuple[Use, ...]:
-    """The factors inside it, if it is a lag of one time that earlier outcomes decide."""
-    lag = use.source
-    return lag.uses if isinstance(lag, Lagged) and lag.steps == 1 and _follows(use) else ()
-
-
 def contacts_of(exposure: Exposure, panel: Panel) -> Contacts:
     """Returns the function that counts an exposure's contacts: either that time's, or today's."""
     earlier = panel.earlier(exposure.lag.steps)
-    network = exposure.over_contacts.network
+    use = exposure.over_contacts
 
     def moved_on(values: Floats) -> Floats:
         return np.where(earlier == ABSENT, 0, values[earlier])
 
     def count(marked: np.ndarray) -> Floats:
         if exposure.is_on_todays_ties:
-            counts = _plain_count(network, moved_on(1.0 * marked))
+            counts = _plain_count(use, moved_on(1.0 * marked))
         else:
-            counts = moved_on(_plain_count(network, marked))
+            counts = moved_on(_plain_count(use, marked))
         return counts * (panel.time >= exposure.lag.steps)  # in a study from the start, nobody had it before
 
     return count
@@ -67,10 +61,23 @@ def _with_history(term: Term, reader: TermReader) -> Term:
     return replace(term, form=term.form_of([use.build() for use in uses]))
 
 
-def _plain_count(network: Network, marked: np.ndarray) -> Floats:
+def _plain_count(use: Use, marked: np.ndarray) -> Floats:
     """Whatever the values of the ties."""
+    network = use.network
     unvalued = network.valued(np.ones(len(network.ties))) if np.ndim(network.tie_values) else network
-    return unvalued.over_contacts(1.0 * marked)
+    return (unvalued.over_senders if use.factor.definition.is_over_senders else unvalued.over_contacts)(1.0 * marked)
+
+
+def _ties_crossed(term: Term) -> tuple[int, int]:
+    """Returns how far a term carries an earlier outcome: along the earlier ties, and then along today's."""
+    before = 0
+    now = 0
+    for path in (path for use in filter(_follows, term.uses) for path in paths_to_the_outcome(use)):
+        reaches = [step.factor.definition.reach for step in path]
+        outside = 1 + next(place for place, step in enumerate(path) if isinstance(step.source, Lagged))
+        before = max(before, sum(reaches[outside:]))
+        now = max(now, sum(reaches[:outside]))
+    return before, now + sum(use.factor.definition.reach for use in term.uses if use.factor.definition.order > 1)
 
 
 class _Reach:
@@ -79,13 +86,9 @@ class _Reach:
     def __init__(self, fit: Fitted, terms: Sequence[Term]) -> None:
         dataset = fit.model.dataset
         self._previous = panel_of(dataset).previous
-        now = [term.uses for term in terms]
-        before = [_inner_uses(use) for uses in now for use in uses]
-        self._layers = []
-        for products in (before, now):
-            steps = max((sum(_steps(use, uses) for use in uses) for uses in products), default=0)
-            names = {use.factor.relation for uses in products for use in uses if use.is_on_ties}
-            self._layers.append((steps, np.concatenate([dataset.relation(name).links() for name in {"", *names}])))
+        names = relations_in([use for term in terms for use in term.uses])
+        links = np.concatenate([dataset.relation(name).links() for name in {"", *names}])
+        self._layers = [(max(steps), links) for steps in zip(*map(_ties_crossed, terms), strict=True)]
 
     @staticmethod
     def _highest_within(values: Ints, steps: int, links: Ints) -> Ints:
@@ -103,12 +106,6 @@ class _Reach:
         numbers = 1 + np.arange(len(marked))
         rising, falling = (self._highest(ranks * marked) for ranks in (numbers, numbers[::-1]))
         return rising + falling == len(marked) + 1
-
-
-def _steps(use: Use, uses: Sequence[Use]) -> int:
-    """How far a factor carries an earlier outcome, in a product of these."""
-    carries = _follows(use) or (use.factor.definition.order > 1 and any(map(_follows, uses)))
-    return use.factor.definition.reach if carries else 0
 
 
 def _changes(
@@ -153,18 +150,20 @@ class ExposureEffect(PairEffect):
 
 
 def exposure_effects(fit: Fitted, terms: Sequence[Term], stream: Stream) -> dict[tuple[str, str, str], PairEffect]:
-    """Returns an effect for each relation on which earlier outcomes are counted.
+    """Returns an effect for each relation on which earlier outcomes are counted, and for each direction.
 
     A relation has the label of its first such term.
     """
     if not (panel := fit.model.dataset.panel):
         return {}
-    first = dict[frozenset[str], tuple[str, Contacts]]()
+    first = dict[tuple[frozenset[str], bool], tuple[str, Contacts]]()
     for term in terms:
         for use in term.uses:
             if (exposure := exposure_in(use)) and exposure.lag.steps == 1:
-                relations = (part.factor.relation for part in (use, *_inner_uses(use)) if part.is_on_ties)
-                first.setdefault(frozenset(relations), (term.label, contacts_of(exposure, panel)))
+                direction = exposure.over_contacts.factor.definition.is_over_senders
+                first.setdefault(
+                    (frozenset(relations_in([use])), direction), (term.label, contacts_of(exposure, panel))
+                )
     effects = dict[tuple[str, str, str], PairEffect]()
     for label, contacts in first.values():
         by_round, rises, counts = zip(*_changes(fit, terms, contacts, stream.child(label)), strict=True)
