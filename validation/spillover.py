@@ -13,6 +13,7 @@ from alaam_cli.assess.meaning.denoising import Sample
 from alaam_cli.assess.meaning.effects.changes import change_for
 from alaam_cli.assess.meaning.effects.columns import column_effects, effects_of_changes
 from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
+from alaam_cli.assess.meaning.effects.subgroups import Subgroups
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.scenario import Scenario
@@ -86,7 +87,7 @@ def one_node(
     """The total effect of one node's going from 0 to 1: as `effects` finds it, and as `predict` does. Then problems."""
     model, column, workers = fit.model, fit.model.dataset.columns[name], Workers(jobs)
     (contrast,) = choose_contrasts(model, terms, [name], Notes())
-    change = change_for(model, Shifter(model, terms, column), contrast, np.array([[node]]))
+    change = change_for(model, Shifter(model, terms, column), contrast, [np.array([node])], Subgroups.everyone(model))
     found = effects_of_changes(fit, [change], None, Stream(1), workers)
     switched = replace(column, values=np.where(np.arange(model.dataset.size) == node, 1 - column.values, column.values))
     other = replace(model.dataset, columns={**model.dataset.columns, name: switched})

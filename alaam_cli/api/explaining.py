@@ -21,7 +21,7 @@ from alaam_cli.api.opening import (
 from alaam_cli.api.predicting import predicted
 from alaam_cli.assess.fitted import require_alaam
 from alaam_cli.assess.meaning import loo as leaving
-from alaam_cli.assess.meaning.effects.tables import effect_tables, with_earlier_effects
+from alaam_cli.assess.meaning.effects.tables import Asked, effect_tables, with_earlier_effects
 from alaam_cli.assess.meaning.named import is_a_forecast
 from alaam_cli.assess.time.changes import shares_over_time
 from alaam_cli.data.scenario import Span
@@ -34,12 +34,10 @@ from alaam_cli.table import Result, Table, stack
 _FORECAST_IN_A_REPORT = 3  # steps
 
 
-def _effects(
-    run: OpenRun, columns: Sequence[str], draws: int | None, context: Context, replays: bool = True
-) -> dict[str, Result]:
+def _effects(run: OpenRun, asked: Asked, context: Context) -> dict[str, Result]:
     stream = run.stream(context, "effects")
     studies = [(fit, fit.model.terms) for fit in run.some_fits("effects")]
-    table, curve = effect_tables(studies, columns, draws, stream, context.workers, replays)
+    table, curve = effect_tables(studies, asked, stream, context.workers)
     warnings = [*run.fit.coding_warnings, *run.fit.bias_warnings]
     tables = {"effects": table} | ({"effects_curve": curve} if curve.rows() else {})
     return {kind: Result(on_its_draws(run, by_kind.annotated(warnings))) for kind, by_kind in tables.items()}
@@ -51,23 +49,31 @@ def _current_effects(stored: Callable[[str], Result | None]) -> Result | None:
     return stored("effects") if curve is None or "fitted" in curve.table.columns else None
 
 
-def effects(run: OpenRun, columns: Sequence[str], draws: int | None, curve: bool, context: Context) -> Table:
+def effects(run: OpenRun, asked: Asked, curve: bool, context: Context) -> Table:
+    if curve and asked.by:
+        raise InputError(
+            "The curve gives everyone the same contacts in turn, so it has no subgroups. Without --curve, the rows "
+            "`conditional` give what one contact adds in each subgroup."
+        )
     if curve and not run.fit.dataset.outcomes.is_plain:
         raise InputError(
             "The curve counts contacts who have one yes/no outcome, and this run has levels or several outcomes. "
             "Without --curve, the rows `conditional` give what one contact adds."
         )
-    warn_of_obstacles([run], context, "effects", "effects_curve")
-    results = _effects(examined(run, context), columns, draws, context)
+    warn_of_obstacles([run], context, *(["effects_by"] if asked.by else ["effects", "effects_curve"]))
+    results = _effects(examined(run, context), asked, context)
     if not results["effects"].table.columns["column"]:
         raise InputError(
             f"The model of {run.name} has no column of the nodes and no contagion, so there is no effect to give. "
             "Add such a term, or try another network with `alaam predict --network`."
         )
+    if asked.by:
+        store(run, context, effects_by=results["effects"])
+        return results["effects"].table
 
     def with_other_columns(stored: Callable[[str], Result | None]) -> dict[str, Result]:
         earlier = _current_effects(stored)
-        if not (columns and earlier):
+        if not (asked.of and earlier):
             return results
         return results | {"effects": Result(with_earlier_effects(results["effects"].table, earlier.table))}
 
@@ -147,7 +153,7 @@ def report(runs: Sequence[OpenRun], page: Path, kinds: Sequence[str], context: C
             with suppress(InputError):  # as for an LNAM
                 run = examined(run, context)
                 if "effects" not in run.fit.results:
-                    run.fit.results.update(_effects(_lighter(run), (), None, context, replays=False))
+                    run.fit.results.update(_effects(_lighter(run), Asked(replays=False), context))
             if run.fit.dataset.panel:
                 run.fit.results.update(_over_time(_lighter(run), context))
         return run

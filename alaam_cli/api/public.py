@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, predicting, preparing
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
+from alaam_cli.assess.meaning.effects.tables import Asked
 from alaam_cli.errors import InputError
 from alaam_cli.fits.reading import read_fit
 from alaam_cli.inputs.config.loading import config_from_mapping, load_config
@@ -217,14 +218,19 @@ class Run:
         self,
         of: Sequence[str] = (),
         *,
+        by: str | None = None,
         curve: bool = False,
         draws: int | None = None,
         seed: int | None = None,
         jobs: int | None = None,
     ) -> "pd.DataFrame":
-        """On the probability scale. With `curve`, the probability by the number of contacts with the outcome."""
+        """On the probability scale. With `curve`, the probability by the number of contacts with the outcome.
+
+        `by` names a column. Then each effect is given for each of its subgroups, with their differences.
+        """
         context = _context(jobs, seed)
-        return _frame(explaining.effects(self._run, arguments.texts(of, "of"), draws, curve, context), context)
+        asked = Asked(arguments.texts(of, "of"), draws, by)
+        return _frame(explaining.effects(self._run, asked, curve, context), context)
 
     def predict(
         self,

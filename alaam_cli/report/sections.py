@@ -95,6 +95,9 @@ class Sections(ProgrammeSections):
             yield self._figure(stem.replace("effects", "degeneracy"), effect_figures.states(fit), caption, [name])
         if "effects" in fit.results and fit.results["effects"].table.rows():
             yield from self._effects(name, stem)
+        if by_subgroup := fit.results.get("effects_by"):
+            table = by_subgroup.table.labelled(fit.own_labels)
+            yield markup.folded(table.title, [with_key(table), notes_of(table)])
 
     def findings(self) -> Iterator[str]:
         yield from self._by_run("effects", list(self.runs), self._findings_of)

@@ -1,6 +1,5 @@
 """The catalogue of terms as a table."""
 
-from alaam_cli.model.terms.transforms import TRANSFORMS
 import re
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ from alaam_cli.errors import InputError, did_you_mean, quoted
 from alaam_cli.model.terms.aliases import NAMES, TOOLS, find_definition, known_names
 from alaam_cli.model.terms.catalogue import CATALOGUE
 from alaam_cli.model.terms.definition import Definition
+from alaam_cli.model.terms.transforms import TRANSFORMS
 from alaam_cli.notes import Notes
 from alaam_cli.table import Table
 

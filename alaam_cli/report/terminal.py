@@ -33,6 +33,8 @@ _KEYS = (
     "column",
     "change",
     "effect",
+    "subgroup",
+    "minus",
     "group",
     "time",
     "id",

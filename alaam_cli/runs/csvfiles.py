@@ -23,6 +23,7 @@ _HEADS = {
     "summary": "term,mean", "chains": "chain,draw", "missing": "id,probability", "groups": "group,term,mean",
     "new_group": "term,mean", "gof": "run,statistic", "gof_groups": "run,group,statistic", "dic": "run,mean_deviance",
     "evidence": "run,lambda", "sensitivity": "phi,term", "effects": "column,change", "effects_curve": "contacts,up_to",
+    "effects_by": "column,change",
     "predict": "id,probability,q2.5", "predict_total": "total,mean", "loo": "run,elpd_loo",
     "loo_nodes": "id,outcome,probability,elpd_loo", "gof_times": "run,statistic", "robustness": "check,term,mean",
     "hidden_trait": "source,likeness", "scenarios": "scenario,", "target": "strategy,gain",

@@ -29,6 +29,7 @@ RESULT_GROUPS = (
     "sensitivity",
     "effects",
     "effects_curve",
+    "effects_by",
     "predict",
     "predict_total",
     "scenarios",

@@ -26,6 +26,13 @@ class Sample:
     def widened(self, error: float) -> "Sample":
         return replace(self, mcse=float(np.hypot(self.mcse, error)))
 
+    def with_its_error(self) -> "Sample":
+        """Returns the sample with the errors of its mean and of its sd added to its spread."""
+        mean = self.values.mean()
+        shape = self.values if np.ptp(self.values) else np.linspace(-1, 1, len(self.values))
+        variance = (float(self.values.std()) + self.sd_error) ** 2 + self.mcse**2
+        return replace(self, values=mean + _with_variance(shape, variance))
+
 
 def _regressors(posterior: Posterior, count: int, products: Sequence[tuple[int, int]]) -> Floats:
     """Returns every draw's parameters and then these products of them, as far as `count` estimates allow."""

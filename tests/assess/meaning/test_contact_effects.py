@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from alaam_cli.assess.meaning.effects import contacts
-from alaam_cli.assess.meaning.effects.tables import effect_tables
+from alaam_cli.assess.meaning.effects.tables import Asked, effect_tables
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 from tests.helpers.reference import LIMIT, adjacency
@@ -23,7 +23,7 @@ MODELS = [
 
 
 def tables(fit, terms):
-    return effect_tables([(fit, terms)], [terms[1].label], 64, Stream(1), Workers(1))
+    return effect_tables([(fit, terms)], Asked([terms[1].label], 64), Stream(1), Workers(1))
 
 
 def conditional_rows(fit, terms):
@@ -82,7 +82,7 @@ def test_the_curve_gives_every_node_what_that_many_contacts_add():
 
 def test_without_contagion_the_curve_is_flat():
     fit, terms = hub_study(300, ["in_degree", "b"], [-1.5, 0.2, 0.5])
-    curve = pd.DataFrame(effect_tables([(fit, terms)], ["b"], 64, Stream(1), Workers(1))[1].columns)
+    curve = pd.DataFrame(effect_tables([(fit, terms)], Asked(["b"], 64), Stream(1), Workers(1))[1].columns)
     assert np.ptp(curve["probability"]) < 1e-5 and np.ptp(curve["fitted"]) > 0.2
 
 

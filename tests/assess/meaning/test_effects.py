@@ -8,7 +8,8 @@ from scipy.special import expit
 
 from alaam_cli.assess.meaning.effects import changes, columns, simulated, ways
 from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
-from alaam_cli.assess.meaning.effects.tables import effect_tables
+from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.assess.meaning.effects.tables import Asked, effect_tables
 from alaam_cli.inference import costs
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
@@ -22,7 +23,7 @@ from validation.common import make_dataset
 from validation.spillover import closed_form, hub_study, one_node
 
 
-def true_effects(dataset, texts, keys, theta, contrast):
+def true_effects_by_node(dataset, texts, keys, theta, contrast):
     found, free = [], marginals(dataset, texts, keys, theta)[1]
     for place, node in enumerate(free):
         own, step = dataset.columns[contrast.column].values[node], 1e-5
@@ -30,7 +31,11 @@ def true_effects(dataset, texts, keys, theta, contrast):
         after, before = (marginals(with_value(dataset, contrast.column, node, v), texts, keys, theta)[0] for v in ends)
         change = (after - before) / (2 * step if contrast.start is None else 1)
         found.append([change[place], change.sum() - change[place], change.sum()])
-    return np.mean(found, axis=0)
+    return np.array(found)
+
+
+def true_effects(*arguments):
+    return true_effects_by_node(*arguments).mean(axis=0)
 
 
 def use_only(way, monkeypatch):
@@ -155,7 +160,7 @@ def test_on_a_small_network_a_short_fit_gives_the_spread_of_quadrature(name):
 def test_without_dependence_nothing_spills_over_and_the_direct_effect_is_logistic():
     dataset = study()
     fit, terms, theta = at_one_point(dataset, ["b", "w"], {})
-    rows = effect_tables([(fit, terms)], ["b"], 1024, Stream(1), Workers(1))[0].rows()
+    rows = effect_tables([(fit, terms)], Asked(["b"], 1024), Stream(1), Workers(1))[0].rows()
     rest = theta[0] + theta[2] * dataset.columns["w"].values
     assert [row["effect"] for row in rows] == ["direct", "spillover", "total"]
     assert rows[0]["mean"] == pytest.approx((expit(rest + theta[1]) - expit(rest)).mean(), abs=1e-6)
@@ -173,3 +178,34 @@ def test_a_sample_of_nodes_stands_for_all(monkeypatch):
     part, notes = found.samples[0][2], found.notes.as_strings()
     assert "64 random nodes" in notes[-1] and part.mcse > 1.5 * whole.mcse
     assert abs(part.values.mean() - whole.values.mean()) < LIMIT * np.hypot(part.mcse, whole.mcse)
+
+
+@pytest.mark.parametrize("way", ["exact", "weights", "coupling", "jumping"])
+def test_effects_in_subgroups_and_their_differences_are_those_of_enumeration(way, monkeypatch):
+    use_only(way, monkeypatch)
+    dataset, texts = study(), ["contagion", "contagion:w", "alter_sum(b)", "b"]
+    fit, terms, theta = at_one_point(dataset, texts, {})
+    (contrast,) = choose_contrasts(fit.model, terms, ["b"], [])
+    by_node = true_effects_by_node(dataset, texts, {}, theta, contrast)
+    kind = dataset.columns["c"]
+    truth = {level: by_node[kind.values == place].mean(axis=0) for place, level in enumerate(kind.levels)} | {"": 0}
+    rows = effect_tables([(fit, terms)], Asked(["b"], 32768, by="c"), Stream(1), Workers(1))[0].rows()
+    assert len(rows) == 3 * (3 + 3)
+    for row in rows:
+        expected = (truth[row["subgroup"]] - truth[row["minus"]])[EFFECTS.index(row["effect"])]
+        assert row["mcse"] < 0.03 and abs(row["mean"] - expected) < LIMIT * row["mcse"] + 1e-5
+
+
+def test_a_difference_between_subgroups_is_taken_draw_by_draw():
+    dataset = study()
+    fit, terms, _ = at_one_point(dataset, ["b", "w"], {})
+    draws = np.random.default_rng(0).normal([-1, 1, 1], 0.4, (4, 256, 3))
+    fit = replace(fit, posterior=Posterior(draws, np.zeros((4, 256, 0), np.uint8)))
+    rows = effect_tables([(fit, terms)], Asked(["b"], by="above(w, 0)"), Stream(1), Workers(1))[0].rows()
+    (row,) = (row for row in rows if row["effect"] == "direct" and row["minus"])
+
+    w = dataset.columns["w"].values
+    intercept, of_b, of_w = draws.reshape(-1, 3).T[..., None]
+    rises = expit(intercept + of_b + of_w * w) - expit(intercept + of_w * w)
+    differences = rises[:, w > 0].mean(axis=1) - rises[:, w <= 0].mean(axis=1)
+    assert [row["mean"], row["sd"]] == pytest.approx([differences.mean(), differences.std()], rel=0.02)

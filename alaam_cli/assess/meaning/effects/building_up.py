@@ -17,6 +17,7 @@ from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
 from alaam_cli.assess.meaning.effects.contrasts import MOST_LEVELS, Contrast, contrasts_of, transforms_around
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
+from alaam_cli.assess.meaning.effects.subgroups import Key, Subgroups
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.assess.time.forecast import Design
 from alaam_cli.assess.time.replay import Replay, require_a_feasible_span
@@ -72,18 +73,26 @@ def _components(model: Model) -> Ints:
 
 
 class _Folds:
-    """Shares out the people who are counted at the last time, as evenly as can be within each component."""
+    """Shares out the people who are counted at the last time, as evenly as can be within each component.
 
-    def __init__(self, replay: Replay, counted: Ints, generator: np.random.Generator) -> None:
+    A fold's people are of one subgroup: the one that they are in at the last time.
+    """
+
+    def __init__(self, replay: Replay, counted: Ints, subgroups: Subgroups, generator: np.random.Generator) -> None:
         person = panel_of(replay.dataset).person
         self.nodes = counted[np.isin(person[counted], person[replay.is_simulated])]
         self._person = person
         self._component = np.unique(_components(replay.fit.model)[person[self.nodes]], return_inverse=True)[1]
         self._sizes = np.bincount(self._component)
-        self.count = min(_FOLDS, int(self._sizes.max()))
+        self._subgroup = subgroups.of_node[self.nodes]
+        self.in_a_subgroup = min(_FOLDS, int(self._sizes.max()))
+        self.subgroup_of = list[int]()  # each fold
+        self._fold = np.full(len(self.nodes), -1)
         order = np.lexsort([generator.random(len(self.nodes)), self._component])
-        self._fold = np.empty(len(order), int)
-        self._fold[order] = np.arange(len(order)) % self.count
+        for subgroup in range(len(subgroups)):
+            members = order[self._subgroup[order] == subgroup]
+            self._fold[members] = len(self.subgroup_of) + np.arange(len(members)) % self.in_a_subgroup
+            self.subgroup_of += [subgroup] * min(self.in_a_subgroup, len(members))
 
     def changed(self, fold: int) -> Bools:
         """Marks all the nodes of a fold's people."""
@@ -98,7 +107,7 @@ class _Folds:
         members = np.bincount(self._component, inside)
         hidden_share = (np.maximum(members - 1, 0) / np.maximum(self._sizes - members, 1))[self._component]
         direct = np.where(inside, 1, -hidden_share)
-        return np.array([direct, 1 - direct, np.ones(len(direct))]) / len(direct)
+        return np.array([direct, 1 - direct, np.ones(len(direct))]) / np.sum(self._subgroup == self.subgroup_of[fold])
 
 
 def _sides(contrast: Contrast, column: Column, model: Model) -> list[tuple[float, Floats]]:
@@ -113,16 +122,28 @@ def _sides(contrast: Contrast, column: Column, model: Model) -> list[tuple[float
     return [(1 / (step + down), column.values + step), (-1 / (step + down), column.values - down)]
 
 
+def _sample_of(fit: Fitted, rows: Ints, halves: Floats) -> Sample | None:
+    """Takes (row of the posterior, half) means. They are NaN for a subgroup that has nobody at the last time."""
+    if np.isnan(halves).any():
+        return None
+    return denoised(fit.posterior, rows, halves.mean(axis=1), np.diff(halves)[:, 0] / 2)
+
+
 def effects_by_the_end(
-    fit: Fitted, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers
-) -> tuple[list[list[Sample]], bool]:
-    """Returns each of EFFECTS for each reading in turn, by contrast; and whether the simulations are sound."""
+    fit: Fitted,
+    contrasts: Sequence[Contrast],
+    subgroups: Subgroups,
+    draws: int | None,
+    stream: Stream,
+    workers: Workers,
+) -> tuple[list[dict[Key, Sample]], bool]:
+    """Returns the samples by contrast, reading and each of EFFECTS; and whether the simulations are sound."""
     replay = Replay(fit, _span(fit.model))
     experiment = OverTime(replay, stream.child("rehearsal"), workers)
     dataset = experiment.dataset
     readings = Readings(dataset.outcomes)
-    folds = _Folds(replay, experiment.counted[-1], stream.child("folds").generator())
-    design = Design.of(fit, max((draws or 2 * experiment.usual_draws) // folds.count, 32))
+    folds = _Folds(replay, experiment.counted[-1], subgroups, stream.child("folds").generator())
+    design = Design.of(fit, max((draws or 2 * experiment.usual_draws) // folds.in_a_subgroup, 32))
     rows = design.rows
     repeated = rows.repeat(design.each)
     sides = [
@@ -150,12 +171,16 @@ def effects_by_the_end(
             is_sound &= is_part_sound
         return np.concatenate(parts, axis=1), is_sound
 
-    by_fold, sound = zip(*workers.in_batches(of_fold, range(folds.count), "Replaying"), strict=True)
-    by_side = np.sum(by_fold, axis=0) * np.array([weight for _, weight, _ in sides])[:, None, None, None]
-    by_contrast = by_side.reshape(len(contrasts), 2, len(rows), 2, design.each // 2, len(EFFECTS), -1).sum(axis=1)
-    halves = by_contrast.mean(axis=3).transpose(0, 4, 3, 1, 2).reshape(len(contrasts), -1, len(rows), 2)
-    samples = [
-        [denoised(fit.posterior, rows, each.mean(axis=1), np.diff(each)[:, 0] / 2) for each in of_contrast]
-        for of_contrast in halves
-    ]
-    return samples, all(sound)
+    def samples_of(halves: Floats) -> dict[Key, Sample]:
+        """Takes (row of the posterior, half, subgroup) means."""
+        by_row = (of_row[..., 0] for of_row in subgroups.by_row(halves))
+        return subgroups.keyed([_sample_of(fit, rows, of_row) for of_row in by_row], are_noisy=True)
+
+    by_fold, sound = zip(*workers.in_batches(of_fold, range(len(folds.subgroup_of)), "Replaying"), strict=True)
+    is_in_subgroup = np.equal.outer(folds.subgroup_of, range(len(subgroups)))
+    by_subgroup = np.tensordot(by_fold, is_in_subgroup, (0, 0)) * np.where(is_in_subgroup.any(axis=0), 1, np.nan)
+    by_side = by_subgroup * np.array([weight for _, weight, _ in sides])[:, None, None, None, None]
+    shape = (len(contrasts), 2, len(rows), 2, design.each // 2, *by_side.shape[2:])
+    by_contrast = by_side.reshape(shape).sum(axis=1).mean(axis=3)  # (contrast, row, half, effect, reading, subgroup)
+    by_effect = by_contrast.transpose(0, 4, 3, 1, 2, 5).reshape(-1, len(rows), 2, len(subgroups))
+    return list(map(samples_of, by_effect)), all(sound)

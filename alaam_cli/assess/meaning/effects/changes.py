@@ -1,5 +1,6 @@
 """A contrast as changes to the model, one for each node, and the nodes that its effects are averaged over."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -8,6 +9,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
 from alaam_cli.assess.meaning.effects.contrasts import Contrast
+from alaam_cli.assess.meaning.effects.subgroups import Subgroups
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model
@@ -52,11 +54,15 @@ class Side:
 
 @frozen
 class Change:
-    """`shares` is (modelled node, fold): each column weighs the nodes of one fold equally, and sums to 1."""
+    """`shares` is (modelled node, fold): each column weighs the nodes of one fold equally, and sums to 1.
+
+    Each of the `subgroups` has the same number of folds.
+    """
 
     contrast: Contrast
     sides: list[Side]
     shares: Floats
+    subgroups: Subgroups
     products: list[tuple[int, int]]  # of a parameter of the column's and one of dependence, which spillover goes with
 
     @property
@@ -71,24 +77,34 @@ class Change:
 
     @property
     def is_sampled(self) -> bool:
-        return self.shares.shape[1] > 1
+        return self.shares.shape[1] > len(self.subgroups)
 
 
-def change_for(model: Model, shifter: Shifter, contrast: Contrast, folds: Ints) -> Change:
-    """`folds` has a column of modelled nodes for each fold."""
-    shares = np.zeros((model.variables.modelled.sum(), folds.shape[1]))
-    np.put_along_axis(shares, folds, 1 / len(folds), axis=0)
-    nodes = np.flatnonzero(model.variables.modelled)[folds.ravel()]
+def change_for(
+    model: Model, shifter: Shifter, contrast: Contrast, folds: Sequence[Ints], subgroups: Subgroups
+) -> Change:
+    """`folds` has the modelled nodes of each fold."""
+    shares = np.zeros((model.variables.modelled.sum(), len(folds)))
+    for fold, members in enumerate(folds):
+        shares[members, fold] = 1 / len(members)
+    nodes = np.flatnonzero(model.variables.modelled)[shares.any(axis=1)]
     sides = [Side(model, weight, shifter.shift(new, nodes)) for weight, new in contrast.sides(shifter.column)]
     dependent = model.pooled_polynomial.dependent_terms.tolist()
-    return Change(contrast, sides, shares, list(product(shifter.terms, dependent)))
+    return Change(contrast, sides, shares, subgroups, list(product(shifter.terms, dependent)))
 
 
-def average_change(model: Model, shifter: Shifter, contrast: Contrast, stream: Stream) -> Change:
-    """Over all the modelled nodes; or over a random sample of them, where each takes long."""
-    size = int(model.variables.modelled.sum())
-    affordable = max(_ROWS_REBUILT / max(shifter.rows_to_rebuild, 1), _FEWEST_NODES)
-    if affordable >= size:
-        return change_for(model, shifter, contrast, np.arange(size)[:, None])
-    sample = stream.generator().choice(size, (int(affordable) // _FOLDS, _FOLDS), replace=False)
-    return change_for(model, shifter, contrast, sample)
+def average_change(model: Model, shifter: Shifter, contrast: Contrast, subgroups: Subgroups, stream: Stream) -> Change:
+    """Over all the modelled nodes of each subgroup; or over a random sample of them, where each takes long."""
+    of_node = subgroups.of_node[model.variables.modelled]
+    members = [np.flatnonzero(of_node == subgroup) for subgroup in range(len(subgroups))]
+    affordable = max(_ROWS_REBUILT / max(shifter.rows_to_rebuild, 1) / len(subgroups), _FEWEST_NODES)
+    if affordable >= max(map(len, members)):
+        return change_for(model, shifter, contrast, members, subgroups)
+    generator = stream.generator()
+
+    def folds_of(nodes: Ints) -> list[Ints]:
+        if affordable >= len(nodes):
+            return [nodes] * _FOLDS
+        return list(generator.choice(nodes, (int(affordable) // _FOLDS, _FOLDS), replace=False).T)
+
+    return change_for(model, shifter, contrast, [fold for nodes in members for fold in folds_of(nodes)], subgroups)

@@ -15,6 +15,7 @@ from alaam_cli.assess.meaning.effects.estimator import Estimator
 from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
 from alaam_cli.assess.meaning.effects.levels.ways import LevelWays
 from alaam_cli.assess.meaning.effects.simulated import SimulatedEffects
+from alaam_cli.assess.meaning.effects.subgroups import Subgroups
 from alaam_cli.assess.meaning.effects.ways import Ways
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
@@ -33,7 +34,7 @@ _VALUES_A_TASK = 2**15
 
 @frozen
 class ColumnEffects:
-    samples: list[list[Sample]]  # for each contrast: each of EFFECTS, for each reading in turn
+    samples: list[list[Sample]]  # for each contrast: by reading, then by row of the subgroups, and then each of EFFECTS
     notes: Notes
     problems: list[str]
 
@@ -49,14 +50,15 @@ def _resampled(fit: Fitted, stream: Stream, workers: Workers) -> Fitted | None:
     return fresh.as_fit(resample(fresh.weights, count), stream.child("impute"))
 
 
-def _computed(fit: Fitted, way: Exact, workers: Workers) -> list[Effects]:
+def _computed(fit: Fitted, way: Exact, workers: Workers) -> list[list[Effects]]:
+    """Returns each change's effects, for each row of its subgroups."""
     rows = some_rows(fit, fit.share * way.affordable_draws)
     thetas = Conditionals(fit, workers).thetas(rows)
     parts = chunks(len(rows), max(1, _VALUES_A_TASK // len(fit.model.outcome)))
     found = workers.map(lambda part: way.estimates(thetas[part]), parts, "Computing")
     method = f"{way.method}, at {len(rows):,} posterior draws"
     return [
-        summarised(fit, rows, np.concatenate(estimates, axis=1), change, method)
+        [summarised(fit, rows, of_row, change, method) for of_row in change.subgroups.by_row(np.hstack(estimates))]
         for change, estimates in zip(way.changes, zip(*found, strict=True), strict=True)
     ]
 
@@ -103,7 +105,7 @@ def _exactly(fit: Fitted, changes: Sequence[Change], workers: Workers) -> dict[C
     for way in exact_ways(fit.model, changes, workers):
         with workers.progress.stage("", len(way.changes) / (len(changes) - len(by_contrast))):
             for change, effects in zip(way.changes, _computed(fit, way, workers), strict=True):
-                by_contrast[change.contrast] = [effects]
+                by_contrast[change.contrast] = effects
     return by_contrast
 
 
@@ -142,15 +144,18 @@ def column_effects(
     draws: int | None,
     stream: Stream,
     workers: Workers,
+    subgroups: Subgroups | None = None,
 ) -> ColumnEffects:
-    """Finds the effects of these contrasts, averaged over the modelled nodes."""
+    """Finds the effects of these contrasts, averaged over the modelled nodes, or over those of each subgroup."""
     if not contrasts:
         return ColumnEffects([], Notes(), [])
     model = fit.model
     shifters = {name: Shifter(model, terms, columns_of(terms)[name]) for name in {c.column for c in contrasts}}
 
+    division = subgroups or Subgroups.everyone(model)
+
     def change(contrast: Contrast) -> Change:
-        return average_change(model, shifters[contrast.column], contrast, stream.child("nodes"))
+        return average_change(model, shifters[contrast.column], contrast, division, stream.child("nodes"))
 
     with workers.progress.stage("", 0.05):
         changes = workers.map(change, contrasts, "")

@@ -8,6 +8,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions, ranges, sigmoid, starts
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
+from alaam_cli.assess.meaning.effects.subgroups import Key, Subgroups
 from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
@@ -93,12 +94,23 @@ class Pairs:
             nodes[nodes != reached_nodes], reached_nodes[nodes != reached_nodes], 1 - len(chosen) / max(count, 1)
         )
 
-    def shares(self) -> Floats:
-        """(pair, fold): each column gives the mean over one fold's nodes. Only a sample has several folds."""
-        _, node, counts = np.unique(self.nodes, return_inverse=True, return_counts=True)
-        folds = min(_FOLDS, len(counts)) if self.left_out else 1
-        shares = (node[:, None] % folds == np.arange(folds)) / counts[node, None]
-        return shares / shares.sum(axis=0)
+    def shares(self, subgroups: Subgroups) -> Floats:
+        """(pair, fold): each column gives the mean over one fold's nodes, and is NaN if its subgroup has none.
+
+        Only a sample has several folds in a subgroup.
+        """
+        nodes, node, counts = np.unique(self.nodes, return_inverse=True, return_counts=True)
+        folds = min(_FOLDS, len(nodes)) if self.left_out else 1
+        by_subgroup = []
+        for subgroup in range(len(subgroups)):
+            members = np.flatnonzero(subgroups.of_node[nodes] == subgroup)
+            is_in_fold = np.zeros((len(nodes), folds))
+            is_in_fold[members] = np.arange(len(members))[:, None] % folds == np.arange(folds)
+            if len(members) < folds:
+                is_in_fold[members] = 1
+            by_subgroup.append(is_in_fold)
+        shares = np.hstack(by_subgroup)[node] / counts[node, None]
+        return shares / np.where(shares.any(axis=0), shares.sum(axis=0), np.nan)
 
 
 def _kinds_of_contact(model: Model, relation: Relation, generator: np.random.Generator) -> Iterator[tuple[str, Pairs]]:
@@ -124,30 +136,37 @@ def _touching(whole: Polynomial, nodes: Ints) -> Potentials:
     return Potentials.of([*blocks, whole.tallies])
 
 
-def sample_of(fit: Fitted, rows: Ints, values: Floats, pairs: Pairs) -> Sample:
-    """Makes a sample from (row of the posterior, fold) means over these pairs."""
+def _sample_of(fit: Fitted, rows: Ints, values: Floats, pairs: Pairs) -> Sample | None:
+    if np.isnan(values).any():
+        return None
     sample = denoised(fit.posterior, rows, values.mean(axis=1))
     if values.shape[1] == 1:
         return sample
     return sample.widened(values.mean(axis=0).std(ddof=1) * np.sqrt(pairs.left_out / values.shape[1]))
 
 
+def samples_of(fit: Fitted, rows: Ints, values: Floats, pairs: Pairs, subgroups: Subgroups) -> dict[Key, Sample]:
+    """Makes a sample for each row of the subgroups, from (row of the posterior, fold) means over these pairs."""
+    return subgroups.keyed([_sample_of(fit, rows, of_row, pairs) for of_row in subgroups.by_row(values)])
+
+
 class PairEffect(ABC):
     """A rise in a node's probability, averaged over its contacts and then over the nodes."""
 
-    def __init__(self, model: Model, pairs: Pairs) -> None:
+    def __init__(self, model: Model, pairs: Pairs, subgroups: Subgroups) -> None:
         self._model = model
         self._pairs = pairs
-        self._shares = pairs.shares()
+        self._subgroups = subgroups
+        self._shares = pairs.shares(subgroups)
         self._columns = model.variables.of_node[pairs.nodes]
 
     @abstractmethod
     def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
         """(posterior draw, fold). `log_odds` are the modelled nodes' in the data, with these imputations."""
 
-    def sample(self, fit: Fitted, rows: Ints, values: Floats) -> Sample:
-        """Makes a sample from what `at` gave for these rows."""
-        return sample_of(fit, rows, values, self._pairs)
+    def samples(self, fit: Fitted, rows: Ints, values: Floats) -> dict[Key, Sample]:
+        """Makes samples from what `at` gave for these rows."""
+        return samples_of(fit, rows, values, self._pairs, self._subgroups)
 
 
 class SharedTerms:
@@ -196,8 +215,8 @@ class SharedTerms:
 class ContactEffect(PairEffect):
     """What a contact's taking up the outcome adds to a node's probability."""
 
-    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs) -> None:
-        super().__init__(model, pairs)
+    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs, subgroups: Subgroups) -> None:
+        super().__init__(model, pairs, subgroups)
         self._shared = SharedTerms(model, whole, pairs.nodes, pairs.contacts)
 
     def at(self, thetas: Floats, imputed: np.ndarray, log_odds: Floats) -> Floats:
@@ -209,14 +228,14 @@ class ContactEffect(PairEffect):
 
 
 def contact_effects(
-    model: Model, whole: Polynomial, terms: Sequence[Term], stream: Stream
+    model: Model, whole: Polynomial, terms: Sequence[Term], subgroups: Subgroups, stream: Stream
 ) -> dict[tuple[str, str, str], PairEffect]:
     """Returns an effect for each relation on which outcomes depend, and each kind of contact.
 
     A relation has the label of its first such term.
     """
     return {
-        (terms_on_it[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs)
+        (terms_on_it[0].label, kind, CONDITIONAL): ContactEffect(model, whole, pairs, subgroups)
         for name, terms_on_it in dependence_by_relation(terms).items()
         for kind, pairs in _kinds_of_contact(model, model.dataset.relation(name), stream.child(name).generator())
         if len(pairs.nodes)

@@ -12,6 +12,7 @@ import numpy as np
 from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, PairEffect, Pairs
+from alaam_cli.assess.meaning.effects.subgroups import Subgroups
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.data.stacking import panel_of
@@ -139,8 +140,8 @@ def _changes(
 class ExposureEffect(PairEffect):
     """Through every term that the contact's earlier outcome is in."""
 
-    def __init__(self, fit: Fitted, nodes: Ints, rises: Floats, left_out: float) -> None:
-        super().__init__(fit.model, Pairs(nodes, nodes, left_out))
+    def __init__(self, fit: Fitted, nodes: Ints, rises: Floats, left_out: float, subgroups: Subgroups) -> None:
+        super().__init__(fit.model, Pairs(nodes, nodes, left_out), subgroups)
         self._acting = np.flatnonzero(rises.any(axis=0))
         self._rises = rises[:, self._acting]
 
@@ -149,7 +150,9 @@ class ExposureEffect(PairEffect):
         return (sigmoid(of_nodes + thetas[:, self._acting] @ self._rises.T) - sigmoid(of_nodes)) @ self._shares
 
 
-def exposure_effects(fit: Fitted, terms: Sequence[Term], stream: Stream) -> dict[tuple[str, str, str], PairEffect]:
+def exposure_effects(
+    fit: Fitted, terms: Sequence[Term], subgroups: Subgroups, stream: Stream
+) -> dict[tuple[str, str, str], PairEffect]:
     """Returns an effect for each relation on which earlier outcomes are counted, and for each direction.
 
     A relation has the label of its first such term.
@@ -169,5 +172,6 @@ def exposure_effects(fit: Fitted, terms: Sequence[Term], stream: Stream) -> dict
         by_round, rises, counts = zip(*_changes(fit, terms, contacts, stream.child(label)), strict=True)
         if len(nodes := np.concatenate(by_round)):
             left_out = 1 - len(nodes) / sum(counts)
-            effects[label, AN_EARLIER_CONTACT, CONDITIONAL] = ExposureEffect(fit, nodes, np.vstack(rises), left_out)
+            effect = ExposureEffect(fit, nodes, np.vstack(rises), left_out, subgroups)
+            effects[label, AN_EARLIER_CONTACT, CONDITIONAL] = effect
     return effects

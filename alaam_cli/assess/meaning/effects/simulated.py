@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -149,12 +150,12 @@ class SimulatedEffects:
         return {place: _Estimates(rows, np.concatenate(parts, axis=1)) for place, parts in by_place}
 
     def _summarised(self, place: int, estimates: _Estimates, plan: _Round) -> list[Effects]:
-        """Returns a change's effects on each reading."""
+        """Returns a change's effects on each reading, and within that for each row of its subgroups."""
         change = self._changes[place]
         method = f"{plan}, by {self._estimator.predictive.method}"
 
         def by_reading(least_sds: Floats | float) -> list[Effects]:
-            each = np.moveaxis(estimates.values, -1, 0)
+            each = chain.from_iterable(map(change.subgroups.by_row, np.moveaxis(estimates.values, -1, 0)))
             return [summarised(self._fit, estimates.rows, values, change, method, least_sds) for values in each]
 
         readings = by_reading(0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, product, zip_longest
+from itertools import product, zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals
-from alaam_cli.assess.meaning.denoising import denoised, figures
+from alaam_cli.assess.meaning.denoising import Sample, denoised, figures
 from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.meaning.effects.building_up import BY_THE_END, can_build_up, effects_by_the_end, lasting_contrasts
 from alaam_cli.assess.meaning.effects.columns import column_effects
@@ -20,12 +20,13 @@ from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, ki
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT, exposure_effects
 from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
+from alaam_cli.assess.meaning.effects.subgroups import KEY_COLUMNS, NONE, Subgroups, subgroups_by
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.readings import MEAN, Readings
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import InputError, first_few, quoted
+from alaam_cli.errors import InputError, counted, first_few, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.drawing.sources import UNSOUND
@@ -76,6 +77,16 @@ Study = tuple[Fitted, Sequence[Term]]
 
 
 @frozen
+class Asked:
+    """Which effects are wanted."""
+
+    of: Sequence[str] = ()  # columns, or dependence terms. Without any, all are given
+    draws: int | None = None
+    by: str | None = None  # the column that makes subgroups
+    replays: bool = True  # else what builds up over time is left out
+
+
+@frozen
 class _Result:
     effects: Samples
     curve: dict[Range, Point]
@@ -83,7 +94,9 @@ class _Result:
     problems: list[str]
 
 
-def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Samples, dict[Range, Point]]:
+def _at_the_data(
+    study: Study, subgroups: Subgroups, stream: Stream, workers: Workers
+) -> tuple[Samples, dict[Range, Point]]:
     """The effects of one contact, and the curve. Both are given the observed outcomes."""
     fit, terms = study
     model = fit.model
@@ -91,8 +104,8 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
     conditionals = Conditionals(fit, workers)
     whole = model.polynomial if model.variables.holds_none else model.polynomial_of(terms)
     curve = kind_of_curve(terms)(model, whole, terms)
-    contacts = contact_effects(model, whole, terms, stream)
-    contacts |= exposure_effects(fit, terms, stream.child("earlier"))
+    contacts = contact_effects(model, whole, terms, subgroups, stream)
+    contacts |= exposure_effects(fit, terms, subgroups, stream.child("earlier"))
     count = min(int(np.clip(fit.share * _VALUES / len(model.outcome), *_ROWS)), len(posterior.points))
     rows = spread_rows(len(posterior.points), count)
 
@@ -107,42 +120,64 @@ def _at_the_data(study: Study, stream: Stream, workers: Workers) -> tuple[Sample
         probability, fitted = (denoised(posterior, rows, values) for values in by_range[:, :, k].T)
         points[key] = Point(int(curve.nodes[k]), int(curve.ones[k]), probability, float(fitted.values.mean()))
     samples: Samples = {
-        key: effect.sample(fit, rows, by_row) for (key, effect), by_row in zip(contacts.items(), rises, strict=True)
+        (*key, *subgroup): sample
+        for (key, effect), by_row in zip(contacts.items(), rises, strict=True)
+        for subgroup, sample in effect.samples(fit, rows, by_row).items()
     }
     return samples, points
 
 
-def _find(study: Study, contrasts: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers) -> _Result:
-    outcomes = study[0].model.dataset.outcomes
-    readings = [tuple(keys.values()) for keys in Readings(outcomes).keys(with_means=True)]
-    with workers.progress.stage("", 0.85 if contrasts else 0):
-        of_columns = column_effects(*study, contrasts, draws, stream, workers)
-    effects: Samples = {
-        (contrast.column, contrast.change, effect, *reading): sample
-        for contrast, samples in zip(contrasts, of_columns.samples, strict=True)
-        for (reading, effect), sample in zip(product(readings, EFFECTS), samples, strict=True)
+def _readings(model: Model) -> list[tuple[str, ...]]:
+    return [tuple(keys.values()) for keys in Readings(model.outcomes).keys(with_means=True)]
+
+
+def _subgroups(model: Model, by: str | None) -> Subgroups:
+    return subgroups_by(model, by) if by else Subgroups.everyone(model)
+
+
+def _keyed(contrast: Contrast, samples: Sequence[Sample], model: Model, subgroups: Subgroups) -> Samples:
+    """Takes a contrast's samples as `ColumnEffects` has them."""
+    by_reading = np.array(samples, object).reshape(-1, len(subgroups.keys), len(EFFECTS))
+    return {
+        (contrast.column, contrast.change, effect, *subgroup, *reading): sample
+        for reading, by_row in zip(_readings(model), by_reading, strict=True)
+        for effect, of_effect in zip(EFFECTS, by_row.T, strict=True)
+        for subgroup, sample in subgroups.keyed(list(of_effect)).items()
     }
-    effects |= odds_ratios(*study)
-    if outcomes.is_plain:
-        rises, curve = _at_the_data(study, stream.child("contacts"), workers)
+
+
+def _find(study: Study, contrasts: Sequence[Contrast], asked: Asked, stream: Stream, workers: Workers) -> _Result:
+    model = study[0].model
+    subgroups = _subgroups(model, asked.by)
+    with workers.progress.stage("", 0.85 if contrasts else 0):
+        of_columns = column_effects(*study, contrasts, asked.draws, stream, workers, subgroups)
+    effects = Samples()
+    for contrast, samples in zip(contrasts, of_columns.samples, strict=True):
+        effects |= _keyed(contrast, samples, model, subgroups)
+    if not asked.by:  # since an odds ratio is the same for everyone
+        effects |= odds_ratios(*study)
+    if model.outcomes.is_plain:
+        rises, curve = _at_the_data(study, subgroups, stream.child("contacts"), workers)
         return _Result(effects | rises, curve, of_columns.notes, of_columns.problems)
-    for label, change, reading, sample in level_contact_effects(*study, stream.child("contacts"), workers):
-        effects[label, change, CONDITIONAL, *readings[reading]] = sample
+    readings = _readings(model)
+    for label, change, reading, by_row in level_contact_effects(*study, subgroups, stream.child("contacts"), workers):
+        effects |= {(label, change, CONDITIONAL, *key, *readings[reading]): sample for key, sample in by_row.items()}
     return _Result(effects, {}, of_columns.notes, of_columns.problems)
 
 
-def _key_columns(fit: Fitted) -> list[str]:
-    return ["column", "change", "effect", *Readings(fit.model.dataset.outcomes).keys()[0]]
+def _key_columns(fit: Fitted, asked: Asked) -> list[str]:
+    of_subgroups = KEY_COLUMNS if asked.by else ()
+    return ["column", "change", "effect", *of_subgroups, *Readings(fit.model.dataset.outcomes).keys()[0]]
 
 
-def _mixed_rows(results: Sequence[_Result], left_out: set[str], fit: Fitted) -> list[dict[str, Any]]:
+def _mixed_rows(results: Sequence[_Result], left_out: set[str], fit: Fitted, asked: Asked) -> list[dict[str, Any]]:
     """A row for each effect that every data set has."""
     keys = [
         key
         for key in results[0].effects
         if key[0] not in left_out and all(key in data_set.effects for data_set in results)
     ]
-    names = _key_columns(fit)
+    names = _key_columns(fit, asked)
     of_a_chain = fit.observed is not None
     return [
         dict(zip_longest(names, key, fillvalue=""))
@@ -180,7 +215,24 @@ def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
     return notes
 
 
-def _table(rows: Sequence[dict[str, Any]], notes: Notes, results: Sequence[_Result], fit: Fitted) -> Table:
+def _subgroup_notes(model: Model, by: str) -> Notes:
+    subgroups = subgroups_by(model, by)
+    of_node = subgroups.of_node[model.variables.modelled]
+    sizes = (f"{label}: {np.sum(of_node == place):,}" for place, label in enumerate(subgroups.labels))
+    notes = Notes([f"Each effect is averaged over the modelled nodes with that value of {by} ({'; '.join(sizes)})."])
+    if missing := np.sum(of_node == NONE):
+        notes.warn(f"{quoted(by)} is missing for {counted(missing, 'modelled node')}, who are in no subgroup.")
+    notes.add(
+        "A row with a `minus` is the difference between two subgroups. Subgroups can differ although a term has the "
+        "same parameter in both, since the same log odds move a probability near a half most. To ask whether the "
+        f"parameter differs, add the term's product with {by} to the model."
+    )
+    return notes
+
+
+def _table(
+    rows: Sequence[dict[str, Any]], notes: Notes, results: Sequence[_Result], fit: Fitted, asked: Asked
+) -> Table:
     effects = {row["effect"] for row in rows}
     known = _MEANINGS if fit.model.dataset.outcomes.is_plain else _MEANINGS_OF_READINGS
     meanings = [text for effect, text in known.items() if effect in effects]
@@ -189,8 +241,8 @@ def _table(rows: Sequence[dict[str, Any]], notes: Notes, results: Sequence[_Resu
     if any(row["change"] == AN_EARLIER_CONTACT for row in rows):
         meanings.append(_OF_AN_EARLIER_CONTACT)
     return Table(
-        columns={name: [row[name] for row in rows] for name in (*_key_columns(fit), *_FIGURES)},
-        title="Effects",
+        columns={name: [row[name] for row in rows] for name in (*_key_columns(fit, asked), *_FIGURES)},
+        title=f"Effects by {asked.by}" if asked.by else "Effects",
         notes=Notes([*meanings, *notes, *results[0].notes, CAVEAT]),
         problems=list(dict.fromkeys(problem for data_set in results for problem in data_set.problems)),
         footnotes=(CAVEAT,),
@@ -207,7 +259,7 @@ def _lasting_columns(model: Model, changed: Sequence[Contrast]) -> list[str]:
 
 
 def _built_up(
-    fits: Sequence[Fitted], changed: Sequence[Contrast], draws: int | None, stream: Stream, workers: Workers
+    fits: Sequence[Fitted], changed: Sequence[Contrast], asked: Asked, stream: Stream, workers: Workers
 ) -> Table:
     """Returns the rows of the effects by the last time, of the columns that are changed. There may be none."""
     model = fits[0].model
@@ -218,60 +270,52 @@ def _built_up(
     if not contrasts:
         return Table({})
     some = [fits[row] for row in spread_rows(len(fits), min(len(fits), control.Gaps.IN_REPLAYED_EFFECTS))]
-    readings = [tuple(keys.values()) for keys in Readings(model.outcomes).keys(with_means=True)]
-    keys = [
-        (contrast.column, contrast.change, effect, *reading)
-        for contrast, reading, effect in product(contrasts, readings, BY_THE_END)
-    ]
+    keys = list(product(contrasts, _readings(model), BY_THE_END))
 
     def find(index: int, its_workers: Workers) -> _Result:
         fit = replace(some[index], share=1 / len(some))
-        samples, is_sound = effects_by_the_end(fit, contrasts, draws, stream.child(index), its_workers)
-        return _Result(dict(zip(keys, chain(*samples), strict=True)), {}, Notes(), [] if is_sound else [UNSOUND])
+        subgroups = _subgroups(fit.model, asked.by)
+        found, is_sound = effects_by_the_end(fit, contrasts, subgroups, asked.draws, stream.child(index), its_workers)
+        samples: Samples = {
+            (contrast.column, contrast.change, effect, *subgroup, *reading): sample
+            for (contrast, reading, effect), by_row in zip(keys, found, strict=True)
+            for subgroup, sample in by_row.items()
+        }
+        return _Result(samples, {}, Notes(), [] if is_sound else [UNSOUND])
 
     results = workers.in_batches(find, range(len(some)), "")
     problems = dict.fromkeys(problem for result in results for problem in result.problems)
-    return Table.from_rows(_mixed_rows(results, set(), fits[0])).annotated([_OF_WHAT_BUILDS_UP], problems)
+    return Table.from_rows(_mixed_rows(results, set(), fits[0], asked)).annotated([_OF_WHAT_BUILDS_UP], problems)
 
 
-def effect_tables(
-    studies: Sequence[Study],
-    asked: Sequence[str],
-    draws: int | None,
-    stream: Stream,
-    workers: Workers,
-    replays: bool = True,
-) -> tuple[Table, Table]:
-    """The effects and the curve. `asked` names columns, or dependence terms; without any, all are given.
-
-    Unless it `replays` the study, what builds up over time is left out.
-    """
+def effect_tables(studies: Sequence[Study], asked: Asked, stream: Stream, workers: Workers) -> tuple[Table, Table]:
+    """Returns the effects and the curve."""
     terms = studies[0][1]
-    notes = Notes()
+    notes = _subgroup_notes(studies[0][0].model, asked.by) if asked.by else Notes()
     dependent = {term.label for term in terms if term.order > 1}
-    columns = [name for name in asked if not match_name(name, dependent)]
+    columns = [name for name in asked.of if not match_name(name, dependent)]
     data_sets = [(fit.model, its_terms) for fit, its_terms in studies]
-    wants_columns = columns or not asked
+    wants_columns = columns or not asked.of
     contrasts = common_contrasts(data_sets, columns, notes) if wants_columns else [[]] * len(studies)
 
     def find(index: int, its_workers: Workers) -> _Result:
-        return _find(studies[index], contrasts[index], draws, stream.child(index), its_workers)
+        return _find(studies[index], contrasts[index], asked, stream.child(index), its_workers)
 
-    builds_up = replays and can_build_up(studies[0][0].model)
+    builds_up = asked.replays and can_build_up(studies[0][0].model)
     with workers.progress.stage("", 0.5 if builds_up else 1):
         results = workers.in_batches(find, range(len(studies)), "")
-    not_asked = dependent - {match_name(name, dependent) for name in asked} if asked else set()
+    not_asked = dependent - {match_name(name, dependent) for name in asked.of} if asked.of else set()
     notes += _unit_notes(contrasts[0], terms)
-    rows = _mixed_rows(results, not_asked, studies[0][0])
+    rows = _mixed_rows(results, not_asked, studies[0][0], asked)
     if any(map(is_an_exposure, terms)):
         rows = _without_spillovers_to_come(rows, notes)
     fits = [fit for fit, _ in studies]
-    later = _built_up(fits, contrasts[0], draws, stream.child("replays"), workers) if builds_up else Table({})
+    later = _built_up(fits, contrasts[0], asked, stream.child("replays"), workers) if builds_up else Table({})
     notes += later.notes
     if looks_back_to_outcomes(fits[0].model) and not later.rows():
         notes.add(_NOTHING_BUILDS_UP)
     curve = curve_table([data_set.curve for data_set in results], kind_of_curve(terms))
-    return _table([*rows, *later.rows()], notes, results, fits[0]).annotated(problems=later.problems), curve
+    return _table([*rows, *later.rows()], notes, results, fits[0], asked).annotated(problems=later.problems), curve
 
 
 def with_earlier_effects(table: Table, earlier: Table) -> Table:

@@ -14,8 +14,9 @@ from alaam_cli.assess.meaning.effects.contacts import (
     SharedTerms,
     dependence_by_relation,
     either_way,
-    sample_of,
+    samples_of,
 )
+from alaam_cli.assess.meaning.effects.subgroups import Key, Subgroups
 from alaam_cli.data.readings import Readings, level_values
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
@@ -56,11 +57,11 @@ def _moves(model: Model, outcome: int) -> Iterator[_Move]:
 
 
 class _Effect:
-    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs, move: _Move) -> None:
+    def __init__(self, model: Model, whole: Polynomial, pairs: Pairs, move: _Move, subgroups: Subgroups) -> None:
         outcomes = model.dataset.outcomes
         self._outcome = outcomes.each[move.outcome]
         self._move = move
-        self._shares = pairs.shares()
+        self._shares = pairs.shares(subgroups)
         places = np.array(outcomes.places[move.outcome])
         theirs = pairs.contacts[:, None] * outcomes.width + places
         steps = self._outcome.table[move.to[pairs.contacts]] - model.dataset.outcome[theirs]
@@ -95,8 +96,8 @@ def _pairs(model: Model, relation: str, move: _Move, stream: Stream) -> Pairs:
 
 
 def contact_effects(
-    fit: Fitted, terms: Sequence[Term], stream: Stream, workers: Workers
-) -> Iterator[tuple[str, str, int, Sample]]:
+    fit: Fitted, terms: Sequence[Term], subgroups: Subgroups, stream: Stream, workers: Workers
+) -> Iterator[tuple[str, str, int, dict[Key, Sample]]]:
     """The label of the first term on each relation and outcome, the change, the reading, and the effect."""
     model = fit.model
     conditionals = Conditionals(fit, workers)
@@ -111,7 +112,7 @@ def contact_effects(
                 pairs = _pairs(model, relation, move, stream.child(relation))
                 if not len(pairs.nodes):
                     continue
-                effect = _Effect(model, whole, pairs, move)
+                effect = _Effect(model, whole, pairs, move, subgroups)
                 count = int(np.clip(fit.share * _VALUES / len(pairs.nodes) / len(places) ** 2, *_ROWS))
                 rows = spread_rows(len(fit.posterior.points), min(count, len(fit.posterior.points)))
                 values = effect.at(
@@ -122,5 +123,5 @@ def contact_effects(
                         first.label,
                         move.change,
                         reported[min(level, len(reported) - 1)],
-                        sample_of(fit, rows, at_level, pairs),
+                        samples_of(fit, rows, at_level, pairs, subgroups),
                     )
