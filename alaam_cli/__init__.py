@@ -6,7 +6,7 @@ from alaam_cli.errors import InputError
 from alaam_cli.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from alaam_cli.api.public import Run, TrustWarning, check, combine, fit, fit_graph, mle, open_run, power
+    from alaam_cli.api.public import Run, TrustWarning, check, combine, describe, fit, fit_graph, mle, open_run, power
 
 __all__ = [
     "InputError",
@@ -15,6 +15,7 @@ __all__ = [
     "__version__",
     "check",
     "combine",
+    "describe",
     "fit",
     "fit_graph",
     "mle",

@@ -52,3 +52,11 @@ def listed(items: Iterable[str], word: str = "and") -> str:
     """Joins items as a sentence does: a, b and c."""
     *others, last = list(items) or ["none"]
     return f"{', '.join(others)} {word} {last}" if others else last
+
+
+def probability_text(value: float, is_two_sided: bool = False) -> str:
+    """Writes a probability to three decimals, but never as 0; nor as 1, if it `is_two_sided`."""
+    text = f"{value:.3f}"
+    if is_two_sided and text == "1.000":
+        return ">0.999"
+    return "<0.001" if text == "0.000" else text

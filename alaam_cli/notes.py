@@ -28,6 +28,7 @@ class Kind(StrEnum):
     IMPUTATIONS = auto()  # how many a run mixes
     METHOD = auto()  # how leave-one-out predictions were found
     VERDICT = auto()  # what a table shows, in a sentence
+    NEXT_STEP = auto()  # what to do about a poor fit
 
 
 _PREFIXES = {Level.DETAIL: "Detail: ", Level.PLAIN: "", Level.WARNING: "Warning: "}

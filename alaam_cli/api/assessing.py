@@ -141,7 +141,7 @@ def _store_checks(run: OpenRun, studies: Sequence[gof.Study], count: int | None,
             table = fit_by_part(studies, count, stream.child(kind), context.workers)
         store(run, context, **{f"gof_{kind}": Result(on_its_draws(run, table.led_by("run", run.name)))})
         verdicts += table.notes.of_kind(Kind.VERDICT)
-    result = gof.goodness_of_fit(studies, count, stream, context.workers)
+    result = gof.goodness_of_fit(studies, count, stream, context.workers, bool(run.fit.degeneracy))
     table = on_its_draws(run, result.table.led_by("run", run.name).annotated(verdicts))
     store(run, context, gof=replace(result, table=table))
 

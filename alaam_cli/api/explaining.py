@@ -106,10 +106,13 @@ def loo(runs: Sequence[OpenRun], by_node: bool, method: str, context: Context) -
     return with_caveats_on_the_best(runs, leaving.compared(named(runs, summaries), nodes), scores)
 
 
-def compare(runs: Sequence[OpenRun]) -> Table:
+def compare(runs: Sequence[OpenRun], scale: str) -> Table:
     from alaam_cli.report.comparison import side_by_side
+    from alaam_cli.report.scales import SCALES
 
-    return side_by_side(dict(zip(headings(runs), (run.fit for run in runs), strict=True)))
+    if scale not in SCALES:
+        raise InputError(f"`scale` must be one of {', '.join(SCALES)}, not {scale!r}.")
+    return side_by_side(dict(zip(headings(runs), (run.fit for run in runs), strict=True)), SCALES[scale])
 
 
 def methods(run: OpenRun) -> Table:

@@ -6,7 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from alaam_cli.api import arguments, assessing, explaining, fitting, joining, planning, predicting, preparing
+from alaam_cli.api import (
+    arguments,
+    assessing,
+    describing,
+    explaining,
+    fitting,
+    joining,
+    planning,
+    predicting,
+    preparing,
+)
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
 from alaam_cli.assess.meaning.effects.tables import Asked
@@ -347,8 +357,14 @@ class Run:
         where = None if folder is None else arguments.path(folder, "folder")
         return _frame(robustness.robustness(self._run, term, by_name, where, context), context)
 
-    def compare(self, *others: "Run", names: Sequence[str] = ()) -> "pd.DataFrame":
-        return _frame(explaining.compare(self._with(others, names)), _context(None, None))
+    def compare(
+        self, *others: "Run", names: Sequence[str] = (), scale: Literal["log-odds", "odds"] = "log-odds"
+    ) -> "pd.DataFrame":
+        return _frame(explaining.compare(self._with(others, names), scale), _context(None, None))
+
+    def describe(self) -> "pd.DataFrame":
+        """The people, ties, outcome and columns, at each time."""
+        return _frame(describing.describe_run(self._run), _context(None, None))
 
     def methods(self) -> str:
         """A methods paragraph for a paper, and its references."""
@@ -470,6 +486,12 @@ def check(config: ConfigLike, *, overrides: Sequence[str] = ()) -> "pd.DataFrame
     frame = _frame(preparing.check(study, context), context)
     frame.attrs["notes"] = [*study.model.notes.as_strings(), *frame.attrs["notes"]]
     return frame
+
+
+def describe(config: ConfigLike, *, overrides: Sequence[str] = ()) -> "pd.DataFrame":
+    """The people, ties, outcome and columns, at each time."""
+    context = _context(None, None)
+    return _frame(describing.describe_study(preparing.read_study(_config(config, overrides), context)), context)
 
 
 def mle(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
+from alaam_cli.assess import next_steps
 from alaam_cli.assess.adjusted import Adjusted, adjust
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.joint import joint_fit
@@ -18,7 +19,7 @@ from alaam_cli.assess.statistics import GroupStatistics, statistics
 from alaam_cli.assess.time.changes import statistics_of_change, times_as_groups
 from alaam_cli.assess.time.misfit import explained_over_time
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import InputError, counted, first_few
+from alaam_cli.errors import InputError, counted, first_few, probability_text
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.assumptions.complete_cases import require_needed_values
 from alaam_cli.model.assumptions.groups import Groups
@@ -177,7 +178,7 @@ def verdict(table: Table) -> str:
     if "p_adjusted" not in table.columns:
         return f"{stated_verdict(table)} That is from an earlier version, which missed more: run `alaam gof` again."
     poor = [row["statistic"] for row in table.rows() if row["fit"] == "poor"]
-    joint = f"the joint p-value is {table.columns['joint_p_value'][0]:.3f}"
+    joint = f"the joint p-value is {probability_text(table.columns['joint_p_value'][0]).replace('<', 'below ')}"
     allowing = "allowing for the number of statistics"
     if poor:
         return f"Poor fit on {first_few(poor, 20)} (p < {POOR_BELOW}, {allowing}). For all of them together, {joint}."
@@ -238,7 +239,15 @@ def _remarks(predictives: Sequence[Predictive]) -> tuple[Notes, list[str]]:
     return notes, list(dict.fromkeys(problem for part in predictives for problem in part.problems))
 
 
-def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers) -> Result:
+def _with_a_step(table: Table, step: Note) -> Table:
+    """Puts it right after the verdict."""
+    notes = Notes([*table.notes.of_kind(Kind.VERDICT), step, *table.notes.without(Kind.VERDICT)])
+    return replace(table, notes=notes)
+
+
+def goodness_of_fit(
+    studies: Sequence[Study], count: int | None, stream: Stream, workers: Workers, is_degenerate: bool = False
+) -> Result:
     model = studies[0][0].model
     terms = studies[0][1]
     size = len(model.dataset.outcome) + sum(term.form.rows for term in terms) // _ROWS_A_NODE
@@ -249,6 +258,9 @@ def goodness_of_fit(studies: Sequence[Study], count: int | None, stream: Stream,
     in_model = [k < len(model.terms) for k in range(len(terms))]
     result = _result([term.label for term in terms], in_model, both[:, 0], both[:, 1], len(studies))
     table = explained_over_time(result.table, model.dataset, terms)
+    if finds_fault(table):
+        are_ordered = any(outcome.levels and outcome.ordered for outcome in model.outcomes)
+        table = _with_a_step(table, next_steps.next_step(table, terms, is_degenerate, are_ordered))
     return replace(result, table=table.annotated(*_remarks(predictives)))
 
 
@@ -307,7 +319,7 @@ def _verdict_by_part(table: Table, noun: str) -> str:
             "or another change over time that the model lacks."
         )
     all_is_well = f"No {noun} fits poorly, when each is judged by itself on all of its statistics together."
-    return " ".join(sentences) or all_is_well
+    return " ".join([*sentences, next_steps.as_a_note(next_steps.BY_PART[noun]).text]) if sentences else all_is_well
 
 
 def average(results: Sequence[Result], probabilities: Floats) -> Result:

@@ -99,6 +99,17 @@ def parameter_values(context: click.Context, parameter: click.Parameter, texts: 
     return {term: float(value) for term, value in pairs}
 
 
+def is_a_config(source: Path, overrides: tuple[str, ...]) -> bool:
+    """Tells a config from a run file, for a command that takes either."""
+    from alaam_cli.runs.runfile import is_run_file
+
+    if source.suffix != ".h5" and not is_run_file(source):
+        return True
+    if overrides:
+        raise InputError("--set changes a config, and this is a run file.")
+    return False
+
+
 def study_of(config: Path, overrides: tuple[str, ...], context: "Context") -> "Study":
     from alaam_cli.api.preparing import read_study
     from alaam_cli.inputs.config.loading import load_config, parse_config

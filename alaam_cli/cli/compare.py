@@ -12,12 +12,22 @@ if TYPE_CHECKING:
     from alaam_cli.table import Table
 
 
-@subcommand("compare", "alaam compare a.h5 b.h5 --format latex\nalaam compare a.h5 b.h5 --format html -o table.html")
+@subcommand(
+    "compare",
+    "alaam compare a.h5 b.h5 --scale odds --format latex\nalaam compare a.h5 b.h5 --format html -o table.html",
+)
 @click.argument("runs", type=PATH, nargs=-1, required=True, metavar="RUN...")
+@click.option(
+    "--scale",
+    type=click.Choice(["log-odds", "odds"]),
+    default="log-odds",
+    show_default=True,
+    help="With odds, the estimates are odds ratios.",
+)
 @names_option
 @output_option
 @replace_option
-def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...]) -> Table:
+def command(context: Context, runs: tuple[Path, ...], scale: str, names: tuple[str, ...]) -> Table:
     """Set models side by side, as a paper prints them.
 
     It shows whichever of `dic`, `evidence` and `loo` the runs hold.
@@ -25,4 +35,4 @@ def command(context: Context, runs: tuple[Path, ...], names: tuple[str, ...]) ->
     from alaam_cli.api.explaining import compare
     from alaam_cli.api.opening import open_runs
 
-    return compare(open_runs(runs, names))
+    return compare(open_runs(runs, names), scale)

@@ -43,7 +43,7 @@ def command(
     variants: tuple[tuple[str, str], ...],
     folder: Path | None,
 ) -> Table:
-    """Ask whether something other than influence could explain the estimate.
+    """Ask whether the estimate is really influence.
 
     Each row is a refit. Three allow for a rival: a missing control, a stable trait that contacts share, and wrong
     answers. The others change the prior, the ties or the outcome's cut. The same command continues an interrupted one.

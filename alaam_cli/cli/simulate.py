@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from alaam_cli.cli.common import PATH, parameter_values, set_option, study_of, subcommand
+from alaam_cli.cli.common import PATH, is_a_config, parameter_values, set_option, study_of, subcommand
 from alaam_cli.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,15 +35,12 @@ def command(
     """Simulate outcomes, from parameters or a posterior."""
     from alaam_cli.api.assessing import simulate_at, simulate_posterior
     from alaam_cli.api.opening import open_runs
-    from alaam_cli.runs.runfile import is_run_file
 
-    if source.suffix != ".h5" and not is_run_file(source):
+    if is_a_config(source, overrides):
         study = study_of(source, overrides, context)
         if not theta:
             raise InputError("A config has no parameters. Give them with --theta term=value,... or name a run file.")
         return simulate_at(study, theta, draws, statistics, context)
-    if overrides:
-        raise InputError("--set changes a config, and this is a run file.")
     run = open_runs([source])[0]
     return (
         simulate_at(run, theta, draws, statistics, context)

@@ -1,159 +1,56 @@
 """Models in columns, as a paper prints them."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from alaam_cli.assess.time.misfit import selection_caveats
 from alaam_cli.fits.fit import Fit
-from alaam_cli.inference.diagnostics.prior_influence import PRIOR_DECIDES
-from alaam_cli.model.cautions.coding import DEPENDS_ON_THE_CODING
 from alaam_cli.notes import Notes, warning
-from alaam_cli.report.formats import Formatted
+from alaam_cli.report import model_foot, model_rows
+from alaam_cli.report.cells import Paired, interval_texts, lined_up
 from alaam_cli.report.labels import labels_of
+from alaam_cli.report.model_foot import CRITERIA, Figure, described_prior
+from alaam_cli.report.model_rows import ModelRows, Row
+from alaam_cli.report.scales import SCALES, LogOdds
 from alaam_cli.table import Table
 
 _FIGURES = ("mean", "sd", "q2.5", "q97.5")
-_CRITERIA = ("dic", "evidence", "loo")
-_ORDER_OF_CRITERIA = (
-    "n",
-    "people",
-    "adoptions",
-    "held",
-    "missing",
-    "imputed",
-    "groups",
-    "DIC",
-    "log",
-    "elpd_loo",
-)  # by their first words
-_KEY = "Posterior means of log odds, with 95% intervals. Monte Carlo or standard errors are in round brackets."
-
-
-def _estimate(row: dict[str, Any]) -> str:
-    decimals = int(min(max(1 - math.floor(math.log10(row["sd"] or 1)), 2), 12))
-    mean, low, high = (f"{row[name]:z.{decimals}f}" for name in ("mean", "q2.5", "q97.5"))
-    return f"{mean} [{low}, {high}]"
-
-
-def described_prior(fit: Fit) -> str:
-    def text(value: Any) -> str:
-        if isinstance(value, dict):
-            return "(" + ", ".join(f"{term} {text(number)}" for term, number in value.items()) + ")"
-        return "as given" if isinstance(value, list) else f"{value:g}" if isinstance(value, float) else str(value)
-
-    details = (f"{key} {text(value)}" for key, value in fit.spec.prior.as_written().items() if key != "type")
-    return ", ".join([fit.spec.prior.type, *details])
-
-
-def _criteria(fit: Fit) -> Iterator[tuple[str, float, float | None]]:
-    """The name, value and error of each row below the estimates."""
-    census = fit.census
-    panel = fit.dataset.panel
-    yield "n", fit.respondents, None
-    counts = {
-        "people": census.people_among(census.modelled & census.answered) if panel else 0,
-        "adoptions": census.adoptions if panel and panel.irreversible else 0,
-        "held": int(census.held.sum()),
-        "missing outcomes": fit.missing_answers,
-        "imputed values": fit.gaps.count_beside_outcomes() if fit.gaps else 0,
-    }
-    yield from ((name, count, None) for name, count in counts.items() if count)
-    if fit.model.groups:
-        yield "groups", len(fit.model.groups), None
-    rows = {kind: fit.results[kind].table.rows() for kind in _CRITERIA if kind in fit.results}
-    for row in rows.get("dic", ()):
-        yield "DIC", row["dic_pd"], row["se"]
-    for row in rows.get("evidence", ()):
-        scale = "" if math.isnan(row["lambda"]) else f", lambda {row['lambda']:g}"
-        yield f"log evidence{scale}", row["log_evidence"], row["se"]
-    for row in rows.get("loo", ()):
-        yield "elpd_loo", row["elpd_loo"], row["se"]
-
-
-def _cautions_of(name: str, run: Fit) -> Iterator[str]:
-    if run.engine.is_approximate:
-        yield f"{name} is a pseudo-likelihood approximation."
-    if run.degeneracy:
-        yield f"{name} is degenerate."
-    if run.prior_warnings:
-        yield f"In {name}, {PRIOR_DECIDES} some estimates."
-    if run.coding_warnings:
-        yield f"In {name}, contagion {DEPENDS_ON_THE_CODING}."
-    if run.bias_warnings:
-        yield f"In {name}, the estimate for contacts may be biased, as `fit` warned."
-    if run.model.kind == "lnam":
-        yield f"{name} is an LNAM, on the probit scale."
-
-
-def _incomparability(runs: Iterable[Fit]) -> list[str]:
-    """A caution, if the runs' criteria are not of the same thing."""
-    outcomes = set()
-    likelihoods = set()
-    for run in runs:
-        digests = run.as_read.digests()
-        outcomes.add((digests["nodes"], digests["outcomes"], run.surely_modelled.tobytes()))
-        likelihoods.add((digests["ties"], run.model.missingness.identity))
-    if len(outcomes) > 1:
-        return ["The runs model different outcomes, so their DIC, evidence and elpd_loo do not compare."]
-    if len(likelihoods) > 1:
-        return ["The runs differ in their ties or missingness models, so their DIC and evidence do not compare."]
-    return []
-
-
-def _about_counts(runs: Iterable[Fit], rows: Sequence[str]) -> Iterator[str]:
-    if panels := [run.dataset.panel for run in runs if run.dataset.panel]:
-        what = "person-periods at risk" if all(panel.irreversible for panel in panels) else "modelled person-periods"
-        yield f"n counts the {what} whose outcome is known, and people counts the people in them."
-    if "held" in rows:
-        yield "Those held count as contacts, and are not modelled."
-    if "imputed values" in rows:
-        yield "An imputed value is that of a covariate, a single tie, or one person's nominations."
-
-
-def _caveats_on_the_best(runs: dict[str, Fit]) -> list[str]:
-    """Returns what must be said of the run that does best, by each criterion that all the runs have."""
-    models = {name: run.model for name, run in runs.items()}
-    caveats = Notes()
-    for kind, column, sign in (("loo", "elpd_loo", 1), ("dic", "dic_pd", -1), ("evidence", "log_evidence", 1)):
-        if len(runs) > 1 and all(kind in run.results for run in runs.values()):
-            scores = {name: sign * run.results[kind].table.columns[column][0] for name, run in runs.items()}
-            caveats += selection_caveats(max(scores, key=scores.__getitem__), models)
-    return [note.text for note in caveats.distinct()]
+_FIRST_HEADING = " "  # of the column of words, which needs none
 
 
 def _problems(run: Fit) -> list[str]:
     """Returns the problems of the fit, and of the criteria that are shown."""
-    shown = [run.results[kind].table for kind in _CRITERIA if kind in run.results]
+    shown = [run.results[kind].table for kind in CRITERIA if kind in run.results]
     return list(dict.fromkeys([*run.problems, *(text for table in shown for text in table.problems)]))
 
 
+def _figure_texts(figure: Figure | None) -> tuple[str, str]:
+    if not figure:
+        return "", ""
+    return (f"{figure.value:,}", "") if figure.error is None else (f"{figure.value:,.2f}", f"({figure.error:.2f})")
+
+
 class _Column:
-    """One run's cells, for rows of terms and then of criteria."""
+    """One run's cells, for rows of terms and then of counts and criteria."""
 
-    def __init__(self, run: Fit) -> None:
-        self.estimates = {row["term"]: row for row in run.summary().rows()}
-        self.criteria = {name: (value, error) for name, value, error in _criteria(run)}
-        self.prior = described_prior(run)
+    def __init__(self, run: Fit, scale: LogOdds) -> None:
+        self.estimates = scale.estimates(run)
+        self.below = {figure.name: figure for figure in model_foot.figures_of(run)}
+        self.rows = ModelRows(run)
 
-    def figures(self, figure: str, terms: Sequence[str], criteria: Sequence[str]) -> list[Any]:
+    def figures(self, figure: str, terms: Sequence[str], names: Sequence[str]) -> list[Any]:
         """A criterion stands under `mean`, and its error under `sd`."""
         cells = [self.estimates.get(term, {}).get(figure) for term in terms]
-        for name in criteria:
-            value, error = self.criteria.get(name, (None, None))
-            cells.append({"mean": value, "sd": error}.get(figure))
+        for below in map(self.below.get, names):
+            cells.append(below and {"mean": below.value, "sd": below.error}.get(figure))
         return cells
 
-    def _criterion_text(self, name: str) -> str:
-        if name not in self.criteria:
-            return ""
-        value, error = self.criteria[name]
-        return str(value) if error is None else f"{value:.2f} ({error:.2f})"
-
-    def texts(self, terms: Sequence[str], criteria: Sequence[str]) -> list[Formatted]:
-        """Returns its cells for a reader, with the prior between the terms and the criteria."""
-        estimates = [_estimate(self.estimates[term]) if term in self.estimates else "" for term in terms]
-        return list(map(Formatted, [*estimates, self.prior, *map(self._criterion_text, criteria)]))
+    def texts(self, estimates: Sequence[list[str]], lines: Sequence[Row | None], names: Sequence[str]) -> list[Paired]:
+        """Returns its cells for a reader. `estimates` has the three numbers of each of its own."""
+        intervals = interval_texts([(low, high) for _, low, high in estimates])
+        by_label = dict(zip(self.estimates, zip((mean for mean, *_ in estimates), intervals, strict=True), strict=True))
+        pairs = [by_label[row.label] if row and row in self.rows.words else ("", "") for row in lines]
+        return lined_up([*pairs, *(_figure_texts(self.below.get(name)) for name in names)])
 
 
 def in_reading_order(runs: Iterable[Fit]) -> list[str]:
@@ -163,28 +60,52 @@ def in_reading_order(runs: Iterable[Fit]) -> list[str]:
     return list(dict.fromkeys([*terms, *(label for _, labels in by_run for label in labels)]))
 
 
-def side_by_side(runs: dict[str, Fit]) -> Table:
-    """A column for each run, by its name."""
-    by_run = {name: _Column(run) for name, run in runs.items()}
+def _for_a_program(runs: dict[str, Fit], by_run: dict[str, _Column], names: Sequence[str]) -> dict[str, list[Any]]:
     terms = list(dict.fromkeys(term for column in by_run.values() for term in column.estimates))
-    for_a_reader = in_reading_order(runs.values())
-    criteria = list(dict.fromkeys(name for column in by_run.values() for name in column.criteria))
-    criteria.sort(key=lambda name: _ORDER_OF_CRITERIA.index(name.split()[0]))
+    columns: dict[str, list[Any]] = {"term": [*terms, *names]}
+    for name, column in by_run.items():
+        columns |= {f"{name} {figure}": column.figures(figure, terms, names) for figure in _FIGURES}
+    return columns | {f"{name} prior": [described_prior(run)] * len(columns["term"]) for name, run in runs.items()}
 
-    columns: dict[str, list[Any]] = {"term": [*terms, *criteria]}
-    printed: dict[str, list[Any]] = {"term": [*for_a_reader, "prior", *criteria]}
-    problems = list[str]()
-    cautions = list[str]()
-    for name, column in by_run.items():
-        columns |= {f"{name} {figure}": column.figures(figure, terms, criteria) for figure in _FIGURES}
-        printed[name] = column.texts(for_a_reader, criteria)
-        problems += [f"{name}: {text}" for text in _problems(runs[name])]
-        cautions += _cautions_of(name, runs[name])
-    for name, column in by_run.items():
-        columns[f"{name} prior"] = [column.prior] * len(columns["term"])
-    cautions += _incomparability(runs.values())
-    cautions += _caveats_on_the_best(runs)
-    key = [_KEY, *_about_counts(runs.values(), criteria)]
-    notes = Notes([*key, *(warning(text) for text in cautions)])
-    labels = labels_of(runs.values())
-    return Table(columns, "Models", notes, problems, (*key, *cautions), Table(printed), labels)
+
+def _without_extensions(runs: dict[str, Fit]) -> dict[str, Fit]:
+    shorter = {name.removesuffix(".h5"): run for name, run in runs.items()}
+    return shorter if len(shorter) == len(runs) else runs
+
+
+def _for_a_reader(runs: dict[str, Fit], columns: Sequence[_Column], names: Sequence[str], scale: LogOdds) -> Table:
+    words = dict(ChainMap(*(column.rows.words for column in columns)))
+    rows = model_rows.in_order(
+        (row for column in columns for row in column.rows.words), in_reading_order(runs.values())
+    )
+    first_cells, lines = zip(*model_rows.with_headings(rows, words), strict=True)
+    below = ChainMap(*(column.below for column in columns))
+    printed: dict[str, list[Any]] = {_FIRST_HEADING: [*first_cells, *(below[name].words for name in names)]}
+    texts = iter(scale.texts([row for column in columns for row in column.estimates.values()]))
+    for name, column in zip(runs, columns, strict=True):
+        printed[name] = column.texts([next(texts) for _ in column.estimates], lines, names)
+    return Table(printed)
+
+
+def _references(columns: Iterable[_Column]) -> list[str]:
+    """Names the reference of each category that is inside other terms."""
+    pairs = dict.fromkeys(pair for column in columns for pair in column.rows.references.items())
+    return [f"The reference for {words} is {level}." for words, level in pairs]
+
+
+def side_by_side(runs: dict[str, Fit], scale: LogOdds = SCALES["log-odds"]) -> Table:
+    """Makes a table with a column for each run, by its name."""
+    by_run = {name: _Column(run, scale) for name, run in runs.items()}
+    names = model_foot.in_order(name for column in by_run.values() for name in column.below)
+    headed = _without_extensions(runs)
+    key = [*scale.key(list(runs.values())), *_references(by_run.values()), *model_foot.key_to_figures(headed, names)]
+    cautions = model_foot.cautions_of(headed, names)
+    return Table(
+        _for_a_program(runs, by_run, names),
+        "Models",
+        Notes([*key, *map(warning, cautions)]),
+        problems=[f"{name}: {text}" for name, run in runs.items() for text in _problems(run)],
+        footnotes=(*key, *cautions),
+        printed=_for_a_reader(headed, list(by_run.values()), names, scale),
+        labels=labels_of(runs.values()),
+    )

@@ -22,6 +22,12 @@ def label_of(name: str, labels: Mapping[str, str]) -> str:
     return re.sub(rf"(?:^|(?<=[(:~ ]))({parts})(?=$|[):~@\[, ])", lambda part: labels[part[1]], name)
 
 
+def with_spaces(text: str, columns: Iterable[str], labels: Mapping[str, str]) -> str:
+    """Writes a column such as club_member as two words, unless that is the user's own label."""
+    names = {name for name in columns if "_" in name} - set(labels.values())
+    return re.sub(r"\w+", lambda word: word[0].replace("_", " ").strip() if word[0] in names else word[0], text)
+
+
 def labels_of(runs: Iterable["Fit"]) -> dict[str, str]:
     """Returns the user's labels in these runs. Where two label a term differently, the first decides."""
     return dict(ChainMap(*(run.own_labels for run in runs)))

@@ -6,7 +6,8 @@ from html import escape
 from importlib.resources import files
 
 from alaam_cli.errors import printable
-from alaam_cli.report.formats import for_reading, is_text, readable_row
+from alaam_cli.report.formats import html_text
+from alaam_cli.report.grid import Cell, grid_of
 from alaam_cli.table import Table
 
 
@@ -47,16 +48,17 @@ def section(place: int, title: str, pieces: Iterable[str], is_folded: bool) -> s
     )
 
 
+def _cell(tag: str, cell: Cell) -> str:
+    marks = {"poor": cell.text.split()[-1:] == ["poor"], "heading": cell.is_a_heading, "indented": cell.is_indented}
+    kinds = ["text" if cell.is_text else "number", *(mark for mark, applies in marks.items() if applies)]
+    span = f' colspan="{cell.span}"' if cell.span > 1 else ""
+    return f'<{tag} class="{" ".join(kinds)}"{span}>{html_text(cell)}</{tag}>\n'
+
+
 def table(content: Table) -> str:
-    content = for_reading(content)
-    kinds = {name: "text" if is_text(cells) else "number" for name, cells in content.columns.items()}
-
-    def cell(name: str, text: str) -> str:
-        is_poor = text.split()[-1:] == ["poor"]
-        return element("td", text, f"{kinds[name]} poor" if is_poor else kinds[name])
-
-    head = enclose("tr", (element("th", name, kind) for name, kind in kinds.items()))
-    rows = (enclose("tr", (cell(*item) for item in readable_row(row).items())) for row in content.rows())
+    grid = grid_of(content)
+    head = enclose("tr", (_cell("th", cell) for cell in grid.head))
+    rows = (enclose("tr", (_cell("td", cell) for cell in row)) for row in grid.body)
     return enclose("div", [enclose("table", [enclose("thead", [head]), enclose("tbody", rows)])], "scroll")
 
 

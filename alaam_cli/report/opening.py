@@ -34,7 +34,7 @@ def _verdict(fit: Fit) -> tuple[str, bool]:
     fits_poorly = gof and finds_fault(gof.table) and not is_selection
     faults = {
         "The model is degenerate.": fit.degeneracy,
-        "The model fits the data poorly.": fits_poorly,
+        "The model fits the data poorly. The part on goodness of fit says what to do.": fits_poorly,
         "The prior decides some estimates.": fit.prior_warnings,
         "Contagion depends on which value is called 1.": fit.coding_warnings,
         "The estimate for contacts may be biased: see the warning below.": fit.bias_warnings,

@@ -13,11 +13,11 @@ from alaam_cli.report import (
     markup,
     style,
 )
-from alaam_cli.report.formats import for_reading
 from alaam_cli.report.headings import key_to
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.report.opening import leading_run
 from alaam_cli.report.plain_names import plain_labels
+from alaam_cli.report.reading import for_reading
 from alaam_cli.table import Result, Table
 
 MOST_ROWS = 30

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from alaam_cli.assess.meaning.named import ONE_STEP
-from alaam_cli.report.formats import Formatted
+from alaam_cli.report.cells import Formatted
 from alaam_cli.table import Table
 
 

@@ -12,7 +12,7 @@ from alaam_cli.assess.meaning.effects import CAVEAT
 from alaam_cli.assess.time.misfit import notes_on_selection
 from alaam_cli.errors import InputError
 from alaam_cli.model.terms.catalogue import CATALOGUE
-from alaam_cli.notes import Level
+from alaam_cli.notes import Kind, Level
 from alaam_cli.report import (
     assessment_figures,
     diagrams,
@@ -24,11 +24,11 @@ from alaam_cli.report import (
     robustness_figures,
     time_figures,
 )
-from alaam_cli.report.comparison import described_prior
 from alaam_cli.report.imputations import HOW_TO_READ, imputed_and_observed
 from alaam_cli.report.labels import label_of
 from alaam_cli.report.markup import bullets, element, enclose
 from alaam_cli.report.methods import methods_section
+from alaam_cli.report.model_foot import described_prior
 from alaam_cli.report.opening import doubts_of
 from alaam_cli.report.pieces import MOST_ROWS, first_rows, notes_of, with_key
 from alaam_cli.report.posterior_figures import MOST_TERMS
@@ -204,6 +204,7 @@ class Sections(ProgrammeSections):
             for name, result in results.items():
                 text = f"{name}: {verdict(result.table)}" if len(self.runs) > 1 else verdict(result.table)
                 yield element("p", text, "poor" if finds_fault(result.table) else "")
+                yield from (element("p", note.text) for note in result.table.notes.of_kind(Kind.NEXT_STEP))
                 yield from (element("p", note) for note in notes_on_selection(result.table))
             yield markup.table(stack(self._renamed(results)))
             caption = (

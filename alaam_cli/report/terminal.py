@@ -3,17 +3,20 @@
 import re
 from dataclasses import dataclass
 from itertools import takewhile, zip_longest
+from typing import Any
 
 import click
 from rich.cells import cell_len
 
 from alaam_cli.errors import printable
-from alaam_cli.report.formats import for_reading, is_text, readable_row
+from alaam_cli.report.cells import Indented, is_text, readable_row
 from alaam_cli.report.headings import key_to
+from alaam_cli.report.reading import for_reading
 from alaam_cli.table import Table
 from alaam_cli.wrapping import wrapped
 
-_NUMBERS = re.compile(r"[-+\d.,()\[\]e ]+(poor)?")  # as in an estimate with its interval
+_NUMBERS = re.compile(r"[-+<>%\d.,()\[\]e ]+(poor)?")  # as in an estimate with its interval
+_INDENT = "  "
 _GAP = 2  # between columns
 _ROOMY_TEXT, _NARROW_TEXT = 26, 12  # widths to which text is wrapped: before columns are left out, and after
 
@@ -107,6 +110,14 @@ def _bold(lines: list[str], styled: bool) -> list[str]:
     return [click.style(line, bold=True) if styled else line for line in lines]
 
 
+def _wrapped_cell(text: str, column: _Column, room: int) -> list[str]:
+    """Blanks that line a number up, or indent a row, are kept."""
+    if cell_len(text) <= room:
+        return [text]
+    indent = _INDENT if text.startswith(_INDENT) and room > 2 * len(_INDENT) else ""
+    return [indent + line for line in wrapped(text.strip(), room - len(indent), " " * column.is_text)]
+
+
 def _lines(columns: list[_Column], subheadings: list[str], width: int, styled: bool) -> list[str]:
     text_width = next((narrower for narrower in range(width, 1, -1) if _span(columns, narrower) <= width), 1)
     widths = [column.width(text_width) for column in columns]
@@ -117,9 +128,7 @@ def _lines(columns: list[_Column], subheadings: list[str], width: int, styled: b
         return shown + space if column.is_text else space + shown
 
     def row(texts: list[str]) -> list[str]:
-        cells = (
-            wrapped(text, room, " " * column.is_text) for text, column, room in zip(texts, columns, widths, strict=True)
-        )
+        cells = map(_wrapped_cell, texts, columns, widths)
         lines = (map(padded, line, columns, widths) for line in zip_longest(*cells, fillvalue=""))
         return [(" " * _GAP).join(line).rstrip() for line in lines]
 
@@ -133,9 +142,12 @@ def _lines(columns: list[_Column], subheadings: list[str], width: int, styled: b
 
 def _columns(table: Table) -> list[_Column]:
     rows = list(map(readable_row, table.rows()))
-    return [
-        _Column(printable(name), [row[name] for row in rows], is_text(cells)) for name, cells in table.columns.items()
-    ]
+
+    def column(name: str, cells: list[Any]) -> _Column:
+        texts = [_INDENT * isinstance(cell, Indented) + row[name] for cell, row in zip(cells, rows, strict=True)]
+        return _Column(printable(name), texts, is_text(cells))
+
+    return [column(name, cells) for name, cells in table.columns.items()]
 
 
 def to_terminal(table: Table, width: int, styled: bool = False, with_key: bool = True) -> str:

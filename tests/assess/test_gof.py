@@ -1,5 +1,6 @@
 """The adjusted goodness of fit, on statistics whose residuals are known, and on the tutorial's school."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,10 @@ import pytest
 from scipy.stats import binom
 
 from alaam_cli.assess.adjusted import adjust
+from alaam_cli.assess.next_steps import next_step
+from alaam_cli.model.terms.reader import TermReader
+from alaam_cli.table import Table
+from tests.helpers.reference import small_dataset
 
 IN_MODEL = np.array([True, True, False, False, False])
 WEIGHTS = np.array([1, 1, 1, 5, 1.0])
@@ -58,3 +63,24 @@ def test_a_statistic_that_no_replicate_varies_in_is_left_out_of_the_match():
     with_it = adjust(observed, replicated, in_model, np.ones(4), np.ones(4), 1)
     without = adjust(observed[:, [0, 2, 3]], replicated[:, [0, 2, 3]], in_model[1:], np.ones(3), np.ones(3), 1)
     assert with_it.z_scores[3] == pytest.approx(without.z_scores[2])
+
+
+def test_a_poor_fit_names_a_term_that_mends_it(alaam):
+    alaam("init --example school")
+    alaam("fit config.yaml --seed 1 --set terms=[sport,in_degree,out_degree] --set attributes.standardise=[]")
+    (term,) = re.findall(r"Next: add the term (\w+)", alaam("gof").err)
+    terms = f"terms=[sport,in_degree,out_degree,{term}]"
+    alaam(f"fit config.yaml --seed 1 --force --set {terms} --set attributes.standardise=[]")
+    said = alaam("gof").err
+    assert "No statistic fits poorly" in said and "Next:" not in said
+
+
+@pytest.mark.parametrize(
+    ("selection", "is_degenerate", "words"),
+    [(False, False, "add the term triangles"), (False, True, "mend the degeneracy"), (True, False, "robustness")],
+)
+def test_a_misfit_of_all_statistics_together_has_a_next_step(selection, is_degenerate, words):
+    terms = TermReader(small_dataset(directed=False)).read(["degree", "triangles"], ())
+    columns = {"statistic": ["intercept", "degree", "triangles"], "in_model": [True, False, False], "fit": ["ok"] * 3}
+    table = Table(columns | {"z_adjusted": [np.nan, 1.0, -2.0], "may_be_selection": [False, selection, selection]})
+    assert words in next_step(table, terms, is_degenerate, False).text

@@ -17,7 +17,8 @@ _DRAWS = (256, 2048, 16384)  # tried in turn, until the answer is clear
 _MOST_POINTS = 512  # of the posterior, among which the draws are shared. Each costs more than a draw
 _MOST_OUTCOMES = 2**23  # of nodes, in one try after the first
 _HALF_WIDTHS = (0.15, 0.075)  # of a window, in predictive sds. The more modes there are, the narrower each is
-_DEPTH = 2  # a mode has over this many times the data's share
+_DEPTH = 2  # the geometric mean of the modes on the two sides has over this many times the data's share
+_LEAST_DEPTH = 1.5  # the same, for the lesser mode alone
 _ERRORS = 3  # standard errors, by which it must be clearly over or clearly under that
 _LARGE = 2000  # nodes: separate modes are then so far apart that no plain chain crosses between them
 
@@ -83,14 +84,17 @@ class _Trough:
 
     @property
     def evidence(self) -> float:
-        """The standard errors by which the lesser side is fuller than _DEPTH times the data's window."""
+        """The standard errors by which the data's window is deeper than it must be, by the harder of two tests."""
         near_the_data = self.data.simulations
-        lesser = min(side.simulations for side in self.sides)
-        return (
-            float((lesser - _DEPTH * near_the_data) / np.sqrt(max(lesser + _DEPTH**2 * near_the_data, 1)))
-            if lesser
-            else -np.inf
-        )
+        lesser, greater = sorted(side.simulations for side in self.sides)
+        if not lesser:
+            return -np.inf
+
+        def excess(height: float, variance: float, depth: float) -> float:
+            return float((height - depth * near_the_data) / np.sqrt(variance + depth**2 * near_the_data))
+
+        both = excess(np.sqrt(lesser * greater), (lesser + greater) / 4, _DEPTH)
+        return min(both, excess(lesser, lesser, _LEAST_DEPTH))
 
 
 def _trough(ordered: Ints, observed: int, half_width: int) -> _Trough:

@@ -1,0 +1,1 @@
+"""What a study's data are like, before any model: the measures of a descriptive table."""
