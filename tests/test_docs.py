@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 import yaml
 
+import alaam_cli
 from alaam_cli.inputs.config.loading import config_from_mapping
 from scripts import (
     generate_docs,
@@ -21,10 +22,11 @@ from scripts import (
     simulate_rivals,
     simulate_studies,
     simulate_villages,
+    site_navigation,
 )
 from tests.helpers.paths import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def run_console(alaam, code):
@@ -87,16 +89,56 @@ def test_every_snippet_of_a_page_runs(alaam, page):
     if page.name == "influence.md":
         assert_the_four_schools_are_as_stated(page.read_text())
     if page.name == "tutorial.md":
-        fitted, stated = (
-            pd.read_csv("run.summary.csv", index_col="term"),
-            re.findall(r"(?m)^\| (\w+) \| (-?[\d.]+) \|", page.read_text()),
-        )
-        assert len(stated) == 5 and all(
-            abs(fitted.loc[t, "mean"] - float(m)) < 0.02 + 4.5 * fitted.loc[t, "mcse"] for t, m in stated
-        )
-        assert (
-            "degenerate" not in Path("run.report.html").read_text() and Path("run.report.figures/effects.pdf").exists()
-        )
+        assert_the_tutorial_is_as_stated(page.read_text())
+    if page.name == "programmes.md":
+        assert_the_villages_are_as_stated(page.read_text())
+
+
+def assert_rounds_to(stated, value, error):
+    half_a_digit = 10.0 ** -len(stated.partition(".")[2]) / 2
+    assert abs(float(stated) - value) < half_a_digit + 4.5 * error, (stated, value)
+
+
+def assert_the_tutorial_is_as_stated(text):
+    fitted = pd.read_csv("run.summary.csv", index_col="term")
+    rows = re.findall(r"(?m)^\| (\w+) \| (-?[\d.]+) \| (\S+) \| (\S+) \| (\S+) \|", text)
+    assert [term for term, *_ in rows] == list(fitted.index)
+    for term, *figures in rows:
+        # An outer quantile has about 2.7 times the mean's error.
+        for stated, column, errors in zip(figures, ["mean", "sd", "q2.5", "q97.5"], [1, 1, 2.7, 2.7], strict=True):
+            assert_rounds_to(stated, fitted.loc[term, column], errors * fitted.loc[term, "mcse"])
+
+    described = alaam_cli.describe("config.yaml").groupby("measure")["value"].first()
+    effects = pd.read_csv("run.effects.csv").set_index(["column", "effect"])[["mean", "mcse"]].abs()
+    loo = [pd.read_csv(f"{run}.loo.csv").iloc[0] for run in ("run", "independent")]
+    in_the_prose = {
+        r"(\d+) nodes": (described["people"], 0),
+        r"(\d+) ties": (described["ties"], 0),
+        r"(\d+) smokers\. A": (described["people"] * described["outcome"], 0),
+        r"(\d+)% of friends agree": (100 * described["agree"], 0),
+        r"chance would give (\d+)%": (100 * described["agree_by_chance"], 0),
+        r"\), or ([\d.]+)\.": np.exp(fitted.loc["symmetric_contagion", "mean"]) * np.array([1, fitted["mcse"].iloc[1]]),
+        r"is (\d+) higher": (loo[0]["elpd_loo"] - loo[1]["elpd_loo"], np.hypot(loo[0]["mcse"], loo[1]["mcse"])),
+        r"(\d+) percentage points": 100 * effects.loc["sport", "direct"],
+        r"([\d.]+) fewer others": effects.loc["sport", "spillover"],
+        r"adds (\d+) points": 100 * effects.loc["symmetric_contagion", "conditional"],
+        r"([\d.]+) fewer smokers": pd.read_csv("run.predict_total.csv")[["mean", "mcse"]].iloc[2].abs(),
+    }
+    for pattern, (value, error) in in_the_prose.items():
+        assert_rounds_to(re.search(pattern, text)[1], value, error)
+    assert "poor" not in set(pd.read_csv("run.gof.csv")["fit"])
+    assert pd.read_csv("run.robustness.csv")["verdict"].iloc[-1] == "undecided"
+    assert "degenerate" not in Path("run.report.html").read_text() and Path("run.report.figures/effects.pdf").exists()
+
+
+def assert_the_villages_are_as_stated(text):
+    changes = pd.read_csv("run.scenarios.csv").query("total == 'change' and time == 2018").set_index("scenario")
+    gains = pd.read_csv("run.target.csv", index_col="strategy")
+    for name, change in changes.iterrows():
+        assert_rounds_to(re.search(rf"\| {name} \| (\d+)", text)[1], change["mean"], change["mcse"])
+    for name, gain in gains.iterrows():
+        assert_rounds_to(re.search(rf"\| `{name}` \|.*\| (\d+) \|", text)[1], gain["gain"], gain["mcse"])
+    assert len(changes) == 2 and pd.read_csv("run.robustness.csv")["verdict"].iloc[-1] == "holds"
 
 
 def assert_the_two_schools_are_as_stated(text):
@@ -162,6 +204,12 @@ def test_the_villages_files_are_the_scripts():
 
 def test_generated_pages_are_current():
     assert all(path.read_text() == text for path, text in generate_docs.pages().items()), "run `make docs`"
+
+
+def test_the_table_of_contents_has_every_page_once():
+    parts = (pages for part in site_navigation.navigation() for pages in part.values())
+    listed = [ROOT / "docs" / page for pages in parts for entry in pages for page in entry.values()]
+    assert sorted([site_navigation.INDEX, *listed]) == sorted((ROOT / "docs").rglob("*.md"))
 
 
 def test_links_lead_somewhere():

@@ -1,4 +1,4 @@
-"""A rule of docs/architecture.md that the contracts of `make lint` cannot state."""
+"""A rule of docs/maintainers/architecture.md that the contracts of `make lint` cannot state."""
 
 import re
 

@@ -11,6 +11,7 @@ from alaam_cli.notes import Kind, Note
 from alaam_cli.table import Table
 
 _FURTHEST = 3  # statistics that are named, where none stands out
+_CONTAGION = ("symmetric_contagion", "contagion")  # the plainest terms of dependence, with the better one first
 _A_COLUMN = "look for a column that contacts share and the model lacks, or use `groups`."
 _DEGENERATE = (
     "mend the degeneracy, as its warning says. That is enough to make the fit poor, and more terms of contagion can "
@@ -33,6 +34,8 @@ def as_a_note(step: str) -> Note:
 
 def _way_to_fit(statistic: Term, levels_are_ordered: bool) -> str:
     """Some statistics are no terms, and call for others."""
+    if statistic.label.rpartition("~")[2] in _CONTAGION:
+        return f"add the term {statistic.label}, with the degree terms if the model lacks them"
     if statistic.uses:
         return f"add the term {statistic.label}"
     if statistic.order > 1:
@@ -50,16 +53,16 @@ def next_step(table: Table, statistics: Sequence[Term], is_degenerate: bool, lev
     """Takes a table of `gof` that finds fault."""
     if is_degenerate:
         return as_a_note(_DEGENERATE)
+    has_dependence = any(
+        term.order > 1 for term, fitted in zip(statistics, table.columns["in_model"], strict=True) if fitted
+    )
     judged = sorted((row for row in table.rows() if not row["in_model"]), key=_distance, reverse=True)
     poor = [row for row in judged if row["fit"] == "poor"]
     suspects = poor or judged[:_FURTHEST]
     if not (safe := [row["statistic"] for row in suspects if not row.get(SELECTION)]):
         return as_a_note(_SELECTION_ALONE if suspects else _A_COLUMN)
-    worst = next(statistic for statistic in statistics if statistic.label == safe[0])
-    why = (
-        f"The worst misfit is on {first_few(safe[:1])}"
-        if poor
-        else f"The data are furthest from the model on {first_few(safe)}"
-    )
+    plainest = [] if has_dependence else [label for label in _CONTAGION if label in safe]
+    worst = next(statistic for statistic in statistics if statistic.label == [*plainest, *safe][0])
+    furthest = "" if poor else f" The data are furthest from the model on {first_few(safe)}."
     way = _way_to_fit(worst, levels_are_ordered)
-    return as_a_note(f"{way}, and fit again. {why}. If that does not help, {_A_COLUMN}")
+    return as_a_note(f"{way}, and fit again.{furthest} If that does not help, {_A_COLUMN}")

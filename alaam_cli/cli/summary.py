@@ -20,13 +20,14 @@ if TYPE_CHECKING:
 )
 @click.option("--groups", "part", flag_value="groups", help="Print each group's own parameters instead.")
 @click.option("--new-group", "part", flag_value="new_group", help="Print what to expect in a new group instead.")
+@click.option("--draws", "part", flag_value="draws", help="Print every draw of the parameters instead.")
 def command(context: Context, run: Path, contrasts: tuple[str, ...], part: str | None) -> Table:
     """Print the posterior table again, with contrasts."""
     from alaam_cli.fits.reading import read_fit
 
     fit = read_fit(run)
     if part and contrasts:
-        raise InputError("--contrast is for the posterior table. Give it without --groups and --new-group.")
+        raise InputError("--contrast is for the posterior table. Give it without --groups, --new-group and --draws.")
     if part:
-        return fit.groups() if part == "groups" else fit.new_group()
+        return {"groups": fit.groups, "new_group": fit.new_group, "draws": fit.chains}[part]()
     return fit.summary(contrasts).annotated(fit.notes)

@@ -1,1 +1,1 @@
-"""From a model to its posterior. docs/tempered-fit.md is the guide, and docs/glossary.md defines the words."""
+"""From a model to its posterior. In docs/maintainers/, tempered-fit.md is the guide, and code-words.md the glossary."""

@@ -1,4 +1,4 @@
-"""The engines' tuning values. Users never set them: docs/tempered-fit.md says where each group acts.
+"""The engines' tuning values. Users never set them: docs/maintainers/tempered-fit.md says where each group acts.
 
 Each comment says what a value trades. Its last word says how the value was found:
 

@@ -20,7 +20,7 @@ from alaam_cli.inputs.ids import IdIndex, Labels, within_groups
 from alaam_cli.inputs.places import place
 from alaam_cli.inputs.recoding import kept_nodes
 from alaam_cli.inputs.rows import check_ids
-from alaam_cli.inputs.values import interpret, interpret_times, is_free_text
+from alaam_cli.inputs.values import interpret, interpret_times, is_free_text, with_labels_kept
 from alaam_cli.notes import Notes
 from alaam_cli.spec.files import Keep, TableSpec
 
@@ -171,7 +171,8 @@ def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | No
     """A sheet's columns, but for that of the ids."""
     names = sheet.names
     body = sheet.body
-    categorical = {match_name(name, names) for name in spec.categorical}
+    categorical = {match_name(name, names) for name in (*spec.categorical, *spec.levels)}
+    listed = {match_name(name, names): labels for name, labels in spec.levels.items()}
     time_name = time and match_name(time, names)
     named = {match_name(name, names) for name in (*spec.keep, group or "")} | categorical
 
@@ -183,6 +184,8 @@ def _columns(sheet: Sheet, spec: TableSpec, id_name: str | None, group: str | No
             return Column(name, np.full(len(body), np.nan), problem=f"Column {quoted(name)} is free text. {advice}")
         read = interpret_times if name == time_name else interpret
         interpreted = read(cells, spec.na, name in categorical)
+        if name in listed:
+            interpreted = with_labels_kept(interpreted, cells, listed[name])
         return replace(interpreted, problem=sheet.problems.get(name, interpreted.problem))
 
     return Columns({name: partial(column, k) for k, name in enumerate(names) if name != id_name})

@@ -113,16 +113,38 @@ def _standardised(column: Column, key: Key, notes: Notes) -> Column:
     return replace(column, values=(column.values - mean) / sd, standard=[mean, sd])
 
 
+def _in_listed_order(column: Column, labels: Sequence[str], key: Key) -> Column:
+    levels = tuple(map(canonical, labels))
+    if len(set(levels)) < len(levels):
+        raise InputError(f"A label of {quoted(column.name)} is listed twice. List each once.", key)
+    is_known = ~np.isnan(column.values)
+    values, rows = np.unique(column.values[is_known], return_inverse=True)
+    present = list(map(column.label, values.tolist()))
+    if unlisted := [label for label in present if label not in levels]:
+        raise InputError(
+            f"Column {quoted(column.name)} also has {first_few(unlisted)}. List all its labels; or list those that "
+            "mean missing under `attributes.na`.",
+            key,
+        )
+    places = column.values.copy()
+    places[is_known] = np.array(list(map(levels.index, present)))[rows]
+    return replace(column, values=places, levels=levels, order=levels)
+
+
 def adjust(
     columns: Mapping[str, Column], spec: TableSpec, outcomes: Sequence[str], notes: Notes
 ) -> Mapping[str, Column]:
-    """Applies `impute`, and then `standardise`. `outcomes` are the columns that those are made of."""
+    """Applies `levels`, `impute`, and then `standardise`. `outcomes` are the columns that those are made of."""
     changed = dict[str, Column]()
     for name in spec.categorical:
         find_column(columns, name, ("attributes", "categorical"), notes)
-    for name, rule in spec.rules_for_gaps.items():
-        key: Key = ("attributes", "impute", name)
+    for name, labels in spec.levels.items():
+        key: Key = ("attributes", "levels", name)
         column = find_column(columns, name, key, notes)
+        changed[column.name] = _in_listed_order(column, labels, key)
+    for name, rule in spec.rules_for_gaps.items():
+        key = ("attributes", "impute", name)
+        column = find_column(overlaid(columns, changed), name, key, notes)
         if column.name in (match_name(outcome, columns) for outcome in outcomes):
             raise InputError("Missing outcomes are sampled with the model. Take the outcome out of `impute`.", key)
         if np.isnan(column.values).all():

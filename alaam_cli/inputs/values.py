@@ -79,6 +79,18 @@ def interpret(cells: Cells, extra_missing: Sequence[str] = (), categorical: bool
     )
 
 
+def with_labels_kept(column: Column, cells: Cells, labels: Sequence[str]) -> Column:
+    """Gives back the labels that were read as missing, although they are listed. NA may be a country."""
+    words, index = cells.compact()
+    lost = [place for place in np.unique(index[np.isnan(column.values)]).tolist() if words[place] in labels]
+    if column.levels is None or not lost:
+        return column
+    values = column.values.copy()
+    for offset, place in enumerate(lost):
+        values[index == place] = len(column.levels) + offset
+    return replace(column, values=values, levels=(*column.levels, *(words[place] for place in lost)))
+
+
 def interpret_times(cells: Cells, extra_missing: Sequence[str], categorical: bool) -> Column:
     """Reads a column of times. Numbers stay as they were written, if they could be dates such as 2020.10."""
     column = interpret(cells, extra_missing, categorical)

@@ -29,14 +29,15 @@ class _Addition:
 def _with_control(revision: Revision, control: Control) -> _Addition | None:
     """Returns the study with a control, unless the model has its term already."""
     model = revision.model
-    if control.term:
+    if control.term and not control.replaced:
         try:
             identities = {term.identity for term in TermReader(model.dataset).terms_of(control.term)}
         except InputError:  # it needs groups, or an imputation
             identities = set()
         if identities and identities <= {term.identity for term in model.terms}:
             return None
-    changed = replace(revision, dataset=control.labelling(revision.dataset))
+    spec = replace(revision.spec, terms=control.terms_kept(revision.spec.terms))
+    changed = replace(revision, dataset=control.labelling(revision.dataset), spec=spec)
     if control.groups_by:
         changed = replace(changed, spec=replace(changed.spec, groups=GroupsSpec(by=control.groups_by, vary=())))
     return _Addition(control.in_words, changed.with_terms([control.term] if control.term else []))
@@ -64,7 +65,8 @@ def _controls_for(question: Question) -> Iterator[Control]:
         # Dummies for the time would give a product with it other labels.
         keeps_its_time = panel.column in question.term.columns
         for control in possible_controls(model, model.terms):
-            yield replace(control, labelled=None) if keeps_its_time and control.labelled == panel.column else control
+            is_for_time = control.labelled == panel.column
+            yield replace(control, labelled=None, replaced=()) if keeps_its_time and is_for_time else control
     if question.contacts:
         yield control_for_contacts(question.contacts.exposure)
     elif question.is_on_contacts:

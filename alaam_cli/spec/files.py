@@ -39,6 +39,7 @@ class TableSpec(Layout):
     id: str | None = None
     na: tuple[str, ...] = ()
     categorical: tuple[str, ...] = ()
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by column: its labels, in their order
     standardise: tuple[str, ...] = ()
     impute: str | Mapping[str, str] = field(default_factory=dict)  # MODEL for every column, or a rule for each
     keep: Keep = field(default_factory=dict)

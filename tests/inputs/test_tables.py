@@ -1,6 +1,7 @@
 """Reading attribute tables."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -206,3 +207,12 @@ def test_a_reader_that_is_lacking_or_broken_is_named_with_its_extra(fault, words
     monkeypatch.setattr(typed.importlib, "import_module", refuse)
     with pytest.raises(InputError, match=rf"{words}.*\.\[parquet\]"):
         typed.library("pyarrow.parquet", "nodes.parquet")
+
+
+def test_listed_levels_give_the_reference_and_are_never_missing(alaam):
+    Path("nodes.csv").write_text("id,y,land\n1,0,NA\n2,1,ZA\n3,1,BW\n4,0,ZA\n5,1,NA\n6,0,BW\n7,1,NA\n")
+    Path("edges.csv").write_text("from,to\n1,2\n")
+    config = "network: {file: edges.csv, directed: false}\noutcome: y\nterms: [land]\n"
+    Path("config.yaml").write_text(config + "attributes: {file: nodes.csv, id: id, levels: {land: [ZA, NA, BW]}}")
+    assert alaam("check config.yaml").column("observed") == {"intercept": 4, "land[NA]": 2, "land[BW]": 1}
+    assert "also has 'BW'" in alaam("check config.yaml --set attributes.levels.land=[ZA,NA]", 2).err

@@ -81,3 +81,9 @@ def test_an_approximate_run_is_refitted_with_the_true_likelihood(karate):
     karate("fit config.yaml --seed 1 --set terms=[contagion,degree] --set sampler.engine=pseudo --set prior.type=weak")
     as_fitted, controls, *_ = karate("robustness").rows
     assert as_fitted["verdict"] == "not checked" and controls["verdict"] != "not checked"
+
+
+def test_dummies_for_the_time_take_the_place_of_a_transform_of_it(alaam):
+    alaam("init --example villages")
+    alaam("fit config.yaml --seed 1 --set sampler.ess=100 --set attributes.keep.village=[1,2,3,4,5,6]")
+    assert alaam("robustness").rows[1]["detail"].startswith("The refit adds dummies for time")

@@ -24,7 +24,8 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposure
 from alaam_cli.model.terms.lags import scale_of
-from alaam_cli.model.terms.term import Term
+from alaam_cli.model.terms.nested import Nested
+from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.model import GroupsSpec
@@ -43,6 +44,10 @@ class Control:
     term: str | None  # to add
     labelled: str | None = None  # the column to list as categorical
     groups_by: str | None = None  # the column of groups to name
+    replaced: tuple[str, ...] = ()  # the model's terms that it takes the place of
+
+    def terms_kept(self, texts: Sequence[str]) -> tuple[str, ...]:
+        return tuple(text for text in texts if text not in self.replaced)
 
     def labelling(self, dataset: Dataset) -> Dataset:
         """Returns the data with its column as labels, if it needs that."""
@@ -60,6 +65,7 @@ class Control:
     @property
     def advice(self) -> str:
         steps = [f"add the term {self.term}"] if self.term else []
+        steps += [f"remove {text}" for text in self.replaced]
         if self.labelled:
             steps.append(f"list {quoted(self.labelled)} under `attributes.categorical`")
         if self.groups_by:
@@ -85,10 +91,19 @@ def _for_time(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
     name = panel_of(model.dataset).column
     if model.hierarchy and model.hierarchy.groups.column == name:
         return
-    has_a_term = any(term.columns == [name] and len(term.uses) == 1 for term in terms)
-    wants_labels = _wants_labels(model.dataset.columns[name], MOST_TIMES_WITH_DUMMIES)
-    if wants_labels or not has_a_term:
-        yield Control("changes over time", None if has_a_term else name, name if wants_labels else None)
+    of_time_alone = [term.label for term in terms if term.columns == [name] and len(term.uses) == 1]
+    # A transform needs numbers, so it must give way to the dummies. Inside a product it cannot.
+    transformed = tuple(term.label for term in terms if any(_transforms(use, name) for use in term.uses))
+    can_give_way = set(transformed) <= set(of_time_alone) & set(model.spec.terms)
+    if can_give_way and _wants_labels(model.dataset.columns[name], MOST_TIMES_WITH_DUMMIES):
+        has_a_term = bool(set(of_time_alone) - set(transformed))
+        yield Control("changes over time", None if has_a_term else name, name, replaced=transformed)
+    elif not of_time_alone:
+        yield Control("changes over time", name)
+
+
+def _transforms(use: Use, column: str) -> bool:
+    return isinstance(use.source, Nested) and any(leaf.column == column for leaf in use.leaves())
 
 
 def likely_groups(model: Model) -> list[str]:
@@ -170,7 +185,7 @@ def _with_whole_scales(dataset: Dataset) -> Dataset:
 def _with_control(model: Model, control: Control) -> Model:
     """Builds the model with a control, and with nothing that a quick refit has no use for."""
     dataset = control.labelling(_with_whole_scales(replace(model.dataset, notes=Notes())))
-    terms = (*model.spec.terms, *filter(None, [control.term]))
+    terms = (*control.terms_kept(model.spec.terms), *filter(None, [control.term]))
     changed = replace(model.spec.without("prior", "missing"), terms=terms)
     if by := control.groups_by or (model.groups and model.groups.column):
         changed = replace(changed, groups=GroupsSpec(by=by, vary=()))

@@ -40,9 +40,9 @@ class Choice:
     division: Division | None = None  # if the engine evaluates the likelihood
 
     @property
-    def notes(self) -> list[Note | str]:
+    def notes(self) -> list[Note]:
         return [
-            f"Engine: {self.engine.name}. {self.engine.in_plain_words}",
+            Note(f"Engine: {self.engine.name}. {self.engine.in_plain_words}"),
             detail(self.reason),
             *self.engine.warnings,
         ]

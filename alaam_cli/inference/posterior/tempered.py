@@ -1,6 +1,6 @@
 """The tempered engine's move. It samples on a simulated likelihood, and simulates again until that is good enough.
 
-docs/tempered-fit.md follows one fit from start to end.
+docs/maintainers/tempered-fit.md follows one fit from start to end.
 """
 
 import math

@@ -170,6 +170,10 @@ ATTRIBUTES = _mapping(
             ),
         ),
     ),
+    levels=_by_name(
+        "For a categorical column: all its labels, in their order. The first is the reference",
+        _list(_text(), minItems=1),
+    ),
     keep=_by_name("Keeps only the nodes that have one of these values in a column", _some("Values")),
     **_LAYOUT,
 )

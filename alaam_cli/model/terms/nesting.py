@@ -100,7 +100,7 @@ class NestingColumns(NodeColumns):
         identity = f"{transform.name}({product.identity}, {transform.k})"
         if transform.k is None:
             transform = replace(transform, k=self._mean_of(product))
-            self.dataset.notes.add(f"{name} is its inside less {transform.k:.6g}, which is the mean.")
+            self.dataset.notes.add(f"{name} takes off the mean, which is {transform.k:.6g}.")
         elif scaled := [use.source.name for use in uses if use.is_a_column and use.source and use.source.standard]:
             raise InputError(
                 f"{quoted(name)} takes {quoted(scaled[0])}, which `attributes.standardise` has put into sds about its "

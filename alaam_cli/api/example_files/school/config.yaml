@@ -4,4 +4,5 @@
 network: {file: edges.csv, directed: false}
 attributes: {file: nodes.csv, id: id}
 outcome: smokes_simulated
-terms: [contagion, degree, sport, age]
+terms: [symmetric_contagion, degree, sport, age]
+prior: {type: weak}

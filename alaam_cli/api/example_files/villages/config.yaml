@@ -5,5 +5,5 @@ network: {file: advice.csv, directed: true, source: farmer, target: adviser}
 attributes: {file: farmers.csv, id: id}
 outcome: {adopted_at: adopted_simulated, never: 0}
 groups: {by: village, vary: []}
-terms: [lag(alter_mean(outcome)), lag(group_mean(outcome)), trained, land, time]
+terms: [lag(alter_mean(outcome)), lag(group_mean(outcome)), trained, land, centre(time)]
 prior: {type: weak}
