@@ -6,7 +6,7 @@ KERNELS := $(wildcard alaam_cli/_core/*.pyx alaam_cli/_core/*.pxd alaam_cli/_cor
 PEERS := $(if $(BALAAM),--balaam "$(BALAAM)") $(if $(ALAAMEE),--alaamee "$(ALAAMEE)")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo paper test lint validate bench test-slurm test-package test-versions test-platforms test-windows wheels docs clean
+.PHONY: demo paper test test-r lint validate bench test-slurm test-package test-versions test-platforms test-windows wheels docs clean
 
 demo: .venv/installed
 	$(BIN)/alaam fit configs/karate.yaml -o results/karate.h5 --seed 1 --force --format table
@@ -20,6 +20,9 @@ paper: .venv/installed
 
 test: .venv/built
 	$(BIN)/pytest -n auto --dist worksteal -q
+
+test-r: .venv/built
+	bash r/check.sh
 
 lint: .venv/built
 	$(BIN)/ruff check .

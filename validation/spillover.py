@@ -91,7 +91,7 @@ def one_node(
     found = effects_of_changes(fit, [change], None, Stream(1), workers)
     switched = replace(column, values=np.where(np.arange(model.dataset.size) == node, 1 - column.values, column.values))
     other = replace(model.dataset, columns={**model.dataset.columns, name: switched})
-    prediction = scenarios.predict(fit, terms, Scenario(other, np.full(other.size, -1)), draws, Stream(2), workers)
+    prediction = scenarios.predict(fit, Scenario(other, np.full(other.size, -1)), draws, Stream(2), workers)
     change = prediction.totals[2].sample
     predicted = replace(change, values=change.values * (1 - 2 * column.values[node]))
     return found.samples[0][2], predicted, [*found.problems, *prediction.problems]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _EXAMPLES = """alaam target run.h5 --count 20
 alaam target --count 2 --each-group --give club=1
-alaam target --count 20 --people model > chosen.csv"""
+alaam target --count 20 --people model"""
 
 
 def _column_and_value(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[str, str] | None:

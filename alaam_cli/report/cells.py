@@ -31,6 +31,10 @@ class Indented(str):
     """The first cell of a row that belongs under a heading."""
 
 
+class Ruled(str):
+    """The first cell of a row that has a line above it."""
+
+
 class Paired(Formatted):
     """A number, and what goes beside it in brackets. A document gives each a column, and a screen joins them."""
 
@@ -111,4 +115,4 @@ def readable_row(row: dict[str, Any]) -> dict[str, str]:
 
 
 def is_text(cells: list[Any]) -> bool:
-    return any(type(cell) in (str, bool, Heading, Indented) for cell in cells)
+    return any(type(cell) in (str, bool, Heading, Indented, Ruled) for cell in cells)

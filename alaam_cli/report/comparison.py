@@ -7,7 +7,7 @@ from typing import Any
 from alaam_cli.fits.fit import Fit
 from alaam_cli.notes import Notes, warning
 from alaam_cli.report import model_foot, model_rows
-from alaam_cli.report.cells import Paired, interval_texts, lined_up
+from alaam_cli.report.cells import Paired, Ruled, interval_texts, lined_up
 from alaam_cli.report.labels import labels_of
 from alaam_cli.report.model_foot import CRITERIA, Figure, described_prior
 from alaam_cli.report.model_rows import ModelRows, Row
@@ -80,7 +80,8 @@ def _for_a_reader(runs: dict[str, Fit], columns: Sequence[_Column], names: Seque
     )
     first_cells, lines = zip(*model_rows.with_headings(rows, words), strict=True)
     below = ChainMap(*(column.below for column in columns))
-    printed: dict[str, list[Any]] = {_FIRST_HEADING: [*first_cells, *(below[name].words for name in names)]}
+    first_below, *others_below = (below[name].words for name in names)
+    printed: dict[str, list[Any]] = {_FIRST_HEADING: [*first_cells, Ruled(first_below), *others_below]}
     texts = iter(scale.texts([row for column in columns for row in column.estimates.values()]))
     for name, column in zip(runs, columns, strict=True):
         printed[name] = column.texts([next(texts) for _ in column.estimates], lines, names)

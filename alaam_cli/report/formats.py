@@ -68,14 +68,18 @@ def to_latex(table: Table) -> str:
         for cell, width in zip(columns, letters, strict=True)
     ]
 
-    def line(cells: Iterable[Cell]) -> str:
+    def line(cells: list[Cell]) -> str:
         texts = (
             rf"\raggedright\hangindent=2em {_latex_cell(cell)}"
             if cell.is_text and kind == wrapped
             else _latex_cell(cell)
             for cell, kind in zip(cells, alignment, strict=False)
         )
-        return " & ".join(texts) + (r" \tabularnewline" if wrapped in alignment else r" \\")
+        return (
+            "\\hline\n" * cells[0].is_ruled
+            + " & ".join(texts)
+            + (r" \tabularnewline" if wrapped in alignment else r" \\")
+        )
 
     width = max(sum(min(count, _WIDEST_TEXT) + 3 for count in letters), _NARROWEST_FOOTNOTE)
     remarks = textwrap.wrap(" ".join(text if text.endswith(".") else f"{text}." for text in grid.remarks), width)
@@ -103,7 +107,8 @@ def _html_cell(tag: str, cell: Cell, rules: Iterable[str]) -> str:
 def to_html(table: Table) -> str:
     grid = grid_of(table)
 
-    def line(tag: str, cells: Iterable[Cell], *rules: str) -> str:
+    def line(tag: str, cells: list[Cell], *rules: str) -> str:
+        rules += ("top",) * cells[0].is_ruled
         return f"<tr>{''.join(_html_cell(tag, cell, rules) for cell in cells)}</tr>"
 
     body = [line("td", row) for row in grid.body[:-1]] + [line("td", row, "bottom") for row in grid.body[-1:]]

@@ -4,7 +4,7 @@ from typing import Any
 
 from alaam_cli.errors import printable
 from alaam_cli.frozen import frozen
-from alaam_cli.report.cells import Formatted, Heading, Indented, Paired, is_text, readable_row
+from alaam_cli.report.cells import Formatted, Heading, Indented, Paired, Ruled, is_text, readable_row
 from alaam_cli.report.reading import for_reading
 from alaam_cli.table import Table
 
@@ -17,6 +17,7 @@ class Cell:
     span: int = 1
     is_a_heading: bool = False
     is_indented: bool = False
+    is_ruled: bool = False  # so that its whole row has a line above it
 
 
 @frozen
@@ -30,7 +31,7 @@ def _cells(value: Any, text: str, head: Cell) -> list[Cell]:
     if head.span > 1:
         return [Cell(part, False, is_a_number=True) for part in (value.parts if value else ("", ""))]
     is_a_number = isinstance(value, float | Formatted)
-    return [Cell(text, head.is_text, is_a_number, 1, isinstance(value, Heading), isinstance(value, Indented))]
+    return [Cell(text, head.is_text, is_a_number, 1, *(isinstance(value, kind) for kind in (Heading, Indented, Ruled)))]
 
 
 def grid_of(table: Table) -> Grid:

@@ -58,7 +58,7 @@ def _cell(tag: str, cell: Cell) -> str:
 def table(content: Table) -> str:
     grid = grid_of(content)
     head = enclose("tr", (_cell("th", cell) for cell in grid.head))
-    rows = (enclose("tr", (_cell("td", cell) for cell in row)) for row in grid.body)
+    rows = (enclose("tr", (_cell("td", cell) for cell in row), "ruled" * row[0].is_ruled) for row in grid.body)
     return enclose("div", [enclose("table", [enclose("thead", [head]), enclose("tbody", rows)])], "scroll")
 
 

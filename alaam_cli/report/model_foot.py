@@ -121,7 +121,7 @@ def _cautions_of(name: str, run: Fit) -> Iterator[str]:
     if run.coding_warnings:
         yield f"In {name}, contagion {DEPENDS_ON_THE_CODING}."
     if run.bias_warnings:
-        yield f"In {name}, the estimate for contacts may be biased, as `fit` warned."
+        yield f"In {name}, the estimate for contacts may be biased."
     if run.model.kind == "lnam":
         yield f"{name} is an LNAM, on the probit scale."
 

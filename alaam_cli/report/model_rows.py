@@ -6,6 +6,7 @@ import numpy as np
 
 from alaam_cli.fits.fit import Fit
 from alaam_cli.frozen import frozen
+from alaam_cli.model.model import Model
 from alaam_cli.model.terms.term import Term, Use
 from alaam_cli.report.cells import Heading, Indented
 from alaam_cli.report.labels import with_spaces
@@ -26,14 +27,15 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:] if text.split(" ")[0].islower() else text
 
 
-def _reference(use: Use, terms: Iterable[Term]) -> str | None:
-    """Returns the level that a dummy is compared with, if just one level has no dummy."""
+def _reference(use: Use, model: Model) -> str | None:
+    """Returns what a dummy is compared with: the levels that have no dummy."""
     column = use.source
     if not (column and column.levels and use.level):
         return None
-    others = (other for term in terms for other in term.uses if other.source and other.source.name == column.name)
+    others = (other for term in model.terms for other in term.uses if other.source and other.source.name == column.name)
     with_dummies = {other.level for other in others}
-    present = np.unique(column.values[~np.isnan(column.values)]).tolist()
+    values = column.values[model.variables.modelled] if use.is_a_column else column.values
+    present = np.unique(values[~np.isnan(values)]).tolist()
     without = [label for label in map(column.label, present) if label not in with_dummies]
     return " or ".join(without) or None
 
@@ -43,10 +45,9 @@ class ModelRows:
 
     def __init__(self, fit: Fit) -> None:
         self._fit = fit
-        self._terms = fit.model.terms
         self.references = dict[str, str]()  # of the categories, by their words, that have no heading to say so
         self.words = dict[Row, str]()
-        by_label = {term.label: term for term in self._terms}
+        by_label = {term.label: term for term in fit.model.terms}
         for label in fit.labels:
             row, words = self._of_term(by_label[label]) if label in by_label else self._of_other(label)
             self.words[row] = words
@@ -81,12 +82,13 @@ class ModelRows:
         else:
             words = rest if term.is_intercept and rest != "intercept" else self._in_words(rest)
         for use in term.uses:
-            if not (use.source and use.level and (reference := _reference(use, self._terms))):
+            if not (use.source and use.level and (reference := _reference(use, self._fit.model))):
                 continue
             column = self._in_words(use.source.name)
             if len(term.uses) == 1 and use.is_a_column:
                 heading = f"{capitalised(column)} (reference: {reference})"
-                return Row(section, heading, term.label), words.removeprefix(f"{column}: ")
+                in_full = f"{capitalised(words)} (reference: {reference})"  # a section has no room for a heading
+                return Row(section, heading, term.label), in_full if section else words.removeprefix(f"{column}: ")
             self.references[column] = reference
         return Row(section, "", term.label), capitalised(words)
 
@@ -120,8 +122,7 @@ def with_headings(rows: Iterable[Row], words: dict[Row, str]) -> Iterator[tuple[
     for row in rows:
         if row.section != last.section:
             yield Heading(capitalised(row.section)), None
-        if row.heading and (row.section, row.heading) != (last.section, last.heading):
-            yield Indented(row.heading) if row.section else row.heading, None
-        text = f"\u2013 {words[row]}" if row.section and row.heading else words[row]
-        yield Indented(text) if row.section or row.heading else text, row
+        if row.heading and row.heading != last.heading and not row.section:
+            yield Heading(row.heading), None
+        yield Indented(words[row]) if row.section or row.heading else words[row], row
         last = row

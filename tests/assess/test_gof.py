@@ -67,9 +67,9 @@ def test_a_statistic_that_no_replicate_varies_in_is_left_out_of_the_match():
 
 def test_a_poor_fit_names_a_term_that_mends_it(alaam):
     alaam("init --example school")
-    alaam("fit config.yaml --seed 1 --set terms=[sport,in_degree,out_degree] --set attributes.standardise=[]")
+    alaam("fit config.yaml --seed 1 --set terms=[sport,age,degree] --set attributes.standardise=[]")
     (term,) = re.findall(r"Next: add the term (\w+)", alaam("gof").err)
-    terms = f"terms=[sport,in_degree,out_degree,{term}]"
+    terms = f"terms=[sport,age,degree,{term}]"
     alaam(f"fit config.yaml --seed 1 --force --set {terms} --set attributes.standardise=[]")
     said = alaam("gof").err
     assert "No statistic fits poorly" in said and "Next:" not in said

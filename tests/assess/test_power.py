@@ -27,6 +27,12 @@ def studies_of(dataset, engine, count, **keys):
     return SimulatedStudies(model, choose_engine(model, ENGINES[engine]), truth, count, Stream(1), Workers(1))
 
 
+def school_with_contagion(alaam):
+    alaam("init --example school")
+    config = Path("config.yaml")
+    config.write_text(config.read_text().replace("symmetric_contagion", "contagion").replace("prior: {type: weak}", ""))
+
+
 @pytest.mark.parametrize("named", [{"contagion": 0.7}, {"contagion": -0.3, "w": 1}, {}], ids=str)
 def test_the_other_statistics_keep_their_observed_values_on_average(named):
     dataset, terms = small_dataset(), ["contagion", "w"]
@@ -63,7 +69,7 @@ def test_outcomes_go_missing_as_the_mechanism_says():
 
 
 def test_at_no_contagion_power_is_five_percent_and_it_grows_with_contagion(alaam):
-    alaam("init --example school")
+    school_with_contagion(alaam)
     none = alaam("power config.yaml --theta contagion=0 --seed 1 --replicates 800")
     clear = alaam("power config.yaml --theta contagion=0.6 --seed 1")
     assert list(none.rows[0])[: len(COLUMNS)] == COLUMNS and not any(none.column("failed").values())
@@ -73,7 +79,7 @@ def test_at_no_contagion_power_is_five_percent_and_it_grows_with_contagion(alaam
 
 
 def test_the_same_seed_gives_the_same_table_from_python_and_whatever_the_jobs(alaam):
-    alaam("init --example school")
+    school_with_contagion(alaam)
     line = "power config.yaml --theta contagion=0.3 --replicates 8 --seed 1"
     result = alaam(f"{line} --jobs 1")
     frame = alaam_cli.power("config.yaml", {"contagion": 0.3}, replicates=8, seed=1)
@@ -102,5 +108,5 @@ def test_with_groups_each_study_has_new_ones(alaam):
     ],
 )
 def test_what_cannot_be_done_is_refused(alaam, options, message):
-    alaam("init --example school")
+    school_with_contagion(alaam)
     assert message in alaam(f"power config.yaml {options}", 2).err

@@ -30,6 +30,7 @@ terms: [lag(outcome), lag(alter_mean(outcome)), symmetric_contagion, lag(money),
 prior: {type: weak}
 sampler: {ess: 100}
 """
+USUAL_IMPUTATIONS = control.Joint.IMPUTATIONS
 
 
 @pytest.fixture
@@ -109,7 +110,8 @@ def test_one_fit_imputes_them_all_and_keeps_what_was_observed(study):
     assert pd.read_csv("run.missing.csv")[["id", "time"]].to_numpy().tolist() == [[4, 1], [8, 2], [13, 2], [21, 3]]
 
 
-def test_loo_and_dic_compare_models_on_the_observed_outcomes(study):
+def test_loo_and_dic_compare_models_on_the_observed_outcomes(study, monkeypatch):
+    monkeypatch.setattr(control.Joint, "IMPUTATIONS", USUAL_IMPUTATIONS)  # `loo` rightly distrusts a few
     study("fit config.yaml --seed 1")
     study("fit config.yaml --seed 1 --set terms=[symmetric_contagion] -o small.h5")
     assert [row["nodes"] for row in study("loo run.h5 small.h5").rows] == [str(2 * PUPILS - 3)] * 2

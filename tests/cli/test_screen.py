@@ -24,6 +24,7 @@ BOTH = f"{FIRST} {SECOND}"
 FIT = "fit config.yaml --seed 1 --set sampler.ess=400"
 LINES = [
     "check config.yaml",
+    "describe config.yaml",
     "mle config.yaml",
     f"{FIT} -o {FIRST} --verbose",
     f"{FIT} -o {SECOND} --set terms=[{LONG}]",
@@ -36,7 +37,10 @@ LINES = [
         f"{command} {FIRST}"
         for command in (
             "effects",
-            "predict",
+            "effects --by 'above(degree, 3)'",
+            "predict --hold held.csv",
+            "scenarios",
+            "target --count 2 --draws 64",
             "robustness",
             "robustness --hidden-trait",
             "sensitivity --phi 0,1",
@@ -55,6 +59,7 @@ LINES = [
 
 @pytest.fixture
 def study(karate):
+    Path("held.csv").write_text("id,outcome\n5,1\n")
     nodes = pd.read_csv("nodes.csv")
     nodes.assign(**{LONG: nodes.index % 5 * 300.5, "officer": nodes["officer"].mask(nodes.index == 3)}).to_csv(
         "nodes.csv", index=False

@@ -8,6 +8,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from alaam_cli import InputError, fit
+from alaam_cli.inference import control
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -36,6 +37,7 @@ def log_likelihoods(adopts):
 
 def test_the_posterior_and_the_deviance(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(control.Joint, "IMPUTATIONS", 128)  # for a deviance that is precise enough to test
     choices = list(product(*([*times, times[-1] + 1] for times in GAPS.values())))
     by_choice = []
     for own in choices:

@@ -113,7 +113,7 @@ def test_a_forecast_holds_those_whose_last_value_is_missing():
     run = fit(config(nodes, ["lag(outcome)", "lag(age)"], impute={"age": "hold"}, time={"by": "wave"}), seed=1)
     forecast = run.predict(steps=1, draws=64)
     assert forecast.set_index("id").loc["10", "probability"] == nodes.loc[130, "y"]
-    assert any("holds 1 of them" in note for note in forecast.attrs["notes"])
+    assert any("holds 1 of the people" in note for note in forecast.attrs["notes"])
 
 
 @pytest.mark.parametrize("rule", ["hold", "mean", "mode"])

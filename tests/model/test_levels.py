@@ -128,7 +128,7 @@ def test_a_prior_may_name_a_term_for_all_outcomes_or_levels():
         (["c~x"], BOTH, "no outcome or level 'c'"),
         (["a~b", "b~a"], BOTH, "are the same term"),
         (["a~b:b"], BOTH, "by itself"),
-        (["a~same(b)"], BOTH, "inside alter_sum or alter_mean"),
+        (["a~same(b)"], BOTH, "inside alter_sum, alter_mean"),
         (["a~log_contagion:b"], BOTH, "more than three"),
         (["x"], {"outcomes": {"a": ORDERED, "c": {"column": "a", "above": 0}}}, "Make them one outcome"),
         (["x"], BOTH | {"outcome": "b"}, "not both"),

@@ -42,7 +42,7 @@ def test_the_priors_influence_is_that_of_a_normal_posterior(prior_precision, est
 def test_a_prior_that_decides_is_warned_of_and_compare_shows_it(alaam, prior, decides):
     alaam("init --example school")
     assert (PRIOR_DECIDES in alaam(f"fit config.yaml --seed 1 --set 'prior={prior}' --quiet").err) == decides
-    assert prior[7:11] in alaam("compare run.h5 --format table").out
+    assert prior[7:11] in alaam("compare run.h5 --format html").out
 
 
 def test_the_scaled_prior_uses_the_conditional_covariance_with_triples():

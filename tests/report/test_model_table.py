@@ -37,9 +37,9 @@ def test_the_footnote_describes_only_what_is_there(school):
 def test_no_internal_name_reaches_it(alaam, kind):
     alaam("init --example school")
     alaam("fit config.yaml --seed 1 --set sampler.ess=100 --set 'outcome={column: age, levels: ordered}' "
-          "--set terms=[symmetric_contagion,sport:in_degree] --set attributes.standardise=[]")  # fmt: skip
+          "--set terms=[symmetric_contagion,sport:two_star] --set attributes.standardise=[]")  # fmt: skip
     text = alaam(f"compare run.h5 --format {kind}").out
-    assert "14 against 13" in text and not re.search(r"~|asciitilde|\w\[|symmetric.?_|in.?_degree|\.h5", text)
+    assert "14 against 13" in text and not re.search(r"~|asciitilde|\w\[|symmetric.?_|two.?_star|\.h5", text)
 
 
 def test_a_p_value_is_never_zero():
@@ -50,3 +50,9 @@ def test_a_p_value_is_never_zero():
         "1.000",
     ]
     assert readable("p_positive", 0.9999) == ">0.999"
+
+
+def test_a_time_that_is_not_modelled_is_no_reference(alaam):
+    alaam("init --example waves")
+    alaam("fit config.yaml --seed 1 --set sampler.ess=100")
+    assert "Wave (reference: 2)" in alaam("compare run.h5 --format html").out

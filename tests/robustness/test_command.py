@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -87,3 +88,14 @@ def test_dummies_for_the_time_take_the_place_of_a_transform_of_it(alaam):
     alaam("init --example villages")
     alaam("fit config.yaml --seed 1 --set sampler.ess=100 --set attributes.keep.village=[1,2,3,4,5,6]")
     assert alaam("robustness").rows[1]["detail"].startswith("The refit adds dummies for time")
+
+
+def test_a_level_that_only_the_last_time_has_gets_no_dummy_where_there_are_gaps(alaam):
+    alaam("init --example waves")
+    pupils = pd.read_csv("pupils.csv").query("school == 'A' and wave < 4")
+    scale = (1 + pupils["smokes_simulated"] * (1 + pupils["id"] % 2)).mask(pupils["id"] % 40 == pupils["wave"])
+    pupils.assign(scale=scale.mask((pupils["wave"] == 3) & (pupils["id"] == 7), 4)).to_csv("pupils.csv", index=False)
+    options = "--set 'outcome={column: scale, levels: [1, [2, 3, 4]]}' --set network.keep.wave=[1,2,3]"
+    alaam(f"fit config.yaml --seed 1 --set sampler.ess=100 {options}")
+    controls, stable_traits = alaam("robustness").rows[1:3]
+    assert "adds lag(scale)" in controls["detail"] and stable_traits["verdict"] != "not checked"

@@ -171,6 +171,11 @@ def _on_its_draws(fit: Fitted, workers: Workers) -> _Estimates:
     return _Estimates(elpd, chances, shapes, mcse, f"From {draws:,} of the run's draws.", draws)
 
 
+def log_weights(fit: Fitted, places: Ints, workers: Workers) -> Floats:
+    """Returns the (node, draw) log weights that leave each of these predicted nodes out."""
+    return _Surprises(fit, workers).by_draw(places)
+
+
 def _on_fresh_points(fit: Fitted, stream: Stream, workers: Workers) -> _Estimates | None:
     """Estimates from a distribution that is wider than the posterior, and so covers those without each node.
 

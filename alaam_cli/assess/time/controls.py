@@ -10,6 +10,7 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.data.dataset import Column, Dataset, with_columns
+from alaam_cli.data.panel import ABSENT
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, first_few, quoted
 from alaam_cli.frozen import frozen
@@ -124,6 +125,12 @@ def _for_groups(model: Model, terms: Sequence[Term]) -> Iterator[Control]:
             yield Control(rival, "lag(group_mean(outcome))", groups_by=None if model.groups else name)
 
 
+def _may_gain_a_level(scale: Column, dataset: Dataset) -> bool:
+    """Says whether an imputation could give the scale's lag a new level, and so a dummy that others lack."""
+    earlier = scale.values[panel_of(dataset).following != ABSENT]
+    return bool(np.isnan(earlier).any() and not np.isin(_distinct_values(scale), earlier).all())
+
+
 def _for_the_past(model: Model) -> Iterator[Control]:
     dataset = model.dataset
     if not panel_of(dataset).irreversible:
@@ -131,7 +138,8 @@ def _for_the_past(model: Model) -> Iterator[Control]:
     for outcome in range(len(dataset.outcomes)):
         scale = scale_of(dataset, outcome)
         if scale and scale.name not in model.columns and len(_distinct_values(scale)) > 2:
-            labelled = scale.name if _wants_labels(scale, _MOST_LEVELS) else None
+            has_dummies = _wants_labels(scale, _MOST_LEVELS) and not _may_gain_a_level(scale, dataset)
+            labelled = scale.name if has_dummies else None
             yield Control(f"each person's own earlier level of {quoted(scale.name)}", f"lag({scale.name})", labelled)
 
 

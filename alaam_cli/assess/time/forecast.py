@@ -132,7 +132,7 @@ def notes_on_the_span(replay: Replay) -> Notes:
     at_the_end = panel.time == len(panel.times) - 1
     if held := int((~replay.is_simulated & replay.is_known & at_the_end).sum()):
         notes.add(
-            f"The model holds {held:,} people at the last time, who keep their outcomes and are counted in the totals."
+            f"The model holds {held:,} of the people at the last time. They keep their outcomes, and are counted."
         )
     if unknown := int((~replay.is_known & (panel.time >= replay.first)).sum()):
         notes.add(f"The totals leave out {counted(unknown, 'held node')} whose outcome is missing.")

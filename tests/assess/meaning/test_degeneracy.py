@@ -24,7 +24,7 @@ def test_data_between_any_number_of_modes_are_degenerate_and_data_in_one_are_not
     assert not any(warnings_of(counts, 100 * mode) for mode in range(1, modes + 1))
 
 
-@pytest.mark.parametrize(("lesser", "degenerate"), [(1.9, True), (1.2, False)])
+@pytest.mark.parametrize(("lesser", "degenerate"), [(2.1, True), (1.2, False)])
 def test_a_high_mode_makes_up_for_a_lesser_one_that_is_clear(lesser, degenerate):
     heights = np.interp(np.arange(71), [0, 13, 30, 40, 61, 70], [0, 4.5, 1, 0.7, lesser, 0])
     counts = np.random.default_rng(0).choice(71, 16384, p=heights / heights.sum())

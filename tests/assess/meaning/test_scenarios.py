@@ -13,7 +13,6 @@ from alaam_cli.inference import control
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.simulation.coalescence import PlainTrial
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.terms.reader import TermReader
 from alaam_cli.workers import Workers
 from tests.helpers import posteriors
 from tests.helpers.reference import LIMIT, Enumeration, small_dataset
@@ -46,9 +45,9 @@ def test_scenarios_are_those_of_enumeration(keys, method, monkeypatch):
         ["contagion", "alter_sum(b)", "contagion:w", "c"],
         np.array([-1, 1, -1, -1, 0, -1, -1]),
     )
-    fit, terms, theta = at_one_point(dataset, texts, keys)
+    fit, _, theta = at_one_point(dataset, texts, keys)
     other = replace(with_value(with_value(dataset, "b", 5, 1), "w", 0, 2), network=study(seed=8).network)
-    found = scenarios.predict(fit, terms, Scenario(other, holds), 16384, Stream(1), Workers(1))
+    found = scenarios.predict(fit, Scenario(other, holds), 16384, Stream(1), Workers(1))
     before, free = marginals(dataset, texts, keys, theta)
     held = replace(other, outcome=np.where(holds < 0, dataset.outcome, holds).astype(np.int8))
     held.columns["f"] = Column("f", 1.0 * ((holds >= 0) | ~fit.model.variables.modelled))
@@ -67,9 +66,9 @@ def test_scenarios_are_those_of_enumeration(keys, method, monkeypatch):
 @pytest.mark.parametrize("few", [False, True])
 def test_a_nodes_interval_is_the_posteriors(few):
     fit, truth = posteriors.fitted("complete", "exact"), posteriors.scenario("complete")[1]
-    terms, points = TermReader(fit.model.dataset).read(["contagion", "w"], ()), fit.posterior.points
+    points = fit.posterior.points
     each = np.exp(truth.enumeration.log_probabilities(points)) @ truth.enumeration.outcomes
-    mean, low, high, mcse, _ = scenarios.predict(fit, terms, None, 8192 if few else None, Stream(1), Workers(1)).figures
+    mean, low, high, mcse, _ = scenarios.predict(fit, None, 8192 if few else None, Stream(1), Workers(1)).figures
     assert (np.abs(mean - each.mean(axis=0)) < LIMIT * mcse).all()
     widths = np.diff(np.quantile(each, [0.025, 0.975], axis=0), axis=0)[0]
     assert np.abs((high - low) / widths - 1).max() < LIMIT / np.sqrt(2 * (128 if few else 256))

@@ -1,0 +1,4 @@
+library(testthat)
+library(alaam)
+
+test_check("alaam")
