@@ -15,7 +15,7 @@ from alaam_cli.report.plain_names import in_words
 
 @frozen
 class Row:
-    """Where a parameter stands. Two runs' parameters share a row only if they have the same reference."""
+    """A parameter's place in the table. Two runs' parameters share a row only if they have the same reference."""
 
     section: str  # the outcome or level that it is for; or else its kind, where it is no term
     heading: str  # of its category

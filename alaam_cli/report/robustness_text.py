@@ -64,6 +64,6 @@ def in_a_methods_paragraph(fit: Fit) -> Iterator[str]:
     yield from on_the_rivals(by_check)
     if choices := choices_in(by_check):
         held = sum(verdict == Verdict.HOLDS for verdict in choices.values())
-        yield f"Under {held} of {len(choices)} other choices ({listed(choices)}), the interval still excluded 0."
+        yield f"The interval excluded 0 under {held or 'none'} of {len(choices)} other choices ({listed(choices)})."
     if by_check[STABLE_TRAITS] != Verdict.NOT_CHECKED:
         yield LIMITS

@@ -55,7 +55,7 @@ def _takes_a_measured_column(use: Use) -> bool:
 
 
 def _earlier_contacts_in(use: Use) -> EarlierContacts | None:
-    """Where a product of columns is counted, an earlier outcome among them goes first."""
+    """Finds what a factor counts over earlier contacts. In a product of columns, an earlier outcome goes first."""
     for path in (*paths_to_the_outcome(use), *paths_in(use)):
         exposure = Exposure.along(path)
         if (

@@ -95,7 +95,7 @@ def test_a_level_that_only_the_last_time_has_gets_no_dummy_where_there_are_gaps(
     pupils = pd.read_csv("pupils.csv").query("school == 'A' and wave < 4")
     scale = (1 + pupils["smokes_simulated"] * (1 + pupils["id"] % 2)).mask(pupils["id"] % 40 == pupils["wave"])
     pupils.assign(scale=scale.mask((pupils["wave"] == 3) & (pupils["id"] == 7), 4)).to_csv("pupils.csv", index=False)
-    options = "--set 'outcome={column: scale, levels: [1, [2, 3, 4]]}' --set network.keep.wave=[1,2,3]"
-    alaam(f"fit config.yaml --seed 1 --set sampler.ess=100 {options}")
+    changes = ["'outcome={column: scale, levels: [1, [2, 3, 4]]}'", "network.keep.wave=[1,2,3]", "network.outside=drop"]
+    alaam(f"fit config.yaml --seed 1 --set sampler.ess=100 --set {' --set '.join(changes)}")
     controls, stable_traits = alaam("robustness").rows[1:3]
     assert "adds lag(scale)" in controls["detail"] and stable_traits["verdict"] != "not checked"

@@ -32,6 +32,7 @@ from alaam_cli.spec.config import Config
 from alaam_cli.spec.model import GroupsSpec
 
 _MOST_LEVELS = 10  # of a scale, that get a dummy each. More get a straight line
+_FEWEST_TOLD_APART = 5  # answers, for a scale to say more than the outcome that is made of it
 _GROUPINGS_TRIED = 2  # where the config names no groups
 _NOTICEABLE_SHIFT = 0.25  # sds of the exposure
 _NORMAL_QUANTILE = 1.96
@@ -131,13 +132,21 @@ def _may_gain_a_level(scale: Column, dataset: Dataset) -> bool:
     return bool(np.isnan(earlier).any() and not np.isin(_distinct_values(scale), earlier).all())
 
 
+def _told_apart(scale: Column, outcome: int, dataset: Dataset) -> int:
+    """Counts the earlier answers whose value on the scale is not the commonest one for their outcome."""
+    answers = dataset.outcomes.levels_of(dataset.recorded)[:, outcome]
+    is_counted = (panel_of(dataset).following != ABSENT) & ~np.isnan(scale.values)
+    by_answer = (scale.values[is_counted & (answers == answer)] for answer in np.unique(answers[is_counted]))
+    return sum(len(values) - int(np.unique(values, return_counts=True)[1].max()) for values in by_answer)
+
+
 def _for_the_past(model: Model) -> Iterator[Control]:
     dataset = model.dataset
     if not panel_of(dataset).irreversible:
         yield Control("each person's own earlier outcome", "lag(outcome)")
     for outcome in range(len(dataset.outcomes)):
         scale = scale_of(dataset, outcome)
-        if scale and scale.name not in model.columns and len(_distinct_values(scale)) > 2:
+        if scale and scale.name not in model.columns and _told_apart(scale, outcome, dataset) >= _FEWEST_TOLD_APART:
             has_dummies = _wants_labels(scale, _MOST_LEVELS) and not _may_gain_a_level(scale, dataset)
             labelled = scale.name if has_dummies else None
             yield Control(f"each person's own earlier level of {quoted(scale.name)}", f"lag({scale.name})", labelled)

@@ -120,7 +120,7 @@ class Replay:
 
     @property
     def is_known(self) -> Bools:
-        """By node: whether it will have an outcome. One that is held may lack it."""
+        """Marks the nodes that will have an outcome. One that is held may lack it."""
         return self.is_simulated | ~self.dataset.outcomes.is_missing(self.dataset.recorded)
 
     def parameters(self, rows: Ints, stream: Stream) -> Floats:

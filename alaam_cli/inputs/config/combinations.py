@@ -90,6 +90,17 @@ def _check_outcome(settings: Section) -> None:
         raise InputError(f"`outcome.{key}` is for a column of times. Write `adopted_at` for `column`.", ("outcome",))
 
 
+def _check_one_time(settings: Section) -> None:
+    others = {("relations", name): network for name, network in settings.get("relations", {}).items()}
+    for key, network in ({("network",): settings["network"]} | others).items():
+        if isinstance(network.get("file"), list) or "time" in network:
+            raise InputError(
+                f"`{dotted(key)}` has ties for several times, and the config has no `time`. Add it, as in "
+                "`time: {by: wave}`; or give one file, and no `time` for it.",
+                key,
+            )
+
+
 def _check_time(settings: Section) -> None:
     time = settings.get("time")
     if time is None and settings.get("missing", {}).get("from_ties"):
@@ -114,14 +125,7 @@ def _check_time(settings: Section) -> None:
             ("time",),
         )
     elif time is None:
-        others = {("relations", name): network for name, network in settings.get("relations", {}).items()}
-        for key, network in ({("network",): settings["network"]} | others).items():
-            if isinstance(network.get("file"), list) or "time" in network:
-                raise InputError(
-                    f"`{dotted(key)}` has ties for several times, and the config has no `time`. Add it, as in "
-                    "`time: {by: wave}`; or give one file, and no `time` for it.",
-                    key,
-                )
+        _check_one_time(settings)
 
 
 def _one_of(settings: Section, section: str, names: tuple[str, str], required: bool) -> None:

@@ -11,22 +11,22 @@ from alaam_cli.arrays import Floats, Ints, spread_rows
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.denoising import Sample, denoised, figures
-from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning.effects import CAVEAT, wording
 from alaam_cli.assess.meaning.effects.building_up import BY_THE_END, can_build_up, effects_by_the_end, lasting_contrasts
 from alaam_cli.assess.meaning.effects.columns import column_effects
-from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO, Samples, contact_effects, odds_ratios
+from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, Samples, contact_effects, odds_ratios
 from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
 from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, kind_of_curve
 from alaam_cli.assess.meaning.effects.estimates import EFFECTS
-from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT, exposure_effects
+from alaam_cli.assess.meaning.effects.exposure import exposure_effects
 from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
-from alaam_cli.assess.meaning.effects.subgroups import KEY_COLUMNS, NONE, Subgroups, subgroups_by
+from alaam_cli.assess.meaning.effects.subgroups import KEY_COLUMNS, Subgroups, subgroups_by
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.data.dataset import Derived
-from alaam_cli.data.readings import MEAN, Readings
+from alaam_cli.data.readings import Readings
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
-from alaam_cli.errors import InputError, counted, first_few, quoted
+from alaam_cli.errors import InputError, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.drawing.sources import UNSOUND
@@ -39,37 +39,6 @@ from alaam_cli.table import Table, stack
 from alaam_cli.workers import Workers
 
 _FIGURES = ("mean", "sd", "q2.5", "q97.5", "mcse")
-_MEANINGS = {
-    "direct": "Suppose that one node's column changes. `direct` is the change in its own probability of the outcome. "
-    "`spillover` is the change in the expected number of others who have it. Each is a mean over the modelled nodes.",
-    ODDS_RATIO: "An `odds_ratio` is given everyone else's outcome, with the other terms' statistics as they are. On a "
-    "directed network it is for each tie, so a mutual contact counts twice.",
-    CONDITIONAL: "`conditional` is the rise in a node's probability if one contact who lacks the outcome had it, given "
-    "everyone else's. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
-}
-_MEANINGS_OF_READINGS = {
-    "direct": "Suppose that one node's column changes. `direct` is the change in its own probability of that outcome "
-    "or level. `spillover` is the change in the expected number of others who have it. Each is a mean over the "
-    "modelled nodes.",
-    ODDS_RATIO: "An `odds_ratio` is for a rise of 1 in the term's statistic, given all other answers.",
-    CONDITIONAL: "`conditional` is the change in a node's probability if one contact's answer changed, given all other "
-    "answers. It counts all of the model's terms, and is averaged over the nodes with such a contact.",
-}
-_OF_THE_MEAN = (
-    "Where `level` is `mean`, the change is in the expected level itself. Its `spillover` is a sum over the others."
-)
-_OF_AN_EARLIER_CONTACT = (
-    f"The change '{AN_EARLIER_CONTACT}' is made at the time before. Everyone else's present outcome stays as it is."
-)
-_SPILLOVER_TO_COME = (
-    "Effects are for one step, and a change reaches others only at later times. So where no spillover is given, that "
-    "does not mean that there is none."
-)
-_OF_WHAT_BUILDS_UP = (
-    "For the effects `by the last time`, one person's column is changed at every time, and the study is replayed. So "
-    "they include all that builds up, in that person and in others."
-)
-_NOTHING_BUILDS_UP = "For what builds up, use `alaam predict` with a scenario, and --from or --steps."
 _ROUNDING = 1e-6
 _VALUES, _ROWS = 5e6, (48, 2048)  # nodes times posterior draws, for what needs no simulation; and the draws' bounds
 
@@ -195,55 +164,18 @@ def _without_spillovers_to_come(rows: Sequence[dict[str, Any]], notes: Notes) ->
     spillovers = (row for row in rows if row["effect"] == "spillover")
     to_come = {change_of(row) for row in spillovers if abs(row["mean"]) + row["sd"] < _ROUNDING}
     if to_come:
-        notes.add(_SPILLOVER_TO_COME)
+        notes.add(wording.SPILLOVER_TO_COME)
     empty = dict.fromkeys(_FIGURES, np.nan)
     return [row | empty if row["effect"] != "direct" and change_of(row) in to_come else row for row in rows]
-
-
-def _unit_notes(contrasts: Sequence[Contrast], terms: Sequence[Term]) -> Notes:
-    columns = columns_of(terms)
-    notes = Notes()
-    if scaled := [
-        contrast.column for contrast in contrasts if contrast.is_derivative and columns[contrast.column].standard
-    ]:
-        notes.add(f"A unit of {first_few(scaled)} is one sd, since it was standardised.")
-    if any(isinstance(columns[contrast.column], Derived) for contrast in contrasts):
-        notes.add(
-            "A lag is changed by itself, with the other lags as they are, and its effects are those at one time. For "
-            "all that follows from one person's outcome, use `alaam target`, or `alaam predict --from` with --hold."
-        )
-    return notes
-
-
-def _subgroup_notes(model: Model, by: str) -> Notes:
-    subgroups = subgroups_by(model, by)
-    of_node = subgroups.of_node[model.variables.modelled]
-    sizes = (f"{label}: {np.sum(of_node == place):,}" for place, label in enumerate(subgroups.labels))
-    notes = Notes([f"Each effect is averaged over the modelled nodes with that value of {by} ({'; '.join(sizes)})."])
-    if missing := np.sum(of_node == NONE):
-        notes.warn(f"{quoted(by)} is missing for {counted(missing, 'modelled node')}, who are in no subgroup.")
-    notes.add(
-        "A row with a `minus` is the difference between two subgroups. Subgroups can differ although a term has the "
-        "same parameter in both, since the same log odds move a probability near a half most. To ask whether the "
-        f"parameter differs, add the term's product with {by} to the model."
-    )
-    return notes
 
 
 def _table(
     rows: Sequence[dict[str, Any]], notes: Notes, results: Sequence[_Result], fit: Fitted, asked: Asked
 ) -> Table:
-    effects = {row["effect"] for row in rows}
-    known = _MEANINGS if fit.model.dataset.outcomes.is_plain else _MEANINGS_OF_READINGS
-    meanings = [text for effect, text in known.items() if effect in effects]
-    if any(row.get("level") == MEAN for row in rows):
-        meanings.append(_OF_THE_MEAN)
-    if any(row["change"] == AN_EARLIER_CONTACT for row in rows):
-        meanings.append(_OF_AN_EARLIER_CONTACT)
     return Table(
         columns={name: [row[name] for row in rows] for name in (*_key_columns(fit, asked), *_FIGURES)},
         title=f"Effects by {asked.by}" if asked.by else "Effects",
-        notes=Notes([*meanings, *notes, *results[0].notes, CAVEAT]),
+        notes=Notes([*wording.meanings(rows, fit.model), *notes, *results[0].notes, CAVEAT]),
         problems=list(dict.fromkeys(problem for data_set in results for problem in data_set.problems)),
         footnotes=(CAVEAT,),
     )
@@ -285,18 +217,23 @@ def _built_up(
 
     results = workers.in_batches(find, range(len(some)), "")
     problems = dict.fromkeys(problem for result in results for problem in result.problems)
-    return Table.from_rows(_mixed_rows(results, set(), fits[0], asked)).annotated([_OF_WHAT_BUILDS_UP], problems)
+    return Table.from_rows(_mixed_rows(results, set(), fits[0], asked)).annotated([wording.OF_WHAT_BUILDS_UP], problems)
+
+
+def _contrasts(studies: Sequence[Study], asked: Asked, dependent: set[str], notes: Notes) -> list[list[Contrast]]:
+    """Returns each data set's contrasts. There are none if only `dependent` terms are asked for."""
+    columns = [name for name in asked.of if not match_name(name, dependent)]
+    if asked.of and not columns:
+        return [[]] * len(studies)
+    return common_contrasts([(fit.model, terms) for fit, terms in studies], columns, notes)
 
 
 def effect_tables(studies: Sequence[Study], asked: Asked, stream: Stream, workers: Workers) -> tuple[Table, Table]:
     """Returns the effects and the curve."""
     terms = studies[0][1]
-    notes = _subgroup_notes(studies[0][0].model, asked.by) if asked.by else Notes()
+    notes = wording.subgroup_notes(studies[0][0].model, asked.by) if asked.by else Notes()
     dependent = {term.label for term in terms if term.order > 1}
-    columns = [name for name in asked.of if not match_name(name, dependent)]
-    data_sets = [(fit.model, its_terms) for fit, its_terms in studies]
-    wants_columns = columns or not asked.of
-    contrasts = common_contrasts(data_sets, columns, notes) if wants_columns else [[]] * len(studies)
+    contrasts = _contrasts(studies, asked, dependent, notes)
 
     def find(index: int, its_workers: Workers) -> _Result:
         return _find(studies[index], contrasts[index], asked, stream.child(index), its_workers)
@@ -305,7 +242,7 @@ def effect_tables(studies: Sequence[Study], asked: Asked, stream: Stream, worker
     with workers.progress.stage("", 0.5 if builds_up else 1):
         results = workers.in_batches(find, range(len(studies)), "")
     not_asked = dependent - {match_name(name, dependent) for name in asked.of} if asked.of else set()
-    notes += _unit_notes(contrasts[0], terms)
+    notes += wording.unit_notes(contrasts[0], terms)
     rows = _mixed_rows(results, not_asked, studies[0][0], asked)
     if any(map(is_an_exposure, terms)):
         rows = _without_spillovers_to_come(rows, notes)
@@ -313,7 +250,7 @@ def effect_tables(studies: Sequence[Study], asked: Asked, stream: Stream, worker
     later = _built_up(fits, contrasts[0], asked, stream.child("replays"), workers) if builds_up else Table({})
     notes += later.notes
     if looks_back_to_outcomes(fits[0].model) and not later.rows():
-        notes.add(_NOTHING_BUILDS_UP)
+        notes.add(wording.NOTHING_BUILDS_UP)
     curve = curve_table([data_set.curve for data_set in results], kind_of_curve(terms))
     return _table([*rows, *later.rows()], notes, results, fits[0], asked).annotated(problems=later.problems), curve
 
