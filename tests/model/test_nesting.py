@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 from alaam_cli import InputError
+from alaam_cli.fits.reading import read_fit
 from alaam_cli.inputs.config.loading import config_from_mapping
 from alaam_cli.inputs.loading import load_dataset
 from alaam_cli.model.terms.reader import TermReader
 from tests.helpers.faults import take_case
 from tests.helpers.reference import adjacency, one_outcome, small_dataset, two_outcomes
-from validation.common import make_model
+from validation.common import make_dataset, make_model
 
 B = np.array([1.0, 0, 0, 1, 1, 0, 1, 0, 1])
 PRIOR = {"prior": {"type": "normal", "sd": 1}}
@@ -117,3 +118,51 @@ def test_the_warning_of_rare_levels_names_a_merger_that_works(alaam):
     nodes.assign(y=nodes["y"].clip(upper=3)).to_csv(Path("nodes.csv"), index=False)
     by_hand = alaam("fit config.yaml -o by_hand.h5")
     assert list(by_key.column("mean").values()) == pytest.approx(list(by_hand.column("mean").values()))
+
+
+NESTED_EXPOSURE = "lag(alter_sum(outcome:keen))"
+
+
+@pytest.fixture
+def school_with_keen_pupils(alaam):
+    alaam("init --example waves")
+    pupils = pd.read_csv("pupils.csv")
+    pupils.assign(keen=pupils["id"] % 2).to_csv("pupils.csv", index=False)
+    alaam(f"fit config.yaml --seed 1 --set sampler.ess=200 --set 'terms=[lag(outcome), {NESTED_EXPOSURE}]'")
+    return alaam
+
+
+def test_a_forecast_follows_an_outcome_through_a_product(school_with_keen_pupils):
+    def change_in_the_others(keen):
+        pd.DataFrame({"id": range(2 + keen, 100, 2), "outcome": 1}).to_csv("held.csv", index=False)
+        return school_with_keen_pupils("predict --steps 2 --hold held.csv --total --draws 256").rows[-1]
+
+    assert float(change_in_the_others(keen=0)["mean"]) == 0
+    assert float(change_in_the_others(keen=1)["q2.5"]) > 0
+
+
+def test_a_nested_exposure_is_checked_for_rivals(school_with_keen_pupils):
+    rows = school_with_keen_pupils("robustness").rows
+    assert rows[0]["term"] == NESTED_EXPOSURE and "not checked" not in {row["verdict"] for row in rows[:4]}
+
+
+def test_every_imputation_is_centred_on_the_observed_mean(alaam):
+    alaam("init --example school")
+    nodes = pd.read_csv("nodes.csv")
+    nodes["age"] = nodes["age"].mask(nodes["id"] % 4 == 0)
+    nodes.to_csv("nodes.csv", index=False)
+    alaam("fit config.yaml --seed 1 --set sampler.ess=100 --set attributes.impute=model --set 'terms=[centre(age)]'")
+    for fit in read_fit(Path("run.h5")).data_sets:
+        (centred,) = fit.model.terms[1].covariates
+        assert fit.dataset.columns["age"].values - centred == pytest.approx(nodes["age"].mean())
+
+
+def test_a_snowball_holds_the_waves_that_the_nesting_reaches():
+    waves = np.arange(12) // 2
+    ties = np.array([(node, node + 2) for node in range(10)])
+    dataset = make_dataset(12, ties, False, np.resize([1, 0, 0], 12), wave=waves, w=np.arange(12.0) ** 2)
+
+    def modelled(text):
+        return make_model(dataset, [text], snowball={"wave": "wave"}, **PRIOR).variables.modelled.sum()
+
+    assert (modelled("alter_mean(w)"), modelled("alter_mean(log1p(alter_sum(w)))")) == (10, 8)

@@ -58,6 +58,15 @@ def test_one_contacts_effect_is_the_mean_rise_in_the_conditional_probability(tex
         by_node = [np.mean([rise(node, contact) for contact in own]) for node, own in enumerate(lacking) if len(own)]
         assert found[kind]["mean"] == pytest.approx(np.mean(by_node), abs=1e-5)
 
+    lacking = [np.flatnonzero(row * (outcome == 0)) for row in kinds[contacts.A_CONTACT]]
+    by_node = np.array(
+        [np.mean([rise(node, k) for k in its]) if len(its) else np.nan for node, its in enumerate(lacking)]
+    )
+    without, with_it = (np.nanmean(by_node[dataset.columns["b"].values == value]) for value in (0, 1))
+    rows = effect_tables([(fit, terms)], Asked([terms[1].label], 64, by="b"), Stream(1), Workers(1))[0].rows()
+    means = [row["mean"] for row in rows if row["change"] == contacts.A_CONTACT]
+    assert means == pytest.approx([without, with_it, with_it - without], abs=1e-5)
+
 
 def test_on_a_large_network_with_hubs_a_sample_of_pairs_stands_for_all(monkeypatch):
     fit, terms = hub_study(1000, ["contagion", "b"], [-1.5, 0.2, 0.5])

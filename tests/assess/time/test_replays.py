@@ -90,6 +90,13 @@ def test_what_builds_up_is_the_mean_of_each_persons_replay(panel):
     rows = found.loc[["direct by the last time", "spillover by the last time"]]
     assert (np.abs(rows["mean"] - np.mean(effects, axis=0)) < LIMIT * rows["mcse"]).all() and rows["mcse"].max() < 0.01
 
+    last_values = {person: value for moment in panel.moments for person, value in moment.x.items()}
+    is_high = np.array([last_values[person] > 0 for person in people])
+    low, high = (np.array(effects)[is_high == side].mean(axis=0) for side in (False, True))
+    found = run.effects("x", by="above(x, 0)", draws=16384, jobs=1).set_index("effect")
+    rows = found.loc[["direct by the last time", "spillover by the last time"]]
+    assert (np.abs(rows["mean"] - np.array([low, high, high - low]).T.ravel()) < LIMIT * rows["mcse"]).all()
+
 
 @pytest.mark.parametrize(("panel", "to"), [(USUAL, 0), (ADOPTION, 1)])
 def test_a_programme_over_time_has_the_gains_of_enumeration(panel, to):
