@@ -31,28 +31,19 @@ lint: .venv/built
 	for system in linux win32 darwin; do $(BIN)/mypy --platform $$system --cache-dir .mypy_cache/$$system || exit 1; done
 	$(BIN)/lint-imports --no-cache
 
+# PARTS picks some of the checks. One that fails does not stop the rest.
+CHECKS := tests calibration coupling cases clustered articles groups waves gaps influence robustness levels meaning \
+	spillover programmes fit_checks power spellings faults limits peers
 validate: .venv/built
-	$(BIN)/pytest -n auto --dist worksteal -q --thorough
-	$(BIN)/python -m validation.calibration
-	$(BIN)/python -m validation.coupling
-	$(BIN)/python -m validation.cases
-	$(BIN)/python -m validation.clustered
-	$(BIN)/python -m validation.articles
-	$(BIN)/python -m validation.groups
-	$(BIN)/python -m validation.waves
-	$(BIN)/python -m validation.gaps
-	$(BIN)/python -m validation.influence
-	$(BIN)/python -m validation.robustness
-	$(BIN)/python -m validation.levels
-	$(BIN)/python -m validation.meaning
-	$(BIN)/python -m validation.spillover
-	$(BIN)/python -m validation.programmes
-	$(BIN)/python -m validation.fit_checks
-	$(BIN)/python -m validation.power
-	$(BIN)/python -m validation.spellings
-	$(BIN)/python -m validation.faults
-	$(BIN)/python -m validation.limits
-	$(BIN)/python -m validation.peers $(PEERS)
+	@failed=; for part in $(or $(PARTS),$(CHECKS)); do \
+		echo "== $$part"; \
+		case $$part in \
+			tests) $(BIN)/pytest -n auto --dist worksteal -q --thorough;; \
+			peers) $(BIN)/python -u -m validation.peers $(PEERS);; \
+			*) $(BIN)/python -u -m validation.$$part;; \
+		esac || failed="$$failed $$part"; \
+	done; \
+	test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
 # PARTS picks some of the benchmarks.
 bench: .venv/built .venv/installed-zig

@@ -229,7 +229,7 @@ def test_ties_by_distance_do_not_depend_on_the_origin(origin):
         ("I(age^3)", "write age:age:age"),
         ("age**2", "write age:age"),
         ("poly(age, 2)", "age, age:age"),
-        ("sqrt(age)", "Make a column"),
+        ("sqrt(age)", "make a column"),
     ],
 )
 def test_a_formulas_spelling_gets_a_hint(term, hint):
