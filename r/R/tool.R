@@ -73,7 +73,8 @@ requirement_for <- function(source) {
     )
   }
   is_direct <- grepl("^git\\+|\\.(whl|tar\\.gz|zip)$", source)
-  paste0("alaam[formats] @ ", if (!is_direct) "git+", source)
+  with_a_host <- sub("file:///", "file://localhost/", source, fixed = TRUE) # which older pips insist on
+  paste0("alaam[formats] @ ", if (!is_direct) "git+", with_a_host)
 }
 
 is_a_new_python <- function(path) {
