@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
+from alaam_cli.assess.effects.changes import change_for
+from alaam_cli.assess.effects.columns import column_effects, effects_of_changes
+from alaam_cli.assess.effects.contrasts import choose_contrasts
+from alaam_cli.assess.effects.subgroups import Subgroups
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning import scenarios
 from alaam_cli.assess.meaning.denoising import Sample
-from alaam_cli.assess.meaning.effects.changes import change_for
-from alaam_cli.assess.meaning.effects.columns import column_effects, effects_of_changes
-from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
-from alaam_cli.assess.meaning.effects.subgroups import Subgroups
 from alaam_cli.data.dataset import Column, Dataset
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.scenario import Scenario

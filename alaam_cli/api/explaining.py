@@ -19,9 +19,9 @@ from alaam_cli.api.opening import (
     with_caveats_on_the_best,
 )
 from alaam_cli.api.predicting import predicted
+from alaam_cli.assess.effects.tables import Asked, effect_tables, with_earlier_effects
 from alaam_cli.assess.fitted import require_alaam
 from alaam_cli.assess.meaning import loo as leaving
-from alaam_cli.assess.meaning.effects.tables import Asked, effect_tables, with_earlier_effects
 from alaam_cli.assess.meaning.named import is_a_forecast
 from alaam_cli.assess.time.changes import shares_over_time
 from alaam_cli.data.scenario import Span

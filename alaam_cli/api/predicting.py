@@ -8,8 +8,7 @@ from typing import Any
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, on_its_draws, store_update, warn_of_obstacles
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning import named, scenarios
-from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning import CAVEAT, named, scenarios
 from alaam_cli.assess.meaning.predictions import Prediction, node_table, total_table
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.assess.time.forecast import forecast

@@ -19,7 +19,7 @@ from alaam_cli.api import (
 )
 from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, with_names
-from alaam_cli.assess.meaning.effects.tables import Asked
+from alaam_cli.assess.effects.tables import Asked
 from alaam_cli.errors import InputError
 from alaam_cli.fits.reading import read_fit
 from alaam_cli.inputs.config.loading import config_from_mapping, load_config

@@ -6,7 +6,7 @@ from alaam_cli.api.context import Context
 from alaam_cli.api.opening import OpenRun, examined, on_its_draws, store, warn_of_obstacles
 from alaam_cli.api.predicting import on_whether_it_is_influence, span_of
 from alaam_cli.assess.experiments import experiment_on
-from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning import CAVEAT
 from alaam_cli.assess.programmes import tables
 from alaam_cli.assess.programmes.candidates import candidates_in
 from alaam_cli.assess.programmes.comparison import compare_strategies

@@ -29,6 +29,6 @@ def command(
     """
     from alaam_cli.api.explaining import effects
     from alaam_cli.api.opening import open_runs
-    from alaam_cli.assess.meaning.effects.tables import Asked
+    from alaam_cli.assess.effects.tables import Asked
 
     return effects(open_runs([run])[0], Asked(columns, draws, by), curve, context)

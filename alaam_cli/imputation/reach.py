@@ -13,8 +13,7 @@ from alaam_cli.data.stacking import panel_of
 from alaam_cli.imputation.unknown_ties import UnknownTies
 from alaam_cli.imputation.unknowns import Unknown, UnknownOutcome
 from alaam_cli.model.terms.lags import Lagged
-from alaam_cli.model.terms.nested import Made
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.model.terms.term import Made, Term, Use
 
 Marks: TypeAlias = sparse.csr_array  # (node, unit)
 

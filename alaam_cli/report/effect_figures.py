@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from alaam_cli.assess.effects.curve import Curve
+from alaam_cli.assess.effects.estimates import EFFECTS
 from alaam_cli.assess.meaning.degeneracy import most_degenerate
-from alaam_cli.assess.meaning.effects.curve import Curve
-from alaam_cli.assess.meaning.effects.estimates import EFFECTS
 from alaam_cli.data.readings import MEAN
 from alaam_cli.fits.fit import Fit
 from alaam_cli.report.labels import with_labels

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from alaam_cli.assess.gof import finds_fault
-from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning import CAVEAT
 from alaam_cli.assess.time.misfit import is_poor_by_selection_alone
 from alaam_cli.fits.fit import Fit
 from alaam_cli.report import markup, style

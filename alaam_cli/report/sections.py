@@ -7,8 +7,7 @@ import numpy as np
 from alaam_cli.assess import evidence
 from alaam_cli.assess.fitted import require_comparable
 from alaam_cli.assess.gof import POOR_BELOW, finds_fault, stated_verdict, verdict
-from alaam_cli.assess.meaning import loo
-from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning import CAVEAT, loo
 from alaam_cli.assess.time.misfit import notes_on_selection
 from alaam_cli.errors import InputError
 from alaam_cli.model.terms.catalogue import CATALOGUE

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from alaam_cli.assess.meaning.effects.contacts import A_CONTACT, CONDITIONAL, ODDS_RATIO
-from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT
+from alaam_cli.assess.effects.contacts import A_CONTACT, CONDITIONAL, ODDS_RATIO
+from alaam_cli.assess.effects.exposure import AN_EARLIER_CONTACT
 from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import quoted
 from alaam_cli.fits.fit import Fit

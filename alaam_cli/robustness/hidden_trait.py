@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, spread_rows
-from alaam_cli.assess.meaning.effects.contacts import either_way
-from alaam_cli.assess.meaning.effects.exposure import contacts_of
+from alaam_cli.assess.effects.contacts import either_way
+from alaam_cli.assess.effects.exposure import contacts_of
 from alaam_cli.assess.time.controls import likely_groups
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError, quoted

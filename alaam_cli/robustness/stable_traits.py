@@ -14,8 +14,7 @@ from alaam_cli.data.dataset import Dataset, Derived, overlaid
 from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.inference.streams import Stream
-from alaam_cli.model.terms.nested import Nested
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.model.terms.term import Nested, Term, Use
 from alaam_cli.robustness.check import Check, Estimate, NotApplicableError
 from alaam_cli.robustness.controls import Controls
 from alaam_cli.robustness.question import EarlierContacts, Question, earlier_contacts

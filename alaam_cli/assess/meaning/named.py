@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from alaam_cli.assess.meaning.effects import CAVEAT
+from alaam_cli.assess.meaning import CAVEAT
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.scenario import Span
 from alaam_cli.errors import InputError, first_few, quoted

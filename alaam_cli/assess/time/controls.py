@@ -25,8 +25,7 @@ from alaam_cli.model.model import Model
 from alaam_cli.model.settling import with_settled_terms
 from alaam_cli.model.terms.exposures import Exposure, exposure_in, is_an_exposure
 from alaam_cli.model.terms.lags import scale_of
-from alaam_cli.model.terms.nested import Nested
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.model.terms.term import Nested, Term, Use
 from alaam_cli.notes import Note, Notes, warning
 from alaam_cli.spec.config import Config
 from alaam_cli.spec.model import GroupsSpec

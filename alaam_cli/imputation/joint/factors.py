@@ -13,8 +13,7 @@ from alaam_cli.errors import quoted
 from alaam_cli.imputation.joint.features import Feature, Features, Graph, NotLiveError
 from alaam_cli.model.assumptions.selection import as_listed
 from alaam_cli.model.terms.lags import EarlierOutcome, Lagged
-from alaam_cli.model.terms.nested import Made, Nested
-from alaam_cli.model.terms.term import Use
+from alaam_cli.model.terms.term import Made, Nested, Use
 from alaam_cli.model.terms.transforms import ROUNDING, Transform
 
 

@@ -14,9 +14,8 @@ from alaam_cli.model.statistics.forms import Form
 from alaam_cli.model.statistics.polynomial import Polynomial
 from alaam_cli.model.terms.gaps import Gap, by_time, refusal
 from alaam_cli.model.terms.lags import Lagged
-from alaam_cli.model.terms.nested import Made
 from alaam_cli.model.terms.reader import TermReader
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.model.terms.term import Made, Term, Use
 from alaam_cli.notes import Notes
 from alaam_cli.spec.study import Spec
 

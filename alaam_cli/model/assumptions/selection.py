@@ -7,8 +7,7 @@ import numpy as np
 from alaam_cli.arrays import pair_keys
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
-from alaam_cli.model.terms.nested import Nested
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.model.terms.term import Nested, Term, Use
 from alaam_cli.spec.study import Spec
 
 

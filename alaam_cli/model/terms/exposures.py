@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from alaam_cli.data.dataset import Derived
 from alaam_cli.frozen import frozen
 from alaam_cli.model.terms.lags import Lagged
-from alaam_cli.model.terms.nested import Made
-from alaam_cli.model.terms.term import Term, Use
+from alaam_cli.model.terms.term import Made, Term, Use
 
 Path = tuple[Use, ...]  # factors, each of which is inside the column of the one before
 

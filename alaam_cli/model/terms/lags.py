@@ -14,11 +14,10 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.errors import InputError
 from alaam_cli.frozen import frozen
-from alaam_cli.model.terms.nested import Made
 from alaam_cli.model.terms.nesting import InnerReader, NestingColumns
 from alaam_cli.model.terms.spelling import is_lag, parts_of_lag
 from alaam_cli.model.terms.targets import Subject
-from alaam_cli.model.terms.term import Use
+from alaam_cli.model.terms.term import Made, Use
 from alaam_cli.model.terms.transforms import is_a_transform
 
 OUTCOME = "outcome"  # inside a lag, the outcome as it is modelled

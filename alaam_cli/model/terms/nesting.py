@@ -14,8 +14,7 @@ from alaam_cli.frozen import frozen
 from alaam_cli.model.terms.columns import NodeColumns
 from alaam_cli.model.terms.factors import FactorReader
 from alaam_cli.model.terms.gaps import Gap
-from alaam_cli.model.terms.nested import Made, Nested
-from alaam_cli.model.terms.term import Setting, Use
+from alaam_cli.model.terms.term import Made, Nested, Setting, Use
 from alaam_cli.model.terms.transforms import LOG, Transform, is_a_transform, parts_of_transform
 
 

@@ -15,8 +15,8 @@ from alaam_cli.model.statistics.forms import Form, Products, Sum, Thin, linear
 from alaam_cli.model.statistics.network import Network
 from alaam_cli.model.terms.columns import NodeColumns, OtherOutcome
 from alaam_cli.model.terms.factors import Argument, Factor
-from alaam_cli.model.terms.nested import Made, Nested
 from alaam_cli.model.terms.placing import OutcomeFactor, Summed, Target, crossed
+from alaam_cli.model.terms.transforms import Transform
 
 YES_OR_NO = Outcomes.yes_or_no("")
 _THIN = 8  # a column is mostly 0 where no more than one in this many is not
@@ -34,6 +34,29 @@ class Setting(Protocol):
     def network_for(self, factor: Factor, values: tuple[str, str] | None) -> Network: ...
 
     def usable(self, use: "Use", order: int) -> "Use": ...
+
+
+@frozen
+class Made(Derived):
+    """A column that is the product of some factors. `made_of` has the columns of the nodes that those take."""
+
+    uses: "tuple[Use, ...]" = ()
+    made_of: tuple[Column, ...] = ()
+
+    def origins(self) -> list[Column]:
+        return [origin for column in self.made_of for origin in column.origins()]
+
+
+@frozen
+class Nested(Made):
+    """The product at the node's own time, perhaps transformed. It is NaN where it needs a value that is missing."""
+
+    transform: Transform | None = None
+
+    def computed(self, factors: list[Floats]) -> Floats:
+        """Returns its values, from those of its factors."""
+        product = np.prod(factors, axis=0)
+        return self.transform(product) if self.transform else product
 
 
 @frozen

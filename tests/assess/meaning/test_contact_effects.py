@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from alaam_cli.assess.meaning.effects import contacts
-from alaam_cli.assess.meaning.effects.tables import Asked, effect_tables
+from alaam_cli.assess.effects import contacts
+from alaam_cli.assess.effects.tables import Asked, effect_tables
 from alaam_cli.inference.streams import Stream
 from alaam_cli.workers import Workers
 from tests.helpers.reference import LIMIT, adjacency

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from alaam_cli.assess.meaning.effects import changes, columns, simulated, ways
-from alaam_cli.assess.meaning.effects.contrasts import choose_contrasts
-from alaam_cli.assess.meaning.effects.estimates import EFFECTS
-from alaam_cli.assess.meaning.effects.tables import Asked, effect_tables
+from alaam_cli.assess.effects import changes, columns, simulated, ways
+from alaam_cli.assess.effects.contrasts import choose_contrasts
+from alaam_cli.assess.effects.estimates import EFFECTS
+from alaam_cli.assess.effects.tables import Asked, effect_tables
 from alaam_cli.inference import costs
 from alaam_cli.inference.posterior.state import Posterior
 from alaam_cli.inference.streams import Stream
@@ -96,7 +96,7 @@ def test_most_of_what_short_chains_miss_is_added_by_weights(monkeypatch):
         return abs(spillover.values.mean() - truth)
 
     with_weights = error()
-    monkeypatch.setattr("alaam_cli.assess.meaning.effects.coupling.beyond", lambda *_: {})
+    monkeypatch.setattr("alaam_cli.assess.effects.coupling.beyond", lambda *_: {})
     assert with_weights < error() / 5
 
 

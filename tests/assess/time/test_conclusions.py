@@ -10,7 +10,7 @@ import pytest
 from scipy.special import expit
 
 import alaam_cli as alaam
-from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT
+from alaam_cli.assess.effects.exposure import AN_EARLIER_CONTACT
 from tests.helpers.panels import SmallPanel
 from tests.helpers.reference import LIMIT
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from alaam_cli._core import graphs
 from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.assess.effects.changes import Change
 from alaam_cli.assess.meaning.conditionals import Conditionals
-from alaam_cli.assess.meaning.effects.changes import Change
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.simulation.gibbs import Effort

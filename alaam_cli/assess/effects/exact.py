@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Floats, key_pairs, pair_keys, sigmoid
-from alaam_cli.assess.meaning.effects.changes import Change, Side
-from alaam_cli.assess.meaning.effects.estimates import DIRECT, SPILLOVER, no_estimates
+from alaam_cli.assess.effects.changes import Change, Side
+from alaam_cli.assess.effects.estimates import DIRECT, SPILLOVER, no_estimates
 from alaam_cli.inference import costs
 from alaam_cli.inference.likelihood.exact import Eliminator, find_order
 from alaam_cli.model.model import Model

@@ -9,10 +9,10 @@ import numpy as np
 
 from alaam_cli._core.coupling import CoupledChains
 from alaam_cli.arrays import Floats, Ints, starts
-from alaam_cli.assess.meaning.effects.batch import Batch
-from alaam_cli.assess.meaning.effects.changes import Side
-from alaam_cli.assess.meaning.effects.estimates import Parts, of_periods
-from alaam_cli.assess.meaning.effects.reweighting import beyond
+from alaam_cli.assess.effects.batch import Batch
+from alaam_cli.assess.effects.changes import Side
+from alaam_cli.assess.effects.estimates import Parts, of_periods
+from alaam_cli.assess.effects.reweighting import beyond
 from alaam_cli.inference import costs
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.statistics.polynomial import Polynomial

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
+from alaam_cli.assess.effects import wording
+from alaam_cli.assess.effects.building_up import BY_THE_END, can_build_up, effects_by_the_end, lasting_contrasts
+from alaam_cli.assess.effects.columns import column_effects
+from alaam_cli.assess.effects.contacts import CONDITIONAL, Samples, contact_effects, odds_ratios
+from alaam_cli.assess.effects.contrasts import Contrast, common_contrasts
+from alaam_cli.assess.effects.curve import Point, Range, curve_table, kind_of_curve
+from alaam_cli.assess.effects.estimates import EFFECTS
+from alaam_cli.assess.effects.exposure import exposure_effects
+from alaam_cli.assess.effects.levels.contacts import contact_effects as level_contact_effects
+from alaam_cli.assess.effects.subgroups import KEY_COLUMNS, Subgroups, subgroups_by
 from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning import CAVEAT
 from alaam_cli.assess.meaning.conditionals import Conditionals
 from alaam_cli.assess.meaning.denoising import Sample, denoised, figures
-from alaam_cli.assess.meaning.effects import CAVEAT, wording
-from alaam_cli.assess.meaning.effects.building_up import BY_THE_END, can_build_up, effects_by_the_end, lasting_contrasts
-from alaam_cli.assess.meaning.effects.columns import column_effects
-from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, Samples, contact_effects, odds_ratios
-from alaam_cli.assess.meaning.effects.contrasts import Contrast, common_contrasts
-from alaam_cli.assess.meaning.effects.curve import Point, Range, curve_table, kind_of_curve
-from alaam_cli.assess.meaning.effects.estimates import EFFECTS
-from alaam_cli.assess.meaning.effects.exposure import exposure_effects
-from alaam_cli.assess.meaning.effects.levels.contacts import contact_effects as level_contact_effects
-from alaam_cli.assess.meaning.effects.subgroups import KEY_COLUMNS, Subgroups, subgroups_by
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.readings import Readings

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.assess.meaning.effects.batch import Simulation
-from alaam_cli.assess.meaning.effects.changes import Side
-from alaam_cli.assess.meaning.effects.estimates import DIRECT, QUANTITIES, SPILLOVER, WEIGHT_BIAS, with_both
-from alaam_cli.assess.meaning.effects.reweighting import BIAS_FACTOR
+from alaam_cli.assess.effects.batch import Simulation
+from alaam_cli.assess.effects.changes import Side
+from alaam_cli.assess.effects.estimates import DIRECT, QUANTITIES, SPILLOVER, WEIGHT_BIAS, with_both
+from alaam_cli.assess.effects.reweighting import BIAS_FACTOR
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
 from alaam_cli.data.readings import Readings
 from alaam_cli.inference.simulation.layout import in_every_lane, pack

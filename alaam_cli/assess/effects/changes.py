@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.assess.meaning.effects.contrasts import Contrast
-from alaam_cli.assess.meaning.effects.subgroups import Subgroups
+from alaam_cli.assess.effects.contrasts import Contrast
+from alaam_cli.assess.effects.subgroups import Subgroups
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream
 from alaam_cli.model.model import Model

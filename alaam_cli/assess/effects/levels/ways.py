@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.assess.effects.batch import Simulation
+from alaam_cli.assess.effects.changes import Change, Side
+from alaam_cli.assess.effects.estimator import Estimator, Following, Places
+from alaam_cli.assess.effects.follower import Follower
+from alaam_cli.assess.effects.forgetting import Components
+from alaam_cli.assess.effects.levels.weights import Draw
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, some_rows
-from alaam_cli.assess.meaning.effects.batch import Simulation
-from alaam_cli.assess.meaning.effects.changes import Change, Side
-from alaam_cli.assess.meaning.effects.estimator import Estimator, Following, Places
-from alaam_cli.assess.meaning.effects.follower import Follower
-from alaam_cli.assess.meaning.effects.forgetting import Components
-from alaam_cli.assess.meaning.effects.levels.weights import Draw
 from alaam_cli.assess.meaning.whole_answers import WholeAnswers
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference import control, costs

@@ -5,10 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, spread_rows
-from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.conditionals import Conditionals
-from alaam_cli.assess.meaning.denoising import Sample
-from alaam_cli.assess.meaning.effects.contacts import (
+from alaam_cli.assess.effects.contacts import (
     A_CONTACT,
     Pairs,
     SharedTerms,
@@ -16,7 +13,10 @@ from alaam_cli.assess.meaning.effects.contacts import (
     either_way,
     samples_of,
 )
-from alaam_cli.assess.meaning.effects.subgroups import Key, Subgroups
+from alaam_cli.assess.effects.subgroups import Key, Subgroups
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.conditionals import Conditionals
+from alaam_cli.assess.meaning.denoising import Sample
 from alaam_cli.data.readings import Readings, level_values
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream

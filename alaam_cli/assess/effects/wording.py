@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, ODDS_RATIO
-from alaam_cli.assess.meaning.effects.contrasts import Contrast
-from alaam_cli.assess.meaning.effects.exposure import AN_EARLIER_CONTACT
-from alaam_cli.assess.meaning.effects.subgroups import NONE, subgroups_by
+from alaam_cli.assess.effects.contacts import CONDITIONAL, ODDS_RATIO
+from alaam_cli.assess.effects.contrasts import Contrast
+from alaam_cli.assess.effects.exposure import AN_EARLIER_CONTACT
+from alaam_cli.assess.effects.subgroups import NONE, subgroups_by
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.readings import MEAN
 from alaam_cli.errors import counted, first_few, quoted

@@ -4,19 +4,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from alaam_cli.assess.effects.changes import Change, average_change
+from alaam_cli.assess.effects.contrasts import Contrast
+from alaam_cli.assess.effects.estimates import Effects, least_sure, summarised
+from alaam_cli.assess.effects.estimator import Estimator
+from alaam_cli.assess.effects.exact import Exact, exact_ways
+from alaam_cli.assess.effects.levels.ways import LevelWays
+from alaam_cli.assess.effects.simulated import SimulatedEffects
+from alaam_cli.assess.effects.subgroups import Subgroups
+from alaam_cli.assess.effects.ways import Ways
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.importance import effective_count, resample
 from alaam_cli.assess.meaning.conditionals import Conditionals, some_rows
 from alaam_cli.assess.meaning.denoising import Sample
-from alaam_cli.assess.meaning.effects.changes import Change, average_change
-from alaam_cli.assess.meaning.effects.contrasts import Contrast
-from alaam_cli.assess.meaning.effects.estimates import Effects, least_sure, summarised
-from alaam_cli.assess.meaning.effects.estimator import Estimator
-from alaam_cli.assess.meaning.effects.exact import Exact, exact_ways
-from alaam_cli.assess.meaning.effects.levels.ways import LevelWays
-from alaam_cli.assess.meaning.effects.simulated import SimulatedEffects
-from alaam_cli.assess.meaning.effects.subgroups import Subgroups
-from alaam_cli.assess.meaning.effects.ways import Ways
 from alaam_cli.assess.meaning.fresh import fresh_points
 from alaam_cli.errors import first_few, quoted
 from alaam_cli.frozen import frozen

@@ -12,12 +12,12 @@ import numpy as np
 
 from alaam_cli._core import graphs
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.assess.effects.contrasts import MOST_LEVELS, Contrast, contrasts_of, transforms_around
+from alaam_cli.assess.effects.estimates import EFFECTS
+from alaam_cli.assess.effects.subgroups import Key, Subgroups
 from alaam_cli.assess.experiments import OverTime
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
-from alaam_cli.assess.meaning.effects.contrasts import MOST_LEVELS, Contrast, contrasts_of, transforms_around
-from alaam_cli.assess.meaning.effects.estimates import EFFECTS
-from alaam_cli.assess.meaning.effects.subgroups import Key, Subgroups
 from alaam_cli.assess.time.changes import looks_back_to_outcomes
 from alaam_cli.assess.time.forecast import Design
 from alaam_cli.assess.time.replay import Replay, require_a_feasible_span

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, Rows, sigmoid, spread_rows
+from alaam_cli.assess.effects.contacts import dependence_by_relation, either_way
+from alaam_cli.assess.effects.exposure import NOTHING, contacts_of
+from alaam_cli.assess.meaning import CAVEAT
 from alaam_cli.assess.meaning.denoising import Sample, figures
-from alaam_cli.assess.meaning.effects import CAVEAT
-from alaam_cli.assess.meaning.effects.contacts import dependence_by_relation, either_way
-from alaam_cli.assess.meaning.effects.exposure import NOTHING, contacts_of
 from alaam_cli.data.stacking import panel_of
 from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model

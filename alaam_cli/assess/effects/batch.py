@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.assess.effects.estimates import with_both
+from alaam_cli.assess.effects.forgetting import Components
 from alaam_cli.assess.meaning.conditionals import Conditionals
-from alaam_cli.assess.meaning.effects.estimates import with_both
-from alaam_cli.assess.meaning.effects.forgetting import Components
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.simulation.gibbs import Effort

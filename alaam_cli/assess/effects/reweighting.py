@@ -7,10 +7,10 @@ a few outcomes take all the weight, and the estimate falls short. WEIGHT_BIAS sa
 import numpy as np
 
 from alaam_cli.arrays import Floats
-from alaam_cli.assess.meaning.effects.batch import Batch, covariance
-from alaam_cli.assess.meaning.effects.changes import Side
-from alaam_cli.assess.meaning.effects.estimates import BOTH_HALVES, DIRECT, SPILLOVER, WEIGHT_BIAS, Parts, with_both
-from alaam_cli.assess.meaning.effects.exact import odds_scale
+from alaam_cli.assess.effects.batch import Batch, covariance
+from alaam_cli.assess.effects.changes import Side
+from alaam_cli.assess.effects.estimates import BOTH_HALVES, DIRECT, SPILLOVER, WEIGHT_BIAS, Parts, with_both
+from alaam_cli.assess.effects.exact import odds_scale
 from alaam_cli.inference.simulation.layout import LANES, in_every_lane, unpack
 
 _SLIGHT = 1e-4  # in log odds: a change below this is linear in the moments

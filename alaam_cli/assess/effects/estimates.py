@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
+from alaam_cli.assess.effects.changes import Change
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
-from alaam_cli.assess.meaning.effects.changes import Change
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.posterior.state import Posterior
 

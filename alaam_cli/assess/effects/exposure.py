@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, Rows, dense, sigmoid
+from alaam_cli.assess.effects.contacts import CONDITIONAL, PairEffect, Pairs
+from alaam_cli.assess.effects.subgroups import Subgroups
 from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.effects.contacts import CONDITIONAL, PairEffect, Pairs
-from alaam_cli.assess.meaning.effects.subgroups import Subgroups
 from alaam_cli.data.dataset import Derived
 from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.data.stacking import panel_of

@@ -10,8 +10,7 @@ from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import InputError, did_you_mean, first_few, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.model.model import Model
-from alaam_cli.model.terms.nested import Nested
-from alaam_cli.model.terms.term import Term, Use, columns_of
+from alaam_cli.model.terms.term import Nested, Term, Use, columns_of
 from alaam_cli.model.terms.transforms import Transform
 from alaam_cli.notes import Notes
 

@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints
+from alaam_cli.assess.effects.batch import Batch, Simulation
+from alaam_cli.assess.effects.changes import Change, Side
+from alaam_cli.assess.effects.coupling import DERIVATIVE_ERROR, Changed, Coupling, Unchanged
+from alaam_cli.assess.effects.estimates import Parts, no_estimates
+from alaam_cli.assess.effects.estimator import Estimator, Following, Places
+from alaam_cli.assess.effects.follower import Follower
+from alaam_cli.assess.effects.forgetting import QUICK, Components, Forgetting, measure_forgetting
+from alaam_cli.assess.effects.reweighting import reweighted
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.conditionals import Conditionals, Design, some_rows, usual_draws
-from alaam_cli.assess.meaning.effects.batch import Batch, Simulation
-from alaam_cli.assess.meaning.effects.changes import Change, Side
-from alaam_cli.assess.meaning.effects.coupling import DERIVATIVE_ERROR, Changed, Coupling, Unchanged
-from alaam_cli.assess.meaning.effects.estimates import Parts, no_estimates
-from alaam_cli.assess.meaning.effects.estimator import Estimator, Following, Places
-from alaam_cli.assess.meaning.effects.follower import Follower
-from alaam_cli.assess.meaning.effects.forgetting import QUICK, Components, Forgetting, measure_forgetting
-from alaam_cli.assess.meaning.effects.reweighting import reweighted
 from alaam_cli.assess.predictive import Predictive
 from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.coalescence import Coalescence, coalesce

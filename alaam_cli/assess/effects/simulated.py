@@ -7,10 +7,8 @@ from itertools import chain
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints, spread_rows
-from alaam_cli.assess.fitted import Fitted
-from alaam_cli.assess.meaning.conditionals import Design, some_rows
-from alaam_cli.assess.meaning.effects.changes import Change
-from alaam_cli.assess.meaning.effects.estimates import (
+from alaam_cli.assess.effects.changes import Change
+from alaam_cli.assess.effects.estimates import (
     NOISY,
     UNEVEN_WEIGHTS,
     UNSETTLED,
@@ -18,7 +16,9 @@ from alaam_cli.assess.meaning.effects.estimates import (
     least_sure,
     summarised,
 )
-from alaam_cli.assess.meaning.effects.estimator import Estimator, Following, Places
+from alaam_cli.assess.effects.estimator import Estimator, Following, Places
+from alaam_cli.assess.fitted import Fitted
+from alaam_cli.assess.meaning.conditionals import Design, some_rows
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import costs
 from alaam_cli.inference.simulation.gibbs import whole_groups

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, distinct, key_pairs, pair_keys, positions, ranges, sigmoid, starts
+from alaam_cli.assess.effects.subgroups import Key, Subgroups
 from alaam_cli.assess.fitted import Fitted
 from alaam_cli.assess.meaning.denoising import Sample, denoised
-from alaam_cli.assess.meaning.effects.subgroups import Key, Subgroups
 from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.frozen import frozen
 from alaam_cli.inference.streams import Stream

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from alaam_cli.arrays import Floats, Ints
-from alaam_cli.assess.meaning.effects.changes import Side
-from alaam_cli.assess.meaning.effects.estimates import Parts, of_periods
+from alaam_cli.assess.effects.changes import Side
+from alaam_cli.assess.effects.estimates import Parts, of_periods
 from alaam_cli.inference.simulation.gibbs import Effort, Simulator, lane_seeds, whole_groups
 from alaam_cli.inference.simulation.jumps import Chains, Jumps
 from alaam_cli.inference.simulation.layout import LANES, pack
