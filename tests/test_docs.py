@@ -37,7 +37,8 @@ def run_console(alaam, code):
 
 
 def run_r(alaam, code):
-    needs = "".join(f"library({package});" for package in set(re.findall(r"(\w+)::", code)))
+    packages = {*re.findall(r"(\w+)::", code), *re.findall(r"library\((\w+)\)", code)}
+    needs = "".join(f"library({package});" for package in packages)
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", needs], capture_output=True).returncode:
         pytest.skip(f"R is not installed, or cannot run {needs}")
     return subprocess.run(["Rscript", "-e", code], capture_output=True, text=True, check=True).stdout
