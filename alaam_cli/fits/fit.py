@@ -130,7 +130,7 @@ class Fit(Record, ABC):
         return surely_modelled(self.as_read, self.model.variables.modelled)
 
     @cached_property
-    def _answers(self) -> Ints:
+    def answers(self) -> Ints:
         """The levels that the modelled nodes gave, a row each. A gap is -1, even where it was then imputed."""
         dataset = self.as_read
         return dataset.outcomes.levels_of(dataset.outcome)[self.surely_modelled]
@@ -138,11 +138,11 @@ class Fit(Record, ABC):
     @property
     def respondents(self) -> int:
         """The modelled nodes that gave any answer: a table's n."""
-        return int((self._answers >= 0).any(axis=1).sum())
+        return int((self.answers >= 0).any(axis=1).sum())
 
     @property
     def missing_answers(self) -> int:
-        return int((self._answers < 0).sum())
+        return int((self.answers < 0).sum())
 
     @property
     def own_labels(self) -> dict[str, str]:

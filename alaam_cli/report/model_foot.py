@@ -43,8 +43,7 @@ def _events(fit: Fit) -> Iterator[Figure]:
     if dataset.panel and dataset.panel.irreversible:
         yield Figure("adoptions", "Adoptions", fit.census.adoptions)
         return
-    answers = dataset.outcomes.levels_of(dataset.outcome)[fit.surely_modelled]
-    for outcome, levels in zip(dataset.outcomes, answers.T, strict=True):
+    for outcome, levels in zip(dataset.outcomes, fit.answers.T, strict=True):
         counts = outcome.counts(levels).tolist()
         name = with_spaces(label_of(outcome.name, fit.own_labels), [outcome.name], fit.own_labels)
         if dataset.outcomes.is_plain:

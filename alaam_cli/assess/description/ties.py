@@ -8,6 +8,7 @@ from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.assess.description.measure import Measure, Times
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
+from alaam_cli.data.waves import are_returned
 from alaam_cli.model.assumptions.tie_gaps import tie_gaps
 from alaam_cli.model.census import TieCount
 from alaam_cli.spec.study import Spec
@@ -42,9 +43,13 @@ class TieMeasures:
             return pair_keys(pairs[:, 0], np.unique(events.ids, return_inverse=True)[1][pairs[:, 1]])
         return pair_keys(*(pairs if self._relation.directed else np.sort(pairs, axis=1)).T)
 
+    def _is_unreported(self, pairs: Ints) -> Bools:
+        """Says of each pair whether it is unknown that the first names the second."""
+        return self.silent[pairs[:, 0]] | np.isin(pair_keys(*pairs.T), self._unknown)
+
     def _is_known(self, pairs: Ints) -> Bools:
         ways = [pairs] if self._relation.directed or self._relation.events else [pairs, pairs[:, ::-1]]
-        return ~np.any([self.silent[way[:, 0]] | np.isin(pair_keys(*way.T), self._unknown) for way in ways], axis=0)
+        return ~np.any([self._is_unreported(way) for way in ways], axis=0)
 
     def _is_tied(self, pairs: Ints) -> Bools:
         return np.isin(self._keys(pairs), self._keys(self._relation.ties))
@@ -59,10 +64,10 @@ class TieMeasures:
         return ties[are_there][are_known], then[are_there][are_known]
 
     def _returned(self) -> Measure:
-        back = self._relation.as_given.ties[:, ::-1]
-        is_known = ~self.silent[back[:, 0]] & ~np.isin(pair_keys(*back.T), self._unknown)
-        is_returned = np.isin(pair_keys(*back.T), pair_keys(*back[:, ::-1].T))
-        return self._times.mean("returned", self._name, back[is_known, 0], is_returned[is_known])
+        given = self._relation.as_given
+        back = given.ties[:, ::-1]
+        is_known = ~self._is_unreported(back)
+        return self._times.mean("returned", self._name, back[is_known, 0], are_returned(given)[is_known])
 
     def of_the_ties(self) -> Iterator[Measure]:
         relation = self._relation
