@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from alaam_cli.api.context import Context
+from alaam_cli.assess.description.by_time import tables_by_time
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
-from alaam_cli.data.waves import tables_by_time
 from alaam_cli.errors import ITEM, InputError, counted, did_you_mean, first_few, quoted
 from alaam_cli.frozen import frozen
 from alaam_cli.imputation.finding import model_with_gaps
@@ -136,7 +136,7 @@ def _account(study: Study) -> list[str]:
     }
     if dataset.panel:
         lists["Missing values"] = list(_missing_by_time(dataset, used))
-        lists |= tables_by_time(dataset, dataset.panel, study.config.spec.network.answered)
+        lists |= tables_by_time(dataset, dataset.panel, study.config.spec)
     account = [ITEM.join([f"{heading}:", *items]) for heading, items in lists.items() if items]
     if others := [name for name in dataset.columns if name not in used]:
         account.append(f"Columns not used by the model: {first_few(others, 12)}.")

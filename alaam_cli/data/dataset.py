@@ -180,6 +180,10 @@ class Relation:
         """Before `symmetrise`."""
         return self.nominations or self
 
+    def are_returned(self) -> Bools:
+        """Says of each directed tie whether the opposite one is there too."""
+        return np.isin(pair_keys(*self.ties.T[::-1]), pair_keys(*self.ties.T))
+
     def with_given_ties(self, ties: Ints) -> "Relation":
         """Returns the relation with these in place of the ties as they were given. They need not be sorted."""
         ties = key_pairs(distinct(pair_keys(*ties.T)))

@@ -9,7 +9,6 @@ import numpy as np
 from alaam_cli.assess.description.measure import Measure
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.errors import first_few
-from alaam_cli.model.assumptions.tie_gaps import tie_gaps
 from alaam_cli.notes import Notes
 from alaam_cli.report.cells import Heading, Indented, lined_up
 from alaam_cli.report.labels import label_of, with_spaces
@@ -59,14 +58,10 @@ def _words(measure: Measure, dataset: Dataset, spec: Spec) -> tuple[str, str]:
 
 def _headed(measures: Sequence[Measure], dataset: Dataset, spec: Spec) -> Iterator[tuple[str, Measure | None]]:
     """Yields each line's first cell, and its measure unless it is a heading."""
-    outcomes = {outcome.name for outcome in dataset.outcomes}
     blocks: list[tuple[str, list[tuple[str, Measure]]]] = []
     for measure in measures:
         heading, words = _words(measure, dataset, spec)
-        is_of_the_outcome = measure.name in ("outcome", "adopting") or (
-            measure.name == "missing" and blocks[-1][0] == f"Outcome: {heading}" and measure.of in outcomes
-        )
-        heading = f"Outcome: {heading}" if is_of_the_outcome else capitalised(heading)
+        heading = f"Outcome: {heading}" if measure.is_of_an_outcome else capitalised(heading)
         if not blocks or blocks[-1][0] != heading:
             blocks.append((heading, []))
         blocks[-1][1].append((words, measure))
@@ -111,11 +106,7 @@ def _for_a_program(measures: Sequence[Measure], times: Sequence[Any]) -> dict[st
 
 def _footnotes(measures: Sequence[Measure], dataset: Dataset, spec: Spec) -> Iterator[str]:
     names = {measure.name for measure in measures}
-    gaps = tie_gaps(dataset, spec, "")
-    if gaps and gaps.silent.any():
-        yield "A non-respondent gave no nominations. Shares of ties leave out the pairs that are unknown."
-    else:
-        yield "A non-respondent has no known outcome."
+    yield from (measure.footnote for measure in measures if measure.footnote)
     if dataset.directed:
         yield "Degree is the number of people whom a respondent names."
     if "agree" in names:

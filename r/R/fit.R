@@ -73,7 +73,7 @@ fit_study <- function(study, seed, output, overwrite, call) {
   result <- run_tool(arguments, folder)
   if (!result$status %in% c(0, not_trusted)) raise_what_was_said(result$status, result$said)
   fit <- new_fit(if (is.null(output)) file.path(folder, run_file) else path, result, study, call)
-  is_finished <- !any(grepl("unfinished", fit$problems))
+  is_finished <- !any(grepl("run is unfinished", fit$problems, fixed = TRUE))
   if (is_finished) unlink(folder, recursive = TRUE)
   raise_what_was_said(result$status, result$said)
   fit

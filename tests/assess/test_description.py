@@ -1,5 +1,6 @@
 """The descriptive table, against plain loops."""
 
+import re
 from itertools import product
 from pathlib import Path
 
@@ -78,6 +79,33 @@ def test_each_measure_is_that_of_plain_loops(study, alaam, wave):
         expected
     )
     assert [row["level"] for row in rows if row["of"] == "kind"] == ["a", "b", "c"]
+
+
+def test_check_gives_the_same_figures(study, alaam):
+    expected = by_loops(*study, 2)
+    styles = {
+        "people": "d",
+        "non_respondents": "d",
+        "ties": "d",
+        "mean_degree": ".1f",
+        "returned": ".0%",
+        "kept": ".0%",
+    }
+    second_wave = re.search(r"(?m)^- +2 (.*)", alaam("check config.yaml").err)[1]
+    assert second_wave.split() == [format(expected[name], style) for name, style in styles.items()]
+
+
+def test_someone_who_names_others_is_a_respondent_even_without_an_outcome(study, alaam):
+    people, ties = study
+    nodes = pd.read_csv("nodes.csv")
+    sender = min(i for i, _, wave in ties if wave == 2)
+    nodes.loc[(nodes.id == sender) & (nodes.wave == 2), "y"] = None
+    nodes.to_csv("nodes.csv", index=False)
+    Path("config.yaml").write_text(CONFIG.replace(", answered: answered", ""))
+    rows = alaam("describe config.yaml").rows
+    counts = {row["measure"]: float(row["value"]) for row in rows if row["time"] == "2"}
+    absent = by_loops(people, ties, 2)["non_respondents"]
+    assert (counts["non_respondents"], counts["missing"]) == (absent, absent + 1)
 
 
 def test_a_run_is_described_as_it_was_read_and_not_as_it_was_imputed(study, alaam):

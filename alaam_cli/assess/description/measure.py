@@ -17,6 +17,8 @@ class Measure:
     counts: Floats | None = None  # of the people or ties that a mean or a share is taken over
     sds: Floats | None = None
     level: str = ""
+    is_of_an_outcome: bool = False
+    footnote: str = ""  # what it counts, where that depends on the study
 
 
 class Times:

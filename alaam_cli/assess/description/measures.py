@@ -1,6 +1,7 @@
 """All the measures of a study, from its data as they were read. Nothing imputed is counted."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,16 +73,15 @@ def measures_of(dataset: Dataset, model: Model) -> list[Measure]:
     groups = _groups(dataset, spec, times)
     answers = dataset.outcomes.levels_of(dataset.recorded)
     ties = {name: TieMeasures(dataset, spec, name) for name in ("", *dataset.relations)}
-    silent = ties[""].silent
     measures = [
         Measure("people", "", times.sums(np.arange(dataset.size))),
-        Measure("non_respondents", "", times.sums(silent if silent.any() else answers.max(axis=1) < 0)),
+        ties[""].non_respondents(),
     ]
     if spec.groups:
         measures.append(Measure("groups", "", times.sums(np.unique(groups, return_index=True)[1])))
     for of_relation in ties.values():
         measures += of_relation.of_the_ties()
-    measures += _of_outcomes(dataset, answers, times)
+    measures += (replace(measure, is_of_an_outcome=True) for measure in _of_outcomes(dataset, answers, times))
     for outcome, levels in zip(dataset.outcomes, answers.T, strict=True):
         measures += ties[""].of_agreement(outcome.name, levels, groups)
     for column in columns_in_use(dataset, model):

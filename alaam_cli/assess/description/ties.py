@@ -8,7 +8,6 @@ from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.assess.description.measure import Measure, Times
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.panel import ABSENT
-from alaam_cli.data.waves import are_returned
 from alaam_cli.model.assumptions.tie_gaps import tie_gaps
 from alaam_cli.model.census import TieCount
 from alaam_cli.spec.study import Spec
@@ -33,7 +32,8 @@ class TieMeasures:
         self._relation = dataset.relation(name)
         self._times = Times(dataset)
         gaps = tie_gaps(dataset, spec, name)
-        self.silent: Bools = gaps.silent if gaps else np.zeros(dataset.size, bool)
+        self._silent: Bools = gaps.silent if gaps else np.zeros(dataset.size, bool)
+        self._says_who_answered = name in spec.answering or self._silent.any()
         self._unknown = pair_keys(*(gaps.cells if gaps else self._relation.ties[:0]).T)
         self._changes = len(TieCount.of(self._relation, dataset.panel).by_time) > 1
 
@@ -45,7 +45,7 @@ class TieMeasures:
 
     def _is_unreported(self, pairs: Ints) -> Bools:
         """Says of each pair whether it is unknown that the first names the second."""
-        return self.silent[pairs[:, 0]] | np.isin(pair_keys(*pairs.T), self._unknown)
+        return self._silent[pairs[:, 0]] | np.isin(pair_keys(*pairs.T), self._unknown)
 
     def _is_known(self, pairs: Ints) -> Bools:
         ways = [pairs] if self._relation.directed or self._relation.events else [pairs, pairs[:, ::-1]]
@@ -63,18 +63,37 @@ class TieMeasures:
         are_known = self._is_known(then[are_there])
         return ties[are_there][are_known], then[are_there][are_known]
 
+    def _seem_absent(self) -> Bools:
+        """Marks those who name nobody, and whose outcome or ties are missing."""
+        dataset = self._dataset
+        given = self._relation.as_given
+        senders = given.ties[:, 0] if given.directed or given.events else given.ties.ravel()
+        has_gaps = dataset.outcomes.is_missing(dataset.recorded)
+        if given.unknown is not None:
+            has_gaps = has_gaps | (np.bincount(given.unknown[:, 0], minlength=dataset.size) > 0)
+        return has_gaps & (np.bincount(senders, minlength=dataset.size) == 0)
+
+    def non_respondents(self) -> Measure:
+        if self._says_who_answered:
+            nodes = self._silent
+            footnote = "A non-respondent gave no nominations. Shares of ties leave out the pairs that are unknown."
+        else:
+            nodes = self._seem_absent()
+            footnote = "A non-respondent has no ties of their own, and their outcome or ties are missing."
+        return Measure("non_respondents", "", self._times.sums(nodes), footnote=footnote)
+
     def _returned(self) -> Measure:
         given = self._relation.as_given
         back = given.ties[:, ::-1]
         is_known = ~self._is_unreported(back)
-        return self._times.mean("returned", self._name, back[is_known, 0], are_returned(given)[is_known])
+        return self._times.mean("returned", self._name, back[is_known, 0], given.are_returned()[is_known])
 
     def of_the_ties(self) -> Iterator[Measure]:
         relation = self._relation
         size = self._dataset.size
         yield Measure("ties", self._name, self._times.sums(relation.ties[:, 0]))
         ends = relation.ties[:, 0] if relation.directed or relation.events else relation.ties.ravel()
-        asked = np.flatnonzero(~self.silent)
+        asked = np.flatnonzero(~self._silent)
         yield self._times.mean_and_sd("mean_degree", self._name, asked, np.bincount(ends, minlength=size)[asked])
         if relation.as_given.directed and not relation.events:
             yield self._returned()

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from alaam_cli.data.dataset import Column, Relation
-from alaam_cli.data.waves import are_returned
 from alaam_cli.errors import InputError, counted, first_few
 from alaam_cli.frozen import frozen
 from alaam_cli.inputs.drafting.checking import Reading, read_draft
@@ -36,7 +35,7 @@ def _direction(listing: Listing | None, ties: Relation | None) -> str:
         return " The file says that its ties have none."
     if ties is None or not len(ties.ties):
         return ""
-    return f" {are_returned(ties).sum():,} of {counted(len(ties.ties), 'listed tie')} are listed the other way too."
+    return f" {ties.are_returned().sum():,} of {counted(len(ties.ties), 'listed tie')} are listed the other way too."
 
 
 def _about_terms(time_column: str | None, has_groups: bool) -> tuple[str, list[str]]:

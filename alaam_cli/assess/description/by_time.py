@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from alaam_cli.arrays import Bools, Ints, pair_keys
-from alaam_cli.data.dataset import Dataset, Relation
+from alaam_cli.arrays import Bools, Ints
+from alaam_cli.assess.description.ties import TieMeasures
+from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.outcomes import Outcomes
 from alaam_cli.data.panel import ABSENT, Panel
 from alaam_cli.frozen import frozen
+from alaam_cli.spec.study import Spec
 
 _MOST_ROWS = 40  # beyond which the middle times are left out
-
-
-def are_returned(relation: Relation) -> Bools:
-    """Says of each directed tie whether the opposite one is there too."""
-    return np.isin(pair_keys(*relation.ties.T[::-1]), pair_keys(*relation.ties.T))
+_TIE_COLUMNS = {  # each measure's heading, and how its values are written
+    "non_respondents": ("non-respondents", ",.0f"),
+    "ties": ("ties", ",.0f"),
+    "mean_degree": ("mean degree", ".1f"),
+    "returned": ("returned", ".0%"),
+    "kept": ("kept", ".0%"),
+}
 
 
 @frozen
@@ -24,17 +28,6 @@ class _Counter:
         """Counts some nodes at each time."""
         return np.bincount(self.panel.time[nodes], minlength=len(self.panel.times))
 
-    def shares(self, part: Ints, whole: Ints) -> list[str]:
-        pairs = zip(self.count(part), self.count(whole), strict=True)
-        return [f"{some / every:.0%}" if every else "-" for some, every in pairs]
-
-    def kept(self, relation: Relation) -> list[str]:
-        """Returns the share of the last time's ties that are still there, among those who stayed."""
-        later = self.panel.following[relation.ties]
-        later = later[(later != ABSENT).all(axis=1)]
-        are_kept = np.isin(pair_keys(*later.T), pair_keys(*relation.ties.T))
-        return self.shares(later[are_kept, 0], later[:, 0])
-
 
 def _written(counts: Ints, is_known: Bools | bool = True) -> list[str]:
     return [
@@ -43,22 +36,13 @@ def _written(counts: Ints, is_known: Bools | bool = True) -> list[str]:
     ]
 
 
-def _of_ties(counter: _Counter, relation: Relation, non_respondents: Bools) -> dict[str, list[str]]:
-    present = counter.count(np.ones(len(non_respondents), bool))
-    senders = relation.ties[:, 0]
-    ties = counter.count(senders)
-    ends = 1 if relation.directed or relation.events else 2
-    columns = {
-        "people": _written(present),
-        "non-respondents": _written(counter.count(non_respondents)),
-        "ties": _written(ties),
-        "mean degree": [f"{degree:.1f}" for degree in ends * ties / present],
-    }
-    if relation.events:
-        return columns
-    if relation.directed:
-        columns["returned"] = counter.shares(senders[are_returned(relation)], senders)
-    return columns | {"kept": counter.kept(relation)}
+def _of_ties(ties: TieMeasures, counter: _Counter) -> dict[str, list[str]]:
+    """These are the figures of the descriptive table."""
+    columns = {"people": _written(counter.count(np.arange(len(counter.panel.time))))}
+    for measure in (ties.non_respondents(), *ties.of_the_ties()):
+        heading, style = _TIE_COLUMNS[measure.name]
+        columns[heading] = ["-" if np.isnan(value) else format(value, style) for value in measure.values]
+    return columns
 
 
 def _of_outcomes(counter: _Counter, outcomes: Outcomes) -> dict[str, list[str]]:
@@ -101,21 +85,9 @@ def _aligned(panel: Panel, columns: dict[str, list[str]]) -> list[str]:
     return [*lines[: _MOST_ROWS // 2], "...", *lines[-_MOST_ROWS // 2 :]]
 
 
-def _non_respondents(dataset: Dataset, answered: str | None) -> Bools:
-    """Marks the nodes that gave no nominations: as the column `answered` says, or as their gaps show."""
-    if answered:
-        return ~dataset.indicator(answered, ("network", "answered"))
-    given = dataset.network.as_given
-    senders = given.ties[:, 0] if given.directed or given.events else given.ties.ravel()
-    has_gaps = dataset.outcomes.is_missing(dataset.recorded)
-    if given.unknown is not None:
-        has_gaps = has_gaps | (np.bincount(given.unknown[:, 0], minlength=dataset.size) > 0)
-    return has_gaps & (np.bincount(senders, minlength=dataset.size) == 0)
-
-
-def tables_by_time(dataset: Dataset, panel: Panel, answered: str | None) -> dict[str, list[str]]:
+def tables_by_time(dataset: Dataset, panel: Panel, spec: Spec) -> dict[str, list[str]]:
     """Returns the lines of two tables with a row for each time, under their headings."""
     counter = _Counter(panel)
-    ties = _of_ties(counter, dataset.network, _non_respondents(dataset, answered))
+    ties = _of_ties(TieMeasures(dataset, spec, ""), counter)
     answers = _of_outcomes(counter, dataset.outcomes) | _of_turnover(counter)
     return {"Ties at each time": _aligned(panel, ties), "Outcomes at each time": _aligned(panel, answers)}
