@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from alaam_cli.api.context import Context
-from alaam_cli.assess.description.by_time import tables_by_time
 from alaam_cli.data.dataset import Dataset
 from alaam_cli.data.spelling import match_name
 from alaam_cli.errors import ITEM, InputError, counted, did_you_mean, first_few, quoted
@@ -135,6 +134,8 @@ def _account(study: Study) -> list[str]:
         "Columns used": [f"{quoted(name)} ({dataset.columns[name].described()})" for name in used],
     }
     if dataset.panel:
+        from alaam_cli.assess.description.by_time import tables_by_time
+
         lists["Missing values"] = list(_missing_by_time(dataset, used))
         lists |= tables_by_time(dataset, dataset.panel, study.config.spec)
     account = [ITEM.join([f"{heading}:", *items]) for heading, items in lists.items() if items]
