@@ -142,7 +142,7 @@ class _Judge:
     def _slips(self, named: _Named) -> tuple[int, float]:
         """How often respondents name themselves or someone twice, and how often chance would make them."""
         counts = Counter(named.everyone)
-        total = counts.total()
+        total = counts.total() or 1
         twice = sum((count / total) ** 2 for count in counts.values())
         pairs = list(zip(self._respondents, named.rows, strict=True))
         seen = sum(len(row) - len(set(row) - {respondent}) for respondent, row in pairs)
