@@ -3,6 +3,7 @@
 A study is some separate trios. At each time, a trio's state is every level of its three people.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -166,6 +167,13 @@ class Trio:
             columns += [count * (self.trio // (TRIOS // 2) == half) for half in range(2)]
         return np.column_stack(columns)
 
+    def after(self, before):
+        """The same trio, had these been its levels at the time before."""
+        other = copy(self)
+        other._before = before
+        other.table = other.statistics(self._study.x[self.trio])
+        return other
+
     def log_likelihood(self, points):
         distinct, counts = np.unique(self.table, axis=0, return_counts=True)
         energies = points @ distinct.T
@@ -268,6 +276,23 @@ class Reference:
         modelled = (~self._study.fixed).sum() * len(self._study.times)
         return self._with_error(self._averaged(Trio.effects, self._rows).sum(axis=1) / modelled)
 
+    def _replayed(self, trio, generator):
+        """(point, person, reading) at the third time. The second is drawn, given the first."""
+        second, third = self._trios[trio][0][1]
+        points = self._points[self._rows]
+        energies = points @ second.table.T
+        drawn = (energies + generator.gumbel(size=energies.shape)).argmax(axis=1)
+        found = np.zeros(third.chances(points).shape)
+        for state in np.unique(drawn):
+            found[drawn == state] = third.after(second.states[state]).chances(points[drawn == state])
+        return found
+
+    def replay(self):
+        """The chances at the last of three times, in a replay from the second."""
+        generator = np.random.default_rng(1)
+        by_trio = [self._replayed(trio, generator) for trio in range(TRIOS)]
+        return self._with_error(np.stack(by_trio, axis=1).reshape(RESAMPLED, -1))
+
     def elpd(self):
         """Summed over those with an observed answer, and none that was imputed."""
         study, gaps = self._study, self._study.levels < 0
@@ -296,13 +321,17 @@ def distances(seed, folder):
         )
 
     mean, sd, error = reference.parameters()
-    effects = run.effects("x").query("effect != 'total'")
+    effects = run.effects("x").query("effect != 'total' and not effect.str.endswith('by the last time')")
     effects = effects[effects["level"] != "mean"] if "level" in effects else effects
     predictions, loo = run.predict(draws=8192), run.loo().iloc[0]
-    return {
+    found = {
         "means": worst(summary["mean"], summary["mcse"], mean, error),
         "sds": worst(summary["sd"], sd / np.sqrt(summary["ess_tail"]), sd, error),
         "effects": worst(effects["mean"], effects["mcse"], *(own.T for own in reference.effects())),
         "predictions": worst(predictions["probability"], predictions["mcse"], *reference.predictions()),
         "loo": worst(loo["elpd_loo"], loo["mcse"], *reference.elpd()),
     }
+    if len(study.levels) == 3:
+        last = run.predict(start=1, draws=2048).query("time == 2")
+        found["replay"] = worst(last["probability"], last["mcse"], *reference.replay())
+    return found

@@ -182,8 +182,10 @@ class Use:
     def on(self, reader: Setting) -> "Use":
         """On other data, where a level may have nobody in it."""
         moved = replace(self, network=reader.network_for(self.factor, self.values))
-        if not self.source or self.other_outcome:
+        if not self.source:
             return moved
+        if self.other_outcome:
+            return moved.with_source(replace(self.source, values=np.ones(reader.dataset.size)))
         if self.column:
             return moved.with_source(reader.node_columns.again(self.source))
         events = reader.dataset.relation(self.factor.relation).events
