@@ -138,11 +138,20 @@ def test_a_two_mode_exposure_gets_the_mean_over_those_who_share_an_event():
     assert rows["ties: mutual"]["detail"] == "The ties have no direction."
 
 
+def with_wrong_answers(levels):
+    """Three levels. A tenth of the answers are wrong: by one level if those are ordered, and else by any."""
+    study = survey("scale_and_misreport" if levels == "ordered" else "cut_scale", 1, classes=8)
+    answers = study.pupils["answer"].clip(upper=2)
+    if levels == "unordered":
+        generator = np.random.default_rng(1)
+        is_wrong = generator.random(len(answers)) < 0.1
+        answers = (answers + is_wrong * generator.integers(1, 3, len(answers))) % 3
+    return Survey(study.world, study.pupils.assign(answer=answers), study.ties)
+
+
 @pytest.mark.parametrize("levels", ["ordered", slow("unordered")])
 def test_levels_get_every_rival(levels):
-    study = survey("scale_and_misreport", 1, classes=8)
-    pupils = study.pupils.assign(answer=study.pupils["answer"].clip(upper=2))
-    config = Survey(study.world, pupils, study.ties).config(".", BARE_TERMS)
+    config = with_wrong_answers(levels).config(".", BARE_TERMS)
     config["attributes"]["categorical"] = ["wave"]
     rows = checked(fit(config | {"outcome": {"column": "answer", "levels": levels}}), *RIVALS, "cut")
     assert all(np.isfinite(rows[rival]["mean"]) for rival in RIVALS) and "not cut" in rows["cut"]["detail"]
