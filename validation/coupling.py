@@ -42,7 +42,7 @@ FAMILIES = (
 )
 
 
-def _study(strength: float, seed: int) -> Model:
+def simulated_study(strength: float, seed: int) -> Model:
     """Of 20,000 draws, the first with three or more of each outcome, or else the most mixed. Past the transition such
     data are rare and lie between the phases, as clustered data do. If a flat prior is refused, it has a normal one."""
     graph = FAMILIES[seed % len(FAMILIES)](seed)
@@ -63,7 +63,7 @@ def _study(strength: float, seed: int) -> Model:
 
 def trial(strength: float, settings: tuple[str | int, ...], seed: int) -> list[tuple[float, bool]]:
     """For `tempered` and each setting of exchange's sweeps: the worst error of a mean, and whether the run said so."""
-    model = _study(strength, seed)
+    model = simulated_study(strength, seed)
     truth = sample(model, "exact", seed, ess=4000).posterior(0).points
     states = [
         sample(model, "tempered", seed)

@@ -25,6 +25,8 @@ class Trust:
     WIDEST_SD = 1.4  # and how many times as wide it may be [trial]
     DISAGREEMENT_ERRORS = 4  # standard errors by which fresh simulations may differ. Fewer give false alarms [theory]
     DISAGREEMENT_SLACK = 0.02  # sds more, for a difference that is real but too small to matter [trial]
+    STRONGEST_COUPLING = 12  # log odds, of a typical tie. Ladders have missed the likeliest outcomes at 30 [trial]
+    SHARE_STRONGER = 0.05  # of the draws, that may lie beyond that [trial]
 
 
 class Warmup:

@@ -6,11 +6,14 @@ from alaam_cli.arrays import Floats, spread_rows, triangular_root
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import control
 from alaam_cli.inference.gaussian import Gaussian
+from alaam_cli.inference.likelihood.component import Component
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.verdict import Verdict
 from alaam_cli.model.assumptions.priors import A_PROPER_PRIOR
 
 STRAYED = "the posterior lies where too little was simulated"
+TOO_STRONG = "the dependence is so strong that simulated outcomes get stuck"
+_LINKS_PROBED = 64  # of a component's pairs, and of its triples
 
 
 def _effects(points: Floats, changes: Floats) -> tuple[Floats, Floats]:
@@ -114,6 +117,28 @@ def strayed(region: Gaussian, posterior: Gaussian) -> float:
     moved = np.abs(posterior.centre - region.centre) / region.sd
     widened = posterior.sd / region.sd
     return float(max(moved.max() / control.Trust.FARTHEST_MEAN, widened.max() / control.Trust.WIDEST_SD))
+
+
+def _typical_couplings(component: Component, points: Floats) -> Floats:
+    """Returns, at each point, the median size of the log odds by which a pair or a triple ties its outcomes."""
+    thetas = component.theta(component.local(points))
+    medians = [np.zeros(len(points))]
+    for block in component.polynomial.orders[1:]:
+        if count := len(block.nodes):
+            rows = spread_rows(count, min(count, _LINKS_PROBED))
+            probed = block.take(rows, block.nodes[rows]).dense()
+            medians.append(np.median(np.abs(probed.coefficients @ thetas[:, probed.terms].T), axis=0))
+    return np.max(medians, axis=0)
+
+
+def is_too_strong(likelihood: Likelihood, points: Floats) -> bool:
+    """Says whether the points reach a dependence at which psi rests on a few outcomes that no chain may find.
+
+    Every simulation then misses the same outcomes, so neither the jackknife nor fresh simulations show it.
+    """
+    points = points[spread_rows(len(points), min(len(points), control.Simulation.ERROR_POINTS))]
+    couplings = (_typical_couplings(component, points) for component in likelihood.complete.components)
+    return any(np.mean(each > control.Trust.STRONGEST_COUPLING) > control.Trust.SHARE_STRONGER for each in couplings)
 
 
 def untrusted(likelihood: Likelihood, cause: str) -> str:

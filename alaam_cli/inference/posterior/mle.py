@@ -10,7 +10,7 @@ from alaam_cli.arrays import Bools, Floats
 from alaam_cli.errors import InputError, first_few
 from alaam_cli.frozen import frozen
 from alaam_cli.inference import control, costs
-from alaam_cli.inference.diagnostics.simulation_error import untrusted
+from alaam_cli.inference.diagnostics.simulation_error import TOO_STRONG, is_too_strong, untrusted
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood
 from alaam_cli.inference.likelihood.pseudo import PseudoLikelihood
@@ -124,6 +124,8 @@ def _by_simulated_likelihood(likelihood: Likelihood, prior: Prior, stream: Strea
         mode = replace(next_mode, root=target.newton_step(next_mode)[0].root)
     assert likelihood.simulated
     problems = [untrusted(likelihood, fault) for fault in likelihood.simulated.faults]
+    if not problems and is_too_strong(likelihood, mode.centre[None]):
+        problems.append(untrusted(likelihood, TOO_STRONG))
     return Maximum(mode, ratios, "simulation", [f"The ratios are from {likelihood.simulated}."], problems)
 
 

@@ -11,7 +11,15 @@ import numpy as np
 
 from alaam_cli.arrays import Floats
 from alaam_cli.inference import control, costs
-from alaam_cli.inference.diagnostics.simulation_error import STRAYED, SimulationError, disagreement, strayed, untrusted
+from alaam_cli.inference.diagnostics.simulation_error import (
+    STRAYED,
+    TOO_STRONG,
+    SimulationError,
+    disagreement,
+    is_too_strong,
+    strayed,
+    untrusted,
+)
 from alaam_cli.inference.gaussian import Gaussian
 from alaam_cli.inference.likelihood.observed import Likelihood, Simulated
 from alaam_cli.inference.posterior.direct import DirectMove
@@ -292,9 +300,10 @@ class TemperedMove(DirectMove):
         return self._exchange_would_serve(state.tuning, self._points(state), stream)
 
     def complaints(self, state: State) -> list[str]:
-        if not (state.verdict and state.has_failed):
-            return []
-        return [untrusted(self.likelihood(state.tuning), state.verdict.cause)]
+        likelihood = self.likelihood(state.tuning)
+        if state.verdict and state.has_failed:
+            return [untrusted(likelihood, state.verdict.cause)]
+        return [untrusted(likelihood, TOO_STRONG)] if is_too_strong(likelihood, self._points(state)) else []
 
     def notes(self, state: State) -> list[str]:
         assert state.verdict

@@ -24,6 +24,7 @@ from tests.helpers.posteriors import assert_posterior, scenario
 from tests.helpers.reference import LIMIT, assert_means, lasting_share
 from tests.helpers.tiny_files import write_dense_study
 from validation.common import make_dataset, make_model, sample
+from validation.coupling import simulated_study
 
 
 @pytest.fixture
@@ -152,6 +153,16 @@ def test_a_likelihood_that_fresh_simulations_contradict_exits_3(dense, monkeypat
         "fresh simulations disagree" in result.err and "`sampler.engine: auto`" in result.err and len(result.rows) == 3
     )
     dense("gof --draws 50", 3)
+
+
+def test_dependence_too_strong_to_simulate_is_not_trusted():
+    """The data nearly separate. Some seeds never find the likeliest outcomes of the tail, and are 0.8 sd off."""
+    model = simulated_study(4.0, 7)
+    (problem,) = sample(model, "tempered", 1).problems
+    assert "simulated outcomes get stuck" in problem and "proper prior" in problem
+
+    held_back = make_model(model.dataset, ["contagion", "degree"], prior={"type": "weak"})
+    assert not sample(held_back, "tempered", 1).problems
 
 
 def test_auto_turns_to_exchange_where_simulation_fails_and_chains_mix(dense, monkeypatch):
