@@ -6,7 +6,7 @@ import numpy as np
 
 from alaam_cli.arrays import Bools, Floats, Ints, pair_keys
 from alaam_cli.assess.description.measure import Measure, Times
-from alaam_cli.data.dataset import Dataset
+from alaam_cli.data.dataset import Dataset, Relation
 from alaam_cli.data.panel import ABSENT
 from alaam_cli.model.assumptions.tie_gaps import tie_gaps
 from alaam_cli.model.census import TieCount
@@ -23,6 +23,12 @@ def _chance_of_agreeing(pairs: Ints, levels: Ints, groups: Ints) -> Floats:
     return np.asarray(
         (counts[groups[second], levels[first]] - is_a_member) / (counts.sum(1)[groups[second]] - is_a_member)
     )
+
+
+def _degrees(relation: Relation, size: int) -> Ints:
+    """Counts each node's own ties. With a direction, those are the ones that it sends."""
+    ends = relation.ties[:, 0] if relation.directed or relation.events else relation.ties.ravel()
+    return np.bincount(ends, minlength=size)
 
 
 class TieMeasures:
@@ -67,11 +73,10 @@ class TieMeasures:
         """Marks those who name nobody, and whose outcome or ties are missing."""
         dataset = self._dataset
         given = self._relation.as_given
-        senders = given.ties[:, 0] if given.directed or given.events else given.ties.ravel()
         has_gaps = dataset.outcomes.is_missing(dataset.recorded)
         if given.unknown is not None:
             has_gaps = has_gaps | (np.bincount(given.unknown[:, 0], minlength=dataset.size) > 0)
-        return has_gaps & (np.bincount(senders, minlength=dataset.size) == 0)
+        return has_gaps & (_degrees(given, dataset.size) == 0)
 
     def non_respondents(self) -> Measure:
         if self._says_who_answered:
@@ -92,9 +97,8 @@ class TieMeasures:
         relation = self._relation
         size = self._dataset.size
         yield Measure("ties", self._name, self._times.sums(relation.ties[:, 0]))
-        ends = relation.ties[:, 0] if relation.directed or relation.events else relation.ties.ravel()
         asked = np.flatnonzero(~self._silent)
-        yield self._times.mean_and_sd("mean_degree", self._name, asked, np.bincount(ends, minlength=size)[asked])
+        yield self._times.mean_and_sd("mean_degree", self._name, asked, _degrees(relation, size)[asked])
         if relation.as_given.directed and not relation.events:
             yield self._returned()
         if self._dataset.panel and self._changes:
